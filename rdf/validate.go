@@ -1,0 +1,164 @@
+package rdf
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+)
+
+const (
+	maxNameBytes   = 64 << 10
+	maxObjectBytes = 16 << 20
+)
+
+// Validate returns why the quad cannot be stored, or nil. A quad must be
+// writable as N-Quads, with an object of at most 16 MiB and other terms of at
+// most 64 KiB.
+func (q Quad) Validate() error {
+	if err := validateAt("subject", q.S, maxNameBytes, q.S.Kind() != KindLiteral); err != nil {
+		return err
+	}
+	if err := validateAt("predicate", q.P, maxNameBytes, q.P.Kind() == KindIRI); err != nil {
+		return err
+	}
+	if err := validateAt("object", q.O, maxObjectBytes, true); err != nil {
+		return err
+	}
+	if q.G == "" {
+		return nil
+	}
+	return validateAt("graph", q.G, maxNameBytes, q.G.Kind() != KindLiteral)
+}
+
+func validateAt(position string, t Term, limit int, kindFits bool) error {
+	if len(t) > limit {
+		return fmt.Errorf("the %s has %d bytes; the limit is %d", position, len(t), limit)
+	}
+	if err := t.Validate(); err != nil {
+		return fmt.Errorf("the %s %.120q %w", position, string(t), err)
+	}
+	if !kindFits {
+		return fmt.Errorf("%.120s cannot be a %s", t, position)
+	}
+	return nil
+}
+
+// Validate returns why the term is not well formed, or nil. A literal's text
+// need not be a value of its datatype.
+func (t Term) Validate() error {
+	if !utf8.ValidString(string(t)) {
+		return errors.New("is not valid UTF-8")
+	}
+	switch t.Kind() {
+	case KindIRI:
+		return validateIRI(t)
+	case KindBlank:
+		if t[1] != ':' || !isBlankLabel(t.Value()) {
+			return errors.New("is not a valid blank node label")
+		}
+		return nil
+	case KindLiteral:
+		return validateLiteral(t)
+	default:
+		return errors.New("is not an IRI, a blank node or a literal")
+	}
+}
+
+var forbiddenInIRI = func() (table [256]bool) {
+	for c := range table {
+		table[c] = c <= ' ' || strings.IndexByte("<>\"{}|^`\\", byte(c)) >= 0
+	}
+	return table
+}()
+
+func validateIRI(t Term) error {
+	if t.Kind() != KindIRI || t[len(t)-1] != '>' {
+		return errors.New("is not an IRI in angle brackets")
+	}
+	iri := t.Value()
+	for i := range len(iri) {
+		if forbiddenInIRI[iri[i]] {
+			return fmt.Errorf("has %q in an IRI", iri[i])
+		}
+	}
+	for i := range len(iri) {
+		c := iri[i]
+		if c == ':' && i > 0 {
+			return nil
+		}
+		if !isLetter(c) && (i == 0 || !isDigit(c) && c != '+' && c != '-' && c != '.') {
+			break
+		}
+	}
+	return errors.New("is a relative IRI; an absolute one starts with a scheme such as https")
+}
+
+func validateLiteral(t Term) error {
+	_, tail := t.splitLiteral()
+	switch {
+	case tail == "" && t[len(t)-1] == '"':
+		return nil
+	case strings.HasPrefix(tail, "@"):
+		if !isLangTag(tail[1:]) {
+			return errors.New("has a malformed language tag")
+		}
+		return nil
+	case tail == "^^"+string(xsdString):
+		return errors.New("spells out xsd:string; build it with Literal or TypedLiteral")
+	case strings.HasPrefix(tail, "^^"):
+		if err := validateIRI(Term(tail[2:])); err != nil {
+			return fmt.Errorf("has a datatype that %w", err)
+		}
+		return nil
+	default:
+		return errors.New("is not a well-formed literal")
+	}
+}
+
+func isLangTag(tag string) bool {
+	first := true
+	for part := range strings.SplitSeq(tag, "-") {
+		if part == "" {
+			return false
+		}
+		for i := range len(part) {
+			if !isLetter(part[i]) && (first || !isDigit(part[i])) {
+				return false
+			}
+		}
+		first = false
+	}
+	return true
+}
+
+// isBlankLabel follows Turtle's BLANK_NODE_LABEL.
+func isBlankLabel(label string) bool {
+	for i, r := range label {
+		inner := r == '-' || r == '.' || r == 0xb7 || 0x300 <= r && r <= 0x36f || r == 0x203f || r == 0x2040
+		if !isLabelStart(r) && (i == 0 || !inner) {
+			return false
+		}
+	}
+	return label != "" && label[len(label)-1] != '.'
+}
+
+var labelStartRanges = [][2]rune{
+	{0xc0, 0xd6}, {0xd8, 0xf6}, {0xf8, 0x2ff}, {0x370, 0x37d}, {0x37f, 0x1fff}, {0x200c, 0x200d},
+	{0x2070, 0x218f}, {0x2c00, 0x2fef}, {0x3001, 0xd7ff}, {0xf900, 0xfdcf}, {0xfdf0, 0xfffd}, {0x10000, 0xeffff},
+}
+
+func isLabelStart(r rune) bool {
+	if r < utf8.RuneSelf {
+		return isLetter(byte(r)) || isDigit(byte(r)) || r == '_'
+	}
+	for _, span := range labelStartRanges {
+		if span[0] <= r && r <= span[1] {
+			return true
+		}
+	}
+	return false
+}
+
+func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
+func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
