@@ -1,0 +1,52 @@
+// Package status describes a swarm as one node sees it.
+package status
+
+// Swarm is the document behind `status --json`.
+type Swarm struct {
+	PeerID string   `json:"peer_id"`
+	Addrs  []string `json:"addrs"`
+	// Settled means that every shard is fully replicated, no write is unfinished
+	// and no move is under way or worth making.
+	Settled bool `json:"settled"`
+	// Unsettled gives the reasons why not.
+	Unsettled []string `json:"unsettled"`
+	Settings  Settings `json:"settings"`
+	Members   []Member `json:"members"`
+}
+
+// Settings are the swarm's settings.
+type Settings struct {
+	Open        bool   `json:"open"`
+	Replicas    int    `json:"replicas"`
+	Bucket      int    `json:"bucket"`
+	Balance     string `json:"balance"`
+	RepairAfter string `json:"repair_after"`
+}
+
+// Member is one member of the swarm.
+type Member struct {
+	PeerID string `json:"peer_id"`
+	Alive  bool   `json:"alive"`
+	Role   string `json:"role"`
+	// Link is self, direct, relayed or none.
+	Link    string   `json:"link"`
+	Entries PerIndex `json:"entries"`
+	Shards  PerIndex `json:"shards"`
+}
+
+// PerIndex is a number for each of the two indexes.
+type PerIndex struct {
+	DHT uint64 `json:"dht"`
+	CAN uint64 `json:"can"`
+}
+
+// Shard is one live shard, as `status --shards` lists it.
+type Shard struct {
+	// Ordering is spo, pos, osp, suffix, can, or the name of a space of the swarm's own records.
+	Ordering   string `json:"ordering"`
+	Label      string `json:"label"`
+	Generation uint64 `json:"generation"`
+	Entries    uint64 `json:"entries"`
+	// Holders are peer IDs, voters first.
+	Holders []string `json:"holders"`
+}
