@@ -1,0 +1,144 @@
+// Package source is the contract between those who use quads (SPARQL, the HTTP
+// API) and those who keep them (the swarm's indexes).
+package source
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// ErrUnavailable means that part of the swarm is out of reach, so an answer
+// would be incomplete or a write is not confirmed. Test for it with errors.Is.
+var ErrUnavailable = errors.New("part of the swarm is out of reach")
+
+// ErrInvalid marks a quad that cannot be stored. Test for it with errors.Is.
+var ErrInvalid = errors.New("invalid quad")
+
+// Store is a set of quads that can be read and written, from any goroutine.
+type Store interface {
+	// Read starts one query's reading. The Source sees every write acknowledged
+	// before the call, may see later ones, and holds nothing that needs closing.
+	Read() Source
+	// Write starts a write, which must end in Commit or Abort.
+	Write() Write
+}
+
+// Source answers one query's reads, from any goroutine. Every call may cost a
+// round trip, however many patterns it carries, so callers batch.
+type Source interface {
+	// Scan returns the quads that the request selects, each once. If it has one
+	// triple pattern, with P and O bound and S free, they come in the string
+	// order of S; otherwise in no promised order.
+	Scan(req Request) Cursor
+	// Star returns the quads of the given subjects that match an arm, each once
+	// and with each subject's quads together. It may leave out a subject for
+	// which some arm matches nothing.
+	Star(req StarRequest) Cursor
+	// Count returns how many quads Scan would return, without moving them.
+	Count(ctx context.Context, req Request) (int64, error)
+	// CountBy counts the quads that Scan would return by their term at one
+	// position, ignoring Limit. It may report a term several times, in parts that add up.
+	CountBy(ctx context.Context, req Request, at Position, each func(term rdf.Term, n int64) error) error
+	// Estimate guesses each request's Count from the shards' statistics, ignoring
+	// Filter. A guess of 0 does not prove that nothing matches.
+	Estimate(ctx context.Context, reqs []Request) ([]int64, error)
+}
+
+// Cursor is a scan under way. It belongs to one goroutine and may be dropped at any point.
+type Cursor interface {
+	// Next returns the next batch, or an empty one at the end. The slice is valid
+	// until the next call. Its terms stay valid, but each keeps its whole batch's
+	// text in memory: clone those few that are kept from a large scan.
+	Next(ctx context.Context) ([]rdf.Quad, error)
+}
+
+// Position names a place in a quad.
+type Position int
+
+// The places in a quad.
+const (
+	Subject Position = iota
+	Predicate
+	Object
+	Graph
+)
+
+// Of returns q's term at the position.
+func (p Position) Of(q rdf.Quad) rdf.Term { return [...]rdf.Term{q.S, q.P, q.O, q.G}[p] }
+
+// Triple is a triple pattern. An empty position matches any term; others match exactly.
+type Triple struct {
+	S, P, O rdf.Term
+}
+
+// Graphs selects graphs. The zero value selects all, the unnamed one included.
+type Graphs struct {
+	// Named leaves out the unnamed graph.
+	Named bool
+	// Only, unless empty, lists the graphs to look in; "" is the unnamed graph.
+	Only []rdf.Term
+}
+
+// Request describes a scan. All its conditions must hold.
+type Request struct {
+	// Triples are alternatives that all bind the same positions. None selects nothing.
+	Triples []Triple
+	Graphs  Graphs
+	// Objects, unless empty, are alternatives of which the object must satisfy one.
+	Objects []Range
+	// SubjectPrefix, unless empty, keeps subjects that are IRIs starting with it.
+	SubjectPrefix string
+	// Filter, unless empty, is a SPARQL expression over ?s ?p ?o ?g, with full
+	// IRIs, that is evaluated where the quads are kept.
+	Filter string
+	// Limit, unless 0, ends the scan after so many quads.
+	Limit int64
+	// Stats, unless nil, collects what the scan cost.
+	Stats *Stats
+}
+
+// StarRequest asks for several properties of several subjects at once.
+type StarRequest struct {
+	Subjects []rdf.Term
+	Arms     []Arm
+	Graphs   Graphs
+	Stats    *Stats
+}
+
+// Arm is one property of a star. P is bound, and no two arms share it; O may be empty.
+type Arm struct {
+	P, O rdf.Term
+}
+
+// FilterCompiler turns a Request's Filter into a test for use by one goroutine.
+type FilterCompiler func(expression string) (func(rdf.Quad) bool, error)
+
+// Stats adds up the cost of the calls that share it.
+type Stats struct {
+	// Index names the ordering last used, such as "dht/pos".
+	Index atomic.Pointer[string]
+	// Shards counts visits to shards, and Entries the keys read in them.
+	Shards, Entries atomic.Int64
+	// RoundTrips counts waits for holders; requests sent together count once.
+	RoundTrips atomic.Int64
+	// Lookups counts the trie records fetched to find shards that were not cached.
+	Lookups atomic.Int64
+}
+
+// Write gathers changes of any number in bounded memory, and makes them all or
+// none. Nothing shows before Commit, so a write may be fed from a running scan.
+// A quad both put and deleted ends up present. A Write belongs to one goroutine.
+type Write interface {
+	// Put and Delete do not keep the slice. A quad that fails rdf.Quad.Validate is ErrInvalid.
+	Put(ctx context.Context, quads []rdf.Quad) error
+	Delete(ctx context.Context, quads []rdf.Quad) error
+	// Commit returns nil once the write is acknowledged. Its error says whether
+	// the write is absent, queued or undecided. progress, unless nil, hears how
+	// many of the changes have been delivered.
+	Commit(ctx context.Context, progress func(done, total int64)) error
+	// Abort gives the write up. After Commit it does nothing.
+	Abort()
+}
