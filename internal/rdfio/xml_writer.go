@@ -1,0 +1,151 @@
+package rdfio
+
+import (
+	"encoding/xml"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const xmlOpening = xml.Header + `<rdf:RDF xmlns:rdf="` + rdfNS + `">` + "\n"
+
+// xmlEncoder writes RDF/XML. Each property declares its own namespace, since
+// the root is written before any is known.
+type xmlEncoder struct {
+	prefixOf map[string]string
+	// subject is that of the open rdf:Description; there is one from the first quad on.
+	subject rdf.Term
+}
+
+func newXMLEncoder(prefixes map[string]string) *xmlEncoder {
+	prefixOf := invertPrefixes(prefixes)
+	for name, prefix := range prefixOf {
+		if prefix == "rdf" || !isPortableXMLName(prefix) || strings.HasPrefix(strings.ToLower(prefix), "xml") {
+			delete(prefixOf, name)
+		}
+	}
+	prefixOf[rdfNS] = "rdf"
+	return &xmlEncoder{prefixOf: prefixOf}
+}
+
+func (e *xmlEncoder) encode(dst []byte, quads []rdf.Quad) ([]byte, error) {
+	for _, q := range quads {
+		for _, t := range [...]rdf.Term{q.S, q.P, q.O} {
+			if strings.ContainsFunc(string(t), isForbiddenInXML) {
+				return dst, fmt.Errorf("RDF/XML cannot hold the control character in %.120s; use another format", t)
+			}
+		}
+		if q.S != e.subject {
+			dst = append(e.endDescription(dst), "  <rdf:Description"...)
+			dst = append(appendXMLReference(dst, "rdf:about", q.S), ">\n"...)
+			e.subject = q.S
+		}
+		var err error
+		if dst, err = e.appendProperty(dst, q.P, q.O); err != nil {
+			return dst, err
+		}
+	}
+	return dst, nil
+}
+
+// endDescription ends the open description or, before the first, starts the document.
+func (e *xmlEncoder) endDescription(dst []byte) []byte {
+	if e.subject == "" {
+		return append(dst, xmlOpening...)
+	}
+	return append(dst, "  </rdf:Description>\n"...)
+}
+
+func (e *xmlEncoder) finish(dst []byte) []byte {
+	return append(e.endDescription(dst), "</rdf:RDF>\n"...)
+}
+
+func (e *xmlEncoder) appendProperty(dst []byte, predicate, object rdf.Term) ([]byte, error) {
+	name, local := splitXMLName(predicate.Value())
+	if local == "" || name == rdfNS && (isSyntaxName(local) || local == "li" || local == "Description") {
+		return dst, fmt.Errorf("RDF/XML cannot spell the predicate %.120s as an element; use another format", predicate)
+	}
+	prefix, known := e.prefixOf[name]
+	if !known {
+		prefix = "p"
+	}
+	element := prefix + ":" + local
+	dst = append(append(dst, "    <"...), element...)
+	if name != rdfNS {
+		dst = appendXMLAttribute(dst, "xmlns:"+prefix, name)
+	}
+	if object.Kind() != rdf.KindLiteral {
+		return append(appendXMLReference(dst, "rdf:resource", object), "/>\n"...), nil
+	}
+	if tag := object.Lang(); tag != "" {
+		dst = appendXMLAttribute(dst, "xml:lang", tag)
+	} else if datatype := writtenDatatype(object); datatype != "" {
+		dst = appendXMLAttribute(dst, "rdf:datatype", datatype.Value())
+	}
+	dst = append(append(dst, '>'), xmlTextEscaper.Replace(object.Value())...)
+	return append(append(append(dst, "</"...), element...), ">\n"...), nil
+}
+
+// appendXMLReference puts a letter before a blank node's label, which may start with a digit.
+func appendXMLReference(dst []byte, attribute string, t rdf.Term) []byte {
+	if t.Kind() == rdf.KindBlank {
+		return appendXMLAttribute(dst, "rdf:nodeID", "b"+t.Value())
+	}
+	return appendXMLAttribute(dst, attribute, t.Value())
+}
+
+// The escapes are those of canonical XML.
+var (
+	xmlTextEscaper      = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "\r", "&#xD;")
+	xmlAttributeEscaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", `"`, "&quot;", "\t", "&#x9;", "\n", "&#xA;", "\r", "&#xD;")
+)
+
+func appendXMLAttribute(dst []byte, name, value string) []byte {
+	dst = append(append(append(dst, ' '), name...), `="`...)
+	return append(append(dst, xmlAttributeEscaper.Replace(value)...), '"')
+}
+
+func isForbiddenInXML(r rune) bool {
+	return r < ' ' && r != '\t' && r != '\n' && r != '\r' || r == 0xfffe || r == 0xffff
+}
+
+// maxLocalNameBytes bounds the search for a predicate's local name.
+const maxLocalNameBytes = 256
+
+// splitXMLName cuts the longest XML name off the end of an IRI. It is empty if there is none.
+func splitXMLName(whole string) (name, local string) {
+	start := max(strings.LastIndexAny(whole, "#/:")+1, len(whole)-maxLocalNameBytes)
+	for i := range whole[start:] {
+		if isPortableXMLName(whole[start+i:]) {
+			return whole[:start+i], whole[start+i:]
+		}
+	}
+	return whole, ""
+}
+
+// isPortableXMLName also asks encoding/xml about names beyond ASCII: like many
+// parsers, it knows fewer letters than the latest edition of XML.
+func isPortableXMLName(name string) bool {
+	if !isXMLName(name) || span(name, className) == len(name) {
+		return isXMLName(name)
+	}
+	_, err := xml.NewDecoder(strings.NewReader("<" + name + ">")).RawToken()
+	return err == nil
+}
+
+// isXMLName reports whether name is an XML name without a colon.
+func isXMLName(name string) bool {
+	first, _ := utf8.DecodeRuneInString(name)
+	return name != "" && (first == '_' || isNameStart(first)) && nameLength(name) == len(name)
+}
+
+// isSyntaxName reports whether a name in the RDF namespace is, or once was, part of RDF/XML's own syntax.
+func isSyntaxName(local string) bool {
+	switch local {
+	case "RDF", "ID", "about", "parseType", "resource", "nodeID", "datatype", "aboutEach", "aboutEachPrefix", "bagID":
+		return true
+	}
+	return false
+}
