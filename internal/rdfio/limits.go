@@ -8,4 +8,17 @@ const (
 	maxNamespaceBytes = 64 << 10
 	maxPrefixes       = 100_000
 	maxZstdWindow     = 512 << 20
+
+	// maxEntityBytes bounds the declared entities together, and their use in one
+	// tag or text. A document may grow by that and maxEntityRatio times its size.
+	maxEntityBytes = 16 << 20
+	maxEntityRatio = 100
+	maxEntityDepth = 64
+	// rememberedIDBytes of rdf:ID values are kept, to notice one that is used twice.
+	rememberedIDBytes = 8 << 20
+
+	// A JSON-LD document is read whole, as one token.
+	maxContextBytes = 16 << 20
+	maxContexts     = 100
+	maxContextDepth = 16
 )

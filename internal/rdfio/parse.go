@@ -77,8 +77,10 @@ func parseText(ctx context.Context, in *window, opts Options, emit func([]rdf.Qu
 		err = parseLines(in, out, opts.Format)
 	case Turtle, TriG:
 		err = parseTurtle(in, out, opts)
-	default:
-		err = in.errorHere("%v cannot be read", opts.Format)
+	case RDFXML:
+		err = parseRDFXML(in, out, opts.Base)
+	case JSONLD:
+		err = parseJSONLD(ctx, in, out, opts)
 	}
 	if err != nil {
 		return err

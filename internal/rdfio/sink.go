@@ -110,6 +110,15 @@ func (s *sink) skip(fault *SyntaxError) error {
 	return nil
 }
 
+// skipThrough is skip for a fault that cost the text up to a line.
+func (s *sink) skipThrough(fault *SyntaxError, lastLine int) error {
+	report := *fault
+	if lastLine > fault.Line {
+		report.Cause += fmt.Sprintf("; skipped through line %d", lastLine)
+	}
+	return s.skip(&report)
+}
+
 // fail ends the parse, lenient or not.
 func (s *sink) fail(err error) error {
 	s.err = cmp.Or(s.err, err)

@@ -11,6 +11,8 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
+var allFormats = []rdfio.Format{rdfio.NTriples, rdfio.NQuads, rdfio.Turtle, rdfio.TriG, rdfio.RDFXML, rdfio.JSONLD}
+
 // collect returns an emit function that appends to quads and refuses invalid ones.
 func collect(quads *[]rdf.Quad) func([]rdf.Quad) error {
 	return func(batch []rdf.Quad) error {

@@ -58,10 +58,7 @@ func (p *turtleParser) skipStatement(err error, start int64) error {
 		p.countTo(p.end)
 		lastLine = p.line()
 	}
-	if lastLine > fault.Line {
-		fault.Cause += fmt.Sprintf("; skipped to line %d", lastLine)
-	}
-	return p.out.skip(fault)
+	return p.out.skipThrough(fault, lastLine)
 }
 
 func (p *turtleParser) statement() error {

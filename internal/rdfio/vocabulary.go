@@ -11,6 +11,13 @@ const (
 	rdfRest  rdf.Term = "<" + rdfNS + "rest>"
 	rdfNil   rdf.Term = "<" + rdfNS + "nil>"
 
+	rdfStatement  rdf.Term = "<" + rdfNS + "Statement>"
+	rdfSubject    rdf.Term = "<" + rdfNS + "subject>"
+	rdfPredicate  rdf.Term = "<" + rdfNS + "predicate>"
+	rdfObject     rdf.Term = "<" + rdfNS + "object>"
+	rdfXMLLiteral rdf.Term = "<" + rdfNS + "XMLLiteral>"
+	rdfJSON       rdf.Term = "<" + rdfNS + "JSON>"
+
 	xsdString  rdf.Term = "<" + xsdNS + "string>"
 	xsdBoolean rdf.Term = "<" + xsdNS + "boolean>"
 	xsdInteger rdf.Term = "<" + xsdNS + "integer>"

@@ -59,7 +59,7 @@ func runW3CTest(t *testing.T, files fs.FS, format rdfio.Format, test w3c.Test) {
 		requireIsomorphic(t, got, want)
 	}
 	requireIsomorphic(t, mustParse(t, string(data), rdfio.Options{Base: base}), got)
-	for _, written := range []rdfio.Format{format, rdfio.TriG} {
+	for _, written := range []rdfio.Format{format, rdfio.TriG, rdfio.JSONLD} {
 		requireIsomorphic(t, mustParse(t, write(t, written, got), rdfio.Options{Format: written}), got)
 	}
 }

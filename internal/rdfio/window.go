@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 )
 
@@ -69,7 +70,11 @@ func (w *window) fill() bool {
 		size += n
 	}
 	w.countTo(w.start)
-	w.text = kept + string(block[:size])
+	var text strings.Builder
+	text.Grow(len(kept) + size)
+	text.WriteString(kept)
+	text.Write(block[:size])
+	w.text = text.String()
 	w.dropped += int64(w.start)
 	w.counted, w.end, w.start = w.counted-w.start, w.end-w.start, 0
 	return true
