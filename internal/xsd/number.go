@@ -193,6 +193,14 @@ func (n Number) decimal(scratch *apd.Decimal) *apd.Decimal {
 // Type returns Integer, Decimal, Float or Double.
 func (n Number) Type() Type { return n.typ }
 
+// Size returns about how many bytes n holds outside itself.
+func (n Number) Size() int {
+	if n.big == nil {
+		return 0
+	}
+	return 64 + n.big.Coeff.BitLen()/8
+}
+
 // IsExact reports whether n is an Integer or a Decimal.
 func (n Number) IsExact() bool { return n.typ <= Decimal }
 

@@ -1,0 +1,234 @@
+package expr
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// AccumulatorSize is about the most bytes that an Accumulator holds before its first row.
+const AccumulatorSize = 96
+
+// Accumulator computes one aggregate for one group.
+//
+// COUNT, MIN, MAX and SAMPLE pass over rows where their argument is unbound or
+// an error; such a row makes SUM, AVG and GROUP_CONCAT an error.
+type Accumulator interface {
+	// Add takes a row, of which it keeps only copies, and returns by how many
+	// bytes the accumulator grew. That can be negative.
+	Add(row []rdf.Term) (grew int)
+	// Result returns the aggregate of the rows so far, or "" for an error.
+	Result() rdf.Term
+}
+
+// CompileAggregate returns the function that starts a's accumulator for a new
+// group. visible lists the slots by which COUNT(DISTINCT *) tells rows apart.
+func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) (func() Accumulator, error) {
+	if a.Arg == nil {
+		if a.Distinct {
+			keys := &rowKeys{slots: visible}
+			return func() Accumulator { return &distinctCount{key: keys.of} }, nil
+		}
+		return func() Accumulator { return new(count) }, nil
+	}
+	if a.Name == "COUNT" {
+		return e.compileCount(a, scope)
+	}
+	arg, err := compiler{e, scope}.compile(a.Arg)
+	if err != nil {
+		return nil, err
+	}
+	var start func() fold
+	switch a.Name {
+	case "SUM", "AVG":
+		average := a.Name == "AVG"
+		start = func() fold { return &sum{total: xsd.NewInteger(0), average: average} }
+	case "MIN":
+		start = func() fold { return &choice{better: -1} }
+	case "MAX":
+		start = func() fold { return &choice{better: 1} }
+	case "SAMPLE":
+		start = func() fold { return new(choice) }
+	case "GROUP_CONCAT":
+		start = func() fold { return &joined{env: e, separator: a.Separator} }
+	default:
+		return nil, fmt.Errorf("the aggregate %s is %w", a.Name, ErrUnsupported)
+	}
+	return func() Accumulator { return &folding{arg: arg.eval, fold: start(), distinct: a.Distinct} }, nil
+}
+
+// compileCount works on terms, so that counting a variable parses nothing.
+func (e *Env) compileCount(a *syntax.Aggregate, scope Scope) (func() Accumulator, error) {
+	arg, err := e.Compile(a.Arg, scope)
+	if err != nil {
+		return nil, err
+	}
+	if a.Distinct {
+		return func() Accumulator { return &distinctCount{key: arg} }, nil
+	}
+	return func() Accumulator { return &count{arg: arg} }, nil
+}
+
+type count struct {
+	arg func([]rdf.Term) rdf.Term // nil counts every row
+	n   int64
+}
+
+func (c *count) Add(row []rdf.Term) int {
+	if c.arg == nil || c.arg(row) != "" {
+		c.n++
+	}
+	return 0
+}
+
+func (c *count) Result() rdf.Term { return xsd.NewInteger(c.n).Term() }
+
+type termSet map[rdf.Term]struct{}
+
+// add returns the bytes that t took up, which are 0 if it was there already.
+func (s *termSet) add(t rdf.Term) (grew int) {
+	const mapSize, entrySize = 192, 40
+	if _, seen := (*s)[t]; seen {
+		return 0
+	}
+	if *s == nil {
+		*s, grew = termSet{}, mapSize
+	}
+	(*s)[clone(t)] = struct{}{}
+	return grew + entrySize + len(t)
+}
+
+// clone frees a term from the batch that it was cut from.
+func clone(t rdf.Term) rdf.Term { return rdf.Term(strings.Clone(string(t))) }
+
+type distinctCount struct {
+	key  func([]rdf.Term) rdf.Term
+	seen termSet
+}
+
+func (d *distinctCount) Add(row []rdf.Term) int {
+	if key := d.key(row); key != "" {
+		return d.seen.add(key)
+	}
+	return 0
+}
+
+func (d *distinctCount) Result() rdf.Term { return xsd.NewInteger(int64(len(d.seen))).Term() }
+
+// rowKeys spells whole rows as strings that are never empty.
+type rowKeys struct {
+	slots []int
+	buf   []byte
+}
+
+func (r *rowKeys) of(row []rdf.Term) rdf.Term {
+	r.buf = append(r.buf[:0], '*')
+	for _, slot := range r.slots {
+		r.buf = append(append(strconv.AppendInt(r.buf, int64(len(row[slot])), 10), ':'), row[slot]...)
+	}
+	return rdf.Term(r.buf)
+}
+
+// fold is an aggregate over values, any of which may be nil.
+type fold interface {
+	add(v *value) (grew int)
+	Result() rdf.Term
+}
+
+type folding struct {
+	fold
+	arg      evaluator
+	seen     termSet
+	distinct bool
+}
+
+func (f *folding) Add(row []rdf.Term) (grew int) {
+	v := f.arg(row)
+	if f.distinct && v != nil {
+		if grew = f.seen.add(v.asTerm()); grew == 0 {
+			return 0
+		}
+	}
+	return grew + f.add(v)
+}
+
+type sum struct {
+	total           xsd.Number
+	n               int64
+	average, failed bool
+}
+
+func (s *sum) add(v *value) (grew int) {
+	if s.failed = s.failed || !v.is(kindNumber); s.failed {
+		return 0
+	}
+	total, ok := s.total.Add(v.number)
+	grew = total.Size() - s.total.Size()
+	s.total, s.failed = total, !ok
+	s.n++
+	return grew
+}
+
+func (s *sum) Result() rdf.Term {
+	result, ok := s.total, !s.failed
+	if ok && s.average && s.n > 0 {
+		result, ok = result.Div(xsd.NewInteger(s.n))
+	}
+	if !ok {
+		return ""
+	}
+	return result.Term()
+}
+
+// choice keeps the term that compares as better with all others, or with better 0 the first.
+type choice struct {
+	best   Key
+	better int
+}
+
+func (c *choice) add(v *value) (grew int) {
+	if v == nil || c.better == 0 && c.best.term != "" {
+		return 0
+	}
+	if key := v.key(); c.best.term == "" || key.Compare(c.best) == c.better {
+		grew = len(key.term) - len(c.best.term)
+		key.term = clone(key.term)
+		c.best = key
+	}
+	return grew
+}
+
+func (c *choice) Result() rdf.Term { return c.best.term }
+
+type joined struct {
+	env             *Env
+	separator       string
+	text            []byte
+	started, failed bool
+}
+
+func (j *joined) add(v *value) (grew int) {
+	if j.failed = j.failed || v == nil || v.kind == kindBlank; j.failed {
+		return 0
+	}
+	separator, text, before := "", v.lexical(), cap(j.text)
+	if j.started {
+		separator = j.separator
+	}
+	if j.failed = !j.env.allows("GROUP_CONCAT", len(j.text)+len(separator)+len(text)); j.failed {
+		return 0
+	}
+	j.text, j.started = append(append(j.text, separator...), text...), true
+	return cap(j.text) - before
+}
+
+func (j *joined) Result() rdf.Term {
+	if j.failed {
+		return ""
+	}
+	return rdf.Literal(string(j.text))
+}

@@ -1,0 +1,103 @@
+package expr
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+func numeric(f func(xsd.Number) xsd.Number) builder {
+	return unary(func(out, v *value) *value {
+		if v.kind != kindNumber {
+			return nil
+		}
+		return out.setNumber(f(v.number), true)
+	})
+}
+
+func arithmetic(f func(a, b xsd.Number) (xsd.Number, bool)) builder {
+	return binary(func(out, a, b *value) *value {
+		if a.kind != kindNumber || b.kind != kindNumber {
+			return nil
+		}
+		return out.setNumber(f(a.number, b.number))
+	})
+}
+
+// add and subtract also take times and durations, as in XPath.
+func add(out, a, b *value) *value {
+	switch {
+	case a.kind == kindNumber && b.kind == kindNumber:
+		return out.setNumber(a.number.Add(b.number))
+	case b.kind == kindPeriod:
+		return shift(out, a, b.period)
+	case a.kind == kindPeriod:
+		return shift(out, b, a.period)
+	default:
+		return nil
+	}
+}
+
+func subtract(out, a, b *value) *value {
+	switch {
+	case a.kind == kindNumber && b.kind == kindNumber:
+		return out.setNumber(a.number.Sub(b.number))
+	case b.kind == kindPeriod:
+		return shift(out, a, b.period.Neg())
+	case a.kind == kindMoment && relate(a, b) != 0:
+		return out.setPeriod(a.moment.Sub(b.moment))
+	default:
+		return nil
+	}
+}
+
+func shift(out, v *value, by xsd.Period) *value {
+	switch v.kind {
+	case kindMoment:
+		return out.setMoment(v.moment.Add(by))
+	case kindPeriod:
+		return out.setPeriod(v.period.Add(by))
+	default:
+		return nil
+	}
+}
+
+func random(*Env, []node) evaluator {
+	out := new(value)
+	return func([]rdf.Term) *value { return out.setNumber(xsd.NewDouble(rand.Float64()), true) }
+}
+
+func now(env *Env, _ []node) evaluator {
+	if env.Now.IsZero() {
+		env.Now = time.Now()
+	}
+	return constant(new(value).setMoment(xsd.NewDateTime(env.Now), true)).eval
+}
+
+func hasYear(typ xsd.Type) bool  { return typ != xsd.Time }
+func hasMonth(typ xsd.Type) bool { return hasDay(typ) || typ == xsd.GYearMonth }
+func hasDay(typ xsd.Type) bool   { return isDateTime(typ) || typ == xsd.Date }
+func hasClock(typ xsd.Type) bool { return isDateTime(typ) || typ == xsd.Time }
+
+func momentField(has func(xsd.Type) bool, field func(*xsd.Moment) xsd.Number) builder {
+	return unary(func(out, v *value) *value {
+		if v.kind != kindMoment || !has(v.typ) {
+			return nil
+		}
+		return out.setNumber(field(&v.moment), true)
+	})
+}
+
+func timezone(out, v *value) *value {
+	offset := xsd.Period{Seconds: xsd.NewInteger(int64(v.moment.Zone) * 60), Type: xsd.DayTimeDuration}
+	return out.setPeriod(offset, v.kind == kindMoment && v.moment.HasZone)
+}
+
+func zoneText(out, v *value) *value {
+	if v.kind != kindMoment {
+		return nil
+	}
+	return out.setString(string(v.moment.AppendZone(nil)), "")
+}
