@@ -1,0 +1,397 @@
+package syntax
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+type tokenKind int
+
+const (
+	tokenEnd tokenKind = iota
+	tokenSymbol
+	tokenWord
+	tokenIRI
+	tokenPrefixed
+	tokenBlank
+	tokenVar
+	tokenString
+	tokenLang
+	tokenInteger
+	tokenDecimal
+	tokenDouble
+)
+
+// token's text is decoded: without delimiters, sigils and escapes. A keyword is
+// in upper case, except for "a".
+type token struct {
+	kind       tokenKind
+	text       string
+	start, end int
+}
+
+// lexer yields one token at a time. It and the parser report a fault by
+// panicking with an *Error, which the entry points recover.
+type lexer struct {
+	text string
+	pos  int
+	tok  token
+	// decoded is set if the codepoint escapes of the whole text were replaced beforehand.
+	decoded bool
+	// strayEscape is set on meeting a codepoint escape outside strings and IRIs.
+	strayEscape bool
+}
+
+func (l *lexer) failAt(offset int, format string, args ...any) {
+	panic(errorAt(l.text, offset, fmt.Sprintf(format, args...)))
+}
+
+func (l *lexer) byteAt(offset int) byte {
+	if offset < len(l.text) {
+		return l.text[offset]
+	}
+	return 0
+}
+
+func (l *lexer) runeAt(offset int) (rune, int) { return utf8.DecodeRuneInString(l.text[offset:]) }
+
+// advance moves to the next token and returns the one it leaves.
+func (l *lexer) advance() token {
+	previous := l.tok
+	l.skipSpace()
+	start := l.pos
+	kind, text := l.scan()
+	if startsCodepoint(l.text[l.pos:]) && !l.decoded {
+		l.strayEscape = true
+		l.failAt(l.pos, "malformed text around this escape")
+	}
+	l.tok = token{kind: kind, text: text, start: start, end: l.pos}
+	return previous
+}
+
+func (l *lexer) skipSpace() {
+	for l.pos < len(l.text) {
+		switch l.text[l.pos] {
+		case ' ', '\t', '\r', '\n':
+			l.pos++
+		case '#':
+			for l.pos < len(l.text) && l.text[l.pos] != '\n' && l.text[l.pos] != '\r' {
+				l.pos++
+			}
+		default:
+			return
+		}
+	}
+}
+
+func (l *lexer) scan() (tokenKind, string) {
+	if l.pos == len(l.text) {
+		return tokenEnd, ""
+	}
+	switch c, next := l.text[l.pos], l.byteAt(l.pos+1); {
+	case c == '<':
+		if iri, ok := l.scanIRI(); ok {
+			return tokenIRI, iri
+		}
+	case c == '"' || c == '\'':
+		return tokenString, l.scanString()
+	case c == '?' || c == '$':
+		if name := l.scanVarName(); name != "" {
+			return tokenVar, name
+		}
+	case c == '_' && next == ':':
+		return tokenBlank, l.scanBlankLabel()
+	case c == '@':
+		return tokenLang, l.scanLang()
+	case isDigit(c) || c == '.' || c == '+' || c == '-':
+		if kind, end := l.measureNumber(); end > l.pos {
+			return kind, l.take(end)
+		}
+	default:
+		if r, _ := l.runeAt(l.pos); c == ':' || isNameStart(r) {
+			return l.scanName()
+		}
+	}
+	switch pair := l.text[l.pos:min(l.pos+2, len(l.text))]; pair {
+	case "||", "&&", "!=", "<=", ">=", "^^":
+		return tokenSymbol, l.take(l.pos + 2)
+	}
+	if strings.IndexByte("{}()[].,;*+-/|^!=<>?", l.text[l.pos]) < 0 {
+		l.strayEscape = startsCodepoint(l.text[l.pos:])
+		r, _ := l.runeAt(l.pos)
+		l.failAt(l.pos, "unexpected character %q", r)
+	}
+	return tokenSymbol, l.take(l.pos + 1)
+}
+
+func (l *lexer) take(end int) string {
+	text := l.text[l.pos:end]
+	l.pos = end
+	return text
+}
+
+// scanIRI reports false, and stays put, if the bracket is an operator.
+func (l *lexer) scanIRI() (string, bool) {
+	end, escaped := l.pos+1, false
+	for ; l.byteAt(end) != '>'; end++ {
+		if c := l.byteAt(end); c == '\\' && !l.decoded && startsCodepoint(l.text[end:]) {
+			escaped = true
+		} else if forbiddenInIRI(rune(c)) {
+			return "", false
+		}
+	}
+	iri := l.text[l.pos+1 : end]
+	if escaped {
+		if iri = l.unescape(l.pos+1, end); strings.ContainsFunc(iri, forbiddenInIRI) {
+			l.failAt(l.pos, "an escape in this IRI gives a character that IRIs cannot hold")
+		}
+	}
+	l.pos = end + 1
+	return iri, true
+}
+
+func forbiddenInIRI(r rune) bool {
+	switch r {
+	case '<', '>', '"', '{', '}', '|', '^', '`', '\\':
+		return true
+	}
+	return r <= ' '
+}
+
+func (l *lexer) scanString() string {
+	quote := l.text[l.pos : l.pos+1]
+	if l.byteAt(l.pos+1) == quote[0] && l.byteAt(l.pos+2) == quote[0] {
+		quote = l.text[l.pos : l.pos+3]
+	}
+	start := l.pos + len(quote)
+	for end := start; end < len(l.text); end++ {
+		switch c := l.text[end]; {
+		case c == '\\':
+			end++
+		case c == quote[0] && strings.HasPrefix(l.text[end:], quote):
+			l.pos = end + len(quote)
+			return l.unescape(start, end)
+		case (c == '\n' || c == '\r') && len(quote) == 1:
+			l.failAt(l.pos, "this string is not closed on its line; expected %s", quote)
+		}
+	}
+	l.failAt(l.pos, "this string is never closed; expected %s", quote)
+	return ""
+}
+
+func (l *lexer) unescape(start, end int) string {
+	if !strings.Contains(l.text[start:end], `\`) {
+		return l.text[start:end]
+	}
+	out := make([]byte, 0, end-start)
+	for i := start; i < end; {
+		if l.text[i] != '\\' {
+			out = append(out, l.text[i])
+			i++
+		} else if at := strings.IndexByte(`tbnrf"'\`, l.byteAt(i+1)); at >= 0 {
+			out = append(out, "\t\b\n\r\f\"'\\"[at])
+			i += 2
+		} else if r, width := codepoint(l.text[i:end]); width > 0 && !l.decoded {
+			out = utf8.AppendRune(out, r)
+			i += width
+		} else {
+			l.failAt(i, `malformed escape; expected one of \t \b \n \r \f \" \' \\, or a character as \uXXXX or \UXXXXXXXX`)
+		}
+	}
+	return string(out)
+}
+
+func startsCodepoint(s string) bool { return len(s) > 1 && s[0] == '\\' && s[1]|0x20 == 'u' }
+
+// codepoint decodes the \u or \U escape that starts s. Its width is 0 if there is none.
+func codepoint(s string) (r rune, width int) {
+	if !startsCodepoint(s) {
+		return 0, 0
+	}
+	if width = 6; s[1] == 'U' {
+		width = 10
+	}
+	if len(s) < width {
+		return 0, 0
+	}
+	n, err := strconv.ParseUint(s[2:width], 16, 31)
+	if err != nil || !utf8.ValidRune(rune(n)) {
+		return 0, 0
+	}
+	return rune(n), width
+}
+
+// decodeCodepoints replaces the codepoint escapes of a whole text, in one pass.
+func decodeCodepoints(text string) string {
+	out := make([]byte, 0, len(text))
+	for i := 0; i < len(text); {
+		r, width := codepoint(text[i:])
+		switch {
+		case width > 0:
+			out = utf8.AppendRune(out, r)
+		case strings.HasPrefix(text[i:], `\\`):
+			out, width = append(out, `\\`...), 2
+		default:
+			out, width = append(out, text[i]), 1
+		}
+		i += width
+	}
+	return string(out)
+}
+
+func (l *lexer) scanVarName() string {
+	end := l.pos + 1
+	for end < len(l.text) {
+		r, width := l.runeAt(end)
+		if r == '-' || !isNamePart(r) || end == l.pos+1 && !isLabelStart(r) {
+			break
+		}
+		end += width
+	}
+	if end == l.pos+1 {
+		return ""
+	}
+	return l.take(end)[1:]
+}
+
+// endOfName returns where a run of name characters and inner dots ends.
+func (l *lexer) endOfName(start int) int {
+	end := start
+	for i := start; i < len(l.text); {
+		r, width := l.runeAt(i)
+		if r != '.' && !isNamePart(r) {
+			break
+		}
+		if i += width; r != '.' {
+			end = i
+		}
+	}
+	return end
+}
+
+func (l *lexer) scanBlankLabel() string {
+	if r, width := l.runeAt(l.pos + 2); width == 0 || !isLabelStart(r) {
+		l.failAt(l.pos, "expected a blank node label after _:")
+	}
+	return l.take(l.endOfName(l.pos + 2))[2:]
+}
+
+func (l *lexer) scanLang() string {
+	end := l.pos + 1
+	for isLetter(l.byteAt(end)) {
+		end++
+	}
+	if end == l.pos+1 {
+		l.failAt(l.pos, "expected a language tag after @")
+	}
+	isPart := func(c byte) bool { return isLetter(c) || isDigit(c) }
+	for l.byteAt(end) == '-' && isPart(l.byteAt(end+1)) {
+		for end++; isPart(l.byteAt(end)); {
+			end++
+		}
+	}
+	return l.take(end)[1:]
+}
+
+// measureNumber returns the end of the number here, which is l.pos if there is none.
+func (l *lexer) measureNumber() (tokenKind, int) {
+	skipSign := func(i int) int {
+		if c := l.byteAt(i); c == '+' || c == '-' {
+			return i + 1
+		}
+		return i
+	}
+	skipDigits := func(i int) int {
+		for isDigit(l.byteAt(i)) {
+			i++
+		}
+		return i
+	}
+	start := skipSign(l.pos)
+	kind, end := tokenInteger, skipDigits(start)
+	mantissa := end
+	if l.byteAt(end) == '.' {
+		if mantissa = skipDigits(end + 1); mantissa > end+1 {
+			kind, end = tokenDecimal, mantissa
+		}
+	}
+	if end == start {
+		return kind, l.pos
+	}
+	if exponent := skipSign(mantissa + 1); l.byteAt(mantissa)|0x20 == 'e' && isDigit(l.byteAt(exponent)) {
+		return tokenDouble, skipDigits(exponent)
+	}
+	return kind, end
+}
+
+// scanName reads a keyword or a prefixed name.
+func (l *lexer) scanName() (tokenKind, string) {
+	if colon := l.endOfName(l.pos); l.byteAt(colon) == ':' {
+		name := l.take(l.endOfLocalName(colon + 1))
+		return tokenPrefixed, strings.ReplaceAll(name, `\`, "")
+	}
+	end := l.pos
+	for end < len(l.text) {
+		r, width := l.runeAt(end)
+		if !isLabelStart(r) {
+			break
+		}
+		end += width
+	}
+	word := l.take(end)
+	if word == "a" || strings.ContainsFunc(word, func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return tokenWord, word
+	}
+	return tokenWord, strings.ToUpper(word)
+}
+
+func (l *lexer) endOfLocalName(start int) int {
+	end := start
+	for i := start; i < len(l.text); {
+		r, width := l.runeAt(i)
+		switch {
+		case r == '%' && isHex(l.byteAt(i+1)) && isHex(l.byteAt(i+2)):
+			width = 3
+		case r == '\\' && strings.IndexByte("_~.-!$&'()*+,;=/?#@%", l.byteAt(i+1)) >= 0:
+			width = 2
+		case r == ':' || isLabelStart(r) || i > start && (r == '.' || isNamePart(r)):
+		default:
+			return end
+		}
+		if i += width; r != '.' {
+			end = i
+		}
+	}
+	return end
+}
+
+func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
+func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
+func isHex(c byte) bool    { return isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }
+
+var nameStartRanges = [][2]rune{
+	{0xc0, 0xd6}, {0xd8, 0xf6}, {0xf8, 0x2ff}, {0x370, 0x37d}, {0x37f, 0x1fff}, {0x200c, 0x200d},
+	{0x2070, 0x218f}, {0x2c00, 0x2fef}, {0x3001, 0xd7ff}, {0xf900, 0xfdcf}, {0xfdf0, 0xfffd}, {0x10000, 0xeffff},
+}
+
+// isNameStart is the grammar's PN_CHARS_BASE.
+func isNameStart(r rune) bool {
+	if r < utf8.RuneSelf {
+		return isLetter(byte(r))
+	}
+	for _, span := range nameStartRanges {
+		if span[0] <= r && r <= span[1] {
+			return true
+		}
+	}
+	return false
+}
+
+func isLabelStart(r rune) bool { return isNameStart(r) || r == '_' || '0' <= r && r <= '9' }
+
+// isNamePart is the grammar's PN_CHARS.
+func isNamePart(r rune) bool {
+	return isLabelStart(r) || r == '-' || r == 0xb7 || 0x300 <= r && r <= 0x36f || r == 0x203f || r == 0x2040
+}
