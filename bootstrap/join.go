@@ -1,0 +1,192 @@
+package bootstrap
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/triplemesh/triplemesh/internal/link"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	joinTimeout = 8 * time.Second
+	// A node that is a member already does not depend on an answer.
+	checkTimeout = 2 * time.Second
+	// Nodes are often started together, so one that is not up yet is asked again.
+	joinTries  = 8
+	joinPause  = 250 * time.Millisecond
+	maxSeeds   = 32
+	seedFormat = "copy a whole address as a member prints it on starting, like /ip4/192.0.2.1/tcp/4747/p2p/12D3KooW..."
+)
+
+// A swarm's name becomes part of protocol IDs and topics.
+var validSwarmName = regexp.MustCompile(`^[a-z0-9]{1,64}$`).MatchString
+
+var errUnreachable = errors.New("check that the node is running, that the address is right and that no firewall blocks the port")
+
+// findSwarm sees to it that state has settings, and reports whether a bootstrap
+// address answered.
+func (n *Network) findSwarm(ctx context.Context, config Config, state *state, loopbackOnly bool) (joined bool, err error) {
+	switch {
+	case state.Settings == nil && len(state.Bootstrap) == 0:
+		return false, n.found(config, state)
+	case state.Settings == nil:
+		err = n.join(ctx, config, state, loopbackOnly)
+		if err != nil && len(config.Bootstrap) == 0 {
+			err = fmt.Errorf("%s was told to join a swarm and has not yet: %w (to found a swarm, use an empty --data folder)",
+				config.Dir, err)
+		}
+		return err == nil, err
+	case len(config.Bootstrap) == 0:
+		return false, nil
+	}
+	state.Bootstrap = config.Bootstrap
+	err = n.join(ctx, config, state, loopbackOnly)
+	if errors.Is(err, errUnreachable) {
+		config.Log.Warn("going on with the members that are remembered", "cause", err)
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (n *Network) found(config Config, state *state) error {
+	if config.Role == member.Client {
+		return fmt.Errorf("%w configuration: a client cannot found a swarm; give --bootstrap and a member's address", ErrInvalid)
+	}
+	settings := config.Settings
+	settings.Swarm = strings.ToLower(rand.Text())
+	settings.Founder, settings.FounderIncarnation = n.ID(), config.Incarnation
+	state.Settings = &storedSettings{settingsMessage(settings)}
+	config.Log.Info("founded a swarm", "swarm", settings.Swarm, "open", settings.Open)
+	return nil
+}
+
+// join learns the settings and the members from the first bootstrap peer to admit this node.
+func (n *Network) join(ctx context.Context, config Config, state *state, loopbackOnly bool) error {
+	seeds, err := parseSeeds(state.Bootstrap, loopbackOnly)
+	if err != nil {
+		return err
+	}
+	// All the nodes of a swarm may be given the same list.
+	seeds = slices.DeleteFunc(seeds, func(seed peer.AddrInfo) bool { return seed.ID == n.links.ID() })
+	hello, timeout, tries := new(protocol.Hello), joinTimeout, joinTries
+	switch {
+	case state.Settings != nil:
+		if hello.Swarm, timeout, tries = state.Settings.Swarm, checkTimeout, 1; len(seeds) == 0 {
+			return nil
+		}
+	case len(seeds) == 0:
+		return fmt.Errorf("%w bootstrap address: it is this node's own; give that of a member", ErrInvalid)
+	case config.Dir == "":
+		tries = 1
+	}
+	answer, err := n.askAll(ctx, seeds, hello, timeout, tries)
+	if err != nil {
+		return err
+	}
+	if state.Settings == nil {
+		state.Settings = &storedSettings{answer.Settings}
+	}
+	if err := errors.Join(n.members.Meet(answer.Heartbeat), n.members.Merge(answer.Members)); err != nil {
+		config.Log.Warn("a member is left out", "cause", err)
+	}
+	return nil
+}
+
+// askAll returns the first good answer. Its error is errUnreachable only if no
+// seed gave a firmer reason.
+func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *protocol.Hello, timeout time.Duration, tries int) (*protocol.Hello, error) {
+	asking, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	answers, failures := make([]*protocol.Hello, len(seeds)), make([]error, len(seeds))
+	var askers sync.WaitGroup
+	for i, seed := range seeds {
+		askers.Go(func() {
+			if answers[i], failures[i] = n.ask(asking, seed, hello, tries); failures[i] == nil {
+				cancel()
+			}
+		})
+	}
+	askers.Wait()
+	if i := slices.Index(failures, nil); i >= 0 {
+		return answers[i], nil
+	}
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	firm := slices.DeleteFunc(slices.Clone(failures), func(err error) bool { return errors.Is(err, errUnreachable) })
+	if len(firm) > 0 {
+		failures = firm
+	}
+	return nil, errors.Join(failures...)
+}
+
+func (n *Network) ask(ctx context.Context, seed peer.AddrInfo, hello *protocol.Hello, tries int) (*protocol.Hello, error) {
+	where := fmt.Sprintf("%s/p2p/%s", seed.Addrs[0], seed.ID)
+	for {
+		answer, err := n.links.Inquire(ctx, seed, hello)
+		switch {
+		case err == nil && (!validSwarmName(answer.GetSettings().GetSwarm()) || answer.GetHeartbeat().GetPeer() != seed.ID.String()):
+			return nil, fmt.Errorf("cannot join through %s: its answer is malformed; give another member's address", where)
+		case err == nil:
+			return answer, nil
+		case errors.Is(err, link.ErrRefused):
+			return nil, fmt.Errorf("cannot join through %s: %w", where, err)
+		case errors.Is(err, link.ErrWrongPeer):
+			return nil, fmt.Errorf("cannot join through %s: %w; copy the address that it prints on starting", where, err)
+		case errors.Is(err, context.DeadlineExceeded):
+			err = errors.New("no answer in time")
+		}
+		if tries--; tries > 0 {
+			select {
+			case <-time.After(joinPause):
+				continue
+			case <-ctx.Done():
+			}
+		}
+		return nil, fmt.Errorf("cannot reach the bootstrap address %s: %w; %w", where, err, errUnreachable)
+	}
+}
+
+// parseSeeds reads bootstrap addresses, and groups them by peer.
+func parseSeeds(texts []string, loopbackOnly bool) ([]peer.AddrInfo, error) {
+	if len(texts) > maxSeeds {
+		return nil, fmt.Errorf("%w bootstrap addresses: give at most %d", ErrInvalid, maxSeeds)
+	}
+	var seeds []peer.AddrInfo
+	for _, text := range texts {
+		whole, err := ma.NewMultiaddr(strings.TrimSpace(text))
+		addr, id := peer.SplitAddr(whole)
+		var problem string
+		switch {
+		case err != nil:
+			problem = "it is not a multiaddr; " + seedFormat
+		case id == "":
+			problem = "it does not end in /p2p/ and a peer ID; " + seedFormat
+		case !isTransport(addr):
+			problem = "it names no TCP or QUIC port; " + seedFormat
+		case loopbackOnly && !link.IsLoopback(addr):
+			problem = "this node listens only on loopback, so it stays there; add --listen /ip4/0.0.0.0/tcp/4747"
+		}
+		if problem != "" {
+			return nil, fmt.Errorf("%w bootstrap address %q: %s", ErrInvalid, text, problem)
+		}
+		i := slices.IndexFunc(seeds, func(seed peer.AddrInfo) bool { return seed.ID == id })
+		if i < 0 {
+			i, seeds = len(seeds), append(seeds, peer.AddrInfo{ID: id})
+		}
+		seeds[i].Addrs = append(seeds[i].Addrs, addr)
+	}
+	return seeds, nil
+}

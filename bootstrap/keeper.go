@@ -1,0 +1,229 @@
+package bootstrap
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// tickEvery is how often the load is sampled and overdue members are looked for.
+	tickEvery = 500 * time.Millisecond
+	// pullEvery is how often the list of members is compared with another's.
+	pullEvery = 15 * time.Second
+	// saveEvery is how often an unchanged list is saved, for the silences in it.
+	saveEvery = 10 * time.Minute
+	// maxGreetings is the most members that are asked at once.
+	maxGreetings = 32
+)
+
+// keeper keeps the member table fed, its members dialled and its file current.
+type keeper struct {
+	*Network
+	dir   folder
+	seeds []peer.AddrInfo // may hold addresses that their members do not know they have
+	log   *slog.Logger
+
+	cancel context.CancelFunc
+	tasks  sync.WaitGroup
+
+	following sync.Mutex
+	kept      map[peer.ID]*protocol.Heartbeat
+	unsaved   atomic.Bool
+
+	mu       sync.Mutex
+	greeting map[peer.ID]bool
+}
+
+func startKeeper(n *Network, dir folder, bootstrap []string, log *slog.Logger) (*keeper, error) {
+	seeds, err := parseSeeds(bootstrap, false)
+	if err != nil {
+		return nil, err
+	}
+	k := &keeper{Network: n, dir: dir, seeds: seeds, log: log, greeting: map[peer.ID]bool{}}
+	if _, err := n.gossip.Listen(protocol.HeartbeatTopic(n.settings.Swarm), k.hear); err != nil {
+		return nil, err
+	}
+	changed := make(chan struct{}, 1)
+	n.members.Notify(func() {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	})
+	k.followMembers()
+	ctx, cancel := context.WithCancel(context.Background())
+	k.cancel = cancel
+	// Apart, so that a slow disk holds up no heartbeat.
+	k.tasks.Go(func() { k.beat(ctx) })
+	k.tasks.Go(func() { k.follow(ctx, changed) })
+	return k, nil
+}
+
+func (k *keeper) stop() error {
+	k.cancel()
+	k.tasks.Wait()
+	return k.dir.saveMembers(k.members)
+}
+
+// awaitMembers waits until each member has been linked or found down, or for patience.
+func (k *keeper) awaitMembers(ctx context.Context, patience time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	asked := map[string]bool{}
+	// Those who answer may name more.
+	for more := true; more && ctx.Err() == nil; {
+		more = false
+		k.followMembers()
+		for _, sighting := range lasting(k.members) {
+			name := sighting.Heartbeat.Peer
+			if id, err := peer.Decode(name); err == nil && !asked[name] {
+				asked[name], more = true, true
+				_ = k.links.Connect(ctx, id) // the table records a failure
+			}
+		}
+	}
+}
+
+func (k *keeper) hear(from string, data []byte) {
+	beat := new(protocol.Heartbeat)
+	err := proto.Unmarshal(data, beat)
+	if err == nil && beat.Peer == from {
+		err = k.members.Hear(beat)
+	}
+	if err != nil {
+		k.log.Debug("a heartbeat is ignored", "peer", from, "cause", err)
+	}
+}
+
+// beat gossips this node's heartbeats, and pulls what gossip has not brought.
+func (k *keeper) beat(ctx context.Context) {
+	ticker := time.NewTicker(tickEvery)
+	defer ticker.Stop()
+	for tick := 1; ; tick++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if k.members.BeatDue() {
+			k.publish()
+		}
+		for _, name := range k.members.Overdue() {
+			k.greet(ctx, name)
+		}
+		if tick%int(pullEvery/tickEvery) == 0 {
+			k.members.Forget()
+			alive := slices.DeleteFunc(lasting(k.members), func(s *protocol.Sighting) bool { return !s.Alive })
+			if len(alive) > 0 {
+				k.greet(ctx, alive[rand.IntN(len(alive))].Heartbeat.Peer)
+			}
+		}
+	}
+}
+
+func (k *keeper) publish() {
+	data, err := proto.Marshal(k.members.Beat(k.announced()))
+	if err == nil {
+		err = k.gossip.Publish(protocol.HeartbeatTopic(k.settings.Swarm), data)
+	}
+	if err != nil {
+		k.log.Warn("a heartbeat was not sent", "cause", err)
+	}
+}
+
+// greet exchanges a hello in the background, unless too many are under way.
+func (k *keeper) greet(ctx context.Context, name string) {
+	id, err := peer.Decode(name)
+	if err != nil {
+		k.members.SetDown(name)
+		return
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.greeting[id] || len(k.greeting) >= maxGreetings {
+		return
+	}
+	k.greeting[id] = true
+	k.tasks.Go(func() {
+		if err := k.links.Greet(ctx, id); err != nil {
+			k.log.Debug("a member did not answer a hello", "peer", name, "cause", err)
+		}
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		delete(k.greeting, id)
+	})
+}
+
+// follow dials and saves the members as they change.
+func (k *keeper) follow(ctx context.Context, changed <-chan struct{}) {
+	ticker := time.NewTicker(saveEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+			k.followMembers()
+		case <-ticker.C:
+			k.unsaved.Store(true)
+		}
+		if k.unsaved.Swap(false) {
+			if err := k.dir.saveMembers(k.members); err != nil {
+				k.log.Warn("the members were not saved", "cause", err)
+			}
+		}
+	}
+}
+
+// followMembers makes the peers that are kept connected match the table.
+func (k *keeper) followMembers() {
+	k.following.Lock()
+	defer k.following.Unlock()
+	kept := map[peer.ID]*protocol.Heartbeat{}
+	for _, sighting := range lasting(k.members) {
+		beat := sighting.Heartbeat
+		id, err := peer.Decode(beat.Peer)
+		if err != nil {
+			continue
+		}
+		kept[id] = beat
+		if old := k.kept[id]; old == nil || old.Start != beat.Start || !slices.Equal(old.Addrs, beat.Addrs) {
+			k.links.Keep(id, k.addrsOf(id, beat))
+			k.unsaved.Store(true)
+		}
+	}
+	for id := range k.kept {
+		if kept[id] == nil {
+			k.links.Release(id)
+			k.unsaved.Store(true)
+		}
+	}
+	k.kept = kept
+}
+
+func (k *keeper) addrsOf(id peer.ID, beat *protocol.Heartbeat) []ma.Multiaddr {
+	var addrs []ma.Multiaddr
+	for _, text := range beat.Addrs {
+		// A later version may announce a kind of address that this one cannot read.
+		if addr, err := ma.NewMultiaddr(text); err == nil {
+			addrs = append(addrs, addr)
+		}
+	}
+	for _, seed := range k.seeds {
+		if seed.ID == id {
+			addrs = append(addrs, seed.Addrs...)
+		}
+	}
+	return ma.Unique(addrs)
+}

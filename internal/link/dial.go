@@ -1,0 +1,175 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/sec"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
+	ma "github.com/multiformats/go-multiaddr"
+)
+
+const (
+	dialTimeout  = 8 * time.Second
+	tcpHeadStart = 300 * time.Millisecond
+	// For this long after a link over TCP ends, a refusal there is taken to mean
+	// that the process is gone, and QUIC is not tried.
+	trustTCPFor            = time.Minute
+	minBackoff, maxBackoff = 250 * time.Millisecond, 8 * time.Second
+)
+
+// ErrWrongPeer means that a node answered, but not the one that was dialled.
+var ErrWrongPeer = errors.New("the node at that address has another peer ID")
+
+var (
+	errLost       = errors.New("the connection was lost")
+	errNotRunning = errors.New("connection refused: no node is running there")
+	errNoAddress  = errors.New("no usable address is known for it")
+	errNoAnswer   = errors.New("no answer: it is frozen, cut off or behind a firewall")
+)
+
+// attempt is one try at dialling and greeting a peer. It has a say in the
+// peer's state only while it is the peer's current attempt.
+type attempt struct {
+	stopDialling context.CancelFunc
+}
+
+// beginAttempt starts an attempt unless none is needed or one is running. The
+// caller holds r.mu.
+func (l *Links) beginAttempt(r *remote) {
+	if r.admitted || r.attempt != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(l.ctx, dialTimeout)
+	a := &attempt{stopDialling: cancel}
+	r.attempt = a
+	l.beginWatchdog(r)
+	trustTCP := time.Since(r.lostTCP) < trustTCPFor
+	l.spawn(func() {
+		defer cancel()
+		err := l.dialAndGreet(ctx, r, a, trustTCP)
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.attempt != a {
+			return
+		}
+		r.attempt = nil
+		r.backoff = min(max(2*r.backoff, minBackoff), maxBackoff)
+		r.redialAt = time.Now().Add(r.backoff)
+		l.markDown(r, err, errors.Is(err, errNotRunning) || errors.Is(err, errNoAddress))
+	})
+}
+
+// dialAndGreet returns nil only if it has admitted the peer.
+func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTCP bool) error {
+	for retry := false; ; retry = true {
+		conn, err := l.dial(ctx, r, true)
+		if err != nil && ctx.Err() == nil && l.worthTryingQUIC(r.id, err, trustTCP) {
+			// A QUIC dial to a dead peer takes seconds, so callers do not wait for it.
+			tcpErr := err
+			r.mu.Lock()
+			if r.attempt == a {
+				l.markDown(r, tcpErr, false)
+			}
+			r.mu.Unlock()
+			if conn, err = l.dial(ctx, r, false); err != nil {
+				return tcpErr
+			}
+			if !retry && !isTCP(conn.RemoteMultiaddr()) && conn.Stat().Direction == network.DirOutbound {
+				// Most likely the peer has just started, and TCP works now too.
+				_ = conn.Close()
+				continue
+			}
+		}
+		if err != nil {
+			return err
+		}
+		// A process that is dying can still accept a connection.
+		if err = l.greet(l.ctx, conn); err == nil {
+			return nil
+		}
+		lost := conn.IsClosed() && !errors.Is(err, ErrRefused)
+		_ = conn.Close()
+		if retry || !lost {
+			return err
+		}
+	}
+}
+
+func (l *Links) worthTryingQUIC(id peer.ID, tcpErr error, trustTCP bool) bool {
+	if trustTCP && errors.Is(tcpErr, errNotRunning) {
+		return false
+	}
+	addrs := l.host.Peerstore().Addrs(id)
+	return slices.ContainsFunc(addrs, isTCP) &&
+		slices.ContainsFunc(addrs, func(addr ma.Multiaddr) bool { return !isTCP(addr) })
+}
+
+// dial connects, whatever libp2p's backoff says. With preferTCP, it gives up as
+// soon as every TCP address has failed, and adds the others only if TCP is slow.
+func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Conn, error) {
+	l.swarm.Backoff().Clear(r.id)
+	tcpOnly := preferTCP && slices.ContainsFunc(l.host.Peerstore().Addrs(r.id), isTCP)
+	r.tcpOnly.Store(tcpOnly)
+	if tcpOnly {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		type outcome struct {
+			conn network.Conn
+			err  error
+		}
+		overTCP := make(chan outcome, 1)
+		l.spawn(func() {
+			conn, err := l.swarm.DialPeer(ctx, r.id)
+			overTCP <- outcome{conn, err}
+		})
+		select {
+		case o := <-overTCP:
+			return o.conn, explainDial(o.err)
+		case <-ctx.Done():
+		case <-time.After(tcpHeadStart):
+		}
+		// libp2p joins the next dial to the one under way.
+		r.tcpOnly.Store(false)
+	}
+	conn, err := l.swarm.DialPeer(ctx, r.id)
+	return conn, explainDial(err)
+}
+
+// explainDial reduces libp2p's list of failures to the most telling one.
+func explainDial(err error) error {
+	var mismatch sec.ErrPeerIDMismatch
+	var failed *swarm.DialError
+	switch {
+	case err == nil:
+		return nil
+	case errors.As(err, &mismatch):
+		return fmt.Errorf("%w, %s", ErrWrongPeer, mismatch.Actual)
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return errNotRunning
+	case errors.Is(err, swarm.ErrNoAddresses), errors.Is(err, swarm.ErrNoGoodAddresses):
+		return errNoAddress
+	case errors.Is(err, syscall.ECONNRESET):
+		return errLost
+	case isTimeout(err):
+		return errNoAnswer
+	case errors.As(err, &failed):
+		for _, each := range failed.DialErrors {
+			if !errors.Is(each.Cause, swarm.ErrGaterDisallowedConnection) {
+				return fmt.Errorf("dial %s: %w", each.Address, each.Cause)
+			}
+		}
+	}
+	return err
+}
+
+func isTimeout(err error) bool {
+	var timeout interface{ Timeout() bool }
+	return errors.Is(err, context.DeadlineExceeded) || errors.As(err, &timeout) && timeout.Timeout()
+}

@@ -1,0 +1,20 @@
+package protocol
+
+// The libp2p protocol IDs.
+const (
+	// HelloID carries one Hello each way.
+	HelloID = "/triplemesh/hello/1"
+	// PingID is answered with one byte.
+	PingID = "/triplemesh/ping/1"
+	// CallID carries a series of Request and Reply pairs.
+	CallID = "/triplemesh/call/1"
+)
+
+// KademliaID is the protocol ID of a swarm's DHT.
+func KademliaID(swarm string) string { return "/triplemesh/" + swarm + "/kad/1.0.0" }
+
+// HeartbeatTopic is the gossip topic of a swarm's Heartbeat messages.
+func HeartbeatTopic(swarm string) string { return "/triplemesh/" + swarm + "/heartbeat/1" }
+
+// HintTopic is the gossip topic of a swarm's hints of the given name.
+func HintTopic(swarm, name string) string { return "/triplemesh/" + swarm + "/hint/1/" + name }
