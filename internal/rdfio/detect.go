@@ -2,8 +2,6 @@ package rdfio
 
 import (
 	"context"
-	"errors"
-	"math"
 	"regexp"
 	"strings"
 
@@ -39,42 +37,57 @@ func detect(in *window, opts Options) (Format, error) {
 }
 
 // detectText chooses among the syntaxes that share the lexer. TriG stands for
-// Turtle too, which it contains.
+// Turtle too, which it contains. A fourth term could be a slip, so against the
+// extension it counts only on the first line.
 func detectText(head string, hint Format, base string) Format {
 	first := lexer{window: windowOn(head)}
 	first.next()
+	fallback := NQuads
 	switch {
 	case first.atDirective():
 		return TriG
-	case hint == NQuads || startsWithQuad(head[first.start:]):
+	case startsWithQuad(head[first.start:]):
 		return NQuads
-	case hint == NTriples:
-		return NTriples
 	case hint == Turtle || hint == TriG:
 		return TriG
+	case hint == NTriples || hint == NQuads:
+		// A relative IRI in such a file is a fault, not a sign of Turtle.
+		fallback, base = hint, ""
 	}
-	// A first block with no whole line says nothing; TriG reads the most.
-	asLines := firstBadLine(head, Options{Format: NQuads})
-	if asLines == math.MaxInt && first.kind != tokenEnd {
-		return NQuads
-	}
-	asTriG := firstBadLine(head, Options{Format: TriG, Base: base})
-	if asTriG > asLines || first.kind != tokenIRI && first.kind != tokenBlank {
+	asLines, sound := trial(head, Options{Format: NQuads})
+	if asLines == 0 && fallback != hint && first.kind != tokenIRI {
 		return TriG
 	}
-	return NQuads
+	if !sound {
+		asTriG, _ := trial(head, Options{Format: TriG, Base: base})
+		if asTriG > asLines || asTriG == asLines && hasBrace(first) {
+			return TriG
+		}
+	}
+	return fallback
+}
+
+func hasBrace(l lexer) bool {
+	for l.kind != tokenEnd && l.kind != '{' {
+		l.next()
+	}
+	return l.kind == '{'
 }
 
 func startsWithQuad(text string) bool {
 	line := text[:lineLength(text)]
-	return firstBadLine(line, Options{Format: NTriples}) < firstBadLine(line, Options{Format: NQuads})
+	asTriples, _ := trial(line, Options{Format: NTriples})
+	asQuads, _ := trial(line, Options{Format: NQuads})
+	return asQuads > asTriples
 }
 
-// firstBadLine returns the line of a text's first fault, or math.MaxInt.
-func firstBadLine(text string, opts Options) int {
-	err := parseText(context.Background(), windowOn(text), opts, func([]rdf.Quad) error { return nil })
-	if fault, ok := errors.AsType[*SyntaxError](err); ok {
-		return fault.Line
-	}
-	return math.MaxInt
+// trial returns how many quads a lenient parse finds, and whether it met no fault.
+func trial(text string, opts Options) (quads int, sound bool) {
+	sound = true
+	opts.Lenient, opts.OnSkip = true, func(*SyntaxError) { sound = false }
+	err := parseText(context.Background(), windowOn(text), opts, func(batch []rdf.Quad) error {
+		quads += len(batch)
+		return nil
+	})
+	return quads, sound && err == nil
 }

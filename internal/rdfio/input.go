@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -50,11 +51,17 @@ func (s *sourceReader) Read(p []byte) (n int, err error) {
 	if err = s.ctx.Err(); err == nil {
 		n, err = s.r.Read(p)
 	}
-	if err != nil && err != io.EOF {
+	if err != nil && !isEnd(err) {
 		s.failure = fmt.Errorf("reading %s: %w", s.name, err)
 		return n, s.failure
 	}
 	return n, err
+}
+
+// isEnd is strict: an error that only wraps io.EOF is a failure, and taking it
+// for the end would accept half a document.
+func isEnd(err error) bool {
+	return err == io.EOF //nolint:errorlint // See above.
 }
 
 // peek returns the first bytes of r. A failure met on the way is left to be
@@ -63,6 +70,9 @@ func peek(r *bufio.Reader) []byte {
 	head, _ := r.Peek(markBytes)
 	return head
 }
+
+// bzip2Start cannot start a document, since "BZh9:" would need its prefix declared first.
+var bzip2Start = regexp.MustCompile(`^BZh[1-9]`)
 
 func decompress(source *sourceReader) (plain *bufio.Reader, release func(), err error) {
 	buffered := bufio.NewReader(source)
@@ -74,7 +84,7 @@ func decompress(source *sourceReader) (plain *bufio.Reader, release func(), err 
 		if stream.r, err = gzip.NewReader(buffered); err != nil {
 			return nil, nil, stream.explain(err)
 		}
-	case len(head) >= 10 && string(head[:3]) == "BZh" && (string(head[4:10]) == "1AY&SY" || head[4] == 0x17):
+	case bzip2Start.Match(head):
 		stream.method, stream.r = "bzip2", bzip2.NewReader(buffered)
 	case isZstd(head):
 		decoder, err := zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
@@ -109,7 +119,7 @@ func (d *decompressor) Read(p []byte) (n int, err error) {
 	if err := d.source.ctx.Err(); err != nil {
 		return 0, err
 	}
-	if n, d.err = d.r.Read(p); d.err != nil && d.err != io.EOF {
+	if n, d.err = d.r.Read(p); d.err != nil && !isEnd(d.err) {
 		d.err = d.explain(d.err)
 	}
 	return n, d.err

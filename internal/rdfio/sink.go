@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/iri"
@@ -134,9 +135,21 @@ func (s *sink) flawed(concerned, cause string) node {
 	return node{flaw: flaw}
 }
 
+// validateTerm also refuses U+FFFD in an IRI, as RFC 3987 does: it is the trace
+// of a wrong charset, and the IRI names nothing.
+func validateTerm(t rdf.Term) error {
+	if err := t.Validate(); err != nil {
+		return err
+	}
+	if t.Kind() == rdf.KindIRI && strings.Contains(string(t), string(utf8.RuneError)) {
+		return errors.New("has U+FFFD, the mark of a lost character, in an IRI")
+	}
+	return nil
+}
+
 // checked returns the node for a term that may be malformed.
 func (s *sink) checked(t rdf.Term) node {
-	err := t.Validate()
+	err := validateTerm(t)
 	switch {
 	case err == nil:
 		return node{term: t}

@@ -1,8 +1,11 @@
 package rdfio_test
 
 import (
+	"compress/gzip"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"testing"
 
@@ -59,3 +62,42 @@ func requireIsomorphic(t testing.TB, got, want []rdf.Quad) {
 		t.Fatalf("got:\n%.3000s\nwant:\n%.3000s", write(t, rdfio.NQuads, got), write(t, rdfio.NQuads, want))
 	}
 }
+
+// requireGraph compares quads with those of a TriG text.
+func requireGraph(t testing.TB, got []rdf.Quad, want string) {
+	t.Helper()
+	requireIsomorphic(t, got, mustParse(t, want, rdfio.Options{Format: rdfio.TriG}))
+}
+
+func requireSyntaxError(t testing.TB, err error, want string) {
+	t.Helper()
+	if _, ok := errors.AsType[*rdfio.SyntaxError](err); !ok || !strings.Contains(err.Error(), want) {
+		t.Errorf("got error %v, want a syntax error with %q", err, want)
+	}
+}
+
+func requireFault(t testing.TB, text string, opts rdfio.Options, want string) {
+	t.Helper()
+	_, err := parse(text, opts)
+	requireSyntaxError(t, err, want)
+}
+
+// rdfXML returns a one-line document that describes <a:s>, with the prefixes r: for RDF and a: for <a:>.
+func rdfXML(prolog, properties string) string {
+	return prolog + `<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns:a="a:">` +
+		`<r:Description r:about="a:s">` + properties + `</r:Description></r:RDF>`
+}
+
+func gzipped(t testing.TB, text string) string {
+	t.Helper()
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, err := io.WriteString(w, text)
+	if err := errors.Join(err, w.Close()); err != nil {
+		t.Fatal(err)
+	}
+	return packed.String()
+}
+
+// readFunc is Parse or Load.
+type readFunc = func(context.Context, io.Reader, rdfio.Options, func([]rdf.Quad) error) error

@@ -26,7 +26,7 @@ type namespace struct {
 }
 
 func newNamespace(name string) namespace {
-	return namespace{opening: "<" + name, valid: rdf.IRI(name).Validate() == nil}
+	return namespace{opening: "<" + name, valid: validateTerm(rdf.IRI(name)) == nil}
 }
 
 func (t *termReader) iri() node {
@@ -58,7 +58,7 @@ func (t *termReader) prefixedName() node {
 	var n node
 	if space, declared := t.prefixes[prefix]; !declared {
 		n = t.out.flawed(t.token, fmt.Sprintf("the prefix %.60q is not declared", prefix+":"))
-	} else if n.term = t.out.join(space.opening, local, ">"); !space.valid {
+	} else if n.term = t.out.join(space.opening, local, ">"); !space.valid || strings.Contains(local, string(utf8.RuneError)) {
 		n = t.out.checked(n.term)
 	}
 	t.next()

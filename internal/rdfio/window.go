@@ -43,7 +43,7 @@ func windowOn(text string) *window { return &window{text: text, sourceErr: io.EO
 func (w *window) fill() bool {
 	kept := w.text[w.start:]
 	switch {
-	case w.err != nil || w.sourceErr == io.EOF:
+	case w.err != nil || isEnd(w.sourceErr):
 		return false
 	case w.sourceErr != nil:
 		w.err = w.sourceErr
