@@ -149,7 +149,7 @@ func TestPositionsFollowValuesAndSpansCoverRanges(t *testing.T) {
 		if aClass != bClass {
 			continue
 		}
-		order := 0
+		var order int
 		if aClass == ClassNumber {
 			n, _ := ParseNumber(Split(a))
 			m, _ := ParseNumber(Split(b))

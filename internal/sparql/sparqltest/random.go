@@ -1,0 +1,150 @@
+package sparqltest
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	queriesPerSeed = 25
+	updatesPerSeed = 3
+)
+
+var strategies = []struct {
+	name string
+	join sparql.JoinStrategy
+}{{"auto", sparql.JoinAuto}, {"bind", sparql.JoinBind}, {"hash", sparql.JoinHash}, {"merge", sparql.JoinMerge}}
+
+// RunRandom compares the engine, under every join strategy, with a naive
+// evaluator. Each seed from 1 to seeds is a subtest, such as seed7, with a graph
+// of about 70 quads, 25 queries and 3 updates. It calls newStore once.
+func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) {
+	engine := &sparql.Engine{Store: newStore(t)}
+	var counts tally
+	for seed := 1; seed <= seeds; seed++ {
+		t.Run(fmt.Sprintf("seed%d", seed), func(t *testing.T) {
+			c := randomTest{t, engine, newGenerator(uint64(seed)), &counts}
+			fill(t, engine.Store, c.quads)
+			for range queriesPerSeed {
+				c.checkQuery(c.query())
+			}
+			for range updatesPerSeed {
+				c.checkUpdate(c.update())
+			}
+		})
+	}
+	t.Logf("compared %d requests, of which %d had solutions or changed the store; passed over %d as too large",
+		counts.compared, counts.telling, counts.passedOver)
+	if counts.compared > 10*queriesPerSeed && counts.telling < counts.compared/3 {
+		t.Error("too many requests matched nothing for the run to prove much")
+	}
+}
+
+type tally struct{ compared, telling, passedOver int }
+
+type randomTest struct {
+	t      *testing.T
+	engine *sparql.Engine
+	*generator
+	counts *tally
+}
+
+// compare runs check under each strategy, unless the naive evaluator gave up.
+func (c randomTest) compare(text string, naiveErr error, telling bool, check func(sparql.Options) error) {
+	// Drawn first, so that a failure leaves the later requests of the seed as they were.
+	shift := c.random.IntN(len(strategies))
+	if errors.Is(naiveErr, errTooManySolutions) {
+		c.counts.passedOver++
+		return
+	}
+	if naiveErr != nil {
+		c.t.Fatalf("%v\n%s", naiveErr, text)
+	}
+	if c.counts.compared++; telling {
+		c.counts.telling++
+	}
+	for i, strategy := range strategies {
+		options := sparql.Options{Join: strategy.join, BatchSize: []int{0, 1, 2, 7}[(i+shift)%4]}
+		if err := check(options); err != nil {
+			report := fmt.Sprintf("with %s joins and batch size %d:\n%s\n%v", strategy.name, options.BatchSize, text, err)
+			c.t.Error(strings.NewReplacer(padding, "…", "<"+namespace, "<").Replace(report))
+			return
+		}
+	}
+}
+
+func (c randomTest) checkQuery(text string) {
+	query, err := syntax.ParseQuery(prologue+text, syntax.Options{})
+	if err != nil {
+		c.t.Fatalf("%v\n%s", err, text)
+	}
+	union := c.chance(12)
+	n := newNaive(c.quads, query.Dataset, union)
+	solutions := n.unsliced(query.Select)
+	if union {
+		text += " # on the union of all graphs"
+	}
+	c.compare(text, *n.err, len(solutions) > 0, func(options sparql.Options) error {
+		options.Union = union
+		got, err := ask(c.t.Context(), c.engine, prologue+text, options)
+		if err != nil {
+			return err
+		}
+		return agrees(got, query, solutions)
+	})
+}
+
+// agrees checks an answer against the query's solutions before LIMIT and OFFSET.
+func agrees(got answer, query *syntax.Query, solutions []solution) error {
+	switch query.Form {
+	case syntax.FormAsk:
+		if got.Boolean != (len(solutions) > 0) {
+			return fmt.Errorf("got %v, but there are %d solutions", got.Boolean, len(solutions))
+		}
+		return nil
+	case syntax.FormConstruct:
+		var template []syntax.Quad
+		for _, t := range query.Template {
+			template = append(template, syntax.Quad{S: t.S, P: t.P, O: t.O})
+		}
+		return sameGraph(got.graph, instantiate(template, "", solutions, 0))
+	}
+	var rows [][]rdf.Term
+	for _, s := range solutions {
+		rows = append(rows, s.row(projectedVars(query.Select)))
+	}
+	lines, all := spellRows(got.Rows), spellRows(rows)
+	want := slice(all, query.Select)
+	switch {
+	case len(lines) != len(want) || len(surplus(lines, all)) > 0:
+		return difference(lines, want)
+	case len(query.Select.OrderBy) > 0 && !slices.Equal(lines, want):
+		return fmt.Errorf("got the order%s\nwant%s", excerpt(lines), excerpt(want))
+	default:
+		return nil
+	}
+}
+
+func (c randomTest) checkUpdate(text string) {
+	update, err := syntax.ParseUpdate(prologue+text, syntax.Options{})
+	if err != nil {
+		c.t.Fatalf("%v\n%s", err, text)
+	}
+	want, err := naiveUpdate(c.quads, update)
+	changed := len(want) != len(c.quads) || len(without(want, c.quads)) > 0
+	c.compare(text, err, changed, func(options sparql.Options) error {
+		fill(c.t, c.engine.Store, c.quads)
+		if _, err := c.engine.Update(c.t.Context(), prologue+text, options); err != nil {
+			return err
+		}
+		return sameGraph(contents(c.t, c.engine.Store), want)
+	})
+}
