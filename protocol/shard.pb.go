@@ -755,7 +755,9 @@ type Tally struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Digest uint64                 `protobuf:"fixed64,1,opt,name=digest,proto3" json:"digest,omitempty"`
 	// Entries that are not tombstones.
-	Live          uint64 `protobuf:"varint,2,opt,name=live,proto3" json:"live,omitempty"`
+	Live uint64 `protobuf:"varint,2,opt,name=live,proto3" json:"live,omitempty"`
+	// Those of them whose key ends in an empty field: for quads, the unnamed graph.
+	Bare          uint64 `protobuf:"varint,3,opt,name=bare,proto3" json:"bare,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -800,6 +802,13 @@ func (x *Tally) GetDigest() uint64 {
 func (x *Tally) GetLive() uint64 {
 	if x != nil {
 		return x.Live
+	}
+	return 0
+}
+
+func (x *Tally) GetBare() uint64 {
+	if x != nil {
+		return x.Bare
 	}
 	return 0
 }
@@ -1571,9 +1580,10 @@ type Stage struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Shard   *Shard                 `protobuf:"bytes,1,opt,name=shard,proto3" json:"shard,omitempty"`
 	Entries uint64                 `protobuf:"varint,2,opt,name=entries,proto3" json:"entries,omitempty"`
-	// Unless 0, the node declines if the shard would take it above this many
-	// entries in the shard's index.
+	// Unless 0, the node declines if the shard would take its entries and shards
+	// in the given spaces, added up, above this.
 	Ceiling       uint64 `protobuf:"varint,3,opt,name=ceiling,proto3" json:"ceiling,omitempty"`
+	Spaces        []byte `protobuf:"bytes,4,opt,name=spaces,proto3" json:"spaces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1629,6 +1639,13 @@ func (x *Stage) GetCeiling() uint64 {
 	return 0
 }
 
+func (x *Stage) GetSpaces() []byte {
+	if x != nil {
+		return x.Spaces
+	}
+	return nil
+}
+
 // Writing asks whether the node is still at work on a write.
 type Writing struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1676,7 +1693,10 @@ func (x *Writing) GetId() uint64 {
 
 // Report asks for a node's load and for what it has yet to settle.
 type Report struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Fresh loads of the living storage members, to judge balance by.
+	// With none, only the load is reported.
+	Loads         map[string]*Load `protobuf:"bytes,1,rep,name=loads,proto3" json:"loads,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1709,6 +1729,13 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
 	return file_shard_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Report) GetLoads() map[string]*Load {
+	if x != nil {
+		return x.Loads
+	}
+	return nil
 }
 
 // Response answers a Request.
@@ -2221,10 +2248,11 @@ const file_shard_proto_rawDesc = "" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
-	"\x04kind\"3\n" +
+	"\x04kind\"G\n" +
 	"\x05Tally\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12\x12\n" +
-	"\x04live\x18\x02 \x01(\x04R\x04live\"\x84\x01\n" +
+	"\x04live\x18\x02 \x01(\x04R\x04live\x12\x12\n" +
+	"\x04bare\x18\x03 \x01(\x04R\x04bare\"\x84\x01\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -2274,14 +2302,20 @@ const file_shard_proto_rawDesc = "" +
 	"\x06accept\x18\x03 \x01(\bR\x06accept\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\fR\x05value\"5\n" +
 	"\x04List\x12-\n" +
-	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\"g\n" +
+	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\"\x7f\n" +
 	"\x05Stage\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x12\x18\n" +
 	"\aentries\x18\x02 \x01(\x04R\aentries\x12\x18\n" +
-	"\aceiling\x18\x03 \x01(\x04R\aceiling\"\x19\n" +
+	"\aceiling\x18\x03 \x01(\x04R\aceiling\x12\x16\n" +
+	"\x06spaces\x18\x04 \x01(\fR\x06spaces\"\x19\n" +
 	"\aWriting\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x06R\x02id\"\b\n" +
-	"\x06Report\"\x82\x02\n" +
+	"\x02id\x18\x01 \x01(\x06R\x02id\"\x8f\x01\n" +
+	"\x06Report\x126\n" +
+	"\x05loads\x18\x01 \x03(\v2 .triplemesh.v1.Report.LoadsEntryR\x05loads\x1aM\n" +
+	"\n" +
+	"LoadsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x82\x02\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2342,7 +2376,7 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_shard_proto_goTypes = []any{
 	(Standing)(0),      // 0: triplemesh.v1.Standing
 	(*Holder)(nil),     // 1: triplemesh.v1.Holder
@@ -2374,6 +2408,7 @@ var file_shard_proto_goTypes = []any{
 	(*Copy)(nil),       // 27: triplemesh.v1.Copy
 	(*Ending)(nil),     // 28: triplemesh.v1.Ending
 	(*Commit)(nil),     // 29: triplemesh.v1.Commit
+	nil,                // 30: triplemesh.v1.Report.LoadsEntry
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -2407,20 +2442,22 @@ var file_shard_proto_depIdxs = []int32{
 	10, // 28: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
 	4,  // 29: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
 	5,  // 30: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	26, // 31: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 32: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	12, // 33: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	0,  // 34: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 35: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 36: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 37: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 38: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 39: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	40, // [40:40] is the sub-list for method output_type
-	40, // [40:40] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	30, // 31: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	26, // 32: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 33: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	12, // 34: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	0,  // 35: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 36: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	11, // 37: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	10, // 38: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 39: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	10, // 40: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	12, // 41: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	42, // [42:42] is the sub-list for method output_type
+	42, // [42:42] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -2455,7 +2492,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   29,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,101 @@
+package graph
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/klauspost/compress/s2"
+
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// A chunk ends at either limit. With one object of the largest size beyond them,
+// its entries still fit one frame.
+const (
+	chunkQuads = 1 << 16
+	chunkBytes = 5 << 20
+)
+
+// QuadChunk is the first byte of a logged chunk of puts and deletes. The rest is
+// rows, compressed with S2.
+const QuadChunk = 'Q'
+
+type write struct {
+	log  *shard.Write
+	rows rowWriter
+	// quads and size are those of the chunk being gathered.
+	quads, size int
+	// totals holds the number of changes up to the end of each chunk.
+	totals []int64
+	total  int64
+}
+
+func (w *write) Put(ctx context.Context, quads []rdf.Quad) error    { return w.add(ctx, 1, quads) }
+func (w *write) Delete(ctx context.Context, quads []rdf.Quad) error { return w.add(ctx, 0, quads) }
+
+func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error {
+	for _, q := range quads {
+		if q.G == rdf.DefaultGraph {
+			q.G = ""
+		}
+		if err := q.Validate(); err != nil {
+			return fmt.Errorf("%w: %w", source.ErrInvalid, err)
+		}
+		w.rows.addQuad(weight, q)
+		w.quads++
+		if w.size += len(q.S) + len(q.P) + len(q.O) + len(q.G); w.quads >= chunkQuads || w.size >= chunkBytes {
+			if err := w.flush(ctx); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (w *write) flush(ctx context.Context) error {
+	if w.quads == 0 {
+		return nil
+	}
+	chunk := append([]byte{QuadChunk}, s2.Encode(nil, w.rows.bytes)...)
+	w.total += int64(w.quads)
+	w.totals = append(w.totals, w.total)
+	w.rows, w.quads, w.size = rowWriter{bytes: w.rows.bytes[:0]}, 0, 0
+	return w.log.Add(ctx, chunk)
+}
+
+func (w *write) Commit(ctx context.Context, progress func(done, total int64)) error {
+	if err := w.flush(ctx); err != nil {
+		return err
+	}
+	return w.log.Commit(ctx, func(chunks int) {
+		if progress != nil {
+			progress(w.totals[chunks-1], w.total)
+		}
+	})
+}
+
+func (w *write) Abort() { w.log.Abort() }
+
+// Expand is the shard layer's Config.Expand for a QuadChunk.
+func Expand(chunk []byte, _ uint64, out *shard.Entries) error {
+	if len(chunk) == 0 || chunk[0] != QuadChunk {
+		return errors.New("the write log holds a kind of change that this version does not know")
+	}
+	rows, err := s2.Decode(nil, chunk[1:])
+	if err != nil {
+		return fmt.Errorf("reading the write log: %w", err)
+	}
+	var encoder quadkey.Encoder
+	return readRows(rows, func(weight uint64, q rdf.Quad) {
+		encoder.Keys(q, func(key, value []byte) {
+			if weight == 0 {
+				value = nil
+			}
+			out.Add(key, value, weight == 1)
+		})
+	})
+}

@@ -1,0 +1,168 @@
+// Package region is the geometry of shards: spans of keys, and the cuts that
+// carve boxes out of them.
+package region
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// Span is the keys from Lo up to, but not including, Hi. A key's first byte
+// names its space, and a span stays within one space.
+type Span struct {
+	Lo, Hi []byte
+}
+
+// Prefix returns the span of the keys that start with p, which must not be all 0xff.
+func Prefix(p []byte) Span {
+	hi := bytes.Clone(p)
+	for hi[len(hi)-1] == 0xff {
+		hi = hi[:len(hi)-1]
+	}
+	hi[len(hi)-1]++
+	return Span{p, hi}
+}
+
+// Point returns the span of one key.
+func Point(key []byte) Span { return Span{key, append(slices.Clip(key), 0)} }
+
+// IsPrefix reports whether the span is that of the keys that start with Lo.
+func (s Span) IsPrefix() bool {
+	last := len(s.Lo) - 1
+	return last >= 0 && len(s.Hi) == len(s.Lo) && s.Lo[last] != 0xff &&
+		s.Hi[last] == s.Lo[last]+1 && bytes.Equal(s.Lo[:last], s.Hi[:last])
+}
+
+// Empty reports whether the span has no key.
+func (s Span) Empty() bool { return bytes.Compare(s.Lo, s.Hi) >= 0 }
+
+// Contains reports whether key lies in the span.
+func (s Span) Contains(key []byte) bool {
+	return bytes.Compare(s.Lo, key) <= 0 && bytes.Compare(key, s.Hi) < 0
+}
+
+// Covers reports whether all of other lies in the span.
+func (s Span) Covers(other Span) bool {
+	return bytes.Compare(s.Lo, other.Lo) <= 0 && bytes.Compare(other.Hi, s.Hi) <= 0
+}
+
+// Intersect returns the keys in both spans.
+func (s Span) Intersect(other Span) Span {
+	if bytes.Compare(other.Lo, s.Lo) > 0 {
+		s.Lo = other.Lo
+	}
+	if bytes.Compare(other.Hi, s.Hi) < 0 {
+		s.Hi = other.Hi
+	}
+	return s
+}
+
+// Spans are sorted, disjoint and not empty.
+type Spans []Span
+
+// Union sorts spans in place and joins those that overlap.
+func Union(spans []Span) Spans {
+	slices.SortFunc(spans, func(a, b Span) int { return bytes.Compare(a.Lo, b.Lo) })
+	joined := spans[:0]
+	for _, s := range spans {
+		switch last := len(joined) - 1; {
+		case s.Empty():
+		case last < 0 || bytes.Compare(s.Lo, joined[last].Hi) >= 0:
+			joined = append(joined, s)
+		case bytes.Compare(s.Hi, joined[last].Hi) > 0:
+			joined[last].Hi = s.Hi
+		}
+	}
+	return joined
+}
+
+// Within returns the parts of the spans that lie in bounds.
+func (ss Spans) Within(bounds Span) Spans {
+	var inside Spans
+	for _, s := range ss[ss.firstEndingAfter(bounds.Lo):] {
+		if s = s.Intersect(bounds); s.Empty() {
+			break
+		}
+		inside = append(inside, s)
+	}
+	return inside
+}
+
+// From returns the parts of the spans at or above key.
+func (ss Spans) From(key []byte) Spans {
+	if len(ss) == 0 {
+		return nil
+	}
+	return ss.Within(Span{key, ss[len(ss)-1].Hi})
+}
+
+// FirstFrom returns the lowest key of the spans that is at or above key, or nil.
+func (ss Spans) FirstFrom(key []byte) []byte {
+	i := ss.firstEndingAfter(key)
+	switch {
+	case i == len(ss):
+		return nil
+	case bytes.Compare(ss[i].Lo, key) > 0:
+		return ss[i].Lo
+	default:
+		return key
+	}
+}
+
+func (ss Spans) firstEndingAfter(key []byte) int {
+	i, _ := slices.BinarySearchFunc(ss, key, func(s Span, key []byte) int {
+		if bytes.Compare(s.Hi, key) <= 0 {
+			return -1
+		}
+		return 1
+	})
+	return i
+}
+
+// Without returns the parts of the spans outside hole.
+func (ss Spans) Without(hole Span) Spans {
+	var left Spans
+	for _, s := range ss {
+		for _, side := range [2]Span{{s.Lo, hole.Lo}, {hole.Hi, s.Hi}} {
+			if side = side.Intersect(s); !side.Empty() {
+				left = append(left, side)
+			}
+		}
+	}
+	return left
+}
+
+// Hull returns the smallest span that covers the spans, of which there must be one.
+func (ss Spans) Hull() Span { return Span{ss[0].Lo, ss[len(ss)-1].Hi} }
+
+// Wire returns the spans as messages.
+func (ss Spans) Wire() []*protocol.Span {
+	backing := make([]protocol.Span, len(ss))
+	wire := make([]*protocol.Span, len(ss))
+	for i, s := range ss {
+		wire[i] = &backing[i]
+		if wire[i].Lo = s.Lo; !s.IsPrefix() {
+			wire[i].Hi = s.Hi
+		}
+	}
+	return wire
+}
+
+// FromWire returns the spans of a message, and false if they are not valid Spans.
+func FromWire(wire []*protocol.Span) (Spans, bool) {
+	spans := make(Spans, len(wire))
+	for i, w := range wire {
+		if len(w.GetLo()) == 0 || w.Lo[0] == 0xff {
+			return nil, false
+		}
+		if spans[i] = (Span{w.Lo, w.Hi}); len(w.Hi) == 0 {
+			spans[i] = Prefix(w.Lo)
+		}
+		if spans[i].Empty() || i > 0 && bytes.Compare(spans[i-1].Hi, w.Lo) > 0 {
+			return nil, false
+		}
+	}
+	return spans, true
+}

@@ -1,0 +1,362 @@
+package shard
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// The prefixes of the store's records, each followed by a shard ID in hex.
+const (
+	copyRecords     = "copy/"
+	stageRecords    = "stage/"
+	endingRecords   = "ending/"
+	decisionRecords = "decision/"
+)
+
+// held is this node's copy of a shard, or one made ahead of holding it.
+// Changing a field takes both of the Node's locks, and reading takes either.
+type held struct {
+	shard  *protocol.Shard
+	origin uint64
+	// standing is unknown for a copy made ahead.
+	standing protocol.Standing
+	// since is when the standing or the vote last changed.
+	since    time.Time
+	decision *protocol.Decision
+	vote     acceptor
+	// tally is nil until counted. A sealed copy keeps the one it had.
+	tally *store.Tally
+	// entries is the last count of live entries, or the number expected.
+	entries uint64
+	// overlaps are the other copies that may share keys with this one.
+	overlaps []*held
+}
+
+func recordName(prefix string, id uint64) string { return fmt.Sprintf("%s%016x", prefix, id) }
+
+func record(prefix string, id uint64, m proto.Message) store.Record {
+	// Marshalling fails only on invalid UTF-8, and every string here has been on the wire.
+	value, _ := proto.MarshalOptions{}.MarshalAppend([]byte{}, m)
+	return store.Record{Name: recordName(prefix, id), Value: value}
+}
+
+func (c *held) record(ready bool, vote acceptor) store.Record {
+	return record(copyRecords, c.shard.Id, &protocol.Copy{
+		Shard: c.shard, Origin: c.origin, Ready: ready,
+		Promised: vote.promised, Accepted: vote.accepted, Motion: vote.motion,
+	})
+}
+
+func (n *Node) readRecord(prefix string, id uint64, m proto.Message) (found bool, err error) {
+	value, err := n.Store.Record(recordName(prefix, id))
+	if value == nil {
+		return false, err
+	}
+	return true, proto.Unmarshal(value, m)
+}
+
+func (n *Node) persist(records ...store.Record) error {
+	if err := n.Store.SetRecords(records...); err != nil {
+		return err
+	}
+	return n.Store.Sync()
+}
+
+func (n *Node) loadCopies() error {
+	for _, prefix := range []string{copyRecords, stageRecords} {
+		records, err := n.Store.Records(prefix)
+		if err != nil {
+			return err
+		}
+		for _, r := range records {
+			var saved protocol.Copy
+			if err := proto.Unmarshal(r.Value, &saved); err != nil || !Valid(saved.Shard) {
+				return fmt.Errorf("record %s is damaged", r.Name)
+			}
+			if prefix == stageRecords {
+				n.add(n.staged, &held{shard: saved.Shard})
+			} else if err := n.loadCopy(&saved); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (n *Node) loadCopy(saved *protocol.Copy) error {
+	c := &held{
+		shard: saved.Shard, origin: saved.Origin, standing: pending,
+		vote: acceptor{saved.Promised, saved.Accepted, saved.Motion},
+	}
+	if saved.Ready {
+		c.standing = live
+	}
+	end, err := n.ending(c.shard.Id)
+	if err != nil {
+		return err
+	}
+	if end.Standing != unknown {
+		c.standing, c.decision = sealed, end.Decision
+	}
+	n.add(n.copies, c)
+	n.note(c.shard)
+	n.noteDecision(c.decision)
+	return nil
+}
+
+// add needs both locks.
+func (n *Node) add(to map[uint64]*held, c *held) {
+	c.since = n.Runtime.Now()
+	for _, all := range []map[uint64]*held{n.copies, n.staged} {
+		for _, other := range all {
+			if region.Overlap(c.shard.Region, other.shard.Region) {
+				c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
+			}
+		}
+	}
+	to[c.shard.Id] = c
+}
+
+// discard forgets a copy and erases the entries that no other copy needs. It
+// needs the writing lock. Its records must be gone from the store already.
+func (n *Node) discard(c *held) error {
+	n.mu.Lock()
+	if c.standing == unknown {
+		delete(n.staged, c.shard.Id)
+	} else {
+		delete(n.copies, c.shard.Id)
+	}
+	c.standing = dropped
+	var keep []region.Set
+	for _, other := range c.overlaps {
+		other.overlaps = slices.DeleteFunc(other.overlaps, func(o *held) bool { return o == c })
+		keep = append(keep, region.Of(other.shard.Region))
+	}
+	n.mu.Unlock()
+	return n.Store.Erase(region.Of(c.shard.Region), keep)
+}
+
+// ending answers for a shard of which there is no copy.
+func (n *Node) ending(id uint64) (*protocol.Answer, error) {
+	var end protocol.Ending
+	found, err := n.readRecord(endingRecords, id, &end)
+	if !found || err != nil {
+		return &protocol.Answer{}, err
+	}
+	answer := &protocol.Answer{Standing: void}
+	if end.WasReady {
+		answer.Standing = dropped
+	}
+	if end.Leader != 0 {
+		answer.Decision, err = n.decisionLedBy(end.Leader)
+	}
+	return answer, err
+}
+
+func (n *Node) decisionLedBy(leader uint64) (*protocol.Decision, error) {
+	d := &protocol.Decision{}
+	found, err := n.readRecord(decisionRecords, leader, d)
+	if !found && err == nil {
+		err = fmt.Errorf("the decision on shard %016x is missing from the store", leader)
+	}
+	return d, err
+}
+
+// standings answers each part with how its shard stands, and returns the copies there are.
+func (n *Node) standings(parts []*protocol.Part, withTally bool) ([]*protocol.Answer, []*held, error) {
+	answers, copies := make([]*protocol.Answer, len(parts)), make([]*held, len(parts))
+	for i, part := range parts {
+		var err error
+		if answers[i], copies[i], err = n.standing(part.GetShard(), withTally); err != nil {
+			return nil, nil, err
+		}
+	}
+	return answers, copies, nil
+}
+
+// standing may take the writing lock if withTally is set.
+func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, error) {
+	for {
+		n.mu.Lock()
+		c := n.copies[id]
+		if c == nil {
+			n.mu.Unlock()
+			answer, err := n.endingOrNothing(id)
+			return answer, nil, err
+		}
+		answer := &protocol.Answer{Standing: c.standing, Decision: c.decision}
+		if c.tally != nil && (withTally || c.standing == sealed) {
+			answer.Tally = &protocol.Tally{Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare}
+		}
+		n.mu.Unlock()
+		if !withTally || answer.Standing != live || answer.Tally != nil {
+			return answer, c, nil
+		}
+		if err := n.count(c); err != nil {
+			return nil, nil, err
+		}
+	}
+}
+
+// endingOrNothing is ending, but never tells of a record that a crash could take back.
+func (n *Node) endingOrNothing(id uint64) (*protocol.Answer, error) {
+	answer, err := n.ending(id)
+	if err == nil && answer.Standing == void {
+		err = n.Store.Sync()
+	}
+	return answer, err
+}
+
+func (n *Node) count(c *held) error {
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	if c.standing != live || c.tally != nil {
+		return nil
+	}
+	tally, err := n.Store.Tally(region.Of(c.shard.Region))
+	if err == nil {
+		n.mu.Lock()
+		c.tally, c.entries = &tally, tally.Live
+		n.mu.Unlock()
+	}
+	return err
+}
+
+// merge stores a batch of entries for each copy. It needs the writing lock.
+func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
+	if err := n.clock.save(n.Store, stamp); err != nil {
+		return err
+	}
+	changes, err := n.Store.Merge(batches)
+	if err != nil {
+		return err
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for i, c := range copies {
+		if changes[i] == (store.Tally{}) {
+			continue
+		}
+		if c.standing == live && c.tally != nil {
+			*c.tally = c.tally.Plus(changes[i])
+			c.entries = c.tally.Live
+		}
+		for _, other := range c.overlaps {
+			if other.standing == live {
+				other.tally = nil
+			}
+		}
+	}
+	return nil
+}
+
+func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
+	n.writing.Lock()
+	answers, copies, err := n.standings(parts, false)
+	if err == nil {
+		var takers []*held
+		var batches [][]byte
+		for i, c := range copies {
+			if answers[i].Standing == live {
+				takers, batches = append(takers, c), append(batches, parts[i].Entries)
+			}
+		}
+		err = n.merge(takers, batches, apply.GetStamp())
+	}
+	n.writing.Unlock()
+	n.Changed()
+	// Entries found in place may be another call's, not yet synced: so always sync.
+	return answers, errors.Join(err, n.Store.Sync())
+}
+
+// copiesIn returns the copies of a standing, in the order of their IDs.
+func (n *Node) copiesIn(standing protocol.Standing) []*held {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	from := n.copies
+	if standing == unknown {
+		from = n.staged
+	}
+	var found []*held
+	for _, c := range from {
+		if c.standing == standing {
+			found = append(found, c)
+		}
+	}
+	slices.SortFunc(found, func(a, b *held) int { return cmp.Compare(a.shard.Id, b.shard.Id) })
+	return found
+}
+
+func shardsOf(copies []*held) []*protocol.Shard {
+	shards := make([]*protocol.Shard, len(copies))
+	for i, c := range copies {
+		shards[i] = c.shard
+	}
+	return shards
+}
+
+// age returns how long ago the copy's standing or vote last changed.
+func (n *Node) age(c *held) time.Duration {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.Runtime.Now().Sub(c.since)
+}
+
+// Holding is a shard and its number of live entries.
+type Holding struct {
+	Shard   *protocol.Shard
+	Entries uint64
+}
+
+// Holdings returns the live copies, in the order of their IDs. Their sizes are
+// right once Counted.
+func (n *Node) Holdings() []Holding {
+	copies := n.copiesIn(live)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	holdings := make([]Holding, len(copies))
+	for i, c := range copies {
+		holdings[i] = Holding{c.shard, c.entries}
+	}
+	return holdings
+}
+
+// Sample returns every step-th live key of this node's copy of a shard, in order.
+func (n *Node) Sample(s *protocol.Shard, step uint64) (keys [][]byte, err error) {
+	seen := step / 2
+	err = n.Store.Scan(region.Of(s.Region), func(e store.Entry) bool {
+		if e.Version.Live() {
+			if seen++; seen%step == 0 {
+				keys = append(keys, slices.Clone(e.Key))
+			}
+		}
+		return true
+	})
+	return keys, err
+}
+
+// Counted reports whether the node has counted the copies it started with.
+func (n *Node) Counted() bool { return n.counted.Load() }
+
+// Load sums up the copies in some spaces that are live or on their way.
+func (n *Node) Load(spaces []byte) (entries uint64, shards uint32) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, all := range []map[uint64]*held{n.copies, n.staged} {
+		for _, c := range all {
+			if c.standing != sealed && slices.Contains(spaces, Space(c.shard)) {
+				entries, shards = entries+c.entries, shards+1
+			}
+		}
+	}
+	return entries, shards
+}

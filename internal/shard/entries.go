@@ -1,0 +1,61 @@
+package shard
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"slices"
+)
+
+// Entries gathers the entries of one write, in any order. The zero value is empty.
+type Entries struct {
+	arena []byte
+	refs  []ref
+}
+
+// ref locates a key, and the value that follows it, in the arena.
+type ref struct {
+	// head is the key's first bytes, which settle most comparisons.
+	head             uint64
+	at, keyLen, size uint32
+	live             bool
+}
+
+// Add copies in an entry, which is a tombstone unless live.
+func (e *Entries) Add(key, value []byte, live bool) {
+	var head [8]byte
+	copy(head[:], key)
+	e.refs = append(e.refs, ref{
+		binary.BigEndian.Uint64(head[:]), uint32(len(e.arena)), uint32(len(key)), uint32(len(key) + len(value)), live,
+	})
+	e.arena = append(append(e.arena, key...), value...)
+}
+
+// Grow makes room for so many more entries and bytes.
+func (e *Entries) Grow(entries, size int) {
+	e.refs, e.arena = slices.Grow(e.refs, entries), slices.Grow(e.arena, size)
+}
+
+func (e *Entries) reset() { e.refs, e.arena = e.refs[:0], e.arena[:0] }
+
+func (e *Entries) key(r ref) []byte   { return e.arena[r.at : r.at+r.keyLen : r.at+r.keyLen] }
+func (e *Entries) value(r ref) []byte { return e.arena[r.at+r.keyLen : r.at+r.size] }
+
+// sort orders the entries by key and keeps one for each: the live one, if there is one.
+func (e *Entries) sort() {
+	slices.SortFunc(e.refs, func(a, b ref) int {
+		if a.head != b.head {
+			return cmp.Compare(a.head, b.head)
+		}
+		return bytes.Compare(e.key(a), e.key(b))
+	})
+	kept := e.refs[:0]
+	for _, r := range e.refs {
+		if last := len(kept) - 1; last < 0 || !bytes.Equal(e.key(kept[last]), e.key(r)) {
+			kept = append(kept, r)
+		} else if r.live {
+			kept[last] = r
+		}
+	}
+	e.refs = kept
+}

@@ -1,0 +1,162 @@
+package shard
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	fetchPageBytes = 4 << 20
+	// recentWindow spans the writes that may still be on their way to a holder.
+	// Copies that differ only in those exchange only those.
+	recentWindow = 5 * time.Second
+)
+
+var (
+	errNoCopy   = errors.New("its copy is not there to be read")
+	errBadSpans = errors.New("the spans are malformed")
+)
+
+// pull merges into c the entries of a set that a holder has in its copy of a shard.
+// They are durable after the store's next Sync.
+func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint64, set region.Set) error {
+	recent := store.NewVersion(stampAt(n.Runtime.Now().Add(-recentWindow)), false)
+	view, err := n.Store.View()
+	if err != nil {
+		return err
+	}
+	old, all, err := tallyByAge(view, set, recent)
+	if err = errors.Join(err, view.Close()); err != nil {
+		return err
+	}
+	fetch := &protocol.Fetch{}
+	if all != (store.Tally{}) {
+		fetch = &protocol.Fetch{
+			Recent: uint64(recent), Old: &protocol.Tally{Digest: old.Digest}, All: &protocol.Tally{Digest: all.Digest},
+		}
+	}
+	for spans := set.Spans; len(spans) > 0; {
+		resp, err := n.Call(ctx, from.Peer, &protocol.Request{
+			Incarnation: from.Incarnation,
+			Parts:       []*protocol.Part{{Shard: id, Spans: spans.Wire(), Cuts: set.Cuts}},
+			Op:          &protocol.Request_Fetch{Fetch: fetch},
+		})
+		if err != nil {
+			return err
+		}
+		a := resp.Answers[0]
+		if a.Standing != live && a.Standing != sealed {
+			return errNoCopy
+		}
+		if err := n.mergePulled(c, a.Output, resp.Clock); err != nil || len(a.Resume) == 0 {
+			return err
+		}
+		spans, fetch = spans.From(a.Resume), &protocol.Fetch{}
+		if a.RecentOnly {
+			fetch.Recent = uint64(recent)
+		}
+	}
+	return nil
+}
+
+func (n *Node) mergePulled(c *held, packed []byte, clock uint64) error {
+	if len(packed) == 0 {
+		return nil
+	}
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	if c.standing == dropped {
+		return errors.New("the copy was dropped meanwhile")
+	}
+	if c.standing == unknown {
+		n.mu.Lock()
+		c.since = n.Runtime.Now()
+		n.mu.Unlock()
+	}
+	defer n.Changed()
+	return n.merge([]*held{c}, [][]byte{packed}, clock)
+}
+
+func tallyByAge(view *store.View, set region.Set, recent store.Version) (old, all store.Tally, err error) {
+	var young store.Tally
+	err = view.ScanSet(set, func(e store.Entry) bool {
+		if e.Version < recent {
+			old.Add(e.Key, e.Version)
+		} else {
+			young.Add(e.Key, e.Version)
+		}
+		return true
+	})
+	return old, old.Plus(young), err
+}
+
+// pin opens a view in which the copies are whole, and marks those dropped since they answered.
+func (n *Node) pin(answers []*protocol.Answer, copies []*held) (*store.View, error) {
+	view, err := n.Store.View()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for i, c := range copies {
+		if c != nil && c.standing == dropped {
+			answers[i] = &protocol.Answer{Standing: dropped, Decision: c.decision}
+		}
+	}
+	return view, err
+}
+
+func wanted(part *protocol.Part, c *held) (region.Set, error) {
+	spans, ok := region.FromWire(part.Spans)
+	if !ok {
+		return region.Set{}, errBadSpans
+	}
+	return region.Set{Spans: spans, Cuts: part.Cuts}.Within(c.shard.Region), nil
+}
+
+func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*protocol.Answer, err error) {
+	if len(parts) != 1 {
+		return nil, errOnePart
+	}
+	answers, copies, err := n.standings(parts, false)
+	if err != nil {
+		return nil, err
+	}
+	view, err := n.pin(answers, copies)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, view.Close()) }()
+	a := answers[0]
+	if a.Decision = nil; a.Standing != live && a.Standing != sealed {
+		return answers, nil
+	}
+	set, err := wanted(parts[0], copies[0])
+	if err != nil {
+		return nil, err
+	}
+	from := store.Version(fetch.GetRecent())
+	if fetch.GetOld() != nil {
+		old, all, err := tallyByAge(view, set, from)
+		if err != nil || fetch.All != nil && all.Digest == fetch.All.Digest {
+			return answers, err
+		}
+		if old.Digest != fetch.Old.Digest {
+			from = 0
+		}
+	}
+	var page store.Packer
+	err = view.ScanSet(set, func(e store.Entry) bool {
+		if len(page.Bytes) >= fetchPageBytes {
+			a.Resume = bytes.Clone(e.Key)
+		} else if e.Version >= from {
+			page.Add(e)
+		}
+		return a.Resume == nil
+	})
+	a.Output, a.RecentOnly = page.Bytes, from > 0
+	return answers, err
+}

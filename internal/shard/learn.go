@@ -1,0 +1,177 @@
+package shard
+
+import (
+	"errors"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// Found makes this node's copies of a swarm's first shards. The founder calls it
+// at every start; after the first it does nothing.
+func (n *Node) Found(first []*protocol.Shard) error {
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	fresh, err := n.unheardOf(first)
+	if err != nil || len(fresh) == 0 {
+		return err
+	}
+	var copies []*held
+	var records []store.Record
+	for _, s := range fresh {
+		c := &held{shard: s, standing: live}
+		copies, records = append(copies, c), append(records, c.record(true, acceptor{}))
+	}
+	if err := n.persist(records...); err != nil {
+		return err
+	}
+	for _, c := range copies {
+		n.note(c.shard)
+		n.mu.Lock()
+		n.add(n.copies, c)
+		n.mu.Unlock()
+	}
+	return nil
+}
+
+// unheardOf returns the shards that name this node as a holder and are news to it.
+func (n *Node) unheardOf(shards []*protocol.Shard) ([]*protocol.Shard, error) {
+	var fresh []*protocol.Shard
+	for _, s := range shards {
+		if HolderIndex(s, n.self) < 0 || n.copies[s.Id] != nil {
+			continue
+		}
+		found, err := n.readRecord(endingRecords, s.Id, &protocol.Ending{})
+		if err != nil {
+			return nil, err
+		}
+		if !found {
+			fresh = append(fresh, s)
+		}
+	}
+	return fresh, nil
+}
+
+// learn acts on a decision: it seals this node's copies of the predecessors and
+// starts on its copies of the successors.
+func (n *Node) learn(d *protocol.Decision) error {
+	if err := checkDecision(d); err != nil {
+		return err
+	}
+	n.noteDecision(d)
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	leader := d.Predecessors[0].Id
+	unseen, errOld := n.unheardOf(d.Predecessors)
+	fresh, errNew := n.unheardOf(d.Successors)
+	if err := errors.Join(errOld, errNew); err != nil {
+		return err
+	}
+
+	var records []store.Record
+	var ended, discarded, started []*held
+	var expected uint64
+	for _, s := range unseen {
+		records = append(records, record(endingRecords, s.Id, &protocol.Ending{Leader: leader}))
+	}
+	for _, s := range d.Predecessors {
+		if c := n.staged[s.Id]; c != nil {
+			discarded, expected = append(discarded, c), expected+c.entries
+			records = append(records, store.Record{Name: recordName(stageRecords, s.Id)})
+		}
+		c := n.copies[s.Id]
+		if c == nil || c.standing == sealed {
+			continue
+		}
+		expected += c.entries
+		records = append(records, record(endingRecords, s.Id, &protocol.Ending{Leader: leader, WasReady: c.standing == live}))
+		if c.standing == live {
+			ended = append(ended, c)
+		} else {
+			discarded = append(discarded, c)
+			records = append(records, store.Record{Name: recordName(copyRecords, s.Id)})
+		}
+	}
+	for _, s := range fresh {
+		c := &held{shard: s, origin: leader, standing: pending, entries: expected / uint64(len(d.Successors))}
+		started, records = append(started, c), append(records, c.record(false, acceptor{}))
+	}
+	if len(records) == 0 {
+		return nil
+	}
+	if err := n.persist(append(records, record(decisionRecords, leader, d))...); err != nil {
+		return err
+	}
+
+	n.mu.Lock()
+	for _, c := range ended {
+		c.standing, c.decision, c.since = sealed, d, n.Runtime.Now()
+	}
+	for _, c := range started {
+		n.add(n.copies, c)
+	}
+	n.mu.Unlock()
+	if len(started) > 0 {
+		n.Runtime.Go(func() { n.activate(leader) })
+	}
+	n.tidyBell.Ring()
+	var err error
+	for _, c := range discarded {
+		err = errors.Join(err, n.discard(c))
+	}
+	return err
+}
+
+// goLive lets the copies that are still pending serve. They have merged all they must.
+func (n *Node) goLive(copies []*held) error {
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	var records []store.Record
+	tallies := map[*held]store.Tally{}
+	for _, c := range copies {
+		if c.standing != pending {
+			continue
+		}
+		tally, err := n.Store.Tally(region.Of(c.shard.Region))
+		if err != nil {
+			return err
+		}
+		tallies[c], records = tally, append(records, c.record(true, acceptor{}))
+	}
+	// The clock has seen the predecessors' clocks, so successors inherit the highest stamp.
+	if err := n.clock.save(n.Store, n.clock.highest.Load()); err != nil {
+		return err
+	}
+	if err := n.persist(records...); err != nil {
+		return err
+	}
+	n.mu.Lock()
+	for c, tally := range tallies {
+		c.standing, c.since, c.tally, c.entries = live, n.Runtime.Now(), &tally, tally.Live
+	}
+	n.mu.Unlock()
+	n.Changed()
+	return nil
+}
+
+// drop ends copies whose keys are safe with later shards.
+func (n *Node) drop(c *held) error {
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	id := c.shard.Id
+	records := []store.Record{{Name: recordName(copyRecords, id)}}
+	switch c.standing {
+	case dropped:
+		return nil
+	case unknown:
+		records[0].Name = recordName(stageRecords, id)
+	case pending, live:
+		records = append(records, record(endingRecords, id, &protocol.Ending{WasReady: c.standing == live}))
+	}
+	// No sync: a crash cannot keep the erasing without keeping these earlier records.
+	if err := n.Store.SetRecords(records...); err != nil {
+		return err
+	}
+	return n.discard(c)
+}

@@ -1,0 +1,217 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// maxCallsPerPeer bounds the calls that a slow peer can leave outstanding.
+const maxCallsPerPeer = 4096
+
+// Transport carries calls. One may be lost, repeated or late, but ends in bounded time.
+type Transport interface {
+	Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error)
+}
+
+// Config is all that a Node is handed from outside.
+type Config struct {
+	Peer      string
+	Runtime   run.Runtime
+	Transport Transport
+	Roster    member.Roster
+	Store     *store.Store
+	Logger    *slog.Logger
+	// Maps locates the shards of each space, LogSpace included.
+	Maps map[byte]Map
+	// Expand adds the entries that a chunk of a write stands for. It must give the
+	// same ones on every node, and keys in the same shards whatever the stamp.
+	Expand func(chunk []byte, stamp uint64, out *Entries) error
+	// Witness is a space in which every change has an entry. A write too large to
+	// inspect takes its stamp from all of that space's shards.
+	Witness byte
+	// Compile makes the Program of one Read call.
+	Compile func(program []byte) (Program, error)
+	// Changed, unless nil, hears that copies went live or took entries. It must not block.
+	Changed func()
+}
+
+// Node is one member's part in the shard layer: the holder of its copies, and
+// the coordinator of the reads and writes that start there.
+type Node struct {
+	Config
+	self  *protocol.Holder
+	boot  uint64
+	life  context.Context
+	clock clock
+
+	// writing orders every change to the store and to the standing of copies.
+	writing sync.Mutex
+	// mu guards the fields below and those of each held. Take writing first.
+	mu       sync.Mutex
+	copies   map[uint64]*held
+	staged   map[uint64]*held
+	origins  map[uint64]*protocol.Decision
+	inFlight map[string]int
+	active   map[uint64]bool
+	closing  *Entries
+	bulk     int
+
+	// serving guards stopped, and the start of each of calls.
+	serving sync.RWMutex
+	stopped bool
+	calls   sync.WaitGroup
+
+	counted   atomic.Bool
+	tidyBell  run.Bell
+	closeBell run.Bell
+}
+
+// Open loads a node's copies. The node works until life ends, after which its
+// owner calls Stop, waits for the Runtime's goroutines and closes the store.
+func Open(life context.Context, c Config) (*Node, error) {
+	n := &Node{
+		Config:    c,
+		self:      &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()},
+		boot:      c.Runtime.Random(),
+		life:      life,
+		copies:    map[uint64]*held{},
+		staged:    map[uint64]*held{},
+		origins:   map[uint64]*protocol.Decision{},
+		inFlight:  map[string]int{},
+		active:    map[uint64]bool{},
+		closing:   &Entries{},
+		tidyBell:  c.Runtime.NewBell(),
+		closeBell: c.Runtime.NewBell(),
+	}
+	if n.Changed == nil {
+		n.Changed = func() {}
+	}
+	if err := errors.Join(n.clock.load(c.Store), n.loadCopies()); err != nil {
+		return nil, fmt.Errorf("loading shards: %w", err)
+	}
+	return n, nil
+}
+
+// Start starts the background work: finishing moves and writes, and repairing copies.
+func (n *Node) Start() {
+	resumed := map[uint64]bool{}
+	for _, c := range n.copiesIn(pending) {
+		if !resumed[c.origin] {
+			resumed[c.origin] = true
+			n.Runtime.Go(func() { n.activate(c.origin) })
+		}
+	}
+	n.Runtime.Go(n.tidyLoop)
+	n.Runtime.Go(n.sweepLoop)
+	n.Runtime.Go(n.closeLoop)
+}
+
+// Stop refuses further calls, this node's own too, and waits for those under way.
+func (n *Node) Stop() {
+	n.serving.Lock()
+	n.stopped = true
+	n.serving.Unlock()
+	n.calls.Wait()
+}
+
+// Self names this node's store.
+func (n *Node) Self() *protocol.Holder { return n.self }
+
+// Handle serves a call. It does not change the request.
+func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
+	n.serving.RLock()
+	stopped := n.stopped
+	if !stopped {
+		n.calls.Add(1)
+		defer n.calls.Done()
+	}
+	n.serving.RUnlock()
+	if stopped {
+		return &protocol.Response{Error: "it has stopped"}
+	}
+	resp := &protocol.Response{Boot: n.boot}
+	if err := n.serve(ctx, req, resp); err != nil {
+		return &protocol.Response{Error: err.Error()}
+	}
+	resp.Clock = n.clock.highest.Load()
+	return resp
+}
+
+func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.Response) (err error) {
+	if req.Incarnation != 0 && req.Incarnation != n.self.Incarnation {
+		return errors.New("its store has been wiped since it took the shard")
+	}
+	switch op := req.Op.(type) {
+	case *protocol.Request_Probe:
+		resp.Answers, _, err = n.standings(req.Parts, op.Probe.GetTally())
+	case *protocol.Request_Apply:
+		resp.Answers, err = n.serveApply(req.Parts, op.Apply)
+	case *protocol.Request_Read:
+		resp.Answers, err = n.serveRead(ctx, req.Parts, op.Read)
+	case *protocol.Request_Fetch:
+		resp.Answers, err = n.serveFetch(req.Parts, op.Fetch)
+	case *protocol.Request_Vote:
+		resp.Answers, err = n.serveVote(req.Parts, op.Vote)
+	case *protocol.Request_Register:
+		resp.Answers, err = n.serveRegister(req.Parts, op.Register)
+	case *protocol.Request_Learn:
+		if err = n.learn(op.Learn); err == nil {
+			resp.Answers, _, err = n.standings(req.Parts, false)
+		}
+	case *protocol.Request_List:
+		resp.Shards = n.list(op.List.GetRegion())
+	case *protocol.Request_Stage:
+		resp.Yes, err = n.serveStage(ctx, op.Stage)
+	case *protocol.Request_Writing:
+		resp.Yes = n.isActive(op.Writing.GetId())
+	default:
+		err = errors.New("it does not know this call; it may run an older version")
+	}
+	return err
+}
+
+// Call sends a request to a peer, which may be this node.
+func (n *Node) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
+	if peer == n.Peer {
+		resp = n.Handle(ctx, req)
+	} else if resp, err = n.callRemote(ctx, peer, req); err != nil {
+		return nil, err
+	}
+	if resp.Error != "" {
+		return nil, errors.New(resp.Error)
+	}
+	if len(resp.Answers) != len(req.Parts) {
+		return nil, errors.New("its answer is malformed")
+	}
+	n.clock.observe(resp.Clock)
+	return resp, nil
+}
+
+func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
+	n.mu.Lock()
+	n.inFlight[peer]++
+	calls := n.inFlight[peer]
+	n.mu.Unlock()
+	defer func() {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if n.inFlight[peer]--; n.inFlight[peer] == 0 {
+			delete(n.inFlight, peer)
+		}
+	}()
+	if calls > maxCallsPerPeer {
+		return nil, fmt.Errorf("it has %d calls unanswered", maxCallsPerPeer)
+	}
+	return n.Transport.Call(ctx, peer, req)
+}
+
+func (n *Node) alive(peer string) bool { return peer == n.Peer || n.Roster.Alive(peer) }

@@ -1,0 +1,133 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// A register is a value that changes only by Paxos among its shard's voters. Its
+// promise and its accepted value are two entries, stamped with their ballots, so
+// succession carries them over like any others. Its shard must never be split
+// between the two.
+const (
+	promiseSuffix = 0
+	valueSuffix   = 1
+	// firstBallot needs no prepare, since none is lower. Only one node may use it.
+	firstBallot = 1
+	// closedBallot is the stamp of the tombstones that close a register for good.
+	closedBallot = store.MaxStamp
+)
+
+// closedError says that a register is closed, and carries the note left on it.
+type closedError struct{ note []byte }
+
+func (*closedError) Error() string { return "the register is closed" }
+
+func suffixed(key []byte, suffix ...byte) []byte { return append(slices.Clip(key), suffix...) }
+
+// RegisterKey returns the key of the register whose value an entry holds. A scan
+// of such entries sees each register's last agreed value, or one being agreed.
+func RegisterKey(entryKey []byte) (key []byte, ok bool) {
+	last := len(entryKey) - 1
+	return entryKey[:last], entryKey[last] == valueSuffix
+}
+
+// Change replaces a register's value, at first empty, by a function of it, as one
+// step. change may run several times, also on its own earlier result, and its
+// error ends the call. No register's key may start with another's.
+func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) ([]byte, error)) ([]byte, error) {
+	ballot := n.ballotAbove(stampAt(n.Runtime.Now()))
+	for attempt := range 3 * maxBallots {
+		o, err := n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot})
+		if err != nil {
+			return nil, err
+		}
+		if o.most(granted) {
+			value, err := change(o.lastAccepted().GetOutput())
+			if err != nil {
+				return nil, err
+			}
+			o, err = n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot, Accept: true, Value: value})
+			if err != nil || o.most(granted) {
+				return value, err
+			}
+		}
+		ballot = n.ballotAbove(max(ballot, o.highestPromise()))
+		if err := n.backOff(ctx, attempt); err != nil {
+			return nil, err
+		}
+	}
+	return nil, errors.New("too many nodes are changing the same record; try again")
+}
+
+// askRegister returns the answers of a live majority of the register's shard.
+func (n *Node) askRegister(ctx context.Context, r *protocol.Register) (*outcome, error) {
+	wait := patience{n: n}
+	for {
+		s, err := n.shardAt(ctx, r.Key, r.Key)
+		if err != nil {
+			return nil, err
+		}
+		o, err := n.askVoters(ctx, s, &protocol.Request{Op: &protocol.Request_Register{Register: r}})
+		if err != nil {
+			return nil, err
+		}
+		for _, reply := range o.replies {
+			if reply.GetPromised() == closedBallot {
+				return nil, &closedError{reply.Output}
+			}
+		}
+		if o.mostLive() {
+			return o, nil
+		}
+		if err := wait.after(ctx, []*outcome{o}); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (n *Node) serveRegister(parts []*protocol.Part, r *protocol.Register) ([]*protocol.Answer, error) {
+	if len(parts) != 1 {
+		return nil, errOnePart
+	}
+	n.writing.Lock()
+	answers, copies, err := n.standings(parts, false)
+	if err == nil && answers[0].Standing == live {
+		err = n.stepRegister(copies[0], r, answers[0])
+	}
+	n.writing.Unlock()
+	return answers, errors.Join(err, n.Store.Sync())
+}
+
+func (n *Node) stepRegister(c *held, r *protocol.Register, answer *protocol.Answer) error {
+	if !region.SpanOf(c.shard.Region).Contains(r.GetKey()) || r.Ballot == 0 || r.Ballot >= closedBallot {
+		return errors.New("the register call is malformed")
+	}
+	promise, errPromise := n.Store.Get(suffixed(r.Key, promiseSuffix))
+	value, errValue := n.Store.Get(suffixed(r.Key, valueSuffix))
+	if err := errors.Join(errPromise, errValue); err != nil {
+		return err
+	}
+	answer.Promised = max(promise.Version, value.Version).Stamp()
+	answer.Refused = refuses(answer.Promised, r.Ballot, r.Accept)
+	entry := store.Entry{Key: promise.Key, Version: store.NewVersion(r.Ballot, true)}
+	switch {
+	case promise.Version.Stamp() == closedBallot:
+		answer.Output = promise.Value
+	case r.Accept && !answer.Refused:
+		entry.Key, entry.Value = value.Key, r.Value
+	default:
+		answer.Accepted, answer.Output = value.Version.Stamp(), value.Value
+	}
+	if answer.Refused {
+		return nil
+	}
+	var packer store.Packer
+	packer.Add(entry)
+	return n.merge([]*held{c}, [][]byte{packer.Bytes}, 0)
+}

@@ -1,0 +1,166 @@
+package shard
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	sweepInterval = time.Second
+	// silenceTime is how long a coordinator may be out of reach before its write is decided for it.
+	silenceTime = 5 * time.Second
+	// closeDelay lets finished writes leave the log in batches.
+	closeDelay = 50 * time.Millisecond
+	// maxSwept bounds the log entries looked at in one sweep of one shard.
+	maxSwept = 1 << 16
+)
+
+var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for so long that the others gave the write up",
+	source.ErrUnavailable)
+
+// leftover is a write that still has entries in this node's copy of the log.
+type leftover struct {
+	key     logKey
+	entries [][]byte
+	// rank is this node's place among the holders. Later ones wait longer, so one does the work.
+	rank int
+}
+
+// sweepLoop finishes or aborts the writes whose coordinators have stopped working on them.
+func (n *Node) sweepLoop() {
+	vouched := map[string]time.Time{}
+	for run.Sleep(n.life, n.Runtime, sweepInterval) == nil {
+		leftovers, err := n.leftovers()
+		n.logTrouble("reading the write log", err)
+		now, before := n.Runtime.Now(), vouched
+		vouched = make(map[string]time.Time, len(leftovers))
+		times := make([]time.Time, len(leftovers))
+		run.Each(n.Runtime, len(leftovers), 8, func(i int) {
+			last, seen := before[string(leftovers[i].key)]
+			if times[i] = now; seen && !n.sweep(n.life, leftovers[i], now.Sub(last)) {
+				times[i] = last
+			}
+		})
+		for i, l := range leftovers {
+			vouched[string(l.key)] = times[i]
+		}
+	}
+}
+
+func (n *Node) leftovers() ([]*leftover, error) {
+	var found []*leftover
+	for _, h := range n.Holdings() {
+		if Space(h.Shard) != LogSpace || h.Entries == 0 {
+			continue
+		}
+		count := 0
+		err := n.Store.Scan(region.Of(h.Shard.Region), func(e store.Entry) bool {
+			if !e.Version.Live() {
+				return true
+			}
+			if len(found) == 0 || !bytes.HasPrefix(e.Key, found[len(found)-1].key) {
+				key := logKeyOf(e.Key)
+				if key == nil {
+					return true
+				}
+				found = append(found, &leftover{key: key, rank: HolderIndex(h.Shard, n.self)})
+			}
+			last := found[len(found)-1]
+			last.entries = append(last.entries, bytes.Clone(e.Key))
+			count++
+			return count < maxSwept
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return found, nil
+}
+
+// sweep finishes a write unless its coordinator is still at it, which it reports.
+func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vouched bool) {
+	turn := time.Duration(l.rank) * 2 * sweepInterval
+	if quiet < turn {
+		return false
+	}
+	resp, err := n.Call(ctx, l.key.coordinator(), &protocol.Request{
+		Op: &protocol.Request_Writing{Writing: &protocol.Writing{Id: l.key.id()}},
+	})
+	if resp.GetYes() || err != nil && quiet < turn+silenceTime {
+		return resp.GetYes()
+	}
+	if err := n.finish(ctx, l); err != nil {
+		n.Logger.Debug("a logged write cannot be finished yet", "error", err)
+	}
+	return false
+}
+
+func (n *Node) finish(ctx context.Context, l *leftover) error {
+	abort, err := proto.Marshal(&protocol.Commit{Aborted: true})
+	if err != nil {
+		return err
+	}
+	note := noteAborted
+	record, err := n.settle(ctx, l.key, abort)
+	if closed := (*closedError)(nil); errors.As(err, &closed) {
+		note, err = closed.note, nil
+	} else if err == nil && !record.Aborted {
+		note, err = noteCommitted, n.deliverWrite(ctx, l.key, record, nil)
+	}
+	if err != nil {
+		return err
+	}
+	var e Entries
+	addClosing(&e, l.key, record.GetLogged(), note)
+	for _, key := range l.entries {
+		if key[len(l.key)] == chunkSuffix {
+			e.Add(key, nil, false)
+		}
+	}
+	return n.Set(ctx, &e, closedBallot)
+}
+
+func addClosing(e *Entries, key logKey, chunks uint32, note []byte) {
+	e.Add(suffixed(key, promiseSuffix), note, false)
+	e.Add(suffixed(key, valueSuffix), note, false)
+	for i := range chunks {
+		e.Add(key.chunk(i), nil, false)
+	}
+}
+
+// closeLater takes a finished write out of the log. If that fails, a sweep does it.
+func (n *Node) closeLater(key logKey, chunks uint32, note []byte) {
+	n.mu.Lock()
+	addClosing(n.closing, key, chunks, note)
+	n.mu.Unlock()
+	n.closeBell.Ring()
+}
+
+func (n *Node) closeLoop() {
+	for n.closeBell.Wait(n.life, time.Hour) == nil && run.Sleep(n.life, n.Runtime, closeDelay) == nil {
+		if err := n.CloseFinished(n.life); err != nil {
+			n.Logger.Debug("finished writes stay in the log for now", "error", err)
+		}
+	}
+}
+
+// CloseFinished takes this node's finished writes out of the log now. Doing so
+// before stopping saves the log's holders from delivering them again.
+func (n *Node) CloseFinished(ctx context.Context) error {
+	n.mu.Lock()
+	batch := n.closing
+	n.closing = &Entries{}
+	n.mu.Unlock()
+	return n.Set(ctx, batch, closedBallot)
+}

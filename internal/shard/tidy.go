@@ -1,0 +1,225 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	idleTidyInterval = 4 * time.Second
+	busyTidyInterval = 300 * time.Millisecond
+	// stallTime is how long a vote or a new copy may take before others step in.
+	stallTime = 2 * time.Second
+	// driftTime is how long copies under a stream of writes may differ before a repair.
+	driftTime = 10 * time.Second
+)
+
+// drift is a difference between this node's copy and another holder's.
+type drift struct {
+	ours, theirs uint64
+	since        time.Time
+}
+
+type driftKey struct {
+	shard  uint64
+	holder int
+}
+
+// tidyLoop finishes what others left undone, repairs copies and drops those no longer needed.
+func (n *Node) tidyLoop() {
+	for _, c := range n.copiesIn(live) {
+		if err := errors.Join(n.life.Err(), n.count(c)); err != nil {
+			n.logTrouble("counting entries", err)
+			break
+		}
+	}
+	n.counted.Store(true)
+	n.Changed()
+	drifts := map[driftKey]drift{}
+	for n.life.Err() == nil {
+		busy, err := n.tidy(n.life, &drifts)
+		n.logTrouble("tidying shards", err)
+		if run.Sleep(n.life, n.Runtime, busyTidyInterval) == nil && !busy {
+			_ = n.tidyBell.Wait(n.life, idleTidyInterval) // the loop checks the context
+		}
+	}
+}
+
+func (n *Node) logTrouble(doing string, err error) {
+	if err != nil && n.life.Err() == nil {
+		n.Logger.Warn(doing, "error", err)
+	}
+}
+
+func (n *Node) tidy(ctx context.Context, drifts *map[driftKey]drift) (busy bool, err error) {
+	copies, outcomes, err := n.compare(ctx)
+	if err != nil {
+		return false, err
+	}
+	n.teach(ctx, outcomes)
+	doubtful := n.copiesIn(sealed)
+	var cutOff []*outcome
+	for i, o := range outcomes {
+		if d := o.decision(); d != nil {
+			err = errors.Join(err, n.learn(d))
+		} else if !o.mostLive() && n.age(copies[i]) > stallTime {
+			doubtful, cutOff = append(doubtful, copies[i]), append(cutOff, o)
+		} else {
+			n.finishVote(ctx, copies[i])
+		}
+	}
+	*drifts = n.repair(ctx, copies, outcomes, *drifts)
+	for _, c := range n.copiesIn(pending) {
+		if n.age(c) > stallTime {
+			doubtful, cutOff = append(doubtful, c), append(cutOff, &outcome{c.shard, make([]reply, len(c.shard.Holders))})
+		}
+	}
+	n.refresh(ctx, cutOff)
+	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx))
+	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
+	return young || len(*drifts) > 0, err
+}
+
+// compare asks every holder of each live copy's shard for its tally.
+func (n *Node) compare(ctx context.Context) ([]*held, []*outcome, error) {
+	copies := n.copiesIn(live)
+	outcomes, err := n.ask(ctx, question{
+		shards: shardsOf(copies),
+		op:     probeOp(true),
+		enough: func(_ int, o *outcome) bool { return o.settled() && !n.awaitsAlive(o) },
+	})
+	return copies, outcomes, err
+}
+
+// finishVote carries on a vote whose proposer has gone quiet.
+func (n *Node) finishVote(ctx context.Context, c *held) {
+	n.mu.Lock()
+	motion := c.vote.motion
+	n.mu.Unlock()
+	if motion == nil || n.age(c) < stallTime {
+		return
+	}
+	if _, err := n.conclude(ctx, c.shard, motion); err != nil {
+		n.Logger.Debug("a stalled vote cannot be finished yet", "error", err)
+	}
+}
+
+// repair pulls from holders whose copies differ from ours, once the difference
+// is more than writes on their way. It returns the differences that are left.
+func (n *Node) repair(ctx context.Context, copies []*held, outcomes []*outcome, before map[driftKey]drift) map[driftKey]drift {
+	after := map[driftKey]drift{}
+	for i, o := range outcomes {
+		own := o.replies[HolderIndex(o.shard, n.self)].Answer
+		for h, r := range o.replies {
+			if !isLive(own) || !isLive(r.Answer) || sameEntries(own, r.Answer) {
+				continue
+			}
+			key := driftKey{o.shard.Id, h}
+			now := drift{own.Tally.GetDigest(), r.Tally.GetDigest(), n.Runtime.Now()}
+			last, seen := before[key]
+			if seen && (last.ours == now.ours && last.theirs == now.theirs || now.since.Sub(last.since) > driftTime) {
+				if err := n.pull(ctx, copies[i], o.shard.Holders[h], o.shard.Id, region.Of(o.shard.Region)); err != nil {
+					n.Logger.Debug("a copy cannot be repaired yet", "error", err)
+				}
+				break
+			}
+			if seen {
+				now.since = last.since
+			}
+			after[key] = now
+		}
+	}
+	return after
+}
+
+func sameEntries(a, b *protocol.Answer) bool {
+	return a.Tally != nil && b.Tally != nil && a.Tally.Digest == b.Tally.Digest
+}
+
+// retire drops the copies whose keys all lie in later shards with a live majority.
+func (n *Node) retire(ctx context.Context, copies []*held) error {
+	var later []*protocol.Shard
+	places := map[uint64]int{}
+	heirs := make([][]int, len(copies))
+	searching := true
+	for i, c := range copies {
+		set := region.Of(c.shard.Region)
+		cover, gap := n.Maps[set.Space()].Cover(set)
+		if gap != nil && searching {
+			var err error
+			cover, err = n.Cover(ctx, set, nil)
+			searching = err == nil
+		}
+		if slices.ContainsFunc(cover, func(s *protocol.Shard) bool { return s.Generation <= c.shard.Generation }) {
+			continue
+		}
+		for _, s := range cover {
+			if _, ok := places[s.Id]; !ok {
+				places[s.Id], later = len(later), append(later, s)
+			}
+			heirs[i] = append(heirs[i], places[s.Id])
+		}
+	}
+	outcomes, err := n.ask(ctx, question{shards: later, op: probeOp(false)})
+	if err != nil {
+		return err
+	}
+	n.teach(ctx, outcomes)
+	for _, o := range outcomes {
+		n.noteDecision(o.decision())
+	}
+	n.refresh(ctx, slices.DeleteFunc(slices.Clone(outcomes), (*outcome).reachable))
+	for i, c := range copies {
+		if len(heirs[i]) > 0 && !slices.ContainsFunc(heirs[i], func(at int) bool { return !outcomes[at].mostLive() }) {
+			err = errors.Join(err, n.drop(c))
+		}
+	}
+	return err
+}
+
+// Unsettled says what this node's copies still wait for, after asking their other holders.
+func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
+	_, outcomes, err := n.compare(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var lacking, differing, logged int
+	for _, o := range outcomes {
+		own := o.replies[HolderIndex(o.shard, n.self)].Answer
+		switch {
+		case slices.ContainsFunc(o.replies, func(r reply) bool { return !isLive(r.Answer) }):
+			lacking++
+		case slices.ContainsFunc(o.replies, func(r reply) bool { return !sameEntries(own, r.Answer) }):
+			differing++
+		}
+		if Space(o.shard) == LogSpace {
+			logged += int(own.GetTally().GetLive())
+		}
+	}
+	if lacking+differing > 0 {
+		n.tidyBell.Ring()
+	}
+	var reasons []string
+	for _, r := range []struct {
+		count int
+		what  string
+	}{
+		{lacking, "shards lack a live copy at some holder"},
+		{differing, "shards have copies that differ"},
+		{logged, "log entries belong to unfinished writes"},
+		{len(n.copiesIn(pending)) + len(n.copiesIn(unknown)), "shards are being copied in"},
+		{len(n.copiesIn(sealed)), "shards are being handed over"},
+	} {
+		if r.count > 0 {
+			reasons = append(reasons, fmt.Sprintf("%d %s", r.count, r.what))
+		}
+	}
+	return reasons, nil
+}

@@ -1,0 +1,284 @@
+package shard
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// inlineBytes is the size up to which a write travels inside its commit record.
+	inlineBytes = 32 << 10
+	// maxBulkDeliveries bounds the large writes that a node delivers at once.
+	maxBulkDeliveries = 2
+	chunkSuffix       = 2
+)
+
+// Notes left on a finished write's register.
+var (
+	noteCommitted = []byte{1}
+	noteAborted   = []byte{2}
+)
+
+// logKey names a write's register: LogSpace, the write's ID, its coordinator and a zero byte.
+type logKey []byte
+
+func newLogKey(id uint64, coordinator string) logKey {
+	return append(append(binary.BigEndian.AppendUint64([]byte{LogSpace}, id), coordinator...), 0)
+}
+
+// logKeyOf returns the write that a log entry belongs to, or nil.
+func logKeyOf(entryKey []byte) logKey {
+	end := bytes.IndexByte(entryKey[min(len(entryKey), 9):], 0)
+	if end < 0 {
+		return nil
+	}
+	return bytes.Clone(entryKey[:9+end+1])
+}
+
+func (k logKey) id() uint64          { return binary.BigEndian.Uint64(k[1:]) }
+func (k logKey) coordinator() string { return string(k[9 : len(k)-1]) }
+
+func (k logKey) chunk(i uint32) []byte {
+	return binary.BigEndian.AppendUint32(suffixed(k, chunkSuffix), i)
+}
+
+// Write is a change of any size that takes effect whole or not at all. Its chunks
+// go to a replicated log, and nothing is delivered until its commit record is
+// there too. It belongs to one goroutine, and must end in Commit or Abort.
+type Write struct {
+	n      *Node
+	key    logKey
+	record protocol.Commit
+	size   int
+	ended  bool
+}
+
+// NewWrite starts a write.
+func (n *Node) NewWrite() *Write {
+	w := &Write{n: n, key: newLogKey(n.Runtime.Random(), n.Peer)}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.active[w.key.id()] = true
+	return w
+}
+
+// Add appends a chunk, which the write keeps. Each chunk is acknowledged by its
+// holders before the next is delivered.
+func (w *Write) Add(ctx context.Context, chunk []byte) error {
+	w.record.Inline = append(w.record.Inline, chunk)
+	if w.size += len(chunk); w.size <= inlineBytes {
+		return nil
+	}
+	var e Entries
+	for _, chunk := range w.record.Inline {
+		e.Add(w.key.chunk(w.record.Logged), chunk, true)
+		w.record.Logged++
+	}
+	w.record.Inline = nil
+	if err := w.n.Set(ctx, &e, firstBallot); err != nil {
+		w.Abort()
+		return fmt.Errorf("nothing was written: %w", err)
+	}
+	return nil
+}
+
+// Abort gives up a write that has not been committed.
+func (w *Write) Abort() {
+	if w.ended {
+		return
+	}
+	if w.ended = true; w.record.Logged > 0 {
+		w.n.closeLater(w.key, w.record.Logged, noteAborted)
+	}
+	w.n.deactivate(w.key)
+}
+
+// Commit returns nil once every entry is on the disks of a majority of its
+// holders. delivered, unless nil, hears how many chunks have got that far.
+func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
+	if w.ended {
+		return errors.New("the write has already ended")
+	}
+	defer w.Abort()
+	if w.size == 0 {
+		return nil
+	}
+	n := w.n
+	if err := w.stamp(ctx); err != nil {
+		return fmt.Errorf("nothing was written: %w", err)
+	}
+	// From here on only the register may decide the write.
+	w.ended = true
+	defer n.deactivate(w.key)
+	committed, err := w.decide(ctx)
+	if err != nil {
+		return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", err)
+	}
+	if !committed {
+		return errGivenUp
+	}
+	if err := n.deliverWrite(ctx, w.key, &w.record, delivered); err != nil {
+		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
+	}
+	n.closeLater(w.key, w.record.Logged, noteCommitted)
+	return nil
+}
+
+func (w *Write) stamp(ctx context.Context) error {
+	n := w.n
+	if w.record.Logged > 0 {
+		if _, err := n.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{n.Witness})}}); err != nil {
+			return err
+		}
+	} else {
+		var e Entries
+		for _, chunk := range w.record.Inline {
+			if err := n.Expand(chunk, 0, &e); err != nil {
+				return err
+			}
+		}
+		e.sort()
+		if err := n.hearClocks(ctx, &e); err != nil {
+			return err
+		}
+	}
+	w.record.Stamp = n.clock.next(n.Runtime.Now())
+	return nil
+}
+
+// decide proposes the commit record, which loses only if a holder of the log has
+// taken this node for dead and aborted the write.
+func (w *Write) decide(ctx context.Context) (committed bool, err error) {
+	value, err := proto.Marshal(&w.record)
+	if err != nil {
+		return false, err
+	}
+	o, err := w.n.askRegister(ctx, &protocol.Register{Key: w.key, Ballot: firstBallot, Accept: true, Value: value})
+	if err == nil && o.most(granted) {
+		return true, nil
+	}
+	var record *protocol.Commit
+	if err == nil {
+		record, err = w.n.settle(ctx, w.key, value)
+	}
+	if closed := (*closedError)(nil); errors.As(err, &closed) {
+		return bytes.Equal(closed.note, noteCommitted), nil
+	}
+	return !record.GetAborted(), err
+}
+
+// settle decides a write's record: the one already accepted, or else the proposal.
+func (n *Node) settle(ctx context.Context, key logKey, proposal []byte) (*protocol.Commit, error) {
+	value, err := n.Change(ctx, key, func(accepted []byte) ([]byte, error) {
+		if len(accepted) > 0 {
+			return accepted, nil
+		}
+		return proposal, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	record := &protocol.Commit{}
+	return record, proto.Unmarshal(value, record)
+}
+
+// deliverWrite delivers a committed write. Any number of nodes may, any number of times.
+func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Commit, delivered func(chunks int)) error {
+	if record.Logged > 0 {
+		if err := n.enterBulk(ctx); err != nil {
+			return err
+		}
+		defer n.leaveBulk()
+	}
+	session := n.NewSession()
+	prepare := func(i int, e *Entries) error {
+		e.reset()
+		chunk, err := chunkOf(ctx, session, key, record, i)
+		if err == nil && chunk != nil {
+			err = n.Expand(chunk, record.Stamp, e)
+		}
+		e.sort()
+		return err
+	}
+	total := len(record.Inline) + int(record.Logged)
+	current, next := &Entries{}, &Entries{}
+	if err := prepare(0, current); err != nil {
+		return err
+	}
+	for i := range total {
+		var errs [2]error
+		run.Each(n.Runtime, min(2, total-i), 2, func(task int) {
+			if task == 0 {
+				errs[0] = n.deliver(ctx, current, record.Stamp, record.Stamp)
+			} else {
+				errs[1] = prepare(i+1, next)
+			}
+		})
+		if err := errors.Join(errs[:]...); err != nil {
+			return err
+		}
+		if current, next = next, current; delivered != nil {
+			delivered(i + 1)
+		}
+	}
+	return nil
+}
+
+// chunkOf returns nil for a chunk that has left the log, which happens only
+// after another node has delivered the whole write.
+func chunkOf(ctx context.Context, session *Session, key logKey, record *protocol.Commit, i int) (chunk []byte, err error) {
+	if i < len(record.Inline) {
+		return record.Inline[i], nil
+	}
+	err = session.Entries(ctx, region.Spans{region.Point(key.chunk(uint32(i)))}, func(e store.Entry) bool {
+		chunk = e.Value
+		return false
+	})
+	return chunk, err
+}
+
+func (n *Node) enterBulk(ctx context.Context) error {
+	for {
+		n.mu.Lock()
+		free := n.bulk < maxBulkDeliveries
+		if free {
+			n.bulk++
+		}
+		n.mu.Unlock()
+		if free {
+			return nil
+		}
+		if err := run.Sleep(ctx, n.Runtime, 5*time.Millisecond); err != nil {
+			return err
+		}
+	}
+}
+
+func (n *Node) leaveBulk() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.bulk--
+}
+
+func (n *Node) isActive(id uint64) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.active[id]
+}
+
+func (n *Node) deactivate(key logKey) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	delete(n.active, key.id())
+}

@@ -1,0 +1,159 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"math/bits"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// Version orders the entries of one key: a stamp, then a bit that is set unless
+// the entry is a tombstone. So of a put and a delete with one stamp, the put wins.
+type Version uint64
+
+// MaxStamp is the highest stamp that a Version can hold.
+const MaxStamp = 1<<63 - 1
+
+// NewVersion returns the version of a live entry or of a tombstone.
+func NewVersion(stamp uint64, live bool) Version {
+	if live {
+		return Version(stamp<<1 | 1)
+	}
+	return Version(stamp << 1)
+}
+
+// Live reports whether the entry is not a tombstone.
+func (v Version) Live() bool { return v&1 == 1 }
+
+// Stamp returns the version's stamp.
+func (v Version) Stamp() uint64 { return uint64(v >> 1) }
+
+// Entry is a key's state. Entries of equal key and version have equal values.
+type Entry struct {
+	Key     []byte
+	Version Version
+	Value   []byte
+}
+
+// Tally sums up entries, in any order. The sums wrap, so a Tally can also be a difference.
+type Tally struct {
+	Digest, Live uint64
+	// Bare counts the live entries whose key ends in an empty field: two zero bytes.
+	Bare uint64
+}
+
+// Add counts an entry in.
+func (t *Tally) Add(key []byte, v Version) {
+	t.Digest += fingerprint(key, v)
+	t.Live += uint64(v & 1)
+	t.Bare += bare(key, v)
+}
+
+func (t *Tally) remove(key []byte, v Version) {
+	t.Digest -= fingerprint(key, v)
+	t.Live -= uint64(v & 1)
+	t.Bare -= bare(key, v)
+}
+
+func bare(key []byte, v Version) uint64 {
+	if n := len(key); n < 2 || key[n-1]|key[n-2] != 0 {
+		return 0
+	}
+	return uint64(v & 1)
+}
+
+// Plus returns the sum of two tallies.
+func (t Tally) Plus(other Tally) Tally {
+	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Bare + other.Bare}
+}
+
+// fingerprint is compared between nodes, so it is part of the wire format.
+func fingerprint(key []byte, v Version) uint64 {
+	hi, lo := bits.Mul64(xxhash.Sum64(key)|1, (uint64(v)+1)*0x9e3779b97f4a7c15)
+	return hi ^ lo
+}
+
+// Packer packs entries for the wire, each as: the length of the prefix shared
+// with the previous key, the length and bytes of the rest, the version XORed with
+// the previous one, and the value's length and bytes. Numbers are uvarints.
+type Packer struct {
+	Bytes   []byte
+	key     []byte
+	version Version
+}
+
+// Add packs an entry.
+func (p *Packer) Add(e Entry) {
+	shared := sharedPrefix(p.key, e.Key)
+	b := binary.AppendUvarint(p.Bytes, uint64(shared))
+	b = binary.AppendUvarint(b, uint64(len(e.Key)-shared))
+	b = append(b, e.Key[shared:]...)
+	b = binary.AppendUvarint(b, uint64(e.Version^p.version))
+	b = binary.AppendUvarint(b, uint64(len(e.Value)))
+	p.Bytes = append(b, e.Value...)
+	p.key, p.version = append(p.key[:shared], e.Key[shared:]...), e.Version
+}
+
+func sharedPrefix(a, b []byte) int {
+	n, i := min(len(a), len(b)), 0
+	for ; i+8 <= n; i += 8 {
+		if diff := binary.LittleEndian.Uint64(a[i:]) ^ binary.LittleEndian.Uint64(b[i:]); diff != 0 {
+			return i + bits.TrailingZeros64(diff)/8
+		}
+	}
+	for i < n && a[i] == b[i] {
+		i++
+	}
+	return i
+}
+
+var errMalformed = errors.New("malformed packed entries")
+
+// Unpacker reads what a Packer wrote. Its Key is overwritten by Next.
+type Unpacker struct {
+	Entry
+	rest []byte
+	err  error
+}
+
+// Unpack returns an Unpacker placed before the first entry.
+func Unpack(packed []byte) *Unpacker { return &Unpacker{rest: packed} }
+
+// Next moves to the next entry and reports whether there is one.
+func (u *Unpacker) Next() bool {
+	if len(u.rest) == 0 {
+		return false
+	}
+	shared := u.number()
+	if shared > uint64(len(u.Key)) {
+		u.err, shared = errMalformed, 0
+	}
+	u.Key = append(u.Key[:shared], u.field()...)
+	u.Version ^= Version(u.number())
+	u.Value = u.field()
+	return u.err == nil
+}
+
+// Err returns why Next stopped early, or nil.
+func (u *Unpacker) Err() error { return u.err }
+
+func (u *Unpacker) number() uint64 {
+	v, n := binary.Uvarint(u.rest)
+	if n <= 0 {
+		u.err, u.rest = errMalformed, nil
+		return 0
+	}
+	u.rest = u.rest[n:]
+	return v
+}
+
+func (u *Unpacker) field() (b []byte) {
+	n := u.number()
+	if n > uint64(len(u.rest)) {
+		u.err, u.rest = errMalformed, nil
+		return nil
+	}
+	b, u.rest = u.rest[:n], u.rest[n:]
+	return b
+}

@@ -1,0 +1,84 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+)
+
+// View is the store as it was at one moment. It belongs to one goroutine and must be closed.
+type View struct {
+	it   *pebble.Iterator
+	skip []byte
+}
+
+// View pins the store's present state.
+func (s *Store) View() (*View, error) {
+	it, err := s.db.NewIter(nil)
+	return &View{it: it}, err
+}
+
+// Close releases the view.
+func (v *View) Close() error { return v.it.Close() }
+
+// Scan visits the entries of a span that the fence admits, tombstones too, in
+// order, until visit returns false. An entry's bytes last only for the visit.
+func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool) error {
+	it := v.it
+	it.SetBounds(span.Lo, span.Hi)
+	for ok := it.SeekGE(span.Lo); ok; {
+		key := it.Key()
+		if v.skip = nil; !fence.Admits(key) {
+			v.skip = fence.Skip(key)
+		} else if !visit(decode(key, it.Value())) {
+			break
+		}
+		if v.skip != nil && bytes.Compare(v.skip, key) > 0 {
+			ok = it.SeekGE(v.skip)
+		} else {
+			ok = it.Next()
+		}
+	}
+	return it.Error()
+}
+
+// SkipTo, called during a visit, makes the scan go on from a higher key.
+func (v *View) SkipTo(key []byte) { v.skip = key }
+
+// ScanSet is Scan over each span of a set.
+func (v *View) ScanSet(set region.Set, visit func(Entry) bool) error {
+	fence := region.NewFence(set.Cuts)
+	more := true
+	for i := 0; more && i < len(set.Spans); i++ {
+		err := v.Scan(set.Spans[i], fence, func(e Entry) bool {
+			more = visit(e)
+			return more
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Scan is ScanSet on a view of its own.
+func (s *Store) Scan(set region.Set, visit func(Entry) bool) error {
+	view, err := s.View()
+	if err != nil {
+		return err
+	}
+	return errors.Join(view.ScanSet(set, visit), view.Close())
+}
+
+// Tally sums up the entries of a set.
+func (s *Store) Tally(set region.Set) (Tally, error) {
+	var t Tally
+	err := s.Scan(set, func(e Entry) bool {
+		t.Add(e.Key, e.Version)
+		return true
+	})
+	return t, err
+}

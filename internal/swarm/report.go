@@ -1,0 +1,152 @@
+package swarm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/pht"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// maxReports bounds the members asked at once.
+const maxReports = 32
+
+func (m *Member) storageMembers() []string {
+	var peers []string
+	for _, other := range m.Roster.Members() {
+		if other.Alive && other.Role == member.Storage {
+			peers = append(peers, other.Peer)
+		}
+	}
+	return peers
+}
+
+func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *protocol.Response {
+	resp := &protocol.Response{}
+	if len(report.Loads) > 0 {
+		// The plan comes first: a change made meanwhile then shows as a hand-over.
+		planned := m.balancer.Unsettled(ctx, report.Loads)
+		waiting, err := m.Shards.Unsettled(ctx)
+		if err != nil {
+			return &protocol.Response{Error: err.Error()}
+		}
+		resp.Unsettled = append(planned, waiting...)
+	}
+	resp.Load = m.Load()
+	return resp
+}
+
+func (m *Member) askReports(ctx context.Context, peers []string, loads map[string]*protocol.Load) ([]*protocol.Response, []error) {
+	req := &protocol.Request{Op: &protocol.Request_Report{Report: &protocol.Report{Loads: loads}}}
+	responses, errs := make([]*protocol.Response, len(peers)), make([]error, len(peers))
+	run.Each(m.Runtime, len(peers), maxReports, func(i int) {
+		if peers[i] == m.Peer {
+			responses[i] = m.Handle(ctx, req)
+		} else {
+			responses[i], errs[i] = m.Transport.Call(ctx, peers[i], req)
+		}
+		if cause := responses[i].GetError(); cause != "" {
+			errs[i] = errors.New(cause)
+		}
+	})
+	return responses, errs
+}
+
+// Report asks the living storage members for their loads, and then for what they
+// have yet to settle given those loads. The swarm is settled if there are no reasons.
+func (m *Member) Report(ctx context.Context) (loads map[string]*protocol.Load, reasons []string) {
+	loads = map[string]*protocol.Load{}
+	var answering []string
+	peers := m.storageMembers()
+	responses, errs := m.askReports(ctx, peers, nil)
+	for i, peer := range peers {
+		if errs[i] != nil {
+			reasons = append(reasons, fmt.Sprintf("%s does not report: %v", peer, errs[i]))
+		} else {
+			loads[peer], answering = responses[i].GetLoad(), append(answering, peer)
+		}
+	}
+	if len(peers) == 0 {
+		return loads, []string{"no storage member is within reach"}
+	}
+	responses, errs = m.askReports(ctx, answering, loads)
+	for i, peer := range answering {
+		switch resp := responses[i]; {
+		case errs[i] != nil:
+			reasons = append(reasons, fmt.Sprintf("%s does not report: %v", peer, errs[i]))
+		case len(resp.Unsettled) > 0:
+			reasons = append(reasons, peer+": "+strings.Join(resp.Unsettled, "; "))
+		case !proto.Equal(resp.Load, loads[peer]):
+			reasons = append(reasons, peer+": its load is changing")
+		}
+	}
+	// Members vouch only for their own shards, so look for those that nobody alive holds.
+	if len(reasons) == 0 && len(peers) < m.knownStorageMembers() {
+		if _, err := m.Shards.Survey(ctx, allSpaces()...); err != nil {
+			reasons = append(reasons, err.Error())
+		}
+	}
+	return loads, reasons
+}
+
+func (m *Member) knownStorageMembers() (count int) {
+	for _, other := range m.Roster.Members() {
+		if other.Role == member.Storage {
+			count++
+		}
+	}
+	return count
+}
+
+func allSpaces() []region.Set {
+	sets := []region.Set{{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN})}}}
+	for _, t := range tries {
+		sets = append(sets, region.Set{Spans: region.Spans{region.Prefix([]byte{t.Byte})}})
+	}
+	return sets
+}
+
+// ListShards returns every live shard of the swarm.
+func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
+	holdings, err := m.Shards.Survey(ctx, allSpaces()...)
+	names := map[byte]string{quadkey.CAN: quadkey.Name(quadkey.CAN)}
+	for _, t := range tries {
+		names[t.Byte] = t.name
+	}
+	var shards []status.Shard
+	seen := map[uint64]bool{}
+	for _, h := range holdings {
+		if seen[h.Shard.Id] {
+			continue
+		}
+		seen[h.Shard.Id] = true
+		s := status.Shard{Ordering: names[shard.Space(h.Shard)], Label: label(h.Shard), Generation: h.Shard.Generation, Entries: h.Entries}
+		for _, holder := range h.Shard.Holders {
+			s.Holders = append(s.Holders, holder.Peer)
+		}
+		shards = append(shards, s)
+	}
+	return shards, err
+}
+
+// label spells a shard's path from its root.
+func label(s *protocol.Shard) string {
+	if s.Place != nil {
+		return pht.Label(s.Place.Label).String()
+	}
+	path := []byte("0/")
+	for _, cut := range s.Region.Cuts {
+		path = append(path, map[bool]byte{false: '0', true: '1'}[cut.Upper])
+	}
+	return string(path)
+}

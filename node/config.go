@@ -1,0 +1,99 @@
+package node
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/member"
+)
+
+// Config says how to open a Node. Each field's zero value is its default.
+type Config struct {
+	// DataDir keeps the node's identity and data. Without one, the node is a
+	// client of the swarm at Bootstrap, and keeps nothing.
+	DataDir string
+	// Listen is multiaddrs to listen on, by default TCP and QUIC on port 4747.
+	// DataDir remembers them, as it does Bootstrap, Role and Capacity.
+	Listen []string
+	// Bootstrap is multiaddrs of members of the swarm to join. A node with a new
+	// DataDir and none of these founds a swarm.
+	Bootstrap []string
+	// Role is "storage", the default, or "client" or "bootstrap", which hold no data.
+	Role string
+	// Capacity is the node's share of the data, relative to the default of 1.
+	Capacity float64
+
+	// Open lets anyone join. It and the next four fields are the swarm's settings:
+	// the founder's count, and the others learn them.
+	Open bool
+	// Replicas is the number of copies of each shard, 3 by default and at most 15.
+	Replicas int
+	// Bucket is the number of entries above which a leaf of the trie splits:
+	// 10,000 by default, and from 2 to 1,000,000.
+	Bucket int
+	// Balance names the policy that spreads the load.
+	Balance string
+	// RepairAfter is how long a holder may be gone before it is replaced, 5 minutes by default.
+	RepairAfter time.Duration
+
+	// AllowURLs are the URL prefixes that SERVICE, LOAD and JSON-LD contexts may fetch.
+	AllowURLs []string
+	// CORSOrigins are the web origins that may use the HTTP API.
+	CORSOrigins []string
+	// PublicRead lets HTTP clients read without the token.
+	PublicRead bool
+	// QueryMemory is the number of bytes that one query may hold.
+	QueryMemory int64
+	// Logger gets the node's log, which is otherwise discarded.
+	Logger *slog.Logger
+}
+
+const (
+	defaultReplicas    = 3
+	maxReplicas        = 15
+	defaultBucket      = 10_000
+	minBucket          = 2
+	maxBucket          = 1_000_000
+	defaultRepairAfter = 5 * time.Minute
+)
+
+// policies lists the values of Config.Balance, the default first.
+var policies = []string{"relative", "off"}
+
+// settings returns the settings of a swarm that this node would found.
+func (c *Config) settings() (member.Settings, error) {
+	s := member.Settings{
+		Open:        c.Open,
+		Replicas:    cmp.Or(c.Replicas, defaultReplicas),
+		Bucket:      cmp.Or(c.Bucket, defaultBucket),
+		Balance:     cmp.Or(c.Balance, policies[0]),
+		RepairAfter: cmp.Or(c.RepairAfter, defaultRepairAfter),
+	}
+	var err error
+	switch {
+	case s.Replicas < 1 || s.Replicas > maxReplicas:
+		err = fmt.Errorf("replicas must be from 1 to %d, not %d", maxReplicas, s.Replicas)
+	case s.Bucket < minBucket || s.Bucket > maxBucket:
+		err = fmt.Errorf("bucket must be from %d to %d, not %d", minBucket, maxBucket, s.Bucket)
+	case !slices.Contains(policies, s.Balance):
+		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(policies, ", "), s.Balance)
+	case s.RepairAfter < 0:
+		err = fmt.Errorf("repair-after must not be negative, and is %v", s.RepairAfter)
+	default:
+		return s, nil
+	}
+	return s, invalidError{err}
+}
+
+// warnOfIgnored tells the operator about settings that only a founder's count.
+func (c *Config) warnOfIgnored(swarm member.Settings) {
+	if c.Open && !swarm.Open || c.Replicas != 0 && c.Replicas != swarm.Replicas || c.Bucket != 0 && c.Bucket != swarm.Bucket ||
+		c.Balance != "" && c.Balance != swarm.Balance || c.RepairAfter != 0 && c.RepairAfter != swarm.RepairAfter {
+		c.Logger.Warn("the swarm keeps the settings that it was founded with", "open", swarm.Open, "replicas", swarm.Replicas,
+			"bucket", swarm.Bucket, "balance", swarm.Balance, "repair-after", swarm.RepairAfter)
+	}
+}

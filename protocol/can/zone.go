@@ -1,0 +1,67 @@
+package can
+
+import (
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// Whole returns the first zone, without an ID or holders.
+func Whole() *protocol.Shard { return newZone(nil, nil) }
+
+func newZone(cuts []*protocol.Cut, holders []*protocol.Holder) *protocol.Shard {
+	all := region.Prefix([]byte{quadkey.CAN})
+	return &protocol.Shard{Region: &protocol.Region{Lo: all.Lo, Hi: all.Hi, Cuts: cuts}, Holders: holders}
+}
+
+// Split returns zones to replace one, with its holders. Each split is at the
+// centroid, and takes the dimensions in turn. sample is at least two evenly
+// spread keys of the zone, and a new zone should get at most room of them.
+func Split(zone *protocol.Shard, sample [][]byte, room int) []*protocol.Shard {
+	type point struct {
+		key    []byte
+		fields region.Fields
+	}
+	points := make([]point, len(sample))
+	for i, key := range sample {
+		points[i] = point{key, region.Split(key)}
+	}
+	const maxSplitDepth = 5
+	var zones []*protocol.Shard
+	var descend func(path []*protocol.Cut, points []point, depth int)
+	descend = func(path []*protocol.Cut, points []point, depth int) {
+		if len(points) < 2 || depth > 0 && len(points) <= room || depth == maxSplitDepth {
+			zones = append(zones, newZone(path, zone.Holders))
+			return
+		}
+		dimension := uint32(len(path) % region.Dimensions)
+		slices.SortFunc(points, func(a, b point) int { return a.fields.Compare(&b.fields, dimension) })
+		middle := len(points) / 2
+		sides := bothSides(dimension, points[middle].key)
+		descend(append(slices.Clip(path), sides[0]), points[:middle], depth+1)
+		descend(append(slices.Clip(path), sides[1]), points[middle:], depth+1)
+	}
+	descend(zone.Region.Cuts, points, 0)
+	return zones
+}
+
+// Sibling returns the region on the lower side of an upper zone's last split, and nil for any other zone.
+func Sibling(zone *protocol.Shard) *protocol.Region {
+	cuts := zone.Region.Cuts
+	last := len(cuts) - 1
+	if last < 0 || !cuts[last].Upper {
+		return nil
+	}
+	return newZone(append(slices.Clip(cuts[:last]), bothSides(cuts[last].Dimension, cuts[last].Bound)[0]), nil).Region
+}
+
+// Merge returns the zone that replaces two siblings, or nil if they are not siblings.
+func Merge(lower, upper *protocol.Shard, holders []*protocol.Holder) *protocol.Shard {
+	sibling := Sibling(upper)
+	if sibling == nil || !region.SameKeys([]*protocol.Region{sibling}, []*protocol.Region{lower.Region}) {
+		return nil
+	}
+	return newZone(sibling.Cuts[:len(sibling.Cuts)-1], holders)
+}
