@@ -1,0 +1,126 @@
+package sparql
+
+import (
+	"context"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// changes turns a sequence of operations into one source.Write, in which a put
+// outweighs a delete whatever their order.
+//
+// A delete therefore goes to the Write at once, and so does a put that no later
+// operation could undo. Only what a later operation needs stays in memory.
+type changes struct {
+	write   source.Write
+	budget  *eval.Budget
+	overlay *overlay
+	result  UpdateResult
+	// held are the puts that have not gone to the Write, and have not been undone.
+	held map[rdf.Quad]struct{}
+
+	// readLater and deletedLater say what the operations after this one do.
+	readLater, deletedLater bool
+	// puts and deletes are this operation's, which it must not see itself.
+	puts, deletes []rdf.Quad
+}
+
+func newChanges(base source.Source, write source.Write, budget *eval.Budget) *changes {
+	return &changes{write: write, budget: budget, overlay: newOverlay(base), held: map[rdf.Quad]struct{}{}}
+}
+
+// view returns the quads as the finished operations left them.
+func (c *changes) view() source.Source {
+	if len(c.overlay.changed) == 0 {
+		return c.overlay.base
+	}
+	return c.overlay
+}
+
+func (c *changes) begin(readLater, deletedLater bool) {
+	c.readLater, c.deletedLater = readLater, deletedLater
+}
+
+func (c *changes) put(ctx context.Context, quads []rdf.Quad) error {
+	c.result.Inserted += int64(len(quads))
+	if c.readLater || c.deletedLater {
+		if err := c.remember(&c.puts, quads); err != nil {
+			return err
+		}
+	}
+	if c.deletedLater || len(quads) == 0 {
+		return nil
+	}
+	return c.write.Put(ctx, quads)
+}
+
+func (c *changes) delete(ctx context.Context, quads []rdf.Quad) error {
+	c.result.Deleted += int64(len(quads))
+	for _, q := range quads {
+		delete(c.held, q)
+	}
+	if c.readLater {
+		if err := c.remember(&c.deletes, quads); err != nil {
+			return err
+		}
+	}
+	return c.write.Delete(ctx, quads)
+}
+
+func (c *changes) remember(list *[]rdf.Quad, quads []rdf.Quad) error {
+	// A quad stands in the list, the overlay's map and indexes, and held.
+	const bookkeeping = 400
+	clone := func(t rdf.Term) rdf.Term { return rdf.Term(strings.Clone(string(t))) }
+	for _, q := range quads {
+		if err := c.budget.Take(sizeOf(q) + bookkeeping); err != nil {
+			return err
+		}
+		*list = append(*list, rdf.Quad{S: clone(q.S), P: clone(q.P), O: clone(q.O), G: clone(q.G)})
+	}
+	return nil
+}
+
+func sizeOf(quads ...rdf.Quad) (bytes int) {
+	const quadBytes = 64
+	for _, q := range quads {
+		bytes += quadBytes + len(q.S) + len(q.P) + len(q.O) + len(q.G)
+	}
+	return bytes
+}
+
+// end shows the operation's changes to those after it.
+func (c *changes) end() {
+	for _, q := range c.deletes {
+		c.overlay.set(q, false)
+	}
+	for _, q := range c.puts {
+		if c.readLater {
+			c.overlay.set(q, true)
+		}
+		if c.deletedLater {
+			c.held[q] = struct{}{}
+		}
+	}
+	c.puts, c.deletes = nil, nil
+}
+
+func (c *changes) commit(ctx context.Context, progress func(done, total int64)) error {
+	if c.result == (UpdateResult{}) {
+		return nil
+	}
+	const batchSize = 1024
+	var quads []rdf.Quad
+	for q := range c.held {
+		delete(c.held, q)
+		if quads = append(quads, q); len(quads) == batchSize || len(c.held) == 0 {
+			if err := c.write.Put(ctx, quads); err != nil {
+				return err
+			}
+			quads = quads[:0]
+		}
+	}
+	return c.write.Commit(ctx, progress)
+}

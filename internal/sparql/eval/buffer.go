@@ -1,0 +1,200 @@
+package eval
+
+import (
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// buffer is where an operator makes its rows. It pushes them on a batch at a
+// time, and reuses their memory.
+type buffer struct {
+	x     *Execution
+	next  operator
+	width int
+	// rows[:count] are made, and the rest are spare.
+	rows  []Row
+	count int
+	// size is that of the next batch. It starts small under a LIMIT, and grows to fullSize.
+	size, fullSize int
+}
+
+func (p *pipeline) newBuffer(next operator) *buffer {
+	b := &buffer{x: p.x, next: next, width: p.layout.Width(), size: p.firstBatch, fullSize: p.fullBatch}
+	p.buffers = append(p.buffers, b)
+	return b
+}
+
+// draft returns a new row that starts as a copy of from. Unless commit follows, it is dropped.
+func (b *buffer) draft(from Row) Row {
+	if b.count == len(b.rows) {
+		b.rows = appendRows(b.rows, min(3*len(b.rows)+1, b.size-len(b.rows)), b.width)
+	}
+	row := b.rows[b.count]
+	copy(row, from)
+	return row
+}
+
+func appendRows(rows []Row, n, width int) []Row {
+	terms := make([]rdf.Term, n*width)
+	rows = append(make([]Row, 0, len(rows)+n), rows...)
+	for i := range n {
+		rows = append(rows, terms[i*width:(i+1)*width:(i+1)*width])
+	}
+	return rows
+}
+
+func (b *buffer) commit() error {
+	if b.count++; b.count < b.size {
+		return nil
+	}
+	b.size = min(4*b.size, b.fullSize)
+	return b.send(false)
+}
+
+func (b *buffer) send(last bool) error {
+	if err := b.x.ctx.Err(); err != nil {
+		return err
+	}
+	rows := b.rows[:b.count]
+	b.count = 0
+	return b.next.push(rows, last)
+}
+
+// end finishes an operator's push.
+func (b *buffer) end(last bool) error {
+	if !last {
+		return nil
+	}
+	return b.send(true)
+}
+
+func (b *buffer) add(row Row) error {
+	b.draft(row)
+	return b.commit()
+}
+
+func (b *buffer) addAll(rows []Row) error {
+	for _, row := range rows {
+		if err := b.add(row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// join adds the row with the terms in the given slots, unless it holds others
+// there. Empty terms and NoSlot are passed over.
+func (b *buffer) join(row Row, slots []plan.Slot, terms []rdf.Term) error {
+	joined := b.draft(row)
+	for i, slot := range slots {
+		switch term := terms[i]; {
+		case slot == plan.NoSlot || term == "":
+		case joined[slot] == "":
+			joined[slot] = term
+		case joined[slot] != term:
+			return b.x.tick()
+		}
+	}
+	return b.commit()
+}
+
+// gatherer turns the small batches that come out of filters into full ones.
+type gatherer struct{ *buffer }
+
+func (p *pipeline) gather(next operator) operator { return gatherer{p.newBuffer(next)} }
+
+func (g gatherer) push(rows []Row, last bool) error {
+	if g.count == 0 && (last || 2*len(rows) >= g.size) {
+		g.size = min(4*g.size, g.fullSize)
+		return g.next.push(rows, last)
+	}
+	if err := g.addAll(rows); err != nil {
+		return err
+	}
+	return g.end(last)
+}
+
+// partition moves the rows that pass to the front, in their order, and returns how many they are.
+func partition(rows []Row, passes func(Row) bool) int {
+	n := 0
+	for i, row := range rows {
+		if passes(row) {
+			rows[n], rows[i] = row, rows[n]
+			n++
+		}
+	}
+	return n
+}
+
+// pick appends the row's terms in the given slots.
+func pick(dst []rdf.Term, row Row, slots []plan.Slot) []rdf.Term {
+	for _, slot := range slots {
+		dst = append(dst, row[slot])
+	}
+	return dst
+}
+
+func valueOf(n plan.Node, row Row) rdf.Term {
+	if n.Slot == plan.NoSlot {
+		return n.Term
+	}
+	return row[n.Slot]
+}
+
+// tags holds two bytes for each number that a row of a batch can be given.
+var tags = func() rdf.Term {
+	text := make([]byte, 0, 2*maxBatchSize)
+	for i := range maxBatchSize {
+		text = append(text, byte(i>>8), byte(i))
+	}
+	return rdf.Term(text)
+}()
+
+func tagOf(number int) rdf.Term { return tags[2*number : 2*number+2] }
+
+func numberOf(tag rdf.Term) int { return int(tag[0])<<8 | int(tag[1]) }
+
+// seeder makes the input of a nested pipeline: a numbered row for each distinct
+// value that a batch has in some slots.
+type seeder struct {
+	from, to []plan.Slot
+	tag      plan.Slot
+	width    int
+	distinct keySet
+	key      []rdf.Term
+	rows     []Row
+	// numbers holds the number of each row's seed.
+	numbers []int
+}
+
+func (s *seeder) seedsFor(rows []Row) []Row {
+	s.distinct.reset(len(s.from), len(rows))
+	s.numbers = s.numbers[:0]
+	for _, row := range rows {
+		s.key = pick(s.key[:0], row, s.from)
+		number, _ := s.distinct.add(s.key)
+		s.numbers = append(s.numbers, number)
+	}
+	if missing := s.distinct.count - len(s.rows); missing > 0 {
+		s.rows = appendRows(s.rows, missing, s.width)
+	}
+	seeds := s.rows[:s.distinct.count]
+	for number, seed := range seeds {
+		clear(seed)
+		seed[s.tag] = tagOf(number)
+		for i, term := range s.distinct.key(number) {
+			seed[s.to[i]] = term
+		}
+	}
+	return seeds
+}
+
+// resized returns n zero values, in the slice's memory if that is enough.
+func resized[T any](values []T, n int) []T {
+	if cap(values) < n {
+		return make([]T, n)
+	}
+	values = values[:n]
+	clear(values)
+	return values
+}

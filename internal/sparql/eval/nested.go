@@ -1,0 +1,116 @@
+package eval
+
+import (
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/xsd"
+)
+
+// This file holds the operators that feed their input to steps of their own.
+
+type union struct {
+	branches []operator
+	out      *buffer
+}
+
+func (p *pipeline) newUnion(step *plan.Union, next operator) (operator, error) {
+	u := &union{out: p.newBuffer(next)}
+	for _, steps := range step.Branches {
+		branch, err := p.chain(steps, sink(u.out.addAll))
+		if err != nil {
+			return nil, err
+		}
+		u.branches = append(u.branches, branch)
+	}
+	return u, nil
+}
+
+func (u *union) push(rows []Row, last bool) error {
+	for _, branch := range u.branches {
+		if err := branch.push(rows, last); err != nil {
+			return err
+		}
+	}
+	return u.out.end(last)
+}
+
+type optional struct {
+	tag     plan.Slot
+	right   operator
+	out     *buffer
+	matched []bool
+}
+
+func (p *pipeline) newOptional(step *plan.Optional, next operator) (operator, error) {
+	o := &optional{tag: step.Tag, out: p.newBuffer(next)}
+	var err error
+	o.right, err = p.chain(step.Right, sink(func(rows []Row) error {
+		for _, row := range rows {
+			o.matched[numberOf(row[o.tag])] = true
+		}
+		return o.out.addAll(rows)
+	}))
+	return p.gather(o), err
+}
+
+func (o *optional) push(rows []Row, last bool) error {
+	if len(rows) == 0 {
+		return o.out.end(last)
+	}
+	o.matched = resized(o.matched, len(rows))
+	for i, row := range rows {
+		row[o.tag] = tagOf(i)
+	}
+	if err := o.right.push(rows, true); err != nil {
+		return err
+	}
+	unmatched := partition(rows, func(row Row) bool { return !o.matched[numberOf(row[o.tag])] })
+	if err := o.out.addAll(rows[:unmatched]); err != nil {
+		return err
+	}
+	return o.out.end(last)
+}
+
+type exists struct {
+	step    *plan.Exists
+	pattern *pipeline
+	seeder  seeder
+	next    operator
+	found   []bool
+	missing int
+}
+
+func (p *pipeline) newExists(step *plan.Exists, next operator) (operator, error) {
+	e := &exists{step: step, next: next, seeder: seeder{from: step.Inputs, to: step.Inputs, tag: step.Tag, width: p.layout.Width()}}
+	var err error
+	e.pattern, err = p.x.newPipeline(plan.Pipeline{Layout: p.layout, Steps: step.Pattern}, step.Tag, e.note)
+	return p.gather(e), err
+}
+
+func (e *exists) note(rows []Row) error {
+	for _, row := range rows {
+		if number := numberOf(row[e.step.Tag]); !e.found[number] {
+			e.found[number] = true
+			e.missing--
+		}
+	}
+	if e.missing == 0 {
+		return &e.pattern.stop
+	}
+	return nil
+}
+
+func (e *exists) push(rows []Row, last bool) error {
+	if len(rows) > 0 {
+		seeds := e.seeder.seedsFor(rows)
+		e.found, e.missing = resized(e.found, len(seeds)), len(seeds)
+		if err := e.pattern.run(seeds); err != nil {
+			return err
+		}
+	}
+	for i, row := range rows {
+		if row[e.step.Into] = xsd.False; e.found[e.seeder.numbers[i]] {
+			row[e.step.Into] = xsd.True
+		}
+	}
+	return e.next.push(rows, last)
+}

@@ -1,0 +1,204 @@
+package eval
+
+import (
+	"crypto/rand"
+	"slices"
+	"strconv"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// Blanks makes blank nodes that no other request, on any node, will make. The zero value is ready to use.
+type Blanks struct {
+	random string
+	scope  int64
+}
+
+// NextScope makes each label stand for a new node.
+func (b *Blanks) NextScope() { b.scope++ }
+
+// Prefix is what the labels of the current scope start with.
+func (b *Blanks) Prefix() string {
+	if b.random == "" {
+		b.random = rand.Text()
+	}
+	return b.random + strconv.FormatInt(b.scope, 36) + "_"
+}
+
+// Rename returns the current scope's node for a blank node, and any other term as it is.
+func (b *Blanks) Rename(t rdf.Term) rdf.Term {
+	if t.Kind() != rdf.KindBlank {
+		return t
+	}
+	return rdf.Term("_:" + b.Prefix() + t.Value())
+}
+
+// Template makes quads from solutions.
+type Template struct {
+	x     *Execution
+	quads [][4]plan.Node
+	batch []rdf.Quad
+}
+
+// NewTemplate prepares quads for the execution's rows. Those without a graph go into the one given.
+func (x *Execution) NewTemplate(quads []syntax.Quad, graph rdf.Term) *Template {
+	t := &Template{x: x}
+	for _, q := range quads {
+		if q.G == (syntax.Node{}) {
+			q.G.Term = graph
+		}
+		var nodes [4]plan.Node
+		inScope := true
+		for i, n := range [4]syntax.Node{q.S, q.P, q.O, q.G} {
+			nodes[i] = x.nodeOf(n)
+			inScope = inScope && (n.Var == "" || nodes[i].Slot != plan.NoSlot)
+		}
+		if inScope {
+			t.quads = append(t.quads, nodes)
+		}
+	}
+	return t
+}
+
+// nodeOf finds a variable among those projected.
+func (x *Execution) nodeOf(n syntax.Node) plan.Node {
+	if slot := x.plan.Layout.Find(n.Var); slot < len(x.plan.Vars) {
+		return plan.Node{Term: n.Term, Slot: slot}
+	}
+	return plan.Node{Slot: plan.NoSlot}
+}
+
+// Fill passes the rows' quads to emit, in batches that are valid until it returns.
+// It leaves out those with an unbound variable, or a term where its kind cannot stand.
+func (t *Template) Fill(rows []Row, emit func([]rdf.Quad) error) error {
+	t.batch = t.batch[:0]
+	for i, row := range rows {
+		t.x.blanks.NextScope()
+		for _, nodes := range t.quads {
+			q := rdf.Quad{S: t.term(nodes[0], row), P: t.term(nodes[1], row), O: t.term(nodes[2], row), G: t.term(nodes[3], row)}
+			if isResource(q.S) && q.P.Kind() == rdf.KindIRI && q.O != "" && (nodes[3].Slot == plan.NoSlot || isResource(q.G)) {
+				t.batch = append(t.batch, q)
+			}
+		}
+		if len(t.batch) >= defaultBatchSize || len(t.batch) > 0 && i == len(rows)-1 {
+			if err := emit(t.batch); err != nil {
+				return err
+			}
+			t.batch = t.batch[:0]
+		}
+	}
+	return nil
+}
+
+func (t *Template) term(n plan.Node, row Row) rdf.Term {
+	if n.Slot != plan.NoSlot {
+		return row[n.Slot]
+	}
+	return t.x.blanks.Rename(n.Term)
+}
+
+func isResource(t rdf.Term) bool { return t.Kind() == rdf.KindIRI || t.Kind() == rdf.KindBlank }
+
+// Construct passes the template's triples to emit, each once, in batches that are not empty.
+func (x *Execution) Construct(triples []syntax.Triple, emit func([]rdf.Quad) error) error {
+	quads := make([]syntax.Quad, len(triples))
+	for i, t := range triples {
+		quads[i] = syntax.Quad{S: t.S, P: t.P, O: t.O}
+	}
+	template, seen := x.NewTemplate(quads, ""), tripleSet{account: x.newAccount()}
+	return x.run(func(rows []Row) error {
+		return template.Fill(rows, func(batch []rdf.Quad) error {
+			fresh, err := seen.keepNew(batch[:0], batch)
+			if err != nil || len(fresh) == 0 {
+				return err
+			}
+			return emit(fresh)
+		})
+	})
+}
+
+// describer lists the triples of some subjects, and of the blank nodes that those lead to.
+type describer struct {
+	x     *Execution
+	graph plan.Active
+	emit  func([]rdf.Quad) error
+	held  account
+	// subjects are all that have been asked for. The first done have been described.
+	subjects keySet
+	done     int
+	batch    []rdf.Quad
+}
+
+// Describe passes to emit, in batches that are not empty, the triples in the
+// merged graphs that describe the targets.
+func (x *Execution) Describe(targets []syntax.Node, graphs plan.Graphs, emit func([]rdf.Quad) error) error {
+	if graphs.None {
+		return nil
+	}
+	d := &describer{x: x, graph: plan.Active{Graphs: graphs, Slot: plan.NoSlot}, emit: emit, held: x.newAccount(), subjects: newKeySet(1)}
+	var slots []plan.Slot
+	for _, target := range targets {
+		if n := x.nodeOf(target); n.Slot != plan.NoSlot {
+			slots = append(slots, n.Slot)
+		} else if err := d.add(n.Term); err != nil {
+			return err
+		}
+	}
+	if len(slots) > 0 {
+		err := x.run(func(rows []Row) error {
+			for _, row := range rows {
+				for _, slot := range slots {
+					if err := d.add(row[slot]); err != nil {
+						return err
+					}
+				}
+			}
+			return d.describe(x.root.fullBatch)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return d.describe(1)
+}
+
+func (d *describer) add(subject rdf.Term) (err error) {
+	if isResource(subject) {
+		_, _, err = d.subjects.keep([]rdf.Term{subject}, &d.held)
+	}
+	return err
+}
+
+// describe goes on while at least so many subjects are waiting.
+func (d *describer) describe(least int) error {
+	for d.subjects.count-d.done >= least {
+		req := source.Request{Graphs: d.graph.Graphs.Graphs, Stats: &d.x.described.source}
+		for ; d.done < d.subjects.count && len(req.Triples) < maxBatchSize; d.done++ {
+			req.Triples = append(req.Triples, source.Triple{S: d.subjects.terms[d.done]})
+		}
+		if err := d.x.read(d.x.config.Source.Scan(req), d.graph.Merged(), d.pass); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *describer) pass(quads []rdf.Quad) error {
+	if len(quads) == 0 {
+		return nil
+	}
+	d.batch = slices.Grow(d.batch[:0], len(quads))
+	for _, q := range quads {
+		d.batch = append(d.batch, rdf.Quad{S: q.S, P: q.P, O: q.O})
+		if q.O.Kind() == rdf.KindBlank {
+			if err := d.add(q.O); err != nil {
+				return err
+			}
+		}
+	}
+	d.x.described.rows += int64(len(quads))
+	return d.emit(d.batch)
+}

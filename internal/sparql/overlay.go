@@ -1,0 +1,184 @@
+package sparql
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// overlay is a source.Source with some quads added and removed in memory. It
+// must not be changed while it is being read.
+type overlay struct {
+	base    source.Source
+	changed map[rdf.Quad]change
+	// added lists every quad that was ever added. byTerm finds them by subject, predicate and object.
+	added  []rdf.Quad
+	byTerm [3]map[rdf.Term][]int
+}
+
+type change struct{ present, listed bool }
+
+func newOverlay(base source.Source) *overlay {
+	return &overlay{base: base, changed: map[rdf.Quad]change{}, byTerm: [3]map[rdf.Term][]int{{}, {}, {}}}
+}
+
+func (o *overlay) set(q rdf.Quad, present bool) {
+	listed := o.changed[q].listed
+	if present && !listed {
+		for at, index := range o.byTerm {
+			term := source.Position(at).Of(q)
+			index[term] = append(index[term], len(o.added))
+		}
+		o.added, listed = append(o.added, q), true
+	}
+	o.changed[q] = change{present: present, listed: listed}
+}
+
+// additions returns the added quads that the request selects, sorted by subject.
+func (o *overlay) additions(req source.Request) ([]rdf.Quad, error) {
+	passes := func(rdf.Quad) bool { return true }
+	if req.Filter != "" {
+		var err error
+		if passes, err = expr.CompileFilter(req.Filter); err != nil {
+			return nil, err
+		}
+	}
+	var quads []rdf.Quad
+	asked := map[source.Triple]bool{}
+	for _, t := range req.Triples {
+		if asked[t] {
+			continue
+		}
+		asked[t] = true
+		for q := range o.candidates(t) {
+			if t.Matches(q) && o.changed[q].present && req.Admits(q) && passes(q) {
+				quads = append(quads, q)
+			}
+		}
+	}
+	slices.SortStableFunc(quads, bySubject)
+	return quads, nil
+}
+
+func (o *overlay) candidates(t source.Triple) func(func(rdf.Quad) bool) {
+	var fewest []int
+	narrowed := false
+	for at, term := range [3]rdf.Term{t.S, t.P, t.O} {
+		if list := o.byTerm[at][term]; term != "" && (!narrowed || len(list) < len(fewest)) {
+			fewest, narrowed = list, true
+		}
+	}
+	if !narrowed {
+		return slices.Values(o.added)
+	}
+	return func(yield func(rdf.Quad) bool) {
+		for _, i := range fewest {
+			if !yield(o.added[i]) {
+				return
+			}
+		}
+	}
+}
+
+func bySubject(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) }
+
+type cursorFunc func(ctx context.Context) ([]rdf.Quad, error)
+
+func (f cursorFunc) Next(ctx context.Context) ([]rdf.Quad, error) { return f(ctx) }
+
+// Scan weaves the additions into the base's quads by subject, which keeps that order where it is promised.
+func (o *overlay) Scan(req source.Request) source.Cursor {
+	additions, err := o.additions(req)
+	limit, passed := req.Limit, int64(0)
+	if limit > 0 {
+		req.Limit += int64(len(o.changed))
+	}
+	base, ended := o.base.Scan(req), false
+	var batch []rdf.Quad
+	return cursorFunc(func(ctx context.Context) ([]rdf.Quad, error) {
+		for batch = batch[:0]; len(batch) == 0 && !ended && err == nil; {
+			var quads []rdf.Quad
+			if quads, err = base.Next(ctx); len(quads) == 0 {
+				batch, ended = additions, true
+			}
+			for _, q := range quads {
+				for len(additions) > 0 && additions[0].S <= q.S {
+					batch, additions = append(batch, additions[0]), additions[1:]
+				}
+				if _, changed := o.changed[q]; !changed {
+					batch = append(batch, q)
+				}
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		if passed += int64(len(batch)); limit > 0 && passed >= limit {
+			batch, ended, passed = batch[:int64(len(batch))-(passed-limit)], true, limit
+		}
+		return batch, nil
+	})
+}
+
+// Star scans each arm, since the base may leave out a subject that an addition completes.
+func (o *overlay) Star(req source.StarRequest) source.Cursor {
+	arms := req.Arms
+	return cursorFunc(func(ctx context.Context) ([]rdf.Quad, error) {
+		var all []rdf.Quad
+		for ; len(arms) > 0; arms = arms[1:] {
+			scan := source.Request{Graphs: req.Graphs, Stats: req.Stats}
+			for _, subject := range req.Subjects {
+				scan.Triples = append(scan.Triples, source.Triple{S: subject, P: arms[0].P, O: arms[0].O})
+			}
+			err := drain(ctx, o.Scan(scan), func(quads []rdf.Quad) error {
+				all = append(all, quads...)
+				return nil
+			})
+			if err != nil {
+				return nil, err
+			}
+		}
+		slices.SortStableFunc(all, bySubject)
+		return all, nil
+	})
+}
+
+func (o *overlay) Count(ctx context.Context, req source.Request) (n int64, err error) {
+	err = drain(ctx, o.Scan(req), func(quads []rdf.Quad) error {
+		n += int64(len(quads))
+		return nil
+	})
+	return n, err
+}
+
+func (o *overlay) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
+	req.Limit = 0
+	return drain(ctx, o.Scan(req), func(quads []rdf.Quad) error {
+		for _, q := range quads {
+			if err := each(at.Of(q), 1); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (o *overlay) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
+	return o.base.Estimate(ctx, reqs)
+}
+
+func drain(ctx context.Context, cursor source.Cursor, each func([]rdf.Quad) error) error {
+	for {
+		quads, err := cursor.Next(ctx)
+		if err != nil || len(quads) == 0 {
+			return err
+		}
+		if err := each(quads); err != nil {
+			return err
+		}
+	}
+}

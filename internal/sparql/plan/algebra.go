@@ -1,0 +1,238 @@
+package plan
+
+import (
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// This file holds the form in which patterns are analysed: the SPARQL algebra,
+// with joins gathered into lists that may be put in any order.
+
+// vars says what a pattern does with variables.
+type vars struct {
+	// certain are bound in every solution, and maybe in some.
+	certain, maybe set
+	// mentioned also has those that are only read.
+	mentioned set
+}
+
+func (v *vars) variables() *vars { return v }
+
+func bindsAll(slots ...Slot) vars {
+	all := setOf(slots...)
+	return vars{certain: all, maybe: all, mentioned: all}
+}
+
+func (v *vars) join(other *vars) {
+	v.certain, v.maybe, v.mentioned = v.certain.union(other.certain), v.maybe.union(other.maybe), v.mentioned.union(other.mentioned)
+}
+
+// operand is one side of a join: *triple, *closure, *values, *union, *group,
+// *graph, *subquery or *service.
+type operand interface{ variables() *vars }
+
+// graphScope is the active graph of a GRAPH clause, or the default graph.
+type graphScope struct {
+	active Active
+	// name is set for GRAPH <iri>.
+	name rdf.Term
+	// exists is set for the default graph, which needs no proof.
+	exists bool
+}
+
+type triple struct {
+	vars
+	scan  Scan
+	graph *graphScope
+	// population is the estimate of the predicate's quads, whatever their objects.
+	population int64
+	domains    domains
+}
+
+type closure struct {
+	vars
+	s, o Node
+	path *syntax.Path
+}
+
+type values struct {
+	vars
+	table Values
+}
+
+type union struct {
+	vars
+	branches []*group
+}
+
+// graph is a GRAPH clause that is more than triples. Its inside keeps the graph's
+// name in a slot of its own, since the variable is not in scope there.
+type graph struct {
+	vars
+	scope *graphScope
+	name  Slot
+	inner *group
+}
+
+type service struct {
+	vars
+	step Service
+}
+
+type subquery struct {
+	vars
+	selection *selection
+	outputs   []Link
+}
+
+type group struct {
+	vars
+	stages  []*stage
+	filters []*expression
+	// exposed are the variables that the stages must not find bound from outside,
+	// and exposedByFilters those that the filters must not.
+	exposed, exposedByFilters set
+}
+
+// stage is operands to join, and then at most one operation that joins do not commute with.
+type stage struct {
+	operands        []operand
+	optional, minus *group
+	bind            *expression
+	target          Slot
+	// certain is what is bound for sure once the operands have been joined.
+	certain set
+}
+
+// reads returns the variables that the stage's closing operation depends on.
+func (s *stage) reads() set {
+	switch {
+	case s.optional != nil:
+		return s.optional.mentioned
+	case s.minus != nil:
+		return s.minus.mentioned
+	case s.bind != nil:
+		return s.bind.mentioned.with(s.target)
+	}
+	return set{}
+}
+
+// binds returns the variables that the stage's closing operation may bind.
+func (s *stage) binds() set {
+	switch {
+	case s.optional != nil:
+		return s.optional.maybe
+	case s.bind != nil:
+		return setOf(s.target)
+	}
+	return set{}
+}
+
+// expression has each EXISTS replaced by a variable, to be computed first.
+type expression struct {
+	expr      syntax.Expr
+	tests     []existsTest
+	mentioned set
+	// volatile marks an expression that may give a row a different value each time.
+	volatile bool
+}
+
+type existsTest struct {
+	pattern *group
+	into    Slot
+}
+
+// analyse fills in the group's variables from its stages and filters.
+func (g *group) analyse() {
+	g.vars = vars{}
+	for _, s := range g.stages {
+		for _, op := range s.operands {
+			g.join(op.variables())
+		}
+		g.exposed = g.exposed.union(s.reads().minus(g.certain))
+		g.mentioned = g.mentioned.union(s.reads())
+		g.maybe = g.maybe.union(s.binds())
+	}
+	for _, f := range g.filters {
+		g.exposedByFilters = g.exposedByFilters.union(f.mentioned.minus(g.certain))
+		g.mentioned = g.mentioned.union(f.mentioned)
+	}
+}
+
+// isJoin reports whether the group's operands and filters may be moved into the group around it.
+func (g *group) isJoin() bool {
+	for _, f := range g.filters {
+		if f.volatile || len(f.tests) > 0 {
+			return false
+		}
+	}
+	return len(g.stages) == 1 && g.exposedByFilters.empty()
+}
+
+// maxHoist bounds how many stages back a triple pattern is moved.
+const maxHoist = 16
+
+// add joins an operand. A triple pattern goes to the earliest stage that it is
+// connected to and can be moved to, where the join order can make use of it.
+func (g *group) add(op operand) {
+	if inner, ok := op.(*group); ok && inner.isJoin() {
+		for _, op := range inner.stages[0].operands {
+			g.add(op)
+		}
+		g.filters = append(g.filters, inner.filters...)
+		return
+	}
+	v, at := op.variables(), len(g.stages)-1
+	if _, ok := op.(*triple); ok {
+		for ; at > max(0, len(g.stages)-1-maxHoist); at-- {
+			before := g.stages[at-1]
+			if !v.maybe.meets(before.certain) || !before.reads().intersect(v.maybe).within(before.certain) {
+				break
+			}
+		}
+	}
+	g.stages[at].operands = append(g.stages[at].operands, op)
+	for _, s := range g.stages[at:] {
+		s.certain = s.certain.union(v.certain)
+	}
+}
+
+// closeStage starts a new stage, and returns the one before for its closing operation.
+func (g *group) closeStage() *stage {
+	last := g.stages[len(g.stages)-1]
+	g.stages = append(g.stages, &stage{certain: last.certain})
+	return last
+}
+
+func newGroup() *group { return &group{stages: []*stage{{}}} }
+
+func groupOf(operands ...operand) *group {
+	g := newGroup()
+	for _, op := range operands {
+		g.add(op)
+	}
+	g.analyse()
+	return g
+}
+
+func unionOf(branches []*group) *union {
+	u := &union{branches: branches, vars: branches[0].vars}
+	for _, branch := range branches[1:] {
+		certain := u.certain.intersect(branch.certain)
+		u.join(&branch.vars)
+		u.certain = certain
+	}
+	return u
+}
+
+func valuesOf(slots []Slot, rows [][]rdf.Term) *values {
+	v := &values{vars: bindsAll(slots...), table: Values{Slots: slots, Rows: rows}}
+	for _, row := range rows {
+		for i, term := range row {
+			if term == "" && v.certain.has(slots[i]) {
+				v.certain = v.certain.minus(setOf(slots[i]))
+			}
+		}
+	}
+	return v
+}

@@ -1,0 +1,284 @@
+package plan
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+// MaxVariables bounds the variables of one query or subquery, counting blank
+// nodes and one for each path step, EXISTS and aggregate.
+const MaxVariables = 4096
+
+// ErrTooManyVariables means that a query passes MaxVariables.
+var ErrTooManyVariables = fmt.Errorf("the query has more variables, blank nodes and path steps than the limit of %d", MaxVariables)
+
+// Seeding says when a subquery is fed the bindings that it will be joined with.
+type Seeding int
+
+// Subqueries are fed bindings where that looks cheaper, wherever it is sound, or never.
+const (
+	SeedIfCheaper Seeding = iota
+	SeedAlways
+	SeedNever
+)
+
+// Options describe what to plan for.
+type Options struct {
+	// Source is asked for estimates, at most once. Stats, unless nil, collects the cost.
+	Source  source.Source
+	Stats   *source.Stats
+	Dataset Dataset
+	Seeding Seeding
+}
+
+type planner struct {
+	Options
+	ctx        context.Context
+	triples    []*triple
+	subqueries int
+	size       int
+}
+
+// abort carries an error out of the planner's recursion.
+type abort struct{ err error }
+
+func (p *planner) checkContext() {
+	if err := p.ctx.Err(); err != nil {
+		panic(abort{err})
+	}
+}
+
+// Build plans a query's solutions.
+func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Plan, err error) {
+	defer func() {
+		switch fault := recover().(type) {
+		case nil:
+		case abort:
+			err = fault.err
+		default:
+			panic(fault)
+		}
+	}()
+	p := &planner{Options: options, ctx: ctx}
+	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
+	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph, domains: domains{}}.selection(query)
+	p.estimate()
+	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
+	b.selection(s)
+	plan = &Plan{Pipeline: Pipeline{Layout: s.layout, Steps: b.steps, Wanted: s.wanted()}, Slots: s.projected, Size: p.size}
+	for _, item := range query.Projection {
+		plan.Vars = append(plan.Vars, item.Var)
+	}
+	return plan, nil
+}
+
+// state is what is known of the rows at a point in a pipeline.
+type state struct {
+	certain, maybe set
+	// substituted come from outside an EXISTS, and act as constants inside it.
+	substituted set
+	// nodes hold subjects or objects of the active graph.
+	nodes set
+	rows  float64
+	// unit says that there is only the one empty row that starts the query.
+	unit bool
+	// anchored says that the active graph is known to exist, and its slot is bound.
+	anchored bool
+}
+
+// builder appends steps to a pipeline.
+type builder struct {
+	*planner
+	state
+	layout *Layout
+	graph  *graphScope
+	// depth counts the steps around this pipeline that have numbered its rows.
+	depth int
+	steps []Step
+}
+
+func (b *builder) emit(step Step) {
+	b.steps, b.unit = append(b.steps, step), false
+	b.size++
+}
+
+// branch returns a builder for a pipeline that is fed this one's rows.
+func (b *builder) branch() *builder {
+	inner := *b
+	inner.steps = nil
+	return &inner
+}
+
+// numbered is branch for a step that numbers the rows, in the slot returned.
+func (b *builder) numbered() (*builder, Slot) {
+	inner := b.branch()
+	inner.depth++
+	inner.unit = false
+	return inner, b.layout.tag(b.depth)
+}
+
+func (b *builder) isAnchored() bool { return b.anchored || b.graph.exists }
+
+// anchor makes sure of the active graph, before a step that would succeed in a graph that is not there.
+func (b *builder) anchor() {
+	if !b.isAnchored() {
+		b.emit(&NamedGraphs{Graph: b.graph.active, Name: b.graph.name})
+		b.anchored = true
+	}
+}
+
+// outside returns the bindings that a pattern fed these rows would wrongly see.
+func (b *builder) outside() set { return b.maybe.minus(b.substituted) }
+
+// operand joins with op. joined are all the operands of its stage.
+func (b *builder) operand(op operand, joined []operand) {
+	rows := grown(b.rows, fanOut(op, b.maybe))
+	switch op := op.(type) {
+	case *closure:
+		b.closure(op, joined)
+	case *values:
+		b.emit(&op.table)
+	case *service:
+		b.emit(&op.step)
+	case *union:
+		b.union(op)
+	case *graph:
+		b.graphClause(op)
+	case *subquery:
+		b.subquery(op)
+	case *group:
+		if op.exposed.union(op.exposedByFilters).meets(b.outside()) {
+			b.apart(op, op.maybe)
+		} else {
+			b.group(op)
+		}
+	}
+	b.certain, b.maybe, b.rows = b.certain.union(op.variables().certain), b.maybe.union(op.variables().maybe), rows
+}
+
+func (b *builder) union(u *union) {
+	step := &Union{}
+	anchored, nodes := true, u.certain
+	for _, branch := range u.branches {
+		inner := b.branch()
+		inner.operand(branch, nil)
+		step.Branches = append(step.Branches, inner.steps)
+		anchored, nodes = anchored && inner.anchored, nodes.intersect(inner.nodes)
+	}
+	b.emit(step)
+	b.anchored, b.nodes = anchored, b.nodes.union(nodes)
+}
+
+func (b *builder) graphClause(g *graph) {
+	outer, anchored, nodes := b.graph, b.anchored, b.nodes
+	b.graph, b.anchored, b.nodes = g.scope, false, set{}
+	own := g.scope.active.Slot
+	if b.maybe.has(g.name) {
+		b.emit(&Equate{From: g.name, To: own})
+	}
+	b.operand(g.inner, nil)
+	b.anchor()
+	if g.name != NoSlot {
+		b.emit(&Extend{Assignments: []Assignment{{Slot: g.name, Expr: b.layout.Name(own)}}})
+	}
+	b.graph, b.anchored, b.nodes = outer, anchored, nodes
+}
+
+// apart runs a group without the rows' bindings, and joins with the given outputs.
+func (b *builder) apart(g *group, outputs set) *Join {
+	b.anchor()
+	given := b.substituted.intersect(g.mentioned)
+	join := &Join{First: b.unit, Tag: NoSlot, Seeds: sameSlots(given.with(b.graph.active.Slot)), Outputs: sameSlots(outputs)}
+	inner := b.branch()
+	inner.state = state{certain: b.certain.intersect(given), maybe: given, substituted: given, rows: 1, unit: true, anchored: true}
+	if len(join.Seeds) > 0 {
+		inner, join.Tag = inner.numbered()
+	}
+	inner.group(g)
+	join.Right = Pipeline{Layout: b.layout, Steps: inner.steps}
+	b.emit(join)
+	return join
+}
+
+func sameSlots(slots set) []Link {
+	var links []Link
+	for _, slot := range slots.list() {
+		links = append(links, Link{Outer: slot, Inner: slot})
+	}
+	return links
+}
+
+func (b *builder) optional(right *group) {
+	b.anchor()
+	inner, tag := b.numbered()
+	if right.exposed.meets(b.outside()) {
+		// The filters are the condition of the left join, so they see both sides.
+		unfiltered := *right
+		unfiltered.filters = nil
+		inner.apart(&unfiltered, right.maybe)
+		inner.certain, inner.maybe = inner.certain.union(right.certain), inner.maybe.union(right.maybe)
+		for _, f := range right.filters {
+			inner.filter(f)
+		}
+	} else {
+		inner.group(right)
+	}
+	b.emit(&Optional{Right: inner.steps, Tag: tag})
+	b.maybe, b.rows = b.maybe.union(right.maybe), max(b.rows, inner.rows)
+}
+
+// minus takes right away from the part of a group that binds left.
+func (b *builder) minus(left vars, right *group) {
+	shared := left.maybe.intersect(right.maybe).minus(b.substituted)
+	if shared.empty() {
+		return
+	}
+	// With a variable that both sides always bind, MINUS is NOT EXISTS.
+	if shared.meets(left.certain.intersect(right.certain)) && !right.exposed.union(right.exposedByFilters).meets(b.outside()) {
+		into := b.layout.hidden()
+		b.exists(existsTest{pattern: right, into: into}, b.substituted)
+		b.emit(&Filter{Expr: &syntax.Call{Op: syntax.OpNot, Args: []syntax.Expr{b.layout.Name(into)}}})
+		return
+	}
+	join := b.apart(right, shared)
+	join.Minus, join.First = true, false
+}
+
+func (b *builder) exists(test existsTest, substituted set) {
+	b.anchor()
+	inputs := b.maybe.intersect(test.pattern.mentioned)
+	inner, tag := b.numbered()
+	inner.certain, inner.maybe, inner.substituted = b.certain.intersect(inputs), inputs, substituted.intersect(inputs)
+	inner.group(test.pattern)
+	b.emit(&Exists{Pattern: inner.steps, Inputs: inputs.with(b.graph.active.Slot).list(), Into: test.into, Tag: tag})
+}
+
+// prepare computes what the expression's EXISTS stand for.
+func (b *builder) prepare(e *expression) syntax.Expr {
+	for _, test := range e.tests {
+		b.exists(test, b.maybe)
+	}
+	return e.expr
+}
+
+func (b *builder) filter(f *expression) {
+	b.emit(&Filter{Expr: b.prepare(f)})
+}
+
+func (b *builder) extend(slot Slot, e *expression) {
+	if e.volatile {
+		b.anchor()
+	}
+	assignment := Assignment{Slot: slot, Expr: b.prepare(e)}
+	b.maybe = b.maybe.with(slot)
+	if len(b.steps) > 0 {
+		if last, ok := b.steps[len(b.steps)-1].(*Extend); ok {
+			last.Assignments = append(last.Assignments, assignment)
+			return
+		}
+	}
+	b.emit(&Extend{Assignments: []Assignment{assignment}})
+}

@@ -1,0 +1,200 @@
+package plan
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+const (
+	// maxPushedBytes bounds the text of a filter that is sent to the holders.
+	maxPushedBytes = 4096
+	// maxPushedBrackets keeps that text well inside the parser's limit on nesting.
+	maxPushedBrackets = syntax.MaxDepth / 2
+	// maxArmFanOut is the fan-out above which a pattern waits its turn, rather than join a star.
+	maxArmFanOut = 3
+)
+
+// groupBuilder plans one group, placing each filter as early as is sound.
+type groupBuilder struct {
+	*builder
+	pending []*expression
+	// unsettled are the variables that the rest of the group may yet bind.
+	unsettled set
+}
+
+// group feeds the rows to g, which must not be exposed to their bindings.
+func (b *builder) group(g *group) {
+	gb := &groupBuilder{builder: b, pending: slices.Clone(g.filters)}
+	later := make([]set, len(g.stages)+1)
+	for i, s := range slices.Backward(g.stages) {
+		later[i] = later[i+1]
+		for _, op := range s.operands {
+			later[i] = later[i].union(op.variables().maybe)
+		}
+		later[i] = later[i].union(s.binds())
+	}
+	var left vars
+	for i, s := range g.stages {
+		gb.unsettled = later[i]
+		gb.join(s.operands)
+		for _, op := range s.operands {
+			left.join(op.variables())
+		}
+		switch {
+		case s.optional != nil:
+			b.optional(s.optional)
+		case s.minus != nil:
+			b.minus(left, s.minus)
+		case s.bind != nil:
+			b.extend(s.target, s.bind)
+		}
+		left.maybe = left.maybe.union(s.binds())
+	}
+	for _, f := range gb.pending {
+		if f.volatile {
+			b.anchor()
+		}
+		b.filter(f)
+	}
+}
+
+func (b *groupBuilder) applyFilters() {
+	waiting := b.unsettled.minus(b.certain)
+	b.pending = slices.DeleteFunc(b.pending, func(f *expression) bool {
+		if f.volatile || f.mentioned.meets(waiting) || len(f.tests) > 0 && (b.unit || !b.isAnchored()) {
+			return false
+		}
+		b.filter(f)
+		return true
+	})
+}
+
+func (b *groupBuilder) join(operands []operand) {
+	b.applyFilters()
+	equalities := b.equalities(operands)
+	for rest := b.order(operands, equalities); len(rest) > 0; b.applyFilters() {
+		b.checkContext()
+		for _, e := range equalities {
+			if b.certain.has(e.From) && !b.maybe.has(e.To) {
+				b.emit(&e)
+				b.maybe = b.maybe.with(e.To)
+			}
+		}
+		t, ok := rest[0].(*triple)
+		if !ok {
+			b.operand(rest[0], operands)
+			rest = rest[1:]
+			continue
+		}
+		var arms []*triple
+		if arms, rest = b.takeStar(t, rest[1:]); len(arms) == 1 {
+			b.scan(t)
+		} else {
+			b.star(arms)
+		}
+	}
+}
+
+// equalities finds the filters ?a = ?b that let one of the triple patterns be looked up.
+func (b *groupBuilder) equalities(operands []operand) []Equate {
+	var scanned set
+	for _, op := range operands {
+		if t, ok := op.(*triple); ok {
+			scanned = scanned.union(t.certain)
+		}
+	}
+	var found []Equate
+	for _, f := range b.pending {
+		call, ok := f.expr.(*syntax.Call)
+		if !ok || call.Op != syntax.OpEqual && call.Op != "SAMETERM" || len(f.tests) > 0 || len(found) >= window {
+			continue
+		}
+		for i := range 2 {
+			from, fromIsVar := call.Args[i].(syntax.Var)
+			to, toIsVar := call.Args[1-i].(syntax.Var)
+			if fromIsVar && toIsVar && scanned.has(b.layout.Find(to)) {
+				found = append(found, Equate{From: b.layout.Find(from), To: b.layout.Find(to), ByValue: true})
+			}
+		}
+	}
+	return found
+}
+
+// takeStar returns first with the patterns that can be fetched along with it, and the others.
+func (b *groupBuilder) takeStar(first *triple, rest []operand) ([]*triple, []operand) {
+	arms := []*triple{first}
+	fits := func(t *triple) bool {
+		s := &t.scan
+		return s.S == first.scan.S && t.graph == first.graph && s.P.Term != "" && s.O.Term.Lang() == "" && !b.maybe.has(s.O.Slot)
+	}
+	if !isKnown(first.scan.S, b.certain) || first.scan.Graph.Slot != NoSlot || !fits(first) {
+		return arms, rest
+	}
+	for i := 0; i < min(len(rest), window) && len(arms) < window; {
+		t, ok := rest[i].(*triple)
+		if ok && fits(t) && (i == 0 || t.fanOut(b.maybe) <= maxArmFanOut) &&
+			!slices.ContainsFunc(arms, func(arm *triple) bool { return arm.scan.P == t.scan.P }) {
+			arms, rest = append(arms, t), slices.Delete(rest, i, i+1)
+		} else {
+			i++
+		}
+	}
+	return arms, rest
+}
+
+func (b *groupBuilder) star(arms []*triple) {
+	step := &Star{}
+	for _, arm := range arms {
+		step.Arms = append(step.Arms, &arm.scan)
+		b.matched(arm)
+	}
+	b.emit(step)
+}
+
+func (b *groupBuilder) scan(t *triple) {
+	if b.certain.has(t.scan.O.Slot) {
+		t.scan.Objects = nil
+	}
+	if b.certain.has(t.scan.S.Slot) {
+		t.scan.SubjectPrefix = ""
+	}
+	var pushed []string
+	bytes := 0
+	b.pending = slices.DeleteFunc(b.pending, func(f *expression) bool {
+		if len(f.tests) > 0 || bytes > maxPushedBytes || !f.mentioned.within(t.certain) || !expr.Portable(f.expr) {
+			return false
+		}
+		text := b.overPositions(f.expr, &t.scan)
+		if bytes += len(text); bytes > maxPushedBytes || strings.Count(text, "(") > maxPushedBrackets {
+			return false
+		}
+		pushed = append(pushed, text)
+		return true
+	})
+	t.scan.Filter = strings.Join(pushed, " && ")
+	b.emit(&t.scan)
+	b.matched(t)
+}
+
+// overPositions writes an expression with ?s ?p ?o ?g for the scan's variables.
+func (b *builder) overPositions(e syntax.Expr, scan *Scan) string {
+	return syntax.FormatExpr(syntax.Rewrite(e, func(e syntax.Expr) syntax.Expr {
+		v, ok := e.(syntax.Var)
+		if !ok {
+			return nil
+		}
+		at, _ := scan.positionOf(b.layout.Find(v))
+		return syntax.Var("spog"[at : at+1])
+	}))
+}
+
+func (b *builder) matched(t *triple) {
+	b.rows = grown(b.rows, t.fanOut(b.maybe))
+	b.certain, b.maybe = b.certain.union(t.certain), b.maybe.union(t.certain)
+	if t.graph == b.graph {
+		b.anchored, b.nodes = true, b.nodes.with(t.scan.S.Slot, t.scan.O.Slot)
+	}
+}

@@ -1,0 +1,71 @@
+package plan
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// Slots returns the slot at each source.Position, or NoSlot.
+func (s *Scan) Slots() [4]Slot { return [4]Slot{s.S.Slot, s.P.Slot, s.O.Slot, s.Graph.Slot} }
+
+// Request returns the request for all that the scan can match. It has no Triples if that is nothing.
+func (s *Scan) Request() source.Request {
+	return source.Request{
+		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
+		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter, Limit: s.Limit,
+	}
+}
+
+// AppendTriples appends what to ask for to match t, the scan's pattern with some
+// slots filled in: nothing if no quad could match, and each usual spelling of a
+// constant's language tag.
+func (s *Scan) AppendTriples(triples []source.Triple, t source.Triple) []source.Triple {
+	if s.Graph.None || t.S.Kind() == rdf.KindLiteral || t.P != "" && t.P.Kind() != rdf.KindIRI {
+		return triples
+	}
+	if s.O.Term.Lang() == "" {
+		return append(triples, t)
+	}
+	for _, tag := range tagSpellings(s.O.Term.Lang()) {
+		t.O = rdf.LangLiteral(s.O.Term.Value(), tag)
+		triples = append(triples, t)
+	}
+	return triples
+}
+
+// tagSpellings returns a tag as written, in lower and upper case, and as BCP 47 recommends.
+func tagSpellings(tag string) []string {
+	parts := strings.Split(strings.ToLower(tag), "-")
+	for i := 1; i < len(parts) && len(parts[i-1]) > 1; i++ {
+		switch part := parts[i]; len(part) {
+		case 2:
+			parts[i] = strings.ToUpper(part)
+		case 4:
+			parts[i] = strings.ToUpper(part[:1]) + part[1:]
+		}
+	}
+	spellings := []string{tag, strings.ToLower(tag), strings.ToUpper(tag), strings.Join(parts, "-")}
+	slices.Sort(spellings)
+	return slices.Compact(spellings)
+}
+
+// repeatsSlot reports whether two positions must hold the same term, which no request can say.
+func (s *Scan) repeatsSlot() bool {
+	slots := s.Slots()
+	for i, slot := range slots {
+		if slot != NoSlot && slices.Contains(slots[:i], slot) {
+			return true
+		}
+	}
+	return false
+}
+
+// positionOf returns where the slot stands in the pattern.
+func (s *Scan) positionOf(slot Slot) (source.Position, bool) {
+	slots := s.Slots()
+	at := slices.Index(slots[:], slot)
+	return source.Position(at), at >= 0
+}

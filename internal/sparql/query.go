@@ -1,0 +1,192 @@
+package sparql
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// Result is the answer to a query, computed as it is read. It belongs to one
+// goroutine, and must be closed unless it has been read to its end or to an error.
+type Result struct {
+	Form Form
+	// Vars names the columns of a SELECT, without the question mark.
+	Vars []string
+	// Boolean is the answer to an ASK.
+	Boolean bool
+	// Prefixes holds the prefixes that the query used, for writing the answer.
+	Prefixes map[string]string
+
+	query     *syntax.Query
+	dataset   plan.Dataset
+	execution *eval.Execution
+	planning  source.Stats
+
+	// next resumes the execution, and stop unwinds it. They are nil until the first read.
+	next func() (batch, bool)
+	stop func()
+	err  error
+}
+
+type batch struct {
+	rows  [][]rdf.Term
+	quads []rdf.Quad
+}
+
+var errClosed = errors.New("the result is closed")
+
+// Query parses and plans a query. An ASK is answered at once; other forms run as they are read.
+func (e *Engine) Query(ctx context.Context, text string, options Options) (*Result, error) {
+	query, err := syntax.ParseQuery(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes})
+	if err != nil {
+		return nil, err
+	}
+	r := &Result{Form: query.Form, Prefixes: query.Prefixes, query: query, dataset: datasetOf(query.Dataset, options)}
+	if query.Form == Ask && query.Select.Limit != 0 {
+		query.Select.Limit, query.Select.OrderBy = 1, nil
+	}
+	config := e.config(e.Store.Read(), options)
+	config.Base = query.Base
+	if r.execution, err = prepare(ctx, query.Select, r.dataset, config, &r.planning); err != nil {
+		return nil, err
+	}
+	switch query.Form {
+	case Select:
+		r.Vars = make([]string, len(query.Select.Projection))
+		for i, item := range query.Select.Projection {
+			r.Vars[i] = string(item.Var)
+		}
+	case Ask:
+		err := r.execution.Rows(func([]eval.Row) error {
+			r.Boolean = true
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
+func (e *Engine) config(src source.Source, options Options) eval.Config {
+	return eval.Config{
+		Source: src, Fetcher: e.Fetcher, Budget: eval.NewBudget(cmp.Or(e.MemoryBudget, DefaultMemoryBudget)), Now: time.Now(),
+		Strategy: options.Join, BatchSize: options.BatchSize, Explain: options.Explain,
+	}
+}
+
+// prepare plans and compiles a selection.
+func prepare(ctx context.Context, s *syntax.Select, dataset plan.Dataset, config eval.Config, planning *source.Stats) (*eval.Execution, error) {
+	options := plan.Options{Source: config.Source, Stats: planning, Dataset: dataset}
+	switch config.Strategy {
+	case JoinBind:
+		options.Seeding = plan.SeedAlways
+	case JoinHash:
+		options.Seeding = plan.SeedNever
+	}
+	planned, err := plan.Build(ctx, s, options)
+	if errors.Is(err, plan.ErrTooManyVariables) {
+		return nil, &syntax.Error{Line: 1, Column: 1, Cause: err.Error()}
+	} else if err != nil {
+		return nil, err
+	}
+	execution, err := eval.New(planned, config)
+	if err != nil {
+		return nil, err
+	}
+	execution.SetContext(ctx)
+	return execution, nil
+}
+
+// datasetOf chooses among the protocol's dataset, the text's and the store's own.
+func datasetOf(written *syntax.Dataset, options Options) plan.Dataset {
+	switch {
+	case options.hasDataset():
+		return plan.Dataset{Default: listed(options.DefaultGraphs...), Named: listed(options.NamedGraphs...)}
+	case written != nil:
+		return plan.Dataset{Default: listed(written.Default...), Named: listed(written.Named...)}
+	}
+	dataset := plan.Dataset{Named: plan.Graphs{Graphs: source.Graphs{Named: true}}}
+	if !options.Union {
+		dataset.Default = listed("")
+	}
+	return dataset
+}
+
+func (o Options) hasDataset() bool { return len(o.DefaultGraphs)+len(o.NamedGraphs) > 0 }
+
+func listed(graphs ...rdf.Term) plan.Graphs {
+	sorted := slices.Clone(graphs)
+	slices.Sort(sorted)
+	return plan.Graphs{Graphs: source.Graphs{Only: slices.Compact(sorted)}, None: len(graphs) == 0}
+}
+
+// NextRows returns the next solutions of a SELECT, or none at the end. A row has a
+// term for each of Vars, empty if unbound. The slices are valid until the next call.
+func (r *Result) NextRows(ctx context.Context) ([][]rdf.Term, error) {
+	if r.Form != Select {
+		return nil, errors.New("only a SELECT has rows")
+	}
+	b, err := r.read(ctx)
+	return b.rows, err
+}
+
+// NextQuads returns the next triples of a CONSTRUCT or DESCRIBE, each once and
+// with an empty G, or none at the end. The slice is valid until the next call.
+func (r *Result) NextQuads(ctx context.Context) ([]rdf.Quad, error) {
+	if r.Form != Construct && r.Form != Describe {
+		return nil, errors.New("only a CONSTRUCT or a DESCRIBE has triples")
+	}
+	b, err := r.read(ctx)
+	return b.quads, err
+}
+
+func (r *Result) read(ctx context.Context) (batch, error) {
+	if r.err != nil {
+		return batch{}, r.err
+	}
+	if r.next == nil {
+		r.next, r.stop = iter.Pull(r.run)
+	}
+	r.execution.SetContext(ctx)
+	b, _ := r.next()
+	return b, r.err
+}
+
+func (r *Result) run(yield func(batch) bool) {
+	pass := func(b batch) error {
+		if !yield(b) {
+			return errClosed
+		}
+		return nil
+	}
+	passQuads := func(quads []rdf.Quad) error { return pass(batch{quads: quads}) }
+	switch r.Form {
+	case Construct:
+		r.err = r.execution.Construct(r.query.Template, passQuads)
+	case Describe:
+		r.err = r.execution.Describe(r.query.Describe, r.dataset.Default, passQuads)
+	default:
+		r.err = r.execution.Rows(func(rows []eval.Row) error { return pass(batch{rows: rows}) })
+	}
+}
+
+// Explain describes the plan and, with Options.Explain, what each step has cost so far.
+func (r *Result) Explain() string { return r.execution.Explain(r.Prefixes, &r.planning) }
+
+// Close gives up the rest of the answer. Explain still works afterwards.
+func (r *Result) Close() {
+	if r.stop != nil {
+		r.stop()
+	}
+	r.err = cmp.Or(r.err, errClosed)
+}
