@@ -1,0 +1,428 @@
+openapi: 3.1.0
+info:
+  title: Triplemesh
+  version: "1"
+  description: |
+    The HTTP API of a Triplemesh node. http.md covers access, failures and limits.
+
+    A failure after the first 64 KiB of an answer aborts the response. Its last bytes are then a closing
+    record: the byte 0x1E and one line of JSON, `{"closing": {"error": Error}}`.
+servers:
+  - url: http://127.0.0.1:4748
+security:
+  - {}
+  - bearer: []
+  - basic: []
+
+paths:
+  /api/v1/quads:
+    get:
+      operationId: getQuads
+      summary: Stream the selected quads, each once
+      parameters:
+        - &s { $ref: "#/components/parameters/s" }
+        - &p { $ref: "#/components/parameters/p" }
+        - &o { $ref: "#/components/parameters/o" }
+        - &g { $ref: "#/components/parameters/g" }
+        - &min { $ref: "#/components/parameters/min" }
+        - &max { $ref: "#/components/parameters/max" }
+        - &prefix { $ref: "#/components/parameters/prefix" }
+        - &suffix { $ref: "#/components/parameters/suffix" }
+        - &subjectPrefix { $ref: "#/components/parameters/subject-prefix" }
+        - &limit { $ref: "#/components/parameters/limit" }
+        - &via { $ref: "#/components/parameters/via" }
+        - &explain { $ref: "#/components/parameters/explain" }
+        - &timeout { $ref: "#/components/parameters/timeout" }
+      responses:
+        "200":
+          description: The quads, or with `explain=true` what the scan cost.
+          content:
+            application/n-quads: {}
+            text/plain: {}
+        default: &failure { $ref: "#/components/responses/Failure" }
+    post:
+      operationId: putQuads
+      summary: Store one or many documents as one write
+      parameters:
+        - { name: graph, in: query, schema: { type: string }, description: The IRI of the graph for statements that name none. }
+        - name: format
+          in: query
+          schema: { type: string, examples: [nt, nq, ttl, trig, rdfxml, jsonld] }
+          description: Overrides each document's Content-Type. With neither, the content decides.
+        - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. It overrides a part's Content-Location. }
+        - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - name: keep-labels
+          in: query
+          schema: { type: boolean }
+          description: Blank node labels name the swarm's blank nodes, instead of belonging to their document.
+        - { name: name, in: query, schema: { type: string }, description: The name in messages of a body that is not multipart. }
+      requestBody: &documents { $ref: "#/components/requestBodies/Documents" }
+      responses:
+        "200": &written { $ref: "#/components/responses/Written" }
+        default: *failure
+    delete:
+      operationId: deleteQuads
+      summary: Delete the selected quads as one write
+      description: An unknown or repeated parameter is refused, since ignoring it would delete too much.
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via,
+        { name: all, in: query, schema: { type: boolean }, description: Needed when nothing narrows the selection. }]
+      responses:
+        "200": *written
+        default: *failure
+
+  /api/v1/count:
+    get:
+      operationId: countQuads
+      summary: Count the selected quads
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout]
+      responses:
+        "200":
+          description: The count, and what it cost if `explain` is given.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [count]
+                properties:
+                  count: { type: integer }
+                  explain: { type: string }
+        default: *failure
+
+  /api/v1/events:
+    get:
+      operationId: subscribe
+      summary: Subscribe to a pattern
+      parameters:
+        - *s
+        - *p
+        - *o
+        - *g
+        - name: name
+          in: query
+          schema: { type: string, maxLength: 200 }
+          description: Makes the subscription last until it is deleted, or resumes it. Needs the right to write.
+        - name: Last-Event-ID
+          in: header
+          schema: { type: integer }
+          description: Acknowledges up to this notification and resumes after it. The named subscription must exist.
+      responses:
+        "200":
+          description: |
+            Server-sent events with JSON data. First `subscribed`, a Subscription; then a `notification` for each
+            match, a Notification whose `seq` is the event's ID; and, if the stream fails, a `failure`, an Error.
+          content:
+            text/event-stream:
+              schema:
+                oneOf:
+                  - $ref: "#/components/schemas/Subscription"
+                  - $ref: "#/components/schemas/Notification"
+                  - $ref: "#/components/schemas/Error"
+        default: *failure
+
+  /api/v1/subscriptions:
+    get:
+      operationId: listSubscriptions
+      summary: List the swarm's subscriptions
+      responses:
+        "200":
+          description: Those in force.
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: "#/components/schemas/Subscription" } }
+        default: *failure
+
+  /api/v1/subscriptions/{name}:
+    delete:
+      operationId: unsubscribe
+      summary: Remove a subscription and its unread notifications
+      parameters:
+        - &name { name: name, in: path, required: true, schema: { type: string } }
+      responses:
+        "204": &done { description: Done. }
+        default: *failure
+
+  /api/v1/subscriptions/{name}/ack:
+    post:
+      operationId: acknowledge
+      summary: Let a subscription forget its notifications up to one
+      parameters: [*name]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { type: object, required: [seq], properties: { seq: { type: integer, minimum: 1 } } }
+      responses:
+        "204": *done
+        default: *failure
+
+  /api/v1/status:
+    get:
+      operationId: getStatus
+      summary: Describe the swarm as this node sees it
+      responses:
+        "200":
+          description: The swarm.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Swarm" }
+        default: *failure
+
+  /api/v1/shards:
+    get:
+      operationId: getShards
+      summary: List the live shards
+      responses:
+        "200":
+          description: The shards.
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: "#/components/schemas/Shard" } }
+        default: *failure
+
+  /sparql:
+    parameters:
+      - { name: default-graph-uri, in: query, schema: &strings { type: array, items: { type: string } } }
+      - { name: named-graph-uri, in: query, schema: *strings }
+      - { name: union-default-graph, in: query, schema: { type: boolean }, description: The default graph is the union of all graphs. }
+      - { name: base, in: query, schema: { type: string }, description: The base IRI. The default is the endpoint's URL. }
+      - { name: declare, in: query, schema: *strings, description: "Prefixes, each as `NAME:IRI`." }
+      - &format { name: format, in: query, schema: { type: string }, description: A format's name or media type. It overrides Accept. }
+      - { name: spreadsheet, in: query, schema: { type: boolean }, description: "In CSV, put an apostrophe before text that looks like a formula." }
+      - *via
+      - *explain
+      - *timeout
+    get:
+      operationId: query
+      summary: Run a SPARQL query, or with none describe the service
+      parameters:
+        - { name: query, in: query, schema: { type: string } }
+      responses:
+        "200": &answer { $ref: "#/components/responses/Answer" }
+        default: *failure
+    post:
+      operationId: queryOrUpdate
+      summary: Run a SPARQL query or update
+      description: An update that accepts `application/x-ndjson` gets a 200 with Reports instead of a 204.
+      parameters:
+        - { name: using-graph-uri, in: query, schema: *strings }
+        - { name: using-named-graph-uri, in: query, schema: *strings }
+      requestBody:
+        required: true
+        description: At most 64 MiB of UTF-8. A form may also hold any of the parameters.
+        content:
+          application/sparql-query: {}
+          application/sparql-update: {}
+          application/x-www-form-urlencoded:
+            schema: { type: object, properties: { query: { type: string }, update: { type: string } } }
+      responses:
+        "200": *answer
+        "204": { description: The update is acknowledged. }
+        default: *failure
+
+  /store:
+    description: A URL below /store/ names the graph whose IRI it is, and takes the same methods.
+    parameters:
+      - { name: graph, in: query, schema: { type: string }, description: The graph's IRI. }
+      - { name: default, in: query, schema: { type: string }, allowEmptyValue: true, description: Names the unnamed graph. }
+    get:
+      operationId: getGraph
+      summary: Stream a graph, or with none named the dataset
+      parameters: [*format, *timeout]
+      responses:
+        "200":
+          description: The graph. The dataset comes as N-Quads, TriG or JSON-LD.
+          content:
+            text/turtle: {}
+            application/n-triples: {}
+            application/rdf+xml: {}
+            application/ld+json: {}
+            application/n-quads: {}
+            application/trig: {}
+        default: *failure
+    put:
+      operationId: putGraph
+      summary: Replace a graph in one write
+      requestBody: *documents
+      responses:
+        "201": &created { description: The graph is new. }
+        "204": *done
+        default: *failure
+    post:
+      operationId: postGraph
+      summary: Add to a graph
+      description: With no graph named, N-Quads and TriG go to the graphs that they name, and other documents to a new graph at Location.
+      requestBody: *documents
+      responses:
+        "201": *created
+        "204": *done
+        default: *failure
+    delete:
+      operationId: deleteGraph
+      summary: Delete a graph
+      responses:
+        "204": *done
+        default: *failure
+
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Liveness
+      responses:
+        "200": { description: The node is up. }
+        default: *failure
+
+  /readyz:
+    get:
+      operationId: getReadiness
+      summary: Readiness
+      responses:
+        "200": { description: A point read through the swarm succeeded within 5 seconds. }
+        default: *failure
+
+components:
+  securitySchemes:
+    bearer: { type: http, scheme: bearer, description: The contents of DIR/token. }
+    basic: { type: http, scheme: basic, description: "Any user name, with the token as the password." }
+
+  parameters:
+    s: { name: s, in: query, schema: { type: string }, description: "The subject: a term as in Turtle, or a bare IRI. Absent, `_` or `?name` is any." }
+    p: { name: p, in: query, schema: { type: string }, description: "The predicate, written as `s` is." }
+    o: { name: o, in: query, schema: { type: string }, description: "The object, written as `s` is." }
+    g: { name: g, in: query, schema: { type: string }, description: "The graph, written as `s` is, or `default` for the unnamed graph." }
+    min: { name: min, in: query, schema: { type: string }, description: "The least object, by value: a number, date or string as in Turtle." }
+    max: { name: max, in: query, schema: { type: string }, description: The greatest object. }
+    prefix: { name: prefix, in: query, schema: { type: string }, description: Text that the object starts with. }
+    suffix: { name: suffix, in: query, schema: { type: string }, description: Text that the object ends with. }
+    subject-prefix: { name: subject-prefix, in: query, schema: { type: string }, description: Text that the subject's IRI starts with. }
+    limit: { name: limit, in: query, schema: { type: integer, minimum: 0 }, description: The most quads to select. }
+    via: { name: via, in: query, schema: { type: string, enum: [dht, can] }, description: The index to read. }
+    timeout: { name: timeout, in: query, schema: { type: string }, description: "Seconds, or a duration such as `500ms`." }
+    explain:
+      name: explain
+      in: query
+      schema: { type: string, enum: ["true", "false", append] }
+      description: '`true` does the work and returns its plan as text. `append` follows the answer with the record `{"closing": {"explain": TEXT}}`.'
+
+  requestBodies:
+    Documents:
+      description: |
+        A document of any size, plain or compressed with gzip, bzip2 or zstd; or one in each part of a multipart
+        body, named by its `filename`. With a vague Content-Type, or none, the content decides the format.
+      content:
+        text/turtle: {}
+        application/n-triples: {}
+        application/rdf+xml: {}
+        application/ld+json: {}
+        application/n-quads: {}
+        application/trig: {}
+        application/octet-stream: {}
+        multipart/form-data: {}
+
+  responses:
+    Failure:
+      description: The reason. It is JSON under /api/ and for clients that accept JSON.
+      content:
+        application/json:
+          schema: { type: object, required: [error], properties: { error: { $ref: "#/components/schemas/Error" } } }
+        text/plain: {}
+    Written:
+      description: One Report with the result; or, as NDJSON, a Report a line, of which the last has `result` or `error`.
+      content:
+        application/json:
+          schema: { $ref: "#/components/schemas/Report" }
+        application/x-ndjson:
+          schema: { $ref: "#/components/schemas/Report" }
+    Answer:
+      description: Results for SELECT and ASK; a graph for CONSTRUCT, DESCRIBE and the service description.
+      headers:
+        Triplemesh-Empty: { schema: { type: boolean }, description: "Set if the answer has no rows or triples, or is false." }
+      content:
+        application/sparql-results+json: {}
+        application/sparql-results+xml: {}
+        text/csv: {}
+        text/tab-separated-values: {}
+        text/plain: {}
+        text/turtle: {}
+        application/n-triples: {}
+        application/rdf+xml: {}
+        application/ld+json: {}
+        application/n-quads: {}
+        application/trig: {}
+
+  schemas:
+    Error:
+      type: object
+      required: [status, message]
+      properties:
+        status: { type: integer, description: "The HTTP status that fits, also when it came too late to be sent." }
+        message: { type: string }
+        line: { type: integer }
+        column: { type: integer }
+    Report:
+      type: object
+      description: One property is present.
+      properties:
+        progress:
+          type: object
+          properties:
+            phase: { type: string, enum: [gather, deliver] }
+            done: { type: integer }
+            total: { type: integer, description: 0 while quads are gathered. }
+        skipped: { type: string, description: Where and why a statement was left out. }
+        result:
+          type: object
+          required: [put, deleted]
+          properties:
+            put: { type: integer, description: "Statements put, repeats included." }
+            deleted: { type: integer, description: "Quads deleted. An update counts those it names, present or not." }
+            documents: { type: integer }
+            skipped: { type: integer }
+            problems: { type: array, items: { type: string }, maxItems: 1000, description: "The first skips, if they were not streamed." }
+        error: { $ref: "#/components/schemas/Error" }
+    Subscription:
+      type: object
+      properties:
+        name: { type: string }
+        pattern: { type: string, description: "Four terms, with `_` for any." }
+        durable: { type: boolean, description: It outlasts its connection. }
+    Notification:
+      type: object
+      properties:
+        seq: { type: integer, description: "Counts from 1, with no gaps." }
+        op: { type: string, enum: [add, remove] }
+        graph: { type: [string, "null"], description: "An IRI or a blank node; null for the unnamed graph." }
+        quads: { type: array, items: { type: string }, description: Lines of N-Quads. }
+    Swarm:
+      type: object
+      properties:
+        peer_id: { type: string }
+        addrs: *strings
+        settled: { type: boolean }
+        unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
+        settings:
+          type: object
+          properties:
+            open: { type: boolean }
+            replicas: { type: integer }
+            bucket: { type: integer }
+            balance: { type: string }
+            repair_after: { type: string }
+        members:
+          type: array
+          items:
+            type: object
+            properties:
+              peer_id: { type: string }
+              alive: { type: boolean }
+              role: { type: string, enum: [storage, client, bootstrap] }
+              link: { type: string, enum: [self, direct, relayed, none] }
+              entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
+              shards: *perIndex
+    Shard:
+      type: object
+      properties:
+        ordering: { type: string }
+        label: { type: string }
+        generation: { type: integer }
+        entries: { type: integer }
+        holders: { type: array, items: { type: string }, description: "Peer IDs, voters first." }

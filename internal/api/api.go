@@ -1,0 +1,135 @@
+// Package api defines what the HTTP server and its clients say to each other.
+// docs/openapi.yaml describes the same for other languages.
+package api
+
+import "github.com/triplemesh/triplemesh/rdf"
+
+// The routes.
+const (
+	PathSPARQL        = "/sparql"
+	PathStore         = "/store"
+	PathQuads         = "/api/v1/quads"
+	PathCount         = "/api/v1/count"
+	PathEvents        = "/api/v1/events"
+	PathSubscriptions = "/api/v1/subscriptions"
+	PathStatus        = "/api/v1/status"
+	PathShards        = "/api/v1/shards"
+)
+
+// Media types that are not those of RDF or of query results.
+const (
+	TypeJSON   = "application/json"
+	TypeNDJSON = "application/x-ndjson"
+	TypeEvents = "text/event-stream"
+)
+
+// MaxOperationBytes bounds the body of a SPARQL query or update.
+const MaxOperationBytes = 64 << 20
+
+// TokenFile is the file in a node's data folder that holds its API token.
+const TokenFile = "token"
+
+// HeaderEmpty is set on a query's answer that has no rows, no triples or is false.
+const HeaderEmpty = "Triplemesh-Empty"
+
+// ClosingMark starts a Closing, which follows an answer as one line of JSON.
+// No answer can hold the mark: each format escapes its first byte or its quotes.
+const ClosingMark = "\x1e" + `{"closing":`
+
+// Closing is the last word on a streamed answer: why it breaks off, or its plan.
+type Closing struct {
+	Error   *Error `json:"error,omitempty"`
+	Explain string `json:"explain,omitempty"`
+}
+
+// Report is one line of the reply to a write. One field is set, and
+// the last line has Result or Error.
+type Report struct {
+	Progress *Progress `json:"progress,omitempty"`
+	// Skipped locates a statement that a lenient put left out.
+	Skipped string  `json:"skipped,omitempty"`
+	Result  *Result `json:"result,omitempty"`
+	Error   *Error  `json:"error,omitempty"`
+}
+
+// The phases of a write.
+const (
+	PhaseGather  = "gather"
+	PhaseDeliver = "deliver"
+)
+
+// Progress says how far a write has come. Total is 0 while quads are gathered.
+type Progress struct {
+	Phase string `json:"phase"`
+	Done  int64  `json:"done"`
+	Total int64  `json:"total"`
+}
+
+// Result describes an acknowledged write.
+type Result struct {
+	// Put counts the statements put, repeats included.
+	Put int64 `json:"put"`
+	// Deleted counts the quads deleted. An update counts those it names, present or not.
+	Deleted   int64 `json:"deleted"`
+	Documents int64 `json:"documents,omitempty"`
+	Skipped   int64 `json:"skipped,omitempty"`
+	// Problems locates the first skipped statements, if they were not streamed.
+	Problems []string `json:"problems,omitempty"`
+}
+
+// Count is the reply from PathCount.
+type Count struct {
+	Count   int64  `json:"count"`
+	Explain string `json:"explain,omitempty"`
+}
+
+// The names of server-sent events, whose data is a Subscription, a Notification or an Error.
+const (
+	EventSubscribed   = "subscribed"
+	EventNotification = "notification"
+	EventFailure      = "failure"
+)
+
+// Subscription describes a subscription in force.
+type Subscription struct {
+	Name string `json:"name"`
+	// Pattern is four terms, with _ for any.
+	Pattern string `json:"pattern"`
+	Durable bool   `json:"durable"`
+}
+
+// The values of Notification.Op.
+const (
+	OpAdd    = "add"
+	OpRemove = "remove"
+)
+
+// Notification is one match of a subscription.
+type Notification struct {
+	Seq uint64 `json:"seq"`
+	Op  string `json:"op"`
+	// Graph is an IRI or a blank node, and nil for the unnamed graph.
+	Graph *string `json:"graph"`
+	// Quads are lines of N-Quads.
+	Quads []string `json:"quads"`
+}
+
+// NewNotification describes the addition or removal of a quad.
+func NewNotification(seq uint64, removed bool, quad rdf.Quad) Notification {
+	n := Notification{Seq: seq, Op: OpAdd, Quads: []string{quad.String()}}
+	if removed {
+		n.Op = OpRemove
+	}
+	switch quad.G.Kind() {
+	case rdf.KindIRI:
+		n.Graph = new(quad.G.Value())
+	case rdf.KindBlank:
+		n.Graph = new(quad.G.String())
+	}
+	return n
+}
+
+// Acknowledgement lets a subscription forget its notifications up to Seq.
+type Acknowledgement struct {
+	Seq uint64 `json:"seq"`
+}

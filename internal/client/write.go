@@ -1,0 +1,156 @@
+package client
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"iter"
+	"mime"
+	"mime/multipart"
+	"net/http"
+	"net/textproto"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+)
+
+const uploadBufferBytes = 256 << 10
+
+// Document is one file to put.
+type Document struct {
+	// Name appears in messages, and its extension hints at the format.
+	Name string
+	// Base, unless empty, resolves relative IRIs where PutOptions.Base is empty.
+	Base string
+	Body io.Reader
+}
+
+// PutOptions apply to every document of a put.
+type PutOptions struct {
+	// Graph is the IRI of the graph for statements that name none.
+	Graph   string
+	Format  string
+	Base    string
+	Lenient bool
+	// KeepLabels takes blank node labels to name the swarm's own blank nodes.
+	KeepLabels bool
+}
+
+// Put stores documents as one write, and gives the reports on the way to observe.
+// The documents are read on a goroutine of their own, each before the next is
+// asked for; a failed Put does not wait for a read that is blocked.
+func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], options PutOptions, observe func(api.Report)) (api.Result, error) {
+	p := params{}
+	p.text("graph", options.Graph)
+	p.text("format", options.Format)
+	p.text("base", options.Base)
+	p.flag("lenient", options.Lenient)
+	p.flag("keep-labels", options.KeepLabels)
+
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	body, pipe := io.Pipe()
+	context.AfterFunc(ctx, func() { body.CloseWithError(ctx.Err()) })
+	buffer := bufio.NewWriterSize(pipe, uploadBufferBytes)
+	parts := multipart.NewWriter(buffer)
+	unreadable := make(chan error, 1)
+	go func() {
+		err := upload(parts, documents, unreadable)
+		if err == nil {
+			err = buffer.Flush()
+		}
+		pipe.CloseWithError(err)
+	}()
+
+	result, err := c.write(ctx, call{
+		method: http.MethodPost,
+		path:   api.PathQuads,
+		params: p,
+		header: http.Header{"Content-Type": {parts.FormDataContentType()}},
+		body:   body,
+	}, observe)
+	select {
+	case cause := <-unreadable:
+		return api.Result{}, fmt.Errorf("%w; nothing was written", cause)
+	default:
+		return result, err
+	}
+}
+
+// upload writes the documents as parts. If the fault lies with a document and not
+// with the connection, it also sends its error to unreadable.
+func upload(parts *multipart.Writer, documents iter.Seq2[Document, error], unreadable chan<- error) error {
+	scratch := make([]byte, uploadBufferBytes)
+	for document, err := range documents {
+		if err != nil {
+			unreadable <- err
+			return err
+		}
+		header := textproto.MIMEHeader{"Content-Disposition": {
+			mime.FormatMediaType("form-data", map[string]string{"name": "document", "filename": document.Name}),
+		}}
+		if document.Base != "" {
+			header.Set("Content-Location", document.Base)
+		}
+		part, err := parts.CreatePart(header)
+		if err != nil {
+			return err
+		}
+		if _, err := io.CopyBuffer(part, watchedReader{document.Body, unreadable}, scratch); err != nil {
+			return err
+		}
+	}
+	return parts.Close()
+}
+
+// watchedReader reports a failure to read on a channel as well.
+type watchedReader struct {
+	reader io.Reader
+	failed chan<- error
+}
+
+func (w watchedReader) Read(p []byte) (int, error) {
+	n, err := w.reader.Read(p)
+	if err != nil && err != io.EOF {
+		w.failed <- err
+	}
+	return n, err
+}
+
+// Delete removes the selected quads as one write. Selecting everything needs all.
+func (c *Client) Delete(ctx context.Context, selection Selection, all bool, observe func(api.Report)) (api.Result, error) {
+	p := selection.params()
+	p.flag("all", all)
+	return c.write(ctx, call{method: http.MethodDelete, path: api.PathQuads, params: p, header: http.Header{}}, observe)
+}
+
+func (c *Client) write(ctx context.Context, call call, observe func(api.Report)) (api.Result, error) {
+	call.header.Set("Accept", api.TypeNDJSON)
+	call.ifLost = writeLost
+	resp, err := c.send(ctx, call)
+	if err != nil {
+		return api.Result{}, err
+	}
+	defer closeBody(resp)
+	if err := expectType(resp, api.TypeNDJSON); err != nil {
+		return api.Result{}, err
+	}
+	for lines := json.NewDecoder(resp.Body); ; {
+		var report api.Report
+		switch err := lines.Decode(&report); {
+		case err != nil:
+			return api.Result{}, lost(ctx, err, writeLost)
+		case report.Error != nil:
+			return api.Result{}, report.Error
+		case report.Result != nil:
+			return *report.Result, nil
+		}
+		observe(report)
+	}
+}
+
+// Update runs a SPARQL update.
+func (c *Client) Update(ctx context.Context, update Operation, observe func(api.Report)) (api.Result, error) {
+	return c.write(ctx, update.call("application/sparql-update"), observe)
+}

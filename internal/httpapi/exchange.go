@@ -1,0 +1,247 @@
+package httpapi
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+)
+
+const (
+	// holdBackBytes of a response wait for the rest, so that early failures get their status.
+	holdBackBytes = 64 << 10
+	// stallLimit is how long a client may neither send nor take a byte.
+	stallLimit = time.Hour
+	// graceTime is how long a client has to take the news of a cancelled request.
+	graceTime = 2 * time.Second
+	// lingerTime is how long a refused upload is read and dropped, so that its sender hears why.
+	lingerTime = 10 * time.Second
+)
+
+// errHeadSent ends the work on a HEAD request.
+var errHeadSent = errors.New("the headers have been sent")
+
+// exchange is one request and its response. Reading it reads the request's body,
+// and writing it writes the response; one goroutine may do each.
+//
+// Deadlines and full duplex are set where the ResponseWriter allows. Where it
+// does not, the exchange works without them, so those errors are dropped.
+type exchange struct {
+	ctx     context.Context
+	request *http.Request
+	params  url.Values
+	// status is that of a successful response.
+	status int
+	// lastWords encodes a failure that comes after the response has begun.
+	lastWords func(*api.Error) []byte
+
+	writer   http.ResponseWriter
+	control  *http.ResponseController
+	held     []byte
+	begun    bool
+	bodyRead atomic.Bool
+	cleanups []func()
+}
+
+func newExchange(ctx context.Context, w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{request: r, status: http.StatusOK, writer: w, control: http.NewResponseController(w)}
+	x.lastWords = func(failure *api.Error) []byte { return closingRecord(api.Closing{Error: failure}) }
+	x.bodyRead.Store(r.ContentLength == 0)
+	x.setContext(ctx)
+	return x
+}
+
+// setContext makes the end of ctx reach a read or write that is waiting for the client.
+func (x *exchange) setContext(ctx context.Context) {
+	x.ctx = ctx
+	done := make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		defer close(done)
+		_ = x.control.SetWriteDeadline(time.Now().Add(graceTime))
+		if !x.bodyRead.Load() {
+			_ = x.control.SetReadDeadline(time.Now())
+		}
+	})
+	x.cleanups = append(x.cleanups, func() {
+		if !stop() {
+			<-done
+		}
+	})
+}
+
+// limitTime cancels the request after the time given in its timeout parameter, if any.
+func (x *exchange) limitTime() error {
+	timeout, err := x.duration("timeout")
+	if err != nil || timeout == 0 {
+		return err
+	}
+	ctx, cancel := context.WithTimeoutCause(x.ctx, timeout, api.Errorf(http.StatusGatewayTimeout, "timed out after %v", timeout))
+	x.setContext(ctx)
+	x.cleanups = append(x.cleanups, cancel)
+	return nil
+}
+
+func (x *exchange) release() {
+	for _, cleanup := range x.cleanups {
+		cleanup()
+	}
+}
+
+// allow sets a deadline, and a shorter one if the request has been cancelled.
+func (x *exchange) allow(setDeadline func(time.Time) error, limit time.Duration) {
+	_ = setDeadline(time.Now().Add(limit))
+	if x.ctx.Err() != nil {
+		_ = setDeadline(time.Now().Add(graceTime))
+	}
+}
+
+func (x *exchange) Read(p []byte) (int, error) {
+	if x.bodyRead.Load() {
+		return 0, io.EOF
+	}
+	x.allow(x.control.SetReadDeadline, stallLimit)
+	n, err := x.request.Body.Read(p)
+	if err == io.EOF {
+		x.bodyRead.Store(true)
+	} else if err != nil {
+		err = api.Errorf(http.StatusBadRequest, "the request's body broke off: %v", err)
+	}
+	return n, err
+}
+
+// readBody returns a body that must fit in memory.
+func (x *exchange) readBody(limit int64, advice string) ([]byte, error) {
+	tooLarge := api.Errorf(http.StatusRequestEntityTooLarge, "the request's body is over the limit of %d bytes%s", limit, advice)
+	if x.request.ContentLength > limit {
+		return nil, tooLarge
+	}
+	body, err := io.ReadAll(io.LimitReader(x, limit+1))
+	if int64(len(body)) > limit {
+		return nil, tooLarge
+	}
+	return body, err
+}
+
+func (x *exchange) header() http.Header { return x.writer.Header() }
+
+// setType names the response's format.
+func (x *exchange) setType(mediaType string) {
+	if strings.HasPrefix(mediaType, "text/") && !strings.Contains(mediaType, ";") {
+		mediaType += "; charset=utf-8"
+	}
+	x.header().Set("Content-Type", mediaType)
+}
+
+// Write never sends part of p without the rest.
+func (x *exchange) Write(p []byte) (int, error) {
+	if x.held = append(x.held, p...); len(x.held) < holdBackBytes {
+		return len(p), nil
+	}
+	return len(p), x.flush()
+}
+
+// flush sends what is held. From then on, a failure can only abort the response.
+func (x *exchange) flush() error {
+	x.allow(x.control.SetWriteDeadline, stallLimit)
+	if !x.begun {
+		x.begun = true
+		if !x.bodyRead.Load() {
+			_ = x.control.EnableFullDuplex()
+		}
+		x.writer.WriteHeader(x.status)
+	}
+	if x.request.Method == http.MethodHead {
+		return errHeadSent
+	}
+	if len(x.held) > 0 {
+		_, err := x.writer.Write(x.held)
+		if x.held = x.held[:0]; err != nil {
+			return err
+		}
+	}
+	if err := x.control.Flush(); !errors.Is(err, http.ErrNotSupported) {
+		return err
+	}
+	return nil
+}
+
+func (x *exchange) finish() error {
+	if !x.begun {
+		if x.status != http.StatusNoContent {
+			x.header().Set("Content-Length", strconv.Itoa(len(x.held)))
+		}
+		if !x.bodyRead.Load() {
+			x.header().Set("Connection", "close")
+		}
+	}
+	return x.flush()
+}
+
+// fail reports a failure by its status or, if that is too late, by last words and an abort.
+// It drops errors in doing so: there is nobody left to tell.
+func (x *exchange) fail(failure *api.Error) {
+	if x.begun {
+		x.held = append(x.held, x.lastWords(failure)...)
+		_ = x.flush()
+		x.linger()
+		panic(http.ErrAbortHandler)
+	}
+	x.status, x.held = failure.Status, nil
+	x.header().Del("Location")
+	x.header().Del(api.HeaderEmpty)
+	if failure.Status == http.StatusUnauthorized {
+		x.header().Set("WWW-Authenticate", `Bearer realm="triplemesh"`)
+	}
+	if strings.HasPrefix(x.request.URL.Path, "/api/") || x.accepts(api.TypeJSON) || x.accepts(api.TypeNDJSON) {
+		_ = x.sendJSON(api.Report{Error: failure})
+	} else {
+		_ = x.sendText(failure.Message)
+	}
+	_ = x.finish()
+	x.linger()
+}
+
+// linger keeps the connection from being reset under a client that is still sending.
+func (x *exchange) linger() {
+	if !x.bodyRead.Load() {
+		x.allow(x.control.SetReadDeadline, lingerTime)
+		_, _ = io.Copy(io.Discard, x.request.Body)
+	}
+}
+
+func (x *exchange) sendJSON(value any) error {
+	x.setType(api.TypeJSON)
+	x.held = append(x.held, jsonLine(value)...)
+	return nil
+}
+
+func (x *exchange) sendText(text string) error {
+	x.setType("text/plain")
+	x.held = append(x.held, strings.TrimRight(text, "\n")+"\n"...)
+	return nil
+}
+
+// jsonLine encodes one of the API's own types, which cannot fail.
+func jsonLine(value any) []byte {
+	var line bytes.Buffer
+	encoder := json.NewEncoder(&line)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
+		panic(fmt.Sprintf("httpapi: encoding a %T: %v", value, err))
+	}
+	return line.Bytes()
+}
+
+func closingRecord(closing api.Closing) []byte {
+	return fmt.Appendf(nil, "%s%s}\n", api.ClosingMark, bytes.TrimSpace(jsonLine(closing)))
+}

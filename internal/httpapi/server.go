@@ -1,0 +1,212 @@
+// Package httpapi serves a node over HTTP: the SPARQL protocols, and the API
+// that the command line uses. docs/http.md is its manual.
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/status"
+)
+
+// maxRequests bounds the requests under way, open subscriptions included.
+const maxRequests = 20_000
+
+// Backend is the node behind the routes.
+type Backend interface {
+	// Store returns the swarm's quads, read through the index "dht" or "can", or with "" either.
+	Store(via string) (source.Store, error)
+	// Engine returns a SPARQL engine on Store(via).
+	Engine(via string) (*sparql.Engine, error)
+	Notifier() source.Notifier
+	Status(ctx context.Context) (status.Swarm, error)
+	Shards(ctx context.Context) ([]status.Shard, error)
+}
+
+// Config says who may do what.
+type Config struct {
+	// Token admits whoever presents it. If it is empty, nobody is admitted by a token.
+	Token string
+	// PublicRead opens reading to everyone who can connect.
+	PublicRead bool
+	// CORSOrigins lists the other web origins whose pages may call. With "*" any
+	// page may, but needs the token to write.
+	CORSOrigins []string
+	// Loader reads uploaded documents.
+	Loader bulk.Loader
+	// Logger, unless nil, hears of failures that are not the client's doing.
+	Logger *slog.Logger
+}
+
+// Server is an http.Handler for all of a node's routes.
+type Server struct {
+	backend Backend
+	config  Config
+	guard   *guard
+	routes  *http.ServeMux
+
+	life context.Context
+	end  context.CancelFunc
+	// mu orders the start of a request against Close.
+	mu       sync.Mutex
+	underWay int
+	serving  sync.WaitGroup
+}
+
+// New returns a Server, or says what is wrong with the config.
+func New(backend Backend, config Config) (*Server, error) {
+	guard, err := newGuard(config)
+	if err != nil {
+		return nil, err
+	}
+	if config.Logger == nil {
+		config.Logger = slog.New(slog.DiscardHandler)
+	}
+	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux()}
+	s.life, s.end = context.WithCancel(context.Background())
+
+	for _, path := range []string{api.PathSPARQL, api.PathSPARQL + "/{$}"} {
+		// An update is told from a query, and checked, once the request has been read.
+		s.route(path, methods{"GET": {read, s.serveSPARQL}, "POST": {read, s.serveSPARQL}})
+	}
+	for _, path := range []string{api.PathStore, api.PathStore + "/"} {
+		s.route(path, methods{
+			"GET": {read, s.getGraph}, "PUT": {write, s.putGraph},
+			"POST": {write, s.postGraph}, "DELETE": {write, s.deleteGraph},
+		})
+	}
+	s.route(api.PathQuads, methods{"GET": {read, s.getQuads}, "POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads}})
+	s.route(api.PathCount, methods{"GET": {read, s.countQuads}})
+	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}})
+	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
+	s.route(api.PathSubscriptions+"/{name}", methods{"DELETE": {write, s.unsubscribe}})
+	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
+	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
+	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
+	s.route("/healthz", methods{"GET": {read, getHealth}})
+	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
+	s.route("/{$}", methods{"GET": {read, getIndex}})
+	s.route("/", nil)
+	return s, nil
+}
+
+// ServeHTTP implements http.Handler. It panics with http.ErrAbortHandler to
+// break off a response that has begun.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
+
+// Close cancels the requests under way and waits for them. Later ones are refused.
+func (s *Server) Close() {
+	s.mu.Lock()
+	s.end()
+	s.mu.Unlock()
+	s.serving.Wait()
+}
+
+// methods are the operations on one path. GET also serves HEAD.
+type methods map[string]operation
+
+type operation struct {
+	needs access
+	serve func(*exchange) error
+}
+
+func (m methods) allowed() string {
+	names := append(slices.Collect(maps.Keys(m)), http.MethodOptions)
+	if _, ok := m[http.MethodGet]; ok {
+		names = append(names, http.MethodHead)
+	}
+	slices.Sort(names)
+	return strings.Join(names, ", ")
+}
+
+func (s *Server) route(pattern string, operations methods) {
+	s.routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithCancelCause(r.Context())
+		defer cancel(nil)
+		defer context.AfterFunc(s.life, func() { cancel(errClosing) })()
+		x := newExchange(ctx, w, r)
+		defer x.release()
+
+		err := s.dispatch(x, operations)
+		if err == nil {
+			err = x.finish()
+		}
+		if err == nil || errors.Is(err, errHeadSent) {
+			return
+		}
+		failure := describe(x.ctx, err)
+		if failure.Status == http.StatusInternalServerError && ctx.Err() == nil {
+			s.config.Logger.Warn("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
+		}
+		x.fail(failure)
+	})
+}
+
+func (s *Server) dispatch(x *exchange, operations methods) error {
+	if err := s.guard.screen(x.header(), x.request); err != nil {
+		return err
+	}
+	method := x.request.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	op, known := operations[method]
+	if !known {
+		return serveOtherMethod(x, operations)
+	}
+	if err := s.guard.permit(x.request, op.needs); err != nil {
+		return err
+	}
+	if err := s.enter(); err != nil {
+		return err
+	}
+	defer s.leave()
+	if err := x.readParams(); err != nil {
+		return err
+	}
+	return op.serve(x)
+}
+
+func serveOtherMethod(x *exchange, operations methods) error {
+	if operations == nil {
+		return api.Errorf(http.StatusNotFound, "there is nothing at %.200q; / lists the routes", x.request.URL.Path)
+	}
+	x.header().Set("Allow", operations.allowed())
+	if x.request.Method != http.MethodOptions {
+		return api.Errorf(http.StatusMethodNotAllowed, "this route takes %s", operations.allowed())
+	}
+	answerPreflight(x.header(), x.request, operations.allowed())
+	x.status = http.StatusNoContent
+	return nil
+}
+
+func (s *Server) enter() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.life.Err() != nil {
+		return errClosing
+	}
+	if s.underWay >= maxRequests {
+		return api.Errorf(http.StatusTooManyRequests, "this node is serving its limit of %d requests; try again, or use another node", maxRequests)
+	}
+	s.underWay++
+	s.serving.Add(1)
+	return nil
+}
+
+func (s *Server) leave() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.underWay--
+	s.serving.Done()
+}

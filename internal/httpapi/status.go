@@ -1,0 +1,59 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const readinessTime = 5 * time.Second
+
+func (s *Server) getStatus(x *exchange) error {
+	swarm, err := s.backend.Status(x.ctx)
+	if err != nil {
+		return err
+	}
+	return x.sendJSON(swarm)
+}
+
+func (s *Server) getShards(x *exchange) error {
+	shards, err := s.backend.Shards(x.ctx)
+	if err != nil {
+		return err
+	}
+	return x.sendJSON(append([]status.Shard{}, shards...))
+}
+
+func getHealth(x *exchange) error { return x.sendText("ok") }
+
+// getReadiness succeeds if a point read through the swarm does.
+func (s *Server) getReadiness(x *exchange) error {
+	ctx, cancel := context.WithTimeout(x.ctx, readinessTime)
+	defer cancel()
+	store, err := s.backend.Store("")
+	if err == nil {
+		_, err = bulk.Exists(ctx, store.Read(), source.ForPattern(rdf.Pattern{S: rdf.IRI("urn:triplemesh:readiness")}))
+	}
+	if err != nil {
+		return api.Errorf(http.StatusServiceUnavailable, "not ready: %v", err)
+	}
+	return x.sendText("ready")
+}
+
+func getIndex(x *exchange) error {
+	return x.sendText(`Triplemesh
+
+/sparql         SPARQL 1.1 queries and updates
+/store          SPARQL 1.1 Graph Store Protocol
+/api/v1/quads   get, put and delete quads
+/api/v1/events  subscriptions, as server-sent events
+/api/v1/status  the swarm's members
+/healthz        liveness
+/readyz         readiness`)
+}
