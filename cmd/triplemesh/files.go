@@ -1,0 +1,204 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	stdinArg  = "-"
+	stdinName = "stdin"
+	// maxNamedSkips bounds the files that are named as not RDF; the rest are counted.
+	maxNamedSkips = 20
+	// maxSniffFaults bounds the search for RDF in a file that may be anything.
+	maxSniffFaults = 100
+)
+
+// fileList is the files that a put's arguments name.
+type fileList struct {
+	ctx     context.Context
+	console *console
+	paths   []string
+	size    int64
+	// streamed is set if some file has no size, such as a pipe.
+	streamed bool
+	notRDF   int64
+}
+
+func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error) {
+	list := &fileList{ctx: ctx, console: &a.console}
+	for _, arg := range args {
+		if err := list.add(arg); err != nil {
+			return nil, err
+		}
+	}
+	if list.notRDF > maxNamedSkips {
+		a.say("skipped %d more files that are hidden or not RDF", list.notRDF-maxNamedSkips)
+	}
+	if len(list.paths) == 0 {
+		return nil, usagef("found no RDF files in %s", strings.Join(args, ", "))
+	}
+
+	input := &upload{}
+	if !list.streamed {
+		input.size = list.size
+	}
+	input.documents = func(yield func(client.Document, error) bool) {
+		for _, path := range list.paths {
+			name, file, err := openInput(path)
+			if err != nil {
+				yield(client.Document{}, err)
+				return
+			}
+			more := yield(client.Document{Name: name, Body: countingReader{file, func(n int64) { input.sent.Add(n) }}}, nil)
+			_ = file.Close() // it was only read
+			if !more {
+				return
+			}
+		}
+	}
+	return input, nil
+}
+
+// openInput opens a file or standard input, and returns its name for messages.
+func openInput(path string) (string, io.ReadCloser, error) {
+	if path == stdinArg {
+		return stdinName, io.NopCloser(os.Stdin), nil
+	}
+	file, err := os.Open(path)
+	return path, file, inputError(path, err)
+}
+
+// inputError makes a path that leads nowhere a mistake in usage.
+func inputError(path string, err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return usagef("%s: no such file or folder", path)
+	}
+	return err
+}
+
+// add takes what the user named. A file named outright is never skipped.
+func (l *fileList) add(path string) error {
+	if path == stdinArg {
+		l.paths, l.streamed = append(l.paths, path), true
+		return nil
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return inputError(path, err)
+	}
+	if info.IsDir() {
+		return l.addFolder(path, []fs.FileInfo{info})
+	}
+	l.addFile(path, info)
+	return nil
+}
+
+func (l *fileList) addFile(path string, info fs.FileInfo) {
+	l.paths = append(l.paths, path)
+	l.size += info.Size()
+	l.streamed = l.streamed || !info.Mode().IsRegular()
+}
+
+// addFolder follows links, except those back to a folder that it is within.
+func (l *fileList) addFolder(folder string, within []fs.FileInfo) error {
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if err := context.Cause(l.ctx); err != nil {
+			return err
+		}
+		path := filepath.Join(folder, entry.Name())
+		if strings.HasPrefix(entry.Name(), ".") {
+			l.skip(path, "hidden")
+			continue
+		}
+		info, err := os.Stat(path)
+		if err != nil {
+			return inputError(path, err)
+		}
+		if err := l.addEntry(path, info, within); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *fileList) addEntry(path string, info fs.FileInfo, within []fs.FileInfo) error {
+	if info.IsDir() {
+		for _, outer := range within {
+			if os.SameFile(outer, info) {
+				return nil
+			}
+		}
+		return l.addFolder(path, append(within, info))
+	}
+	if !info.Mode().IsRegular() {
+		l.skip(path, "not a file")
+		return nil
+	}
+	isRDF, err := holdsRDF(l.ctx, path)
+	if isRDF {
+		l.addFile(path, info)
+	} else if err == nil {
+		l.skip(path, "not RDF")
+	}
+	return err
+}
+
+func (l *fileList) skip(path, reason string) {
+	if l.notRDF++; l.notRDF <= maxNamedSkips {
+		l.console.say("skipped %s: %s", path, reason)
+	}
+}
+
+// holdsRDF trusts an extension that only RDF has. Any other file counts if it
+// starts with more good statements than bad ones.
+func holdsRDF(ctx context.Context, path string) (bool, error) {
+	name := strings.ToLower(filepath.Base(path)) + "."
+	if _, known := rdfio.FormatByFileName(path); known && !strings.Contains(name, ".xml.") && !strings.Contains(name, ".json.") {
+		return true, nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+
+	ctx, enough := context.WithCancel(ctx)
+	defer enough()
+	good, bad, linksContext := 0, 0, false
+	err = rdfio.Parse(ctx, file, rdfio.Options{
+		Name:    path,
+		Base:    "file:///",
+		Lenient: true,
+		OnSkip: func(*rdfio.SyntaxError) {
+			if bad++; bad == maxSniffFaults {
+				enough()
+			}
+		},
+		FetchContext: func(context.Context, string) (io.ReadCloser, error) {
+			linksContext = true
+			return nil, errors.ErrUnsupported
+		},
+	}, func(quads []rdf.Quad) error {
+		good += len(quads)
+		enough()
+		return ctx.Err()
+	})
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		return false, err
+	}
+	return linksContext || good > bad, nil
+}

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/rdfio"
+)
+
+// operationFlags are what query and update have in common.
+type operationFlags struct {
+	client.Operation
+	file string
+}
+
+func addOperationFlags(verb *cobra.Command) *operationFlags {
+	o := &operationFlags{}
+	flags := verb.Flags()
+	flags.StringVar(&o.file, "file", "", "read the text from this `FILE`, or with - from stdin")
+	flags.BoolVar(&o.Union, "union", false, "treat all graphs as the default one")
+	flags.StringVar(&o.Base, "base", "", "resolve relative IRIs against this `IRI`")
+	flags.DurationVar(&o.Timeout, "timeout", 0, "give up after this long")
+	return o
+}
+
+func (a *app) readOperation(flags *operationFlags, args []string) (client.Operation, error) {
+	operation := flags.Operation
+	operation.Prefixes = a.settings.prefixes
+	switch {
+	case operation.Timeout < 0:
+		return operation, usagef("--timeout cannot be negative")
+	case len(args) == 0 && flags.file == "":
+		return operation, usagef("give the SPARQL text, or --file FILE")
+	case len(args) > 0 && a.settings.origins["file"] == fromCommandLine:
+		return operation, usagef("give the SPARQL text or --file, not both")
+	case len(args) > 0 && args[0] == stdinArg:
+		flags.file = stdinArg
+	case len(args) > 0:
+		operation.Text, flags.file = args[0], ""
+		return operation, nil
+	}
+
+	name, file, err := openInput(flags.file)
+	if err != nil {
+		return operation, err
+	}
+	defer func() { _ = file.Close() }() // it was only read
+	flags.file = name
+	raw, err := io.ReadAll(io.LimitReader(file, api.MaxOperationBytes+1))
+	if err != nil {
+		return operation, err
+	}
+	if len(raw) > api.MaxOperationBytes {
+		return operation, usagef("%s is over the limit of %d MiB; load data with put, which has none", name, api.MaxOperationBytes>>20)
+	}
+	if operation.Text, err = rdfio.DecodeText(raw); err != nil {
+		return operation, usagef("%s:%w", name, err)
+	}
+	return operation, nil
+}
+
+// locate adds the file's name to a syntax error.
+func (o *operationFlags) locate(err error) error {
+	if failure, ok := errors.AsType[*api.Error](err); ok && failure.Line > 0 && o.file != "" {
+		return fmt.Errorf("%s: %w", o.file, err)
+	}
+	return err
+}

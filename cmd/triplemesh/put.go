@@ -1,0 +1,142 @@
+package main
+
+import (
+	"context"
+	"iter"
+	"os"
+	"strings"
+	"sync/atomic"
+
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+func (a *app) putCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:   "put FILE|DIR|-...\n  triplemesh put S P O [G]",
+		Short: "Store files, folders or one quad",
+		Long: `Store files, folders or one quad, as one write: all of it, or nothing.
+
+Files are N-Triples, N-Quads, Turtle, TriG, RDF/XML or JSON-LD, plain or as gz,
+bz2 or zst. Putting the same file again changes nothing.
+
+Terms are written as in Turtle (<iri>, '"text"@en', 42, rdf:type, a) or as a
+bare absolute IRI.`,
+		Example: `  triplemesh put people.ttl dumps/
+  curl -s https://example.org/data.nt.gz | triplemesh put --graph https://example.org/data -
+  triplemesh put https://example.org/ada foaf:name '"Ada"@en'`,
+		Args: cobra.MinimumNArgs(1),
+	}
+	var options client.PutOptions
+	flags := verb.Flags()
+	graph := flags.String("graph", "", "put statements that name no graph into this `IRI`")
+	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
+	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI`")
+	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, args []string) (err error) {
+		if options.Graph, err = a.parseGraph(*graph); err != nil {
+			return err
+		}
+		if _, known := rdfio.FormatByName(options.Format); !known && options.Format != "" {
+			return usagef("--format must be nt, nq, ttl, trig, rdfxml or jsonld, not %q", options.Format)
+		}
+		options.Base = strings.TrimSuffix(strings.TrimPrefix(options.Base, "<"), ">")
+
+		var input *upload
+		if spellsQuad(args) {
+			input, err = a.uploadOfQuad(args)
+			options.Format, options.KeepLabels = "nq", true
+			if len(args) == 4 {
+				options.Graph = ""
+			}
+		} else {
+			input, err = a.uploadOfFiles(verb.Context(), args)
+		}
+		if err != nil {
+			return err
+		}
+		return target.use(verb.Context(), func(c *client.Client) error { return a.put(verb.Context(), c, input, options) })
+	}
+	return verb
+}
+
+// upload is the documents of one put.
+type upload struct {
+	documents iter.Seq2[client.Document, error]
+	// size is their bytes, or 0 if that is unknown, and sent counts those that have been read.
+	size int64
+	sent atomic.Int64
+}
+
+func (a *app) put(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) error {
+	meter := a.startMeter()
+	result, err := c.Put(ctx, input.documents, options, func(report api.Report) {
+		if report.Skipped != "" {
+			a.say("skipped %s", report.Skipped)
+		}
+		meter.showUpload(report, input.sent.Load(), input.size)
+	})
+	meter.stop()
+	if err != nil {
+		return err
+	}
+	summary := "stored " + counted(result.Put, "quad")
+	if result.Documents > 1 {
+		summary += " from " + counted(result.Documents, "file")
+	}
+	if result.Skipped > 0 {
+		summary += "; skipped " + counted(result.Skipped, "malformed statement")
+	}
+	a.say("%s", summary)
+	return nil
+}
+
+// parseGraph returns the IRI that --graph names, or "" for the unnamed graph.
+func (a *app) parseGraph(text string) (string, error) {
+	if text == "" || text == string(rdf.DefaultGraph) {
+		return "", nil
+	}
+	term, err := rdfio.ParseTerm(text, a.settings.prefixes)
+	if err != nil {
+		return "", usagef("--graph: %w", err)
+	}
+	if term.Kind() != rdf.KindIRI {
+		return "", usagef("--graph needs an IRI, not %s", term)
+	}
+	return term.Value(), nil
+}
+
+// spellsQuad tells S P O [G] from three or four files, by the subject.
+func spellsQuad(args []string) bool {
+	if len(args) != 3 && len(args) != 4 {
+		return false
+	}
+	_, err := os.Lstat(args[0])
+	return err != nil && (strings.ContainsAny(args[0], `:<"?`) || args[0] == "_")
+}
+
+func (a *app) uploadOfQuad(args []string) (*upload, error) {
+	pattern, err := a.parsePattern(args)
+	if err != nil {
+		return nil, err
+	}
+	if pattern.S == "" || pattern.P == "" || pattern.O == "" || len(args) == 4 && pattern.G == "" {
+		return nil, usagef("put needs a term in every position; _ and ?name belong in patterns")
+	}
+	quad := rdf.Quad(pattern)
+	if quad.G == rdf.DefaultGraph {
+		quad.G = ""
+	}
+	if err := quad.Validate(); err != nil {
+		return nil, usageError{err}
+	}
+	return &upload{documents: func(yield func(client.Document, error) bool) {
+		yield(client.Document{Name: "the quad", Body: strings.NewReader(quad.String())}, nil)
+	}}, nil
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/client"
+)
+
+const (
+	tsvType = "text/tab-separated-values"
+	// hintTime bounds the look at whether --union would fill an empty answer.
+	hintTime = 500 * time.Millisecond
+)
+
+// acceptByFormat names, for each --format, a type for solutions and one for triples.
+var acceptByFormat = map[string]string{
+	"table": "text/plain, application/n-triples",
+	"json":  "application/sparql-results+json, application/ld+json",
+	"xml":   "application/sparql-results+xml, application/rdf+xml",
+	"csv":   "text/csv, application/n-triples",
+	"tsv":   tsvType + ", application/n-triples",
+	"nt":    tsvType + ", application/n-triples",
+	"ttl":   tsvType + ", text/turtle",
+}
+
+func (a *app) queryCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:   "query TEXT | --file FILE",
+		Short: "Run a SPARQL query",
+		Long: `Run a SPARQL 1.1 query on the whole swarm. The default graph is the unnamed one,
+unless --union is given. Common prefixes need no declaring.
+
+CONSTRUCT and DESCRIBE print N-Triples; or Turtle, JSON-LD or RDF/XML with the
+format ttl, json or xml.`,
+		Example: `  triplemesh query 'SELECT ?name { ?person foaf:name ?name } LIMIT 10'
+  triplemesh query --file report.rq --format csv > report.csv
+  triplemesh query --union --explain 'ASK { ?s a foaf:Person }'`,
+		Args: cobra.MaximumNArgs(1),
+	}
+	format := "table"
+	flags := addOperationFlags(verb)
+	addChoice(verb, &format, "format", "how to print the answer", "table", "json", "xml", "csv", "tsv", "nt", "ttl")
+	addChoice(verb, &flags.Via, "via", "use this index; the answer is the same", "dht", "can")
+	verb.Flags().BoolVar(&flags.Spreadsheet, "spreadsheet", false, "in CSV, keep text such as =1+1 from being run as a formula")
+	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the plan and what each step cost")
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, args []string) error {
+		query, err := a.readOperation(flags, args)
+		if err != nil {
+			return err
+		}
+		return target.use(verb.Context(), func(c *client.Client) error {
+			return flags.locate(a.query(verb.Context(), c, query, format, *explain))
+		})
+	}
+	return verb
+}
+
+func (a *app) query(ctx context.Context, c *client.Client, query client.Operation, format string, explain bool) error {
+	answer, err := c.Query(ctx, query, acceptByFormat[format], explain)
+	if err != nil {
+		return err
+	}
+	defer answer.Close()
+	if err := a.copyAnswer(answer); err != nil {
+		return err
+	}
+	a.sayPlan(answer.Plan)
+	if answer.Empty && !query.Union && unionMightFill(ctx, c, query) {
+		a.say("hint: the default graph is the unnamed graph; add --union to look in the named graphs too")
+	}
+	return nil
+}
+
+// unionMightFill tries the query on the union of all graphs, briefly.
+func unionMightFill(ctx context.Context, c *client.Client, query client.Operation) bool {
+	query.Union, query.Timeout = true, hintTime
+	answer, err := c.Query(ctx, query, acceptByFormat["tsv"], false)
+	if err != nil {
+		return statusOf(err) == http.StatusGatewayTimeout
+	}
+	defer answer.Close()
+	return !answer.Empty
+}

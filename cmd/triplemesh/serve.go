@@ -1,0 +1,148 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/triplemesh/triplemesh/node"
+)
+
+const (
+	defaultAPI = "127.0.0.1:4748"
+	// listenFile is the file in a data folder that remembers the API's address between runs.
+	listenFile = "api-listen"
+
+	headerTimeout   = 30 * time.Second
+	idleTimeout     = 5 * time.Minute
+	shutdownTimeout = 5 * time.Second
+	maxHeaderBytes  = 4 << 20
+)
+
+// runningNode is a node with its HTTP API.
+type runningNode struct {
+	*node.Node
+	dir string
+	url string
+
+	server *http.Server
+	// failed gets the error with which the server stops.
+	failed chan error
+}
+
+// startNode opens a node and serves its API on address, which may be empty.
+func startNode(ctx context.Context, config node.Config, address string) (*runningNode, error) {
+	// Listening comes first: a node that cannot serve should not join.
+	listener, address, err := listenForAPI(config.DataDir, address)
+	if err != nil {
+		return nil, err
+	}
+	n, err := node.Open(ctx, config)
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	r := &runningNode{Node: n, dir: config.DataDir, url: reachableURL(listener), failed: make(chan error, 1)}
+	r.server = &http.Server{
+		Addr:              listener.Addr().String(),
+		Handler:           n.Handler(),
+		ReadHeaderTimeout: headerTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelWarn),
+	}
+	go func() { r.failed <- r.server.Serve(listener) }()
+	if err := replaceFile(filepath.Join(r.dir, listenFile), address); err != nil {
+		return nil, errors.Join(err, r.stop())
+	}
+	return r, nil
+}
+
+// listenForAPI prefers the port of the last run, unless one is asked for. It
+// also returns the address to remember.
+func listenForAPI(dir, asked string) (net.Listener, string, error) {
+	content, _ := os.ReadFile(filepath.Join(dir, listenFile)) // without it, the choice is made afresh
+	last := strings.TrimSpace(string(content))
+	if _, _, err := net.SplitHostPort(last); err != nil {
+		last = ""
+	}
+	asked = strings.TrimSuffix(strings.TrimPrefix(asked, "http://"), "/")
+	wanted := cmp.Or(asked, last, defaultAPI)
+	host, port, err := net.SplitHostPort(wanted)
+	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
+		return nil, "", usagef("--api needs HOST:PORT, such as %s, not %q", defaultAPI, asked)
+	}
+
+	ports := []string{port}
+	if _, lastPort, _ := net.SplitHostPort(last); port == "0" && last != "" {
+		ports = []string{lastPort, "0"}
+	} else if asked == "" {
+		ports = []string{port, "0"}
+	}
+	for _, port := range ports {
+		var listener net.Listener
+		if listener, err = net.Listen("tcp", net.JoinHostPort(host, port)); err == nil {
+			_, port, _ = net.SplitHostPort(listener.Addr().String())
+			return listener, net.JoinHostPort(host, port), nil
+		}
+	}
+	if cause, ok := errors.AsType[*net.OpError](err); ok {
+		err = cause.Err
+	}
+	return nil, "", fmt.Errorf("cannot serve the API on %s: %w\n"+
+		"If a node is running there, use it or stop it; or choose another address with --api, where port 0 picks a free one", wanted, err)
+}
+
+// reachableURL names loopback where the listener takes every address.
+func reachableURL(listener net.Listener) string {
+	addr := *listener.Addr().(*net.TCPAddr)
+	if addr.IP.IsUnspecified() {
+		addr.IP = net.IPv4(127, 0, 0, 1)
+	}
+	return "http://" + addr.String()
+}
+
+// announce tells the verbs, and scripts that wait for the file, that the node is ready.
+func (r *runningNode) announce() error { return replaceFile(filepath.Join(r.dir, apiFile), r.url) }
+
+// replaceFile writes one line in such a way that no reader sees part of it.
+func replaceFile(path, line string) error {
+	if err := os.WriteFile(path+".new", []byte(line+"\n"), 0o644); err != nil {
+		return err
+	}
+	return os.Rename(path+".new", path)
+}
+
+// wait returns nil when the user stops the node.
+func (r *runningNode) wait(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-r.failed:
+		return fmt.Errorf("serving the API: %w", err)
+	}
+}
+
+func (r *runningNode) stop() error {
+	withdrawn := os.Remove(filepath.Join(r.dir, apiFile))
+	if errors.Is(withdrawn, fs.ErrNotExist) {
+		withdrawn = nil
+	}
+	// Closing the node ends its requests, each with a reason that the server then delivers.
+	closed := r.Close()
+	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+	defer cancel()
+	if r.server.Shutdown(ctx) != nil {
+		return errors.Join(withdrawn, closed, r.server.Close())
+	}
+	return errors.Join(withdrawn, closed)
+}

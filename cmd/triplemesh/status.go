@@ -1,0 +1,201 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/status"
+)
+
+const (
+	defaultWait   = 5 * time.Minute
+	pollPause     = 100 * time.Millisecond
+	waitNewsPause = 5 * time.Second
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:   "status",
+		Short: "Show the swarm's members, and whether it has settled",
+		Long: `Show the swarm's members, and whether it has settled: every shard fully
+replicated, no queued write left, and no move under way or worth making.`,
+		Example: `  triplemesh status
+  triplemesh status --wait --nodes 5 --timeout 1m
+  triplemesh status --shards --json`,
+		Args: cobra.NoArgs,
+	}
+	asJSON := verb.Flags().Bool("json", false, "print JSON")
+	withShards := verb.Flags().Bool("shards", false, "also list every shard, with its entries and holders")
+	wait := verb.Flags().Bool("wait", false, "first wait until the swarm has settled")
+	nodes := verb.Flags().Uint("nodes", 0, "with --wait, also wait until `N` members are alive")
+	timeout := verb.Flags().Duration("timeout", defaultWait, "give up after this long; 0 never does")
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, _ []string) error {
+		if a.settings.origins["nodes"] == fromCommandLine && !*wait {
+			return usagef("--nodes goes with --wait")
+		}
+		ctx, cancel := withTimeout(verb.Context(), *timeout)
+		defer cancel()
+		waiter := a.newWaiter(int(*nodes), target.joins())
+		show := func(c *client.Client) (err error) {
+			var report statusReport
+			if *wait {
+				report.Swarm, err = waiter.untilSettled(ctx, c)
+			} else {
+				report.Swarm, err = c.Status(ctx)
+			}
+			if err == nil && *withShards {
+				report.Shards, err = c.Shards(ctx)
+			}
+			if err != nil {
+				return err
+			}
+			if *asJSON {
+				return a.printJSON(report)
+			}
+			return a.printStatus(report)
+		}
+		for {
+			// A script may start a node and wait for it in the same breath.
+			err := target.use(ctx, show)
+			if !*wait || !errors.Is(err, client.ErrNoNode) || !waiter.pause(ctx, "no node answers yet") {
+				return err
+			}
+		}
+	}
+	return verb
+}
+
+// withTimeout takes 0 to mean no limit.
+func withTimeout(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	if timeout == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeoutCause(ctx, timeout, fmt.Errorf("gave up after %v", timeout))
+}
+
+type statusReport struct {
+	status.Swarm
+	Shards []status.Shard `json:"shards,omitzero"`
+}
+
+// waiter polls a node until its swarm has settled.
+type waiter struct {
+	*app
+	nodes int
+	// passing is set if the node asked is this command, which does not count as a member.
+	passing  bool
+	nextNews time.Time
+}
+
+func (a *app) newWaiter(nodes int, passing bool) *waiter {
+	return &waiter{app: a, nodes: nodes, passing: passing, nextNews: time.Now().Add(waitNewsPause)}
+}
+
+func (w *waiter) untilSettled(ctx context.Context, c *client.Client) (status.Swarm, error) {
+	obstacle := "the node has not answered"
+	for {
+		swarm, err := c.Status(ctx)
+		switch {
+		case err == nil:
+			if obstacle = w.obstacle(swarm); obstacle == "" {
+				return swarm, nil
+			}
+		case statusOf(err) != http.StatusServiceUnavailable:
+			return swarm, err
+		case ctx.Err() == nil:
+			obstacle = err.Error()
+		}
+		if !w.pause(ctx, obstacle) {
+			return swarm, api.Errorf(http.StatusServiceUnavailable, "%v; the swarm has not settled: %s", context.Cause(ctx), obstacle)
+		}
+	}
+}
+
+// obstacle says what is still to wait for, or "".
+func (w *waiter) obstacle(swarm status.Swarm) string {
+	alive := 0
+	for _, member := range swarm.Members {
+		if member.Alive && (!w.passing || member.PeerID != swarm.PeerID) {
+			alive++
+		}
+	}
+	switch {
+	case alive < w.nodes:
+		return fmt.Sprintf("%d of %d members are alive", alive, w.nodes)
+	case !swarm.Settled:
+		return whyUnsettled(swarm)
+	default:
+		return ""
+	}
+}
+
+func whyUnsettled(swarm status.Swarm) string {
+	if len(swarm.Unsettled) == 0 {
+		return "the node gives no reason"
+	}
+	return strings.Join(swarm.Unsettled, "; ")
+}
+
+// pause reports whether there is time left for another try.
+func (w *waiter) pause(ctx context.Context, obstacle string) bool {
+	if time.Now().After(w.nextNews) {
+		w.say("waiting: %s", obstacle)
+		w.nextNews = time.Now().Add(waitNewsPause)
+	}
+	select {
+	case <-time.After(pollPause):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (a *app) printStatus(report statusReport) error {
+	out := newTable(a.stdout, "peer", report.PeerID)
+	for _, addr := range report.Addrs {
+		out.add("address", addr)
+	}
+	settings, access := report.Settings, "private"
+	if settings.Open {
+		access = "open"
+	}
+	out.add("swarm", fmt.Sprintf("%s, replicas %d, bucket %d, balance %s, repair after %s",
+		access, settings.Replicas, settings.Bucket, settings.Balance, settings.RepairAfter))
+	if report.Settled {
+		out.add("settled", "yes")
+	} else {
+		out.add("settled", "no: "+whyUnsettled(report.Swarm))
+	}
+
+	out.add()
+	out.add("MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS")
+	for _, m := range report.Members {
+		alive := "no"
+		if m.Alive {
+			alive = "yes"
+		}
+		out.add(m.PeerID, alive, m.Role, m.Link, decimal(m.Entries.DHT), decimal(m.Entries.CAN), decimal(m.Shards.DHT+m.Shards.CAN))
+	}
+
+	if report.Shards != nil {
+		out.add()
+		out.add("ORDERING", "LABEL", "GENERATION", "ENTRIES", "HOLDERS")
+	}
+	for _, s := range report.Shards {
+		out.add(s.Ordering, s.Label, decimal(s.Generation), decimal(s.Entries), strings.Join(s.Holders, " "))
+	}
+	return out.flush()
+}
+
+func decimal(n uint64) string { return strconv.FormatUint(n, 10) }

@@ -1,0 +1,43 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/client"
+)
+
+func (a *app) subscriptionsCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:     "subscriptions",
+		Short:   "List the swarm's subscriptions",
+		Example: "  triplemesh subscriptions --json",
+		Args:    cobra.NoArgs,
+	}
+	asJSON := verb.Flags().Bool("json", false, "print JSON")
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, _ []string) error {
+		return target.use(verb.Context(), func(c *client.Client) error {
+			list, err := c.Subscriptions(verb.Context())
+			switch {
+			case err != nil:
+				return err
+			case *asJSON:
+				return a.printJSON(list)
+			case len(list) == 0:
+				a.say("no subscriptions")
+				return nil
+			}
+			table := newTable(a.stdout, "NAME", "KEPT", "PATTERN")
+			for _, subscription := range list {
+				kept := "while connected"
+				if subscription.Durable {
+					kept = "until unsubscribed"
+				}
+				table.add(subscription.Name, kept, subscription.Pattern)
+			}
+			return table.flush()
+		})
+	}
+	return verb
+}

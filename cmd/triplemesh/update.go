@@ -1,0 +1,34 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/client"
+)
+
+func (a *app) updateCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:   "update TEXT | --file FILE",
+		Short: "Run a SPARQL update",
+		Long:  "Run a SPARQL 1.1 update as one write: all of its operations, or none.",
+		Example: `  triplemesh update 'INSERT DATA { <https://example.org/ada> a foaf:Person }'
+  triplemesh update --file cleanup.ru`,
+		Args: cobra.MaximumNArgs(1),
+	}
+	flags := addOperationFlags(verb)
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, args []string) error {
+		update, err := a.readOperation(flags, args)
+		if err != nil {
+			return err
+		}
+		return target.use(verb.Context(), func(c *client.Client) error {
+			meter := a.startMeter()
+			defer meter.stop()
+			_, err := c.Update(verb.Context(), update, meter.showReport)
+			return flags.locate(err)
+		})
+	}
+	return verb
+}

@@ -1,0 +1,101 @@
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/fetch"
+	"github.com/triplemesh/triplemesh/internal/httpapi"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/status"
+)
+
+// Handler returns the node's HTTP API, to be served at the root of a host.
+//
+// Requests need the token kept in the file "token" in Config.DataDir, except on
+// a server that listens on loopback alone, and reads under Config.PublicRead.
+// Close ends the requests under way.
+func (n *Node) Handler() http.Handler { return n.api.server }
+
+// apiState is what the Go and HTTP APIs add to a member of the swarm.
+// It is the HTTP API's backend.
+type apiState struct {
+	node   *Node
+	loader bulk.Loader
+	server *httpapi.Server
+}
+
+func (a *apiState) init(n *Node) error {
+	fetcher, err := fetch.New(fetch.Config{Allow: n.config.AllowURLs})
+	if err != nil {
+		return invalidError{err}
+	}
+	token, err := loadToken(n.config.DataDir)
+	if err != nil {
+		return fmt.Errorf("keeping the API token: %w", err)
+	}
+	a.node, a.loader = n, bulk.Loader{TempDir: n.tempDir, Fetcher: fetcher}
+	a.server, err = httpapi.New(a, httpapi.Config{
+		Token:       token,
+		PublicRead:  n.config.PublicRead,
+		CORSOrigins: n.config.CORSOrigins,
+		Loader:      a.loader,
+		Logger:      n.config.Logger,
+	})
+	if err != nil {
+		return invalidError{err}
+	}
+	return nil
+}
+
+// close ends the HTTP requests, which must come before the swarm goes away under them.
+func (a *apiState) close() {
+	if a.server != nil {
+		a.server.Close()
+		a.loader.Fetcher.Close()
+	}
+}
+
+// loadToken makes a token on first use. A node without a folder has none.
+func loadToken(dir string) (string, error) {
+	if dir == "" {
+		return "", nil
+	}
+	path := filepath.Join(dir, api.TokenFile)
+	content, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return "", err
+	}
+	token := strings.TrimSpace(string(content))
+	if token == "" {
+		token = rand.Text()
+		if err := os.WriteFile(path, []byte(token+"\n"), 0o600); err != nil {
+			return "", err
+		}
+	}
+	return token, os.Chmod(path, 0o600)
+}
+
+func (a *apiState) Store(via string) (source.Store, error) { return a.node.store(via) }
+func (a *apiState) Notifier() source.Notifier              { return a.node.notifier }
+
+func (a *apiState) Engine(via string) (*sparql.Engine, error) {
+	store, err := a.node.store(via)
+	if err != nil {
+		return nil, err
+	}
+	return &sparql.Engine{Store: store, Fetcher: a.loader.Fetcher, MemoryBudget: a.node.config.QueryMemory}, nil
+}
+
+func (a *apiState) Status(ctx context.Context) (status.Swarm, error)   { return a.node.report(ctx) }
+func (a *apiState) Shards(ctx context.Context) ([]status.Shard, error) { return a.node.listShards(ctx) }

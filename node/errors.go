@@ -1,0 +1,37 @@
+package node
+
+import (
+	"errors"
+
+	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+// Test for these with errors.Is.
+var (
+	// ErrUnavailable means that part of the swarm is out of reach, so an answer
+	// would be incomplete or a write is not confirmed.
+	ErrUnavailable = source.ErrUnavailable
+
+	// ErrInvalid means that a quad, a document, a query or a setting is
+	// malformed. Nothing has been written.
+	ErrInvalid = source.ErrInvalid
+)
+
+// invalidError is ErrInvalid, with a message of its own.
+type invalidError struct{ error }
+
+func (e invalidError) Unwrap() []error { return []error{e.error, ErrInvalid} }
+
+// markSyntax makes a syntax error in the caller's own text ErrInvalid.
+func markSyntax(err error) error {
+	_, inDocument := errors.AsType[*rdfio.SyntaxError](err)
+	_, inQuery := errors.AsType[*syntax.Error](err)
+	_, fetched := errors.AsType[*sparql.OperationError](err)
+	if (inDocument || inQuery) && !fetched {
+		return invalidError{err}
+	}
+	return err
+}

@@ -1,0 +1,119 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"iter"
+
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// Put stores quads as one write. Once it returns nil, any read that starts on
+// any node sees them. Blank nodes keep their labels.
+func (n *Node) Put(ctx context.Context, quads ...rdf.Quad) error {
+	_, err := n.applyChange(ctx, func(change *bulk.Change) error { return change.Put(ctx, quads) })
+	return err
+}
+
+// LoadOptions say how to read a document. The zero value is ready to use.
+type LoadOptions struct {
+	// Name stands for the document in errors.
+	Name string
+	// Format is a media type, or a file extension such as "ttl". If it is empty,
+	// the content decides.
+	Format string
+	// Base resolves relative IRIs. Without it they are malformed.
+	Base string
+	// Graph takes the statements that name no graph.
+	Graph rdf.Term
+	// OnMalformed, unless nil, hears of each malformed statement, which is then
+	// left out instead of failing the load.
+	OnMalformed func(error)
+}
+
+// Load stores a document of any size as one write, and returns how many
+// statements it held. It reads N-Triples, N-Quads, Turtle, TriG, RDF/XML and
+// JSON-LD, plain or compressed with gzip, bzip2 or zstd. The document's blank
+// nodes are its own, and loading it again changes nothing.
+func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions) (int64, error) {
+	parsing := n.api.loader.Options()
+	parsing.Name, parsing.Base, parsing.Graph = options.Name, options.Base, options.Graph
+	if options.Format != "" {
+		var known bool
+		if parsing.Format, known = rdfio.FormatByName(options.Format); !known {
+			if parsing.Format, known = rdfio.FormatByMediaType(options.Format); !known {
+				return 0, invalidError{fmt.Errorf("%q is not an RDF format", options.Format)}
+			}
+		}
+	}
+	if options.OnMalformed != nil {
+		parsing.Lenient = true
+		parsing.OnSkip = func(fault *rdfio.SyntaxError) { options.OnMalformed(invalidError{fault}) }
+	}
+	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
+		return rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) })
+	})
+	return totals.Put, markSyntax(err)
+}
+
+// Delete removes the quads that match a pattern, as one write, and returns how
+// many went. The zero Pattern matches everything.
+func (n *Node) Delete(ctx context.Context, pattern rdf.Pattern) (int64, error) {
+	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
+		return change.DeleteMatching(ctx, source.ForPattern(pattern))
+	})
+	return totals.Deleted, err
+}
+
+func (n *Node) applyChange(ctx context.Context, gather func(*bulk.Change) error) (bulk.Totals, error) {
+	store, err := n.store("")
+	if err != nil {
+		return bulk.Totals{}, err
+	}
+	return bulk.Apply(ctx, store, bulk.Progress{}, gather)
+}
+
+// Get streams the quads that match a pattern, each once and in no promised
+// order. If it cannot give them all, its last item is an error.
+//
+// Terms share memory with their neighbours: use strings.Clone on the few that
+// are kept from a large answer.
+func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad, error] {
+	return func(yield func(rdf.Quad, error) bool) {
+		store, err := n.store("")
+		if err != nil {
+			yield(rdf.Quad{}, err)
+			return
+		}
+		flatten(bulk.Batches(ctx, store.Read(), source.ForPattern(pattern)))(yield)
+	}
+}
+
+// Count returns how many quads match a pattern, without moving them.
+func (n *Node) Count(ctx context.Context, pattern rdf.Pattern) (int64, error) {
+	store, err := n.store("")
+	if err != nil {
+		return 0, err
+	}
+	return store.Read().Count(ctx, source.ForPattern(pattern))
+}
+
+func flatten[T any](batches iter.Seq2[[]T, error]) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for batch, err := range batches {
+			if err != nil {
+				yield(*new(T), err)
+				return
+			}
+			for _, item := range batch {
+				if !yield(item, nil) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,86 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// QueryOptions apply to a SPARQL query or update. The zero value is ready to use.
+type QueryOptions struct {
+	// Base resolves relative IRIs.
+	Base string
+	// Union makes the default graph the union of all graphs, not the unnamed one.
+	Union bool
+}
+
+// Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
+// the reading of the Result, which must be closed.
+func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
+	engine, err := n.api.Engine("")
+	if err != nil {
+		return nil, err
+	}
+	result, err := engine.Query(ctx, query, sparql.Options{Base: options.Base, Union: options.Union})
+	if err != nil {
+		return nil, markSyntax(err)
+	}
+	return &Result{ctx, result}, nil
+}
+
+// Update carries out a SPARQL 1.1 update as one write: all of it, or none.
+func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
+	engine, err := n.api.Engine("")
+	if err != nil {
+		return err
+	}
+	_, err = engine.Update(ctx, update, sparql.Options{Base: options.Base, Union: options.Union})
+	return markSyntax(err)
+}
+
+// Result is the answer to a query, computed as it is read. It can be read once,
+// by one goroutine. An answer that is not complete ends with an error.
+type Result struct {
+	ctx    context.Context
+	result *sparql.Result
+}
+
+// Vars names the columns of a SELECT, without their question marks.
+func (r *Result) Vars() []string { return r.result.Vars }
+
+// Rows streams the solutions of a SELECT. A row has a term for each of Vars,
+// which is empty where the variable is unbound.
+func (r *Result) Rows() iter.Seq2[[]rdf.Term, error] {
+	return func(yield func([]rdf.Term, error) bool) {
+		if r.result.Form != sparql.Select {
+			yield(nil, errors.New("only a SELECT has rows"))
+			return
+		}
+		for row, err := range flatten(bulk.Drain(r.ctx, r.result.NextRows)) {
+			if !yield(slices.Clone(row), err) {
+				return
+			}
+		}
+	}
+}
+
+// Quads streams the triples of a CONSTRUCT or DESCRIBE, each with an empty G.
+func (r *Result) Quads() iter.Seq2[rdf.Quad, error] {
+	if r.result.Form != sparql.Construct && r.result.Form != sparql.Describe {
+		return func(yield func(rdf.Quad, error) bool) {
+			yield(rdf.Quad{}, errors.New("only a CONSTRUCT or a DESCRIBE has quads"))
+		}
+	}
+	return flatten(bulk.Drain(r.ctx, r.result.NextQuads))
+}
+
+// Boolean is the answer to an ASK, and false for other forms.
+func (r *Result) Boolean() bool { return r.result.Boolean }
+
+// Close gives up whatever is unread.
+func (r *Result) Close() { r.result.Close() }
