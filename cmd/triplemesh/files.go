@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -19,7 +21,8 @@ const (
 	stdinName = "stdin"
 	// maxNamedSkips bounds the files that are named as not RDF; the rest are counted.
 	maxNamedSkips = 20
-	// maxSniffFaults bounds the search for RDF in a file that may be anything.
+	// These bound the search for RDF in a file that may be anything.
+	sniffBytes     = 64 << 10
 	maxSniffFaults = 100
 )
 
@@ -175,11 +178,18 @@ func holdsRDF(ctx context.Context, path string) (bool, error) {
 		return false, err
 	}
 	defer func() { _ = file.Close() }() // it was only read
+	content := bufio.NewReaderSize(file, sniffBytes)
+	head, _ := content.Peek(sniffBytes) // Parse meets any error again
+	// Almost any XML with namespaces parses as RDF/XML.
+	isXML := bytes.HasPrefix(head, []byte("<?xml")) || strings.HasSuffix(name, ".xml.") && bytes.Contains(head, []byte("xmlns"))
+	if isXML && !bytes.Contains(head, []byte("/22-rdf-syntax-ns#")) {
+		return false, nil
+	}
 
 	ctx, enough := context.WithCancel(ctx)
 	defer enough()
 	good, bad, linksContext := 0, 0, false
-	err = rdfio.Parse(ctx, file, rdfio.Options{
+	err = rdfio.Parse(ctx, content, rdfio.Options{
 		Name:    path,
 		Base:    "file:///",
 		Lenient: true,
