@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/balance"
 	"github.com/triplemesh/triplemesh/internal/member"
 )
 
@@ -61,16 +62,13 @@ const (
 	defaultRepairAfter = 5 * time.Minute
 )
 
-// policies lists the values of Config.Balance, the default first.
-var policies = []string{"relative", "off"}
-
 // settings returns the settings of a swarm that this node would found.
 func (c *Config) settings() (member.Settings, error) {
 	s := member.Settings{
 		Open:        c.Open,
 		Replicas:    cmp.Or(c.Replicas, defaultReplicas),
 		Bucket:      cmp.Or(c.Bucket, defaultBucket),
-		Balance:     cmp.Or(c.Balance, policies[0]),
+		Balance:     cmp.Or(c.Balance, balance.Policies[0]),
 		RepairAfter: cmp.Or(c.RepairAfter, defaultRepairAfter),
 	}
 	var err error
@@ -79,8 +77,8 @@ func (c *Config) settings() (member.Settings, error) {
 		err = fmt.Errorf("replicas must be from 1 to %d, not %d", maxReplicas, s.Replicas)
 	case s.Bucket < minBucket || s.Bucket > maxBucket:
 		err = fmt.Errorf("bucket must be from %d to %d, not %d", minBucket, maxBucket, s.Bucket)
-	case !slices.Contains(policies, s.Balance):
-		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(policies, ", "), s.Balance)
+	case !slices.Contains(balance.Policies, s.Balance):
+		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(balance.Policies, ", "), s.Balance)
 	case s.RepairAfter < 0:
 		err = fmt.Errorf("repair-after must not be negative, and is %v", s.RepairAfter)
 	default:

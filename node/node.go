@@ -89,11 +89,12 @@ func (n *Node) open(ctx context.Context) error {
 
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
-		Roster: n.network.Members(), Records: n.network.Records(), Store: disk, Logger: c.Logger,
+		Roster: n.network.Members(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 	})
 	if err != nil {
 		return err
 	}
+	n.notifier = n.member.Notifier()
 	n.network.Members().ReportLoad(n.member.Load)
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(func(ctx context.Context, _ string, req *protocol.Request) *protocol.Response {

@@ -815,11 +815,16 @@ func (x *Tally) GetBare() uint64 {
 
 // Load is what a node carries.
 type Load struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	DhtEntries    uint64                 `protobuf:"varint,1,opt,name=dht_entries,json=dhtEntries,proto3" json:"dht_entries,omitempty"`
-	CanEntries    uint64                 `protobuf:"varint,2,opt,name=can_entries,json=canEntries,proto3" json:"can_entries,omitempty"`
-	DhtShards     uint32                 `protobuf:"varint,3,opt,name=dht_shards,json=dhtShards,proto3" json:"dht_shards,omitempty"`
-	CanZones      uint32                 `protobuf:"varint,4,opt,name=can_zones,json=canZones,proto3" json:"can_zones,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	DhtEntries uint64                 `protobuf:"varint,1,opt,name=dht_entries,json=dhtEntries,proto3" json:"dht_entries,omitempty"`
+	CanEntries uint64                 `protobuf:"varint,2,opt,name=can_entries,json=canEntries,proto3" json:"can_entries,omitempty"`
+	DhtShards  uint32                 `protobuf:"varint,3,opt,name=dht_shards,json=dhtShards,proto3" json:"dht_shards,omitempty"`
+	CanZones   uint32                 `protobuf:"varint,4,opt,name=can_zones,json=canZones,proto3" json:"can_zones,omitempty"`
+	// Reads served each second, lately.
+	DhtQueries float32 `protobuf:"fixed32,5,opt,name=dht_queries,json=dhtQueries,proto3" json:"dht_queries,omitempty"`
+	CanQueries float32 `protobuf:"fixed32,6,opt,name=can_queries,json=canQueries,proto3" json:"can_queries,omitempty"`
+	// Subscriptions kept in the node's zones.
+	Subscriptions uint64 `protobuf:"varint,7,opt,name=subscriptions,proto3" json:"subscriptions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -882,6 +887,27 @@ func (x *Load) GetCanZones() uint32 {
 	return 0
 }
 
+func (x *Load) GetDhtQueries() float32 {
+	if x != nil {
+		return x.DhtQueries
+	}
+	return 0
+}
+
+func (x *Load) GetCanQueries() float32 {
+	if x != nil {
+		return x.CanQueries
+	}
+	return 0
+}
+
+func (x *Load) GetSubscriptions() uint64 {
+	if x != nil {
+		return x.Subscriptions
+	}
+	return 0
+}
+
 // Request is one call. Its op applies to each part; the response answers them in order.
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -901,6 +927,8 @@ type Request struct {
 	//	*Request_Stage
 	//	*Request_Writing
 	//	*Request_Report
+	//	*Request_Route
+	//	*Request_Mail
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1056,6 +1084,24 @@ func (x *Request) GetReport() *Report {
 	return nil
 }
 
+func (x *Request) GetRoute() *Route {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Route); ok {
+			return x.Route
+		}
+	}
+	return nil
+}
+
+func (x *Request) GetMail() *Mail {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Mail); ok {
+			return x.Mail
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1104,6 +1150,14 @@ type Request_Report struct {
 	Report *Report `protobuf:"bytes,13,opt,name=report,proto3,oneof"`
 }
 
+type Request_Route struct {
+	Route *Route `protobuf:"bytes,14,opt,name=route,proto3,oneof"`
+}
+
+type Request_Mail struct {
+	Mail *Mail `protobuf:"bytes,15,opt,name=mail,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1125,6 +1179,10 @@ func (*Request_Stage) isRequest_Op() {}
 func (*Request_Writing) isRequest_Op() {}
 
 func (*Request_Report) isRequest_Op() {}
+
+func (*Request_Route) isRequest_Op() {}
+
+func (*Request_Mail) isRequest_Op() {}
 
 // Part is a request's share for one shard.
 type Part struct {
@@ -1748,13 +1806,15 @@ type Response struct {
 	// Differs each time the node starts.
 	Boot    uint64    `protobuf:"fixed64,3,opt,name=boot,proto3" json:"boot,omitempty"`
 	Answers []*Answer `protobuf:"bytes,4,rep,name=answers,proto3" json:"answers,omitempty"`
-	// List.
+	// List and Route.
 	Shards []*Shard `protobuf:"bytes,5,rep,name=shards,proto3" json:"shards,omitempty"`
 	// Stage and Writing.
 	Yes bool `protobuf:"varint,6,opt,name=yes,proto3" json:"yes,omitempty"`
 	// Report.
-	Load          *Load    `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
-	Unsettled     []string `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
+	Load          *Load      `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
+	Unsettled     []string   `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
+	Routed        *Routed    `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
+	Mail          *MailReply `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1841,6 +1901,20 @@ func (x *Response) GetLoad() *Load {
 func (x *Response) GetUnsettled() []string {
 	if x != nil {
 		return x.Unsettled
+	}
+	return nil
+}
+
+func (x *Response) GetRouted() *Routed {
+	if x != nil {
+		return x.Routed
+	}
+	return nil
+}
+
+func (x *Response) GetMail() *MailReply {
+	if x != nil {
+		return x.Mail
 	}
 	return nil
 }
@@ -2201,7 +2275,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -2252,7 +2326,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x05Tally\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12\x12\n" +
 	"\x04live\x18\x02 \x01(\x04R\x04live\x12\x12\n" +
-	"\x04bare\x18\x03 \x01(\x04R\x04bare\"\x84\x01\n" +
+	"\x04bare\x18\x03 \x01(\x04R\x04bare\"\xec\x01\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -2260,7 +2334,12 @@ const file_shard_proto_rawDesc = "" +
 	"canEntries\x12\x1d\n" +
 	"\n" +
 	"dht_shards\x18\x03 \x01(\rR\tdhtShards\x12\x1b\n" +
-	"\tcan_zones\x18\x04 \x01(\rR\bcanZones\"\xe2\x04\n" +
+	"\tcan_zones\x18\x04 \x01(\rR\bcanZones\x12\x1f\n" +
+	"\vdht_queries\x18\x05 \x01(\x02R\n" +
+	"dhtQueries\x12\x1f\n" +
+	"\vcan_queries\x18\x06 \x01(\x02R\n" +
+	"canQueries\x12$\n" +
+	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xbb\x05\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12,\n" +
@@ -2275,7 +2354,9 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\v2\x13.triplemesh.v1.ListH\x00R\x04list\x12,\n" +
 	"\x05stage\x18\v \x01(\v2\x14.triplemesh.v1.StageH\x00R\x05stage\x122\n" +
 	"\awriting\x18\f \x01(\v2\x16.triplemesh.v1.WritingH\x00R\awriting\x12/\n" +
-	"\x06report\x18\r \x01(\v2\x15.triplemesh.v1.ReportH\x00R\x06reportB\x04\n" +
+	"\x06report\x18\r \x01(\v2\x15.triplemesh.v1.ReportH\x00R\x06report\x12,\n" +
+	"\x05route\x18\x0e \x01(\v2\x14.triplemesh.v1.RouteH\x00R\x05route\x12)\n" +
+	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mailB\x04\n" +
 	"\x02op\"\xbd\x01\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
@@ -2315,7 +2396,7 @@ const file_shard_proto_rawDesc = "" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x82\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\xdf\x02\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2324,7 +2405,10 @@ const file_shard_proto_rawDesc = "" +
 	"\x06shards\x18\x05 \x03(\v2\x14.triplemesh.v1.ShardR\x06shards\x12\x10\n" +
 	"\x03yes\x18\x06 \x01(\bR\x03yes\x12'\n" +
 	"\x04load\x18\a \x01(\v2\x13.triplemesh.v1.LoadR\x04load\x12\x1c\n" +
-	"\tunsettled\x18\b \x03(\tR\tunsettled\"\xa0\x03\n" +
+	"\tunsettled\x18\b \x03(\tR\tunsettled\x12-\n" +
+	"\x06routed\x18\t \x01(\v2\x15.triplemesh.v1.RoutedR\x06routed\x12,\n" +
+	"\x04mail\x18\n" +
+	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\"\xa0\x03\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -2409,6 +2493,10 @@ var file_shard_proto_goTypes = []any{
 	(*Ending)(nil),     // 28: triplemesh.v1.Ending
 	(*Commit)(nil),     // 29: triplemesh.v1.Commit
 	nil,                // 30: triplemesh.v1.Report.LoadsEntry
+	(*Route)(nil),      // 31: triplemesh.v1.Route
+	(*Mail)(nil),       // 32: triplemesh.v1.Mail
+	(*Routed)(nil),     // 33: triplemesh.v1.Routed
+	(*MailReply)(nil),  // 34: triplemesh.v1.MailReply
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -2434,30 +2522,34 @@ var file_shard_proto_depIdxs = []int32{
 	22, // 20: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
 	23, // 21: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
 	24, // 22: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	2,  // 23: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 24: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 25: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	11, // 26: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	11, // 27: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	10, // 28: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	4,  // 29: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 30: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	30, // 31: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	26, // 32: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 33: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	12, // 34: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	0,  // 35: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 36: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 37: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 38: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 39: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 40: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	12, // 41: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	42, // [42:42] is the sub-list for method output_type
-	42, // [42:42] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	31, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	32, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	2,  // 25: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 26: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 27: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	11, // 28: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	11, // 29: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	10, // 30: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	4,  // 31: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 32: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	30, // 33: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	26, // 34: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 35: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	12, // 36: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	33, // 37: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	34, // 38: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	0,  // 39: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 40: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	11, // 41: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	10, // 42: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 43: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	10, // 44: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	12, // 45: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	46, // [46:46] is the sub-list for method output_type
+	46, // [46:46] is the sub-list for method input_type
+	46, // [46:46] is the sub-list for extension type_name
+	46, // [46:46] is the sub-list for extension extendee
+	0,  // [0:46] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -2465,6 +2557,8 @@ func file_shard_proto_init() {
 	if File_shard_proto != nil {
 		return
 	}
+	file_can_proto_init()
+	file_subscribe_proto_init()
 	file_shard_proto_msgTypes[7].OneofWrappers = []any{
 		(*TrieRecord_Fork)(nil),
 		(*TrieRecord_Leaf)(nil),
@@ -2485,6 +2579,8 @@ func file_shard_proto_init() {
 		(*Request_Stage)(nil),
 		(*Request_Writing)(nil),
 		(*Request_Report)(nil),
+		(*Request_Route)(nil),
+		(*Request_Mail)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -28,6 +28,9 @@ const (
 	maxChanges = 8
 )
 
+// Policies lists the values of Settings.Balance, the default first.
+var Policies = []string{"relative", "off"}
+
 // Shards is the shard layer, as the balancer uses it.
 type Shards interface {
 	Self() *protocol.Holder

@@ -2,12 +2,10 @@ package graph
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/klauspost/compress/s2"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -79,23 +77,3 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) er
 }
 
 func (w *write) Abort() { w.log.Abort() }
-
-// Expand is the shard layer's Config.Expand for a QuadChunk.
-func Expand(chunk []byte, _ uint64, out *shard.Entries) error {
-	if len(chunk) == 0 || chunk[0] != QuadChunk {
-		return errors.New("the write log holds a kind of change that this version does not know")
-	}
-	rows, err := s2.Decode(nil, chunk[1:])
-	if err != nil {
-		return fmt.Errorf("reading the write log: %w", err)
-	}
-	var encoder quadkey.Encoder
-	return readRows(rows, func(weight uint64, q rdf.Quad) {
-		encoder.Keys(q, func(key, value []byte) {
-			if weight == 0 {
-				value = nil
-			}
-			out.Add(key, value, weight == 1)
-		})
-	})
-}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -37,6 +38,8 @@ type held struct {
 	tally *store.Tally
 	// entries is the last count of live entries, or the number expected.
 	entries uint64
+	// reads counts the parts of Read calls that the copy has served.
+	reads atomic.Uint64
 	// overlaps are the other copies that may share keys with this one.
 	overlaps []*held
 }
@@ -315,6 +318,8 @@ func (n *Node) age(c *held) time.Duration {
 type Holding struct {
 	Shard   *protocol.Shard
 	Entries uint64
+	// Reads counts those that this node has served from the shard since it went live or the node started.
+	Reads uint64
 }
 
 // Holdings returns the live copies, in the order of their IDs. Their sizes are
@@ -325,7 +330,7 @@ func (n *Node) Holdings() []Holding {
 	defer n.mu.Unlock()
 	holdings := make([]Holding, len(copies))
 	for i, c := range copies {
-		holdings[i] = Holding{c.shard, c.entries}
+		holdings[i] = Holding{c.shard, c.entries, c.reads.Load()}
 	}
 	return holdings
 }

@@ -35,6 +35,9 @@ type Config struct {
 	// Expand adds the entries that a chunk of a write stands for. It must give the
 	// same ones on every node, and keys in the same shards whatever the stamp.
 	Expand func(chunk []byte, stamp uint64, out *Entries) error
+	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
+	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
+	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
 	// Witness is a space in which every change has an entry. A write too large to
 	// inspect takes its stamp from all of that space's shards.
 	Witness byte

@@ -163,6 +163,7 @@ func (p *page) run(program Program, part *protocol.Part, c *held, answer *protoc
 		answer.Resume = set.Spans[0].Lo
 		return p.err
 	}
+	c.reads.Add(1)
 	if err := program(r); err != nil {
 		answer.Error = err.Error()
 	}

@@ -202,17 +202,26 @@ func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Co
 		defer n.leaveBulk()
 	}
 	session := n.NewSession()
-	prepare := func(i int, e *Entries) error {
-		e.reset()
-		chunk, err := chunkOf(ctx, session, key, record, i)
-		if err == nil && chunk != nil {
-			err = n.Expand(chunk, record.Stamp, e)
+	type batch struct {
+		chunk   []byte
+		entries Entries
+	}
+	prepare := func(i int, b *batch) (err error) {
+		b.entries.reset()
+		if b.chunk, err = chunkOf(ctx, session, key, record, i); err == nil && b.chunk != nil {
+			err = n.Expand(b.chunk, record.Stamp, &b.entries)
 		}
-		e.sort()
+		b.entries.sort()
 		return err
 	}
+	send := func(b *batch) error {
+		if err := n.deliver(ctx, &b.entries, record.Stamp, record.Stamp); err != nil || b.chunk == nil || n.Delivered == nil {
+			return err
+		}
+		return n.Delivered(ctx, b.chunk, record.Stamp)
+	}
 	total := len(record.Inline) + int(record.Logged)
-	current, next := &Entries{}, &Entries{}
+	current, next := &batch{}, &batch{}
 	if err := prepare(0, current); err != nil {
 		return err
 	}
@@ -220,7 +229,7 @@ func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Co
 		var errs [2]error
 		run.Each(n.Runtime, min(2, total-i), 2, func(task int) {
 			if task == 0 {
-				errs[0] = n.deliver(ctx, current, record.Stamp, record.Stamp)
+				errs[0] = send(current)
 			} else {
 				errs[1] = prepare(i+1, next)
 			}

@@ -6,6 +6,7 @@ package swarm
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"log/slog"
 
 	"github.com/cespare/xxhash/v2"
@@ -24,6 +25,14 @@ import (
 	"github.com/triplemesh/triplemesh/protocol/can"
 )
 
+// The spaces of the swarm's own records, besides the write log. Their shards never split.
+const (
+	// MailSpace has a shard for each value of the top three bits of a key's second byte.
+	MailSpace = 'M'
+	// RecordSpace is one shard, for small records that seldom change. A key's second byte says what it is.
+	RecordSpace = 'N'
+)
+
 // tries are the spaces found through Kademlia. They and their roots are part of the format.
 var tries = []struct {
 	pht.Space
@@ -34,6 +43,8 @@ var tries = []struct {
 	{pht.Space{Byte: quadkey.OSP, RootBits: 3}, quadkey.Name(quadkey.OSP)},
 	{pht.Space{Byte: quadkey.Suffix, RootBits: 2}, quadkey.Name(quadkey.Suffix)},
 	{pht.Space{Byte: shard.LogSpace, RootBits: 2}, "log"},
+	{pht.Space{Byte: MailSpace, RootBits: 3}, "mailboxes"},
+	{pht.Space{Byte: RecordSpace}, "records"},
 }
 
 // Config is a member's world.
@@ -45,37 +56,51 @@ type Config struct {
 	Roster    member.Roster
 	Records   dht.Records
 	Store     *store.Store
+	Hints     Hints
 	Logger    *slog.Logger
+}
+
+// Hints is gossip: a message may be lost without anyone being told.
+type Hints interface {
+	Publish(topic string, data []byte) error
+	// Listen calls receive, which must not block, with each message on a topic.
+	Listen(topic string, receive func(from string, data []byte)) (cancel func(), err error)
 }
 
 // Member is one node's part of the swarm's data.
 type Member struct {
 	Config
-	Shards   *shard.Node
-	balancer *balance.Balancer
+	Shards        *shard.Node
+	balancer      *balance.Balancer
+	zones         zones
+	subscriptions subscriptions
 }
 
 // Open starts a member, which works until life ends. Its owner then waits for
 // the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Member, error) {
 	m := &Member{Config: c}
-	maps := map[byte]shard.Map{quadkey.CAN: can.NewMap()}
+	maps := map[byte]shard.Map{quadkey.CAN: m.zones.init(m)}
 	for _, t := range tries {
 		maps[t.Byte] = dht.NewMap(t.Space, c.Records)
 	}
-	var err error
-	m.Shards, err = shard.Open(life, shard.Config{
+	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger,
 		Maps: maps, Expand: graph.Expand, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		Changed: m.Wake,
-	})
-	if err != nil {
+	}
+	m.subscriptions.init(m, &config)
+	var err error
+	if m.Shards, err = shard.Open(life, config); err != nil {
 		return nil, err
 	}
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: c.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,
 	})
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
+		return nil, err
+	}
+	if err := errors.Join(m.zones.start(life), m.subscriptions.start(life)); err != nil {
 		return nil, err
 	}
 	m.Shards.Start()
@@ -104,15 +129,16 @@ func (m *Member) Wake() { m.balancer.Wake() }
 // Load returns what the member carries.
 func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
 
-// Graph returns the swarm's quads, read through the given index or through the better one.
-func (m *Member) Graph(via graph.Index) graph.Store {
-	return graph.Store{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via}
-}
-
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
-	if report := req.GetReport(); report != nil {
-		return m.serveReport(ctx, report)
+	switch op := req.Op.(type) {
+	case *protocol.Request_Report:
+		return m.serveReport(ctx, op.Report)
+	case *protocol.Request_Route:
+		return m.zones.serve(ctx, req)
+	case *protocol.Request_Mail:
+		return m.subscriptions.serve(ctx, req)
+	default:
+		return m.Shards.Handle(ctx, req)
 	}
-	return m.Shards.Handle(ctx, req)
 }
