@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -137,10 +138,19 @@ func (t *jsonTokens) object(depth int, repeated func(*SyntaxError) error) (any, 
 		if err != nil {
 			return nil, err
 		}
+		if key == "@context" && slices.ContainsFunc(members(value), hasTooManyTerms) {
+			return nil, t.errorAt(t.start, "the context that ends here defines more than %d terms", maxPrefixes)
+		}
 		object[key] = adaptKeyword(key, value)
 	}
 	_, err := t.next()
 	return object, err
+}
+
+// hasTooManyTerms keeps json-gold, which recurses from one definition to the next, within its stack.
+func hasTooManyTerms(context any) bool {
+	terms, _ := context.(map[string]any)
+	return len(terms) > maxPrefixes
 }
 
 // adaptKeyword gives json-gold a keyword's value in the form that it handles soundly.

@@ -31,7 +31,7 @@ const lookahead = 8
 // only the window; a token that comes near its edge is scanned again after a fill.
 type lexer struct {
 	*window
-	// keepLines makes line ends tokens.
+	// keepLines makes line ends tokens, which no other token may span.
 	keepLines bool
 
 	kind tokenKind
@@ -156,7 +156,7 @@ func (l *lexer) scanString(s string) int {
 			if i+1 < len(s) && !isLineEnd(s[i+1]) {
 				i++
 			}
-		case isLineEnd(c) && len(delimiter) == 1:
+		case isLineEnd(c) && (len(delimiter) == 1 || l.keepLines):
 			return l.invalid(i, "the string has no closing "+delimiter+" on its line")
 		case strings.HasPrefix(s[i:], delimiter):
 			l.plain = l.plain && utf8.ValidString(s[:i])

@@ -17,7 +17,7 @@ const (
 	// rememberedIDBytes of rdf:ID values are kept, to notice one that is used twice.
 	rememberedIDBytes = 8 << 20
 
-	// A JSON-LD document is read whole, as one token.
+	// These bound remote JSON-LD contexts. The document itself is read whole, as one token.
 	maxContextBytes = 16 << 20
 	maxContexts     = 100
 	maxContextDepth = 16

@@ -84,13 +84,8 @@ func (p *lineParser) unexpected(what string) error {
 	return fault
 }
 
-// skipLine moves to the end of the line on which the current token starts. It
-// goes by bytes, since a stray quote would make a token of the lines that follow.
 func (p *lineParser) skipLine() {
-	for {
-		p.start += lineLength(p.text[p.start:])
-		if p.end = p.start; p.start < len(p.text) || !p.fill() {
-			return
-		}
+	for p.kind != tokenLineEnd && p.kind != tokenEnd {
+		p.next()
 	}
 }

@@ -177,3 +177,14 @@ func TestTermsAreNotAllocatedOneByOne(t *testing.T) {
 		}
 	}
 }
+
+func TestDeclarationsAreLimited(t *testing.T) {
+	var turtle, terms strings.Builder
+	for i := range 100_001 {
+		fmt.Fprintf(&turtle, "PREFIX p%d: <a:>\n", i)
+		fmt.Fprintf(&terms, `"p%d": "a:", `, i)
+	}
+	requireFault(t, turtle.String(), rdfio.Options{Lenient: true}, "100001:17: the document declares more than 100000 prefixes")
+	requireFault(t, `{"@context": [{`+terms.String()+`"p": "a:"}]}`, rdfio.Options{}, "more than 100000 terms")
+	requireFault(t, "BASE <a:/> "+strings.Repeat("BASE <"+strings.Repeat("x", 1000)+"/> ", 100), rdfio.Options{}, "over the limit of 64 KiB")
+}
