@@ -1,9 +1,10 @@
 // Package sparql answers SPARQL 1.1 queries and carries out updates on a source.Store.
 //
 // Errors are told apart with errors.As and errors.Is: *syntax.Error for
-// malformed text, ErrMemory, fetch.ErrRefused, and *OperationError for a
-// SERVICE or an update operation that failed. Errors of the store and of the
-// context are passed on, wrapped at most, and SILENT never hides them.
+// malformed text, ErrMemory, expr.ErrUnsupported, expr.ErrLimit, and
+// *OperationError for a SERVICE or an update operation that failed, which may
+// wrap fetch.ErrRefused. Errors of the store and of the context are passed on,
+// wrapped at most, and SILENT never hides them.
 package sparql
 
 import (

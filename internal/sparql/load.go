@@ -57,12 +57,18 @@ func (u *updater) download(ctx context.Context, op *syntax.Load, emit func([]rdf
 		options.Format, _ = rdfio.FormatByMediaType(mediaType)
 		options.Charset = parameters["charset"]
 	}
+	// The parser reports a context that it cannot load as a fault in the document, which hides the cause.
+	var contextErr error
 	options.FetchContext = func(ctx context.Context, url string) (io.ReadCloser, error) {
 		document, err := u.config.Fetcher.Get(ctx, url, acceptContext)
 		if err != nil {
+			contextErr = fmt.Errorf("loading a JSON-LD context: %w", err)
 			return nil, err
 		}
 		return document.Body, nil
 	}
-	return rdfio.Parse(ctx, response.Body, options, emit)
+	if err := rdfio.Parse(ctx, response.Body, options, emit); err != nil {
+		return cmp.Or(contextErr, err)
+	}
+	return nil
 }

@@ -10,14 +10,31 @@ import (
 // This file holds the operators that work on one row at a time.
 
 type filter struct {
-	x    *Execution
-	test func(Row) bool
-	next operator
+	x     *Execution
+	tests []func(Row) bool
+	next  operator
 }
 
 func (p *pipeline) newFilter(step *plan.Filter, next operator) (operator, error) {
-	test, err := p.x.env.CompileTest(step.Expr, p.scope())
-	return &filter{x: p.x, test: test, next: next}, err
+	f := &filter{x: p.x, next: next}
+	for _, condition := range step.Conditions {
+		test, err := p.x.env.CompileTest(condition, p.scope())
+		if err != nil {
+			return nil, err
+		}
+		f.tests = append(f.tests, test)
+	}
+	return f, nil
+}
+
+func (f *filter) passes(row Row) bool {
+	f.x.env.NextSolution()
+	for _, test := range f.tests {
+		if !test(row) {
+			return false
+		}
+	}
+	return true
 }
 
 // afterExpressions follows each row's expressions, any of which may be slow or meet a limit.
@@ -26,7 +43,7 @@ func (x *Execution) afterExpressions() error { return cmp.Or(x.env.Err(), x.ctx.
 func (f *filter) push(rows []Row, last bool) error {
 	n := 0
 	for i, row := range rows {
-		if f.x.env.NextSolution(); f.test(row) {
+		if f.passes(row) {
 			rows[n], rows[i] = row, rows[n]
 			n++
 		}

@@ -14,7 +14,8 @@ import (
 
 // Costs are in quads of a long scan.
 const (
-	callCost = 64
+	callCost   = 64
+	filterCost = 2
 	// trivialCost is spent on look-ups without thought of anything else.
 	trivialCost = 256
 	// tableQuadBytes is about what a quad takes in a hash table.
@@ -130,6 +131,10 @@ func (s *scan) shouldReadAll() (bool, error) {
 		return false, nil
 	}
 	err := s.x.estimate([]*plan.Scan{s.step}, &s.estimate, s.cost)
+	if s.step.Filter != "" {
+		// The holders would also have to test every quad.
+		return s.spent >= filterCost*s.estimate, err
+	}
 	return s.spent >= s.estimate, err
 }
 
@@ -244,6 +249,7 @@ func (s *scan) buildTable() error {
 		}
 	}
 	t := s.x.newTable(len(s.tableSlots))
+	t.terms = make([]rdf.Term, 0, t.width*int(max(s.estimate, 0)))
 	var err error
 	if req := s.request(); len(req.Triples) > 0 {
 		err = s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {

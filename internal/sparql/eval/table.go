@@ -19,6 +19,8 @@ type keySet struct {
 	terms        []rdf.Term
 	// cells is an open-addressed table. A cell holds a key's hash above its number plus one.
 	cells []uint64
+	// recent is the key last met. Equal keys tend to come in runs, and comparing is cheaper than hashing.
+	recent int
 }
 
 // reset empties the set, and makes room for so many keys of a width.
@@ -37,6 +39,9 @@ func (s *keySet) key(number int) []rdf.Term { return s.terms[number*s.width : (n
 
 // locate returns the key's number, or -1 with the cell to put it in.
 func (s *keySet) locate(key []rdf.Term) (number int, cell, hash uint64) {
+	if s.recent < s.count && slices.Equal(s.key(s.recent), key) {
+		return s.recent, 0, 0
+	}
 	for _, term := range key {
 		hash = bits.RotateLeft64(hash, 21) ^ maphash.String(hashSeed, string(term))
 	}
@@ -45,6 +50,7 @@ func (s *keySet) locate(key []rdf.Term) (number int, cell, hash uint64) {
 	for cell = hash & mask; s.cells[cell] != 0; cell = (cell + 1) & mask {
 		if found := s.cells[cell]; found>>32 == hash {
 			if number = int(uint32(found)) - 1; slices.Equal(s.key(number), key) {
+				s.recent = number
 				return number, cell, hash
 			}
 		}
@@ -64,6 +70,7 @@ func (s *keySet) add(key []rdf.Term) (number int, isNew bool) {
 		return number, false
 	}
 	s.terms = append(doubled(s.terms, len(key)), key...)
+	s.recent = s.count
 	s.count++
 	s.cells[cell] = hash<<32 | uint64(s.count)
 	if 2*s.count > len(s.cells) {

@@ -36,10 +36,10 @@ type Options struct {
 
 type planner struct {
 	Options
-	ctx        context.Context
-	triples    []*triple
-	subqueries int
-	size       int
+	ctx                  context.Context
+	triples              []*triple
+	hasJoin, hasSubquery bool
+	size                 int
 }
 
 // abort carries an error out of the planner's recursion.
@@ -240,7 +240,7 @@ func (b *builder) minus(left vars, right *group) {
 	if shared.meets(left.certain.intersect(right.certain)) && !right.exposed.union(right.exposedByFilters).meets(b.outside()) {
 		into := b.layout.hidden()
 		b.exists(existsTest{pattern: right, into: into}, b.substituted)
-		b.emit(&Filter{Expr: &syntax.Call{Op: syntax.OpNot, Args: []syntax.Expr{b.layout.Name(into)}}})
+		b.require(&syntax.Call{Op: syntax.OpNot, Args: []syntax.Expr{b.layout.Name(into)}})
 		return
 	}
 	join := b.apart(right, shared)
@@ -265,7 +265,23 @@ func (b *builder) prepare(e *expression) syntax.Expr {
 }
 
 func (b *builder) filter(f *expression) {
-	b.emit(&Filter{Expr: b.prepare(f)})
+	b.require(b.prepare(f))
+}
+
+// require adds a condition, to the step before if that is a filter too.
+func (b *builder) require(condition syntax.Expr) {
+	if last, ok := b.last().(*Filter); ok {
+		last.Conditions = append(last.Conditions, condition)
+	} else {
+		b.emit(&Filter{Conditions: []syntax.Expr{condition}})
+	}
+}
+
+func (b *builder) last() Step {
+	if len(b.steps) == 0 {
+		return nil
+	}
+	return b.steps[len(b.steps)-1]
 }
 
 func (b *builder) extend(slot Slot, e *expression) {
@@ -274,11 +290,9 @@ func (b *builder) extend(slot Slot, e *expression) {
 	}
 	assignment := Assignment{Slot: slot, Expr: b.prepare(e)}
 	b.maybe = b.maybe.with(slot)
-	if len(b.steps) > 0 {
-		if last, ok := b.steps[len(b.steps)-1].(*Extend); ok {
-			last.Assignments = append(last.Assignments, assignment)
-			return
-		}
+	if last, ok := b.last().(*Extend); ok {
+		last.Assignments = append(last.Assignments, assignment)
+	} else {
+		b.emit(&Extend{Assignments: []Assignment{assignment}})
 	}
-	b.emit(&Extend{Assignments: []Assignment{assignment}})
 }

@@ -119,7 +119,7 @@ func (f formatter) describe(step Step) string {
 	case *Service:
 		return "service " + f.node(step.Endpoint) + " " + step.Pattern
 	case *Filter:
-		return "filter " + syntax.FormatExpr(step.Expr)
+		return "filter " + list(step.Conditions, syntax.FormatExpr)
 	case *Extend:
 		return "bind " + list(step.Assignments, func(a Assignment) string { return syntax.FormatExpr(a.Expr) + " as " + f.slots(a.Slot) })
 	case *Equate:

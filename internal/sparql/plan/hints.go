@@ -48,6 +48,36 @@ func (g *group) addTable(slot Slot, terms []rdf.Term) bool {
 	return false
 }
 
+// inlineConstants writes the terms of one-row tables into the stage's triple
+// patterns, which then get exact estimates. The tables stay, to bind the variables.
+func (s *stage) inlineConstants() {
+	constants := map[Slot]rdf.Term{}
+	for _, op := range s.operands {
+		if v, ok := op.(*values); ok && len(v.table.Rows) == 1 {
+			for i, term := range v.table.Rows[0] {
+				// A tagged constant would also match other spellings of its tag.
+				if term != "" && term.Lang() == "" {
+					constants[v.table.Slots[i]] = term
+				}
+			}
+		}
+	}
+	for _, op := range s.operands {
+		t, ok := op.(*triple)
+		if !ok || len(constants) == 0 {
+			continue
+		}
+		for _, n := range []*Node{&t.scan.S, &t.scan.P, &t.scan.O} {
+			if term, ok := constants[n.Slot]; ok {
+				if n.Slot != t.scan.Graph.Slot {
+					t.vars = bindsAll(t.certain.minus(setOf(n.Slot)).list()...)
+				}
+				*n = Node{Term: term, Slot: NoSlot}
+			}
+		}
+	}
+}
+
 // listedTerms recognises an expression that is true exactly when a variable is one of some terms.
 func listedTerms(e syntax.Expr) (syntax.Var, []rdf.Term) {
 	call, ok := e.(*syntax.Call)

@@ -83,17 +83,17 @@ func fingerprint(s *Scan) string {
 	return key
 }
 
-// hasChoice is false for one pattern, and for patterns that all follow from
+// hasChoice is false without a join, and for patterns that all follow from
 // constant subjects, which are best matched in that order whatever their sizes.
 func (p *planner) hasChoice() bool {
 	var reached set
 	for _, t := range p.triples {
 		if t.scan.S.Term == "" && !reached.has(t.scan.S.Slot) {
-			return len(p.triples) > 1 || p.subqueries > 0
+			return p.hasJoin || p.hasSubquery
 		}
 		reached = reached.union(t.certain)
 	}
-	return p.subqueries > 0
+	return p.hasJoin && p.hasSubquery
 }
 
 func (t *triple) size() float64 {
@@ -129,9 +129,9 @@ func (t *triple) fanOut(bound set) float64 {
 		// Few properties have as many objects as subjects.
 		objects := math.Sqrt(size * math.Sqrt(size))
 		if known, ok := t.domains[s.O.Slot]; ok {
-			objects = min(objects, known)
+			objects = known
 		}
-		return max(size/objects, 1.5)
+		return max(size/objects, 1.2)
 	case bound.has(s.P.Slot) || bound.has(s.Graph.Slot):
 		return math.Sqrt(size)
 	}

@@ -177,9 +177,9 @@ type Service struct {
 	Keys []int
 }
 
-// Filter keeps the rows for which Expr is true. Like every expression in a
-// plan, it holds no EXISTS and no aggregate.
-type Filter struct{ Expr syntax.Expr }
+// Filter keeps the rows for which all conditions are true. Like every expression
+// in a plan, they hold no EXISTS and no aggregate.
+type Filter struct{ Conditions []syntax.Expr }
 
 // Assignment gives a slot the value of an expression, unless that is an error.
 type Assignment struct {

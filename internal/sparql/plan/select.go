@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"math"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -21,6 +20,8 @@ type selection struct {
 	table     *values
 	order     []*expression
 	projected []Slot
+	// aggregates finds, by its text, the slot of one that is used twice.
+	aggregates map[string]Slot
 }
 
 type computed struct {
@@ -29,7 +30,7 @@ type computed struct {
 }
 
 func (t translator) selection(written *syntax.Select) *selection {
-	s := &selection{Select: written, layout: t.layout, graph: t.graph}
+	s := &selection{Select: written, layout: t.layout, graph: t.graph, aggregates: map[string]Slot{}}
 	// Projected variables come first, so that a row starts with the answer.
 	for _, item := range written.Projection {
 		s.projected = append(s.projected, t.layout.slot(item.Var))
@@ -39,6 +40,7 @@ func (t translator) selection(written *syntax.Select) *selection {
 		s.table = valuesOf(t.slots(written.Values.Vars), written.Values.Rows)
 		if !written.Grouped && len(written.Having) == 0 {
 			s.where, s.table = groupOf(s.table, s.where), nil
+			t.hasJoin = true
 		}
 	}
 	for _, key := range written.GroupBy {
@@ -97,13 +99,12 @@ func (t translator) aggregate(s *selection, written *syntax.Aggregate) syntax.Va
 		}
 	}
 	text := syntax.FormatExpr(&a)
-	for _, known := range s.grouping.Aggregates {
-		if known.Name == a.Name && syntax.FormatExpr(known.Aggregate) == text {
-			return t.layout.Name(known.Slot)
-		}
+	slot, known := s.aggregates[text]
+	if !known {
+		slot = t.layout.hidden()
+		s.aggregates[text] = slot
+		s.grouping.Aggregates = append(s.grouping.Aggregates, Aggregate{Aggregate: &a, Slot: slot})
 	}
-	slot := t.layout.hidden()
-	s.grouping.Aggregates = append(s.grouping.Aggregates, Aggregate{Aggregate: &a, Slot: slot})
 	return t.layout.Name(slot)
 }
 
@@ -123,7 +124,7 @@ func (s *selection) size() float64 {
 		return 1
 	}
 	if s.Limit != syntax.NoLimit {
-		return math.Min(size, float64(s.Limit))
+		return min(size, float64(s.Limit))
 	}
 	return size
 }

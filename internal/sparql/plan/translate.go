@@ -58,6 +58,10 @@ func (t translator) group(written *syntax.Group) *group {
 		}
 	}
 	t.restrict(g)
+	for _, s := range g.stages {
+		t.hasJoin = t.hasJoin || len(s.operands) > 1
+		s.inlineConstants()
+	}
 	g.analyse()
 	return g
 }
@@ -183,7 +187,7 @@ func (t translator) apart() translator {
 }
 
 func (t translator) subquery(e *syntax.Select) *subquery {
-	t.subqueries++
+	t.hasSubquery = true
 	q := &subquery{selection: t.apart().selection(e)}
 	for i, item := range e.Projection {
 		link := Link{Outer: t.layout.slot(item.Var), Inner: q.selection.projected[i]}

@@ -10,6 +10,8 @@ import (
 const (
 	// MaxBytes bounds the text of a query or update.
 	MaxBytes = 256 << 20
+	// MaxTreeBytes bounds the memory of its tree, which short names can make far larger.
+	MaxTreeBytes = 1 << 30
 	// MaxDepth bounds the nesting of brackets, and the length of a chain of
 	// arithmetic operators. Chains of &&, || and UNION do not nest.
 	MaxDepth = 1000

@@ -150,6 +150,7 @@ func (p *parser) unary() Expr {
 }
 
 func (p *parser) primary() Expr {
+	p.expand(nodeBytes)
 	switch {
 	case p.tok.kind == tokenVar:
 		return p.variable()

@@ -46,7 +46,7 @@ func (p *parser) elements(g *Group) {
 		case *Bind:
 			bound.addPattern(&Group{Elements: g.Elements[scoped:]})
 			if scoped = len(g.Elements); bound.has[element.Var] {
-				p.failAt(start, "?%s is already in use in this group; expected a new variable after AS", element.Var)
+				p.failAt(start, "%s is already in use in this group; expected a new variable after AS", element.Var)
 			}
 		}
 		if _, isFilter := element.(*Filter); !isFilter {
@@ -110,7 +110,7 @@ func (p *parser) values() *Values {
 		p.countPattern()
 		start, name := p.tok.start, p.variable()
 		if vars.has[name] {
-			p.failAt(start, "?%s is listed twice", name)
+			p.failAt(start, "%s is listed twice", name)
 		}
 		vars.add(name)
 	}
@@ -120,12 +120,13 @@ func (p *parser) values() *Values {
 		if !p.accept("(") {
 			p.expected(`"(" or "}"`)
 		}
+		p.expand(nodeBytes)
 		row := make([]rdf.Term, 0, len(v.Vars))
 		for !p.accept(")") {
 			row = append(row, p.value(`")"`))
 		}
 		if len(row) != len(v.Vars) {
-			p.failAt(start, "this row has %d values; expected %d, one for each variable", len(row), len(v.Vars))
+			p.failAt(start, "expected a value for each variable, %d in all, but this row has %d", len(v.Vars), len(row))
 		}
 		v.Rows = append(v.Rows, row)
 	}
@@ -133,6 +134,7 @@ func (p *parser) values() *Values {
 }
 
 func (p *parser) value(closer string) rdf.Term {
+	p.expand(nodeBytes)
 	term := p.constant()
 	if term == "" && !p.accept("UNDEF") {
 		p.expected("an IRI, a literal, UNDEF or " + closer)

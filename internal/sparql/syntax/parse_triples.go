@@ -108,6 +108,7 @@ func (p *parser) properties(b *tripleBlock, subject Node) {
 }
 
 func (p *parser) addTriple(b *tripleBlock, t Triple, offset int) {
+	p.expand(3 * nodeBytes)
 	if b.rules.matched {
 		p.countPattern()
 	}

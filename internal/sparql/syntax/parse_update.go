@@ -8,6 +8,7 @@ func (p *parser) update() *Update {
 		if p.prologue(); p.tok.kind == tokenEnd {
 			break
 		}
+		p.expand(nodeBytes)
 		p.patterns = 0
 		p.newBlankScope()
 		u.Operations = append(u.Operations, p.operation())

@@ -38,8 +38,8 @@ type parser struct {
 	prefixes, predeclared map[string]string
 
 	depth, chain, patterns int
-	// expanded counts the bytes that prefixes and the base have added to the text.
-	expanded int
+	// treeBytes is about what the tree takes beyond the text.
+	treeBytes int
 
 	// blankScopes says in which basic graph pattern, or block of data, each label was used.
 	blankScopes map[string]int
@@ -146,6 +146,7 @@ func (p *parser) close(bracket string) {
 }
 
 func (p *parser) countPattern() {
+	p.expand(nodeBytes)
 	if p.patterns++; p.patterns > MaxPatterns {
 		p.failAt(p.tok.start, "there are more patterns than the limit of %d", MaxPatterns)
 	}
@@ -183,10 +184,12 @@ func (p *parser) bracketedIRI() string {
 	return resolved
 }
 
-// expand keeps a short text with a long prefix or base from filling memory.
+// nodeBytes is about the size of a term or an operand in the tree.
+const nodeBytes = 100
+
 func (p *parser) expand(bytes int) {
-	if p.expanded += bytes; p.expanded > 2*MaxBytes {
-		p.failAt(p.tok.start, "with its IRIs written out, the text passes the limit of %d bytes", 2*MaxBytes)
+	if p.treeBytes += bytes; p.treeBytes > MaxTreeBytes {
+		p.failAt(p.tok.start, "written out in full, the text passes the limit of %d bytes", MaxTreeBytes)
 	}
 }
 

@@ -93,7 +93,7 @@ func (p *parser) checkProjection(s *Select, offsets []int) {
 	for i, item := range s.Projection {
 		mustBeGrouped := func(e Expr) bool {
 			if v, ok := e.(Var); ok && s.Grouped && !bound.has[v] {
-				p.failAt(offsets[i], "?%s is not grouped; expected it in GROUP BY or inside an aggregate", v)
+				p.failAt(offsets[i], "%s is not grouped; expected it in GROUP BY or inside an aggregate", v)
 			}
 			_, isAggregate := e.(*Aggregate)
 			return !isAggregate
@@ -103,7 +103,7 @@ func (p *parser) checkProjection(s *Select, offsets []int) {
 		} else {
 			Walk(item.Expr, mustBeGrouped)
 			if bound.has[item.Var] || projected.has[item.Var] {
-				p.failAt(offsets[i], "?%s is already in use; expected a new variable after AS", item.Var)
+				p.failAt(offsets[i], "%s is already in use; expected a new variable after AS", item.Var)
 			}
 			bound.add(item.Var)
 		}
