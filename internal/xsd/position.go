@@ -1,10 +1,6 @@
 package xsd
 
-import (
-	"math"
-
-	"github.com/triplemesh/triplemesh/rdf"
-)
+import "github.com/triplemesh/triplemesh/rdf"
 
 // Class is a set of terms that a range can span. Its values go into stored
 // keys and cannot change.
@@ -27,7 +23,8 @@ const (
 // time's Unix seconds. It is 0 in the other classes. Positions go into stored
 // keys and cannot change.
 //
-// To find the positions that a range covers, use Span.
+// A number InRange may lie up to one float32 step outside its bounds' positions:
+// promotion makes 0.1 equal "0.1"^^xsd:float, which is 0.10000000149.
 func Position(t rdf.Term) (Class, float64) {
 	switch text, typ := Split(t); {
 	case typ == String || typ == LangString:
@@ -77,35 +74,4 @@ func inOrder(a, b rdf.Term) bool {
 	default:
 		return false
 	}
-}
-
-// Span returns the class of a range and inclusive limits on the Position of
-// every term InRange. For numbers they lie a little outside the bounds' own
-// positions, since promotion to xsd:float makes 0.1 equal "0.1"^^xsd:float,
-// which is 0.10000000149. An open end is infinite. At least one bound must be
-// set; ClassOther means that nothing is in range.
-func Span(min, max rdf.Term) (class Class, low, high float64) {
-	lowClass, low := Position(min)
-	highClass, high := Position(max)
-	if min == "" {
-		lowClass, low = highClass, math.Inf(-1)
-	}
-	if max == "" {
-		highClass, high = lowClass, math.Inf(1)
-	}
-	if lowClass != highClass {
-		return ClassOther, 0, 0
-	}
-	if lowClass == ClassNumber {
-		low = float64(math.Nextafter32(float32(low), float32(math.Inf(-1))))
-		high = float64(math.Nextafter32(float32(high), float32(math.Inf(1))))
-	}
-	// Stored positions are never -0, so neither is a limit.
-	if low == 0 {
-		low = 0
-	}
-	if high == 0 {
-		high = 0
-	}
-	return lowClass, low, high
 }
