@@ -94,6 +94,9 @@ func (g *generator) value() string {
 // triples favours stars: patterns that share a subject.
 func (g *generator) triples() string {
 	subject := g.node()
+	if g.chance(8) {
+		return g.constantStar(subject)
+	}
 	return g.several(pick(g, 1, 2, 3), "", func() string {
 		if g.chance(35) {
 			subject = g.node()
@@ -109,6 +112,17 @@ func (g *generator) triples() string {
 			return fmt.Sprintf("%s %s %s . ", subject, g.oneOf(attributes), g.value())
 		}
 	})
+}
+
+// constantStar asks for properties that some subject has, which suits a merge join.
+func (g *generator) constantStar(subject string) string {
+	model := pick(g, g.quads...)
+	own := slices.DeleteFunc(slices.Clone(g.quads), func(q rdf.Quad) bool { return q.S != model.S || q.G != model.G })
+	arm := func() string {
+		q := pick(g, own...)
+		return fmt.Sprintf("%s %s %s . ", subject, q.P, strings.Replace(q.O.String(), "_:b", "[]", 1))
+	}
+	return arm() + g.several(2, "", arm)
 }
 
 // path puts negated sets only under closures: elsewhere engines differ on

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -191,6 +192,10 @@ func (n naive) triple(t syntax.Triple) (solutions []solution) {
 		return solutions
 	}
 	for _, q := range n.active {
+		// A constant's language tag matches in any case, as the W3C suite requires.
+		if tag := t.O.Term.Lang(); tag != "" && strings.EqualFold(tag, q.O.Lang()) {
+			q.O = rdf.LangLiteral(q.O.Value(), tag)
+		}
 		if !(rdf.Pattern{S: n.outer.term(t.S), P: n.outer.term(t.P), O: n.outer.term(t.O)}).Matches(q) {
 			continue
 		}

@@ -116,9 +116,21 @@ func (c *w3cTest) sameAnswer(query *syntax.Select, got, want *results.Answer) er
 	gotRows, wantRows := columns(got.Rows, got.Vars, want.Vars), want.Rows
 	computed := computedVars(query)
 	for column, name := range want.Vars {
-		if respelled[c.name] != "" || slices.Contains(computed, syntax.Var(name)) {
+		if slices.Contains(computed, syntax.Var(name)) {
 			for _, row := range slices.Concat(gotRows, wantRows) {
 				row[column] = canonicalNumber(row[column])
+			}
+		}
+	}
+	if respelled[c.name] != "" {
+		if sameRows(gotRows, wantRows) == nil {
+			return errors.New("the terms match as spelled: take this test off the list of respelled ones")
+		}
+		for _, row := range slices.Concat(gotRows, wantRows) {
+			for column, t := range row {
+				if row[column] = canonicalNumber(t); t.Lang() != "" {
+					row[column] = rdf.LangLiteral(t.Value(), strings.ToLower(t.Lang()))
+				}
 			}
 		}
 	}
