@@ -1,0 +1,216 @@
+package world
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+)
+
+// Faults are the chances, from 0 to 1, of what befalls each message.
+type Faults struct {
+	// Loss takes a request or a reply. Repeat delivers a request again, and Delay
+	// holds one back for seconds, past its caller's patience.
+	Loss, Repeat, Delay float64
+	// HintLoss takes gossip, and makes the DHT lose records and serve stale ones.
+	HintLoss float64
+}
+
+// World is a swarm and everything around it. Its methods are for the script given to Run, and for its tasks.
+type World struct {
+	scheduler
+	// Script is the process of the script, which never crashes.
+	Script   *Process
+	Nodes    []*Node
+	Faults   Faults
+	Settings member.Settings
+	Logger   *slog.Logger
+	// Calls counts the calls made between nodes.
+	Calls int
+
+	// cut holds the links on which nothing gets through, from one node to another.
+	cut     map[[2]*Node]bool
+	records map[string][][]byte
+	err     error
+}
+
+// Node is one machine.
+type Node struct {
+	Name string
+	// Skew is added to the machine's clock from its next start.
+	Skew time.Duration
+	// Process and Member are nil while the machine is down.
+	Process *Process
+	Member  *swarm.Member
+
+	world *World
+	disk  *vfs.MemFS
+	store *store.Store
+	*link
+}
+
+// New returns a world without nodes. The first one added founds a swarm with the settings.
+func New(seed uint64, settings member.Settings) *World {
+	w := &World{
+		Settings: settings, Logger: slog.New(slog.DiscardHandler),
+		cut: map[[2]*Node]bool{}, records: map[string][][]byte{},
+	}
+	w.Rand = rand.New(rand.NewPCG(seed, 0x747269706c65))
+	w.Script = &Process{s: &w.scheduler}
+	return w
+}
+
+// Run runs a script to its end, then stops every node. The script must not call
+// runtime.Goexit, as testing's Fatal does.
+func (w *World) Run(script func() error) error {
+	done := false
+	w.Script.Go(func() { w.Fail(script()); done = true })
+	for !done && w.err == nil {
+		w.step()
+	}
+	for _, n := range w.Nodes {
+		n.Crash()
+	}
+	w.Script.kill()
+	return w.err
+}
+
+// Fail ends the run with the error, unless it is nil.
+func (w *World) Fail(err error) {
+	if w.err == nil && err != nil {
+		w.err = fmt.Errorf("at %v: %w", w.now, err)
+	}
+}
+
+func describePanic(cause any) string { return fmt.Sprintf("%v\n\n%s", cause, debug.Stack()) }
+
+// Add starts a new node.
+func (w *World) Add() *Node {
+	n := &Node{Name: fmt.Sprintf("node%02d", len(w.Nodes)), world: w, disk: vfs.NewCrashableMem()}
+	w.Nodes = append(w.Nodes, n)
+	n.Start()
+	return n
+}
+
+// Start starts a node that is down.
+func (n *Node) Start() {
+	if n.Process != nil {
+		return
+	}
+	w := n.world
+	logger := w.Logger.With("node", n.Name)
+	var err error
+	if n.store, err = store.Open(store.Options{FS: n.disk, Dir: "store", Incarnation: w.Rand.Uint64() | 1, Logger: logger}); err != nil {
+		w.Fail(err)
+		return
+	}
+	if w.Settings.Founder == "" {
+		w.Settings.Founder, w.Settings.FounderIncarnation = n.Name, n.store.Incarnation()
+	}
+	n.Process = &Process{s: &w.scheduler, skew: n.Skew}
+	n.link = newLink(n)
+	n.Member, err = swarm.Open(context.Background(), swarm.Config{
+		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
+		Transport: n.link, Roster: n.link, Records: n.link, Hints: n.link,
+	})
+	w.Fail(err)
+	n.Process.Go(n.listen)
+}
+
+// Crash cuts a node's power: it loses whatever it has not synced. It must not be
+// called from one of the node's own tasks.
+func (n *Node) Crash() {
+	if n.Process == nil {
+		return
+	}
+	n.disk = n.disk.CrashClone(vfs.CrashCloneCfg{})
+	n.Process.kill()
+	n.hangUp()
+	n.world.Fail(n.store.Close())
+	n.Process, n.Member = nil, nil
+}
+
+// Wipe crashes a node and empties its disk. It keeps its name.
+func (n *Node) Wipe() {
+	n.Crash()
+	n.disk = vfs.NewCrashableMem()
+}
+
+// ErrCrashed means that the node was down, or went down before the work ended.
+var ErrCrashed = errors.New("the node crashed")
+
+// Do runs work on a node, and waits for it. It is called from a task of the script.
+func (n *Node) Do(work func(ctx context.Context, m *swarm.Member) error) error {
+	if n.Process == nil {
+		return ErrCrashed
+	}
+	err, process, m := ErrCrashed, n.Process, n.Member
+	finished, done := false, n.world.Script.NewBell()
+	process.Go(func() {
+		defer done.Ring()
+		err, finished = work(context.Background(), m), true
+	})
+	for !finished && !process.dead {
+		_ = done.Wait(context.Background(), time.Second) // this context has no error
+	}
+	return err
+}
+
+// Cut stops messages from one node to another, but not the other way.
+func (w *World) Cut(from, to *Node) { w.cut[[2]*Node{from, to}] = true }
+
+// Partition parts some nodes from the rest.
+func (w *World) Partition(side ...*Node) {
+	inside := map[*Node]bool{}
+	for _, n := range side {
+		inside[n] = true
+	}
+	for _, a := range w.Nodes {
+		for _, b := range w.Nodes {
+			if inside[a] != inside[b] {
+				w.Cut(a, b)
+			}
+		}
+	}
+}
+
+// Heal mends every link.
+func (w *World) Heal() { clear(w.cut) }
+
+// Up returns the nodes that are running.
+func (w *World) Up() []*Node {
+	var up []*Node
+	for _, n := range w.Nodes {
+		if n.Process != nil {
+			up = append(up, n)
+		}
+	}
+	return up
+}
+
+// Settle waits until a running node finds the swarm settled, as `status --wait` does.
+func (w *World) Settle(patience time.Duration) error {
+	for deadline := w.now + patience; ; w.Script.Sleep(time.Second) {
+		up := w.Up()
+		err := up[w.Rand.IntN(len(up))].Do(func(ctx context.Context, m *swarm.Member) error {
+			loads, reasons := m.Report(ctx)
+			if len(reasons) == 0 && len(loads) == len(up) {
+				return nil
+			}
+			return fmt.Errorf("not settled, with %d of %d nodes reporting: %s", len(loads), len(up), strings.Join(reasons, "; "))
+		})
+		if err == nil || w.now > deadline {
+			return err
+		}
+	}
+}
