@@ -23,12 +23,6 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// How long Start waits for the members to answer, after joining and on a restart.
-const (
-	greetAfterJoin    = 2 * time.Second
-	greetAfterRestart = 250 * time.Millisecond
-)
-
 // ErrInvalid marks a Config that is wrong in itself, such as a malformed address.
 var ErrInvalid = errors.New("invalid")
 
@@ -140,11 +134,7 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	if err := n.serve(config, state); err != nil {
 		return nil, err
 	}
-	patience := greetAfterRestart
-	if joined {
-		patience = greetAfterJoin
-	}
-	n.keeper.awaitMembers(ctx, patience)
+	n.keeper.awaitMembers(ctx, joined)
 	n.records.Refresh()
 	return n, nil
 }

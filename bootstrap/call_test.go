@@ -208,3 +208,37 @@ func BenchmarkCall(b *testing.B) {
 		}
 	}
 }
+
+func TestCallsBeyondTheLimitAreRefused(t *testing.T) {
+	t.Parallel()
+	const callers = 1100
+	a := found(t)
+	b := join(t, a)
+	b.RPC().Serve(func(ctx context.Context, _ string, _ *protocol.Request) *protocol.Response {
+		<-ctx.Done()
+		return nil
+	})
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	failures := make(chan error, callers)
+	for range callers {
+		go func() {
+			_, err := a.RPC().Call(ctx, b.ID(), new(protocol.Request))
+			failures <- err
+		}()
+	}
+	eventually(t, "every call is served or refused", func() bool { return b.RPC().Stats().Served+uint64(len(failures)) == callers })
+	refused := len(failures)
+	if refused == 0 {
+		t.Fatal("no call was refused")
+	}
+	for range refused {
+		wantError(t, <-failures, "calls to it are under way")
+	}
+	cancel()
+	for range callers - refused {
+		wantError(t, <-failures, context.Canceled.Error())
+	}
+	b.RPC().Serve(echo)
+	check(t, call(t, a, b.ID()))
+}

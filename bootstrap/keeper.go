@@ -25,6 +25,8 @@ const (
 	saveEvery = 10 * time.Minute
 	// maxGreetings is the most members that are asked at once.
 	maxGreetings = 32
+	// How long Start waits for the members to answer.
+	waitAfterJoin, waitAfterRestart = 2 * time.Second, 250 * time.Millisecond
 )
 
 // keeper keeps the member table fed, its members dialled and its file current.
@@ -76,8 +78,14 @@ func (k *keeper) stop() error {
 	return k.dir.saveMembers(k.members)
 }
 
-// awaitMembers waits until each member has been linked or found down, or for patience.
-func (k *keeper) awaitMembers(ctx context.Context, patience time.Duration) {
+// awaitMembers waits a short while for each member to be linked or found down,
+// so that they know of this node when Start returns. A node that has just
+// joined does not wait for those that it was told are dead.
+func (k *keeper) awaitMembers(ctx context.Context, joined bool) {
+	patience := waitAfterRestart
+	if joined {
+		patience = waitAfterJoin
+	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	asked := map[string]bool{}
@@ -87,7 +95,7 @@ func (k *keeper) awaitMembers(ctx context.Context, patience time.Duration) {
 		k.followMembers()
 		for _, sighting := range lasting(k.members) {
 			name := sighting.Heartbeat.Peer
-			if id, err := peer.Decode(name); err == nil && !asked[name] {
+			if id, err := peer.Decode(name); err == nil && !asked[name] && (sighting.Alive || !joined) {
 				asked[name], more = true, true
 				_ = k.links.Connect(ctx, id) // the table records a failure
 			}

@@ -56,6 +56,7 @@ func New(h host.Host, log *slog.Logger) (*Router, error) {
 		pubsub.WithValidateWorkers(1),
 		// A new listener is reached before the mesh takes it in.
 		pubsub.WithFloodPublish(true),
+		pubsub.WithGossipSubParams(sparseMesh()),
 		pubsub.WithLogger(log),
 		pubsub.WithRPCLogger(quiet))
 	if err != nil {
@@ -63,6 +64,17 @@ func New(h host.Host, log *slog.Logger) (*Router, error) {
 		return nil, fmt.Errorf("start gossipsub: %w", err)
 	}
 	return &Router{pubsub: router, ctx: ctx, cancel: cancel, topics: map[string]*topic{}}, nil
+}
+
+// sparseMesh halves the usual degree. An author sends to all its peers itself,
+// so the mesh matters only where a link is missing, and its duplicates are most
+// of what an idle node does.
+func sparseMesh() pubsub.GossipSubParams {
+	params := pubsub.DefaultGossipSubParams()
+	params.Dlo, params.D, params.Dhi = 2, 3, 4
+	params.Dscore, params.Dout = 1, 0
+	params.Dlazy, params.GossipFactor = 2, 0
+	return params
 }
 
 // Publish sends data to a topic's listeners, on this node too, without waiting

@@ -10,6 +10,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 )
 
+const streamTries = 3
+
 // Host is the host as every protocol but the hello must see it: streams to and
 // from a peer wait until it is admitted, and NewStream never dials.
 func (l *Links) Host() host.Host { return gatedHost{l.host, l} }
@@ -37,11 +39,18 @@ func (h gatedHost) guard(handler network.StreamHandler) network.StreamHandler {
 	})
 }
 
-func (h gatedHost) NewStream(ctx context.Context, id peer.ID, protocols ...protocol.ID) (network.Stream, error) {
-	if err := h.links.awaitAdmission(ctx, id); err != nil {
-		return nil, err
+// NewStream tries more than once, since one of two connections to a peer may be
+// closing, and gossipsub drops a peer for good after one failure.
+func (h gatedHost) NewStream(ctx context.Context, id peer.ID, protocols ...protocol.ID) (s network.Stream, err error) {
+	for range streamTries {
+		if err = h.links.awaitAdmission(ctx, id); err != nil {
+			break
+		}
+		if s, err = h.links.newStream(ctx, id, protocols...); err == nil {
+			break
+		}
 	}
-	return h.links.newStream(ctx, id, protocols...)
+	return s, err
 }
 
 func (h gatedHost) Connect(ctx context.Context, to peer.AddrInfo) error {

@@ -155,6 +155,7 @@ func (l *Links) admit(conn network.Conn, start uint64) error {
 	}
 	r.start, r.greetedAt, r.overTCP = start, time.Now(), isTCP(conn.RemoteMultiaddr())
 	r.admitted, r.down, r.backoff = true, nil, 0
+	r.tcpOnly.Store(false)
 	l.publish(r)
 	return nil
 }

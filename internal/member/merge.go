@@ -59,7 +59,7 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 		e, r := t.entries[beat.Peer], t.links[beat.Peer]
 		alive := r.linked() || sighting.Alive && (firstHand || !r.down)
 		if e == nil {
-			if Role(beat.Role) == Client && !alive {
+			if !alive && (Role(beat.Role) == Client || silent >= ForgetAfter) {
 				return false
 			}
 			if len(t.entries) >= MaxMembers {
