@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -62,7 +63,8 @@ func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error)
 				yield(client.Document{}, err)
 				return
 			}
-			more := yield(client.Document{Name: name, Body: countingReader{file, func(n int64) { input.sent.Add(n) }}}, nil)
+			body := countingReader{file, func(n int64) { input.sent.Add(n) }}
+			more := yield(client.Document{Name: name, Base: fileIRI(path), Body: body}, nil)
 			_ = file.Close() // it was only read
 			if !more {
 				return
@@ -70,6 +72,15 @@ func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error)
 		}
 	}
 	return input, nil
+}
+
+// fileIRI returns the base of a file's relative IRIs, or "" if it has none.
+func fileIRI(path string) string {
+	absolute, err := filepath.Abs(path)
+	if err != nil || path == stdinArg {
+		return ""
+	}
+	return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/")}).String()
 }
 
 // openInput opens a file or standard input, and returns its name for messages.

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -11,6 +13,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/internal/rdfio"
 )
+
+// timeoutSlack is how long a node has to say that an operation has timed out.
+const timeoutSlack = 10 * time.Second
 
 // operationFlags are what query and update have in common.
 type operationFlags struct {
@@ -62,6 +67,14 @@ func (a *app) readOperation(flags *operationFlags, args []string) (client.Operat
 		return operation, usagef("%s:%w", name, err)
 	}
 	return operation, nil
+}
+
+// backstop ends the wait for a node that does not keep to the timeout, because it hangs.
+func (o *operationFlags) backstop(ctx context.Context) (context.Context, context.CancelFunc) {
+	if o.Timeout == 0 {
+		return withTimeout(ctx, 0)
+	}
+	return withTimeout(ctx, o.Timeout+timeoutSlack)
 }
 
 // locate adds the file's name to a syntax error.

@@ -35,7 +35,7 @@ bare absolute IRI.`,
 	flags := verb.Flags()
 	graph := flags.String("graph", "", "put statements that name no graph into this `IRI`")
 	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
-	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI`")
+	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
 	target := a.addTargetFlags(verb)
 

@@ -55,7 +55,9 @@ format ttl, json or xml.`,
 			return err
 		}
 		return target.use(verb.Context(), func(c *client.Client) error {
-			return flags.locate(a.query(verb.Context(), c, query, format, *explain))
+			ctx, cancel := flags.backstop(verb.Context())
+			defer cancel()
+			return flags.locate(a.query(ctx, c, query, format, *explain))
 		})
 	}
 	return verb

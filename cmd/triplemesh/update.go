@@ -24,9 +24,11 @@ func (a *app) updateCommand() *cobra.Command {
 			return err
 		}
 		return target.use(verb.Context(), func(c *client.Client) error {
+			ctx, cancel := flags.backstop(verb.Context())
+			defer cancel()
 			meter := a.startMeter()
 			defer meter.stop()
-			_, err := c.Update(verb.Context(), update, meter.showReport)
+			_, err := c.Update(ctx, update, meter.showReport)
 			return flags.locate(err)
 		})
 	}

@@ -75,6 +75,11 @@ func TestPutOfFiles(t *testing.T) {
 	if got := n.Count(); got != 4 {
 		t.Errorf("got %d quads, want 4: a file put again changes nothing", got)
 	}
+
+	relative := writeFile(t, dir, "a b.ttl", "<#me> <http://e/is> <#me> .")
+	n.Run("put", relative).Want(0)
+	n.Run("put", relative, "--base", "http://e/doc").Want(0)
+	n.Run("query", "--format", "csv", "SELECT ?s { ?s <http://e/is> ?s }").WantLines("s", "file://"+dir+"/a%20b.ttl#me", "http://e/doc#me")
 }
 
 func TestPutOfAFolder(t *testing.T) {

@@ -111,7 +111,7 @@ func (x *exchange) Read(p []byte) (int, error) {
 	}
 	x.allow(x.control.SetReadDeadline, stallLimit)
 	n, err := x.request.Body.Read(p)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		x.bodyRead.Store(true)
 	} else if err != nil {
 		err = api.Errorf(http.StatusBadRequest, "the request's body broke off: %v", err)

@@ -99,7 +99,7 @@ type partReader struct{ part *multipart.Part }
 
 func (r partReader) Read(p []byte) (int, error) {
 	n, err := r.part.Read(p)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		err = brokenMultipart(err)
 	}
 	return n, err
