@@ -82,6 +82,9 @@ func validateIRI(t Term) error {
 			return fmt.Errorf("has %q in an IRI", iri[i])
 		}
 	}
+	if strings.Contains(iri, "\ufffd") {
+		return errors.New("has U+FFFD, the mark of a character lost in decoding, in an IRI")
+	}
 	for i := range len(iri) {
 		c := iri[i]
 		if c == ':' && i > 0 {

@@ -24,6 +24,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -68,46 +69,92 @@ func appendField(dst []byte, t rdf.Term) []byte { return append(append(dst, t...
 
 // appendHead starts a key with the term that it is hashed by.
 func appendHead(dst []byte, space byte, t rdf.Term) []byte {
-	dst = binary.BigEndian.AppendUint32(append(dst, space), uint32(xxhash.Sum64String(string(t))>>32))
-	return appendField(dst, t)
+	return appendField(binary.BigEndian.AppendUint32(append(dst, space), hash(t)), t)
+}
+
+func hash(t rdf.Term) uint32 { return uint32(xxhash.Sum64String(string(t)) >> 32) }
+
+// spelling is how an ordering writes the object.
+type spelling int
+
+const (
+	asShort spelling = iota
+	asSorted
+	asReversed
+)
+
+// ordering is the layout of one space's keys.
+type ordering struct {
+	space  byte
+	fields [4]source.Position
+	object spelling
+	// keepsText is set if the entry's value is the text of a long object.
+	keepsText bool
+}
+
+// Orderings is the most entries that a quad has.
+const Orderings = 5
+
+var orderings = [Orderings]ordering{
+	{SPO, [4]source.Position{source.Subject, source.Predicate, source.Object, source.Graph}, asShort, true},
+	{OSP, [4]source.Position{source.Object, source.Subject, source.Predicate, source.Graph}, asShort, false},
+	{POS, [4]source.Position{source.Predicate, source.Object, source.Subject, source.Graph}, asSorted, false},
+	{Suffix, [4]source.Position{source.Predicate, source.Object, source.Subject, source.Graph}, asReversed, false},
+	{CAN, [4]source.Position{source.Graph, source.Subject, source.Predicate, source.Object}, asSorted, true},
+}
+
+// appendKey takes the terms in the order of the fields, the object already spelled.
+func (o *ordering) appendKey(dst []byte, a, b, c, d rdf.Term) []byte {
+	if o.space == CAN {
+		return append(appendField(appendField(appendField(append(dst, CAN), a), b), c), d...)
+	}
+	return appendField(appendField(appendField(appendHead(dst, o.space, a), b), c), d)
+}
+
+// spell returns each spelling of an object. Only a string has a reversed one.
+func spell(object rdf.Term, scratch *[]byte) [3]rdf.Term {
+	short := Short(object)
+	b := appendSorted((*scratch)[:0], object, short)
+	end := len(b)
+	if b[0] == stringClass {
+		b = appendReversed(b, object, short)
+	}
+	*scratch = b
+	if string(b) == string(object) {
+		return [3]rdf.Term{asShort: short, asSorted: object}
+	}
+	both := rdf.Term(b)
+	return [3]rdf.Term{asShort: short, asSorted: both[:end], asReversed: both[end:]}
 }
 
 // Encoder makes the keys of quads. It reuses its buffers.
 type Encoder struct {
-	key, sorted []byte
+	key, scratch []byte
 }
 
 // Keys calls add for each entry of a valid quad. The bytes last only for the call.
 func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
-	short := Short(q.O)
-	var value []byte
-	if IsReference(short) {
-		value = []byte(q.O)
+	spellings := spell(q.O, &e.scratch)
+	var text []byte
+	if IsReference(spellings[asShort]) {
+		text = []byte(q.O)
 	}
-	e.sorted = appendSorted(e.sorted[:0], q.O, short)
-
-	k := AppendSPO(e.key[:0], rdf.Quad{S: q.S, P: q.P, O: short, G: q.G})
-	add(k, value)
-	k = appendField(appendField(appendField(appendHead(k[:0], OSP, short), q.S), q.P), q.G)
-	add(k, nil)
-	k = appendHead(k[:0], POS, q.P)
-	head := len(k)
-	k = appendField(appendField(append(append(k, e.sorted...), 0), q.S), q.G)
-	add(k, nil)
-	if e.sorted[0] == stringClass {
-		k[0] = Suffix
-		k = appendField(appendField(append(appendReversed(k[:head], q.O, short), 0), q.S), q.G)
-		add(k, nil)
+	for i := range orderings {
+		o := &orderings[i]
+		if q.O = spellings[o.object]; q.O == "" {
+			continue
+		}
+		e.key = o.appendKey(e.key[:0], o.fields[0].Of(q), o.fields[1].Of(q), o.fields[2].Of(q), o.fields[3].Of(q))
+		if o.keepsText {
+			add(e.key, text)
+		} else {
+			add(e.key, nil)
+		}
 	}
-	k = append(appendField(appendField(appendField(append(k[:0], CAN), q.G), q.S), q.P), e.sorted...)
-	add(k, value)
-	e.key = k
 }
 
 // AppendSPO appends the S key of a quad whose object is already Short.
-func AppendSPO(dst []byte, q rdf.Quad) []byte {
-	return appendField(appendField(appendField(appendHead(dst, SPO, q.S), q.P), q.O), q.G)
-}
+func AppendSPO(dst []byte, q rdf.Quad) []byte { return orderings[0].appendKey(dst, q.S, q.P, q.O, q.G) }
 
 // Row is a quad's subject, predicate, object and graph, as bytes.
 type Row [4][]byte

@@ -76,7 +76,7 @@ func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*o
 		if err != nil {
 			return err
 		}
-		var have []uint64
+		have := []uint64{0} // the digest of no entries
 		if own.Standing == sealed && own.Tally != nil {
 			have = append(have, own.Tally.Digest)
 		}

@@ -31,11 +31,6 @@ func (e *Entries) Add(key, value []byte, live bool) {
 	e.arena = append(append(e.arena, key...), value...)
 }
 
-// Grow makes room for so many more entries and bytes.
-func (e *Entries) Grow(entries, size int) {
-	e.refs, e.arena = slices.Grow(e.refs, entries), slices.Grow(e.arena, size)
-}
-
 func (e *Entries) reset() { e.refs, e.arena = e.refs[:0], e.arena[:0] }
 
 func (e *Entries) key(r ref) []byte   { return e.arena[r.at : r.at+r.keyLen : r.at+r.keyLen] }

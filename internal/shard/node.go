@@ -35,6 +35,8 @@ type Config struct {
 	// Expand adds the entries that a chunk of a write stands for. It must give the
 	// same ones on every node, and keys in the same shards whatever the stamp.
 	Expand func(chunk []byte, stamp uint64, out *Entries) error
+	// NewSorter returns a faster way than Expand for the chunks of a large write.
+	NewSorter func() Sorter
 	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
 	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
 	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
@@ -66,7 +68,7 @@ type Node struct {
 	inFlight map[string]int
 	active   map[uint64]bool
 	closing  *Entries
-	bulk     int
+	sorts    int
 
 	// serving guards stopped, and the start of each of calls.
 	serving sync.RWMutex

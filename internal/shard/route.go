@@ -98,6 +98,11 @@ func pointSet(key []byte) region.Set {
 // locate narrows a gap in a Map. Finding nothing means "look again", never "no data".
 func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *source.Stats) error {
 	m := n.Maps[gap.Space()]
+	_, missing := m.Cover(gap)
+	if missing == nil {
+		return nil
+	}
+	gap = *missing
 	narrowed := func() bool {
 		_, left := m.Cover(gap)
 		return left == nil || len(left.Cuts) != len(gap.Cuts) || !slices.Equal(left.Spans[0].Lo, gap.Spans[0].Lo)

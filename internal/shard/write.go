@@ -6,22 +6,17 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
 	// inlineBytes is the size up to which a write travels inside its commit record.
 	inlineBytes = 32 << 10
-	// maxBulkDeliveries bounds the large writes that a node delivers at once.
-	maxBulkDeliveries = 2
-	chunkSuffix       = 2
+	chunkSuffix = 2
 )
 
 // Notes left on a finished write's register.
@@ -73,8 +68,8 @@ func (n *Node) NewWrite() *Write {
 	return w
 }
 
-// Add appends a chunk, which the write keeps. Each chunk is acknowledged by its
-// holders before the next is delivered.
+// Add appends a chunk, which the write keeps. Unless the Sorter takes it, it is
+// delivered only after the earlier chunks have been acknowledged.
 func (w *Write) Add(ctx context.Context, chunk []byte) error {
 	w.record.Inline = append(w.record.Inline, chunk)
 	if w.size += len(chunk); w.size <= inlineBytes {
@@ -191,93 +186,6 @@ func (n *Node) settle(ctx context.Context, key logKey, proposal []byte) (*protoc
 	}
 	record := &protocol.Commit{}
 	return record, proto.Unmarshal(value, record)
-}
-
-// deliverWrite delivers a committed write. Any number of nodes may, any number of times.
-func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Commit, delivered func(chunks int)) error {
-	if record.Logged > 0 {
-		if err := n.enterBulk(ctx); err != nil {
-			return err
-		}
-		defer n.leaveBulk()
-	}
-	session := n.NewSession()
-	type batch struct {
-		chunk   []byte
-		entries Entries
-	}
-	prepare := func(i int, b *batch) (err error) {
-		b.entries.reset()
-		if b.chunk, err = chunkOf(ctx, session, key, record, i); err == nil && b.chunk != nil {
-			err = n.Expand(b.chunk, record.Stamp, &b.entries)
-		}
-		b.entries.sort()
-		return err
-	}
-	send := func(b *batch) error {
-		if err := n.deliver(ctx, &b.entries, record.Stamp, record.Stamp); err != nil || b.chunk == nil || n.Delivered == nil {
-			return err
-		}
-		return n.Delivered(ctx, b.chunk, record.Stamp)
-	}
-	total := len(record.Inline) + int(record.Logged)
-	current, next := &batch{}, &batch{}
-	if err := prepare(0, current); err != nil {
-		return err
-	}
-	for i := range total {
-		var errs [2]error
-		run.Each(n.Runtime, min(2, total-i), 2, func(task int) {
-			if task == 0 {
-				errs[0] = send(current)
-			} else {
-				errs[1] = prepare(i+1, next)
-			}
-		})
-		if err := errors.Join(errs[:]...); err != nil {
-			return err
-		}
-		if current, next = next, current; delivered != nil {
-			delivered(i + 1)
-		}
-	}
-	return nil
-}
-
-// chunkOf returns nil for a chunk that has left the log, which happens only
-// after another node has delivered the whole write.
-func chunkOf(ctx context.Context, session *Session, key logKey, record *protocol.Commit, i int) (chunk []byte, err error) {
-	if i < len(record.Inline) {
-		return record.Inline[i], nil
-	}
-	err = session.Entries(ctx, region.Spans{region.Point(key.chunk(uint32(i)))}, func(e store.Entry) bool {
-		chunk = e.Value
-		return false
-	})
-	return chunk, err
-}
-
-func (n *Node) enterBulk(ctx context.Context) error {
-	for {
-		n.mu.Lock()
-		free := n.bulk < maxBulkDeliveries
-		if free {
-			n.bulk++
-		}
-		n.mu.Unlock()
-		if free {
-			return nil
-		}
-		if err := run.Sleep(ctx, n.Runtime, 5*time.Millisecond); err != nil {
-			return err
-		}
-	}
-}
-
-func (n *Node) leaveBulk() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.bulk--
 }
 
 func (n *Node) isActive(id uint64) bool {

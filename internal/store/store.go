@@ -49,8 +49,9 @@ type Store struct {
 // Open opens a store, making it if need be.
 func Open(o Options) (*Store, error) {
 	options := &pebble.Options{
-		FS:                          o.FS,
-		FormatMajorVersion:          pebble.FormatTableFormatV6,
+		FS: o.FS,
+		// The last format with row blocks, which suit keys that share long prefixes.
+		FormatMajorVersion:          pebble.FormatFlushableIngestExcises,
 		CacheSize:                   cacheBytes,
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 4,

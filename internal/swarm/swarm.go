@@ -86,7 +86,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger,
-		Maps: maps, Expand: graph.Expand, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Expand: graph.Expand, NewSorter: graph.NewSorter, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		Changed: m.Wake,
 	}
 	m.subscriptions.init(m, &config)

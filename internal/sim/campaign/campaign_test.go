@@ -1,0 +1,291 @@
+// Package campaign tests the promises on the simulated swarm, seed by seed.
+package campaign
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/balance"
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+var (
+	firstSeed = flag.Uint64("first", 1, "the first seed to run")
+	seeds     = flag.Uint64("seeds", 20, "how many seeds to run")
+	logs      = flag.Bool("logs", false, "show the nodes' logs")
+)
+
+const (
+	faultTime  = 20 * time.Second
+	settleTime = 5 * time.Minute
+)
+
+type campaign struct {
+	*world.World
+	history history
+	quads   []rdf.Quad
+	stopped bool
+	busy    int
+	totals  totals
+}
+
+// totals show that a campaign did what it set out to.
+type totals struct {
+	acked, unconfirmed, answered, unanswered, successions, crashes int
+}
+
+func TestPromises(t *testing.T) {
+	var sum totals
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		c := newCampaign(seed)
+		if err := c.Run(c.script); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+		sum = totals{
+			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
+			sum.unanswered + c.totals.unanswered, sum.successions + c.totals.successions, sum.crashes + c.totals.crashes,
+		}
+	}
+	t.Logf("%d seeds: %+v", *seeds, sum)
+	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes) == 0 {
+		t.Errorf("part of the campaign never happened: %+v", sum)
+	}
+}
+
+func TestSeedReplaysExactly(t *testing.T) {
+	var runs [2]string
+	for i := range runs {
+		c := newCampaign(*firstSeed)
+		err := c.Run(c.script)
+		runs[i] = fmt.Sprint(err, c.totals, c.Elapsed(), c.Events(), c.Rand.Uint64())
+	}
+	if runs[0] != runs[1] {
+		t.Errorf("two runs of one seed differ:\n%s\n%s", runs[0], runs[1])
+	}
+}
+
+func newCampaign(seed uint64) *campaign {
+	c := &campaign{history: history{byQuad: map[rdf.Quad][]*write{}}}
+	c.World = world.New(seed, member.Settings{
+		Replicas: 3, Bucket: 3 + int(seed%7)*3, Balance: balance.Policies[seed%uint64(len(balance.Policies))],
+		RepairAfter: time.Duration(2+seed%5*3) * time.Second,
+	})
+	if *logs {
+		c.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	}
+	objects := []rdf.Term{
+		rdf.IRI("x:s0"), rdf.Literal("a"), rdf.LangLiteral("b", "en"), rdf.Literal(strings.Repeat("long ", 80)),
+		rdf.TypedLiteral("01", rdf.IRI("http://www.w3.org/2001/XMLSchema#integer")),
+	}
+	for range 40 {
+		c.quads = append(c.quads, rdf.Quad{
+			S: rdf.IRI(fmt.Sprint("x:s", c.Rand.IntN(8))), P: rdf.IRI(fmt.Sprint("x:p", c.Rand.IntN(2))),
+			O: pick(c, objects), G: pick(c, []rdf.Term{"", "", rdf.IRI("x:g")}),
+		})
+	}
+	return c
+}
+
+func pick[T any](c *campaign, from []T) T { return from[c.Rand.IntN(len(from))] }
+
+func (c *campaign) pause(upTo time.Duration) {
+	c.Script.Sleep(time.Duration(c.Rand.Int64N(int64(upTo))))
+}
+
+// repeat runs step now and then, until the faults stop.
+func (c *campaign) repeat(every time.Duration, step func() error) {
+	c.busy++
+	c.Script.Go(func() {
+		for c.pause(2 * every); !c.stopped; c.pause(2 * every) {
+			c.Fail(step())
+		}
+		c.busy--
+	})
+}
+
+func (c *campaign) script() error {
+	for range 1 + c.Rand.IntN(5) {
+		c.Add()
+	}
+	for range 3 {
+		c.repeat(500*time.Millisecond, c.write)
+		c.repeat(250*time.Millisecond, c.read)
+	}
+	// A wiped disk is survivable only while every shard has its three voters.
+	if len(c.Nodes) >= 3 && c.Rand.IntN(3) == 0 {
+		c.Script.Sleep(3 * time.Second)
+		if c.fullyReplicated() {
+			pick(c, c.Nodes).Wipe()
+		}
+	}
+	severity := c.Rand.Float64()
+	c.Faults = world.Faults{Loss: 0.06 * severity, Repeat: 0.05, Delay: 0.02 * severity, HintLoss: 0.5 * severity}
+	c.repeat(1200*time.Millisecond, c.fault)
+	c.repeat(500*time.Millisecond, c.meddle)
+	c.repeat(500*time.Millisecond, c.meddle)
+	c.Script.Sleep(faultTime)
+
+	c.stopped, c.Faults = true, world.Faults{}
+	for c.Heal(); c.busy > 0 || len(c.Up()) < len(c.Nodes); c.Script.Sleep(time.Second) {
+		c.Heal()
+		for _, n := range c.Nodes {
+			n.Start()
+		}
+		if c.Elapsed() > settleTime {
+			return errors.New("an operation never ended")
+		}
+	}
+	// Messages that were held back arrive before the swarm is judged.
+	c.Script.Sleep(13 * time.Second)
+	if err := c.Settle(settleTime); err != nil {
+		return err
+	}
+	return c.finalCheck()
+}
+
+func (c *campaign) fullyReplicated() bool {
+	for _, n := range c.Nodes {
+		for _, h := range n.Member.Shards.Holdings() {
+			if len(h.Shard.Holders) < 3 {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// tolerated passes the errors that the promises allow under faults.
+func tolerated(err error) error {
+	if errors.Is(err, source.ErrUnavailable) || errors.Is(err, world.ErrCrashed) {
+		return nil
+	}
+	return err
+}
+
+func (c *campaign) write() error {
+	var puts, deletes, markers []rdf.Quad
+	for range c.Rand.IntN(5) {
+		puts, deletes = append(puts, pick(c, c.quads)), append(deletes, pick(c, c.quads))
+	}
+	// Few writes have markers, or the data would only ever grow.
+	for i := range pick(c, []int{0, 0, 0, 2}) {
+		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", len(c.history.writes), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
+	}
+	w := c.history.begin(c.Elapsed(), puts, deletes, markers)
+	err := pick(c, c.Nodes).Do(func(ctx context.Context, m *swarm.Member) error {
+		write := m.Graph("").Write()
+		defer write.Abort()
+		if err := write.Delete(ctx, deletes); err != nil {
+			return err
+		}
+		if err := write.Put(ctx, slices.Concat(puts, markers)); err != nil {
+			return err
+		}
+		return write.Commit(ctx, nil)
+	})
+	if err == nil {
+		w.acked = c.Elapsed()
+		c.totals.acked++
+		return nil
+	}
+	c.totals.unconfirmed++
+	w.refused, w.queued = strings.HasPrefix(err.Error(), "nothing was written"), strings.HasPrefix(err.Error(), "the write is queued")
+	return tolerated(err)
+}
+
+// markerObject is now and then too large for a commit record, so that the write is logged in chunks.
+func (c *campaign) markerObject() rdf.Term {
+	if c.Rand.IntN(6) > 0 {
+		return rdf.Literal("marker")
+	}
+	text := make([]byte, 40<<10)
+	for i := range text {
+		text[i] = '!' + byte(c.Rand.IntN(90))
+	}
+	return rdf.Literal(string(text))
+}
+
+func (c *campaign) read() error {
+	var pattern rdf.Pattern
+	if len(c.history.ordered) > 0 {
+		q, bound := pick(c, c.history.ordered), c.Rand.IntN(16)
+		for i, at := range []*rdf.Term{&pattern.S, &pattern.P, &pattern.O, &pattern.G} {
+			if bound>>i&1 == 1 {
+				*at = source.Position(i).Of(q)
+			}
+		}
+	}
+	_, err := c.checkedRead(pick(c, c.Nodes), pick(c, []graph.Index{graph.DHT, graph.DHT, graph.CAN}), pattern)
+	if err != nil {
+		c.totals.unanswered++
+	} else {
+		c.totals.answered++
+	}
+	return tolerated(err)
+}
+
+func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
+	start := c.Elapsed()
+	err = n.Do(func(ctx context.Context, m *swarm.Member) error {
+		cursor := m.Graph(via).Read().Scan(source.ForPattern(pattern))
+		for {
+			quads, err := cursor.Next(ctx)
+			if len(quads) == 0 {
+				return err
+			}
+			answer = append(answer, quads...)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return answer, c.history.check(pattern, answer, start)
+}
+
+// finalCheck reads everything through each ordering, and expects them to agree.
+func (c *campaign) finalCheck() error {
+	all, err := c.checkedRead(pick(c, c.Nodes), graph.DHT, rdf.Pattern{})
+	if err != nil {
+		return err
+	}
+	present := map[rdf.Quad]bool{}
+	for _, q := range all {
+		present[q] = true
+	}
+	patterns := []rdf.Pattern{{}}
+	for _, q := range c.history.ordered {
+		for _, p := range []rdf.Pattern{{P: q.P}, {O: q.O}} {
+			if !slices.Contains(patterns, p) {
+				patterns = append(patterns, p)
+			}
+		}
+	}
+	for i, pattern := range patterns {
+		via := graph.DHT
+		if i == 0 {
+			via = graph.CAN
+		}
+		answer, err := c.checkedRead(pick(c, c.Nodes), via, pattern)
+		if err != nil {
+			return err
+		}
+		want := slices.DeleteFunc(slices.Clone(all), func(q rdf.Quad) bool { return !pattern.Matches(q) })
+		if len(answer) != len(want) || slices.ContainsFunc(answer, func(q rdf.Quad) bool { return !present[q] }) {
+			return fmt.Errorf("promise 4: %.80v gives %d quads via %s, and the subject index has %d", pattern, len(answer), via, len(want))
+		}
+	}
+	return c.history.checkWhole(present)
+}

@@ -1,0 +1,96 @@
+package campaign
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const never = time.Duration(math.MaxInt64)
+
+// write is one write as its client saw it.
+type write struct {
+	start, acked time.Duration
+	// refused is set if the client was told that nothing was written, and queued
+	// if it was told that the write would be applied.
+	refused, queued bool
+	puts            map[rdf.Quad]bool
+	// markers are quads that no other write touches. seen is set once a read has shown one.
+	markers []rdf.Quad
+	seen    bool
+}
+
+// history checks reads against promises 1 to 4.
+type history struct {
+	writes  []*write
+	byQuad  map[rdf.Quad][]*write
+	ordered []rdf.Quad
+}
+
+func (h *history) begin(now time.Duration, puts, deletes, markers []rdf.Quad) *write {
+	w := &write{start: now, acked: never, puts: map[rdf.Quad]bool{}, markers: markers}
+	for i, quads := range [][]rdf.Quad{deletes, puts, markers} {
+		for _, q := range quads {
+			if h.byQuad[q] == nil {
+				h.ordered = append(h.ordered, q)
+			}
+			w.puts[q], h.byQuad[q] = i > 0, append(h.byQuad[q], w)
+		}
+	}
+	h.writes = append(h.writes, w)
+	return w
+}
+
+// allows reports whether a read that began at start may find a quad present, or
+// absent: some write must leave it so, and not be overruled by one that began
+// after it was acknowledged and was itself acknowledged before the read.
+func (h *history) allows(q rdf.Quad, present bool, start time.Duration) bool {
+	overruled := time.Duration(-1)
+	for _, w := range h.byQuad[q] {
+		if w.acked < start {
+			overruled = max(overruled, w.start)
+		}
+	}
+	for _, w := range h.byQuad[q] {
+		if w.puts[q] == present && !w.refused && w.acked >= overruled {
+			return true
+		}
+	}
+	return !present && overruled < 0
+}
+
+// check judges a complete answer.
+func (h *history) check(pattern rdf.Pattern, answer []rdf.Quad, start time.Duration) error {
+	found := map[rdf.Quad]bool{}
+	for _, q := range answer {
+		if found[q] || !pattern.Matches(q) || h.byQuad[q] == nil {
+			return fmt.Errorf("promise 3: the answer to %.80v has a repeated or false quad %.120s", pattern, q)
+		}
+		found[q] = true
+	}
+	for _, q := range h.ordered {
+		if pattern.Matches(q) && !h.allows(q, found[q], start) {
+			return fmt.Errorf("promises 1 to 3: a read of %.80v begun at %v has present=%v for %.120s", pattern, start, found[q], q)
+		}
+	}
+	for _, w := range h.writes {
+		for _, q := range w.markers {
+			w.seen = w.seen || found[q]
+		}
+	}
+	return nil
+}
+
+// checkWhole judges the settled swarm's contents by promise 4.
+func (h *history) checkWhole(present map[rdf.Quad]bool) error {
+	for _, w := range h.writes {
+		for _, q := range w.markers {
+			if want := w.seen || w.queued || w.acked != never; present[q] != want {
+				return fmt.Errorf("promise 4: of the write begun at %v, %.120s has present=%v", w.start, q, present[q])
+			}
+		}
+	}
+	return nil
+}
