@@ -10,9 +10,11 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -62,7 +64,7 @@ func (a *app) runNode(ctx context.Context, config node.Config, address string) (
 	if err := running.announce(); err != nil {
 		return err
 	}
-	a.introduce(running)
+	a.introduce(ctx, running)
 	return running.wait(ctx)
 }
 
@@ -75,7 +77,7 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 // introduce prints how to use and to join a node.
-func (a *app) introduce(r *runningNode) {
+func (a *app) introduce(ctx context.Context, r *runningNode) {
 	lines := newTable(a.stdout, "peer", r.PeerID())
 	addrs := r.Addrs()
 	for _, addr := range addrs {
@@ -84,10 +86,22 @@ func (a *app) introduce(r *runningNode) {
 	lines.add("api", r.url)
 	lines.add("sparql", r.url+"/sparql")
 	lines.add("use it", "triplemesh status --data "+shellWord(r.dir))
-	if len(addrs) > 0 {
+	if isPrivate(ctx, r) {
+		lines.add("join it", "nobody can: the swarm is private, since it was founded without --open")
+	} else if len(addrs) > 0 {
 		lines.add("join it", "triplemesh node --data DIR --bootstrap "+addrs[0])
 	}
 	_ = lines.flush() // a node runs on though nobody reads its output
+}
+
+// isPrivate is false if the node cannot say at once.
+func isPrivate(ctx context.Context, r *runningNode) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	c := client.InProcess(r.Handler())
+	defer c.Close()
+	swarm, err := c.Status(ctx)
+	return err == nil && !swarm.Settings.Open
 }
 
 // nodeFlags are those that node and swarm share, and that Config does not take as typed.

@@ -83,7 +83,7 @@ func (s *localSwarm) run(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	s.introduce(s.nodes[0])
+	s.introduce(ctx, s.nodes[0])
 	s.say("a swarm of %s is ready; Ctrl-C stops it", counted(int64(len(s.nodes)), "node"))
 	return s.nodes[0].wait(ctx)
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 )
 
@@ -66,6 +67,7 @@ func TestPutOfFiles(t *testing.T) {
 
 	n.Run("put", good, bad).Want(2, bad+":3:27: ", "nothing was written")
 	n.Run("put", good, filepath.Join(dir, "absent.nt"), good).Want(2, "absent.nt: no such file")
+	n.Run("put", "\x1b[2J.nt").Want(2, `\u001B[2J.nt: no such file`)
 	n.Run("put", good, "--format", "nt").Want(2, good+":1:1: ")
 	n.Run("get").WantLines()
 
@@ -172,6 +174,29 @@ func TestClosedPipeEndsQuietly(t *testing.T) {
 			t.Error(result)
 		}
 	}
+}
+
+func TestNodeThatGoesInMidAnswer(t *testing.T) {
+	n := Found(t)
+	n.Put(numberedTriples(2000))
+	const endless = "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }"
+	for cause, end := range map[string]func(){"connection to the node broke": func() { n.Kill() }, "shutting down": n.Stop} {
+		query := n.Command("query", "--format", "csv", endless)
+		var received atomic.Int64
+		query.Stdout = byteCounter{&received}
+		running := query.Start(t)
+		Eventually(t, func() bool { return received.Load() > 0 }, running.Stderr)
+		end()
+		running.Wait().Want(3, cause, "incomplete")
+		n.Restart()
+	}
+}
+
+type byteCounter struct{ total *atomic.Int64 }
+
+func (c byteCounter) Write(p []byte) (int, error) {
+	c.total.Add(int64(len(p)))
+	return len(p), nil
 }
 
 func TestVerbsJoinForOneCommand(t *testing.T) {

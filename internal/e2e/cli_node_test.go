@@ -58,7 +58,7 @@ func TestNodeRestartsWithItsFolderAlone(t *testing.T) {
 	if info, err := os.Stat(filepath.Join(n.Dir, "token")); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("the token's file is %v, %v", info, err)
 	}
-	wantContains(t, n.Stdout(), n.URL, n.Addr)
+	wantContains(t, n.Stdout(), n.URL, "--bootstrap "+n.Addr)
 	if strings.Contains(n.Stdout()+n.Stderr(), token) {
 		t.Error("the node shows its token")
 	}
@@ -74,6 +74,13 @@ func TestNodeRestartsWithItsFolderAlone(t *testing.T) {
 	if n.URL != before.URL || n.Addr != before.Addr || n.Token() != token || n.Count() != 3 {
 		t.Errorf("it came back as %s and %s; it was %s and %s", n.URL, n.Addr, before.URL, before.Addr)
 	}
+}
+
+func TestPrivateSwarmSaysSo(t *testing.T) {
+	n := StartNode(t, t.TempDir())
+	n.Await("private")
+	Run(t, "get", "--bootstrap", n.Addr).Want(1, "private")
+	n.Run("get").WantLines()
 }
 
 func TestStatus(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 // OnLoopback are the flags that give a node free ports on loopback.
 var OnLoopback = []string{"--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:0"}
 
-var joinLine = regexp.MustCompile(`--bootstrap (\S+/p2p/(\S+))\n`)
+var firstAddress = regexp.MustCompile(`(\S+/p2p/(\S+))\n`)
 
 // Node is a node's folder and its latest process.
 type Node struct {
@@ -71,9 +71,8 @@ func StartNode(t testing.TB, dir string, flags ...string) *Node {
 func (n *Node) Restart(flags ...string) {
 	n.t.Helper()
 	n.Process = n.Start("node", flags...)
-	n.Await("--bootstrap ")
-	Eventually(n.t, func() bool { return joinLine.MatchString(n.Stdout()) }, n.Stdout)
-	parts := joinLine.FindStringSubmatch(n.Stdout())
+	n.Await("\njoin it ")
+	parts := firstAddress.FindStringSubmatch(n.Stdout())
 	n.URL, n.Addr, n.PeerID = n.readFile("api"), parts[1], parts[2]
 }
 
