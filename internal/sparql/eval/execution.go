@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	defaultBatchSize = 1024
+	defaultBatchSize = 2048
 	maxBatchSize     = 4096
 	// maxBufferedTerms bounds the batches of all steps together, by making them smaller for a huge query.
 	maxBufferedTerms = 4 << 20

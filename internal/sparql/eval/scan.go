@@ -44,6 +44,8 @@ type scan struct {
 	estimate, spent int64
 	// tooLarge is set once the pattern has failed to fit in memory.
 	tooLarge bool
+	// streamed is set once the whole pattern has been read without being kept.
+	streamed bool
 
 	batch   index
 	key     []rdf.Term
@@ -69,7 +71,7 @@ func (s *scan) push(rows []Row, last bool) error {
 		if s.table == nil {
 			n = partition(rows, func(row Row) bool { return s.boundPositions(row) == bound })
 		}
-		if err := s.join(rows[:n], bound); err != nil {
+		if err := s.join(rows[:n], bound, last && n == len(rows)); err != nil {
 			return err
 		}
 		rows = rows[n:]
@@ -86,7 +88,7 @@ func (s *scan) boundPositions(row Row) (bound uint64) {
 	return bound
 }
 
-func (s *scan) join(rows []Row, bound uint64) error {
+func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	if s.table != nil {
 		return s.table.joinAll(s.out, rows, s.tableSlots)
 	}
@@ -112,6 +114,11 @@ func (s *scan) join(rows []Row, bound uint64) error {
 		return err
 	case readAll && mergeable:
 		return s.mergeJoin(rows)
+	case readAll && last && !s.streamed:
+		// With no more rows in sight, the batch can be the table. If more do come, the pattern gets one.
+		s.streamed = true
+		s.cost.used("hash join")
+		return s.match(s.request(), rows, bound, false)
 	case readAll:
 		if err := s.buildTable(); err != nil {
 			return err
@@ -201,20 +208,23 @@ func (s *scan) lookUp(bound uint64) source.Request {
 }
 
 func (s *scan) bindJoin(rows []Row, bound uint64) error {
-	req := s.lookUp(bound)
-	if len(req.Triples) == 0 {
-		return nil
-	}
 	if bound != 0 {
 		s.cost.used("bind join")
 	}
-	// The terms that the look-up went by need no comparing again.
+	return s.match(s.lookUp(bound), rows, bound, s.batch.keys.count == 1)
+}
+
+// match joins the request's quads with the batch. oneKey says that every quad matches every row's key.
+func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) error {
+	if len(req.Triples) == 0 {
+		return nil
+	}
+	// The terms of the key need no comparing again.
 	open := s.slots
 	for rest := bound; rest != 0; rest &= rest - 1 {
 		open[bits.TrailingZeros64(rest)] = plan.NoSlot
 	}
-	oneKey := s.batch.keys.count == 1
-	return s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
+	err := s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
 		s.spent += int64(len(quads))
 		for i := range quads {
 			q := &quads[i]
@@ -231,6 +241,11 @@ func (s *scan) bindJoin(rows []Row, bound uint64) error {
 		}
 		return nil
 	})
+	if err != nil {
+		// A cursor dropped early may still be reading its request.
+		s.triples = nil
+	}
+	return err
 }
 
 var errNotWorthIt = errors.New("the table is not worth building")

@@ -44,7 +44,7 @@ func (t translator) selection(written *syntax.Select) *selection {
 		}
 	}
 	for _, key := range written.GroupBy {
-		slot := NoSlot
+		var slot Slot
 		if key.Var == "" {
 			slot = t.layout.hidden()
 		} else {
