@@ -16,8 +16,7 @@ lint: bin/tools/golangci-lint
 
 # Needs protoc. The generated files are committed.
 proto: bin/tools/protoc-gen-go
-	protoc --plugin=bin/tools/protoc-gen-go --go_out=. --go_opt=paths=source_relative \
-		$$(find protocol -name '*.proto' | sort)
+	protoc --plugin=bin/tools/protoc-gen-go -I protocol --go_out=protocol --go_opt=paths=source_relative protocol/*.proto
 
 demo: build
 	sh examples/demo/run.sh bin/triplemesh
