@@ -19,7 +19,7 @@ proto: bin/tools/protoc-gen-go
 	protoc --plugin=bin/tools/protoc-gen-go -I protocol --go_out=protocol --go_opt=paths=source_relative protocol/*.proto
 
 demo: build
-	sh examples/demo/run.sh bin/triplemesh
+	sh docs/demo/run.sh bin/triplemesh
 
 clean:
 	rm -rf bin
