@@ -36,8 +36,10 @@ func TestKilledPeerFailsAndReturns(t *testing.T) {
 		check(t, call(t, a, id))
 		before := changes.Load()
 		kill(process)
-		for range 2 {
-			timed(t, "a call to a killed peer", func() { wantError(t, call(t, a, id), id, "no node is running there") })
+		// The first call may only see the connection end. Neither waits out a silence.
+		for _, cause := range []string{"connection", "no node is running there"} {
+			timed(t, "a call to a killed peer", func() { wantError(t, call(t, a, id), id, cause) })
+			awaitAlive(t, a, id, false)
 		}
 		if a.Members().Alive(id) || a.Members().Link(id) != member.LinkNone || changes.Load() == before {
 			t.Error("the table has not noticed the kill")

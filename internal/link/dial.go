@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"syscall"
 	"time"
@@ -16,8 +17,9 @@ import (
 )
 
 const (
-	dialTimeout  = 8 * time.Second
-	tcpHeadStart = 300 * time.Millisecond
+	dialTimeout = 8 * time.Second
+	// QUIC is dialled too if TCP takes this long to connect, or then to shake hands.
+	tcpHeadStart, tcpHandshake = 500 * time.Millisecond, 4 * time.Second
 	// For this long after a link over TCP ends, a refusal there is taken to mean
 	// that the process is gone, and QUIC is not tried.
 	trustTCPFor            = time.Minute
@@ -66,10 +68,14 @@ func (l *Links) beginAttempt(r *remote) {
 	})
 }
 
-// dialAndGreet returns nil only if it has admitted the peer.
+// dialAndGreet returns nil only if it has admitted the peer. A connection that
+// is lost at once is tried again, since a dying process can still accept one.
 func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTCP bool) error {
 	for retry := false; ; retry = true {
 		conn, err := l.dial(ctx, r, true)
+		if errors.Is(err, errLost) && !retry {
+			continue
+		}
 		if err != nil && ctx.Err() == nil && l.worthTryingQUIC(r.id, err, trustTCP) {
 			// A QUIC dial to a dead peer takes seconds, so callers do not wait for it.
 			tcpErr := err
@@ -90,7 +96,6 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 		if err != nil {
 			return err
 		}
-		// A process that is dying can still accept a connection.
 		if err = l.greet(l.ctx, conn); err == nil {
 			return nil
 		}
@@ -124,16 +129,25 @@ func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Co
 			conn network.Conn
 			err  error
 		}
+		select {
+		case <-r.tcpOpened: // left by an earlier dial
+		default:
+		}
 		overTCP := make(chan outcome, 1)
 		l.spawn(func() {
 			conn, err := l.swarm.DialPeer(ctx, r.id)
 			overTCP <- outcome{conn, err}
 		})
-		select {
-		case o := <-overTCP:
-			return o.conn, explainDial(o.err)
-		case <-ctx.Done():
-		case <-time.After(tcpHeadStart):
+		for _, patience := range []time.Duration{tcpHeadStart, tcpHandshake} {
+			select {
+			case o := <-overTCP:
+				return o.conn, explainDial(o.err)
+			case <-ctx.Done():
+			case <-time.After(patience):
+			}
+			if len(r.tcpOpened) == 0 {
+				break
+			}
 		}
 		// libp2p joins the next dial to the one under way.
 		r.tcpOnly.Store(false)
@@ -155,7 +169,7 @@ func explainDial(err error) error {
 		return errNotRunning
 	case errors.Is(err, swarm.ErrNoAddresses), errors.Is(err, swarm.ErrNoGoodAddresses):
 		return errNoAddress
-	case errors.Is(err, syscall.ECONNRESET):
+	case errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE), errors.Is(err, io.EOF):
 		return errLost
 	case isTimeout(err):
 		return errNoAnswer

@@ -39,11 +39,12 @@ type Greeter interface {
 func (l *Links) Inquire(ctx context.Context, to peer.AddrInfo, hello *protocol.Hello) (*protocol.Hello, error) {
 	l.host.Peerstore().AddAddrs(to.ID, to.Addrs, peerstore.TempAddrTTL)
 	l.swarm.Backoff().Clear(to.ID)
+	// A dial may make more than one connection.
+	defer func() { _ = l.swarm.ClosePeer(to.ID) }()
 	conn, err := l.swarm.DialPeer(ctx, to.ID)
 	if err != nil {
 		return nil, explainDial(err)
 	}
-	defer func() { _ = conn.Close() }()
 	return exchangeHello(ctx, conn, hello)
 }
 

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/transport"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
 	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
@@ -55,8 +57,7 @@ func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
 		libp2p.Identity(key),
 		libp2p.UserAgent("triplemesh"),
 		libp2p.NoListenAddrs,
-		// With port reuse, two nodes can listen on one port and neither is told.
-		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()),
+		libp2p.Transport(l.newTCP),
 		libp2p.Transport(libp2pquic.NewTransport),
 		libp2p.Security(tls.ID, tls.New),
 		libp2p.Muxer(yamux.ID, noticingMuxer{l}),
@@ -106,6 +107,25 @@ func newResourceManager() (network.ResourceManager, error) {
 				GracePeriod:      time.Minute,
 			},
 		}))
+}
+
+// reportingTCP tells a peer's dial when a socket has connected, ahead of the handshake.
+type reportingTCP struct {
+	*tcp.TcpTransport
+	links *Links
+}
+
+func (l *Links) newTCP(upgrader transport.Upgrader, resources network.ResourceManager) (*reportingTCP, error) {
+	// With port reuse, two nodes can listen on one port and neither is told.
+	inner, err := tcp.NewTCPTransport(upgrader, resources, nil, tcp.DisableReuseport())
+	return &reportingTCP{inner, l}, err
+}
+
+func (t *reportingTCP) DialWithUpdates(ctx context.Context, addr ma.Multiaddr, id peer.ID, updates chan<- transport.DialUpdate) (transport.CapableConn, error) {
+	if r := t.links.find(id); r != nil {
+		updates = r.tcpOpened
+	}
+	return t.TcpTransport.DialWithUpdates(ctx, addr, id, updates)
 }
 
 // newLoopbackQUIC keeps QUIC from binding every interface in order to dial.

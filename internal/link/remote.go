@@ -9,6 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/transport"
 	ma "github.com/multiformats/go-multiaddr"
 )
 
@@ -31,6 +32,8 @@ type remote struct {
 	reads   atomic.Uint64 // rises whenever bytes arrive
 	isDown  atomic.Bool   // mirrors down != nil
 	tcpOnly atomic.Bool   // hides other addresses from a dial
+	// tcpOpened holds a value once a dial's TCP socket has connected.
+	tcpOpened chan transport.DialUpdate
 
 	mu        sync.Mutex
 	dropped   bool // no longer in Links.remotes
@@ -71,6 +74,7 @@ func (l *Links) lock(id peer.ID) *remote {
 		if r == nil {
 			stored, _ := l.remotes.LoadOrStore(id, &remote{
 				id:        id,
+				tcpOpened: make(chan transport.DialUpdate, 1),
 				changed:   make(chan struct{}),
 				changedAt: time.Now(),
 				watchers:  map[*watcher]struct{}{},
