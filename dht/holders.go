@@ -1,8 +1,9 @@
 package dht
 
 import (
-	"bytes"
+	"cmp"
 	"crypto/sha256"
+	"encoding/binary"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/protocol"
@@ -11,37 +12,39 @@ import (
 // nearby is how many members count as close to a key: Kademlia's k.
 const nearby = 20
 
-// ChooseHolder returns the index, among some peers and their loads, of the one to
-// hold a leaf: the least loaded of the 20 closest to the leaf's record, or the
-// least loaded of all if that one is not below the mean.
+// ChooseHolder returns the index, among one or more peers and their loads, of the
+// one to hold a leaf: the least loaded of the 20 closest to the leaf's record, or
+// the least loaded of all if that one is not below the mean.
 func ChooseHolder(leaf *protocol.Shard, peers []string, loads []float64, mean float64) int {
-	order := make([]int, len(peers))
-	for i := range order {
-		order[i] = i
-	}
-	lightest := func(among []int) int {
-		best := among[0]
-		for _, i := range among {
-			if loads[i] < loads[best] {
-				best = i
-			}
+	if len(peers) > nearby {
+		near := closest(recordKey(leaf.Place.GetLabel()), peers)
+		best := slices.MinFunc(near, func(a, b neighbour) int { return cmp.Compare(loads[a.index], loads[b.index]) })
+		if loads[best.index] < mean {
+			return best.index
 		}
-		return best
 	}
-	if len(peers) <= nearby {
-		return lightest(order)
-	}
-	key := recordKey(leaf.Place.GetLabel())
-	distances := make([][sha256.Size]byte, len(peers))
+	return slices.Index(loads, slices.Min(loads))
+}
+
+type neighbour struct {
+	index    int
+	distance uint64
+}
+
+// closest returns the peers whose hashes are nearest to a key by XOR, the nearest first.
+func closest(key string, peers []string) []neighbour {
+	target := binary.BigEndian.Uint64([]byte(key))
+	near := make([]neighbour, 0, nearby+1)
+	var name []byte
 	for i, peer := range peers {
-		distances[i] = sha256.Sum256([]byte(peer))
-		for b := range distances[i] {
-			distances[i][b] ^= key[b]
+		name = append(name[:0], peer...)
+		hash := sha256.Sum256(name)
+		distance := binary.BigEndian.Uint64(hash[:]) ^ target
+		if len(near) < nearby || distance < near[nearby-1].distance {
+			at, _ := slices.BinarySearchFunc(near, distance, func(n neighbour, d uint64) int { return cmp.Compare(n.distance, d) })
+			near = slices.Insert(near, at, neighbour{i, distance})
+			near = near[:min(len(near), nearby)]
 		}
 	}
-	slices.SortFunc(order, func(a, b int) int { return bytes.Compare(distances[a][:], distances[b][:]) })
-	if close := lightest(order[:nearby]); loads[close] < mean {
-		return close
-	}
-	return lightest(order)
+	return near
 }

@@ -23,8 +23,16 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Route is one call of the CAN protocol. Zones come back in Response.shards.
 type Route struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Op:
+	//
+	//	*Route_Search
+	//	*Route_Check
+	//	*Route_Sample
+	//	*Route_Offer
+	Op            isRoute_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -59,15 +67,434 @@ func (*Route) Descriptor() ([]byte, []int) {
 	return file_can_proto_rawDescGZIP(), []int{0}
 }
 
-type Routed struct {
+func (x *Route) GetOp() isRoute_Op {
+	if x != nil {
+		return x.Op
+	}
+	return nil
+}
+
+func (x *Route) GetSearch() *ZoneSearch {
+	if x != nil {
+		if x, ok := x.Op.(*Route_Search); ok {
+			return x.Search
+		}
+	}
+	return nil
+}
+
+func (x *Route) GetCheck() *ZoneCheck {
+	if x != nil {
+		if x, ok := x.Op.(*Route_Check); ok {
+			return x.Check
+		}
+	}
+	return nil
+}
+
+func (x *Route) GetSample() *ZoneSample {
+	if x != nil {
+		if x, ok := x.Op.(*Route_Sample); ok {
+			return x.Sample
+		}
+	}
+	return nil
+}
+
+func (x *Route) GetOffer() *BoundOffer {
+	if x != nil {
+		if x, ok := x.Op.(*Route_Offer); ok {
+			return x.Offer
+		}
+	}
+	return nil
+}
+
+type isRoute_Op interface {
+	isRoute_Op()
+}
+
+type Route_Search struct {
+	Search *ZoneSearch `protobuf:"bytes,1,opt,name=search,proto3,oneof"`
+}
+
+type Route_Check struct {
+	Check *ZoneCheck `protobuf:"bytes,2,opt,name=check,proto3,oneof"`
+}
+
+type Route_Sample struct {
+	Sample *ZoneSample `protobuf:"bytes,3,opt,name=sample,proto3,oneof"`
+}
+
+type Route_Offer struct {
+	Offer *BoundOffer `protobuf:"bytes,4,opt,name=offer,proto3,oneof"`
+}
+
+func (*Route_Search) isRoute_Op() {}
+
+func (*Route_Check) isRoute_Op() {}
+
+func (*Route_Sample) isRoute_Op() {}
+
+func (*Route_Offer) isRoute_Op() {}
+
+// ZoneCut is a Cut, which this file cannot import.
+type ZoneCut struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
+	Dimension     uint32                 `protobuf:"varint,1,opt,name=dimension,proto3" json:"dimension,omitempty"`
+	Bound         []byte                 `protobuf:"bytes,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	Upper         bool                   `protobuf:"varint,3,opt,name=upper,proto3" json:"upper,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneCut) Reset() {
+	*x = ZoneCut{}
+	mi := &file_can_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneCut) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneCut) ProtoMessage() {}
+
+func (x *ZoneCut) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneCut.ProtoReflect.Descriptor instead.
+func (*ZoneCut) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *ZoneCut) GetDimension() uint32 {
+	if x != nil {
+		return x.Dimension
+	}
+	return 0
+}
+
+func (x *ZoneCut) GetBound() []byte {
+	if x != nil {
+		return x.Bound
+	}
+	return nil
+}
+
+func (x *ZoneCut) GetUpper() bool {
+	if x != nil {
+		return x.Upper
+	}
+	return false
+}
+
+// ZoneInterval is the values of one field from lo up to hi. With no hi it is all values.
+type ZoneInterval struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Lo            []byte                 `protobuf:"bytes,1,opt,name=lo,proto3" json:"lo,omitempty"`
+	Hi            []byte                 `protobuf:"bytes,2,opt,name=hi,proto3" json:"hi,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneInterval) Reset() {
+	*x = ZoneInterval{}
+	mi := &file_can_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneInterval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneInterval) ProtoMessage() {}
+
+func (x *ZoneInterval) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneInterval.ProtoReflect.Descriptor instead.
+func (*ZoneInterval) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *ZoneInterval) GetLo() []byte {
+	if x != nil {
+		return x.Lo
+	}
+	return nil
+}
+
+func (x *ZoneInterval) GetHi() []byte {
+	if x != nil {
+		return x.Hi
+	}
+	return nil
+}
+
+// ZoneSearch travels to every zone that meets all its conditions. The receiver
+// answers for the zones it holds, and passes on a narrower search for each other part.
+type ZoneSearch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Cuts  []*ZoneCut             `protobuf:"bytes,1,rep,name=cuts,proto3" json:"cuts,omitempty"`
+	// None, or one for each dimension.
+	Box []*ZoneInterval `protobuf:"bytes,2,rep,name=box,proto3" json:"box,omitempty"`
+	// Only the neighbours of the zone with this path: for each cut, twice its
+	// dimension, plus one for the upper side.
+	Beside []byte `protobuf:"bytes,3,opt,name=beside,proto3" json:"beside,omitempty"`
+	// The peers that the search has passed, its origin first.
+	Trail []string `protobuf:"bytes,4,rep,name=trail,proto3" json:"trail,omitempty"`
+	// Answer with the zones already known, and pass nothing on.
+	KnownOnly     bool `protobuf:"varint,5,opt,name=known_only,json=knownOnly,proto3" json:"known_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneSearch) Reset() {
+	*x = ZoneSearch{}
+	mi := &file_can_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneSearch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneSearch) ProtoMessage() {}
+
+func (x *ZoneSearch) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneSearch.ProtoReflect.Descriptor instead.
+func (*ZoneSearch) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ZoneSearch) GetCuts() []*ZoneCut {
+	if x != nil {
+		return x.Cuts
+	}
+	return nil
+}
+
+func (x *ZoneSearch) GetBox() []*ZoneInterval {
+	if x != nil {
+		return x.Box
+	}
+	return nil
+}
+
+func (x *ZoneSearch) GetBeside() []byte {
+	if x != nil {
+		return x.Beside
+	}
+	return nil
+}
+
+func (x *ZoneSearch) GetTrail() []string {
+	if x != nil {
+		return x.Trail
+	}
+	return nil
+}
+
+func (x *ZoneSearch) GetKnownOnly() bool {
+	if x != nil {
+		return x.KnownOnly
+	}
+	return false
+}
+
+// ZoneCheck asks which of some zones the node does not hold.
+type ZoneCheck struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Zones         []uint64               `protobuf:"fixed64,1,rep,packed,name=zones,proto3" json:"zones,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneCheck) Reset() {
+	*x = ZoneCheck{}
+	mi := &file_can_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneCheck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneCheck) ProtoMessage() {}
+
+func (x *ZoneCheck) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneCheck.ProtoReflect.Descriptor instead.
+func (*ZoneCheck) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ZoneCheck) GetZones() []uint64 {
+	if x != nil {
+		return x.Zones
+	}
+	return nil
+}
+
+// ZoneSample asks for evenly spaced keys of a zone that the node holds.
+type ZoneSample struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Zone          uint64                 `protobuf:"fixed64,1,opt,name=zone,proto3" json:"zone,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneSample) Reset() {
+	*x = ZoneSample{}
+	mi := &file_can_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneSample) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneSample) ProtoMessage() {}
+
+func (x *ZoneSample) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneSample.ProtoReflect.Descriptor instead.
+func (*ZoneSample) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ZoneSample) GetZone() uint64 {
+	if x != nil {
+		return x.Zone
+	}
+	return 0
+}
+
+// BoundOffer proposes a new value for a bound, to the node that decides on it.
+type BoundOffer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cuts from the whole space down to the bound as it is now.
+	Path          []*ZoneCut `protobuf:"bytes,1,rep,name=path,proto3" json:"path,omitempty"`
+	Bound         []byte     `protobuf:"bytes,2,opt,name=bound,proto3" json:"bound,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BoundOffer) Reset() {
+	*x = BoundOffer{}
+	mi := &file_can_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BoundOffer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BoundOffer) ProtoMessage() {}
+
+func (x *BoundOffer) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BoundOffer.ProtoReflect.Descriptor instead.
+func (*BoundOffer) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *BoundOffer) GetPath() []*ZoneCut {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *BoundOffer) GetBound() []byte {
+	if x != nil {
+		return x.Bound
+	}
+	return nil
+}
+
+// Routed answers a Route.
+type Routed struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// ZoneSearch: the most times that it was passed on, on its way to one zone.
+	Hops uint32 `protobuf:"varint,1,opt,name=hops,proto3" json:"hops,omitempty"`
+	// ZoneCheck.
+	Gone []uint64 `protobuf:"fixed64,2,rep,packed,name=gone,proto3" json:"gone,omitempty"`
+	// ZoneSample.
+	Keys          [][]byte `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Routed) Reset() {
 	*x = Routed{}
-	mi := &file_can_proto_msgTypes[1]
+	mi := &file_can_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +506,7 @@ func (x *Routed) String() string {
 func (*Routed) ProtoMessage() {}
 
 func (x *Routed) ProtoReflect() protoreflect.Message {
-	mi := &file_can_proto_msgTypes[1]
+	mi := &file_can_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,16 +519,69 @@ func (x *Routed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Routed.ProtoReflect.Descriptor instead.
 func (*Routed) Descriptor() ([]byte, []int) {
-	return file_can_proto_rawDescGZIP(), []int{1}
+	return file_can_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Routed) GetHops() uint32 {
+	if x != nil {
+		return x.Hops
+	}
+	return 0
+}
+
+func (x *Routed) GetGone() []uint64 {
+	if x != nil {
+		return x.Gone
+	}
+	return nil
+}
+
+func (x *Routed) GetKeys() [][]byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
 }
 
 var File_can_proto protoreflect.FileDescriptor
 
 const file_can_proto_rawDesc = "" +
 	"\n" +
-	"\tcan.proto\x12\rtriplemesh.v1\"\a\n" +
-	"\x05Route\"\b\n" +
-	"\x06RoutedB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\tcan.proto\x12\rtriplemesh.v1\"\xdc\x01\n" +
+	"\x05Route\x123\n" +
+	"\x06search\x18\x01 \x01(\v2\x19.triplemesh.v1.ZoneSearchH\x00R\x06search\x120\n" +
+	"\x05check\x18\x02 \x01(\v2\x18.triplemesh.v1.ZoneCheckH\x00R\x05check\x123\n" +
+	"\x06sample\x18\x03 \x01(\v2\x19.triplemesh.v1.ZoneSampleH\x00R\x06sample\x121\n" +
+	"\x05offer\x18\x04 \x01(\v2\x19.triplemesh.v1.BoundOfferH\x00R\x05offerB\x04\n" +
+	"\x02op\"S\n" +
+	"\aZoneCut\x12\x1c\n" +
+	"\tdimension\x18\x01 \x01(\rR\tdimension\x12\x14\n" +
+	"\x05bound\x18\x02 \x01(\fR\x05bound\x12\x14\n" +
+	"\x05upper\x18\x03 \x01(\bR\x05upper\".\n" +
+	"\fZoneInterval\x12\x0e\n" +
+	"\x02lo\x18\x01 \x01(\fR\x02lo\x12\x0e\n" +
+	"\x02hi\x18\x02 \x01(\fR\x02hi\"\xb4\x01\n" +
+	"\n" +
+	"ZoneSearch\x12*\n" +
+	"\x04cuts\x18\x01 \x03(\v2\x16.triplemesh.v1.ZoneCutR\x04cuts\x12-\n" +
+	"\x03box\x18\x02 \x03(\v2\x1b.triplemesh.v1.ZoneIntervalR\x03box\x12\x16\n" +
+	"\x06beside\x18\x03 \x01(\fR\x06beside\x12\x14\n" +
+	"\x05trail\x18\x04 \x03(\tR\x05trail\x12\x1d\n" +
+	"\n" +
+	"known_only\x18\x05 \x01(\bR\tknownOnly\"!\n" +
+	"\tZoneCheck\x12\x14\n" +
+	"\x05zones\x18\x01 \x03(\x06R\x05zones\" \n" +
+	"\n" +
+	"ZoneSample\x12\x12\n" +
+	"\x04zone\x18\x01 \x01(\x06R\x04zone\"N\n" +
+	"\n" +
+	"BoundOffer\x12*\n" +
+	"\x04path\x18\x01 \x03(\v2\x16.triplemesh.v1.ZoneCutR\x04path\x12\x14\n" +
+	"\x05bound\x18\x02 \x01(\fR\x05bound\"D\n" +
+	"\x06Routed\x12\x12\n" +
+	"\x04hops\x18\x01 \x01(\rR\x04hops\x12\x12\n" +
+	"\x04gone\x18\x02 \x03(\x06R\x04gone\x12\x12\n" +
+	"\x04keys\x18\x03 \x03(\fR\x04keysB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_can_proto_rawDescOnce sync.Once
@@ -115,17 +595,30 @@ func file_can_proto_rawDescGZIP() []byte {
 	return file_can_proto_rawDescData
 }
 
-var file_can_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_can_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_can_proto_goTypes = []any{
-	(*Route)(nil),  // 0: triplemesh.v1.Route
-	(*Routed)(nil), // 1: triplemesh.v1.Routed
+	(*Route)(nil),        // 0: triplemesh.v1.Route
+	(*ZoneCut)(nil),      // 1: triplemesh.v1.ZoneCut
+	(*ZoneInterval)(nil), // 2: triplemesh.v1.ZoneInterval
+	(*ZoneSearch)(nil),   // 3: triplemesh.v1.ZoneSearch
+	(*ZoneCheck)(nil),    // 4: triplemesh.v1.ZoneCheck
+	(*ZoneSample)(nil),   // 5: triplemesh.v1.ZoneSample
+	(*BoundOffer)(nil),   // 6: triplemesh.v1.BoundOffer
+	(*Routed)(nil),       // 7: triplemesh.v1.Routed
 }
 var file_can_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	3, // 0: triplemesh.v1.Route.search:type_name -> triplemesh.v1.ZoneSearch
+	4, // 1: triplemesh.v1.Route.check:type_name -> triplemesh.v1.ZoneCheck
+	5, // 2: triplemesh.v1.Route.sample:type_name -> triplemesh.v1.ZoneSample
+	6, // 3: triplemesh.v1.Route.offer:type_name -> triplemesh.v1.BoundOffer
+	1, // 4: triplemesh.v1.ZoneSearch.cuts:type_name -> triplemesh.v1.ZoneCut
+	2, // 5: triplemesh.v1.ZoneSearch.box:type_name -> triplemesh.v1.ZoneInterval
+	1, // 6: triplemesh.v1.BoundOffer.path:type_name -> triplemesh.v1.ZoneCut
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_can_proto_init() }
@@ -133,13 +626,19 @@ func file_can_proto_init() {
 	if File_can_proto != nil {
 		return
 	}
+	file_can_proto_msgTypes[0].OneofWrappers = []any{
+		(*Route_Search)(nil),
+		(*Route_Check)(nil),
+		(*Route_Sample)(nil),
+		(*Route_Offer)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_can_proto_rawDesc), len(file_can_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

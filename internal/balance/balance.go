@@ -4,12 +4,11 @@
 package balance
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"sync/atomic"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/member"
@@ -28,19 +27,34 @@ const (
 	maxChanges = 8
 )
 
+// The policies differ in how they level the CAN. All but off level the Atlas leaves as relative does.
+const (
+	// relative and absolute split zones and hand them over.
+	relative = "relative"
+	absolute = "absolute"
+	// threshold, local and overall move bounds.
+	threshold = "threshold"
+	local     = "local"
+	overall   = "overall"
+	off       = "off"
+)
+
 // Policies lists the values of Settings.Balance, the default first.
-var Policies = []string{"relative", "off"}
+var Policies = []string{relative, absolute, threshold, local, overall, off}
 
 // Shards is the shard layer, as the balancer uses it.
 type Shards interface {
 	Self() *protocol.Holder
+	Spaces() []byte
 	Counted() bool
+	CountLocal(set region.Set) (uint64, error)
 	Holdings() []shard.Holding
 	Load(spaces []byte) (entries uint64, shards uint32)
 	Sample(s *protocol.Shard, step uint64) ([][]byte, error)
 	Survey(ctx context.Context, sets ...region.Set) ([]shard.Holding, error)
 	Stage(ctx context.Context, to *protocol.Holder, stage *protocol.Stage) (accepted bool, err error)
 	Propose(ctx context.Context, old, successors []*protocol.Shard) error
+	Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error)
 }
 
 // Config is all that a Balancer is handed from outside.
@@ -57,45 +71,53 @@ type Balancer struct {
 	Config
 	bell    run.Bell
 	started time.Time
+
+	// These belong to Pass.
+	news                  news
+	growth                [indexes]growth
+	offeredAt, relievedAt time.Time
+
+	// mu guards the fields below, which reports and calls use too.
+	mu      sync.Mutex
+	gauges  *gauges
+	offers  []*protocol.BoundOffer
+	samples map[uint64]*sample
+	// recordCopies is how many copies there are of the swarm's own shards, as last seen.
+	recordCopies int
 }
 
 // New returns a Balancer that has yet to Run.
 func New(c Config) *Balancer {
-	return &Balancer{Config: c, bell: c.Runtime.NewBell(), started: c.Runtime.Now()}
+	now := c.Runtime.Now()
+	return &Balancer{
+		Config: c, bell: c.Runtime.NewBell(), started: now,
+		news: news{}, gauges: &gauges{taken: now}, samples: map[uint64]*sample{},
+	}
 }
 
 // Wake asks for a pass soon. It does not block.
 func (b *Balancer) Wake() { b.bell.Ring() }
 
-// The spaces of each index. Each index is levelled by itself.
-var (
-	dhtSpaces = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix}
-	canSpaces = []byte{quadkey.CAN}
+// index is one of the two indexes. Each is levelled by itself.
+type index int
+
+const (
+	atlas index = iota
+	zones
+	indexes
 )
+
+var spacesOf = [indexes][]byte{{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix}, {quadkey.CAN}}
+
+func (i index) has(s *protocol.Shard) bool { return slices.Contains(spacesOf[i], shard.Space(s)) }
 
 // Load returns what this node carries.
 func (b *Balancer) Load() *protocol.Load {
-	load := &protocol.Load{}
-	load.DhtEntries, load.DhtShards = b.Shards.Load(dhtSpaces)
-	load.CanEntries, load.CanZones = b.Shards.Load(canSpaces)
+	g := b.lastGauges()
+	load := &protocol.Load{DhtQueries: g.queries[atlas], CanQueries: g.queries[zones], Subscriptions: g.subscriptions}
+	load.DhtEntries, load.DhtShards = b.Shards.Load(spacesOf[atlas])
+	load.CanEntries, load.CanZones = b.Shards.Load(spacesOf[zones])
 	return load
-}
-
-// change is one succession worth proposing.
-type change struct {
-	// why completes "N shards ...".
-	why string
-	old []shard.Holding
-	// successors is called only when the change is made, since it may read the shard.
-	successors func() ([]*protocol.Shard, error)
-	// newcomers copy the one old shard first, and may decline above the ceiling.
-	newcomers []*protocol.Holder
-	ceiling   uint64
-	spaces    []byte
-}
-
-func replacedBy(successors ...*protocol.Shard) func() ([]*protocol.Shard, error) {
-	return func() ([]*protocol.Shard, error) { return successors, nil }
 }
 
 // Run makes passes until ctx ends.
@@ -108,51 +130,49 @@ func (b *Balancer) Run(ctx context.Context) {
 	}
 }
 
-// Pass plans once and makes the changes. It returns how many it made and how many it wanted.
+// Pass plans once and makes the changes that are due. It returns how many it made
+// and how many it wanted. Passes must not overlap.
 func (b *Balancer) Pass(ctx context.Context) (made, wanted int) {
-	changes := b.plan(ctx, b.survey(nil))
-	var done atomic.Int64
-	run.Each(b.Runtime, len(changes), maxChanges, func(i int) {
-		if err := b.make(ctx, changes[i]); err != nil {
-			b.Logger.Debug("a change to shards was not made", "shards", changes[i].why, "error", err)
-		} else {
-			done.Add(1)
-		}
-	})
-	return int(done.Load()), len(changes)
-}
-
-var errDeclined = errors.New("the new holder has enough already")
-
-func (b *Balancer) make(ctx context.Context, c change) error {
-	successors, err := c.successors()
-	if err != nil {
-		return err
+	if !b.Shards.Counted() {
+		return 0, 0
 	}
-	for _, to := range c.newcomers {
-		stage := &protocol.Stage{Shard: c.old[0].Shard, Entries: c.old[0].Entries, Ceiling: c.ceiling, Spaces: c.spaces}
-		if accepted, err := b.Shards.Stage(ctx, to, stage); !accepted {
-			return cmp.Or(err, errDeclined)
+	s := b.survey(nil)
+	s.measure()
+	s.offers = b.takeOffers()
+	changes := s.plan(ctx)
+	wanted = len(changes)
+	changes = slices.DeleteFunc(changes, func(c change) bool { return c.held != nil && c.held() })
+	errs := make([]error, len(changes))
+	run.Each(b.Runtime, len(changes), maxChanges, func(i int) { errs[i] = b.make(ctx, changes[i]) })
+	for i, c := range changes {
+		if c.done != nil {
+			c.done(errs[i])
+		}
+		if errs[i] != nil {
+			b.Logger.Debug("a change to shards was not made", "shards", c.why, "error", errs[i])
+		} else if c.offer == nil {
+			made++
 		}
 	}
-	old := make([]*protocol.Shard, len(c.old))
-	for i, h := range c.old {
-		old[i] = h.Shard
-	}
-	return b.Shards.Propose(ctx, old, successors)
+	return made, wanted
 }
 
 // plan returns changes that share no shard. Safety comes first, then shape, then balance.
-func (b *Balancer) plan(ctx context.Context, s *situation) []change {
-	if !b.Shards.Counted() {
-		return nil
-	}
-	for _, step := range []func() []change{
+func (s *situation) plan(ctx context.Context) []change {
+	steps := []func() []change{
 		s.replicate,
 		s.splits,
+		func() []change { return s.boundMoves(ctx) },
 		func() []change { return s.merges(ctx) },
-		func() []change { return append(s.level(s.dht), s.level(s.can)...) },
-	} {
+	}
+	if s.levels() {
+		steps = append(steps,
+			func() []change { return append(s.level(s.scales[atlas]), s.levelZones(ctx)...) },
+			func() []change { return s.spreadRecords(ctx) },
+			s.relieve,
+		)
+	}
+	for _, step := range steps {
 		if changes := step(); len(changes) > 0 {
 			return changes
 		}
@@ -160,7 +180,22 @@ func (b *Balancer) plan(ctx context.Context, s *situation) []change {
 	return nil
 }
 
-// Unsettled says which changes this node finds worth making, given the members' fresh loads.
+func (s *situation) levelZones(ctx context.Context) []change {
+	if s.Settings.Balance != relative {
+		if changes := s.welcome(); len(changes) > 0 {
+			return changes
+		}
+	}
+	switch s.Settings.Balance {
+	case threshold, local, overall:
+		return s.shed(ctx)
+	default:
+		return s.level(s.scales[zones])
+	}
+}
+
+// Unsettled says which changes this node finds worth making, now or after a
+// pause, given the members' fresh loads.
 func (b *Balancer) Unsettled(ctx context.Context, loads map[string]*protocol.Load) []string {
 	if !b.Shards.Counted() {
 		return []string{"it is still counting its entries"}
@@ -169,7 +204,10 @@ func (b *Balancer) Unsettled(ctx context.Context, loads map[string]*protocol.Loa
 	if len(s.peers) != len(loads) {
 		return []string{fmt.Sprintf("it sees %d storage members alive, not %d", len(s.peers), len(loads))}
 	}
-	changes := b.plan(ctx, s)
+	b.mu.Lock()
+	s.offers = slices.Clone(b.offers)
+	b.mu.Unlock()
+	changes := s.plan(ctx)
 	if len(changes) == 0 {
 		return nil
 	}

@@ -2,107 +2,191 @@ package balance
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-const (
-	// tolerance is how far from its share a node may be before shards move.
-	tolerance = 0.04
-	// finestZone is the part of a node's share below which a zone is not split to be spread.
-	finestZone = 0.08
-	// minZoneEntries is the size below which no zone is split to be spread.
-	minZoneEntries = 24
-)
+// minShare is the fewest entries for each node at which shards are split in order to be spread.
+const minShare = 8
 
-// spreadsZones reports whether zones are split just so that they can move.
-func (s *situation) spreadsZones() bool {
-	return s.Settings.Balance != "off" && len(s.peers) > s.Settings.Replicas
-}
-
-// level sheds this node's load above its share in one index. Each move leaves
-// both nodes below the load that this one had, so the swarm comes to rest.
+// level hands shards to lighter peers, or splits one so that it can. Every move
+// lowers the sum of the squared excesses, so the swarm comes to rest.
 func (s *situation) level(sc *scale) []change {
-	if s.Settings.Balance == "off" || s.me < 0 {
+	if !s.gives(sc) {
 		return nil
 	}
-	excess := func(place int) float64 { return sc.weights[place] - sc.mean*s.peers[place].Capacity }
-	beyond := func(place int) float64 { return excess(place) / (sc.mean * s.peers[place].Capacity) }
-	starving := false
-	for place := range s.peers {
-		starving = starving || beyond(place) < -tolerance
-	}
-	uneven := func() bool { return beyond(s.me) > tolerance || starving && excess(s.me) > 0 }
-	if !uneven() {
-		return nil
-	}
+	held := s.heldWhileGrowing(sc)
 	movable := s.movable(sc)
 	var changes []change
-	moved := map[uint64]bool{}
-	// First only moves that bring both nodes nearer their shares, then any that help a node far above its own.
-	for _, strict := range []bool{true, false} {
-		for _, h := range movable {
-			if len(changes) == maxChanges || !uneven() || !strict && beyond(s.me) <= 2*tolerance {
-				break
-			}
-			to, size := s.choose(h.Shard, h.Shard.Holders), weight(h)
-			if to < 0 || moved[h.Shard.Id] {
-				continue
-			}
-			ceiling := (sc.weights[s.me]/s.peers[s.me].Capacity - sc.mean*tolerance) * s.peers[to].Capacity
-			if strict {
-				ceiling = min(ceiling, sc.mean*s.peers[to].Capacity+size/2)
-			}
-			if sc.weights[to]+size > ceiling || strict && excess(s.me) <= size/2 {
-				continue
-			}
-			moved[h.Shard.Id], changes = true, append(changes, s.move(h, to, sc, ceiling))
+	roomiest := s.mostRoom(sc, nil)
+	for _, h := range movable {
+		if sc.size(h) > roomiest {
+			continue
 		}
+		fitting := slices.DeleteFunc(s.candidates(h.Shard.Holders), func(to int) bool { return s.room(sc, to) < sc.size(h) })
+		if len(fitting) == 0 {
+			continue
+		}
+		if changes = append(changes, s.moveWithin(sc, h, s.choose(h.Shard, fitting))); len(changes) == maxChanges || !s.gives(sc) {
+			break
+		}
+		roomiest = s.mostRoom(sc, nil)
 	}
-	if len(changes) > 0 || sc != s.can || len(movable) == 0 || !s.spreadsZones() {
-		return changes
+	if len(changes) == 0 && roomiest > 0 {
+		changes = s.carve(sc, movable)
 	}
-	// Every zone is too coarse to move, so the largest is split at its centroid.
-	largest := movable[0]
-	if to := s.choose(largest.Shard, largest.Shard.Holders); to < 0 || excess(to) >= 0 ||
-		largest.Entries < minZoneEntries || float64(largest.Entries) < sc.mean*finestZone {
-		return nil
+	for i := range changes {
+		changes[i].held = held
 	}
-	return []change{s.split(largest, largest.Entries, "should be split to spread their load")}
+	return changes
 }
 
-// movable returns this node's shards in an index whose holders all serve, the largest first.
+// gives reports whether this node should give load away: it is overloaded, or among
+// the heaviest few while others lack more than the overloaded have to spare.
+func (s *situation) gives(sc *scale) bool {
+	if sc.state(s.me) == overloaded {
+		return true
+	}
+	if sc.excess(s.me) <= 0 {
+		return false
+	}
+	var lacking float64
+	for place := range sc.pans {
+		if sc.state(place) != normal {
+			lacking -= sc.excess(place)
+		}
+	}
+	return float64(sc.heavierThan(s.me))*sc.slack(s.me) < lacking
+}
+
+// room returns the size of the largest shard worth handing to a peer. It leaves the
+// peer no more than normal, this node no less, and the two closer than they were.
+func (s *situation) room(sc *scale, to int) float64 {
+	surplus, want := sc.excess(s.me), -sc.excess(to)
+	if want <= 0 || sc.pans[to].closed || sc.state(s.me) != overloaded && sc.state(to) != underloaded {
+		return 0
+	}
+	mine, theirs := sc.pans[s.me].capacity, sc.pans[to].capacity
+	breakEven := 2 * (surplus*theirs + want*mine) / (mine + theirs)
+	return min(surplus+sc.slack(s.me), want+sc.slack(to), breakEven*(1-1e-9))
+}
+
+// mostRoom returns the most room at any peer apart from some holders.
+func (s *situation) mostRoom(sc *scale, holders []*protocol.Holder) (most float64) {
+	for place, m := range s.peers {
+		if room := s.room(sc, place); room > most && !holds(holders, m.Peer) {
+			most = room
+		}
+	}
+	return most
+}
+
+// movable returns the shards that levelling may move, those to try first in front.
 func (s *situation) movable(sc *scale) []shard.Holding {
 	var movable []shard.Holding
 	for _, h := range s.holdings {
-		if slices.Contains(sc.spaces, shard.Space(h.Shard)) &&
-			!slices.ContainsFunc(h.Shard.Holders, func(o *protocol.Holder) bool { return !s.serving(o) }) {
+		if sc.index.has(h.Shard) && sc.size(h) > 0 && s.allServe(h.Shard) && !s.busy(h) {
 			movable = append(movable, h)
 		}
 	}
 	// Each holder prefers other shards than its fellows do, so their proposals seldom meet.
 	preferred := func(h shard.Holding) int {
-		return rank(shard.HolderIndex(h.Shard, s.self) == int(h.Shard.Id>>1%uint64(len(h.Shard.Holders))))
+		return rank(h.Shard.Holders[h.Shard.Id>>1%uint64(len(h.Shard.Holders))].Peer == s.self.Peer)
 	}
 	slices.SortStableFunc(movable, func(a, b shard.Holding) int {
-		if sc == s.dht && preferred(a) != preferred(b) {
-			return preferred(b) - preferred(a)
-		}
-		return cmp.Compare(b.Entries, a.Entries)
+		return cmp.Or(preferred(b)-preferred(a), largestFirst(a, b))
 	})
 	return movable
 }
 
-// move hands this node's copy to a peer.
-func (s *situation) move(h shard.Holding, to int, sc *scale, ceiling float64) change {
-	holders := slices.Clone(h.Shard.Holders)
-	holders[shard.HolderIndex(h.Shard, s.self)] = s.holder(to)
-	sc.weights[s.me] -= weight(h)
-	sc.weights[to] += weight(h)
-	return change{
-		why: "should move to lighter nodes", old: []shard.Holding{h}, successors: replacedBy(withHolders(h.Shard, holders)),
-		newcomers: []*protocol.Holder{s.holder(to)}, ceiling: max(1, uint64(ceiling)), spaces: sc.spaces,
+func largestFirst(a, b shard.Holding) int { return cmp.Compare(b.Entries, a.Entries) }
+
+// moveWithin moves a shard unless the peer, which knows its own load best, would end up overloaded.
+func (s *situation) moveWithin(sc *scale, h shard.Holding, to int) change {
+	sc.remove(s.me, h)
+	sc.add(to, h)
+	ceiling := math.Floor(sc.weight(to) - sc.excess(to) + sc.slack(to) + 1e-6)
+	if !sc.byCount {
+		// A Stage's ceiling counts each shard as one more entry.
+		ceiling += float64(sc.pans[to].shards)
 	}
+	c := s.move(h, to, "should move to lighter nodes")
+	c.ahead[0].stage.Ceiling, c.ahead[0].stage.Spaces = uint64(ceiling), spacesOf[sc.index]
+	c.done = s.noteOutcome(to, h)
+	return c
+}
+
+// carve splits shards when all are too large to move. One that is mostly surplus is cut
+// straight to the size that peers have room for, so that its entries move only once.
+func (s *situation) carve(sc *scale, movable []shard.Holding) []change {
+	if sc.byCount || sc.mean*sc.pans[s.me].capacity < minShare {
+		return nil
+	}
+	const why = "should be split to spread their load"
+	slices.SortStableFunc(movable, largestFirst)
+	var changes, halving []change
+	surplus := sc.excess(s.me)
+	for _, h := range movable {
+		room := s.mostRoom(sc, h.Shard.Holders)
+		switch {
+		case room == 0 || sc.size(h) <= sc.finest:
+		case 2*surplus < sc.size(h):
+			halving = []change{s.split(h, h.Entries, why)}
+		case len(changes) < maxChanges:
+			changes, surplus = append(changes, s.split(h, uint64(max(room, sc.finest)), why)), surplus-sc.size(h)
+		}
+	}
+	if len(changes) == 0 {
+		return halving
+	}
+	return changes
+}
+
+// welcome gives a peer that has no zone one half of this node's largest, if this
+// node is among the heaviest. Under the policy relative, levelling sees to that.
+func (s *situation) welcome() []change {
+	sc := s.scales[zones]
+	var newcomers []int
+	for place, p := range sc.pans {
+		if p.shards == 0 && !p.closed {
+			newcomers = append(newcomers, place)
+		}
+	}
+	if len(newcomers) == 0 || sc.perCapacity(s.me) <= sc.mean || sc.heavierThan(s.me) >= len(newcomers) {
+		return nil
+	}
+	movable := s.movable(sc)
+	if len(movable) == 0 {
+		return nil
+	}
+	h := slices.MinFunc(movable, largestFirst)
+	newcomers = slices.DeleteFunc(newcomers, func(place int) bool { return holds(h.Shard.Holders, s.peers[place].Peer) })
+	if len(newcomers) == 0 || float64(h.Entries) < 2*max(minShare, sc.finest) {
+		return nil
+	}
+	to, half := s.choose(h.Shard, newcomers), shard.Holding{Shard: h.Shard, Entries: h.Entries / 2}
+	return []change{{
+		why: "should be shared with nodes that have no zone", old: []shard.Holding{h},
+		held: s.heldWhileGrowing(sc), done: s.noteOutcome(to, half),
+		prepare: func(c *change) (err error) {
+			if c.successors, err = s.pieces(h, h.Entries); err != nil {
+				return err
+			}
+			last := len(c.successors) - 1
+			c.successors[last] = s.handedTo(c.successors[last], to)
+			// With this ceiling the peer declines if it has got a zone meanwhile.
+			c.ahead = []copyAhead{{s.holder(to), &protocol.Stage{
+				Shard: partOf(h.Shard, c.successors[last].Region), Entries: half.Entries, Ceiling: half.Entries + 1, Spaces: spacesOf[zones],
+			}}}
+			return nil
+		},
+	}}
+}
+
+// partOf names some of a shard's keys, to be copied ahead.
+func partOf(s *protocol.Shard, r *protocol.Region) *protocol.Shard {
+	return &protocol.Shard{Id: s.Id, Generation: s.Generation, Region: r, Holders: s.Holders}
 }

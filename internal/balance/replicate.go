@@ -10,9 +10,9 @@ import (
 
 // gone reports whether a holder should be replaced.
 func (s *situation) gone(h *protocol.Holder) bool {
-	m, known := s.members[h.Peer]
+	m := s.member(h.Peer)
 	switch {
-	case !known:
+	case m == nil:
 		return s.Runtime.Now().Sub(s.started) > s.Settings.RepairAfter
 	case m.Alive:
 		return m.Incarnation != h.Incarnation || m.Role != member.Storage
@@ -31,12 +31,12 @@ func (s *situation) replicate() []change {
 		holders := slices.DeleteFunc(slices.Clone(h.Shard.Holders), s.gone)
 		kept := len(holders)
 		for len(holders) < s.Settings.Replicas {
-			place := s.choose(h.Shard, holders)
+			place := s.choose(h.Shard, s.candidates(holders))
 			if place < 0 {
 				break
 			}
 			holders = append(holders, s.holder(place))
-			s.scaleOf(h.Shard).weights[place] += weight(h)
+			s.scaleOf(h.Shard).add(place, h)
 		}
 		// Absent holders go last, where one may be left without a vote.
 		slices.SortStableFunc(holders[:kept], func(a, b *protocol.Holder) int { return rank(s.serving(b)) - rank(s.serving(a)) })
@@ -44,9 +44,11 @@ func (s *situation) replicate() []change {
 		if len(holders) == 0 || len(holders) == kept && kept == len(h.Shard.Holders) || !s.canDecide(successor) {
 			continue
 		}
-		changes = append(changes, change{
-			why: "need other holders", old: []shard.Holding{h}, successors: replacedBy(successor), newcomers: holders[kept:],
-		})
+		c := replacement("need other holders", []shard.Holding{h}, successor)
+		for _, to := range holders[kept:] {
+			c.ahead = append(c.ahead, copyAhead{to, &protocol.Stage{Shard: h.Shard, Entries: h.Entries}})
+		}
+		changes = append(changes, c)
 	}
 	return changes
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/pht"
@@ -23,9 +22,9 @@ const (
 // limit returns the size above which a shard splits, or 0 if it never does.
 func (s *situation) limit(of *protocol.Shard) uint64 {
 	switch {
-	case isZone(of):
+	case zones.has(of):
 		return zoneBuckets * uint64(s.Settings.Bucket)
-	case quadkey.Name(shard.Space(of)) != "":
+	case atlas.has(of):
 		return uint64(s.Settings.Bucket)
 	default:
 		return 0
@@ -44,30 +43,35 @@ func (s *situation) splits() []change {
 
 // split cuts a shard in place, into two or more of about size entries at most.
 func (s *situation) split(h shard.Holding, size uint64, why string) change {
-	return change{why: why, old: []shard.Holding{h}, successors: func() ([]*protocol.Shard, error) {
-		step := max(1, size/samplesPerShard, h.Entries/maxSamples)
-		sample, err := s.Shards.Sample(h.Shard, step)
-		switch {
-		case err != nil:
-			return nil, err
-		case len(sample) < 2:
-			return nil, errors.New("the shard has emptied meanwhile")
-		case isZone(h.Shard):
-			return can.Split(h.Shard, sample, int(size/step)), nil
-		default:
-			return pht.Split(h.Shard, shard.NextGeneration([]*protocol.Shard{h.Shard}), sample, int(size/step)), nil
-		}
+	return change{why: why, old: []shard.Holding{h}, prepare: func(c *change) (err error) {
+		c.successors, err = s.pieces(h, size)
+		return err
 	}}
+}
+
+func (s *situation) pieces(h shard.Holding, size uint64) ([]*protocol.Shard, error) {
+	step := max(1, size/samplesPerShard, h.Entries/maxSamples)
+	sample, err := s.Shards.Sample(h.Shard, step)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(sample) < 2:
+		return nil, errors.New("the shard has emptied meanwhile")
+	case zones.has(h.Shard):
+		return can.Split(h.Shard, sample, int(size/step)), nil
+	default:
+		return pht.Split(h.Shard, shard.NextGeneration([]*protocol.Shard{h.Shard}), sample, int(size/step)), nil
+	}
 }
 
 // mergeLimit is the size up to which two siblings become one. It lies well below
 // any size at which the result would be split again.
 func (s *situation) mergeLimit(of *protocol.Shard) uint64 {
-	limit := s.limit(of) / 3
-	if isZone(of) && s.spreadsZones() {
-		limit = min(limit, uint64(max(s.can.mean*finestZone/3, minZoneEntries/3)))
+	limit := s.limit(of)
+	if s.Settings.Balance != off && len(s.peers) > s.Settings.Replicas {
+		limit = min(limit, uint64(s.scaleOf(of).finest))
 	}
-	return limit
+	return limit / 3
 }
 
 // merges finds small upper siblings that this node stewards, and asks after their lower ones.
@@ -78,13 +82,16 @@ func (s *situation) merges(ctx context.Context) []change {
 		if s.limit(h.Shard) == 0 || h.Entries > s.mergeLimit(h.Shard) || !s.stewards(h.Shard) {
 			continue
 		}
-		if isZone(h.Shard) {
+		if zones.has(h.Shard) {
 			if sibling := can.Sibling(h.Shard); sibling != nil {
 				uppers, sets = append(uppers, h), append(sets, region.Of(sibling))
 			}
 		} else if start := pht.SiblingStart(h.Shard); start != nil {
 			uppers, sets = append(uppers, h), append(sets, region.Set{Spans: region.Spans{region.Point(start)}})
 		}
+	}
+	if len(sets) == 0 {
+		return nil
 	}
 	lowers, err := s.Shards.Survey(ctx, sets...)
 	if err != nil {
@@ -98,7 +105,7 @@ func (s *situation) merges(ctx context.Context) []change {
 	for _, upper := range uppers {
 		for _, lower := range byEnd[border(upper.Shard, upper.Shard.Region.Lo)] {
 			if merged := s.merged(lower, upper); merged != nil {
-				changes = append(changes, change{why: "are small enough to merge", old: []shard.Holding{lower, upper}, successors: replacedBy(merged)})
+				changes = append(changes, replacement("are small enough to merge", []shard.Holding{lower, upper}, merged))
 				break
 			}
 		}
@@ -123,7 +130,7 @@ func (s *situation) merged(lower, upper shard.Holding) *protocol.Shard {
 	switch {
 	case lower.Entries+upper.Entries > s.mergeLimit(upper.Shard):
 		return nil
-	case isZone(upper.Shard):
+	case zones.has(upper.Shard):
 		return can.Merge(lower.Shard, upper.Shard, holders)
 	default:
 		return pht.Merge(lower.Shard, upper.Shard, holders)

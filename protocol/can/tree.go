@@ -3,20 +3,20 @@
 //
 // A zone is a shard whose cuts are the splits on its path from the whole space.
 // Each split has its own bound, a whole quad compared from the split's dimension on.
+// The sides taken on that path give the zone its coordinates, so moving a bound
+// changes which quads a zone holds but not who its neighbours are.
 package can
 
 import (
-	"bytes"
-	"context"
 	"slices"
 	"sync"
 
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// tree is the shard.Map of the CAN: the zones that this node has learned, and the splits above them.
+// tree is the zones that this node has learned, and the splits above them. It
+// keeps one zone for each place, so it grows no larger than the CAN has been.
 type tree struct {
 	mu   sync.RWMutex
 	root *branch
@@ -33,9 +33,6 @@ type branch struct {
 	generation uint64
 }
 
-// NewMap returns the map of the CAN's zones.
-func NewMap() shard.Map { return &tree{} }
-
 func sideOf(upper bool) int {
 	if upper {
 		return 1
@@ -43,7 +40,8 @@ func sideOf(upper bool) int {
 	return 0
 }
 
-func (t *tree) Learn(zone *protocol.Shard) {
+// learn caches a zone in place of those it overlaps, and reports whether it was news.
+func (t *tree) learn(zone *protocol.Shard) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	cuts := zone.Region.Cuts
@@ -54,7 +52,7 @@ func (t *tree) Learn(zone *protocol.Shard) {
 		at, cuts = &(*at).children[sideOf(cuts[0].Upper)], cuts[1:]
 	}
 	if *at != nil && (*at).generation >= zone.Generation {
-		return
+		return false
 	}
 	for _, b := range above {
 		b.generation = max(b.generation, zone.Generation)
@@ -64,13 +62,14 @@ func (t *tree) Learn(zone *protocol.Shard) {
 		at = &(*at).children[sideOf(cut.Upper)]
 	}
 	*at = &branch{zone: zone, generation: zone.Generation}
+	return true
 }
 
 func bothSides(dimension uint32, bound []byte) [2]*protocol.Cut {
 	return [2]*protocol.Cut{{Dimension: dimension, Bound: bound}, {Dimension: dimension, Bound: bound, Upper: true}}
 }
 
-func (t *tree) At(key []byte) *protocol.Shard {
+func (t *tree) at(key []byte) *protocol.Shard {
 	fields := region.Split(key)
 	t.mu.RLock()
 	defer t.mu.RUnlock()
@@ -84,56 +83,37 @@ func (t *tree) At(key []byte) *protocol.Shard {
 	return b.zone
 }
 
-func (t *tree) Cover(set region.Set) (zones []*protocol.Shard, gap *region.Set) {
+// part is a known zone or, if zone is nil, a branch of which nothing is known.
+type part struct {
+	zone *protocol.Shard
+	path []*protocol.Cut
+	// parent is the split above an unknown branch, and nil in an empty tree.
+	parent *branch
+}
+
+// parts returns the parts of the space that a query may reach. They share no key.
+func (t *tree) parts(q *query) []part {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
-	var visit func(b *branch, path []*protocol.Cut)
-	visit = func(b *branch, path []*protocol.Cut) {
+	var parts []part
+	var path []*protocol.Cut
+	var visit func(b, parent *branch, near contact)
+	visit = func(b, parent *branch, near contact) {
 		switch {
-		case gap != nil:
 		case b == nil:
-			missing := set.Within(&protocol.Region{Lo: set.Spans.Hull().Lo, Hi: set.Spans.Hull().Hi, Cuts: path})
-			gap = &missing
+			parts = append(parts, part{path: slices.Clone(path), parent: parent})
 		case b.zone != nil:
-			zones = append(zones, b.zone)
+			parts = append(parts, part{zone: b.zone, path: b.zone.Region.Cuts})
 		default:
 			for side, cut := range b.sides {
-				if below := append(slices.Clip(path), cut); mayHold(set, below) {
-					visit(b.children[side], below)
+				if below, touching := q.beside.narrow(near, cut); touching && q.mayCross(cut, &b.bound) {
+					path = append(path, cut)
+					visit(b.children[side], b, below)
+					path = path[:len(path)-1]
 				}
 			}
 		}
 	}
-	if visit(t.root, nil); gap != nil {
-		return nil, gap
-	}
-	return zones, nil
+	visit(t.root, nil, contact{})
+	return parts
 }
-
-// mayHold reports whether some of the set may lie within the last of a path's cuts.
-func mayHold(set region.Set, path []*protocol.Cut) bool {
-	if len(set.Cuts) > 0 && region.NewFence(set.Cuts, path).Shut() {
-		return false
-	}
-	if set.Box == nil {
-		return true
-	}
-	cut := path[len(path)-1]
-	bound := region.Split(cut.Bound)
-	for i := range uint32(region.Dimensions) {
-		d := (cut.Dimension + i) % region.Dimensions
-		wanted, at := set.Box[d], region.Point(bound[d])
-		switch {
-		case wanted.Hi == nil:
-			return true
-		case cut.Upper && bytes.Compare(wanted.Hi, at.Hi) > 0, !cut.Upper && bytes.Compare(wanted.Lo, at.Lo) < 0:
-			return true
-		case !wanted.Contains(bound[d]):
-			return false
-		}
-	}
-	return cut.Upper
-}
-
-// Search finds nothing by itself, which makes the shard layer ask the members.
-func (t *tree) Search(context.Context, region.Set, bool) ([]*protocol.Shard, int) { return nil, 0 }

@@ -65,3 +65,22 @@ func Merge(lower, upper *protocol.Shard, holders []*protocol.Holder) *protocol.S
 	}
 	return newZone(sibling.Cuts[:len(sibling.Cuts)-1], holders)
 }
+
+// MoveBound returns successors for all the zones under one split, which is the cut
+// at the given depth of their paths, with its bound changed. It returns nil if the
+// zones disagree on the split, or if the bound would pass another in its dimension.
+func MoveBound(zones []*protocol.Shard, depth int, bound []byte) []*protocol.Shard {
+	moved := make([]*protocol.Shard, len(zones))
+	for i, zone := range zones {
+		cuts := slices.Clone(zone.Region.Cuts)
+		if len(cuts) <= depth || !region.SameBound(cuts[depth], zones[0].Region.Cuts[depth]) {
+			return nil
+		}
+		cuts[depth] = bothSides(cuts[depth].Dimension, bound)[sideOf(cuts[depth].Upper)]
+		if region.NewFence(cuts).Shut() {
+			return nil
+		}
+		moved[i] = newZone(cuts, zone.Holders)
+	}
+	return moved
+}

@@ -1,0 +1,111 @@
+package can
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// query selects zones: those that may hold keys within its limits and its box,
+// and that are beside its place. The zero value selects all.
+type query struct {
+	// limits are the tightest cuts in each dimension, by side.
+	limits [region.Dimensions][2]*limit
+	box    *region.Box
+	beside *place
+}
+
+type limit struct {
+	key    []byte
+	fields region.Fields
+}
+
+func queryOf(set region.Set) *query { return query{box: set.Box}.within(set.Cuts) }
+
+// within returns the query narrowed by some cuts.
+func (q query) within(cuts []*protocol.Cut) *query {
+	// Later cuts of a path are the tighter, so this order replaces the fewest.
+	for i := len(cuts) - 1; i >= 0; i-- {
+		q.tighten(cuts[i].Dimension, cuts[i].Bound, cuts[i].Upper)
+	}
+	return &q
+}
+
+func (q *query) tighten(dimension uint32, bound []byte, upper bool) {
+	at, fields := &q.limits[dimension%region.Dimensions][sideOf(upper)], region.Split(bound)
+	if *at == nil || (fields.Compare(&(*at).fields, dimension) > 0) == upper {
+		*at = &limit{bound, fields}
+	}
+}
+
+// mayCross reports whether the query may want a key within a cut, whose bound is given parted.
+func (q *query) mayCross(cut *protocol.Cut, bound *region.Fields) bool {
+	if opposite := q.limits[cut.Dimension%region.Dimensions][sideOf(!cut.Upper)]; opposite != nil {
+		if c := bound.Compare(&opposite.fields, cut.Dimension); c == 0 || c > 0 == cut.Upper {
+			return false
+		}
+	}
+	if q.box == nil {
+		return true
+	}
+	for i := range uint32(region.Dimensions) {
+		d := (cut.Dimension + i) % region.Dimensions
+		switch wanted := q.box[d]; {
+		case wanted.Hi == nil:
+			return true
+		case cut.Upper && endsAbove(wanted.Hi, bound[d]), !cut.Upper && bytes.Compare(wanted.Lo, bound[d]) < 0:
+			return true
+		case !wanted.Contains(bound[d]):
+			return false
+		}
+	}
+	return cut.Upper
+}
+
+// endsAbove reports whether some value lies above the given one and below hi.
+func endsAbove(hi, value []byte) bool {
+	next := len(hi) == len(value)+1 && hi[len(value)] == 0 && bytes.HasPrefix(hi, value)
+	return !next && bytes.Compare(hi, value) > 0
+}
+
+func (q *query) wire(trail []string) *protocol.ZoneSearch {
+	search := &protocol.ZoneSearch{Trail: trail}
+	for d, sides := range q.limits {
+		for side, l := range sides {
+			if l != nil {
+				search.Cuts = append(search.Cuts, &protocol.ZoneCut{Dimension: uint32(d), Bound: l.key, Upper: side == 1})
+			}
+		}
+	}
+	if q.box != nil {
+		for _, span := range q.box {
+			search.Box = append(search.Box, &protocol.ZoneInterval{Lo: span.Lo, Hi: span.Hi})
+		}
+	}
+	if q.beside != nil {
+		search.Beside = q.beside.turns
+	}
+	return search
+}
+
+func queryFromWire(search *protocol.ZoneSearch) (*query, error) {
+	q := &query{beside: placeAt(search.Beside)}
+	for _, cut := range search.Cuts {
+		q.tighten(cut.GetDimension(), cut.GetBound(), cut.GetUpper())
+	}
+	if len(search.Box) == 0 {
+		return q, nil
+	}
+	if len(search.Box) != region.Dimensions {
+		return nil, fmt.Errorf("the search's box has %d dimensions, not %d", len(search.Box), region.Dimensions)
+	}
+	q.box = &region.Box{}
+	for d, interval := range search.Box {
+		if len(interval.GetHi()) > 0 {
+			q.box[d] = region.Span{Lo: interval.Lo, Hi: interval.Hi}
+		}
+	}
+	return q, nil
+}
