@@ -328,7 +328,9 @@ type Shard struct {
 	// The first n vote, where n is the largest odd number that fits.
 	Holders []*Holder `protobuf:"bytes,4,rep,name=holders,proto3" json:"holders,omitempty"`
 	// The shard's place in its trie. Zones have none: their cuts say it.
-	Place         *TriePlace `protobuf:"bytes,5,opt,name=place,proto3" json:"place,omitempty"`
+	Place *TriePlace `protobuf:"bytes,5,opt,name=place,proto3" json:"place,omitempty"`
+	// For a shard made ahead of a large write, the entries that are on their way.
+	Expected      uint64 `protobuf:"varint,6,opt,name=expected,proto3" json:"expected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -396,6 +398,13 @@ func (x *Shard) GetPlace() *TriePlace {
 		return x.Place
 	}
 	return nil
+}
+
+func (x *Shard) GetExpected() uint64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
 }
 
 // TriePlace locates a leaf of the overflow trie.
@@ -2289,7 +2298,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x06Region\x12\x0e\n" +
 	"\x02lo\x18\x01 \x01(\fR\x02lo\x12\x0e\n" +
 	"\x02hi\x18\x02 \x01(\fR\x02hi\x12&\n" +
-	"\x04cuts\x18\x03 \x03(\v2\x12.triplemesh.v1.CutR\x04cuts\"\xc7\x01\n" +
+	"\x04cuts\x18\x03 \x03(\v2\x12.triplemesh.v1.CutR\x04cuts\"\xe3\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x1e\n" +
 	"\n" +
@@ -2297,7 +2306,8 @@ const file_shard_proto_rawDesc = "" +
 	"generation\x12-\n" +
 	"\x06region\x18\x03 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\x12/\n" +
 	"\aholders\x18\x04 \x03(\v2\x15.triplemesh.v1.HolderR\aholders\x12.\n" +
-	"\x05place\x18\x05 \x01(\v2\x18.triplemesh.v1.TriePlaceR\x05place\"N\n" +
+	"\x05place\x18\x05 \x01(\v2\x18.triplemesh.v1.TriePlaceR\x05place\x12\x1a\n" +
+	"\bexpected\x18\x06 \x01(\x04R\bexpected\"N\n" +
 	"\tTriePlace\x12\x14\n" +
 	"\x05label\x18\x01 \x01(\fR\x05label\x12+\n" +
 	"\x04fork\x18\x02 \x01(\v2\x17.triplemesh.v1.TrieForkR\x04fork\"v\n" +

@@ -186,7 +186,7 @@ func TestSwarmVerb(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	temp := t.TempDir()
-	script := filepath.Join(Root(t), "examples", "demo", "run.sh")
+	script := filepath.Join(Root(t), "docs", "demo", "run.sh")
 	output := Command{Program: "sh", Args: []string{script, Binary(t)}, Env: []string{"TMPDIR=" + temp}}.Run(t).Want(0).Stdout
 	wantContains(t, output, `"Skerry Point"`, "Gannet Rock", "\nA <https://example.org/coast/")
 	if left, err := os.ReadDir(temp); err != nil || len(left) > 0 {

@@ -36,12 +36,20 @@ type held struct {
 	vote     acceptor
 	// tally is nil until counted. A sealed copy keeps the one it had.
 	tally *store.Tally
-	// entries is the last count of live entries, or the number expected.
+	// entries is the last count of live entries, or a guess while pending.
 	entries uint64
+	// expected stands in for entries, for a while, in a shard made ahead of a large write.
+	expected uint64
 	// reads counts the parts of Read calls that the copy has served.
 	reads atomic.Uint64
 	// overlaps are the other copies that may share keys with this one.
 	overlaps []*held
+}
+
+func (c *held) counted(tally store.Tally) {
+	if c.tally, c.entries = &tally, tally.Live; c.entries >= c.expected/2 {
+		c.expected = 0
+	}
 }
 
 func recordName(prefix string, id uint64) string { return fmt.Sprintf("%s%016x", prefix, id) }
@@ -228,7 +236,7 @@ func (n *Node) count(c *held) error {
 	tally, err := n.Store.Tally(region.Of(c.shard.Region))
 	if err == nil {
 		n.mu.Lock()
-		c.tally, c.entries = &tally, tally.Live
+		c.counted(tally)
 		n.mu.Unlock()
 	}
 	return err
@@ -250,8 +258,7 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 			continue
 		}
 		if c.standing == live && c.tally != nil {
-			*c.tally = c.tally.Plus(changes[i])
-			c.entries = c.tally.Live
+			c.counted(c.tally.Plus(changes[i]))
 		}
 		for _, other := range c.overlaps {
 			if other.standing == live {
@@ -330,7 +337,7 @@ func (n *Node) Holdings() []Holding {
 	defer n.mu.Unlock()
 	holdings := make([]Holding, len(copies))
 	for i, c := range copies {
-		holdings[i] = Holding{c.shard, c.entries, c.reads.Load()}
+		holdings[i] = Holding{c.shard, max(c.entries, c.expected), c.reads.Load()}
 	}
 	return holdings
 }
@@ -359,7 +366,7 @@ func (n *Node) Load(spaces []byte) (entries uint64, shards uint32) {
 	for _, all := range []map[uint64]*held{n.copies, n.staged} {
 		for _, c := range all {
 			if c.standing != sealed && slices.Contains(spaces, Space(c.shard)) {
-				entries, shards = entries+c.entries, shards+1
+				entries, shards = entries+max(c.entries, c.expected), shards+1
 			}
 		}
 	}

@@ -71,20 +71,20 @@ func (n *Node) learn(d *protocol.Decision) error {
 
 	var records []store.Record
 	var ended, discarded, started []*held
-	var expected uint64
+	var inherited uint64
 	for _, s := range unseen {
 		records = append(records, record(endingRecords, s.Id, &protocol.Ending{Leader: leader}))
 	}
 	for _, s := range d.Predecessors {
 		if c := n.staged[s.Id]; c != nil {
-			discarded, expected = append(discarded, c), expected+c.entries
+			discarded, inherited = append(discarded, c), inherited+c.entries
 			records = append(records, store.Record{Name: recordName(stageRecords, s.Id)})
 		}
 		c := n.copies[s.Id]
 		if c == nil || c.standing == sealed {
 			continue
 		}
-		expected += c.entries
+		inherited += c.entries
 		records = append(records, record(endingRecords, s.Id, &protocol.Ending{Leader: leader, WasReady: c.standing == live}))
 		if c.standing == live {
 			ended = append(ended, c)
@@ -94,7 +94,7 @@ func (n *Node) learn(d *protocol.Decision) error {
 		}
 	}
 	for _, s := range fresh {
-		c := &held{shard: s, origin: leader, standing: pending, entries: expected / uint64(len(d.Successors))}
+		c := &held{shard: s, origin: leader, standing: pending, entries: inherited / uint64(len(d.Successors)), expected: s.Expected}
 		started, records = append(started, c), append(records, c.record(false, acceptor{}))
 	}
 	if len(records) == 0 {
@@ -148,7 +148,8 @@ func (n *Node) goLive(copies []*held) error {
 	}
 	n.mu.Lock()
 	for c, tally := range tallies {
-		c.standing, c.since, c.tally, c.entries = live, n.Runtime.Now(), &tally, tally.Live
+		c.standing, c.since = live, n.Runtime.Now()
+		c.counted(tally)
 	}
 	n.mu.Unlock()
 	n.Changed()

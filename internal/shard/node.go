@@ -37,6 +37,8 @@ type Config struct {
 	Expand func(chunk []byte, stamp uint64, out *Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
 	NewSorter func() Sorter
+	// Foresee, unless nil, may reshape shards before a large write arrives in them.
+	Foresee func(ctx context.Context, arrivals []Arrival)
 	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
 	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
 	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error

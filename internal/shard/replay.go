@@ -148,6 +148,9 @@ func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) 
 
 // deliverRun sends a run in batches, filling each while the one before is on its way.
 func (r *replay) deliverRun(ctx context.Context, entries Run, progress func(share float64)) error {
+	if err := r.n.foresee(ctx, entries); err != nil {
+		return err
+	}
 	taken := 0
 	fill := func(e *Entries) {
 		for e.reset(); taken < entries.Len() && len(e.arena) < batchBytes; taken++ {

@@ -18,7 +18,7 @@ const maxBallots = 10
 var ErrOvertaken = errors.New("another proposal was decided first")
 
 // Propose tries to replace shards by successors over the same keys. It takes the
-// successors' regions, holders and places, and gives them their IDs and
+// successors' regions, holders, places and expected sizes, and gives them their IDs and
 // generation, which is NextGeneration. After an error the proposal may yet be decided.
 func (n *Node) Propose(ctx context.Context, old, successors []*protocol.Shard) error {
 	d := &protocol.Decision{Predecessors: slices.Clone(old)}
@@ -26,7 +26,8 @@ func (n *Node) Propose(ctx context.Context, old, successors []*protocol.Shard) e
 	slices.SortFunc(d.Predecessors, func(a, b *protocol.Shard) int { return cmp.Compare(a.Id, b.Id) })
 	for _, s := range successors {
 		d.Successors = append(d.Successors, &protocol.Shard{
-			Id: n.Runtime.Random() | 1, Generation: NextGeneration(old), Region: s.Region, Holders: s.Holders, Place: s.Place,
+			Id: n.Runtime.Random() | 1, Generation: NextGeneration(old),
+			Region: s.Region, Holders: s.Holders, Place: s.Place, Expected: s.Expected,
 		})
 	}
 	if err := checkDecision(d); err != nil {

@@ -83,6 +83,7 @@ func (n *Node) tidy(ctx context.Context, drifts *map[driftKey]drift) (busy bool,
 	}
 	n.refresh(ctx, cutOff)
 	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx))
+	n.expireExpectations()
 	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
 	return young || len(*drifts) > 0, err
 }
@@ -215,6 +216,7 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 		{differing, "shards have copies that differ"},
 		{logged, "log entries belong to unfinished writes"},
 		{len(n.copiesIn(pending)) + len(n.copiesIn(unknown)), "shards are being copied in"},
+		{len(n.expecting()), "shards are waiting for a large write"},
 		{len(n.copiesIn(sealed)), "shards are being handed over"},
 	} {
 		if r.count > 0 {

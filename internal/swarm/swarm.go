@@ -87,7 +87,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger,
 		Maps: maps, Expand: graph.Expand, NewSorter: graph.NewSorter, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
-		Changed: m.Wake,
+		Changed: m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
 	m.subscriptions.init(m, &config)
 	var err error

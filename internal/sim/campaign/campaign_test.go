@@ -2,7 +2,6 @@
 package campaign
 
 import (
-	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -18,7 +17,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -185,17 +183,7 @@ func (c *campaign) write() error {
 		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", len(c.history.writes), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
 	}
 	w := c.history.begin(c.Elapsed(), puts, deletes, markers)
-	err := pick(c, c.Nodes).Do(func(ctx context.Context, m *swarm.Member) error {
-		write := m.Graph("").Write()
-		defer write.Abort()
-		if err := write.Delete(ctx, deletes); err != nil {
-			return err
-		}
-		if err := write.Put(ctx, slices.Concat(puts, markers)); err != nil {
-			return err
-		}
-		return write.Commit(ctx, nil)
-	})
+	err := change(pick(c, c.Nodes), slices.Concat(puts, markers), deletes)
 	if err == nil {
 		w.acked = c.Elapsed()
 		c.totals.acked++
@@ -239,16 +227,7 @@ func (c *campaign) read() error {
 
 func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
 	start := c.Elapsed()
-	err = n.Do(func(ctx context.Context, m *swarm.Member) error {
-		cursor := m.Graph(via).Read().Scan(source.ForPattern(pattern))
-		for {
-			quads, err := cursor.Next(ctx)
-			if len(quads) == 0 {
-				return err
-			}
-			answer = append(answer, quads...)
-		}
-	})
+	answer, err = scan(n, via, source.ForPattern(pattern))
 	if err != nil {
 		return nil, err
 	}

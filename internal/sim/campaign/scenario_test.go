@@ -1,0 +1,264 @@
+package campaign
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/balance"
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// scene is a world whose script reads as a story. The first step that fails ends it.
+type scene struct{ *world.World }
+
+func play(t *testing.T, nodes, bucket int, script func(s scene)) {
+	t.Helper()
+	s := scene{world.New(1, member.Settings{Replicas: 3, Bucket: bucket, Balance: balance.Policies[0], RepairAfter: 5 * time.Minute})}
+	err := s.Run(func() error {
+		for range nodes {
+			s.Add()
+		}
+		s.settle()
+		script(s)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (s scene) must(err error) {
+	if s.Fail(err); err != nil {
+		s.Script.Sleep(time.Hour)
+	}
+}
+
+func (s scene) expect(holds bool, format string, args ...any) {
+	if !holds {
+		s.must(fmt.Errorf(format, args...))
+	}
+}
+
+func (s scene) settle() { s.must(s.Settle(settleTime)) }
+
+func change(n *world.Node, puts, deletes []rdf.Quad) error {
+	return n.Do(func(ctx context.Context, m *swarm.Member) error { return apply(ctx, m.Graph(""), puts, deletes) })
+}
+
+func apply(ctx context.Context, store source.Store, puts, deletes []rdf.Quad) error {
+	write := store.Write()
+	defer write.Abort()
+	if err := write.Delete(ctx, deletes); err != nil {
+		return err
+	}
+	if err := write.Put(ctx, puts); err != nil {
+		return err
+	}
+	return write.Commit(ctx, nil)
+}
+
+func drain(ctx context.Context, cursor source.Cursor) (all []rdf.Quad, err error) {
+	for {
+		quads, err := cursor.Next(ctx)
+		if len(quads) == 0 {
+			return all, err
+		}
+		all = append(all, quads...)
+	}
+}
+
+func scan(n *world.Node, via graph.Index, req source.Request) (all []rdf.Quad, err error) {
+	err = n.Do(func(ctx context.Context, m *swarm.Member) error {
+		all, err = drain(ctx, m.Graph(via).Read().Scan(req))
+		return err
+	})
+	return all, err
+}
+
+var anything = source.ForPattern(rdf.Pattern{})
+
+func (s scene) expectQuads(n *world.Node, want int) {
+	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+		all, err := scan(n, via, anything)
+		s.must(err)
+		s.expect(len(all) == want, "%s finds %d quads via %s, want %d", n.Name, len(all), via, want)
+	}
+}
+
+func (s scene) shards() (shards []status.Shard) {
+	s.must(s.Up()[0].Do(func(ctx context.Context, m *swarm.Member) (err error) {
+		shards, err = m.ListShards(ctx)
+		return err
+	}))
+	return shards
+}
+
+var (
+	hotPredicate = rdf.IRI("http://www.w3.org/1999/02/22-rdf-syntax-ns#type")
+	label        = rdf.IRI("x:label")
+)
+
+// skewed returns quads of which half share one predicate and one object.
+func skewed(count int) []rdf.Quad {
+	var quads []rdf.Quad
+	for i := range count / 2 {
+		subject := rdf.IRI(fmt.Sprint("http://example.org/a/long/shared/prefix/", i))
+		quads = append(quads, rdf.Quad{S: subject, P: hotPredicate, O: rdf.IRI("x:Thing")},
+			rdf.Quad{S: subject, P: label, O: rdf.Literal(fmt.Sprintf("name %05d", i))})
+	}
+	return quads
+}
+
+func TestStoppingTheSecondNodeStopsNothing(t *testing.T) {
+	play(t, 2, 100, func(s scene) {
+		s.must(change(s.Nodes[1], skewed(10), nil))
+		s.Nodes[1].Crash()
+		s.must(change(s.Nodes[0], skewed(20), nil))
+		s.expectQuads(s.Nodes[0], 20)
+		s.Nodes[1].Start()
+		s.Add()
+		s.settle()
+		s.Nodes[0].Crash()
+		s.expectQuads(s.Nodes[1], 20)
+	})
+}
+
+func TestLostMajorityIsAnErrorUntilItReturns(t *testing.T) {
+	play(t, 3, 100, func(s scene) {
+		s.must(change(s.Nodes[0], skewed(10), nil))
+		s.Partition(s.Nodes[2])
+		_, err := scan(s.Nodes[2], "", anything)
+		s.expect(errors.Is(err, source.ErrUnavailable) && strings.Contains(err.Error(), s.Nodes[0].Name), "the read gave %v", err)
+		err = change(s.Nodes[2], skewed(20), nil)
+		s.expect(errors.Is(err, source.ErrUnavailable) && strings.Contains(err.Error(), "nothing was written"), "the write gave %v", err)
+		s.must(change(s.Nodes[0], nil, skewed(4)))
+		s.Heal()
+		s.Nodes[0].Crash()
+		s.expectQuads(s.Nodes[2], 6)
+	})
+}
+
+func TestHoldersAreReplacedOneAfterAnother(t *testing.T) {
+	play(t, 3, 50, func(s scene) {
+		s.must(change(s.Nodes[0], skewed(200), nil))
+		for _, old := range slices.Clone(s.Nodes) {
+			old.Crash()
+			s.Add()
+			s.expect(s.Settle(time.Minute) != nil, "the swarm is settled with a holder missing")
+			s.Script.Sleep(s.Settings.RepairAfter - time.Minute)
+			s.settle()
+		}
+		s.expectQuads(s.Add(), 200)
+	})
+}
+
+func TestLargeWriteOutlivesItsCoordinator(t *testing.T) {
+	var quads []rdf.Quad
+	for i := range 24 {
+		quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:", i)), P: label, O: rdf.Literal(strings.Repeat(fmt.Sprint(i*i, " "), 150_000))})
+	}
+	quads = append(quads, skewed(1500)...)
+	for _, c := range []struct {
+		crashOnceIn byte
+		want        int
+	}{{shard.LogSpace, 0}, {quadkey.SPO, len(quads)}} {
+		play(t, 4, 300, func(s scene) {
+			s.Script.Go(func() {
+				for !slices.ContainsFunc(s.Nodes, func(n *world.Node) bool {
+					entries, _ := n.Member.Shards.Load([]byte{c.crashOnceIn})
+					return entries > 0
+				}) {
+					s.Script.Sleep(100 * time.Microsecond)
+				}
+				s.Nodes[3].Crash()
+			})
+			err := change(s.Nodes[3], quads, nil)
+			s.expect(errors.Is(err, world.ErrCrashed), "the write ended before the crash: %v", err)
+			s.Script.Sleep(time.Minute)
+			s.expectQuads(s.Nodes[1], c.want)
+			s.Nodes[3].Start()
+			s.settle()
+		})
+	}
+}
+
+func TestSkewedDataSpreadsAndMergesBack(t *testing.T) {
+	const bucket = 100
+	quads := skewed(4000)
+	play(t, 5, bucket, func(s scene) {
+		empty := len(s.shards())
+		s.must(change(s.Nodes[0], quads, nil))
+		s.Add()
+		s.settle()
+		perNode := map[bool]map[string]float64{false: {}, true: {}}
+		for _, held := range s.shards() {
+			if slices.Contains([]string{"spo", "pos", "osp", "suffix", "can"}, held.Ordering) {
+				s.expect(held.Entries <= bucket || held.Ordering == "can", "leaf %s has %d entries", held.Label, held.Entries)
+				s.expect(held.Entries > 0 || !strings.ContainsAny(held.Label[2:], "01"), "leaf %s is empty", held.Label)
+				for _, holder := range held.Holders {
+					perNode[held.Ordering == "can"][holder] += float64(held.Entries)
+				}
+			}
+		}
+		for can, entries := range perNode {
+			var sum, squares float64
+			for _, n := range entries {
+				sum, squares = sum+n, squares+n*n
+			}
+			deviation := math.Sqrt(max(0, squares*6-sum*sum)) / sum
+			s.expect(deviation <= 0.1, "can=%v: entries per node deviate by %.2f: %v", can, deviation, entries)
+		}
+
+		before := s.shards()
+		s.Script.Sleep(time.Minute)
+		s.expect(fmt.Sprint(s.shards()) == fmt.Sprint(before), "shards changed in an idle swarm")
+
+		s.must(change(s.Nodes[1], nil, quads))
+		s.settle()
+		s.expect(len(s.shards()) == empty, "%d shards are left of %d; the swarm began with %d", len(s.shards()), len(before), empty)
+	})
+}
+
+func TestReadsCostWhatTheyShould(t *testing.T) {
+	quads := skewed(3000)
+	play(t, 5, 100, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.settle()
+		s.Script.Sleep(5 * time.Second)
+		newcomer := s.Add()
+		cost := func(req source.Request, want int) *source.Stats {
+			req.Stats = &source.Stats{}
+			found, err := scan(newcomer, "", req)
+			s.must(err)
+			s.expect(len(found) == want, "%v finds %d quads, want %d", req.Triples, len(found), want)
+			return req.Stats
+		}
+		point := source.ForPattern(rdf.Pattern{S: quads[77].S, P: label})
+		s.expect(cost(point, 1).Lookups.Load() > 0, "a cold read found its leaf without the DHT")
+		s.settle()
+		cost(point, 1)
+		cached := cost(point, 1)
+		s.expect(cached.RoundTrips.Load() == 1 && cached.Lookups.Load() == 0, "a cached read took %d round trips", cached.RoundTrips.Load())
+
+		for want, r := range map[int]source.Range{
+			10: {Prefix: "name 0012"}, 15: {Suffix: "77"}, 21: {Min: rdf.Literal("name 00500"), Max: rdf.Literal("name 00520")},
+		} {
+			read := cost(source.Request{Triples: []source.Triple{{P: label}}, Objects: []source.Range{r}}, want).Entries.Load()
+			s.expect(read == int64(want), "%v read %d entries for %d quads", r, read, want)
+		}
+	})
+}
