@@ -8,7 +8,7 @@ import (
 )
 
 func (n *Node) report(ctx context.Context) (status.Swarm, error) {
-	loads, reasons := n.member.Report(ctx)
+	reports, reasons := n.member.Report(ctx)
 	settings, members := n.network.Settings(), n.network.Members()
 	swarm := status.Swarm{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
@@ -19,11 +19,12 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 		},
 	}
 	for _, m := range members.Members() {
-		load := cmp.Or(loads[m.Peer], m.Load)
+		load := cmp.Or(reports[m.Peer].GetLoad(), m.Load)
 		swarm.Members = append(swarm.Members, status.Member{
 			PeerID: m.Peer, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)),
-			Entries: status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
-			Shards:  status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
+			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
+			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
+			BytesMoved: reports[m.Peer].GetBytesMoved(),
 		})
 	}
 	return swarm, ctx.Err()

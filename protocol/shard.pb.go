@@ -1820,8 +1820,10 @@ type Response struct {
 	// Stage and Writing.
 	Yes bool `protobuf:"varint,6,opt,name=yes,proto3" json:"yes,omitempty"`
 	// Report.
-	Load          *Load      `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
-	Unsettled     []string   `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
+	Load      *Load    `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
+	Unsettled []string `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
+	// Bytes of entries copied in from other holders since the node started.
+	BytesMoved    uint64     `protobuf:"varint,11,opt,name=bytes_moved,json=bytesMoved,proto3" json:"bytes_moved,omitempty"`
 	Routed        *Routed    `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
 	Mail          *MailReply `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1912,6 +1914,13 @@ func (x *Response) GetUnsettled() []string {
 		return x.Unsettled
 	}
 	return nil
+}
+
+func (x *Response) GetBytesMoved() uint64 {
+	if x != nil {
+		return x.BytesMoved
+	}
+	return 0
 }
 
 func (x *Response) GetRouted() *Routed {
@@ -2406,7 +2415,7 @@ const file_shard_proto_rawDesc = "" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\xdf\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x80\x03\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2415,7 +2424,9 @@ const file_shard_proto_rawDesc = "" +
 	"\x06shards\x18\x05 \x03(\v2\x14.triplemesh.v1.ShardR\x06shards\x12\x10\n" +
 	"\x03yes\x18\x06 \x01(\bR\x03yes\x12'\n" +
 	"\x04load\x18\a \x01(\v2\x13.triplemesh.v1.LoadR\x04load\x12\x1c\n" +
-	"\tunsettled\x18\b \x03(\tR\tunsettled\x12-\n" +
+	"\tunsettled\x18\b \x03(\tR\tunsettled\x12\x1f\n" +
+	"\vbytes_moved\x18\v \x01(\x04R\n" +
+	"bytesMoved\x12-\n" +
 	"\x06routed\x18\t \x01(\v2\x15.triplemesh.v1.RoutedR\x06routed\x12,\n" +
 	"\x04mail\x18\n" +
 	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\"\xa0\x03\n" +

@@ -79,9 +79,13 @@ func (n *Node) mergePulled(c *held, packed []byte, clock uint64) error {
 		c.since = n.Runtime.Now()
 		n.mu.Unlock()
 	}
+	n.pulled.Add(uint64(len(packed)))
 	defer n.Changed()
 	return n.merge([]*held{c}, [][]byte{packed}, clock)
 }
+
+// BytesMoved returns the size of the entries that this node has copied in from others.
+func (n *Node) BytesMoved() uint64 { return n.pulled.Load() }
 
 func tallyByAge(view *store.View, set region.Set, recent store.Version) (old, all store.Tally, err error) {
 	var young store.Tally

@@ -78,6 +78,7 @@ type Node struct {
 	calls   sync.WaitGroup
 
 	counted   atomic.Bool
+	pulled    atomic.Uint64
 	tidyBell  run.Bell
 	closeBell run.Bell
 }

@@ -32,6 +32,8 @@ type Member struct {
 	Link    string   `json:"link"`
 	Entries PerIndex `json:"entries"`
 	Shards  PerIndex `json:"shards"`
+	// BytesMoved is what the member has copied in from others, for moves and repairs, since it started.
+	BytesMoved uint64 `json:"bytes_moved"`
 }
 
 // PerIndex is a number for each of the two indexes.

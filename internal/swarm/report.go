@@ -42,7 +42,7 @@ func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *prot
 		}
 		resp.Unsettled = append(planned, waiting...)
 	}
-	resp.Load = m.Load()
+	resp.Load, resp.BytesMoved = m.Load(), m.Shards.BytesMoved()
 	return resp
 }
 
@@ -64,8 +64,8 @@ func (m *Member) askReports(ctx context.Context, peers []string, loads map[strin
 
 // Report asks the living storage members for their loads, and then for what they
 // have yet to settle given those loads. The swarm is settled if there are no reasons.
-func (m *Member) Report(ctx context.Context) (loads map[string]*protocol.Load, reasons []string) {
-	loads = map[string]*protocol.Load{}
+func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Response, reasons []string) {
+	reports, loads := map[string]*protocol.Response{}, map[string]*protocol.Load{}
 	var answering []string
 	peers := m.storageMembers()
 	responses, errs := m.askReports(ctx, peers, nil)
@@ -73,11 +73,11 @@ func (m *Member) Report(ctx context.Context) (loads map[string]*protocol.Load, r
 		if errs[i] != nil {
 			reasons = append(reasons, fmt.Sprintf("%s does not report: %v", peer, errs[i]))
 		} else {
-			loads[peer], answering = responses[i].GetLoad(), append(answering, peer)
+			reports[peer], loads[peer], answering = responses[i], responses[i].GetLoad(), append(answering, peer)
 		}
 	}
 	if len(peers) == 0 {
-		return loads, []string{"no storage member is within reach"}
+		return reports, []string{"no storage member is within reach"}
 	}
 	responses, errs = m.askReports(ctx, answering, loads)
 	for i, peer := range answering {
@@ -96,7 +96,7 @@ func (m *Member) Report(ctx context.Context) (loads map[string]*protocol.Load, r
 			reasons = append(reasons, err.Error())
 		}
 	}
-	return loads, reasons
+	return reports, reasons
 }
 
 func (m *Member) knownStorageMembers() (count int) {

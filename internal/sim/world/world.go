@@ -203,11 +203,11 @@ func (w *World) Settle(patience time.Duration) error {
 	for deadline := w.now + patience; ; w.Script.Sleep(time.Second) {
 		up := w.Up()
 		err := up[w.Rand.IntN(len(up))].Do(func(ctx context.Context, m *swarm.Member) error {
-			loads, reasons := m.Report(ctx)
-			if len(reasons) == 0 && len(loads) == len(up) {
+			reports, reasons := m.Report(ctx)
+			if len(reasons) == 0 && len(reports) == len(up) {
 				return nil
 			}
-			return fmt.Errorf("not settled, with %d of %d nodes reporting: %s", len(loads), len(up), strings.Join(reasons, "; "))
+			return fmt.Errorf("not settled, with %d of %d nodes reporting: %s", len(reports), len(up), strings.Join(reasons, "; "))
 		})
 		if err == nil || w.now > deadline {
 			return err
