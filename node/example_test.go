@@ -142,12 +142,34 @@ func ExampleNode_Subscribe() {
 	for range 2 {
 		notification, err := names.Next(ctx)
 		check(err)
-		fmt.Println(notification.Seq, notification.Quad.O, "removed:", notification.Removed)
+		fmt.Println(notification.Seq, notification.Quads[0].O, "removed:", notification.Removed)
 		check(names.Acknowledge(ctx, notification.Seq))
 	}
 	// Output:
 	// 1 "Ada" removed: false
 	// 2 "Ada" removed: true
+}
+
+func ExampleNode_SubscribeQuery() {
+	ctx := context.Background()
+	n, stop := found(ctx)
+	defer stop()
+	hot, err := n.SubscribeQuery(ctx, "", `SELECT ?room {
+		GRAPH ?event { ?sensor <urn:room> ?room ; <urn:celsius> ?degrees FILTER(?degrees > 30) } }`, node.SubscribeOptions{})
+	check(err)
+	defer func() { check(hot.Close(ctx)) }()
+
+	for _, reading := range [][2]string{{"cellar", "12"}, {"attic", "35"}} {
+		_, err := n.Publish(ctx,
+			rdf.Quad{S: rdf.Blank("sensor"), P: rdf.IRI("urn:room"), O: rdf.Literal(reading[0])},
+			rdf.Quad{S: rdf.Blank("sensor"), P: rdf.IRI("urn:celsius"), O: rdf.TypedLiteral(reading[1], rdf.IRI("http://www.w3.org/2001/XMLSchema#integer"))})
+		check(err)
+	}
+	notification, err := hot.Next(ctx)
+	check(err)
+	fmt.Println(notification.Seq, notification.Bindings["room"])
+	// Output:
+	// 1 "attic"
 }
 
 func ExampleNode_Status() {

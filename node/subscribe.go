@@ -2,17 +2,51 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/bulk"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Notification says that a quad was added or removed.
+// ErrMissed, from Subscription.Next, stands in place of notifications that were
+// lost to a limit. The subscription goes on after it.
+var ErrMissed = errors.New("notifications were missed")
+
+// Notification says that a match has come or gone.
 type Notification struct {
 	// Seq counts a subscription's notifications from 1, with no gaps.
 	Seq     uint64
 	Removed bool
-	Quad    rdf.Quad
+	// Graph holds the matching quads. It is empty for the unnamed graph, and for several.
+	Graph rdf.Term
+	// Quads is the quad that matches a pattern, or with NotifyEvent the event.
+	Quads []rdf.Quad
+	// Bindings is a query's solution, by variable name without the question mark.
+	Bindings map[string]rdf.Term
+}
+
+// Notify says what the notifications of a query carry.
+type Notify string
+
+// The kinds of notification.
+const (
+	NotifyBindings Notify = "bindings"
+	NotifySignal   Notify = "signal"
+	NotifyEvent    Notify = "event"
+)
+
+// SubscribeOptions apply to a subscription to a query. The zero value gives the
+// bindings of each solution that lies within one event.
+type SubscribeOptions struct {
+	QueryOptions
+	// Chain lets any writes complete a solution, and tells when a delete breaks one.
+	Chain bool
+	// Initial has a new chain first give the solutions that already hold.
+	Initial bool
+	Notify  Notify
 }
 
 // Subscription delivers notifications to one goroutine. It must be closed.
@@ -30,9 +64,30 @@ type Subscription struct {
 // Unsubscribe, and subscribing again, at any node, resumes it after the last
 // notification that was acknowledged.
 func (n *Node) Subscribe(ctx context.Context, name string, pattern rdf.Pattern) (*Subscription, error) {
-	feed, err := n.notifier.Subscribe(ctx, name, pattern)
-	if err != nil {
-		return nil, err
+	return n.subscribe(ctx, name, source.Interest{Pattern: pattern})
+}
+
+// SubscribeQuery is Subscribe for a SPARQL SELECT over triple patterns, GRAPH
+// and FILTER. Any other form is ErrInvalid.
+func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options SubscribeOptions) (*Subscription, error) {
+	if query == "" {
+		return nil, invalidError{errors.New("the query is empty")}
+	}
+	interest := source.Interest{
+		Query: query, Base: options.Base, Union: options.Union, Initial: options.Initial, Notify: source.Notify(options.Notify),
+	}
+	if options.Chain {
+		interest.Match = source.MatchChain
+	}
+	return n.subscribe(ctx, name, interest)
+}
+
+func (n *Node) subscribe(ctx context.Context, name string, interest source.Interest) (*Subscription, error) {
+	feed, err := n.notifier.Subscribe(ctx, name, interest)
+	if errors.Is(err, source.ErrInterest) {
+		return nil, invalidError{err}
+	} else if err != nil {
+		return nil, markSyntax(err)
 	}
 	return &Subscription{notifier: n.notifier, feed: feed, durable: name != ""}, nil
 }
@@ -42,18 +97,38 @@ func (n *Node) Unsubscribe(ctx context.Context, name string) error {
 	return n.notifier.Unsubscribe(ctx, name)
 }
 
-// Next waits for the next notification.
+// Publish stores the quads of each graph as one compound event, all in one write.
+// Quads without a graph get a fresh one, which it returns. Unlike Put, it also
+// notifies of quads that were stored already.
+func (n *Node) Publish(ctx context.Context, quads ...rdf.Quad) (fresh rdf.Term, err error) {
+	quads = slices.Clone(quads)
+	for i, q := range quads {
+		if q.G == "" || q.G == rdf.DefaultGraph {
+			if fresh == "" {
+				fresh = bulk.FreshGraph()
+			}
+			quads[i].G = fresh
+		}
+	}
+	_, err = bulk.Apply(ctx, n.notifier.Events(), bulk.Progress{}, func(change *bulk.Change) error { return change.Put(ctx, quads) })
+	return fresh, err
+}
+
+// Next waits for the next notification. With ErrMissed it returns one that has
+// only the last Seq that was missed, to be acknowledged like any other.
 func (s *Subscription) Next(ctx context.Context) (Notification, error) {
 	for len(s.pending) == 0 {
 		batch, err := s.feed.Next(ctx)
-		if err != nil {
+		if missed, ok := errors.AsType[*source.MissedError](err); ok {
+			return Notification{Seq: missed.Seq}, fmt.Errorf("%w: %s", ErrMissed, missed.Cause)
+		} else if err != nil {
 			return Notification{}, err
 		}
 		s.pending = batch
 	}
 	next := s.pending[0]
 	s.pending = s.pending[1:]
-	return Notification{Seq: next.Seq, Removed: next.Removed, Quad: next.Quad}, nil
+	return Notification{Seq: next.Seq, Removed: next.Removed, Graph: next.Graph, Quads: next.Quads, Bindings: next.Bindings}, nil
 }
 
 // Acknowledge lets a named subscription forget its notifications up to seq.

@@ -52,7 +52,7 @@ func exitCode(err error) int {
 	if _, ok := errors.AsType[usageError](err); ok || errors.Is(err, node.ErrInvalid) {
 		return exitMalformed
 	}
-	if errors.Is(err, node.ErrUnavailable) {
+	if _, missed := errors.AsType[*api.Missed](err); missed || errors.Is(err, node.ErrUnavailable) {
 		return exitUnavailable
 	}
 	switch statusOf(err) {
@@ -115,7 +115,7 @@ swarm is out of reach.`,
 	root.AddCommand(
 		a.nodeCommand(), a.swarmCommand(),
 		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(),
-		a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
+		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
 		a.statusCommand(), a.versionCommand(), a.completionCommand(),
 	)
 	return root

@@ -40,13 +40,9 @@ bare absolute IRI.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) (err error) {
-		if options.Graph, err = a.parseGraph(*graph); err != nil {
+		if err := a.completePutOptions(&options, *graph); err != nil {
 			return err
 		}
-		if _, known := rdfio.FormatByName(options.Format); !known && options.Format != "" {
-			return usagef("--format must be nt, nq, ttl, trig, rdfxml or jsonld, not %q", options.Format)
-		}
-		options.Base = strings.TrimSuffix(strings.TrimPrefix(options.Base, "<"), ">")
 
 		var input *upload
 		if spellsQuad(args) {
@@ -66,6 +62,18 @@ bare absolute IRI.`,
 	return verb
 }
 
+// completePutOptions checks the flags that put and publish share.
+func (a *app) completePutOptions(options *client.PutOptions, graph string) (err error) {
+	if options.Graph, err = a.parseGraph(graph); err != nil {
+		return err
+	}
+	if _, known := rdfio.FormatByName(options.Format); !known && options.Format != "" {
+		return usagef("--format must be nt, nq, ttl, trig, rdfxml or jsonld, not %q", options.Format)
+	}
+	options.Base = strings.TrimSuffix(strings.TrimPrefix(options.Base, "<"), ">")
+	return nil
+}
+
 // upload is the documents of one put.
 type upload struct {
 	documents iter.Seq2[client.Document, error]
@@ -74,15 +82,19 @@ type upload struct {
 	sent atomic.Int64
 }
 
-func (a *app) put(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) error {
+func (a *app) upload(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) (api.Result, error) {
 	meter := a.startMeter()
-	result, err := c.Put(ctx, input.documents, options, func(report api.Report) {
+	defer meter.stop()
+	return c.Put(ctx, input.documents, options, func(report api.Report) {
 		if report.Skipped != "" {
 			a.say("skipped %s", report.Skipped)
 		}
 		meter.showUpload(report, input.sent.Load(), input.size)
 	})
-	meter.stop()
+}
+
+func (a *app) put(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) error {
+	result, err := a.upload(ctx, c, input, options)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"cmp"
+	"strconv"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/triplemesh/triplemesh/internal/client"
@@ -28,13 +32,14 @@ func (a *app) subscriptionsCommand() *cobra.Command {
 				a.say("no subscriptions")
 				return nil
 			}
-			table := newTable(a.stdout, "NAME", "KEPT", "PATTERN")
+			table := newTable(a.stdout, "NAME", "KEPT", "UNREAD", "MATCH", "PATTERN OR QUERY")
 			for _, subscription := range list {
 				kept := "while connected"
 				if subscription.Durable {
 					kept = "until unsubscribed"
 				}
-				table.add(subscription.Name, kept, subscription.Pattern)
+				interest := cmp.Or(subscription.Pattern, strings.Join(strings.Fields(subscription.Query), " "))
+				table.add(subscription.Name, kept, strconv.FormatUint(subscription.Unacknowledged, 10), subscription.Match, interest)
 			}
 			return table.flush()
 		})

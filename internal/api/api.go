@@ -2,8 +2,6 @@
 // docs/openapi.yaml describes the same for other languages.
 package api
 
-import "github.com/triplemesh/triplemesh/rdf"
-
 // The routes.
 const (
 	PathSPARQL        = "/sparql"
@@ -75,6 +73,8 @@ type Result struct {
 	Skipped   int64 `json:"skipped,omitempty"`
 	// Problems locates the first skipped statements, if they were not streamed.
 	Problems []string `json:"problems,omitempty"`
+	// Graphs lists the fresh IRIs that a publish gave to loose triples, at most one for each document.
+	Graphs []string `json:"graphs,omitempty"`
 }
 
 // Count is the reply from PathCount.
@@ -83,53 +83,3 @@ type Count struct {
 	Explain string `json:"explain,omitempty"`
 }
 
-// The names of server-sent events, whose data is a Subscription, a Notification or an Error.
-const (
-	EventSubscribed   = "subscribed"
-	EventNotification = "notification"
-	EventFailure      = "failure"
-)
-
-// Subscription describes a subscription in force.
-type Subscription struct {
-	Name string `json:"name"`
-	// Pattern is four terms, with _ for any.
-	Pattern string `json:"pattern"`
-	Durable bool   `json:"durable"`
-}
-
-// The values of Notification.Op.
-const (
-	OpAdd    = "add"
-	OpRemove = "remove"
-)
-
-// Notification is one match of a subscription.
-type Notification struct {
-	Seq uint64 `json:"seq"`
-	Op  string `json:"op"`
-	// Graph is an IRI or a blank node, and nil for the unnamed graph.
-	Graph *string `json:"graph"`
-	// Quads are lines of N-Quads.
-	Quads []string `json:"quads"`
-}
-
-// NewNotification describes the addition or removal of a quad.
-func NewNotification(seq uint64, removed bool, quad rdf.Quad) Notification {
-	n := Notification{Seq: seq, Op: OpAdd, Quads: []string{quad.String()}}
-	if removed {
-		n.Op = OpRemove
-	}
-	switch quad.G.Kind() {
-	case rdf.KindIRI:
-		n.Graph = new(quad.G.Value())
-	case rdf.KindBlank:
-		n.Graph = new(quad.G.String())
-	}
-	return n
-}
-
-// Acknowledgement lets a subscription forget its notifications up to Seq.
-type Acknowledgement struct {
-	Seq uint64 `json:"seq"`
-}

@@ -3,16 +3,18 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/rdf"
+	"github.com/triplemesh/triplemesh/internal/source"
 )
 
 const (
@@ -33,8 +35,15 @@ type Feed struct {
 // Subscribe returns once the subscription is in force. The name may be empty.
 // A named subscription resumes after the notification numbered after, which it
 // acknowledges, or with 0 after the last one acknowledged.
-func (c *Client) Subscribe(ctx context.Context, name string, pattern rdf.Pattern, after uint64) (*Feed, error) {
-	p := Selection{Pattern: pattern}.params()
+func (c *Client) Subscribe(ctx context.Context, name string, interest source.Interest, after uint64) (*Feed, error) {
+	p := Selection{Pattern: interest.Pattern}.params()
+	if interest.Query != "" {
+		maps.Copy(p, Operation{Union: interest.Union, Base: interest.Base, Prefixes: interest.Prefixes}.call("").params)
+		p.text("query", interest.Query)
+	}
+	p.text("match", string(interest.Match))
+	p.text("notify", string(interest.Notify))
+	p.flag("initial", interest.Initial)
 	p.text("name", name)
 	header := http.Header{"Accept": {api.TypeEvents}}
 	if after > 0 {
@@ -57,6 +66,7 @@ func (c *Client) Subscribe(ctx context.Context, name string, pattern rdf.Pattern
 }
 
 // Next waits for a notification, and returns it with those that came along with it.
+// An *api.Missed ends the feed.
 func (f *Feed) Next() ([]api.Notification, error) {
 	var batch []api.Notification
 	for f.end == nil && len(batch) < maxFeedBatch && (len(batch) == 0 || f.notificationReady()) {
@@ -77,7 +87,7 @@ func (f *Feed) notificationReady() bool {
 	return bytes.HasPrefix(ready, []byte("event: "+api.EventNotification+"\n")) && bytes.Contains(ready, []byte("\n\n"))
 }
 
-// await decodes the next event of the wanted name. It passes over others, except a failure.
+// await decodes the next event of the wanted name. It passes over others, except a failure or a loss.
 func (f *Feed) await(wanted string, into any) error {
 	var name, data string
 	for {
@@ -94,10 +104,10 @@ func (f *Feed) await(wanted string, into any) error {
 			return decodeEvent(data, into)
 		case line == "\n" && name == api.EventFailure:
 			failure := new(api.Error)
-			if err := decodeEvent(data, failure); err != nil {
-				return err
-			}
-			return failure
+			return cmp.Or[error](decodeEvent(data, failure), failure)
+		case line == "\n" && name == api.EventMissed:
+			missed := new(api.Missed)
+			return cmp.Or[error](decodeEvent(data, missed), missed)
 		}
 	}
 }

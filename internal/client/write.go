@@ -35,6 +35,8 @@ type PutOptions struct {
 	Lenient bool
 	// KeepLabels takes blank node labels to name the swarm's own blank nodes.
 	KeepLabels bool
+	// Publish makes each graph an event, and gives loose triples a fresh graph unless Graph is set.
+	Publish bool
 }
 
 // Put stores documents as one write, and gives the reports on the way to observe.
@@ -63,9 +65,13 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 		pipe.CloseWithError(err)
 	}()
 
+	path := api.PathQuads
+	if options.Publish {
+		path = api.PathEvents
+	}
 	result, err := c.write(ctx, call{
 		method: http.MethodPost,
-		path:   api.PathQuads,
+		path:   path,
 		params: p,
 		header: http.Header{"Content-Type": {parts.FormDataContentType()}},
 		body:   body,

@@ -3,6 +3,8 @@
 package graph
 
 import (
+	"context"
+
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 )
@@ -23,10 +25,27 @@ type Store struct {
 	CompileFilter source.FilterCompiler
 	// Via, unless empty, makes every read use that index.
 	Via Index
+	// Watcher, unless nil, sees each write before it commits.
+	Watcher Watcher
+	// Publishes marks the writes as published events.
+	Publishes bool
+}
+
+// Watcher may read a write that is about to commit, and add chunks of its own. Its error stops the write.
+type Watcher interface {
+	Watch(ctx context.Context, w Pending) error
+}
+
+// Pending is a write whose quads have all been logged.
+type Pending struct {
+	Log *shard.Write
+	// Chunks is the number of its chunks, each a QuadChunk.
+	Chunks    int
+	Publishes bool
 }
 
 // Read implements source.Store.
 func (s Store) Read() source.Source { return &reader{Store: s, session: s.Shards.NewSession()} }
 
 // Write implements source.Store.
-func (s Store) Write() source.Write { return &write{log: s.Shards.NewWrite()} }
+func (s Store) Write() source.Write { return &write{store: s, log: s.Shards.NewWrite()} }

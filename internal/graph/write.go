@@ -23,8 +23,9 @@ const (
 const QuadChunk = 'Q'
 
 type write struct {
-	log  *shard.Write
-	rows rowWriter
+	store Store
+	log   *shard.Write
+	rows  rowWriter
 	// quads and size are those of the chunk being gathered.
 	quads, size int
 	// totals holds the number of changes up to the end of each chunk.
@@ -69,9 +70,15 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) er
 	if err := w.flush(ctx); err != nil {
 		return err
 	}
+	if w.store.Watcher != nil && w.total > 0 {
+		if err := w.store.Watcher.Watch(ctx, Pending{w.log, len(w.totals), w.store.Publishes}); err != nil {
+			w.log.Abort()
+			return fmt.Errorf("nothing was written: matching subscriptions: %w", err)
+		}
+	}
 	return w.log.Commit(ctx, func(chunks int) {
 		if progress != nil {
-			progress(w.totals[chunks-1], w.total)
+			progress(w.totals[min(chunks, len(w.totals))-1], w.total)
 		}
 	})
 }

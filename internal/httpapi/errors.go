@@ -21,6 +21,7 @@ var statusOfError = []struct {
 	status int
 }{
 	{source.ErrInvalid, http.StatusBadRequest},
+	{source.ErrInterest, http.StatusBadRequest},
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
 	{fetch.ErrRefused, http.StatusForbidden},

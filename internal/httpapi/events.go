@@ -1,16 +1,15 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -20,7 +19,6 @@ const (
 	// keepAlivePause is well below the idle limits of proxies.
 	keepAlivePause = 15 * time.Second
 	feedCloseTime  = 5 * time.Second
-	maxNameBytes   = 200
 	maxAckBytes    = 4 << 10
 )
 
@@ -51,15 +49,40 @@ func (s *Server) streamEvents(x *exchange) error {
 			return err
 		}
 		batch, err := feed.Next(x.ctx)
-		if err != nil {
+		events = events[:0]
+		if missed, ok := errors.AsType[*source.MissedError](err); ok {
+			events = appendNumbered(events, api.EventMissed, missed.Seq, api.Missed{Seq: missed.Seq, Message: missed.Error()})
+		} else if err != nil {
 			return err
 		}
-		events = events[:0]
 		for _, n := range batch {
-			events = fmt.Appendf(events, "event: %s\nid: %d\ndata: %s\n",
-				api.EventNotification, n.Seq, jsonLine(api.NewNotification(n.Seq, n.Removed, n.Quad)))
+			events = appendNumbered(events, api.EventNotification, n.Seq, api.NewNotification(n))
 		}
 	}
+}
+
+func appendNumbered(events []byte, name string, seq uint64, data any) []byte {
+	return fmt.Appendf(events, "event: %s\nid: %d\ndata: %s\n", name, seq, jsonLine(data))
+}
+
+// interest reads what a request subscribes to.
+func (x *exchange) interest() (i source.Interest, err error) {
+	i.Query, i.Match, i.Notify = x.params.Get("query"), source.Match(x.params.Get("match")), source.Notify(x.params.Get("notify"))
+	if x.params.Has("query") && i.Query == "" {
+		return i, malformed("the query is empty")
+	}
+	// The node's own address is no default here, since a subscription resumes at any node.
+	if i.Base = x.params.Get("base"); i.Base != "" {
+		if _, err := parseIRI("base", i.Base); err != nil {
+			return i, err
+		}
+	}
+	var errs [4]error
+	i.Pattern, errs[0] = x.pattern()
+	i.Prefixes, errs[1] = x.declaredPrefixes()
+	i.Union, errs[2] = x.flag("union-default-graph")
+	i.Initial, errs[3] = x.flag("initial")
+	return i, cmp.Or(errs[:]...)
 }
 
 // openedFeed is a feed with its description.
@@ -69,7 +92,7 @@ type openedFeed struct {
 }
 
 func (s *Server) openFeed(x *exchange) (openedFeed, error) {
-	pattern, err := x.pattern()
+	interest, err := x.interest()
 	if err != nil {
 		return openedFeed{}, err
 	}
@@ -79,18 +102,15 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 		if err := s.guard.permit(x.request, write); err != nil {
 			return openedFeed{}, err
 		}
-		if len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
-			return openedFeed{}, malformed("a subscription's name is at most %d bytes of UTF-8, with no control characters", maxNameBytes)
-		}
 	}
 	if err := s.acknowledgeLastEvent(x, name); err != nil {
 		return openedFeed{}, err
 	}
-	feed, err := s.backend.Notifier().Subscribe(x.ctx, name, pattern)
+	feed, err := s.backend.Notifier().Subscribe(x.ctx, name, interest)
 	if err != nil {
 		return openedFeed{}, err
 	}
-	return openedFeed{feed, source.Subscription{Name: feed.Name(), Pattern: pattern, Durable: name != ""}}, nil
+	return openedFeed{feed, source.Subscription{Name: feed.Name(), Interest: interest, Durable: name != ""}}, nil
 }
 
 // acknowledgeLastEvent comes before subscribing, so that a client that returns
@@ -115,7 +135,7 @@ func (x *exchange) beginEvents(feed openedFeed) []byte {
 	x.setType(api.TypeEvents)
 	x.header().Set("X-Accel-Buffering", "no")
 	x.lastWords = func(failure *api.Error) []byte { return event(api.EventFailure, failure) }
-	return event(api.EventSubscribed, describeSubscription(feed.subscription))
+	return event(api.EventSubscribed, api.NewSubscription(feed.subscription))
 }
 
 func event(name string, data any) []byte {
@@ -130,10 +150,6 @@ func (s *Server) closeFeed(ctx context.Context, feed source.Feed) {
 	}
 }
 
-func describeSubscription(s source.Subscription) api.Subscription {
-	return api.Subscription{Name: s.Name, Pattern: api.FormatPattern(s.Pattern), Durable: s.Durable}
-}
-
 func (s *Server) listSubscriptions(x *exchange) error {
 	subscriptions, err := s.backend.Notifier().Subscriptions(x.ctx)
 	if err != nil {
@@ -141,7 +157,7 @@ func (s *Server) listSubscriptions(x *exchange) error {
 	}
 	list := make([]api.Subscription, len(subscriptions))
 	for i, subscription := range subscriptions {
-		list[i] = describeSubscription(subscription)
+		list[i] = api.NewSubscription(subscription)
 	}
 	return x.sendJSON(list)
 }

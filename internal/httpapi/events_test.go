@@ -15,13 +15,13 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 	ctx := t.Context()
 	const name = "../a name/?"
 	quad := rdf.Quad{S: "<e:s>", P: "<e:p>", O: rdf.Literal("two\n\nevent: lines"), G: "<e:g>"}
-	pattern := rdf.Pattern{P: quad.P, G: rdf.DefaultGraph}
+	pattern := source.Interest{Pattern: rdf.Pattern{P: quad.P, G: rdf.DefaultGraph}}
 
 	feed, err := f.client.Subscribe(ctx, name, pattern, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.notifier.deliver <- []source.Notification{{Seq: 1, Removed: true, Quad: quad}}
+	f.notifier.deliver <- []source.Notification{{Seq: 1, Removed: true, Graph: quad.G, Quads: []rdf.Quad{quad}}}
 	want := []api.Notification{{Seq: 1, Op: "remove", Graph: new("e:g"), Quads: []string{quad.String()}}}
 	if got, err := feed.Next(); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v; want %+v", got, err, want)

@@ -113,6 +113,19 @@ func (x *exchange) iris(name string) ([]rdf.Term, error) {
 	return terms, nil
 }
 
+// declaredPrefixes reads the prefixes that SPARQL text may use, each given as NAME:IRI.
+func (x *exchange) declaredPrefixes() (map[string]string, error) {
+	prefixes := map[string]string{}
+	for _, declaration := range x.params["declare"] {
+		name, iri, _ := strings.Cut(declaration, ":")
+		if _, err := parseIRI("declared prefix", iri); err != nil {
+			return nil, err
+		}
+		prefixes[name] = iri
+	}
+	return prefixes, nil
+}
+
 // address returns the URL at which the client sees a path of this server.
 func (x *exchange) address(path string) string {
 	scheme := "http"

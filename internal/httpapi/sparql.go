@@ -94,13 +94,8 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	} else if _, err := parseIRI("base", options.Base); err != nil {
 		return nil, options, err
 	}
-	options.Prefixes = map[string]string{}
-	for _, declaration := range x.params["declare"] {
-		name, iri, _ := strings.Cut(declaration, ":")
-		if _, err := parseIRI("declared prefix", iri); err != nil {
-			return nil, options, err
-		}
-		options.Prefixes[name] = iri
+	if options.Prefixes, err = x.declaredPrefixes(); err != nil {
+		return nil, options, err
 	}
 	if err := x.limitTime(); err != nil {
 		return nil, options, err

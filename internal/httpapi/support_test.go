@@ -120,6 +120,7 @@ func hang(ctx context.Context) error {
 
 // mailbox is a notifier with room for one subscription, which a test feeds by hand.
 type mailbox struct {
+	source.Notifier
 	deliver chan []source.Notification
 	closed  chan struct{}
 
@@ -132,10 +133,10 @@ func newMailbox() *mailbox {
 	return &mailbox{deliver: make(chan []source.Notification), closed: make(chan struct{}, 8)}
 }
 
-func (m *mailbox) Subscribe(_ context.Context, name string, pattern rdf.Pattern) (source.Feed, error) {
+func (m *mailbox) Subscribe(_ context.Context, name string, interest source.Interest) (source.Feed, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.subscription = &source.Subscription{Name: name, Pattern: pattern, Durable: name != ""}
+	m.subscription = &source.Subscription{Name: name, Interest: interest, Durable: name != ""}
 	return m, nil
 }
 

@@ -7,24 +7,33 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // subscriptions is the member's part in matching writes and keeping mailboxes.
-type subscriptions struct{ member *Member }
+type subscriptions struct {
+	member  *Member
+	service subscribe.Service
+}
 
-func (s *subscriptions) init(m *Member, _ *shard.Config) { s.member = m }
+func (s *subscriptions) init(m *Member, config *shard.Config) {
+	s.member = m
+	config.Expand, config.Delivered = subscribe.Expand, s.service.Delivered
+}
 
-func (s *subscriptions) start(context.Context) error { return nil }
+func (s *subscriptions) start(life context.Context) error {
+	return s.service.Start(life, s.member.Graph(""), s.member.Hints)
+}
 
 func (s *subscriptions) serve(ctx context.Context, req *protocol.Request) *protocol.Response {
-	return s.member.Shards.Handle(ctx, req)
+	return s.service.Serve(ctx, req.GetMail())
 }
 
 // Notifier returns the swarm's subscriptions.
-func (m *Member) Notifier() source.Notifier { return nil }
+func (m *Member) Notifier() source.Notifier { return &m.subscriptions.service }
 
 // Graph returns the swarm's quads, read through the given index or through the better one.
 func (m *Member) Graph(via graph.Index) graph.Store {
-	return graph.Store{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via}
+	return graph.Store{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via, Watcher: &m.subscriptions.service}
 }

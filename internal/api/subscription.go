@@ -1,0 +1,127 @@
+package api
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/results"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// The names of server-sent events, whose data is a Subscription, a Notification, a Missed or an Error.
+const (
+	EventSubscribed   = "subscribed"
+	EventNotification = "notification"
+	EventMissed       = "missed"
+	EventFailure      = "failure"
+)
+
+// Subscription describes a subscription in force.
+type Subscription struct {
+	Name string `json:"name"`
+	// Pattern is four terms, with _ for any. A subscription has it or a Query.
+	Pattern string `json:"pattern,omitempty"`
+	Query   string `json:"query,omitempty"`
+	Union   bool   `json:"union,omitempty"`
+	Match   string `json:"match,omitempty"`
+	Notify  string `json:"notify,omitempty"`
+	Durable bool   `json:"durable"`
+	// Unacknowledged is given in a list, for those that are durable.
+	Unacknowledged uint64 `json:"unacknowledged,omitempty"`
+}
+
+// NewSubscription describes a subscription.
+func NewSubscription(s source.Subscription) Subscription {
+	described := Subscription{
+		Name: s.Name, Query: s.Query, Union: s.Union, Match: string(s.Match), Notify: string(s.Notify),
+		Durable: s.Durable, Unacknowledged: s.Unacknowledged,
+	}
+	if s.Query == "" {
+		described.Pattern = FormatPattern(s.Pattern)
+	}
+	return described
+}
+
+// The values of Notification.Op.
+const (
+	OpAdd    = "add"
+	OpRemove = "remove"
+)
+
+// Notification is one match of a subscription. A signal has neither Bindings nor Quads.
+type Notification struct {
+	Seq uint64 `json:"seq"`
+	Op  string `json:"op"`
+	// Graph is an IRI or a blank node, and nil for the unnamed graph or for several.
+	Graph *string `json:"graph"`
+	// Bindings is one row, as in SPARQL JSON results.
+	Bindings json.RawMessage `json:"bindings,omitempty"`
+	// Quads are lines of N-Quads.
+	Quads []string `json:"quads,omitempty"`
+}
+
+// NewNotification describes a notification.
+func NewNotification(from source.Notification) Notification {
+	n := Notification{Seq: from.Seq, Op: OpAdd}
+	if from.Removed {
+		n.Op = OpRemove
+	}
+	switch from.Graph.Kind() {
+	case rdf.KindIRI:
+		n.Graph = new(from.Graph.Value())
+	case rdf.KindBlank:
+		n.Graph = new(from.Graph.String())
+	}
+	for _, quad := range from.Quads {
+		n.Quads = append(n.Quads, quad.String())
+	}
+	if from.Bindings != nil {
+		vars := slices.Sorted(maps.Keys(from.Bindings))
+		row := make([]rdf.Term, len(vars))
+		for i, name := range vars {
+			row[i] = from.Bindings[name]
+		}
+		n.Bindings = results.AppendBinding(nil, vars, row)
+	}
+	return n
+}
+
+// Terms reads the bindings back.
+func (n Notification) Terms() (map[string]rdf.Term, error) {
+	var row map[string]struct {
+		Type, Value, Datatype string
+		Lang                  string `json:"xml:lang"`
+	}
+	err := json.Unmarshal(n.Bindings, &row)
+	terms := make(map[string]rdf.Term, len(row))
+	for name, t := range row {
+		switch {
+		case t.Type == "uri":
+			terms[name] = rdf.IRI(t.Value)
+		case t.Type == "bnode":
+			terms[name] = rdf.Blank(t.Value)
+		case t.Lang != "":
+			terms[name] = rdf.LangLiteral(t.Value, t.Lang)
+		case t.Datatype != "":
+			terms[name] = rdf.TypedLiteral(t.Value, rdf.IRI(t.Datatype))
+		default:
+			terms[name] = rdf.Literal(t.Value)
+		}
+	}
+	return terms, err
+}
+
+// Missed stands in place of notifications that were lost to a limit, up to the one numbered Seq.
+type Missed struct {
+	Seq     uint64 `json:"seq"`
+	Message string `json:"message"`
+}
+
+func (m *Missed) Error() string { return m.Message }
+
+// Acknowledgement lets a subscription forget its notifications up to Seq.
+type Acknowledgement struct {
+	Seq uint64 `json:"seq"`
+}

@@ -1,0 +1,219 @@
+package subscribe
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// A chain keeps each solution that it has reported under the key of every seed
+// that the solution grows from. An evaluation reads the mailbox, then compares
+// the solutions that now grow from some seeds with those kept, and stores the
+// difference only if no other evaluation came between. Every stored change is
+// followed by an evaluation of its seeds, so the last one sees the truth.
+
+const (
+	// revisionBytes is the size at which a chain's step ends.
+	revisionBytes = 2 << 20
+	// maxSolutionBytes bounds all the copies that a chain keeps of one solution.
+	maxSolutionBytes = 24 << 20
+	// maxRaces bounds how often an evaluation starts again because another came between.
+	maxRaces = 16
+)
+
+// touchChains has the chains take in a chunk whose quads are stored.
+func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
+	if s.surelyChainless() {
+		return nil
+	}
+	x, err := s.newIndex(ctx, chainKind)
+	if x == nil {
+		return err
+	}
+	changes, err := changesOf(chunk)
+	if err != nil {
+		return err
+	}
+	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
+		return err
+	}
+	out := outbox{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
+	lastTold := map[*subscriber]int{}
+	for i, c := range changes {
+		x.each(c.Quad, func(sub *subscriber) {
+			if lastTold[sub] != i+1 && sub.query.Concerns(c.Quad) {
+				lastTold[sub] = i + 1
+				out.addQuad(sub, c.Quad)
+			}
+		})
+	}
+	return out.flush()
+}
+
+func (s *Service) queueEvaluation(ctx context.Context, d *protocol.Delivery) error {
+	err := s.evaluations.Do(ctx, d.GetId(), d, proto.Size(d))
+	if errors.Is(err, source.ErrInterest) && len(d.GetQuads()) > 0 {
+		return nil // the chain could not start, which is no failure of the write's
+	}
+	return err
+}
+
+// evaluate serves the deliveries that have waited for one chain. One without quads asks for its first evaluation.
+func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
+	var quads []rdf.Quad
+	primes := false
+	for _, d := range deliveries {
+		quads, primes = append(quads, quadsOf(d.GetQuads())...), primes || len(d.GetQuads()) == 0
+	}
+	for range maxRaces {
+		session := s.shards.NewSession()
+		r, err := mailbox.Find(s.life, session, deliveries[0].GetName())
+		if errors.Is(err, source.ErrNoSubscription) || err == nil && r.Mailbox.Id != id {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		sub, err := newSubscriber(r.Subscription)
+		if err != nil {
+			return err
+		}
+		e := &evaluation{Service: s, sub: sub, box: r.Mailbox, session: session, solver: sub.query.NewEvaluator(), step: &mailbox.Revision{}}
+		switch {
+		case r.Mailbox.Primed:
+			err = e.follow(quads)
+		case primes:
+			err = e.start()
+		default:
+			// The first evaluation will see these quads, since this step voids one under way elsewhere.
+			err = e.revise()
+		}
+		if !errors.Is(err, mailbox.ErrStale) {
+			return err
+		}
+	}
+	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", source.ErrUnavailable, deliveries[0].GetName())
+}
+
+// evaluation is one attempt to bring a chain up to date.
+type evaluation struct {
+	*Service
+	sub     *subscriber
+	box     *protocol.Mailbox
+	session *shard.Session
+	solver  *match.Evaluator
+	step    *mailbox.Revision
+	// silent keeps solutions without telling of them.
+	silent bool
+}
+
+func (e *evaluation) start() error {
+	e.silent = !e.sub.interest.Initial
+	current, err := e.solver.All(e.life, e.quads.Read())
+	if err == nil {
+		// An earlier attempt may have kept some.
+		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.box))}, current)
+	}
+	if errors.Is(err, match.ErrLimit) {
+		return fmt.Errorf("%w: a chain keeps all its solutions, and finding them failed: %w", source.ErrInterest, err)
+	} else if err != nil {
+		return err
+	}
+	e.step.Primed = true
+	return e.revise()
+}
+
+func (e *evaluation) follow(quads []rdf.Quad) error {
+	seeds := e.solver.Seeds(quads)
+	spans := make([]region.Span, len(seeds))
+	for i, seed := range seeds {
+		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.box), seed.Key[:]...))
+	}
+	current, err := e.solver.Grow(e.life, e.quads.Read(), seeds)
+	if err == nil {
+		err = e.reconcile(spans, current)
+	}
+	if errors.Is(err, match.ErrLimit) {
+		e.step.Letters = append(e.step.Letters, missedLetter("%v; subscribe anew to start from the present solutions", err))
+	} else if err != nil {
+		return err
+	}
+	// Even an empty step is taken, so that an older evaluation cannot follow it.
+	return e.revise()
+}
+
+// reconcile makes the solutions kept in some spans equal to the current ones.
+func (e *evaluation) reconcile(spans []region.Span, current []match.Row) error {
+	holds := make(map[match.Key]bool, len(current))
+	identities := make([]match.Key, len(current))
+	for i, row := range current {
+		identities[i] = e.solver.Identity(row)
+		holds[identities[i]] = true
+	}
+	kept := map[match.Key]bool{}
+	var failure error
+	err := e.session.Entries(e.life, region.Union(spans), func(entry store.Entry) bool {
+		identity := match.Key(entry.Key[len(entry.Key)-len(match.Key{}):])
+		if !kept[identity] && !holds[identity] {
+			var row match.Row
+			if row, failure = e.solver.DecodeRow(entry.Value); failure == nil {
+				failure = e.record(identity, row, false)
+			}
+		}
+		kept[identity] = true
+		return failure == nil
+	})
+	if err = errors.Join(err, failure); err != nil {
+		return err
+	}
+	for i, row := range current {
+		if !kept[identities[i]] {
+			kept[identities[i]] = true
+			if err := e.record(identities[i], row, true); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// record adds to the step that a solution has come or gone.
+func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error {
+	var value []byte
+	seeds := e.solver.SeedKeys(row)
+	if holds {
+		if value = row.Encode(); len(value)*len(seeds) > maxSolutionBytes {
+			return fmt.Errorf("%w: a solution's size times the number of patterns is over %d MiB", match.ErrLimit, maxSolutionBytes>>20)
+		}
+	}
+	for _, seed := range seeds {
+		key := slices.Concat(mailbox.ChainPrefix(e.box), seed[:], identity[:])
+		e.step.Entries, e.step.Size = append(e.step.Entries, mailbox.Entry{Key: key, Value: value}), e.step.Size+len(key)+len(value)
+	}
+	if !e.silent {
+		letter := solutionLetter(e.sub.interest.Notify, e.solver, row)
+		letter.Removed = !holds
+		e.step.Letters, e.step.Size = append(e.step.Letters, letter), e.step.Size+proto.Size(letter)
+	}
+	if e.step.Size < revisionBytes {
+		return nil
+	}
+	return e.revise()
+}
+
+func (e *evaluation) revise() error {
+	step := e.step
+	e.step = &mailbox.Revision{}
+	return e.mail.Revise(e.life, e.box, step)
+}

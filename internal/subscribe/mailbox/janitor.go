@@ -1,0 +1,211 @@
+package mailbox
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	janitorInterval = 5 * time.Second
+	// ageInterval is the time between looks for what has grown too old.
+	ageInterval = time.Hour
+	// A subscription without a name is removed once its feed has been closed, or
+	// its node silent, for so many of the janitor's visits in a row.
+	closedVisits = 2
+	silentVisits = 6
+	// maxPurged bounds the entries that one job deletes.
+	maxPurged = 1 << 14
+	// maxChores bounds the janitor's calls and jobs under way.
+	maxChores = 64
+)
+
+// janitor looks through this node's own copies of the offices that it owns, so
+// it costs no call while there is nothing to do. What it finds there is only a hint.
+func (s *Service) janitor() {
+	rt := s.Shards.Runtime
+	var absences [Offices]map[uint64]int
+	var aged [Offices]time.Time
+	for run.Sleep(s.life, rt, janitorInterval) == nil {
+		for _, h := range s.Shards.Holdings() {
+			if shard.Space(h.Shard) != Space || h.Entries == 0 || s.owners(h.Shard)[0] != s.Shards.Peer {
+				continue
+			}
+			office := officeOfShard(h.Shard)
+			var errs [3]error
+			absences[office], errs[0] = s.expireUnnamed(office, absences[office])
+			errs[1] = s.emptyTrash(office)
+			if rt.Now().Sub(aged[office]) >= ageInterval {
+				if errs[2] = s.dropAged(office); errs[2] == nil {
+					aged[office] = rt.Now()
+				}
+			}
+			if err := errors.Join(errs[:]...); err != nil {
+				s.Shards.Logger.Debug("mailboxes could not be tidied", "error", err)
+			}
+		}
+	}
+}
+
+// scanLocal visits the live entries of a span in this node's store.
+func (s *Service) scanLocal(span region.Span, visit func(store.Entry) bool) error {
+	return s.Shards.Store.Scan(region.Set{Spans: region.Spans{span}}, func(e store.Entry) bool { return !e.Version.Live() || visit(e) })
+}
+
+func (s *Service) localKeys(office uint32, kind byte) (keys [][]byte, err error) {
+	err = s.scanLocal(region.Prefix(prefix(office, kind)), func(e store.Entry) bool {
+		keys = append(keys, bytes.Clone(e.Key[3:]))
+		return true
+	})
+	return keys, err
+}
+
+// expireUnnamed returns, by feed, for how many visits each has now been absent.
+func (s *Service) expireUnnamed(office uint32, before map[uint64]int) (map[uint64]int, error) {
+	names, err := s.localKeys(office, unnamedKind)
+	var readers []string
+	byReader := map[string][]*protocol.Mailbox{}
+	for _, name := range names {
+		entry, errGet := s.Shards.Store.Get(nameKey(mailboxKind, string(name)))
+		box := &protocol.Mailbox{}
+		if err = errors.Join(err, errGet, decode(entry.Value, box)); box.Id == 0 {
+			continue
+		}
+		if byReader[box.Reader] == nil {
+			readers = append(readers, box.Reader)
+		}
+		byReader[box.Reader] = append(byReader[box.Reader], box)
+	}
+	open, silent := make([][]uint64, len(readers)), make([]bool, len(readers))
+	run.Each(s.Shards.Runtime, len(readers), maxChores, func(i int) { open[i], silent[i] = s.askReader(readers[i], byReader[readers[i]]) })
+	absences := map[uint64]int{}
+	var gone []*protocol.Mailbox
+	for i, reader := range readers {
+		slices.Sort(open[i])
+		for _, box := range byReader[reader] {
+			if _, isOpen := slices.BinarySearch(open[i], box.Feed); isOpen {
+				continue
+			}
+			absences[box.Feed] = before[box.Feed] + 1
+			if absences[box.Feed] >= silentVisits || !silent[i] && absences[box.Feed] >= closedVisits {
+				gone = append(gone, box)
+			}
+		}
+	}
+	errs := make([]error, len(gone))
+	run.Each(s.Shards.Runtime, len(gone), maxChores, func(i int) {
+		if err := s.Remove(s.life, gone[i].Name, gone[i].Id); !errors.Is(err, source.ErrNoSubscription) {
+			errs[i] = err
+		}
+	})
+	return absences, errors.Join(err, cmp.Or(errs...))
+}
+
+func (s *Service) askReader(reader string, boxes []*protocol.Mailbox) (open []uint64, silent bool) {
+	feeds := &protocol.MailFeeds{}
+	for _, box := range boxes {
+		feeds.Feeds = append(feeds.Feeds, box.Feed)
+	}
+	if reader == s.Shards.Peer {
+		return s.openAmong(feeds.Feeds), false
+	}
+	resp, err := s.Shards.Call(s.life, reader, &protocol.Request{Op: &protocol.Request_Mail{Mail: &protocol.Mail{Op: &protocol.Mail_Feeds{Feeds: feeds}}}})
+	return resp.GetMail().GetFeeds(), err != nil
+}
+
+// purge deletes a span's entries, in as many rounds as it takes. each runs in every one of them.
+func (s *Service) purge(office uint32, span region.Span, each func(d *draft, done bool)) error {
+	for done := false; !done; {
+		var last []byte
+		j := &job{apply: func(d *draft) error {
+			deleted := 0
+			err := d.session.Entries(d.ctx, region.Spans{span}, func(e store.Entry) bool {
+				d.set(e.Key, nil)
+				last = append(last[:0], e.Key...)
+				deleted++
+				return deleted < maxPurged
+			})
+			done = deleted < maxPurged
+			each(d, done)
+			return err
+		}}
+		if _, err := s.submit(s.life, office, j, maxPurged*64); err != nil {
+			return err
+		}
+		span.Lo = last
+	}
+	return nil
+}
+
+// emptyTrash deletes the letters and solutions of removed subscriptions.
+func (s *Service) emptyTrash(office uint32) error {
+	ids, err := s.localKeys(office, trashKind)
+	errs := make([]error, len(ids))
+	run.Each(s.Shards.Runtime, len(ids), maxChores, func(i int) {
+		id := binary.BigEndian.Uint64(ids[i])
+		errs[i] = s.purge(office, region.Prefix(numberKey(office, contentKind, id)), func(d *draft, done bool) {
+			if done {
+				d.set(numberKey(office, trashKind, id), nil)
+			}
+		})
+	})
+	return errors.Join(err, cmp.Or(errs...))
+}
+
+// dropAged drops the letters that are too old or acknowledged, and the receipts that are too old.
+func (s *Service) dropAged(office uint32) error {
+	horizon := agedOut(uint64(s.Shards.Runtime.Now().UnixMicro()))
+	var boxes []*protocol.Mailbox
+	err := s.scanLocal(region.Prefix(prefix(office, mailboxKind)), func(e store.Entry) bool {
+		if box := (&protocol.Mailbox{}); decode(e.Value, box) == nil && box.Dropped < box.Last {
+			boxes = append(boxes, box)
+		}
+		return true
+	})
+	errs := make([]error, len(boxes))
+	run.Each(s.Shards.Runtime, len(boxes), maxChores, func(i int) { errs[i] = s.dropAgedLetters(boxes[i], horizon) })
+
+	old, found := region.Span{Lo: prefix(office, receiptKind), Hi: numberKey(office, receiptKind, horizon)}, false
+	err = errors.Join(err, cmp.Or(errs...), s.scanLocal(old, func(store.Entry) bool { found = true; return false }))
+	if !found {
+		return err
+	}
+	return errors.Join(err, s.purge(office, old, func(d *draft, _ bool) { d.round.Forgotten = max(d.round.Forgotten, horizon) }))
+}
+
+func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
+	for name, id := box.Name, box.Id; box != nil && box.Dropped < box.Last; {
+		var oldest protocol.Bundle
+		var malformed error
+		err := s.scanLocal(bundles(box, box.Dropped+1, box.Last)[0], func(e store.Entry) bool {
+			malformed = decode(e.Value, &oldest)
+			return false
+		})
+		if err = errors.Join(err, malformed); err != nil || oldest.Stamp >= horizon && oldest.First+uint64(len(oldest.Letters)) > box.Acknowledged+1 {
+			return err
+		}
+		j := &job{reads: [][]byte{nameKey(mailboxKind, name)}}
+		j.apply = func(d *draft) error {
+			b, err := d.box(name, id)
+			if b != nil {
+				b.aged, j.mailbox = true, b.Mailbox
+			}
+			return err
+		}
+		dropped := box.Dropped
+		if box, err = s.submit(s.life, OfficeOf(name), j, 0); err != nil || box.GetDropped() == dropped {
+			return err
+		}
+	}
+	return nil
+}

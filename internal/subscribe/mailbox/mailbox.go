@@ -1,0 +1,240 @@
+// Package mailbox keeps subscriptions and their notifications in replicated shards.
+//
+// A name belongs to one of eight offices, each a shard of Space. An office
+// changes in rounds. Its invariants:
+//
+//   - A round is agreed in the office's register before any of its entries is
+//     stored, and only as the successor of the round that its author last saw.
+//     So an owner that has been replaced changes nothing.
+//   - The entries of a round are on a majority before the next is proposed, and
+//     before any caller gets an answer. A new owner first stores the last round again.
+//   - A request leaves a receipt in the round that serves it, so a repeat has no effect.
+//
+// Any node can therefore act as an owner. Callers agree on one only to share rounds.
+package mailbox
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// The spaces of the offices, and of the notices in which they say what writes must look for.
+const (
+	Space       = 'M'
+	NoticeSpace = 'N'
+)
+
+// Offices is the number of offices. It is part of the format.
+const Offices = 8
+
+// The third byte of a key in Space says what follows.
+const (
+	registerKind     = 'r'
+	mailboxKind      = 'm' // name
+	subscriptionKind = 's' // name
+	unnamedKind      = 'u' // name; marks a subscription that ends with its feed
+	receiptKind      = 'c' // stamp, token
+	contentKind      = 'p' // ID, then 'l' and a bundle's last number, or 's' and a key of a chain's
+	trashKind        = 'x' // ID of a removed subscription whose contents remain
+)
+
+const (
+	defaultMaxBytes = 1 << 30
+	// maxAge is how long letters and receipts are kept.
+	maxAge = 7 * 24 * time.Hour
+	// maxSubscriptions bounds those of one office.
+	maxSubscriptions = 1 << 17
+)
+
+// Gossip may lose a message without anyone being told.
+type Gossip interface {
+	Publish(topic string, data []byte) error
+	Listen(topic string, receive func(from string, data []byte)) (cancel func(), err error)
+}
+
+// Config is what a Service is handed from outside.
+type Config struct {
+	Shards *shard.Node
+	Gossip Gossip
+	// Evaluate brings a chain up to date with some quads or, given none, with all.
+	Evaluate func(ctx context.Context, d *protocol.Delivery) error
+	// MaxBytes bounds each mailbox; 1 GiB if zero.
+	MaxBytes uint64
+}
+
+// Service is one node's part: the caller of offices, the owner of some, and the reader of its feeds.
+type Service struct {
+	Config
+	life   context.Context
+	rounds batch.Queue[uint32, *job]
+	// latest is the last round that this node stored in each office, or nil if it
+	// may have missed one. Only the office's work in rounds uses it.
+	latest [Offices]*protocol.OfficeRound
+
+	// mu guards feeds, and the shared fields of each.
+	mu    sync.Mutex
+	feeds []*Feed
+	// byToken indexes feeds, and byName the latest of each name.
+	byToken map[uint64]*Feed
+	byName  map[string]*Feed
+	polling bool
+}
+
+// Start returns a Service that works until life ends.
+func Start(life context.Context, c Config) (*Service, error) {
+	c.MaxBytes = cmp.Or(c.MaxBytes, defaultMaxBytes)
+	s := &Service{Config: c, life: life, byToken: map[uint64]*Feed{}, byName: map[string]*Feed{}}
+	s.rounds.Runtime, s.rounds.Work = c.Shards.Runtime, s.serveJobs
+	stopListening, err := c.Gossip.Listen(topicOf(c.Shards.Peer), s.hear)
+	if err != nil {
+		return nil, err
+	}
+	c.Shards.Runtime.Go(func() {
+		defer stopListening()
+		s.janitor()
+	})
+	return s, nil
+}
+
+// OfficeOf returns the office that keeps a name.
+func OfficeOf(name string) uint32 { return uint32(xxhash.Sum64String(name) % Offices) }
+
+func officeOfShard(s *protocol.Shard) uint32 {
+	if lo := s.Region.Lo; len(lo) > 1 {
+		return uint32(lo[1] >> 5)
+	}
+	return 0
+}
+
+func prefix(office uint32, kind byte) []byte { return []byte{Space, byte(office << 5), kind} }
+
+func nameKey(kind byte, name string) []byte { return append(prefix(OfficeOf(name), kind), name...) }
+
+func numberKey(office uint32, kind byte, n uint64) []byte {
+	return binary.BigEndian.AppendUint64(prefix(office, kind), n)
+}
+
+func receiptKey(office uint32, stamp, token uint64) []byte {
+	return binary.BigEndian.AppendUint64(numberKey(office, receiptKind, stamp), token)
+}
+
+// bundles returns the keys of the bundles whose last letter is from first to last.
+func bundles(box *protocol.Mailbox, first, last uint64) region.Spans {
+	return region.Spans{{Lo: bundleKey(box, first), Hi: bundleKey(box, last+1)}}
+}
+
+func bundleKey(box *protocol.Mailbox, last uint64) []byte {
+	return binary.BigEndian.AppendUint64(append(numberKey(OfficeOf(box.Name), contentKind, box.Id), 'l'), last)
+}
+
+// ChainPrefix starts the keys that a subscription's chain may keep.
+func ChainPrefix(box *protocol.Mailbox) []byte {
+	return slices.Clip(append(numberKey(OfficeOf(box.Name), contentKind, box.Id), 's'))
+}
+
+var noticePrefix = []byte{NoticeSpace, 's'}
+
+// Notices is what the offices have announced.
+type Notices struct {
+	// Shapes has a bit for each shape of anchor in use.
+	Shapes uint32
+	// Edition changes after anchors do, and before the change is acknowledged.
+	Edition [Offices]uint64
+}
+
+// ReadNotices sees every subscription that was in force before the call.
+func (s *Service) ReadNotices(ctx context.Context) (n Notices, err error) {
+	err = s.Shards.NewSession().Entries(ctx, region.Spans{region.Prefix(noticePrefix)}, func(e store.Entry) bool {
+		if len(e.Key) == len(noticePrefix)+1 && len(e.Value) == 4 {
+			n.Shapes |= binary.BigEndian.Uint32(e.Value)
+			n.Edition[e.Key[len(noticePrefix)]%Offices] = e.Version.Stamp()
+		}
+		return true
+	})
+	return n, err
+}
+
+// values returns the values of some spans' entries by key.
+func values(ctx context.Context, session *shard.Session, spans []region.Span) (map[string][]byte, error) {
+	found := map[string][]byte{}
+	err := session.Entries(ctx, region.Union(spans), func(e store.Entry) bool {
+		found[string(e.Key)] = e.Value
+		return true
+	})
+	return found, err
+}
+
+// encode marshals a message whose strings are known to be UTF-8, which cannot fail.
+func encode(m proto.Message) []byte {
+	data, _ := proto.Marshal(m)
+	return data
+}
+
+func decode(data []byte, into proto.Message) error {
+	if err := proto.Unmarshal(data, into); err != nil {
+		return fmt.Errorf("a subscription's record is malformed: %w", err)
+	}
+	return nil
+}
+
+// Record is a subscription with its mailbox.
+type Record struct {
+	Subscription *protocol.Subscription
+	Mailbox      *protocol.Mailbox
+}
+
+// Find returns the subscription that has a name, or source.ErrNoSubscription.
+func Find(ctx context.Context, session *shard.Session, name string) (Record, error) {
+	found, err := values(ctx, session, []region.Span{region.Point(nameKey(mailboxKind, name)), region.Point(nameKey(subscriptionKind, name))})
+	if err != nil {
+		return Record{}, err
+	}
+	if len(found) < 2 {
+		return Record{}, missing(name)
+	}
+	r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
+	return r, errors.Join(
+		decode(found[string(nameKey(subscriptionKind, name))], r.Subscription), decode(found[string(nameKey(mailboxKind, name))], r.Mailbox))
+}
+
+func missing(name string) error { return fmt.Errorf("%w: %q", source.ErrNoSubscription, name) }
+
+// List returns every subscription, by name.
+func (s *Service) List(ctx context.Context) ([]Record, error) {
+	var spans []region.Span
+	for office := range uint32(Offices) {
+		spans = append(spans, region.Prefix(prefix(office, mailboxKind)), region.Prefix(prefix(office, subscriptionKind)))
+	}
+	var records []Record
+	boxes := map[string]*protocol.Mailbox{}
+	var malformed error
+	err := s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool {
+		name := string(e.Key[3:])
+		if e.Key[2] == mailboxKind {
+			boxes[name] = &protocol.Mailbox{}
+			malformed = decode(e.Value, boxes[name])
+		} else if boxes[name] != nil {
+			r := Record{&protocol.Subscription{}, boxes[name]}
+			records, malformed = append(records, r), decode(e.Value, r.Subscription)
+		}
+		return malformed == nil
+	})
+	slices.SortFunc(records, func(a, b Record) int { return cmp.Compare(a.Mailbox.Name, b.Mailbox.Name) })
+	return records, errors.Join(err, malformed)
+}

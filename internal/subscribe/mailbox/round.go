@@ -1,0 +1,243 @@
+package mailbox
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// maxTakeovers bounds how often one round is tried against rival owners.
+	maxTakeovers = 12
+	shapeBits    = 32
+)
+
+var errReplaced = fmt.Errorf("%w: other nodes keep taking over the mailboxes", source.ErrUnavailable)
+
+// job is one change to an office.
+type job struct {
+	// reads are the keys that apply looks at.
+	reads [][]byte
+	// apply may run several times, and sets mailbox and refusal each time. Its error fails the round.
+	apply   func(d *draft) error
+	mailbox *protocol.Mailbox
+	refusal error
+}
+
+// submit returns once the job's round is stored.
+func (s *Service) submit(ctx context.Context, office uint32, j *job, size int) (*protocol.Mailbox, error) {
+	if err := s.rounds.Do(ctx, office, j, size); err != nil {
+		return nil, err
+	}
+	return j.mailbox, j.refusal
+}
+
+func (s *Service) serveJobs(office uint32, jobs []*job) error {
+	rt := s.Shards.Runtime
+	for attempt := 0; ; attempt++ {
+		err := s.round(s.life, office, jobs)
+		if err != nil {
+			s.latest[office] = nil
+		}
+		if !errors.Is(err, errReplaced) || attempt == maxTakeovers {
+			return err
+		}
+		if err := run.Sleep(s.life, rt, time.Duration(rt.Random()%uint64(time.Millisecond<<min(attempt, 9)))); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
+	if s.latest[office] == nil {
+		if err := s.takeOver(ctx, office); err != nil {
+			return err
+		}
+	}
+	last := s.latest[office]
+	d, err := s.newDraft(ctx, office, last, jobs)
+	if err != nil {
+		return err
+	}
+	for _, j := range jobs {
+		j.mailbox, j.refusal = nil, nil
+		if err := j.apply(d); err != nil {
+			return err
+		}
+	}
+	if err := d.finish(); err != nil {
+		return err
+	}
+	// Even a round that changes nothing is agreed, which proves that what it read was current.
+	proposal := encode(d.round)
+	_, err = s.Shards.Change(ctx, prefix(office, registerKind), func(value []byte) ([]byte, error) {
+		var agreed protocol.OfficeRound
+		if err := decode(value, &agreed); err != nil {
+			return nil, err
+		}
+		if agreed.Token != last.Token && agreed.Token != d.round.Token {
+			return nil, errReplaced
+		}
+		return proposal, nil
+	})
+	if err != nil {
+		return err
+	}
+	s.tell(d)
+	return s.store(ctx, office, d.round)
+}
+
+// takeOver repeats the last round, which its owner may not have lived to store, as this node's own.
+func (s *Service) takeOver(ctx context.Context, office uint32) error {
+	var round *protocol.OfficeRound
+	_, err := s.Shards.Change(ctx, prefix(office, registerKind), func(value []byte) ([]byte, error) {
+		round = &protocol.OfficeRound{}
+		err := decode(value, round)
+		round.Stamp, round.Token = s.Shards.StampAbove(round.Stamp), s.Shards.Runtime.Random()
+		return encode(round), err
+	})
+	if err != nil {
+		return err
+	}
+	return s.store(ctx, office, round)
+}
+
+// store puts an agreed round's entries on a majority, and only then its notice.
+func (s *Service) store(ctx context.Context, office uint32, round *protocol.OfficeRound) error {
+	var entries shard.Entries
+	u := store.Unpack(round.Entries)
+	for u.Next() {
+		entries.Add(u.Key, u.Value, u.Version.Live())
+	}
+	if u.Err() != nil {
+		return u.Err()
+	}
+	if err := s.Shards.Set(ctx, &entries, round.Stamp); err != nil {
+		return err
+	}
+	if round.Announces {
+		var shapes uint32
+		for bit, users := range round.Shapes {
+			shapes |= min(users, 1) << bit
+		}
+		var notice shard.Entries
+		notice.Add(append(slices.Clip(noticePrefix), byte(office)), binary.BigEndian.AppendUint32(nil, shapes), true)
+		if err := s.Shards.Set(ctx, &notice, round.Stamp); err != nil {
+			return err
+		}
+	}
+	round.Entries = nil
+	s.latest[office] = round
+	return nil
+}
+
+// draft is a round being put together.
+type draft struct {
+	*Service
+	ctx     context.Context
+	office  uint32
+	session *shard.Session
+	round   *protocol.OfficeRound
+	// values holds what the jobs asked to read, as the draft has changed it. A deleted key has nil.
+	values map[string][]byte
+	// changed lists the keys to store, each once.
+	changed   []string
+	isChanged map[string]bool
+	boxes     []*openBox
+	byName    map[string]*openBox
+}
+
+// openBox is a mailbox that a draft has looked at.
+type openBox struct {
+	*protocol.Mailbox
+	// fresh are the letters to be numbered, and bundle the last of them as stored.
+	fresh  []*protocol.Letter
+	bundle []byte
+	// aged asks for letters past their age to be dropped.
+	aged, removed bool
+}
+
+func (s *Service) newDraft(ctx context.Context, office uint32, last *protocol.OfficeRound, jobs []*job) (*draft, error) {
+	d := &draft{
+		Service: s, ctx: ctx, office: office, session: s.Shards.NewSession(),
+		isChanged: map[string]bool{}, byName: map[string]*openBox{},
+		round: &protocol.OfficeRound{
+			Stamp: s.Shards.StampAbove(last.Stamp), Token: s.Shards.Runtime.Random(),
+			Subscriptions: last.Subscriptions, Shapes: make([]uint32, shapeBits), Forgotten: last.Forgotten,
+		},
+	}
+	copy(d.round.Shapes, last.Shapes)
+	var spans []region.Span
+	for _, j := range jobs {
+		for _, key := range j.reads {
+			spans = append(spans, region.Point(key))
+		}
+	}
+	var err error
+	d.values, err = values(ctx, d.session, spans)
+	return d, err
+}
+
+// mark is the value of an entry that says all by being there.
+var mark = []byte{1}
+
+// set stores a value, which must not be empty, or deletes the key if it is nil.
+func (d *draft) set(key, value []byte) {
+	name := string(key)
+	if d.values[name] = value; !d.isChanged[name] {
+		d.isChanged[name], d.changed = true, append(d.changed, name)
+	}
+}
+
+// box returns the mailbox that has the name and, unless it is 0, the ID. Without one it returns nil.
+func (d *draft) box(name string, id uint64) (*openBox, error) {
+	b := d.byName[name]
+	if value := d.values[string(nameKey(mailboxKind, name))]; b == nil && value != nil {
+		b = d.addBox(name)
+		if err := decode(value, b.Mailbox); err != nil {
+			return nil, err
+		}
+	}
+	if b == nil || b.removed || id != 0 && b.Id != id {
+		return nil, nil
+	}
+	return b, nil
+}
+
+func (d *draft) addBox(name string) *openBox {
+	b := &openBox{Mailbox: &protocol.Mailbox{Name: name}}
+	d.byName[name], d.boxes = b, append(d.boxes, b)
+	return b
+}
+
+// finish numbers the new letters, drops old ones, and packs the round's entries.
+func (d *draft) finish() error {
+	for _, b := range d.boxes {
+		if b.removed {
+			continue
+		}
+		stored := b.Last
+		d.number(b)
+		if err := d.trim(b, stored); err != nil {
+			return err
+		}
+		d.set(nameKey(mailboxKind, b.Name), encode(b.Mailbox))
+	}
+	var packer store.Packer
+	for _, key := range d.changed {
+		value := d.values[key]
+		packer.Add(store.Entry{Key: []byte(key), Version: store.NewVersion(0, value != nil), Value: value})
+	}
+	d.round.Entries = packer.Bytes
+	return nil
+}

@@ -1,0 +1,255 @@
+package mailbox
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// maxEvaluations bounds the chains that one call evaluates at once.
+const maxEvaluations = 64
+
+// Serve answers a Mail from another node.
+func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
+	if feeds := mail.GetFeeds(); feeds != nil {
+		return &protocol.Response{Mail: &protocol.MailReply{Feeds: s.openAmong(feeds.Feeds)}}
+	}
+	box, err := s.serve(ctx, mail)
+	if s.life.Err() != nil {
+		return &protocol.Response{Error: "it has stopped"}
+	}
+	resp := &protocol.Response{Mail: replyOf(box, err)}
+	// A caller with an older shard would go on choosing an owner that the others have left.
+	if office := s.Shards.Maps[Space].At(prefix(mail.GetOffice()%Offices, registerKind)); office != nil && s.owners(office)[0] != s.Shards.Peer {
+		resp.Shards = []*protocol.Shard{office}
+	}
+	return resp
+}
+
+func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mailbox, error) {
+	j := &job{}
+	var names []string
+	switch op := mail.GetOp().(type) {
+	case *protocol.Mail_Open:
+		names = []string{op.Open.GetSubscription().GetName()}
+		j.reads = [][]byte{nameKey(subscriptionKind, names[0])}
+		j.apply = func(d *draft) error { return d.open(j, mail, op.Open) }
+	case *protocol.Mail_Remove:
+		names = []string{op.Remove.GetName()}
+		j.reads = [][]byte{nameKey(subscriptionKind, names[0])}
+		j.apply = func(d *draft) error { return d.remove(j, mail, op.Remove) }
+	case *protocol.Mail_Acknowledge:
+		names = []string{op.Acknowledge.GetName()}
+		j.apply = func(d *draft) error { return d.acknowledge(j, op.Acknowledge) }
+	case *protocol.Mail_Detach:
+		names = []string{op.Detach.GetName()}
+		j.apply = func(d *draft) error { return d.detach(op.Detach) }
+	case *protocol.Mail_Post:
+		for _, delivery := range op.Post.GetDeliveries() {
+			names = append(names, delivery.GetName())
+		}
+		j.apply = func(d *draft) error { return d.post(mail, op.Post) }
+	case *protocol.Mail_Touch:
+		deliveries := op.Touch.GetDeliveries()
+		errs := make([]error, len(deliveries))
+		run.Each(s.Shards.Runtime, len(deliveries), maxEvaluations, func(i int) { errs[i] = s.Evaluate(ctx, deliveries[i]) })
+		return nil, cmp.Or(errs...)
+	case *protocol.Mail_Prime:
+		return nil, s.Evaluate(ctx, op.Prime)
+	default:
+		return nil, errors.New("it does not know this call; it may run an older version")
+	}
+	for _, name := range names {
+		if name == "" || OfficeOf(name) != mail.Office {
+			return nil, errors.New("the call is addressed to the wrong office")
+		}
+		j.reads = append(j.reads, nameKey(mailboxKind, name))
+	}
+	j.reads = append(j.reads, receiptKey(mail.Office%Offices, mail.Stamp, mail.Token))
+	return s.submit(ctx, mail.Office%Offices, j, proto.Size(mail))
+}
+
+// served reports whether a request has left its receipt.
+func (d *draft) served(mail *protocol.Mail) bool {
+	return d.values[string(receiptKey(d.office, mail.Stamp, mail.Token))] != nil
+}
+
+func (d *draft) leaveReceipt(mail *protocol.Mail) {
+	d.set(receiptKey(d.office, mail.Stamp, mail.Token), mark)
+}
+
+func (d *draft) subscription(name string) (*protocol.Subscription, error) {
+	sub := &protocol.Subscription{}
+	return sub, decode(d.values[string(nameKey(subscriptionKind, name))], sub)
+}
+
+func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error {
+	wanted := open.Subscription
+	b, err := d.box(wanted.Name, 0)
+	if err != nil {
+		return err
+	}
+	existing, err := d.subscription(wanted.Name)
+	switch {
+	case err != nil:
+		return err
+	case d.served(mail):
+		if b == nil || b.Feed != open.Feed {
+			j.refusal = takenOver(wanted.Name)
+			return nil
+		}
+	case b == nil && d.round.Subscriptions >= maxSubscriptions:
+		j.refusal = fmt.Errorf("%w: the swarm has reached its limit of about %d subscriptions", source.ErrSubscription, Offices*maxSubscriptions)
+		return nil
+	case b == nil:
+		b = d.create(wanted)
+	case !existing.Durable || !proto.Equal(existing.Interest, wanted.Interest):
+		j.refusal = fmt.Errorf("%w: the name %q is in use for something else; unsubscribe it or choose another", source.ErrSubscription, wanted.Name)
+		return nil
+	}
+	d.leaveReceipt(mail)
+	b.Feed, b.Reader, j.mailbox = open.Feed, open.Reader, b.Mailbox
+	return nil
+}
+
+func takenOver(name string) error {
+	return fmt.Errorf("%w: another client has taken over %q", source.ErrSubscription, name)
+}
+
+func (d *draft) create(sub *protocol.Subscription) *openBox {
+	b := d.addBox(sub.Name)
+	b.Id = sub.Id
+	d.set(nameKey(subscriptionKind, sub.Name), encode(sub))
+	if !sub.Durable {
+		d.set(nameKey(unnamedKind, sub.Name), mark)
+	}
+	anchored := encode(&protocol.Subscription{Name: sub.Name, Id: sub.Id, Interest: sub.Interest})
+	for _, key := range sub.Anchors {
+		d.set(key, anchored)
+	}
+	d.count(sub, 1)
+	return b
+}
+
+func (d *draft) count(sub *protocol.Subscription, change int) {
+	d.round.Announces = true
+	d.round.Subscriptions += uint32(change)
+	for bit := range d.round.Shapes {
+		d.round.Shapes[bit] += uint32(change) * (sub.Shapes >> bit & 1)
+	}
+}
+
+func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) error {
+	b, err := d.box(which.Name, which.Id)
+	if err != nil || d.served(mail) {
+		return err
+	}
+	d.leaveReceipt(mail)
+	if b == nil {
+		j.refusal = missing(which.Name)
+		return nil
+	}
+	sub, err := d.subscription(which.Name)
+	if err != nil {
+		return err
+	}
+	b.removed = true
+	for _, key := range append(sub.Anchors, nameKey(mailboxKind, b.Name), nameKey(subscriptionKind, b.Name)) {
+		d.set(key, nil)
+	}
+	if !sub.Durable {
+		d.set(nameKey(unnamedKind, b.Name), nil)
+	}
+	d.set(numberKey(d.office, trashKind, b.Id), mark)
+	d.count(sub, -1)
+	return nil
+}
+
+func (d *draft) acknowledge(j *job, ack *protocol.Mailbox) error {
+	b, err := d.box(ack.Name, ack.Id)
+	switch {
+	case b == nil:
+		j.refusal = missing(ack.Name)
+	case ack.Acknowledged > b.Last:
+		j.refusal = fmt.Errorf("%w: %q has had only %d notifications, so number %d is not one of them",
+			source.ErrSubscription, ack.Name, b.Last, ack.Acknowledged)
+	default:
+		b.Acknowledged = max(b.Acknowledged, ack.Acknowledged)
+	}
+	return err
+}
+
+func (d *draft) detach(which *protocol.Mailbox) error {
+	b, err := d.box(which.Name, which.Id)
+	if b != nil && b.Feed == which.Feed {
+		b.Feed, b.Reader = 0, ""
+	}
+	return err
+}
+
+func (d *draft) post(mail *protocol.Mail, post *protocol.Post) error {
+	if d.served(mail) {
+		return nil
+	}
+	d.leaveReceipt(mail)
+	for _, delivery := range post.Deliveries {
+		b, err := d.box(delivery.Name, delivery.Id)
+		switch {
+		case err != nil:
+			return err
+		case b == nil:
+		case mail.Stamp < d.round.Forgotten:
+			b.fresh = append(b.fresh, &protocol.Letter{Missed: "a write took more than 7 days to finish, so its matches cannot be told from repeats"})
+		default:
+			b.fresh = append(b.fresh, delivery.Letters...)
+		}
+	}
+	return nil
+}
+
+// Revision is one step of a chain.
+type Revision struct {
+	Letters []*protocol.Letter
+	// Entries have keys under ChainPrefix. One with a nil value is deleted.
+	Entries []Entry
+	// Size is about that of the letters and entries, in bytes.
+	Size int
+	// Primed ends the first evaluation.
+	Primed bool
+}
+
+// Entry is a key and its value.
+type Entry struct{ Key, Value []byte }
+
+// ErrStale means that a chain has taken another step since it was read.
+var ErrStale = errors.New("the chain has moved on")
+
+// Revise takes a chain's next step, if box is still at the revision that was read.
+func (s *Service) Revise(ctx context.Context, box *protocol.Mailbox, r *Revision) error {
+	name, id, revision := box.Name, box.Id, box.Revision
+	j := &job{reads: [][]byte{nameKey(mailboxKind, name)}}
+	j.apply = func(d *draft) error {
+		b, err := d.box(name, id)
+		if b == nil || b.Revision != revision {
+			j.refusal = ErrStale
+			return err
+		}
+		b.Revision, b.Primed, b.fresh = revision+1, b.Primed || r.Primed, append(b.fresh, r.Letters...)
+		for _, e := range r.Entries {
+			d.set(e.Key, e.Value)
+		}
+		return nil
+	}
+	if _, err := s.submit(ctx, OfficeOf(name), j, r.Size); err != nil {
+		return err
+	}
+	box.Revision++
+	return nil
+}

@@ -1,0 +1,247 @@
+package match
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// MaxRows bounds the rows, and the quads, of one step of an evaluation.
+const MaxRows = 1 << 20
+
+// ErrLimit marks an evaluation that trying again would not mend.
+var ErrLimit = errors.New("the evaluation met a limit")
+
+var errTooManyRows = fmt.Errorf("%w: a step has more than %d rows", ErrLimit, MaxRows)
+
+// lookup visits at least the quads that match one of the anchors, which share a shape.
+type lookup func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error
+
+// Evaluator finds a query's solutions. It belongs to one goroutine, and has one value of NOW().
+type Evaluator struct {
+	*Query
+	env    expr.Env
+	tests  map[*formula]func([]rdf.Term) bool
+	values map[*formula]func([]rdf.Term) rdf.Term
+}
+
+// NewEvaluator returns an Evaluator.
+func (q *Query) NewEvaluator() *Evaluator {
+	return &Evaluator{
+		Query: q, env: expr.Env{Base: q.base},
+		tests: map[*formula]func([]rdf.Term) bool{}, values: map[*formula]func([]rdf.Term) rdf.Term{},
+	}
+}
+
+func (f *formula) exprScope() expr.Scope {
+	return expr.Scope{
+		Slot: func(v syntax.Var) int {
+			if slot, bound := f.scope[v]; bound {
+				return slot
+			}
+			return -1
+		},
+		Exists: func(x *syntax.Exists) (func([]rdf.Term) bool, error) {
+			at := slices.IndexFunc(f.probes, func(p *probe) bool { return p.exists == x })
+			return func(row []rdf.Term) bool { return row[f.probes[at].slot] != "" }, nil
+		},
+	}
+}
+
+func (e *Evaluator) failure(err error) error {
+	if err = errors.Join(err, e.env.Err()); err != nil {
+		return fmt.Errorf("%w: %w", ErrLimit, err)
+	}
+	return nil
+}
+
+// Bindings returns a term for each of Vars, empty if unbound.
+func (e *Evaluator) Bindings(row Row) ([]rdf.Term, error) {
+	terms := make([]rdf.Term, len(e.columns))
+	e.env.NextSolution()
+	for i, c := range e.columns {
+		if c.formula != nil {
+			if e.values[c.formula] == nil {
+				value, err := e.env.Compile(c.formula.expr, c.formula.exprScope())
+				if err != nil {
+					return nil, e.failure(err)
+				}
+				e.values[c.formula] = value
+			}
+			row[c.slot] = e.values[c.formula](row)
+		}
+		if c.slot != fixed {
+			terms[i] = row[c.slot]
+		}
+	}
+	return terms, e.failure(nil)
+}
+
+// MayMatch is a quick test, false only if Within would find nothing.
+func (q *Query) MayMatch(event []rdf.Quad) bool {
+	return !slices.ContainsFunc(q.main.patterns, func(p *pattern) bool { return !slices.ContainsFunc(event, p.admits) })
+}
+
+// Within returns the solutions that lie in some distinct quads of one graph.
+func (e *Evaluator) Within(event []rdf.Quad) ([]Row, error) {
+	all := func(_ *pattern, _ []Anchor, visit func(rdf.Quad) error) error {
+		for _, q := range event {
+			if err := visit(q); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	found, err := e.solve(e.main, []partial{{Row: make(Row, e.width)}}, make([]bool, e.width), all)
+	return appendRows(nil, found), err
+}
+
+// scanning looks quads up in a store.
+func scanning(ctx context.Context, from source.Source) lookup {
+	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
+		req := source.Request{Graphs: p.graphs}
+		if anchors[0].Shape.Has(source.Graph) {
+			req.Graphs = source.Graphs{}
+		}
+		triples, graphs := map[source.Triple]bool{}, map[rdf.Term]bool{}
+		for _, a := range anchors {
+			if t := (source.Triple{S: a.Terms.S, P: a.Terms.P, O: a.Terms.O}); !triples[t] {
+				triples[t], req.Triples = true, append(req.Triples, t)
+			}
+			if g := a.Terms.G; a.Shape.Has(source.Graph) && !graphs[g] {
+				graphs[g], req.Graphs.Only = true, append(req.Graphs.Only, g)
+			}
+		}
+		for cursor := from.Scan(req); ; {
+			quads, err := cursor.Next(ctx)
+			if len(quads) == 0 {
+				return err
+			}
+			for _, q := range quads {
+				if err := visit(q); err != nil {
+					return err
+				}
+			}
+		}
+	}
+}
+
+// partial is a row on its way to a solution, and which of the first rows it grew from.
+type partial struct {
+	Row
+	origin int
+}
+
+// solve extends rows, in which the bound slots are set, to the group's solutions.
+func (e *Evaluator) solve(g *group, rows []partial, bound []bool, find lookup) (_ []partial, err error) {
+	bound = slices.Clone(bound)
+	for left := slices.Clone(g.patterns); len(left) > 0 && len(rows) > 0; {
+		best := 0
+		for i, p := range left {
+			if p.promise(bound) > left[best].promise(bound) {
+				best = i
+			}
+		}
+		p := left[best]
+		left = slices.Delete(left, best, best+1)
+		if rows, err = join(rows, p, p.shape(bound), find); err != nil {
+			return nil, err
+		}
+		for _, slot := range p.slots {
+			if slot != fixed {
+				bound[slot] = true
+			}
+		}
+	}
+	for _, f := range g.filters {
+		if rows, err = e.filter(f, rows, bound, find); err != nil {
+			return nil, err
+		}
+	}
+	return rows, nil
+}
+
+func (p *pattern) shape(bound []bool) Shape {
+	shape := p.Shape
+	for at, slot := range p.slots {
+		if slot != fixed && bound[slot] {
+			shape |= 1 << at
+		}
+	}
+	return shape
+}
+
+// promise ranks the pattern as the next to join. One that shares a subject or object comes before any that does not.
+func (p *pattern) promise(bound []bool) int {
+	shape := p.shape(bound)
+	rank := Anchor{shape, p.Terms}.Selectivity()
+	if shared := shape &^ p.Shape; shared.Has(source.Subject) || shared.Has(source.Object) {
+		rank += Shapes
+	}
+	return rank
+}
+
+func join(rows []partial, p *pattern, shape Shape, find lookup) ([]partial, error) {
+	if p.never {
+		return nil, nil
+	}
+	var anchors []Anchor
+	waiting := map[Anchor][]int{}
+	for i, row := range rows {
+		a := shape.Of(p.in(row.Row))
+		if waiting[a] == nil {
+			anchors = append(anchors, a)
+		}
+		waiting[a] = append(waiting[a], i)
+	}
+	var joined []partial
+	err := find(p, anchors, func(q rdf.Quad) error {
+		if !p.admits(q) {
+			return nil
+		}
+		for _, i := range waiting[shape.Of(q)] {
+			if len(joined) == MaxRows {
+				return errTooManyRows
+			}
+			row := slices.Clone(rows[i].Row)
+			p.bind(row, q)
+			joined = append(joined, partial{row, rows[i].origin})
+		}
+		return nil
+	})
+	return joined, err
+}
+
+func (e *Evaluator) filter(f *formula, rows []partial, bound []bool, find lookup) ([]partial, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
+	for _, p := range f.probes {
+		tried := make([]partial, len(rows))
+		for i, row := range rows {
+			tried[i] = partial{row.Row, i}
+		}
+		found, err := e.solve(p.group, tried, bound, find)
+		if err != nil {
+			return nil, err
+		}
+		for _, row := range found {
+			rows[row.origin].Row[p.slot] = "found"
+		}
+	}
+	if e.tests[f] == nil {
+		test, err := e.env.CompileTest(f.expr, f.exprScope())
+		if err != nil {
+			return nil, e.failure(err)
+		}
+		e.tests[f] = test
+	}
+	test := e.tests[f]
+	return slices.DeleteFunc(rows, func(row partial) bool { return !test(row.Row) }), e.failure(nil)
+}

@@ -1,0 +1,233 @@
+// Package subscribe matches writes against the swarm's subscriptions.
+//
+// A subscription is stored in the CAN under anchors, the bound terms of its
+// patterns, where a write finds it by seeking its own quads' generalisations.
+//
+// Events are matched before a write commits, and the matches are logged with it,
+// so that whoever finishes the write posts the same letters. Chains are found
+// after its quads are stored, and each is then brought up to date by its mailbox's owner.
+package subscribe
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const maxNameBytes = 200
+
+// Service is one node's part in subscriptions. It implements source.Notifier and graph.Watcher.
+type Service struct {
+	life   context.Context
+	shards *shard.Node
+	quads  graph.Store
+	mail   *mailbox.Service
+
+	noticeReads batch.Queue[struct{}, *mailbox.Notices]
+	evaluations batch.Queue[uint64, *protocol.Delivery]
+
+	mu    sync.Mutex
+	cache *cache
+	// chainless is when a read began that found no chain in the swarm.
+	chainless time.Time
+}
+
+// Start starts a Service, which works until life ends. The shard layer may call
+// its Delivered from then on.
+func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
+	s.life, s.shards, s.quads = life, quads.Shards, quads
+	s.noticeReads.Runtime, s.noticeReads.Work = s.shards.Runtime, s.readNotices
+	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
+	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})
+	return err
+}
+
+// Serve answers a Mail from another node.
+func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
+	return s.mail.Serve(ctx, mail)
+}
+
+// Events implements source.Notifier.
+func (s *Service) Events() source.Store {
+	events := s.quads
+	events.Publishes = true
+	return events
+}
+
+// Subscribe implements source.Notifier.
+func (s *Service) Subscribe(ctx context.Context, name string, interest source.Interest) (source.Feed, error) {
+	if len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+		return nil, fmt.Errorf("%w: a name is at most %d bytes of UTF-8, with no control characters", source.ErrInterest, maxNameBytes)
+	}
+	interest, err := withDefaults(interest)
+	if err != nil {
+		return nil, err
+	}
+	query, err := match.Compile(interest)
+	if err != nil {
+		return nil, err
+	}
+	interest.Prefixes = query.Prefixes
+	rt := s.shards.Runtime
+	sub := &protocol.Subscription{Name: name, Id: rt.Random() | 1, Durable: name != "", Interest: wireOf(interest), Initial: interest.Initial}
+	if _, err := proto.Marshal(sub); err != nil {
+		return nil, fmt.Errorf("%w: %w", source.ErrInterest, err)
+	}
+	if name == "" {
+		sub.Name = fmt.Sprintf("unnamed-%016x", sub.Id)
+	}
+	if err := s.anchor(ctx, sub, query); err != nil {
+		return nil, err
+	}
+	letters, err := s.mail.Open(ctx, sub)
+	if err != nil {
+		return nil, err
+	}
+	if interest.Match == source.MatchChain && !letters.Mailbox().Primed {
+		if err := s.prime(ctx, letters); err != nil {
+			return nil, err
+		}
+	}
+	f := &feed{letters: letters}
+	if interest.Notify == source.NotifyBindings {
+		f.vars = append([]string{}, query.Vars...)
+	}
+	return f, nil
+}
+
+// prime makes a new chain's first evaluation, or closes its feed.
+func (s *Service) prime(ctx context.Context, letters *mailbox.Feed) error {
+	err := run.Sleep(ctx, s.shards.Runtime, chainlessTime+chainlessTime/4)
+	if err == nil {
+		err = letters.Prime(ctx)
+	}
+	if errors.Is(err, source.ErrInterest) {
+		err = errors.Join(err, s.mail.Remove(ctx, letters.Mailbox().Name, letters.Mailbox().Id))
+	}
+	if err != nil {
+		_ = letters.Close(ctx) // without a name the subscription expires anyway
+	}
+	return err
+}
+
+func withDefaults(i source.Interest) (source.Interest, error) {
+	if i.Match = cmp.Or(i.Match, source.MatchEvent); i.Query != "" {
+		i.Notify = cmp.Or(i.Notify, source.NotifyBindings)
+	} else {
+		i.Base, i.Union = "", false
+	}
+	var cause string
+	switch {
+	case i.Match != source.MatchEvent && i.Match != source.MatchChain:
+		cause = fmt.Sprintf("match must be event or chain, not %.40q", i.Match)
+	case !slices.Contains([]source.Notify{"", source.NotifySignal, source.NotifyBindings, source.NotifyEvent}, i.Notify):
+		cause = fmt.Sprintf("notify must be signal, bindings or event, not %.40q", i.Notify)
+	case i.Query != "" && i.Pattern != rdf.Pattern{}:
+		cause = "give a pattern or a query, not both"
+	case i.Initial && i.Match != source.MatchChain:
+		cause = "initial solutions need match by chain, since past events are not kept apart"
+	default:
+		return i, nil
+	}
+	return i, fmt.Errorf("%w: %s", source.ErrInterest, cause)
+}
+
+func wireOf(i source.Interest) *protocol.Interest {
+	wire := &protocol.Interest{Query: i.Query, Base: i.Base, Union: i.Union, Match: string(i.Match), Notify: string(i.Notify)}
+	if i.Query == "" {
+		wire.Pattern = appendQuad(nil, rdf.Quad(i.Pattern))
+	}
+	for _, name := range slices.Sorted(maps.Keys(i.Prefixes)) {
+		wire.Prefixes = append(wire.Prefixes, name, i.Prefixes[name])
+	}
+	return wire
+}
+
+func interestOf(sub *protocol.Subscription) source.Interest {
+	wire := sub.GetInterest()
+	i := source.Interest{
+		Query: wire.GetQuery(), Base: wire.GetBase(), Union: wire.GetUnion(),
+		Match: source.Match(wire.GetMatch()), Notify: source.Notify(wire.GetNotify()), Initial: sub.Initial,
+	}
+	for _, q := range quadsOf(wire.GetPattern()) {
+		i.Pattern = rdf.Pattern(q)
+	}
+	for pairs := wire.GetPrefixes(); len(pairs) >= 2; pairs = pairs[2:] {
+		if i.Prefixes == nil {
+			i.Prefixes = map[string]string{}
+		}
+		i.Prefixes[pairs[0]] = pairs[1]
+	}
+	return i
+}
+
+// Acknowledge implements source.Notifier.
+func (s *Service) Acknowledge(ctx context.Context, name string, seq uint64) error {
+	return s.mail.Acknowledge(ctx, name, seq)
+}
+
+// Unsubscribe implements source.Notifier.
+func (s *Service) Unsubscribe(ctx context.Context, name string) error {
+	if name == "" || !utf8.ValidString(name) {
+		return fmt.Errorf("%w: %q", source.ErrNoSubscription, name)
+	}
+	return s.mail.Remove(ctx, name, 0)
+}
+
+// Subscriptions implements source.Notifier.
+func (s *Service) Subscriptions(ctx context.Context) ([]source.Subscription, error) {
+	records, err := s.mail.List(ctx)
+	if err != nil {
+		return nil, err
+	}
+	list := make([]source.Subscription, len(records))
+	for i, r := range records {
+		list[i] = source.Subscription{Name: r.Subscription.Name, Interest: interestOf(r.Subscription), Durable: r.Subscription.Durable}
+		if list[i].Durable {
+			list[i].Unacknowledged = r.Mailbox.Last - max(r.Mailbox.Acknowledged, r.Mailbox.Dropped)
+		}
+	}
+	return list, nil
+}
+
+// feed implements source.Feed.
+type feed struct {
+	letters *mailbox.Feed
+	// vars is nil unless notifications carry bindings.
+	vars []string
+}
+
+func (f *feed) Name() string                    { return f.letters.Mailbox().Name }
+func (f *feed) Close(ctx context.Context) error { return f.letters.Close(ctx) }
+
+func (f *feed) Next(ctx context.Context) ([]source.Notification, error) {
+	first, letters, err := f.letters.Next(ctx)
+	if err != nil {
+		return nil, err
+	}
+	notifications := make([]source.Notification, len(letters))
+	for i, letter := range letters {
+		notifications[i] = notificationOf(first+uint64(i), letter, f.vars)
+	}
+	return notifications, nil
+}
