@@ -1275,8 +1275,10 @@ func (x *Part) GetPullFrom() []*Holder {
 
 // Probe asks how shards stand.
 type Probe struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tally         bool                   `protobuf:"varint,1,opt,name=tally,proto3" json:"tally,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Tally bool                   `protobuf:"varint,1,opt,name=tally,proto3" json:"tally,omitempty"`
+	// The holder's clock moves up to this.
+	Clock         uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1318,10 +1320,17 @@ func (x *Probe) GetTally() bool {
 	return false
 }
 
+func (x *Probe) GetClock() uint64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
 // Apply stores entries durably. For each key the higher version wins.
 type Apply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The holder's clock is kept at or above this stamp from now on.
+	// The entries' stamp. The holder's clock is kept at or above it from now on.
 	Stamp         uint64 `protobuf:"fixed64,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1533,8 +1542,12 @@ type Register struct {
 	Key    []byte                 `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
 	Ballot uint64                 `protobuf:"varint,2,opt,name=ballot,proto3" json:"ballot,omitempty"`
 	// Unset to prepare.
-	Accept        bool   `protobuf:"varint,3,opt,name=accept,proto3" json:"accept,omitempty"`
-	Value         []byte `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	Accept bool   `protobuf:"varint,3,opt,name=accept,proto3" json:"accept,omitempty"`
+	Value  []byte `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
+	// For a commit record at the first ballot: it is refused if its stamp is below
+	// the fence, or if the holder lacks some of its logged chunks.
+	Stamp         uint64 `protobuf:"fixed64,5,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	Chunks        uint32 `protobuf:"varint,6,opt,name=chunks,proto3" json:"chunks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1595,6 +1608,20 @@ func (x *Register) GetValue() []byte {
 		return x.Value
 	}
 	return nil
+}
+
+func (x *Register) GetStamp() uint64 {
+	if x != nil {
+		return x.Stamp
+	}
+	return 0
+}
+
+func (x *Register) GetChunks() uint32 {
+	if x != nil {
+		return x.Chunks
+	}
+	return 0
 }
 
 // List asks for the live shards held in a region.
@@ -1953,13 +1980,19 @@ type Answer struct {
 	Visited uint64 `protobuf:"varint,6,opt,name=visited,proto3" json:"visited,omitempty"`
 	// Fetch: only recent entries are being sent.
 	RecentOnly bool `protobuf:"varint,7,opt,name=recent_only,json=recentOnly,proto3" json:"recent_only,omitempty"`
-	// Vote and Register: a higher ballot has been promised.
+	// Vote and Register: a higher ballot has been promised. Apply: the stamp is
+	// below the fence. Read: a pull failed.
 	Refused  bool    `protobuf:"varint,8,opt,name=refused,proto3" json:"refused,omitempty"`
 	Promised uint64  `protobuf:"varint,9,opt,name=promised,proto3" json:"promised,omitempty"`
 	Accepted uint64  `protobuf:"varint,10,opt,name=accepted,proto3" json:"accepted,omitempty"`
 	Motion   *Motion `protobuf:"bytes,11,opt,name=motion,proto3" json:"motion,omitempty"`
 	// Why this part alone failed.
-	Error         string `protobuf:"bytes,12,opt,name=error,proto3" json:"error,omitempty"`
+	Error string `protobuf:"bytes,12,opt,name=error,proto3" json:"error,omitempty"`
+	// Fetch: the caller has the same entries already.
+	Same bool `protobuf:"varint,13,opt,name=same,proto3" json:"same,omitempty"`
+	// As in Copy.
+	Fence         uint64 `protobuf:"fixed64,14,opt,name=fence,proto3" json:"fence,omitempty"`
+	Floor         uint64 `protobuf:"fixed64,15,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2078,16 +2111,41 @@ func (x *Answer) GetError() string {
 	return ""
 }
 
+func (x *Answer) GetSame() bool {
+	if x != nil {
+		return x.Same
+	}
+	return false
+}
+
+func (x *Answer) GetFence() uint64 {
+	if x != nil {
+		return x.Fence
+	}
+	return 0
+}
+
+func (x *Answer) GetFloor() uint64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
 // Copy is a node's durable record of a shard that it holds.
 type Copy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Shard *Shard                 `protobuf:"bytes,1,opt,name=shard,proto3" json:"shard,omitempty"`
 	// The ID of the shard that led the decision which made this one; 0 at founding.
-	Origin        uint64  `protobuf:"fixed64,2,opt,name=origin,proto3" json:"origin,omitempty"`
-	Ready         bool    `protobuf:"varint,3,opt,name=ready,proto3" json:"ready,omitempty"`
-	Promised      uint64  `protobuf:"varint,4,opt,name=promised,proto3" json:"promised,omitempty"`
-	Accepted      uint64  `protobuf:"varint,5,opt,name=accepted,proto3" json:"accepted,omitempty"`
-	Motion        *Motion `protobuf:"bytes,6,opt,name=motion,proto3" json:"motion,omitempty"`
+	Origin   uint64  `protobuf:"fixed64,2,opt,name=origin,proto3" json:"origin,omitempty"`
+	Ready    bool    `protobuf:"varint,3,opt,name=ready,proto3" json:"ready,omitempty"`
+	Promised uint64  `protobuf:"varint,4,opt,name=promised,proto3" json:"promised,omitempty"`
+	Accepted uint64  `protobuf:"varint,5,opt,name=accepted,proto3" json:"accepted,omitempty"`
+	Motion   *Motion `protobuf:"bytes,6,opt,name=motion,proto3" json:"motion,omitempty"`
+	// The copy takes no write with a stamp below its fence.
+	Fence uint64 `protobuf:"fixed64,7,opt,name=fence,proto3" json:"fence,omitempty"`
+	// Every holder has had every write below the floor, so tombstones below it may be gone.
+	Floor         uint64 `protobuf:"fixed64,8,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2162,6 +2220,20 @@ func (x *Copy) GetMotion() *Motion {
 		return x.Motion
 	}
 	return nil
+}
+
+func (x *Copy) GetFence() uint64 {
+	if x != nil {
+		return x.Fence
+	}
+	return 0
+}
+
+func (x *Copy) GetFloor() uint64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
 }
 
 // Ending is a node's durable record that a shard it held has ended.
@@ -2382,9 +2454,10 @@ const file_shard_proto_rawDesc = "" +
 	"\aentries\x18\x02 \x01(\fR\aentries\x12)\n" +
 	"\x05spans\x18\x03 \x03(\v2\x13.triplemesh.v1.SpanR\x05spans\x12&\n" +
 	"\x04cuts\x18\x04 \x03(\v2\x12.triplemesh.v1.CutR\x04cuts\x122\n" +
-	"\tpull_from\x18\x05 \x03(\v2\x15.triplemesh.v1.HolderR\bpullFrom\"\x1d\n" +
+	"\tpull_from\x18\x05 \x03(\v2\x15.triplemesh.v1.HolderR\bpullFrom\"3\n" +
 	"\x05Probe\x12\x14\n" +
-	"\x05tally\x18\x01 \x01(\bR\x05tally\"\x1d\n" +
+	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
+	"\x05clock\x18\x02 \x01(\x06R\x05clock\"\x1d\n" +
 	"\x05Apply\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\" \n" +
 	"\x04Read\x12\x18\n" +
@@ -2395,12 +2468,14 @@ const file_shard_proto_rawDesc = "" +
 	"\x03all\x18\x03 \x01(\v2\x14.triplemesh.v1.TallyR\x03all\"M\n" +
 	"\x04Vote\x12\x16\n" +
 	"\x06ballot\x18\x01 \x01(\x04R\x06ballot\x12-\n" +
-	"\x06motion\x18\x02 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"b\n" +
+	"\x06motion\x18\x02 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"\x90\x01\n" +
 	"\bRegister\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x16\n" +
 	"\x06ballot\x18\x02 \x01(\x04R\x06ballot\x12\x16\n" +
 	"\x06accept\x18\x03 \x01(\bR\x06accept\x12\x14\n" +
-	"\x05value\x18\x04 \x01(\fR\x05value\"5\n" +
+	"\x05value\x18\x04 \x01(\fR\x05value\x12\x14\n" +
+	"\x05stamp\x18\x05 \x01(\x06R\x05stamp\x12\x16\n" +
+	"\x06chunks\x18\x06 \x01(\rR\x06chunks\"5\n" +
 	"\x04List\x12-\n" +
 	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\"\x7f\n" +
 	"\x05Stage\x12*\n" +
@@ -2429,7 +2504,7 @@ const file_shard_proto_rawDesc = "" +
 	"bytesMoved\x12-\n" +
 	"\x06routed\x18\t \x01(\v2\x15.triplemesh.v1.RoutedR\x06routed\x12,\n" +
 	"\x04mail\x18\n" +
-	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\"\xa0\x03\n" +
+	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\"\xe0\x03\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -2444,14 +2519,19 @@ const file_shard_proto_rawDesc = "" +
 	"\baccepted\x18\n" +
 	" \x01(\x04R\baccepted\x12-\n" +
 	"\x06motion\x18\v \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\x12\x14\n" +
-	"\x05error\x18\f \x01(\tR\x05error\"\xc7\x01\n" +
+	"\x05error\x18\f \x01(\tR\x05error\x12\x12\n" +
+	"\x04same\x18\r \x01(\bR\x04same\x12\x14\n" +
+	"\x05fence\x18\x0e \x01(\x06R\x05fence\x12\x14\n" +
+	"\x05floor\x18\x0f \x01(\x06R\x05floor\"\xf3\x01\n" +
 	"\x04Copy\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x12\x16\n" +
 	"\x06origin\x18\x02 \x01(\x06R\x06origin\x12\x14\n" +
 	"\x05ready\x18\x03 \x01(\bR\x05ready\x12\x1a\n" +
 	"\bpromised\x18\x04 \x01(\x04R\bpromised\x12\x1a\n" +
 	"\baccepted\x18\x05 \x01(\x04R\baccepted\x12-\n" +
-	"\x06motion\x18\x06 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"=\n" +
+	"\x06motion\x18\x06 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\x12\x14\n" +
+	"\x05fence\x18\a \x01(\x06R\x05fence\x12\x14\n" +
+	"\x05floor\x18\b \x01(\x06R\x05floor\"=\n" +
 	"\x06Ending\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x06R\x06leader\x12\x1b\n" +
 	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"h\n" +

@@ -19,10 +19,9 @@ func (n *Node) activate(origin uint64) {
 			return
 		}
 		err := n.tryActivate(n.life, origin, copies)
-		if err == nil {
-			return
+		if err != nil {
+			n.Logger.Debug("a new copy cannot go live yet", "error", err)
 		}
-		n.Logger.Debug("a new copy cannot go live yet", "error", err)
 		if run.Sleep(n.life, n.Runtime, delay) != nil {
 			return
 		}
@@ -76,7 +75,7 @@ func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*o
 		if err != nil {
 			return err
 		}
-		have := []uint64{0} // the digest of no entries
+		var have []uint64
 		if own.Standing == sealed && own.Tally != nil {
 			have = append(have, own.Tally.Digest)
 		}
@@ -86,10 +85,12 @@ func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*o
 			if a == nil || !takesNoMore(a) || count == majority(o.shard) {
 				continue
 			}
-			inPlace := a.Standing == void || holder.Peer == n.Peer || a.Tally != nil && slices.Contains(have, a.Tally.Digest)
+			inPlace := a.Standing == void || holder.Peer == n.Peer ||
+				a.Tally != nil && (slices.Contains(have, a.Tally.Digest) || a.Tally.Digest == 0 && a.Floor == 0)
 			if !inPlace && n.pull(ctx, c, holder, o.shard.Id, region.Of(c.shard.Region).Within(o.shard.Region)) != nil {
 				continue
 			}
+			n.inherit(c, a)
 			if count++; a.Tally != nil {
 				have = append(have, a.Tally.Digest)
 			}

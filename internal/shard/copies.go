@@ -34,6 +34,12 @@ type held struct {
 	since    time.Time
 	decision *protocol.Decision
 	vote     acceptor
+	marks
+	// collected is the floor below which the copy has no tombstones left.
+	collected uint64
+	// outdated is set once this node has a later shard over some of the same keys.
+	// The copy then takes nothing more and vouches for nothing, unless sealed.
+	outdated bool
 	// tally is nil until counted. A sealed copy keeps the one it had.
 	tally *store.Tally
 	// entries is the last count of live entries, or a guess while pending.
@@ -60,10 +66,10 @@ func record(prefix string, id uint64, m proto.Message) store.Record {
 	return store.Record{Name: recordName(prefix, id), Value: value}
 }
 
-func (c *held) record(ready bool, vote acceptor) store.Record {
+func (c *held) record(ready bool, vote acceptor, m marks) store.Record {
 	return record(copyRecords, c.shard.Id, &protocol.Copy{
 		Shard: c.shard, Origin: c.origin, Ready: ready,
-		Promised: vote.promised, Accepted: vote.accepted, Motion: vote.motion,
+		Promised: vote.promised, Accepted: vote.accepted, Motion: vote.motion, Fence: m.fence, Floor: m.floor,
 	})
 }
 
@@ -106,7 +112,7 @@ func (n *Node) loadCopies() error {
 func (n *Node) loadCopy(saved *protocol.Copy) error {
 	c := &held{
 		shard: saved.Shard, origin: saved.Origin, standing: pending,
-		vote: acceptor{saved.Promised, saved.Accepted, saved.Motion},
+		vote: acceptor{saved.Promised, saved.Accepted, saved.Motion}, marks: marks{saved.Fence, saved.Floor},
 	}
 	if saved.Ready {
 		c.standing = live
@@ -131,6 +137,8 @@ func (n *Node) add(to map[uint64]*held, c *held) {
 		for _, other := range all {
 			if region.Overlap(c.shard.Region, other.shard.Region) {
 				c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
+				c.outdated = c.outdated || other.shard.Generation > c.shard.Generation
+				other.outdated = other.outdated || c.shard.Generation > other.shard.Generation
 			}
 		}
 	}
@@ -204,7 +212,10 @@ func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, err
 			answer, err := n.endingOrNothing(id)
 			return answer, nil, err
 		}
-		answer := &protocol.Answer{Standing: c.standing, Decision: c.decision}
+		answer := &protocol.Answer{Standing: c.standing, Decision: c.decision, Fence: c.fence, Floor: c.floor}
+		if c.standing == live && c.outdated {
+			answer.Standing = pending
+		}
 		if c.tally != nil && (withTally || c.standing == sealed) {
 			answer.Tally = &protocol.Tally{Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare}
 		}
@@ -254,16 +265,11 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for i, c := range copies {
-		if changes[i] == (store.Tally{}) {
-			continue
-		}
 		if c.standing == live && c.tally != nil {
 			c.counted(c.tally.Plus(changes[i]))
 		}
-		for _, other := range c.overlaps {
-			if other.standing == live {
-				other.tally = nil
-			}
+		if stamp < c.collected && changes[i].Dead != 0 {
+			c.collected = 0 // the log, which has no fence for tombstones, took an old one
 		}
 	}
 	return nil
@@ -276,7 +282,10 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*pro
 		var takers []*held
 		var batches [][]byte
 		for i, c := range copies {
-			if answers[i].Standing == live {
+			if answers[i].Standing != live {
+				continue
+			}
+			if answers[i].Refused = Space(c.shard) != LogSpace && apply.GetStamp() < c.fence; !answers[i].Refused {
 				takers, batches = append(takers, c), append(batches, parts[i].Entries)
 			}
 		}
@@ -335,9 +344,11 @@ func (n *Node) Holdings() []Holding {
 	copies := n.copiesIn(live)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	holdings := make([]Holding, len(copies))
-	for i, c := range copies {
-		holdings[i] = Holding{c.shard, max(c.entries, c.expected), c.reads.Load()}
+	holdings := make([]Holding, 0, len(copies))
+	for _, c := range copies {
+		if !c.outdated {
+			holdings = append(holdings, Holding{c.shard, max(c.entries, c.expected), c.reads.Load()})
+		}
 	}
 	return holdings
 }

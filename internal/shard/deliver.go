@@ -3,9 +3,11 @@ package shard
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -13,6 +15,8 @@ import (
 // bulkBytes is the size from which a delivery waits for every living holder, so
 // that a slow one holds the writer back instead of piling up calls.
 const bulkBytes = 256 << 10
+
+var errTooOld = fmt.Errorf("%w: the change took so long to arrive that its holders no longer take it", source.ErrUnavailable)
 
 // parcel is the entries that go to one shard.
 type parcel struct {
@@ -80,9 +84,13 @@ func (n *Node) untilMajorities(ctx context.Context, e *Entries, build func([]*pa
 		var failed []*outcome
 		refs = nil
 		for i, o := range outcomes {
-			if n.noteDecision(o.decision()); !o.mostLive() {
-				failed, refs = append(failed, o), append(refs, parcels[i].refs...)
+			if n.noteDecision(o.decision()); o.most(granted) {
+				continue
 			}
+			if o.voters(func(a *protocol.Answer) bool { return a.Refused }) > 0 {
+				return errTooOld
+			}
+			failed, refs = append(failed, o), append(refs, parcels[i].refs...)
 		}
 		slices.SortFunc(refs, func(a, b ref) int { return bytes.Compare(e.key(a), e.key(b)) })
 		if err := wait.between(ctx, failed, len(outcomes)); err != nil {
@@ -93,8 +101,8 @@ func (n *Node) untilMajorities(ctx context.Context, e *Entries, build func([]*pa
 }
 
 // deliver sends sorted entries to all their holders, and returns once each is on
-// the disks of a majority. The holders' clocks move up to clock.
-func (n *Node) deliver(ctx context.Context, e *Entries, stamp, clock uint64) error {
+// the disks of a majority.
+func (n *Node) deliver(ctx context.Context, e *Entries, stamp uint64) error {
 	return n.untilMajorities(ctx, e, func(parcels []*parcel) question {
 		parts := make([]*protocol.Part, len(parcels))
 		size := 0
@@ -107,7 +115,7 @@ func (n *Node) deliver(ctx context.Context, e *Entries, stamp, clock uint64) err
 			size += len(packer.Bytes)
 		}
 		return question{
-			op:     &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: clock}}},
+			op:     &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp &^ closedBit}}},
 			part:   func(i, _ int) *protocol.Part { return parts[i] },
 			enough: func(_ int, o *outcome) bool { return o.settled() && (size < bulkBytes || !n.awaitsAlive(o)) },
 		}
@@ -120,9 +128,9 @@ func (n *Node) hearClocks(ctx context.Context, e *Entries) error {
 	return n.untilMajorities(ctx, e, func([]*parcel) question { return question{op: probeOp(false)} })
 }
 
-// Set stores entries of the swarm's own records under a stamp of the caller's
-// choosing. It is not logged: after an error, some may be stored and others not.
+// Set stores entries of the swarm's own records under a recent reading of the
+// clock. It is not logged: after an error, some may be stored and others not.
 func (n *Node) Set(ctx context.Context, e *Entries, stamp uint64) error {
 	e.sort()
-	return n.deliver(ctx, e, stamp, 0)
+	return n.deliver(ctx, e, stamp)
 }

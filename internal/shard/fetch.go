@@ -26,6 +26,9 @@ var (
 // pull merges into c the entries of a set that a holder has in its copy of a shard.
 // They are durable after the store's next Sync.
 func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint64, set region.Set) error {
+	n.mu.Lock()
+	floor := c.floor
+	n.mu.Unlock()
 	recent := store.NewVersion(stampAt(n.Runtime.Now().Add(-recentWindow)), false)
 	view, err := n.Store.View()
 	if err != nil {
@@ -54,7 +57,14 @@ func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint
 		if a.Standing != live && a.Standing != sealed {
 			return errNoCopy
 		}
-		if err := n.mergePulled(c, a.Output, resp.Clock); err != nil || len(a.Resume) == 0 {
+		p := pulled{Answer: a, clock: resp.Clock, floor: floor, covers: region.Set{Spans: spans, Cuts: set.Cuts}}
+		if len(a.Resume) > 0 {
+			p.covers.Spans = spans.Within(region.Span{Hi: a.Resume})
+		}
+		if a.RecentOnly {
+			p.from = recent
+		}
+		if err := n.mergePulled(c, p); err != nil || len(a.Resume) == 0 {
 			return err
 		}
 		spans, fetch = spans.From(a.Resume), &protocol.Fetch{}
@@ -65,23 +75,44 @@ func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint
 	return nil
 }
 
-func (n *Node) mergePulled(c *held, packed []byte, clock uint64) error {
-	if len(packed) == 0 {
+// pulled is a page: all that its source has of some keys, from a version up.
+type pulled struct {
+	*protocol.Answer
+	covers region.Set
+	from   store.Version
+	clock  uint64
+	// floor is the puller's own, from before it asked.
+	floor uint64
+}
+
+func (n *Node) mergePulled(c *held, p pulled) error {
+	if len(p.Output) == 0 && p.Floor == 0 && p.Fence == 0 {
 		return nil
 	}
+	defer n.Changed()
 	n.writing.Lock()
 	defer n.writing.Unlock()
-	if c.standing == dropped {
-		return errors.New("the copy was dropped meanwhile")
+	// A page from before the floor rose may hold a put whose tombstone is now gone.
+	if c.standing == dropped || c.standing == sealed || c.outdated || c.standing == live && c.floor != p.floor {
+		return errors.New("the copy changed meanwhile")
 	}
-	if c.standing == unknown {
-		n.mu.Lock()
+	n.pulled.Add(uint64(len(p.Output)))
+	batches, err := n.reconcile(c, p)
+	if err != nil {
+		return err
+	}
+	if err := n.merge([]*held{c, c}, batches[:], p.clock); err != nil {
+		return err
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch c.standing {
+	case unknown:
 		c.since = n.Runtime.Now()
-		n.mu.Unlock()
+	case pending:
+		c.marks = c.raised(p.Fence, p.Floor)
 	}
-	n.pulled.Add(uint64(len(packed)))
-	defer n.Changed()
-	return n.merge([]*held{c}, [][]byte{packed}, clock)
+	return nil
 }
 
 // BytesMoved returns the size of the entries that this node has copied in from others.
@@ -142,10 +173,13 @@ func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*p
 	if err != nil {
 		return nil, err
 	}
+	if n.marksOf(copies[0]).floor != a.Floor {
+		return nil, errors.New("its floor rose meanwhile")
+	}
 	from := store.Version(fetch.GetRecent())
 	if fetch.GetOld() != nil {
 		old, all, err := tallyByAge(view, set, from)
-		if err != nil || fetch.All != nil && all.Digest == fetch.All.Digest {
+		if a.Same = fetch.All != nil && all.Digest == fetch.All.Digest; err != nil || a.Same {
 			return answers, err
 		}
 		if old.Digest != fetch.Old.Digest {

@@ -21,7 +21,7 @@ func (n *Node) Found(first []*protocol.Shard) error {
 	var records []store.Record
 	for _, s := range fresh {
 		c := &held{shard: s, standing: live}
-		copies, records = append(copies, c), append(records, c.record(true, acceptor{}))
+		copies, records = append(copies, c), append(records, c.record(true, acceptor{}, marks{}))
 	}
 	if err := n.persist(records...); err != nil {
 		return err
@@ -95,7 +95,7 @@ func (n *Node) learn(d *protocol.Decision) error {
 	}
 	for _, s := range fresh {
 		c := &held{shard: s, origin: leader, standing: pending, entries: inherited / uint64(len(d.Successors)), expected: s.Expected}
-		started, records = append(started, c), append(records, c.record(false, acceptor{}))
+		started, records = append(started, c), append(records, c.record(false, acceptor{}, marks{}))
 	}
 	if len(records) == 0 {
 		return nil
@@ -130,14 +130,14 @@ func (n *Node) goLive(copies []*held) error {
 	var records []store.Record
 	tallies := map[*held]store.Tally{}
 	for _, c := range copies {
-		if c.standing != pending {
+		if c.standing != pending || c.outdated {
 			continue
 		}
 		tally, err := n.Store.Tally(region.Of(c.shard.Region))
 		if err != nil {
 			return err
 		}
-		tallies[c], records = tally, append(records, c.record(true, acceptor{}))
+		tallies[c], records = tally, append(records, c.record(true, acceptor{}, c.marks))
 	}
 	// The clock has seen the predecessors' clocks, so successors inherit the highest stamp.
 	if err := n.clock.save(n.Store, n.clock.highest.Load()); err != nil {

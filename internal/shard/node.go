@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/run"
@@ -47,6 +48,9 @@ type Config struct {
 	Witness byte
 	// Compile makes the Program of one Read call.
 	Compile func(program []byte) (Program, error)
+	// KeepTombstones is the least time for which tombstones are kept, 30 s by default.
+	// A write whose commit takes longer than that to reach the log is refused.
+	KeepTombstones time.Duration
 	// Changed, unless nil, hears that copies went live or took entries. It must not block.
 	Changed func()
 }
@@ -160,6 +164,7 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	}
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe:
+		n.clock.observe(op.Probe.GetClock())
 		resp.Answers, _, err = n.standings(req.Parts, op.Probe.GetTally())
 	case *protocol.Request_Apply:
 		resp.Answers, err = n.serveApply(req.Parts, op.Apply)

@@ -19,8 +19,8 @@ const (
 	valueSuffix   = 1
 	// firstBallot needs no prepare, since none is lower. Only one node may use it.
 	firstBallot = 1
-	// closedBallot is the stamp of the tombstones that close a register for good.
-	closedBallot = store.MaxStamp
+	// closedBit, set in a stamp, puts it above every ballot. Tombstones with such a stamp close a register for good.
+	closedBit = 1 << 62
 )
 
 // closedError says that a register is closed, and carries the note left on it.
@@ -78,7 +78,7 @@ func (n *Node) askRegister(ctx context.Context, r *protocol.Register) (*outcome,
 			return nil, err
 		}
 		for _, reply := range o.replies {
-			if reply.GetPromised() == closedBallot {
+			if reply.GetPromised() >= closedBit {
 				return nil, &closedError{reply.Output}
 			}
 		}
@@ -105,7 +105,7 @@ func (n *Node) serveRegister(parts []*protocol.Part, r *protocol.Register) ([]*p
 }
 
 func (n *Node) stepRegister(c *held, r *protocol.Register, answer *protocol.Answer) error {
-	if !region.SpanOf(c.shard.Region).Contains(r.GetKey()) || r.Ballot == 0 || r.Ballot >= closedBallot {
+	if !region.SpanOf(c.shard.Region).Contains(r.GetKey()) || r.Ballot == 0 || r.Ballot >= closedBit {
 		return errors.New("the register call is malformed")
 	}
 	promise, errPromise := n.Store.Get(suffixed(r.Key, promiseSuffix))
@@ -114,10 +114,20 @@ func (n *Node) stepRegister(c *held, r *protocol.Register, answer *protocol.Answ
 		return err
 	}
 	answer.Promised = max(promise.Version, value.Version).Stamp()
+	if r.Ballot != firstBallot {
+		answer.Promised = max(answer.Promised, c.fence)
+	}
 	answer.Refused = refuses(answer.Promised, r.Ballot, r.Accept)
+	if r.Ballot == firstBallot && !answer.Refused && value.Version == 0 {
+		whole, err := n.hasChunks(r.Key, r.Chunks)
+		if err != nil {
+			return err
+		}
+		answer.Refused = !whole || r.Stamp < c.fence
+	}
 	entry := store.Entry{Key: promise.Key, Version: store.NewVersion(r.Ballot, true)}
 	switch {
-	case promise.Version.Stamp() == closedBallot:
+	case promise.Version.Stamp() >= closedBit:
 		answer.Output = promise.Value
 	case r.Accept && !answer.Refused:
 		entry.Key, entry.Value = value.Key, r.Value

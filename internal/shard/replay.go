@@ -2,6 +2,7 @@ package shard
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/region"
@@ -58,7 +59,9 @@ func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Co
 	}
 	for next := 0; next < r.chunks(); {
 		count, err := r.group(ctx, next)
-		if err != nil {
+		if err == errTooOld { //nolint:errorlint // a wrapped one concerns some other change
+			return nil // no fence passes a write until another node has finished it
+		} else if err != nil {
 			return err
 		}
 		next += count
@@ -136,14 +139,17 @@ func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) 
 			return err
 		}
 		e.sort()
-		if err := n.deliver(ctx, &e, stamp, stamp); err != nil {
+		if err := n.deliver(ctx, &e, stamp); err != nil {
 			return err
 		}
 	}
 	if n.Delivered == nil {
 		return nil
 	}
-	return n.Delivered(ctx, chunk, stamp)
+	if err := n.Delivered(ctx, chunk, stamp); err != nil {
+		return fmt.Errorf("telling subscribers: %w", err)
+	}
+	return nil
 }
 
 // deliverRun sends a run in batches, filling each while the one before is on its way.
@@ -163,7 +169,7 @@ func (r *replay) deliverRun(ctx context.Context, entries Run, progress func(shar
 		var err error
 		run.Each(r.n.Runtime, 2, 2, func(task int) {
 			if task == 0 {
-				err = r.n.deliver(ctx, current, r.record.Stamp, r.record.Stamp)
+				err = r.n.deliver(ctx, current, r.record.Stamp)
 			} else {
 				fill(next)
 			}

@@ -9,6 +9,8 @@
 //     or a copy that already has. So it has every write that they acknowledged.
 //   - Entries merge by version, and only committed writes are ever stored. Extra
 //     entries therefore do no harm, and copies of one key share its place on disk.
+//   - A tombstone is collected only once every holder has had it and takes no
+//     older write. A new holder deletes what its sources have collected.
 //   - A sealed copy is erased only once a majority of each later shard is live.
 package shard
 

@@ -51,6 +51,9 @@ func (n *Node) reserve(stage *protocol.Stage) (*held, error) {
 	if c := n.staged[s.Id]; c != nil {
 		return c, nil
 	}
+	if n.copies[s.Id] != nil {
+		return nil, nil
+	}
 	entries, shards := n.Load(stage.Spaces)
 	if stage.Ceiling != 0 && (!n.Counted() || entries+stage.Entries+uint64(shards)+1 > stage.Ceiling) {
 		return nil, nil

@@ -227,7 +227,7 @@ func (n *Node) serveVote(parts []*protocol.Part, vote *protocol.Vote) ([]*protoc
 		}
 		state.accepted, state.motion = vote.Ballot, vote.Motion
 	}
-	if err := n.persist(c.record(true, state)); err != nil {
+	if err := n.persist(c.record(true, state, c.marks)); err != nil {
 		return nil, err
 	}
 	n.mu.Lock()

@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -107,16 +105,12 @@ func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vou
 }
 
 func (n *Node) finish(ctx context.Context, l *leftover) error {
-	abort, err := proto.Marshal(&protocol.Commit{Aborted: true})
-	if err != nil {
-		return err
-	}
 	note := noteAborted
-	record, err := n.settle(ctx, l.key, abort)
+	record, err := n.settle(ctx, l.key)
 	if closed := (*closedError)(nil); errors.As(err, &closed) {
 		note, err = closed.note, nil
 	} else if err == nil && !record.Aborted {
-		note, err = noteCommitted, n.deliverWrite(ctx, l.key, record, nil)
+		note, err = noteCommitted, n.deliverUnlessStale(ctx, l.key, record)
 	}
 	if err != nil {
 		return err
@@ -128,7 +122,17 @@ func (n *Node) finish(ctx context.Context, l *leftover) error {
 			e.Add(key, nil, false)
 		}
 	}
-	return n.Set(ctx, &e, closedBallot)
+	return n.Set(ctx, &e, closedBit|n.clock.next(n.Runtime.Now()))
+}
+
+// deliverUnlessStale passes over a record below its log's floor. That is a relic,
+// from an old copy, of a write that was finished or never committed.
+func (n *Node) deliverUnlessStale(ctx context.Context, key logKey, record *protocol.Commit) error {
+	_, highest, err := n.floors(ctx, region.Point(key))
+	if err != nil || record.Stamp < highest {
+		return err
+	}
+	return n.deliverWrite(ctx, key, record, nil)
 }
 
 func addClosing(e *Entries, key logKey, chunks uint32, note []byte) {
@@ -162,5 +166,8 @@ func (n *Node) CloseFinished(ctx context.Context) error {
 	batch := n.closing
 	n.closing = &Entries{}
 	n.mu.Unlock()
-	return n.Set(ctx, batch, closedBallot)
+	if len(batch.refs) == 0 {
+		return nil
+	}
+	return n.Set(ctx, batch, closedBit|n.clock.next(n.Runtime.Now()))
 }

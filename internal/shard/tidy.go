@@ -32,6 +32,12 @@ type driftKey struct {
 	holder int
 }
 
+// tidying is what one pass leaves for the next.
+type tidying struct {
+	drifts map[driftKey]drift
+	collector
+}
+
 // tidyLoop finishes what others left undone, repairs copies and drops those no longer needed.
 func (n *Node) tidyLoop() {
 	for _, c := range n.copiesIn(live) {
@@ -42,9 +48,9 @@ func (n *Node) tidyLoop() {
 	}
 	n.counted.Store(true)
 	n.Changed()
-	drifts := map[driftKey]drift{}
+	state := &tidying{}
 	for n.life.Err() == nil {
-		busy, err := n.tidy(n.life, &drifts)
+		busy, err := n.tidy(n.life, state)
 		n.logTrouble("tidying shards", err)
 		if run.Sleep(n.life, n.Runtime, busyTidyInterval) == nil && !busy {
 			_ = n.tidyBell.Wait(n.life, idleTidyInterval) // the loop checks the context
@@ -58,7 +64,7 @@ func (n *Node) logTrouble(doing string, err error) {
 	}
 }
 
-func (n *Node) tidy(ctx context.Context, drifts *map[driftKey]drift) (busy bool, err error) {
+func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) {
 	copies, outcomes, err := n.compare(ctx)
 	if err != nil {
 		return false, err
@@ -75,7 +81,8 @@ func (n *Node) tidy(ctx context.Context, drifts *map[driftKey]drift) (busy bool,
 			n.finishVote(ctx, copies[i])
 		}
 	}
-	*drifts = n.repair(ctx, copies, outcomes, *drifts)
+	err = errors.Join(err, n.collect(ctx, &state.collector, copies, outcomes))
+	state.drifts = n.repair(ctx, copies, outcomes, state.drifts)
 	for _, c := range n.copiesIn(pending) {
 		if n.age(c) > stallTime {
 			doubtful, cutOff = append(doubtful, c), append(cutOff, &outcome{c.shard, make([]reply, len(c.shard.Holders))})
@@ -85,7 +92,7 @@ func (n *Node) tidy(ctx context.Context, drifts *map[driftKey]drift) (busy bool,
 	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx))
 	n.expireExpectations()
 	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
-	return young || len(*drifts) > 0, err
+	return young || len(state.drifts) > 0, err
 }
 
 // compare asks every holder of each live copy's shard for its tally.

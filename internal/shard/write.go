@@ -10,13 +10,16 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
 	// inlineBytes is the size up to which a write travels inside its commit record.
 	inlineBytes = 32 << 10
-	chunkSuffix = 2
+	// maxCommitAttempts bounds how often a small write that was aborted is made anew.
+	maxCommitAttempts = 3
+	chunkSuffix       = 2
 )
 
 // Notes left on a finished write's register.
@@ -81,7 +84,7 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 		w.record.Logged++
 	}
 	w.record.Inline = nil
-	if err := w.n.Set(ctx, &e, firstBallot); err != nil {
+	if err := w.n.Set(ctx, &e, w.n.clock.next(w.n.Runtime.Now())); err != nil {
 		w.Abort()
 		return fmt.Errorf("nothing was written: %w", err)
 	}
@@ -110,18 +113,24 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		return nil
 	}
 	n := w.n
-	if err := w.stamp(ctx); err != nil {
-		return fmt.Errorf("nothing was written: %w", err)
-	}
-	// From here on only the register may decide the write.
-	w.ended = true
-	defer n.deactivate(w.key)
-	committed, err := w.decide(ctx)
-	if err != nil {
-		return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", err)
-	}
-	if !committed {
-		return errGivenUp
+	for attempt := 1; ; attempt++ {
+		if err := w.stamp(ctx); err != nil {
+			return fmt.Errorf("nothing was written: %w", err)
+		}
+		// From here on only the register may decide the write.
+		w.ended = true
+		defer n.deactivate(w.key)
+		committed, err := w.decide(ctx)
+		if err != nil {
+			return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", err)
+		}
+		if committed {
+			break
+		}
+		if w.record.Logged > 0 || attempt == maxCommitAttempts {
+			return errGivenUp
+		}
+		w.key, w.ended = n.NewWrite().key, false
 	}
 	if err := n.deliverWrite(ctx, w.key, &w.record, delivered); err != nil {
 		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
@@ -152,40 +161,62 @@ func (w *Write) stamp(ctx context.Context) error {
 	return nil
 }
 
-// decide proposes the commit record, which loses only if a holder of the log has
-// taken this node for dead and aborted the write.
+// decide proposes the commit record. It loses if the log's holders have taken
+// this node for dead, or if its stamp is below their fence.
 func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 	value, err := proto.Marshal(&w.record)
 	if err != nil {
 		return false, err
 	}
-	o, err := w.n.askRegister(ctx, &protocol.Register{Key: w.key, Ballot: firstBallot, Accept: true, Value: value})
+	start := w.n.Runtime.Now()
+	o, err := w.n.askRegister(ctx, &protocol.Register{
+		Key: w.key, Ballot: firstBallot, Accept: true, Value: value, Stamp: w.record.Stamp, Chunks: w.record.Logged,
+	})
 	if err == nil && o.most(granted) {
 		return true, nil
 	}
 	var record *protocol.Commit
 	if err == nil {
-		record, err = w.n.settle(ctx, w.key, value)
+		record, err = w.n.settle(ctx, w.key)
 	}
 	if closed := (*closedError)(nil); errors.As(err, &closed) {
-		return bytes.Equal(closed.note, noteCommitted), nil
+		committed, err = bytes.Equal(closed.note, noteCommitted), nil
+	} else {
+		committed = !record.GetAborted()
 	}
-	return !record.GetAborted(), err
+	// Others may have finished the write and forgotten it by now, which would look the same.
+	if err == nil && !committed && w.n.Runtime.Now().Sub(start) >= w.n.keepTime()/2 {
+		err = fmt.Errorf("%w: this node was cut off while the write was decided", source.ErrUnavailable)
+	}
+	return committed, err
 }
 
-// settle decides a write's record: the one already accepted, or else the proposal.
-func (n *Node) settle(ctx context.Context, key logKey, proposal []byte) (*protocol.Commit, error) {
+// settle decides a write: by the record already accepted, or else to abort it.
+func (n *Node) settle(ctx context.Context, key logKey) (*protocol.Commit, error) {
+	abort, err := proto.Marshal(&protocol.Commit{Aborted: true})
+	if err != nil {
+		return nil, err
+	}
 	value, err := n.Change(ctx, key, func(accepted []byte) ([]byte, error) {
 		if len(accepted) > 0 {
 			return accepted, nil
 		}
-		return proposal, nil
+		return abort, nil
 	})
 	if err != nil {
 		return nil, err
 	}
 	record := &protocol.Commit{}
 	return record, proto.Unmarshal(value, record)
+}
+
+// hasChunks reports whether this node's log has so many chunks of a write.
+func (n *Node) hasChunks(key logKey, chunks uint32) (bool, error) {
+	if chunks == 0 {
+		return true, nil
+	}
+	tally, err := n.Store.Tally(region.Set{Spans: region.Spans{{Lo: key.chunk(0), Hi: key.chunk(chunks)}}})
+	return tally.Live == uint64(chunks), err
 }
 
 func (n *Node) isActive(id uint64) bool {

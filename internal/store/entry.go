@@ -38,7 +38,7 @@ type Entry struct {
 
 // Tally sums up entries, in any order. The sums wrap, so a Tally can also be a difference.
 type Tally struct {
-	Digest, Live uint64
+	Digest, Live, Dead uint64
 	// Bare counts the live entries whose key ends in an empty field: two zero bytes.
 	Bare uint64
 }
@@ -47,12 +47,14 @@ type Tally struct {
 func (t *Tally) Add(key []byte, v Version) {
 	t.Digest += fingerprint(key, v)
 	t.Live += uint64(v & 1)
+	t.Dead += uint64(^v & 1)
 	t.Bare += bare(key, v)
 }
 
 func (t *Tally) remove(key []byte, v Version) {
 	t.Digest -= fingerprint(key, v)
 	t.Live -= uint64(v & 1)
+	t.Dead -= uint64(^v & 1)
 	t.Bare -= bare(key, v)
 }
 
@@ -65,7 +67,7 @@ func bare(key []byte, v Version) uint64 {
 
 // Plus returns the sum of two tallies.
 func (t Tally) Plus(other Tally) Tally {
-	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Bare + other.Bare}
+	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.Bare + other.Bare}
 }
 
 // fingerprint is compared between nodes, so it is part of the wire format.

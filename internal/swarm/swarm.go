@@ -8,6 +8,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"log/slog"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -58,6 +59,8 @@ type Config struct {
 	Store     *store.Store
 	Hints     Hints
 	Logger    *slog.Logger
+	// KeepTombstones is as in shard.Config.
+	KeepTombstones time.Duration
 }
 
 // Hints is gossip: a message may be lost without anyone being told.
@@ -87,7 +90,8 @@ func Open(life context.Context, c Config) (*Member, error) {
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger,
 		Maps: maps, Expand: graph.Expand, NewSorter: graph.NewSorter, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
-		Changed: m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
+		KeepTombstones: c.KeepTombstones,
+		Changed:        m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
 	m.subscriptions.init(m, &config)
 	var err error

@@ -6,7 +6,9 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -31,6 +33,12 @@ const (
 	settleTime = 5 * time.Minute
 )
 
+// TestMain trades memory for time: a world makes much short-lived garbage.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(400)
+	m.Run()
+}
+
 type campaign struct {
 	*world.World
 	history history
@@ -50,7 +58,7 @@ func TestPromises(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		c := newCampaign(seed)
 		if err := c.Run(c.script); err != nil {
-			t.Errorf("seed %d: %v", seed, err)
+			t.Fatalf("seed %d: %v", seed, err)
 		}
 		sum = totals{
 			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
@@ -81,6 +89,8 @@ func newCampaign(seed uint64) *campaign {
 		Replicas: 3, Bucket: 3 + int(seed%7)*3, Balance: balance.Policies[seed%uint64(len(balance.Policies))],
 		RepairAfter: time.Duration(2+seed%5*3) * time.Second,
 	})
+	// So short that tombstones go while old messages and absent nodes are still about.
+	c.KeepTombstones = time.Duration(1+seed%3) * time.Second
 	if *logs {
 		c.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}
@@ -199,9 +209,14 @@ func (c *campaign) markerObject() rdf.Term {
 	if c.Rand.IntN(6) > 0 {
 		return rdf.Literal("marker")
 	}
-	text := make([]byte, 40<<10)
+	return noise(c.Rand, 40<<10)
+}
+
+// noise returns a literal that does not compress.
+func noise(random *rand.Rand, size int) rdf.Term {
+	text := make([]byte, size)
 	for i := range text {
-		text[i] = '!' + byte(c.Rand.IntN(90))
+		text[i] = '!' + byte(random.IntN(90))
 	}
 	return rdf.Literal(string(text))
 }

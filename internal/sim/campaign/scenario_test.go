@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -168,8 +170,9 @@ func TestHoldersAreReplacedOneAfterAnother(t *testing.T) {
 
 func TestLargeWriteOutlivesItsCoordinator(t *testing.T) {
 	var quads []rdf.Quad
+	random := rand.New(rand.NewPCG(1, 1))
 	for i := range 24 {
-		quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:", i)), P: label, O: rdf.Literal(strings.Repeat(fmt.Sprint(i*i, " "), 150_000))})
+		quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:", i)), P: label, O: noise(random, 300<<10)})
 	}
 	quads = append(quads, skewed(1500)...)
 	for _, c := range []struct {
@@ -260,5 +263,33 @@ func TestReadsCostWhatTheyShould(t *testing.T) {
 			read := cost(source.Request{Triples: []source.Triple{{P: label}}, Objects: []source.Range{r}}, want).Entries.Load()
 			s.expect(read == int64(want), "%v read %d entries for %d quads", r, read, want)
 		}
+	})
+}
+
+func (s scene) storedKeys(n *world.Node) (keys uint64) {
+	tally, err := n.Member.Store.Tally(region.Set{Spans: region.Spans{{Lo: []byte{1}, Hi: []byte{0xff}}}})
+	s.must(err)
+	return tally.Live + tally.Dead
+}
+
+func TestNodeAwayLongerThanTombstonesBringsNothingBack(t *testing.T) {
+	quads := skewed(100)
+	play(t, 4, 1000, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.settle()
+		s.Nodes[0].Crash()
+		s.must(change(s.Nodes[1], nil, quads))
+		s.Script.Sleep(s.Settings.RepairAfter + 5*time.Minute)
+		for _, n := range s.Up() {
+			s.expect(s.storedKeys(n) == 0, "%s still has %d entries and tombstones", n.Name, s.storedKeys(n))
+		}
+		// With another node gone, the one that returns must hold everything again.
+		s.Nodes[1].Crash()
+		s.Script.Sleep(s.Settings.RepairAfter - time.Second)
+		s.Nodes[0].Start()
+		s.expect(s.storedKeys(s.Nodes[0]) > 0, "the node has lost its old copies")
+		s.settle()
+		s.Nodes[2].Crash()
+		s.expectQuads(s.Nodes[0], 0)
 	})
 }

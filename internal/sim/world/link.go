@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -51,7 +49,7 @@ func (w *World) passes(from, to *Node) bool { return !w.cut[[2]*Node{from, to}] 
 
 func (w *World) travel() time.Duration { return latency/10 + w.upTo(latency) }
 
-// Call implements shard.Transport. Messages are copied, as on a real wire.
+// Call implements shard.Transport. Nobody may change a message, so none is copied.
 func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
 	w, from := l.node.world, l.node
 	at := slices.IndexFunc(w.Nodes, func(n *Node) bool { return n.Name == peer })
@@ -68,7 +66,6 @@ func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (re
 			}
 		})
 	}
-	req = proto.CloneOf(req)
 	arrive := func() { w.Nodes[at].serve(from, req, end) }
 	switch {
 	case !w.passes(from, w.Nodes[at]) || w.chance(w.Faults.Loss):
@@ -102,7 +99,7 @@ func (n *Node) serve(from *Node, req *protocol.Request, end func(time.Duration, 
 		resp := n.Member.Handle(context.Background(), req)
 		n.serving = slices.DeleteFunc(n.serving, func(f *func()) bool { return f == &fail })
 		if w.passes(n, from) && !w.chance(w.Faults.Loss) {
-			end(w.travel(), proto.CloneOf(resp), nil)
+			end(w.travel(), resp, nil)
 		} else {
 			end(w.upTo(silenceLimit), nil, errSilent)
 		}

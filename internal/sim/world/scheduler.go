@@ -8,7 +8,6 @@ import (
 	"context"
 	"iter"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/run"
@@ -70,6 +69,7 @@ func (s *scheduler) step() {
 }
 
 type task struct {
+	body   func()
 	resume func() (struct{}, bool)
 	stop   func()
 	yield  func(struct{}) bool
@@ -80,10 +80,11 @@ type killed struct{}
 
 // Process is one run of a program, and its run.Runtime.
 type Process struct {
-	s     *scheduler
-	skew  time.Duration
-	tasks []*task
-	dead  bool
+	s    *scheduler
+	skew time.Duration
+	// tasks are all the coroutines, and idle those between two bodies.
+	tasks, idle []*task
+	dead        bool
 }
 
 // Now implements run.Runtime, with the process's own idea of the time.
@@ -98,29 +99,39 @@ func (p *Process) Go(body func()) {
 		if p.dead {
 			return
 		}
-		t := &task{}
-		t.resume, t.stop = iter.Pull(func(yield func(struct{}) bool) {
-			defer func() {
-				if cause := recover(); cause != nil && cause != (killed{}) {
-					panic(describePanic(cause))
-				}
-			}()
-			t.yield = yield
-			body()
-		})
-		p.tasks = append(p.tasks, t)
+		if len(p.idle) == 0 {
+			p.idle = append(p.idle, p.newTask())
+		}
+		t := p.idle[len(p.idle)-1]
+		p.idle, t.body = p.idle[:len(p.idle)-1], body
 		p.run(t)
 	})
 }
 
+// newTask returns a coroutine that runs one body after another, which saves growing a stack for each.
+func (p *Process) newTask() *task {
+	t := &task{}
+	t.resume, t.stop = iter.Pull(func(yield func(struct{}) bool) {
+		defer func() {
+			if cause := recover(); cause != nil && cause != (killed{}) {
+				panic(describePanic(cause))
+			}
+		}()
+		for t.yield = yield; ; {
+			t.body()
+			if p.idle = append(p.idle, t); !yield(struct{}{}) {
+				return
+			}
+		}
+	})
+	p.tasks = append(p.tasks, t)
+	return t
+}
+
 func (p *Process) run(t *task) {
-	if p.dead {
-		return
-	}
-	p.s.current = t
-	if _, waiting := t.resume(); !waiting {
-		i := slices.Index(p.tasks, t)
-		p.tasks = slices.Delete(p.tasks, i, i+1)
+	if !p.dead {
+		p.s.current = t
+		t.resume()
 	}
 }
 

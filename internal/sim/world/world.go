@@ -35,6 +35,8 @@ type World struct {
 	Faults   Faults
 	Settings member.Settings
 	Logger   *slog.Logger
+	// KeepTombstones is handed to the nodes that start from now on.
+	KeepTombstones time.Duration
 	// Calls counts the calls made between nodes.
 	Calls int
 
@@ -121,7 +123,7 @@ func (n *Node) Start() {
 	n.link = newLink(n)
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
-		Transport: n.link, Roster: n.link, Records: n.link, Hints: n.link,
+		Transport: n.link, Roster: n.link, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
 	})
 	w.Fail(err)
 	n.Process.Go(n.listen)
