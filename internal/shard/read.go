@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -25,6 +26,8 @@ type Session struct {
 	n       *Node
 	mu      sync.Mutex
 	checked map[uint64]reader
+	// gaps is nil unless the session is stale.
+	gaps *atomic.Int64
 }
 
 // reader is a holder whose copy has passed the check. A restart may lose what
@@ -59,6 +62,8 @@ type piece struct {
 	pull    []*protocol.Holder
 	stale   bool
 	counted bool
+	// misses counts the holders that a stale read has tried in vain.
+	misses int
 }
 
 // Read returns a cursor on the program's output for each set in turn. Within a
@@ -127,6 +132,10 @@ func (c *Cursor) Next(ctx context.Context) ([][]byte, error) {
 func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	n := c.session.n
 	shards, err := n.Cover(ctx, set, c.stats)
+	if c.session.gaps != nil && errors.Is(err, source.ErrUnavailable) {
+		c.session.gaps.Add(1)
+		shards, err = n.withinReach(ctx, set), nil
+	}
 	pieces := make([]*piece, len(shards))
 	for i, s := range shards {
 		pieces[i] = &piece{shard: s, set: set.Within(s.Region), holder: n.nearest(s)}
@@ -176,6 +185,9 @@ func (c *Cursor) due() []*piece {
 // other voters for the digests that check it.
 func (c *Cursor) round(ctx context.Context) error {
 	n, due := c.session.n, c.due()
+	if c.session.gaps != nil {
+		return c.staleRound(ctx, due)
+	}
 	shards := make([]*protocol.Shard, len(due))
 	for i, p := range due {
 		shards[i] = p.shard
@@ -262,7 +274,13 @@ func (c *Cursor) absorb(p *piece, o *outcome) bool {
 		p.stale = true
 		return false
 	}
-	p.checked, p.output = &reader{p.holder, r.boot}, r.Output
+	p.checked = &reader{p.holder, r.boot}
+	c.takePage(p, r.Answer)
+	return true
+}
+
+func (c *Cursor) takePage(p *piece, r *protocol.Answer) {
+	p.output = r.Output
 	if p.set.Spans = p.set.Spans.From(r.Resume); len(r.Resume) == 0 {
 		p.set.Spans = nil
 	}
@@ -271,7 +289,6 @@ func (c *Cursor) absorb(p *piece, o *outcome) bool {
 		p.counted = true
 		c.stats.Shards.Add(1)
 	}
-	return true
 }
 
 func (s *Session) remember(shard *protocol.Shard, r *reader) {

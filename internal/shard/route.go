@@ -148,7 +148,7 @@ func (n *Node) listBeyond(ctx context.Context, s *protocol.Shard, upTo []byte) {
 }
 
 // askAround asks members directly, for when the Map's own search falls short.
-func (n *Node) askAround(ctx context.Context, set region.Set) {
+func (n *Node) askAround(ctx context.Context, set region.Set) []*protocol.Shard {
 	var peers []string
 	for _, m := range n.Roster.Members() {
 		if m.Alive && m.Incarnation != 0 {
@@ -160,16 +160,19 @@ func (n *Node) askAround(ctx context.Context, set region.Set) {
 		peers = slices.Delete(peers, i, i+1)
 	}
 	hull := set.Spans.Hull()
-	n.listAt(ctx, peers, &protocol.Region{Lo: hull.Lo, Hi: hull.Hi, Cuts: set.Cuts})
+	return n.listAt(ctx, peers, &protocol.Region{Lo: hull.Lo, Hi: hull.Hi, Cuts: set.Cuts})
 }
 
-func (n *Node) listAt(ctx context.Context, peers []string, r *protocol.Region) {
+func (n *Node) listAt(ctx context.Context, peers []string, r *protocol.Region) []*protocol.Shard {
+	lists := make([][]*protocol.Shard, len(peers))
 	req := &protocol.Request{Op: &protocol.Request_List{List: &protocol.List{Region: r}}}
 	run.Each(n.Runtime, len(peers), maxAsked, func(i int) {
 		if resp, err := n.Call(ctx, peers[i], req); err == nil {
+			lists[i] = resp.Shards
 			n.note(resp.Shards...)
 		}
 	})
+	return slices.Concat(lists...)
 }
 
 // list returns the lowest of the live shards that overlap r.
