@@ -247,14 +247,12 @@ func (p *patience) after(ctx context.Context, failed []*outcome) error {
 	if p.attempts++; p.attempts == 1 {
 		p.stuck = now
 	}
-	var waiting, lost *outcome
+	var lost *outcome
 	for _, o := range failed {
 		switch {
 		case o.decision() != nil:
 			n.noteDecision(o.decision())
-		case o.reachable():
-			waiting = o
-		case lost == nil:
+		case lost == nil && !o.reachable():
 			lost = o
 		}
 	}
@@ -269,7 +267,7 @@ func (p *patience) after(ctx context.Context, failed []*outcome) error {
 		n.refresh(ctx, failed)
 	case now.Sub(p.stuck) > movingPatience:
 		return failed[0].unavailable()
-	case waiting != nil && p.attempts%8 == 0:
+	case p.attempts%4 == 0:
 		n.refresh(ctx, failed)
 	}
 	if p.attempts == 1 {
@@ -323,16 +321,17 @@ func learnOp(d *protocol.Decision) *protocol.Request {
 	return &protocol.Request{Op: &protocol.Request_Learn{Learn: d}}
 }
 
-// refresh looks for later shards than those whose holders cannot name any.
+// refresh looks for later shards than those that failed. Their holders may know of
+// none, or only of some that a Map will not take because they too have ended.
 func (n *Node) refresh(ctx context.Context, failed []*outcome) {
 	var spaces []byte
 	spans := map[byte][]region.Span{}
 	var stale []*protocol.Shard
 	for _, o := range failed {
-		if o.decision() != nil || o.mostLive() {
+		space := Space(o.shard)
+		if n.noteDecision(o.decision()); o.mostLive() || !n.cached(o.shard) {
 			continue
 		}
-		space := Space(o.shard)
 		if spans[space] == nil {
 			spaces = append(spaces, space)
 		}

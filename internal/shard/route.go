@@ -59,6 +59,12 @@ func (n *Node) noteDecision(d *protocol.Decision) {
 	n.note(d.Successors...)
 }
 
+// cached reports whether a shard is still what its Map has for some key, or the Map has a gap there.
+func (n *Node) cached(s *protocol.Shard) bool {
+	cover, gap := n.Maps[Space(s)].Cover(region.Of(s.Region))
+	return gap != nil || hasShard(cover, s.Id)
+}
+
 // Cover returns shards that hold all of a set, in the order of their spans.
 func (n *Node) Cover(ctx context.Context, set region.Set, stats *source.Stats) ([]*protocol.Shard, error) {
 	if len(set.Spans) == 0 {

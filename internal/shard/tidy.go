@@ -165,9 +165,6 @@ func (n *Node) retire(ctx context.Context, copies []*held) error {
 			cover, err = n.Cover(ctx, set, nil)
 			searching = err == nil
 		}
-		if slices.ContainsFunc(cover, func(s *protocol.Shard) bool { return s.Generation <= c.shard.Generation }) {
-			continue
-		}
 		for _, s := range cover {
 			if _, ok := places[s.Id]; !ok {
 				places[s.Id], later = len(later), append(later, s)
@@ -180,12 +177,10 @@ func (n *Node) retire(ctx context.Context, copies []*held) error {
 		return err
 	}
 	n.teach(ctx, outcomes)
-	for _, o := range outcomes {
-		n.noteDecision(o.decision())
-	}
-	n.refresh(ctx, slices.DeleteFunc(slices.Clone(outcomes), (*outcome).reachable))
+	n.refresh(ctx, slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return o.reachable() && o.decision() == nil }))
 	for i, c := range copies {
-		if len(heirs[i]) > 0 && !slices.ContainsFunc(heirs[i], func(at int) bool { return !outcomes[at].mostLive() }) {
+		unready := func(at int) bool { return later[at].Generation <= c.shard.Generation || !outcomes[at].mostLive() }
+		if len(heirs[i]) > 0 && !slices.ContainsFunc(heirs[i], unready) {
 			err = errors.Join(err, n.drop(c))
 		}
 	}

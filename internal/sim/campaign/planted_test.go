@@ -16,7 +16,7 @@ var planted = flag.Bool("planted", false, "build the campaign once for each plan
 // bugs are edits to the shard layer, each of which breaks a promise.
 var bugs = []struct{ name, file, right, wrong string }{
 	{"acknowledge before sync", "copies.go", "return answers, errors.Join(err, n.Store.Sync())", "return answers, errors.Join(err)"},
-	{"drop before hand-over", "tidy.go", "return !outcomes[at].mostLive()", "return false"},
+	{"drop before hand-over", "tidy.go", "|| !outcomes[at].mostLive()", ""},
 	{"serve before ready", "activate.go", "err := n.mergePredecessors(ctx, c, predecessors)", "_, err := predecessors, error(nil)"},
 	{"merge from one predecessor copy", "activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
 	{"read without the check", "read.go", "case pulled || o.vouchesFor(r.Answer):", "case true:"},
