@@ -49,6 +49,9 @@ type Config struct {
 	PublicRead bool
 	// QueryMemory is the number of bytes that one query may hold.
 	QueryMemory int64
+	// OnDiskFull, unless nil, is called when the store finds its disk full. It should
+	// free space or end the process; otherwise writes fail, and the store may panic.
+	OnDiskFull func()
 	// Logger gets the node's log, which is otherwise discarded.
 	Logger *slog.Logger
 }

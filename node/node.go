@@ -124,6 +124,9 @@ func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 		return nil, err
 	}
 	options.FS, options.Dir = vfs.Default, filepath.Join(dir, "store")
+	if n.config.OnDiskFull != nil {
+		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)
+	}
 	return store.Open(options)
 }
 

@@ -47,6 +47,7 @@ func startNode(ctx context.Context, config node.Config, address string) (*runnin
 	if err != nil {
 		return nil, err
 	}
+	config.OnDiskFull = exitOnFullDisk(config.DataDir)
 	n, err := node.Open(ctx, config)
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
