@@ -17,6 +17,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/balance"
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -41,7 +42,7 @@ func TestMain(m *testing.M) {
 
 type campaign struct {
 	*world.World
-	history history
+	history history.History
 	quads   []rdf.Quad
 	stopped bool
 	busy    int
@@ -84,7 +85,7 @@ func TestSeedReplaysExactly(t *testing.T) {
 }
 
 func newCampaign(seed uint64) *campaign {
-	c := &campaign{history: history{byQuad: map[rdf.Quad][]*write{}}}
+	c := &campaign{}
 	c.World = world.New(seed, member.Settings{
 		Replicas: 3, Bucket: 3 + int(seed%7)*3, Balance: balance.Policies[seed%uint64(len(balance.Policies))],
 		RepairAfter: time.Duration(2+seed%5*3) * time.Second,
@@ -190,17 +191,15 @@ func (c *campaign) write() error {
 	}
 	// Few writes have markers, or the data would only ever grow.
 	for i := range pick(c, []int{0, 0, 0, 2}) {
-		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", len(c.history.writes), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
+		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
 	}
-	w := c.history.begin(c.Elapsed(), puts, deletes, markers)
+	w := c.history.Begin(c.Elapsed(), puts, deletes, markers)
 	err := change(pick(c, c.Nodes), slices.Concat(puts, markers), deletes)
-	if err == nil {
-		w.acked = c.Elapsed()
+	if w.End(c.Elapsed(), err); err == nil {
 		c.totals.acked++
 		return nil
 	}
 	c.totals.unconfirmed++
-	w.refused, w.queued = strings.HasPrefix(err.Error(), "nothing was written"), strings.HasPrefix(err.Error(), "the write is queued")
 	return tolerated(err)
 }
 
@@ -223,8 +222,8 @@ func noise(random *rand.Rand, size int) rdf.Term {
 
 func (c *campaign) read() error {
 	var pattern rdf.Pattern
-	if len(c.history.ordered) > 0 {
-		q, bound := pick(c, c.history.ordered), c.Rand.IntN(16)
+	if len(c.history.Quads()) > 0 {
+		q, bound := pick(c, c.history.Quads()), c.Rand.IntN(16)
 		for i, at := range []*rdf.Term{&pattern.S, &pattern.P, &pattern.O, &pattern.G} {
 			if bound>>i&1 == 1 {
 				*at = source.Position(i).Of(q)
@@ -246,7 +245,7 @@ func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Patte
 	if err != nil {
 		return nil, err
 	}
-	return answer, c.history.check(pattern, answer, start)
+	return answer, c.history.Check(pattern, answer, start)
 }
 
 // finalCheck reads everything through each ordering, and expects them to agree.
@@ -260,7 +259,7 @@ func (c *campaign) finalCheck() error {
 		present[q] = true
 	}
 	patterns := []rdf.Pattern{{}}
-	for _, q := range c.history.ordered {
+	for _, q := range c.history.Quads() {
 		for _, p := range []rdf.Pattern{{P: q.P}, {O: q.O}} {
 			if !slices.Contains(patterns, p) {
 				patterns = append(patterns, p)
@@ -281,5 +280,5 @@ func (c *campaign) finalCheck() error {
 			return fmt.Errorf("promise 4: %.80v gives %d quads via %s, and the subject index has %d", pattern, len(answer), via, len(want))
 		}
 	}
-	return c.history.checkWhole(present)
+	return c.history.CheckWhole(present)
 }

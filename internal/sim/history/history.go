@@ -1,8 +1,10 @@
-package campaign
+// Package history checks what the clients of a swarm saw against promises 1 to 4.
+package history
 
 import (
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/rdf"
@@ -10,8 +12,8 @@ import (
 
 const never = time.Duration(math.MaxInt64)
 
-// write is one write as its client saw it.
-type write struct {
+// Write is one write as its client saw it.
+type Write struct {
 	start, acked time.Duration
 	// refused is set if the client was told that nothing was written, and queued
 	// if it was told that the write would be applied.
@@ -22,15 +24,35 @@ type write struct {
 	seen    bool
 }
 
-// history checks reads against promises 1 to 4.
-type history struct {
-	writes  []*write
-	byQuad  map[rdf.Quad][]*write
+// End records what the client was told. A write that never ends may or may not be applied.
+func (w *Write) End(now time.Duration, err error) {
+	if err == nil {
+		w.acked = now
+		return
+	}
+	w.refused, w.queued = strings.Contains(err.Error(), "nothing was written"), strings.Contains(err.Error(), "the write is queued")
+}
+
+// History is the writes so far, with times on one clock. The zero value is empty.
+// Its callers take turns.
+type History struct {
+	writes  []*Write
+	byQuad  map[rdf.Quad][]*Write
 	ordered []rdf.Quad
 }
 
-func (h *history) begin(now time.Duration, puts, deletes, markers []rdf.Quad) *write {
-	w := &write{start: now, acked: never, puts: map[rdf.Quad]bool{}, markers: markers}
+// Len returns the number of writes.
+func (h *History) Len() int { return len(h.writes) }
+
+// Quads returns every quad that a write has named, in the order of first use.
+func (h *History) Quads() []rdf.Quad { return h.ordered }
+
+// Begin records a write before it is sent. It also puts the markers, which must be new quads.
+func (h *History) Begin(now time.Duration, puts, deletes, markers []rdf.Quad) *Write {
+	if h.byQuad == nil {
+		h.byQuad = map[rdf.Quad][]*Write{}
+	}
+	w := &Write{start: now, acked: never, puts: map[rdf.Quad]bool{}, markers: markers}
 	for i, quads := range [][]rdf.Quad{deletes, puts, markers} {
 		for _, q := range quads {
 			if h.byQuad[q] == nil {
@@ -46,7 +68,7 @@ func (h *history) begin(now time.Duration, puts, deletes, markers []rdf.Quad) *w
 // allows reports whether a read that began at start may find a quad present, or
 // absent: some write must leave it so, and not be overruled by one that began
 // after it was acknowledged and was itself acknowledged before the read.
-func (h *history) allows(q rdf.Quad, present bool, start time.Duration) bool {
+func (h *History) allows(q rdf.Quad, present bool, start time.Duration) bool {
 	overruled := time.Duration(-1)
 	for _, w := range h.byQuad[q] {
 		if w.acked < start {
@@ -61,8 +83,8 @@ func (h *history) allows(q rdf.Quad, present bool, start time.Duration) bool {
 	return !present && overruled < 0
 }
 
-// check judges a complete answer.
-func (h *history) check(pattern rdf.Pattern, answer []rdf.Quad, start time.Duration) error {
+// Check judges a complete answer to a read that began at start.
+func (h *History) Check(pattern rdf.Pattern, answer []rdf.Quad, start time.Duration) error {
 	found := map[rdf.Quad]bool{}
 	for _, q := range answer {
 		if found[q] || !pattern.Matches(q) || h.byQuad[q] == nil {
@@ -83,8 +105,8 @@ func (h *history) check(pattern rdf.Pattern, answer []rdf.Quad, start time.Durat
 	return nil
 }
 
-// checkWhole judges the settled swarm's contents by promise 4.
-func (h *history) checkWhole(present map[rdf.Quad]bool) error {
+// CheckWhole judges the settled swarm's contents by promise 4.
+func (h *History) CheckWhole(present map[rdf.Quad]bool) error {
 	for _, w := range h.writes {
 		for _, q := range w.markers {
 			if want := w.seen || w.queued || w.acked != never; present[q] != want {
