@@ -6,8 +6,12 @@ const (
 	HelloID = "/triplemesh/hello/1"
 	// PingID is answered with one byte.
 	PingID = "/triplemesh/ping/1"
+	// PunchID carries one Punch each way.
+	PunchID = "/triplemesh/punch/1"
 	// CallID carries a series of Request and Reply pairs.
 	CallID = "/triplemesh/call/1"
+	// CANID carries such pairs too, for the requests whose op is a Route.
+	CANID = "/triplemesh/can/1"
 )
 
 // KademliaID is the protocol ID of a swarm's DHT.

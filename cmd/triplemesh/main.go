@@ -98,7 +98,7 @@ answers SPARQL and delivers subscriptions for the whole swarm.
 Every flag can also be set as TRIPLEMESH_<FLAG> or in DIR/config.toml.
 Exit codes: 0 done, 1 failed, 2 bad usage or malformed input, 3 part of the
 swarm is out of reach.`,
-		Example: `  triplemesh node --open &
+		Example: `  triplemesh node &
   triplemesh put data.ttl
   triplemesh query 'SELECT * { ?s ?p ?o } LIMIT 10'`,
 		Version:       version(),
@@ -116,7 +116,8 @@ swarm is out of reach.`,
 		a.nodeCommand(), a.swarmCommand(),
 		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
-		a.statusCommand(), a.versionCommand(), a.completionCommand(),
+		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
+		a.statusCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)
 	return root
 }

@@ -2,7 +2,6 @@ package balance
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -30,7 +29,9 @@ func (s *situation) level(sc *scale) []change {
 		if len(fitting) == 0 {
 			continue
 		}
-		if changes = append(changes, s.moveWithin(sc, h, s.choose(h.Shard, fitting))); len(changes) == maxChanges || !s.gives(sc) {
+		to := s.choose(h.Shard, fitting)
+		changes = append(changes, s.moveWithin(sc, h, to, sc.share*sc.pans[to].capacity+sc.slack(to)))
+		if len(changes) == maxChanges || !s.gives(sc) {
 			break
 		}
 		roomiest = s.mostRoom(sc, nil)
@@ -104,11 +105,11 @@ func (s *situation) movable(sc *scale) []shard.Holding {
 
 func largestFirst(a, b shard.Holding) int { return cmp.Compare(b.Entries, a.Entries) }
 
-// moveWithin moves a shard unless the peer, which knows its own load best, would end up overloaded.
-func (s *situation) moveWithin(sc *scale, h shard.Holding, to int) change {
+// moveWithin moves a shard unless the peer, which knows its own load best, would end up above a ceiling.
+func (s *situation) moveWithin(sc *scale, h shard.Holding, to int, ceiling float64) change {
 	sc.remove(s.me, h)
 	sc.add(to, h)
-	ceiling := math.Floor(sc.weight(to) - sc.excess(to) + sc.slack(to) + 1e-6)
+	ceiling += 1e-6 // rounding must not make the peer decline what fits exactly
 	if !sc.byCount {
 		// A Stage's ceiling counts each shard as one more entry.
 		ceiling += float64(sc.pans[to].shards)

@@ -24,6 +24,8 @@ type pressure struct {
 	scale *scale
 	of    func(*protocol.Load) float64
 	loads []*protocol.Load
+	// divisible says that splitting a shard parts its load. Reads may all be of one key.
+	divisible bool
 	// many is the floor of limit, the load for each unit of capacity above which a node is overloaded.
 	many, limit float64
 	// shards is the load on each of this node's shards, and own their sum.
@@ -35,15 +37,15 @@ func (s *situation) findPressures(loads []*protocol.Load) {
 	g := s.lastGauges()
 	s.pressures = []*pressure{
 		{
-			why: "are read so often that they should move", scale: s.scales[atlas], many: manyReadsPerSecond, shards: g.rates,
+			why: "are read so often", scale: s.scales[atlas], many: manyReadsPerSecond, shards: g.rates,
 			of: func(l *protocol.Load) float64 { return float64(l.GetDhtQueries()) },
 		},
 		{
-			why: "are read so often that they should move", scale: s.scales[zones], many: manyReadsPerSecond, shards: g.rates,
+			why: "are read so often", scale: s.scales[zones], many: manyReadsPerSecond, shards: g.rates,
 			of: func(l *protocol.Load) float64 { return float64(l.GetCanQueries()) },
 		},
 		{
-			why: "have so many subscriptions that they should move", scale: s.scales[zones], many: manySubscriptions, shards: g.subscribed,
+			why: "have so many subscriptions", divisible: true, scale: s.scales[zones], many: manySubscriptions, shards: g.subscribed,
 			of: func(l *protocol.Load) float64 { return float64(l.GetSubscriptions()) },
 		},
 	}
@@ -89,30 +91,37 @@ func (s *situation) busy(h shard.Holding) bool {
 	})
 }
 
-// relieve moves one shard off a node that a pressure overloads, at most once for
-// each reading of the gauges. A shard that would only take the trouble along stays.
+// relieve makes one change for a node that a pressure overloads, and waits for the
+// gauges to show its effect before the next.
 func (s *situation) relieve() []change {
 	for _, p := range s.pressures {
-		own := p.own / s.peers[s.me].Capacity
-		if own <= p.limit {
-			continue
-		}
-		loaded := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return p.on(h) == 0 || !s.allServe(h.Shard) })
-		slices.SortStableFunc(loaded, func(a, b shard.Holding) int { return cmp.Compare(p.on(b), p.on(a)) })
-		for _, h := range loaded {
-			places := s.candidates(h.Shard.Holders)
-			if len(places) == 0 {
-				continue
-			}
-			to := leastOf(places, h.Shard.Id, len(places), p.perCapacity)
-			if p.perCapacity(to)+p.on(h)/s.peers[to].Capacity > relief*own {
-				continue
-			}
-			c := s.move(h, to, p.why)
+		if c, found := s.reliefFrom(p); found {
 			c.held = func() bool { return s.within(s.relievedAt, gaugeInterval+s.gossipDelay()) }
 			c.done = func(error) { s.relievedAt = s.Runtime.Now() }
 			return []change{c}
 		}
 	}
 	return nil
+}
+
+// reliefFrom moves the most loaded shard that would not just take the trouble along, or else splits one.
+func (s *situation) reliefFrom(p *pressure) (_ change, found bool) {
+	own := p.own / s.peers[s.me].Capacity
+	if own <= p.limit {
+		return change{}, false
+	}
+	loaded := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return p.on(h) == 0 || !s.allServe(h.Shard) })
+	slices.SortStableFunc(loaded, func(a, b shard.Holding) int { return cmp.Compare(p.on(b), p.on(a)) })
+	for _, h := range loaded {
+		if places := s.candidates(h.Shard.Holders); len(places) > 0 {
+			to := leastOf(places, h.Shard.Id, len(places), p.perCapacity)
+			if p.perCapacity(to)+p.on(h)/s.peers[to].Capacity <= relief*own {
+				return s.move(h, to, p.why+" that they should move"), true
+			}
+		}
+	}
+	if !p.divisible || len(loaded) == 0 || float64(loaded[0].Entries) <= p.scale.finest {
+		return change{}, false
+	}
+	return s.split(loaded[0], loaded[0].Entries, p.why+" that they should be split"), true
 }

@@ -58,7 +58,7 @@ func newScale(i index, peers []*member.Member, loads []*protocol.Load) *scale {
 	sc := &scale{index: i, pans: make([]pan, len(peers))}
 	for place, m := range peers {
 		p := &sc.pans[place]
-		p.capacity = m.Capacity
+		p.capacity, p.closed = m.Capacity, m.Full
 		p.entries, p.shards = sizeOf(loads[place], i)
 	}
 	return sc

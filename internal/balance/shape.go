@@ -68,7 +68,7 @@ func (s *situation) pieces(h shard.Holding, size uint64) ([]*protocol.Shard, err
 // any size at which the result would be split again.
 func (s *situation) mergeLimit(of *protocol.Shard) uint64 {
 	limit := s.limit(of)
-	if s.Settings.Balance != off && len(s.peers) > s.Settings.Replicas {
+	if s.Settings.Balance != off && len(s.peers)+s.absent > s.Settings.Replicas {
 		limit = min(limit, uint64(s.scaleOf(of).finest))
 	}
 	return limit / 3

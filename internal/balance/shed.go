@@ -50,6 +50,32 @@ func (s *situation) shed(ctx context.Context) []change {
 			f.near = append(f.near, f.far...)
 		}
 	}
+	return s.unload(movable)
+}
+
+// unload hands over a whole zone when no bound helps: this node may hold both sides
+// of its nearest splits, and the farther ones have too many zones to move.
+func (s *situation) unload(movable []shard.Holding) []change {
+	sc := s.scales[zones]
+	if s.surplus(sc.mean) <= 0 {
+		return nil
+	}
+	for _, h := range movable {
+		// The peer must end up no heavier than this node does.
+		left := (sc.weight(s.me) - sc.size(h)) / sc.pans[s.me].capacity
+		if sc.size(h) <= sc.finest || left <= 0 {
+			continue
+		}
+		fitting := slices.DeleteFunc(s.candidates(h.Shard.Holders), func(to int) bool {
+			return sc.pans[to].closed || sc.weight(to)+sc.size(h) > left*sc.pans[to].capacity
+		})
+		if to := s.choose(h.Shard, fitting); to >= 0 {
+			held := s.heldWhileGrowing(sc)
+			c := s.moveWithin(sc, h, to, left*sc.pans[to].capacity)
+			c.held = held
+			return []change{c}
+		}
+	}
 	return nil
 }
 

@@ -23,8 +23,10 @@ type situation struct {
 	holdings []shard.Holding
 	members  []member.Member
 	// peers are the living storage members, and me this node's place among them, or -1.
-	peers     []*member.Member
-	me        int
+	peers []*member.Member
+	me    int
+	// absent counts the storage members that are down but not yet given up.
+	absent    int
 	scales    [indexes]*scale
 	pressures []*pressure
 	offers    []*protocol.BoundOffer
@@ -39,7 +41,11 @@ func (b *Balancer) survey(fresh map[string]*protocol.Load) *situation {
 	loads := make([]*protocol.Load, 0, len(s.members))
 	for i := range s.members {
 		m := &s.members[i]
-		if !m.Alive || m.Role != member.Storage {
+		if m.Role != member.Storage {
+			continue
+		}
+		if !m.Alive {
+			s.absent += rank(m.Silent <= b.Settings.RepairAfter)
 			continue
 		}
 		load := m.Load

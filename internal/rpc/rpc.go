@@ -41,8 +41,10 @@ type Stats struct {
 
 // Endpoint makes and serves calls. It is safe for concurrent use.
 type Endpoint struct {
-	self    string
-	caller  *link.Caller
+	self   string
+	caller *link.Caller
+	// router carries the CAN's calls. One that is passed on keeps a stream busy at every hop, so they have their own.
+	router  *link.Caller
 	handler atomic.Pointer[Handler]
 
 	calls, failed, served    atomic.Uint64
@@ -52,7 +54,9 @@ type Endpoint struct {
 // New returns an Endpoint that lasts until links is closed.
 func New(links *link.Links) *Endpoint {
 	e := &Endpoint{self: links.ID().String(), caller: links.NewCaller(protocol.CallID, protocol.MaxCall)}
+	e.router = links.NewCaller(protocol.CANID, protocol.MaxCall)
 	links.Host().SetStreamHandler(protocol.CallID, e.serveStream)
+	links.Host().SetStreamHandler(protocol.CANID, e.serveStream)
 	return e
 }
 
@@ -63,9 +67,10 @@ func (e *Endpoint) Serve(handler Handler) { e.handler.Store(&handler) }
 // Stats returns the counters.
 func (e *Endpoint) Stats() Stats {
 	sent, received := e.caller.Bytes()
+	routedOut, routedIn := e.router.Bytes()
 	return Stats{
 		Calls: e.calls.Load(), Failed: e.failed.Load(), Served: e.served.Load(),
-		BytesSent: sent + e.replyBytes.Load(), BytesReceived: received + e.requestBytes.Load(),
+		BytesSent: sent + routedOut + e.replyBytes.Load(), BytesReceived: received + routedIn + e.requestBytes.Load(),
 	}
 }
 
@@ -96,8 +101,12 @@ func (e *Endpoint) callRemote(ctx context.Context, to string, request *protocol.
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, callTimeout, errTimeout)
 	defer cancel()
+	caller := e.caller
+	if request.GetRoute() != nil {
+		caller = e.router
+	}
 	var reply protocol.Reply
-	if err := e.caller.Exchange(ctx, id, request, &reply); err != nil {
+	if err := caller.Exchange(ctx, id, request, &reply); err != nil {
 		return nil, err
 	}
 	if reply.Failure != "" {

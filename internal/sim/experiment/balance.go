@@ -1,0 +1,26 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/balance"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+func runBalance(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error) {
+	w := newWorkload(quads, quadkey.CAN)
+	result := newLoadResult(o.title("CAN policies", len(w.keys)), "moves each", "bound moves", "zones", "cycles to rest")
+	for _, policy := range balance.Policies {
+		o.Progress(policy)
+		swarm := w.play(ctx, w.config(o, policy))
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		loads := swarm.Entries(quadkey.CAN)
+		result.addLoads(policy, loads,
+			swarm.movesEach(loads), fmt.Sprint(swarm.BoundMoves), fmt.Sprint(len(swarm.Shards(quadkey.CAN))), swarm.cycles)
+	}
+	return result, nil
+}
