@@ -104,11 +104,24 @@ var orderings = [Orderings]ordering{
 }
 
 // appendKey takes the terms in the order of the fields, the object already spelled.
-func (o *ordering) appendKey(dst []byte, a, b, c, d rdf.Term) []byte {
-	if o.space == CAN {
-		return append(appendField(appendField(appendField(append(dst, CAN), a), b), c), d...)
+func (o *ordering) appendKey(dst []byte, terms ...rdf.Term) []byte {
+	for f, t := range terms {
+		dst = o.appendTerm(dst, f, t)
 	}
-	return appendField(appendField(appendField(appendHead(dst, o.space, a), b), c), d)
+	return dst
+}
+
+func (o *ordering) appendTerm(dst []byte, field int, t rdf.Term) []byte {
+	switch {
+	case field == 0 && o.space != CAN:
+		return appendHead(dst, o.space, t)
+	case field == 0:
+		return appendField(append(dst, CAN), t)
+	case field == 3 && o.space == CAN:
+		return append(dst, t...)
+	default:
+		return appendField(dst, t)
+	}
 }
 
 // spell returns each spelling of an object. Only a string has a reversed one.

@@ -1,6 +1,8 @@
 package quadkey
 
 import (
+	"cmp"
+	"encoding/binary"
 	"slices"
 	"strings"
 
@@ -11,12 +13,16 @@ import (
 // Sorter gives the entries of many changes in key order, without ever comparing
 // keys: it ranks the distinct terms once, and then sorts by ranks. The zero value is empty.
 type Sorter struct {
-	ids   map[rdf.Term]uint32
-	terms []rdf.Term
-	// columns hold each change's terms by position, and puts whether it is a put.
-	columns [4][]uint32
-	puts    []uint32
+	ids     map[rdf.Term]uint32
+	terms   []rdf.Term
+	changes []change
 	size    int
+}
+
+// change is a put or a delete, with the IDs of its terms by position.
+type change struct {
+	terms [4]uint32
+	put   bool
 }
 
 // What a Sorter needs, at its peak, besides the text of the terms.
@@ -27,18 +33,15 @@ const (
 
 // Add takes in a put or a delete of a valid quad.
 func (s *Sorter) Add(q rdf.Quad, put bool) {
+	c := change{put: put}
 	for at, t := range [...]rdf.Term{q.S, q.P, q.O, q.G} {
-		column := s.columns[at]
-		if last := len(column) - 1; last >= 0 && s.terms[column[last]] == t {
-			s.columns[at] = append(column, column[last])
+		if last := len(s.changes) - 1; last >= 0 && s.terms[s.changes[last].terms[at]] == t {
+			c.terms[at] = s.changes[last].terms[at]
 		} else {
-			s.columns[at] = append(column, s.intern(t))
+			c.terms[at] = s.intern(t)
 		}
 	}
-	s.puts = append(s.puts, 0)
-	if s.size += bytesPerChange; put {
-		s.puts[len(s.puts)-1] = 1
-	}
+	s.changes, s.size = append(s.changes, c), s.size+bytesPerChange
 }
 
 func (s *Sorter) intern(t rdf.Term) uint32 {
@@ -65,7 +68,10 @@ type Run struct {
 	objects  []rdf.Term
 	long     []bool
 	order    []uint32
-	key      []byte
+	// key is the last one made, of the terms in last. Field f starts at ends[f].
+	key  []byte
+	last [4]uint32
+	ends [5]int
 }
 
 // Len returns the number of entries.
@@ -73,16 +79,22 @@ func (r *Run) Len() int { return len(r.order) }
 
 // At returns an entry. Its bytes last until the next call.
 func (r *Run) At(i int) (key, value []byte, live bool) {
-	s, change := r.sorter, r.order[i]
-	object := s.columns[source.Object][change]
-	var fields [4]rdf.Term
+	s, change := r.sorter, &r.sorter.changes[r.order[i]]
+	same := len(r.key) > 0
 	for f, at := range r.ordering.fields {
-		if fields[f] = r.objects[object]; at != source.Object {
-			fields[f] = s.terms[s.columns[at][change]]
+		id := change.terms[at]
+		if same = same && id == r.last[f]; same {
+			continue
 		}
+		terms := s.terms
+		if at == source.Object {
+			terms = r.objects
+		}
+		r.key = r.ordering.appendTerm(r.key[:r.ends[f]], f, terms[id])
+		r.last[f], r.ends[f+1] = id, len(r.key)
 	}
-	r.key = r.ordering.appendKey(r.key[:0], fields[0], fields[1], fields[2], fields[3])
-	if live = s.puts[change] == 1; live && r.ordering.keepsText && r.long[object] {
+	object := change.terms[source.Object]
+	if live = change.put; live && r.ordering.keepsText && r.long[object] {
 		value = []byte(s.terms[object])
 	}
 	return r.key, value, live
@@ -91,46 +103,65 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 // Runs visits each space's entries, until visit fails. The Sorter takes no more changes afterwards.
 func (s *Sorter) Runs(visit func(*Run) error) error {
 	s.ids = nil
+	var used [4][]bool
+	for at := range used {
+		used[at] = make([]bool, len(s.terms))
+	}
+	for _, c := range s.changes {
+		for at, id := range c.terms {
+			used[at][id] = true
+		}
+	}
 	var spellings [3][]rdf.Term
 	for i := range spellings {
 		spellings[i] = make([]rdf.Term, len(s.terms))
 	}
 	long := make([]bool, len(s.terms))
 	var scratch []byte
-	for _, id := range s.columns[source.Object] {
-		if spellings[asShort][id] == "" {
+	for id, isObject := range used[source.Object] {
+		if isObject {
 			for i, spelled := range spell(s.terms[id], &scratch) {
 				spellings[i][id] = spelled
 			}
 			long[id] = IsReference(spellings[asShort][id])
 		}
 	}
-	names := rank(s.terms, s.columns[source.Subject], s.columns[source.Predicate], s.columns[source.Graph])
+	var names [4]ranking
 	var objects [3]ranking
-	for i, spelled := range spellings {
-		objects[i] = rank(spelled, s.columns[source.Object])
+	for _, at := range []source.Position{source.Subject, source.Predicate, source.Graph} {
+		names[at] = rank(s.terms, func(id int) bool { return used[at][id] })
 	}
-	order, spare := make([]uint32, len(s.puts)), make([]uint32, len(s.puts))
+	order, spare, ranks := make([]uint32, len(s.changes)), make([]uint32, len(s.changes)), make([]uint32, len(s.changes))
 	for i := range orderings {
 		o := &orderings[i]
+		spelled := spellings[o.object]
+		if objects[o.object].ranks == nil {
+			objects[o.object] = rank(spelled, func(id int) bool { return spelled[id] != "" })
+		}
 		order = order[:0]
-		for change, id := range s.columns[source.Object] {
-			if spellings[o.object][id] != "" {
-				order = append(order, uint32(change))
+		for i := range s.changes {
+			if o.object != asReversed || spelled[s.changes[i].terms[source.Object]] != "" {
+				order = append(order, uint32(i))
 			}
 		}
 		// Stable sorts from the last field to the first.
 		for f, at := range slices.Backward(o.fields[:]) {
-			ranks, terms := names, s.terms
+			by, terms := names[at], s.terms
 			if at == source.Object {
-				ranks, terms = objects[o.object], spellings[o.object]
+				by, terms = objects[o.object], spelled
+			}
+			if len(by.ids) < 2 {
+				continue
 			}
 			if f == 0 && o.space != CAN {
-				ranks = ranks.byHash(terms)
+				by = by.byHash(terms)
 			}
-			order, spare = ranks.sort(order, spare, s.columns[at]), order
+			for i := range s.changes {
+				ranks[i] = by.ranks[s.changes[i].terms[at]]
+			}
+			order, spare = countingSort(order, spare, ranks, len(by.ids)), order
 		}
-		if err := visit(&Run{sorter: s, ordering: o, objects: spellings[o.object], long: long, order: s.distinct(order)}); err != nil {
+		if err := visit(&Run{sorter: s, ordering: o, objects: spelled, long: long, order: s.distinct(order)}); err != nil {
 			return err
 		}
 	}
@@ -140,16 +171,12 @@ func (s *Sorter) Runs(visit func(*Run) error) error {
 // distinct keeps one of each quad's changes, which are next to each other.
 func (s *Sorter) distinct(order []uint32) []uint32 {
 	kept := order[:0]
-	for _, change := range order {
-		last := len(kept) - 1
-		same := last >= 0
-		for at := 0; same && at < len(s.columns); at++ {
-			same = s.columns[at][change] == s.columns[at][kept[last]]
-		}
-		if !same {
-			kept = append(kept, change)
-		} else if s.puts[change] == 1 {
-			kept[last] = change
+	var last [4]uint32
+	for _, i := range order {
+		if c := &s.changes[i]; len(kept) == 0 || c.terms != last {
+			kept, last = append(kept, i), c.terms
+		} else if c.put {
+			kept[len(kept)-1] = i
 		}
 	}
 	return kept
@@ -168,19 +195,46 @@ func newRanking(ids []uint32, terms int) ranking {
 	return r
 }
 
-// rank orders the terms that occur in the columns.
-func rank(terms []rdf.Term, columns ...[]uint32) ranking {
-	used := make([]bool, len(terms))
-	var ids []uint32
-	for _, column := range columns {
-		for _, id := range column {
-			if !used[id] {
-				used[id], ids = true, append(ids, id)
-			}
+// rank orders the chosen terms.
+func rank(terms []rdf.Term, chosen func(id int) bool) ranking {
+	var items []item
+	for id := range terms {
+		if chosen(id) {
+			items = append(items, item{id: uint32(id)})
 		}
 	}
-	slices.SortFunc(ids, func(a, b uint32) int { return strings.Compare(string(terms[a]), string(terms[b])) })
+	sortFrom(0, items, terms)
+	ids := make([]uint32, len(items))
+	for i, it := range items {
+		ids[i] = it.id
+	}
 	return newRanking(ids, len(terms))
+}
+
+// item is a term, with eight of its bytes at hand.
+type item struct {
+	bytes uint64
+	id    uint32
+}
+
+// sortFrom orders distinct terms that share their first depth bytes and hold no
+// zero byte. It takes eight bytes at a time, so it seldom has to fetch a term.
+func sortFrom(depth int, items []item, terms []rdf.Term) {
+	for i := range items {
+		var next [8]byte
+		text := terms[items[i].id]
+		copy(next[:], text[min(depth, len(text)):])
+		items[i].bytes = binary.BigEndian.Uint64(next[:])
+	}
+	slices.SortFunc(items, func(a, b item) int { return cmp.Compare(a.bytes, b.bytes) })
+	for start, end := 0, 1; start < len(items); start, end = end, end+1 {
+		for end < len(items) && items[end].bytes == items[start].bytes {
+			end++
+		}
+		if end-start > 1 && byte(items[start].bytes) != 0 {
+			sortFrom(depth+8, items[start:end], terms)
+		}
+	}
 }
 
 // byHash returns the order of the same terms as the heads of keys.
@@ -197,18 +251,18 @@ func (r ranking) byHash(terms []rdf.Term) ranking {
 	return newRanking(ids, len(terms))
 }
 
-// sort is a counting sort of changes, by their terms in a column, into spare.
-func (r ranking) sort(changes, spare, column []uint32) []uint32 {
-	starts := make([]uint32, len(r.ids)+1)
+// countingSort orders changes into spare by their ranks, which are below limit. It is stable.
+func countingSort(changes, spare, ranks []uint32, limit int) []uint32 {
+	starts := make([]uint32, limit+1)
 	for _, change := range changes {
-		starts[r.ranks[column[change]]+1]++
+		starts[ranks[change]+1]++
 	}
 	for i := 1; i < len(starts); i++ {
 		starts[i] += starts[i-1]
 	}
 	spare = spare[:len(changes)]
 	for _, change := range changes {
-		place := &starts[r.ranks[column[change]]]
+		place := &starts[ranks[change]]
 		spare[*place] = change
 		*place++
 	}

@@ -20,9 +20,20 @@ func AtlasSets(triples []source.Triple, objects []source.Range) []region.Set {
 	if len(triples) > 0 && triples[0].S == "" && triples[0].O == "" && triples[0].P != "" {
 		forward, backward = objectSpans(objects, true)
 	}
+	var arena []byte
 	for _, t := range triples {
 		if forward == nil && backward == nil {
-			spans = append(spans, region.Prefix(atlasPrefix(t)))
+			if spans == nil {
+				spans = make([]region.Span, 0, len(triples))
+			}
+			if room := 2 * (headerBytes + 32 + len(t.S) + len(t.P) + min(len(t.O), maxInlineBytes)); cap(arena) < room {
+				arena = make([]byte, 0, room*min(len(triples), 256))
+			}
+			lo := appendAtlasPrefix(arena, t)
+			both := append(lo, lo...)
+			both[len(both)-1]++ // a prefix never ends in 0xff
+			spans = append(spans, region.Span{Lo: both[:len(lo):len(lo)], Hi: slices.Clip(both[len(lo):])})
+			arena = both[len(both):]
 			continue
 		}
 		spans = appendUnder(spans, appendHead(nil, POS, t.P), forward)
@@ -44,9 +55,8 @@ func appendUnder(dst []region.Span, head []byte, spans region.Spans) []region.Sp
 	return dst
 }
 
-// atlasPrefix picks the ordering in which the bound terms come first.
-func atlasPrefix(t source.Triple) []byte {
-	key := make([]byte, 0, headerBytes+3+len(t.S)+len(t.P)+min(len(t.O), maxInlineBytes))
+// appendAtlasPrefix picks the ordering in which the bound terms come first.
+func appendAtlasPrefix(key []byte, t source.Triple) []byte {
 	short := Short(t.O)
 	switch {
 	case t.S != "" && t.P != "" && t.O != "":

@@ -59,7 +59,7 @@ func (s Span) Intersect(other Span) Span {
 	return s
 }
 
-// Spans are sorted, disjoint and not empty.
+// Spans are sorted, disjoint and not empty. They are shared, and never changed.
 type Spans []Span
 
 // Union sorts spans in place and joins those that overlap.
@@ -80,13 +80,17 @@ func Union(spans []Span) Spans {
 
 // Within returns the parts of the spans that lie in bounds.
 func (ss Spans) Within(bounds Span) Spans {
-	var inside Spans
-	for _, s := range ss[ss.firstEndingAfter(bounds.Lo):] {
-		if s = s.Intersect(bounds); s.Empty() {
-			break
-		}
-		inside = append(inside, s)
+	if bounds.Empty() {
+		return nil
 	}
+	inside := ss[ss.firstEndingAfter(bounds.Lo):]
+	end, _ := slices.BinarySearchFunc(inside, bounds.Hi, func(s Span, hi []byte) int { return bytes.Compare(s.Lo, hi) })
+	if inside = inside[:end:end]; end == 0 || bounds.Covers(inside.Hull()) {
+		return inside
+	}
+	inside = slices.Clone(inside)
+	inside[0] = inside[0].Intersect(bounds)
+	inside[end-1] = inside[end-1].Intersect(bounds)
 	return inside
 }
 

@@ -47,7 +47,12 @@ func (n *Node) address(ctx context.Context, e *Entries, refs []ref) ([]*parcel, 
 			}
 			fence = fences[s.Id]
 		}
-		last.refs = append(last.refs, r)
+		// A parcel is a stretch of refs until zones interleave, and only then a copy.
+		if count := len(last.refs); count <= i && (count == 0 || &last.refs[0] == &refs[i-count]) {
+			last.refs = refs[i-count : i+1 : i+1]
+		} else {
+			last.refs = append(last.refs, r)
+		}
 	}
 	return parcels, nil
 }
@@ -107,7 +112,8 @@ func (n *Node) deliver(ctx context.Context, e *Entries, stamp uint64) error {
 		parts := make([]*protocol.Part, len(parcels))
 		size := 0
 		for i, p := range parcels {
-			var packer store.Packer
+			// Sorted keys share most of their bytes.
+			packer := store.Packer{Bytes: make([]byte, 0, 64*len(p.refs))}
 			for _, r := range p.refs {
 				packer.Add(store.Entry{Key: e.key(r), Version: store.NewVersion(stamp, r.live), Value: e.value(r)})
 			}

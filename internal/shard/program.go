@@ -164,6 +164,7 @@ func (p *page) run(program Program, part *protocol.Part, c *held, answer *protoc
 		return p.err
 	}
 	c.reads.Add(1)
+	p.view.Confine(set.Spans.Hull())
 	if err := program(r); err != nil {
 		answer.Error = err.Error()
 	}

@@ -47,10 +47,12 @@ type replay struct {
 	key       logKey
 	record    *protocol.Commit
 	delivered func(chunks int)
+	// batches are the one being sent and the one being filled.
+	batches [2]Entries
 }
 
 func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Commit, delivered func(chunks int)) error {
-	r := &replay{n, n.NewSession(), key, record, delivered}
+	r := &replay{n: n, session: n.NewSession(), key: key, record: record, delivered: delivered}
 	if record.Logged >= sortedChunks {
 		if err := n.enterSort(ctx); err != nil {
 			return err
@@ -159,11 +161,14 @@ func (r *replay) deliverRun(ctx context.Context, entries Run, progress func(shar
 	}
 	taken := 0
 	fill := func(e *Entries) {
+		if e.arena == nil {
+			e.arena = make([]byte, 0, min(batchBytes+batchBytes/16, 256*entries.Len()))
+		}
 		for e.reset(); taken < entries.Len() && len(e.arena) < batchBytes; taken++ {
 			e.Add(entries.At(taken))
 		}
 	}
-	current, next := &Entries{}, &Entries{}
+	current, next := &r.batches[0], &r.batches[1]
 	for fill(current); len(current.refs) > 0; current, next = next, current {
 		sent := taken
 		var err error

@@ -24,7 +24,7 @@ const formatVersion = 1
 const (
 	cacheBytes    = 96 << 20
 	memtableBytes = 16 << 20
-	blockBytes    = 8 << 10
+	blockBytes    = 32 << 10
 )
 
 // Options say where a store lives.

@@ -13,6 +13,8 @@ import (
 type View struct {
 	it   *pebble.Iterator
 	skip []byte
+	// passed, unless nil, is a key such that the iterator is at the first entry from there on.
+	passed []byte
 }
 
 // View pins the store's present state.
@@ -24,24 +26,40 @@ func (s *Store) View() (*View, error) {
 // Close releases the view.
 func (v *View) Close() error { return v.it.Close() }
 
+// Confine says that the next scans lie within a span. It keeps them from wading
+// through erased keys beyond it, and lets each go on from where the last one ended.
+func (v *View) Confine(span region.Span) {
+	v.it.SetBounds(span.Lo, span.Hi)
+	v.passed = nil
+}
+
 // Scan visits the entries of a span that the fence admits, tombstones too, in
 // order, until visit returns false. An entry's bytes last only for the visit.
 func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool) error {
 	it := v.it
-	it.SetBounds(span.Lo, span.Hi)
-	for ok := it.SeekGE(span.Lo); ok; {
+	ok := it.Valid()
+	if v.passed == nil || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
+		ok = it.SeekGE(span.Lo)
+	}
+	for v.passed = nil; ok; {
 		key := it.Key()
+		if bytes.Compare(key, span.Hi) >= 0 {
+			break
+		}
 		if v.skip = nil; !fence.Admits(key) {
 			v.skip = fence.Skip(key)
 		} else if !visit(decode(key, it.Value())) {
-			break
+			return nil
 		}
-		if v.skip != nil && bytes.Compare(v.skip, key) > 0 {
+		if v.skip == nil || bytes.Compare(v.skip, key) <= 0 {
+			ok = it.Next()
+		} else if span.Contains(v.skip) {
 			ok = it.SeekGE(v.skip)
 		} else {
-			ok = it.Next()
+			return nil
 		}
 	}
+	v.passed = span.Hi
 	return it.Error()
 }
 
@@ -51,7 +69,10 @@ func (v *View) SkipTo(key []byte) { v.skip = key }
 // ScanSet is Scan over each span of a set.
 func (v *View) ScanSet(set region.Set, visit func(Entry) bool) error {
 	fence := region.NewFence(set.Cuts)
-	more := true
+	more := len(set.Spans) > 0
+	if more {
+		v.Confine(set.Spans.Hull())
+	}
 	for i := 0; more && i < len(set.Spans); i++ {
 		err := v.Scan(set.Spans[i], fence, func(e Entry) bool {
 			more = visit(e)
