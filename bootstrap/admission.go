@@ -2,7 +2,7 @@ package bootstrap
 
 import (
 	"errors"
-	"log/slog"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -12,10 +12,7 @@ import (
 )
 
 // greeter speaks for a Network in every hello.
-type greeter struct {
-	*Network
-	log *slog.Logger
-}
+type greeter struct{ *Network }
 
 // admit is the one place that decides who may speak to this node, on any
 // protocol, whichever side dialled. The peer is shown the error.
@@ -25,21 +22,45 @@ func (g *greeter) admit(from peer.ID, hello *protocol.Hello) error {
 	case !joining && hello.Swarm != g.settings.Swarm:
 		return errors.New("it belongs to another swarm than this data folder; " +
 			"give the address of a member of the folder's swarm, or use an empty --data folder")
-	case !g.settings.Open:
-		return errors.New("the swarm is private; only a swarm founded with --open can be joined by its address alone")
 	case hello.Heartbeat != nil && hello.Heartbeat.Peer != from.String():
 		return errors.New("the hello names another peer than its sender")
+	case g.warden != nil:
+		return g.warden.check(from, hello)
 	}
 	return nil
 }
 
+// countersign gives a pass for an invite that is still good.
+func (g *greeter) countersign(from peer.ID, application *protocol.Application) (*protocol.Pass, error) {
+	w := g.warden
+	if w == nil {
+		return nil, errors.New("the invite is for another swarm")
+	}
+	pass, standing, err := w.swarm.Countersign(w.self, from.String(), application, time.Now())
+	if err == nil {
+		err = w.ledger.CheckNew(standing)
+	}
+	if err != nil {
+		return nil, err
+	}
+	g.log.Info("admitted a peer", "peer", from, "access", standing.Access, "invite", standing.Invite)
+	return pass, nil
+}
+
 func (g *greeter) Hello() *protocol.Hello {
-	return &protocol.Hello{Swarm: g.settings.Swarm, Heartbeat: g.members.Beat(g.announced()), MembersDigest: g.members.Digest()}
+	hello := &protocol.Hello{Swarm: g.settings.Swarm, Heartbeat: g.members.Beat(g.announced()), MembersDigest: g.members.Digest()}
+	if g.warden != nil {
+		hello.Pass = g.warden.self.Pass
+	}
+	return hello
 }
 
 func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
-	err := g.admit(from, hello)
-	if err == nil && hello.Heartbeat != nil {
+	var granted *protocol.Pass
+	var err error
+	if hello.Application != nil && hello.Heartbeat == nil {
+		granted, err = g.countersign(from, hello.Application)
+	} else if err = g.admit(from, hello); err == nil && hello.Heartbeat != nil {
 		err = g.members.Meet(hello.Heartbeat)
 	}
 	if err != nil {
@@ -48,7 +69,10 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	}
 	answer := g.Hello()
 	if hello.Heartbeat == nil {
-		answer.Settings = settingsMessage(g.settings)
+		answer.Settings, answer.Granted = settingsMessage(g.settings), granted
+	}
+	if g.warden != nil && hello.Heartbeat.GetRevocations() != g.warden.ledger.Digest() {
+		answer.Revocations = g.warden.ledger.All()
 	}
 	if hello.MembersDigest != answer.MembersDigest {
 		answer.Members = g.members.Others()
@@ -63,6 +87,14 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 	if err := g.members.Meet(answer.Heartbeat); err != nil {
 		return err
 	}
+	if !g.writes(from) {
+		return nil // a reader's word counts only for itself
+	}
+	if g.warden != nil {
+		if err := g.learnRevocations(answer.Revocations.GetAll()); err != nil {
+			g.log.Warn("a revocation was not kept", "sent_by", from, "cause", err)
+		}
+	}
 	if err := g.members.Merge(answer.Members); err != nil {
 		g.log.Debug("a member is left out", "listed_by", from, "cause", err)
 	}
@@ -71,8 +103,7 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 
 func (g *greeter) LinkChanged(id peer.ID, state link.State, cause error) {
 	name := id.String()
-	role := g.members.Role(name)
-	serves := role != "" && role != member.Client
+	serves := g.members.Role(name).Serves()
 	switch state {
 	case link.Idle:
 		g.members.SetLink(name, member.LinkNone)

@@ -10,11 +10,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/gossip"
 	"github.com/triplemesh/triplemesh/internal/kad"
 	"github.com/triplemesh/triplemesh/internal/link"
@@ -26,17 +31,24 @@ import (
 // ErrInvalid marks a Config that is wrong in itself, such as a malformed address.
 var ErrInvalid = errors.New("invalid")
 
-// Config says how to start. Listen, Bootstrap, Role and Capacity are remembered
+// Config says how to start. Listen, Announce, Bootstrap, Role and Capacity are remembered
 // in Dir, and when empty they mean what they did the last time.
 type Config struct {
 	// Dir is the node's folder, which the caller has locked. If it is empty, the
 	// node is a client that keeps nothing and by default does not listen.
 	Dir string
-	// Listen is TCP and QUIC multiaddrs, by default port 4747 of every IPv4
+	// Listen is TCP and QUIC multiaddrs, by default port 4747 of every
 	// interface. If all are loopback, no other address is ever dialled.
 	Listen []string
+	// Announce is multiaddrs that lead to this node though no interface has them.
+	// The single word "none" forgets those remembered.
+	Announce []string
+	// MapPorts asks the router to forward the ports, and MDNS looks for members on the LAN.
+	MapPorts, MDNS bool
+	// Invite is a token for a private swarm. It is not kept.
+	Invite string
 	// Bootstrap is multiaddrs of members, each ending in /p2p/ and a peer ID.
-	// A new Dir without any founds a swarm.
+	// A new Dir with neither these nor an Invite founds a swarm.
 	Bootstrap []string
 	// Role is storage by default.
 	Role member.Role
@@ -61,7 +73,15 @@ type Network struct {
 	records  *kad.Records
 	gossip   *gossip.Router
 	keeper   *keeper
+	warden   *warden   // nil in an open swarm
+	lan      io.Closer // nil without mDNS
+	log      *slog.Logger
 	close    func() error
+
+	loopbackOnly bool
+	announce     []ma.Multiaddr
+	// urgent holds a value when a heartbeat should not wait for its turn.
+	urgent chan struct{}
 }
 
 // Start founds, joins or returns to a swarm. ctx bounds only the start.
@@ -77,25 +97,33 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(config.Bootstrap) > 0 && state.Settings == nil {
+	if (len(config.Bootstrap) > 0 || config.Invite != "") && state.Settings == nil {
 		// Before anything else can fail, so that no later start founds a swarm.
-		state.Bootstrap = config.Bootstrap
+		state.Bootstrap, state.Invited = config.Bootstrap, config.Invite != ""
 		if err := dir.saveState(state); err != nil {
 			return nil, err
 		}
 	}
-	if err := config.complete(state); err != nil {
+	token, err := config.token(state)
+	if err != nil {
+		return nil, err
+	}
+	if err := config.complete(state, token); err != nil {
 		return nil, err
 	}
 	ports, err := planPorts(config, state.Listen)
 	if err != nil {
 		return nil, err
 	}
-	links, err := link.New(key, ports.loopbackOnly(), config.Log)
+	announce, err := planAnnounce(config, state, ports)
 	if err != nil {
 		return nil, err
 	}
-	n := &Network{links: links}
+	links, err := link.New(key, link.Options{LoopbackOnly: ports.loopbackOnly(), MapPorts: config.MapPorts}, config.Log)
+	if err != nil {
+		return nil, err
+	}
+	n := &Network{links: links, log: config.Log, loopbackOnly: ports.loopbackOnly(), announce: announce, urgent: make(chan struct{}, 1)}
 	n.close = sync.OnceValue(n.stop)
 	defer func() {
 		if err != nil {
@@ -120,9 +148,14 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 			return nil, err
 		}
 	}
-	joined, err := n.findSwarm(ctx, config, state, ports.loopbackOnly())
+	answer, err := n.findSwarm(ctx, config, state, token)
 	if err != nil {
 		return nil, err
+	}
+	if !state.Settings.Open {
+		if err := n.guard(dir, admit.Identity{Peer: n.ID(), Key: key, Pass: state.pass()}, state, answer); err != nil {
+			return nil, err
+		}
 	}
 	// Members first: a folder that has settings must know whom to dial.
 	if err := dir.saveMembers(n.members); err != nil {
@@ -134,13 +167,58 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	if err := n.serve(config, state); err != nil {
 		return nil, err
 	}
-	n.keeper.awaitMembers(ctx, joined)
+	n.keeper.awaitMembers(ctx, answer != nil)
 	n.records.Refresh()
 	return n, nil
 }
 
+// guard sets up the checking of passes. answer is that of a bootstrap peer, or nil.
+func (n *Network) guard(dir folder, self admit.Identity, state *state, answer *protocol.Hello) (err error) {
+	if n.warden, err = newWarden(dir, self, swarmOf(state.Settings.Settings)); err != nil {
+		return err
+	}
+	if _, err := n.warden.learn(answer.GetRevocations().GetAll()); err != nil {
+		return err
+	}
+	own := n.warden.own
+	if err := n.warden.ledger.Check(own); err != nil {
+		return err
+	}
+	if !own.Access.Writes() && state.Role != member.Client {
+		return errReaderRole
+	}
+	n.members.Amend(func(beat *protocol.Heartbeat) { beat.Access, beat.Invite = string(own.Access), own.Invite })
+	n.applyLedger()
+	return nil
+}
+
+var errReaderRole = fmt.Errorf("%w role: a reader holds no shards and relays nothing, so it can only be a client", ErrInvalid)
+
+// token returns the invite, or nil if there is none.
+func (c *Config) token(state *state) (*admit.Token, error) {
+	if c.Invite == "" {
+		return nil, nil
+	}
+	token, err := admit.ParseToken(c.Invite)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%w invite: %w", ErrInvalid, err)
+	case state.Settings != nil && token.Swarm != swarmOf(state.Settings.Settings):
+		return nil, errors.New("the invite is for another swarm than this data folder; use an empty --data folder to join it")
+	case state.Settings != nil:
+		// A member needs no invite, and its command line may keep one that has long expired.
+		return nil, nil
+	}
+	return token, nil
+}
+
 // complete checks the role and the capacity, or fills them in.
-func (c *Config) complete(state *state) error {
+func (c *Config) complete(state *state, token *admit.Token) error {
+	if token != nil && !token.Access.Writes() {
+		if c.Role = cmp.Or(c.Role, member.Client); c.Role != member.Client {
+			return errReaderRole
+		}
+	}
 	if c.Dir == "" {
 		if c.Role != "" && c.Role != member.Client {
 			return fmt.Errorf("%w role %q: a node without a data folder can only be a client; give --data", ErrInvalid, c.Role)
@@ -148,7 +226,7 @@ func (c *Config) complete(state *state) error {
 		c.Role = member.Client
 	}
 	c.Role = cmp.Or(c.Role, state.Role, member.Storage)
-	if !c.Role.Valid() {
+	if !slices.Contains([]member.Role{member.Storage, member.Client, member.Bootstrap}, c.Role) {
 		return fmt.Errorf("%w role %q: use storage, client or bootstrap", ErrInvalid, c.Role)
 	}
 	c.Capacity = cmp.Or(c.Capacity, state.Capacity, 1)
@@ -162,16 +240,27 @@ func (c *Config) complete(state *state) error {
 func (n *Network) serve(config Config, state *state) (err error) {
 	n.settings = state.Settings.settings()
 	n.calls = rpc.New(n.links)
-	n.records, err = kad.New(n.links, n.settings.Swarm, config.Role != member.Client, config.Validator)
+	n.records, err = kad.New(n.links, n.settings.Swarm, config.Role != member.Client, config.Validator, n.writes)
 	if err != nil {
 		return err
 	}
-	if n.gossip, err = gossip.New(n.links.Host(), config.Log); err != nil {
+	if n.gossip, err = gossip.New(n.links.Host(), n.mayPublish, config.Log); err != nil {
 		return err
 	}
-	n.links.Start(&greeter{Network: n, log: config.Log})
-	n.keeper, err = startKeeper(n, folder(config.Dir), state.Bootstrap, config.Log)
-	return err
+	if err := n.traverse(); err != nil {
+		return err
+	}
+	n.links.Start(&greeter{n})
+	if n.keeper, err = startKeeper(n, folder(config.Dir), state.Bootstrap); err != nil {
+		return err
+	}
+	if config.MDNS && !n.loopbackOnly {
+		// A service's name has 15 characters at most.
+		if n.lan, err = n.links.SearchLAN(fmt.Sprintf("tm-%.12s", n.settings.Swarm)); err != nil {
+			n.log.Warn("going on without mDNS", "cause", err)
+		}
+	}
+	return nil
 }
 
 // ID is this node's peer ID.
@@ -179,7 +268,7 @@ func (n *Network) ID() string { return n.links.ID().String() }
 
 // Addrs is the multiaddrs by which others can join, the most widely reachable first.
 func (n *Network) Addrs() []string {
-	addrs := n.announced()
+	addrs := n.direct()
 	for i := range addrs {
 		addrs[i] += "/p2p/" + n.ID()
 	}
@@ -212,6 +301,9 @@ func (n *Network) stop() error {
 	var err error
 	if n.keeper != nil {
 		err = n.keeper.stop()
+	}
+	if n.lan != nil {
+		err = errors.Join(err, n.lan.Close())
 	}
 	// Gossipsub's stream handlers need telling to stop, and its listeners may be
 	// waiting on a call, so the two close together.

@@ -14,15 +14,17 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
-	identityFile = "identity.key"
-	stateFile    = "swarm.json"
-	membersFile  = "members.json"
-	// format is the version of all three files.
+	identityFile    = "identity.key"
+	stateFile       = "swarm.json"
+	membersFile     = "members.json"
+	revocationsFile = "revocations.json"
+	// format is the version of all these files.
 	format = 1
 )
 
@@ -38,9 +40,16 @@ type state struct {
 	Capacity  float64         `json:"capacity,omitempty"`
 	Listen    []listener      `json:"listen,omitempty"`
 	Bootstrap []string        `json:"bootstrap,omitempty"`
+	Announce  []string        `json:"announce,omitempty"`
+	// Invited means that the node was given an invite, so it must not found a swarm.
+	Invited bool `json:"invited,omitempty"`
+	// Pass is the grants that admit it to a private swarm.
+	Pass []*protocol.Signed `json:"pass,omitempty"`
 	// Start rises with each run, whatever the clock does.
 	Start uint64 `json:"start,omitempty"`
 }
+
+func (s *state) pass() *protocol.Pass { return &protocol.Pass{Grants: s.Pass} }
 
 // storedSettings gives the swarm's settings one form on the wire and on disk.
 type storedSettings struct{ *protocol.Settings }
@@ -143,7 +152,37 @@ func (f folder) loadMembers(table *member.Table) error {
 	return nil
 }
 
-// lasting lists the members that are worth remembering and dialling.
+func (f folder) loadRevocations(ledger *admit.Ledger) error {
+	data, found, err := f.read(revocationsFile)
+	if err != nil || !found {
+		return err
+	}
+	var revocations protocol.Revocations
+	if err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &revocations); err == nil {
+		_, err = ledger.Merge(revocations.All)
+	}
+	if err != nil {
+		return fmt.Errorf("%s is damaged (%w): copy it from another member", f.path(revocationsFile), err)
+	}
+	return nil
+}
+
+func (f folder) saveRevocations(ledger *admit.Ledger) error {
+	data, err := protojson.MarshalOptions{Multiline: true}.Marshal(ledger.All())
+	if err != nil {
+		return fmt.Errorf("encode %s: %w", revocationsFile, err)
+	}
+	return f.write(revocationsFile, data)
+}
+
+// serving lists the members that are worth dialling.
+func serving(table *member.Table) []*protocol.Sighting {
+	return slices.DeleteFunc(table.Others().Sightings, func(s *protocol.Sighting) bool {
+		return !member.Role(s.Heartbeat.Role).Serves()
+	})
+}
+
+// lasting lists the members that are worth remembering.
 func lasting(table *member.Table) []*protocol.Sighting {
 	return slices.DeleteFunc(table.Others().Sightings, func(s *protocol.Sighting) bool {
 		return member.Role(s.Heartbeat.Role) == member.Client

@@ -14,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -24,10 +25,12 @@ const (
 	// A node that is a member already does not depend on an answer.
 	checkTimeout = 2 * time.Second
 	// Nodes are often started together, so one that is not up yet is asked again.
-	joinTries  = 8
-	joinPause  = 250 * time.Millisecond
-	maxSeeds   = 32
-	seedFormat = "copy a whole address as a member prints it on starting, like /ip4/192.0.2.1/tcp/4747/p2p/12D3KooW..."
+	joinTries = 8
+	joinPause = 250 * time.Millisecond
+	// afterRefusal is how long the other addresses have to answer once one has refused.
+	afterRefusal = time.Second
+	maxSeeds     = 32
+	seedFormat   = "copy a whole address as a member prints it on starting, like /ip4/192.0.2.1/tcp/4747/p2p/12D3KooW..."
 )
 
 // A swarm's name becomes part of protocol IDs and topics.
@@ -35,29 +38,48 @@ var validSwarmName = regexp.MustCompile(`^[a-z0-9]{1,64}$`).MatchString
 
 var errUnreachable = errors.New("check that the node is running, that the address is right and that no firewall blocks the port")
 
-// findSwarm sees to it that state has settings, and reports whether a bootstrap
-// address answered.
-func (n *Network) findSwarm(ctx context.Context, config Config, state *state, loopbackOnly bool) (joined bool, err error) {
+// findSwarm sees to it that state has settings. It returns the answer of a bootstrap peer, if one gave any.
+func (n *Network) findSwarm(ctx context.Context, config Config, state *state, token *admit.Token) (*protocol.Hello, error) {
 	switch {
+	case token != nil:
+		return n.joinByInvite(ctx, config, state, token)
+	case state.Settings == nil && state.Invited:
+		return nil, fmt.Errorf("%s was told to join a private swarm and has not yet: give --invite again "+
+			"(to found a swarm, use an empty --data folder)", config.Dir)
 	case state.Settings == nil && len(state.Bootstrap) == 0:
-		return false, n.found(config, state)
+		return nil, n.found(config, state)
 	case state.Settings == nil:
-		err = n.join(ctx, config, state, loopbackOnly)
+		answer, err := n.join(ctx, config, state, nil)
 		if err != nil && len(config.Bootstrap) == 0 {
 			err = fmt.Errorf("%s was told to join a swarm and has not yet: %w (to found a swarm, use an empty --data folder)",
 				config.Dir, err)
 		}
-		return err == nil, err
+		return answer, err
 	case len(config.Bootstrap) == 0:
-		return false, nil
+		return nil, nil
 	}
 	state.Bootstrap = config.Bootstrap
-	err = n.join(ctx, config, state, loopbackOnly)
+	answer, err := n.join(ctx, config, state, nil)
 	if errors.Is(err, errUnreachable) {
 		config.Log.Warn("going on with the members that are remembered", "cause", err)
-		return false, nil
+		return nil, nil
 	}
-	return err == nil, err
+	return answer, err
+}
+
+// joinByInvite knocks at the bootstrap addresses, if any are given, and else at the token's.
+func (n *Network) joinByInvite(ctx context.Context, config Config, state *state, token *admit.Token) (*protocol.Hello, error) {
+	if len(config.Bootstrap) == 0 {
+		state.Bootstrap = slices.DeleteFunc(token.Addrs, func(text string) bool {
+			_, err := parseSeeds([]string{text}, n.loopbackOnly)
+			return err != nil
+		})
+	}
+	if len(state.Bootstrap) == 0 {
+		return nil, fmt.Errorf("%w invite: it has no address that this node can dial; add --bootstrap and a member's address, "+
+			"or if this node listens only on loopback, --listen /ip4/0.0.0.0/tcp/4747", ErrInvalid)
+	}
+	return n.join(ctx, config, state, token)
 }
 
 func (n *Network) found(config Config, state *state) error {
@@ -72,34 +94,65 @@ func (n *Network) found(config Config, state *state) error {
 	return nil
 }
 
-// join learns the settings and the members from the first bootstrap peer to admit this node.
-func (n *Network) join(ctx context.Context, config Config, state *state, loopbackOnly bool) error {
-	seeds, err := parseSeeds(state.Bootstrap, loopbackOnly)
+// join learns the settings and the members from the first bootstrap peer to admit
+// this node, and with a token, gets its pass there too.
+func (n *Network) join(ctx context.Context, config Config, state *state, token *admit.Token) (*protocol.Hello, error) {
+	seeds, err := parseSeeds(state.Bootstrap, n.loopbackOnly)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	// All the nodes of a swarm may be given the same list.
 	seeds = slices.DeleteFunc(seeds, func(seed peer.AddrInfo) bool { return seed.ID == n.links.ID() })
 	hello, timeout, tries := new(protocol.Hello), joinTimeout, joinTries
 	switch {
 	case state.Settings != nil:
-		if hello.Swarm, timeout, tries = state.Settings.Swarm, checkTimeout, 1; len(seeds) == 0 {
-			return nil
+		if hello.Swarm, hello.Pass, timeout, tries = state.Settings.Swarm, state.pass(), checkTimeout, 1; len(seeds) == 0 {
+			return nil, nil
 		}
 	case len(seeds) == 0:
-		return fmt.Errorf("%w bootstrap address: it is this node's own; give that of a member", ErrInvalid)
+		return nil, fmt.Errorf("%w bootstrap address: it is this node's own; give that of a member", ErrInvalid)
 	case config.Dir == "":
 		tries = 1
 	}
+	if token != nil {
+		hello.Application = token.Apply(n.ID())
+	}
 	answer, err := n.askAll(ctx, seeds, hello, timeout, tries)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	if err := n.checkAnswer(answer, state, token); err != nil {
+		return nil, fmt.Errorf("cannot join through %s: %w", answer.Heartbeat.Peer, err)
 	}
 	if state.Settings == nil {
-		state.Settings = &storedSettings{answer.Settings}
+		state.Settings, state.Pass = &storedSettings{answer.Settings}, answer.Granted.GetGrants()
 	}
 	if err := errors.Join(n.members.Meet(answer.Heartbeat), n.members.Merge(answer.Members)); err != nil {
 		config.Log.Warn("a member is left out", "cause", err)
+	}
+	return answer, nil
+}
+
+// checkAnswer makes sure that whoever speaks for a private swarm is a member of it.
+func (n *Network) checkAnswer(answer *protocol.Hello, state *state, token *admit.Token) error {
+	swarm := swarmOf(answer.Settings)
+	switch {
+	case token != nil:
+		if swarm != token.Swarm || answer.Settings.Open {
+			return errors.New("the invite is for another swarm")
+		}
+		if _, err := swarm.Verify(n.ID(), answer.Granted); err != nil {
+			return fmt.Errorf("it gave no good pass: %w", err)
+		}
+	case state.Settings != nil && !state.Settings.Open:
+		swarm = swarmOf(state.Settings.Settings)
+	case answer.Settings.Open:
+		return nil
+	default:
+		return admit.ErrNoPass
+	}
+	if standing, err := swarm.Verify(answer.Heartbeat.Peer, answer.Pass); err != nil || !standing.Access.Writes() {
+		return errors.New("it is a reader, or no member at all; give another member's address")
 	}
 	return nil
 }
@@ -115,6 +168,12 @@ func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *prot
 		askers.Go(func() {
 			if answers[i], failures[i] = n.ask(asking, seed, hello, tries); failures[i] == nil {
 				cancel()
+			} else if errors.Is(failures[i], link.ErrRefused) && len(seeds) > 1 {
+				select {
+				case <-time.After(afterRefusal):
+					cancel()
+				case <-asking.Done():
+				}
 			}
 		})
 	}
@@ -127,7 +186,10 @@ func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *prot
 	}
 	firm := slices.DeleteFunc(slices.Clone(failures), func(err error) bool { return errors.Is(err, errUnreachable) })
 	if len(firm) > 0 {
-		failures = firm
+		refusal := slices.IndexFunc(firm, func(err error) bool { return errors.Is(err, link.ErrRefused) })
+		if failures = firm; refusal >= 0 && hello.Application != nil {
+			return nil, firm[refusal] // the members of one swarm give one reason
+		}
 	}
 	return nil, errors.Join(failures...)
 }

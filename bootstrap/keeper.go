@@ -2,7 +2,7 @@ package bootstrap
 
 import (
 	"context"
-	"log/slog"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -13,6 +13,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -34,10 +35,12 @@ type keeper struct {
 	*Network
 	dir   folder
 	seeds []peer.AddrInfo // may hold addresses that their members do not know they have
-	log   *slog.Logger
 
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
+
+	// behind names members that have other revocations than this node.
+	behind chan string
 
 	following sync.Mutex
 	kept      map[peer.ID]*protocol.Heartbeat
@@ -47,12 +50,13 @@ type keeper struct {
 	greeting map[peer.ID]bool
 }
 
-func startKeeper(n *Network, dir folder, bootstrap []string, log *slog.Logger) (*keeper, error) {
+func startKeeper(n *Network, dir folder, bootstrap []string) (*keeper, error) {
 	seeds, err := parseSeeds(bootstrap, false)
 	if err != nil {
 		return nil, err
 	}
-	k := &keeper{Network: n, dir: dir, seeds: seeds, log: log, greeting: map[peer.ID]bool{}}
+	k := &keeper{Network: n, dir: dir, seeds: seeds, greeting: map[peer.ID]bool{}}
+	k.behind = make(chan string, maxGreetings)
 	if _, err := n.gossip.Listen(protocol.HeartbeatTopic(n.settings.Swarm), k.hear); err != nil {
 		return nil, err
 	}
@@ -93,7 +97,7 @@ func (k *keeper) awaitMembers(ctx context.Context, joined bool) {
 	for more := true; more && ctx.Err() == nil; {
 		more = false
 		k.followMembers()
-		for _, sighting := range lasting(k.members) {
+		for _, sighting := range serving(k.members) {
 			name := sighting.Heartbeat.Peer
 			if id, err := peer.Decode(name); err == nil && !asked[name] && (sighting.Alive || !joined) {
 				asked[name], more = true, true
@@ -107,22 +111,51 @@ func (k *keeper) hear(from string, data []byte) {
 	beat := new(protocol.Heartbeat)
 	err := proto.Unmarshal(data, beat)
 	if err == nil && beat.Peer == from {
-		err = k.members.Hear(beat)
+		err = k.take(beat)
 	}
 	if err != nil {
 		k.log.Debug("a heartbeat is ignored", "peer", from, "cause", err)
 	}
 }
 
+// take believes a heartbeat only as far as its author's pass has been found to go.
+func (k *keeper) take(beat *protocol.Heartbeat) error {
+	if k.warden == nil {
+		return k.members.Hear(beat)
+	}
+	known := k.members.Heartbeat(beat.Peer)
+	if known == nil {
+		return errors.New("its author is not a member")
+	}
+	access := admit.Access(known.Access)
+	if err := agrees(beat, access, known.Invite); err != nil {
+		return err
+	}
+	if beat.Peer != k.ID() && access.Writes() && beat.Revocations != k.warden.ledger.Digest() {
+		select {
+		case k.behind <- beat.Peer:
+		default: // its next heartbeat will do
+		}
+	}
+	return k.members.Hear(beat)
+}
+
 // beat gossips this node's heartbeats, and pulls what gossip has not brought.
 func (k *keeper) beat(ctx context.Context) {
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
-	for tick := 1; ; tick++ {
+	for tick := 0; ; {
 		select {
 		case <-ctx.Done():
 			return
+		case <-k.urgent:
+			k.publish()
+			continue
+		case name := <-k.behind:
+			k.greet(ctx, name)
+			continue
 		case <-ticker.C:
+			tick++
 		}
 		if k.members.BeatDue() {
 			k.publish()
@@ -132,7 +165,10 @@ func (k *keeper) beat(ctx context.Context) {
 		}
 		if tick%int(pullEvery/tickEvery) == 0 {
 			k.members.Forget()
-			alive := slices.DeleteFunc(lasting(k.members), func(s *protocol.Sighting) bool { return !s.Alive })
+			if k.warden != nil {
+				k.warden.prune(k.links.Connected)
+			}
+			alive := slices.DeleteFunc(serving(k.members), func(s *protocol.Sighting) bool { return !s.Alive })
 			if len(alive) > 0 {
 				k.greet(ctx, alive[rand.IntN(len(alive))].Heartbeat.Peer)
 			}
@@ -199,14 +235,14 @@ func (k *keeper) followMembers() {
 	k.following.Lock()
 	defer k.following.Unlock()
 	kept := map[peer.ID]*protocol.Heartbeat{}
-	for _, sighting := range lasting(k.members) {
+	for _, sighting := range serving(k.members) {
 		beat := sighting.Heartbeat
 		id, err := peer.Decode(beat.Peer)
 		if err != nil {
 			continue
 		}
 		kept[id] = beat
-		if old := k.kept[id]; old == nil || old.Start != beat.Start || !slices.Equal(old.Addrs, beat.Addrs) {
+		if old := k.kept[id]; old == nil || old.Start != beat.Start || old.Role != beat.Role || !slices.Equal(old.Addrs, beat.Addrs) {
 			k.links.Keep(id, k.addrsOf(id, beat))
 			k.unsaved.Store(true)
 		}

@@ -13,11 +13,16 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/triplemesh/triplemesh/internal/link"
+	"github.com/triplemesh/triplemesh/internal/member"
 )
+
+const maxAnnounced = 6
 
 var defaultListeners = []listener{
 	{Asked: "/ip4/0.0.0.0/tcp/0", Bound: "/ip4/0.0.0.0/tcp/4747"},
 	{Asked: "/ip4/0.0.0.0/udp/0/quic-v1", Bound: "/ip4/0.0.0.0/udp/4747/quic-v1"},
+	{Asked: "/ip6/::/tcp/0", Bound: "/ip6/::/tcp/4747", Optional: true},
+	{Asked: "/ip6/::/udp/0/quic-v1", Bound: "/ip6/::/udp/4747/quic-v1", Optional: true},
 }
 
 // listener is an address that was asked for, and the one to try first. They
@@ -25,9 +30,14 @@ var defaultListeners = []listener{
 type listener struct {
 	Asked string `json:"asked"`
 	Bound string `json:"bound"`
+	// Optional means that the node can do without it, on a machine that lacks IPv6.
+	Optional bool `json:"optional,omitempty"`
 }
 
-type port struct{ asked, preferred ma.Multiaddr }
+type port struct {
+	asked, preferred ma.Multiaddr
+	optional         bool
+}
 
 type ports []port
 
@@ -51,6 +61,7 @@ func planPorts(config Config, remembered []listener) (ports, error) {
 	plan := make(ports, len(wanted))
 	for i, l := range wanted {
 		var err error
+		plan[i].optional = l.Optional
 		if plan[i].asked, err = parseListen(l.Asked); err != nil {
 			return nil, err
 		}
@@ -90,10 +101,13 @@ func (p ports) listen(links *link.Links, log *slog.Logger) ([]listener, error) {
 				log.Info("the usual port is taken, so another was picked", "usual", each.preferred, "picked", bound)
 			}
 		}
-		if err != nil {
+		if err != nil && each.optional {
+			log.Debug("an address is not listened on", "address", each.preferred, "cause", err)
+			bound = each.preferred
+		} else if err != nil {
 			return nil, explainListen(each.asked, err)
 		}
-		listeners = append(listeners, listener{Asked: each.asked.String(), Bound: bound.String()})
+		listeners = append(listeners, listener{Asked: each.asked.String(), Bound: bound.String(), Optional: each.optional})
 	}
 	return listeners, nil
 }
@@ -110,15 +124,54 @@ func explainListen(addr ma.Multiaddr, err error) error {
 	return fmt.Errorf("cannot listen on %s: %w; give --listen another address", addr, err)
 }
 
-// announced is this node's addresses: public before private before loopback,
-// and TCP before QUIC.
+// planAnnounce reads the addresses given, or else those remembered, and has state remember them.
+func planAnnounce(config Config, state *state, p ports) (addrs []ma.Multiaddr, _ error) {
+	if slices.Equal(config.Announce, []string{"none"}) {
+		state.Announce = nil
+	} else if len(config.Announce) > 0 {
+		state.Announce = config.Announce
+	}
+	if len(state.Announce) > maxAnnounced {
+		return nil, fmt.Errorf("%w addresses to announce: give at most %d", ErrInvalid, maxAnnounced)
+	}
+	for _, text := range state.Announce {
+		addr, err := ma.NewMultiaddr(text)
+		switch {
+		case err != nil || !isTransport(addr) || manet.IsIPUnspecified(addr) || addr[1].Value() == "0" || len(text) > member.MaxAddrLength:
+			return nil, fmt.Errorf("%w address to announce %q: write it like /dns4/example.org/tcp/4747 or /ip4/192.0.2.1/udp/4747/quic-v1, "+
+				"in at most %d bytes", ErrInvalid, text, member.MaxAddrLength)
+		case p.loopbackOnly() && !link.IsLoopback(addr):
+			return nil, fmt.Errorf("%w address to announce %q: this node listens only on loopback; add --listen /ip4/0.0.0.0/tcp/4747, "+
+				"or give --announce none", ErrInvalid, text)
+		}
+		addrs = append(addrs, addr)
+	}
+	return addrs, nil
+}
+
+// announced is the addresses in this node's heartbeat: its own, then its relays.
 func (n *Network) announced() []string {
+	relays, addrs := n.Reach().Relays, n.direct()
+	addrs = addrs[:min(len(addrs), member.MaxAddrs-len(relays))]
+	for _, relay := range relays {
+		addrs = append(addrs, link.Through(relay))
+	}
+	return addrs
+}
+
+// direct is this node's own addresses: those it was told to announce, then public
+// before private before loopback, and TCP before QUIC.
+func (n *Network) direct() []string {
 	host := n.links.Host()
 	// The host's own list can lag behind a new listener.
 	addrs, _ := host.Network().InterfaceListenAddresses()
-	addrs = slices.DeleteFunc(ma.Unique(slices.Concat(addrs, host.Addrs())), manet.IsIP6LinkLocal)
+	addrs = slices.DeleteFunc(ma.Unique(slices.Concat(n.announce, n.Reach().Public, addrs, host.Addrs())), func(addr ma.Multiaddr) bool {
+		return !isTransport(addr) || manet.IsIP6LinkLocal(addr)
+	})
 	scope := func(addr ma.Multiaddr) int {
 		switch {
+		case ma.Contains(n.announce, addr):
+			return -1
 		case manet.IsPublicAddr(addr):
 			return 0
 		case link.IsLoopback(addr):

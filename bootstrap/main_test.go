@@ -38,9 +38,10 @@ func TestMain(m *testing.M) {
 		return
 	}
 	// The tests stay on loopback even when they give no address.
+	defaultListeners = defaultListeners[:2]
 	for i, l := range defaultListeners {
 		onLoopback := strings.NewReplacer("0.0.0.0", "127.0.0.1", "4747", "0").Replace
-		defaultListeners[i] = listener{onLoopback(l.Asked), onLoopback(l.Bound)}
+		defaultListeners[i] = listener{Asked: onLoopback(l.Asked), Bound: onLoopback(l.Bound)}
 	}
 	goleak.VerifyTestMain(m)
 }

@@ -24,6 +24,7 @@ import (
 //
 // Requests need the token kept in the file "token" in Config.DataDir, except on
 // a server that listens on loopback alone, and reads under Config.PublicRead.
+// Administration always needs it.
 // Close ends the requests under way.
 func (n *Node) Handler() http.Handler { return n.api.server }
 
@@ -47,6 +48,9 @@ func (a *apiState) init(n *Node) error {
 	a.node, a.loader = n, bulk.Loader{TempDir: n.tempDir, Fetcher: fetcher}
 	a.server, err = httpapi.New(a, httpapi.Config{
 		Token:       token,
+		Admin:       a,
+		Metrics:     collector{n},
+		NoWrites:    n.refuseWrite(false),
 		PublicRead:  n.config.PublicRead,
 		CORSOrigins: n.config.CORSOrigins,
 		Loader:      a.loader,

@@ -15,18 +15,30 @@ import (
 // Config says how to open a Node. Each field's zero value is its default.
 type Config struct {
 	// DataDir keeps the node's identity and data. Without one, the node is a
-	// client of the swarm at Bootstrap, and keeps nothing.
+	// client of the swarm that Bootstrap or Invite names, and keeps nothing.
 	DataDir string
 	// Listen is multiaddrs to listen on, by default TCP and QUIC on port 4747.
-	// DataDir remembers them, as it does Bootstrap, Role and Capacity.
+	// DataDir remembers them, as it does Announce, Bootstrap, Role and Capacity.
 	Listen []string
+	// Announce is multiaddrs that lead to this node though no interface has them,
+	// such as a DNS name. The single word "none" forgets those remembered.
+	Announce []string
+	// MapPorts asks the router to forward the node's ports, by UPnP or NAT-PMP.
+	MapPorts bool
+	// MDNS looks for the swarm's members on the local network.
+	MDNS bool
+	// Invite is a token from [Node.Invite], with which to join a private swarm.
+	// A node that has joined no longer needs it.
+	Invite string
 	// Bootstrap is multiaddrs of members of the swarm to join. A node with a new
-	// DataDir and none of these founds a swarm.
+	// DataDir and neither these nor an Invite founds a swarm.
 	Bootstrap []string
 	// Role is "storage", the default, or "client" or "bootstrap", which hold no data.
 	Role string
 	// Capacity is the node's share of the data, relative to the default of 1.
 	Capacity float64
+	// DiskLimit, unless 0, is the size of the store, in bytes, from which the node takes no more quads or shards.
+	DiskLimit int64
 
 	// Open lets anyone join. It and the next four fields are the swarm's settings:
 	// the founder's count, and the others learn them.
@@ -82,6 +94,8 @@ func (c *Config) settings() (member.Settings, error) {
 		err = fmt.Errorf("bucket must be from %d to %d, not %d", minBucket, maxBucket, s.Bucket)
 	case !slices.Contains(balance.Policies, s.Balance):
 		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(balance.Policies, ", "), s.Balance)
+	case c.DiskLimit < 0:
+		err = fmt.Errorf("disk-limit must not be negative, and is %d", c.DiskLimit)
 	case s.RepairAfter < 0:
 		err = fmt.Errorf("repair-after must not be negative, and is %v", s.RepairAfter)
 	default:

@@ -23,7 +23,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
-	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // farewellTime bounds the tidying that Close does while the swarm can still be reached.
@@ -31,12 +30,14 @@ const farewellTime = time.Second
 
 // Node is a member of a swarm. It is safe for concurrent use.
 type Node struct {
-	config   Config
-	tempDir  string
-	network  *bootstrap.Network
-	member   *swarm.Member
-	notifier source.Notifier
-	api      apiState
+	config    Config
+	tempDir   string
+	network   *bootstrap.Network
+	member    *swarm.Member
+	notifier  source.Notifier
+	api       apiState
+	disk      diskUse
+	departure departure
 
 	// closers undo the steps of Open, and run last to first.
 	closers []func() error
@@ -49,6 +50,7 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	n := &Node{config: config}
+	n.departure.init()
 	n.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(n.closers) {
 			err = errors.Join(err, undo())
@@ -77,6 +79,7 @@ func (n *Node) open(ctx context.Context) error {
 
 	n.network, err = bootstrap.Start(ctx, bootstrap.Config{
 		Dir: c.DataDir, Listen: c.Listen, Bootstrap: c.Bootstrap, Role: member.Role(c.Role), Capacity: c.Capacity,
+		Announce: c.Announce, MapPorts: c.MapPorts, MDNS: c.MDNS, Invite: c.Invite,
 		Incarnation: disk.Incarnation(), Settings: settings, Validator: dht.Validator{}, Log: c.Logger,
 	})
 	if errors.Is(err, bootstrap.ErrInvalid) {
@@ -86,20 +89,23 @@ func (n *Node) open(ctx context.Context) error {
 	}
 	n.closers = append(n.closers, func() error { end(); return n.network.Close() })
 	c.warnOfIgnored(n.network.Settings())
+	if c.DiskLimit > 0 {
+		n.checkDisk()
+		runtime.Go(func() { n.watchDisk(life) })
+	}
 
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
-		Roster: n.network.Members(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
+		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
+		Screen: n.screen,
 	})
 	if err != nil {
 		return err
 	}
-	n.notifier = n.member.Notifier()
+	n.notifier = screenedNotifier{n.member.Notifier(), n}
 	n.network.Members().ReportLoad(n.member.Load)
 	n.network.Members().Notify(n.member.Wake)
-	n.network.RPC().Serve(func(ctx context.Context, _ string, req *protocol.Request) *protocol.Response {
-		return n.member.Handle(ctx, req)
-	})
+	n.network.RPC().Serve(n.serve)
 	n.closers = append(n.closers, func() error { end(); n.member.Shards.Stop(); return nil }, n.farewell)
 	return n.api.init(n)
 }
@@ -124,6 +130,7 @@ func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 		return nil, err
 	}
 	options.FS, options.Dir = vfs.Default, filepath.Join(dir, "store")
+	n.disk.dir = options.Dir
 	if n.config.OnDiskFull != nil {
 		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)
 	}
@@ -169,7 +176,7 @@ func (n *Node) Addrs() []string { return n.network.Addrs() }
 func (n *Node) store(via string) (source.Store, error) {
 	switch index := graph.Index(via); index {
 	case "", graph.DHT, graph.CAN:
-		return n.member.Graph(index), nil
+		return screenedStore{n.member.Graph(index), n}, nil
 	default:
 		return nil, invalidError{fmt.Errorf("via must be dht or can, not %q", via)}
 	}

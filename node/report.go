@@ -3,7 +3,9 @@ package node
 import (
 	"cmp"
 	"context"
+	"fmt"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/status"
 )
 
@@ -12,7 +14,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	settings, members := n.network.Settings(), n.network.Members()
 	swarm := status.Swarm{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
-		Settled: len(reasons) == 0, Unsettled: append([]string{}, reasons...),
+		Unsettled: append([]string{}, reasons...),
 		Settings: status.Settings{
 			Open: settings.Open, Replicas: settings.Replicas, Bucket: settings.Bucket,
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),
@@ -20,13 +22,18 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	}
 	for _, m := range members.Members() {
 		load := cmp.Or(reports[m.Peer].GetLoad(), m.Load)
+		if shards := load.DhtShards + load.CanZones; m.Alive && m.Role != member.Storage && shards > 0 {
+			swarm.Unsettled = append(swarm.Unsettled, fmt.Sprintf("%s has %d shards to hand over to storage members", m.Peer, shards))
+		}
+		beat := members.Heartbeat(m.Peer)
 		swarm.Members = append(swarm.Members, status.Member{
 			PeerID: m.Peer, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)),
 			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
 			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
-			BytesMoved: reports[m.Peer].GetBytesMoved(),
+			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,
 		})
 	}
+	swarm.Settled = len(swarm.Unsettled) == 0
 	return swarm, ctx.Err()
 }
 

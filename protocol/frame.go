@@ -16,9 +16,11 @@ const (
 	// MaxCall bounds a Request and a Reply.
 	MaxCall = 64 << 20
 	// MaxHello bounds the Hello that opens an exchange, which anyone may send.
-	MaxHello = 16 << 10
-	// MaxHelloAnswer bounds the Hello that answers, which may list the members.
-	MaxHelloAnswer = 4 << 20
+	MaxHello = 64 << 10
+	// MaxHelloAnswer bounds the Hello that answers, which may list the members and revocations.
+	MaxHelloAnswer = 8 << 20
+	// MaxPunch bounds a Punch.
+	MaxPunch = 256
 	// MaxGossip bounds a heartbeat or a hint.
 	MaxGossip = 64 << 10
 )

@@ -37,7 +37,15 @@ type Hello struct {
 	// In an answer to a hello without a heartbeat.
 	Settings *Settings `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
 	// In an answer, if the digests differ.
-	Members       *MemberList `protobuf:"bytes,6,opt,name=members,proto3" json:"members,omitempty"`
+	Members *MemberList `protobuf:"bytes,6,opt,name=members,proto3" json:"members,omitempty"`
+	// In a private swarm: the sender's pass. The founder's is empty.
+	Pass *Pass `protobuf:"bytes,7,opt,name=pass,proto3" json:"pass,omitempty"`
+	// From a peer that asks for a pass.
+	Application *Application `protobuf:"bytes,8,opt,name=application,proto3" json:"application,omitempty"`
+	// In the answer to an application: the new pass.
+	Granted *Pass `protobuf:"bytes,9,opt,name=granted,proto3" json:"granted,omitempty"`
+	// In an answer, unless the asker's heartbeat shows that it has the same ones.
+	Revocations   *Revocations `protobuf:"bytes,10,opt,name=revocations,proto3" json:"revocations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -114,6 +122,615 @@ func (x *Hello) GetMembers() *MemberList {
 	return nil
 }
 
+func (x *Hello) GetPass() *Pass {
+	if x != nil {
+		return x.Pass
+	}
+	return nil
+}
+
+func (x *Hello) GetApplication() *Application {
+	if x != nil {
+		return x.Application
+	}
+	return nil
+}
+
+func (x *Hello) GetGranted() *Pass {
+	if x != nil {
+		return x.Granted
+	}
+	return nil
+}
+
+func (x *Hello) GetRevocations() *Revocations {
+	if x != nil {
+		return x.Revocations
+	}
+	return nil
+}
+
+// Signed is an encoded message and an Ed25519 signature of it.
+type Signed struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Body          []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
+	Signature     []byte                 `protobuf:"bytes,2,opt,name=signature,proto3" json:"signature,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Signed) Reset() {
+	*x = Signed{}
+	mi := &file_swarm_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Signed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Signed) ProtoMessage() {}
+
+func (x *Signed) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Signed.ProtoReflect.Descriptor instead.
+func (*Signed) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Signed) GetBody() []byte {
+	if x != nil {
+		return x.Body
+	}
+	return nil
+}
+
+func (x *Signed) GetSignature() []byte {
+	if x != nil {
+		return x.Signature
+	}
+	return nil
+}
+
+// Invite is signed by its issuer, an admin.
+type Invite struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Swarm   string                 `protobuf:"bytes,1,opt,name=swarm,proto3" json:"swarm,omitempty"`
+	Founder string                 `protobuf:"bytes,2,opt,name=founder,proto3" json:"founder,omitempty"`
+	Issuer  string                 `protobuf:"bytes,3,opt,name=issuer,proto3" json:"issuer,omitempty"`
+	// admin, member or reader.
+	Access        string `protobuf:"bytes,4,opt,name=access,proto3" json:"access,omitempty"`
+	ExpiresMillis int64  `protobuf:"varint,5,opt,name=expires_millis,json=expiresMillis,proto3" json:"expires_millis,omitempty"`
+	// The public half of a key made for this invite. Only the token has the other.
+	Key           []byte `protobuf:"bytes,6,opt,name=key,proto3" json:"key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Invite) Reset() {
+	*x = Invite{}
+	mi := &file_swarm_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Invite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Invite) ProtoMessage() {}
+
+func (x *Invite) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Invite.ProtoReflect.Descriptor instead.
+func (*Invite) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Invite) GetSwarm() string {
+	if x != nil {
+		return x.Swarm
+	}
+	return ""
+}
+
+func (x *Invite) GetFounder() string {
+	if x != nil {
+		return x.Founder
+	}
+	return ""
+}
+
+func (x *Invite) GetIssuer() string {
+	if x != nil {
+		return x.Issuer
+	}
+	return ""
+}
+
+func (x *Invite) GetAccess() string {
+	if x != nil {
+		return x.Access
+	}
+	return ""
+}
+
+func (x *Invite) GetExpiresMillis() int64 {
+	if x != nil {
+		return x.ExpiresMillis
+	}
+	return 0
+}
+
+func (x *Invite) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+// Token is what an admin hands to those invited. It is never sent to a peer.
+type Token struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Invite *Signed                `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	Issuer *Pass                  `protobuf:"bytes,2,opt,name=issuer,proto3" json:"issuer,omitempty"`
+	// The seed of the invite's key.
+	Seed []byte `protobuf:"bytes,3,opt,name=seed,proto3" json:"seed,omitempty"`
+	// Multiaddrs of members, with their peer IDs.
+	Addrs         [][]byte `protobuf:"bytes,4,rep,name=addrs,proto3" json:"addrs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Token) Reset() {
+	*x = Token{}
+	mi := &file_swarm_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Token) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Token) ProtoMessage() {}
+
+func (x *Token) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Token.ProtoReflect.Descriptor instead.
+func (*Token) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Token) GetInvite() *Signed {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+func (x *Token) GetIssuer() *Pass {
+	if x != nil {
+		return x.Issuer
+	}
+	return nil
+}
+
+func (x *Token) GetSeed() []byte {
+	if x != nil {
+		return x.Seed
+	}
+	return nil
+}
+
+func (x *Token) GetAddrs() [][]byte {
+	if x != nil {
+		return x.Addrs
+	}
+	return nil
+}
+
+// Application asks for a pass.
+type Application struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Invite *Signed                `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	Issuer *Pass                  `protobuf:"bytes,2,opt,name=issuer,proto3" json:"issuer,omitempty"`
+	// The applicant's peer ID, signed with the invite's key.
+	Binding       []byte `protobuf:"bytes,3,opt,name=binding,proto3" json:"binding,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Application) Reset() {
+	*x = Application{}
+	mi := &file_swarm_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Application) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Application) ProtoMessage() {}
+
+func (x *Application) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Application.ProtoReflect.Descriptor instead.
+func (*Application) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Application) GetInvite() *Signed {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+func (x *Application) GetIssuer() *Pass {
+	if x != nil {
+		return x.Issuer
+	}
+	return nil
+}
+
+func (x *Application) GetBinding() []byte {
+	if x != nil {
+		return x.Binding
+	}
+	return nil
+}
+
+// Grant is signed by the member that admits a peer.
+type Grant struct {
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Invite         *Signed                `protobuf:"bytes,1,opt,name=invite,proto3" json:"invite,omitempty"`
+	Peer           string                 `protobuf:"bytes,2,opt,name=peer,proto3" json:"peer,omitempty"`
+	Binding        []byte                 `protobuf:"bytes,3,opt,name=binding,proto3" json:"binding,omitempty"`
+	Admitter       string                 `protobuf:"bytes,4,opt,name=admitter,proto3" json:"admitter,omitempty"`
+	AdmittedMillis int64                  `protobuf:"varint,5,opt,name=admitted_millis,json=admittedMillis,proto3" json:"admitted_millis,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Grant) Reset() {
+	*x = Grant{}
+	mi := &file_swarm_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Grant) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Grant) ProtoMessage() {}
+
+func (x *Grant) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Grant.ProtoReflect.Descriptor instead.
+func (*Grant) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Grant) GetInvite() *Signed {
+	if x != nil {
+		return x.Invite
+	}
+	return nil
+}
+
+func (x *Grant) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Grant) GetBinding() []byte {
+	if x != nil {
+		return x.Binding
+	}
+	return nil
+}
+
+func (x *Grant) GetAdmitter() string {
+	if x != nil {
+		return x.Admitter
+	}
+	return ""
+}
+
+func (x *Grant) GetAdmittedMillis() int64 {
+	if x != nil {
+		return x.AdmittedMillis
+	}
+	return 0
+}
+
+// Pass is signed Grants. The last is the bearer's; before each come those of its
+// issuer and its admitter, unless that is the founder.
+type Pass struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Grants        []*Signed              `protobuf:"bytes,1,rep,name=grants,proto3" json:"grants,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pass) Reset() {
+	*x = Pass{}
+	mi := &file_swarm_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pass) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pass) ProtoMessage() {}
+
+func (x *Pass) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pass.ProtoReflect.Descriptor instead.
+func (*Pass) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Pass) GetGrants() []*Signed {
+	if x != nil {
+		return x.Grants
+	}
+	return nil
+}
+
+// Revocation is signed by an admin. It shuts out a peer, closes an invite, or both.
+type Revocation struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Swarm    string                 `protobuf:"bytes,1,opt,name=swarm,proto3" json:"swarm,omitempty"`
+	Admin    string                 `protobuf:"bytes,2,opt,name=admin,proto3" json:"admin,omitempty"`
+	Pass     *Pass                  `protobuf:"bytes,3,opt,name=pass,proto3" json:"pass,omitempty"`
+	Peer     string                 `protobuf:"bytes,4,opt,name=peer,proto3" json:"peer,omitempty"`
+	Invite   string                 `protobuf:"bytes,5,opt,name=invite,proto3" json:"invite,omitempty"`
+	AtMillis int64                  `protobuf:"varint,6,opt,name=at_millis,json=atMillis,proto3" json:"at_millis,omitempty"`
+	// Hashes of the peer IDs of the other members at the time, who stay.
+	Spared        [][]byte `protobuf:"bytes,7,rep,name=spared,proto3" json:"spared,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Revocation) Reset() {
+	*x = Revocation{}
+	mi := &file_swarm_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Revocation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Revocation) ProtoMessage() {}
+
+func (x *Revocation) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Revocation.ProtoReflect.Descriptor instead.
+func (*Revocation) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Revocation) GetSwarm() string {
+	if x != nil {
+		return x.Swarm
+	}
+	return ""
+}
+
+func (x *Revocation) GetAdmin() string {
+	if x != nil {
+		return x.Admin
+	}
+	return ""
+}
+
+func (x *Revocation) GetPass() *Pass {
+	if x != nil {
+		return x.Pass
+	}
+	return nil
+}
+
+func (x *Revocation) GetPeer() string {
+	if x != nil {
+		return x.Peer
+	}
+	return ""
+}
+
+func (x *Revocation) GetInvite() string {
+	if x != nil {
+		return x.Invite
+	}
+	return ""
+}
+
+func (x *Revocation) GetAtMillis() int64 {
+	if x != nil {
+		return x.AtMillis
+	}
+	return 0
+}
+
+func (x *Revocation) GetSpared() [][]byte {
+	if x != nil {
+		return x.Spared
+	}
+	return nil
+}
+
+// Revocations is signed Revocation messages.
+type Revocations struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	All           []*Signed              `protobuf:"bytes,1,rep,name=all,proto3" json:"all,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Revocations) Reset() {
+	*x = Revocations{}
+	mi := &file_swarm_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Revocations) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Revocations) ProtoMessage() {}
+
+func (x *Revocations) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Revocations.ProtoReflect.Descriptor instead.
+func (*Revocations) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Revocations) GetAll() []*Signed {
+	if x != nil {
+		return x.All
+	}
+	return nil
+}
+
+// Punch tells a peer, over a relay, from where QUIC packets will come.
+type Punch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A multiaddr, or empty if the sender does not know.
+	Addr          []byte `protobuf:"bytes,1,opt,name=addr,proto3" json:"addr,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Punch) Reset() {
+	*x = Punch{}
+	mi := &file_swarm_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Punch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Punch) ProtoMessage() {}
+
+func (x *Punch) ProtoReflect() protoreflect.Message {
+	mi := &file_swarm_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Punch.ProtoReflect.Descriptor instead.
+func (*Punch) Descriptor() ([]byte, []int) {
+	return file_swarm_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Punch) GetAddr() []byte {
+	if x != nil {
+		return x.Addr
+	}
+	return nil
+}
+
 // Settings are fixed by a swarm's founder.
 type Settings struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
@@ -131,7 +748,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_swarm_proto_msgTypes[1]
+	mi := &file_swarm_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -143,7 +760,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_swarm_proto_msgTypes[1]
+	mi := &file_swarm_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -156,7 +773,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_swarm_proto_rawDescGZIP(), []int{1}
+	return file_swarm_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Settings) GetSwarm() string {
@@ -227,15 +844,24 @@ type Heartbeat struct {
 	Role        string  `protobuf:"bytes,5,opt,name=role,proto3" json:"role,omitempty"`
 	Capacity    float64 `protobuf:"fixed64,6,opt,name=capacity,proto3" json:"capacity,omitempty"`
 	// Multiaddrs, without the peer ID.
-	Addrs         []string `protobuf:"bytes,7,rep,name=addrs,proto3" json:"addrs,omitempty"`
-	Load          *Load    `protobuf:"bytes,8,opt,name=load,proto3" json:"load,omitempty"`
+	Addrs []string `protobuf:"bytes,7,rep,name=addrs,proto3" json:"addrs,omitempty"`
+	Load  *Load    `protobuf:"bytes,8,opt,name=load,proto3" json:"load,omitempty"`
+	// In a private swarm: what the member's pass allows, and the invite that it came by.
+	Access string `protobuf:"bytes,9,opt,name=access,proto3" json:"access,omitempty"`
+	Invite string `protobuf:"bytes,10,opt,name=invite,proto3" json:"invite,omitempty"`
+	// Sums up the revocations that the member has.
+	Revocations uint64 `protobuf:"fixed64,11,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	// Another member has dialled it at a public address.
+	Reachable bool `protobuf:"varint,12,opt,name=reachable,proto3" json:"reachable,omitempty"`
+	// It is at its limit on disk use.
+	Full          bool `protobuf:"varint,13,opt,name=full,proto3" json:"full,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Heartbeat) Reset() {
 	*x = Heartbeat{}
-	mi := &file_swarm_proto_msgTypes[2]
+	mi := &file_swarm_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -247,7 +873,7 @@ func (x *Heartbeat) String() string {
 func (*Heartbeat) ProtoMessage() {}
 
 func (x *Heartbeat) ProtoReflect() protoreflect.Message {
-	mi := &file_swarm_proto_msgTypes[2]
+	mi := &file_swarm_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -260,7 +886,7 @@ func (x *Heartbeat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
 func (*Heartbeat) Descriptor() ([]byte, []int) {
-	return file_swarm_proto_rawDescGZIP(), []int{2}
+	return file_swarm_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Heartbeat) GetPeer() string {
@@ -319,6 +945,41 @@ func (x *Heartbeat) GetLoad() *Load {
 	return nil
 }
 
+func (x *Heartbeat) GetAccess() string {
+	if x != nil {
+		return x.Access
+	}
+	return ""
+}
+
+func (x *Heartbeat) GetInvite() string {
+	if x != nil {
+		return x.Invite
+	}
+	return ""
+}
+
+func (x *Heartbeat) GetRevocations() uint64 {
+	if x != nil {
+		return x.Revocations
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetReachable() bool {
+	if x != nil {
+		return x.Reachable
+	}
+	return false
+}
+
+func (x *Heartbeat) GetFull() bool {
+	if x != nil {
+		return x.Full
+	}
+	return false
+}
+
 // Sighting is one node's word on another.
 type Sighting struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
@@ -332,7 +993,7 @@ type Sighting struct {
 
 func (x *Sighting) Reset() {
 	*x = Sighting{}
-	mi := &file_swarm_proto_msgTypes[3]
+	mi := &file_swarm_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -344,7 +1005,7 @@ func (x *Sighting) String() string {
 func (*Sighting) ProtoMessage() {}
 
 func (x *Sighting) ProtoReflect() protoreflect.Message {
-	mi := &file_swarm_proto_msgTypes[3]
+	mi := &file_swarm_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -357,7 +1018,7 @@ func (x *Sighting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Sighting.ProtoReflect.Descriptor instead.
 func (*Sighting) Descriptor() ([]byte, []int) {
-	return file_swarm_proto_rawDescGZIP(), []int{3}
+	return file_swarm_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Sighting) GetHeartbeat() *Heartbeat {
@@ -391,7 +1052,7 @@ type MemberList struct {
 
 func (x *MemberList) Reset() {
 	*x = MemberList{}
-	mi := &file_swarm_proto_msgTypes[4]
+	mi := &file_swarm_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -403,7 +1064,7 @@ func (x *MemberList) String() string {
 func (*MemberList) ProtoMessage() {}
 
 func (x *MemberList) ProtoReflect() protoreflect.Message {
-	mi := &file_swarm_proto_msgTypes[4]
+	mi := &file_swarm_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -416,7 +1077,7 @@ func (x *MemberList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MemberList.ProtoReflect.Descriptor instead.
 func (*MemberList) Descriptor() ([]byte, []int) {
-	return file_swarm_proto_rawDescGZIP(), []int{4}
+	return file_swarm_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *MemberList) GetSightings() []*Sighting {
@@ -438,7 +1099,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_swarm_proto_msgTypes[5]
+	mi := &file_swarm_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -450,7 +1111,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_swarm_proto_msgTypes[5]
+	mi := &file_swarm_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -463,7 +1124,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_swarm_proto_rawDescGZIP(), []int{5}
+	return file_swarm_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Reply) GetResponse() *Response {
@@ -484,14 +1145,59 @@ var File_swarm_proto protoreflect.FileDescriptor
 
 const file_swarm_proto_rawDesc = "" +
 	"\n" +
-	"\vswarm.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"\x80\x02\n" +
+	"\vswarm.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"\xd4\x03\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x126\n" +
 	"\theartbeat\x18\x02 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12%\n" +
 	"\x0emembers_digest\x18\x03 \x01(\x06R\rmembersDigest\x12\x18\n" +
 	"\arefusal\x18\x04 \x01(\tR\arefusal\x123\n" +
 	"\bsettings\x18\x05 \x01(\v2\x17.triplemesh.v1.SettingsR\bsettings\x123\n" +
-	"\amembers\x18\x06 \x01(\v2\x19.triplemesh.v1.MemberListR\amembers\"\xfb\x01\n" +
+	"\amembers\x18\x06 \x01(\v2\x19.triplemesh.v1.MemberListR\amembers\x12'\n" +
+	"\x04pass\x18\a \x01(\v2\x13.triplemesh.v1.PassR\x04pass\x12<\n" +
+	"\vapplication\x18\b \x01(\v2\x1a.triplemesh.v1.ApplicationR\vapplication\x12-\n" +
+	"\agranted\x18\t \x01(\v2\x13.triplemesh.v1.PassR\agranted\x12<\n" +
+	"\vrevocations\x18\n" +
+	" \x01(\v2\x1a.triplemesh.v1.RevocationsR\vrevocations\":\n" +
+	"\x06Signed\x12\x12\n" +
+	"\x04body\x18\x01 \x01(\fR\x04body\x12\x1c\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xa1\x01\n" +
+	"\x06Invite\x12\x14\n" +
+	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x12\x18\n" +
+	"\afounder\x18\x02 \x01(\tR\afounder\x12\x16\n" +
+	"\x06issuer\x18\x03 \x01(\tR\x06issuer\x12\x16\n" +
+	"\x06access\x18\x04 \x01(\tR\x06access\x12%\n" +
+	"\x0eexpires_millis\x18\x05 \x01(\x03R\rexpiresMillis\x12\x10\n" +
+	"\x03key\x18\x06 \x01(\fR\x03key\"\x8d\x01\n" +
+	"\x05Token\x12-\n" +
+	"\x06invite\x18\x01 \x01(\v2\x15.triplemesh.v1.SignedR\x06invite\x12+\n" +
+	"\x06issuer\x18\x02 \x01(\v2\x13.triplemesh.v1.PassR\x06issuer\x12\x12\n" +
+	"\x04seed\x18\x03 \x01(\fR\x04seed\x12\x14\n" +
+	"\x05addrs\x18\x04 \x03(\fR\x05addrs\"\x83\x01\n" +
+	"\vApplication\x12-\n" +
+	"\x06invite\x18\x01 \x01(\v2\x15.triplemesh.v1.SignedR\x06invite\x12+\n" +
+	"\x06issuer\x18\x02 \x01(\v2\x13.triplemesh.v1.PassR\x06issuer\x12\x18\n" +
+	"\abinding\x18\x03 \x01(\fR\abinding\"\xa9\x01\n" +
+	"\x05Grant\x12-\n" +
+	"\x06invite\x18\x01 \x01(\v2\x15.triplemesh.v1.SignedR\x06invite\x12\x12\n" +
+	"\x04peer\x18\x02 \x01(\tR\x04peer\x12\x18\n" +
+	"\abinding\x18\x03 \x01(\fR\abinding\x12\x1a\n" +
+	"\badmitter\x18\x04 \x01(\tR\badmitter\x12'\n" +
+	"\x0fadmitted_millis\x18\x05 \x01(\x03R\x0eadmittedMillis\"5\n" +
+	"\x04Pass\x12-\n" +
+	"\x06grants\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x06grants\"\xc2\x01\n" +
+	"\n" +
+	"Revocation\x12\x14\n" +
+	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x12\x14\n" +
+	"\x05admin\x18\x02 \x01(\tR\x05admin\x12'\n" +
+	"\x04pass\x18\x03 \x01(\v2\x13.triplemesh.v1.PassR\x04pass\x12\x12\n" +
+	"\x04peer\x18\x04 \x01(\tR\x04peer\x12\x16\n" +
+	"\x06invite\x18\x05 \x01(\tR\x06invite\x12\x1b\n" +
+	"\tat_millis\x18\x06 \x01(\x03R\batMillis\x12\x16\n" +
+	"\x06spared\x18\a \x03(\fR\x06spared\"6\n" +
+	"\vRevocations\x12'\n" +
+	"\x03all\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x03all\"\x1b\n" +
+	"\x05Punch\x12\x12\n" +
+	"\x04addr\x18\x01 \x01(\fR\x04addr\"\xfb\x01\n" +
 	"\bSettings\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x12\x12\n" +
 	"\x04open\x18\x02 \x01(\bR\x04open\x12\x1a\n" +
@@ -500,7 +1206,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\abalance\x18\x05 \x01(\tR\abalance\x12,\n" +
 	"\x12repair_after_nanos\x18\x06 \x01(\x03R\x10repairAfterNanos\x12\x18\n" +
 	"\afounder\x18\a \x01(\tR\afounder\x12/\n" +
-	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xe2\x01\n" +
+	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xe6\x02\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x06R\x05start\x12\x1a\n" +
@@ -509,7 +1215,13 @@ const file_swarm_proto_rawDesc = "" +
 	"\x04role\x18\x05 \x01(\tR\x04role\x12\x1a\n" +
 	"\bcapacity\x18\x06 \x01(\x01R\bcapacity\x12\x14\n" +
 	"\x05addrs\x18\a \x03(\tR\x05addrs\x12'\n" +
-	"\x04load\x18\b \x01(\v2\x13.triplemesh.v1.LoadR\x04load\"}\n" +
+	"\x04load\x18\b \x01(\v2\x13.triplemesh.v1.LoadR\x04load\x12\x16\n" +
+	"\x06access\x18\t \x01(\tR\x06access\x12\x16\n" +
+	"\x06invite\x18\n" +
+	" \x01(\tR\x06invite\x12 \n" +
+	"\vrevocations\x18\v \x01(\x06R\vrevocations\x12\x1c\n" +
+	"\treachable\x18\f \x01(\bR\treachable\x12\x12\n" +
+	"\x04full\x18\r \x01(\bR\x04full\"}\n" +
 	"\bSighting\x126\n" +
 	"\theartbeat\x18\x01 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12\x14\n" +
 	"\x05alive\x18\x02 \x01(\bR\x05alive\x12#\n" +
@@ -533,30 +1245,51 @@ func file_swarm_proto_rawDescGZIP() []byte {
 	return file_swarm_proto_rawDescData
 }
 
-var file_swarm_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_swarm_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_swarm_proto_goTypes = []any{
-	(*Hello)(nil),      // 0: triplemesh.v1.Hello
-	(*Settings)(nil),   // 1: triplemesh.v1.Settings
-	(*Heartbeat)(nil),  // 2: triplemesh.v1.Heartbeat
-	(*Sighting)(nil),   // 3: triplemesh.v1.Sighting
-	(*MemberList)(nil), // 4: triplemesh.v1.MemberList
-	(*Reply)(nil),      // 5: triplemesh.v1.Reply
-	(*Load)(nil),       // 6: triplemesh.v1.Load
-	(*Response)(nil),   // 7: triplemesh.v1.Response
+	(*Hello)(nil),       // 0: triplemesh.v1.Hello
+	(*Signed)(nil),      // 1: triplemesh.v1.Signed
+	(*Invite)(nil),      // 2: triplemesh.v1.Invite
+	(*Token)(nil),       // 3: triplemesh.v1.Token
+	(*Application)(nil), // 4: triplemesh.v1.Application
+	(*Grant)(nil),       // 5: triplemesh.v1.Grant
+	(*Pass)(nil),        // 6: triplemesh.v1.Pass
+	(*Revocation)(nil),  // 7: triplemesh.v1.Revocation
+	(*Revocations)(nil), // 8: triplemesh.v1.Revocations
+	(*Punch)(nil),       // 9: triplemesh.v1.Punch
+	(*Settings)(nil),    // 10: triplemesh.v1.Settings
+	(*Heartbeat)(nil),   // 11: triplemesh.v1.Heartbeat
+	(*Sighting)(nil),    // 12: triplemesh.v1.Sighting
+	(*MemberList)(nil),  // 13: triplemesh.v1.MemberList
+	(*Reply)(nil),       // 14: triplemesh.v1.Reply
+	(*Load)(nil),        // 15: triplemesh.v1.Load
+	(*Response)(nil),    // 16: triplemesh.v1.Response
 }
 var file_swarm_proto_depIdxs = []int32{
-	2, // 0: triplemesh.v1.Hello.heartbeat:type_name -> triplemesh.v1.Heartbeat
-	1, // 1: triplemesh.v1.Hello.settings:type_name -> triplemesh.v1.Settings
-	4, // 2: triplemesh.v1.Hello.members:type_name -> triplemesh.v1.MemberList
-	6, // 3: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
-	2, // 4: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
-	3, // 5: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
-	7, // 6: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	11, // 0: triplemesh.v1.Hello.heartbeat:type_name -> triplemesh.v1.Heartbeat
+	10, // 1: triplemesh.v1.Hello.settings:type_name -> triplemesh.v1.Settings
+	13, // 2: triplemesh.v1.Hello.members:type_name -> triplemesh.v1.MemberList
+	6,  // 3: triplemesh.v1.Hello.pass:type_name -> triplemesh.v1.Pass
+	4,  // 4: triplemesh.v1.Hello.application:type_name -> triplemesh.v1.Application
+	6,  // 5: triplemesh.v1.Hello.granted:type_name -> triplemesh.v1.Pass
+	8,  // 6: triplemesh.v1.Hello.revocations:type_name -> triplemesh.v1.Revocations
+	1,  // 7: triplemesh.v1.Token.invite:type_name -> triplemesh.v1.Signed
+	6,  // 8: triplemesh.v1.Token.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 9: triplemesh.v1.Application.invite:type_name -> triplemesh.v1.Signed
+	6,  // 10: triplemesh.v1.Application.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 11: triplemesh.v1.Grant.invite:type_name -> triplemesh.v1.Signed
+	1,  // 12: triplemesh.v1.Pass.grants:type_name -> triplemesh.v1.Signed
+	6,  // 13: triplemesh.v1.Revocation.pass:type_name -> triplemesh.v1.Pass
+	1,  // 14: triplemesh.v1.Revocations.all:type_name -> triplemesh.v1.Signed
+	15, // 15: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
+	11, // 16: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
+	12, // 17: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
+	16, // 18: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_swarm_proto_init() }
@@ -571,7 +1304,7 @@ func file_swarm_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_swarm_proto_rawDesc), len(file_swarm_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

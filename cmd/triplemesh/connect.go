@@ -29,6 +29,7 @@ type target struct {
 	api       string
 	token     string
 	bootstrap []string
+	invite    string
 }
 
 func (a *app) addTargetFlags(verb *cobra.Command) *target {
@@ -39,14 +40,17 @@ func (a *app) addTargetFlags(verb *cobra.Command) *target {
 	flags.StringVar(&t.api, "api", "", "use the node at this `URL`")
 	flags.StringVar(&t.token, "token", "", "the node's API `TOKEN`, as kept in its DIR/token")
 	flags.StringSliceVar(&t.bootstrap, "bootstrap", nil, "join the swarm through this `MULTIADDR`, for this command only")
+	flags.StringVar(&t.invite, "invite", "", "join a private swarm with this `TOKEN`, for this command only")
 	return t
 }
 
 // use runs work with a client of the target.
 func (t *target) use(ctx context.Context, work func(*client.Client) error) error {
 	origins := t.settings.origins
-	if origins["api"] == fromCommandLine && origins["bootstrap"] == fromCommandLine {
-		return usagef("give --api or --bootstrap, not both")
+	for _, flag := range []string{"bootstrap", "invite"} {
+		if origins["api"] == fromCommandLine && origins[flag] == fromCommandLine {
+			return usagef("give --api or --%s, not both", flag)
+		}
 	}
 	switch {
 	case t.joins():
@@ -59,13 +63,15 @@ func (t *target) use(ctx context.Context, work func(*client.Client) error) error
 }
 
 // joins reports whether the verb becomes a member of the swarm itself.
-func (t *target) joins() bool { return len(t.bootstrap) > 0 && t.prefers("bootstrap") }
+func (t *target) joins() bool {
+	return len(t.bootstrap) > 0 && t.prefers("bootstrap") || t.invite != "" && t.prefers("invite")
+}
 
 // prefers reports whether a way to reach the swarm was chosen most explicitly.
 // In a node's own folder, config.toml says how that node listens and joins.
 func (t *target) prefers(flag string) bool {
 	origins := t.settings.origins
-	if flag == "bootstrap" && origins["api"] >= origins[flag] {
+	if flag != "api" && origins["api"] >= origins[flag] {
 		return false
 	}
 	switch origins[flag] {
@@ -119,7 +125,7 @@ type notRunningError struct {
 
 func (e notRunningError) Error() string {
 	return fmt.Sprintf("no node is running on %s%s\nStart one with: triplemesh node --data %s\n"+
-		"or reach another with --data DIR, --api URL or --bootstrap MULTIADDR", e.dir, e.evidence, shellWord(e.dir))
+		"or reach another with --data DIR, --api URL, --invite TOKEN or --bootstrap MULTIADDR", e.dir, e.evidence, shellWord(e.dir))
 }
 
 func (notRunningError) Unwrap() error { return client.ErrNoNode }
@@ -127,7 +133,7 @@ func (notRunningError) Unwrap() error { return client.ErrNoNode }
 func (t *target) useFolder(work func(*client.Client) error) error {
 	dir := t.settings.dataDir
 	if dir == "" {
-		return usagef("say which node to use, with --data DIR, --api URL or --bootstrap MULTIADDR")
+		return usagef("say which node to use, with --data DIR, --api URL, --invite TOKEN or --bootstrap MULTIADDR")
 	}
 	content, err := os.ReadFile(filepath.Join(dir, apiFile))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -137,7 +143,10 @@ func (t *target) useFolder(work func(*client.Client) error) error {
 	}
 	address := strings.TrimSpace(string(content))
 	// The token also proves that this is the folder's node, and not a later user of its port.
-	c := client.New(address, cmp.Or(t.token, t.folderToken()))
+	c, err := folderClient(dir, address, cmp.Or(t.token, t.folderToken()))
+	if err != nil {
+		return err
+	}
 	defer c.Close()
 	err = work(c)
 	switch {
@@ -150,9 +159,18 @@ func (t *target) useFolder(work func(*client.Client) error) error {
 	}
 }
 
+func folderClient(dir, address, token string) (*client.Client, error) {
+	if !strings.HasPrefix(address, "https://") {
+		return client.New(address, token), nil
+	}
+	certificate, err := pinnedCertificate(dir)
+	return client.NewPinned(address, token, certificate), err
+}
+
 func (t *target) join(ctx context.Context, work func(*client.Client) error) error {
 	n, err := node.Open(ctx, node.Config{
 		Bootstrap: t.bootstrap,
+		Invite:    t.invite,
 		Role:      "client",
 		Logger:    slog.New(slog.DiscardHandler),
 	})

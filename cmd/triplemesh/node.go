@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -10,11 +11,9 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -24,11 +23,12 @@ func (a *app) nodeCommand() *cobra.Command {
 		Short: "Run a node",
 		Long: `Run a node in the foreground, until SIGINT or SIGTERM.
 
-With an empty data folder and no --bootstrap, the node founds a swarm, and its
---open, --replicas, --bucket, --balance and --repair-after become the swarm's.
-Later it restarts with --data alone.`,
-		Example: `  triplemesh node --data ./first --open
-  triplemesh node --data ./second --bootstrap /ip4/192.0.2.7/tcp/4747/p2p/12D3KooW...`,
+With an empty data folder and neither --invite nor --bootstrap, the node founds a
+swarm, private unless --open, and its --replicas, --bucket, --balance and
+--repair-after become the swarm's. Later it restarts with --data alone.`,
+		Example: `  triplemesh node --data ./first
+  triplemesh node --data ./second --invite "$(triplemesh invite --data ./first)"
+  triplemesh node --data ./open --bootstrap /ip4/192.0.2.7/tcp/4747/p2p/12D3KooW...`,
 		Args: cobra.NoArgs,
 	}
 	var config node.Config
@@ -37,10 +37,17 @@ Later it restarts with --data alone.`,
 	flags.StringVar(&config.DataDir, "data", defaultDataDir(), "keep the node's identity and data in `DIR`")
 	flags.StringSliceVar(&config.Listen, "listen", nil, "meet peers on this `MULTIADDR` (default TCP and QUIC on port 4747)")
 	address := flags.String("api", "", "serve HTTP on `HOST:PORT` (default "+defaultAPI+")")
+	flags.StringVar(&config.Invite, "invite", "", "join a private swarm with this `TOKEN`")
 	flags.StringSliceVar(&config.Bootstrap, "bootstrap", nil, "join the swarm through this `MULTIADDR`")
 	flags.BoolVar(&config.Open, "open", false, "found a swarm that anyone can join")
 	addChoice(verb, &config.Role, "role", "what the node does for the swarm (default storage)", "storage", "client", "bootstrap")
 	flags.Float64Var(&config.Capacity, "capacity", 0, "the node's `SHARE` of the load, relative to others (default 1)")
+	diskLimit := flags.String("disk-limit", "", "take no more quads or shards once the store has this `SIZE`, such as 50GiB")
+	flags.StringSliceVar(&config.Announce, "announce", nil, "tell peers that this `MULTIADDR` leads here; none forgets those given before")
+	flags.BoolVar(&config.MapPorts, "map-ports", false, "ask the router to forward the ports, by UPnP or NAT-PMP")
+	flags.BoolVar(&config.MDNS, "mdns", false, "look for the swarm's members on the local network")
+	certificate := flags.String("tls-cert", "", "serve HTTPS with the PEM certificates in this `FILE`")
+	key := flags.String("tls-key", "", "the PEM `FILE` with the key for --tls-cert")
 	options := addNodeFlags(verb, &config, "info")
 
 	verb.RunE = func(verb *cobra.Command, _ []string) error {
@@ -50,13 +57,22 @@ Later it restarts with --data alone.`,
 		if err := options.apply(verb, &config, a.stderr); err != nil {
 			return err
 		}
-		return a.runNode(verb.Context(), config, *address)
+		security, err := loadTLS(*certificate, *key)
+		if err != nil {
+			return err
+		}
+		if *diskLimit != "" {
+			if config.DiskLimit, err = parseSize(*diskLimit); err != nil {
+				return usagef("--disk-limit: %w", err)
+			}
+		}
+		return a.runNode(verb.Context(), config, *address, security)
 	}
 	return verb
 }
 
-func (a *app) runNode(ctx context.Context, config node.Config, address string) (err error) {
-	running, err := startNode(ctx, config, address)
+func (a *app) runNode(ctx context.Context, config node.Config, address string, security *tls.Config) (err error) {
+	running, err := startNode(ctx, config, address, security)
 	if err != nil {
 		return unlessStopped(ctx, err)
 	}
@@ -64,7 +80,7 @@ func (a *app) runNode(ctx context.Context, config node.Config, address string) (
 	if err := running.announce(); err != nil {
 		return err
 	}
-	a.introduce(ctx, running)
+	a.introduce(running)
 	return running.wait(ctx)
 }
 
@@ -77,7 +93,7 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 // introduce prints how to use and to join a node.
-func (a *app) introduce(ctx context.Context, r *runningNode) {
+func (a *app) introduce(r *runningNode) {
 	lines := newTable(a.stdout, "peer", r.PeerID())
 	addrs := r.Addrs()
 	for _, addr := range addrs {
@@ -86,32 +102,29 @@ func (a *app) introduce(ctx context.Context, r *runningNode) {
 	lines.add("api", r.url)
 	lines.add("sparql", r.url+"/sparql")
 	lines.add("use it", "triplemesh status --data "+shellWord(r.dir))
-	if isPrivate(ctx, r) {
-		lines.add("join it", "nobody can: the swarm is private, since it was founded without --open")
-	} else if len(addrs) > 0 {
+	// A token is a secret, and this output often goes to a log.
+	switch access := r.Access(); {
+	case access == "admin":
+		lines.add("swarm", "private, and this node is an admin")
+		lines.add("join it", `triplemesh node --data DIR --invite "$(triplemesh invite --data `+shellWord(r.dir)+`)"`)
+	case access != "":
+		lines.add("swarm", "private, and this node is a "+access)
+		lines.add("join it", "triplemesh node --data DIR --invite TOKEN, with a token from an admin")
+	case len(addrs) > 0:
 		lines.add("join it", "triplemesh node --data DIR --bootstrap "+addrs[0])
 	}
 	_ = lines.flush() // a node runs on though nobody reads its output
-}
-
-// isPrivate is false if the node cannot say at once.
-func isPrivate(ctx context.Context, r *runningNode) bool {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	c := client.InProcess(r.Handler())
-	defer c.Close()
-	swarm, err := c.Status(ctx)
-	return err == nil && !swarm.Settings.Open
 }
 
 // nodeFlags are those that node and swarm share, and that Config does not take as typed.
 type nodeFlags struct {
 	queryMemory string
 	logLevel    string
+	logFormat   string
 }
 
 func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *nodeFlags {
-	f := &nodeFlags{logLevel: logLevel}
+	f := &nodeFlags{logLevel: logLevel, logFormat: "text"}
 	flags := verb.Flags()
 	flags.IntVar(&config.Replicas, "replicas", 0, "keep `N` copies of every shard (default 3)")
 	flags.IntVar(&config.Bucket, "bucket", 0, "split a shard that has more than this many `ENTRIES` (default 10000)")
@@ -122,6 +135,7 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD and JSON-LD contexts fetch below this `URL`")
 	flags.StringVar(&f.queryMemory, "query-memory", "", "the most memory for one query, a `SIZE` such as 2GiB (default 512MiB)")
 	addChoice(verb, &f.logLevel, "log-level", "what to log on stderr", "debug", "info", "warn", "error")
+	addChoice(verb, &f.logFormat, "log-format", "how to write the log", "text", "json")
 	return f
 }
 
@@ -144,7 +158,12 @@ func (f *nodeFlags) apply(verb *cobra.Command, config *node.Config, log io.Write
 	if err := level.UnmarshalText([]byte(f.logLevel)); err != nil {
 		return err
 	}
-	config.Logger = slog.New(slog.NewTextHandler(log, &slog.HandlerOptions{Level: level}))
+	options := &slog.HandlerOptions{Level: level}
+	if f.logFormat == "json" {
+		config.Logger = slog.New(slog.NewJSONHandler(log, options))
+	} else {
+		config.Logger = slog.New(slog.NewTextHandler(log, options))
+	}
 	return nil
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -40,8 +41,8 @@ type runningNode struct {
 	failed chan error
 }
 
-// startNode opens a node and serves its API on address, which may be empty.
-func startNode(ctx context.Context, config node.Config, address string) (*runningNode, error) {
+// startNode opens a node and serves its API on address, which may be empty. security may be nil.
+func startNode(ctx context.Context, config node.Config, address string, security *tls.Config) (*runningNode, error) {
 	// Listening comes first: a node that cannot serve should not join.
 	listener, address, err := listenForAPI(config.DataDir, address)
 	if err != nil {
@@ -52,7 +53,7 @@ func startNode(ctx context.Context, config node.Config, address string) (*runnin
 	if err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	r := &runningNode{Node: n, dir: config.DataDir, url: reachableURL(listener), failed: make(chan error, 1)}
+	r := &runningNode{Node: n, dir: config.DataDir, url: "http://" + reachableAddr(listener), failed: make(chan error, 1)}
 	r.server = &http.Server{
 		Addr:              listener.Addr().String(),
 		Handler:           n.Handler(),
@@ -60,6 +61,14 @@ func startNode(ctx context.Context, config node.Config, address string) (*runnin
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelWarn),
+	}
+	if security != nil {
+		if err := pinCertificate(r.dir, security); err != nil {
+			return nil, errors.Join(err, listener.Close(), n.Close())
+		}
+		r.url, listener = "https://"+reachableAddr(listener), tls.NewListener(listener, security)
+	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		config.Logger.Warn("the API is served beyond loopback without TLS, so its token can be overheard; see --tls-cert")
 	}
 	go func() { r.failed <- r.server.Serve(listener) }()
 	if err := replaceFile(filepath.Join(r.dir, listenFile), address); err != nil {
@@ -76,7 +85,7 @@ func listenForAPI(dir, asked string) (net.Listener, string, error) {
 	if _, _, err := net.SplitHostPort(last); err != nil {
 		last = ""
 	}
-	asked = strings.TrimSuffix(strings.TrimPrefix(asked, "http://"), "/")
+	asked = strings.TrimSuffix(strings.TrimPrefix(strings.TrimPrefix(asked, "http://"), "https://"), "/")
 	wanted := cmp.Or(asked, last, defaultAPI)
 	host, port, err := net.SplitHostPort(wanted)
 	if _, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil {
@@ -103,13 +112,13 @@ func listenForAPI(dir, asked string) (net.Listener, string, error) {
 		"If a node is running there, use it or stop it; or choose another address with --api, where port 0 picks a free one", wanted, err)
 }
 
-// reachableURL names loopback where the listener takes every address.
-func reachableURL(listener net.Listener) string {
+// reachableAddr names loopback where the listener takes every address.
+func reachableAddr(listener net.Listener) string {
 	addr := *listener.Addr().(*net.TCPAddr)
 	if addr.IP.IsUnspecified() {
 		addr.IP = net.IPv4(127, 0, 0, 1)
 	}
-	return "http://" + addr.String()
+	return addr.String()
 }
 
 // announce tells the verbs, and scripts that wait for the file, that the node is ready.
@@ -123,10 +132,12 @@ func replaceFile(path, line string) error {
 	return os.Rename(path+".new", path)
 }
 
-// wait returns nil when the user stops the node.
+// wait returns nil when the user stops the node, or has it leave its swarm.
 func (r *runningNode) wait(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
+		return nil
+	case <-r.Left():
 		return nil
 	case err := <-r.failed:
 		return fmt.Errorf("serving the API: %w", err)

@@ -179,13 +179,24 @@ func (a *app) printStatus(report statusReport) error {
 	}
 
 	out.add()
-	out.add("MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS")
+	heading := []string{"MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS"}
+	if !settings.Open {
+		heading = append(heading, "ACCESS")
+	}
+	out.add(heading...)
 	for _, m := range report.Members {
 		alive := "no"
 		if m.Alive {
 			alive = "yes"
 		}
-		out.add(m.PeerID, alive, m.Role, m.Link, decimal(m.Entries.DHT), decimal(m.Entries.CAN), decimal(m.Shards.DHT+m.Shards.CAN))
+		row := []string{m.PeerID, alive, m.Role, m.Link, decimal(m.Entries.DHT), decimal(m.Entries.CAN), decimal(m.Shards.DHT + m.Shards.CAN)}
+		if !settings.Open {
+			row = append(row, m.Access)
+		}
+		if m.Full {
+			row = append(row, "(at its disk limit)")
+		}
+		out.add(row...)
 	}
 
 	if report.Shards != nil {

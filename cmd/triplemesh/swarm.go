@@ -83,7 +83,7 @@ func (s *localSwarm) run(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	s.introduce(ctx, s.nodes[0])
+	s.introduce(s.nodes[0])
 	s.say("a swarm of %s is ready; Ctrl-C stops it", counted(int64(len(s.nodes)), "node"))
 	return s.nodes[0].wait(ctx)
 }
@@ -108,7 +108,7 @@ func (s *localSwarm) start(ctx context.Context) error {
 		if number > 1 {
 			config.Bootstrap, address = s.nodes[0].Addrs(), "127.0.0.1:0"
 		}
-		running, err := startNode(ctx, config, address)
+		running, err := startNode(ctx, config, address, nil)
 		if err != nil {
 			return err
 		}

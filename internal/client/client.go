@@ -5,8 +5,10 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -38,11 +40,27 @@ type Client struct {
 
 // New returns a client of the API at a URL such as http://127.0.0.1:4748.
 // The token may be empty.
-func New(base, token string) *Client {
+func New(base, token string) *Client { return newRemote(base, token, nil) }
+
+// NewPinned is New for a server that must show exactly this certificate, in DER.
+func NewPinned(base, token string, certificate []byte) *Client {
+	return newRemote(base, token, &tls.Config{
+		InsecureSkipVerify: true, // VerifyConnection is the stricter check
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if !bytes.Equal(state.PeerCertificates[0].Raw, certificate) {
+				return errors.New("tls: the certificate is not that of this data folder's node")
+			}
+			return nil
+		},
+	})
+}
+
+func newRemote(base, token string, security *tls.Config) *Client {
 	dialer := &net.Dialer{Timeout: dialTimeout}
 	return newClient(base, token, &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
 		DialContext:         dialer.DialContext,
+		TLSClientConfig:     security,
 		TLSHandshakeTimeout: dialTimeout,
 	})
 }
@@ -163,8 +181,12 @@ func expectType(resp *http.Response, want string) error {
 func closeBody(resp *http.Response) { _ = resp.Body.Close() }
 
 func getJSON[T any](ctx context.Context, c *Client, path string, params params) (T, error) {
+	return callJSON[T](ctx, c, http.MethodGet, path, params)
+}
+
+func callJSON[T any](ctx context.Context, c *Client, method, path string, params params) (T, error) {
 	var reply T
-	resp, err := c.send(ctx, call{method: http.MethodGet, path: path, params: params})
+	resp, err := c.send(ctx, call{method: method, path: path, params: params})
 	if err != nil {
 		return reply, err
 	}
@@ -180,7 +202,7 @@ func getJSON[T any](ctx context.Context, c *Client, path string, params params) 
 
 // perform makes a call whose reply has no content.
 func (c *Client) perform(ctx context.Context, call call) error {
-	call.ifLost = writeLost
+	call.ifLost = cmp.Or(call.ifLost, writeLost)
 	resp, err := c.send(ctx, call)
 	if err != nil {
 		return err

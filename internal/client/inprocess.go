@@ -5,13 +5,15 @@ import (
 	"net"
 	"net/http"
 	"sync"
+
+	"github.com/triplemesh/triplemesh/internal/api"
 )
 
 // InProcess returns a client that calls a handler in this process, with no
-// socket. The handler sees ordinary connections from loopback.
+// socket. The handler sees connections from loopback that need no token.
 func InProcess(handler http.Handler) *Client {
 	listener := &pipeListener{conns: make(chan net.Conn), closed: make(chan struct{})}
-	server := &http.Server{Handler: handler}
+	server := &http.Server{Handler: handler, BaseContext: func(net.Listener) context.Context { return api.InProcess(context.Background()) }}
 	var serving sync.WaitGroup
 	serving.Go(func() { _ = server.Serve(listener) }) // it ends only by being closed
 

@@ -11,6 +11,7 @@ import (
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -42,8 +43,9 @@ type topic struct {
 	users int
 }
 
-// New starts gossipsub on a host.
-func New(h host.Host, log *slog.Logger) (*Router, error) {
+// New starts gossipsub on a host. A message is neither delivered nor passed on
+// unless allowed says that its author may publish on its topic.
+func New(h host.Host, allowed func(author peer.ID, topic string) bool, log *slog.Logger) (*Router, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	quiet := slog.New(slog.DiscardHandler)
 	if !log.Enabled(ctx, slog.LevelDebug) {
@@ -57,6 +59,9 @@ func New(h host.Host, log *slog.Logger) (*Router, error) {
 		// A new listener is reached before the mesh takes it in.
 		pubsub.WithFloodPublish(true),
 		pubsub.WithGossipSubParams(sparseMesh()),
+		pubsub.WithDefaultValidator(func(_ context.Context, _ peer.ID, message *pubsub.Message) bool {
+			return len(message.Data) <= protocol.MaxGossip && allowed(message.GetFrom(), message.GetTopic())
+		}, pubsub.WithValidatorInline(true)),
 		pubsub.WithLogger(log),
 		pubsub.WithRPCLogger(quiet))
 	if err != nil {

@@ -19,6 +19,7 @@ type access int
 const (
 	read access = iota
 	write
+	administer
 )
 
 // guard decides who may call.
@@ -27,10 +28,11 @@ type guard struct {
 	publicRead bool
 	origins    []string
 	anyOrigin  bool
+	noWrites   error
 }
 
 func newGuard(config Config) (*guard, error) {
-	g := &guard{token: config.Token, publicRead: config.PublicRead}
+	g := &guard{token: config.Token, publicRead: config.PublicRead, noWrites: config.NoWrites}
 	for _, origin := range config.CORSOrigins {
 		if origin == "*" {
 			g.anyOrigin = true
@@ -98,6 +100,13 @@ func answerPreflight(header http.Header, r *http.Request, methods string) {
 
 // permit refuses a request that lacks the access.
 func (g *guard) permit(r *http.Request, needs access) error {
+	if err := g.authenticate(r, needs); err != nil || needs != write {
+		return err
+	}
+	return g.noWrites
+}
+
+func (g *guard) authenticate(r *http.Request, needs access) error {
 	// A wrong bearer token is refused even where none is needed: its sender means another node.
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		if !g.isToken(strings.TrimSpace(token)) {
@@ -111,9 +120,13 @@ func (g *guard) permit(r *http.Request, needs access) error {
 
 	local := onLoopback(r)
 	switch {
+	case api.IsInProcess(r.Context()):
+		return nil
 	case local && !isLoopbackHost(r.Host):
 		// A web page can point its own name at 127.0.0.1.
 		return api.Errorf(http.StatusForbidden, "the Host %.200q is not a name of loopback; use 127.0.0.1 or localhost, or send the node's token", r.Host)
+	case needs == administer:
+		return api.Errorf(http.StatusUnauthorized, "administration needs the node's token, as in the header Authorization: Bearer TOKEN")
 	case needs == write && g.fromStrangePage(r):
 		return api.Errorf(http.StatusUnauthorized, "a page of another origin needs the node's token to write")
 	case local, needs == read && g.publicRead:

@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/bulk"
@@ -42,6 +45,12 @@ type Config struct {
 	// CORSOrigins lists the other web origins whose pages may call. With "*" any
 	// page may, but needs the token to write.
 	CORSOrigins []string
+	// NoWrites, unless nil, is the refusal of every write, whoever asks.
+	NoWrites error
+	// Admin, unless nil, serves the routes of administration.
+	Admin Admin
+	// Metrics, unless nil, adds to those of the server itself.
+	Metrics prometheus.Collector
 	// Loader reads uploaded documents.
 	Loader bulk.Loader
 	// Logger, unless nil, hears of failures that are not the client's doing.
@@ -54,6 +63,7 @@ type Server struct {
 	config  Config
 	guard   *guard
 	routes  *http.ServeMux
+	meters  *meters
 
 	life context.Context
 	end  context.CancelFunc
@@ -72,7 +82,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux()}
+	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
 	s.life, s.end = context.WithCancel(context.Background())
 
 	for _, path := range []string{api.PathSPARQL, api.PathSPARQL + "/{$}"} {
@@ -93,6 +103,8 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
 	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
 	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
+	s.routeAdmin()
+	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
 	s.route("/{$}", methods{"GET": {read, getIndex}})
@@ -136,15 +148,19 @@ func (s *Server) route(pattern string, operations methods) {
 		defer context.AfterFunc(s.life, func() { cancel(errClosing) })()
 		x := newExchange(ctx, w, r)
 		defer x.release()
+		began, outcome := time.Now(), http.StatusOK
+		defer func() { s.meters.count(pattern, outcome, began) }()
 
 		err := s.dispatch(x, operations)
 		if err == nil {
 			err = x.finish()
 		}
 		if err == nil || errors.Is(err, errHeadSent) {
+			outcome = x.status
 			return
 		}
 		failure := describe(x.ctx, err)
+		outcome = failure.Status
 		if failure.Status == http.StatusInternalServerError && ctx.Err() == nil {
 			s.config.Logger.Warn("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 		}

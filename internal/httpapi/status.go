@@ -52,8 +52,9 @@ func getIndex(x *exchange) error {
 /sparql         SPARQL 1.1 queries and updates
 /store          SPARQL 1.1 Graph Store Protocol
 /api/v1/quads   get, put and delete quads
-/api/v1/events  subscriptions, as server-sent events
+/api/v1/events  publishing, and subscriptions as server-sent events
 /api/v1/status  the swarm's members
+/metrics        Prometheus metrics
 /healthz        liveness
 /readyz         readiness`)
 }

@@ -17,6 +17,7 @@ import (
 	kbucket "github.com/libp2p/go-libp2p-kbucket"
 	record "github.com/libp2p/go-libp2p-record"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 
@@ -54,8 +55,8 @@ type Records struct {
 }
 
 // New joins a swarm's DHT. Only a server stores records for others. With a nil
-// validator, every record is refused.
-func New(links *link.Links, swarm string, server bool, validator Validator) (*Records, error) {
+// validator, every record is refused. Records are taken only from peers that write.
+func New(links *link.Links, swarm string, server bool, validator Validator, writes func(peer.ID) bool) (*Records, error) {
 	mode := dht.ModeClient
 	if server {
 		mode = dht.ModeServer
@@ -73,6 +74,12 @@ func New(links *link.Links, swarm string, server bool, validator Validator) (*Re
 		dht.MaxRecordAge(RecordLife),
 		dht.DisableProviders(),
 		dht.QueryFilter(func(_ any, info peer.AddrInfo) bool { return !links.IsDown(info.ID) }),
+		dht.RoutingTableFilter(func(_ any, id peer.ID) bool { return writes(id) }),
+		dht.OnRequestHook(func(_ context.Context, s network.Stream, request *pb.Message) {
+			if !writes(s.Conn().RemotePeer()) {
+				request.Record = nil // a put without one is refused
+			}
+		}),
 		dht.WithCustomMessageSender(func(host.Host, []libp2pprotocol.ID) pb.MessageSenderWithDisconnect {
 			return sender{links.NewCaller(id, maxMessage)}
 		}))

@@ -91,9 +91,10 @@ func (c *Caller) take(r *remote) (*pooledStream, error) {
 		s := idle[len(idle)-1]
 		idle = idle[:len(idle)-1]
 		r.idle[c] = idle
-		if !s.Conn().IsClosed() {
+		if !s.Conn().IsClosed() && (r.state != Direct || isDirect(s.Conn())) {
 			return s, nil
 		}
+		c.links.spawn(func() { _ = s.Reset() })
 	}
 	return nil, nil
 }

@@ -20,6 +20,8 @@ const (
 	dialTimeout = 8 * time.Second
 	// QUIC is dialled too if TCP takes this long to connect, or then to shake hands.
 	tcpHeadStart, tcpHandshake = 500 * time.Millisecond, 4 * time.Second
+	// A relay is dialled too if no direct address has answered after this long.
+	directHeadStart = 300 * time.Millisecond
 	// For this long after a link over TCP ends, a refusal there is taken to mean
 	// that the process is gone, and QUIC is not tried.
 	trustTCPFor            = time.Minute
@@ -33,6 +35,7 @@ var (
 	errLost       = errors.New("the connection was lost")
 	errNotRunning = errors.New("connection refused: no node is running there")
 	errNoAddress  = errors.New("no usable address is known for it")
+	errNoRoute    = errors.New("it answers neither directly nor through its relays")
 	errNoAnswer   = errors.New("no answer: it is frozen, cut off or behind a firewall")
 )
 
@@ -52,10 +55,15 @@ func (l *Links) beginAttempt(r *remote) {
 	a := &attempt{stopDialling: cancel}
 	r.attempt = a
 	l.beginWatchdog(r)
-	trustTCP := time.Since(r.lostTCP) < trustTCPFor
+	trustTCP, behindRelay := time.Since(r.lostTCP) < trustTCPFor, r.behindRelay
 	l.spawn(func() {
 		defer cancel()
-		err := l.dialAndGreet(ctx, r, a, trustTCP)
+		var err error
+		if behindRelay {
+			err = l.dialAllAndGreet(ctx, r)
+		} else {
+			err = l.dialAndGreet(ctx, r, a, trustTCP)
+		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.attempt != a {
@@ -105,6 +113,20 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 			return err
 		}
 	}
+}
+
+// dialAllAndGreet is dialAndGreet for a peer behind a relay. Its own addresses
+// often lead to another machine or to none, so their failure says nothing of it.
+func (l *Links) dialAllAndGreet(ctx context.Context, r *remote) error {
+	conn, err := l.dial(ctx, r, false)
+	if err != nil {
+		l.log.Debug("a dial failed", "peer", r.id, "cause", err)
+		return errNoRoute
+	}
+	if err = l.greet(l.ctx, conn); err != nil {
+		_ = conn.Close()
+	}
+	return err
 }
 
 func (l *Links) worthTryingQUIC(id peer.ID, tcpErr error, trustTCP bool) bool {

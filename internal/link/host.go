@@ -5,9 +5,11 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
+	coreconnmgr "github.com/libp2p/go-libp2p/core/connmgr"
 	"github.com/libp2p/go-libp2p/core/control"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -44,7 +46,7 @@ const (
 	maxWindowsPerPeer = 1 << 30
 )
 
-func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
+func (l *Links) newHost(key crypto.PrivKey, mapPorts bool) (host.Host, error) {
 	resources, err := newResourceManager()
 	if err != nil {
 		return nil, err
@@ -58,7 +60,7 @@ func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
 		libp2p.UserAgent("triplemesh"),
 		libp2p.NoListenAddrs,
 		libp2p.Transport(l.newTCP),
-		libp2p.Transport(libp2pquic.NewTransport),
+		libp2p.Transport(l.newQUIC),
 		libp2p.Security(tls.ID, tls.New),
 		libp2p.Muxer(yamux.ID, noticingMuxer{l}),
 		libp2p.BandwidthReporter(noticingReporter{links: l}),
@@ -69,12 +71,15 @@ func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
 		// Redialling a few dead members would pass for a network that drops all UDP or IPv6.
 		libp2p.UDPBlackHoleSuccessCounter(nil),
 		libp2p.IPv6BlackHoleSuccessCounter(nil),
+		// Traverse adds the relay transport, behind the gate.
 		libp2p.DisableRelay(),
 		libp2p.DisableMetrics(),
 		libp2p.Ping(false),
 	}
 	if l.loopbackOnly {
 		options = append(options, libp2p.QUICReuse(l.newLoopbackQUIC))
+	} else if mapPorts {
+		options = append(options, libp2p.NATPortMap())
 	}
 	return libp2p.New(options...)
 }
@@ -118,7 +123,13 @@ type reportingTCP struct {
 func (l *Links) newTCP(upgrader transport.Upgrader, resources network.ResourceManager) (*reportingTCP, error) {
 	// With port reuse, two nodes can listen on one port and neither is told.
 	inner, err := tcp.NewTCPTransport(upgrader, resources, nil, tcp.DisableReuseport())
+	l.upgrader = upgrader
 	return &reportingTCP{inner, l}, err
+}
+
+func (l *Links) newQUIC(key crypto.PrivKey, sockets *quicreuse.ConnManager, gater coreconnmgr.ConnectionGater, resources network.ResourceManager) (transport.Transport, error) {
+	l.quicSockets = sockets
+	return libp2pquic.NewTransport(key, sockets, nil, gater, resources)
 }
 
 func (t *reportingTCP) DialWithUpdates(ctx context.Context, addr ma.Multiaddr, id peer.ID, updates chan<- transport.DialUpdate) (transport.CapableConn, error) {
@@ -130,7 +141,7 @@ func (t *reportingTCP) DialWithUpdates(ctx context.Context, addr ma.Multiaddr, i
 
 // newLoopbackQUIC keeps QUIC from binding every interface in order to dial.
 func (l *Links) newLoopbackQUIC(reset quic.StatelessResetKey, token quic.TokenGeneratorKey) (*quicreuse.ConnManager, error) {
-	sockets, err := quicreuse.NewConnManager(reset, token, quicreuse.OverrideListenUDP(
+	return quicreuse.NewConnManager(reset, token, quicreuse.OverrideListenUDP(
 		func(family string, addr *net.UDPAddr) (net.PacketConn, error) {
 			if addr.IP.IsUnspecified() {
 				addr = &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: addr.Port}
@@ -140,8 +151,6 @@ func (l *Links) newLoopbackQUIC(reset quic.StatelessResetKey, token quic.TokenGe
 			}
 			return net.ListenUDP(family, addr)
 		}))
-	l.quicSockets = sockets
-	return sockets, err
 }
 
 // tcpFirst gives TCP a head start: it costs less, and its connections end at
@@ -150,7 +159,9 @@ func tcpFirst(addrs []ma.Multiaddr) []network.AddrDelay {
 	ranked := make([]network.AddrDelay, len(addrs))
 	for i, addr := range addrs {
 		ranked[i].Addr = addr
-		if !isTCP(addr) {
+		if isCircuit(addr) {
+			ranked[i].Delay = directHeadStart
+		} else if !isTCP(addr) {
 			ranked[i].Delay = tcpHeadStart
 		}
 	}
@@ -158,13 +169,20 @@ func tcpFirst(addrs []ma.Multiaddr) []network.AddrDelay {
 }
 
 func isTCP(addr ma.Multiaddr) bool {
-	_, err := addr.ValueForProtocol(ma.P_TCP)
-	return err == nil
+	return has(addr, ma.P_TCP) && !isCircuit(addr)
+}
+
+func isQUIC(addr ma.Multiaddr) bool { return has(addr, ma.P_QUIC_V1) && !isCircuit(addr) }
+
+func isCircuit(addr ma.Multiaddr) bool { return has(addr, ma.P_CIRCUIT) }
+
+func has(addr ma.Multiaddr, code int) bool {
+	return slices.ContainsFunc(addr, func(part ma.Component) bool { return part.Code() == code })
 }
 
 // IsLoopback reports whether an address can only lead to this machine.
 func IsLoopback(addr ma.Multiaddr) bool {
-	if len(addr) == 0 {
+	if len(addr) == 0 || isCircuit(addr) {
 		return false
 	}
 	switch addr[0].Code() {

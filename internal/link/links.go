@@ -18,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/core/transport"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	ma "github.com/multiformats/go-multiaddr"
@@ -44,7 +45,9 @@ var ErrClosed = errors.New("this node is shutting down")
 type Links struct {
 	host         host.Host
 	swarm        *swarm.Swarm
-	quicSockets  *quicreuse.ConnManager // nil if the host owns them
+	upgrader     transport.Upgrader
+	quicSockets  *quicreuse.ConnManager // the host closes them, unless loopbackOnly
+	traversal    *traversal             // nil without Traverse
 	loopbackOnly bool
 	log          *slog.Logger
 
@@ -59,11 +62,18 @@ type Links struct {
 	tasks   sync.WaitGroup
 }
 
-// New makes a host that neither listens nor accepts yet. With loopbackOnly, it
-// dials and binds nothing but loopback.
-func New(key crypto.PrivKey, loopbackOnly bool, log *slog.Logger) (*Links, error) {
-	l := &Links{loopbackOnly: loopbackOnly, log: log}
-	h, err := l.newHost(key)
+// Options say what a host may touch.
+type Options struct {
+	// LoopbackOnly keeps it from dialling or binding anything else, and overrides MapPorts.
+	LoopbackOnly bool
+	// MapPorts asks the router to forward its ports, by UPnP or NAT-PMP.
+	MapPorts bool
+}
+
+// New makes a host that neither listens nor accepts yet.
+func New(key crypto.PrivKey, options Options, log *slog.Logger) (*Links, error) {
+	l := &Links{loopbackOnly: options.LoopbackOnly, log: log}
+	h, err := l.newHost(key, options.MapPorts)
 	if err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
 	}
@@ -97,10 +107,14 @@ func (l *Links) Start(greeter Greeter) {
 	l.host.SetStreamHandler(protocol.HelloID, l.owned(l.serveHello))
 	l.Host().SetStreamHandler(protocol.PingID, servePing)
 	l.swarm.Notify(&network.NotifyBundle{
+		ConnectedF:    func(_ network.Network, conn network.Conn) { l.spawn(func() { l.connected(conn) }) },
 		DisconnectedF: func(_ network.Network, conn network.Conn) { l.disconnected(conn.RemotePeer()) },
 	})
 	l.started.Store(true)
 	l.spawn(l.upkeep)
+	if l.traversal != nil {
+		l.traversal.start()
+	}
 }
 
 // Keep keeps a peer connected, redialling it whenever the link is lost. The
@@ -115,7 +129,7 @@ func (l *Links) Keep(id peer.ID, addrs []ma.Multiaddr) {
 	if moved {
 		l.host.Peerstore().SetAddrs(id, r.addrs, 0)
 		l.host.Peerstore().SetAddrs(id, addrs, peerstore.PermanentAddrTTL)
-		r.addrs = addrs
+		r.addrs, r.behindRelay = addrs, slices.ContainsFunc(addrs, isCircuit)
 	}
 	if !r.kept {
 		if l.kept.Add(1) > maxKept {
@@ -140,8 +154,21 @@ func (l *Links) Release(id peer.ID) {
 		l.host.ConnManager().Unprotect(id, keptTag)
 	}
 	l.host.Peerstore().ClearAddrs(id)
-	r.kept, r.addrs = false, nil
+	r.kept, r.addrs, r.behindRelay = false, nil, false
 }
+
+// Expel withdraws a peer's admission, and hangs up on it.
+func (l *Links) Expel(id peer.ID) {
+	r := l.lock(id)
+	defer r.mu.Unlock()
+	r.admitted = false
+	clear(r.idle)
+	l.hangUp(id)
+	l.markDown(r, fmt.Errorf("%w by this node: it has been revoked", ErrRefused), false)
+}
+
+// Connected reports whether any connection to a peer is open, admitted or not.
+func (l *Links) Connected(id peer.ID) bool { return l.swarm.Connectedness(id) != network.NotConnected }
 
 // IsDown reports whether a peer has been found dead and not heard from since.
 func (l *Links) IsDown(id peer.ID) bool {
@@ -156,8 +183,11 @@ func (l *Links) Close() error {
 	l.closing.Unlock()
 	l.eachRemote(func(r *remote) { r.failWatchers(ErrClosed) })
 	err := l.host.Close()
-	if l.quicSockets != nil {
+	if l.loopbackOnly {
 		err = errors.Join(err, l.quicSockets.Close())
+	}
+	if l.traversal != nil {
+		err = errors.Join(err, l.traversal.close())
 	}
 	l.tasks.Wait()
 	return err
@@ -216,6 +246,8 @@ func (l *Links) tend(r *remote) {
 	case r.admitted:
 		if r.down != nil && time.Since(r.changedAt) > hangUpAfter {
 			l.hangUp(r.id)
+		} else if l.traversal != nil {
+			l.traversal.straighten(r)
 		}
 	case r.kept:
 		if time.Now().After(r.redialAt) {

@@ -55,6 +55,11 @@ type remote struct {
 	backoff  time.Duration
 	redialAt time.Time
 
+	behindRelay bool // it announces a relay
+	punching    bool
+	punchPause  time.Duration
+	punchAt     time.Time
+
 	watchers map[*watcher]struct{}
 	watched  bool // a watchdog is running
 	pinging  bool
@@ -130,13 +135,11 @@ func (l *Links) publish(r *remote) {
 		return
 	}
 	r.state, r.changedAt = state, time.Now()
+	r.punchPause, r.punchAt = 0, time.Time{}
 	l.greeter.LinkChanged(r.id, state, r.down)
 }
 
-func isDirect(conn network.Conn) bool {
-	_, err := conn.RemoteMultiaddr().ValueForProtocol(ma.P_CIRCUIT)
-	return err != nil
-}
+func isDirect(conn network.Conn) bool { return !isCircuit(conn.RemoteMultiaddr()) }
 
 // admit records a hello that succeeded on conn with the given run of a peer.
 func (l *Links) admit(conn network.Conn, start uint64) error {
@@ -169,6 +172,17 @@ func (l *Links) markDown(r *remote, cause error, atTCP bool) {
 	r.down, r.downAtTCP = cause, atTCP
 	l.publish(r)
 	r.failWatchers(cause)
+}
+
+// connected notes a further connection to an admitted peer, which may be its first direct one.
+func (l *Links) connected(conn network.Conn) {
+	if r := l.find(conn.RemotePeer()); r != nil {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.admitted && r.state == Relayed && isDirect(conn) {
+			l.publish(r)
+		}
+	}
 }
 
 func (l *Links) disconnected(id peer.ID) {

@@ -20,6 +20,8 @@ const (
 	watchEvery = 100 * time.Millisecond
 	pingAfter  = 200 * time.Millisecond
 	downAfter  = 1400 * time.Millisecond
+	// A relay doubles each round trip, and queues one peer's bytes behind another's.
+	downAfterRelayed = 5 * time.Second
 )
 
 type watcher struct {
@@ -100,7 +102,7 @@ func (l *Links) judge(r *remote, silence time.Duration) bool {
 	switch {
 	case len(r.watchers) == 0 && (r.attempt == nil || r.down != nil):
 		r.watched = false
-	case silence >= downAfter:
+	case silence >= r.patience():
 		l.markDown(r, errNoAnswer, false)
 		r.watched = false
 	case silence >= pingAfter && r.admitted && !r.pinging:
@@ -108,6 +110,14 @@ func (l *Links) judge(r *remote, silence time.Duration) bool {
 		l.spawn(func() { l.ping(r) })
 	}
 	return r.watched
+}
+
+// patience is how long a peer may be silent. The caller holds r.mu.
+func (r *remote) patience() time.Duration {
+	if r.state == Relayed || r.behindRelay && !r.admitted {
+		return downAfterRelayed
+	}
+	return downAfter
 }
 
 // ping asks for a byte. It outlasts the verdict, so that a late answer brings
@@ -118,7 +128,7 @@ func (l *Links) ping(r *remote) {
 		defer r.mu.Unlock()
 		r.pinging = false
 	}()
-	ctx, cancel := context.WithTimeout(l.ctx, downAfter+hangUpAfter)
+	ctx, cancel := context.WithTimeout(l.ctx, downAfterRelayed+hangUpAfter)
 	defer cancel()
 	s, err := l.newStream(ctx, r.id, protocol.PingID)
 	if err != nil {

@@ -54,6 +54,14 @@ func (t *Table) nextBeat() *protocol.Heartbeat {
 	return self.beat
 }
 
+// Amend changes what this node says of itself. change must not use the table.
+func (t *Table) Amend(change func(*protocol.Heartbeat)) {
+	t.update(func(time.Time) bool {
+		change(t.nextBeat())
+		return true
+	})
+}
+
 // Beat returns a new heartbeat of this node, at the given addresses.
 func (t *Table) Beat(addrs []string) *protocol.Heartbeat {
 	t.mu.Lock()

@@ -15,7 +15,14 @@ const (
 	Storage   Role = "storage"
 	Client    Role = "client"
 	Bootstrap Role = "bootstrap"
+	// Leaving is a member that is handing its shards over.
+	Leaving Role = "leaving"
+	// Left is a member's last word. The table keeps it, unlisted, to outrank older news.
+	Left Role = "left"
 )
+
+// Serves reports whether a member of this role is kept connected, and serves the DHT and relays.
+func (r Role) Serves() bool { return r == Storage || r == Bootstrap || r == Leaving }
 
 // Member is what this node knows of one member, itself included.
 type Member struct {
@@ -31,6 +38,8 @@ type Member struct {
 	Capacity float64
 	// Load is the member's last word on it: never nil, and not to be changed.
 	Load *protocol.Load
+	// Full means that it is at its limit on disk use, and takes no more shards.
+	Full bool
 }
 
 // Roster is the view of the members that protocol logic is given. Its methods never block.

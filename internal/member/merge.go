@@ -16,14 +16,15 @@ const (
 	// MaxMembers is the most members that a table holds, clients included.
 	MaxMembers = 2048
 	// MaxAddrs is the most addresses that a member may announce.
-	MaxAddrs      = 12
-	maxAddrLength = 128
+	MaxAddrs = 12
+	// MaxAddrLength bounds each, in bytes.
+	MaxAddrLength = 128
 	// ForgetAfter is how long a member may be silent before it is forgotten.
 	ForgetAfter = 30 * 24 * time.Hour
 )
 
 // Valid reports whether a role is one that this version knows.
-func (r Role) Valid() bool { return r == Storage || r == Client || r == Bootstrap }
+func (r Role) Valid() bool { return r.Serves() || r == Client || r == Left }
 
 // Hear takes a heartbeat that came by gossip. The table keeps it.
 func (t *Table) Hear(beat *protocol.Heartbeat) error {
@@ -57,7 +58,12 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 	silent := time.Duration(min(sighting.SilentMillis, uint64(ForgetAfter.Milliseconds()))) * time.Millisecond
 	t.update(func(now time.Time) bool {
 		e, r := t.entries[beat.Peer], t.links[beat.Peer]
-		alive := r.linked() || sighting.Alive && (firstHand || !r.down)
+		if firstHand {
+			delete(t.expelled, beat.Peer)
+		} else if t.expelled[beat.Peer] {
+			return false
+		}
+		alive := Role(beat.Role) != Left && (r.linked() || sighting.Alive && (firstHand || !r.down))
 		if e == nil {
 			if !alive && (Role(beat.Role) == Client || silent >= ForgetAfter) {
 				return false
@@ -72,8 +78,8 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 		if !supersedes(beat, e.beat, firstHand, r.linked()) {
 			return false
 		}
-		changed := beat.Start != e.beat.Start || !slices.Equal(beat.Addrs, e.beat.Addrs)
-		e.beat = beat
+		changed := beat.Start != e.beat.Start || beat.Role != e.beat.Role || !slices.Equal(beat.Addrs, e.beat.Addrs)
+		e.beat, e.alive = beat, e.alive && Role(beat.Role) != Left
 		if sighting.Alive {
 			e.heard, e.earlier = now, 0
 			if alive && !e.alive {
@@ -102,8 +108,8 @@ func check(beat *protocol.Heartbeat) error {
 		return fmt.Errorf("the capacity %v is not a positive number", beat.Capacity)
 	case len(beat.Addrs) > MaxAddrs:
 		return fmt.Errorf("the heartbeat has more than %d addresses", MaxAddrs)
-	case slices.ContainsFunc(beat.Addrs, func(addr string) bool { return len(addr) > maxAddrLength }):
-		return fmt.Errorf("an address is longer than %d bytes", maxAddrLength)
+	case slices.ContainsFunc(beat.Addrs, func(addr string) bool { return len(addr) > MaxAddrLength }):
+		return fmt.Errorf("an address is longer than %d bytes", MaxAddrLength)
 	}
 	return nil
 }
@@ -135,7 +141,7 @@ func (t *Table) Digest() uint64 {
 	for peer, e := range t.entries {
 		if Role(e.beat.Role) != Client {
 			hash := fnv.New64a()
-			fmt.Fprint(hash, peer, e.beat.Start)
+			fmt.Fprint(hash, peer, e.beat.Start, e.beat.Role)
 			digest += hash.Sum64()
 		}
 	}
@@ -156,4 +162,32 @@ func (t *Table) Forget() {
 		}
 		return len(t.entries) != before
 	})
+}
+
+// Expel drops a member, and ignores all news of it but a hello of its own.
+func (t *Table) Expel(peer string) {
+	t.update(func(time.Time) bool {
+		if peer == t.self || t.expelled[peer] {
+			return false
+		}
+		t.expelled[peer] = true
+		delete(t.entries, peer)
+		return true
+	})
+}
+
+// WithExpelled returns a Roster that also lists the expelled, as silent for so
+// long that their shards are repaired at once.
+func (t *Table) WithExpelled() Roster { return withExpelled{t} }
+
+type withExpelled struct{ *Table }
+
+func (t withExpelled) Members() []Member {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	members := t.listed()
+	for peer := range t.expelled {
+		members = append(members, Member{Peer: peer, Role: Left, Silent: math.MaxInt64, Capacity: 1, Load: new(protocol.Load)})
+	}
+	return sorted(members)
 }

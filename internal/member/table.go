@@ -28,13 +28,14 @@ type Table struct {
 	self string
 	now  func() time.Time
 
-	mu      sync.RWMutex
-	entries map[string]*entry // this node's too
-	links   map[string]reach  // may run ahead of entries
-	load    func() *protocol.Load
-	sent    *protocol.Load // as last gossiped
-	sentAt  time.Time
-	notify  map[*func()]struct{}
+	mu       sync.RWMutex
+	entries  map[string]*entry // this node's too
+	links    map[string]reach  // may run ahead of entries
+	expelled map[string]bool
+	load     func() *protocol.Load
+	sent     *protocol.Load // as last gossiped
+	sentAt   time.Time
+	notify   map[*func()]struct{}
 }
 
 var _ Roster = (*Table)(nil)
@@ -58,11 +59,12 @@ func (r reach) linked() bool { return r.link == LinkDirect || r.link == LinkRela
 // NewTable returns a table that knows only this node, which self describes.
 func NewTable(self *protocol.Heartbeat, now func() time.Time) *Table {
 	return &Table{
-		self:    self.Peer,
-		now:     now,
-		entries: map[string]*entry{self.Peer: {beat: self, alive: true}},
-		links:   map[string]reach{},
-		notify:  map[*func()]struct{}{},
+		self:     self.Peer,
+		now:      now,
+		entries:  map[string]*entry{self.Peer: {beat: self, alive: true}},
+		links:    map[string]reach{},
+		expelled: map[string]bool{},
+		notify:   map[*func()]struct{}{},
 	}
 }
 
@@ -70,12 +72,19 @@ func NewTable(self *protocol.Heartbeat, now func() time.Time) *Table {
 func (t *Table) Members() []Member {
 	t.mu.RLock()
 	defer t.mu.RUnlock()
+	return sorted(t.listed())
+}
+
+func (t *Table) listed() []Member {
 	now := t.now()
 	members := make([]Member, 0, len(t.entries))
 	for peer, e := range t.entries {
+		if Role(e.beat.Role) == Left && peer != t.self {
+			continue
+		}
 		m := Member{
 			Peer: peer, Incarnation: e.beat.Incarnation, Role: Role(e.beat.Role),
-			Alive: e.alive, Capacity: e.beat.Capacity, Load: e.beat.Load,
+			Alive: e.alive, Capacity: e.beat.Capacity, Load: e.beat.Load, Full: e.beat.Full,
 		}
 		if peer != t.self {
 			m.Silent = now.Sub(e.heard)
@@ -85,6 +94,10 @@ func (t *Table) Members() []Member {
 		}
 		members = append(members, m)
 	}
+	return members
+}
+
+func sorted(members []Member) []Member {
 	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Peer, b.Peer) })
 	return members
 }
@@ -118,6 +131,16 @@ func (t *Table) Role(peer string) Role {
 		return Role(e.beat.Role)
 	}
 	return ""
+}
+
+// Heartbeat is a member's last word, which must not be changed, or nil for a stranger.
+func (t *Table) Heartbeat(peer string) *protocol.Heartbeat {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if e := t.entries[peer]; e != nil {
+		return e.beat
+	}
+	return nil
 }
 
 // Notify calls changed after a member comes, goes, dies, returns, restarts or
@@ -162,7 +185,7 @@ func (t *Table) setReach(peer string, r reach) {
 			delete(t.links, peer)
 		}
 		e := t.entries[peer]
-		if e == nil || peer == t.self {
+		if e == nil || peer == t.self || Role(e.beat.Role) == Left {
 			return false
 		}
 		wasAlive := e.alive

@@ -53,6 +53,8 @@ type Config struct {
 	KeepTombstones time.Duration
 	// Changed, unless nil, hears that copies went live or took entries. It must not block.
 	Changed func()
+	// Screen, unless nil, may refuse any call, this node's own too.
+	Screen func(*protocol.Request) error
 }
 
 // Node is one member's part in the shard layer: the holder of its copies, and
@@ -161,6 +163,11 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.Response) (err error) {
 	if req.Incarnation != 0 && req.Incarnation != n.self.Incarnation {
 		return errors.New("its store has been wiped since it took the shard")
+	}
+	if n.Screen != nil {
+		if err := n.Screen(req); err != nil {
+			return err
+		}
 	}
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe:

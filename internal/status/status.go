@@ -34,6 +34,11 @@ type Member struct {
 	Shards  PerIndex `json:"shards"`
 	// BytesMoved is what the member has copied in from others, for moves and repairs, since it started.
 	BytesMoved uint64 `json:"bytes_moved"`
+	// Access is admin, member or reader in a private swarm, and Invite the ID of the invite that the member came by.
+	Access string `json:"access,omitempty"`
+	Invite string `json:"invite,omitempty"`
+	// Full means that the member is at its limit on disk use.
+	Full bool `json:"full,omitempty"`
 }
 
 // PerIndex is a number for each of the two indexes.

@@ -59,6 +59,8 @@ type Config struct {
 	Store     *store.Store
 	Hints     Hints
 	Logger    *slog.Logger
+	// Screen is as in shard.Config.
+	Screen func(*protocol.Request) error
 	// KeepTombstones is as in shard.Config.
 	KeepTombstones time.Duration
 }
@@ -88,7 +90,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		maps[t.Byte] = dht.NewMap(t.Space, c.Records)
 	}
 	config := shard.Config{
-		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger,
+		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Expand: graph.Expand, NewSorter: graph.NewSorter, Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		KeepTombstones: c.KeepTombstones,
 		Changed:        m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },

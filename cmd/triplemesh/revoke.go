@@ -1,0 +1,58 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/client"
+)
+
+func (a *app) revokeCommand() *cobra.Command {
+	verb := &cobra.Command{
+		Use:   "revoke PEER|INVITE",
+		Short: "Shut a peer out of a private swarm, or close an invite",
+		Long: `Given a peer ID, shut that peer out for good and close the invite that it came
+by. Its shards are repaired from the other copies, so have a node that you still
+trust leave instead.
+
+Given a token or an invite's ID, close that invite. Those who came by it stay;
+status --json shows who they are.`,
+		Example: `  triplemesh revoke 12D3KooW...
+  triplemesh revoke 3f9c01d27ab4e8560c1d`,
+		Args: cobra.ExactArgs(1),
+	}
+	target := a.addTargetFlags(verb)
+
+	verb.RunE = func(verb *cobra.Command, args []string) error {
+		name := strings.TrimSpace(args[0])
+		if strings.HasPrefix(name, admit.TokenPrefix) {
+			// Only the ID is sent, which keeps the secret out of URLs.
+			token, err := admit.ParseToken(name)
+			if err != nil {
+				return usageError{err}
+			}
+			name = token.ID
+		}
+		return target.use(verb.Context(), func(c *client.Client) error {
+			done, err := c.Revoke(verb.Context(), name)
+			if err != nil {
+				return err
+			}
+			if done.Peer != "" {
+				a.say("revoked the peer %s", done.Peer)
+			}
+			if done.Invite != "" {
+				a.say("closed the invite %s", done.Invite)
+			} else {
+				a.say("this node knows of no invite that it came by; if there is one, revoke that too")
+			}
+			if len(done.Unconfirmed) > 0 {
+				a.say("these members will learn of it when they are next linked: %s", strings.Join(done.Unconfirmed, ", "))
+			}
+			return nil
+		})
+	}
+	return verb
+}

@@ -1,0 +1,100 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/triplemesh/triplemesh/bootstrap"
+	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/status"
+)
+
+// Access is what the node may do in a private swarm: "admin", "member" or "reader". It is empty in an open one.
+func (n *Node) Access() string { return string(n.network.Access()) }
+
+// Invite returns a token for Config.Invite, which admits any number of peers to a
+// private swarm until it expires. The role is "admin", "member" or "reader".
+// Only an admin, such as the founder, can invite.
+func (n *Node) Invite(role string, life time.Duration) (token string, err error) {
+	invite, err := n.api.Invite(role, life)
+	return invite.Token, err
+}
+
+// Revoke shuts out a peer, given its ID, and closes the invite that it came by.
+// Given a token or an invite's ID, it closes that invite to newcomers. Only an admin can revoke.
+func (n *Node) Revoke(ctx context.Context, target string) error {
+	_, err := n.api.Revoke(ctx, target)
+	return err
+}
+
+func (a *apiState) Invite(role string, life time.Duration) (api.Invite, error) {
+	if life <= 0 {
+		return api.Invite{}, invalidError{fmt.Errorf("an invite must last for more than 0 s, not %v", life)}
+	}
+	invite := api.Invite{Role: role, Expires: time.Now().Add(life).UTC()}
+	var err error
+	if invite.Token, invite.ID, err = a.node.network.Invite(admit.Access(role), invite.Expires); err != nil {
+		return api.Invite{}, markRefusal(err)
+	}
+	a.node.config.Logger.Info("made an invite", "invite", invite.ID, "role", role, "expires", invite.Expires)
+	return invite, nil
+}
+
+func (a *apiState) Revoke(ctx context.Context, target string) (api.Revocation, error) {
+	if strings.HasPrefix(target, admit.TokenPrefix) {
+		token, err := admit.ParseToken(target)
+		if err != nil {
+			return api.Revocation{}, invalidError{err}
+		}
+		target = token.ID
+	}
+	revoked, err := a.node.network.Revoke(ctx, target)
+	return api.Revocation(revoked), markRefusal(err)
+}
+
+func markRefusal(err error) error {
+	switch {
+	case errors.Is(err, bootstrap.ErrInvalid):
+		return invalidError{err}
+	case errors.Is(err, bootstrap.ErrNotAdmin):
+		return api.Errorf(http.StatusForbidden, "%v", err)
+	case errors.Is(err, bootstrap.ErrOpen):
+		return api.Errorf(http.StatusConflict, "%v", err)
+	}
+	return err
+}
+
+func (a *apiState) Netcheck(ctx context.Context) status.Netcheck {
+	n := a.node
+	found, members := n.network.Check(ctx), n.network.Members()
+	check := status.Netcheck{
+		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...), Reachability: string(found.Verdict),
+		Public: texts(found.Public), Relays: texts(found.Relays), Observers: found.Observers, SeenAs: texts(found.SeenAs),
+		Direct: []string{}, Relayed: []string{}, Unlinked: []string{},
+	}
+	if found.LoopbackOnly {
+		check.Reachability = "loopback"
+	}
+	byLink := map[member.Link]*[]string{member.LinkDirect: &check.Direct, member.LinkRelayed: &check.Relayed, member.LinkNone: &check.Unlinked}
+	for _, m := range members.Members() {
+		if list := byLink[members.Link(m.Peer)]; list != nil && m.Role.Serves() {
+			*list = append(*list, m.Peer)
+		}
+	}
+	check.Explain()
+	return check
+}
+
+func texts[T fmt.Stringer](values []T) []string {
+	texts := make([]string, len(values))
+	for i, value := range values {
+		texts[i] = value.String()
+	}
+	return texts
+}

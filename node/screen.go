@@ -1,0 +1,150 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+var (
+	errReader = api.Errorf(http.StatusForbidden,
+		"this node joined with a reader's invite, so it can neither write nor subscribe; use a member's node or invite")
+	errNoStorage = unavailableError{errors.New(
+		"nothing was written: the swarm has no storage member yet; start a node with --role storage")}
+)
+
+// unavailableError is ErrUnavailable, with a message of its own.
+type unavailableError struct{ error }
+
+func (e unavailableError) Unwrap() []error { return []error{e.error, ErrUnavailable} }
+
+// serve answers another node's call. It is the holders that keep a reader to reading.
+func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *protocol.Response {
+	if !n.network.Writes(from) && !onlyReads(req, n.isWriter) {
+		return &protocol.Response{Error: "refused: a reader may only read"}
+	}
+	return n.member.Handle(ctx, req)
+}
+
+func (n *Node) isWriter(peer string) bool {
+	return admit.Access(n.network.Members().Heartbeat(peer).GetAccess()).Writes()
+}
+
+// onlyReads lists what is allowed, so that a new kind of call is refused until it is added.
+func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
+	switch op := req.Op.(type) {
+	case *protocol.Request_Probe, *protocol.Request_List, *protocol.Request_Report:
+		return true
+	case *protocol.Request_Route:
+		return op.Route.GetSearch() != nil || op.Route.GetCheck() != nil
+	case *protocol.Request_Read:
+		// A read can have its holder catch up from others, and the reader must not name itself.
+		return !slices.ContainsFunc(req.Parts, func(part *protocol.Part) bool {
+			return slices.ContainsFunc(part.GetPullFrom(), func(h *protocol.Holder) bool { return !isWriter(h.GetPeer()) })
+		})
+	}
+	return false
+}
+
+// screen is asked about every call to the shard layer, this node's own too.
+func (n *Node) screen(req *protocol.Request) error {
+	switch {
+	case req.GetStage() != nil && n.network.Role() != member.Storage:
+		return errors.New("it is not a storage member")
+	case n.disk.full.Load() && (req.GetStage() != nil || req.GetApply() != nil && addsQuads(req.Parts)):
+		return errors.New("it is at its limit on disk use (--disk-limit)")
+	}
+	return nil
+}
+
+// refuseWrite says why a write cannot succeed, before any of it is logged.
+func (n *Node) refuseWrite(puts bool) error {
+	if !n.network.Writes(n.PeerID()) {
+		return errReader
+	}
+	var storage int
+	var full []string
+	for _, m := range n.network.Members().Members() {
+		if m.Role == member.Storage || m.Role == member.Leaving {
+			if storage++; m.Full {
+				full = append(full, m.Peer)
+			}
+		}
+	}
+	switch {
+	case !puts:
+	case storage == 0:
+		return errNoStorage
+	case storage-len(full) < min(storage, n.network.Settings().Replicas):
+		return api.Errorf(http.StatusInsufficientStorage,
+			"nothing was written: too few members have room, since these are at their limit on disk use: %v; "+
+				"raise --disk-limit there, add a storage member, or delete data", full)
+	}
+	return nil
+}
+
+// screenedStore refuses at once the writes that the holders would.
+type screenedStore struct {
+	source.Store
+	node *Node
+}
+
+func (s screenedStore) Write() source.Write {
+	return &screenedWrite{Write: s.Store.Write(), node: s.node}
+}
+
+type screenedWrite struct {
+	source.Write
+	node *Node
+}
+
+func (w *screenedWrite) Put(ctx context.Context, quads []rdf.Quad) error {
+	if err := w.node.refuseWrite(len(quads) > 0); err != nil {
+		return err
+	}
+	return w.Write.Put(ctx, quads)
+}
+
+func (w *screenedWrite) Delete(ctx context.Context, quads []rdf.Quad) error {
+	if err := w.node.refuseWrite(false); err != nil {
+		return err
+	}
+	return w.Write.Delete(ctx, quads)
+}
+
+// screenedNotifier does the same for subscriptions, which are kept by writing to shards.
+type screenedNotifier struct {
+	source.Notifier
+	node *Node
+}
+
+func (s screenedNotifier) Subscribe(ctx context.Context, name string, interest source.Interest) (source.Feed, error) {
+	if err := s.node.refuseWrite(false); err != nil {
+		return nil, err
+	}
+	return s.Notifier.Subscribe(ctx, name, interest)
+}
+
+func (s screenedNotifier) Acknowledge(ctx context.Context, name string, seq uint64) error {
+	if err := s.node.refuseWrite(false); err != nil {
+		return err
+	}
+	return s.Notifier.Acknowledge(ctx, name, seq)
+}
+
+func (s screenedNotifier) Unsubscribe(ctx context.Context, name string) error {
+	if err := s.node.refuseWrite(false); err != nil {
+		return err
+	}
+	return s.Notifier.Unsubscribe(ctx, name)
+}
+
+func (s screenedNotifier) Events() source.Store { return screenedStore{s.Notifier.Events(), s.node} }
