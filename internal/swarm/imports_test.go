@@ -36,8 +36,9 @@ func TestImportsPointOneWay(t *testing.T) {
 
 func TestLogicKnowsNoNetworkAndSPARQLNoDatabase(t *testing.T) {
 	forbidden := map[string][]string{
-		"internal/shard dht pht protocol/can internal/balance internal/graph internal/swarm": {"github.com/libp2p/", "net", "os", "math/rand", module + "bootstrap"},
-		"internal/sparql internal/sparql/plan internal/sparql/eval":                          {module + "internal/shard", module + "internal/store", module + "internal/graph"},
+		"internal/shard dht pht protocol/can internal/balance internal/graph": {"github.com/libp2p/", "net", "os", "math/rand", module + "bootstrap"},
+		"internal/swarm internal/subscribe":                                   {"github.com/libp2p/", "net", "math/rand", module + "bootstrap"},
+		"internal/sparql internal/sparql/plan internal/sparql/eval":           {module + "internal/shard", module + "internal/store", module + "internal/graph"},
 	}
 	for packages, prefixes := range forbidden {
 		for pkg := range strings.FieldsSeq(packages) {
