@@ -91,12 +91,25 @@ paths:
   /api/v1/events:
     get:
       operationId: subscribe
-      summary: Subscribe to a pattern
+      summary: Subscribe to a pattern or a query
       parameters:
         - *s
         - *p
         - *o
         - *g
+        - { name: query, in: query, schema: { type: string }, description: "In place of a pattern, a SELECT over triple patterns, GRAPH and FILTER." }
+        - { name: union-default-graph, in: query, schema: { type: boolean }, description: The query's default graph is the union of all graphs. }
+        - { name: base, in: query, schema: { type: string }, description: The query's base IRI. There is no default. }
+        - { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes, each as `NAME:IRI`." }
+        - name: match
+          in: query
+          schema: { type: string, enum: [event, chain], default: event }
+          description: Whether a solution lies within one graph of one write, or may be made and broken by any writes.
+        - name: notify
+          in: query
+          schema: { type: string, enum: [signal, bindings, event] }
+          description: What a notification carries. The default is a query's bindings, or the quad that matches a pattern.
+        - { name: initial, in: query, schema: { type: boolean }, description: A new chain first gives the solutions that already hold. }
         - name: name
           in: query
           schema: { type: string, maxLength: 200 }
@@ -109,14 +122,31 @@ paths:
         "200":
           description: |
             Server-sent events with JSON data. First `subscribed`, a Subscription; then a `notification` for each
-            match, a Notification whose `seq` is the event's ID; and, if the stream fails, a `failure`, an Error.
+            match, a Notification whose `seq` is the event's ID; a `missed`, a Missed, in place of any that were lost
+            to a limit; and, if the stream fails, a `failure`, an Error.
           content:
             text/event-stream:
               schema:
                 oneOf:
                   - $ref: "#/components/schemas/Subscription"
                   - $ref: "#/components/schemas/Notification"
+                  - $ref: "#/components/schemas/Missed"
                   - $ref: "#/components/schemas/Error"
+        default: *failure
+    post:
+      operationId: publish
+      summary: Store each graph of one or many documents as an event, all in one write
+      parameters:
+        - name: graph
+          in: query
+          schema: { type: string }
+          description: The IRI of the graph for statements that name none. The default is a fresh one for each document.
+        - { name: format, in: query, schema: { type: string }, description: Overrides each document's Content-Type. }
+        - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
+        - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+      requestBody: *documents
+      responses:
+        "200": *written
         default: *failure
 
   /api/v1/subscriptions:
@@ -378,20 +408,32 @@ components:
             documents: { type: integer }
             skipped: { type: integer }
             problems: { type: array, items: { type: string }, maxItems: 1000, description: "The first skips, if they were not streamed." }
+            graphs: { type: array, items: { type: string }, description: The fresh IRIs that a publish gave to loose triples. }
         error: { $ref: "#/components/schemas/Error" }
     Subscription:
       type: object
       properties:
         name: { type: string }
         pattern: { type: string, description: "Four terms, with `_` for any." }
+        query: { type: string, description: Present in place of a pattern. }
+        union: { type: boolean }
+        match: { type: string, enum: [event, chain] }
+        notify: { type: string, enum: [signal, bindings, event] }
         durable: { type: boolean, description: It outlasts its connection. }
+        unacknowledged: { type: integer, description: "In a list, how many notifications a durable one has waiting." }
     Notification:
       type: object
       properties:
         seq: { type: integer, description: "Counts from 1, with no gaps." }
         op: { type: string, enum: [add, remove] }
-        graph: { type: [string, "null"], description: "An IRI or a blank node; null for the unnamed graph." }
+        graph: { type: [string, "null"], description: "An IRI or a blank node; null for the unnamed graph, or for several." }
+        bindings: { type: object, description: "One row, as in SPARQL JSON results." }
         quads: { type: array, items: { type: string }, description: Lines of N-Quads. }
+    Missed:
+      type: object
+      properties:
+        seq: { type: integer, description: The last number that it stands for. Acknowledge it like a notification's. }
+        message: { type: string }
     Swarm:
       type: object
       properties:

@@ -286,7 +286,7 @@ type Mailbox struct {
 	// The feed that may read it, and that feed's node, if any.
 	Feed   uint64 `protobuf:"fixed64,7,opt,name=feed,proto3" json:"feed,omitempty"`
 	Reader string `protobuf:"bytes,8,opt,name=reader,proto3" json:"reader,omitempty"`
-	// Counts the evaluations of a chain, and says that the first is complete.
+	// The stamp of the round of a chain's last step, and whether its first evaluation is complete.
 	Revision      uint64 `protobuf:"varint,9,opt,name=revision,proto3" json:"revision,omitempty"`
 	Primed        bool   `protobuf:"varint,10,opt,name=primed,proto3" json:"primed,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -25,6 +26,8 @@ const (
 	lastReconnectPause  = 3 * time.Second
 	acknowledgeTimeout  = 30 * time.Second
 )
+
+var namesGraphs = regexp.MustCompile(`(?i)\b(GRAPH|FROM)\b`)
 
 func (a *app) subscribeCommand() *cobra.Command {
 	s := &subscriber{app: a}
@@ -156,6 +159,9 @@ func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
 		s.say("resumed %s", feed.Name)
 	} else {
 		s.say("subscribed %s", feed.Name)
+		if i := s.interest; i.Query != "" && !i.Union && i.Match != source.MatchChain && !namesGraphs.MatchString(i.Query) {
+			s.say("hint: the default graph is the unnamed graph; add --union or use GRAPH to hear published events too")
+		}
 	}
 	s.inForce, s.live = true, true
 

@@ -65,3 +65,59 @@ func TestSubscriberWhoseNodeDies(t *testing.T) {
 	named.Signal(os.Interrupt)
 	named.Wait().WantLines(`A <http://e/s> <http://e/p> "before" .`, `A <http://e/s> <http://e/p> "after" .`).Want(0, "reconnecting")
 }
+
+func TestQuerySubscriptionsHearPublishedEvents(t *testing.T) {
+	n := Found(t)
+	const query = `SELECT ?room ?c { GRAPH ?g { ?s <x:room> ?room ; <x:celsius> ?c FILTER(?c > 30) } }`
+	subscribe := func(flags ...string) *Process {
+		p := n.Start("subscribe", append(flags, "--limit", "2")...)
+		p.Await("subscribed ")
+		return p
+	}
+	dir := t.TempDir()
+	rows := subscribe("--query", query)
+	objects := subscribe("--file", writeFile(t, dir, "hot.rq", query), "--json")
+	signals := subscribe("--query", query, "--notify", "signal", "--json")
+	events := subscribe("--query", `SELECT * { ?s <x:celsius> 35 }`, "--union", "--notify", "event")
+
+	trig := writeFile(t, dir, "two.trig", `<x:cold> { <x:a> <x:room> "cellar" ; <x:celsius> 12 } <x:hot> { <x:b> <x:room> "attic"@en ; <x:celsius> 35 }`)
+	n.Run("publish", trig).Want(0, "published 4 quads").WantLines()
+	fresh := strings.TrimSpace(n.Run("publish", writeFile(t, dir, "loose.ttl", `<x:c> <x:room> <x:sauna> ; <x:celsius> 35 .`)).Want(0).Stdout)
+	if !strings.HasPrefix(fresh, "urn:uuid:") || n.Count("_", "_", "_", fresh) != 2 {
+		t.Errorf("the loose triples are not in %q", fresh)
+	}
+
+	const integer = "http://www.w3.org/2001/XMLSchema#integer"
+	degrees := `"35"^^<` + integer + `>`
+	rows.Wait().Want(0).WantLines(`A ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room=<x:sauna>`)
+	wantContains(t, objects.Wait().Want(0).Stdout, `{"seq":1,"op":"add","graph":"x:hot","bindings":{"c":{"type":"literal","value":"35"`, `"room":{"type":"uri","value":"x:sauna"}`)
+	signals.Wait().Want(0).WantLines(`{"seq":1,"op":"add","graph":"x:hot"}`, `{"seq":2,"op":"add","graph":"`+fresh+`"}`)
+	events.Wait().Want(0).WantLines(`A <x:b> <x:room> "attic"@en <x:hot> .`, `A <x:b> <x:celsius> `+degrees+` <x:hot> .`,
+		`A <x:c> <x:room> <x:sauna> <`+fresh+`> .`, `A <x:c> <x:celsius> `+degrees+` <`+fresh+`> .`)
+
+	chain := n.Start("subscribe", "--query", query, "--match", "chain", "--initial", "--limit", "4")
+	chain.Await("subscribed ")
+	n.Run("update", `DELETE WHERE { GRAPH ?g { <x:b> ?p ?o } } ; INSERT DATA { GRAPH <x:cold> { <x:a> <x:celsius> 35 } }`).Want(0)
+	chain.Wait().Want(0).WantLines(`A ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room=<x:sauna>`,
+		`D ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room="cellar"`)
+
+	n.Run("subscribe", "--query", `SELECT * { ?s ?p ?o OPTIONAL { ?o ?q ?r } }`).Want(2, "OPTIONAL")
+	n.Run("subscribe", "--file", writeFile(t, dir, "bad.rq", "SELECT * {\n?s }")).Want(2, "bad.rq", "2")
+	n.Run("subscribe", "--query", query, "--initial").Want(2, "--match chain")
+	n.Run("subscribe", "--query", `SELECT * { ?s ?p ?o }`, "--limit", "0").Want(0, "--union")
+	n.Run("subscribe").Want(2, "--query")
+	n.Run("publish", writeFile(t, dir, "bad.ttl", "<x:d> <x:room> 1 .\n<x:d>")).Want(2, "bad.ttl", "nothing was written")
+}
+
+func TestSubscriberIsToldOfWhatItMissed(t *testing.T) {
+	n := Found(t)
+	subscribe := func(limit string) Result {
+		return n.Run("subscribe", "_", "<x:p>", "_", "--notify", "event", "--name", "whole", "--json", "--limit", limit)
+	}
+	subscribe("0").Want(0)
+	long := strings.Repeat("x", 9<<20)
+	n.Put(`<x:a> <x:p> "`+long+`" . <x:b> <x:q> "`+long+`" .`, "--format", "ttl")
+	n.Run("put", "<x:c>", "<x:p>", "1").Want(0)
+	subscribe("1").Want(3, "missed", "17 MiB", "same command")
+	wantContains(t, subscribe("1").Want(0).Stdout, `"seq":2`, "<x:c>")
+}

@@ -77,33 +77,36 @@ func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
 	for _, d := range deliveries {
 		quads, primes = append(quads, quadsOf(d.GetQuads())...), primes || len(d.GetQuads()) == 0
 	}
+	name := deliveries[0].GetName()
 	for range maxRaces {
-		session := s.shards.NewSession()
-		r, err := mailbox.Find(s.life, session, deliveries[0].GetName())
-		if errors.Is(err, source.ErrNoSubscription) || err == nil && r.Mailbox.Id != id {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		sub, err := newSubscriber(r.Subscription)
-		if err != nil {
-			return err
-		}
-		e := &evaluation{Service: s, sub: sub, box: r.Mailbox, session: session, solver: sub.query.NewEvaluator(), step: &mailbox.Revision{}}
-		switch {
-		case r.Mailbox.Primed:
-			err = e.follow(quads)
-		case primes:
-			err = e.start()
-		default:
-			// The first evaluation will see these quads, since this step voids one under way elsewhere.
-			err = e.revise()
-		}
-		if !errors.Is(err, mailbox.ErrStale) {
+		if err := s.tryEvaluation(name, id, quads, primes); !errors.Is(err, mailbox.ErrStale) {
 			return err
 		}
 	}
-	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", source.ErrUnavailable, deliveries[0].GetName())
+	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", source.ErrUnavailable, name)
+}
+
+func (s *Service) tryEvaluation(name string, id uint64, quads []rdf.Quad, primes bool) error {
+	r, session, err := s.mail.FindChain(s.life, name)
+	if errors.Is(err, source.ErrNoSubscription) || err == nil && r.Mailbox.Id != id {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	sub, err := newSubscriber(r.Subscription)
+	if err != nil {
+		return err
+	}
+	e := &evaluation{Service: s, sub: sub, box: r.Mailbox, session: session, solver: sub.query.NewEvaluator(), step: &mailbox.Revision{}}
+	switch {
+	case r.Mailbox.Primed:
+		return e.follow(quads)
+	case primes:
+		return e.start()
+	default:
+		// The first evaluation will see these quads, since this step voids one under way elsewhere.
+		return e.revise()
+	}
 }
 
 // evaluation is one attempt to bring a chain up to date.

@@ -43,8 +43,9 @@ type Service struct {
 	quads  graph.Store
 	mail   *mailbox.Service
 
-	noticeReads batch.Queue[struct{}, *mailbox.Notices]
-	evaluations batch.Queue[uint64, *protocol.Delivery]
+	noticeReads  batch.Queue[struct{}, *mailbox.Notices]
+	publications batch.Queue[struct{}, *publication]
+	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
 	mu    sync.Mutex
 	cache *cache
@@ -57,6 +58,7 @@ type Service struct {
 func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
 	s.life, s.shards, s.quads = life, quads.Shards, quads
 	s.noticeReads.Runtime, s.noticeReads.Work = s.shards.Runtime, s.readNotices
+	s.publications.Runtime, s.publications.Work = s.shards.Runtime, s.publish
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
 	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})
 	return err
@@ -65,13 +67,6 @@ func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.
 // Serve answers a Mail from another node.
 func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
 	return s.mail.Serve(ctx, mail)
-}
-
-// Events implements source.Notifier.
-func (s *Service) Events() source.Store {
-	events := s.quads
-	events.Publishes = true
-	return events
 }
 
 // Subscribe implements source.Notifier.

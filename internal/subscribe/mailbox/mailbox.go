@@ -21,6 +21,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -86,6 +87,8 @@ type Service struct {
 	// latest is the last round that this node stored in each office, or nil if it
 	// may have missed one. Only the office's work in rounds uses it.
 	latest [Offices]*protocol.OfficeRound
+	// settled is the stamp of a round that is on a majority, with all before it.
+	settled [Offices]atomic.Uint64
 
 	// mu guards feeds, and the shared fields of each.
 	mu    sync.Mutex
@@ -199,8 +202,8 @@ type Record struct {
 	Mailbox      *protocol.Mailbox
 }
 
-// Find returns the subscription that has a name, or source.ErrNoSubscription.
-func Find(ctx context.Context, session *shard.Session, name string) (Record, error) {
+// find returns the subscription that has a name, or source.ErrNoSubscription.
+func find(ctx context.Context, session *shard.Session, name string) (Record, error) {
 	found, err := values(ctx, session, []region.Span{region.Point(nameKey(mailboxKind, name)), region.Point(nameKey(subscriptionKind, name))})
 	if err != nil {
 		return Record{}, err

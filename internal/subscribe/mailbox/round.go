@@ -138,6 +138,7 @@ func (s *Service) store(ctx context.Context, office uint32, round *protocol.Offi
 	}
 	round.Entries = nil
 	s.latest[office] = round
+	s.settled[office].Store(round.Stamp)
 	return nil
 }
 

@@ -126,7 +126,7 @@ func (s *Service) Acknowledge(ctx context.Context, name string, seq uint64) erro
 	// The ID keeps a late copy of the call from a later subscription of the name.
 	id := s.idOfOpen(name)
 	if id == 0 {
-		r, err := Find(ctx, s.Shards.NewSession(), name)
+		r, err := find(ctx, s.Shards.NewSession(), name)
 		if err != nil {
 			return err
 		}

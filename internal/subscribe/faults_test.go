@@ -1,0 +1,330 @@
+package subscribe_test
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/source/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
+	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+var (
+	firstSeed = flag.Uint64("first", 1, "the first seed to run")
+	seeds     = flag.Uint64("seeds", 2, "how many seeds to run")
+)
+
+const faultTime = 20 * time.Second
+
+// storm is a scene under faults.
+type storm struct {
+	scene
+	stopped bool
+	busy    int
+	// counts shows that the campaign did what it set out to.
+	counts map[string]int
+}
+
+// eachSeed runs a script that adds up what it saw, and fails if a count stays 0.
+func eachSeed(t *testing.T, script func(s *storm)) {
+	counts := map[string]int{"bound moves": 0}
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		if err := playSeed(seed, 4, 10+int(seed%4)*30, func(s scene) { script(&storm{scene: s, counts: counts}) }); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+	t.Log(counts)
+	if *seeds >= 10 && slices.Contains(slices.Collect(maps.Values(counts)), 0) {
+		t.Errorf("part of the campaign never happened: %v", counts)
+	}
+}
+
+func (s *storm) pause(mean time.Duration) {
+	s.Script.Sleep(time.Duration(s.Rand.Int64N(int64(2 * mean))))
+}
+
+func (s *storm) repeat(every time.Duration, step func()) {
+	s.busy++
+	s.Script.Go(func() {
+		for s.pause(every); !s.stopped; s.pause(every) {
+			step()
+		}
+		s.busy--
+	})
+}
+
+// rage runs the faults, and returns once they are mended and every write has finished.
+func (s *storm) rage() {
+	s.Faults = world.Faults{Loss: 0.005, Repeat: 0.02, Delay: 0.002, HintLoss: 0.5}
+	s.repeat(time.Second, s.fault)
+	s.repeat(time.Second, s.moveOffice)
+	s.repeat(time.Second, s.moveBound)
+	s.Script.Sleep(faultTime)
+	s.stopped, s.Faults = true, world.Faults{HintLoss: 0.5}
+	s.mend()
+	s.await(func() bool { return s.busy == 0 }, func() string { return "a client is stuck" })
+	s.check(s.Settle(patience))
+}
+
+func (s *storm) mend() {
+	s.Heal()
+	for _, n := range s.Nodes {
+		n.Start()
+	}
+}
+
+func (s *storm) fault() {
+	switch n := s.any(); s.Rand.IntN(10) {
+	case 0:
+		n.Crash()
+	case 1, 2:
+		n.Crash()
+		n.Skew = time.Duration(s.Rand.IntN(3)-1) * time.Hour
+		n.Start()
+	case 3:
+		s.Partition(n)
+	case 4:
+		s.Cut(n, s.any())
+	case 5:
+		if len(s.Nodes) < 6 {
+			s.Add()
+		}
+	default:
+		s.mend()
+	}
+}
+
+// moveOffice gives an office other holders, and so another owner.
+func (s *storm) moveOffice() {
+	_ = s.any().Do(func(ctx context.Context, m *swarm.Member) error {
+		offices, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{mailbox.Space})}}, nil)
+		up := s.Up()
+		if err != nil || len(up) < 3 {
+			return err
+		}
+		old := offices[s.Rand.IntN(len(offices))]
+		moved := &protocol.Shard{Region: old.Region, Place: old.Place}
+		for _, i := range s.Rand.Perm(len(up))[:3] {
+			moved.Holders = append(moved.Holders, up[i].Member.Shards.Self())
+		}
+		return m.Shards.Propose(ctx, []*protocol.Shard{old}, []*protocol.Shard{moved})
+	})
+}
+
+func (s *storm) moveBound() {
+	_ = s.any().Do(func(ctx context.Context, m *swarm.Member) error {
+		if subscribetest.MoveBound(ctx, m.Shards) {
+			s.counts["bound moves"]++
+		}
+		return nil
+	})
+}
+
+// roamer follows a named subscription from node to node, and acknowledges only now and then.
+type roamer struct {
+	heard   []string
+	inForce bool
+	repeats int
+}
+
+func (s *storm) roam(name string, interest source.Interest) *roamer {
+	r := &roamer{}
+	interest.Prefixes = prefixes
+	follow := func(ctx context.Context, n source.Notifier) error {
+		feed, err := n.Subscribe(ctx, name, interest)
+		if err != nil {
+			return err
+		}
+		for r.inForce = true; s.Rand.IntN(20) > 0; {
+			batch, err := feed.Next(ctx)
+			if err != nil {
+				return errors.Join(err, feed.Close(ctx))
+			}
+			for _, n := range batch {
+				switch line, next := spell(n), uint64(len(r.heard))+1; {
+				case n.Seq == next:
+					r.heard = append(r.heard, line)
+				case n.Seq > next || r.heard[n.Seq-1] != line:
+					s.Fail(fmt.Errorf("%s got %q as number %d, after %q", name, line, n.Seq, r.heard))
+				default:
+					r.repeats++
+				}
+			}
+			if s.Rand.IntN(3) == 0 {
+				_ = n.Acknowledge(ctx, name, uint64(len(r.heard)))
+			}
+		}
+		return feed.Close(ctx)
+	}
+	s.Script.Go(func() {
+		for ; ; s.pause(200 * time.Millisecond) {
+			// An Open that was held up may take the subscription over once.
+			err := notifier(s.any(), follow)
+			if err != nil && !errors.Is(err, world.ErrCrashed) && !errors.Is(err, source.ErrUnavailable) && !strings.Contains(err.Error(), "taken over") {
+				s.Fail(fmt.Errorf("%s: %w", name, err))
+			}
+		}
+	})
+	return r
+}
+
+func (s *storm) storedQuads() map[rdf.Quad]bool {
+	stored := map[rdf.Quad]bool{}
+	s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {
+		for batch, err := range bulk.Batches(ctx, m.Graph("").Read(), source.ForPattern(rdf.Pattern{})) {
+			if err != nil {
+				return err
+			}
+			for _, q := range batch {
+				stored[q] = true
+			}
+		}
+		return nil
+	}))
+	return stored
+}
+
+func (s *storm) hearsLast(r *roamer, line string) {
+	s.await(func() bool { return slices.Contains(r.heard, line) }, func() string { return fmt.Sprintf("no %q after %q", line, r.heard) })
+}
+
+func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
+	eachSeed(t, func(s *storm) {
+		spellings := []string{"+%[1]s: a=%[1]s c=c", "+%[1]s:", "+%[1]s: (%[1]s p b)"}
+		roamers := []*roamer{
+			s.roam("bindings", source.Interest{Query: twoSteps}),
+			s.roam("signals", source.Interest{Query: twoSteps, Notify: source.NotifySignal}),
+			s.roam("quads", pattern("_ p b")),
+		}
+		for _, r := range roamers {
+			s.await(func() bool { return r.inForce }, func() string { return "not subscribed" })
+		}
+		event := func(name string) []rdf.Quad { return quads(name+" p b "+name, "b q c "+name) }
+		var tried []string
+		var acked [3][]string
+		for publisher := range acked {
+			s.repeat(100*time.Millisecond, func() {
+				name := fmt.Sprint("e", len(tried))
+				tried = append(tried, name)
+				if publish(s.any(), event(name)) == nil {
+					acked[publisher] = append(acked[publisher], name)
+				}
+			})
+		}
+		s.rage()
+		s.check(publish(s.any(), event("last")))
+		stored := s.storedQuads()
+		happened := slices.DeleteFunc(append(tried, "last"), func(name string) bool { return !stored[event(name)[0]] })
+		for i, r := range roamers {
+			lines := func(names []string) (lines []string) {
+				for _, name := range names {
+					lines = append(lines, fmt.Sprintf(spellings[i], name))
+				}
+				return lines
+			}
+			s.hearsLast(r, lines([]string{"last"})[0])
+			got, want := slices.Sorted(slices.Values(r.heard)), slices.Sorted(slices.Values(lines(happened)))
+			s.want(slices.Equal(got, want), "heard %q, want %q", got, want)
+			for _, names := range acked {
+				own := lines(names)
+				inOrder := slices.DeleteFunc(slices.Clone(r.heard), func(line string) bool { return !slices.Contains(own, line) })
+				s.want(slices.Equal(inOrder, own), "one publisher's events came as %q", inOrder)
+			}
+			s.counts["read again"] += r.repeats
+		}
+		s.counts["events"] += len(happened)
+		s.counts["finished by others"] += len(happened) - 1 - len(slices.Concat(acked[:]...))
+	})
+}
+
+// query answers from a copy of what the swarm stores.
+func (s *storm) query(text string) (lines []string) {
+	stored := memory.New(memory.Options{Filter: expr.CompileFilter})
+	s.check(commit(context.Background(), stored, slices.Collect(maps.Keys(s.storedQuads())), nil))
+	s.check(s.any().Do(func(ctx context.Context, _ *swarm.Member) error {
+		result, err := (&sparql.Engine{Store: stored}).Query(ctx, text, sparql.Options{Prefixes: prefixes, Union: true})
+		if err != nil {
+			return err
+		}
+		for rows, err := range bulk.Drain(ctx, result.NextRows) {
+			if err != nil {
+				return err
+			}
+			for _, row := range rows {
+				bindings := map[string]rdf.Term{}
+				for i, name := range result.Vars {
+					bindings[name] = row[i]
+				}
+				lines = append(lines, spell(source.Notification{Bindings: bindings})[1:])
+			}
+		}
+		return nil
+	}))
+	slices.Sort(lines)
+	return lines
+}
+
+func TestChainAddsLessRemovesEqualAFreshQueryUnderFaults(t *testing.T) {
+	texts := []string{
+		`SELECT * { ?a :p ?b . ?b :q ?c }`,
+		`SELECT * { GRAPH ?g { ?a :p ?b } ?b :q ?c . FILTER NOT EXISTS { ?c :q ?a } }`,
+	}
+	eachSeed(t, func(s *storm) {
+		random := func(n int) []rdf.Quad {
+			var lines []string
+			for range n {
+				lines = append(lines, fmt.Sprintf("n%d %c n%d %s", s.Rand.IntN(3), "pq"[s.Rand.IntN(2)], s.Rand.IntN(3), []string{"", "g"}[s.Rand.IntN(2)]))
+			}
+			return quads(lines...)
+		}
+		s.check(write(s.any(), random(15), nil))
+		for range 3 {
+			s.repeat(100*time.Millisecond, func() { _ = write(s.any(), random(s.Rand.IntN(3)), random(s.Rand.IntN(4))) })
+		}
+		// Some start while writes are under way, and some amid the faults too.
+		roamers := make([]*roamer, 2*len(texts))
+		for i := range roamers {
+			s.Script.Go(func() {
+				s.pause(time.Duration(1+i) * time.Second)
+				roamers[i] = s.roam(fmt.Sprint(i), source.Interest{Query: texts[i%2], Union: true, Match: source.MatchChain, Initial: true})
+			})
+		}
+		s.Script.Sleep(2 * time.Second)
+		s.rage()
+		for _, r := range roamers {
+			s.await(func() bool { return r.inForce }, func() string { return "not subscribed" })
+		}
+		s.put("x p y g", "y q z g")
+		for i, r := range roamers {
+			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g"}[i%2])
+			holding := map[string]bool{}
+			for _, line := range r.heard {
+				solution := line[strings.IndexByte(line, ' '):]
+				s.want(holding[solution] == (line[0] == '-'), "%q came twice in a row in %q", line, r.heard)
+				if holding[solution] = true; line[0] == '-' {
+					delete(holding, solution)
+					s.counts["removes"]++
+				}
+			}
+			got, want := slices.Sorted(maps.Keys(holding)), s.query(texts[i%2])
+			s.want(slices.Equal(got, want), "%s holds %q, and a query gives %q", texts[i%2], got, want)
+			s.counts["notifications"] += len(r.heard)
+		}
+	})
+}

@@ -1,0 +1,201 @@
+package match_test
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/source/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+var prefixes = map[string]string{"": "x:"}
+
+var queries = []string{
+	`SELECT * { ?a :p ?b }`,
+	`SELECT ?a { ?a :p ?b . ?b :q ?c }`,
+	`SELECT * { ?a ?p ?a }`,
+	`SELECT * { ?a :p [ :q ?c ] ; :q :n1 }`,
+	`SELECT * { ?a :p ?b . ?c :p ?d FILTER(?b = ?d && ?a != ?c) }`,
+	`SELECT * { ?a :p/^:q/:p ?b }`,
+	`SELECT ?a ?never (?b + 1 AS ?c) (?c * 2 AS ?d) { ?a :q ?b }`,
+	`SELECT * { GRAPH ?g { ?a :p ?b . ?b :q ?c } }`,
+	`SELECT * { GRAPH ?g { ?a :p ?b } GRAPH ?h { ?b :q ?c } FILTER(?g != ?h) }`,
+	`SELECT * { GRAPH :n0 { ?a :p ?b } ?b :q ?c }`,
+	`SELECT * { GRAPH ?a { ?a :p ?b } }`,
+	`SELECT * { ?a :p ?g GRAPH ?g { ?c :q ?d } }`,
+	`SELECT * { GRAPH ?g { ?a :p ?b FILTER(!BOUND(?g)) } }`,
+	`SELECT * { ?a :p ?b { ?a :q ?c FILTER(!BOUND(?b) && isLiteral(?c)) } }`,
+	`SELECT * FROM :n0 FROM :n1 { ?a :p ?b . ?b :q ?c }`,
+	`SELECT * FROM :n1 FROM NAMED :n0 { ?a :p ?b GRAPH ?g { ?b ?p ?c } }`,
+	`SELECT * { ?a :p ?b FILTER NOT EXISTS { ?b :q ?c } }`,
+	`SELECT * { ?a :p ?b FILTER(isLiteral(?b) || EXISTS { ?b :q ?c . ?c :p ?d FILTER(?d != ?a) }) }`,
+	`SELECT * { GRAPH ?g { ?a :p ?b FILTER NOT EXISTS { ?a :q ?c FILTER NOT EXISTS { ?c :p ?b } } } }`,
+	`SELECT * { ?a :p ?b FILTER EXISTS { GRAPH ?g { ?a :q ?c } } }`,
+	`SELECT * { ?a :p ?b { ?a :q ?c FILTER EXISTS { ?c :p ?b } } }`,
+}
+
+func randomQuad(r *rand.Rand) rdf.Quad {
+	node := func(n int) rdf.Term { return rdf.IRI(fmt.Sprint("x:n", r.IntN(n))) }
+	q := rdf.Quad{S: node(4), P: rdf.IRI("x:" + "pq"[r.IntN(2):][:1]), O: node(4)}
+	if r.IntN(5) == 0 {
+		q.O = rdf.TypedLiteral(fmt.Sprint(r.IntN(2)), "<http://www.w3.org/2001/XMLSchema#integer>")
+	}
+	if r.IntN(3) > 0 {
+		q.G = node(2)
+	}
+	return q
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func change(t *testing.T, store source.Store, puts, deletes []rdf.Quad) {
+	t.Helper()
+	w := store.Write()
+	if err := errors.Join(w.Put(t.Context(), puts), w.Delete(t.Context(), deletes), w.Commit(t.Context(), nil)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newStore() source.Store { return memory.New(memory.Options{Filter: expr.CompileFilter}) }
+
+// answer is what the query engine says, in sorted lines.
+func answer(t *testing.T, store source.Store, i source.Interest) (lines []string) {
+	result := must((&sparql.Engine{Store: store}).Query(t.Context(), i.Query, sparql.Options{Prefixes: prefixes, Union: i.Union}))
+	for rows := must(result.NextRows(t.Context())); len(rows) > 0; rows = must(result.NextRows(t.Context())) {
+		for _, row := range rows {
+			lines = append(lines, fmt.Sprint(row))
+		}
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func spell(e *match.Evaluator, rows []match.Row) (lines []string) {
+	for _, row := range rows {
+		lines = append(lines, fmt.Sprint(must(e.Bindings(row))))
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
+	for n, text := range slices.Concat(queries, queries) {
+		interest := source.Interest{Query: text, Prefixes: prefixes, Union: n >= len(queries), Match: source.MatchChain}
+		e := must(match.Compile(interest)).NewEvaluator()
+		r, store := rand.New(rand.NewPCG(uint64(n), 1)), newStore()
+		for range 30 {
+			change(t, store, []rdf.Quad{randomQuad(r)}, nil)
+		}
+		kept := map[match.Key]match.Row{}
+		keep := func(rows []match.Row) {
+			for _, row := range rows {
+				kept[e.Identity(row)] = must(e.DecodeRow(row.Encode()))
+			}
+		}
+		keep(must(e.All(t.Context(), store.Read())))
+		solved := false
+		for step := range 100 {
+			got, want := spell(e, slices.Collect(maps.Values(kept))), answer(t, store, interest)
+			if solved = solved || len(want) > 0; !slices.Equal(got, want) {
+				t.Fatalf("%s, union %v, step %d:\ngot  %v\nwant %v", text, interest.Union, step, got, want)
+			}
+			quads := []rdf.Quad{randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r)}
+			change(t, store, quads[:2], quads[2:])
+			seeds := e.Seeds(quads)
+			maps.DeleteFunc(kept, func(_ match.Key, row match.Row) bool {
+				return slices.ContainsFunc(seeds, func(s match.Seed) bool { return slices.Contains(e.SeedKeys(row), s.Key) })
+			})
+			keep(must(e.Grow(t.Context(), store.Read(), seeds)))
+		}
+		if !solved {
+			t.Errorf("%s never had a solution", text)
+		}
+	}
+}
+
+func TestAnEventHasTheSolutionsOfAStoreOfItsOwn(t *testing.T) {
+	solutions := 0
+	for n, text := range slices.Concat(queries, queries) {
+		interest := source.Interest{Query: text, Prefixes: prefixes, Union: n >= len(queries)}
+		query, refusal := match.Compile(interest)
+		r := rand.New(rand.NewPCG(uint64(n), 2))
+		for range 40 {
+			var event []rdf.Quad
+			graph := randomQuad(r).G
+			for range 12 {
+				q := randomQuad(r)
+				if q.G = graph; !slices.Contains(event, q) {
+					event = append(event, q)
+				}
+			}
+			var got []string
+			if refusal == nil && query.MayMatch(event) {
+				e := query.NewEvaluator()
+				got = spell(e, must(e.Within(event)))
+			}
+			store := newStore()
+			change(t, store, event, nil)
+			if want := answer(t, store, interest); !slices.Equal(got, want) {
+				t.Fatalf("%s, union %v, refusal %v, on %v:\ngot  %v\nwant %v", text, interest.Union, refusal, event, got, want)
+			}
+			solutions += len(got)
+		}
+	}
+	if solutions == 0 {
+		t.Error("no event had a solution")
+	}
+}
+
+func TestRefusalsNameTheForm(t *testing.T) {
+	for text, name := range map[string]string{
+		`ASK { ?a ?b ?c }`:                                              "ASK",
+		`CONSTRUCT WHERE { ?a ?b ?c }`:                                  "CONSTRUCT",
+		`DESCRIBE :a`:                                                   "DESCRIBE",
+		`SELECT DISTINCT ?a { ?a ?b ?c }`:                               "DISTINCT",
+		`SELECT (COUNT(*) AS ?n) { ?a ?b ?c }`:                          "COUNT",
+		`SELECT ?a { ?a ?b ?c } GROUP BY ?a`:                            "GROUP BY",
+		`SELECT * { ?a ?b ?c } ORDER BY ?a`:                             "ORDER BY",
+		`SELECT * { ?a ?b ?c } LIMIT 1`:                                 "LIMIT",
+		`SELECT * { ?a ?b ?c } OFFSET 1`:                                "OFFSET",
+		`SELECT * { ?a ?b ?c OPTIONAL { ?c ?d ?e } }`:                   "OPTIONAL",
+		`SELECT * { { ?a :p ?c } UNION { ?a :q ?c } }`:                  "UNION",
+		`SELECT * { ?a ?b ?c MINUS { ?a :p ?c } }`:                      "MINUS",
+		`SELECT * { ?a ?b ?c BIND(1 AS ?d) }`:                           "BIND",
+		`SELECT * { ?a ?b ?c VALUES ?a { :a } }`:                        "VALUES",
+		`SELECT * { SERVICE :s { ?a ?b ?c } }`:                          "SERVICE",
+		`SELECT * { { SELECT * { ?a ?b ?c } } }`:                        "subquery",
+		`SELECT * { ?a :p+ ?c }`:                                        "property path",
+		`SELECT * { ?a ?b ?c GRAPH ?g {} }`:                             "GRAPH without",
+		`SELECT * { FILTER(true) }`:                                     "no triple pattern",
+		`SELECT * { ?a ?b ?c FILTER(:f(?a)) }`:                          "<x:f>",
+		`SELECT * { ?a ?b ?c FILTER(?c < NOW()) }`:                      "NOW()",
+		`SELECT (EXISTS { ?a :p 1 } AS ?e) { ?a ?b ?c }`:                "EXISTS outside",
+		`SELECT * { ?a ?b ?c FILTER EXISTS { OPTIONAL { ?a ?b ?d } } }`: "OPTIONAL",
+		`SELECT * {` + strings.Repeat(`?a :p ?b .`, 65) + `}`:           "64",
+		`SELECT * { ?a ?b ?c }` + strings.Repeat(" ", 64<<10):           "limit",
+	} {
+		_, err := match.Compile(source.Interest{Query: text, Prefixes: prefixes, Match: source.MatchChain})
+		if !errors.Is(err, source.ErrInterest) || !strings.Contains(err.Error(), name) {
+			t.Errorf("%.80s: got %v, want a refusal of %s", text, err, name)
+		}
+	}
+	_, err := match.Compile(source.Interest{Query: "SELECT * {\n ?a }"})
+	if fault, ok := errors.AsType[*syntax.Error](err); !ok || fault.Line != 2 {
+		t.Errorf("malformed text gave %v", err)
+	}
+}
