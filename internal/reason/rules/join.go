@@ -1,0 +1,86 @@
+package rules
+
+import "github.com/triplemesh/triplemesh/rdf"
+
+// maxVariables bounds the variables of one rule.
+const maxVariables = 5
+
+// binding holds the values of a rule's variables, which are spelled ?0, ?1 and so on.
+type binding [maxVariables]rdf.Term
+
+func isVariable(t rdf.Term) bool { return t[0] == '?' }
+func slot(variable rdf.Term) int { return int(variable[1] - '0') }
+
+// unify extends the binding so that the atom is the triple, if it can.
+func (b *binding) unify(atom, t *Triple) bool {
+	for at, term := range atom {
+		if isVariable(term) {
+			if b[slot(term)] == "" {
+				b[slot(term)] = t[at]
+			}
+			term = b[slot(term)]
+		}
+		if term != t[at] {
+			return false
+		}
+	}
+	return true
+}
+
+// pattern returns the atom with each variable's value, which is empty if it has none.
+func (b *binding) pattern(atom Triple) Triple {
+	for at, term := range atom {
+		if isVariable(term) {
+			atom[at] = b[slot(term)]
+		}
+	}
+	return atom
+}
+
+// partial is a match that lacks the rest of its atoms.
+type partial struct {
+	binding
+	rest []Triple
+	head *Triple
+}
+
+// join completes partial matches, each of which lacks at least one atom. It asks
+// about all their next atoms together, and never holds a last atom's matches.
+func join(partials []partial, facts Facts, complete func(*partial) error) error {
+	for len(partials) > 0 {
+		var patterns [shapes][]Triple
+		waiting := map[Triple][]int32{}
+		for i := range partials {
+			pattern := partials[i].pattern(partials[i].rest[0])
+			others := waiting[pattern]
+			if waiting[pattern] = append(others, int32(i)); others == nil {
+				patterns[shapeOf(pattern)] = append(patterns[shapeOf(pattern)], pattern)
+			}
+		}
+		var longer []partial
+		var p partial
+		for s, alike := range patterns {
+			if len(alike) == 0 {
+				continue
+			}
+			err := facts.Match(alike, func(t Triple) error {
+				for _, i := range waiting[shape(s).of(t)] {
+					if p = partials[i]; !p.unify(&p.rest[0], &t) {
+						continue
+					}
+					if p.rest = p.rest[1:]; len(p.rest) > 0 {
+						longer = append(longer, p)
+					} else if err := complete(&p); err != nil {
+						return err
+					}
+				}
+				return nil
+			})
+			if err != nil {
+				return err
+			}
+		}
+		partials = longer
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+package rulestest
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// Triples reads statements of three words, parted by commas. A word is a name that
+// rules.Term knows, a literal or blank node without spaces, or a name of the test's own.
+func Triples(text string) (triples []rules.Triple) {
+	for statement := range strings.SplitSeq(text, ",") {
+		var t rules.Triple
+		for at, word := range strings.Fields(statement) {
+			if t[at] = rules.Term(word); t[at].Kind() == rdf.KindNone {
+				t[at] = rdf.IRI("http://example.org/" + word)
+			}
+		}
+		triples = append(triples, t)
+	}
+	return triples
+}
+
+// In these, C and D are classes, P and Q properties, X and Y individuals, and N is a fresh node.
+var (
+	axioms = []string{
+		"C rdfs:subClassOf D", "C rdfs:subClassOf D", "P rdfs:subPropertyOf Q", "P rdfs:domain C", "P rdfs:range C",
+		"C owl:equivalentClass D", "P owl:equivalentProperty Q", "P owl:inverseOf Q",
+		"P a owl:TransitiveProperty", "P a owl:SymmetricProperty", "P a owl:FunctionalProperty", "P a owl:InverseFunctionalProperty",
+		"C owl:onProperty P, C owl:hasValue X", "C owl:onProperty P, C owl:someValuesFrom D",
+		"C owl:onProperty P, C owl:someValuesFrom owl:Thing", "C owl:onProperty P, C owl:allValuesFrom D",
+		"C owl:intersectionOf N1, N1 rdf:first D, N1 rdf:rest N2, N2 rdf:first E, N2 rdf:rest rdf:nil",
+		"X owl:sameAs Y", "C owl:sameAs D, C a owl:Class", "P owl:sameAs Q, P a rdf:Property",
+		"P a rdfs:ContainerMembershipProperty", "C a rdfs:Datatype",
+		// Data that turns into schema.
+		"N1 rdfs:subPropertyOf rdfs:subClassOf, C N1 D", "P a C, C rdfs:subClassOf owl:TransitiveProperty",
+	}
+	facts = []string{"X P Y", "X P Y", "X P Y", "X P Y", "X a C", "X a C", `X P "text"`, `X P "` + strings.Repeat("long", 80) + `"`, "_:b P X"}
+)
+
+// Random returns a graph of so many axioms and facts, about few enough terms that they interact.
+func Random(random *rand.Rand, axiomCount, factCount int) (triples []rules.Triple) {
+	pick := func(kind string, among int) string { return fmt.Sprint(kind, random.IntN(among)) }
+	for i := range axiomCount + factCount {
+		forms := axioms
+		if i >= axiomCount {
+			forms = facts
+		}
+		words := map[string]string{
+			"C": pick("class", 7), "D": pick("class", 7), "E": pick("class", 7), "P": pick("property", 5), "Q": pick("property", 5),
+			"X": pick("thing", 2+factCount/2), "Y": pick("thing", 2+factCount/2), "N1": pick("node", 1<<30), "N2": pick("node", 1<<30),
+		}
+		statement := strings.Fields(strings.ReplaceAll(forms[random.IntN(len(forms))], ",", " ,"))
+		for at, word := range statement {
+			if words[word] != "" {
+				statement[at] = words[word]
+			}
+		}
+		triples = append(triples, Triples(strings.Join(statement, " "))...)
+	}
+	random.Shuffle(len(triples), func(i, j int) { triples[i], triples[j] = triples[j], triples[i] })
+	return triples
+}
