@@ -68,6 +68,11 @@ func TestExperimentsSetTheProductApartFromItsBaselines(t *testing.T) {
 					t.Errorf("%s has %s %v, want from %v to %v", want.row, want.column, got, want.least, want.most)
 				}
 			}
+			for _, series := range result.Plot.Series {
+				if want, ok := map[string]float64{"balance": 2400, "splits": 2400, "atlas": 7200}[e.Name]; ok && sum(series.Values) != want {
+					t.Errorf("%s stores %v entries, want %v", series.Name, sum(series.Values), want)
+				}
+			}
 			if again, _ := e.Run(t.Context(), slices.Concat(quads, quads[:100]), options); !reflect.DeepEqual(again, result) {
 				t.Error("a second run gave another result")
 			}

@@ -75,8 +75,8 @@ func (r *Result) SVG() []byte {
 	var svg canvas
 	svg.printf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="13">`, width, height)
 	svg.printf(`<title>%s</title><rect width="%d" height="%d" fill="white"/>`, html.EscapeString(r.Title), width, height)
-	svg.text(left, 22, "start", r.Title)
-	svg.text(left-8, top-12, "end", r.Plot.Y)
+	svg.text((left+right)/2, 20, "middle", r.Title)
+	svg.text(left, top-14, "middle", r.Plot.Y)
 	svg.text((left+right)/2, bottom+44, "middle", r.Plot.X)
 	for _, tick := range x.ticks {
 		svg.path(gridStyle, fmt.Sprintf("M%.1f %dV%d", x.position(tick), top, bottom))

@@ -48,7 +48,8 @@ func joinOneByOne(ctx context.Context, whole staticZone, o Options) []float64 {
 		}
 		lower, upper := zones[heaviest].split()
 		loads[heaviest], loads[len(zones)] = float64(lower.size()), float64(upper.size())
-		zones[heaviest], zones = lower, append(zones, upper)
+		zones[heaviest] = lower
+		zones = append(zones, upper)
 	}
 	return loads
 }
