@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -48,10 +50,11 @@ func (n *Node) reserve(stage *protocol.Stage) (*held, error) {
 	s := stage.Shard
 	n.writing.Lock()
 	defer n.writing.Unlock()
-	if c := n.staged[s.Id]; c != nil {
+	// A bound move stages part of a zone, so one ID may come with different regions.
+	if c := n.staged[s.Id]; c != nil && proto.Equal(c.shard.Region, s.Region) {
 		return c, nil
 	}
-	if n.copies[s.Id] != nil {
+	if n.staged[s.Id] != nil || n.copies[s.Id] != nil {
 		return nil, nil
 	}
 	entries, shards := n.Load(stage.Spaces)
