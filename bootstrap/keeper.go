@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -260,7 +261,7 @@ func (k *keeper) addrsOf(id peer.ID, beat *protocol.Heartbeat) []ma.Multiaddr {
 	var addrs []ma.Multiaddr
 	for _, text := range beat.Addrs {
 		// A later version may announce a kind of address that this one cannot read.
-		if addr, err := ma.NewMultiaddr(text); err == nil {
+		if addr, err := ma.NewMultiaddr(text); err == nil && text != link.Through(k.links.ID()) {
 			addrs = append(addrs, addr)
 		}
 	}

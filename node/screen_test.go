@@ -1,0 +1,93 @@
+package node
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+func openOnLoopback(t *testing.T, config Config) *Node {
+	t.Helper()
+	config.DataDir, config.Listen = t.TempDir(), []string{"/ip4/127.0.0.1/tcp/0"}
+	n, err := Open(t.Context(), config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = n.Close() })
+	return n
+}
+
+func TestHoldersKeepAReaderToReading(t *testing.T) {
+	holder := openOnLoopback(t, Config{})
+	token, err := holder.Invite("reader", time.Hour)
+	if err != nil {
+		t.Fatal(err)
+	}
+	reader := openOnLoopback(t, Config{Invite: token})
+	refuses := func(req *protocol.Request) bool {
+		resp, err := reader.network.RPC().Call(t.Context(), holder.PeerID(), req)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return strings.Contains(resp.Error, "a reader may only read")
+	}
+
+	// Every kind of call is tried, so one that is added later is too.
+	reads := map[string]bool{"probe": true, "read": true, "list": true, "report": true}
+	ops := new(protocol.Request).ProtoReflect().Descriptor().Oneofs().ByName("op").Fields()
+	for i := range ops.Len() {
+		req := new(protocol.Request)
+		req.ProtoReflect().Mutable(ops.Get(i))
+		if name := string(ops.Get(i).Name()); refuses(req) == reads[name] {
+			t.Errorf("%s: refused should be %v", name, !reads[name])
+		}
+	}
+	route := func(r *protocol.Route) *protocol.Request {
+		return &protocol.Request{Op: &protocol.Request_Route{Route: r}}
+	}
+	pullFrom := func(n *Node) *protocol.Request {
+		return &protocol.Request{
+			Op: &protocol.Request_Read{Read: &protocol.Read{}}, Parts: []*protocol.Part{{PullFrom: []*protocol.Holder{{Peer: n.PeerID()}}}},
+		}
+	}
+	for req, refused := range map[*protocol.Request]bool{
+		route(&protocol.Route{Op: &protocol.Route_Search{Search: &protocol.ZoneSearch{}}}): false,
+		route(&protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{}}}):   true,
+		pullFrom(holder): false,
+		pullFrom(reader): true,
+	} {
+		if refuses(req) != refused {
+			t.Errorf("%v: refused should be %v", req, refused)
+		}
+	}
+
+	// This goes round the reader's own refusal.
+	write := reader.member.Graph("").Write()
+	if err := write.Put(t.Context(), []rdf.Quad{{S: rdf.IRI("urn:s"), P: rdf.IRI("urn:p"), O: rdf.IRI("urn:o")}}); err != nil {
+		t.Fatal(err)
+	}
+	if err := write.Commit(t.Context(), nil); err == nil || holder.member.Load().DhtEntries != 0 {
+		t.Errorf("the reader's write ends with %v, and the load is %v", err, holder.member.Load())
+	}
+}
+
+func TestFullHolderTakesOnlyTombstones(t *testing.T) {
+	n := openOnLoopback(t, Config{DiskLimit: 1})
+	apply := func(live bool) *protocol.Request {
+		var packer store.Packer
+		packer.Add(store.Entry{Key: []byte{quadkey.SPO, 1}, Version: store.NewVersion(1, live)})
+		return &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{}}, Parts: []*protocol.Part{{Entries: packer.Bytes}}}
+	}
+	stage := &protocol.Request{Op: &protocol.Request_Stage{Stage: &protocol.Stage{}}}
+	for req, refused := range map[*protocol.Request]bool{apply(true): true, apply(false): false, stage: true} {
+		_, err := n.member.Shards.Call(t.Context(), n.PeerID(), req)
+		if (err != nil && strings.Contains(err.Error(), "limit on disk use")) != refused {
+			t.Errorf("%v: %v", req, err)
+		}
+	}
+}
