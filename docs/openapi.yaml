@@ -209,6 +209,86 @@ paths:
               schema: { type: array, items: { $ref: "#/components/schemas/Shard" } }
         default: *failure
 
+  /api/v1/invites:
+    post:
+      operationId: invite
+      summary: Make an invite to a private swarm
+      security: &administration [{ bearer: [] }, { basic: [] }]
+      parameters:
+        - { name: role, in: query, schema: { type: string, enum: [admin, member, reader], default: member } }
+        - { name: expires, in: query, schema: { type: string, default: 24h }, description: How long it admits peers. }
+      responses:
+        "200":
+          description: The invite. Its token is a secret, and its ID is not.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: { token: { type: string }, id: { type: string }, role: { type: string }, expires: { type: string, format: date-time } }
+        default: *failure
+
+  /api/v1/revocations:
+    post:
+      operationId: revoke
+      summary: Shut out a peer, or close an invite
+      security: *administration
+      parameters:
+        - { name: target, in: query, required: true, schema: { type: string }, description: A peer ID or an invite's ID. }
+      responses:
+        "200":
+          description: What was revoked, and the members that have yet to show that they know.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties: { peer: { type: string }, invite: { type: string }, unconfirmed: &peerIDs { type: array, items: { type: string } } }
+        default: *failure
+
+  /api/v1/leave:
+    post:
+      operationId: leave
+      summary: Hand all shards over and stop
+      security: *administration
+      parameters: [*timeout]
+      responses:
+        "204": { description: The node holds nothing and is stopping. }
+        default: *failure
+
+  /api/v1/netcheck:
+    post:
+      operationId: netcheck
+      summary: Have other members test how this node is reached
+      security: *administration
+      responses:
+        "200":
+          description: The result.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  peer_id: { type: string }
+                  addrs: &texts { type: array, items: { type: string } }
+                  reachability: { type: string, enum: [loopback, reachable, unreachable, unknown] }
+                  public: *texts
+                  observers: { type: integer }
+                  seen_as: *texts
+                  relays: *peerIDs
+                  direct: *peerIDs
+                  relayed: *peerIDs
+                  unlinked: *peerIDs
+                  findings: *texts
+                  advice: *texts
+        default: *failure
+
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Prometheus metrics
+      responses:
+        "200": { description: The metrics., content: { text/plain: {} } }
+        default: *failure
+
   /sparql:
     parameters:
       - { name: default-graph-uri, in: query, schema: &strings { type: array, items: { type: string } } }
@@ -456,7 +536,10 @@ components:
             properties:
               peer_id: { type: string }
               alive: { type: boolean }
-              role: { type: string, enum: [storage, client, bootstrap] }
+              role: { type: string, enum: [storage, client, bootstrap, leaving] }
+              access: { type: string, enum: [admin, member, reader], description: Only in a private swarm. }
+              invite: { type: string, description: The ID of the invite that it came by. }
+              full: { type: boolean, description: It is at its limit on disk use. }
               link: { type: string, enum: [self, direct, relayed, none] }
               entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
               shards: *perIndex

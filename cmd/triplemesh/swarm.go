@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -85,6 +86,20 @@ func (s *localSwarm) run(ctx context.Context) (err error) {
 	}
 	s.introduce(s.nodes[0])
 	s.say("a swarm of %s is ready; Ctrl-C stops it", counted(int64(len(s.nodes)), "node"))
+
+	ctx, cancel := context.WithCancel(ctx)
+	var watchers sync.WaitGroup
+	for _, running := range s.nodes[1:] {
+		watchers.Go(func() {
+			select {
+			case <-running.Left():
+				_ = running.stop() // it is stopped again at the end, which reports a failure
+			case <-ctx.Done():
+			}
+		})
+	}
+	defer watchers.Wait()
+	defer cancel()
 	return s.nodes[0].wait(ctx)
 }
 

@@ -197,7 +197,7 @@ func explainDial(err error) error {
 		return errNoAnswer
 	case errors.As(err, &failed):
 		for _, each := range failed.DialErrors {
-			if !errors.Is(each.Cause, swarm.ErrGaterDisallowedConnection) {
+			if !errors.Is(each.Cause, swarm.ErrGaterDisallowedConnection) && !errors.Is(each.Cause, swarm.ErrDialToSelf) {
 				return fmt.Errorf("dial %s: %w", each.Address, each.Cause)
 			}
 		}

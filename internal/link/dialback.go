@@ -9,6 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/host/autonat"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	tls "github.com/libp2p/go-libp2p/p2p/security/tls"
@@ -19,6 +20,8 @@ import (
 const (
 	checkEvery, checkAgainTime = 10 * time.Minute, 15 * time.Second
 	dialBackTimeout            = 3 * time.Second
+	// AutoNAT reports a success at once, but a failure only after 15 s, so silence for this long is taken for one.
+	verdictTimeout = dialBackTimeout + 2*time.Second
 	// The dial-backs that a node makes in a minute.
 	maxDialBacks, maxDialBacksPerPeer = 600, 30
 	// maxPortsChecked bounds the ports tried at one public address.
@@ -28,7 +31,7 @@ const (
 // serveDialBacks answers AutoNAT. It dials under another identity and only by
 // TCP, so that no hole that the asker has opened can pass for an open port.
 func (t *traversal) serveDialBacks() error {
-	dialer, err := libp2p.New(libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false),
+	dialer, err := libp2p.New(libp2p.NoListenAddrs, libp2p.DisableRelay(), libp2p.DisableMetrics(), libp2p.Ping(false), libp2p.ForceReachabilityPublic(),
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Security(tls.ID, tls.New),
 		libp2p.ResourceManager(&network.NullResourceManager{}), libp2p.IPv6BlackHoleSuccessCounter(nil),
 		libp2p.SwarmOpts(swarm.WithDialTimeout(dialBackTimeout), swarm.WithDialRanker(swarm.NoDelayDialRanker)))
@@ -36,7 +39,7 @@ func (t *traversal) serveDialBacks() error {
 		return fmt.Errorf("start AutoNAT: %w", err)
 	}
 	t.services = append(t.services, dialer)
-	service, err := autonat.New(t.Host(), autonat.EnableService(dialer.Network()),
+	service, err := autonat.New(t.Host(), autonat.EnableService(forgivingDialer{dialer.Network().(*swarm.Swarm)}),
 		// This leaves the asking to keepChecking: libp2p's own needs more peers than a small swarm has.
 		autonat.WithReachability(network.ReachabilityPublic),
 		autonat.WithThrottling(maxDialBacks, time.Minute), autonat.WithPeerThrottling(maxDialBacksPerPeer))
@@ -47,12 +50,24 @@ func (t *traversal) serveDialBacks() error {
 	return nil
 }
 
-// keepChecking checks now and then, and whenever a link that was used for it ends, as it does when this node moves.
+// forgivingDialer tries a port that was closed a moment ago, since its owner may just have opened it.
+type forgivingDialer struct{ *swarm.Swarm }
+
+func (d forgivingDialer) DialPeer(ctx context.Context, id peer.ID) (network.Conn, error) {
+	d.Backoff().Clear(id)
+	return d.Swarm.DialPeer(ctx, id)
+}
+
+// keepChecking checks now and then, when this node's addresses change, and when a
+// link that was used for it ends, as it does when the router's address changes.
 func (t *traversal) keepChecking() {
 	var due time.Time
 	var asked []helper
+	var own []ma.Multiaddr
 	for t.pause() {
-		if time.Now().Before(due) && !slices.ContainsFunc(asked, helper.IsClosed) {
+		before := own
+		own = t.host.Addrs()
+		if time.Now().Before(due) && slices.EqualFunc(own, before, ma.Multiaddr.Equal) && !slices.ContainsFunc(asked, helper.IsClosed) {
 			continue
 		}
 		if asked = t.checkers(); len(asked) == 0 {
@@ -99,7 +114,7 @@ func (t *traversal) check(ctx context.Context, helpers []helper) bool {
 
 // askDialBacks returns the open TCP ports at the address from which a helper sees this node.
 func (t *traversal) askDialBacks(ctx context.Context, h helper) (open []ma.Multiaddr, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, (maxPortsChecked+1)*2*dialBackTimeout)
+	ctx, cancel := context.WithTimeout(ctx, (maxPortsChecked+1)*verdictTimeout)
 	defer cancel()
 	s, err := h.NewStream(ctx)
 	if err != nil {
@@ -116,10 +131,9 @@ func (t *traversal) askDialBacks(ctx context.Context, h helper) (open []ma.Multi
 			continue
 		}
 		tried = append(tried, addr)
-		client := autonat.NewAutoNATClient(t.Host(), func() []ma.Multiaddr { return []ma.Multiaddr{addr} }, nil)
-		if err := client.DialBack(ctx, h.RemotePeer()); err == nil {
+		if err := t.askDialBack(ctx, h, addr); err == nil {
 			open = append(open, addr)
-		} else if !autonat.IsDialError(err) {
+		} else if ctx.Err() != nil || !autonat.IsDialError(err) && !isTimeout(err) {
 			return nil, err
 		}
 	}
@@ -127,6 +141,13 @@ func (t *traversal) askDialBacks(ctx context.Context, h helper) (open []ma.Multi
 		return nil, errors.New("this node has no TCP port")
 	}
 	return open, nil
+}
+
+func (t *traversal) askDialBack(ctx context.Context, h helper, addr ma.Multiaddr) error {
+	ctx, cancel := context.WithTimeout(ctx, verdictTimeout)
+	defer cancel()
+	client := autonat.NewAutoNATClient(t.Host(), func() []ma.Multiaddr { return []ma.Multiaddr{addr} }, nil)
+	return client.DialBack(ctx, h.RemotePeer())
 }
 
 // Check finds out afresh whether this node is reachable. It returns the addresses

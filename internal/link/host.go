@@ -46,7 +46,7 @@ const (
 	maxWindowsPerPeer = 1 << 30
 )
 
-func (l *Links) newHost(key crypto.PrivKey, mapPorts bool) (host.Host, error) {
+func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
 	resources, err := newResourceManager()
 	if err != nil {
 		return nil, err
@@ -73,13 +73,15 @@ func (l *Links) newHost(key crypto.PrivKey, mapPorts bool) (host.Host, error) {
 		libp2p.IPv6BlackHoleSuccessCounter(nil),
 		// Traverse adds the relay transport, behind the gate.
 		libp2p.DisableRelay(),
+		// This turns off libp2p's own AutoNAT client, which would call on a member before the hello.
+		libp2p.ForceReachabilityPublic(),
 		libp2p.DisableMetrics(),
 		libp2p.Ping(false),
 	}
 	if l.loopbackOnly {
 		options = append(options, libp2p.QUICReuse(l.newLoopbackQUIC))
-	} else if mapPorts {
-		options = append(options, libp2p.NATPortMap())
+	} else if l.mapsPorts {
+		options = append(options, libp2p.NATPortMap(), libp2p.AddrsFactory(l.withMapped))
 	}
 	return libp2p.New(options...)
 }

@@ -49,6 +49,8 @@ type Links struct {
 	quicSockets  *quicreuse.ConnManager // the host closes them, unless loopbackOnly
 	traversal    *traversal             // nil without Traverse
 	loopbackOnly bool
+	mapsPorts    bool
+	mapped       atomic.Pointer[[]ma.Multiaddr]
 	log          *slog.Logger
 
 	greeter Greeter // set before started
@@ -72,8 +74,8 @@ type Options struct {
 
 // New makes a host that neither listens nor accepts yet.
 func New(key crypto.PrivKey, options Options, log *slog.Logger) (*Links, error) {
-	l := &Links{loopbackOnly: options.LoopbackOnly, log: log}
-	h, err := l.newHost(key, options.MapPorts)
+	l := &Links{loopbackOnly: options.LoopbackOnly, mapsPorts: options.MapPorts && !options.LoopbackOnly, log: log}
+	h, err := l.newHost(key)
 	if err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
 	}
@@ -112,6 +114,9 @@ func (l *Links) Start(greeter Greeter) {
 	})
 	l.started.Store(true)
 	l.spawn(l.upkeep)
+	if l.mapsPorts {
+		l.spawn(l.keepMapping)
+	}
 	if l.traversal != nil {
 		l.traversal.start()
 	}

@@ -13,8 +13,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/e2e"
 )
 
-func TestMain(m *testing.M) { e2e.Main(m) }
-
 // The kinds of NAT, as nftables spells them.
 const (
 	cone      = "masquerade"

@@ -58,7 +58,7 @@ func TestSwarmBehindNATs(t *testing.T) {
 	}
 }
 
-func TestSwarmComesTogetherAgain(t *testing.T) {
+func TestSwarmOutlivesARestartAndAMove(t *testing.T) {
 	t.Parallel()
 	h := newLab(t).homes()
 
@@ -74,7 +74,11 @@ func TestSwarmComesTogetherAgain(t *testing.T) {
 	}, func() string { return "the node is not seen at its new address" })
 	h.awaitLinks()
 	exchange("move", h.all()...)
+}
 
+func TestAllRestartInAnyOrder(t *testing.T) {
+	t.Parallel()
+	h := newLab(t).homes()
 	for round, order := range [][]*node{{h.c, h.b, h.a, h.public}, {h.a, h.public, h.c, h.b}} {
 		for _, n := range order {
 			n.stop()
