@@ -49,6 +49,8 @@ func (a *apiState) init(n *Node) error {
 	a.server, err = httpapi.New(a, httpapi.Config{
 		Token:       token,
 		Admin:       a,
+		Reasoner:    n.reasoner(),
+		Upkeep:      a,
 		Metrics:     collector{n},
 		NoWrites:    n.refuseWrite(false),
 		PublicRead:  n.config.PublicRead,

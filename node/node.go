@@ -38,6 +38,7 @@ type Node struct {
 	api       apiState
 	disk      diskUse
 	departure departure
+	lost      chan struct{}
 
 	// closers undo the steps of Open, and run last to first.
 	closers []func() error
@@ -49,7 +50,7 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	n := &Node{config: config}
+	n := &Node{config: config, lost: make(chan struct{})}
 	n.departure.init()
 	n.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(n.closers) {
@@ -59,6 +60,12 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	})
 	if err := n.open(ctx); err != nil {
 		return nil, errors.Join(err, n.close())
+	}
+	if n.hearsOfLoss(ctx) {
+		if err := n.close(); err != nil {
+			return nil, err
+		}
+		return Open(ctx, config)
 	}
 	return n, nil
 }
@@ -97,7 +104,7 @@ func (n *Node) open(ctx context.Context) error {
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
-		Screen: n.screen,
+		Screen: n.screen, Lost: sync.OnceFunc(func() { close(n.lost) }),
 	})
 	if err != nil {
 		return err
@@ -134,7 +141,7 @@ func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 	if n.config.OnDiskFull != nil {
 		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)
 	}
-	return store.Open(options)
+	return openStore(options)
 }
 
 func lockFolder(dir string) (io.Closer, error) {

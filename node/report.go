@@ -10,16 +10,18 @@ import (
 )
 
 func (n *Node) report(ctx context.Context) (status.Swarm, error) {
+	reasoning := n.askReasoning(ctx)
 	reports, reasons := n.member.Report(ctx)
 	settings, members := n.network.Settings(), n.network.Members()
 	swarm := status.Swarm{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
-		Unsettled: append([]string{}, reasons...),
+		Unsettled: append([]string{}, reasons...), Reasoning: reasoning(),
 		Settings: status.Settings{
 			Open: settings.Open, Replicas: settings.Replicas, Bucket: settings.Bucket,
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),
 		},
 	}
+	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
 	for _, m := range members.Members() {
 		load := cmp.Or(reports[m.Peer].GetLoad(), m.Load)
 		if shards := load.DhtShards + load.CanZones; m.Alive && m.Role != member.Storage && shards > 0 {

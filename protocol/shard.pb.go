@@ -624,9 +624,12 @@ func (*TrieRecord_Leaf) isTrieRecord_Node() {}
 
 // Decision replaces shards by others over the same keys. The first predecessor leads.
 type Decision struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Predecessors  []*Shard               `protobuf:"bytes,1,rep,name=predecessors,proto3" json:"predecessors,omitempty"`
-	Successors    []*Shard               `protobuf:"bytes,2,rep,name=successors,proto3" json:"successors,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Predecessors []*Shard               `protobuf:"bytes,1,rep,name=predecessors,proto3" json:"predecessors,omitempty"`
+	Successors   []*Shard               `protobuf:"bytes,2,rep,name=successors,proto3" json:"successors,omitempty"`
+	// Unless 0, no vote made the decision, and it is kept under this ID. It has one
+	// successor, and its predecessors are the surviving shards that overlap that, latest first.
+	Forced        uint64 `protobuf:"fixed64,3,opt,name=forced,proto3" json:"forced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -673,6 +676,13 @@ func (x *Decision) GetSuccessors() []*Shard {
 		return x.Successors
 	}
 	return nil
+}
+
+func (x *Decision) GetForced() uint64 {
+	if x != nil {
+		return x.Forced
+	}
+	return 0
 }
 
 // Motion is what a shard's voters agree on, once.
@@ -766,7 +776,10 @@ type Tally struct {
 	// Entries that are not tombstones.
 	Live uint64 `protobuf:"varint,2,opt,name=live,proto3" json:"live,omitempty"`
 	// Those of them whose key ends in an empty field: for quads, the unnamed graph.
-	Bare          uint64 `protobuf:"varint,3,opt,name=bare,proto3" json:"bare,omitempty"`
+	Bare uint64 `protobuf:"varint,3,opt,name=bare,proto3" json:"bare,omitempty"`
+	// Those of them that are inferred triples, and a digest of the keys of the others.
+	Inferred      uint64 `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
+	Asserted      uint64 `protobuf:"fixed64,11,opt,name=asserted,proto3" json:"asserted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -818,6 +831,20 @@ func (x *Tally) GetLive() uint64 {
 func (x *Tally) GetBare() uint64 {
 	if x != nil {
 		return x.Bare
+	}
+	return 0
+}
+
+func (x *Tally) GetInferred() uint64 {
+	if x != nil {
+		return x.Inferred
+	}
+	return 0
+}
+
+func (x *Tally) GetAsserted() uint64 {
+	if x != nil {
+		return x.Asserted
 	}
 	return 0
 }
@@ -923,6 +950,8 @@ type Request struct {
 	// The store that the caller means, or 0 for any.
 	Incarnation uint64  `protobuf:"fixed64,1,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	Parts       []*Part `protobuf:"bytes,2,rep,name=parts,proto3" json:"parts,omitempty"`
+	// The caller's own store, or 0 if it does not say.
+	Caller uint64 `protobuf:"fixed64,20,opt,name=caller,proto3" json:"caller,omitempty"`
 	// Types that are valid to be assigned to Op:
 	//
 	//	*Request_Probe
@@ -938,6 +967,8 @@ type Request struct {
 	//	*Request_Report
 	//	*Request_Route
 	//	*Request_Mail
+	//	*Request_Reason
+	//	*Request_Recovery
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -985,6 +1016,13 @@ func (x *Request) GetParts() []*Part {
 		return x.Parts
 	}
 	return nil
+}
+
+func (x *Request) GetCaller() uint64 {
+	if x != nil {
+		return x.Caller
+	}
+	return 0
 }
 
 func (x *Request) GetOp() isRequest_Op {
@@ -1111,6 +1149,24 @@ func (x *Request) GetMail() *Mail {
 	return nil
 }
 
+func (x *Request) GetReason() *Reason {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Reason); ok {
+			return x.Reason
+		}
+	}
+	return nil
+}
+
+func (x *Request) GetRecovery() *Recovery {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Recovery); ok {
+			return x.Recovery
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1167,6 +1223,14 @@ type Request_Mail struct {
 	Mail *Mail `protobuf:"bytes,15,opt,name=mail,proto3,oneof"`
 }
 
+type Request_Reason struct {
+	Reason *Reason `protobuf:"bytes,30,opt,name=reason,proto3,oneof"`
+}
+
+type Request_Recovery struct {
+	Recovery *Recovery `protobuf:"bytes,21,opt,name=recovery,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1193,6 +1257,10 @@ func (*Request_Route) isRequest_Op() {}
 
 func (*Request_Mail) isRequest_Op() {}
 
+func (*Request_Reason) isRequest_Op() {}
+
+func (*Request_Recovery) isRequest_Op() {}
+
 // Part is a request's share for one shard.
 type Part struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1203,7 +1271,9 @@ type Part struct {
 	Spans []*Span `protobuf:"bytes,3,rep,name=spans,proto3" json:"spans,omitempty"`
 	Cuts  []*Cut  `protobuf:"bytes,4,rep,name=cuts,proto3" json:"cuts,omitempty"`
 	// Read: first merge those keys from these holders.
-	PullFrom      []*Holder `protobuf:"bytes,5,rep,name=pull_from,json=pullFrom,proto3" json:"pull_from,omitempty"`
+	PullFrom []*Holder `protobuf:"bytes,5,rep,name=pull_from,json=pullFrom,proto3" json:"pull_from,omitempty"`
+	// Probe: unless 0, the digest is only of what a floor at this stamp depends on.
+	Below         uint64 `protobuf:"fixed64,6,opt,name=below,proto3" json:"below,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1273,12 +1343,21 @@ func (x *Part) GetPullFrom() []*Holder {
 	return nil
 }
 
+func (x *Part) GetBelow() uint64 {
+	if x != nil {
+		return x.Below
+	}
+	return 0
+}
+
 // Probe asks how shards stand.
 type Probe struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Tally bool                   `protobuf:"varint,1,opt,name=tally,proto3" json:"tally,omitempty"`
 	// The holder's clock moves up to this.
-	Clock         uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
+	Clock uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
+	// The holder first reads its copies from disk, to correct the tallies that it keeps.
+	Recount       bool `protobuf:"varint,3,opt,name=recount,proto3" json:"recount,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1325,6 +1404,13 @@ func (x *Probe) GetClock() uint64 {
 		return x.Clock
 	}
 	return 0
+}
+
+func (x *Probe) GetRecount() bool {
+	if x != nil {
+		return x.Recount
+	}
+	return false
 }
 
 // Apply stores entries durably. For each key the higher version wins.
@@ -1832,6 +1918,203 @@ func (x *Report) GetLoads() map[string]*Load {
 	return nil
 }
 
+// Recovery is a step in recovering from the loss of a majority.
+type Recovery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The incarnations of stores that are declared lost, for good.
+	Lost []uint64 `protobuf:"fixed64,1,rep,packed,name=lost,proto3" json:"lost,omitempty"`
+	// The node's clock moves up to this.
+	Clock uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
+	// Stop voting for a while, and list the copies with IDs above after.
+	Inventory bool   `protobuf:"varint,3,opt,name=inventory,proto3" json:"inventory,omitempty"`
+	After     uint64 `protobuf:"fixed64,4,opt,name=after,proto3" json:"after,omitempty"`
+	// Vote again.
+	Resume        bool `protobuf:"varint,5,opt,name=resume,proto3" json:"resume,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Recovery) Reset() {
+	*x = Recovery{}
+	mi := &file_shard_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Recovery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Recovery) ProtoMessage() {}
+
+func (x *Recovery) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Recovery.ProtoReflect.Descriptor instead.
+func (*Recovery) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *Recovery) GetLost() []uint64 {
+	if x != nil {
+		return x.Lost
+	}
+	return nil
+}
+
+func (x *Recovery) GetClock() uint64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
+func (x *Recovery) GetInventory() bool {
+	if x != nil {
+		return x.Inventory
+	}
+	return false
+}
+
+func (x *Recovery) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *Recovery) GetResume() bool {
+	if x != nil {
+		return x.Resume
+	}
+	return false
+}
+
+// Inventory is a page of a node's copies, in the order of their IDs.
+type Inventory struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Items []*Inventory_Item      `protobuf:"bytes,1,rep,name=items,proto3" json:"items,omitempty"`
+	// Those that ended the sealed copies, and those that made the pending ones.
+	Decisions     []*Decision `protobuf:"bytes,2,rep,name=decisions,proto3" json:"decisions,omitempty"`
+	More          bool        `protobuf:"varint,3,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inventory) Reset() {
+	*x = Inventory{}
+	mi := &file_shard_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inventory) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inventory) ProtoMessage() {}
+
+func (x *Inventory) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
+func (*Inventory) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *Inventory) GetItems() []*Inventory_Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
+func (x *Inventory) GetDecisions() []*Decision {
+	if x != nil {
+		return x.Decisions
+	}
+	return nil
+}
+
+func (x *Inventory) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+// Verdict tells a caller that its store is among those declared lost.
+type Verdict struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The store that says so.
+	From          uint64   `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
+	Lost          []uint64 `protobuf:"fixed64,2,rep,packed,name=lost,proto3" json:"lost,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Verdict) Reset() {
+	*x = Verdict{}
+	mi := &file_shard_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Verdict) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Verdict) ProtoMessage() {}
+
+func (x *Verdict) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
+func (*Verdict) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Verdict) GetFrom() uint64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Verdict) GetLost() []uint64 {
+	if x != nil {
+		return x.Lost
+	}
+	return nil
+}
+
 // Response answers a Request.
 type Response struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1850,16 +2133,19 @@ type Response struct {
 	Load      *Load    `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
 	Unsettled []string `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
 	// Bytes of entries copied in from other holders since the node started.
-	BytesMoved    uint64     `protobuf:"varint,11,opt,name=bytes_moved,json=bytesMoved,proto3" json:"bytes_moved,omitempty"`
-	Routed        *Routed    `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
-	Mail          *MailReply `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
+	BytesMoved    uint64       `protobuf:"varint,11,opt,name=bytes_moved,json=bytesMoved,proto3" json:"bytes_moved,omitempty"`
+	Routed        *Routed      `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
+	Mail          *MailReply   `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
+	Reason        *ReasonReply `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	Inventory     *Inventory   `protobuf:"bytes,20,opt,name=inventory,proto3" json:"inventory,omitempty"`
+	Verdict       *Verdict     `protobuf:"bytes,21,opt,name=verdict,proto3" json:"verdict,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Response) Reset() {
 	*x = Response{}
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1871,7 +2157,7 @@ func (x *Response) String() string {
 func (*Response) ProtoMessage() {}
 
 func (x *Response) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1884,7 +2170,7 @@ func (x *Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Response.ProtoReflect.Descriptor instead.
 func (*Response) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{24}
+	return file_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Response) GetError() string {
@@ -1964,6 +2250,27 @@ func (x *Response) GetMail() *MailReply {
 	return nil
 }
 
+func (x *Response) GetReason() *ReasonReply {
+	if x != nil {
+		return x.Reason
+	}
+	return nil
+}
+
+func (x *Response) GetInventory() *Inventory {
+	if x != nil {
+		return x.Inventory
+	}
+	return nil
+}
+
+func (x *Response) GetVerdict() *Verdict {
+	if x != nil {
+		return x.Verdict
+	}
+	return nil
+}
+
 // Answer is a response's share for one shard.
 type Answer struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -1999,7 +2306,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2011,7 +2318,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2024,7 +2331,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{25}
+	return file_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Answer) GetStanding() Standing {
@@ -2152,7 +2459,7 @@ type Copy struct {
 
 func (x *Copy) Reset() {
 	*x = Copy{}
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2164,7 +2471,7 @@ func (x *Copy) String() string {
 func (*Copy) ProtoMessage() {}
 
 func (x *Copy) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2177,7 +2484,7 @@ func (x *Copy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Copy.ProtoReflect.Descriptor instead.
 func (*Copy) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{26}
+	return file_shard_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Copy) GetShard() *Shard {
@@ -2248,7 +2555,7 @@ type Ending struct {
 
 func (x *Ending) Reset() {
 	*x = Ending{}
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2260,7 +2567,7 @@ func (x *Ending) String() string {
 func (*Ending) ProtoMessage() {}
 
 func (x *Ending) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2273,7 +2580,7 @@ func (x *Ending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ending.ProtoReflect.Descriptor instead.
 func (*Ending) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{27}
+	return file_shard_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Ending) GetLeader() uint64 {
@@ -2305,7 +2612,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2317,7 +2624,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2330,7 +2637,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{28}
+	return file_shard_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Commit) GetAborted() bool {
@@ -2361,11 +2668,72 @@ func (x *Commit) GetLogged() uint32 {
 	return 0
 }
 
+type Inventory_Item struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Shard    *Shard                 `protobuf:"bytes,1,opt,name=shard,proto3" json:"shard,omitempty"`
+	Standing Standing               `protobuf:"varint,2,opt,name=standing,proto3,enum=triplemesh.v1.Standing" json:"standing,omitempty"`
+	// The motion that the copy has accepted.
+	Motion        *Motion `protobuf:"bytes,3,opt,name=motion,proto3" json:"motion,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inventory_Item) Reset() {
+	*x = Inventory_Item{}
+	mi := &file_shard_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inventory_Item) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inventory_Item) ProtoMessage() {}
+
+func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inventory_Item.ProtoReflect.Descriptor instead.
+func (*Inventory_Item) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{25, 0}
+}
+
+func (x *Inventory_Item) GetShard() *Shard {
+	if x != nil {
+		return x.Shard
+	}
+	return nil
+}
+
+func (x *Inventory_Item) GetStanding() Standing {
+	if x != nil {
+		return x.Standing
+	}
+	return Standing_STANDING_UNKNOWN
+}
+
+func (x *Inventory_Item) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
 var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -2404,20 +2772,24 @@ const file_shard_proto_rawDesc = "" +
 	"TrieRecord\x12-\n" +
 	"\x04fork\x18\x01 \x01(\v2\x17.triplemesh.v1.TrieForkH\x00R\x04fork\x12*\n" +
 	"\x04leaf\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x04leafB\x06\n" +
-	"\x04node\"z\n" +
+	"\x04node\"\x92\x01\n" +
 	"\bDecision\x128\n" +
 	"\fpredecessors\x18\x01 \x03(\v2\x14.triplemesh.v1.ShardR\fpredecessors\x124\n" +
 	"\n" +
 	"successors\x18\x02 \x03(\v2\x14.triplemesh.v1.ShardR\n" +
-	"successors\"w\n" +
+	"successors\x12\x16\n" +
+	"\x06forced\x18\x03 \x01(\x06R\x06forced\"w\n" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
-	"\x04kind\"G\n" +
+	"\x04kind\"\x7f\n" +
 	"\x05Tally\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12\x12\n" +
 	"\x04live\x18\x02 \x01(\x04R\x04live\x12\x12\n" +
-	"\x04bare\x18\x03 \x01(\x04R\x04bare\"\xec\x01\n" +
+	"\x04bare\x18\x03 \x01(\x04R\x04bare\x12\x1a\n" +
+	"\binferred\x18\n" +
+	" \x01(\x04R\binferred\x12\x1a\n" +
+	"\basserted\x18\v \x01(\x06R\basserted\"\xec\x01\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -2430,10 +2802,11 @@ const file_shard_proto_rawDesc = "" +
 	"dhtQueries\x12\x1f\n" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
-	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xbb\x05\n" +
+	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xbb\x06\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
-	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12,\n" +
+	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
+	"\x06caller\x18\x14 \x01(\x06R\x06caller\x12,\n" +
 	"\x05probe\x18\x03 \x01(\v2\x14.triplemesh.v1.ProbeH\x00R\x05probe\x12,\n" +
 	"\x05apply\x18\x04 \x01(\v2\x14.triplemesh.v1.ApplyH\x00R\x05apply\x12)\n" +
 	"\x04read\x18\x05 \x01(\v2\x13.triplemesh.v1.ReadH\x00R\x04read\x12,\n" +
@@ -2447,17 +2820,21 @@ const file_shard_proto_rawDesc = "" +
 	"\awriting\x18\f \x01(\v2\x16.triplemesh.v1.WritingH\x00R\awriting\x12/\n" +
 	"\x06report\x18\r \x01(\v2\x15.triplemesh.v1.ReportH\x00R\x06report\x12,\n" +
 	"\x05route\x18\x0e \x01(\v2\x14.triplemesh.v1.RouteH\x00R\x05route\x12)\n" +
-	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mailB\x04\n" +
-	"\x02op\"\xbd\x01\n" +
+	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mail\x12/\n" +
+	"\x06reason\x18\x1e \x01(\v2\x15.triplemesh.v1.ReasonH\x00R\x06reason\x125\n" +
+	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecoveryB\x04\n" +
+	"\x02op\"\xd3\x01\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
 	"\aentries\x18\x02 \x01(\fR\aentries\x12)\n" +
 	"\x05spans\x18\x03 \x03(\v2\x13.triplemesh.v1.SpanR\x05spans\x12&\n" +
 	"\x04cuts\x18\x04 \x03(\v2\x12.triplemesh.v1.CutR\x04cuts\x122\n" +
-	"\tpull_from\x18\x05 \x03(\v2\x15.triplemesh.v1.HolderR\bpullFrom\"3\n" +
+	"\tpull_from\x18\x05 \x03(\v2\x15.triplemesh.v1.HolderR\bpullFrom\x12\x14\n" +
+	"\x05below\x18\x06 \x01(\x06R\x05below\"M\n" +
 	"\x05Probe\x12\x14\n" +
 	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
-	"\x05clock\x18\x02 \x01(\x06R\x05clock\"\x1d\n" +
+	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
+	"\arecount\x18\x03 \x01(\bR\arecount\"\x1d\n" +
 	"\x05Apply\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\" \n" +
 	"\x04Read\x12\x18\n" +
@@ -2490,7 +2867,24 @@ const file_shard_proto_rawDesc = "" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x80\x03\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x80\x01\n" +
+	"\bRecovery\x12\x12\n" +
+	"\x04lost\x18\x01 \x03(\x06R\x04lost\x12\x14\n" +
+	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x1c\n" +
+	"\tinventory\x18\x03 \x01(\bR\tinventory\x12\x14\n" +
+	"\x05after\x18\x04 \x01(\x06R\x05after\x12\x16\n" +
+	"\x06resume\x18\x05 \x01(\bR\x06resume\"\xa4\x02\n" +
+	"\tInventory\x123\n" +
+	"\x05items\x18\x01 \x03(\v2\x1d.triplemesh.v1.Inventory.ItemR\x05items\x125\n" +
+	"\tdecisions\x18\x02 \x03(\v2\x17.triplemesh.v1.DecisionR\tdecisions\x12\x12\n" +
+	"\x04more\x18\x03 \x01(\bR\x04more\x1a\x96\x01\n" +
+	"\x04Item\x12*\n" +
+	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x123\n" +
+	"\bstanding\x18\x02 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x12-\n" +
+	"\x06motion\x18\x03 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"1\n" +
+	"\aVerdict\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\x9e\x04\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2504,7 +2898,10 @@ const file_shard_proto_rawDesc = "" +
 	"bytesMoved\x12-\n" +
 	"\x06routed\x18\t \x01(\v2\x15.triplemesh.v1.RoutedR\x06routed\x12,\n" +
 	"\x04mail\x18\n" +
-	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\"\xe0\x03\n" +
+	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\x122\n" +
+	"\x06reason\x18\x1e \x01(\v2\x1a.triplemesh.v1.ReasonReplyR\x06reason\x126\n" +
+	"\tinventory\x18\x14 \x01(\v2\x18.triplemesh.v1.InventoryR\tinventory\x120\n" +
+	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\"\xe0\x03\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -2561,43 +2958,49 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_shard_proto_goTypes = []any{
-	(Standing)(0),      // 0: triplemesh.v1.Standing
-	(*Holder)(nil),     // 1: triplemesh.v1.Holder
-	(*Span)(nil),       // 2: triplemesh.v1.Span
-	(*Cut)(nil),        // 3: triplemesh.v1.Cut
-	(*Region)(nil),     // 4: triplemesh.v1.Region
-	(*Shard)(nil),      // 5: triplemesh.v1.Shard
-	(*TriePlace)(nil),  // 6: triplemesh.v1.TriePlace
-	(*TrieFork)(nil),   // 7: triplemesh.v1.TrieFork
-	(*TrieRecord)(nil), // 8: triplemesh.v1.TrieRecord
-	(*Decision)(nil),   // 9: triplemesh.v1.Decision
-	(*Motion)(nil),     // 10: triplemesh.v1.Motion
-	(*Tally)(nil),      // 11: triplemesh.v1.Tally
-	(*Load)(nil),       // 12: triplemesh.v1.Load
-	(*Request)(nil),    // 13: triplemesh.v1.Request
-	(*Part)(nil),       // 14: triplemesh.v1.Part
-	(*Probe)(nil),      // 15: triplemesh.v1.Probe
-	(*Apply)(nil),      // 16: triplemesh.v1.Apply
-	(*Read)(nil),       // 17: triplemesh.v1.Read
-	(*Fetch)(nil),      // 18: triplemesh.v1.Fetch
-	(*Vote)(nil),       // 19: triplemesh.v1.Vote
-	(*Register)(nil),   // 20: triplemesh.v1.Register
-	(*List)(nil),       // 21: triplemesh.v1.List
-	(*Stage)(nil),      // 22: triplemesh.v1.Stage
-	(*Writing)(nil),    // 23: triplemesh.v1.Writing
-	(*Report)(nil),     // 24: triplemesh.v1.Report
-	(*Response)(nil),   // 25: triplemesh.v1.Response
-	(*Answer)(nil),     // 26: triplemesh.v1.Answer
-	(*Copy)(nil),       // 27: triplemesh.v1.Copy
-	(*Ending)(nil),     // 28: triplemesh.v1.Ending
-	(*Commit)(nil),     // 29: triplemesh.v1.Commit
-	nil,                // 30: triplemesh.v1.Report.LoadsEntry
-	(*Route)(nil),      // 31: triplemesh.v1.Route
-	(*Mail)(nil),       // 32: triplemesh.v1.Mail
-	(*Routed)(nil),     // 33: triplemesh.v1.Routed
-	(*MailReply)(nil),  // 34: triplemesh.v1.MailReply
+	(Standing)(0),          // 0: triplemesh.v1.Standing
+	(*Holder)(nil),         // 1: triplemesh.v1.Holder
+	(*Span)(nil),           // 2: triplemesh.v1.Span
+	(*Cut)(nil),            // 3: triplemesh.v1.Cut
+	(*Region)(nil),         // 4: triplemesh.v1.Region
+	(*Shard)(nil),          // 5: triplemesh.v1.Shard
+	(*TriePlace)(nil),      // 6: triplemesh.v1.TriePlace
+	(*TrieFork)(nil),       // 7: triplemesh.v1.TrieFork
+	(*TrieRecord)(nil),     // 8: triplemesh.v1.TrieRecord
+	(*Decision)(nil),       // 9: triplemesh.v1.Decision
+	(*Motion)(nil),         // 10: triplemesh.v1.Motion
+	(*Tally)(nil),          // 11: triplemesh.v1.Tally
+	(*Load)(nil),           // 12: triplemesh.v1.Load
+	(*Request)(nil),        // 13: triplemesh.v1.Request
+	(*Part)(nil),           // 14: triplemesh.v1.Part
+	(*Probe)(nil),          // 15: triplemesh.v1.Probe
+	(*Apply)(nil),          // 16: triplemesh.v1.Apply
+	(*Read)(nil),           // 17: triplemesh.v1.Read
+	(*Fetch)(nil),          // 18: triplemesh.v1.Fetch
+	(*Vote)(nil),           // 19: triplemesh.v1.Vote
+	(*Register)(nil),       // 20: triplemesh.v1.Register
+	(*List)(nil),           // 21: triplemesh.v1.List
+	(*Stage)(nil),          // 22: triplemesh.v1.Stage
+	(*Writing)(nil),        // 23: triplemesh.v1.Writing
+	(*Report)(nil),         // 24: triplemesh.v1.Report
+	(*Recovery)(nil),       // 25: triplemesh.v1.Recovery
+	(*Inventory)(nil),      // 26: triplemesh.v1.Inventory
+	(*Verdict)(nil),        // 27: triplemesh.v1.Verdict
+	(*Response)(nil),       // 28: triplemesh.v1.Response
+	(*Answer)(nil),         // 29: triplemesh.v1.Answer
+	(*Copy)(nil),           // 30: triplemesh.v1.Copy
+	(*Ending)(nil),         // 31: triplemesh.v1.Ending
+	(*Commit)(nil),         // 32: triplemesh.v1.Commit
+	nil,                    // 33: triplemesh.v1.Report.LoadsEntry
+	(*Inventory_Item)(nil), // 34: triplemesh.v1.Inventory.Item
+	(*Route)(nil),          // 35: triplemesh.v1.Route
+	(*Mail)(nil),           // 36: triplemesh.v1.Mail
+	(*Reason)(nil),         // 37: triplemesh.v1.Reason
+	(*Routed)(nil),         // 38: triplemesh.v1.Routed
+	(*MailReply)(nil),      // 39: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),    // 40: triplemesh.v1.ReasonReply
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -2623,34 +3026,44 @@ var file_shard_proto_depIdxs = []int32{
 	22, // 20: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
 	23, // 21: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
 	24, // 22: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	31, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	32, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	2,  // 25: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 26: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 27: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	11, // 28: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	11, // 29: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	10, // 30: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	4,  // 31: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 32: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	30, // 33: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	26, // 34: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 35: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	12, // 36: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	33, // 37: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	34, // 38: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	0,  // 39: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 40: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 41: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 42: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 43: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 44: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	12, // 45: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	46, // [46:46] is the sub-list for method output_type
-	46, // [46:46] is the sub-list for method input_type
-	46, // [46:46] is the sub-list for extension type_name
-	46, // [46:46] is the sub-list for extension extendee
-	0,  // [0:46] is the sub-list for field type_name
+	35, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	36, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	37, // 25: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	25, // 26: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
+	2,  // 27: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 28: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 29: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	11, // 30: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	11, // 31: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	10, // 32: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	4,  // 33: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 34: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	33, // 35: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	34, // 36: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 37: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	29, // 38: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 39: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	12, // 40: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	38, // 41: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	39, // 42: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	40, // 43: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	26, // 44: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	27, // 45: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	0,  // 46: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 47: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	11, // 48: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	10, // 49: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 50: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	10, // 51: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	12, // 52: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 53: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 54: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	10, // 55: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	56, // [56:56] is the sub-list for method output_type
+	56, // [56:56] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -2659,6 +3072,7 @@ func file_shard_proto_init() {
 		return
 	}
 	file_can_proto_init()
+	file_reason_proto_init()
 	file_subscribe_proto_init()
 	file_shard_proto_msgTypes[7].OneofWrappers = []any{
 		(*TrieRecord_Fork)(nil),
@@ -2682,6 +3096,8 @@ func file_shard_proto_init() {
 		(*Request_Report)(nil),
 		(*Request_Route)(nil),
 		(*Request_Mail)(nil),
+		(*Request_Reason)(nil),
+		(*Request_Recovery)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2689,7 +3105,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   30,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -23,7 +23,10 @@ func (a *app) getCommand() *cobra.Command {
 	count := verb.Flags().Bool("count", false, "print only the number of matches")
 	limit := verb.Flags().Uint32("limit", 0, "stop after `N` quads")
 	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the index used and what the scan cost")
+	var stale bool
+	addStaleFlag(verb, &stale)
 	narrowing := addSelectionFlags(verb)
+	addInferredFlag(verb, &narrowing.Inferred)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
@@ -31,6 +34,7 @@ func (a *app) getCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		selection.Stale = stale
 		if verb.Flags().Changed("limit") {
 			selection.Limit = new(int64(*limit))
 		}
@@ -50,6 +54,7 @@ func (a *app) printCount(ctx context.Context, c *client.Client, selection client
 		return err
 	}
 	defer a.sayPlan(reply.Explain)
+	defer a.warn(reply.Stale)
 	return a.print("%d", reply.Count)
 }
 
@@ -62,6 +67,7 @@ func (a *app) printQuads(ctx context.Context, c *client.Client, selection client
 	if err := a.copyAnswer(answer); err != nil {
 		return err
 	}
+	a.warn(answer.Stale())
 	a.sayPlan(answer.Plan)
 	return nil
 }
@@ -80,5 +86,15 @@ func (a *app) copyAnswer(answer io.Reader) error {
 func (a *app) sayPlan(plan string) {
 	if plan != "" {
 		a.say("%s", strings.TrimRight(plan, "\n"))
+	}
+}
+
+func addStaleFlag(verb *cobra.Command, stale *bool) {
+	verb.Flags().BoolVar(stale, "stale", false, "answer from whatever copies can be reached, and warn if that is less than all")
+}
+
+func (a *app) warn(warning string) {
+	if warning != "" {
+		a.say("warning: %s", warning)
 	}
 }

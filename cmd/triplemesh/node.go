@@ -66,7 +66,11 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 				return usagef("--disk-limit: %w", err)
 			}
 		}
-		return a.runNode(verb.Context(), config, *address, security)
+		for {
+			if err := a.runNode(verb.Context(), config, *address, security); !errors.Is(err, errLost) {
+				return err
+			}
+		}
 	}
 	return verb
 }

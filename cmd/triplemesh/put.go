@@ -37,6 +37,9 @@ bare absolute IRI.`,
 	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
+	flags.BoolVar(&options.KeepLabels, "keep-labels", false, "keep blank node labels as they are, as when restoring a dump")
+	options.Ack = api.AckQuorum
+	addChoice(verb, &options.Ack, "ack", "return once a majority has the write, or once this node has queued it", api.AckQuorum, api.AckLocal)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) (err error) {
@@ -99,6 +102,9 @@ func (a *app) put(ctx context.Context, c *client.Client, input *upload, options 
 		return err
 	}
 	summary := "stored " + counted(result.Put, "quad")
+	if result.Queued {
+		summary = "queued " + counted(result.Put, "quad")
+	}
 	if result.Documents > 1 {
 		summary += " from " + counted(result.Documents, "file")
 	}

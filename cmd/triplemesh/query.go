@@ -46,6 +46,8 @@ format ttl, json or xml.`,
 	addChoice(verb, &format, "format", "how to print the answer", "table", "json", "xml", "csv", "tsv", "nt", "ttl")
 	addChoice(verb, &flags.Via, "via", "use this index; the answer is the same", "dht", "can")
 	verb.Flags().BoolVar(&flags.Spreadsheet, "spreadsheet", false, "in CSV, keep text such as =1+1 from being run as a formula")
+	addInferredFlag(verb, &flags.Inferred)
+	addStaleFlag(verb, &flags.Stale)
 	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the plan and what each step cost")
 	target := a.addTargetFlags(verb)
 
@@ -72,6 +74,7 @@ func (a *app) query(ctx context.Context, c *client.Client, query client.Operatio
 	if err := a.copyAnswer(answer); err != nil {
 		return err
 	}
+	a.warn(answer.Stale())
 	a.sayPlan(answer.Plan)
 	if answer.Empty && !query.Union && unionMightFill(ctx, c, query) {
 		a.say("hint: the default graph is the unnamed graph; add --union to look in the named graphs too")

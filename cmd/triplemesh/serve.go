@@ -30,6 +30,8 @@ const (
 	maxHeaderBytes  = 4 << 20
 )
 
+var errLost = errors.New("the swarm was recovered without this node, which rejoins empty when it starts again")
+
 // runningNode is a node with its HTTP API.
 type runningNode struct {
 	*node.Node
@@ -139,6 +141,8 @@ func (r *runningNode) wait(ctx context.Context) error {
 		return nil
 	case <-r.Left():
 		return nil
+	case <-r.Lost():
+		return errLost
 	case err := <-r.failed:
 		return fmt.Errorf("serving the API: %w", err)
 	}

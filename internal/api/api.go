@@ -70,7 +70,9 @@ type Result struct {
 	// Deleted counts the quads deleted. An update counts those it names, present or not.
 	Deleted   int64 `json:"deleted"`
 	Documents int64 `json:"documents,omitempty"`
-	Skipped   int64 `json:"skipped,omitempty"`
+	// Queued means that the write is only on the disk of the node that took it.
+	Queued  bool  `json:"queued,omitempty"`
+	Skipped int64 `json:"skipped,omitempty"`
 	// Problems locates the first skipped statements, if they were not streamed.
 	Problems []string `json:"problems,omitempty"`
 	// Graphs lists the fresh IRIs that a publish gave to loose triples, at most one for each document.
@@ -81,5 +83,6 @@ type Result struct {
 type Count struct {
 	Count   int64  `json:"count"`
 	Explain string `json:"explain,omitempty"`
+	// Stale is what HeaderStale says.
+	Stale string `json:"stale,omitempty"`
 }
-

@@ -3,6 +3,7 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -85,7 +86,15 @@ func (a *Answer) readClosing() error {
 		return failure
 	}
 	a.Plan = record.Closing.Explain
+	if _, err := io.Copy(io.Discard, a.body); err != nil { // trailers follow the body
+		return lost(a.ctx, err, answerLost)
+	}
 	return io.EOF
+}
+
+// Stale says how a stale answer that has been read falls short, or is empty.
+func (a *Answer) Stale() string {
+	return cmp.Or(a.resp.Header.Get(api.HeaderStale), a.resp.Trailer.Get(api.HeaderStale))
 }
 
 // Close gives up whatever is unread, which stops the node's work on it.

@@ -23,6 +23,10 @@ type Selection struct {
 	Limit *int64
 	// Via, unless empty, names the index to use.
 	Via string
+	// Inferred also reads the inferred triples.
+	Inferred bool
+	// Stale reads whichever copies answer.
+	Stale bool
 }
 
 func (s Selection) params() params {
@@ -37,6 +41,8 @@ func (s Selection) params() params {
 	p.text("suffix", s.Suffix)
 	p.text("subject-prefix", s.SubjectPrefix)
 	p.text("via", s.Via)
+	p.flag("stale", s.Stale)
+	p.flag("inferred", s.Inferred)
 	if s.Limit != nil {
 		p.text("limit", strconv.FormatInt(*s.Limit, 10))
 	}
@@ -86,6 +92,10 @@ type Operation struct {
 	Via string
 	// Spreadsheet keeps a spreadsheet from running the text in a CSV answer.
 	Spreadsheet bool
+	// Inferred has a query also read the inferred triples.
+	Inferred bool
+	// Stale has a query read whichever copies answer.
+	Stale bool
 }
 
 func (o Operation) call(contentType string) call {
@@ -93,6 +103,8 @@ func (o Operation) call(contentType string) call {
 	p.flag("union-default-graph", o.Union)
 	p.flag("spreadsheet", o.Spreadsheet)
 	p.text("via", o.Via)
+	p.flag("stale", o.Stale)
+	p.flag("inferred", o.Inferred)
 	p.text("base", o.Base)
 	for name, iri := range o.Prefixes {
 		p["declare"] = append(p["declare"], name+":"+iri)

@@ -35,6 +35,8 @@ type PutOptions struct {
 	Lenient bool
 	// KeepLabels takes blank node labels to name the swarm's own blank nodes.
 	KeepLabels bool
+	// Ack is api.AckLocal to only queue the write on the node's disk.
+	Ack string
 	// Publish makes each graph an event, and gives loose triples a fresh graph unless Graph is set.
 	Publish bool
 }
@@ -49,6 +51,7 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 	p.text("base", options.Base)
 	p.flag("lenient", options.Lenient)
 	p.flag("keep-labels", options.KeepLabels)
+	p.text("ack", options.Ack)
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

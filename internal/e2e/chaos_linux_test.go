@@ -215,4 +215,5 @@ func (c *chaos) judge() {
 	if err := c.history.CheckWhole(present); err != nil {
 		c.t.Error(err)
 	}
+	c.t.Log(c.machines[3].Run("check").Want(0).Stdout)
 }

@@ -50,6 +50,8 @@ type selection struct {
 	// everything is set if nothing narrows the selection.
 	everything bool
 	started    time.Time
+	// warn tells how a stale answer falls short.
+	warn func()
 }
 
 func (s *Server) selection(x *exchange) (*selection, error) {
@@ -89,7 +91,7 @@ func (s *Server) selection(x *exchange) (*selection, error) {
 		return nil, err
 	}
 	everything := pattern == rdf.Pattern{} && request.Objects == nil && request.SubjectPrefix == ""
-	return &selection{store, request, everything, time.Now()}, nil
+	return &selection{store: store, request: request, everything: everything, started: time.Now()}, nil
 }
 
 func (s *selection) explain(quads int64) string {
@@ -130,6 +132,16 @@ func (s *Server) beginRead(x *exchange) (*selection, explainMode, error) {
 		return nil, mode, err
 	}
 	selected, err := s.selection(x)
+	if err != nil {
+		return nil, mode, err
+	}
+	stale, warn, err := s.staleStore(x)
+	if selected.warn = warn; stale != nil {
+		selected.store = stale
+	}
+	if err == nil {
+		selected.store, err = x.withInferred(selected.store)
+	}
 	return selected, mode, err
 }
 
@@ -138,6 +150,7 @@ func (s *Server) getQuads(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	defer selected.warn()
 	var quads int64
 	return x.sendAnswer(mode, "application/n-quads", func(w io.Writer) (err error) {
 		quads, err = selected.writeNQuads(x.ctx, w)
@@ -154,7 +167,8 @@ func (s *Server) countQuads(x *exchange) error {
 	if reply.Count, err = selected.store.Read().Count(x.ctx, selected.request); err != nil {
 		return err
 	}
-	if mode != explainNot {
+	selected.warn()
+	if reply.Stale = x.header().Get(api.HeaderStale); mode != explainNot {
 		reply.Explain = selected.explain(reply.Count)
 	}
 	return x.sendJSON(reply)

@@ -26,7 +26,13 @@ func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([
 		if err != nil {
 			return 0, err
 		}
-		if err := parse(x.ctx, document.body, options, emit); err != nil {
+		err = parse(x.ctx, document.body, options, func(quads []rdf.Quad) error {
+			if err := x.upload.grow(0, len(quads)); err != nil {
+				return err
+			}
+			return emit(quads)
+		})
+		if err != nil {
 			return 0, err
 		}
 		count++
@@ -67,7 +73,7 @@ func (s *Server) putQuads(x *exchange) error {
 	} else if keep {
 		parse = rdfio.Parse
 	}
-	store, err := s.backend.Store("")
+	store, queues, err := s.putStore(x)
 	if err != nil {
 		return err
 	}
@@ -83,7 +89,7 @@ func (s *Server) putQuads(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	return report.succeed(api.Result{Put: totals.Put, Documents: documents})
+	return report.succeed(api.Result{Put: totals.Put, Documents: documents, Queued: queues})
 }
 
 func (s *Server) deleteQuads(x *exchange) error {

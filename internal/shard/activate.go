@@ -37,6 +37,9 @@ func (n *Node) tryActivate(ctx context.Context, origin uint64, copies []*held) e
 	if err != nil {
 		return err
 	}
+	if d.Forced != 0 {
+		return n.activateForced(ctx, d, copies[0])
+	}
 	predecessors, err := n.ask(ctx, question{
 		shards: d.Predecessors,
 		op:     learnOp(d),

@@ -62,7 +62,10 @@ func (n *Node) learn(d *protocol.Decision) error {
 	n.noteDecision(d)
 	n.writing.Lock()
 	defer n.writing.Unlock()
-	leader := d.Predecessors[0].Id
+	leader := d.Forced
+	if leader == 0 {
+		leader = d.Predecessors[0].Id
+	}
 	unseen, errOld := n.unheardOf(d.Predecessors)
 	fresh, errNew := n.unheardOf(d.Successors)
 	if err := errors.Join(errOld, errNew); err != nil {

@@ -53,6 +53,8 @@ type Config struct {
 	KeepTombstones time.Duration
 	// Changed, unless nil, hears that copies went live or took entries. It must not block.
 	Changed func()
+	// Lost, unless nil, hears that this node's store has been declared lost. It must not block.
+	Lost func()
 	// Screen, unless nil, may refuse any call, this node's own too.
 	Screen func(*protocol.Request) error
 }
@@ -66,27 +68,35 @@ type Node struct {
 	life  context.Context
 	clock clock
 
+	losses *losses
+	// pausedUntil is the time, in nanoseconds since 1970, up to which the node does not vote.
+	pausedUntil atomic.Int64
+
 	// writing orders every change to the store and to the standing of copies.
 	writing sync.Mutex
 	// mu guards the fields below and those of each held. Take writing first.
 	mu       sync.Mutex
 	copies   map[uint64]*held
 	staged   map[uint64]*held
+	bySpace  [256][]extent
 	origins  map[uint64]*protocol.Decision
 	inFlight map[string]int
 	active   map[uint64]bool
 	closing  *Entries
-	sorts    int
+	// sorts and finishing count the large writes being sorted, and others' writes being finished.
+	sorts, finishing int
 
 	// serving guards stopped, and the start of each of calls.
 	serving sync.RWMutex
 	stopped bool
 	calls   sync.WaitGroup
 
-	counted   atomic.Bool
-	pulled    atomic.Uint64
-	tidyBell  run.Bell
-	closeBell run.Bell
+	counted atomic.Bool
+	pulled  atomic.Uint64
+	// merges counts those made, and synced is how many of them are known to be durable.
+	merges, synced atomic.Uint64
+	tidyBell       run.Bell
+	closeBell      run.Bell
 }
 
 // Open loads a node's copies. The node works until life ends, after which its
@@ -109,7 +119,7 @@ func Open(life context.Context, c Config) (*Node, error) {
 	if n.Changed == nil {
 		n.Changed = func() {}
 	}
-	if err := errors.Join(n.clock.load(c.Store), n.loadCopies()); err != nil {
+	if err := errors.Join(n.clock.load(c.Store), n.loadLosses(), n.loadCopies()); err != nil {
 		return nil, fmt.Errorf("loading shards: %w", err)
 	}
 	return n, nil
@@ -127,6 +137,7 @@ func (n *Node) Start() {
 	n.Runtime.Go(n.tidyLoop)
 	n.Runtime.Go(n.sweepLoop)
 	n.Runtime.Go(n.closeLoop)
+	n.Runtime.Go(n.spreadLoop)
 }
 
 // Stop refuses further calls, this node's own too, and waits for those under way.
@@ -152,6 +163,9 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 	if stopped {
 		return &protocol.Response{Error: "it has stopped"}
 	}
+	if refusal := n.shun(req); refusal != nil {
+		return refusal
+	}
 	resp := &protocol.Response{Boot: n.boot}
 	if err := n.serve(ctx, req, resp); err != nil {
 		return &protocol.Response{Error: err.Error()}
@@ -171,8 +185,7 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	}
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe:
-		n.clock.observe(op.Probe.GetClock())
-		resp.Answers, _, err = n.standings(req.Parts, op.Probe.GetTally())
+		resp.Answers, err = n.serveProbe(req.Parts, op.Probe)
 	case *protocol.Request_Apply:
 		resp.Answers, err = n.serveApply(req.Parts, op.Apply)
 	case *protocol.Request_Read:
@@ -180,6 +193,9 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	case *protocol.Request_Fetch:
 		resp.Answers, err = n.serveFetch(req.Parts, op.Fetch)
 	case *protocol.Request_Vote:
+		if n.votesPaused() {
+			return errors.New("it does not vote while `recover` is at work")
+		}
 		resp.Answers, err = n.serveVote(req.Parts, op.Vote)
 	case *protocol.Request_Register:
 		resp.Answers, err = n.serveRegister(req.Parts, op.Register)
@@ -191,6 +207,8 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 		resp.Shards = n.list(op.List.GetRegion())
 	case *protocol.Request_Stage:
 		resp.Yes, err = n.serveStage(ctx, op.Stage)
+	case *protocol.Request_Recovery:
+		resp.Inventory, err = n.serveRecovery(op.Recovery)
 	case *protocol.Request_Writing:
 		resp.Yes = n.isActive(op.Writing.GetId())
 	default:
@@ -231,7 +249,7 @@ func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Reques
 	if calls > maxCallsPerPeer {
 		return nil, fmt.Errorf("it has %d calls unanswered", maxCallsPerPeer)
 	}
-	return n.Transport.Call(ctx, peer, req)
+	return n.callUnlessLost(ctx, peer, req)
 }
 
 func (n *Node) alive(peer string) bool { return peer == n.Peer || n.Roster.Alive(peer) }

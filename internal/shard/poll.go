@@ -19,6 +19,8 @@ const (
 	unreachablePatience = 3 * time.Second
 	// movingPatience is how long to wait for holders that answer but are not yet live.
 	movingPatience = time.Minute
+
+	recoverAdvice = "; if the missing holders are gone for good, run `triplemesh recover`"
 )
 
 // reply is what one holder said about one shard.
@@ -93,8 +95,12 @@ func (o *outcome) unavailable() error {
 				strings.ToLower(strings.TrimPrefix(r.Standing.String(), "STANDING_"))))
 		}
 	}
-	return fmt.Errorf("%w: shard %016x needs %d of its %d voting holders (%s)", source.ErrUnavailable,
-		o.shard.Id, majority(o.shard), len(Voters(o.shard)), strings.Join(causes, "; "))
+	advice := ""
+	if !o.reachable() {
+		advice = recoverAdvice
+	}
+	return fmt.Errorf("%w: shard %016x needs %d of its %d voting holders (%s)%s", source.ErrUnavailable,
+		o.shard.Id, majority(o.shard), len(Voters(o.shard)), strings.Join(causes, "; "), advice)
 }
 
 // question is one op put to the holders of some shards, in one call to each.

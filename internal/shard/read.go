@@ -5,7 +5,6 @@ import (
 	"errors"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -18,6 +17,8 @@ const (
 	readWindow = 1024
 	// readAheadBytes bounds the output held for shards whose turn has not come.
 	readAheadBytes = 8 << 20
+	// askBytes bounds the spans and cuts sent in one round trip, beyond those of its first shard.
+	askBytes = 8 << 20
 )
 
 // Session is a series of reads that see every write acknowledged before the
@@ -27,7 +28,7 @@ type Session struct {
 	mu      sync.Mutex
 	checked map[uint64]reader
 	// gaps is nil unless the session is stale.
-	gaps *atomic.Int64
+	gaps *source.Gaps
 }
 
 // reader is a holder whose copy has passed the check. A restart may lose what
@@ -59,9 +60,11 @@ type piece struct {
 	output  []byte
 	holder  int
 	checked *reader
-	pull    []*protocol.Holder
-	stale   bool
-	counted bool
+	// pull lists the voters that the reader, in pullBoot, must merge to pass the check.
+	pull     []*protocol.Holder
+	pullBoot uint64
+	stale    bool
+	counted  bool
 	// misses counts the holders that a stale read has tried in vain.
 	misses int
 }
@@ -133,7 +136,7 @@ func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	n := c.session.n
 	shards, err := n.Cover(ctx, set, c.stats)
 	if c.session.gaps != nil && errors.Is(err, source.ErrUnavailable) {
-		c.session.gaps.Add(1)
+		c.session.gaps.Missing.Add(1)
 		shards, err = n.withinReach(ctx, set), nil
 	}
 	pieces := make([]*piece, len(shards))
@@ -162,10 +165,10 @@ func (n *Node) nearest(s *protocol.Shard) int {
 // due returns the pieces to ask about next. The first piece is always among them.
 func (c *Cursor) due() []*piece {
 	var due []*piece
-	waiting := 0
+	waiting, asked := 0, 0
 	for _, p := range c.pieces[:min(len(c.pieces), readWindow)] {
-		if waiting += len(p.output); len(p.output) == 0 && len(p.set.Spans) > 0 {
-			due = append(due, p)
+		if waiting += len(p.output); len(p.output) == 0 && len(p.set.Spans) > 0 && asked < askBytes {
+			due, asked = append(due, p), asked+p.set.Size()
 		}
 	}
 	if waiting > readAheadBytes {
@@ -256,7 +259,7 @@ func (c *Cursor) absorb(p *piece, o *outcome) bool {
 	trusted, pulled := p.checked, p.pull != nil
 	p.checked, p.pull = nil, nil
 	switch {
-	case !granted(r.Answer) || trusted != nil && trusted.boot != r.boot:
+	case !granted(r.Answer) || trusted != nil && trusted.boot != r.boot || pulled && p.pullBoot != r.boot:
 		c.session.remember(p.shard, nil)
 		p.stale = true
 		if trusted != nil && o.decision() == nil {
@@ -268,7 +271,7 @@ func (c *Cursor) absorb(p *piece, o *outcome) bool {
 	case pulled || o.vouchesFor(r.Answer):
 		c.session.remember(p.shard, &reader{p.holder, r.boot})
 	case o.mostLive():
-		p.pull = o.witnessesAgainst(r.Answer)
+		p.pull, p.pullBoot = o.witnessesAgainst(r.Answer), r.boot
 		return true
 	default:
 		p.stale = true

@@ -130,7 +130,7 @@ func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *s
 			return nil
 		}
 		if n.Runtime.Now().After(deadline) {
-			return fmt.Errorf("%w: no member within reach knows who holds part of the data", source.ErrUnavailable)
+			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", source.ErrUnavailable, recoverAdvice)
 		}
 		if err := run.Sleep(ctx, n.Runtime, min(10*time.Millisecond<<attempt, 500*time.Millisecond)); err != nil {
 			return err
@@ -184,11 +184,16 @@ func (n *Node) listAt(ctx context.Context, peers []string, r *protocol.Region) [
 // list returns the lowest of the live shards that overlap r.
 func (n *Node) list(r *protocol.Region) []*protocol.Shard {
 	var shards []*protocol.Shard
-	for _, c := range n.copiesIn(live) {
-		if region.Overlap(c.shard.Region, r) {
-			shards = append(shards, c.shard)
+	if len(r.GetLo()) == 0 {
+		return nil
+	}
+	n.mu.Lock()
+	for _, e := range n.bySpace[r.Lo[0]] {
+		if e.copy.standing == live && region.Overlap(e.copy.shard.Region, r) {
+			shards = append(shards, e.copy.shard)
 		}
 	}
+	n.mu.Unlock()
 	slices.SortStableFunc(shards, func(a, b *protocol.Shard) int { return slices.Compare(a.Region.Lo, b.Region.Lo) })
 	return shards[:min(len(shards), maxListed)]
 }

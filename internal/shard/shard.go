@@ -12,6 +12,9 @@
 //   - A tombstone is collected only once every holder has had it and takes no
 //     older write. A new holder deletes what its sources have collected.
 //   - A sealed copy is erased only once a majority of each later shard is live.
+//
+// Force is the one exception: it ends shards without their voters, once those are
+// declared lost, and its successor has only what the surviving copies had.
 package shard
 
 import (
@@ -65,6 +68,9 @@ func Valid(s *protocol.Shard) bool {
 var errBadDecision = errors.New("the successors do not cover the same keys as the shards they replace")
 
 func checkDecision(d *protocol.Decision) error {
+	if d.GetForced() != 0 {
+		return checkForced(d)
+	}
 	var regions [2][]*protocol.Region
 	for side, shards := range [2][]*protocol.Shard{d.GetPredecessors(), d.GetSuccessors()} {
 		for _, s := range shards {

@@ -5,20 +5,25 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // NewStaleSession starts a session that reads whichever live copy answers,
 // unchecked, and passes over shards of which none does, counting them in gaps.
-func (n *Node) NewStaleSession(gaps *atomic.Int64) *Session { return &Session{n: n, gaps: gaps} }
+func (n *Node) NewStaleSession(gaps *source.Gaps) *Session { return &Session{n: n, gaps: gaps} }
 
 func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
-	q := question{op: c.op, cancellable: true, enough: func(int, *outcome) bool { return false }}
+	q := question{op: c.op, cancellable: true, enough: func(i int, o *outcome) bool {
+		return !o.replies[due[i].holder].awaited && !c.session.n.awaitsAlive(o)
+	}}
 	for _, p := range due {
-		q.shards, p.checked = append(q.shards, p.shard), &reader{holder: p.holder}
+		// The other voters are asked along with the first page, only to know whether to warn.
+		if q.shards = append(q.shards, p.shard); p.counted {
+			p.checked = &reader{holder: p.holder}
+		}
 	}
 	q.part = func(i, h int) *protocol.Part { return due[i].part(h) }
 	c.stats.RoundTrips.Add(1)
@@ -30,19 +35,28 @@ func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
 		switch a := outcomes[i].replies[p.holder].Answer; {
 		case a.GetError() != "":
 			return errors.New(a.Error)
-		case granted(a):
+		case granted(a) && outcomes[i].decision() == nil:
+			agrees := func(other *protocol.Answer) bool { return isLive(other) && sameEntries(a, other) }
+			if !p.counted && outcomes[i].voters(agrees) < len(Voters(p.shard)) {
+				c.session.gaps.Unconfirmed.Add(1)
+			}
 			c.takePage(p, a)
-		case a.GetDecision() != nil:
-			c.session.n.noteDecision(a.Decision)
+		case c.session.n.movesOn(outcomes[i]):
 			p.stale = true
 		case p.misses+1 < len(p.shard.Holders):
 			p.holder, p.misses = (p.holder+1)%len(p.shard.Holders), p.misses+1
 		default:
 			p.set.Spans = nil
-			c.session.gaps.Add(1)
+			c.session.gaps.Missing.Add(1)
 		}
 	}
 	return c.recut(ctx)
+}
+
+// movesOn reports whether the shard has ended, and its Map now has the successors in its place.
+func (n *Node) movesOn(o *outcome) bool {
+	n.noteDecision(o.decision())
+	return o.decision() != nil && !n.cached(o.shard)
 }
 
 // withinReach returns the latest shards of a set that living members hold, in the order of their spans.

@@ -193,10 +193,12 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	var lacking, differing, logged int
+	var outvoted, lacking, differing, logged int
 	for _, o := range outcomes {
 		own := o.replies[HolderIndex(o.shard, n.self)].Answer
 		switch {
+		case !o.reachable():
+			outvoted++
 		case slices.ContainsFunc(o.replies, func(r reply) bool { return !isLive(r.Answer) }):
 			lacking++
 		case slices.ContainsFunc(o.replies, func(r reply) bool { return !sameEntries(own, r.Answer) }):
@@ -206,7 +208,7 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 			logged += int(own.GetTally().GetLive())
 		}
 	}
-	if lacking+differing > 0 {
+	if outvoted+lacking+differing > 0 {
 		n.tidyBell.Ring()
 	}
 	var reasons []string
@@ -214,6 +216,7 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 		count int
 		what  string
 	}{
+		{outvoted, "shards have lost their majority" + recoverAdvice},
 		{lacking, "shards lack a live copy at some holder"},
 		{differing, "shards have copies that differ"},
 		{logged, "log entries belong to unfinished writes"},

@@ -55,6 +55,10 @@ func (k logKey) chunk(i uint32) []byte {
 // go to a replicated log, and nothing is delivered until its commit record is
 // there too. It belongs to one goroutine, and must end in Commit or Abort.
 type Write struct {
+	// Deciding, unless nil, is called before each attempt to commit, with a key for
+	// Node.Finish. Its error stops the write.
+	Deciding func(key []byte) error
+
 	n      *Node
 	key    logKey
 	record protocol.Commit
@@ -117,6 +121,11 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		if err := w.stamp(ctx); err != nil {
 			return fmt.Errorf("nothing was written: %w", err)
 		}
+		if w.Deciding != nil {
+			if err := w.Deciding(w.key); err != nil {
+				return fmt.Errorf("nothing was written: %w", err)
+			}
+		}
 		// From here on only the register may decide the write.
 		w.ended = true
 		defer n.deactivate(w.key)
@@ -147,14 +156,19 @@ func (w *Write) stamp(ctx context.Context) error {
 		}
 	} else {
 		var e Entries
-		for _, chunk := range w.record.Inline {
+		for i, chunk := range w.record.Inline {
 			if err := n.Expand(chunk, 0, &e); err != nil {
 				return err
 			}
-		}
-		e.sort()
-		if err := n.hearClocks(ctx, &e); err != nil {
-			return err
+			// Small chunks may stand for very large entries.
+			if len(e.arena) < batchBytes && i < len(w.record.Inline)-1 {
+				continue
+			}
+			e.sort()
+			if err := n.hearClocks(ctx, &e); err != nil {
+				return err
+			}
+			e.reset()
 		}
 	}
 	w.record.Stamp = n.clock.next(n.Runtime.Now())

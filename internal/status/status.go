@@ -10,8 +10,12 @@ type Swarm struct {
 	Settled bool `json:"settled"`
 	// Unsettled gives the reasons why not.
 	Unsettled []string `json:"unsettled"`
-	Settings  Settings `json:"settings"`
-	Members   []Member `json:"members"`
+	// Queued counts the writes that wait on this node's disk to be delivered.
+	Queued   int      `json:"queued"`
+	Settings Settings `json:"settings"`
+	Members  []Member `json:"members"`
+	// Reasoning is nil if the shards that tell did not answer.
+	Reasoning *Reasoning `json:"reasoning,omitempty"`
 }
 
 // Settings are the swarm's settings.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -12,7 +13,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/status"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -40,7 +40,7 @@ func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *prot
 		if err != nil {
 			return &protocol.Response{Error: err.Error()}
 		}
-		resp.Unsettled = append(planned, waiting...)
+		resp.Unsettled = slices.Concat(m.queued(), planned, waiting)
 	}
 	resp.Load, resp.BytesMoved = m.Load(), m.Shards.BytesMoved()
 	return resp
@@ -76,8 +76,11 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 			reports[peer], loads[peer], answering = responses[i], responses[i].GetLoad(), append(answering, peer)
 		}
 	}
+	if !slices.Contains(peers, m.Peer) {
+		reasons = append(reasons, m.queued()...)
+	}
 	if len(peers) == 0 {
-		return reports, []string{"no storage member is within reach"}
+		return reports, append(reasons, "no storage member is within reach")
 	}
 	responses, errs = m.askReports(ctx, answering, loads)
 	for i, peer := range answering {
@@ -91,21 +94,12 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 		}
 	}
 	// Members vouch only for their own shards, so look for those that nobody alive holds.
-	if len(reasons) == 0 && len(peers) < m.knownStorageMembers() {
+	if len(reasons) == 0 {
 		if _, err := m.Shards.Survey(ctx, allSpaces()...); err != nil {
 			reasons = append(reasons, err.Error())
 		}
 	}
 	return reports, reasons
-}
-
-func (m *Member) knownStorageMembers() (count int) {
-	for _, other := range m.Roster.Members() {
-		if other.Role == member.Storage {
-			count++
-		}
-	}
-	return count
 }
 
 func allSpaces() []region.Set {
@@ -119,10 +113,6 @@ func allSpaces() []region.Set {
 // ListShards returns every live shard of the swarm.
 func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
 	holdings, err := m.Shards.Survey(ctx, allSpaces()...)
-	names := map[byte]string{quadkey.CAN: quadkey.Name(quadkey.CAN)}
-	for _, t := range tries {
-		names[t.Byte] = t.name
-	}
 	var shards []status.Shard
 	seen := map[uint64]bool{}
 	for _, h := range holdings {
@@ -130,7 +120,8 @@ func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
 			continue
 		}
 		seen[h.Shard.Id] = true
-		s := status.Shard{Ordering: names[shard.Space(h.Shard)], Label: label(h.Shard), Generation: h.Shard.Generation, Entries: h.Entries}
+		s := status.Shard{Generation: h.Shard.Generation, Entries: h.Entries}
+		s.Ordering, s.Label = describe(h.Shard)
 		for _, holder := range h.Shard.Holders {
 			s.Holders = append(s.Holders, holder.Peer)
 		}

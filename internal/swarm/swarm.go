@@ -16,7 +16,10 @@ import (
 	"github.com/triplemesh/triplemesh/internal/balance"
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/outbox"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/reason"
+	"github.com/triplemesh/triplemesh/internal/repair"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
@@ -59,7 +62,8 @@ type Config struct {
 	Store     *store.Store
 	Hints     Hints
 	Logger    *slog.Logger
-	// Screen is as in shard.Config.
+	// Lost and Screen are as in shard.Config.
+	Lost   func()
 	Screen func(*protocol.Request) error
 	// KeepTombstones is as in shard.Config.
 	KeepTombstones time.Duration
@@ -76,6 +80,9 @@ type Hints interface {
 type Member struct {
 	Config
 	Shards        *shard.Node
+	Outbox        *outbox.Outbox
+	Repairer      *repair.Repairer
+	Reasoner      *reason.Service
 	balancer      *balance.Balancer
 	zones         zones
 	subscriptions subscriptions
@@ -96,17 +103,22 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Changed:        m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
 	m.subscriptions.init(m, &config)
+	m.configureUpkeep(&config)
 	var err error
 	if m.Shards, err = shard.Open(life, config); err != nil {
 		return nil, err
 	}
+	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
-		Shards: m.Shards, Roster: c.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,
+		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,
 	})
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(m.zones.start(life), m.subscriptions.start(life)); err != nil {
+	if err := errors.Join(m.zones.start(life), m.subscriptions.start(life), m.startUpkeep(life)); err != nil {
+		return nil, err
+	}
+	if err := m.startReasoner(life); err != nil {
 		return nil, err
 	}
 	m.Shards.Start()
@@ -142,6 +154,8 @@ func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Re
 		return m.serveReport(ctx, op.Report)
 	case *protocol.Request_Route:
 		return m.zones.serve(ctx, req)
+	case *protocol.Request_Reason:
+		return m.Reasoner.Serve(ctx, op.Reason)
 	case *protocol.Request_Mail:
 		return m.subscriptions.serve(ctx, req)
 	default:

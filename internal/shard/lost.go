@@ -1,0 +1,193 @@
+package shard
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"maps"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// A forced decision overrules the votes of stores that are gone. Should they
+// return, they would still have their majorities, so they are declared lost
+// first: no call passes between them and a node that knows. Every such node tells
+// each member that it sees, and a store that hears of its own loss serves no more.
+const (
+	lostRecord     = "lost"
+	spreadInterval = 250 * time.Millisecond
+	// maxTellings bounds the attempts to tell a member, each time it comes alive.
+	maxTellings = 8
+)
+
+var (
+	errDeclaredLost = errors.New("`recover` has declared its store lost")
+	errSelfLost     = errors.New("`recover` has declared this node's store lost; restart the node, and it rejoins with an empty one")
+)
+
+// losses is the roster, with the members whose stores are lost shown as long dead.
+type losses struct {
+	member.Roster
+	// stores is sorted. Node.writing orders changes to it.
+	stores atomic.Pointer[[]uint64]
+	bell   run.Bell
+}
+
+func (l *losses) list() []uint64 { return *l.stores.Load() }
+
+func (l *losses) has(incarnation uint64) bool {
+	_, found := slices.BinarySearch(l.list(), incarnation)
+	return found
+}
+
+func (l *losses) Members() []member.Member {
+	members := l.Roster.Members()
+	if len(l.list()) == 0 {
+		return members
+	}
+	members = slices.Clone(members)
+	for i := range members {
+		if l.has(members[i].Incarnation) {
+			members[i].Alive, members[i].Silent = false, math.MaxInt64
+		}
+	}
+	return members
+}
+
+func readLost(s *store.Store) ([]uint64, error) {
+	value, err := s.Record(lostRecord)
+	stores := make([]uint64, len(value)/8)
+	for i := range stores {
+		stores[i] = binary.BigEndian.Uint64(value[8*i:])
+	}
+	return stores, err
+}
+
+// DeclaredLost reports whether a store has heard that it is lost, and so is of no more use to its swarm.
+func DeclaredLost(s *store.Store) (bool, error) {
+	stores, err := readLost(s)
+	return slices.Contains(stores, s.Incarnation()), err
+}
+
+func (n *Node) loadLosses() error {
+	stores, err := readLost(n.Store)
+	n.losses = &losses{Roster: n.Roster, bell: n.Runtime.NewBell()}
+	n.losses.stores.Store(&stores)
+	n.Roster = n.losses
+	return err
+}
+
+// IsLost reports whether a store has been declared lost.
+func (n *Node) IsLost(incarnation uint64) bool { return n.losses.has(incarnation) }
+
+func (n *Node) addLost(stores []uint64) error {
+	if !slices.ContainsFunc(stores, func(s uint64) bool { return !n.IsLost(s) }) {
+		return nil
+	}
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.losses.list(), stores))))
+	all = slices.DeleteFunc(all, func(s uint64) bool { return s == 0 })
+	var value []byte
+	for _, s := range all {
+		value = binary.BigEndian.AppendUint64(value, s)
+	}
+	if err := n.persist(store.Record{Name: lostRecord, Value: value}); err != nil {
+		return err
+	}
+	n.losses.stores.Store(&all)
+	n.losses.bell.Ring()
+	n.Changed()
+	if n.IsLost(n.self.Incarnation) && n.Lost != nil {
+		n.Lost()
+	}
+	return nil
+}
+
+// shun returns the refusal of a call from or to a lost store, and otherwise nil.
+func (n *Node) shun(req *protocol.Request) *protocol.Response {
+	switch {
+	case n.IsLost(n.self.Incarnation):
+		return &protocol.Response{Error: errDeclaredLost.Error()}
+	case n.IsLost(req.Caller):
+		return &protocol.Response{Error: errSelfLost.Error(), Verdict: &protocol.Verdict{From: n.self.Incarnation, Lost: n.losses.list()}}
+	}
+	return nil
+}
+
+// callUnlessLost is Transport.Call, in this store's name.
+func (n *Node) callUnlessLost(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
+	switch {
+	case n.IsLost(n.self.Incarnation):
+		return nil, errSelfLost
+	case n.IsLost(req.Incarnation):
+		return nil, errDeclaredLost
+	}
+	resp, err := n.Transport.Call(ctx, peer, &protocol.Request{
+		Incarnation: req.Incarnation, Caller: n.self.Incarnation, Parts: req.Parts, Op: req.Op,
+	})
+	// Two sides that have each declared the other lost stay two swarms.
+	if verdict := resp.GetVerdict(); verdict != nil && !n.IsLost(verdict.From) {
+		err = n.addLost(verdict.Lost)
+	}
+	return resp, err
+}
+
+// DeclareLost tells a member, which may be this node, that stores are lost for good.
+func (n *Node) DeclareLost(ctx context.Context, peer string, stores []uint64) error {
+	_, err := n.Call(ctx, peer, recoveryOp(&protocol.Recovery{Lost: stores, Clock: n.clock.highest.Load()}))
+	return err
+}
+
+func recoveryOp(r *protocol.Recovery) *protocol.Request {
+	return &protocol.Request{Op: &protocol.Request_Recovery{Recovery: r}}
+}
+
+// AskIfLost calls some living members, who answer with the verdict if this store is lost, and reports whether it is.
+func (n *Node) AskIfLost(ctx context.Context) bool {
+	members := slices.DeleteFunc(n.Roster.Members(), func(m member.Member) bool { return !m.Alive || !m.Role.Serves() })
+	run.Each(n.Runtime, min(len(members), maxAsked), maxAsked, func(i int) {
+		_, _ = n.Call(ctx, members[i].Peer, probeOp(false)) // one that is missed tells this node later
+	})
+	return n.IsLost(n.self.Incarnation)
+}
+
+// spreadLoop tells each member of the losses whenever it comes alive.
+func (n *Node) spreadLoop() {
+	type hearer struct {
+		peer        string
+		incarnation uint64
+		losses      int
+	}
+	tellings := map[hearer]int{}
+	for pause := time.Duration(0); n.losses.bell.Wait(n.life, pause) == nil; {
+		lost := n.losses.list()
+		if pause = spreadInterval; len(lost) == 0 {
+			pause = time.Hour
+			continue
+		}
+		var due []hearer
+		alive := map[hearer]bool{}
+		for _, m := range n.losses.Roster.Members() {
+			h := hearer{m.Peer, m.Incarnation, len(lost)}
+			if alive[h] = m.Alive; m.Alive && m.Peer != n.Peer && tellings[h] < maxTellings {
+				due = append(due, h)
+			}
+		}
+		maps.DeleteFunc(tellings, func(h hearer, _ int) bool { return !alive[h] })
+		errs := make([]error, len(due))
+		run.Each(n.Runtime, len(due), 16, func(i int) { errs[i] = n.DeclareLost(n.life, due[i].peer, lost) })
+		for i, h := range due {
+			if tellings[h]++; errs[i] == nil {
+				tellings[h] = maxTellings
+			}
+		}
+	}
+}

@@ -1,0 +1,66 @@
+package swarm
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/outbox"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/repair"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// receiptRecord follows RecordSpace in the key of a member's receipt for its last queued write.
+const receiptRecord = 'o'
+
+func (m *Member) configureUpkeep(config *shard.Config) {
+	config.Lost = m.Lost
+	outbox.Configure(config)
+	repair.Configure(config)
+}
+
+func (m *Member) startUpkeep(life context.Context) (err error) {
+	m.Repairer = repair.New(repair.Config{
+		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe,
+	})
+	if m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{RecordSpace, receiptRecord}, m.Peer...)); err == nil {
+		m.Runtime.Go(func() { m.Outbox.Run(life) })
+	}
+	return err
+}
+
+func describe(s *protocol.Shard) (ordering, path string) {
+	for _, t := range tries {
+		if t.Byte == shard.Space(s) {
+			return t.name, label(s)
+		}
+	}
+	return quadkey.Name(shard.Space(s)), label(s)
+}
+
+// queued is the reason, if any, for which the member's outbox keeps the swarm from settling.
+func (m *Member) queued() []string {
+	writes, obstacle := m.Outbox.Waiting()
+	switch {
+	case writes == 0:
+		return nil
+	case obstacle != nil:
+		return []string{fmt.Sprintf("%d writes are queued, after this: %v", writes, obstacle)}
+	}
+	return []string{fmt.Sprintf("%d writes are queued", writes)}
+}
+
+// StaleGraph is Graph, read from whichever copies answer.
+func (m *Member) StaleGraph(via graph.Index, gaps *source.Gaps) source.Store {
+	return staleGraph{m.Graph(via), gaps}
+}
+
+type staleGraph struct {
+	graph.Store
+	gaps *source.Gaps
+}
+
+func (s staleGraph) Read() source.Source { return s.ReadStale(s.gaps) }
