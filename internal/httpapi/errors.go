@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/fetch"
+	"github.com/triplemesh/triplemesh/internal/outbox"
 	"github.com/triplemesh/triplemesh/internal/rdfio"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -25,6 +26,8 @@ var statusOfError = []struct {
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
 	{fetch.ErrRefused, http.StatusForbidden},
+	{errCrowded, http.StatusTooManyRequests},
+	{outbox.ErrFull, http.StatusTooManyRequests},
 	{sparql.ErrMemory, http.StatusInsufficientStorage},
 	{errors.ErrUnsupported, http.StatusNotImplemented},
 }

@@ -51,6 +51,8 @@ type exchange struct {
 	begun    bool
 	bodyRead atomic.Bool
 	cleanups []func()
+	// upload is nil unless the request reads or writes quads.
+	upload *uploadTurn
 }
 
 func newExchange(ctx context.Context, w http.ResponseWriter, r *http.Request) *exchange {
@@ -111,6 +113,9 @@ func (x *exchange) Read(p []byte) (int, error) {
 	}
 	x.allow(x.control.SetReadDeadline, stallLimit)
 	n, err := x.request.Body.Read(p)
+	if refusal := x.upload.grow(n, 0); refusal != nil {
+		return 0, refusal
+	}
 	if errors.Is(err, io.EOF) {
 		x.bodyRead.Store(true)
 	} else if err != nil {
@@ -199,6 +204,9 @@ func (x *exchange) fail(failure *api.Error) {
 	x.status, x.held = failure.Status, nil
 	x.header().Del("Location")
 	x.header().Del(api.HeaderEmpty)
+	if failure.Status == http.StatusTooManyRequests {
+		x.header().Set("Retry-After", "1")
+	}
 	if failure.Status == http.StatusUnauthorized {
 		x.header().Set("WWW-Authenticate", `Bearer realm="triplemesh"`)
 	}

@@ -49,6 +49,10 @@ type Config struct {
 	NoWrites error
 	// Admin, unless nil, serves the routes of administration.
 	Admin Admin
+	// Upkeep, unless nil, serves stale reads, queued puts, checks and recovery.
+	Upkeep Upkeep
+	// Reasoner, unless nil, serves the routes of reasoning.
+	Reasoner Reasoner
 	// Metrics, unless nil, adds to those of the server itself.
 	Metrics prometheus.Collector
 	// Loader reads uploaded documents.
@@ -59,11 +63,12 @@ type Config struct {
 
 // Server is an http.Handler for all of a node's routes.
 type Server struct {
-	backend Backend
-	config  Config
-	guard   *guard
-	routes  *http.ServeMux
-	meters  *meters
+	backend  Backend
+	config   Config
+	guard    *guard
+	routes   *http.ServeMux
+	meters   *meters
+	overload *overload
 
 	life context.Context
 	end  context.CancelFunc
@@ -83,6 +88,7 @@ func New(backend Backend, config Config) (*Server, error) {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
+	s.overload = newOverload()
 	s.life, s.end = context.WithCancel(context.Background())
 
 	for _, path := range []string{api.PathSPARQL, api.PathSPARQL + "/{$}"} {
@@ -104,6 +110,8 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
 	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
 	s.routeAdmin()
+	s.routeReasoning()
+	s.routeUpkeep()
 	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
@@ -188,6 +196,9 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	}
 	defer s.leave()
 	if err := x.readParams(); err != nil {
+		return err
+	}
+	if err := s.overload.admit(x); err != nil {
 		return err
 	}
 	return op.serve(x)

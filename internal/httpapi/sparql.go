@@ -104,7 +104,9 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
-	engine, err = s.backend.Engine(via)
+	if engine, err = s.backend.Engine(via); err == nil {
+		options.Reserve = s.overload.lease(x, engine)
+	}
 	return engine, options, err
 }
 
@@ -141,6 +143,17 @@ func (s *Server) query(x *exchange, text string) error {
 	}
 	spreadsheet, err := x.flag("spreadsheet")
 	if err != nil {
+		return err
+	}
+	stale, warn, err := s.staleStore(x)
+	if err != nil {
+		return err
+	}
+	defer warn()
+	if engine = new(*engine); stale != nil {
+		engine.Store = stale
+	}
+	if engine.Store, err = x.withInferred(engine.Store); err != nil {
 		return err
 	}
 	options.Explain = mode != explainNot

@@ -46,6 +46,7 @@ type Endpoint struct {
 	// router carries the CAN's calls. One that is passed on keeps a stream busy at every hop, so they have their own.
 	router  *link.Caller
 	handler atomic.Pointer[Handler]
+	intake  intake
 
 	calls, failed, served    atomic.Uint64
 	replyBytes, requestBytes atomic.Uint64
@@ -53,7 +54,7 @@ type Endpoint struct {
 
 // New returns an Endpoint that lasts until links is closed.
 func New(links *link.Links) *Endpoint {
-	e := &Endpoint{self: links.ID().String(), caller: links.NewCaller(protocol.CallID, protocol.MaxCall)}
+	e := &Endpoint{self: links.ID().String(), caller: links.NewCaller(protocol.CallID, protocol.MaxCall), intake: newIntake()}
 	e.router = links.NewCaller(protocol.CANID, protocol.MaxCall)
 	links.Host().SetStreamHandler(protocol.CallID, e.serveStream)
 	links.Host().SetStreamHandler(protocol.CANID, e.serveStream)
@@ -134,27 +135,33 @@ func (e *Endpoint) handle(ctx context.Context, from string, request *protocol.Re
 func (e *Endpoint) serveStream(s network.Stream) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	requests := make(chan *protocol.Request, 1)
+	type admitted struct {
+		*protocol.Request
+		release func()
+	}
+	requests := make(chan admitted, 1)
 	var unanswered atomic.Bool
 	go func() {
 		defer close(requests)
 		defer cancel()
 		for reader := bufio.NewReader(s); ; {
 			request := new(protocol.Request)
-			n, err := protocol.ReadFrame(reader, request, protocol.MaxCall)
+			n, release, err := e.intake.read(s, reader, request)
 			if err != nil {
 				return
 			}
 			e.requestBytes.Add(uint64(n))
 			if unanswered.Swap(true) {
+				release()
 				return // the caller did not wait for its reply
 			}
-			requests <- request
+			requests <- admitted{request, release}
 		}
 	}()
 	from := s.Conn().RemotePeer().String()
 	for request := range requests {
-		reply := e.answer(ctx, from, request)
+		reply := e.answer(ctx, from, request.Request)
+		request.release()
 		unanswered.Store(false)
 		if err := e.send(s, reply); err != nil {
 			_ = s.Reset()

@@ -48,6 +48,8 @@ type Options struct {
 	Explain bool
 	// Progress, unless nil, hears how much of an update has been delivered.
 	Progress func(done, total int64)
+	// Reserve, unless nil, hears the bytes that the request holds as they grow. It refuses them with an error that is ErrMemory.
+	Reserve func(total int64) error
 
 	// Join and BatchSize override the evaluator's choices. They change the cost
 	// of a query, never its solutions.

@@ -79,7 +79,7 @@ func (e *Engine) Query(ctx context.Context, text string, options Options) (*Resu
 
 func (e *Engine) config(src source.Source, options Options) eval.Config {
 	return eval.Config{
-		Source: src, Fetcher: e.Fetcher, Budget: eval.NewBudget(cmp.Or(e.MemoryBudget, DefaultMemoryBudget)), Now: time.Now(),
+		Source: src, Fetcher: e.Fetcher, Budget: eval.NewBudget(cmp.Or(e.MemoryBudget, DefaultMemoryBudget), options.Reserve), Now: time.Now(),
 		Strategy: options.Join, BatchSize: options.BatchSize, Explain: options.Explain,
 	}
 }

@@ -12,10 +12,15 @@ const termBytes = 16
 
 // Budget counts the memory that one request holds beyond its batches. It belongs
 // to one goroutine at a time.
-type Budget struct{ limit, used int64 }
+type Budget struct {
+	limit, used int64
+	reserve     func(total int64) error
+}
 
-// NewBudget returns a budget of so many bytes.
-func NewBudget(limit int64) *Budget { return &Budget{limit: limit} }
+// NewBudget returns a budget of so many bytes. reserve, unless nil, hears the total as it grows, and may refuse it.
+func NewBudget(limit int64, reserve func(total int64) error) *Budget {
+	return &Budget{limit: limit, reserve: reserve}
+}
 
 // Rest returns a separate budget of what is left, for work whose memory is all dropped at once.
 func (b *Budget) Rest() *Budget { return new(*b) }
@@ -24,6 +29,9 @@ func (b *Budget) Rest() *Budget { return new(*b) }
 func (b *Budget) Take(bytes int) error {
 	if b.used += int64(bytes); b.used > b.limit {
 		return fmt.Errorf("%w of %.4g MiB; narrow it, add a LIMIT or raise the budget", ErrMemory, float64(b.limit)/(1<<20))
+	}
+	if bytes > 0 && b.reserve != nil {
+		return b.reserve(b.used)
 	}
 	return nil
 }
