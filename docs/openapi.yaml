@@ -33,6 +33,7 @@ paths:
         - &via { $ref: "#/components/parameters/via" }
         - &explain { $ref: "#/components/parameters/explain" }
         - &timeout { $ref: "#/components/parameters/timeout" }
+        - &stale { $ref: "#/components/parameters/stale" }
       responses:
         "200":
           description: The quads, or with `explain=true` what the scan cost.
@@ -51,6 +52,10 @@ paths:
           description: Overrides each document's Content-Type. With neither, the content decides.
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. It overrides a part's Content-Location. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - name: ack
+          in: query
+          schema: { type: string, enum: [quorum, local], default: quorum }
+          description: With `local`, the write is only queued on this node's disk, and delivered later.
         - name: keep-labels
           in: query
           schema: { type: boolean }
@@ -74,7 +79,7 @@ paths:
     get:
       operationId: countQuads
       summary: Count the selected quads
-      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout]
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale]
       responses:
         "200":
           description: The count, and what it cost if `explain` is given.
@@ -86,6 +91,7 @@ paths:
                 properties:
                   count: { type: integer }
                   explain: { type: string }
+                  stale: { type: string, description: How a stale count falls short. }
         default: *failure
 
   /api/v1/events:
@@ -244,6 +250,52 @@ paths:
                 properties: { peer: { type: string }, invite: { type: string }, unconfirmed: &peerIDs { type: array, items: { type: string } } }
         default: *failure
 
+  /api/v1/check:
+    get:
+      operationId: check
+      summary: Compare every copy and every ordering
+      responses:
+        "200": &checked
+          description: What was found.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Check" }
+        default: *failure
+
+  /api/v1/repair:
+    post:
+      operationId: repair
+      summary: Check, mend what differs, and check again
+      security: *administration
+      responses:
+        "200": *checked
+        default: *failure
+
+  /api/v1/recover:
+    post:
+      operationId: recover
+      summary: Go on without members that are gone for good
+      security: *administration
+      parameters:
+        - { name: force, in: query, schema: { type: boolean }, description: "Take even members that have only just gone silent to be lost, which is otherwise a 409." }
+      responses:
+        "200":
+          description: What was done, and what may be lost.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  lost: *peerIDs
+                  forced:
+                    type: array
+                    items:
+                      type: object
+                      properties: { ordering: { type: string }, label: { type: string }, survived: { type: boolean }, holder: { type: string } }
+                  risks: { type: array, items: { type: string } }
+                  check: { $ref: "#/components/schemas/Check" }
+        default: *failure
+
   /api/v1/leave:
     post:
       operationId: leave
@@ -301,6 +353,7 @@ paths:
       - *via
       - *explain
       - *timeout
+      - *stale
     get:
       operationId: query
       summary: Run a SPARQL query, or with none describe the service
@@ -407,6 +460,11 @@ components:
     limit: { name: limit, in: query, schema: { type: integer, minimum: 0 }, description: The most quads to select. }
     via: { name: via, in: query, schema: { type: string, enum: [dht, can] }, description: The index to read. }
     timeout: { name: timeout, in: query, schema: { type: string }, description: "Seconds, or a duration such as `500ms`." }
+    stale:
+      name: stale
+      in: query
+      schema: { type: boolean }
+      description: Read whichever copies answer. The header or trailer `Triplemesh-Stale` says if that was less than all.
     explain:
       name: explain
       in: query
@@ -486,6 +544,7 @@ components:
             put: { type: integer, description: "Statements put, repeats included." }
             deleted: { type: integer, description: "Quads deleted. An update counts those it names, present or not." }
             documents: { type: integer }
+            queued: { type: boolean, description: The write is only on this node's disk so far. }
             skipped: { type: integer }
             problems: { type: array, items: { type: string }, maxItems: 1000, description: "The first skips, if they were not streamed." }
             graphs: { type: array, items: { type: string }, description: The fresh IRIs that a publish gave to loose triples. }
@@ -521,6 +580,7 @@ components:
         addrs: *strings
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
+        queued: { type: integer, description: Writes that wait on this node's disk. }
         settings:
           type: object
           properties:
@@ -543,6 +603,19 @@ components:
               link: { type: string, enum: [self, direct, relayed, none] }
               entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
               shards: *perIndex
+    Check:
+      type: object
+      properties:
+        agree: { type: boolean, description: "Every copy was read and all agree, after mending if that was asked for." }
+        shards: { type: integer }
+        copies: { type: integer }
+        quads: { type: integer }
+        unread: { type: array, items: { type: string }, description: "Holders that could not be read, and why." }
+        damaged: { type: integer, description: Quads and records on which copies or orderings disagreed. }
+        examples: { type: array, items: { type: string }, maxItems: 20 }
+        mending:
+          type: object
+          properties: { restored: { type: integer }, removed: { type: integer }, lost: { type: integer }, left: { type: integer } }
     Shard:
       type: object
       properties:
