@@ -61,3 +61,24 @@ func TestLargeSwarmFormsLoadsAndIdles(t *testing.T) {
 	slices.Sort(shares)
 	t.Logf("idle CPU, in percent of a core: median %.2f, highest %.2f; highest peak memory: %d MB", shares[size/2], shares[size-1], peak)
 }
+
+func TestLargeRecoveryOfThreeInFive(t *testing.T) {
+	largeData(t)
+	const triples = 200_000
+	nodes := Swarm(t, 5)
+	nodes[0].Put(numberedTriples(triples))
+	nodes[0].Settle(5)
+	timed(t, "check", func() { nodes[4].Run("check").Want(0) })
+	for _, n := range nodes[:3] {
+		n.Kill()
+	}
+	nodes[4].Run("get").Want(3, "triplemesh recover")
+	var report string
+	timed(t, "recover", func() { report = nodes[4].Run("recover", "--force").Want(0).Stdout })
+	nodes[3].Settle(2)
+	left := nodes[3].Count()
+	t.Logf("%s%d quads are left; peak memory: %d MB", report, left, peakMegabytes(nodes[4]))
+	if left != nodes[4].Count("--via", "can") || left < triples*9/10 || left != triples && !strings.Contains(report, "may be lost: quads that lay") {
+		t.Error("that is fewer than the report allows, or the indexes differ")
+	}
+}

@@ -129,3 +129,21 @@ func TestCheckDoesNotVouchForCopiesOutOfReach(t *testing.T) {
 		s.Expect(!report.Agree && report.Damaged == 0 && len(report.Unread) == 1 && strings.HasPrefix(report.Unread[0], "node02"), "%+v", report)
 	})
 }
+
+func TestDamageBeyondMemoryIsMendedInParts(t *testing.T) {
+	story.Tell(t, 1, 1, 1, func(s story.Story) {
+		quads := story.Quads(24)
+		for i := range quads {
+			quads[i].G, quads[i].O = "", rdf.Literal(strings.Repeat(string(rune('A'+i)), 1<<20))
+		}
+		// They are too few to split their zone, whose copy gives more than one listing holds.
+		s.Change(s.Nodes[0], quads, nil)
+		s.Settled()
+		for _, q := range quads {
+			erase(s, q, "S", s.Nodes...)
+		}
+		report := check(s, true)
+		s.Expect(report.Agree && *report.Mending == status.Mending{Restored: len(quads)}, "%+v", report.Mending)
+		s.ExpectContents(s.Nodes[0], quads)
+	})
+}

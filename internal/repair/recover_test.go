@@ -101,6 +101,20 @@ func TestRecoverLeavesAMinorityThatIsAwayAlone(t *testing.T) {
 	})
 }
 
+func TestAWipedSoleHolderIsNoticedAndNotWaitedFor(t *testing.T) {
+	story.Tell(t, 1, 3, 1, func(s story.Story) {
+		loaded(s, 100)
+		s.Nodes[1].Wipe()
+		s.Nodes[1].Start()
+		err := s.Settle(20 * time.Second)
+		s.Expect(strings.Contains(fmt.Sprint(err), "triplemesh recover"), "the status is %v", err)
+		report, err := tryRecover(s.Nodes[0], false)
+		s.Expect(err == nil && report.Check.Agree && report.Check.Mending.Restored > 0, "%+v (%v)", report, err)
+		s.Settled()
+		s.Expect(len(s.Contents(s.Nodes[1])) == int(report.Check.Quads), "the swarm does not hold what was reported")
+	})
+}
+
 func TestTheSecondNodeGoesOnWithoutItsVoter(t *testing.T) {
 	story.Tell(t, 1, 2, 3, func(s story.Story) {
 		quads := loaded(s, 40)
@@ -156,6 +170,25 @@ func TestACopyThatFellBehindBringsNothingBack(t *testing.T) {
 	}
 }
 
+// startMoves has a node propose new holders for some of its shards, two shards to a decision.
+func startMoves(s story.Story, at *world.Node) {
+	holdings := at.Member.Shards.Holdings()
+	for pair := range slices.Chunk(holdings[:min(12, len(holdings))], 2) {
+		var old, successors []*protocol.Shard
+		for _, h := range pair {
+			moved := &protocol.Shard{Region: h.Shard.Region, Place: h.Shard.Place}
+			for _, i := range s.Rand.Perm(len(s.Nodes))[:len(h.Shard.Holders)] {
+				moved.Holders = append(moved.Holders, s.Nodes[i].Member.Shards.Self())
+			}
+			old, successors = append(old, h.Shard), append(successors, moved)
+		}
+		at.Process.Go(func() {
+			at.Process.Sleep(time.Duration(s.Rand.IntN(8)) * time.Millisecond)
+			_ = at.Member.Shards.Propose(context.Background(), old, successors) // the node dies meanwhile
+		})
+	}
+}
+
 // Members die while shards move, and the survivors restart and so forget where the lost shards were.
 func TestRandomLosses(t *testing.T) {
 	var emptied, restored int
@@ -170,6 +203,8 @@ func TestRandomLosses(t *testing.T) {
 			order := slices.Clone(s.Nodes)
 			s.Rand.Shuffle(nodes, func(i, j int) { order[i], order[j] = order[j], order[i] })
 			lost, left := order[:min(nodes-1, replicas/2+1+s.Rand.IntN(2))], order[nodes-1]
+			startMoves(s, lost[0])
+			s.Script.Sleep(time.Duration(s.Rand.IntN(16)) * time.Millisecond)
 			for _, n := range order {
 				if slices.Contains(lost, n) {
 					n.Crash()
