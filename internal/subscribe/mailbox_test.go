@@ -154,7 +154,7 @@ func TestFullMailboxDropsTheOldestAndSaysSo(t *testing.T) {
 			}
 			_, _, err = feed.Next(ctx)
 			if missed, ok := errors.AsType[*source.MissedError](err); !ok || missed.Seq != letters-room {
-				return fmt.Errorf("the first read gave %#v", err)
+				return errors.Join(errors.New("the first read does not tell of the right loss"), err)
 			}
 			first, kept, err := feed.Next(ctx)
 			if err == nil && (first != letters-room+1 || len(kept) != room || string(kept[0].Graph) != fmt.Sprintf("%1000d", first)) {
