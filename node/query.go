@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -17,6 +18,9 @@ type QueryOptions struct {
 	Base string
 	// Union makes the default graph the union of all graphs, not the unnamed one.
 	Union bool
+	// Inferred has a query or a subscription also see the triples that Reason has
+	// inferred, in the unnamed graph. An update never sees them.
+	Inferred bool
 }
 
 // Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
@@ -25,6 +29,9 @@ func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*
 	engine, err := n.api.Engine("")
 	if err != nil {
 		return nil, err
+	}
+	if options.Inferred {
+		engine.Store = source.WithInferred(engine.Store)
 	}
 	result, err := engine.Query(ctx, query, sparql.Options{Base: options.Base, Union: options.Union})
 	if err != nil {

@@ -75,6 +75,7 @@ func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options S
 	}
 	interest := source.Interest{
 		Query: query, Base: options.Base, Union: options.Union, Initial: options.Initial, Notify: source.Notify(options.Notify),
+		Inferred: options.Inferred,
 	}
 	if options.Chain {
 		interest.Match = source.MatchChain

@@ -36,6 +36,8 @@ const (
 	Selection_OUTPUT_ESTIMATE Selection_Output = 3
 	// As OUTPUT_QUADS, less the subjects that have nothing in one of their spans.
 	Selection_OUTPUT_STAR Selection_Output = 4
+	// Rows whose weights add up to a Tally's sums: inferred if they have a graph, or else asserted.
+	Selection_OUTPUT_CENSUS Selection_Output = 5
 )
 
 // Enum value maps for Selection_Output.
@@ -46,6 +48,7 @@ var (
 		2: "OUTPUT_GROUPS",
 		3: "OUTPUT_ESTIMATE",
 		4: "OUTPUT_STAR",
+		5: "OUTPUT_CENSUS",
 	}
 	Selection_Output_value = map[string]int32{
 		"OUTPUT_QUADS":    0,
@@ -53,6 +56,7 @@ var (
 		"OUTPUT_GROUPS":   2,
 		"OUTPUT_ESTIMATE": 3,
 		"OUTPUT_STAR":     4,
+		"OUTPUT_CENSUS":   5,
 	}
 )
 
@@ -103,7 +107,11 @@ type Selection struct {
 	// A SPARQL expression over ?s ?p ?o ?g.
 	Filter []byte `protobuf:"bytes,8,opt,name=filter,proto3" json:"filter,omitempty"`
 	// Unless 0, the call ends after this many quads.
-	Limit         uint64 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
+	Limit uint64 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Show inferred triples in the unnamed graph. One that may also be asserted there keeps its own graph.
+	Inferred bool `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
+	// If set, only these quads are selected, inferred ones as they are stored.
+	Window        *Window `protobuf:"bytes,11,opt,name=window,proto3" json:"window,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -201,6 +209,89 @@ func (x *Selection) GetLimit() uint64 {
 	return 0
 }
 
+func (x *Selection) GetInferred() bool {
+	if x != nil {
+		return x.Inferred
+	}
+	return false
+}
+
+func (x *Selection) GetWindow() *Window {
+	if x != nil {
+		return x.Window
+	}
+	return nil
+}
+
+// Window picks quads by their stamps.
+type Window struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	AssertedAfter uint64                 `protobuf:"fixed64,1,opt,name=asserted_after,json=assertedAfter,proto3" json:"asserted_after,omitempty"`
+	AssertedUpTo  uint64                 `protobuf:"fixed64,2,opt,name=asserted_up_to,json=assertedUpTo,proto3" json:"asserted_up_to,omitempty"`
+	InferredAfter uint64                 `protobuf:"fixed64,3,opt,name=inferred_after,json=inferredAfter,proto3" json:"inferred_after,omitempty"`
+	InferredUpTo  uint64                 `protobuf:"fixed64,4,opt,name=inferred_up_to,json=inferredUpTo,proto3" json:"inferred_up_to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Window) Reset() {
+	*x = Window{}
+	mi := &file_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Window) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Window) ProtoMessage() {}
+
+func (x *Window) ProtoReflect() protoreflect.Message {
+	mi := &file_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Window.ProtoReflect.Descriptor instead.
+func (*Window) Descriptor() ([]byte, []int) {
+	return file_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Window) GetAssertedAfter() uint64 {
+	if x != nil {
+		return x.AssertedAfter
+	}
+	return 0
+}
+
+func (x *Window) GetAssertedUpTo() uint64 {
+	if x != nil {
+		return x.AssertedUpTo
+	}
+	return 0
+}
+
+func (x *Window) GetInferredAfter() uint64 {
+	if x != nil {
+		return x.InferredAfter
+	}
+	return 0
+}
+
+func (x *Window) GetInferredUpTo() uint64 {
+	if x != nil {
+		return x.InferredUpTo
+	}
+	return 0
+}
+
 // TriplePattern has an empty term where any will do.
 type TriplePattern struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -213,7 +304,7 @@ type TriplePattern struct {
 
 func (x *TriplePattern) Reset() {
 	*x = TriplePattern{}
-	mi := &file_query_proto_msgTypes[1]
+	mi := &file_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -225,7 +316,7 @@ func (x *TriplePattern) String() string {
 func (*TriplePattern) ProtoMessage() {}
 
 func (x *TriplePattern) ProtoReflect() protoreflect.Message {
-	mi := &file_query_proto_msgTypes[1]
+	mi := &file_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -238,7 +329,7 @@ func (x *TriplePattern) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TriplePattern.ProtoReflect.Descriptor instead.
 func (*TriplePattern) Descriptor() ([]byte, []int) {
-	return file_query_proto_rawDescGZIP(), []int{1}
+	return file_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *TriplePattern) GetSubject() []byte {
@@ -275,7 +366,7 @@ type ObjectRange struct {
 
 func (x *ObjectRange) Reset() {
 	*x = ObjectRange{}
-	mi := &file_query_proto_msgTypes[2]
+	mi := &file_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -287,7 +378,7 @@ func (x *ObjectRange) String() string {
 func (*ObjectRange) ProtoMessage() {}
 
 func (x *ObjectRange) ProtoReflect() protoreflect.Message {
-	mi := &file_query_proto_msgTypes[2]
+	mi := &file_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -300,7 +391,7 @@ func (x *ObjectRange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ObjectRange.ProtoReflect.Descriptor instead.
 func (*ObjectRange) Descriptor() ([]byte, []int) {
-	return file_query_proto_rawDescGZIP(), []int{2}
+	return file_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ObjectRange) GetMin() []byte {
@@ -335,7 +426,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xb7\x03\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\x95\x04\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -345,13 +436,22 @@ const file_query_proto_rawDesc = "" +
 	"\aobjects\x18\x06 \x03(\v2\x1a.triplemesh.v1.ObjectRangeR\aobjects\x12%\n" +
 	"\x0esubject_prefix\x18\a \x01(\fR\rsubjectPrefix\x12\x16\n" +
 	"\x06filter\x18\b \x01(\fR\x06filter\x12\x14\n" +
-	"\x05limit\x18\t \x01(\x04R\x05limit\"e\n" +
+	"\x05limit\x18\t \x01(\x04R\x05limit\x12\x1a\n" +
+	"\binferred\x18\n" +
+	" \x01(\bR\binferred\x12-\n" +
+	"\x06window\x18\v \x01(\v2\x15.triplemesh.v1.WindowR\x06window\"x\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +
 	"\rOUTPUT_GROUPS\x10\x02\x12\x13\n" +
 	"\x0fOUTPUT_ESTIMATE\x10\x03\x12\x0f\n" +
-	"\vOUTPUT_STAR\x10\x04\"_\n" +
+	"\vOUTPUT_STAR\x10\x04\x12\x11\n" +
+	"\rOUTPUT_CENSUS\x10\x05\"\xa2\x01\n" +
+	"\x06Window\x12%\n" +
+	"\x0easserted_after\x18\x01 \x01(\x06R\rassertedAfter\x12$\n" +
+	"\x0easserted_up_to\x18\x02 \x01(\x06R\fassertedUpTo\x12%\n" +
+	"\x0einferred_after\x18\x03 \x01(\x06R\rinferredAfter\x12$\n" +
+	"\x0einferred_up_to\x18\x04 \x01(\x06R\finferredUpTo\"_\n" +
 	"\rTriplePattern\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\fR\asubject\x12\x1c\n" +
 	"\tpredicate\x18\x02 \x01(\fR\tpredicate\x12\x16\n" +
@@ -375,22 +475,24 @@ func file_query_proto_rawDescGZIP() []byte {
 }
 
 var file_query_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_query_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_query_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_query_proto_goTypes = []any{
 	(Selection_Output)(0), // 0: triplemesh.v1.Selection.Output
 	(*Selection)(nil),     // 1: triplemesh.v1.Selection
-	(*TriplePattern)(nil), // 2: triplemesh.v1.TriplePattern
-	(*ObjectRange)(nil),   // 3: triplemesh.v1.ObjectRange
+	(*Window)(nil),        // 2: triplemesh.v1.Window
+	(*TriplePattern)(nil), // 3: triplemesh.v1.TriplePattern
+	(*ObjectRange)(nil),   // 4: triplemesh.v1.ObjectRange
 }
 var file_query_proto_depIdxs = []int32{
 	0, // 0: triplemesh.v1.Selection.output:type_name -> triplemesh.v1.Selection.Output
-	2, // 1: triplemesh.v1.Selection.triples:type_name -> triplemesh.v1.TriplePattern
-	3, // 2: triplemesh.v1.Selection.objects:type_name -> triplemesh.v1.ObjectRange
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	3, // 1: triplemesh.v1.Selection.triples:type_name -> triplemesh.v1.TriplePattern
+	4, // 2: triplemesh.v1.Selection.objects:type_name -> triplemesh.v1.ObjectRange
+	2, // 3: triplemesh.v1.Selection.window:type_name -> triplemesh.v1.Window
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_query_proto_init() }
@@ -404,7 +506,7 @@ func file_query_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_query_proto_rawDesc), len(file_query_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

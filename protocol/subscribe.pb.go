@@ -93,6 +93,7 @@ type Interest struct {
 	Union         bool     `protobuf:"varint,5,opt,name=union,proto3" json:"union,omitempty"`
 	Match         string   `protobuf:"bytes,6,opt,name=match,proto3" json:"match,omitempty"`
 	Notify        string   `protobuf:"bytes,7,opt,name=notify,proto3" json:"notify,omitempty"`
+	Inferred      bool     `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -174,6 +175,13 @@ func (x *Interest) GetNotify() string {
 		return x.Notify
 	}
 	return ""
+}
+
+func (x *Interest) GetInferred() bool {
+	if x != nil {
+		return x.Inferred
+	}
+	return false
 }
 
 // Subscription is stored beside its mailbox and, without anchors and shapes, under each anchor.
@@ -1248,7 +1256,7 @@ var File_subscribe_proto protoreflect.FileDescriptor
 
 const file_subscribe_proto_rawDesc = "" +
 	"\n" +
-	"\x0fsubscribe.proto\x12\rtriplemesh.v1\"\xae\x01\n" +
+	"\x0fsubscribe.proto\x12\rtriplemesh.v1\"\xca\x01\n" +
 	"\bInterest\x12\x18\n" +
 	"\apattern\x18\x01 \x03(\fR\apattern\x12\x14\n" +
 	"\x05query\x18\x02 \x01(\tR\x05query\x12\x12\n" +
@@ -1256,7 +1264,9 @@ const file_subscribe_proto_rawDesc = "" +
 	"\bprefixes\x18\x04 \x03(\tR\bprefixes\x12\x14\n" +
 	"\x05union\x18\x05 \x01(\bR\x05union\x12\x14\n" +
 	"\x05match\x18\x06 \x01(\tR\x05match\x12\x16\n" +
-	"\x06notify\x18\a \x01(\tR\x06notify\"\xcd\x01\n" +
+	"\x06notify\x18\a \x01(\tR\x06notify\x12\x1a\n" +
+	"\binferred\x18\n" +
+	" \x01(\bR\binferred\"\xcd\x01\n" +
 	"\fSubscription\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +

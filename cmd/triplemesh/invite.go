@@ -6,9 +6,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/member"
 )
+
+const defaultAccess = string(admit.Member)
 
 func (a *app) inviteCommand() *cobra.Command {
 	verb := &cobra.Command{
@@ -24,12 +28,19 @@ An admin can also invite and revoke.`,
   triplemesh invite --role reader --expires 720h`,
 		Args: cobra.NoArgs,
 	}
-	role := "member"
-	addChoice(verb, &role, "role", "what those who join may do", "admin", "member", "reader")
+	var role string
+	verb.Flags().StringVar(&role, "role", defaultAccess, "what those who join may do, as `admin|member|reader`")
 	life := verb.Flags().Duration("expires", api.DefaultInviteLife, "admit peers for this long")
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, _ []string) error {
+		// The environment or config.toml may have a role that is meant for the node.
+		if a.settings.origins["role"] != fromCommandLine && member.Role(role).Valid() {
+			role = defaultAccess
+		}
+		if !admit.Access(role).Valid() {
+			return usagef("--role: choose one of admin, member, reader")
+		}
 		if *life <= 0 {
 			return usagef("--expires must be more than 0")
 		}

@@ -23,16 +23,17 @@ func (a *app) simCommand() *cobra.Command {
 	var list strings.Builder
 	for _, e := range experiment.All {
 		names = append(names, e.Name)
-		fmt.Fprintf(&list, "\n  %-8s %s (%d peers)", e.Name, e.Summary, e.Peers)
+		fmt.Fprintf(&list, "\n  %-9s %s (%d peers)", e.Name, e.Summary, e.Peers)
 	}
 	verb := &cobra.Command{
-		Use:   "sim EXPERIMENT FILE|-",
+		Use:   "sim EXPERIMENT [FILE|-]",
 		Short: "Measure the indexes and the balancer on a simulated swarm",
 		Long: `Load an RDF file into a simulated swarm, in memory. Print a table of the
 outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 ` + list.String(),
 		Example: `  triplemesh sim balance data.nt.gz
-  triplemesh sim atlas --peers 100 --plot trie.svg data.ttl`,
+  triplemesh sim atlas --peers 100 --plot trie.svg data.ttl
+  triplemesh sim speeddate`,
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 			if len(args) == 0 {
 				return names, cobra.ShellCompDirectiveNoFileComp
@@ -40,7 +41,11 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 			return nil, cobra.ShellCompDirectiveDefault
 		},
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 2 || !slices.Contains(names, args[0]) {
+			if len(args) > 0 && slices.Contains(names, args[0]) && !experiment.All[slices.Index(names, args[0])].ReadsData() {
+				if len(args) > 1 {
+					return fmt.Errorf("sim %s takes no file", args[0])
+				}
+			} else if len(args) != 2 || !slices.Contains(names, args[0]) {
 				return fmt.Errorf("sim needs an experiment (%s) and then an RDF file", strings.Join(names, ", "))
 			}
 			return nil
@@ -63,15 +68,17 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 		if plot == "" {
 			plot = args[0] + ".svg"
 		}
-		return a.simulate(verb.Context(), experiment.All[slices.Index(names, args[0])], args[1], plot, options)
+		return a.simulate(verb.Context(), experiment.All[slices.Index(names, args[0])], args[len(args)-1], plot, options)
 	}
 	return verb
 }
 
-func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot string, options experiment.Options) error {
-	quads, err := readAllQuads(ctx, path)
-	if err != nil {
-		return err
+func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot string, options experiment.Options) (err error) {
+	var quads []rdf.Quad
+	if e.ReadsData() {
+		if quads, err = readAllQuads(ctx, path); err != nil {
+			return err
+		}
 	}
 	result, err := e.Run(ctx, quads, options)
 	if errors.Is(err, experiment.ErrNoData) {

@@ -177,6 +177,9 @@ func (a *app) printStatus(report statusReport) error {
 	} else {
 		out.add("settled", "no: "+whyUnsettled(report.Swarm))
 	}
+	if r := report.Reasoning; r != nil && r.State != status.ReasoningNone {
+		out.add("inferred", describeReasoning(*r))
+	}
 
 	out.add()
 	heading := []string{"MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS"}

@@ -67,6 +67,7 @@ same command resumes it at any node.
 	flags.StringVar(&query.file, "file", "", "read the query from this `FILE`, or with - from stdin")
 	flags.StringVar(&query.Base, "base", "", "resolve the query's relative IRIs against this `IRI`")
 	flags.BoolVar(&query.Union, "union", false, "treat all graphs as the default one")
+	addInferredFlag(verb, &s.interest.Inferred)
 	addChoice(verb, &match, "match", "where a solution's quads come from (default event)", "event", "chain")
 	addChoice(verb, &notify, "notify", "what a notification carries (default bindings, or a pattern's quad)", "signal", "bindings", "event")
 	flags.BoolVar(&s.interest.Initial, "initial", false, "with --match chain, first give the solutions that already hold")

@@ -22,12 +22,13 @@ const (
 type Subscription struct {
 	Name string `json:"name"`
 	// Pattern is four terms, with _ for any. A subscription has it or a Query.
-	Pattern string `json:"pattern,omitempty"`
-	Query   string `json:"query,omitempty"`
-	Union   bool   `json:"union,omitempty"`
-	Match   string `json:"match,omitempty"`
-	Notify  string `json:"notify,omitempty"`
-	Durable bool   `json:"durable"`
+	Pattern  string `json:"pattern,omitempty"`
+	Query    string `json:"query,omitempty"`
+	Union    bool   `json:"union,omitempty"`
+	Inferred bool   `json:"inferred,omitempty"`
+	Match    string `json:"match,omitempty"`
+	Notify   string `json:"notify,omitempty"`
+	Durable  bool   `json:"durable"`
 	// Unacknowledged is given in a list, for those that are durable.
 	Unacknowledged uint64 `json:"unacknowledged,omitempty"`
 }
@@ -35,7 +36,7 @@ type Subscription struct {
 // NewSubscription describes a subscription.
 func NewSubscription(s source.Subscription) Subscription {
 	described := Subscription{
-		Name: s.Name, Query: s.Query, Union: s.Union, Match: string(s.Match), Notify: string(s.Notify),
+		Name: s.Name, Query: s.Query, Union: s.Union, Inferred: s.Inferred, Match: string(s.Match), Notify: string(s.Notify),
 		Durable: s.Durable, Unacknowledged: s.Unacknowledged,
 	}
 	if s.Query == "" {

@@ -44,6 +44,7 @@ func (c *Client) Subscribe(ctx context.Context, name string, interest source.Int
 	p.text("match", string(interest.Match))
 	p.text("notify", string(interest.Notify))
 	p.flag("initial", interest.Initial)
+	p.flag("inferred", interest.Inferred)
 	p.text("name", name)
 	header := http.Header{"Accept": {api.TypeEvents}}
 	if after > 0 {

@@ -33,6 +33,8 @@ func callWithoutToken(t *testing.T, method, url string) (int, string) {
 
 func TestInvitesAndRevocation(t *testing.T) {
 	founder := StartNode(t, t.TempDir(), "--log-level", "debug")
+	writeFile(t, founder.Dir, "config.toml", `role = "storage"`)
+	founder.Run("invite", "--role", "storage").Want(2, "admin, member, reader")
 	token := founder.invite()
 	b, c := StartNode(t, t.TempDir(), "--invite", token), StartNode(t, t.TempDir(), "--invite", token, "--log-level", "debug")
 	founder.Settle(3)

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/proto"
@@ -13,8 +14,12 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// maxResolved bounds the long objects fetched together, and so held in memory.
-const maxResolved = 1024
+// Long objects are fetched a few at a time at first, and then as many as are likely to fit resolveBytes.
+const (
+	firstResolved = 16
+	maxResolved   = 1024
+	resolveBytes  = 16 << 20
+)
 
 // rowCursor turns holders' output into quads, fetching the text of long objects.
 type rowCursor struct {
@@ -31,6 +36,8 @@ type rowCursor struct {
 	// weights go with the batch that Next last returned.
 	weights []int64
 
+	// resolvable is how many long objects to fetch next, once some have been.
+	resolvable int
 	// bound maps references to the long objects that the request itself names.
 	bound map[rdf.Term]rdf.Term
 	test  func(rdf.Quad) bool
@@ -43,7 +50,7 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 			continue
 		}
 		start, references := c.taken, 0
-		for ; c.taken < len(c.rows) && references < maxResolved; c.taken++ {
+		for ; c.taken < len(c.rows) && references < cmp.Or(c.resolvable, firstResolved); c.taken++ {
 			if quadkey.IsReference(c.rows[c.taken].O) {
 				references++
 			}
@@ -52,6 +59,9 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		c.weights = c.rowWeights[start:c.taken]
 		if references > 0 {
 			quads, c.err = c.resolve(ctx, quads)
+		}
+		if c.err == nil {
+			quads, c.err = c.dropTwins(ctx, quads)
 		}
 		if c.req.Limit > 0 {
 			quads = quads[:min(int64(len(quads)), c.req.Limit-c.given)]
@@ -117,10 +127,15 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 			spans = append(spans, region.Point(quadkey.AppendSPO(nil, q)))
 		}
 	}
-	texts, err := c.fetchObjects(ctx, region.Union(spans))
-	if err != nil {
+	texts := map[rdf.Term]rdf.Term{}
+	if err := c.fetch(ctx, region.Union(spans), func(q rdf.Quad) { texts[quadkey.Short(q.O)] = q.O }); err != nil {
 		return nil, err
 	}
+	longest := 1
+	for _, text := range texts {
+		longest = max(longest, len(text))
+	}
+	c.resolvable = max(1, min(maxResolved, resolveBytes/longest))
 	kept := 0
 	for i, q := range quads {
 		if quadkey.IsReference(q.O) {
@@ -129,7 +144,7 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 			} else {
 				q.O = texts[q.O]
 			}
-			if q.O == "" || c.test != nil && !c.test(q) {
+			if q.O == "" || c.test != nil && !c.test(c.shown(q)) {
 				continue
 			}
 		}
@@ -139,22 +154,21 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 	return quads[:kept], nil
 }
 
-// fetchObjects returns the objects of some S entries, by their references.
-func (c *rowCursor) fetchObjects(ctx context.Context, keys region.Spans) (map[rdf.Term]rdf.Term, error) {
-	program, err := proto.Marshal(&protocol.Selection{Limit: noLimit})
+// fetch visits the quads of some S entries, asserted or inferred.
+func (c *rowCursor) fetch(ctx context.Context, keys region.Spans, visit func(rdf.Quad)) error {
+	program, err := proto.Marshal(&protocol.Selection{Limit: noLimit, Window: Window{Always, Always}.wire()})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	texts := map[rdf.Term]rdf.Term{}
 	cursor := c.reader.session.Read(program, c.req.Stats, region.Set{Spans: keys})
 	for {
 		outputs, err := cursor.Next(ctx)
 		if len(outputs) == 0 {
-			return texts, err
+			return err
 		}
 		for _, output := range outputs {
-			if err := readRows(output, func(_ uint64, q rdf.Quad) { texts[quadkey.Short(q.O)] = q.O }); err != nil {
-				return nil, err
+			if err := readRows(output, func(_ uint64, q rdf.Quad) { visit(q) }); err != nil {
+				return err
 			}
 		}
 	}

@@ -29,6 +29,8 @@ const (
 type reader struct {
 	Store
 	session *shard.Session
+	// window is nil except in a View.
+	window *protocol.Window
 }
 
 // choose returns the index that visits fewer keys. Hashing finds any bound term;
@@ -75,11 +77,15 @@ func (r *reader) open(req source.Request, output protocol.Selection_Output, grou
 	}
 	selection := selectionOf(&c.req, index == CAN)
 	selection.Output, selection.GroupBy = output, uint32(groupBy)
-	selection.Limit = cmp.Or(selection.Limit, noLimit)
+	c.start(selection, sets...)
+	return c
+}
+
+func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
+	selection.Limit, selection.Window = cmp.Or(selection.Limit, noLimit), c.reader.window
 	var program []byte
 	program, c.err = proto.Marshal(selection)
-	c.shards = r.session.Read(program, req.Stats, sets...)
-	return c
+	c.shards = c.reader.session.Read(program, c.req.Stats, sets...)
 }
 
 func (r *reader) Scan(req source.Request) source.Cursor {
@@ -97,7 +103,7 @@ func withoutLimit(req source.Request) source.Request {
 }
 
 func (r *reader) Star(star source.StarRequest) source.Cursor {
-	req := source.Request{Graphs: star.Graphs, Stats: star.Stats}
+	req := source.Request{Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats}
 	if r.Via == CAN {
 		for _, s := range star.Subjects {
 			req.Triples = append(req.Triples, source.Triple{S: s})

@@ -35,6 +35,8 @@ type selector struct {
 	test    func(rdf.Quad) bool
 	decoder quadkey.Decoder
 	sent    uint64
+	// lastBare is the last key visited in the unnamed graph, less its graph.
+	lastBare []byte
 }
 
 // Compiler returns the shard layer's Config.Compile.
@@ -93,6 +95,8 @@ func (s *selector) run(r *shard.Reading) error {
 		s.groups(r, out)
 	case protocol.Selection_OUTPUT_ESTIMATE:
 		s.estimate(r, out)
+	case protocol.Selection_OUTPUT_CENSUS:
+		s.census(r, out)
 	default:
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
@@ -107,15 +111,22 @@ func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
 		return nil
 	}
 	row := s.decoder.Decode(e.Key, e.Value)
-	if s.Named && len(row[source.Graph]) == 0 || s.graphs != nil && !s.graphs[string(row[source.Graph])] {
+	shown, sure := !isInferred(row), true
+	if s.Window != nil {
+		shown = inWindow(s.Window, e.Version.Stamp(), isInferred(row))
+	} else if s.Inferred {
+		shown, sure = s.unveil(r, e.Key, row)
+	}
+	if !shown || s.Named && len(row[source.Graph]) == 0 || s.graphs != nil && !s.graphs[string(row[source.Graph])] {
 		return nil
 	}
-	if s.triples == nil && (s.test == nil || quadkey.IsReference(row[source.Object])) {
-		return row
+	if s.triples != nil || s.test != nil && !quadkey.IsReference(row[source.Object]) {
+		if q := row.Quad(); s.triples != nil && !s.triples[project(q, s.shape)] || s.test != nil && !s.test(q) {
+			return nil
+		}
 	}
-	q := row.Quad()
-	if s.triples != nil && !s.triples[project(q, s.shape)] || s.test != nil && !s.test(q) {
-		return nil
+	if !sure {
+		row[source.Graph] = inferredGraph
 	}
 	return row
 }
@@ -192,14 +203,14 @@ func isArm(prefix []byte) bool {
 
 // tallied returns how many of the shard's quads are in the chosen graphs, if its tally tells.
 func (s *selector) tallied(r *shard.Reading) (n uint64, known bool) {
-	named := r.Tally.Live - r.Tally.Bare
+	named := r.Tally.Live - r.Tally.Bare - r.Tally.Inferred
 	switch {
-	case r.Region.Lo[0] == quadkey.CAN:
+	case r.Region.Lo[0] == quadkey.CAN, s.Window != nil, s.Inferred && r.Tally.Inferred > 0:
 		return r.Tally.Live, false
 	case s.graphs == nil && s.Named:
 		return named, true
 	case s.graphs == nil:
-		return r.Tally.Live, true
+		return r.Tally.Bare + named, true
 	}
 	unnamed := s.graphs[""]
 	if unnamed && !s.Named {
@@ -218,7 +229,7 @@ func (s *selector) count(r *shard.Reading, out *rowWriter) {
 		r.ScanAll(func(e store.Entry) {
 			switch row := s.match(r, e); {
 			case row == nil:
-			case s.test != nil && quadkey.IsReference(row[source.Object]):
+			case isInferred(row), s.test != nil && quadkey.IsReference(row[source.Object]):
 				out.add(1, row)
 				r.Output = out.bytes
 			default:
@@ -251,7 +262,7 @@ func (s *selector) groups(r *shard.Reading, out *rowWriter) {
 		switch {
 		case row == nil:
 			return
-		case quadkey.IsReference(row[source.Object]) && (s.test != nil || at == source.Object):
+		case isInferred(row), quadkey.IsReference(row[source.Object]) && (s.test != nil || at == source.Object):
 			out.add(1, row)
 			r.Output = out.bytes
 			return
@@ -301,6 +312,7 @@ func (s *selector) estimate(r *shard.Reading, out *rowWriter) {
 func selectionOf(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
 		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Filter: []byte(req.Filter), Limit: uint64(req.Limit),
+		Inferred: req.Inferred,
 	}
 	for _, g := range req.Graphs.Only {
 		s.Graphs = append(s.Graphs, []byte(g))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/klauspost/compress/s2"
 
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -25,7 +26,9 @@ const QuadChunk = 'Q'
 type write struct {
 	store Store
 	log   *shard.Write
-	rows  rowWriter
+	// inferred puts every quad in quadkey.InferredGraph.
+	inferred bool
+	rows     rowWriter
 	// quads and size are those of the chunk being gathered.
 	quads, size int
 	// totals holds the number of changes up to the end of each chunk.
@@ -43,6 +46,9 @@ func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error 
 		}
 		if err := q.Validate(); err != nil {
 			return fmt.Errorf("%w: %w", source.ErrInvalid, err)
+		}
+		if w.inferred {
+			q.G = quadkey.InferredGraph
 		}
 		w.rows.addQuad(weight, q)
 		w.quads++

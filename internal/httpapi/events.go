@@ -77,11 +77,12 @@ func (x *exchange) interest() (i source.Interest, err error) {
 			return i, err
 		}
 	}
-	var errs [4]error
+	var errs [5]error
 	i.Pattern, errs[0] = x.pattern()
 	i.Prefixes, errs[1] = x.declaredPrefixes()
 	i.Union, errs[2] = x.flag("union-default-graph")
 	i.Initial, errs[3] = x.flag("initial")
+	i.Inferred, errs[4] = x.flag("inferred")
 	return i, cmp.Or(errs[:]...)
 }
 

@@ -45,6 +45,25 @@ const (
 	referenceMark  = '#'
 )
 
+// InferredGraph is the g of inferred triples. It is no term, so no write can name
+// it, and it sorts between the unnamed graph and all others.
+const InferredGraph rdf.Term = "!"
+
+// SubjectShare returns the S keys of one of several equal parts of the subjects' hashes.
+func SubjectShare(part, parts int) region.Span {
+	bound := func(part int) []byte {
+		return binary.BigEndian.AppendUint32([]byte{SPO}, uint32(uint64(part)<<32/uint64(parts)))
+	}
+	span := region.Prefix([]byte{SPO})
+	if part > 0 {
+		span.Lo = bound(part)
+	}
+	if part+1 < parts {
+		span.Hi = bound(part + 1)
+	}
+	return span
+}
+
 // Name returns the name that users see for a space, or "".
 func Name(space byte) string {
 	return map[byte]string{SPO: "spo", POS: "pos", OSP: "osp", Suffix: "suffix", CAN: "can"}[space]

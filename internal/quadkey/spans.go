@@ -206,10 +206,14 @@ func CANSet(req *source.Request) region.Set {
 		box[3] = objects.Hull()
 	}
 	var spans []region.Span
-	for _, g := range req.Graphs.Only {
+	graphs := req.Graphs.Only
+	if req.Inferred && slices.Contains(graphs, "") {
+		graphs = append(slices.Clip(graphs), InferredGraph)
+	}
+	for _, g := range graphs {
 		widen(0, region.Point([]byte(g)))
 		head := appendField([]byte{CAN}, g)
-		if len(subjects) == 0 || len(subjects)*len(req.Graphs.Only) > maxCANSpans {
+		if len(subjects) == 0 || len(subjects)*len(graphs) > maxCANSpans {
 			spans = append(spans, region.Prefix(head))
 		} else {
 			spans = appendUnder(spans, head, subjects)
@@ -217,6 +221,9 @@ func CANSet(req *source.Request) region.Set {
 	}
 	if len(spans) == 0 {
 		spans = []region.Span{region.Prefix([]byte{CAN, 0}), region.Prefix([]byte{CAN, iriClass}), region.Prefix([]byte{CAN, blankClass})}
+		if req.Inferred {
+			spans = append(spans, region.Prefix(appendField([]byte{CAN}, InferredGraph)))
+		}
 	}
 	return region.Set{Spans: region.Union(spans), Box: box}
 }

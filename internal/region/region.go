@@ -35,6 +35,17 @@ func Valid(r *protocol.Region) bool {
 // Space returns the byte that starts the set's keys. The set must have a span.
 func (s Set) Space() byte { return s.Spans[0].Lo[0] }
 
+// Size returns about how many bytes the set takes in a message.
+func (s Set) Size() (size int) {
+	for _, span := range s.Spans {
+		size += len(span.Lo) + len(span.Hi)
+	}
+	for _, cut := range s.Cuts {
+		size += len(cut.GetBound())
+	}
+	return size
+}
+
 // Within returns the set's keys that lie in r.
 func (s Set) Within(r *protocol.Region) Set {
 	s.Spans = s.Spans.Within(SpanOf(r))
@@ -60,7 +71,18 @@ func (s Set) Covers(r *protocol.Region) bool {
 
 // Overlap reports whether two regions may share a key. Without cuts it is exact.
 func Overlap(a, b *protocol.Region) bool {
-	return !SpanOf(a).Intersect(SpanOf(b)).Empty() && !NewFence(a.GetCuts(), b.GetCuts()).Shut()
+	if SpanOf(a).Intersect(SpanOf(b)).Empty() {
+		return false
+	}
+	// Most zones part at a bound that they share.
+	for i := range min(len(a.Cuts), len(b.Cuts)) {
+		if !SameBound(a.Cuts[i], b.Cuts[i]) {
+			break
+		} else if a.Cuts[i].GetUpper() != b.Cuts[i].GetUpper() {
+			return false
+		}
+	}
+	return !NewFence(a.Cuts, b.Cuts).Shut()
 }
 
 // SameKeys reports whether two lists of regions each cover the same keys

@@ -75,9 +75,13 @@ func (n *Node) collect(ctx context.Context, state *collector, copies []*held, ou
 		// With part of the log out of reach, tombstones simply wait.
 		horizon, _, _ = n.floors(ctx, region.Prefix([]byte{LogSpace}))
 	}
+	floors, err := n.agreedFloors(ctx, copies, outcomes)
+	if err != nil {
+		return err
+	}
 	next := make([]marks, len(copies))
 	for i, c := range copies {
-		floor := outcomes[i].floor()
+		floor := floors[i]
 		switch {
 		case Space(c.shard) == LogSpace && floor <= n.marksOf(c).floor:
 			next[i].fence = state.lagged
@@ -96,7 +100,7 @@ func (n *Node) collect(ctx context.Context, state *collector, copies []*held, ou
 			next[i].floor = max(next[i].floor, r.GetFloor())
 		}
 	}
-	err := n.raise(copies, next)
+	err = n.raise(copies, next)
 	for _, c := range copies {
 		gone, failure := n.dropTombstones(c)
 		state.gone[Space(c.shard)], err = state.gone[Space(c.shard)]+gone, errors.Join(err, failure)
@@ -115,16 +119,67 @@ func (n *Node) wantsFence(c *held, fence uint64) bool {
 	return c.tally != nil && c.tally.Dead > 0 && c.fence < fence
 }
 
-// floor returns the lowest of the holders' fences if all have the same entries, and otherwise 0.
-func (o *outcome) floor() uint64 {
-	lowest := uint64(math.MaxUint64)
-	for _, r := range o.replies {
-		if !isLive(r.Answer) || !sameEntries(o.replies[0].Answer, r.Answer) {
-			return 0
+// agreedFloors returns for each copy the lowest of its holders' fences, if they
+// have the same entries below that, and otherwise 0.
+func (n *Node) agreedFloors(ctx context.Context, copies []*held, outcomes []*outcome) ([]uint64, error) {
+	floors := make([]uint64, len(copies))
+	var busy []int
+	var shards []*protocol.Shard
+	for i, o := range outcomes {
+		if slices.ContainsFunc(o.replies, func(r reply) bool { return !isLive(r.Answer) }) {
+			continue
 		}
-		lowest = min(lowest, r.Fence)
+		floors[i] = slices.MinFunc(o.replies, func(a, b reply) int { return cmp.Compare(a.Fence, b.Fence) }).Fence
+		if floors[i] > n.marksOf(copies[i]).floor && !o.unanimous() {
+			busy, shards = append(busy, i), append(shards, o.shard)
+		}
 	}
-	return lowest
+	// Under a stream of writes whole digests seldom agree, but those of the old entries do.
+	old, err := n.ask(ctx, question{
+		shards: shards, op: probeOp(true),
+		part:   func(i, _ int) *protocol.Part { return &protocol.Part{Shard: shards[i].Id, Below: floors[busy[i]]} },
+		enough: func(int, *outcome) bool { return false },
+	})
+	for i, o := range old {
+		if !o.unanimous() {
+			floors[busy[i]] = 0
+		}
+	}
+	return floors, err
+}
+
+func (o *outcome) unanimous() bool {
+	return !slices.ContainsFunc(o.replies, func(r reply) bool { return !isLive(r.Answer) || !sameEntries(o.replies[0].Answer, r.Answer) })
+}
+
+// digestBelow narrows the digests of the parts that ask for it.
+func (n *Node) digestBelow(parts []*protocol.Part, answers []*protocol.Answer, copies []*held) error {
+	for i, part := range parts {
+		if part.GetBelow() == 0 || !isLive(answers[i]) {
+			continue
+		}
+		var old store.Tally
+		err := n.Store.Scan(region.Of(copies[i].shard.Region), func(e store.Entry) bool {
+			stamp := e.Version.Stamp() &^ closedBit
+			if e.Key[0] == LogSpace && e.Version.Live() {
+				stamp = unfinishedSince(e)
+			}
+			if stamp < part.Below {
+				old.Add(e.Key, e.Version)
+			}
+			return true
+		})
+		if err != nil {
+			return err
+		}
+		// The lock waits out a merge that the scan saw but that is not yet counted.
+		n.writing.Lock()
+		if answers[i].Tally.Digest = old.Digest; copies[i].standing != live {
+			answers[i].Standing = pending
+		}
+		n.writing.Unlock()
+	}
+	return nil
 }
 
 // floors returns two bounds on the floors of the log's shards in a span: one that
@@ -154,18 +209,27 @@ func (n *Node) floors(ctx context.Context, span region.Span) (lowest, highest ui
 	return lowest, highest, nil
 }
 
-// oldestUnfinished returns the lowest stamp of a commit record in a copy of the log.
+// oldestUnfinished returns the highest floor that a copy of the log allows.
 func (n *Node) oldestUnfinished(c *held) (uint64, error) {
 	oldest := uint64(math.MaxUint64)
 	err := n.Store.Scan(region.Of(c.shard.Region), func(e store.Entry) bool {
-		var record protocol.Commit
-		if key := logKeyOf(e.Key); e.Version.Live() && slices.Equal(e.Key, suffixed(key, valueSuffix)) &&
-			proto.Unmarshal(e.Value, &record) == nil && !record.Aborted {
-			oldest = min(oldest, record.Stamp)
+		if e.Version.Live() {
+			oldest = min(oldest, unfinishedSince(e))
 		}
 		return true
 	})
 	return oldest, err
+}
+
+// unfinishedSince returns the stamp of the commit record in a live log entry, or
+// the highest there is for any other entry. For an abort it is 0: a commit of
+// unknown stamp may yet overrule it.
+func unfinishedSince(e store.Entry) uint64 {
+	var record protocol.Commit
+	if !slices.Equal(e.Key, suffixed(logKeyOf(e.Key), valueSuffix)) || proto.Unmarshal(e.Value, &record) != nil {
+		return math.MaxUint64
+	}
+	return record.Stamp
 }
 
 // raise moves the marks of the copies that are still live, durably before anyone hears of it.

@@ -130,19 +130,26 @@ func (n *Node) loadCopy(saved *protocol.Copy) error {
 	return nil
 }
 
+// extent is a copy with the first bytes of its bounds, which rule out most overlaps at a glance.
+type extent struct {
+	lo, hi uint64
+	copy   *held
+}
+
+func extentOf(c *held) extent { return extent{head(c.shard.Region.Lo), head(c.shard.Region.Hi), c} }
+
 // add needs both locks.
 func (n *Node) add(to map[uint64]*held, c *held) {
 	c.since = n.Runtime.Now()
-	for _, all := range []map[uint64]*held{n.copies, n.staged} {
-		for _, other := range all {
-			if region.Overlap(c.shard.Region, other.shard.Region) {
-				c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
-				c.outdated = c.outdated || other.shard.Generation > c.shard.Generation
-				other.outdated = other.outdated || c.shard.Generation > other.shard.Generation
-			}
+	span, row := extentOf(c), &n.bySpace[Space(c.shard)]
+	for _, e := range *row {
+		if other := e.copy; e.lo <= span.hi && span.lo <= e.hi && region.Overlap(c.shard.Region, other.shard.Region) {
+			c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
+			c.outdated = c.outdated || other.shard.Generation > c.shard.Generation
+			other.outdated = other.outdated || c.shard.Generation > other.shard.Generation
 		}
 	}
-	to[c.shard.Id] = c
+	to[c.shard.Id], *row = c, append(*row, span)
 }
 
 // discard forgets a copy and erases the entries that no other copy needs. It
@@ -155,6 +162,8 @@ func (n *Node) discard(c *held) error {
 		delete(n.copies, c.shard.Id)
 	}
 	c.standing = dropped
+	row := &n.bySpace[Space(c.shard)]
+	*row = slices.DeleteFunc(*row, func(e extent) bool { return e.copy == c })
 	var keep []region.Set
 	for _, other := range c.overlaps {
 		other.overlaps = slices.DeleteFunc(other.overlaps, func(o *held) bool { return o == c })
@@ -217,7 +226,7 @@ func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, err
 			answer.Standing = pending
 		}
 		if c.tally != nil && (withTally || c.standing == sealed) {
-			answer.Tally = &protocol.Tally{Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare}
+			answer.Tally = &protocol.Tally{Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare, Inferred: c.tally.Inferred, Asserted: c.tally.Asserted}
 		}
 		n.mu.Unlock()
 		if !withTally || answer.Standing != live || answer.Tally != nil {
@@ -259,6 +268,7 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 		return err
 	}
 	changes, err := n.Store.Merge(batches)
+	n.merges.Add(1)
 	if err != nil {
 		return err
 	}
@@ -272,6 +282,20 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 			c.collected = 0 // the log, which has no fence for tombstones, took an old one
 		}
 	}
+	return nil
+}
+
+// syncMerged makes every merge so far durable. Others drop tombstones on the
+// word of a tally, so a crash must not take back what one has shown.
+func (n *Node) syncMerged() error {
+	merges := n.merges.Load()
+	if n.synced.Load() == merges {
+		return nil
+	}
+	if err := n.Store.Sync(); err != nil {
+		return err
+	}
+	n.synced.Store(merges)
 	return nil
 }
 

@@ -23,12 +23,15 @@ type ref struct {
 
 // Add copies in an entry, which is a tombstone unless live.
 func (e *Entries) Add(key, value []byte, live bool) {
-	var head [8]byte
-	copy(head[:], key)
-	e.refs = append(e.refs, ref{
-		binary.BigEndian.Uint64(head[:]), uint32(len(e.arena)), uint32(len(key)), uint32(len(key) + len(value)), live,
-	})
+	e.refs = append(e.refs, ref{head(key), uint32(len(e.arena)), uint32(len(key)), uint32(len(key) + len(value)), live})
 	e.arena = append(append(e.arena, key...), value...)
+}
+
+// head returns a key's first eight bytes as a number, which never falls as keys rise.
+func head(key []byte) uint64 {
+	var first [8]byte
+	copy(first[:], key)
+	return binary.BigEndian.Uint64(first[:])
 }
 
 func (e *Entries) reset() { e.refs, e.arena = e.refs[:0], e.arena[:0] }

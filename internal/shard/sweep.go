@@ -22,6 +22,8 @@ const (
 	closeDelay = 50 * time.Millisecond
 	// maxSwept bounds the log entries looked at in one sweep of one shard.
 	maxSwept = 1 << 16
+	// maxFinishing bounds the writes of others that a node finishes at once.
+	maxFinishing = 128
 )
 
 var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for so long that the others gave the write up",
@@ -31,8 +33,8 @@ var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for 
 type leftover struct {
 	key     logKey
 	entries [][]byte
-	// rank is this node's place among the holders. Later ones wait longer, so one does the work.
-	rank int
+	// earlier are the holders before this node, which get the first turns at the work.
+	earlier []*protocol.Holder
 }
 
 // sweepLoop finishes or aborts the writes whose coordinators have stopped working on them.
@@ -72,7 +74,7 @@ func (n *Node) leftovers() ([]*leftover, error) {
 				if key == nil {
 					return true
 				}
-				found = append(found, &leftover{key: key, rank: HolderIndex(h.Shard, n.self)})
+				found = append(found, &leftover{key: key, earlier: h.Shard.Holders[:HolderIndex(h.Shard, n.self)]})
 			}
 			last := found[len(found)-1]
 			last.entries = append(last.entries, bytes.Clone(e.Key))
@@ -86,20 +88,36 @@ func (n *Node) leftovers() ([]*leftover, error) {
 	return found, nil
 }
 
-// sweep finishes a write unless its coordinator is still at it, which it reports.
+// sweep starts to finish a write, unless its coordinator or an earlier holder is at it, which it reports.
 func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vouched bool) {
-	turn := time.Duration(l.rank) * 2 * sweepInterval
-	if quiet < turn {
-		return false
+	turn := time.Duration(len(l.earlier)) * 2 * sweepInterval
+	if quiet < turn || n.isActive(l.key.id()) {
+		return quiet >= turn
 	}
-	resp, err := n.Call(ctx, l.key.coordinator(), &protocol.Request{
-		Op: &protocol.Request_Writing{Writing: &protocol.Writing{Id: l.key.id()}},
-	})
+	req := &protocol.Request{Op: &protocol.Request_Writing{Writing: &protocol.Writing{Id: l.key.id()}}}
+	resp, err := n.Call(ctx, l.key.coordinator(), req)
 	if resp.GetYes() || err != nil && quiet < turn+silenceTime {
 		return resp.GetYes()
 	}
-	if err := n.finish(ctx, l); err != nil {
-		n.Logger.Debug("a logged write cannot be finished yet", "error", err)
+	for _, h := range l.earlier {
+		if resp, _ := n.Call(ctx, h.Peer, req); resp.GetYes() {
+			return true
+		}
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.finishing < maxFinishing {
+		n.finishing++
+		n.active[l.key.id()] = true
+		n.Runtime.Go(func() {
+			if err := n.finish(ctx, l); err != nil {
+				n.Logger.Debug("a logged write cannot be finished yet", "error", err)
+			}
+			n.mu.Lock()
+			defer n.mu.Unlock()
+			n.finishing--
+			delete(n.active, l.key.id())
+		})
 	}
 	return false
 }

@@ -79,6 +79,8 @@ type Interest struct {
 	Notify Notify
 	// Initial has a new chain first give the solutions that already hold.
 	Initial bool
+	// Inferred adds the inferred triples to the unnamed graph.
+	Inferred bool
 }
 
 // Subscription describes a subscription in force.

@@ -94,6 +94,8 @@ type Request struct {
 	// Filter, unless empty, is a SPARQL expression over ?s ?p ?o ?g, with full
 	// IRIs, that is evaluated where the quads are kept.
 	Filter string
+	// Inferred adds the inferred triples to the unnamed graph.
+	Inferred bool
 	// Limit, unless 0, ends the scan after so many quads.
 	Limit int64
 	// Stats, unless nil, collects what the scan cost.
@@ -105,6 +107,7 @@ type StarRequest struct {
 	Subjects []rdf.Term
 	Arms     []Arm
 	Graphs   Graphs
+	Inferred bool
 	Stats    *Stats
 }
 

@@ -41,18 +41,27 @@ type Tally struct {
 	Digest, Live, Dead uint64
 	// Bare counts the live entries whose key ends in an empty field: two zero bytes.
 	Bare uint64
+	// Inferred counts the live entries of inferred triples. Asserted is a digest of
+	// the other live entries' keys, which writing one again does not change.
+	Inferred, Asserted uint64
 }
 
 // Add counts an entry in.
 func (t *Tally) Add(key []byte, v Version) {
-	t.Digest += fingerprint(key, v)
+	hash := xxhash.Sum64(key)
+	inferred, asserted := origin(key, hash, v)
+	t.Inferred, t.Asserted = t.Inferred+inferred, t.Asserted+asserted
+	t.Digest += fingerprint(hash, v)
 	t.Live += uint64(v & 1)
 	t.Dead += uint64(^v & 1)
 	t.Bare += bare(key, v)
 }
 
 func (t *Tally) remove(key []byte, v Version) {
-	t.Digest -= fingerprint(key, v)
+	hash := xxhash.Sum64(key)
+	inferred, asserted := origin(key, hash, v)
+	t.Inferred, t.Asserted = t.Inferred-inferred, t.Asserted-asserted
+	t.Digest -= fingerprint(hash, v)
 	t.Live -= uint64(v & 1)
 	t.Dead -= uint64(^v & 1)
 	t.Bare -= bare(key, v)
@@ -65,14 +74,28 @@ func bare(key []byte, v Version) uint64 {
 	return uint64(v & 1)
 }
 
+// IsInferred reports whether a key's last field is the graph of inferred triples, "!".
+func IsInferred(key []byte) bool { return len(key) > 2 && string(key[len(key)-3:]) == "\x00!\x00" }
+
+// origin returns what an entry adds to Inferred and to Asserted.
+func origin(key []byte, hash uint64, v Version) (inferred, asserted uint64) {
+	if IsInferred(key) {
+		return uint64(v & 1), 0
+	}
+	return 0, hash * uint64(v&1)
+}
+
 // Plus returns the sum of two tallies.
 func (t Tally) Plus(other Tally) Tally {
-	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.Bare + other.Bare}
+	return Tally{
+		t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.Bare + other.Bare,
+		t.Inferred + other.Inferred, t.Asserted + other.Asserted,
+	}
 }
 
 // fingerprint is compared between nodes, so it is part of the wire format.
-func fingerprint(key []byte, v Version) uint64 {
-	hi, lo := bits.Mul64(xxhash.Sum64(key)|1, (uint64(v)+1)*0x9e3779b97f4a7c15)
+func fingerprint(keyHash uint64, v Version) uint64 {
+	hi, lo := bits.Mul64(keyHash|1, (uint64(v)+1)*0x9e3779b97f4a7c15)
 	return hi ^ lo
 }
 

@@ -211,6 +211,8 @@ type index struct {
 	found map[string][]*subscriber
 	byID  map[uint64]*subscriber
 	key   []byte
+	// inferred is set if the write is of inferred triples.
+	inferred bool
 }
 
 // newIndex returns nil if the swarm has no subscription of the kind.
@@ -228,6 +230,7 @@ func (x *index) load(ctx context.Context, changes []change) error {
 	var prefixes []string
 	seen := map[match.Anchor]bool{}
 	for _, c := range changes {
+		x.inferred = c.inferred
 		for _, shape := range x.shapes {
 			if a := shape.Of(c.Quad); !seen[a] {
 				x.key = appendAnchor(x.key[:0], x.kind, a)
@@ -291,7 +294,9 @@ func (x *index) each(q rdf.Quad, visit func(*subscriber)) {
 	for _, shape := range x.shapes {
 		x.key = appendAnchor(x.key[:0], x.kind, shape.Of(q))
 		for _, sub := range x.found[string(x.key)] {
-			visit(sub)
+			if !x.inferred || sub.interest.Inferred {
+				visit(sub)
+			}
 		}
 	}
 }

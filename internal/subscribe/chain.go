@@ -121,9 +121,16 @@ type evaluation struct {
 	silent bool
 }
 
+func (e *evaluation) read() source.Source {
+	if e.sub.interest.Inferred {
+		return source.WithInferred(e.quads).Read()
+	}
+	return e.quads.Read()
+}
+
 func (e *evaluation) start() error {
 	e.silent = !e.sub.interest.Initial
-	current, err := e.solver.All(e.life, e.quads.Read())
+	current, err := e.solver.All(e.life, e.read())
 	if err == nil {
 		// An earlier attempt may have kept some.
 		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.box))}, current)
@@ -143,7 +150,7 @@ func (e *evaluation) follow(quads []rdf.Quad) error {
 	for i, seed := range seeds {
 		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.box), seed.Key[:]...))
 	}
-	current, err := e.solver.Grow(e.life, e.quads.Read(), seeds)
+	current, err := e.solver.Grow(e.life, e.read(), seeds)
 	if err == nil {
 		err = e.reconcile(spans, current)
 	}

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -30,7 +31,7 @@ func (s *Service) Watch(ctx context.Context, w graph.Pending) error {
 		return err
 	}
 	m := &matcher{
-		index: x, ctx: ctx, write: w, stored: s.quads.Read(),
+		index: x, ctx: ctx, write: w, stored: s.quads.View(graph.Window{Asserted: graph.Always, Inferred: graph.Always}),
 		tracked: map[fingerprint]fate{}, byGraph: map[rdf.Term]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
@@ -58,7 +59,7 @@ type matcher struct {
 	*index
 	ctx    context.Context
 	write  graph.Pending
-	stored source.Source
+	stored graph.View
 	// only is the changes of a write of one chunk.
 	only []change
 	out  outbox
@@ -330,18 +331,20 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 // report sends the letters whose quads the write changes. Published quads all count as new.
 func (m *matcher) report(matches []proposal) error {
 	var asked []rdf.Quad
+	withInferred := false
 	for _, p := range matches {
 		if p.letter.Removed || !m.write.Publishes {
 			asked = append(asked, p.quads...)
 		}
+		withInferred = withInferred || slices.ContainsFunc(p.to, func(sub *subscriber) bool { return sub.interest.Inferred })
 	}
-	present, err := m.present(asked)
+	present, err := m.present(asked, withInferred)
 	if err != nil {
 		return err
 	}
 	for _, p := range matches {
-		if slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return present[q] == p.letter.Removed }) {
-			for _, sub := range p.to {
+		for _, sub := range p.to {
+			if slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letter.Removed, present) }) {
 				m.out.addLetter(sub, p.letter)
 			}
 		}
@@ -349,11 +352,24 @@ func (m *matcher) report(matches []proposal) error {
 	return m.out.err
 }
 
-// present returns which of the quads are stored.
-func (m *matcher) present(quads []rdf.Quad) (map[rdf.Quad]bool, error) {
+// changesFor reports whether putting or removing a quad changes what a subscriber
+// sees. One who sees inferred triples sees a triple while it is asserted or inferred.
+func (m *matcher) changesFor(sub *subscriber, q rdf.Quad, removed bool, present map[rdf.Quad]bool) bool {
+	own, other := present[q], q.G == "" && present[rdf.Quad{S: q.S, P: q.P, O: q.O, G: quadkey.InferredGraph}]
+	if m.inferred {
+		own, other = other, own
+	}
+	return own == removed && (!other || !sub.interest.Inferred)
+}
+
+// present returns which of the quads are stored, and if asked which of their triples are in quadkey.InferredGraph.
+func (m *matcher) present(quads []rdf.Quad, withInferred bool) (map[rdf.Quad]bool, error) {
 	present := map[rdf.Quad]bool{}
 	for part := range slices.Chunk(quads, checkedTogether) {
 		var req source.Request
+		if withInferred {
+			req.Graphs.Only = []rdf.Term{quadkey.InferredGraph}
+		}
 		triples, graphs := map[source.Triple]bool{}, map[rdf.Term]bool{}
 		for _, q := range part {
 			if t := (source.Triple{S: q.S, P: q.P, O: q.O}); !triples[t] {

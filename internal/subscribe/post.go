@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -43,10 +44,18 @@ func (s *Service) Delivered(ctx context.Context, chunk []byte, stamp uint64) err
 type change struct {
 	rdf.Quad
 	put bool
+	// inferred marks an inferred triple, which is given in the unnamed graph. A write has only such changes, or none.
+	inferred bool
 }
 
 func changesOf(chunk []byte) (changes []change, err error) {
-	err = graph.Changes(chunk, func(q rdf.Quad, put bool) { changes = append(changes, change{q, put}) })
+	err = graph.Changes(chunk, func(q rdf.Quad, put bool) {
+		c := change{q, put, q.G == quadkey.InferredGraph}
+		if c.inferred {
+			c.G = ""
+		}
+		changes = append(changes, c)
+	})
 	return changes, err
 }
 

@@ -148,7 +148,7 @@ func withDefaults(i source.Interest) (source.Interest, error) {
 }
 
 func wireOf(i source.Interest) *protocol.Interest {
-	wire := &protocol.Interest{Query: i.Query, Base: i.Base, Union: i.Union, Match: string(i.Match), Notify: string(i.Notify)}
+	wire := &protocol.Interest{Query: i.Query, Base: i.Base, Union: i.Union, Inferred: i.Inferred, Match: string(i.Match), Notify: string(i.Notify)}
 	if i.Query == "" {
 		wire.Pattern = appendQuad(nil, rdf.Quad(i.Pattern))
 	}
@@ -161,7 +161,7 @@ func wireOf(i source.Interest) *protocol.Interest {
 func interestOf(sub *protocol.Subscription) source.Interest {
 	wire := sub.GetInterest()
 	i := source.Interest{
-		Query: wire.GetQuery(), Base: wire.GetBase(), Union: wire.GetUnion(),
+		Query: wire.GetQuery(), Base: wire.GetBase(), Union: wire.GetUnion(), Inferred: wire.GetInferred(),
 		Match: source.Match(wire.GetMatch()), Notify: source.Notify(wire.GetNotify()), Initial: sub.Initial,
 	}
 	for _, q := range quadsOf(wire.GetPattern()) {

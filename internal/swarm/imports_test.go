@@ -21,7 +21,7 @@ func importsOf(t *testing.T, pkg string) []string {
 func TestImportsPointOneWay(t *testing.T) {
 	layers := []string{
 		"rdf", "internal/store", "internal/shard", "dht", "protocol/can", "internal/balance", "internal/graph",
-		"internal/subscribe", "internal/swarm", "node", "cmd/triplemesh",
+		"internal/subscribe", "internal/reason", "internal/swarm", "node", "cmd/triplemesh",
 	}
 	for i, lower := range layers {
 		for _, path := range importsOf(t, lower) {

@@ -102,10 +102,8 @@ func parsePatterns(text string) (patterns []Triple, err error) {
 	return patterns, nil
 }
 
-// Reflexive lists the predicates that hold between anything and itself.
-var Reflexive = []rdf.Term{
-	Term("rdfs:subClassOf"), Term("rdfs:subPropertyOf"), Term("owl:sameAs"), Term("owl:equivalentClass"), Term("owl:equivalentProperty"),
-}
+// Reflexive lists the predicates that are never concluded between a term and itself.
+var Reflexive = []rdf.Term{Term("owl:sameAs"), Term("owl:equivalentClass"), Term("owl:equivalentProperty")}
 
 // worthKeeping leaves out what is not RDF, and what says nothing.
 func worthKeeping(t Triple) bool {

@@ -84,8 +84,8 @@ func TestEachRuleConcludesExactlyThis(t *testing.T) {
 		"p owl:inverseOf q, x p y, v q w":                         "y q x, w p v",
 		"x owl:sameAs y, y owl:sameAs z":                          "y owl:sameAs x, z owl:sameAs y, x owl:sameAs z, z owl:sameAs x",
 		"x owl:sameAs y, x p o, s p x, s x o":                     "y owl:sameAs x, y p o, s p y, s y o",
-		"c owl:equivalentClass d":                                 "c rdfs:subClassOf d, d rdfs:subClassOf c, d owl:equivalentClass c",
-		"p owl:equivalentProperty q":                              "p rdfs:subPropertyOf q, q rdfs:subPropertyOf p, q owl:equivalentProperty p",
+		"c owl:equivalentClass d":                                 "c rdfs:subClassOf d, d rdfs:subClassOf c, d owl:equivalentClass c, c rdfs:subClassOf c, d rdfs:subClassOf d",
+		"p owl:equivalentProperty q":                              "p rdfs:subPropertyOf q, q rdfs:subPropertyOf p, q owl:equivalentProperty p, p rdfs:subPropertyOf p, q rdfs:subPropertyOf q",
 		"r owl:onProperty p, r owl:hasValue v, x p v, y a r":      "x a r, y p v",
 
 		"r owl:onProperty p, r owl:someValuesFrom c, x p y, y a c, v p w": "x a r",

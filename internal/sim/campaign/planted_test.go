@@ -23,7 +23,9 @@ var bugs = []struct{ name, file, right, wrong string }{
 	{"stamp by the wall clock", "write.go", "w.record.Stamp = n.clock.next(n.Runtime.Now())", "w.record.Stamp = stampAt(n.Runtime.Now())"},
 	{"leave a dead node's write unfinished", "sweep.go", "noteCommitted, n.deliverUnlessStale(ctx, l.key, record)", "noteCommitted, nil"},
 	{"ignore an accepted motion", "succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
-	{"collect tombstones that a holder lacks", "collect.go", "if !isLive(r.Answer) || !sameEntries(o.replies[0].Answer, r.Answer) {\n\t\t\treturn 0", "if !isLive(r.Answer) {\n\t\t\tcontinue"},
+	{"collect tombstones that a holder lacks", "collect.go", "floors[busy[i]] = 0", "_ = i"},
+	{"vouch for entries not yet synced", "copies.go", "n.synced.Load() == merges", "true"},
+	{"keep entries whose tombstones are gone", "collect.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
 	{"take writes below the fence", "copies.go", "apply.GetStamp() < c.fence", "false"},
 	{"propose without covering the keys", "shard.go", "!region.SameKeys(regions[0], regions[1])", "false"},
 }
@@ -62,12 +64,15 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 				os.WriteFile(broken, []byte(strings.Replace(source, bug.right, bug.wrong, 1)), 0o600) != nil {
 				t.Fatal("cannot write the overlay")
 			}
-			output, _ := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", "^TestPromises$", ".", "-seeds", "300").CombinedOutput()
-			caught := regexp.MustCompile(`seed \d+: .{1,160}`).Find(output)
-			if caught == nil {
-				t.Fatalf("not caught:\n%s", output)
+			for _, tests := range []string{"Tombstone", "^TestPromises$"} {
+				output, _ := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", tests, ".", "-seeds", "300").CombinedOutput()
+				if caught := regexp.MustCompile(`(?:seed \d+: )?at [0-9ms.]+: .{1,160}`).Find(output); caught != nil {
+					t.Logf("%s: %s", tests, caught)
+					return
+				}
+				t.Logf("%s: %s", tests, output)
 			}
-			t.Logf("%s", caught)
+			t.Error("not caught")
 		})
 	}
 }

@@ -293,3 +293,44 @@ func TestNodeAwayLongerThanTombstonesBringsNothingBack(t *testing.T) {
 		s.expectQuads(s.Nodes[0], 0)
 	})
 }
+
+// The holder learns of a delete by repair, and loses power as soon as the others have dropped the tombstone.
+func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
+	play(t, 7, 1000, func(s scene) {
+		holds := func(n *world.Node, span region.Span) bool {
+			return slices.ContainsFunc(n.Member.Shards.Holdings(), func(h shard.Holding) bool {
+				return !region.SpanOf(h.Shard.Region).Intersect(span).Empty()
+			})
+		}
+		// Unless the holder has no part of the log, its absence stops all collecting.
+		at := slices.IndexFunc(s.Nodes, func(n *world.Node) bool {
+			return !holds(n, region.Prefix([]byte{shard.LogSpace})) && holds(n, region.Prefix([]byte{quadkey.SPO}))
+		})
+		s.expect(at >= 0, "every node holds part of the log")
+		laggard, writer := s.Nodes[at], s.Nodes[(at+1)%len(s.Nodes)]
+		quads := skewed(200)
+		quad := quads[slices.IndexFunc(quads, func(q rdf.Quad) bool { return holds(laggard, region.Point(quadkey.AppendSPO(nil, q))) })]
+		key, other := quadkey.AppendSPO(nil, quad), []rdf.Quad{{S: quad.S, P: quad.P, O: "<x:other>"}}
+
+		s.must(change(writer, []rdf.Quad{quad}, other))
+		s.Script.Sleep(time.Second)
+		s.Cut(writer, laggard)
+		s.must(change(writer, nil, []rdf.Quad{quad}))
+		s.Heal()
+		s.must(change(writer, nil, other))
+		s.Script.Sleep(20 * time.Millisecond)
+		s.Partition(laggard)
+		s.Script.Sleep(150 * time.Second)
+		s.Heal()
+		for deadline := s.Elapsed() + time.Minute; !slices.ContainsFunc(s.Nodes, func(n *world.Node) bool {
+			entry, _ := n.Member.Store.Get(key)
+			return n != laggard && entry.Version == 0 && holds(n, region.Point(key))
+		}); s.Script.Sleep(50 * time.Millisecond) {
+			s.expect(s.Elapsed() < deadline, "the tombstone was never collected")
+		}
+		laggard.Crash()
+		laggard.Start()
+		s.Script.Sleep(30 * time.Second)
+		s.expectQuads(writer, 0)
+	})
+}

@@ -34,7 +34,11 @@ var All = []Experiment{
 	{"routing", "the hops that a search takes through the CAN", 1000, runRouting},
 	{"splits", "middle against centroid splits, and the policies that split zones", 32, runSplits},
 	{"atlas", "the overflow trie against plain Atlas and the 3-tuple index", 1000, runAtlas},
+	{speedDateName, "the routings of reasoning, on items that it makes up", 500, runSpeedDate},
 }
+
+// ReadsData reports whether the experiment needs quads.
+func (e Experiment) ReadsData() bool { return e.Name != speedDateName }
 
 // Options vary an experiment. Each zero value stands for a default.
 type Options struct {
@@ -79,7 +83,7 @@ func (e Experiment) Run(ctx context.Context, quads []rdf.Quad, o Options) (*Resu
 	if err := o.Validate(); err != nil {
 		return nil, err
 	}
-	if len(quads) == 0 {
+	if len(quads) == 0 && e.ReadsData() {
 		return nil, ErrNoData
 	}
 	o.Peers, o.Replicas, o.Bucket = cmp.Or(o.Peers, e.Peers), cmp.Or(o.Replicas, 1), cmp.Or(o.Bucket, 1000)

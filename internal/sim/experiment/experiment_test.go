@@ -50,6 +50,10 @@ func TestExperimentsSetTheProductApartFromItsBaselines(t *testing.T) {
 		},
 		"routing": {{"cold", "reached", searches, searches}, {"cold", "mean hops", 1.1, 4}, {"learned", "most", 1, 1}},
 		"splits":  {{"middle, at joining", "peers with data", 1, 2}, {"centroid, at joining", "peers with data", 24, 24}},
+		"speeddate": {
+			{"speeddate", "load deviation", 8, 20}, {"random", "load deviation", 8, 1000}, {"dht", "load deviation", 100, 1000},
+			{"speeddate", "recall by key", 90, 100}, {"dht", "recall by key", 100, 100},
+		},
 		"atlas": {
 			{"plain Atlas", "heaviest peer", 1200, 7200}, {"3-tuple index", "heaviest peer", 1200, 7200},
 			{"PHT, B=20, levelled", "heaviest peer", 300, 315}, {"PHT, B=20, hashed", "depth", 6, 20},
@@ -90,7 +94,7 @@ func TestExperimentsTakeTheSmallestInputs(t *testing.T) {
 				t.Errorf("%s on one triple: error %v, or a plot with NaN", e.Name, err)
 			}
 		}
-		if _, err := e.Run(t.Context(), nil, Options{}); !errors.Is(err, ErrNoData) {
+		if _, err := e.Run(t.Context(), nil, Options{Peers: 1}); errors.Is(err, ErrNoData) != e.ReadsData() {
 			t.Errorf("%s on no triples: %v", e.Name, err)
 		}
 		if _, err := e.Run(t.Context(), typedThings(1), Options{Peers: -1}); err == nil {

@@ -1,0 +1,145 @@
+package reason_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/e2e"
+	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/internal/w3c"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// eyeCommand is Debian's name for the EYE reasoner.
+const eyeCommand = "eye.pvm"
+
+// notation writes N3 in which each term is a number, so that eye knows nothing but our rules.
+type notation struct {
+	bytes.Buffer
+	spelled map[rdf.Term]rdf.Term
+	meant   map[rdf.Term]rdf.Term
+}
+
+func (n *notation) spell(term rdf.Term) rdf.Term {
+	if term[0] == '?' {
+		return term
+	}
+	if n.spelled[term] == "" {
+		name := rdf.IRI(fmt.Sprint("urn:term:t", len(n.spelled)))
+		if term.Kind() == rdf.KindLiteral {
+			name = rdf.Literal(name.Value())
+		}
+		n.spelled[term], n.meant[name] = name, term
+	}
+	return n.spelled[term]
+}
+
+func (n *notation) triples(triples ...rules.Triple) {
+	for _, t := range triples {
+		fmt.Fprintf(n, "%s %s %s .\n", n.spell(t[0]), n.spell(t[1]), n.spell(t[2]))
+	}
+}
+
+func (n *notation) rule(body []rules.Triple, head rules.Triple) {
+	n.WriteString("{ ")
+	n.triples(body...)
+	fmt.Fprintf(n, "%s log:rawType ?kind . ?kind log:notEqualTo log:Literal .\n", head[0])
+	if slices.Contains(rules.Reflexive, head[1]) {
+		fmt.Fprintf(n, "%s log:notEqualTo %s .\n", head[0], n.spell(head[2]))
+	}
+	n.WriteString("} => { ")
+	n.triples(head)
+	n.WriteString("} .\n")
+}
+
+// listRule writes a rule that spreads ?list, for lists of one length.
+func (n *notation) listRule(rule rules.Rule, length int) {
+	body, heads := slices.Clone(rule.Schema), []rules.Triple{}
+	var data []rules.Triple
+	for i, cell := 1, rdf.Term("?list"); i <= length; i++ {
+		member, next := rdf.Term(fmt.Sprint("?member", i)), rdf.Term(fmt.Sprint("?cell", i))
+		if i == length {
+			next = rules.Term("rdf:nil")
+		}
+		body = append(body, rules.Triple{cell, rules.Term("rdf:first"), member}, rules.Triple{cell, rules.Term("rdf:rest"), next})
+		fill := func(atom rules.Triple) rules.Triple {
+			if atom[2] == "?list*" {
+				atom[2] = member
+			}
+			return atom
+		}
+		for _, atom := range rule.Data {
+			data = append(data, fill(atom))
+		}
+		heads, cell = append(heads, fill(rule.Head)), next
+	}
+	for _, head := range slices.Compact(heads) {
+		n.rule(slices.Concat(body, data), head)
+	}
+}
+
+func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
+	n := &notation{spelled: map[rdf.Term]rdf.Term{}, meant: map[rdf.Term]rdf.Term{}}
+	n.WriteString("@prefix log: <http://www.w3.org/2000/10/swap/log#> .\n")
+	n.triples(asserted...)
+	closure, longest := map[rules.Triple]bool{}, 0
+	for _, t := range asserted {
+		if closure[t] = true; t[1] == rules.Term("owl:intersectionOf") {
+			longest = max(longest, len(rulestest.Members(t[2], asserted)))
+		}
+	}
+	for _, rule := range set {
+		if !strings.Contains(fmt.Sprint(rule), "?list*") {
+			n.rule(slices.Concat(rule.Schema, rule.Data), rule.Head)
+			continue
+		}
+		for length := range longest {
+			n.listRule(rule, length+1)
+		}
+	}
+	path := filepath.Join(dir, "input.n3")
+	must(os.WriteFile(path, n.Bytes(), 0o600))
+	var complaints bytes.Buffer
+	eye := exec.Command(eyeCommand, "--nope", "--quiet", "--no-qnames", "--pass-only-new", path)
+	eye.Stderr = &complaints
+	output, err := eye.Output()
+	expect(err == nil, "eye: %v\n%s", err, &complaints)
+	for _, q := range parseDocument("output.ttl", output) {
+		if t := (rules.Triple{n.meant[q.S], n.meant[q.P], n.meant[q.O]}); rulestest.Kept(t) {
+			closure[t] = true
+		}
+	}
+	return closure
+}
+
+func compareWithEye(t *testing.T, pattern string) {
+	e2e.Need(t, "Debian's eye", exec.Command(eyeCommand, "--version"))
+	paths, err := filepath.Glob(filepath.Join(w3c.DataDir(t), pattern))
+	if err != nil || len(paths) == 0 {
+		t.Fatalf("no files match %s: %v", pattern, err)
+	}
+	dir := t.TempDir()
+	simulate(t, 1, 2, 50_000, func(r *rig) {
+		for _, path := range paths {
+			r.put(parseDocument(filepath.Base(path), readFile(path)))
+		}
+		report := r.reason(owl)
+		t.Logf("%+v", report)
+		expect(report.Inferred > 1000, "only %d triples were inferred", report.Inferred)
+		must(rulestest.Compare(r.shown(""), closureByEye(dir, ruleset("owl"), triplesOf(r.asserted))))
+	})
+}
+
+func TestClosureOfSchemaOrgEqualsEyes(t *testing.T) { compareWithEye(t, "schemaorg/*.ttl.gz") }
+
+func TestLargeClosureOfQUDTEqualsEyes(t *testing.T) {
+	onlyIfLarge(t)
+	compareWithEye(t, "qudt/*.ttl.gz")
+}

@@ -1,0 +1,126 @@
+package reason_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/reason"
+	"github.com/triplemesh/triplemesh/internal/reason/route"
+	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+)
+
+func (r *rig) reach(phase string) status.Reasoning {
+	report := r.until(time.Millisecond, func(s status.Reasoning) bool { return s.Phase == phase || s.State != status.ReasoningRunning })
+	expect(report.Phase == phase, "the run was never seen %s", phase)
+	return report
+}
+
+func TestARunSurvivesTheDeathOfAnyNode(t *testing.T) {
+	for seed := range uint64(16) {
+		phase, victim := []string{"planning", "swapping", "closing", "sweeping"}[seed/4], int(seed%4)
+		simulate(t, seed, 4, 1000, func(r *rig) {
+			// An earlier run leaves something to sweep.
+			r.put(chain(13))
+			r.reason(owl)
+			r.delete(parse("n12 next n13"))
+			must(r.Nodes[victim].Do(func(ctx context.Context, m *swarm.Member) error {
+				return m.Reasoner.Start(ctx, reason.Options{Rules: "owl", Routing: route.Names[seed%3]})
+			}))
+			if phase != "planning" {
+				r.reach(phase)
+			}
+			r.Script.Sleep(time.Duration(r.Rand.IntN(20)) * time.Millisecond)
+			expect(r.Nodes[victim].Process != nil, "the victim is down already")
+			r.Nodes[victim].Crash()
+			report := r.finish()
+			expect(report.State == status.ReasoningComplete, "after a death while %s: %+v", phase, report)
+			r.until(time.Second, func(s status.Reasoning) bool { return s.UpToDate })
+			r.checkClosure("owl")
+		})
+	}
+}
+
+func TestARunGoesOnAfterEveryNodeRestarts(t *testing.T) {
+	for _, nodes := range []int{1, 3} {
+		simulate(t, 1, nodes, 1000, func(r *rig) {
+			r.put(chain(12))
+			r.start(owl)
+			for _, n := range r.Nodes {
+				n.Crash()
+			}
+			for _, n := range r.Nodes {
+				n.Start()
+			}
+			r.Script.Sleep(time.Minute) // nobody asks about the run
+			report := r.status()
+			expect(report.UpToDate, "on %d nodes: %+v", nodes, report)
+			r.checkClosure("owl")
+		})
+	}
+}
+
+func TestARunSurvivesLostAndRepeatedMessages(t *testing.T) {
+	for seed := range uint64(4) {
+		simulate(t, seed, 4, 1000, func(r *rig) {
+			r.put(chain(12))
+			r.start(owl)
+			r.Faults = world.Faults{Loss: 0.03, Repeat: 0.05, Delay: 0.01}
+			report := r.finish()
+			r.Faults = world.Faults{}
+			expect(report.State == status.ReasoningComplete, "the run ended as %+v", report)
+			r.checkClosure("owl")
+		})
+	}
+}
+
+func TestResultsShowEarlyAndACancelledRunStops(t *testing.T) {
+	simulate(t, 1, 4, 1000, func(r *rig) {
+		r.put(chain(24))
+		r.start(owl)
+		r.start(owl) // joins it
+		r.do(func(ctx context.Context, m *swarm.Member) error {
+			if err := m.Reasoner.Start(ctx, reason.Options{Clear: true}); !errors.Is(err, reason.ErrBusy) {
+				return errors.New("clearing was not refused during a run")
+			}
+			return nil
+		})
+		early := r.until(time.Millisecond, func(s status.Reasoning) bool { return s.Inferred > 0 })
+		expect(early.State == status.ReasoningRunning, "nothing showed before the end")
+		r.do(func(ctx context.Context, m *swarm.Member) error { return m.Reasoner.Cancel(ctx) })
+		stopped := r.status()
+		r.Script.Sleep(time.Minute)
+		later := r.status()
+		expect(later == stopped && later.State == status.ReasoningCancelled && !later.UpToDate, "%+v became %+v", stopped, later)
+		closure := rulestest.Naive(ruleset("owl"), triplesOf(r.asserted))
+		for _, triple := range r.shown("") {
+			expect(closure[triple], "%v does not follow", triple)
+		}
+		r.reason(owl)
+		r.checkClosure("owl")
+	})
+}
+
+func TestWritesDuringARunLeaveItOutOfDate(t *testing.T) {
+	for seed, deletes := range []bool{false, true} {
+		simulate(t, uint64(seed), 3, 1000, func(r *rig) {
+			r.put(chain(12))
+			r.start(owl)
+			r.reach("swapping")
+			if deletes {
+				r.delete(slices.Clone(r.asserted[5:6]))
+			} else {
+				r.put(parse("n12 next n13"))
+			}
+			report := r.finish()
+			expect(report.State == status.ReasoningComplete && !report.UpToDate, "the run ended as %+v", report)
+			expect(r.reason(owl).Incremental != deletes, "the next run is of the wrong kind")
+			r.checkClosure("owl")
+		})
+	}
+}

@@ -1,0 +1,137 @@
+package reason
+
+import (
+	"cmp"
+	"context"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// maxRecent bounds the triples that a round remembers so as not to send them to a door again.
+const maxRecent = 1 << 17
+
+// compiled is the program of the last frontier asked about.
+type compiled struct {
+	at      *protocol.Frontier
+	size    int
+	program *rules.Program
+}
+
+// programAt must be asked about frontiers in order.
+func (w *worker) programAt(at *protocol.Frontier) (*rules.Program, error) {
+	c := &w.compiled
+	switch {
+	case at.GetAsserted() == 0:
+		return &rules.Program{}, nil
+	case proto.Equal(at, c.at):
+		return c.program, nil
+	}
+	schema, err := w.readSchema(at)
+	if err == nil && (c.program == nil || schema.Size() != c.size) {
+		c.program, err = schema.Compile()
+	}
+	if err != nil {
+		return nil, err
+	}
+	c.at, c.size = at, schema.Size()
+	return c.program, nil
+}
+
+// round draws, for the worker's share of the subjects, every conclusion that has
+// a premise after the step's first frontier and none after its second.
+func (w *worker) round() error {
+	w.partition = partition{}
+	old, err := w.programAt(w.step.Done)
+	if err != nil {
+		return err
+	}
+	current, err := w.programAt(w.step.Next)
+	if err != nil {
+		return err
+	}
+	gained := current.Since(old)
+	for _, fact := range gained.Facts() {
+		if w.doorOf(fact) == w.self {
+			if err := w.conclude(fact); err != nil {
+				return err
+			}
+		}
+	}
+	all := w.newIndex(window(w.epoch, nil, w.step.Next))
+	if err := w.apply(gained, all.view, all); err != nil {
+		return err
+	}
+	if err := w.apply(old, w.quads.View(window(w.epoch, w.step.Done, w.step.Next)), all); err != nil {
+		return err
+	}
+	return w.relieve(0)
+}
+
+// apply runs a program on the worker's share of a view.
+func (w *worker) apply(program *rules.Program, view graph.View, facts rules.Facts) error {
+	if program.Idle() {
+		return nil
+	}
+	return eachBatch(w.ctx, view.Share(w.self, len(w.peers), program.Predicates()), func(quads []rdf.Quad) error {
+		// A batch has whole subjects, so it often holds its own conclusions.
+		recent := make(map[rules.Triple]struct{}, len(quads))
+		triples := make([]rules.Triple, 0, len(quads))
+		for _, q := range quads {
+			t := tripleOf(q)
+			if q.G == "" || q.G == quadkey.InferredGraph {
+				recent[t] = struct{}{}
+			}
+			if len(triples) == 0 || triples[len(triples)-1] != t {
+				triples = append(triples, t)
+			}
+		}
+		w.update(func() { w.reply.Effort.Read += uint64(len(triples)) })
+		return program.Derive(triples, facts, func(t rules.Triple) error {
+			if _, sent := recent[t]; sent {
+				return nil
+			}
+			if len(recent) >= len(quads)+maxRecent {
+				clear(recent)
+			}
+			recent[t] = struct{}{}
+			return w.conclude(t)
+		})
+	})
+}
+
+// sweep deletes the worker's share of the inferred triples that the run has not stored anew.
+func (w *worker) sweep() error {
+	earlier := w.quads.View(graph.Window{Inferred: graph.Stamps{UpTo: w.epoch}})
+	return eachBatch(w.ctx, earlier.Share(w.self, len(w.peers), nil), func(quads []rdf.Quad) error {
+		for i := range quads {
+			quads[i].G = ""
+		}
+		if err := w.write(source.Write.Delete, quads, w.step.Next); err != nil {
+			return err
+		}
+		w.update(func() { w.reply.Effort.Removed += uint64(len(quads)) })
+		return nil
+	})
+}
+
+// write puts or deletes inferred triples, with a stamp after a frontier.
+func (w *worker) write(change func(source.Write, context.Context, []rdf.Quad) error, quads []rdf.Quad, after *protocol.Frontier) error {
+	if len(quads) == 0 {
+		return nil
+	}
+	w.shards.StampAbove(after.GetInferred())
+	write := w.quads.WriteInferred()
+	defer write.Abort()
+	if err := cmp.Or(change(write, w.ctx, quads), w.ctx.Err()); err != nil {
+		return err
+	}
+	// A dismissed worker sees its commit through, or it would land after the run has ended.
+	return write.Commit(w.life, nil)
+}

@@ -1,0 +1,199 @@
+package reason_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/bulk"
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/reason"
+	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// rig is a simulated swarm. Its methods stop the script at the first error.
+type rig struct {
+	*world.World
+	// asserted is what the swarm should hold.
+	asserted []rdf.Quad
+}
+
+type failure struct{ error }
+
+func must(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+func expect(holds bool, format string, args ...any) {
+	if !holds {
+		must(fmt.Errorf(format, args...))
+	}
+}
+
+func simulate(t *testing.T, seed uint64, nodes, bucket int, script func(r *rig)) {
+	t.Helper()
+	r := &rig{World: world.New(seed, member.Settings{Replicas: 3, Bucket: bucket, Balance: "relative", RepairAfter: 5 * time.Minute})}
+	err := r.Run(func() (err error) {
+		defer func() {
+			if cause := recover(); cause != nil {
+				f, ours := cause.(failure)
+				if !ours {
+					panic(cause)
+				}
+				err = f.error
+			}
+		}()
+		for range nodes {
+			r.Add()
+		}
+		must(r.Settle(time.Minute))
+		script(r)
+		return nil
+	})
+	if err != nil {
+		t.Fatalf("seed %d: %v", seed, err)
+	}
+}
+
+// do runs work at any node that is up.
+func (r *rig) do(work func(ctx context.Context, m *swarm.Member) error) {
+	up := r.Up()
+	must(up[r.Rand.IntN(len(up))].Do(work))
+}
+
+func quadsOf(triples []rules.Triple) (quads []rdf.Quad) {
+	for _, t := range triples {
+		quads = append(quads, rdf.Quad{S: t[0], P: t[1], O: t[2]})
+	}
+	return quads
+}
+
+func triplesOf(quads []rdf.Quad) (triples []rules.Triple) {
+	for _, q := range quads {
+		triples = append(triples, rules.Triple{q.S, q.P, q.O})
+	}
+	return triples
+}
+
+func parse(text string) []rdf.Quad { return quadsOf(rulestest.Triples(text)) }
+
+func (r *rig) change(puts, deletes []rdf.Quad) {
+	r.do(func(ctx context.Context, m *swarm.Member) error {
+		w := m.Graph("").Write()
+		defer w.Abort()
+		if err := w.Put(ctx, puts); err != nil {
+			return err
+		}
+		if err := w.Delete(ctx, deletes); err != nil {
+			return err
+		}
+		return w.Commit(ctx, nil)
+	})
+	r.asserted = slices.DeleteFunc(slices.Concat(r.asserted, puts), func(q rdf.Quad) bool { return slices.Contains(deletes, q) })
+}
+
+func (r *rig) put(quads []rdf.Quad)    { r.change(quads, nil) }
+func (r *rig) delete(quads []rdf.Quad) { r.change(nil, quads) }
+
+func (r *rig) start(o reason.Options) {
+	r.do(func(ctx context.Context, m *swarm.Member) error { return m.Reasoner.Start(ctx, o) })
+}
+
+func (r *rig) status() (report status.Reasoning) {
+	r.do(func(ctx context.Context, m *swarm.Member) (err error) {
+		report, err = m.Reasoner.Status(ctx)
+		return err
+	})
+	return report
+}
+
+// until polls the status until it passes a test.
+func (r *rig) until(pause time.Duration, test func(status.Reasoning) bool) status.Reasoning {
+	for deadline := r.Script.Now().Add(10 * time.Minute); ; r.Script.Sleep(pause) {
+		report := r.status()
+		if test(report) {
+			return report
+		}
+		expect(r.Script.Now().Before(deadline), "the run stays at %+v", report)
+	}
+}
+
+func (r *rig) finish() status.Reasoning {
+	return r.until(200*time.Millisecond, func(s status.Reasoning) bool { return s.State != status.ReasoningRunning })
+}
+
+// reason makes a run, which must end up to date.
+func (r *rig) reason(o reason.Options) status.Reasoning {
+	r.start(o)
+	report := r.finish()
+	expect(report.UpToDate || o.Clear, "the run ended as %+v", report)
+	return report
+}
+
+var everything = source.ForPattern(rdf.Pattern{})
+
+// scan returns the selected quads, after checking that they are counted alike.
+func (r *rig) scan(via graph.Index, req source.Request) (quads []rdf.Quad) {
+	r.do(func(ctx context.Context, m *swarm.Member) error {
+		from := m.Graph(via).Read()
+		for batch, err := range bulk.Batches(ctx, from, req) {
+			if err != nil {
+				return err
+			}
+			quads = append(quads, batch...)
+		}
+		count, err := from.Count(ctx, req)
+		if err != nil {
+			return err
+		}
+		groups := map[rdf.Term]int64{}
+		for _, q := range quads {
+			groups[q.G]++
+		}
+		err = from.CountBy(ctx, req, source.Graph, func(g rdf.Term, n int64) error { groups[g] -= n; return nil })
+		for g, left := range groups {
+			if left != 0 || count != int64(len(quads)) {
+				return fmt.Errorf("%+v via %q: %d quads, counted as %d, and off by %d in the graph %q", req, via, len(quads), count, left, g)
+			}
+		}
+		return err
+	})
+	return quads
+}
+
+// shown returns the unnamed graph with the inferred triples.
+func (r *rig) shown(via graph.Index) []rules.Triple {
+	req := source.ForPattern(rdf.Pattern{G: rdf.DefaultGraph})
+	req.Inferred = true
+	return triplesOf(r.scan(via, req))
+}
+
+func ruleset(name string) rules.Ruleset {
+	set, err := rules.Named(name)
+	must(err)
+	return set
+}
+
+// checkClosure compares the swarm, whose data must be in the unnamed graph, with the naive reasoner.
+func (r *rig) checkClosure(name string) {
+	var asserted rules.Set
+	for _, t := range triplesOf(r.asserted) {
+		asserted.Add(t)
+	}
+	closure := rulestest.Naive(ruleset(name), asserted.Triples())
+	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+		must(rulestest.Compare(r.shown(via), closure))
+		must(rulestest.Compare(triplesOf(r.scan(via, everything)), rulestest.Naive(nil, asserted.Triples())))
+	}
+}

@@ -1,0 +1,15 @@
+package swarm
+
+import (
+	"context"
+
+	"github.com/triplemesh/triplemesh/internal/reason"
+)
+
+// runRegister holds the latest reasoning run.
+var runRegister = []byte{RecordSpace, 'r'}
+
+func (m *Member) startReasoner(life context.Context) (err error) {
+	m.Reasoner, err = reason.Open(life, m.Graph(""), runRegister)
+	return err
+}
