@@ -4,12 +4,34 @@ export CGO_ENABLED := 0
 GO ?= go
 
 .PHONY: build test lint proto demo clean
+.PHONY: test-race test-large seeds planted chaos
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
 
 test:
 	$(GO) test -timeout 15m ./...
+
+# The race detector needs cgo, and so a C compiler.
+test-race:
+	CGO_ENABLED=1 $(GO) test -race -timeout 15m -run 'Example|Close|Holder|RandomSPARQL' ./node
+
+# Real data on real processes.
+test-large:
+	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/e2e
+
+FIRST ?= 1
+SEEDS ?= 10000
+seeds:
+	$(GO) test -timeout 0 -v -run '^TestPromises$$' ./internal/sim/campaign -first $(FIRST) -seeds $(SEEDS)
+
+planted:
+	$(GO) test -timeout 0 -v -run PlantedBugsAreCaught ./internal/sim/campaign -planted
+
+# Needs root, iproute2 and nftables.
+CHAOS ?= 30m
+chaos:
+	TRIPLEMESH_CHAOS=$(CHAOS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/e2e
 
 lint: bin/tools/golangci-lint
 	bin/tools/golangci-lint run ./...
