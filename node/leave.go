@@ -83,15 +83,7 @@ func (n *Node) hasHeir() bool {
 // handOver waits for the balancers, which replace every holder that is not a storage member.
 func (n *Node) handOver(ctx context.Context) error {
 	for {
-		held := len(n.member.Shards.Holdings())
-		waiting, err := n.member.Shards.Unsettled(ctx)
-		if err != nil {
-			waiting = append(waiting, err.Error())
-		}
-		// Counted again, since a copy may have gone live meanwhile.
-		if held = max(held, len(n.member.Shards.Holdings())); held > 0 {
-			waiting = append(waiting, fmt.Sprintf("it still holds %d shards", held))
-		}
+		waiting := n.member.StillNeeded(ctx)
 		if len(waiting) == 0 {
 			return nil
 		}

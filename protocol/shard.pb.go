@@ -2298,8 +2298,10 @@ type Answer struct {
 	// Fetch: the caller has the same entries already.
 	Same bool `protobuf:"varint,13,opt,name=same,proto3" json:"same,omitempty"`
 	// As in Copy.
-	Fence         uint64 `protobuf:"fixed64,14,opt,name=fence,proto3" json:"fence,omitempty"`
-	Floor         uint64 `protobuf:"fixed64,15,opt,name=floor,proto3" json:"floor,omitempty"`
+	Fence uint64 `protobuf:"fixed64,14,opt,name=fence,proto3" json:"fence,omitempty"`
+	Floor uint64 `protobuf:"fixed64,15,opt,name=floor,proto3" json:"floor,omitempty"`
+	// The decision that ended the shard has been carried out in full, and is no longer kept.
+	Forgotten     bool `protobuf:"varint,16,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2437,6 +2439,13 @@ func (x *Answer) GetFloor() uint64 {
 		return x.Floor
 	}
 	return 0
+}
+
+func (x *Answer) GetForgotten() bool {
+	if x != nil {
+		return x.Forgotten
+	}
+	return false
 }
 
 // Copy is a node's durable record of a shard that it holds.
@@ -2901,7 +2910,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\x122\n" +
 	"\x06reason\x18\x1e \x01(\v2\x1a.triplemesh.v1.ReasonReplyR\x06reason\x126\n" +
 	"\tinventory\x18\x14 \x01(\v2\x18.triplemesh.v1.InventoryR\tinventory\x120\n" +
-	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\"\xe0\x03\n" +
+	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\"\xfe\x03\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -2919,7 +2928,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x05error\x18\f \x01(\tR\x05error\x12\x12\n" +
 	"\x04same\x18\r \x01(\bR\x04same\x12\x14\n" +
 	"\x05fence\x18\x0e \x01(\x06R\x05fence\x12\x14\n" +
-	"\x05floor\x18\x0f \x01(\x06R\x05floor\"\xf3\x01\n" +
+	"\x05floor\x18\x0f \x01(\x06R\x05floor\x12\x1c\n" +
+	"\tforgotten\x18\x10 \x01(\bR\tforgotten\"\xf3\x01\n" +
 	"\x04Copy\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x12\x16\n" +
 	"\x06origin\x18\x02 \x01(\x06R\x06origin\x12\x14\n" +

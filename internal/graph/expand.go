@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/golang/snappy"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -16,10 +16,13 @@ func Changes(chunk []byte, visit func(q rdf.Quad, put bool)) error {
 	if len(chunk) == 0 || chunk[0] != QuadChunk {
 		return errors.New("the write log holds a kind of change that this version does not know")
 	}
-	rows, err := s2.Decode(nil, chunk[1:])
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	rows, err := snappy.Decode((*buffer)[:cap(*buffer)], chunk[1:])
 	if err != nil {
 		return fmt.Errorf("reading the write log: %w", err)
 	}
+	*buffer = rows
 	return readRows(rows, func(weight uint64, q rdf.Quad) { visit(q, weight == 1) })
 }
 

@@ -27,6 +27,8 @@ type Store struct {
 	Via Index
 	// Watcher, unless nil, sees each write before it commits.
 	Watcher Watcher
+	// Combiner, unless nil, lets small writes share one.
+	Combiner *Combiner
 	// Publishes marks the writes as published events.
 	Publishes bool
 }

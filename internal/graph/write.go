@@ -3,8 +3,9 @@ package graph
 import (
 	"context"
 	"fmt"
+	"sync"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/golang/snappy"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -20,7 +21,7 @@ const (
 )
 
 // QuadChunk is the first byte of a logged chunk of puts and deletes. The rest is
-// rows, compressed with S2.
+// rows, compressed with Snappy.
 const QuadChunk = 'Q'
 
 type write struct {
@@ -34,6 +35,25 @@ type write struct {
 	// totals holds the number of changes up to the end of each chunk.
 	totals []int64
 	total  int64
+	// did marks the weights that the write has: 0 for a delete and 1 for a put.
+	did [2]bool
+}
+
+func weightOf(put bool) uint64 {
+	if put {
+		return 1
+	}
+	return 0
+}
+
+// buffers hold chunks while they are compressed or decompressed.
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func chunkOf(rows []byte) []byte {
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	*buffer = snappy.Encode((*buffer)[:cap(*buffer)], rows)
+	return append([]byte{QuadChunk}, *buffer...)
 }
 
 func (w *write) Put(ctx context.Context, quads []rdf.Quad) error    { return w.add(ctx, 1, quads) }
@@ -47,6 +67,7 @@ func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error 
 		if err := q.Validate(); err != nil {
 			return fmt.Errorf("%w: %w", source.ErrInvalid, err)
 		}
+		w.did[weight] = true
 		if w.inferred {
 			q.G = quadkey.InferredGraph
 		}
@@ -65,7 +86,7 @@ func (w *write) flush(ctx context.Context) error {
 	if w.quads == 0 {
 		return nil
 	}
-	chunk := append([]byte{QuadChunk}, s2.Encode(nil, w.rows.bytes)...)
+	chunk := chunkOf(w.rows.bytes)
 	w.total += int64(w.quads)
 	w.totals = append(w.totals, w.total)
 	w.rows, w.quads, w.size = rowWriter{bytes: w.rows.bytes[:0]}, 0, 0
@@ -81,6 +102,14 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) er
 			w.log.Abort()
 			return fmt.Errorf("nothing was written: matching subscriptions: %w", err)
 		}
+	}
+	if chunk := w.log.Sole(); w.store.Combiner != nil && chunk != nil && len(chunk) <= combinableBytes && w.did[0] != w.did[1] && !w.inferred {
+		defer w.log.Abort()
+		err := w.store.Combiner.commit(ctx, w.log, chunk)
+		if err == nil && progress != nil {
+			progress(w.total, w.total)
+		}
+		return err
 	}
 	return w.log.Commit(ctx, func(chunks int) {
 		if progress != nil {

@@ -119,7 +119,7 @@ func (crowdedError) Error() string {
 	return "the queries under way hold all the memory that this node has for them; try again, or use another node"
 }
 
-func (crowdedError) Is(target error) bool { return errors.Is(sparql.ErrMemory, target) }
+func (crowdedError) Is(target error) bool { return target == sparql.ErrMemory }
 
 // lease returns a query's sparql.Options.Reserve. It keeps what it has taken until the request ends.
 func (o *overload) lease(x *exchange, engine *sparql.Engine) func(total int64) error {

@@ -41,7 +41,15 @@ func (s *Sorter) Add(q rdf.Quad, put bool) {
 			c.terms[at] = s.intern(t)
 		}
 	}
-	s.changes, s.size = append(s.changes, c), s.size+bytesPerChange
+	s.changes, s.size = appendDoubling(s.changes, c), s.size+bytesPerChange
+}
+
+// appendDoubling copies a large slice far less often than append.
+func appendDoubling[T any](list []T, item T) []T {
+	if len(list) == cap(list) {
+		list = slices.Grow(list, len(list))
+	}
+	return append(list, item)
 }
 
 func (s *Sorter) intern(t rdf.Term) uint32 {
@@ -51,7 +59,7 @@ func (s *Sorter) intern(t rdf.Term) uint32 {
 			s.ids = map[rdf.Term]uint32{}
 		}
 		t, id = rdf.Term(strings.Clone(string(t))), uint32(len(s.terms))
-		s.ids[t], s.terms = id, append(s.terms, t)
+		s.ids[t], s.terms = id, appendDoubling(s.terms, t)
 		s.size += bytesPerTerm + len(t) + 2*min(len(t), maxInlineBytes)
 	}
 	return id
@@ -72,6 +80,32 @@ type Run struct {
 	key  []byte
 	last [4]uint32
 	ends [5]int
+	// fetched is how many entries have been fetched ahead, and sink keeps that from being optimised away.
+	fetched int
+	sink    byte
+}
+
+// fetchEntries is how many entries are fetched ahead at a time.
+const fetchEntries = 128
+
+// fetch pulls the next entries' terms into the cache. Each loop's loads are independent,
+// so the processor waits for many at once, where At would wait for each in turn.
+func (r *Run) fetch() {
+	var ids [fetchEntries][4]uint32
+	var terms [fetchEntries][2]rdf.Term
+	order := r.order[r.fetched:min(r.fetched+fetchEntries, len(r.order))]
+	for i, at := range order {
+		ids[i] = r.sorter.changes[at].terms
+	}
+	for i := range order {
+		terms[i] = [2]rdf.Term{r.sorter.terms[ids[i][source.Subject]], r.objects[ids[i][source.Object]]}
+	}
+	var sum byte
+	for i := range order {
+		s, o := terms[i][0], terms[i][1]
+		sum += s[0] + s[len(s)-1] + o[0] + o[len(o)/2] + o[len(o)-1]
+	}
+	r.fetched, r.sink = r.fetched+len(order), sum
 }
 
 // Len returns the number of entries.
@@ -79,6 +113,9 @@ func (r *Run) Len() int { return len(r.order) }
 
 // At returns an entry. Its bytes last until the next call.
 func (r *Run) At(i int) (key, value []byte, live bool) {
+	if i == r.fetched {
+		r.fetch()
+	}
 	s, change := r.sorter, &r.sorter.changes[r.order[i]]
 	same := len(r.key) > 0
 	for f, at := range r.ordering.fields {
@@ -197,7 +234,13 @@ func newRanking(ids []uint32, terms int) ranking {
 
 // rank orders the chosen terms.
 func rank(terms []rdf.Term, chosen func(id int) bool) ranking {
-	var items []item
+	count := 0
+	for id := range terms {
+		if chosen(id) {
+			count++
+		}
+	}
+	items := make([]item, 0, count)
 	for id := range terms {
 		if chosen(id) {
 			items = append(items, item{id: uint32(id)})

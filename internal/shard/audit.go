@@ -2,6 +2,7 @@ package shard
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -53,16 +54,15 @@ func (n *Node) ReadCopies(ctx context.Context, set region.Set, program []byte, v
 
 // ReadCopiesAt is ReadCopies for the keys of some entries.
 func (n *Node) ReadCopiesAt(ctx context.Context, e *Entries, program []byte, visit func(Copies) error) error {
-	e.sort()
-	parcels, err := n.address(ctx, e, e.refs)
+	parcels, err := n.address(ctx, e, 0)
 	if err != nil {
 		return err
 	}
 	todo := make([]Copies, len(parcels))
 	for i, p := range parcels {
 		todo[i] = Copies{Shard: p.shard, Set: region.Set{Cuts: p.shard.Region.Cuts}}
-		for _, r := range p.refs {
-			todo[i].Set.Spans = append(todo[i].Set.Spans, region.Point(e.key(r)))
+		for _, key := range p.keys() {
+			todo[i].Set.Spans = append(todo[i].Set.Spans, region.Point(key))
 		}
 	}
 	return n.readShares(ctx, todo, program, visit)
@@ -184,28 +184,17 @@ func IsCommitRecord(key []byte) bool {
 // stamp is a reading of the clock from before the entries were read: a holder that
 // may since have collected a later tombstone refuses them.
 func (n *Node) Restore(ctx context.Context, entries []store.Entry, stamp uint64) error {
-	var e Entries
-	versions := make(map[string]store.Version, len(entries))
-	for _, entry := range entries {
-		e.Add(entry.Key, entry.Value, entry.Version.Live())
-		versions[string(entry.Key)] = entry.Version
-	}
-	e.sort()
-	return n.untilMajorities(ctx, &e, func(parcels []*parcel) question {
-		parts := make([]*protocol.Part, len(parcels))
-		for i, p := range parcels {
-			var packer store.Packer
-			for _, r := range p.refs {
-				packer.Add(store.Entry{Key: e.key(r), Version: versions[string(e.key(r))], Value: e.value(r)})
-			}
-			parts[i] = &protocol.Part{Shard: p.shard.Id, Entries: packer.Bytes}
-		}
-		return question{
-			op:     &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp}}},
-			part:   func(i, _ int) *protocol.Part { return parts[i] },
-			enough: func(_ int, o *outcome) bool { return o.settled() && !n.awaitsAlive(o) },
-		}
+	byKey := func(a, b store.Entry) int { return bytes.Compare(a.Key, b.Key) }
+	entries = slices.SortedFunc(slices.Values(entries), func(a, b store.Entry) int {
+		return cmp.Or(byKey(a, b), cmp.Compare(b.Version, a.Version))
 	})
+	a := addresser{n: n}
+	for _, e := range slices.CompactFunc(entries, func(a, b store.Entry) bool { return byKey(a, b) == 0 }) {
+		if err := a.add(ctx, e); err != nil {
+			return err
+		}
+	}
+	return n.deliver(ctx, a.take(), stamp, true)
 }
 
 // Recount has the living holders of some shards correct their tallies from their disks.

@@ -184,8 +184,13 @@ func (n *Node) ending(id uint64) (*protocol.Answer, error) {
 	if end.WasReady {
 		answer.Standing = dropped
 	}
-	if end.Leader != 0 {
-		answer.Decision, err = n.decisionLedBy(end.Leader)
+	if end.Leader == 0 {
+		return answer, nil
+	}
+	d := &protocol.Decision{}
+	found, err = n.readRecord(decisionRecords, end.Leader, d)
+	if answer.Forgotten = !found; found {
+		answer.Decision = d
 	}
 	return answer, err
 }

@@ -44,7 +44,7 @@ func (n *Node) foresee(ctx context.Context, entries Run) error {
 	if err != nil {
 		return err
 	}
-	parcels, err := n.address(ctx, &sample, sample.refs)
+	parcels, err := n.address(ctx, &sample, 0)
 	if err != nil {
 		return err
 	}
@@ -55,11 +55,7 @@ func (n *Node) foresee(ctx context.Context, entries Run) error {
 	var arrivals []Arrival
 	for _, p := range parcels {
 		if h, surveyed := byID[p.shard.Id]; surveyed {
-			arrival := Arrival{Holding: h, Step: uint64(step)}
-			for _, r := range p.refs {
-				arrival.Sample = append(arrival.Sample, slices.Clone(sample.key(r)))
-			}
-			arrivals = append(arrivals, arrival)
+			arrivals = append(arrivals, Arrival{Holding: h, Sample: p.keys(), Step: uint64(step)})
 		}
 	}
 	n.Foresee(ctx, arrivals)

@@ -53,6 +53,14 @@ func (n *Node) unheardOf(shards []*protocol.Shard) ([]*protocol.Shard, error) {
 	return fresh, nil
 }
 
+// leaderOf returns the ID under which a decision is kept.
+func leaderOf(d *protocol.Decision) uint64 {
+	if d.Forced != 0 {
+		return d.Forced
+	}
+	return d.Predecessors[0].Id
+}
+
 // learn acts on a decision: it seals this node's copies of the predecessors and
 // starts on its copies of the successors.
 func (n *Node) learn(d *protocol.Decision) error {
@@ -62,10 +70,7 @@ func (n *Node) learn(d *protocol.Decision) error {
 	n.noteDecision(d)
 	n.writing.Lock()
 	defer n.writing.Unlock()
-	leader := d.Forced
-	if leader == 0 {
-		leader = d.Predecessors[0].Id
-	}
+	leader := leaderOf(d)
 	unseen, errOld := n.unheardOf(d.Predecessors)
 	fresh, errNew := n.unheardOf(d.Successors)
 	if err := errors.Join(errOld, errNew); err != nil {

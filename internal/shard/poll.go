@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -68,7 +69,13 @@ func (o *outcome) decision() *protocol.Decision {
 	return nil
 }
 
-func (o *outcome) settled() bool { return o.mostLive() || o.decision() != nil }
+func (o *outcome) forgotten() bool {
+	return slices.ContainsFunc(o.replies, func(r reply) bool { return r.GetForgotten() })
+}
+
+func (o *outcome) ended() bool { return o.decision() != nil || o.forgotten() }
+
+func (o *outcome) settled() bool { return o.mostLive() || o.ended() }
 
 // awaitsAlive reports whether a holder thought to be alive has yet to answer.
 func (n *Node) awaitsAlive(o *outcome) bool {
@@ -273,7 +280,7 @@ func (p *patience) after(ctx context.Context, failed []*outcome) error {
 		n.refresh(ctx, failed)
 	case now.Sub(p.stuck) > movingPatience:
 		return failed[0].unavailable()
-	case p.attempts%4 == 0:
+	case p.attempts%4 == 0 || slices.ContainsFunc(failed, (*outcome).forgotten):
 		n.refresh(ctx, failed)
 	}
 	if p.attempts == 1 {

@@ -1,9 +1,9 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
@@ -11,62 +11,40 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-const (
-	// maxSorts bounds the writes that a node sorts at once.
-	maxSorts = 2
-	// sortedChunks is the number of chunks from which a write is sorted as a whole.
-	sortedChunks = 2
-	// maxGroupBytes bounds the chunks that are held while they are sorted together.
-	maxGroupBytes = 64 << 20
-	// batchBytes is the size of the keys and values in one delivery of a sorted write.
-	batchBytes = 12 << 20
-)
-
-// Sorter turns many chunks into the entries that Expand gives, in key order.
-// Holders can then write each part of their store once.
-type Sorter interface {
-	// Take takes in a chunk, unless it is of a kind to leave to Expand.
-	Take(chunk []byte) (taken bool, err error)
-	// Full reports whether the Sorter should be drained before it takes more.
-	Full() bool
-	// Drain visits the runs, with the share of the work done before and after each.
-	Drain(visit func(r Run, before, after float64) error) error
-}
-
-// Run is entries of one space, in key order.
-type Run interface {
-	Len() int
-	// At returns an entry. Its bytes last until the next call.
-	At(i int) (key, value []byte, live bool)
-}
+// batchBytes is the size of the entries in one delivery of a large write.
+const batchBytes = 8 << 20
 
 // replay is the delivery of a committed write. Any number of nodes may make it, any number of times.
 type replay struct {
-	n         *Node
-	session   *Session
-	key       logKey
-	record    *protocol.Commit
+	n      *Node
+	key    logKey
+	record *protocol.Commit
+	// delivered, unless nil, hears how many chunks are done.
 	delivered func(chunks int)
-	// batches are the one being sent and the one being filled.
-	batches [2]Entries
+	// begun, unless nil, is the first group, or the start of it. It comes with its right to sort.
+	begun   *group
+	session *Session
 }
 
-func (n *Node) deliverWrite(ctx context.Context, key logKey, record *protocol.Commit, delivered func(chunks int)) error {
-	r := &replay{n: n, session: n.NewSession(), key: key, record: record, delivered: delivered}
-	if record.Logged >= sortedChunks {
-		if err := n.enterSort(ctx); err != nil {
+func (r *replay) run(ctx context.Context) error {
+	r.session = r.n.NewSession()
+	if r.record.Logged >= sortedChunks && r.begun == nil {
+		if err := r.n.enterSort(ctx); err != nil {
 			return err
 		}
-		defer n.leaveSort()
+		defer r.n.leaveSort()
 	}
 	for next := 0; next < r.chunks(); {
-		count, err := r.group(ctx, next)
+		g, err := r.gather(ctx, next)
+		if err == nil {
+			err = r.deliverGroup(ctx, g, next)
+		}
 		if err == errTooOld { //nolint:errorlint // a wrapped one concerns some other change
 			return nil // no fence passes a write until another node has finished it
 		} else if err != nil {
 			return err
 		}
-		next += count
+		next += len(g.chunks)
 		r.report(next)
 	}
 	return nil
@@ -80,41 +58,25 @@ func (r *replay) report(chunks int) {
 	}
 }
 
-// group delivers as many chunks from the first as can be sorted together, and returns how many.
-func (r *replay) group(ctx context.Context, first int) (int, error) {
-	var sorter Sorter
-	if r.record.Logged >= sortedChunks {
-		sorter = r.n.NewSorter()
+// gather returns as many chunks from the first as can be sorted together.
+func (r *replay) gather(ctx context.Context, first int) (*group, error) {
+	g := r.begun
+	if r.begun = nil; g == nil {
+		g = &group{}
+		if r.record.Logged >= sortedChunks {
+			g.sorter = r.n.NewSorter()
+		}
 	}
-	var chunks [][]byte
-	var sorted []bool
-	for size := 0; first+len(chunks) < r.chunks() && size < maxGroupBytes && (sorter == nil || !sorter.Full()); {
-		chunk, err := r.chunk(ctx, first+len(chunks))
-		taken := false
-		if err == nil && sorter != nil {
-			taken, err = sorter.Take(chunk)
+	for first+len(g.chunks) < r.chunks() && !g.full() {
+		chunk, err := r.chunk(ctx, first+len(g.chunks))
+		if err == nil {
+			err = g.take(chunk)
 		}
 		if err != nil {
-			return 0, err
-		}
-		chunks, sorted, size = append(chunks, chunk), append(sorted, taken), size+len(chunk)
-	}
-	if sorter != nil {
-		err := sorter.Drain(func(entries Run, before, after float64) error {
-			return r.deliverRun(ctx, entries, func(share float64) {
-				r.report(first + int(float64(len(chunks)-1)*(before+share*(after-before))))
-			})
-		})
-		if err != nil {
-			return 0, err
+			return nil, err
 		}
 	}
-	for i, chunk := range chunks {
-		if err := r.finishChunk(ctx, chunk, sorted[i]); err != nil {
-			return 0, err
-		}
-	}
-	return len(chunks), nil
+	return g, nil
 }
 
 // chunk returns nil for one that has left the log, which happens only after
@@ -130,6 +92,50 @@ func (r *replay) chunk(ctx context.Context, i int) (chunk []byte, err error) {
 	return chunk, err
 }
 
+func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
+	if g.sorter != nil {
+		a, sending := &addresser{n: r.n}, &run.Relay{Runtime: r.n.Runtime}
+		err := g.sorter.Drain(func(entries Run, before, after float64) error {
+			return r.sendRun(ctx, entries, a, sending, func(share float64) {
+				r.report(first + int(float64(len(g.chunks)-1)*(before+share*(after-before))))
+			})
+		})
+		if err = cmp.Or(sending.Wait(), err); err != nil {
+			return err
+		}
+		g.sorter = nil
+	}
+	for i, chunk := range g.chunks {
+		if err := r.finishChunk(ctx, chunk, g.sorted[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sendRun packs each batch while the one before is on its way, and returns with the last still so.
+func (r *replay) sendRun(ctx context.Context, entries Run, a *addresser, sending *run.Relay, progress func(share float64)) error {
+	if err := r.n.foresee(ctx, entries); err != nil {
+		return err
+	}
+	stamp := r.record.Stamp
+	for i := range entries.Len() {
+		key, value, live := entries.At(i)
+		if err := a.add(ctx, store.Entry{Key: key, Version: store.NewVersion(stamp, live), Value: value}); err != nil {
+			return err
+		}
+		if a.size < batchBytes && i+1 < entries.Len() {
+			continue
+		}
+		parcels := a.take()
+		if err := sending.Start(func() error { return r.n.deliver(ctx, parcels, stamp, false) }); err != nil {
+			return err
+		}
+		progress(float64(i) / float64(entries.Len()))
+	}
+	return nil
+}
+
 func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) error {
 	n, stamp := r.n, r.record.Stamp
 	if chunk == nil {
@@ -140,8 +146,7 @@ func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) 
 		if err := n.Expand(chunk, stamp, &e); err != nil {
 			return err
 		}
-		e.sort()
-		if err := n.deliver(ctx, &e, stamp); err != nil {
+		if err := n.Set(ctx, &e, stamp); err != nil {
 			return err
 		}
 	}
@@ -152,60 +157,4 @@ func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) 
 		return fmt.Errorf("telling subscribers: %w", err)
 	}
 	return nil
-}
-
-// deliverRun sends a run in batches, filling each while the one before is on its way.
-func (r *replay) deliverRun(ctx context.Context, entries Run, progress func(share float64)) error {
-	if err := r.n.foresee(ctx, entries); err != nil {
-		return err
-	}
-	taken := 0
-	fill := func(e *Entries) {
-		if e.arena == nil {
-			e.arena = make([]byte, 0, min(batchBytes+batchBytes/16, 256*entries.Len()))
-		}
-		for e.reset(); taken < entries.Len() && len(e.arena) < batchBytes; taken++ {
-			e.Add(entries.At(taken))
-		}
-	}
-	current, next := &r.batches[0], &r.batches[1]
-	for fill(current); len(current.refs) > 0; current, next = next, current {
-		sent := taken
-		var err error
-		run.Each(r.n.Runtime, 2, 2, func(task int) {
-			if task == 0 {
-				err = r.n.deliver(ctx, current, r.record.Stamp)
-			} else {
-				fill(next)
-			}
-		})
-		if err != nil {
-			return err
-		}
-		progress(float64(sent) / float64(entries.Len()))
-	}
-	return nil
-}
-
-func (n *Node) enterSort(ctx context.Context) error {
-	for {
-		n.mu.Lock()
-		free := n.sorts < maxSorts
-		if free {
-			n.sorts++
-		}
-		n.mu.Unlock()
-		if free {
-			return nil
-		}
-		if err := run.Sleep(ctx, n.Runtime, 5*time.Millisecond); err != nil {
-			return err
-		}
-	}
-}
-
-func (n *Node) leaveSort() {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.sorts--
 }

@@ -91,10 +91,13 @@ func (n *Node) conclude(ctx context.Context, s *protocol.Shard, motion *protocol
 	}
 	d := agreed.GetDecision()
 	if leader := agreed.GetFollow(); leader != nil {
-		if d, err = n.conclude(ctx, leader, motionFor(renewal(leader))); err != nil {
+		if d, err = n.conclude(ctx, leader, motionFor(renewal(leader))); errors.Is(err, errForgotten) {
+			err = n.leftOut(ctx, s)
+		}
+		if err != nil {
 			return nil, err
 		}
-		if hasShard(d.Predecessors, s.Id) {
+		if hasShard(d.GetPredecessors(), s.Id) {
 			return d, nil
 		}
 		d = renewal(s)
@@ -133,6 +136,9 @@ func (n *Node) agree(ctx context.Context, s *protocol.Shard, motion *protocol.Mo
 		}
 		if d := o.decision(); d != nil {
 			return motionFor(d), checkDecision(d)
+		}
+		if o.forgotten() {
+			return nil, errForgotten
 		}
 		if !o.reachable() {
 			break

@@ -19,7 +19,7 @@ const (
 	// silenceTime is how long a coordinator may be out of reach before its write is decided for it.
 	silenceTime = 5 * time.Second
 	// closeDelay lets finished writes leave the log in batches.
-	closeDelay = 50 * time.Millisecond
+	closeDelay = 200 * time.Millisecond
 	// maxSwept bounds the log entries looked at in one sweep of one shard.
 	maxSwept = 1 << 16
 	// maxFinishing bounds the writes of others that a node finishes at once.
@@ -150,7 +150,7 @@ func (n *Node) deliverUnlessStale(ctx context.Context, key logKey, record *proto
 	if err != nil || record.Stamp < highest {
 		return err
 	}
-	return n.deliverWrite(ctx, key, record, nil)
+	return (&replay{n: n, key: key, record: record}).run(ctx)
 }
 
 func addClosing(e *Entries, key logKey, chunks uint32, note []byte) {

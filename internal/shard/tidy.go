@@ -36,6 +36,7 @@ type driftKey struct {
 type tidying struct {
 	drifts map[driftKey]drift
 	collector
+	forgetter
 }
 
 // tidyLoop finishes what others left undone, repairs copies and drops those no longer needed.
@@ -89,7 +90,7 @@ func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) 
 		}
 	}
 	n.refresh(ctx, cutOff)
-	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx))
+	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx), n.forget(ctx, &state.forgetter))
 	n.expireExpectations()
 	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
 	return young || len(state.drifts) > 0, err
@@ -151,14 +152,24 @@ func sameEntries(a, b *protocol.Answer) bool {
 	return a.Tally != nil && b.Tally != nil && a.Tally.Digest == b.Tally.Digest
 }
 
-// retire drops the copies whose keys all lie in later shards with a live majority.
 func (n *Node) retire(ctx context.Context, copies []*held) error {
+	superseded, err := n.superseded(ctx, shardsOf(copies))
+	for i, safe := range superseded {
+		if safe {
+			err = errors.Join(err, n.drop(copies[i]))
+		}
+	}
+	return err
+}
+
+// superseded reports for each shard whether all its keys lie in later shards with a live majority.
+func (n *Node) superseded(ctx context.Context, shards []*protocol.Shard) ([]bool, error) {
 	var later []*protocol.Shard
 	places := map[uint64]int{}
-	heirs := make([][]int, len(copies))
+	heirs := make([][]int, len(shards))
 	searching := true
-	for i, c := range copies {
-		set := region.Of(c.shard.Region)
+	for i, old := range shards {
+		set := region.Of(old.Region)
 		cover, gap := n.Maps[set.Space()].Cover(set)
 		if gap != nil && searching {
 			var err error
@@ -174,17 +185,16 @@ func (n *Node) retire(ctx context.Context, copies []*held) error {
 	}
 	outcomes, err := n.ask(ctx, question{shards: later, op: probeOp(false)})
 	if err != nil {
-		return err
+		return nil, err
 	}
 	n.teach(ctx, outcomes)
-	n.refresh(ctx, slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return o.reachable() && o.decision() == nil }))
-	for i, c := range copies {
-		unready := func(at int) bool { return later[at].Generation <= c.shard.Generation || !outcomes[at].mostLive() }
-		if len(heirs[i]) > 0 && !slices.ContainsFunc(heirs[i], unready) {
-			err = errors.Join(err, n.drop(c))
-		}
+	n.refresh(ctx, slices.DeleteFunc(slices.Clone(outcomes), func(o *outcome) bool { return o.reachable() && !o.ended() }))
+	superseded := make([]bool, len(shards))
+	for i, old := range shards {
+		unready := func(at int) bool { return later[at].Generation <= old.Generation || !outcomes[at].mostLive() }
+		superseded[i] = len(heirs[i]) > 0 && !slices.ContainsFunc(heirs[i], unready)
 	}
-	return err
+	return superseded, nil
 }
 
 // Unsettled says what this node's copies still wait for, after asking their other holders.

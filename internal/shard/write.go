@@ -63,7 +63,11 @@ type Write struct {
 	key    logKey
 	record protocol.Commit
 	size   int
-	ended  bool
+	// first is the first logged chunk, until a second shows whether there is a head start.
+	first []byte
+	head  *headStart
+
+	proposed, ended bool
 }
 
 // NewWrite starts a write.
@@ -83,20 +87,56 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 		return nil
 	}
 	var e Entries
+	var err error
 	for _, chunk := range w.record.Inline {
 		e.Add(w.key.chunk(w.record.Logged), chunk, true)
 		w.record.Logged++
+		err = errors.Join(err, w.sortAhead(chunk))
 	}
 	w.record.Inline = nil
-	if err := w.n.Set(ctx, &e, w.n.clock.next(w.n.Runtime.Now())); err != nil {
+	if err == nil {
+		err = w.n.Set(ctx, &e, w.n.clock.next(w.n.Runtime.Now()))
+	}
+	if err != nil {
 		w.Abort()
 		return fmt.Errorf("nothing was written: %w", err)
 	}
 	return nil
 }
 
+func (w *Write) sortAhead(chunk []byte) error {
+	switch w.record.Logged {
+	case 1:
+		w.first = chunk
+	case sortedChunks:
+		if w.head = w.n.newHeadStart(); w.head != nil {
+			_ = w.head.offer(w.first) // the next offer returns any error
+		}
+	}
+	if w.head == nil {
+		return nil
+	}
+	return w.head.offer(chunk)
+}
+
+// Sole returns the chunk of a small write that has only one and no Deciding, or else nil.
+func (w *Write) Sole() []byte {
+	if len(w.record.Inline) != 1 || w.Deciding != nil || w.ended {
+		return nil
+	}
+	return w.record.Inline[0]
+}
+
+// Proposed reports whether Commit got far enough that the write may take effect.
+func (w *Write) Proposed() bool { return w.proposed }
+
 // Abort gives up a write that has not been committed.
 func (w *Write) Abort() {
+	if w.head != nil {
+		_ = w.head.taking.Wait() // its work is no longer needed
+		w.head = nil
+		w.n.leaveSort()
+	}
 	if w.ended {
 		return
 	}
@@ -117,6 +157,13 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		return nil
 	}
 	n := w.n
+	r := &replay{n: n, record: &w.record, delivered: delivered}
+	if w.head != nil {
+		if err := w.head.taking.Wait(); err != nil {
+			return fmt.Errorf("nothing was written: %w", err)
+		}
+		r.begun, w.head.group = w.head.group, nil
+	}
 	for attempt := 1; ; attempt++ {
 		if err := w.stamp(ctx); err != nil {
 			return fmt.Errorf("nothing was written: %w", err)
@@ -127,7 +174,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 			}
 		}
 		// From here on only the register may decide the write.
-		w.ended = true
+		w.proposed, w.ended = true, true
 		defer n.deactivate(w.key)
 		committed, err := w.decide(ctx)
 		if err != nil {
@@ -141,7 +188,8 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		}
 		w.key, w.ended = n.NewWrite().key, false
 	}
-	if err := n.deliverWrite(ctx, w.key, &w.record, delivered); err != nil {
+	r.key = w.key
+	if err := r.run(ctx); err != nil {
 		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
 	}
 	n.closeLater(w.key, w.record.Logged, noteCommitted)
@@ -164,7 +212,6 @@ func (w *Write) stamp(ctx context.Context) error {
 			if len(e.arena) < batchBytes && i < len(w.record.Inline)-1 {
 				continue
 			}
-			e.sort()
 			if err := n.hearClocks(ctx, &e); err != nil {
 				return err
 			}

@@ -38,7 +38,7 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	changes := make([]Tally, len(batches))
 	var stored []byte
 	sought, found := false, false
-	err = interleave(batches, func(batch int, e Entry) error {
+	err = Interleave(batches, func(batch int, e Entry) error {
 		if !sought || found && bytes.Compare(it.Key(), e.Key) < 0 {
 			sought, found = true, it.SeekGE(e.Key)
 		}
@@ -56,8 +56,8 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	return changes, out.finish(errors.Join(err, it.Close()))
 }
 
-// interleave visits the entries of all batches in key order.
-func interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
+// Interleave visits the entries of packed batches in key order.
+func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
 	type head struct {
 		*Unpacker
 		batch int

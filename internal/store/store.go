@@ -188,7 +188,7 @@ func (s *Store) Erase(set region.Set, keep []region.Set) error {
 	var err error
 	if len(set.Cuts) == 0 && len(fenced) == 0 {
 		for _, span := range set.Spans {
-			err = errors.Join(err, batch.DeleteRange(span.Lo, span.Hi, nil))
+			err = errors.Join(err, s.eraseSpan(batch, span))
 		}
 		return commit(batch, err)
 	}
@@ -206,6 +206,21 @@ func (s *Store) Erase(set region.Set, keep []region.Set) error {
 		return err == nil
 	})
 	return commit(batch, errors.Join(err, scanErr))
+}
+
+// eraseSpan covers only the keys that are there, since Pebble rewrites every table under a range deletion.
+func (s *Store) eraseSpan(batch *pebble.Batch, span region.Span) error {
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: span.Lo, UpperBound: span.Hi})
+	if err != nil {
+		return err
+	}
+	if it.First() {
+		first := bytes.Clone(it.Key())
+		if it.Last() {
+			err = batch.DeleteRange(first, append(bytes.Clone(it.Key()), 0), nil)
+		}
+	}
+	return errors.Join(err, it.Close())
 }
 
 type logger struct{ log *slog.Logger }

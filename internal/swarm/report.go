@@ -102,6 +102,20 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 	return reports, reasons
 }
 
+// StillNeeded says why this member cannot be spared yet, if it cannot.
+func (m *Member) StillNeeded(ctx context.Context) []string {
+	held := len(m.Shards.Holdings())
+	reasons, err := m.Shards.Unsettled(ctx)
+	if err != nil {
+		reasons = append(reasons, err.Error())
+	}
+	// Counted again, since a copy may have gone live meanwhile.
+	if held = max(held, len(m.Shards.Holdings())); held > 0 {
+		reasons = append(reasons, fmt.Sprintf("it still holds %d shards", held))
+	}
+	return reasons
+}
+
 func allSpaces() []region.Set {
 	sets := []region.Set{{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN})}}}
 	for _, t := range tries {

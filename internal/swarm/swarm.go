@@ -84,6 +84,7 @@ type Member struct {
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
 	balancer      *balance.Balancer
+	combiner      graph.Combiner
 	zones         zones
 	subscriptions subscriptions
 }
@@ -108,6 +109,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if m.Shards, err = shard.Open(life, config); err != nil {
 		return nil, err
 	}
+	m.combiner.Shards, m.combiner.Life = m.Shards, life
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,

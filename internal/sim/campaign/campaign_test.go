@@ -17,6 +17,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/balance"
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -51,7 +52,7 @@ type campaign struct {
 
 // totals show that a campaign did what it set out to.
 type totals struct {
-	acked, unconfirmed, answered, unanswered, successions, crashes int
+	acked, unconfirmed, answered, unanswered, successions, crashes, leaves int
 }
 
 func TestPromises(t *testing.T) {
@@ -64,10 +65,11 @@ func TestPromises(t *testing.T) {
 		sum = totals{
 			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
 			sum.unanswered + c.totals.unanswered, sum.successions + c.totals.successions, sum.crashes + c.totals.crashes,
+			sum.leaves + c.totals.leaves,
 		}
 	}
 	t.Logf("%d seeds: %+v", *seeds, sum)
-	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes) == 0 {
+	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes, sum.leaves) == 0 {
 		t.Errorf("part of the campaign never happened: %+v", sum)
 	}
 }
@@ -130,9 +132,10 @@ func (c *campaign) script() error {
 		c.Add()
 	}
 	for range 3 {
-		c.repeat(500*time.Millisecond, c.write)
+		c.repeat(600*time.Millisecond, func() error { return c.write(pick(c, c.Nodes)) })
 		c.repeat(250*time.Millisecond, c.read)
 	}
+	c.repeat(2*time.Second, c.burst)
 	// A wiped disk is survivable only while every shard has its three voters.
 	if len(c.Nodes) >= 3 && c.Rand.IntN(3) == 0 {
 		c.Script.Sleep(3 * time.Second)
@@ -145,10 +148,11 @@ func (c *campaign) script() error {
 	c.repeat(1200*time.Millisecond, c.fault)
 	c.repeat(500*time.Millisecond, c.meddle)
 	c.repeat(500*time.Millisecond, c.meddle)
+	c.repeat(faultTime/2, c.leave)
 	c.Script.Sleep(faultTime)
 
 	c.stopped, c.Faults = true, world.Faults{}
-	for c.Heal(); c.busy > 0 || len(c.Up()) < len(c.Nodes); c.Script.Sleep(time.Second) {
+	for c.Heal(); c.busy > 0 || len(c.Up()) < len(c.Nodes)-c.totals.leaves; c.Script.Sleep(time.Second) {
 		c.Heal()
 		for _, n := range c.Nodes {
 			n.Start()
@@ -184,17 +188,30 @@ func tolerated(err error) error {
 	return err
 }
 
-func (c *campaign) write() error {
+// burst makes writes at one node at once, so that they share one.
+func (c *campaign) burst() error {
+	n := pick(c, c.Nodes)
+	run.Each(c.Script, 4, 4, func(int) { c.Fail(c.write(n)) })
+	return nil
+}
+
+func (c *campaign) write(n *world.Node) error {
 	var puts, deletes, markers []rdf.Quad
 	for range c.Rand.IntN(5) {
 		puts, deletes = append(puts, pick(c, c.quads)), append(deletes, pick(c, c.quads))
+	}
+	switch c.Rand.IntN(3) {
+	case 0:
+		puts = nil
+	case 1:
+		deletes = nil
 	}
 	// Few writes have markers, or the data would only ever grow.
 	for i := range pick(c, []int{0, 0, 0, 2}) {
 		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
 	}
 	w := c.history.Begin(c.Elapsed(), puts, deletes, markers)
-	err := change(pick(c, c.Nodes), slices.Concat(puts, markers), deletes)
+	err := change(n, slices.Concat(puts, markers), deletes)
 	if w.End(c.Elapsed(), err); err == nil {
 		c.totals.acked++
 		return nil
@@ -250,7 +267,7 @@ func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Patte
 
 // finalCheck reads everything through each ordering, and expects them to agree.
 func (c *campaign) finalCheck() error {
-	all, err := c.checkedRead(pick(c, c.Nodes), graph.DHT, rdf.Pattern{})
+	all, err := c.checkedRead(pick(c, c.Up()), graph.DHT, rdf.Pattern{})
 	if err != nil {
 		return err
 	}
@@ -271,7 +288,7 @@ func (c *campaign) finalCheck() error {
 		if i == 0 {
 			via = graph.CAN
 		}
-		answer, err := c.checkedRead(pick(c, c.Nodes), via, pattern)
+		answer, err := c.checkedRead(pick(c, c.Up()), via, pattern)
 		if err != nil {
 			return err
 		}

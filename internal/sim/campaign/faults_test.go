@@ -5,9 +5,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -43,6 +45,15 @@ func (c *campaign) fault() error {
 	default:
 		for _, n := range c.Nodes {
 			n.Start()
+		}
+	}
+	return nil
+}
+
+func (c *campaign) leave() error {
+	if len(c.Nodes)-c.totals.leaves > 3 {
+		if n := pick(c, c.Nodes); n.Role == member.Storage && n.Leave(faultTime) {
+			c.totals.leaves++
 		}
 	}
 	return nil
@@ -122,7 +133,7 @@ func (c *campaign) resplit(merged *protocol.Shard, generation uint64) []*protoco
 
 // randomHolders are as many as the shard had, if that many nodes are up.
 func (c *campaign) randomHolders(s *protocol.Shard) []*protocol.Holder {
-	up := c.Up()
+	up := slices.DeleteFunc(c.Up(), func(n *world.Node) bool { return n.Role != member.Storage })
 	if len(up) < len(s.Holders) {
 		return s.Holders
 	}

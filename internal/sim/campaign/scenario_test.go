@@ -16,6 +16,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -233,6 +234,18 @@ func TestSkewedDataSpreadsAndMergesBack(t *testing.T) {
 		s.must(change(s.Nodes[1], nil, quads))
 		s.settle()
 		s.expect(len(s.shards()) == empty, "%d shards are left of %d; the swarm began with %d", len(s.shards()), len(before), empty)
+
+		decisions := func() int {
+			records, err := s.Nodes[0].Member.Store.Records("decision/")
+			s.must(err)
+			return len(records)
+		}
+		kept := decisions()
+		s.Script.Sleep(3 * time.Minute)
+		held := len(s.Nodes[0].Member.Shards.Holdings())
+		s.expect(kept > held && decisions() <= held, "of %d decisions, %d are still kept for %d copies", kept, decisions(), held)
+		s.must(change(s.Nodes[5], quads[:10], nil))
+		s.expectQuads(s.Nodes[2], 10)
 	})
 }
 
@@ -332,5 +345,20 @@ func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 		laggard.Start()
 		s.Script.Sleep(30 * time.Second)
 		s.expectQuads(writer, 0)
+	})
+}
+
+func TestSmallWritesAtOnceShareTheirCalls(t *testing.T) {
+	const writers = 32
+	quads := skewed(writers)
+	play(t, 5, 1000, func(s scene) {
+		n := s.Nodes[0]
+		s.must(change(n, quads[:1], nil))
+		start := s.Calls
+		s.must(change(n, quads[:1], nil))
+		alone := s.Calls - start
+		run.Each(s.Script, writers, writers, func(i int) { s.must(change(n, quads[i:i+1], nil)) })
+		s.expect(s.Calls-start < 8*alone, "%d writes at once made %d calls, and one alone %d", writers, s.Calls-start-alone, alone)
+		s.expectQuads(s.Nodes[1], writers)
 	})
 }

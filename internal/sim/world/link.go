@@ -36,6 +36,7 @@ type link struct {
 type heartbeat struct {
 	at          time.Duration
 	incarnation uint64
+	role        member.Role
 	load        *protocol.Load
 }
 
@@ -119,10 +120,10 @@ func (l *link) listen() {
 			if n.Member == nil || !w.passes(n, self) || !w.passes(self, n) {
 				continue
 			}
-			if !l.Alive(n.Name) {
+			if !l.Alive(n.Name) || n != self && l.heard[n.Name].role != n.Role {
 				self.Member.Wake()
 			}
-			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Member.Load()}
+			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load()}
 		}
 	}
 }
@@ -139,11 +140,11 @@ func (l *link) Members() []member.Member {
 	for _, n := range l.node.world.Nodes {
 		beat := l.heard[n.Name]
 		if n == l.node {
-			beat = &heartbeat{l.node.world.now, n.store.Incarnation(), &protocol.Load{}}
+			beat = &heartbeat{l.node.world.now, n.store.Incarnation(), n.Role, &protocol.Load{}}
 		}
-		if beat != nil {
+		if beat != nil && n.Role != member.Left {
 			members = append(members, member.Member{
-				Peer: n.Name, Incarnation: beat.incarnation, Role: member.Storage, Alive: l.Alive(n.Name),
+				Peer: n.Name, Incarnation: beat.incarnation, Role: beat.role, Alive: l.Alive(n.Name),
 				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load,
 			})
 		}

@@ -51,6 +51,8 @@ type Node struct {
 	Name string
 	// Skew is added to the machine's clock from its next start.
 	Skew time.Duration
+	// Role is what the machine's heartbeats announce.
+	Role member.Role
 	// Process and Member are nil while the machine is down.
 	Process *Process
 	Member  *swarm.Member
@@ -98,15 +100,15 @@ func describePanic(cause any) string { return fmt.Sprintf("%v\n\n%s", cause, deb
 
 // Add starts a new node.
 func (w *World) Add() *Node {
-	n := &Node{Name: fmt.Sprintf("node%02d", len(w.Nodes)), world: w, disk: vfs.NewCrashableMem()}
+	n := &Node{Name: fmt.Sprintf("node%02d", len(w.Nodes)), Role: member.Storage, world: w, disk: vfs.NewCrashableMem()}
 	w.Nodes = append(w.Nodes, n)
 	n.Start()
 	return n
 }
 
-// Start starts a node that is down.
+// Start starts a node that is down, unless it has left.
 func (n *Node) Start() {
-	if n.Process != nil {
+	if n.Process != nil || n.Role == member.Left {
 		return
 	}
 	w := n.world
@@ -146,6 +148,26 @@ func (n *Node) Crash() {
 func (n *Node) Wipe() {
 	n.Crash()
 	n.disk = vfs.NewCrashableMem()
+}
+
+// Leave has a node hand its shards over, and then takes it away with its disk.
+// If it crashes meanwhile, or patience runs out, it stays a storage member.
+func (n *Node) Leave(patience time.Duration) (left bool) {
+	w := n.world
+	n.Role = member.Leaving
+	err := n.Do(func(ctx context.Context, m *swarm.Member) error {
+		for deadline := w.now + patience; !left && w.now < deadline; {
+			n.Process.Sleep(heartbeatInterval)
+			left = len(m.StillNeeded(ctx)) == 0
+		}
+		return nil
+	})
+	if n.Role = member.Storage; err != nil || !left {
+		return false
+	}
+	n.Role = member.Left
+	n.Wipe()
+	return true
 }
 
 // ErrCrashed means that the node was down, or went down before the work ended.

@@ -1,0 +1,105 @@
+package shard
+
+import (
+	"context"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/run"
+)
+
+const (
+	// maxSorts bounds the writes that a node sorts at once.
+	maxSorts = 2
+	// sortedChunks is the number of chunks from which a write is sorted as a whole.
+	sortedChunks = 2
+	// maxGroupBytes bounds the chunks that are held while they are sorted together.
+	maxGroupBytes = 64 << 20
+)
+
+// Sorter turns many chunks into the entries that Expand gives, in key order.
+// Holders can then write each part of their store once.
+type Sorter interface {
+	// Take takes in a chunk, unless it is of a kind to leave to Expand.
+	Take(chunk []byte) (taken bool, err error)
+	// Full reports whether the Sorter should be drained before it takes more.
+	Full() bool
+	// Drain visits the runs, with the share of the work done before and after each.
+	Drain(visit func(r Run, before, after float64) error) error
+}
+
+// Run is entries of one space, in key order.
+type Run interface {
+	Len() int
+	// At returns an entry. Its bytes last until the next call.
+	At(i int) (key, value []byte, live bool)
+}
+
+// group is successive chunks of a write that are delivered together.
+type group struct {
+	// sorter is nil for a small write.
+	sorter Sorter
+	chunks [][]byte
+	// sorted marks the chunks that the sorter took.
+	sorted []bool
+	size   int
+}
+
+func (g *group) full() bool { return g.size >= maxGroupBytes || g.sorter != nil && g.sorter.Full() }
+
+func (g *group) take(chunk []byte) (err error) {
+	taken := false
+	if g.sorter != nil {
+		taken, err = g.sorter.Take(chunk)
+	}
+	g.chunks, g.sorted, g.size = append(g.chunks, chunk), append(g.sorted, taken), g.size+len(chunk)
+	return err
+}
+
+// headStart fills a write's first group while its later chunks are still being gathered.
+type headStart struct {
+	group  *group
+	taking run.Relay
+}
+
+// newHeadStart returns nil unless no other write is being sorted, so that a slow
+// upload never keeps a committed write waiting. Its owner must call leaveSort.
+func (n *Node) newHeadStart() *headStart {
+	if !n.tryEnterSort(1) {
+		return nil
+	}
+	return &headStart{&group{sorter: n.NewSorter()}, run.Relay{Runtime: n.Runtime}}
+}
+
+func (h *headStart) offer(chunk []byte) error {
+	return h.taking.Start(func() error {
+		if h.group.full() {
+			return nil
+		}
+		return h.group.take(chunk)
+	})
+}
+
+func (n *Node) enterSort(ctx context.Context) error {
+	for !n.tryEnterSort(maxSorts) {
+		if err := run.Sleep(ctx, n.Runtime, 5*time.Millisecond); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Node) tryEnterSort(limit int) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.sorts >= limit {
+		return false
+	}
+	n.sorts++
+	return true
+}
+
+func (n *Node) leaveSort() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.sorts--
+}
