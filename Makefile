@@ -3,7 +3,7 @@ export CGO_ENABLED := 0
 
 GO ?= go
 
-.PHONY: build test lint proto demo clean
+.PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-large seeds planted chaos
 
 build:
@@ -42,6 +42,10 @@ proto: bin/tools/protoc-gen-go
 
 demo: build
 	sh docs/demo/run.sh bin/triplemesh
+
+# Needs Linux, Virtuoso and the test data. BENCH takes flags, such as BENCH='-parts mixed,lubm'; BENCH=-h lists them.
+bench: build
+	$(GO) run ./internal/bench $(BENCH)
 
 clean:
 	rm -rf bin
