@@ -36,6 +36,12 @@ chaos:
 lint: bin/tools/golangci-lint
 	bin/tools/golangci-lint run ./...
 
+# Checks the console's JavaScript against its JSDoc types. Needs TypeScript, at the version in .ci/run.
+.PHONY: typecheck
+TSC ?= tsc
+typecheck:
+	$(TSC) -p internal/console
+
 # Needs protoc. The generated files are committed.
 proto: bin/tools/protoc-gen-go
 	protoc --plugin=bin/tools/protoc-gen-go -I protocol --go_out=protocol --go_opt=paths=source_relative protocol/*.proto

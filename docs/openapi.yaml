@@ -34,6 +34,7 @@ paths:
         - &explain { $ref: "#/components/parameters/explain" }
         - &timeout { $ref: "#/components/parameters/timeout" }
         - &stale { $ref: "#/components/parameters/stale" }
+        - &noAbort { $ref: "#/components/parameters/no-abort" }
       responses:
         "200":
           description: The quads, or with `explain=true` what the scan cost.
@@ -61,6 +62,8 @@ paths:
           schema: { type: boolean }
           description: Blank node labels name the swarm's blank nodes, instead of belonging to their document.
         - { name: name, in: query, schema: { type: string }, description: The name in messages of a body that is not multipart. }
+        - &halfDuplex { $ref: "#/components/parameters/half-duplex" }
+        - *noAbort
       requestBody: &documents { $ref: "#/components/requestBodies/Documents" }
       responses:
         "200": &written { $ref: "#/components/responses/Written" }
@@ -120,6 +123,7 @@ paths:
           in: query
           schema: { type: string, maxLength: 200 }
           description: Makes the subscription last until it is deleted, or resumes it. Needs the right to write.
+        - *noAbort
         - name: Last-Event-ID
           in: header
           schema: { type: integer }
@@ -150,6 +154,8 @@ paths:
         - { name: format, in: query, schema: { type: string }, description: Overrides each document's Content-Type. }
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - *halfDuplex
+        - *noAbort
       requestBody: *documents
       responses:
         "200": *written
@@ -213,6 +219,18 @@ paths:
           content:
             application/json:
               schema: { type: array, items: { $ref: "#/components/schemas/Shard" } }
+        default: *failure
+
+  /api/v1/prefixes:
+    get:
+      operationId: getPrefixes
+      summary: List the prefixes that terms in a pattern may use
+      responses:
+        "200":
+          description: IRIs by name. SPARQL gets them only by `declare`.
+          content:
+            application/json:
+              schema: { type: object, additionalProperties: { type: string } }
         default: *failure
 
   /api/v1/invites:
@@ -354,6 +372,7 @@ paths:
       - *explain
       - *timeout
       - *stale
+      - *noAbort
     get:
       operationId: query
       summary: Run a SPARQL query, or with none describe the service
@@ -426,6 +445,16 @@ paths:
         "204": *done
         default: *failure
 
+  /:
+    get:
+      operationId: getConsole
+      summary: The console, whose other files are below /console/
+      security: []
+      responses:
+        "200": { description: The page., content: { text/html: {} } }
+        "304": { description: "It still has the ETag given in If-None-Match." }
+        default: *failure
+
   /healthz:
     get:
       operationId: getHealth
@@ -465,6 +494,16 @@ components:
       in: query
       schema: { type: boolean }
       description: Read whichever copies answer. The header or trailer `Triplemesh-Stale` says if that was less than all.
+    no-abort:
+      name: no-abort
+      in: query
+      schema: { type: boolean }
+      description: After a late failure and its closing record, report or event, the response ends normally. The client must look for the failure.
+    half-duplex:
+      name: half-duplex
+      in: query
+      schema: { type: boolean }
+      description: No Report is sent until the body has been read, and skips are located in the result.
     explain:
       name: explain
       in: query
@@ -601,6 +640,10 @@ components:
               invite: { type: string, description: The ID of the invite that it came by. }
               full: { type: boolean, description: It is at its limit on disk use. }
               link: { type: string, enum: [self, direct, relayed, none] }
+              indirect_links:
+                type: object
+                additionalProperties: { type: string, enum: [relayed, none] }
+                description: By peer ID, the member's own links to the living members that it has no direct one to. Absent unless it has just reported.
               entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
               shards: *perIndex
     Check:
@@ -620,7 +663,16 @@ components:
       type: object
       properties:
         ordering: { type: string }
-        label: { type: string }
+        label: { type: string, description: "A root's number and the path from it, such as `5/0110`. A zone's path splits graph, subject, predicate and object in turn." }
         generation: { type: integer }
         entries: { type: integer }
         holders: { type: array, items: { type: string }, description: "Peer IDs, voters first." }
+        bounds:
+          type: array
+          description: A zone's tightest bound on each side of each dimension that has been cut.
+          items:
+            type: object
+            properties:
+              dimension: { type: string, enum: [graph, subject, predicate, object] }
+              side: { type: string, enum: [from, to] }
+              term: { type: string, description: "For people to read, and empty for the unnamed graph. Quads with this very term may lie on either side." }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/status"
@@ -28,8 +29,15 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			swarm.Unsettled = append(swarm.Unsettled, fmt.Sprintf("%s has %d shards to hand over to storage members", m.Peer, shards))
 		}
 		beat := members.Heartbeat(m.Peer)
+		var indirect map[string]string
+		if m.Peer == swarm.PeerID {
+			indirect = n.indirectLinks()
+		} else if report := reports[m.Peer]; report != nil {
+			indirect = map[string]string{}
+			maps.Copy(indirect, report.IndirectLinks)
+		}
 		swarm.Members = append(swarm.Members, status.Member{
-			PeerID: m.Peer, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)),
+			PeerID: m.Peer, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)), IndirectLinks: indirect,
 			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
 			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
 			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,
@@ -37,6 +45,17 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	}
 	swarm.Settled = len(swarm.Unsettled) == 0
 	return swarm, ctx.Err()
+}
+
+// indirectLinks lists the exceptions, since a list of all links grows with the square of the swarm.
+func (n *Node) indirectLinks() map[string]string {
+	members, links := n.network.Members(), map[string]string{}
+	for _, m := range members.Members() {
+		if link := members.Link(m.Peer); m.Alive && (link == member.LinkRelayed || link == member.LinkNone) {
+			links[m.Peer] = string(link)
+		}
+	}
+	return links
 }
 
 func (n *Node) listShards(ctx context.Context) ([]status.Shard, error) {

@@ -31,7 +31,11 @@ func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *p
 	if !n.network.Writes(from) && !onlyReads(req, n.isWriter) {
 		return &protocol.Response{Error: "refused: a reader may only read"}
 	}
-	return n.member.Handle(ctx, req)
+	resp := n.member.Handle(ctx, req)
+	if req.GetReport() != nil {
+		resp.IndirectLinks = n.indirectLinks()
+	}
+	return resp
 }
 
 func (n *Node) isWriter(peer string) bool {

@@ -2133,12 +2133,14 @@ type Response struct {
 	Load      *Load    `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
 	Unsettled []string `protobuf:"bytes,8,rep,name=unsettled,proto3" json:"unsettled,omitempty"`
 	// Bytes of entries copied in from other holders since the node started.
-	BytesMoved    uint64       `protobuf:"varint,11,opt,name=bytes_moved,json=bytesMoved,proto3" json:"bytes_moved,omitempty"`
-	Routed        *Routed      `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
-	Mail          *MailReply   `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
-	Reason        *ReasonReply `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
-	Inventory     *Inventory   `protobuf:"bytes,20,opt,name=inventory,proto3" json:"inventory,omitempty"`
-	Verdict       *Verdict     `protobuf:"bytes,21,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	BytesMoved uint64 `protobuf:"varint,11,opt,name=bytes_moved,json=bytesMoved,proto3" json:"bytes_moved,omitempty"`
+	// The node's links, "relayed" or "none", to the living members that it has no direct one to.
+	IndirectLinks map[string]string `protobuf:"bytes,40,rep,name=indirect_links,json=indirectLinks,proto3" json:"indirect_links,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Routed        *Routed           `protobuf:"bytes,9,opt,name=routed,proto3" json:"routed,omitempty"`
+	Mail          *MailReply        `protobuf:"bytes,10,opt,name=mail,proto3" json:"mail,omitempty"`
+	Reason        *ReasonReply      `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	Inventory     *Inventory        `protobuf:"bytes,20,opt,name=inventory,proto3" json:"inventory,omitempty"`
+	Verdict       *Verdict          `protobuf:"bytes,21,opt,name=verdict,proto3" json:"verdict,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2234,6 +2236,13 @@ func (x *Response) GetBytesMoved() uint64 {
 		return x.BytesMoved
 	}
 	return 0
+}
+
+func (x *Response) GetIndirectLinks() map[string]string {
+	if x != nil {
+		return x.IndirectLinks
+	}
+	return nil
 }
 
 func (x *Response) GetRouted() *Routed {
@@ -2893,7 +2902,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x06motion\x18\x03 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"1\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
-	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\x9e\x04\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xb3\x05\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2904,13 +2913,17 @@ const file_shard_proto_rawDesc = "" +
 	"\x04load\x18\a \x01(\v2\x13.triplemesh.v1.LoadR\x04load\x12\x1c\n" +
 	"\tunsettled\x18\b \x03(\tR\tunsettled\x12\x1f\n" +
 	"\vbytes_moved\x18\v \x01(\x04R\n" +
-	"bytesMoved\x12-\n" +
+	"bytesMoved\x12Q\n" +
+	"\x0eindirect_links\x18( \x03(\v2*.triplemesh.v1.Response.IndirectLinksEntryR\rindirectLinks\x12-\n" +
 	"\x06routed\x18\t \x01(\v2\x15.triplemesh.v1.RoutedR\x06routed\x12,\n" +
 	"\x04mail\x18\n" +
 	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\x122\n" +
 	"\x06reason\x18\x1e \x01(\v2\x1a.triplemesh.v1.ReasonReplyR\x06reason\x126\n" +
 	"\tinventory\x18\x14 \x01(\v2\x18.triplemesh.v1.InventoryR\tinventory\x120\n" +
-	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\"\xfe\x03\n" +
+	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\x1a@\n" +
+	"\x12IndirectLinksEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfe\x03\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -2968,7 +2981,7 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_shard_proto_goTypes = []any{
 	(Standing)(0),          // 0: triplemesh.v1.Standing
 	(*Holder)(nil),         // 1: triplemesh.v1.Holder
@@ -3005,12 +3018,13 @@ var file_shard_proto_goTypes = []any{
 	(*Commit)(nil),         // 32: triplemesh.v1.Commit
 	nil,                    // 33: triplemesh.v1.Report.LoadsEntry
 	(*Inventory_Item)(nil), // 34: triplemesh.v1.Inventory.Item
-	(*Route)(nil),          // 35: triplemesh.v1.Route
-	(*Mail)(nil),           // 36: triplemesh.v1.Mail
-	(*Reason)(nil),         // 37: triplemesh.v1.Reason
-	(*Routed)(nil),         // 38: triplemesh.v1.Routed
-	(*MailReply)(nil),      // 39: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),    // 40: triplemesh.v1.ReasonReply
+	nil,                    // 35: triplemesh.v1.Response.IndirectLinksEntry
+	(*Route)(nil),          // 36: triplemesh.v1.Route
+	(*Mail)(nil),           // 37: triplemesh.v1.Mail
+	(*Reason)(nil),         // 38: triplemesh.v1.Reason
+	(*Routed)(nil),         // 39: triplemesh.v1.Routed
+	(*MailReply)(nil),      // 40: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),    // 41: triplemesh.v1.ReasonReply
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -3036,9 +3050,9 @@ var file_shard_proto_depIdxs = []int32{
 	22, // 20: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
 	23, // 21: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
 	24, // 22: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	35, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	36, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	37, // 25: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	36, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	37, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	38, // 25: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
 	25, // 26: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
 	2,  // 27: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
 	3,  // 28: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
@@ -3054,26 +3068,27 @@ var file_shard_proto_depIdxs = []int32{
 	29, // 38: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
 	5,  // 39: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
 	12, // 40: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	38, // 41: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	39, // 42: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	40, // 43: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	26, // 44: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	27, // 45: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	0,  // 46: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 47: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 48: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 49: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 50: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 51: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	12, // 52: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 53: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 54: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	10, // 55: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	56, // [56:56] is the sub-list for method output_type
-	56, // [56:56] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	35, // 41: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	39, // 42: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	40, // 43: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	41, // 44: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	26, // 45: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	27, // 46: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	0,  // 47: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 48: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	11, // 49: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	10, // 50: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 51: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	10, // 52: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	12, // 53: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 54: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 55: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	10, // 56: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	57, // [57:57] is the sub-list for method output_type
+	57, // [57:57] is the sub-list for method input_type
+	57, // [57:57] is the sub-list for extension type_name
+	57, // [57:57] is the sub-list for extension extendee
+	0,  // [0:57] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -3115,7 +3130,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   34,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

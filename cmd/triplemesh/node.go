@@ -104,6 +104,7 @@ func (a *app) introduce(r *runningNode) {
 		lines.add("address", addr)
 	}
 	lines.add("api", r.url)
+	lines.add("console", r.url+"/")
 	lines.add("sparql", r.url+"/sparql")
 	lines.add("use it", "triplemesh status --data "+shellWord(r.dir))
 	// A token is a secret, and this output often goes to a log.

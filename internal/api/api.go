@@ -12,6 +12,7 @@ const (
 	PathSubscriptions = "/api/v1/subscriptions"
 	PathStatus        = "/api/v1/status"
 	PathShards        = "/api/v1/shards"
+	PathPrefixes      = "/api/v1/prefixes"
 )
 
 // Media types that are not those of RDF or of query results.

@@ -44,6 +44,9 @@ type exchange struct {
 	status int
 	// lastWords encodes a failure that comes after the response has begun.
 	lastWords func(*api.Error) []byte
+	// These two are for browsers, which read nothing until they have sent everything,
+	// and drop the last words of an aborted response.
+	halfDuplex, noAbort bool
 
 	writer   http.ResponseWriter
 	control  *http.ResponseController
@@ -199,6 +202,9 @@ func (x *exchange) fail(failure *api.Error) {
 		x.held = append(x.held, x.lastWords(failure)...)
 		_ = x.flush()
 		x.linger()
+		if x.noAbort {
+			return
+		}
 		panic(http.ErrAbortHandler)
 	}
 	x.status, x.held = failure.Status, nil

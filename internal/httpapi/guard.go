@@ -20,6 +20,8 @@ const (
 	read access = iota
 	write
 	administer
+	// nothing is for what is the same on every node.
+	nothing
 )
 
 // guard decides who may call.
@@ -100,6 +102,9 @@ func answerPreflight(header http.Header, r *http.Request, methods string) {
 
 // permit refuses a request that lacks the access.
 func (g *guard) permit(r *http.Request, needs access) error {
+	if needs == nothing {
+		return nil
+	}
 	if err := g.authenticate(r, needs); err != nil || needs != write {
 		return err
 	}

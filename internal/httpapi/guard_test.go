@@ -81,6 +81,7 @@ func TestOnOtherAddresses(t *testing.T) {
 		{"GET", "/healthz", "", false},
 		{"GET", api.PathQuads, "", false},
 		{"GET", api.PathStatus, "", false},
+		{"GET", api.PathPrefixes, "", false},
 		{"POST", api.PathSPARQL, "query=ASK{}", false},
 		{"POST", api.PathSPARQL, "update=CLEAR+ALL", true},
 		{"POST", api.PathQuads, "", true},

@@ -17,9 +17,16 @@ func malformed(format string, args ...any) error {
 	return api.Errorf(http.StatusBadRequest, format, args...)
 }
 
-func (x *exchange) readParams() error {
+func (x *exchange) readParams() (err error) {
 	x.params = url.Values{}
-	return x.addParams(x.request.URL.RawQuery)
+	if err = x.addParams(x.request.URL.RawQuery); err != nil {
+		return err
+	}
+	if x.halfDuplex, err = x.flag("half-duplex"); err != nil {
+		return err
+	}
+	x.noAbort, err = x.flag("no-abort")
+	return err
 }
 
 // addParams takes URL-encoded parameters. Those that no route knows are ignored.

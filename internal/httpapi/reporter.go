@@ -42,6 +42,9 @@ func startReporter(x *exchange) *reporter {
 
 // sendProgress, like skipped, drops the error of writing: it also cancels the request.
 func (r *reporter) sendProgress() {
+	if r.x.halfDuplex && !r.x.bodyRead.Load() {
+		return
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	_, _ = r.x.Write(jsonLine(api.Report{Progress: &r.progress}))
@@ -68,7 +71,7 @@ func (r *reporter) skipped(problem error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.skips++
-	if r.streaming {
+	if r.streaming && !r.x.halfDuplex {
 		_, _ = r.x.Write(jsonLine(api.Report{Skipped: problem.Error()}))
 	} else if len(r.problems) < maxProblems {
 		r.problems = append(r.problems, problem.Error())

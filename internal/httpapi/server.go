@@ -1,5 +1,5 @@
-// Package httpapi serves a node over HTTP: the SPARQL protocols, and the API
-// that the command line uses. docs/http.md is its manual.
+// Package httpapi serves a node over HTTP: the SPARQL protocols, the console, and the API
+// that it and the command line use. docs/http.md is its manual.
 package httpapi
 
 import (
@@ -115,7 +115,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
-	s.route("/{$}", methods{"GET": {read, getIndex}})
+	s.routeConsole()
 	s.route("/", nil)
 	return s, nil
 }
@@ -206,7 +206,7 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 
 func serveOtherMethod(x *exchange, operations methods) error {
 	if operations == nil {
-		return api.Errorf(http.StatusNotFound, "there is nothing at %.200q; / lists the routes", x.request.URL.Path)
+		return api.Errorf(http.StatusNotFound, "there is nothing at %.200q; the console is at /, and SPARQL at /sparql", x.request.URL.Path)
 	}
 	x.header().Set("Allow", operations.allowed())
 	if x.request.Method != http.MethodOptions {

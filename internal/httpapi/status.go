@@ -45,16 +45,3 @@ func (s *Server) getReadiness(x *exchange) error {
 	}
 	return x.sendText("ready")
 }
-
-func getIndex(x *exchange) error {
-	return x.sendText(`Triplemesh
-
-/sparql         SPARQL 1.1 queries and updates
-/store          SPARQL 1.1 Graph Store Protocol
-/api/v1/quads   get, put and delete quads
-/api/v1/events  publishing, and subscriptions as server-sent events
-/api/v1/status  the swarm's members
-/metrics        Prometheus metrics
-/healthz        liveness
-/readyz         readiness`)
-}

@@ -19,6 +19,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
+	"fmt"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
@@ -225,6 +226,18 @@ func (d *Decoder) Decode(key, value []byte) *Row {
 		r[2] = value
 	}
 	return r
+}
+
+// BoundTerm returns one dimension of a bound in the CAN, for people to read: at most
+// 200 characters, and "" for the unnamed graph. The bound need not be the key of a quad.
+func BoundTerm(bound []byte, dimension int) string {
+	field := region.Split(bound)[dimension]
+	if dimension == region.Dimensions-1 && len(field) > 0 {
+		if positioned := field[0] == numberClass || field[0] == timeClass; !positioned || len(field) > positionBytes {
+			field = new(Decoder).unsort(field, false)
+		}
+	}
+	return fmt.Sprintf("%.200s", bytes.ToValidUTF8(field, []byte("\ufffd")))
 }
 
 func fields(key []byte, a, b, c, d *[]byte) {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -168,4 +169,25 @@ var frozen = []string{
 	"P\xeb=\xcbt<x:p>\x00\"a\x01#DxUcu11VD78EHcGtnxQa4JAc\x00<x:s>\x00\x00",
 	"R\xeb=\xcbt<x:p>\x00\"\x01#DxUcu11VD78EHcGtnxQa4JAc\x00<x:s>\x00\x00",
 	"SN\xee\xed\xa3<x:s>\x00<x:p>\x00#DxUcu11VD78EHcGtnxQa4JAc\x00\x00",
+}
+
+func TestBoundTerm(t *testing.T) {
+	quad := rdf.Quad{S: rdf.IRI("urn:s"), P: rdf.IRI("urn:p")}
+	for _, quad.O = range []rdf.Term{typed("-11", "int"), rdf.LangLiteral("蓮", "ja"), rdf.IRI("urn:o")} {
+		new(Encoder).Keys(quad, func(key, _ []byte) {
+			if key[0] != CAN {
+				return
+			}
+			for dimension, want := range []rdf.Term{quad.G, quad.S, quad.P, quad.O} {
+				if got := BoundTerm(key, dimension); got != string(want) {
+					t.Errorf("dimension %d of %v is %q", dimension, quad, got)
+				}
+			}
+			for end := range key {
+				if got := BoundTerm(key[:end], region.Dimensions-1); !utf8.ValidString(got) {
+					t.Errorf("the bound %q gives %q", key[:end], got)
+				}
+			}
+		})
+	}
 }

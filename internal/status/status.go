@@ -33,9 +33,12 @@ type Member struct {
 	Alive  bool   `json:"alive"`
 	Role   string `json:"role"`
 	// Link is self, direct, relayed or none.
-	Link    string   `json:"link"`
-	Entries PerIndex `json:"entries"`
-	Shards  PerIndex `json:"shards"`
+	Link string `json:"link"`
+	// IndirectLinks gives the member's own links, relayed or none, to the living members
+	// that it has no direct one to. It is nil unless the member has just reported.
+	IndirectLinks map[string]string `json:"indirect_links,omitzero"`
+	Entries       PerIndex          `json:"entries"`
+	Shards        PerIndex          `json:"shards"`
 	// BytesMoved is what the member has copied in from others, for moves and repairs, since it started.
 	BytesMoved uint64 `json:"bytes_moved"`
 	// Access is admin, member or reader in a private swarm, and Invite the ID of the invite that the member came by.
@@ -60,4 +63,17 @@ type Shard struct {
 	Entries    uint64 `json:"entries"`
 	// Holders are peer IDs, voters first.
 	Holders []string `json:"holders"`
+	// Bounds are a zone's tightest on each side of each dimension that has been cut.
+	Bounds []Bound `json:"bounds,omitempty"`
+}
+
+// Bound is where a zone ends.
+type Bound struct {
+	// Dimension is graph, subject, predicate or object.
+	Dimension string `json:"dimension"`
+	// Side is "from" or "to".
+	Side string `json:"side"`
+	// Term is the bound's term in that dimension, for people to read.
+	// Quads that have this very term may lie on either side.
+	Term string `json:"term"`
 }

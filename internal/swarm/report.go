@@ -134,7 +134,7 @@ func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
 			continue
 		}
 		seen[h.Shard.Id] = true
-		s := status.Shard{Generation: h.Shard.Generation, Entries: h.Entries}
+		s := status.Shard{Generation: h.Shard.Generation, Entries: h.Entries, Bounds: bounds(h.Shard.Region.Cuts)}
 		s.Ordering, s.Label = describe(h.Shard)
 		for _, holder := range h.Shard.Holders {
 			s.Holders = append(s.Holders, holder.Peer)
@@ -142,6 +142,22 @@ func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
 		shards = append(shards, s)
 	}
 	return shards, err
+}
+
+// bounds keeps the last cut on each side of each dimension, which is the tightest.
+func bounds(cuts []*protocol.Cut) []status.Bound {
+	var tightest []status.Bound
+	for dimension, name := range [region.Dimensions]string{"graph", "subject", "predicate", "object"} {
+		for _, side := range []string{"from", "to"} {
+			for _, cut := range slices.Backward(cuts) {
+				if int(cut.Dimension) == dimension && cut.Upper == (side == "from") {
+					tightest = append(tightest, status.Bound{Dimension: name, Side: side, Term: quadkey.BoundTerm(cut.Bound, dimension)})
+					break
+				}
+			}
+		}
+	}
+	return tightest
 }
 
 // label spells a shard's path from its root.

@@ -1,0 +1,62 @@
+// Reads answers. Each is asked for with its plan appended, and counts as whole only
+// once that closing record has come, so not even a proxy can pass off a part as all.
+
+import { Failure, brokenOff, lineBatches, request } from "./http.js";
+
+/** @import { Call } from "./http.js" */
+
+const CLOSING_MARK = '\x1e{"closing":';
+/** No plan is longer. */
+const CLOSING_BYTES = 8 << 20;
+
+/** Returns the plan in a closing record, or throws its failure. @param {string} record @returns {string} */
+function planOf(record) {
+  const { closing } = JSON.parse(record.slice(1));
+  if (closing.error) throw new Failure(closing.error);
+  return closing.explain ?? "";
+}
+
+/** @param {string} path @param {Call} call */
+function ask(path, call) {
+  const params = new URLSearchParams(call.params);
+  params.set("explain", "append");
+  return request(path, { ...call, params });
+}
+
+/**
+ * Passes on the lines of an answer as they come, and returns its plan.
+ * @param {string} path
+ * @param {Call & {signal: AbortSignal}} call
+ * @param {(lines: string[], mediaType: string) => void} take may throw, to stop.
+ */
+export async function readAnswer(path, call, take) {
+  const response = await ask(path, call);
+  const mediaType = response.headers.get("Content-Type") ?? "";
+  for await (const lines of lineBatches(response, call.signal)) {
+    const last = lines.at(-1) ?? "";
+    const mark = last.indexOf(CLOSING_MARK);
+    take(mark < 0 ? lines : lines.slice(0, -1), mediaType);
+    if (mark >= 0) return planOf(last.slice(mark));
+  }
+  throw brokenOff();
+}
+
+/**
+ * Returns a whole answer as a file's content.
+ * @param {string} path
+ * @param {Call & {signal: AbortSignal}} call
+ */
+export async function fetchAnswer(path, call) {
+  const response = await ask(path, call);
+  const blob = await response.blob().catch(() => {
+    call.signal.throwIfAborted();
+    throw brokenOff();
+  });
+  const tail = new Uint8Array(await blob.slice(-CLOSING_BYTES).arrayBuffer());
+  const closing = tail.subarray(Math.max(0, tail.lastIndexOf(CLOSING_MARK.charCodeAt(0))));
+  const record = new TextDecoder().decode(closing);
+  if (!record.startsWith(CLOSING_MARK) || !record.endsWith("\n")) throw brokenOff();
+  planOf(record);
+  // With a type that browsers display, the data would be a page of this origin.
+  return blob.slice(0, blob.size - closing.length, "application/octet-stream");
+}

@@ -1,0 +1,116 @@
+// Calls the node. Paths are relative, so that a proxy may serve the console below a prefix.
+
+import { sentence } from "./format.js";
+import { askForToken, authorization } from "./token.js";
+
+/** @typedef {{status: number, message: string, line?: number, column?: number}} Refusal */
+
+/** Failure is a refusal by the node or, with status 0, the loss of the connection. */
+export class Failure extends Error {
+  /** @param {Refusal} refusal */
+  constructor({ status, message, line, column }) {
+    super(message);
+    this.status = status;
+    this.line = line;
+    this.column = column;
+  }
+}
+
+export const brokenOff = () => new Failure({ status: 0, message: "the connection to the node broke off" });
+
+/** @param {unknown} error */
+export const explain = (error) => sentence(error instanceof Error ? error.message : String(error));
+
+/** @param {number} status @param {string} body */
+export function failureOf(status, body) {
+  try {
+    return new Failure(JSON.parse(body).error);
+  } catch {
+    // A proxy answers in a way of its own.
+    return new Failure({ status, message: `the request failed with HTTP status ${status}` });
+  }
+}
+
+/**
+ * @typedef {object} Call
+ * @property {URLSearchParams | Record<string, string>} [params]
+ * @property {boolean} [post] sends the parameters as a form.
+ * @property {string} [accept]
+ * @property {AbortSignal} [signal]
+ * @property {boolean} [unattended] fails rather than ask for the token.
+ */
+
+/**
+ * Returns a successful response, whose body may yet end in a failure.
+ * @param {string} path
+ * @param {Call} [call]
+ * @returns {Promise<Response>}
+ */
+export async function request(path, { params, post, accept = "*/*", signal, unattended } = {}) {
+  const form = new URLSearchParams(params);
+  for (;;) {
+    // To accept JSON at all is to get failures as JSON.
+    const headers = { Accept: `${accept}, application/json;q=0.1`, ...authorization() };
+    const sent = post
+      ? fetch(`${path}?no-abort`, { method: "POST", body: form, headers, signal })
+      : fetch(`${path}?no-abort&${form}`, { headers, signal, cache: "no-store" });
+    const response = await sent.catch(() => {
+      signal?.throwIfAborted();
+      throw new Failure({ status: 0, message: "the node does not answer; is it still running?" });
+    });
+    if (response.ok) return response;
+    const failure = failureOf(response.status, await response.text().catch(() => ""));
+    // A node on loopback behind a proxy refuses the proxy's Host with a 403, and names the token as the cure.
+    const wantsToken = failure.status === 401 || (failure.status === 403 && failure.message.endsWith("send the node's token"));
+    if (!wantsToken || unattended || !(await askForToken())) throw failure;
+  }
+}
+
+/** @param {string} path @param {Call} [call] @returns {Promise<any>} */
+export async function getJSON(path, call) {
+  const response = await request(path, call);
+  return response.json().catch(() => {
+    call?.signal?.throwIfAborted();
+    throw brokenOff();
+  });
+}
+
+/** How long reading may keep the page from drawing and hearing input, in milliseconds. */
+const TURN = 25;
+
+/** Unlike a timer, a message is not delayed in a hidden tab. @returns {Promise<unknown>} */
+const nextTask = () => new Promise((resolve) => {
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = () => resolve(port1.close());
+  port2.postMessage(null);
+});
+
+/**
+ * Yields the whole lines of a response, in batches. To stop reading is to cancel the request.
+ * @param {Response} response
+ * @param {AbortSignal} signal
+ */
+export async function* lineBatches(response, signal) {
+  const reader = /** @type {ReadableStream<Uint8Array>} */ (response.body).getReader();
+  const decoder = new TextDecoder();
+  try {
+    for (let rest = "", turn = performance.now(); ; ) {
+      const { done, value } = await reader.read().catch(() => {
+        signal.throwIfAborted();
+        throw brokenOff();
+      });
+      signal.throwIfAborted();
+      if (done) return;
+      const lines = decoder.decode(value, { stream: true }).split("\n");
+      lines[0] = rest + lines[0];
+      rest = lines.pop() ?? "";
+      yield lines;
+      if (performance.now() - turn > TURN) {
+        await nextTask();
+        turn = performance.now();
+      }
+    }
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}

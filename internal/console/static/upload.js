@@ -1,0 +1,115 @@
+// Stores files, and shows how far that has come.
+
+import { fill, html } from "./dom.js";
+import { bytes, counted, duration, number } from "./format.js";
+import { button, checkbox, field, form, heading, notice, textInput } from "./widgets.js";
+import { sendFiles, writeFailure } from "./writes.js";
+
+/** @import { Progress, Result } from "./writes.js" */
+
+/** Files beyond these are counted but not listed. */
+const LISTED_FILES = 50;
+
+/** @param {Progress} progress */
+function describe({ phase, done, total }) {
+  if (phase === "deliver") return `Storing in the swarm: ${total ? Math.floor((100 * done) / total) : 0}%`;
+  if (phase === "gather") return `Reading: ${counted(done, "quad")}`;
+  return `Sending: ${bytes(done)} of ${bytes(total)}`;
+}
+
+/** @param {Result} result @param {number} ms */
+function showResult({ put, documents = 0, skipped = 0, problems = [] }, ms) {
+  const stored = `Stored ${counted(put, "quad")}`;
+  if (!skipped) return [notice("done", stored, `from ${counted(documents, "file")} in ${duration(ms)}. `, html("a", { href: "#/browse" }, "Browse the data"))];
+  return [
+    notice("incomplete", `${stored}, and skipped ${counted(skipped, "statement")}.`, problems.length < skipped && `These are the first ${number(problems.length)}.`),
+    html("pre", { class: "plan", tabindex: 0 }, problems.join("\n")),
+  ];
+}
+
+/** @returns {import("./widgets.js").View} */
+export function uploadView() {
+  /** @type {File[]} */
+  let files = [];
+  /** @type {AbortController | undefined} */
+  let sending;
+
+  /** @type {HTMLInputElement} */
+  const picker = html("input", { type: "file", multiple: true, class: "unseen", change: () => add(picker.files) });
+  const target = html("label", { class: "drop" }, picker, html("b", {}, "Drop files here, or choose them"),
+    html("span", {}, "Turtle, TriG, N-Triples, N-Quads, RDF/XML or JSON-LD; plain, or as gz, bz2 or zst"));
+  const list = html("ul", { class: "files" });
+  const graph = textInput("graph", "the unnamed graph");
+  const base = textInput("base", "none");
+  const lenient = checkbox("lenient", "Skip malformed statements", "Otherwise one mistake stores nothing");
+  const submit = html("button", { class: "primary" }, "Upload");
+  const cancel = button("Cancel", () => sending?.abort(), { hidden: true });
+  const status = html("section", { class: "card", role: "status" });
+
+  /** @param {FileList | null | undefined} chosen */
+  function add(chosen) {
+    if (sending) return;
+    files = [...files, ...(chosen ?? [])];
+    picker.value = "";
+    fill(status);
+    draw();
+  }
+
+  function draw() {
+    const remove = (/** @type {File} */ file) => {
+      files = files.filter((other) => other !== file);
+      draw();
+      picker.focus();
+    };
+    fill(list, files.slice(0, LISTED_FILES).map((file) => html("li", {}, html("bdi", {}, file.name), html("small", {}, bytes(file.size)),
+      button("Remove", () => remove(file), { class: "quiet", disabled: Boolean(sending), "aria-label": `Remove ${file.name}` }))),
+    files.length > LISTED_FILES && html("li", {}, `and ${number(files.length - LISTED_FILES)} more`));
+    submit.setAttribute("aria-disabled", String(Boolean(sending)));
+    if (!sending && document.activeElement === cancel) submit.focus();
+    cancel.hidden = !sending;
+  }
+
+  async function upload() {
+    if (sending) return;
+    if (!files.length) {
+      picker.click();
+      return;
+    }
+    const { signal } = (sending = new AbortController());
+    draw();
+    const [bar, phase, began] = [html("progress", { "aria-label": "Progress" }), html("span", { "aria-hidden": "true" }), performance.now()];
+    fill(status, notice("busy", "Uploading…", phase), bar);
+    const iri = (/** @type {HTMLInputElement} */ input) => input.value.trim().replace(/^<(.*)>$/, "$1");
+    try {
+      const result = await sendFiles(files, { graph: iri(graph), base: iri(base), lenient: String(lenient.input.checked) }, signal, (progress) => {
+        phase.textContent = describe(progress);
+        if (progress.total) bar.value = progress.done / progress.total;
+        else bar.removeAttribute("value");
+      });
+      fill(status, showResult(result, performance.now() - began));
+      files = [];
+    } catch (error) {
+      fill(status, writeFailure(error, signal));
+    }
+    sending = undefined;
+    draw();
+  }
+
+  /** @param {DragEvent} event */
+  function drag(event) {
+    if (!event.dataTransfer?.types.includes("Files")) return;
+    event.preventDefault();
+    target.classList.toggle("over", event.type === "dragover");
+    if (event.type === "drop") add(event.dataTransfer.files);
+  }
+  addEventListener("beforeunload", (event) => sending && event.preventDefault());
+
+  return {
+    element: html("div", { class: "view", dragover: drag, dragleave: drag, drop: drag },
+      heading("Upload", "The files are stored together, as one write. Storing a file again changes nothing."),
+      form({ class: "card" }, upload, target, list,
+        html("div", { class: "fields" }, field("Graph, for statements that name none", graph), field("Base, for relative IRIs", base)),
+        html("div", { class: "toolbar" }, html("div", { class: "row" }, submit, cancel), lenient.label)),
+      status),
+  };
+}
