@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -27,6 +28,7 @@ import (
 var (
 	firstSeed = flag.Uint64("first", 1, "the first seed to run")
 	seeds     = flag.Uint64("seeds", 20, "how many seeds to run")
+	failures  = flag.Int("failures", 1, "how many failing seeds end the run")
 	logs      = flag.Bool("logs", false, "show the nodes' logs")
 )
 
@@ -35,8 +37,9 @@ const (
 	settleTime = 5 * time.Minute
 )
 
-// TestMain trades memory for time: a world makes much short-lived garbage.
+// TestMain saves time: a world runs one task at a time, and makes much short-lived garbage.
 func TestMain(m *testing.M) {
+	runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(400)
 	m.Run()
 }
@@ -57,10 +60,14 @@ type totals struct {
 
 func TestPromises(t *testing.T) {
 	var sum totals
+	failed := 0
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		c := newCampaign(seed)
 		if err := c.Run(c.script); err != nil {
-			t.Fatalf("seed %d: %v", seed, err)
+			t.Errorf("seed %d: %v", seed, err)
+			if failed++; failed == *failures {
+				break
+			}
 		}
 		sum = totals{
 			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
