@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GO ?= go
 
 .PHONY: build bench test lint proto demo clean
-.PHONY: test-race test-large seeds planted chaos
+.PHONY: test-race test-large seeds planted chaos fuzz
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
@@ -24,6 +24,7 @@ FIRST ?= 1
 SEEDS ?= 10000
 seeds:
 	$(GO) test -timeout 0 -v -run '^TestPromises$$' ./internal/sim/campaign -first $(FIRST) -seeds $(SEEDS)
+	$(GO) test -timeout 0 -v -run UnderFaults ./internal/subscribe -first $(FIRST) -seeds $$(($(SEEDS) / 100 + 1))
 
 planted:
 	$(GO) test -timeout 0 -v -run PlantedBugsAreCaught ./internal/sim/campaign -planted
@@ -32,6 +33,11 @@ planted:
 CHAOS ?= 30m
 chaos:
 	TRIPLEMESH_CHAOS=$(CHAOS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/e2e
+
+FUZZ ?= 30s
+fuzz:
+	grep -ro --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
+		$(GO) test -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZ) "$$(dirname $$file)" || exit; done
 
 lint: bin/tools/golangci-lint
 	bin/tools/golangci-lint run ./...

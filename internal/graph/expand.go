@@ -38,28 +38,3 @@ func Expand(chunk []byte, _ uint64, out *shard.Entries) error {
 		})
 	})
 }
-
-// sortBytes bounds the memory in which part of a large write is sorted.
-const sortBytes = 160 << 20
-
-// NewSorter is the shard layer's Config.NewSorter.
-func NewSorter() shard.Sorter { return &sorter{} }
-
-type sorter struct{ quadkey.Sorter }
-
-func (s *sorter) Take(chunk []byte) (taken bool, err error) {
-	if len(chunk) == 0 || chunk[0] != QuadChunk {
-		return false, nil
-	}
-	return true, Changes(chunk, s.Add)
-}
-
-func (s *sorter) Full() bool { return s.Size() >= sortBytes }
-
-func (s *sorter) Drain(visit func(run shard.Run, before, after float64) error) error {
-	done := 0.0
-	return s.Runs(func(run *quadkey.Run) error {
-		done++
-		return visit(run, (done-1)/quadkey.Orderings, done/quadkey.Orderings)
-	})
-}

@@ -113,7 +113,8 @@ func (r *Run) Len() int { return len(r.order) }
 
 // At returns an entry. Its bytes last until the next call.
 func (r *Run) At(i int) (key, value []byte, live bool) {
-	if i == r.fetched {
+	if i == r.fetched || i == 0 {
+		r.fetched = i
 		r.fetch()
 	}
 	s, change := r.sorter, &r.sorter.changes[r.order[i]]

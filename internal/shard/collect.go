@@ -212,10 +212,8 @@ func (n *Node) floors(ctx context.Context, span region.Span) (lowest, highest ui
 // oldestUnfinished returns the highest floor that a copy of the log allows.
 func (n *Node) oldestUnfinished(c *held) (uint64, error) {
 	oldest := uint64(math.MaxUint64)
-	err := n.Store.Scan(region.Of(c.shard.Region), func(e store.Entry) bool {
-		if e.Version.Live() {
-			oldest = min(oldest, unfinishedSince(e))
-		}
+	err := n.scanLog(c.shard, func(_ logKey, e store.Entry) bool {
+		oldest = min(oldest, unfinishedSince(e))
 		return true
 	})
 	return oldest, err

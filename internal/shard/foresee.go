@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// maxForeseen bounds the keys sampled from one run.
+	// maxForeseen is the limit on a run's Sample.
 	maxForeseen = 1 << 14
 	// expectationLife is how long a shard made ahead of a write counts as filled while it is not.
 	expectationLife = 30 * time.Second
@@ -30,14 +30,13 @@ func (n *Node) foresee(ctx context.Context, entries Run) error {
 		return nil
 	}
 	var sample Entries
-	step := entries.Len()/maxForeseen + 1
-	for i := step / 2; i < entries.Len(); i += step {
-		if key, _, live := entries.At(i); live {
+	step, err := entries.Sample(maxForeseen, func(key []byte, live bool) {
+		if live {
 			sample.Add(key, nil, true)
 		}
-	}
-	if len(sample.refs) == 0 {
-		return nil
+	})
+	if err != nil || len(sample.refs) == 0 {
+		return err
 	}
 	space := sample.key(sample.refs[0])[:1]
 	holdings, err := n.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})

@@ -12,7 +12,7 @@ const (
 	maxSorts = 2
 	// sortedChunks is the number of chunks from which a write is sorted as a whole.
 	sortedChunks = 2
-	// maxGroupBytes bounds the chunks that are held while they are sorted together.
+	// maxGroupBytes bounds the chunks that are held while others are sorted.
 	maxGroupBytes = 64 << 20
 )
 
@@ -25,22 +25,25 @@ type Sorter interface {
 	Full() bool
 	// Drain visits the runs, with the share of the work done before and after each.
 	Drain(visit func(r Run, before, after float64) error) error
+	Close()
 }
 
 // Run is entries of one space, in key order.
 type Run interface {
+	// Len may count a key more than once.
 	Len() int
-	// At returns an entry. Its bytes last until the next call.
-	At(i int) (key, value []byte, live bool)
+	// Sample visits about every step-th key: at most limit for each part that was sorted in memory.
+	Sample(limit int, visit func(key []byte, live bool)) (step int, err error)
+	// Each visits the entries, whose bytes last for the visit, until that fails.
+	Each(visit func(key, value []byte, live bool) error) error
 }
 
 // group is successive chunks of a write that are delivered together.
 type group struct {
 	// sorter is nil for a small write.
 	sorter Sorter
+	// chunks has nil for each that the sorter took, and size counts the others.
 	chunks [][]byte
-	// sorted marks the chunks that the sorter took.
-	sorted []bool
 	size   int
 }
 
@@ -51,8 +54,19 @@ func (g *group) take(chunk []byte) (err error) {
 	if g.sorter != nil {
 		taken, err = g.sorter.Take(chunk)
 	}
-	g.chunks, g.sorted, g.size = append(g.chunks, chunk), append(g.sorted, taken), g.size+len(chunk)
+	if taken {
+		chunk = nil
+	}
+	g.chunks, g.size = append(g.chunks, chunk), g.size+len(chunk)
 	return err
+}
+
+// release frees the sorter.
+func (g *group) release() {
+	if g.sorter != nil {
+		g.sorter.Close()
+		g.sorter = nil
+	}
 }
 
 // headStart fills a write's first group while its later chunks are still being gathered.

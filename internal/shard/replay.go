@@ -35,11 +35,12 @@ func (r *replay) run(ctx context.Context) error {
 		defer r.n.leaveSort()
 	}
 	for next := 0; next < r.chunks(); {
-		g, err := r.gather(ctx, next)
+		g := r.newGroup()
+		err := r.gather(ctx, g, next)
 		if err == nil {
 			err = r.deliverGroup(ctx, g, next)
 		}
-		if err == errTooOld { //nolint:errorlint // a wrapped one concerns some other change
+		if g.release(); err == errTooOld { //nolint:errorlint // a wrapped one concerns some other change
 			return nil // no fence passes a write until another node has finished it
 		} else if err != nil {
 			return err
@@ -58,8 +59,7 @@ func (r *replay) report(chunks int) {
 	}
 }
 
-// gather returns as many chunks from the first as can be sorted together.
-func (r *replay) gather(ctx context.Context, first int) (*group, error) {
+func (r *replay) newGroup() *group {
 	g := r.begun
 	if r.begun = nil; g == nil {
 		g = &group{}
@@ -67,16 +67,21 @@ func (r *replay) gather(ctx context.Context, first int) (*group, error) {
 			g.sorter = r.n.NewSorter()
 		}
 	}
+	return g
+}
+
+// gather fills a group with as many chunks from the first as can be sorted together.
+func (r *replay) gather(ctx context.Context, g *group, first int) error {
 	for first+len(g.chunks) < r.chunks() && !g.full() {
 		chunk, err := r.chunk(ctx, first+len(g.chunks))
 		if err == nil {
 			err = g.take(chunk)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return g, nil
+	return nil
 }
 
 // chunk returns nil for one that has left the log, which happens only after
@@ -103,10 +108,10 @@ func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
 		if err = cmp.Or(sending.Wait(), err); err != nil {
 			return err
 		}
-		g.sorter = nil
+		g.release()
 	}
 	for i, chunk := range g.chunks {
-		if err := r.finishChunk(ctx, chunk, g.sorted[i]); err != nil {
+		if err := r.finishChunk(ctx, first+i, chunk); err != nil {
 			return err
 		}
 	}
@@ -118,30 +123,33 @@ func (r *replay) sendRun(ctx context.Context, entries Run, a *addresser, sending
 	if err := r.n.foresee(ctx, entries); err != nil {
 		return err
 	}
-	stamp := r.record.Stamp
-	for i := range entries.Len() {
-		key, value, live := entries.At(i)
-		if err := a.add(ctx, store.Entry{Key: key, Version: store.NewVersion(stamp, live), Value: value}); err != nil {
-			return err
-		}
-		if a.size < batchBytes && i+1 < entries.Len() {
-			continue
-		}
+	stamp, done := r.record.Stamp, 0
+	send := func() error {
+		progress(float64(done) / float64(entries.Len()+1))
 		parcels := a.take()
-		if err := sending.Start(func() error { return r.n.deliver(ctx, parcels, stamp, false) }); err != nil {
+		return sending.Start(func() error { return r.n.deliver(ctx, parcels, stamp, false) })
+	}
+	err := entries.Each(func(key, value []byte, live bool) error {
+		done++
+		if err := a.add(ctx, store.Entry{Key: key, Version: store.NewVersion(stamp, live), Value: value}); err != nil || a.size < batchBytes {
 			return err
 		}
-		progress(float64(i) / float64(entries.Len()))
+		return send()
+	})
+	if err != nil {
+		return err
 	}
-	return nil
+	return send()
 }
 
-func (r *replay) finishChunk(ctx context.Context, chunk []byte, delivered bool) error {
+// finishChunk takes nil for a chunk whose entries have been delivered.
+func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err error) {
 	n, stamp := r.n, r.record.Stamp
 	if chunk == nil {
-		return nil
-	}
-	if !delivered {
+		if chunk, err = r.chunk(ctx, i); chunk == nil || err != nil {
+			return err
+		}
+	} else {
 		var e Entries
 		if err := n.Expand(chunk, stamp, &e); err != nil {
 			return err

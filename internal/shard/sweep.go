@@ -20,8 +20,8 @@ const (
 	silenceTime = 5 * time.Second
 	// closeDelay lets finished writes leave the log in batches.
 	closeDelay = 200 * time.Millisecond
-	// maxSwept bounds the log entries looked at in one sweep of one shard.
-	maxSwept = 1 << 16
+	// maxSwept bounds the writes looked at in one sweep of one shard.
+	maxSwept = 1 << 15
 	// maxFinishing bounds the writes of others that a node finishes at once.
 	maxFinishing = 128
 )
@@ -31,8 +31,7 @@ var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for 
 
 // leftover is a write that still has entries in this node's copy of the log.
 type leftover struct {
-	key     logKey
-	entries [][]byte
+	key logKey
 	// earlier are the holders before this node, which get the first turns at the work.
 	earlier []*protocol.Holder
 }
@@ -65,20 +64,11 @@ func (n *Node) leftovers() ([]*leftover, error) {
 			continue
 		}
 		count := 0
-		err := n.Store.Scan(region.Of(h.Shard.Region), func(e store.Entry) bool {
-			if !e.Version.Live() {
-				return true
-			}
-			if len(found) == 0 || !bytes.HasPrefix(e.Key, found[len(found)-1].key) {
-				key := logKeyOf(e.Key)
-				if key == nil {
-					return true
-				}
+		err := n.scanLog(h.Shard, func(key logKey, _ store.Entry) bool {
+			if len(found) == 0 || !bytes.Equal(key, found[len(found)-1].key) {
 				found = append(found, &leftover{key: key, earlier: h.Shard.Holders[:HolderIndex(h.Shard, n.self)]})
+				count++
 			}
-			last := found[len(found)-1]
-			last.entries = append(last.entries, bytes.Clone(e.Key))
-			count++
 			return count < maxSwept
 		})
 		if err != nil {
@@ -86,6 +76,26 @@ func (n *Node) leftovers() ([]*leftover, error) {
 		}
 	}
 	return found, nil
+}
+
+// scanLog visits the live entries in a copy of the log, but of each write's chunks
+// only the first, since they are large.
+func (n *Node) scanLog(s *protocol.Shard, visit func(logKey, store.Entry) bool) error {
+	view, err := n.Store.View()
+	if err != nil {
+		return err
+	}
+	err = view.ScanSet(region.Of(s.Region), func(e store.Entry) bool {
+		if !e.Version.Live() {
+			return true
+		}
+		key := logKeyOf(e.Key)
+		if key != nil && bytes.HasPrefix(e.Key, suffixed(key, chunkSuffix)) {
+			view.SkipTo(suffixed(key, chunkSuffix+1))
+		}
+		return key == nil || visit(key, e)
+	})
+	return errors.Join(err, view.Close())
 }
 
 // sweep starts to finish a write, unless its coordinator or an earlier holder is at it, which it reports.
@@ -135,10 +145,14 @@ func (n *Node) finish(ctx context.Context, l *leftover) error {
 	}
 	var e Entries
 	addClosing(&e, l.key, record.GetLogged(), note)
-	for _, key := range l.entries {
-		if key[len(l.key)] == chunkSuffix {
-			e.Add(key, nil, false)
+	err = n.Store.Scan(region.Set{Spans: region.Spans{region.Prefix(suffixed(l.key, chunkSuffix))}}, func(chunk store.Entry) bool {
+		if chunk.Version.Live() {
+			e.Add(chunk.Key, nil, false)
 		}
+		return true
+	})
+	if err != nil {
+		return err
 	}
 	return n.Set(ctx, &e, closedBit|n.clock.next(n.Runtime.Now()))
 }

@@ -134,6 +134,7 @@ func (w *Write) Proposed() bool { return w.proposed }
 func (w *Write) Abort() {
 	if w.head != nil {
 		_ = w.head.taking.Wait() // its work is no longer needed
+		w.head.group.release()
 		w.head = nil
 		w.n.leaveSort()
 	}
@@ -162,7 +163,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		if err := w.head.taking.Wait(); err != nil {
 			return fmt.Errorf("nothing was written: %w", err)
 		}
-		r.begun, w.head.group = w.head.group, nil
+		r.begun = w.head.group
 	}
 	for attempt := 1; ; attempt++ {
 		if err := w.stamp(ctx); err != nil {
