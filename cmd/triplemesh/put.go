@@ -36,6 +36,7 @@ bare absolute IRI.`,
 	graph := flags.String("graph", "", "put statements that name no graph into this `IRI`")
 	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
+	flags.StringVar(&options.Charset, "charset", "", "decode files from this `ENCODING`, such as windows-1252 (default: as they declare, or UTF-8)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
 	flags.BoolVar(&options.KeepLabels, "keep-labels", false, "keep blank node labels as they are, as when restoring a dump")
 	options.Ack = api.AckQuorum

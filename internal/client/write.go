@@ -29,9 +29,11 @@ type Document struct {
 // PutOptions apply to every document of a put.
 type PutOptions struct {
 	// Graph is the IRI of the graph for statements that name none.
-	Graph   string
-	Format  string
-	Base    string
+	Graph  string
+	Format string
+	Base   string
+	// Charset, unless empty, is the encoding of documents that have no byte order mark.
+	Charset string
 	Lenient bool
 	// KeepLabels takes blank node labels to name the swarm's own blank nodes.
 	KeepLabels bool
@@ -61,7 +63,7 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 	parts := multipart.NewWriter(buffer)
 	unreadable := make(chan error, 1)
 	go func() {
-		err := upload(parts, documents, unreadable)
+		err := upload(parts, documents, options.Charset, unreadable)
 		if err == nil {
 			err = buffer.Flush()
 		}
@@ -89,7 +91,7 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 
 // upload writes the documents as parts. If the fault lies with a document and not
 // with the connection, it also sends its error to unreadable.
-func upload(parts *multipart.Writer, documents iter.Seq2[Document, error], unreadable chan<- error) error {
+func upload(parts *multipart.Writer, documents iter.Seq2[Document, error], charset string, unreadable chan<- error) error {
 	scratch := make([]byte, uploadBufferBytes)
 	for document, err := range documents {
 		if err != nil {
@@ -101,6 +103,9 @@ func upload(parts *multipart.Writer, documents iter.Seq2[Document, error], unrea
 		}}
 		if document.Base != "" {
 			header.Set("Content-Location", document.Base)
+		}
+		if charset != "" {
+			header.Set("Content-Type", mime.FormatMediaType("text/plain", map[string]string{"charset": charset}))
 		}
 		part, err := parts.CreatePart(header)
 		if err != nil {

@@ -82,6 +82,12 @@ func TestPutOfFiles(t *testing.T) {
 	n.Run("put", relative).Want(0)
 	n.Run("put", relative, "--base", "http://e/doc").Want(0)
 	n.Run("query", "--format", "csv", "SELECT ?s { ?s <http://e/is> ?s }").WantLines("s", "file://"+dir+"/a%20b.ttl#me", "http://e/doc#me")
+
+	legacy := writeFile(t, dir, "legacy.nt", "<http://e/s> <http://e/costs> \"5 \x80\" .\n")
+	n.Run("put", legacy).Want(2, "--charset")
+	n.Run("put", legacy, "--charset", "klingon").Want(2, "klingon")
+	n.Run("put", legacy, "--charset", "windows-1252").Want(0)
+	n.Run("get", "_", "http://e/costs", "_").WantLines(`<http://e/s> <http://e/costs> "5 €" .`)
 }
 
 func TestPutOfAFolder(t *testing.T) {

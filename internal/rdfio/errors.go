@@ -29,7 +29,7 @@ type unreadable string
 
 func (u unreadable) Error() string { return string(u) }
 
-const notUTF8 = "the text is not valid UTF-8; save it as UTF-8 or name its charset, such as windows-1252"
+const notUTF8 = "the text is not valid UTF-8; save it as UTF-8 or name its charset, as in --charset windows-1252"
 
 // position is a place in a text whose lines end in LF, CRLF or CR. The zero
 // position is its start.

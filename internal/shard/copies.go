@@ -310,7 +310,11 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*pro
 	if err == nil {
 		var takers []*held
 		var batches [][]byte
+		size := 0
 		for i, c := range copies {
+			if size += len(parts[i].GetEntries()); size >= bulkBytes {
+				n.lastBulk = n.Runtime.Now()
+			}
 			if answers[i].Standing != live {
 				continue
 			}

@@ -11,8 +11,10 @@ import (
 const (
 	// maxForeseen is the limit on a run's Sample.
 	maxForeseen = 1 << 14
-	// expectationLife is how long a shard made ahead of a write counts as filled while it is not.
+	// A shard made ahead of a write counts as filled, while it is not, for expectationLife,
+	// and beyond that for as long as large deliveries keep arriving within bulkPause.
 	expectationLife = 30 * time.Second
+	bulkPause       = 15 * time.Second
 )
 
 // Arrival is the part of a large write that is about to reach one shard.
@@ -70,6 +72,12 @@ func (n *Node) expecting() []*held {
 }
 
 func (n *Node) expireExpectations() {
+	n.writing.Lock()
+	arriving := n.Runtime.Now().Sub(n.lastBulk) < bulkPause
+	n.writing.Unlock()
+	if arriving {
+		return
+	}
 	for _, c := range n.expecting() {
 		if n.age(c) > expectationLife {
 			n.writing.Lock()

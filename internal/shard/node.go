@@ -74,6 +74,8 @@ type Node struct {
 
 	// writing orders every change to the store and to the standing of copies.
 	writing sync.Mutex
+	// lastBulk, which writing guards, is when a large delivery last arrived.
+	lastBulk time.Time
 	// mu guards the fields below and those of each held. Take writing first.
 	mu       sync.Mutex
 	copies   map[uint64]*held
