@@ -5,6 +5,7 @@ GO ?= go
 
 .PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-large seeds planted chaos fuzz
+.PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
@@ -19,6 +20,19 @@ test-race:
 # Real data on real processes.
 test-large:
 	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/e2e
+
+# Also needs Debian's eye.
+test-reasoning:
+	TRIPLEMESH_LARGE=1 $(GO) test -p 1 -timeout 1h -v -run 'EqualsEyes|LongReasoning' ./internal/reason ./internal/e2e
+
+bench-reasoning:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run ReasoningBenchmark ./internal/e2e
+
+test-subscriptions:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongSubscription ./internal/e2e
+
+bench-subscriptions:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run SubscriptionBenchmark ./internal/e2e
 
 FIRST ?= 1
 SEEDS ?= 10000

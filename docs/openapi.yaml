@@ -34,6 +34,7 @@ paths:
         - &explain { $ref: "#/components/parameters/explain" }
         - &timeout { $ref: "#/components/parameters/timeout" }
         - &stale { $ref: "#/components/parameters/stale" }
+        - &inferred { $ref: "#/components/parameters/inferred" }
         - &noAbort { $ref: "#/components/parameters/no-abort" }
       responses:
         "200":
@@ -82,7 +83,7 @@ paths:
     get:
       operationId: countQuads
       summary: Count the selected quads
-      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale]
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale, *inferred]
       responses:
         "200":
           description: The count, and what it cost if `explain` is given.
@@ -106,6 +107,7 @@ paths:
         - *p
         - *o
         - *g
+        - *inferred
         - { name: query, in: query, schema: { type: string }, description: "In place of a pattern, a SELECT over triple patterns, GRAPH and FILTER." }
         - { name: union-default-graph, in: query, schema: { type: boolean }, description: The query's default graph is the union of all graphs. }
         - { name: base, in: query, schema: { type: string }, description: The query's base IRI. There is no default. }
@@ -195,6 +197,41 @@ paths:
             schema: { type: object, required: [seq], properties: { seq: { type: integer, minimum: 1 } } }
       responses:
         "204": *done
+        default: *failure
+
+  /api/v1/reasoning:
+    get:
+      operationId: getReasoning
+      summary: Describe the inferred triples and the latest run
+      responses:
+        "200": &reasoning
+          description: The latest run, which may still be under way.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Reasoning" }
+        default: *failure
+    post:
+      operationId: reason
+      summary: Start a run, or join one with the same rules
+      parameters:
+        - { name: rules, in: query, schema: { type: string, enum: [rdfs, owl], default: rdfs } }
+        - { name: routing, in: query, schema: { type: string, enum: [dht, speeddate, random], default: dht } }
+      responses:
+        "200": *reasoning
+        default: *failure
+    delete:
+      operationId: clearInferred
+      summary: Start a run that removes the inferred triples
+      responses:
+        "200": *reasoning
+        default: *failure
+
+  /api/v1/reasoning/cancel:
+    post:
+      operationId: cancelReasoning
+      summary: Stop the run under way, and keep what it has stored
+      responses:
+        "200": *reasoning
         default: *failure
 
   /api/v1/status:
@@ -372,6 +409,7 @@ paths:
       - *explain
       - *timeout
       - *stale
+      - *inferred
       - *noAbort
     get:
       operationId: query
@@ -489,6 +527,7 @@ components:
     limit: { name: limit, in: query, schema: { type: integer, minimum: 0 }, description: The most quads to select. }
     via: { name: via, in: query, schema: { type: string, enum: [dht, can] }, description: The index to read. }
     timeout: { name: timeout, in: query, schema: { type: string }, description: "Seconds, or a duration such as `500ms`." }
+    inferred: { name: inferred, in: query, schema: { type: boolean }, description: "Also read the inferred triples, in the unnamed graph." }
     stale:
       name: stale
       in: query
@@ -620,6 +659,7 @@ components:
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
         queued: { type: integer, description: Writes that wait on this node's disk. }
+        reasoning: { $ref: "#/components/schemas/Reasoning" }
         settings:
           type: object
           properties:
@@ -646,6 +686,28 @@ components:
                 description: By peer ID, the member's own links to the living members that it has no direct one to. Absent unless it has just reported.
               entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
               shards: *perIndex
+    Reasoning:
+      type: object
+      properties:
+        state: { type: string, enum: [none, running, complete, cleared, cancelled, failed] }
+        up_to_date: { type: boolean, description: The inferred triples are the closure of the data as it is now. }
+        inferred: { type: integer, description: The inferred triples in the store. }
+        rules: { type: string, description: Absent for a run that only clears. }
+        routing: { type: string }
+        phase: { type: string, enum: [planning, swapping, closing, sweeping] }
+        error: { type: string, description: "Why the run failed, or what it is recovering from." }
+        leader: { type: string }
+        nodes: { type: integer }
+        incremental: { type: boolean, description: The run builds on the one before. }
+        rounds: { type: integer, description: Closing rounds that have ended. }
+        seconds: { type: number }
+        read: { type: integer, description: Triples that rules were tried on. }
+        swapped: { type: integer, description: Triples sent to meet others. }
+        derived: { type: integer, description: "Conclusions that reached an exit door, duplicates included." }
+        stored: { type: integer }
+        stored_swapping: { type: integer, description: Those stored before the closing phase. }
+        removed: { type: integer }
+        peak: { type: integer, description: The most triples that one node held for swapping. }
     Check:
       type: object
       properties:

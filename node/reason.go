@@ -17,7 +17,7 @@ const reasoningPatience = 2 * time.Second
 type ReasonOptions struct {
 	// Rules is "rdfs" or "owl".
 	Rules string
-	// Routing is "speeddate", "dht" or "random". It changes the work, never the result.
+	// Routing is "dht", "speeddate" or "random". It changes the work, never the result.
 	Routing string
 }
 

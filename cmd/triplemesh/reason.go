@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/vbauerster/mpb/v8/decor"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
@@ -95,6 +97,10 @@ func (a *app) followRun(ctx context.Context, c *client.Client, report status.Rea
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTime)
 		defer cancel()
 		report, err = c.CancelReasoning(ctx)
+	}
+	if errors.Is(err, client.ErrNoNode) {
+		// It answered a moment ago, so this is a broken connection like any other.
+		err = api.Errorf(http.StatusServiceUnavailable, "the node has stopped")
 	}
 	switch {
 	case err != nil:

@@ -99,6 +99,14 @@ func Eventually(t testing.TB, holds func() bool, describe func() string) {
 	}
 }
 
+// OnlyIfLarge skips a test that takes minutes, unless TRIPLEMESH_LARGE is set, as the given make target does.
+func OnlyIfLarge(t testing.TB, target string) {
+	t.Helper()
+	if os.Getenv("TRIPLEMESH_LARGE") == "" {
+		t.Skipf("run by `make %s`", target)
+	}
+}
+
 // Need skips a test whose outside tool does not work, or fails it where CI=true.
 func Need(t testing.TB, what string, probe *exec.Cmd) {
 	t.Helper()

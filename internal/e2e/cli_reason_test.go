@@ -30,7 +30,7 @@ func TestReasonAndInferred(t *testing.T) {
 	if shown := b.Run("status").Want(0).Stdout; !strings.Contains(shown, "out of date") {
 		t.Errorf("after an insert status says:\n%s", shown)
 	}
-	a.Run("reason", "--routing", "dht").Want(0, "2 inferred triples (1 stored, 0 removed)")
+	a.Run("reason", "--routing", "speeddate").Want(0, "2 inferred triples (1 stored, 0 removed)")
 	a.Run("reason", "--cancel").Want(0, "up to date")
 	a.Run("reason", "--rules", "swrl").Want(2)
 	a.Run("reason", "--clear").Want(0, "removed 2 inferred triples")

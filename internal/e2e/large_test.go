@@ -23,9 +23,7 @@ const mixedTriples = 1_069_196
 
 // largeData returns the data folder, if the tests that take minutes were asked for.
 func largeData(t *testing.T) string {
-	if os.Getenv("TRIPLEMESH_LARGE") == "" {
-		t.Skip("run by `make test-large`")
-	}
+	OnlyIfLarge(t, "test-large")
 	return w3c.DataDir(t)
 }
 

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -42,11 +41,8 @@ type bench struct {
 	latencies []time.Duration
 }
 
-// TestSubscriptionBenchmark runs with TEST_TRIPLEMESH_BENCH=1.
 func TestSubscriptionBenchmark(t *testing.T) {
-	if os.Getenv("TEST_TRIPLEMESH_BENCH") == "" {
-		t.Skip("set TEST_TRIPLEMESH_BENCH=1 to run the benchmark")
-	}
+	OnlyIfLarge(t, "bench-subscriptions")
 	for _, match := range []source.Match{source.MatchEvent, source.MatchChain} {
 		t.Run(string(match), func(t *testing.T) {
 			nodes := Swarm(t, 5)

@@ -1,5 +1,3 @@
-//go:build campaign
-
 package e2e
 
 import (
@@ -20,9 +18,10 @@ import (
 	"github.com/triplemesh/triplemesh/internal/swarm"
 )
 
-// TestFullSubscriptionCampaign ends with six nodes. A seventh member, which
+// TestLongSubscriptionCampaign ends with six nodes. A seventh member, which
 // stores nothing, moves bounds far more often than a balancer would.
-func TestFullSubscriptionCampaign(t *testing.T) {
+func TestLongSubscriptionCampaign(t *testing.T) {
+	OnlyIfLarge(t, "test-subscriptions")
 	faults := slices.Concat(slices.Repeat([]string{"kill", "join", "restart"}, 3), slices.Repeat([]string{"kill", "restart"}, 4))
 	moves := 0
 	runCampaign(t, 10_000, faults, func(addr string, stop <-chan struct{}) {

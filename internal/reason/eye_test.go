@@ -2,7 +2,9 @@ package reason_test
 
 import (
 	"bytes"
+	"context"
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/e2e"
+	"github.com/triplemesh/triplemesh/internal/rdfio"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
 	"github.com/triplemesh/triplemesh/internal/w3c"
@@ -85,6 +88,24 @@ func (n *notation) listRule(rule rules.Rule, length int) {
 	}
 }
 
+const numberedVariable = "?p#"
+
+// numberedRule writes a rule once for each term so far that numberedVariable may stand for.
+func (n *notation) numberedRule(rule rules.Rule) {
+	for _, term := range slices.Sorted(maps.Keys(n.spelled)) {
+		if !rulestest.Admits(numberedVariable, term) {
+			continue
+		}
+		atoms := slices.Concat([]rules.Triple{rule.Head}, rule.Schema, rule.Data)
+		for i := range atoms {
+			if at := slices.Index(atoms[i][:], numberedVariable); at >= 0 {
+				atoms[i][at] = term
+			}
+		}
+		n.rule(atoms[1:], atoms[0])
+	}
+}
+
 func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
 	n := &notation{spelled: map[rdf.Term]rdf.Term{}, meant: map[rdf.Term]rdf.Term{}}
 	n.WriteString("@prefix log: <http://www.w3.org/2000/10/swap/log#> .\n")
@@ -96,12 +117,15 @@ func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[ru
 		}
 	}
 	for _, rule := range set {
-		if !strings.Contains(fmt.Sprint(rule), "?list*") {
+		switch text := fmt.Sprint(rule); {
+		case strings.Contains(text, "?list*"):
+			for length := range longest {
+				n.listRule(rule, length+1)
+			}
+		case strings.Contains(text, numberedVariable):
+			n.numberedRule(rule)
+		default:
 			n.rule(slices.Concat(rule.Schema, rule.Data), rule.Head)
-			continue
-		}
-		for length := range longest {
-			n.listRule(rule, length+1)
 		}
 	}
 	path := filepath.Join(dir, "input.n3")
@@ -119,6 +143,15 @@ func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[ru
 	return closure
 }
 
+func parseDocument(name string, content []byte) (quads []rdf.Quad) {
+	options := rdfio.Options{Name: name, Base: "http://example.org/" + name}
+	must(rdfio.Load(context.Background(), bytes.NewReader(content), options, func(batch []rdf.Quad) error {
+		quads = append(quads, batch...)
+		return nil
+	}))
+	return quads
+}
+
 func compareWithEye(t *testing.T, pattern string) {
 	e2e.Need(t, "Debian's eye", exec.Command(eyeCommand, "--version"))
 	paths, err := filepath.Glob(filepath.Join(w3c.DataDir(t), pattern))
@@ -128,7 +161,9 @@ func compareWithEye(t *testing.T, pattern string) {
 	dir := t.TempDir()
 	simulate(t, 1, 2, 50_000, func(r *rig) {
 		for _, path := range paths {
-			r.put(parseDocument(filepath.Base(path), readFile(path)))
+			content, err := os.ReadFile(path)
+			must(err)
+			r.put(parseDocument(filepath.Base(path), content))
 		}
 		report := r.reason(owl)
 		t.Logf("%+v", report)
@@ -140,6 +175,6 @@ func compareWithEye(t *testing.T, pattern string) {
 func TestClosureOfSchemaOrgEqualsEyes(t *testing.T) { compareWithEye(t, "schemaorg/*.ttl.gz") }
 
 func TestLargeClosureOfQUDTEqualsEyes(t *testing.T) {
-	onlyIfLarge(t)
+	e2e.OnlyIfLarge(t, "test-reasoning")
 	compareWithEye(t, "qudt/*.ttl.gz")
 }

@@ -10,6 +10,8 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/status"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -123,4 +125,34 @@ func TestWritesDuringARunLeaveItOutOfDate(t *testing.T) {
 			r.checkClosure("owl")
 		})
 	}
+}
+
+// A write that its node left half delivered shows in some indexes only, so a run that went ahead could miss its joins.
+func TestARunCoversAWriteWhoseNodeDiedAfterItsCommit(t *testing.T) {
+	simulate(t, 1, 4, 1000, func(r *rig) {
+		r.put(chain(4))
+		late, writer := parse("Thing rdfs:subClassOf Top"), r.Nodes[3]
+		r.Script.Sleep(time.Second)
+		r.Script.Go(func() {
+			_ = writer.Do(func(ctx context.Context, m *swarm.Member) error { // it crashes
+				w := m.Graph("").Write()
+				return errors.Join(w.Put(ctx, late), w.Commit(ctx, nil))
+			})
+		})
+		for !slices.ContainsFunc(r.Nodes[:3], holdsUnfinishedWrite) {
+			r.Script.Sleep(10 * time.Microsecond)
+		}
+		writer.Crash()
+		r.Script.Sleep(100 * time.Millisecond)
+		expect(len(r.scan("", everything)) == len(r.asserted), "the write was delivered before the crash")
+		r.asserted = append(r.asserted, late...)
+		r.reason(owl)
+		r.checkClosure("owl")
+	})
+}
+
+func holdsUnfinishedWrite(n *world.Node) bool {
+	held, err := n.Member.Shards.CountLocal(region.Set{Spans: region.Spans{region.Prefix([]byte{shard.LogSpace})}})
+	must(err)
+	return held > 0
 }

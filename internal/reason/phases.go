@@ -2,6 +2,7 @@ package reason
 
 import (
 	"slices"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
@@ -16,10 +17,17 @@ const (
 	maxVainSwaps = 2
 )
 
+// writePatience is how long one attempt waits for earlier writes to be delivered.
+const writePatience = 30 * time.Second
+
 // work takes the run from where it stands to its end.
 func (l *leader) work() error {
 	r := l.run
-	// Swapping cannot be repeated exactly, so it starts over: a dead node may have left a write half done.
+	// A dead node may have left a write half done, of premises or of conclusions.
+	if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
+		return err
+	}
+	// Swapping cannot be repeated exactly, so it starts over.
 	if r.Phase <= protocol.Run_PHASE_SWAPPING {
 		if err := l.plan(); err != nil {
 			return err
@@ -67,6 +75,10 @@ func (l *leader) plan() error {
 	}
 	digest, err := l.digestUpTo(now)
 	if err != nil {
+		return err
+	}
+	// The digest comes from one ordering, and joins go through the others too.
+	if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
 		return err
 	}
 	unchanged, incremental := digest == r.Digest, false

@@ -20,12 +20,12 @@ const (
 	SpeedDate Policy = "speeddate"
 	// DHT sends each item to the one node that its key falls on.
 	DHT Policy = "dht"
-	// Random sends any items to any node.
+	// Random trades equal numbers of any items with any node.
 	Random Policy = "random"
 )
 
 // Names lists the policies, the default first.
-var Names = []string{string(SpeedDate), string(DHT), string(Random)}
+var Names = []string{string(DHT), string(SpeedDate), string(Random)}
 
 // Named returns one of the policies in Names.
 func Named(name string) (Policy, error) {
@@ -36,7 +36,7 @@ func Named(name string) (Policy, error) {
 }
 
 // spread is the standard deviation of SpeedDate's choice among its neighbours, nearest first, as a share of them.
-const spread = 0.5
+const spread = 1.0
 
 // Item is a value whose key is a place on a ring.
 type Item[T any] struct {
@@ -75,8 +75,12 @@ func (p *Pool[T]) Send(n int) []Parcel[T] {
 
 // Receive takes in a parcel's items, and returns those that go back in exchange.
 func (p *Pool[T]) Receive(from int, items []Item[T]) (back []Item[T]) {
-	if p.Policy == SpeedDate {
+	switch p.Policy {
+	case SpeedDate:
 		back = p.takeClosest(from, len(items))
+	case Random:
+		back = p.takeAny(len(items))
+	case DHT:
 	}
 	p.Items = append(p.Items, items...)
 	return back

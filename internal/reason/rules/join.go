@@ -1,6 +1,10 @@
 package rules
 
-import "github.com/triplemesh/triplemesh/rdf"
+import (
+	"strings"
+
+	"github.com/triplemesh/triplemesh/rdf"
+)
 
 // maxVariables bounds the variables of one rule.
 const maxVariables = 5
@@ -11,10 +15,19 @@ type binding [maxVariables]rdf.Term
 func isVariable(t rdf.Term) bool { return t[0] == '?' }
 func slot(variable rdf.Term) int { return int(variable[1] - '0') }
 
+// isNumbered reports whether the term is one of rdf:_1, rdf:_2 and so on.
+func isNumbered(t rdf.Term) bool {
+	number, found := strings.CutPrefix(string(t), "<"+rdfNamespace+"_")
+	return found && number[0] >= '1' && number[0] <= '9' && strings.TrimLeft(number, "0123456789") == ">"
+}
+
 // unify extends the binding so that the atom is the triple, if it can.
 func (b *binding) unify(atom, t *Triple) bool {
 	for at, term := range atom {
 		if isVariable(term) {
+			if term[len(term)-1] == '#' && !isNumbered(t[at]) {
+				return false
+			}
 			if b[slot(term)] == "" {
 				b[slot(term)] = t[at]
 			}

@@ -50,8 +50,10 @@ func Named(name string) (Ruleset, error) {
 	}
 }
 
+const rdfNamespace = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+
 var namespaces = map[string]string{
-	"rdf":  "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+	"rdf":  rdfNamespace,
 	"rdfs": "http://www.w3.org/2000/01/rdf-schema#",
 	"owl":  "http://www.w3.org/2002/07/owl#",
 }

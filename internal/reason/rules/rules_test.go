@@ -88,6 +88,8 @@ func TestEachRuleConcludesExactlyThis(t *testing.T) {
 		"p owl:equivalentProperty q":                              "p rdfs:subPropertyOf q, q rdfs:subPropertyOf p, q owl:equivalentProperty p, p rdfs:subPropertyOf p, q rdfs:subPropertyOf q",
 		"r owl:onProperty p, r owl:hasValue v, x p v, y a r":      "x a r, y p v",
 
+		"x rdf:_10 y, x rdf:_0 z, x rdf:_01 z, x rdf:_1a z, x rdf:_ z": "rdf:_10 a rdfs:ContainerMembershipProperty, rdf:_10 rdfs:subPropertyOf rdfs:member, x rdfs:member y",
+
 		"r owl:onProperty p, r owl:someValuesFrom c, x p y, y a c, v p w": "x a r",
 		"r owl:onProperty p, r owl:someValuesFrom owl:Thing, x p y":       "x a r",
 		"r owl:onProperty p, r owl:allValuesFrom c, x p y, x a r, v p w":  "y a c",

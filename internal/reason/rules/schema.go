@@ -77,7 +77,7 @@ func numberVariables(r Rule) (Rule, error) {
 	atoms := slices.Concat(r.Schema, r.Data, []Triple{r.Head})
 	for i := range atoms {
 		for at, term := range atoms[i] {
-			if name := strings.TrimSuffix(string(term), "*"); isVariable(term) {
+			if name := strings.TrimRight(string(term), "*#"); isVariable(term) {
 				if !slices.Contains(names, name) {
 					names = append(names, name)
 				}

@@ -51,7 +51,7 @@ func TestExperimentsSetTheProductApartFromItsBaselines(t *testing.T) {
 		"routing": {{"cold", "reached", searches, searches}, {"cold", "mean hops", 1.1, 4}, {"learned", "most", 1, 1}},
 		"splits":  {{"middle, at joining", "peers with data", 1, 2}, {"centroid, at joining", "peers with data", 24, 24}},
 		"speeddate": {
-			{"speeddate", "load deviation", 8, 20}, {"random", "load deviation", 8, 1000}, {"dht", "load deviation", 100, 1000},
+			{"speeddate", "load deviation", 8, 20}, {"random", "load deviation", 8, 20}, {"dht", "load deviation", 100, 1000},
 			{"speeddate", "recall by key", 90, 100}, {"dht", "recall by key", 100, 100},
 		},
 		"atlas": {

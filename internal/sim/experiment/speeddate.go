@@ -22,7 +22,7 @@ const (
 )
 
 const (
-	datingCycles = 400
+	datingCycles = 500
 	// itemsPerCycle is how many a peer sends in a cycle.
 	itemsPerCycle = 20
 )

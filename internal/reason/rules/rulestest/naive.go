@@ -4,6 +4,7 @@ package rulestest
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -57,13 +58,20 @@ func (v values) fill(atom rules.Triple) rules.Triple {
 	return atom
 }
 
+var numbered = regexp.MustCompile(`^<http://www\.w3\.org/1999/02/22-rdf-syntax-ns#_[1-9][0-9]*>$`)
+
+// Admits reports whether a term of a rule is a variable that may take the value.
+func Admits(term, value rdf.Term) bool {
+	return term[0] == '?' && (term[len(term)-1] != '#' || numbered.MatchString(string(value)))
+}
+
 func solve(atoms, all []rules.Triple, v values, found func(values)) {
 	if len(atoms) == 0 {
 		found(v)
 		return
 	}
 	atom := v.fill(atoms[0])
-	fits := func(t rules.Triple, at int) bool { return atom[at][0] == '?' || atom[at] == t[at] }
+	fits := func(t rules.Triple, at int) bool { return atom[at] == t[at] || Admits(atom[at], t[at]) }
 	for _, t := range all {
 		if !fits(t, 1) || !fits(t, 0) || !fits(t, 2) {
 			continue

@@ -34,7 +34,7 @@ var (
 		"C owl:onProperty P, C owl:someValuesFrom owl:Thing", "C owl:onProperty P, C owl:allValuesFrom D",
 		"C owl:intersectionOf N1, N1 rdf:first D, N1 rdf:rest N2, N2 rdf:first E, N2 rdf:rest rdf:nil",
 		"X owl:sameAs Y", "C owl:sameAs D, C a owl:Class", "P owl:sameAs Q, P a rdf:Property",
-		"P a rdfs:ContainerMembershipProperty", "C a rdfs:Datatype",
+		"P a rdfs:ContainerMembershipProperty", "C a rdfs:Datatype", "X rdf:_2 Y", "P rdfs:subPropertyOf rdf:_1",
 		// Data that turns into schema.
 		"N1 rdfs:subPropertyOf rdfs:subClassOf, C N1 D", "P a C, C rdfs:subClassOf owl:TransitiveProperty",
 	}
