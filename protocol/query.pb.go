@@ -32,9 +32,11 @@ const (
 	Selection_OUTPUT_COUNT Selection_Output = 1
 	// Rows with only the term at group_by.
 	Selection_OUTPUT_GROUPS Selection_Output = 2
-	// As OUTPUT_COUNT, but guessed from a few keys and the shard's tally.
+	// Guesses from the shard's tally and at most limit of its keys. The weights of rows without terms add up to
+	// the quads; of those with the predicate "objects", to the distinct objects; and with "long", to the objects
+	// that are references. Rows with a subject are samples.
 	Selection_OUTPUT_ESTIMATE Selection_Output = 3
-	// As OUTPUT_QUADS, less the subjects that have nothing in one of their spans.
+	// As OUTPUT_QUADS, where each span is a subject: its quads in the arms, unless it has none in one of them.
 	Selection_OUTPUT_STAR Selection_Output = 4
 	// Rows whose weights add up to a Tally's sums: inferred if they have a graph, or else asserted.
 	Selection_OUTPUT_CENSUS Selection_Output = 5
@@ -111,7 +113,9 @@ type Selection struct {
 	// Show inferred triples in the unnamed graph. One that may also be asserted there keeps its own graph.
 	Inferred bool `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
 	// If set, only these quads are selected, inferred ones as they are stored.
-	Window        *Window `protobuf:"bytes,11,opt,name=window,proto3" json:"window,omitempty"`
+	Window *Window `protobuf:"bytes,11,opt,name=window,proto3" json:"window,omitempty"`
+	// For OUTPUT_STAR: what follows the subject in the keys of each arm, in order.
+	Arms          [][]byte `protobuf:"bytes,12,rep,name=arms,proto3" json:"arms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -219,6 +223,13 @@ func (x *Selection) GetInferred() bool {
 func (x *Selection) GetWindow() *Window {
 	if x != nil {
 		return x.Window
+	}
+	return nil
+}
+
+func (x *Selection) GetArms() [][]byte {
+	if x != nil {
+		return x.Arms
 	}
 	return nil
 }
@@ -426,7 +437,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\x95\x04\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xa9\x04\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -439,7 +450,8 @@ const file_query_proto_rawDesc = "" +
 	"\x05limit\x18\t \x01(\x04R\x05limit\x12\x1a\n" +
 	"\binferred\x18\n" +
 	" \x01(\bR\binferred\x12-\n" +
-	"\x06window\x18\v \x01(\v2\x15.triplemesh.v1.WindowR\x06window\"x\n" +
+	"\x06window\x18\v \x01(\v2\x15.triplemesh.v1.WindowR\x06window\x12\x12\n" +
+	"\x04arms\x18\f \x03(\fR\x04arms\"x\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +

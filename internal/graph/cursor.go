@@ -3,6 +3,8 @@ package graph
 import (
 	"cmp"
 	"context"
+	"sync"
+	"unsafe"
 
 	"google.golang.org/protobuf/proto"
 
@@ -21,6 +23,17 @@ const (
 	resolveBytes  = 16 << 20
 )
 
+// maxDecoded is the most rows in a batch, which keeps it in the processor's cache.
+const maxDecoded = 4096
+
+// decoded is a batch of rows.
+type decoded struct {
+	rows    []rdf.Quad
+	weights []int64
+}
+
+var spareDecoded = sync.Pool{New: func() any { return new(decoded) }}
+
 // rowCursor turns holders' output into quads, fetching the text of long objects.
 type rowCursor struct {
 	reader *reader
@@ -29,10 +42,12 @@ type rowCursor struct {
 	err    error
 	given  int64
 
-	// rows and rowWeights are the decoded output; the first taken are done with.
-	rows       []rdf.Quad
-	rowWeights []int64
-	taken      int
+	// outputs wait for unread to be decoded.
+	outputs [][]byte
+	unread  rowReader
+	// batch is nil before the first rows and after the last. The first taken of its rows are done with.
+	batch *decoded
+	taken int
 	// weights go with the batch that Next last returned.
 	weights []int64
 
@@ -45,18 +60,18 @@ type rowCursor struct {
 
 func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 	for c.err == nil && c.shards != nil && (c.req.Limit == 0 || c.given < c.req.Limit) {
-		if c.taken == len(c.rows) {
+		if c.batch == nil || c.taken == len(c.batch.rows) {
 			c.err = c.fill(ctx)
 			continue
 		}
-		start, references := c.taken, 0
-		for ; c.taken < len(c.rows) && references < cmp.Or(c.resolvable, firstResolved); c.taken++ {
-			if quadkey.IsReference(c.rows[c.taken].O) {
+		rows, start, references := c.batch.rows, c.taken, 0
+		for ; c.taken < len(rows) && references < cmp.Or(c.resolvable, firstResolved); c.taken++ {
+			if quadkey.IsReference(rows[c.taken].O) {
 				references++
 			}
 		}
-		quads := c.rows[start:c.taken]
-		c.weights = c.rowWeights[start:c.taken]
+		quads := rows[start:c.taken]
+		c.weights = c.batch.weights[start:c.taken]
 		if references > 0 {
 			quads, c.err = c.resolve(ctx, quads)
 		}
@@ -70,25 +85,41 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 			return quads, nil
 		}
 	}
+	if c.batch != nil {
+		spareDecoded.Put(c.batch)
+		c.batch = nil
+	}
 	return nil, c.err
 }
 
-func (c *rowCursor) fill(ctx context.Context) error {
-	outputs, err := c.shards.Next(ctx)
-	if len(outputs) == 0 {
-		c.shards = nil
-		return err
-	}
-	c.rows, c.rowWeights, c.taken = c.rows[:0], c.rowWeights[:0], 0
-	for _, output := range outputs {
-		err := readRows(output, func(weight uint64, q rdf.Quad) {
-			c.rows, c.rowWeights = append(c.rows, q), append(c.rowWeights, int64(weight))
-		})
-		if err != nil {
+// fill decodes the next batch, asking the holders for more if none is left.
+func (c *rowCursor) fill(ctx context.Context) (err error) {
+	if c.unread.rest == "" && len(c.outputs) == 0 {
+		if c.outputs, err = c.shards.Next(ctx); len(c.outputs) == 0 {
+			c.shards = nil
 			return err
 		}
 	}
-	return nil
+	if c.batch == nil {
+		c.batch = spareDecoded.Get().(*decoded)
+	}
+	rows, weights := c.batch.rows[:0], c.batch.weights[:0]
+	for len(rows) < maxDecoded && err == nil {
+		if c.unread.rest == "" {
+			if len(c.outputs) == 0 {
+				break
+			}
+			// Nobody changes an output once its program has returned.
+			c.unread = rowReader{rest: rdf.Term(unsafe.String(&c.outputs[0][0], len(c.outputs[0])))}
+			c.outputs = c.outputs[1:]
+		}
+		rows = append(rows, rdf.Quad{})
+		var weight uint64
+		weight, err = c.unread.next(&rows[len(rows)-1])
+		weights = append(weights, int64(weight))
+	}
+	c.batch.rows, c.batch.weights, c.taken = rows, weights, 0
+	return err
 }
 
 // sum adds up the weights, stopping early at enough, unless that is 0.
@@ -161,13 +192,18 @@ func (c *rowCursor) fetch(ctx context.Context, keys region.Spans, visit func(rdf
 		return err
 	}
 	cursor := c.reader.session.Read(program, c.req.Stats, region.Set{Spans: keys})
+	return eachRow(ctx, cursor, func(_ uint64, q rdf.Quad) { visit(q) })
+}
+
+// eachRow visits the rows as the holders send them.
+func eachRow(ctx context.Context, cursor *shard.Cursor, visit func(weight uint64, q rdf.Quad)) error {
 	for {
 		outputs, err := cursor.Next(ctx)
 		if len(outputs) == 0 {
 			return err
 		}
 		for _, output := range outputs {
-			if err := readRows(output, func(_ uint64, q rdf.Quad) { visit(q) }); err != nil {
+			if err := readRows(output, visit); err != nil {
 				return err
 			}
 		}

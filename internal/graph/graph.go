@@ -25,6 +25,8 @@ type Store struct {
 	CompileFilter source.FilterCompiler
 	// Via, unless empty, makes every read use that index.
 	Via Index
+	// Statistics, unless nil, keeps estimates from one query to the next.
+	Statistics *Statistics
 	// Watcher, unless nil, sees each write before it commits.
 	Watcher Watcher
 	// Combiner, unless nil, lets small writes share one.

@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -11,19 +12,14 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-const (
-	// maxEstimates bounds the estimates under way for one call.
-	maxEstimates = 16
-	// noLimit keeps a selection from encoding as no bytes, which would ask for raw entries.
-	noLimit = 1 << 62
-)
+// noLimit keeps a selection from encoding as no bytes, which would ask for raw entries.
+const noLimit = 1 << 62
 
 // reader implements source.Source.
 type reader struct {
@@ -47,25 +43,29 @@ func (r *reader) choose(req *source.Request) Index {
 	return DHT
 }
 
-// open starts a selection.
-func (r *reader) open(req source.Request, output protocol.Selection_Output, groupBy source.Position) *rowCursor {
+// isImpossible reports whether a pattern has what is no stored term, which keys would misread.
+func isImpossible(t source.Triple) bool {
+	return strings.IndexByte(string(t.S), 0) >= 0 || strings.IndexByte(string(t.P), 0) >= 0 ||
+		t.O != "" && t.O.Kind() != rdf.KindIRI && t.O.Validate() != nil
+}
+
+// open starts a selection. form has its Output, and the fields that go with that.
+func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 	c := &rowCursor{reader: r, req: req}
-	// These are no stored terms, and keys would misread them.
-	impossible := func(t source.Triple) bool {
-		return strings.ContainsRune(string(t.S), 0) || strings.ContainsRune(string(t.P), 0) ||
-			t.O != "" && t.O.Kind() != rdf.KindIRI && t.O.Validate() != nil
-	}
-	if slices.ContainsFunc(req.Triples, impossible) {
-		c.req.Triples = slices.DeleteFunc(slices.Clone(req.Triples), impossible)
+	if slices.ContainsFunc(req.Triples, isImpossible) {
+		c.req.Triples = slices.DeleteFunc(slices.Clone(req.Triples), isImpossible)
 	}
 	if len(c.req.Triples) == 0 {
 		return c
 	}
 	index := r.choose(&c.req)
 	var sets []region.Set
-	if index == CAN {
+	switch space, grouped := groupingSpaces[source.Position(form.GroupBy)]; {
+	case index == CAN:
 		sets = []region.Set{quadkey.CANSet(&c.req)}
-	} else {
+	case grouped && c.req.Triples[0] == source.Triple{}:
+		sets = []region.Set{{Spans: region.Spans{region.Prefix([]byte{space})}}}
+	default:
 		sets = quadkey.AtlasSets(c.req.Triples, req.Objects)
 	}
 	if req.Stats != nil && len(sets) > 0 {
@@ -76,10 +76,13 @@ func (r *reader) open(req source.Request, output protocol.Selection_Output, grou
 		req.Stats.Index.Store(&name)
 	}
 	selection := selectionOf(&c.req, index == CAN)
-	selection.Output, selection.GroupBy = output, uint32(groupBy)
+	selection.Output, selection.GroupBy, selection.Arms = form.Output, form.GroupBy, form.Arms
 	c.start(selection, sets...)
 	return c
 }
+
+// groupingSpaces keep together the quads that share a term.
+var groupingSpaces = map[source.Position]byte{source.Predicate: quadkey.POS, source.Object: quadkey.OSP}
 
 func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
 	selection.Limit, selection.Window = cmp.Or(selection.Limit, noLimit), c.reader.window
@@ -91,10 +94,10 @@ func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
 func (r *reader) Scan(req source.Request) source.Cursor {
 	if r.Via == CAN && len(req.Triples) == 1 {
 		if t := req.Triples[0]; t.S == "" && t.P != "" && t.O != "" {
-			return &subjectOrder{unordered: r.open(withoutLimit(req), protocol.Selection_OUTPUT_QUADS, 0), limit: req.Limit}
+			return &subjectOrder{unordered: r.open(withoutLimit(req), &protocol.Selection{}), limit: req.Limit}
 		}
 	}
-	return r.open(req, protocol.Selection_OUTPUT_QUADS, 0)
+	return r.open(req, &protocol.Selection{})
 }
 
 func withoutLimit(req source.Request) source.Request {
@@ -103,24 +106,26 @@ func withoutLimit(req source.Request) source.Request {
 }
 
 func (r *reader) Star(star source.StarRequest) source.Cursor {
-	req := source.Request{Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats}
+	req := source.Request{Triples: make([]source.Triple, len(star.Subjects)), Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats}
+	for i, s := range star.Subjects {
+		req.Triples[i].S = s
+	}
 	if r.Via == CAN {
-		for _, s := range star.Subjects {
-			req.Triples = append(req.Triples, source.Triple{S: s})
-		}
-		return &subjectOrder{unordered: r.open(req, protocol.Selection_OUTPUT_QUADS, 0), arms: star.Arms}
+		return &subjectOrder{unordered: r.open(req, &protocol.Selection{}), arms: star.Arms}
 	}
-	req.Triples = make([]source.Triple, 0, len(star.Subjects)*len(star.Arms))
-	for _, s := range star.Subjects {
-		for _, arm := range star.Arms {
-			req.Triples = append(req.Triples, source.Triple{S: s, P: arm.P, O: arm.O})
+	form := &protocol.Selection{Output: protocol.Selection_OUTPUT_STAR}
+	for _, arm := range star.Arms {
+		if isImpossible(source.Triple{P: arm.P, O: arm.O}) {
+			req.Triples = nil
 		}
+		form.Arms = append(form.Arms, quadkey.ArmKey(arm))
 	}
-	return r.open(req, protocol.Selection_OUTPUT_STAR, 0)
+	slices.SortFunc(form.Arms, bytes.Compare)
+	return r.open(req, form)
 }
 
 func (r *reader) Count(ctx context.Context, req source.Request) (int64, error) {
-	total, err := r.open(withoutLimit(req), protocol.Selection_OUTPUT_COUNT, 0).sum(ctx, req.Limit)
+	total, err := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}).sum(ctx, req.Limit)
 	if req.Limit > 0 {
 		total = min(total, req.Limit)
 	}
@@ -128,7 +133,7 @@ func (r *reader) Count(ctx context.Context, req source.Request) (int64, error) {
 }
 
 func (r *reader) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
-	c := r.open(withoutLimit(req), protocol.Selection_OUTPUT_GROUPS, at)
+	c := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(at)})
 	for {
 		quads, err := c.Next(ctx)
 		if len(quads) == 0 {
@@ -140,27 +145,6 @@ func (r *reader) CountBy(ctx context.Context, req source.Request, at source.Posi
 			}
 		}
 	}
-}
-
-func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
-	guesses, errs := make([]int64, len(reqs)), make([]error, len(reqs))
-	costs := make([]source.Stats, len(reqs))
-	run.Each(r.Shards.Runtime, len(reqs), maxEstimates, func(i int) {
-		req := withoutLimit(reqs[i])
-		req.Filter, req.Stats = "", &costs[i]
-		guesses[i], errs[i] = r.open(req, protocol.Selection_OUTPUT_ESTIMATE, 0).sum(ctx, 0)
-	})
-	// The estimates travel together, so they wait only as long as the slowest.
-	var charged int64
-	for i, req := range reqs {
-		if req.Stats != nil {
-			trips := costs[i].RoundTrips.Load()
-			req.Stats.RoundTrips.Add(max(0, trips-charged))
-			req.Stats.Lookups.Add(costs[i].Lookups.Load())
-			charged = max(charged, trips)
-		}
-	}
-	return guesses, cmp.Or(errs...)
 }
 
 // maxReordered bounds what a read that is forced onto the CAN sorts in memory.

@@ -44,26 +44,51 @@ func addTerm[T rdf.Term | []byte](w *rowWriter, i int, term T, repeated bool) {
 
 var errMalformedRows = errors.New("malformed rows")
 
+// rowReader reads rows, whose terms it cuts from their text.
+type rowReader struct {
+	rest  rdf.Term
+	terms [4]rdf.Term
+}
+
+// number reads a uvarint.
+func (r *rowReader) number() (n uint64, ok bool) {
+	for i := 0; i < len(r.rest) && i < binary.MaxVarintLen64; i++ {
+		b := r.rest[i]
+		if n |= uint64(b&0x7f) << (7 * i); b < 0x80 {
+			r.rest = r.rest[i+1:]
+			return n, true
+		}
+	}
+	return 0, false
+}
+
+// next reads a row into q, and returns its weight.
+func (r *rowReader) next(q *rdf.Quad) (uint64, error) {
+	weight, ok := r.number()
+	for i := 0; ok && i < len(r.terms); i++ {
+		var size uint64
+		if size, ok = r.number(); size > uint64(len(r.rest))+1 {
+			ok = false
+		} else if size > 0 {
+			r.terms[i], r.rest = r.rest[:size-1], r.rest[size-1:]
+		}
+	}
+	if !ok {
+		return 0, errMalformedRows
+	}
+	q.S, q.P, q.O, q.G = r.terms[0], r.terms[1], r.terms[2], r.terms[3]
+	return weight, nil
+}
+
 // readRows visits rows. All their terms are cut from one copy of the data.
 func readRows(data []byte, visit func(weight uint64, q rdf.Quad)) error {
-	text := rdf.Term(data)
-	var terms [4]rdf.Term
-	for at := 0; at < len(data); {
-		weight, n := binary.Uvarint(data[at:])
-		if at += n; n <= 0 {
-			return errMalformedRows
+	var q rdf.Quad
+	for r := (rowReader{rest: rdf.Term(data)}); r.rest != ""; {
+		weight, err := r.next(&q)
+		if err != nil {
+			return err
 		}
-		for i := range terms {
-			size, n := binary.Uvarint(data[at:])
-			if at += n; n <= 0 || size > uint64(len(data)-at)+1 {
-				return errMalformedRows
-			}
-			if size > 0 {
-				terms[i] = text[at : at+int(size)-1]
-				at += int(size) - 1
-			}
-		}
-		visit(weight, rdf.Quad{S: terms[0], P: terms[1], O: terms[2], G: terms[3]})
+		visit(weight, q)
 	}
 	return nil
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"slices"
+	"strings"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -17,11 +19,13 @@ import (
 )
 
 const (
-	// estimateKeys is how many keys of a shard an estimate may read.
-	estimateKeys = 512
-	// maxGroups is how many groups a holder adds up before it sends them.
-	maxGroups = 4096
+	// maxSpareOutput is the largest buffer kept for another part.
+	maxSpareOutput = 2 << 20
+	// testChunk is the text that is allocated at a time for the quads to test.
+	testChunk = 16 << 10
 )
+
+var spareOutputs = sync.Pool{New: func() any { return new(rowWriter) }}
 
 // selector runs a protocol.Selection at a holder.
 type selector struct {
@@ -32,7 +36,15 @@ type selector struct {
 	shape    source.Triple
 	subjects region.Spans
 	// test, unless nil, is the conditions that need the whole quad.
-	test    func(rdf.Quad) bool
+	test func(rdf.Quad) bool
+	// read marks the positions that triples and test depend on. tested has
+	// the last quad's terms there, cut from text, and passed is how it fared.
+	read             [4]bool
+	tested           [4]rdf.Term
+	text             *strings.Builder
+	passed, anyTried bool
+
+	sample  sample
 	decoder quadkey.Decoder
 	sent    uint64
 	// lastBare is the last key visited in the unnamed graph, less its graph.
@@ -60,6 +72,12 @@ func Compiler(compileFilter source.FilterCompiler) func([]byte) (shard.Program, 
 			s.triples[t] = true
 		}
 		s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
+		for at, name := range []string{"?s", "?p", "?o", "?g"} {
+			s.read[at] = s.triples != nil || strings.Contains(req.Filter, name) || strings.Contains(req.Filter, "$"+name[1:])
+		}
+		s.read[source.Subject] = s.read[source.Subject] || req.SubjectPrefix != ""
+		// The object also decides whether test applies.
+		s.read[source.Object] = true
 		var err error
 		s.test, err = wholeQuadTest(req, compileFilter)
 		return s.run, err
@@ -83,7 +101,8 @@ func (s *selector) run(r *shard.Reading) error {
 	if quadkey.Name(r.Region.Lo[0]) == "" {
 		return errors.New("the shard holds no quads")
 	}
-	out := &rowWriter{}
+	out := spareOutputs.Get().(*rowWriter)
+	*out = rowWriter{bytes: out.bytes[:0]}
 	switch s.Output {
 	case protocol.Selection_OUTPUT_QUADS:
 		r.ScanAll(func(e store.Entry) { s.send(r, out, e) })
@@ -100,7 +119,10 @@ func (s *selector) run(r *shard.Reading) error {
 	default:
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
-	r.Output = out.bytes
+	if r.Output = out.bytes; cap(out.bytes) <= maxSpareOutput {
+		r.Output = append([]byte(nil), out.bytes...)
+		spareOutputs.Put(out)
+	}
 	return nil
 }
 
@@ -120,15 +142,35 @@ func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
 	if !shown || s.Named && len(row[source.Graph]) == 0 || s.graphs != nil && !s.graphs[string(row[source.Graph])] {
 		return nil
 	}
-	if s.triples != nil || s.test != nil && !quadkey.IsReference(row[source.Object]) {
-		if q := row.Quad(); s.triples != nil && !s.triples[project(q, s.shape)] || s.test != nil && !s.test(q) {
-			return nil
-		}
+	if (s.triples != nil || s.test != nil) && !s.passes(row) {
+		return nil
 	}
 	if !sure {
 		row[source.Graph] = inferredGraph
 	}
 	return row
+}
+
+// passes tests a row's terms. In key order they mostly repeat, and then so does the outcome.
+func (s *selector) passes(row *quadkey.Row) bool {
+	changed := !s.anyTried
+	for at, term := range row {
+		if !s.read[at] || string(s.tested[at]) == string(term) {
+			continue
+		}
+		if s.text == nil || s.text.Cap()-s.text.Len() < len(term) {
+			s.text = new(strings.Builder)
+			s.text.Grow(max(len(term), testChunk))
+		}
+		s.text.Write(term)
+		s.tested[at], changed = rdf.Term(s.text.String()[s.text.Len()-len(term):]), true
+	}
+	if changed {
+		q := rdf.Quad{S: s.tested[0], P: s.tested[1], O: s.tested[2], G: s.tested[3]}
+		s.anyTried = true
+		s.passed = (s.triples == nil || s.triples[project(q, s.shape)]) && (s.test == nil || quadkey.IsReference(q.O) || s.test(q))
+	}
+	return s.passed
 }
 
 // project returns the quad's terms at the positions that shape binds.
@@ -174,137 +216,24 @@ func (s *selector) send(r *shard.Reading, out *rowWriter, e store.Entry) {
 
 // star takes back a subject's rows when one of its arms is certainly empty.
 func (s *selector) star(r *shard.Reading, out *rowWriter) {
-	var subject []byte
-	var before rowWriter
-	lacking := false
+	var arm region.Span
+	send := func(e store.Entry) { s.send(r, out, e) }
 	for _, span := range r.Spans {
-		if next := quadkey.Subject(span.Lo); !bytes.Equal(next, subject) {
-			subject, before, lacking = next, *out, false
-		}
-		if lacking {
-			continue
-		}
-		sent := s.sent
-		if !r.Scan(span, func(e store.Entry) { s.send(r, out, e) }) {
-			return
-		}
-		// A span that is all of an arm is a prefix ending in a field's end byte.
-		if lacking = s.sent == sent && span.IsPrefix() && span.Lo[len(span.Lo)-1] == 0 && isArm(span.Lo); lacking {
-			*out = before
-		}
-	}
-}
-
-// isArm tells an arm's prefix, of two or three fields, from a whole key at which a scan resumed.
-func isArm(prefix []byte) bool {
-	fields := bytes.Count(prefix[len(quadkey.Subject(prefix)):], []byte{0})
-	return fields == 1 || fields == 2
-}
-
-// tallied returns how many of the shard's quads are in the chosen graphs, if its tally tells.
-func (s *selector) tallied(r *shard.Reading) (n uint64, known bool) {
-	named := r.Tally.Live - r.Tally.Bare - r.Tally.Inferred
-	switch {
-	case r.Region.Lo[0] == quadkey.CAN, s.Window != nil, s.Inferred && r.Tally.Inferred > 0:
-		return r.Tally.Live, false
-	case s.graphs == nil && s.Named:
-		return named, true
-	case s.graphs == nil:
-		return r.Tally.Bare + named, true
-	}
-	unnamed := s.graphs[""]
-	if unnamed && !s.Named {
-		n = r.Tally.Bare
-	}
-	if unnamed && len(s.graphs) == 1 {
-		return n, true
-	}
-	return n + named, named == 0
-}
-
-func (s *selector) count(r *shard.Reading, out *rowWriter) {
-	n, known := s.tallied(r)
-	if !known || n > 0 && (!r.Whole || s.test != nil) {
-		n = 0
-		r.ScanAll(func(e store.Entry) {
-			switch row := s.match(r, e); {
-			case row == nil:
-			case isInferred(row), s.test != nil && quadkey.IsReference(row[source.Object]):
-				out.add(1, row)
-				r.Output = out.bytes
-			default:
-				n++
+		subject, before := quadkey.Subject(span.Lo), *out
+		for _, key := range s.Arms {
+			arm.Lo = append(append(arm.Lo[:0], subject...), key...)
+			arm.Hi = append(arm.Hi[:0], arm.Lo...)
+			arm.Hi[len(arm.Hi)-1]++ // it is a field's end byte
+			// A span is less than its subject at the edge of a shard or a page.
+			wanted, sent := arm.Intersect(span), s.sent
+			if !wanted.Empty() && !r.Scan(wanted, send) {
+				return
 			}
-		})
-	}
-	if n > 0 {
-		out.add(n, &quadkey.Row{})
-	}
-}
-
-func (s *selector) groups(r *shard.Reading, out *rowWriter) {
-	at := source.Position(s.GroupBy)
-	var terms [][]byte
-	var counts []uint64
-	places := map[string]int{}
-	flush := func() {
-		for i, term := range terms {
-			var row quadkey.Row
-			row[at] = term
-			out.add(counts[i], &row)
-		}
-		terms, counts, r.Output = terms[:0], counts[:0], out.bytes
-		clear(places)
-	}
-	last := 0
-	r.ScanAll(func(e store.Entry) {
-		row := s.match(r, e)
-		switch {
-		case row == nil:
-			return
-		case isInferred(row), quadkey.IsReference(row[source.Object]) && (s.test != nil || at == source.Object):
-			out.add(1, row)
-			r.Output = out.bytes
-			return
-		case last < len(terms) && bytes.Equal(terms[last], row[at]):
-			counts[last]++
-			return
-		}
-		var seen bool
-		if last, seen = places[string(row[at])]; seen {
-			counts[last]++
-			return
-		}
-		last, places[string(row[at])] = len(terms), len(terms)
-		terms, counts = append(terms, bytes.Clone(row[at])), append(counts, 1)
-		if len(terms) == maxGroups || len(row[at]) > maxGroups {
-			flush()
-		}
-	})
-	flush()
-}
-
-func (s *selector) estimate(r *shard.Reading, out *rowWriter) {
-	n, _ := s.tallied(r)
-	if !r.Whole && n > 0 {
-		var seen, matched uint64
-		for _, span := range r.Spans {
-			r.Peek(span, func(e store.Entry) bool {
-				if seen++; s.match(r, e) != nil {
-					matched++
-				}
-				return seen < estimateKeys
-			})
-			if seen >= estimateKeys {
-				// The spans hold between what was seen and all of the shard.
-				matched = matched * (seen + r.Tally.Live) / (2 * seen)
+			if s.sent == sent && span.Covers(arm) {
+				*out = before
 				break
 			}
 		}
-		n = matched
-	}
-	if n > 0 {
-		out.add(n, &quadkey.Row{})
 	}
 }
 

@@ -20,6 +20,8 @@ func AtlasSets(triples []source.Triple, objects []source.Range) []region.Set {
 	if len(triples) > 0 && triples[0].S == "" && triples[0].O == "" && triples[0].P != "" {
 		forward, backward = objectSpans(objects, true)
 	}
+	// Subjects with one predicate and object lie together by predicate, and far apart by subject.
+	together := len(triples) > 1 && !slices.ContainsFunc(triples, func(t source.Triple) bool { return t.P != triples[0].P || t.O != triples[0].O })
 	var arena []byte
 	for _, t := range triples {
 		if forward == nil && backward == nil {
@@ -29,7 +31,7 @@ func AtlasSets(triples []source.Triple, objects []source.Range) []region.Set {
 			if room := 2 * (headerBytes + 32 + len(t.S) + len(t.P) + min(len(t.O), maxInlineBytes)); cap(arena) < room {
 				arena = make([]byte, 0, room*min(len(triples), 256))
 			}
-			lo := appendAtlasPrefix(arena, t)
+			lo := appendAtlasPrefix(arena, t, together)
 			both := append(lo, lo...)
 			both[len(both)-1]++ // a prefix never ends in 0xff
 			spans = append(spans, region.Span{Lo: both[:len(lo):len(lo)], Hi: slices.Clip(both[len(lo):])})
@@ -55,10 +57,12 @@ func appendUnder(dst []region.Span, head []byte, spans region.Spans) []region.Sp
 	return dst
 }
 
-// appendAtlasPrefix picks the ordering in which the bound terms come first.
-func appendAtlasPrefix(key []byte, t source.Triple) []byte {
+// appendAtlasPrefix picks the ordering in which the bound terms come first. byPredicate settles it if all are bound.
+func appendAtlasPrefix(key []byte, t source.Triple, byPredicate bool) []byte {
 	short := Short(t.O)
 	switch {
+	case t.S != "" && t.P != "" && t.O != "" && byPredicate:
+		return appendField(append(appendSorted(appendHead(key, POS, t.P), t.O, short), 0), t.S)
 	case t.S != "" && t.P != "" && t.O != "":
 		return appendField(appendField(appendHead(key, SPO, t.S), t.P), short)
 	case t.S != "" && t.P != "":
@@ -76,6 +80,15 @@ func appendAtlasPrefix(key []byte, t source.Triple) []byte {
 	default:
 		return append(key, SPO)
 	}
+}
+
+// ArmKey returns what follows the Subject in the S keys that match an arm.
+func ArmKey(arm source.Arm) []byte {
+	key := appendField(nil, arm.P)
+	if arm.O != "" {
+		key = appendField(key, Short(arm.O))
+	}
+	return key
 }
 
 func class(c byte) region.Span { return region.Prefix([]byte{c}) }

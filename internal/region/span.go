@@ -16,13 +16,15 @@ type Span struct {
 }
 
 // Prefix returns the span of the keys that start with p, which must not be all 0xff.
-func Prefix(p []byte) Span {
-	hi := bytes.Clone(p)
-	for hi[len(hi)-1] == 0xff {
-		hi = hi[:len(hi)-1]
+func Prefix(p []byte) Span { return Span{p, raise(bytes.Clone(p))} }
+
+// raise turns a prefix, in place, into the first key after those that start with it.
+func raise(key []byte) []byte {
+	for key[len(key)-1] == 0xff {
+		key = key[:len(key)-1]
 	}
-	hi[len(hi)-1]++
-	return Span{p, hi}
+	key[len(key)-1]++
+	return key
 }
 
 // Point returns the span of one key.
@@ -156,13 +158,18 @@ func (ss Spans) Wire() []*protocol.Span {
 
 // FromWire returns the spans of a message, and false if they are not valid Spans.
 func FromWire(wire []*protocol.Span) (Spans, bool) {
-	spans := make(Spans, len(wire))
+	size := 0
+	for _, w := range wire {
+		size += len(w.GetLo())
+	}
+	spans, ends := make(Spans, len(wire)), make([]byte, size)
 	for i, w := range wire {
 		if len(w.GetLo()) == 0 || w.Lo[0] == 0xff {
 			return nil, false
 		}
 		if spans[i] = (Span{w.Lo, w.Hi}); len(w.Hi) == 0 {
-			spans[i] = Prefix(w.Lo)
+			n := copy(ends, w.Lo)
+			spans[i].Hi, ends = raise(ends[:n:n]), ends[n:]
 		}
 		if spans[i].Empty() || i > 0 && bytes.Compare(spans[i-1].Hi, w.Lo) > 0 {
 			return nil, false

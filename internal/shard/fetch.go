@@ -134,14 +134,22 @@ func tallyByAge(view *store.View, set region.Set, recent store.Version) (old, al
 // pin opens a view in which the copies are whole, and marks those dropped since they answered.
 func (n *Node) pin(answers []*protocol.Answer, copies []*held) (*store.View, error) {
 	view, err := n.Store.View()
-	n.mu.Lock()
-	defer n.mu.Unlock()
 	for i, c := range copies {
-		if c != nil && c.standing == dropped {
-			answers[i] = &protocol.Answer{Standing: dropped, Decision: c.decision}
+		if ending := n.droppedAnswer(c); ending != nil {
+			answers[i] = ending
 		}
 	}
 	return view, err
+}
+
+// droppedAnswer returns nil unless the copy has been dropped.
+func (n *Node) droppedAnswer(c *held) *protocol.Answer {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if c == nil || c.standing != dropped {
+		return nil
+	}
+	return &protocol.Answer{Standing: dropped, Decision: c.decision}
 }
 
 func wanted(part *protocol.Part, c *held) (region.Set, error) {

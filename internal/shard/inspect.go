@@ -19,3 +19,6 @@ func (n *Node) CountLocal(set region.Set) (uint64, error) {
 	tally, err := n.Store.Tally(set)
 	return tally.Live, err
 }
+
+// Activity returns a number that changes when this node stores entries or hears of a write. It is a hint.
+func (n *Node) Activity() uint64 { return n.merges.Load() + n.clock.highest.Load() }

@@ -3,7 +3,6 @@ package shard
 import (
 	"bytes"
 	"context"
-	"errors"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
@@ -17,7 +16,7 @@ const (
 	pageKeys  = 1 << 20
 )
 
-// Program runs at a holder, on each part of one Read call in turn.
+// Program runs at a holder, on parts of one Read call in turn. A large call is shared among several.
 type Program func(r *Reading) error
 
 // Reading is a program's access to one part, in a pinned view of the store.
@@ -37,12 +36,22 @@ type Reading struct {
 	visited uint64
 }
 
-// page is what is left of one call's budget.
+// page is one lane's view, and what the part in hand may use of the call's budget.
 type page struct {
-	ctx         context.Context
+	call        *readCall
 	view        *store.View
 	bytes, keys int
+	effort      int
 	err         error
+}
+
+// spend counts work, and finds the lane a companion when it has done enough.
+func (p *page) spend(effort int) {
+	if p.effort < laneEffort {
+		if p.effort += effort; p.effort >= laneEffort {
+			p.call.recruit()
+		}
+	}
 }
 
 func (r *Reading) full() bool {
@@ -88,10 +97,12 @@ func (r *Reading) Peek(span region.Span, visit func(store.Entry) bool) {
 
 func (r *Reading) scan(span region.Span, visit func(store.Entry) bool) {
 	p := r.page
+	p.spend(seekEffort)
 	err := p.view.Scan(span, r.fence, func(e store.Entry) bool {
 		if r.visited++; r.visited%4096 == 0 && p.err == nil {
-			p.err = p.ctx.Err()
+			p.err = p.call.ctx.Err()
 		}
+		p.spend(1)
 		more := visit(e)
 		p.keys--
 		return more
@@ -111,38 +122,6 @@ func packEntries(r *Reading) error {
 	return nil
 }
 
-func (n *Node) serveRead(ctx context.Context, parts []*protocol.Part, read *protocol.Read) (_ []*protocol.Answer, err error) {
-	behind := n.catchUp(ctx, parts)
-	// Tallies come before the view, so the view holds all that they vouch for.
-	answers, copies, err := n.standings(parts, true)
-	if err != nil {
-		return nil, err
-	}
-	var program Program
-	p := &page{ctx: ctx, bytes: pageBytes, keys: pageKeys}
-	for i, part := range parts {
-		if len(part.GetSpans()) == 0 || answers[i].Standing != live {
-			continue
-		}
-		if p.view == nil {
-			if program, err = n.compile(read.GetProgram()); err != nil {
-				answers[i].Error = err.Error()
-				return answers, nil
-			}
-			if p.view, err = n.pin(answers, copies); err != nil {
-				return nil, err
-			}
-			defer func() { err = errors.Join(err, p.view.Close()) }()
-		}
-		if answers[i].Refused = behind[i]; granted(answers[i]) {
-			if err := p.run(program, part, copies[i], answers[i]); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return answers, nil
-}
-
 func (n *Node) compile(program []byte) (Program, error) {
 	if len(program) == 0 {
 		return packEntries, nil
@@ -159,7 +138,8 @@ func (p *page) run(program Program, part *protocol.Part, c *held, answer *protoc
 		Spans: set.Spans, Region: c.shard.Region, Whole: set.Covers(c.shard.Region), Tally: answer.Tally,
 		page: p, fence: region.NewFence(set.Cuts),
 	}
-	if r.full() {
+	keys := int(p.call.keys.Load())
+	if p.bytes, p.keys = int(p.call.bytes.Load()), keys; r.full() {
 		answer.Resume = set.Spans[0].Lo
 		return p.err
 	}
@@ -168,7 +148,8 @@ func (p *page) run(program Program, part *protocol.Part, c *held, answer *protoc
 	if err := program(r); err != nil {
 		answer.Error = err.Error()
 	}
-	p.bytes -= len(r.Output)
+	p.call.bytes.Add(int64(-len(r.Output)))
+	p.call.keys.Add(int64(p.keys - keys))
 	answer.Output, answer.Resume, answer.Visited = r.Output, r.resume, r.visited
 	return p.err
 }

@@ -35,7 +35,7 @@ func (s inferredSource) CountBy(ctx context.Context, req Request, at Position, e
 	return s.plain.CountBy(ctx, req.withInferred(), at, each)
 }
 
-func (s inferredSource) Estimate(ctx context.Context, reqs []Request) ([]int64, error) {
+func (s inferredSource) Estimate(ctx context.Context, reqs []Request) ([]Size, error) {
 	widened := make([]Request, len(reqs))
 	for i, req := range reqs {
 		widened[i] = req.withInferred()

@@ -42,9 +42,18 @@ type Source interface {
 	// CountBy counts the quads that Scan would return by their term at one
 	// position, ignoring Limit. It may report a term several times, in parts that add up.
 	CountBy(ctx context.Context, req Request, at Position, each func(term rdf.Term, n int64) error) error
-	// Estimate guesses each request's Count from the shards' statistics, ignoring
-	// Filter. A guess of 0 does not prove that nothing matches.
-	Estimate(ctx context.Context, reqs []Request) ([]int64, error)
+	// Estimate guesses the size of each request, ignoring Filter. It may be out
+	// of date, so a guess of 0 does not prove that nothing matches.
+	Estimate(ctx context.Context, reqs []Request) ([]Size, error)
+}
+
+// Size is a guess at what a request selects.
+type Size struct {
+	Quads int64
+	// Long counts those whose object is so long that a scan must look its text up.
+	Long int64
+	// Subjects and Objects count distinct terms. They may be 0 unless the request binds only a predicate.
+	Subjects, Objects int64
 }
 
 // Cursor is a scan under way. It belongs to one goroutine and may be dropped at any point.

@@ -157,8 +157,8 @@ func (t *tape) Count(ctx context.Context, req source.Request) (int64, error) {
 	return play(t, func() (int64, error) { return t.live.Count(ctx, req) }), nil
 }
 
-func (t *tape) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
-	return play(t, func() ([]int64, error) { return t.live.Estimate(ctx, reqs) }), nil
+func (t *tape) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
+	return play(t, func() ([]source.Size, error) { return t.live.Estimate(ctx, reqs) }), nil
 }
 
 func (t *tape) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {

@@ -170,12 +170,12 @@ func (s spySource) CountBy(ctx context.Context, req source.Request, at source.Po
 	return s.live.CountBy(ctx, req, at, each)
 }
 
-func (s spySource) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
+func (s spySource) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	if err := s.call(); err != nil {
 		return nil, err
 	}
 	if s.guess != nil {
-		return slices.Repeat([]int64{*s.guess}, len(reqs)), nil
+		return slices.Repeat([]source.Size{{Quads: *s.guess}}, len(reqs)), nil
 	}
 	return s.live.Estimate(ctx, reqs)
 }

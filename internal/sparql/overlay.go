@@ -167,7 +167,7 @@ func (o *overlay) CountBy(ctx context.Context, req source.Request, at source.Pos
 	})
 }
 
-func (o *overlay) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
+func (o *overlay) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	return o.base.Estimate(ctx, reqs)
 }
 

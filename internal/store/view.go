@@ -13,7 +13,7 @@ import (
 type View struct {
 	it   *pebble.Iterator
 	skip []byte
-	// passed, unless nil, is a key such that the iterator is at the first entry from there on.
+	// passed, unless empty, is a key such that the iterator is at the first entry from there on.
 	passed []byte
 }
 
@@ -30,7 +30,7 @@ func (v *View) Close() error { return v.it.Close() }
 // through erased keys beyond it, and lets each go on from where the last one ended.
 func (v *View) Confine(span region.Span) {
 	v.it.SetBounds(span.Lo, span.Hi)
-	v.passed = nil
+	v.passed = v.passed[:0]
 }
 
 // Scan visits the entries of a span that the fence admits, tombstones too, in
@@ -38,10 +38,10 @@ func (v *View) Confine(span region.Span) {
 func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool) error {
 	it := v.it
 	ok := it.Valid()
-	if v.passed == nil || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
+	if len(v.passed) == 0 || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
 		ok = it.SeekGE(span.Lo)
 	}
-	for v.passed = nil; ok; {
+	for v.passed = v.passed[:0]; ok; {
 		key := it.Key()
 		if bytes.Compare(key, span.Hi) >= 0 {
 			break
@@ -59,7 +59,7 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 			return nil
 		}
 	}
-	v.passed = span.Hi
+	v.passed = append(v.passed, span.Hi...)
 	return it.Error()
 }
 

@@ -59,5 +59,8 @@ func (m *Member) Notifier() source.Notifier { return &m.subscriptions.service }
 
 // Graph returns the swarm's quads, read through the given index or through the better one.
 func (m *Member) Graph(via graph.Index) graph.Store {
-	return graph.Store{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via, Watcher: &m.subscriptions.service, Combiner: &m.combiner}
+	return graph.Store{
+		Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via,
+		Statistics: &m.statistics, Watcher: &m.subscriptions.service, Combiner: &m.combiner,
+	}
 }

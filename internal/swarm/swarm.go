@@ -87,6 +87,7 @@ type Member struct {
 	Reasoner      *reason.Service
 	balancer      *balance.Balancer
 	combiner      graph.Combiner
+	statistics    graph.Statistics
 	zones         zones
 	subscriptions subscriptions
 }

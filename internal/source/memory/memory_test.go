@@ -97,7 +97,7 @@ func TestCountByAndEstimate(t *testing.T) {
 	if err != nil || counts[term("p")] != 4 || counts[term("q")] != 1 {
 		t.Errorf("CountBy = %v, %v", counts, err)
 	}
-	if got, err := src.Estimate(t.Context(), []source.Request{{Triples: everything, Filter: "y"}, {}}); !slices.Equal(got, []int64{5, 0}) {
+	if got, err := src.Estimate(t.Context(), []source.Request{{Triples: everything, Filter: "y"}, {}}); got[0].Quads != 5 || got[1] != (source.Size{}) {
 		t.Errorf("Estimate = %v, %v", got, err)
 	}
 }

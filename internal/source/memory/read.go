@@ -138,16 +138,32 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 	}
 }
 
-func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]int64, error) {
-	estimates := make([]int64, len(reqs))
+func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
+	sizes := make([]source.Size, len(reqs))
 	for i, req := range reqs {
 		req.Filter, req.Stats = "", nil
+		size := &sizes[i]
 		var err error
-		if estimates[i], err = r.Count(ctx, req); err != nil {
+		if size.Quads, err = r.Count(ctx, req); err == nil {
+			size.Subjects, err = r.distinct(ctx, req, source.Subject)
+		}
+		if err == nil {
+			size.Objects, err = r.distinct(ctx, req, source.Object)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
-	return estimates, nil
+	return sizes, nil
+}
+
+func (r reader) distinct(ctx context.Context, req source.Request, at source.Position) (int64, error) {
+	seen := map[rdf.Term]bool{}
+	err := r.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
+		seen[term] = true
+		return nil
+	})
+	return int64(len(seen)), err
 }
 
 type cursor struct {

@@ -1,6 +1,8 @@
 package eval
 
 import (
+	"sync"
+
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -27,11 +29,43 @@ func (p *pipeline) newBuffer(next operator) *buffer {
 // draft returns a new row that starts as a copy of from. Unless commit follows, it is dropped.
 func (b *buffer) draft(from Row) Row {
 	if b.count == len(b.rows) {
-		b.rows = appendRows(b.rows, min(3*len(b.rows)+1, b.size-len(b.rows)), b.width)
+		b.grow()
 	}
 	row := b.rows[b.count]
 	copy(row, from)
 	return row
+}
+
+// grow adds spare rows: a few of its own at first, and then whole slabs.
+func (b *buffer) grow() {
+	missing := b.size - len(b.rows)
+	if n := min(3*len(b.rows)+1, missing); n*b.width < slabTerms/4 || b.width > slabTerms {
+		b.rows = appendRows(b.rows, n, b.width)
+		return
+	}
+	s := spareSlabs.Get().(*slab)
+	b.x.slabs = append(b.x.slabs, s)
+	n := min(slabTerms/b.width, missing)
+	b.rows = doubled(b.rows, n)
+	for i := range n {
+		b.rows = append(b.rows, s[i*b.width:(i+1)*b.width:(i+1)*b.width])
+	}
+}
+
+// slab is memory for rows. It serves one query after another, since fresh memory is slow to touch.
+type slab [slabTerms]rdf.Term
+
+const slabTerms = 1024
+
+var spareSlabs = sync.Pool{New: func() any { return new(slab) }}
+
+// recycle ends the use of every row.
+func (x *Execution) recycle() {
+	for _, s := range x.slabs {
+		clear(s[:])
+		spareSlabs.Put(s)
+	}
+	x.slabs = nil
 }
 
 func appendRows(rows []Row, n, width int) []Row {

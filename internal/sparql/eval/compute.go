@@ -38,7 +38,12 @@ func (f *filter) passes(row Row) bool {
 }
 
 // afterExpressions follows each row's expressions, any of which may be slow or meet a limit.
-func (x *Execution) afterExpressions() error { return cmp.Or(x.env.Err(), x.ctx.Err()) }
+func (x *Execution) afterExpressions() error {
+	if err := x.env.Err(); err != nil {
+		return err
+	}
+	return x.ctx.Err()
+}
 
 func (f *filter) push(rows []Row, last bool) error {
 	n := 0
@@ -125,7 +130,7 @@ type equate struct {
 func (e *equate) push(rows []Row, last bool) error {
 	for _, from := range rows {
 		row := e.out.draft(from)
-		if term := row[e.step.From]; !e.step.ByValue || term.Kind() != rdf.KindLiteral {
+		if term := row[e.step.From]; !e.step.ByValue || term.Kind() != rdf.KindLiteral || term[len(term)-1] == '"' {
 			row[e.step.To] = term
 		}
 		if err := e.out.commit(); err != nil {

@@ -18,8 +18,7 @@ import (
 )
 
 const (
-	defaultBatchSize = 2048
-	maxBatchSize     = 4096
+	maxBatchSize = 8192
 	// maxBufferedTerms bounds the batches of all steps together, by making them smaller for a huge query.
 	maxBufferedTerms = 4 << 20
 )
@@ -52,6 +51,8 @@ type Execution struct {
 	emit   func([]Row) error
 	blanks Blanks
 	ticks  uint
+	// slabs hold the rows of all buffers.
+	slabs []*slab
 	// costs is nil unless the run is to be explained.
 	costs     map[plan.Step]*cost
 	described cost
@@ -61,7 +62,7 @@ type Execution struct {
 func New(p *plan.Plan, config Config) (*Execution, error) {
 	x := &Execution{config: config, plan: p, env: expr.Env{Base: config.Base, Now: config.Now}}
 	if x.config.BatchSize <= 0 {
-		x.config.BatchSize = defaultBatchSize
+		x.config.BatchSize = maxBatchSize
 	}
 	if config.Explain {
 		x.costs = map[plan.Step]*cost{}
@@ -94,6 +95,7 @@ func (x *Execution) run(emit func([]Row) error) error {
 		return err
 	}
 	x.emit = emit
+	defer x.recycle()
 	return x.root.runOnce()
 }
 
@@ -136,14 +138,16 @@ type pipeline struct {
 	stop   enough
 	// firstBatch and fullBatch are the sizes that batches start at and grow to.
 	firstBatch, fullBatch int
-	buffers               []*buffer
+	// limited says that a LIMIT may end the input early.
+	limited bool
+	buffers []*buffer
 	// seeds is the input in hand. If tag is a slot, seeds[i] holds i there.
 	seeds, shuffled []Row
 	tag             plan.Slot
 }
 
 func (x *Execution) newPipeline(planned plan.Pipeline, tag plan.Slot, end sink) (*pipeline, error) {
-	p := &pipeline{x: x, layout: planned.Layout, tag: tag}
+	p := &pipeline{x: x, layout: planned.Layout, tag: tag, limited: planned.Wanted > 0 || x.plan.Wanted > 0}
 	fitting := maxBufferedTerms / ((planned.Layout.Width() + 1) * (x.plan.Size + 1))
 	p.fullBatch = max(1, min(x.config.BatchSize, maxBatchSize, fitting))
 	p.firstBatch = p.fullBatch

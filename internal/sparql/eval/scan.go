@@ -14,10 +14,11 @@ import (
 
 // Costs are in quads of a long scan.
 const (
-	callCost   = 64
 	filterCost = 2
 	// trivialCost is spent on look-ups without thought of anything else.
-	trivialCost = 256
+	trivialCost = 8 * plan.CallCost
+	// maxForesight bounds the look-ups that are expected on the planner's word, as a multiple of those seen.
+	maxForesight = 16
 	// tableQuadBytes is about what a quad takes in a hash table.
 	tableQuadBytes = 250
 	// maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
@@ -41,7 +42,9 @@ type scan struct {
 	out   *buffer
 	slots [4]plan.Slot
 
-	estimate, spent int64
+	pipeline *pipeline
+	// estimate is the cost of reading the pattern whole. keys counts the look-ups that the rows so far have called for.
+	estimate, spent, keys int64
 	// tooLarge is set once the pattern has failed to fit in memory.
 	tooLarge bool
 	// streamed is set once the whole pattern has been read without being kept.
@@ -61,7 +64,7 @@ type scan struct {
 }
 
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
-	return &scan{x: p.x, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots(), estimate: step.Estimate}
+	return &scan{x: p.x, pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots(), estimate: step.ReadCost}
 }
 
 func (s *scan) push(rows []Row, last bool) error {
@@ -105,22 +108,25 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 		s.batch.add(s.key)
 	}
 	firstRead := bound == 0 && s.spent == 0
-	s.spent += callCost + plan.SeekCost*int64(s.batch.keys.count)
+	seek := s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != "")
+	s.keys += int64(s.batch.keys.count)
+	s.spent += plan.CallCost + seek*int64(s.batch.keys.count)
 	if firstRead {
 		return s.bindJoin(rows, bound)
 	}
-	switch readAll, err := s.shouldReadAll(); {
+	ahead := s.pipeline.expected(s.step, len(rows), s.keys, last)
+	switch readAll, err := s.shouldReadAll(seek * ahead); {
 	case err != nil:
 		return err
 	case readAll && mergeable:
 		return s.mergeJoin(rows)
-	case readAll && last && !s.streamed:
+	case readAll && last && ahead == 0 && !s.streamed:
 		// With no more rows in sight, the batch can be the table. If more do come, the pattern gets one.
 		s.streamed = true
 		s.cost.used("hash join")
 		return s.match(s.request(), rows, bound, false)
 	case readAll:
-		if err := s.buildTable(); err != nil {
+		if err := s.buildTable(s.spent + seek*ahead); err != nil {
 			return err
 		}
 	}
@@ -130,7 +136,17 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	return s.bindJoin(rows, bound)
 }
 
-func (s *scan) shouldReadAll() (bool, error) {
+// expected guesses how many more look-ups will follow those seen. It goes by the
+// plan only while batches come full and no LIMIT is likely to end them.
+func (p *pipeline) expected(step *plan.Scan, rows int, seen int64, last bool) int64 {
+	if p.limited || 2*rows < p.fullBatch || last && rows < p.fullBatch {
+		return 0
+	}
+	return max(0, min(step.LookUps, maxForesight*seen)-seen)
+}
+
+// shouldReadAll takes the cost of the look-ups that are still to come.
+func (s *scan) shouldReadAll(ahead int64) (bool, error) {
 	switch strategy := s.x.config.Strategy; {
 	case strategy != Auto:
 		return strategy != Bind, nil
@@ -140,12 +156,12 @@ func (s *scan) shouldReadAll() (bool, error) {
 	err := s.x.estimate([]*plan.Scan{s.step}, &s.estimate, s.cost)
 	if s.step.Filter != "" {
 		// The holders would also have to test every quad.
-		return s.spent >= filterCost*s.estimate, err
+		return s.spent+ahead >= filterCost*s.estimate, err
 	}
-	return s.spent >= s.estimate, err
+	return s.spent+ahead >= s.estimate, err
 }
 
-// estimate sets a total that is Unknown to the size of the patterns.
+// estimate sets a total that is Unknown to the cost of reading the patterns.
 func (x *Execution) estimate(scans []*plan.Scan, total *int64, c *cost) error {
 	if *total != plan.Unknown {
 		return nil
@@ -156,13 +172,13 @@ func (x *Execution) estimate(scans []*plan.Scan, total *int64, c *cost) error {
 		req.Stats = c.stats()
 		requests = append(requests, req)
 	}
-	counts, err := x.config.Source.Estimate(x.ctx, requests)
+	sizes, err := x.config.Source.Estimate(x.ctx, requests)
 	if err != nil {
 		return fmt.Errorf("estimating a pattern's size: %w", err)
 	}
 	*total = 0
-	for _, count := range counts {
-		*total += count
+	for _, size := range sizes {
+		*total += plan.ReadCost(size)
 	}
 	return nil
 }
@@ -250,8 +266,8 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 
 var errNotWorthIt = errors.New("the table is not worth building")
 
-// buildTable reads the whole pattern, unless it proves much larger than its estimate, or than memory allows.
-func (s *scan) buildTable() error {
+// buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
+func (s *scan) buildTable(saving int64) error {
 	spare := s.x.config.Budget.spare()
 	if s.tooLarge || s.estimate*tableQuadBytes > spare {
 		return nil
@@ -264,7 +280,7 @@ func (s *scan) buildTable() error {
 		}
 	}
 	t := s.x.newTable(len(s.tableSlots))
-	t.terms = make([]rdf.Term, 0, t.width*int(max(s.estimate, 0)))
+	t.terms = make([]rdf.Term, 0, t.width*int(max(min(s.estimate, s.step.Estimate), 0)))
 	var err error
 	if req := s.request(); len(req.Triples) > 0 {
 		err = s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
@@ -276,7 +292,7 @@ func (s *scan) buildTable() error {
 				bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + len(s.key)*termBytes
 			}
 			s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare
-			if s.tooLarge || s.x.config.Strategy == Auto && int64(t.count) > 4*s.spent {
+			if s.tooLarge || s.x.config.Strategy == Auto && int64(t.count) > 4*saving {
 				return errNotWorthIt
 			}
 			return nil

@@ -38,7 +38,7 @@ func (p *pipeline) newStar(step *plan.Star, next operator) *star {
 	firsts := make([]rdf.Term, arms)
 	for i, arm := range step.Arms {
 		s.request.Arms[i], s.slots[i], s.objects[i] = source.Arm{P: arm.P.Term, O: arm.O.Term}, arm.O.Slot, firsts[i:i:i+1]
-		s.estimate += arm.Estimate
+		s.estimate += arm.ReadCost
 	}
 	if step.Arms[0].Estimate == plan.Unknown {
 		s.estimate = plan.Unknown
@@ -53,7 +53,7 @@ func (s *star) push(rows []Row, last bool) error {
 			s.batch.add([]rdf.Term{valueOf(s.step.Arms[0].S, row)})
 		}
 		s.subjects += int64(s.batch.keys.count)
-		readAll, err := s.shouldReadAll()
+		readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], len(rows), s.subjects, last))
 		switch {
 		case err == nil && readAll:
 			err = s.handOver()
@@ -70,10 +70,10 @@ func (s *star) push(rows []Row, last bool) error {
 	return s.out.end(last)
 }
 
-func (s *star) shouldReadAll() (bool, error) {
+// shouldReadAll takes the number of subjects that are still to come.
+func (s *star) shouldReadAll(ahead int64) (bool, error) {
 	x := s.pipeline.x
-	// A subject's properties lie together, so all but the first are cheap to reach.
-	spent := s.subjects * plan.SeekCost * int64(len(s.step.Arms)+1) / 2
+	spent := (s.subjects + ahead) * (plan.SeekCost + plan.ArmCost*int64(len(s.step.Arms)-1))
 	switch strategy := x.config.Strategy; {
 	case strategy != Auto:
 		return strategy != Bind, nil

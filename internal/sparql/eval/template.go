@@ -83,7 +83,7 @@ func (t *Template) Fill(rows []Row, emit func([]rdf.Quad) error) error {
 				t.batch = append(t.batch, q)
 			}
 		}
-		if len(t.batch) >= defaultBatchSize || len(t.batch) > 0 && i == len(rows)-1 {
+		if len(t.batch) >= maxBatchSize || len(t.batch) > 0 && i == len(rows)-1 {
 			if err := emit(t.batch); err != nil {
 				return err
 			}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -45,8 +46,7 @@ type triple struct {
 	scan  Scan
 	graph *graphScope
 	// population is the estimate of the predicate's quads, whatever their objects.
-	population int64
-	domains    domains
+	population source.Size
 }
 
 type closure struct {

@@ -64,7 +64,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	}()
 	p := &planner{Options: options, ctx: ctx}
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
-	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph, domains: domains{}}.selection(query)
+	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
 	p.estimate()
 	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
 	b.selection(s)
@@ -82,12 +82,16 @@ type state struct {
 	substituted set
 	// nodes hold subjects or objects of the active graph.
 	nodes set
-	rows  float64
+	// rows and spread are guesses.
+	rows   float64
+	spread spread
 	// unit says that there is only the one empty row that starts the query.
 	unit bool
 	// anchored says that the active graph is known to exist, and its slot is bound.
 	anchored bool
 }
+
+func (s *state) forecast() forecast { return forecast{s.rows, s.spread} }
 
 // builder appends steps to a pipeline.
 type builder struct {
@@ -135,7 +139,7 @@ func (b *builder) outside() set { return b.maybe.minus(b.substituted) }
 
 // operand joins with op. joined are all the operands of its stage.
 func (b *builder) operand(op operand, joined []operand) {
-	rows := grown(b.rows, fanOut(op, b.maybe))
+	rows := grown(b.rows, fanOut(op, b.maybe, b.spread))
 	switch op := op.(type) {
 	case *closure:
 		b.closure(op, joined)
@@ -157,6 +161,7 @@ func (b *builder) operand(op operand, joined []operand) {
 		}
 	}
 	b.certain, b.maybe, b.rows = b.certain.union(op.variables().certain), b.maybe.union(op.variables().maybe), rows
+	b.spread = b.spread.after(op)
 }
 
 func (b *builder) union(u *union) {
@@ -252,6 +257,7 @@ func (b *builder) exists(test existsTest, substituted set) {
 	inputs := b.maybe.intersect(test.pattern.mentioned)
 	inner, tag := b.numbered()
 	inner.certain, inner.maybe, inner.substituted = b.certain.intersect(inputs), inputs, substituted.intersect(inputs)
+	inner.rows = b.spread.keys(b.rows, inputs.list()...)
 	inner.group(test.pattern)
 	b.emit(&Exists{Pattern: inner.steps, Inputs: inputs.with(b.graph.active.Slot).list(), Into: test.into, Tag: tag})
 }

@@ -13,7 +13,7 @@ const (
 	maxPushedBytes = 4096
 	// maxPushedBrackets keeps that text well inside the parser's limit on nesting.
 	maxPushedBrackets = syntax.MaxDepth / 2
-	// maxArmFanOut is the fan-out above which a pattern waits its turn, rather than join a star.
+	// A pattern joins a star ahead of its turn if its fan-out is at most maxArmFanOut, and that costs less than a call.
 	maxArmFanOut = 3
 )
 
@@ -133,9 +133,15 @@ func (b *groupBuilder) takeStar(first *triple, rest []operand) ([]*triple, []ope
 	if !isKnown(first.scan.S, b.certain) || first.scan.Graph.Slot != NoSlot || !fits(first) {
 		return arms, rest
 	}
+	subjects := first.lookUps(b.maybe, b.forecast())
+	// A pattern that is cheaper to read whole stays out.
+	worthSeeking := func(t *triple, cost float64) bool { return subjects*cost <= CallCost+t.readCost() }
+	if !worthSeeking(first, float64(first.scan.SeekCost(true))) {
+		return arms, rest
+	}
 	for i := 0; i < min(len(rest), window) && len(arms) < window; {
 		t, ok := rest[i].(*triple)
-		if ok && fits(t) && (i == 0 || t.fanOut(b.maybe) <= maxArmFanOut) &&
+		if ok && fits(t) && worthSeeking(t, ArmCost) && (i == 0 || subjects*ArmCost <= CallCost && t.fanOut(b.maybe, b.spread) <= maxArmFanOut) &&
 			!slices.ContainsFunc(arms, func(arm *triple) bool { return arm.scan.P == t.scan.P }) {
 			arms, rest = append(arms, t), slices.Delete(rest, i, i+1)
 		} else {
@@ -192,7 +198,8 @@ func (b *builder) overPositions(e syntax.Expr, scan *Scan) string {
 }
 
 func (b *builder) matched(t *triple) {
-	b.rows = grown(b.rows, t.fanOut(b.maybe))
+	t.scan.LookUps = int64(min(t.lookUps(b.maybe, b.forecast()), manyRows*manyRows))
+	b.rows, b.spread = grown(b.rows, t.fanOut(b.maybe, b.spread)), b.spread.after(t)
 	b.certain, b.maybe = b.certain.union(t.certain), b.maybe.union(t.certain)
 	if t.graph == b.graph {
 		b.anchored, b.nodes = true, b.nodes.with(t.scan.S.Slot, t.scan.O.Slot)

@@ -1,196 +1,105 @@
 package plan
 
 import (
-	"fmt"
-	"math"
+	"cmp"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// SeekCost is about how many quads of a long scan cost as much as one look-up.
-const SeekCost = 6
+// Costs are in quads of a long scan. docs/sparql.md says how they were measured.
+const (
+	// SeekCost is that of a look-up by subject, which lands anywhere in the store.
+	SeekCost = 20
+	// NearSeekCost is that of one among a single predicate's keys, and ArmCost that of one more property of a subject.
+	NearSeekCost = 8
+	ArmCost      = 6
+	// CallCost is that of a call with next to nothing to read.
+	CallCost = 128
+	// rowCost is that of making a row, or of probing a table for one.
+	rowCost = 0.5
+)
 
 const (
-	// manyRows stands for the size of a pattern about which nothing is known.
-	manyRows = 1e6
-	// crossPenalty puts off an operand that shares no variable with those before it.
-	crossPenalty = 100
-	// maxExhaustive is the most operands for which each is tried as the first.
-	maxExhaustive = 16
-	// window is how many of the remaining operands are considered for each place.
+	// window is how many operands are ordered at a time.
 	window = 64
+	// The search keeps wideBeam partial orders of up to maxWide operands, and narrowBeam of more.
+	wideBeam, narrowBeam = 16, 2
+	maxWide              = 14
+	// maxCrossFanOut is the most rows for which an operand that shares no variable may go before one that does.
+	maxCrossFanOut = 2
 )
 
-const rdfType rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
-
-// domains guesses how many distinct terms each variable ranges over, from the
-// sizes of the properties that it is the subject of.
-type domains map[Slot]float64
-
-// estimate asks the source, in one call, about the size of every pattern.
-func (p *planner) estimate() {
-	if !p.hasChoice() {
-		return
+// SeekCost returns the cost of looking the pattern up once, with its subject known or not.
+func (s *Scan) SeekCost(bySubject bool) int64 {
+	if s.P.Term != "" && (!bySubject || s.O.Term != "") {
+		return NearSeekCost
 	}
-	var requests []source.Request
-	var targets [][]*int64
-	index := map[string]int{}
-	ask := func(scan Scan, target *int64) {
-		req := scan.Request()
-		key := fingerprint(&scan)
-		if len(req.Triples) == 0 {
-			*target = 0
-		} else if i, ok := index[key]; ok {
-			targets[i] = append(targets[i], target)
-		} else {
-			index[key], req.Stats = len(requests), p.Stats
-			requests, targets = append(requests, req), append(targets, []*int64{target})
-		}
-	}
-	for _, t := range p.triples {
-		ask(t.scan, &t.scan.Estimate)
-		if s := t.scan; s.S.Term == "" && s.P.Term != "" && s.P.Term != rdfType {
-			ask(Scan{P: s.P, Graph: s.Graph}, &t.population)
-		}
-	}
-	if len(requests) == 0 {
-		return
-	}
-	counts, err := p.Source.Estimate(p.ctx, requests)
-	if err != nil {
-		panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
-	}
-	for i, count := range counts {
-		for _, target := range targets[i] {
-			*target = count
-		}
-	}
-	for _, t := range p.triples {
-		if known, ok := t.domains[t.scan.S.Slot]; t.population > 0 && (!ok || float64(t.population) < known) {
-			t.domains[t.scan.S.Slot] = float64(t.population)
-		}
-	}
+	return SeekCost
 }
 
-// fingerprint is equal for scans that make the same request.
-func fingerprint(s *Scan) string {
-	key := string(s.S.Term + "\x00" + s.P.Term + "\x00" + s.O.Term)
-	if len(s.Objects) > 0 || s.SubjectPrefix != "" || len(s.Graph.Only) != 1 || s.Graph.Only[0] != "" {
-		key += fmt.Sprint("\x00", s.Objects, s.SubjectPrefix, s.Graph.Graphs)
-	}
-	return key
+// ReadCost returns the cost of reading a pattern whole. A long object takes a look-up, and about as much again for its text.
+func ReadCost(size source.Size) int64 { return size.Quads + 2*SeekCost*size.Long }
+
+func (t *triple) readCost() float64 { return max(t.size(), float64(t.scan.ReadCost)) }
+
+// lookUps guesses how many distinct look-ups of the pattern the rows make.
+func (t *triple) lookUps(bound set, f forecast) float64 {
+	slots := t.scan.Slots()
+	return f.spread.keys(f.rows, slices.DeleteFunc(slots[:], func(slot Slot) bool { return !bound.has(slot) })...)
 }
 
-// hasChoice is false without a join, and for patterns that all follow from
-// constant subjects, which are best matched in that order whatever their sizes.
-func (p *planner) hasChoice() bool {
-	var reached set
-	for _, t := range p.triples {
-		if t.scan.S.Term == "" && !reached.has(t.scan.S.Slot) {
-			return p.hasJoin || p.hasSubquery
-		}
-		reached = reached.union(t.certain)
-	}
-	return p.hasJoin && p.hasSubquery
+// partial is the start of a join order.
+type partial struct {
+	before *partial
+	// last indexes its last operand, and used marks all of them.
+	last int
+	used uint64
+	forecast
+	bound set
+	cost  float64
+	// hub is the subject that the last operand was looked up by, if any: more of its properties come cheap.
+	hub Node
 }
 
-func (t *triple) size() float64 {
-	switch s := &t.scan; {
-	case s.Estimate != Unknown:
-		return max(float64(s.Estimate), 0.5)
-	case s.S.Term != "" && s.P.Term != "":
-		return 1
-	case s.S.Term != "":
-		return 30
-	case s.O.Term != "":
-		return manyRows / 100
-	}
-	return manyRows
-}
+// promise ranks partial orders of one length: rows will cost something at the next step too.
+func (p *partial) promise() float64 { return p.cost + p.rows*ArmCost }
 
-func (t *triple) fanOut(bound set) float64 {
-	s, size := &t.scan, t.size()
-	subjects, ok := t.domains[s.S.Slot]
-	if !ok {
-		subjects = size
-	}
-	switch subject, object := bound.has(s.S.Slot), bound.has(s.O.Slot); {
-	case object && (subject || s.S.Term != ""):
-		return 0.1
-	case subject && s.P.Term == "":
-		return min(size, 20)
-	case subject && (s.O.Term != "" || len(s.Objects) > 0):
-		return min(max(size/subjects, 0.02), 0.9)
-	case subject:
-		return max(math.Sqrt(size/subjects), 1)
-	case object:
-		// Few properties have as many objects as subjects.
-		objects := math.Sqrt(size * math.Sqrt(size))
-		if known, ok := t.domains[s.O.Slot]; ok {
-			objects = known
-		}
-		return max(size/objects, 1.2)
-	case bound.has(s.P.Slot) || bound.has(s.Graph.Slot):
-		return math.Sqrt(size)
-	}
-	return size
-}
-
-// fanOut guesses how many rows the operand yields for one that binds the given slots.
-func fanOut(op operand, bound set) float64 {
-	connected := op.variables().maybe.meets(bound)
+// then returns the order with one more operand. Its bound and spread are still those from before.
+func (p *partial) then(i int, op operand, fanOut float64) partial {
+	next := *p
+	next.before, next.last, next.used, next.hub = p, i, p.used|1<<i, Node{Slot: NoSlot}
+	next.rows = grown(p.rows, fanOut)
+	next.cost += next.rows * rowCost
 	switch op := op.(type) {
 	case *triple:
-		return op.fanOut(bound)
-	case *closure:
-		switch start, end := isKnown(op.s, bound), isKnown(op.o, bound); {
-		case start && end:
-			return 0.95
-		case start:
-			return 10
-		case end:
-			return 100
+		keys, bySubject := op.lookUps(p.bound, p.forecast), isKnown(op.scan.S, p.bound)
+		lookUps := CallCost + keys*(float64(op.scan.SeekCost(bySubject))+fanOut)
+		if !bySubject {
+			lookUps += keys * fanOut * (op.readCost()/op.size() - 1)
+		} else if op.scan.S == p.hub {
+			lookUps = keys * (ArmCost + fanOut)
 		}
-		return 100 * manyRows
+		whole := CallCost + op.readCost() + (min(op.size(), p.rows)+p.rows)*rowCost
+		if next.cost += min(lookUps, whole); bySubject && lookUps < whole && op.scan.P.Term != "" {
+			next.hub = op.scan.S
+		}
 	case *values:
-		if connected {
-			return 0.5
-		}
-		return float64(len(op.table.Rows))
-	case *union:
-		sum := 0.0
-		for _, branch := range op.branches {
-			sum += fanOut(branch, bound)
-		}
-		return sum
-	case *graph:
-		return fanOut(op.inner, bound)
-	case *group:
-		if len(op.stages[0].operands) == 0 {
-			return 1
-		}
-		least := math.Inf(1)
-		for _, inner := range op.stages[0].operands {
-			least = min(least, fanOut(inner, bound))
-		}
-		return least
+		next.hub, next.cost = p.hub, next.cost+p.rows*rowCost
 	case *subquery:
-		if connected {
-			return 1
+		// It runs whole, unless it is fed bindings.
+		whole := CallCost + leastRead(op) + op.selection.matches*rowCost
+		if op.maybe.meets(p.bound) {
+			whole = min(whole, CallCost+p.rows*SeekCost)
 		}
-		return op.selection.size()
+		next.cost += whole + p.rows*rowCost
+	default:
+		next.cost += CallCost + p.rows*SeekCost
 	}
-	if connected {
-		// A remote call is dear, so it comes after local patterns that narrow the rows.
-		return 50
-	}
-	return manyRows / 100
+	return next
 }
 
-// order returns the operands in the order to join them. It is greedy, but tries
-// each operand as the first.
+// order returns the operands in the order to join them.
 func (b *builder) order(operands []operand, equalities []Equate) []operand {
 	var free, last []operand
 	for _, op := range operands {
@@ -203,63 +112,79 @@ func (b *builder) order(operands []operand, equalities []Equate) []operand {
 	if len(free) < 2 {
 		return append(free, last...)
 	}
-	best, leastCost := b.greedy(slices.Clone(free), 0, equalities, math.Inf(1))
-	if len(free) <= maxExhaustive {
-		trial := make([]operand, len(free))
-		for i, first := range free {
-			trial[0] = first
-			copy(trial[1:], free[:i])
-			copy(trial[i+1:], free[i+1:])
-			if order, cost := b.greedy(trial, 1, equalities, leastCost); cost < leastCost {
-				best, trial, leastCost = order, best, cost
-			}
+	start := partial{forecast: b.forecast(), bound: equated(b.maybe, equalities)}
+	for some := range slices.Chunk(free, window) {
+		best, written := b.search(some, &start, equalities), slices.Clone(some)
+		for p, i := best, len(some)-1; i >= 0; p, i = p.before, i-1 {
+			some[i] = written[p.last]
 		}
+		start = partial{forecast: best.forecast, bound: best.bound}
 	}
-	return append(best, last...)
+	return append(free, last...)
 }
 
-// greedy orders all but the first few operands in place, and returns the cost.
-// It gives up once that passes the limit.
-func (b *builder) greedy(operands []operand, fixed int, equalities []Equate, limit float64) ([]operand, float64) {
-	bound, rows, cost := b.maybe, b.rows, 0.0
-	for i := 0; i < len(operands) && cost <= limit; i++ {
+// cost guesses what joining the rows with the first operands of a group would take.
+func (b *builder) cost(g *group, rows forecast, bound set) float64 {
+	operands := g.stages[0].operands
+	return b.search(operands[:min(len(operands), window)], &partial{forecast: rows, bound: bound}, nil).cost
+}
+
+func equated(bound set, equalities []Equate) set {
+	for _, e := range equalities {
+		if bound.has(e.From) {
+			bound = bound.with(e.To)
+		}
+	}
+	return bound
+}
+
+// search is a beam search: it lengthens the most promising orders, keeping the best one for each set of operands.
+func (b *builder) search(operands []operand, start *partial, equalities []Equate) *partial {
+	width := wideBeam
+	if len(operands) > maxWide {
+		width = narrowBeam
+	}
+	beam := []partial{*start}
+	var longer []partial
+	for range operands {
 		b.checkContext()
-		for _, e := range equalities {
-			if bound.has(e.From) {
-				bound = bound.with(e.To)
+		longer = longer[:0]
+		for i := range beam {
+			longer = beam[i].appendLonger(longer, operands)
+		}
+		ranking := make([]*partial, len(longer))
+		for i := range longer {
+			ranking[i] = &longer[i]
+		}
+		slices.SortStableFunc(ranking, func(x, y *partial) int { return cmp.Compare(x.promise(), y.promise()) })
+		beam = make([]partial, 0, min(width, len(ranking)))
+		for _, p := range ranking {
+			if len(beam) < width && !slices.ContainsFunc(beam, func(kept partial) bool { return kept.used == p.used }) {
+				op := operands[p.last]
+				p.bound, p.spread = equated(p.bound.union(op.variables().maybe), equalities), p.spread.after(op)
+				beam = append(beam, *p)
 			}
 		}
-		if i >= fixed {
-			at := i + cheapest(operands[i:min(len(operands), i+window)], bound)
-			chosen := operands[at]
-			copy(operands[i+1:at+1], operands[i:at])
-			operands[i] = chosen
-		}
-		op := operands[i]
-		lookUps := rows * SeekCost
-		if t, ok := op.(*triple); ok {
-			lookUps = min(lookUps, t.size()+rows)
-		}
-		rows = grown(rows, fanOut(op, bound))
-		cost += lookUps + rows
-		bound = bound.union(op.variables().maybe)
 	}
-	return operands, cost
+	return &beam[0]
 }
 
-// grown applies a fan-out, within limits that keep errors from compounding.
-func grown(rows, fanOut float64) float64 { return min(max(rows*fanOut, 1), 1e30) }
-
-func cheapest(operands []operand, bound set) int {
-	best, least := 0, math.Inf(1)
+// appendLonger appends the orders that add one operand, leaving out cross products where it can.
+func (p *partial) appendLonger(longer []partial, operands []operand) []partial {
+	var connected uint64
 	for i, op := range operands {
-		score := fanOut(op, bound)
-		if score > 1 && !op.variables().maybe.meets(bound) {
-			score *= crossPenalty
-		}
-		if score < least {
-			best, least = i, score
+		if p.used&(1<<i) == 0 && op.variables().maybe.meets(p.bound) {
+			connected |= 1 << i
 		}
 	}
-	return best
+	for i, op := range operands {
+		if p.used&(1<<i) != 0 {
+			continue
+		}
+		// While there is one row, as at the start, no operand makes a product.
+		if n := fanOut(op, p.bound, p.spread); connected == 0 || connected&(1<<i) != 0 || n <= maxCrossFanOut || p.rows <= 1 {
+			longer = append(longer, p.then(i, op, n))
+		}
+	}
+	return longer
 }

@@ -86,7 +86,10 @@ type Scan struct {
 	// Limit, unless 0, is how many quads are enough.
 	Limit int64
 	// Estimate is the number of quads that match the constants and hints, or Unknown.
-	Estimate int64
+	// ReadCost is then the cost of reading them all.
+	Estimate, ReadCost int64
+	// LookUps guesses how many distinct look-ups the step's input will call for.
+	LookUps int64
 }
 
 // Star joins with several patterns that have one bound subject, one graph
@@ -191,7 +194,7 @@ type Assignment struct {
 type Extend struct{ Assignments []Assignment }
 
 // Equate copies From into an unbound To, so that a later Scan is a look-up. With
-// ByValue it copies only IRIs and blank nodes, which equal nothing but themselves.
+// ByValue it copies only IRIs, blank nodes and plain strings, which equal nothing but themselves.
 type Equate struct {
 	From, To Slot
 	ByValue  bool

@@ -22,6 +22,9 @@ type selection struct {
 	projected []Slot
 	// aggregates finds, by its text, the slot of one that is used twice.
 	aggregates map[string]Slot
+	// solutions is nil until forecast is called, which also guesses the matches of where.
+	solutions *forecast
+	matches   float64
 }
 
 type computed struct {
@@ -116,18 +119,6 @@ func (s *selection) passes(slot Slot) bool {
 }
 
 func (s *selection) isSliced() bool { return s.Limit != syntax.NoLimit || s.Offset > 0 }
-
-// size guesses the number of solutions.
-func (s *selection) size() float64 {
-	size := fanOut(s.where, set{})
-	if s.Grouped && len(s.GroupBy) == 0 {
-		return 1
-	}
-	if s.Limit != syntax.NoLimit {
-		return min(size, float64(s.Limit))
-	}
-	return size
-}
 
 // wanted returns how many of the pattern's solutions are likely to be enough, or 0 for all.
 func (s *selection) wanted() int64 {
@@ -244,13 +235,12 @@ func (b *builder) subquery(q *subquery) {
 	if b.graph.active.Slot != NoSlot {
 		join.Seeds = append(join.Seeds, Link{Outer: b.graph.active.Slot, Inner: s.graph.active.Slot})
 	}
-	worthSeeding := b.Seeding == SeedAlways || b.Seeding == SeedIfCheaper && b.rows*SeekCost*2 < fanOut(s.where, set{})
-	exposed := s.where.exposed.union(s.where.exposedByFilters)
+	seeds := b.seeds(q)
 	for _, link := range q.outputs {
 		switch {
 		case b.substituted.has(link.Outer) && !slices.ContainsFunc(s.columns, func(c computed) bool { return c.slot == link.Inner }):
 			inner.substituted = inner.substituted.with(link.Inner)
-		case worthSeeding && b.maybe.has(link.Outer) && s.passes(link.Inner) && !s.isSliced() && !exposed.has(link.Inner):
+		case slices.Contains(seeds, link):
 		default:
 			continue
 		}
@@ -260,7 +250,8 @@ func (b *builder) subquery(q *subquery) {
 		}
 	}
 	if len(join.Seeds) > 0 {
-		inner.rows = b.rows
+		fed, _ := b.seeded(join.Seeds)
+		inner.rows, inner.spread = fed.rows, fed.spread
 		inner, join.Tag = inner.numbered()
 	}
 	inner.selection(s)
@@ -269,4 +260,36 @@ func (b *builder) subquery(q *subquery) {
 		join.Right.Wanted = s.wanted()
 	}
 	b.emit(join)
+}
+
+// seedMargin is how many times cheaper a subquery must look with bindings fed to it, since the guess is rough.
+const seedMargin = 2
+
+// seeds returns the outputs whose bindings the subquery may be fed, and gains by.
+func (b *builder) seeds(q *subquery) []Link {
+	s := q.selection
+	if b.Seeding == SeedNever || s.isSliced() {
+		return nil
+	}
+	exposed := s.where.exposed.union(s.where.exposedByFilters)
+	seeds := slices.DeleteFunc(slices.Clone(q.outputs), func(link Link) bool {
+		return !b.maybe.has(link.Outer) || !s.passes(link.Inner) || exposed.has(link.Inner) || b.Seeding != SeedAlways && !b.certain.has(link.Outer)
+	})
+	if len(seeds) == 0 || b.Seeding == SeedAlways {
+		return seeds
+	}
+	if fed, bound := b.seeded(seeds); seedMargin*b.cost(s.where, fed, bound) < b.cost(s.where, forecast{rows: 1}, set{}) {
+		return seeds
+	}
+	return nil
+}
+
+// seeded guesses the rows that a subquery would be fed, in its own slots.
+func (b *builder) seeded(seeds []Link) (forecast, set) {
+	var outer, inner []Slot
+	var counts []float64
+	for _, link := range seeds {
+		outer, inner, counts = append(outer, link.Outer), append(inner, link.Inner), append(counts, b.spread.of(link.Outer))
+	}
+	return forecast{b.spread.keys(b.rows, outer...), spread{}.narrowed(inner, counts)}, setOf(inner...)
 }

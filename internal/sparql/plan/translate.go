@@ -11,9 +11,8 @@ import (
 // translator turns syntax into algebra, for one layout and one active graph.
 type translator struct {
 	*planner
-	layout  *Layout
-	graph   *graphScope
-	domains domains
+	layout *Layout
+	graph  *graphScope
 }
 
 func (t translator) node(n syntax.Node) Node {
@@ -88,11 +87,9 @@ func (t translator) operand(element syntax.Pattern) operand {
 
 func (t translator) triple(s, p, o Node) *triple {
 	pattern := &triple{
-		vars:       bindsAll(s.Slot, p.Slot, o.Slot),
-		scan:       Scan{S: s, P: p, O: o, Graph: t.graph.active, Estimate: Unknown},
-		graph:      t.graph,
-		population: Unknown,
-		domains:    t.domains,
+		vars:  bindsAll(s.Slot, p.Slot, o.Slot),
+		scan:  Scan{S: s, P: p, O: o, Graph: t.graph.active, Estimate: Unknown, ReadCost: Unknown},
+		graph: t.graph,
 	}
 	t.triples = append(t.triples, pattern)
 	return pattern
@@ -179,7 +176,7 @@ func collectRequired(g *syntax.Group, required map[syntax.Var]bool) {
 
 // apart returns a translator with a new layout, and the same active graph in a slot of that layout.
 func (t translator) apart() translator {
-	inner := translator{planner: t.planner, layout: &Layout{}, graph: new(*t.graph), domains: domains{}}
+	inner := translator{planner: t.planner, layout: &Layout{}, graph: new(*t.graph)}
 	if t.graph.active.Slot != NoSlot {
 		inner.graph.active.Slot = inner.layout.hidden()
 	}

@@ -1,0 +1,77 @@
+package plan
+
+import (
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const rdfType rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
+
+// estimate asks the source, in one call, about the size of every pattern.
+func (p *planner) estimate() {
+	if !p.hasChoice() {
+		return
+	}
+	var requests []source.Request
+	var targets [][]*source.Size
+	index := map[string]int{}
+	ask := func(scan Scan, target *source.Size) {
+		req := scan.Request()
+		key := fingerprint(&scan)
+		if len(req.Triples) == 0 {
+			return
+		}
+		if i, ok := index[key]; ok {
+			targets[i] = append(targets[i], target)
+		} else {
+			index[key], req.Stats = len(requests), p.Stats
+			requests, targets = append(requests, req), append(targets, []*source.Size{target})
+		}
+	}
+	sizes := make([]source.Size, len(p.triples))
+	for i, t := range p.triples {
+		ask(t.scan, &sizes[i])
+		// A class says more about its members than that they have a type.
+		if s := t.scan; s.S.Term == "" && s.P.Term != "" && (s.P.Term != rdfType || s.O.Term == "") {
+			ask(Scan{P: s.P, Graph: s.Graph}, &t.population)
+		}
+	}
+	if len(requests) > 0 {
+		answers, err := p.Source.Estimate(p.ctx, requests)
+		if err != nil {
+			panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
+		}
+		for i, size := range answers {
+			for _, target := range targets[i] {
+				*target = size
+			}
+		}
+	}
+	for i, t := range p.triples {
+		t.scan.Estimate, t.scan.ReadCost = sizes[i].Quads, ReadCost(sizes[i])
+	}
+}
+
+// fingerprint is equal for scans that make the same request.
+func fingerprint(s *Scan) string {
+	key := string(s.S.Term + "\x00" + s.P.Term + "\x00" + s.O.Term)
+	if len(s.Objects) > 0 || s.SubjectPrefix != "" || len(s.Graph.Only) != 1 || s.Graph.Only[0] != "" {
+		key += fmt.Sprint("\x00", s.Objects, s.SubjectPrefix, s.Graph.Graphs)
+	}
+	return key
+}
+
+// hasChoice is false without a join, and for patterns that all follow from
+// constant subjects, which are best matched in that order whatever their sizes.
+func (p *planner) hasChoice() bool {
+	var reached set
+	for _, t := range p.triples {
+		if t.scan.S.Term == "" && !reached.has(t.scan.S.Slot) {
+			return p.hasJoin || p.hasSubquery
+		}
+		reached = reached.union(t.certain)
+	}
+	return p.hasJoin && p.hasSubquery
+}
