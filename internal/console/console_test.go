@@ -3,6 +3,7 @@ package console_test
 import (
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"github.com/go-rod/rod/lib/input"
 	"github.com/go-rod/rod/lib/proto"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/node"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -35,6 +37,7 @@ func TestConsole(t *testing.T) {
 	t.Run("live", r.live)
 	t.Run("hostile", r.hostile)
 	t.Run("incomplete", r.incomplete)
+	t.Run("unconfirmed", r.unconfirmed)
 	t.Run("token", r.token)
 	t.Run("swarm", r.swarm)
 }
@@ -187,6 +190,7 @@ func (r rig) live(t *testing.T) {
 	b.write("[name=p]", "schema:name")
 	b.press(input.Enter)
 	b.await(".done", "Listening")
+	b.want(1, ".empty", "Waiting for a match")
 	b.visit("Upload")
 	quad := rdf.Quad{S: rdf.IRI(coast + "newlight"), P: rdf.IRI("https://schema.org/name"), O: rdf.Literal("New \"Light\" . <x>"), G: rdf.IRI(coast + "news")}
 	check(t, r.last.Put(t.Context(), quad))
@@ -271,7 +275,7 @@ func product(modifier string, digits int) string {
 func (r rig) incomplete(t *testing.T) {
 	var interruption atomic.Pointer[func(*http.Request)]
 	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if then := interruption.Load(); then != nil && request.URL.Path == "/sparql" {
+		if then := interruption.Load(); then != nil && request.URL.Path == api.PathSPARQL {
 			w = &interrupted{ResponseWriter: w, then: func() { (*then)(request) }}
 		}
 		r.first.Handler().ServeHTTP(w, request)
@@ -325,6 +329,35 @@ func (r rig) incomplete(t *testing.T) {
 	b.await(".busy", "rows so far")
 	close(drop)
 	partial("broke off")
+}
+
+// The node takes these writes, but its answers do not arrive.
+func (r rig) unconfirmed(t *testing.T) {
+	var updates atomic.Int32
+	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		switch {
+		case request.URL.Path == api.PathQuads:
+			r.first.Handler().ServeHTTP(httptest.NewRecorder(), request)
+			fmt.Fprintln(w, `{"progress":{"phase":"deliver","done":1,"total":1}}`)
+		case request.URL.Path == api.PathSPARQL && request.ContentLength > int64(len("update=")):
+			r.first.Handler().ServeHTTP(httptest.NewRecorder(), request)
+			updates.Add(1)
+			<-request.Context().Done()
+		default:
+			r.first.Handler().ServeHTTP(w, request)
+		}
+	}), ""))
+	b.run("INSERT DATA { <urn:unconfirmed> <urn:by> [] }")
+	b.until("update at the node", func() bool { return updates.Load() > 0 })
+	b.press(input.ControlLeft, input.Enter)
+	b.activate("button", "Cancel")
+	b.await(".incomplete", "Not confirmed. You cancelled it")
+
+	b.visit("Upload")
+	b.upload(writeFile(t, "one.nt", "<urn:unconfirmed> <urn:by> <urn:upload> .\n"))
+	b.await(".incomplete", "Not confirmed. The connection")
+	b.want(0, ".done", "")
+	r.last.wantCount(t, 2, rdf.Pattern{S: rdf.IRI("urn:unconfirmed")})
 }
 
 func (r rig) token(t *testing.T) {
@@ -406,10 +439,16 @@ func (r rig) swarm(t *testing.T) {
 	}
 
 	b.activate(".loads button", "this node")
-	b.want(2, ".links line", "")
+	b.want(1, ".links line.faded", "")
 	check(t, r.other.Close())
 	b.await(".loads .down", r.other.PeerID()[len(r.other.PeerID())-6:])
 	b.look("swarm-down")
+
+	b.visit("Live")
+	b.activate("button", "Subscribe")
+	b.await(".done", "Listening")
 	check(t, r.first.Close())
+	b.await(".incomplete", "No longer listening")
+	b.visit("Swarm")
 	b.await(".failed", "not up to date")
 }

@@ -49,8 +49,9 @@ export function failureOf(status, body) {
 export async function request(path, { params, post, accept = "*/*", signal, unattended } = {}) {
   const form = new URLSearchParams(params);
   for (;;) {
+    const sentWith = authorization();
     // To accept JSON at all is to get failures as JSON.
-    const headers = { Accept: `${accept}, application/json;q=0.1`, ...authorization() };
+    const headers = { Accept: `${accept}, application/json;q=0.1`, ...sentWith };
     const sent = post
       ? fetch(`${path}?no-abort`, { method: "POST", body: form, headers, signal })
       : fetch(`${path}?no-abort&${form}`, { headers, signal, cache: "no-store" });
@@ -62,7 +63,9 @@ export async function request(path, { params, post, accept = "*/*", signal, unat
     const failure = failureOf(response.status, await response.text().catch(() => ""));
     // A node on loopback behind a proxy refuses the proxy's Host with a 403, and names the token as the cure.
     const wantsToken = failure.status === 401 || (failure.status === 403 && failure.message.endsWith("send the node's token"));
-    if (!wantsToken || unattended || !(await askForToken())) throw failure;
+    if (!wantsToken) throw failure;
+    const changedMeanwhile = authorization().Authorization !== sentWith.Authorization;
+    if (!changedMeanwhile && (unattended || !(await askForToken()))) throw failure;
   }
 }
 

@@ -89,9 +89,12 @@ export function liveView(badge) {
     const tally = html("span", { "aria-hidden": "true" });
     /** @type {Item[]} */
     let items = [];
-    let [matches, gaps, subscribed] = [0, 0, false];
+    let [matches, gaps, drawing, subscribed] = [0, 0, 0, false];
 
     function draw() {
+      clearTimeout(drawing);
+      drawing = 0;
+      if (listening !== mine) return;
       items = items.slice(-MAX_ITEMS);
       reconcile(feed, items.toReversed(), (item) => String(item.news.seq), showItem, () => {});
       hint.hidden = items.length > 0 || !subscribed;
@@ -100,19 +103,20 @@ export function liveView(badge) {
     }
     /** @param {Match | Missed} news */
     function hear(news) {
+      drawing ||= setTimeout(draw, REDRAW_MS);
       if (items.push({ at: new Date(), news }) > 2 * MAX_ITEMS) items = items.slice(-MAX_ITEMS);
     }
 
     stop.hidden = false;
     fill(status, notice("busy", "Subscribing…"));
     draw();
-    const drawing = setInterval(draw, REDRAW_MS);
     try {
       await loadPrefixes();
       await subscribe(interest(), mine.signal, {
         subscribed() {
           subscribed = true;
           badge.hidden = false;
+          draw();
           fill(status, notice("done", "Listening.", tally));
           fill(hint, emptyState("Waiting for a match", "Write at any node, or here under ", html("a", { href: "#/upload" }, "Upload"), " or ",
             html("a", { href: "#/query" }, "Query"), ". The subscription goes on meanwhile."));
@@ -127,10 +131,9 @@ export function liveView(badge) {
         },
       });
     } catch (error) {
-      clearInterval(drawing);
       if (listening !== mine) return;
-      listening = undefined;
       draw();
+      listening = undefined;
       if (document.activeElement === stop) start.focus();
       stop.hidden = badge.hidden = hint.hidden = true;
       if (mine.signal.aborted) fill(status, notice("idle", "Stopped.", tally, gaps > 0 && " Some were missed."));

@@ -42,8 +42,8 @@ export function linksPicture(choose) {
       const crowded = members.length > MESH_MEMBERS;
       const inFocus = (/** @type {Member} */ m) => (chosen ? m.peer_id === chosen : !crowded || m.link === "self");
       const links = members.flatMap((a, i) => members.slice(0, i).flatMap((b, j) => {
-        const kind = inFocus(a) || inFocus(b) ? linkBetween(a, b) : "none";
-        return kind === "none" ? [] : { key: a.peer_id + b.peer_id, kind, from: places[i], to: places[j] };
+        const kind = !crowded || inFocus(a) || inFocus(b) ? linkBetween(a, b) : "none";
+        return kind === "none" ? [] : { key: a.peer_id + b.peer_id, kind: inFocus(a) || inFocus(b) ? kind : `${kind} faded`, from: places[i], to: places[j] };
       }));
       reconcile(lines, links, (link) => link.key, () => svg("line"), (line, { kind, from, to }) =>
         set(line, { class: kind, x1: ring * from.x, y1: ring * from.y, x2: ring * to.x, y2: ring * to.y }));

@@ -36,6 +36,8 @@ export function queryView() {
 
   /** @type {AbortController | undefined} */
   let running;
+  /** A query gives way to the next text. An update does not, or its outcome would go untold. */
+  let updating = false;
 
   /** An update is never run unread. @param {Example} example */
   function tryOut({ text }) {
@@ -60,13 +62,14 @@ export function queryView() {
 
   async function run() {
     const text = editor.input.value;
-    if (!text.trim()) {
+    if (!text.trim() || updating) {
       editor.input.focus();
       return;
     }
     running?.abort();
     const mine = (running = new AbortController());
     const { prefixes, updates } = prologue(text);
+    updating = updates;
     // Each run has an element of its own, so that one that was replaced changes nothing on the page.
     const into = html("div");
     fill(output, into);
@@ -87,6 +90,7 @@ export function queryView() {
     }
     if (running !== mine) return;
     running = undefined;
+    updating = false;
     if (document.activeElement === cancel) editor.input.focus();
     cancel.hidden = true;
   }
@@ -119,9 +123,11 @@ export function queryView() {
       // A link may bring a text, but only the user runs it.
       const text = params.get("text");
       if (text) {
-        running?.abort();
         editor.replace(text);
-        fill(output);
+        if (!updating) {
+          running?.abort();
+          fill(output);
+        }
         history.replaceState(null, "", "#/query");
       }
       greet();

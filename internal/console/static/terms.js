@@ -12,7 +12,7 @@ import { button } from "./widgets.js";
 
 /** A longer text is cut short until it is asked for. */
 const SHOWN_CHARACTERS = 300;
-/** A longer text, or namespace, is expected to take more than a line. */
+/** Only a longer term, or namespace, is broken into lines. */
 const WRAPPED_CHARACTERS = 24;
 
 /** @type {Record<string, string>} */
@@ -53,17 +53,20 @@ export const pageOf = (spelled) => `#/browse?${new URLSearchParams({ term: spell
 /** @param {string} text */
 export const clip = (text) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text);
 
+/** @param {string} text */
+const termClass = (text) => (text.length > WRAPPED_CHARACTERS ? "term long" : "term");
+
 /** @param {Term} term */
 function showLiteral({ value, datatype, "xml:lang": language }) {
   // TSV leaves out the datatype of a plain number or boolean, and so does the console.
   const plainValue = datatype === "" || /XMLSchema#(integer|decimal|boolean)$/.test(datatype ?? "");
-  const text = html("bdi", { class: plainValue ? "value" : value.length > WRAPPED_CHARACTERS ? "text long" : "text", lang: language }, clip(value));
+  const text = html("bdi", { class: plainValue ? "value" : "text", lang: language }, clip(value));
   const more = value.length > SHOWN_CHARACTERS && button(`Show all ${number(value.length)} characters`, () => {
     text.textContent = value;
     if (more) more.remove();
   }, { class: "link" });
   const note = language ? `@${language}` : value === "" ? "empty" : "";
-  return html("span", { class: "term" }, text, note && html("small", {}, note),
+  return html("span", { class: termClass(value + (plainValue ? "" : (datatype ?? ""))) }, text, note && html("small", {}, note),
     datatype && !plainValue && html("small", { title: datatype }, clip(shorten(datatype).join(""))), more);
 }
 
@@ -72,6 +75,6 @@ export function showTerm(term) {
   if (!term) return undefined;
   if (term.type === "literal") return showLiteral(term);
   const [namespace, local] = term.type === "uri" ? shorten(term.value) : ["_:", term.value];
-  return html("a", { class: "term", href: pageOf(spell(term)), title: term.value, dir: "ltr" },
+  return html("a", { class: termClass(namespace + local), href: pageOf(spell(term)), title: term.value, dir: "ltr" },
     html("span", { class: "namespace" }, clip(namespace)), namespace.length > WRAPPED_CHARACTERS && html("wbr"), clip(local));
 }

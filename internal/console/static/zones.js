@@ -6,7 +6,7 @@ import { inspector, keyOf, mark, pathOf, summarise } from "./shards.js";
 import { parseTerm, showTerm } from "./terms.js";
 import { card, choice } from "./widgets.js";
 
-/** @import { Bound, Shard } from "./shards.js" */
+/** @import { Shard } from "./shards.js" */
 
 /** Splits take the dimensions in this order, round and round. */
 const DIMENSIONS = ["graph", "subject", "predicate", "object"];
@@ -25,8 +25,8 @@ function boxOf(zone) {
   return box;
 }
 
-/** @param {Bound} bound */
-function showBound({ side, term }) {
+/** @param {string} side @param {string} term may have been cut short. */
+function showBound(side, term) {
   const whole = /^(<.*>|".*"(@[-\w]+|\^\^<.*>)?)$/s.test(term) && !term.includes("\\");
   return html("span", {}, ` ${side} `, whole ? showTerm(parseTerm(term)) : html("bdi", {}, term || "the unnamed graph"));
 }
@@ -34,7 +34,8 @@ function showBound({ side, term }) {
 /** @param {Shard} zone */
 const describe = (zone) => [summarise(zone), ...DIMENSIONS.map((dimension) => {
   const bounds = (zone.bounds ?? []).filter((bound) => bound.dimension === dimension);
-  return bounds.length > 0 && html("div", {}, dimension, bounds.map(showBound));
+  if (bounds.length === 2 && bounds[0].term === bounds[1].term) return html("div", {}, dimension, showBound("is", bounds[0].term));
+  return bounds.length > 0 && html("div", {}, dimension, bounds.map(({ side, term }) => showBound(side, term)));
 })];
 
 export function zonesPicture() {
