@@ -30,6 +30,9 @@ func TestSwarmBehindNATs(t *testing.T) {
 	}
 
 	for _, m := range h.c.settle(4).Members {
+		if m.PeerID == h.a.id && m.IndirectLinks[h.c.id] != "relayed" {
+			t.Errorf("a node behind a cone NAT reports the indirect links %v", m.IndirectLinks)
+		}
 		if held := m.Shards.DHT + m.Shards.CAN; (held == 0) != (m.PeerID == h.public.id) {
 			t.Errorf("a %s node holds %d shards", m.Role, held)
 		}
