@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -69,8 +70,9 @@ func (n *Node) watchDisk(life context.Context) {
 
 // addsQuads leaves out tombstones and the swarm's own records, which a delete needs.
 func addsQuads(parts []*protocol.Part) bool {
-	for _, part := range parts {
-		for entry := store.Unpack(part.GetEntries()); entry.Next(); {
+	batches, _ := shard.EntriesOf(parts) // the shard layer refuses those that are malformed
+	for _, packed := range batches {
+		for entry := store.Unpack(packed); entry.Next(); {
 			if entry.Version.Live() && len(entry.Key) > 0 && slices.Contains(quadSpaces, entry.Key[0]) {
 				return true
 			}

@@ -54,6 +54,7 @@ func writeFolder(t *testing.T, ctx context.Context, path string) {
 		status, err = n.Status(ctx)
 	}
 	check(errors.Join(err, n.Close()))
+	check(openFolder(t, dir).Close()) // which turns the store's log into a table
 
 	file, err := os.Create(path)
 	check(err)
@@ -62,6 +63,7 @@ func writeFolder(t *testing.T, ctx context.Context, path string) {
 }
 
 // The folders in testdata were written by releases. Add one for each new format, and never change one.
+// Their keys and tokens guard nothing.
 func TestFoldersOfEveryFormatOpen(t *testing.T) {
 	if *keepFolder != "" {
 		writeFolder(t, t.Context(), *keepFolder)

@@ -1273,7 +1273,9 @@ type Part struct {
 	// Read: first merge those keys from these holders.
 	PullFrom []*Holder `protobuf:"bytes,5,rep,name=pull_from,json=pullFrom,proto3" json:"pull_from,omitempty"`
 	// Probe: unless 0, the digest is only of what a floor at this stamp depends on.
-	Below         uint64 `protobuf:"fixed64,6,opt,name=below,proto3" json:"below,omitempty"`
+	Below uint64 `protobuf:"fixed64,6,opt,name=below,proto3" json:"below,omitempty"`
+	// Apply: the entries are compressed, as one Snappy block.
+	Compressed    bool `protobuf:"varint,7,opt,name=compressed,proto3" json:"compressed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1348,6 +1350,13 @@ func (x *Part) GetBelow() uint64 {
 		return x.Below
 	}
 	return 0
+}
+
+func (x *Part) GetCompressed() bool {
+	if x != nil {
+		return x.Compressed
+	}
+	return false
 }
 
 // Probe asks how shards stand.
@@ -2841,14 +2850,17 @@ const file_shard_proto_rawDesc = "" +
 	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mail\x12/\n" +
 	"\x06reason\x18\x1e \x01(\v2\x15.triplemesh.v1.ReasonH\x00R\x06reason\x125\n" +
 	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecoveryB\x04\n" +
-	"\x02op\"\xd3\x01\n" +
+	"\x02op\"\xf3\x01\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
 	"\aentries\x18\x02 \x01(\fR\aentries\x12)\n" +
 	"\x05spans\x18\x03 \x03(\v2\x13.triplemesh.v1.SpanR\x05spans\x12&\n" +
 	"\x04cuts\x18\x04 \x03(\v2\x12.triplemesh.v1.CutR\x04cuts\x122\n" +
 	"\tpull_from\x18\x05 \x03(\v2\x15.triplemesh.v1.HolderR\bpullFrom\x12\x14\n" +
-	"\x05below\x18\x06 \x01(\x06R\x05below\"M\n" +
+	"\x05below\x18\x06 \x01(\x06R\x05below\x12\x1e\n" +
+	"\n" +
+	"compressed\x18\a \x01(\bR\n" +
+	"compressed\"M\n" +
 	"\x05Probe\x12\x14\n" +
 	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +

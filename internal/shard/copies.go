@@ -306,20 +306,22 @@ func (n *Node) syncMerged() error {
 
 func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
 	n.writing.Lock()
+	// Under the lock, only one call's entries are decompressed at a time.
+	entries, errEntries := EntriesOf(parts)
 	answers, copies, err := n.standings(parts, false)
-	if err == nil {
+	if err = errors.Join(err, errEntries); err == nil {
 		var takers []*held
 		var batches [][]byte
 		size := 0
 		for i, c := range copies {
-			if size += len(parts[i].GetEntries()); size >= bulkBytes {
+			if size += len(entries[i]); size >= bulkBytes {
 				n.lastBulk = n.Runtime.Now()
 			}
 			if answers[i].Standing != live {
 				continue
 			}
 			if answers[i].Refused = Space(c.shard) != LogSpace && apply.GetStamp() < c.fence; !answers[i].Refused {
-				takers, batches = append(takers, c), append(batches, parts[i].Entries)
+				takers, batches = append(takers, c), append(batches, entries[i])
 			}
 		}
 		err = n.merge(takers, batches, apply.GetStamp())

@@ -51,15 +51,25 @@ func (n *Node) untilMajorities(ctx context.Context, parcels []parcel, build func
 // of a majority. If thorough, or if they are large, it waits for every living holder.
 func (n *Node) deliver(ctx context.Context, parcels []parcel, stamp uint64, thorough bool) error {
 	return n.untilMajorities(ctx, parcels, func(parcels []parcel) question {
-		parts := make([]*protocol.Part, len(parcels))
 		size := 0
-		for i, p := range parcels {
-			parts[i], size = &protocol.Part{Shard: p.shard.Id, Entries: p.entries}, size+len(p.entries)
+		for _, p := range parcels {
+			size += len(p.entries)
 		}
+		remote := make([]*protocol.Part, len(parcels))
+		var scratch []byte
 		quick := !thorough && size < bulkBytes
 		return question{
-			op:     &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp &^ closedBit}}},
-			part:   func(i, _ int) *protocol.Part { return parts[i] },
+			op: &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp &^ closedBit}}},
+			part: func(i, h int) *protocol.Part {
+				p := parcels[i]
+				if p.shard.Holders[h].Peer == n.Peer {
+					return &protocol.Part{Shard: p.shard.Id, Entries: p.entries}
+				}
+				if remote[i] == nil {
+					remote[i] = p.compressed(&scratch)
+				}
+				return remote[i]
+			},
 			enough: func(_ int, o *outcome) bool { return o.settled() && (quick || !n.awaitsAlive(o)) },
 		}
 	})
