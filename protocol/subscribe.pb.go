@@ -545,11 +545,13 @@ func (x *Bundle) GetLetters() []*Letter {
 
 // Delivery is letters for one subscription, or quads whose change may concern its chain.
 type Delivery struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Id            uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
-	Letters       []*Letter              `protobuf:"bytes,3,rep,name=letters,proto3" json:"letters,omitempty"`
-	Quads         [][]byte               `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Id      uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
+	Letters []*Letter              `protobuf:"bytes,3,rep,name=letters,proto3" json:"letters,omitempty"`
+	// The quads that were put, and those that were deleted.
+	Quads         [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
+	Deleted       [][]byte `protobuf:"bytes,5,rep,name=deleted,proto3" json:"deleted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -608,6 +610,13 @@ func (x *Delivery) GetLetters() []*Letter {
 func (x *Delivery) GetQuads() [][]byte {
 	if x != nil {
 		return x.Quads
+	}
+	return nil
+}
+
+func (x *Delivery) GetDeleted() [][]byte {
+	if x != nil {
+		return x.Deleted
 	}
 	return nil
 }
@@ -1296,12 +1305,13 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x06Bundle\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12/\n" +
-	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"u\n" +
+	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"\x8f\x01\n" +
 	"\bDelivery\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12/\n" +
 	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\x12\x14\n" +
-	"\x05quads\x18\x04 \x03(\fR\x05quads\"U\n" +
+	"\x05quads\x18\x04 \x03(\fR\x05quads\x12\x18\n" +
+	"\adeleted\x18\x05 \x03(\fR\adeleted\"U\n" +
 	"\x04Post\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x06R\x05token\x127\n" +
 	"\n" +

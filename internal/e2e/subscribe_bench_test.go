@@ -1,7 +1,10 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
+	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -9,15 +12,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/internal/source"
 )
 
 const (
-	benchPublishers = 200
-	benchBatch      = 100
-	benchRate       = 200
-	benchPhase      = 2 * time.Second
+	benchPublishers  = 500
+	benchSubscribers = 1000
+	benchBatch       = 100
+	benchRate        = 200
+	benchPhase       = 5 * time.Second
+	benchWarmUp      = time.Second
 )
 
 // pathQuery is a path of five patterns. Only number 0 matches the events.
@@ -30,46 +36,51 @@ func pathQuery(number int) string {
 }
 
 type bench struct {
-	t     *testing.T
-	match source.Match
-	// clients are spread over the nodes. Each serves one call at a time, and keeps its connection.
-	clients chan *client.Client
-	events  atomic.Int64
+	t      *testing.T
+	match  source.Match
+	nodes  []*Node
+	http   *http.Client
+	events atomic.Int64
 
 	mu        sync.Mutex
 	due       map[string]time.Time
 	latencies []time.Duration
 }
 
+// Each case has a swarm of its own, so that all start with the same store.
 func TestSubscriptionBenchmark(t *testing.T) {
 	OnlyIfLarge(t, "bench-subscriptions")
 	for _, match := range []source.Match{source.MatchEvent, source.MatchChain} {
-		t.Run(string(match), func(t *testing.T) {
-			nodes := Swarm(t, 5)
-			b := &bench{t: t, match: match, clients: make(chan *client.Client, 1000), due: map[string]time.Time{}}
-			for i := range cap(b.clients) {
-				c := client.New(nodes[i%len(nodes)].URL, "")
-				t.Cleanup(c.Close)
-				b.clients <- c
-			}
-			b.listen()
-			b.throughput(1, benchPhase/2)
-			fmt.Printf("| match | subscriptions | events/s, 1 a write | events/s, %d a write | p50 at %d/s | p99 |\n", benchBatch, benchRate)
-			made := 1
-			for _, subscriptions := range []int{1, 100, 10_000} {
-				b.subscribe(made, subscriptions)
-				made = subscriptions
-				nodes[0].Settle(len(nodes))
+		for _, subscriptions := range []int{1, 100, 10_000} {
+			t.Run(fmt.Sprint(match, "/", subscriptions), func(t *testing.T) {
+				b := newBench(t, Swarm(t, 5), match, subscriptions)
 				p50, p99 := b.latency()
-				single := b.throughput(1, benchPhase)
-				fmt.Printf("| %s | %d | %.0f | %.0f | %v | %v |\n", match, subscriptions, single, b.throughput(benchBatch, benchPhase), p50, p99)
-			}
-		})
+				t.Logf("at %d events/s: p50 %v, p99 %v", benchRate, p50, p99)
+				t.Logf("one event a write: %.0f events/s", b.throughput(1, benchPhase))
+				t.Logf("%d events a write: %.0f events/s", benchBatch, b.throughput(benchBatch, benchPhase))
+			})
+		}
 	}
 }
 
+func newBench(t *testing.T, nodes []*Node, match source.Match, subscriptions int) *bench {
+	b := &bench{t: t, match: match, nodes: nodes, due: map[string]time.Time{}}
+	b.http = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: benchPublishers}}
+	t.Cleanup(b.http.CloseIdleConnections)
+	b.listen()
+	b.subscribe(subscriptions)
+	b.throughput(1, benchWarmUp)
+	nodes[0].Settle(len(nodes))
+	return b
+}
+
+// url takes the nodes in turn.
+func (b *bench) url(turn int) string { return b.nodes[turn%len(b.nodes)].URL }
+
 func (b *bench) listen() {
-	feed, err := (<-b.clients).Subscribe(b.t.Context(), "", source.Interest{Query: pathQuery(0), Match: b.match}, 0)
+	c := client.New(b.url(0), "")
+	b.t.Cleanup(c.Close)
+	feed, err := c.Subscribe(b.t.Context(), "", source.Interest{Query: pathQuery(0), Match: b.match}, 0)
 	if err != nil {
 		b.t.Fatal(err)
 	}
@@ -93,26 +104,28 @@ func (b *bench) listen() {
 	}()
 }
 
-// subscribe makes named subscriptions, and leaves them without a client.
-func (b *bench) subscribe(from, to int) {
+// subscribe makes the subscriptions that match nothing, and leaves them without a client.
+func (b *bench) subscribe(total int) {
 	var making sync.WaitGroup
-	for number := from; number < to; number++ {
-		c := <-b.clients
+	for first := 1; first <= benchSubscribers; first++ {
 		making.Go(func() {
-			defer func() { b.clients <- c }()
-			feed, err := c.Subscribe(b.t.Context(), fmt.Sprint("path", number), source.Interest{Query: pathQuery(number), Match: b.match}, 0)
-			if err != nil {
-				b.t.Error(err)
-				return
+			c := client.New(b.url(first), "")
+			defer c.Close()
+			for number := first; number < total; number += benchSubscribers {
+				feed, err := c.Subscribe(b.t.Context(), fmt.Sprint("path", number), source.Interest{Query: pathQuery(number), Match: b.match}, 0)
+				if err != nil {
+					b.t.Error(err)
+					return
+				}
+				feed.Close()
 			}
-			feed.Close()
 		})
 	}
 	making.Wait()
 }
 
 // publish makes one write of some events, whose latency counts from the given time.
-func (b *bench) publish(c *client.Client, events int, since time.Time) {
+func (b *bench) publish(url string, events int, since time.Time) {
 	var text strings.Builder
 	b.mu.Lock()
 	for range events {
@@ -123,8 +136,14 @@ func (b *bench) publish(c *client.Client, events int, since time.Time) {
 		b.due[graph] = since
 	}
 	b.mu.Unlock()
-	if err := publishText(b.t.Context(), c, text.String()); err != nil {
+	resp, err := b.http.Post(url+api.PathEvents, "application/n-quads", strings.NewReader(text.String()))
+	if err != nil {
 		b.t.Error(err)
+		return
+	}
+	answer, err := io.ReadAll(resp.Body)
+	if err = errors.Join(err, resp.Body.Close()); err != nil || resp.StatusCode != http.StatusOK {
+		b.t.Errorf("%s: %s (%v)", resp.Status, answer, err)
 	}
 }
 
@@ -147,12 +166,10 @@ func (b *bench) drain() []time.Duration {
 func (b *bench) throughput(batch int, phase time.Duration) float64 {
 	began := time.Now()
 	var publishers sync.WaitGroup
-	for range max(5, benchPublishers/batch) {
+	for publisher := range max(len(b.nodes), benchPublishers/batch) {
 		publishers.Go(func() {
-			c := <-b.clients
-			defer func() { b.clients <- c }()
 			for time.Since(began) < phase {
-				b.publish(c, batch, time.Now())
+				b.publish(b.url(publisher), batch, time.Now())
 			}
 		})
 	}
@@ -164,13 +181,10 @@ func (b *bench) throughput(batch int, phase time.Duration) float64 {
 func (b *bench) latency() (p50, p99 time.Duration) {
 	var writes sync.WaitGroup
 	began := time.Now()
-	for at := time.Duration(0); at < benchPhase; at += time.Second / benchRate {
-		time.Sleep(time.Until(began.Add(at)))
-		c := <-b.clients
-		writes.Go(func() {
-			b.publish(c, 1, began.Add(at))
-			b.clients <- c
-		})
+	for turn := range int(benchRate * benchPhase / time.Second) {
+		due := began.Add(time.Duration(turn) * time.Second / benchRate)
+		time.Sleep(time.Until(due))
+		writes.Go(func() { b.publish(b.url(turn), 1, due) })
 	}
 	writes.Wait()
 	all := b.drain()

@@ -41,6 +41,31 @@ func RegisterKey(entryKey []byte) (key []byte, ok bool) {
 // step. change may run several times, also on its own earlier result, and its
 // error ends the call. No register's key may start with another's.
 func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) ([]byte, error)) ([]byte, error) {
+	return n.NewTenure(key).Change(ctx, change)
+}
+
+// Tenure is a series of changes to one register. Accepting a ballot also promises the next
+// one to the same node, so a change takes one round trip while no other node has made any.
+// It belongs to one goroutine.
+type Tenure struct {
+	n   *Node
+	key []byte
+	// ballot, unless 0, is that at which a majority accepted value.
+	ballot uint64
+	value  []byte
+}
+
+// NewTenure starts a series of changes.
+func (n *Node) NewTenure(key []byte) *Tenure { return &Tenure{n: n, key: key} }
+
+// Change is Node.Change, but the first value that change sees may be out of date.
+func (t *Tenure) Change(ctx context.Context, change func(old []byte) ([]byte, error)) ([]byte, error) {
+	n, key := t.n, t.key
+	if t.ballot != 0 {
+		if _, err := t.propose(ctx, t.ballot+1, t.value, change); err != nil || t.ballot != 0 {
+			return t.value, err
+		}
+	}
 	ballot := n.ballotAbove(stampAt(n.Runtime.Now()))
 	for attempt := range 3 * maxBallots {
 		o, err := n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot})
@@ -48,13 +73,8 @@ func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) (
 			return nil, err
 		}
 		if o.most(granted) {
-			value, err := change(o.lastAccepted().GetOutput())
-			if err != nil {
-				return nil, err
-			}
-			o, err = n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot, Accept: true, Value: value})
-			if err != nil || o.most(granted) {
-				return value, err
+			if o, err = t.propose(ctx, ballot, o.lastAccepted().GetOutput(), change); err != nil || t.ballot != 0 {
+				return t.value, err
 			}
 		}
 		ballot = n.ballotAbove(max(ballot, o.highestPromise()))
@@ -63,6 +83,20 @@ func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) (
 		}
 	}
 	return nil, errors.New("too many nodes are changing the same record; try again")
+}
+
+// propose asks the voters to accept a changed value, at a ballot that a majority has promised.
+func (t *Tenure) propose(ctx context.Context, ballot uint64, old []byte, change func([]byte) ([]byte, error)) (*outcome, error) {
+	t.ballot, t.value = 0, nil // a ballot must never carry two values
+	value, err := change(old)
+	if err != nil {
+		return nil, err
+	}
+	o, err := t.n.askRegister(ctx, &protocol.Register{Key: t.key, Ballot: ballot, Accept: true, Value: value})
+	if err == nil && o.most(granted) {
+		t.ballot, t.value = ballot, value
+	}
+	return o, err
 }
 
 // askRegister returns the answers of a live majority of the register's shard.
@@ -117,7 +151,8 @@ func (n *Node) stepRegister(c *held, r *protocol.Register, answer *protocol.Answ
 	if r.Ballot != firstBallot {
 		answer.Promised = max(answer.Promised, c.fence)
 	}
-	answer.Refused = refuses(answer.Promised, r.Ballot, r.Accept)
+	// The ballot after an accepted one belongs to the same Tenure.
+	answer.Refused = refuses(answer.Promised, r.Ballot, r.Accept) || !r.Accept && r.Ballot == value.Version.Stamp()+1
 	if r.Ballot == firstBallot && !answer.Refused && value.Version == 0 {
 		whole, err := n.hasChunks(r.Key, r.Chunks)
 		if err != nil {

@@ -23,6 +23,9 @@ import (
 // the solutions that now grow from some seeds with those kept, and stores the
 // difference only if no other evaluation came between. Every stored change is
 // followed by an evaluation of its seeds, so the last one sees the truth.
+//
+// A quad whose write is under way shows in some indexes and not yet in others. So
+// only a change that can break a solution removes it, or it could come, go and come again.
 
 const (
 	// revisionBytes is the size at which a chain's step ends.
@@ -55,7 +58,7 @@ func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 		x.each(c.Quad, func(sub *subscriber) {
 			if lastTold[sub] != i+1 && sub.query.Concerns(c.Quad) {
 				lastTold[sub] = i + 1
-				out.addQuad(sub, c.Quad)
+				out.addChange(sub, c)
 			}
 		})
 	}
@@ -64,29 +67,33 @@ func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 
 func (s *Service) queueEvaluation(ctx context.Context, d *protocol.Delivery) error {
 	err := s.evaluations.Do(ctx, d.GetId(), d, proto.Size(d))
-	if errors.Is(err, source.ErrInterest) && len(d.GetQuads()) > 0 {
+	if errors.Is(err, source.ErrInterest) && !asksToStart(d) {
 		return nil // the chain could not start, which is no failure of the write's
 	}
 	return err
 }
 
-// evaluate serves the deliveries that have waited for one chain. One without quads asks for its first evaluation.
+// asksToStart reports whether a delivery asks for a chain's first evaluation, by having no changes.
+func asksToStart(d *protocol.Delivery) bool { return len(d.GetQuads())+len(d.GetDeleted()) == 0 }
+
+// evaluate serves the deliveries that have waited for one chain.
 func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
-	var quads []rdf.Quad
+	var puts, deletes []rdf.Quad
 	primes := false
 	for _, d := range deliveries {
-		quads, primes = append(quads, quadsOf(d.GetQuads())...), primes || len(d.GetQuads()) == 0
+		puts, deletes = append(puts, quadsOf(d.GetQuads())...), append(deletes, quadsOf(d.GetDeleted())...)
+		primes = primes || asksToStart(d)
 	}
 	name := deliveries[0].GetName()
 	for range maxRaces {
-		if err := s.tryEvaluation(name, id, quads, primes); !errors.Is(err, mailbox.ErrStale) {
+		if err := s.tryEvaluation(name, id, puts, deletes, primes); !errors.Is(err, mailbox.ErrStale) {
 			return err
 		}
 	}
 	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", source.ErrUnavailable, name)
 }
 
-func (s *Service) tryEvaluation(name string, id uint64, quads []rdf.Quad, primes bool) error {
+func (s *Service) tryEvaluation(name string, id uint64, puts, deletes []rdf.Quad, primes bool) error {
 	r, session, err := s.mail.FindChain(s.life, name)
 	if errors.Is(err, source.ErrNoSubscription) || err == nil && r.Mailbox.Id != id {
 		return nil
@@ -100,7 +107,7 @@ func (s *Service) tryEvaluation(name string, id uint64, quads []rdf.Quad, primes
 	e := &evaluation{Service: s, sub: sub, box: r.Mailbox, session: session, solver: sub.query.NewEvaluator(), step: &mailbox.Revision{}}
 	switch {
 	case r.Mailbox.Primed:
-		return e.follow(quads)
+		return e.follow(puts, deletes)
 	case primes:
 		return e.start()
 	default:
@@ -133,7 +140,7 @@ func (e *evaluation) start() error {
 	current, err := e.solver.All(e.life, e.read())
 	if err == nil {
 		// An earlier attempt may have kept some.
-		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.box))}, current)
+		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.box))}, current, func(match.Key) bool { return true })
 	}
 	if errors.Is(err, match.ErrLimit) {
 		return fmt.Errorf("%w: a chain keeps all its solutions, and finding them failed: %w", source.ErrInterest, err)
@@ -144,15 +151,16 @@ func (e *evaluation) start() error {
 	return e.revise()
 }
 
-func (e *evaluation) follow(quads []rdf.Quad) error {
-	seeds := e.solver.Seeds(quads)
-	spans := make([]region.Span, len(seeds))
+func (e *evaluation) follow(puts, deletes []rdf.Quad) error {
+	seeds := e.solver.Seeds(puts, deletes)
+	spans, breaks := make([]region.Span, len(seeds)), map[match.Key]bool{}
 	for i, seed := range seeds {
+		breaks[seed.Key] = seed.Breaks
 		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.box), seed.Key[:]...))
 	}
 	current, err := e.solver.Grow(e.life, e.read(), seeds)
 	if err == nil {
-		err = e.reconcile(spans, current)
+		err = e.reconcile(spans, current, func(seed match.Key) bool { return breaks[seed] })
 	}
 	if errors.Is(err, match.ErrLimit) {
 		e.step.Letters = append(e.step.Letters, missedLetter("%v; subscribe anew to start from the present solutions", err))
@@ -163,8 +171,9 @@ func (e *evaluation) follow(quads []rdf.Quad) error {
 	return e.revise()
 }
 
-// reconcile makes the solutions kept in some spans equal to the current ones.
-func (e *evaluation) reconcile(spans []region.Span, current []match.Row) error {
+// reconcile makes the solutions kept in some spans equal to the current ones, but
+// removes only those under a seed that breaks.
+func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks func(seed match.Key) bool) error {
 	holds := make(map[match.Key]bool, len(current))
 	identities := make([]match.Key, len(current))
 	for i, row := range current {
@@ -174,7 +183,11 @@ func (e *evaluation) reconcile(spans []region.Span, current []match.Row) error {
 	kept := map[match.Key]bool{}
 	var failure error
 	err := e.session.Entries(e.life, region.Union(spans), func(entry store.Entry) bool {
-		identity := match.Key(entry.Key[len(entry.Key)-len(match.Key{}):])
+		keys := entry.Key[len(entry.Key)-2*len(match.Key{}):]
+		seed, identity := match.Key(keys), match.Key(keys[len(match.Key{}):])
+		if !holds[identity] && !breaks(seed) {
+			return true
+		}
 		if !kept[identity] && !holds[identity] {
 			var row match.Row
 			if row, failure = e.solver.DecodeRow(entry.Value); failure == nil {

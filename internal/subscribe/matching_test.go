@@ -1,13 +1,17 @@
 package subscribe_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -107,7 +111,7 @@ func TestPublicationsThatShareAWriteStayApart(t *testing.T) {
 			})
 		}
 		s.await(func() bool { return finished == len(publications) }, func() string { return "a publication is stuck" })
-		s.want(s.Calls-before < 30*alone, "they made %d calls, and one alone %d", s.Calls-before, alone)
+		s.want(s.Calls-before < 8*alone, "they made %d calls, and one alone %d", s.Calls-before, alone)
 		s.publish("a p b last", "b q c last")
 		s.await(func() bool { return slices.Contains(l.heard, "+last: a=a c=c") }, func() string { return fmt.Sprint(l.heard) })
 		slices.Sort(l.heard)
@@ -159,5 +163,23 @@ func TestWriteOfSeveralChunksIsMatchedAsAWhole(t *testing.T) {
 		whole.heard = whole.heard[1:]
 		whole.hearsOfLoss("17 MiB")
 		whole.hears("+h: (d p e) (e q f)")
+	})
+}
+
+func TestAHalfDeliveredPutDoesNotMakeAChainRepeatItself(t *testing.T) {
+	play(t, 3, func(s scene) {
+		l := s.listen(s.any(), "", source.Interest{Query: `SELECT ?a { ?a :p ?b . ?b :q ?c . ?c :r ?d }`, Match: source.MatchChain})
+		// So far the middle quad can be found from its subject, and not from its object.
+		s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {
+			var bySubject shard.Entries
+			bySubject.Add(quadkey.AppendSPO(nil, quads("b q c")[0]), nil, true)
+			return m.Shards.Set(ctx, &bySubject, m.Shards.StampAbove(0))
+		}))
+		s.put("c r d")
+		s.put("a p b")
+		s.put("c r d")
+		s.put("b q c")
+		s.put("last p b")
+		l.hears("+ a=a", "+ a=last")
 	})
 }

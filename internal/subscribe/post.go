@@ -73,9 +73,12 @@ func (o *outbox) addLetter(to *subscriber, letter *protocol.Letter) {
 	d.Letters = append(d.Letters, letter)
 }
 
-func (o *outbox) addQuad(to *subscriber, q rdf.Quad) {
-	d := o.delivery(to, sizeOf(q)+8)
-	d.Quads = appendQuad(d.Quads, q)
+func (o *outbox) addChange(to *subscriber, c change) {
+	if d := o.delivery(to, sizeOf(c.Quad)+8); c.put {
+		d.Quads = appendQuad(d.Quads, c.Quad)
+	} else {
+		d.Deleted = appendQuad(d.Deleted, c.Quad)
+	}
 }
 
 func (o *outbox) delivery(to *subscriber, size int) *protocol.Delivery {

@@ -57,6 +57,9 @@ func (p *publication) Put(ctx context.Context, quads []rdf.Quad) error {
 }
 
 func (p *publication) Delete(ctx context.Context, quads []rdf.Quad) error {
+	if len(quads) == 0 {
+		return nil
+	}
 	if err := p.standAlone(ctx); err != nil {
 		return err
 	}

@@ -84,9 +84,9 @@ type Service struct {
 	Config
 	life   context.Context
 	rounds batch.Queue[uint32, *job]
-	// latest is the last round that this node stored in each office, or nil if it
-	// may have missed one. Only the office's work in rounds uses it.
-	latest [Offices]*protocol.OfficeRound
+	// tenures has nil for an office in which this node may have missed a round.
+	// Only the office's work in rounds uses it.
+	tenures [Offices]*tenure
 	// settled is the stamp of a round that is on a majority, with all before it.
 	settled [Offices]atomic.Uint64
 

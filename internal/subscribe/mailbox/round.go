@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -47,7 +48,7 @@ func (s *Service) serveJobs(office uint32, jobs []*job) error {
 	for attempt := 0; ; attempt++ {
 		err := s.round(s.life, office, jobs)
 		if err != nil {
-			s.latest[office] = nil
+			s.tenures[office] = nil
 		}
 		if !errors.Is(err, errReplaced) || attempt == maxTakeovers {
 			return err
@@ -59,13 +60,13 @@ func (s *Service) serveJobs(office uint32, jobs []*job) error {
 }
 
 func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
-	if s.latest[office] == nil {
+	if s.tenures[office] == nil {
 		if err := s.takeOver(ctx, office); err != nil {
 			return err
 		}
 	}
-	last := s.latest[office]
-	d, err := s.newDraft(ctx, office, last, jobs)
+	t := s.tenures[office]
+	d, err := s.newDraft(ctx, office, t, jobs)
 	if err != nil {
 		return err
 	}
@@ -80,12 +81,12 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 	}
 	// Even a round that changes nothing is agreed, which proves that what it read was current.
 	proposal := encode(d.round)
-	_, err = s.Shards.Change(ctx, prefix(office, registerKind), func(value []byte) ([]byte, error) {
+	_, err = t.register.Change(ctx, func(value []byte) ([]byte, error) {
 		var agreed protocol.OfficeRound
 		if err := decode(value, &agreed); err != nil {
 			return nil, err
 		}
-		if agreed.Token != last.Token && agreed.Token != d.round.Token {
+		if agreed.Token != t.last.Token && agreed.Token != d.round.Token {
 			return nil, errReplaced
 		}
 		return proposal, nil
@@ -94,13 +95,18 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 		return err
 	}
 	s.tell(d)
-	return s.store(ctx, office, d.round)
+	if err := s.store(ctx, office, d.round); err != nil {
+		return err
+	}
+	t.remember(d.round, d.values)
+	return nil
 }
 
 // takeOver repeats the last round, which its owner may not have lived to store, as this node's own.
 func (s *Service) takeOver(ctx context.Context, office uint32) error {
 	var round *protocol.OfficeRound
-	_, err := s.Shards.Change(ctx, prefix(office, registerKind), func(value []byte) ([]byte, error) {
+	t := &tenure{register: s.Shards.NewTenure(prefix(office, registerKind))}
+	_, err := t.register.Change(ctx, func(value []byte) ([]byte, error) {
 		round = &protocol.OfficeRound{}
 		err := decode(value, round)
 		round.Stamp, round.Token = s.Shards.StampAbove(round.Stamp), s.Shards.Runtime.Random()
@@ -109,7 +115,12 @@ func (s *Service) takeOver(ctx context.Context, office uint32) error {
 	if err != nil {
 		return err
 	}
-	return s.store(ctx, office, round)
+	if err := s.store(ctx, office, round); err != nil {
+		return err
+	}
+	t.remember(round, nil)
+	s.tenures[office] = t
+	return nil
 }
 
 // store puts an agreed round's entries on a majority, and only then its notice.
@@ -136,8 +147,6 @@ func (s *Service) store(ctx context.Context, office uint32, round *protocol.Offi
 			return err
 		}
 	}
-	round.Entries = nil
-	s.latest[office] = round
 	s.settled[office].Store(round.Stamp)
 	return nil
 }
@@ -168,10 +177,11 @@ type openBox struct {
 	aged, removed bool
 }
 
-func (s *Service) newDraft(ctx context.Context, office uint32, last *protocol.OfficeRound, jobs []*job) (*draft, error) {
+func (s *Service) newDraft(ctx context.Context, office uint32, t *tenure, jobs []*job) (*draft, error) {
+	last := t.last
 	d := &draft{
 		Service: s, ctx: ctx, office: office, session: s.Shards.NewSession(),
-		isChanged: map[string]bool{}, byName: map[string]*openBox{},
+		values: map[string][]byte{}, isChanged: map[string]bool{}, byName: map[string]*openBox{},
 		round: &protocol.OfficeRound{
 			Stamp: s.Shards.StampAbove(last.Stamp), Token: s.Shards.Runtime.Random(),
 			Subscriptions: last.Subscriptions, Shapes: make([]uint32, shapeBits), Forgotten: last.Forgotten,
@@ -181,11 +191,15 @@ func (s *Service) newDraft(ctx context.Context, office uint32, last *protocol.Of
 	var spans []region.Span
 	for _, j := range jobs {
 		for _, key := range j.reads {
-			spans = append(spans, region.Point(key))
+			if value, known := t.recall(key); known {
+				d.values[string(key)] = value
+			} else {
+				spans = append(spans, region.Point(key))
+			}
 		}
 	}
-	var err error
-	d.values, err = values(ctx, d.session, spans)
+	read, err := values(ctx, d.session, spans)
+	maps.Copy(d.values, read)
 	return d, err
 }
 

@@ -72,6 +72,7 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		}
 		j.reads = append(j.reads, nameKey(mailboxKind, name))
 	}
+	s.Shards.StampAbove(mail.Stamp) // so that the round's stamp is above its receipts'
 	j.reads = append(j.reads, receiptKey(mail.Office%Offices, mail.Stamp, mail.Token))
 	return s.submit(ctx, mail.Office%Offices, j, proto.Size(mail))
 }

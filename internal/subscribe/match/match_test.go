@@ -116,9 +116,9 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 			}
 			quads := []rdf.Quad{randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r)}
 			change(t, store, quads[:2], quads[2:])
-			seeds := e.Seeds(quads)
+			seeds := e.Seeds(quads[:2], quads[2:])
 			maps.DeleteFunc(kept, func(_ match.Key, row match.Row) bool {
-				return slices.ContainsFunc(seeds, func(s match.Seed) bool { return slices.Contains(e.SeedKeys(row), s.Key) })
+				return slices.ContainsFunc(seeds, func(s match.Seed) bool { return s.Breaks && slices.Contains(e.SeedKeys(row), s.Key) })
 			})
 			keep(must(e.Grow(t.Context(), store.Read(), seeds)))
 		}

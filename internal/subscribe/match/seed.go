@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -19,24 +20,29 @@ type Key [16]byte
 // Seed is what a changed quad fixes of the solutions that it can make or break,
 // by way of one pattern: that pattern's variables.
 type Seed struct {
-	Key     Key
+	Key Key
+	// Breaks is false if the change can only make solutions.
+	Breaks  bool
 	pattern int
 	row     Row
 }
 
-// Seeds returns the distinct seeds of some quads.
-func (q *Query) Seeds(quads []rdf.Quad) []Seed {
+// Seeds returns the distinct seeds of some changes.
+func (q *Query) Seeds(puts, deletes []rdf.Quad) []Seed {
 	var seeds []Seed
 	seen := map[Key]bool{}
+	// The deletes come first, so that a seed which a put shares still breaks.
+	quads := slices.Concat(deletes, puts)
 	for i, p := range q.all {
-		for _, quad := range quads {
+		inFilter := i >= len(q.main.patterns)
+		for at, quad := range quads {
 			if !p.admits(quad) {
 				continue
 			}
 			row := make(Row, q.width)
 			p.bind(row, quad)
 			if key := q.seedKey(i, row); !seen[key] {
-				seen[key], seeds = true, append(seeds, Seed{key, i, row})
+				seen[key], seeds = true, append(seeds, Seed{key, inFilter || at < len(deletes), i, row})
 			}
 		}
 	}

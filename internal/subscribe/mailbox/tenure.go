@@ -1,0 +1,43 @@
+package mailbox
+
+import (
+	"encoding/binary"
+
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// maxRemembered bounds the mailboxes and receipts that an owner keeps in memory for one office.
+const maxRemembered = 1 << 14
+
+// tenure is what a node knows of an office from its own unbroken series of rounds, which
+// saves most rounds their reads. If another node has come between, the next round is not agreed.
+type tenure struct {
+	register *shard.Tenure
+	// last is the latest round, without its entries.
+	last *protocol.OfficeRound
+	// values holds the mailboxes and receipts of the rounds after the one stamped since.
+	values map[string][]byte
+	since  uint64
+}
+
+// recall returns a key's value, which is nil if it has none, unless it must be read.
+func (t *tenure) recall(key []byte) (value []byte, known bool) {
+	value, known = t.values[string(key)]
+	// No round holds a receipt whose stamp is above its own.
+	return value, known || key[2] == receiptKind && binary.BigEndian.Uint64(key[3:]) > t.since
+}
+
+// remember takes in a round that has been stored.
+func (t *tenure) remember(round *protocol.OfficeRound, values map[string][]byte) {
+	t.last, round.Entries = round, nil
+	if t.values == nil || len(t.values)+len(values) > maxRemembered {
+		t.values, t.since = map[string][]byte{}, round.Stamp
+		return
+	}
+	for key, value := range values {
+		if key[0] == Space && (key[2] == mailboxKind || key[2] == receiptKind) {
+			t.values[key] = value
+		}
+	}
+}
