@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -264,8 +265,8 @@ func (r rig) hostile(t *testing.T) {
 }
 
 // product returns a query of 10^digits rows.
-func product(modifier string, digits int) string {
-	query := "SELECT " + modifier + " * {"
+func product(digits int) string {
+	query := "SELECT * {"
 	for i := range digits {
 		query += fmt.Sprintf("\n  VALUES ?d%d { 0 1 2 3 4 5 6 7 8 9 }", i)
 	}
@@ -273,12 +274,14 @@ func product(modifier string, digits int) string {
 }
 
 func (r rig) incomplete(t *testing.T) {
-	var interruption atomic.Pointer[func(*http.Request)]
+	var current atomic.Pointer[interruption]
+	interrupt := func(i interruption) { current.Store(&i) }
 	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if then := interruption.Load(); then != nil && request.URL.Path == api.PathSPARQL {
-			w = &interrupted{ResponseWriter: w, then: func() { (*then)(request) }}
+		if i := current.Load(); i != nil && request.URL.Path == api.PathSPARQL {
+			i.serve(r.first.Handler(), w, request)
+		} else {
+			r.first.Handler().ServeHTTP(w, request)
 		}
-		r.first.Handler().ServeHTTP(w, request)
 	}), ""))
 	partial := func(cause string) {
 		t.Helper()
@@ -288,25 +291,31 @@ func (r rig) incomplete(t *testing.T) {
 		b.want(0, ".done", "")
 	}
 
-	b.run(product("", 5))
+	b.run(product(5))
 	b.await(".done", "100,000 rows")
 	b.activate(".pager button", "Last")
 	b.await(".pager", "99,901–100,000 of 100,000")
 	b.want(100, "tbody tr", "")
-	b.run(product("", 9))
+	b.run(product(9))
 	partial("first 200,000 rows")
-	b.run(product("DISTINCT", 9))
-	partial("memory")
+
+	interrupt(func(_ context.Context, fail context.CancelCauseFunc) bool {
+		fail(api.Errorf(http.StatusServiceUnavailable, "shard 7 is out of reach"))
+		return true
+	})
+	b.run(product(9))
+	partial("7 is out of reach")
 	b.look("incomplete")
 	b.activate(".downloads button", "JSON")
 	b.await(".failed", "Nothing was saved")
 
 	cancelled := make(chan struct{})
-	interruption.Store(new(func(request *http.Request) {
-		<-request.Context().Done()
+	interrupt(func(ctx context.Context, _ context.CancelCauseFunc) bool {
+		<-ctx.Done()
 		close(cancelled)
-	}))
-	b.run(product("", 5))
+		return false
+	})
+	b.run(product(5))
 	b.await(".busy", "rows so far")
 	b.look("running")
 	b.press(input.Escape)
@@ -314,18 +323,21 @@ func (r rig) incomplete(t *testing.T) {
 	<-cancelled
 
 	// A proxy ends the response as if it were whole.
-	interruption.Store(new(func(*http.Request) {}))
-	b.run(product("", 5))
+	interrupt(func(context.Context, context.CancelCauseFunc) bool { return false })
+	b.run(product(5))
 	partial("broke off")
 	b.activate(".downloads button", "CSV")
 	b.await(".failed", "Nothing was saved")
 
 	drop := make(chan struct{})
-	interruption.Store(new(func(*http.Request) {
-		<-drop
+	interrupt(func(ctx context.Context, _ context.CancelCauseFunc) bool {
+		select {
+		case <-drop:
+		case <-ctx.Done():
+		}
 		panic(http.ErrAbortHandler)
-	}))
-	b.run(product("", 5))
+	})
+	b.run(product(5))
 	b.await(".busy", "rows so far")
 	close(drop)
 	partial("broke off")

@@ -1,12 +1,15 @@
 package console_test
 
 import (
+	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/api"
@@ -31,9 +34,9 @@ func startMember(t *testing.T, config node.Config) member {
 	return member{n, config.DataDir}
 }
 
-// startSwarm returns three members that hold the demo's lighthouses. The first has little memory for queries.
+// startSwarm returns three members that hold the demo's lighthouses.
 func startSwarm(t *testing.T) []member {
-	first := startMember(t, node.Config{Bucket: 200, QueryMemory: 4 << 20})
+	first := startMember(t, node.Config{Bucket: 200})
 	members := []member{first, startMember(t, node.Config{Bootstrap: first.Addrs()}), startMember(t, node.Config{Bootstrap: first.Addrs()})}
 	sample, err := os.ReadFile(filepath.Join(e2e.Root(t), "docs", "demo", "lighthouses.ttl"))
 	check(t, err)
@@ -72,22 +75,30 @@ func serve(t *testing.T, handler http.Handler, claimedAddress string) string {
 	return server.URL
 }
 
-// interrupted passes on the first part of a long answer, then calls its function and drops the rest.
-type interrupted struct {
-	http.ResponseWriter
-	then func()
-	done bool
+// interruption befalls a long answer once its first part has been sent. It may have
+// the node fail the request, and reports whether the rest reaches the browser.
+type interruption func(ctx context.Context, fail context.CancelCauseFunc) (passes bool)
+
+func (i interruption) serve(handler http.Handler, w http.ResponseWriter, request *http.Request) {
+	ctx, fail := context.WithCancelCause(request.Context())
+	defer fail(nil)
+	passes := sync.OnceValue(func() bool { return i(ctx, fail) })
+	handler.ServeHTTP(&interruptedWriter{ResponseWriter: w, passes: passes}, request.WithContext(ctx))
 }
 
-func (w *interrupted) Write(p []byte) (int, error) {
-	if w.done {
-		return 0, http.ErrHandlerTimeout
+type interruptedWriter struct {
+	http.ResponseWriter
+	passes func() bool
+	cut    bool
+}
+
+func (w *interruptedWriter) Write(p []byte) (int, error) {
+	if w.cut {
+		return 0, io.ErrClosedPipe
 	}
 	n, err := w.ResponseWriter.Write(p)
-	if w.done = n >= 64<<10; w.done {
-		_ = http.NewResponseController(w.ResponseWriter).Flush()
-		w.then()
-	}
+	_ = http.NewResponseController(w.ResponseWriter).Flush()
+	w.cut = !w.passes()
 	return n, err
 }
 
