@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -99,6 +100,12 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 		g.log.Debug("a member is left out", "listed_by", from, "cause", err)
 	}
 	return nil
+}
+
+func (g *greeter) Refused(by peer.ID, reason string) {
+	if admit.IsRevocation(reason) && g.members.Role(by.String()).Serves() && g.shutOut.CompareAndSwap(nil, &reason) {
+		g.log.Error("this node is shut out of its swarm", "told_by", by, "cause", reason)
+	}
 }
 
 func (g *greeter) LinkChanged(id peer.ID, state link.State, cause error) {

@@ -14,7 +14,9 @@ import (
 	"log/slog"
 	"math"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	ma "github.com/multiformats/go-multiaddr"
@@ -82,12 +84,18 @@ type Network struct {
 	announce     []ma.Multiaddr
 	// urgent holds a value when a heartbeat should not wait for its turn.
 	urgent chan struct{}
+	// shutOut is the refusal by which a member has said that this node is revoked.
+	shutOut atomic.Pointer[string]
 }
 
 // Start founds, joins or returns to a swarm. ctx bounds only the start.
 // Joining takes 10 s at most; returning needs no other member to be up.
 func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	if slices.ContainsFunc(config.Bootstrap, func(text string) bool { return strings.Contains(text, admit.TokenPrefix) }) {
+		// Ahead of all else, since addresses are saved and quoted, and a token is a secret.
+		return nil, fmt.Errorf("%w bootstrap address: that is an invite's token; give it as --invite", ErrInvalid)
+	}
 	dir := folder(config.Dir)
 	state, err := dir.loadState()
 	if err != nil {
@@ -113,6 +121,9 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	}
 	ports, err := planPorts(config, state.Listen)
 	if err != nil {
+		return nil, err
+	}
+	if _, err := parseSeeds(config.Bootstrap, ports.loopbackOnly()); err != nil {
 		return nil, err
 	}
 	announce, err := planAnnounce(config, state, ports)

@@ -84,7 +84,7 @@ func (n *Network) joinByInvite(ctx context.Context, config Config, state *state,
 
 func (n *Network) found(config Config, state *state) error {
 	if config.Role == member.Client {
-		return fmt.Errorf("%w configuration: a client cannot found a swarm; give --bootstrap and a member's address", ErrInvalid)
+		return fmt.Errorf("%w configuration: a client cannot found a swarm; give --invite, or for an open swarm --bootstrap", ErrInvalid)
 	}
 	settings := config.Settings
 	settings.Swarm = strings.ToLower(rand.Text())
@@ -209,6 +209,8 @@ func (n *Network) ask(ctx context.Context, seed peer.AddrInfo, hello *protocol.H
 			return nil, fmt.Errorf("cannot join through %s: %w; copy the address that it prints on starting", where, err)
 		case errors.Is(err, context.DeadlineExceeded):
 			err = errors.New("no answer in time")
+		case errors.Is(err, link.ErrNoAddress) && !hasIP(seed.Addrs[0]):
+			err = errors.New("the name does not resolve")
 		}
 		if tries--; tries > 0 {
 			select {
@@ -217,9 +219,11 @@ func (n *Network) ask(ctx context.Context, seed peer.AddrInfo, hello *protocol.H
 			case <-ctx.Done():
 			}
 		}
-		return nil, fmt.Errorf("cannot reach the bootstrap address %s: %w; %w", where, err, errUnreachable)
+		return nil, fmt.Errorf("cannot reach the member at %s: %w; %w", where, err, errUnreachable)
 	}
 }
+
+func hasIP(addr ma.Multiaddr) bool { return addr[0].Code() == ma.P_IP4 || addr[0].Code() == ma.P_IP6 }
 
 // parseSeeds reads bootstrap addresses, and groups them by peer.
 func parseSeeds(texts []string, loopbackOnly bool) ([]peer.AddrInfo, error) {

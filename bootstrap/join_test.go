@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -75,6 +76,9 @@ func TestBadBootstrapAddresses(t *testing.T) {
 	private := start(t, Config{Dir: t.TempDir()})
 	goneAddr := gone.Addrs()[0]
 	check(t, gone.Close())
+	web := httptest.NewServer(nil)
+	t.Cleanup(web.Close)
+	webAddr := fmt.Sprintf("/ip4/127.0.0.1/tcp/%d/p2p/%s", web.Listener.Addr().(*net.TCPAddr).Port, live.ID())
 	for name, c := range map[string]struct {
 		addr, want string
 		invalid    bool
@@ -85,6 +89,7 @@ func TestBadBootstrapAddresses(t *testing.T) {
 		"unreachable":   {goneAddr, "check that the node is running", false},
 		"wrong ID":      {strings.Replace(live.Addrs()[0], live.ID(), other.ID(), 1), "another peer ID, " + live.ID(), false},
 		"wrong ID QUIC": {strings.Replace(live.Addrs()[1], live.ID(), other.ID(), 1), "another peer ID", false},
+		"HTTP":          {webAddr, "HTTP API", false},
 		"private":       {private.Addrs()[0], "--open", false},
 	} {
 		t.Run(name, func(t *testing.T) {

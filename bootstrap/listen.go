@@ -7,11 +7,11 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
-	"syscall"
 
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/triplemesh/triplemesh/internal/errno"
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/internal/member"
 )
@@ -74,7 +74,7 @@ func planPorts(config Config, remembered []listener) (ports, error) {
 
 func parseListen(text string) (ma.Multiaddr, error) {
 	addr, err := ma.NewMultiaddr(text)
-	if err != nil || !isTransport(addr) || addr[0].Code() != ma.P_IP4 && addr[0].Code() != ma.P_IP6 {
+	if err != nil || !isTransport(addr) || !hasIP(addr) {
 		return nil, fmt.Errorf("%w listen address %q: write it like /ip4/0.0.0.0/tcp/4747 or /ip4/0.0.0.0/udp/4747/quic-v1",
 			ErrInvalid, text)
 	}
@@ -114,10 +114,10 @@ func (p ports) listen(links *link.Links, log *slog.Logger) ([]listener, error) {
 
 func explainListen(addr ma.Multiaddr, err error) error {
 	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
+	case errors.Is(err, errno.AddressInUse):
 		return fmt.Errorf("cannot listen on %s: the port is already in use; stop the program that has it, "+
 			"or give --listen another port (0 picks a free one)", addr)
-	case errors.Is(err, syscall.EADDRNOTAVAIL):
+	case errors.Is(err, errno.NoSuchAddress):
 		return fmt.Errorf("cannot listen on %s: this machine has no such address; "+
 			"give --listen one that it has, or 0.0.0.0 for all", addr)
 	}

@@ -40,6 +40,14 @@ func (n *Network) Access() admit.Access {
 	return n.warden.own.Access
 }
 
+// ShutOut says why the members refuse this node, if one has said that it is revoked, and is otherwise empty.
+func (n *Network) ShutOut() string {
+	if reason := n.shutOut.Load(); reason != nil {
+		return "this node is shut out of its swarm: " + *reason
+	}
+	return ""
+}
+
 // Writes reports whether this node or a linked peer may change anything.
 func (n *Network) Writes(name string) bool {
 	if n.warden == nil {

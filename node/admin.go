@@ -88,6 +88,9 @@ func (a *apiState) Netcheck(ctx context.Context) status.Netcheck {
 		}
 	}
 	check.Explain()
+	if reason := n.network.ShutOut(); reason != "" {
+		check.Advice = []string{reason}
+	}
 	return check
 }
 

@@ -43,6 +43,9 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,
 		})
 	}
+	if reason := n.network.ShutOut(); reason != "" {
+		swarm.Unsettled = []string{reason} // the others follow from it, and would advise a recovery
+	}
 	swarm.Settled = len(swarm.Unsettled) == 0
 	return swarm, ctx.Err()
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/node"
@@ -53,6 +54,8 @@ func (t *target) use(ctx context.Context, work func(*client.Client) error) error
 		}
 	}
 	switch {
+	case strings.HasPrefix(t.token, admit.TokenPrefix):
+		return usagef("--token takes a node's API token, from its DIR/%s; give an invite as --invite", api.TokenFile)
 	case t.joins():
 		return t.join(ctx, work)
 	case t.api != "" && t.prefers("api"):
@@ -111,6 +114,8 @@ func (t *target) useURL(work func(*client.Client) error) error {
 	switch {
 	case errors.Is(err, client.ErrNoNode):
 		return fmt.Errorf("%w\nCheck --api, or start a node there with: triplemesh node", err)
+	case err != nil && strings.Contains(err.Error(), `malformed HTTP response "\x13/multistream/`):
+		return fmt.Errorf("%s is where a node meets its peers, not its API, which by default is at %s", t.api, defaultAPI)
 	case statusOf(err) == http.StatusUnauthorized:
 		return fmt.Errorf("%w\nPass the contents of the node's DIR/%s as --token or TRIPLEMESH_TOKEN", err, api.TokenFile)
 	default:

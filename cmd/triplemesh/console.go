@@ -8,11 +8,12 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"syscall"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/term"
+
+	"github.com/triplemesh/triplemesh/internal/errno"
 )
 
 // errPipeClosed means that whoever read stdout has had enough.
@@ -56,7 +57,7 @@ type pipeWriter struct{ out io.Writer }
 
 func (w pipeWriter) Write(p []byte) (int, error) {
 	n, err := w.out.Write(p)
-	if errors.Is(err, syscall.EPIPE) {
+	if errors.Is(err, errno.BrokenPipe) {
 		err = errPipeClosed
 	}
 	return n, err

@@ -9,10 +9,12 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"regexp"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/node"
 )
@@ -24,6 +26,9 @@ const (
 	exitMalformed   = 2
 	exitUnavailable = 3
 )
+
+// inviteToken finds the secret in a message that quotes a token typed in the wrong place.
+var inviteToken = regexp.MustCompile(admit.TokenPrefix + `[\w-]{64,}`)
 
 func main() { os.Exit(run(os.Args[1:])) }
 
@@ -44,7 +49,7 @@ func run(args []string) int {
 	if !app.started {
 		err = usagef("%w\nSee '%s --help'.", err, verb.CommandPath())
 	}
-	app.say("triplemesh: %v", err)
+	app.say("triplemesh: %s", inviteToken.ReplaceAllString(err.Error(), admit.TokenPrefix+"..."))
 	return exitCode(err)
 }
 
@@ -99,6 +104,7 @@ Every flag can also be set as TRIPLEMESH_<FLAG> or in DIR/config.toml.
 Exit codes: 0 done, 1 failed, 2 bad usage or malformed input, 3 part of the
 swarm is out of reach.`,
 		Example: `  triplemesh node &
+  triplemesh status --wait
   triplemesh put data.ttl
   triplemesh query 'SELECT * { ?s ?p ?o } LIMIT 10'`,
 		Version:       version(),

@@ -46,7 +46,7 @@ status --json shows who they are.`,
 			if done.Invite != "" {
 				a.say("closed the invite %s", done.Invite)
 			} else {
-				a.say("this node knows of no invite that it came by; if there is one, revoke that too")
+				a.say("no invite was closed: the peer is the founder, or is not among the members that status lists; if it came by an invite, revoke that too")
 			}
 			if len(done.Unconfirmed) > 0 {
 				a.say("these members will learn of it when they are next linked: %s", strings.Join(done.Unconfirmed, ", "))

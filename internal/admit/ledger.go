@@ -24,6 +24,11 @@ var (
 	errClosed  = errors.New("the invite has been revoked, or a member that vouched for it has; ask an admin for a new one")
 )
 
+// IsRevocation reports whether the text of a refusal comes from Ledger.Check.
+func IsRevocation(refusal string) bool {
+	return refusal == errRevoked.Error() || refusal == errClosed.Error()
+}
+
 // Ledger is the revocations that a node knows. It only grows, so ledgers agree
 // once they have been merged, in any order. It is safe for concurrent use.
 type Ledger struct {

@@ -3,8 +3,11 @@ package e2e
 import (
 	"io"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 )
 
 func (n *Node) invite(flags ...string) string {
@@ -59,6 +62,12 @@ func TestInvitesAndRevocation(t *testing.T) {
 		}
 	}
 	c.Run("put", "urn:s", "urn:p", "2").Want(3)
+	c.Await("shut out of its swarm")
+	for _, verb := range []string{"status", "netcheck"} {
+		if said := c.Run(verb).Want(0).Stdout; !strings.Contains(said, "an admin has revoked this peer") || strings.Contains(said, "recover") {
+			t.Errorf("%s at the revoked peer says:\n%s", verb, said)
+		}
+	}
 	if members := b.Settle(2).Members; len(members) != 2 || b.Count() != 1 {
 		t.Errorf("the members are %+v", members)
 	}
@@ -74,6 +83,26 @@ func TestInvitesAndRevocation(t *testing.T) {
 			t.Errorf("a secret is in:\n%s", said)
 		}
 	}
+}
+
+func TestMisplacedTokenIsNeitherShownNorSaved(t *testing.T) {
+	founder, dir := StartNode(t, t.TempDir()), t.TempDir()
+	made := founder.Run("invite", "--expires", "30d").Want(0, time.Now().UTC().Add(30*24*time.Hour).Format("until 2006-01"), "no public address")
+	token := strings.TrimSpace(made.Stdout)
+	for want, args := range map[string][]string{
+		"give it as --invite":        append([]string{"node", "--data", dir, "--bootstrap", token}, OnLoopback...),
+		"give an invite as --invite": {"get", "--api", founder.URL, "--token", token},
+		"tm1_...":                    {"node", token},
+	} {
+		if said := Run(t, args...).Want(2, want).Stderr; strings.Contains(said, token[:20]) {
+			t.Errorf("the token is in: %s", said)
+		}
+	}
+	if saved, _ := os.ReadFile(filepath.Join(dir, "swarm.json")); strings.Contains(string(saved), token) {
+		t.Error("the token was saved")
+	}
+	peerPort := strings.Split(founder.Addr, "/")[4]
+	Run(t, "get", "--api", "127.0.0.1:"+peerPort).Want(1, "meets its peers")
 }
 
 func TestReaderOnlyReads(t *testing.T) {

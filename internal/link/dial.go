@@ -5,8 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
-	"syscall"
+	"strings"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
@@ -14,6 +15,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/triplemesh/triplemesh/internal/errno"
 )
 
 const (
@@ -31,11 +34,14 @@ const (
 // ErrWrongPeer means that a node answered, but not the one that was dialled.
 var ErrWrongPeer = errors.New("the node at that address has another peer ID")
 
+// ErrNoAddress means that there was nothing to dial.
+var ErrNoAddress = errors.New("no usable address is known for it")
+
 var (
 	errLost       = errors.New("the connection was lost")
 	errNotRunning = errors.New("connection refused: no node is running there")
-	errNoAddress  = errors.New("no usable address is known for it")
 	errNoRoute    = errors.New("it answers neither directly nor through its relays")
+	errNotAPeer   = errors.New("what answers there is not the port at which a node meets peers; it may be that of its HTTP API")
 	errNoAnswer   = errors.New("no answer: it is frozen, cut off or behind a firewall")
 )
 
@@ -72,7 +78,7 @@ func (l *Links) beginAttempt(r *remote) {
 		r.attempt = nil
 		r.backoff = min(max(2*r.backoff, minBackoff), maxBackoff)
 		r.redialAt = time.Now().Add(r.backoff)
-		l.markDown(r, err, errors.Is(err, errNotRunning) || errors.Is(err, errNoAddress))
+		l.markDown(r, err, errors.Is(err, errNotRunning) || errors.Is(err, ErrNoAddress))
 	})
 }
 
@@ -182,22 +188,33 @@ func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Co
 func explainDial(err error) error {
 	var mismatch sec.ErrPeerIDMismatch
 	var failed *swarm.DialError
+	if errors.As(err, &failed) {
+		// A peer on another machine announces loopback too, and what answers there says nothing of it.
+		afar := slices.DeleteFunc(slices.Clone(failed.DialErrors), func(each swarm.TransportError) bool {
+			return IsLoopback(each.Address) || wasNotDialled(each)
+		})
+		if len(afar) > 0 {
+			err = &swarm.DialError{Peer: failed.Peer, DialErrors: afar, Cause: failed.Cause}
+		}
+	}
 	switch {
 	case err == nil:
 		return nil
 	case errors.As(err, &mismatch):
 		return fmt.Errorf("%w, %s", ErrWrongPeer, mismatch.Actual)
-	case errors.Is(err, syscall.ECONNREFUSED):
+	case errors.Is(err, errno.Refused):
 		return errNotRunning
 	case errors.Is(err, swarm.ErrNoAddresses), errors.Is(err, swarm.ErrNoGoodAddresses):
-		return errNoAddress
-	case errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE), errors.Is(err, io.EOF):
+		return ErrNoAddress
+	case errors.Is(err, errno.Reset), errors.Is(err, errno.BrokenPipe), errors.Is(err, io.EOF):
 		return errLost
 	case isTimeout(err):
 		return errNoAnswer
+	case strings.Contains(err.Error(), "message did not have trailing newline"): // multistream has no value for it
+		return errNotAPeer
 	case errors.As(err, &failed):
 		for _, each := range failed.DialErrors {
-			if !errors.Is(each.Cause, swarm.ErrGaterDisallowedConnection) && !errors.Is(each.Cause, swarm.ErrDialToSelf) {
+			if !wasNotDialled(each) {
 				return fmt.Errorf("dial %s: %w", each.Address, each.Cause)
 			}
 		}
@@ -205,7 +222,11 @@ func explainDial(err error) error {
 	return err
 }
 
+func wasNotDialled(failure swarm.TransportError) bool {
+	return errors.Is(failure.Cause, swarm.ErrGaterDisallowedConnection) || errors.Is(failure.Cause, swarm.ErrDialToSelf)
+}
+
 func isTimeout(err error) bool {
 	var timeout interface{ Timeout() bool }
-	return errors.Is(err, context.DeadlineExceeded) || errors.As(err, &timeout) && timeout.Timeout()
+	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded) || errors.As(err, &timeout) && timeout.Timeout()
 }

@@ -31,7 +31,10 @@ func (h gatedHost) SetStreamHandlerMatch(id protocol.ID, match func(protocol.ID)
 
 func (h gatedHost) guard(handler network.StreamHandler) network.StreamHandler {
 	return h.links.owned(func(s network.Stream) {
-		if err := h.links.awaitAdmission(h.links.ctx, s.Conn().RemotePeer()); err != nil {
+		leave := h.links.enterLobby(s)
+		err := h.links.awaitAdmission(h.links.ctx, s.Conn().RemotePeer())
+		leave()
+		if err != nil {
 			_ = s.ResetWithError(network.StreamGated)
 			return
 		}

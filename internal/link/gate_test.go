@@ -36,6 +36,8 @@ func (g guestList) Accept(from peer.ID, _ *protocol.Hello) error {
 	return nil
 }
 
+func (guestList) Refused(peer.ID, string) {}
+
 func (guestList) LinkChanged(peer.ID, State, error) {}
 
 // startHelper has all the protocols of a node on the internet, on a loopback port.

@@ -29,6 +29,8 @@ type Greeter interface {
 	Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello
 	// Accept takes a peer's answer, or says why the peer is not admitted.
 	Accept(from peer.ID, answer *protocol.Hello) error
+	// Refused hears why a peer did not admit this node.
+	Refused(by peer.ID, reason string)
 	// LinkChanged reports each change of a peer's state in order, with the cause
 	// if it is Down. It must neither block nor call Links.
 	LinkChanged(id peer.ID, state State, cause error)
@@ -71,6 +73,9 @@ func (l *Links) Greet(ctx context.Context, id peer.ID) error {
 
 func (l *Links) greet(ctx context.Context, conn network.Conn) error {
 	answer, err := exchangeHello(ctx, conn, l.greeter.Hello())
+	if answer.GetRefusal() != "" {
+		l.greeter.Refused(conn.RemotePeer(), answer.Refusal)
+	}
 	if err != nil {
 		return err
 	}
@@ -80,6 +85,7 @@ func (l *Links) greet(ctx context.Context, conn network.Conn) error {
 	return l.admit(conn, answer.GetHeartbeat().GetStart())
 }
 
+// exchangeHello returns a refusal both as the answer and as an error.
 func exchangeHello(ctx context.Context, conn network.Conn, hello *protocol.Hello) (*protocol.Hello, error) {
 	ctx, cancel := context.WithTimeout(ctx, helloTimeout)
 	defer cancel()
@@ -104,12 +110,13 @@ func exchangeHello(ctx context.Context, conn network.Conn, hello *protocol.Hello
 	case err != nil:
 		return nil, explainStream(ctx, err)
 	case answer.Refusal != "":
-		return nil, fmt.Errorf("%w: %s", ErrRefused, answer.Refusal)
+		return answer, fmt.Errorf("%w: %s", ErrRefused, answer.Refusal)
 	}
 	return answer, nil
 }
 
 func (l *Links) serveHello(s network.Stream) {
+	defer l.enterLobby(s)()
 	defer func() { _ = s.Close() }()
 	_ = s.SetDeadline(time.Now().Add(helloTimeout))
 	conn, hello := s.Conn(), new(protocol.Hello)

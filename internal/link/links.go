@@ -57,6 +57,7 @@ type Links struct {
 	started atomic.Bool
 	remotes sync.Map // peer.ID to *remote
 	kept    atomic.Int64
+	lobby   lobby
 
 	ctx     context.Context
 	cancel  context.CancelCauseFunc

@@ -72,7 +72,7 @@ func (t *traversal) observe(ctx context.Context, h helper) (ma.Multiaddr, error)
 	addr := slices.Concat(machine, known[i][1:])
 	transport := t.swarm.TransportForDialing(addr)
 	if transport == nil {
-		return nil, errNoAddress
+		return nil, ErrNoAddress
 	}
 	conn, err := transport.Dial(ctx, addr, h.RemotePeer())
 	if err != nil {

@@ -1,0 +1,12 @@
+package errno
+
+import "golang.org/x/sys/windows"
+
+// Match them with errors.Is.
+const (
+	Refused       = windows.WSAECONNREFUSED
+	Reset         = windows.WSAECONNRESET
+	BrokenPipe    = windows.ERROR_NO_DATA
+	AddressInUse  = windows.WSAEADDRINUSE
+	NoSuchAddress = windows.WSAEADDRNOTAVAIL
+)
