@@ -6,6 +6,7 @@ GO ?= go
 .PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-large seeds planted chaos fuzz
 .PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions
+.PHONY: test-net test-net-large dist test-install
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
@@ -43,6 +44,13 @@ seeds:
 planted:
 	$(GO) test -timeout 0 -v -run PlantedBugsAreCaught ./internal/sim/campaign -planted
 
+# Real nodes behind NATs. It needs root, iproute2 and nftables, and the large runs also vde-switch and vde-wirefilter.
+test-net:
+	TRIPLEMESH_NETLAB=1 $(GO) test -count 1 -parallel 6 ./internal/netlab
+
+test-net-large:
+	TRIPLEMESH_NETLAB=1 TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run TestLarge ./internal/netlab
+
 # Needs root, iproute2 and nftables.
 CHAOS ?= 30m
 chaos:
@@ -73,8 +81,18 @@ demo: build
 bench: build
 	$(GO) run ./internal/bench $(BENCH)
 
+# Without a VERSION, such as v1.2.3, it takes the one that Go derives from the tag or commit.
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+dist:
+	rm -rf dist
+	$(GO) run ./internal/dist -platforms '$(PLATFORMS)' -version '$(VERSION)'
+
+# Slow, because a release is compiled apart from all else.
+test-install:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 30m -v ./internal/dist
+
 clean:
-	rm -rf bin
+	rm -rf bin dist
 
 bin/tools/golangci-lint: .tools/go.mod .tools/go.sum
 	$(GO) build -C .tools -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint

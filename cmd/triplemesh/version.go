@@ -1,11 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 )
+
+// release is set by the linker, if make dist is given a version.
+var release string
 
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -17,11 +21,11 @@ func (a *app) versionCommand() *cobra.Command {
 	}
 }
 
-// version is the module's version, which Go derives from the tag or commit that was built.
+// version is the release's, or else the module's, which Go derives from the tag or commit that was built.
 func version() string {
-	module := "(devel)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+	var module string
+	if info, ok := debug.ReadBuildInfo(); ok {
 		module = info.Main.Version
 	}
-	return module + " " + runtime.Version() + " " + runtime.GOOS + "/" + runtime.GOARCH
+	return cmp.Or(release, module, "(devel)") + " " + runtime.Version() + " " + runtime.GOOS + "/" + runtime.GOARCH
 }

@@ -1,4 +1,4 @@
 // Package netlab tests real node processes behind NATs, on a small internet made
 // of network namespaces that has no uplink. It needs Linux, root, iproute2 and
-// nftables. With TRIPLEMESH_LONG_TESTS=1 it also makes the runs that take minutes.
+// nftables. Run it with make test-net, and its runs of many minutes with make test-net-large.
 package netlab

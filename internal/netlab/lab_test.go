@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -24,8 +25,8 @@ const (
 type lab struct {
 	t        *testing.T
 	internet *machine
-	// delay, unless 0, is added each way to every uplink made from then on.
-	delay time.Duration
+	// uplinks are the bridge's ports.
+	uplinks []string
 	// hosts is every machine's /etc/hosts.
 	hosts     string
 	addresses int
@@ -43,8 +44,18 @@ type machine struct {
 	guests int
 }
 
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func newLab(t *testing.T) *lab {
 	t.Helper()
+	if os.Getenv("TRIPLEMESH_NETLAB") == "" {
+		t.Skip("run by `make test-net`")
+	}
 	e2e.Need(t, "root, iproute2 and nftables", exec.Command("unshare", "--net", "--mount", "sh", "-c", "ip link add net type bridge && nft add table ip lab"))
 	l := &lab{t: t, hosts: filepath.Join(t.TempDir(), "hosts")}
 	l.name("localhost", "127.0.0.1")
@@ -53,13 +64,12 @@ func newLab(t *testing.T) *lab {
 	return l
 }
 
-// name makes a DNS name resolve on every machine.
+// name makes a DNS name resolve on every machine, to this address alone.
 func (l *lab) name(name, ip string) {
 	l.t.Helper()
 	known, _ := os.ReadFile(l.hosts) // there is none at first
-	if err := os.WriteFile(l.hosts, fmt.Appendf(known, "%s %s\n", ip, name), 0o644); err != nil {
-		l.t.Fatal(err)
-	}
+	lines := slices.DeleteFunc(slices.Collect(strings.Lines(string(known))), func(line string) bool { return strings.HasSuffix(line, " "+name+"\n") })
+	check(l.t, os.WriteFile(l.hosts, fmt.Appendf(nil, "%s%s %s\n", strings.Join(lines, ""), ip, name), 0o644))
 }
 
 func (l *lab) newMachine() *machine {
@@ -72,6 +82,14 @@ func (l *lab) newMachine() *machine {
 
 func (m *machine) command(args ...string) e2e.Command {
 	return e2e.Command{Program: "nsenter", Args: append([]string{"--target", m.pid, "--net", "--mount"}, args...)}
+}
+
+// self is the test binary, run on this machine.
+func (m *machine) self(args ...string) e2e.Command {
+	m.t.Helper()
+	path, err := os.Executable()
+	check(m.t, err)
+	return m.command(append([]string{path}, args...)...)
 }
 
 func (m *machine) sh(format string, args ...any) string {
@@ -91,16 +109,14 @@ func (l *lab) server() *machine {
 	m.ip = l.nextAddress()
 	port := fmt.Sprint("port", l.addresses)
 	l.internet.sh("ip link add %[1]s type veth peer name wan netns %[2]s; ip link set %[1]s up", port, m.pid)
-	if l.delay > 0 {
-		port = l.slow(port)
-	}
+	l.uplinks = append(l.uplinks, port)
 	l.internet.sh("ip link set %s master net", port)
 	m.sh("ip addr add %s/26 dev wan; ip link set wan up", m.ip)
 	return m
 }
 
-// slow passes a port's frames through wirefilter, and returns the port at its other end.
-func (l *lab) slow(port string) string {
+// slow puts wirefilter into an uplink, which delays its frames each way.
+func (l *lab) slow(port string, delay time.Duration) {
 	l.t.Helper()
 	near, far, sockets := port+"a", port+"b", filepath.Join(l.t.TempDir(), "hub")
 	l.internet.sh(`for tap in %[2]s %[3]s; do ip tuntap add $tap mode tap; ip link set $tap up; done
@@ -111,17 +127,15 @@ func (l *lab) slow(port string) string {
 		_, err := os.Stat(filepath.Join(sockets, "ctl"))
 		return err == nil
 	}, func() string { return "vde_switch has not started" })
-	l.startConsole("wirefilter", "-v", sockets+":tap://"+far, "-d", strconv.FormatInt(l.delay.Milliseconds(), 10))
-	return far
+	l.startConsole("wirefilter", "-v", sockets+":tap://"+far, "-d", strconv.FormatInt(delay.Milliseconds(), 10))
+	l.internet.sh("ip link set %s master net", far)
 }
 
 // startConsole starts a program that would end with its standard input.
 func (l *lab) startConsole(args ...string) {
 	l.t.Helper()
 	input, keepOpen, err := os.Pipe()
-	if err != nil {
-		l.t.Fatal(err)
-	}
+	check(l.t, err)
 	l.t.Cleanup(func() { _, _ = input.Close(), keepOpen.Close() })
 	command := l.internet.command(args...)
 	command.Stdin = input
@@ -169,8 +183,6 @@ func (m *machine) bytesSent() int {
 	_, counters, _ := strings.Cut(m.sh("cat /proc/net/dev"), "wan:")
 	const sentColumn = 8
 	sent, err := strconv.Atoi(strings.Fields(counters)[sentColumn])
-	if err != nil {
-		m.t.Fatal(err)
-	}
+	check(m.t, err)
 	return sent
 }

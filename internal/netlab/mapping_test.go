@@ -50,12 +50,8 @@ func serveNATPMP(public netip.Addr) error {
 func TestMappedPortsMakeASymmetricNATReachable(t *testing.T) {
 	t.Parallel()
 	l := newLab(t)
-	self, err := os.Executable()
-	if err != nil {
-		t.Fatal(err)
-	}
 	router := l.router(symmetric)
-	gateway := router.command(self)
+	gateway := router.self()
 	gateway.Env = []string{gatewayEnv + "=" + router.ip}
 	gateway.Start(t).Await("ready")
 

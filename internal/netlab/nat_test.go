@@ -79,6 +79,20 @@ func TestSwarmOutlivesARestartAndAMove(t *testing.T) {
 	exchange("move", h.all()...)
 }
 
+// Nobody can be dialled at an address that the others know, so only its name leads back to the swarm.
+func TestPublicNodeMoves(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	h := l.homes()
+	h.public.move()
+	l.name(hubName, h.public.ip)
+	e2e.Eventually(t, func() bool {
+		return strings.Count(h.public.sh("ss --tcp --no-header --numeric state established src %s:4747", h.public.ip), "\n") >= 3
+	}, func() string { return "the members have not dialled the new address" })
+	h.awaitLinks()
+	exchange("moved", h.all()...)
+}
+
 func TestAllRestartInAnyOrder(t *testing.T) {
 	t.Parallel()
 	h := newLab(t).homes()
@@ -133,6 +147,21 @@ func TestForwardedPortsNamesAndIPv6(t *testing.T) {
 	six.awaitLinks("relayed", cloud)
 	six.settle(3)
 	exchange("six", cloud, dual, six)
+}
+
+func TestFailureToJoinNamesItsCause(t *testing.T) {
+	t.Parallel()
+	l := newLab(t)
+	hub, home := l.server().start(), l.router(cone).guest()
+	token := hub.verb("invite").Run(t).Want(0)
+	if strings.Contains(token.Stderr, "no public address") {
+		t.Errorf("a public node warns: %s", token.Stderr)
+	}
+	hub.sh(`nft 'table inet firewall { chain in { type filter hook input priority 0; iifname wan th dport 4747 drop; }; }'`)
+	// Another node answers at the token's loopback address.
+	home.start().verb("invite").Run(t).Want(0, "no public address")
+	home.triplemesh("get", "--invite", strings.TrimSpace(token.Stdout)).Run(t).Want(1, hub.ip, "no answer", "firewall")
+	l.server().triplemesh("get", "--bootstrap", "/dns4/nowhere.test/tcp/4747/p2p/"+hub.id).Run(t).Want(1, "does not resolve")
 }
 
 func TestMembersThatAllMoveFindEachOtherByMDNS(t *testing.T) {

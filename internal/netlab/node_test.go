@@ -64,9 +64,7 @@ func (n *node) run(verb string, args ...string) string {
 
 func decode[T any](n *node, verb string, args ...string) (document T) {
 	n.t.Helper()
-	if err := json.Unmarshal([]byte(n.run(verb, append(args, "--json")...)), &document); err != nil {
-		n.t.Fatal(err)
-	}
+	check(n.t, json.Unmarshal([]byte(n.run(verb, append(args, "--json")...)), &document))
 	return document
 }
 
@@ -98,9 +96,14 @@ type homes struct {
 	token   string
 }
 
+// hubName is the DNS name that the public node announces.
+const hubName = "hub.test"
+
 func (l *lab) homes() *homes {
 	l.t.Helper()
-	h := &homes{public: l.server().start("--role", "bootstrap"), routerA: l.router(cone)}
+	hub := l.server()
+	l.name(hubName, hub.ip)
+	h := &homes{public: hub.start("--role", "bootstrap", "--announce", "/dns4/"+hubName+"/tcp/4747"), routerA: l.router(cone)}
 	h.token = h.public.run("invite")
 	h.a = h.routerA.guest().start("--invite", h.token)
 	h.b = l.router(cone).guest().start("--invite", h.token)

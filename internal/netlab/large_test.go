@@ -15,18 +15,19 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/e2e"
+	"github.com/triplemesh/triplemesh/internal/w3c"
 )
 
-func long(t *testing.T) {
+func large(t *testing.T) {
 	t.Helper()
-	if os.Getenv("TRIPLEMESH_LONG_TESTS") == "" {
-		t.Skip("it takes minutes; set TRIPLEMESH_LONG_TESTS=1")
+	if os.Getenv("TRIPLEMESH_LARGE") == "" {
+		t.Skip("run by `make test-net-large`")
 	}
 }
 
 // A public libp2p relay would end a circuit after 2 minutes or 128 KiB.
-func TestLongRelayHasNoLimits(t *testing.T) {
-	long(t)
+func TestLargeRelayHasNoLimits(t *testing.T) {
+	large(t)
 	t.Parallel()
 	const size, span, literal = 100 << 20, 5*time.Minute + 30*time.Second, 24 << 10
 	h := newLab(t).homes()
@@ -77,19 +78,39 @@ func load() string {
 }
 
 // Each uplink adds 50 ms each way, so a round trip takes 200 ms, and 400 ms through the relay.
-func TestLongLatency(t *testing.T) {
-	long(t)
+func TestLargeLatency(t *testing.T) {
+	large(t)
 	t.Parallel()
 	e2e.Need(t, "vde-switch and vde-wirefilter", exec.Command("sh", "-c", "command -v vde_switch && command -v wirefilter"))
-	data := filepath.Join(e2e.Root(t), "..", "shared", "data")
+	data := w3c.DataDir(t)
 	queries, _ := filepath.Glob(filepath.Join(data, "mixed-queries", "*.rq")) // the pattern is well formed
 	if len(queries) == 0 {
-		t.Skipf("there are no queries in %s", data)
+		t.Fatalf("there are no queries in %s", data)
 	}
+	const delay = 50 * time.Millisecond
 	l := newLab(t)
-	l.delay = 50 * time.Millisecond
 	h := l.homes()
-	measure := func(name string, run func(n *node, round int)) {
+
+	// The data goes in before the delay, because wirefilter carries bulk slowly.
+	loading := h.a.verb("put", filepath.Join(data, "mixed.nt.gz")).Start(t)
+	for poll, began := time.Tick(time.Second), time.Now(); loading.Running() && time.Since(began) < 20*time.Minute; {
+		<-poll
+	}
+	loading.Wait().Want(0)
+	h.awaitLinks()
+	answer := func(n *node, query string) [sha256.Size]byte {
+		return digestOfLines(n.run("query", "--file", query, "--format", "tsv"))
+	}
+	answers := map[string][sha256.Size]byte{}
+	for _, query := range queries {
+		answers[query] = answer(h.b, query)
+	}
+	for _, port := range l.uplinks {
+		l.slow(port, delay)
+	}
+	h.awaitLinks()
+
+	measure := func(name string, run func(n *node, round int)) (punched time.Duration) {
 		const rounds = 5
 		var medians []time.Duration
 		for _, n := range []*node{h.a, h.c} {
@@ -103,22 +124,21 @@ func TestLongLatency(t *testing.T) {
 			medians = append(medians, times[rounds/2])
 		}
 		t.Logf("%-22s punched %-8v relayed %-8v load %s", name, medians[0], medians[1], load())
+		return medians[0]
 	}
 	measure("start of the command", func(n *node, _ int) { n.triplemesh("version").Run(t).Want(0) })
-	measure("put", func(n *node, round int) { n.run("put", fmt.Sprint("urn:", n.id, round), "urn:p", "1") })
-	measure("get", func(n *node, round int) {
-		n.verb("get", fmt.Sprint("urn:", n.id, round), "_", "_", "--count").Run(t).WantLines("1")
-	})
-
-	began := time.Now()
-	loading := h.a.verb("put", filepath.Join(data, "mixed.nt.gz")).Start(t)
-	for poll := time.Tick(time.Second); loading.Running() && time.Since(began) < 20*time.Minute; {
-		<-poll
-	}
-	loading.Wait().Want(0)
-	t.Logf("loaded in %v", time.Since(began).Round(time.Second))
-	decode[struct{}](h.a, "status", "--wait")
 	for _, query := range queries {
-		measure(filepath.Base(query), func(n *node, _ int) { n.run("query", "--file", query, "--format", "csv") })
+		measure(filepath.Base(query), func(n *node, _ int) {
+			if answer(n, query) != answers[query] {
+				t.Errorf("%s has another answer under delay", query)
+			}
+		})
 	}
+	if measure("put", func(n *node, round int) { n.run("put", fmt.Sprint("urn:", n.id, round), "urn:p", "1") }) < 4*delay {
+		t.Error("a put takes less than a round trip, so the delay is not in force")
+	}
+	measure("get", func(n *node, round int) {
+		n.verb("get", fmt.Sprint("urn:", n.id, round), "_", "_").Run(t).WantLines(
+			fmt.Sprint("<urn:", n.id, round, `> <urn:p> "1"^^<http://www.w3.org/2001/XMLSchema#integer> .`))
+	})
 }
