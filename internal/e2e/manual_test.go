@@ -16,10 +16,12 @@ const examplePeople = `@prefix : <https://example.org/> .
 @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
 @prefix schema: <https://schema.org/> .
 @prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
-foaf:Person rdfs:subClassOf foaf:Agent .
 :ada a foaf:Person ; foaf:name "Ada" ; schema:name "Ada" ; schema:birthDate "1995-12-10"^^xsd:date ; foaf:based_near :berlin .
 :berlin rdfs:label "Berlin" .
 `
+
+// exampleOntology is their ontology.ttl.
+const exampleOntology = `<http://xmlns.com/foaf/0.1/Person> <http://www.w3.org/2000/01/rdf-schema#subClassOf> <http://xmlns.com/foaf/0.1/Agent> .`
 
 // standIn takes the command's place on the PATH, and keeps the nodes of the examples to free ports on loopback.
 const standIn = `#!/bin/sh
@@ -95,6 +97,7 @@ type pageReader struct {
 func newPageReader(t *testing.T) *pageReader {
 	r := &pageReader{t: t, dir: t.TempDir(), home: t.TempDir()}
 	writeFile(t, r.dir, "people.ttl", examplePeople)
+	writeFile(t, r.dir, "ontology.ttl", exampleOntology)
 	demo := filepath.Join("docs", "demo")
 	if err := os.CopyFS(filepath.Join(r.dir, demo), os.DirFS(filepath.Join(Root(t), demo))); err != nil {
 		t.Fatal(err)
