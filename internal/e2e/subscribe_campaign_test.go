@@ -102,7 +102,8 @@ func TestShortSubscriptionCampaign(t *testing.T) {
 // runCampaign spreads the faults evenly over the events. meddle runs meanwhile, with a node's address.
 func runCampaign(t *testing.T, events int, faults []string, meddle func(addr string, stop <-chan struct{})) {
 	t.Setenv("TEST_TRIPLEMESH_GOSSIP_LOSS", "50")
-	nodes := Swarm(t, 3, "--bucket", fmt.Sprint(events/2))
+	// A zone splits at 16 buckets, so the long campaign's 50,000 quads make a dozen or so.
+	nodes := Swarm(t, 3, "--bucket", fmt.Sprint(max(150, events/25)))
 	c := &campaign{t: t, random: rand.New(rand.NewPCG(1, 2)), writes: map[int][2]int{}}
 	for _, n := range nodes {
 		c.urls = append(c.urls, n.URL)

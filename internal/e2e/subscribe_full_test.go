@@ -41,7 +41,7 @@ func TestLongSubscriptionCampaign(t *testing.T) {
 			t.Error(err)
 		}
 	})
-	if t.Logf("%d bounds were moved", moves); moves == 0 {
+	if t.Logf("%d bounds were moved", moves); moves < 5 {
 		t.Fail()
 	}
 }
