@@ -14,9 +14,9 @@ build:
 test:
 	$(GO) test -timeout 15m ./...
 
-# The race detector needs cgo, and so a C compiler.
+# The race detector needs cgo, and so a C compiler. The tag saves compiling zstd's C.
 test-race:
-	CGO_ENABLED=1 $(GO) test -race -timeout 15m -run 'Example|Close|Holder|RandomSPARQL' ./node
+	CGO_ENABLED=1 $(GO) test -race -tags pebblegozstd -timeout 15m -run 'Concurrent|Example|Close' ./node
 
 # Real data on real processes.
 test-large:
