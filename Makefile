@@ -46,7 +46,7 @@ planted:
 
 # Real nodes behind NATs. It needs root, iproute2 and nftables, and the large runs also vde-switch and vde-wirefilter.
 test-net:
-	TRIPLEMESH_NETLAB=1 $(GO) test -count 1 -parallel 6 ./internal/netlab
+	TRIPLEMESH_NETLAB=1 $(GO) test -count 1 -parallel 12 ./internal/netlab
 
 test-net-large:
 	TRIPLEMESH_NETLAB=1 TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run TestLarge ./internal/netlab

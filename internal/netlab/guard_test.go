@@ -7,8 +7,6 @@ import (
 	"regexp"
 	"strconv"
 	"testing"
-
-	"github.com/triplemesh/triplemesh/internal/e2e"
 )
 
 // visitEnv makes a test the visitor of a node, and holds the visit as JSON.
@@ -54,7 +52,7 @@ func TestEveryProtocolIsGuarded(t *testing.T) {
 	})
 	check(t, err)
 	state := func() string {
-		e2e.Eventually(t, func() bool { return len(hub.settle(1).Members) == 1 }, func() string { return "a visitor stays a member" })
+		poll(t, func() bool { return len(hub.settle(1).Members) == 1 }, func() string { return "a visitor stays a member" })
 		return hub.run("dump") + fmt.Sprint(decode[struct{ Shards []any }](hub, "status", "--shards"))
 	}
 	before, peakBefore := state(), hub.peakMiB()

@@ -72,7 +72,7 @@ func TestSwarmOutlivesARestartAndAMove(t *testing.T) {
 
 	h.routerA.move()
 	// Its old links look well until they are used.
-	e2e.Eventually(t, func() bool {
+	poll(t, func() bool {
 		return slices.Contains(decode[status.Netcheck](h.a, "netcheck").SeenAs, "/ip4/"+h.routerA.ip+"/udp/4747/quic-v1")
 	}, func() string { return "the node is not seen at its new address" })
 	h.awaitLinks()
@@ -86,7 +86,7 @@ func TestPublicNodeMoves(t *testing.T) {
 	h := l.homes()
 	h.public.move()
 	l.name(hubName, h.public.ip)
-	e2e.Eventually(t, func() bool {
+	poll(t, func() bool {
 		return strings.Count(h.public.sh("ss --tcp --no-header --numeric state established src %s:4747", h.public.ip), "\n") >= 3
 	}, func() string { return "the members have not dialled the new address" })
 	h.awaitLinks()

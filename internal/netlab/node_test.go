@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"testing"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/e2e"
 	"github.com/triplemesh/triplemesh/internal/status"
@@ -73,11 +75,24 @@ func (n *node) settle(members int) status.Swarm {
 	return decode[status.Swarm](n, "status", "--wait", "--nodes", strconv.Itoa(members), "--timeout", (e2e.Patience * 9 / 10).String())
 }
 
+// poll is e2e.Eventually for a condition that costs a process each time.
+func poll(t *testing.T, holds func() bool, describe func() string) {
+	t.Helper()
+	pace := time.Tick(250 * time.Millisecond)
+	e2e.Eventually(t, func() bool {
+		if holds() {
+			return true
+		}
+		<-pace
+		return false
+	}, describe)
+}
+
 // awaitLinks waits until this node is linked to others in one of the given ways.
 func (n *node) awaitLinks(how string, others ...*node) {
 	n.t.Helper()
 	var members []status.Member
-	e2e.Eventually(n.t, func() bool {
+	poll(n.t, func() bool {
 		members = decode[status.Swarm](n, "status").Members
 		return !slices.ContainsFunc(others, func(other *node) bool {
 			return other != n && !slices.ContainsFunc(members, func(m status.Member) bool {
