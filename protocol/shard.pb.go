@@ -778,8 +778,10 @@ type Tally struct {
 	// Those of them whose key ends in an empty field: for quads, the unnamed graph.
 	Bare uint64 `protobuf:"varint,3,opt,name=bare,proto3" json:"bare,omitempty"`
 	// Those of them that are inferred triples, and a digest of the keys of the others.
-	Inferred      uint64 `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
-	Asserted      uint64 `protobuf:"fixed64,11,opt,name=asserted,proto3" json:"asserted,omitempty"`
+	Inferred uint64 `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
+	Asserted uint64 `protobuf:"fixed64,11,opt,name=asserted,proto3" json:"asserted,omitempty"`
+	// The wrapping sum of a mark of each live entry's graph, which tells if they all have the same. The unnamed graph's is 0.
+	Graphs        uint64 `protobuf:"fixed64,12,opt,name=graphs,proto3" json:"graphs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -845,6 +847,13 @@ func (x *Tally) GetInferred() uint64 {
 func (x *Tally) GetAsserted() uint64 {
 	if x != nil {
 		return x.Asserted
+	}
+	return 0
+}
+
+func (x *Tally) GetGraphs() uint64 {
+	if x != nil {
+		return x.Graphs
 	}
 	return 0
 }
@@ -2809,14 +2818,15 @@ const file_shard_proto_rawDesc = "" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
-	"\x04kind\"\x7f\n" +
+	"\x04kind\"\x97\x01\n" +
 	"\x05Tally\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12\x12\n" +
 	"\x04live\x18\x02 \x01(\x04R\x04live\x12\x12\n" +
 	"\x04bare\x18\x03 \x01(\x04R\x04bare\x12\x1a\n" +
 	"\binferred\x18\n" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
-	"\basserted\x18\v \x01(\x06R\basserted\"\xec\x01\n" +
+	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
+	"\x06graphs\x18\f \x01(\x06R\x06graphs\"\xec\x01\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +

@@ -78,6 +78,9 @@ func difference(ours, theirs []valueRow) string {
 
 // rows returns an answer's rows, with their columns in the order of the variables' names, or its triples.
 func (e endpoint) rows(ctx context.Context, q query) (rows [][]rdf.Term, err error) {
+	if e.timeLimit > 0 {
+		e.url += fmt.Sprint("?timeout=", e.timeLimit.Milliseconds())
+	}
 	var body bytes.Buffer
 	if err := e.ask(ctx, q, &body); err != nil {
 		return nil, err
@@ -118,7 +121,7 @@ func (p pair) check(ctx context.Context, q query) (size int, differs string, err
 	for i, e := range p {
 		rows, err := e.rows(ctx, q)
 		if err != nil {
-			return 0, "", err
+			return len(answers[0]), "", err
 		}
 		for _, row := range rows {
 			answers[i] = append(answers[i], byValue(row))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -14,6 +15,9 @@ const (
 	maxClients      = 32
 	requestPatience = 2 * time.Minute
 )
+
+// errGaveUp means that Virtuoso stopped a query at the time limit that it was given.
+var errGaveUp = errors.New("the query was stopped at its time limit")
 
 // client keeps its connections, asks for no compression and uses no proxy.
 var client = &http.Client{
@@ -40,6 +44,9 @@ func exchange(ctx context.Context, address, accept, contentType, body string, ou
 		return err
 	}
 	defer func() { _ = response.Body.Close() }()
+	if response.Header.Get("X-SQL-State") == "S1TAT" {
+		return errGaveUp
+	}
 	if response.StatusCode/100 != 2 {
 		reason, _ := io.ReadAll(io.LimitReader(response.Body, 300))
 		return fmt.Errorf("%s: %s: %s", address, response.Status, reason)
@@ -68,6 +75,8 @@ type endpoint struct {
 	graph string
 	// describeMode goes before a DESCRIBE.
 	describeMode string
+	// timeLimit, unless 0, is sent with a query whose rows are wanted.
+	timeLimit time.Duration
 }
 
 func (e endpoint) ask(ctx context.Context, q query, out io.Writer) error {

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -44,14 +45,19 @@ func (b *bench) race(ctx context.Context, title string, p pair, queries []query)
 			}
 		}
 		rows, differs, err := p.check(ctx, q)
-		if err != nil {
+		racing := p[:]
+		switch {
+		case errors.Is(err, errGaveUp):
+			racing = p[:1]
+			b.notes = append(b.notes, fmt.Sprintf("%s, %s: %s gave up after %v, which counts as its time; the answer is unchecked.",
+				title, q.name, p[1].name, p[1].timeLimit))
+		case err != nil:
 			return nil, err
-		}
-		if differs != "" {
+		case differs != "":
 			b.disagreements = append(b.disagreements, fmt.Sprintf("%s, %s: %s", title, q.name, differs))
 		}
-		medians, err := p.medians(ctx, q, b.rounds)
-		if err != nil {
+		medians := times{1: milliseconds(p[1].timeLimit)}
+		if err := timeInTurn(ctx, racing, q, b.rounds, &medians); err != nil {
 			return nil, err
 		}
 		t := &timings[at]
@@ -79,15 +85,15 @@ func (b *bench) showPlan(ctx context.Context, e endpoint, q query) error {
 	return e.ask(ctx, q, b.out)
 }
 
-// medians times a query at both services in turn, so that both meet the same noise.
-func (p pair) medians(ctx context.Context, q query, rounds int) (medians times, err error) {
-	var runs [2][]time.Duration
+// timeInTurn sets each service's median time for a query. They take turns, so that all meet the same noise.
+func timeInTurn(ctx context.Context, services []endpoint, q query, rounds int, medians *times) error {
+	runs := make([][]time.Duration, len(services))
 	start := time.Now()
 	for round := 0; round < rounds && time.Since(start) < patienceForRounds; round++ {
-		for i, e := range p {
+		for i, e := range services {
 			took, err := e.time(ctx, q)
 			if err != nil {
-				return times{}, err
+				return err
 			}
 			runs[i] = append(runs[i], took)
 		}
@@ -96,7 +102,7 @@ func (p pair) medians(ctx context.Context, q query, rounds int) (medians times, 
 		slices.Sort(runs[i])
 		medians[i] = milliseconds(runs[i][len(runs[i])/2])
 	}
-	return medians, nil
+	return nil
 }
 
 // together has clients share some tasks, and returns how long they take. The first error ends it.

@@ -10,9 +10,9 @@ import (
 
 // report prints Markdown tables: those of queries as they come, and the targets at the end.
 type report struct {
-	out           io.Writer
-	targets       []string
-	disagreements []string
+	out            io.Writer
+	targets, notes []string
+	disagreements  []string
 }
 
 // figure gives three significant digits, or more for a whole number.
@@ -54,6 +54,9 @@ func (r *report) ratioAtMost(what string, t times, unit string, bound float64) {
 func (r *report) finish() error {
 	if len(r.targets) > 0 {
 		fmt.Fprintf(r.out, "\n| what | measured | target | |\n| --- | --- | --- | --- |\n%s\n", strings.Join(r.targets, "\n"))
+	}
+	for _, note := range r.notes {
+		fmt.Fprintf(r.out, "\n%s\n", note)
 	}
 	if len(r.disagreements) > 0 {
 		return fmt.Errorf("answers differ:\n%s", strings.Join(r.disagreements, "\n"))

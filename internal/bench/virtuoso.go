@@ -10,9 +10,14 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"time"
 )
 
-const virtuosoGraph = "urn:bench"
+const (
+	virtuosoGraph = "urn:bench"
+	// virtuosoTimeLimit ends a query that could run for many minutes, and disturb those after it.
+	virtuosoTimeLimit = 10 * time.Second
+)
 
 // virtuosoSettings has the buffers that Virtuoso's manual gives for 2 GB of memory, and lifts the cap on rows.
 const virtuosoSettings = `[Database]
@@ -111,6 +116,9 @@ func (v *virtuoso) load(ctx context.Context, d dataset) error {
 }
 
 func (v *virtuoso) endpoint() endpoint {
-	// By default its DESCRIBE also gives the triples that point at the resource.
-	return endpoint{name: "Virtuoso", url: "http://" + v.http + "/sparql", graph: virtuosoGraph, describeMode: `DEFINE sql:describe-mode "SPO" `}
+	return endpoint{
+		name: "Virtuoso", url: "http://" + v.http + "/sparql", graph: virtuosoGraph, timeLimit: virtuosoTimeLimit,
+		// By default its DESCRIBE also gives the triples that point at the resource.
+		describeMode: `DEFINE sql:describe-mode "SPO" `,
+	}
 }

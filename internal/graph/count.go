@@ -2,11 +2,14 @@ package graph
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // This file holds the selections that count at a holder.
@@ -32,12 +35,36 @@ func (s *selector) tallied(r *shard.Reading) (n uint64, known bool) {
 	if unnamed && len(s.graphs) == 1 {
 		return n, true
 	}
-	return n + named, named == 0
+	others := r.Tally.Graphs - r.Tally.Inferred*store.GraphMark(inferredGraph)
+	return n + named, named == 0 || s.soleGraph(named, others) != nil
+}
+
+// soleGraph returns the chosen graph that holds all of so many quads, going by the sum of their marks, or nil.
+func (s *selector) soleGraph(quads, marks uint64) []byte {
+	for _, g := range s.Graphs {
+		if len(g) > 0 && quads*store.GraphMark(g) == marks {
+			return g
+		}
+	}
+	return nil
+}
+
+// wholeZone reports whether a zone of the CAN lies within one named graph, all of which is selected.
+func (s *selector) wholeZone(r *shard.Reading) bool {
+	if r.Region.Lo[0] != quadkey.CAN || !r.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
+		return false
+	}
+	g := s.soleGraph(r.Tally.Live, r.Tally.Graphs)
+	if g == nil {
+		return false
+	}
+	all := quadkey.CANSet(&source.Request{Graphs: source.Graphs{Only: []rdf.Term{rdf.Term(g)}}}).Spans.Hull().Intersect(region.SpanOf(r.Region))
+	return slices.ContainsFunc(r.Spans, func(wanted region.Span) bool { return wanted.Covers(all) })
 }
 
 func (s *selector) count(r *shard.Reading, out *rowWriter) {
 	n, known := s.tallied(r)
-	if !known || n > 0 && (!r.Whole || s.test != nil) {
+	if !s.wholeZone(r) && (!known || n > 0 && (!r.Whole || s.test != nil)) {
 		n = 0
 		r.ScanAll(func(e store.Entry) {
 			switch row := s.match(r, e); {

@@ -209,7 +209,7 @@ func (s *selector) estimate(r *shard.Reading, out *rowWriter) {
 	}
 	var here sample
 	switch {
-	case !r.Whole:
+	case !r.Whole && !s.wholeZone(r):
 		if here = s.peek(r, out, s.Limit); here.keys < s.Limit {
 			n = here.matched
 		} else {

@@ -55,7 +55,7 @@ type selector struct {
 func Compiler(compileFilter source.FilterCompiler) func([]byte) (shard.Program, error) {
 	return func(program []byte) (shard.Program, error) {
 		s := &selector{Selection: &protocol.Selection{}}
-		if err := proto.Unmarshal(program, s.Selection); err != nil || s.GroupBy > uint32(source.Graph) {
+		if err := proto.Unmarshal(program, s.Selection); err != nil || max(s.GroupBy, s.SieveAt) > uint32(source.Graph) || len(s.Sieve)%sieveWordBytes != 0 {
 			return nil, errors.New("the selection is malformed")
 		}
 		req := requestOf(s.Selection)
@@ -133,6 +133,9 @@ func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
 		return nil
 	}
 	row := s.decoder.Decode(e.Key, e.Value)
+	if len(s.Sieve) > 0 && !sieve(s.Sieve).mayHold(row[s.SieveAt]) {
+		return nil
+	}
 	shown, sure := !isInferred(row), true
 	if s.Window != nil {
 		shown = inWindow(s.Window, e.Version.Stamp(), isInferred(row))
@@ -242,6 +245,10 @@ func selectionOf(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
 		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Filter: []byte(req.Filter), Limit: uint64(req.Limit),
 		Inferred: req.Inferred,
+	}
+	// The graph of an inferred row is settled only after the sieve.
+	if len(req.Among) > 0 && req.AmongAt != source.Graph {
+		s.Sieve, s.SieveAt = newSieve(req.Among), uint32(req.AmongAt)
 	}
 	for _, g := range req.Graphs.Only {
 		s.Graphs = append(s.Graphs, []byte(g))

@@ -163,14 +163,7 @@ func (n *Node) readCopy(ctx context.Context, c *Copies, holder *protocol.Holder,
 // ScanVersions is ScanAll with the tombstones too.
 func (r *Reading) ScanVersions(visit func(store.Entry)) {
 	for i := 0; i < len(r.Spans) && r.resume == nil; i++ {
-		r.scan(r.Spans[i], func(e store.Entry) bool {
-			if r.full() {
-				r.resume = bytes.Clone(e.Key)
-				return false
-			}
-			visit(e)
-			return true
-		})
+		r.scan(r.Spans[i], true, visit)
 	}
 }
 

@@ -231,7 +231,9 @@ func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, err
 			answer.Standing = pending
 		}
 		if c.tally != nil && (withTally || c.standing == sealed) {
-			answer.Tally = &protocol.Tally{Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare, Inferred: c.tally.Inferred, Asserted: c.tally.Asserted}
+			answer.Tally = &protocol.Tally{
+				Digest: c.tally.Digest, Live: c.tally.Live, Bare: c.tally.Bare, Inferred: c.tally.Inferred, Asserted: c.tally.Asserted, Graphs: c.tally.Graphs,
+			}
 		}
 		n.mu.Unlock()
 		if !withTally || answer.Standing != live || answer.Tally != nil {

@@ -14,7 +14,7 @@ import (
 const (
 	// maxLanes is the most goroutines that serve one Read call.
 	maxLanes = 4
-	// laneEffort is the work, in keys, after which a lane starts another. A seek counts as seekEffort keys.
+	// laneEffort is the work, in keys, at which a lane starts another. Seeks count from the start, as seekEffort keys each.
 	laneEffort = 1024
 	seekEffort = 16
 )
@@ -28,6 +28,7 @@ type readCall struct {
 	parts   []*protocol.Part
 	answers []*protocol.Answer
 	copies  []*held
+	seeks   int
 	// bytes and keys are what the finished parts have left of the budget.
 	bytes, keys atomic.Int64
 
@@ -53,7 +54,7 @@ func (n *Node) serveRead(ctx context.Context, parts []*protocol.Part, read *prot
 			continue
 		}
 		if answers[i].Refused = behind[i]; granted(answers[i]) {
-			c.due = append(c.due, i)
+			c.due, c.seeks = append(c.due, i), c.seeks+len(part.Spans)
 		}
 	}
 	c.bytes.Store(pageBytes)
@@ -107,6 +108,7 @@ func (c *readCall) serve(i int) (err error) {
 	if p.view, err = c.n.Store.View(); err != nil {
 		return err
 	}
+	p.spend(c.seeks * seekEffort)
 	for more := true; more && err == nil; i, more = c.take(false) {
 		// A copy that is still there now was whole when the view was taken.
 		if ending := c.n.droppedAnswer(c.copies[i]); ending != nil {

@@ -25,8 +25,9 @@ type Reading struct {
 	Spans  region.Spans
 	Region *protocol.Region
 	// Whole says that they are all of the shard, which Tally sums up.
-	Whole bool
-	Tally *protocol.Tally
+	// Uncut says that they are narrowed by no cuts but the shard's.
+	Whole, Uncut bool
+	Tally        *protocol.Tally
 	// Output goes to the caller.
 	Output []byte
 
@@ -45,12 +46,26 @@ type page struct {
 	err         error
 }
 
-// spend counts work, and finds the lane a companion when it has done enough.
+// checkKeys is how many keys of a part are read between calls to check.
+const checkKeys = 256
+
+func (p *page) check() {
+	p.fail(p.call.ctx.Err())
+	p.spend(checkKeys)
+}
+
+// spend counts work, and finds the lane a companion when it comes to enough.
 func (p *page) spend(effort int) {
 	if p.effort < laneEffort {
 		if p.effort += effort; p.effort >= laneEffort {
 			p.call.recruit()
 		}
+	}
+}
+
+func (p *page) fail(err error) {
+	if p.err == nil {
+		p.err = err
 	}
 }
 
@@ -68,16 +83,21 @@ func (r *Reading) SkipTo(key []byte) { r.page.view.SkipTo(key) }
 // Scan visits a span's live entries. It returns false if the call ended first,
 // and the program must then return. An entry's bytes last only for the visit.
 func (r *Reading) Scan(span region.Span, visit func(store.Entry)) bool {
-	r.scan(span, func(e store.Entry) bool {
+	return r.scan(span, false, visit)
+}
+
+func (r *Reading) scan(span region.Span, tombstones bool, visit func(store.Entry)) bool {
+	p := r.page
+	p.fail(p.view.Scan(span, r.fence, func(e store.Entry) bool {
 		if r.full() {
 			r.resume = bytes.Clone(e.Key)
 			return false
 		}
-		if e.Version.Live() {
+		if r.count(); tombstones || e.Version.Live() {
 			visit(e)
 		}
 		return true
-	})
+	}))
 	return r.resume == nil && r.page.err == nil
 }
 
@@ -92,23 +112,17 @@ func (r *Reading) ScanAll(visit func(store.Entry)) {
 
 // Peek visits a span's live entries until visit returns false, even if the call's budget is spent.
 func (r *Reading) Peek(span region.Span, visit func(store.Entry) bool) {
-	r.scan(span, func(e store.Entry) bool { return !e.Version.Live() || visit(e) })
+	r.page.fail(r.page.view.Scan(span, r.fence, func(e store.Entry) bool {
+		r.count()
+		return !e.Version.Live() || visit(e)
+	}))
 }
 
-func (r *Reading) scan(span region.Span, visit func(store.Entry) bool) {
-	p := r.page
-	p.spend(seekEffort)
-	err := p.view.Scan(span, r.fence, func(e store.Entry) bool {
-		if r.visited++; r.visited%4096 == 0 && p.err == nil {
-			p.err = p.call.ctx.Err()
-		}
-		p.spend(1)
-		more := visit(e)
-		p.keys--
-		return more
-	})
-	if p.err == nil {
-		p.err = err
+// count charges for a key.
+func (r *Reading) count() {
+	r.page.keys--
+	if r.visited++; r.visited%checkKeys == 0 {
+		r.page.check()
 	}
 }
 
@@ -136,7 +150,7 @@ func (p *page) run(program Program, part *protocol.Part, c *held, answer *protoc
 	}
 	r := &Reading{
 		Spans: set.Spans, Region: c.shard.Region, Whole: set.Covers(c.shard.Region), Tally: answer.Tally,
-		page: p, fence: region.NewFence(set.Cuts),
+		Uncut: len(set.Cuts) == len(c.shard.Region.Cuts), page: p, fence: region.NewFence(set.Cuts),
 	}
 	keys := int(p.call.keys.Load())
 	if p.bytes, p.keys = int(p.call.bytes.Load()), keys; r.full() {

@@ -103,6 +103,9 @@ type Request struct {
 	// Filter, unless empty, is a SPARQL expression over ?s ?p ?o ?g, with full
 	// IRIs, that is evaluated where the quads are kept.
 	Filter string
+	// Among is a hint for Scan, unless it is empty: quads with none of these terms at AmongAt may be left out.
+	Among   []rdf.Term
+	AmongAt Position
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
 	// Limit, unless 0, ends the scan after so many quads.

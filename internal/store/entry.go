@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"math/bits"
@@ -44,6 +45,8 @@ type Tally struct {
 	// Inferred counts the live entries of inferred triples. Asserted is a digest of
 	// the other live entries' keys, which writing one again does not change.
 	Inferred, Asserted uint64
+	// Graphs sums the GraphMark of the live entries.
+	Graphs uint64
 }
 
 // Add counts an entry in.
@@ -55,6 +58,7 @@ func (t *Tally) Add(key []byte, v Version) {
 	t.Live += uint64(v & 1)
 	t.Dead += uint64(^v & 1)
 	t.Bare += bare(key, v)
+	t.Graphs += GraphMark(graphOf(key)) * uint64(v&1)
 }
 
 func (t *Tally) remove(key []byte, v Version) {
@@ -65,6 +69,7 @@ func (t *Tally) remove(key []byte, v Version) {
 	t.Live -= uint64(v & 1)
 	t.Dead -= uint64(^v & 1)
 	t.Bare -= bare(key, v)
+	t.Graphs -= GraphMark(graphOf(key)) * uint64(v&1)
 }
 
 func bare(key []byte, v Version) uint64 {
@@ -72,6 +77,23 @@ func bare(key []byte, v Version) uint64 {
 		return 0
 	}
 	return uint64(v & 1)
+}
+
+// graphOf returns the field of a quad's key that has its graph: the first in the CAN's space, and otherwise the last.
+func graphOf(key []byte) []byte {
+	if len(key) > 0 && key[0] == 'C' {
+		return key[1:max(1, bytes.IndexByte(key, 0))]
+	}
+	rest := key[:max(0, len(key)-1)]
+	return rest[bytes.LastIndexByte(rest, 0)+1:]
+}
+
+// GraphMark returns 0 for the unnamed graph, and a hash of any other.
+func GraphMark(graph []byte) uint64 {
+	if len(graph) == 0 {
+		return 0
+	}
+	return xxhash.Sum64(graph)
 }
 
 // IsInferred reports whether a key's last field is the graph of inferred triples, "!".
@@ -89,7 +111,7 @@ func origin(key []byte, hash uint64, v Version) (inferred, asserted uint64) {
 func (t Tally) Plus(other Tally) Tally {
 	return Tally{
 		t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.Bare + other.Bare,
-		t.Inferred + other.Inferred, t.Asserted + other.Asserted,
+		t.Inferred + other.Inferred, t.Asserted + other.Asserted, t.Graphs + other.Graphs,
 	}
 }
 

@@ -102,6 +102,15 @@ func (o *oracle) compare(ctx context.Context, from source.Source, req source.Req
 	if err != nil || len(groups) > 0 {
 		return fmt.Errorf("groups by position %d are off by %.40v (%w)", at, groups, err)
 	}
+	if len(want) > 0 {
+		sifted := req
+		sifted.AmongAt, sifted.Among = at, []rdf.Term{at.Of(oneOf(o, want...)), "<x:absent>"}
+		unwanted := func(q rdf.Quad) bool { return at.Of(q) != sifted.Among[0] }
+		got, err := drain(ctx, from.Scan(sifted))
+		if err != nil || !slices.Equal(sortQuads(slices.DeleteFunc(got, unwanted)), slices.DeleteFunc(slices.Clone(want), unwanted)) {
+			return fmt.Errorf("a scan among %.80q loses quads (%w)", sifted.Among, err)
+		}
+	}
 	req.Limit = 3
 	if got, err = drain(ctx, from.Scan(req)); err != nil || len(got) != min(3, len(want)) {
 		return fmt.Errorf("a limit of 3 gives %d of %d quads (%w)", len(got), len(want), err)

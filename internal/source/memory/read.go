@@ -41,7 +41,13 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 		entries += read
 	}
 	record(req.Stats, entries)
-	quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool { return !req.Admits(q) || !passes(q) })
+	among := make(map[rdf.Term]bool, len(req.Among))
+	for _, term := range req.Among {
+		among[term] = true
+	}
+	quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool {
+		return len(among) > 0 && !among[req.AmongAt.Of(q)] || !req.Admits(q) || !passes(q)
+	})
 	if len(req.Triples) == 1 && boundPositions(req.Triples[0]) == [3]bool{false, true, true} {
 		slices.SortStableFunc(quads, func(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) })
 	}

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	maxBatchSize = 8192
+	maxBatchSize = plan.BatchRows
 	// maxBufferedTerms bounds the batches of all steps together, by making them smaller for a huge query.
 	maxBufferedTerms = 4 << 20
 )

@@ -3,7 +3,6 @@ package eval
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"math/bits"
 	"slices"
 
@@ -12,13 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Costs are in quads of a long scan.
 const (
-	filterCost = 2
-	// trivialCost is spent on look-ups without thought of anything else.
-	trivialCost = 8 * plan.CallCost
-	// maxForesight bounds the look-ups that are expected on the planner's word, as a multiple of those seen.
-	maxForesight = 16
 	// tableQuadBytes is about what a quad takes in a hash table.
 	tableQuadBytes = 250
 	// maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
@@ -31,10 +24,11 @@ const (
 	graphBound   = 1 << source.Graph
 )
 
-// scan joins with a triple pattern. It looks up each batch of rows (a bind join)
-// until that has cost as much as reading the whole pattern would, and then does
-// read it: alongside the rows if both are sorted by subject (a merge join), or
-// else into a table (a hash join). So it pays at most about twice the better choice.
+// scan joins with a triple pattern. For each batch of rows it looks their keys up (a bind
+// join), or has the holders sift the whole pattern for them (a hash join on the batch).
+// Once that has cost as much as reading the pattern would, it does read it: alongside the rows
+// if both are sorted by subject (a merge join), or else into a table (a hash join on the pattern).
+// So it pays at most about twice the best choice.
 type scan struct {
 	x     *Execution
 	step  *plan.Scan
@@ -43,16 +37,16 @@ type scan struct {
 	slots [4]plan.Slot
 
 	pipeline *pipeline
-	// estimate is the cost of reading the pattern whole. keys counts the look-ups that the rows so far have called for.
-	estimate, spent, keys int64
+	// keys counts the look-ups that the rows so far have called for, and spent is what they have cost.
+	keys  int64
+	spent float64
 	// tooLarge is set once the pattern has failed to fit in memory.
 	tooLarge bool
-	// streamed is set once the whole pattern has been read without being kept.
-	streamed bool
 
 	batch   index
 	key     []rdf.Term
 	triples []source.Triple
+	among   []rdf.Term
 
 	table      *table
 	tableSlots []plan.Slot
@@ -64,7 +58,7 @@ type scan struct {
 }
 
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
-	return &scan{x: p.x, pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots(), estimate: step.ReadCost}
+	return &scan{x: p.x, pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots()}
 }
 
 func (s *scan) push(rows []Row, last bool) error {
@@ -107,26 +101,16 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 		}
 		s.batch.add(s.key)
 	}
-	firstRead := bound == 0 && s.spent == 0
-	seek := s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != "")
 	s.keys += int64(s.batch.keys.count)
-	s.spent += plan.CallCost + seek*int64(s.batch.keys.count)
-	if firstRead {
-		return s.bindJoin(rows, bound)
-	}
-	ahead := s.pipeline.expected(s.step, len(rows), s.keys, last)
-	switch readAll, err := s.shouldReadAll(seek * ahead); {
+	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.keys, last)); {
 	case err != nil:
 		return err
-	case readAll && mergeable:
+	case way == byMerging:
 		return s.mergeJoin(rows)
-	case readAll && last && ahead == 0 && !s.streamed:
-		// With no more rows in sight, the batch can be the table. If more do come, the pattern gets one.
-		s.streamed = true
-		s.cost.used("hash join")
-		return s.match(s.request(), rows, bound, false)
-	case readAll:
-		if err := s.buildTable(s.spent + seek*ahead); err != nil {
+	case way == bySifting:
+		return s.sift(rows, bound)
+	case way == byTable:
+		if err := s.buildTable(saving); err != nil {
 			return err
 		}
 	}
@@ -136,51 +120,17 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	return s.bindJoin(rows, bound)
 }
 
-// expected guesses how many more look-ups will follow those seen. It goes by the
-// plan only while batches come full and no LIMIT is likely to end them.
-func (p *pipeline) expected(step *plan.Scan, rows int, seen int64, last bool) int64 {
-	if p.limited || 2*rows < p.fullBatch || last && rows < p.fullBatch {
-		return 0
+// sift reads the whole pattern, less the quads that holders can tell match no key of the batch.
+func (s *scan) sift(rows []Row, bound uint64) error {
+	s.cost.used("hash join")
+	req, keys := s.request(), &s.batch.keys
+	// The first of the bound positions is the subject, if that is one.
+	req.AmongAt, s.among = source.Position(bits.TrailingZeros64(bound)), slices.Grow(s.among[:0], keys.count)
+	for number := range keys.count {
+		s.among = append(s.among, keys.key(number)[0])
 	}
-	return max(0, min(step.LookUps, maxForesight*seen)-seen)
-}
-
-// shouldReadAll takes the cost of the look-ups that are still to come.
-func (s *scan) shouldReadAll(ahead int64) (bool, error) {
-	switch strategy := s.x.config.Strategy; {
-	case strategy != Auto:
-		return strategy != Bind, nil
-	case s.spent < trivialCost:
-		return false, nil
-	}
-	err := s.x.estimate([]*plan.Scan{s.step}, &s.estimate, s.cost)
-	if s.step.Filter != "" {
-		// The holders would also have to test every quad.
-		return s.spent+ahead >= filterCost*s.estimate, err
-	}
-	return s.spent+ahead >= s.estimate, err
-}
-
-// estimate sets a total that is Unknown to the cost of reading the patterns.
-func (x *Execution) estimate(scans []*plan.Scan, total *int64, c *cost) error {
-	if *total != plan.Unknown {
-		return nil
-	}
-	var requests []source.Request
-	for _, s := range scans {
-		req := s.Request()
-		req.Stats = c.stats()
-		requests = append(requests, req)
-	}
-	sizes, err := x.config.Source.Estimate(x.ctx, requests)
-	if err != nil {
-		return fmt.Errorf("estimating a pattern's size: %w", err)
-	}
-	*total = 0
-	for _, size := range sizes {
-		*total += plan.ReadCost(size)
-	}
-	return nil
+	req.Among = s.among
+	return s.match(req, rows, bound, false)
 }
 
 func (s *scan) request() source.Request {
@@ -241,7 +191,9 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 		open[bits.TrailingZeros64(rest)] = plan.NoSlot
 	}
 	err := s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
-		s.spent += int64(len(quads))
+		if bound == 0 {
+			s.spent += float64(len(quads))
+		}
 		for i := range quads {
 			q := &quads[i]
 			terms, item := [4]rdf.Term{q.S, q.P, q.O, q.G}, int32(0)
@@ -259,7 +211,7 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 	})
 	if err != nil {
 		// A cursor dropped early may still be reading its request.
-		s.triples = nil
+		s.triples, s.among = nil, nil
 	}
 	return err
 }
@@ -267,9 +219,9 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 var errNotWorthIt = errors.New("the table is not worth building")
 
 // buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
-func (s *scan) buildTable(saving int64) error {
+func (s *scan) buildTable(saving float64) error {
 	spare := s.x.config.Budget.spare()
-	if s.tooLarge || s.estimate*tableQuadBytes > spare {
+	if s.tooLarge || s.step.Size.Quads*tableQuadBytes > spare {
 		return nil
 	}
 	var columns uint64
@@ -280,7 +232,7 @@ func (s *scan) buildTable(saving int64) error {
 		}
 	}
 	t := s.x.newTable(len(s.tableSlots))
-	t.terms = make([]rdf.Term, 0, t.width*int(max(min(s.estimate, s.step.Estimate), 0)))
+	t.terms = make([]rdf.Term, 0, t.width*int(s.step.Size.Quads))
 	var err error
 	if req := s.request(); len(req.Triples) > 0 {
 		err = s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
@@ -292,7 +244,7 @@ func (s *scan) buildTable(saving int64) error {
 				bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + len(s.key)*termBytes
 			}
 			s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare
-			if s.tooLarge || s.x.config.Strategy == Auto && int64(t.count) > 4*saving {
+			if s.tooLarge || float64(t.count) > 4*saving {
 				return errNotWorthIt
 			}
 			return nil
@@ -300,7 +252,7 @@ func (s *scan) buildTable(saving int64) error {
 	}
 	if errors.Is(err, errNotWorthIt) || errors.Is(err, ErrMemory) {
 		t.release()
-		s.estimate, s.tooLarge = 2*int64(t.count), s.tooLarge || errors.Is(err, ErrMemory)
+		s.step.Size.Quads, s.tooLarge = 2*int64(t.count), s.tooLarge || errors.Is(err, ErrMemory)
 		return nil
 	}
 	s.cost.used("hash join")

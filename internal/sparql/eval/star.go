@@ -16,8 +16,8 @@ type star struct {
 	cost     *cost
 	out      *buffer
 
-	estimate, subjects int64
-	scans              operator
+	subjects int64
+	scans    operator
 
 	request source.StarRequest
 	batch   index
@@ -38,10 +38,6 @@ func (p *pipeline) newStar(step *plan.Star, next operator) *star {
 	firsts := make([]rdf.Term, arms)
 	for i, arm := range step.Arms {
 		s.request.Arms[i], s.slots[i], s.objects[i] = source.Arm{P: arm.P.Term, O: arm.O.Term}, arm.O.Slot, firsts[i:i:i+1]
-		s.estimate += arm.ReadCost
-	}
-	if step.Arms[0].Estimate == plan.Unknown {
-		s.estimate = plan.Unknown
 	}
 	return s
 }
@@ -73,22 +69,27 @@ func (s *star) push(rows []Row, last bool) error {
 // shouldReadAll takes the number of subjects that are still to come.
 func (s *star) shouldReadAll(ahead int64) (bool, error) {
 	x := s.pipeline.x
-	spent := (s.subjects + ahead) * (plan.SeekCost + plan.ArmCost*int64(len(s.step.Arms)-1))
+	subjects := float64(s.subjects + ahead)
+	spent := subjects * float64(plan.SeekCost+plan.ArmCost*(len(s.step.Arms)-1))
 	switch strategy := x.config.Strategy; {
 	case strategy != Auto:
 		return strategy != Bind, nil
 	case spent < trivialCost:
 		return false, nil
 	}
-	err := x.estimate(s.step.Arms, &s.estimate, s.cost)
-	return spent >= s.estimate && s.estimate*tableQuadBytes < x.config.Budget.spare(), err
+	err := x.estimate(s.step.Arms, s.cost)
+	whole := 0.0
+	for _, arm := range s.step.Arms {
+		whole += plan.WholeCost(arm.Size, subjects)
+	}
+	return spent >= whole, err
 }
 
 func (s *star) handOver() error {
 	s.scans = s.out.next
 	for _, arm := range slices.Backward(s.step.Arms) {
 		next := s.pipeline.newScan(arm, s.scans)
-		next.cost, next.spent = s.cost, (s.subjects-int64(s.batch.keys.count))*plan.SeekCost
+		next.cost, next.spent = s.cost, float64(s.subjects-int64(s.batch.keys.count))*plan.ArmCost
 		s.scans = next
 	}
 	return s.out.send(false)

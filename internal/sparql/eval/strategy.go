@@ -1,5 +1,13 @@
 package eval
 
+import (
+	"fmt"
+	"math"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+)
+
 // Strategy says how joins are carried out.
 type Strategy int
 
@@ -14,3 +22,93 @@ const (
 	// Merge walks two sides that are sorted alike.
 	Merge
 )
+
+// Costs are as in package plan.
+const (
+	// filterCost is that of a holder testing a quad.
+	filterCost = 1
+	// trivialCost is spent on look-ups without thought of anything else.
+	trivialCost = 4 * plan.CallCost
+	// maxForesight bounds the look-ups that are expected on the planner's word, as a multiple of those seen.
+	maxForesight = 16
+)
+
+// expected guesses how many more look-ups will follow those seen. It goes by the
+// plan only while batches come full and no LIMIT is likely to end them.
+func (p *pipeline) expected(step *plan.Scan, rows int, seen int64, last bool) int64 {
+	if p.limited || 2*rows < p.fullBatch || last && rows < p.fullBatch {
+		return 0
+	}
+	ahead := max(0, min(step.LookUps, maxForesight*seen)-seen)
+	if !last {
+		// Whatever the plan says, there is more.
+		return max(ahead, seen/2)
+	}
+	return ahead
+}
+
+// way is how a batch is joined.
+type way int
+
+const (
+	byLookUps way = iota
+	bySifting
+	byMerging
+	byTable
+)
+
+// choose picks the way for the batch, given how many look-ups are expected after
+// it. saving is what all the batches would cost without a merge or a table.
+func (s *scan) choose(bound uint64, mergeable bool, ahead int64) (_ way, saving float64, err error) {
+	keys, before := float64(s.batch.keys.count), s.spent
+	cost := plan.CallCost + keys*float64(s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != ""))
+	s.spent += cost
+	switch strategy := s.x.config.Strategy; {
+	case strategy == Bind, bound == 0 && before == 0, strategy == Auto && s.spent < trivialCost:
+		return byLookUps, 0, nil
+	case strategy != Auto && before == 0:
+		return bySifting, 0, nil
+	case strategy != Auto:
+		return byTable, math.Inf(1), nil
+	}
+	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
+		return byLookUps, 0, err
+	}
+	size, chosen, testing := s.step.Size, byLookUps, 0.0
+	if s.step.Filter != "" {
+		// The holders would have to test every quad.
+		testing = filterCost * float64(size.Quads)
+	}
+	if sifting := plan.SiftCost(size, keys); bound != 0 && sifting < cost {
+		chosen, cost, s.spent = bySifting, sifting, before+sifting
+	}
+	saving = s.spent + cost*float64(ahead)/keys
+	switch {
+	case mergeable && saving >= plan.ReadCost(size)+testing:
+		return byMerging, saving, nil
+	case saving >= plan.TableCost(size)+testing && (ahead > 0 || before > cost):
+		return byTable, saving, nil
+	}
+	return chosen, saving, nil
+}
+
+// estimate gives sizes to patterns that the planner had no need to ask about.
+func (x *Execution) estimate(scans []*plan.Scan, c *cost) error {
+	if scans[0].Sized {
+		return nil
+	}
+	var requests []source.Request
+	for _, s := range scans {
+		req := s.Request()
+		req.Stats = c.stats()
+		requests = append(requests, req)
+	}
+	sizes, err := x.config.Source.Estimate(x.ctx, requests)
+	if err != nil {
+		return fmt.Errorf("estimating a pattern's size: %w", err)
+	}
+	for i, s := range scans {
+		s.Size, s.Sized = sizes[i], true
+	}
+	return nil
+}

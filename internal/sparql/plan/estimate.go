@@ -30,27 +30,25 @@ func (p *planner) estimate() {
 			requests, targets = append(requests, req), append(targets, []*source.Size{target})
 		}
 	}
-	sizes := make([]source.Size, len(p.triples))
-	for i, t := range p.triples {
-		ask(t.scan, &sizes[i])
+	for _, t := range p.triples {
+		t.scan.Sized = true
+		ask(t.scan, &t.scan.Size)
 		// A class says more about its members than that they have a type.
 		if s := t.scan; s.S.Term == "" && s.P.Term != "" && (s.P.Term != rdfType || s.O.Term == "") {
 			ask(Scan{P: s.P, Graph: s.Graph}, &t.population)
 		}
 	}
-	if len(requests) > 0 {
-		answers, err := p.Source.Estimate(p.ctx, requests)
-		if err != nil {
-			panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
-		}
-		for i, size := range answers {
-			for _, target := range targets[i] {
-				*target = size
-			}
-		}
+	if len(requests) == 0 {
+		return
 	}
-	for i, t := range p.triples {
-		t.scan.Estimate, t.scan.ReadCost = sizes[i].Quads, ReadCost(sizes[i])
+	sizes, err := p.Source.Estimate(p.ctx, requests)
+	if err != nil {
+		panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
+	}
+	for i, size := range sizes {
+		for _, target := range targets[i] {
+			*target = size
+		}
 	}
 }
 

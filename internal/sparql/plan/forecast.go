@@ -74,8 +74,8 @@ func (s spread) keys(rows float64, slots ...Slot) float64 {
 
 func (t *triple) size() float64 {
 	switch s := &t.scan; {
-	case s.Estimate != Unknown:
-		return max(float64(s.Estimate), 0.5)
+	case s.Sized:
+		return max(float64(s.Size.Quads), 0.5)
 	case s.S.Term != "" && s.P.Term != "":
 		return 1
 	case s.S.Term != "":

@@ -183,8 +183,8 @@ func (f formatter) scan(s *Scan) string {
 	if s.Limit > 0 {
 		text += fmt.Sprint("; limit ", s.Limit)
 	}
-	if s.Estimate != Unknown {
-		text += fmt.Sprint("; estimate ", s.Estimate)
+	if s.Sized {
+		text += fmt.Sprint("; estimate ", s.Size.Quads)
 	}
 	return text
 }

@@ -135,7 +135,7 @@ func (b *groupBuilder) takeStar(first *triple, rest []operand) ([]*triple, []ope
 	}
 	subjects := first.lookUps(b.maybe, b.forecast())
 	// A pattern that is cheaper to read whole stays out.
-	worthSeeking := func(t *triple, cost float64) bool { return subjects*cost <= CallCost+t.readCost() }
+	worthSeeking := func(t *triple, cost float64) bool { return subjects*cost <= t.wholeCost(subjects) }
 	if !worthSeeking(first, float64(first.scan.SeekCost(true))) {
 		return arms, rest
 	}

@@ -3,21 +3,6 @@ package plan
 import (
 	"cmp"
 	"slices"
-
-	"github.com/triplemesh/triplemesh/internal/source"
-)
-
-// Costs are in quads of a long scan. docs/sparql.md says how they were measured.
-const (
-	// SeekCost is that of a look-up by subject, which lands anywhere in the store.
-	SeekCost = 20
-	// NearSeekCost is that of one among a single predicate's keys, and ArmCost that of one more property of a subject.
-	NearSeekCost = 8
-	ArmCost      = 6
-	// CallCost is that of a call with next to nothing to read.
-	CallCost = 128
-	// rowCost is that of making a row, or of probing a table for one.
-	rowCost = 0.5
 )
 
 const (
@@ -29,25 +14,6 @@ const (
 	// maxCrossFanOut is the most rows for which an operand that shares no variable may go before one that does.
 	maxCrossFanOut = 2
 )
-
-// SeekCost returns the cost of looking the pattern up once, with its subject known or not.
-func (s *Scan) SeekCost(bySubject bool) int64 {
-	if s.P.Term != "" && (!bySubject || s.O.Term != "") {
-		return NearSeekCost
-	}
-	return SeekCost
-}
-
-// ReadCost returns the cost of reading a pattern whole. A long object takes a look-up, and about as much again for its text.
-func ReadCost(size source.Size) int64 { return size.Quads + 2*SeekCost*size.Long }
-
-func (t *triple) readCost() float64 { return max(t.size(), float64(t.scan.ReadCost)) }
-
-// lookUps guesses how many distinct look-ups of the pattern the rows make.
-func (t *triple) lookUps(bound set, f forecast) float64 {
-	slots := t.scan.Slots()
-	return f.spread.keys(f.rows, slices.DeleteFunc(slots[:], func(slot Slot) bool { return !bound.has(slot) })...)
-}
 
 // partial is the start of a join order.
 type partial struct {
@@ -76,12 +42,15 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 		keys, bySubject := op.lookUps(p.bound, p.forecast), isKnown(op.scan.S, p.bound)
 		lookUps := CallCost + keys*(float64(op.scan.SeekCost(bySubject))+fanOut)
 		if !bySubject {
-			lookUps += keys * fanOut * (op.readCost()/op.size() - 1)
+			lookUps += keys * fanOut * max(0, ReadCost(op.scan.Size)/op.size()-1)
 		} else if op.scan.S == p.hub {
 			lookUps = keys * (ArmCost + fanOut)
 		}
-		whole := CallCost + op.readCost() + (min(op.size(), p.rows)+p.rows)*rowCost
-		if next.cost += min(lookUps, whole); bySubject && lookUps < whole && op.scan.P.Term != "" {
+		whole := op.wholeCost(keys) + keys*fanOut*(1-siftCost)
+		if !op.maybe.meets(p.bound) {
+			whole = lookUps
+		}
+		if next.cost += min(lookUps, whole) + p.rows*rowCost; bySubject && lookUps <= whole && op.scan.P.Term != "" {
 			next.hub = op.scan.S
 		}
 	case *values:

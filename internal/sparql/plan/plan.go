@@ -19,9 +19,6 @@ type Slot = int
 // NoSlot stands where there is no variable.
 const NoSlot Slot = -1
 
-// Unknown is the estimate of a scan that the planner had no need to ask about.
-const Unknown = -1
-
 // Pipeline is steps over the rows of one Layout.
 type Pipeline struct {
 	Layout *Layout
@@ -85,9 +82,9 @@ type Scan struct {
 	Filter string
 	// Limit, unless 0, is how many quads are enough.
 	Limit int64
-	// Estimate is the number of quads that match the constants and hints, or Unknown.
-	// ReadCost is then the cost of reading them all.
-	Estimate, ReadCost int64
+	// Size guesses what matches the constants and hints. Sized is false if the planner had no need to ask.
+	Size  source.Size
+	Sized bool
 	// LookUps guesses how many distinct look-ups the step's input will call for.
 	LookUps int64
 }

@@ -88,7 +88,7 @@ func (t translator) operand(element syntax.Pattern) operand {
 func (t translator) triple(s, p, o Node) *triple {
 	pattern := &triple{
 		vars:  bindsAll(s.Slot, p.Slot, o.Slot),
-		scan:  Scan{S: s, P: p, O: o, Graph: t.graph.active, Estimate: Unknown, ReadCost: Unknown},
+		scan:  Scan{S: s, P: p, O: o, Graph: t.graph.active},
 		graph: t.graph,
 	}
 	t.triples = append(t.triples, pattern)
