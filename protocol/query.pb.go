@@ -118,8 +118,10 @@ type Selection struct {
 	Arms [][]byte `protobuf:"bytes,12,rep,name=arms,proto3" json:"arms,omitempty"`
 	// Unless empty, a Bloom filter that the term at sieve_at must pass. It is little-endian words of 64 bits. A term's XXH64,
 	// as a fraction of 2^64, picks the word, and each of its three lowest groups of six bits picks a bit.
-	Sieve         []byte `protobuf:"bytes,13,opt,name=sieve,proto3" json:"sieve,omitempty"`
-	SieveAt       uint32 `protobuf:"varint,14,opt,name=sieve_at,json=sieveAt,proto3" json:"sieve_at,omitempty"`
+	Sieve   []byte `protobuf:"bytes,13,opt,name=sieve,proto3" json:"sieve,omitempty"`
+	SieveAt uint32 `protobuf:"varint,14,opt,name=sieve_at,json=sieveAt,proto3" json:"sieve_at,omitempty"`
+	// Leave objects empty, except in rows that the reader has yet to test.
+	SkipObjects   bool `protobuf:"varint,15,opt,name=skip_objects,json=skipObjects,proto3" json:"skip_objects,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -250,6 +252,13 @@ func (x *Selection) GetSieveAt() uint32 {
 		return x.SieveAt
 	}
 	return 0
+}
+
+func (x *Selection) GetSkipObjects() bool {
+	if x != nil {
+		return x.SkipObjects
+	}
+	return false
 }
 
 // Window picks quads by their stamps.
@@ -455,7 +464,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xda\x04\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xfd\x04\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -471,7 +480,8 @@ const file_query_proto_rawDesc = "" +
 	"\x06window\x18\v \x01(\v2\x15.triplemesh.v1.WindowR\x06window\x12\x12\n" +
 	"\x04arms\x18\f \x03(\fR\x04arms\x12\x14\n" +
 	"\x05sieve\x18\r \x01(\fR\x05sieve\x12\x19\n" +
-	"\bsieve_at\x18\x0e \x01(\rR\asieveAt\"x\n" +
+	"\bsieve_at\x18\x0e \x01(\rR\asieveAt\x12!\n" +
+	"\fskip_objects\x18\x0f \x01(\bR\vskipObjects\"x\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
@@ -82,7 +83,11 @@ func (e endpoint) rows(ctx context.Context, q query) (rows [][]rdf.Term, err err
 		e.url += fmt.Sprint("?timeout=", e.timeLimit.Milliseconds())
 	}
 	var body bytes.Buffer
+	start := time.Now()
 	if err := e.ask(ctx, q, &body); err != nil {
+		if e.timeLimit > 0 && time.Since(start) >= e.timeLimit {
+			return nil, errGaveUp
+		}
 		return nil, err
 	}
 	if q.givesGraph() {

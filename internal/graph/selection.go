@@ -210,6 +210,9 @@ func (s *selector) send(r *shard.Reading, out *rowWriter, e store.Entry) {
 	if row == nil {
 		return
 	}
+	if s.SkipObjects && !isInferred(row) && (s.test == nil || !quadkey.IsReference(row[source.Object])) {
+		row[source.Object] = nil
+	}
 	out.add(1, row)
 	r.Output = out.bytes
 	if s.sent++; s.sent == s.Limit {
@@ -244,7 +247,7 @@ func (s *selector) star(r *shard.Reading, out *rowWriter) {
 func selectionOf(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
 		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Filter: []byte(req.Filter), Limit: uint64(req.Limit),
-		Inferred: req.Inferred,
+		Inferred: req.Inferred, SkipObjects: req.SkipObjects,
 	}
 	// The graph of an inferred row is settled only after the sieve.
 	if len(req.Among) > 0 && req.AmongAt != source.Graph {

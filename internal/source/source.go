@@ -106,6 +106,8 @@ type Request struct {
 	// Among is a hint for Scan, unless it is empty: quads with none of these terms at AmongAt may be left out.
 	Among   []rdf.Term
 	AmongAt Position
+	// SkipObjects is a hint for Scan too: the caller has no use for the objects, which may be left empty.
+	SkipObjects bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
 	// Limit, unless 0, ends the scan after so many quads.

@@ -97,6 +97,7 @@ func (o *overlay) Scan(req source.Request) source.Cursor {
 	if limit > 0 {
 		req.Limit += int64(len(o.changed))
 	}
+	req.SkipObjects = false // they tell which quads have changed
 	base, ended := o.base.Scan(req), false
 	var batch []rdf.Quad
 	return cursorFunc(func(ctx context.Context) ([]rdf.Quad, error) {

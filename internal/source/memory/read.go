@@ -54,6 +54,9 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 	if req.Limit > 0 && int64(len(quads)) > req.Limit {
 		quads = quads[:req.Limit]
 	}
+	for i := 0; i < len(quads) && req.SkipObjects; i++ {
+		quads[i].O = ""
+	}
 	return quads, nil
 }
 
@@ -147,7 +150,7 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	sizes := make([]source.Size, len(reqs))
 	for i, req := range reqs {
-		req.Filter, req.Stats = "", nil
+		req.Filter, req.SkipObjects, req.Stats = "", false, nil
 		size := &sizes[i]
 		var err error
 		if size.Quads, err = r.Count(ctx, req); err == nil {

@@ -194,16 +194,22 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 		if bound == 0 {
 			s.spent += float64(len(quads))
 		}
-		for i := range quads {
-			q := &quads[i]
-			terms, item := [4]rdf.Term{q.S, q.P, q.O, q.G}, int32(0)
+		for some := range slices.Chunk(quads, probeRows) {
+			var items [probeRows]int32
 			if !oneKey {
-				s.key = appendColumns(s.key[:0], terms[:], bound)
-				item = s.batch.first(s.key)
+				s.key = s.key[:0]
+				for i := range some {
+					q := &some[i]
+					s.key = appendColumns(s.key, []rdf.Term{q.S, q.P, q.O, q.G}, bound)
+				}
+				s.batch.firstOfEach(s.key, items[:len(some)])
 			}
-			for ; item >= 0; item = s.batch.nexts[item] {
-				if err := s.out.join(rows[item], open[:], terms[:]); err != nil {
-					return err
+			for i := range some {
+				q := &some[i]
+				for item := items[i]; item >= 0; item = s.batch.nexts[item] {
+					if err := s.out.join(rows[item], open[:], []rdf.Term{q.S, q.P, q.O, q.G}); err != nil {
+						return err
+					}
 				}
 			}
 		}

@@ -108,7 +108,7 @@ func (x *Execution) estimate(scans []*plan.Scan, c *cost) error {
 		return fmt.Errorf("estimating a pattern's size: %w", err)
 	}
 	for i, s := range scans {
-		s.Size, s.Sized = sizes[i], true
+		s.SetSize(sizes[i])
 	}
 	return nil
 }

@@ -37,15 +37,19 @@ func newKeySet(width int) keySet {
 
 func (s *keySet) key(number int) []rdf.Term { return s.terms[number*s.width : (number+1)*s.width] }
 
+func hashOf(key []rdf.Term) (hash uint64) {
+	for _, term := range key {
+		hash = bits.RotateLeft64(hash, 21) ^ maphash.String(hashSeed, string(term))
+	}
+	return hash >> 32
+}
+
 // locate returns the key's number, or -1 with the cell to put it in.
 func (s *keySet) locate(key []rdf.Term) (number int, cell, hash uint64) {
 	if s.recent < s.count && slices.Equal(s.key(s.recent), key) {
 		return s.recent, 0, 0
 	}
-	for _, term := range key {
-		hash = bits.RotateLeft64(hash, 21) ^ maphash.String(hashSeed, string(term))
-	}
-	hash >>= 32
+	hash = hashOf(key)
 	mask := uint64(len(s.cells) - 1)
 	for cell = hash & mask; s.cells[cell] != 0; cell = (cell + 1) & mask {
 		if found := s.cells[cell]; found>>32 == hash {
@@ -115,6 +119,8 @@ type index struct {
 	keys keySet
 	// firsts and lasts are by key, and nexts by item. Lists end in -1.
 	firsts, lasts, nexts []int32
+	// touched keeps reads that only fill the cache from being optimised away.
+	touched byte
 }
 
 func (m *index) reset(width, room int) {
@@ -138,6 +144,45 @@ func (m *index) first(key []rdf.Term) int32 {
 		return m.firsts[number]
 	}
 	return -1
+}
+
+// probeRows is how many keys firstOfEach takes.
+const probeRows = 64
+
+// firstOfEach is first for keys that lie end to end, one for each of items. A probe waits on
+// memory four times. In stages, the processor can wait for many probes at once.
+func (m *index) firstOfEach(keys []rdf.Term, items []int32) {
+	s := &m.keys
+	key := func(i int) []rdf.Term { return keys[i*s.width : (i+1)*s.width] }
+	var hashes [probeRows]uint64
+	for i := range items {
+		hashes[i] = hashOf(key(i))
+	}
+	mask := uint64(len(s.cells) - 1)
+	for i := range items {
+		cell := hashes[i] & mask
+		for s.cells[cell] != 0 && s.cells[cell]>>32 != hashes[i] {
+			cell = (cell + 1) & mask
+		}
+		items[i] = int32(s.cells[cell]) - 1
+	}
+	for _, number := range items {
+		if number < 0 || s.width == 0 {
+			continue
+		}
+		if term := s.terms[int(number)*s.width]; term != "" {
+			m.touched += term[0] + term[len(term)-1] + byte(m.firsts[number])
+		}
+	}
+	for i, number := range items {
+		switch {
+		case number < 0:
+		case slices.Equal(s.key(int(number)), key(i)):
+			items[i] = m.firsts[number]
+		default:
+			items[i] = m.first(key(i))
+		}
+	}
 }
 
 // table holds the right side of a hash join: tuples in which any term may be unbound.
@@ -193,11 +238,20 @@ func appendColumns(dst, tuple []rdf.Term, columns uint64) []rdf.Term {
 // candidates returns a list, through nexts, of tuples that includes all those that agree with the probe.
 func (t *table) candidates(probe []rdf.Term) (first int32, nexts []int32, err error) {
 	columns := boundColumns(probe) &^ t.holes
+	m, err := t.indexOn(columns)
+	if err != nil {
+		return -1, nil, err
+	}
+	t.key = appendColumns(t.key[:0], probe, columns)
+	return m.first(t.key), m.nexts, nil
+}
+
+func (t *table) indexOn(columns uint64) (*index, error) {
 	at := slices.IndexFunc(t.indexes, func(known tableIndex) bool { return known.columns == columns })
 	if at < 0 {
 		width := bits.OnesCount64(columns)
 		if err := t.take(t.count * (keyOverhead + width*termBytes)); err != nil {
-			return -1, nil, err
+			return nil, err
 		}
 		built := tableIndex{columns, new(index)}
 		built.reset(width, t.count)
@@ -207,8 +261,7 @@ func (t *table) candidates(probe []rdf.Term) (first int32, nexts []int32, err er
 		}
 		at, t.indexes = len(t.indexes), append(t.indexes, built)
 	}
-	t.key = appendColumns(t.key[:0], probe, columns)
-	return t.indexes[at].first(t.key), t.indexes[at].nexts, nil
+	return t.indexes[at].index, nil
 }
 
 // join adds the row, joined with each tuple that agrees with the probe. slots says where each column goes.
@@ -223,10 +276,31 @@ func (t *table) join(out *buffer, row Row, probe []rdf.Term, slots []int) error 
 // joinAll joins each row, probing with its own terms in the slots.
 func (t *table) joinAll(out *buffer, rows []Row, slots []int) error {
 	probe := make([]rdf.Term, 0, len(slots))
-	for _, row := range rows {
-		if err := t.join(out, row, pick(probe, row, slots), slots); err != nil {
+	var keys []rdf.Term
+	var items [probeRows]int32
+	for len(rows) > 0 {
+		// Rows that bind the same columns are probed together.
+		columns, n := boundColumns(pick(probe, rows[0], slots))&^t.holes, 0
+		for keys = keys[:0]; n < min(len(rows), probeRows); n++ {
+			terms := pick(probe, rows[n], slots)
+			if boundColumns(terms)&^t.holes != columns {
+				break
+			}
+			keys = appendColumns(keys, terms, columns)
+		}
+		m, err := t.indexOn(columns)
+		if err != nil {
 			return err
 		}
+		m.firstOfEach(keys, items[:n])
+		for at, i := range items[:n] {
+			for ; i >= 0; i = m.nexts[i] {
+				if err := out.join(rows[at], slots, t.tuple(i)); err != nil {
+					return err
+				}
+			}
+		}
+		rows = rows[n:]
 	}
 	return nil
 }

@@ -53,6 +53,13 @@ func WholeCost(size source.Size, keys float64) float64 {
 	return min(TableCost(size), batches*SiftCost(size, keys/batches))
 }
 
+// SetSize records the pattern's size. Long objects that are skipped cost nothing.
+func (s *Scan) SetSize(size source.Size) {
+	if s.Size, s.Sized = size, true; s.SkipObjects {
+		s.Size.Long = 0
+	}
+}
+
 func (t *triple) wholeCost(keys float64) float64 {
 	return WholeCost(source.Size{Quads: int64(t.size()), Long: t.scan.Size.Long}, keys)
 }

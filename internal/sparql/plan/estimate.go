@@ -15,27 +15,27 @@ func (p *planner) estimate() {
 		return
 	}
 	var requests []source.Request
-	var targets [][]*source.Size
+	var targets [][]func(source.Size)
 	index := map[string]int{}
-	ask := func(scan Scan, target *source.Size) {
+	ask := func(scan Scan, target func(source.Size)) {
 		req := scan.Request()
 		key := fingerprint(&scan)
 		if len(req.Triples) == 0 {
+			target(source.Size{})
 			return
 		}
 		if i, ok := index[key]; ok {
 			targets[i] = append(targets[i], target)
 		} else {
 			index[key], req.Stats = len(requests), p.Stats
-			requests, targets = append(requests, req), append(targets, []*source.Size{target})
+			requests, targets = append(requests, req), append(targets, []func(source.Size){target})
 		}
 	}
 	for _, t := range p.triples {
-		t.scan.Sized = true
-		ask(t.scan, &t.scan.Size)
+		ask(t.scan, t.scan.SetSize)
 		// A class says more about its members than that they have a type.
 		if s := t.scan; s.S.Term == "" && s.P.Term != "" && (s.P.Term != rdfType || s.O.Term == "") {
-			ask(Scan{P: s.P, Graph: s.Graph}, &t.population)
+			ask(Scan{P: s.P, Graph: s.Graph}, func(size source.Size) { t.population = size })
 		}
 	}
 	if len(requests) == 0 {
@@ -47,7 +47,7 @@ func (p *planner) estimate() {
 	}
 	for i, size := range sizes {
 		for _, target := range targets[i] {
-			*target = size
+			target(size)
 		}
 	}
 }

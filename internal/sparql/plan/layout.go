@@ -12,6 +12,8 @@ import (
 type Layout struct {
 	names []syntax.Var
 	slots map[syntax.Var]Slot
+	// mentions counts, by slot, the places in the query that name the variable.
+	mentions []int
 	// tags holds a slot for numbering rows at each depth of nesting.
 	tags []Slot
 }
@@ -39,9 +41,10 @@ func (l *Layout) slot(v syntax.Var) Slot {
 		if l.slots == nil {
 			l.slots = map[syntax.Var]Slot{}
 		}
-		l.names = append(l.names, v)
+		l.names, l.mentions = append(l.names, v), append(l.mentions, 0)
 		l.slots[v] = slot
 	}
+	l.mentions[slot]++
 	return slot
 }
 

@@ -80,6 +80,8 @@ type Scan struct {
 	SubjectPrefix string
 	// Filter is a condition that is tested nowhere else, over ?s ?p ?o ?g.
 	Filter string
+	// SkipObjects says that nothing reads O's slot, which may be left unbound.
+	SkipObjects bool
 	// Limit, unless 0, is how many quads are enough.
 	Limit int64
 	// Size guesses what matches the constants and hints. Sized is false if the planner had no need to ask.

@@ -16,6 +16,7 @@ func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
 		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter, Limit: s.Limit,
+		SkipObjects: s.SkipObjects,
 	}
 }
 

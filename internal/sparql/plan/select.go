@@ -68,6 +68,9 @@ func (t translator) selection(written *syntax.Select) *selection {
 	for _, key := range written.OrderBy {
 		s.order = append(s.order, t.afterGrouping(s, key.Expr))
 	}
+	if slices.ContainsFunc(s.grouping.Aggregates, func(a Aggregate) bool { return a.Distinct && a.Arg == nil }) {
+		s.grouping.Visible = t.slots(syntax.InScope(s.Where))
+	}
 	return s
 }
 
@@ -159,11 +162,6 @@ func (b *builder) selection(s *selection) {
 func (b *builder) grouping(s *selection) {
 	for _, c := range slices.Concat(s.keys, s.arguments) {
 		b.extend(c.slot, c.expr)
-	}
-	if slices.ContainsFunc(s.grouping.Aggregates, func(a Aggregate) bool { return a.Distinct && a.Arg == nil }) {
-		for _, v := range syntax.InScope(s.Where) {
-			s.grouping.Visible = append(s.grouping.Visible, b.layout.slot(v))
-		}
 	}
 	b.emit(&s.grouping)
 }

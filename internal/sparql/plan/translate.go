@@ -40,7 +40,11 @@ func (t translator) group(written *syntax.Group) *group {
 				if s, o := t.node(pattern.S), t.node(pattern.O); pattern.Path != nil {
 					t.addPath(g, s, pattern.Path, o)
 				} else {
-					g.add(t.triple(s, t.node(pattern.P), o))
+					matched := t.triple(s, t.node(pattern.P), o)
+					if o.Slot != NoSlot {
+						matched.objectIn = t.layout
+					}
+					g.add(matched)
 				}
 			}
 		case *syntax.Filter:
@@ -93,6 +97,14 @@ func (t translator) triple(s, p, o Node) *triple {
 	}
 	t.triples = append(t.triples, pattern)
 	return pattern
+}
+
+// skipUnreadObjects finds the objects that the query names only once. A merge of graphs needs them, to tell triples apart.
+func (p *planner) skipUnreadObjects() {
+	for _, t := range p.triples {
+		s := &t.scan
+		s.SkipObjects = t.objectIn != nil && s.O.Slot != NoSlot && t.objectIn.mentions[s.O.Slot] == 1 && !s.Graph.Merged()
+	}
 }
 
 func (t translator) graphClause(e *syntax.Graph) operand {
