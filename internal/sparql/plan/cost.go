@@ -10,7 +10,7 @@ import (
 // BatchRows is the most rows that a step takes at a time.
 const BatchRows = 8192
 
-// Costs are in quads of a long scan. docs/sparql.md says how they were measured.
+// Costs are in quads of a long scan. They are rounded from profiles of `make bench`.
 const (
 	// SeekCost is that of a look-up by subject, which lands anywhere in the store.
 	SeekCost = 20
