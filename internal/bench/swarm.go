@@ -142,6 +142,9 @@ func (b *bench) pointCalls(ctx context.Context, size int) (read, write float64, 
 	if _, err := together(ctx, 1, pointCount, func(ctx context.Context, i int) error { return n.put(ctx, triple(pointCount+i)) }); err != nil {
 		return 0, 0, err
 	}
+	if err := s.settle(ctx); err != nil {
+		return 0, 0, err
+	}
 	if write, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error { return n.put(ctx, triple(i)) }); err != nil {
 		return 0, 0, err
 	}
