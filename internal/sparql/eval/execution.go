@@ -19,6 +19,8 @@ import (
 
 const (
 	maxBatchSize = plan.BatchRows
+	// wideBatches is how many batches a scan may take as one.
+	wideBatches = 8
 	// maxBufferedTerms bounds the batches of all steps together, by making them smaller for a huge query.
 	maxBufferedTerms = 4 << 20
 )
@@ -138,6 +140,8 @@ type pipeline struct {
 	stop   enough
 	// firstBatch and fullBatch are the sizes that batches start at and grow to.
 	firstBatch, fullBatch int
+	// wideBatch is the size for a scan that gains by having all its rows at once.
+	wideBatch int
 	// limited says that a LIMIT may end the input early.
 	limited bool
 	buffers []*buffer
@@ -150,7 +154,7 @@ func (x *Execution) newPipeline(planned plan.Pipeline, tag plan.Slot, end sink) 
 	p := &pipeline{x: x, layout: planned.Layout, tag: tag, limited: planned.Wanted > 0 || x.plan.Wanted > 0}
 	fitting := maxBufferedTerms / ((planned.Layout.Width() + 1) * (x.plan.Size + 1))
 	p.fullBatch = max(1, min(x.config.BatchSize, maxBatchSize, fitting))
-	p.firstBatch = p.fullBatch
+	p.firstBatch, p.wideBatch = p.fullBatch, max(1, min(wideBatches*p.fullBatch, fitting))
 	if planned.Wanted > 0 {
 		p.firstBatch = int(min(max(planned.Wanted, 16), int64(p.fullBatch)))
 	}
@@ -192,7 +196,7 @@ func (p *pipeline) chain(steps []plan.Step, next operator) (operator, error) {
 func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
 	switch step := step.(type) {
 	case *plan.Scan:
-		return p.gather(p.newScan(step, next)), nil
+		return p.gatherFor(p.newScan(step, next)), nil
 	case *plan.Star:
 		return p.gather(p.newStar(step, next)), nil
 	case *plan.Count:

@@ -36,7 +36,8 @@ type scan struct {
 	out   *buffer
 	slots [4]plan.Slot
 
-	pipeline *pipeline
+	pipeline  *pipeline
+	fullBatch int
 	// keys counts the look-ups that the rows so far have called for, and spent is what they have cost.
 	keys  int64
 	spent float64
@@ -58,7 +59,7 @@ type scan struct {
 }
 
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
-	return &scan{x: p.x, pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots()}
+	return &scan{x: p.x, pipeline: p, fullBatch: p.fullBatch, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots()}
 }
 
 func (s *scan) push(rows []Row, last bool) error {
@@ -102,7 +103,7 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 		s.batch.add(s.key)
 	}
 	s.keys += int64(s.batch.keys.count)
-	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.keys, last)); {
+	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.fullBatch, s.keys, last)); {
 	case err != nil:
 		return err
 	case way == byMerging:

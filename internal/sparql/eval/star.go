@@ -49,7 +49,7 @@ func (s *star) push(rows []Row, last bool) error {
 			s.batch.add([]rdf.Term{valueOf(s.step.Arms[0].S, row)})
 		}
 		s.subjects += int64(s.batch.keys.count)
-		readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], len(rows), s.subjects, last))
+		readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], len(rows), s.pipeline.fullBatch, s.subjects, last))
 		switch {
 		case err == nil && readAll:
 			err = s.handOver()

@@ -33,10 +33,22 @@ const (
 	maxForesight = 16
 )
 
+// gatherFor is gather, with wide batches if the rows look too many for one batch and yet far fewer
+// than the pattern's quads. The rows are then the table, which is the smaller of the two.
+func (p *pipeline) gatherFor(s *scan) operator {
+	g := gatherer{p.newBuffer(s)}
+	keys, size := s.step.LookUps, s.step.Size
+	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > 2*keys &&
+		plan.SiftCost(size, float64(keys)) < float64(keys*plan.SeekCost) {
+		g.size, g.fullSize, s.fullBatch = p.wideBatch, p.wideBatch, p.wideBatch
+	}
+	return g
+}
+
 // expected guesses how many more look-ups will follow those seen. It goes by the
 // plan only while batches come full and no LIMIT is likely to end them.
-func (p *pipeline) expected(step *plan.Scan, rows int, seen int64, last bool) int64 {
-	if p.limited || 2*rows < p.fullBatch || last && rows < p.fullBatch {
+func (p *pipeline) expected(step *plan.Scan, rows, fullBatch int, seen int64, last bool) int64 {
+	if p.limited || 2*rows < fullBatch || last && rows < fullBatch {
 		return 0
 	}
 	ahead := max(0, min(step.LookUps, maxForesight*seen)-seen)
