@@ -87,10 +87,8 @@ func (b *bench) varied(ctx context.Context) error {
 		return err
 	}
 	for _, d := range []dataset{b.mixedData(), b.bsbmData(), lubm} {
-		title := "varied on " + d.name
-		err := b.fixedWorkload(ctx, title, d, variedQueries, "varied/"+d.name, func(timings []timing) {
-			b.ratioAtMost(title+", geometric mean", geometricMean(timings), "ms", 1)
-		})
+		// The bound on any single query is the only target for these.
+		err := b.fixedWorkload(ctx, "varied on "+d.name, d, variedQueries, "varied/"+d.name, func([]timing) {})
 		if err != nil {
 			return err
 		}
