@@ -139,13 +139,15 @@ func (b *bench) pointCalls(ctx context.Context, size int) (read, write float64, 
 	}
 	defer s.stop()
 	n := s[size-1]
-	if _, err := together(ctx, 1, pointCount, func(ctx context.Context, i int) error { return n.put(ctx, triple(pointCount+i)) }); err != nil {
+	put := func(ctx context.Context, i int) error { return n.put(ctx, triple(i)) }
+	// The triples are written twice, and the second time counts. New ones would double so small a store, and set the balancer moving shards.
+	if _, err := together(ctx, 1, pointCount, put); err != nil {
 		return 0, 0, err
 	}
 	if err := s.settle(ctx); err != nil {
 		return 0, 0, err
 	}
-	if write, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error { return n.put(ctx, triple(i)) }); err != nil {
+	if write, err = s.callsOfEach(ctx, put); err != nil {
 		return 0, 0, err
 	}
 	read, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error {
