@@ -3,8 +3,11 @@ package e2e
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
+	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -195,6 +198,26 @@ func TestNodeThatGoesInMidAnswer(t *testing.T) {
 		end()
 		running.Wait().Want(3, cause, "incomplete")
 		n.Restart()
+	}
+}
+
+func TestShardLostInMidAnswerAbortsTheResponse(t *testing.T) {
+	holder := Found(t)
+	var document strings.Builder // far more than is read ahead
+	for i := range 600 {
+		fmt.Fprintf(&document, "<http://e/%d> <http://e/p> \"%s\" .\n", i, strings.Repeat("text ", 20_000))
+	}
+	holder.Put(document.String())
+	front := holder.Join("--role", "client")
+
+	response, err := http.Get(front.URL + "/sparql?query=" + url.QueryEscape("SELECT * { ?s ?p ?o }"))
+	if err != nil || response.StatusCode != http.StatusOK {
+		t.Fatal(response, err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	holder.Kill()
+	if size, err := io.Copy(io.Discard, response.Body); !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("the response ended after %d bytes with %v, and was not aborted", size, err)
 	}
 }
 
