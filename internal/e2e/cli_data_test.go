@@ -204,8 +204,8 @@ func TestNodeThatGoesInMidAnswer(t *testing.T) {
 func TestShardLostInMidAnswerAbortsTheResponse(t *testing.T) {
 	holder := Found(t)
 	var document strings.Builder // far more than is read ahead
-	for i := range 600 {
-		fmt.Fprintf(&document, "<http://e/%d> <http://e/p> \"%s\" .\n", i, strings.Repeat("text ", 20_000))
+	for i := range 40_000 {
+		fmt.Fprintf(&document, "<http://e/%d> <http://e/p> \"%[1]d %s\" .\n", i, strings.Repeat("text ", 200))
 	}
 	holder.Put(document.String())
 	front := holder.Join("--role", "client")
