@@ -82,7 +82,7 @@ func (n *Node) open(ctx context.Context) error {
 		return err
 	}
 	life, end := context.WithCancel(context.Background())
-	n.closers = append(n.closers, disk.Close, func() error { end(); runtime.Wait(); return nil })
+	n.closers = append(n.closers, disk.Close, n.keepTallies, func() error { end(); runtime.Wait(); return nil })
 
 	n.network, err = bootstrap.Start(ctx, bootstrap.Config{
 		Dir: c.DataDir, Listen: c.Listen, Bootstrap: c.Bootstrap, Role: member.Role(c.Role), Capacity: c.Capacity,
@@ -173,6 +173,13 @@ func (n *Node) farewell() error {
 // Close stops the node, which stays a member of its swarm. Calls still under way
 // on other goroutines fail.
 func (n *Node) Close() error { return n.close() }
+
+func (n *Node) keepTallies() error {
+	if n.member == nil {
+		return nil
+	}
+	return n.member.Shards.KeepTallies()
+}
 
 // PeerID returns the node's lasting name.
 func (n *Node) PeerID() string { return n.network.ID() }

@@ -74,6 +74,13 @@ func TestNodeRestartsWithItsFolderAlone(t *testing.T) {
 	if n.URL != before.URL || n.Addr != before.Addr || n.Token() != token || n.Count() != 3 {
 		t.Errorf("it came back as %s and %s; it was %s and %s", n.URL, n.Addr, before.URL, before.Addr)
 	}
+
+	n.Put(numberedTriples(5))
+	n.Kill()
+	n.Restart()
+	if got := n.Count(); got != 5 {
+		t.Errorf("counted %d quads of 5: the tallies from the clean stop must not outlast a crash", got)
+	}
 }
 
 func TestPrivateSwarmSaysSo(t *testing.T) {

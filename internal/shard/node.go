@@ -121,7 +121,7 @@ func Open(life context.Context, c Config) (*Node, error) {
 	if n.Changed == nil {
 		n.Changed = func() {}
 	}
-	if err := errors.Join(n.clock.load(c.Store), n.loadLosses(), n.loadCopies()); err != nil {
+	if err := errors.Join(n.clock.load(c.Store), n.loadLosses(), n.loadCopies(), n.takeTallies()); err != nil {
 		return nil, fmt.Errorf("loading shards: %w", err)
 	}
 	return n, nil
