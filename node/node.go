@@ -104,7 +104,7 @@ func (n *Node) open(ctx context.Context) error {
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
-		TempDir: n.tempDir, Screen: n.screen, Lost: sync.OnceFunc(func() { close(n.lost) }),
+		NewScratch: n.newScratch, Screen: n.screen, Lost: sync.OnceFunc(func() { close(n.lost) }),
 	})
 	if err != nil {
 		return err

@@ -17,10 +17,10 @@ const (
 	sampleStep = 128
 )
 
-// Sorters returns the shard layer's Config.NewSorter. Unless dir is empty, its sorters
-// keep there what does not fit in memory, so that holders still get each space in one go.
-func Sorters(dir string) func() shard.Sorter {
-	return func() shard.Sorter { return &sorter{limit: sortBytes, file: spillFile{dir: dir}} }
+// Sorters returns the shard layer's Config.NewSorter. Unless create is nil, its sorters
+// keep in a file what does not fit in memory, so that holders still get each space in one go.
+func Sorters(create func() (Scratch, error)) func() shard.Sorter {
+	return func() shard.Sorter { return &sorter{limit: sortBytes, file: spillFile{create: create}} }
 }
 
 type sorter struct {
@@ -47,7 +47,7 @@ func (s *sorter) Take(chunk []byte) (taken bool, err error) {
 	}
 	if s.memory.Size() >= s.limit {
 		// Without room on disk, the write is delivered in smaller groups.
-		s.full = s.file.dir == "" || len(s.spills) == maxSpills || s.spill() != nil
+		s.full = s.file.create == nil || len(s.spills) == maxSpills || s.spill() != nil
 	}
 	return true, nil
 }

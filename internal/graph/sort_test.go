@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -36,20 +35,26 @@ func randomChunk(random *rand.Rand, want map[string]string) []byte {
 }
 
 func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
+	var file *os.File
+	working := func() (_ Scratch, err error) {
+		file, err = os.CreateTemp(t.TempDir(), "")
+		return file, err
+	}
 	for _, c := range []struct {
-		name, dir     string
+		name          string
+		create        func() (Scratch, error)
 		limit         int
 		taken, spills int
 	}{
-		{"in memory", t.TempDir(), sortBytes, 20, 0},
-		{"with spills", t.TempDir(), 200 << 10, 20, 6},
-		{"up to the limit of spills", t.TempDir(), 1, maxSpills + 1, maxSpills},
-		{"with no folder", "", 1, 1, 0},
-		{"with a folder that fails", filepath.Join(t.TempDir(), "missing"), 1, 1, 0},
+		{"in memory", working, sortBytes, 20, 0},
+		{"with spills", working, 200 << 10, 20, 6},
+		{"up to the limit of spills", working, 1, maxSpills + 1, maxSpills},
+		{"with no disk", nil, 1, 1, 0},
+		{"with a disk that fails", func() (Scratch, error) { return nil, os.ErrPermission }, 1, 1, 0},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			random, want := rand.New(rand.NewPCG(1, 2)), map[string]string{}
-			s, taken := &sorter{limit: c.limit, file: spillFile{dir: c.dir}}, 0
+			s, taken := &sorter{limit: c.limit, file: spillFile{create: c.create}}, 0
 			for ; taken < 20 && !s.Full(); taken++ {
 				if _, err := s.Take(randomChunk(random, want)); err != nil {
 					t.Fatal(err)
@@ -78,9 +83,8 @@ func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
 			if err != nil || !maps.Equal(got, want) {
 				t.Errorf("got %d entries, which differ from the %d wanted: %v", len(got), len(want), err)
 			}
-			s.Close()
-			if left, _ := os.ReadDir(c.dir); len(left) > 0 {
-				t.Errorf("left behind: %v", left)
+			if s.Close(); c.spills > 0 && file.Close() == nil {
+				t.Error("the file was left open")
 			}
 		})
 	}

@@ -2,7 +2,7 @@ package graph
 
 import (
 	"fmt"
-	"os"
+	"io"
 
 	"github.com/golang/snappy"
 
@@ -13,16 +13,23 @@ import (
 // spillBlockBytes is the size of the packed entries that are compressed together.
 const spillBlockBytes = 256 << 10
 
+// Scratch is a temporary file, which Close removes.
+type Scratch interface {
+	io.ReaderAt
+	io.WriterAt
+	io.Closer
+}
+
 // spillFile is a temporary file of sorted entries, made when it is first written.
 type spillFile struct {
-	dir  string
-	file *os.File
-	size int64
+	create func() (Scratch, error)
+	file   Scratch
+	size   int64
 }
 
 // section is a stretch of a spillFile.
 type section struct {
-	file   *os.File
+	file   Scratch
 	start  int64
 	blocks []int
 }
@@ -30,7 +37,7 @@ type section struct {
 // write appends every step-th entry of a run.
 func (f *spillFile) write(run *quadkey.Run, first, step int) (s section, err error) {
 	if f.file == nil {
-		if f.file, err = os.CreateTemp(f.dir, "triplemesh-sort-"); err != nil {
+		if f.file, err = f.create(); err != nil {
 			return s, err
 		}
 	}
@@ -57,7 +64,6 @@ func (f *spillFile) write(run *quadkey.Run, first, step int) (s section, err err
 func (f *spillFile) close() {
 	if f.file != nil {
 		_ = f.file.Close()
-		_ = os.Remove(f.file.Name())
 		f.file = nil
 	}
 }

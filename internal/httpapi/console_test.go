@@ -36,11 +36,11 @@ func TestConsoleFilesNeedNoToken(t *testing.T) {
 
 func TestNoAbortEndsWithTheFailure(t *testing.T) {
 	f := start(t, httpapi.Config{})
-	f.load(numbered(5000))
-	f.afterBatches, f.batches = shardLost, 3
+	f.load(numbered(6000))
+	f.afterBatches, f.batches = shardLost, 5
 	r := f.expect(200, api.ClosingMark+`{"error":{"status":503`, "GET", api.PathSPARQL+"?no-abort&query="+url.QueryEscape("SELECT * { ?s ?p ?o }"), "")
 	if !strings.HasSuffix(r.body, "}}}\n") {
-		t.Errorf("the answer ends in %q", r.body[len(r.body)-100:])
+		t.Errorf("the answer ends in %q", r.body[max(0, len(r.body)-100):])
 	}
 }
 
