@@ -36,8 +36,8 @@ func TestConsoleFilesNeedNoToken(t *testing.T) {
 
 func TestNoAbortEndsWithTheFailure(t *testing.T) {
 	f := start(t, httpapi.Config{})
-	f.load(numbered(6000))
-	f.afterBatches, f.batches = shardLost, 5
+	f.load(numbered(1000 * (lateBatches + 1)))
+	f.afterBatches, f.batches = shardLost, lateBatches
 	r := f.expect(200, api.ClosingMark+`{"error":{"status":503`, "GET", api.PathSPARQL+"?no-abort&query="+url.QueryEscape("SELECT * { ?s ?p ?o }"), "")
 	if !strings.HasSuffix(r.body, "}}}\n") {
 		t.Errorf("the answer ends in %q", r.body[max(0, len(r.body)-100):])

@@ -15,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/internal/httpapi"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -157,6 +158,9 @@ func TestDelete(t *testing.T) {
 	}
 }
 
+// lateBatches of the fixture's scans are enough for an answer to have begun.
+const lateBatches = plan.BatchRows/1000 + 2
+
 func TestFailureNeverLooksLikeSuccess(t *testing.T) {
 	everything := api.PathSPARQL + "?query=" + url.QueryEscape("SELECT * { ?s ?p ?o }")
 	for name, test := range map[string]struct {
@@ -172,13 +176,14 @@ func TestFailureNeverLooksLikeSuccess(t *testing.T) {
 			t.Run(name+target, func(t *testing.T) {
 				t.Parallel()
 				f := start(t, httpapi.Config{})
-				f.load(numbered(6000))
+				f.load(numbered(1000 * (lateBatches + 1)))
 				f.afterBatches = test.fault
 				f.expect(test.status, test.cause, "GET", target+test.params, "")
 
-				f.batches = 5
+				f.batches = lateBatches
 				r := f.do("GET", target+test.params, "")
-				if !r.aborted && r.status != test.status || !strings.Contains(r.body, test.cause) {
+				// On a slow machine, the timeout may come before the first byte.
+				if !r.aborted && (name != "timeout" || r.status != test.status) || !strings.Contains(r.body, test.cause) {
 					t.Errorf("late failure: status %d, aborted %v, ending in %q", r.status, r.aborted, r.body[max(0, len(r.body)-200):])
 				}
 			})
