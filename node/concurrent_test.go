@@ -68,6 +68,12 @@ func TestConcurrentUse(t *testing.T) {
 		_, err := nodes[2].Reason(ctx, node.ReasonOptions{})
 		return err
 	})
+	tasks.Go(func() (err error) {
+		for i := 0; i < rounds && err == nil; i++ {
+			_, err = nodes[i%3].Status(ctx)
+		}
+		return err
+	})
 	late := open(first.Addrs())
 	if err := tasks.Wait(); err != nil {
 		t.Fatal(err)

@@ -73,12 +73,12 @@ type Balancer struct {
 	started time.Time
 
 	// These belong to Pass.
-	news                  news
 	growth                [indexes]growth
 	offeredAt, relievedAt time.Time
 
-	// mu guards the fields below, which reports and calls use too.
+	// mu guards the fields below, which reports, calls and large writes use too.
 	mu      sync.Mutex
+	news    news
 	gauges  *gauges
 	offers  []*protocol.BoundOffer
 	samples map[uint64]*sample

@@ -29,6 +29,8 @@ type newsItem struct {
 }
 
 func (n news) apply(s *situation) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	for key, item := range n {
 		place := s.place(key.peer)
 		if place < 0 || !s.now.Before(item.until) || item.gossiped != s.gossiped(place, key.index) {
@@ -49,6 +51,8 @@ func (s *situation) gossiped(place int, i index) [2]int64 {
 func (s *situation) noteOutcome(to int, h shard.Holding) func(error) {
 	return func(err error) {
 		key := newsKey{s.peers[to].Peer, s.scaleOf(h.Shard).index}
+		s.mu.Lock()
+		defer s.mu.Unlock()
 		item := s.news[key]
 		if item == nil {
 			item = &newsItem{gossiped: s.gossiped(to, key.index)}
