@@ -31,7 +31,7 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	if size >= ingestBytes {
 		out = &tableSink{store: s}
 	}
-	it, err := s.db.NewIter(nil)
+	it, err := s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
 	if err != nil {
 		return nil, out.finish(err)
 	}
@@ -39,7 +39,11 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	var stored []byte
 	sought, found := false, false
 	err = Interleave(batches, func(batch int, e Entry) error {
-		if !sought || found && bytes.Compare(it.Key(), e.Key) < 0 {
+		if size < ingestBytes {
+			if found = it.SeekPrefixGE(e.Key); it.Error() != nil {
+				return it.Error()
+			}
+		} else if !sought || found && bytes.Compare(it.Key(), e.Key) < 0 {
 			sought, found = true, it.SeekGE(e.Key)
 		}
 		if found && bytes.Equal(it.Key(), e.Key) {

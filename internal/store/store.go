@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/internal/region"
@@ -25,6 +26,8 @@ const (
 	cacheBytes    = 96 << 20
 	memtableBytes = 16 << 20
 	blockBytes    = 32 << 10
+	// filterBits for each key spare a small write of new keys from reading blocks.
+	filterBits = 8
 )
 
 // Options say where a store lives.
@@ -59,6 +62,7 @@ func Open(o Options) (*Store, error) {
 		Logger:                      logger{o.Logger},
 	}
 	options.Levels[0].BlockSize = blockBytes
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(filterBits)
 	options.TargetFileSizes[0] = 8 << 20
 	options.EnsureDefaults()
 	db, err := pebble.Open(o.Dir, options)
