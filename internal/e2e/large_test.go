@@ -271,3 +271,39 @@ func TestLargeFilesAndAnswersNeedNoMoreMemory(t *testing.T) {
 		t.Error("memory grows with the data")
 	}
 }
+
+func TestLargePutWhoseNodeIsKilledIsWholeOrAbsent(t *testing.T) {
+	largeData(t)
+	const triples = 400_000
+	nodes, document := Swarm(t, 4), numberedTriples(triples)
+	expect := func(want int) {
+		t.Helper()
+		nodes[0].Restart()
+		nodes[1].Settle(len(nodes))
+		if dht, can := nodes[2].Count("--via", "dht"), nodes[3].Count("--via", "can"); dht != want || can != want {
+			t.Errorf("the indexes hold %d and %d quads, want %d", dht, can, want)
+		}
+	}
+
+	// Blank node labels are kept, so that quads are logged while the upload is under way.
+	reader, writer := io.Pipe()
+	put := nodes[0].Command("put", "--keep-labels", "-")
+	put.Stdin = reader
+	uploading := put.Start(t)
+	if _, err := io.WriteString(writer, document); err != nil {
+		t.Fatal(err)
+	}
+	nodes[0].Kill()
+	_ = writer.Close()
+	if result := uploading.Wait(); result.Exit == 0 {
+		t.Error(result)
+	}
+	expect(0)
+
+	delivering := nodes[0].Start("put", writeFile(t, t.TempDir(), "large.nt", document))
+	Eventually(t, func() bool { return nodes[1].Count() > 0 }, delivering.Stderr)
+	nodes[0].Kill()
+	delivering.Wait().Want(3)
+	Eventually(t, func() bool { return nodes[1].Count("--via", "can") == triples }, func() string { return "the others do not finish the write" })
+	expect(triples)
+}
