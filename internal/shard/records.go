@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // StampAbove returns a reading of the hybrid clock that is above the given one, for use with Set.
@@ -15,16 +16,23 @@ func (n *Node) StampAbove(stamp uint64) uint64 {
 }
 
 // Chunk reads back a chunk that was added to a write that has not ended.
-func (w *Write) Chunk(ctx context.Context, i int) (chunk []byte, err error) {
-	if i < len(w.record.Inline) {
-		return w.record.Inline[i], nil
-	}
-	err = w.n.NewSession().Entries(ctx, region.Spans{region.Point(w.key.chunk(uint32(i)))}, func(e store.Entry) bool {
-		chunk = e.Value
-		return false
-	})
+func (w *Write) Chunk(ctx context.Context, i int) ([]byte, error) {
+	chunk, err := w.n.NewSession().chunk(ctx, w.key, &w.record, i)
 	if err == nil && chunk == nil {
 		err = errors.New("the other members gave the write up while this node was cut off")
 	}
+	return chunk, err
+}
+
+// chunk returns nil for one that has left the log, because another node has
+// delivered the whole write or given it up.
+func (s *Session) chunk(ctx context.Context, key logKey, record *protocol.Commit, i int) (chunk []byte, err error) {
+	if i < len(record.Inline) {
+		return record.Inline[i], nil
+	}
+	err = s.Entries(ctx, region.Spans{region.Point(key.chunk(uint32(i)))}, func(e store.Entry) bool {
+		chunk = e.Value
+		return false
+	})
 	return chunk, err
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -73,7 +72,7 @@ func (r *replay) newGroup() *group {
 // gather fills a group with as many chunks from the first as can be sorted together.
 func (r *replay) gather(ctx context.Context, g *group, first int) error {
 	for first+len(g.chunks) < r.chunks() && !g.full() {
-		chunk, err := r.chunk(ctx, first+len(g.chunks))
+		chunk, err := r.session.chunk(ctx, r.key, r.record, first+len(g.chunks))
 		if err == nil {
 			err = g.take(chunk)
 		}
@@ -82,19 +81,6 @@ func (r *replay) gather(ctx context.Context, g *group, first int) error {
 		}
 	}
 	return nil
-}
-
-// chunk returns nil for one that has left the log, which happens only after
-// another node has delivered the whole write.
-func (r *replay) chunk(ctx context.Context, i int) (chunk []byte, err error) {
-	if i < len(r.record.Inline) {
-		return r.record.Inline[i], nil
-	}
-	err = r.session.Entries(ctx, region.Spans{region.Point(r.key.chunk(uint32(i)))}, func(e store.Entry) bool {
-		chunk = e.Value
-		return false
-	})
-	return chunk, err
 }
 
 func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
@@ -146,7 +132,7 @@ func (r *replay) sendRun(ctx context.Context, entries Run, a *addresser, sending
 func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err error) {
 	n, stamp := r.n, r.record.Stamp
 	if chunk == nil {
-		if chunk, err = r.chunk(ctx, i); chunk == nil || err != nil {
+		if chunk, err = r.session.chunk(ctx, r.key, r.record, i); chunk == nil || err != nil {
 			return err
 		}
 	} else {
