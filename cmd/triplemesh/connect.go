@@ -114,7 +114,7 @@ func (t *target) useURL(work func(*client.Client) error) error {
 	switch {
 	case errors.Is(err, client.ErrNoNode):
 		return fmt.Errorf("%w\nCheck --api, or start a node there with: triplemesh node", err)
-	case err != nil && strings.Contains(err.Error(), `malformed HTTP response "\x13/multistream/`):
+	case errors.Is(err, client.ErrPeerPort):
 		return fmt.Errorf("%s is where a node meets its peers, not its API, which by default is at %s", t.api, defaultAPI)
 	case statusOf(err) == http.StatusUnauthorized:
 		return fmt.Errorf("%w\nPass the contents of the node's DIR/%s as --token or TRIPLEMESH_TOKEN", err, api.TokenFile)

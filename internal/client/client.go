@@ -17,6 +17,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
@@ -36,6 +37,8 @@ type Client struct {
 	token string
 	http  *http.Client
 	stop  func()
+	// peerPort is set once the server has greeted as libp2p does.
+	peerPort atomic.Bool
 }
 
 // New returns a client of the API at a URL such as http://127.0.0.1:4748.
@@ -56,13 +59,16 @@ func NewPinned(base, token string, certificate []byte) *Client {
 }
 
 func newRemote(base, token string, security *tls.Config) *Client {
-	dialer := &net.Dialer{Timeout: dialTimeout}
-	return newClient(base, token, &http.Transport{
-		Proxy:               http.ProxyFromEnvironment,
-		DialContext:         dialer.DialContext,
-		TLSClientConfig:     security,
-		TLSHandshakeTimeout: dialTimeout,
-	})
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: security, TLSHandshakeTimeout: dialTimeout}
+	c := newClient(base, token, transport)
+	transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return &greetedConn{Conn: conn, peerPort: &c.peerPort}, nil
+	}
+	return c
 }
 
 func newClient(base, token string, transport *http.Transport) *Client {
@@ -127,6 +133,9 @@ func (c *Client) send(ctx context.Context, call call) (*http.Response, error) {
 }
 
 func (c *Client) transportError(ctx context.Context, err error, meaning string) error {
+	if c.peerPort.Load() {
+		return ErrPeerPort
+	}
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		err = urlErr.Err
 	}
