@@ -40,6 +40,9 @@ const (
 	Selection_OUTPUT_STAR Selection_Output = 4
 	// Rows whose weights add up to a Tally's sums: inferred if they have a graph, or else asserted.
 	Selection_OUTPUT_CENSUS Selection_Output = 5
+	// As merged_output, but with one quad for each triple, which only Atlas keeps together. A triple whose quads may
+	// lie on both sides of the end of the spans is sent whole, with weight 0: the reader counts it once.
+	Selection_OUTPUT_MERGED Selection_Output = 6
 )
 
 // Enum value maps for Selection_Output.
@@ -51,6 +54,7 @@ var (
 		3: "OUTPUT_ESTIMATE",
 		4: "OUTPUT_STAR",
 		5: "OUTPUT_CENSUS",
+		6: "OUTPUT_MERGED",
 	}
 	Selection_Output_value = map[string]int32{
 		"OUTPUT_QUADS":    0,
@@ -59,6 +63,7 @@ var (
 		"OUTPUT_ESTIMATE": 3,
 		"OUTPUT_STAR":     4,
 		"OUTPUT_CENSUS":   5,
+		"OUTPUT_MERGED":   6,
 	}
 )
 
@@ -121,7 +126,9 @@ type Selection struct {
 	Sieve   []byte `protobuf:"bytes,13,opt,name=sieve,proto3" json:"sieve,omitempty"`
 	SieveAt uint32 `protobuf:"varint,14,opt,name=sieve_at,json=sieveAt,proto3" json:"sieve_at,omitempty"`
 	// Leave objects empty, except in rows that the reader has yet to test.
-	SkipObjects   bool `protobuf:"varint,15,opt,name=skip_objects,json=skipObjects,proto3" json:"skip_objects,omitempty"`
+	SkipObjects bool `protobuf:"varint,15,opt,name=skip_objects,json=skipObjects,proto3" json:"skip_objects,omitempty"`
+	// For OUTPUT_MERGED: OUTPUT_QUADS, OUTPUT_COUNT or OUTPUT_GROUPS.
+	MergedOutput  Selection_Output `protobuf:"varint,16,opt,name=merged_output,json=mergedOutput,proto3,enum=triplemesh.v1.Selection_Output" json:"merged_output,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -259,6 +266,13 @@ func (x *Selection) GetSkipObjects() bool {
 		return x.SkipObjects
 	}
 	return false
+}
+
+func (x *Selection) GetMergedOutput() Selection_Output {
+	if x != nil {
+		return x.MergedOutput
+	}
+	return Selection_OUTPUT_QUADS
 }
 
 // Window picks quads by their stamps.
@@ -464,7 +478,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xfd\x04\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xd7\x05\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -481,14 +495,16 @@ const file_query_proto_rawDesc = "" +
 	"\x04arms\x18\f \x03(\fR\x04arms\x12\x14\n" +
 	"\x05sieve\x18\r \x01(\fR\x05sieve\x12\x19\n" +
 	"\bsieve_at\x18\x0e \x01(\rR\asieveAt\x12!\n" +
-	"\fskip_objects\x18\x0f \x01(\bR\vskipObjects\"x\n" +
+	"\fskip_objects\x18\x0f \x01(\bR\vskipObjects\x12D\n" +
+	"\rmerged_output\x18\x10 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\fmergedOutput\"\x8b\x01\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +
 	"\rOUTPUT_GROUPS\x10\x02\x12\x13\n" +
 	"\x0fOUTPUT_ESTIMATE\x10\x03\x12\x0f\n" +
 	"\vOUTPUT_STAR\x10\x04\x12\x11\n" +
-	"\rOUTPUT_CENSUS\x10\x05\"\xa2\x01\n" +
+	"\rOUTPUT_CENSUS\x10\x05\x12\x11\n" +
+	"\rOUTPUT_MERGED\x10\x06\"\xa2\x01\n" +
 	"\x06Window\x12%\n" +
 	"\x0easserted_after\x18\x01 \x01(\x06R\rassertedAfter\x12$\n" +
 	"\x0easserted_up_to\x18\x02 \x01(\x06R\fassertedUpTo\x12%\n" +
@@ -530,11 +546,12 @@ var file_query_proto_depIdxs = []int32{
 	3, // 1: triplemesh.v1.Selection.triples:type_name -> triplemesh.v1.TriplePattern
 	4, // 2: triplemesh.v1.Selection.objects:type_name -> triplemesh.v1.ObjectRange
 	2, // 3: triplemesh.v1.Selection.window:type_name -> triplemesh.v1.Window
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	0, // 4: triplemesh.v1.Selection.merged_output:type_name -> triplemesh.v1.Selection.Output
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_query_proto_init() }

@@ -9,34 +9,34 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // This file holds the selections that count at a holder.
 
-// maxGroups is how many groups a holder adds up before it sends them.
-const maxGroups = 4096
+// maxGroupBytes is the text of the groups that a holder adds up before it sends them.
+const maxGroupBytes = 256 << 10
+
+// namedQuads returns how many of a shard's quads are in named graphs, and the sum of those graphs' marks.
+func namedQuads(t *protocol.Tally) (quads, marks uint64) {
+	return t.Live - t.Bare - t.Inferred, t.Graphs - t.Inferred*store.GraphMark(inferredGraph)
+}
 
 // tallied returns how many of the shard's quads are in the chosen graphs, if its tally tells.
 func (s *selector) tallied(r *shard.Reading) (n uint64, known bool) {
-	named := r.Tally.Live - r.Tally.Bare - r.Tally.Inferred
-	switch {
-	case r.Region.Lo[0] == quadkey.CAN, s.Window != nil, s.Inferred && r.Tally.Inferred > 0:
+	if r.Region.Lo[0] == quadkey.CAN || s.Window != nil || s.Inferred && r.Tally.Inferred > 0 {
 		return r.Tally.Live, false
-	case s.graphs == nil && s.Named:
-		return named, true
-	case s.graphs == nil:
-		return r.Tally.Bare + named, true
 	}
-	unnamed := s.graphs[""]
-	if unnamed && !s.Named {
+	if s.unnamed {
 		n = r.Tally.Bare
 	}
-	if unnamed && len(s.graphs) == 1 {
-		return n, true
+	known = true
+	if onlyUnnamed := len(s.graphs) == 1 && s.graphs[""]; !onlyUnnamed {
+		named, marks := namedQuads(r.Tally)
+		n, known = n+named, s.graphs == nil || named == 0 || s.soleGraph(named, marks) != nil
 	}
-	others := r.Tally.Graphs - r.Tally.Inferred*store.GraphMark(inferredGraph)
-	return n + named, named == 0 || s.soleGraph(named, others) != nil
+	return n, known && (s.merger == nil || n == 0 || s.repeatsNoTriple(r))
 }
 
 // soleGraph returns the chosen graph that holds all of so many quads, going by the sum of their marks, or nil.
@@ -69,9 +69,8 @@ func (s *selector) count(r *shard.Reading, out *rowWriter) {
 		r.ScanAll(func(e store.Entry) {
 			switch row := s.match(r, e); {
 			case row == nil:
-			case isInferred(row), s.test != nil && quadkey.IsReference(row[source.Object]):
-				out.add(1, row)
-				r.Output = out.bytes
+			case s.needsReader(row):
+				s.write(r, out, row)
 			default:
 				n++
 			}
@@ -105,47 +104,78 @@ func (s *selector) oneGroup(r *shard.Reading, out *rowWriter, at source.Position
 	return answered
 }
 
+// keepsTogether reports whether a space's order brings together most of the quads that share their term at a position.
+func keepsTogether(space byte, at source.Position) bool {
+	return space == groupingSpaces[at] || space == quadkey.POS && at == source.Object
+}
+
 func (s *selector) groups(r *shard.Reading, out *rowWriter) {
 	at := source.Position(s.GroupBy)
 	if s.oneGroup(r, out, at) {
 		return
 	}
-	var terms [][]byte
-	var counts []uint64
-	places := map[string]int{}
-	flush := func() {
-		for i, term := range terms {
-			var row quadkey.Row
-			row[at] = term
-			out.add(counts[i], &row)
-		}
-		terms, counts, r.Output = terms[:0], counts[:0], out.bytes
-		clear(places)
+	g := grouper{at: at, out: out}
+	if !keepsTogether(r.Region.Lo[0], at) {
+		g.places = map[string]int{}
 	}
-	last := 0
 	r.ScanAll(func(e store.Entry) {
-		row := s.match(r, e)
-		switch {
+		switch row := s.match(r, e); {
 		case row == nil:
-			return
-		case isInferred(row), quadkey.IsReference(row[source.Object]) && (s.test != nil || at == source.Object):
-			out.add(1, row)
+		case s.needsReader(row), at == source.Object && quadkey.IsReference(row[at]):
+			s.write(r, out, row)
+		default:
+			g.add(row[at])
 			r.Output = out.bytes
-			return
-		case last < len(terms) && bytes.Equal(terms[last], row[at]):
-			counts[last]++
-			return
-		}
-		var seen bool
-		if last, seen = places[string(row[at])]; seen {
-			counts[last]++
-			return
-		}
-		last, places[string(row[at])] = len(terms), len(terms)
-		terms, counts = append(terms, bytes.Clone(row[at])), append(counts, 1)
-		if len(terms) == maxGroups || len(row[at]) > maxGroups {
-			flush()
 		}
 	})
-	flush()
+	g.flush()
+}
+
+// grouper adds up the terms at one position.
+type grouper struct {
+	at  source.Position
+	out *rowWriter
+	// places finds a term's group. If it is nil, only runs of one term are added up.
+	places map[string]int
+	groups []termCount
+	recent int
+	// text holds the groups' terms.
+	text []byte
+}
+
+type termCount struct {
+	term []byte
+	n    uint64
+}
+
+func (g *grouper) add(term []byte) {
+	if g.recent >= len(g.groups) || !bytes.Equal(g.groups[g.recent].term, term) {
+		g.recent = g.place(term)
+	}
+	g.groups[g.recent].n++
+}
+
+func (g *grouper) place(term []byte) int {
+	if place, seen := g.places[string(term)]; seen {
+		return place
+	}
+	if g.places == nil || len(g.text) > maxGroupBytes {
+		g.flush()
+	}
+	if g.places != nil {
+		g.places[string(term)] = len(g.groups)
+	}
+	g.text = append(g.text, term...)
+	g.groups = append(g.groups, termCount{term: g.text[len(g.text)-len(term):]})
+	return len(g.groups) - 1
+}
+
+func (g *grouper) flush() {
+	var row quadkey.Row
+	for _, group := range g.groups {
+		row[g.at] = group.term
+		g.out.add(group.n, &row)
+	}
+	g.groups, g.text = g.groups[:0], g.text[:0]
+	clear(g.places)
 }

@@ -56,6 +56,8 @@ type rowCursor struct {
 	// bound maps references to the long objects that the request itself names.
 	bound map[rdf.Term]rdf.Term
 	test  func(rdf.Quad) bool
+	// parted holds the triples that have come in rows that may repeat.
+	parted map[string]bool
 }
 
 func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
@@ -116,6 +118,12 @@ func (c *rowCursor) fill(ctx context.Context) (err error) {
 		rows = append(rows, rdf.Quad{})
 		var weight uint64
 		weight, err = c.unread.next(&rows[len(rows)-1])
+		if c.req.Merge && weight == mayRepeatWeight {
+			if weight = 1; !c.firstOfTriple(rows[len(rows)-1]) {
+				rows = rows[:len(rows)-1]
+				continue
+			}
+		}
 		weights = append(weights, int64(weight))
 	}
 	c.batch.rows, c.batch.weights, c.taken = rows, weights, 0
@@ -155,7 +163,7 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 	var spans []region.Span
 	for _, q := range quads {
 		if quadkey.IsReference(q.O) && c.bound[q.O] == "" {
-			spans = append(spans, region.Point(quadkey.AppendSPO(nil, q)))
+			spans = append(spans, c.textKeys(q))
 		}
 	}
 	texts := map[rdf.Term]rdf.Term{}
@@ -183,6 +191,15 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 		kept++
 	}
 	return quads[:kept], nil
+}
+
+// textKeys returns where a long object's text is. A merged triple stays for as long as any of its quads does.
+func (c *rowCursor) textKeys(q rdf.Quad) region.Span {
+	key := quadkey.AppendSPO(nil, q)
+	if c.req.Merge {
+		return region.Prefix(key[:len(key)-len(q.G)-1])
+	}
+	return region.Point(key)
 }
 
 // fetch visits the quads of some S entries, asserted or inferred.

@@ -109,7 +109,7 @@ func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.
 	run.Each(r.Shards.Runtime, len(unknown), maxEstimates, func(at int) {
 		i := unknown[at]
 		req := reqs[i]
-		req.Filter, req.SkipObjects, req.Stats = "", false, &costs[at]
+		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, &costs[at]
 		if sizes[i], errs[at] = r.measure(ctx, req); errs[at] == nil {
 			r.Statistics.keep(r.keyOf(&req), keptSize{sizes[i], now})
 		}

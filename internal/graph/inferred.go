@@ -41,9 +41,8 @@ func (s *selector) unveil(r *shard.Reading, key []byte, row *quadkey.Row) (shown
 	if key[0] == quadkey.CAN {
 		return true, false
 	}
-	triple, start := key[:len(key)-len(inferredGraph)-1], r.Spans[0].Lo
-	startsBetween := len(start) > len(triple) && bytes.HasPrefix(start, triple)
-	return !bytes.Equal(triple, s.lastBare), !startsBetween && !quadkey.IsReference(row[source.Object])
+	triple := key[:len(key)-len(inferredGraph)-1]
+	return !bytes.Equal(triple, s.lastBare), !liesAmong(r.Spans[0].Lo, triple) && !quadkey.IsReference(row[source.Object])
 }
 
 // doubtful reports whether a row from a holder still needs its twin looked for.

@@ -43,6 +43,10 @@ func (r *reader) choose(req *source.Request) Index {
 	return DHT
 }
 
+func (r *reader) CanMerge(req source.Request) bool {
+	return len(req.Triples) > 0 && r.choose(&req) == DHT
+}
+
 // isImpossible reports whether a pattern has what is no stored term, which keys would misread.
 func isImpossible(t source.Triple) bool {
 	return strings.IndexByte(string(t.S), 0) >= 0 || strings.IndexByte(string(t.P), 0) >= 0 ||
@@ -60,10 +64,10 @@ func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 	}
 	index := r.choose(&c.req)
 	var sets []region.Set
-	switch space, grouped := groupingSpaces[source.Position(form.GroupBy)]; {
+	switch space := groupingSpaces[source.Position(form.GroupBy)]; {
 	case index == CAN:
 		sets = []region.Set{quadkey.CANSet(&c.req)}
-	case grouped && c.req.Triples[0] == source.Triple{}:
+	case space != 0 && c.req.Triples[0] == source.Triple{}:
 		sets = []region.Set{{Spans: region.Spans{region.Prefix([]byte{space})}}}
 	default:
 		sets = quadkey.AtlasSets(c.req.Triples, req.Objects)
@@ -77,12 +81,15 @@ func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 	}
 	selection := selectionOf(&c.req, index == CAN)
 	selection.Output, selection.GroupBy, selection.Arms = form.Output, form.GroupBy, form.Arms
+	if req.Merge {
+		selection.Output, selection.MergedOutput = protocol.Selection_OUTPUT_MERGED, form.Output
+	}
 	c.start(selection, sets...)
 	return c
 }
 
 // groupingSpaces keep together the quads that share a term.
-var groupingSpaces = map[source.Position]byte{source.Predicate: quadkey.POS, source.Object: quadkey.OSP}
+var groupingSpaces = map[source.Position]byte{source.Subject: quadkey.SPO, source.Predicate: quadkey.POS, source.Object: quadkey.OSP}
 
 func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
 	selection.Limit, selection.Window = cmp.Or(selection.Limit, noLimit), c.reader.window

@@ -20,8 +20,14 @@ type rowWriter struct {
 func (w *rowWriter) add(weight uint64, row *quadkey.Row) {
 	w.bytes = binary.AppendUvarint(w.bytes, weight)
 	for i, term := range row {
-		addTerm(w, i, term, bytes.Equal(w.previous(i), term))
+		addTerm(w, i, term, sameTerm(w.previous(i), term))
 	}
+}
+
+// sameTerm looks near the end first, where neighbouring IRIs differ.
+func sameTerm(a, b []byte) bool {
+	n := len(a)
+	return n == len(b) && (n == 0 || a[max(n-2, 0)] == b[max(n-2, 0)] && bytes.Equal(a, b))
 }
 
 func (w *rowWriter) addQuad(weight uint64, q rdf.Quad) {
@@ -50,32 +56,33 @@ type rowReader struct {
 	terms [4]rdf.Term
 }
 
-// number reads a uvarint.
-func (r *rowReader) number() (n uint64, ok bool) {
-	for i := 0; i < len(r.rest) && i < binary.MaxVarintLen64; i++ {
-		b := r.rest[i]
-		if n |= uint64(b&0x7f) << (7 * i); b < 0x80 {
-			r.rest = r.rest[i+1:]
-			return n, true
+// uvarint returns the number at a place in a text, and the place after it. That is past the text if there is none.
+func uvarint(text rdf.Term, at int) (n uint64, after int) {
+	for shift := 0; at < len(text) && shift < 64; at, shift = at+1, shift+7 {
+		if n |= uint64(text[at]&0x7f) << shift; text[at] < 0x80 {
+			return n, at + 1
 		}
 	}
-	return 0, false
+	return 0, len(text) + 1
 }
 
 // next reads a row into q, and returns its weight.
 func (r *rowReader) next(q *rdf.Quad) (uint64, error) {
-	weight, ok := r.number()
-	for i := 0; ok && i < len(r.terms); i++ {
-		var size uint64
-		if size, ok = r.number(); size > uint64(len(r.rest))+1 {
-			ok = false
-		} else if size > 0 {
-			r.terms[i], r.rest = r.rest[:size-1], r.rest[size-1:]
+	text := r.rest
+	weight, at := uvarint(text, 0)
+	for i := range r.terms {
+		if at < len(text) && text[at] == 0 {
+			at++
+			continue
 		}
+		var size uint64
+		if size, at = uvarint(text, at); at > len(text) || size-1 > uint64(len(text)-at) {
+			return 0, errMalformedRows
+		}
+		r.terms[i] = text[at : at+int(size-1)]
+		at += int(size - 1)
 	}
-	if !ok {
-		return 0, errMalformedRows
-	}
+	r.rest = text[at:]
 	q.S, q.P, q.O, q.G = r.terms[0], r.terms[1], r.terms[2], r.terms[3]
 	return weight, nil
 }

@@ -67,8 +67,10 @@ func SubjectShare(part, parts int) region.Span {
 
 // Name returns the name that users see for a space, or "".
 func Name(space byte) string {
-	return map[byte]string{SPO: "spo", POS: "pos", OSP: "osp", Suffix: "suffix", CAN: "can"}[space]
+	return spaceNames[space]
 }
+
+var spaceNames = map[byte]string{SPO: "spo", POS: "pos", OSP: "osp", Suffix: "suffix", CAN: "can"}
 
 // Short returns an object as keys spell it: itself, or a reference to it.
 func Short(object rdf.Term) rdf.Term {
@@ -209,23 +211,49 @@ type Decoder struct {
 // Decode returns an entry's quad, which lasts as long as the entry's bytes and
 // until the next call. Its object is a reference if the entry lacks the full text.
 func (d *Decoder) Decode(key, value []byte) *Row {
+	r := d.Split(key)
+	switch {
+	case len(value) > 0:
+		r[source.Object] = value
+	case key[0] != SPO && key[0] != OSP:
+		r[source.Object] = d.unsort(r[source.Object], key[0] == Suffix)
+	}
+	return r
+}
+
+// Split is Decode for a caller with no use for the object, which it leaves as the key spells it.
+func (d *Decoder) Split(key []byte) *Row {
 	r := &d.row
 	switch key[0] {
 	case SPO:
-		fields(key, &r[0], &r[1], &r[2], &r[3])
+		r[0], r[1], r[2], r[3] = fields(key)
 	case OSP:
-		fields(key, &r[2], &r[0], &r[1], &r[3])
+		r[2], r[0], r[1], r[3] = fields(key)
 	case POS, Suffix:
-		fields(key, &r[1], &r[2], &r[0], &r[3])
-		r[2] = d.unsort(r[2], key[0] == Suffix)
+		r[1], r[2], r[0], r[3] = fields(key)
 	case CAN:
 		f := region.Split(key)
-		r[3], r[0], r[1], r[2] = f[0], f[1], f[2], d.unsort(f[3], false)
-	}
-	if len(value) > 0 {
-		r[2] = value
+		r[3], r[0], r[1], r[2] = f[0], f[1], f[2], f[3]
 	}
 	return r
+}
+
+// fields splits a key of Atlas.
+func fields(key []byte) (first, second, third, graph []byte) {
+	rest := key[headerBytes : len(key)-1]
+	end := bytes.IndexByte(rest, 0)
+	first, rest = rest[:end], rest[end+1:]
+	end = bytes.IndexByte(rest, 0)
+	second, rest = rest[:end], rest[end+1:]
+	if end = len(rest) - 1; rest[end] != 0 {
+		end = bytes.IndexByte(rest, 0)
+	}
+	return first, second, rest[:end], rest[end+1:]
+}
+
+// PartsTriple reports whether a bound in Atlas may have quads of one triple on both its sides.
+func PartsTriple(bound []byte) bool {
+	return bytes.Count(bound[min(len(bound), headerBytes):], []byte{0}) >= 3
 }
 
 // BoundTerm returns one dimension of a bound in the CAN, for people to read: at most
@@ -238,15 +266,6 @@ func BoundTerm(bound []byte, dimension int) string {
 		}
 	}
 	return fmt.Sprintf("%.200s", bytes.ToValidUTF8(field, []byte("\ufffd")))
-}
-
-func fields(key []byte, a, b, c, d *[]byte) {
-	rest := key[headerBytes : len(key)-1]
-	for _, field := range [...]*[]byte{a, b, c} {
-		end := bytes.IndexByte(rest, 0)
-		*field, rest = rest[:end], rest[end+1:]
-	}
-	*d = rest
 }
 
 // Subject returns the part of an S key, or of a prefix of one, that names its subject.

@@ -80,6 +80,13 @@ func (r *Reading) Pause() { r.page.keys = 0 }
 // SkipTo, called during a visit, makes the scan go on from a higher key.
 func (r *Reading) SkipTo(key []byte) { r.page.view.SkipTo(key) }
 
+// ResumePast keeps the next call from starting among the keys with a prefix, unless that is empty.
+func (r *Reading) ResumePast(prefix []byte) {
+	if len(prefix) > 0 && bytes.HasPrefix(r.resume, prefix) {
+		r.resume = region.Prefix(prefix).Hi
+	}
+}
+
 // Scan visits a span's live entries. It returns false if the call ended first,
 // and the program must then return. An entry's bytes last only for the visit.
 func (r *Reading) Scan(span region.Span, visit func(store.Entry)) bool {

@@ -35,6 +35,8 @@ func (s inferredSource) CountBy(ctx context.Context, req Request, at Position, e
 	return s.plain.CountBy(ctx, req.withInferred(), at, each)
 }
 
+func (s inferredSource) CanMerge(req Request) bool { return s.plain.CanMerge(req.withInferred()) }
+
 func (s inferredSource) Estimate(ctx context.Context, reqs []Request) ([]Size, error) {
 	widened := make([]Request, len(reqs))
 	for i, req := range reqs {

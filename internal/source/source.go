@@ -42,8 +42,10 @@ type Source interface {
 	// CountBy counts the quads that Scan would return by their term at one
 	// position, ignoring Limit. It may report a term several times, in parts that add up.
 	CountBy(ctx context.Context, req Request, at Position, each func(term rdf.Term, n int64) error) error
-	// Estimate guesses the size of each request, ignoring Filter. It may be out
-	// of date, so a guess of 0 does not prove that nothing matches.
+	// CanMerge reports whether the request may set Merge. If so, then so may one that binds more.
+	CanMerge(req Request) bool
+	// Estimate guesses the size of each request, ignoring Filter and Merge. It may
+	// be out of date, so a guess of 0 does not prove that nothing matches.
 	Estimate(ctx context.Context, reqs []Request) ([]Size, error)
 }
 
@@ -108,6 +110,8 @@ type Request struct {
 	AmongAt Position
 	// SkipObjects is a hint for Scan too: the caller has no use for the objects, which may be left empty.
 	SkipObjects bool
+	// Merge keeps one quad of each triple, from any of the graphs. It needs Source.CanMerge, and a Filter without ?g.
+	Merge bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
 	// Limit, unless 0, ends the scan after so many quads.

@@ -157,6 +157,8 @@ func (t *tape) Count(ctx context.Context, req source.Request) (int64, error) {
 	return play(t, func() (int64, error) { return t.live.Count(ctx, req) }), nil
 }
 
+func (t *tape) CanMerge(req source.Request) bool { return t.live.CanMerge(req) }
+
 func (t *tape) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	return play(t, func() ([]source.Size, error) { return t.live.Estimate(ctx, reqs) }), nil
 }

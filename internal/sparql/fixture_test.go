@@ -170,6 +170,8 @@ func (s spySource) CountBy(ctx context.Context, req source.Request, at source.Po
 	return s.live.CountBy(ctx, req, at, each)
 }
 
+func (s spySource) CanMerge(req source.Request) bool { return s.live.CanMerge(req) }
+
 func (s spySource) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	if err := s.call(); err != nil {
 		return nil, err

@@ -168,6 +168,9 @@ func (o *overlay) CountBy(ctx context.Context, req source.Request, at source.Pos
 	})
 }
 
+// CanMerge is false, since the one quad that the base gave for a triple may have been removed.
+func (*overlay) CanMerge(source.Request) bool { return false }
+
 func (o *overlay) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	return o.base.Estimate(ctx, reqs)
 }

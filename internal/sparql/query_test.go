@@ -191,6 +191,23 @@ func TestChoicesWhereTheSpecificationLeavesRoom(t *testing.T) {
 	}
 }
 
+func TestHoldersCountAndLimitTheUnion(t *testing.T) {
+	engine := newEngine(t, `:a :p :b . GRAPH :g { :a :p :b . :c :p :d } GRAPH :h { :c :p :d, :e }`)
+	for query, want := range map[string]struct{ rows, step string }{
+		`SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`:                 {"3", "count ?s ?p ?o"},
+		`SELECT ?s (COUNT(*) AS ?n) { ?s :p ?o } GROUP BY ?s`:  {"a,1 c,2", "count by ?s"},
+		`SELECT ?s { ?s :p ?o } LIMIT 3`:                       {"a c c", "; limit 3"},
+		`SELECT (COUNT(*) AS ?n) FROM :g FROM :h { ?s ?p ?o }`: {"3", "scan ?s ?p ?o"},
+	} {
+		options := sparql.Options{Union: true}
+		result, _, err := count(t.Context(), engine, query, options)
+		check(t, err)
+		if got := solutions(t, engine, query, options); got != want.rows || !strings.Contains(result.Explain(), want.step) {
+			t.Errorf("%s\ngives %q by\n%swant %+v", query, got, result.Explain(), want)
+		}
+	}
+}
+
 func TestDescribeFollowsBlankNodes(t *testing.T) {
 	engine := newEngine(t, `:a :p _:x, :b . _:x :p _:y . _:y :p _:x . :b :p :c`)
 	if _, triples, err := count(t.Context(), engine, `DESCRIBE :a`, sparql.Options{}); err != nil || triples != 4 {

@@ -15,6 +15,8 @@ type View struct {
 	skip []byte
 	// passed, unless empty, is a key such that the iterator is at the first entry from there on.
 	passed []byte
+	// end is the iterator's own upper bound.
+	end []byte
 }
 
 // View pins the store's present state.
@@ -30,7 +32,7 @@ func (v *View) Close() error { return v.it.Close() }
 // through erased keys beyond it, and lets each go on from where the last one ended.
 func (v *View) Confine(span region.Span) {
 	v.it.SetBounds(span.Lo, span.Hi)
-	v.passed = v.passed[:0]
+	v.passed, v.end = v.passed[:0], append(v.end[:0], span.Hi...)
 }
 
 // Scan visits the entries of a span that the fence admits, tombstones too, in
@@ -41,12 +43,13 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 	if len(v.passed) == 0 || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
 		ok = it.SeekGE(span.Lo)
 	}
+	endsEarly := len(v.end) == 0 || bytes.Compare(span.Hi, v.end) < 0
 	for v.passed = v.passed[:0]; ok; {
 		key := it.Key()
-		if bytes.Compare(key, span.Hi) >= 0 {
+		if endsEarly && bytes.Compare(key, span.Hi) >= 0 {
 			break
 		}
-		if v.skip = nil; !fence.Admits(key) {
+		if v.skip = nil; len(fence) > 0 && !fence.Admits(key) {
 			v.skip = fence.Skip(key)
 		} else if !visit(decode(key, it.Value())) {
 			return nil

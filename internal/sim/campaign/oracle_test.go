@@ -86,21 +86,9 @@ func (o *oracle) compare(ctx context.Context, from source.Source, req source.Req
 	if err != nil || !slices.Equal(sortQuads(got), want) {
 		return fmt.Errorf("a scan gives %d quads, want %d (%w)", len(got), len(want), err)
 	}
-	if count, err := from.Count(ctx, req); err != nil || count != int64(len(want)) {
-		return fmt.Errorf("the count is %d, want %d (%w)", count, len(want), err)
-	}
-	at, groups := source.Position(o.Rand.IntN(4)), map[rdf.Term]int64{}
-	for _, q := range want {
-		groups[at.Of(q)]++
-	}
-	err = from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
-		if groups[term] -= n; groups[term] == 0 {
-			delete(groups, term)
-		}
-		return nil
-	})
-	if err != nil || len(groups) > 0 {
-		return fmt.Errorf("groups by position %d are off by %.40v (%w)", at, groups, err)
+	at := source.Position(o.Rand.IntN(4))
+	if err := compareCounts(ctx, from, req, want, at); err != nil {
+		return err
 	}
 	if len(want) > 0 {
 		sifted := req
@@ -111,11 +99,56 @@ func (o *oracle) compare(ctx context.Context, from source.Source, req source.Req
 			return fmt.Errorf("a scan among %.80q loses quads (%w)", sifted.Among, err)
 		}
 	}
+	if from.CanMerge(req) {
+		if err := compareMerged(ctx, from, req, want, source.Position(o.Rand.IntN(3))); err != nil {
+			return fmt.Errorf("with the graphs merged, %w", err)
+		}
+	}
 	req.Limit = 3
 	if got, err = drain(ctx, from.Scan(req)); err != nil || len(got) != min(3, len(want)) {
 		return fmt.Errorf("a limit of 3 gives %d of %d quads (%w)", len(got), len(want), err)
 	}
 	return nil
+}
+
+func compareCounts(ctx context.Context, from source.Source, req source.Request, want []rdf.Quad, at source.Position) error {
+	if count, err := from.Count(ctx, req); err != nil || count != int64(len(want)) {
+		return fmt.Errorf("the count is %d, want %d (%w)", count, len(want), err)
+	}
+	groups := map[rdf.Term]int64{}
+	for _, q := range want {
+		groups[at.Of(q)]++
+	}
+	err := from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
+		if groups[term] -= n; groups[term] == 0 {
+			delete(groups, term)
+		}
+		return nil
+	})
+	if err != nil || len(groups) > 0 {
+		return fmt.Errorf("groups by position %d are off by %.40v (%w)", at, groups, err)
+	}
+	return nil
+}
+
+func compareMerged(ctx context.Context, from source.Source, req source.Request, quads []rdf.Quad, at source.Position) error {
+	triplesOf := func(quads []rdf.Quad) (triples []rdf.Quad) {
+		for _, q := range quads {
+			triples = append(triples, rdf.Quad{S: q.S, P: q.P, O: q.O})
+		}
+		return sortQuads(triples)
+	}
+	want := slices.Compact(triplesOf(quads))
+	req.Merge = true
+	if got, err := drain(ctx, from.Scan(req)); err != nil || !slices.Equal(triplesOf(got), want) {
+		return fmt.Errorf("a scan gives %d triples, want %d (%w)", len(got), len(want), err)
+	}
+	req.SkipObjects = true
+	if got, err := drain(ctx, from.Scan(req)); err != nil || len(got) != len(want) {
+		return fmt.Errorf("a scan without objects gives %d triples, want %d (%w)", len(got), len(want), err)
+	}
+	req.SkipObjects = false
+	return compareCounts(ctx, from, req, want, at)
 }
 
 // The reads run while the splits, merges and moves that the writes set off are under way.
@@ -140,7 +173,12 @@ func TestBothIndexesAgreeWithASet(t *testing.T) {
 func (o *oracle) round(shrink bool) {
 	var puts []rdf.Quad
 	for range 40 {
-		puts = append(puts, o.quad())
+		q := o.quad()
+		if len(puts) > 0 && o.Rand.IntN(3) == 0 {
+			twin := puts[len(puts)-1]
+			q.S, q.P, q.O = twin.S, twin.P, twin.O
+		}
+		puts = append(puts, q)
 	}
 	deletes := o.sorted(func(rdf.Quad) bool { return true })
 	o.Rand.Shuffle(len(deletes), func(i, j int) { deletes[i], deletes[j] = deletes[j], deletes[i] })

@@ -80,3 +80,36 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		s.expect(count == subjects-1, "beside another graph, the kinds count %d", count)
 	})
 }
+
+// Each triple fills a good part of a page, so pages end among its quads.
+func TestMergedReadsSpanPages(t *testing.T) {
+	const triples = 12
+	var quads []rdf.Quad
+	for i := range triples {
+		for _, g := range []rdf.Term{"", "<x:g>"} {
+			quads = append(quads, rdf.Quad{S: "<x:s>", P: "<x:p>", O: rdf.Literal(fmt.Sprint(i, strings.Repeat(".", 200<<10))), G: g})
+		}
+	}
+	play(t, 1, 400, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			return compareMerged(ctx, m.Graph("").Read(), source.ForPattern(rdf.Pattern{S: "<x:s>"}), quads, source.Object)
+		}))
+	})
+}
+
+func TestTalliesCountAMergeOfOneGraph(t *testing.T) {
+	var quads []rdf.Quad
+	for i := range 200 {
+		quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:s", i)), P: "<x:p>", O: "<x:o>", G: "<x:g>"})
+	}
+	play(t, 1, 400, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			req := source.Request{Triples: []source.Triple{{}}, Merge: true, Stats: &source.Stats{}}
+			count, err := m.Graph("").Read().Count(ctx, req)
+			s.expect(count == 200 && req.Stats.Entries.Load() <= req.Stats.Shards.Load(), "%d triples, from %d entries", count, req.Stats.Entries.Load())
+			return err
+		}))
+	})
+}

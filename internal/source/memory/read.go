@@ -48,6 +48,12 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 	quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool {
 		return len(among) > 0 && !among[req.AmongAt.Of(q)] || !req.Admits(q) || !passes(q)
 	})
+	if req.Merge {
+		if !r.CanMerge(req) {
+			return nil, errors.New("the request may not ask for a merge")
+		}
+		quads = distinctBy(quads, func(q rdf.Quad) source.Triple { return source.Triple{S: q.S, P: q.P, O: q.O} })
+	}
 	if len(req.Triples) == 1 && boundPositions(req.Triples[0]) == [3]bool{false, true, true} {
 		slices.SortStableFunc(quads, func(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) })
 	}
@@ -62,11 +68,18 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 
 func boundPositions(t source.Triple) [3]bool { return [3]bool{t.S != "", t.P != "", t.O != ""} }
 
-func distinct[T comparable](items []T) []T {
-	seen := make(map[T]bool, len(items))
+// CanMerge refuses what the swarm would read from the CAN, so that tests meet both answers.
+func (reader) CanMerge(req source.Request) bool {
+	return len(req.Graphs.Only) == 0 || !slices.Contains(req.Triples, source.Triple{})
+}
+
+func distinct[T comparable](items []T) []T { return distinctBy(items, func(item T) T { return item }) }
+
+func distinctBy[T any, K comparable](items []T, key func(T) K) []T {
+	seen := make(map[K]bool, len(items))
 	return slices.DeleteFunc(slices.Clone(items), func(item T) bool {
-		repeated := seen[item]
-		seen[item] = true
+		repeated := seen[key(item)]
+		seen[key(item)] = true
 		return repeated
 	})
 }
@@ -150,7 +163,7 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	sizes := make([]source.Size, len(reqs))
 	for i, req := range reqs {
-		req.Filter, req.SkipObjects, req.Stats = "", false, nil
+		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, nil
 		size := &sizes[i]
 		var err error
 		if size.Quads, err = r.Count(ctx, req); err == nil {

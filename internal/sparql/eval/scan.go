@@ -191,7 +191,7 @@ func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) 
 	for rest := bound; rest != 0; rest &= rest - 1 {
 		open[bits.TrailingZeros64(rest)] = plan.NoSlot
 	}
-	err := s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
+	err := s.x.read(s.x.config.Source.Scan(req), s.step.RepeatsTriples(), func(quads []rdf.Quad) error {
 		if bound == 0 {
 			s.spent += float64(len(quads))
 		}
@@ -242,7 +242,7 @@ func (s *scan) buildTable(saving float64) error {
 	t.terms = make([]rdf.Term, 0, t.width*int(s.step.Size.Quads))
 	var err error
 	if req := s.request(); len(req.Triples) > 0 {
-		err = s.x.read(s.x.config.Source.Scan(req), s.step.Graph.Merged(), func(quads []rdf.Quad) error {
+		err = s.x.read(s.x.config.Source.Scan(req), s.step.RepeatsTriples(), func(quads []rdf.Quad) error {
 			// Every quad is kept, so there is nothing to gain by copying the text.
 			bytes := 0
 			for _, q := range quads {

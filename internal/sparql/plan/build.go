@@ -65,7 +65,9 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	p := &planner{Options: options, ctx: ctx}
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
-	p.skipUnreadObjects()
+	for _, t := range p.triples {
+		p.delegate(t)
+	}
 	p.estimate()
 	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
 	b.selection(s)

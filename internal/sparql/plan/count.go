@@ -60,7 +60,7 @@ func (s *selection) asCount(t *triple) (step *Count, grouped bool) {
 		return step, false
 	}
 	used := setOf(s.grouping.Keys...)
-	countsRows, ignoresRepeats := !t.scan.Graph.Merged(), true
+	countsRows, ignoresRepeats := !t.scan.RepeatsTriples(), true
 	for _, a := range s.grouping.Aggregates {
 		v, _ := a.Arg.(syntax.Var)
 		slot := s.layout.Find(v)

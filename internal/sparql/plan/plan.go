@@ -68,7 +68,7 @@ type Active struct {
 	Slot Slot
 }
 
-// Merged reports whether a scan may return one triple several times over.
+// Merged reports whether one triple may be in several of the graphs, and counts once.
 func (a Active) Merged() bool { return a.Slot == NoSlot && len(a.Only) != 1 }
 
 // Scan joins with a triple pattern.
@@ -82,6 +82,8 @@ type Scan struct {
 	Filter string
 	// SkipObjects says that nothing reads O's slot, which may be left unbound.
 	SkipObjects bool
+	// Merge says that the source merges the graphs.
+	Merge bool
 	// Limit, unless 0, is how many quads are enough.
 	Limit int64
 	// Size guesses what matches the constants and hints. Sized is false if the planner had no need to ask.

@@ -16,9 +16,12 @@ func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
 		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter, Limit: s.Limit,
-		SkipObjects: s.SkipObjects,
+		SkipObjects: s.SkipObjects, Merge: s.Merge,
 	}
 }
+
+// RepeatsTriples reports whether the source may return one triple several times over.
+func (s *Scan) RepeatsTriples() bool { return s.Graph.Merged() && !s.Merge }
 
 // AppendTriples appends what to ask for to match t, the scan's pattern with some
 // slots filled in: nothing if no quad could match, and each usual spelling of a

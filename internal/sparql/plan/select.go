@@ -201,7 +201,7 @@ func pushLimit(steps []Step, limit int64) {
 	}
 	switch first := steps[0].(type) {
 	case *Scan:
-		if !first.repeatsSlot() && !first.Graph.Merged() {
+		if !first.repeatsSlot() && !first.RepeatsTriples() {
 			first.Limit = limit
 		}
 	case *Union:

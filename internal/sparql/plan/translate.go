@@ -99,12 +99,11 @@ func (t translator) triple(s, p, o Node) *triple {
 	return pattern
 }
 
-// skipUnreadObjects finds the objects that the query names only once. A merge of graphs needs them, to tell triples apart.
-func (p *planner) skipUnreadObjects() {
-	for _, t := range p.triples {
-		s := &t.scan
-		s.SkipObjects = t.objectIn != nil && s.O.Slot != NoSlot && t.objectIn.mentions[s.O.Slot] == 1 && !s.Graph.Merged()
-	}
+// delegate leaves to the source the merging of graphs, and has it skip the objects that the query names only once.
+func (p *planner) delegate(t *triple) {
+	s := &t.scan
+	s.Merge = s.Graph.Merged() && p.Source.CanMerge(s.Request())
+	s.SkipObjects = t.objectIn != nil && s.O.Slot != NoSlot && t.objectIn.mentions[s.O.Slot] == 1 && !s.RepeatsTriples()
 }
 
 func (t translator) graphClause(e *syntax.Graph) operand {
