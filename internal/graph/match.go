@@ -22,7 +22,6 @@ type matcher struct {
 	decoder quadkey.Decoder
 	// ignoresObjects says that neither the conditions nor the output depend on an object.
 	ignoresObjects bool
-	sifter         sifter
 	// unnamed says that the unnamed graph is selected. graphs, unless nil, lists the others that are.
 	unnamed bool
 	graphs  map[string]bool
@@ -57,7 +56,7 @@ func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err erro
 		}
 		s.triples[t] = true
 	}
-	s.subjects, s.sifter.sieve = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix), s.Sieve
+	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
 	for at, name := range []string{"?s", "?p", "?o", "?g"} {
 		s.read[at] = s.triples != nil || strings.Contains(req.Filter, name) || strings.Contains(req.Filter, "$"+name[1:])
 	}
@@ -107,7 +106,7 @@ func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
 	} else {
 		row = s.decoder.Decode(e.Key, e.Value)
 	}
-	if len(s.Sieve) > 0 && !s.sifter.passes(row[s.SieveAt]) {
+	if len(s.Sieve) > 0 && !sieve(s.Sieve).mayHold(row[s.SieveAt]) {
 		return nil
 	}
 	graphBytes := len(row[source.Graph]) + 1

@@ -40,34 +40,3 @@ func (s sieve) mayHold(term []byte) bool {
 	word, mask := s.locate(xxhash.Sum64(term))
 	return binary.LittleEndian.Uint64(word)&mask == mask
 }
-
-// A sifter that has dropped fewer than one in restBelow of trialTerms terms lets restTerms pass untested.
-const (
-	trialTerms = 256
-	restBelow  = 8
-	restTerms  = 16 * trialTerms
-)
-
-// sifter applies a sieve for as long as that saves more than it costs.
-type sifter struct {
-	sieve
-	tried, dropped, resting int
-}
-
-func (s *sifter) passes(term []byte) bool {
-	if s.resting > 0 {
-		s.resting--
-		return true
-	}
-	held := s.mayHold(term)
-	if !held {
-		s.dropped++
-	}
-	if s.tried++; s.tried == trialTerms {
-		if s.dropped*restBelow < s.tried {
-			s.resting = restTerms
-		}
-		s.tried, s.dropped = 0, 0
-	}
-	return held
-}

@@ -18,10 +18,17 @@ type buffer struct {
 	count int
 	// size is that of the next batch. It starts small under a LIMIT, and grows to fullSize.
 	size, fullSize int
+	// gathers says that the batches are to be full, whatever follows.
+	gathers bool
+	// weight, unless it is NoSlot, is where joinTimes counts.
+	weight plan.Slot
 }
 
+// cachedRows ends a batch that need not be full, while its rows are still in the processor's cache.
+const cachedRows = 512
+
 func (p *pipeline) newBuffer(next operator) *buffer {
-	b := &buffer{x: p.x, next: next, width: p.layout.Width(), size: p.firstBatch, fullSize: p.fullBatch}
+	b := &buffer{x: p.x, next: next, width: p.layout.Width(), size: p.firstBatch, fullSize: p.fullBatch, weight: plan.NoSlot}
 	p.buffers = append(p.buffers, b)
 	return b
 }
@@ -78,7 +85,7 @@ func appendRows(rows []Row, n, width int) []Row {
 }
 
 func (b *buffer) commit() error {
-	if b.count++; b.count < b.size {
+	if b.count++; b.count < b.size && (b.count != cachedRows || b.gathers || wantsFullBatches(b.next)) {
 		return nil
 	}
 	b.size = min(4*b.size, b.fullSize)
@@ -119,26 +126,48 @@ func (b *buffer) addAll(rows []Row) error {
 // join adds the row with the terms in the given slots, unless it holds others
 // there. Empty terms and NoSlot are passed over.
 func (b *buffer) join(row Row, slots []plan.Slot, terms []rdf.Term) error {
-	joined := b.draft(row)
+	return b.joinTimes(row, slots, terms, 1)
+}
+
+// bind puts the terms in the slots, and reports whether the row agrees with them.
+func bind(row Row, slots []plan.Slot, terms []rdf.Term) bool {
 	for i, slot := range slots {
 		switch term := terms[i]; {
 		case slot == plan.NoSlot || term == "":
-		case joined[slot] == "":
-			joined[slot] = term
-		case joined[slot] != term:
-			return b.x.tick()
+		case row[slot] == "":
+			row[slot] = term
+		case row[slot] != term:
+			return false
 		}
 	}
-	return b.commit()
+	return true
+}
+
+// caller is an operator that may call the source once for each batch, and then wants them full.
+type caller interface{ wantsFullBatches() bool }
+
+func wantsFullBatches(o operator) bool {
+	c, ok := o.(caller)
+	return ok && c.wantsFullBatches()
 }
 
 // gatherer turns the small batches that come out of filters into full ones.
 type gatherer struct{ *buffer }
 
-func (p *pipeline) gather(next operator) operator { return gatherer{p.newBuffer(next)} }
+func (p *pipeline) gather(next operator) gatherer {
+	g := gatherer{p.newBuffer(next)}
+	g.gathers = true
+	return g
+}
+
+// wantsFullBatches is true unless the operator that it gathers for says otherwise.
+func (g gatherer) wantsFullBatches() bool {
+	c, says := g.next.(caller)
+	return !says || c.wantsFullBatches()
+}
 
 func (g gatherer) push(rows []Row, last bool) error {
-	if g.count == 0 && (last || 2*len(rows) >= g.size) {
+	if g.count == 0 && (last || 2*len(rows) >= g.size || !g.wantsFullBatches()) {
 		g.size = min(4*g.size, g.fullSize)
 		return g.next.push(rows, last)
 	}
@@ -173,54 +202,6 @@ func valueOf(n plan.Node, row Row) rdf.Term {
 		return n.Term
 	}
 	return row[n.Slot]
-}
-
-// tags holds two bytes for each number that a row of a batch can be given.
-var tags = func() rdf.Term {
-	text := make([]byte, 0, 2*maxBatchSize)
-	for i := range maxBatchSize {
-		text = append(text, byte(i>>8), byte(i))
-	}
-	return rdf.Term(text)
-}()
-
-func tagOf(number int) rdf.Term { return tags[2*number : 2*number+2] }
-
-func numberOf(tag rdf.Term) int { return int(tag[0])<<8 | int(tag[1]) }
-
-// seeder makes the input of a nested pipeline: a numbered row for each distinct
-// value that a batch has in some slots.
-type seeder struct {
-	from, to []plan.Slot
-	tag      plan.Slot
-	width    int
-	distinct keySet
-	key      []rdf.Term
-	rows     []Row
-	// numbers holds the number of each row's seed.
-	numbers []int
-}
-
-func (s *seeder) seedsFor(rows []Row) []Row {
-	s.distinct.reset(len(s.from), len(rows))
-	s.numbers = s.numbers[:0]
-	for _, row := range rows {
-		s.key = pick(s.key[:0], row, s.from)
-		number, _ := s.distinct.add(s.key)
-		s.numbers = append(s.numbers, number)
-	}
-	if missing := s.distinct.count - len(s.rows); missing > 0 {
-		s.rows = appendRows(s.rows, missing, s.width)
-	}
-	seeds := s.rows[:s.distinct.count]
-	for number, seed := range seeds {
-		clear(seed)
-		seed[s.tag] = tagOf(number)
-		for i, term := range s.distinct.key(number) {
-			seed[s.to[i]] = term
-		}
-	}
-	return seeds
 }
 
 // resized returns n zero values, in the slice's memory if that is enough.

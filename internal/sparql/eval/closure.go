@@ -136,9 +136,7 @@ func (c *closure) fromEverywhere(rows []Row) error {
 	}
 	var byGraph index
 	byGraph.reset(1, len(rows))
-	for _, row := range rows {
-		byGraph.add([]rdf.Term{termAt(row, c.step.Graph)})
-	}
+	byGraph.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return append(keys, termAt(rows[i], c.step.Graph)) })
 	c.startTraversal()
 	c.unproved = 0
 	err := c.feed(c.findNodes, byGraph.keys.count, func(i int) (graph, term rdf.Term) { return byGraph.keys.terms[i], "" })

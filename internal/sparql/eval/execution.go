@@ -55,6 +55,10 @@ type Execution struct {
 	ticks  uint
 	// slabs hold the rows of all buffers.
 	slabs []*slab
+	// ahead are the cursors being read in goroutines of their own.
+	ahead []*aheadCursor
+	// nextBulk is the first bulk scan of those compiled so far, which is from last to first.
+	nextBulk *scan
 	// costs is nil unless the run is to be explained.
 	costs     map[plan.Step]*cost
 	described cost
@@ -98,6 +102,7 @@ func (x *Execution) run(emit func([]Row) error) error {
 	}
 	x.emit = emit
 	defer x.recycle()
+	defer x.stopReading()
 	return x.root.runOnce()
 }
 
@@ -196,7 +201,11 @@ func (p *pipeline) chain(steps []plan.Step, next operator) (operator, error) {
 func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
 	switch step := step.(type) {
 	case *plan.Scan:
-		return p.gatherFor(p.newScan(step, next)), nil
+		s := p.newScan(step, next)
+		if step.Bulk && !p.limited {
+			s.following, p.x.nextBulk = p.x.nextBulk, s
+		}
+		return p.gatherFor(s), nil
 	case *plan.Star:
 		return p.gather(p.newStar(step, next)), nil
 	case *plan.Count:

@@ -74,6 +74,8 @@ func (c *counter) push(rows []Row, last bool) error {
 	return c.next.push(rows, last)
 }
 
+func (c *counter) wantsFullBatches() bool { return wantsFullBatches(c.next) }
+
 // Explain describes the steps, with what each has cost if Config.Explain was set.
 // planning is what the planner's estimates cost.
 func (x *Execution) Explain(prefixes map[string]string, planning *source.Stats) string {

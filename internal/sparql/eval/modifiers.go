@@ -44,8 +44,12 @@ type group struct {
 func (p *pipeline) newGroup(step *plan.Group, next operator) (operator, error) {
 	g := &group{pipeline: p, step: step, slots: p.withTag(step.Keys), out: p.newBuffer(next), held: p.x.newAccount()}
 	g.keys = newKeySet(len(g.slots))
+	scope := p.scope()
+	if step.Weight != plan.NoSlot {
+		scope.Weight = func(row Row) int64 { return weightOf(row[step.Weight]) }
+	}
 	for _, a := range step.Aggregates {
-		start, err := p.x.env.CompileAggregate(a.Aggregate, p.scope(), step.Visible)
+		start, err := p.x.env.CompileAggregate(a.Aggregate, scope, step.Visible)
 		if err != nil {
 			return nil, err
 		}

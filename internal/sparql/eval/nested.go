@@ -1,6 +1,8 @@
 package eval
 
 import (
+	"slices"
+
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/xsd"
 )
@@ -13,13 +15,12 @@ type union struct {
 }
 
 func (p *pipeline) newUnion(step *plan.Union, next operator) (operator, error) {
-	u := &union{out: p.newBuffer(next)}
-	for _, steps := range step.Branches {
-		branch, err := p.chain(steps, sink(u.out.addAll))
-		if err != nil {
+	u := &union{out: p.newBuffer(next), branches: make([]operator, len(step.Branches))}
+	for i, steps := range slices.Backward(step.Branches) {
+		var err error
+		if u.branches[i], err = p.chain(steps, sink(u.out.addAll)); err != nil {
 			return nil, err
 		}
-		u.branches = append(u.branches, branch)
 	}
 	return u, nil
 }

@@ -1,6 +1,8 @@
 package eval
 
 import (
+	"hash/maphash"
+
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -28,4 +30,30 @@ func (x *Execution) read(cursor source.Cursor, merged bool, each func([]rdf.Quad
 			return err
 		}
 	}
+}
+
+// tripleSet remembers triples by 128 bits of hash, which is a fraction of their
+// text. The seeds are secret, so a collision is as unlikely as guessing a key.
+type tripleSet struct {
+	account
+	seen map[[2]uint64]struct{}
+}
+
+var secondSeed = maphash.MakeSeed()
+
+// keepNew appends to dst the quads whose triples have not been seen.
+func (s *tripleSet) keepNew(dst, quads []rdf.Quad) ([]rdf.Quad, error) {
+	const entryBytes = 32
+	if s.seen == nil {
+		s.seen = map[[2]uint64]struct{}{}
+	}
+	before := len(s.seen)
+	for _, q := range quads {
+		triple, known := [3]rdf.Term{q.S, q.P, q.O}, len(s.seen)
+		s.seen[[2]uint64{maphash.Comparable(hashSeed, triple), maphash.Comparable(secondSeed, triple)}] = struct{}{}
+		if len(s.seen) > known {
+			dst = append(dst, q)
+		}
+	}
+	return dst, s.take((len(s.seen) - before) * entryBytes)
 }

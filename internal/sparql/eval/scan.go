@@ -1,8 +1,6 @@
 package eval
 
 import (
-	"cmp"
-	"errors"
 	"math/bits"
 	"slices"
 
@@ -11,12 +9,8 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-const (
-	// tableQuadBytes is about what a quad takes in a hash table.
-	tableQuadBytes = 250
-	// maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
-	maxListedGraphs = 16
-)
+// maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
+const maxListedGraphs = 16
 
 const (
 	subjectBound = 1 << source.Subject
@@ -30,11 +24,13 @@ const (
 // if both are sorted by subject (a merge join), or else into a table (a hash join on the pattern).
 // So it pays at most about twice the best choice.
 type scan struct {
-	x     *Execution
-	step  *plan.Scan
-	cost  *cost
-	out   *buffer
-	slots [4]plan.Slot
+	x    *Execution
+	step *plan.Scan
+	cost *cost
+	out  *buffer
+	// slots are those that are read, and columns marks their positions.
+	slots   [4]plan.Slot
+	columns uint64
 
 	pipeline  *pipeline
 	fullBatch int
@@ -48,6 +44,13 @@ type scan struct {
 	key     []rdf.Term
 	triples []source.Triple
 	among   []rdf.Term
+	// matches counts, by the first row with each key, its quads.
+	matches []int64
+
+	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead.
+	following *scan
+	early     *aheadCursor
+	begun     bool
 
 	table      *table
 	tableSlots []plan.Slot
@@ -59,15 +62,26 @@ type scan struct {
 }
 
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
-	return &scan{x: p.x, pipeline: p, fullBatch: p.fullBatch, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.Slots()}
+	s := &scan{x: p.x, pipeline: p, fullBatch: p.fullBatch, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.ReadSlots()}
+	for at, slot := range s.slots {
+		if slot != plan.NoSlot {
+			s.columns |= 1 << at
+		}
+	}
+	if step.Collapse {
+		s.out.weight = step.Weight
+	}
+	return s
 }
+
+func (s *scan) wantsFullBatches() bool { return s.table == nil }
 
 func (s *scan) push(rows []Row, last bool) error {
 	for len(rows) > 0 {
 		// One request binds the same positions throughout.
-		n, bound := len(rows), s.boundPositions(rows[0])
+		n, bound := len(rows), boundSlots(rows[0], s.slots[:])
 		if s.table == nil {
-			n = partition(rows, func(row Row) bool { return s.boundPositions(row) == bound })
+			n = partition(rows, func(row Row) bool { return boundSlots(row, s.slots[:]) == bound })
 		}
 		if err := s.join(rows[:n], bound, last && n == len(rows)); err != nil {
 			return err
@@ -75,15 +89,6 @@ func (s *scan) push(rows []Row, last bool) error {
 		rows = rows[n:]
 	}
 	return s.out.end(last)
-}
-
-func (s *scan) boundPositions(row Row) (bound uint64) {
-	for at, slot := range s.slots {
-		if slot != plan.NoSlot && row[slot] != "" {
-			bound |= 1 << at
-		}
-	}
-	return bound
 }
 
 func (s *scan) join(rows []Row, bound uint64, last bool) error {
@@ -94,14 +99,15 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	if mergeable && (s.merge != nil || s.x.config.Strategy == Merge) {
 		return s.mergeJoin(rows)
 	}
-	s.batch.reset(bits.OnesCount64(bound), len(rows))
-	for _, row := range rows {
-		s.key = s.key[:0]
-		for rest := bound; rest != 0; rest &= rest - 1 {
-			s.key = append(s.key, row[s.slots[bits.TrailingZeros64(rest)]])
+	if !mergeable && bound != 0 {
+		if err := s.tableIfSmaller(bound, len(rows), last); err != nil {
+			return err
+		} else if s.table != nil {
+			return s.table.joinAll(s.out, rows, s.tableSlots)
 		}
-		s.batch.add(s.key)
 	}
+	s.batch.reset(bits.OnesCount64(bound), len(rows))
+	s.batch.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return appendMarked(keys, rows[i], s.slots[:], bound) })
 	s.keys += int64(s.batch.keys.count)
 	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.fullBatch, s.keys, last)); {
 	case err != nil:
@@ -111,7 +117,7 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	case way == bySifting:
 		return s.sift(rows, bound)
 	case way == byTable:
-		if err := s.buildTable(saving); err != nil {
+		if err := s.buildTable(bound, saving); err != nil {
 			return err
 		}
 	}
@@ -125,13 +131,16 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 func (s *scan) sift(rows []Row, bound uint64) error {
 	s.cost.used("hash join")
 	req, keys := s.request(), &s.batch.keys
+	if s.early != nil {
+		return s.match(s.readWhole(req), rows, bound, false)
+	}
 	// The first of the bound positions is the subject, if that is one.
 	req.AmongAt, s.among = source.Position(bits.TrailingZeros64(bound)), slices.Grow(s.among[:0], keys.count)
 	for number := range keys.count {
 		s.among = append(s.among, keys.key(number)[0])
 	}
 	req.Among = s.among
-	return s.match(req, rows, bound, false)
+	return s.match(s.readWhole(req), rows, bound, false)
 }
 
 func (s *scan) request() source.Request {
@@ -143,9 +152,6 @@ func (s *scan) request() source.Request {
 // lookUp returns the request for the keys of the batch.
 func (s *scan) lookUp(bound uint64) source.Request {
 	req := s.request()
-	if bound == 0 {
-		return req
-	}
 	keys := &s.batch.keys
 	s.triples = slices.Grow(s.triples[:0], keys.count)
 	var graphs []rdf.Term
@@ -175,158 +181,45 @@ func (s *scan) lookUp(bound uint64) source.Request {
 }
 
 func (s *scan) bindJoin(rows []Row, bound uint64) error {
-	if bound != 0 {
-		s.cost.used("bind join")
+	if bound == 0 {
+		return s.match(s.readWhole(s.request()), rows, bound, true)
 	}
-	return s.match(s.lookUp(bound), rows, bound, s.batch.keys.count == 1)
+	s.cost.used("bind join")
+	return s.match(s.open(s.lookUp(bound)), rows, bound, s.batch.keys.count == 1)
 }
 
-// match joins the request's quads with the batch. oneKey says that every quad matches every row's key.
-func (s *scan) match(req source.Request, rows []Row, bound uint64, oneKey bool) error {
+// open returns a cursor on the request, or nil if it selects nothing.
+func (s *scan) open(req source.Request) source.Cursor {
 	if len(req.Triples) == 0 {
 		return nil
 	}
-	// The terms of the key need no comparing again.
-	open := s.slots
-	for rest := bound; rest != 0; rest &= rest - 1 {
-		open[bits.TrailingZeros64(rest)] = plan.NoSlot
-	}
-	err := s.x.read(s.x.config.Source.Scan(req), s.step.RepeatsTriples(), func(quads []rdf.Quad) error {
-		if bound == 0 {
-			s.spent += float64(len(quads))
-		}
-		for some := range slices.Chunk(quads, probeRows) {
-			var items [probeRows]int32
-			if !oneKey {
-				s.key = s.key[:0]
-				for i := range some {
-					q := &some[i]
-					s.key = appendColumns(s.key, []rdf.Term{q.S, q.P, q.O, q.G}, bound)
-				}
-				s.batch.firstOfEach(s.key, items[:len(some)])
-			}
-			for i := range some {
-				q := &some[i]
-				for item := items[i]; item >= 0; item = s.batch.nexts[item] {
-					if err := s.out.join(rows[item], open[:], []rdf.Term{q.S, q.P, q.O, q.G}); err != nil {
-						return err
-					}
-				}
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		// A cursor dropped early may still be reading its request.
-		s.triples, s.among = nil, nil
-	}
-	return err
+	return s.x.config.Source.Scan(req)
 }
 
-var errNotWorthIt = errors.New("the table is not worth building")
-
-// buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
-func (s *scan) buildTable(saving float64) error {
-	spare := s.x.config.Budget.spare()
-	if s.tooLarge || s.step.Size.Quads*tableQuadBytes > spare {
+// read passes on the batches of a cursor, which may be nil.
+func (s *scan) read(cursor source.Cursor, each func([]rdf.Quad) error) error {
+	if cursor == nil {
 		return nil
 	}
-	var columns uint64
-	s.tableSlots = s.tableSlots[:0]
-	for at, slot := range s.slots {
-		if slot != plan.NoSlot {
-			columns, s.tableSlots = columns|1<<at, append(s.tableSlots, slot)
-		}
+	if _, isAhead := cursor.(*aheadCursor); !isAhead && !s.pipeline.limited {
+		cursor = &aheadCursor{x: s.x, cursor: cursor}
 	}
-	t := s.x.newTable(len(s.tableSlots))
-	t.terms = make([]rdf.Term, 0, t.width*int(s.step.Size.Quads))
-	var err error
-	if req := s.request(); len(req.Triples) > 0 {
-		err = s.x.read(s.x.config.Source.Scan(req), s.step.RepeatsTriples(), func(quads []rdf.Quad) error {
-			// Every quad is kept, so there is nothing to gain by copying the text.
-			bytes := 0
-			for _, q := range quads {
-				s.key = appendColumns(s.key[:0], []rdf.Term{q.S, q.P, q.O, q.G}, columns)
-				t.add(s.key)
-				bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + len(s.key)*termBytes
-			}
-			s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare
-			if s.tooLarge || float64(t.count) > 4*saving {
-				return errNotWorthIt
-			}
-			return nil
-		})
+	if ahead, isAhead := cursor.(*aheadCursor); isAhead {
+		defer ahead.stop()
 	}
-	if errors.Is(err, errNotWorthIt) || errors.Is(err, ErrMemory) {
-		t.release()
-		s.step.Size.Quads, s.tooLarge = 2*int64(t.count), s.tooLarge || errors.Is(err, ErrMemory)
-		return nil
-	}
-	s.cost.used("hash join")
-	s.table = t
-	return err
+	return s.x.read(cursor, s.step.RepeatsTriples(), each)
 }
 
-// canMerge reports whether the source sorts the pattern by subject, and the rows
-// have come in that order so far. If merging is forced, it sorts each batch.
-func (s *scan) canMerge(rows []Row, bound uint64) bool {
-	step := s.step
-	if bound != subjectBound || step.P.Term == "" || step.O.Term == "" || step.O.Term.Lang() != "" || step.Graph.Slot != plan.NoSlot {
-		return false
+// readWhole opens a request for the whole pattern, unless that has been done early.
+// As the plan's guesses have held so far, the next bulk scan starts its read too.
+func (s *scan) readWhole(req source.Request) source.Cursor {
+	if next := s.following; next != nil && !next.begun && s.x.mayReadAhead() {
+		next.begun, next.early = true, &aheadCursor{x: s.x, cursor: next.open(next.request())}
+		next.early.start()
 	}
-	bySubject := func(a, b Row) int { return cmp.Compare(a[step.S.Slot], b[step.S.Slot]) }
-	switch s.x.config.Strategy {
-	case Merge:
-		if slices.SortFunc(rows, bySubject); rows[0][step.S.Slot] < s.lastSubject {
-			s.merge = nil
-		}
-	case Auto:
-		if s.unsorted = s.unsorted || rows[0][step.S.Slot] < s.lastSubject || !slices.IsSortedFunc(rows, bySubject); s.unsorted {
-			s.merge = nil
-			return false
-		}
-	default:
-		return false
+	early := s.early
+	if s.begun, s.early = true, nil; early != nil {
+		return early
 	}
-	s.lastSubject = rows[len(rows)-1][step.S.Slot]
-	return true
-}
-
-// mergeCursor stands at the first quad that later rows can match.
-type mergeCursor struct {
-	source.Cursor
-	quads []rdf.Quad
-	ended bool
-}
-
-func (s *scan) mergeJoin(rows []Row) error {
-	if s.merge == nil {
-		s.cost.used("merge join")
-		req := s.request()
-		if len(req.Triples) == 0 {
-			return nil
-		}
-		s.merge = &mergeCursor{Cursor: s.x.config.Source.Scan(req)}
-	}
-	m := s.merge
-	for _, row := range rows {
-		subject := row[s.step.S.Slot]
-		for !m.ended && (len(m.quads) == 0 || m.quads[0].S < subject) {
-			if len(m.quads) > 0 {
-				m.quads = m.quads[1:]
-				continue
-			}
-			var err error
-			if m.quads, err = m.Next(s.x.ctx); err != nil {
-				return err
-			}
-			m.ended = len(m.quads) == 0
-		}
-		if !m.ended && m.quads[0].S == subject {
-			if err := s.out.add(row); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return s.open(req)
 }

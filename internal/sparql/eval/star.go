@@ -45,9 +45,7 @@ func (p *pipeline) newStar(step *plan.Star, next operator) *star {
 func (s *star) push(rows []Row, last bool) error {
 	if s.scans == nil && len(rows) > 0 && !s.step.Arms[0].Graph.None {
 		s.batch.reset(1, len(rows))
-		for _, row := range rows {
-			s.batch.add([]rdf.Term{valueOf(s.step.Arms[0].S, row)})
-		}
+		s.batch.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return append(keys, valueOf(s.step.Arms[0].S, rows[i])) })
 		s.subjects += int64(s.batch.keys.count)
 		readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], len(rows), s.pipeline.fullBatch, s.subjects, last))
 		switch {
@@ -65,6 +63,8 @@ func (s *star) push(rows []Row, last bool) error {
 	}
 	return s.out.end(last)
 }
+
+func (s *star) wantsFullBatches() bool { return s.scans == nil || wantsFullBatches(s.scans) }
 
 // shouldReadAll takes the number of subjects that are still to come.
 func (s *star) shouldReadAll(ahead int64) (bool, error) {
@@ -90,7 +90,7 @@ func (s *star) handOver() error {
 	for _, arm := range slices.Backward(s.step.Arms) {
 		next := s.pipeline.newScan(arm, s.scans)
 		next.cost, next.spent = s.cost, float64(s.subjects-int64(s.batch.keys.count))*plan.ArmCost
-		s.scans = next
+		s.scans = s.pipeline.gatherFor(next)
 	}
 	return s.out.send(false)
 }

@@ -36,7 +36,7 @@ const (
 // gatherFor is gather, with wide batches if the rows look too many for one batch and yet far fewer
 // than the pattern's quads. The rows are then the table, which is the smaller of the two.
 func (p *pipeline) gatherFor(s *scan) operator {
-	g := gatherer{p.newBuffer(s)}
+	g := p.gather(s)
 	keys, size := s.step.LookUps, s.step.Size
 	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > 2*keys &&
 		plan.SiftCost(size, float64(keys)) < float64(keys*plan.SeekCost) {
@@ -68,6 +68,22 @@ const (
 	byMerging
 	byTable
 )
+
+// tableIfSmaller builds the table, without a look at the rows' keys, if it costs no more than indexing the rows would.
+func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
+	if s.x.config.Strategy != Auto || rows < cachedRows || s.pipeline.limited {
+		return nil
+	}
+	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
+		return err
+	}
+	all := int64(rows) + min(s.pipeline.expected(s.step, rows, s.fullBatch, int64(rows), last), 2*int64(rows))
+	indexing := plan.TableCost(source.Size{Quads: all + all/4})
+	if s.step.Filter != "" || plan.TableCost(s.step.Size) > indexing {
+		return nil
+	}
+	return s.buildTable(bound, indexing)
+}
 
 // choose picks the way for the batch, given how many look-ups are expected after
 // it. saving is what all the batches would cost without a merge or a table.

@@ -1,189 +1,12 @@
 package eval
 
 import (
-	"hash/maphash"
 	"math/bits"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
-
-var hashSeed = maphash.MakeSeed()
-
-// keyOverhead is about what a keySet spends on a key, beside its terms.
-const keyOverhead = 32
-
-// keySet numbers distinct tuples of terms, from 0, in the order they are added.
-type keySet struct {
-	width, count int
-	terms        []rdf.Term
-	// cells is an open-addressed table. A cell holds a key's hash above its number plus one.
-	cells []uint64
-	// recent is the key last met. Equal keys tend to come in runs, and comparing is cheaper than hashing.
-	recent int
-}
-
-// reset empties the set, and makes room for so many keys of a width.
-func (s *keySet) reset(width, room int) {
-	s.width, s.count, s.terms = width, 0, slices.Grow(s.terms[:0], width*room)
-	s.cells = resized(s.cells, 2<<bits.Len(uint(room)))
-}
-
-func newKeySet(width int) keySet {
-	var s keySet
-	s.reset(width, 3)
-	return s
-}
-
-func (s *keySet) key(number int) []rdf.Term { return s.terms[number*s.width : (number+1)*s.width] }
-
-func hashOf(key []rdf.Term) (hash uint64) {
-	for _, term := range key {
-		hash = bits.RotateLeft64(hash, 21) ^ maphash.String(hashSeed, string(term))
-	}
-	return hash >> 32
-}
-
-// locate returns the key's number, or -1 with the cell to put it in.
-func (s *keySet) locate(key []rdf.Term) (number int, cell, hash uint64) {
-	if s.recent < s.count && slices.Equal(s.key(s.recent), key) {
-		return s.recent, 0, 0
-	}
-	hash = hashOf(key)
-	mask := uint64(len(s.cells) - 1)
-	for cell = hash & mask; s.cells[cell] != 0; cell = (cell + 1) & mask {
-		if found := s.cells[cell]; found>>32 == hash {
-			if number = int(uint32(found)) - 1; slices.Equal(s.key(number), key) {
-				s.recent = number
-				return number, cell, hash
-			}
-		}
-	}
-	return -1, cell, hash
-}
-
-// find returns the key's number, or -1.
-func (s *keySet) find(key []rdf.Term) int {
-	number, _, _ := s.locate(key)
-	return number
-}
-
-func (s *keySet) add(key []rdf.Term) (number int, isNew bool) {
-	number, cell, hash := s.locate(key)
-	if number >= 0 {
-		return number, false
-	}
-	s.terms = append(doubled(s.terms, len(key)), key...)
-	s.recent = s.count
-	s.count++
-	s.cells[cell] = hash<<32 | uint64(s.count)
-	if 2*s.count > len(s.cells) {
-		s.grow()
-	}
-	return s.count - 1, true
-}
-
-// keep is add for a set that outlives the batch, at the account's expense.
-func (s *keySet) keep(key []rdf.Term, a *account) (number int, isNew bool, err error) {
-	if number, isNew = s.add(key); isNew {
-		err = a.keep(s.key(number), keyOverhead)
-	}
-	return number, isNew, err
-}
-
-func (s *keySet) grow() {
-	old := s.cells
-	s.cells = make([]uint64, 2*len(old))
-	mask := uint64(len(s.cells) - 1)
-	for _, entry := range old {
-		if entry != 0 {
-			cell := entry >> 32 & mask
-			for s.cells[cell] != 0 {
-				cell = (cell + 1) & mask
-			}
-			s.cells[cell] = entry
-		}
-	}
-}
-
-// doubled makes room for n more values. append grows a large slice by only a quarter, and so copies it more often.
-func doubled[T any](values []T, n int) []T {
-	if cap(values)-len(values) >= n {
-		return values
-	}
-	return slices.Grow(values, max(n, len(values)))
-}
-
-// index finds, by key, items that are numbered in the order they were added.
-type index struct {
-	keys keySet
-	// firsts and lasts are by key, and nexts by item. Lists end in -1.
-	firsts, lasts, nexts []int32
-	// touched keeps reads that only fill the cache from being optimised away.
-	touched byte
-}
-
-func (m *index) reset(width, room int) {
-	m.keys.reset(width, room)
-	m.firsts, m.lasts, m.nexts = slices.Grow(m.firsts[:0], room), slices.Grow(m.lasts[:0], room), slices.Grow(m.nexts[:0], room)
-}
-
-func (m *index) add(key []rdf.Term) {
-	item := int32(len(m.nexts))
-	m.nexts = append(m.nexts, -1)
-	if number, isNew := m.keys.add(key); isNew {
-		m.firsts, m.lasts = append(m.firsts, item), append(m.lasts, item)
-	} else {
-		m.nexts[m.lasts[number]], m.lasts[number] = item, item
-	}
-}
-
-// first returns the first item with the key, or -1.
-func (m *index) first(key []rdf.Term) int32 {
-	if number := m.keys.find(key); number >= 0 {
-		return m.firsts[number]
-	}
-	return -1
-}
-
-// probeRows is how many keys firstOfEach takes.
-const probeRows = 64
-
-// firstOfEach is first for keys that lie end to end, one for each of items. A probe waits on
-// memory four times. In stages, the processor can wait for many probes at once.
-func (m *index) firstOfEach(keys []rdf.Term, items []int32) {
-	s := &m.keys
-	key := func(i int) []rdf.Term { return keys[i*s.width : (i+1)*s.width] }
-	var hashes [probeRows]uint64
-	for i := range items {
-		hashes[i] = hashOf(key(i))
-	}
-	mask := uint64(len(s.cells) - 1)
-	for i := range items {
-		cell := hashes[i] & mask
-		for s.cells[cell] != 0 && s.cells[cell]>>32 != hashes[i] {
-			cell = (cell + 1) & mask
-		}
-		items[i] = int32(s.cells[cell]) - 1
-	}
-	for _, number := range items {
-		if number < 0 || s.width == 0 {
-			continue
-		}
-		if term := s.terms[int(number)*s.width]; term != "" {
-			m.touched += term[0] + term[len(term)-1] + byte(m.firsts[number])
-		}
-	}
-	for i, number := range items {
-		switch {
-		case number < 0:
-		case slices.Equal(s.key(int(number)), key(i)):
-			items[i] = m.firsts[number]
-		default:
-			items[i] = m.first(key(i))
-		}
-	}
-}
 
 // table holds the right side of a hash join: tuples in which any term may be unbound.
 type table struct {
@@ -195,6 +18,9 @@ type table struct {
 	// indexes are built as probes need them, one for each set of columns.
 	indexes []tableIndex
 	key     []rdf.Term
+	open    []plan.Slot
+	// times, unless nil, says how often each tuple came.
+	times []int64
 }
 
 type tableIndex struct {
@@ -213,6 +39,34 @@ func (t *table) add(tuple []rdf.Term) {
 	t.count++
 }
 
+// newTally returns a table for tally, with room for so many tuples.
+func (x *Execution) newTally(width, room int) *table {
+	t, m := x.newTable(width), new(index)
+	m.reset(width, room)
+	t.indexes, t.times = []tableIndex{{1<<width - 1, m}}, make([]int64, 0, room)
+	return t
+}
+
+// tally adds n tuples, with every column bound, to a table that holds each once. It builds their index as it goes.
+func (t *table) tally(n int, appendTuple func(terms []rdf.Term, i int) []rdf.Term) {
+	m := t.indexes[0].index
+	m.keys.addEach(n, appendTuple, func(number int, isNew bool) {
+		if isNew {
+			m.link(number, true)
+			t.times = append(t.times, 0)
+		}
+		t.times[number]++
+	})
+	t.terms, t.count = m.keys.terms, m.keys.count
+}
+
+func (t *table) timesOf(i int32) int64 {
+	if t.times == nil {
+		return 1
+	}
+	return t.times[i]
+}
+
 // store is add with a copy of the text, counted against the budget.
 func (t *table) store(tuple []rdf.Term) error {
 	t.add(tuple)
@@ -226,6 +80,33 @@ func boundColumns(tuple []rdf.Term) (columns uint64) {
 		}
 	}
 	return columns
+}
+
+// boundSlots marks those of the first 64 slots in which the row has a term.
+func boundSlots(row Row, slots []plan.Slot) (columns uint64) {
+	for i, slot := range slots[:min(len(slots), 64)] {
+		if slot != plan.NoSlot && row[slot] != "" {
+			columns |= 1 << i
+		}
+	}
+	return columns
+}
+
+// appendMarked appends the row's terms in the marked ones of the slots.
+func appendMarked(dst []rdf.Term, row Row, slots []plan.Slot, marks uint64) []rdf.Term {
+	for ; marks != 0; marks &= marks - 1 {
+		dst = append(dst, row[slots[bits.TrailingZeros64(marks)]])
+	}
+	return dst
+}
+
+// appendOpen appends the slots, with NoSlot for the marked ones. The terms of a key that has matched need no comparing again.
+func appendOpen(dst, slots []plan.Slot, key uint64) []plan.Slot {
+	start := len(dst)
+	for dst = append(dst, slots...); key != 0; key &= key - 1 {
+		dst[start+bits.TrailingZeros64(key)] = plan.NoSlot
+	}
+	return dst
 }
 
 func appendColumns(dst, tuple []rdf.Term, columns uint64) []rdf.Term {
@@ -255,17 +136,14 @@ func (t *table) indexOn(columns uint64) (*index, error) {
 		}
 		built := tableIndex{columns, new(index)}
 		built.reset(width, t.count)
-		for i := range int32(t.count) {
-			t.key = appendColumns(t.key[:0], t.tuple(i), columns)
-			built.add(t.key)
-		}
+		built.addEach(t.count, func(keys []rdf.Term, i int) []rdf.Term { return appendColumns(keys, t.tuple(int32(i)), columns) })
 		at, t.indexes = len(t.indexes), append(t.indexes, built)
 	}
 	return t.indexes[at].index, nil
 }
 
 // join adds the row, joined with each tuple that agrees with the probe. slots says where each column goes.
-func (t *table) join(out *buffer, row Row, probe []rdf.Term, slots []int) error {
+func (t *table) join(out *buffer, row Row, probe []rdf.Term, slots []plan.Slot) error {
 	i, nexts, err := t.candidates(probe)
 	for ; i >= 0 && err == nil; i = nexts[i] {
 		err = out.join(row, slots, t.tuple(i))
@@ -274,28 +152,24 @@ func (t *table) join(out *buffer, row Row, probe []rdf.Term, slots []int) error 
 }
 
 // joinAll joins each row, probing with its own terms in the slots.
-func (t *table) joinAll(out *buffer, rows []Row, slots []int) error {
-	probe := make([]rdf.Term, 0, len(slots))
-	var keys []rdf.Term
+func (t *table) joinAll(out *buffer, rows []Row, slots []plan.Slot) error {
 	var items [probeRows]int32
 	for len(rows) > 0 {
 		// Rows that bind the same columns are probed together.
-		columns, n := boundColumns(pick(probe, rows[0], slots))&^t.holes, 0
-		for keys = keys[:0]; n < min(len(rows), probeRows); n++ {
-			terms := pick(probe, rows[n], slots)
-			if boundColumns(terms)&^t.holes != columns {
-				break
-			}
-			keys = appendColumns(keys, terms, columns)
-		}
+		columns := boundSlots(rows[0], slots) &^ t.holes
 		m, err := t.indexOn(columns)
 		if err != nil {
 			return err
 		}
-		m.firstOfEach(keys, items[:n])
+		n := 0
+		for t.key = t.key[:0]; n < min(len(rows), probeRows) && boundSlots(rows[n], slots)&^t.holes == columns; n++ {
+			t.key = appendMarked(t.key, rows[n], slots, columns)
+		}
+		m.firstOfEach(t.key, items[:n])
+		t.open = appendOpen(t.open[:0], slots, columns)
 		for at, i := range items[:n] {
 			for ; i >= 0; i = m.nexts[i] {
-				if err := out.join(rows[at], slots, t.tuple(i)); err != nil {
+				if err := out.joinTimes(rows[at], t.open, t.tuple(i), t.timesOf(i)); err != nil {
 					return err
 				}
 			}
@@ -303,30 +177,4 @@ func (t *table) joinAll(out *buffer, rows []Row, slots []int) error {
 		rows = rows[n:]
 	}
 	return nil
-}
-
-// tripleSet remembers triples by 128 bits of hash, which is a fraction of their
-// text. The seeds are secret, so a collision is as unlikely as guessing a key.
-type tripleSet struct {
-	account
-	seen map[[2]uint64]struct{}
-}
-
-var secondSeed = maphash.MakeSeed()
-
-// keepNew appends to dst the quads whose triples have not been seen.
-func (s *tripleSet) keepNew(dst, quads []rdf.Quad) ([]rdf.Quad, error) {
-	const entryBytes = 32
-	if s.seen == nil {
-		s.seen = map[[2]uint64]struct{}{}
-	}
-	before := len(s.seen)
-	for _, q := range quads {
-		triple, known := [3]rdf.Term{q.S, q.P, q.O}, len(s.seen)
-		s.seen[[2]uint64{maphash.Comparable(hashSeed, triple), maphash.Comparable(secondSeed, triple)}] = struct{}{}
-		if len(s.seen) > known {
-			dst = append(dst, q)
-		}
-	}
-	return dst, s.take((len(s.seen) - before) * entryBytes)
 }

@@ -2,6 +2,7 @@ package expr
 
 import (
 	"fmt"
+	"math"
 	"strconv"
 	"strings"
 
@@ -33,7 +34,7 @@ func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) 
 			keys := &rowKeys{slots: visible}
 			return func() Accumulator { return &distinctCount{key: keys.of} }, nil
 		}
-		return func() Accumulator { return new(count) }, nil
+		return e.startCount(nil, scope), nil
 	}
 	if a.Name == "COUNT" {
 		return e.compileCount(a, scope)
@@ -70,17 +71,38 @@ func (e *Env) compileCount(a *syntax.Aggregate, scope Scope) (func() Accumulator
 	if a.Distinct {
 		return func() Accumulator { return &distinctCount{key: arg} }, nil
 	}
-	return func() Accumulator { return &count{arg: arg} }, nil
+	return e.startCount(arg, scope), nil
+}
+
+// ErrCountLimit means that there are more solutions than 63 bits can count.
+var ErrCountLimit = fmt.Errorf("%w: a count has passed %d", ErrLimit, int64(math.MaxInt64))
+
+// counting is what the groups of one COUNT share.
+type counting struct {
+	env    *Env
+	arg    func([]rdf.Term) rdf.Term // nil counts every row
+	weight func([]rdf.Term) int64
+}
+
+func (e *Env) startCount(arg func([]rdf.Term) rdf.Term, scope Scope) func() Accumulator {
+	shared := &counting{env: e, arg: arg, weight: scope.Weight}
+	return func() Accumulator { return &count{counting: shared} }
 }
 
 type count struct {
-	arg func([]rdf.Term) rdf.Term // nil counts every row
-	n   int64
+	*counting
+	n int64
 }
 
 func (c *count) Add(row []rdf.Term) int {
-	if c.arg == nil || c.arg(row) != "" {
+	switch {
+	case c.arg != nil && c.arg(row) == "":
+	case c.weight == nil:
 		c.n++
+	default:
+		if c.n += c.weight(row); c.n < 0 {
+			c.env.fail(ErrCountLimit)
+		}
 	}
 	return 0
 }

@@ -91,8 +91,8 @@ var builtins = map[syntax.Op]builder{
 	"TZ":       unary(zoneText),
 }
 
-// isVolatile reports whether equal arguments can give different results.
-func isVolatile(op syntax.Op) bool {
+// IsVolatile reports whether equal arguments can give different results.
+func IsVolatile(op syntax.Op) bool {
 	return op == "RAND" || op == "BNODE" || op == "UUID" || op == "STRUUID"
 }
 

@@ -20,7 +20,7 @@ import (
 // backtracking.
 var ErrUnsupported = errors.New("not supported")
 
-// ErrLimit marks a string that grew past its limit.
+// ErrLimit marks a string or a count that grew past its limit.
 var ErrLimit = errors.New("limit exceeded")
 
 const (
@@ -61,6 +61,8 @@ func (e *Env) fail(err error) {
 type Scope struct {
 	// Slot returns a variable's index in a row, or -1 if it is never bound.
 	Slot func(syntax.Var) int
+	// Weight, unless nil, returns how many rows one stands for. Only COUNT heeds it.
+	Weight func(row []rdf.Term) int64
 	// Exists returns the test of whether e.Group has a solution for a row; the
 	// compiler applies e.Not. Without it, EXISTS does not compile.
 	Exists func(e *syntax.Exists) (func(row []rdf.Term) bool, error)
@@ -144,7 +146,7 @@ func (c compiler) call(x *syntax.Call) (node, error) {
 	if !ok {
 		return node{}, fmt.Errorf("the function %s is %w", x.Op, ErrUnsupported)
 	}
-	return c.apply(build, x.Args, !isVolatile(x.Op))
+	return c.apply(build, x.Args, !IsVolatile(x.Op))
 }
 
 // apply compiles a call. A pure one with constant arguments is evaluated here, once.

@@ -32,7 +32,7 @@ func Portable(x syntax.Expr) bool {
 					return !isConst
 				})
 			default:
-				portable = portable && !isVolatile(x.Op)
+				portable = portable && !IsVolatile(x.Op)
 			}
 		}
 		return portable

@@ -47,8 +47,8 @@ type triple struct {
 	graph *graphScope
 	// population is the estimate of the predicate's quads, whatever their objects.
 	population source.Size
-	// objectIn is the layout of a variable that the query writes as the object, or nil.
-	objectIn *Layout
+	// writtenIn is the layout of its variables, or nil if the planner made it from a path.
+	writtenIn *Layout
 }
 
 type closure struct {

@@ -39,6 +39,7 @@ type planner struct {
 	ctx                  context.Context
 	triples              []*triple
 	hasJoin, hasSubquery bool
+	hasVolatile          bool
 	size                 int
 }
 
@@ -66,7 +67,8 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
 	for _, t := range p.triples {
-		p.delegate(t)
+		t.markUnread()
+		t.scan.Merge = t.scan.Graph.Merged() && p.Source.CanMerge(t.scan.Request())
 	}
 	p.estimate()
 	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
@@ -104,7 +106,9 @@ type builder struct {
 	graph  *graphScope
 	// depth counts the steps around this pipeline that have numbered its rows.
 	depth int
-	steps []Step
+	// repeats is what becomes of equal rows.
+	repeats *repeats
+	steps   []Step
 }
 
 func (b *builder) emit(step Step) {
@@ -201,6 +205,8 @@ func (b *builder) apart(g *group, outputs set) *Join {
 	given := b.substituted.intersect(g.mentioned)
 	join := &Join{First: b.unit, Tag: NoSlot, Seeds: sameSlots(given.with(b.graph.active.Slot)), Outputs: sameSlots(outputs)}
 	inner := b.branch()
+	// A weight would not be among the outputs.
+	inner.repeats = nil
 	inner.state = state{certain: b.certain.intersect(given), maybe: given, substituted: given, rows: 1, unit: true, anchored: true}
 	if len(join.Seeds) > 0 {
 		inner, join.Tag = inner.numbered()
@@ -260,7 +266,7 @@ func (b *builder) exists(test existsTest, substituted set) {
 	inputs := b.maybe.intersect(test.pattern.mentioned)
 	inner, tag := b.numbered()
 	inner.certain, inner.maybe, inner.substituted = b.certain.intersect(inputs), inputs, substituted.intersect(inputs)
-	inner.rows = b.spread.keys(b.rows, inputs.list()...)
+	inner.rows, inner.repeats = b.spread.keys(b.rows, inputs.list()...), b.mayRepeat(false)
 	inner.group(test.pattern)
 	b.emit(&Exists{Pattern: inner.steps, Inputs: inputs.with(b.graph.active.Slot).list(), Into: test.into, Tag: tag})
 }

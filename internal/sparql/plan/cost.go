@@ -10,6 +10,9 @@ import (
 // BatchRows is the most rows that a step takes at a time.
 const BatchRows = 8192
 
+// BulkQuads is the size from which a read is worth a goroutine of its own.
+const BulkQuads = 4096
+
 // Costs are in quads of a long scan. They are rounded from profiles of `make bench`.
 const (
 	// SeekCost is that of a look-up by subject, which lands anywhere in the store.
@@ -55,13 +58,18 @@ func WholeCost(size source.Size, keys float64) float64 {
 
 // SetSize records the pattern's size. Long objects that are skipped cost nothing.
 func (s *Scan) SetSize(size source.Size) {
-	if s.Size, s.Sized = size, true; s.SkipObjects {
+	if s.Size, s.Sized = size, true; s.skipsObjects() {
 		s.Size.Long = 0
 	}
 }
 
 func (t *triple) wholeCost(keys float64) float64 {
 	return WholeCost(source.Size{Quads: int64(t.size()), Long: t.scan.Size.Long}, keys)
+}
+
+// isBulk reports whether the pattern is large, and as well read whole if so many of its quads are needed. Long objects are too dear to read in vain.
+func (t *triple) isBulk(needed float64) bool {
+	return t.scan.Sized && t.size() >= BulkQuads && 2*needed >= ReadCost(t.scan.Size)
 }
 
 // lookUps guesses how many distinct look-ups of the pattern the rows make.

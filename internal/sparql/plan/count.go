@@ -1,8 +1,6 @@
 package plan
 
 import (
-	"slices"
-
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -30,6 +28,7 @@ func (b *builder) count(s *selection) bool {
 		}
 	}
 	trial := &groupBuilder{builder: b.branch(), pending: pushed}
+	trial.repeats = nil
 	if trial.scan(t); len(trial.pending) > 0 {
 		return false
 	}
@@ -52,8 +51,7 @@ func (b *builder) count(s *selection) bool {
 func (s *selection) asCount(t *triple) (step *Count, grouped bool) {
 	step = &Count{Scan: &t.scan, Key: NoSlot}
 	if !s.Grouped {
-		onlyProjected := !slices.ContainsFunc(s.order, func(e *expression) bool { return !e.mentioned.within(setOf(s.projected...)) })
-		if !s.Distinct || len(s.projected) != 1 || !t.certain.has(s.projected[0]) || len(s.having) > 0 || !onlyProjected || s.wanted() > 0 {
+		if !s.Distinct || len(s.projected) != 1 || !t.certain.has(s.projected[0]) || len(s.having) > 0 || !s.ordersByProjected() || s.wanted() > 0 {
 			return nil, false
 		}
 		step.Key = s.projected[0]
@@ -64,7 +62,7 @@ func (s *selection) asCount(t *triple) (step *Count, grouped bool) {
 	for _, a := range s.grouping.Aggregates {
 		v, _ := a.Arg.(syntax.Var)
 		slot := s.layout.Find(v)
-		countsRows = countsRows && a.Name == "COUNT" && !a.Distinct && (a.Arg == nil || t.certain.has(slot))
+		countsRows = countsRows && a.Name == "COUNT" && !a.Distinct && a.Arg == nil
 		ignoresRepeats = ignoresRepeats && a.Name == "COUNT" && a.Distinct && slot != NoSlot
 		used, step.Into = used.with(slot), append(step.Into, a.Slot)
 	}

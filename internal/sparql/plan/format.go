@@ -180,6 +180,11 @@ func (f formatter) scan(s *Scan) string {
 	if s.Filter != "" {
 		text += "; holders test " + s.Filter
 	}
+	if s.Collapse && s.Weight == NoSlot {
+		text += "; repeats dropped"
+	} else if s.Collapse {
+		text += "; repeats counted in " + f.slots(s.Weight)
+	}
 	if s.Limit > 0 {
 		text += fmt.Sprint("; limit ", s.Limit)
 	}

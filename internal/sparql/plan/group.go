@@ -198,8 +198,11 @@ func (b *builder) overPositions(e syntax.Expr, scan *Scan) string {
 }
 
 func (b *builder) matched(t *triple) {
-	t.scan.LookUps = int64(min(t.lookUps(b.maybe, b.forecast()), manyRows*manyRows))
-	b.rows, b.spread = grown(b.rows, t.fanOut(b.maybe, b.spread)), b.spread.after(t)
+	lookUps, fanOut := t.lookUps(b.maybe, b.forecast()), t.fanOut(b.maybe, b.spread)
+	t.scan.LookUps = int64(min(lookUps, manyRows*manyRows))
+	t.scan.Bulk = t.isBulk(lookUps * fanOut)
+	b.collapse(&t.scan)
+	b.rows, b.spread = grown(b.rows, fanOut), b.spread.after(t)
 	b.certain, b.maybe = b.certain.union(t.certain), b.maybe.union(t.certain)
 	if t.graph == b.graph {
 		b.anchored, b.nodes = true, b.nodes.with(t.scan.S.Slot, t.scan.O.Slot)

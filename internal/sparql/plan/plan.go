@@ -80,8 +80,11 @@ type Scan struct {
 	SubjectPrefix string
 	// Filter is a condition that is tested nowhere else, over ?s ?p ?o ?g.
 	Filter string
-	// SkipObjects says that nothing reads O's slot, which may be left unbound.
-	SkipObjects bool
+	// Unread marks the positions whose slots nothing reads, and which may be left unbound.
+	Unread [4]bool
+	// Collapse lets one row stand for those that differ only there. Unless Weight is NoSlot, that slot says for how many.
+	Collapse bool
+	Weight   Slot
 	// Merge says that the source merges the graphs.
 	Merge bool
 	// Limit, unless 0, is how many quads are enough.
@@ -91,6 +94,8 @@ type Scan struct {
 	Sized bool
 	// LookUps guesses how many distinct look-ups the step's input will call for.
 	LookUps int64
+	// Bulk guesses that the pattern is large, and that most of its quads will be needed.
+	Bulk bool
 }
 
 // Star joins with several patterns that have one bound subject, one graph
@@ -211,6 +216,8 @@ type Aggregate struct {
 type Group struct {
 	Keys, Visible []Slot
 	Aggregates    []Aggregate
+	// Weight, unless it is NoSlot, says how many rows each stands for.
+	Weight Slot
 }
 
 // Order sorts. Top, unless 0, is how many rows are needed. Only the slots in Keep survive it.

@@ -11,14 +11,28 @@ import (
 // Slots returns the slot at each source.Position, or NoSlot.
 func (s *Scan) Slots() [4]Slot { return [4]Slot{s.S.Slot, s.P.Slot, s.O.Slot, s.Graph.Slot} }
 
+// ReadSlots is Slots, less those that nothing reads.
+func (s *Scan) ReadSlots() [4]Slot {
+	slots := s.Slots()
+	for at, unread := range s.Unread {
+		if unread {
+			slots[at] = NoSlot
+		}
+	}
+	return slots
+}
+
 // Request returns the request for all that the scan can match. It has no Triples if that is nothing.
 func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
 		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter, Limit: s.Limit,
-		SkipObjects: s.SkipObjects, Merge: s.Merge,
+		SkipObjects: s.skipsObjects(), Merge: s.Merge,
 	}
 }
+
+// skipsObjects reports whether the source may leave objects out. They are needed to tell repeated triples apart.
+func (s *Scan) skipsObjects() bool { return s.Unread[source.Object] && !s.RepeatsTriples() }
 
 // RepeatsTriples reports whether the source may return one triple several times over.
 func (s *Scan) RepeatsTriples() bool { return s.Graph.Merged() && !s.Merge }

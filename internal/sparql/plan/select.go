@@ -97,6 +97,9 @@ func (t translator) afterGrouping(s *selection, written syntax.Expr) *expression
 // aggregate returns the variable that will hold the aggregate's value.
 func (t translator) aggregate(s *selection, written *syntax.Aggregate) syntax.Var {
 	a := *written
+	if s.countsEveryRow(written) {
+		a.Arg = nil
+	}
 	if a.Arg != nil {
 		argument := t.expression(a.Arg)
 		if a.Arg = argument.expr; len(argument.tests) > 0 || argument.volatile {
@@ -121,6 +124,10 @@ func (s *selection) passes(slot Slot) bool {
 		!slices.ContainsFunc(s.keys, isComputed) && !slices.ContainsFunc(s.columns, isComputed)
 }
 
+func (s *selection) ordersByProjected() bool {
+	return !slices.ContainsFunc(s.order, func(e *expression) bool { return !e.mentioned.within(setOf(s.projected...)) })
+}
+
 func (s *selection) isSliced() bool { return s.Limit != syntax.NoLimit || s.Offset > 0 }
 
 // wanted returns how many of the pattern's solutions are likely to be enough, or 0 for all.
@@ -133,6 +140,7 @@ func (s *selection) wanted() int64 {
 
 func (b *builder) selection(s *selection) {
 	given, alone := b.state, b.unit
+	b.repeats = b.repeatsIn(s)
 	if !alone || !b.count(s) {
 		b.group(s.where)
 		if s.Grouped {
@@ -163,13 +171,14 @@ func (b *builder) grouping(s *selection) {
 	for _, c := range slices.Concat(s.keys, s.arguments) {
 		b.extend(c.slot, c.expr)
 	}
+	s.grouping.Weight = b.repeats.weightSlot()
 	b.emit(&s.grouping)
 }
 
 // orderAndSlice ends a selection. alone says that its rows are not numbered in sets.
 func (b *builder) orderAndSlice(s *selection, alone bool) {
 	// Removing duplicates first lets a sort keep only its top rows.
-	distinctFirst := !slices.ContainsFunc(s.order, func(e *expression) bool { return !e.mentioned.within(setOf(s.projected...)) })
+	distinctFirst := s.ordersByProjected()
 	if s.Distinct && distinctFirst {
 		b.emit(&Distinct{Slots: s.projected})
 	}

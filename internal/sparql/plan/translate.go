@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -41,9 +42,7 @@ func (t translator) group(written *syntax.Group) *group {
 					t.addPath(g, s, pattern.Path, o)
 				} else {
 					matched := t.triple(s, t.node(pattern.P), o)
-					if o.Slot != NoSlot {
-						matched.objectIn = t.layout
-					}
+					matched.writtenIn = t.layout
 					g.add(matched)
 				}
 			}
@@ -97,13 +96,6 @@ func (t translator) triple(s, p, o Node) *triple {
 	}
 	t.triples = append(t.triples, pattern)
 	return pattern
-}
-
-// delegate leaves to the source the merging of graphs, and has it skip the objects that the query names only once.
-func (p *planner) delegate(t *triple) {
-	s := &t.scan
-	s.Merge = s.Graph.Merged() && p.Source.CanMerge(s.Request())
-	s.SkipObjects = t.objectIn != nil && s.O.Slot != NoSlot && t.objectIn.mentions[s.O.Slot] == 1 && !s.RepeatsTriples()
 }
 
 func (t translator) graphClause(e *syntax.Graph) operand {
@@ -227,7 +219,9 @@ func (t translator) expression(written syntax.Expr) *expression {
 		case syntax.Var:
 			out.mentioned = out.mentioned.with(t.layout.slot(e))
 		case *syntax.Call:
-			out.volatile = out.volatile || isVolatile(e.Op)
+			if expr.IsVolatile(e.Op) {
+				out.volatile, t.hasVolatile = true, true
+			}
 		case *syntax.Exists:
 			test := existsTest{pattern: t.group(e.Group), into: t.layout.hidden()}
 			out.tests = append(out.tests, test)
@@ -240,8 +234,4 @@ func (t translator) expression(written syntax.Expr) *expression {
 		return nil
 	})
 	return out
-}
-
-func isVolatile(op syntax.Op) bool {
-	return op == "RAND" || op == "UUID" || op == "STRUUID" || op == "BNODE"
 }

@@ -1,0 +1,109 @@
+package sparql_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/source/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// multitude is enough people for their patterns to be read ahead, and to fill more than a batch.
+const multitude = 9000
+
+// breaking is a store whose scans of one predicate fail after their first batch.
+type breaking struct {
+	source.Store
+	predicate rdf.Term
+}
+
+func (b *breaking) Read() source.Source { return breakingSource{b.Store.Read(), b.predicate} }
+
+type breakingSource struct {
+	source.Source
+	predicate rdf.Term
+}
+
+func (b breakingSource) Scan(req source.Request) source.Cursor {
+	if req.Triples[0].P != b.predicate {
+		return b.Source.Scan(req)
+	}
+	return &breakingCursor{Cursor: b.Source.Scan(req)}
+}
+
+type breakingCursor struct {
+	source.Cursor
+	used bool
+}
+
+func (c *breakingCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
+	if c.used {
+		return nil, source.ErrUnavailable
+	}
+	c.used = true
+	return c.Cursor.Next(ctx)
+}
+
+func TestBulkReads(t *testing.T) {
+	store := &breaking{Store: memory.New(memory.Options{Filter: expr.CompileFilter, BatchSize: plan.BulkQuads}), predicate: "<x:none>"}
+	engine := &sparql.Engine{Store: store}
+	check(t, update(t, engine, "INSERT DATA { "+people(multitude)+" }"))
+	const star = `{ ?p a :Person; :name ?n; :age ?a; :boss ?b }`
+
+	t.Run("answers", func(t *testing.T) {
+		for query, want := range map[string]int{
+			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :name []; :age []; :boss [] }`:               multitude,
+			`SELECT (SUM(?a) AS ?n) { ?p a :Person; :name []; :age ?a }`:                          multitude / 90 * (89 * 90 / 2),
+			`SELECT (COUNT(?p) AS ?n) { ?p :team ?t . ?q :team ?t }`:                              multitude * multitude / 50,
+			`SELECT (COUNT(?b) AS ?n) { ?p a :Person; :age [] OPTIONAL { ?b :boss ?p } }`:         multitude,
+			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :age [] FILTER NOT EXISTS { [] :boss ?p } }`: multitude / 2,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "7") }`:  multitude / 90,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "-1") }`: 0,
+		} {
+			if got := solutions(t, engine, query, sparql.Options{}); got != fmt.Sprint(want) {
+				t.Errorf("%s\ngives %s, want %d", query, got, want)
+			}
+		}
+	})
+	t.Run("outlast the context of one call, and end with the result", func(t *testing.T) {
+		for _, wanted := range []int{1, multitude} {
+			result, err := engine.Query(t.Context(), "SELECT * "+star, sparql.Options{Prefixes: prefixes})
+			check(t, err)
+			for seen := 0; seen < wanted; {
+				ctx, cancel := context.WithCancel(t.Context())
+				rows, err := result.NextRows(ctx)
+				if cancel(); err != nil || len(rows) == 0 {
+					t.Fatalf("the answer ends after %d rows: %v", seen, err)
+				}
+				seen += len(rows)
+			}
+			result.Close()
+		}
+	})
+	t.Run("fail the query", func(t *testing.T) {
+		for _, store.predicate = range []rdf.Term{"<x:name>", "<x:age>", "<x:boss>"} {
+			if _, _, err := count(t.Context(), engine, "SELECT * "+star, sparql.Options{}); !errors.Is(err, source.ErrUnavailable) {
+				t.Errorf("the scan of %s failed, but the error is %v", store.predicate, err)
+			}
+		}
+	})
+}
+
+func TestEqualRowsAreCountedNotMade(t *testing.T) {
+	engine := newEngine(t, people(200))
+	product := func(n int) string { return "{ " + strings.Repeat("[] :name [] . ", n) + "}" }
+	expect(t, engine, "SELECT (COUNT(*) AS ?n) "+product(8), "2560000000000000000")
+	expect(t, engine, "SELECT (COUNT(DISTINCT STRUUID()) AS ?n) "+product(1), "200")
+	for _, pattern := range []string{product(9), "{ VALUES ?x { 1 2 3 4 } " + product(8) + " }"} {
+		if _, _, err := count(t.Context(), engine, "SELECT (COUNT(*) AS ?n) "+pattern, sparql.Options{}); !errors.Is(err, expr.ErrLimit) {
+			t.Errorf("a count past 63 bits gives the error %v", err)
+		}
+	}
+}

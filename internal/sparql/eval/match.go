@@ -1,0 +1,156 @@
+package eval
+
+import (
+	"errors"
+	"math/bits"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// This file joins a scan's quads with its rows: through the index of a batch, or through a table of the quads.
+
+// tableQuadBytes is about what a quad takes in a hash table.
+const tableQuadBytes = 250
+
+// appendPositions appends a quad's terms at the marked positions.
+func appendPositions(dst []rdf.Term, q *rdf.Quad, positions uint64) []rdf.Term {
+	for ; positions != 0; positions &= positions - 1 {
+		dst = append(dst, *[...]*rdf.Term{&q.S, &q.P, &q.O, &q.G}[bits.TrailingZeros64(positions)])
+	}
+	return dst
+}
+
+// runLength returns how many quads, from the first on, one row can stand for.
+func (s *scan) runLength(quads []rdf.Quad) int {
+	n := 1
+	for first, unread := &quads[0], &s.step.Unread; s.step.Collapse && n < len(quads); n++ {
+		q := &quads[n]
+		if !unread[source.Object] && q.O != first.O || !unread[source.Subject] && q.S != first.S ||
+			!unread[source.Predicate] && q.P != first.P || s.columns&graphBound != 0 && q.G != first.G {
+			break
+		}
+	}
+	return n
+}
+
+// match joins the cursor's quads with the batch. oneKey says that every quad matches every row's key.
+func (s *scan) match(cursor source.Cursor, rows []Row, bound uint64, oneKey bool) error {
+	open := appendOpen(nil, s.slots[:], bound)
+	joinRows := func(first int32, q *rdf.Quad, times int64) (err error) {
+		for item := first; item >= 0 && err == nil; item = s.batch.nexts[item] {
+			err = s.out.joinTimes(rows[item], open, []rdf.Term{q.S, q.P, q.O, q.G}, times)
+		}
+		return err
+	}
+	// If the quads add nothing that is read, a row is passed on once: at its first match, or when all have been counted.
+	once, counts := s.step.Collapse && bound == s.columns, s.out.weight != plan.NoSlot
+	if s.matches = s.matches[:0]; once {
+		s.matches = resized(s.matches, len(rows))
+	}
+	err := s.read(cursor, func(quads []rdf.Quad) error {
+		if bound == 0 {
+			s.spent += float64(len(quads))
+		}
+		for len(quads) > 0 {
+			var found matched
+			quads = s.probe(quads, bound, oneKey, &found)
+			for i, first := range found.firsts[:found.count] {
+				if first < 0 {
+					continue
+				}
+				if once {
+					if s.matches[first] += found.times[i]; counts || s.matches[first] > found.times[i] {
+						continue
+					}
+				}
+				if err := joinRows(first, found.quads[i], found.times[i]); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	})
+	for first := 0; counts && first < len(s.matches) && err == nil; first++ {
+		if s.matches[first] > 0 {
+			err = joinRows(int32(first), &rdf.Quad{}, s.matches[first])
+		}
+	}
+	if err != nil {
+		// A cursor dropped early may still be reading its request.
+		s.triples, s.among = nil, nil
+	}
+	return err
+}
+
+// matched is a few quads, each with how many it stands for and the first row that has its key, or -1.
+type matched struct {
+	count  int
+	quads  [probeRows]*rdf.Quad
+	times  [probeRows]int64
+	firsts [probeRows]int32
+}
+
+// probe finds the rows of the first few quads, and returns the others.
+func (s *scan) probe(quads []rdf.Quad, bound uint64, oneKey bool, found *matched) []rdf.Quad {
+	for s.key = s.key[:0]; found.count < probeRows && len(quads) > 0; found.count++ {
+		run := s.runLength(quads)
+		found.quads[found.count], found.times[found.count] = &quads[0], int64(run)
+		s.key, quads = appendPositions(s.key, &quads[0], bound), quads[run:]
+	}
+	if !oneKey {
+		s.batch.firstOfEach(s.key, found.firsts[:found.count])
+	}
+	return quads
+}
+
+var errNotWorthIt = errors.New("the table is not worth building")
+
+// buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
+func (s *scan) buildTable(bound uint64, saving float64) error {
+	spare, room := s.x.config.Budget.spare(), int(s.step.Size.Quads)
+	if s.tooLarge || s.step.Size.Quads*tableQuadBytes > spare {
+		return nil
+	}
+	s.tableSlots = s.tableSlots[:0]
+	for _, slot := range s.slots {
+		if slot != plan.NoSlot {
+			s.tableSlots = append(s.tableSlots, slot)
+		}
+	}
+	t, tallies, read := s.x.newTable(len(s.tableSlots)), s.step.Collapse && bound == s.columns, 0
+	if tallies {
+		t = s.x.newTally(t.width, room)
+	} else {
+		t.terms = make([]rdf.Term, 0, t.width*room)
+	}
+	err := s.read(s.readWhole(s.request()), func(quads []rdf.Quad) error {
+		// Every quad is kept, so there is nothing to gain by copying the text.
+		bytes := 0
+		for i := range quads {
+			q := &quads[i]
+			if bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes; !tallies {
+				s.key = appendPositions(s.key[:0], q, s.columns)
+				t.add(s.key)
+			}
+		}
+		if tallies {
+			t.tally(len(quads), func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], s.columns) })
+		}
+		read += len(quads)
+		s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare
+		if s.tooLarge || float64(read) > 4*saving {
+			return errNotWorthIt
+		}
+		return nil
+	})
+	if errors.Is(err, errNotWorthIt) || errors.Is(err, ErrMemory) {
+		t.release()
+		s.step.Size.Quads, s.tooLarge = 2*int64(read), s.tooLarge || errors.Is(err, ErrMemory)
+		return nil
+	}
+	s.cost.used("hash join")
+	s.table = t
+	return err
+}

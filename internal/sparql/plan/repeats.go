@@ -1,0 +1,74 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+// This file finds the variables that nothing reads, and where the rows that differ only in those need not all be made.
+
+// repeats says that one row may stand for several equal ones. It is nil where each is needed.
+type repeats struct {
+	// counted says that their number matters. It is kept in weight, which is NoSlot until a scan has a use for it.
+	counted bool
+	weight  Slot
+}
+
+// markUnread finds the variables that the query names only once.
+func (t *triple) markUnread() {
+	slots := t.scan.Slots()
+	for at, slot := range slots[:source.Graph] {
+		t.scan.Unread[at] = t.writtenIn != nil && slot != NoSlot && t.writtenIn.mentions[slot] == 1
+	}
+}
+
+// mayRepeat returns repeats, unless some expression could tell equal rows apart.
+func (p *planner) mayRepeat(counted bool) *repeats {
+	if p.hasVolatile {
+		return nil
+	}
+	return &repeats{counted: counted, weight: NoSlot}
+}
+
+// repeatsIn returns what a selection needs of its pattern's equal rows.
+func (p *planner) repeatsIn(s *selection) *repeats {
+	if !s.Grouped && !s.Distinct {
+		return nil
+	}
+	counted := false
+	for _, a := range s.grouping.Aggregates {
+		switch {
+		case a.Distinct, a.Name == "MIN", a.Name == "MAX", a.Name == "SAMPLE":
+		case a.Name == "COUNT":
+			counted = true
+		default:
+			return nil
+		}
+	}
+	return p.mayRepeat(counted)
+}
+
+// weightSlot returns the slot that says how many rows each stands for, or NoSlot. r may be nil.
+func (r *repeats) weightSlot() Slot {
+	if r == nil {
+		return NoSlot
+	}
+	return r.weight
+}
+
+// collapse lets a scan make one row of those that differ only in what nothing reads.
+func (b *builder) collapse(s *Scan) {
+	s.Collapse = b.repeats != nil && slices.Contains(s.Unread[:], true)
+	if s.Collapse && b.repeats.counted && b.repeats.weight == NoSlot {
+		b.repeats.weight = b.layout.hidden()
+	}
+	s.Weight = b.repeats.weightSlot()
+}
+
+// countsEveryRow reports whether an aggregate is a COUNT of a variable that every solution binds.
+func (s *selection) countsEveryRow(a *syntax.Aggregate) bool {
+	v, isVar := a.Arg.(syntax.Var)
+	return isVar && a.Name == "COUNT" && !a.Distinct && s.where.certain.has(s.layout.Find(v))
+}
