@@ -38,10 +38,18 @@ type heartbeat struct {
 	incarnation uint64
 	role        member.Role
 	load        *protocol.Load
+	// remembered marks one from before the restart, as a real node keeps them on disk.
+	remembered bool
 }
 
 func newLink(n *Node) *link {
-	return &link{node: n, heard: map[string]*heartbeat{}, listeners: map[string][]*func(string, []byte){}}
+	l := &link{node: n, heard: map[string]*heartbeat{}, listeners: map[string][]*func(string, []byte){}}
+	if n.link != nil {
+		for peer, beat := range n.heard {
+			l.heard[peer] = &heartbeat{n.world.now, beat.incarnation, beat.role, beat.load, true}
+		}
+	}
+	return l
 }
 
 func (w *World) chance(p float64) bool { return p > 0 && w.Rand.Float64() < p }
@@ -123,7 +131,7 @@ func (l *link) listen() {
 			if !l.Alive(n.Name) || n != self && l.heard[n.Name].role != n.Role {
 				self.Member.Wake()
 			}
-			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load()}
+			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load(), false}
 		}
 	}
 }
@@ -131,7 +139,7 @@ func (l *link) listen() {
 // Alive implements member.Roster.
 func (l *link) Alive(peer string) bool {
 	beat := l.heard[peer]
-	return peer == l.node.Name || beat != nil && l.node.world.now-beat.at < silenceLimit
+	return peer == l.node.Name || beat != nil && !beat.remembered && l.node.world.now-beat.at < silenceLimit
 }
 
 // Members implements member.Roster.
@@ -140,7 +148,7 @@ func (l *link) Members() []member.Member {
 	for _, n := range l.node.world.Nodes {
 		beat := l.heard[n.Name]
 		if n == l.node {
-			beat = &heartbeat{l.node.world.now, n.store.Incarnation(), n.Role, &protocol.Load{}}
+			beat = &heartbeat{l.node.world.now, n.store.Incarnation(), n.Role, &protocol.Load{}, false}
 		}
 		if beat != nil && n.Role != member.Left {
 			members = append(members, member.Member{

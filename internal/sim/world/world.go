@@ -147,7 +147,7 @@ func (n *Node) Crash() {
 // Wipe crashes a node and empties its disk. It keeps its name.
 func (n *Node) Wipe() {
 	n.Crash()
-	n.disk = vfs.NewCrashableMem()
+	n.disk, n.link = vfs.NewCrashableMem(), nil
 }
 
 // Leave has a node hand its shards over, and then takes it away with its disk.
