@@ -2,7 +2,6 @@ package graph
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
@@ -15,19 +14,23 @@ const (
 	// combinableBytes is the largest chunk that shares a write, and combinedBytes keeps that write small.
 	combinableBytes = 4 << 10
 	combinedBytes   = 24 << 10
-	// maxCombineWait bounds the wait for company, so that a write that is stuck holds up no other.
-	maxCombineWait = 50 * time.Millisecond
+	// A party waits at most minPatience, or patienceEach for every write expected, up to maxPatience.
+	// So a write that is stuck holds up no other for long.
+	minPatience  = 50 * time.Millisecond
+	patienceEach = 2 * time.Millisecond
+	maxPatience  = 250 * time.Millisecond
+	// crowd is the number of writes from which it pays to wait for them.
+	crowd = 4
 )
 
 // Combiner lets small writes that come at the same time share their rounds of calls and syncs.
-// A party of them starts once no other is under way and as many have come as there were
-// at the end of the last, or else after a little longer than the last one took.
-// So a lone writer never waits.
+// A party of them starts once no other is under way. If there was a crowd at the end of the last,
+// it waits for as many, but only a little longer than the last one took. So a lone writer never waits.
 //
 // It takes only writes that just put or just delete. Sharing a stamp, they come out as if
 // the deletes had gone first, which is an order that they could have had alone.
+// All its writes must come from Stores with the same Watcher and Publishes.
 type Combiner struct {
-	Shards *shard.Node
 	// Life ends the shared writes, which outlast any one caller's context.
 	Life context.Context
 
@@ -53,15 +56,16 @@ type party struct {
 }
 
 // commit commits a write of one chunk, in company or alone.
-func (c *Combiner) commit(ctx context.Context, log *shard.Write, chunk []byte) error {
-	p, bell := c.join(chunk)
+func (c *Combiner) commit(ctx context.Context, s Store, log *shard.Write, chunk []byte) error {
+	alone := Pending{Log: log, Chunks: 1}
+	p, bell := c.join(s, chunk)
 	if p == nil {
-		defer c.leave(1, c.Shards.Runtime.Now())
-		return log.Commit(ctx, nil)
+		defer c.leave(s, 1, s.Shards.Runtime.Now())
+		return s.commit(ctx, alone, nil)
 	}
 	for ended := false; !ended; {
 		if err := bell.Wait(ctx, time.Minute); err != nil {
-			return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", err)
+			return shard.Unconfirmed(err)
 		}
 		c.mu.Lock()
 		ended = p.ended
@@ -69,17 +73,17 @@ func (c *Combiner) commit(ctx context.Context, log *shard.Write, chunk []byte) e
 	}
 	// The shard that was out of reach may be one that only another write needs.
 	if p.untried && len(p.chunks) > 1 {
-		return log.Commit(ctx, nil)
+		return s.commit(ctx, alone, nil)
 	}
 	return p.err
 }
 
 // join returns nil if the write is to go alone.
-func (c *Combiner) join(chunk []byte) (*party, run.Bell) {
-	rt := c.Shards.Runtime
+func (c *Combiner) join(s Store, chunk []byte) (*party, run.Bell) {
+	rt := s.Shards.Runtime
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.open == nil && c.underWay == 0 && c.expected <= 1 {
+	if c.open == nil && c.underWay == 0 && c.expected < crowd {
 		c.underWay++
 		return nil, nil
 	}
@@ -87,46 +91,54 @@ func (c *Combiner) join(chunk []byte) (*party, run.Bell) {
 	if p == nil {
 		p = &party{start: rt.NewBell()}
 		c.open = p
-		wait := min(c.took+c.took/4, maxCombineWait)
-		rt.Go(func() { c.lead(p, wait) })
+		wait := min(c.took+c.took/4, max(minPatience, time.Duration(c.expected)*patienceEach), maxPatience)
+		rt.Go(func() { c.lead(s, p, wait) })
 	}
-	p.chunks, p.bells = append(p.chunks, chunk), append(p.bells, bell)
-	if p.size += len(chunk); p.size >= combinedBytes || c.underWay == 0 && len(p.chunks) >= c.expected {
-		c.open = nil
-		p.start.Ring()
-	}
+	p.chunks, p.bells, p.size = append(p.chunks, chunk), append(p.bells, bell), p.size+len(chunk)
+	c.startIfDue()
 	return p, bell
 }
 
-func (c *Combiner) leave(writes int, began time.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.underWay--
-	c.expected, c.took = writes, c.Shards.Runtime.Now().Sub(began)
-	if c.open != nil {
-		c.expected += len(c.open.chunks)
+// startIfDue needs the lock, and an open party.
+func (c *Combiner) startIfDue() {
+	if p := c.open; p.size >= combinedBytes || c.underWay == 0 && (c.expected < crowd || len(p.chunks) >= c.expected) {
+		c.open = nil
+		c.underWay++
+		p.start.Ring()
 	}
 }
 
-func (c *Combiner) lead(p *party, wait time.Duration) {
+func (c *Combiner) leave(s Store, writes int, began time.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.underWay--
+	c.expected, c.took = writes, s.Shards.Runtime.Now().Sub(began)
+	if c.open != nil {
+		c.expected += len(c.open.chunks)
+		c.startIfDue()
+	}
+}
+
+func (c *Combiner) lead(s Store, p *party, wait time.Duration) {
 	_ = p.start.Wait(c.Life, wait) // the write checks the context
 	c.mu.Lock()
-	if c.underWay++; c.open == p {
+	if c.open == p {
 		c.open = nil
+		c.underWay++
 	}
 	c.mu.Unlock()
 
-	began := c.Shards.Runtime.Now()
-	log := c.Shards.NewWrite()
+	began := s.Shards.Runtime.Now()
+	log := s.Shards.NewWrite()
 	defer log.Abort()
-	chunk, err := joinChunks(p.chunks)
+	chunk, shares, err := joinChunks(p.chunks)
 	if err == nil {
 		err = log.Add(c.Life, chunk)
 	}
 	if err == nil {
-		err = log.Commit(c.Life, nil)
+		err = s.commit(c.Life, Pending{Log: log, Chunks: 1, Shares: shares}, nil)
 	}
-	c.leave(len(p.chunks), began)
+	c.leave(s, len(p.chunks), began)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p.ended, p.err, p.untried = true, err, !log.Proposed()
@@ -135,13 +147,18 @@ func (c *Combiner) lead(p *party, wait time.Duration) {
 	}
 }
 
-func joinChunks(chunks [][]byte) ([]byte, error) {
+// joinChunks also returns the Pending.Shares of the chunk that it makes.
+func joinChunks(chunks [][]byte) (joined []byte, shares []int, err error) {
 	var rows rowWriter
-	for _, chunk := range chunks {
-		err := Changes(chunk, func(q rdf.Quad, put bool) { rows.addQuad(weightOf(put), q) })
+	shares = make([]int, len(chunks))
+	for i, chunk := range chunks {
+		err := Changes(chunk, func(q rdf.Quad, put bool) {
+			rows.addQuad(weightOf(put), q)
+			shares[i]++
+		})
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	return chunkOf(rows.bytes), nil
+	return chunkOf(rows.bytes), shares, nil
 }

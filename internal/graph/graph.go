@@ -44,7 +44,9 @@ type Watcher interface {
 type Pending struct {
 	Log *shard.Write
 	// Chunks is the number of its chunks, each a QuadChunk.
-	Chunks    int
+	Chunks int
+	// Shares, unless nil, says that the one chunk holds several writes in turn, each with so many changes.
+	Shares    []int
 	Publishes bool
 }
 

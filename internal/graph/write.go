@@ -97,25 +97,37 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) er
 	if err := w.flush(ctx); err != nil {
 		return err
 	}
-	if w.store.Watcher != nil && w.total > 0 {
-		if err := w.store.Watcher.Watch(ctx, Pending{w.log, len(w.totals), w.store.Publishes}); err != nil {
-			w.log.Abort()
-			return fmt.Errorf("nothing was written: matching subscriptions: %w", err)
-		}
-	}
-	if chunk := w.log.Sole(); w.store.Combiner != nil && chunk != nil && len(chunk) <= combinableBytes && w.did[0] != w.did[1] && !w.inferred {
-		defer w.log.Abort()
-		err := w.store.Combiner.commit(ctx, w.log, chunk)
-		if err == nil && progress != nil {
-			progress(w.total, w.total)
-		}
-		return err
-	}
-	return w.log.Commit(ctx, func(chunks int) {
+	defer w.log.Abort()
+	report := func(chunks int) {
 		if progress != nil {
 			progress(w.totals[min(chunks, len(w.totals))-1], w.total)
 		}
-	})
+	}
+	chunk := w.log.Sole()
+	if !w.combinable(chunk) {
+		return w.store.commit(ctx, Pending{Log: w.log, Chunks: len(w.totals)}, report)
+	}
+	err := w.store.Combiner.commit(ctx, w.store, w.log, chunk)
+	if err == nil {
+		report(1)
+	}
+	return err
+}
+
+func (w *write) combinable(chunk []byte) bool {
+	deletes, puts := w.did[0], w.did[1]
+	// A published quad is news whatever else befalls it, so it cannot be matched together with its delete.
+	return w.store.Combiner != nil && chunk != nil && len(chunk) <= combinableBytes && !w.inferred && (!deletes || !puts && !w.store.Publishes)
+}
+
+// commit shows a write to the Watcher, and commits it.
+func (s Store) commit(ctx context.Context, w Pending, delivered func(chunks int)) error {
+	if w.Publishes = s.Publishes; s.Watcher != nil && w.Chunks > 0 {
+		if err := s.Watcher.Watch(ctx, w); err != nil {
+			return fmt.Errorf("nothing was written: %w", err)
+		}
+	}
+	return w.Log.Commit(ctx, delivered)
 }
 
 func (w *write) Abort() { w.log.Abort() }

@@ -79,7 +79,7 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 		return err
 	}
 	to := o.graph
-	to.Watcher = signer{o, id}
+	to.Watcher, to.Combiner = signer{o, id}, nil
 	w := to.Write()
 	defer w.Abort()
 	for i := range h.Chunks {

@@ -15,8 +15,8 @@ const bulkBytes = 256 << 10
 var errTooOld = fmt.Errorf("%w: the change took so long to arrive that its holders no longer take it", source.ErrUnavailable)
 
 // untilMajorities puts a question about each parcel, and follows successions
-// until a majority of each shard has answered it while live.
-func (n *Node) untilMajorities(ctx context.Context, parcels []parcel, build func([]parcel) question) error {
+// until a majority of each shard has answered it while live. take, unless nil, gets those answers.
+func (n *Node) untilMajorities(ctx context.Context, parcels []parcel, build func([]parcel) question, take func(*outcome) error) error {
 	for wait := (patience{n: n}); len(parcels) > 0; {
 		q := build(parcels)
 		for _, p := range parcels {
@@ -30,6 +30,11 @@ func (n *Node) untilMajorities(ctx context.Context, parcels []parcel, build func
 		var again [][]byte
 		for i, o := range outcomes {
 			if n.noteDecision(o.decision()); o.most(granted) {
+				if take != nil {
+					if err := take(o); err != nil {
+						return err
+					}
+				}
 				continue
 			}
 			if o.voters(func(a *protocol.Answer) bool { return a.Refused }) > 0 {
@@ -72,17 +77,7 @@ func (n *Node) deliver(ctx context.Context, parcels []parcel, stamp uint64, thor
 			},
 			enough: func(_ int, o *outcome) bool { return o.settled() && (quick || !n.awaitsAlive(o)) },
 		}
-	})
-}
-
-// hearClocks moves this node's clock above that of a majority of each shard that
-// the entries go to. The next stamp then beats every acknowledged write to them.
-func (n *Node) hearClocks(ctx context.Context, e *Entries) error {
-	parcels, err := n.address(ctx, e, 0)
-	if err != nil {
-		return err
-	}
-	return n.untilMajorities(ctx, parcels, func([]parcel) question { return question{op: probeOp(false)} })
+	}, nil)
 }
 
 // Set stores entries under a recent reading of the clock. It is not logged, so

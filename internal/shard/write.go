@@ -19,6 +19,7 @@ const (
 	inlineBytes = 32 << 10
 	// maxCommitAttempts bounds how often a small write that was aborted is made anew.
 	maxCommitAttempts = 3
+	logKeyDraws       = 8
 	chunkSuffix       = 2
 )
 
@@ -63,6 +64,8 @@ type Write struct {
 	key    logKey
 	record protocol.Commit
 	size   int
+	// heard counts the inline chunks whose shards' clocks have been heard.
+	heard int
 	// first is the first logged chunk, until a second shows whether there is a head start.
 	first []byte
 	head  *headStart
@@ -72,11 +75,22 @@ type Write struct {
 
 // NewWrite starts a write.
 func (n *Node) NewWrite() *Write {
-	w := &Write{n: n, key: newLogKey(n.Runtime.Random(), n.Peer)}
+	w := &Write{n: n, key: n.nearLogKey()}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.active[w.key.id()] = true
 	return w
+}
+
+// nearLogKey prefers a shard of the log that this node holds, which saves the commit a call.
+func (n *Node) nearLogKey() (key logKey) {
+	for range logKeyDraws {
+		key = newLogKey(n.Runtime.Random(), n.Peer)
+		if s := n.Maps[LogSpace].At(key); s == nil || HolderIndex(s, n.self) >= 0 {
+			break
+		}
+	}
+	return key
 }
 
 // Add appends a chunk, which the write keeps. Unless the Sorter takes it, it is
@@ -93,7 +107,7 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 		w.record.Logged++
 		err = errors.Join(err, w.sortAhead(chunk))
 	}
-	w.record.Inline = nil
+	w.record.Inline, w.heard = nil, 0
 	if err == nil {
 		err = w.n.Set(ctx, &e, w.n.clock.next(w.n.Runtime.Now()))
 	}
@@ -119,9 +133,9 @@ func (w *Write) sortAhead(chunk []byte) error {
 	return w.head.offer(chunk)
 }
 
-// Sole returns the chunk of a small write that has only one and no Deciding, or else nil.
+// Sole returns the chunk of a small write that has only one, or else nil.
 func (w *Write) Sole() []byte {
-	if len(w.record.Inline) != 1 || w.Deciding != nil || w.ended {
+	if len(w.record.Inline) != 1 || w.ended {
 		return nil
 	}
 	return w.record.Inline[0]
@@ -179,7 +193,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		defer n.deactivate(w.key)
 		committed, err := w.decide(ctx)
 		if err != nil {
-			return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", err)
+			return Unconfirmed(err)
 		}
 		if committed {
 			break
@@ -187,7 +201,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		if w.record.Logged > 0 || attempt == maxCommitAttempts {
 			return errGivenUp
 		}
-		w.key, w.ended = n.NewWrite().key, false
+		w.key, w.ended, w.heard = n.NewWrite().key, false, 0
 	}
 	r.key = w.key
 	if err := r.run(ctx); err != nil {
@@ -197,27 +211,19 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 	return nil
 }
 
+// Unconfirmed says that a write failed, for the given cause, when it was too late to give it up.
+func Unconfirmed(cause error) error {
+	return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", cause)
+}
+
 func (w *Write) stamp(ctx context.Context) error {
 	n := w.n
 	if w.record.Logged > 0 {
 		if _, err := n.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{n.Witness})}}); err != nil {
 			return err
 		}
-	} else {
-		var e Entries
-		for i, chunk := range w.record.Inline {
-			if err := n.Expand(chunk, 0, &e); err != nil {
-				return err
-			}
-			// Small chunks may stand for very large entries.
-			if len(e.arena) < batchBytes && i < len(w.record.Inline)-1 {
-				continue
-			}
-			if err := n.hearClocks(ctx, &e); err != nil {
-				return err
-			}
-			e.reset()
-		}
+	} else if err := w.hear(ctx, nil); err != nil {
+		return err
 	}
 	w.record.Stamp = n.clock.next(n.Runtime.Now())
 	return nil

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -25,10 +24,7 @@ const (
 	maxCachedBytes = 64 << 20
 	// entryBytes is about what a map's entry costs beyond its text.
 	entryBytes = 160
-	// chainlessTime is how long a node relies on having found no chain in the swarm,
-	// which saves a write its second read. A new chain waits longer before it starts.
-	chainlessTime = 400 * time.Millisecond
-	idBytes       = 8
+	idBytes    = 8
 )
 
 // kind is the way of matching that an anchor serves, as the first of its bits in Notices.Shapes.
@@ -154,38 +150,6 @@ func (s *Service) seek(ctx context.Context, prefixes []string, visit func(prefix
 	}
 }
 
-// notices returns what the offices had announced at some time during the call.
-func (s *Service) notices(ctx context.Context) (mailbox.Notices, error) {
-	n := &mailbox.Notices{}
-	if err := s.noticeReads.Do(ctx, struct{}{}, n, 0); err != nil {
-		return mailbox.Notices{}, err
-	}
-	return *n, nil
-}
-
-func (s *Service) readNotices(_ struct{}, waiting []*mailbox.Notices) error {
-	began := s.shards.Runtime.Now()
-	n, err := s.mail.ReadNotices(s.life)
-	for _, into := range waiting {
-		*into = n
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.chainless = began; err != nil || n.Shapes>>chainKind != 0 {
-		s.chainless = time.Time{}
-	}
-	return err
-}
-
-// surelyChainless reports whether no chain can have made its first evaluation yet.
-func (s *Service) surelyChainless() bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	now := s.shards.Runtime.Now()
-	// A machine that sleeps stops its monotonic clock, but not its wall clock.
-	return now.Sub(s.chainless) < chainlessTime && now.Round(0).Sub(s.chainless).Abs() < chainlessTime
-}
-
 // subscriber is a subscription as a write finds it.
 type subscriber struct {
 	name     string
@@ -216,13 +180,12 @@ type index struct {
 }
 
 // newIndex returns nil if the swarm has no subscription of the kind.
-func (s *Service) newIndex(ctx context.Context, k kind) (*index, error) {
-	n, err := s.notices(ctx)
+func (s *Service) newIndex(n mailbox.Notices, k kind) *index {
 	shapes := k.shapesIn(n)
 	if len(shapes) == 0 {
-		return nil, err
+		return nil
 	}
-	return &index{Service: s, kind: k, shapes: shapes, edition: n.Edition, found: map[string][]*subscriber{}, byID: map[uint64]*subscriber{}}, nil
+	return &index{Service: s, kind: k, shapes: shapes, edition: n.Edition, found: map[string][]*subscriber{}, byID: map[uint64]*subscriber{}}
 }
 
 // load finds the subscribers of some changes, ahead of calls to each.

@@ -38,11 +38,9 @@ const (
 
 // touchChains has the chains take in a chunk whose quads are stored.
 func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
-	if s.surelyChainless() {
-		return nil
-	}
-	x, err := s.newIndex(ctx, chainKind)
-	if x == nil {
+	notices, err := s.recentNotices(ctx)
+	x := s.newIndex(notices, chainKind)
+	if err != nil || x == nil {
 		return err
 	}
 	changes, err := changesOf(chunk)

@@ -2,6 +2,7 @@ package subscribe
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -26,13 +27,14 @@ const (
 
 // Watch implements graph.Watcher. It logs the write's matches after its quads.
 func (s *Service) Watch(ctx context.Context, w graph.Pending) error {
-	x, err := s.newIndex(ctx, eventKind)
-	if x == nil {
+	notices, err := s.readNotices(ctx, w.Log)
+	x := s.newIndex(notices, eventKind)
+	if err != nil || x == nil {
 		return err
 	}
 	m := &matcher{
 		index: x, ctx: ctx, write: w, stored: s.quads.View(graph.Window{Asserted: graph.Always, Inferred: graph.Always}),
-		tracked: map[fingerprint]fate{}, byGraph: map[rdf.Term]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
+		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
 		post := &protocol.Post{Token: s.shards.Runtime.Random(), Deliveries: deliveries}
@@ -42,7 +44,14 @@ func (s *Service) Watch(ctx context.Context, w graph.Pending) error {
 		}
 		return w.Log.Add(ctx, chunk)
 	}
-	if err := m.pass(m.survey); err != nil || len(x.found) == 0 {
+	if err := m.match(); err != nil {
+		return fmt.Errorf("matching subscriptions: %w", err)
+	}
+	return nil
+}
+
+func (m *matcher) match() error {
+	if err := m.pass(m.survey); err != nil || len(m.found) == 0 {
 		return err
 	}
 	if err := m.pass(m.gather); err != nil {
@@ -70,19 +79,24 @@ type matcher struct {
 	told map[*subscriber]bool
 
 	events     []*event
-	byGraph    map[rdf.Term]*event
+	byGraph    map[eventKey]*event
 	candidates map[candidate]bool
 	gathered   int
 }
 
 type fingerprint [2]uint64
 
-func fingerprintOf(q rdf.Quad) (f fingerprint) {
+// fingerprint is the same for the changes to one quad, but each publication of it counts apart.
+func (m *matcher) fingerprint(c change) (f fingerprint) {
 	var d xxhash.Digest
+	var seed uint64
+	if m.write.Publishes {
+		seed = uint64(c.share * len(f))
+	}
 	for i := range f {
-		d.ResetWithSeed(uint64(i))
+		d.ResetWithSeed(seed + uint64(i))
 		// Only the object can hold a zero byte.
-		for _, part := range [...]rdf.Term{q.G, "\x00", q.S, "\x00", q.P, "\x00", q.O} {
+		for _, part := range [...]rdf.Term{c.G, "\x00", c.S, "\x00", c.P, "\x00", c.O} {
 			_, _ = d.WriteString(string(part)) // a digest never fails
 		}
 		f[i] = d.Sum64()
@@ -113,6 +127,12 @@ type event struct {
 	cut bool
 }
 
+// eventKey tells apart the events of writes that share one.
+type eventKey struct {
+	share int
+	graph rdf.Term
+}
+
 type candidate struct {
 	*event
 	*subscriber
@@ -137,6 +157,13 @@ func (m *matcher) pass(visit func([]change) error) error {
 		if m.write.Chunks == 1 {
 			m.only = changes
 		}
+		first := 0
+		for share, count := range m.write.Shares {
+			for i := range count {
+				changes[first+i].share = share
+			}
+			first += count
+		}
 		if err := visit(changes); err != nil {
 			return err
 		}
@@ -153,13 +180,13 @@ func (m *matcher) survey(changes []change) error {
 		tracks := false
 		m.each(c.Quad, func(sub *subscriber) {
 			if tracks = tracks || sub.perQuad(); !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
-				m.nominate(sub, c.G)
+				m.nominate(sub, eventKey{c.share, c.G})
 			}
 		})
 		if !tracks {
 			continue
 		}
-		switch f := fingerprintOf(c.Quad); {
+		switch f := m.fingerprint(c); {
 		case m.tracked[f] == untracked && len(m.tracked) >= maxTracked:
 		case c.put:
 			m.tracked[f] = put
@@ -170,8 +197,8 @@ func (m *matcher) survey(changes []change) error {
 	return nil
 }
 
-func (m *matcher) nominate(sub *subscriber, graph rdf.Term) {
-	e := m.byGraph[graph]
+func (m *matcher) nominate(sub *subscriber, key eventKey) {
+	e := m.byGraph[key]
 	if e != nil && m.candidates[candidate{e, sub}] {
 		return
 	}
@@ -180,8 +207,9 @@ func (m *matcher) nominate(sub *subscriber, graph rdf.Term) {
 		return
 	}
 	if e == nil {
-		e = &event{graph: cloneQuad(rdf.Quad{G: graph}).G}
-		m.byGraph[e.graph], m.events = e, append(m.events, e)
+		key.graph = cloneQuad(rdf.Quad{G: key.graph}).G
+		e = &event{graph: key.graph}
+		m.byGraph[key], m.events = e, append(m.events, e)
 	}
 	m.candidates[candidate{e, sub}] = true
 	e.subscribers, e.whole = append(e.subscribers, sub), e.whole || sub.interest.Notify == source.NotifyEvent
@@ -203,7 +231,7 @@ func (m *matcher) tell(sub *subscriber, missed *protocol.Letter) {
 func (m *matcher) gather(changes []change) error {
 	var matches []proposal
 	for _, c := range changes {
-		if e := m.byGraph[c.G]; e != nil && c.put {
+		if e := m.byGraph[eventKey{c.share, c.G}]; e != nil && c.put {
 			m.addToEvent(e, c.Quad)
 		}
 		var subscribers []*subscriber
@@ -215,7 +243,7 @@ func (m *matcher) gather(changes []change) error {
 		if len(subscribers) == 0 {
 			continue
 		}
-		switch f := fingerprintOf(c.Quad); {
+		switch f := m.fingerprint(c); {
 		case m.tracked[f] == untracked:
 			for _, sub := range subscribers {
 				m.tell(sub, missedLetter("one write had more than %d quads that match patterns", maxTracked))

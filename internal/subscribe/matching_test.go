@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -116,6 +117,32 @@ func TestPublicationsThatShareAWriteStayApart(t *testing.T) {
 		s.await(func() bool { return slices.Contains(l.heard, "+last: a=a c=c") }, func() string { return fmt.Sprint(l.heard) })
 		slices.Sort(l.heard)
 		l.hears(slices.Sorted(slices.Values(append(want, "+last: a=a c=c")))...)
+	})
+}
+
+func TestWritesThatShareOneAreEachMatchedAsIfAlone(t *testing.T) {
+	play(t, 3, func(s scene) {
+		s.put("kept p o g")
+		single := s.listen(s.any(), "", pattern("_ p _"))
+		joined := s.listen(s.any(), "", source.Interest{Query: twoSteps})
+		at := s.Nodes[0]
+		putting := func(lines ...string) func() error { return func() error { return write(at, quads(lines...), nil) } }
+		publishing := func(line string) func() error { return func() error { return publish(at, quads(line)) } }
+		// The first goes alone, and the others wait for it together.
+		together := func(writes ...func() error) {
+			finished := 0
+			for _, w := range writes {
+				s.Script.Go(func() { s.check(w()); finished++ })
+				s.Script.Sleep(100 * time.Microsecond)
+			}
+			s.await(func() bool { return finished == len(writes) }, func() string { return "a write is stuck" })
+		}
+		together(putting("x y z"), putting("a p b g"), putting("b q c g"), putting("a p b g"), putting("d p e g", "e q f g"),
+			putting("kept p o g"), func() error { return write(at, nil, quads("kept p o g")) })
+		together(publishing("x y z h"), publishing("a p b h"), publishing("a p b h"))
+		s.put("last p b h", "b q c h")
+		single.hears("+g: (a p b)", "+g: (d p e)", "+h: (a p b)", "+h: (a p b)", "+h: (last p b)")
+		joined.hears("+g: a=d c=f", "+h: a=last c=c")
 	})
 }
 

@@ -46,11 +46,13 @@ type change struct {
 	put bool
 	// inferred marks an inferred triple, which is given in the unnamed graph. A write has only such changes, or none.
 	inferred bool
+	// share numbers the write that made the change, among those that share one.
+	share int
 }
 
 func changesOf(chunk []byte) (changes []change, err error) {
 	err = graph.Changes(chunk, func(q rdf.Quad, put bool) {
-		c := change{q, put, q.G == quadkey.InferredGraph}
+		c := change{Quad: q, put: put, inferred: q.G == quadkey.InferredGraph}
 		if c.inferred {
 			c.G = ""
 		}

@@ -17,7 +17,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -43,22 +42,19 @@ type Service struct {
 	quads  graph.Store
 	mail   *mailbox.Service
 
-	noticeReads  batch.Queue[struct{}, *mailbox.Notices]
-	publications batch.Queue[struct{}, *publication]
+	publications graph.Combiner
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
-	mu    sync.Mutex
-	cache *cache
-	// chainless is when a read began that found no chain in the swarm.
-	chainless time.Time
+	mu     sync.Mutex
+	cache  *cache
+	latest reading
 }
 
 // Start starts a Service, which works until life ends. The shard layer may call
 // its Delivered from then on.
 func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
 	s.life, s.shards, s.quads = life, quads.Shards, quads
-	s.noticeReads.Runtime, s.noticeReads.Work = s.shards.Runtime, s.readNotices
-	s.publications.Runtime, s.publications.Work = s.shards.Runtime, s.publish
+	s.publications.Life = life
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
 	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})
 	return err
@@ -67,6 +63,13 @@ func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.
 // Serve answers a Mail from another node.
 func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
 	return s.mail.Serve(ctx, mail)
+}
+
+// Events implements source.Notifier.
+func (s *Service) Events() source.Store {
+	store := s.quads
+	store.Publishes, store.Combiner = true, &s.publications
+	return store
 }
 
 // Subscribe implements source.Notifier.
@@ -112,7 +115,7 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 
 // prime makes a new chain's first evaluation, or closes its feed.
 func (s *Service) prime(ctx context.Context, letters *mailbox.Feed) error {
-	err := run.Sleep(ctx, s.shards.Runtime, chainlessTime+chainlessTime/4)
+	err := run.Sleep(ctx, s.shards.Runtime, noticeLife+noticeLife/4)
 	if err == nil {
 		err = letters.Prime(ctx)
 	}

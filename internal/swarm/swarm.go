@@ -112,7 +112,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if m.Shards, err = shard.Open(life, config); err != nil {
 		return nil, err
 	}
-	m.combiner.Shards, m.combiner.Life = m.Shards, life
+	m.combiner.Life = life
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,

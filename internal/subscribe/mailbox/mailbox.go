@@ -161,15 +161,25 @@ type Notices struct {
 	Edition [Offices]uint64
 }
 
+// Glancer is a shard.Node, or one of its writes.
+type Glancer interface {
+	Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error
+}
+
 // ReadNotices sees every subscription that was in force before the call.
-func (s *Service) ReadNotices(ctx context.Context) (n Notices, err error) {
-	err = s.Shards.NewSession().Entries(ctx, region.Spans{region.Prefix(noticePrefix)}, func(e store.Entry) bool {
-		if len(e.Key) == len(noticePrefix)+1 && len(e.Value) == 4 {
-			n.Shapes |= binary.BigEndian.Uint32(e.Value)
-			n.Edition[e.Key[len(noticePrefix)]%Offices] = e.Version.Stamp()
+func ReadNotices(ctx context.Context, from Glancer) (n Notices, err error) {
+	var shapes [Offices]uint32
+	err = from.Glance(ctx, region.Prefix(noticePrefix), func(e store.Entry) {
+		if len(e.Key) != len(noticePrefix)+1 || len(e.Value) != 4 {
+			return
 		}
-		return true
+		if office := e.Key[len(noticePrefix)] % Offices; e.Version.Stamp() > n.Edition[office] {
+			n.Edition[office], shapes[office] = e.Version.Stamp(), binary.BigEndian.Uint32(e.Value)
+		}
 	})
+	for _, s := range shapes {
+		n.Shapes |= s
+	}
 	return n, err
 }
 

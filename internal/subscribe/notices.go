@@ -1,0 +1,41 @@
+package subscribe
+
+import (
+	"context"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
+)
+
+// noticeLife is how long a node relies on the notices to find chains, which saves
+// a write its second read. A new chain waits longer before it starts.
+const noticeLife = 400 * time.Millisecond
+
+// reading is what the offices had announced at some time after began.
+type reading struct {
+	mailbox.Notices
+	began time.Time
+}
+
+func (s *Service) readNotices(ctx context.Context, from mailbox.Glancer) (mailbox.Notices, error) {
+	began := s.shards.Runtime.Now()
+	n, err := mailbox.ReadNotices(ctx, from)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil && began.After(s.latest.began) {
+		s.latest = reading{n, began}
+	}
+	return n, err
+}
+
+// recentNotices lacks only chains that cannot have made their first evaluation yet.
+func (s *Service) recentNotices(ctx context.Context) (mailbox.Notices, error) {
+	s.mu.Lock()
+	latest, now := s.latest, s.shards.Runtime.Now()
+	s.mu.Unlock()
+	// A machine that sleeps stops its monotonic clock, but not its wall clock.
+	if now.Sub(latest.began) < noticeLife && now.Round(0).Sub(latest.began).Abs() < noticeLife {
+		return latest.Notices, nil
+	}
+	return s.readNotices(ctx, s.shards)
+}
