@@ -18,7 +18,7 @@ import (
 )
 
 // lookEvery is how often the relays are chosen anew, and a check of reachability may fall due.
-const lookEvery = 250 * time.Millisecond
+const lookEvery = 500 * time.Millisecond
 
 // Traversal says how a node takes part in crossing NATs.
 type Traversal struct {
@@ -125,12 +125,12 @@ func (t *traversal) amend(change func(*Reach)) {
 	}
 }
 
-// pause reports whether to go on after lookEvery.
+// pause reports whether to go on after lookEvery. All callers wake together, which an idle node pays for once.
 func (t *traversal) pause() bool {
 	select {
 	case <-t.ctx.Done():
 		return false
-	case <-time.After(lookEvery):
+	case <-time.After(time.Until(time.Now().Truncate(lookEvery).Add(lookEvery))):
 		return true
 	}
 }

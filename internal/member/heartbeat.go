@@ -19,6 +19,8 @@ const (
 	// 1/earliest of the interval.
 	muchChange = 10
 	earliest   = 4
+	// A heartbeat that would say nothing new waits this many intervals.
+	steadyIntervals = 2
 )
 
 // ReportLoad sets where this node's load comes from. The function is called a
@@ -58,6 +60,7 @@ func (t *Table) nextBeat() *protocol.Heartbeat {
 func (t *Table) Amend(change func(*protocol.Heartbeat)) {
 	t.update(func(time.Time) bool {
 		change(t.nextBeat())
+		t.sent = nil
 		return true
 	})
 }
@@ -80,6 +83,8 @@ func (t *Table) BeatDue() bool {
 	now, load, wait := t.now(), t.entries[t.self].beat.Load, t.interval()
 	if differsMuch(load, t.sent) {
 		wait /= earliest
+	} else if t.sent != nil && proto.Equal(load, t.sent) {
+		wait *= steadyIntervals
 	}
 	// The slack keeps a caller's tick that is a little early from missing its turn.
 	if now.Sub(t.sentAt) < wait-minInterval/10 {

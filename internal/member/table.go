@@ -179,6 +179,7 @@ func (t *Table) SetDown(peer string) { t.setReach(peer, reach{down: true}) }
 
 func (t *Table) setReach(peer string, r reach) {
 	t.update(func(now time.Time) bool {
+		wasLinked := t.links[peer].linked()
 		if r.linked() || r.down {
 			t.links[peer] = r
 		} else {
@@ -189,6 +190,9 @@ func (t *Table) setReach(peer string, r reach) {
 			return false
 		}
 		wasAlive := e.alive
+		if wasLinked {
+			e.heard = now // in a large swarm its last heartbeat may be minutes old
+		}
 		switch {
 		case r.linked():
 			e.alive, e.heard, e.earlier = true, now, 0

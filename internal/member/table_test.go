@@ -67,6 +67,9 @@ func TestOnlyALinkRevivesAMemberThatIsDown(t *testing.T) {
 	f.want("alive once linked", f.Alive("b"), true)
 	f.want("link", f.Link("b"), LinkRelayed)
 	f.want("notices", f.notices, 3)
+	f.pass(time.Minute)
+	f.SetDown("b")
+	f.want("silence when a link fails", f.member("b").Silent, time.Duration(0))
 	f.want("own link", f.Link("a"), LinkSelf)
 	f.want("a stranger is alive", f.Alive("c"), false)
 }
@@ -137,6 +140,8 @@ func TestHeartbeatsSlowDownAsTheSwarmGrows(t *testing.T) {
 		return waited
 	}
 	f.want("first", untilDue(), time.Duration(0))
+	f.want("alone and steady", untilDue(), 2*time.Second)
+	load.DhtEntries++
 	f.want("alone", untilDue(), time.Second)
 	for i := range 31 {
 		f.check(f.Hear(beat(fmt.Sprint(i), 1, 1)))

@@ -14,6 +14,8 @@ import (
 
 const (
 	idleTidyInterval = 4 * time.Second
+	// restTime is how long a node asks nothing, if its last pass found all in order and nothing changes.
+	restTime         = 30 * time.Second
 	busyTidyInterval = 300 * time.Millisecond
 	// stallTime is how long a vote or a new copy may take before others step in.
 	stallTime = 2 * time.Second
@@ -35,6 +37,9 @@ type driftKey struct {
 // tidying is what one pass leaves for the next.
 type tidying struct {
 	drifts map[driftKey]drift
+	// inOrder is the zero time unless the pass found all holders live and alike, after so many merges.
+	inOrder time.Time
+	merges  uint64
 	collector
 	forgetter
 }
@@ -54,9 +59,40 @@ func (n *Node) tidyLoop() {
 		busy, err := n.tidy(n.life, state)
 		n.logTrouble("tidying shards", err)
 		if run.Sleep(n.life, n.Runtime, busyTidyInterval) == nil && !busy {
-			_ = n.tidyBell.Wait(n.life, idleTidyInterval) // the loop checks the context
+			n.rest(state)
 		}
 	}
+}
+
+// rest waits until the next pass is due.
+func (n *Node) rest(state *tidying) {
+	for {
+		began := n.Runtime.Now()
+		err := n.tidyBell.Wait(n.life, idleTidyInterval)
+		now := n.Runtime.Now()
+		rung := now.Sub(began) < idleTidyInterval
+		if err != nil || rung || now.Sub(state.inOrder) >= restTime || n.merges.Load() != state.merges || n.hasChores() {
+			return
+		}
+	}
+}
+
+// hasChores reports whether a copy is moving, has tombstones, or has a holder that is away.
+func (n *Node) hasChores() bool {
+	n.mu.Lock()
+	chores := len(n.staged) > 0
+	peers := map[string]bool{}
+	for _, c := range n.copies {
+		chores = chores || c.standing != live || c.vote.motion != nil || c.tally == nil || c.tally.Dead > 0
+		for _, h := range c.shard.Holders {
+			peers[h.Peer] = true
+		}
+	}
+	n.mu.Unlock()
+	for peer := range peers {
+		chores = chores || !n.alive(peer)
+	}
+	return chores
 }
 
 func (n *Node) logTrouble(doing string, err error) {
@@ -66,9 +102,13 @@ func (n *Node) logTrouble(doing string, err error) {
 }
 
 func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) {
+	state.inOrder, state.merges = time.Time{}, n.merges.Load()
 	copies, outcomes, err := n.compare(ctx)
 	if err != nil {
 		return false, err
+	}
+	if !slices.ContainsFunc(outcomes, func(o *outcome) bool { return !o.unanimous() }) {
+		state.inOrder = n.Runtime.Now()
 	}
 	n.teach(ctx, outcomes)
 	doubtful := n.copiesIn(sealed)

@@ -64,6 +64,9 @@ func Open(o Options) (*Store, error) {
 	options.Levels[0].BlockSize = blockBytes
 	options.Levels[0].FilterPolicy = bloom.FilterPolicy(filterBits)
 	options.TargetFileSizes[0] = 8 << 20
+	// The default wakes ten times a second, only to see whether more compactions may run at once. Here it is always one.
+	options.CompactionConcurrencyRange = func() (lower, upper int) { return 1, 1 }
+	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
 	options.EnsureDefaults()
 	db, err := pebble.Open(o.Dir, options)
 	if err != nil {
