@@ -1481,7 +1481,9 @@ func (x *Apply) GetStamp() uint64 {
 type Read struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty for the live entries themselves.
-	Program       []byte `protobuf:"bytes,1,opt,name=program,proto3" json:"program,omitempty"`
+	Program []byte `protobuf:"bytes,1,opt,name=program,proto3" json:"program,omitempty"`
+	// The caller has no use for tallies.
+	Untallied     bool `protobuf:"varint,2,opt,name=untallied,proto3" json:"untallied,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1521,6 +1523,13 @@ func (x *Read) GetProgram() []byte {
 		return x.Program
 	}
 	return nil
+}
+
+func (x *Read) GetUntallied() bool {
+	if x != nil {
+		return x.Untallied
+	}
+	return false
 }
 
 // Fetch copies entries, tombstones included, from a copy that is or was live.
@@ -2876,9 +2885,10 @@ const file_shard_proto_rawDesc = "" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
 	"\arecount\x18\x03 \x01(\bR\arecount\"\x1d\n" +
 	"\x05Apply\x12\x14\n" +
-	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\" \n" +
+	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\">\n" +
 	"\x04Read\x12\x18\n" +
-	"\aprogram\x18\x01 \x01(\fR\aprogram\"o\n" +
+	"\aprogram\x18\x01 \x01(\fR\aprogram\x12\x1c\n" +
+	"\tuntallied\x18\x02 \x01(\bR\tuntallied\"o\n" +
 	"\x05Fetch\x12\x16\n" +
 	"\x06recent\x18\x01 \x01(\x06R\x06recent\x12&\n" +
 	"\x03old\x18\x02 \x01(\v2\x14.triplemesh.v1.TallyR\x03old\x12&\n" +

@@ -88,6 +88,7 @@ func (s *System) Go(task func()) {
 	s.running++
 	s.mu.Unlock()
 	go func() {
+		growStack(0)
 		task()
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -95,6 +96,14 @@ func (s *System) Go(task func()) {
 			s.idle.Broadcast()
 		}
 	}()
+}
+
+// growStack is cheap while a stack is empty. A call would otherwise copy it several times on its way down.
+//
+//go:noinline
+func growStack(at int) byte {
+	var frame [8 << 10]byte
+	return frame[at]
 }
 
 // Wait returns when no goroutine started by Go is left.

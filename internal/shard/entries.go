@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"slices"
+	"sync"
 )
 
 // Entries gathers the entries of one write, in any order. The zero value is empty.
@@ -19,6 +20,19 @@ type ref struct {
 	head             uint64
 	at, keyLen, size uint32
 	live             bool
+}
+
+// maxSpareBytes is the size up to which a write's buffers are kept for the next.
+const maxSpareBytes = 1 << 20
+
+var spareEntries = sync.Pool{New: func() any { return new(Entries) }}
+
+func borrowEntries() *Entries { return spareEntries.Get().(*Entries) }
+
+func (e *Entries) giveBack() {
+	if e.reset(); cap(e.arena) <= maxSpareBytes {
+		spareEntries.Put(e)
+	}
 }
 
 // Add copies in an entry, which is a tombstone unless live.

@@ -30,20 +30,21 @@ func (w *Write) Glance(ctx context.Context, span region.Span, visit func(store.E
 
 // hear hears the clocks for those inline chunks for which it has not yet. g may be nil.
 func (w *Write) hear(ctx context.Context, g *glance) error {
-	var e Entries
+	e := borrowEntries()
+	defer e.giveBack()
 	for _, chunk := range w.record.Inline[w.heard:] {
 		// Small chunks may stand for very large entries.
 		if len(e.arena) >= batchBytes {
-			if err := w.n.hearClocks(ctx, &e, nil); err != nil {
+			if err := w.n.hearClocks(ctx, e, nil); err != nil {
 				return err
 			}
 			e.reset()
 		}
-		if err := w.n.Expand(chunk, 0, &e); err != nil {
+		if err := w.n.Expand(chunk, 0, e); err != nil {
 			return err
 		}
 	}
-	err := w.n.hearClocks(ctx, &e, g)
+	err := w.n.hearClocks(ctx, e, g)
 	if err == nil {
 		w.heard = len(w.record.Inline)
 	}
@@ -71,7 +72,7 @@ func (g *glance) concerns(s *protocol.Shard) bool { return region.SpanOf(s.Regio
 // question is a read that asks the other shards for no keys.
 func (g *glance) question(parcels []parcel) question {
 	return question{
-		op: &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{}}},
+		op: &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Untallied: true}}},
 		part: func(i, _ int) *protocol.Part {
 			part := &protocol.Part{Shard: parcels[i].shard.Id}
 			if g.concerns(parcels[i].shard) {

@@ -44,7 +44,7 @@ type readCall struct {
 func (n *Node) serveRead(ctx context.Context, parts []*protocol.Part, read *protocol.Read) ([]*protocol.Answer, error) {
 	behind := n.catchUp(ctx, parts)
 	// Tallies come before the views, so a view holds all that they vouch for.
-	answers, copies, err := n.standings(parts, true)
+	answers, copies, err := n.standings(parts, !read.GetUntallied() || len(read.GetProgram()) > 0)
 	if err != nil {
 		return nil, err
 	}

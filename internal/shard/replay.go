@@ -136,11 +136,11 @@ func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err erro
 			return err
 		}
 	} else {
-		var e Entries
-		if err := n.Expand(chunk, stamp, &e); err != nil {
-			return err
+		e := borrowEntries()
+		if err = n.Expand(chunk, stamp, e); err == nil {
+			err = n.Set(ctx, e, stamp)
 		}
-		if err := n.Set(ctx, &e, stamp); err != nil {
+		if e.giveBack(); err != nil {
 			return err
 		}
 	}

@@ -191,16 +191,16 @@ func join(rows []partial, p *pattern, shape Shape, find lookup) ([]partial, erro
 	if p.never {
 		return nil, nil
 	}
-	var anchors []Anchor
-	waiting := map[Anchor][]int{}
+	anchors, waiting := make([]Anchor, 0, len(rows)), make(map[Anchor][]int, len(rows))
 	for i, row := range rows {
 		a := shape.Of(p.in(row.Row))
-		if waiting[a] == nil {
+		earlier := waiting[a]
+		if earlier == nil {
 			anchors = append(anchors, a)
 		}
-		waiting[a] = append(waiting[a], i)
+		waiting[a] = append(earlier, i)
 	}
-	var joined []partial
+	joined := make([]partial, 0, len(rows))
 	err := find(p, anchors, func(q rdf.Quad) error {
 		if !p.admits(q) {
 			return nil
