@@ -43,6 +43,9 @@ type Config struct {
 	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
 	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
 	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
+	// WantsSorted reports whether Delivered, called now, has a use for the chunks that a Sorter takes.
+	// They would have to be read back from the log. It is nil only if Delivered is.
+	WantsSorted func(ctx context.Context) (bool, error)
 	// Witness is a space in which every change has an entry. A write too large to
 	// inspect takes its stamp from all of that space's shards.
 	Witness byte

@@ -84,6 +84,7 @@ func (r *replay) gather(ctx context.Context, g *group, first int) error {
 }
 
 func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
+	wantsSorted := false
 	if g.sorter != nil {
 		a, sending := &addresser{n: r.n}, &run.Relay{Runtime: r.n.Runtime}
 		err := g.sorter.Drain(func(entries Run, before, after float64) error {
@@ -94,9 +95,16 @@ func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
 		if err = cmp.Or(sending.Wait(), err); err != nil {
 			return err
 		}
-		g.release()
+		if g.release(); r.n.WantsSorted != nil {
+			if wantsSorted, err = r.n.WantsSorted(ctx); err != nil {
+				return fmt.Errorf("telling subscribers: %w", err)
+			}
+		}
 	}
 	for i, chunk := range g.chunks {
+		if chunk == nil && !wantsSorted {
+			continue
+		}
 		if err := r.finishChunk(ctx, first+i, chunk); err != nil {
 			return err
 		}

@@ -36,6 +36,12 @@ const (
 	maxRaces = 16
 )
 
+// HasChains reports whether quads that are stored by now must be shown to Delivered.
+func (s *Service) HasChains(ctx context.Context) (bool, error) {
+	notices, err := s.recentNotices(ctx)
+	return len(chainKind.shapesIn(notices)) > 0, err
+}
+
 // touchChains has the chains take in a chunk whose quads are stored.
 func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 	notices, err := s.recentNotices(ctx)

@@ -22,7 +22,7 @@ type subscriptions struct {
 
 func (s *subscriptions) init(m *Member, config *shard.Config) {
 	s.member = m
-	config.Expand, config.Delivered = subscribe.Expand, s.service.Delivered
+	config.Expand, config.Delivered, config.WantsSorted = subscribe.Expand, s.service.Delivered, s.service.HasChains
 }
 
 func (s *subscriptions) start(life context.Context) error {
