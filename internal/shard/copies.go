@@ -2,7 +2,6 @@ package shard
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -269,71 +268,6 @@ func (n *Node) count(c *held) error {
 	return err
 }
 
-// merge stores a batch of entries for each copy. It needs the writing lock.
-func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
-	if err := n.clock.save(n.Store, stamp); err != nil {
-		return err
-	}
-	changes, err := n.Store.Merge(batches)
-	n.merges.Add(1)
-	if err != nil {
-		return err
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	for i, c := range copies {
-		if c.standing == live && c.tally != nil {
-			c.counted(c.tally.Plus(changes[i]))
-		}
-		if stamp < c.collected && changes[i].Dead != 0 {
-			c.collected = 0 // the log, which has no fence for tombstones, took an old one
-		}
-	}
-	return nil
-}
-
-// syncMerged makes every merge so far durable. Others drop tombstones on the
-// word of a tally, so a crash must not take back what one has shown.
-func (n *Node) syncMerged() error {
-	merges := n.merges.Load()
-	if n.synced.Load() == merges {
-		return nil
-	}
-	if err := n.Store.Sync(); err != nil {
-		return err
-	}
-	n.synced.Store(merges)
-	return nil
-}
-
-func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
-	n.writing.Lock()
-	// Under the lock, only one call's entries are decompressed at a time.
-	entries, errEntries := EntriesOf(parts)
-	answers, copies, err := n.standings(parts, false)
-	if err = errors.Join(err, errEntries); err == nil {
-		var takers []*held
-		var batches [][]byte
-		size := 0
-		for i, c := range copies {
-			if size += len(entries[i]); size >= bulkBytes {
-				n.lastBulk = n.Runtime.Now()
-			}
-			if answers[i].Standing != live {
-				continue
-			}
-			if answers[i].Refused = Space(c.shard) != LogSpace && apply.GetStamp() < c.fence; !answers[i].Refused {
-				takers, batches = append(takers, c), append(batches, entries[i])
-			}
-		}
-		err = n.merge(takers, batches, apply.GetStamp())
-	}
-	n.writing.Unlock()
-	n.Changed()
-	// Entries found in place may be another call's, not yet synced: so always sync.
-	return answers, errors.Join(err, n.Store.Sync())
-}
-
 // copiesIn returns the copies of a standing, in the order of their IDs.
 func (n *Node) copiesIn(standing protocol.Standing) []*held {
 	n.mu.Lock()
@@ -365,58 +299,4 @@ func (n *Node) age(c *held) time.Duration {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.Runtime.Now().Sub(c.since)
-}
-
-// Holding is a shard and its number of live entries.
-type Holding struct {
-	Shard   *protocol.Shard
-	Entries uint64
-	// Reads counts those that this node has served from the shard since it went live or the node started.
-	Reads uint64
-}
-
-// Holdings returns the live copies, in the order of their IDs. Their sizes are
-// right once Counted.
-func (n *Node) Holdings() []Holding {
-	copies := n.copiesIn(live)
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	holdings := make([]Holding, 0, len(copies))
-	for _, c := range copies {
-		if !c.outdated {
-			holdings = append(holdings, Holding{c.shard, max(c.entries, c.expected), c.reads.Load()})
-		}
-	}
-	return holdings
-}
-
-// Sample returns every step-th live key of this node's copy of a shard, in order.
-func (n *Node) Sample(s *protocol.Shard, step uint64) (keys [][]byte, err error) {
-	seen := step / 2
-	err = n.Store.Scan(region.Of(s.Region), func(e store.Entry) bool {
-		if e.Version.Live() {
-			if seen++; seen%step == 0 {
-				keys = append(keys, slices.Clone(e.Key))
-			}
-		}
-		return true
-	})
-	return keys, err
-}
-
-// Counted reports whether the node has counted the copies it started with.
-func (n *Node) Counted() bool { return n.counted.Load() }
-
-// Load sums up the copies in some spaces that are live or on their way.
-func (n *Node) Load(spaces []byte) (entries uint64, shards uint32) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	for _, all := range []map[uint64]*held{n.copies, n.staged} {
-		for _, c := range all {
-			if c.standing != sealed && slices.Contains(spaces, Space(c.shard)) {
-				entries, shards = entries+max(c.entries, c.expected), shards+1
-			}
-		}
-	}
-	return entries, shards
 }
