@@ -6,7 +6,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -24,19 +23,19 @@ func namedQuads(t *protocol.Tally) (quads, marks uint64) {
 }
 
 // tallied returns how many of the shard's quads are in the chosen graphs, if its tally tells.
-func (s *selector) tallied(r *shard.Reading) (n uint64, known bool) {
-	if r.Region.Lo[0] == quadkey.CAN || s.Window != nil || s.Inferred && r.Tally.Inferred > 0 {
-		return r.Tally.Live, false
+func (s *selector) tallied() (n uint64, known bool) {
+	if s.part.Region.Lo[0] == quadkey.CAN || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
+		return s.part.Tally.Live, false
 	}
 	if s.unnamed {
-		n = r.Tally.Bare
+		n = s.part.Tally.Bare
 	}
 	known = true
 	if onlyUnnamed := len(s.graphs) == 1 && s.graphs[""]; !onlyUnnamed {
-		named, marks := namedQuads(r.Tally)
+		named, marks := namedQuads(s.part.Tally)
 		n, known = n+named, s.graphs == nil || named == 0 || s.soleGraph(named, marks) != nil
 	}
-	return n, known && (s.merger == nil || n == 0 || s.repeatsNoTriple(r))
+	return n, known && (s.merger == nil || n == 0 || s.repeatsNoTriple())
 }
 
 // soleGraph returns the chosen graph that holds all of so many quads, going by the sum of their marks, or nil.
@@ -50,54 +49,54 @@ func (s *selector) soleGraph(quads, marks uint64) []byte {
 }
 
 // wholeZone reports whether a zone of the CAN lies within one named graph, all of which is selected.
-func (s *selector) wholeZone(r *shard.Reading) bool {
-	if r.Region.Lo[0] != quadkey.CAN || !r.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
+func (s *selector) wholeZone() bool {
+	if s.part.Region.Lo[0] != quadkey.CAN || !s.part.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
 		return false
 	}
-	g := s.soleGraph(r.Tally.Live, r.Tally.Graphs)
+	g := s.soleGraph(s.part.Tally.Live, s.part.Tally.Graphs)
 	if g == nil {
 		return false
 	}
-	all := quadkey.CANSet(&source.Request{Graphs: source.Graphs{Only: []rdf.Term{rdf.Term(g)}}}).Spans.Hull().Intersect(region.SpanOf(r.Region))
-	return slices.ContainsFunc(r.Spans, func(wanted region.Span) bool { return wanted.Covers(all) })
+	all := quadkey.CANSet(&source.Request{Graphs: source.Graphs{Only: []rdf.Term{rdf.Term(g)}}}).Spans.Hull().Intersect(region.SpanOf(s.part.Region))
+	return slices.ContainsFunc(s.part.Spans, func(wanted region.Span) bool { return wanted.Covers(all) })
 }
 
-func (s *selector) count(r *shard.Reading, out *rowWriter) {
-	n, known := s.tallied(r)
-	if !s.wholeZone(r) && (!known || n > 0 && (!r.Whole || s.test != nil)) {
+func (s *selector) count() {
+	n, known := s.tallied()
+	if !s.wholeZone() && (!known || n > 0 && (!s.part.Whole || s.test != nil)) {
 		n = 0
-		r.ScanAll(func(e store.Entry) {
-			switch row := s.match(r, e); {
+		s.part.ScanAll(func(e store.Entry) {
+			switch row := s.match(e); {
 			case row == nil:
 			case s.needsReader(row):
-				s.write(r, out, row)
+				s.write(row)
 			default:
 				n++
 			}
 		})
 	}
 	if n > 0 {
-		out.add(n, &quadkey.Row{})
+		s.out.add(n, &quadkey.Row{})
 	}
 }
 
 // oneGroup answers from the tally, if that tells and the shard lies within one predicate, or one object of it.
-func (s *selector) oneGroup(r *shard.Reading, out *rowWriter, at source.Position) (answered bool) {
-	n, known := s.tallied(r)
-	if !known || !r.Whole || s.test != nil || r.Region.Lo[0] != quadkey.POS || at != source.Predicate && at != source.Object {
+func (s *selector) oneGroup(at source.Position) (answered bool) {
+	n, known := s.tallied()
+	if !known || !s.part.Whole || s.test != nil || s.part.Region.Lo[0] != quadkey.POS || at != source.Predicate && at != source.Object {
 		return false
 	}
-	r.Peek(r.Spans[0], func(e store.Entry) bool {
+	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
 		q := s.decoder.Decode(e.Key, e.Value).Quad()
 		group := source.Triple{P: q.P}
 		if at == source.Object {
 			group.O = q.O
 		}
-		answered = !quadkey.IsReference(group.O) && quadkey.AtlasSets([]source.Triple{group}, nil)[0].Covers(r.Region)
+		answered = !quadkey.IsReference(group.O) && quadkey.AtlasSets([]source.Triple{group}, nil)[0].Covers(s.part.Region)
 		if answered && n > 0 {
 			var row quadkey.Row
 			row[at] = []byte(at.Of(q))
-			out.add(n, &row)
+			s.out.add(n, &row)
 		}
 		return false
 	})
@@ -109,23 +108,23 @@ func keepsTogether(space byte, at source.Position) bool {
 	return space == groupingSpaces[at] || space == quadkey.POS && at == source.Object
 }
 
-func (s *selector) groups(r *shard.Reading, out *rowWriter) {
+func (s *selector) groups() {
 	at := source.Position(s.GroupBy)
-	if s.oneGroup(r, out, at) {
+	if s.oneGroup(at) {
 		return
 	}
-	g := grouper{at: at, out: out}
-	if !keepsTogether(r.Region.Lo[0], at) {
+	g := grouper{at: at, out: s.out}
+	if !keepsTogether(s.part.Region.Lo[0], at) {
 		g.places = map[string]int{}
 	}
-	r.ScanAll(func(e store.Entry) {
-		switch row := s.match(r, e); {
+	s.part.ScanAll(func(e store.Entry) {
+		switch row := s.match(e); {
 		case row == nil:
 		case s.needsReader(row), at == source.Object && quadkey.IsReference(row[at]):
-			s.write(r, out, row)
+			s.write(row)
 		default:
 			g.add(row[at])
-			r.Output = out.bytes
+			s.part.Output = s.out.bytes
 		}
 	})
 	g.flush()

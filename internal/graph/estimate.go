@@ -10,7 +10,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -202,41 +201,41 @@ const (
 	longMark    = "long"
 )
 
-func (s *selector) estimate(r *shard.Reading, out *rowWriter) {
-	n, _ := s.tallied(r)
+func (s *selector) estimate() {
+	n, _ := s.tallied()
 	if n == 0 {
 		return
 	}
 	var here sample
 	switch {
-	case !r.Whole && !s.wholeZone(r):
-		if here = s.peek(r, out, s.Limit); here.keys < s.Limit {
+	case !s.part.Whole && !s.wholeZone():
+		if here = s.peek(s.Limit); here.keys < s.Limit {
 			n = here.matched
 		} else {
 			// The spans hold between what was seen and all of the shard.
-			n = here.matched * (here.keys + r.Tally.Live) / (2 * here.keys)
+			n = here.matched * (here.keys + s.part.Tally.Live) / (2 * here.keys)
 		}
 	case s.Limit >= predicateKeys && s.sample.keys < predicateKeys:
-		here = s.peek(r, out, sampleKeys)
+		here = s.peek(sampleKeys)
 	default:
 		here = s.sample
 	}
 	if n > 0 {
-		out.add(n, &quadkey.Row{})
-		out.add(1+here.changes*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(objectsMark)})
-		out.add(here.long*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(longMark)})
+		s.out.add(n, &quadkey.Row{})
+		s.out.add(1+here.changes*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(objectsMark)})
+		s.out.add(here.long*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(longMark)})
 	}
 }
 
 // peek reads up to so many keys of the spans, and sends a few of their subjects.
-func (s *selector) peek(r *shard.Reading, out *rowWriter, most uint64) (here sample) {
+func (s *selector) peek(most uint64) (here sample) {
 	// Samples are sent at growing distances, so that a few keys and many both give some.
 	next := uint64(1)
 	var object []byte
-	for i := 0; i < len(r.Spans) && here.keys < most; i++ {
-		r.Peek(r.Spans[i], func(e store.Entry) bool {
+	for i := 0; i < len(s.part.Spans) && here.keys < most; i++ {
+		s.part.Peek(s.part.Spans[i], func(e store.Entry) bool {
 			here.keys++
-			if row := s.match(r, e); row != nil {
+			if row := s.match(e); row != nil {
 				if here.matched++; string(object) != string(row[source.Object]) {
 					object, here.changes = append(object[:0], row[source.Object]...), here.changes+min(here.matched-1, 1)
 				}
@@ -244,7 +243,7 @@ func (s *selector) peek(r *shard.Reading, out *rowWriter, most uint64) (here sam
 					here.long++
 				}
 				if here.matched == next && most != patternKeys {
-					out.add(0, &quadkey.Row{source.Subject: row[source.Subject]})
+					s.out.add(0, &quadkey.Row{source.Subject: row[source.Subject]})
 					next += 1 + next/2
 				}
 			}

@@ -7,7 +7,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -30,7 +29,7 @@ func (s Store) WriteInferred() source.Write {
 
 // unveil moves an inferred row to the unnamed graph, unless its twin has just been
 // visited. sure is false if the reader must have the row as it is stored.
-func (s *selector) unveil(r *shard.Reading, key []byte, row *quadkey.Row) (shown, sure bool) {
+func (s *selector) unveil(key []byte, row *quadkey.Row) (shown, sure bool) {
 	if len(row[source.Graph]) == 0 {
 		s.lastBare = append(s.lastBare[:0], key[:len(key)-1]...)
 	}
@@ -42,7 +41,7 @@ func (s *selector) unveil(r *shard.Reading, key []byte, row *quadkey.Row) (shown
 		return true, false
 	}
 	triple := key[:len(key)-len(inferredGraph)-1]
-	return !bytes.Equal(triple, s.lastBare), !liesAmong(r.Spans[0].Lo, triple) && !quadkey.IsReference(row[source.Object])
+	return !bytes.Equal(triple, s.lastBare), !liesAmong(s.part.Spans[0].Lo, triple) && !quadkey.IsReference(row[source.Object])
 }
 
 // doubtful reports whether a row from a holder still needs its twin looked for.

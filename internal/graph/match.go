@@ -7,7 +7,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -96,8 +95,8 @@ func wholeQuadTest(req *source.Request, compileFilter source.FilterCompiler) (fu
 
 // match returns the entry's quad if it is selected. A quad whose object is a
 // reference is not tested in full: the caller does that once it has the text.
-func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
-	if e.Key[0] == quadkey.CAN && s.subjects != nil && !s.seekSubject(r, e.Key) {
+func (s *selector) match(e store.Entry) *quadkey.Row {
+	if e.Key[0] == quadkey.CAN && s.subjects != nil && !s.seekSubject(e.Key) {
 		return nil
 	}
 	var row *quadkey.Row
@@ -114,7 +113,7 @@ func (s *selector) match(r *shard.Reading, e store.Entry) *quadkey.Row {
 	if s.Window != nil {
 		shown = inWindow(s.Window, e.Version.Stamp(), isInferred(row))
 	} else if s.Inferred {
-		shown, sure = s.unveil(r, e.Key, row)
+		shown, sure = s.unveil(e.Key, row)
 	}
 	if !shown || !s.selectsGraph(row[source.Graph]) || (s.triples != nil || s.test != nil) && !s.passes(row) {
 		return nil
@@ -172,14 +171,14 @@ func project(q rdf.Quad, shape source.Triple) (t source.Triple) {
 }
 
 // seekSubject reports whether a CAN key has a wanted subject, and skips ahead if not.
-func (s *selector) seekSubject(r *shard.Reading, key []byte) bool {
+func (s *selector) seekSubject(key []byte) bool {
 	graph := key[:bytes.IndexByte(key, 0)+1]
 	next := s.subjects.FirstFrom(key[len(graph):])
 	switch {
 	case next == nil:
-		r.SkipTo(region.Prefix(graph).Hi)
+		s.part.SkipTo(region.Prefix(graph).Hi)
 	case !bytes.Equal(next, key[len(graph):]):
-		r.SkipTo(slices.Concat(graph, next))
+		s.part.SkipTo(slices.Concat(graph, next))
 	default:
 		return true
 	}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -45,15 +44,15 @@ func liesAmong(bound, triple []byte) bool {
 }
 
 // repeatsNoTriple reports whether each of a shard's selected quads is sure to be the only one of its triple.
-func (s *selector) repeatsNoTriple(r *shard.Reading) (sure bool) {
-	if whole := r.Spans.Hull(); !r.Whole || quadkey.PartsTriple(whole.Lo) || quadkey.PartsTriple(whole.Hi) {
+func (s *selector) repeatsNoTriple() (sure bool) {
+	if whole := s.part.Spans.Hull(); !s.part.Whole || quadkey.PartsTriple(whole.Lo) || quadkey.PartsTriple(whole.Hi) {
 		return false
 	}
-	named, marks := namedQuads(r.Tally)
-	if named == 0 || s.unnamed && r.Tally.Bare > 0 {
+	named, marks := namedQuads(s.part.Tally)
+	if named == 0 || s.unnamed && s.part.Tally.Bare > 0 {
 		return named == 0
 	}
-	r.Peek(r.Spans[0], func(e store.Entry) bool {
+	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
 		sure = named*store.GraphMark(s.decoder.Split(e.Key)[source.Graph]) == marks
 		return false
 	})

@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 
@@ -14,38 +13,29 @@ import (
 type rowWriter struct {
 	bytes []byte
 	// last locates the previous row's terms in bytes.
-	last [4]struct{ start, end int }
+	last [4]struct{ start, size int }
 }
 
-func (w *rowWriter) add(weight uint64, row *quadkey.Row) {
-	w.bytes = binary.AppendUvarint(w.bytes, weight)
-	for i, term := range row {
-		addTerm(w, i, term, sameTerm(w.previous(i), term))
-	}
-}
-
-// sameTerm looks near the end first, where neighbouring IRIs differ.
-func sameTerm(a, b []byte) bool {
-	n := len(a)
-	return n == len(b) && (n == 0 || a[max(n-2, 0)] == b[max(n-2, 0)] && bytes.Equal(a, b))
-}
+func (w *rowWriter) add(weight uint64, row *quadkey.Row) { addRow(w, weight, (*[4][]byte)(row)) }
 
 func (w *rowWriter) addQuad(weight uint64, q rdf.Quad) {
-	w.bytes = binary.AppendUvarint(w.bytes, weight)
-	for i, term := range [...]rdf.Term{q.S, q.P, q.O, q.G} {
-		addTerm(w, i, term, string(w.previous(i)) == string(term))
-	}
+	addRow(w, weight, &[4]rdf.Term{q.S, q.P, q.O, q.G})
 }
 
-func (w *rowWriter) previous(i int) []byte { return w.bytes[w.last[i].start:w.last[i].end] }
-
-func addTerm[T rdf.Term | []byte](w *rowWriter, i int, term T, repeated bool) {
-	if repeated {
-		w.bytes = append(w.bytes, 0)
-		return
+func addRow[T rdf.Term | []byte](w *rowWriter, weight uint64, terms *[4]T) {
+	out := binary.AppendUvarint(w.bytes, weight)
+	for i := range terms {
+		term, last := terms[i], &w.last[i]
+		// Neighbouring IRIs differ near their ends.
+		if n := len(term); n == last.size && (n == 0 || term[n-min(n, 2)] == out[last.start+n-min(n, 2)] && string(term) == string(out[last.start:][:n])) {
+			out = append(out, 0)
+			continue
+		}
+		out = binary.AppendUvarint(out, uint64(len(term))+1)
+		last.start, last.size = len(out), len(term)
+		out = append(out, term...)
 	}
-	w.bytes = append(binary.AppendUvarint(w.bytes, uint64(len(term))+1), term...)
-	w.last[i].start, w.last[i].end = len(w.bytes)-len(term), len(w.bytes)
+	w.bytes = out
 }
 
 var errMalformedRows = errors.New("malformed rows")

@@ -25,6 +25,9 @@ type selector struct {
 	matcher
 	// merger is nil unless the graphs are merged. Output is then what was asked for as MergedOutput.
 	merger *merger
+	// part is the one in hand, and out takes its rows.
+	part   *shard.Reading
+	out    *rowWriter
 	sample sample
 	sent   uint64
 }
@@ -56,19 +59,20 @@ func (s *selector) run(r *shard.Reading) error {
 	}
 	out := spareOutputs.Get().(*rowWriter)
 	*out = rowWriter{bytes: out.bytes[:0]}
+	s.part, s.out = r, out
 	switch s.Output {
 	case protocol.Selection_OUTPUT_QUADS:
-		r.ScanAll(func(e store.Entry) { s.send(r, out, e) })
+		r.ScanAll(s.send)
 	case protocol.Selection_OUTPUT_STAR:
-		s.star(r, out)
+		s.star()
 	case protocol.Selection_OUTPUT_COUNT:
-		s.count(r, out)
+		s.count()
 	case protocol.Selection_OUTPUT_GROUPS:
-		s.groups(r, out)
+		s.groups()
 	case protocol.Selection_OUTPUT_ESTIMATE:
-		s.estimate(r, out)
+		s.estimate()
 	case protocol.Selection_OUTPUT_CENSUS:
-		s.census(r, out)
+		s.census()
 	default:
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
@@ -85,46 +89,45 @@ func (s *selector) needsReader(row *quadkey.Row) bool {
 }
 
 // write sends the row just matched.
-func (s *selector) write(r *shard.Reading, out *rowWriter, row *quadkey.Row) {
+func (s *selector) write(row *quadkey.Row) {
 	weight := uint64(1)
 	if s.merger.mayRepeat() {
 		weight = mayRepeatWeight
 	}
-	out.add(weight, row)
-	r.Output = out.bytes
+	s.out.add(weight, row)
+	s.part.Output = s.out.bytes
 }
 
-func (s *selector) send(r *shard.Reading, out *rowWriter, e store.Entry) {
-	row := s.match(r, e)
+func (s *selector) send(e store.Entry) {
+	row := s.match(e)
 	if row == nil {
 		return
 	}
 	if s.SkipObjects && !s.needsReader(row) {
 		row[source.Object] = nil
 	}
-	s.write(r, out, row)
+	s.write(row)
 	if s.sent++; s.sent == s.Limit {
-		r.Pause()
+		s.part.Pause()
 	}
 }
 
 // star takes back a subject's rows when one of its arms is certainly empty.
-func (s *selector) star(r *shard.Reading, out *rowWriter) {
+func (s *selector) star() {
 	var arm region.Span
-	send := func(e store.Entry) { s.send(r, out, e) }
-	for _, span := range r.Spans {
-		subject, before := quadkey.Subject(span.Lo), *out
+	for _, span := range s.part.Spans {
+		subject, before := quadkey.Subject(span.Lo), *s.out
 		for _, key := range s.Arms {
 			arm.Lo = append(append(arm.Lo[:0], subject...), key...)
 			arm.Hi = append(arm.Hi[:0], arm.Lo...)
 			arm.Hi[len(arm.Hi)-1]++ // it is a field's end byte
 			// A span is less than its subject at the edge of a shard or a page.
 			wanted, sent := arm.Intersect(span), s.sent
-			if !wanted.Empty() && !r.Scan(wanted, send) {
+			if !wanted.Empty() && !s.part.Scan(wanted, s.send) {
 				return
 			}
 			if s.sent == sent && span.Covers(arm) {
-				*out = before
+				*s.out = before
 				break
 			}
 		}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -89,16 +88,16 @@ func (v View) Census(ctx context.Context) (census Census, err error) {
 	}
 }
 
-func (s *selector) census(r *shard.Reading, out *rowWriter) {
-	sums := store.Tally{Asserted: r.Tally.Asserted, Inferred: r.Tally.Inferred}
-	if !r.Whole || s.Window != nil {
+func (s *selector) census() {
+	sums := store.Tally{Asserted: s.part.Tally.Asserted, Inferred: s.part.Tally.Inferred}
+	if !s.part.Whole || s.Window != nil {
 		sums = store.Tally{}
-		r.ScanAll(func(e store.Entry) {
+		s.part.ScanAll(func(e store.Entry) {
 			if s.Window == nil || inWindow(s.Window, e.Version.Stamp(), store.IsInferred(e.Key)) {
 				sums.Add(e.Key, e.Version)
 			}
 		})
 	}
-	out.add(sums.Asserted, &quadkey.Row{})
-	out.add(sums.Inferred, &quadkey.Row{source.Graph: inferredGraph})
+	s.out.add(sums.Asserted, &quadkey.Row{})
+	s.out.add(sums.Inferred, &quadkey.Row{source.Graph: inferredGraph})
 }

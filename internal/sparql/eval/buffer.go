@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
@@ -29,6 +30,10 @@ const cachedRows = 512
 
 func (p *pipeline) newBuffer(next operator) *buffer {
 	b := &buffer{x: p.x, next: next, width: p.layout.Width(), size: p.firstBatch, fullSize: p.fullBatch, weight: plan.NoSlot}
+	if g, ok := next.(gatherer); ok {
+		// A batch of the size that it wants goes through uncopied.
+		b.size, b.fullSize = g.size, g.fullSize
+	}
 	p.buffers = append(p.buffers, b)
 	return b
 }
@@ -53,7 +58,9 @@ func (b *buffer) grow() {
 	s := spareSlabs.Get().(*slab)
 	b.x.slabs = append(b.x.slabs, s)
 	n := min(slabTerms/b.width, missing)
-	b.rows = doubled(b.rows, n)
+	if cap(b.rows)-len(b.rows) < n {
+		b.rows = slices.Grow(b.rows, min(missing, max(n, 7*len(b.rows))))
+	}
 	for i := range n {
 		b.rows = append(b.rows, s[i*b.width:(i+1)*b.width:(i+1)*b.width])
 	}
