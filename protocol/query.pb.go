@@ -128,7 +128,9 @@ type Selection struct {
 	// Leave objects empty, except in rows that the reader has yet to test.
 	SkipObjects bool `protobuf:"varint,15,opt,name=skip_objects,json=skipObjects,proto3" json:"skip_objects,omitempty"`
 	// For OUTPUT_MERGED: OUTPUT_QUADS, OUTPUT_COUNT or OUTPUT_GROUPS.
-	MergedOutput  Selection_Output `protobuf:"varint,16,opt,name=merged_output,json=mergedOutput,proto3,enum=triplemesh.v1.Selection_Output" json:"merged_output,omitempty"`
+	MergedOutput Selection_Output `protobuf:"varint,16,opt,name=merged_output,json=mergedOutput,proto3,enum=triplemesh.v1.Selection_Output" json:"merged_output,omitempty"`
+	// For OUTPUT_GROUPS: only the terms matter, so a weight may fall short.
+	SkipRepeats   bool `protobuf:"varint,17,opt,name=skip_repeats,json=skipRepeats,proto3" json:"skip_repeats,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -273,6 +275,13 @@ func (x *Selection) GetMergedOutput() Selection_Output {
 		return x.MergedOutput
 	}
 	return Selection_OUTPUT_QUADS
+}
+
+func (x *Selection) GetSkipRepeats() bool {
+	if x != nil {
+		return x.SkipRepeats
+	}
+	return false
 }
 
 // Window picks quads by their stamps.
@@ -478,7 +487,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xd7\x05\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xfa\x05\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -496,7 +505,8 @@ const file_query_proto_rawDesc = "" +
 	"\x05sieve\x18\r \x01(\fR\x05sieve\x12\x19\n" +
 	"\bsieve_at\x18\x0e \x01(\rR\asieveAt\x12!\n" +
 	"\fskip_objects\x18\x0f \x01(\bR\vskipObjects\x12D\n" +
-	"\rmerged_output\x18\x10 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\fmergedOutput\"\x8b\x01\n" +
+	"\rmerged_output\x18\x10 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\fmergedOutput\x12!\n" +
+	"\fskip_repeats\x18\x11 \x01(\bR\vskipRepeats\"\x8b\x01\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +

@@ -17,6 +17,9 @@ import (
 // maxGroupBytes is the text of the groups that a holder adds up before it sends them.
 const maxGroupBytes = 256 << 10
 
+// skipAfter is the repeats of a term after which a seek past the others is likely to pay.
+const skipAfter = 12
+
 // namedQuads returns how many of a shard's quads are in named graphs, and the sum of those graphs' marks.
 func namedQuads(t *protocol.Tally) (quads, marks uint64) {
 	return t.Live - t.Bare - t.Inferred, t.Graphs - t.Inferred*store.GraphMark(inferredGraph)
@@ -103,18 +106,13 @@ func (s *selector) oneGroup(at source.Position) (answered bool) {
 	return answered
 }
 
-// keepsTogether reports whether a space's order brings together most of the quads that share their term at a position.
-func keepsTogether(space byte, at source.Position) bool {
-	return space == groupingSpaces[at] || space == quadkey.POS && at == source.Object
-}
-
 func (s *selector) groups() {
 	at := source.Position(s.GroupBy)
 	if s.oneGroup(at) {
 		return
 	}
 	g := grouper{at: at, out: s.out}
-	if !keepsTogether(s.part.Region.Lo[0], at) {
+	if !quadkey.KeepsTogether(s.part.Region.Lo[0], at) {
 		g.places = map[string]int{}
 	}
 	s.part.ScanAll(func(e store.Entry) {
@@ -123,7 +121,9 @@ func (s *selector) groups() {
 		case s.needsReader(row), at == source.Object && quadkey.IsReference(row[at]):
 			s.write(row)
 		default:
-			g.add(row[at])
+			if g.add(row[at]) == skipAfter && s.SkipRepeats && g.places == nil {
+				s.part.SkipTo(region.Prefix(quadkey.Head(e.Key, at)).Hi)
+			}
 			s.part.Output = s.out.bytes
 		}
 	})
@@ -147,11 +147,13 @@ type termCount struct {
 	n    uint64
 }
 
-func (g *grouper) add(term []byte) {
+// add returns the size of the term's group so far.
+func (g *grouper) add(term []byte) uint64 {
 	if g.recent >= len(g.groups) || !bytes.Equal(g.groups[g.recent].term, term) {
 		g.recent = g.place(term)
 	}
 	g.groups[g.recent].n++
+	return g.groups[g.recent].n
 }
 
 func (g *grouper) place(term []byte) int {

@@ -12,7 +12,7 @@ import (
 func selectionOf(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
 		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Filter: []byte(req.Filter), Limit: uint64(req.Limit),
-		Inferred: req.Inferred, SkipObjects: req.SkipObjects,
+		Inferred: req.Inferred, SkipObjects: req.SkipObjects, SkipRepeats: req.SkipRepeats,
 	}
 	// The graph of an inferred row is settled only after the sieve.
 	if len(req.Among) > 0 && req.AmongAt != source.Graph {

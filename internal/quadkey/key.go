@@ -251,6 +251,28 @@ func fields(key []byte) (first, second, third, graph []byte) {
 	return first, second, rest[:end], rest[end+1:]
 }
 
+// Head returns a key up to the end of its field for a position that its space keeps together.
+func Head(key []byte, at source.Position) []byte {
+	end := headerBytes
+	for range headFields(key[0], at) {
+		end += bytes.IndexByte(key[end:], 0) + 1
+	}
+	return key[:end]
+}
+
+// KeepsTogether reports whether a space sorts by the term at a position, at least among one predicate's quads.
+func KeepsTogether(space byte, at source.Position) bool { return headFields(space, at) > 0 }
+
+func headFields(space byte, at source.Position) int {
+	switch {
+	case space == SPO && at == source.Subject, space == POS && at == source.Predicate, space == OSP && at == source.Object:
+		return 1
+	case space == POS && at == source.Object:
+		return 2
+	}
+	return 0
+}
+
 // PartsTriple reports whether a bound in Atlas may have quads of one triple on both its sides.
 func PartsTriple(bound []byte) bool {
 	return bytes.Count(bound[min(len(bound), headerBytes):], []byte{0}) >= 3

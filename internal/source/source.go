@@ -105,11 +105,13 @@ type Request struct {
 	// Filter, unless empty, is a SPARQL expression over ?s ?p ?o ?g, with full
 	// IRIs, that is evaluated where the quads are kept.
 	Filter string
-	// Among is a hint for Scan, unless it is empty: quads with none of these terms at AmongAt may be left out.
+	// Among is a hint for Scan and CountBy, unless it is empty: quads with none of these terms at AmongAt may be left out.
 	Among   []rdf.Term
 	AmongAt Position
 	// SkipObjects is a hint for Scan too: the caller has no use for the objects, which may be left empty.
 	SkipObjects bool
+	// SkipRepeats is a hint for CountBy: the caller needs only the terms, so their counts may fall short, down to 1.
+	SkipRepeats bool
 	// Merge keeps one quad of each triple, from any of the graphs. It needs Source.CanMerge, and a Filter without ?g.
 	Merge bool
 	// Inferred adds the inferred triples to the unnamed graph.

@@ -107,3 +107,21 @@ func TestEqualRowsAreCountedNotMade(t *testing.T) {
 		}
 	}
 }
+
+func TestHoldersCountWhatIsNotRead(t *testing.T) {
+	engine := newEngine(t, `:a a :C; :p 1, 2; :q 1; :to :x, :y . :b a :C; :p 2; :to :x . :c :p 1, 3 . :x :p 5, 6 . :y :p 5`)
+	for query, want := range map[string]string{
+		`SELECT ?p (COUNT(*) AS ?n) { ?s a :C; ?p ?o FILTER(isLiteral(?o)) } GROUP BY ?p`:           "p,3 q,1",
+		`SELECT ?o (COUNT(*) AS ?n) { ?s a :C; :p ?o } GROUP BY ?o`:                                 "1,1 2,2",
+		`SELECT ?o (COUNT(*) AS ?n) { ?s a :C; :to ?x . ?x :p ?o } GROUP BY ?o`:                     "5,3 6,2",
+		`SELECT ?o (COUNT(*) AS ?n) { [] :to ?x . ?x :p ?o } GROUP BY ?o`:                           "5,3 6,2",
+		`SELECT ?s (COUNT(*) AS ?n) { ?s a :C; :to ?x . ?x :p [] } GROUP BY ?s`:                     "a,3 b,2",
+		`SELECT (COUNT(*) AS ?n) { { ?s :p ?o } UNION { ?s :q ?o } UNION { ?s :to ?o . ?o :p 6 } }`: "11",
+		`SELECT DISTINCT ?o { ?s a :C; :to ?x . ?x :p ?o }`:                                         "5 6",
+		`SELECT (SUM(?o) AS ?n) (AVG(?o) AS ?m) (SUM(DISTINCT ?o) AS ?d) { [] :p ?o }`:              "25,3.125,17",
+		`SELECT (COUNT(*) AS ?n) { { [] :p [] } UNION { [] :q [] } UNION { [] :none [] } }`:         "9",
+		`SELECT (COUNT(*) AS ?n) { ?s :p ?o FILTER(?o > 1) FILTER(CONCAT(STR(?o), "") != "5") }`:    "4",
+	} {
+		expect(t, engine, query, want)
+	}
+}

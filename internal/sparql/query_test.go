@@ -109,7 +109,7 @@ func (c *expiring) Err() error {
 func TestEndlessWorkNoticesCancellation(t *testing.T) {
 	engine := newEngine(t, people(300))
 	for _, query := range []string{
-		`SELECT (SUM(1) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l }`,
+		`SELECT (COUNT(RAND()) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l }`,
 		`ASK { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l FILTER(CONCAT(STR(?a), STR(?d), STR(?g), STR(?j)) = "") }`,
 		`ASK { ` + repeat(40, func(i int) string { return fmt.Sprintf("VALUES ?v%d { 1 2 } ", i) }) + ` FILTER(RAND() > 2) }`,
 	} {

@@ -115,11 +115,20 @@ func compareCounts(ctx context.Context, from source.Source, req source.Request, 
 	if count, err := from.Count(ctx, req); err != nil || count != int64(len(want)) {
 		return fmt.Errorf("the count is %d, want %d (%w)", count, len(want), err)
 	}
-	groups := map[rdf.Term]int64{}
+	groups, terms := map[rdf.Term]int64{}, map[rdf.Term]bool{}
 	for _, q := range want {
 		groups[at.Of(q)]++
 	}
-	err := from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
+	listing := req
+	listing.SkipRepeats = true
+	err := from.CountBy(ctx, listing, at, func(term rdf.Term, _ int64) error {
+		terms[term] = true
+		return nil
+	})
+	if err != nil || !maps.EqualFunc(terms, groups, func(bool, int64) bool { return true }) {
+		return fmt.Errorf("position %d lists %d terms, want %d (%w)", at, len(terms), len(groups), err)
+	}
+	err = from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
 		if groups[term] -= n; groups[term] == 0 {
 			delete(groups, term)
 		}

@@ -72,6 +72,16 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		// A subject at the edge of a shard may come although it lacks an arm.
 		s.expect(len(found) >= 3*subjects/kinds && len(found) < 4*subjects/kinds, "the star has %d quads", len(found))
 
+		listing, listed := inGraph("<x:kind>"), map[rdf.Term]bool{}
+		listing.SkipRepeats = true
+		read(func(ctx context.Context, from source.Source) error {
+			return from.CountBy(ctx, listing, source.Object, func(kind rdf.Term, _ int64) error {
+				listed[kind] = true
+				return nil
+			})
+		})
+		s.expect(len(listed) == kinds && listing.Stats.Entries.Load() < subjects/2, "%d kinds, from %d entries", len(listed), listing.Stats.Entries.Load())
+
 		s.must(change(s.Nodes[0], []rdf.Quad{{S: "<x:s1>", P: "<x:kind>", O: "<x:kind1>", G: "<x:other>"}}, quads[:1]))
 		read(func(ctx context.Context, from source.Source) (err error) {
 			count, err = from.Count(ctx, inGraph("<x:kind>"))

@@ -146,7 +146,9 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 		}
 		counts := map[rdf.Term]int64{}
 		for _, q := range batch {
-			counts[at.Of(q)]++
+			if counts[at.Of(q)]++; req.SkipRepeats {
+				counts[at.Of(q)] = 1
+			}
 		}
 		for _, q := range batch {
 			term := at.Of(q)

@@ -18,6 +18,8 @@ const (
 	// One of them waits once it holds aheadBatches, or aheadBytes of quads.
 	aheadBatches = 16
 	aheadBytes   = 8 << 20
+	// limitedPatience is the large batches that are read before reading ahead, if a LIMIT may end the need at any time.
+	limitedPatience = 4
 	// quadBytes is the size of a quad without its text.
 	quadBytes = 4 * termBytes
 )
@@ -27,6 +29,8 @@ const (
 type aheadCursor struct {
 	x      *Execution
 	cursor source.Cursor
+	// patience is how many more large batches must come before it starts.
+	patience int
 	// batches is nil until it has started. The goroutine closes it as it ends.
 	batches chan aheadBatch
 	room    *semaphore.Weighted
@@ -83,6 +87,9 @@ func (a *aheadCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		quads, err := a.cursor.Next(ctx)
 		if err != nil || len(quads) < plan.BulkQuads || !a.x.mayReadAhead() {
 			return quads, err
+		}
+		if a.patience--; a.patience >= 0 {
+			return quads, nil
 		}
 		a.given.quads = copyOf(quads)
 		a.start()

@@ -29,7 +29,7 @@ func (c *count) push(rows []Row, last bool) error {
 
 func (c *count) count(row Row) (err error) {
 	req := c.step.Scan.Request()
-	req.Stats = c.x.costOf(c.step).stats()
+	req.Stats, req.SkipRepeats = c.x.costOf(c.step).stats(), len(c.step.Into) == 0
 	if c.step.Key == plan.NoSlot {
 		var n int64
 		if len(req.Triples) > 0 {

@@ -2,7 +2,6 @@ package eval
 
 import (
 	"errors"
-	"math/bits"
 
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
@@ -17,7 +16,7 @@ const tableQuadBytes = 250
 // appendPositions appends a quad's terms at the marked positions.
 func appendPositions(dst []rdf.Term, q *rdf.Quad, positions uint64) []rdf.Term {
 	for ; positions != 0; positions &= positions - 1 {
-		dst = append(dst, *[...]*rdf.Term{&q.S, &q.P, &q.O, &q.G}[bits.TrailingZeros64(positions)])
+		dst = append(dst, *termAtPosition(q, firstPosition(positions)))
 	}
 	return dst
 }
@@ -35,8 +34,8 @@ func (s *scan) runLength(quads []rdf.Quad) int {
 	return n
 }
 
-// match joins the cursor's quads with the batch. oneKey says that every quad matches every row's key.
-func (s *scan) match(cursor source.Cursor, rows []Row, bound uint64, oneKey bool) error {
+// match joins the feed's quads with the batch. oneKey says that every quad matches every row's key.
+func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
 	open := appendOpen(nil, s.slots[:], bound)
 	joinRows := func(first int32, q *rdf.Quad, times int64) (err error) {
 		for item := first; item >= 0 && err == nil; item = s.batch.nexts[item] {
@@ -49,13 +48,16 @@ func (s *scan) match(cursor source.Cursor, rows []Row, bound uint64, oneKey bool
 	if s.matches = s.matches[:0]; once {
 		s.matches = resized(s.matches, len(rows))
 	}
-	err := s.read(cursor, func(quads []rdf.Quad) error {
+	err := read(func(quads []rdf.Quad, times []int64) error {
 		if bound == 0 {
 			s.spent += float64(len(quads))
 		}
-		for len(quads) > 0 {
+		for done := 0; done < len(quads); {
 			var found matched
-			quads = s.probe(quads, bound, oneKey, &found)
+			done = s.stage(quads, times, done, bound, &found)
+			if !oneKey {
+				s.batch.firstOfEach(s.key, found.firsts[:found.count])
+			}
 			for i, first := range found.firsts[:found.count] {
 				if first < 0 {
 					continue
@@ -92,17 +94,20 @@ type matched struct {
 	firsts [probeRows]int32
 }
 
-// probe finds the rows of the first few quads, and returns the others.
-func (s *scan) probe(quads []rdf.Quad, bound uint64, oneKey bool, found *matched) []rdf.Quad {
-	for s.key = s.key[:0]; found.count < probeRows && len(quads) > 0; found.count++ {
-		run := s.runLength(quads)
-		found.quads[found.count], found.times[found.count] = &quads[0], int64(run)
-		s.key, quads = appendPositions(s.key, &quads[0], bound), quads[run:]
+// stage takes a few quads after those that are done, and leaves their keys in s.key. It returns how many are done then.
+func (s *scan) stage(quads []rdf.Quad, times []int64, done int, bound uint64, found *matched) int {
+	for s.key = s.key[:0]; found.count < probeRows && done < len(quads); found.count++ {
+		s.key, found.quads[found.count] = appendPositions(s.key, &quads[done], bound), &quads[done]
+		if times != nil {
+			found.times[found.count] = times[done]
+			done++
+		} else {
+			run := s.runLength(quads[done:])
+			found.times[found.count] = int64(run)
+			done += run
+		}
 	}
-	if !oneKey {
-		s.batch.firstOfEach(s.key, found.firsts[:found.count])
-	}
-	return quads
+	return done
 }
 
 var errNotWorthIt = errors.New("the table is not worth building")
@@ -119,13 +124,13 @@ func (s *scan) buildTable(bound uint64, saving float64) error {
 			s.tableSlots = append(s.tableSlots, slot)
 		}
 	}
-	t, tallies, read := s.x.newTable(len(s.tableSlots)), s.step.Collapse && bound == s.columns, 0
+	t, tallies, read := s.x.newTable(len(s.tableSlots)), s.step.ByCounts || s.step.Collapse && bound == s.columns, 0
 	if tallies {
 		t = s.x.newTally(t.width, room)
 	} else {
 		t.terms = make([]rdf.Term, 0, t.width*room)
 	}
-	err := s.read(s.readWhole(s.request()), func(quads []rdf.Quad) error {
+	err := s.readWhole(s.request())(func(quads []rdf.Quad, times []int64) error {
 		// Every quad is kept, so there is nothing to gain by copying the text.
 		bytes := 0
 		for i := range quads {
@@ -136,7 +141,7 @@ func (s *scan) buildTable(bound uint64, saving float64) error {
 			}
 		}
 		if tallies {
-			t.tally(len(quads), func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], s.columns) })
+			t.tally(len(quads), times, func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], s.columns) })
 		}
 		read += len(quads)
 		s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare

@@ -131,16 +131,19 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 func (s *scan) sift(rows []Row, bound uint64) error {
 	s.cost.used("hash join")
 	req, keys := s.request(), &s.batch.keys
-	if s.early != nil {
-		return s.match(s.readWhole(req), rows, bound, false)
+	if s.early == nil {
+		// The first of the bound positions is the subject, if that is one.
+		req.AmongAt, s.among = firstPosition(bound), slices.Grow(s.among[:0], keys.count)
+		for number := range keys.count {
+			s.among = append(s.among, keys.key(number)[0])
+		}
+		req.Among = s.among
 	}
-	// The first of the bound positions is the subject, if that is one.
-	req.AmongAt, s.among = source.Position(bits.TrailingZeros64(bound)), slices.Grow(s.among[:0], keys.count)
-	for number := range keys.count {
-		s.among = append(s.among, keys.key(number)[0])
-	}
-	req.Among = s.among
 	return s.match(s.readWhole(req), rows, bound, false)
+}
+
+func firstPosition(positions uint64) source.Position {
+	return source.Position(bits.TrailingZeros64(positions))
 }
 
 func (s *scan) request() source.Request {
@@ -185,41 +188,34 @@ func (s *scan) bindJoin(rows []Row, bound uint64) error {
 		return s.match(s.readWhole(s.request()), rows, bound, true)
 	}
 	s.cost.used("bind join")
+	if s.countsTogether(rows, bound) {
+		return s.countTogether(rows[0], bound)
+	}
 	return s.match(s.open(s.lookUp(bound)), rows, bound, s.batch.keys.count == 1)
 }
 
-// open returns a cursor on the request, or nil if it selects nothing.
-func (s *scan) open(req source.Request) source.Cursor {
-	if len(req.Triples) == 0 {
-		return nil
+// countsTogether reports whether the holders can count the matches of all the batch's keys as one.
+// Each match must then count the same, whichever key it has.
+func (s *scan) countsTogether(rows []Row, bound uint64) bool {
+	open := s.columns &^ bound
+	switch {
+	case !s.step.ForgetsInput || bound&graphBound != 0:
+		return false
+	case s.step.DropsRepeats():
+		return open != 0
 	}
-	return s.x.config.Source.Scan(req)
+	weight := s.step.Weight
+	return s.batch.keys.count == len(rows) && !slices.ContainsFunc(rows, func(row Row) bool { return row[weight] != rows[0][weight] })
 }
 
-// read passes on the batches of a cursor, which may be nil.
-func (s *scan) read(cursor source.Cursor, each func([]rdf.Quad) error) error {
-	if cursor == nil {
-		return nil
-	}
-	if _, isAhead := cursor.(*aheadCursor); !isAhead && !s.pipeline.limited {
-		cursor = &aheadCursor{x: s.x, cursor: cursor}
-	}
-	if ahead, isAhead := cursor.(*aheadCursor); isAhead {
-		defer ahead.stop()
-	}
-	return s.x.read(cursor, s.step.RepeatsTriples(), each)
-}
-
-// readWhole opens a request for the whole pattern, unless that has been done early.
-// As the plan's guesses have held so far, the next bulk scan starts its read too.
-func (s *scan) readWhole(req source.Request) source.Cursor {
-	if next := s.following; next != nil && !next.begun && s.x.mayReadAhead() {
-		next.begun, next.early = true, &aheadCursor{x: s.x, cursor: next.open(next.request())}
-		next.early.start()
-	}
-	early := s.early
-	if s.begun, s.early = true, nil; early != nil {
-		return early
-	}
-	return s.open(req)
+// countTogether passes on a row, which stands for all of the batch, with each term that the look-ups find.
+func (s *scan) countTogether(row Row, bound uint64) error {
+	open := appendOpen(nil, s.slots[:], bound)
+	return s.counted(s.lookUp(bound), s.columns&^bound)(func(quads []rdf.Quad, times []int64) (err error) {
+		for i := 0; i < len(quads) && err == nil; i++ {
+			q := &quads[i]
+			err = s.out.joinTimes(row, open, []rdf.Term{q.S, q.P, q.O, q.G}, times[i])
+		}
+		return err
+	})
 }

@@ -48,14 +48,19 @@ func (x *Execution) newTally(width, room int) *table {
 }
 
 // tally adds n tuples, with every column bound, to a table that holds each once. It builds their index as it goes.
-func (t *table) tally(n int, appendTuple func(terms []rdf.Term, i int) []rdf.Term) {
+// Unless times is nil, it says how many each of them stands for.
+func (t *table) tally(n int, times []int64, appendTuple func(terms []rdf.Term, i int) []rdf.Term) {
 	m := t.indexes[0].index
 	m.keys.addEach(n, appendTuple, func(number int, isNew bool) {
 		if isNew {
 			m.link(number, true)
 			t.times = append(t.times, 0)
 		}
-		t.times[number]++
+		if times == nil {
+			t.times[number]++
+		} else {
+			t.times[number], times = t.times[number]+times[0], times[1:]
+		}
 	})
 	t.terms, t.count = m.keys.terms, m.keys.count
 }

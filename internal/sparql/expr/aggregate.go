@@ -47,7 +47,7 @@ func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) 
 	switch a.Name {
 	case "SUM", "AVG":
 		average := a.Name == "AVG"
-		start = func() fold { return &sum{total: xsd.NewInteger(0), average: average} }
+		start = func() fold { return &sum{env: e, total: xsd.NewInteger(0), average: average} }
 	case "MIN":
 		start = func() fold { return &choice{better: -1} }
 	case "MAX":
@@ -59,7 +59,9 @@ func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) 
 	default:
 		return nil, fmt.Errorf("the aggregate %s is %w", a.Name, ErrUnsupported)
 	}
-	return func() Accumulator { return &folding{arg: arg.eval, fold: start(), distinct: a.Distinct} }, nil
+	return func() Accumulator {
+		return &folding{arg: arg.eval, weight: scope.Weight, fold: start(), distinct: a.Distinct}
+	}, nil
 }
 
 // compileCount works on terms, so that counting a variable parses nothing.
@@ -76,6 +78,12 @@ func (e *Env) compileCount(a *syntax.Aggregate, scope Scope) (func() Accumulator
 
 // ErrCountLimit means that there are more solutions than 63 bits can count.
 var ErrCountLimit = fmt.Errorf("%w: a count has passed %d", ErrLimit, int64(math.MaxInt64))
+
+func (e *Env) count(n *int64, more int64) {
+	if *n += more; *n < 0 {
+		e.fail(ErrCountLimit)
+	}
+}
 
 // counting is what the groups of one COUNT share.
 type counting struct {
@@ -100,9 +108,7 @@ func (c *count) Add(row []rdf.Term) int {
 	case c.weight == nil:
 		c.n++
 	default:
-		if c.n += c.weight(row); c.n < 0 {
-			c.env.fail(ErrCountLimit)
-		}
+		c.env.count(&c.n, c.weight(row))
 	}
 	return 0
 }
@@ -157,13 +163,14 @@ func (r *rowKeys) of(row []rdf.Term) rdf.Term {
 
 // fold is an aggregate over values, any of which may be nil.
 type fold interface {
-	add(v *value) (grew int)
+	add(v *value, times int64) (grew int)
 	Result() rdf.Term
 }
 
 type folding struct {
 	fold
 	arg      evaluator
+	weight   func([]rdf.Term) int64
 	seen     termSet
 	distinct bool
 }
@@ -175,23 +182,34 @@ func (f *folding) Add(row []rdf.Term) (grew int) {
 			return 0
 		}
 	}
-	return grew + f.add(v)
+	times := int64(1)
+	if f.weight != nil && !f.distinct {
+		times = f.weight(row)
+	}
+	return grew + f.add(v, times)
 }
 
 type sum struct {
+	env             *Env
 	total           xsd.Number
 	n               int64
 	average, failed bool
 }
 
-func (s *sum) add(v *value) (grew int) {
+func (s *sum) add(v *value, times int64) (grew int) {
 	if s.failed = s.failed || !v.is(kindNumber); s.failed {
 		return 0
 	}
-	total, ok := s.total.Add(v.number)
+	total, ok := v.number, true
+	if times > 1 {
+		total, ok = total.Mul(xsd.NewInteger(times))
+	}
+	if ok {
+		total, ok = s.total.Add(total)
+	}
 	grew = total.Size() - s.total.Size()
 	s.total, s.failed = total, !ok
-	s.n++
+	s.env.count(&s.n, times)
 	return grew
 }
 
@@ -212,7 +230,7 @@ type choice struct {
 	better int
 }
 
-func (c *choice) add(v *value) (grew int) {
+func (c *choice) add(v *value, _ int64) (grew int) {
 	if v == nil || c.better == 0 && c.best.term != "" {
 		return 0
 	}
@@ -233,7 +251,7 @@ type joined struct {
 	started, failed bool
 }
 
-func (j *joined) add(v *value) (grew int) {
+func (j *joined) add(v *value, _ int64) (grew int) {
 	if j.failed = j.failed || v == nil || v.kind == kindBlank; j.failed {
 		return 0
 	}

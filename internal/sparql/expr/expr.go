@@ -61,7 +61,7 @@ func (e *Env) fail(err error) {
 type Scope struct {
 	// Slot returns a variable's index in a row, or -1 if it is never bound.
 	Slot func(syntax.Var) int
-	// Weight, unless nil, returns how many rows one stands for. Only COUNT heeds it.
+	// Weight, unless nil, returns how many rows one stands for. GROUP_CONCAT does not heed it.
 	Weight func(row []rdf.Term) int64
 	// Exists returns the test of whether e.Group has a solution for a row; the
 	// compiler applies e.Not. Without it, EXISTS does not compile.

@@ -47,7 +47,7 @@ type triple struct {
 	graph *graphScope
 	// population is the estimate of the predicate's quads, whatever their objects.
 	population source.Size
-	// writtenIn is the layout of its variables, or nil if the planner made it from a path.
+	// writtenIn is the layout of its variables, or nil if the planner made it from a path, whose ends it does not name.
 	writtenIn *Layout
 }
 

@@ -67,7 +67,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
 	for _, t := range p.triples {
-		t.markUnread()
+		t.markUnread([4]int{})
 		t.scan.Merge = t.scan.Graph.Merged() && p.Source.CanMerge(t.scan.Request())
 	}
 	p.estimate()

@@ -180,10 +180,13 @@ func (f formatter) scan(s *Scan) string {
 	if s.Filter != "" {
 		text += "; holders test " + s.Filter
 	}
-	if s.Collapse && s.Weight == NoSlot {
+	if s.DropsRepeats() {
 		text += "; repeats dropped"
 	} else if s.Collapse {
 		text += "; repeats counted in " + f.slots(s.Weight)
+	}
+	if s.ByCounts {
+		text += " by holders"
 	}
 	if s.Limit > 0 {
 		text += fmt.Sprint("; limit ", s.Limit)

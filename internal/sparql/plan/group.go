@@ -168,40 +168,47 @@ func (b *groupBuilder) scan(t *triple) {
 		t.scan.SubjectPrefix = ""
 	}
 	var pushed []string
+	var tested [4]int
 	bytes := 0
 	b.pending = slices.DeleteFunc(b.pending, func(f *expression) bool {
 		if len(f.tests) > 0 || bytes > maxPushedBytes || !f.mentioned.within(t.certain) || !expr.Portable(f.expr) {
 			return false
 		}
-		text := b.overPositions(f.expr, &t.scan)
+		text, mentions := b.overPositions(f.expr, &t.scan)
 		if bytes += len(text); bytes > maxPushedBytes || strings.Count(text, "(") > maxPushedBrackets {
 			return false
+		}
+		for at, n := range mentions {
+			tested[at] += n
 		}
 		pushed = append(pushed, text)
 		return true
 	})
 	t.scan.Filter = strings.Join(pushed, " && ")
+	t.markUnread(tested)
 	b.emit(&t.scan)
 	b.matched(t)
 }
 
-// overPositions writes an expression with ?s ?p ?o ?g for the scan's variables.
-func (b *builder) overPositions(e syntax.Expr, scan *Scan) string {
-	return syntax.FormatExpr(syntax.Rewrite(e, func(e syntax.Expr) syntax.Expr {
+// overPositions writes an expression with ?s ?p ?o ?g for the scan's variables, and counts how often each comes.
+func (b *builder) overPositions(e syntax.Expr, scan *Scan) (text string, mentions [4]int) {
+	text = syntax.FormatExpr(syntax.Rewrite(e, func(e syntax.Expr) syntax.Expr {
 		v, ok := e.(syntax.Var)
 		if !ok {
 			return nil
 		}
 		at, _ := scan.positionOf(b.layout.Find(v))
+		mentions[at]++
 		return syntax.Var("spog"[at : at+1])
 	}))
+	return text, mentions
 }
 
 func (b *builder) matched(t *triple) {
 	lookUps, fanOut := t.lookUps(b.maybe, b.forecast()), t.fanOut(b.maybe, b.spread)
 	t.scan.LookUps = int64(min(lookUps, manyRows*manyRows))
+	b.collapse(t)
 	t.scan.Bulk = t.isBulk(lookUps * fanOut)
-	b.collapse(&t.scan)
 	b.rows, b.spread = grown(b.rows, fanOut), b.spread.after(t)
 	b.certain, b.maybe = b.certain.union(t.certain), b.maybe.union(t.certain)
 	if t.graph == b.graph {

@@ -48,6 +48,21 @@ func (l *Layout) slot(v syntax.Var) Slot {
 	return slot
 }
 
+// alternatives translates the branches of a union. None sees the bindings of
+// another, so a variable's mentions count as in the branch that has the most.
+func (l *Layout) alternatives(n int, translate func(branch int)) {
+	before, most := slices.Clone(l.mentions), []int(nil)
+	for branch := range n {
+		clear(l.mentions[copy(l.mentions, before):])
+		translate(branch)
+		most = append(most, make([]int, len(l.mentions)-len(most))...)
+		for slot, count := range l.mentions {
+			most[slot] = max(most[slot], count)
+		}
+	}
+	l.mentions = most
+}
+
 func (l *Layout) hidden() Slot { return l.slot(syntax.Var("#" + strconv.Itoa(len(l.names)))) }
 
 func (l *Layout) tag(depth int) Slot {

@@ -85,6 +85,10 @@ type Scan struct {
 	// Collapse lets one row stand for those that differ only there. Unless Weight is NoSlot, that slot says for how many.
 	Collapse bool
 	Weight   Slot
+	// ByCounts has the source count the quads, by the one position that is read or else all together, instead of sending them.
+	ByCounts bool
+	// ForgetsInput says that no later step reads what the input rows hold, so the source may count their matches together.
+	ForgetsInput bool
 	// Merge says that the source merges the graphs.
 	Merge bool
 	// Limit, unless 0, is how many quads are enough.
@@ -96,6 +100,8 @@ type Scan struct {
 	LookUps int64
 	// Bulk guesses that the pattern is large, and that most of its quads will be needed.
 	Bulk bool
+	// mentions counts, by position, the places in the query that name the variable and that this step does the work of.
+	mentions [4]int
 }
 
 // Star joins with several patterns that have one bound subject, one graph

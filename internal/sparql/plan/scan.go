@@ -27,9 +27,12 @@ func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
 		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter, Limit: s.Limit,
-		SkipObjects: s.skipsObjects(), Merge: s.Merge,
+		SkipObjects: s.skipsObjects(), SkipRepeats: s.DropsRepeats(), Merge: s.Merge,
 	}
 }
+
+// DropsRepeats reports whether the number of equal rows is of no account.
+func (s *Scan) DropsRepeats() bool { return s.Collapse && s.Weight == NoSlot }
 
 // skipsObjects reports whether the source may leave objects out. They are needed to tell repeated triples apart.
 func (s *Scan) skipsObjects() bool { return s.Unread[source.Object] && !s.RepeatsTriples() }

@@ -142,7 +142,9 @@ func (b *builder) selection(s *selection) {
 	given, alone := b.state, b.unit
 	b.repeats = b.repeatsIn(s)
 	if !alone || !b.count(s) {
-		b.group(s.where)
+		if b.group(s.where); alone && b.repeats != nil {
+			b.markForgetful()
+		}
 		if s.Grouped {
 			b.grouping(s)
 		}

@@ -72,9 +72,7 @@ func (t translator) operand(element syntax.Pattern) operand {
 	switch e := element.(type) {
 	case *syntax.Union:
 		branches := make([]*group, len(e.Branches))
-		for i, branch := range e.Branches {
-			branches[i] = t.group(branch)
-		}
+		t.layout.alternatives(len(branches), func(i int) { branches[i] = t.group(e.Branches[i]) })
 		return unionOf(branches)
 	case *syntax.Values:
 		return valuesOf(t.slots(e.Vars), e.Rows)
