@@ -3,15 +3,10 @@ package graph
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
-	"sync"
-	"time"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -27,72 +22,7 @@ const (
 	sampleKeys = 512
 	// sampleSubjects are looked up, to learn how many values a subject has.
 	sampleSubjects = 24
-
-	// An estimate is kept for restingLife while nothing is written. One of at
-	// least steadyQuads changes slowly, so it outlasts writes for steadyLife.
-	restingLife = 10 * time.Minute
-	steadyLife  = 10 * time.Second
-	steadyQuads = 512
-	// Statistics hold at most maxKept estimates, of requests spelled in at most maxKeptBytes.
-	maxKept      = 4096
-	maxKeptBytes = 1024
 )
-
-// Statistics keeps the sizes of patterns for the planner. No answer depends on
-// them. The zero value is ready, and it is safe for concurrent use.
-type Statistics struct {
-	mu   sync.Mutex
-	kept map[string]keptSize
-}
-
-// moment is a time, and the node's shard.Node.Activity then.
-type moment struct {
-	time     time.Time
-	activity uint64
-}
-
-type keptSize struct {
-	source.Size
-	moment
-}
-
-func (s *Statistics) recall(key string, now moment) (source.Size, bool) {
-	if s == nil {
-		return source.Size{}, false
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	k, ok := s.kept[key]
-	age := now.time.Sub(k.time)
-	return k.Size, ok && (k.activity == now.activity && age < restingLife || k.Quads >= steadyQuads && age < steadyLife)
-}
-
-func (s *Statistics) keep(key string, size keptSize) {
-	if s == nil || len(key) > maxKeptBytes {
-		return
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.kept == nil || len(s.kept) >= maxKept {
-		s.kept = map[string]keptSize{}
-	}
-	s.kept[key] = size
-}
-
-// keyOf spells what a request's size depends on.
-func (r *reader) keyOf(req *source.Request) string {
-	key := append(make([]byte, 0, 256), r.Via...)
-	for _, t := range req.Triples {
-		key = append(append(append(append(append(append(key, 0), t.S...), 0), t.P...), 0), t.O...)
-	}
-	for _, g := range req.Graphs.Only {
-		key = append(append(key, 1), g...)
-	}
-	if req.Graphs.Named || req.Inferred || req.SubjectPrefix != "" || len(req.Objects) > 0 {
-		key = fmt.Append(key, "\x02", req.Graphs.Named, req.Inferred, req.SubjectPrefix, req.Objects)
-	}
-	return string(key)
-}
 
 func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	now := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}
@@ -186,70 +116,4 @@ func (r *reader) subjectsPerQuad(ctx context.Context, req source.Request, sample
 		sum += 1 / float64(values[t.S])
 	}
 	return sum / float64(len(req.Triples)), err
-}
-
-// sample is what a holder's estimates have read in one call.
-type sample struct {
-	keys, matched uint64
-	// changes counts the matches whose object differs from the one before, and long those where it is a reference.
-	changes, long uint64
-}
-
-// The predicates that tell an estimate's rows apart.
-const (
-	objectsMark = "objects"
-	longMark    = "long"
-)
-
-func (s *selector) estimate() {
-	n, _ := s.tallied()
-	if n == 0 {
-		return
-	}
-	var here sample
-	switch {
-	case !s.part.Whole && !s.wholeZone():
-		if here = s.peek(s.Limit); here.keys < s.Limit {
-			n = here.matched
-		} else {
-			// The spans hold between what was seen and all of the shard.
-			n = here.matched * (here.keys + s.part.Tally.Live) / (2 * here.keys)
-		}
-	case s.Limit >= predicateKeys && s.sample.keys < predicateKeys:
-		here = s.peek(sampleKeys)
-	default:
-		here = s.sample
-	}
-	if n > 0 {
-		s.out.add(n, &quadkey.Row{})
-		s.out.add(1+here.changes*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(objectsMark)})
-		s.out.add(here.long*n/max(here.matched, 1), &quadkey.Row{source.Predicate: []byte(longMark)})
-	}
-}
-
-// peek reads up to so many keys of the spans, and sends a few of their subjects.
-func (s *selector) peek(most uint64) (here sample) {
-	// Samples are sent at growing distances, so that a few keys and many both give some.
-	next := uint64(1)
-	var object []byte
-	for i := 0; i < len(s.part.Spans) && here.keys < most; i++ {
-		s.part.Peek(s.part.Spans[i], func(e store.Entry) bool {
-			here.keys++
-			if row := s.match(e); row != nil {
-				if here.matched++; string(object) != string(row[source.Object]) {
-					object, here.changes = append(object[:0], row[source.Object]...), here.changes+min(here.matched-1, 1)
-				}
-				if quadkey.IsReference(object) {
-					here.long++
-				}
-				if here.matched == next && most != patternKeys {
-					s.out.add(0, &quadkey.Row{source.Subject: row[source.Subject]})
-					next += 1 + next/2
-				}
-			}
-			return here.keys < most
-		})
-	}
-	s.sample = sample{s.sample.keys + here.keys, s.sample.matched + here.matched, s.sample.changes + here.changes, s.sample.long + here.long}
-	return here
 }

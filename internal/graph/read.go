@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
@@ -63,6 +62,9 @@ func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 		return c
 	}
 	index := r.choose(&c.req)
+	if listsGraphs(&c.req, form) {
+		index = cmp.Or(r.Via, CAN)
+	}
 	var sets []region.Set
 	switch space := groupingSpaces[source.Position(form.GroupBy)]; {
 	case index == CAN:
@@ -86,6 +88,12 @@ func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 	}
 	c.start(selection, sets...)
 	return c
+}
+
+// listsGraphs reports whether only the graphs' names are wanted. In the CAN a holder can seek from one to the next.
+func listsGraphs(req *source.Request, form *protocol.Selection) bool {
+	return req.SkipRepeats && source.Position(form.GroupBy) == source.Graph &&
+		req.Triples[0] == source.Triple{} && req.Filter == "" && len(req.Objects) == 0
 }
 
 // groupingSpaces keep together the quads that share a term.
@@ -152,40 +160,4 @@ func (r *reader) CountBy(ctx context.Context, req source.Request, at source.Posi
 			}
 		}
 	}
-}
-
-// maxReordered bounds what a read that is forced onto the CAN sorts in memory.
-const maxReordered = 4 << 20
-
-// subjectOrder gives the CAN's answer the order that the hashed index has by itself.
-type subjectOrder struct {
-	unordered source.Cursor
-	arms      []source.Arm
-	limit     int64
-}
-
-func (c *subjectOrder) Next(ctx context.Context) ([]rdf.Quad, error) {
-	var all []rdf.Quad
-	for {
-		quads, err := c.unordered.Next(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if len(quads) == 0 {
-			break
-		}
-		for _, q := range quads {
-			if c.arms == nil || slices.ContainsFunc(c.arms, func(a source.Arm) bool { return source.Triple{P: a.P, O: a.O}.Matches(q) }) {
-				all = append(all, q)
-			}
-		}
-		if len(all) > maxReordered {
-			return nil, errors.New("the answer is too large to sort when forced onto the CAN; let the node choose the index")
-		}
-	}
-	slices.SortStableFunc(all, func(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) })
-	if c.limit > 0 {
-		all = all[:min(int64(len(all)), c.limit)]
-	}
-	return all, nil
 }

@@ -254,6 +254,9 @@ func fields(key []byte) (first, second, third, graph []byte) {
 // Head returns a key up to the end of its field for a position that its space keeps together.
 func Head(key []byte, at source.Position) []byte {
 	end := headerBytes
+	if key[0] == CAN {
+		end = 1
+	}
 	for range headFields(key[0], at) {
 		end += bytes.IndexByte(key[end:], 0) + 1
 	}
@@ -265,7 +268,8 @@ func KeepsTogether(space byte, at source.Position) bool { return headFields(spac
 
 func headFields(space byte, at source.Position) int {
 	switch {
-	case space == SPO && at == source.Subject, space == POS && at == source.Predicate, space == OSP && at == source.Object:
+	case space == SPO && at == source.Subject, space == POS && at == source.Predicate, space == OSP && at == source.Object,
+		space == CAN && at == source.Graph:
 		return 1
 	case space == POS && at == source.Object:
 		return 2

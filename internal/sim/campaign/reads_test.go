@@ -41,6 +41,17 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 			})
 			return size
 		}
+		expectListed := func(req source.Request, at source.Position, want int) {
+			listed := map[rdf.Term]bool{}
+			req.SkipRepeats, req.Stats = true, &source.Stats{}
+			read(func(ctx context.Context, from source.Source) error {
+				return from.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
+					listed[term] = true
+					return nil
+				})
+			})
+			s.expect(len(listed) == want && req.Stats.Entries.Load() < subjects/2, "%d terms, from %d entries", len(listed), req.Stats.Entries.Load())
+		}
 		s.expect(estimate(inGraph("<x:tag>")) == source.Size{}, "an empty store has a size")
 		s.must(change(s.Nodes[0], quads, nil))
 		s.settle()
@@ -72,17 +83,9 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		// A subject at the edge of a shard may come although it lacks an arm.
 		s.expect(len(found) >= 3*subjects/kinds && len(found) < 4*subjects/kinds, "the star has %d quads", len(found))
 
-		listing, listed := inGraph("<x:kind>"), map[rdf.Term]bool{}
-		listing.SkipRepeats = true
-		read(func(ctx context.Context, from source.Source) error {
-			return from.CountBy(ctx, listing, source.Object, func(kind rdf.Term, _ int64) error {
-				listed[kind] = true
-				return nil
-			})
-		})
-		s.expect(len(listed) == kinds && listing.Stats.Entries.Load() < subjects/2, "%d kinds, from %d entries", len(listed), listing.Stats.Entries.Load())
-
 		s.must(change(s.Nodes[0], []rdf.Quad{{S: "<x:s1>", P: "<x:kind>", O: "<x:kind1>", G: "<x:other>"}}, quads[:1]))
+		expectListed(inGraph("<x:kind>"), source.Object, kinds)
+		expectListed(source.ForPattern(rdf.Pattern{}), source.Graph, 2)
 		read(func(ctx context.Context, from source.Source) (err error) {
 			count, err = from.Count(ctx, inGraph("<x:kind>"))
 			return err

@@ -70,8 +70,6 @@ func (c *closure) push(rows []Row, last bool) error {
 	return c.out.end(last)
 }
 
-func termAt(row Row, slot plan.Slot) rdf.Term { return valueOf(plan.Node{Slot: slot}, row) }
-
 func (c *closure) node(graph, term rdf.Term) (int32, error) {
 	number, isNew, err := c.names.keep([]rdf.Term{graph, term}, &c.held)
 	if isNew {

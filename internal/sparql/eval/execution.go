@@ -89,7 +89,6 @@ func (x *Execution) Rows(emit func([]Row) error) error {
 	return x.run(func(rows []Row) error {
 		projected = projected[:0]
 		for _, row := range rows {
-			// The planner gives the projected variables the first slots.
 			projected = append(projected, row[:len(x.plan.Vars)])
 		}
 		return emit(projected)

@@ -86,7 +86,3 @@ func (s *scan) counted(req source.Request, position uint64) feed {
 		return each(quads, times)
 	}
 }
-
-func termAtPosition(q *rdf.Quad, at source.Position) *rdf.Term {
-	return [...]*rdf.Term{&q.S, &q.P, &q.O, &q.G}[at]
-}

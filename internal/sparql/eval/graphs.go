@@ -54,7 +54,9 @@ func (g *namedGraphs) list() error {
 	if g.all != nil {
 		return nil
 	}
-	names, _, err := g.x.countBy(g.request(g.step.Graph.Graphs.Graphs), source.Graph, new(g.x.newAccount()))
+	req := g.request(g.step.Graph.Graphs.Graphs)
+	req.SkipRepeats = true
+	names, _, err := g.x.countBy(req, source.Graph, new(g.x.newAccount()))
 	g.all = &names
 	return err
 }

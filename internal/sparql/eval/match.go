@@ -13,14 +13,6 @@ import (
 // tableQuadBytes is about what a quad takes in a hash table.
 const tableQuadBytes = 250
 
-// appendPositions appends a quad's terms at the marked positions.
-func appendPositions(dst []rdf.Term, q *rdf.Quad, positions uint64) []rdf.Term {
-	for ; positions != 0; positions &= positions - 1 {
-		dst = append(dst, *termAtPosition(q, firstPosition(positions)))
-	}
-	return dst
-}
-
 // runLength returns how many quads, from the first on, one row can stand for.
 func (s *scan) runLength(quads []rdf.Quad) int {
 	n := 1
@@ -78,10 +70,6 @@ func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
 		if s.matches[first] > 0 {
 			err = joinRows(int32(first), &rdf.Quad{}, s.matches[first])
 		}
-	}
-	if err != nil {
-		// A cursor dropped early may still be reading its request.
-		s.triples, s.among = nil, nil
 	}
 	return err
 }

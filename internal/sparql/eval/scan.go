@@ -142,10 +142,6 @@ func (s *scan) sift(rows []Row, bound uint64) error {
 	return s.match(s.readWhole(req), rows, bound, false)
 }
 
-func firstPosition(positions uint64) source.Position {
-	return source.Position(bits.TrailingZeros64(positions))
-}
-
 func (s *scan) request() source.Request {
 	req := s.step.Request()
 	req.Stats = s.cost.stats()

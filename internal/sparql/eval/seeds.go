@@ -51,3 +51,18 @@ func (s *seeder) seedsFor(rows []Row) []Row {
 	}
 	return seeds
 }
+
+// withTag returns the slots after that of the seed's number, if there is one.
+func (p *pipeline) withTag(slots []plan.Slot) []plan.Slot {
+	if p.tag == plan.NoSlot {
+		return slots
+	}
+	return slices.Concat([]plan.Slot{p.tag}, slots)
+}
+
+func (p *pipeline) seedNumber(row Row) int {
+	if p.tag == plan.NoSlot {
+		return 0
+	}
+	return numberOf(row[p.tag])
+}

@@ -132,8 +132,6 @@ func (s *star) fetch(rows []Row) error {
 		return held.take(bytes)
 	})
 	if err != nil {
-		// A cursor dropped early may still be reading its request.
-		s.request.Subjects = nil
 		return err
 	}
 	return s.combine(subject, rows)

@@ -78,49 +78,6 @@ func (t *table) store(tuple []rdf.Term) error {
 	return t.keep(t.tuple(int32(t.count-1)), 1)
 }
 
-func boundColumns(tuple []rdf.Term) (columns uint64) {
-	for i, term := range tuple[:min(len(tuple), 64)] {
-		if term != "" {
-			columns |= 1 << i
-		}
-	}
-	return columns
-}
-
-// boundSlots marks those of the first 64 slots in which the row has a term.
-func boundSlots(row Row, slots []plan.Slot) (columns uint64) {
-	for i, slot := range slots[:min(len(slots), 64)] {
-		if slot != plan.NoSlot && row[slot] != "" {
-			columns |= 1 << i
-		}
-	}
-	return columns
-}
-
-// appendMarked appends the row's terms in the marked ones of the slots.
-func appendMarked(dst []rdf.Term, row Row, slots []plan.Slot, marks uint64) []rdf.Term {
-	for ; marks != 0; marks &= marks - 1 {
-		dst = append(dst, row[slots[bits.TrailingZeros64(marks)]])
-	}
-	return dst
-}
-
-// appendOpen appends the slots, with NoSlot for the marked ones. The terms of a key that has matched need no comparing again.
-func appendOpen(dst, slots []plan.Slot, key uint64) []plan.Slot {
-	start := len(dst)
-	for dst = append(dst, slots...); key != 0; key &= key - 1 {
-		dst[start+bits.TrailingZeros64(key)] = plan.NoSlot
-	}
-	return dst
-}
-
-func appendColumns(dst, tuple []rdf.Term, columns uint64) []rdf.Term {
-	for ; columns != 0; columns &= columns - 1 {
-		dst = append(dst, tuple[bits.TrailingZeros64(columns)])
-	}
-	return dst
-}
-
 // candidates returns a list, through nexts, of tuples that includes all those that agree with the probe.
 func (t *table) candidates(probe []rdf.Term) (first int32, nexts []int32, err error) {
 	columns := boundColumns(probe) &^ t.holes

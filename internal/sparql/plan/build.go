@@ -73,7 +73,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	p.estimate()
 	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
 	b.selection(s)
-	plan = &Plan{Pipeline: Pipeline{Layout: s.layout, Steps: b.steps, Wanted: s.wanted()}, Slots: s.projected, Size: p.size}
+	plan = &Plan{Pipeline: Pipeline{Layout: s.layout, Steps: b.steps, Wanted: s.wanted()}, Size: p.size}
 	for _, item := range query.Projection {
 		plan.Vars = append(plan.Vars, item.Var)
 	}

@@ -29,7 +29,7 @@ func (t translator) restrict(g *group) {
 		return false
 	})
 	for v, ranges := range found {
-		hint(g, t.layout.slot(v), ranges)
+		hint(g, t.layout.Find(v), ranges)
 	}
 }
 

@@ -30,9 +30,8 @@ type Pipeline struct {
 // Plan yields a query's solutions when fed one empty row.
 type Plan struct {
 	Pipeline
-	// Vars are the projected variables, and Slots their places.
-	Vars  []syntax.Var
-	Slots []Slot
+	// Vars are the projected variables, which have the first slots.
+	Vars []syntax.Var
 	// Size counts the steps, nested ones included.
 	Size int
 }

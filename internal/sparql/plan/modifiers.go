@@ -1,0 +1,107 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+// This file plans a selection: its pattern, and then its grouping, order and slice.
+
+func (b *builder) selection(s *selection) {
+	given, alone := b.state, b.unit
+	b.repeats = b.repeatsIn(s)
+	if !alone || !b.count(s) {
+		if b.group(s.where); alone && b.repeats != nil {
+			b.markForgetful()
+		}
+		if s.Grouped {
+			b.grouping(s)
+		}
+	}
+	if s.Grouped {
+		given.maybe = given.maybe.with(s.grouping.Keys...)
+		given.unit, given.anchored = false, true
+		for _, a := range s.grouping.Aggregates {
+			given.maybe = given.maybe.with(a.Slot)
+		}
+		b.state = given
+	}
+	for _, f := range s.having {
+		b.filter(f)
+	}
+	if s.table != nil {
+		b.operand(s.table, nil)
+	}
+	for _, column := range s.columns {
+		b.extend(column.slot, column.expr)
+	}
+	b.orderAndSlice(s, alone)
+}
+
+func (b *builder) grouping(s *selection) {
+	for _, c := range slices.Concat(s.keys, s.arguments) {
+		b.extend(c.slot, c.expr)
+	}
+	s.grouping.Weight = b.repeats.weightSlot()
+	b.emit(&s.grouping)
+}
+
+// orderAndSlice ends a selection. alone says that its rows are not numbered in sets.
+func (b *builder) orderAndSlice(s *selection, alone bool) {
+	// Removing duplicates first lets a sort keep only its top rows.
+	distinctFirst := s.ordersByProjected()
+	if s.Distinct && distinctFirst {
+		b.emit(&Distinct{Slots: s.projected})
+	}
+	if len(s.order) > 0 {
+		step := &Order{Keep: s.projected}
+		for i, key := range s.order {
+			step.Keys = append(step.Keys, syntax.OrderKey{Expr: b.prepare(key), Descending: s.OrderBy[i].Descending})
+		}
+		if alone && s.Limit != syntax.NoLimit && (!s.Distinct || distinctFirst) {
+			step.Top = s.Offset + s.Limit
+		}
+		b.emit(step)
+	}
+	if s.Distinct && !distinctFirst {
+		b.emit(&Distinct{Slots: s.projected})
+	}
+	if s.isSliced() {
+		if alone && s.Limit != syntax.NoLimit {
+			pushLimit(b.steps, s.Offset+s.Limit)
+		}
+		b.emit(&Slice{Offset: s.Offset, Limit: s.Limit})
+	}
+}
+
+// pushLimit limits a first scan whose every quad gives at least one solution.
+func pushLimit(steps []Step, limit int64) {
+	if len(steps) == 0 || slices.ContainsFunc(steps[1:], mayDropRows) {
+		return
+	}
+	switch first := steps[0].(type) {
+	case *Scan:
+		if !first.repeatsSlot() && !first.RepeatsTriples() {
+			first.Limit = limit
+		}
+	case *Union:
+		for _, branch := range first.Branches {
+			pushLimit(branch, limit)
+		}
+	}
+}
+
+func mayDropRows(step Step) bool {
+	switch step := step.(type) {
+	case *Optional:
+		return false
+	case *Extend:
+		// Copying a variable is also how a GRAPH clause is joined with its name.
+		return slices.ContainsFunc(step.Assignments, func(a Assignment) bool {
+			_, isCopy := a.Expr.(syntax.Var)
+			return isCopy
+		})
+	}
+	return true
+}

@@ -1,0 +1,70 @@
+package plan
+
+import "slices"
+
+func (b *builder) subquery(q *subquery) {
+	b.anchor()
+	s := q.selection
+	join := &Join{First: b.unit, Tag: NoSlot, Outputs: q.outputs}
+	inner := &builder{planner: b.planner, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true, anchored: true}}
+	if b.graph.active.Slot != NoSlot {
+		join.Seeds = append(join.Seeds, Link{Outer: b.graph.active.Slot, Inner: s.graph.active.Slot})
+	}
+	seeds := b.seeds(q)
+	for _, link := range q.outputs {
+		switch {
+		case b.substituted.has(link.Outer) && !slices.ContainsFunc(s.columns, func(c computed) bool { return c.slot == link.Inner }):
+			inner.substituted = inner.substituted.with(link.Inner)
+		case slices.Contains(seeds, link):
+		default:
+			continue
+		}
+		join.Seeds, inner.maybe = append(join.Seeds, link), inner.maybe.with(link.Inner)
+		if b.certain.has(link.Outer) {
+			inner.certain = inner.certain.with(link.Inner)
+		}
+	}
+	if len(join.Seeds) > 0 {
+		fed, _ := b.seeded(join.Seeds)
+		inner.rows, inner.spread = fed.rows, fed.spread
+		inner, join.Tag = inner.numbered()
+	}
+	inner.selection(s)
+	join.Right = Pipeline{Layout: s.layout, Steps: inner.steps}
+	if len(join.Seeds) == 0 {
+		join.Right.Wanted = s.wanted()
+	}
+	b.emit(join)
+}
+
+// seedMargin is how many times cheaper a subquery must look with bindings fed to it, since the guess is rough.
+const seedMargin = 2
+
+// seeds returns the outputs whose bindings the subquery may be fed, and gains by.
+func (b *builder) seeds(q *subquery) []Link {
+	s := q.selection
+	if b.Seeding == SeedNever || s.isSliced() {
+		return nil
+	}
+	exposed := s.where.exposed.union(s.where.exposedByFilters)
+	seeds := slices.DeleteFunc(slices.Clone(q.outputs), func(link Link) bool {
+		return !b.maybe.has(link.Outer) || !s.passes(link.Inner) || exposed.has(link.Inner) || b.Seeding != SeedAlways && !b.certain.has(link.Outer)
+	})
+	if len(seeds) == 0 || b.Seeding == SeedAlways {
+		return seeds
+	}
+	if fed, bound := b.seeded(seeds); seedMargin*b.cost(s.where, fed, bound) < b.cost(s.where, forecast{rows: 1}, set{}) {
+		return seeds
+	}
+	return nil
+}
+
+// seeded guesses the rows that a subquery would be fed, in its own slots.
+func (b *builder) seeded(seeds []Link) (forecast, set) {
+	var outer, inner []Slot
+	var counts []float64
+	for _, link := range seeds {
+		outer, inner, counts = append(outer, link.Outer), append(inner, link.Inner), append(counts, b.spread.of(link.Outer))
+	}
+	return forecast{b.spread.keys(b.rows, outer...), spread{}.narrowed(inner, counts)}, setOf(inner...)
+}
