@@ -111,6 +111,28 @@ func TestMergedReadsSpanPages(t *testing.T) {
 	})
 }
 
+// The shards are smaller than most triples' quads, and some hold a single one.
+func TestMergedReadsSpanShards(t *testing.T) {
+	var quads []rdf.Quad
+	for i := range 10 {
+		object := rdf.Literal(fmt.Sprint(i, strings.Repeat(".", 300*(i%2))))
+		for g := range 1 + i {
+			quads = append(quads, rdf.Quad{S: "<x:s>", P: "<x:p>", O: object, G: rdf.IRI(fmt.Sprint("x:g", g))})
+		}
+	}
+	play(t, 1, 2, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.settle()
+		for _, pattern := range []rdf.Pattern{{}, {P: "<x:p>"}} {
+			for _, at := range []source.Position{source.Subject, source.Predicate, source.Object} {
+				s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+					return compareMerged(ctx, m.Graph("").Read(), source.ForPattern(pattern), quads, at)
+				}))
+			}
+		}
+	})
+}
+
 func TestTalliesCountAMergeOfOneGraph(t *testing.T) {
 	var quads []rdf.Quad
 	for i := range 200 {
