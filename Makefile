@@ -24,7 +24,7 @@ test-large:
 
 # Also needs Debian's eye.
 test-reasoning:
-	TRIPLEMESH_LARGE=1 $(GO) test -p 1 -timeout 1h -v -run 'EqualsEyes|LongReasoning' ./internal/reason ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongReasoning ./internal/e2e
 
 bench-reasoning:
 	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run ReasoningBenchmark ./internal/e2e

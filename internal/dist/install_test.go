@@ -1,7 +1,6 @@
 package main
 
 import (
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -14,13 +13,6 @@ import (
 
 // notification is the last line of the demo, which has by then run a swarm with put, get and subscribe.
 const notification = "A <https://example.org/coast/newlight> <http://www.w3.org/1999/02/22-rdf-syntax-ns#type> <https://example.org/coast/Lighthouse> ."
-
-func large(t *testing.T) {
-	t.Helper()
-	if os.Getenv("TRIPLEMESH_LARGE") == "" {
-		t.Skip("run by `make test-install`")
-	}
-}
 
 // shell runs a script in a folder, with the arguments as $1 and so on, and fails the test unless it prints every text.
 func shell(t *testing.T, dir, script string, args []string, texts ...string) string {
@@ -40,7 +32,7 @@ func shell(t *testing.T, dir, script string, args []string, texts ...string) str
 }
 
 func TestPackages(t *testing.T) {
-	large(t)
+	e2e.OnlyIfLarge(t, "test-install")
 	if runtime.GOOS != "linux" {
 		t.Skip("it installs the packages for Linux")
 	}
@@ -65,7 +57,7 @@ func TestPackages(t *testing.T) {
 }
 
 func TestGoInstall(t *testing.T) {
-	large(t)
+	e2e.OnlyIfLarge(t, "test-install")
 	// GOFLAGS is what a new installation of Go has.
 	said := shell(t, t.TempDir(), `git clone --quiet "file://$1" clone
 		(cd clone && GOBIN="$PWD/../bin" GOFLAGS=-buildvcs=auto go install ./cmd/triplemesh)
@@ -78,7 +70,7 @@ func TestGoInstall(t *testing.T) {
 }
 
 func TestAnotherModuleEmbedsANode(t *testing.T) {
-	large(t)
+	e2e.OnlyIfLarge(t, "test-install")
 	const quad = `<https://example.org/ada> <https://schema.org/name> "Ada" .`
 	shell(t, t.TempDir(), `cp "$1"/internal/dist/testdata/embedder/* .
 		go mod edit -replace "github.com/triplemesh/triplemesh=$1"

@@ -56,7 +56,7 @@ func TestLargeSwarmFormsLoadsAndIdles(t *testing.T) {
 	}
 	time.Sleep(idle)
 	for i, n := range nodes {
-		shares[i], peak = 100*(shares[i]+cpuTime(t, n).Seconds())/idle.Seconds(), max(peak, peakMegabytes(n))
+		shares[i], peak = 100*(shares[i]+cpuTime(t, n).Seconds())/idle.Seconds(), max(peak, n.PeakMiB())
 	}
 	slices.Sort(shares)
 	t.Logf("idle CPU, in percent of a core: median %.2f, highest %.2f; highest peak memory: %d MB", shares[size/2], shares[size-1], peak)
@@ -77,7 +77,7 @@ func TestLargeRecoveryOfThreeInFive(t *testing.T) {
 	timed(t, "recover", func() { report = nodes[4].Run("recover", "--force").Want(0).Stdout })
 	nodes[3].Settle(2)
 	left := nodes[3].Count()
-	t.Logf("%s%d quads are left; peak memory: %d MB", report, left, peakMegabytes(nodes[4]))
+	t.Logf("%s%d quads are left; peak memory: %d MB", report, left, nodes[4].PeakMiB())
 	if left != nodes[4].Count("--via", "can") || left < triples*9/10 || left != triples && !strings.Contains(report, "may be lost: quads that lay") {
 		t.Error("that is fewer than the report allows, or the indexes differ")
 	}

@@ -85,15 +85,6 @@ func timed(t *testing.T, what string, step func()) {
 	t.Logf("%s: %.1f s", what, time.Since(start).Seconds())
 }
 
-// peakMegabytes returns the most memory that a node has used, or 0 where the system does not tell.
-func peakMegabytes(n *Node) (megabytes int) {
-	content, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))
-	if match := regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(content); match != nil {
-		megabytes, _ = strconv.Atoi(string(match[1]))
-	}
-	return megabytes >> 10
-}
-
 func TestLargeMixedOnFiveNodes(t *testing.T) {
 	data := largeData(t)
 	mixed := filepath.Join(data, "mixed.nt.gz")
@@ -112,7 +103,7 @@ func TestLargeMixedOnFiveNodes(t *testing.T) {
 	timed(t, "settling", func() { wantBalanced(t, nodes[1], 5) })
 	timed(t, "get of everything", func() { wantMixed(nodes[2]) })
 	wantMixed(nodes[3], "--via", "can")
-	t.Logf("peak memory: %d MB at the node that took the put, %d MB at the one that served the get", peakMegabytes(nodes[0]), peakMegabytes(nodes[2]))
+	t.Logf("peak memory: %d MB at the node that took the put, %d MB at the one that served the get", nodes[0].PeakMiB(), nodes[2].PeakMiB())
 	t.Log(nodes[4].Run("get", "_", "a", "_", "--count", "--explain").Want(0).Stderr)
 	wantMixedAnswers(t, nodes[3], data)
 
@@ -173,15 +164,6 @@ func wantMixedAnswers(t *testing.T, at *Node, data string) {
 			t.Errorf("want %d rows in tens of round trips (%v)", rows[i], err)
 		}
 	}
-}
-
-// unpack returns a folder with the files of an archive.
-func unpack(t *testing.T, archive string) string {
-	dir := t.TempDir()
-	if result := (Command{Program: "tar", Args: []string{"-xzf", archive, "-C", dir}}).Run(t); result.Exit != 0 {
-		t.Fatal(result)
-	}
-	return dir
 }
 
 func TestLargeEverySetLoadsFromItsOwnFiles(t *testing.T) {
@@ -263,7 +245,7 @@ func TestLargeFilesAndAnswersNeedNoMoreMemory(t *testing.T) {
 		if got := fingerprintAt(t, node).lines; got != millions*1_000_000 {
 			t.Errorf("got %d quads back", got)
 		}
-		peaks[millions] = peakMegabytes(node)
+		peaks[millions] = node.PeakMiB()
 		node.Stop()
 	}
 	t.Logf("peak MB by millions of quads: %v", peaks)

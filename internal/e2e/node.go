@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -149,10 +148,7 @@ type Report struct {
 func (n *Node) Status(flags ...string) Report {
 	n.t.Helper()
 	var report Report
-	result := n.Run("status", slices.Concat(flags, []string{"--json"})...).Want(0)
-	if err := json.Unmarshal([]byte(result.Stdout), &report); err != nil {
-		n.t.Fatalf("%v in %v", err, result)
-	}
+	n.Run("status", slices.Concat(flags, []string{"--json"})...).Decode(&report)
 	return report
 }
 

@@ -2,11 +2,14 @@ package e2e
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -70,6 +73,17 @@ type Process struct {
 
 // PID is the process's ID.
 func (p *Process) PID() int { return p.command.Process.Pid }
+
+var peakLine = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
+
+// PeakMiB returns the most memory that the running process has had resident, or 0 where the system does not tell.
+func (p *Process) PeakMiB() (peak int) {
+	described, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	if match := peakLine.FindSubmatch(described); match != nil {
+		peak, _ = strconv.Atoi(string(match[1]))
+	}
+	return peak >> 10
+}
 
 // Stdout returns the output so far.
 func (p *Process) Stdout() string { return p.stdout.String() }
@@ -157,6 +171,14 @@ func (r Result) WantLines(lines ...string) Result {
 		r.t.Fatalf("want the lines %q; got %v", lines, r)
 	}
 	return r
+}
+
+// Decode fails the test unless the command succeeded and printed JSON that fits the document.
+func (r Result) Decode(document any) {
+	r.t.Helper()
+	if err := json.Unmarshal([]byte(r.Want(0).Stdout), document); err != nil {
+		r.t.Fatalf("%v in %v", err, r)
+	}
 }
 
 // Lines returns the lines of stdout that are not empty, sorted.

@@ -3,9 +3,6 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
-	"os"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -50,16 +47,10 @@ func measureClosure(t *testing.T, nodes []*Node, routing string) {
 		r.Swapped, 100*float64(r.StoredSwapping)/float64(r.Stored), r.Peak, peakResident(nodes), before)
 }
 
-var residentPeak = regexp.MustCompile(`VmHWM:\s*(\d+) kB`)
-
-// peakResident returns the most MiB that one of the nodes has had resident, or 0 where the system does not tell.
+// peakResident returns the most MiB that one of the nodes has had resident.
 func peakResident(nodes []*Node) (most int) {
 	for _, n := range nodes {
-		described, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))
-		if match := residentPeak.FindSubmatch(described); match != nil {
-			kibibytes, _ := strconv.Atoi(string(match[1]))
-			most = max(most, kibibytes>>10)
-		}
+		most = max(most, n.PeakMiB())
 	}
 	return most
 }

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -27,27 +26,11 @@ func lubmFile(t *testing.T, name string) string { return filepath.Join(w3c.DataD
 
 // swarmWithLUBM returns a settled swarm that holds LUBM(1) and its ontology.
 func swarmWithLUBM(t *testing.T, size int) []*Node {
-	unpacked := t.TempDir()
-	files, err := w3c.Unpack(lubmFile(t, "lubm-data.tar.gz"))
-	if err == nil {
-		err = os.CopyFS(unpacked, files)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
+	unpacked := unpack(t, lubmFile(t, "lubm-data.tar.gz"))
 	nodes := Swarm(t, size)
 	nodes[0].Run("put", lubmFile(t, "univ-bench.ttl"), unpacked).Want(0)
 	nodes[0].Settle(size)
 	return nodes
-}
-
-// closeData runs `reason`, which must end up to date.
-func closeData(t *testing.T, n *Node, flags ...string) (r status.Reasoning) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(n.Run("reason", append(flags, "--json")...).Want(0).Stdout), &r); err != nil || !r.UpToDate {
-		t.Fatalf("the run ended as %+v: %v", r, err)
-	}
-	return r
 }
 
 // checkLUBM counts the rows of each query, and under OWL compares them with the published ones.

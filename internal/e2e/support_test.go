@@ -6,6 +6,9 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/w3c"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 func TestMain(m *testing.M) { Main(m) }
@@ -21,6 +24,20 @@ func writeFile(t *testing.T, dir, name, content string) string {
 		t.Fatal(err)
 	}
 	return path
+}
+
+// unpack returns a folder with the files of an archive.
+func unpack(t *testing.T, archive string) string {
+	t.Helper()
+	dir := t.TempDir()
+	files, err := w3c.Unpack(archive)
+	if err == nil {
+		err = os.CopyFS(dir, files)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return dir
 }
 
 // numberedTriples returns n lines of N-Triples, each with a subject of its own.
@@ -39,4 +56,12 @@ func wantContains(t *testing.T, text string, parts ...string) {
 			t.Errorf("no %q in:\n%.2000s", part, text)
 		}
 	}
+}
+
+func nquadsOf(quads []rdf.Quad) string {
+	var lines []byte
+	for _, q := range quads {
+		lines = append(q.Append(lines), '\n')
+	}
+	return string(lines)
 }

@@ -99,7 +99,7 @@ func TestResultsShowEarlyAndACancelledRunStops(t *testing.T) {
 		r.Script.Sleep(time.Minute)
 		later := r.status()
 		expect(later == stopped && later.State == status.ReasoningCancelled && !later.UpToDate, "%+v became %+v", stopped, later)
-		closure := rulestest.Naive(ruleset("owl"), triplesOf(r.asserted))
+		closure := rulestest.Naive(ruleset("owl"), rulestest.TriplesOf(r.asserted))
 		for _, triple := range r.shown("") {
 			expect(closure[triple], "%v does not follow", triple)
 		}

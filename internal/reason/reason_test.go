@@ -11,7 +11,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/reason"
-	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -24,13 +23,9 @@ var owl = reason.Options{Rules: "owl"}
 
 func TestSwarmEqualsTheNaiveReasonerThroughInsertsAndDeletes(t *testing.T) {
 	for seed := range uint64(12) {
-		o := reason.Options{Rules: rules.Names[min(seed%4, 1)], Routing: route.Names[seed%3]}
+		ruleset, routing, quads := rulestest.Case(seed)
+		o := reason.Options{Rules: ruleset, Routing: routing}
 		simulate(t, seed, 1+int(seed%5), 200, func(r *rig) {
-			var distinct rules.Set
-			for _, triple := range rulestest.Random(r.Rand, 9, 24) {
-				distinct.Add(triple)
-			}
-			quads := quadsOf(distinct.Triples())
 			for i, part := range slices.Collect(slices.Chunk(quads, len(quads)/3+1)) {
 				r.put(part)
 				expect(!r.status().UpToDate, "an insert went unnoticed")
@@ -81,7 +76,7 @@ func TestLaterRunsDoOnlyNewWork(t *testing.T) {
 		r.checkClosure("rdfs")
 		cleared := r.reason(reason.Options{Clear: true})
 		expect(cleared.State == status.ReasoningCleared && cleared.Inferred == 0, "after clearing: %+v", cleared)
-		must(rulestest.Compare(r.shown(""), rulestest.Naive(nil, triplesOf(r.asserted))))
+		must(rulestest.Compare(r.shown(""), rulestest.Naive(nil, rulestest.TriplesOf(r.asserted))))
 	})
 }
 
@@ -111,7 +106,7 @@ func TestInferredTriplesAreKeptApartAndShownOnce(t *testing.T) {
 			}
 			return nil
 		})
-		r.put(quadsOf(r.shown("")))
+		r.put(rulestest.Quads(r.shown("")))
 		must(r.Settle(5 * time.Minute))
 		r.checkClosure("owl")
 		r.do(func(ctx context.Context, m *swarm.Member) error {

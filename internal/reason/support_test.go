@@ -72,21 +72,7 @@ func (r *rig) do(work func(ctx context.Context, m *swarm.Member) error) {
 	must(up[r.Rand.IntN(len(up))].Do(work))
 }
 
-func quadsOf(triples []rules.Triple) (quads []rdf.Quad) {
-	for _, t := range triples {
-		quads = append(quads, rdf.Quad{S: t[0], P: t[1], O: t[2]})
-	}
-	return quads
-}
-
-func triplesOf(quads []rdf.Quad) (triples []rules.Triple) {
-	for _, q := range quads {
-		triples = append(triples, rules.Triple{q.S, q.P, q.O})
-	}
-	return triples
-}
-
-func parse(text string) []rdf.Quad { return quadsOf(rulestest.Triples(text)) }
+func parse(text string) []rdf.Quad { return rulestest.Quads(rulestest.Triples(text)) }
 
 func (r *rig) change(puts, deletes []rdf.Quad) {
 	r.do(func(ctx context.Context, m *swarm.Member) error {
@@ -176,7 +162,7 @@ func (r *rig) scan(via graph.Index, req source.Request) (quads []rdf.Quad) {
 func (r *rig) shown(via graph.Index) []rules.Triple {
 	req := source.ForPattern(rdf.Pattern{G: rdf.DefaultGraph})
 	req.Inferred = true
-	return triplesOf(r.scan(via, req))
+	return rulestest.TriplesOf(r.scan(via, req))
 }
 
 func ruleset(name string) rules.Ruleset {
@@ -188,12 +174,12 @@ func ruleset(name string) rules.Ruleset {
 // checkClosure compares the swarm, whose data must be in the unnamed graph, with the naive reasoner.
 func (r *rig) checkClosure(name string) {
 	var asserted rules.Set
-	for _, t := range triplesOf(r.asserted) {
+	for _, t := range rulestest.TriplesOf(r.asserted) {
 		asserted.Add(t)
 	}
 	closure := rulestest.Naive(ruleset(name), asserted.Triples())
 	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
 		must(rulestest.Compare(r.shown(via), closure))
-		must(rulestest.Compare(triplesOf(r.scan(via, everything)), rulestest.Naive(nil, asserted.Triples())))
+		must(rulestest.Compare(rulestest.TriplesOf(r.scan(via, everything)), rulestest.Naive(nil, asserted.Triples())))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -20,6 +21,22 @@ func Triples(text string) (triples []rules.Triple) {
 			}
 		}
 		triples = append(triples, t)
+	}
+	return triples
+}
+
+// Quads puts triples in the unnamed graph.
+func Quads(triples []rules.Triple) (quads []rdf.Quad) {
+	for _, t := range triples {
+		quads = append(quads, rdf.Quad{S: t[0], P: t[1], O: t[2]})
+	}
+	return quads
+}
+
+// TriplesOf drops the graphs of quads.
+func TriplesOf(quads []rdf.Quad) (triples []rules.Triple) {
+	for _, q := range quads {
+		triples = append(triples, rules.Triple{q.S, q.P, q.O})
 	}
 	return triples
 }
@@ -40,6 +57,15 @@ var (
 	}
 	facts = []string{"X P Y", "X P Y", "X P Y", "X P Y", "X a C", "X a C", `X P "text"`, `X P "` + strings.Repeat("long", 80) + `"`, "_:b P X"}
 )
+
+// Case returns the rules, the routing and the graph, each triple once, that a swarm is tried on for a seed.
+func Case(seed uint64) (ruleset, routing string, quads []rdf.Quad) {
+	var distinct rules.Set
+	for _, triple := range Random(rand.New(rand.NewPCG(seed, 0)), 9, 24) {
+		distinct.Add(triple)
+	}
+	return rules.Names[min(seed%4, 1)], route.Names[seed%3], Quads(distinct.Triples())
+}
 
 // Random returns a graph of so many axioms and facts, about few enough terms that they interact.
 func Random(random *rand.Rand, axiomCount, factCount int) (triples []rules.Triple) {

@@ -1,19 +1,15 @@
-package reason_test
+package e2e
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"maps"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/e2e"
-	"github.com/triplemesh/triplemesh/internal/rdfio"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
 	"github.com/triplemesh/triplemesh/internal/w3c"
@@ -106,14 +102,14 @@ func (n *notation) numberedRule(rule rules.Rule) {
 	}
 }
 
-func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
+func closureByEye(t *testing.T, set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
 	n := &notation{spelled: map[rdf.Term]rdf.Term{}, meant: map[rdf.Term]rdf.Term{}}
 	n.WriteString("@prefix log: <http://www.w3.org/2000/10/swap/log#> .\n")
 	n.triples(asserted...)
 	closure, longest := map[rules.Triple]bool{}, 0
-	for _, t := range asserted {
-		if closure[t] = true; t[1] == rules.Term("owl:intersectionOf") {
-			longest = max(longest, len(rulestest.Members(t[2], asserted)))
+	for _, triple := range asserted {
+		if closure[triple] = true; triple[1] == rules.Term("owl:intersectionOf") {
+			longest = max(longest, len(rulestest.Members(triple[2], asserted)))
 		}
 	}
 	for _, rule := range set {
@@ -128,53 +124,40 @@ func closureByEye(dir string, set rules.Ruleset, asserted []rules.Triple) map[ru
 			n.rule(slices.Concat(rule.Schema, rule.Data), rule.Head)
 		}
 	}
-	path := filepath.Join(dir, "input.n3")
-	must(os.WriteFile(path, n.Bytes(), 0o600))
 	var complaints bytes.Buffer
-	eye := exec.Command(eyeCommand, "--nope", "--quiet", "--no-qnames", "--pass-only-new", path)
+	eye := exec.CommandContext(t.Context(), eyeCommand, "--nope", "--quiet", "--no-qnames", "--pass-only-new", writeFile(t, t.TempDir(), "input.n3", n.String()))
 	eye.Stderr = &complaints
 	output, err := eye.Output()
-	expect(err == nil, "eye: %v\n%s", err, &complaints)
-	for _, q := range parseDocument("output.ttl", output) {
-		if t := (rules.Triple{n.meant[q.S], n.meant[q.P], n.meant[q.O]}); rulestest.Kept(t) {
-			closure[t] = true
+	if err != nil {
+		t.Fatalf("eye: %v\n%s", err, &complaints)
+	}
+	for _, q := range parseDocument(t, "output.ttl", string(output)) {
+		if triple := (rules.Triple{n.meant[q.S], n.meant[q.P], n.meant[q.O]}); rulestest.Kept(triple) {
+			closure[triple] = true
 		}
 	}
 	return closure
 }
 
-func parseDocument(name string, content []byte) (quads []rdf.Quad) {
-	options := rdfio.Options{Name: name, Base: "http://example.org/" + name}
-	must(rdfio.Load(context.Background(), bytes.NewReader(content), options, func(batch []rdf.Quad) error {
-		quads = append(quads, batch...)
-		return nil
-	}))
-	return quads
-}
-
-func compareWithEye(t *testing.T, pattern string) {
-	e2e.Need(t, "Debian's eye", exec.Command(eyeCommand, "--version"))
+func compareWithEye(t *testing.T, size int, pattern string) {
+	Need(t, "Debian's eye", exec.Command(eyeCommand, "--version"))
 	paths, err := filepath.Glob(filepath.Join(w3c.DataDir(t), pattern))
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no files match %s: %v", pattern, err)
 	}
-	dir := t.TempDir()
-	simulate(t, 1, 2, 50_000, func(r *rig) {
-		for _, path := range paths {
-			content, err := os.ReadFile(path)
-			must(err)
-			r.put(parseDocument(filepath.Base(path), content))
-		}
-		report := r.reason(owl)
-		t.Logf("%+v", report)
-		expect(report.Inferred > 1000, "only %d triples were inferred", report.Inferred)
-		must(rulestest.Compare(r.shown(""), closureByEye(dir, ruleset("owl"), triplesOf(r.asserted))))
-	})
+	nodes := Swarm(t, size)
+	nodes[0].Run("put", paths...).Want(0)
+	asserted := shownTriples(t, nodes[0])
+	report := closeData(t, nodes[0], "--rules", "owl")
+	if t.Logf("%d triples were asserted: %+v", len(asserted), report); report.Inferred < 1000 {
+		t.Error("too few triples were inferred")
+	}
+	wantClosure(t, nodes[size-1], closureByEye(t, namedRules(t, "owl"), asserted))
 }
 
-func TestClosureOfSchemaOrgEqualsEyes(t *testing.T) { compareWithEye(t, "schemaorg/*.ttl.gz") }
+func TestClosureOfSchemaOrgEqualsEyes(t *testing.T) { compareWithEye(t, 2, "schemaorg/*.ttl.gz") }
 
-func TestLargeClosureOfQUDTEqualsEyes(t *testing.T) {
-	e2e.OnlyIfLarge(t, "test-reasoning")
-	compareWithEye(t, "qudt/*.ttl.gz")
+func TestLongReasoningEqualsEyesOnQUDT(t *testing.T) {
+	OnlyIfLarge(t, "test-reasoning")
+	compareWithEye(t, 4, "qudt/*.ttl.gz")
 }
