@@ -4,9 +4,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"regexp"
-	"strconv"
 	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/e2e"
 )
 
 // visitEnv makes a test the visitor of a node, and holds the visit as JSON.
@@ -16,15 +16,6 @@ const visitEnv = "NETLAB_VISIT"
 type visit struct {
 	Addr, Expired           string
 	Member, Reader, Revoked string
-}
-
-var peakLine = regexp.MustCompile(`VmHWM:\s+(\d+) kB`)
-
-func (n *node) peakMiB() int {
-	n.t.Helper()
-	peak, err := strconv.Atoi(peakLine.FindStringSubmatch(n.sh("cat /proc/%d/status", n.process.PID()))[1])
-	check(n.t, err)
-	return peak >> 10
 }
 
 // The visitor is this test again, run on another machine, where it speaks libp2p without the node's code.
@@ -55,15 +46,16 @@ func TestEveryProtocolIsGuarded(t *testing.T) {
 		poll(t, func() bool { return len(hub.settle(1).Members) == 1 }, func() string { return "a visitor stays a member" })
 		return hub.run("dump") + fmt.Sprint(decode[struct{ Shards []any }](hub, "status", "--shards"))
 	}
-	before, peakBefore := state(), hub.peakMiB()
+	before, peakBefore := state(), hub.process.PeakMiB()
 
-	visitor := away.self("-test.v", "-test.run=^"+t.Name()+"$")
+	// It gives up before the harness does, so that it shows where it waits.
+	visitor := away.self("-test.v", fmt.Sprint("-test.timeout=", e2e.Patience*2/3), "-test.run=^"+t.Name()+"$")
 	visitor.Env = []string{visitEnv + "=" + string(encoded)}
 	t.Log(visitor.Run(t).Want(0).Stdout)
 
 	// The visitor announces over 100 GiB of frames, and offers 800 MiB.
 	const mostGrowthMiB = 160
-	growth := hub.peakMiB() - peakBefore
+	growth := hub.process.PeakMiB() - peakBefore
 	t.Logf("the node's peak memory grew by %d MiB", growth)
 	if after := state(); after != before || growth > mostGrowthMiB {
 		t.Errorf("the node took %d MiB more, and went from\n%s\nto\n%s", growth, before, after)

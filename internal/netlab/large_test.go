@@ -18,16 +18,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/w3c"
 )
 
-func large(t *testing.T) {
-	t.Helper()
-	if os.Getenv("TRIPLEMESH_LARGE") == "" {
-		t.Skip("run by `make test-net-large`")
-	}
-}
-
 // A public libp2p relay would end a circuit after 2 minutes or 128 KiB.
 func TestLargeRelayHasNoLimits(t *testing.T) {
-	large(t)
+	e2e.OnlyIfLarge(t, "test-net-large")
 	t.Parallel()
 	const size, span, literal = 100 << 20, 5*time.Minute + 30*time.Second, 24 << 10
 	h := newLab(t).homes()
@@ -79,7 +72,7 @@ func load() string {
 
 // Each uplink adds 50 ms each way, so a round trip takes 200 ms, and 400 ms through the relay.
 func TestLargeLatency(t *testing.T) {
-	large(t)
+	e2e.OnlyIfLarge(t, "test-net-large")
 	t.Parallel()
 	e2e.Need(t, "vde-switch and vde-wirefilter", exec.Command("sh", "-c", "command -v vde_switch && command -v wirefilter"))
 	data := w3c.DataDir(t)

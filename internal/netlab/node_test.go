@@ -1,7 +1,6 @@
 package netlab
 
 import (
-	"encoding/json"
 	"fmt"
 	"regexp"
 	"slices"
@@ -66,7 +65,7 @@ func (n *node) run(verb string, args ...string) string {
 
 func decode[T any](n *node, verb string, args ...string) (document T) {
 	n.t.Helper()
-	check(n.t, json.Unmarshal([]byte(n.run(verb, append(args, "--json")...)), &document))
+	n.verb(verb, append(args, "--json")...).Run(n.t).Decode(&document)
 	return document
 }
 

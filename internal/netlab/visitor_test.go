@@ -4,11 +4,11 @@ import (
 	"bufio"
 	"encoding/binary"
 	"encoding/json"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -38,7 +38,7 @@ func (v visit) pay(t *testing.T) {
 	hub, err := peer.AddrInfoFromString(v.Addr)
 	check(t, err)
 	member := callerFrom(t, *hub, v.Member)
-	if refusal := member.greet(); refusal != "" {
+	if refusal := member.greet(member.hello); refusal != "" {
 		t.Fatal(refusal)
 	}
 	served, err := member.Peerstore().GetProtocols(hub.ID)
@@ -53,15 +53,16 @@ func (v visit) pay(t *testing.T) {
 			t.Errorf("%s does not answer a member", id)
 		}
 	}
-	e2e.Eventually(t, member.gossiped.Load, func() string { return "a member gets no gossip" })
+	member.listen()
 
 	stranger, latecomer := newCaller(t, *hub, nil), newCaller(t, *hub, nil)
 	stranger.hello = &protocol.Hello{Swarm: member.hello.Swarm, Pass: member.hello.Pass}
 	token, err := admit.ParseToken(v.Expired)
 	check(t, err)
 	latecomer.hello = &protocol.Hello{Application: token.Apply(latecomer.ID().String())}
-	for reason, c := range map[string]*caller{"private": stranger, "expired": latecomer, "revoked": callerFrom(t, *hub, v.Revoked)} {
-		if refusal := c.greet(); !strings.Contains(refusal, reason) {
+	outsiders := map[string]*caller{"private": stranger, "expired": latecomer, "revoked": callerFrom(t, *hub, v.Revoked)}
+	for reason, c := range outsiders {
+		if refusal := c.greet(c.hello); !strings.Contains(refusal, reason) {
 			t.Errorf("the refusal is %q, and not %q", refusal, reason)
 		}
 		for _, id := range served {
@@ -71,7 +72,11 @@ func (v visit) pay(t *testing.T) {
 		}
 	}
 
-	callerFrom(t, *hub, v.Reader).tryToWrite()
+	reader := callerFrom(t, *hub, v.Reader)
+	reader.tryToServe()
+	reader.tryToWrite()
+	checkRecords(member, reader, outsiders)
+	checkGossip(member, reader, outsiders)
 	member.sendBadFrames(append(served, protocol.HelloID))
 	newCaller(t, *hub, nil).sendWithoutHello()
 	if !member.isAnswered(protocol.CallID, frame(t, new(protocol.Request))) {
@@ -113,6 +118,10 @@ type caller struct {
 	// hello is set before the first stream. Without one, the caller leaves the node's hello unanswered.
 	hello    *protocol.Hello
 	gossiped atomic.Bool
+	// heard holds the data of the gossip that the node has passed on.
+	heard sync.Map
+	// gossiping is the one stream on which the caller gossips, once it has.
+	gossiping network.Stream
 }
 
 // newCaller makes a key if it is given none.
@@ -131,12 +140,8 @@ func newCaller(t *testing.T, hub peer.AddrInfo, key crypto.PrivKey) *caller {
 			_ = s.Close()
 		}
 	})
-	h.SetStreamHandler(pubsub.GossipSubID_v11, func(s network.Stream) {
-		if n, _ := s.Read(make([]byte, 1)); n > 0 {
-			c.gossiped.Store(true)
-		}
-		_, _ = io.Copy(io.Discard, s)
-	})
+	// The node passes every message on to a floodsub peer, with no mesh to wait for.
+	h.SetStreamHandler(pubsub.FloodSubID, c.hearGossip)
 	return c
 }
 
@@ -208,10 +213,10 @@ func (c *caller) exchange(id libp2pprotocol.ID, request, answer proto.Message) e
 }
 
 // greet returns the node's refusal, if any, once the node has hung up.
-func (c *caller) greet() string {
+func (c *caller) greet(hello *protocol.Hello) string {
 	answer := new(protocol.Hello)
 	// The node greets too, and may hang up for that before it has answered.
-	e2e.Eventually(c.t, func() bool { return c.exchange(protocol.HelloID, c.hello, answer) == nil },
+	e2e.Eventually(c.t, func() bool { return c.exchange(protocol.HelloID, hello, answer) == nil },
 		func() string { return "the node answers no hello" })
 	if answer.Refusal != "" {
 		c.awaitHangUp()
@@ -224,9 +229,20 @@ func (c *caller) awaitHangUp() {
 		func() string { return "the node does not hang up" })
 }
 
+// tryToServe offers to hold shards and to relay, which a reader may not.
+func (c *caller) tryToServe() {
+	for _, role := range []string{"storage", "bootstrap"} {
+		claim := proto.CloneOf(c.hello)
+		claim.Heartbeat.Role = role
+		if refusal := c.greet(claim); !strings.Contains(refusal, "only be a client") {
+			c.t.Errorf("the refusal of a reader in the role %s is %q", role, refusal)
+		}
+	}
+}
+
 // tryToWrite makes every kind of call, of which only those that read may be served.
 func (c *caller) tryToWrite() {
-	if refusal := c.greet(); refusal != "" {
+	if refusal := c.greet(c.hello); refusal != "" {
 		c.t.Fatal(refusal)
 	}
 	ops := new(protocol.Request).ProtoReflect().Descriptor().Oneofs().ByName("op").Fields()
