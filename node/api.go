@@ -14,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/bulk"
 	"github.com/triplemesh/triplemesh/internal/fetch"
+	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/httpapi"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -92,16 +93,14 @@ func loadToken(dir string) (string, error) {
 	return token, os.Chmod(path, 0o600)
 }
 
-func (a *apiState) Store(via string) (source.Store, error) { return a.node.store(via) }
-func (a *apiState) Notifier() source.Notifier              { return a.node.notifier }
+func (a *apiState) Store(via string) source.Store { return a.node.store(graph.Index(via)) }
+func (a *apiState) Notifier() source.Notifier     { return a.node.notifier }
 
-func (a *apiState) Engine(via string) (*sparql.Engine, error) {
-	store, err := a.node.store(via)
-	if err != nil {
-		return nil, err
-	}
-	return &sparql.Engine{Store: store, Fetcher: a.loader.Fetcher, MemoryBudget: a.node.config.QueryMemory}, nil
+func (a *apiState) Engine(via string) *sparql.Engine {
+	return &sparql.Engine{Store: a.Store(via), Fetcher: a.loader.Fetcher, MemoryBudget: a.node.config.QueryMemory}
 }
 
-func (a *apiState) Status(ctx context.Context) (status.Swarm, error)   { return a.node.report(ctx) }
-func (a *apiState) Shards(ctx context.Context) ([]status.Shard, error) { return a.node.listShards(ctx) }
+func (a *apiState) Status(ctx context.Context) (status.Swarm, error) { return a.node.report(ctx) }
+func (a *apiState) Shards(ctx context.Context) ([]status.Shard, error) {
+	return a.node.member.ListShards(ctx)
+}

@@ -31,11 +31,7 @@ func swarmStore(nodes, bucket int, via string) func(*testing.T) source.Store {
 			})
 			last = n
 		}
-		store, err := last.store(via)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return store
+		return last.api.Store(via)
 	}
 }
 

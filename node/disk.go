@@ -2,15 +2,12 @@ package node
 
 import (
 	"context"
-	"errors"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
@@ -83,16 +80,3 @@ func addsQuads(parts []*protocol.Part) bool {
 	}
 	return false
 }
-
-// newScratch uses the system's folder for temporary files if the node has no data folder.
-func (n *Node) newScratch() (graph.Scratch, error) {
-	file, err := os.CreateTemp(n.tempDir, "triplemesh-sort-")
-	if err != nil {
-		return nil, err
-	}
-	return scratch{file}, nil
-}
-
-type scratch struct{ *os.File }
-
-func (s scratch) Close() error { return errors.Join(s.File.Close(), os.Remove(s.Name())) }

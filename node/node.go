@@ -4,16 +4,10 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
@@ -21,7 +15,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 )
 
@@ -117,51 +110,6 @@ func (n *Node) open(ctx context.Context) error {
 	return n.api.init(n)
 }
 
-// openFolder locks the data folder and opens its store, or one in memory if there is no folder.
-func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
-	dir := n.config.DataDir
-	options := store.Options{FS: vfs.NewMem(), Dir: "store", Incarnation: incarnation, Logger: n.config.Logger}
-	if dir == "" {
-		return store.Open(options)
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("cannot make the data folder; choose another with --data: %w", err)
-	}
-	lock, err := lockFolder(dir)
-	if err != nil {
-		return nil, err
-	}
-	n.closers = append(n.closers, lock.Close)
-	n.tempDir = filepath.Join(dir, "tmp")
-	if err := errors.Join(os.RemoveAll(n.tempDir), os.Mkdir(n.tempDir, 0o700)); err != nil {
-		return nil, err
-	}
-	options.FS, options.Dir = vfs.Default, filepath.Join(dir, "store")
-	n.disk.dir = options.Dir
-	if n.config.OnDiskFull != nil {
-		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)
-	}
-	return openStore(options)
-}
-
-func lockFolder(dir string) (io.Closer, error) {
-	// The lock tells holders in one process apart by their path.
-	real, err := filepath.Abs(dir)
-	if err == nil {
-		real, err = filepath.EvalSymlinks(real)
-	}
-	if err != nil {
-		return nil, err
-	}
-	lock, err := vfs.Default.Lock(filepath.Join(real, "lock"))
-	if _, cannotOpen := errors.AsType[*os.PathError](err); cannotOpen {
-		return nil, fmt.Errorf("cannot write to the data folder; choose another with --data: %w", err)
-	} else if err != nil {
-		return nil, fmt.Errorf("the data folder %s is locked by another running node: stop that node, or give this one its own folder with --data", dir)
-	}
-	return lock, nil
-}
-
 func (n *Node) farewell() error {
 	n.api.close()
 	ctx, cancel := context.WithTimeout(context.Background(), farewellTime)
@@ -187,11 +135,5 @@ func (n *Node) PeerID() string { return n.network.ID() }
 // Addrs returns the multiaddrs by which other nodes can join.
 func (n *Node) Addrs() []string { return n.network.Addrs() }
 
-func (n *Node) store(via string) (source.Store, error) {
-	switch index := graph.Index(via); index {
-	case "", graph.DHT, graph.CAN:
-		return screenedStore{n.member.Graph(index), n}, nil
-	default:
-		return nil, invalidError{fmt.Errorf("via must be dht or can, not %q", via)}
-	}
-}
+// store returns the swarm's quads, read through an index or, with "", through the better one.
+func (n *Node) store(via graph.Index) source.Store { return screenedStore{n.member.Graph(via), n} }

@@ -70,11 +70,7 @@ func (n *Node) Delete(ctx context.Context, pattern rdf.Pattern) (int64, error) {
 }
 
 func (n *Node) applyChange(ctx context.Context, gather func(*bulk.Change) error) (bulk.Totals, error) {
-	store, err := n.store("")
-	if err != nil {
-		return bulk.Totals{}, err
-	}
-	return bulk.Apply(ctx, store, bulk.Progress{}, gather)
+	return bulk.Apply(ctx, n.store(""), bulk.Progress{}, gather)
 }
 
 // Get streams the quads that match a pattern, each once and in no promised
@@ -84,22 +80,13 @@ func (n *Node) applyChange(ctx context.Context, gather func(*bulk.Change) error)
 // are kept from a large answer.
 func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad, error] {
 	return func(yield func(rdf.Quad, error) bool) {
-		store, err := n.store("")
-		if err != nil {
-			yield(rdf.Quad{}, err)
-			return
-		}
-		flatten(bulk.Batches(ctx, store.Read(), source.ForPattern(pattern)))(yield)
+		flatten(bulk.Batches(ctx, n.store("").Read(), source.ForPattern(pattern)))(yield)
 	}
 }
 
 // Count returns how many quads match a pattern, without moving them.
 func (n *Node) Count(ctx context.Context, pattern rdf.Pattern) (int64, error) {
-	store, err := n.store("")
-	if err != nil {
-		return 0, err
-	}
-	return store.Read().Count(ctx, source.ForPattern(pattern))
+	return n.store("").Read().Count(ctx, source.ForPattern(pattern))
 }
 
 func flatten[T any](batches iter.Seq2[[]T, error]) iter.Seq2[T, error] {

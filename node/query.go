@@ -26,10 +26,7 @@ type QueryOptions struct {
 // Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
 // the reading of the Result, which must be closed.
 func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
-	engine, err := n.api.Engine("")
-	if err != nil {
-		return nil, err
-	}
+	engine := n.api.Engine("")
 	if options.Inferred {
 		engine.Store = source.WithInferred(engine.Store)
 	}
@@ -42,11 +39,7 @@ func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*
 
 // Update carries out a SPARQL 1.1 update as one write: all of it, or none.
 func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
-	engine, err := n.api.Engine("")
-	if err != nil {
-		return err
-	}
-	_, err = engine.Update(ctx, update, sparql.Options{Base: options.Base, Union: options.Union})
+	_, err := n.api.Engine("").Update(ctx, update, sparql.Options{Base: options.Base, Union: options.Union})
 	return markSyntax(err)
 }
 

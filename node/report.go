@@ -60,7 +60,3 @@ func (n *Node) indirectLinks() map[string]string {
 	}
 	return links
 }
-
-func (n *Node) listShards(ctx context.Context) ([]status.Shard, error) {
-	return n.member.ListShards(ctx)
-}

@@ -3,19 +3,14 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
-	"os"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/outbox"
 	"github.com/triplemesh/triplemesh/internal/repair"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/status"
-	"github.com/triplemesh/triplemesh/internal/store"
 )
 
 // Lost is closed once the node hears that the swarm was recovered without it. It
@@ -27,36 +22,6 @@ func (n *Node) hearsOfLoss(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	return n.config.DataDir != "" && n.member.Shards.AskIfLost(ctx)
-}
-
-// openStore first sets aside a store that has been declared lost. Only its queued writes carry over.
-func openStore(options store.Options) (*store.Store, error) {
-	disk, err := store.Open(options)
-	if err != nil {
-		return nil, err
-	}
-	if lost, err := shard.DeclaredLost(disk); err != nil {
-		return nil, errors.Join(err, disk.Close())
-	} else if !lost {
-		return disk, nil
-	}
-	aside := options
-	aside.Dir = fmt.Sprintf("%s.lost-%016x", options.Dir, disk.Incarnation())
-	if err := errors.Join(disk.Close(), os.Rename(options.Dir, aside.Dir)); err != nil {
-		return nil, err
-	}
-	options.Logger.Warn("the swarm was recovered without this node, which rejoins with an empty store; the old one can be deleted", "old", aside.Dir)
-	old, err := store.Open(aside)
-	if err != nil {
-		return nil, err
-	}
-	if disk, err = store.Open(options); err != nil {
-		return nil, errors.Join(err, old.Close())
-	}
-	if err := errors.Join(outbox.Copy(old, disk), old.Close()); err != nil {
-		return nil, errors.Join(err, disk.Close())
-	}
-	return disk, nil
 }
 
 func (a *apiState) Stale(via string, gaps *source.Gaps) source.Store {

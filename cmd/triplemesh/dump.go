@@ -17,7 +17,7 @@ every write acknowledged before it began; it may have parts of later ones.`,
 		Args: cobra.NoArgs,
 	}
 	var everything client.Selection
-	addChoice(verb, &everything.Via, "via", "use this index; the answer is the same", "dht", "can")
+	addViaFlag(verb, &everything.Via)
 	addStaleFlag(verb, &everything.Stale)
 	target := a.addTargetFlags(verb)
 

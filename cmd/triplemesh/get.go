@@ -2,8 +2,6 @@ package main
 
 import (
 	"context"
-	"io"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -63,38 +61,5 @@ func (a *app) printQuads(ctx context.Context, c *client.Client, selection client
 	if err != nil {
 		return err
 	}
-	defer answer.Close()
-	if err := a.copyAnswer(answer); err != nil {
-		return err
-	}
-	a.warn(answer.Stale())
-	a.sayPlan(answer.Plan)
-	return nil
-}
-
-// copyAnswer prints an answer, and shows how it grows if it goes to a file.
-func (a *app) copyAnswer(answer io.Reader) error {
-	if stdoutIsFile() {
-		meter := a.startMeter()
-		defer meter.stop()
-		answer = meter.showReading("receiving", answer)
-	}
-	_, err := io.Copy(a.stdout, answer)
-	return err
-}
-
-func (a *app) sayPlan(plan string) {
-	if plan != "" {
-		a.say("%s", strings.TrimRight(plan, "\n"))
-	}
-}
-
-func addStaleFlag(verb *cobra.Command, stale *bool) {
-	verb.Flags().BoolVar(stale, "stale", false, "answer from whatever copies can be reached, and warn if that is less than all")
-}
-
-func (a *app) warn(warning string) {
-	if warning != "" {
-		a.say("warning: %s", warning)
-	}
+	return a.printAnswer(answer)
 }

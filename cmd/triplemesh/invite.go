@@ -61,8 +61,7 @@ An admin can also invite and revoke.`,
 				a.say("the token has no public address, so it works only within this network; " +
 					"for hosts beyond it, start a member with --announce and an address that leads to it, then invite again")
 			}
-			_, err = fmt.Fprintln(a.stdout, invite.Token)
-			return err
+			return a.print("%s", invite.Token)
 		})
 	}
 	return verb

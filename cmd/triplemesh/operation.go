@@ -33,6 +33,21 @@ func addOperationFlags(verb *cobra.Command) *operationFlags {
 	return o
 }
 
+// runOperation reads a query or an update, and has send take it to the target.
+func (a *app) runOperation(ctx context.Context, target *target, flags *operationFlags, args []string,
+	send func(context.Context, *client.Client, client.Operation) error,
+) error {
+	operation, err := a.readOperation(flags, args)
+	if err != nil {
+		return err
+	}
+	return target.use(ctx, func(c *client.Client) error {
+		ctx, cancel := flags.backstop(ctx)
+		defer cancel()
+		return flags.locate(send(ctx, c, operation))
+	})
+}
+
 func (a *app) readOperation(flags *operationFlags, args []string) (client.Operation, error) {
 	operation := flags.Operation
 	operation.Prefixes = a.settings.prefixes

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/spf13/cobra"
 
 	"github.com/triplemesh/triplemesh/internal/client"
@@ -23,10 +21,8 @@ stored already.`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	options := client.PutOptions{Publish: true}
-	flags := verb.Flags()
-	graph := flags.String("graph", "", "put statements that name no graph into this `IRI` (default: a fresh one)")
-	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
-	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
+	graph := verb.Flags().String("graph", "", "put statements that name no graph into this `IRI` (default: a fresh one)")
+	addDocumentFlags(verb, &options)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
@@ -47,7 +43,7 @@ stored already.`,
 			}
 			a.say("published %s", counted(result.Put, "quad"))
 			for _, graph := range result.Graphs {
-				if _, err := fmt.Fprintln(a.stdout, graph); err != nil {
+				if err := a.print("%s", graph); err != nil {
 					return err
 				}
 			}

@@ -34,8 +34,7 @@ bare absolute IRI.`,
 	var options client.PutOptions
 	flags := verb.Flags()
 	graph := flags.String("graph", "", "put statements that name no graph into this `IRI`")
-	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
-	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
+	addDocumentFlags(verb, &options)
 	flags.StringVar(&options.Charset, "charset", "", "decode files from this `ENCODING`, such as windows-1252 (default: as they declare, or UTF-8)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
 	flags.BoolVar(&options.KeepLabels, "keep-labels", false, "keep blank node labels as they are, as when restoring a dump")
@@ -66,7 +65,14 @@ bare absolute IRI.`,
 	return verb
 }
 
-// completePutOptions checks the flags that put and publish share.
+// addDocumentFlags adds those that put and publish share.
+func addDocumentFlags(verb *cobra.Command, options *client.PutOptions) {
+	flags := verb.Flags()
+	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
+	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
+}
+
+// completePutOptions checks them, and --graph.
 func (a *app) completePutOptions(options *client.PutOptions, graph string) (err error) {
 	if options.Graph, err = a.parseGraph(graph); err != nil {
 		return err

@@ -44,7 +44,7 @@ format ttl, json or xml.`,
 	format := "table"
 	flags := addOperationFlags(verb)
 	addChoice(verb, &format, "format", "how to print the answer", "table", "json", "xml", "csv", "tsv", "nt", "ttl")
-	addChoice(verb, &flags.Via, "via", "use this index; the answer is the same", "dht", "can")
+	addViaFlag(verb, &flags.Via)
 	verb.Flags().BoolVar(&flags.Spreadsheet, "spreadsheet", false, "in CSV, keep text such as =1+1 from being run as a formula")
 	addInferredFlag(verb, &flags.Inferred)
 	addStaleFlag(verb, &flags.Stale)
@@ -52,14 +52,8 @@ format ttl, json or xml.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		query, err := a.readOperation(flags, args)
-		if err != nil {
-			return err
-		}
-		return target.use(verb.Context(), func(c *client.Client) error {
-			ctx, cancel := flags.backstop(verb.Context())
-			defer cancel()
-			return flags.locate(a.query(ctx, c, query, format, *explain))
+		return a.runOperation(verb.Context(), target, flags, args, func(ctx context.Context, c *client.Client, query client.Operation) error {
+			return a.query(ctx, c, query, format, *explain)
 		})
 	}
 	return verb
@@ -70,12 +64,9 @@ func (a *app) query(ctx context.Context, c *client.Client, query client.Operatio
 	if err != nil {
 		return err
 	}
-	defer answer.Close()
-	if err := a.copyAnswer(answer); err != nil {
+	if err := a.printAnswer(answer); err != nil {
 		return err
 	}
-	a.warn(answer.Stale())
-	a.sayPlan(answer.Plan)
 	if answer.Empty && !query.Union && unionMightFill(ctx, c, query) {
 		a.say("hint: the default graph is the unnamed graph; add --union to look in the named graphs too")
 	}

@@ -152,7 +152,3 @@ func describeReasoning(r status.Reasoning) string {
 		return fmt.Sprintf("%s under %s, out of date: run `triplemesh reason --rules %[2]s`", triples, r.Rules)
 	}
 }
-
-func addInferredFlag(verb *cobra.Command, inferred *bool) {
-	verb.Flags().BoolVar(inferred, "inferred", false, "also see the triples that reason has inferred, in the default graph")
-}

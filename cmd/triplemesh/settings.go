@@ -198,27 +198,3 @@ func defaultDataDir() string {
 	}
 	return filepath.Join(base, "triplemesh")
 }
-
-// choice is a flag that takes one of a few words.
-type choice struct {
-	value   *string
-	allowed []string
-}
-
-// addChoice adds such a flag, whose default is what value holds.
-func addChoice(verb *cobra.Command, value *string, name, usage string, allowed ...string) {
-	verb.Flags().Var(choice{value, allowed}, name, usage)
-	// This fails only for a flag that does not exist.
-	_ = verb.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp))
-}
-
-func (c choice) String() string { return *c.value }
-func (c choice) Type() string   { return strings.Join(c.allowed, "|") }
-
-func (c choice) Set(word string) error {
-	if !slices.Contains(c.allowed, word) {
-		return fmt.Errorf("choose one of %s", strings.Join(c.allowed, ", "))
-	}
-	*c.value = word
-	return nil
-}

@@ -103,7 +103,7 @@ func addSelectionFlags(verb *cobra.Command) *selectionFlags {
 	flags.StringVar(&s.Prefix, "prefix", "", "only objects that start with this `TEXT`")
 	flags.StringVar(&s.Suffix, "suffix", "", "only objects that end with this `TEXT`")
 	flags.StringVar(&s.SubjectPrefix, "subject-prefix", "", "only subjects whose IRI starts with this `TEXT`")
-	addChoice(verb, &s.Via, "via", "use this index; the answer is the same", "dht", "can")
+	addViaFlag(verb, &s.Via)
 	return s
 }
 

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/triplemesh/triplemesh/internal/client"
@@ -19,17 +21,11 @@ func (a *app) updateCommand() *cobra.Command {
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		update, err := a.readOperation(flags, args)
-		if err != nil {
-			return err
-		}
-		return target.use(verb.Context(), func(c *client.Client) error {
-			ctx, cancel := flags.backstop(verb.Context())
-			defer cancel()
+		return a.runOperation(verb.Context(), target, flags, args, func(ctx context.Context, c *client.Client, update client.Operation) error {
 			meter := a.startMeter()
 			defer meter.stop()
 			_, err := c.Update(ctx, update, meter.showReport)
-			return flags.locate(err)
+			return err
 		})
 	}
 	return verb

@@ -15,8 +15,8 @@ import (
 
 // The limits that apply unless Config sets others.
 const (
-	DefaultMaxBytes = 1 << 30
-	DefaultTimeout  = 5 * time.Minute
+	defaultMaxBytes = 1 << 30
+	defaultTimeout  = 5 * time.Minute
 )
 
 const (
@@ -69,11 +69,11 @@ func New(config Config) (*Client, error) {
 		c.allowed = append(c.allowed, allowed)
 	}
 	if c.maxBytes <= 0 {
-		c.maxBytes = DefaultMaxBytes
+		c.maxBytes = defaultMaxBytes
 	}
 	c.http = &http.Client{Transport: config.Transport, Timeout: config.Timeout, CheckRedirect: c.checkRedirect}
 	if c.http.Timeout <= 0 {
-		c.http.Timeout = DefaultTimeout
+		c.http.Timeout = defaultTimeout
 	}
 	if c.http.Transport == nil {
 		// No Proxy: one from the environment would carry requests to a host that nobody allowed.

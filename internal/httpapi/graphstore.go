@@ -42,19 +42,8 @@ func noSuchGraph(graph rdf.Term) error {
 	return api.Errorf(http.StatusNotFound, "there is no graph %s", graph)
 }
 
-var errNoGraphNamed = malformed("name the graph with ?graph=IRI or ?default")
-
-func (s *Server) openGraph(x *exchange) (source.Store, rdf.Term, error) {
-	graph, err := x.targetGraph()
-	if err != nil {
-		return nil, "", err
-	}
-	store, err := s.backend.Store("")
-	return store, graph, err
-}
-
 func (s *Server) getGraph(x *exchange) error {
-	store, graph, err := s.openGraph(x)
+	graph, err := x.targetGraph()
 	if err != nil {
 		return err
 	}
@@ -68,7 +57,7 @@ func (s *Server) getGraph(x *exchange) error {
 	x.setType(format.MediaType())
 	out := rdfio.NewWriter(x, format, rdfio.CommonPrefixes())
 	found := false
-	for batch, err := range bulk.Batches(x.ctx, store.Read(), inGraph(graph)) {
+	for batch, err := range bulk.Batches(x.ctx, s.backend.Store("").Read(), inGraph(graph)) {
 		if err != nil {
 			return err
 		}
@@ -101,32 +90,36 @@ func (s *Server) loadGraph(x *exchange, change *bulk.Change, graph rdf.Term) err
 	return err
 }
 
-// putGraph replaces a graph in one write.
-func (s *Server) putGraph(x *exchange) error {
-	store, graph, err := s.openGraph(x)
-	if err != nil {
-		return err
+// replaceGraph empties the graph that the request names, in one write with what fill puts.
+func (s *Server) replaceGraph(x *exchange, fill func(*bulk.Change, rdf.Term) error) (graph rdf.Term, existed bool, err error) {
+	if graph, err = x.targetGraph(); err != nil {
+		return "", false, err
 	}
 	if graph == "" {
-		return errNoGraphNamed
+		return "", false, malformed("name the graph with ?graph=IRI or ?default")
 	}
-	totals, err := bulk.Apply(x.ctx, store, bulk.Progress{}, func(change *bulk.Change) error {
-		if err := s.loadGraph(x, change, graph); err != nil {
+	totals, err := bulk.Apply(x.ctx, s.backend.Store(""), bulk.Progress{}, func(change *bulk.Change) error {
+		if err := fill(change, graph); err != nil {
 			return err
 		}
 		return change.DeleteMatching(x.ctx, inGraph(graph))
 	})
-	x.setCreated(totals.Deleted == 0)
+	return graph, totals.Deleted > 0, err
+}
+
+func (s *Server) putGraph(x *exchange) error {
+	_, existed, err := s.replaceGraph(x, func(change *bulk.Change, graph rdf.Term) error { return s.loadGraph(x, change, graph) })
+	x.setCreated(!existed)
 	return err
 }
 
 func (s *Server) postGraph(x *exchange) error {
-	store, graph, err := s.openGraph(x)
+	graph, err := x.targetGraph()
 	if err != nil {
 		return err
 	}
 	format, _ := rdfio.FormatByMediaType(x.request.Header.Get("Content-Type"))
-	created := false
+	store, created := s.backend.Store(""), false
 	switch {
 	case graph == "" && format != rdfio.NQuads && format != rdfio.TriG:
 		location := x.address(api.PathStore + "/" + strings.ToLower(rand.Text()))
@@ -145,17 +138,8 @@ func (s *Server) postGraph(x *exchange) error {
 }
 
 func (s *Server) deleteGraph(x *exchange) error {
-	store, graph, err := s.openGraph(x)
-	if err != nil {
-		return err
-	}
-	if graph == "" {
-		return errNoGraphNamed
-	}
-	totals, err := bulk.Apply(x.ctx, store, bulk.Progress{}, func(change *bulk.Change) error {
-		return change.DeleteMatching(x.ctx, inGraph(graph))
-	})
-	if err == nil && totals.Deleted == 0 && isNamed(graph) {
+	graph, existed, err := s.replaceGraph(x, func(*bulk.Change, rdf.Term) error { return nil })
+	if err == nil && !existed && isNamed(graph) {
 		return noSuchGraph(graph)
 	}
 	x.status = http.StatusNoContent

@@ -22,10 +22,10 @@ type memoryBackend struct {
 	store *memory.Store
 }
 
-func (b memoryBackend) Store(string) (source.Store, error) { return b.store, nil }
+func (b memoryBackend) Store(string) source.Store { return b.store }
 
-func (b memoryBackend) Engine(string) (*sparql.Engine, error) {
-	return &sparql.Engine{Store: b.store, MemoryBudget: 8 << 20}, nil
+func (b memoryBackend) Engine(string) *sparql.Engine {
+	return &sparql.Engine{Store: b.store, MemoryBudget: 8 << 20}
 }
 
 func TestOverloadIsRefusedAndThenServed(t *testing.T) {

@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -140,39 +139,4 @@ func (x *exchange) address(path string) string {
 		scheme = "https"
 	}
 	return scheme + "://" + x.request.Host + path
-}
-
-// explainMode says where a plan goes.
-type explainMode int
-
-const (
-	explainNot explainMode = iota
-	explainInstead
-	explainAfter
-)
-
-func (x *exchange) explainMode() (explainMode, error) {
-	if x.params.Get("explain") == "append" {
-		return explainAfter, nil
-	}
-	if wanted, err := x.flag("explain"); err != nil || !wanted {
-		return explainNot, err
-	}
-	return explainInstead, nil
-}
-
-// sendAnswer sends what answer writes, the plan, or both, as the mode says.
-func (x *exchange) sendAnswer(mode explainMode, mediaType string, answer func(io.Writer) error, plan func() string) error {
-	if mode == explainInstead {
-		if err := answer(io.Discard); err != nil {
-			return err
-		}
-		return x.sendText(plan())
-	}
-	x.setType(mediaType)
-	if err := answer(x); err != nil || mode == explainNot {
-		return err
-	}
-	_, err := x.Write(closingRecord(api.Closing{Explain: plan()}))
-	return err
 }

@@ -86,12 +86,8 @@ func (s *Server) selection(x *exchange) (*selection, error) {
 	if err != nil {
 		return nil, err
 	}
-	store, err := s.backend.Store(via)
-	if err != nil {
-		return nil, err
-	}
 	everything := pattern == rdf.Pattern{} && request.Objects == nil && request.SubjectPrefix == ""
-	return &selection{store: store, request: request, everything: everything, started: time.Now()}, nil
+	return &selection{store: s.backend.Store(via), request: request, everything: everything, started: time.Now()}, nil
 }
 
 func (s *selection) explain(quads int64) string {

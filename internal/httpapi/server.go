@@ -28,9 +28,9 @@ const maxRequests = 20_000
 // Backend is the node behind the routes.
 type Backend interface {
 	// Store returns the swarm's quads, read through the index "dht" or "can", or with "" either.
-	Store(via string) (source.Store, error)
+	Store(via string) source.Store
 	// Engine returns a SPARQL engine on Store(via).
-	Engine(via string) (*sparql.Engine, error)
+	Engine(via string) *sparql.Engine
 	Notifier() source.Notifier
 	Status(ctx context.Context) (status.Swarm, error)
 	Shards(ctx context.Context) ([]status.Shard, error)

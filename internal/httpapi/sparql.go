@@ -104,10 +104,9 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
-	if engine, err = s.backend.Engine(via); err == nil {
-		options.Reserve = s.overload.lease(x, engine)
-	}
-	return engine, options, err
+	engine = s.backend.Engine(via)
+	options.Reserve = s.overload.lease(x, engine)
+	return engine, options, nil
 }
 
 func (s *Server) update(x *exchange, text string) error {

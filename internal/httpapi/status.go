@@ -36,11 +36,8 @@ func getHealth(x *exchange) error { return x.sendText("ok") }
 func (s *Server) getReadiness(x *exchange) error {
 	ctx, cancel := context.WithTimeout(x.ctx, readinessTime)
 	defer cancel()
-	store, err := s.backend.Store("")
-	if err == nil {
-		_, err = bulk.Exists(ctx, store.Read(), source.ForPattern(rdf.Pattern{S: rdf.IRI("urn:triplemesh:readiness")}))
-	}
-	if err != nil {
+	probe := source.ForPattern(rdf.Pattern{S: rdf.IRI("urn:triplemesh:readiness")})
+	if _, err := bulk.Exists(ctx, s.backend.Store("").Read(), probe); err != nil {
 		return api.Errorf(http.StatusServiceUnavailable, "not ready: %v", err)
 	}
 	return x.sendText("ready")

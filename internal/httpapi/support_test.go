@@ -62,11 +62,11 @@ func start(t *testing.T, config httpapi.Config) *fixture {
 	return f
 }
 
-func (f *fixture) Store(string) (source.Store, error)    { return f, nil }
-func (f *fixture) Engine(string) (*sparql.Engine, error) { return &sparql.Engine{Store: f}, nil }
-func (f *fixture) Notifier() source.Notifier             { return f.notifier }
-func (f *fixture) Read() source.Source                   { return faultySource{f.memory.Read(), f} }
-func (f *fixture) Write() source.Write                   { return faultyWrite{f.memory.Write(), f} }
+func (f *fixture) Store(string) source.Store    { return f }
+func (f *fixture) Engine(string) *sparql.Engine { return &sparql.Engine{Store: f} }
+func (f *fixture) Notifier() source.Notifier    { return f.notifier }
+func (f *fixture) Read() source.Source          { return faultySource{f.memory.Read(), f} }
+func (f *fixture) Write() source.Write          { return faultyWrite{f.memory.Write(), f} }
 
 func (f *fixture) Status(context.Context) (status.Swarm, error) {
 	return status.Swarm{PeerID: "self", Settled: true}, nil

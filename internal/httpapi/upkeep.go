@@ -76,7 +76,7 @@ func (s *Server) staleStore(x *exchange) (store source.Store, warn func(), err e
 func (s *Server) putStore(x *exchange) (store source.Store, queues bool, err error) {
 	switch ack := x.params.Get("ack"); {
 	case ack == "" || ack == api.AckQuorum:
-		store, err = s.backend.Store("")
+		store = s.backend.Store("")
 	case ack != api.AckLocal:
 		err = malformed("ack must be quorum or local, not %.100q", ack)
 	case s.config.Upkeep == nil:

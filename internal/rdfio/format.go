@@ -82,7 +82,4 @@ func (f Format) String() string {
 	return formats[f].title
 }
 
-// HasGraphs reports whether the format can hold named graphs.
-func (f Format) HasGraphs() bool { return f == NQuads || f == TriG || f == JSONLD }
-
 func (f Format) known() bool { return NTriples <= f && f <= JSONLD }
