@@ -31,7 +31,7 @@ func TestKilledPeerFailsAndReturns(t *testing.T) {
 	a, dir := found(t), t.TempDir()
 	var changes atomic.Int64
 	defer a.Members().Notify(func() { changes.Add(1) })()
-	id, process := startChild(t, Config{Dir: dir, Listen: []string{anyTCP, anyQUIC}, Bootstrap: a.Addrs()})
+	id, process := startChild(t, Config{Dir: dir, Listen: apart(), Bootstrap: a.Addrs()})
 	for range 3 {
 		check(t, call(t, a, id))
 		before := changes.Load()

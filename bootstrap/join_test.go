@@ -72,7 +72,7 @@ func TestMemberThatMovesIsFound(t *testing.T) {
 
 func TestBadBootstrapAddresses(t *testing.T) {
 	t.Parallel()
-	live, other, gone := found(t), found(t), found(t)
+	live, other, gone := found(t), found(t), found(t, apart()...)
 	private := start(t, Config{Dir: t.TempDir()})
 	goneAddr := gone.Addrs()[0]
 	check(t, gone.Close())
@@ -165,7 +165,8 @@ func TestClientKeepsNothingAndVanishes(t *testing.T) {
 
 func TestPorts(t *testing.T) {
 	t.Parallel()
-	n := found(t)
+	asked := apart()
+	n := found(t, asked...)
 	addrs := n.Addrs()
 	for _, addr := range addrs {
 		busy := strings.Split(addr, "/p2p/")[0]
@@ -173,7 +174,7 @@ func TestPorts(t *testing.T) {
 	}
 	_ = failToStart(t, Config{Dir: t.TempDir(), Listen: []string{"4747"}}, "invalid listen address")
 
-	for _, listen := range [][]string{nil, {anyTCP, anyQUIC}} {
+	for _, listen := range [][]string{nil, asked} {
 		check(t, n.Close())
 		if n = start(t, Config{Dir: dirOf(n), Listen: listen}); !slices.Equal(n.Addrs(), addrs) {
 			t.Fatalf("came back at %v, not %v", n.Addrs(), addrs)
@@ -181,7 +182,8 @@ func TestPorts(t *testing.T) {
 	}
 
 	check(t, n.Close())
-	squatter, err := net.Listen("tcp", "127.0.0.1:"+strings.Split(addrs[0], "/")[4])
+	parts := strings.Split(addrs[0], "/")
+	squatter, err := net.Listen("tcp", net.JoinHostPort(parts[2], parts[4]))
 	check(t, err)
 	defer func() { check(t, squatter.Close()) }()
 	if got := start(t, Config{Dir: dirOf(n)}).Addrs(); got[0] == addrs[0] || got[1] != addrs[1] {

@@ -16,6 +16,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/triplemesh/triplemesh/internal/e2e"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -28,6 +29,12 @@ const (
 )
 
 var openSwarm = member.Settings{Open: true, Replicas: 3, Bucket: 500, Balance: "relative", RepairAfter: time.Minute}
+
+// apart returns addresses to listen on whose ports no other test takes while the node is down.
+func apart() []string {
+	own := strings.NewReplacer("127.0.0.1", e2e.OwnLoopback()).Replace
+	return []string{own(anyTCP), own(anyQUIC)}
+}
 
 func TestMain(m *testing.M) {
 	if encoded := os.Getenv(childEnv); encoded != "" {

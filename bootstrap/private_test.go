@@ -195,7 +195,8 @@ func TestEveryProtocolIsGated(t *testing.T) {
 		bareHost(t, gone.warden.self.Key): oldHello,
 	} {
 		answer := new(protocol.Hello)
-		check(t, ask(t, h, a, protocol.HelloID, frame(t, hello), answer))
+		// The node greets too, and may hang up for that before it has answered.
+		eventually(t, "the hello is answered", func() bool { return ask(t, h, a, protocol.HelloID, frame(t, hello), answer) == nil })
 		if answer.Refusal == "" || !proto.Equal(answer, &protocol.Hello{Refusal: answer.Refusal}) {
 			t.Errorf("the answer is %v", answer)
 		}

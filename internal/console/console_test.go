@@ -435,6 +435,8 @@ func (r rig) swarm(t *testing.T) {
 	b.until(fmt.Sprint("sum of at least ", quads, " in the zones"), func() bool {
 		return b.eval(`(quads) => [...document.querySelectorAll(".zones .shard")].reduce((sum, e) => sum + Number(e.dataset.entries), 0) >= quads`, quads) == "true"
 	})
+	// A zone that is split while it is picked is picked no longer.
+	b.until("settled swarm in the pictures", func() bool { return b.count(".zones .shard", "") == r.last.settledZones(t) })
 	b.focus(".zones", "")
 	b.press(input.ArrowRight)
 	b.await(".inspector", "subject to ")

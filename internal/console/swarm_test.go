@@ -8,12 +8,15 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/client"
 	"github.com/triplemesh/triplemesh/internal/e2e"
+	"github.com/triplemesh/triplemesh/internal/status"
 	"github.com/triplemesh/triplemesh/node"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -55,6 +58,19 @@ func (m member) wantCount(t *testing.T, want int64, pattern rdf.Pattern) {
 	if got, err := m.Count(t.Context(), pattern); got != want || err != nil {
 		t.Errorf("the swarm has %d of %v, error %v; want %d", got, pattern, err, want)
 	}
+}
+
+// settledZones returns the number of the CAN's zones, or "" until the swarm has settled.
+func (m member) settledZones(t *testing.T) string {
+	c := client.InProcess(m.Handler())
+	defer c.Close()
+	swarm, err := c.Status(t.Context())
+	if err != nil || !swarm.Settled {
+		return ""
+	}
+	shards, err := c.Shards(t.Context())
+	check(t, err)
+	return fmt.Sprint(len(slices.DeleteFunc(shards, func(s status.Shard) bool { return s.Ordering != "can" })))
 }
 
 func (m member) token(t *testing.T) string {

@@ -50,8 +50,16 @@ func TestUsage(t *testing.T) {
 	}
 }
 
+// foundApart is Found for a test that needs the node's ports to stay free while it is down.
+func foundApart(t *testing.T) *Node {
+	t.Helper()
+	n, ip := &Node{Dir: t.TempDir(), t: t}, OwnLoopback()
+	n.Restart("--open", "--listen", "/ip4/"+ip+"/tcp/0", "--api", ip+":0")
+	return n
+}
+
 func TestNodeRestartsWithItsFolderAlone(t *testing.T) {
-	n := Found(t)
+	n := foundApart(t)
 	n.Put(numberedTriples(3))
 	before := *n
 	token := n.Token()
@@ -101,11 +109,16 @@ func TestStatus(t *testing.T) {
 		t.Errorf("the shards are %+v", report.Shards)
 	}
 	wantContains(t, nodes[1].Run("status", "--shards").Want(0).Stdout, nodes[0].PeerID, "self", "direct", "HOLDERS")
-	nodes[0].Run("status", "--wait", "--nodes", "3", "--timeout", "2s").Want(3, "2 of 3 members")
+	// A slow node may not answer once in that time.
+	var gaveUp Result
+	Eventually(t, func() bool {
+		gaveUp = nodes[0].Run("status", "--wait", "--nodes", "3", "--timeout", "300ms").Want(3, "gave up after 300ms")
+		return strings.Contains(gaveUp.Stderr, "2 of 3 members")
+	}, func() string { return gaveUp.String() })
 }
 
 func TestMistakesSayWhatToDo(t *testing.T) {
-	n := Found(t)
+	n := foundApart(t)
 	address := strings.TrimPrefix(n.URL, "http://")
 	startNode := func(dir string, flags ...string) Result {
 		return Run(t, slices.Concat([]string{"node", "--data", dir}, OnLoopback, flags)...)

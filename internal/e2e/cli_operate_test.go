@@ -7,9 +7,12 @@ import (
 	"encoding/json"
 	"encoding/pem"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/triplemesh/triplemesh/internal/status"
 )
 
 func TestBootstrapFounderHoldsNothingAndMembersLeave(t *testing.T) {
@@ -39,6 +42,10 @@ func TestLeaveThatCannotFinishChangesNothing(t *testing.T) {
 	n := Found(t)
 	n.Put(numberedTriples(10))
 	full := n.Join("--disk-limit", "1")
+	// A node measures its store after it has joined, and the news travels by gossip.
+	Eventually(t, func() bool {
+		return slices.ContainsFunc(n.Status().Members, func(m status.Member) bool { return m.Full })
+	}, func() string { return "no member is known to be full" })
 	n.Run("leave", "--timeout", "1s").Want(3, "the node stays", "still holds")
 	for _, m := range n.Status().Members {
 		if m.PeerID == n.PeerID && m.Role != "storage" || m.PeerID == full.PeerID && (!m.Full || m.Shards.DHT != 0) {

@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"math/rand/v2"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -16,6 +18,17 @@ import (
 
 // OnLoopback are the flags that give a node free ports on loopback.
 var OnLoopback = []string{"--listen", "/ip4/127.0.0.1/tcp/0", "--api", "127.0.0.1:0"}
+
+// OwnLoopback returns an address of loopback for one test, so that a port which it
+// gives up stays free while other tests run. Some systems have only 127.0.0.1.
+func OwnLoopback() string {
+	ip := net.IPv4(127, 1+rand.N[byte](254), rand.N[byte](255), 1+rand.N[byte](254)).String()
+	listener, err := net.Listen("tcp", ip+":0")
+	if err != nil || listener.Close() != nil {
+		return "127.0.0.1"
+	}
+	return ip
+}
 
 var firstAddress = regexp.MustCompile(`(\S+/p2p/(\S+))\n`)
 
