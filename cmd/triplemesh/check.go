@@ -24,7 +24,7 @@ The exit code is 0 if all agree, 1 if they do not, and 3 if those that could be
 read agree but some could not.`,
 		Example: `  triplemesh check
   triplemesh check --repair`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	mend := verb.Flags().Bool("repair", false, "mend what differs, from other copies or the other orderings")
 	asJSON := verb.Flags().Bool("json", false, "print JSON")

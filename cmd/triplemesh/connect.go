@@ -101,16 +101,19 @@ func (t *target) useURL(work func(*client.Client) error) error {
 	if !strings.Contains(address, "://") {
 		address = "http://" + address
 	}
-	if u, err := url.Parse(address); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
+	u, err := url.Parse(address)
+	if err != nil || u.Host == "" || number.MatchString(u.Host) || u.Scheme != "http" && u.Scheme != "https" {
 		return usagef("--api needs a URL such as http://%s, not %q", defaultAPI, t.api)
 	}
+	// The URL that SPARQL clients are given leads to the same node.
+	u.Path = strings.TrimSuffix(strings.TrimRight(u.Path, "/"), api.PathSPARQL)
 	token := t.token
 	if origins := t.settings.origins; token == "" && origins["data"] >= origins["api"] {
 		token = t.folderToken()
 	}
-	c := client.New(address, token)
+	c := client.New(u.String(), token)
 	defer c.Close()
-	err := work(c)
+	err = work(c)
 	switch {
 	case errors.Is(err, client.ErrNoNode):
 		return fmt.Errorf("%w\nCheck --api, or start a node there with: triplemesh node", err)
@@ -130,7 +133,7 @@ type notRunningError struct {
 
 func (e notRunningError) Error() string {
 	return fmt.Sprintf("no node is running on %s%s\nStart one with: triplemesh node --data %s\n"+
-		"or reach another with --data DIR, --api URL, --invite TOKEN or --bootstrap MULTIADDR", e.dir, e.evidence, shellWord(e.dir))
+		"or reach another with --api URL, --invite TOKEN, --bootstrap MULTIADDR, or the --data DIR that a node or a swarm prints on starting", e.dir, e.evidence, shellWord(e.dir))
 }
 
 func (notRunningError) Unwrap() error { return client.ErrNoNode }

@@ -14,7 +14,7 @@ func (a *app) dumpCommand() *cobra.Command {
 every write acknowledged before it began; it may have parts of later ones.`,
 		Example: `  triplemesh dump | zstd > backup.nq.zst
   triplemesh put --data ./new --keep-labels backup.nq.zst`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	var everything client.Selection
 	addViaFlag(verb, &everything.Via)

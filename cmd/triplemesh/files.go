@@ -95,7 +95,7 @@ func openInput(path string) (string, io.ReadCloser, error) {
 // inputError makes a path that leads nowhere a mistake in usage.
 func inputError(path string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
-		return usagef("%s: no such file or folder", path)
+		return usagef("%s: no such file or folder%s", path, pathAdvice(path))
 	}
 	return err
 }

@@ -32,7 +32,7 @@ A reader can get and query. A member can also write, subscribe and store.
 An admin can also invite and revoke.`,
 		Example: `  triplemesh invite
   triplemesh invite --role reader --expires 30d`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	var role string
 	verb.Flags().StringVar(&role, "role", defaultAccess, "what those who join may do, as `admin|member|reader`")

@@ -14,7 +14,7 @@ func (a *app) leaveCommand() *cobra.Command {
 forget it. If this command is interrupted or gives up, the node stays a member.
 The last storage member cannot leave.`,
 		Example: `  triplemesh leave --data ./second`,
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 	}
 	timeout := verb.Flags().Duration("timeout", 0, "give up after this long, and say what is left")
 	target := a.addTargetFlags(verb)

@@ -47,7 +47,7 @@ func run(args []string) int {
 		return exitDone
 	}
 	if !app.started {
-		err = usagef("%w\nSee '%s --help'.", err, verb.CommandPath())
+		err = explainUsage(verb, err)
 	}
 	app.say("triplemesh: %s", inviteToken.ReplaceAllString(err.Error(), admit.TokenPrefix+"..."))
 	return exitCode(err)
@@ -126,5 +126,8 @@ swarm is out of reach.`,
 		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
 		a.statusCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)
+	for _, verb := range root.Commands() {
+		verb.SuggestFor = otherNames[verb.Name()]
+	}
 	return root
 }

@@ -14,7 +14,7 @@ func (a *app) netcheckCommand() *cobra.Command {
 and explain the result. Nothing outside the swarm is asked.`,
 		Example: `  triplemesh netcheck
   triplemesh netcheck --json`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	asJSON := verb.Flags().Bool("json", false, "print JSON")
 	target := a.addTargetFlags(verb)

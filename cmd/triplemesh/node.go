@@ -22,7 +22,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 		Example: `  triplemesh node --data ./first
   triplemesh node --data ./second --invite "$(triplemesh invite --data ./first)"
   triplemesh node --data ./open --bootstrap /ip4/192.0.2.7/tcp/4747/p2p/12D3KooW...`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	var config node.Config
 	flags := verb.Flags()

@@ -34,18 +34,22 @@ func addOperationFlags(verb *cobra.Command) *operationFlags {
 }
 
 // runOperation reads a query or an update, and has send take it to the target.
-func (a *app) runOperation(ctx context.Context, target *target, flags *operationFlags, args []string,
+func (a *app) runOperation(verb *cobra.Command, target *target, flags *operationFlags, args []string,
 	send func(context.Context, *client.Client, client.Operation) error,
 ) error {
 	operation, err := a.readOperation(flags, args)
 	if err != nil {
 		return err
 	}
-	return target.use(ctx, func(c *client.Client) error {
-		ctx, cancel := flags.backstop(ctx)
+	err = target.use(verb.Context(), func(c *client.Client) error {
+		ctx, cancel := flags.backstop(verb.Context())
 		defer cancel()
 		return flags.locate(send(ctx, c, operation))
 	})
+	if failure, ok := errors.AsType[*api.Error](err); ok && failure.Line > 0 {
+		return fmt.Errorf("%w%s", err, operationAdvice(verb.Name(), operation.Text))
+	}
+	return err
 }
 
 func (a *app) readOperation(flags *operationFlags, args []string) (client.Operation, error) {

@@ -39,7 +39,7 @@ format ttl, json or xml.`,
 		Example: `  triplemesh query 'SELECT ?name { ?person foaf:name ?name } LIMIT 10'
   triplemesh query --file report.rq --format csv > report.csv
   triplemesh query --union --explain 'ASK { ?s a foaf:Person }'`,
-		Args: cobra.MaximumNArgs(1),
+		Args: operationArgs,
 	}
 	format := "table"
 	flags := addOperationFlags(verb)
@@ -52,7 +52,7 @@ format ttl, json or xml.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		return a.runOperation(verb.Context(), target, flags, args, func(ctx context.Context, c *client.Client, query client.Operation) error {
+		return a.runOperation(verb, target, flags, args, func(ctx context.Context, c *client.Client, query client.Operation) error {
 			return a.query(ctx, c, query, format, *explain)
 		})
 	}

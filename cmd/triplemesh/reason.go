@@ -36,7 +36,7 @@ cancels the run. If the node dies instead, the others carry on.`,
 		Example: `  triplemesh reason --rules owl
   triplemesh query --inferred 'SELECT ?x { ?x a foaf:Agent }'
   triplemesh reason --clear`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	ruleset, routing := rules.Names[0], route.Names[0]
 	addChoice(verb, &ruleset, "rules", "the rules to apply", rules.Names...)

@@ -23,7 +23,7 @@ its store aside and rejoins empty, so first bring back every node that you can,
 and run this on one side of a partition only.`,
 		Example: `  triplemesh recover
   triplemesh recover --force`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	insist := verb.Flags().Bool("force", false, "do not wait until the missing members have been silent for --repair-after")
 	asJSON := verb.Flags().Bool("json", false, "print JSON, which also lists each shard")

@@ -20,7 +20,7 @@ replicated, no queued write left, and no move under way or worth making.`,
 		Example: `  triplemesh status
   triplemesh status --wait --nodes 5 --timeout 1m
   triplemesh status --shards --json`,
-		Args: cobra.NoArgs,
+		Args: noArgs,
 	}
 	asJSON := verb.Flags().Bool("json", false, "print JSON")
 	withShards := verb.Flags().Bool("shards", false, "also list every shard, with its entries and holders")

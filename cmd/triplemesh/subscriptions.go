@@ -15,7 +15,7 @@ func (a *app) subscriptionsCommand() *cobra.Command {
 		Use:     "subscriptions",
 		Short:   "List the swarm's subscriptions",
 		Example: "  triplemesh subscriptions --json",
-		Args:    cobra.NoArgs,
+		Args:    noArgs,
 	}
 	asJSON := verb.Flags().Bool("json", false, "print JSON")
 	target := a.addTargetFlags(verb)

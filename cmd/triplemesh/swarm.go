@@ -85,7 +85,7 @@ func (s *localSwarm) run(ctx context.Context) (err error) {
 		}
 	}
 	s.introduce(s.nodes[0])
-	s.say("a swarm of %s is ready; Ctrl-C stops it", counted(int64(len(s.nodes)), "node"))
+	s.say("a swarm of %s is ready; give other verbs --data %s; Ctrl-C stops it", counted(int64(len(s.nodes)), "node"), shellWord(s.config.DataDir))
 
 	ctx, cancel := context.WithCancel(ctx)
 	var watchers sync.WaitGroup

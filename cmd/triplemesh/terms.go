@@ -15,7 +15,8 @@ import (
 
 const termsHelp = `Terms are written as in Turtle (<iri>, '"text"@en', 42, rdf:type, a) or as a
 bare absolute IRI. In a pattern, _ or ?name stands for any term, and default as G
-names the unnamed graph.`
+names the unnamed graph. Common prefixes are known, and the table [prefixes] in
+DIR/config.toml declares more.`
 
 var (
 	number   = regexp.MustCompile(`^[+-]?(\d+|\d*\.\d+|(\d+\.?\d*|\.\d+)[eE][+-]?\d+)$`)
@@ -45,11 +46,11 @@ func shieldNegativeNumbers(root *cobra.Command, args []string) []string {
 
 // patternArgs accepts S P O [G], and no arguments if the pattern is optional.
 func patternArgs(optional bool) cobra.PositionalArgs {
-	return func(_ *cobra.Command, args []string) error {
+	return func(verb *cobra.Command, args []string) error {
 		if len(args) == 3 || len(args) == 4 || optional && len(args) == 0 {
 			return nil
 		}
-		return errors.New("a pattern is S P O [G], with _ for any term, but got " + counted(int64(len(args)), "argument"))
+		return errors.New("a pattern is S P O [G], with _ for any term, but got " + counted(int64(len(args)), "argument") + patternAdvice(verb, args))
 	}
 }
 
@@ -60,6 +61,9 @@ func (a *app) parsePattern(args []string) (rdf.Pattern, error) {
 		// An unset shell variable must not widen a delete.
 		if strings.TrimSpace(arg) == "" {
 			return rdf.Pattern{}, usagef(`an argument is empty; write _ for any term, or '""' for the empty string`)
+		}
+		if arg == "*" {
+			return rdf.Pattern{}, usagef("write _ for any term, not *")
 		}
 	}
 	pattern, err := api.ParsePattern(terms, a.settings.prefixes)

@@ -15,13 +15,13 @@ func (a *app) updateCommand() *cobra.Command {
 		Long:  "Run a SPARQL 1.1 update as one write: all of its operations, or none.",
 		Example: `  triplemesh update 'INSERT DATA { <https://example.org/ada> a foaf:Person }'
   triplemesh update --file cleanup.ru`,
-		Args: cobra.MaximumNArgs(1),
+		Args: operationArgs,
 	}
 	flags := addOperationFlags(verb)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		return a.runOperation(verb.Context(), target, flags, args, func(ctx context.Context, c *client.Client, update client.Operation) error {
+		return a.runOperation(verb, target, flags, args, func(ctx context.Context, c *client.Client, update client.Operation) error {
 			meter := a.startMeter()
 			defer meter.stop()
 			_, err := c.Update(ctx, update, meter.showReport)

@@ -39,6 +39,17 @@ func TestUsage(t *testing.T) {
 		"node --api 4748":                 "HOST:PORT",
 		"node --query-memory much":        "--query-memory",
 		"swarm --nodes 0":                 "--nodes",
+		"load data.ttl":                   "put",
+		"node -open":                      "two dashes",
+		"status --wait 3":                 "only flags",
+		"revoke":                          "Usage: triplemesh revoke PEER|INVITE",
+		"get * a _":                       "write _ for any term",
+		"get ASK{}":                       "triplemesh query TEXT",
+		"subscribe ASK{}":                 "--query TEXT",
+		"query ASK {}":                    "single quotes",
+		"put https://e/data.ttl":          "URLs are not fetched",
+		"put <x:s> <x:p>":                 "S P O [G]",
+		"get --api 4748":                  "needs a URL",
 		"completion":                      "--help",
 		"subscribe _ _ _ --limit several": "--limit",
 	} {
@@ -128,6 +139,11 @@ func TestMistakesSayWhatToDo(t *testing.T) {
 	n.Run("status").Want(0)
 	Run(t, "get", "--api", n.URL, "--token", "wrong").Want(1, "--token")
 	Run(t, "get", "--api", n.URL, "--token", n.Token()).Want(0)
+	Run(t, "query", "--api", n.URL+"/sparql", "ASK {}").WantLines("true")
+	n.Run("query", writeFile(t, t.TempDir(), "ask.rq", "ASK {}")).Want(2, "--file")
+	n.Run("query", "PREFIX : <x:> INSERT DATA { :s :p :o }").Want(2, "triplemesh update")
+	n.Run("update", "ASK {}").Want(2, "triplemesh query")
+	n.Run("get", "_ a _").Want(2, "an argument of its own")
 
 	Run(t, "get").Want(1, "no node is running", "triplemesh node")
 	n.Kill()
