@@ -32,6 +32,8 @@ func (n *Node) activate(origin uint64) {
 // over all that it did acknowledge.
 func takesNoMore(a *protocol.Answer) bool { return a.Standing == sealed || a.Standing == void }
 
+func hasEnded(a *protocol.Answer) bool { return takesNoMore(a) || a.Standing == dropped }
+
 func (n *Node) tryActivate(ctx context.Context, origin uint64, copies []*held) error {
 	d, err := n.decisionLedBy(origin)
 	if err != nil {
@@ -70,8 +72,12 @@ func (n *Node) tryActivate(ctx context.Context, origin uint64, copies []*held) e
 // mergePredecessors merges c's keys from a majority of each shard that had some.
 // That majority includes a sealed copy, since a majority was live to vote.
 func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*outcome) error {
-	for _, o := range predecessors {
+	for i, o := range predecessors {
 		if !region.Overlap(o.shard.Region, c.shard.Region) {
+			// Every follower is sealed first, so one that outlives its leader knows that it was left out.
+			if i > 0 && !o.most(hasEnded) && !n.isSuperseded(ctx, o.shard) {
+				return o.unavailable()
+			}
 			continue
 		}
 		own, _, err := n.standing(o.shard.Id, false)

@@ -95,7 +95,7 @@ func (n *Node) decisionsInUse() map[uint64]bool {
 	return used
 }
 
-// leftOut checks that a shard whose leader's decision is forgotten was no part of it.
+// leftOut checks that a shard whose leader is superseded was no part of its decision.
 // If it had been, it would have no live majority.
 func (n *Node) leftOut(ctx context.Context, follower *protocol.Shard) error {
 	o, err := n.askVoters(ctx, follower, probeOp(false))

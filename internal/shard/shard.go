@@ -7,6 +7,7 @@
 //   - A copy takes writes only while live. Sealing is durable before anyone hears of it.
 //   - A copy goes live only after merging a majority of each sealed predecessor,
 //     or a copy that already has. So it has every write that they acknowledged.
+//   - No successor goes live while a shard that followed in its decision has a live majority.
 //   - Entries merge by version, and only committed writes are ever stored. Extra
 //     entries therefore do no harm, and copies of one key share its place on disk.
 //   - A tombstone is collected only once every holder has had it and takes no

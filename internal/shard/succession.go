@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -91,7 +92,9 @@ func (n *Node) conclude(ctx context.Context, s *protocol.Shard, motion *protocol
 	}
 	d := agreed.GetDecision()
 	if leader := agreed.GetFollow(); leader != nil {
-		if d, err = n.conclude(ctx, leader, motionFor(renewal(leader))); errors.Is(err, errForgotten) {
+		d, err = n.conclude(ctx, leader, motionFor(renewal(leader)))
+		// The leader may have ended so long ago that its voters have forgotten how, or have left.
+		if errors.Is(err, errForgotten) || errors.Is(err, source.ErrUnavailable) && n.isSuperseded(ctx, leader) {
 			err = n.leftOut(ctx, s)
 		}
 		if err != nil {

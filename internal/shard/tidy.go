@@ -202,6 +202,11 @@ func (n *Node) retire(ctx context.Context, copies []*held) error {
 	return err
 }
 
+func (n *Node) isSuperseded(ctx context.Context, s *protocol.Shard) bool {
+	superseded, err := n.superseded(ctx, []*protocol.Shard{s})
+	return err == nil && superseded[0]
+}
+
 // superseded reports for each shard whether all its keys lie in later shards with a live majority.
 func (n *Node) superseded(ctx context.Context, shards []*protocol.Shard) ([]bool, error) {
 	var later []*protocol.Shard
