@@ -14,26 +14,31 @@ import (
 // The subscriber is away while more is published than a mailbox holds.
 func TestLongSubscriptionThatFallsBehindItsMailboxIsTold(t *testing.T) {
 	OnlyIfLarge(t, "test-subscriptions")
-	const mailboxBytes, eventBytes = 1 << 30, 4 << 20
-	const fitting = mailboxBytes / eventBytes
+	// Each event has many solutions that repeat its padding, so little is stored but the mailbox, and that once.
+	const mailboxBytes, paddingBytes, solutions = 1 << 30, 64 << 10, 256
+	const fitting = mailboxBytes / paddingBytes / solutions
 	const events = fitting * 5 / 4
-	nodes := Swarm(t, 3)
+	nodes := Swarm(t, 3, "--replicas", "1")
 	subscribe := func(n *Node, limit int) Command {
-		return n.Command("subscribe", "_", "<x:number>", "_", "--notify", "event", "--name", "away", "--limit", strconv.Itoa(limit))
+		return n.Command("subscribe", "--query", "SELECT ?number ?padding { ?e <x:number> ?number ; <x:padding> ?padding }",
+			"--union", "--name", "away", "--limit", strconv.Itoa(limit))
 	}
 	subscribe(nodes[0], 0).Run(t).Want(0, "subscribed away")
 
-	padding := strings.Repeat("x", eventBytes)
 	var took []time.Duration
-	publish := func(number int) {
-		command := nodes[number%len(nodes)].Command("publish", "--format", "nt", "-")
-		command.Stdin = strings.NewReader(fmt.Sprintf("<x:e> <x:number> \"%d\" .\n<x:e> <x:padding> \"%s\" .\n", number, padding))
+	publish := func(event int) {
+		document := fmt.Sprintf("<x:e> <x:padding> %q .\n", strings.Repeat("x", paddingBytes))
+		for i := range solutions {
+			document += fmt.Sprintf("<x:e> <x:number> \"%d\" .\n", event*solutions+i)
+		}
+		command := nodes[event%len(nodes)].Command("publish", "--format", "nt", "-")
+		command.Stdin = strings.NewReader(document)
 		began := time.Now()
-		command.Run(t).Want(0, "published 2 quads")
+		command.Run(t).Want(0)
 		took = append(took, time.Since(began))
 	}
-	for number := 1; number <= events; number++ {
-		publish(number)
+	for event := range events {
+		publish(event)
 	}
 	for name, times := range map[string][]time.Duration{"with room": took[:fitting], "full": took[fitting:]} {
 		times = slices.Sorted(slices.Values(times))
@@ -44,31 +49,36 @@ func TestLongSubscriptionThatFallsBehindItsMailboxIsTold(t *testing.T) {
 	var listed []struct{ Unacknowledged int }
 	nodes[2].Run("subscriptions", "--json").Decode(&listed)
 	kept := listed[0].Unacknowledged
-	if t.Logf("%d of %d were kept; the subscriber was told: %s", kept, events, told.Stderr); told.Stdout != "" || kept > fitting || kept < fitting*9/10 {
-		t.Fatalf("the loss should come first, and the mailbox hold nearly %d", fitting)
+	t.Logf("%d of %d notifications were kept; the subscriber was told: %s", kept, events*solutions, told.Stderr)
+	if most := fitting * solutions; told.Stdout != "" || kept > most || kept < most*9/10 {
+		t.Fatalf("the loss should come first, and the mailbox hold nearly %d", most)
 	}
 
-	// What was kept follows with no gap, and then what is new.
-	publish(events + 1)
+	// What was kept follows with no gap.
 	output, input := io.Pipe()
-	resumed := subscribe(nodes[2], kept+1)
+	resumed := subscribe(nodes[2], kept)
 	resumed.Stdout = input
 	numbers := make(chan []int)
 	go func() { numbers <- numbersIn(output) }()
 	resumed.Run(t).Want(0)
 	_ = input.Close()
-	got := <-numbers
+	got, first := <-numbers, events*solutions-kept
 	for i, number := range got {
-		if number != events-kept+1+i {
-			t.Fatalf("it went on with %v", got)
+		// An event's solutions come in any order.
+		if number/solutions != (first+i)/solutions {
+			t.Fatalf("notification %d has the number %d", first+i+1, number)
 		}
 	}
-	if len(got) != kept+1 {
-		t.Errorf("it went on with %d events, not %d", len(got), kept+1)
+	if distinct := len(slices.Compact(slices.Sorted(slices.Values(got)))); distinct != kept {
+		t.Errorf("it went on with %d distinct notifications, not %d", distinct, kept)
+	}
+	publish(events)
+	if next := numbersIn(strings.NewReader(subscribe(nodes[0], 1).Run(t).Want(0).Stdout)); len(next) != 1 || next[0]/solutions != events {
+		t.Errorf("a later event gives %v", next)
 	}
 }
 
-// numbersIn reads patch rows to their end, and returns the objects of <x:number>.
+// numbersIn reads rows to their end, and returns the values of ?number.
 func numbersIn(rows io.Reader) (numbers []int) {
 	for lines := bufio.NewReader(rows); ; {
 		line, err := lines.ReadString('\n')
@@ -76,7 +86,7 @@ func numbersIn(rows io.Reader) (numbers []int) {
 			return numbers
 		}
 		var number int
-		if _, err := fmt.Sscanf(line, `A <x:e> <x:number> "%d"`, &number); err == nil {
+		if _, err := fmt.Sscanf(line, `A ?number="%d"`, &number); err == nil {
 			numbers = append(numbers, number)
 		}
 	}
