@@ -63,7 +63,7 @@ func (n *Node) leave(ctx context.Context) error {
 	if role.Serves() {
 		n.config.Logger.Info("leaving the swarm")
 		n.network.SetRole(ctx, member.Leaving)
-		if err := n.handOver(ctx); err != nil {
+		if err := n.handOver(ctx, role); err != nil {
 			n.config.Logger.Warn("staying in the swarm", "cause", err)
 			n.network.SetRole(context.WithoutCancel(ctx), role)
 			return err
@@ -81,9 +81,13 @@ func (n *Node) hasHeir() bool {
 }
 
 // handOver waits for the balancers, which replace every holder that is not a storage member.
-func (n *Node) handOver(ctx context.Context) error {
+func (n *Node) handOver(ctx context.Context, role member.Role) error {
+	reasons := n.member.StillHolding
+	if role == member.Storage {
+		reasons = n.member.StillNeeded
+	}
 	for {
-		waiting := n.member.StillNeeded(ctx)
+		waiting := reasons(ctx)
 		if len(waiting) == 0 {
 			return nil
 		}

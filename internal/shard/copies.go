@@ -226,6 +226,9 @@ func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, err
 			return answer, nil, err
 		}
 		answer := &protocol.Answer{Standing: c.standing, Decision: c.decision, Fence: c.fence, Floor: c.floor}
+		if withTally {
+			answer.Motion = c.vote.motion
+		}
 		if c.standing == live && c.outdated {
 			answer.Standing = pending
 		}

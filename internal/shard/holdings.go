@@ -15,6 +15,8 @@ type Holding struct {
 	Entries uint64
 	// Reads counts those that this node has served from the shard since it went live or the node started.
 	Reads uint64
+	// Proposed, in a Survey, are the successors in the motions that voters have accepted.
+	Proposed []*protocol.Shard
 }
 
 // Holdings returns the live copies, in the order of their IDs. Their sizes are
@@ -26,7 +28,7 @@ func (n *Node) Holdings() []Holding {
 	holdings := make([]Holding, 0, len(copies))
 	for _, c := range copies {
 		if !c.outdated {
-			holdings = append(holdings, Holding{c.shard, max(c.entries, c.expected), c.reads.Load()})
+			holdings = append(holdings, Holding{Shard: c.shard, Entries: max(c.entries, c.expected), Reads: c.reads.Load()})
 		}
 	}
 	return holdings
@@ -103,6 +105,7 @@ func (o *outcome) holding() Holding {
 	h := Holding{Shard: o.shard}
 	for _, r := range o.replies {
 		h.Entries = max(h.Entries, r.GetTally().GetLive())
+		h.Proposed = append(h.Proposed, r.GetMotion().GetDecision().GetSuccessors()...)
 	}
 	return h
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/status"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -102,8 +103,8 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 	return reports, reasons
 }
 
-// StillNeeded says why this member cannot be spared yet, if it cannot.
-func (m *Member) StillNeeded(ctx context.Context) []string {
+// StillHolding says which of this member's copies have yet to go, if any have.
+func (m *Member) StillHolding(ctx context.Context) []string {
 	held := len(m.Shards.Holdings())
 	reasons, err := m.Shards.Unsettled(ctx)
 	if err != nil {
@@ -114,6 +115,23 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 		reasons = append(reasons, fmt.Sprintf("it still holds %d shards", held))
 	}
 	return reasons
+}
+
+// StillNeeded says why this storage member cannot be spared yet, if it cannot.
+func (m *Member) StillNeeded(ctx context.Context) []string {
+	if reasons := m.StillHolding(ctx); len(reasons) > 0 {
+		return reasons
+	}
+	// Others may have given it a shard, and not yet told it so.
+	all, err := m.Shards.Survey(ctx, allSpaces()...)
+	if err != nil {
+		return []string{err.Error()}
+	}
+	namesIt := func(s *protocol.Shard) bool { return shard.HolderIndex(s, m.Shards.Self()) >= 0 }
+	if slices.ContainsFunc(all, func(h shard.Holding) bool { return namesIt(h.Shard) || slices.ContainsFunc(h.Proposed, namesIt) }) {
+		return []string{"a shard is on its way to it"}
+	}
+	return nil
 }
 
 func allSpaces() []region.Set {

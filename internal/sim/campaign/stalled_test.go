@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -88,5 +89,21 @@ func TestNoSuccessorGoesLiveBeforeEveryFollowerIsSealed(t *testing.T) {
 		s.expect(!holds(near[0], d.Successors[0].Id), "its successor is live, and so is the follower")
 		s.Heal()
 		s.settle()
+	})
+}
+
+func TestNodeDoesNotLeaveWhileAShardIsOnItsWayToIt(t *testing.T) {
+	play(t, 1, 50, func(s scene) {
+		founder := s.Nodes[0]
+		s.must(change(founder, skewed(20), nil))
+		old := founder.Member.Shards.Holdings()[0].Shard
+		leaver := s.Add()
+		leaver.Role = member.Leaving
+		heir := &protocol.Shard{Id: 1, Generation: old.Generation + 1, Region: old.Region, Place: old.Place, Holders: []*protocol.Holder{leaver.Member.Shards.Self()}}
+		s.vote(old, &protocol.Motion{Kind: &protocol.Motion_Decision{Decision: &protocol.Decision{Predecessors: []*protocol.Shard{old}, Successors: []*protocol.Shard{heir}}}})
+		s.expect(leaver.Leave(time.Minute), "it could not leave")
+		s.Script.Sleep(time.Minute)
+		s.settle()
+		s.expectQuads(founder, 20)
 	})
 }
