@@ -1,11 +1,11 @@
 package main
 
 import (
-	"fmt"
 	"io"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/results"
 )
 
 // terminalWriter keeps stored text from giving orders to a terminal.
@@ -29,22 +29,4 @@ func (w *terminalWriter) Write(p []byte) (int, error) {
 	return len(p), err
 }
 
-// defuse spells out control characters, other than tab and newline, as \uXXXX.
-func defuse(text string) string {
-	if !strings.ContainsFunc(text, commandsTerminal) {
-		return text
-	}
-	var safe strings.Builder
-	for _, r := range text {
-		if commandsTerminal(r) {
-			fmt.Fprintf(&safe, `\u%04X`, r)
-		} else {
-			safe.WriteRune(r)
-		}
-	}
-	return safe.String()
-}
-
-func commandsTerminal(r rune) bool {
-	return unicode.IsControl(r) && r != '\t' && r != '\n' || unicode.Is(unicode.Bidi_Control, r)
-}
+func defuse(text string) string { return results.EscapeControls(text, "\t\n") }

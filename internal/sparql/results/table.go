@@ -34,7 +34,7 @@ func newTableEncoder(vars []string, prefixes map[string]string) *tableEncoder {
 	maps.Copy(e.prefixes, prefixes)
 	header := make([]string, len(vars))
 	for i, name := range vars {
-		header[i] = escapeControls("?" + name)
+		header[i] = EscapeControls("?"+name, "")
 	}
 	e.measure(header)
 	return e
@@ -46,7 +46,7 @@ func (e *tableEncoder) row(dst []byte, row []rdf.Term) ([]byte, error) {
 	e.rows++
 	cells := make([]string, len(row))
 	for i, t := range row {
-		cells[i] = escapeControls(e.spell(t))
+		cells[i] = EscapeControls(e.spell(t), "")
 	}
 	if e.sample == nil {
 		return e.appendLine(dst, cells), nil
@@ -132,10 +132,10 @@ func (e *tableEncoder) shorten(bracketed string) string {
 	return best
 }
 
-// escapeControls keeps data from steering the terminal or reordering the line.
-func escapeControls(text string) string {
+// EscapeControls spells as \uXXXX the characters that could steer a terminal or reorder a line, but for those in keep.
+func EscapeControls(text, keep string) string {
 	unsafe := func(r rune) bool {
-		return unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+		return unicode.IsControl(r) && !strings.ContainsRune(keep, r) || r > unicode.MaxLatin1 && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 	}
 	if !strings.ContainsFunc(text, unsafe) {
 		return text
