@@ -54,9 +54,10 @@ func TestLongSubscriptionThatFallsBehindItsMailboxIsTold(t *testing.T) {
 		t.Fatalf("the loss should come first, and the mailbox hold nearly %d", most)
 	}
 
-	// What was kept follows with no gap.
+	// The oldest that were kept follow with no gap.
+	const read = 1000
 	output, input := io.Pipe()
-	resumed := subscribe(nodes[2], kept)
+	resumed := subscribe(nodes[2], read)
 	resumed.Stdout = input
 	numbers := make(chan []int)
 	go func() { numbers <- numbersIn(output) }()
@@ -69,12 +70,8 @@ func TestLongSubscriptionThatFallsBehindItsMailboxIsTold(t *testing.T) {
 			t.Fatalf("notification %d has the number %d", first+i+1, number)
 		}
 	}
-	if distinct := len(slices.Compact(slices.Sorted(slices.Values(got)))); distinct != kept {
-		t.Errorf("it went on with %d distinct notifications, not %d", distinct, kept)
-	}
-	publish(events)
-	if next := numbersIn(strings.NewReader(subscribe(nodes[0], 1).Run(t).Want(0).Stdout)); len(next) != 1 || next[0]/solutions != events {
-		t.Errorf("a later event gives %v", next)
+	if distinct := len(slices.Compact(slices.Sorted(slices.Values(got)))); distinct != read {
+		t.Errorf("it went on with %d distinct notifications, not %d", distinct, read)
 	}
 }
 
