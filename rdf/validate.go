@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 const (
@@ -90,7 +92,7 @@ func validateIRI(t Term) error {
 		if c == ':' && i > 0 {
 			return nil
 		}
-		if !isLetter(c) && (i == 0 || !isDigit(c) && c != '+' && c != '-' && c != '.') {
+		if !lexical.IsLetter(c) && (i == 0 || !lexical.IsDigit(c) && c != '+' && c != '-' && c != '.') {
 			break
 		}
 	}
@@ -103,7 +105,7 @@ func validateLiteral(t Term) error {
 	case tail == "" && t[len(t)-1] == '"':
 		return nil
 	case strings.HasPrefix(tail, "@"):
-		if !isLangTag(tail[1:]) {
+		if !lexical.IsTag(tail[1:]) {
 			return errors.New("has a malformed language tag")
 		}
 		return nil
@@ -119,49 +121,12 @@ func validateLiteral(t Term) error {
 	}
 }
 
-func isLangTag(tag string) bool {
-	first := true
-	for part := range strings.SplitSeq(tag, "-") {
-		if part == "" {
-			return false
-		}
-		for i := range len(part) {
-			if !isLetter(part[i]) && (first || !isDigit(part[i])) {
-				return false
-			}
-		}
-		first = false
-	}
-	return true
-}
-
 // isBlankLabel follows Turtle's BLANK_NODE_LABEL.
 func isBlankLabel(label string) bool {
 	for i, r := range label {
-		inner := r == '-' || r == '.' || r == 0xb7 || 0x300 <= r && r <= 0x36f || r == 0x203f || r == 0x2040
-		if !isLabelStart(r) && (i == 0 || !inner) {
+		if !lexical.IsLabelStart(r) && (i == 0 || r != '.' && !lexical.IsNamePart(r)) {
 			return false
 		}
 	}
 	return label != "" && label[len(label)-1] != '.'
 }
-
-var labelStartRanges = [][2]rune{
-	{0xc0, 0xd6}, {0xd8, 0xf6}, {0xf8, 0x2ff}, {0x370, 0x37d}, {0x37f, 0x1fff}, {0x200c, 0x200d},
-	{0x2070, 0x218f}, {0x2c00, 0x2fef}, {0x3001, 0xd7ff}, {0xf900, 0xfdcf}, {0xfdf0, 0xfffd}, {0x10000, 0xeffff},
-}
-
-func isLabelStart(r rune) bool {
-	if r < utf8.RuneSelf {
-		return isLetter(byte(r)) || isDigit(byte(r)) || r == '_'
-	}
-	for _, span := range labelStartRanges {
-		if span[0] <= r && r <= span[1] {
-			return true
-		}
-	}
-	return false
-}
-
-func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
-func isDigit(c byte) bool  { return '0' <= c && c <= '9' }

@@ -7,7 +7,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/triplemesh/triplemesh/rdf"
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 // The classes of byte over which scanners run.
@@ -16,8 +16,6 @@ const (
 	classString             // anything that cannot end a string or start an escape
 	className               // ASCII inside a name
 	classTag                // what is taken for a language tag, well formed or not
-	classLetter
-	classDigit
 	classHex
 )
 
@@ -27,13 +25,10 @@ var classes = func() (table [256]uint8) {
 			table[members[i]] |= class
 		}
 	}
-	const letters, digits = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ", "0123456789"
-	mark(classIRI|className|classTag|classLetter, letters)
-	mark(classIRI|className|classTag|classDigit|classHex, digits)
-	mark(classIRI|className|classTag, "_-")
+	mark(classIRI|className|classTag, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-")
 	mark(classIRI|className, ".")
 	mark(classIRI, "!#$%&'()*+,/:;=?@[]~")
-	mark(classHex, "abcdefABCDEF")
+	mark(classHex, "0123456789abcdefABCDEF")
 	for c := range table {
 		if strings.IndexByte("\"'\\\r\n", byte(c)) < 0 {
 			table[c] |= classString
@@ -52,6 +47,8 @@ func span(s string, class uint8) int {
 	return len(s)
 }
 
+func isLineEnd(c byte) bool { return c == '\n' || c == '\r' }
+
 func lineLength(s string) int {
 	if end := strings.IndexAny(s, "\r\n"); end >= 0 {
 		return end
@@ -59,24 +56,10 @@ func lineLength(s string) int {
 	return len(s)
 }
 
-// isNameStart is Turtle's PN_CHARS_BASE. XML names start with the same, or "_".
-func isNameStart(r rune) bool {
-	switch {
-	case r < 0xc0:
-		return classes[r]&classLetter != 0
-	case r < 0x2000:
-		return r != 0xd7 && r != 0xf7 && r != 0x37e && (r < 0x300 || r > 0x36f)
-	case r <= 0x3000:
-		return r == 0x200c || r == 0x200d || 0x2070 <= r && r <= 0x218f || 0x2c00 <= r && r <= 0x2fef
-	default:
-		return r <= 0xd7ff || 0xf900 <= r && r <= 0xfdcf || 0xfdf0 <= r && r <= 0xfffd || 0x10000 <= r && r <= 0xeffff
-	}
-}
-
 // startsLabel reports whether s may start a blank node's label or a local name.
 func startsLabel(s string) bool {
 	r, size := utf8.DecodeRuneInString(s)
-	return r == '_' || '0' <= r && r <= '9' || isNameStart(r) && (r != utf8.RuneError || size > 1)
+	return lexical.IsLabelStart(r) && (r != utf8.RuneError || size > 1)
 }
 
 // nameLength returns how many bytes at the start of s are Turtle's PN_CHARS or
@@ -87,60 +70,11 @@ func nameLength(s string) int {
 			return end
 		}
 		r, size := utf8.DecodeRuneInString(s[end:])
-		joins := r == 0xb7 || 0x300 <= r && r <= 0x36f || r == 0x203f || r == 0x2040
-		if size == 1 || !joins && !isNameStart(r) {
+		if size == 1 || !lexical.IsNamePart(r) {
 			return end
 		}
 		end += size
 	}
-}
-
-func isLanguageTag(tag string) bool {
-	for class := uint8(classLetter); ; class |= classDigit {
-		size := span(tag, class)
-		if size == 0 || size == len(tag) || tag[size] != '-' {
-			return size > 0 && size == len(tag)
-		}
-		tag = tag[size+1:]
-	}
-}
-
-// scanNumber returns the size and datatype of the Turtle number that starts s, or 0.
-func scanNumber(s string) (size int, datatype rdf.Term) {
-	size = signLength(s)
-	digits := span(s[size:], classDigit)
-	size, datatype = size+digits, xsdInteger
-	if strings.HasPrefix(s[size:], ".") {
-		fraction := span(s[size+1:], classDigit)
-		if fraction > 0 || exponentLength(s[size+1:]) > 0 {
-			size, digits, datatype = size+1+fraction, digits+fraction, xsdDecimal
-		}
-	}
-	if digits == 0 {
-		return 0, ""
-	}
-	if exponent := exponentLength(s[size:]); exponent > 0 {
-		return size + exponent, xsdDouble
-	}
-	return size, datatype
-}
-
-func signLength(s string) int {
-	if s != "" && (s[0] == '+' || s[0] == '-') {
-		return 1
-	}
-	return 0
-}
-
-func exponentLength(s string) int {
-	if s == "" || s[0]|0x20 != 'e' {
-		return 0
-	}
-	start := 1 + signLength(s[1:])
-	if digits := span(s[start:], classDigit); digits > 0 {
-		return start + digits
-	}
-	return 0
 }
 
 // unescape replaces \u and \U escapes and, in a string, those such as \n.
@@ -175,9 +109,12 @@ func readEscape(s string, inString bool) (r rune, size int, err error) {
 		size = 10
 	case !inString:
 		return 0, 0, fmt.Errorf(`%#.2q is not allowed in an IRI; write a backslash as %%5C`, s)
-	case len(s) > 1 && strings.IndexByte(`tbnrf"'\`, s[1]) >= 0:
-		return rune("\t\b\n\r\f\"'\\"[strings.IndexByte(`tbnrf"'\`, s[1])]), 2, nil
 	default:
+		if len(s) > 1 {
+			if meant, ok := lexical.Escaped(s[1]); ok {
+				return rune(meant), 2, nil
+			}
+		}
 		return 0, 0, fmt.Errorf(`%#.2q is not an escape; write a backslash as \\`, s)
 	}
 	code, err := strconv.ParseUint(s[2:min(size, len(s))], 16, 32)

@@ -15,6 +15,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/transform"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 const byteOrderMark = "\ufeff"
@@ -28,28 +30,13 @@ func DecodeText(data []byte) (string, error) {
 		decoded, err = io.ReadAll(r)
 	}
 	text := string(decoded)
-	if bad := firstInvalidUTF8(text); bad >= 0 {
+	if bad := lexical.FirstInvalidUTF8(text); bad >= 0 {
 		text, err = text[:bad], errors.New("the text is not valid UTF-8; save it as UTF-8")
 	}
 	if err != nil {
-		var at position
-		at.advance(text)
-		return "", at.syntaxError("", err.Error())
+		return "", faultAt("", lexical.Position{}.After(text), err.Error())
 	}
 	return text, nil
-}
-
-// firstInvalidUTF8 returns the offset of the first byte that is not UTF-8, or -1.
-func firstInvalidUTF8(text string) int {
-	if utf8.ValidString(text) {
-		return -1
-	}
-	for i, r := range text {
-		if r == utf8.RuneError && !strings.HasPrefix(text[i:], string(utf8.RuneError)) {
-			return i
-		}
-	}
-	return -1
 }
 
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)["']`)

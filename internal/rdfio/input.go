@@ -13,6 +13,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 // markBytes is how far into a stream its magic number or XML declaration is sought.
@@ -30,7 +32,7 @@ func openText(ctx context.Context, r io.Reader, opts Options) (text io.Reader, r
 		}
 	}
 	if cause, ok := errors.AsType[unreadable](err); ok {
-		err = position{}.syntaxError(opts.Name, string(cause))
+		err = faultAt(opts.Name, lexical.Position{}, string(cause))
 	}
 	return text, release, err
 }

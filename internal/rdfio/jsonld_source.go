@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 // jsonSource is the text of a JSON document. It decodes it for json-gold, and
@@ -15,24 +17,23 @@ import (
 type jsonSource struct {
 	name, text string
 	// places holds where each string is first written. It is made on first use.
-	places map[string]position
+	places map[string]lexical.Position
 
 	// at is the position of text[counted].
-	at      position
+	at      lexical.Position
 	counted int
 }
 
-func (s *jsonSource) positionOf(offset int) position {
+func (s *jsonSource) positionOf(offset int) lexical.Position {
 	if offset < s.counted {
-		s.at, s.counted = position{}, 0
+		s.at, s.counted = lexical.Position{}, 0
 	}
-	s.at.advance(s.text[s.counted:offset])
-	s.counted = offset
+	s.at, s.counted = s.at.After(s.text[s.counted:offset]), offset
 	return s.at
 }
 
 func (s *jsonSource) errorAt(offset int, format string, args ...any) *SyntaxError {
-	return s.positionOf(offset).syntaxError(s.name, fmt.Sprintf(format, args...))
+	return faultAt(s.name, s.positionOf(offset), fmt.Sprintf(format, args...))
 }
 
 // jsonTokens reads the tokens of a valid document.
@@ -59,7 +60,7 @@ func (t *jsonTokens) next() (json.Token, error) {
 // decode returns the document with its strings masked. It refuses what
 // encoding/json would quietly mend, and tells repeated of each key that hides another.
 func (s *jsonSource) decode(repeated func(*SyntaxError) error) (any, error) {
-	if bad := firstInvalidUTF8(s.text); bad >= 0 {
+	if bad := lexical.FirstInvalidUTF8(s.text); bad >= 0 {
 		return nil, s.errorAt(bad, notUTF8)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(s.text), &struct{}{})); ok {
@@ -178,18 +179,18 @@ func (s *jsonSource) locate(concerned, cause string) *SyntaxError {
 		s.findPlaces()
 	}
 	if at, ok := s.places[concerned]; ok {
-		return at.syntaxError(s.name, cause)
+		return faultAt(s.name, at, cause)
 	}
 	for start := max(0, len(concerned)-maxSoughtBytes); start < len(concerned); start++ {
 		if at, ok := s.places[concerned[start:]]; ok {
-			return at.syntaxError(s.name, cause)
+			return faultAt(s.name, at, cause)
 		}
 	}
-	return position{}.syntaxError(s.name, cause)
+	return faultAt(s.name, lexical.Position{}, cause)
 }
 
 func (s *jsonSource) findPlaces() {
-	s.places = map[string]position{}
+	s.places = map[string]lexical.Position{}
 	for tokens := s.tokens(); ; {
 		token, err := tokens.next()
 		if err != nil {

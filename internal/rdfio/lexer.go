@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 // tokenKind is one of the constants below, or a punctuation mark itself.
@@ -96,7 +98,7 @@ func (l *lexer) scan(s string) int {
 	case '_':
 		return l.scanBlank(s)
 	case '.', '+', '-', '0', '1', '2', '3', '4', '5', '6', '7', '8', '9':
-		if size, _ := scanNumber(s); size > 0 {
+		if size, _ := lexical.Number(s); size > 0 {
 			l.kind = tokenNumber
 			return size
 		}
@@ -185,7 +187,7 @@ func (l *lexer) scanBlank(s string) int {
 func (l *lexer) scanName(s string) int {
 	if first, size := utf8.DecodeRuneInString(s); first == utf8.RuneError && size == 1 {
 		return l.invalid(1, notUTF8)
-	} else if first != ':' && !isNameStart(first) {
+	} else if first != ':' && !lexical.IsNameStart(first) {
 		return l.invalid(size, fmt.Sprintf("unexpected character %q", first))
 	}
 	end := l.giveBackDots(s, nameLength(s))
@@ -205,7 +207,7 @@ func (l *lexer) scanName(s string) int {
 			end++
 		case len(rest) >= 3 && rest[0] == '%' && span(rest[1:3], classHex) == 2:
 			end += 3
-		case len(rest) >= 2 && rest[0] == '\\' && strings.Contains(`_~.-!$&'()*+,;=/?#@%`, rest[1:2]):
+		case len(rest) >= 2 && rest[0] == '\\' && strings.Contains(lexical.LocalEscapes, rest[1:2]):
 			end, l.plain = end+2, false
 		default:
 			return l.giveBackDots(s, end)

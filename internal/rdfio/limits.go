@@ -1,6 +1,6 @@
 package rdfio
 
-// The limits below are stated in docs/formats.md. Those on stored terms are rdf.Quad.Validate's.
+// The limits below are stated in docs/limits.md. Those on stored terms are rdf.Quad.Validate's.
 const (
 	// maxTokenBytes leaves room for the largest literal with every byte escaped.
 	maxTokenBytes     = 128 << 20

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/triplemesh/triplemesh/internal/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -92,7 +93,7 @@ func parseText(ctx context.Context, in *window, opts Options, emit func([]rdf.Qu
 // come from users, who must hear of it as malformed input.
 func (o Options) validate() error {
 	refuse := func(format string, args ...any) error {
-		return position{}.syntaxError(o.Name, fmt.Sprintf(format, args...))
+		return faultAt(o.Name, lexical.Position{}, fmt.Sprintf(format, args...))
 	}
 	if o.Format != 0 && !o.Format.known() {
 		return refuse("there is no format number %d", int(o.Format))

@@ -85,7 +85,7 @@ func parseBareName(text string, prefixes map[string]string) (rdf.Term, error) {
 	default:
 		return "", fmt.Errorf("the prefix %.60q is not known; declare it, or write the whole IRI", prefix+":")
 	}
-	if err := validateTerm(term); err != nil {
+	if err := term.Validate(); err != nil {
 		return "", fmt.Errorf("it %w", err)
 	}
 	return term, nil

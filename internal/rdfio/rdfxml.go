@@ -133,7 +133,7 @@ func (p *xmlParser) properties(subject node, scope xmlScope) error {
 		case name == "li":
 			members++
 			e.iri = rdfNS + "_" + strconv.Itoa(members)
-		case isSyntaxName(name) || name == "Description":
+		case isStructural(name):
 			return p.in.errorHere("rdf:%s cannot be a property element", name)
 		}
 		return p.property(subject, e)

@@ -88,7 +88,7 @@ func (p *xmlParser) readAttribute(e *element, attribute xml.Attr) error {
 		return p.noNamespace("attribute", name)
 	}
 	switch {
-	case space == rdfNS && (isSyntaxName(name.Local) || name.Local == "li" || name.Local == "Description"):
+	case space == rdfNS && isStructural(name.Local):
 		if _, repeated := e.attribute(name.Local); repeated {
 			return p.in.errorHere("rdf:%s is given twice", name.Local)
 		}
@@ -101,8 +101,6 @@ func (p *xmlParser) readAttribute(e *element, attribute xml.Attr) error {
 	}
 	return nil
 }
-
-func isReservedByXML(name string) bool { return len(name) >= 3 && strings.EqualFold(name[:3], "xml") }
 
 func (p *xmlParser) noNamespace(kind string, name xml.Name) error {
 	if name.Space != "" {

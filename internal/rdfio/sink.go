@@ -5,10 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/iri"
+	"github.com/triplemesh/triplemesh/internal/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -135,21 +135,9 @@ func (s *sink) flawed(concerned, cause string) node {
 	return node{flaw: flaw}
 }
 
-// validateTerm also refuses U+FFFD in an IRI, as RFC 3987 does: it is the trace
-// of a wrong charset, and the IRI names nothing.
-func validateTerm(t rdf.Term) error {
-	if err := t.Validate(); err != nil {
-		return err
-	}
-	if t.Kind() == rdf.KindIRI && strings.Contains(string(t), string(utf8.RuneError)) {
-		return errors.New("has U+FFFD, the mark of a lost character, in an IRI")
-	}
-	return nil
-}
-
 // checked returns the node for a term that may be malformed.
 func (s *sink) checked(t rdf.Term) node {
-	err := validateTerm(t)
+	err := t.Validate()
 	switch {
 	case err == nil:
 		return node{term: t}
@@ -173,7 +161,7 @@ func (s *sink) resolved(base, ref string) node {
 
 // tagged returns the node for a string with a language tag, or with none if tag is empty.
 func (s *sink) tagged(text, tag string) node {
-	if tag != "" && !isLanguageTag(tag) {
+	if tag != "" && !lexical.IsTag(tag) {
 		return s.flawed(tag, fmt.Sprintf("%.60q is not a language tag such as en or en-GB", tag))
 	}
 	return s.checked(rdf.LangLiteral(text, tag))
@@ -185,34 +173,4 @@ func (s *sink) typed(text string, datatype node) node {
 		return datatype
 	}
 	return s.checked(rdf.TypedLiteral(text, datatype.term))
-}
-
-// list writes an RDF collection one member at a time.
-type list struct {
-	out        *sink
-	graph      node
-	head, last node
-}
-
-func (s *sink) newList(graph node) list {
-	return list{out: s, graph: graph, head: node{term: rdfNil}}
-}
-
-func (l *list) append(member node) error {
-	cell := l.out.fresh()
-	if l.last.term == "" {
-		l.head = cell
-	} else if err := l.out.add(l.last, node{term: rdfRest}, cell, l.graph); err != nil {
-		return err
-	}
-	l.last = cell
-	return l.out.add(cell, node{term: rdfFirst}, member, l.graph)
-}
-
-// close ends the list and returns the node that stands for it.
-func (l *list) close() (node, error) {
-	if l.last.term == "" {
-		return l.head, nil
-	}
-	return l.head, l.out.add(l.last, node{term: rdfRest}, node{term: rdfNil}, l.graph)
 }

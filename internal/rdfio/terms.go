@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/iri"
+	"github.com/triplemesh/triplemesh/internal/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -26,7 +27,7 @@ type namespace struct {
 }
 
 func newNamespace(name string) namespace {
-	return namespace{opening: "<" + name, valid: validateTerm(rdf.IRI(name)) == nil}
+	return namespace{opening: "<" + name, valid: rdf.IRI(name).Validate() == nil}
 }
 
 func (t *termReader) iri() node {
@@ -73,11 +74,11 @@ func (t *termReader) blank() node {
 
 // bareLiteral reads a number or a boolean.
 func (t *termReader) bareLiteral() node {
-	datatype := xsdBoolean
+	datatype := lexical.Boolean
 	if t.kind == tokenNumber {
-		_, datatype = scanNumber(t.token)
+		_, datatype = lexical.Number(t.token)
 	}
-	n := node{term: t.out.join(`"`, t.token, `"^^`, string(datatype))}
+	n := node{term: t.out.join(`"`, t.token, `"^^`, datatype)}
 	t.next()
 	return n
 }
@@ -89,7 +90,7 @@ func (t *termReader) literal() (node, error) {
 	var marker, suffix string
 	switch t.next(); t.kind {
 	case tokenAtWord:
-		if suffix = t.token; !isLanguageTag(suffix[1:]) {
+		if suffix = t.token; !lexical.IsTag(suffix[1:]) {
 			quoted = t.out.flawed(suffix, fmt.Sprintf("%.60q is not a language tag such as @en or @en-GB", suffix))
 		}
 		t.next()

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/triplemesh/triplemesh/internal/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -29,7 +30,7 @@ func invertPrefixes(prefixes map[string]string) map[string]string {
 	prefixOf := make(map[string]string, len(prefixes))
 	for prefix, name := range prefixes {
 		first, _ := utf8.DecodeRuneInString(prefix)
-		if !isSimpleName(prefix) || !isNameStart(first) || rdf.IRI(name).Validate() != nil {
+		if !isSimpleName(prefix) || !lexical.IsNameStart(first) || rdf.IRI(name).Validate() != nil {
 			continue
 		}
 		if other, taken := prefixOf[name]; !taken || prefix < other {
@@ -168,6 +169,6 @@ func isBare(literal rdf.Term) bool {
 	if datatype == xsdBoolean {
 		return text == "true" || text == "false"
 	}
-	size, read := scanNumber(text)
-	return size == len(text) && read == datatype
+	size, read := lexical.Number(text)
+	return size == len(text) && rdf.Term(read) == datatype
 }

@@ -1,6 +1,9 @@
 package rdfio
 
-import "github.com/triplemesh/triplemesh/rdf"
+import (
+	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/rdf"
+)
 
 const (
 	rdfNS = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
@@ -19,10 +22,10 @@ const (
 	rdfJSON       rdf.Term = "<" + rdfNS + "JSON>"
 
 	xsdString  rdf.Term = "<" + xsdNS + "string>"
-	xsdBoolean rdf.Term = "<" + xsdNS + "boolean>"
-	xsdInteger rdf.Term = "<" + xsdNS + "integer>"
-	xsdDecimal rdf.Term = "<" + xsdNS + "decimal>"
-	xsdDouble  rdf.Term = "<" + xsdNS + "double>"
+	xsdBoolean rdf.Term = lexical.Boolean
+	xsdInteger rdf.Term = lexical.Integer
+	xsdDecimal rdf.Term = lexical.Decimal
+	xsdDouble  rdf.Term = lexical.Double
 )
 
 // CommonPrefixes returns a new map from well-known prefixes, without their

@@ -6,6 +6,8 @@ import (
 	"io"
 	"strings"
 	"sync"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 const blockBytes = 64 << 10
@@ -30,7 +32,7 @@ type window struct {
 	dropped int64
 
 	// at is the position of text[counted].
-	at      position
+	at      lexical.Position
 	counted int
 }
 
@@ -82,7 +84,7 @@ func (w *window) fill() bool {
 
 func (w *window) countTo(offset int) {
 	if offset > w.counted {
-		w.at.advance(w.text[w.counted:offset])
+		w.at = w.at.After(w.text[w.counted:offset])
 		w.counted = offset
 	}
 }
@@ -90,7 +92,7 @@ func (w *window) countTo(offset int) {
 // errorAt locates a cause at an offset in text. Offsets must not go backwards.
 func (w *window) errorAt(offset int, cause string) *SyntaxError {
 	w.countTo(offset)
-	return w.at.syntaxError(w.name, cause)
+	return faultAt(w.name, w.at, cause)
 }
 
 // errorHere locates a cause at the start of the current token.
@@ -101,5 +103,5 @@ func (w *window) errorHere(format string, args ...any) *SyntaxError {
 // line returns the line on which the current token starts.
 func (w *window) line() int {
 	w.countTo(w.start)
-	return w.at.lines + 1
+	return w.at.Line()
 }

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 const xmlNS = "http://www.w3.org/XML/1998/namespace"
@@ -133,7 +135,7 @@ func (s *xmlScanner) malformed(err error) error {
 	if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 		cause = syntax.Msg
 	}
-	if bad := firstInvalidUTF8(in.text[in.start:in.end]); bad >= 0 {
+	if bad := lexical.FirstInvalidUTF8(in.text[in.start:in.end]); bad >= 0 {
 		in.start += bad
 		return s.fail(notUTF8)
 	}
@@ -224,19 +226,4 @@ func (s *xmlScanner) skipTo(depth int) (err error) {
 		_, err = s.next()
 	}
 	return err
-}
-
-// declaredPrefix returns the prefix that an xmlns attribute binds.
-func declaredPrefix(attribute xml.Name) (prefix string, ok bool) {
-	if attribute.Space == "xmlns" {
-		return attribute.Local, true
-	}
-	return "", attribute == xml.Name{Local: "xmlns"}
-}
-
-func qualifiedName(name xml.Name) string {
-	if name.Space == "" {
-		return name.Local
-	}
-	return name.Space + ":" + name.Local
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/xml"
 	"fmt"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -22,7 +21,7 @@ type xmlEncoder struct {
 func newXMLEncoder(prefixes map[string]string) *xmlEncoder {
 	prefixOf := invertPrefixes(prefixes)
 	for name, prefix := range prefixOf {
-		if prefix == "rdf" || !isPortableXMLName(prefix) || strings.HasPrefix(strings.ToLower(prefix), "xml") {
+		if prefix == "rdf" || !isPortableXMLName(prefix) || isReservedByXML(prefix) {
 			delete(prefixOf, name)
 		}
 	}
@@ -64,7 +63,7 @@ func (e *xmlEncoder) finish(dst []byte) []byte {
 
 func (e *xmlEncoder) appendProperty(dst []byte, predicate, object rdf.Term) ([]byte, error) {
 	name, local := splitXMLName(predicate.Value())
-	if local == "" || name == rdfNS && (isSyntaxName(local) || local == "li" || local == "Description") {
+	if local == "" || name == rdfNS && isStructural(local) {
 		return dst, fmt.Errorf("RDF/XML cannot spell the predicate %.120s as an element; use another format", predicate)
 	}
 	prefix, known := e.prefixOf[name]
@@ -123,29 +122,4 @@ func splitXMLName(whole string) (name, local string) {
 		}
 	}
 	return whole, ""
-}
-
-// isPortableXMLName also asks encoding/xml about names beyond ASCII: like many
-// parsers, it knows fewer letters than the latest edition of XML.
-func isPortableXMLName(name string) bool {
-	if !isXMLName(name) || span(name, className) == len(name) {
-		return isXMLName(name)
-	}
-	_, err := xml.NewDecoder(strings.NewReader("<" + name + ">")).RawToken()
-	return err == nil
-}
-
-// isXMLName reports whether name is an XML name without a colon.
-func isXMLName(name string) bool {
-	first, _ := utf8.DecodeRuneInString(name)
-	return name != "" && (first == '_' || isNameStart(first)) && nameLength(name) == len(name)
-}
-
-// isSyntaxName reports whether a name in the RDF namespace is, or once was, part of RDF/XML's own syntax.
-func isSyntaxName(local string) bool {
-	switch local {
-	case "RDF", "ID", "about", "parseType", "resource", "nodeID", "datatype", "aboutEach", "aboutEachPrefix", "bagID":
-		return true
-	}
-	return false
 }

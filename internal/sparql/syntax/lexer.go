@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
 type tokenKind int
@@ -19,9 +21,7 @@ const (
 	tokenVar
 	tokenString
 	tokenLang
-	tokenInteger
-	tokenDecimal
-	tokenDouble
+	tokenNumber
 )
 
 // token's text is decoded: without delimiters, sigils and escapes. A keyword is
@@ -105,12 +105,12 @@ func (l *lexer) scan() (tokenKind, string) {
 		return tokenBlank, l.scanBlankLabel()
 	case c == '@':
 		return tokenLang, l.scanLang()
-	case isDigit(c) || c == '.' || c == '+' || c == '-':
-		if kind, end := l.measureNumber(); end > l.pos {
-			return kind, l.take(end)
+	case lexical.IsDigit(c) || c == '.' || c == '+' || c == '-':
+		if size, _ := lexical.Number(l.text[l.pos:]); size > 0 {
+			return tokenNumber, l.take(l.pos + size)
 		}
 	default:
-		if r, _ := l.runeAt(l.pos); c == ':' || isNameStart(r) {
+		if r, _ := l.runeAt(l.pos); c == ':' || lexical.IsNameStart(r) {
 			return l.scanName()
 		}
 	}
@@ -190,8 +190,8 @@ func (l *lexer) unescape(start, end int) string {
 		if l.text[i] != '\\' {
 			out = append(out, l.text[i])
 			i++
-		} else if at := strings.IndexByte(`tbnrf"'\`, l.byteAt(i+1)); at >= 0 {
-			out = append(out, "\t\b\n\r\f\"'\\"[at])
+		} else if meant, ok := lexical.Escaped(l.byteAt(i + 1)); ok {
+			out = append(out, meant)
 			i += 2
 		} else if r, width := codepoint(l.text[i:end]); width > 0 && !l.decoded {
 			out = utf8.AppendRune(out, r)
@@ -245,7 +245,7 @@ func (l *lexer) scanVarName() string {
 	end := l.pos + 1
 	for end < len(l.text) {
 		r, width := l.runeAt(end)
-		if r == '-' || !isNamePart(r) || end == l.pos+1 && !isLabelStart(r) {
+		if r == '-' || !lexical.IsNamePart(r) || end == l.pos+1 && !lexical.IsLabelStart(r) {
 			break
 		}
 		end += width
@@ -261,7 +261,7 @@ func (l *lexer) endOfName(start int) int {
 	end := start
 	for i := start; i < len(l.text); {
 		r, width := l.runeAt(i)
-		if r != '.' && !isNamePart(r) {
+		if r != '.' && !lexical.IsNamePart(r) {
 			break
 		}
 		if i += width; r != '.' {
@@ -272,58 +272,18 @@ func (l *lexer) endOfName(start int) int {
 }
 
 func (l *lexer) scanBlankLabel() string {
-	if r, width := l.runeAt(l.pos + 2); width == 0 || !isLabelStart(r) {
+	if r, width := l.runeAt(l.pos + 2); width == 0 || !lexical.IsLabelStart(r) {
 		l.failAt(l.pos, "expected a blank node label after _:")
 	}
 	return l.take(l.endOfName(l.pos + 2))[2:]
 }
 
 func (l *lexer) scanLang() string {
-	end := l.pos + 1
-	for isLetter(l.byteAt(end)) {
-		end++
-	}
-	if end == l.pos+1 {
+	size := lexical.TagLength(l.text[l.pos+1:])
+	if size == 0 {
 		l.failAt(l.pos, "expected a language tag after @")
 	}
-	isPart := func(c byte) bool { return isLetter(c) || isDigit(c) }
-	for l.byteAt(end) == '-' && isPart(l.byteAt(end+1)) {
-		for end++; isPart(l.byteAt(end)); {
-			end++
-		}
-	}
-	return l.take(end)[1:]
-}
-
-// measureNumber returns the end of the number here, which is l.pos if there is none.
-func (l *lexer) measureNumber() (tokenKind, int) {
-	skipSign := func(i int) int {
-		if c := l.byteAt(i); c == '+' || c == '-' {
-			return i + 1
-		}
-		return i
-	}
-	skipDigits := func(i int) int {
-		for isDigit(l.byteAt(i)) {
-			i++
-		}
-		return i
-	}
-	start := skipSign(l.pos)
-	kind, end := tokenInteger, skipDigits(start)
-	mantissa := end
-	if l.byteAt(end) == '.' {
-		if mantissa = skipDigits(end + 1); mantissa > end+1 {
-			kind, end = tokenDecimal, mantissa
-		}
-	}
-	if end == start {
-		return kind, l.pos
-	}
-	if exponent := skipSign(mantissa + 1); l.byteAt(mantissa)|0x20 == 'e' && isDigit(l.byteAt(exponent)) {
-		return tokenDouble, skipDigits(exponent)
-	}
-	return kind, end
+	return l.take(l.pos + 1 + size)[1:]
 }
 
 // scanName reads a keyword or a prefixed name.
@@ -335,7 +295,7 @@ func (l *lexer) scanName() (tokenKind, string) {
 	end := l.pos
 	for end < len(l.text) {
 		r, width := l.runeAt(end)
-		if !isLabelStart(r) {
+		if !lexical.IsLabelStart(r) {
 			break
 		}
 		end += width
@@ -354,9 +314,9 @@ func (l *lexer) endOfLocalName(start int) int {
 		switch {
 		case r == '%' && isHex(l.byteAt(i+1)) && isHex(l.byteAt(i+2)):
 			width = 3
-		case r == '\\' && strings.IndexByte("_~.-!$&'()*+,;=/?#@%", l.byteAt(i+1)) >= 0:
+		case r == '\\' && strings.IndexByte(lexical.LocalEscapes, l.byteAt(i+1)) >= 0:
 			width = 2
-		case r == ':' || isLabelStart(r) || i > start && (r == '.' || isNamePart(r)):
+		case r == ':' || lexical.IsLabelStart(r) || i > start && (r == '.' || lexical.IsNamePart(r)):
 		default:
 			return end
 		}
@@ -367,31 +327,4 @@ func (l *lexer) endOfLocalName(start int) int {
 	return end
 }
 
-func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
-func isDigit(c byte) bool  { return '0' <= c && c <= '9' }
-func isHex(c byte) bool    { return isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }
-
-var nameStartRanges = [][2]rune{
-	{0xc0, 0xd6}, {0xd8, 0xf6}, {0xf8, 0x2ff}, {0x370, 0x37d}, {0x37f, 0x1fff}, {0x200c, 0x200d},
-	{0x2070, 0x218f}, {0x2c00, 0x2fef}, {0x3001, 0xd7ff}, {0xf900, 0xfdcf}, {0xfdf0, 0xfffd}, {0x10000, 0xeffff},
-}
-
-// isNameStart is the grammar's PN_CHARS_BASE.
-func isNameStart(r rune) bool {
-	if r < utf8.RuneSelf {
-		return isLetter(byte(r))
-	}
-	for _, span := range nameStartRanges {
-		if span[0] <= r && r <= span[1] {
-			return true
-		}
-	}
-	return false
-}
-
-func isLabelStart(r rune) bool { return isNameStart(r) || r == '_' || '0' <= r && r <= '9' }
-
-// isNamePart is the grammar's PN_CHARS.
-func isNamePart(r rune) bool {
-	return isLabelStart(r) || r == '-' || r == 0xb7 || 0x300 <= r && r <= 0x36f || r == 0x203f || r == 0x2040
-}
+func isHex(c byte) bool { return lexical.IsDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }

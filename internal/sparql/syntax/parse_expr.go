@@ -108,7 +108,7 @@ func (p *parser) sum() Expr {
 		switch {
 		case p.is("+") || p.is("-"):
 			op = Op(p.advance().text)
-		case p.tok.kind >= tokenInteger && (p.tok.text[0] == '+' || p.tok.text[0] == '-'):
+		case p.tok.kind == tokenNumber && (p.tok.text[0] == '+' || p.tok.text[0] == '-'):
 			// In "?x -1" the sign belongs to the number's token.
 			op, p.tok.text = Op(p.tok.text[:1]), p.tok.text[1:]
 		default:

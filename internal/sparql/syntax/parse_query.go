@@ -3,6 +3,7 @@ package syntax
 import (
 	"math"
 	"strconv"
+	"strings"
 )
 
 func (p *parser) query() *Query {
@@ -205,7 +206,7 @@ func (p *parser) orderKey() OrderKey {
 
 // count caps a LIMIT or OFFSET where no answer can tell, so that the two can be added.
 func (p *parser) count() int64 {
-	if p.tok.kind != tokenInteger || !isDigit(p.tok.text[0]) {
+	if p.tok.kind != tokenNumber || strings.Trim(p.tok.text, "0123456789") != "" {
 		p.expected("a whole number without a sign")
 	}
 	const most = math.MaxInt64 / 4

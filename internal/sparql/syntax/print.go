@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -104,7 +105,7 @@ func (p *printer) call(c *Call) {
 		p.list(" "+string(c.Op)+" (", c.Args[1:], ", ")
 		p.write(")")
 	default:
-		if isLetter(c.Op[0]) {
+		if lexical.IsLetter(c.Op[0]) {
 			p.list(string(c.Op)+"(", c.Args, ", ")
 		} else {
 			p.list("(", c.Args, " "+string(c.Op)+" ")

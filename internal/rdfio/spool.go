@@ -1,0 +1,61 @@
+package rdfio
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+)
+
+// spoolMemoryBytes of a stream are kept in memory; a longer one goes to a file.
+const spoolMemoryBytes = 4 << 20
+
+// spool keeps what is written to it: in memory at first, then in a temporary file.
+type spool struct {
+	dir    string
+	memory []byte
+	file   *os.File
+	// linked says that the file still has its name.
+	linked bool
+}
+
+func (s *spool) Write(p []byte) (int, error) {
+	s.memory = append(s.memory, p...)
+	if len(s.memory) > spoolMemoryBytes {
+		if err := s.spill(); err != nil {
+			return 0, fmt.Errorf("spooling to a temporary file: %w", err)
+		}
+	}
+	return len(p), nil
+}
+
+func (s *spool) spill() (err error) {
+	if s.file == nil {
+		if s.file, err = os.CreateTemp(s.dir, "triplemesh-spool-"); err != nil {
+			return err
+		}
+		// Where an open file can be removed, a crash leaves nothing behind.
+		s.linked = os.Remove(s.file.Name()) != nil
+	}
+	_, err = s.file.Write(s.memory)
+	s.memory = s.memory[:0]
+	return err
+}
+
+func (s *spool) rewind() (io.Reader, error) {
+	if s.file == nil {
+		return bytes.NewReader(s.memory), nil
+	}
+	_, err := s.file.Seek(0, io.SeekStart)
+	return io.MultiReader(s.file, bytes.NewReader(s.memory)), err
+}
+
+// discard ignores errors, since the file holds nothing of value.
+func (s *spool) discard() {
+	if s.file != nil {
+		_ = s.file.Close()
+	}
+	if s.linked {
+		_ = os.Remove(s.file.Name())
+	}
+}

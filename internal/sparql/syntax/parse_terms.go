@@ -1,0 +1,111 @@
+package syntax
+
+import (
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/iri"
+	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	rdfType  rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
+	rdfFirst rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#first>"
+	rdfRest  rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#rest>"
+	rdfNil   rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#nil>"
+)
+
+func (p *parser) prologue() {
+	for {
+		switch {
+		case p.accept("BASE"):
+			p.base = p.bracketedIRI()
+		case p.accept("PREFIX"):
+			name, local, _ := strings.Cut(p.tok.text, ":")
+			if p.tok.kind != tokenPrefixed || local != "" {
+				p.expected(`a prefix name that ends in ":"`)
+			}
+			p.advance()
+			p.prefixes[name] = p.bracketedIRI()
+		default:
+			return
+		}
+	}
+}
+
+func (p *parser) bracketedIRI() string {
+	if p.tok.kind != tokenIRI {
+		p.expected("an IRI in angle brackets")
+	}
+	written := p.advance().text
+	resolved, err := iri.Resolve(p.base, written)
+	if err != nil {
+		// There is no absolute base. The IRI matches nothing, and cannot be stored.
+		return written
+	}
+	p.expand(len(resolved) - len(written))
+	return resolved
+}
+
+func (p *parser) atIRI() bool { return p.tok.kind == tokenIRI || p.tok.kind == tokenPrefixed }
+
+func (p *parser) iri() rdf.Term {
+	if p.tok.kind == tokenIRI {
+		return rdf.IRI(p.bracketedIRI())
+	}
+	if p.tok.kind != tokenPrefixed {
+		p.expected("an IRI")
+	}
+	name, local, _ := strings.Cut(p.tok.text, ":")
+	namespace, ok := p.prefixes[name]
+	if !ok {
+		if namespace, ok = p.predeclared[name]; !ok {
+			p.failAt(p.tok.start, "the prefix %.40q is not declared; expected PREFIX %.40s: <…> before it", name+":", name)
+		}
+		p.prefixes[name] = namespace
+	}
+	p.expand(len(namespace))
+	p.advance()
+	return rdf.Term("<" + namespace + local + ">")
+}
+
+func (p *parser) variable() Var {
+	if p.tok.kind != tokenVar {
+		p.expected("a variable")
+	}
+	return Var(p.advance().text)
+}
+
+func (p *parser) varOrIRI() Node {
+	if p.tok.kind == tokenVar {
+		return Node{Var: p.variable()}
+	}
+	if !p.atIRI() {
+		p.expected("a variable or an IRI")
+	}
+	return Node{Term: p.iri()}
+}
+
+// constant takes an IRI or a literal, and returns "" if the token starts neither.
+func (p *parser) constant() rdf.Term {
+	switch p.tok.kind {
+	case tokenIRI, tokenPrefixed:
+		return p.iri()
+	case tokenNumber:
+		_, datatype := lexical.Number(p.tok.text)
+		return rdf.TypedLiteral(p.advance().text, rdf.Term(datatype))
+	case tokenString:
+		text := p.advance().text
+		if p.tok.kind == tokenLang {
+			return rdf.LangLiteral(text, p.advance().text)
+		}
+		if p.accept("^^") {
+			return rdf.TypedLiteral(text, p.iri())
+		}
+		return rdf.Literal(text)
+	}
+	if p.is("TRUE") || p.is("FALSE") {
+		return rdf.TypedLiteral(strings.ToLower(p.advance().text), lexical.Boolean)
+	}
+	return ""
+}
