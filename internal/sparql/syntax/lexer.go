@@ -38,6 +38,8 @@ type lexer struct {
 	text string
 	pos  int
 	tok  token
+	// wordsEnd is where the last run of name characters without a colon ends, so that it is measured once.
+	wordsEnd int
 	// decoded is set if the codepoint escapes of the whole text were replaced beforehand.
 	decoded bool
 	// strayEscape is set on meeting a codepoint escape outside strings and IRIs.
@@ -288,9 +290,12 @@ func (l *lexer) scanLang() string {
 
 // scanName reads a keyword or a prefixed name.
 func (l *lexer) scanName() (tokenKind, string) {
-	if colon := l.endOfName(l.pos); l.byteAt(colon) == ':' {
-		name := l.take(l.endOfLocalName(colon + 1))
-		return tokenPrefixed, strings.ReplaceAll(name, `\`, "")
+	if l.pos >= l.wordsEnd {
+		end := l.endOfName(l.pos)
+		if l.byteAt(end) == ':' {
+			return tokenPrefixed, strings.ReplaceAll(l.take(l.endOfLocalName(end+1)), `\`, "")
+		}
+		l.wordsEnd = end
 	}
 	end := l.pos
 	for end < len(l.text) {

@@ -26,6 +26,7 @@ func (p *parser) query() *Query {
 		q.Form = FormDescribe
 		if describeAll = p.accept("*"); !describeAll {
 			for more := true; more; more = p.tok.kind == tokenVar || p.atIRI() {
+				p.expand(nodeBytes)
 				q.Describe = append(q.Describe, p.varOrIRI())
 			}
 		}
@@ -73,6 +74,7 @@ func (p *parser) dataset(keyword string) *Dataset {
 	}
 	d := &Dataset{}
 	for p.accept(keyword) {
+		p.expand(nodeBytes)
 		if p.accept("NAMED") {
 			d.Named = append(d.Named, p.iri())
 		} else {

@@ -43,7 +43,10 @@ func (p *parser) bracketedIRI() string {
 		// There is no absolute base. The IRI matches nothing, and cannot be stored.
 		return written
 	}
-	p.expand(len(resolved) - len(written))
+	if resolved != written {
+		// All of the base counts, since all of it was read.
+		p.expand(len(p.base))
+	}
 	return resolved
 }
 

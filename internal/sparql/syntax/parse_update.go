@@ -124,8 +124,8 @@ func (p *parser) quads(rules tripleRules) []Quad {
 		p.checkVarAllowed(rules)
 		start, graph := p.tok.start, p.varOrIRI()
 		if rules.stored {
-			if err := graph.Term.Validate(); err != nil {
-				p.failAt(start, "the graph %.120s %v", graph.Term, err)
+			if err := (rdf.Quad{S: rdfNil, P: rdfType, O: rdfNil, G: graph.Term}).Validate(); err != nil {
+				p.failAt(start, "%v", err)
 			}
 		}
 		add(p.template(rules), graph)

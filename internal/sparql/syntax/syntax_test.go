@@ -101,6 +101,7 @@ func TestErrorsSayWhereAndWhy(t *testing.T) {
 		"ASK { ?s ?p ?o BIND(1 AS ?o) }":          `line 1, column 16: ?o is already in use`,
 		"ASK { _:a :p 1 OPTIONAL { _:a :p 2 } }":  `line 1, column 27: _:a is already used`,
 		"ASK { VALUES (?a ?b) { (1) } }":          `line 1, column 24: expected a value for each variable, 2 in all`,
+		"ASK {} LIMIT 1.0":                        `line 1, column 14: expected a whole number without a sign`,
 		"INSERT DATA { ?s :p 1 }":                 `line 1, column 15: INSERT DATA cannot hold variables`,
 		"INSERT DATA { <s> :p 1 }":                `line 1, column 22: this triple cannot be stored: the subject "<s>" is a relative IRI`,
 		"DELETE { [] :p 1 } WHERE {}":             `line 1, column 10: DELETE cannot hold blank nodes`,
@@ -116,18 +117,20 @@ func TestErrorsSayWhereAndWhy(t *testing.T) {
 func TestLimits(t *testing.T) {
 	deep := func(opening string) string { return strings.Repeat(opening, 10_000) }
 	for name, text := range map[string]string{
-		"groups":           "ASK " + deep("{"),
-		"subqueries":       deep("SELECT * {"),
-		"expressions":      "ASK { FILTER " + deep("("),
-		"calls":            "ASK { FILTER " + deep("STR("),
-		"lists of IN":      "ASK { FILTER (" + deep("1 IN ("),
-		"EXISTS":           "ASK " + deep("{ FILTER EXISTS "),
-		"paths":            "ASK { ?s " + deep("^("),
-		"collections":      "ASK { ?s ?p " + deep("("),
-		"blank nodes":      "INSERT DATA { :s " + deep(":p ["),
-		"a sum":            "ASK { FILTER(1" + strings.Repeat("+1", 100_000) + ") }",
-		"sums within sums": "ASK { FILTER(" + strings.Repeat("(", 100) + "1" + strings.Repeat(strings.Repeat("*1", 100)+")", 100) + ") }",
-		"patterns":         "ASK { " + strings.Repeat("?s ?p ?o . ", syntax.MaxPatterns) + "}",
+		"groups":              "ASK " + deep("{"),
+		"subqueries":          deep("SELECT * {"),
+		"expressions":         "ASK { FILTER " + deep("("),
+		"calls":               "ASK { FILTER " + deep("STR("),
+		"lists of IN":         "ASK { FILTER (" + deep("1 IN ("),
+		"EXISTS":              "ASK " + deep("{ FILTER EXISTS "),
+		"paths":               "ASK { ?s " + deep("^("),
+		"collections":         "ASK { ?s ?p " + deep("("),
+		"blank nodes":         "INSERT DATA { :s " + deep(":p ["),
+		"a sum":               "ASK { FILTER(1" + strings.Repeat("+1", 100_000) + ") }",
+		"sums within sums":    "ASK { FILTER(" + strings.Repeat("(", 100) + "1" + strings.Repeat(strings.Repeat("*1", 100)+")", 100) + ") }",
+		"a graph's name":      "INSERT DATA { GRAPH :" + strings.Repeat("g", 70_000) + " { :s :p 1 } }",
+		"uses of a long base": "BASE <x:/" + strings.Repeat("b", 1<<20) + "> DESCRIBE" + strings.Repeat(" </>", 2000),
+		"patterns":            "ASK { " + strings.Repeat("?s ?p ?o . ", syntax.MaxPatterns) + "}",
 	} {
 		if err := parseAny(text); err == nil || !strings.Contains(err.Error(), "limit") {
 			t.Errorf("%s: got %v, want a limit", name, err)
@@ -136,6 +139,7 @@ func TestLimits(t *testing.T) {
 	for name, text := range map[string]string{
 		"nesting at the limit": "ASK " + strings.Repeat("{", syntax.MaxDepth) + strings.Repeat("}", syntax.MaxDepth),
 		"many short sums":      "ASK { FILTER(1" + strings.Repeat(" || ?a + 1 = 2", 100_000) + ") }",
+		"words without spaces": "ASK { VALUES ?x { " + strings.Repeat("true-1", 300_000) + " } }",
 		"much data":            "INSERT DATA { " + strings.Repeat(":s :p 1 . ", 2*syntax.MaxPatterns) + "}",
 	} {
 		if err := parseAny(text); err != nil {
