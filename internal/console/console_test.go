@@ -39,6 +39,7 @@ func TestConsole(t *testing.T) {
 	t.Run("hostile", r.hostile)
 	t.Run("incomplete", r.incomplete)
 	t.Run("unconfirmed", r.unconfirmed)
+	t.Run("proxy", r.proxy)
 	t.Run("token", r.token)
 	t.Run("swarm", r.swarm)
 }
@@ -254,6 +255,12 @@ func (r rig) hostile(t *testing.T) {
 	b.await(".card", "Links in1 quad")
 	inert()
 
+	b.visit("Query")
+	b.run("PREFIX : <urn:wide\u3000space:> INSERT DATA { :s :p '" + strings.Repeat("x", 299) + "🌊' }")
+	b.await(".done", "1 quad inserted")
+	b.run("PREFIX : <urn:wide\u3000space:> SELECT ?o { :s :p ?o }")
+	b.await("td", "xx…")
+
 	const update = "CLEAR ALL"
 	b.eval(`(hash) => { location.hash = hash }`, "#/query?text="+url.QueryEscape(update))
 	b.await(".copy", update)
@@ -370,6 +377,22 @@ func (r rig) unconfirmed(t *testing.T) {
 	b.await(".incomplete", "Not confirmed. The connection")
 	b.want(0, ".done", "")
 	r.last.wantCount(t, 2, rdf.Pattern{S: rdf.IRI("urn:unconfirmed")})
+}
+
+// A proxy refuses in JSON of its own, and the node gets nothing.
+func (r rig) proxy(t *testing.T) {
+	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if request.Method == http.MethodPost {
+			http.Error(w, `{"error": "Bad Gateway"}`, http.StatusBadGateway)
+		} else {
+			r.first.Handler().ServeHTTP(w, request)
+		}
+	}), ""))
+	b.run("ASK {}")
+	b.await(".failed", "HTTP status 502")
+	b.visit("Upload")
+	b.upload(writeFile(t, "one.nt", "<urn:a> <urn:b> <urn:c> .\n"))
+	b.await(".failed", "Nothing was written. The request failed with HTTP status 502")
 }
 
 func (r rig) token(t *testing.T) {

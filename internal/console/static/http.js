@@ -24,11 +24,11 @@ export const explain = (error) => sentence(error instanceof Error ? error.messag
 /** @param {number} status @param {string} body */
 export function failureOf(status, body) {
   try {
-    return new Failure(JSON.parse(body).error);
-  } catch {
-    // A proxy answers in a way of its own.
-    return new Failure({ status, message: `the request failed with HTTP status ${status}` });
-  }
+    const { error } = JSON.parse(body);
+    if (typeof error.message === "string") return new Failure({ ...error, status });
+  } catch {}
+  // A proxy answers in a way of its own, which may be JSON too.
+  return new Failure({ status, message: `the request failed with HTTP status ${status}` });
 }
 
 /**

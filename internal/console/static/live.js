@@ -8,7 +8,7 @@ import { explain, getJSON } from "./http.js";
 import { adopt, declarePrefixes, expand, loadPrefixes } from "./prefixes.js";
 import { prologue } from "./syntax.js";
 import { clip, parseQuad, showTerm } from "./terms.js";
-import { button, card, checkbox, choice, emptyState, field, form, heading, notice, tabs, textInput } from "./widgets.js";
+import { allGraphsCheckbox, button, card, choice, emptyState, field, form, heading, notice, tabs, textInput } from "./widgets.js";
 
 /** @import { Match, Missed } from "./events.js" */
 /** @typedef {{at: Date, news: Match | Missed}} Item */
@@ -57,7 +57,7 @@ export function liveView(badge) {
   editor.load("SELECT ?thing ?class ?name\nWHERE { ?thing a ?class ; schema:name ?name }");
   const match = choice("match", { event: "Matches within one write", chain: "Matches across all writes" });
   match.setAttribute("aria-label", "What matches");
-  const union = checkbox("union", "All graphs", "The default graph is the union of all graphs, not only the unnamed one", true);
+  const union = allGraphsCheckbox();
   const pattern = html("div", { class: "fields" }, terms.map((term) => term.label));
   const queryOptions = html("div", { class: "row" }, union.label, match);
   const mode = tabs(["Pattern", "Query"], (label) => {

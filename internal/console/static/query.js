@@ -9,7 +9,7 @@ import { adopt, commonPrefixes, declarePrefixes, loadPrefixes } from "./prefixes
 import { showQuery } from "./results.js";
 import { remembered } from "./storage.js";
 import { prologue } from "./syntax.js";
-import { button, checkbox, menu, notice } from "./widgets.js";
+import { allGraphsCheckbox, button, checkbox, menu, notice } from "./widgets.js";
 import { sendUpdate, writeFailure } from "./writes.js";
 
 /** @import { Example } from "./examples.js" */
@@ -20,7 +20,7 @@ export function queryView() {
   const editor = createEditor("SPARQL query or update", "Write a SPARQL query or update, or pick an example below.", run);
   editor.load(draft.get());
   editor.input.addEventListener("input", () => draft.set(editor.input.value));
-  const union = checkbox("union", "All graphs", "The default graph is the union of all graphs, not only the unnamed one", true);
+  const union = allGraphsCheckbox();
   const inferred = checkbox("inferred", "Inferred", "A query also sees the triples that reasoning has inferred");
   const cancel = button("Cancel", () => running?.abort(), { hidden: true, title: "Esc" });
 

@@ -8,7 +8,7 @@ const KINDS = Object.entries({
   space: String.raw`\s+`,
   comment: "#.*",
   string: String.raw`"""(?:[^\\]|\\[^])*?(?:"""|$)|'''(?:[^\\]|\\[^])*?(?:'''|$)|"(?:[^"\\\n]|\\.)*"?|'(?:[^'\\\n]|\\.)*'?`,
-  iri: String.raw`<[^\s<>"{}|^\x60]*>`,
+  iri: String.raw`<[^\x00-\x20<>"{}|^\x60]*>`,
   variable: `[?$]${NAME}+`,
   language: "@[a-zA-Z][-a-zA-Z0-9]*",
   name: String.raw`(?:[\p{L}_](?:${NAME}|[-.]){0,200})?:(?:\.*${LOCAL})*`,

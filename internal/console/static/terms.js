@@ -50,8 +50,8 @@ export const spell = (term) => (term.type === "uri" ? `<${term.value}>` : `_:${t
 /** Returns the address of a resource's page. @param {string} spelled */
 export const pageOf = (spelled) => `#/browse?${new URLSearchParams({ term: spelled })}`;
 
-/** @param {string} text */
-export const clip = (text) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text);
+/** Cuts a long text short, but never in the middle of a character. @param {string} text */
+export const clip = (text) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS).replace(/[\ud800-\udbff]$/, "")}…` : text);
 
 /** @param {string} text */
 const termClass = (text) => (text.length > WRAPPED_CHARACTERS ? "term long" : "term");

@@ -27,6 +27,8 @@ export function checkbox(name, label, title, checked = false) {
   return { input, label: html("label", { class: "check", title }, input, label) };
 }
 
+export const allGraphsCheckbox = () => checkbox("union", "All graphs", "The default graph is the union of all graphs, not only the unnamed one", true);
+
 /** @param {string} name @param {Record<string, string>} labels by value */
 export const choice = (name, labels) =>
   html("select", { name }, Object.entries(labels).map(([value, label]) => html("option", { value }, label)));

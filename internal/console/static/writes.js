@@ -10,6 +10,9 @@ import { notice } from "./widgets.js";
 
 const REPORTS = "application/x-ndjson";
 
+/** NotSent is a failure that came before any of the write had left. */
+class NotSent extends Error {}
+
 /**
  * @param {string[]} lines
  * @param {(progress: Progress) => void} advance
@@ -50,7 +53,9 @@ export async function sendUpdate(params, signal, advance) {
  */
 export async function sendFiles(files, options, signal, advance) {
   // An empty update settles the right to write before any file is sent.
-  await sendUpdate({ update: "" }, signal, () => {});
+  await sendUpdate({ update: "" }, signal, () => {}).catch((error) => {
+    throw new NotSent(signal.aborted ? "you cancelled it" : explain(error));
+  });
   const body = new FormData();
   // Browsers guess types badly, so the name and the content decide.
   for (const file of files) body.append("file", file.slice(), file.name);
@@ -91,7 +96,7 @@ export async function sendFiles(files, options, signal, advance) {
  */
 export function writeFailure(error, signal) {
   const status = error instanceof Failure ? error.status : 0;
-  if (status >= 400 && status < 500) return notice("failed", "Nothing was written.", explain(error).replace("; nothing was written", ""));
+  if (error instanceof NotSent || (status >= 400 && status < 500)) return notice("failed", "Nothing was written.", explain(error).replace("; nothing was written", ""));
   if (status === 500 || status === 507) return notice("failed", "The write failed.", explain(error));
   return notice("incomplete", "Not confirmed.", signal.aborted ? "You cancelled it." : explain(error),
     " The swarm may still store it, so look before you repeat it.");
