@@ -29,6 +29,9 @@ func parseJSONLD(ctx context.Context, in *window, out *sink, opts Options) error
 	if err != nil {
 		return err
 	}
+	if err := checkExpansion(document, len(in.text), opts.Base); err != nil {
+		return source.errorAt(0, "%v", err)
+	}
 	contexts := &contextLoader{ctx: ctx, fetch: opts.FetchContext, loaded: map[string]any{}}
 	nodes, err := expand(document, opts.Base, contexts)
 	switch {
@@ -38,16 +41,12 @@ func parseJSONLD(ctx context.Context, in *window, out *sink, opts Options) error
 		return source.locate(contexts.failedURL, contexts.failure.Error())
 	case err != nil:
 		return source.locate(explainExpansion(err))
-	case len(nodes) == 0 && isPlainJSON(in.text):
+	case len(nodes) == 0 && !source.hasKeyword && strings.Contains(in.text, `"`):
 		return source.locate("", `this is plain JSON: it has no "@context", and none of its keys is an IRI`)
 	}
-	walker := jsonWalker{out}
+	walker := jsonWalker{out, source}
 	walker.nodes(nodes, node{})
 	return out.err
-}
-
-func isPlainJSON(text string) bool {
-	return strings.Contains(text, `"`) && !strings.Contains(text, `"@`)
 }
 
 func expand(document any, base string, contexts ld.DocumentLoader) (nodes []any, err error) {
@@ -57,7 +56,10 @@ func expand(document any, base string, contexts ld.DocumentLoader) (nodes []any,
 			err = fmt.Errorf("a keyword or term has a value that cannot be used (%v)", cause)
 		}
 	}()
-	options := ld.NewJsonLdOptions(mask(base))
+	options := ld.NewJsonLdOptions("")
+	if base != "" {
+		options.Base = mask(base)
+	}
 	options.DocumentLoader = contexts
 	return ld.NewJsonLdProcessor().Expand(document, options)
 }
@@ -74,7 +76,8 @@ func explainExpansion(err error) (concerned, cause string) {
 // visits keys in order, so that blank nodes get the same labels every time.
 // The first error stays in the sink.
 type jsonWalker struct {
-	out *sink
+	out    *sink
+	source *jsonSource
 }
 
 func (w jsonWalker) add(subject, predicate, object, graph node) {
@@ -100,6 +103,11 @@ func (w jsonWalker) value(value any, graph node) node {
 	object, ok := value.(map[string]any)
 	if !ok || w.out.err != nil {
 		return w.out.flawed("", "invalid JSON-LD: a value stands where an object must")
+	}
+	if offset, faulty := faultyCollection(object); faulty {
+		fault := w.source.errorAt(offset, "invalid JSON-LD: a member of this set or list is malformed")
+		_ = w.out.fail(fault)
+		return node{flaw: fault}
 	}
 	if _, ok := object["@value"]; ok {
 		return w.literal(object)

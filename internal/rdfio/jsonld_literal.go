@@ -97,7 +97,7 @@ func appendCanonicalJSON(dst []byte, value any) []byte {
 		}
 		return append(dst, ']')
 	case map[string]any:
-		dst = append(dst, '{')
+		value, dst = asWritten(value), append(dst, '{')
 		for i, key := range slices.SortedFunc(maps.Keys(value), compareAsUTF16) {
 			if i > 0 {
 				dst = append(dst, ',')

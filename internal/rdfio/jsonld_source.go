@@ -16,6 +16,8 @@ import (
 // finds things in it afterwards, since expansion keeps no positions.
 type jsonSource struct {
 	name, text string
+	// hasKeyword is set once a key that starts with "@" has been decoded.
+	hasKeyword bool
 	// places holds where each string is first written. It is made on first use.
 	places map[string]lexical.Position
 
@@ -122,7 +124,7 @@ func (t *jsonTokens) array(depth int, repeated func(*SyntaxError) error) (any, e
 }
 
 func (t *jsonTokens) object(depth int, repeated func(*SyntaxError) error) (any, error) {
-	object := map[string]any{}
+	object, start := map[string]any{}, t.start
 	for t.decoder.More() {
 		token, err := t.value(depth, repeated)
 		if err != nil {
@@ -142,31 +144,11 @@ func (t *jsonTokens) object(depth int, repeated func(*SyntaxError) error) (any, 
 		if key == "@context" && slices.ContainsFunc(members(value), hasTooManyTerms) {
 			return nil, t.errorAt(t.start, "the context that ends here defines more than %d terms", maxPrefixes)
 		}
-		object[key] = adaptKeyword(key, value)
+		object[key], t.hasKeyword = adaptKeyword(key, value), t.hasKeyword || strings.HasPrefix(key, "@")
 	}
+	guardCollection(object, start)
 	_, err := t.next()
 	return object, err
-}
-
-// hasTooManyTerms keeps json-gold, which recurses from one definition to the next, within its stack.
-func hasTooManyTerms(context any) bool {
-	terms, _ := context.(map[string]any)
-	return len(terms) > maxPrefixes
-}
-
-// adaptKeyword gives json-gold a keyword's value in the form that it handles soundly.
-func adaptKeyword(key string, value any) any {
-	switch value := value.(type) {
-	case json.Number:
-		if key == "@version" && value == "1.1" {
-			return 1.1
-		}
-	case string:
-		if (key == "@vocab" || key == "@id") && strings.HasSuffix(value, "#") && !strings.Contains(value, ":") {
-			return value + maskedNothing
-		}
-	}
-	return value
 }
 
 // maxSoughtBytes bounds the search for an expanded IRI among the strings.

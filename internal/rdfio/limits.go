@@ -7,7 +7,9 @@ const (
 	maxDepth          = 5000
 	maxNamespaceBytes = 64 << 10
 	maxPrefixes       = 100_000
-	maxZstdWindow     = 512 << 20
+	// maxDeclaredBytes bounds a document's prefixes, and one tag's attributes, once they are written out.
+	maxDeclaredBytes = 64 << 20
+	maxZstdWindow    = 512 << 20
 
 	// maxEntityBytes bounds the declared entities together, and their use in one
 	// tag or text. A document may grow by that and maxEntityRatio times its size.
@@ -16,6 +18,12 @@ const (
 	maxEntityDepth = 64
 	// rememberedIDBytes of rdf:ID values are kept, to notice one that is used twice.
 	rememberedIDBytes = 8 << 20
+
+	// Written out, a JSON-LD document may grow by expansionBytes and expansionRatio times its size.
+	expansionBytes = 256 << 20
+	expansionRatio = 100
+	// maxScopedTerms bounds the JSON-LD terms in force times the depth, since each level may copy them.
+	maxScopedTerms = 10_000_000
 
 	// These bound remote JSON-LD contexts. The document itself is read whole, as one token.
 	maxContextBytes = 16 << 20

@@ -179,12 +179,33 @@ func TestTermsAreNotAllocatedOneByOne(t *testing.T) {
 }
 
 func TestDeclarationsAreLimited(t *testing.T) {
-	var turtle, terms strings.Builder
-	for i := range 100_001 {
-		fmt.Fprintf(&turtle, "PREFIX p%d: <a:>\n", i)
-		fmt.Fprintf(&terms, `"p%d": "a:", `, i)
-	}
-	requireFault(t, turtle.String(), rdfio.Options{Lenient: true}, "100001:17: the document declares more than 100000 prefixes")
-	requireFault(t, `{"@context": [{`+terms.String()+`"p": "a:"}]}`, rdfio.Options{}, "more than 100000 terms")
+	requireFault(t, repeated(100_001, "PREFIX p%[1]d: <a:>\n"), rdfio.Options{Lenient: true}, "100001:17: the document declares more than 100000 prefixes")
+	requireFault(t, `{"@context": [{`+repeated(100_001, `"p%[1]d": "a:", `)+`"p": "a:"}]}`, rdfio.Options{}, "more than 100000 terms")
 	requireFault(t, "BASE <a:/> "+strings.Repeat("BASE <"+strings.Repeat("x", 1000)+"/> ", 100), rdfio.Options{}, "over the limit of 64 KiB")
+}
+
+// repeated joins a format's text for the numbers below n, each given with its successor.
+func repeated(n int, format string) string {
+	var text strings.Builder
+	for i := range n {
+		fmt.Fprintf(&text, format, i, i+1)
+	}
+	return text.String()
+}
+
+func TestSmallDocumentsCannotFillTheMemory(t *testing.T) {
+	long := "a:" + strings.Repeat("x", 60_000) + "/"
+	for _, c := range []struct{ text, want string }{
+		{"BASE <" + long + ">" + repeated(2000, " PREFIX p%[1]d: <>"), "the prefixes together are over the limit of 64 MiB"},
+		{rdfXML("", "<a:p xmlns:b='"+long+"'"+repeated(2000, " b:p%[1]d=''")+"/>"), "the attributes of <a:p> are over the limit"},
+		{rdfXML("", "<a:p xml:lang='"+strings.Repeat("x", 60_000)+"'"+repeated(2000, " a:p%[1]d=''")+"/>"), "the attributes of <a:p> are over the limit"},
+		{`{"@context": {"p": "` + long + `"}, "@type": [` + repeated(10_000, `"p:%[1]d", `) + `"a:C"]}`, "could pass the limit of 256 MiB"},
+		{`{"@context": {` + repeated(10_000, `"p%d": "p%d:long/", `) + `"p10000": "a:"}}`, "could pass the limit of 256 MiB"},
+		{`{"@context": {` + repeated(10_000, `"p%[1]d": "a:", `) + `"p": "a:"}, ` +
+			strings.Repeat(`"a:p": {"@context": {}, `, 2000) + `"a:p": 1` + strings.Repeat("}", 2001), "10001 terms are in force at a depth of 1000"},
+	} {
+		requireFault(t, c.text, rdfio.Options{Lenient: true}, c.want)
+	}
+	// Joined files declare the same prefixes again and again.
+	mustParse(t, "BASE <"+long+">"+strings.Repeat(" PREFIX p: <>", 1200), rdfio.Options{})
 }

@@ -66,7 +66,12 @@ func (p *xmlParser) readElement(start xml.StartElement, outer xmlScope) (*elemen
 			}
 		}
 	}
+	size := 0
 	for _, attribute := range start.Attr {
+		// This is the most that its terms can take beyond its text.
+		if size += len(p.attributeNamespace(attribute.Name)) + len(e.base) + len(e.language); size > maxDeclaredBytes {
+			return nil, p.fail("written out, the attributes of <%.60s> are over the limit of %d MiB", qualifiedName(e.tag), maxDeclaredBytes>>20)
+		}
 		if err := p.readAttribute(e, attribute); err != nil {
 			return nil, err
 		}

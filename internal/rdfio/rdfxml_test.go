@@ -19,6 +19,8 @@ func TestRDFXML(t *testing.T) {
 		{"attribute whitespace", "", "<a:p a:q='a\r\n\tb&#10;c'/>", `[ <a:q> "a  b\nc" ]`},
 		{"space in an empty element", "", "<a:p r:resource='a:o'>\n</a:p>", "<a:o>"},
 		{"label that Turtle cannot spell", "", "<a:p r:nodeID='x.'/><a:p r:nodeID='x.'/><a:p r:nodeID='x'/>", "[], []"},
+		{"siblings in a literal", "", `<a:p r:parseType="Literal"><a:b/><a:b xml:lang="en"/></a:p>`,
+			`'<a:b xmlns:a="a:"></a:b><a:b xmlns:a="a:" xml:lang="en"></a:b>'^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#XMLLiteral>`},
 		{"canonical literal", "", `<a:p r:parseType="Literal"><a:b z='"' a:y='1' xmlns:unused="u:"><a:c/><d xmlns="d:"><e xmlns=""/></d></a:b>&gt;<!--c--></a:p>`,
 			`'<a:b xmlns:a="a:" z="&quot;" a:y="1"><a:c></a:c><d xmlns="d:"><e xmlns=""></e></d></a:b>&gt;<!--c-->'^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#XMLLiteral>`},
 	} {

@@ -16,6 +16,8 @@ type turtleParser struct {
 	inGraph bool
 	graph   node
 	depth   int
+	// declaredBytes is the size of prefixes, which a long base can make far larger than their text.
+	declaredBytes int
 }
 
 func parseTurtle(in *window, out *sink, opts Options) error {
@@ -96,15 +98,30 @@ func (p *turtleParser) directive() error {
 		return err
 	case !isPrefix:
 		p.base = name
-	case len(p.prefixes) == maxPrefixes:
-		return p.out.fail(p.errorHere("the document declares more than %d prefixes", maxPrefixes))
 	default:
-		p.prefixes[prefix] = newNamespace(name)
+		if err := p.declare(prefix, name); err != nil {
+			return p.out.fail(err)
+		}
 	}
 	if p.next(); !needsDot {
 		return nil
 	}
 	return p.consume('.')
+}
+
+func (p *turtleParser) declare(prefix, name string) error {
+	if old, known := p.prefixes[prefix]; known {
+		p.declaredBytes -= len(prefix) + len(old.opening)
+	}
+	p.prefixes[prefix] = newNamespace(name)
+	p.declaredBytes += len(prefix) + len(p.prefixes[prefix].opening)
+	switch {
+	case len(p.prefixes) > maxPrefixes:
+		return p.errorHere("the document declares more than %d prefixes", maxPrefixes)
+	case p.declaredBytes > maxDeclaredBytes:
+		return p.errorHere("the prefixes together are over the limit of %d MiB", maxDeclaredBytes>>20)
+	}
+	return nil
 }
 
 // directiveIRI returns the current token's IRI. One that cannot be stored is

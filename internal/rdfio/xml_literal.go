@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/xml"
 	"fmt"
-	"maps"
 	"slices"
 )
 
@@ -12,8 +11,9 @@ import (
 // holds as exclusive canonical XML with comments: the text of an rdf:XMLLiteral.
 func (s *xmlScanner) literalContent() (string, error) {
 	var text []byte
-	// declared holds, for each level, the namespaces that the text has declared so far.
-	declared := []map[string]string{{"xml": xmlNS}}
+	// declared holds the namespaces that the text has declared, and open the prefixes that each level bound.
+	declared := newBindings()
+	var open [][]string
 	for len(text) <= maxTokenBytes {
 		token, err := s.next()
 		if err != nil {
@@ -21,15 +21,17 @@ func (s *xmlScanner) literalContent() (string, error) {
 		}
 		switch t := token.(type) {
 		case xml.StartElement:
-			var inScope map[string]string
-			if text, inScope, err = s.appendStartTag(text, t, declared[len(declared)-1]); err != nil {
+			var bound []string
+			if text, bound, err = s.appendStartTag(text, t, declared); err != nil {
 				return "", err
 			}
-			declared = append(declared, inScope)
+			open = append(open, bound)
 		case xml.EndElement:
-			if declared = declared[:len(declared)-1]; len(declared) == 0 {
+			if len(open) == 0 {
 				return string(text), nil
 			}
+			declared.unbind(open[len(open)-1])
+			open = open[:len(open)-1]
 			text = fmt.Appendf(text, "</%s>", qualifiedName(t.Name))
 		case xml.CharData:
 			text = append(text, xmlTextEscaper.Replace(string(t))...)
@@ -45,9 +47,9 @@ func (s *xmlScanner) literalContent() (string, error) {
 	return "", s.fail("the XML literal is over the limit of %d MiB", maxTokenBytes>>20)
 }
 
-// appendStartTag declares the namespaces that the tag uses and outer does not
-// have, and returns those declared for its content.
-func (s *xmlScanner) appendStartTag(text []byte, element xml.StartElement, outer map[string]string) ([]byte, map[string]string, error) {
+// appendStartTag declares the namespaces that the tag uses and that are not declared
+// yet, and returns their prefixes.
+func (s *xmlScanner) appendStartTag(text []byte, element xml.StartElement, declared bindings) ([]byte, []string, error) {
 	attributes := slices.DeleteFunc(element.Attr, func(a xml.Attr) bool {
 		_, declares := declaredPrefix(a.Name)
 		return declares
@@ -60,19 +62,17 @@ func (s *xmlScanner) appendStartTag(text []byte, element xml.StartElement, outer
 	}
 	slices.Sort(used)
 	text = append(append(text, '<'), qualifiedName(element.Name)...)
-	inner, shared := outer, true
+	var bound []string
 	for _, prefix := range used {
 		name := s.namespace(prefix)
 		if name == "" && prefix != "" {
 			return nil, nil, s.in.errorHere("the prefix %.60q is not declared", prefix+":")
 		}
-		if inner[prefix] == name {
+		if declared.namespace(prefix) == name {
 			continue
 		}
-		if shared {
-			inner, shared = maps.Clone(outer), false
-		}
-		if inner[prefix] = name; prefix == "" {
+		declared.bind(prefix, name)
+		if bound = append(bound, prefix); prefix == "" {
 			text = appendXMLAttribute(text, "xmlns", name)
 		} else {
 			text = appendXMLAttribute(text, "xmlns:"+prefix, name)
@@ -84,13 +84,5 @@ func (s *xmlScanner) appendStartTag(text []byte, element xml.StartElement, outer
 	for _, attribute := range attributes {
 		text = appendXMLAttribute(text, qualifiedName(attribute.Name), attribute.Value)
 	}
-	return append(text, '>'), inner, nil
-}
-
-// attributeNamespace differs from namespace in that no default applies.
-func (s *xmlScanner) attributeNamespace(attribute xml.Name) string {
-	if attribute.Space == "" {
-		return ""
-	}
-	return s.namespace(attribute.Space)
+	return append(text, '>'), bound, nil
 }

@@ -8,6 +8,37 @@ import (
 	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
+// bindings holds each prefix's namespaces, innermost last.
+type bindings map[string][]string
+
+func newBindings() bindings { return bindings{"xml": {"http://www.w3.org/XML/1998/namespace"}} }
+
+func (b bindings) bind(prefix, name string) { b[prefix] = append(b[prefix], name) }
+
+func (b bindings) unbind(prefixes []string) {
+	for _, prefix := range prefixes {
+		if b[prefix] = b[prefix][:len(b[prefix])-1]; len(b[prefix]) == 0 {
+			delete(b, prefix)
+		}
+	}
+}
+
+// namespace returns what a prefix is bound to, or "".
+func (b bindings) namespace(prefix string) string {
+	if names := b[prefix]; len(names) > 0 {
+		return names[len(names)-1]
+	}
+	return ""
+}
+
+// attributeNamespace differs from namespace in that no default applies.
+func (b bindings) attributeNamespace(attribute xml.Name) string {
+	if attribute.Space == "" {
+		return ""
+	}
+	return b.namespace(attribute.Space)
+}
+
 // isXMLName reports whether name is an XML name without a colon.
 func isXMLName(name string) bool {
 	first, _ := utf8.DecodeRuneInString(name)

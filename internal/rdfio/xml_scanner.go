@@ -12,8 +12,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/lexical"
 )
 
-const xmlNS = "http://www.w3.org/XML/1998/namespace"
-
 // xmlScanner adds to encoding/xml's raw tokens what RDF/XML needs: positions,
 // bounded tokens, entities, normalised attributes, and namespaces that keep
 // their prefixes. A name's Space is its prefix. Every error is final.
@@ -30,8 +28,7 @@ type xmlScanner struct {
 	expanded, expandedInToken int64
 
 	open []openElement
-	// namespaces holds each prefix's bindings, innermost last.
-	namespaces map[string][]string
+	bindings
 }
 
 type openElement struct {
@@ -47,7 +44,7 @@ func newXMLScanner(in *window) *xmlScanner {
 		in.fill()
 	}
 	in.end = len(xmlDeclaration.FindString(in.text))
-	s := &xmlScanner{in: in, origin: int64(in.end), namespaces: map[string][]string{"xml": {xmlNS}}}
+	s := &xmlScanner{in: in, origin: int64(in.end), bindings: newBindings()}
 	s.decoder = xml.NewDecoder(s)
 	s.decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	return s
@@ -171,7 +168,7 @@ func (s *xmlScanner) push(element xml.StartElement) error {
 			if len(attribute.Value) > maxNamespaceBytes {
 				return s.fail("a namespace is over the limit of %d KiB", maxNamespaceBytes>>10)
 			}
-			s.namespaces[prefix] = append(s.namespaces[prefix], attribute.Value)
+			s.bind(prefix, attribute.Value)
 			opened.prefixes = append(opened.prefixes, prefix)
 		}
 	}
@@ -202,22 +199,9 @@ func (s *xmlScanner) pop(end xml.EndElement) error {
 	if closed.name != end.Name {
 		return s.fail("malformed XML: expected </%.60s>, found </%.60s>", qualifiedName(closed.name), qualifiedName(end.Name))
 	}
-	for _, prefix := range closed.prefixes {
-		bindings := s.namespaces[prefix]
-		if s.namespaces[prefix] = bindings[:len(bindings)-1]; len(bindings) == 1 {
-			delete(s.namespaces, prefix)
-		}
-	}
+	s.unbind(closed.prefixes)
 	s.open = s.open[:len(s.open)-1]
 	return nil
-}
-
-// namespace returns what a prefix is bound to, or "".
-func (s *xmlScanner) namespace(prefix string) string {
-	if bindings := s.namespaces[prefix]; len(bindings) > 0 {
-		return bindings[len(bindings)-1]
-	}
-	return ""
 }
 
 // skipTo reads on until only depth elements are open.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -155,6 +156,6 @@ func TestASchemaOverItsLimitFailsTheRun(t *testing.T) {
 		r.put(parse(list))
 		r.start(owl)
 		report := r.finish()
-		expect(report.State == status.ReasoningFailed && report.Error != "", "the run ended as %+v", report)
+		expect(report.State == status.ReasoningFailed && strings.Contains(report.Error, "has more than 256 cells"), "the run ended as %+v", report)
 	})
 }
