@@ -37,7 +37,9 @@ type Combiner struct {
 	mu       sync.Mutex
 	underWay int
 	expected int
-	took     time.Duration
+	// took is how long the last write took, which ended at rested.
+	took   time.Duration
+	rested time.Time
 	// open, unless nil, still takes writes.
 	open *party
 }
@@ -83,15 +85,17 @@ func (c *Combiner) join(s Store, chunk []byte) (*party, run.Bell) {
 	rt := s.Shards.Runtime
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.open == nil && c.underWay == 0 && c.expected < crowd {
-		c.underWay++
-		return nil, nil
+	wait := min(c.took+c.took/4, max(minPatience, time.Duration(c.expected)*patienceEach), maxPatience)
+	if c.open == nil && c.underWay == 0 {
+		if wait -= rt.Now().Sub(c.rested); c.expected < crowd || wait <= 0 {
+			c.underWay++
+			return nil, nil
+		}
 	}
 	p, bell := c.open, rt.NewBell()
 	if p == nil {
 		p = &party{start: rt.NewBell()}
 		c.open = p
-		wait := min(c.took+c.took/4, max(minPatience, time.Duration(c.expected)*patienceEach), maxPatience)
 		rt.Go(func() { c.lead(s, p, wait) })
 	}
 	p.chunks, p.bells, p.size = append(p.chunks, chunk), append(p.bells, bell), p.size+len(chunk)
@@ -112,7 +116,8 @@ func (c *Combiner) leave(s Store, writes int, began time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.underWay--
-	c.expected, c.took = writes, s.Shards.Runtime.Now().Sub(began)
+	c.rested = s.Shards.Runtime.Now()
+	c.expected, c.took = writes, c.rested.Sub(began)
 	if c.open != nil {
 		c.expected += len(c.open.chunks)
 		c.startIfDue()

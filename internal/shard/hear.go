@@ -62,7 +62,7 @@ func (n *Node) hearClocks(ctx context.Context, e *Entries, g *glance) error {
 		return err
 	}
 	if g == nil {
-		return n.untilMajorities(ctx, parcels, func([]parcel) question { return question{op: probeOp(false)} }, nil)
+		return n.untilMajorities(ctx, parcels, func([]parcel) question { return question{op: probeOp(false), sparing: true} }, nil)
 	}
 	return n.untilMajorities(ctx, parcels, g.question, g.take)
 }
@@ -72,7 +72,8 @@ func (g *glance) concerns(s *protocol.Shard) bool { return region.SpanOf(s.Regio
 // question is a read that asks the other shards for no keys.
 func (g *glance) question(parcels []parcel) question {
 	return question{
-		op: &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Untallied: true}}},
+		op:      &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Untallied: true}}},
+		sparing: true,
 		part: func(i, _ int) *protocol.Part {
 			part := &protocol.Part{Shard: parcels[i].shard.Id}
 			if g.concerns(parcels[i].shard) {

@@ -72,6 +72,7 @@ type Node struct {
 	clock clock
 
 	losses *losses
+	paces  paces
 	// pausedUntil is the time, in nanoseconds since 1970, up to which the node does not vote.
 	pausedUntil atomic.Int64
 
@@ -254,7 +255,12 @@ func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Reques
 	if calls > maxCallsPerPeer {
 		return nil, fmt.Errorf("it has %d calls unanswered", maxCallsPerPeer)
 	}
-	return n.callUnlessLost(ctx, peer, req)
+	began := n.Runtime.Now()
+	resp, err := n.callUnlessLost(ctx, peer, req)
+	if err == nil {
+		n.paces.note(peer, n.Runtime.Now().Sub(began))
+	}
+	return resp, err
 }
 
 func (n *Node) alive(peer string) bool { return peer == n.Peer || n.Roster.Alive(peer) }

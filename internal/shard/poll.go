@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -21,6 +22,8 @@ type question struct {
 	enough func(i int, o *outcome) bool
 	// cancellable ends the calls with the context. Otherwise late ones run to their end.
 	cancellable bool
+	// sparing asks only a majority of each shard's voters, unless their answers are late or not enough.
+	sparing bool
 }
 
 func probeOp(tally bool) *protocol.Request {
@@ -31,8 +34,11 @@ type call struct {
 	holder *protocol.Holder
 	req    *protocol.Request
 	slots  []*reply
-	resp   *protocol.Response
-	err    error
+	// votesIn indexes the shards in which the holder votes.
+	votesIn []int
+	pace    time.Duration
+	resp    *protocol.Response
+	err     error
 }
 
 func (c *call) fill() {
@@ -69,6 +75,9 @@ func (q *question) calls() ([]*outcome, []*call) {
 			}
 			outcomes[i].replies[h].awaited = true
 			c.req.Parts, c.slots = append(c.req.Parts, part), append(c.slots, &outcomes[i].replies[h])
+			if q.sparing && h < len(Voters(s)) {
+				c.votesIn = append(c.votesIn, i)
+			}
 		}
 	}
 	return outcomes, calls
@@ -77,44 +86,85 @@ func (q *question) calls() ([]*outcome, []*call) {
 // ask is one round trip. It fails only with the context.
 func (n *Node) ask(ctx context.Context, q question) ([]*outcome, error) {
 	outcomes, calls := q.calls()
+	if len(calls) == 0 {
+		return outcomes, nil
+	}
 	if len(calls) == 1 {
 		c := calls[0]
 		c.resp, c.err = n.Call(ctx, c.holder.Peer, c.req)
 		c.fill()
 		return outcomes, ctx.Err()
 	}
-	var mu sync.Mutex
-	var arrived []*call
-	bell := n.Runtime.NewBell()
-	for _, c := range calls {
-		callCtx := n.life
-		if q.cancellable && c.readsKeys() {
-			callCtx = ctx
-		}
-		n.Runtime.Go(func() {
-			c.resp, c.err = n.Call(callCtx, c.holder.Peer, c.req)
-			mu.Lock()
-			arrived = append(arrived, c)
-			mu.Unlock()
-			bell.Ring()
-		})
+	f := &flight{n: n, bell: n.Runtime.NewBell(), reading: n.life}
+	if q.cancellable {
+		f.reading = ctx
 	}
-	for left, satisfied := len(calls), 0; left > 0 && satisfied < len(outcomes); {
-		// The timeout lets enough notice a holder that has died meanwhile.
-		if err := bell.Wait(ctx, time.Second); err != nil {
+	var reserve []*call
+	// The timeout lets enough notice a holder that has died meanwhile.
+	wait := time.Second
+	if q.sparing {
+		calls, reserve, wait = n.spare(calls, outcomes)
+	}
+	began := n.Runtime.Now()
+	f.launch(calls)
+	for satisfied := 0; ; {
+		if err := f.bell.Wait(ctx, wait); err != nil {
 			return nil, err
 		}
-		mu.Lock()
-		for _, c := range arrived {
-			c.fill()
-		}
-		left, arrived = left-len(arrived), nil
-		mu.Unlock()
+		failed := f.land()
 		for satisfied < len(outcomes) && q.satisfied(satisfied, outcomes[satisfied]) {
 			satisfied++
 		}
+		switch {
+		case satisfied == len(outcomes), f.left+len(reserve) == 0:
+			return outcomes, nil
+		case len(reserve) > 0 && (failed || f.left == 0 || n.Runtime.Now().Sub(began) >= wait):
+			f.launch(reserve)
+			reserve, wait = nil, time.Second
+		}
 	}
-	return outcomes, nil
+}
+
+// flight is calls that are under way together.
+type flight struct {
+	n *Node
+	// reading is the context of the calls that read keys.
+	reading context.Context
+	bell    run.Bell
+	// left counts the calls that have not landed.
+	left int
+
+	mu      sync.Mutex
+	arrived []*call
+}
+
+func (f *flight) launch(calls []*call) {
+	f.left += len(calls)
+	for _, c := range calls {
+		ctx := f.n.life
+		if c.readsKeys() {
+			ctx = f.reading
+		}
+		f.n.Runtime.Go(func() {
+			c.resp, c.err = f.n.Call(ctx, c.holder.Peer, c.req)
+			f.mu.Lock()
+			f.arrived = append(f.arrived, c)
+			f.mu.Unlock()
+			f.bell.Ring()
+		})
+	}
+}
+
+// land fills in the replies that have arrived, and reports whether a call of theirs failed.
+func (f *flight) land() (failed bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, c := range f.arrived {
+		c.fill()
+		failed = failed || c.err != nil
+	}
+	f.left, f.arrived = f.left-len(f.arrived), nil
+	return failed
 }
 
 func (c *call) readsKeys() bool {

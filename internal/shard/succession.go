@@ -158,6 +158,8 @@ func (n *Node) askVoters(ctx context.Context, s *protocol.Shard, op *protocol.Re
 	outcomes, err := n.ask(ctx, question{
 		shards: []*protocol.Shard{s},
 		op:     op,
+		// A small write's record leaves the log again before its absence from a copy calls for a repair.
+		sparing: op.GetRegister().GetBallot() == firstBallot && op.GetRegister().GetChunks() == 0,
 		part: func(_, h int) *protocol.Part {
 			if h >= len(Voters(s)) {
 				return nil
