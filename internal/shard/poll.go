@@ -103,7 +103,7 @@ func (n *Node) ask(ctx context.Context, q question) ([]*outcome, error) {
 	// The timeout lets enough notice a holder that has died meanwhile.
 	wait := time.Second
 	if q.sparing {
-		calls, reserve, wait = n.spare(calls, outcomes)
+		calls, reserve, wait = n.spare(&q, calls, outcomes)
 	}
 	began := n.Runtime.Now()
 	f.launch(calls)

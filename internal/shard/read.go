@@ -197,7 +197,7 @@ func (c *Cursor) round(ctx context.Context) error {
 	}
 	c.stats.RoundTrips.Add(1)
 	outcomes, err := n.ask(ctx, question{
-		shards: shards, op: c.op, cancellable: true,
+		shards: shards, op: c.op, cancellable: true, sparing: true,
 		part:   func(i, h int) *protocol.Part { return due[i].part(h) },
 		enough: func(i int, o *outcome) bool { return n.heardEnough(due[i], o) },
 	})

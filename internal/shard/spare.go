@@ -41,7 +41,7 @@ func (p *paces) of(peer string) time.Duration {
 
 // spare holds back the calls to the dead and the slowest, as far as a majority of each
 // shard's voters is still asked. wait is how long the other calls should take at most.
-func (n *Node) spare(calls []*call, outcomes []*outcome) (first, reserve []*call, wait time.Duration) {
+func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, reserve []*call, wait time.Duration) {
 	const never = time.Duration(1 << 62)
 	surplus := make([]int, len(outcomes))
 	for i, o := range outcomes {
@@ -57,7 +57,7 @@ func (n *Node) spare(calls []*call, outcomes []*outcome) (first, reserve []*call
 	}
 	slices.SortStableFunc(calls, func(a, b *call) int { return cmp.Compare(b.pace, a.pace) })
 	for _, c := range calls {
-		if c.holder.Peer == n.Peer || slices.ContainsFunc(c.votesIn, func(i int) bool { return surplus[i] <= 0 }) {
+		if c.holder.Peer == n.Peer || q.cancellable && c.readsKeys() || slices.ContainsFunc(c.votesIn, func(i int) bool { return surplus[i] <= 0 }) {
 			first, wait = append(first, c), max(wait, c.pace%never)
 			continue
 		}

@@ -90,16 +90,19 @@ func (q *Query) MayMatch(event []rdf.Quad) bool {
 
 // Within returns the solutions that lie in some distinct quads of one graph.
 func (e *Evaluator) Within(event []rdf.Quad) ([]Row, error) {
-	all := func(_ *pattern, _ []Anchor, visit func(rdf.Quad) error) error {
-		for _, q := range event {
+	found, err := e.solve(e.main, []partial{{Row: make(Row, e.width)}}, make([]bool, e.width), among(event))
+	return appendRows(nil, found), err
+}
+
+func among(quads []rdf.Quad) lookup {
+	return func(_ *pattern, _ []Anchor, visit func(rdf.Quad) error) error {
+		for _, q := range quads {
 			if err := visit(q); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	found, err := e.solve(e.main, []partial{{Row: make(Row, e.width)}}, make([]bool, e.width), all)
-	return appendRows(nil, found), err
 }
 
 // scanning looks quads up in a store.

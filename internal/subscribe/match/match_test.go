@@ -128,6 +128,32 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 	}
 }
 
+type scanCounter struct {
+	source.Source
+	scans int
+}
+
+func (c *scanCounter) Scan(req source.Request) source.Cursor {
+	c.scans++
+	return c.Source.Scan(req)
+}
+
+func TestAPathThatComesWholeTakesOneScanEachWay(t *testing.T) {
+	var path []rdf.Quad
+	text := ""
+	for step := range 6 {
+		path = append(path, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:n", step)), P: rdf.IRI(fmt.Sprint("x:p", step)), O: rdf.IRI(fmt.Sprint("x:n", step+1))})
+		text += fmt.Sprintf("?n%[1]d :p%[1]d ?n%d . ", step, step+1)
+	}
+	e := must(match.Compile(source.Interest{Query: "SELECT * {" + text + "}", Prefixes: prefixes, Match: source.MatchChain})).NewEvaluator()
+	store := newStore()
+	change(t, store, path, nil)
+	from := &scanCounter{Source: store.Read()}
+	if rows := must(e.Grow(t.Context(), from, e.Seeds(path, nil))); len(rows) != len(path) || from.scans != 2 {
+		t.Errorf("%d rows from %d scans, want one from each seed and 2 scans", len(rows), from.scans)
+	}
+}
+
 func TestAnEventHasTheSolutionsOfAStoreOfItsOwn(t *testing.T) {
 	solutions := 0
 	for n, text := range slices.Concat(queries, queries) {

@@ -1,18 +1,13 @@
 package match
 
 import (
-	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
-
-// maxHeld bounds the solutions, and the quads, that growing from seeds keeps in all.
-const maxHeld = 4 * MaxRows
 
 // Key is a digest that names a solution or a seed. It is part of the storage format.
 type Key [16]byte
@@ -108,93 +103,4 @@ func (q *Query) DecodeRow(data []byte) (Row, error) {
 		row[slot], data = rdf.Term(data[n:n+int(size)]), data[n+int(size):]
 	}
 	return row, nil
-}
-
-// All returns the solutions in a store. One may come several times.
-func (e *Evaluator) All(ctx context.Context, from source.Source) ([]Row, error) {
-	found, err := e.solve(e.main, []partial{{Row: make(Row, e.width)}}, make([]bool, e.width), scanning(ctx, from))
-	return appendRows(nil, found), err
-}
-
-// Grow returns the solutions in a store that grow from some seeds, given in the
-// order of Seeds. One may come several times.
-func (e *Evaluator) Grow(ctx context.Context, from source.Source, seeds []Seed) ([]Row, error) {
-	var solutions []Row
-	find := remembering(scanning(ctx, from))
-	for len(seeds) > 0 {
-		pattern := seeds[0].pattern
-		bound := make([]bool, e.width)
-		for _, slot := range e.all[pattern].slots {
-			if slot != fixed {
-				bound[slot] = e.identifies[slot]
-			}
-		}
-		var rows []partial
-		for ; len(seeds) > 0 && seeds[0].pattern == pattern; seeds = seeds[1:] {
-			rows = append(rows, partial{Row: seeds[0].row})
-		}
-		found, err := e.solve(e.main, rows, bound, find)
-		if err != nil {
-			return nil, err
-		}
-		if solutions = appendRows(solutions, found); len(solutions) > maxHeld {
-			return nil, errTooManyRows
-		}
-	}
-	return solutions, nil
-}
-
-func appendRows(rows []Row, found []partial) []Row {
-	for _, p := range found {
-		rows = append(rows, p.Row)
-	}
-	return rows
-}
-
-// remembering saves the round trips of seeds that lead to the same solutions, as those of one event do.
-func remembering(find lookup) lookup {
-	type question struct {
-		pattern *pattern
-		Anchor
-	}
-	answers, held := map[question][]rdf.Quad{}, 0
-	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
-		var missing []Anchor
-		fresh := map[Anchor][]rdf.Quad{}
-		for _, a := range anchors {
-			if _, known := answers[question{p, a}]; !known {
-				missing, fresh[a] = append(missing, a), nil
-			}
-		}
-		if len(missing) > 0 {
-			err := find(p, missing, func(q rdf.Quad) error {
-				a := missing[0].Shape.Of(q)
-				if quads, wanted := fresh[a]; wanted {
-					fresh[a] = append(quads, q)
-					held++
-				}
-				if held > maxHeld {
-					return errTooManyRows
-				}
-				return nil
-			})
-			if err != nil {
-				return err
-			}
-		}
-		for _, a := range missing {
-			answers[question{p, a}] = fresh[a]
-			for i, q := range fresh[a] {
-				answers[question{p, Anchor{Shapes - 1, q}}] = fresh[a][i : i+1]
-			}
-		}
-		for _, a := range anchors {
-			for _, q := range answers[question{p, a}] {
-				if err := visit(q); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	}
 }
