@@ -100,14 +100,17 @@ func (n *Node) ask(ctx context.Context, q question) ([]*outcome, error) {
 		f.reading = ctx
 	}
 	var reserve []*call
-	// The timeout lets enough notice a holder that has died meanwhile.
-	wait := time.Second
+	var reserveDue time.Time
 	if q.sparing {
-		calls, reserve, wait = n.spare(&q, calls, outcomes)
+		calls, reserve, reserveDue = n.spare(&q, calls, outcomes)
 	}
-	began := n.Runtime.Now()
 	f.launch(calls)
 	for satisfied := 0; ; {
+		// The timeout lets enough notice a holder that has died meanwhile.
+		wait := time.Second
+		if len(reserve) > 0 {
+			wait = min(wait, max(0, reserveDue.Sub(n.Runtime.Now())))
+		}
 		if err := f.bell.Wait(ctx, wait); err != nil {
 			return nil, err
 		}
@@ -118,9 +121,9 @@ func (n *Node) ask(ctx context.Context, q question) ([]*outcome, error) {
 		switch {
 		case satisfied == len(outcomes), f.left+len(reserve) == 0:
 			return outcomes, nil
-		case len(reserve) > 0 && (failed || f.left == 0 || n.Runtime.Now().Sub(began) >= wait):
+		case failed, f.left == 0, !n.Runtime.Now().Before(reserveDue):
 			f.launch(reserve)
-			reserve, wait = nil, time.Second
+			reserve = nil
 		}
 	}
 }

@@ -21,6 +21,8 @@ const (
 	firstBallot = 1
 	// closedBit, set in a stamp, puts it above every ballot. Tombstones with such a stamp close a register for good.
 	closedBit = 1 << 62
+	// maxSparedBytes is the size up to which a value costs less to send again than a call does.
+	maxSparedBytes = 8 << 10
 )
 
 // closedError says that a register is closed, and carries the note left on it.
@@ -46,13 +48,15 @@ func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) (
 
 // Tenure is a series of changes to one register. Accepting a ballot also promises the next
 // one to the same node, so a change takes one round trip while no other node has made any.
-// It belongs to one goroutine.
+// It belongs to one goroutine, and each change after the first should be followed by its Set.
 type Tenure struct {
 	n   *Node
 	key []byte
 	// ballot, unless 0, is that at which a majority accepted value.
 	ballot uint64
 	value  []byte
+	// spared says that the other voters may not have been asked.
+	spared bool
 }
 
 // NewTenure starts a series of changes.
@@ -68,7 +72,7 @@ func (t *Tenure) Change(ctx context.Context, change func(old []byte) ([]byte, er
 	}
 	ballot := n.ballotAbove(stampAt(n.Runtime.Now()))
 	for attempt := range 3 * maxBallots {
-		o, err := n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot})
+		o, err := n.askRegister(ctx, &protocol.Register{Key: key, Ballot: ballot}, false)
 		if err != nil {
 			return nil, err
 		}
@@ -87,27 +91,48 @@ func (t *Tenure) Change(ctx context.Context, change func(old []byte) ([]byte, er
 
 // propose asks the voters to accept a changed value, at a ballot that a majority has promised.
 func (t *Tenure) propose(ctx context.Context, ballot uint64, old []byte, change func([]byte) ([]byte, error)) (*outcome, error) {
-	t.ballot, t.value = 0, nil // a ballot must never carry two values
+	continues := t.ballot != 0
+	t.ballot, t.value, t.spared = 0, nil, false // a ballot must never carry two values
 	value, err := change(old)
 	if err != nil {
 		return nil, err
 	}
-	o, err := t.n.askRegister(ctx, &protocol.Register{Key: t.key, Ballot: ballot, Accept: true, Value: value})
+	sparing := continues && len(value) <= maxSparedBytes
+	o, err := t.n.askRegister(ctx, &protocol.Register{Key: t.key, Ballot: ballot, Accept: true, Value: value}, sparing)
 	if err == nil && o.most(granted) {
-		t.ballot, t.value = ballot, value
+		t.ballot, t.value, t.spared = ballot, value, sparing
 	}
 	return o, err
 }
 
+// Set is Node.Set. It also brings the last value to the voters that Change has spared,
+// whose copies would otherwise need repair.
+func (t *Tenure) Set(ctx context.Context, e *Entries, stamp uint64) error {
+	parcels, err := t.n.address(ctx, e, stamp)
+	if err == nil && t.spared {
+		var agreed store.Packer
+		agreed.Add(store.Entry{Key: suffixed(t.key, valueSuffix), Version: store.NewVersion(t.ballot, true), Value: t.value})
+		packed := [][]byte{agreed.Bytes}
+		for _, p := range parcels {
+			packed = append(packed, p.entries)
+		}
+		parcels, err = t.n.readdress(ctx, packed)
+	}
+	if err != nil {
+		return err
+	}
+	return t.n.deliver(ctx, parcels, stamp, false)
+}
+
 // askRegister returns the answers of a live majority of the register's shard.
-func (n *Node) askRegister(ctx context.Context, r *protocol.Register) (*outcome, error) {
+func (n *Node) askRegister(ctx context.Context, r *protocol.Register, sparing bool) (*outcome, error) {
 	wait := patience{n: n}
 	for {
 		s, err := n.shardAt(ctx, r.Key, r.Key)
 		if err != nil {
 			return nil, err
 		}
-		o, err := n.askVoters(ctx, s, &protocol.Request{Op: &protocol.Request_Register{Register: r}})
+		o, err := n.askVoters(ctx, s, question{op: &protocol.Request{Op: &protocol.Request_Register{Register: r}}, sparing: sparing})
 		if err != nil {
 			return nil, err
 		}

@@ -2,14 +2,16 @@ package shard
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
 )
 
 const (
-	// minReserveWait is how long, beyond their usual time, the holders asked first may take before the others are asked too.
+	// The holders asked first have twice their pace and minReserveWait, up to maxReserveWait, before the others are asked too.
 	minReserveWait = 20 * time.Millisecond
+	maxReserveWait = time.Second
 	// maxPaces bounds the peers whose pace is remembered.
 	maxPaces = 4096
 )
@@ -40,9 +42,8 @@ func (p *paces) of(peer string) time.Duration {
 }
 
 // spare holds back the calls to the dead and the slowest, as far as a majority of each
-// shard's voters is still asked. wait is how long the other calls should take at most.
-func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, reserve []*call, wait time.Duration) {
-	const never = time.Duration(1 << 62)
+// shard's voters is still asked. due is when the first calls are late.
+func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, reserve []*call, due time.Time) {
 	surplus := make([]int, len(outcomes))
 	for i, o := range outcomes {
 		surplus[i] = -majority(o.shard)
@@ -52,13 +53,14 @@ func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, re
 			surplus[i]++
 		}
 		if c.pace = n.paces.of(c.holder.Peer); !n.alive(c.holder.Peer) {
-			c.pace = never
+			c.pace = math.MaxInt64
 		}
 	}
 	slices.SortStableFunc(calls, func(a, b *call) int { return cmp.Compare(b.pace, a.pace) })
+	var slowest time.Duration
 	for _, c := range calls {
 		if c.holder.Peer == n.Peer || q.cancellable && c.readsKeys() || slices.ContainsFunc(c.votesIn, func(i int) bool { return surplus[i] <= 0 }) {
-			first, wait = append(first, c), max(wait, c.pace%never)
+			first, slowest = append(first, c), max(slowest, n.paces.of(c.holder.Peer))
 			continue
 		}
 		for _, i := range c.votesIn {
@@ -66,5 +68,5 @@ func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, re
 		}
 		reserve = append(reserve, c)
 	}
-	return first, reserve, 2*wait + minReserveWait
+	return first, reserve, n.Runtime.Now().Add(min(2*slowest+minReserveWait, maxReserveWait))
 }

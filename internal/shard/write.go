@@ -237,9 +237,11 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 		return false, err
 	}
 	start := w.n.Runtime.Now()
+	// A small write leaves the log again before its absence from a copy calls for a repair.
+	sparing := w.record.Logged == 0
 	o, err := w.n.askRegister(ctx, &protocol.Register{
 		Key: w.key, Ballot: firstBallot, Accept: true, Value: value, Stamp: w.record.Stamp, Chunks: w.record.Logged,
-	})
+	}, sparing)
 	if err == nil && o.most(granted) {
 		return true, nil
 	}

@@ -95,7 +95,7 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 		return err
 	}
 	s.tell(d)
-	if err := s.store(ctx, office, d.round); err != nil {
+	if err := s.store(ctx, office, t, d.round); err != nil {
 		return err
 	}
 	t.remember(d.round, d.values)
@@ -115,7 +115,7 @@ func (s *Service) takeOver(ctx context.Context, office uint32) error {
 	if err != nil {
 		return err
 	}
-	if err := s.store(ctx, office, round); err != nil {
+	if err := s.store(ctx, office, t, round); err != nil {
 		return err
 	}
 	t.remember(round, nil)
@@ -124,7 +124,7 @@ func (s *Service) takeOver(ctx context.Context, office uint32) error {
 }
 
 // store puts an agreed round's entries on a majority, and only then its notice.
-func (s *Service) store(ctx context.Context, office uint32, round *protocol.OfficeRound) error {
+func (s *Service) store(ctx context.Context, office uint32, t *tenure, round *protocol.OfficeRound) error {
 	var entries shard.Entries
 	u := store.Unpack(round.Entries)
 	for u.Next() {
@@ -133,7 +133,7 @@ func (s *Service) store(ctx context.Context, office uint32, round *protocol.Offi
 	if u.Err() != nil {
 		return u.Err()
 	}
-	if err := s.Shards.Set(ctx, &entries, round.Stamp); err != nil {
+	if err := t.register.Set(ctx, &entries, round.Stamp); err != nil {
 		return err
 	}
 	if round.Announces {

@@ -1,0 +1,79 @@
+package campaign
+
+import (
+	"testing"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// prompt is far above a few simulated round trips, and far below the time in which a silent node is taken for dead.
+const prompt = 150 * time.Millisecond
+
+func (s scene) timed(work func()) time.Duration {
+	began := s.Elapsed()
+	work()
+	return s.Elapsed() - began
+}
+
+func TestSmallOperationsSpareAVoter(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		at, quads := s.Nodes[0], skewed(2)
+		// fewest sees past the calls of background work.
+		fewest := func(work func()) int {
+			least := 1000
+			for range 5 {
+				before := s.Calls
+				work()
+				least = min(least, s.Calls-before)
+			}
+			return least
+		}
+		calls := fewest(func() { s.must(change(at, quads, nil)) })
+		s.expect(calls == 4, "a write took %d calls, want one for clocks, one for its record and two for its entries", calls)
+		s.settle()
+		calls = fewest(func() {
+			_, err := scan(at, graph.DHT, source.ForPattern(rdf.Pattern{S: quads[0].S}))
+			s.must(err)
+		})
+		s.expect(calls == 1, "a read took %d calls, want 1", calls)
+	})
+}
+
+func TestASilentVoterIsSoonPassedOver(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		at, quads := s.Nodes[0], skewed(10)
+		for i := range quads {
+			s.Partition(s.Nodes[1+i%2])
+			took := s.timed(func() {
+				s.must(change(at, quads[i:i+1], nil))
+				found, err := scan(at, graph.DHT, anything)
+				s.expect(err == nil && len(found) == i+1, "found %d of %d quads: %v", len(found), i+1, err)
+			})
+			s.expect(took < prompt, "a write and a read took %v", took)
+			s.Heal()
+			s.settle()
+		}
+	})
+}
+
+func TestAWriteDoesNotWaitForACrowdThatHasGone(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		at, quads, left := s.Nodes[0], skewed(52), 50
+		for i := range left {
+			s.Script.Go(func() {
+				s.must(change(at, quads[i:i+1], nil))
+				left--
+			})
+		}
+		for left > 0 {
+			s.Script.Sleep(time.Second)
+		}
+		before := s.Calls
+		s.Script.Go(func() { s.must(change(at, quads[50:], nil)) })
+		s.Script.Sleep(time.Microsecond)
+		s.expect(s.Calls > before, "the write has made no call yet")
+	})
+}
