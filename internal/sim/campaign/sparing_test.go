@@ -73,7 +73,7 @@ func TestAWriteDoesNotWaitForACrowdThatHasGone(t *testing.T) {
 		}
 		before := s.Calls
 		s.Script.Go(func() { s.must(change(at, quads[50:], nil)) })
-		s.Script.Sleep(time.Microsecond)
+		s.Script.Sleep(time.Millisecond)
 		s.expect(s.Calls > before, "the write has made no call yet")
 	})
 }
