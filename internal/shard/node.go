@@ -258,7 +258,7 @@ func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Reques
 	began := n.Runtime.Now()
 	resp, err := n.callUnlessLost(ctx, peer, req)
 	if err == nil {
-		n.paces.note(peer, n.Runtime.Now().Sub(began))
+		n.paces.note(paceKeyOf(peer, req), n.Runtime.Now().Sub(began))
 	}
 	return resp, err
 }

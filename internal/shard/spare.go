@@ -6,39 +6,51 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
 	// The holders asked first have twice their pace and minReserveWait, up to maxReserveWait, before the others are asked too.
 	minReserveWait = 20 * time.Millisecond
 	maxReserveWait = time.Second
-	// maxPaces bounds the peers whose pace is remembered.
-	maxPaces = 4096
+	// maxPaces bounds the paces that are remembered.
+	maxPaces = 8192
 )
 
 // paces holds about the shortest time in which each peer has lately answered.
 type paces struct {
 	mu     sync.Mutex
-	byPeer map[string]time.Duration
+	byPeer map[paceKey]time.Duration
+}
+
+// paceKey keeps apart the calls that wait for a disk.
+type paceKey struct {
+	peer  string
+	syncs bool
+}
+
+func paceKeyOf(peer string, req *protocol.Request) paceKey {
+	return paceKey{peer, req.GetApply() != nil || req.GetRegister() != nil}
 }
 
 // note lets a pace fall at once but rise only slowly, since most long calls are long for their size.
-func (p *paces) note(peer string, took time.Duration) {
+func (p *paces) note(key paceKey, took time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.byPeer == nil || len(p.byPeer) >= maxPaces {
-		p.byPeer = map[string]time.Duration{}
+		p.byPeer = map[paceKey]time.Duration{}
 	}
-	if pace, known := p.byPeer[peer]; known && took > pace {
+	if pace, known := p.byPeer[key]; known && took > pace {
 		took = pace + (took-pace)/16
 	}
-	p.byPeer[peer] = took
+	p.byPeer[key] = took
 }
 
-func (p *paces) of(peer string) time.Duration {
+func (p *paces) of(c *call) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.byPeer[peer]
+	return p.byPeer[paceKeyOf(c.holder.Peer, c.req)]
 }
 
 // spare holds back the calls to the dead and the slowest, as far as a majority of each
@@ -52,7 +64,7 @@ func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, re
 		for _, i := range c.votesIn {
 			surplus[i]++
 		}
-		if c.pace = n.paces.of(c.holder.Peer); !n.alive(c.holder.Peer) {
+		if c.pace = n.paces.of(c); !n.alive(c.holder.Peer) {
 			c.pace = math.MaxInt64
 		}
 	}
@@ -60,7 +72,7 @@ func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, re
 	var slowest time.Duration
 	for _, c := range calls {
 		if c.holder.Peer == n.Peer || q.cancellable && c.readsKeys() || slices.ContainsFunc(c.votesIn, func(i int) bool { return surplus[i] <= 0 }) {
-			first, slowest = append(first, c), max(slowest, n.paces.of(c.holder.Peer))
+			first, slowest = append(first, c), max(slowest, n.paces.of(c))
 			continue
 		}
 		for _, i := range c.votesIn {

@@ -21,12 +21,16 @@ const (
 	stallTime = 2 * time.Second
 	// driftTime is how long copies under a stream of writes may differ before a repair.
 	driftTime = 10 * time.Second
+	// logDriftTime is that of the log, whose copies differ for as long as small writes come.
+	logDriftTime = time.Minute
 )
 
 // drift is a difference between this node's copy and another holder's.
 type drift struct {
 	ours, theirs uint64
 	since        time.Time
+	// urgent is false in the log.
+	urgent bool
 }
 
 type driftKey struct {
@@ -133,7 +137,10 @@ func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) 
 	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx), n.forget(ctx, &state.forgetter))
 	n.expireExpectations()
 	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
-	return young || len(state.drifts) > 0, err
+	for _, d := range state.drifts {
+		busy = busy || d.urgent
+	}
+	return young || busy, err
 }
 
 // compare asks every holder of each live copy's shard for its tally.
@@ -166,14 +173,18 @@ func (n *Node) repair(ctx context.Context, copies []*held, outcomes []*outcome, 
 	after := map[driftKey]drift{}
 	for i, o := range outcomes {
 		own := o.replies[HolderIndex(o.shard, n.self)].Answer
+		urgent, limit := Space(o.shard) != LogSpace, logDriftTime
+		if urgent {
+			limit = driftTime
+		}
 		for h, r := range o.replies {
 			if !isLive(own) || !isLive(r.Answer) || sameEntries(own, r.Answer) {
 				continue
 			}
 			key := driftKey{o.shard.Id, h}
-			now := drift{own.Tally.GetDigest(), r.Tally.GetDigest(), n.Runtime.Now()}
+			now := drift{own.Tally.GetDigest(), r.Tally.GetDigest(), n.Runtime.Now(), urgent}
 			last, seen := before[key]
-			if seen && (last.ours == now.ours && last.theirs == now.theirs || now.since.Sub(last.since) > driftTime) {
+			if seen && (last.ours == now.ours && last.theirs == now.theirs || now.since.Sub(last.since) > limit) {
 				if err := n.pull(ctx, copies[i], o.shard.Holders[h], o.shard.Id, region.Of(o.shard.Region)); err != nil {
 					n.Logger.Debug("a copy cannot be repaired yet", "error", err)
 				}

@@ -237,7 +237,7 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 		return false, err
 	}
 	start := w.n.Runtime.Now()
-	// A small write leaves the log again before its absence from a copy calls for a repair.
+	// The copies of the log are alike again once the write is closed in them all.
 	sparing := w.record.Logged == 0
 	o, err := w.n.askRegister(ctx, &protocol.Register{
 		Key: w.key, Ballot: firstBallot, Accept: true, Value: value, Stamp: w.record.Stamp, Chunks: w.record.Logged,

@@ -42,6 +42,19 @@ func TestSmallOperationsSpareAVoter(t *testing.T) {
 	})
 }
 
+func TestATrickleOfWritesStartsNoRepairs(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		at, quads, before := s.Nodes[0], skewed(2), s.Calls
+		const writes, callsEach = 400, 4
+		for range writes {
+			s.must(change(at, quads, nil))
+			s.Script.Sleep(50 * time.Millisecond)
+		}
+		// Taking them out of the log adds about half a call to each.
+		s.expect(s.Calls-before < writes*callsEach*5/4, "%d writes took %d calls", writes, s.Calls-before)
+	})
+}
+
 func TestASilentVoterIsSoonPassedOver(t *testing.T) {
 	play(t, 3, 1000, func(s scene) {
 		at, quads := s.Nodes[0], skewed(10)

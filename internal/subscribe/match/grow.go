@@ -3,6 +3,7 @@ package match
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math/bits"
 	"slices"
 
@@ -28,7 +29,11 @@ func (e *Evaluator) All(ctx context.Context, from source.Source) ([]Row, error) 
 func (e *Evaluator) Grow(ctx context.Context, from source.Source, seeds []Seed) ([]Row, error) {
 	find := e.remembering(scanning(ctx, from))
 	for _, f := range e.foresee(seeds) {
-		if err := find(f.pattern, f.anchors, func(rdf.Quad) error { return nil }); err != nil {
+		err := find(f.pattern, f.anchors, func(rdf.Quad) error { return nil })
+		if errors.Is(err, ErrLimit) {
+			// The store may not need this lookup after all.
+			return e.grow(e.main, seeds, e.remembering(scanning(ctx, from)))
+		} else if err != nil {
 			return nil, err
 		}
 	}
@@ -85,15 +90,22 @@ func (e *Evaluator) foresee(seeds []Seed) (lookups []foreseen) {
 			quads = append(quads, quad)
 		}
 	}
-	// After a limit the lookups so far are still of use.
+	// Each row goes on by one quad at most, so no limit is met. The other quads are seeds too.
 	_, _ = e.grow(&group{patterns: e.main.patterns}, seeds, func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
-		p = e.firstWithGraphsOf(p)
-		at := slices.IndexFunc(lookups, func(f foreseen) bool { return f.pattern == p && f.anchors[0].Shape == anchors[0].Shape })
+		shared, shape := e.firstWithGraphsOf(p), anchors[0].Shape
+		at := slices.IndexFunc(lookups, func(f foreseen) bool { return f.pattern == shared && f.anchors[0].Shape == shape })
 		if at < 0 {
-			at, lookups = len(lookups), append(lookups, foreseen{pattern: p})
+			at, lookups = len(lookups), append(lookups, foreseen{pattern: shared})
 		}
 		lookups[at].anchors = append(lookups[at].anchors, anchors...)
-		return among(quads)(p, anchors, visit)
+		answered := map[Anchor]bool{}
+		return among(quads)(p, anchors, func(q rdf.Quad) error {
+			if !p.admits(q) || answered[shape.Of(q)] {
+				return nil
+			}
+			answered[shape.Of(q)] = true
+			return visit(q)
+		})
 	})
 	// The wider come first, since what they find answers the narrowest.
 	slices.SortStableFunc(lookups, func(a, b foreseen) int {
