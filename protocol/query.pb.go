@@ -113,7 +113,7 @@ type Selection struct {
 	SubjectPrefix []byte           `protobuf:"bytes,7,opt,name=subject_prefix,json=subjectPrefix,proto3" json:"subject_prefix,omitempty"`
 	// A SPARQL expression over ?s ?p ?o ?g.
 	Filter []byte `protobuf:"bytes,8,opt,name=filter,proto3" json:"filter,omitempty"`
-	// Unless 0, the call ends after this many quads.
+	// Unless 0, the call may end once it has sent or counted this many quads.
 	Limit uint64 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Show inferred triples in the unnamed graph. One that may also be asserted there keeps its own graph.
 	Inferred bool `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
@@ -130,7 +130,10 @@ type Selection struct {
 	// For OUTPUT_MERGED: OUTPUT_QUADS, OUTPUT_COUNT or OUTPUT_GROUPS.
 	MergedOutput Selection_Output `protobuf:"varint,16,opt,name=merged_output,json=mergedOutput,proto3,enum=triplemesh.v1.Selection_Output" json:"merged_output,omitempty"`
 	// For OUTPUT_GROUPS: only the terms matter, so a weight may fall short.
-	SkipRepeats   bool `protobuf:"varint,17,opt,name=skip_repeats,json=skipRepeats,proto3" json:"skip_repeats,omitempty"`
+	SkipRepeats bool `protobuf:"varint,17,opt,name=skip_repeats,json=skipRepeats,proto3" json:"skip_repeats,omitempty"`
+	// Unless empty, the first and the last of the sieve's terms, in the order of their bytes. Only for subjects.
+	SieveFirst    []byte `protobuf:"bytes,18,opt,name=sieve_first,json=sieveFirst,proto3" json:"sieve_first,omitempty"`
+	SieveLast     []byte `protobuf:"bytes,19,opt,name=sieve_last,json=sieveLast,proto3" json:"sieve_last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -282,6 +285,20 @@ func (x *Selection) GetSkipRepeats() bool {
 		return x.SkipRepeats
 	}
 	return false
+}
+
+func (x *Selection) GetSieveFirst() []byte {
+	if x != nil {
+		return x.SieveFirst
+	}
+	return nil
+}
+
+func (x *Selection) GetSieveLast() []byte {
+	if x != nil {
+		return x.SieveLast
+	}
+	return nil
 }
 
 // Window picks quads by their stamps.
@@ -487,7 +504,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xfa\x05\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xba\x06\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -506,7 +523,11 @@ const file_query_proto_rawDesc = "" +
 	"\bsieve_at\x18\x0e \x01(\rR\asieveAt\x12!\n" +
 	"\fskip_objects\x18\x0f \x01(\bR\vskipObjects\x12D\n" +
 	"\rmerged_output\x18\x10 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\fmergedOutput\x12!\n" +
-	"\fskip_repeats\x18\x11 \x01(\bR\vskipRepeats\"\x8b\x01\n" +
+	"\fskip_repeats\x18\x11 \x01(\bR\vskipRepeats\x12\x1f\n" +
+	"\vsieve_first\x18\x12 \x01(\fR\n" +
+	"sieveFirst\x12\x1d\n" +
+	"\n" +
+	"sieve_last\x18\x13 \x01(\fR\tsieveLast\"\x8b\x01\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +

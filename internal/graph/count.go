@@ -68,8 +68,11 @@ func (s *selector) count() {
 				s.write(row)
 			default:
 				n++
+				s.advance(1)
 			}
 		})
+	} else {
+		s.advance(n)
 	}
 	if n > 0 {
 		s.out.add(n, &quadkey.Row{})

@@ -20,7 +20,8 @@ const skipAfter = 12
 // oneGroup answers from the tally, if that tells and the shard lies within one predicate, or one object of it.
 func (s *selector) oneGroup(at source.Position) (answered bool) {
 	n, known := s.tallied()
-	if !known || !s.part.Whole || s.test != nil || s.part.Region.Lo[0] != quadkey.POS || at != source.Predicate && at != source.Object {
+	testsOthers := s.read[source.Subject] || s.read[source.Graph] || s.read[source.Object] && at != source.Object
+	if !known || !s.part.Whole || testsOthers || s.part.Region.Lo[0] != quadkey.POS || at != source.Predicate && at != source.Object {
 		return false
 	}
 	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
@@ -30,7 +31,7 @@ func (s *selector) oneGroup(at source.Position) (answered bool) {
 			group.O = q.O
 		}
 		answered = !quadkey.IsReference(group.O) && quadkey.AtlasSets([]source.Triple{group}, nil)[0].Covers(s.part.Region)
-		if answered && n > 0 {
+		if answered && n > 0 && (s.test == nil || s.test(q)) {
 			var row quadkey.Row
 			row[at] = []byte(at.Of(q))
 			s.out.add(n, &row)

@@ -38,6 +38,9 @@ type matcher struct {
 	passed, anyTried bool
 	// lastBare is the last key visited in the unnamed graph, less its graph.
 	lastBare []byte
+	// misses counts the rows since one passed the sieve. missedHead has the predicate and object of a recent one.
+	misses     int
+	missedHead []byte
 }
 
 func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err error) {
@@ -56,15 +59,22 @@ func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err erro
 		s.triples[t] = true
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
-	for at, name := range []string{"?s", "?p", "?o", "?g"} {
-		s.read[at] = s.triples != nil || strings.Contains(req.Filter, name) || strings.Contains(req.Filter, "$"+name[1:])
+	if s.read = testedPositions(req); s.triples != nil {
+		s.read = [4]bool{true, true, true, true}
 	}
-	s.read[source.Subject] = s.read[source.Subject] || req.SubjectPrefix != ""
-	// The object also decides whether test applies.
-	s.read[source.Object] = true
 	s.test, err = wholeQuadTest(req, compileFilter)
-	s.ignoresObjects = !s.sendsObjects() && s.test == nil && s.triples == nil && source.Position(s.SieveAt) != source.Object
+	s.ignoresObjects = !s.sendsObjects() && !s.read[source.Object] && source.Position(s.SieveAt) != source.Object
 	return err
+}
+
+// testedPositions marks those that a wholeQuadTest may depend on.
+func testedPositions(req *source.Request) (read [4]bool) {
+	for at, name := range []string{"s", "p", "o", "g"} {
+		read[at] = strings.Contains(req.Filter, "?"+name) || strings.Contains(req.Filter, "$"+name)
+	}
+	read[source.Subject] = read[source.Subject] || req.SubjectPrefix != ""
+	read[source.Object] = read[source.Object] || len(req.Objects) > 0
+	return read
 }
 
 // sendsObjects reports whether any row of the output may have its object.
@@ -105,7 +115,7 @@ func (s *selector) match(e store.Entry) *quadkey.Row {
 	} else {
 		row = s.decoder.Decode(e.Key, e.Value)
 	}
-	if len(s.Sieve) > 0 && !sieve(s.Sieve).mayHold(row[s.SieveAt]) {
+	if len(s.Sieve) > 0 && !s.sifts(e.Key, row) {
 		return nil
 	}
 	graphBytes := len(row[source.Graph]) + 1

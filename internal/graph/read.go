@@ -107,6 +107,13 @@ func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
 }
 
 func (r *reader) Scan(req source.Request) source.Cursor {
+	if r.passesByCounting(&req) {
+		return &offsetCursor{reader: r, req: req}
+	}
+	return source.AfterOffset(req, r.scan)
+}
+
+func (r *reader) scan(req source.Request) source.Cursor {
 	if r.Via == CAN && len(req.Triples) == 1 {
 		if t := req.Triples[0]; t.S == "" && t.P != "" && t.O != "" {
 			return &subjectOrder{unordered: r.open(withoutLimit(req), &protocol.Selection{}), limit: req.Limit}
@@ -121,7 +128,7 @@ func withoutLimit(req source.Request) source.Request {
 }
 
 func (r *reader) Star(star source.StarRequest) source.Cursor {
-	req := source.Request{Triples: make([]source.Triple, len(star.Subjects)), Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats}
+	req := source.Request{Triples: make([]source.Triple, len(star.Subjects)), Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats, Loan: star.Loan}
 	for i, s := range star.Subjects {
 		req.Triples[i].S = s
 	}
@@ -140,7 +147,12 @@ func (r *reader) Star(star source.StarRequest) source.Cursor {
 }
 
 func (r *reader) Count(ctx context.Context, req source.Request) (int64, error) {
-	total, err := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}).sum(ctx, req.Limit)
+	form := &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}
+	if testedPositions(&req) == [4]bool{source.Predicate: true} {
+		// A shard that lies within one predicate can then answer from its tally.
+		form = &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(source.Predicate)}
+	}
+	total, err := r.open(withoutLimit(req), form).sum(ctx, req.Limit)
 	if req.Limit > 0 {
 		total = min(total, req.Limit)
 	}

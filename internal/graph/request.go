@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"slices"
+
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -17,6 +19,9 @@ func selectionOf(req *source.Request, withTriples bool) *protocol.Selection {
 	// The graph of an inferred row is settled only after the sieve.
 	if len(req.Among) > 0 && req.AmongAt != source.Graph {
 		s.Sieve, s.SieveAt = newSieve(req.Among), uint32(req.AmongAt)
+		if t := req.Triples[0]; req.AmongAt == source.Subject && t.P != "" {
+			s.SieveFirst, s.SieveLast = []byte(slices.Min(req.Among)), []byte(slices.Max(req.Among))
+		}
 	}
 	for _, g := range req.Graphs.Only {
 		s.Graphs = append(s.Graphs, []byte(g))

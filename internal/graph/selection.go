@@ -77,7 +77,7 @@ func (s *selector) run(r *shard.Reading) error {
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
 	if r.Output = out.bytes; cap(out.bytes) <= maxSpareOutput {
-		r.Output = append([]byte(nil), out.bytes...)
+		r.Output = append(source.SpareText.Take(len(out.bytes))[:0], out.bytes...)
 		spareOutputs.Put(out)
 	}
 	return nil
@@ -85,7 +85,7 @@ func (s *selector) run(r *shard.Reading) error {
 
 // needsReader reports whether only the reader can tell if the row just matched counts.
 func (s *selector) needsReader(row *quadkey.Row) bool {
-	return isInferred(row) || s.test != nil && quadkey.IsReference(row[source.Object]) || s.merger.mayRepeat()
+	return isInferred(row) || s.test != nil && s.read[source.Object] && quadkey.IsReference(row[source.Object]) || s.merger.mayRepeat()
 }
 
 // write sends the row just matched.
@@ -107,7 +107,12 @@ func (s *selector) send(e store.Entry) {
 		row[source.Object] = nil
 	}
 	s.write(row)
-	if s.sent++; s.sent == s.Limit {
+	s.advance(1)
+}
+
+// advance notes quads that have been sent or counted, and ends the call at the limit.
+func (s *selector) advance(quads uint64) {
+	if s.sent += quads; s.sent >= s.Limit && s.Limit > 0 {
 		s.part.Pause()
 	}
 }

@@ -1,12 +1,16 @@
 package graph
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -39,4 +43,25 @@ func (s sieve) locate(hash uint64) (word []byte, mask uint64) {
 func (s sieve) mayHold(term []byte) bool {
 	word, mask := s.locate(xxhash.Sum64(term))
 	return binary.LittleEndian.Uint64(word)&mask == mask
+}
+
+// sifts reports whether the row of a key passes the sieve. The subjects of one predicate and
+// object are sorted, so when many of them miss in a row it seeks past those that must miss too.
+func (s *selector) sifts(key []byte, row *quadkey.Row) bool {
+	if sieve(s.Sieve).mayHold(row[s.SieveAt]) {
+		s.misses = 0
+		return true
+	}
+	if s.misses++; s.misses%skipAfter != 0 || len(s.SieveLast) == 0 || key[0] != quadkey.POS {
+		return false
+	}
+	switch head := quadkey.Head(key, source.Object); {
+	case !bytes.Equal(head, s.missedHead):
+		s.missedHead = append(s.missedHead[:0], head...)
+	case bytes.Compare(row[source.Subject], s.SieveFirst) < 0:
+		s.part.SkipTo(slices.Concat(head, s.SieveFirst))
+	case bytes.Compare(row[source.Subject], s.SieveLast) > 0:
+		s.part.SkipTo(region.Prefix(head).Hi)
+	}
+	return false
 }

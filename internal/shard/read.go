@@ -50,16 +50,19 @@ type Cursor struct {
 	// sets wait to be cut into pieces.
 	sets   []region.Set
 	pieces []*piece
-	wait   patience
+	// ends go with the outputs that Next last returned.
+	ends [][]byte
+	wait patience
 }
 
 // piece is what remains to be read of one shard.
 type piece struct {
-	shard   *protocol.Shard
-	set     region.Set
-	output  []byte
-	holder  int
-	checked *reader
+	shard *protocol.Shard
+	set   region.Set
+	// output is a page, which covers the keys below end.
+	output, end []byte
+	holder      int
+	checked     *reader
 	// pull lists the voters that the reader, in pullBoot, must merge to pass the check.
 	pull     []*protocol.Holder
 	pullBoot uint64
@@ -113,10 +116,10 @@ func (c *Cursor) Next(ctx context.Context) ([][]byte, error) {
 	}
 	for {
 		var outputs [][]byte
-		for len(c.pieces) > 0 {
+		for c.ends = c.ends[:0]; len(c.pieces) > 0; {
 			head := c.pieces[0]
 			if len(head.output) > 0 {
-				outputs, head.output = append(outputs, head.output), nil
+				outputs, c.ends, head.output = append(outputs, head.output), append(c.ends, head.end), nil
 			}
 			if len(head.set.Spans) > 0 {
 				break
@@ -129,6 +132,16 @@ func (c *Cursor) Next(ctx context.Context) ([][]byte, error) {
 		if err := c.round(ctx); err != nil {
 			return nil, err
 		}
+	}
+}
+
+// End returns the key at which one of the outputs that Next last returned stops.
+func (c *Cursor) End(output int) []byte { return c.ends[output] }
+
+// StartAt, called before Next, leaves out the keys below one.
+func (c *Cursor) StartAt(key []byte) {
+	for i := range c.sets {
+		c.sets[i].Spans = c.sets[i].Spans.From(key)
 	}
 }
 
@@ -283,10 +296,10 @@ func (c *Cursor) absorb(p *piece, o *outcome) bool {
 }
 
 func (c *Cursor) takePage(p *piece, r *protocol.Answer) {
-	p.output = r.Output
-	if p.set.Spans = p.set.Spans.From(r.Resume); len(r.Resume) == 0 {
-		p.set.Spans = nil
+	if p.output, p.end = r.Output, r.Resume; len(r.Resume) == 0 {
+		p.end = p.set.Spans.Hull().Hi
 	}
+	p.set.Spans = p.set.Spans.From(p.end)
 	c.stats.Entries.Add(int64(r.Visited))
 	if !p.counted {
 		p.counted = true

@@ -61,8 +61,8 @@ type Size struct {
 // Cursor is a scan under way. It belongs to one goroutine and may be dropped at any point.
 type Cursor interface {
 	// Next returns the next batch, or an empty one at the end. The slice is valid
-	// until the next call. Its terms stay valid, but each keeps its whole batch's
-	// text in memory: clone those few that are kept from a large scan.
+	// until the next call. Its terms stay valid, unless on Loan, but each keeps its whole
+	// batch's text in memory: clone those few that are kept from a large scan.
 	Next(ctx context.Context) ([]rdf.Quad, error)
 }
 
@@ -116,10 +116,14 @@ type Request struct {
 	Merge bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
-	// Limit, unless 0, ends the scan after so many quads.
+	// Offset is for Scan alone, and leaves out so many of the first quads.
+	Offset int64
+	// Limit, unless 0, ends the scan after so many more.
 	Limit int64
 	// Stats, unless nil, collects what the scan cost.
 	Stats *Stats
+	// Loan, unless nil, says that the terms are needed only until it ends.
+	Loan *Loan
 }
 
 // StarRequest asks for several properties of several subjects at once.
@@ -129,6 +133,7 @@ type StarRequest struct {
 	Graphs   Graphs
 	Inferred bool
 	Stats    *Stats
+	Loan     *Loan
 }
 
 // Arm is one property of a star. P is bound, and no two arms share it; O may be empty.

@@ -61,6 +61,7 @@ func TestBulkReads(t *testing.T) {
 		for query, want := range map[string]int{
 			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :name []; :age []; :boss [] }`:               multitude,
 			`SELECT (SUM(?a) AS ?n) { ?p a :Person; :name []; :age ?a }`:                          multitude / 90 * (89 * 90 / 2),
+			`SELECT (COUNT(*) AS ?n) { SELECT ?p { ?p :age ?a } OFFSET 8000 }`:                    multitude - 8000,
 			`SELECT (COUNT(?p) AS ?n) { ?p :team ?t . ?q :team ?t }`:                              multitude * multitude / 50,
 			`SELECT (COUNT(?b) AS ?n) { ?p a :Person; :age [] OPTIONAL { ?b :boss ?p } }`:         multitude,
 			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :age [] FILTER NOT EXISTS { [] :boss ?p } }`: multitude / 2,

@@ -90,8 +90,10 @@ type cursorFunc func(ctx context.Context) ([]rdf.Quad, error)
 
 func (f cursorFunc) Next(ctx context.Context) ([]rdf.Quad, error) { return f(ctx) }
 
-// Scan weaves the additions into the base's quads by subject, which keeps that order where it is promised.
-func (o *overlay) Scan(req source.Request) source.Cursor {
+func (o *overlay) Scan(req source.Request) source.Cursor { return source.AfterOffset(req, o.weave) }
+
+// weave puts the additions among the base's quads by subject, which keeps that order where it is promised.
+func (o *overlay) weave(req source.Request) source.Cursor {
 	additions, err := o.additions(req)
 	limit, passed := req.Limit, int64(0)
 	if limit > 0 {

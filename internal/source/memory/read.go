@@ -16,7 +16,9 @@ import (
 type reader struct{ store *Store }
 
 func (r reader) Scan(req source.Request) source.Cursor {
-	return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.scan(req) }}
+	return source.AfterOffset(req, func(req source.Request) source.Cursor {
+		return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.scan(req) }}
+	})
 }
 
 func (r reader) scan(req source.Request) ([]rdf.Quad, error) {

@@ -1,9 +1,6 @@
 package eval
 
 import (
-	"slices"
-	"sync"
-
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -15,7 +12,7 @@ type buffer struct {
 	next  operator
 	width int
 	// rows[:count] are made, and the rest are spare.
-	rows  []Row
+	rowStock
 	count int
 	// size is that of the next batch. It starts small under a LIMIT, and grows to fullSize.
 	size, fullSize int
@@ -34,7 +31,7 @@ func (p *pipeline) newBuffer(next operator) *buffer {
 		// A batch of the size that it wants goes through uncopied.
 		b.size, b.fullSize = g.size, g.fullSize
 	}
-	p.buffers = append(p.buffers, b)
+	p.buffers, p.x.recyclers = append(p.buffers, b), append(p.x.recyclers, b)
 	return b
 }
 
@@ -48,47 +45,41 @@ func (b *buffer) draft(from Row) Row {
 	return row
 }
 
-// grow adds spare rows: a few of its own at first, and then whole slabs.
-func (b *buffer) grow() {
-	missing := b.size - len(b.rows)
-	if n := min(3*len(b.rows)+1, missing); n*b.width < slabTerms/4 || b.width > slabTerms {
-		b.rows = appendRows(b.rows, n, b.width)
-		return
-	}
-	s := spareSlabs.Get().(*slab)
-	b.x.slabs = append(b.x.slabs, s)
-	n := min(slabTerms/b.width, missing)
-	if cap(b.rows)-len(b.rows) < n {
-		b.rows = slices.Grow(b.rows, min(missing, max(n, 7*len(b.rows))))
-	}
+func (b *buffer) grow() { b.extend(min(3*len(b.rows)+1, b.size-len(b.rows)), b.width) }
+
+// rowStock is rows, and the arrays that they are cut from.
+type rowStock struct {
+	rows  []Row
+	slabs [][]rdf.Term
+}
+
+// slabTerms is the size of such an array, unless a row is larger or few are needed.
+const slabTerms = 2048
+
+// extend adds at least one row, and at most n.
+func (s *rowStock) extend(n, width int) {
+	n = max(1, min(n, slabTerms/max(width, 1)))
+	slab := spareTerms.Take(n * width)
+	s.rows, s.slabs = spareRows.Grow(s.rows, n), append(s.slabs, slab)
 	for i := range n {
-		b.rows = append(b.rows, s[i*b.width:(i+1)*b.width:(i+1)*b.width])
+		s.rows = append(s.rows, slab[i*width:(i+1)*width:(i+1)*width])
 	}
 }
 
-// slab is memory for rows. It serves one query after another, since fresh memory is slow to touch.
-type slab [slabTerms]rdf.Term
-
-const slabTerms = 1024
-
-var spareSlabs = sync.Pool{New: func() any { return new(slab) }}
-
-// recycle ends the use of every row.
-func (x *Execution) recycle() {
-	for _, s := range x.slabs {
-		clear(s[:])
-		spareSlabs.Put(s)
+// first returns n rows.
+func (s *rowStock) first(n, width int) []Row {
+	for len(s.rows) < n {
+		s.extend(n-len(s.rows), width)
 	}
-	x.slabs = nil
+	return s.rows[:n]
 }
 
-func appendRows(rows []Row, n, width int) []Row {
-	terms := make([]rdf.Term, n*width)
-	rows = append(make([]Row, 0, len(rows)+n), rows...)
-	for i := range n {
-		rows = append(rows, terms[i*width:(i+1)*width:(i+1)*width])
+func (s *rowStock) recycle() {
+	for _, slab := range s.slabs {
+		spareTerms.Give(slab)
 	}
-	return rows
+	spareRows.Give(s.rows)
+	*s = rowStock{}
 }
 
 func (b *buffer) commit() error {

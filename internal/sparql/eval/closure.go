@@ -16,7 +16,7 @@ type closure struct {
 	out  *buffer
 	// findEdges and findNodes run the plan's Edge and Nodes on seeds.
 	findEdges, findNodes *pipeline
-	seeds                []Row
+	seeds                rowStock
 
 	held account
 	// names numbers the nodes by graph and term.
@@ -47,6 +47,7 @@ type walk struct {
 
 func (p *pipeline) newClosure(step *plan.Closure, next operator) (operator, error) {
 	c := &closure{x: p.x, step: step, out: p.newBuffer(next), held: p.x.newAccount(), names: newKeySet(2)}
+	p.x.recyclers = append(p.x.recyclers, &c.seeds)
 	var err error
 	if c.findEdges, err = p.x.newPipeline(step.Edge, plan.NoSlot, c.addEdges); err != nil {
 		return nil, err
@@ -157,11 +158,8 @@ func (c *closure) fromEverywhere(rows []Row) error {
 
 // feed runs a pipeline on n seeds, a batch at a time.
 func (c *closure) feed(p *pipeline, n int, seed func(i int) (graph, term rdf.Term)) error {
-	if missing := min(n, p.fullBatch) - len(c.seeds); missing > 0 {
-		c.seeds = appendRows(c.seeds, missing, p.layout.Width())
-	}
 	for done := 0; done < n; done += p.fullBatch {
-		seeds := c.seeds[:min(n-done, p.fullBatch)]
+		seeds := c.seeds.first(min(n-done, p.fullBatch), p.layout.Width())
 		for i, row := range seeds {
 			clear(row)
 			graph, term := seed(done + i)

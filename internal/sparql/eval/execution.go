@@ -45,16 +45,19 @@ type Config struct {
 
 // Execution is one run of a plan. It belongs to one goroutine at a time.
 type Execution struct {
-	config Config
-	plan   *plan.Plan
-	ctx    context.Context
-	env    expr.Env
-	root   *pipeline
-	emit   func([]Row) error
-	blanks Blanks
-	ticks  uint
-	// slabs hold the rows of all buffers.
-	slabs []*slab
+	config    Config
+	plan      *plan.Plan
+	ctx       context.Context
+	env       expr.Env
+	root      *pipeline
+	emit      func([]Row) error
+	blanks    Blanks
+	ticks     uint
+	recyclers []recycler
+	// loan is nil if the solutions may hold the source's own text.
+	loan *source.Loan
+	// feeding counts the steps that are running a nested pattern on a batch which is not their last.
+	feeding int
 	// ahead are the cursors being read in goroutines of their own.
 	ahead []*aheadCursor
 	// nextBulk is the first bulk scan of those compiled so far, which is from last to first.
@@ -69,6 +72,9 @@ func New(p *plan.Plan, config Config) (*Execution, error) {
 	x := &Execution{config: config, plan: p, env: expr.Env{Base: config.Base, Now: config.Now}}
 	if x.config.BatchSize <= 0 {
 		x.config.BatchSize = maxBatchSize
+	}
+	if yieldsCopies(p) {
+		x.loan = &source.Loan{}
 	}
 	if config.Explain {
 		x.costs = map[plan.Step]*cost{}

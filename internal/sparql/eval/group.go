@@ -84,6 +84,7 @@ func (g *group) push(rows []Row, last bool) error {
 func (g *group) finish() error {
 	defer func() {
 		g.held.release()
+		g.keys.recycle()
 		g.keys, g.accumulators = newKeySet(len(g.slots)), nil
 	}()
 	seeds := g.pipeline.seeds

@@ -28,8 +28,15 @@ type keySet struct {
 
 // reset empties the set, and makes room for so many keys of a width.
 func (s *keySet) reset(width, room int) {
-	s.width, s.count, s.terms = width, 0, slices.Grow(s.terms[:0], width*room)
-	s.cells = resized(s.cells, 2<<bits.Len(uint(room)))
+	s.width, s.count, s.terms = width, 0, spareTerms.Grow(s.terms[:0], width*room)
+	s.cells = spareCells.Zeros(s.cells, 2<<bits.Len(uint(room)))
+}
+
+// recycle leaves the set unusable until it is reset.
+func (s *keySet) recycle() {
+	spareTerms.Give(s.terms)
+	spareCells.Give(s.cells)
+	*s = keySet{}
 }
 
 func newKeySet(width int) keySet {
@@ -86,7 +93,7 @@ func (s *keySet) add(key []rdf.Term) (number int, isNew bool) {
 }
 
 func (s *keySet) insert(key []rdf.Term, cell, hash uint64) (number int) {
-	s.terms = append(doubled(s.terms, len(key)), key...)
+	s.terms = append(spareTerms.Grow(s.terms, len(key)), key...)
 	s.recent = s.count
 	s.count++
 	s.cells[cell] = hash<<32 | uint64(s.count)
@@ -145,7 +152,7 @@ func (s *keySet) keep(key []rdf.Term, a *account) (number int, isNew bool, err e
 
 func (s *keySet) grow() {
 	old := s.cells
-	s.cells = make([]uint64, 2*len(old))
+	s.cells = spareCells.Take(2 * len(old))
 	mask := uint64(len(s.cells) - 1)
 	for _, entry := range old {
 		if entry != 0 {
@@ -156,14 +163,7 @@ func (s *keySet) grow() {
 			s.cells[cell] = entry
 		}
 	}
-}
-
-// doubled makes room for n more values. append grows a large slice by only a quarter, and so copies it more often.
-func doubled[T any](values []T, n int) []T {
-	if cap(values)-len(values) >= n {
-		return values
-	}
-	return slices.Grow(values, max(n, len(values)))
+	spareCells.Give(old)
 }
 
 // index finds, by key, items that are numbered in the order they were added.
@@ -175,7 +175,15 @@ type index struct {
 
 func (m *index) reset(width, room int) {
 	m.keys.reset(width, room)
-	m.firsts, m.lasts, m.nexts = slices.Grow(m.firsts[:0], room), slices.Grow(m.lasts[:0], room), slices.Grow(m.nexts[:0], room)
+	m.firsts, m.lasts, m.nexts = spareItems.Grow(m.firsts[:0], room), spareItems.Grow(m.lasts[:0], room), spareItems.Grow(m.nexts[:0], room)
+}
+
+func (m *index) recycle() {
+	m.keys.recycle()
+	for _, items := range [][]int32{m.firsts, m.lasts, m.nexts} {
+		spareItems.Give(items)
+	}
+	*m = index{}
 }
 
 // addEach adds n items, whose keys appendKey spells.

@@ -44,6 +44,7 @@ func (p *pipeline) newJoin(step *plan.Join, next operator) (operator, error) {
 	j := &join{x: p.x, step: step, out: p.newBuffer(next)}
 	if len(step.Seeds) > 0 {
 		j.seeder = &seeder{tag: step.Tag, width: step.Right.Layout.Width()}
+		p.x.recyclers = append(p.x.recyclers, j.seeder)
 		for _, link := range step.Seeds {
 			j.seeder.from, j.seeder.to = append(j.seeder.from, link.Outer), append(j.seeder.to, link.Inner)
 		}

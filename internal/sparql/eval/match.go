@@ -38,7 +38,7 @@ func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
 	// If the quads add nothing that is read, a row is passed on once: at its first match, or when all have been counted.
 	once, counts := s.step.Collapse && bound == s.columns, s.out.weight != plan.NoSlot
 	if s.matches = s.matches[:0]; once {
-		s.matches = resized(s.matches, len(rows))
+		s.matches = spareCounts.Zeros(s.matches, len(rows))
 	}
 	err := read(func(quads []rdf.Quad, times []int64) error {
 		if bound == 0 {
@@ -116,7 +116,7 @@ func (s *scan) buildTable(bound uint64, saving float64) error {
 	if tallies {
 		t = s.x.newTally(t.width, room)
 	} else {
-		t.terms = make([]rdf.Term, 0, t.width*room)
+		t.terms = spareTerms.Grow(nil, t.width*room)
 	}
 	err := s.readWhole(s.request())(func(quads []rdf.Quad, times []int64) error {
 		// Every quad is kept, so there is nothing to gain by copying the text.

@@ -37,6 +37,7 @@ func (d *distinct) push(rows []Row, last bool) error {
 	}
 	if last {
 		d.held.release()
+		d.seen.recycle()
 		d.seen = newKeySet(len(d.slots))
 	}
 	return d.next.push(rows[:n], last)

@@ -9,6 +9,15 @@ import (
 
 // This file holds the operators that feed their input to steps of their own.
 
+// nested runs a pattern on one batch. The pattern's input ends with each, so its scans learn from here whether more will follow.
+func (x *Execution) nested(last bool, run func() error) error {
+	if !last {
+		x.feeding++
+		defer func() { x.feeding-- }()
+	}
+	return run()
+}
+
 type union struct {
 	branches []operator
 	out      *buffer
@@ -61,7 +70,7 @@ func (o *optional) push(rows []Row, last bool) error {
 	for i, row := range rows {
 		row[o.tag] = tagOf(i)
 	}
-	if err := o.right.push(rows, true); err != nil {
+	if err := o.out.x.nested(last, func() error { return o.right.push(rows, true) }); err != nil {
 		return err
 	}
 	unmatched := partition(rows, func(row Row) bool { return !o.matched[numberOf(row[o.tag])] })
@@ -82,6 +91,7 @@ type exists struct {
 
 func (p *pipeline) newExists(step *plan.Exists, next operator) (operator, error) {
 	e := &exists{step: step, next: next, seeder: seeder{from: step.Inputs, to: step.Inputs, tag: step.Tag, width: p.layout.Width()}}
+	p.x.recyclers = append(p.x.recyclers, &e.seeder)
 	var err error
 	e.pattern, err = p.x.newPipeline(plan.Pipeline{Layout: p.layout, Steps: step.Pattern}, step.Tag, e.note)
 	return p.gather(e), err
@@ -104,7 +114,7 @@ func (e *exists) push(rows []Row, last bool) error {
 	if len(rows) > 0 {
 		seeds := e.seeder.seedsFor(rows)
 		e.found, e.missing = resized(e.found, len(seeds)), len(seeds)
-		if err := e.pattern.run(seeds); err != nil {
+		if err := e.pattern.x.nested(last, func() error { return e.pattern.run(seeds) }); err != nil {
 			return err
 		}
 	}

@@ -71,7 +71,16 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 	if step.Collapse {
 		s.out.weight = step.Weight
 	}
+	p.x.recyclers = append(p.x.recyclers, s)
 	return s
+}
+
+func (s *scan) recycle() {
+	if s.batch.recycle(); s.table != nil {
+		s.table.recycle()
+	}
+	spareCounts.Give(s.matches)
+	s.table, s.matches = nil, nil
 }
 
 func (s *scan) wantsFullBatches() bool { return s.table == nil }
@@ -133,18 +142,20 @@ func (s *scan) sift(rows []Row, bound uint64) error {
 	req, keys := s.request(), &s.batch.keys
 	if s.early == nil {
 		// The first of the bound positions is the subject, if that is one.
-		req.AmongAt, s.among = firstPosition(bound), slices.Grow(s.among[:0], keys.count)
-		for number := range keys.count {
-			s.among = append(s.among, keys.key(number)[0])
+		if req.AmongAt, req.Among = firstPosition(bound), keys.terms; keys.width > 1 {
+			s.among = slices.Grow(s.among[:0], keys.count)
+			for number := range keys.count {
+				s.among = append(s.among, keys.key(number)[0])
+			}
+			req.Among = s.among
 		}
-		req.Among = s.among
 	}
 	return s.match(s.readWhole(req), rows, bound, false)
 }
 
 func (s *scan) request() source.Request {
 	req := s.step.Request()
-	req.Stats = s.cost.stats()
+	req.Stats, req.Loan = s.cost.stats(), s.x.loan
 	return req
 }
 

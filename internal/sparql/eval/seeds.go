@@ -27,7 +27,7 @@ type seeder struct {
 	tag      plan.Slot
 	width    int
 	distinct keySet
-	rows     []Row
+	rowStock
 	// numbers holds the number of each row's seed.
 	numbers []int
 }
@@ -38,10 +38,7 @@ func (s *seeder) seedsFor(rows []Row) []Row {
 	s.distinct.addEach(len(rows),
 		func(keys []rdf.Term, i int) []rdf.Term { return pick(keys, rows[i], s.from) },
 		func(number int, _ bool) { s.numbers = append(s.numbers, number) })
-	if missing := s.distinct.count - len(s.rows); missing > 0 {
-		s.rows = appendRows(s.rows, missing, s.width)
-	}
-	seeds := s.rows[:s.distinct.count]
+	seeds := s.first(s.distinct.count, s.width)
 	for number, seed := range seeds {
 		clear(seed)
 		seed[s.tag] = tagOf(number)
@@ -50,6 +47,11 @@ func (s *seeder) seedsFor(rows []Row) []Row {
 		}
 	}
 	return seeds
+}
+
+func (s *seeder) recycle() {
+	s.distinct.recycle()
+	s.rowStock.recycle()
 }
 
 // withTag returns the slots after that of the seed's number, if there is one.

@@ -48,11 +48,12 @@ func (p *pipeline) gatherFor(s *scan) operator {
 // expected guesses how many more look-ups will follow those seen. It goes by the
 // plan only while batches come full and no LIMIT is likely to end them.
 func (p *pipeline) expected(step *plan.Scan, rows, fullBatch int, seen int64, last bool) int64 {
-	if p.limited || 2*rows < fullBatch || last && rows < fullBatch {
+	fed := p.x.feeding > 0
+	if p.limited || !fed && (2*rows < fullBatch || last && rows < fullBatch) {
 		return 0
 	}
 	ahead := max(0, min(step.LookUps, maxForesight*seen)-seen)
-	if !last {
+	if !last || fed {
 		// Whatever the plan says, there is more.
 		return max(ahead, seen/2)
 	}

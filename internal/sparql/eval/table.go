@@ -34,7 +34,7 @@ func (t *table) tuple(i int32) []rdf.Term { return t.terms[int(i)*t.width : (int
 
 // add appends a tuple without counting it. No probe may have been made yet.
 func (t *table) add(tuple []rdf.Term) {
-	t.terms = append(doubled(t.terms, len(tuple)), tuple...)
+	t.terms = append(spareTerms.Grow(t.terms, len(tuple)), tuple...)
 	t.holes |= ^boundColumns(tuple)
 	t.count++
 }
@@ -43,7 +43,7 @@ func (t *table) add(tuple []rdf.Term) {
 func (x *Execution) newTally(width, room int) *table {
 	t, m := x.newTable(width), new(index)
 	m.reset(width, room)
-	t.indexes, t.times = []tableIndex{{1<<width - 1, m}}, make([]int64, 0, room)
+	t.indexes, t.times = []tableIndex{{1<<width - 1, m}}, spareCounts.Take(room)[:0]
 	return t
 }
 
@@ -63,6 +63,18 @@ func (t *table) tally(n int, times []int64, appendTuple func(terms []rdf.Term, i
 		}
 	})
 	t.terms, t.count = m.keys.terms, m.keys.count
+}
+
+func (t *table) recycle() {
+	// A tally's terms are those of its first index.
+	if t.times == nil {
+		spareTerms.Give(t.terms)
+	}
+	spareCounts.Give(t.times)
+	for _, m := range t.indexes {
+		m.recycle()
+	}
+	*t = table{}
 }
 
 func (t *table) timesOf(i int32) int64 {

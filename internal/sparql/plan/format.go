@@ -188,6 +188,9 @@ func (f formatter) scan(s *Scan) string {
 	if s.ByCounts {
 		text += " by holders"
 	}
+	if s.Offset > 0 {
+		text += fmt.Sprint("; offset ", s.Offset)
+	}
 	if s.Limit > 0 {
 		text += fmt.Sprint("; limit ", s.Limit)
 	}

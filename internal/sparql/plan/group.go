@@ -167,7 +167,7 @@ func (b *groupBuilder) scan(t *triple) {
 	if b.certain.has(t.scan.S.Slot) {
 		t.scan.SubjectPrefix = ""
 	}
-	var pushed []string
+	pushed := t.scan.sameTermTests()
 	var tested [4]int
 	bytes := 0
 	b.pending = slices.DeleteFunc(b.pending, func(f *expression) bool {
@@ -199,7 +199,7 @@ func (b *builder) overPositions(e syntax.Expr, scan *Scan) (text string, mention
 		}
 		at, _ := scan.positionOf(b.layout.Find(v))
 		mentions[at]++
-		return syntax.Var("spog"[at : at+1])
+		return syntax.Var(positionNames[at : at+1])
 	}))
 	return text, mentions
 }

@@ -68,10 +68,14 @@ func (b *builder) orderAndSlice(s *selection, alone bool) {
 		b.emit(&Distinct{Slots: s.projected})
 	}
 	if s.isSliced() {
-		if alone && s.Limit != syntax.NoLimit {
-			pushLimit(b.steps, s.Offset+s.Limit)
+		step := &Slice{Offset: s.Offset, Limit: s.Limit}
+		if only, ok := b.last().(*Scan); ok && alone && len(b.steps) == 1 && only.yieldsEveryQuad() {
+			only.Offset, step.Offset = step.Offset, 0
 		}
-		b.emit(&Slice{Offset: s.Offset, Limit: s.Limit})
+		if alone && s.Limit != syntax.NoLimit {
+			pushLimit(b.steps, step.Offset+step.Limit)
+		}
+		b.emit(step)
 	}
 }
 
@@ -82,7 +86,7 @@ func pushLimit(steps []Step, limit int64) {
 	}
 	switch first := steps[0].(type) {
 	case *Scan:
-		if !first.repeatsSlot() && !first.RepeatsTriples() {
+		if first.yieldsEveryQuad() {
 			first.Limit = limit
 		}
 	case *Union:
@@ -91,6 +95,9 @@ func pushLimit(steps []Step, limit int64) {
 		}
 	}
 }
+
+// yieldsEveryQuad reports whether each quad that the source gives the scan is a solution of its own.
+func (s *Scan) yieldsEveryQuad() bool { return !s.repeatsSlot() && !s.RepeatsTriples() }
 
 func mayDropRows(step Step) bool {
 	switch step := step.(type) {

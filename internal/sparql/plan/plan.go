@@ -90,8 +90,8 @@ type Scan struct {
 	ForgetsInput bool
 	// Merge says that the source merges the graphs.
 	Merge bool
-	// Limit, unless 0, is how many quads are enough.
-	Limit int64
+	// Offset is how many quads to leave out, and Limit, unless 0, how many more are enough.
+	Offset, Limit int64
 	// Size guesses what matches the constants and hints. Sized is false if the planner had no need to ask.
 	Size  source.Size
 	Sized bool

@@ -61,7 +61,7 @@ func (t translator) group(written *syntax.Group) *group {
 	}
 	t.restrict(g)
 	for _, s := range g.stages {
-		t.hasJoin = t.hasJoin || len(s.operands) > 1
+		t.hasJoin = t.hasJoin || len(s.operands) > 1 || s.optional != nil || s.minus != nil
 		s.inlineConstants()
 	}
 	g.analyse()
@@ -222,7 +222,7 @@ func (t translator) expression(written syntax.Expr) *expression {
 			}
 		case *syntax.Exists:
 			test := existsTest{pattern: t.group(e.Group), into: t.layout.hidden()}
-			out.tests = append(out.tests, test)
+			out.tests, t.hasJoin = append(out.tests, test), true
 			out.mentioned = out.mentioned.union(test.pattern.mentioned)
 			if e.Not {
 				return &syntax.Call{Op: syntax.OpNot, Args: []syntax.Expr{t.layout.Name(test.into)}}

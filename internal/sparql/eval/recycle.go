@@ -1,0 +1,42 @@
+package eval
+
+import (
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/spare"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// This file holds the memory that a run hands on to the next.
+
+var (
+	spareTerms  spare.Pool[rdf.Term]
+	spareRows   spare.Pool[Row]
+	spareCells  spare.Pool[uint64]
+	spareItems  spare.Pool[int32]
+	spareCounts spare.Pool[int64]
+)
+
+// recycler has arrays to give back when the run ends.
+type recycler interface{ recycle() }
+
+// recycle ends the use of every row, index and table, and of the text that was lent.
+func (x *Execution) recycle() {
+	for _, r := range x.recyclers {
+		r.recycle()
+	}
+	x.recyclers = nil
+	x.loan.End()
+}
+
+// yieldsCopies reports whether no term that the source gives can reach the solutions, as grouping and sorting copy what they keep.
+func yieldsCopies(p *plan.Plan) bool {
+	return slices.ContainsFunc(p.Steps, func(step plan.Step) bool {
+		switch step.(type) {
+		case *plan.Group, *plan.Order:
+			return true
+		}
+		return false
+	})
+}
