@@ -14,6 +14,8 @@ type rowWriter struct {
 	bytes []byte
 	// last locates the previous row's terms in bytes.
 	last [4]struct{ start, size int }
+	// constant marks the positions at which every row has one term, or none.
+	constant [4]bool
 }
 
 func (w *rowWriter) add(weight uint64, row *quadkey.Row) { addRow(w, weight, (*[4][]byte)(row)) }
@@ -27,7 +29,7 @@ func addRow[T rdf.Term | []byte](w *rowWriter, weight uint64, terms *[4]T) {
 	for i := range terms {
 		term, last := terms[i], &w.last[i]
 		// Neighbouring IRIs differ near their ends.
-		if n := len(term); n == last.size && (n == 0 || term[n-min(n, 2)] == out[last.start+n-min(n, 2)] && string(term) == string(out[last.start:][:n])) {
+		if n := len(term); n == last.size && (n == 0 || w.constant[i] || term[n-min(n, 2)] == out[last.start+n-min(n, 2)] && string(term) == string(out[last.start:][:n])) {
 			out = append(out, 0)
 			continue
 		}

@@ -60,6 +60,9 @@ func (s *selector) run(r *shard.Reading) error {
 	out := spareOutputs.Get().(*rowWriter)
 	*out = rowWriter{bytes: out.bytes[:0]}
 	s.part, s.out = r, out
+	if same := s.decoder.Within(r.Spans.Hull()); s.Output == protocol.Selection_OUTPUT_QUADS {
+		out.constant = same
+	}
 	switch s.Output {
 	case protocol.Selection_OUTPUT_QUADS:
 		r.ScanAll(s.send)

@@ -20,6 +20,7 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
@@ -206,6 +207,26 @@ func (r *Row) Quad() rdf.Quad {
 type Decoder struct {
 	row    Row
 	object []byte
+	// shared holds the first fields that all the keys to come have in common. They take sharedBytes of a key.
+	shared      [][]byte
+	sharedBytes int
+}
+
+// Within says that the next keys lie in a span, whose bytes must last as long. It returns the positions that they all agree on.
+func (d *Decoder) Within(span region.Span) (same [4]bool) {
+	d.shared, d.sharedBytes = d.shared[:0], 0
+	at := slices.IndexFunc(orderings[:], func(o ordering) bool { return o.space == span.Lo[0] })
+	if at < 0 || span.Lo[0] == CAN || len(span.Lo) < headerBytes {
+		return same
+	}
+	for _, position := range orderings[at].fields[:2] {
+		field, after, ended := bytes.Cut(span.Lo[headerBytes+d.sharedBytes:], []byte{0})
+		if !ended || !region.Prefix(span.Lo[:len(span.Lo)-len(after)]).Covers(span) {
+			break
+		}
+		d.shared, d.sharedBytes, same[position] = append(d.shared, field), d.sharedBytes+len(field)+1, true
+	}
+	return same
 }
 
 // Decode returns an entry's quad, which lasts as long as the entry's bytes and
@@ -226,11 +247,11 @@ func (d *Decoder) Split(key []byte) *Row {
 	r := &d.row
 	switch key[0] {
 	case SPO:
-		r[0], r[1], r[2], r[3] = fields(key)
+		r[0], r[1], r[2], r[3] = d.fields(key)
 	case OSP:
-		r[2], r[0], r[1], r[3] = fields(key)
+		r[2], r[0], r[1], r[3] = d.fields(key)
 	case POS, Suffix:
-		r[1], r[2], r[0], r[3] = fields(key)
+		r[1], r[2], r[0], r[3] = d.fields(key)
 	case CAN:
 		f := region.Split(key)
 		r[3], r[0], r[1], r[2] = f[0], f[1], f[2], f[3]
@@ -239,13 +260,22 @@ func (d *Decoder) Split(key []byte) *Row {
 }
 
 // fields splits a key of Atlas.
-func fields(key []byte) (first, second, third, graph []byte) {
-	rest := key[headerBytes : len(key)-1]
-	end := bytes.IndexByte(rest, 0)
-	first, rest = rest[:end], rest[end+1:]
-	end = bytes.IndexByte(rest, 0)
-	second, rest = rest[:end], rest[end+1:]
-	if end = len(rest) - 1; rest[end] != 0 {
+func (d *Decoder) fields(key []byte) (first, second, third, graph []byte) {
+	rest := key[headerBytes+d.sharedBytes : len(key)-1]
+	if len(d.shared) > 0 {
+		first = d.shared[0]
+	} else {
+		end := bytes.IndexByte(rest, 0)
+		first, rest = rest[:end], rest[end+1:]
+	}
+	if len(d.shared) > 1 {
+		second = d.shared[1]
+	} else {
+		end := bytes.IndexByte(rest, 0)
+		second, rest = rest[:end], rest[end+1:]
+	}
+	end := len(rest) - 1
+	if rest[end] != 0 {
 		end = bytes.IndexByte(rest, 0)
 	}
 	return first, second, rest[:end], rest[end+1:]

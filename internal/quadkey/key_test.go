@@ -62,6 +62,25 @@ func TestEveryKeyGivesItsQuadBack(t *testing.T) {
 	}
 }
 
+func TestADecoderGivesTheSameWithinAnySpan(t *testing.T) {
+	var decoder Decoder
+	for _, o := range objects {
+		for _, entry := range keysOf(rdf.Quad{S: "_:s", P: "<x:p>", O: o, G: "<x:g>"}) {
+			key, want := entry[0], new(Decoder).Decode(entry[0], entry[1]).Quad()
+			for n := range key {
+				decoder.Within(region.Span{Lo: key, Hi: region.Prefix(key[:n+1]).Hi})
+				if got := decoder.Decode(key, entry[1]).Quad(); got != want {
+					t.Fatalf("among keys that share %d bytes of %q, got %q", n+1, key, got)
+				}
+			}
+		}
+	}
+	span := AtlasSets([]source.Triple{{P: "<x:p>"}}, nil)[0].Spans[0]
+	if same := decoder.Within(span); same != [4]bool{source.Predicate: true} {
+		t.Errorf("the keys of a predicate agree on %v", same)
+	}
+}
+
 // Stored data depends on these bytes.
 func TestFormatIsFrozen(t *testing.T) {
 	var got []string
