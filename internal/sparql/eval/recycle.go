@@ -30,11 +30,11 @@ func (x *Execution) recycle() {
 	x.loan.End()
 }
 
-// yieldsCopies reports whether no term that the source gives can reach the solutions, as grouping and sorting copy what they keep.
+// yieldsCopies reports whether no term that the source gives can reach the solutions, as these steps copy what they keep.
 func yieldsCopies(p *plan.Plan) bool {
 	return slices.ContainsFunc(p.Steps, func(step plan.Step) bool {
 		switch step.(type) {
-		case *plan.Group, *plan.Order:
+		case *plan.Group, *plan.Order, *plan.Distinct:
 			return true
 		}
 		return false
