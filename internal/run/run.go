@@ -9,6 +9,7 @@ package run
 import (
 	"context"
 	"math/rand/v2"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -32,6 +33,10 @@ type Bell interface {
 func Sleep(ctx context.Context, rt Runtime, d time.Duration) error {
 	return rt.NewBell().Wait(ctx, d)
 }
+
+// Share is for a goroutine that has started another and has long work of its own. Go keeps the new one for
+// the same core, and an idle core sleeps before it takes it: for a millisecond or more where timers are coarse.
+func Share() { runtime.Gosched() }
 
 // Each calls work for 0 to n-1, at most width at a time, and waits for all.
 func Each(rt Runtime, n, width int, work func(i int)) {

@@ -132,6 +132,7 @@ func (c *readCall) recruit() {
 	c.mu.Unlock()
 	if wanted {
 		c.n.Runtime.Go(c.lane)
+		run.Share()
 	}
 }
 

@@ -59,19 +59,30 @@ func TestBulkReads(t *testing.T) {
 
 	t.Run("answers", func(t *testing.T) {
 		for query, want := range map[string]int{
-			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :name []; :age []; :boss [] }`:               multitude,
-			`SELECT (SUM(?a) AS ?n) { ?p a :Person; :name []; :age ?a }`:                          multitude / 90 * (89 * 90 / 2),
-			`SELECT (COUNT(*) AS ?n) { SELECT ?p { ?p :age ?a } OFFSET 8000 }`:                    multitude - 8000,
-			`SELECT (COUNT(?p) AS ?n) { ?p :team ?t . ?q :team ?t }`:                              multitude * multitude / 50,
-			`SELECT (COUNT(?b) AS ?n) { ?p a :Person; :age [] OPTIONAL { ?b :boss ?p } }`:         multitude,
-			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :age [] FILTER NOT EXISTS { [] :boss ?p } }`: multitude / 2,
-			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "7") }`:  multitude / 90,
-			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "-1") }`: 0,
+			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :name []; :age []; :boss [] }`:                      multitude,
+			`SELECT (SUM(?a) AS ?n) { ?p a :Person; :name []; :age ?a }`:                                 multitude / 90 * (89 * 90 / 2),
+			`SELECT (COUNT(*) AS ?n) { SELECT ?p { ?p :age ?a } OFFSET 8000 }`:                           multitude - 8000,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a . ?q :age ?a; :name [] FILTER(?p = ?q) }`:              multitude,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a OPTIONAL { ?p :age ?a; :name ?m } FILTER(BOUND(?m)) }`: multitude,
+			`SELECT (COUNT(?p) AS ?n) { ?p :team ?t . ?q :team ?t }`:                                     multitude * multitude / 50,
+			`SELECT (COUNT(?b) AS ?n) { ?p a :Person; :age [] OPTIONAL { ?b :boss ?p } }`:                multitude,
+			`SELECT (COUNT(*) AS ?n) { ?p a :Person; :age [] FILTER NOT EXISTS { [] :boss ?p } }`:        multitude / 2,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "7") }`:         multitude / 90,
+			`SELECT (COUNT(*) AS ?n) { ?p :age ?a; :name [] FILTER(CONCAT(STR(?a), "") = "-1") }`:        0,
 		} {
 			if got := solutions(t, engine, query, sparql.Options{}); got != fmt.Sprint(want) {
 				t.Errorf("%s\ngives %s, want %d", query, got, want)
 			}
 		}
+	})
+	t.Run("do without a table that proves too large", func(t *testing.T) {
+		var notes strings.Builder
+		for i := range plan.BulkQuads {
+			fmt.Fprintf(&notes, ":n%d :kind 1; :note '%s' . ", i, strings.Repeat(".", 1000))
+		}
+		check(t, update(t, engine, "INSERT DATA { "+notes.String()+" }"))
+		small := &sparql.Engine{Store: store, MemoryBudget: 4 << 20}
+		expect(t, small, "SELECT (SUM(STRLEN(?note) * ?k) AS ?n) { ?s :kind ?k; :note ?note }", fmt.Sprint(1000*plan.BulkQuads))
 	})
 	t.Run("outlast the context of one call, and end with the result", func(t *testing.T) {
 		for _, wanted := range []int{1, multitude} {

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -36,6 +37,8 @@ type aheadCursor struct {
 	room    *semaphore.Weighted
 	cancel  context.CancelFunc
 	given   aheadBatch
+	// consume, unless nil, takes the batches in the goroutine, the empty one at the end too. Next then gives only the outcome.
+	consume func([]rdf.Quad) error
 }
 
 type aheadBatch struct {
@@ -60,12 +63,18 @@ func (a *aheadCursor) start() {
 	a.batches, a.room, a.cancel = make(chan aheadBatch, aheadBatches), semaphore.NewWeighted(aheadBytes), cancel
 	a.x.ahead = append(a.x.ahead, a)
 	go a.fill(ctx)
+	run.Share()
 }
 
 func (a *aheadCursor) fill(ctx context.Context) {
 	defer close(a.batches)
 	for {
 		quads, err := a.cursor.Next(ctx)
+		if err == nil && a.consume != nil {
+			if err = a.consume(quads); err == nil && len(quads) > 0 {
+				continue
+			}
+		}
 		if len(quads) == 0 || err != nil {
 			a.batches <- aheadBatch{err: err}
 			return

@@ -20,6 +20,11 @@ type buffer struct {
 	gathers bool
 	// weight, unless it is NoSlot, is where joinTimes counts.
 	weight plan.Slot
+	// folds says that nothing reads what the input rows hold, so joinTimes may make one row
+	// of those that it adds the same terms to. Unless folded is 0, it is the weight so far of rows[foldedAt].
+	folds    bool
+	foldedAt int
+	folded   int64
 }
 
 // cachedRows ends a batch that need not be full, while its rows are still in the processor's cache.
@@ -94,6 +99,7 @@ func (b *buffer) send(last bool) error {
 	if err := b.x.ctx.Err(); err != nil {
 		return err
 	}
+	b.endFold()
 	rows := b.rows[:b.count]
 	b.count = 0
 	return b.next.push(rows, last)

@@ -180,7 +180,7 @@ func (p *pipeline) run(seeds []Row) error {
 		return err
 	}
 	for _, b := range p.buffers {
-		b.count = 0
+		b.count, b.folded = 0, 0
 	}
 	return nil
 }

@@ -23,14 +23,10 @@ func (s *scan) open(req source.Request) feed {
 }
 
 // readWhole opens a request for the whole pattern, unless that has been done early.
-// As the plan's guesses have held so far, the next bulk scan starts its read too.
 func (s *scan) readWhole(req source.Request) feed {
-	if next := s.following; next != nil && !next.begun && s.x.mayReadAhead() {
-		next.begun, next.early = true, next.newAheadCursor(next.request())
-		next.early.start()
-	}
-	early := s.early
-	if s.begun, s.early = true, nil; early != nil {
+	s.startFollowing()
+	if early := s.early; early != nil {
+		s.early = nil
 		return s.sent(early)
 	}
 	return s.open(req)

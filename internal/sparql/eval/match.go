@@ -100,39 +100,46 @@ func (s *scan) stage(quads []rdf.Quad, times []int64, done int, bound uint64, fo
 
 var errNotWorthIt = errors.New("the table is not worth building")
 
+// newTable returns an empty table for the pattern, to be probed with some positions.
+func (s *scan) newTable(bound uint64) *table {
+	width, room := len(s.tableSlots), int(s.step.Size.Quads)
+	if s.step.ByCounts || s.step.Collapse && bound == s.columns {
+		return s.x.newTally(width, room)
+	}
+	t := s.x.newTable(width)
+	t.terms = spareTerms.Grow(nil, width*room)
+	return t
+}
+
+// addQuads adds the quads' terms at the marked positions. Every quad is kept, so there is nothing to gain by copying the text.
+func (t *table) addQuads(quads []rdf.Quad, times []int64, positions uint64) error {
+	bytes := 0
+	for i := range quads {
+		q := &quads[i]
+		if bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes; t.times == nil {
+			t.key = appendPositions(t.key[:0], q, positions)
+			t.add(t.key)
+		}
+	}
+	if t.times != nil {
+		t.tally(len(quads), times, func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], positions) })
+	}
+	return t.take(bytes)
+}
+
 // buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
 func (s *scan) buildTable(bound uint64, saving float64) error {
-	spare, room := s.x.config.Budget.spare(), int(s.step.Size.Quads)
+	if s.filling != nil {
+		return s.takeEarlyTable()
+	}
+	spare := s.x.config.Budget.spare()
 	if s.tooLarge || s.step.Size.Quads*tableQuadBytes > spare {
 		return nil
 	}
-	s.tableSlots = s.tableSlots[:0]
-	for _, slot := range s.slots {
-		if slot != plan.NoSlot {
-			s.tableSlots = append(s.tableSlots, slot)
-		}
-	}
-	t, tallies, read := s.x.newTable(len(s.tableSlots)), s.step.ByCounts || s.step.Collapse && bound == s.columns, 0
-	if tallies {
-		t = s.x.newTally(t.width, room)
-	} else {
-		t.terms = spareTerms.Grow(nil, t.width*room)
-	}
+	t, read := s.newTable(bound), 0
 	err := s.readWhole(s.request())(func(quads []rdf.Quad, times []int64) error {
-		// Every quad is kept, so there is nothing to gain by copying the text.
-		bytes := 0
-		for i := range quads {
-			q := &quads[i]
-			if bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes; !tallies {
-				s.key = appendPositions(s.key[:0], q, s.columns)
-				t.add(s.key)
-			}
-		}
-		if tallies {
-			t.tally(len(quads), times, func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], s.columns) })
-		}
 		read += len(quads)
-		s.tooLarge = t.take(bytes) != nil || int64(t.held+t.count*2*keyOverhead) > spare
+		s.tooLarge = t.addQuads(quads, times, s.columns) != nil || int64(t.held+t.count*2*keyOverhead) > spare
 		if s.tooLarge || float64(read) > 4*saving {
 			return errNotWorthIt
 		}

@@ -47,9 +47,11 @@ type scan struct {
 	// matches counts, by the first row with each key, its quads.
 	matches []int64
 
-	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead.
+	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead,
+	// or else filling has been making a table of it.
 	following *scan
 	early     *aheadCursor
+	filling   *earlyTable
 	begun     bool
 
 	table      *table
@@ -65,11 +67,11 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 	s := &scan{x: p.x, pipeline: p, fullBatch: p.fullBatch, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.ReadSlots()}
 	for at, slot := range s.slots {
 		if slot != plan.NoSlot {
-			s.columns |= 1 << at
+			s.columns, s.tableSlots = s.columns|1<<at, append(s.tableSlots, slot)
 		}
 	}
 	if step.Collapse {
-		s.out.weight = step.Weight
+		s.out.weight, s.out.folds = step.Weight, step.ForgetsInput
 	}
 	p.x.recyclers = append(p.x.recyclers, s)
 	return s
@@ -121,14 +123,14 @@ func (s *scan) join(rows []Row, bound uint64, last bool) error {
 	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.fullBatch, s.keys, last)); {
 	case err != nil:
 		return err
+	case way == byTable, way != byLookUps && s.filling != nil:
+		if err := s.buildTable(bound, saving); err != nil {
+			return err
+		}
 	case way == byMerging:
 		return s.mergeJoin(rows)
 	case way == bySifting:
 		return s.sift(rows, bound)
-	case way == byTable:
-		if err := s.buildTable(bound, saving); err != nil {
-			return err
-		}
 	}
 	if s.table != nil {
 		return s.table.joinAll(s.out, rows, s.tableSlots)

@@ -29,6 +29,8 @@ const (
 	filterCost = 1
 	// trivialCost is spent on look-ups without thought of anything else.
 	trivialCost = 4 * plan.CallCost
+	// maxQuadsPerKey is the size of a pattern, for each key of the rows, beyond which the rows make the better table.
+	maxQuadsPerKey = 2
 	// maxForesight bounds the look-ups that are expected on the planner's word, as a multiple of those seen.
 	maxForesight = 16
 )
@@ -38,7 +40,7 @@ const (
 func (p *pipeline) gatherFor(s *scan) operator {
 	g := p.gather(s)
 	keys, size := s.step.LookUps, s.step.Size
-	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > 2*keys &&
+	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > maxQuadsPerKey*keys &&
 		plan.SiftCost(size, float64(keys)) < float64(keys*plan.SeekCost) {
 		g.size, g.fullSize, s.fullBatch = p.wideBatch, p.wideBatch, p.wideBatch
 	}
@@ -74,6 +76,9 @@ const (
 func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
 	if s.x.config.Strategy != Auto || rows < cachedRows || s.pipeline.limited {
 		return nil
+	}
+	if s.filling != nil {
+		return s.takeEarlyTable()
 	}
 	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
 		return err

@@ -32,16 +32,38 @@ func weightOf(term rdf.Term) int64 {
 
 // joinTimes is join for terms that have come so many times. It multiplies the row's weight, if the buffer keeps one.
 func (b *buffer) joinTimes(row Row, slots []plan.Slot, terms []rdf.Term, times int64) error {
+	if b.weight != plan.NoSlot && (times > 1 || b.folds) {
+		high, weight := bits.Mul64(uint64(weightOf(row[b.weight])), uint64(times))
+		if high > 0 || weight > math.MaxInt64 {
+			return expr.ErrCountLimit
+		}
+		times = int64(weight)
+	} else {
+		times = 1
+	}
+	if b.folded > 0 && bind(b.rows[b.foldedAt], slots, terms) {
+		if b.folded += times; b.folded < 0 {
+			return expr.ErrCountLimit
+		}
+		return b.x.tick()
+	}
 	joined := b.draft(row)
 	if !bind(joined, slots, terms) {
 		return b.x.tick()
 	}
-	if times > 1 && b.weight != plan.NoSlot {
-		high, weight := bits.Mul64(uint64(weightOf(joined[b.weight])), uint64(times))
-		if high > 0 || weight > math.MaxInt64 {
-			return expr.ErrCountLimit
-		}
-		joined[b.weight] = weightTerm(int64(weight))
+	if b.folds {
+		b.endFold()
+		b.foldedAt, b.folded = b.count, times
+	} else if times > 1 {
+		joined[b.weight] = weightTerm(times)
 	}
 	return b.commit()
+}
+
+// endFold gives its weight to the row that others have been folded into.
+func (b *buffer) endFold() {
+	if b.folded > 1 && b.weight != plan.NoSlot {
+		b.rows[b.foldedAt][b.weight] = weightTerm(b.folded)
+	}
+	b.folded = 0
 }

@@ -207,6 +207,11 @@ func (b *builder) overPositions(e syntax.Expr, scan *Scan) (text string, mention
 func (b *builder) matched(t *triple) {
 	lookUps, fanOut := t.lookUps(b.maybe, b.forecast()), t.fanOut(b.maybe, b.spread)
 	t.scan.LookUps = int64(min(lookUps, manyRows*manyRows))
+	for at, slot := range t.scan.Slots() {
+		if b.maybe.has(slot) {
+			t.scan.Joined |= 1 << at
+		}
+	}
 	b.collapse(t)
 	t.scan.Bulk = t.isBulk(lookUps * fanOut)
 	b.rows, b.spread = grown(b.rows, fanOut), b.spread.after(t)

@@ -97,6 +97,8 @@ type Scan struct {
 	Sized bool
 	// LookUps guesses how many distinct look-ups the step's input will call for.
 	LookUps int64
+	// Joined has a bit for each position that the step's input may bind.
+	Joined uint64
 	// Bulk guesses that the pattern is large, and that most of its quads will be needed.
 	Bulk bool
 	// mentions counts, by position, the places in the query that name the variable and that this step does the work of.
