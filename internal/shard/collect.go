@@ -279,7 +279,7 @@ func (n *Node) dropTombstones(c *held) (gone uint64, err error) {
 // reconcile returns what to merge of a page: its entries, less tombstones that a
 // live copy is done with, and for a pending copy, tombstones for entries that it
 // has from earlier times and whose own tombstones the source has collected.
-func (n *Node) reconcile(c *held, p pulled) (batches [2][]byte, err error) {
+func (n *Node) reconcile(c *held, p pulled) (entries []byte, err error) {
 	var out store.Packer
 	u := store.Unpack(p.Output)
 	switch {
@@ -289,18 +289,30 @@ func (n *Node) reconcile(c *held, p pulled) (batches [2][]byte, err error) {
 				out.Add(u.Entry)
 			}
 		}
-		return [2][]byte{out.Bytes}, u.Err()
 	case c.standing == pending && p.Floor > 0 && !p.Same && Space(c.shard) != LogSpace:
 		more := u.Next()
 		err = n.Store.Scan(p.covers, func(e store.Entry) bool {
-			for more && slices.Compare(u.Key, e.Key) < 0 {
+			if !e.Version.Live() || e.Version < p.from || e.Version.Stamp() >= p.Floor {
+				return true
+			}
+			for ; more && slices.Compare(u.Key, e.Key) < 0; more = u.Next() {
+				out.Add(u.Entry)
+			}
+			if more && slices.Equal(u.Key, e.Key) {
+				if u.Version >= e.Version {
+					return true
+				}
+				// An older version is a relic of the source's own, and says no more than none would.
 				more = u.Next()
 			}
-			if e.Version.Live() && e.Version >= p.from && e.Version.Stamp() < p.Floor && (!more || !slices.Equal(u.Key, e.Key)) {
-				out.Add(store.Entry{Key: e.Key, Version: store.NewVersion(p.Floor, false)})
-			}
+			out.Add(store.Entry{Key: e.Key, Version: store.NewVersion(p.Floor, false)})
 			return true
 		})
+		for ; more; more = u.Next() {
+			out.Add(u.Entry)
+		}
+	default:
+		return p.Output, nil
 	}
-	return [2][]byte{p.Output, out.Bytes}, errors.Join(err, u.Err())
+	return out.Bytes, errors.Join(err, u.Err())
 }

@@ -97,11 +97,11 @@ func (n *Node) mergePulled(c *held, p pulled) error {
 		return errors.New("the copy changed meanwhile")
 	}
 	n.pulled.Add(uint64(len(p.Output)))
-	batches, err := n.reconcile(c, p)
+	entries, err := n.reconcile(c, p)
 	if err != nil {
 		return err
 	}
-	if err := n.merge([]*held{c, c}, batches[:], p.clock); err != nil {
+	if err := n.merge([]*held{c}, [][]byte{entries}, p.clock); err != nil {
 		return err
 	}
 	n.mu.Lock()
