@@ -100,8 +100,7 @@ func (c *rowCursor) fill(ctx context.Context) (err error) {
 			if len(c.outputs) == 0 {
 				break
 			}
-			// Nobody changes an output once its program has returned, until its loan ends.
-			c.req.Loan.Add(c.outputs[0])
+			// Nobody changes an output once its program has returned.
 			c.unread = rowReader{rest: rdf.Term(unsafe.String(&c.outputs[0][0], len(c.outputs[0])))}
 			c.outputs = c.outputs[1:]
 		}

@@ -128,7 +128,7 @@ func withoutLimit(req source.Request) source.Request {
 }
 
 func (r *reader) Star(star source.StarRequest) source.Cursor {
-	req := source.Request{Triples: make([]source.Triple, len(star.Subjects)), Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats, Loan: star.Loan}
+	req := source.Request{Triples: make([]source.Triple, len(star.Subjects)), Graphs: star.Graphs, Inferred: star.Inferred, Stats: star.Stats}
 	for i, s := range star.Subjects {
 		req.Triples[i].S = s
 	}

@@ -80,7 +80,7 @@ func (s *selector) run(r *shard.Reading) error {
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
 	if r.Output = out.bytes; cap(out.bytes) <= maxSpareOutput {
-		r.Output = append(source.SpareText.Take(len(out.bytes))[:0], out.bytes...)
+		r.Output = append([]byte(nil), out.bytes...)
 		spareOutputs.Put(out)
 	}
 	return nil

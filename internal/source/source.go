@@ -61,8 +61,8 @@ type Size struct {
 // Cursor is a scan under way. It belongs to one goroutine and may be dropped at any point.
 type Cursor interface {
 	// Next returns the next batch, or an empty one at the end. The slice is valid
-	// until the next call. Its terms stay valid, unless on Loan, but each keeps its whole
-	// batch's text in memory: clone those few that are kept from a large scan.
+	// until the next call. Its terms stay valid, but each keeps its whole batch's
+	// text in memory: clone those few that are kept from a large scan.
 	Next(ctx context.Context) ([]rdf.Quad, error)
 }
 
@@ -122,8 +122,6 @@ type Request struct {
 	Limit int64
 	// Stats, unless nil, collects what the scan cost.
 	Stats *Stats
-	// Loan, unless nil, says that the terms are needed only until it ends.
-	Loan *Loan
 }
 
 // StarRequest asks for several properties of several subjects at once.
@@ -133,7 +131,6 @@ type StarRequest struct {
 	Graphs   Graphs
 	Inferred bool
 	Stats    *Stats
-	Loan     *Loan
 }
 
 // Arm is one property of a star. P is bound, and no two arms share it; O may be empty.

@@ -54,8 +54,6 @@ type Execution struct {
 	blanks    Blanks
 	ticks     uint
 	recyclers []recycler
-	// loan is nil if the solutions may hold the source's own text.
-	loan *source.Loan
 	// feeding counts the steps that are running a nested pattern on a batch which is not their last.
 	feeding int
 	// ahead are the cursors being read in goroutines of their own.
@@ -72,9 +70,6 @@ func New(p *plan.Plan, config Config) (*Execution, error) {
 	x := &Execution{config: config, plan: p, env: expr.Env{Base: config.Base, Now: config.Now}}
 	if x.config.BatchSize <= 0 {
 		x.config.BatchSize = maxBatchSize
-	}
-	if yieldsCopies(p) {
-		x.loan = &source.Loan{}
 	}
 	if config.Explain {
 		x.costs = map[plan.Step]*cost{}

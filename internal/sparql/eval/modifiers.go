@@ -26,15 +26,11 @@ func (d *distinct) push(rows []Row, last bool) error {
 	n := 0
 	for i, row := range rows {
 		d.key = pick(d.key[:0], row, d.slots)
-		number, isNew, err := d.seen.keep(d.key, &d.held)
+		_, isNew, err := d.seen.keep(d.key, &d.held)
 		if err != nil {
 			return err
 		}
 		if isNew {
-			// The row goes on with the copies.
-			for at, term := range d.seen.key(number) {
-				row[d.slots[at]] = term
-			}
 			rows[n], rows[i] = row, rows[n]
 			n++
 		}

@@ -1,10 +1,7 @@
 package eval
 
 import (
-	"slices"
-
 	"github.com/triplemesh/triplemesh/internal/spare"
-	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -21,22 +18,10 @@ var (
 // recycler has arrays to give back when the run ends.
 type recycler interface{ recycle() }
 
-// recycle ends the use of every row, index and table, and of the text that was lent.
+// recycle ends the use of every row, index and table.
 func (x *Execution) recycle() {
 	for _, r := range x.recyclers {
 		r.recycle()
 	}
 	x.recyclers = nil
-	x.loan.End()
-}
-
-// yieldsCopies reports whether no term that the source gives can reach the solutions, as these steps copy what they keep.
-func yieldsCopies(p *plan.Plan) bool {
-	return slices.ContainsFunc(p.Steps, func(step plan.Step) bool {
-		switch step.(type) {
-		case *plan.Group, *plan.Order, *plan.Distinct:
-			return true
-		}
-		return false
-	})
 }

@@ -157,7 +157,7 @@ func (s *scan) sift(rows []Row, bound uint64) error {
 
 func (s *scan) request() source.Request {
 	req := s.step.Request()
-	req.Stats, req.Loan = s.cost.stats(), s.x.loan
+	req.Stats = s.cost.stats()
 	return req
 }
 

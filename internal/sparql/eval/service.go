@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
@@ -125,8 +124,7 @@ func (s *service) ask(endpoint rdf.Term, query string) (*results.Answer, error) 
 	if stats := s.cost.stats(); stats != nil {
 		stats.RoundTrips.Add(1)
 	}
-	// The client keeps its connections by host, for longer than the term may last.
-	response, err := s.x.config.Fetcher.PostForm(s.x.ctx, strings.Clone(endpoint.Value()), acceptResults, url.Values{"query": {query}})
+	response, err := s.x.config.Fetcher.PostForm(s.x.ctx, endpoint.Value(), acceptResults, url.Values{"query": {query}})
 	if err != nil {
 		return nil, err
 	}

@@ -34,7 +34,7 @@ func (p *pipeline) newStar(step *plan.Star, next operator) *star {
 		pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next),
 		objects: make([][]rdf.Term, arms), slots: make([]plan.Slot, arms), choice: make([]rdf.Term, arms), places: make([]int, arms),
 	}
-	s.request = source.StarRequest{Arms: make([]source.Arm, arms), Graphs: step.Arms[0].Graph.Graphs.Graphs, Stats: s.cost.stats(), Loan: p.x.loan}
+	s.request = source.StarRequest{Arms: make([]source.Arm, arms), Graphs: step.Arms[0].Graph.Graphs.Graphs, Stats: s.cost.stats()}
 	firsts := make([]rdf.Term, arms)
 	for i, arm := range step.Arms {
 		s.request.Arms[i], s.slots[i], s.objects[i] = source.Arm{P: arm.P.Term, O: arm.O.Term}, arm.O.Slot, firsts[i:i:i+1]
