@@ -34,7 +34,7 @@ func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 	if err := errors.Join(os.RemoveAll(n.tempDir), os.Mkdir(n.tempDir, 0o700)); err != nil {
 		return nil, err
 	}
-	options.FS, options.Dir = vfs.Default, filepath.Join(dir, "store")
+	options.FS, options.Dir = store.Disk, filepath.Join(dir, "store")
 	n.disk.dir = options.Dir
 	if n.config.OnDiskFull != nil {
 		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)

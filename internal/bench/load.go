@@ -4,9 +4,8 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
+	"os/exec"
 	"strconv"
 	"strings"
 	"time"
@@ -49,7 +48,7 @@ func (b *bench) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	size, err := folderSize(n.dir)
+	size, err := folderSize(ctx, n.dir)
 	if err != nil {
 		return err
 	}
@@ -110,15 +109,15 @@ func (b *bench) restart(ctx context.Context, dir string) error {
 }
 
 // folderSize leaves out files that a compaction removes meanwhile.
-func folderSize(dir string) (size int64, err error) {
-	err = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			return fmt.Errorf("measuring %s: %w", dir, err)
-		}
-		if info, err := entry.Info(); err == nil && !entry.IsDir() {
-			size += info.Size()
-		}
-		return nil
-	})
-	return size, err
+// folderSize counts the blocks that are allocated, which may be more than the files have filled.
+func folderSize(ctx context.Context, dir string) (int64, error) {
+	printed, err := exec.CommandContext(ctx, "du", "-sk", dir).Output()
+	var kibibytes int64
+	if err == nil {
+		_, err = fmt.Sscan(string(printed), &kibibytes)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("measuring %s: %w", dir, err)
+	}
+	return kibibytes << 10, nil
 }

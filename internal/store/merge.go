@@ -15,7 +15,7 @@ import (
 )
 
 // ingestBytes is the packed size from which writing tables beats the log and memtable.
-const ingestBytes = 1 << 20
+const ingestBytes = 256 << 10
 
 var errUnsorted = errors.New("entries are out of order")
 
