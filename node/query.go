@@ -61,12 +61,18 @@ func (r *Result) Rows() iter.Seq2[[]rdf.Term, error] {
 			yield(nil, errors.New("only a SELECT has rows"))
 			return
 		}
-		for row, err := range flatten(bulk.Drain(r.ctx, r.result.NextRows)) {
-			if !yield(slices.Clone(row), err) {
-				return
-			}
-		}
+		flatten(bulk.Drain(r.ctx, r.nextRows))(yield)
 	}
+}
+
+// nextRows copies a whole batch, since a Close in the middle of it hands its memory to other queries.
+func (r *Result) nextRows(ctx context.Context) ([][]rdf.Term, error) {
+	rows, err := r.result.NextRows(ctx)
+	copies := make([][]rdf.Term, len(rows))
+	for i, row := range rows {
+		copies[i] = slices.Clone(row)
+	}
+	return copies, err
 }
 
 // Quads streams the triples of a CONSTRUCT or DESCRIBE, each with an empty G.

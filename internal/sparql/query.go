@@ -131,7 +131,7 @@ func listed(graphs ...rdf.Term) plan.Graphs {
 }
 
 // NextRows returns the next solutions of a SELECT, or none at the end. A row has a
-// term for each of Vars, empty if unbound. The slices are valid until the next call.
+// term for each of Vars, empty if unbound. The slices are valid until the next call, or Close.
 func (r *Result) NextRows(ctx context.Context) ([][]rdf.Term, error) {
 	if r.Form != Select {
 		return nil, errors.New("only a SELECT has rows")

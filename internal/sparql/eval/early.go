@@ -71,7 +71,8 @@ func (s *scan) takeEarlyTable() error {
 	bytes := t.held
 	if t.account = s.x.newAccount(); err != nil || int64(bytes) > s.x.config.Budget.spare() || t.take(bytes) != nil {
 		t.release()
-		s.tooLarge = true
+		// One that only passed earlyTableBytes may still fit the query's budget.
+		s.tooLarge = err == nil
 		return nil
 	}
 	s.cost.used("hash join")

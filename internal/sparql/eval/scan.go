@@ -71,7 +71,8 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 		}
 	}
 	if step.Collapse {
-		s.out.weight, s.out.folds = step.Weight, step.ForgetsInput
+		// Folded rows fill no batch, so a LIMIT would not see them before the end.
+		s.out.weight, s.out.folds = step.Weight, step.ForgetsInput && !p.limited
 	}
 	p.x.recyclers = append(p.x.recyclers, s)
 	return s
