@@ -14,6 +14,8 @@ import (
 // stageLife is how long a copy made ahead waits for its decision.
 const stageLife = 30 * time.Second
 
+var errOtherPart = errors.New("another part of the shard has been copied ahead")
+
 // Stage has a node copy a shard ahead of holding it, so that the pause at sealing
 // is short. The node may decline, as protocol.Stage says.
 func (n *Node) Stage(ctx context.Context, to *protocol.Holder, stage *protocol.Stage) (accepted bool, err error) {
@@ -30,7 +32,10 @@ func (n *Node) serveStage(ctx context.Context, stage *protocol.Stage) (bool, err
 		return false, errors.New("the shard is malformed")
 	}
 	c, err := n.reserve(stage)
-	if c == nil {
+	if errors.Is(err, errOtherPart) {
+		// Without a ceiling the copy only saves time. Two rivals that were each declined at one node would keep each other out for good.
+		return stage.Ceiling == 0, nil
+	} else if c == nil {
 		return false, err
 	}
 	err = errNoCopy
@@ -51,10 +56,12 @@ func (n *Node) reserve(stage *protocol.Stage) (*held, error) {
 	n.writing.Lock()
 	defer n.writing.Unlock()
 	// A bound move stages part of a zone, so one ID may come with different regions.
-	if c := n.staged[s.Id]; c != nil && proto.Equal(c.shard.Region, s.Region) {
+	switch c := n.staged[s.Id]; {
+	case c != nil && proto.Equal(c.shard.Region, s.Region):
 		return c, nil
-	}
-	if n.staged[s.Id] != nil || n.copies[s.Id] != nil {
+	case c != nil:
+		return nil, errOtherPart
+	case n.copies[s.Id] != nil:
 		return nil, nil
 	}
 	entries, shards := n.Load(stage.Spaces)

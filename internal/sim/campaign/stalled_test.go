@@ -2,11 +2,14 @@ package campaign
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -50,6 +53,29 @@ func TestFollowerOutlivesALeaderWhoseVotersHaveLeft(t *testing.T) {
 		s.expect(!holds(at, follower.Id), "the follower still waits for its leader")
 		s.settle()
 		s.expectQuads(at, 100)
+	})
+}
+
+func TestOnePartCopiedAheadKeepsNoRivalOut(t *testing.T) {
+	play(t, 4, 1000, func(s scene) {
+		s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			if _, err := m.ListShards(ctx); err != nil {
+				return err
+			}
+			whole := m.Shards.Maps[quadkey.SPO].At([]byte{quadkey.SPO})
+			to := s.Nodes[slices.IndexFunc(s.Nodes, func(n *world.Node) bool { return !holds(n, whole.Id) })]
+			for end := range byte(2) {
+				part := &protocol.Shard{
+					Id: whole.Id, Generation: whole.Generation, Holders: whole.Holders,
+					Region: &protocol.Region{Lo: whole.Region.Lo, Hi: []byte{quadkey.SPO, end + 1}},
+				}
+				if accepted, err := m.Shards.Stage(ctx, to.Member.Shards.Self(), &protocol.Stage{Shard: part}); !accepted {
+					return errors.Join(fmt.Errorf("part %d was declined", end), err)
+				}
+			}
+			return nil
+		}))
+		s.settle()
 	})
 }
 
