@@ -102,7 +102,7 @@ func (k *keeper) awaitMembers(ctx context.Context, joined bool) {
 			name := sighting.Heartbeat.Peer
 			if id, err := peer.Decode(name); err == nil && !asked[name] && (sighting.Alive || !joined) {
 				asked[name], more = true, true
-				_ = k.links.Connect(ctx, id) // the table records a failure
+				_ = k.links.Introduce(ctx, id) // the table records a failure
 			}
 		}
 	}

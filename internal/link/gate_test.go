@@ -41,7 +41,7 @@ func (guestList) Refused(peer.ID, string) {}
 func (guestList) LinkChanged(peer.ID, State, error) {}
 
 // startHelper has all the protocols of a node on the internet, on a loopback port.
-func startHelper(t *testing.T, list guestList) (*Links, peer.AddrInfo) {
+func startHelper(t *testing.T, greeter Greeter) (*Links, peer.AddrInfo) {
 	t.Helper()
 	key, _, err := crypto.GenerateKeyPair(crypto.Ed25519, 0)
 	if err != nil {
@@ -57,7 +57,7 @@ func startHelper(t *testing.T, list guestList) (*Links, peer.AddrInfo) {
 	if err = errors.Join(err, l.Traverse(Traversal{Helps: true, Helper: noHelper, Changed: func() {}})); err != nil {
 		t.Fatal(err)
 	}
-	l.Start(list)
+	l.Start(greeter)
 	return l, peer.AddrInfo{ID: l.ID(), Addrs: []ma.Multiaddr{addr}}
 }
 

@@ -50,6 +50,21 @@ func (l *Links) Inquire(ctx context.Context, to peer.AddrInfo, hello *protocol.H
 	return exchangeHello(ctx, conn, hello)
 }
 
+// Introduce is Connect, but returns only once the peer has admitted this node too. A link that
+// the peer's own hello makes is ready here before it is there.
+func (l *Links) Introduce(ctx context.Context, id peer.ID) error {
+	if err := l.Connect(ctx, id); err != nil {
+		return err
+	}
+	r := l.lock(id)
+	answered := r.answered
+	r.mu.Unlock()
+	if answered {
+		return nil
+	}
+	return l.Greet(ctx, id)
+}
+
 // Greet exchanges a fresh hello with a peer, connecting if need be.
 func (l *Links) Greet(ctx context.Context, id peer.ID) error {
 	ctx, r, done, err := l.watch(ctx, id)
@@ -82,7 +97,7 @@ func (l *Links) greet(ctx context.Context, conn network.Conn) error {
 	if err := l.greeter.Accept(conn.RemotePeer(), answer); err != nil {
 		return fmt.Errorf("%w by this node: %w", ErrRefused, err)
 	}
-	return l.admit(conn, answer.GetHeartbeat().GetStart())
+	return l.admit(conn, answer.GetHeartbeat().GetStart(), true)
 }
 
 // exchangeHello returns a refusal both as the answer and as an error.
@@ -126,7 +141,7 @@ func (l *Links) serveHello(s network.Stream) {
 		return
 	}
 	answer := l.greeter.Answer(conn.RemotePeer(), hello)
-	if answer.Refusal == "" && hello.Heartbeat != nil && l.admit(conn, hello.Heartbeat.Start) != nil {
+	if answer.Refusal == "" && hello.Heartbeat != nil && l.admit(conn, hello.Heartbeat.Start, false) != nil {
 		return
 	}
 	if _, err := protocol.WriteFrame(s, answer, protocol.MaxHelloAnswer); err != nil {

@@ -38,7 +38,9 @@ type remote struct {
 	mu        sync.Mutex
 	dropped   bool // no longer in Links.remotes
 	admitted  bool // lasts until the last connection closes
+	answered  bool // it has answered a hello since it was admitted, so it has admitted this node too
 	down      error
+	downAt    time.Time
 	downAtTCP bool // a dial failed outright, so another costs little
 	state     State
 	changed   chan struct{} // closed and replaced by publish
@@ -141,8 +143,8 @@ func (l *Links) publish(r *remote) {
 
 func isDirect(conn network.Conn) bool { return !isCircuit(conn.RemoteMultiaddr()) }
 
-// admit records a hello that succeeded on conn with the given run of a peer.
-func (l *Links) admit(conn network.Conn, start uint64) error {
+// admit records a hello that succeeded on conn with the given run of a peer, which has answered it or else sent it.
+func (l *Links) admit(conn network.Conn, start uint64, answered bool) error {
 	r := l.lock(conn.RemotePeer())
 	defer r.mu.Unlock()
 	if conn.IsClosed() {
@@ -160,6 +162,7 @@ func (l *Links) admit(conn network.Conn, start uint64) error {
 		r.attempt.stopDialling()
 		r.attempt = nil
 	}
+	r.answered = answered || r.answered && r.admitted && start == r.start
 	r.start, r.greetedAt, r.overTCP = start, time.Now(), isTCP(conn.RemoteMultiaddr())
 	r.admitted, r.down, r.backoff = true, nil, 0
 	r.tcpOnly.Store(false)
@@ -169,7 +172,7 @@ func (l *Links) admit(conn network.Conn, start uint64) error {
 
 // markDown fails everything that waits on a peer. The caller holds r.mu.
 func (l *Links) markDown(r *remote, cause error, atTCP bool) {
-	r.down, r.downAtTCP = cause, atTCP
+	r.down, r.downAt, r.downAtTCP = cause, time.Now(), atTCP
 	l.publish(r)
 	r.failWatchers(cause)
 }

@@ -3,6 +3,7 @@ package link
 import (
 	"context"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/metrics"
@@ -30,14 +31,14 @@ type watcher struct {
 
 // watch returns a context that ends, with the cause, if the peer is found to be
 // down before done is called. It fails at once for a peer that is down already,
-// unless another dial would settle the matter as quickly.
+// unless a dial or a hello would settle the matter as quickly.
 func (l *Links) watch(ctx context.Context, id peer.ID) (_ context.Context, _ *remote, done func(), _ error) {
 	r := l.lock(id)
 	defer r.mu.Unlock()
 	if l.ctx.Err() != nil {
 		return nil, nil, nil, ErrClosed
 	}
-	if r.down != nil && (!r.downAtTCP || r.attempt != nil) {
+	if r.down != nil && !r.downAtTCP && !l.isBack(r) {
 		return nil, nil, nil, r.down
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -50,6 +51,13 @@ func (l *Links) watch(ctx context.Context, id peer.ID) (_ context.Context, _ *re
 		r.mu.Unlock()
 		cancel(nil)
 	}, nil
+}
+
+// isBack reports whether a peer has connected since it was found down, and lacks only a hello. The caller holds r.mu.
+func (l *Links) isBack(r *remote) bool {
+	return !r.admitted && slices.ContainsFunc(l.swarm.ConnsToPeer(r.id), func(conn network.Conn) bool {
+		return conn.Stat().Opened.After(r.downAt)
+	})
 }
 
 // failWatchers ends every watch. The caller holds r.mu.

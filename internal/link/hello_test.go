@@ -1,0 +1,70 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"sync/atomic"
+	"testing"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// slowReader admits all, but takes in no answer to its own hello until it may.
+type slowReader struct {
+	guestList
+	reading chan<- struct{}
+	may     <-chan struct{}
+	asked   *atomic.Bool
+}
+
+func (g slowReader) Accept(peer.ID, *protocol.Hello) error {
+	g.reading <- struct{}{}
+	<-g.may
+	return nil
+}
+
+func (g slowReader) Answer(peer.ID, *protocol.Hello) *protocol.Hello {
+	g.asked.Store(true)
+	return g.Hello()
+}
+
+// halfLinked returns a node that had found a peer down, and the peer, which has answered its hello
+// since. The node has not read the answer.
+func halfLinked(t *testing.T, cause error, atTCP bool) (node, back *Links, asked *atomic.Bool) {
+	t.Helper()
+	reading, may := make(chan struct{}, 1), make(chan struct{})
+	asked = new(atomic.Bool)
+	node, _ = startHelper(t, slowReader{reading: reading, may: may, asked: asked})
+	t.Cleanup(func() { close(may) })
+	back, at := startHelper(t, guestList{})
+	r := node.lock(at.ID)
+	node.markDown(r, cause, atTCP)
+	r.mu.Unlock()
+	node.Keep(at.ID, at.Addrs)
+	<-reading
+	return node, back, asked
+}
+
+func TestAPeerThatIsBackIsWaitedFor(t *testing.T) {
+	for cause, atTCP := range map[error]bool{errNotRunning: true, errNoAnswer: false} {
+		node, back, _ := halfLinked(t, cause, atTCP)
+		// A caller that would wait gets the cause of its own context.
+		impatient, cancel := context.WithCancel(t.Context())
+		cancel()
+		if err := node.Connect(impatient, back.ID()); !errors.Is(err, context.Canceled) {
+			t.Errorf("after %q, a call gets: %v", cause, err)
+		}
+	}
+}
+
+func TestAnIntroductionIsKnownAtBothEnds(t *testing.T) {
+	node, back, asked := halfLinked(t, errNotRunning, true)
+	if err := back.Introduce(t.Context(), node.ID()); err != nil {
+		t.Fatal(err)
+	}
+	if !asked.Load() || !node.isAdmitted(back.ID()) {
+		t.Error("the peer has not admitted the node that introduced itself")
+	}
+}
