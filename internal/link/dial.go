@@ -149,7 +149,7 @@ func (l *Links) worthTryingQUIC(id peer.ID, tcpErr error, trustTCP bool) bool {
 func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Conn, error) {
 	l.swarm.Backoff().Clear(r.id)
 	tcpOnly := preferTCP && slices.ContainsFunc(l.host.Peerstore().Addrs(r.id), isTCP)
-	r.tcpOnly.Store(tcpOnly)
+	r.limitDial(ctx, tcpOnly)
 	if tcpOnly {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
@@ -178,10 +178,19 @@ func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Co
 			}
 		}
 		// libp2p joins the next dial to the one under way.
-		r.tcpOnly.Store(false)
+		r.limitDial(ctx, false)
 	}
 	conn, err := l.swarm.DialPeer(ctx, r.id)
 	return conn, explainDial(err)
+}
+
+// limitDial sets tcpOnly, unless the attempt has ended: the next one may be dialling by now.
+func (r *remote) limitDial(attempt context.Context, tcpOnly bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if attempt.Err() == nil {
+		r.tcpOnly.Store(tcpOnly)
+	}
 }
 
 // explainDial reduces libp2p's list of failures to the most telling one.

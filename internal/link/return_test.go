@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/peerstore"
 
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -66,5 +67,20 @@ func TestAnIntroductionIsKnownAtBothEnds(t *testing.T) {
 	}
 	if !asked.Load() || !node.isAdmitted(back.ID()) {
 		t.Error("the peer has not admitted the node that introduced itself")
+	}
+}
+
+// A QUIC dial to a killed peer would take seconds to fail.
+func TestAnEndedAttemptLeavesTheNextToTCP(t *testing.T) {
+	node, _ := startHelper(t, guestList{})
+	_, at := startHelper(t, guestList{})
+	node.host.Peerstore().AddAddrs(at.ID, at.Addrs, peerstore.PermanentAddrTTL)
+	r := node.lock(at.ID)
+	r.mu.Unlock()
+	r.limitDial(t.Context(), true)
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, _ = node.dial(ended, r, false); !r.tcpOnly.Load() {
+		t.Error("the attempt under way now dials every address")
 	}
 }
