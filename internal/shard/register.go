@@ -22,7 +22,7 @@ const (
 	// closedBit, set in a stamp, puts it above every ballot. Tombstones with such a stamp close a register for good.
 	closedBit = 1 << 62
 	// maxSparedBytes is the size up to which a value costs less to send again than a call does.
-	maxSparedBytes = 8 << 10
+	maxSparedBytes = 16 << 10
 )
 
 // closedError says that a register is closed, and carries the note left on it.
@@ -48,7 +48,7 @@ func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) (
 
 // Tenure is a series of changes to one register. Accepting a ballot also promises the next
 // one to the same node, so a change takes one round trip while no other node has made any.
-// It belongs to one goroutine, and each change after the first should be followed by its Set.
+// It belongs to one goroutine, and its last change should soon be followed by its Set.
 type Tenure struct {
 	n   *Node
 	key []byte

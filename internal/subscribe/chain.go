@@ -9,9 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -34,6 +32,8 @@ const (
 	maxSolutionBytes = 24 << 20
 	// maxRaces bounds how often an evaluation starts again because another came between.
 	maxRaces = 16
+	// maxKeptChains bounds those that a node remembers, which saves their next evaluation a read.
+	maxKeptChains = 256
 )
 
 // HasChains reports whether quads that are stored by now must be shown to Delivered.
@@ -98,36 +98,69 @@ func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
 }
 
 func (s *Service) tryEvaluation(name string, id uint64, puts, deletes []rdf.Quad, primes bool) error {
-	r, session, err := s.mail.FindChain(s.life, name)
-	if errors.Is(err, source.ErrNoSubscription) || err == nil && r.Mailbox.Id != id {
-		return nil
-	} else if err != nil {
+	c, err := s.takeChain(name, id)
+	if c == nil {
 		return err
 	}
-	sub, err := newSubscriber(r.Subscription)
-	if err != nil {
-		return err
-	}
-	e := &evaluation{Service: s, sub: sub, box: r.Mailbox, session: session, solver: sub.query.NewEvaluator(), step: &mailbox.Revision{}}
+	e := &evaluation{Service: s, chain: c, solver: c.sub.query.NewEvaluator(), step: &mailbox.Revision{}}
 	switch {
-	case r.Mailbox.Primed:
-		return e.follow(puts, deletes)
+	case c.Mailbox.Primed:
+		err = e.follow(puts, deletes)
 	case primes:
-		return e.start()
+		err = e.start()
 	default:
 		// The first evaluation will see these quads, since this step voids one under way elsewhere.
-		return e.revise()
+		err = e.revise()
 	}
+	if err == nil && c.Mailbox.Primed {
+		s.keepChain(c)
+	}
+	return err
+}
+
+// chain is a subscription as this node last saw it.
+type chain struct {
+	*mailbox.Chain
+	sub *subscriber
+}
+
+// takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.
+func (s *Service) takeChain(name string, id uint64) (*chain, error) {
+	s.mu.Lock()
+	kept := s.chains[id]
+	delete(s.chains, id)
+	s.mu.Unlock()
+	if kept != nil {
+		return kept, nil
+	}
+	found, err := s.mail.FindChain(s.life, name)
+	if errors.Is(err, source.ErrNoSubscription) || err == nil && found.Mailbox.Id != id {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	sub, err := newSubscriber(found.Subscription)
+	if err != nil {
+		return nil, err
+	}
+	return &chain{found, sub}, nil
+}
+
+func (s *Service) keepChain(c *chain) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.chains == nil || len(s.chains) >= maxKeptChains {
+		s.chains = map[uint64]*chain{}
+	}
+	s.chains[c.sub.id] = c
 }
 
 // evaluation is one attempt to bring a chain up to date.
 type evaluation struct {
 	*Service
-	sub     *subscriber
-	box     *protocol.Mailbox
-	session *shard.Session
-	solver  *match.Evaluator
-	step    *mailbox.Revision
+	*chain
+	solver *match.Evaluator
+	step   *mailbox.Revision
 	// silent keeps solutions without telling of them.
 	silent bool
 }
@@ -144,7 +177,7 @@ func (e *evaluation) start() error {
 	current, err := e.solver.All(e.life, e.read())
 	if err == nil {
 		// An earlier attempt may have kept some.
-		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.box))}, current, func(match.Key) bool { return true })
+		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}, current, func(match.Key) bool { return true })
 	}
 	if errors.Is(err, match.ErrLimit) {
 		return fmt.Errorf("%w: a chain keeps all its solutions, and finding them failed: %w", source.ErrInterest, err)
@@ -160,7 +193,7 @@ func (e *evaluation) follow(puts, deletes []rdf.Quad) error {
 	spans, breaks := make([]region.Span, len(seeds)), map[match.Key]bool{}
 	for i, seed := range seeds {
 		breaks[seed.Key] = seed.Breaks
-		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.box), seed.Key[:]...))
+		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.Mailbox), seed.Key[:]...))
 	}
 	current, err := e.solver.Grow(e.life, e.read(), seeds)
 	if err == nil {
@@ -186,7 +219,7 @@ func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks 
 	}
 	kept := map[match.Key]bool{}
 	var failure error
-	err := e.session.Entries(e.life, region.Union(spans), func(entry store.Entry) bool {
+	err := e.Entries(e.life, region.Union(spans), func(entry mailbox.Entry) bool {
 		keys := entry.Key[len(entry.Key)-2*len(match.Key{}):]
 		seed, identity := match.Key(keys), match.Key(keys[len(match.Key{}):])
 		if !holds[identity] && !breaks(seed) {
@@ -225,7 +258,7 @@ func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error
 		}
 	}
 	for _, seed := range seeds {
-		key := slices.Concat(mailbox.ChainPrefix(e.box), seed[:], identity[:])
+		key := slices.Concat(mailbox.ChainPrefix(e.Mailbox), seed[:], identity[:])
 		e.step.Entries, e.step.Size = append(e.step.Entries, mailbox.Entry{Key: key, Value: value}), e.step.Size+len(key)+len(value)
 	}
 	if !e.silent {
@@ -242,5 +275,5 @@ func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error
 func (e *evaluation) revise() error {
 	step := e.step
 	e.step = &mailbox.Revision{}
-	return e.mail.Revise(e.life, e.box, step)
+	return e.Revise(e.life, step)
 }

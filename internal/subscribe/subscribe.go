@@ -48,6 +48,7 @@ type Service struct {
 	mu     sync.Mutex
 	cache  *cache
 	latest reading
+	chains map[uint64]*chain
 }
 
 // Start starts a Service, which works until life ends. The shard layer may call

@@ -113,7 +113,7 @@ func (f *Feed) Next(ctx context.Context) (first uint64, letters []*protocol.Lett
 			} else if found {
 				continue
 			}
-			// News travels as soon as a round is agreed, a moment before it is stored.
+			// News travels as soon as a round is agreed, up to storeDelay before it is stored.
 			wait, pause = pause, min(2*pause, pollInterval)
 		}
 		if err := f.bell.Wait(ctx, wait); err != nil {

@@ -30,7 +30,7 @@ const (
 	maxChores = 64
 )
 
-// janitor looks through this node's own copies of the offices that it owns, so
+// janitor looks through this node's own copies of the offices, so
 // it costs no call while there is nothing to do. What it finds there is only a hint.
 func (s *Service) janitor() {
 	rt := s.Shards.Runtime
@@ -38,10 +38,16 @@ func (s *Service) janitor() {
 	var aged [Offices]time.Time
 	for run.Sleep(s.life, rt, janitorInterval) == nil {
 		for _, h := range s.Shards.Holdings() {
-			if shard.Space(h.Shard) != Space || h.Entries == 0 || s.owners(h.Shard)[0] != s.Shards.Peer {
+			if shard.Space(h.Shard) != Space || h.Entries == 0 {
 				continue
 			}
 			office := officeOfShard(h.Shard)
+			if err := s.finishLastRound(office); err != nil {
+				s.Shards.Logger.Debug("a mailbox's last letters are not stored yet", "error", err)
+			}
+			if s.owners(h.Shard)[0] != s.Shards.Peer {
+				continue
+			}
 			var errs [3]error
 			absences[office], errs[0] = s.expireUnnamed(office, absences[office])
 			errs[1] = s.emptyTrash(office)
@@ -129,7 +135,7 @@ func (s *Service) purge(office uint32, span region.Span, each func(d *draft, don
 		var last []byte
 		j := &job{apply: func(d *draft) error {
 			deleted := 0
-			err := d.session.Entries(d.ctx, region.Spans{span}, func(e store.Entry) bool {
+			err := d.entries(region.Spans{span}, func(e store.Entry) bool {
 				d.set(e.Key, nil)
 				last = append(last[:0], e.Key...)
 				deleted++

@@ -51,7 +51,7 @@ func (d *draft) trim(b *openBox, stored uint64) error {
 	}
 	var malformed error
 	trimmed := 0
-	err := d.session.Entries(d.ctx, bundles(b.Mailbox, b.Dropped+1, stored), func(e store.Entry) bool {
+	err := d.entries(bundles(b.Mailbox, b.Dropped+1, stored), func(e store.Entry) bool {
 		var bundle protocol.Bundle
 		if malformed = decode(e.Value, &bundle); malformed != nil {
 			return false

@@ -6,8 +6,9 @@
 //   - A round is agreed in the office's register before any of its entries is
 //     stored, and only as the successor of the round that its author last saw.
 //     So an owner that has been replaced changes nothing.
-//   - The entries of a round are on a majority before the next is proposed, and
-//     before any caller gets an answer. A new owner first stores the last round again.
+//   - A round holds, besides its own entries, all earlier ones that are not yet stored
+//     on a majority. A new owner first stores the last round again.
+//   - Only letters, acknowledgements and the steps of chains are answered before they are stored.
 //   - A request leaves a receipt in the round that serves it, so a repeat has no effect.
 //
 // Any node can therefore act as an owner. Callers agree on one only to share rounds.
@@ -232,19 +233,28 @@ func missing(name string) error { return fmt.Errorf("%w: %q", source.ErrNoSubscr
 func (s *Service) List(ctx context.Context) ([]Record, error) {
 	var spans []region.Span
 	for office := range uint32(Offices) {
-		spans = append(spans, region.Prefix(prefix(office, mailboxKind)), region.Prefix(prefix(office, subscriptionKind)))
+		for _, kind := range []byte{mailboxKind, registerKind, subscriptionKind} {
+			spans = append(spans, region.Prefix(prefix(office, kind)))
+		}
 	}
 	var records []Record
-	boxes := map[string]*protocol.Mailbox{}
+	boxes := map[string]store.Entry{}
 	var malformed error
 	err := s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool {
-		name := string(e.Key[3:])
-		if e.Key[2] == mailboxKind {
-			boxes[name] = &protocol.Mailbox{}
-			malformed = decode(e.Value, boxes[name])
-		} else if boxes[name] != nil {
-			r := Record{&protocol.Subscription{}, boxes[name]}
-			records, malformed = append(records, r), decode(e.Value, r.Subscription)
+		switch name := string(e.Key[3:]); e.Key[2] {
+		case mailboxKind:
+			boxes[name] = e
+		case registerKind:
+			malformed = mailboxesOfRound(e, func(later Entry, stamp uint64) {
+				if box, ok := boxes[string(later.Key[3:])]; ok && box.Version.Stamp() < stamp {
+					boxes[string(later.Key[3:])] = store.Entry{Value: later.Value}
+				}
+			})
+		case subscriptionKind:
+			if box, ok := boxes[name]; ok {
+				r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
+				records, malformed = append(records, r), errors.Join(decode(e.Value, r.Subscription), decode(box.Value, r.Mailbox))
+			}
 		}
 		return malformed == nil
 	})

@@ -2,7 +2,6 @@ package mailbox
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
@@ -30,12 +29,17 @@ type job struct {
 	// reads are the keys that apply looks at.
 	reads [][]byte
 	// apply may run several times, and sets mailbox and refusal each time. Its error fails the round.
-	apply   func(d *draft) error
+	// A job without it only has the entries stored that are due.
+	apply func(d *draft) error
+	// patient says that it is enough for the round to be agreed.
+	patient bool
 	mailbox *protocol.Mailbox
 	refusal error
+	// unstored are the packed entries that were still to be stored when the job ended.
+	unstored []byte
 }
 
-// submit returns once the job's round is stored.
+// submit returns once the job's round is stored or, if the job is patient, agreed.
 func (s *Service) submit(ctx context.Context, office uint32, j *job, size int) (*protocol.Mailbox, error) {
 	if err := s.rounds.Do(ctx, office, j, size); err != nil {
 		return nil, err
@@ -45,8 +49,15 @@ func (s *Service) submit(ctx context.Context, office uint32, j *job, size int) (
 
 func (s *Service) serveJobs(office uint32, jobs []*job) error {
 	rt := s.Shards.Runtime
+	jobs = slices.DeleteFunc(jobs, func(j *job) bool { return j.apply == nil })
 	for attempt := 0; ; attempt++ {
-		err := s.round(s.life, office, jobs)
+		var err error
+		if len(jobs) > 0 {
+			err = s.round(s.life, office, jobs)
+		}
+		if err == nil {
+			err = s.storeIfDue(s.life, s.tenures[office])
+		}
 		if err != nil {
 			s.tenures[office] = nil
 		}
@@ -66,12 +77,12 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 		}
 	}
 	t := s.tenures[office]
-	d, err := s.newDraft(ctx, office, t, jobs)
+	d, err := s.newDraft(ctx, t, jobs)
 	if err != nil {
 		return err
 	}
 	for _, j := range jobs {
-		j.mailbox, j.refusal = nil, nil
+		j.mailbox, j.refusal, j.unstored = nil, nil, nil
 		if err := j.apply(d); err != nil {
 			return err
 		}
@@ -95,17 +106,21 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 		return err
 	}
 	s.tell(d)
-	if err := s.store(ctx, office, t, d.round); err != nil {
-		return err
-	}
 	t.remember(d.round, d.values)
+	if !d.mayWait(jobs) {
+		return s.store(ctx, t)
+	}
+	for _, j := range jobs {
+		j.unstored = d.round.Entries
+	}
+	s.storeLater(t)
 	return nil
 }
 
 // takeOver repeats the last round, which its owner may not have lived to store, as this node's own.
 func (s *Service) takeOver(ctx context.Context, office uint32) error {
 	var round *protocol.OfficeRound
-	t := &tenure{register: s.Shards.NewTenure(prefix(office, registerKind))}
+	t := &tenure{office: office, register: s.Shards.NewTenure(prefix(office, registerKind))}
 	_, err := t.register.Change(ctx, func(value []byte) ([]byte, error) {
 		round = &protocol.OfficeRound{}
 		err := decode(value, round)
@@ -115,40 +130,9 @@ func (s *Service) takeOver(ctx context.Context, office uint32) error {
 	if err != nil {
 		return err
 	}
-	if err := s.store(ctx, office, t, round); err != nil {
-		return err
-	}
 	t.remember(round, nil)
 	s.tenures[office] = t
-	return nil
-}
-
-// store puts an agreed round's entries on a majority, and only then its notice.
-func (s *Service) store(ctx context.Context, office uint32, t *tenure, round *protocol.OfficeRound) error {
-	var entries shard.Entries
-	u := store.Unpack(round.Entries)
-	for u.Next() {
-		entries.Add(u.Key, u.Value, u.Version.Live())
-	}
-	if u.Err() != nil {
-		return u.Err()
-	}
-	if err := t.register.Set(ctx, &entries, round.Stamp); err != nil {
-		return err
-	}
-	if round.Announces {
-		var shapes uint32
-		for bit, users := range round.Shapes {
-			shapes |= min(users, 1) << bit
-		}
-		var notice shard.Entries
-		notice.Add(append(slices.Clip(noticePrefix), byte(office)), binary.BigEndian.AppendUint32(nil, shapes), true)
-		if err := s.Shards.Set(ctx, &notice, round.Stamp); err != nil {
-			return err
-		}
-	}
-	s.settled[office].Store(round.Stamp)
-	return nil
+	return s.store(ctx, t)
 }
 
 // draft is a round being put together.
@@ -156,6 +140,7 @@ type draft struct {
 	*Service
 	ctx     context.Context
 	office  uint32
+	tenure  *tenure
 	session *shard.Session
 	round   *protocol.OfficeRound
 	// values holds what the jobs asked to read, as the draft has changed it. A deleted key has nil.
@@ -177,10 +162,10 @@ type openBox struct {
 	aged, removed bool
 }
 
-func (s *Service) newDraft(ctx context.Context, office uint32, t *tenure, jobs []*job) (*draft, error) {
+func (s *Service) newDraft(ctx context.Context, t *tenure, jobs []*job) (*draft, error) {
 	last := t.last
 	d := &draft{
-		Service: s, ctx: ctx, office: office, session: s.Shards.NewSession(),
+		Service: s, ctx: ctx, office: t.office, tenure: t, session: s.Shards.NewSession(),
 		values: map[string][]byte{}, isChanged: map[string]bool{}, byName: map[string]*openBox{},
 		round: &protocol.OfficeRound{
 			Stamp: s.Shards.StampAbove(last.Stamp), Token: s.Shards.Runtime.Random(),
@@ -188,9 +173,15 @@ func (s *Service) newDraft(ctx context.Context, office uint32, t *tenure, jobs [
 		},
 	}
 	copy(d.round.Shapes, last.Shapes)
+	if err := eachEntry(last.Entries, func(e Entry) { d.set(e.Key, e.Value) }); err != nil {
+		return nil, err
+	}
 	var spans []region.Span
 	for _, j := range jobs {
 		for _, key := range j.reads {
+			if d.isChanged[string(key)] {
+				continue
+			}
 			if value, known := t.recall(key); known {
 				d.values[string(key)] = value
 			} else {

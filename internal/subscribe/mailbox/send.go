@@ -90,7 +90,7 @@ func (s *Service) request(ctx context.Context, name string, mail *protocol.Mail)
 	return s.send(ctx, mail)
 }
 
-// Post returns once a write's letters are numbered and stored. It may be repeated.
+// Post returns once a write's letters are numbered and on a majority. It may be repeated.
 func (s *Service) Post(ctx context.Context, stamp uint64, post *protocol.Post) error {
 	return s.sendEach(ctx, post.Deliveries, func(part *protocol.Post) *protocol.Mail {
 		return &protocol.Mail{Stamp: stamp, Token: post.Token, Op: &protocol.Mail_Post{Post: part}}

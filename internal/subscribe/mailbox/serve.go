@@ -47,7 +47,7 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		j.apply = func(d *draft) error { return d.remove(j, mail, op.Remove) }
 	case *protocol.Mail_Acknowledge:
 		names = []string{op.Acknowledge.GetName()}
-		j.apply = func(d *draft) error { return d.acknowledge(j, op.Acknowledge) }
+		j.apply, j.patient = func(d *draft) error { return d.acknowledge(j, op.Acknowledge) }, true
 	case *protocol.Mail_Detach:
 		names = []string{op.Detach.GetName()}
 		j.apply = func(d *draft) error { return d.detach(op.Detach) }
@@ -55,7 +55,7 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		for _, delivery := range op.Post.GetDeliveries() {
 			names = append(names, delivery.GetName())
 		}
-		j.apply = func(d *draft) error { return d.post(mail, op.Post) }
+		j.apply, j.patient = func(d *draft) error { return d.post(mail, op.Post) }, len(names) > 0
 	case *protocol.Mail_Touch:
 		deliveries := op.Touch.GetDeliveries()
 		errs := make([]error, len(deliveries))
@@ -196,7 +196,7 @@ func (d *draft) detach(which *protocol.Mailbox) error {
 }
 
 func (d *draft) post(mail *protocol.Mail, post *protocol.Post) error {
-	if d.served(mail) {
+	if len(post.GetDeliveries()) == 0 || d.served(mail) {
 		return nil
 	}
 	d.leaveReceipt(mail)

@@ -2,6 +2,7 @@ package mailbox
 
 import (
 	"encoding/binary"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -13,9 +14,11 @@ const maxRemembered = 1 << 14
 // tenure is what a node knows of an office from its own unbroken series of rounds, which
 // saves most rounds their reads. If another node has come between, the next round is not agreed.
 type tenure struct {
+	office   uint32
 	register *shard.Tenure
-	// last is the latest round, without its entries.
-	last *protocol.OfficeRound
+	// last is the latest round. It has entries only until they are stored, which is due at storeBy.
+	last    *protocol.OfficeRound
+	storeBy time.Time
 	// values holds the mailboxes and receipts of the rounds after the one stamped since.
 	values map[string][]byte
 	since  uint64
@@ -28,9 +31,9 @@ func (t *tenure) recall(key []byte) (value []byte, known bool) {
 	return value, known || key[2] == receiptKind && binary.BigEndian.Uint64(key[3:]) > t.since
 }
 
-// remember takes in a round that has been stored.
+// remember takes in a round that has been agreed.
 func (t *tenure) remember(round *protocol.OfficeRound, values map[string][]byte) {
-	t.last, round.Entries = round, nil
+	t.last = round
 	if t.values == nil || len(t.values)+len(values) > maxRemembered {
 		t.values, t.since = map[string][]byte{}, round.Stamp
 		return
