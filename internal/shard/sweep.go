@@ -19,7 +19,7 @@ const (
 	// silenceTime is how long a coordinator may be out of reach before its write is decided for it.
 	silenceTime = 5 * time.Second
 	// closeDelay lets finished writes leave the log in batches.
-	closeDelay = 200 * time.Millisecond
+	closeDelay = 500 * time.Millisecond
 	// maxSwept bounds the writes looked at in one sweep of one shard.
 	maxSwept = 1 << 15
 	// maxFinishing bounds the writes of others that a node finishes at once.

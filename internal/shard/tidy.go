@@ -17,6 +17,8 @@ const (
 	// restTime is how long a node asks nothing, if its last pass found all in order and nothing changes.
 	restTime         = 30 * time.Second
 	busyTidyInterval = 300 * time.Millisecond
+	// streamPause is added while writes keep coming, since copies then always differ.
+	streamPause = time.Second
 	// stallTime is how long a vote or a new copy may take before others step in.
 	stallTime = 2 * time.Second
 	// driftTime is how long copies under a stream of writes may differ before a repair.
@@ -60,10 +62,15 @@ func (n *Node) tidyLoop() {
 	n.Changed()
 	state := &tidying{}
 	for n.life.Err() == nil {
-		busy, err := n.tidy(n.life, state)
+		handingOver, drifting, err := n.tidy(n.life, state)
 		n.logTrouble("tidying shards", err)
-		if run.Sleep(n.life, n.Runtime, busyTidyInterval) == nil && !busy {
+		merges := n.merges.Load()
+		switch {
+		case run.Sleep(n.life, n.Runtime, busyTidyInterval) != nil, handingOver:
+		case !drifting:
 			n.rest(state)
+		case n.merges.Load() != merges:
+			_ = n.tidyBell.Wait(n.life, streamPause) // the loop checks the context
 		}
 	}
 }
@@ -105,11 +112,11 @@ func (n *Node) logTrouble(doing string, err error) {
 	}
 }
 
-func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) {
+func (n *Node) tidy(ctx context.Context, state *tidying) (handingOver, drifting bool, err error) {
 	state.inOrder, state.merges = time.Time{}, n.merges.Load()
 	copies, outcomes, err := n.compare(ctx)
 	if err != nil {
-		return false, err
+		return false, false, err
 	}
 	if !slices.ContainsFunc(outcomes, func(o *outcome) bool { return !o.unanimous() }) {
 		state.inOrder = n.Runtime.Now()
@@ -136,11 +143,11 @@ func (n *Node) tidy(ctx context.Context, state *tidying) (busy bool, err error) 
 	n.refresh(ctx, cutOff)
 	err = errors.Join(err, n.retire(ctx, doubtful), n.expireStaged(ctx), n.forget(ctx, &state.forgetter))
 	n.expireExpectations()
-	young := slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
+	handingOver = slices.ContainsFunc(n.copiesIn(sealed), func(c *held) bool { return n.age(c) < driftTime })
 	for _, d := range state.drifts {
-		busy = busy || d.urgent
+		drifting = drifting || d.urgent
 	}
-	return young || busy, err
+	return handingOver, drifting, err
 }
 
 // compare asks every holder of each live copy's shard for its tally.

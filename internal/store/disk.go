@@ -6,8 +6,18 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// Disk is the real file system. Pebble reserves more than a memtable's size for every
-// log, and keeps several of them; here each gives back what it has not used when it is closed.
+const (
+	// logCategory is what Pebble calls its write-ahead logs.
+	logCategory = "pebble-wal"
+	// A log that is synced after at most smallSync bytes has zeros written ahead of it, up to paveBytes.
+	smallSync = 32 << 10
+	paveBytes = 256 << 10
+)
+
+// zeros is one page. A longer write would make the kernel cache and write back the file in larger pieces.
+var zeros [4 << 10]byte
+
+// Disk is the real file system, with logs that sync faster and take less room.
 var Disk vfs.FS = disk{vfs.Default}
 
 type disk struct{ vfs.FS }
@@ -16,36 +26,59 @@ func (d disk) Unwrap() vfs.FS { return d.FS }
 
 func (d disk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	file, err := d.FS.Create(name, category)
-	if err != nil {
-		return nil, err
+	if err != nil || category != logCategory {
+		return file, err
 	}
-	return &reservingFile{File: file, name: name}, nil
+	return &logFile{File: file, name: name}, nil
 }
 
 func (d disk) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	file, err := d.FS.ReuseForWrite(old, name, category)
-	if err != nil {
-		return nil, err
+	if err != nil || category != logCategory {
+		return file, err
 	}
-	return &reservingFile{File: file, name: name}, nil
+	log := &logFile{File: file, name: name}
+	if info, err := file.Stat(); err == nil {
+		log.paved = info.Size()
+	}
+	return log, nil
 }
 
-type reservingFile struct {
+// logFile is written from its start, by one goroutine at a time.
+type logFile struct {
 	vfs.File
-	name     string
-	reserved bool
+	name string
+	// These are offsets. Up to paved the file has blocks already.
+	written, synced, paved int64
 }
 
-func (f *reservingFile) Preallocate(offset, length int64) error {
-	f.reserved = true
-	return f.File.Preallocate(offset, length)
+func (f *logFile) Write(p []byte) (int, error) {
+	n, err := f.File.Write(p)
+	f.written += int64(n)
+	return n, err
 }
 
-func (f *reservingFile) Close() error {
-	if f.reserved {
-		if info, err := f.Stat(); err == nil {
-			_ = os.Truncate(f.name, info.Size()) // a failure only leaves the space reserved
+// SyncData paves the way for the next syncs: one that does not make the file longer saves a write of its inode.
+// Pebble takes zeros for the end of a log.
+func (f *logFile) SyncData() error {
+	if f.written >= f.paved && f.written-f.synced <= smallSync {
+		// Many logs stay short, so the first steps are too.
+		f.paved = f.written
+		for end := f.written + min(f.written, paveBytes); f.paved < end; {
+			n, err := f.WriteAt(zeros[f.paved%int64(len(zeros)):], f.paved)
+			if f.paved += int64(n); err != nil {
+				break // the log's own writes will find what is wrong
+			}
 		}
+	}
+	f.synced = f.written
+	return f.File.SyncData()
+}
+
+// Close gives back the room that the log has not used. Pebble reserves more than a memtable's size for each, and keeps several.
+func (f *logFile) Close() error {
+	if info, err := f.Stat(); err == nil {
+		_ = os.Truncate(f.name, info.Size()) // a failure only leaves the space reserved
 	}
 	return f.File.Close()
 }
