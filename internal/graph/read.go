@@ -122,6 +122,20 @@ func (r *reader) scan(req source.Request) source.Cursor {
 	return r.open(req, &protocol.Selection{})
 }
 
+// ScanMixed implements source.MixedScanner.
+func (r *reader) ScanMixed(graphs source.Graphs, groups [][]source.Triple) source.Cursor {
+	c := &rowCursor{reader: r, req: source.Request{Graphs: graphs}}
+	var sets []region.Set
+	for _, triples := range groups {
+		triples = slices.DeleteFunc(slices.Clone(triples), isImpossible)
+		c.req.Triples, sets = append(c.req.Triples, triples...), append(sets, quadkey.AtlasSets(triples, nil)...)
+	}
+	if len(sets) > 0 {
+		c.start(selectionOf(&c.req, false), sets...)
+	}
+	return c
+}
+
 func withoutLimit(req source.Request) source.Request {
 	req.Limit = 0
 	return req

@@ -49,6 +49,13 @@ type Source interface {
 	Estimate(ctx context.Context, reqs []Request) ([]Size, error)
 }
 
+// MixedScanner is a Source that can look for triples which bind different positions in one round trip.
+type MixedScanner interface {
+	// ScanMixed returns the quads in some graphs that match a triple of one of the
+	// groups, each of which is as Request.Triples. A quad may come once for each group.
+	ScanMixed(graphs Graphs, groups [][]Triple) Cursor
+}
+
 // Size is a guess at what a request selects.
 type Size struct {
 	Quads int64

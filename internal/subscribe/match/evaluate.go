@@ -1,7 +1,6 @@
 package match
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -102,36 +101,6 @@ func among(quads []rdf.Quad) lookup {
 			}
 		}
 		return nil
-	}
-}
-
-// scanning looks quads up in a store.
-func scanning(ctx context.Context, from source.Source) lookup {
-	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
-		req := source.Request{Graphs: p.graphs}
-		if anchors[0].Shape.Has(source.Graph) {
-			req.Graphs = source.Graphs{}
-		}
-		triples, graphs := map[source.Triple]bool{}, map[rdf.Term]bool{}
-		for _, a := range anchors {
-			if t := (source.Triple{S: a.Terms.S, P: a.Terms.P, O: a.Terms.O}); !triples[t] {
-				triples[t], req.Triples = true, append(req.Triples, t)
-			}
-			if g := a.Terms.G; a.Shape.Has(source.Graph) && !graphs[g] {
-				graphs[g], req.Graphs.Only = true, append(req.Graphs.Only, g)
-			}
-		}
-		for cursor := from.Scan(req); ; {
-			quads, err := cursor.Next(ctx)
-			if len(quads) == 0 {
-				return err
-			}
-			for _, q := range quads {
-				if err := visit(q); err != nil {
-					return err
-				}
-			}
-		}
 	}
 }
 

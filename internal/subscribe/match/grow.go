@@ -27,15 +27,17 @@ func (e *Evaluator) All(ctx context.Context, from source.Source) ([]Row, error) 
 // Grow returns the solutions in a store that grow from some seeds, given in the
 // order of Seeds. One may come several times.
 func (e *Evaluator) Grow(ctx context.Context, from source.Source, seeds []Seed) ([]Row, error) {
-	find := e.remembering(scanning(ctx, from))
-	for _, f := range e.foresee(seeds) {
-		err := find(f.pattern, f.anchors, func(rdf.Quad) error { return nil })
-		if errors.Is(err, ErrLimit) {
-			// The store may not need this lookup after all.
-			return e.grow(e.main, seeds, e.remembering(scanning(ctx, from)))
-		} else if err != nil {
-			return nil, err
-		}
+	lookups := e.foresee(seeds)
+	find, err := scanningAhead(ctx, from, lookups)
+	find = e.remembering(find)
+	for i := 0; i < len(lookups) && err == nil; i++ {
+		err = find(lookups[i].pattern, lookups[i].anchors, func(rdf.Quad) error { return nil })
+	}
+	if errors.Is(err, ErrLimit) {
+		// The store may not need those lookups after all.
+		find = e.remembering(scanning(ctx, from))
+	} else if err != nil {
+		return nil, err
 	}
 	return e.grow(e.main, seeds, find)
 }

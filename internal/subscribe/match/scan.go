@@ -1,0 +1,95 @@
+package match
+
+import (
+	"context"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// scanning looks quads up in a store.
+func scanning(ctx context.Context, from source.Source) lookup {
+	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
+		return drain(ctx, from.Scan(source.Request{Triples: triplesOf(anchors), Graphs: graphsOf(p, anchors)}), visit)
+	}
+}
+
+// scanningAhead is scanning, but first makes those lookups in one round trip that can share one.
+func scanningAhead(ctx context.Context, from source.Source, lookups []foreseen) (lookup, error) {
+	scan := scanning(ctx, from)
+	mixed, can := from.(source.MixedScanner)
+	if !can || len(lookups) < 2 {
+		return scan, nil
+	}
+	first := lookups[0]
+	var groups [][]source.Triple
+	var all []Anchor
+	for _, f := range lookups {
+		// The wider lookups mostly answer those of whole quads.
+		if shape := f.anchors[0].Shape; f.pattern == first.pattern && shape != Shapes-1 && shape.Has(source.Graph) == first.anchors[0].Shape.Has(source.Graph) {
+			groups, all = append(groups, triplesOf(f.anchors)), append(all, f.anchors...)
+		}
+	}
+	if len(groups) < 2 {
+		return scan, nil
+	}
+	var quads []rdf.Quad
+	seen, made := map[rdf.Quad]bool{}, map[Anchor]bool{}
+	err := drain(ctx, mixed.ScanMixed(graphsOf(first.pattern, all), groups), func(q rdf.Quad) error {
+		if len(quads) == MaxRows {
+			return errTooManyRows
+		}
+		if !seen[q] {
+			seen[q], quads = true, append(quads, q)
+		}
+		return nil
+	})
+	for _, a := range all {
+		made[a] = true
+	}
+	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
+		if p != first.pattern || slices.ContainsFunc(anchors, func(a Anchor) bool { return !made[a] }) {
+			return scan(p, anchors, visit)
+		}
+		return among(quads)(p, anchors, visit)
+	}, err
+}
+
+func triplesOf(anchors []Anchor) (triples []source.Triple) {
+	seen := map[source.Triple]bool{}
+	for _, a := range anchors {
+		if t := (source.Triple{S: a.Terms.S, P: a.Terms.P, O: a.Terms.O}); !seen[t] {
+			seen[t], triples = true, append(triples, t)
+		}
+	}
+	return triples
+}
+
+// graphsOf takes anchors that all bind the graph, or of which none does.
+func graphsOf(p *pattern, anchors []Anchor) (graphs source.Graphs) {
+	if !anchors[0].Shape.Has(source.Graph) {
+		return p.graphs
+	}
+	seen := map[rdf.Term]bool{}
+	for _, a := range anchors {
+		if g := a.Terms.G; !seen[g] {
+			seen[g], graphs.Only = true, append(graphs.Only, g)
+		}
+	}
+	return graphs
+}
+
+func drain(ctx context.Context, cursor source.Cursor, visit func(rdf.Quad) error) error {
+	for {
+		quads, err := cursor.Next(ctx)
+		if len(quads) == 0 {
+			return err
+		}
+		for _, q := range quads {
+			if err := visit(q); err != nil {
+				return err
+			}
+		}
+	}
+}
