@@ -59,7 +59,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 				return usagef("--disk-limit: %w", err)
 			}
 		}
-		slackenTimers()
+		calmThreads()
 		for {
 			if err := a.runNode(verb.Context(), config, *address, security); !errors.Is(err, errLost) {
 				return err

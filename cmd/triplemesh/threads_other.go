@@ -2,4 +2,4 @@
 
 package main
 
-func slackenTimers() {}
+func calmThreads() {}
