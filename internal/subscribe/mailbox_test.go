@@ -206,3 +206,46 @@ func TestAMailboxsCopiesNeedNoRepair(t *testing.T) {
 		s.want(moved() == before, "%d bytes were copied between holders", moved()-before)
 	})
 }
+
+func TestALetterOutlivesTheOwnerThatHadNotStoredIt(t *testing.T) {
+	// One of the three is the owner.
+	for dies := range 3 {
+		play(t, 3, func(s scene) {
+			reader := s.Nodes[(dies+1)%3]
+			l := s.listen(reader, "n", pattern("_ p _"))
+			s.Faults.HintLoss = 1
+			s.check(write(reader, quads("a p o"), nil))
+			s.Nodes[dies].Crash()
+			l.hears("+ (a p o)")
+		})
+	}
+}
+
+func TestTheListCountsLettersThatAreNotStoredYet(t *testing.T) {
+	play(t, 3, func(s scene) {
+		s.listen(s.any(), "n", pattern("_ p _"))
+		for i := range uint64(5) {
+			s.put(fmt.Sprint("a p o", i), fmt.Sprint("b p o", i))
+			s.check(acknowledge(s.any(), "n", i+1))
+			list := s.list(s.any())
+			s.want(list[0].Unacknowledged == i+1, "after %d writes the list is %+v", i+1, list)
+		}
+	})
+}
+
+func TestAChainSeesItsStepsThatAreNotStoredYet(t *testing.T) {
+	play(t, 3, func(s scene) {
+		l := s.listen(s.any(), "", source.Interest{Query: twoSteps, Match: source.MatchChain})
+		s.put("b q c g")
+		var want []string
+		for range 10 {
+			s.put("a p b g")
+			s.put("a p b g")
+			s.delete("a p b g")
+			s.delete("a p b g")
+			want = append(want, "+g: a=a c=c", "-g: a=a c=c")
+		}
+		s.put("z p b g")
+		l.hears(append(want, "+g: a=z c=c")...)
+	})
+}

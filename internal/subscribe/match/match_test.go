@@ -1,6 +1,7 @@
 package match_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -120,7 +121,11 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 			maps.DeleteFunc(kept, func(_ match.Key, row match.Row) bool {
 				return slices.ContainsFunc(seeds, func(s match.Seed) bool { return s.Breaks && slices.Contains(e.SeedKeys(row), s.Key) })
 			})
-			keep(must(e.Grow(t.Context(), store.Read(), seeds)))
+			from := store.Read()
+			if step%2 == 0 {
+				from = mixing{&scanCounter{Source: from}}
+			}
+			keep(must(e.Grow(t.Context(), from, seeds)))
 		}
 		if !solved {
 			t.Errorf("%s never had a solution", text)
@@ -138,6 +143,29 @@ func (c *scanCounter) Scan(req source.Request) source.Cursor {
 	return c.Source.Scan(req)
 }
 
+// mixing counts a mixed scan as one.
+type mixing struct{ *scanCounter }
+
+func (m mixing) ScanMixed(graphs source.Graphs, groups [][]source.Triple) source.Cursor {
+	m.scans++
+	var all cursors
+	for _, triples := range groups {
+		all = append(all, m.Source.Scan(source.Request{Triples: triples, Graphs: graphs}))
+	}
+	return &all
+}
+
+type cursors []source.Cursor
+
+func (c *cursors) Next(ctx context.Context) ([]rdf.Quad, error) {
+	for ; len(*c) > 0; *c = (*c)[1:] {
+		if quads, err := (*c)[0].Next(ctx); len(quads) > 0 || err != nil {
+			return quads, err
+		}
+	}
+	return nil, nil
+}
+
 func TestAPathThatComesWholeTakesOneScanEachWay(t *testing.T) {
 	var path []rdf.Quad
 	text := ""
@@ -148,9 +176,12 @@ func TestAPathThatComesWholeTakesOneScanEachWay(t *testing.T) {
 	e := must(match.Compile(source.Interest{Query: "SELECT * {" + text + "}", Prefixes: prefixes, Match: source.MatchChain})).NewEvaluator()
 	store := newStore()
 	change(t, store, path, nil)
-	from := &scanCounter{Source: store.Read()}
-	if rows := must(e.Grow(t.Context(), from, e.Seeds(path, nil))); len(rows) != len(path) || from.scans != 2 {
-		t.Errorf("%d rows from %d scans, want one from each seed and 2 scans", len(rows), from.scans)
+	counter := &scanCounter{Source: store.Read()}
+	for scans, from := range map[int]source.Source{2: counter, 1: mixing{counter}} {
+		counter.scans = 0
+		if rows := must(e.Grow(t.Context(), from, e.Seeds(path, nil))); len(rows) != len(path) || counter.scans != scans {
+			t.Errorf("%d rows from %d scans, want one from each seed and %d scans", len(rows), counter.scans, scans)
+		}
 	}
 }
 
