@@ -98,7 +98,7 @@ func (n *Node) decisionsInUse() map[uint64]bool {
 // leftOut checks that a shard whose leader is superseded was no part of its decision.
 // If it had been, it would have no live majority.
 func (n *Node) leftOut(ctx context.Context, follower *protocol.Shard) error {
-	o, err := n.askVoters(ctx, follower, question{op: probeOp(false)})
+	o, err := n.askVoters(ctx, follower, probeOp(false), false)
 	if err == nil && !o.mostLive() {
 		err = o.unavailable()
 	}

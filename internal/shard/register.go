@@ -132,7 +132,7 @@ func (n *Node) askRegister(ctx context.Context, r *protocol.Register, sparing bo
 		if err != nil {
 			return nil, err
 		}
-		o, err := n.askVoters(ctx, s, question{op: &protocol.Request{Op: &protocol.Request_Register{Register: r}}, sparing: sparing})
+		o, err := n.askVoters(ctx, s, &protocol.Request{Op: &protocol.Request_Register{Register: r}}, sparing)
 		if err != nil {
 			return nil, err
 		}

@@ -120,7 +120,7 @@ func (n *Node) agree(ctx context.Context, s *protocol.Shard, motion *protocol.Mo
 	vote := func(ballot uint64, m *protocol.Motion) error {
 		op := &protocol.Request{Op: &protocol.Request_Vote{Vote: &protocol.Vote{Ballot: ballot, Motion: m}}}
 		var err error
-		o, err = n.askVoters(ctx, s, question{op: op})
+		o, err = n.askVoters(ctx, s, op, false)
 		return err
 	}
 	ballot := n.ballotAbove(0)
@@ -154,11 +154,11 @@ func (n *Node) agree(ctx context.Context, s *protocol.Shard, motion *protocol.Mo
 	return nil, o.unavailable()
 }
 
-func (n *Node) askVoters(ctx context.Context, s *protocol.Shard, q question) (*outcome, error) {
+func (n *Node) askVoters(ctx context.Context, s *protocol.Shard, op *protocol.Request, sparing bool) (*outcome, error) {
 	outcomes, err := n.ask(ctx, question{
 		shards:  []*protocol.Shard{s},
-		op:      q.op,
-		sparing: q.sparing,
+		op:      op,
+		sparing: sparing,
 		part: func(_, h int) *protocol.Part {
 			if h >= len(Voters(s)) {
 				return nil

@@ -52,7 +52,7 @@ type Source interface {
 // MixedScanner is a Source that can look for triples which bind different positions in one round trip.
 type MixedScanner interface {
 	// ScanMixed returns the quads in some graphs that match a triple of one of the
-	// groups, each of which is as Request.Triples. A quad may come once for each group.
+	// groups, each of which is as Request.Triples and binds something. A quad may come once for each group.
 	ScanMixed(graphs Graphs, groups [][]Triple) Cursor
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// pollInterval is the longest that lost gossip delays a letter.
+	// pollInterval is the longest that lost gossip delays a letter that is stored.
 	pollInterval = time.Second
 	// newsItemBytes is room for a MailNews item's fields besides its bundle.
 	newsItemBytes = 32

@@ -1,6 +1,7 @@
 package mailbox
 
 import (
+	"bytes"
 	"encoding/binary"
 	"time"
 
@@ -40,7 +41,7 @@ func (t *tenure) remember(round *protocol.OfficeRound, values map[string][]byte)
 	}
 	for key, value := range values {
 		if key[0] == Space && (key[2] == mailboxKind || key[2] == receiptKind) {
-			t.values[key] = value
+			t.values[key] = bytes.Clone(value) // it may be part of a round's entries
 		}
 	}
 }

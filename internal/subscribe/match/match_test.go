@@ -185,6 +185,18 @@ func TestAPathThatComesWholeTakesOneScanEachWay(t *testing.T) {
 	}
 }
 
+func TestAWholeGraphIsScannedByItself(t *testing.T) {
+	text := "SELECT * { GRAPH ?g { ?s :p ?o . ?a ?b ?c } }"
+	e := must(match.Compile(source.Interest{Query: text, Prefixes: prefixes, Match: source.MatchChain})).NewEvaluator()
+	quads := []rdf.Quad{{S: rdf.IRI("x:s"), P: rdf.IRI("x:p"), O: rdf.IRI("x:o"), G: rdf.IRI("x:g")}}
+	store := newStore()
+	change(t, store, quads, nil)
+	from := mixing{&scanCounter{Source: store.Read()}}
+	if rows := must(e.Grow(t.Context(), from, e.Seeds(quads, nil))); len(rows) != 2 || from.scans != 2 {
+		t.Errorf("%d rows from %d scans, want one from each seed and 2 scans", len(rows), from.scans)
+	}
+}
+
 func TestAnEventHasTheSolutionsOfAStoreOfItsOwn(t *testing.T) {
 	solutions := 0
 	for n, text := range slices.Concat(queries, queries) {

@@ -26,8 +26,7 @@ func scanningAhead(ctx context.Context, from source.Source, lookups []foreseen) 
 	var groups [][]source.Triple
 	var all []Anchor
 	for _, f := range lookups {
-		// The wider lookups mostly answer those of whole quads.
-		if shape := f.anchors[0].Shape; f.pattern == first.pattern && shape != Shapes-1 && shape.Has(source.Graph) == first.anchors[0].Shape.Has(source.Graph) {
+		if f.mixesWith(first) {
 			groups, all = append(groups, triplesOf(f.anchors)), append(all, f.anchors...)
 		}
 	}
@@ -54,6 +53,14 @@ func scanningAhead(ctx context.Context, from source.Source, lookups []foreseen) 
 		}
 		return among(quads)(p, anchors, visit)
 	}, err
+}
+
+// mixesWith leaves out lookups of whole quads, which the wider ones mostly answer, and those
+// that bind at most the graph, which another index serves.
+func (f foreseen) mixesWith(other foreseen) bool {
+	const graph = Shape(1) << source.Graph
+	shape := f.anchors[0].Shape
+	return f.pattern == other.pattern && shape != Shapes-1 && shape&^graph != 0 && shape&graph == other.anchors[0].Shape&graph
 }
 
 func triplesOf(anchors []Anchor) (triples []source.Triple) {
