@@ -18,7 +18,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -30,7 +29,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -205,59 +203,4 @@ func decode(data []byte, into proto.Message) error {
 		return fmt.Errorf("a subscription's record is malformed: %w", err)
 	}
 	return nil
-}
-
-// Record is a subscription with its mailbox.
-type Record struct {
-	Subscription *protocol.Subscription
-	Mailbox      *protocol.Mailbox
-}
-
-// find returns the subscription that has a name, or source.ErrNoSubscription.
-func find(ctx context.Context, session *shard.Session, name string) (Record, error) {
-	found, err := values(ctx, session, []region.Span{region.Point(nameKey(mailboxKind, name)), region.Point(nameKey(subscriptionKind, name))})
-	if err != nil {
-		return Record{}, err
-	}
-	if len(found) < 2 {
-		return Record{}, missing(name)
-	}
-	r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
-	return r, errors.Join(
-		decode(found[string(nameKey(subscriptionKind, name))], r.Subscription), decode(found[string(nameKey(mailboxKind, name))], r.Mailbox))
-}
-
-func missing(name string) error { return fmt.Errorf("%w: %q", source.ErrNoSubscription, name) }
-
-// List returns every subscription, by name.
-func (s *Service) List(ctx context.Context) ([]Record, error) {
-	var spans []region.Span
-	for office := range uint32(Offices) {
-		for _, kind := range []byte{mailboxKind, registerKind, subscriptionKind} {
-			spans = append(spans, region.Prefix(prefix(office, kind)))
-		}
-	}
-	var records []Record
-	boxes := map[string]store.Entry{}
-	var malformed error
-	err := s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool {
-		switch name := string(e.Key[3:]); e.Key[2] {
-		case mailboxKind:
-			boxes[name] = e
-		case registerKind:
-			malformed = mailboxesOfRound(e, func(later Entry, stamp uint64) {
-				if box, ok := boxes[string(later.Key[3:])]; ok && box.Version.Stamp() < stamp {
-					boxes[string(later.Key[3:])] = store.Entry{Value: later.Value}
-				}
-			})
-		case subscriptionKind:
-			if box, ok := boxes[name]; ok {
-				r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
-				records, malformed = append(records, r), errors.Join(decode(e.Value, r.Subscription), decode(box.Value, r.Mailbox))
-			}
-		}
-		return malformed == nil
-	})
-	slices.SortFunc(records, func(a, b Record) int { return cmp.Compare(a.Mailbox.Name, b.Mailbox.Name) })
-	return records, errors.Join(err, malformed)
 }
