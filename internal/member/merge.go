@@ -63,7 +63,10 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 		} else if t.expelled[beat.Peer] {
 			return false
 		}
-		alive := Role(beat.Role) != Left && (r.linked() || sighting.Alive && (firstHand || !r.down))
+		// Even a hello may be read after its sender has died, so only the link that follows it revives a member.
+		// A client that is down has no entry for that link to revive.
+		down := r.down && (!firstHand || Role(beat.Role) != Client)
+		alive := Role(beat.Role) != Left && (r.linked() || sighting.Alive && !down)
 		if e == nil {
 			if !alive && (Role(beat.Role) == Client || silent >= ForgetAfter) {
 				return false

@@ -63,6 +63,8 @@ func TestOnlyALinkRevivesAMemberThatIsDown(t *testing.T) {
 	f.check(f.Hear(beat("b", 1, 2)))
 	f.want("alive by hearsay", f.Alive("b"), false)
 	f.want("silence after hearsay", f.member("b").Silent, time.Duration(0))
+	f.check(f.Meet(beat("b", 1, 3)))
+	f.want("alive by a hello that was read after its death", f.Alive("b"), false)
 	f.SetLink("b", LinkRelayed)
 	f.want("alive once linked", f.Alive("b"), true)
 	f.want("link", f.Link("b"), LinkRelayed)
@@ -102,6 +104,10 @@ func TestClientVanishesWithItsLink(t *testing.T) {
 	f.want("members", len(f.Members()), 2)
 	f.SetLink("c", LinkNone)
 	f.want("members", len(f.Members()), 1)
+	f.SetDown("c")
+	f.check(f.Meet(client))
+	f.SetLink("c", LinkDirect)
+	f.want("alive once back", f.Alive("c"), true)
 }
 
 func TestSilenceAddsUpOverRunsUntilAMemberIsForgotten(t *testing.T) {
