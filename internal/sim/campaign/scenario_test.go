@@ -307,6 +307,24 @@ func TestNodeAwayLongerThanTombstonesBringsNothingBack(t *testing.T) {
 	})
 }
 
+func TestLateWriteFindsTheFenceWhereTheTombstoneWas(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		quads, at := []rdf.Quad{{S: "<x:s>", P: "<x:p>", O: "<x:o>"}}, s.Nodes[0]
+		s.must(change(at, quads, nil))
+		s.settle()
+		entry, err := at.Member.Store.Get(quadkey.AppendSPO(nil, quads[0]))
+		s.must(err)
+		s.must(change(at, nil, quads))
+		s.Script.Sleep(5 * time.Minute)
+		s.expect(s.storedKeys(at) == 0, "the tombstones were never collected")
+		var late shard.Entries
+		late.Add(quadkey.AppendSPO(nil, quads[0]), entry.Value, true)
+		err = at.Do(func(ctx context.Context, m *swarm.Member) error { return m.Shards.Set(ctx, &late, entry.Version.Stamp()) })
+		s.expectQuads(at, 0)
+		s.expect(err != nil, "the late write was acknowledged")
+	})
+}
+
 // The holder learns of a delete by repair, and loses power as soon as the others have dropped the tombstone.
 func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 	play(t, 7, 1000, func(s scene) {
