@@ -60,6 +60,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 			}
 		}
 		calmThreads()
+		paceCollector()
 		for {
 			if err := a.runNode(verb.Context(), config, *address, security); !errors.Is(err, errLost) {
 				return err
