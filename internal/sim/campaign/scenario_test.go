@@ -319,7 +319,9 @@ func TestLateWriteFindsTheFenceWhereTheTombstoneWas(t *testing.T) {
 		s.expect(s.storedKeys(at) == 0, "the tombstones were never collected")
 		var late shard.Entries
 		late.Add(quadkey.AppendSPO(nil, quads[0]), entry.Value, true)
-		err = at.Do(func(ctx context.Context, m *swarm.Member) error { return m.Shards.Set(ctx, &late, entry.Version.Stamp()) })
+		err = at.Do(func(ctx context.Context, m *swarm.Member) error {
+			return m.Shards.Set(ctx, &late, entry.Version.Stamp())
+		})
 		s.expectQuads(at, 0)
 		s.expect(err != nil, "the late write was acknowledged")
 	})
