@@ -143,6 +143,12 @@ func (l *Links) publish(r *remote) {
 
 func isDirect(conn network.Conn) bool { return !isCircuit(conn.RemoteMultiaddr()) }
 
+// replaces reports whether a connection shows that the peer has given up an older one. A peer dials only
+// when it has none, or to get off a relay. Connections that are close in age may come from dials that crossed.
+func replaces(conn, old network.Conn) bool {
+	return conn.Stat().Opened.Sub(old.Stat().Opened) > hangUpAfter && (isDirect(old) || !isDirect(conn))
+}
+
 // admit records a hello that succeeded on conn with the given run of a peer, which has answered it or else sent it.
 func (l *Links) admit(conn network.Conn, start uint64, answered bool) error {
 	r := l.lock(conn.RemotePeer())
@@ -150,12 +156,10 @@ func (l *Links) admit(conn network.Conn, start uint64, answered bool) error {
 	if conn.IsClosed() {
 		return errLost
 	}
-	if start != r.start {
-		// Connections to an earlier run can look open for a long time.
-		for _, old := range l.swarm.ConnsToPeer(r.id) {
-			if old != conn && old.Stat().Opened.Before(r.greetedAt) {
-				l.spawn(func() { _ = old.Close() })
-			}
+	// Connections to an earlier run, or over a path that is gone, can look open for a long time.
+	for _, old := range l.swarm.ConnsToPeer(r.id) {
+		if old != conn && start != r.start && old.Stat().Opened.Before(r.greetedAt) || replaces(conn, old) {
+			l.spawn(func() { _ = old.Close() })
 		}
 	}
 	if r.attempt != nil {

@@ -5,9 +5,12 @@ import (
 	"errors"
 	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -82,5 +85,53 @@ func TestAnEndedAttemptLeavesTheNextToTCP(t *testing.T) {
 	cancel()
 	if _, _ = node.dial(ended, r, false); !r.tcpOnly.Load() {
 		t.Error("the attempt under way now dials every address")
+	}
+}
+
+// laterConn is a connection as if it had been opened some time later, perhaps through a relay.
+type laterConn struct {
+	network.Conn
+	by      time.Duration
+	relayed bool
+}
+
+func (c laterConn) Stat() network.ConnStats {
+	stats := c.Conn.Stat()
+	stats.Opened = stats.Opened.Add(c.by)
+	return stats
+}
+
+func (c laterConn) RemoteMultiaddr() ma.Multiaddr {
+	if c.relayed {
+		return c.Conn.RemoteMultiaddr().Encapsulate(ma.StringCast("/p2p-circuit"))
+	}
+	return c.Conn.RemoteMultiaddr()
+}
+
+func TestAPeerThatDialsAgainHasGivenUpItsOldConnection(t *testing.T) {
+	node, _ := startHelper(t, guestList{})
+	_, at := startHelper(t, guestList{})
+	node.Keep(at.ID, at.Addrs)
+	if err := node.Connect(t.Context(), at.ID); err != nil {
+		t.Fatal(err)
+	}
+	old := node.swarm.ConnsToPeer(at.ID)[0]
+	later, relayed := laterConn{Conn: old, by: time.Minute}, laterConn{Conn: old, relayed: true}
+	if replaces(laterConn{Conn: old, by: time.Second}, old) || replaces(old, later) || replaces(later, relayed) {
+		t.Error("a connection is given up for a dial that crossed it, for an older one, or for a punched hole")
+	}
+	if !replaces(laterConn{Conn: old, by: time.Minute, relayed: true}, old) {
+		t.Error("a direct connection is kept, though the peer has turned to a relay")
+	}
+	r := node.lock(at.ID)
+	sameRun := r.start
+	r.mu.Unlock()
+	if err := node.admit(later, sameRun, false); err != nil {
+		t.Fatal(err)
+	}
+	for deadline := time.Now().Add(time.Minute); !old.IsClosed(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatal("the old connection stays open")
+		}
 	}
 }
