@@ -129,7 +129,7 @@ func (c *chaos) kill(victims []*machine) {
 
 func (c *chaos) freeze(victims []*machine) {
 	c.during("one node frozen", victims[1:], func() {
-		victims[0].Signal(syscall.SIGSTOP)
+		victims[0].freeze()
 		defer victims[0].Signal(syscall.SIGCONT)
 		c.hold()
 	})

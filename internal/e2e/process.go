@@ -112,7 +112,7 @@ func (p *Process) Await(text string) {
 	}
 }
 
-// Signal sends a signal, such as SIGSTOP.
+// Signal sends a signal, such as SIGTERM.
 func (p *Process) Signal(signal os.Signal) {
 	p.t.Helper()
 	if err := p.command.Process.Signal(signal); err != nil {

@@ -1,3 +1,5 @@
+//go:build unix
+
 package e2e
 
 import (
@@ -94,7 +96,7 @@ func TestARunningNodeThatIsDeclaredLostRejoins(t *testing.T) {
 	voter, second := nodes[0], nodes[1]
 	voter.Put(numberedTriples(10))
 	voter.Settle(2)
-	voter.Signal(syscall.SIGSTOP)
+	voter.freeze()
 	Eventually(t, func() bool { return second.Run("recover", "--force").Exit == 0 }, func() string { return "recover keeps failing" })
 	second.Run("delete", "http://example.org/subject/1", "_", "_").Want(0)
 	voter.Signal(syscall.SIGCONT)
