@@ -119,6 +119,22 @@ func TestCloseEndsCallsAndWaitsForHandlers(t *testing.T) {
 	})
 }
 
+func TestAStreamServesOnAfterASlowCall(t *testing.T) {
+	overBothTransports(t, func(t *testing.T, a, b *Network) {
+		b.RPC().Serve(func(ctx context.Context, from string, request *protocol.Request) *protocol.Response {
+			time.Sleep(time.Duration(request.Incarnation) * time.Millisecond)
+			if ctx.Err() != nil {
+				return nil
+			}
+			return echo(ctx, from, request)
+		})
+		for _, delay := range []uint64{0, 250, 0, 100, 100, 250, 0} {
+			_, err := a.RPC().Call(t.Context(), b.ID(), &protocol.Request{Incarnation: delay})
+			check(t, err)
+		}
+	})
+}
+
 func TestSlowHandlerOnALivePeerIsWaitedFor(t *testing.T) {
 	overBothTransports(t, func(t *testing.T, a, b *Network) {
 		// Without gossip, only pings show that b is alive.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,8 +17,12 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// callTimeout is how long a live peer may take over a call.
-const callTimeout = 2 * time.Minute
+const (
+	// callTimeout is how long a live peer may take over a call.
+	callTimeout = 2 * time.Minute
+	// maxDecoded bounds the peer IDs that are kept decoded.
+	maxDecoded = 1024
+)
 
 var (
 	errTimeout    = fmt.Errorf("no reply within %v, though the peer is alive", callTimeout)
@@ -47,6 +52,9 @@ type Endpoint struct {
 	router  *link.Caller
 	handler atomic.Pointer[Handler]
 	intake  intake
+
+	mu      sync.Mutex
+	decoded map[string]peer.ID
 
 	calls, failed, served    atomic.Uint64
 	replyBytes, requestBytes atomic.Uint64
@@ -96,7 +104,7 @@ func (e *Endpoint) Call(ctx context.Context, to string, request *protocol.Reques
 }
 
 func (e *Endpoint) callRemote(ctx context.Context, to string, request *protocol.Request) (*protocol.Response, error) {
-	id, err := peer.Decode(to)
+	id, err := e.decode(to)
 	if err != nil {
 		return nil, errors.New("that is not a peer ID")
 	}
@@ -119,6 +127,22 @@ func (e *Endpoint) callRemote(ctx context.Context, to string, request *protocol.
 	return reply.Response, nil
 }
 
+// decode is peer.Decode, which takes about as long as encrypting a small call.
+func (e *Endpoint) decode(text string) (id peer.ID, err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if id = e.decoded[text]; id != "" {
+		return id, nil
+	}
+	if e.decoded == nil || len(e.decoded) >= maxDecoded {
+		e.decoded = map[string]peer.ID{}
+	}
+	if id, err = peer.Decode(text); err == nil {
+		e.decoded[text] = id
+	}
+	return id, err
+}
+
 func (e *Endpoint) handle(ctx context.Context, from string, request *protocol.Request) (*protocol.Response, error) {
 	handler := e.handler.Load()
 	if handler == nil || *handler == nil {
@@ -130,49 +154,30 @@ func (e *Endpoint) handle(ctx context.Context, from string, request *protocol.Re
 	return nil, errNoResponse
 }
 
-// serveStream answers a stream's requests in turn. A second goroutine goes on
-// reading meanwhile, since that is the only way to see the caller's reset.
+// serveStream answers a stream's requests in turn.
 func (e *Endpoint) serveStream(s network.Stream) {
-	ctx, cancel := context.WithCancel(context.Background())
-	defer cancel()
-	type admitted struct {
-		*protocol.Request
-		release func()
-	}
-	requests := make(chan admitted, 1)
-	var unanswered atomic.Bool
-	go func() {
-		defer close(requests)
-		defer cancel()
-		for reader := bufio.NewReader(s); ; {
-			request := new(protocol.Request)
-			n, release, err := e.intake.read(s, reader, request)
-			if err != nil {
-				return
-			}
-			e.requestBytes.Add(uint64(n))
-			if unanswered.Swap(true) {
-				release()
-				return // the caller did not wait for its reply
-			}
-			requests <- admitted{request, release}
+	defer func() { _ = s.Reset() }()
+	reader, from := bufio.NewReader(s), s.Conn().RemotePeer().String()
+	w := newWatcher(reader)
+	defer w.cancel()
+	for w.ctx.Err() == nil {
+		request := new(protocol.Request)
+		n, release, err := e.intake.read(s, reader, request)
+		if err != nil {
+			return
 		}
-	}()
-	from := s.Conn().RemotePeer().String()
-	for request := range requests {
-		reply := e.answer(ctx, from, request.Request)
-		request.release()
-		unanswered.Store(false)
-		if err := e.send(s, reply); err != nil {
-			_ = s.Reset()
+		e.requestBytes.Add(uint64(n))
+		w.begin()
+		reply := e.answer(w.ctx, from, request)
+		w.end()
+		if release(); e.send(s, reply) != nil {
+			return
 		}
+		w.awaitReader()
 	}
-	_ = s.Reset()
 }
 
 func (e *Endpoint) answer(ctx context.Context, from string, request *protocol.Request) *protocol.Reply {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
 	e.served.Add(1)
 	response, err := e.handle(ctx, from, request)
 	if err != nil {
