@@ -2,13 +2,16 @@ package store
 
 import (
 	"os"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 const (
-	// logCategory is what Pebble calls its write-ahead logs.
-	logCategory = "pebble-wal"
+	// The categories are what Pebble calls its write-ahead logs, and the tables that it writes in the background.
+	logCategory        = "pebble-wal"
+	flushCategory      = "pebble-memtable-flush"
+	compactionCategory = "pebble-compaction"
 	// A log that is synced after at most smallSync bytes has zeros written ahead of it, up to paveBytes.
 	smallSync = 32 << 10
 	paveBytes = 256 << 10
@@ -17,19 +20,27 @@ const (
 // zeros is one page. A longer write would make the kernel cache and write back the file in larger pieces.
 var zeros [4 << 10]byte
 
-// Disk is the real file system, with logs that sync faster and take less room.
-var Disk vfs.FS = disk{vfs.Default}
+// Disk is the real file system, with logs that sync faster and take less room, and tables that give way to them.
+var Disk vfs.FS = disk{vfs.Default, &pacer{}}
 
-type disk struct{ vfs.FS }
+type disk struct {
+	vfs.FS
+	pacer *pacer
+}
 
 func (d disk) Unwrap() vfs.FS { return d.FS }
 
 func (d disk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	file, err := d.FS.Create(name, category)
-	if err != nil || category != logCategory {
-		return file, err
+	switch {
+	case err != nil:
+		return nil, err
+	case category == logCategory:
+		return &logFile{File: file, name: name, pacer: d.pacer}, nil
+	case category == flushCategory, category == compactionCategory:
+		return &tableFile{File: file, pacer: d.pacer, rested: time.Now()}, nil
 	}
-	return &logFile{File: file, name: name}, nil
+	return file, nil
 }
 
 func (d disk) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
@@ -37,7 +48,7 @@ func (d disk) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (v
 	if err != nil || category != logCategory {
 		return file, err
 	}
-	log := &logFile{File: file, name: name}
+	log := &logFile{File: file, name: name, pacer: d.pacer}
 	if info, err := file.Stat(); err == nil {
 		log.paved = info.Size()
 	}
@@ -47,7 +58,8 @@ func (d disk) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (v
 // logFile is written from its start, by one goroutine at a time.
 type logFile struct {
 	vfs.File
-	name string
+	name  string
+	pacer *pacer
 	// These are offsets. Up to paved the file has blocks already.
 	written, synced, paved int64
 }
@@ -61,7 +73,11 @@ func (f *logFile) Write(p []byte) (int, error) {
 // SyncData paves the way for the next syncs: one that does not make the file longer saves a write of its inode.
 // Pebble takes zeros for the end of a log.
 func (f *logFile) SyncData() error {
-	if f.written >= f.paved && f.written-f.synced <= smallSync {
+	small := f.written-f.synced <= smallSync
+	if small {
+		f.pacer.noteSync(time.Now())
+	}
+	if small && f.written >= f.paved {
 		// Many logs stay short, so the first steps are too.
 		f.paved = f.written
 		for end := f.written + min(f.written, paveBytes); f.paved < end; {
