@@ -71,16 +71,16 @@ func (g *glance) concerns(s *protocol.Shard) bool { return region.SpanOf(s.Regio
 
 // question is a read that asks the other shards for no keys.
 func (g *glance) question(parcels []parcel) question {
+	parts := make([]protocol.Part, len(parcels))
+	for i, p := range parcels {
+		if parts[i].Shard = p.shard.Id; g.concerns(p.shard) {
+			parts[i].Spans = region.Spans{g.span}.Wire()
+		}
+	}
 	return question{
 		op:      &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Untallied: true}}},
 		sparing: true,
-		part: func(i, _ int) *protocol.Part {
-			part := &protocol.Part{Shard: parcels[i].shard.Id}
-			if g.concerns(parcels[i].shard) {
-				part.Spans = region.Spans{g.span}.Wire()
-			}
-			return part
-		},
+		part:    func(i, _ int) *protocol.Part { return &parts[i] },
 	}
 }
 

@@ -60,24 +60,28 @@ func (n *Node) spare(q *question, calls []*call, outcomes []*outcome) (first, re
 	for i, o := range outcomes {
 		surplus[i] = -majority(o.shard)
 	}
-	for _, c := range calls {
-		for _, i := range c.votesIn {
-			surplus[i]++
+	count := func(c *call, change int) {
+		for _, s := range c.slots {
+			if s.votes {
+				surplus[s.shard] += change
+			}
 		}
+	}
+	for _, c := range calls {
+		count(c, 1)
 		if c.pace = n.paces.of(c); !n.alive(c.holder.Peer) {
 			c.pace = math.MaxInt64
 		}
 	}
 	slices.SortStableFunc(calls, func(a, b *call) int { return cmp.Compare(b.pace, a.pace) })
+	needed := func(s slot) bool { return s.votes && surplus[s.shard] <= 0 }
 	var slowest time.Duration
 	for _, c := range calls {
-		if c.holder.Peer == n.Peer || q.cancellable && c.readsKeys() || slices.ContainsFunc(c.votesIn, func(i int) bool { return surplus[i] <= 0 }) {
+		if c.holder.Peer == n.Peer || q.cancellable && c.readsKeys() || slices.ContainsFunc(c.slots, needed) {
 			first, slowest = append(first, c), max(slowest, n.paces.of(c))
 			continue
 		}
-		for _, i := range c.votesIn {
-			surplus[i]--
-		}
+		count(c, -1)
 		reserve = append(reserve, c)
 	}
 	return first, reserve, n.Runtime.Now().Add(min(2*slowest+minReserveWait, maxReserveWait))
