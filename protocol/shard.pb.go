@@ -781,7 +781,9 @@ type Tally struct {
 	Inferred uint64 `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
 	Asserted uint64 `protobuf:"fixed64,11,opt,name=asserted,proto3" json:"asserted,omitempty"`
 	// The wrapping sum of a mark of each live entry's graph, which tells if they all have the same. The unnamed graph's is 0.
-	Graphs        uint64 `protobuf:"fixed64,12,opt,name=graphs,proto3" json:"graphs,omitempty"`
+	Graphs uint64 `protobuf:"fixed64,12,opt,name=graphs,proto3" json:"graphs,omitempty"`
+	// Digests that the copy had in the last moments, if a Probe asks for them.
+	Trail         []uint64 `protobuf:"fixed64,13,rep,packed,name=trail,proto3" json:"trail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -856,6 +858,13 @@ func (x *Tally) GetGraphs() uint64 {
 		return x.Graphs
 	}
 	return 0
+}
+
+func (x *Tally) GetTrail() []uint64 {
+	if x != nil {
+		return x.Trail
+	}
+	return nil
 }
 
 // Load is what a node carries.
@@ -1375,7 +1384,9 @@ type Probe struct {
 	// The holder's clock moves up to this.
 	Clock uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
 	// The holder first reads its copies from disk, to correct the tallies that it keeps.
-	Recount       bool `protobuf:"varint,3,opt,name=recount,proto3" json:"recount,omitempty"`
+	Recount bool `protobuf:"varint,3,opt,name=recount,proto3" json:"recount,omitempty"`
+	// Each tally comes with its trail.
+	Trail         bool `protobuf:"varint,4,opt,name=trail,proto3" json:"trail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1427,6 +1438,13 @@ func (x *Probe) GetClock() uint64 {
 func (x *Probe) GetRecount() bool {
 	if x != nil {
 		return x.Recount
+	}
+	return false
+}
+
+func (x *Probe) GetTrail() bool {
+	if x != nil {
+		return x.Trail
 	}
 	return false
 }
@@ -2827,7 +2845,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
-	"\x04kind\"\x97\x01\n" +
+	"\x04kind\"\xad\x01\n" +
 	"\x05Tally\x12\x16\n" +
 	"\x06digest\x18\x01 \x01(\x06R\x06digest\x12\x12\n" +
 	"\x04live\x18\x02 \x01(\x04R\x04live\x12\x12\n" +
@@ -2835,7 +2853,8 @@ const file_shard_proto_rawDesc = "" +
 	"\binferred\x18\n" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
-	"\x06graphs\x18\f \x01(\x06R\x06graphs\"\xec\x01\n" +
+	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\xec\x01\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -2879,11 +2898,12 @@ const file_shard_proto_rawDesc = "" +
 	"\x05below\x18\x06 \x01(\x06R\x05below\x12\x1e\n" +
 	"\n" +
 	"compressed\x18\a \x01(\bR\n" +
-	"compressed\"M\n" +
+	"compressed\"c\n" +
 	"\x05Probe\x12\x14\n" +
 	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
-	"\arecount\x18\x03 \x01(\bR\arecount\"\x1d\n" +
+	"\arecount\x18\x03 \x01(\bR\arecount\x12\x14\n" +
+	"\x05trail\x18\x04 \x01(\bR\x05trail\"\x1d\n" +
 	"\x05Apply\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\">\n" +
 	"\x04Read\x12\x18\n" +

@@ -3,6 +3,7 @@ package shard
 import (
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -16,12 +17,15 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 	if err != nil {
 		return err
 	}
+	now := n.Runtime.Now()
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for i, c := range copies {
-		if c.standing == live && c.tally != nil {
+		if c.standing == live && c.tally != nil && changes[i] != (store.Tally{}) {
+			c.leave(now)
 			c.counted(c.tally.Plus(changes[i]))
 		}
+		c.noteLogged(batches[i])
 		if stamp < c.collected && changes[i].Dead != 0 {
 			c.collected = 0 // the log, which has no fence for tombstones, took an old one
 		}

@@ -210,6 +210,9 @@ func (n *Node) serveProbe(parts []*protocol.Part, probe *protocol.Probe) ([]*pro
 			err = errors.Join(err, n.recount(c))
 		}
 	}
+	if err == nil && probe.GetTrail() {
+		n.addTrails(answers, copies)
+	}
 	if err == nil && probe.GetTally() {
 		err = errors.Join(n.digestBelow(parts, answers, copies), n.syncMerged())
 	}

@@ -130,8 +130,12 @@ func (n *Node) agreedFloors(ctx context.Context, copies []*held, outcomes []*out
 			continue
 		}
 		floors[i] = slices.MinFunc(o.replies, func(a, b reply) int { return cmp.Compare(a.Fence, b.Fence) }).Fence
-		if floors[i] > n.marksOf(copies[i]).floor && !o.unanimous() {
+		switch {
+		case floors[i] <= n.marksOf(copies[i]).floor, o.unanimous():
+		case HolderIndex(o.shard, n.self) == 0:
 			busy, shards = append(busy, i), append(shards, o.shard)
+		default:
+			floors[i] = 0 // the question costs each holder a scan, so the first asks for all
 		}
 	}
 	// Under a stream of writes whole digests seldom agree, but those of the old entries do.
@@ -212,7 +216,7 @@ func (n *Node) floors(ctx context.Context, span region.Span) (lowest, highest ui
 // oldestUnfinished returns the highest floor that a copy of the log allows.
 func (n *Node) oldestUnfinished(c *held) (uint64, error) {
 	oldest := uint64(math.MaxUint64)
-	err := n.scanLog(c.shard, func(_ logKey, e store.Entry) bool {
+	err := n.scanLog(region.Of(c.shard.Region), func(_ logKey, e store.Entry) bool {
 		oldest = min(oldest, unfinishedSince(e))
 		return true
 	})

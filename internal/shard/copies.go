@@ -41,6 +41,11 @@ type held struct {
 	outdated bool
 	// tally is nil until counted. A sealed copy keeps the one it had.
 	tally *store.Tally
+	// trail is nil until a write changes the tally.
+	trail *trail
+	// unswept, which Node.mu alone guards, holds every write that has live entries in a copy of the log,
+	// except during a sweep. If it is nil, they could be anywhere.
+	unswept []region.Span
 	// entries is the last count of live entries, or a guess while pending.
 	entries uint64
 	// expected stands in for entries, for a while, in a shard made ahead of a large write.

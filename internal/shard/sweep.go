@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -20,21 +19,12 @@ const (
 	silenceTime = 5 * time.Second
 	// closeDelay lets finished writes leave the log in batches.
 	closeDelay = 500 * time.Millisecond
-	// maxSwept bounds the writes looked at in one sweep of one shard.
-	maxSwept = 1 << 15
 	// maxFinishing bounds the writes of others that a node finishes at once.
 	maxFinishing = 128
 )
 
 var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for so long that the others gave the write up",
 	source.ErrUnavailable)
-
-// leftover is a write that still has entries in this node's copy of the log.
-type leftover struct {
-	key logKey
-	// earlier are the holders before this node, which get the first turns at the work.
-	earlier []*protocol.Holder
-}
 
 // sweepLoop finishes or aborts the writes whose coordinators have stopped working on them.
 func (n *Node) sweepLoop() {
@@ -55,47 +45,6 @@ func (n *Node) sweepLoop() {
 			vouched[string(l.key)] = times[i]
 		}
 	}
-}
-
-func (n *Node) leftovers() ([]*leftover, error) {
-	var found []*leftover
-	for _, h := range n.Holdings() {
-		if Space(h.Shard) != LogSpace || h.Entries == 0 {
-			continue
-		}
-		count := 0
-		err := n.scanLog(h.Shard, func(key logKey, _ store.Entry) bool {
-			if len(found) == 0 || !bytes.Equal(key, found[len(found)-1].key) {
-				found = append(found, &leftover{key: key, earlier: h.Shard.Holders[:HolderIndex(h.Shard, n.self)]})
-				count++
-			}
-			return count < maxSwept
-		})
-		if err != nil {
-			return nil, err
-		}
-	}
-	return found, nil
-}
-
-// scanLog visits the live entries in a copy of the log, but of each write's chunks
-// only the first, since they are large.
-func (n *Node) scanLog(s *protocol.Shard, visit func(logKey, store.Entry) bool) error {
-	view, err := n.Store.View()
-	if err != nil {
-		return err
-	}
-	err = view.ScanSet(region.Of(s.Region), func(e store.Entry) bool {
-		if !e.Version.Live() {
-			return true
-		}
-		key := logKeyOf(e.Key)
-		if key != nil && bytes.HasPrefix(e.Key, suffixed(key, chunkSuffix)) {
-			view.SkipTo(suffixed(key, chunkSuffix+1))
-		}
-		return key == nil || visit(key, e)
-	})
-	return errors.Join(err, view.Close())
 }
 
 // sweep starts to finish a write, unless its coordinator or an earlier holder is at it, which it reports.

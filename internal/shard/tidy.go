@@ -21,24 +21,7 @@ const (
 	streamPause = time.Second
 	// stallTime is how long a vote or a new copy may take before others step in.
 	stallTime = 2 * time.Second
-	// driftTime is how long copies under a stream of writes may differ before a repair.
-	driftTime = 10 * time.Second
-	// logDriftTime is that of the log, whose copies differ for as long as small writes come.
-	logDriftTime = time.Minute
 )
-
-// drift is a difference between this node's copy and another holder's.
-type drift struct {
-	ours, theirs uint64
-	since        time.Time
-	// urgent is false in the log.
-	urgent bool
-}
-
-type driftKey struct {
-	shard  uint64
-	holder int
-}
 
 // tidying is what one pass leaves for the next.
 type tidying struct {
@@ -155,7 +138,7 @@ func (n *Node) compare(ctx context.Context) ([]*held, []*outcome, error) {
 	copies := n.copiesIn(live)
 	outcomes, err := n.ask(ctx, question{
 		shards: shardsOf(copies),
-		op:     probeOp(true),
+		op:     &protocol.Request{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Tally: true, Trail: true}}},
 		enough: func(_ int, o *outcome) bool { return o.settled() && !n.awaitsAlive(o) },
 	})
 	return copies, outcomes, err
@@ -172,42 +155,6 @@ func (n *Node) finishVote(ctx context.Context, c *held) {
 	if _, err := n.conclude(ctx, c.shard, motion); err != nil {
 		n.Logger.Debug("a stalled vote cannot be finished yet", "error", err)
 	}
-}
-
-// repair pulls from holders whose copies differ from ours, once the difference
-// is more than writes on their way. It returns the differences that are left.
-func (n *Node) repair(ctx context.Context, copies []*held, outcomes []*outcome, before map[driftKey]drift) map[driftKey]drift {
-	after := map[driftKey]drift{}
-	for i, o := range outcomes {
-		own := o.replies[HolderIndex(o.shard, n.self)].Answer
-		urgent, limit := Space(o.shard) != LogSpace, logDriftTime
-		if urgent {
-			limit = driftTime
-		}
-		for h, r := range o.replies {
-			if !isLive(own) || !isLive(r.Answer) || sameEntries(own, r.Answer) {
-				continue
-			}
-			key := driftKey{o.shard.Id, h}
-			now := drift{own.Tally.GetDigest(), r.Tally.GetDigest(), n.Runtime.Now(), urgent}
-			last, seen := before[key]
-			if seen && (last.ours == now.ours && last.theirs == now.theirs || now.since.Sub(last.since) > limit) {
-				if err := n.pull(ctx, copies[i], o.shard.Holders[h], o.shard.Id, region.Of(o.shard.Region)); err != nil {
-					n.Logger.Debug("a copy cannot be repaired yet", "error", err)
-				}
-				break
-			}
-			if seen {
-				now.since = last.since
-			}
-			after[key] = now
-		}
-	}
-	return after
-}
-
-func sameEntries(a, b *protocol.Answer) bool {
-	return a.Tally != nil && b.Tally != nil && a.Tally.Digest == b.Tally.Digest
 }
 
 func (n *Node) retire(ctx context.Context, copies []*held) error {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -52,6 +53,26 @@ func TestATrickleOfWritesStartsNoRepairs(t *testing.T) {
 		}
 		// Taking them out of the log adds about half a call to each.
 		s.expect(s.Calls-before < writes*callsEach*5/4, "%d writes took %d calls", writes, s.Calls-before)
+	})
+}
+
+func TestAMissedWriteIsRepairedUnderAStream(t *testing.T) {
+	play(t, 3, 1000, func(s scene) {
+		at, laggard, quads := s.Nodes[0], s.Nodes[1], skewed(2)
+		s.must(change(at, quads[:1], nil))
+		s.Cut(at, laggard)
+		s.must(change(at, quads[1:], nil))
+		s.Heal()
+		// The other quad has the same subject, so its shard changes between any two comparisons.
+		for deadline := s.Elapsed() + 20*time.Second; ; s.Script.Sleep(50 * time.Millisecond) {
+			entry, err := laggard.Member.Store.Get(quadkey.AppendSPO(nil, quads[1]))
+			if s.must(err); entry.Version.Live() {
+				s.expect(laggard.Member.Shards.BytesMoved() > 0, "the write was not missed")
+				return
+			}
+			s.expect(s.Elapsed() < deadline, "the copy was not repaired")
+			s.must(change(at, quads[:1], nil))
+		}
 	})
 }
 
