@@ -34,7 +34,7 @@ func TestSpansAgreeWithMembership(t *testing.T) {
 		}
 		for _, key := range keys {
 			want := in(raw, key)
-			if in(received, key) != want || in(spans.Within(other), key) != (want && other.Contains(key)) {
+			if in(received, key) != want || spans.Contains(key) != want || in(spans.Within(other), key) != (want && other.Contains(key)) {
 				t.Fatalf("%q within %q is wrong at %q", raw, other, key)
 			}
 			if !other.Empty() && in(spans.Without(other), key) != (want && !other.Contains(key)) {

@@ -117,6 +117,12 @@ func (ss Spans) FirstFrom(key []byte) []byte {
 	}
 }
 
+// Contains reports whether a key is in one of the spans.
+func (ss Spans) Contains(key []byte) bool {
+	i := ss.firstEndingAfter(key)
+	return i < len(ss) && bytes.Compare(ss[i].Lo, key) <= 0
+}
+
 func (ss Spans) firstEndingAfter(key []byte) int {
 	i, _ := slices.BinarySearchFunc(ss, key, func(s Span, key []byte) int {
 		if bytes.Compare(s.Hi, key) <= 0 {

@@ -191,19 +191,13 @@ func TestAMailboxsCopiesNeedNoRepair(t *testing.T) {
 	play(t, 3, func(s scene) {
 		l := s.listen(s.any(), "", pattern("_ p _"))
 		s.check(s.Settle(patience))
-		moved := func() (bytes uint64) {
-			for _, n := range s.Nodes {
-				bytes += n.Member.Shards.BytesMoved()
-			}
-			return bytes
-		}
-		before := moved()
+		before := s.bytesMoved()
 		for i := range 5 {
 			s.publish(fmt.Sprint("a p b g", i))
 			l.hears(fmt.Sprintf("+g%d: (a p b)", i))
 		}
 		s.Script.Sleep(time.Minute)
-		s.want(moved() == before, "%d bytes were copied between holders", moved()-before)
+		s.want(s.bytesMoved() == before, "%d bytes were copied between holders", s.bytesMoved()-before)
 	})
 }
 

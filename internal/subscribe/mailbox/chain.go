@@ -1,11 +1,13 @@
 package mailbox
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -31,9 +33,15 @@ var ErrStale = errors.New("the chain has moved on")
 type Chain struct {
 	Record
 	s *Service
-	// unstored are packed entries that reads may not show yet.
-	unstored []byte
+	// session reads the chain's entries, but may not show those in later, the oldest first.
+	// It lasts for many steps, since only its first read needs other holders.
+	session    *shard.Session
+	later      []Entry
+	laterBytes int
 }
+
+// maxLaterBytes is the size of Chain.later at which a new session starts.
+const maxLaterBytes = 48 << 10
 
 // FindChain returns a chain all of whose last step shows in later reads.
 // A step that only a minority has stored could show in one read and not in the next.
@@ -46,7 +54,7 @@ func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
 			return nil, err
 		}
 		if r.Mailbox.Revision <= settled {
-			return &Chain{Record: r, s: s}, nil
+			return &Chain{Record: r, s: s, session: s.Shards.NewSession()}, nil
 		}
 		if settling {
 			return nil, ErrStale
@@ -60,19 +68,19 @@ func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
 // Entries visits, in no order, the entries in some sorted spans, until visit returns false.
 // They are those of the chain's step, unless its next Revise returns ErrStale.
 func (c *Chain) Entries(ctx context.Context, spans region.Spans, visit func(Entry) bool) error {
-	later, goesOn := map[string]bool{}, true
-	err := eachEntry(c.unstored, func(e Entry) {
-		if goesOn && slices.ContainsFunc(spans, func(span region.Span) bool { return span.Contains(e.Key) }) {
-			later[string(e.Key)], goesOn = true, e.Value == nil || visit(e)
+	overruled := map[string]bool{}
+	for _, e := range slices.Backward(c.later) {
+		if !spans.Contains(e.Key) || overruled[string(e.Key)] {
+			continue
 		}
-	})
-	if err != nil || !goesOn {
-		return err
+		if overruled[string(e.Key)] = true; e.Value != nil && !visit(e) {
+			return nil
+		}
 	}
-	return c.s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool { return later[string(e.Key)] || visit(Entry{e.Key, e.Value}) })
+	return c.session.Entries(ctx, spans, func(e store.Entry) bool { return overruled[string(e.Key)] || visit(Entry{e.Key, e.Value}) })
 }
 
-// Revise takes the chain's next step, unless another has been taken. After an error the Chain is of no more use.
+// Revise takes the chain's next step, unless another has been taken, and keeps its entries. After an error the Chain is of no more use.
 func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 	name, id, revision := c.Mailbox.Name, c.Mailbox.Id, c.Mailbox.Revision
 	j := &job{reads: [][]byte{nameKey(mailboxKind, name)}, patient: !r.Primed}
@@ -90,8 +98,14 @@ func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 		return nil
 	}
 	revised, err := c.s.submit(ctx, OfficeOf(name), j, r.Size)
-	if err == nil {
-		c.Mailbox.Revision, c.Mailbox.Primed, c.unstored = revised.Revision, revised.Primed, j.unstored
+	if err != nil {
+		return err
 	}
-	return err
+	c.Mailbox.Revision, c.Mailbox.Primed = revised.Revision, revised.Primed
+	if c.laterBytes+r.Size <= maxLaterBytes {
+		c.later, c.laterBytes = append(c.later, r.Entries...), c.laterBytes+r.Size
+		return nil
+	}
+	c.session, c.later, c.laterBytes = c.s.Shards.NewSession(), nil, len(j.unstored)
+	return eachEntry(j.unstored, func(e Entry) { c.later = append(c.later, Entry{bytes.Clone(e.Key), e.Value}) })
 }
