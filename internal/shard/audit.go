@@ -223,7 +223,7 @@ func (n *Node) recount(c *held) error {
 	n.writing.Lock()
 	n.mu.Lock()
 	if c.standing == live {
-		c.tally = nil
+		c.tally, c.unswept = nil, nil
 	}
 	n.mu.Unlock()
 	n.writing.Unlock()

@@ -130,12 +130,13 @@ func (n *Node) agreedFloors(ctx context.Context, copies []*held, outcomes []*out
 			continue
 		}
 		floors[i] = slices.MinFunc(o.replies, func(a, b reply) int { return cmp.Compare(a.Fence, b.Fence) }).Fence
-		switch {
-		case floors[i] <= n.marksOf(copies[i]).floor, o.unanimous():
-		case HolderIndex(o.shard, n.self) == 0:
+		// The question below costs each holder a scan. So the first asks for all, unless it has let the floor fall behind.
+		switch floor := n.marksOf(copies[i]).floor; {
+		case floors[i] <= floor, o.unanimous():
+		case HolderIndex(o.shard, n.self) == 0, floors[i]-floor > uint64(3*n.keepTime().Microseconds()):
 			busy, shards = append(busy, i), append(shards, o.shard)
 		default:
-			floors[i] = 0 // the question costs each holder a scan, so the first asks for all
+			floors[i] = 0
 		}
 	}
 	// Under a stream of writes whole digests seldom agree, but those of the old entries do.

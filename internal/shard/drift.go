@@ -54,9 +54,9 @@ func (c *held) leave(now time.Time) {
 }
 
 func (n *Node) addTrails(answers []*protocol.Answer, copies []*held) {
-	now := n.Runtime.Now()
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	now := n.Runtime.Now()
 	for i, c := range copies {
 		if c == nil || c.trail == nil || answers[i].Tally == nil {
 			continue
