@@ -24,6 +24,8 @@ const (
 	benchRate        = 200
 	benchPhase       = 5 * time.Second
 	benchWarmUp      = time.Second
+	// benchLatencyPhase is long enough for the stores to flush and for shards to split.
+	benchLatencyPhase = 20 * time.Second
 )
 
 // pathQuery is a path of five patterns. Only number 0 matches the events.
@@ -181,7 +183,7 @@ func (b *bench) throughput(batch int, phase time.Duration) float64 {
 func (b *bench) latency() (p50, p99 time.Duration) {
 	var writes sync.WaitGroup
 	began := time.Now()
-	for turn := range int(benchRate * benchPhase / time.Second) {
+	for turn := range int(benchRate * benchLatencyPhase / time.Second) {
 		due := began.Add(time.Duration(turn) * time.Second / benchRate)
 		time.Sleep(time.Until(due))
 		writes.Go(func() { b.publish(b.url(turn), 1, due) })
