@@ -14,8 +14,12 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// ingestBytes is the packed size from which writing tables beats the log and memtable.
-const ingestBytes = 256 << 10
+const (
+	// largeBytes is the packed size from which writing tables beats the log and memtable, where there are no keys yet.
+	largeBytes = 256 << 10
+	// hugeBytes is that from which it does anywhere. A table among other keys forces a flush, and soon has them all rewritten.
+	hugeBytes = 2 << 20
+)
 
 var errUnsorted = errors.New("entries are out of order")
 
@@ -27,19 +31,19 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	for _, b := range batches {
 		size += len(b)
 	}
-	var out sink = batchSink{s.db.NewBatch()}
-	if size >= ingestBytes {
-		out = &tableSink{store: s}
-	}
 	it, err := s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
 	if err != nil {
-		return nil, out.finish(err)
+		return nil, err
+	}
+	var out sink = batchSink{s.db.NewBatch()}
+	if size >= hugeBytes || size >= largeBytes && fillGaps(it, batches) {
+		out = &tableSink{store: s}
 	}
 	changes := make([]Tally, len(batches))
 	var stored []byte
 	sought, found := false, false
 	err = Interleave(batches, func(batch int, e Entry) error {
-		if size < ingestBytes {
+		if size < largeBytes {
 			if found = it.SeekPrefixGE(e.Key); it.Error() != nil {
 				return it.Error()
 			}
@@ -58,6 +62,22 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 		return out.set(e.Key, stored)
 	})
 	return changes, out.finish(errors.Join(err, it.Close()))
+}
+
+// fillGaps reports whether the store has no key from the first to the last of any batch.
+func fillGaps(it *pebble.Iterator, batches [][]byte) bool {
+	for _, b := range batches {
+		u := Unpack(b)
+		if !u.Next() || !it.SeekGE(u.Key) {
+			continue
+		}
+		for more := true; more; more = u.Next() {
+			if bytes.Compare(u.Key, it.Key()) >= 0 {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // Interleave visits the entries of packed batches in key order.

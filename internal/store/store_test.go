@@ -44,20 +44,20 @@ func contents(t *testing.T, s *Store) map[string]Version {
 	return found
 }
 
-// Large rounds are ingested as tables and small ones go through the log: both must merge alike.
+// Small, large and huge rounds each take their own way, and must merge alike.
 func TestHigherVersionWinsAndTalliesFollow(t *testing.T) {
 	fs, random := vfs.NewCrashableMem(), rand.New(rand.NewPCG(1, 1))
 	s, want := open(t, fs, 7), map[string]Version{}
 	var tally Tally
 	for round := range 12 {
 		incoming := map[string]Version{}
-		for range []int{5, 4000}[round%2] {
+		for range []int{5, 4000, 4000}[round%3] {
 			key := fmt.Sprintf("%c%04d%s", 'A'+random.IntN(2), random.IntN(3000), []string{"", "\x00\x00"}[random.IntN(2)])
 			incoming[key] = NewVersion(1+random.Uint64N(6), random.IntN(3) > 0)
 		}
 		var packers [3]Packer
 		for _, key := range slices.Sorted(maps.Keys(incoming)) {
-			packers[random.IntN(3)].Add(Entry{[]byte(key), incoming[key], bytes.Repeat([]byte{'v'}, 100)})
+			packers[random.IntN(3)].Add(Entry{[]byte(key), incoming[key], bytes.Repeat([]byte{'v'}, []int{100, 100, 1000}[round%3])})
 			want[key] = max(want[key], incoming[key])
 		}
 		changes, err := s.Merge([][]byte{packers[0].Bytes, packers[1].Bytes, packers[2].Bytes})
@@ -72,6 +72,32 @@ func TestHigherVersionWinsAndTalliesFollow(t *testing.T) {
 	must(t, s.Sync())
 	if after := open(t, fs.CrashClone(vfs.CrashCloneCfg{}), 8); after.Incarnation() != 7 || !maps.Equal(contents(t, after), want) {
 		t.Error("a power cut after Sync changed the store")
+	}
+}
+
+func TestALargeMergeBecomesATableOnlyWhereThereAreNoKeys(t *testing.T) {
+	s := open(t, vfs.NewMem(), 1)
+	for i, step := range []struct {
+		prefix string
+		size   int
+		table  bool
+	}{
+		{"B", largeBytes / 2, false},
+		{"A", largeBytes, true},
+		{"C", largeBytes, true},
+		{"B", largeBytes, false},
+		{"A", hugeBytes / 2, false},
+		{"B", hugeBytes, true},
+	} {
+		var packer Packer
+		for key := range 100 {
+			packer.Add(Entry{fmt.Appendf(nil, "%s%03d-%d", step.prefix, key, i), 1, make([]byte, step.size/100)})
+		}
+		before := s.tables.Load()
+		_, err := s.Merge([][]byte{packer.Bytes})
+		if table := s.tables.Load() > before; err != nil || table != step.table {
+			t.Errorf("step %d, %+v: made a table: %v (%v)", i, step, table, err)
+		}
 	}
 }
 
