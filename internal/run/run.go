@@ -40,6 +40,9 @@ func Share() { runtime.Gosched() }
 
 // Each calls work for 0 to n-1, at most width at a time, and waits for all.
 func Each(rt Runtime, n, width int, work func(i int)) {
+	if min(n, width) == 0 {
+		return
+	}
 	var mu sync.Mutex
 	next, running := 0, min(n, width)
 	done := rt.NewBell()
@@ -55,9 +58,6 @@ func Each(rt Runtime, n, width int, work func(i int)) {
 		running--
 		mu.Unlock()
 		done.Ring()
-	}
-	if running == 0 {
-		return
 	}
 	for range running - 1 {
 		rt.Go(worker)

@@ -184,9 +184,6 @@ func (n *Node) catchUp(ctx context.Context, parts []*protocol.Part) (behind []bo
 			pulls = append(pulls, i)
 		}
 	}
-	if len(pulls) == 0 {
-		return behind
-	}
 	run.Each(n.Runtime, len(pulls), 4, func(at int) {
 		part := parts[pulls[at]]
 		answer, c, err := n.standing(part.Shard, false)
