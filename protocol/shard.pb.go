@@ -987,6 +987,7 @@ type Request struct {
 	//	*Request_Mail
 	//	*Request_Reason
 	//	*Request_Recovery
+	//	*Request_Handover
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1185,6 +1186,15 @@ func (x *Request) GetRecovery() *Recovery {
 	return nil
 }
 
+func (x *Request) GetHandover() *Handover {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Handover); ok {
+			return x.Handover
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1249,6 +1259,10 @@ type Request_Recovery struct {
 	Recovery *Recovery `protobuf:"bytes,21,opt,name=recovery,proto3,oneof"`
 }
 
+type Request_Handover struct {
+	Handover *Handover `protobuf:"bytes,16,opt,name=handover,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1278,6 +1292,8 @@ func (*Request_Mail) isRequest_Op() {}
 func (*Request_Reason) isRequest_Op() {}
 
 func (*Request_Recovery) isRequest_Op() {}
+
+func (*Request_Handover) isRequest_Op() {}
 
 // Part is a request's share for one shard.
 type Part struct {
@@ -2186,6 +2202,7 @@ type Response struct {
 	Reason        *ReasonReply      `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	Inventory     *Inventory        `protobuf:"bytes,20,opt,name=inventory,proto3" json:"inventory,omitempty"`
 	Verdict       *Verdict          `protobuf:"bytes,21,opt,name=verdict,proto3" json:"verdict,omitempty"`
+	Handover      *HandoverReply    `protobuf:"bytes,12,opt,name=handover,proto3" json:"handover,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2321,6 +2338,13 @@ func (x *Response) GetInventory() *Inventory {
 func (x *Response) GetVerdict() *Verdict {
 	if x != nil {
 		return x.Verdict
+	}
+	return nil
+}
+
+func (x *Response) GetHandover() *HandoverReply {
+	if x != nil {
+		return x.Handover
 	}
 	return nil
 }
@@ -2668,7 +2692,9 @@ type Commit struct {
 	// A small write's chunks.
 	Inline [][]byte `protobuf:"bytes,3,rep,name=inline,proto3" json:"inline,omitempty"`
 	// How many chunks a large write has in the log.
-	Logged        uint32 `protobuf:"varint,4,opt,name=logged,proto3" json:"logged,omitempty"`
+	Logged uint32 `protobuf:"varint,4,opt,name=logged,proto3" json:"logged,omitempty"`
+	// The tokens of the Handovers that the write includes.
+	Guests        []uint64 `protobuf:"fixed64,5,rep,packed,name=guests,proto3" json:"guests,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2729,6 +2755,13 @@ func (x *Commit) GetLogged() uint32 {
 		return x.Logged
 	}
 	return 0
+}
+
+func (x *Commit) GetGuests() []uint64 {
+	if x != nil {
+		return x.Guests
+	}
+	return nil
 }
 
 type Inventory_Item struct {
@@ -2796,7 +2829,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -2867,7 +2900,7 @@ const file_shard_proto_rawDesc = "" +
 	"dhtQueries\x12\x1f\n" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
-	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xbb\x06\n" +
+	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xf2\x06\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
@@ -2887,7 +2920,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x05route\x18\x0e \x01(\v2\x14.triplemesh.v1.RouteH\x00R\x05route\x12)\n" +
 	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mail\x12/\n" +
 	"\x06reason\x18\x1e \x01(\v2\x15.triplemesh.v1.ReasonH\x00R\x06reason\x125\n" +
-	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecoveryB\x04\n" +
+	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecovery\x125\n" +
+	"\bhandover\x18\x10 \x01(\v2\x17.triplemesh.v1.HandoverH\x00R\bhandoverB\x04\n" +
 	"\x02op\"\xf3\x01\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
@@ -2954,7 +2988,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x06motion\x18\x03 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"1\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
-	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xb3\x05\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xed\x05\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -2972,7 +3006,8 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\v2\x18.triplemesh.v1.MailReplyR\x04mail\x122\n" +
 	"\x06reason\x18\x1e \x01(\v2\x1a.triplemesh.v1.ReasonReplyR\x06reason\x126\n" +
 	"\tinventory\x18\x14 \x01(\v2\x18.triplemesh.v1.InventoryR\tinventory\x120\n" +
-	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\x1a@\n" +
+	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\x128\n" +
+	"\bhandover\x18\f \x01(\v2\x1c.triplemesh.v1.HandoverReplyR\bhandover\x1a@\n" +
 	"\x12IndirectLinksEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfe\x03\n" +
@@ -3006,12 +3041,13 @@ const file_shard_proto_rawDesc = "" +
 	"\x05floor\x18\b \x01(\x06R\x05floor\"=\n" +
 	"\x06Ending\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x06R\x06leader\x12\x1b\n" +
-	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"h\n" +
+	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\x80\x01\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aaborted\x18\x01 \x01(\bR\aaborted\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x06R\x05stamp\x12\x16\n" +
 	"\x06inline\x18\x03 \x03(\fR\x06inline\x12\x16\n" +
-	"\x06logged\x18\x04 \x01(\rR\x06logged*\x87\x01\n" +
+	"\x06logged\x18\x04 \x01(\rR\x06logged\x12\x16\n" +
+	"\x06guests\x18\x05 \x03(\x06R\x06guests*\x87\x01\n" +
 	"\bStanding\x12\x14\n" +
 	"\x10STANDING_UNKNOWN\x10\x00\x12\x14\n" +
 	"\x10STANDING_PENDING\x10\x01\x12\x11\n" +
@@ -3074,9 +3110,11 @@ var file_shard_proto_goTypes = []any{
 	(*Route)(nil),          // 36: triplemesh.v1.Route
 	(*Mail)(nil),           // 37: triplemesh.v1.Mail
 	(*Reason)(nil),         // 38: triplemesh.v1.Reason
-	(*Routed)(nil),         // 39: triplemesh.v1.Routed
-	(*MailReply)(nil),      // 40: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),    // 41: triplemesh.v1.ReasonReply
+	(*Handover)(nil),       // 39: triplemesh.v1.Handover
+	(*Routed)(nil),         // 40: triplemesh.v1.Routed
+	(*MailReply)(nil),      // 41: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),    // 42: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),  // 43: triplemesh.v1.HandoverReply
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -3106,41 +3144,43 @@ var file_shard_proto_depIdxs = []int32{
 	37, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
 	38, // 25: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
 	25, // 26: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
-	2,  // 27: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 28: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 29: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	11, // 30: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	11, // 31: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	10, // 32: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	4,  // 33: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 34: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	33, // 35: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	34, // 36: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 37: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	29, // 38: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 39: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	12, // 40: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	35, // 41: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	39, // 42: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	40, // 43: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	41, // 44: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	26, // 45: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	27, // 46: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	0,  // 47: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 48: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 49: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 50: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 51: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 52: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	12, // 53: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 54: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 55: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	10, // 56: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	57, // [57:57] is the sub-list for method output_type
-	57, // [57:57] is the sub-list for method input_type
-	57, // [57:57] is the sub-list for extension type_name
-	57, // [57:57] is the sub-list for extension extendee
-	0,  // [0:57] is the sub-list for field type_name
+	39, // 27: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
+	2,  // 28: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 29: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 30: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	11, // 31: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	11, // 32: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	10, // 33: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	4,  // 34: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 35: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	33, // 36: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	34, // 37: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 38: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	29, // 39: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 40: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	12, // 41: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	35, // 42: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	40, // 43: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	41, // 44: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	42, // 45: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	26, // 46: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	27, // 47: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	43, // 48: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	0,  // 49: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 50: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	11, // 51: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	10, // 52: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 53: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	10, // 54: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	12, // 55: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 56: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 57: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	10, // 58: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	59, // [59:59] is the sub-list for method output_type
+	59, // [59:59] is the sub-list for method input_type
+	59, // [59:59] is the sub-list for extension type_name
+	59, // [59:59] is the sub-list for extension extendee
+	0,  // [0:59] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -3149,6 +3189,7 @@ func file_shard_proto_init() {
 		return
 	}
 	file_can_proto_init()
+	file_handover_proto_init()
 	file_reason_proto_init()
 	file_subscribe_proto_init()
 	file_shard_proto_msgTypes[7].OneofWrappers = []any{
@@ -3175,6 +3216,7 @@ func file_shard_proto_init() {
 		(*Request_Mail)(nil),
 		(*Request_Reason)(nil),
 		(*Request_Recovery)(nil),
+		(*Request_Handover)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

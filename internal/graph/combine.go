@@ -2,11 +2,13 @@ package graph
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -34,6 +36,8 @@ type Combiner struct {
 	// Life ends the shared writes, which outlast any one caller's context.
 	Life context.Context
 
+	guest guest
+
 	mu       sync.Mutex
 	underWay int
 	expected int
@@ -42,70 +46,125 @@ type Combiner struct {
 	rested time.Time
 	// open, unless nil, still takes writes.
 	open *party
+	// present counts the writes that are here, and series are those of the guests' seats, latest first.
+	present presence
+	series  []*series
 }
 
 // party is the writes that share one.
 type party struct {
 	chunks [][]byte
 	size   int
+	// guests are the tokens of the chunks from other nodes. With any, the party has a seat of a series.
+	guests []uint64
+	seat   *protocol.Seat
+	series *series
 	// start is rung when the party should wait no longer, and each of bells when it has ended.
 	start run.Bell
 	bells []run.Bell
 	ended bool
 	err   error
-	// untried is set if the shared write failed before anything could come of it.
-	untried bool
+	// void is set if the shared write failed and nothing can come of it, and shared if it had several chunks.
+	void, shared bool
 }
 
-// commit commits a write of one chunk, in company or alone.
+// own counts the party's writes that started at this node. Only those are worth waiting for.
+func (p *party) own() int { return len(p.chunks) - len(p.guests) }
+
+// newBell needs the lock.
+func (p *party) newBell(s Store) run.Bell {
+	bell := s.Shards.Runtime.NewBell()
+	if p.ended {
+		bell.Ring()
+	} else {
+		p.bells = append(p.bells, bell)
+	}
+	return bell
+}
+
+// commit commits a write of one chunk, here or at a host.
 func (c *Combiner) commit(ctx context.Context, s Store, log *shard.Write, chunk []byte) error {
+	c.mu.Lock()
+	crowded := c.expected >= crowd
+	c.mu.Unlock()
+	return c.guest.commit(ctx, s, chunk, crowded, func() error { return c.commitHere(ctx, s, log, chunk) })
+}
+
+func (c *Combiner) commitHere(ctx context.Context, s Store, log *shard.Write, chunk []byte) error {
 	alone := Pending{Log: log, Chunks: 1}
+	c.mu.Lock()
+	stay := c.present.enter()
 	p, bell := c.join(s, chunk)
+	c.mu.Unlock()
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.present.leave(stay)
+	}()
 	if p == nil {
 		defer c.leave(s, 1, s.Shards.Runtime.Now())
 		return s.commit(ctx, alone, nil)
 	}
-	for ended := false; !ended; {
-		if err := bell.Wait(ctx, time.Minute); err != nil {
-			return shard.Unconfirmed(err)
-		}
-		c.mu.Lock()
-		ended = p.ended
-		c.mu.Unlock()
+	if err := c.await(ctx, p, bell); err != nil {
+		return shard.Unconfirmed(err)
 	}
 	// The shard that was out of reach may be one that only another write needs.
-	if p.untried && len(p.chunks) > 1 {
+	if p.void && p.shared {
 		return s.commit(ctx, alone, nil)
 	}
 	return p.err
 }
 
-// join returns nil if the write is to go alone.
-func (c *Combiner) join(s Store, chunk []byte) (*party, run.Bell) {
-	rt := s.Shards.Runtime
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	wait := min(c.took+c.took/4, max(minPatience, time.Duration(c.expected)*patienceEach), maxPatience)
-	if c.open == nil && c.underWay == 0 {
-		if wait -= rt.Now().Sub(c.rested); c.expected < crowd || wait <= 0 {
-			c.underWay++
-			return nil, nil
+// await returns once the party has ended, or with the context's error.
+func (c *Combiner) await(ctx context.Context, p *party, bell run.Bell) error {
+	for ended := false; !ended; {
+		if err := bell.Wait(ctx, time.Minute); err != nil {
+			return err
 		}
+		c.mu.Lock()
+		ended = p.ended
+		c.mu.Unlock()
 	}
-	p, bell := c.open, rt.NewBell()
-	if p == nil {
-		p = &party{start: rt.NewBell()}
-		c.open = p
-		rt.Go(func() { c.lead(s, p, wait) })
-	}
-	p.chunks, p.bells, p.size = append(p.chunks, chunk), append(p.bells, bell), p.size+len(chunk)
-	c.startIfDue()
-	return p, bell
+	return nil
 }
 
-// startIfDue needs the lock, and an open party.
+// join returns nil if the write is to go alone. It needs the lock, as do the next four.
+func (c *Combiner) join(s Store, chunk []byte) (*party, run.Bell) {
+	if c.open == nil && c.underWay == 0 && (c.expected < crowd || c.patience(s) <= 0) {
+		c.underWay++
+		return nil, nil
+	}
+	p := c.openParty(s)
+	c.add(p, chunk)
+	return p, p.newBell(s)
+}
+
+// patience is the longest that a party which opens now may wait.
+func (c *Combiner) patience(s Store) time.Duration {
+	wait := min(c.took+c.took/4, max(minPatience, time.Duration(c.expected)*patienceEach), maxPatience)
+	if c.underWay == 0 {
+		wait -= s.Shards.Runtime.Now().Sub(c.rested)
+	}
+	return wait
+}
+
+func (c *Combiner) openParty(s Store) *party {
+	if c.open == nil {
+		p, wait := &party{start: s.Shards.Runtime.NewBell()}, c.patience(s)
+		c.open = p
+		s.Shards.Runtime.Go(func() { c.lead(s, p, wait) })
+	}
+	return c.open
+}
+
+func (c *Combiner) add(p *party, chunk []byte) {
+	p.chunks, p.size = append(p.chunks, chunk), p.size+len(chunk)
+	c.startIfDue()
+}
+
+// startIfDue needs an open party.
 func (c *Combiner) startIfDue() {
-	if p := c.open; p.size >= combinedBytes || c.underWay == 0 && (c.expected < crowd || len(p.chunks) >= c.expected) {
+	if p := c.open; p.size >= combinedBytes || c.underWay == 0 && (c.expected < crowd || p.own() >= c.expected) {
 		c.open = nil
 		c.underWay++
 		p.start.Ring()
@@ -119,7 +178,7 @@ func (c *Combiner) leave(s Store, writes int, began time.Time) {
 	c.rested = s.Shards.Runtime.Now()
 	c.expected, c.took = writes, c.rested.Sub(began)
 	if c.open != nil {
-		c.expected += len(c.open.chunks)
+		c.expected += c.open.own()
 		c.startIfDue()
 	}
 }
@@ -134,7 +193,12 @@ func (c *Combiner) lead(s Store, p *party, wait time.Duration) {
 	c.mu.Unlock()
 
 	began := s.Shards.Runtime.Now()
-	log := s.Shards.NewWrite()
+	var log *shard.Write
+	if p.seat == nil {
+		log = s.Shards.NewWrite()
+	} else {
+		log = s.Shards.NewSeatedWrite(p.seat, p.guests)
+	}
 	defer log.Abort()
 	chunk, shares, err := joinChunks(p.chunks)
 	if err == nil {
@@ -143,13 +207,17 @@ func (c *Combiner) lead(s Store, p *party, wait time.Duration) {
 	if err == nil {
 		err = s.commit(c.Life, Pending{Log: log, Chunks: 1, Shares: shares}, nil)
 	}
-	c.leave(s, len(p.chunks), began)
+	c.leave(s, p.own(), began)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	p.ended, p.err, p.untried = true, err, !log.Proposed()
+	p.ended, p.err, p.void, p.shared = true, err, !log.Proposed() || errors.Is(err, shard.ErrUnseated), len(p.chunks) > 1
+	if err != nil && p.series != nil {
+		p.series.spoiled = true
+	}
 	for _, bell := range p.bells {
 		bell.Ring()
 	}
+	p.chunks, p.bells = nil, nil // a series keeps the party for a while
 }
 
 // joinChunks also returns the Pending.Shares of the chunk that it makes.

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -47,7 +48,10 @@ func (n *Node) syncMerged() error {
 	return nil
 }
 
-func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
+// OthersWrites counts the small writes that other nodes have delivered to this one's part of the Witness space.
+func (n *Node) OthersWrites() uint64 { return n.othersWrites.Load() }
+
+func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote bool) ([]*protocol.Answer, error) {
 	n.writing.Lock()
 	// Under the lock, only one call's entries are decompressed at a time.
 	entries, errEntries := EntriesOf(parts)
@@ -66,6 +70,9 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply) ([]*pro
 			if answers[i].Refused = Space(c.shard) != LogSpace && apply.GetStamp() < c.fence; !answers[i].Refused {
 				takers, batches = append(takers, c), append(batches, entries[i])
 			}
+		}
+		if remote && size < bulkBytes && slices.ContainsFunc(takers, func(c *held) bool { return Space(c.shard) == n.Witness }) {
+			n.othersWrites.Add(1)
 		}
 		err = n.merge(takers, batches, apply.GetStamp())
 	}

@@ -111,8 +111,8 @@ func (n *Node) addLost(stores []uint64) error {
 	return nil
 }
 
-// shun returns the refusal of a call from or to a lost store, and otherwise nil.
-func (n *Node) shun(req *protocol.Request) *protocol.Response {
+// Shun returns the refusal of a call from or to a lost store, and otherwise nil.
+func (n *Node) Shun(req *protocol.Request) *protocol.Response {
 	switch {
 	case n.IsLost(n.self.Incarnation):
 		return &protocol.Response{Error: errDeclaredLost.Error()}

@@ -99,6 +99,8 @@ type Node struct {
 
 	counted atomic.Bool
 	pulled  atomic.Uint64
+	// othersWrites is as OthersWrites says.
+	othersWrites atomic.Uint64
 	// merges counts those made, and synced is how many of them are known to be durable.
 	merges, synced atomic.Uint64
 	tidyBell       run.Bell
@@ -169,7 +171,7 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 	if stopped {
 		return &protocol.Response{Error: "it has stopped"}
 	}
-	if refusal := n.shun(req); refusal != nil {
+	if refusal := n.Shun(req); refusal != nil {
 		return refusal
 	}
 	resp := &protocol.Response{Boot: n.boot}
@@ -193,7 +195,7 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	case *protocol.Request_Probe:
 		resp.Answers, err = n.serveProbe(req.Parts, op.Probe)
 	case *protocol.Request_Apply:
-		resp.Answers, err = n.serveApply(req.Parts, op.Apply)
+		resp.Answers, err = n.serveApply(req.Parts, op.Apply, req.Caller != 0)
 	case *protocol.Request_Read:
 		resp.Answers, err = n.serveRead(ctx, req.Parts, op.Read)
 	case *protocol.Request_Fetch:
@@ -257,8 +259,8 @@ func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Reques
 	}
 	began := n.Runtime.Now()
 	resp, err := n.callUnlessLost(ctx, peer, req)
-	if err == nil {
-		n.paces.note(paceKeyOf(peer, req), n.Runtime.Now().Sub(began))
+	if err == nil && req.GetHandover() == nil { // its time is that of a whole write
+		n.paces.note(paceKeyOf(peer, req), began, n.Runtime.Now())
 	}
 	return resp, err
 }

@@ -25,6 +25,15 @@ type replay struct {
 	session *Session
 }
 
+// complete delivers the write for a writer that waits, and takes it out of the log.
+func (r *replay) complete(ctx context.Context) error {
+	if err := r.run(ctx); err != nil {
+		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
+	}
+	r.n.closeLater(r.key, r.record.Logged, noteOf(r.record))
+	return nil
+}
+
 func (r *replay) run(ctx context.Context) error {
 	r.session = r.n.NewSession()
 	if r.record.Logged >= sortedChunks && r.begun == nil {

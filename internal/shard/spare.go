@@ -16,12 +16,17 @@ const (
 	maxReserveWait = time.Second
 	// maxPaces bounds the paces that are remembered.
 	maxPaces = 8192
+	// A peer is near for nearLife after it has answered within nearTime.
+	nearTime = 2 * time.Millisecond
+	nearLife = time.Minute
 )
 
 // paces holds about the shortest time in which each peer has lately answered.
 type paces struct {
 	mu     sync.Mutex
 	byPeer map[paceKey]time.Duration
+	// near holds when each peer last answered within nearTime.
+	near map[string]time.Time
 }
 
 // paceKey keeps apart the calls that wait for a disk.
@@ -35,16 +40,27 @@ func paceKeyOf(peer string, req *protocol.Request) paceKey {
 }
 
 // note lets a pace fall at once but rise only slowly, since most long calls are long for their size.
-func (p *paces) note(key paceKey, took time.Duration) {
+func (p *paces) note(key paceKey, began, ended time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.byPeer == nil || len(p.byPeer) >= maxPaces {
-		p.byPeer = map[paceKey]time.Duration{}
+		p.byPeer, p.near = map[paceKey]time.Duration{}, map[string]time.Time{}
+	}
+	took := ended.Sub(began)
+	if took <= nearTime {
+		p.near[key.peer] = ended
 	}
 	if pace, known := p.byPeer[key]; known && took > pace {
 		took = pace + (took-pace)/16
 	}
 	p.byPeer[key] = took
+}
+
+// Near reports whether a peer has lately answered as fast as one at the same site does.
+func (n *Node) Near(peer string) bool {
+	n.paces.mu.Lock()
+	defer n.paces.mu.Unlock()
+	return n.Runtime.Now().Sub(n.paces.near[peer]) < nearLife
 }
 
 func (p *paces) of(c *call) time.Duration {

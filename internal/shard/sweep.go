@@ -87,7 +87,7 @@ func (n *Node) finish(ctx context.Context, l *leftover) error {
 	if closed := (*closedError)(nil); errors.As(err, &closed) {
 		note, err = closed.note, nil
 	} else if err == nil && !record.Aborted {
-		note, err = noteCommitted, n.deliverUnlessStale(ctx, l.key, record)
+		note, err = noteOf(record), n.deliverUnlessStale(ctx, l.key, record)
 	}
 	if err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -28,6 +29,11 @@ var (
 	noteCommitted = []byte{1}
 	noteAborted   = []byte{2}
 )
+
+// noteHosted starts the note of a committed write that had guests. Their tokens follow.
+const noteHosted = 3
+
+var errCutOff = fmt.Errorf("%w: this node was cut off while the write was decided", source.ErrUnavailable)
 
 // logKey names a write's register: LogSpace, the write's ID, its coordinator and a zero byte.
 type logKey []byte
@@ -69,17 +75,20 @@ type Write struct {
 	// first is the first logged chunk, until a second shows whether there is a head start.
 	first []byte
 	head  *headStart
+	// seat, unless nil, fixes the key and bounds the stamp.
+	seat *protocol.Seat
 
 	proposed, ended bool
 }
 
 // NewWrite starts a write.
-func (n *Node) NewWrite() *Write {
-	w := &Write{n: n, key: n.nearLogKey()}
+func (n *Node) NewWrite() *Write { return n.startWrite(n.nearLogKey()) }
+
+func (n *Node) startWrite(key logKey) *Write {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.active[w.key.id()] = true
-	return w
+	n.active[key.id()] = true
+	return &Write{n: n, key: key}
 }
 
 // nearLogKey prefers a shard of the log that this node holds, which saves the commit a call.
@@ -183,6 +192,9 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		if err := w.stamp(ctx); err != nil {
 			return fmt.Errorf("nothing was written: %w", err)
 		}
+		if w.seat != nil && w.record.Stamp > w.seat.Limit {
+			return ErrUnseated
+		}
 		if w.Deciding != nil {
 			if err := w.Deciding(w.key); err != nil {
 				return fmt.Errorf("nothing was written: %w", err)
@@ -198,17 +210,16 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		if committed {
 			break
 		}
+		if w.seat != nil {
+			return ErrUnseated
+		}
 		if w.record.Logged > 0 || attempt == maxCommitAttempts {
 			return errGivenUp
 		}
 		w.key, w.ended, w.heard = n.NewWrite().key, false, 0
 	}
 	r.key = w.key
-	if err := r.run(ctx); err != nil {
-		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
-	}
-	n.closeLater(w.key, w.record.Logged, noteCommitted)
-	return nil
+	return r.complete(ctx)
 }
 
 // Unconfirmed says that a write failed, for the given cause, when it was too late to give it up.
@@ -250,15 +261,20 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 		record, err = w.n.settle(ctx, w.key)
 	}
 	if closed := (*closedError)(nil); errors.As(err, &closed) {
-		committed, err = bytes.Equal(closed.note, noteCommitted), nil
+		committed, err = bytes.Equal(closed.note, noteCommitted) || guestsIn(closed.note) != nil, nil
 	} else {
 		committed = !record.GetAborted()
 	}
-	// Others may have finished the write and forgotten it by now, which would look the same.
-	if err == nil && !committed && w.n.Runtime.Now().Sub(start) >= w.n.keepTime()/2 {
-		err = fmt.Errorf("%w: this node was cut off while the write was decided", source.ErrUnavailable)
+	if err == nil && !committed && w.n.mayHaveForgotten(start) {
+		err = errCutOff
 	}
 	return committed, err
+}
+
+// mayHaveForgotten reports whether a write that committed after the given time could have
+// left the log without a trace by now, and so look as if it never had.
+func (n *Node) mayHaveForgotten(since time.Time) bool {
+	return n.Runtime.Now().Sub(since) >= n.keepTime()/2
 }
 
 // settle decides a write: by the record already accepted, or else to abort it.

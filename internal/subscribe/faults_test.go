@@ -219,7 +219,8 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 		var tried []string
 		var acked [3][]string
 		for publisher := range acked {
-			s.repeat(100*time.Millisecond, func() {
+			// Writes that overlap this much are handed over.
+			s.repeat(30*time.Millisecond, func() {
 				name := fmt.Sprint("e", len(tried))
 				tried = append(tried, name)
 				if publish(s.any(), event(name)) == nil {
@@ -249,6 +250,7 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 			s.counts["read again"] += r.repeats
 		}
 		s.counts["events"] += len(happened)
+		s.counts["handed over"] += s.handedOver()
 		s.counts["finished by others"] += len(happened) - 1 - len(slices.Concat(acked[:]...))
 	})
 }

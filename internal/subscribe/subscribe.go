@@ -67,7 +67,10 @@ func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Resp
 }
 
 // Events implements source.Notifier.
-func (s *Service) Events() source.Store {
+func (s *Service) Events() source.Store { return s.Publications() }
+
+// Publications is the store whose writes are published events.
+func (s *Service) Publications() graph.Store {
 	store := s.quads
 	store.Publishes, store.Combiner = true, &s.publications
 	return store

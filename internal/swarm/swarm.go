@@ -163,6 +163,8 @@ func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Re
 		return m.Reasoner.Serve(ctx, op.Reason)
 	case *protocol.Request_Mail:
 		return m.subscriptions.serve(ctx, req)
+	case *protocol.Request_Handover:
+		return m.serveHandover(ctx, req)
 	default:
 		return m.Shards.Handle(ctx, req)
 	}

@@ -22,6 +22,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -48,6 +49,8 @@ type campaign struct {
 	*world.World
 	history history.History
 	quads   []rdf.Quad
+	// chatty seeds have writes that overlap, and calls that are seldom lost.
+	chatty  bool
 	stopped bool
 	busy    int
 	totals  totals
@@ -55,7 +58,7 @@ type campaign struct {
 
 // totals show that a campaign did what it set out to.
 type totals struct {
-	acked, unconfirmed, answered, unanswered, successions, crashes, leaves int
+	acked, unconfirmed, answered, unanswered, successions, crashes, leaves, handovers int
 }
 
 func TestPromises(t *testing.T) {
@@ -72,11 +75,11 @@ func TestPromises(t *testing.T) {
 		sum = totals{
 			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
 			sum.unanswered + c.totals.unanswered, sum.successions + c.totals.successions, sum.crashes + c.totals.crashes,
-			sum.leaves + c.totals.leaves,
+			sum.leaves + c.totals.leaves, sum.handovers + c.totals.handovers,
 		}
 	}
 	t.Logf("%d seeds: %+v", *seeds, sum)
-	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes, sum.leaves) == 0 {
+	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes, sum.leaves, sum.handovers) == 0 {
 		t.Errorf("part of the campaign never happened: %+v", sum)
 	}
 }
@@ -94,7 +97,7 @@ func TestSeedReplaysExactly(t *testing.T) {
 }
 
 func newCampaign(seed uint64) *campaign {
-	c := &campaign{}
+	c := &campaign{chatty: seed%4 == 0}
 	c.World = world.New(seed, member.Settings{
 		Replicas: 3, Bucket: 3 + int(seed%7)*3, Balance: balance.Policies[seed%uint64(len(balance.Policies))],
 		RepairAfter: time.Duration(2+seed%5*3) * time.Second,
@@ -103,6 +106,12 @@ func newCampaign(seed uint64) *campaign {
 	c.KeepTombstones = time.Duration(1+seed%3) * time.Second
 	if *logs {
 		c.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
+	}
+	c.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
+		if req.GetHandover().GetSeat() != nil {
+			c.totals.handovers++
+		}
+		return nil
 	}
 	objects := []rdf.Term{
 		rdf.IRI("x:s0"), rdf.Literal("a"), rdf.LangLiteral("b", "en"), rdf.Literal(strings.Repeat("long ", 80)),
@@ -143,6 +152,9 @@ func (c *campaign) script() error {
 		c.repeat(250*time.Millisecond, c.read)
 	}
 	c.repeat(2*time.Second, c.burst)
+	if c.chatty {
+		c.repeat(2*time.Second, c.chatter)
+	}
 	// A wiped disk is survivable only while every shard has its three voters.
 	if len(c.Nodes) >= 3 && c.Rand.IntN(3) == 0 {
 		c.Script.Sleep(3 * time.Second)
@@ -151,6 +163,9 @@ func (c *campaign) script() error {
 		}
 	}
 	severity := c.Rand.Float64()
+	if c.chatty {
+		severity /= 8
+	}
 	c.Faults = world.Faults{Loss: 0.06 * severity, Repeat: 0.05, Delay: 0.02 * severity, HintLoss: 0.5 * severity}
 	c.repeat(1200*time.Millisecond, c.fault)
 	c.repeat(500*time.Millisecond, c.meddle)
@@ -202,6 +217,18 @@ func (c *campaign) burst() error {
 	return nil
 }
 
+// chatter has every node make small writes in a row, so that some hand them over.
+func (c *campaign) chatter() error {
+	run.Each(c.Script, len(c.Nodes), len(c.Nodes), func(i int) {
+		for left := 20; left > 0 && !c.stopped && c.Nodes[i].Member != nil; left-- {
+			changes := [2][]rdf.Quad{}
+			changes[c.Rand.IntN(2)] = []rdf.Quad{pick(c, c.quads), pick(c, c.quads)}
+			c.Fail(c.commit(c.Nodes[i], changes[0], changes[1], nil))
+		}
+	})
+	return nil
+}
+
 func (c *campaign) write(n *world.Node) error {
 	var puts, deletes, markers []rdf.Quad
 	for range c.Rand.IntN(5) {
@@ -217,6 +244,10 @@ func (c *campaign) write(n *world.Node) error {
 	for i := range pick(c, []int{0, 0, 0, 2}) {
 		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
 	}
+	return c.commit(n, puts, deletes, markers)
+}
+
+func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) error {
 	w := c.history.Begin(c.Elapsed(), puts, deletes, markers)
 	err := change(n, slices.Concat(puts, markers), deletes)
 	if w.End(c.Elapsed(), err); err == nil {

@@ -21,12 +21,14 @@ var bugs = []struct{ name, file, right, wrong string }{
 	{"merge from one predecessor copy", "activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
 	{"read without the check", "read.go", "case pulled || o.vouchesFor(r.Answer):", "case true:"},
 	{"stamp by the wall clock", "write.go", "w.record.Stamp = n.clock.next(n.Runtime.Now())", "w.record.Stamp = stampAt(n.Runtime.Now())"},
-	{"leave a dead node's write unfinished", "sweep.go", "noteCommitted, n.deliverUnlessStale(ctx, l.key, record)", "noteCommitted, nil"},
+	{"leave a dead node's write unfinished", "sweep.go", "noteOf(record), n.deliverUnlessStale(ctx, l.key, record)", "noteOf(record), nil"},
 	{"ignore an accepted motion", "succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
 	{"collect tombstones that a holder lacks", "collect.go", "floors[busy[i]] = 0", "_ = i"},
 	{"vouch for entries not yet synced", "apply.go", "n.synced.Load() == merges", "true"},
 	{"keep entries whose tombstones are gone", "collect.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
 	{"take writes below the fence", "apply.go", "apply.GetStamp() < c.fence", "false"},
+	{"forget too soon that a seat was given up", "seat.go", "n.StampAbove(first.Limit)", "n.StampAbove(0)"},
+	{"take a forgotten write for one that never was", "seat.go", "n.mayHaveForgotten(sent)", "false"},
 	{"propose without covering the keys", "shard.go", "!region.SameKeys(regions[0], regions[1])", "false"},
 }
 

@@ -56,7 +56,7 @@ func (w *World) chance(p float64) bool { return p > 0 && w.Rand.Float64() < p }
 
 func (w *World) passes(from, to *Node) bool { return !w.cut[[2]*Node{from, to}] }
 
-func (w *World) travel() time.Duration { return latency/10 + w.upTo(latency) }
+func (w *World) travel() time.Duration { return w.Distance + latency/10 + w.upTo(latency) }
 
 // Call implements shard.Transport. Nobody may change a message, so none is copied.
 func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
@@ -64,6 +64,11 @@ func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (re
 	at := slices.IndexFunc(w.Nodes, func(n *Node) bool { return n.Name == peer })
 	if at < 0 {
 		return nil, errRefused
+	}
+	if w.Intercept != nil {
+		if err := w.Intercept(from, w.Nodes[at], req); err != nil {
+			return nil, err
+		}
 	}
 	w.Calls++
 	ended, bell := false, from.Process.NewBell()

@@ -15,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // Faults are the chances, from 0 to 1, of what befalls each message.
@@ -39,6 +40,10 @@ type World struct {
 	KeepTombstones time.Duration
 	// Calls counts the calls made between nodes.
 	Calls int
+	// Distance is added to the time that each message takes.
+	Distance time.Duration
+	// Intercept, unless nil, sees each call as it is made. Its error fails the call, which then goes nowhere.
+	Intercept func(from, to *Node, req *protocol.Request) error
 
 	// cut holds the links on which nothing gets through, from one node to another.
 	cut     map[[2]*Node]bool

@@ -1,0 +1,106 @@
+package shard
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// A seat fixes a write's place in the log before the write exists. So a guest, whose change
+// is to be part of it, can find the write or prevent it without the coordinator's help.
+
+// ErrUnseated means that a seated write did not commit, and never will.
+var ErrUnseated = errors.New("the write has lost its seat")
+
+// NewSeat returns a seat for a write that is stamped within the given time. The IDs after its own are seats too.
+func (n *Node) NewSeat(within time.Duration) *protocol.Seat {
+	return &protocol.Seat{Id: n.nearLogKey().id(), Limit: n.StampAbove(0) + uint64(within.Microseconds())}
+}
+
+// NewSeatedWrite starts the only write that a seat ever has. guests are the tokens of those with a share in it.
+func (n *Node) NewSeatedWrite(seat *protocol.Seat, guests []uint64) *Write {
+	w := n.startWrite(newLogKey(seat.Id, n.Peer))
+	w.seat, w.record.Guests = seat, guests
+	return w
+}
+
+// Trace settles a coordinator's seats, from the first on, and reports whether one of them had the
+// guest's token. That write is then delivered. Otherwise none ever will have it.
+// sent is when the coordinator could first have known the token.
+func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Seat, seats int, token uint64, sent time.Time) (found bool, err error) {
+	traces := make([]trace, seats)
+	run.Each(n.Runtime, seats, seats, func(i int) { traces[i] = n.trace(ctx, newLogKey(first.Id+uint64(i), coordinator)) })
+	if n.mayHaveForgotten(sent) {
+		return false, Unconfirmed(errCutOff)
+	}
+	var closing Entries
+	for _, t := range traces {
+		switch {
+		case t.err != nil:
+			err = t.err
+		case slices.Contains(guestsIn(t.note), token):
+			if t.record == nil {
+				return true, nil
+			}
+			return true, (&replay{n: n, key: t.key, record: t.record}).complete(ctx)
+		case slices.Equal(t.note, noteCommitted):
+			err = fmt.Errorf("%w: the write's coordinator failed, and a node of an older version has finished for it", source.ErrUnavailable)
+		case slices.Equal(t.note, noteAborted):
+			addClosing(&closing, t.key, 0, noteAborted)
+		}
+	}
+	if err == nil {
+		// By the time that these tombstones go, the fence is above any stamp that the seats allow.
+		err = n.Set(ctx, &closing, closedBit|n.StampAbove(first.Limit))
+	}
+	if err != nil {
+		return false, Unconfirmed(err)
+	}
+	return false, nil
+}
+
+// trace is how a write was decided.
+type trace struct {
+	key  logKey
+	note []byte
+	// record is nil once the write is finished.
+	record *protocol.Commit
+	err    error
+}
+
+func (n *Node) trace(ctx context.Context, key logKey) trace {
+	record, err := n.settle(ctx, key)
+	if closed, ok := errors.AsType[*closedError](err); ok {
+		return trace{key: key, note: closed.note}
+	}
+	return trace{key, noteOf(record), record, err}
+}
+
+// noteOf returns what is left on the register of a finished write.
+func noteOf(record *protocol.Commit) []byte {
+	switch {
+	case record.GetAborted():
+		return noteAborted
+	case len(record.GetGuests()) == 0:
+		return noteCommitted
+	}
+	note := []byte{noteHosted}
+	for _, token := range record.Guests {
+		note = binary.BigEndian.AppendUint64(note, token)
+	}
+	return note
+}
+
+func guestsIn(note []byte) (tokens []uint64) {
+	for at := 1; at+8 <= len(note) && note[0] == noteHosted; at += 8 {
+		tokens = append(tokens, binary.BigEndian.Uint64(note[at:]))
+	}
+	return tokens
+}
