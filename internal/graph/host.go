@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/protocol"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
@@ -34,6 +35,9 @@ func (s *series) issued(seat *protocol.Seat) bool {
 
 // Host serves a Handover from another node. The Store must have a Combiner.
 func (s Store) Host(ctx context.Context, h *protocol.Handover) *protocol.HandoverReply {
+	if h.GetSeat() != nil && !isSmallChunk(h.Chunk) {
+		return &protocol.HandoverReply{Outcome: protocol.HandoverReply_OUTCOME_FAILED}
+	}
 	c := s.Combiner
 	c.mu.Lock()
 	stay := c.present.enter()
@@ -50,6 +54,11 @@ func (s Store) Host(ctx context.Context, h *protocol.Handover) *protocol.Handove
 	return &protocol.HandoverReply{Outcome: outcome, Seat: c.nextSeat(s), Company: uint32(c.present.leave(stay))}
 }
 
+func isSmallChunk(chunk []byte) bool {
+	valid := len(chunk) <= combinableBytes
+	return valid && Changes(chunk, func(q rdf.Quad, _ bool) { valid = valid && q.Validate() == nil }) == nil && valid
+}
+
 // admit returns the guest's party, or else what to tell it. Seats only move on, so a guest
 // that is late stays so, however often its call comes. It needs the lock.
 func (c *Combiner) admit(s Store, h *protocol.Handover) (*party, protocol.HandoverReply_Outcome) {
@@ -57,7 +66,7 @@ func (c *Combiner) admit(s Store, h *protocol.Handover) (*party, protocol.Handov
 		return nil, protocol.HandoverReply_OUTCOME_LATE
 	}
 	at := slices.IndexFunc(c.series, func(from *series) bool { return from.issued(h.Seat) })
-	if at < 0 || len(h.Chunk) > combinableBytes {
+	if at < 0 {
 		return nil, protocol.HandoverReply_OUTCOME_UNKNOWN
 	}
 	from := c.series[at]

@@ -34,6 +34,13 @@ func Sleep(ctx context.Context, rt Runtime, d time.Duration) error {
 	return rt.NewBell().Wait(ctx, d)
 }
 
+// Within reports whether less than d has passed since a reading of Now. It asks
+// the wall clock too, since a machine that sleeps stops its monotonic one.
+func Within(rt Runtime, since time.Time, d time.Duration) bool {
+	now := rt.Now()
+	return now.Sub(since) < d && now.Round(0).Sub(since).Abs() < d
+}
+
 // Share is for a goroutine that has started another and has long work of its own. Go keeps the new one for
 // the same core, and an idle core sleeps before it takes it: for a millisecond or more where timers are coarse.
 func Share() { runtime.Gosched() }

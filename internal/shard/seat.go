@@ -36,7 +36,15 @@ func (n *Node) NewSeatedWrite(seat *protocol.Seat, guests []uint64) *Write {
 // sent is when the coordinator could first have known the token.
 func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Seat, seats int, token uint64, sent time.Time) (found bool, err error) {
 	traces := make([]trace, seats)
-	run.Each(n.Runtime, seats, seats, func(i int) { traces[i] = n.trace(ctx, newLogKey(first.Id+uint64(i), coordinator)) })
+	for i := range traces {
+		traces[i].key = newLogKey(first.Id+uint64(i), coordinator)
+	}
+	// Whoever closes a seat from now on does so above the limit. By the time
+	// that the tombstone goes, the fence stops any write that the seat allows.
+	if err := n.raiseClocks(ctx, traces, n.StampAbove(first.Limit)); err != nil {
+		return false, Unconfirmed(err)
+	}
+	run.Each(n.Runtime, seats, seats, func(i int) { traces[i] = n.trace(ctx, traces[i].key) })
 	if n.mayHaveForgotten(sent) {
 		return false, Unconfirmed(errCutOff)
 	}
@@ -57,13 +65,26 @@ func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Se
 		}
 	}
 	if err == nil {
-		// By the time that these tombstones go, the fence is above any stamp that the seats allow.
-		err = n.Set(ctx, &closing, closedBit|n.StampAbove(first.Limit))
+		err = n.Set(ctx, &closing, closedBit|n.StampAbove(0))
 	}
 	if err != nil {
 		return false, Unconfirmed(err)
 	}
 	return false, nil
+}
+
+// raiseClocks keeps a majority of the holders of some writes at or above a stamp, through restarts too.
+func (n *Node) raiseClocks(ctx context.Context, writes []trace, stamp uint64) error {
+	var e Entries
+	for _, w := range writes {
+		e.Add(w.key, nil, true) // only to find the shards
+	}
+	parcels, err := n.address(ctx, &e, 0)
+	if err != nil {
+		return err
+	}
+	op := &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp}}}
+	return n.untilMajorities(ctx, parcels, func([]parcel) question { return question{op: op} }, nil)
 }
 
 // trace is how a write was decided.

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -274,7 +275,7 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 // mayHaveForgotten reports whether a write that committed after the given time could have
 // left the log without a trace by now, and so look as if it never had.
 func (n *Node) mayHaveForgotten(since time.Time) bool {
-	return n.Runtime.Now().Sub(since) >= n.keepTime()/2
+	return !run.Within(n.Runtime, since, n.keepTime()/2)
 }
 
 // settle decides a write: by the record already accepted, or else to abort it.

@@ -8,6 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/golang/snappy"
+
+	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
@@ -169,4 +172,20 @@ func TestAHandoverThatComesAgainOrLateChangesNothing(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestAHostRefusesAChunkThatIsNotQuads(t *testing.T) {
+	emptyTerms := append([]byte{graph.QuadChunk}, snappy.Encode(nil, []byte{1, 0, 0, 0, 0})...)
+	play(t, 1, func(s scene) {
+		s.check(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			store := m.Graph("")
+			for i, chunk := range [][]byte{nil, []byte("Qnot snappy"), emptyTerms} {
+				seat := store.Host(ctx, &protocol.Handover{}).Seat
+				if reply := store.Host(ctx, &protocol.Handover{Chunk: chunk, Token: uint64(i), Seat: seat}); reply.Outcome != protocol.HandoverReply_OUTCOME_FAILED {
+					return fmt.Errorf("%q gave %v", chunk, reply)
+				}
+			}
+			return nil
+		}))
+	})
 }

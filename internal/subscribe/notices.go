@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 )
 
@@ -31,10 +32,9 @@ func (s *Service) readNotices(ctx context.Context, from mailbox.Glancer) (mailbo
 // recentNotices lacks only chains that cannot have made their first evaluation yet.
 func (s *Service) recentNotices(ctx context.Context) (mailbox.Notices, error) {
 	s.mu.Lock()
-	latest, now := s.latest, s.shards.Runtime.Now()
+	latest := s.latest
 	s.mu.Unlock()
-	// A machine that sleeps stops its monotonic clock, but not its wall clock.
-	if now.Sub(latest.began) < noticeLife && now.Round(0).Sub(latest.began).Abs() < noticeLife {
+	if run.Within(s.shards.Runtime, latest.began, noticeLife) {
 		return latest.Notices, nil
 	}
 	return s.readNotices(ctx, s.shards)
