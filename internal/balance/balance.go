@@ -25,6 +25,9 @@ const (
 	busyInterval = 200 * time.Millisecond
 	// maxChanges bounds the changes that one node has under way.
 	maxChanges = 8
+	// During a stream of small writes, a change that can wait is followed by a rest of restFactor times its length, up to maxRest.
+	restFactor = 4
+	maxRest    = time.Second
 )
 
 // The policies differ in how they level the CAN. All but off level the Atlas leaves as relative does.
@@ -64,6 +67,8 @@ type Config struct {
 	Settings member.Settings
 	Runtime  run.Runtime
 	Logger   *slog.Logger
+	// Streaming, unless nil, reports whether small writes keep coming, which each change may hold up.
+	Streaming func() bool
 }
 
 // Balancer looks after the shards of one node.
@@ -142,6 +147,10 @@ func (b *Balancer) Pass(ctx context.Context) (made, wanted int) {
 	changes := s.plan(ctx)
 	wanted = len(changes)
 	changes = slices.DeleteFunc(changes, func(c change) bool { return c.held != nil && c.held() })
+	if len(changes) > 0 && changes[0].held != nil && b.Streaming != nil && b.Streaming() {
+		changes = changes[:1]
+		defer b.restAfter(ctx, b.Runtime.Now())
+	}
 	errs := make([]error, len(changes))
 	run.Each(b.Runtime, len(changes), maxChanges, func(i int) { errs[i] = b.make(ctx, changes[i]) })
 	for i, c := range changes {
@@ -155,6 +164,10 @@ func (b *Balancer) Pass(ctx context.Context) (made, wanted int) {
 		}
 	}
 	return made, wanted
+}
+
+func (b *Balancer) restAfter(ctx context.Context, began time.Time) {
+	_ = run.Sleep(ctx, b.Runtime, min(restFactor*b.Runtime.Now().Sub(began), maxRest)) // Run checks the context
 }
 
 // plan returns changes that share no shard. Safety comes first, then shape, then balance.

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -22,7 +21,7 @@ func (n *Node) merge(copies []*held, batches [][]byte, stamp uint64) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for i, c := range copies {
-		if c.standing == live && c.tally != nil && changes[i] != (store.Tally{}) {
+		if c.tally != nil && changes[i] != (store.Tally{}) {
 			c.leave(now)
 			c.counted(c.tally.Plus(changes[i]))
 		}
@@ -48,9 +47,6 @@ func (n *Node) syncMerged() error {
 	return nil
 }
 
-// OthersWrites counts the small writes that other nodes have delivered to this one's part of the Witness space.
-func (n *Node) OthersWrites() uint64 { return n.othersWrites.Load() }
-
 func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote bool) ([]*protocol.Answer, error) {
 	n.writing.Lock()
 	// Under the lock, only one call's entries are decompressed at a time.
@@ -71,8 +67,8 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote 
 				takers, batches = append(takers, c), append(batches, entries[i])
 			}
 		}
-		if remote && size < bulkBytes && slices.ContainsFunc(takers, func(c *held) bool { return Space(c.shard) == n.Witness }) {
-			n.othersWrites.Add(1)
+		if size < bulkBytes {
+			n.noteSmallDelivery(takers, remote)
 		}
 		err = n.merge(takers, batches, apply.GetStamp())
 	}

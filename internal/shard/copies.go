@@ -39,7 +39,7 @@ type held struct {
 	// outdated is set once this node has a later shard over some of the same keys.
 	// The copy then takes nothing more and vouches for nothing, unless sealed.
 	outdated bool
-	// tally is nil until counted. A sealed copy keeps the one it had.
+	// tally is nil until counted. A sealed copy keeps the one it had, and a pending one may start from that.
 	tally *store.Tally
 	// trail is nil until a write changes the tally.
 	trail *trail

@@ -3,6 +3,8 @@ package shard
 import (
 	"errors"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -103,6 +105,9 @@ func (n *Node) learn(d *protocol.Decision) error {
 	}
 	for _, s := range fresh {
 		c := &held{shard: s, origin: leader, standing: pending, entries: inherited / uint64(len(d.Successors)), expected: s.Expected}
+		if len(ended) == 1 && !ended[0].outdated && proto.Equal(ended[0].shard.Region, s.Region) {
+			c.tally = ended[0].tally // only the holders change, so there is nothing to count anew
+		}
 		started, records = append(started, c), append(records, c.record(false, acceptor{}, marks{}))
 	}
 	if len(records) == 0 {
@@ -133,19 +138,23 @@ func (n *Node) learn(d *protocol.Decision) error {
 
 // goLive lets the copies that are still pending serve. They have merged all they must.
 func (n *Node) goLive(copies []*held) error {
-	n.writing.Lock()
-	defer n.writing.Unlock()
-	var records []store.Record
 	tallies := map[*held]store.Tally{}
 	for _, c := range copies {
-		if c.standing != pending || c.outdated {
-			continue
-		}
-		tally, err := n.Store.Tally(region.Of(c.shard.Region))
+		tally, err := n.tallyPending(c)
 		if err != nil {
 			return err
 		}
-		tallies[c], records = tally, append(records, c.record(true, acceptor{}, c.marks))
+		tallies[c] = tally
+	}
+	n.writing.Lock()
+	defer n.writing.Unlock()
+	var records []store.Record
+	for _, c := range copies {
+		if c.standing == pending && !c.outdated {
+			records = append(records, c.record(true, acceptor{}, c.marks))
+		} else {
+			delete(tallies, c)
+		}
 	}
 	// The clock has seen the predecessors' clocks, so successors inherit the highest stamp.
 	if err := n.clock.save(n.Store, n.clock.highest.Load()); err != nil {
@@ -162,6 +171,17 @@ func (n *Node) goLive(copies []*held) error {
 	n.mu.Unlock()
 	n.Changed()
 	return nil
+}
+
+// tallyPending holds up no writes. Until a pending copy is outdated or ends, only its activation changes its keys.
+func (n *Node) tallyPending(c *held) (store.Tally, error) {
+	n.mu.Lock()
+	known := c.tally
+	n.mu.Unlock()
+	if known != nil {
+		return *known, nil
+	}
+	return n.Store.Tally(region.Of(c.shard.Region))
 }
 
 // drop ends copies whose keys are safe with later shards.

@@ -71,8 +71,9 @@ type Node struct {
 	life  context.Context
 	clock clock
 
-	losses *losses
-	paces  paces
+	losses  *losses
+	paces   paces
+	traffic traffic
 	// pausedUntil is the time, in nanoseconds since 1970, up to which the node does not vote.
 	pausedUntil atomic.Int64
 
@@ -99,8 +100,6 @@ type Node struct {
 
 	counted atomic.Bool
 	pulled  atomic.Uint64
-	// othersWrites is as OthersWrites says.
-	othersWrites atomic.Uint64
 	// merges counts those made, and synced is how many of them are known to be durable.
 	merges, synced atomic.Uint64
 	tidyBell       run.Bell

@@ -115,7 +115,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.combiner.Life = life
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
-		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger,
+		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 	})
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err

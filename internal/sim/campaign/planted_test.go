@@ -29,6 +29,7 @@ var bugs = []struct{ name, file, right, wrong string }{
 	{"take writes below the fence", "apply.go", "apply.GetStamp() < c.fence", "false"},
 	{"forget too soon that a seat was given up", "seat.go", "n.StampAbove(first.Limit)", "n.StampAbove(0)"},
 	{"take a forgotten write for one that never was", "seat.go", "n.mayHaveForgotten(sent)", "false"},
+	{"inherit a tally without what is merged since", "apply.go", "c.tally != nil && changes[i]", "c.standing == live && c.tally != nil && changes[i]"},
 	{"propose without covering the keys", "shard.go", "!region.SameKeys(regions[0], regions[1])", "false"},
 }
 
