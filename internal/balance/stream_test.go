@@ -2,6 +2,7 @@ package balance_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"time"
 
@@ -27,8 +28,8 @@ func TestLevellingMovesOneShardAtATimeDuringAStreamOfWrites(t *testing.T) {
 			s.Script.Sleep(5 * time.Second)
 			last, together := map[*world.Node]time.Duration{}, false
 			s.Intercept = func(from, _ *world.Node, req *protocol.Request) error {
-				if moved := req.GetStage().GetShard(); moved != nil && shard.Space(moved) == atlasSpaces[0] {
-					together, last[from] = together || last[from] == s.Elapsed(), s.Elapsed()
+				if moved := req.GetStage().GetShard(); moved != nil && slices.Contains(atlasSpaces, shard.Space(moved)) {
+					together, last[from] = together || s.Elapsed()-last[from] < time.Millisecond, s.Elapsed()
 				}
 				return nil
 			}

@@ -11,11 +11,11 @@ import (
 	"github.com/triplemesh/triplemesh/internal/source"
 )
 
-func goroutines(t *testing.T, n *Node) int {
+func metric(t *testing.T, n *Node, name string) int {
 	_, metrics := callWithoutToken(t, http.MethodGet, n.URL+"/metrics")
-	found := regexp.MustCompile(`\ngo_goroutines (\d+)`).FindStringSubmatch(metrics)
+	found := regexp.MustCompile(`\n` + name + ` (\d+)`).FindStringSubmatch(metrics)
 	if found == nil {
-		t.Fatalf("no count of goroutines in:\n%s", metrics)
+		t.Fatalf("no %s in:\n%s", name, metrics)
 	}
 	count, _ := strconv.Atoi(found[1])
 	return count
@@ -30,7 +30,7 @@ func TestLargeNumbersOfAbandonedRequestsLeakNothing(t *testing.T) {
 	nodes[0].Settle(len(nodes))
 	before := make([]int, len(nodes))
 	for i, n := range nodes {
-		before[i] = goroutines(t, n)
+		before[i] = metric(t, n, "go_goroutines")
 	}
 	for round := range rounds {
 		abandonRequests(t, nodes[0])
@@ -38,10 +38,10 @@ func TestLargeNumbersOfAbandonedRequestsLeakNothing(t *testing.T) {
 		Run(t, "get", "--bootstrap", nodes[0].Addr, "--limit", "1", "<x:s>", "_", "_").Want(0)
 	}
 	for i, n := range nodes {
-		Eventually(t, func() bool { return goroutines(t, n) < before[i]+pooled }, func() string {
-			return fmt.Sprintf("node %d has %d goroutines, and had %d", i, goroutines(t, n), before[i])
+		Eventually(t, func() bool { return metric(t, n, "go_goroutines") < before[i]+pooled }, func() string {
+			return fmt.Sprintf("node %d has %d goroutines, and had %d", i, metric(t, n, "go_goroutines"), before[i])
 		})
-		t.Logf("node %d: from %d to %d goroutines", i, before[i], goroutines(t, n))
+		t.Logf("node %d: from %d to %d goroutines", i, before[i], metric(t, n, "go_goroutines"))
 	}
 }
 

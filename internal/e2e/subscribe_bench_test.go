@@ -55,7 +55,11 @@ func TestSubscriptionBenchmark(t *testing.T) {
 	for _, match := range []source.Match{source.MatchEvent, source.MatchChain} {
 		for _, subscriptions := range []int{1, 100, 10_000} {
 			t.Run(fmt.Sprint(match, "/", subscriptions), func(t *testing.T) {
-				b := newBench(t, Swarm(t, 5), match, subscriptions)
+				nodes := Swarm(t, 5)
+				b := newBench(t, nodes, match)
+				b.subscribe(subscriptions)
+				b.throughput(1, benchWarmUp)
+				nodes[0].Settle(len(nodes))
 				p50, p99 := b.latency()
 				t.Logf("at %d events/s: p50 %v, p99 %v", benchRate, p50, p99)
 				t.Logf("one event a write: %.0f events/s", b.throughput(1, benchPhase))
@@ -65,14 +69,12 @@ func TestSubscriptionBenchmark(t *testing.T) {
 	}
 }
 
-func newBench(t *testing.T, nodes []*Node, match source.Match, subscriptions int) *bench {
+// newBench fails the test on a write that fails, and on a notification that is repeated or false.
+func newBench(t *testing.T, nodes []*Node, match source.Match) *bench {
 	b := &bench{t: t, match: match, nodes: nodes, due: map[string]time.Time{}}
 	b.http = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: benchPublishers}}
 	t.Cleanup(b.http.CloseIdleConnections)
 	b.listen()
-	b.subscribe(subscriptions)
-	b.throughput(1, benchWarmUp)
-	nodes[0].Settle(len(nodes))
 	return b
 }
 
