@@ -1,7 +1,6 @@
 package balance_test
 
 import (
-	"context"
 	"slices"
 	"testing"
 	"time"
@@ -10,7 +9,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sim/experiment"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -22,7 +20,7 @@ func TestLevellingMovesOneShardAtATimeDuringAStreamOfWrites(t *testing.T) {
 			s.Settled()
 			s.Script.Go(func() {
 				for ; streaming; s.Script.Sleep(100 * time.Millisecond) {
-					s.Must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error { return story.Write(ctx, m.Graph(""), quads, nil) }))
+					s.Change(s.Nodes[0], quads, nil)
 				}
 			})
 			s.Script.Sleep(5 * time.Second)

@@ -64,8 +64,8 @@ type party struct {
 	bells []run.Bell
 	ended bool
 	err   error
-	// void is set if the shared write failed and nothing can come of it, and shared if it had several chunks.
-	void, shared bool
+	// void is set if the shared write failed and nothing can come of it.
+	void bool
 }
 
 // own counts the party's writes that started at this node. Only those are worth waiting for.
@@ -109,7 +109,7 @@ func (c *Combiner) commitHere(ctx context.Context, s Store, log *shard.Write, ch
 		return shard.Unconfirmed(err)
 	}
 	// The shard that was out of reach may be one that only another write needs.
-	if p.void && p.shared {
+	if p.void && len(p.chunks) > 1 {
 		return s.commit(ctx, alone, nil)
 	}
 	return p.err
@@ -210,14 +210,16 @@ func (c *Combiner) lead(s Store, p *party, wait time.Duration) {
 	c.leave(s, p.own(), began)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	p.ended, p.err, p.void, p.shared = true, err, !log.Proposed() || errors.Is(err, shard.ErrUnseated), len(p.chunks) > 1
+	p.ended, p.err, p.void = true, err, !log.Proposed() || errors.Is(err, shard.ErrUnseated)
 	if err != nil && p.series != nil {
 		p.series.spoiled = true
 	}
 	for _, bell := range p.bells {
 		bell.Ring()
 	}
-	p.chunks, p.bells = nil, nil // a series keeps the party for a while
+	// A series keeps the party for a while.
+	clear(p.chunks)
+	p.bells = nil
 }
 
 // joinChunks also returns the Pending.Shares of the chunk that it makes.

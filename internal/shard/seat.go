@@ -44,7 +44,10 @@ func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Se
 	if err := n.raiseClocks(ctx, traces, n.StampAbove(first.Limit)); err != nil {
 		return false, Unconfirmed(err)
 	}
-	run.Each(n.Runtime, seats, seats, func(i int) { traces[i] = n.trace(ctx, traces[i].key) })
+	run.Each(n.Runtime, seats, seats, func(i int) {
+		t := &traces[i]
+		t.note, t.record, t.err = n.settle(ctx, t.key)
+	})
 	if n.mayHaveForgotten(sent) {
 		return false, Unconfirmed(errCutOff)
 	}
@@ -94,14 +97,6 @@ type trace struct {
 	// record is nil once the write is finished.
 	record *protocol.Commit
 	err    error
-}
-
-func (n *Node) trace(ctx context.Context, key logKey) trace {
-	record, err := n.settle(ctx, key)
-	if closed, ok := errors.AsType[*closedError](err); ok {
-		return trace{key: key, note: closed.note}
-	}
-	return trace{key, noteOf(record), record, err}
 }
 
 // noteOf returns what is left on the register of a finished write.

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -82,12 +81,9 @@ func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vou
 }
 
 func (n *Node) finish(ctx context.Context, l *leftover) error {
-	note := noteAborted
-	record, err := n.settle(ctx, l.key)
-	if closed := (*closedError)(nil); errors.As(err, &closed) {
-		note, err = closed.note, nil
-	} else if err == nil && !record.Aborted {
-		note, err = noteOf(record), n.deliverUnlessStale(ctx, l.key, record)
+	note, record, err := n.settle(ctx, l.key)
+	if record != nil && !record.Aborted {
+		err = n.deliverUnlessStale(ctx, l.key, record)
 	}
 	if err != nil {
 		return err

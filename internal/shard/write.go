@@ -257,15 +257,13 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 	if err == nil && o.most(granted) {
 		return true, nil
 	}
-	var record *protocol.Commit
+	var note []byte
 	if err == nil {
-		record, err = w.n.settle(ctx, w.key)
+		note, _, err = w.n.settle(ctx, w.key)
+	} else if closed, ok := errors.AsType[*closedError](err); ok {
+		note, err = closed.note, nil
 	}
-	if closed := (*closedError)(nil); errors.As(err, &closed) {
-		committed, err = bytes.Equal(closed.note, noteCommitted) || guestsIn(closed.note) != nil, nil
-	} else {
-		committed = !record.GetAborted()
-	}
+	committed = bytes.Equal(note, noteCommitted) || guestsIn(note) != nil
 	if err == nil && !committed && w.n.mayHaveForgotten(start) {
 		err = errCutOff
 	}
@@ -279,10 +277,11 @@ func (n *Node) mayHaveForgotten(since time.Time) bool {
 }
 
 // settle decides a write: by the record already accepted, or else to abort it.
-func (n *Node) settle(ctx context.Context, key logKey) (*protocol.Commit, error) {
+// It returns the note that says which, and the record unless the write has been finished.
+func (n *Node) settle(ctx context.Context, key logKey) (note []byte, record *protocol.Commit, err error) {
 	abort, err := proto.Marshal(&protocol.Commit{Aborted: true})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	value, err := n.Change(ctx, key, func(accepted []byte) ([]byte, error) {
 		if len(accepted) > 0 {
@@ -290,11 +289,16 @@ func (n *Node) settle(ctx context.Context, key logKey) (*protocol.Commit, error)
 		}
 		return abort, nil
 	})
-	if err != nil {
-		return nil, err
+	if closed, ok := errors.AsType[*closedError](err); ok {
+		return closed.note, nil, nil
+	} else if err != nil {
+		return nil, nil, err
 	}
-	record := &protocol.Commit{}
-	return record, proto.Unmarshal(value, record)
+	record = &protocol.Commit{}
+	if err := proto.Unmarshal(value, record); err != nil {
+		return nil, nil, err
+	}
+	return noteOf(record), record, nil
 }
 
 // hasChunks reports whether this node's log has so many chunks of a write.

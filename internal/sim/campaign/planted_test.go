@@ -21,7 +21,7 @@ var bugs = []struct{ name, file, right, wrong string }{
 	{"merge from one predecessor copy", "activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
 	{"read without the check", "read.go", "case pulled || o.vouchesFor(r.Answer):", "case true:"},
 	{"stamp by the wall clock", "write.go", "w.record.Stamp = n.clock.next(n.Runtime.Now())", "w.record.Stamp = stampAt(n.Runtime.Now())"},
-	{"leave a dead node's write unfinished", "sweep.go", "noteOf(record), n.deliverUnlessStale(ctx, l.key, record)", "noteOf(record), nil"},
+	{"leave a dead node's write unfinished", "sweep.go", "err = n.deliverUnlessStale(ctx, l.key, record)", "err = nil"},
 	{"ignore an accepted motion", "succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
 	{"collect tombstones that a holder lacks", "collect.go", "floors[busy[i]] = 0", "_ = i"},
 	{"vouch for entries not yet synced", "apply.go", "n.synced.Load() == merges", "true"},
