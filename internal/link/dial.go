@@ -51,10 +51,10 @@ type attempt struct {
 	stopDialling context.CancelFunc
 }
 
-// beginAttempt starts an attempt unless none is needed or one is running. The
-// caller holds r.mu.
+// beginAttempt starts an attempt unless none is needed, one is running or Start
+// is yet to come. The caller holds r.mu.
 func (l *Links) beginAttempt(r *remote) {
-	if r.admitted || r.attempt != nil {
+	if r.admitted || r.attempt != nil || !l.hasStarted() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(l.ctx, dialTimeout)

@@ -69,10 +69,13 @@ func (l *Links) newStream(ctx context.Context, id peer.ID, protocols ...protocol
 // need be. Unlike Connect, it does not give up on a peer that is down, since
 // gossipsub asks only once for each connection.
 func (l *Links) awaitAdmission(ctx context.Context, id peer.ID) error {
+	if err := l.awaitStart(ctx); err != nil {
+		return err
+	}
 	for {
 		r := l.lock(id)
 		connected := l.swarm.Connectedness(id) != network.NotConnected
-		if connected && l.started.Load() {
+		if connected {
 			l.beginAttempt(r)
 		}
 		admitted, changed := r.admitted, r.changed

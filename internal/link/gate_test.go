@@ -40,8 +40,8 @@ func (guestList) Refused(peer.ID, string) {}
 
 func (guestList) LinkChanged(peer.ID, State, error) {}
 
-// startHelper has all the protocols of a node on the internet, on a loopback port.
-func startHelper(t *testing.T, greeter Greeter) (*Links, peer.AddrInfo) {
+// newHelper has all the protocols of a node on the internet, on a loopback port.
+func newHelper(t *testing.T) (*Links, peer.AddrInfo) {
 	t.Helper()
 	key, _, err := crypto.GenerateKeyPair(crypto.Ed25519, 0)
 	if err != nil {
@@ -57,8 +57,14 @@ func startHelper(t *testing.T, greeter Greeter) (*Links, peer.AddrInfo) {
 	if err = errors.Join(err, l.Traverse(Traversal{Helps: true, Helper: noHelper, Changed: func() {}})); err != nil {
 		t.Fatal(err)
 	}
-	l.Start(greeter)
 	return l, peer.AddrInfo{ID: l.ID(), Addrs: []ma.Multiaddr{addr}}
+}
+
+func startHelper(t *testing.T, greeter Greeter) (*Links, peer.AddrInfo) {
+	t.Helper()
+	l, at := newHelper(t)
+	l.Start(greeter)
+	return l, at
 }
 
 func TestOnlyTheAdmittedAreHelped(t *testing.T) {

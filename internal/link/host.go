@@ -205,7 +205,7 @@ func (g gater) InterceptAddrDial(id peer.ID, addr ma.Multiaddr) bool {
 	return r == nil || !r.tcpOnly.Load() || isTCP(addr)
 }
 
-func (g gater) InterceptAccept(network.ConnMultiaddrs) bool { return g.links.started.Load() }
+func (g gater) InterceptAccept(network.ConnMultiaddrs) bool { return g.links.hasStarted() }
 
 func (gater) InterceptPeerDial(peer.ID) bool { return true }
 

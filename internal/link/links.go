@@ -53,9 +53,9 @@ type Links struct {
 	mapped       atomic.Pointer[[]ma.Multiaddr]
 	log          *slog.Logger
 
-	greeter Greeter // set before started
-	started atomic.Bool
-	remotes sync.Map // peer.ID to *remote
+	greeter Greeter       // nil until started
+	started chan struct{} // closed by Start
+	remotes sync.Map      // peer.ID to *remote
 	kept    atomic.Int64
 	lobby   lobby
 
@@ -76,6 +76,7 @@ type Options struct {
 // New makes a host that neither listens nor accepts yet.
 func New(key crypto.PrivKey, options Options, log *slog.Logger) (*Links, error) {
 	l := &Links{loopbackOnly: options.LoopbackOnly, mapsPorts: options.MapPorts && !options.LoopbackOnly, log: log}
+	l.started = make(chan struct{})
 	h, err := l.newHost(key)
 	if err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
@@ -103,8 +104,9 @@ func (l *Links) Listen(addr ma.Multiaddr) (ma.Multiaddr, error) {
 	return nil, errors.New("the listener closed at once")
 }
 
-// Start begins to accept connections and to greet peers. It is called once,
-// before any method that reaches a peer, other than Inquire.
+// Start begins to accept connections and to greet peers. It is called once.
+// Whatever needs a peer, except Inquire, waits for it: a protocol may call
+// one as soon as it is set up, as the DHT does with a peer that Inquire met.
 func (l *Links) Start(greeter Greeter) {
 	l.greeter = greeter
 	l.host.SetStreamHandler(protocol.HelloID, l.owned(l.serveHello))
@@ -113,13 +115,36 @@ func (l *Links) Start(greeter Greeter) {
 		ConnectedF:    func(_ network.Network, conn network.Conn) { l.spawn(func() { l.connected(conn) }) },
 		DisconnectedF: func(_ network.Network, conn network.Conn) { l.disconnected(conn.RemotePeer()) },
 	})
-	l.started.Store(true)
+	close(l.started)
 	l.spawn(l.upkeep)
 	if l.mapsPorts {
 		l.spawn(l.keepMapping)
 	}
 	if l.traversal != nil {
 		l.traversal.start()
+	}
+}
+
+func (l *Links) hasStarted() bool {
+	select {
+	case <-l.started:
+		return true
+	default:
+		return false
+	}
+}
+
+func (l *Links) awaitStart(ctx context.Context) error {
+	if l.hasStarted() {
+		return nil
+	}
+	select {
+	case <-l.started:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-l.ctx.Done():
+		return ErrClosed
 	}
 }
 

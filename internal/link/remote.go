@@ -133,7 +133,7 @@ func (l *Links) publish(r *remote) {
 	case r.admitted:
 		state = Relayed
 	}
-	if state == r.state || l.ctx.Err() != nil {
+	if state == r.state || !l.hasStarted() || l.ctx.Err() != nil {
 		return
 	}
 	r.state, r.changedAt = state, time.Now()

@@ -129,9 +129,5 @@ func TestAPeerThatDialsAgainHasGivenUpItsOldConnection(t *testing.T) {
 	if err := node.admit(later, sameRun, false); err != nil {
 		t.Fatal(err)
 	}
-	for deadline := time.Now().Add(time.Minute); !old.IsClosed(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("the old connection stays open")
-		}
-	}
+	eventually(t, "the old connection is closed", old.IsClosed)
 }

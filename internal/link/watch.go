@@ -33,6 +33,9 @@ type watcher struct {
 // down before done is called. It fails at once for a peer that is down already,
 // unless a dial or a hello would settle the matter as quickly.
 func (l *Links) watch(ctx context.Context, id peer.ID) (_ context.Context, _ *remote, done func(), _ error) {
+	if err := l.awaitStart(ctx); err != nil {
+		return nil, nil, nil, err
+	}
 	r := l.lock(id)
 	defer r.mu.Unlock()
 	if l.ctx.Err() != nil {
