@@ -3,6 +3,7 @@ package campaign
 import (
 	"context"
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -35,25 +36,57 @@ func commitAt(host *world.Node, seat *protocol.Seat) error {
 	})
 }
 
-func (s scene) trace(seat *protocol.Seat, token uint64, ago time.Duration) (found bool, err error) {
-	err = s.Nodes[1].Do(func(ctx context.Context, m *swarm.Member) (err error) {
-		found, err = m.Shards.Trace(ctx, s.Nodes[0].Name, seat, 2, token, m.Runtime.Now().Add(-ago))
+func trace(guest, host *world.Node, seat *protocol.Seat, token uint64, ago time.Duration) (found bool, err error) {
+	err = guest.Do(func(ctx context.Context, m *swarm.Member) (err error) {
+		found, err = m.Shards.Trace(ctx, host.Name, seat, 2, token, m.Runtime.Now().Add(-ago))
 		return err
 	})
 	return found, err
+}
+
+// expectSeatLost waits for the log's tombstones to go, and has the host try the seat.
+func (s scene) expectSeatLost(host *world.Node, seat *protocol.Seat) {
+	s.Script.Sleep(5 * time.Minute)
+	s.expect(s.storedKeys(host) == 0, "the tombstones were never collected")
+	err := commitAt(host, seat)
+	s.expect(errors.Is(err, shard.ErrUnseated), "the write gave %v", err)
+	s.expectQuads(host, 0)
 }
 
 func TestASeatThatAGuestGaveUpStaysEmptyWhenItsTombstoneHasGone(t *testing.T) {
 	play(t, 3, 1000, func(s scene) {
 		host := s.Nodes[0]
 		seat := host.Member.Shards.NewSeat(time.Hour)
-		found, err := s.trace(seat, guestToken, 0)
+		found, err := trace(s.Nodes[1], host, seat, guestToken, 0)
 		s.expect(!found && err == nil, "the trace gave %v, %v", found, err)
-		s.Script.Sleep(5 * time.Minute)
-		s.expect(s.storedKeys(host) == 0, "the tombstones were never collected")
-		err = commitAt(host, seat)
-		s.expect(errors.Is(err, shard.ErrUnseated), "the write gave %v", err)
-		s.expectQuads(host, 0)
+		s.expectSeatLost(host, seat)
+	})
+}
+
+// The guest freezes before it closes the seats, so the log's holders close them and drop the tombstones.
+func TestASeatThatOthersClosedStaysEmptyWhenItsTombstoneHasGone(t *testing.T) {
+	play(t, 4, 1000, func(s scene) {
+		outsider := slices.IndexFunc(s.Nodes, func(n *world.Node) bool {
+			shards := n.Member.Shards
+			return shard.HolderIndex(shards.Maps[shard.LogSpace].At([]byte{shard.LogSpace}), shards.Self()) < 0
+		})
+		s.expect(outsider >= 0, "every node holds the log")
+		guest, host := s.Nodes[outsider], s.Nodes[(outsider+1)%len(s.Nodes)]
+		s.Intercept = func(from, _ *world.Node, req *protocol.Request) error {
+			if from == guest && req.GetApply() != nil && len(req.Parts[0].Entries) > 0 {
+				s.Partition(guest)
+				guest.Process.Sleep(time.Hour)
+			}
+			return nil
+		}
+		seat := host.Member.Shards.NewSeat(time.Hour)
+		s.Script.Go(func() {
+			found, err := trace(guest, host, seat, guestToken, 0)
+			s.expect(false, "the guest did not freeze, and found %v, %v", found, err)
+		})
+		s.Script.Sleep(10 * time.Second)
+		s.expect(s.storedKeys(host) > 0, "the seats were never settled")
+		s.expectSeatLost(host, seat)
 	})
 }
 
@@ -65,12 +98,12 @@ func TestAGuestFindsItsWriteUntilTheTombstoneMayHaveGone(t *testing.T) {
 		for _, ago := range []time.Duration{0, 2 * time.Second} {
 			s.Script.Sleep(ago)
 			for _, token := range []uint64{guestToken, guestToken + 1} {
-				found, err := s.trace(seat, token, ago)
+				found, err := trace(s.Nodes[1], s.Nodes[0], seat, token, ago)
 				s.expect(found == (token == guestToken) && err == nil, "after %v, token %d gave %v, %v", ago, token, found, err)
 			}
 		}
 		s.Script.Sleep(5 * time.Minute)
-		_, err := s.trace(seat, guestToken, 5*time.Minute)
+		_, err := trace(s.Nodes[1], s.Nodes[0], seat, guestToken, 5*time.Minute)
 		s.expect(err != nil, "a write that has been forgotten was taken for one that never was")
 	})
 }
