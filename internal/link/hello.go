@@ -133,6 +133,9 @@ func exchangeHello(ctx context.Context, conn network.Conn, hello *protocol.Hello
 func (l *Links) serveHello(s network.Stream) {
 	defer l.enterLobby(s)()
 	defer func() { _ = s.Close() }()
+	if l.awaitStart(l.ctx) != nil {
+		return
+	}
 	_ = s.SetDeadline(time.Now().Add(helloTimeout))
 	conn, hello := s.Conn(), new(protocol.Hello)
 	if _, err := protocol.ReadFrame(bufio.NewReader(s), hello, protocol.MaxHello); err != nil {

@@ -38,15 +38,15 @@ var waysToAPeer = map[string]func(context.Context, *Links, peer.ID) error{
 }
 
 // joining returns a node that has not started, with a connection to a member such as Inquire can leave.
-func joining(t *testing.T) (*Links, peer.AddrInfo) {
+func joining(t *testing.T) (node, member *Links) {
 	t.Helper()
 	member, at := startHelper(t, guestList{})
 	member.Host().SetStreamHandler(echoID, serveEcho)
-	node, _ := newHelper(t)
+	node, _ = newHelper(t)
 	if err := node.host.Connect(t.Context(), at); err != nil {
 		t.Fatal(err)
 	}
-	return node, at
+	return node, member
 }
 
 // leaveTime lets whatever has been set off reach a peer on loopback.
@@ -71,7 +71,7 @@ func TestACallBeforeStartWaitsForIt(t *testing.T) {
 				ctx, cancel := context.WithCancelCause(t.Context())
 				defer cancel(nil)
 				outcome := make(chan error, 1)
-				go func() { outcome <- call(ctx, node, member.ID) }()
+				go func() { outcome <- call(ctx, node, member.ID()) }()
 				leaveTime()
 				if len(outcome) > 0 {
 					t.Fatalf("it did not wait: %v", <-outcome)
@@ -85,18 +85,35 @@ func TestACallBeforeStartWaitsForIt(t *testing.T) {
 	}
 }
 
-func TestAPeerKeptBeforeStartIsLinkedAfterIt(t *testing.T) {
+func TestAHelloDuringStartWaitsForIt(t *testing.T) {
 	node, member := joining(t)
-	node.Keep(member.ID, member.Addrs)
+	node.greeter = guestList{}
+	node.host.SetStreamHandler(protocol.HelloID, node.owned(node.serveHello))
+	eventually(t, "the member has the connection", func() bool { return member.Connected(node.ID()) })
+	outcome := make(chan error, 1)
+	go func() { outcome <- member.greet(t.Context(), member.swarm.ConnsToPeer(node.ID())[0]) }()
 	leaveTime()
 	node.Start(guestList{})
-	eventually(t, "it is linked", func() bool { return node.isAdmitted(member.ID) })
+	err := <-outcome
+	r := node.lock(member.ID())
+	defer r.mu.Unlock()
+	if err != nil || r.state != Direct {
+		t.Errorf("the hello gave %v, and the link's state is %v", err, r.state)
+	}
+}
+
+func TestAPeerKeptBeforeStartIsLinkedAfterIt(t *testing.T) {
+	node, member := joining(t)
+	node.Keep(member.ID(), member.host.Addrs())
+	leaveTime()
+	node.Start(guestList{})
+	eventually(t, "it is linked", func() bool { return node.isAdmitted(member.ID()) })
 }
 
 func TestAPeerExpelledBeforeStartIsHungUpOn(t *testing.T) {
 	node, member := joining(t)
-	node.Expel(member.ID)
-	eventually(t, "it is hung up on", func() bool { return !node.Connected(member.ID) })
+	node.Expel(member.ID())
+	eventually(t, "it is hung up on", func() bool { return !node.Connected(member.ID()) })
 }
 
 func eventually(t *testing.T, what string, holds func() bool) {
