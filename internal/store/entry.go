@@ -155,52 +155,45 @@ func sharedPrefix(a, b []byte) int {
 	return i
 }
 
+// MaxKeyBytes bounds the keys of packed entries.
+const MaxKeyBytes = 1 << 20
+
 var errMalformed = errors.New("malformed packed entries")
 
 // Unpacker reads what a Packer wrote. Its Key is overwritten by Next.
 type Unpacker struct {
 	Entry
-	rest []byte
-	err  error
+	packed fields
 }
 
 // Unpack returns an Unpacker placed before the first entry.
-func Unpack(packed []byte) *Unpacker { return &Unpacker{rest: packed} }
+func Unpack(packed []byte) *Unpacker { return &Unpacker{packed: fields{rest: packed}} }
 
 // Next moves to the next entry and reports whether there is one.
 func (u *Unpacker) Next() bool {
-	if len(u.rest) == 0 {
+	f := &u.packed
+	if len(f.rest) == 0 {
 		return false
 	}
-	shared := u.number()
-	if shared > uint64(len(u.Key)) {
-		u.err, shared = errMalformed, 0
+	shared, rest := f.number(), f.bytes()
+	if shared > uint64(len(u.Key)) || shared+uint64(len(rest)) > MaxKeyBytes {
+		*f = fields{broken: true}
+		return false
 	}
-	u.Key = append(u.Key[:shared], u.field()...)
-	u.Version ^= Version(u.number())
-	u.Value = u.field()
-	return u.err == nil
+	u.Key = append(u.Key[:shared], rest...)
+	u.Version ^= Version(f.number())
+	u.Value = f.bytes()
+	f.broken = f.broken || len(u.Key) == 0
+	if f.broken {
+		f.rest = nil
+	}
+	return !f.broken
 }
 
 // Err returns why Next stopped early, or nil.
-func (u *Unpacker) Err() error { return u.err }
-
-func (u *Unpacker) number() uint64 {
-	v, n := binary.Uvarint(u.rest)
-	if n <= 0 {
-		u.err, u.rest = errMalformed, nil
-		return 0
+func (u *Unpacker) Err() error {
+	if u.packed.broken {
+		return errMalformed
 	}
-	u.rest = u.rest[n:]
-	return v
-}
-
-func (u *Unpacker) field() (b []byte) {
-	n := u.number()
-	if n > uint64(len(u.rest)) {
-		u.err, u.rest = errMalformed, nil
-		return nil
-	}
-	b, u.rest = u.rest[:n], u.rest[n:]
-	return b
+	return nil
 }

@@ -9,104 +9,45 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"log/slog"
+	"io"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/bloom"
-	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/internal/region"
 )
-
-// formatVersion covers the spelling of every key and value.
-const formatVersion = 1
-
-const (
-	cacheBytes    = 96 << 20
-	memtableBytes = 16 << 20
-	blockBytes    = 32 << 10
-	// filterBits for each key spare a small write of new keys from reading blocks.
-	filterBits = 8
-)
-
-// Options say where a store lives.
-type Options struct {
-	FS  vfs.FS
-	Dir string
-	// Incarnation, not 0, names the store if it is new.
-	Incarnation uint64
-	Logger      *slog.Logger
-}
 
 // Store is safe for concurrent use, except that callers order their own changes.
 // A change is visible at once, and durable after the next Sync.
 type Store struct {
 	db          *pebble.DB
+	options     Options
 	pebble      *pebble.Options
+	guard       *guard
+	lock        io.Closer
 	scratch     string
 	tables      atomic.Uint64
 	incarnation uint64
-}
-
-// Open opens a store, making it if need be.
-func Open(o Options) (*Store, error) {
-	options := &pebble.Options{
-		FS: o.FS,
-		// The last format with row blocks, which suit keys that share long prefixes.
-		FormatMajorVersion:          pebble.FormatFlushableIngestExcises,
-		CacheSize:                   cacheBytes,
-		MemTableSize:                memtableBytes,
-		MemTableStopWritesThreshold: 4,
-		L0StopWritesThreshold:       48,
-		Logger:                      logger{o.Logger},
-	}
-	options.Levels[0].BlockSize = blockBytes
-	options.Levels[0].FilterPolicy = bloom.FilterPolicy(filterBits)
-	options.TargetFileSizes[0] = 8 << 20
-	// The default wakes ten times a second, only to see whether more compactions may run at once. Here it is always one.
-	options.CompactionConcurrencyRange = func() (lower, upper int) { return 1, 1 }
-	options.Experimental.CompactionScheduler = pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest()
-	options.EnsureDefaults()
-	db, err := pebble.Open(o.Dir, options)
-	if err != nil {
-		return nil, fmt.Errorf("opening the store in %s: %w", o.Dir, err)
-	}
-	s := &Store{db: db, pebble: options, scratch: o.FS.PathJoin(o.Dir, "ingest")}
-	err = errors.Join(s.identify(o), o.FS.RemoveAll(s.scratch), o.FS.MkdirAll(s.scratch, 0o700))
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	return s, nil
-}
-
-func (s *Store) identify(o Options) error {
-	const name = "format"
-	header, err := s.Record(name)
-	if err != nil {
-		return err
-	}
-	if header == nil {
-		s.incarnation = o.Incarnation
-		header = binary.BigEndian.AppendUint64([]byte{formatVersion}, o.Incarnation)
-		return errors.Join(s.SetRecords(Record{name, header}), s.Sync())
-	}
-	if header[0] != formatVersion || len(header) != 9 {
-		return fmt.Errorf("the store in %s has format %d, and this program reads format %d: use a newer triplemesh",
-			o.Dir, header[0], formatVersion)
-	}
-	s.incarnation = binary.BigEndian.Uint64(header[1:])
-	return nil
+	damage      *latch
+	// failures holds an error of a flush or a compaction.
+	failures chan error
+	backlog  backlog
+	waste    waste
 }
 
 // Incarnation tells this store from any other that its node has had.
 func (s *Store) Incarnation() uint64 { return s.incarnation }
 
-// Close closes the store. Every Iterator must have been closed.
-func (s *Store) Close() error { return s.db.Close() }
-
 // Sync makes every earlier change durable. Concurrent calls share the work.
-func (s *Store) Sync() error { return s.db.LogData(nil, pebble.Sync) }
+func (s *Store) Sync() error {
+	if err := s.Damage(); err != nil {
+		return err
+	}
+	if s.options.ReadOnly {
+		return pebble.ErrReadOnly
+	}
+	return s.db.LogData(newMark(s.guard.witness.secret, *s.guard.durableLog.Load()), pebble.Sync)
+}
 
 // Record is a named note. A nil Value removes it.
 type Record struct {
@@ -116,29 +57,35 @@ type Record struct {
 
 func recordKey(name string) []byte { return append([]byte{0}, name...) }
 
+func isRecord(key []byte) bool { return len(key) == 0 || key[0] == 0 }
+
 // SetRecords changes records, all or none.
 func (s *Store) SetRecords(records ...Record) error {
 	batch := s.db.NewBatch()
 	var err error
 	for _, r := range records {
+		s.waste.add(recordKey(r.Name), len(r.Value))
 		if r.Value == nil {
 			err = errors.Join(err, batch.Delete(recordKey(r.Name), nil))
 		} else {
 			err = errors.Join(err, batch.Set(recordKey(r.Name), r.Value, nil))
 		}
 	}
-	return commit(batch, err)
+	return s.commit(batch, err)
 }
 
 // commit applies the batch unless err is set, and releases it.
-func commit(batch *pebble.Batch, err error) error {
+func (s *Store) commit(batch *pebble.Batch, err error) error {
+	if err == nil {
+		err = s.admit()
+	}
 	if err == nil && !batch.Empty() {
 		err = batch.Commit(pebble.NoSync)
 	}
-	return errors.Join(err, batch.Close())
+	return s.damage.explain(errors.Join(err, batch.Close()))
 }
 
-// Record returns a record's value, or nil if there is none.
+// Record returns a record's value, or nil if there is none. Like Records, it reads what it can of a damaged store.
 func (s *Store) Record(name string) ([]byte, error) { return s.get(recordKey(name)) }
 
 func (s *Store) get(key []byte) ([]byte, error) {
@@ -147,7 +94,7 @@ func (s *Store) get(key []byte) ([]byte, error) {
 		return nil, nil
 	}
 	if err != nil {
-		return nil, err
+		return nil, s.damage.explain(err)
 	}
 	return append([]byte{}, value...), closer.Close()
 }
@@ -163,14 +110,23 @@ func (s *Store) Records(prefix string) ([]Record, error) {
 	for it.First(); it.Valid(); it.Next() {
 		records = append(records, Record{string(it.Key()[1:]), bytes.Clone(it.Value())})
 	}
-	return records, it.Close()
+	if err := it.Close(); err != nil {
+		return nil, s.damage.explain(err)
+	}
+	return records, nil
 }
 
 // Get returns a key's entry, which has version 0 if there is none.
 func (s *Store) Get(key []byte) (Entry, error) {
+	if err := s.Damage(); err != nil || isRecord(key) {
+		return Entry{Key: key}, err
+	}
 	stored, err := s.get(key)
 	if stored == nil {
 		return Entry{Key: key}, err
+	}
+	if len(stored) < versionBytes {
+		return Entry{Key: key}, s.noteShort(key)
 	}
 	return decode(key, stored), err
 }
@@ -179,6 +135,11 @@ const versionBytes = 8
 
 func decode(key, stored []byte) Entry {
 	return Entry{key, Version(binary.BigEndian.Uint64(stored)), stored[versionBytes:]}
+}
+
+// noteShort reports a value that decode cannot take. Pebble does not tell which file a value came from.
+func (s *Store) noteShort(key []byte) error {
+	return s.damage.note(damaged(s.options.Dir, fmt.Errorf("the value of the key %.100q is too short to hold a version", key)))
 }
 
 // Erase forgets the entries of a region, but for those in the regions to keep.
@@ -191,33 +152,31 @@ func (s *Store) Erase(set region.Set, keep []region.Set) error {
 		}
 		set.Spans = set.Spans.Without(k.Spans.Hull())
 	}
-	batch := s.db.NewBatch()
-	var err error
 	if len(set.Cuts) == 0 && len(fenced) == 0 {
+		batch := s.db.NewBatch()
+		var err error
 		for _, span := range set.Spans {
 			err = errors.Join(err, s.eraseSpan(batch, span))
 		}
-		return commit(batch, err)
+		return s.commit(batch, err)
 	}
 	fences := make([]region.Fence, len(fenced))
 	for i, k := range fenced {
 		fences[i] = region.NewFence(k.Cuts)
 	}
-	scanErr := s.Scan(set, func(e Entry) bool {
+	return s.deleteWhere(set, func(e Entry) bool {
 		for i, fence := range fences {
 			if fence.Admits(e.Key) && fenced[i].Spans.Hull().Contains(e.Key) {
-				return true
+				return false
 			}
 		}
-		err = batch.Delete(e.Key, nil)
-		return err == nil
+		return true
 	})
-	return commit(batch, errors.Join(err, scanErr))
 }
 
 // eraseSpan covers only the keys that are there, since Pebble rewrites every table under a range deletion.
 func (s *Store) eraseSpan(batch *pebble.Batch, span region.Span) error {
-	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: span.Lo, UpperBound: span.Hi})
+	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: aboveRecords(span.Lo), UpperBound: aboveRecords(span.Hi)})
 	if err != nil {
 		return err
 	}
@@ -225,15 +184,18 @@ func (s *Store) eraseSpan(batch *pebble.Batch, span region.Span) error {
 		first := bytes.Clone(it.Key())
 		if it.Last() {
 			err = batch.DeleteRange(first, append(bytes.Clone(it.Key()), 0), nil)
+			for space := int(first[0]); space <= int(it.Key()[0]); space++ {
+				s.waste[space].Store(unknownWaste)
+			}
 		}
 	}
 	return errors.Join(err, it.Close())
 }
 
-type logger struct{ log *slog.Logger }
-
-func (l logger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
-func (l logger) Errorf(format string, args ...any) { l.log.Error(fmt.Sprintf(format, args...)) }
-
-// Fatalf must not return: Pebble calls it when it can no longer vouch for its state.
-func (l logger) Fatalf(format string, args ...any) { panic("store: " + fmt.Sprintf(format, args...)) }
+// aboveRecords keeps a bound, which a peer may have chosen, out of the node's own records.
+func aboveRecords(bound []byte) []byte {
+	if isRecord(bound) {
+		return []byte{1}
+	}
+	return bound
+}

@@ -11,8 +11,9 @@ import (
 
 // View is the store as it was at one moment. It belongs to one goroutine and must be closed.
 type View struct {
-	it   *pebble.Iterator
-	skip []byte
+	store *Store
+	it    *pebble.Iterator
+	skip  []byte
 	// passed, unless empty, is a key such that the iterator is at the first entry from there on.
 	passed []byte
 	// end is the iterator's own upper bound.
@@ -21,12 +22,15 @@ type View struct {
 
 // View pins the store's present state.
 func (s *Store) View() (*View, error) {
+	if err := s.Damage(); err != nil {
+		return nil, err
+	}
 	it, err := s.db.NewIter(nil)
-	return &View{it: it}, err
+	return &View{store: s, it: it}, err
 }
 
 // Close releases the view.
-func (v *View) Close() error { return v.it.Close() }
+func (v *View) Close() error { return v.store.damage.explain(v.it.Close()) }
 
 // Confine says that the next scans lie within a span. It keeps them from wading
 // through erased keys beyond it, and lets each go on from where the last one ended.
@@ -38,7 +42,11 @@ func (v *View) Confine(span region.Span) {
 // Scan visits the entries of a span that the fence admits, tombstones too, in
 // order, until visit returns false. An entry's bytes last only for the visit.
 func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool) error {
+	if err := v.store.Damage(); err != nil {
+		return err
+	}
 	it := v.it
+	span.Lo = aboveRecords(span.Lo)
 	ok := it.Valid()
 	if len(v.passed) == 0 || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
 		ok = it.SeekGE(span.Lo)
@@ -51,7 +59,9 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 		}
 		if v.skip = nil; len(fence) > 0 && !fence.Admits(key) {
 			v.skip = fence.Skip(key)
-		} else if !visit(decode(key, it.Value())) {
+		} else if stored := it.Value(); len(stored) < versionBytes {
+			return v.store.noteShort(key)
+		} else if !visit(decode(key, stored)) {
 			return nil
 		}
 		if v.skip == nil || bytes.Compare(v.skip, key) <= 0 {
@@ -63,7 +73,7 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 		}
 	}
 	v.passed = append(v.passed, span.Hi...)
-	return it.Error()
+	return v.store.damage.explain(it.Error())
 }
 
 // SkipTo, called during a visit, makes the scan go on from a higher key.

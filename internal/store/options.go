@@ -1,0 +1,120 @@
+package store
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// pebbleFormat is the last with row blocks, which suit keys that share long prefixes.
+const pebbleFormat = pebble.FormatFlushableIngestExcises
+
+const (
+	cacheBytes = 96 << 20
+	blockBytes = 32 << 10
+	// filterBits for each key spare a small write of new keys from reading blocks.
+	filterBits = 8
+)
+
+// Options say where a store lives.
+type Options struct {
+	FS  vfs.FS
+	Dir string
+	// Incarnation, not 0, names the store if it is new.
+	Incarnation uint64
+	Logger      *slog.Logger
+	// ReadOnly opens a store that exists without changing or locking any file. Every change fails.
+	ReadOnly bool
+	// Limit, unless 0, is the room in bytes that the store is meant to fit. It scales logs and tables, and is not enforced.
+	Limit int64
+	// Fatal is called once, when a write to the log or a sync has failed, or Pebble cannot go on.
+	// It should end the process. If it is nil, returns or panics, the store exits with status 1.
+	Fatal func(error)
+}
+
+// share returns a fraction of the limit, between two bounds. With no limit it is the upper one.
+func (o Options) share(divisor, least, most int64) int64 {
+	if o.Limit <= 0 {
+		return most
+	}
+	return min(max(o.Limit/divisor, least), most)
+}
+
+func (o Options) memtableBytes() int64 { return o.share(64, 256<<10, 16<<20) }
+
+// maxTableBytes keeps compactions narrow, since each needs room for its inputs twice.
+func (o Options) maxTableBytes() int64 { return o.share(128, 128<<10, math.MaxInt64) }
+
+func (s *Store) pebbleOptions(o Options) *pebble.Options {
+	options := &pebble.Options{
+		FS:                          s.guard,
+		ReadOnly:                    o.ReadOnly,
+		FormatMajorVersion:          pebbleFormat,
+		CacheSize:                   cacheBytes,
+		MemTableSize:                uint64(o.memtableBytes()),
+		MemTableStopWritesThreshold: 4,
+		L0StopWritesThreshold:       math.MaxInt32, // see backlog
+		LBaseMaxBytes:               o.share(16, 1<<20, 64<<20),
+		MaxManifestFileSize:         o.share(256, 64<<10, 4<<20),
+		Logger:                      logger{o.Logger, s.guard},
+		EventListener:               s.listener(o.Logger),
+	}
+	options.Levels[0].BlockSize = blockBytes
+	options.Levels[0].FilterPolicy = bloom.FilterPolicy(filterBits)
+	for level := range options.TargetFileSizes {
+		options.TargetFileSizes[level] = min(8<<20<<level, o.maxTableBytes())
+	}
+	if o.Limit > 0 {
+		options.Cleaner = logDeleter{}
+	}
+	options.Experimental.CompactionScheduler = newScheduler(s.damage)
+	// A flush that placed ingested tables would read other tables, and at a damaged one it could never end.
+	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
+	options.EnsureDefaults()
+	return options
+}
+
+func (s *Store) listener(log *slog.Logger) *pebble.EventListener {
+	return &pebble.EventListener{
+		DataCorruption: func(info pebble.DataCorruptionInfo) { _ = s.damage.note(damaged(info.Path, info.Details)) },
+		BackgroundError: func(err error) {
+			if s.Damage() == nil {
+				log.Error("the store's background work failed, and is tried again", "error", err)
+			}
+			select {
+			case s.failures <- err:
+			default:
+			}
+		},
+		ManifestCreated: func(info pebble.ManifestCreateInfo) {
+			if info.Err == nil {
+				s.guard.must("writing", witnessName, s.guard.witness.manifestReplaced())
+			}
+		},
+		FlushEnd:      func(pebble.FlushInfo) { s.backlog.layers.Add(1) },
+		TableIngested: func(pebble.TableIngestInfo) { s.backlog.layers.Add(1) },
+		CompactionEnd: func(pebble.CompactionInfo) { s.backlog.noteCompaction() },
+	}
+}
+
+// logDeleter deletes files, and keeps no flushed logs for reuse. Pebble's only switch for that is an
+// unexported method of ArchiveCleaner, which lies one level deeper here so that its Clean is hidden.
+type logDeleter struct {
+	pebble.DeleteCleaner
+	noReuse
+}
+
+type noReuse struct{ pebble.ArchiveCleaner }
+
+type logger struct {
+	log   *slog.Logger
+	guard *guard
+}
+
+func (l logger) Infof(format string, args ...any)  { l.log.Debug(fmt.Sprintf(format, args...)) }
+func (l logger) Errorf(format string, args ...any) { l.log.Error(fmt.Sprintf(format, args...)) }
+func (l logger) Fatalf(format string, args ...any) { l.guard.fatal(fmt.Errorf(format, args...)) }

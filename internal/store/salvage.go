@@ -1,0 +1,116 @@
+package store
+
+import (
+	"bytes"
+	"container/heap"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// salvageBatchBytes is how much Salvage writes at a time.
+const salvageBatchBytes = 128 << 10
+
+// Salvaged tells what Salvage found.
+type Salvaged struct {
+	// Incarnation is that of the damaged store, or 0 if it cannot be read.
+	Incarnation uint64
+	Entries     int
+	// Skipped names, in order, the files that are missing or could not be read in full.
+	Skipped []string
+}
+
+// Salvage durably copies all that can be read of a store that is not open into an empty one, which keeps its own
+// incarnation. It changes nothing in from. Where a change is lost, what it replaced or deleted may come back.
+func Salvage(from Options, to *Store) (_ Salvaged, err error) {
+	f, err := readFolder(from.FS, from.Dir)
+	if err != nil {
+		return Salvaged{}, fmt.Errorf("salvaging the store in %s: %w", from.Dir, err)
+	}
+	r := &remains{folder: f}
+	if err = r.open(); err == nil {
+		err = r.copyTo(to)
+	}
+	if err = errors.Join(err, r.close()); err != nil {
+		err = fmt.Errorf("salvaging the store in %s: %w", from.Dir, err)
+	}
+	slices.Sort(r.Skipped)
+	r.Skipped = slices.Compact(r.Skipped)
+	return r.Salvaged, err
+}
+
+func (r *remains) copyTo(to *Store) error {
+	batch := to.db.NewBatch()
+	var err error
+	for len(r.sources) > 0 && err == nil {
+		key, value, found := r.nextKey()
+		switch {
+		case !found:
+			continue
+		case bytes.Equal(key, recordKey(formatRecord)):
+			if r.Incarnation, err = parseFormat(value); errors.Is(err, ErrDamaged) {
+				err = nil
+			}
+			continue
+		case !isRecord(key):
+			r.Entries++
+		}
+		if err = batch.Set(key, value, nil); batch.Len() >= salvageBatchBytes {
+			batch, err = to.db.NewBatch(), to.commit(batch, err)
+		}
+	}
+	return errors.Join(to.commit(batch, err), to.Sync())
+}
+
+// nextKey takes every change to the lowest key, and returns the value that stands, if any.
+func (r *remains) nextKey() (key, value []byte, found bool) {
+	key = r.sources[0].changes[0].key
+	deleted := r.erasedAt(key)
+	var sets []change
+	for len(r.sources) > 0 && bytes.Equal(r.sources[0].changes[0].key, key) {
+		from := r.sources[0]
+		if c := from.changes[0]; c.kind == pebble.InternalKeyKindSet || c.kind == pebble.InternalKeyKindSetWithDelete {
+			sets = append(sets, c)
+		} else {
+			deleted = max(deleted, c.sequence)
+		}
+		if from.changes = from.changes[1:]; r.refill(from) {
+			heap.Fix(&r.sources, 0)
+		} else {
+			heap.Pop(&r.sources)
+		}
+	}
+	var best change
+	for _, c := range sets {
+		// Only the manifest knows when a table was ingested. Without it such entries are kept, whatever was deleted.
+		undated := c.sequence == 0 && !r.listed && !isRecord(key)
+		if c.sequence < deleted && !undated || !isRecord(key) && len(c.value) < versionBytes {
+			continue
+		}
+		if !found || c.beats(best) {
+			best, found = c, true
+		}
+	}
+	return key, best.value, found
+}
+
+func (c change) beats(other change) bool {
+	if !isRecord(c.key) {
+		return bytes.Compare(c.value[:versionBytes], other.value[:versionBytes]) > 0
+	}
+	return c.sequence > other.sequence || c.sequence == other.sequence && c.file > other.file
+}
+
+// erasedAt returns the sequence number of the latest range deletion over a key, or 0. Keys must come in order.
+func (r *remains) erasedAt(key []byte) (sequence uint64) {
+	for len(r.ranges) > 0 && bytes.Compare(r.ranges[0].key, key) <= 0 {
+		r.covering, r.ranges = append(r.covering, r.ranges[0]), r.ranges[1:]
+	}
+	r.covering = slices.DeleteFunc(r.covering, func(c change) bool { return bytes.Compare(c.value, key) <= 0 })
+	for _, c := range r.covering {
+		sequence = max(sequence, c.sequence)
+	}
+	return sequence
+}
