@@ -37,7 +37,7 @@ type Config struct {
 	Role string
 	// Capacity is the node's share of the data, relative to the default of 1.
 	Capacity float64
-	// DiskLimit, unless 0, is the size of the store, in bytes, from which the node takes no more quads or shards.
+	// DiskLimit, unless 0, is the size in bytes that the store should stay within. A put that would not fit is refused whole.
 	DiskLimit int64
 
 	// Open lets anyone join. It and the next four fields are the swarm's settings:

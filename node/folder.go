@@ -4,42 +4,113 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/outbox"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shelf"
 	"github.com/triplemesh/triplemesh/internal/store"
 )
 
+// The names in a data folder that this package needs. The first two are package bootstrap's.
+const (
+	identityFile = "identity.key"
+	swarmFile    = "swarm.json"
+	lockFile     = "lock"
+	tempFolder   = "tmp"
+)
+
+// tempPrefixes start the names of the files that a node makes in tempFolder. It removes no others.
+var tempPrefixes = []string{"triplemesh-sort-", "triplemesh-spool-"}
+
 // openFolder locks the data folder and opens its store, or one in memory if there is no folder.
 func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
-	dir := n.config.DataDir
-	options := store.Options{FS: vfs.NewMem(), Dir: "store", Incarnation: incarnation, Logger: n.config.Logger}
-	if dir == "" {
-		return store.Open(options)
+	c := &n.config
+	options := store.Options{FS: vfs.NewMem(), Incarnation: incarnation, Logger: c.Logger, Limit: c.DiskLimit}
+	if c.DataDir != "" {
+		if err := n.takeFolder(); err != nil {
+			return nil, err
+		}
+		options.FS, options.Dir = store.Disk, c.DataDir
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("cannot make the data folder; choose another with --data: %w", err)
+	if c.OnDiskFull != nil {
+		options.FS = vfs.OnDiskFull(options.FS, c.OnDiskFull)
 	}
-	lock, err := lockFolder(dir)
+	n.shelf = shelf.New(options)
+	disk, err := n.shelf.OpenStore()
 	if err != nil {
 		return nil, err
 	}
+	n.closers = append(n.closers, disk.Close, n.shelf.Close)
+	if c.DataDir != "" && !exists(c.DataDir, swarmFile) {
+		err = n.disown(disk)
+	}
+	return disk, err
+}
+
+func exists(dir, name string) bool {
+	_, err := os.Lstat(filepath.Join(dir, name))
+	return err == nil
+}
+
+func (n *Node) takeFolder() error {
+	dir := n.config.DataDir
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return fmt.Errorf("cannot make the data folder; choose another with --data: %w", err)
+	}
+	if name := inTheWay(dir); name != "" {
+		return fmt.Errorf("%s is not a node's, and a node needs that name in its data folder: move it, or choose another folder with --data",
+			filepath.Join(dir, name))
+	}
+	lock, err := lockFolder(dir)
+	if err != nil {
+		return err
+	}
 	n.closers = append(n.closers, lock.Close)
-	n.tempDir = filepath.Join(dir, "tmp")
-	if err := errors.Join(os.RemoveAll(n.tempDir), os.Mkdir(n.tempDir, 0o700)); err != nil {
-		return nil, err
+	n.tempDir = filepath.Join(dir, tempFolder)
+	return clearTemp(n.tempDir)
+}
+
+// inTheWay returns the name of something in a folder that no node has used, which a node would change or remove.
+func inTheWay(dir string) string {
+	if exists(dir, identityFile) {
+		return ""
 	}
-	options.FS, options.Dir = store.Disk, filepath.Join(dir, "store")
-	n.disk.dir = options.Dir
-	if n.config.OnDiskFull != nil {
-		options.FS = vfs.OnDiskFull(options.FS, n.config.OnDiskFull)
+	if info, err := os.Stat(filepath.Join(dir, lockFile)); err == nil && info.Size() > 0 {
+		return lockFile
 	}
-	return openStore(options)
+	files, _ := os.ReadDir(filepath.Join(dir, shelf.InUse)) // opening the store reports what is wrong
+	isLock := func(file fs.DirEntry) bool { return file.Name() == "LOCK" }
+	if len(files) > 0 && !slices.ContainsFunc(files, isLock) {
+		return shelf.InUse
+	}
+	// Beside a store, the command's own files are a node's too.
+	for _, name := range []string{"api", "api-listen"} {
+		if len(files) == 0 && exists(dir, name) {
+			return name
+		}
+	}
+	return ""
+}
+
+func clearTemp(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return fmt.Errorf("cannot make the folder for temporary files: %w", err)
+	}
+	files, err := os.ReadDir(dir)
+	for _, file := range files {
+		ours := slices.ContainsFunc(tempPrefixes, func(prefix string) bool { return strings.HasPrefix(file.Name(), prefix) })
+		if ours && file.Type().IsRegular() {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, file.Name())))
+		}
+	}
+	return err
 }
 
 func lockFolder(dir string) (io.Closer, error) {
@@ -51,7 +122,7 @@ func lockFolder(dir string) (io.Closer, error) {
 	if err != nil {
 		return nil, err
 	}
-	lock, err := vfs.Default.Lock(filepath.Join(real, "lock"))
+	lock, err := vfs.Default.Lock(filepath.Join(real, lockFile))
 	if _, cannotOpen := errors.AsType[*os.PathError](err); cannotOpen {
 		return nil, fmt.Errorf("cannot write to the data folder; choose another with --data: %w", err)
 	} else if err != nil {
@@ -60,39 +131,26 @@ func lockFolder(dir string) (io.Closer, error) {
 	return lock, nil
 }
 
-// openStore first sets aside a store that has been declared lost. Only its queued writes carry over.
-func openStore(options store.Options) (*store.Store, error) {
-	disk, err := store.Open(options)
-	if err != nil {
-		return nil, err
+// disown is for a folder that names no swarm. Any shards in its store are not those of the swarm that it now joins or founds.
+func (n *Node) disown(disk *store.Store) error {
+	c := &n.config
+	fate := shard.Founding
+	if c.Invite != "" || len(c.Bootstrap) > 0 {
+		fate = shard.Joining
+	} else if exists(c.DataDir, identityFile) {
+		fate = shard.Refounding
 	}
-	if lost, err := shard.DeclaredLost(disk); err != nil {
-		return nil, errors.Join(err, disk.Close())
-	} else if !lost {
-		return disk, nil
+	err := shard.Disown(disk, fate)
+	if errors.Is(err, shard.ErrCannotFound) {
+		return fmt.Errorf("%w, and %s is missing: restore that file, join the swarm again with --invite or --bootstrap, or move %s away to found a new one",
+			err, filepath.Join(c.DataDir, swarmFile), filepath.Join(c.DataDir, shelf.InUse))
 	}
-	aside := options
-	aside.Dir = fmt.Sprintf("%s.lost-%016x", options.Dir, disk.Incarnation())
-	if err := errors.Join(disk.Close(), os.Rename(options.Dir, aside.Dir)); err != nil {
-		return nil, err
-	}
-	options.Logger.Warn("the swarm was recovered without this node, which rejoins with an empty store; the old one can be deleted", "old", aside.Dir)
-	old, err := store.Open(aside)
-	if err != nil {
-		return nil, err
-	}
-	if disk, err = store.Open(options); err != nil {
-		return nil, errors.Join(err, old.Close())
-	}
-	if err := errors.Join(outbox.Copy(old, disk), old.Close()); err != nil {
-		return nil, errors.Join(err, disk.Close())
-	}
-	return disk, nil
+	return err
 }
 
 // newScratch uses the system's folder for temporary files if the node has no data folder.
 func (n *Node) newScratch() (graph.Scratch, error) {
-	file, err := os.CreateTemp(n.tempDir, "triplemesh-sort-")
+	file, err := os.CreateTemp(n.tempDir, tempPrefixes[0])
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/triplemesh/triplemesh/bootstrap"
@@ -14,6 +15,8 @@ import (
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shelf"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 )
@@ -29,9 +32,11 @@ type Node struct {
 	member    *swarm.Member
 	notifier  source.Notifier
 	api       apiState
-	disk      diskUse
+	shelf     *shelf.Shelf
 	departure departure
 	lost      chan struct{}
+	// condemned is set once the shelf has noted that the store is unfit.
+	condemned atomic.Bool
 
 	// closers undo the steps of Open, and run last to first.
 	closers []func() error
@@ -51,16 +56,15 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 		}
 		return err
 	})
-	if err := n.open(ctx); err != nil {
-		return nil, errors.Join(err, n.close())
+	err := n.open(ctx)
+	if err == nil {
+		return n, nil
 	}
-	if n.hearsOfLoss(ctx) {
-		if err := n.close(); err != nil {
-			return nil, err
-		}
-		return Open(ctx, config)
+	// The next opening sets the store aside, or says why it cannot.
+	if closing := n.close(); closing != nil || !n.condemned.Load() {
+		return nil, errors.Join(err, closing)
 	}
-	return n, nil
+	return Open(ctx, config)
 }
 
 func (n *Node) open(ctx context.Context) error {
@@ -74,8 +78,12 @@ func (n *Node) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	copied, err := wasCopied(c.DataDir, disk)
+	if err != nil {
+		return err
+	}
 	life, end := context.WithCancel(context.Background())
-	n.closers = append(n.closers, disk.Close, n.keepTallies, func() error { end(); runtime.Wait(); return nil })
+	n.closers = append(n.closers, n.keepTallies, func() error { end(); runtime.Wait(); return nil })
 
 	n.network, err = bootstrap.Start(ctx, bootstrap.Config{
 		Dir: c.DataDir, Listen: c.Listen, Bootstrap: c.Bootstrap, Role: member.Role(c.Role), Capacity: c.Capacity,
@@ -89,15 +97,13 @@ func (n *Node) open(ctx context.Context) error {
 	}
 	n.closers = append(n.closers, func() error { end(); return n.network.Close() })
 	c.warnOfIgnored(n.network.Settings())
-	if c.DiskLimit > 0 {
-		n.checkDisk()
-		runtime.Go(func() { n.watchDisk(life) })
-	}
 
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
-		NewScratch: n.newScratch, Screen: n.screen, Lost: sync.OnceFunc(func() { close(n.lost) }),
+		NewScratch: n.newScratch, Screen: n.screen, Trusts: n.network.Writes,
+		Condemned: n.condemn, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
+		Disk: shard.Disk{Limit: c.DiskLimit, Used: disk.Size, Full: n.network.SetFull},
 	})
 	if err != nil {
 		return err
@@ -107,6 +113,17 @@ func (n *Node) open(ctx context.Context) error {
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(n.serve)
 	n.closers = append(n.closers, func() error { end(); n.member.Shards.Stop(); return nil }, n.farewell)
+	if copied {
+		c.Logger.Info("the data folder has been copied or restored, so the node first waits to hear from its swarm")
+	}
+	if err := n.member.Shards.AwaitRollCall(ctx); err != nil {
+		return err
+	}
+	if c.DataDir != "" {
+		if err := settleInPlace(c.DataDir, disk); err != nil {
+			return err
+		}
+	}
 	return n.api.init(n)
 }
 

@@ -28,8 +28,11 @@ func (e unavailableError) Unwrap() []error { return []error{e.error, ErrUnavaila
 
 // serve answers another node's call. It is the holders that keep a reader to reading.
 func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *protocol.Response {
-	if !n.network.Writes(from) && !onlyReads(req, n.isWriter) {
-		return &protocol.Response{Error: "refused: a reader may only read"}
+	if !n.network.Writes(from) {
+		if !onlyReads(req, n.isWriter) {
+			return &protocol.Response{Error: "refused: a reader may only read"}
+		}
+		req = question(req)
 	}
 	resp := n.member.Handle(ctx, req)
 	if req.GetReport() != nil {
@@ -58,13 +61,19 @@ func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
 	return false
 }
 
+// question returns what a reader's request asks, without what it tells or orders: clocks, ages and recounts.
+func question(req *protocol.Request) *protocol.Request {
+	asked := &protocol.Request{Incarnation: req.Incarnation, Caller: req.Caller, Parts: req.Parts, Op: req.Op}
+	if probe := req.GetProbe(); probe != nil {
+		asked.Op = &protocol.Request_Probe{Probe: &protocol.Probe{Tally: probe.Tally, Trail: probe.Trail}}
+	}
+	return asked
+}
+
 // screen is asked about every call to the shard layer, this node's own too.
 func (n *Node) screen(req *protocol.Request) error {
-	switch {
-	case req.GetStage() != nil && n.network.Role() != member.Storage:
+	if req.GetStage() != nil && n.network.Role() != member.Storage {
 		return errors.New("it is not a storage member")
-	case n.disk.full.Load() && (req.GetStage() != nil || req.GetApply() != nil && addsQuads(req.Parts)):
-		return errors.New("it is at its limit on disk use (--disk-limit)")
 	}
 	return nil
 }
@@ -78,7 +87,8 @@ func (n *Node) refuseWrite(puts bool) error {
 	var full []string
 	for _, m := range n.network.Members().Members() {
 		if m.Role == member.Storage || m.Role == member.Leaving {
-			if storage++; m.Full {
+			// A full member that runs an older program reserves no room, and refuses puts once they are committed.
+			if storage++; m.Full && !m.Load.GetLimited() && m.Peer != n.PeerID() {
 				full = append(full, m.Peer)
 			}
 		}

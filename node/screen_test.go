@@ -5,8 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -73,21 +71,5 @@ func TestHoldersKeepAReaderToReading(t *testing.T) {
 	}
 	if err := write.Commit(t.Context(), nil); err == nil || holder.member.Load().DhtEntries != 0 {
 		t.Errorf("the reader's write ends with %v, and the load is %v", err, holder.member.Load())
-	}
-}
-
-func TestFullHolderTakesOnlyTombstones(t *testing.T) {
-	n := openOnLoopback(t, Config{DiskLimit: 1})
-	apply := func(live bool) *protocol.Request {
-		var packer store.Packer
-		packer.Add(store.Entry{Key: []byte{quadkey.SPO, 1}, Version: store.NewVersion(1, live)})
-		return &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{}}, Parts: []*protocol.Part{{Entries: packer.Bytes}}}
-	}
-	stage := &protocol.Request{Op: &protocol.Request_Stage{Stage: &protocol.Stage{}}}
-	for req, refused := range map[*protocol.Request]bool{apply(true): true, apply(false): false, stage: true} {
-		_, err := n.member.Shards.Call(t.Context(), n.PeerID(), req)
-		if (err != nil && strings.Contains(err.Error(), "limit on disk use")) != refused {
-			t.Errorf("%v: %v", req, err)
-		}
 	}
 }

@@ -4,24 +4,28 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/repair"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/status"
 )
 
-// Lost is closed once the node hears that the swarm was recovered without it. It
-// then serves nothing. Close it and Open it again, and it rejoins with an empty store.
+// Lost is closed once the node's store can no longer be used: the swarm was recovered without it, or it
+// is damaged, or it has gone back in time. The node then serves nothing, and its log says why.
+// Close it and Open it again: it sets the store aside, rejoins with an empty one, and is refilled.
 func (n *Node) Lost() <-chan struct{} { return n.lost }
 
-// hearsOfLoss keeps a node that returns from answering out of a store that the members in reach have given up.
-func (n *Node) hearsOfLoss(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	return n.config.DataDir != "" && n.member.Shards.AskIfLost(ctx)
+func (n *Node) condemn(unfit *shard.Unfit) {
+	// Without the note the cause is found anew, by the members or by a scrub.
+	if err := n.shelf.Condemn(unfit); err != nil {
+		n.config.Logger.Error("cannot note in the store's folder that it is unfit", "error", err)
+	} else {
+		n.condemned.Store(true)
+	}
+	close(n.lost)
 }
 
 func (a *apiState) Stale(via string, gaps *source.Gaps) source.Store {
@@ -32,7 +36,7 @@ func (a *apiState) Outbox() (source.Store, error) {
 	switch {
 	case a.node.config.DataDir == "":
 		return nil, api.Errorf(http.StatusBadRequest, "--ack local needs a node with a data folder to keep the write in; use --data or --api")
-	case a.node.disk.full.Load():
+	case a.node.config.DiskLimit > 0 && a.node.member.Store.Size() >= a.node.config.DiskLimit:
 		return nil, api.Errorf(http.StatusInsufficientStorage, "nothing was written: this node is at its limit on disk use (--disk-limit)")
 	}
 	return a.node.member.Outbox, nil

@@ -629,7 +629,9 @@ type Decision struct {
 	Successors   []*Shard               `protobuf:"bytes,2,rep,name=successors,proto3" json:"successors,omitempty"`
 	// Unless 0, no vote made the decision, and it is kept under this ID. It has one
 	// successor, and its predecessors are the surviving shards that overlap that, latest first.
-	Forced        uint64 `protobuf:"fixed64,3,opt,name=forced,proto3" json:"forced,omitempty"`
+	Forced uint64 `protobuf:"fixed64,3,opt,name=forced,proto3" json:"forced,omitempty"`
+	// The set-aside stores that a forced decision's successor merges too.
+	Remains       []*Remains `protobuf:"bytes,4,rep,name=remains,proto3" json:"remains,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -685,6 +687,150 @@ func (x *Decision) GetForced() uint64 {
 	return 0
 }
 
+func (x *Decision) GetRemains() []*Remains {
+	if x != nil {
+		return x.Remains
+	}
+	return nil
+}
+
+// Remains is a store that a member has set aside, and still gives to `recover`.
+type Remains struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The member, with the store that it has now.
+	Keeper *Holder `protobuf:"bytes,1,opt,name=keeper,proto3" json:"keeper,omitempty"`
+	// The folder, within the member's data folder.
+	Name string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	// One for each shard that the store held, unless it is damaged.
+	Complete []*Remains_Complete `protobuf:"bytes,3,rep,name=complete,proto3" json:"complete,omitempty"`
+	// The files of which some part cannot be read.
+	Unreadable    []string `protobuf:"bytes,4,rep,name=unreadable,proto3" json:"unreadable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Remains) Reset() {
+	*x = Remains{}
+	mi := &file_shard_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Remains) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Remains) ProtoMessage() {}
+
+func (x *Remains) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Remains.ProtoReflect.Descriptor instead.
+func (*Remains) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Remains) GetKeeper() *Holder {
+	if x != nil {
+		return x.Keeper
+	}
+	return nil
+}
+
+func (x *Remains) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Remains) GetComplete() []*Remains_Complete {
+	if x != nil {
+		return x.Complete
+	}
+	return nil
+}
+
+func (x *Remains) GetUnreadable() []string {
+	if x != nil {
+		return x.Unreadable
+	}
+	return nil
+}
+
+// Age is how far a store had got. One that cannot find it in its own history has gone back in time.
+type Age struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The store's incarnation.
+	Store uint64 `protobuf:"fixed64,1,opt,name=store,proto3" json:"store,omitempty"`
+	// Differs each time the node starts.
+	Run uint64 `protobuf:"fixed64,2,opt,name=run,proto3" json:"run,omitempty"`
+	// How often the store has been synced, in all its runs.
+	Syncs         uint64 `protobuf:"varint,3,opt,name=syncs,proto3" json:"syncs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Age) Reset() {
+	*x = Age{}
+	mi := &file_shard_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Age) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Age) ProtoMessage() {}
+
+func (x *Age) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Age.ProtoReflect.Descriptor instead.
+func (*Age) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Age) GetStore() uint64 {
+	if x != nil {
+		return x.Store
+	}
+	return 0
+}
+
+func (x *Age) GetRun() uint64 {
+	if x != nil {
+		return x.Run
+	}
+	return 0
+}
+
+func (x *Age) GetSyncs() uint64 {
+	if x != nil {
+		return x.Syncs
+	}
+	return 0
+}
+
 // Motion is what a shard's voters agree on, once.
 type Motion struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -699,7 +845,7 @@ type Motion struct {
 
 func (x *Motion) Reset() {
 	*x = Motion{}
-	mi := &file_shard_proto_msgTypes[9]
+	mi := &file_shard_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +857,7 @@ func (x *Motion) String() string {
 func (*Motion) ProtoMessage() {}
 
 func (x *Motion) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[9]
+	mi := &file_shard_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +870,7 @@ func (x *Motion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Motion.ProtoReflect.Descriptor instead.
 func (*Motion) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{9}
+	return file_shard_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Motion) GetKind() isMotion_Kind {
@@ -790,7 +936,7 @@ type Tally struct {
 
 func (x *Tally) Reset() {
 	*x = Tally{}
-	mi := &file_shard_proto_msgTypes[10]
+	mi := &file_shard_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +948,7 @@ func (x *Tally) String() string {
 func (*Tally) ProtoMessage() {}
 
 func (x *Tally) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[10]
+	mi := &file_shard_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +961,7 @@ func (x *Tally) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tally.ProtoReflect.Descriptor instead.
 func (*Tally) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{10}
+	return file_shard_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Tally) GetDigest() uint64 {
@@ -879,13 +1025,15 @@ type Load struct {
 	CanQueries float32 `protobuf:"fixed32,6,opt,name=can_queries,json=canQueries,proto3" json:"can_queries,omitempty"`
 	// Subscriptions kept in the node's zones.
 	Subscriptions uint64 `protobuf:"varint,7,opt,name=subscriptions,proto3" json:"subscriptions,omitempty"`
+	// The node has a limit on disk use, so a put must Reserve room there.
+	Limited       bool `protobuf:"varint,8,opt,name=limited,proto3" json:"limited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Load) Reset() {
 	*x = Load{}
-	mi := &file_shard_proto_msgTypes[11]
+	mi := &file_shard_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -897,7 +1045,7 @@ func (x *Load) String() string {
 func (*Load) ProtoMessage() {}
 
 func (x *Load) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[11]
+	mi := &file_shard_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -910,7 +1058,7 @@ func (x *Load) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Load.ProtoReflect.Descriptor instead.
 func (*Load) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{11}
+	return file_shard_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Load) GetDhtEntries() uint64 {
@@ -962,6 +1110,13 @@ func (x *Load) GetSubscriptions() uint64 {
 	return 0
 }
 
+func (x *Load) GetLimited() bool {
+	if x != nil {
+		return x.Limited
+	}
+	return false
+}
+
 // Request is one call. Its op applies to each part; the response answers them in order.
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -970,6 +1125,11 @@ type Request struct {
 	Parts       []*Part `protobuf:"bytes,2,rep,name=parts,proto3" json:"parts,omitempty"`
 	// The caller's own store, or 0 if it does not say.
 	Caller uint64 `protobuf:"fixed64,20,opt,name=caller,proto3" json:"caller,omitempty"`
+	// The age of the caller's store, and the latest that the caller has seen of the store it means.
+	Age  *Age `protobuf:"bytes,22,opt,name=age,proto3" json:"age,omitempty"`
+	Seen *Age `protobuf:"bytes,23,opt,name=seen,proto3" json:"seen,omitempty"`
+	// The latest that the callee has seen of the caller's store, which the caller has found in its history.
+	Owned *Age `protobuf:"bytes,24,opt,name=owned,proto3" json:"owned,omitempty"`
 	// Types that are valid to be assigned to Op:
 	//
 	//	*Request_Probe
@@ -988,6 +1148,7 @@ type Request struct {
 	//	*Request_Reason
 	//	*Request_Recovery
 	//	*Request_Handover
+	//	*Request_Reserve
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -995,7 +1156,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_shard_proto_msgTypes[12]
+	mi := &file_shard_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1007,7 +1168,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[12]
+	mi := &file_shard_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1020,7 +1181,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{12}
+	return file_shard_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Request) GetIncarnation() uint64 {
@@ -1042,6 +1203,27 @@ func (x *Request) GetCaller() uint64 {
 		return x.Caller
 	}
 	return 0
+}
+
+func (x *Request) GetAge() *Age {
+	if x != nil {
+		return x.Age
+	}
+	return nil
+}
+
+func (x *Request) GetSeen() *Age {
+	if x != nil {
+		return x.Seen
+	}
+	return nil
+}
+
+func (x *Request) GetOwned() *Age {
+	if x != nil {
+		return x.Owned
+	}
+	return nil
 }
 
 func (x *Request) GetOp() isRequest_Op {
@@ -1195,6 +1377,15 @@ func (x *Request) GetHandover() *Handover {
 	return nil
 }
 
+func (x *Request) GetReserve() *Reserve {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Reserve); ok {
+			return x.Reserve
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1263,6 +1454,10 @@ type Request_Handover struct {
 	Handover *Handover `protobuf:"bytes,16,opt,name=handover,proto3,oneof"`
 }
 
+type Request_Reserve struct {
+	Reserve *Reserve `protobuf:"bytes,17,opt,name=reserve,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1295,6 +1490,8 @@ func (*Request_Recovery) isRequest_Op() {}
 
 func (*Request_Handover) isRequest_Op() {}
 
+func (*Request_Reserve) isRequest_Op() {}
+
 // Part is a request's share for one shard.
 type Part struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1316,7 +1513,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_shard_proto_msgTypes[13]
+	mi := &file_shard_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1328,7 +1525,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[13]
+	mi := &file_shard_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,7 +1538,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{13}
+	return file_shard_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Part) GetShard() uint64 {
@@ -1409,7 +1606,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_shard_proto_msgTypes[14]
+	mi := &file_shard_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1421,7 +1618,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[14]
+	mi := &file_shard_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1434,7 +1631,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{14}
+	return file_shard_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Probe) GetTally() bool {
@@ -1476,7 +1673,7 @@ type Apply struct {
 
 func (x *Apply) Reset() {
 	*x = Apply{}
-	mi := &file_shard_proto_msgTypes[15]
+	mi := &file_shard_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1488,7 +1685,7 @@ func (x *Apply) String() string {
 func (*Apply) ProtoMessage() {}
 
 func (x *Apply) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[15]
+	mi := &file_shard_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1501,7 +1698,7 @@ func (x *Apply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Apply.ProtoReflect.Descriptor instead.
 func (*Apply) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{15}
+	return file_shard_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Apply) GetStamp() uint64 {
@@ -1524,7 +1721,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_shard_proto_msgTypes[16]
+	mi := &file_shard_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1536,7 +1733,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[16]
+	mi := &file_shard_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1549,7 +1746,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{16}
+	return file_shard_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Read) GetProgram() []byte {
@@ -1574,14 +1771,16 @@ type Fetch struct {
 	Recent uint64 `protobuf:"fixed64,1,opt,name=recent,proto3" json:"recent,omitempty"`
 	Old    *Tally `protobuf:"bytes,2,opt,name=old,proto3" json:"old,omitempty"`
 	// The caller's digest of all the entries. If it is the holder's, none are sent.
-	All           *Tally `protobuf:"bytes,3,opt,name=all,proto3" json:"all,omitempty"`
+	All *Tally `protobuf:"bytes,3,opt,name=all,proto3" json:"all,omitempty"`
+	// Unless empty, the entries come from the Remains of this name, and the part's shard is ignored.
+	Remains       string `protobuf:"bytes,4,opt,name=remains,proto3" json:"remains,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_shard_proto_msgTypes[17]
+	mi := &file_shard_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1593,7 +1792,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[17]
+	mi := &file_shard_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1606,7 +1805,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{17}
+	return file_shard_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Fetch) GetRecent() uint64 {
@@ -1630,6 +1829,13 @@ func (x *Fetch) GetAll() *Tally {
 	return nil
 }
 
+func (x *Fetch) GetRemains() string {
+	if x != nil {
+		return x.Remains
+	}
+	return ""
+}
+
 // Vote is Paxos on a shard's succession: prepare without a motion, accept with one.
 type Vote struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1641,7 +1847,7 @@ type Vote struct {
 
 func (x *Vote) Reset() {
 	*x = Vote{}
-	mi := &file_shard_proto_msgTypes[18]
+	mi := &file_shard_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1653,7 +1859,7 @@ func (x *Vote) String() string {
 func (*Vote) ProtoMessage() {}
 
 func (x *Vote) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[18]
+	mi := &file_shard_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1666,7 +1872,7 @@ func (x *Vote) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vote.ProtoReflect.Descriptor instead.
 func (*Vote) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{18}
+	return file_shard_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Vote) GetBallot() uint64 {
@@ -1701,7 +1907,7 @@ type Register struct {
 
 func (x *Register) Reset() {
 	*x = Register{}
-	mi := &file_shard_proto_msgTypes[19]
+	mi := &file_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1713,7 +1919,7 @@ func (x *Register) String() string {
 func (*Register) ProtoMessage() {}
 
 func (x *Register) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[19]
+	mi := &file_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1726,7 +1932,7 @@ func (x *Register) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Register.ProtoReflect.Descriptor instead.
 func (*Register) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{19}
+	return file_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Register) GetKey() []byte {
@@ -1781,7 +1987,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_shard_proto_msgTypes[20]
+	mi := &file_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1793,7 +1999,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[20]
+	mi := &file_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1806,7 +2012,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{20}
+	return file_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *List) GetRegion() *Region {
@@ -1831,7 +2037,7 @@ type Stage struct {
 
 func (x *Stage) Reset() {
 	*x = Stage{}
-	mi := &file_shard_proto_msgTypes[21]
+	mi := &file_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1843,7 +2049,7 @@ func (x *Stage) String() string {
 func (*Stage) ProtoMessage() {}
 
 func (x *Stage) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[21]
+	mi := &file_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1856,7 +2062,7 @@ func (x *Stage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stage.ProtoReflect.Descriptor instead.
 func (*Stage) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{21}
+	return file_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Stage) GetShard() *Shard {
@@ -1897,7 +2103,7 @@ type Writing struct {
 
 func (x *Writing) Reset() {
 	*x = Writing{}
-	mi := &file_shard_proto_msgTypes[22]
+	mi := &file_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1909,7 +2115,7 @@ func (x *Writing) String() string {
 func (*Writing) ProtoMessage() {}
 
 func (x *Writing) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[22]
+	mi := &file_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1922,12 +2128,67 @@ func (x *Writing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Writing.ProtoReflect.Descriptor instead.
 func (*Writing) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{22}
+	return file_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Writing) GetId() uint64 {
 	if x != nil {
 		return x.Id
+	}
+	return 0
+}
+
+// Reserve asks a holder to keep room on its disk until a write has ended.
+type Reserve struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The key of the write's register.
+	Write []byte `protobuf:"bytes,1,opt,name=write,proto3" json:"write,omitempty"`
+	// It replaces what the write has reserved before.
+	Bytes         uint64 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reserve) Reset() {
+	*x = Reserve{}
+	mi := &file_shard_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reserve) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reserve) ProtoMessage() {}
+
+func (x *Reserve) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reserve.ProtoReflect.Descriptor instead.
+func (*Reserve) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{25}
+}
+
+func (x *Reserve) GetWrite() []byte {
+	if x != nil {
+		return x.Write
+	}
+	return nil
+}
+
+func (x *Reserve) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
 	}
 	return 0
 }
@@ -1944,7 +2205,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_shard_proto_msgTypes[23]
+	mi := &file_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1956,7 +2217,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[23]
+	mi := &file_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1969,7 +2230,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{23}
+	return file_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Report) GetLoads() map[string]*Load {
@@ -1990,14 +2251,16 @@ type Recovery struct {
 	Inventory bool   `protobuf:"varint,3,opt,name=inventory,proto3" json:"inventory,omitempty"`
 	After     uint64 `protobuf:"fixed64,4,opt,name=after,proto3" json:"after,omitempty"`
 	// Vote again.
-	Resume        bool `protobuf:"varint,5,opt,name=resume,proto3" json:"resume,omitempty"`
+	Resume bool `protobuf:"varint,5,opt,name=resume,proto3" json:"resume,omitempty"`
+	// List the node's Remains.
+	Remains       bool `protobuf:"varint,6,opt,name=remains,proto3" json:"remains,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Recovery) Reset() {
 	*x = Recovery{}
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2009,7 +2272,7 @@ func (x *Recovery) String() string {
 func (*Recovery) ProtoMessage() {}
 
 func (x *Recovery) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2022,7 +2285,7 @@ func (x *Recovery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recovery.ProtoReflect.Descriptor instead.
 func (*Recovery) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{24}
+	return file_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Recovery) GetLost() []uint64 {
@@ -2060,6 +2323,13 @@ func (x *Recovery) GetResume() bool {
 	return false
 }
 
+func (x *Recovery) GetRemains() bool {
+	if x != nil {
+		return x.Remains
+	}
+	return false
+}
+
 // Inventory is a page of a node's copies, in the order of their IDs.
 type Inventory struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2067,13 +2337,14 @@ type Inventory struct {
 	// Those that ended the sealed copies, and those that made the pending ones.
 	Decisions     []*Decision `protobuf:"bytes,2,rep,name=decisions,proto3" json:"decisions,omitempty"`
 	More          bool        `protobuf:"varint,3,opt,name=more,proto3" json:"more,omitempty"`
+	Remains       []*Remains  `protobuf:"bytes,4,rep,name=remains,proto3" json:"remains,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2085,7 +2356,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2098,7 +2369,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{25}
+	return file_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Inventory) GetItems() []*Inventory_Item {
@@ -2122,6 +2393,13 @@ func (x *Inventory) GetMore() bool {
 	return false
 }
 
+func (x *Inventory) GetRemains() []*Remains {
+	if x != nil {
+		return x.Remains
+	}
+	return nil
+}
+
 // Verdict tells a caller that its store is among those declared lost.
 type Verdict struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2134,7 +2412,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2146,7 +2424,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2159,7 +2437,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{26}
+	return file_shard_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Verdict) GetFrom() uint64 {
@@ -2188,7 +2466,7 @@ type Response struct {
 	Answers []*Answer `protobuf:"bytes,4,rep,name=answers,proto3" json:"answers,omitempty"`
 	// List and Route.
 	Shards []*Shard `protobuf:"bytes,5,rep,name=shards,proto3" json:"shards,omitempty"`
-	// Stage and Writing.
+	// Stage, Writing and Reserve.
 	Yes bool `protobuf:"varint,6,opt,name=yes,proto3" json:"yes,omitempty"`
 	// Report.
 	Load      *Load    `protobuf:"bytes,7,opt,name=load,proto3" json:"load,omitempty"`
@@ -2203,13 +2481,18 @@ type Response struct {
 	Inventory     *Inventory        `protobuf:"bytes,20,opt,name=inventory,proto3" json:"inventory,omitempty"`
 	Verdict       *Verdict          `protobuf:"bytes,21,opt,name=verdict,proto3" json:"verdict,omitempty"`
 	Handover      *HandoverReply    `protobuf:"bytes,12,opt,name=handover,proto3" json:"handover,omitempty"`
+	// The age of the node's store, and the latest that the node has seen of the caller's.
+	Age  *Age `protobuf:"bytes,22,opt,name=age,proto3" json:"age,omitempty"`
+	Seen *Age `protobuf:"bytes,23,opt,name=seen,proto3" json:"seen,omitempty"`
+	// Reserve: the bytes that the node has left for other writes.
+	Room          uint64 `protobuf:"varint,24,opt,name=room,proto3" json:"room,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Response) Reset() {
 	*x = Response{}
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2221,7 +2504,7 @@ func (x *Response) String() string {
 func (*Response) ProtoMessage() {}
 
 func (x *Response) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2234,7 +2517,7 @@ func (x *Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Response.ProtoReflect.Descriptor instead.
 func (*Response) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{27}
+	return file_shard_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Response) GetError() string {
@@ -2349,6 +2632,27 @@ func (x *Response) GetHandover() *HandoverReply {
 	return nil
 }
 
+func (x *Response) GetAge() *Age {
+	if x != nil {
+		return x.Age
+	}
+	return nil
+}
+
+func (x *Response) GetSeen() *Age {
+	if x != nil {
+		return x.Seen
+	}
+	return nil
+}
+
+func (x *Response) GetRoom() uint64 {
+	if x != nil {
+		return x.Room
+	}
+	return 0
+}
+
 // Answer is a response's share for one shard.
 type Answer struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -2386,7 +2690,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2398,7 +2702,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2411,7 +2715,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{28}
+	return file_shard_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Answer) GetStanding() Standing {
@@ -2546,7 +2850,7 @@ type Copy struct {
 
 func (x *Copy) Reset() {
 	*x = Copy{}
-	mi := &file_shard_proto_msgTypes[29]
+	mi := &file_shard_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2558,7 +2862,7 @@ func (x *Copy) String() string {
 func (*Copy) ProtoMessage() {}
 
 func (x *Copy) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[29]
+	mi := &file_shard_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2571,7 +2875,7 @@ func (x *Copy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Copy.ProtoReflect.Descriptor instead.
 func (*Copy) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{29}
+	return file_shard_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Copy) GetShard() *Shard {
@@ -2642,7 +2946,7 @@ type Ending struct {
 
 func (x *Ending) Reset() {
 	*x = Ending{}
-	mi := &file_shard_proto_msgTypes[30]
+	mi := &file_shard_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2654,7 +2958,7 @@ func (x *Ending) String() string {
 func (*Ending) ProtoMessage() {}
 
 func (x *Ending) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[30]
+	mi := &file_shard_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2667,7 +2971,7 @@ func (x *Ending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ending.ProtoReflect.Descriptor instead.
 func (*Ending) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{30}
+	return file_shard_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Ending) GetLeader() uint64 {
@@ -2701,7 +3005,7 @@ type Commit struct {
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shard_proto_msgTypes[31]
+	mi := &file_shard_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2713,7 +3017,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[31]
+	mi := &file_shard_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2726,7 +3030,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{31}
+	return file_shard_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Commit) GetAborted() bool {
@@ -2764,19 +3068,73 @@ func (x *Commit) GetGuests() []uint64 {
 	return nil
 }
 
+// Complete says that a store has had every write to a region with a stamp below floor.
+type Remains_Complete struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Region        *Region                `protobuf:"bytes,1,opt,name=region,proto3" json:"region,omitempty"`
+	Floor         uint64                 `protobuf:"fixed64,2,opt,name=floor,proto3" json:"floor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Remains_Complete) Reset() {
+	*x = Remains_Complete{}
+	mi := &file_shard_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Remains_Complete) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Remains_Complete) ProtoMessage() {}
+
+func (x *Remains_Complete) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Remains_Complete.ProtoReflect.Descriptor instead.
+func (*Remains_Complete) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{9, 0}
+}
+
+func (x *Remains_Complete) GetRegion() *Region {
+	if x != nil {
+		return x.Region
+	}
+	return nil
+}
+
+func (x *Remains_Complete) GetFloor() uint64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
+}
+
 type Inventory_Item struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Shard    *Shard                 `protobuf:"bytes,1,opt,name=shard,proto3" json:"shard,omitempty"`
 	Standing Standing               `protobuf:"varint,2,opt,name=standing,proto3,enum=triplemesh.v1.Standing" json:"standing,omitempty"`
 	// The motion that the copy has accepted.
 	Motion        *Motion `protobuf:"bytes,3,opt,name=motion,proto3" json:"motion,omitempty"`
+	Floor         uint64  `protobuf:"fixed64,4,opt,name=floor,proto3" json:"floor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Inventory_Item) Reset() {
 	*x = Inventory_Item{}
-	mi := &file_shard_proto_msgTypes[33]
+	mi := &file_shard_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2788,7 +3146,7 @@ func (x *Inventory_Item) String() string {
 func (*Inventory_Item) ProtoMessage() {}
 
 func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[33]
+	mi := &file_shard_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2801,7 +3159,7 @@ func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory_Item.ProtoReflect.Descriptor instead.
 func (*Inventory_Item) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{25, 0}
+	return file_shard_proto_rawDescGZIP(), []int{28, 0}
 }
 
 func (x *Inventory_Item) GetShard() *Shard {
@@ -2823,6 +3181,13 @@ func (x *Inventory_Item) GetMotion() *Motion {
 		return x.Motion
 	}
 	return nil
+}
+
+func (x *Inventory_Item) GetFloor() uint64 {
+	if x != nil {
+		return x.Floor
+	}
+	return 0
 }
 
 var File_shard_proto protoreflect.FileDescriptor
@@ -2868,13 +3233,28 @@ const file_shard_proto_rawDesc = "" +
 	"TrieRecord\x12-\n" +
 	"\x04fork\x18\x01 \x01(\v2\x17.triplemesh.v1.TrieForkH\x00R\x04fork\x12*\n" +
 	"\x04leaf\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x04leafB\x06\n" +
-	"\x04node\"\x92\x01\n" +
+	"\x04node\"\xc4\x01\n" +
 	"\bDecision\x128\n" +
 	"\fpredecessors\x18\x01 \x03(\v2\x14.triplemesh.v1.ShardR\fpredecessors\x124\n" +
 	"\n" +
 	"successors\x18\x02 \x03(\v2\x14.triplemesh.v1.ShardR\n" +
 	"successors\x12\x16\n" +
-	"\x06forced\x18\x03 \x01(\x06R\x06forced\"w\n" +
+	"\x06forced\x18\x03 \x01(\x06R\x06forced\x120\n" +
+	"\aremains\x18\x04 \x03(\v2\x16.triplemesh.v1.RemainsR\aremains\"\xfa\x01\n" +
+	"\aRemains\x12-\n" +
+	"\x06keeper\x18\x01 \x01(\v2\x15.triplemesh.v1.HolderR\x06keeper\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12;\n" +
+	"\bcomplete\x18\x03 \x03(\v2\x1f.triplemesh.v1.Remains.CompleteR\bcomplete\x12\x1e\n" +
+	"\n" +
+	"unreadable\x18\x04 \x03(\tR\n" +
+	"unreadable\x1aO\n" +
+	"\bComplete\x12-\n" +
+	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\x12\x14\n" +
+	"\x05floor\x18\x02 \x01(\x06R\x05floor\"C\n" +
+	"\x03Age\x12\x14\n" +
+	"\x05store\x18\x01 \x01(\x06R\x05store\x12\x10\n" +
+	"\x03run\x18\x02 \x01(\x06R\x03run\x12\x14\n" +
+	"\x05syncs\x18\x03 \x01(\x04R\x05syncs\"w\n" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
@@ -2887,7 +3267,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\xec\x01\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\x86\x02\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -2900,11 +3280,15 @@ const file_shard_proto_rawDesc = "" +
 	"dhtQueries\x12\x1f\n" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
-	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\"\xf2\x06\n" +
+	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\x12\x18\n" +
+	"\alimited\x18\b \x01(\bR\alimited\"\x9e\b\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
-	"\x06caller\x18\x14 \x01(\x06R\x06caller\x12,\n" +
+	"\x06caller\x18\x14 \x01(\x06R\x06caller\x12$\n" +
+	"\x03age\x18\x16 \x01(\v2\x12.triplemesh.v1.AgeR\x03age\x12&\n" +
+	"\x04seen\x18\x17 \x01(\v2\x12.triplemesh.v1.AgeR\x04seen\x12(\n" +
+	"\x05owned\x18\x18 \x01(\v2\x12.triplemesh.v1.AgeR\x05owned\x12,\n" +
 	"\x05probe\x18\x03 \x01(\v2\x14.triplemesh.v1.ProbeH\x00R\x05probe\x12,\n" +
 	"\x05apply\x18\x04 \x01(\v2\x14.triplemesh.v1.ApplyH\x00R\x05apply\x12)\n" +
 	"\x04read\x18\x05 \x01(\v2\x13.triplemesh.v1.ReadH\x00R\x04read\x12,\n" +
@@ -2921,7 +3305,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x04mail\x18\x0f \x01(\v2\x13.triplemesh.v1.MailH\x00R\x04mail\x12/\n" +
 	"\x06reason\x18\x1e \x01(\v2\x15.triplemesh.v1.ReasonH\x00R\x06reason\x125\n" +
 	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecovery\x125\n" +
-	"\bhandover\x18\x10 \x01(\v2\x17.triplemesh.v1.HandoverH\x00R\bhandoverB\x04\n" +
+	"\bhandover\x18\x10 \x01(\v2\x17.triplemesh.v1.HandoverH\x00R\bhandover\x122\n" +
+	"\areserve\x18\x11 \x01(\v2\x16.triplemesh.v1.ReserveH\x00R\areserveB\x04\n" +
 	"\x02op\"\xf3\x01\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
@@ -2942,11 +3327,12 @@ const file_shard_proto_rawDesc = "" +
 	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\">\n" +
 	"\x04Read\x12\x18\n" +
 	"\aprogram\x18\x01 \x01(\fR\aprogram\x12\x1c\n" +
-	"\tuntallied\x18\x02 \x01(\bR\tuntallied\"o\n" +
+	"\tuntallied\x18\x02 \x01(\bR\tuntallied\"\x89\x01\n" +
 	"\x05Fetch\x12\x16\n" +
 	"\x06recent\x18\x01 \x01(\x06R\x06recent\x12&\n" +
 	"\x03old\x18\x02 \x01(\v2\x14.triplemesh.v1.TallyR\x03old\x12&\n" +
-	"\x03all\x18\x03 \x01(\v2\x14.triplemesh.v1.TallyR\x03all\"M\n" +
+	"\x03all\x18\x03 \x01(\v2\x14.triplemesh.v1.TallyR\x03all\x12\x18\n" +
+	"\aremains\x18\x04 \x01(\tR\aremains\"M\n" +
 	"\x04Vote\x12\x16\n" +
 	"\x06ballot\x18\x01 \x01(\x04R\x06ballot\x12-\n" +
 	"\x06motion\x18\x02 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"\x90\x01\n" +
@@ -2965,30 +3351,36 @@ const file_shard_proto_rawDesc = "" +
 	"\aceiling\x18\x03 \x01(\x04R\aceiling\x12\x16\n" +
 	"\x06spaces\x18\x04 \x01(\fR\x06spaces\"\x19\n" +
 	"\aWriting\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\x06R\x02id\"\x8f\x01\n" +
+	"\x02id\x18\x01 \x01(\x06R\x02id\"5\n" +
+	"\aReserve\x12\x14\n" +
+	"\x05write\x18\x01 \x01(\fR\x05write\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\"\x8f\x01\n" +
 	"\x06Report\x126\n" +
 	"\x05loads\x18\x01 \x03(\v2 .triplemesh.v1.Report.LoadsEntryR\x05loads\x1aM\n" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x80\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x9a\x01\n" +
 	"\bRecovery\x12\x12\n" +
 	"\x04lost\x18\x01 \x03(\x06R\x04lost\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x1c\n" +
 	"\tinventory\x18\x03 \x01(\bR\tinventory\x12\x14\n" +
 	"\x05after\x18\x04 \x01(\x06R\x05after\x12\x16\n" +
-	"\x06resume\x18\x05 \x01(\bR\x06resume\"\xa4\x02\n" +
+	"\x06resume\x18\x05 \x01(\bR\x06resume\x12\x18\n" +
+	"\aremains\x18\x06 \x01(\bR\aremains\"\xec\x02\n" +
 	"\tInventory\x123\n" +
 	"\x05items\x18\x01 \x03(\v2\x1d.triplemesh.v1.Inventory.ItemR\x05items\x125\n" +
 	"\tdecisions\x18\x02 \x03(\v2\x17.triplemesh.v1.DecisionR\tdecisions\x12\x12\n" +
-	"\x04more\x18\x03 \x01(\bR\x04more\x1a\x96\x01\n" +
+	"\x04more\x18\x03 \x01(\bR\x04more\x120\n" +
+	"\aremains\x18\x04 \x03(\v2\x16.triplemesh.v1.RemainsR\aremains\x1a\xac\x01\n" +
 	"\x04Item\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x123\n" +
 	"\bstanding\x18\x02 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x12-\n" +
-	"\x06motion\x18\x03 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"1\n" +
+	"\x06motion\x18\x03 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\x12\x14\n" +
+	"\x05floor\x18\x04 \x01(\x06R\x05floor\"1\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
-	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xed\x05\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xcf\x06\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -3007,7 +3399,10 @@ const file_shard_proto_rawDesc = "" +
 	"\x06reason\x18\x1e \x01(\v2\x1a.triplemesh.v1.ReasonReplyR\x06reason\x126\n" +
 	"\tinventory\x18\x14 \x01(\v2\x18.triplemesh.v1.InventoryR\tinventory\x120\n" +
 	"\averdict\x18\x15 \x01(\v2\x16.triplemesh.v1.VerdictR\averdict\x128\n" +
-	"\bhandover\x18\f \x01(\v2\x1c.triplemesh.v1.HandoverReplyR\bhandover\x1a@\n" +
+	"\bhandover\x18\f \x01(\v2\x1c.triplemesh.v1.HandoverReplyR\bhandover\x12$\n" +
+	"\x03age\x18\x16 \x01(\v2\x12.triplemesh.v1.AgeR\x03age\x12&\n" +
+	"\x04seen\x18\x17 \x01(\v2\x12.triplemesh.v1.AgeR\x04seen\x12\x12\n" +
+	"\x04room\x18\x18 \x01(\x04R\x04room\x1a@\n" +
 	"\x12IndirectLinksEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfe\x03\n" +
@@ -3069,52 +3464,56 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_shard_proto_goTypes = []any{
-	(Standing)(0),          // 0: triplemesh.v1.Standing
-	(*Holder)(nil),         // 1: triplemesh.v1.Holder
-	(*Span)(nil),           // 2: triplemesh.v1.Span
-	(*Cut)(nil),            // 3: triplemesh.v1.Cut
-	(*Region)(nil),         // 4: triplemesh.v1.Region
-	(*Shard)(nil),          // 5: triplemesh.v1.Shard
-	(*TriePlace)(nil),      // 6: triplemesh.v1.TriePlace
-	(*TrieFork)(nil),       // 7: triplemesh.v1.TrieFork
-	(*TrieRecord)(nil),     // 8: triplemesh.v1.TrieRecord
-	(*Decision)(nil),       // 9: triplemesh.v1.Decision
-	(*Motion)(nil),         // 10: triplemesh.v1.Motion
-	(*Tally)(nil),          // 11: triplemesh.v1.Tally
-	(*Load)(nil),           // 12: triplemesh.v1.Load
-	(*Request)(nil),        // 13: triplemesh.v1.Request
-	(*Part)(nil),           // 14: triplemesh.v1.Part
-	(*Probe)(nil),          // 15: triplemesh.v1.Probe
-	(*Apply)(nil),          // 16: triplemesh.v1.Apply
-	(*Read)(nil),           // 17: triplemesh.v1.Read
-	(*Fetch)(nil),          // 18: triplemesh.v1.Fetch
-	(*Vote)(nil),           // 19: triplemesh.v1.Vote
-	(*Register)(nil),       // 20: triplemesh.v1.Register
-	(*List)(nil),           // 21: triplemesh.v1.List
-	(*Stage)(nil),          // 22: triplemesh.v1.Stage
-	(*Writing)(nil),        // 23: triplemesh.v1.Writing
-	(*Report)(nil),         // 24: triplemesh.v1.Report
-	(*Recovery)(nil),       // 25: triplemesh.v1.Recovery
-	(*Inventory)(nil),      // 26: triplemesh.v1.Inventory
-	(*Verdict)(nil),        // 27: triplemesh.v1.Verdict
-	(*Response)(nil),       // 28: triplemesh.v1.Response
-	(*Answer)(nil),         // 29: triplemesh.v1.Answer
-	(*Copy)(nil),           // 30: triplemesh.v1.Copy
-	(*Ending)(nil),         // 31: triplemesh.v1.Ending
-	(*Commit)(nil),         // 32: triplemesh.v1.Commit
-	nil,                    // 33: triplemesh.v1.Report.LoadsEntry
-	(*Inventory_Item)(nil), // 34: triplemesh.v1.Inventory.Item
-	nil,                    // 35: triplemesh.v1.Response.IndirectLinksEntry
-	(*Route)(nil),          // 36: triplemesh.v1.Route
-	(*Mail)(nil),           // 37: triplemesh.v1.Mail
-	(*Reason)(nil),         // 38: triplemesh.v1.Reason
-	(*Handover)(nil),       // 39: triplemesh.v1.Handover
-	(*Routed)(nil),         // 40: triplemesh.v1.Routed
-	(*MailReply)(nil),      // 41: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),    // 42: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),  // 43: triplemesh.v1.HandoverReply
+	(Standing)(0),            // 0: triplemesh.v1.Standing
+	(*Holder)(nil),           // 1: triplemesh.v1.Holder
+	(*Span)(nil),             // 2: triplemesh.v1.Span
+	(*Cut)(nil),              // 3: triplemesh.v1.Cut
+	(*Region)(nil),           // 4: triplemesh.v1.Region
+	(*Shard)(nil),            // 5: triplemesh.v1.Shard
+	(*TriePlace)(nil),        // 6: triplemesh.v1.TriePlace
+	(*TrieFork)(nil),         // 7: triplemesh.v1.TrieFork
+	(*TrieRecord)(nil),       // 8: triplemesh.v1.TrieRecord
+	(*Decision)(nil),         // 9: triplemesh.v1.Decision
+	(*Remains)(nil),          // 10: triplemesh.v1.Remains
+	(*Age)(nil),              // 11: triplemesh.v1.Age
+	(*Motion)(nil),           // 12: triplemesh.v1.Motion
+	(*Tally)(nil),            // 13: triplemesh.v1.Tally
+	(*Load)(nil),             // 14: triplemesh.v1.Load
+	(*Request)(nil),          // 15: triplemesh.v1.Request
+	(*Part)(nil),             // 16: triplemesh.v1.Part
+	(*Probe)(nil),            // 17: triplemesh.v1.Probe
+	(*Apply)(nil),            // 18: triplemesh.v1.Apply
+	(*Read)(nil),             // 19: triplemesh.v1.Read
+	(*Fetch)(nil),            // 20: triplemesh.v1.Fetch
+	(*Vote)(nil),             // 21: triplemesh.v1.Vote
+	(*Register)(nil),         // 22: triplemesh.v1.Register
+	(*List)(nil),             // 23: triplemesh.v1.List
+	(*Stage)(nil),            // 24: triplemesh.v1.Stage
+	(*Writing)(nil),          // 25: triplemesh.v1.Writing
+	(*Reserve)(nil),          // 26: triplemesh.v1.Reserve
+	(*Report)(nil),           // 27: triplemesh.v1.Report
+	(*Recovery)(nil),         // 28: triplemesh.v1.Recovery
+	(*Inventory)(nil),        // 29: triplemesh.v1.Inventory
+	(*Verdict)(nil),          // 30: triplemesh.v1.Verdict
+	(*Response)(nil),         // 31: triplemesh.v1.Response
+	(*Answer)(nil),           // 32: triplemesh.v1.Answer
+	(*Copy)(nil),             // 33: triplemesh.v1.Copy
+	(*Ending)(nil),           // 34: triplemesh.v1.Ending
+	(*Commit)(nil),           // 35: triplemesh.v1.Commit
+	(*Remains_Complete)(nil), // 36: triplemesh.v1.Remains.Complete
+	nil,                      // 37: triplemesh.v1.Report.LoadsEntry
+	(*Inventory_Item)(nil),   // 38: triplemesh.v1.Inventory.Item
+	nil,                      // 39: triplemesh.v1.Response.IndirectLinksEntry
+	(*Route)(nil),            // 40: triplemesh.v1.Route
+	(*Mail)(nil),             // 41: triplemesh.v1.Mail
+	(*Reason)(nil),           // 42: triplemesh.v1.Reason
+	(*Handover)(nil),         // 43: triplemesh.v1.Handover
+	(*Routed)(nil),           // 44: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 45: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 46: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 47: triplemesh.v1.HandoverReply
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -3126,61 +3525,72 @@ var file_shard_proto_depIdxs = []int32{
 	5,  // 6: triplemesh.v1.TrieRecord.leaf:type_name -> triplemesh.v1.Shard
 	5,  // 7: triplemesh.v1.Decision.predecessors:type_name -> triplemesh.v1.Shard
 	5,  // 8: triplemesh.v1.Decision.successors:type_name -> triplemesh.v1.Shard
-	9,  // 9: triplemesh.v1.Motion.decision:type_name -> triplemesh.v1.Decision
-	5,  // 10: triplemesh.v1.Motion.follow:type_name -> triplemesh.v1.Shard
-	14, // 11: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
-	15, // 12: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
-	16, // 13: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
-	17, // 14: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
-	18, // 15: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
-	19, // 16: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
-	9,  // 17: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
-	20, // 18: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
-	21, // 19: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
-	22, // 20: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
-	23, // 21: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
-	24, // 22: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	36, // 23: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	37, // 24: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	38, // 25: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
-	25, // 26: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
-	39, // 27: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
-	2,  // 28: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 29: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 30: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	11, // 31: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	11, // 32: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	10, // 33: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	4,  // 34: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 35: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	33, // 36: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	34, // 37: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 38: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	29, // 39: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 40: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	12, // 41: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	35, // 42: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	40, // 43: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	41, // 44: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	42, // 45: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	26, // 46: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	27, // 47: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	43, // 48: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	0,  // 49: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 50: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	11, // 51: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	10, // 52: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 53: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	10, // 54: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	12, // 55: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 56: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 57: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	10, // 58: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	59, // [59:59] is the sub-list for method output_type
-	59, // [59:59] is the sub-list for method input_type
-	59, // [59:59] is the sub-list for extension type_name
-	59, // [59:59] is the sub-list for extension extendee
-	0,  // [0:59] is the sub-list for field type_name
+	10, // 9: triplemesh.v1.Decision.remains:type_name -> triplemesh.v1.Remains
+	1,  // 10: triplemesh.v1.Remains.keeper:type_name -> triplemesh.v1.Holder
+	36, // 11: triplemesh.v1.Remains.complete:type_name -> triplemesh.v1.Remains.Complete
+	9,  // 12: triplemesh.v1.Motion.decision:type_name -> triplemesh.v1.Decision
+	5,  // 13: triplemesh.v1.Motion.follow:type_name -> triplemesh.v1.Shard
+	16, // 14: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
+	11, // 15: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
+	11, // 16: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
+	11, // 17: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
+	17, // 18: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
+	18, // 19: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
+	19, // 20: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
+	20, // 21: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
+	21, // 22: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
+	9,  // 23: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
+	22, // 24: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
+	23, // 25: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
+	24, // 26: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
+	25, // 27: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
+	27, // 28: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
+	40, // 29: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	41, // 30: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	42, // 31: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	28, // 32: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
+	43, // 33: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
+	26, // 34: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
+	2,  // 35: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 36: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 37: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	13, // 38: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 39: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 40: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	4,  // 41: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 42: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	37, // 43: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	38, // 44: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 45: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 46: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	32, // 47: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 48: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 49: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	39, // 50: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	44, // 51: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	45, // 52: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	46, // 53: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	29, // 54: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	30, // 55: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	47, // 56: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 57: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 58: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	0,  // 59: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 60: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 61: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 62: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	5,  // 63: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 64: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	4,  // 65: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 66: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 67: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 68: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 69: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	70, // [70:70] is the sub-list for method output_type
+	70, // [70:70] is the sub-list for method input_type
+	70, // [70:70] is the sub-list for extension type_name
+	70, // [70:70] is the sub-list for extension extendee
+	0,  // [0:70] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -3196,11 +3606,11 @@ func file_shard_proto_init() {
 		(*TrieRecord_Fork)(nil),
 		(*TrieRecord_Leaf)(nil),
 	}
-	file_shard_proto_msgTypes[9].OneofWrappers = []any{
+	file_shard_proto_msgTypes[11].OneofWrappers = []any{
 		(*Motion_Decision)(nil),
 		(*Motion_Follow)(nil),
 	}
-	file_shard_proto_msgTypes[12].OneofWrappers = []any{
+	file_shard_proto_msgTypes[14].OneofWrappers = []any{
 		(*Request_Probe)(nil),
 		(*Request_Apply)(nil),
 		(*Request_Read)(nil),
@@ -3217,6 +3627,7 @@ func file_shard_proto_init() {
 		(*Request_Reason)(nil),
 		(*Request_Recovery)(nil),
 		(*Request_Handover)(nil),
+		(*Request_Reserve)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -3224,7 +3635,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   35,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

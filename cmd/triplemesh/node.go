@@ -35,7 +35,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 	flags.BoolVar(&config.Open, "open", false, "found a swarm that anyone can join")
 	addChoice(verb, &config.Role, "role", "what the node does for the swarm (default storage)", "storage", "client", "bootstrap")
 	flags.Float64Var(&config.Capacity, "capacity", 0, "the node's `SHARE` of the load, relative to others (default 1)")
-	diskLimit := flags.String("disk-limit", "", "take no more quads or shards once the store has this `SIZE`, such as 50GiB")
+	diskLimit := flags.String("disk-limit", "", "refuse the puts and shards that would take the store beyond this `SIZE`, such as 50GiB")
 	flags.StringSliceVar(&config.Announce, "announce", nil, "tell peers that this `MULTIADDR` leads here; none forgets those given before")
 	flags.BoolVar(&config.MapPorts, "map-ports", false, "ask the router to forward the ports, by UPnP or NAT-PMP")
 	flags.BoolVar(&config.MDNS, "mdns", false, "look for the swarm's members on the local network")

@@ -16,7 +16,9 @@ func (a *app) recoverCommand() *cobra.Command {
 		Use:   "recover",
 		Short: "Go on without members that are gone for good",
 		Long: `Make the shards that have lost their majority serve again, from whatever copies
-survive and from the other orderings, and say what may be lost.
+survive, from the stores that members have set aside as rolled back or damaged,
+and from the other orderings, and say what may be lost. It is also the last step
+in restoring a whole swarm from backups.
 
 Every storage member that is missing is declared lost. Should it return, it sets
 its store aside and rejoins empty, so first bring back every node that you can,
@@ -53,6 +55,13 @@ func describeRecovery(report status.Recovery) (lines []string) {
 	}
 	for _, peer := range report.Lost {
 		lines = append(lines, "declared lost: "+peer)
+	}
+	for _, s := range report.SetAside {
+		line := fmt.Sprintf("took in the set-aside store %s of %s", s.Folder, s.Peer)
+		if len(s.Unreadable) > 0 {
+			line += ", but for parts of " + strings.Join(s.Unreadable, ", ")
+		}
+		lines = append(lines, line)
 	}
 	var orderings []string
 	all, empty := map[string]int64{}, map[string]int{}

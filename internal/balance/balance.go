@@ -69,6 +69,8 @@ type Config struct {
 	Logger   *slog.Logger
 	// Streaming, unless nil, reports whether small writes keep coming, which each change may hold up.
 	Streaming func() bool
+	// Crowded, unless nil, reports whether this node needs more disk space than it has.
+	Crowded func() bool
 }
 
 // Balancer looks after the shards of one node.
@@ -174,6 +176,7 @@ func (b *Balancer) restAfter(ctx context.Context, began time.Time) {
 func (s *situation) plan(ctx context.Context) []change {
 	steps := []func() []change{
 		s.replicate,
+		s.makeRoom,
 		s.splits,
 		func() []change { return s.boundMoves(ctx) },
 		func() []change { return s.merges(ctx) },

@@ -31,7 +31,7 @@ func (s *situation) replicate() []change {
 		holders := slices.DeleteFunc(slices.Clone(h.Shard.Holders), s.gone)
 		kept := len(holders)
 		for len(holders) < s.Settings.Replicas {
-			place := s.choose(h.Shard, slices.DeleteFunc(s.candidates(holders), func(place int) bool { return s.peers[place].Full }))
+			place := s.choose(h.Shard, s.roomyCandidates(holders))
 			if place < 0 {
 				break
 			}

@@ -140,6 +140,11 @@ func (s *situation) candidates(holders []*protocol.Holder) []int {
 	return places
 }
 
+// roomyCandidates leaves out those that are full.
+func (s *situation) roomyCandidates(holders []*protocol.Holder) []int {
+	return slices.DeleteFunc(s.candidates(holders), func(place int) bool { return s.peers[place].Full })
+}
+
 // choose returns which of some places should next hold a shard, or -1 if there are none.
 func (s *situation) choose(of *protocol.Shard, places []int) int {
 	if len(places) == 0 {

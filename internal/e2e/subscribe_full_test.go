@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/shelf"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -48,7 +49,8 @@ func TestLongSubscriptionCampaign(t *testing.T) {
 
 func asClient(ctx context.Context, addr string, use func(context.Context, *swarm.Member)) error {
 	logger, runtime := slog.New(slog.DiscardHandler), &run.System{}
-	disk, err := store.Open(store.Options{FS: vfs.NewMem(), Dir: "store", Incarnation: 1, Logger: logger})
+	stores := shelf.New(store.Options{FS: vfs.NewMem(), Incarnation: 1, Logger: logger})
+	disk, err := stores.OpenStore()
 	if err != nil {
 		return err
 	}
@@ -65,6 +67,7 @@ func asClient(ctx context.Context, addr string, use func(context.Context, *swarm
 	m, err := swarm.Open(life, swarm.Config{
 		Peer: network.ID(), Settings: network.Settings(), Runtime: runtime, Transport: network.RPC(),
 		Roster: network.Members(), Records: network.Records(), Hints: network.Hints(), Store: disk, Logger: logger,
+		Ephemeral: true, Shelf: stores,
 	})
 	if err == nil {
 		use(life, m)

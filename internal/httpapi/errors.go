@@ -28,6 +28,7 @@ var statusOfError = []struct {
 	{fetch.ErrRefused, http.StatusForbidden},
 	{errCrowded, http.StatusTooManyRequests},
 	{outbox.ErrFull, http.StatusTooManyRequests},
+	{source.ErrNoRoom, http.StatusInsufficientStorage},
 	{sparql.ErrMemory, http.StatusInsufficientStorage},
 	{errors.ErrUnsupported, http.StatusNotImplemented},
 }

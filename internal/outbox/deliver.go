@@ -131,7 +131,7 @@ func (s signer) Watch(ctx context.Context, w graph.Pending) error {
 		}
 	}
 	w.Log.Deciding = func(key []byte) error {
-		return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: key}), o.disk.Sync())
+		return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: key}), o.graph.Shards.Sync())
 	}
 	return w.Log.Add(ctx, slices.Concat([]byte{receiptChunk}, s.id, o.receipt))
 }

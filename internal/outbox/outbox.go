@@ -119,6 +119,12 @@ func (o *Outbox) enqueue(h header) error {
 	return nil
 }
 
+// Count returns the number of writes that are queued in a store.
+func Count(s *store.Store) (int, error) {
+	queue, err := readHeaders(s, queuedRecords)
+	return len(queue), err
+}
+
 // Copy hands the queue of a store that is given up to its empty replacement. Neither may be in use.
 func Copy(from, to *store.Store) error {
 	carry := func(name string) error {

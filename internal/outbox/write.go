@@ -84,7 +84,7 @@ func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
 		return err
 	}
 	w.ended = true
-	return w.outbox.disk.Sync()
+	return w.outbox.graph.Shards.Sync()
 }
 
 func (w *write) Abort() {

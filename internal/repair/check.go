@@ -33,11 +33,11 @@ func (r *Repairer) Check(ctx context.Context, mend bool) (status.Check, error) {
 		return status.Check{}, ErrBusy
 	}
 	defer r.busy.Store(false)
-	return r.check(ctx, mend)
+	return r.check(ctx, mend, vouched{})
 }
 
-func (r *Repairer) check(ctx context.Context, mend bool) (status.Check, error) {
-	first := &audit{Repairer: r}
+func (r *Repairer) check(ctx context.Context, mend bool, v vouched) (status.Check, error) {
+	first := &audit{Repairer: r, vouched: v}
 	if mend {
 		first.report.Mending = &status.Mending{}
 	}
@@ -55,7 +55,8 @@ func (r *Repairer) check(ctx context.Context, mend bool) (status.Check, error) {
 // audit is one check.
 type audit struct {
 	*Repairer
-	report status.Check
+	report  status.Check
+	vouched vouched
 	// unrecounted are the shards whose holders have yet to correct their tallies.
 	unrecounted []*protocol.Shard
 }

@@ -24,6 +24,8 @@ type inventory struct {
 	// shards are those with a copy left, and byID finds them.
 	shards []*survivor
 	byID   map[uint64]*survivor
+	// remains are the members' set-aside stores. They are listed only once a shard must be forced.
+	remains []*protocol.Remains
 	// forcing are the IDs of forced shards that are not live yet.
 	forcing map[uint64]bool
 }
@@ -32,7 +34,9 @@ type inventory struct {
 type survivor struct {
 	*protocol.Shard
 	// ready are the holders whose copies are, or were, live.
-	ready      []*protocol.Holder
+	ready []*protocol.Holder
+	// floors are theirs.
+	floors     []uint64
 	liveVoters int
 	motions    []*protocol.Motion
 }
@@ -43,7 +47,7 @@ func holdsShards(m member.Member) bool {
 
 // takeInventory also teaches this node's maps every shard that it finds.
 func (r *Repairer) takeInventory(ctx context.Context) (*inventory, error) {
-	members := slices.DeleteFunc(r.Shards.Roster.Members(), func(m member.Member) bool { return !m.Alive })
+	members := slices.DeleteFunc(r.Shards.Roster.Members(), func(m member.Member) bool { return !m.Alive || !r.Shards.Believes(m.Peer) })
 	lists, errs := make([]*protocol.Inventory, len(members)), make([]error, len(members))
 	run.Each(r.Shards.Runtime, len(members), maxAsked, func(i int) {
 		lists[i], errs[i] = r.Shards.Inventory(ctx, &protocol.Holder{Peer: members[i].Peer, Incarnation: members[i].Incarnation})
@@ -84,7 +88,7 @@ func (inv *inventory) add(holder *protocol.Holder, list *protocol.Inventory) {
 			inv.forcing[s.Id] = forced[s.Id]
 			continue
 		}
-		s.ready = append(s.ready, holder)
+		s.ready, s.floors = append(s.ready, holder), append(s.floors, item.Floor)
 		if item.Standing == protocol.Standing_STANDING_LIVE && shard.HolderIndex(s.Shard, holder) < len(shard.Voters(s.Shard)) {
 			s.liveVoters++
 		}

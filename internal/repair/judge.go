@@ -39,7 +39,7 @@ type slot struct {
 	copies, live, current int
 	// note is the value of a tombstone of that version.
 	note []byte
-	// intact is set if the key's shard has never lost its majority, and floor is then that shard's.
+	// intact is set if the key's shard has never lost its majority. floor is then that shard's, and otherwise that of its sources.
 	intact bool
 	floor  uint64
 }
@@ -47,8 +47,8 @@ type slot struct {
 // verdict returns the version that every key should have.
 func (s *suspect) verdict() store.Version {
 	stamp := s.newest.Stamp()
-	// An intact shard has every write below its floor. If it lacks the quad, the tombstone has been collected.
-	deleted := slices.ContainsFunc(s.slots, func(k *slot) bool { return k.intact && k.Version == 0 && k.floor > stamp }) &&
+	// A copy has had every write below its floor. If it lacks the quad, the tombstone has been collected.
+	deleted := slices.ContainsFunc(s.slots, func(k *slot) bool { return k.Version == 0 && k.floor > stamp }) &&
 		!slices.ContainsFunc(s.slots, func(k *slot) bool { return k.intact && k.live > 0 })
 	if s.newest.Live() && (deleted || s.lacksText()) {
 		return store.NewVersion(stamp+1, false)
@@ -127,7 +127,7 @@ func (a *audit) look(ctx context.Context, batch []*suspect) ([]*suspect, error) 
 			keys.Add(k.Key, nil, true)
 		}
 	}
-	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte{programMark, versionProgram}, func(c shard.Copies) error { return fill(slots, c) })
+	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte{programMark, versionProgram}, func(c shard.Copies) error { return a.fill(slots, c) })
 	return slices.DeleteFunc(batch, func(s *suspect) bool {
 		before := s.newest
 		s.newest = 0
@@ -139,15 +139,18 @@ func (a *audit) look(ctx context.Context, batch []*suspect) ([]*suspect, error) 
 	}), err
 }
 
-func fill(slots map[string]*slot, c shard.Copies) error {
-	fence := region.NewFence(c.Set.Cuts)
+func (a *audit) fill(slots map[string]*slot, c shard.Copies) error {
+	fence, intact, vouchedFloor := region.NewFence(c.Set.Cuts), !shard.EverForced(c.Shard), a.vouched.floorsIn(c.Shard.Region)
 	for _, output := range c.Outputs {
 		if output.Err != nil {
 			continue
 		}
 		for _, point := range c.Set.Spans {
 			if k := slots[string(point.Lo)]; k != nil && fence.Admits(point.Lo) {
-				k.copies, k.intact, k.floor = k.copies+1, !shard.EverForced(c.Shard), max(k.floor, output.Floor)
+				k.copies, k.intact, k.floor = k.copies+1, intact, max(k.floor, output.Floor)
+				if !intact {
+					k.floor = vouchedFloor(point.Lo)
+				}
 			}
 		}
 		err := unpack(output.Pages, func(e store.Entry) {

@@ -39,12 +39,12 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 		return status.Recovery{}, ErrBusy
 	}
 	defer r.busy.Store(false)
-	rec := &recovery{Repairer: r, insist: insist, report: status.Recovery{Lost: []string{}, Forced: []status.Forced{}}}
+	rec := &recovery{Repairer: r, insist: insist, report: status.Recovery{Lost: []string{}, Forced: []status.Forced{}, SetAside: []status.SetAside{}}}
 	err := rec.restoreMajorities(ctx)
 	// Members resume by themselves a little later, should this not reach them.
 	_ = r.tellAll(func(peer string) error { return r.Shards.ResumeVotes(ctx, peer) })
 	if err == nil {
-		rec.report.Check, err = r.check(ctx, true)
+		rec.report.Check, err = r.check(ctx, true, rec.vouched)
 	}
 	if rec.report.Risks = rec.risks(); err != nil && len(rec.report.Lost)+len(rec.report.Forced) > 0 {
 		err = fmt.Errorf("%w; answers may lack quads until `recover` has been run again", err)
@@ -58,6 +58,10 @@ type recovery struct {
 	report status.Recovery
 	// harm is the worst that befell each space.
 	harm [256]harm
+	// survivors and remains are what forced shards were made from.
+	survivors []*survivor
+	remains   []*protocol.Remains
+	vouched   vouched
 }
 
 // tellAll calls every living member, and fails if one that holds shards does.
@@ -85,7 +89,7 @@ func (rec *recovery) restoreMajorities(ctx context.Context) error {
 		shards, gaps := rec.known()
 		needed := gaps || slices.ContainsFunc(shards, needsForce)
 		if !needed && !slices.ContainsFunc(shards, func(s *protocol.Shard) bool { return !inv.serves(s) }) {
-			return nil
+			return rec.gatherFloors(ctx, inv)
 		}
 		// A forced shard waits for every surviving copy, so also for a member that has died since.
 		if round > 0 && (needed || waited > stuckTime) {
@@ -126,7 +130,10 @@ func (rec *recovery) declareLost(ctx context.Context, absent []absentee) error {
 	return rec.tellAll(func(peer string) error { return rec.Shards.DeclareLost(ctx, peer, stores) })
 }
 
-func (rec *recovery) forceAll(ctx context.Context, inv *inventory, needsForce func(*protocol.Shard) bool) error {
+func (rec *recovery) forceAll(ctx context.Context, inv *inventory, needsForce func(*protocol.Shard) bool) (err error) {
+	if inv.remains, err = rec.listRemains(ctx, inv); err != nil {
+		return err
+	}
 	for _, space := range rec.Shards.Spaces() {
 		known := rec.Shards.Maps[space]
 		cover, gap := known.Cover(wholeSpace(space))
@@ -184,13 +191,14 @@ func (rec *recovery) force(ctx context.Context, inv *inventory, old *protocol.Sh
 			latest, holder = s.Generation, s.ready[0]
 		}
 	}
-	s, err := rec.Shards.Force(ctx, &protocol.Shard{Region: old.Region, Place: old.Place, Holders: []*protocol.Holder{holder}}, survivors)
+	s, err := rec.Shards.Force(ctx, &protocol.Shard{Region: old.Region, Place: old.Place, Holders: []*protocol.Holder{holder}}, survivors, inv.remains)
 	if err != nil {
 		return fmt.Errorf("%w: %w", source.ErrUnavailable, err)
 	}
 	inv.forcing[s.Id] = true
+	rec.noteSources(inv, s, survivors)
 	harm := emptied
-	if held := inv.byID[old.Id]; held != nil && len(held.ready) > 0 {
+	if held := inv.byID[old.Id]; held != nil && len(held.ready) > 0 || keptWhole(old.Region, inv.remains) {
 		harm = thinned
 	}
 	rec.harm[shard.Space(s)] = max(rec.harm[shard.Space(s)], harm)

@@ -49,20 +49,12 @@ func tryRead(at *world.Node) (all map[rdf.Quad]bool, err error) {
 	return all, err
 }
 
-// rejoin does what a real node does on hearing that its store is lost.
+// rejoin waits for nodes to hear that their stores are lost, and to be refilled.
 func rejoin(s story.Story, nodes ...*world.Node) {
-	s.Script.Sleep(3 * time.Second)
+	s.Script.Sleep(5 * time.Second)
 	for _, n := range nodes {
-		lost, err := shard.DeclaredLost(n.Member.Store)
-		s.Expect(lost && err == nil, "%s has not heard that it is lost (%v)", n.Name, err)
-		_, err = tryRead(n)
-		s.Expect(errors.Is(err, source.ErrUnavailable), "a read at %s ends in %v", n.Name, err)
+		s.Expect(len(n.Unfit) == 1 && n.Unfit[0].Cause == shard.Lost, "%s has not heard that it is lost, but %v", n.Name, n.Unfit)
 	}
-	for _, n := range nodes {
-		n.Wipe()
-		n.Start()
-	}
-	s.Script.Sleep(2 * time.Second)
 	s.Settled()
 }
 

@@ -31,6 +31,9 @@ func (rec *recovery) risks() []string {
 	if mending := rec.report.Check.Mending; mending != nil && mending.Lost > 0 {
 		risks = append(risks, fmt.Sprintf("%d quads whose long objects only the lost members had; these are lost for certain", mending.Lost))
 	}
+	if len(rec.report.SetAside) > 0 {
+		risks = append(risks, "puts and deletes that came after the set-aside stores were backed up, or lay in their unreadable parts, and that no other store had")
+	}
 	if rec.harm[shard.LogSpace] != unharmed {
 		risks = append(risks, "writes that were under way and not acknowledged; each may now be applied in part")
 	}

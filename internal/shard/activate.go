@@ -76,7 +76,7 @@ func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*o
 		if !region.Overlap(o.shard.Region, c.shard.Region) {
 			// Every follower is sealed first, so one that outlives its leader knows that it was left out.
 			if i > 0 && !o.most(hasEnded) && !n.isSuperseded(ctx, o.shard) {
-				return o.unavailable()
+				return n.unavailable(o)
 			}
 			continue
 		}
@@ -105,7 +105,7 @@ func (n *Node) mergePredecessors(ctx context.Context, c *held, predecessors []*o
 			}
 		}
 		if count < majority(o.shard) {
-			return o.unavailable()
+			return n.unavailable(o)
 		}
 	}
 	return nil
@@ -130,5 +130,5 @@ func (n *Node) mergeFellow(ctx context.Context, c *held) error {
 			return nil
 		}
 	}
-	return o.unavailable()
+	return n.unavailable(o)
 }

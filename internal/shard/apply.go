@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"context"
 	"errors"
 
 	"github.com/triplemesh/triplemesh/internal/store"
@@ -40,14 +41,18 @@ func (n *Node) syncMerged() error {
 	if n.synced.Load() == merges {
 		return nil
 	}
-	if err := n.Store.Sync(); err != nil {
+	if err := n.Sync(); err != nil {
 		return err
 	}
 	n.synced.Store(merges)
 	return nil
 }
 
-func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote bool) ([]*protocol.Answer, error) {
+func (n *Node) serveApply(ctx context.Context, parts []*protocol.Part, apply *protocol.Apply, remote bool) ([]*protocol.Answer, error) {
+	if err := n.hearClock(apply.GetStamp(), maxLead); err != nil {
+		return nil, err
+	}
+	n.reclaimIfSwollen(ctx, parts)
 	n.writing.Lock()
 	// Under the lock, only one call's entries are decompressed at a time.
 	entries, errEntries := EntriesOf(parts)
@@ -75,5 +80,5 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote 
 	n.writing.Unlock()
 	n.Changed()
 	// Entries found in place may be another call's, not yet synced: so always sync.
-	return answers, errors.Join(err, n.Store.Sync())
+	return answers, errors.Join(err, n.Sync())
 }

@@ -203,7 +203,9 @@ func (n *Node) Recount(ctx context.Context, shards []*protocol.Shard) error {
 }
 
 func (n *Node) serveProbe(parts []*protocol.Part, probe *protocol.Probe) ([]*protocol.Answer, error) {
-	n.clock.observe(probe.GetClock())
+	if err := n.hearClock(probe.GetClock(), maxNudge); err != nil {
+		return nil, err
+	}
 	answers, copies, err := n.standings(parts, probe.GetTally())
 	for _, c := range copies {
 		if c != nil && probe.GetRecount() {

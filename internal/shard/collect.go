@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -67,6 +68,9 @@ type collector struct {
 
 // collect moves the marks of live copies as far as their holders' answers allow.
 func (n *Node) collect(ctx context.Context, state *collector, copies []*held, outcomes []*outcome) error {
+	if err := n.checkFloors(copies, outcomes); err != nil {
+		return err
+	}
 	if now := n.Runtime.Now(); now.Sub(state.readAt) >= n.keepTime() {
 		state.lagged, state.next, state.readAt = state.next, n.clock.highest.Load()+1, now
 	}
@@ -111,6 +115,18 @@ func (n *Node) collect(ctx context.Context, state *collector, copies []*held, ou
 		}
 	}
 	return err
+}
+
+// checkFloors finds a store that has gone back in time though no member has kept its age, as an older
+// program does not. Another holder's floor can rise only to a fence that this copy has durably had.
+func (n *Node) checkFloors(copies []*held, outcomes []*outcome) error {
+	for i, c := range copies {
+		fence := n.marksOf(c).fence
+		if slices.ContainsFunc(outcomes[i].replies, func(r reply) bool { return isLive(r.Answer) && r.Floor > fence }) {
+			return n.condemn(RolledBack, fmt.Sprintf("the other holders of shard %016x have collected deletes that it no longer knows of", c.shard.Id))
+		}
+	}
+	return nil
 }
 
 func (n *Node) wantsFence(c *held, fence uint64) bool {
@@ -200,7 +216,7 @@ func (n *Node) floors(ctx context.Context, span region.Span) (lowest, highest ui
 	for _, o := range outcomes {
 		if n.noteDecision(o.decision()); !o.mostLive() {
 			n.refresh(ctx, []*outcome{o})
-			err = o.unavailable()
+			err = n.unavailable(o)
 		}
 		for _, r := range o.replies {
 			if isLive(r.Answer) {
@@ -279,45 +295,4 @@ func (n *Node) dropTombstones(c *held) (gone uint64, err error) {
 	c.collected = c.floor
 	c.counted(c.tally.Plus(change))
 	return -change.Dead, nil
-}
-
-// reconcile returns what to merge of a page: its entries, less tombstones that a
-// live copy is done with, and for a pending copy, tombstones for entries that it
-// has from earlier times and whose own tombstones the source has collected.
-func (n *Node) reconcile(c *held, p pulled) (entries []byte, err error) {
-	var out store.Packer
-	u := store.Unpack(p.Output)
-	switch {
-	case c.standing == live && c.floor > 0:
-		for u.Next() {
-			if !c.expired(u.Version) {
-				out.Add(u.Entry)
-			}
-		}
-	case c.standing == pending && p.Floor > 0 && !p.Same && Space(c.shard) != LogSpace:
-		more := u.Next()
-		err = n.Store.Scan(p.covers, func(e store.Entry) bool {
-			if !e.Version.Live() || e.Version < p.from || e.Version.Stamp() >= p.Floor {
-				return true
-			}
-			for ; more && slices.Compare(u.Key, e.Key) < 0; more = u.Next() {
-				out.Add(u.Entry)
-			}
-			if more && slices.Equal(u.Key, e.Key) {
-				if u.Version >= e.Version {
-					return true
-				}
-				// An older version is a relic of the source's own, and says no more than none would.
-				more = u.Next()
-			}
-			out.Add(store.Entry{Key: e.Key, Version: store.NewVersion(p.Floor, false)})
-			return true
-		})
-		for ; more; more = u.Next() {
-			out.Add(u.Entry)
-		}
-	default:
-		return p.Output, nil
-	}
-	return out.Bytes, errors.Join(err, u.Err())
 }

@@ -77,6 +77,13 @@ func (c *held) record(ready bool, vote acceptor, m marks) store.Record {
 	})
 }
 
+func unmarshalRecord(r store.Record, m proto.Message) error {
+	if err := proto.Unmarshal(r.Value, m); err != nil {
+		return fmt.Errorf("record %s is damaged: %w", r.Name, err)
+	}
+	return nil
+}
+
 func (n *Node) readRecord(prefix string, id uint64, m proto.Message) (found bool, err error) {
 	value, err := n.Store.Record(recordName(prefix, id))
 	if value == nil {
@@ -89,7 +96,7 @@ func (n *Node) persist(records ...store.Record) error {
 	if err := n.Store.SetRecords(records...); err != nil {
 		return err
 	}
-	return n.Store.Sync()
+	return n.Sync()
 }
 
 func (n *Node) loadCopies() error {
@@ -256,7 +263,7 @@ func (n *Node) standing(id uint64, withTally bool) (*protocol.Answer, *held, err
 func (n *Node) endingOrNothing(id uint64) (*protocol.Answer, error) {
 	answer, err := n.ending(id)
 	if err == nil && answer.Standing == void {
-		err = n.Store.Sync()
+		err = n.Sync()
 	}
 	return answer, err
 }

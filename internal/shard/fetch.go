@@ -27,7 +27,7 @@ var (
 // They are durable after the store's next Sync.
 func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint64, set region.Set) error {
 	n.mu.Lock()
-	floor := c.floor
+	floor, ahead := c.floor, c.standing == unknown
 	n.mu.Unlock()
 	recent := store.NewVersion(stampAt(n.Runtime.Now().Add(-recentWindow)), false)
 	view, err := n.Store.View()
@@ -56,6 +56,11 @@ func (n *Node) pull(ctx context.Context, c *held, from *protocol.Holder, id uint
 		a := resp.Answers[0]
 		if a.Standing != live && a.Standing != sealed {
 			return errNoCopy
+		}
+		if ahead {
+			if err := n.checkRoomForShard(ctx, len(a.Output)); err != nil {
+				return err
+			}
 		}
 		p := pulled{Answer: a, clock: resp.Clock, floor: floor, covers: region.Set{Spans: spans, Cuts: set.Cuts}}
 		if len(a.Resume) > 0 {
@@ -164,6 +169,9 @@ func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*p
 	if len(parts) != 1 {
 		return nil, errOnePart
 	}
+	if fetch.GetRemains() != "" {
+		return n.serveRemains(parts[0], fetch.Remains)
+	}
 	answers, copies, err := n.standings(parts, false)
 	if err != nil {
 		return nil, err
@@ -194,8 +202,13 @@ func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*p
 			from = 0
 		}
 	}
+	return answers, fillPage(a, view, set, from)
+}
+
+// fillPage answers a Fetch with the first entries of a set, from a version up.
+func fillPage(a *protocol.Answer, view *store.View, set region.Set, from store.Version) error {
 	var page store.Packer
-	err = view.ScanSet(set, func(e store.Entry) bool {
+	err := view.ScanSet(set, func(e store.Entry) bool {
 		if len(page.Bytes) >= fetchPageBytes {
 			a.Resume = bytes.Clone(e.Key)
 		} else if e.Version >= from {
@@ -204,5 +217,5 @@ func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*p
 		return a.Resume == nil
 	})
 	a.Output, a.RecentOnly = page.Bytes, from > 0
-	return answers, err
+	return err
 }

@@ -25,7 +25,7 @@ func EverForced(s *protocol.Shard) bool { return s.Generation >= forcedGeneratio
 // Force makes a shard without a vote, and returns it. It takes the successor's
 // region, place and one holder. survivors are the shards that overlap it, and of
 // which a copy is left; their holders must all be either alive or declared lost.
-func (n *Node) Force(ctx context.Context, successor *protocol.Shard, survivors []*protocol.Shard) (*protocol.Shard, error) {
+func (n *Node) Force(ctx context.Context, successor *protocol.Shard, survivors []*protocol.Shard, remains []*protocol.Remains) (*protocol.Shard, error) {
 	// Votes count generations up far more slowly than the clock runs, so this also
 	// outranks whatever has come of an earlier forced shard.
 	generation := max(n.clock.next(n.Runtime.Now()), forcedGeneration, NextGeneration(survivors))
@@ -33,6 +33,12 @@ func (n *Node) Force(ctx context.Context, successor *protocol.Shard, survivors [
 		Id: n.Runtime.Random() | 1, Generation: generation, Region: successor.Region, Place: successor.Place, Holders: successor.Holders,
 	}
 	d := &protocol.Decision{Forced: n.Runtime.Random() | 1, Predecessors: slices.Clone(survivors), Successors: []*protocol.Shard{s}}
+	for _, r := range remains {
+		elsewhere := func(c *protocol.Remains_Complete) bool {
+			return c.GetFloor() == 0 || !region.Overlap(c.Region, s.Region)
+		}
+		d.Remains = append(d.Remains, &protocol.Remains{Keeper: r.Keeper, Name: r.Name, Complete: slices.DeleteFunc(slices.Clone(r.Complete), elsewhere)})
+	}
 	slices.SortStableFunc(d.Predecessors, func(a, b *protocol.Shard) int { return cmp.Compare(b.Generation, a.Generation) })
 	req := learnOp(d)
 	req.Incarnation = s.Holders[0].Incarnation
@@ -66,6 +72,7 @@ func (n *Node) activateForced(ctx context.Context, d *protocol.Decision, c *held
 		}
 	}
 	left := region.Of(c.shard.Region)
+	var complete []*protocol.Remains_Complete
 	for _, o := range outcomes {
 		share, merged := left.Within(o.shard.Region), false
 		for h, r := range o.replies {
@@ -78,12 +85,15 @@ func (n *Node) activateForced(ctx context.Context, d *protocol.Decision, c *held
 				}
 			}
 			n.inherit(c, r.Answer)
-			merged = true
+			merged, complete = true, append(complete, &protocol.Remains_Complete{Region: o.shard.Region, Floor: r.Floor})
 		}
 		// The share has more cuts if the shard is a zone that holds only some of c.
 		if merged && len(share.Cuts) == len(left.Cuts) {
 			left.Spans = left.Spans.Without(region.SpanOf(o.shard.Region))
 		}
+	}
+	if err := n.mergeRemains(ctx, c, d.Remains, complete); err != nil {
+		return err
 	}
 	return n.goLive([]*held{c})
 }
@@ -121,7 +131,12 @@ func (n *Node) ResumeVotes(ctx context.Context, peer string) error {
 func (n *Node) votesPaused() bool { return n.Runtime.Now().UnixNano() < n.pausedUntil.Load() }
 
 func (n *Node) serveRecovery(r *protocol.Recovery) (*protocol.Inventory, error) {
-	n.clock.observe(r.GetClock())
+	if err := n.hearClock(r.GetClock(), maxNudge); err != nil {
+		return nil, err
+	}
+	if r.GetRemains() {
+		return n.listRemains()
+	}
 	if r.GetResume() {
 		n.pausedUntil.Store(0)
 	}
@@ -136,7 +151,7 @@ func (n *Node) serveRecovery(r *protocol.Recovery) (*protocol.Inventory, error) 
 	slices.SortFunc(copies, func(a, b *held) int { return cmp.Compare(a.shard.Id, b.shard.Id) })
 	page := &protocol.Inventory{More: len(copies) > inventoryPage}
 	for _, c := range copies[:min(len(copies), inventoryPage)] {
-		page.Items = append(page.Items, &protocol.Inventory_Item{Shard: c.shard, Standing: c.standing, Motion: c.vote.motion})
+		page.Items = append(page.Items, &protocol.Inventory_Item{Shard: c.shard, Standing: c.standing, Motion: c.vote.motion, Floor: c.floor})
 		d := c.decision
 		if c.standing == pending {
 			d = n.originOf(c.shard.Id)

@@ -100,7 +100,7 @@ func (n *Node) decisionsInUse() map[uint64]bool {
 func (n *Node) leftOut(ctx context.Context, follower *protocol.Shard) error {
 	o, err := n.askVoters(ctx, follower, probeOp(false), false)
 	if err == nil && !o.mostLive() {
-		err = o.unavailable()
+		err = n.unavailable(o)
 	}
 	return err
 }

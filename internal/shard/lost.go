@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -29,7 +30,7 @@ const (
 
 var (
 	errDeclaredLost = errors.New("`recover` has declared its store lost")
-	errSelfLost     = errors.New("`recover` has declared this node's store lost; restart the node, and it rejoins with an empty one")
+	errCallerLost   = errors.New("`recover` has declared the caller's store lost")
 )
 
 // losses is the roster, with the members whose stores are lost shown as long dead.
@@ -70,18 +71,19 @@ func readLost(s *store.Store) ([]uint64, error) {
 	return stores, err
 }
 
-// DeclaredLost reports whether a store has heard that it is lost, and so is of no more use to its swarm.
-func DeclaredLost(s *store.Store) (bool, error) {
-	stores, err := readLost(s)
-	return slices.Contains(stores, s.Incarnation()), err
-}
-
 func (n *Node) loadLosses() error {
 	stores, err := readLost(n.Store)
 	n.losses = &losses{Roster: n.Roster, bell: n.Runtime.NewBell()}
 	n.losses.stores.Store(&stores)
 	n.Roster = n.losses
-	return err
+	return cmp.Or(err, n.checkOwnLoss())
+}
+
+func (n *Node) checkOwnLoss() error {
+	if n.IsLost(n.self.Incarnation) {
+		return n.condemn(Lost, "`recover` went on without it")
+	}
+	return nil
 }
 
 // IsLost reports whether a store has been declared lost.
@@ -105,39 +107,19 @@ func (n *Node) addLost(stores []uint64) error {
 	n.losses.stores.Store(&all)
 	n.losses.bell.Ring()
 	n.Changed()
-	if n.IsLost(n.self.Incarnation) && n.Lost != nil {
-		n.Lost()
-	}
+	_ = n.checkOwnLoss() // the call in hand fails by Fitness
 	return nil
 }
 
-// Shun returns the refusal of a call from or to a lost store, and otherwise nil.
+// Shun returns the refusal of a call to an unfit store or from a lost one, and otherwise nil.
 func (n *Node) Shun(req *protocol.Request) *protocol.Response {
-	switch {
-	case n.IsLost(n.self.Incarnation):
-		return &protocol.Response{Error: errDeclaredLost.Error()}
+	switch err := n.Fitness(); {
+	case err != nil:
+		return &protocol.Response{Error: err.Error()}
 	case n.IsLost(req.Caller):
-		return &protocol.Response{Error: errSelfLost.Error(), Verdict: &protocol.Verdict{From: n.self.Incarnation, Lost: n.losses.list()}}
+		return &protocol.Response{Error: errCallerLost.Error(), Verdict: &protocol.Verdict{From: n.self.Incarnation, Lost: n.losses.list()}}
 	}
 	return nil
-}
-
-// callUnlessLost is Transport.Call, in this store's name.
-func (n *Node) callUnlessLost(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
-	switch {
-	case n.IsLost(n.self.Incarnation):
-		return nil, errSelfLost
-	case n.IsLost(req.Incarnation):
-		return nil, errDeclaredLost
-	}
-	resp, err := n.Transport.Call(ctx, peer, &protocol.Request{
-		Incarnation: req.Incarnation, Caller: n.self.Incarnation, Parts: req.Parts, Op: req.Op,
-	})
-	// Two sides that have each declared the other lost stay two swarms.
-	if verdict := resp.GetVerdict(); verdict != nil && !n.IsLost(verdict.From) {
-		err = n.addLost(verdict.Lost)
-	}
-	return resp, err
 }
 
 // DeclareLost tells a member, which may be this node, that stores are lost for good.
@@ -148,15 +130,6 @@ func (n *Node) DeclareLost(ctx context.Context, peer string, stores []uint64) er
 
 func recoveryOp(r *protocol.Recovery) *protocol.Request {
 	return &protocol.Request{Op: &protocol.Request_Recovery{Recovery: r}}
-}
-
-// AskIfLost calls some living members, who answer with the verdict if this store is lost, and reports whether it is.
-func (n *Node) AskIfLost(ctx context.Context) bool {
-	members := slices.DeleteFunc(n.Roster.Members(), func(m member.Member) bool { return !m.Alive || !m.Role.Serves() })
-	run.Each(n.Runtime, min(len(members), maxAsked), maxAsked, func(i int) {
-		_, _ = n.Call(ctx, members[i].Peer, probeOp(false)) // one that is missed tells this node later
-	})
-	return n.IsLost(n.self.Incarnation)
 }
 
 // spreadLoop tells each member of the losses whenever it comes alive.

@@ -1,8 +1,8 @@
 package shard
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -15,9 +15,6 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// maxCallsPerPeer bounds the calls that a slow peer can leave outstanding.
-const maxCallsPerPeer = 4096
-
 // Transport carries calls. One may be lost, repeated or late, but ends in bounded time.
 type Transport interface {
 	Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error)
@@ -25,7 +22,9 @@ type Transport interface {
 
 // Config is all that a Node is handed from outside.
 type Config struct {
-	Peer      string
+	Peer string
+	// Swarm is the swarm's name.
+	Swarm     string
 	Runtime   run.Runtime
 	Transport Transport
 	Roster    member.Roster
@@ -56,8 +55,18 @@ type Config struct {
 	KeepTombstones time.Duration
 	// Changed, unless nil, hears that copies went live or took entries. It must not block.
 	Changed func()
-	// Lost, unless nil, hears that this node's store has been declared lost. It must not block.
-	Lost func()
+	// Condemned hears, once, that the store is unfit. The node then serves nothing, and its
+	// owner sets the store aside. It may be called during Open, and must not wait for the node.
+	Condemned func(*Unfit)
+	Shelf     Shelf
+	// Ephemeral says that the store does not outlast the node, and Copied that its folder
+	// has been copied or moved since it last ran, as a backup's has.
+	Ephemeral, Copied bool
+	Disk              Disk
+	// Trusts, unless nil, is false for a peer that may only read, whose answers count for nothing.
+	Trusts func(peer string) bool
+	// Trouble, unless nil, says why a peer is out of reach, if the cause is not that it is gone.
+	Trouble func(peer string) string
 	// Screen, unless nil, may refuse any call, this node's own too.
 	Screen func(*protocol.Request) error
 }
@@ -70,6 +79,11 @@ type Node struct {
 	boot  uint64
 	life  context.Context
 	clock clock
+
+	ages  ages
+	roll  roll
+	room  room
+	unfit atomic.Pointer[Unfit]
 
 	losses  *losses
 	paces   paces
@@ -90,6 +104,8 @@ type Node struct {
 	inFlight map[string]int
 	active   map[uint64]bool
 	closing  *Entries
+	// allowances are by the holder's peer.
+	allowances map[string]allowance
 	// sorts and finishing count the large writes being sorted, and others' writes being finished.
 	sorts, finishing int
 
@@ -110,30 +126,52 @@ type Node struct {
 // owner calls Stop, waits for the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Node, error) {
 	n := &Node{
-		Config:    c,
-		self:      &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()},
-		boot:      c.Runtime.Random(),
-		life:      life,
-		copies:    map[uint64]*held{},
-		staged:    map[uint64]*held{},
-		origins:   map[uint64]*protocol.Decision{},
-		inFlight:  map[string]int{},
-		active:    map[uint64]bool{},
-		closing:   &Entries{},
-		tidyBell:  c.Runtime.NewBell(),
-		closeBell: c.Runtime.NewBell(),
+		Config:     c,
+		self:       &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()},
+		boot:       c.Runtime.Random(),
+		life:       life,
+		copies:     map[uint64]*held{},
+		staged:     map[uint64]*held{},
+		origins:    map[uint64]*protocol.Decision{},
+		inFlight:   map[string]int{},
+		active:     map[uint64]bool{},
+		closing:    &Entries{},
+		allowances: map[string]allowance{},
+		roll:       roll{bell: c.Runtime.NewBell(), calls: map[uint64]*rollCall{}},
+		room:       room{reserved: map[string]reservation{}},
+		tidyBell:   c.Runtime.NewBell(),
+		closeBell:  c.Runtime.NewBell(),
 	}
 	if n.Changed == nil {
 		n.Changed = func() {}
 	}
-	if err := errors.Join(n.clock.load(c.Store), n.loadLosses(), n.loadCopies(), n.takeTallies()); err != nil {
-		return nil, fmt.Errorf("loading shards: %w", err)
+	n.roll.passed.Store(c.Ephemeral)
+	for _, load := range []func() error{n.loadClock, n.loadLosses, n.loadCopies, n.loadAges, n.claim, n.takeTallies} {
+		if err := load(); err != nil {
+			return nil, cmp.Or(n.Fitness(), fmt.Errorf("loading shards: %w", err))
+		}
 	}
 	return n, nil
 }
 
-// Start starts the background work: finishing moves and writes, and repairing copies.
+// Start calls the roll, and then starts the background work: finishing moves and writes, and repairing copies.
 func (n *Node) Start() {
+	if n.Disk.Limit > 0 {
+		n.Runtime.Go(n.roomLoop)
+	}
+	if n.Ephemeral {
+		n.startWork()
+		return
+	}
+	n.Runtime.Go(func() {
+		n.firstRoll()
+		n.startWork()
+		n.Runtime.Go(n.scrubLoop)
+		n.rollLoop()
+	})
+}
+
+func (n *Node) startWork() {
 	resumed := map[uint64]bool{}
 	for _, c := range n.copiesIn(pending) {
 		if !resumed[c.origin] {
@@ -157,111 +195,5 @@ func (n *Node) Stop() {
 
 // Self names this node's store.
 func (n *Node) Self() *protocol.Holder { return n.self }
-
-// Handle serves a call. It does not change the request.
-func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
-	n.serving.RLock()
-	stopped := n.stopped
-	if !stopped {
-		n.calls.Add(1)
-		defer n.calls.Done()
-	}
-	n.serving.RUnlock()
-	if stopped {
-		return &protocol.Response{Error: "it has stopped"}
-	}
-	if refusal := n.Shun(req); refusal != nil {
-		return refusal
-	}
-	resp := &protocol.Response{Boot: n.boot}
-	if err := n.serve(ctx, req, resp); err != nil {
-		return &protocol.Response{Error: err.Error()}
-	}
-	resp.Clock = n.clock.highest.Load()
-	return resp
-}
-
-func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.Response) (err error) {
-	if req.Incarnation != 0 && req.Incarnation != n.self.Incarnation {
-		return errors.New("its store has been wiped since it took the shard")
-	}
-	if n.Screen != nil {
-		if err := n.Screen(req); err != nil {
-			return err
-		}
-	}
-	switch op := req.Op.(type) {
-	case *protocol.Request_Probe:
-		resp.Answers, err = n.serveProbe(req.Parts, op.Probe)
-	case *protocol.Request_Apply:
-		resp.Answers, err = n.serveApply(req.Parts, op.Apply, req.Caller != 0)
-	case *protocol.Request_Read:
-		resp.Answers, err = n.serveRead(ctx, req.Parts, op.Read)
-	case *protocol.Request_Fetch:
-		resp.Answers, err = n.serveFetch(req.Parts, op.Fetch)
-	case *protocol.Request_Vote:
-		if n.votesPaused() {
-			return errors.New("it does not vote while `recover` is at work")
-		}
-		resp.Answers, err = n.serveVote(req.Parts, op.Vote)
-	case *protocol.Request_Register:
-		resp.Answers, err = n.serveRegister(req.Parts, op.Register)
-	case *protocol.Request_Learn:
-		if err = n.learn(op.Learn); err == nil {
-			resp.Answers, _, err = n.standings(req.Parts, false)
-		}
-	case *protocol.Request_List:
-		resp.Shards = n.list(op.List.GetRegion())
-	case *protocol.Request_Stage:
-		resp.Yes, err = n.serveStage(ctx, op.Stage)
-	case *protocol.Request_Recovery:
-		resp.Inventory, err = n.serveRecovery(op.Recovery)
-	case *protocol.Request_Writing:
-		resp.Yes = n.isActive(op.Writing.GetId())
-	default:
-		err = errors.New("it does not know this call; it may run an older version")
-	}
-	return err
-}
-
-// Call sends a request to a peer, which may be this node.
-func (n *Node) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
-	if peer == n.Peer {
-		resp = n.Handle(ctx, req)
-	} else if resp, err = n.callRemote(ctx, peer, req); err != nil {
-		return nil, err
-	}
-	if resp.Error != "" {
-		return nil, errors.New(resp.Error)
-	}
-	if len(resp.Answers) != len(req.Parts) {
-		return nil, errors.New("its answer is malformed")
-	}
-	n.clock.observe(resp.Clock)
-	return resp, nil
-}
-
-func (n *Node) callRemote(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
-	n.mu.Lock()
-	n.inFlight[peer]++
-	calls := n.inFlight[peer]
-	n.mu.Unlock()
-	defer func() {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		if n.inFlight[peer]--; n.inFlight[peer] == 0 {
-			delete(n.inFlight, peer)
-		}
-	}()
-	if calls > maxCallsPerPeer {
-		return nil, fmt.Errorf("it has %d calls unanswered", maxCallsPerPeer)
-	}
-	began := n.Runtime.Now()
-	resp, err := n.callUnlessLost(ctx, peer, req)
-	if err == nil && req.GetHandover() == nil { // its time is that of a whole write
-		n.paces.note(paceKeyOf(peer, req), began, n.Runtime.Now())
-	}
-	return resp, err
-}
 
 func (n *Node) alive(peer string) bool { return peer == n.Peer || n.Roster.Alive(peer) }

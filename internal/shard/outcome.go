@@ -1,11 +1,8 @@
 package shard
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -70,27 +67,4 @@ func (n *Node) awaitsAlive(o *outcome) bool {
 		}
 	}
 	return false
-}
-
-// unavailable names each holder and what is wrong with it.
-func (o *outcome) unavailable() error {
-	var causes []string
-	for h, r := range o.replies {
-		peer := o.shard.Holders[h].Peer
-		switch {
-		case r.err != nil && strings.Contains(r.err.Error(), peer):
-			causes = append(causes, r.err.Error())
-		case r.err != nil:
-			causes = append(causes, fmt.Sprintf("%s: %v", peer, r.err))
-		case r.Answer != nil && r.Standing != live:
-			causes = append(causes, fmt.Sprintf("%s: its copy is %s", peer,
-				strings.ToLower(strings.TrimPrefix(r.Standing.String(), "STANDING_"))))
-		}
-	}
-	advice := ""
-	if !o.reachable() {
-		advice = recoverAdvice
-	}
-	return fmt.Errorf("%w: shard %016x needs %d of its %d voting holders (%s)%s", source.ErrUnavailable,
-		o.shard.Id, majority(o.shard), len(Voters(o.shard)), strings.Join(causes, "; "), advice)
 }

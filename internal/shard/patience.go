@@ -15,8 +15,6 @@ const (
 	unreachablePatience = 3 * time.Second
 	// movingPatience is how long to wait for holders that answer but are not yet live.
 	movingPatience = time.Minute
-
-	recoverAdvice = "; if the missing holders are gone for good, run `triplemesh recover`"
 )
 
 // patience paces the attempts of one operation, and mends routes between them.
@@ -52,11 +50,11 @@ func (p *patience) after(ctx context.Context, failed []*outcome) error {
 	}
 	switch {
 	case lost != nil && now.Sub(p.cutOff) > unreachablePatience:
-		return lost.unavailable()
+		return n.unavailable(lost)
 	case lost != nil:
 		n.refresh(ctx, failed)
 	case now.Sub(p.stuck) > movingPatience:
-		return failed[0].unavailable()
+		return n.unavailable(failed[0])
 	case p.attempts%4 == 0 || slices.ContainsFunc(failed, (*outcome).forgotten):
 		n.refresh(ctx, failed)
 	}

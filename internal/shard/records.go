@@ -9,9 +9,9 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// StampAbove returns a reading of the hybrid clock that is above the given one, for use with Set.
+// StampAbove returns a reading of the hybrid clock for use with Set. It is above the given one, if that is a stamp at all.
 func (n *Node) StampAbove(stamp uint64) uint64 {
-	n.clock.observe(stamp)
+	_ = n.hearClock(stamp, maxLead) // no holder takes a stamp beyond the bound, so there is none to beat
 	return n.clock.next(n.Runtime.Now())
 }
 

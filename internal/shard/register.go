@@ -160,7 +160,7 @@ func (n *Node) serveRegister(parts []*protocol.Part, r *protocol.Register) ([]*p
 		err = n.stepRegister(copies[0], r, answers[0])
 	}
 	n.writing.Unlock()
-	return answers, errors.Join(err, n.Store.Sync())
+	return answers, errors.Join(err, n.Sync())
 }
 
 func (n *Node) stepRegister(c *held, r *protocol.Register, answer *protocol.Answer) error {

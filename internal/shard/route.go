@@ -130,7 +130,7 @@ func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *s
 			return nil
 		}
 		if n.Runtime.Now().After(deadline) {
-			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", source.ErrUnavailable, recoverAdvice)
+			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", source.ErrUnavailable, n.adviceOnGap())
 		}
 		if err := run.Sleep(ctx, n.Runtime, min(10*time.Millisecond<<attempt, 500*time.Millisecond)); err != nil {
 			return err
@@ -157,7 +157,7 @@ func (n *Node) listBeyond(ctx context.Context, s *protocol.Shard, upTo []byte) {
 func (n *Node) askAround(ctx context.Context, set region.Set) []*protocol.Shard {
 	var peers []string
 	for _, m := range n.Roster.Members() {
-		if m.Alive && m.Incarnation != 0 {
+		if m.Alive && m.Incarnation != 0 && n.Believes(m.Peer) {
 			peers = append(peers, m.Peer)
 		}
 	}

@@ -31,6 +31,9 @@ func (n *Node) serveStage(ctx context.Context, stage *protocol.Stage) (bool, err
 	if !Valid(s) || n.Maps[Space(s)] == nil {
 		return false, errors.New("the shard is malformed")
 	}
+	if err := n.checkRoomForShard(ctx, 0); err != nil {
+		return false, err
+	}
 	c, err := n.reserve(stage)
 	if errors.Is(err, errOtherPart) {
 		// Without a ceiling the copy only saves time. Two rivals that were each declined at one node would keep each other out for good.

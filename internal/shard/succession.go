@@ -151,7 +151,7 @@ func (n *Node) agree(ctx context.Context, s *protocol.Shard, motion *protocol.Mo
 			return nil, err
 		}
 	}
-	return nil, o.unavailable()
+	return nil, n.unavailable(o)
 }
 
 func (n *Node) askVoters(ctx context.Context, s *protocol.Shard, op *protocol.Request, sparing bool) (*outcome, error) {

@@ -52,7 +52,7 @@ func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vou
 	if quiet < turn || n.isActive(l.key.id()) {
 		return quiet >= turn
 	}
-	req := &protocol.Request{Op: &protocol.Request_Writing{Writing: &protocol.Writing{Id: l.key.id()}}}
+	req := writingOp(l.key)
 	resp, err := n.Call(ctx, l.key.coordinator(), req)
 	if resp.GetYes() || err != nil && quiet < turn+silenceTime {
 		return resp.GetYes()
@@ -78,6 +78,10 @@ func (n *Node) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vou
 		})
 	}
 	return false
+}
+
+func writingOp(key logKey) *protocol.Request {
+	return &protocol.Request{Op: &protocol.Request_Writing{Writing: &protocol.Writing{Id: key.id()}}}
 }
 
 func (n *Node) finish(ctx context.Context, l *leftover) error {

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"encoding/binary"
+	"errors"
 
 	"github.com/triplemesh/triplemesh/internal/store"
 )
@@ -18,6 +19,9 @@ type keptTally struct {
 // KeepTallies spares the next start from reading the whole store. Call it last,
 // when the node has stopped and all its goroutines have ended.
 func (n *Node) KeepTallies() (err error) {
+	if n.Fitness() != nil {
+		return nil
+	}
 	value := []byte{byte(binary.Size(keptTally{}))}
 	for _, c := range n.copiesIn(live) {
 		if c.tally == nil {
@@ -27,7 +31,7 @@ func (n *Node) KeepTallies() (err error) {
 			return err
 		}
 	}
-	return n.Store.SetRecords(store.Record{Name: talliesRecord, Value: value})
+	return errors.Join(n.Store.SetRecords(store.Record{Name: talliesRecord, Value: value}), n.saveSightings())
 }
 
 // takeTallies passes over those of another size, which another version has kept.

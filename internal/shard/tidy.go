@@ -90,7 +90,7 @@ func (n *Node) hasChores() bool {
 }
 
 func (n *Node) logTrouble(doing string, err error) {
-	if err != nil && n.life.Err() == nil {
+	if err != nil && n.life.Err() == nil && n.Fitness() == nil {
 		n.Logger.Warn(doing, "error", err)
 	}
 }
@@ -214,11 +214,14 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 		return nil, err
 	}
 	var outvoted, lacking, differing, logged int
+	members, advice := n.Roster.Members(), ""
 	for _, o := range outcomes {
 		own := o.replies[HolderIndex(o.shard, n.self)].Answer
 		switch {
 		case !o.reachable():
-			outvoted++
+			if outvoted++; advice == "" {
+				advice = n.adviceOn(o, members)
+			}
 		case slices.ContainsFunc(o.replies, func(r reply) bool { return !isLive(r.Answer) }):
 			lacking++
 		case slices.ContainsFunc(o.replies, func(r reply) bool { return !sameEntries(own, r.Answer) }):
@@ -236,7 +239,7 @@ func (n *Node) Unsettled(ctx context.Context) ([]string, error) {
 		count int
 		what  string
 	}{
-		{outvoted, "shards have lost their majority" + recoverAdvice},
+		{outvoted, "shards have lost their majority" + advice},
 		{lacking, "shards lack a live copy at some holder"},
 		{differing, "shards have copies that differ"},
 		{logged, "log entries belong to unfinished writes"},

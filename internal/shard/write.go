@@ -77,9 +77,10 @@ type Write struct {
 	first []byte
 	head  *headStart
 	// seat, unless nil, fixes the key and bounds the stamp.
-	seat *protocol.Seat
+	seat   *protocol.Seat
+	weight weight
 
-	proposed, ended bool
+	reserved, proposed, ended bool
 }
 
 // NewWrite starts a write.
@@ -111,13 +112,17 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 		return nil
 	}
 	var e Entries
+	chunks := w.record.Inline
 	var err error
-	for _, chunk := range w.record.Inline {
+	for _, chunk := range chunks {
 		e.Add(w.key.chunk(w.record.Logged), chunk, true)
 		w.record.Logged++
 		err = errors.Join(err, w.sortAhead(chunk))
 	}
 	w.record.Inline, w.heard = nil, 0
+	if err == nil {
+		err = w.reserve(ctx, chunks, true)
+	}
 	if err == nil {
 		err = w.n.Set(ctx, &e, w.n.clock.next(w.n.Runtime.Now()))
 	}
@@ -236,6 +241,12 @@ func (w *Write) stamp(ctx context.Context) error {
 		}
 	} else if err := w.hear(ctx, nil); err != nil {
 		return err
+	}
+	if !w.reserved {
+		if err := w.reserve(ctx, w.record.Inline, false); err != nil {
+			return err
+		}
+		w.reserved = true
 	}
 	w.record.Stamp = n.clock.next(n.Runtime.Now())
 	return nil

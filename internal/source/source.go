@@ -17,6 +17,9 @@ var ErrUnavailable = errors.New("part of the swarm is out of reach")
 // ErrInvalid marks a quad that cannot be stored. Test for it with errors.Is.
 var ErrInvalid = errors.New("invalid quad")
 
+// ErrNoRoom means that a put was refused because it does not fit. Test for it with errors.Is.
+var ErrNoRoom = errors.New("a holder has too little room within its limit on disk use")
+
 // Store is a set of quads that can be read and written, from any goroutine.
 type Store interface {
 	// Read starts one query's reading. The Source sees every write acknowledged

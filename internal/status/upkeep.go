@@ -34,10 +34,21 @@ type Recovery struct {
 	// Lost are the peers whose stores were declared lost.
 	Lost   []string `json:"lost"`
 	Forced []Forced `json:"forced"`
+	// SetAside are the stores that members had set aside, and from which the forced shards were filled too.
+	SetAside []SetAside `json:"set_aside"`
 	// Risks says what may be lost. It is empty if nothing acknowledged is.
 	Risks []string `json:"risks"`
 	// Check tells how the forced shards were refilled from the other orderings.
 	Check Check `json:"check"`
+}
+
+// SetAside is a store that a member has set aside as rolled back or damaged.
+type SetAside struct {
+	Peer string `json:"peer"`
+	// Folder is within the member's data folder.
+	Folder string `json:"folder"`
+	// Unreadable names the files of which some part is lost.
+	Unreadable []string `json:"unreadable"`
 }
 
 // Forced is a shard that was made without a vote.

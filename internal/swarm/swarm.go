@@ -64,11 +64,15 @@ type Config struct {
 	Logger    *slog.Logger
 	// NewScratch, unless nil, makes files in which to sort large writes.
 	NewScratch func() (graph.Scratch, error)
-	// Lost and Screen are as in shard.Config.
-	Lost   func()
-	Screen func(*protocol.Request) error
-	// KeepTombstones is as in shard.Config.
-	KeepTombstones time.Duration
+	// The rest are as in shard.Config.
+	Condemned         func(*shard.Unfit)
+	Shelf             shard.Shelf
+	Ephemeral, Copied bool
+	Disk              shard.Disk
+	Trusts            func(peer string) bool
+	Trouble           func(peer string) string
+	Screen            func(*protocol.Request) error
+	KeepTombstones    time.Duration
 }
 
 // Hints is gossip: a message may be lost without anyone being told.
@@ -103,8 +107,9 @@ func Open(life context.Context, c Config) (*Member, error) {
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
-		KeepTombstones: c.KeepTombstones,
-		Changed:        m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
+		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
+		Ephemeral: c.Ephemeral, Copied: c.Copied, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
+		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
 	m.subscriptions.init(m, &config)
 	m.configureUpkeep(&config)
@@ -116,6 +121,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
+		Crowded: m.Shards.Crowded,
 	})
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err
@@ -146,11 +152,18 @@ func firstShards(settings member.Settings) []*protocol.Shard {
 	return first
 }
 
-// Wake tells the member that its shards or the members have changed. It does not block.
-func (m *Member) Wake() { m.balancer.Wake() }
+// Wake tells the member that the members have changed. It does not block.
+func (m *Member) Wake() {
+	m.balancer.Wake()
+	m.Shards.MembersChanged()
+}
 
 // Load returns what the member carries.
-func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
+func (m *Member) Load() *protocol.Load {
+	load := m.balancer.Load()
+	load.Limited = m.Disk.Limit > 0
+	return load
+}
 
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {

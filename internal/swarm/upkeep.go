@@ -17,7 +17,6 @@ import (
 const receiptRecord = 'o'
 
 func (m *Member) configureUpkeep(config *shard.Config) {
-	config.Lost = m.Lost
 	outbox.Configure(config)
 	repair.Configure(config)
 }

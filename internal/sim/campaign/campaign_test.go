@@ -52,13 +52,25 @@ type campaign struct {
 	// chatty seeds have writes that overlap, and calls that are seldom lost.
 	chatty  bool
 	stopped bool
-	busy    int
-	totals  totals
+	// calm holds faults off, and thin is set once a shard with under three holders has been proposed.
+	calm, thin bool
+	busy       int
+	// victim is the node whose store a mishap has befallen.
+	victim *world.Node
+	totals totals
 }
 
 // totals show that a campaign did what it set out to.
 type totals struct {
 	acked, unconfirmed, answered, unanswered, successions, crashes, leaves, handovers int
+	rollbacks, clones, damages, limits, noRoom                                        int
+}
+
+func (t *totals) all() []*int {
+	return []*int{
+		&t.acked, &t.unconfirmed, &t.answered, &t.unanswered, &t.successions, &t.crashes, &t.leaves, &t.handovers,
+		&t.rollbacks, &t.clones, &t.damages, &t.limits, &t.noRoom,
+	}
 }
 
 func TestPromises(t *testing.T) {
@@ -72,14 +84,12 @@ func TestPromises(t *testing.T) {
 				break
 			}
 		}
-		sum = totals{
-			sum.acked + c.totals.acked, sum.unconfirmed + c.totals.unconfirmed, sum.answered + c.totals.answered,
-			sum.unanswered + c.totals.unanswered, sum.successions + c.totals.successions, sum.crashes + c.totals.crashes,
-			sum.leaves + c.totals.leaves, sum.handovers + c.totals.handovers,
+		for i, count := range c.totals.all() {
+			*sum.all()[i] += *count
 		}
 	}
 	t.Logf("%d seeds: %+v", *seeds, sum)
-	if *seeds >= 10 && min(sum.acked, sum.unconfirmed, sum.answered, sum.unanswered, sum.successions, sum.crashes, sum.leaves, sum.handovers) == 0 {
+	if *seeds >= 20 && slices.ContainsFunc(sum.all(), func(count *int) bool { return *count == 0 }) {
 		t.Errorf("part of the campaign never happened: %+v", sum)
 	}
 }
@@ -111,6 +121,7 @@ func newCampaign(seed uint64) *campaign {
 		if req.GetHandover().GetSeat() != nil {
 			c.totals.handovers++
 		}
+		c.noteThinShards(req.GetVote().GetMotion().GetDecision())
 		return nil
 	}
 	objects := []rdf.Term{
@@ -144,9 +155,10 @@ func (c *campaign) repeat(every time.Duration, step func() error) {
 }
 
 func (c *campaign) script() error {
-	for range 1 + c.Rand.IntN(5) {
+	for range pick(c, []int{1, 2, 3, 3, 4, 4, 5, 5}) {
 		c.Add()
 	}
+	c.limitDisks()
 	for range 3 {
 		c.repeat(600*time.Millisecond, func() error { return c.write(pick(c, c.Nodes)) })
 		c.repeat(250*time.Millisecond, c.read)
@@ -155,12 +167,11 @@ func (c *campaign) script() error {
 	if c.chatty {
 		c.repeat(2*time.Second, c.chatter)
 	}
-	// A wiped disk is survivable only while every shard has its three voters.
-	if len(c.Nodes) >= 3 && c.Rand.IntN(3) == 0 {
+	if len(c.Nodes) >= 3 {
 		c.Script.Sleep(3 * time.Second)
-		if c.fullyReplicated() {
-			pick(c, c.Nodes).Wipe()
-		}
+		c.thin = !c.fullyReplicated()
+		c.busy++
+		c.Script.Go(func() { c.Fail(c.mishap()); c.busy-- })
 	}
 	severity := c.Rand.Float64()
 	if c.chatty {
@@ -188,7 +199,7 @@ func (c *campaign) script() error {
 	if err := c.Settle(settleTime); err != nil {
 		return err
 	}
-	return c.finalCheck()
+	return errors.Join(c.finalCheck(), c.checkCondemnations())
 }
 
 func (c *campaign) fullyReplicated() bool {
@@ -252,6 +263,10 @@ func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) erro
 	err := change(n, slices.Concat(puts, markers), deletes)
 	if w.End(c.Elapsed(), err); err == nil {
 		c.totals.acked++
+		return nil
+	}
+	if errors.Is(err, source.ErrNoRoom) && len(puts)+len(markers) > 0 && strings.Contains(err.Error(), "nothing was written") {
+		c.totals.noRoom++
 		return nil
 	}
 	c.totals.unconfirmed++

@@ -17,6 +17,9 @@ import (
 )
 
 func (c *campaign) fault() error {
+	if c.calm {
+		return nil
+	}
 	n := pick(c, c.Nodes)
 	switch c.Rand.IntN(12) {
 	case 0, 1:

@@ -15,7 +15,7 @@ var planted = flag.Bool("planted", false, "build the campaign once for each plan
 
 // bugs are edits to the shard layer, each of which breaks a promise.
 var bugs = []struct{ name, file, right, wrong string }{
-	{"acknowledge before sync", "apply.go", "return answers, errors.Join(err, n.Store.Sync())", "return answers, errors.Join(err)"},
+	{"acknowledge before sync", "apply.go", "return answers, errors.Join(err, n.Sync())", "return answers, errors.Join(err)"},
 	{"drop before hand-over", "tidy.go", "|| !outcomes[at].mostLive()", ""},
 	{"serve before ready", "activate.go", "err := n.mergePredecessors(ctx, c, predecessors)", "_, err := predecessors, error(nil)"},
 	{"merge from one predecessor copy", "activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
@@ -25,7 +25,7 @@ var bugs = []struct{ name, file, right, wrong string }{
 	{"ignore an accepted motion", "succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
 	{"collect tombstones that a holder lacks", "collect.go", "floors[busy[i]] = 0", "_ = i"},
 	{"vouch for entries not yet synced", "apply.go", "n.synced.Load() == merges", "true"},
-	{"keep entries whose tombstones are gone", "collect.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
+	{"keep entries whose tombstones are gone", "reconcile.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
 	{"take writes below the fence", "apply.go", "apply.GetStamp() < c.fence", "false"},
 	{"forget too soon that a seat was given up", "seat.go", "n.StampAbove(first.Limit)", "n.StampAbove(0)"},
 	{"take a forgotten write for one that never was", "seat.go", "n.mayHaveForgotten(sent)", "false"},

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -38,6 +39,7 @@ type heartbeat struct {
 	incarnation uint64
 	role        member.Role
 	load        *protocol.Load
+	full        bool
 	// remembered marks one from before the restart, as a real node keeps them on disk.
 	remembered bool
 }
@@ -46,7 +48,7 @@ func newLink(n *Node) *link {
 	l := &link{node: n, heard: map[string]*heartbeat{}, listeners: map[string][]*func(string, []byte){}}
 	if n.link != nil {
 		for peer, beat := range n.heard {
-			l.heard[peer] = &heartbeat{n.world.now, beat.incarnation, beat.role, beat.load, true}
+			l.heard[peer] = &heartbeat{n.world.now, beat.incarnation, beat.role, beat.load, beat.full, true}
 		}
 	}
 	return l
@@ -54,19 +56,21 @@ func newLink(n *Node) *link {
 
 func (w *World) chance(p float64) bool { return p > 0 && w.Rand.Float64() < p }
 
-func (w *World) passes(from, to *Node) bool { return !w.cut[[2]*Node{from, to}] }
+func (w *World) passes(from, to *Node) bool {
+	return !w.cut[[2]*Node{cmp.Or(from.original, from), cmp.Or(to.original, to)}]
+}
 
 func (w *World) travel() time.Duration { return w.Distance + latency/10 + w.upTo(latency) }
 
 // Call implements shard.Transport. Nobody may change a message, so none is copied.
 func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
 	w, from := l.node.world, l.node
-	at := slices.IndexFunc(w.Nodes, func(n *Node) bool { return n.Name == peer })
-	if at < 0 {
+	to := w.named(peer)
+	if to == nil {
 		return nil, errRefused
 	}
 	if w.Intercept != nil {
-		if err := w.Intercept(from, w.Nodes[at], req); err != nil {
+		if err := w.Intercept(from, to, req); err != nil {
 			return nil, err
 		}
 	}
@@ -80,9 +84,9 @@ func (l *link) Call(ctx context.Context, peer string, req *protocol.Request) (re
 			}
 		})
 	}
-	arrive := func() { w.Nodes[at].serve(from, req, end) }
+	arrive := func() { to.machine().serve(from, req, end) }
 	switch {
-	case !w.passes(from, w.Nodes[at]) || w.chance(w.Faults.Loss):
+	case !w.passes(from, to) || w.chance(w.Faults.Loss):
 		end(w.upTo(silenceLimit), nil, errSilent)
 	case w.chance(w.Faults.Delay):
 		end(silenceLimit, nil, errSilent)
@@ -133,10 +137,10 @@ func (l *link) listen() {
 			if n.Member == nil || !w.passes(n, self) || !w.passes(self, n) {
 				continue
 			}
-			if !l.Alive(n.Name) || n != self && l.heard[n.Name].role != n.Role {
+			if !l.Alive(n.Name) || n.Name != self.Name && (l.heard[n.Name].role != n.Role || l.heard[n.Name].incarnation != n.store.Incarnation()) {
 				self.Member.Wake()
 			}
-			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load(), false}
+			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load(), n.full, false}
 		}
 	}
 }
@@ -152,13 +156,13 @@ func (l *link) Members() []member.Member {
 	var members []member.Member
 	for _, n := range l.node.world.Nodes {
 		beat := l.heard[n.Name]
-		if n == l.node {
-			beat = &heartbeat{l.node.world.now, n.store.Incarnation(), n.Role, &protocol.Load{}, false}
+		if n.Name == l.node.Name {
+			beat = &heartbeat{l.node.world.now, l.node.store.Incarnation(), n.Role, &protocol.Load{}, l.node.full, false}
 		}
 		if beat != nil && n.Role != member.Left {
 			members = append(members, member.Member{
 				Peer: n.Name, Incarnation: beat.incarnation, Role: beat.role, Alive: l.Alive(n.Name),
-				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load,
+				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load, Full: beat.full,
 			})
 		}
 	}

@@ -7,12 +7,15 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shelf"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -58,6 +61,14 @@ type Node struct {
 	Skew time.Duration
 	// Role is what the machine's heartbeats announce.
 	Role member.Role
+	// DiskLimit, unless 0, bounds DiskUse from the next start.
+	DiskLimit int64
+	// Copied says that the next start can tell that the disk is a copy, as it cannot after a snapshot of the whole machine.
+	Copied bool
+	// Reader makes the others take nothing from its replies.
+	Reader bool
+	// Unfit are the reasons for which the machine's stores have been condemned.
+	Unfit []*shard.Unfit
 	// Process and Member are nil while the machine is down.
 	Process *Process
 	Member  *swarm.Member
@@ -65,6 +76,10 @@ type Node struct {
 	world *World
 	disk  *vfs.MemFS
 	store *store.Store
+	shelf *shelf.Shelf
+	full  bool
+	// clone is a second machine under this name, and original is the first.
+	clone, original *Node
 	*link
 }
 
@@ -89,6 +104,7 @@ func (w *World) Run(script func() error) error {
 	}
 	for _, n := range w.Nodes {
 		n.Crash()
+		n.EndClone()
 	}
 	w.Script.kill()
 	return w.err
@@ -119,7 +135,8 @@ func (n *Node) Start() {
 	w := n.world
 	logger := w.Logger.With("node", n.Name)
 	var err error
-	if n.store, err = store.Open(store.Options{FS: n.disk, Dir: "store", Incarnation: w.Rand.Uint64() | 1, Logger: logger}); err != nil {
+	n.shelf = shelf.New(store.Options{FS: n.disk, Incarnation: w.Rand.Uint64() | 1, Logger: logger})
+	if n.store, err = n.shelf.OpenStore(); err != nil {
 		w.Fail(err)
 		return
 	}
@@ -127,13 +144,48 @@ func (n *Node) Start() {
 		w.Settings.Founder, w.Settings.FounderIncarnation = n.Name, n.store.Incarnation()
 	}
 	n.Process = &Process{s: &w.scheduler, skew: n.Skew}
-	n.link = newLink(n)
+	n.link, n.full = newLink(n), false
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
+		Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied,
+		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
+		Trusts: func(peer string) bool { return !w.named(peer).Reader },
 	})
+	if _, unfit := errors.AsType[*shard.Unfit](err); unfit {
+		n.replaceStore()
+		return
+	}
 	w.Fail(err)
+	n.Copied = false
 	n.Process.Go(n.listen)
+}
+
+// named returns nil for a stranger.
+func (w *World) named(name string) *Node {
+	if at := slices.IndexFunc(w.Nodes, func(n *Node) bool { return n.Name == name }); at >= 0 {
+		return w.Nodes[at]
+	}
+	return nil
+}
+
+// condemn does what the command does: it notes the cause, and soon starts the node again.
+func (n *Node) condemn(unfit *shard.Unfit) {
+	w, process := n.world, n.Process
+	w.Fail(n.shelf.Condemn(unfit))
+	n.Unfit = append(n.Unfit, unfit)
+	w.Script.Go(func() {
+		if w.Script.Sleep(w.upTo(time.Second)); n.Process == process {
+			n.replaceStore()
+		}
+	})
+}
+
+// replaceStore leaves a clone down, as the members' refusal of its hello does.
+func (n *Node) replaceStore() {
+	if n.Crash(); n.original == nil {
+		n.Start()
+	}
 }
 
 // Crash cuts a node's power: it loses whatever it has not synced. It must not be
@@ -145,7 +197,7 @@ func (n *Node) Crash() {
 	n.disk = n.disk.CrashClone(vfs.CrashCloneCfg{})
 	n.Process.kill()
 	n.hangUp()
-	n.world.Fail(n.store.Close())
+	n.world.Fail(errors.Join(n.store.Close(), n.shelf.Close()))
 	n.Process, n.Member = nil, nil
 }
 

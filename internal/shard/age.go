@@ -1,0 +1,252 @@
+package shard
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// A store that has gone back in time has forgotten what it acknowledged, and must not vote.
+// So each store counts its syncs, and remembers which run of its node made each. Calls and
+// replies tell that age, the other side remembers it, and shows it back from then on. A store
+// that is shown an age which is not in its history is a backup, or the twin of another.
+//
+// An age is told only once it is durable, so a crash never takes one back.
+const (
+	runsRecord  = "age/runs"
+	syncsRecord = "age/syncs"
+	seenRecords = "age/seen/"
+	// maxRuns bounds the runs that a store remembers. It takes any age before them for its own.
+	maxRuns = 1024
+	// maxSeen bounds the stores whose ages a node remembers.
+	maxSeen = 4096
+)
+
+// storeRun is one run of a node: the syncs from First up to the next run's.
+type storeRun struct{ First, ID uint64 }
+
+// ages is the history of this node's store, and the latest ages seen of others.
+type ages struct {
+	mu sync.Mutex
+	// runs is empty for a store that does not outlast its node.
+	runs []storeRun
+	// begun counts the syncs that have begun, and own is the age at the last that has ended.
+	begun uint64
+	own   *protocol.Age
+
+	seen map[uint64]*sighting
+	// sightings counts the changes to seen, and unsaved are the stores whose records are behind.
+	sightings uint64
+	unsaved   []uint64
+}
+
+type sighting struct {
+	age *protocol.Age
+	// order tells which sighting is the stalest.
+	order uint64
+}
+
+// loadAges begins a run.
+func (n *Node) loadAges() error {
+	a := &n.ages
+	a.seen = map[uint64]*sighting{}
+	if n.Ephemeral {
+		return nil
+	}
+	runs, errRuns := n.Store.Record(runsRecord)
+	syncs, errSyncs := n.Store.Record(syncsRecord)
+	seen, errSeen := n.Store.Records(seenRecords)
+	if err := errors.Join(errRuns, errSyncs, errSeen); err != nil {
+		return err
+	}
+	for _, r := range seen {
+		age := &protocol.Age{}
+		if err := unmarshalRecord(r, age); err != nil {
+			return err
+		}
+		a.seen[age.Store] = &sighting{age: age}
+	}
+	if len(syncs) == 8 {
+		a.begun = binary.BigEndian.Uint64(syncs)
+	}
+	a.runs = make([]storeRun, len(runs)/binary.Size(storeRun{}))
+	if _, err := binary.Decode(runs, binary.BigEndian, a.runs); err != nil {
+		return fmt.Errorf("record %s: %w", runsRecord, err)
+	}
+	a.runs = append(a.runs[max(0, len(a.runs)+1-maxRuns):], storeRun{a.begun + 1, n.boot})
+	runs, err := binary.Append(nil, binary.BigEndian, a.runs)
+	if err != nil {
+		return err
+	}
+	return n.persist(store.Record{Name: runsRecord, Value: runs})
+}
+
+// Sync makes every change to the store durable, and the store older. Whatever is
+// acknowledged to others must pass through it.
+func (n *Node) Sync() error {
+	if n.Ephemeral {
+		return n.Store.Sync()
+	}
+	a := &n.ages
+	a.mu.Lock()
+	a.begun++
+	age := &protocol.Age{Store: n.self.Incarnation, Run: n.boot, Syncs: a.begun}
+	err := n.Store.SetRecords(append(a.takeUnsaved(), store.Record{Name: syncsRecord, Value: binary.BigEndian.AppendUint64(nil, a.begun)})...)
+	a.mu.Unlock()
+	if err = cmp.Or(err, n.Store.Sync()); err != nil {
+		return err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if age.Syncs > a.own.GetSyncs() {
+		a.own = age
+	}
+	return nil
+}
+
+// saveSightings does not make the store older, or two idle nodes would keep each other syncing.
+func (n *Node) saveSightings() error {
+	a := &n.ages
+	a.mu.Lock()
+	records := a.takeUnsaved()
+	err := n.Store.SetRecords(records...)
+	a.mu.Unlock()
+	if err != nil || len(records) == 0 {
+		return err
+	}
+	return n.Store.Sync()
+}
+
+// takeUnsaved needs the lock.
+func (a *ages) takeUnsaved() (records []store.Record) {
+	for _, incarnation := range a.unsaved {
+		if s := a.seen[incarnation]; s != nil {
+			records = append(records, record(seenRecords, incarnation, s.age))
+		} else {
+			records = append(records, store.Record{Name: recordName(seenRecords, incarnation)})
+		}
+	}
+	a.unsaved = a.unsaved[:0]
+	return records
+}
+
+// Age returns that of this node's store.
+func (n *Node) Age() *protocol.Age {
+	n.ages.mu.Lock()
+	defer n.ages.mu.Unlock()
+	return n.ages.own
+}
+
+// Seen returns the latest age at which this node has seen a store, or nil.
+func (n *Node) Seen(store uint64) *protocol.Age {
+	_, seen := n.told(store)
+	return seen
+}
+
+// told returns this store's age, and the latest seen of another. Either may be nil.
+// The own age stays untold until the members have been asked, so that a twin which is turned away leaves no trace.
+func (n *Node) told(other uint64) (own, seen *protocol.Age) {
+	a := &n.ages
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if s := a.seen[other]; s != nil {
+		seen = s.age
+	}
+	if n.roll.telling.Load() {
+		own = a.own
+	}
+	return own, seen
+}
+
+// disowns says why an age that another node has seen of this store cannot be its own, or returns "".
+func (a *ages) disowns(seen *protocol.Age) string {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.own == nil || seen.GetStore() != a.own.Store {
+		return ""
+	}
+	next, _ := slices.BinarySearchFunc(a.runs, seen.Syncs+1, func(r storeRun, syncs uint64) int { return cmp.Compare(r.First, syncs) })
+	switch {
+	case seen.Syncs > a.own.Syncs:
+		return fmt.Sprintf("it has been synced %d times, and a member has seen it at %d", a.own.Syncs, seen.Syncs)
+	case next > 0 && a.runs[next-1].ID != seen.Run:
+		return "a member has seen it in a run of which it knows nothing"
+	}
+	return ""
+}
+
+// checkOwnAge ends this store's service if another node has seen it at an age that it never had.
+func (n *Node) checkOwnAge(seen *protocol.Age) error {
+	if why := n.ages.disowns(seen); why != "" {
+		return n.condemn(RolledBack, why)
+	}
+	return nil
+}
+
+// see remembers another store's age, and reports whether it could. An age from another run than
+// the last seen may be a backup's, so it counts only if the store has found that one, as owned, in its history.
+func (n *Node) see(age, owned *protocol.Age) bool {
+	if age == nil {
+		return true
+	}
+	a := &n.ages
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	last := a.seen[age.Store]
+	switch {
+	case last == nil:
+		a.makeRoom()
+	case last.age.Run != age.Run && !proto.Equal(last.age, owned):
+		return false
+	case age.Syncs <= last.age.Syncs:
+		return true
+	}
+	a.sightings++
+	a.seen[age.Store] = &sighting{age, a.sightings}
+	if !slices.Contains(a.unsaved, age.Store) {
+		if a.unsaved = append(a.unsaved, age.Store); len(a.unsaved) == 1 {
+			n.roll.bell.Ring()
+		}
+	}
+	return true
+}
+
+// makeRoom forgets the stalest sighting once there are too many. It needs the lock.
+func (a *ages) makeRoom() {
+	if len(a.seen) < maxSeen {
+		return
+	}
+	var stalest *sighting
+	for _, s := range a.seen {
+		if stalest == nil || cmp.Or(cmp.Compare(s.order, stalest.order), cmp.Compare(s.age.Store, stalest.age.Store)) < 0 {
+			stalest = s
+		}
+	}
+	delete(a.seen, stalest.age.Store)
+	a.unsaved = append(a.unsaved, stalest.age.Store)
+}
+
+var (
+	errCallerBehind = errors.New("it has seen the caller's store at a later age")
+	errReplaced     = errors.New("its answer comes from a run that another has replaced")
+)
+
+// compareAges does for a call what the two ages in it ask for.
+func (n *Node) compareAges(req *protocol.Request) error {
+	if err := n.checkOwnAge(req.Seen); err != nil || n.see(req.Age, req.Owned) {
+		return err
+	}
+	// The call is late, or comes from a backup. Either way it should change nothing.
+	if req.Age.Syncs <= n.Seen(req.Age.Store).GetSyncs() {
+		return errCallerBehind
+	}
+	return nil
+}

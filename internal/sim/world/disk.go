@@ -1,0 +1,117 @@
+package world
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/shelf"
+	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/store/storetest"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// maxFlips bounds the search for a bit that matters.
+const maxFlips = 200
+
+var allEntries = region.Span{Lo: []byte{1}, Hi: []byte{0xff}}
+
+// Backup is a node's disk at one moment, as a snapshot of a running machine has it.
+type Backup struct {
+	disk *vfs.MemFS
+	// Age is that of the store on it.
+	Age *protocol.Age
+}
+
+// Backup takes a snapshot of the disk of a node that is up.
+func (n *Node) Backup() Backup {
+	return Backup{n.disk.CrashClone(vfs.CrashCloneCfg{}), n.Member.Shards.Age()}
+}
+
+// Restore crashes a node and puts a backup in place of its disk.
+func (n *Node) Restore(b Backup) {
+	n.Crash()
+	n.disk = b.disk.CrashClone(vfs.CrashCloneCfg{})
+}
+
+// Clone starts a second machine from a backup of a node, under the same name. It makes calls as the
+// node does, and each call to that name reaches either. It ends once it finds its store unfit, or at EndClone.
+func (n *Node) Clone(b Backup) *Node {
+	n.EndClone()
+	n.clone = &Node{Name: n.Name, Role: n.Role, Copied: true, world: n.world, original: n, link: n.link}
+	n.clone.disk = b.disk.CrashClone(vfs.CrashCloneCfg{})
+	n.clone.Start()
+	return n.clone
+}
+
+// EndClone takes the node's second machine away, if it has one.
+func (n *Node) EndClone() {
+	if n.clone != nil {
+		n.clone.Crash()
+		n.clone = nil
+	}
+}
+
+// machine returns the node, or now and then its clone.
+func (n *Node) machine() *Node {
+	if n.clone != nil && n.clone.Process != nil && n.world.chance(0.5) {
+		return n.clone
+	}
+	return n
+}
+
+// Damage flips bits in the store of a node that is down, until one matters. Pebble's
+// files differ between runs of one seed, so the search has randomness of its own.
+func (n *Node) Damage(suffix string) {
+	random := rand.New(rand.NewPCG(n.world.Rand.Uint64(), 0))
+	for flips := range maxFlips {
+		if flips == maxFlips/2 {
+			suffix = "" // there may be no file of that kind
+		}
+		disk := n.disk.CrashClone(vfs.CrashCloneCfg{})
+		storetest.FlipBit(disk, shelf.InUse, suffix, random.Uint64)
+		s, err := store.Open(store.Options{FS: disk, Dir: shelf.InUse, ReadOnly: true, Logger: n.world.Logger})
+		if errors.Is(err, store.ErrDamaged) {
+			n.disk = disk
+			return
+		}
+		if err == nil {
+			err = s.Close()
+		}
+		n.world.Fail(err)
+	}
+	n.world.Fail(errors.New("no flipped bit damages the store"))
+}
+
+// Rot flips bits in the tables of a node that is up, until its store has met the damage. The node has yet to notice.
+func (n *Node) Rot() {
+	random := rand.New(rand.NewPCG(n.world.Rand.Uint64(), 0))
+	n.world.Fail(n.store.Compact(context.Background(), allEntries))
+	for range maxFlips {
+		storetest.FlipBit(n.disk, shelf.InUse, ".sst", random.Uint64)
+		if n.store.Scrub(context.Background(), func(int64) error { return nil }) != nil {
+			return
+		}
+	}
+	n.world.Fail(errors.New("no flipped bit damages the running store"))
+}
+
+// DiskUse is the size of a running node's entries. That of its files depends on Pebble's timing, which no seed decides.
+func (n *Node) DiskUse() (bytes int64) {
+	// A damaged store measures less, and is on its way out.
+	_ = n.store.Scan(region.Set{Spans: region.Spans{allEntries}}, func(e store.Entry) bool {
+		bytes += int64(len(e.Key) + len(e.Value))
+		return true
+	})
+	return bytes
+}
+
+// SetAside lists the stores that the node has set aside.
+func (n *Node) SetAside() []string {
+	names, err := shelf.New(store.Options{FS: n.disk}).SetAside()
+	n.world.Fail(err)
+	return names
+}
