@@ -29,6 +29,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	send(counter, "handed_over_total", "Small writes that a member nearby has committed for this node.", float64(n.member.HandedOver()), nil)
 	send(gauge, "disk_bytes", "The size of the store.", float64(n.member.Store.Size()), nil)
 	send(gauge, "disk_limit_bytes", "The limit on that size, or 0.", float64(n.config.DiskLimit), nil)
+	if setAside, err := n.shelf.SetAside(); err == nil {
+		send(gauge, "set_aside_stores", "Stores in the data folder that were damaged or otherwise unfit.", float64(len(setAside)), nil)
+	}
 
 	members := n.network.Members()
 	byLink := map[member.Link]float64{member.LinkDirect: 0, member.LinkRelayed: 0, member.LinkNone: 0}

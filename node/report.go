@@ -23,6 +23,10 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 		},
 	}
 	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
+	var err error
+	if swarm.SetAside, err = n.shelf.SetAside(); err != nil {
+		return swarm, fmt.Errorf("listing the data folder: %w", err)
+	}
 	for _, m := range members.Members() {
 		load := cmp.Or(reports[m.Peer].GetLoad(), m.Load)
 		if shards := load.DhtShards + load.CanZones; m.Alive && m.Role != member.Storage && shards > 0 {

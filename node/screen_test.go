@@ -73,3 +73,27 @@ func TestHoldersKeepAReaderToReading(t *testing.T) {
 		t.Errorf("the reader's write ends with %v, and the load is %v", err, holder.member.Load())
 	}
 }
+
+func TestAReadersCallTellsNothing(t *testing.T) {
+	holder := openOnLoopback(t, Config{})
+	token, err := holder.Invite("reader", time.Hour)
+	if err != nil {
+		t.Fatal(err)
+	}
+	reader, own := openOnLoopback(t, Config{Invite: token}), holder.member.Shards.Age()
+	soon := uint64(time.Now().Add(time.Hour).UnixMicro())
+	for _, req := range []*protocol.Request{
+		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: 1 << 63}}},
+		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: soon}}},
+		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{}}, Seen: &protocol.Age{Store: own.Store, Syncs: 1 << 40}},
+		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{}}, Age: &protocol.Age{Store: 7, Syncs: 1 << 40}},
+	} {
+		if resp, err := reader.network.RPC().Call(t.Context(), holder.PeerID(), req); err != nil || resp.Error != "" {
+			t.Errorf("%v is answered with %v (%v)", req, resp, err)
+		}
+	}
+	shards := holder.member.Shards
+	if shards.StampAbove(0) >= soon || shards.Fitness() != nil || shards.Seen(7) != nil {
+		t.Errorf("the holder has the clock %d, is %v, and has seen %v", shards.StampAbove(0), shards.Fitness(), shards.Seen(7))
+	}
+}

@@ -86,6 +86,9 @@ func (a *app) printStatus(report statusReport) error {
 	} else {
 		out.add("settled", "no: "+whyUnsettled(report.Swarm))
 	}
+	if len(report.SetAside) > 0 {
+		out.add("set aside", strings.Join(report.SetAside, ", ")+" in the data folder; UNFIT.json in each says why")
+	}
 	if r := report.Reasoning; r != nil && r.State != status.ReasoningNone {
 		out.add("inferred", describeReasoning(*r))
 	}
@@ -106,7 +109,7 @@ func (a *app) printStatus(report statusReport) error {
 			row = append(row, m.Access)
 		}
 		if m.Full {
-			row = append(row, "(at its disk limit)")
+			row = append(row, "(close to its disk limit)")
 		}
 		out.add(row...)
 	}

@@ -83,3 +83,12 @@ func (n *Node) adviceOnLoss() string {
 	}
 	return recoverAdvice
 }
+
+// isAloneWithRemains holds where waiting cannot help: the swarm's only member has set its store aside.
+func (n *Node) isAloneWithRemains() bool {
+	if slices.ContainsFunc(n.Roster.Members(), func(m member.Member) bool { return m.Peer != n.Peer && m.Role.Serves() }) {
+		return false
+	}
+	names, _ := n.Shelf.Names() // without the list, the wait is only longer
+	return len(names) > 0
+}

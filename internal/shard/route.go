@@ -129,7 +129,7 @@ func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *s
 		if n.askAround(ctx, gap); narrowed() {
 			return nil
 		}
-		if n.Runtime.Now().After(deadline) {
+		if n.Runtime.Now().After(deadline) || n.isAloneWithRemains() {
 			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", source.ErrUnavailable, n.adviceOnGap())
 		}
 		if err := run.Sleep(ctx, n.Runtime, min(10*time.Millisecond<<attempt, 500*time.Millisecond)); err != nil {

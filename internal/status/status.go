@@ -11,7 +11,9 @@ type Swarm struct {
 	// Unsettled gives the reasons why not.
 	Unsettled []string `json:"unsettled"`
 	// Queued counts the writes that wait on this node's disk to be delivered.
-	Queued   int      `json:"queued"`
+	Queued int `json:"queued"`
+	// SetAside names the stores in this node's data folder that it has set aside, each after the cause.
+	SetAside []string `json:"set_aside,omitempty"`
 	Settings Settings `json:"settings"`
 	Members  []Member `json:"members"`
 	// Reasoning is nil if the shards that tell did not answer.

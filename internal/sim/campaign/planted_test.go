@@ -7,43 +7,83 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
 
-var planted = flag.Bool("planted", false, "build the campaign once for each planted bug, and expect it to fail")
+var planted = flag.Bool("planted", false, "build the tests once for each planted bug, and expect them to fail")
 
-// bugs are edits to the shard layer, each of which breaks a promise.
-var bugs = []struct{ name, file, right, wrong string }{
-	{"acknowledge before sync", "apply.go", "return answers, errors.Join(err, n.Sync())", "return answers, errors.Join(err)"},
-	{"drop before hand-over", "tidy.go", "|| !outcomes[at].mostLive()", ""},
-	{"serve before ready", "activate.go", "err := n.mergePredecessors(ctx, c, predecessors)", "_, err := predecessors, error(nil)"},
-	{"merge from one predecessor copy", "activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
-	{"read without the check", "read.go", "case pulled || o.vouchesFor(r.Answer):", "case true:"},
-	{"stamp by the wall clock", "write.go", "w.record.Stamp = n.clock.next(n.Runtime.Now())", "w.record.Stamp = stampAt(n.Runtime.Now())"},
-	{"leave a dead node's write unfinished", "sweep.go", "err = n.deliverUnlessStale(ctx, l.key, record)", "err = nil"},
-	{"ignore an accepted motion", "succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
-	{"collect tombstones that a holder lacks", "collect.go", "floors[busy[i]] = 0", "_ = i"},
-	{"vouch for entries not yet synced", "apply.go", "n.synced.Load() == merges", "true"},
-	{"keep entries whose tombstones are gone", "reconcile.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
-	{"take writes below the fence", "apply.go", "apply.GetStamp() < c.fence", "false"},
-	{"forget too soon that a seat was given up", "seat.go", "n.StampAbove(first.Limit)", "n.StampAbove(0)"},
-	{"take a forgotten write for one that never was", "seat.go", "n.mayHaveForgotten(sent)", "false"},
-	{"inherit a tally without what is merged since", "apply.go", "c.tally != nil && changes[i]", "c.standing == live && c.tally != nil && changes[i]"},
-	{"propose without covering the keys", "shard.go", "!region.SameKeys(regions[0], regions[1])", "false"},
+// bug is an edit to one file, which breaks a promise.
+type bug struct{ name, file, right, wrong string }
+
+// plantings pair bugs with a package, and with the tests there of which one must catch each. They are tried in order.
+var plantings = []struct {
+	pkg   string
+	tests []string
+	bugs  []bug
+}{
+	{"internal/sim/campaign", []string{"Tombstone", "^TestPromises$"}, []bug{
+		{"acknowledge before sync", "internal/shard/apply.go", "return answers, errors.Join(err, n.Sync())", "return answers, errors.Join(err)"},
+		{"drop before hand-over", "internal/shard/tidy.go", "|| !outcomes[at].mostLive()", ""},
+		{"serve before ready", "internal/shard/activate.go", "err := n.mergePredecessors(ctx, c, predecessors)", "_, err := predecessors, error(nil)"},
+		{"merge from one predecessor copy", "internal/shard/activate.go", "count == majority(o.shard) {", "count == 1 {\ncount = majority(o.shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
+		{"read without the check", "internal/shard/read.go", "case pulled || o.vouchesFor(r.Answer):", "case true:"},
+		{"stamp by the wall clock", "internal/shard/write.go", "w.record.Stamp = n.clock.next(n.Runtime.Now())", "w.record.Stamp = stampAt(n.Runtime.Now())"},
+		{"leave a dead node's write unfinished", "internal/shard/sweep.go", "err = n.deliverUnlessStale(ctx, l.key, record)", "err = nil"},
+		{"ignore an accepted motion", "internal/shard/succession.go", "cmp.Or(o.lastAccepted().GetMotion(), motion)", "motion"},
+		{"collect tombstones that a holder lacks", "internal/shard/collect.go", "floors[busy[i]] = 0", "_ = i"},
+		{"vouch for entries not yet synced", "internal/shard/apply.go", "n.synced.Load() == merges", "true"},
+		{"keep entries whose tombstones are gone", "internal/shard/reconcile.go", "c.standing == pending && p.Floor > 0 &&", "false &&"},
+		{"take writes below the fence", "internal/shard/apply.go", "apply.GetStamp() < c.fence", "false"},
+		{"forget too soon that a seat was given up", "internal/shard/seat.go", "n.StampAbove(first.Limit)", "n.StampAbove(0)"},
+		{"take a forgotten write for one that never was", "internal/shard/seat.go", "n.mayHaveForgotten(sent)", "false"},
+		{"inherit a tally without what is merged since", "internal/shard/apply.go", "c.tally != nil && changes[i]", "c.standing == live && c.tally != nil && changes[i]"},
+		{"propose without covering the keys", "internal/shard/shard.go", "!region.SameKeys(regions[0], regions[1])", "false"},
+	}},
+	{"internal/sim/campaign", []string{"^TestGuard"}, []bug{
+		{"serve before the roll call", "internal/shard/node.go", "n.roll.passed.Store(c.Ephemeral)", "n.roll.passed.Store(true)"},
+		{"own to an age not yet reached", "internal/shard/age.go", "case seen.Syncs > a.own.Syncs:", "case seen.Syncs > a.own.Syncs:\nreturn \"\"\ncase false:"},
+		{"own to another run's age", "internal/shard/age.go", "a.runs[next-1].ID != seen.Run", "false"},
+		{"forget others' ages in a crash", "internal/shard/age.go", "a.seen[age.Store] = &sighting{age: age}", "_ = age"},
+		{"let a copied store serve unheard", "internal/shard/roll.go", "!n.Copied ||", "true ||"},
+		{"take entries from below the floor", "internal/shard/reconcile.go", "behind := p.Fence < c.floor", "behind := false"},
+		{"overlook a floor above the own fence", "internal/shard/collect.go", "r.Floor > fence", "r.Floor > fence && false"},
+		{"use another swarm's store", "internal/shard/owner.go", "case was != nil:", "case false:"},
+		{"never scrub", "internal/shard/node.go", "n.Runtime.Go(n.scrubLoop)", ""},
+		{"commit without room", "internal/shard/reserve.go", "c.declined, c.room = !resp.Yes,", "c.declined, c.room = false,"},
+		{"give the same room twice", "internal/shard/room.go", "left -= r.bytes", "_ = r"},
+		{"refuse a delete for room", "internal/shard/reserve.go", "u.Version.Live() && u.Key[0] == n.Witness", "true"},
+		{"keep shards on a crowded disk", "internal/balance/room.go", "!s.Crowded()", "true"},
+		{"believe a reader's reply", "internal/shard/call.go", "if !n.Believes(peer) {", "if false {"},
+		{"take any clock", "internal/shard/clock.go", "if reading > now+maxLead || reading > max(now, n.clock.highest.Load())+lead {", "if false {"},
+		{"advise recover for members that are there", "internal/shard/advice.go", " || !n.outvoted(o.shard, members)", ""},
+	}},
+	{"internal/repair", []string{"^TestGuard"}, []bug{
+		{"recover without set-aside stores", "internal/shard/force.go", "n.mergeRemains(ctx, c, d.Remains, complete)", "n.mergeRemains(ctx, c, nil, complete)"},
+		{"recover entries from below a floor", "internal/shard/remains.go", "return !belowFloor(e, max(floor, surviving.At(e.Key)))", "return !belowFloor(e, min(0, floor, surviving.At(e.Key)))"},
+		{"refill deleted quads from an older ordering", "internal/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
+	}},
+	{"node", []string{"Reader"}, []bug{
+		{"believe a reader's call", "node/screen.go", "req = question(req)", "_ = question(req)"},
+	}},
 }
 
 // TestPlantedBugsStillApply keeps the list in step with the code.
 func TestPlantedBugsStillApply(t *testing.T) {
-	for _, bug := range bugs {
-		if _, source := shardSource(t, bug.file); strings.Count(source, bug.right) != 1 {
-			t.Errorf("%s: %s does not have %q exactly once", bug.name, bug.file, bug.right)
+	for _, planting := range plantings {
+		for _, bug := range planting.bugs {
+			if _, source := readSource(t, bug.file); strings.Count(source, bug.right) != 1 {
+				t.Errorf("%s: %s does not have %q exactly once", bug.name, bug.file, bug.right)
+			}
 		}
 	}
 }
 
-func shardSource(t *testing.T, file string) (path, source string) {
-	path, err := filepath.Abs(filepath.Join("..", "..", "shard", file))
+var repository = filepath.Join("..", "..", "..")
+
+func readSource(t *testing.T, file string) (path, source string) {
+	path, err := filepath.Abs(filepath.Join(repository, file))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -54,28 +94,46 @@ func shardSource(t *testing.T, file string) (path, source string) {
 	return path, string(content)
 }
 
+// plant returns the file with which the go command builds the bug in.
+func plant(t *testing.T, b bug) (overlay string) {
+	path, source := readSource(t, b.file)
+	broken, overlay := filepath.Join(t.TempDir(), filepath.Base(b.file)), filepath.Join(t.TempDir(), "overlay.json")
+	replace, err := json.Marshal(map[string]any{"Replace": map[string]string{path: broken}})
+	if err != nil || os.WriteFile(overlay, replace, 0o600) != nil ||
+		os.WriteFile(broken, []byte(strings.Replace(source, b.right, b.wrong, 1)), 0o600) != nil {
+		t.Fatal("cannot write the overlay")
+	}
+	return overlay
+}
+
+// failure matches the report of a failed test, and not that of a failed build.
+var failure = regexp.MustCompile(`--- FAIL: .*\n.{1,240}`)
+
 func TestPlantedBugsAreCaught(t *testing.T) {
 	if !*planted {
 		t.Skip("run by `make planted`")
 	}
-	for _, bug := range bugs {
-		t.Run(bug.name, func(t *testing.T) {
-			path, source := shardSource(t, bug.file)
-			broken, overlay := filepath.Join(t.TempDir(), bug.file), filepath.Join(t.TempDir(), "overlay.json")
-			replace, err := json.Marshal(map[string]any{"Replace": map[string]string{path: broken}})
-			if err != nil || os.WriteFile(overlay, replace, 0o600) != nil ||
-				os.WriteFile(broken, []byte(strings.Replace(source, bug.right, bug.wrong, 1)), 0o600) != nil {
-				t.Fatal("cannot write the overlay")
-			}
-			for _, tests := range []string{"Tombstone", "^TestPromises$"} {
-				output, _ := exec.Command("go", "test", "-vet=off", "-overlay", overlay, "-run", tests, ".", "-seeds", "300").CombinedOutput()
-				if caught := regexp.MustCompile(`(?:seed \d+: )?at [0-9ms.]+: .{1,160}`).Find(output); caught != nil {
-					t.Logf("%s: %s", tests, caught)
-					return
+	for _, planting := range plantings {
+		for _, bug := range planting.bugs {
+			t.Run(bug.name, func(t *testing.T) {
+				overlay := plant(t, bug)
+				catches := func(tests string) bool {
+					command := exec.Command("go", "test", "-vet=off", "-failfast", "-overlay", overlay, "-run", tests, "./"+planting.pkg)
+					if command.Dir = repository; tests == "^TestPromises$" {
+						command.Args = append(command.Args, "-seeds", "300")
+					}
+					output, _ := command.CombinedOutput()
+					caught := failure.Find(output)
+					if caught != nil {
+						output = caught
+					}
+					t.Logf("%s: %s", tests, output)
+					return caught != nil
 				}
-				t.Logf("%s: %s", tests, output)
-			}
-			t.Error("not caught")
-		})
+				if !slices.ContainsFunc(planting.tests, catches) {
+					t.Error("not caught")
+				}
+			})
+		}
 	}
 }

@@ -30,7 +30,7 @@ type Story struct{ *world.World }
 // Tell runs a script on a new swarm.
 func Tell(t *testing.T, seed uint64, nodes, replicas int, script func(Story)) {
 	t.Helper()
-	s := Story{world.New(seed, member.Settings{Replicas: replicas, Bucket: 24, Balance: balance.Policies[0], RepairAfter: RepairAfter})}
+	s := Story{world.New(seed, member.Settings{Swarm: fmt.Sprint(seed), Replicas: replicas, Bucket: 24, Balance: balance.Policies[0], RepairAfter: RepairAfter})}
 	s.KeepTombstones = KeepTombstones
 	err := s.Run(func() error {
 		for range nodes {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
@@ -97,6 +98,23 @@ func (n *Node) Rot() {
 		}
 	}
 	n.world.Fail(errors.New("no flipped bit damages the running store"))
+}
+
+// RotUnseen flips a bit in the midst of a running node's largest table, and leaves it to be found.
+func (n *Node) RotUnseen() {
+	n.world.Fail(n.store.Compact(context.Background(), allEntries))
+	n.world.Fail(n.store.Reclaim(context.Background()))
+	names, err := n.disk.List(shelf.InUse)
+	n.world.Fail(err)
+	var largest string
+	var size int64
+	for _, name := range names {
+		path := n.disk.PathJoin(shelf.InUse, name)
+		if info, err := n.disk.Stat(path); err == nil && strings.HasSuffix(name, ".sst") && info.Size() > size {
+			largest, size = path, info.Size()
+		}
+	}
+	n.world.Fail(storetest.FlipBitAt(n.disk, largest, 8*size/2))
 }
 
 // DiskUse is the size of a running node's entries. That of its files depends on Pebble's timing, which no seed decides.

@@ -114,7 +114,7 @@ func (n *Node) serve(from *Node, req *protocol.Request, end func(time.Duration, 
 	fail := func() { end(w.travel(), nil, errRefused) }
 	n.serving = append(n.serving, &fail)
 	n.Process.Go(func() {
-		resp := n.Member.Handle(context.Background(), req)
+		resp := cmp.Or(n.Lie, n.Member.Handle(context.Background(), req))
 		n.serving = slices.DeleteFunc(n.serving, func(f *func()) bool { return f == &fail })
 		if w.passes(n, from) && !w.chance(w.Faults.Loss) {
 			end(w.travel(), resp, nil)

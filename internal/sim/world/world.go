@@ -67,6 +67,8 @@ type Node struct {
 	Copied bool
 	// Reader makes the others take nothing from its replies.
 	Reader bool
+	// Lie, unless nil, is its reply to every call.
+	Lie *protocol.Response
 	// Unfit are the reasons for which the machine's stores have been condemned.
 	Unfit []*shard.Unfit
 	// Process and Member are nil while the machine is down.
@@ -199,6 +201,9 @@ func (n *Node) Crash() {
 	n.hangUp()
 	n.world.Fail(errors.Join(n.store.Close(), n.shelf.Close()))
 	n.Process, n.Member = nil, nil
+	if len(n.world.Up()) == 0 {
+		clear(n.world.records) // the DHT is kept in memory
+	}
 }
 
 // Wipe crashes a node and empties its disk. It keeps its name.
