@@ -32,7 +32,7 @@ type Hello struct {
 	Heartbeat *Heartbeat `protobuf:"bytes,2,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
 	// Sums up the members, other than clients, that the sender knows.
 	MembersDigest uint64 `protobuf:"fixed64,3,opt,name=members_digest,json=membersDigest,proto3" json:"members_digest,omitempty"`
-	// In an answer: why the asker is not admitted. Nothing else is then set.
+	// In an answer: why the asker is not admitted. Nothing else is then set, unless twin is.
 	Refusal string `protobuf:"bytes,4,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	// In an answer to a hello without a heartbeat.
 	Settings *Settings `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
@@ -45,7 +45,9 @@ type Hello struct {
 	// In the answer to an application: the new pass.
 	Granted *Pass `protobuf:"bytes,9,opt,name=granted,proto3" json:"granted,omitempty"`
 	// In an answer, unless the asker's heartbeat shows that it has the same ones.
-	Revocations   *Revocations `protobuf:"bytes,10,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	Revocations *Revocations `protobuf:"bytes,10,opt,name=revocations,proto3" json:"revocations,omitempty"`
+	// The heartbeat of another run of the receiver. In a refusal, that run has just answered.
+	Twin          *Heartbeat `protobuf:"bytes,20,opt,name=twin,proto3" json:"twin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -146,6 +148,13 @@ func (x *Hello) GetGranted() *Pass {
 func (x *Hello) GetRevocations() *Revocations {
 	if x != nil {
 		return x.Revocations
+	}
+	return nil
+}
+
+func (x *Hello) GetTwin() *Heartbeat {
+	if x != nil {
+		return x.Twin
 	}
 	return nil
 }
@@ -854,7 +863,11 @@ type Heartbeat struct {
 	// Another member has dialled it at a public address.
 	Reachable bool `protobuf:"varint,12,opt,name=reachable,proto3" json:"reachable,omitempty"`
 	// It is at its limit on disk use.
-	Full          bool `protobuf:"varint,13,opt,name=full,proto3" json:"full,omitempty"`
+	Full bool `protobuf:"varint,13,opt,name=full,proto3" json:"full,omitempty"`
+	// How long this run has lasted, at least 1. It owes nothing to the time of day.
+	UptimeMillis uint64 `protobuf:"varint,20,opt,name=uptime_millis,json=uptimeMillis,proto3" json:"uptime_millis,omitempty"`
+	// The start of the other run of this member that it was last told of.
+	TwinStart     uint64 `protobuf:"fixed64,21,opt,name=twin_start,json=twinStart,proto3" json:"twin_start,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -978,6 +991,20 @@ func (x *Heartbeat) GetFull() bool {
 		return x.Full
 	}
 	return false
+}
+
+func (x *Heartbeat) GetUptimeMillis() uint64 {
+	if x != nil {
+		return x.UptimeMillis
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetTwinStart() uint64 {
+	if x != nil {
+		return x.TwinStart
+	}
+	return 0
 }
 
 // Sighting is one node's word on another.
@@ -1145,7 +1172,7 @@ var File_swarm_proto protoreflect.FileDescriptor
 
 const file_swarm_proto_rawDesc = "" +
 	"\n" +
-	"\vswarm.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"\xd4\x03\n" +
+	"\vswarm.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"\x82\x04\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x126\n" +
 	"\theartbeat\x18\x02 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12%\n" +
@@ -1157,7 +1184,8 @@ const file_swarm_proto_rawDesc = "" +
 	"\vapplication\x18\b \x01(\v2\x1a.triplemesh.v1.ApplicationR\vapplication\x12-\n" +
 	"\agranted\x18\t \x01(\v2\x13.triplemesh.v1.PassR\agranted\x12<\n" +
 	"\vrevocations\x18\n" +
-	" \x01(\v2\x1a.triplemesh.v1.RevocationsR\vrevocations\":\n" +
+	" \x01(\v2\x1a.triplemesh.v1.RevocationsR\vrevocations\x12,\n" +
+	"\x04twin\x18\x14 \x01(\v2\x18.triplemesh.v1.HeartbeatR\x04twin\":\n" +
 	"\x06Signed\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x1c\n" +
 	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xa1\x01\n" +
@@ -1206,7 +1234,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\abalance\x18\x05 \x01(\tR\abalance\x12,\n" +
 	"\x12repair_after_nanos\x18\x06 \x01(\x03R\x10repairAfterNanos\x12\x18\n" +
 	"\afounder\x18\a \x01(\tR\afounder\x12/\n" +
-	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xe6\x02\n" +
+	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xaa\x03\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x06R\x05start\x12\x1a\n" +
@@ -1221,7 +1249,10 @@ const file_swarm_proto_rawDesc = "" +
 	" \x01(\tR\x06invite\x12 \n" +
 	"\vrevocations\x18\v \x01(\x06R\vrevocations\x12\x1c\n" +
 	"\treachable\x18\f \x01(\bR\treachable\x12\x12\n" +
-	"\x04full\x18\r \x01(\bR\x04full\"}\n" +
+	"\x04full\x18\r \x01(\bR\x04full\x12#\n" +
+	"\ruptime_millis\x18\x14 \x01(\x04R\fuptimeMillis\x12\x1d\n" +
+	"\n" +
+	"twin_start\x18\x15 \x01(\x06R\ttwinStart\"}\n" +
 	"\bSighting\x126\n" +
 	"\theartbeat\x18\x01 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12\x14\n" +
 	"\x05alive\x18\x02 \x01(\bR\x05alive\x12#\n" +
@@ -1273,23 +1304,24 @@ var file_swarm_proto_depIdxs = []int32{
 	4,  // 4: triplemesh.v1.Hello.application:type_name -> triplemesh.v1.Application
 	6,  // 5: triplemesh.v1.Hello.granted:type_name -> triplemesh.v1.Pass
 	8,  // 6: triplemesh.v1.Hello.revocations:type_name -> triplemesh.v1.Revocations
-	1,  // 7: triplemesh.v1.Token.invite:type_name -> triplemesh.v1.Signed
-	6,  // 8: triplemesh.v1.Token.issuer:type_name -> triplemesh.v1.Pass
-	1,  // 9: triplemesh.v1.Application.invite:type_name -> triplemesh.v1.Signed
-	6,  // 10: triplemesh.v1.Application.issuer:type_name -> triplemesh.v1.Pass
-	1,  // 11: triplemesh.v1.Grant.invite:type_name -> triplemesh.v1.Signed
-	1,  // 12: triplemesh.v1.Pass.grants:type_name -> triplemesh.v1.Signed
-	6,  // 13: triplemesh.v1.Revocation.pass:type_name -> triplemesh.v1.Pass
-	1,  // 14: triplemesh.v1.Revocations.all:type_name -> triplemesh.v1.Signed
-	15, // 15: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
-	11, // 16: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
-	12, // 17: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
-	16, // 18: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	11, // 7: triplemesh.v1.Hello.twin:type_name -> triplemesh.v1.Heartbeat
+	1,  // 8: triplemesh.v1.Token.invite:type_name -> triplemesh.v1.Signed
+	6,  // 9: triplemesh.v1.Token.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 10: triplemesh.v1.Application.invite:type_name -> triplemesh.v1.Signed
+	6,  // 11: triplemesh.v1.Application.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 12: triplemesh.v1.Grant.invite:type_name -> triplemesh.v1.Signed
+	1,  // 13: triplemesh.v1.Pass.grants:type_name -> triplemesh.v1.Signed
+	6,  // 14: triplemesh.v1.Revocation.pass:type_name -> triplemesh.v1.Pass
+	1,  // 15: triplemesh.v1.Revocations.all:type_name -> triplemesh.v1.Signed
+	15, // 16: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
+	11, // 17: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
+	12, // 18: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
+	16, // 19: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_swarm_proto_init() }
