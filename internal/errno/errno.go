@@ -13,4 +13,7 @@ const (
 	BrokenPipe    = syscall.EPIPE
 	AddressInUse  = syscall.EADDRINUSE
 	NoSuchAddress = syscall.EADDRNOTAVAIL
+	// The process, or the whole system, has no file descriptor left.
+	ProcessOutOfFiles = syscall.EMFILE
+	SystemOutOfFiles  = syscall.ENFILE
 )

@@ -9,4 +9,7 @@ const (
 	BrokenPipe    = windows.ERROR_NO_DATA
 	AddressInUse  = windows.WSAEADDRINUSE
 	NoSuchAddress = windows.WSAEADDRNOTAVAIL
+	// The process, or the whole system, has no file descriptor left.
+	ProcessOutOfFiles = windows.WSAEMFILE
+	SystemOutOfFiles  = windows.ERROR_TOO_MANY_OPEN_FILES
 )
