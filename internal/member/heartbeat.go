@@ -70,7 +70,7 @@ func (t *Table) Beat(addrs []string) *protocol.Heartbeat {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	beat := t.nextBeat()
-	beat.Addrs = addrs[:min(len(addrs), MaxAddrs)]
+	beat.Addrs, beat.UptimeMillis = addrs[:min(len(addrs), MaxAddrs)], t.uptime()
 	return beat
 }
 

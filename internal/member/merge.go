@@ -21,6 +21,8 @@ const (
 	MaxAddrLength = 128
 	// ForgetAfter is how long a member may be silent before it is forgotten.
 	ForgetAfter = 30 * 24 * time.Hour
+	// rewoundMillis is how far a run's uptime must fall to show a machine resumed from a snapshot, and not a slow hello.
+	rewoundMillis = 10_000
 )
 
 // Valid reports whether a role is one that this version knows.
@@ -55,6 +57,9 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 	if err != nil || beat.Peer == t.self {
 		return err
 	}
+	if isReader(beat) {
+		beat = presence(beat)
+	}
 	silent := time.Duration(min(sighting.SilentMillis, uint64(ForgetAfter.Milliseconds()))) * time.Millisecond
 	t.update(func(now time.Time) bool {
 		e, r := t.entries[beat.Peer], t.links[beat.Peer]
@@ -71,8 +76,7 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 			if !alive && (Role(beat.Role) == Client || silent >= ForgetAfter) {
 				return false
 			}
-			if len(t.entries) >= MaxMembers {
-				err = fmt.Errorf("the swarm is full: it has %d members", MaxMembers)
+			if err = t.checkRoom(beat); err != nil {
 				return false
 			}
 			t.entries[beat.Peer] = &entry{beat: beat, alive: alive, heard: now, earlier: silent}
@@ -96,7 +100,7 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 
 func supersedes(beat, held *protocol.Heartbeat, firstHand, linked bool) bool {
 	if beat.Start == held.Start {
-		return beat.Sequence > held.Sequence
+		return beat.Sequence > held.Sequence || firstHand && held.UptimeMillis > beat.UptimeMillis+rewoundMillis
 	}
 	return firstHand || !linked && beat.Start > held.Start
 }
@@ -107,6 +111,8 @@ func check(beat *protocol.Heartbeat) error {
 		return errors.New("the heartbeat names no peer")
 	case !Role(beat.Role).Valid():
 		return fmt.Errorf("the role %.32q is unknown", beat.Role)
+	case isReader(beat) && Role(beat.Role) != Client:
+		return errReaderRole
 	case !(beat.Capacity > 0) || math.IsInf(beat.Capacity, 0):
 		return fmt.Errorf("the capacity %v is not a positive number", beat.Capacity)
 	case len(beat.Addrs) > MaxAddrs:

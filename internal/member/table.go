@@ -25,8 +25,9 @@ const (
 // was heard. A member is alive from when it is heard of until this node fails to
 // reach it, and then not again until a link works. It is safe for concurrent use.
 type Table struct {
-	self string
-	now  func() time.Time
+	self  string
+	now   func() time.Time
+	began time.Time
 
 	mu       sync.RWMutex
 	entries  map[string]*entry // this node's too
@@ -47,6 +48,7 @@ type entry struct {
 	heard time.Time
 	// earlier is how long it had been silent by then, to others or in earlier runs.
 	earlier time.Duration
+	trouble trouble
 }
 
 type reach struct {
@@ -61,6 +63,7 @@ func NewTable(self *protocol.Heartbeat, now func() time.Time) *Table {
 	return &Table{
 		self:     self.Peer,
 		now:      now,
+		began:    now(),
 		entries:  map[string]*entry{self.Peer: {beat: self, alive: true}},
 		links:    map[string]reach{},
 		expelled: map[string]bool{},
@@ -195,7 +198,7 @@ func (t *Table) setReach(peer string, r reach) {
 		}
 		switch {
 		case r.linked():
-			e.alive, e.heard, e.earlier = true, now, 0
+			e.alive, e.heard, e.earlier, e.trouble = true, now, 0, trouble{}
 		case Role(e.beat.Role) == Client:
 			delete(t.entries, peer)
 			return true
