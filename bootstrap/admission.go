@@ -57,6 +57,8 @@ func (g *greeter) Hello() *protocol.Hello {
 }
 
 func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
+	g.hearOfTwin(from, hello)
+	stranger := g.members.Role(from.String()) == ""
 	var granted *protocol.Pass
 	var err error
 	if hello.Application != nil && hello.Heartbeat == nil {
@@ -77,6 +79,9 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	}
 	if hello.MembersDigest != answer.MembersDigest {
 		answer.Members = g.members.Others()
+		if stranger && member.Role(hello.Heartbeat.GetRole()).Serves() {
+			g.pullFrom(from.String()) // a node restored from a backup may know no other
+		}
 	}
 	return answer
 }
@@ -102,10 +107,29 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 	return nil
 }
 
-func (g *greeter) Refused(by peer.ID, reason string) {
+func (g *greeter) Refused(by peer.ID, answer *protocol.Hello) {
+	g.hearOfTwin(by, answer)
+	reason := answer.Refusal
 	if admit.IsRevocation(reason) && g.members.Role(by.String()).Serves() && g.shutOut.CompareAndSwap(nil, &reason) {
 		g.log.Error("this node is shut out of its swarm", "told_by", by, "cause", reason)
 	}
+}
+
+func (g *greeter) Failed(id peer.ID, cause error) {
+	name, fault := id.String(), faultOf(cause)
+	if g.members.SetTrouble(name, fault, cause.Error()) && fault != member.NoFault {
+		g.log.Warn("a member cannot be reached, though it may be running", "peer", name, "cause", g.members.Trouble(name))
+	}
+}
+
+func faultOf(err error) member.Fault {
+	switch {
+	case errors.Is(err, link.ErrClock):
+		return member.Clock
+	case errors.Is(err, link.ErrDescriptors):
+		return member.Descriptors
+	}
+	return member.NoFault
 }
 
 func (g *greeter) LinkChanged(id peer.ID, state link.State, cause error) {

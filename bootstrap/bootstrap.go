@@ -62,6 +62,9 @@ type Config struct {
 	Settings member.Settings
 	// Validator judges the DHT's records. Without one, all are refused.
 	Validator kad.Validator
+	// Twin, unless nil, is called once if, after Start, an older process turns out to have this
+	// node's identity. The Network then closes itself. If that is found sooner, Start fails instead.
+	Twin func(error)
 	// Log may be nil.
 	Log *slog.Logger
 }
@@ -84,6 +87,10 @@ type Network struct {
 	announce     []ma.Multiaddr
 	// urgent holds a value when a heartbeat should not wait for its turn.
 	urgent chan struct{}
+	// behind names members that know what this node may not: revocations, or other members.
+	behind chan string
+	// yield stops this node in favour of its twin.
+	yield context.CancelCauseFunc
 	// shutOut is the refusal by which a member has said that this node is revoked.
 	shutOut atomic.Pointer[string]
 }
@@ -135,6 +142,8 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 		return nil, err
 	}
 	n := &Network{links: links, log: config.Log, loopbackOnly: ports.loopbackOnly(), announce: announce, urgent: make(chan struct{}, 1)}
+	yielded, yield := context.WithCancelCause(context.Background())
+	n.yield, n.behind = yield, make(chan string, maxGreetings)
 	n.close = sync.OnceValue(n.stop)
 	defer func() {
 		if err != nil {
@@ -145,7 +154,7 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 		return nil, err
 	}
 	state.Role, state.Capacity = config.Role, config.Capacity
-	state.Start = max(state.Start+1, uint64(time.Now().UnixMilli()))
+	state.Start = nextStart(state.Start, time.Now())
 	n.members = member.NewTable(&protocol.Heartbeat{
 		Peer: n.ID(), Start: state.Start, Incarnation: config.Incarnation,
 		Role: string(config.Role), Capacity: config.Capacity,
@@ -180,6 +189,9 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	}
 	n.keeper.awaitMembers(ctx, answer != nil)
 	n.records.Refresh()
+	if err := n.stopForTwin(yielded, config.Twin); err != nil {
+		return nil, err
+	}
 	return n, nil
 }
 

@@ -108,3 +108,20 @@ func TestFrozenPeerFailsAndReturns(t *testing.T) {
 		})
 	}
 }
+
+// The connection to a frozen run stays open and silent, as does one to a machine that has lost power.
+func TestANewRunReplacesOneThatDoesNotAnswer(t *testing.T) {
+	t.Parallel()
+	for name, listen := range transports {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			a, dir := found(t, listen), t.TempDir()
+			id, process := startChild(t, Config{Dir: dir, Listen: []string{listen}, Bootstrap: a.Addrs()})
+			check(t, call(t, a, id))
+			check(t, process.Process.Signal(syscall.SIGSTOP))
+			_, err := syscall.Wait4(process.Process.Pid, nil, syscall.WUNTRACED, nil)
+			check(t, err)
+			timed(t, "taking its place", func() { startWatched(t, Config{Dir: copyFolder(t, dir)}).wantRunning(t, a) })
+		})
+	}
+}

@@ -38,6 +38,11 @@ var validSwarmName = regexp.MustCompile(`^[a-z0-9]{1,64}$`).MatchString
 
 var errUnreachable = errors.New("check that the node is running, that the address is right and that no firewall blocks the port")
 
+// isOutOfReach reports whether a failure says nothing against the address or the swarm.
+func isOutOfReach(err error) bool {
+	return errors.Is(err, errUnreachable) || faultOf(err) != member.NoFault
+}
+
 // findSwarm sees to it that state has settings. It returns the answer of a bootstrap peer, if one gave any.
 func (n *Network) findSwarm(ctx context.Context, config Config, state *state, token *admit.Token) (*protocol.Hello, error) {
 	switch {
@@ -60,7 +65,7 @@ func (n *Network) findSwarm(ctx context.Context, config Config, state *state, to
 	}
 	state.Bootstrap = config.Bootstrap
 	answer, err := n.join(ctx, config, state, nil)
-	if errors.Is(err, errUnreachable) {
+	if isOutOfReach(err) {
 		config.Log.Warn("going on with the members that are remembered", "cause", err)
 		return nil, nil
 	}
@@ -157,7 +162,7 @@ func (n *Network) checkAnswer(answer *protocol.Hello, state *state, token *admit
 	return nil
 }
 
-// askAll returns the first good answer. Its error is errUnreachable only if no
+// askAll returns the first good answer. Its error is out of reach only if no
 // seed gave a firmer reason.
 func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *protocol.Hello, timeout time.Duration, tries int) (*protocol.Hello, error) {
 	asking, cancel := context.WithTimeout(ctx, timeout)
@@ -184,12 +189,16 @@ func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *prot
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	firm := slices.DeleteFunc(slices.Clone(failures), func(err error) bool { return errors.Is(err, errUnreachable) })
+	firm := slices.DeleteFunc(slices.Clone(failures), isOutOfReach)
 	if len(firm) > 0 {
 		refusal := slices.IndexFunc(firm, func(err error) bool { return errors.Is(err, link.ErrRefused) })
 		if failures = firm; refusal >= 0 && hello.Application != nil {
 			return nil, firm[refusal] // the members of one swarm give one reason
 		}
+	}
+	// Advice on firewalls for members that are down would bury a fault that is known.
+	if i := slices.IndexFunc(failures, func(err error) bool { return faultOf(err) != member.NoFault }); i >= 0 {
+		return nil, failures[i]
 	}
 	return nil, errors.Join(failures...)
 }
@@ -207,6 +216,8 @@ func (n *Network) ask(ctx context.Context, seed peer.AddrInfo, hello *protocol.H
 			return nil, fmt.Errorf("cannot join through %s: %w", where, err)
 		case errors.Is(err, link.ErrWrongPeer):
 			return nil, fmt.Errorf("cannot join through %s: %w; copy the address that it prints on starting", where, err)
+		case faultOf(err) != member.NoFault:
+			return nil, fmt.Errorf("cannot reach the member at %s: %w", where, err)
 		case errors.Is(err, context.DeadlineExceeded):
 			err = errors.New("no answer in time")
 		case errors.Is(err, link.ErrNoAddress) && !hasIP(seed.Addrs[0]):

@@ -40,8 +40,8 @@ type keeper struct {
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
 
-	// behind names members that have other revocations than this node.
-	behind chan string
+	// twins holds heartbeats of other runs than those that are linked.
+	twins chan *protocol.Heartbeat
 
 	following sync.Mutex
 	kept      map[peer.ID]*protocol.Heartbeat
@@ -57,7 +57,7 @@ func startKeeper(n *Network, dir folder, bootstrap []string) (*keeper, error) {
 		return nil, err
 	}
 	k := &keeper{Network: n, dir: dir, seeds: seeds, greeting: map[peer.ID]bool{}}
-	k.behind = make(chan string, maxGreetings)
+	k.twins = make(chan *protocol.Heartbeat, maxGreetings)
 	if _, err := n.gossip.Listen(protocol.HeartbeatTopic(n.settings.Swarm), k.hear); err != nil {
 		return nil, err
 	}
@@ -116,6 +116,13 @@ func (k *keeper) hear(from string, data []byte) {
 	}
 	if err != nil {
 		k.log.Debug("a heartbeat is ignored", "peer", from, "cause", err)
+		return
+	}
+	if held := k.members.Heartbeat(from); beat.Peer == from && held != nil && held.Start != beat.Start {
+		select {
+		case k.twins <- beat:
+		default: // its next heartbeat will do
+		}
 	}
 }
 
@@ -133,12 +140,17 @@ func (k *keeper) take(beat *protocol.Heartbeat) error {
 		return err
 	}
 	if beat.Peer != k.ID() && access.Writes() && beat.Revocations != k.warden.ledger.Digest() {
-		select {
-		case k.behind <- beat.Peer:
-		default: // its next heartbeat will do
-		}
+		k.pullFrom(beat.Peer)
 	}
 	return k.members.Hear(beat)
+}
+
+// pullFrom has a member greeted soon, for what it knows. It does not block.
+func (n *Network) pullFrom(name string) {
+	select {
+	case n.behind <- name:
+	default: // a later heartbeat or comparison will do
+	}
 }
 
 // beat gossips this node's heartbeats, and pulls what gossip has not brought.
@@ -154,6 +166,9 @@ func (k *keeper) beat(ctx context.Context) {
 			continue
 		case name := <-k.behind:
 			k.greet(ctx, name)
+			continue
+		case twin := <-k.twins:
+			k.tellOfTwin(ctx, twin)
 			continue
 		case <-ticker.C:
 			tick++
@@ -187,13 +202,22 @@ func (k *keeper) publish() {
 	}
 }
 
-// greet exchanges a hello in the background, unless too many are under way.
+// greet exchanges a hello in the background.
 func (k *keeper) greet(ctx context.Context, name string) {
 	id, err := peer.Decode(name)
 	if err != nil {
 		k.members.SetDown(name)
 		return
 	}
+	k.inBackground(id, func() {
+		if err := k.links.Greet(ctx, id); err != nil {
+			k.log.Debug("a member did not answer a hello", "peer", name, "cause", err)
+		}
+	})
+}
+
+// inBackground runs an exchange with a member, unless one with it or too many are under way.
+func (k *keeper) inBackground(id peer.ID, exchange func()) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.greeting[id] || len(k.greeting) >= maxGreetings {
@@ -201,9 +225,7 @@ func (k *keeper) greet(ctx context.Context, name string) {
 	}
 	k.greeting[id] = true
 	k.tasks.Go(func() {
-		if err := k.links.Greet(ctx, id); err != nil {
-			k.log.Debug("a member did not answer a hello", "peer", name, "cause", err)
-		}
+		exchange()
 		k.mu.Lock()
 		defer k.mu.Unlock()
 		delete(k.greeting, id)
@@ -245,6 +267,9 @@ func (k *keeper) followMembers() {
 		kept[id] = beat
 		if old := k.kept[id]; old == nil || old.Start != beat.Start || old.Role != beat.Role || !slices.Equal(old.Addrs, beat.Addrs) {
 			k.links.Keep(id, k.addrsOf(id, beat))
+			if beat.Peer == k.settings.Founder {
+				k.links.Pursue(id) // only a founder's folder can be from a time when it knew nobody to dial
+			}
 			k.unsaved.Store(true)
 		}
 	}

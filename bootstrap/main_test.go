@@ -73,7 +73,10 @@ func runChild(encoded string) error {
 // startChild runs a node in a process of its own.
 func startChild(t testing.TB, config Config) (id string, process *exec.Cmd) {
 	t.Helper()
-	encoded, err := json.Marshal(config)
+	encoded, err := json.Marshal(struct {
+		Config
+		Twin *struct{} // hides the function
+	}{Config: config})
 	check(t, err)
 	process = exec.Command(os.Args[0])
 	process.Env = append(os.Environ(), childEnv+"="+string(encoded))

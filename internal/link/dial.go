@@ -77,9 +77,20 @@ func (l *Links) beginAttempt(r *remote) {
 		}
 		r.attempt = nil
 		r.backoff = min(max(2*r.backoff, minBackoff), maxBackoff)
+		if r.pursued || errors.Is(err, ErrTwin) {
+			r.backoff = minBackoff
+		}
 		r.redialAt = time.Now().Add(r.backoff)
-		l.markDown(r, err, errors.Is(err, errNotRunning) || errors.Is(err, ErrNoAddress))
+		l.fail(r, err, errors.Is(err, errNotRunning) || errors.Is(err, ErrNoAddress))
 	})
+}
+
+// fail is markDown for a dial or a hello that has failed. The caller holds r.mu.
+func (l *Links) fail(r *remote, cause error, atTCP bool) {
+	if l.ctx.Err() == nil {
+		l.greeter.Failed(r.id, cause)
+	}
+	l.markDown(r, cause, atTCP)
 }
 
 // dialAndGreet returns nil only if it has admitted the peer. A connection that
@@ -95,7 +106,7 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 			tcpErr := err
 			r.mu.Lock()
 			if r.attempt == a {
-				l.markDown(r, tcpErr, false)
+				l.fail(r, tcpErr, false)
 			}
 			r.mu.Unlock()
 			if conn, err = l.dial(ctx, r, false); err != nil {
@@ -113,7 +124,7 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 		if err = l.greet(l.ctx, conn); err == nil {
 			return nil
 		}
-		lost := conn.IsClosed() && !errors.Is(err, ErrRefused)
+		lost := conn.IsClosed() && !errors.Is(err, ErrRefused) && !errors.Is(err, ErrClock)
 		_ = conn.Close()
 		if retry || !lost {
 			return err
@@ -125,7 +136,9 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 // often lead to another machine or to none, so their failure says nothing of it.
 func (l *Links) dialAllAndGreet(ctx context.Context, r *remote) error {
 	conn, err := l.dial(ctx, r, false)
-	if err != nil {
+	if errors.Is(err, ErrClock) || errors.Is(err, ErrDescriptors) {
+		return err
+	} else if err != nil {
 		l.log.Debug("a dial failed", "peer", r.id, "cause", err)
 		return errNoRoute
 	}
@@ -136,7 +149,7 @@ func (l *Links) dialAllAndGreet(ctx context.Context, r *remote) error {
 }
 
 func (l *Links) worthTryingQUIC(id peer.ID, tcpErr error, trustTCP bool) bool {
-	if trustTCP && errors.Is(tcpErr, errNotRunning) {
+	if trustTCP && errors.Is(tcpErr, errNotRunning) || errors.Is(tcpErr, ErrClock) {
 		return false
 	}
 	addrs := l.host.Peerstore().Addrs(id)
@@ -169,7 +182,7 @@ func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Co
 		for _, patience := range []time.Duration{tcpHeadStart, tcpHandshake} {
 			select {
 			case o := <-overTCP:
-				return o.conn, explainDial(o.err)
+				return o.conn, l.explainDial(o.err)
 			case <-ctx.Done():
 			case <-time.After(patience):
 			}
@@ -181,7 +194,7 @@ func (l *Links) dial(ctx context.Context, r *remote, preferTCP bool) (network.Co
 		r.limitDial(ctx, false)
 	}
 	conn, err := l.swarm.DialPeer(ctx, r.id)
-	return conn, explainDial(err)
+	return conn, l.explainDial(err)
 }
 
 // limitDial sets tcpOnly, unless the attempt has ended: the next one may be dialling by now.
@@ -194,7 +207,10 @@ func (r *remote) limitDial(attempt context.Context, tcpOnly bool) {
 }
 
 // explainDial reduces libp2p's list of failures to the most telling one.
-func explainDial(err error) error {
+func (l *Links) explainDial(err error) error {
+	if err == nil {
+		return nil
+	}
 	var mismatch sec.ErrPeerIDMismatch
 	var failed *swarm.DialError
 	if errors.As(err, &failed) {
@@ -206,14 +222,21 @@ func explainDial(err error) error {
 			err = &swarm.DialError{Peer: failed.Peer, DialErrors: afar, Cause: failed.Cause}
 		}
 	}
-	switch {
-	case err == nil:
-		return nil
+	switch clock := explainCertificate(err); {
+	case clock != nil:
+		return clock
+	case isRejection(err):
+		return explainRejection(l.certified, time.Now())
+	case isOutOfFiles(err):
+		return ErrDescriptors
 	case errors.As(err, &mismatch):
 		return fmt.Errorf("%w, %s", ErrWrongPeer, mismatch.Actual)
 	case errors.Is(err, errno.Refused):
 		return errNotRunning
 	case errors.Is(err, swarm.ErrNoAddresses), errors.Is(err, swarm.ErrNoGoodAddresses):
+		if lacksDescriptors() {
+			return ErrDescriptors
+		}
 		return ErrNoAddress
 	case errors.Is(err, errno.Reset), errors.Is(err, errno.BrokenPipe), errors.Is(err, io.EOF):
 		return errLost

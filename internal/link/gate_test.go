@@ -36,7 +36,9 @@ func (g guestList) Accept(from peer.ID, _ *protocol.Hello) error {
 	return nil
 }
 
-func (guestList) Refused(peer.ID, string) {}
+func (guestList) Refused(peer.ID, *protocol.Hello) {}
+
+func (guestList) Failed(peer.ID, error) {}
 
 func (guestList) LinkChanged(peer.ID, State, error) {}
 

@@ -29,8 +29,10 @@ type Greeter interface {
 	Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello
 	// Accept takes a peer's answer, or says why the peer is not admitted.
 	Accept(from peer.ID, answer *protocol.Hello) error
-	// Refused hears why a peer did not admit this node.
-	Refused(by peer.ID, reason string)
+	// Refused takes the answer by which a peer did not admit this node.
+	Refused(by peer.ID, answer *protocol.Hello)
+	// Failed reports each dial or hello that fails to link a peer. It must neither block nor call Links.
+	Failed(id peer.ID, cause error)
 	// LinkChanged reports each change of a peer's state in order, with the cause
 	// if it is Down. It must neither block nor call Links.
 	LinkChanged(id peer.ID, state State, cause error)
@@ -45,9 +47,13 @@ func (l *Links) Inquire(ctx context.Context, to peer.AddrInfo, hello *protocol.H
 	defer func() { _ = l.swarm.ClosePeer(to.ID) }()
 	conn, err := l.swarm.DialPeer(ctx, to.ID)
 	if err != nil {
-		return nil, explainDial(err)
+		return nil, l.explainDial(err)
 	}
-	return exchangeHello(ctx, conn, hello)
+	answer, err := exchangeHello(ctx, conn, hello)
+	if err != nil {
+		err = l.explainHello(conn, err)
+	}
+	return answer, err
 }
 
 // Introduce is Connect, but returns only once the peer has admitted this node too. A link that
@@ -75,24 +81,42 @@ func (l *Links) Greet(ctx context.Context, id peer.ID) error {
 	if err := l.connect(ctx, r); err != nil {
 		return err
 	}
-	conns := l.swarm.ConnsToPeer(id)
-	if len(conns) == 0 {
+	conn := l.connForHello(r)
+	if conn == nil {
 		return errLost
 	}
-	err = l.greet(ctx, conns[len(conns)-1])
-	if errors.Is(err, ErrRefused) {
+	switch err = l.greet(ctx, conn); {
+	case errors.Is(err, errIsTwin):
+		l.spawn(func() { _ = conn.Close() })
+	case errors.Is(err, ErrRefused):
 		l.hangUp(id)
 	}
 	return err
 }
 
+// connForHello prefers the connection of the last hello, since a newer one may be a twin's.
+func (l *Links) connForHello(r *remote) network.Conn {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if conn := r.greetedOn; conn != nil && !conn.IsClosed() && isDirect(conn) {
+		return conn
+	}
+	if conns := l.swarm.ConnsToPeer(r.id); len(conns) > 0 {
+		return conns[len(conns)-1]
+	}
+	return nil
+}
+
 func (l *Links) greet(ctx context.Context, conn network.Conn) error {
 	answer, err := exchangeHello(ctx, conn, l.greeter.Hello())
 	if answer.GetRefusal() != "" {
-		l.greeter.Refused(conn.RemotePeer(), answer.Refusal)
+		l.greeter.Refused(conn.RemotePeer(), answer)
 	}
 	if err != nil {
-		return err
+		return l.explainHello(conn, err)
+	}
+	if l.findTwin(conn, answer.Heartbeat) != nil {
+		return errIsTwin
 	}
 	if err := l.greeter.Accept(conn.RemotePeer(), answer); err != nil {
 		return fmt.Errorf("%w by this node: %w", ErrRefused, err)
@@ -124,6 +148,8 @@ func exchangeHello(ctx context.Context, conn network.Conn, hello *protocol.Hello
 			ErrRefused, protocol.HelloID)
 	case err != nil:
 		return nil, explainStream(ctx, err)
+	case answer.Refusal != "" && answer.Twin != nil:
+		return answer, fmt.Errorf("%w: %w", ErrRefused, TwinError(answer.Twin))
 	case answer.Refusal != "":
 		return answer, fmt.Errorf("%w: %s", ErrRefused, answer.Refusal)
 	}
@@ -143,7 +169,12 @@ func (l *Links) serveHello(s network.Stream) {
 		_ = s.Reset()
 		return
 	}
-	answer := l.greeter.Answer(conn.RemotePeer(), hello)
+	var answer *protocol.Hello
+	if running := l.findTwin(conn, hello.Heartbeat); running != nil {
+		answer = l.refuseTwin(running)
+	} else {
+		answer = l.greeter.Answer(conn.RemotePeer(), hello)
+	}
 	if answer.Refusal == "" && hello.Heartbeat != nil && l.admit(conn, hello.Heartbeat.Start, false) != nil {
 		return
 	}
@@ -153,6 +184,11 @@ func (l *Links) serveHello(s network.Stream) {
 	if answer.Refusal != "" {
 		// Hanging up before the peer closes the stream could lose the refusal.
 		_, _ = io.CopyN(io.Discard, s, 1)
-		l.hangUp(conn.RemotePeer())
+		if answer.Twin != nil || hello.Heartbeat == nil {
+			// The other connections may be those of a run that is rightly admitted.
+			l.spawn(func() { _ = conn.Close() })
+		} else {
+			l.hangUp(conn.RemotePeer())
+		}
 	}
 }

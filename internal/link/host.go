@@ -61,7 +61,7 @@ func (l *Links) newHost(key crypto.PrivKey) (host.Host, error) {
 		libp2p.NoListenAddrs,
 		libp2p.Transport(l.newTCP),
 		libp2p.Transport(l.newQUIC),
-		libp2p.Security(tls.ID, tls.New),
+		libp2p.Security(tls.ID, l.newTLS),
 		libp2p.Muxer(yamux.ID, noticingMuxer{l}),
 		libp2p.BandwidthReporter(noticingReporter{links: l}),
 		libp2p.ConnectionGater(gater{l}),

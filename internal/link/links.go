@@ -52,6 +52,7 @@ type Links struct {
 	mapsPorts    bool
 	mapped       atomic.Pointer[[]ma.Multiaddr]
 	log          *slog.Logger
+	certified    time.Time // when the certificates were made, by the wall clock
 
 	greeter Greeter       // nil until started
 	started chan struct{} // closed by Start
@@ -76,7 +77,7 @@ type Options struct {
 // New makes a host that neither listens nor accepts yet.
 func New(key crypto.PrivKey, options Options, log *slog.Logger) (*Links, error) {
 	l := &Links{loopbackOnly: options.LoopbackOnly, mapsPorts: options.MapPorts && !options.LoopbackOnly, log: log}
-	l.started = make(chan struct{})
+	l.started, l.certified = make(chan struct{}), time.Now().Round(0)
 	h, err := l.newHost(key)
 	if err != nil {
 		return nil, fmt.Errorf("start libp2p: %w", err)
@@ -174,6 +175,13 @@ func (l *Links) Keep(id peer.ID, addrs []ma.Multiaddr) {
 	}
 	r.backoff, r.lostTCP = 0, time.Time{}
 	l.beginAttempt(r)
+}
+
+// Pursue has a kept peer redialled every second, however long it has been away.
+func (l *Links) Pursue(id peer.ID) {
+	r := l.lock(id)
+	defer r.mu.Unlock()
+	r.pursued = true
 }
 
 // Release undoes Keep and forgets the peer's addresses.

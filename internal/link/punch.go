@@ -82,7 +82,7 @@ func (t *traversal) punch(r *remote) error {
 	dialling, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "hole punching"), punchDialTimeout)
 	defer cancel()
 	_, err = t.swarm.DialPeer(dialling, r.id)
-	return explainDial(err)
+	return t.explainDial(err)
 }
 
 // readPunch returns nil for an address that is missing or is not an IP address and a QUIC port.

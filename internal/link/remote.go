@@ -28,10 +28,11 @@ const (
 
 // remote is what is known of one peer.
 type remote struct {
-	id      peer.ID
-	reads   atomic.Uint64 // rises whenever bytes arrive
-	isDown  atomic.Bool   // mirrors down != nil
-	tcpOnly atomic.Bool   // hides other addresses from a dial
+	id       peer.ID
+	reads    atomic.Uint64 // rises whenever bytes arrive
+	isDown   atomic.Bool   // mirrors down != nil
+	tcpOnly  atomic.Bool   // hides other addresses from a dial
+	rejected atomic.Bool   // it has rejected this node's certificate, and no hello has failed of that yet
 	// tcpOpened holds a value once a dial's TCP socket has connected.
 	tcpOpened chan transport.DialUpdate
 
@@ -48,10 +49,15 @@ type remote struct {
 
 	start     uint64 // the peer's run, as of the last hello
 	greetedAt time.Time
+	greetedOn network.Conn
 	overTCP   bool
 	lostTCP   time.Time // when a link over TCP ended
 
+	claimedBy   uint64 // the run that findTwin last let through
+	refusedTwin uint64 // the run that was last logged as a twin
+
 	kept     bool
+	pursued  bool
 	addrs    []ma.Multiaddr
 	attempt  *attempt
 	backoff  time.Duration
@@ -167,9 +173,10 @@ func (l *Links) admit(conn network.Conn, start uint64, answered bool) error {
 		r.attempt = nil
 	}
 	r.answered = answered || r.answered && r.admitted && start == r.start
-	r.start, r.greetedAt, r.overTCP = start, time.Now(), isTCP(conn.RemoteMultiaddr())
+	r.start, r.greetedAt, r.greetedOn, r.overTCP = start, time.Now(), conn, isTCP(conn.RemoteMultiaddr())
 	r.admitted, r.down, r.backoff = true, nil, 0
 	r.tcpOnly.Store(false)
+	r.rejected.Store(false)
 	l.publish(r)
 	return nil
 }
@@ -209,7 +216,7 @@ func (l *Links) disconnected(id peer.ID) {
 // unlink notes that no connection is left. The caller holds r.mu.
 func (l *Links) unlink(r *remote) {
 	wasAdmitted := r.admitted
-	r.admitted = false
+	r.admitted, r.greetedOn = false, nil
 	clear(r.idle)
 	l.publish(r)
 	if !wasAdmitted {

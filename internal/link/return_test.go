@@ -131,3 +131,23 @@ func TestAPeerThatDialsAgainHasGivenUpItsOldConnection(t *testing.T) {
 	}
 	eventually(t, "the old connection is closed", old.IsClosed)
 }
+
+func TestAPursuedPeerIsRedialledWithoutAGrowingPause(t *testing.T) {
+	node, _ := startHelper(t, guestList{})
+	for pursued, want := range map[bool]time.Duration{false: maxBackoff, true: minBackoff} {
+		gone, _ := newHelper(t)
+		if pursued {
+			node.Pursue(gone.ID())
+		}
+		for range 8 {
+			if err := node.Connect(t.Context(), gone.ID()); !errors.Is(err, ErrNoAddress) {
+				t.Fatal(err)
+			}
+		}
+		r := node.lock(gone.ID())
+		if r.backoff != want {
+			t.Errorf("pursued is %v, and the pause is %v", pursued, r.backoff)
+		}
+		r.mu.Unlock()
+	}
+}

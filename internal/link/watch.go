@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/metrics"
@@ -179,19 +180,33 @@ func (l *Links) notice(id peer.ID) {
 type noticingMuxer struct{ links *Links }
 
 func (m noticingMuxer) NewConn(conn net.Conn, isServer bool, scope network.PeerScope) (network.MuxedConn, error) {
-	return yamux.DefaultTransport.NewConn(noticingConn{conn, m.links, scope.Peer()}, isServer, scope)
+	return yamux.DefaultTransport.NewConn(&noticingConn{Conn: conn, links: m.links, peer: scope.Peer()}, isServer, scope)
 }
 
 type noticingConn struct {
 	net.Conn
 	links *Links
 	peer  peer.ID
+	// heard is set by the first read, which is where a rejected certificate shows.
+	heard atomic.Bool
 }
 
-func (c noticingConn) Read(p []byte) (int, error) {
+func (c *noticingConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.links.notice(c.peer)
+	}
+	c.links.noteRejection(c.peer, err)
+	c.heard.Store(true)
+	return n, err
+}
+
+// Write reads why a peer has hung up at once, since yamux stops reading when a write fails.
+func (c *noticingConn) Write(p []byte) (int, error) {
+	n, err := c.Conn.Write(p)
+	if err != nil && !c.heard.Load() {
+		_ = c.SetReadDeadline(time.Now().Add(watchEvery))
+		_, _ = c.Read(make([]byte, 1))
 	}
 	return n, err
 }
