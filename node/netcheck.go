@@ -14,7 +14,7 @@ func (a *apiState) Netcheck(ctx context.Context) status.Netcheck {
 	check := status.Netcheck{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...), Reachability: string(found.Verdict),
 		Public: texts(found.Public), Relays: texts(found.Relays), Observers: found.Observers, SeenAs: texts(found.SeenAs),
-		Direct: []string{}, Relayed: []string{}, Unlinked: []string{},
+		Direct: []string{}, Relayed: []string{}, Unlinked: []string{}, Troubles: map[string]string{},
 	}
 	if found.LoopbackOnly {
 		check.Reachability = "loopback"
@@ -23,6 +23,9 @@ func (a *apiState) Netcheck(ctx context.Context) status.Netcheck {
 	for _, m := range members.Members() {
 		if list := byLink[members.Link(m.Peer)]; list != nil && m.Role.Serves() {
 			*list = append(*list, m.Peer)
+		}
+		if trouble := members.Trouble(m.Peer); trouble != "" {
+			check.Troubles[m.Peer] = trouble
 		}
 	}
 	check.Explain()

@@ -22,6 +22,8 @@ type Netcheck struct {
 	Direct   []string `json:"direct"`
 	Relayed  []string `json:"relayed"`
 	Unlinked []string `json:"unlinked"`
+	// Troubles says, for those of Unlinked that may well be running, what keeps them from this node: a clock, or its lack of file descriptors.
+	Troubles map[string]string `json:"-"`
 	// Findings and Advice say the same in plain words.
 	Findings []string `json:"findings"`
 	Advice   []string `json:"advice"`
@@ -42,8 +44,16 @@ func (c *Netcheck) Explain() {
 	if len(c.Relayed) > 0 {
 		c.advise("Relayed links work, but are slower and load the relay. To make them direct, on this node or the other: %s.", openPorts)
 	}
-	if len(c.Unlinked) > 0 {
-		c.advise("Check that these members are running, and run netcheck there: %s.", strings.Join(c.Unlinked, ", "))
+	var missing []string
+	for _, peer := range c.Unlinked {
+		if trouble := c.Troubles[peer]; trouble != "" {
+			c.advise("For %s: %s.", peer, trouble)
+		} else {
+			missing = append(missing, peer)
+		}
+	}
+	if len(missing) > 0 {
+		c.advise("Check that these members are running, and run netcheck there: %s.", strings.Join(missing, ", "))
 	}
 }
 
