@@ -32,6 +32,7 @@ type Node struct {
 	disk      diskUse
 	departure departure
 	lost      chan struct{}
+	halted    chan error
 
 	// closers undo the steps of Open, and run last to first.
 	closers []func() error
@@ -43,7 +44,7 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	n := &Node{config: config, lost: make(chan struct{})}
+	n := &Node{config: config, lost: make(chan struct{}), halted: make(chan error, 1)}
 	n.departure.init()
 	n.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(n.closers) {
@@ -81,6 +82,7 @@ func (n *Node) open(ctx context.Context) error {
 		Dir: c.DataDir, Listen: c.Listen, Bootstrap: c.Bootstrap, Role: member.Role(c.Role), Capacity: c.Capacity,
 		Announce: c.Announce, MapPorts: c.MapPorts, MDNS: c.MDNS, Invite: c.Invite,
 		Incarnation: disk.Incarnation(), Settings: settings, Validator: dht.Validator{}, Log: c.Logger,
+		Twin: func(err error) { n.halted <- err; end() },
 	})
 	if errors.Is(err, bootstrap.ErrInvalid) {
 		return invalidError{err}
@@ -121,6 +123,10 @@ func (n *Node) farewell() error {
 // Close stops the node, which stays a member of its swarm. Calls still under way
 // on other goroutines fail.
 func (n *Node) Close() error { return n.close() }
+
+// Halted yields the reason, once, if the node has stopped by itself, as the later of
+// two processes with one identity does. All that is left to do is to Close it.
+func (n *Node) Halted() <-chan error { return n.halted }
 
 func (n *Node) keepTallies() error {
 	if n.member == nil {

@@ -143,6 +143,8 @@ func (r *runningNode) wait(ctx context.Context) error {
 		return nil
 	case <-r.Lost():
 		return errLost
+	case err := <-r.Halted():
+		return err
 	case err := <-r.failed:
 		return fmt.Errorf("serving the API: %w", err)
 	}
