@@ -57,8 +57,9 @@ func apartOn(overQUIC bool) []string {
 func TestJoiningNamesAWrongClock(t *testing.T) {
 	eachSkew(t, func(t *testing.T, overQUIC bool, ahead time.Duration, want string) {
 		at, _ := linktest.NewSkewed(t, nil, ahead).Listen(apartOn(overQUIC)[0])
-		for range 5 { // the rejection races with the first writes
-			if err := failToStart(t, Config{Dir: t.TempDir(), Bootstrap: []string{at}}, want); strings.Contains(err.Error(), "firewall") {
+		// A client tries only once, and the rejection races with its first writes.
+		for range 20 {
+			if err := failToStart(t, Config{Bootstrap: []string{at}}, want); strings.Contains(err.Error(), "firewall") {
 				t.Fatal(err)
 			}
 		}

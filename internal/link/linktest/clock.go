@@ -76,17 +76,20 @@ func (s *Skewed) Listen(text string) (at string, stop func()) {
 	family, hostPort, err := manet.DialArgs(addr)
 	s.check(err)
 	var serving sync.WaitGroup
-	var listener io.Closer
+	var closers []io.Closer
 	if _, err := addr.ValueForProtocol(ma.P_QUIC_V1); err == nil {
-		overQUIC, err := quic.ListenAddr(hostPort, s.config, nil)
+		socket, err := net.ListenPacket(family, hostPort)
 		s.check(err)
-		listener = overQUIC
+		transport := &quic.Transport{Conn: socket}
+		overQUIC, err := transport.Listen(s.config, nil)
+		s.check(err)
+		closers = []io.Closer{transport, socket}
 		addr, err = quicreuse.ToQuicMultiaddr(overQUIC.Addr(), quic.Version1)
 		s.check(err)
 	} else {
 		overTCP, err := net.Listen(family, hostPort)
 		s.check(err)
-		listener = overTCP
+		closers = []io.Closer{overTCP}
 		addr, err = manet.FromNetAddr(overTCP.Addr())
 		s.check(err)
 		serving.Go(func() {
@@ -96,7 +99,9 @@ func (s *Skewed) Listen(text string) (at string, stop func()) {
 		})
 	}
 	stop = sync.OnceFunc(func() {
-		_ = listener.Close()
+		for _, closer := range closers {
+			_ = closer.Close()
+		}
 		serving.Wait()
 	})
 	s.t.Cleanup(stop)
