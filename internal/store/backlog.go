@@ -1,50 +1,49 @@
 package store
 
 import (
-	"sync"
+	"math"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// maxLayers is how many overlapping tables may wait in level 0 before changes wait for compactions.
-const maxLayers = 48
+const (
+	// maxLayers is how many overlapping tables may wait in level 0 before changes wait for compactions.
+	maxLayers = 48
+	// lagPause is how long a change waits before it looks again.
+	lagPause = 2 * time.Millisecond
+)
 
-// backlog does the work of Pebble's L0StopWritesThreshold, whose wait never ends once damage has stopped the compactions.
+// backlog holds changes back while compactions lag. Pebble's L0StopWritesThreshold knows
+// nothing of a limit, and its wait never ends once damage has stopped the compactions.
 type backlog struct {
-	// layers is at least the depth of level 0: each flush or ingestion adds one.
-	layers    atomic.Int64
-	compacted chan struct{}
-	waiting   sync.Mutex
-}
-
-func (b *backlog) noteCompaction() {
-	select {
-	case b.compacted <- struct{}{}:
-	default:
-	}
+	// grown counts the flushes and ingestions, and judged those after which changes could go on.
+	grown, judged atomic.Int64
 }
 
 // admit waits until the store can take a change, or is damaged.
 func (s *Store) admit() error {
-	b := &s.backlog
-	if b.layers.Load() < maxLayers {
-		return s.Damage()
-	}
-	b.waiting.Lock()
-	defer b.waiting.Unlock()
-	for s.Damage() == nil {
-		counted := b.layers.Load()
-		depth := int64(s.db.Metrics().Levels[0].Sublevels)
-		if b.layers.Add(depth - counted); depth < maxLayers {
-			break
+	if grown := s.backlog.grown.Load(); grown != s.backlog.judged.Load() {
+		for s.Damage() == nil && s.lagging() {
+			time.Sleep(lagPause)
 		}
-		select {
-		case <-b.compacted:
-		case <-s.damage.sound.Done():
+		if s.options.Limit > 0 {
+			s.awaitDeletions()
 		}
+		s.backlog.judged.Store(grown)
 	}
 	return s.Damage()
+}
+
+// lagging is true only while a compaction is under way. What lies above the
+// lowest level may replace what is in it, and until then both take room.
+func (s *Store) lagging() bool {
+	m, above := s.db.Metrics(), int64(0)
+	for _, level := range m.Levels[:len(m.Levels)-1] {
+		above += level.TablesSize
+	}
+	return m.Compact.NumInProgress > 0 && (m.Levels[0].Sublevels >= maxLayers || above > s.options.share(8, 1<<20, math.MaxInt64))
 }
 
 // scheduler runs one compaction at a time, and none in a damaged store, where Pebble would retry the same one for ever.

@@ -48,7 +48,6 @@ func newStore(o Options) *Store {
 	s := &Store{options: o, damage: newLatch(), failures: make(chan error, 1), scratch: o.FS.PathJoin(o.Dir, "ingest")}
 	s.guard = &guard{FS: o.FS, damage: s.damage, thrifty: o.Limit > 0, onFatal: o.Fatal}
 	s.guard.durableLog.Store(&prefix{})
-	s.backlog.compacted = make(chan struct{}, 1)
 	s.pebble = s.pebbleOptions(o)
 	return s
 }
@@ -92,7 +91,7 @@ func openLocked(o Options) (*Store, error) {
 			return nil, err
 		}
 		s.incarnation = trial.incarnation
-		s.backlog.layers.Store(maxLayers)
+		s.backlog.grown.Add(1)
 		s.waste.forget()
 	}
 	if s.guard.witness, err = openWitness(o.FS, o.Dir, f.testimony); err != nil {

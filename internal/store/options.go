@@ -49,6 +49,20 @@ func (o Options) memtableBytes() int64 { return o.share(64, 256<<10, 16<<20) }
 // maxTableBytes keeps compactions narrow, since each needs room for its inputs twice.
 func (o Options) maxTableBytes() int64 { return o.share(128, 128<<10, math.MaxInt64) }
 
+// topLevelBytes is the limit over a power of ten. Then each level of a full store is a tenth of the next.
+// Otherwise Pebble makes the steps smaller, and up to a third of the store lies above what it replaces.
+func (o Options) topLevelBytes() int64 {
+	const most = 64 << 20
+	if o.Limit <= 0 {
+		return most
+	}
+	size := max(o.Limit/10, 1<<20)
+	for size > most {
+		size /= 10
+	}
+	return size
+}
+
 func (s *Store) pebbleOptions(o Options) *pebble.Options {
 	options := &pebble.Options{
 		FS:                          s.guard,
@@ -58,7 +72,7 @@ func (s *Store) pebbleOptions(o Options) *pebble.Options {
 		MemTableSize:                uint64(o.memtableBytes()),
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       math.MaxInt32, // see backlog
-		LBaseMaxBytes:               o.share(16, 1<<20, 64<<20),
+		LBaseMaxBytes:               o.topLevelBytes(),
 		MaxManifestFileSize:         o.share(256, 64<<10, 4<<20),
 		Logger:                      logger{o.Logger, s.guard},
 		EventListener:               s.listener(o.Logger),
@@ -95,9 +109,8 @@ func (s *Store) listener(log *slog.Logger) *pebble.EventListener {
 				s.guard.must("writing", witnessName, s.guard.witness.manifestReplaced())
 			}
 		},
-		FlushEnd:      func(pebble.FlushInfo) { s.backlog.layers.Add(1) },
-		TableIngested: func(pebble.TableIngestInfo) { s.backlog.layers.Add(1) },
-		CompactionEnd: func(pebble.CompactionInfo) { s.backlog.noteCompaction() },
+		FlushEnd:      func(pebble.FlushInfo) { s.backlog.grown.Add(1) },
+		TableIngested: func(pebble.TableIngestInfo) { s.backlog.grown.Add(1) },
 	}
 }
 

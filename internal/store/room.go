@@ -61,9 +61,12 @@ func (s *Store) Reclaim(ctx context.Context) error {
 			err = s.reclaimSpace(ctx, space)
 		}
 	}
-	s.db.TestOnlyWaitForCleaning() // the only way to wait for replaced files to be deleted
+	s.awaitDeletions()
 	return err
 }
+
+// awaitDeletions waits until the files that have been replaced are gone. Pebble offers no other way.
+func (s *Store) awaitDeletions() { s.db.TestOnlyWaitForCleaning() }
 
 func (s *Store) wastefulSpaces() (spaces []byte, err error) {
 	for space := range byte(lastSpace + 1) {
@@ -116,6 +119,7 @@ func (s *Store) compactInSlices(ctx context.Context, span region.Span) error {
 			if err := s.db.Compact(ctx, from, to, false); err != nil {
 				return s.damage.explain(err)
 			}
+			s.awaitDeletions()
 			from, size = region.Point(to).Hi, 0
 		}
 	}
