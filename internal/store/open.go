@@ -145,7 +145,7 @@ func (s *Store) flush(ctx context.Context) error {
 		return err
 	}
 	select {
-	case <-s.failures:
+	case <-s.failures: //nolint:errcheck // it is older than this flush, and has been logged
 	default:
 	}
 	flushed, err := s.db.AsyncFlush()
