@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -18,6 +19,8 @@ const (
 	minWaste   = 32 << 10
 	// unknownWaste is enough for any space, and leaves room to add to.
 	unknownWaste = math.MaxInt64 / 2
+	// releasePauses of lagPause are the longest that Reclaim waits for replaced tables to be released.
+	releasePauses = 1000
 )
 
 // waste estimates, for each space, the bytes that were replaced or deleted since Reclaim last rewrote it.
@@ -61,8 +64,21 @@ func (s *Store) Reclaim(ctx context.Context) error {
 			err = s.reclaimSpace(ctx, space)
 		}
 	}
+	if len(spaces) > 0 {
+		s.awaitRelease()
+	}
 	s.awaitDeletions()
 	return err
+}
+
+// awaitRelease gives Pebble's background readers a moment to let go of replaced tables. A View may take any time.
+func (s *Store) awaitRelease() {
+	for range releasePauses {
+		if tables := s.db.Metrics().Table; s.views.Load() > 0 || tables.ZombieCount+tables.ObsoleteCount == 0 {
+			return
+		}
+		time.Sleep(lagPause)
+	}
 }
 
 // awaitDeletions waits until the files that have been replaced are gone. Pebble offers no other way.

@@ -33,6 +33,8 @@ type Store struct {
 	failures chan error
 	backlog  backlog
 	waste    waste
+	// views counts those that are open.
+	views atomic.Int64
 }
 
 // Incarnation tells this store from any other that its node has had.

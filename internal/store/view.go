@@ -26,11 +26,18 @@ func (s *Store) View() (*View, error) {
 		return nil, err
 	}
 	it, err := s.db.NewIter(nil)
-	return &View{store: s, it: it}, err
+	if err != nil {
+		return nil, err
+	}
+	s.views.Add(1)
+	return &View{store: s, it: it}, nil
 }
 
 // Close releases the view.
-func (v *View) Close() error { return v.store.damage.explain(v.it.Close()) }
+func (v *View) Close() error {
+	defer v.store.views.Add(-1)
+	return v.store.damage.explain(v.it.Close())
+}
 
 // Confine says that the next scans lie within a span. It keeps them from wading
 // through erased keys beyond it, and lets each go on from where the last one ended.
