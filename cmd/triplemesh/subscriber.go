@@ -25,6 +25,9 @@ const (
 	acknowledgeTimeout  = 30 * time.Second
 )
 
+// passingStatuses are the failures after which a later connection may succeed.
+var passingStatuses = []int{http.StatusServiceUnavailable, http.StatusRequestTimeout, http.StatusTooManyRequests}
+
 var namesGraphs = regexp.MustCompile(`(?i)\b(GRAPH|FROM)\b`)
 
 // subscriber prints the notifications of one subscription.
@@ -46,7 +49,7 @@ type subscriber struct {
 func (s *subscriber) run(ctx context.Context, target *target) error {
 	for pause := firstReconnectPause; ; pause = min(2*pause, lastReconnectPause) {
 		err := target.use(ctx, func(c *client.Client) error { return s.follow(ctx, c) })
-		passing := errors.Is(err, client.ErrNoNode) || statusOf(err) == http.StatusServiceUnavailable
+		passing := errors.Is(err, client.ErrNoNode) || slices.Contains(passingStatuses, statusOf(err))
 		switch {
 		case err == nil || ctx.Err() != nil:
 			return nil
@@ -66,8 +69,15 @@ func (s *subscriber) run(ctx context.Context, target *target) error {
 	}
 }
 
+func (s *subscriber) connect(ctx context.Context, c *client.Client) (*client.Feed, error) {
+	if s.inForce {
+		return c.Resume(ctx, s.name, s.interest, s.lastSeq)
+	}
+	return c.Subscribe(ctx, s.name, s.interest)
+}
+
 func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
-	feed, err := c.Subscribe(ctx, s.name, s.interest, s.lastSeq)
+	feed, err := s.connect(ctx, c)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
@@ -17,6 +18,16 @@ const (
 	EventMissed       = "missed"
 	EventFailure      = "failure"
 )
+
+// EventID is the ID of the event after which a client has the notifications up
+// to seq. That of EventSubscribed, for seq 0, is not "0": as a Last-Event-ID,
+// "0" means that the client has not been connected before.
+func EventID(seq uint64) string {
+	if seq == 0 {
+		return "00"
+	}
+	return strconv.FormatUint(seq, 10)
+}
 
 // Subscription describes a subscription in force.
 type Subscription struct {

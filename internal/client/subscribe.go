@@ -10,7 +10,6 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
@@ -33,9 +32,21 @@ type Feed struct {
 }
 
 // Subscribe returns once the subscription is in force. The name may be empty.
-// A named subscription resumes after the notification numbered after, which it
-// acknowledges, or with 0 after the last one acknowledged.
-func (c *Client) Subscribe(ctx context.Context, name string, interest source.Interest, after uint64) (*Feed, error) {
+// A named subscription that exists goes on after the last notification acknowledged.
+func (c *Client) Subscribe(ctx context.Context, name string, interest source.Interest) (*Feed, error) {
+	return c.openFeed(ctx, name, interest, http.Header{})
+}
+
+// Resume is Subscribe for a client whose feed has broken. It acknowledges the
+// notifications up to after, which is 0 if there were none. It fails if the
+// subscription has ended, since a new one would hide a gap.
+func (c *Client) Resume(ctx context.Context, name string, interest source.Interest, after uint64) (*Feed, error) {
+	header := http.Header{}
+	header.Set("Last-Event-ID", api.EventID(after))
+	return c.openFeed(ctx, name, interest, header)
+}
+
+func (c *Client) openFeed(ctx context.Context, name string, interest source.Interest, header http.Header) (*Feed, error) {
 	p := Selection{Pattern: interest.Pattern}.params()
 	if interest.Query != "" {
 		maps.Copy(p, Operation{Union: interest.Union, Base: interest.Base, Prefixes: interest.Prefixes}.call("").params)
@@ -46,10 +57,7 @@ func (c *Client) Subscribe(ctx context.Context, name string, interest source.Int
 	p.flag("initial", interest.Initial)
 	p.flag("inferred", interest.Inferred)
 	p.text("name", name)
-	header := http.Header{"Accept": {api.TypeEvents}}
-	if after > 0 {
-		header.Set("Last-Event-ID", strconv.FormatUint(after, 10))
-	}
+	header.Set("Accept", api.TypeEvents)
 	call := call{method: http.MethodGet, path: api.PathEvents, params: p, header: header, ifLost: feedLost}
 	resp, err := c.send(ctx, call) //nolint:bodyclose // Feed.Close does
 	if err != nil {

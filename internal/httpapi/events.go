@@ -51,18 +51,18 @@ func (s *Server) streamEvents(x *exchange) error {
 		batch, err := feed.Next(x.ctx)
 		events = events[:0]
 		if missed, ok := errors.AsType[*source.MissedError](err); ok {
-			events = appendNumbered(events, api.EventMissed, missed.Seq, api.Missed{Seq: missed.Seq, Message: missed.Error()})
+			events = appendEvent(events, api.EventMissed, api.EventID(missed.Seq), api.Missed{Seq: missed.Seq, Message: missed.Error()})
 		} else if err != nil {
 			return err
 		}
 		for _, n := range batch {
-			events = appendNumbered(events, api.EventNotification, n.Seq, api.NewNotification(n))
+			events = appendEvent(events, api.EventNotification, api.EventID(n.Seq), api.NewNotification(n))
 		}
 	}
 }
 
-func appendNumbered(events []byte, name string, seq uint64, data any) []byte {
-	return fmt.Appendf(events, "event: %s\nid: %d\ndata: %s\n", name, seq, jsonLine(data))
+func appendEvent(events []byte, name, id string, data any) []byte {
+	return fmt.Appendf(events, "event: %s\nid: %s\ndata: %s\n", name, id, jsonLine(data))
 }
 
 // interest reads what a request subscribes to.
@@ -121,12 +121,13 @@ func (s *Server) acknowledgeLastEvent(x *exchange, name string) error {
 	if id == "" || id == "0" {
 		return nil
 	}
+	// The ID of the event "subscribed" reads as 0, which acknowledges nothing.
 	seq, err := strconv.ParseUint(id, 10, 64)
 	if err != nil {
-		return malformed("Last-Event-ID must be a notification's number, not %.100q", id)
+		return malformed("Last-Event-ID must be the ID of an event, not %.100q", id)
 	}
 	if name == "" {
-		return api.Errorf(http.StatusConflict, "a subscription without a name ends with its connection, and cannot resume")
+		return api.Errorf(http.StatusConflict, "a subscription without a name ends with its connection, and cannot resume; matches since then are lost")
 	}
 	return s.backend.Notifier().Acknowledge(x.ctx, name, seq)
 }
@@ -135,12 +136,10 @@ func (s *Server) acknowledgeLastEvent(x *exchange, name string) error {
 func (x *exchange) beginEvents(feed openedFeed) []byte {
 	x.setType(api.TypeEvents)
 	x.header().Set("X-Accel-Buffering", "no")
-	x.lastWords = func(failure *api.Error) []byte { return event(api.EventFailure, failure) }
-	return event(api.EventSubscribed, api.NewSubscription(feed.subscription))
-}
-
-func event(name string, data any) []byte {
-	return fmt.Appendf(nil, "event: %s\ndata: %s\n", name, jsonLine(data))
+	x.lastWords = func(failure *api.Error) []byte {
+		return fmt.Appendf(nil, "event: %s\ndata: %s\n", api.EventFailure, jsonLine(failure))
+	}
+	return appendEvent(nil, api.EventSubscribed, api.EventID(0), api.NewSubscription(feed.subscription))
 }
 
 func (s *Server) closeFeed(ctx context.Context, feed source.Feed) {

@@ -17,7 +17,7 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 	quad := rdf.Quad{S: "<e:s>", P: "<e:p>", O: rdf.Literal("two\n\nevent: lines"), G: "<e:g>"}
 	pattern := source.Interest{Pattern: rdf.Pattern{P: quad.P, G: rdf.DefaultGraph}}
 
-	feed, err := f.client.Subscribe(ctx, name, pattern, 0)
+	feed, err := f.client.Subscribe(ctx, name, pattern)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -32,7 +32,7 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 		t.Error("sending a notification acknowledged it")
 	}
 
-	if feed, err = f.client.Subscribe(ctx, name, pattern, 1); err != nil {
+	if feed, err = f.client.Resume(ctx, name, pattern, 1); err != nil {
 		t.Fatal(err)
 	}
 	defer feed.Close()
@@ -50,10 +50,12 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 	if err := f.client.Unsubscribe(ctx, name); err != nil {
 		t.Error(err)
 	}
-	_, err = f.client.Subscribe(ctx, name, pattern, 2)
-	wantFailure(t, err, 404, "no such subscription")
-	_, err = f.client.Subscribe(ctx, "", pattern, 2)
-	wantFailure(t, err, 409, "cannot resume")
+	for _, after := range []uint64{0, 2} {
+		_, err = f.client.Resume(ctx, name, pattern, after)
+		wantFailure(t, err, 404, "no such subscription")
+		_, err = f.client.Resume(ctx, "", pattern, after)
+		wantFailure(t, err, 409, "cannot resume")
+	}
 
 	f.server.Close()
 	_, err = feed.Next()
