@@ -42,7 +42,9 @@ func describe(ctx context.Context, err error) *api.Error {
 	}
 	if cause, ok := errors.AsType[*api.Error](context.Cause(ctx)); ok {
 		failure.Status, failure.Message = cause.Status, cause.Message
-		if errors.Is(err, ctx.Err()) {
+		if errors.Is(err, cause) {
+			failure.Message = err.Error()
+		} else if errors.Is(err, ctx.Err()) {
 			failure.Message = strings.Replace(err.Error(), ctx.Err().Error(), cause.Message, 1)
 		}
 		return failure

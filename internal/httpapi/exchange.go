@@ -20,8 +20,6 @@ import (
 const (
 	// holdBackBytes of a response wait for the rest, so that early failures get their status.
 	holdBackBytes = 64 << 10
-	// stallLimit is how long a client may neither send nor take a byte.
-	stallLimit = time.Hour
 	// graceTime is how long a client has to take the news of a cancelled request.
 	graceTime = 2 * time.Second
 	// lingerTime is how long a refused upload is read and dropped, so that its sender hears why.
@@ -38,6 +36,7 @@ var errHeadSent = errors.New("the headers have been sent")
 // does not, the exchange works without them, so those errors are dropped.
 type exchange struct {
 	ctx     context.Context
+	cancel  context.CancelCauseFunc
 	request *http.Request
 	params  url.Values
 	// status is that of a successful response.
@@ -48,18 +47,30 @@ type exchange struct {
 	// and drop the last words of an aborted response.
 	halfDuplex, noAbort bool
 
-	writer   http.ResponseWriter
-	control  *http.ResponseController
+	writer  http.ResponseWriter
+	control *http.ResponseController
+	// headers is fetched once, since the writer may be in use on another goroutine.
+	headers  http.Header
 	held     []byte
 	begun    bool
 	bodyRead atomic.Bool
 	cleanups []func()
 	// upload is nil unless the request reads or writes quads.
 	upload *uploadTurn
+	// pools are those in which the request may have a share.
+	pools []*pool
+
+	stall
+	// unfinished, unless nil, gets the outcome of a write that the request left behind in giving way.
+	unfinished <-chan func() error
+	// needsReset is set while a response that takeUnframed should take is still with net/http.
+	needsReset bool
+	unframed   *unframed
 }
 
-func newExchange(ctx context.Context, w http.ResponseWriter, r *http.Request) *exchange {
-	x := &exchange{request: r, status: http.StatusOK, writer: w, control: http.NewResponseController(w)}
+func newExchange(ctx context.Context, cancel context.CancelCauseFunc, w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{cancel: cancel, request: r, status: http.StatusOK, writer: w, control: http.NewResponseController(w), headers: w.Header()}
+	x.began, x.gaveWay = time.Now(), make(chan struct{})
 	x.lastWords = func(failure *api.Error) []byte { return closingRecord(api.Closing{Error: failure}) }
 	x.bodyRead.Store(r.ContentLength == 0)
 	x.setContext(ctx)
@@ -72,7 +83,7 @@ func (x *exchange) setContext(ctx context.Context) {
 	done := make(chan struct{})
 	stop := context.AfterFunc(ctx, func() {
 		defer close(done)
-		_ = x.control.SetWriteDeadline(time.Now().Add(graceTime))
+		_ = x.control.SetWriteDeadline(time.Now().Add(x.grace()))
 		if !x.bodyRead.Load() {
 			_ = x.control.SetReadDeadline(time.Now())
 		}
@@ -97,25 +108,34 @@ func (x *exchange) limitTime() error {
 }
 
 func (x *exchange) release() {
+	if x.unfinished != nil { // only a panic leaves one
+		<-x.unfinished
+	}
+	x.unframed.reset()
 	for _, cleanup := range x.cleanups {
 		cleanup()
 	}
 }
 
-// allow sets a deadline, and a shorter one if the request has been cancelled.
+// allow sets a deadline, and that of grace if the request has been cancelled.
 func (x *exchange) allow(setDeadline func(time.Time) error, limit time.Duration) {
 	_ = setDeadline(time.Now().Add(limit))
 	if x.ctx.Err() != nil {
-		_ = setDeadline(time.Now().Add(graceTime))
+		_ = setDeadline(time.Now().Add(x.grace()))
 	}
 }
 
-func (x *exchange) Read(p []byte) (int, error) {
+func (x *exchange) Read(p []byte) (n int, err error) {
 	if x.bodyRead.Load() {
 		return 0, io.EOF
 	}
 	x.allow(x.control.SetReadDeadline, stallLimit)
-	n, err := x.request.Body.Read(p)
+	if x.displaced() == nil {
+		x.awaitRead(func() { n, err = x.request.Body.Read(p) })
+	}
+	if reason := x.displaced(); reason != nil {
+		return 0, reason
+	}
 	if refusal := x.upload.grow(n, 0); refusal != nil {
 		return 0, refusal
 	}
@@ -140,7 +160,7 @@ func (x *exchange) readBody(limit int64, advice string) ([]byte, error) {
 	return body, err
 }
 
-func (x *exchange) header() http.Header { return x.writer.Header() }
+func (x *exchange) header() http.Header { return x.headers }
 
 // setType names the response's format.
 func (x *exchange) setType(mediaType string) {
@@ -158,31 +178,6 @@ func (x *exchange) Write(p []byte) (int, error) {
 	return len(p), x.flush()
 }
 
-// flush sends what is held. From then on, a failure can only abort the response.
-func (x *exchange) flush() error {
-	x.allow(x.control.SetWriteDeadline, stallLimit)
-	if !x.begun {
-		x.begun = true
-		if !x.bodyRead.Load() {
-			_ = x.control.EnableFullDuplex()
-		}
-		x.writer.WriteHeader(x.status)
-	}
-	if x.request.Method == http.MethodHead {
-		return errHeadSent
-	}
-	if len(x.held) > 0 {
-		_, err := x.writer.Write(x.held)
-		if x.held = x.held[:0]; err != nil {
-			return err
-		}
-	}
-	if err := x.control.Flush(); !errors.Is(err, http.ErrNotSupported) {
-		return err
-	}
-	return nil
-}
-
 func (x *exchange) finish() error {
 	if !x.begun {
 		if x.status != http.StatusNoContent {
@@ -192,7 +187,11 @@ func (x *exchange) finish() error {
 			x.header().Set("Connection", "close")
 		}
 	}
-	return x.flush()
+	if err := x.flushLast(); err != nil {
+		return err
+	}
+	x.unframed.complete()
+	return nil
 }
 
 // fail reports a failure by its status or, if that is too late, by last words and an abort.
@@ -200,16 +199,23 @@ func (x *exchange) finish() error {
 func (x *exchange) fail(failure *api.Error) {
 	if x.begun {
 		x.held = append(x.held, x.lastWords(failure)...)
-		_ = x.flush()
+		told := x.flushLast() == nil
 		x.linger()
 		if x.noAbort {
+			if told {
+				x.unframed.complete()
+			}
 			return
+		}
+		if x.takeUnframed(); told {
+			x.unframed.awaitDelivery(x.grace())
 		}
 		panic(http.ErrAbortHandler)
 	}
 	x.status, x.held = failure.Status, nil
 	x.header().Del("Location")
 	x.header().Del(api.HeaderEmpty)
+	x.header().Del(api.HeaderStale)
 	if failure.Status == http.StatusTooManyRequests {
 		x.header().Set("Retry-After", "1")
 	}

@@ -3,11 +3,11 @@ package httpapi
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -15,11 +15,11 @@ import (
 
 // docs/limits.md states these.
 const (
-	maxQueries = 128
-	maxWrites  = 256
-	maxUploads = 8
-	// turnPatience is how long a request waits for its turn before it is refused.
-	turnPatience = 10 * time.Second
+	// maxRequests bounds the requests under way, open subscriptions included.
+	maxRequests = 20_000
+	maxQueries  = 128
+	maxWrites   = 256
+	maxUploads  = 8
 
 	// A request is an upload once it has more than either of these.
 	uploadBytes = 256 << 10
@@ -31,63 +31,67 @@ const (
 	leaseBytes = 1 << 20
 )
 
-// gate lets a number of requests through at a time.
-type gate struct {
-	what     string
-	places   chan struct{}
-	patience time.Duration
-}
-
-func newGate(what string, places int) *gate {
-	return &gate{what, make(chan struct{}, places), turnPatience}
-}
-
-func (g *gate) enter(ctx context.Context) error {
-	select {
-	case g.places <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(g.patience):
-		return api.Errorf(http.StatusTooManyRequests, "this node is serving its limit of %d %s; try again, or use another node", cap(g.places), g.what)
-	}
-}
-
-func (g *gate) leave() { <-g.places }
-
 // overload bounds what the requests under way hold.
 type overload struct {
-	queries, writes, uploads *gate
-	queryMemory              atomic.Int64
+	requests, queries, writes, uploads *pool
+	// memory gets its size from the first query's engine.
+	memory     *pool
+	sizeMemory sync.Once
 }
 
 func newOverload() *overload {
-	return &overload{queries: newGate("queries", maxQueries), writes: newGate("writes", maxWrites), uploads: newGate("large uploads", maxUploads)}
+	places := func(size int64, what string, queues bool) *pool {
+		return &pool{
+			free: size, queues: queues, what: fmt.Sprintf("one of the node's %d places for %s", size, what),
+			refusal: api.Errorf(http.StatusTooManyRequests, "this node is serving its limit of %d %s; try again, or use another node", size, what),
+		}
+	}
+	return &overload{
+		requests: places(maxRequests, "requests", false),
+		queries:  places(maxQueries, "queries", true),
+		writes:   places(maxWrites, "writes", true),
+		uploads:  places(maxUploads, "large uploads", true),
+		memory:   &pool{what: "the memory that it held", refusal: errCrowded},
+	}
 }
 
-// admit waits for the turn of a request that reads or writes quads.
+// admit waits for the turn of a request. Whatever comes of it, dismiss must follow.
 func (o *overload) admit(x *exchange) error {
-	path, g := x.request.URL.Path, o.writes
+	if err := x.enter(o.requests); err != nil {
+		return err
+	}
+	path, places := x.request.URL.Path, o.writes
 	reads := x.request.Method == http.MethodGet || x.request.Method == http.MethodHead
 	onQuads := path == api.PathQuads || path == api.PathCount || strings.HasPrefix(path, api.PathStore)
 	switch {
 	case strings.HasPrefix(path, api.PathSPARQL), onQuads && reads:
-		g = o.queries
+		places = o.queries
 	case !onQuads && (reads || path != api.PathEvents):
 		return nil
 	}
-	if err := g.enter(x.ctx); err != nil {
-		return err
-	}
-	x.upload = &uploadTurn{gate: o.uploads, ctx: x.ctx}
-	x.cleanups = append(x.cleanups, g.leave, x.upload.end)
-	return nil
+	x.upload = &uploadTurn{places: o.uploads, x: x}
+	return x.enter(places)
 }
 
-// uploadTurn has a request wait at the gate of uploads once it turns out to be one.
+func (x *exchange) enter(places *pool) error {
+	x.pools = append(x.pools, places)
+	return places.take(x, 1)
+}
+
+// dismiss takes back all that a request holds. That comes ahead of its last
+// write, so that nobody waits behind a client that only has to take its leave.
+func (x *exchange) dismiss() {
+	x.upload.end()
+	for _, p := range x.pools {
+		p.leave(x)
+	}
+	x.params = nil // it may hold a long query
+}
+
+// uploadTurn has a request wait for a place among the uploads once it turns out to be one.
 type uploadTurn struct {
-	gate         *gate
-	ctx          context.Context
+	places       *pool
+	x            *exchange
 	bytes, quads atomic.Int64
 	once         sync.Once
 	refusal      error
@@ -98,14 +102,17 @@ func (u *uploadTurn) grow(bytes, quads int) error {
 	if u == nil || max(u.bytes.Add(int64(bytes))/uploadBytes, u.quads.Add(int64(quads))/uploadQuads) == 0 {
 		return nil
 	}
-	u.once.Do(func() { u.refusal = u.gate.enter(u.ctx) })
+	u.once.Do(func() { u.refusal = u.places.take(u.x, 1) })
 	return u.refusal
 }
 
 func (u *uploadTurn) end() {
+	if u == nil {
+		return
+	}
 	u.once.Do(func() { u.refusal = context.Canceled })
 	if u.refusal == nil {
-		u.gate.leave()
+		u.places.leave(u.x)
 	}
 }
 
@@ -122,16 +129,17 @@ func (crowdedError) Is(target error) bool { return target == sparql.ErrMemory }
 
 // lease returns a query's sparql.Options.Reserve. It keeps what it has taken until the request ends.
 func (o *overload) lease(x *exchange, engine *sparql.Engine) func(total int64) error {
-	limit := sharedBudgets * min(cmp.Or(engine.MemoryBudget, sparql.DefaultMemoryBudget), 1<<60)
+	o.sizeMemory.Do(func() {
+		o.memory.free = sharedBudgets * min(cmp.Or(engine.MemoryBudget, sparql.DefaultMemoryBudget), 1<<60)
+	})
+	x.pools = append(x.pools, o.memory)
 	var held atomic.Int64
-	x.cleanups = append(x.cleanups, func() { o.queryMemory.Add(-held.Load()) })
 	return func(total int64) error {
 		more := total/leaseBytes*leaseBytes - held.Load()
 		if more <= 0 {
 			return nil
 		}
-		if o.queryMemory.Add(more) > limit {
-			o.queryMemory.Add(-more)
+		if o.memory.take(x, more) != nil {
 			return errCrowded
 		}
 		held.Add(more)

@@ -22,8 +22,12 @@ type reporter struct {
 	streaming bool
 	stop      func()
 
+	// mu is never held while waiting for the client, which must not hold up a commit.
 	mu       sync.Mutex
 	progress api.Progress
+
+	// sending guards the response and the rest.
+	sending  sync.Mutex
 	skips    int64
 	problems []string
 }
@@ -46,8 +50,11 @@ func (r *reporter) sendProgress() {
 		return
 	}
 	r.mu.Lock()
-	defer r.mu.Unlock()
-	_, _ = r.x.Write(jsonLine(api.Report{Progress: &r.progress}))
+	progress := r.progress
+	r.mu.Unlock()
+	r.sending.Lock()
+	defer r.sending.Unlock()
+	_, _ = r.x.Write(jsonLine(api.Report{Progress: &progress}))
 	_ = r.x.flush()
 }
 
@@ -68,8 +75,8 @@ func (r *reporter) delivered(done, total int64) {
 }
 
 func (r *reporter) skipped(problem error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+	r.sending.Lock()
+	defer r.sending.Unlock()
 	r.skips++
 	if r.streaming && !r.x.halfDuplex {
 		_, _ = r.x.Write(jsonLine(api.Report{Skipped: problem.Error()}))

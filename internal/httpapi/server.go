@@ -22,9 +22,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/status"
 )
 
-// maxRequests bounds the requests under way, open subscriptions included.
-const maxRequests = 20_000
-
 // Backend is the node behind the routes.
 type Backend interface {
 	// Store returns the swarm's quads, read through the index "dht" or "can", or with "" either.
@@ -73,9 +70,8 @@ type Server struct {
 	life context.Context
 	end  context.CancelFunc
 	// mu orders the start of a request against Close.
-	mu       sync.Mutex
-	underWay int
-	serving  sync.WaitGroup
+	mu      sync.Mutex
+	serving sync.WaitGroup
 }
 
 // New returns a Server, or says what is wrong with the config.
@@ -154,7 +150,7 @@ func (s *Server) route(pattern string, operations methods) {
 		ctx, cancel := context.WithCancelCause(r.Context())
 		defer cancel(nil)
 		defer context.AfterFunc(s.life, func() { cancel(errClosing) })()
-		x := newExchange(ctx, w, r)
+		x := newExchange(ctx, cancel, w, r)
 		defer x.release()
 		began, outcome := time.Now(), http.StatusOK
 		defer func() { s.meters.count(pattern, outcome, began) }()
@@ -194,7 +190,8 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	if err := s.enter(); err != nil {
 		return err
 	}
-	defer s.leave()
+	defer s.serving.Done()
+	defer x.dismiss()
 	if err := x.readParams(); err != nil {
 		return err
 	}
@@ -223,17 +220,6 @@ func (s *Server) enter() error {
 	if s.life.Err() != nil {
 		return errClosing
 	}
-	if s.underWay >= maxRequests {
-		return api.Errorf(http.StatusTooManyRequests, "this node is serving its limit of %d requests; try again, or use another node", maxRequests)
-	}
-	s.underWay++
 	s.serving.Add(1)
 	return nil
-}
-
-func (s *Server) leave() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.underWay--
-	s.serving.Done()
 }

@@ -53,6 +53,9 @@ func (s *Server) recover(x *exchange) error {
 	return x.sendJSON(report)
 }
 
+// staleUntold goes out with a stale answer that begins before its gaps are known, where no trailer can follow.
+const staleUntold = "the answer may be incomplete and stale: over HTTP/1.0, a long answer cannot say whether it is"
+
 // staleStore returns nil unless the request asks for a stale read. warn is for when the answer is complete.
 func (s *Server) staleStore(x *exchange) (store source.Store, warn func(), err error) {
 	stale, err := x.flag("stale")
@@ -62,12 +65,17 @@ func (s *Server) staleStore(x *exchange) (store source.Store, warn func(), err e
 	if s.config.Upkeep == nil {
 		return nil, nil, fmt.Errorf("stale reads: %w", errors.ErrUnsupported)
 	}
+	if x.speaksHTTP10() {
+		x.header().Set(api.HeaderStale, staleUntold)
+	}
 	gaps := new(source.Gaps)
 	return s.config.Upkeep.Stale(x.params.Get("via"), gaps), func() {
 		if warning := gaps.Warning(); warning != "" && x.begun {
 			x.header().Set(http.TrailerPrefix+api.HeaderStale, warning)
 		} else if warning != "" {
 			x.header().Set(api.HeaderStale, warning)
+		} else {
+			x.header().Del(api.HeaderStale)
 		}
 	}, nil
 }
