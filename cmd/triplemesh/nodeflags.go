@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/loglimit"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -57,11 +58,11 @@ func (f *nodeFlags) apply(verb *cobra.Command, config *node.Config, log io.Write
 		return err
 	}
 	options := &slog.HandlerOptions{Level: level}
+	var handler slog.Handler = slog.NewTextHandler(log, options)
 	if f.logFormat == "json" {
-		config.Logger = slog.New(slog.NewJSONHandler(log, options))
-	} else {
-		config.Logger = slog.New(slog.NewTextHandler(log, options))
+		handler = slog.NewJSONHandler(log, options)
 	}
+	config.Logger = slog.New(loglimit.Wrap(handler))
 	return nil
 }
 

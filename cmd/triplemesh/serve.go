@@ -16,6 +16,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/httpapi"
+	"github.com/triplemesh/triplemesh/internal/loglimit"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -37,46 +39,70 @@ type runningNode struct {
 	*node.Node
 	dir string
 	url string
+	log slog.Handler
 
 	server *http.Server
 	// failed gets the error with which the server stops.
 	failed chan error
 }
 
-// startNode opens a node and serves its API on address, which may be empty. security may be nil.
-func startNode(ctx context.Context, config node.Config, address string, security *tls.Config) (*runningNode, error) {
+// startNode opens a node and serves its API. The address may be empty and security
+// nil, for those of the last run.
+func startNode(ctx context.Context, config node.Config, asked string, security *tlsSetting) (*runningNode, error) {
 	// Listening comes first: a node that cannot serve should not join.
-	listener, address, err := listenForAPI(config.DataDir, address)
+	listener, address, err := listenForAPI(config.DataDir, asked)
 	if err != nil {
 		return nil, err
 	}
+	public := !listener.Addr().(*net.TCPAddr).IP.IsLoopback()
+	if public && security == nil {
+		if security, err = recallTLS(config.DataDir, address, asked != ""); err != nil {
+			return nil, errors.Join(err, listener.Close())
+		}
+	}
 	config.OnDiskFull = exitOnFullDisk(config.DataDir)
+	log := config.Logger.Handler()
 	n, err := node.Open(ctx, config)
 	if err != nil {
+		loglimit.Flush(log)
 		return nil, errors.Join(err, listener.Close())
 	}
-	r := &runningNode{Node: n, dir: config.DataDir, url: "http://" + reachableAddr(listener), failed: make(chan error, 1)}
+	if err := rememberAPI(config.DataDir, address, security); err != nil {
+		return nil, errors.Join(err, listener.Close(), n.Close())
+	}
+	r := &runningNode{Node: n, dir: config.DataDir, url: "http://" + reachableAddr(listener), log: log, failed: make(chan error, 1)}
 	r.server = &http.Server{
 		Addr:              listener.Addr().String(),
 		Handler:           n.Handler(),
+		ConnContext:       httpapi.ConnContext,
 		ReadHeaderTimeout: headerTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelWarn),
+		ErrorLog:          slog.NewLogLogger(log, slog.LevelWarn),
 	}
-	if security != nil {
-		if err := pinCertificate(r.dir, security); err != nil {
-			return nil, errors.Join(err, listener.Close(), n.Close())
-		}
-		r.url, listener = "https://"+reachableAddr(listener), tls.NewListener(listener, security)
-	} else if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+	if security != nil && security.config != nil {
+		r.url, listener = "https://"+reachableAddr(listener), tls.NewListener(listener, security.config)
+	} else if public {
 		config.Logger.Warn("the API is served beyond loopback without TLS, so its token can be overheard; see --tls-cert")
 	}
 	go func() { r.failed <- r.server.Serve(listener) }()
-	if err := replaceFile(filepath.Join(r.dir, listenFile), address); err != nil {
-		return nil, errors.Join(err, r.stop())
-	}
 	return r, nil
+}
+
+// rememberAPI writes in such an order that no crash leaves an address without the TLS that it had.
+func rememberAPI(dir, address string, security *tlsSetting) error {
+	if security != nil && security.config != nil {
+		if err := security.remember(dir); err != nil {
+			return err
+		}
+	}
+	if err := replaceFile(filepath.Join(dir, listenFile), address); err != nil {
+		return err
+	}
+	if security != nil && security.config == nil {
+		return forgetTLS(dir)
+	}
+	return nil
 }
 
 // listenForAPI prefers the port of the last run, unless one is asked for. It
@@ -134,6 +160,14 @@ func replaceFile(path, line string) error {
 	return os.Rename(path+".new", path)
 }
 
+// removeFile succeeds if there is no such file.
+func removeFile(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 // wait returns nil when the user stops the node, or has it leave its swarm.
 func (r *runningNode) wait(ctx context.Context) error {
 	select {
@@ -149,10 +183,8 @@ func (r *runningNode) wait(ctx context.Context) error {
 }
 
 func (r *runningNode) stop() error {
-	withdrawn := os.Remove(filepath.Join(r.dir, apiFile))
-	if errors.Is(withdrawn, fs.ErrNotExist) {
-		withdrawn = nil
-	}
+	defer loglimit.Flush(r.log)
+	withdrawn := removeFile(filepath.Join(r.dir, apiFile))
 	// Closing the node ends its requests, each with a reason that the server then delivers.
 	closed := r.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
