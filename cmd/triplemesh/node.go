@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 
 	"github.com/spf13/cobra"
@@ -39,7 +38,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 	flags.StringSliceVar(&config.Announce, "announce", nil, "tell peers that this `MULTIADDR` leads here; none forgets those given before")
 	flags.BoolVar(&config.MapPorts, "map-ports", false, "ask the router to forward the ports, by UPnP or NAT-PMP")
 	flags.BoolVar(&config.MDNS, "mdns", false, "look for the swarm's members on the local network")
-	certificate := flags.String("tls-cert", "", "serve HTTPS with the PEM certificates in this `FILE`")
+	certificate := flags.String("tls-cert", "", "serve HTTPS with the PEM certificates in this `FILE`; none forgets those given before")
 	key := flags.String("tls-key", "", "the PEM `FILE` with the key for --tls-cert")
 	options := addNodeFlags(verb, &config, "info")
 
@@ -70,7 +69,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 	return verb
 }
 
-func (a *app) runNode(ctx context.Context, config node.Config, address string, security *tls.Config) (err error) {
+func (a *app) runNode(ctx context.Context, config node.Config, address string, security *tlsSetting) (err error) {
 	running, err := startNode(ctx, config, address, security)
 	if err != nil {
 		return unlessStopped(ctx, err)

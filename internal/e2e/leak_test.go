@@ -59,7 +59,7 @@ func abandonRequests(t *testing.T, n *Node) {
 		t.Fatal(err)
 	}
 	joined.Close()
-	feed, err := c.Subscribe(t.Context(), "", source.Interest{}, 0)
+	feed, err := c.Subscribe(t.Context(), "", source.Interest{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -84,7 +84,7 @@ func (b *bench) url(turn int) string { return b.nodes[turn%len(b.nodes)].URL }
 func (b *bench) listen() {
 	c := client.New(b.url(0), "")
 	b.t.Cleanup(c.Close)
-	feed, err := c.Subscribe(b.t.Context(), "", source.Interest{Query: pathQuery(0), Match: b.match}, 0)
+	feed, err := c.Subscribe(b.t.Context(), "", source.Interest{Query: pathQuery(0), Match: b.match})
 	if err != nil {
 		b.t.Fatal(err)
 	}
@@ -116,7 +116,7 @@ func (b *bench) subscribe(total int) {
 			c := client.New(b.url(first), "")
 			defer c.Close()
 			for number := first; number < total; number += benchSubscribers {
-				feed, err := c.Subscribe(b.t.Context(), fmt.Sprint("path", number), source.Interest{Query: pathQuery(number), Match: b.match}, 0)
+				feed, err := c.Subscribe(b.t.Context(), fmt.Sprint("path", number), source.Interest{Query: pathQuery(number), Match: b.match})
 				if err != nil {
 					b.t.Error(err)
 					return
