@@ -6,7 +6,8 @@ info:
     The HTTP API of a Triplemesh node. http.md covers access, failures and limits.
 
     A failure after the first 64 KiB of an answer aborts the response. Its last bytes are then a closing
-    record: the byte 0x1E and one line of JSON, `{"closing": {"error": Error}}`.
+    record: the byte 0x1E and one line of JSON, `{"closing": {"error": Error}}`. Over HTTP/1.0 the
+    connection is then reset. A request whose client stalls while another waits fails with 408.
 servers:
   - url: http://127.0.0.1:4748
 security:
@@ -128,12 +129,14 @@ paths:
         - *noAbort
         - name: Last-Event-ID
           in: header
-          schema: { type: integer }
-          description: Acknowledges up to this notification and resumes after it. The named subscription must exist.
+          schema: { type: string, pattern: "^[0-9]+$" }
+          description: |
+            The ID of the last event, as it came. Acknowledges up to that event and resumes after it. The subscription
+            must have a name (409) and exist (404). `0` is the same as no header.
       responses:
         "200":
           description: |
-            Server-sent events with JSON data. First `subscribed`, a Subscription; then a `notification` for each
+            Server-sent events with JSON data. First `subscribed`, a Subscription with the ID `00`; then a `notification` for each
             match, a Notification whose `seq` is the event's ID; a `missed`, a Missed, in place of any that were lost
             to a limit; and, if the stream fails, a `failure`, an Error.
           content:
