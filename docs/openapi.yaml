@@ -350,6 +350,12 @@ paths:
                     items:
                       type: object
                       properties: { ordering: { type: string }, label: { type: string }, survived: { type: boolean }, holder: { type: string } }
+                  set_aside:
+                    type: array
+                    description: The members' set-aside stores that the forced shards were also filled from.
+                    items:
+                      type: object
+                      properties: { peer: { type: string }, folder: { type: string }, unreadable: { type: array, items: { type: string } } }
                   risks: { type: array, items: { type: string } }
                   check: { $ref: "#/components/schemas/Check" }
         default: *failure
@@ -662,6 +668,7 @@ components:
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
         queued: { type: integer, description: Writes that wait on this node's disk. }
+        set_aside: { type: array, items: { type: string }, description: The stores in this node's data folder that it has set aside. }
         reasoning: { $ref: "#/components/schemas/Reasoning" }
         settings:
           type: object
@@ -681,7 +688,7 @@ components:
               role: { type: string, enum: [storage, client, bootstrap, leaving] }
               access: { type: string, enum: [admin, member, reader], description: Only in a private swarm. }
               invite: { type: string, description: The ID of the invite that it came by. }
-              full: { type: boolean, description: It is at its limit on disk use. }
+              full: { type: boolean, description: "It is close to its limit on disk use, and takes no more shards." }
               link: { type: string, enum: [self, direct, relayed, none] }
               indirect_links:
                 type: object

@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/loglimit"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -49,17 +50,23 @@ func Open(ctx context.Context, config Config) (*Node, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
+	config.Logger = slog.New(loglimit.Wrap(config.Logger.Handler()))
 	n := &Node{config: config, lost: make(chan struct{}), halted: make(chan error, 1)}
 	n.departure.init()
 	n.close = sync.OnceValue(func() (err error) {
 		for _, undo := range slices.Backward(n.closers) {
 			err = errors.Join(err, undo())
 		}
+		loglimit.Flush(config.Logger.Handler())
 		return err
 	})
 	err := n.open(ctx)
 	if err == nil {
 		return n, nil
+	}
+	select {
+	case err = <-n.halted:
+	default:
 	}
 	// The next opening sets the store aside, or says why it cannot.
 	if closing := n.close(); closing != nil || !n.condemned.Load() {
@@ -80,7 +87,10 @@ func (n *Node) open(ctx context.Context) error {
 		return err
 	}
 	copied, err := wasCopied(c.DataDir, disk)
-	if err != nil {
+	if damage := disk.Damage(); damage != nil {
+		n.condemn(&shard.Unfit{Cause: shard.Damaged, Detail: damage.Error()})
+		return damage
+	} else if err != nil {
 		return err
 	}
 	life, end := context.WithCancel(context.Background())
@@ -104,8 +114,10 @@ func (n *Node) open(ctx context.Context) error {
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 		NewScratch: n.newScratch, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
-		Condemned: n.condemn, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
-		Disk: shard.Disk{Limit: c.DiskLimit, Used: disk.Size, Full: n.network.SetFull},
+		Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
+		// Without heartbeats the others replace this holder, even if its program never opens it again.
+		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },
+		Disk:      shard.Disk{Limit: c.DiskLimit, Used: disk.Size, Full: n.network.SetFull},
 	})
 	if err != nil {
 		return err

@@ -775,7 +775,9 @@ type Age struct {
 	// Differs each time the node starts.
 	Run uint64 `protobuf:"fixed64,2,opt,name=run,proto3" json:"run,omitempty"`
 	// How often the store has been synced, in all its runs.
-	Syncs         uint64 `protobuf:"varint,3,opt,name=syncs,proto3" json:"syncs,omitempty"`
+	Syncs uint64 `protobuf:"varint,3,opt,name=syncs,proto3" json:"syncs,omitempty"`
+	// The wall clock at that sync, in nanoseconds since 1970. It tells apart two pasts of a machine whose memory was restored.
+	Time          uint64 `protobuf:"fixed64,4,opt,name=time,proto3" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -827,6 +829,13 @@ func (x *Age) GetRun() uint64 {
 func (x *Age) GetSyncs() uint64 {
 	if x != nil {
 		return x.Syncs
+	}
+	return 0
+}
+
+func (x *Age) GetTime() uint64 {
+	if x != nil {
+		return x.Time
 	}
 	return 0
 }
@@ -2253,7 +2262,9 @@ type Recovery struct {
 	// Vote again.
 	Resume bool `protobuf:"varint,5,opt,name=resume,proto3" json:"resume,omitempty"`
 	// List the node's Remains.
-	Remains       bool `protobuf:"varint,6,opt,name=remains,proto3" json:"remains,omitempty"`
+	Remains bool `protobuf:"varint,6,opt,name=remains,proto3" json:"remains,omitempty"`
+	// The names of those that a recovery has taken in, and that no later one is to read.
+	Spent         []string `protobuf:"bytes,7,rep,name=spent,proto3" json:"spent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2328,6 +2339,13 @@ func (x *Recovery) GetRemains() bool {
 		return x.Remains
 	}
 	return false
+}
+
+func (x *Recovery) GetSpent() []string {
+	if x != nil {
+		return x.Spent
+	}
+	return nil
 }
 
 // Inventory is a page of a node's copies, in the order of their IDs.
@@ -3250,11 +3268,12 @@ const file_shard_proto_rawDesc = "" +
 	"unreadable\x1aO\n" +
 	"\bComplete\x12-\n" +
 	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\x12\x14\n" +
-	"\x05floor\x18\x02 \x01(\x06R\x05floor\"C\n" +
+	"\x05floor\x18\x02 \x01(\x06R\x05floor\"W\n" +
 	"\x03Age\x12\x14\n" +
 	"\x05store\x18\x01 \x01(\x06R\x05store\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x06R\x03run\x12\x14\n" +
-	"\x05syncs\x18\x03 \x01(\x04R\x05syncs\"w\n" +
+	"\x05syncs\x18\x03 \x01(\x04R\x05syncs\x12\x12\n" +
+	"\x04time\x18\x04 \x01(\x06R\x04time\"w\n" +
 	"\x06Motion\x125\n" +
 	"\bdecision\x18\x01 \x01(\v2\x17.triplemesh.v1.DecisionH\x00R\bdecision\x12.\n" +
 	"\x06follow\x18\x02 \x01(\v2\x14.triplemesh.v1.ShardH\x00R\x06followB\x06\n" +
@@ -3360,14 +3379,15 @@ const file_shard_proto_rawDesc = "" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
-	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\x9a\x01\n" +
+	"\x05value\x18\x02 \x01(\v2\x13.triplemesh.v1.LoadR\x05value:\x028\x01\"\xb0\x01\n" +
 	"\bRecovery\x12\x12\n" +
 	"\x04lost\x18\x01 \x03(\x06R\x04lost\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x1c\n" +
 	"\tinventory\x18\x03 \x01(\bR\tinventory\x12\x14\n" +
 	"\x05after\x18\x04 \x01(\x06R\x05after\x12\x16\n" +
 	"\x06resume\x18\x05 \x01(\bR\x06resume\x12\x18\n" +
-	"\aremains\x18\x06 \x01(\bR\aremains\"\xec\x02\n" +
+	"\aremains\x18\x06 \x01(\bR\aremains\x12\x14\n" +
+	"\x05spent\x18\a \x03(\tR\x05spent\"\xec\x02\n" +
 	"\tInventory\x123\n" +
 	"\x05items\x18\x01 \x03(\v2\x1d.triplemesh.v1.Inventory.ItemR\x05items\x125\n" +
 	"\tdecisions\x18\x02 \x03(\v2\x17.triplemesh.v1.DecisionR\tdecisions\x12\x12\n" +

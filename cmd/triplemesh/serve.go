@@ -32,7 +32,7 @@ const (
 	maxHeaderBytes  = 4 << 20
 )
 
-var errLost = errors.New("the swarm was recovered without this node, which rejoins empty when it starts again")
+var errLost = errors.New("the node's store can no longer be used, as its log says; when the node starts again, it sets the store aside")
 
 // runningNode is a node with its HTTP API.
 type runningNode struct {

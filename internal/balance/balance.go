@@ -69,6 +69,8 @@ type Config struct {
 	Logger   *slog.Logger
 	// Streaming, unless nil, reports whether small writes keep coming, which each change may hold up.
 	Streaming func() bool
+	// Limited says that this node has a limit on disk use.
+	Limited bool
 	// Crowded, unless nil, reports whether this node needs more disk space than it has.
 	Crowded func() bool
 }
@@ -121,7 +123,7 @@ func (i index) has(s *protocol.Shard) bool { return slices.Contains(spacesOf[i],
 // Load returns what this node carries.
 func (b *Balancer) Load() *protocol.Load {
 	g := b.lastGauges()
-	load := &protocol.Load{DhtQueries: g.queries[atlas], CanQueries: g.queries[zones], Subscriptions: g.subscriptions}
+	load := &protocol.Load{Limited: b.Limited, DhtQueries: g.queries[atlas], CanQueries: g.queries[zones], Subscriptions: g.subscriptions}
 	load.DhtEntries, load.DhtShards = b.Shards.Load(spacesOf[atlas])
 	load.CanEntries, load.CanZones = b.Shards.Load(spacesOf[zones])
 	return load

@@ -77,9 +77,18 @@ func foreseenPieces(a shard.Arrival, size uint64) (pieces []*protocol.Shard) {
 	return pieces
 }
 
+// lightestHolders passes over a member with a limit on disk use, unless it holds the shard: only there has the write reserved room.
 func (s *situation) lightestHolders(of *protocol.Shard) (holders []*protocol.Holder) {
+	unreserved := func(place int) bool {
+		m := s.peers[place]
+		return (m.Full || m.Load.GetLimited() || place == s.me && s.Limited) && !holds(of.Holders, m.Peer)
+	}
 	for range s.Settings.Replicas {
-		holders = append(holders, s.holder(s.choose(of, s.candidates(holders))))
+		place := s.choose(of, slices.DeleteFunc(s.candidates(holders), unreserved))
+		if place < 0 {
+			return of.Holders
+		}
+		holders = append(holders, s.holder(place))
 	}
 	return holders
 }

@@ -46,6 +46,9 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 	if err == nil {
 		rec.report.Check, err = r.check(ctx, true, rec.vouched)
 	}
+	if err == nil {
+		err = rec.spendRemains(ctx)
+	}
 	if rec.report.Risks = rec.risks(); err != nil && len(rec.report.Lost)+len(rec.report.Forced) > 0 {
 		err = fmt.Errorf("%w; answers may lack quads until `recover` has been run again", err)
 	}

@@ -115,3 +115,19 @@ func TestGuardLoneDamagedNodeSaysWhatToDoAndIsSalvaged(t *testing.T) {
 		s.ExpectContents(n, quads)
 	})
 }
+
+func TestGuardStoreThatHasBeenTakenInIsNotReadAgain(t *testing.T) {
+	story.Tell(t, 1, 1, 3, func(s story.Story) {
+		n, quads := s.Nodes[0], loaded(s, 300)
+		for _, kept := range []int{300, 200} {
+			s.Change(n, nil, quads[kept:])
+			s.Script.Sleep(time.Minute)
+			n.RotUnseen()
+			s.Script.Sleep(70 * time.Second)
+			recoverAt(s, n)
+			s.Settled()
+			found := s.Contents(n)
+			s.Expect(len(found) > 0 && !slices.ContainsFunc(quads[kept:], func(q rdf.Quad) bool { return found[q] }), "of %d quads, some are deleted ones", len(found))
+		}
+	})
+}

@@ -29,16 +29,31 @@ func (v vouched) floorsIn(r *protocol.Region) func(key []byte) uint64 {
 	return func(key []byte) uint64 { return min(forced.At(key), sources.At(key)) }
 }
 
-// listRemains returns the stores that the storage members have set aside.
+// listRemains returns the stores that the storage members have set aside. If there are any, every member must be able to merge them.
 func (rec *recovery) listRemains(ctx context.Context, inv *inventory) ([]*protocol.Remains, error) {
 	lists, errs := make([][]*protocol.Remains, len(inv.storage)), make([]error, len(inv.storage))
-	run.Each(rec.Shards.Runtime, len(inv.storage), maxAsked, func(i int) {
-		lists[i], errs[i] = rec.Shards.Remains(ctx, inv.storage[i])
-		if errs[i] != nil {
-			errs[i] = fmt.Errorf("%w: %s: %w", source.ErrUnavailable, inv.storage[i].Peer, errs[i])
+	run.Each(rec.Shards.Runtime, len(inv.storage), maxAsked, func(i int) { lists[i], errs[i] = rec.Shards.Remains(ctx, inv.storage[i]) })
+	all := slices.Concat(lists...)
+	for i, err := range errs {
+		outdated := errors.Is(err, shard.ErrNoRemains)
+		switch {
+		case outdated && len(all) > 0:
+			return nil, fmt.Errorf("%s: %w; upgrade it, and run `recover` again", inv.storage[i].Peer, err)
+		case !outdated && err != nil:
+			return nil, fmt.Errorf("%w: %s: %w", source.ErrUnavailable, inv.storage[i].Peer, err)
 		}
-	})
-	return slices.Concat(lists...), errors.Join(errs...)
+	}
+	return all, nil
+}
+
+// spendRemains comes last, so that a recovery that is run again still has them.
+func (rec *recovery) spendRemains(ctx context.Context) (err error) {
+	for _, r := range rec.remains {
+		if !rec.Shards.IsLost(r.Keeper.GetIncarnation()) {
+			err = errors.Join(err, rec.Shards.Spend(ctx, r))
+		}
+	}
+	return err
 }
 
 func sameRemains(a *protocol.Remains) func(*protocol.Remains) bool {

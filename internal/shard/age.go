@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -26,6 +27,8 @@ const (
 	seenRecords = "age/seen/"
 	// maxRuns bounds the runs that a store remembers. It takes any age before them for its own.
 	maxRuns = 1024
+	// timedSyncs is how many of its latest syncs a run remembers the times of.
+	timedSyncs = 1 << 14
 	// maxSeen bounds the stores whose ages a node remembers.
 	maxSeen = 4096
 )
@@ -35,12 +38,16 @@ type storeRun struct{ First, ID uint64 }
 
 // ages is the history of this node's store, and the latest ages seen of others.
 type ages struct {
-	mu sync.Mutex
+	// saving orders the writing of the records. Take it before mu, which is never held while the store works.
+	saving sync.Mutex
+	mu     sync.Mutex
 	// runs is empty for a store that does not outlast its node.
 	runs []storeRun
 	// begun counts the syncs that have begun, and own is the age at the last that has ended.
 	begun uint64
 	own   *protocol.Age
+	// times is a ring, by the sync's number.
+	times []uint64
 
 	seen map[uint64]*sighting
 	// sightings counts the changes to seen, and unsaved are the stores whose records are behind.
@@ -77,6 +84,7 @@ func (n *Node) loadAges() error {
 	if len(syncs) == 8 {
 		a.begun = binary.BigEndian.Uint64(syncs)
 	}
+	a.times = make([]uint64, timedSyncs)
 	a.runs = make([]storeRun, len(runs)/binary.Size(storeRun{}))
 	if _, err := binary.Decode(runs, binary.BigEndian, a.runs); err != nil {
 		return fmt.Errorf("record %s: %w", runsRecord, err)
@@ -96,11 +104,10 @@ func (n *Node) Sync() error {
 		return n.Store.Sync()
 	}
 	a := &n.ages
-	a.mu.Lock()
-	a.begun++
-	age := &protocol.Age{Store: n.self.Incarnation, Run: n.boot, Syncs: a.begun}
-	err := n.Store.SetRecords(append(a.takeUnsaved(), store.Record{Name: syncsRecord, Value: binary.BigEndian.AppendUint64(nil, a.begun)})...)
-	a.mu.Unlock()
+	a.saving.Lock()
+	age := a.begin(n.self.Incarnation, n.boot, n.Runtime.Now())
+	err := n.Store.SetRecords(append(a.takeUnsaved(), store.Record{Name: syncsRecord, Value: binary.BigEndian.AppendUint64(nil, age.Syncs)})...)
+	a.saving.Unlock()
 	if err = cmp.Or(err, n.Store.Sync()); err != nil {
 		return err
 	}
@@ -112,21 +119,32 @@ func (n *Node) Sync() error {
 	return nil
 }
 
+// begin returns the age that the store will have after the next sync.
+func (a *ages) begin(store, run uint64, now time.Time) *protocol.Age {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.begun++
+	age := &protocol.Age{Store: store, Run: run, Syncs: a.begun, Time: uint64(now.UnixNano())}
+	a.times[age.Syncs%timedSyncs] = age.Time
+	return age
+}
+
 // saveSightings does not make the store older, or two idle nodes would keep each other syncing.
 func (n *Node) saveSightings() error {
 	a := &n.ages
-	a.mu.Lock()
+	a.saving.Lock()
 	records := a.takeUnsaved()
 	err := n.Store.SetRecords(records...)
-	a.mu.Unlock()
+	a.saving.Unlock()
 	if err != nil || len(records) == 0 {
 		return err
 	}
 	return n.Store.Sync()
 }
 
-// takeUnsaved needs the lock.
 func (a *ages) takeUnsaved() (records []store.Record) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	for _, incarnation := range a.unsaved {
 		if s := a.seen[incarnation]; s != nil {
 			records = append(records, record(seenRecords, incarnation, s.age))
@@ -179,6 +197,8 @@ func (a *ages) disowns(seen *protocol.Age) string {
 		return fmt.Sprintf("it has been synced %d times, and a member has seen it at %d", a.own.Syncs, seen.Syncs)
 	case next > 0 && a.runs[next-1].ID != seen.Run:
 		return "a member has seen it in a run of which it knows nothing"
+	case seen.Run == a.own.Run && a.begun-seen.Syncs < timedSyncs && a.times[seen.Syncs%timedSyncs] != seen.Time:
+		return "a member has seen it make a sync that it made at another time"
 	}
 	return ""
 }

@@ -12,6 +12,8 @@ import (
 // maxCallsPerPeer bounds the calls that a slow peer can leave outstanding.
 const maxCallsPerPeer = 4096
 
+var errUnbelieved = errors.New("its answer counts for nothing, since it is not known as a member that may write")
+
 // Handle serves a call. It does not change the request.
 func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
 	n.serving.RLock()
@@ -27,16 +29,15 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 	if refusal := n.Shun(req); refusal != nil {
 		return refusal
 	}
-	resp := &protocol.Response{Boot: n.boot}
+	// The caller is shown what was seen of it before this call, which may replace that.
+	resp := &protocol.Response{Boot: n.boot, Seen: n.Seen(req.Caller)}
 	err := n.serve(ctx, req, resp)
 	// Serving may have met damage, and then no part of the answer is to be believed.
 	if err = cmp.Or(n.Fitness(), err); err != nil {
-		resp = &protocol.Response{Error: err.Error()}
-		resp.Seen = n.Seen(req.Caller)
-		return resp
+		return &protocol.Response{Error: err.Error(), Seen: resp.Seen}
 	}
 	resp.Clock = n.clock.highest.Load()
-	resp.Age, resp.Seen = n.told(req.Caller)
+	resp.Age, _ = n.told(0)
 	return resp
 }
 
@@ -148,7 +149,7 @@ func (n *Node) exchange(ctx context.Context, peer string, req *protocol.Request)
 		return nil, err
 	}
 	if !n.Believes(peer) {
-		return &protocol.Response{Error: resp.Error}, nil
+		return nil, errUnbelieved
 	}
 	// Two sides that have each declared the other lost stay two swarms.
 	if verdict := resp.Verdict; verdict != nil && !n.IsLost(verdict.From) {

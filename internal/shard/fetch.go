@@ -13,6 +13,8 @@ import (
 
 const (
 	fetchPageBytes = 4 << 20
+	// maxUnpackedBytes also ends a page or a delivery. Keys that share a long start pack into far less than they take in a store.
+	maxUnpackedBytes = store.MaxMergeBytes / 4
 	// recentWindow spans the writes that may still be on their way to a holder.
 	// Copies that differ only in those exchange only those.
 	recentWindow = 5 * time.Second
@@ -208,11 +210,13 @@ func (n *Node) serveFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*p
 // fillPage answers a Fetch with the first entries of a set, from a version up.
 func fillPage(a *protocol.Answer, view *store.View, set region.Set, from store.Version) error {
 	var page store.Packer
+	unpacked := 0
 	err := view.ScanSet(set, func(e store.Entry) bool {
-		if len(page.Bytes) >= fetchPageBytes {
+		if len(page.Bytes) >= fetchPageBytes || unpacked >= maxUnpackedBytes {
 			a.Resume = bytes.Clone(e.Key)
 		} else if e.Version >= from {
 			page.Add(e)
+			unpacked += len(e.Key) + len(e.Value)
 		}
 		return a.Resume == nil
 	})

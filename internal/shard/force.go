@@ -134,6 +134,9 @@ func (n *Node) serveRecovery(r *protocol.Recovery) (*protocol.Inventory, error) 
 	if err := n.hearClock(r.GetClock(), maxNudge); err != nil {
 		return nil, err
 	}
+	if err := n.spend(r.GetSpent()); err != nil {
+		return nil, err
+	}
 	if r.GetRemains() {
 		return n.listRemains()
 	}

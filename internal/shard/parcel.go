@@ -26,8 +26,8 @@ type addresser struct {
 	last    *packing
 	// spare holds the buffers of parcels that have been sealed.
 	spare [][]byte
-	// size is the packed bytes so far.
-	size int
+	// size is the packed bytes so far, and unpacked those of the keys and values.
+	size, unpacked int
 	// missed is the space of the last key that no cached shard held.
 	missed byte
 }
@@ -51,7 +51,7 @@ func (a *addresser) add(ctx context.Context, e store.Entry) error {
 	}
 	before := len(a.last.Bytes)
 	a.last.Add(e)
-	a.size += len(a.last.Bytes) - before
+	a.size, a.unpacked = a.size+len(a.last.Bytes)-before, a.unpacked+len(e.Key)+len(e.Value)
 	return nil
 }
 
@@ -95,7 +95,7 @@ func (a *addresser) take() []parcel {
 		a.seal(p)
 	}
 	parcels := a.packed
-	a.packed, a.filling, a.last, a.size = nil, a.filling[:0], nil, 0
+	a.packed, a.filling, a.last, a.size, a.unpacked = nil, a.filling[:0], nil, 0, 0
 	return parcels
 }
 

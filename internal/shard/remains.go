@@ -18,6 +18,8 @@ type Shelf interface {
 	Names() ([]string, error)
 	// Open returns one, which stays the Shelf's, and the files of which it lacks some part.
 	Open(name string) (s *store.Store, unreadable []string, err error)
+	// Spend takes one off the list for good.
+	Spend(name string) error
 }
 
 // Remains lists what a member has set aside.
@@ -25,7 +27,32 @@ func (n *Node) Remains(ctx context.Context, of *protocol.Holder) ([]*protocol.Re
 	req := recoveryOp(&protocol.Recovery{Remains: true})
 	req.Incarnation = of.Incarnation
 	resp, err := n.Call(ctx, of.Peer, req)
+	if err == nil && resp.Inventory == nil {
+		err = ErrNoRemains
+	}
 	return resp.GetInventory().GetRemains(), err
+}
+
+// ErrNoRemains means that a member can neither list remains nor merge them.
+var ErrNoRemains = errors.New("it runs a program that cannot take in set-aside stores")
+
+// Spend tells the keeper of some remains that they have been taken in. A later recovery could only bring back from them what has been deleted since.
+func (n *Node) Spend(ctx context.Context, r *protocol.Remains) error {
+	_, err := n.Call(ctx, r.Keeper.GetPeer(), recoveryOp(&protocol.Recovery{Spent: []string{r.Name}}))
+	return err
+}
+
+func (n *Node) spend(spent []string) error {
+	if len(spent) == 0 {
+		return nil
+	}
+	names, err := n.Shelf.Names()
+	for _, name := range names {
+		if slices.Contains(spent, name) {
+			err = errors.Join(err, n.Shelf.Spend(name))
+		}
+	}
+	return err
 }
 
 func (n *Node) listRemains() (*protocol.Inventory, error) {
@@ -132,7 +159,7 @@ func (n *Node) mergeRemains(ctx context.Context, c *held, all []*protocol.Remain
 		complete = append(complete, remains.Complete...)
 	}
 	surviving, highest := FloorsIn(c.shard.Region, survivors), FloorsIn(c.shard.Region, complete)
-	for _, remains := range all {
+	for i, remains := range all {
 		own := FloorsIn(c.shard.Region, remains.Complete)
 		err := n.pullRemains(ctx, c, remains, func(e store.Entry) bool {
 			floor := highest.At(e.Key)
@@ -141,7 +168,10 @@ func (n *Node) mergeRemains(ctx context.Context, c *held, all []*protocol.Remain
 			}
 			return !belowFloor(e, max(floor, surviving.At(e.Key)))
 		})
-		if err != nil && !n.IsLost(remains.Keeper.GetIncarnation()) {
+		if errors.Is(err, errNoCopy) || err != nil && n.IsLost(remains.Keeper.GetIncarnation()) {
+			// What was left out of the others for the sake of these is wanted after all.
+			return n.mergeRemains(ctx, c, slices.Delete(slices.Clone(all), i, i+1), survivors)
+		} else if err != nil {
 			return err
 		}
 	}
@@ -152,7 +182,7 @@ func (n *Node) mergeRemains(ctx context.Context, c *held, all []*protocol.Remain
 	return nil
 }
 
-// pullRemains passes over remains that have been moved away meanwhile.
+// pullRemains returns errNoCopy for remains that have been moved away meanwhile.
 func (n *Node) pullRemains(ctx context.Context, c *held, from *protocol.Remains, wanted func(store.Entry) bool) error {
 	for set := region.Of(c.shard.Region); len(set.Spans) > 0; {
 		resp, err := n.Call(ctx, from.Keeper.GetPeer(), &protocol.Request{
@@ -164,6 +194,9 @@ func (n *Node) pullRemains(ctx context.Context, c *held, from *protocol.Remains,
 			return err
 		}
 		page := resp.Answers[0]
+		if page.Standing != sealed {
+			return errNoCopy
+		}
 		entries, err := sift(page.Output, wanted)
 		if err == nil {
 			err = n.mergePulled(c, pulled{Answer: &protocol.Answer{Output: entries}, clock: resp.Clock})

@@ -134,7 +134,7 @@ func (r *replay) sendRun(ctx context.Context, entries Run, a *addresser, sending
 	}
 	err := entries.Each(func(key, value []byte, live bool) error {
 		done++
-		if err := a.add(ctx, store.Entry{Key: key, Version: store.NewVersion(stamp, live), Value: value}); err != nil || a.size < batchBytes {
+		if err := a.add(ctx, store.Entry{Key: key, Version: store.NewVersion(stamp, live), Value: value}); err != nil || a.size < batchBytes && a.unpacked < maxUnpackedBytes {
 			return err
 		}
 		return send()

@@ -74,6 +74,12 @@ func (w *Write) weigh(ctx context.Context, chunks [][]byte, logged bool) error {
 	n, e := w.n, borrowEntries()
 	defer e.giveBack()
 	var scratch []byte
+	// The chunks that have been logged are part of their holders' disk use by now.
+	for i, part := range w.weight.byShard {
+		if Space(part.shard) == LogSpace {
+			w.weight.byShard[i].bytes = 0
+		}
+	}
 	for _, chunk := range chunks {
 		e.reset()
 		if err := n.Expand(chunk, 0, e); err != nil {

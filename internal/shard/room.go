@@ -25,6 +25,7 @@ const (
 	// reservationLife is how long a reservation lasts after it was last made, unless its write ends first.
 	reservationLife = 10 * time.Minute
 	maxReservations = 4096
+	reclaimPatience = 20 * time.Second
 	// Reclaiming room rests for a multiple of the time that it took: a small one while the node is full.
 	fullRestFactor, roomyRestFactor = 2, 20
 )
@@ -95,7 +96,7 @@ func (n *Node) serveReserve(ctx context.Context, r *protocol.Reserve, resp *prot
 		resp.Yes, resp.Room = true, maxWeight
 		return nil
 	}
-	for _, makeRoom := range []func(context.Context){n.dropEndedReservations, n.reclaim} {
+	for _, makeRoom := range []func(context.Context){n.dropEndedReservations, n.reclaimAWhile} {
 		if resp.Yes, resp.Room = n.tryReserve(string(r.Write), int64(r.Bytes)); resp.Yes {
 			return nil
 		}
@@ -163,6 +164,16 @@ func (n *Node) reclaim(ctx context.Context) {
 	n.room.reclaimedTo.Store(n.Disk.Used())
 }
 
+// reclaimAWhile leaves the work to go on after reclaimPatience, so that a caller is declined before its call times out.
+func (n *Node) reclaimAWhile(ctx context.Context) {
+	done := n.Runtime.NewBell()
+	n.Runtime.Go(func() {
+		n.reclaim(n.life)
+		done.Ring()
+	})
+	_ = done.Wait(ctx, reclaimPatience) // a caller that has gone is merely declined
+}
+
 // reclaimIfSwollen holds up a large delivery beyond the limit. A delete's tombstones are
 // as large as its entries' keys, and take room beside them until the two have met.
 func (n *Node) reclaimIfSwollen(ctx context.Context, parts []*protocol.Part) {
@@ -171,7 +182,7 @@ func (n *Node) reclaimIfSwollen(ctx context.Context, parts []*protocol.Part) {
 		size += len(part.GetEntries())
 	}
 	if limit := n.Disk.Limit; limit > 0 && size >= compressBytes && n.Disk.Used() > max(limit, n.room.reclaimedTo.Load()+limit/10) {
-		n.reclaim(ctx)
+		n.reclaimAWhile(ctx)
 	}
 }
 

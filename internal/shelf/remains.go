@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io/fs"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
@@ -17,6 +18,9 @@ const (
 	unreadableName = "UNREADABLE.json"
 )
 
+// spentName marks a store that a recovery has taken in.
+const spentName = "RECOVERED.txt"
+
 // remains is a set-aside store that is open.
 type remains struct {
 	store      *store.Store
@@ -24,7 +28,15 @@ type remains struct {
 }
 
 // Names implements shard.Shelf.
-func (s *Shelf) Names() ([]string, error) { return s.list(shard.RolledBack, shard.Damaged) }
+func (s *Shelf) Names() ([]string, error) {
+	names, err := s.list(shard.RolledBack, shard.Damaged)
+	return slices.DeleteFunc(names, func(name string) bool { return s.has(s.options.FS.PathJoin(name, spentName)) }), err
+}
+
+// Spend implements shard.Shelf.
+func (s *Shelf) Spend(name string) error {
+	return s.writeFile(name, spentName, []byte("`triplemesh recover` has taken this store in, and does not read it again while this file is here."))
+}
 
 // Open implements shard.Shelf.
 func (s *Shelf) Open(name string) (*store.Store, []string, error) {

@@ -11,10 +11,15 @@ import (
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/errno"
 )
 
 // retryPause holds back a flush or a compaction that could not make or fill its table, since Pebble tries again at once.
 const retryPause = 100 * time.Millisecond
+
+// descriptorPatience is how long the making of a file waits for a file descriptor.
+const descriptorPatience = 2 * time.Minute
 
 // guard is the file system as Pebble sees it. It ends the process at the failures that Pebble would
 // panic at or retry for ever, notes tables that cannot be read, and follows what is durable.
@@ -56,18 +61,35 @@ func (g *guard) must(action, path string, err error) {
 func (g *guard) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
 
 func (g *guard) Create(path string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	file, err := g.FS.Create(path, category)
+	file, err := awaitDescriptor(func() (vfs.File, error) { return g.FS.Create(path, category) })
 	return g.watch(file, err, path, category)
 }
 
 func (g *guard) ReuseForWrite(old, path string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	file, err := g.FS.ReuseForWrite(old, path, category)
+	if isOutOfFiles(err) {
+		return g.Create(path, category) // the old file has the new name by now, and is replaced
+	}
 	return g.watch(file, err, path, category)
 }
 
 func (g *guard) OpenDir(path string) (vfs.File, error) {
-	file, err := g.FS.OpenDir(path)
+	file, err := awaitDescriptor(func() (vfs.File, error) { return g.FS.OpenDir(path) })
 	return g.watch(file, err, path, vfs.WriteCategoryUnspecified)
+}
+
+func isOutOfFiles(err error) bool {
+	return errors.Is(err, errno.ProcessOutOfFiles) || errors.Is(err, errno.SystemOutOfFiles)
+}
+
+// awaitDescriptor outlasts a rush of connections, which would otherwise end the process at its next log.
+func awaitDescriptor(open func() (vfs.File, error)) (vfs.File, error) {
+	file, err := open()
+	for tries := descriptorPatience / retryPause; tries > 0 && isOutOfFiles(err); tries-- {
+		time.Sleep(retryPause)
+		file, err = open()
+	}
+	return file, err
 }
 
 func (g *guard) watch(file vfs.File, err error, path string, category vfs.DiskWriteCategory) (vfs.File, error) {

@@ -121,7 +121,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
-		Crowded: m.Shards.Crowded,
+		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
 	})
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err
@@ -159,11 +159,7 @@ func (m *Member) Wake() {
 }
 
 // Load returns what the member carries.
-func (m *Member) Load() *protocol.Load {
-	load := m.balancer.Load()
-	load.Limited = m.Disk.Limit > 0
-	return load
-}
+func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
 
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {

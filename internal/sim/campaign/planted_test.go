@@ -45,6 +45,7 @@ var plantings = []struct {
 		{"serve before the roll call", "internal/shard/node.go", "n.roll.passed.Store(c.Ephemeral)", "n.roll.passed.Store(true)"},
 		{"own to an age not yet reached", "internal/shard/age.go", "case seen.Syncs > a.own.Syncs:", "case seen.Syncs > a.own.Syncs:\nreturn \"\"\ncase false:"},
 		{"own to another run's age", "internal/shard/age.go", "a.runs[next-1].ID != seen.Run", "false"},
+		{"own to another past of the same run", "internal/shard/age.go", "a.times[seen.Syncs%timedSyncs] != seen.Time", "false"},
 		{"forget others' ages in a crash", "internal/shard/age.go", "a.seen[age.Store] = &sighting{age: age}", "_ = age"},
 		{"let a copied store serve unheard", "internal/shard/roll.go", "!n.Copied ||", "true ||"},
 		{"take entries from below the floor", "internal/shard/reconcile.go", "behind := p.Fence < c.floor", "behind := false"},
@@ -62,6 +63,7 @@ var plantings = []struct {
 	{"internal/repair", []string{"^TestGuard"}, []bug{
 		{"recover without set-aside stores", "internal/shard/force.go", "n.mergeRemains(ctx, c, d.Remains, complete)", "n.mergeRemains(ctx, c, nil, complete)"},
 		{"recover entries from below a floor", "internal/shard/remains.go", "return !belowFloor(e, max(floor, surviving.At(e.Key)))", "return !belowFloor(e, min(0, floor, surviving.At(e.Key)))"},
+		{"read a set-aside store twice", "internal/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
 		{"refill deleted quads from an older ordering", "internal/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
 	}},
 	{"node", []string{"Reader"}, []bug{

@@ -45,8 +45,8 @@ func TestGuardNothingIsTakenFromAReadersReply(t *testing.T) {
 			{Shards: []*protocol.Shard{{Id: 1}}},
 		} {
 			reader.Lie = lie
-			resp, err := call(members[0], reader, &protocol.Request{Op: &protocol.Request_List{List: &protocol.List{}}})
-			s.Expect(err == nil && len(resp.Shards) == 0, "the reader's %v is taken as %v (%v)", lie, resp, err)
+			_, err := call(members[0], reader, &protocol.Request{Op: &protocol.Request_List{List: &protocol.List{}}})
+			s.Expect(err != nil && strings.Contains(err.Error(), "counts for nothing"), "a call that gets the reply %v ends in %v", lie, err)
 		}
 		expectSaneClocks(s, members)
 	})

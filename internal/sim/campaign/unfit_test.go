@@ -232,3 +232,21 @@ func TestGuardRecoverIsNotAdvisedForMembersThatAreThere(t *testing.T) {
 			"a write ends in %v", err)
 	})
 }
+
+// A machine whose memory has been restored goes on in the same run, and may have caught up by the time that it meets a witness.
+func TestGuardOtherPastOfTheSameRunIsKnown(t *testing.T) {
+	story.Tell(t, 1, 3, 3, func(s story.Story) {
+		witness, resumed, quads := s.Nodes[0], s.Nodes[1], story.Quads(10)
+		own := resumed.Member.Shards.Age()
+		s.Change(witness, quads, nil)
+		for _, shift := range []uint64{0, 1} {
+			seen := &protocol.Age{Store: own.Store, Run: own.Run, Syncs: own.Syncs, Time: own.Time + shift}
+			s.Must(resumed.Do(func(ctx context.Context, m *swarm.Member) error {
+				m.Handle(ctx, &protocol.Request{Seen: seen, Op: &protocol.Request_Probe{Probe: &protocol.Probe{}}})
+				return nil
+			}))
+			s.Expect(len(resumed.Unfit) == int(shift), "shown a sync %d ns off, it is %v", shift, resumed.Unfit)
+		}
+		expectRefilled(s, resumed, shard.RolledBack, quads)
+	})
+}
