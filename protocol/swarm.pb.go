@@ -32,7 +32,7 @@ type Hello struct {
 	Heartbeat *Heartbeat `protobuf:"bytes,2,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
 	// Sums up the members, other than clients, that the sender knows.
 	MembersDigest uint64 `protobuf:"fixed64,3,opt,name=members_digest,json=membersDigest,proto3" json:"members_digest,omitempty"`
-	// In an answer: why the asker is not admitted. Nothing else is then set.
+	// In an answer: why the asker is not admitted. Only revocations may then be set too.
 	Refusal string `protobuf:"bytes,4,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	// In an answer to a hello without a heartbeat.
 	Settings *Settings `protobuf:"bytes,5,opt,name=settings,proto3" json:"settings,omitempty"`
@@ -45,6 +45,7 @@ type Hello struct {
 	// In the answer to an application: the new pass.
 	Granted *Pass `protobuf:"bytes,9,opt,name=granted,proto3" json:"granted,omitempty"`
 	// In an answer, unless the asker's heartbeat shows that it has the same ones.
+	// With a refusal: the one that shuts the asker out.
 	Revocations   *Revocations `protobuf:"bytes,10,opt,name=revocations,proto3" json:"revocations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -555,8 +556,10 @@ type Revocation struct {
 	Peer     string                 `protobuf:"bytes,4,opt,name=peer,proto3" json:"peer,omitempty"`
 	Invite   string                 `protobuf:"bytes,5,opt,name=invite,proto3" json:"invite,omitempty"`
 	AtMillis int64                  `protobuf:"varint,6,opt,name=at_millis,json=atMillis,proto3" json:"at_millis,omitempty"`
-	// Hashes of the peer IDs of the other members at the time, who stay.
-	Spared        [][]byte `protobuf:"bytes,7,rep,name=spared,proto3" json:"spared,omitempty"`
+	// Hashes of the peer IDs of the other members at the time, who stay. Ignored if there are seats.
+	Spared [][]byte `protobuf:"bytes,7,rep,name=spared,proto3" json:"spared,omitempty"`
+	// Hashes of the same members, each with its access and its invite.
+	Seats         [][]byte `protobuf:"bytes,8,rep,name=seats,proto3" json:"seats,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -640,10 +643,19 @@ func (x *Revocation) GetSpared() [][]byte {
 	return nil
 }
 
+func (x *Revocation) GetSeats() [][]byte {
+	if x != nil {
+		return x.Seats
+	}
+	return nil
+}
+
 // Revocations is signed Revocation messages.
 type Revocations struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	All           []*Signed              `protobuf:"bytes,1,rep,name=all,proto3" json:"all,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	All   []*Signed              `protobuf:"bytes,1,rep,name=all,proto3" json:"all,omitempty"`
+	// In a node's file: how many of them, from the first, are the swarm's order.
+	Ordered       *uint32 `protobuf:"varint,2,opt,name=ordered,proto3,oneof" json:"ordered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -683,6 +695,13 @@ func (x *Revocations) GetAll() []*Signed {
 		return x.All
 	}
 	return nil
+}
+
+func (x *Revocations) GetOrdered() uint32 {
+	if x != nil && x.Ordered != nil {
+		return *x.Ordered
+	}
+	return 0
 }
 
 // Punch tells a peer, over a relay, from where QUIC packets will come.
@@ -854,7 +873,9 @@ type Heartbeat struct {
 	// Another member has dialled it at a public address.
 	Reachable bool `protobuf:"varint,12,opt,name=reachable,proto3" json:"reachable,omitempty"`
 	// It is at its limit on disk use.
-	Full          bool `protobuf:"varint,13,opt,name=full,proto3" json:"full,omitempty"`
+	Full bool `protobuf:"varint,13,opt,name=full,proto3" json:"full,omitempty"`
+	// Sums up the order of revocations that the member has. It is 0 if its release knows no order.
+	Order         uint64 `protobuf:"fixed64,14,opt,name=order,proto3" json:"order,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -978,6 +999,13 @@ func (x *Heartbeat) GetFull() bool {
 		return x.Full
 	}
 	return false
+}
+
+func (x *Heartbeat) GetOrder() uint64 {
+	if x != nil {
+		return x.Order
+	}
+	return 0
 }
 
 // Sighting is one node's word on another.
@@ -1184,7 +1212,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\badmitter\x18\x04 \x01(\tR\badmitter\x12'\n" +
 	"\x0fadmitted_millis\x18\x05 \x01(\x03R\x0eadmittedMillis\"5\n" +
 	"\x04Pass\x12-\n" +
-	"\x06grants\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x06grants\"\xc2\x01\n" +
+	"\x06grants\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x06grants\"\xd8\x01\n" +
 	"\n" +
 	"Revocation\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x12\x14\n" +
@@ -1193,9 +1221,13 @@ const file_swarm_proto_rawDesc = "" +
 	"\x04peer\x18\x04 \x01(\tR\x04peer\x12\x16\n" +
 	"\x06invite\x18\x05 \x01(\tR\x06invite\x12\x1b\n" +
 	"\tat_millis\x18\x06 \x01(\x03R\batMillis\x12\x16\n" +
-	"\x06spared\x18\a \x03(\fR\x06spared\"6\n" +
+	"\x06spared\x18\a \x03(\fR\x06spared\x12\x14\n" +
+	"\x05seats\x18\b \x03(\fR\x05seats\"a\n" +
 	"\vRevocations\x12'\n" +
-	"\x03all\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x03all\"\x1b\n" +
+	"\x03all\x18\x01 \x03(\v2\x15.triplemesh.v1.SignedR\x03all\x12\x1d\n" +
+	"\aordered\x18\x02 \x01(\rH\x00R\aordered\x88\x01\x01B\n" +
+	"\n" +
+	"\b_ordered\"\x1b\n" +
 	"\x05Punch\x12\x12\n" +
 	"\x04addr\x18\x01 \x01(\fR\x04addr\"\xfb\x01\n" +
 	"\bSettings\x12\x14\n" +
@@ -1206,7 +1238,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\abalance\x18\x05 \x01(\tR\abalance\x12,\n" +
 	"\x12repair_after_nanos\x18\x06 \x01(\x03R\x10repairAfterNanos\x12\x18\n" +
 	"\afounder\x18\a \x01(\tR\afounder\x12/\n" +
-	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xe6\x02\n" +
+	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xfc\x02\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x06R\x05start\x12\x1a\n" +
@@ -1221,7 +1253,8 @@ const file_swarm_proto_rawDesc = "" +
 	" \x01(\tR\x06invite\x12 \n" +
 	"\vrevocations\x18\v \x01(\x06R\vrevocations\x12\x1c\n" +
 	"\treachable\x18\f \x01(\bR\treachable\x12\x12\n" +
-	"\x04full\x18\r \x01(\bR\x04full\"}\n" +
+	"\x04full\x18\r \x01(\bR\x04full\x12\x14\n" +
+	"\x05order\x18\x0e \x01(\x06R\x05order\"}\n" +
 	"\bSighting\x126\n" +
 	"\theartbeat\x18\x01 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12\x14\n" +
 	"\x05alive\x18\x02 \x01(\bR\x05alive\x12#\n" +
@@ -1298,6 +1331,7 @@ func file_swarm_proto_init() {
 		return
 	}
 	file_shard_proto_init()
+	file_swarm_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
