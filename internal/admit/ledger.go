@@ -2,169 +2,227 @@ package admit
 
 import (
 	"bytes"
-	"crypto/sha256"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
-	"time"
+	"sync/atomic"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/protocol"
-)
-
-const (
-	// maxLedgerBytes bounds all of a swarm's revocations, which travel in one hello.
-	maxLedgerBytes = 4 << 20
-	sparedBytes    = 16
 )
 
 var (
 	errRevoked = errors.New("an admin has revoked this peer; to join again, use a new invite and an empty --data folder")
 	errClosed  = errors.New("the invite has been revoked, or a member that vouched for it has; ask an admin for a new one")
+	// ErrFull means that no more revocations can be kept.
+	ErrFull = fmt.Errorf("the swarm's revocations are at their limit of %d MiB", maxLedgerBytes>>20)
 )
 
-// IsRevocation reports whether the text of a refusal comes from Ledger.Check.
+// IsRevocation reports whether the text of a refusal is that of a Ban.
 func IsRevocation(refusal string) bool {
 	return refusal == errRevoked.Error() || refusal == errClosed.Error()
 }
 
-// Ledger is the revocations that a node knows. It only grows, so ledgers agree
-// once they have been merged, in any order. It is safe for concurrent use.
-type Ledger struct {
-	swarm Swarm
-
-	mu          sync.RWMutex
-	signed      []*protocol.Signed
-	revocations []*protocol.Revocation
-	have        map[[sha256.Size]byte]bool
-	bytes       int
-	digest      uint64
+// Ban says why a standing no longer holds.
+type Ban struct {
+	error
+	// Proof is the revocation, and Signer its admin.
+	Proof  *protocol.Signed
+	Signer string
+	// Ordered is false while the revocation is pending, and so may yet turn out void.
+	Ordered bool
 }
+
+// Ledger is the revocations that a node knows: the order that it has read from the
+// swarm's register, and those that are pending. It is safe for concurrent use.
+type Ledger struct {
+	swarm    Swarm
+	changing sync.Mutex
+	now      atomic.Pointer[edition]
+}
+
+// edition is a ledger at one moment. It never changes.
+type edition struct {
+	order sequence
+	// pending could each come next in the order. They are sorted by date.
+	pending sequence
+	// undisputed is the pending whose signers no other pending one shuts out.
+	undisputed sequence
+	known      map[revocationID]*revocation
+	// digest sums up known, and orderDigest the order.
+	digest, orderDigest uint64
+}
+
+// newEdition keeps those of others that the order allows, as far as they fit.
+func newEdition(order, others sequence) (e *edition, full bool) {
+	e = &edition{order: order, known: map[revocationID]*revocation{}, orderDigest: order.digest()}
+	for _, r := range order {
+		e.known[r.id] = r
+	}
+	size := order.size()
+	for _, r := range others {
+		switch {
+		case e.known[r.id] != nil || !order.allows(r):
+		case size+r.size() > maxLedgerBytes:
+			full = true
+		default:
+			e.pending, e.known[r.id], size = append(e.pending, r), r, size+r.size()
+		}
+	}
+	slices.SortFunc(e.pending, func(a, b *revocation) int {
+		return cmp.Or(cmp.Compare(a.atMillis, b.atMillis), bytes.Compare(a.id[:], b.id[:]))
+	})
+	e.undisputed = slices.DeleteFunc(slices.Clone(e.pending), func(r *revocation) bool { return e.pending.against(r.signer) != nil })
+	for id := range e.known {
+		e.digest += binary.BigEndian.Uint64(id[:])
+	}
+	return e, full
+}
+
+func (e *edition) all() sequence { return slices.Concat(e.order, e.pending) }
 
 // NewLedger returns an empty ledger.
-func NewLedger(swarm Swarm) *Ledger { return &Ledger{swarm: swarm, have: map[[sha256.Size]byte]bool{}} }
-
-// Revoke signs the revocation of a peer, an invite or both, which spares the members given.
-func (s Swarm) Revoke(admin Identity, peer, invite string, members []string, now time.Time) (*protocol.Signed, error) {
-	r := &protocol.Revocation{Swarm: s.Name, Admin: admin.Peer, Pass: admin.Pass, Peer: peer, Invite: invite, AtMillis: now.UnixMilli()}
-	for _, member := range members {
-		r.Spared = append(r.Spared, sparedName(member))
-	}
-	return forRevocation.sign(admin.Key, r)
+func NewLedger(swarm Swarm) *Ledger {
+	l := &Ledger{swarm: swarm}
+	empty, _ := newEdition(nil, nil)
+	l.now.Store(empty)
+	return l
 }
 
-func sparedName(peer string) []byte {
-	sum := sha256.Sum256([]byte(peer))
-	return sum[:sparedBytes]
-}
-
-// Merge adds the revocations that admins have signed, and reports whether any
-// was news. The error is that of one that was left out.
-func (l *Ledger) Merge(all []*protocol.Signed) (news bool, err error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+// open verifies revocations. The error is that of one that was left out.
+func (l *Ledger) open(all []*protocol.Signed) (opened sequence, err error) {
+	known := l.now.Load().known
 	for _, signed := range all {
-		sum := sha256.Sum256(signed.GetBody())
-		if l.have[sum] {
-			continue
-		}
-		r, cause := l.verify(signed)
-		if cause != nil {
+		if r := known[identify(signed)]; r != nil {
+			opened = append(opened, r)
+		} else if r, cause := l.swarm.openRevocation(signed); cause == nil {
+			opened = append(opened, r)
+		} else {
 			err = cause
-			continue
 		}
-		l.signed, l.revocations, l.have[sum] = append(l.signed, signed), append(l.revocations, r), true
-		l.bytes += len(signed.Body) + len(signed.Signature)
-		l.digest += binary.BigEndian.Uint64(sum[:])
-		news = true
 	}
-	return news, err
+	return opened, err
 }
 
-func (l *Ledger) verify(signed *protocol.Signed) (*protocol.Revocation, error) {
-	if l.bytes+len(signed.GetBody()) > maxLedgerBytes {
-		return nil, fmt.Errorf("the swarm's revocations are at their limit of %d MiB", maxLedgerBytes>>20)
+// Merge adds revocations as pending, and drops those that the order makes void.
+// The error is that of one that is not genuine or does not fit; the others are kept.
+func (l *Ledger) Merge(all []*protocol.Signed) error {
+	heard, err := l.open(all)
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	old := l.now.Load()
+	if !slices.ContainsFunc(heard, func(r *revocation) bool { return old.known[r.id] == nil }) {
+		return err
 	}
-	r := new(protocol.Revocation)
-	if err := forRevocation.open(signed, r, r.GetAdmin); err != nil {
-		return nil, fmt.Errorf("a revocation is not genuine: %w", err)
+	merged, full := newEdition(old.order, slices.Concat(old.pending, heard))
+	l.now.Store(merged)
+	if full {
+		return ErrFull
 	}
-	if signer, err := l.swarm.Verify(r.Admin, r.Pass); err != nil || signer.Access != Admin || r.Swarm != l.swarm.Name {
-		return nil, errors.New("a revocation was not signed by an admin of this swarm")
+	return err
+}
+
+// adopt takes an order that the swarm has agreed, unless the ledger's own goes further.
+func (l *Ledger) adopt(order sequence) {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	if old := l.now.Load(); !old.order.startsWith(order) {
+		adopted, _ := newEdition(order, old.all())
+		l.now.Store(adopted)
 	}
-	return r, nil
+}
+
+// Save returns what Load takes.
+func (l *Ledger) Save() *protocol.Revocations {
+	e := l.now.Load()
+	saved := e.all().message()
+	saved.Ordered = proto.Uint32(uint32(len(e.order)))
+	return saved
+}
+
+// Load fills an empty ledger from the node's own file.
+func (l *Ledger) Load(saved *protocol.Revocations) error {
+	all, err := l.open(saved.All)
+	if err != nil {
+		return err
+	}
+	if uint64(saved.GetOrdered()) > uint64(len(all)) {
+		return fmt.Errorf("it orders %d revocations and has only %d", saved.GetOrdered(), len(all))
+	}
+	order := sequence(nil).then(all[:saved.GetOrdered()]...)
+	if saved.Ordered == nil {
+		// The first release saved them as it heard them.
+		if heard := order.then(all...); len(heard) == len(all) {
+			order = heard
+		}
+	}
+	loaded, _ := newEdition(order, all)
+	l.now.Store(loaded)
+	return nil
 }
 
 // All returns the revocations, which must not be changed.
-func (l *Ledger) All() *protocol.Revocations {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	return &protocol.Revocations{All: slices.Clip(l.signed)}
-}
+func (l *Ledger) All() *protocol.Revocations { return l.now.Load().all().message() }
 
 // Digest is equal in ledgers that have the same revocations.
-func (l *Ledger) Digest() uint64 {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	return l.digest
-}
+func (l *Ledger) Digest() uint64 { return l.now.Load().digest }
 
-// Peers lists those that have been revoked by name.
-func (l *Ledger) Peers() (peers []string) {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	for _, r := range l.revocations {
-		if r.Peer != "" {
-			peers = append(peers, r.Peer)
+// OrderDigest is equal in ledgers that have the same order. It is never 0.
+func (l *Ledger) OrderDigest() uint64 { return l.now.Load().orderDigest }
+
+// Peers lists those that are revoked by name, in the order or by the admin given.
+func (l *Ledger) Peers(admin string) (peers []string) {
+	e := l.now.Load()
+	for i, r := range slices.Concat(e.order, e.undisputed) {
+		if r.peer != "" && (i < len(e.order) || r.signer.Peer == admin) {
+			peers = append(peers, r.peer)
 		}
 	}
 	return peers
 }
 
-// Check says why a standing no longer holds, or returns nil.
+// Check returns a *Ban if a standing no longer holds. It leaves disputed revocations
+// aside, since the node may need those whom they name to reach the register.
 func (l *Ledger) Check(s *Standing) error {
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	if slices.ContainsFunc(l.revocations, func(r *protocol.Revocation) bool { return r.Peer == s.Peer }) {
-		return errRevoked
-	}
-	if slices.ContainsFunc(l.revocations, func(r *protocol.Revocation) bool { return voids(r, s, map[*Standing]bool{}) }) {
-		return errClosed
-	}
-	return nil
+	e := l.now.Load()
+	return e.check(s, e.undisputed)
 }
 
-// CheckNew is Check for a pass that is being granted now, when no clock need be believed.
+// CheckStranger is Check for a peer that is not among the node's members. Disputed revocations count too.
+func (l *Ledger) CheckStranger(s *Standing) error {
+	e := l.now.Load()
+	return e.check(s, e.pending)
+}
+
+// CheckNew is CheckStranger for a pass that is being granted now, when no clock need be believed. It gives no proof.
 func (l *Ledger) CheckNew(s *Standing) error {
-	if err := l.Check(s); err != nil {
-		return err
+	if ban, banned := errors.AsType[*Ban](l.CheckStranger(s)); banned {
+		return ban.error
 	}
-	l.mu.RLock()
-	defer l.mu.RUnlock()
-	if slices.ContainsFunc(l.revocations, func(r *protocol.Revocation) bool { return closes(r, s) }) {
+	if slices.ContainsFunc(l.now.Load().all(), func(r *revocation) bool { return r.closes(s) }) {
 		return errClosed
 	}
 	return nil
 }
 
-// closes reports whether a revocation closes the invite that a peer came by.
-func closes(r *protocol.Revocation, s *Standing) bool {
-	return s.Invite == r.Invite || s.issuer.Peer == r.Peer
+func (e *edition) check(s *Standing, pending sequence) error {
+	if r := e.order.against(s); r != nil {
+		return r.ban(s, true)
+	}
+	if r := pending.against(s); r != nil {
+		return r.ban(s, false)
+	}
+	return nil
 }
 
-// voids reports whether a standing rests on something done after a revocation. A
-// revoked peer can put any date on a grant, so of those that it admitted, only the spared stay.
-func voids(r *protocol.Revocation, s *Standing, judged map[*Standing]bool) bool {
-	if void, seen := judged[s]; seen || s.admitter == nil {
-		return void
+func (r *revocation) ban(s *Standing, ordered bool) *Ban {
+	ban := &Ban{error: errClosed, Proof: r.signed, Signer: r.signer.Peer, Ordered: ordered}
+	if r.peer == s.Peer {
+		ban.error = errRevoked
 	}
-	late := closes(r, s) && s.admittedMillis >= r.AtMillis
-	void := late || s.admitter.Peer == r.Peer || voids(r, s.issuer, judged) || voids(r, s.admitter, judged)
-	if void {
-		name := sparedName(s.Peer)
-		void = !slices.ContainsFunc(r.Spared, func(spared []byte) bool { return bytes.Equal(spared, name) })
-	}
-	judged[s] = void
-	return void
+	return ban
 }

@@ -20,13 +20,15 @@ var ErrNoPass = errors.New("the swarm is private: ask an admin for a token (trip
 
 // Standing is what a genuine pass says of its bearer. It never changes.
 type Standing struct {
-	Peer   string
-	Access Access
-	// Invite is the ID of the invite that the peer came by. The founder has none.
-	Invite string
+	Seat
 
 	admittedMillis   int64
 	issuer, admitter *Standing // nil for the founder
+}
+
+// RestsOn reports whether a peer has signed any part of the pass.
+func (s *Standing) RestsOn(peer string) bool {
+	return (&revocation{peer: peer}).voids(s, map[*Standing]bool{})
 }
 
 // Verify checks the signatures of a peer's pass. Whether it still holds is for a Ledger to say.
@@ -34,7 +36,7 @@ func (s Swarm) Verify(peer string, pass *protocol.Pass) (*Standing, error) {
 	if len(pass.GetGrants()) > maxGrants {
 		return nil, fmt.Errorf("the pass leads through more than %d members; use an invite from an admin nearer to the founder", maxGrants)
 	}
-	known := []*Standing{{Peer: s.Founder, Access: Admin}}
+	known := []*Standing{{Seat: Seat{Peer: s.Founder, Access: Admin}}}
 	for _, signed := range pass.GetGrants() {
 		standing, err := s.verifyGrant(signed, known)
 		if err != nil {
@@ -57,7 +59,7 @@ func (s Swarm) verifyGrant(signed *protocol.Signed, known []*Standing) (*Standin
 	if err != nil {
 		return nil, err
 	}
-	standing := &Standing{Peer: grant.Peer, Access: Access(invite.Access), Invite: idOf(invite), admittedMillis: grant.AdmittedMillis}
+	standing := &Standing{Seat: Seat{grant.Peer, Access(invite.Access), idOf(invite)}, admittedMillis: grant.AdmittedMillis}
 	for _, earlier := range known {
 		if earlier.Peer == invite.Issuer && earlier.Access == Admin {
 			standing.issuer = earlier

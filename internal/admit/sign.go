@@ -1,6 +1,8 @@
 // Package admit decides who belongs to a private swarm. Invites, passes and
 // revocations all lead back by signatures to the founder's key, so any member
-// can check them alone. The package does no IO and reads no clock.
+// can check them alone. Only the order of revocations takes agreement, through a
+// Register. The package does no IO of its own and reads no clock.
+// docs/admission.md has the protocol.
 package admit
 
 import (
