@@ -24,6 +24,7 @@ const (
 	stateFile       = "swarm.json"
 	membersFile     = "members.json"
 	revocationsFile = "revocations.json"
+	clientsFile     = "clients.json"
 	// format is the version of all these files.
 	format = 1
 )
@@ -159,7 +160,7 @@ func (f folder) loadRevocations(ledger *admit.Ledger) error {
 	}
 	var revocations protocol.Revocations
 	if err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &revocations); err == nil {
-		_, err = ledger.Merge(revocations.All)
+		err = ledger.Load(&revocations)
 	}
 	if err != nil {
 		return fmt.Errorf("%s is damaged (%w): copy it from another member", f.path(revocationsFile), err)
@@ -168,7 +169,7 @@ func (f folder) loadRevocations(ledger *admit.Ledger) error {
 }
 
 func (f folder) saveRevocations(ledger *admit.Ledger) error {
-	data, err := protojson.MarshalOptions{Multiline: true}.Marshal(ledger.All())
+	data, err := protojson.MarshalOptions{Multiline: true}.Marshal(ledger.Save())
 	if err != nil {
 		return fmt.Errorf("encode %s: %w", revocationsFile, err)
 	}

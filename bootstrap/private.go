@@ -1,7 +1,6 @@
 package bootstrap
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,9 +20,6 @@ const (
 	contactsInToken = 3
 	// addrsOfContact is how many of each one's addresses it has, besides one on loopback.
 	addrsOfContact = 3
-	// spreadTime is how long Revoke waits for the members to confirm.
-	spreadTime = 5 * time.Second
-	spreadPoll = 20 * time.Millisecond
 )
 
 // Why an invite or a revocation is refused.
@@ -32,20 +28,18 @@ var (
 	ErrNotAdmin = errors.New("this node is not an admin of the swarm; use one that is, such as the founder")
 )
 
+// formerAdminError is ErrNotAdmin, with the reason why this node is shut out.
+type formerAdminError string
+
+func (e formerAdminError) Error() string { return "nothing was changed, since " + string(e) }
+func (formerAdminError) Unwrap() error   { return ErrNotAdmin }
+
 // Access is what this node may do: admin, member or reader, or in an open swarm, nothing in particular.
 func (n *Network) Access() admit.Access {
 	if n.warden == nil {
 		return ""
 	}
 	return n.warden.own.Access
-}
-
-// ShutOut says why the members refuse this node, if one has said that it is revoked, and is otherwise empty.
-func (n *Network) ShutOut() string {
-	if reason := n.shutOut.Load(); reason != nil {
-		return "this node is shut out of its swarm: " + *reason
-	}
-	return ""
 }
 
 // Writes reports whether this node or a linked peer may change anything.
@@ -64,7 +58,8 @@ func (n *Network) writes(id peer.ID) bool {
 	case id == n.links.ID():
 		return n.warden.own.Access.Writes()
 	}
-	return n.warden.access(id).Writes()
+	standing := n.warden.standing(id)
+	return standing != nil && standing.Access.Writes()
 }
 
 // mayPublish keeps readers to their heartbeats. An author need not be linked, so the table speaks for it.
@@ -80,8 +75,11 @@ func (n *Network) checkAdmin() error {
 	switch {
 	case n.warden == nil:
 		return ErrOpen
-	case n.warden.own.Access != admit.Admin, n.warden.ledger.Check(n.warden.own) != nil:
+	case n.warden.own.Access != admit.Admin:
 		return ErrNotAdmin
+	}
+	if reason := n.ShutOut(); reason != "" {
+		return formerAdminError(reason)
 	}
 	return nil
 }
@@ -119,90 +117,4 @@ func (n *Network) contacts() (addrs []ma.Multiaddr) {
 		}
 	}
 	return addrs
-}
-
-// Revoked is the outcome of Revoke.
-type Revoked struct {
-	// Peer is empty if only an invite was closed, and Invite if the peer's is not known.
-	Peer, Invite string
-	// Unconfirmed lists the members that have yet to show that they know. They learn on their next link.
-	Unconfirmed []string
-}
-
-// Revoke shuts out a peer and closes the invite that it came by, or closes an invite given by its ID.
-func (n *Network) Revoke(ctx context.Context, target string) (Revoked, error) {
-	var done Revoked
-	if err := n.checkAdmin(); err != nil {
-		return done, err
-	}
-	w := n.warden
-	switch id, err := peer.Decode(target); {
-	case admit.IsInviteID(target):
-		done.Invite = target
-	case err != nil:
-		return done, fmt.Errorf("%w target: give a whole peer ID, as status lists it, or an invite's ID or token", ErrInvalid)
-	case id == n.links.ID():
-		return done, fmt.Errorf("%w target: a node cannot revoke itself; use leave, or another admin", ErrInvalid)
-	default:
-		done.Peer, done.Invite = id.String(), n.members.Heartbeat(id.String()).GetInvite()
-	}
-	var spared []string
-	for _, m := range n.members.Members() {
-		if m.Peer != done.Peer {
-			spared = append(spared, m.Peer)
-		}
-	}
-	signed, err := w.swarm.Revoke(w.self, done.Peer, done.Invite, spared, time.Now())
-	if err == nil {
-		err = n.learnRevocations([]*protocol.Signed{signed})
-	}
-	if err != nil {
-		return done, err
-	}
-	done.Unconfirmed = n.awaitSpread(ctx)
-	return done, nil
-}
-
-// awaitSpread returns the members whose heartbeats do not show this node's revocations in time.
-func (n *Network) awaitSpread(ctx context.Context) []string {
-	ctx, cancel := context.WithTimeout(ctx, spreadTime)
-	defer cancel()
-	for {
-		var behind []string
-		worthWaiting := false
-		for _, s := range serving(n.members) {
-			if s.Heartbeat.Revocations != n.warden.ledger.Digest() {
-				behind, worthWaiting = append(behind, s.Heartbeat.Peer), worthWaiting || s.Alive
-			}
-		}
-		if !worthWaiting {
-			return behind
-		}
-		select {
-		case <-ctx.Done():
-			return behind
-		case <-time.After(spreadPoll):
-		}
-	}
-}
-
-func (n *Network) learnRevocations(revocations []*protocol.Signed) error {
-	news, err := n.warden.learn(revocations)
-	if news {
-		n.log.Info("the swarm's revocations have changed", "count", len(n.warden.ledger.All().All))
-		for _, id := range n.warden.void() {
-			n.members.Expel(id.String())
-			n.links.Expel(id)
-		}
-		n.applyLedger()
-		n.hurry()
-	}
-	return err
-}
-
-func (n *Network) applyLedger() {
-	for _, name := range n.warden.ledger.Peers() {
-		n.members.Expel(name)
-	}
-	n.members.Amend(func(beat *protocol.Heartbeat) { beat.Revocations = n.warden.ledger.Digest() })
 }

@@ -25,7 +25,7 @@ import (
 )
 
 func foundPrivate(t *testing.T) *Network {
-	return start(t, Config{Dir: t.TempDir(), Listen: []string{anyTCP}})
+	return startOrdered(t, Config{Dir: t.TempDir(), Listen: apart()[:1]})
 }
 
 func invite(t *testing.T, admin *Network, access admit.Access) string {
@@ -37,7 +37,7 @@ func invite(t *testing.T, admin *Network, access admit.Access) string {
 
 func joinBy(t *testing.T, token string) *Network {
 	t.Helper()
-	return start(t, Config{Dir: t.TempDir(), Listen: []string{anyTCP}, Invite: token})
+	return startOrdered(t, Config{Dir: t.TempDir(), Listen: apart()[:1], Invite: token})
 }
 
 func revoke(t *testing.T, admin *Network, target string) Revoked {
@@ -118,7 +118,7 @@ func TestRevocationReachesAllAndLasts(t *testing.T) {
 	shutOutBy(b)
 
 	check(t, a.Close())
-	away = start(t, Config{Dir: dirOf(away)})
+	away = restart(t, away)
 	shutOutBy(away)
 	check(t, errors.Join(b.Close(), away.Close()))
 	shutOutBy(start(t, Config{Dir: dirOf(away)}))
@@ -197,7 +197,11 @@ func TestEveryProtocolIsGated(t *testing.T) {
 		answer := new(protocol.Hello)
 		// The node greets too, and may hang up for that before it has answered.
 		eventually(t, "the hello is answered", func() bool { return ask(t, h, a, protocol.HelloID, frame(t, hello), answer) == nil })
-		if answer.Refusal == "" || !proto.Equal(answer, &protocol.Hello{Refusal: answer.Refusal}) {
+		want := &protocol.Hello{Refusal: answer.Refusal}
+		if hello == oldHello {
+			want.Revocations = a.warden.ledger.All()
+		}
+		if answer.Refusal == "" || !proto.Equal(answer, want) {
 			t.Errorf("the answer is %v", answer)
 		}
 		for _, id := range gatedProtocols(a) {

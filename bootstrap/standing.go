@@ -13,13 +13,18 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// tellTime is how long SetRole waits for the members.
+// tellTime is how long greetAll waits for the members.
 const tellTime = 3 * time.Second
 
 // SetRole changes this node's role until it stops, and tells the members within reach.
 func (n *Network) SetRole(ctx context.Context, role member.Role) {
 	n.members.Amend(func(beat *protocol.Heartbeat) { beat.Role = string(role) })
 	n.hurry()
+	n.greetAll(ctx)
+}
+
+// greetAll exchanges a hello with every live member.
+func (n *Network) greetAll(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, tellTime)
 	defer cancel()
 	var telling sync.WaitGroup

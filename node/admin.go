@@ -26,6 +26,8 @@ func (n *Node) Invite(role string, life time.Duration) (token string, err error)
 
 // Revoke shuts out a peer, given its ID, and closes the invite that it came by.
 // Given a token or an invite's ID, it closes that invite to newcomers. Only an admin can revoke.
+// Revoking an admin, or a peer that is not listed, takes the swarm's agreement: without it
+// the error is ErrUnavailable, and says whether the revocation may yet take effect.
 func (n *Node) Revoke(ctx context.Context, target string) error {
 	_, err := n.api.Revoke(ctx, target)
 	return err
@@ -62,8 +64,10 @@ func markRefusal(err error) error {
 		return invalidError{err}
 	case errors.Is(err, bootstrap.ErrNotAdmin):
 		return api.Errorf(http.StatusForbidden, "%v", err)
-	case errors.Is(err, bootstrap.ErrOpen):
+	case errors.Is(err, bootstrap.ErrOpen), errors.Is(err, admit.ErrNoHeir):
 		return api.Errorf(http.StatusConflict, "%v", err)
+	case errors.Is(err, admit.ErrNotAgreed), errors.Is(err, admit.ErrInDoubt):
+		return unavailableError{err}
 	}
 	return err
 }

@@ -17,6 +17,10 @@ func (a *app) revokeCommand() *cobra.Command {
 by. Its shards are repaired from the other copies, so have a node that you still
 trust leave instead.
 
+Revoking an admin, or a peer that status does not list, takes the agreement of
+most holders of the swarm's records. Without it, the exit code is 3: bring them
+back, or run recover if they are gone for good, and revoke again.
+
 Given a token or an invite's ID, close that invite. Those who came by it stay;
 status --json shows who they are.`,
 		Example: `  triplemesh revoke 12D3KooW...
@@ -49,7 +53,7 @@ status --json shows who they are.`,
 				a.say("no invite was closed: the peer is the founder, or is not among the members that status lists; if it came by an invite, revoke that too")
 			}
 			if len(done.Unconfirmed) > 0 {
-				a.say("these members will learn of it when they are next linked: %s", strings.Join(done.Unconfirmed, ", "))
+				a.say("these members will learn of it when they are next linked, and until then go on as before: %s", strings.Join(done.Unconfirmed, ", "))
 			}
 			return nil
 		})
