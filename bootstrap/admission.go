@@ -6,7 +6,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -26,7 +25,7 @@ func (g *greeter) admit(from peer.ID, hello *protocol.Hello) error {
 	case hello.Heartbeat != nil && hello.Heartbeat.Peer != from.String():
 		return errors.New("the hello names another peer than its sender")
 	case g.warden != nil:
-		return g.warden.check(from, hello)
+		return g.checkPass(from, hello)
 	}
 	return nil
 }
@@ -66,7 +65,7 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	}
 	if err != nil {
 		g.log.Debug("refused a peer", "peer", from, "cause", err)
-		return &protocol.Hello{Refusal: err.Error()}
+		return refusal(err)
 	}
 	answer := g.Hello()
 	if hello.Heartbeat == nil {
@@ -82,6 +81,7 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 }
 
 func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
+	g.hearRevocations(from, answer)
 	if err := g.admit(from, answer); err != nil {
 		return err
 	}
@@ -91,22 +91,14 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 	if !g.writes(from) {
 		return nil // a reader's word counts only for itself
 	}
-	if g.warden != nil {
-		if err := g.learnRevocations(answer.Revocations.GetAll()); err != nil {
-			g.log.Warn("a revocation was not kept", "sent_by", from, "cause", err)
-		}
-	}
+	g.shutOut.Store(nil)
 	if err := g.members.Merge(answer.Members); err != nil {
 		g.log.Debug("a member is left out", "listed_by", from, "cause", err)
 	}
 	return nil
 }
 
-func (g *greeter) Refused(by peer.ID, reason string) {
-	if admit.IsRevocation(reason) && g.members.Role(by.String()).Serves() && g.shutOut.CompareAndSwap(nil, &reason) {
-		g.log.Error("this node is shut out of its swarm", "told_by", by, "cause", reason)
-	}
-}
+func (g *greeter) Refused(by peer.ID, reason string) { g.hearRefusal(by, reason) }
 
 func (g *greeter) LinkChanged(id peer.ID, state link.State, cause error) {
 	name := id.String()

@@ -192,9 +192,6 @@ func (n *Network) guard(dir folder, self admit.Identity, state *state, answer *p
 		return err
 	}
 	own := n.warden.own
-	if err := n.warden.ledger.Check(own); err != nil {
-		return err
-	}
 	if !own.Access.Writes() && state.Role != member.Client {
 		return errReaderRole
 	}

@@ -106,6 +106,7 @@ func (n *Node) open(ctx context.Context) error {
 	n.network.Members().ReportLoad(n.member.Load)
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(n.serve)
+	n.network.KeepOrder(life, runtime, swarm.Revocations{Shards: n.member.Shards})
 	n.closers = append(n.closers, func() error { end(); n.member.Shards.Stop(); return nil }, n.farewell)
 	return n.api.init(n)
 }
