@@ -27,9 +27,12 @@ func (n *Network) KeepOrder(life context.Context, runtime run.Runtime, register 
 	}
 	w.register.Store(&register)
 	runtime.Go(func() {
+		// The register may lack what the node's file has, after an upgrade or a restore.
+		due := len(w.ledger.All().All) > 0
 		for pause := minOrderPause; ; {
-			if w.inDoubt.Load() || w.ledger.Unsettled(n.shownOrders("")) {
-				if err := n.settleOrder(life, register); err != nil {
+			if due || w.inDoubt.Load() || w.ledger.Unsettled(n.shownOrders("")) {
+				err := n.settleOrder(life, register)
+				if due = err != nil; due {
 					n.log.Debug("the order of revocations is out of reach", "cause", err)
 				}
 				pause = min(2*pause, maxOrderPause)

@@ -1,6 +1,7 @@
 package bootstrap
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"os"
@@ -161,7 +162,7 @@ func TestRevokingWithoutTheRegister(t *testing.T) {
 	a := foundPrivate(t)
 	b, c := joinBy(t, invite(t, a, admit.Admin)), joinBy(t, invite(t, a, admit.Member))
 	reader := joinBy(t, invite(t, a, admit.Reader))
-	awaitAllLinked(t, a, b, c)
+	awaitAllLinked(t, a, b, c, reader)
 	registerOf(a).setDown(true)
 	for _, target := range []string{b.ID(), bareHost(t, nil).ID().String()} {
 		_, err := a.Revoke(t.Context(), target)
@@ -183,6 +184,20 @@ func TestRevokingWithoutTheRegister(t *testing.T) {
 	if a.warden.ledger.Check(c.warden.own) == nil {
 		t.Error("what an admin revoked before its own revocation is undone")
 	}
+}
+
+func TestNodeRefillsTheRegisterAsItStarts(t *testing.T) {
+	t.Parallel()
+	a := foundPrivate(t)
+	revoke(t, a, bareHost(t, nil).ID().String())
+	check(t, a.Close())
+	var agreed []byte
+	registerOf(a).set(func(r *register) { agreed, r.value = r.value, nil })
+	restart(t, a)
+	eventually(t, "the register has the order again", func() bool {
+		value, err := registerOf(a).Read(t.Context())
+		return err == nil && len(value) > 0 && bytes.Equal(value, agreed)
+	})
 }
 
 func TestClientThatIsAwayKeepsItsSeat(t *testing.T) {
