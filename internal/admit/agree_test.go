@@ -92,6 +92,21 @@ func TestDisputeBarsOnlyStrangersUntilTheRegisterIsRead(t *testing.T) {
 	}
 }
 
+func TestWhatTheRegisterHasLostStaysInOrder(t *testing.T) {
+	f := newFixture(t)
+	b, c, informed, other, register := f.admin(), f.admin(), f.ledger(), f.ledger(), new(memory)
+	f.check(informed.Enact(t.Context(), new(memory), nil, f.revoke(f.founder, b, noon, c), nil))
+	f.check(other.Enact(t.Context(), register, nil, f.revoke(f.founder, c, noon, b), nil))
+	shown := Shown{other.OrderDigest()}
+	if done, err := informed.Follow(t.Context(), register, shown); done || err != nil {
+		t.Fatal(done, err)
+	}
+	f.check(informed.Merge([]*protocol.Signed{f.revoke(b, f.founder, before)}))
+	if f.check(informed.Settle(t.Context(), register, shown)); !f.stays(informed, f.founder) || f.stays(informed, b) || f.stays(informed, c) {
+		t.Error("a forgery is put before a revocation that was agreed")
+	}
+}
+
 func TestFileOfTheFirstReleaseWithMutualRevocationsGoesByDate(t *testing.T) {
 	f := newFixture(t)
 	b := f.admin()

@@ -126,11 +126,13 @@ func (l *Ledger) Merge(all []*protocol.Signed) error {
 	return err
 }
 
-// adopt takes an order that the swarm has agreed, unless the ledger's own goes further.
-func (l *Ledger) adopt(order sequence) {
+// adopt takes the register's order. What that has lost of the ledger's own stays in order after it,
+// as far as it still counts: were it pending again, a forgery could be dated before it.
+func (l *Ledger) adopt(agreed sequence) {
 	l.changing.Lock()
 	defer l.changing.Unlock()
-	if old := l.now.Load(); !old.order.startsWith(order) {
+	old := l.now.Load()
+	if order := agreed.then(old.order...); order.digest() != old.orderDigest {
 		adopted, _ := newEdition(order, old.all())
 		l.now.Store(adopted)
 	}

@@ -45,10 +45,6 @@ func (q sequence) then(more ...*revocation) sequence {
 	return q
 }
 
-func (q sequence) startsWith(first sequence) bool {
-	return len(first) <= len(q) && q[:len(first)].digest() == first.digest()
-}
-
 func (q sequence) size() (bytes int) {
 	for _, r := range q {
 		bytes += r.size()
