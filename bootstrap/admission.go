@@ -6,7 +6,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -26,7 +25,7 @@ func (g *greeter) admit(from peer.ID, hello *protocol.Hello) error {
 	case hello.Heartbeat != nil && hello.Heartbeat.Peer != from.String():
 		return errors.New("the hello names another peer than its sender")
 	case g.warden != nil:
-		return g.warden.check(from, hello)
+		return g.checkPass(from, hello)
 	}
 	return nil
 }
@@ -68,7 +67,7 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	}
 	if err != nil {
 		g.log.Debug("refused a peer", "peer", from, "cause", err)
-		return &protocol.Hello{Refusal: err.Error()}
+		return refusal(err)
 	}
 	answer := g.Hello()
 	if hello.Heartbeat == nil {
@@ -87,6 +86,7 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 }
 
 func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
+	g.hearRevocations(from, answer)
 	if err := g.admit(from, answer); err != nil {
 		return err
 	}
@@ -96,11 +96,7 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 	if !g.writes(from) {
 		return nil // a reader's word counts only for itself
 	}
-	if g.warden != nil {
-		if err := g.learnRevocations(answer.Revocations.GetAll()); err != nil {
-			g.log.Warn("a revocation was not kept", "sent_by", from, "cause", err)
-		}
-	}
+	g.shutOut.Store(nil)
 	if err := g.members.Merge(answer.Members); err != nil {
 		g.log.Debug("a member is left out", "listed_by", from, "cause", err)
 	}
@@ -109,10 +105,7 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 
 func (g *greeter) Refused(by peer.ID, answer *protocol.Hello) {
 	g.hearOfTwin(by, answer)
-	reason := answer.Refusal
-	if admit.IsRevocation(reason) && g.members.Role(by.String()).Serves() && g.shutOut.CompareAndSwap(nil, &reason) {
-		g.log.Error("this node is shut out of its swarm", "told_by", by, "cause", reason)
-	}
+	g.hearRefusal(by, answer)
 }
 
 func (g *greeter) Failed(id peer.ID, cause error) {

@@ -126,6 +126,7 @@ func (n *Node) open(ctx context.Context) error {
 	n.network.Members().ReportLoad(n.member.Load)
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(n.serve)
+	n.network.KeepOrder(life, runtime, swarm.Revocations{Shards: n.member.Shards})
 	n.closers = append(n.closers, func() error { end(); n.member.Shards.Stop(); return nil }, n.farewell)
 	if copied {
 		c.Logger.Info("the data folder has been copied or restored, so the node first waits to hear from its swarm")

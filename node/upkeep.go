@@ -48,6 +48,10 @@ func (a *apiState) Check(ctx context.Context, mend bool) (status.Check, error) {
 }
 
 func (a *apiState) Recover(ctx context.Context, insist bool) (status.Recovery, error) {
+	// Members that have not heard of its revocation could otherwise be made a swarm of its own.
+	if reason := a.node.network.ShutOut(); reason != "" {
+		return status.Recovery{}, api.Errorf(http.StatusForbidden, "nothing was changed: %s", reason)
+	}
 	report, err := a.node.member.Repairer.Recover(ctx, insist)
 	if len(report.Forced) > 0 {
 		a.node.config.Logger.Warn("recovered without some members", "lost", report.Lost, "shards", len(report.Forced), "may be lost", report.Risks)
