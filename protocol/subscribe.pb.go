@@ -78,7 +78,7 @@ func (x MailReply_Failure) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MailReply_Failure.Descriptor instead.
 func (MailReply_Failure) EnumDescriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{11, 0}
+	return file_subscribe_proto_rawDescGZIP(), []int{12, 0}
 }
 
 // Interest is what a subscriber asked for: a pattern or a query.
@@ -772,6 +772,52 @@ func (x *OfficeRound) GetForgotten() uint64 {
 	return 0
 }
 
+// OfficeCalendar tells how old an office's letters and receipts are, by time that was counted as it passed.
+type OfficeCalendar struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The oldest first.
+	Marks         []*OfficeCalendar_Mark `protobuf:"bytes,1,rep,name=marks,proto3" json:"marks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OfficeCalendar) Reset() {
+	*x = OfficeCalendar{}
+	mi := &file_subscribe_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OfficeCalendar) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OfficeCalendar) ProtoMessage() {}
+
+func (x *OfficeCalendar) ProtoReflect() protoreflect.Message {
+	mi := &file_subscribe_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OfficeCalendar.ProtoReflect.Descriptor instead.
+func (*OfficeCalendar) Descriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *OfficeCalendar) GetMarks() []*OfficeCalendar_Mark {
+	if x != nil {
+		return x.Marks
+	}
+	return nil
+}
+
 // Mail is a call to the owner of an office, or to a reader.
 type Mail struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -796,7 +842,7 @@ type Mail struct {
 
 func (x *Mail) Reset() {
 	*x = Mail{}
-	mi := &file_subscribe_proto_msgTypes[8]
+	mi := &file_subscribe_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -808,7 +854,7 @@ func (x *Mail) String() string {
 func (*Mail) ProtoMessage() {}
 
 func (x *Mail) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[8]
+	mi := &file_subscribe_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -821,7 +867,7 @@ func (x *Mail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mail.ProtoReflect.Descriptor instead.
 func (*Mail) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{8}
+	return file_subscribe_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Mail) GetOffice() uint32 {
@@ -994,7 +1040,7 @@ type MailOpen struct {
 
 func (x *MailOpen) Reset() {
 	*x = MailOpen{}
-	mi := &file_subscribe_proto_msgTypes[9]
+	mi := &file_subscribe_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1006,7 +1052,7 @@ func (x *MailOpen) String() string {
 func (*MailOpen) ProtoMessage() {}
 
 func (x *MailOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[9]
+	mi := &file_subscribe_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1019,7 +1065,7 @@ func (x *MailOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailOpen.ProtoReflect.Descriptor instead.
 func (*MailOpen) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{9}
+	return file_subscribe_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *MailOpen) GetSubscription() *Subscription {
@@ -1052,7 +1098,7 @@ type MailFeeds struct {
 
 func (x *MailFeeds) Reset() {
 	*x = MailFeeds{}
-	mi := &file_subscribe_proto_msgTypes[10]
+	mi := &file_subscribe_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1064,7 +1110,7 @@ func (x *MailFeeds) String() string {
 func (*MailFeeds) ProtoMessage() {}
 
 func (x *MailFeeds) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[10]
+	mi := &file_subscribe_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1077,7 +1123,7 @@ func (x *MailFeeds) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailFeeds.ProtoReflect.Descriptor instead.
 func (*MailFeeds) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{10}
+	return file_subscribe_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *MailFeeds) GetFeeds() []uint64 {
@@ -1099,7 +1145,7 @@ type MailReply struct {
 
 func (x *MailReply) Reset() {
 	*x = MailReply{}
-	mi := &file_subscribe_proto_msgTypes[11]
+	mi := &file_subscribe_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1157,7 @@ func (x *MailReply) String() string {
 func (*MailReply) ProtoMessage() {}
 
 func (x *MailReply) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[11]
+	mi := &file_subscribe_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1170,7 @@ func (x *MailReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailReply.ProtoReflect.Descriptor instead.
 func (*MailReply) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{11}
+	return file_subscribe_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *MailReply) GetFailure() MailReply_Failure {
@@ -1165,7 +1211,7 @@ type MailNews struct {
 
 func (x *MailNews) Reset() {
 	*x = MailNews{}
-	mi := &file_subscribe_proto_msgTypes[12]
+	mi := &file_subscribe_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1177,7 +1223,7 @@ func (x *MailNews) String() string {
 func (*MailNews) ProtoMessage() {}
 
 func (x *MailNews) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[12]
+	mi := &file_subscribe_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1190,7 +1236,7 @@ func (x *MailNews) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailNews.ProtoReflect.Descriptor instead.
 func (*MailNews) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{12}
+	return file_subscribe_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *MailNews) GetItems() []*MailNews_Item {
@@ -1198,6 +1244,59 @@ func (x *MailNews) GetItems() []*MailNews_Item {
 		return x.Items
 	}
 	return nil
+}
+
+type OfficeCalendar_Mark struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whatever a round with a lower stamp stored is at least so old.
+	Stamp         uint64 `protobuf:"varint,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	AgeMillis     uint64 `protobuf:"varint,2,opt,name=age_millis,json=ageMillis,proto3" json:"age_millis,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OfficeCalendar_Mark) Reset() {
+	*x = OfficeCalendar_Mark{}
+	mi := &file_subscribe_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OfficeCalendar_Mark) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OfficeCalendar_Mark) ProtoMessage() {}
+
+func (x *OfficeCalendar_Mark) ProtoReflect() protoreflect.Message {
+	mi := &file_subscribe_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OfficeCalendar_Mark.ProtoReflect.Descriptor instead.
+func (*OfficeCalendar_Mark) Descriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{8, 0}
+}
+
+func (x *OfficeCalendar_Mark) GetStamp() uint64 {
+	if x != nil {
+		return x.Stamp
+	}
+	return 0
+}
+
+func (x *OfficeCalendar_Mark) GetAgeMillis() uint64 {
+	if x != nil {
+		return x.AgeMillis
+	}
+	return 0
 }
 
 type MailNews_Item struct {
@@ -1212,7 +1311,7 @@ type MailNews_Item struct {
 
 func (x *MailNews_Item) Reset() {
 	*x = MailNews_Item{}
-	mi := &file_subscribe_proto_msgTypes[13]
+	mi := &file_subscribe_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1224,7 +1323,7 @@ func (x *MailNews_Item) String() string {
 func (*MailNews_Item) ProtoMessage() {}
 
 func (x *MailNews_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[13]
+	mi := &file_subscribe_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1237,7 +1336,7 @@ func (x *MailNews_Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailNews_Item.ProtoReflect.Descriptor instead.
 func (*MailNews_Item) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{12, 0}
+	return file_subscribe_proto_rawDescGZIP(), []int{13, 0}
 }
 
 func (x *MailNews_Item) GetFeed() uint64 {
@@ -1324,7 +1423,13 @@ const file_subscribe_proto_rawDesc = "" +
 	"\tannounces\x18\x04 \x01(\bR\tannounces\x12$\n" +
 	"\rsubscriptions\x18\x05 \x01(\rR\rsubscriptions\x12\x16\n" +
 	"\x06shapes\x18\x06 \x03(\rR\x06shapes\x12\x1c\n" +
-	"\tforgotten\x18\a \x01(\x04R\tforgotten\"\xda\x03\n" +
+	"\tforgotten\x18\a \x01(\x04R\tforgotten\"\x87\x01\n" +
+	"\x0eOfficeCalendar\x128\n" +
+	"\x05marks\x18\x01 \x03(\v2\".triplemesh.v1.OfficeCalendar.MarkR\x05marks\x1a;\n" +
+	"\x04Mark\x12\x14\n" +
+	"\x05stamp\x18\x01 \x01(\x04R\x05stamp\x12\x1d\n" +
+	"\n" +
+	"age_millis\x18\x02 \x01(\x04R\tageMillis\"\xda\x03\n" +
 	"\x04Mail\x12\x16\n" +
 	"\x06office\x18\x01 \x01(\rR\x06office\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12\x14\n" +
@@ -1377,46 +1482,49 @@ func file_subscribe_proto_rawDescGZIP() []byte {
 }
 
 var file_subscribe_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_subscribe_proto_goTypes = []any{
-	(MailReply_Failure)(0), // 0: triplemesh.v1.MailReply.Failure
-	(*Interest)(nil),       // 1: triplemesh.v1.Interest
-	(*Subscription)(nil),   // 2: triplemesh.v1.Subscription
-	(*Mailbox)(nil),        // 3: triplemesh.v1.Mailbox
-	(*Letter)(nil),         // 4: triplemesh.v1.Letter
-	(*Bundle)(nil),         // 5: triplemesh.v1.Bundle
-	(*Delivery)(nil),       // 6: triplemesh.v1.Delivery
-	(*Post)(nil),           // 7: triplemesh.v1.Post
-	(*OfficeRound)(nil),    // 8: triplemesh.v1.OfficeRound
-	(*Mail)(nil),           // 9: triplemesh.v1.Mail
-	(*MailOpen)(nil),       // 10: triplemesh.v1.MailOpen
-	(*MailFeeds)(nil),      // 11: triplemesh.v1.MailFeeds
-	(*MailReply)(nil),      // 12: triplemesh.v1.MailReply
-	(*MailNews)(nil),       // 13: triplemesh.v1.MailNews
-	(*MailNews_Item)(nil),  // 14: triplemesh.v1.MailNews.Item
+	(MailReply_Failure)(0),      // 0: triplemesh.v1.MailReply.Failure
+	(*Interest)(nil),            // 1: triplemesh.v1.Interest
+	(*Subscription)(nil),        // 2: triplemesh.v1.Subscription
+	(*Mailbox)(nil),             // 3: triplemesh.v1.Mailbox
+	(*Letter)(nil),              // 4: triplemesh.v1.Letter
+	(*Bundle)(nil),              // 5: triplemesh.v1.Bundle
+	(*Delivery)(nil),            // 6: triplemesh.v1.Delivery
+	(*Post)(nil),                // 7: triplemesh.v1.Post
+	(*OfficeRound)(nil),         // 8: triplemesh.v1.OfficeRound
+	(*OfficeCalendar)(nil),      // 9: triplemesh.v1.OfficeCalendar
+	(*Mail)(nil),                // 10: triplemesh.v1.Mail
+	(*MailOpen)(nil),            // 11: triplemesh.v1.MailOpen
+	(*MailFeeds)(nil),           // 12: triplemesh.v1.MailFeeds
+	(*MailReply)(nil),           // 13: triplemesh.v1.MailReply
+	(*MailNews)(nil),            // 14: triplemesh.v1.MailNews
+	(*OfficeCalendar_Mark)(nil), // 15: triplemesh.v1.OfficeCalendar.Mark
+	(*MailNews_Item)(nil),       // 16: triplemesh.v1.MailNews.Item
 }
 var file_subscribe_proto_depIdxs = []int32{
 	1,  // 0: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
 	4,  // 1: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
 	4,  // 2: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
 	6,  // 3: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
-	10, // 4: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
-	7,  // 5: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
-	3,  // 6: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
-	3,  // 7: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
-	3,  // 8: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
-	7,  // 9: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
-	6,  // 10: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
-	11, // 11: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
-	2,  // 12: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
-	0,  // 13: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
-	3,  // 14: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
-	14, // 15: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	15, // 4: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
+	11, // 5: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
+	7,  // 6: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
+	3,  // 7: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
+	3,  // 8: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
+	3,  // 9: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
+	7,  // 10: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
+	6,  // 11: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
+	12, // 12: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
+	2,  // 13: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
+	0,  // 14: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
+	3,  // 15: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
+	16, // 16: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_subscribe_proto_init() }
@@ -1424,7 +1532,7 @@ func file_subscribe_proto_init() {
 	if File_subscribe_proto != nil {
 		return
 	}
-	file_subscribe_proto_msgTypes[8].OneofWrappers = []any{
+	file_subscribe_proto_msgTypes[9].OneofWrappers = []any{
 		(*Mail_Open)(nil),
 		(*Mail_Post)(nil),
 		(*Mail_Acknowledge)(nil),
@@ -1440,7 +1548,7 @@ func file_subscribe_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_subscribe_proto_rawDesc), len(file_subscribe_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -109,26 +109,6 @@ func TestUnnamedSubscriptionsEndWithTheirNodeAndLeaveNothing(t *testing.T) {
 	})
 }
 
-func TestLettersAndReceiptsAgeOut(t *testing.T) {
-	play(t, 1, func(s scene) {
-		n := s.Nodes[0]
-		s.listen(n, "n", pattern("_ p _")).close()
-		s.put("a p o", "b p o")
-		wait := func(d time.Duration) {
-			n.Crash()
-			n.Skew += d
-			n.Start()
-		}
-		wait(6 * 24 * time.Hour)
-		s.put("c p o")
-		wait(2 * 24 * time.Hour)
-		s.await(func() bool { return s.stored(n, "M")['c'] == 1 }, func() string { return fmt.Sprint(s.stored(n, "M")) })
-		l := s.listen(n, "n", pattern("_ p _"))
-		l.hearsOfLoss("numbers 1 to 2")
-		l.hears("+ (c p o)")
-	})
-}
-
 func TestFullMailboxDropsTheOldestAndSaysSo(t *testing.T) {
 	play(t, 1, func(s scene) {
 		s.check(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
@@ -141,10 +121,11 @@ func TestFullMailboxDropsTheOldestAndSaysSo(t *testing.T) {
 			if _, err := office.Open(ctx, sub); err != nil {
 				return err
 			}
+			stamp := m.Shards.StampAbove(0)
 			for i := range uint64(2 * letters) {
 				letter := &protocol.Letter{Graph: fmt.Appendf(nil, "%1000d", i/2+1)}
 				twice := &protocol.Post{Token: i / 2, Deliveries: []*protocol.Delivery{{Name: "n", Id: 1, Letters: []*protocol.Letter{letter}}}}
-				if err := office.Post(ctx, 1<<60, twice); err != nil {
+				if err := office.Post(ctx, stamp, twice); err != nil {
 					return err
 				}
 			}

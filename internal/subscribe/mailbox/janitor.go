@@ -18,14 +18,13 @@ import (
 
 const (
 	janitorInterval = 5 * time.Second
-	// ageInterval is the time between looks for what has grown too old.
-	ageInterval = time.Hour
 	// A subscription without a name is removed once its feed has been closed, or
 	// its node silent, for so many of the janitor's visits in a row.
 	closedVisits = 2
 	silentVisits = 6
-	// maxPurged bounds the entries that one job deletes.
-	maxPurged = 1 << 14
+	// maxPurged bounds the entries that one job deletes, each of which takes about purgedBytes of a round.
+	maxPurged   = 1 << 14
+	purgedBytes = 64
 	// maxChores bounds the janitor's calls and jobs under way.
 	maxChores = 64
 )
@@ -35,7 +34,7 @@ const (
 func (s *Service) janitor() {
 	rt := s.Shards.Runtime
 	var absences [Offices]map[uint64]int
-	var aged [Offices]time.Time
+	var watches [Offices]stopwatch
 	for run.Sleep(s.life, rt, janitorInterval) == nil {
 		for _, h := range s.Shards.Holdings() {
 			if shard.Space(h.Shard) != Space || h.Entries == 0 {
@@ -45,17 +44,17 @@ func (s *Service) janitor() {
 			if err := s.finishLastRound(office); err != nil {
 				s.Shards.Logger.Debug("a mailbox's last letters are not stored yet", "error", err)
 			}
+			// Every holder counts, so that little time is lost when the owner changes.
+			if err := s.count(office, &watches[office]); err != nil {
+				s.Shards.Logger.Debug("the age of letters cannot be read", "error", err)
+			}
 			if s.owners(h.Shard)[0] != s.Shards.Peer {
 				continue
 			}
 			var errs [3]error
 			absences[office], errs[0] = s.expireUnnamed(office, absences[office])
 			errs[1] = s.emptyTrash(office)
-			if rt.Now().Sub(aged[office]) >= ageInterval {
-				if errs[2] = s.dropAged(office); errs[2] == nil {
-					aged[office] = rt.Now()
-				}
-			}
+			errs[2] = s.age(office, &watches[office])
 			if err := errors.Join(errs[:]...); err != nil {
 				s.Shards.Logger.Debug("mailboxes could not be tidied", "error", err)
 			}
@@ -145,7 +144,7 @@ func (s *Service) purge(office uint32, span region.Span, each func(d *draft, don
 			each(d, done)
 			return err
 		}}
-		if _, err := s.submit(s.life, office, j, maxPurged*64); err != nil {
+		if _, err := s.submit(s.life, office, j, maxPurged*purgedBytes); err != nil {
 			return err
 		}
 		span.Lo = last
@@ -158,6 +157,10 @@ func (s *Service) emptyTrash(office uint32) error {
 	ids, err := s.localKeys(office, trashKind)
 	errs := make([]error, len(ids))
 	run.Each(s.Shards.Runtime, len(ids), maxChores, func(i int) {
+		if len(ids[i]) != idBytes {
+			errs[i] = errMalformedKey
+			return
+		}
 		id := binary.BigEndian.Uint64(ids[i])
 		errs[i] = s.purge(office, region.Prefix(numberKey(office, contentKind, id)), func(d *draft, done bool) {
 			if done {
@@ -166,52 +169,4 @@ func (s *Service) emptyTrash(office uint32) error {
 		})
 	})
 	return errors.Join(err, cmp.Or(errs...))
-}
-
-// dropAged drops the letters that are too old or acknowledged, and the receipts that are too old.
-func (s *Service) dropAged(office uint32) error {
-	horizon := agedOut(uint64(s.Shards.Runtime.Now().UnixMicro()))
-	var boxes []*protocol.Mailbox
-	err := s.scanLocal(region.Prefix(prefix(office, mailboxKind)), func(e store.Entry) bool {
-		if box := (&protocol.Mailbox{}); decode(e.Value, box) == nil && box.Dropped < box.Last {
-			boxes = append(boxes, box)
-		}
-		return true
-	})
-	errs := make([]error, len(boxes))
-	run.Each(s.Shards.Runtime, len(boxes), maxChores, func(i int) { errs[i] = s.dropAgedLetters(boxes[i], horizon) })
-
-	old, found := region.Span{Lo: prefix(office, receiptKind), Hi: numberKey(office, receiptKind, horizon)}, false
-	err = errors.Join(err, cmp.Or(errs...), s.scanLocal(old, func(store.Entry) bool { found = true; return false }))
-	if !found {
-		return err
-	}
-	return errors.Join(err, s.purge(office, old, func(d *draft, _ bool) { d.round.Forgotten = max(d.round.Forgotten, horizon) }))
-}
-
-func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
-	for name, id := box.Name, box.Id; box != nil && box.Dropped < box.Last; {
-		var oldest protocol.Bundle
-		var malformed error
-		err := s.scanLocal(bundles(box, box.Dropped+1, box.Last)[0], func(e store.Entry) bool {
-			malformed = decode(e.Value, &oldest)
-			return false
-		})
-		if err = errors.Join(err, malformed); err != nil || oldest.Stamp >= horizon && oldest.First+uint64(len(oldest.Letters)) > box.Acknowledged+1 {
-			return err
-		}
-		j := &job{reads: [][]byte{nameKey(mailboxKind, name)}}
-		j.apply = func(d *draft) error {
-			b, err := d.box(name, id)
-			if b != nil {
-				b.aged, j.mailbox = true, b.Mailbox
-			}
-			return err
-		}
-		dropped := box.Dropped
-		if box, err = s.submit(s.life, OfficeOf(name), j, 0); err != nil || box.GetDropped() == dropped {
-			return err
-		}
-	}
-	return nil
 }

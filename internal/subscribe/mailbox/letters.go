@@ -2,7 +2,6 @@ package mailbox
 
 import (
 	"errors"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -40,7 +39,7 @@ func (d *draft) trim(b *openBox, stored uint64) error {
 	case b.Bytes > d.MaxBytes:
 		// Making some room saves reading the oldest bundles in every round.
 		room -= room / 64
-	case b.aged:
+	case b.horizon != 0:
 	case b.Acknowledged >= b.Dropped+trimLetters || b.Bytes >= trimBytes:
 		stored = min(stored, b.Acknowledged)
 	default:
@@ -57,7 +56,7 @@ func (d *draft) trim(b *openBox, stored uint64) error {
 			return false
 		}
 		last := bundle.First + uint64(len(bundle.Letters)) - 1
-		if last > b.Acknowledged && b.Bytes <= room && bundle.Stamp >= agedOut(d.round.Stamp) {
+		if last > b.Acknowledged && b.Bytes <= room && bundle.Stamp >= b.horizon {
 			return false
 		}
 		d.set(e.Key, nil)
@@ -66,6 +65,3 @@ func (d *draft) trim(b *openBox, stored uint64) error {
 	})
 	return errors.Join(err, malformed)
 }
-
-// agedOut returns the stamp below which letters and receipts are too old to keep.
-func agedOut(now uint64) uint64 { return now - min(now, uint64(maxAge/time.Microsecond)) }

@@ -18,6 +18,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -46,6 +47,7 @@ const Offices = 8
 // The third byte of a key in Space says what follows.
 const (
 	registerKind     = 'r'
+	calendarKind     = 't'
 	mailboxKind      = 'm' // name
 	subscriptionKind = 's' // name
 	unnamedKind      = 'u' // name; marks a subscription that ends with its feed
@@ -56,11 +58,15 @@ const (
 
 const (
 	defaultMaxBytes = 1 << 30
-	// maxAge is how long letters and receipts are kept.
-	maxAge = 7 * 24 * time.Hour
+	defaultMaxAge   = 7 * 24 * time.Hour
 	// maxSubscriptions bounds those of one office.
 	maxSubscriptions = 1 << 17
 )
+
+// idBytes is the size of a subscription's ID in a key.
+const idBytes = 8
+
+var errMalformedKey = errors.New("a subscription's record has a malformed key")
 
 // Gossip may lose a message without anyone being told.
 type Gossip interface {
@@ -76,6 +82,8 @@ type Config struct {
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error
 	// MaxBytes bounds each mailbox; 1 GiB if zero.
 	MaxBytes uint64
+	// MaxAge is how long letters and receipts are kept, while their office runs; 7 days if zero.
+	MaxAge time.Duration
 }
 
 // Service is one node's part: the caller of offices, the owner of some, and the reader of its feeds.
@@ -100,7 +108,7 @@ type Service struct {
 
 // Start returns a Service that works until life ends.
 func Start(life context.Context, c Config) (*Service, error) {
-	c.MaxBytes = cmp.Or(c.MaxBytes, defaultMaxBytes)
+	c.MaxBytes, c.MaxAge = cmp.Or(c.MaxBytes, defaultMaxBytes), cmp.Or(c.MaxAge, defaultMaxAge)
 	s := &Service{Config: c, life: life, byToken: map[uint64]*Feed{}, byName: map[string]*Feed{}}
 	s.rounds.Runtime, s.rounds.Work = c.Shards.Runtime, s.serveJobs
 	stopListening, err := c.Gossip.Listen(topicOf(c.Shards.Peer), s.hear)

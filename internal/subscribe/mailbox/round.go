@@ -158,8 +158,9 @@ type openBox struct {
 	// fresh are the letters to be numbered, and bundle the last of them as stored.
 	fresh  []*protocol.Letter
 	bundle []byte
-	// aged asks for letters past their age to be dropped.
-	aged, removed bool
+	// horizon, unless 0, asks for the letters of rounds with lower stamps to be dropped, and all that are acknowledged.
+	horizon uint64
+	removed bool
 }
 
 func (s *Service) newDraft(ctx context.Context, t *tenure, jobs []*job) (*draft, error) {

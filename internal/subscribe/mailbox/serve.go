@@ -206,7 +206,7 @@ func (d *draft) post(mail *protocol.Mail, post *protocol.Post) error {
 		case err != nil:
 			return err
 		case b == nil:
-		case mail.Stamp < d.round.Forgotten:
+		case mail.Stamp < d.forgottenBelow():
 			b.fresh = append(b.fresh, &protocol.Letter{Missed: "a write took more than 7 days to finish, so its matches cannot be told from repeats"})
 		default:
 			b.fresh = append(b.fresh, delivery.Letters...)
