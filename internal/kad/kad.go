@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ipfs/go-datastore"
-	dssync "github.com/ipfs/go-datastore/sync"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
 	"github.com/libp2p/go-libp2p-kad-dht/records"
@@ -35,6 +33,8 @@ const (
 	keyPrefix      = "/" + namespace + "/"
 	maxMessage     = 1 << 20
 	requestTimeout = 10 * time.Second
+	// forever turns off the DHT's own expiry, which goes by the wall clock.
+	forever = 0
 )
 
 // ErrNotFound means that no node within reach has the record.
@@ -64,14 +64,14 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 	id := protocol.KademliaID(swarm)
 	bounded := boundedValidator{validator}
 	validators := record.NamespacedValidator{namespace: bounded}
-	values := dssync.MutexWrap(datastore.NewMapDatastore())
+	values := newExpiring(time.Now)
 	table, err := dht.New(links.Host(),
 		dht.Mode(mode),
 		dht.ProtocolPrefix("/triplemesh"),
 		dht.V1ProtocolOverride(libp2pprotocol.ID(id)),
 		dht.Validator(validators),
 		dht.ValueDatastore(values),
-		dht.MaxRecordAge(RecordLife),
+		dht.MaxRecordAge(forever),
 		dht.DisableProviders(),
 		dht.QueryFilter(func(_ any, info peer.AddrInfo) bool { return !links.IsDown(info.ID) }),
 		dht.RoutingTableFilter(func(_ any, id peer.ID) bool { return writes(id) }),
@@ -86,7 +86,7 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 	if err != nil {
 		return nil, fmt.Errorf("start the DHT: %w", err)
 	}
-	return &Records{dht: table, local: records.NewValueStore(values, validators, RecordLife), validator: bounded}, nil
+	return &Records{dht: table, local: records.NewValueStore(values, validators, forever), validator: bounded}, nil
 }
 
 // Put stores a record here and on the 20 closest nodes within reach, wherever
