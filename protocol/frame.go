@@ -9,6 +9,8 @@ import (
 
 	pool "github.com/libp2p/go-buffer-pool"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/wire"
 )
 
 // The largest messages, in bytes.
@@ -74,7 +76,7 @@ func ReadFrame(r *bufio.Reader, message proto.Message, limit int) (int, error) {
 		pool.Put(buffer)
 		buffer = larger
 	}
-	if err := proto.Unmarshal(buffer, message); err != nil {
+	if err := wire.Unmarshal(buffer, message); err != nil {
 		return 0, fmt.Errorf("%w: %w", ErrBadFrame, err)
 	}
 	return prefix + size, nil

@@ -1,12 +1,12 @@
 package shard
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/golang/snappy"
 
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -29,16 +29,11 @@ func EntriesOf(parts []*protocol.Part) ([][]byte, error) {
 		if batches[i] = part.GetEntries(); !part.GetCompressed() {
 			continue
 		}
-		size, err := snappy.DecodedLen(part.Entries)
-		if room -= size; room < 0 {
-			err = errors.New("they are larger than a call may be")
+		var err error
+		if batches[i], err = wire.Decompress(nil, part.Entries, room); err != nil {
+			return nil, fmt.Errorf("decompressing a call's entries: %w", err)
 		}
-		if err == nil {
-			batches[i], err = snappy.Decode(nil, part.Entries)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("decompressing entries: %w", err)
-		}
+		room -= len(batches[i])
 	}
 	return batches, nil
 }
