@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -222,16 +223,19 @@ func (c *Combiner) lead(s Store, p *party, wait time.Duration) {
 	p.bells = nil
 }
 
-// joinChunks also returns the Pending.Shares of the chunk that it makes.
+// joinChunks also returns the Pending.Shares of the chunk that it makes. If it fails, the writes go alone.
 func joinChunks(chunks [][]byte) (joined []byte, shares []int, err error) {
 	var rows rowWriter
+	var size extent
+	var errSize error
 	shares = make([]int, len(chunks))
 	for i, chunk := range chunks {
 		err := Changes(chunk, func(q rdf.Quad, put bool) {
 			rows.addQuad(weightOf(put), q)
 			shares[i]++
+			errSize = size.add(q)
 		})
-		if err != nil {
+		if err = cmp.Or(err, errSize); err != nil {
 			return nil, nil, err
 		}
 	}

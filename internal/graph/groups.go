@@ -25,7 +25,11 @@ func (s *selector) oneGroup(at source.Position) (answered bool) {
 		return false
 	}
 	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
-		q := s.decoder.Decode(e.Key, e.Value).Quad()
+		first := s.decode(e, true)
+		if first == nil {
+			return false
+		}
+		q := first.Quad()
 		group := source.Triple{P: q.P}
 		if at == source.Object {
 			group.O = q.O

@@ -109,13 +109,8 @@ func (s *selector) match(e store.Entry) *quadkey.Row {
 	if e.Key[0] == quadkey.CAN && s.subjects != nil && !s.seekSubject(e.Key) {
 		return nil
 	}
-	var row *quadkey.Row
-	if s.ignoresObjects {
-		row = s.decoder.Split(e.Key)
-	} else {
-		row = s.decoder.Decode(e.Key, e.Value)
-	}
-	if len(s.Sieve) > 0 && !s.sifts(e.Key, row) {
+	row := s.decode(e, !s.ignoresObjects)
+	if row == nil || len(s.Sieve) > 0 && !s.sifts(e.Key, row) {
 		return nil
 	}
 	graphBytes := len(row[source.Graph]) + 1
@@ -183,6 +178,9 @@ func project(q rdf.Quad, shape source.Triple) (t source.Triple) {
 // seekSubject reports whether a CAN key has a wanted subject, and skips ahead if not.
 func (s *selector) seekSubject(key []byte) bool {
 	graph := key[:bytes.IndexByte(key, 0)+1]
+	if len(graph) == 0 {
+		return true // decoding tells that it is malformed
+	}
 	next := s.subjects.FirstFrom(key[len(graph):])
 	switch {
 	case next == nil:

@@ -53,7 +53,8 @@ func (s *selector) repeatsNoTriple() (sure bool) {
 		return named == 0
 	}
 	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
-		sure = named*store.GraphMark(s.decoder.Split(e.Key)[source.Graph]) == marks
+		row := s.decode(e, false)
+		sure = row != nil && named*store.GraphMark(row[source.Graph]) == marks
 		return false
 	})
 	return sure

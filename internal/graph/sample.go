@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"cmp"
+
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
@@ -29,7 +31,8 @@ func (s *selector) estimate() {
 	var here sample
 	switch {
 	case !s.part.Whole && !s.wholeZone():
-		if here = s.peek(s.Limit); here.keys < s.Limit {
+		most := min(cmp.Or(s.Limit, patternKeys), predicateKeys)
+		if here = s.peek(most); here.keys < most {
 			n = here.matched
 		} else {
 			// The spans hold between what was seen and all of the shard.

@@ -1,16 +1,17 @@
 package graph
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"sync"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -30,13 +31,18 @@ type selector struct {
 	out    *rowWriter
 	sample sample
 	sent   uint64
+	// malformed, unless nil, is a key that could not be decoded.
+	malformed []byte
 }
 
 // Compiler returns the shard layer's Config.Compile.
 func Compiler(compileFilter source.FilterCompiler) func([]byte) (shard.Program, error) {
 	return func(program []byte) (shard.Program, error) {
 		s := &selector{Selection: &protocol.Selection{}}
-		if err := proto.Unmarshal(program, s.Selection); err != nil || max(s.GroupBy, s.SieveAt) > uint32(source.Graph) || len(s.Sieve)%sieveWordBytes != 0 {
+		if err := wire.Unmarshal(program, s.Selection); err != nil {
+			return nil, fmt.Errorf("the selection is malformed: %w", err)
+		}
+		if max(s.GroupBy, s.SieveAt) > uint32(source.Graph) || len(s.Sieve)%sieveWordBytes != 0 {
 			return nil, errors.New("the selection is malformed")
 		}
 		if s.Output == protocol.Selection_OUTPUT_MERGED {
@@ -83,7 +89,24 @@ func (s *selector) run(r *shard.Reading) error {
 		r.Output = append([]byte(nil), out.bytes...)
 		spareOutputs.Put(out)
 	}
+	if s.malformed != nil {
+		return fmt.Errorf("the holder has a key that is not a quad's: %.100q", s.malformed)
+	}
 	return nil
+}
+
+// decode is nil for an entry that is not a quad's, which fails the call.
+func (s *selector) decode(e store.Entry, withObject bool) (row *quadkey.Row) {
+	if withObject {
+		row = s.decoder.Decode(e.Key, e.Value)
+	} else {
+		row = s.decoder.Split(e.Key)
+	}
+	if row == nil {
+		s.malformed = bytes.Clone(e.Key)
+		s.part.Pause()
+	}
+	return row
 }
 
 // needsReader reports whether only the reader can tell if the row just matched counts.
@@ -124,6 +147,9 @@ func (s *selector) advance(quads uint64) {
 func (s *selector) star() {
 	var arm region.Span
 	for _, span := range s.part.Spans {
+		if s.part.Abandoned() {
+			return
+		}
 		subject, before := quadkey.Subject(span.Lo), *s.out
 		for _, key := range s.Arms {
 			arm.Lo = append(append(arm.Lo[:0], subject...), key...)

@@ -45,6 +45,8 @@ const (
 	// maxInlineBytes is the longest object that is written straight into keys.
 	maxInlineBytes = 256
 	referenceMark  = '#'
+	// maxNameBytes is the longest subject, predicate or graph.
+	maxNameBytes = 64 << 10
 )
 
 // InferredGraph is the g of inferred triples. It is no term, so no write can name
@@ -152,7 +154,7 @@ func spell(object rdf.Term, scratch *[]byte) [3]rdf.Term {
 	short := Short(object)
 	b := appendSorted((*scratch)[:0], object, short)
 	end := len(b)
-	if b[0] == stringClass {
+	if len(b) > 0 && b[0] == stringClass {
 		b = appendReversed(b, object, short)
 	}
 	*scratch = b
@@ -168,7 +170,14 @@ type Encoder struct {
 	key, scratch []byte
 }
 
-// Keys calls add for each entry of a valid quad. The bytes last only for the call.
+// Spellable reports whether a quad's keys are WellFormed and bounded. It is much quicker than validating the quad.
+func Spellable(q rdf.Quad) bool {
+	isName := func(t rdf.Term) bool { return len(t) <= maxNameBytes && strings.IndexByte(string(t), 0) < 0 }
+	return q.S.Kind() != rdf.KindNone && q.P.Kind() != rdf.KindNone && q.O.Kind() != rdf.KindNone && isName(q.S) && isName(q.P) && isName(q.G) &&
+		(q.G == "" || q.G == InferredGraph || q.G.Kind() != rdf.KindNone)
+}
+
+// Keys calls add for each entry of a quad, which should be Spellable. The bytes last only for the call.
 func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
 	spellings := spell(q.O, &e.scratch)
 	var text []byte
@@ -231,9 +240,11 @@ func (d *Decoder) Within(span region.Span) (same [4]bool) {
 
 // Decode returns an entry's quad, which lasts as long as the entry's bytes and
 // until the next call. Its object is a reference if the entry lacks the full text.
+// It returns nil unless the key is WellFormed. The terms are not checked.
 func (d *Decoder) Decode(key, value []byte) *Row {
 	r := d.Split(key)
 	switch {
+	case r == nil:
 	case len(value) > 0:
 		r[source.Object] = value
 	case key[0] != SPO && key[0] != OSP:
@@ -244,44 +255,59 @@ func (d *Decoder) Decode(key, value []byte) *Row {
 
 // Split is Decode for a caller with no use for the object, which it leaves as the key spells it.
 func (d *Decoder) Split(key []byte) *Row {
-	r := &d.row
+	if len(key) == 0 {
+		return nil
+	}
+	r, ok := &d.row, false
 	switch key[0] {
 	case SPO:
-		r[0], r[1], r[2], r[3] = d.fields(key)
+		r[0], r[1], r[2], r[3], ok = d.fields(key)
 	case OSP:
-		r[2], r[0], r[1], r[3] = d.fields(key)
+		r[2], r[0], r[1], r[3], ok = d.fields(key)
 	case POS, Suffix:
-		r[1], r[2], r[0], r[3] = d.fields(key)
+		r[1], r[2], r[0], r[3], ok = d.fields(key)
+		ok = ok && isSorted(r[2])
 	case CAN:
 		f := region.Split(key)
-		r[3], r[0], r[1], r[2] = f[0], f[1], f[2], f[3]
+		r[3], r[0], r[1], r[2], ok = f[0], f[1], f[2], f[3], isSorted(f[3])
+	}
+	if !ok {
+		return nil
 	}
 	return r
 }
 
+// WellFormed reports whether a key has all the fields of a quad's.
+func WellFormed(key []byte) bool { return new(Decoder).Split(key) != nil }
+
 // fields splits a key of Atlas.
-func (d *Decoder) fields(key []byte) (first, second, third, graph []byte) {
+func (d *Decoder) fields(key []byte) (first, second, third, graph []byte, ok bool) {
+	if len(key) <= headerBytes+d.sharedBytes || key[len(key)-1] != 0 {
+		return
+	}
 	rest := key[headerBytes+d.sharedBytes : len(key)-1]
 	if len(d.shared) > 0 {
 		first = d.shared[0]
-	} else {
-		end := bytes.IndexByte(rest, 0)
+	} else if end := bytes.IndexByte(rest, 0); end >= 0 {
 		first, rest = rest[:end], rest[end+1:]
 	}
 	if len(d.shared) > 1 {
 		second = d.shared[1]
-	} else {
-		end := bytes.IndexByte(rest, 0)
+	} else if end := bytes.IndexByte(rest, 0); end >= 0 {
 		second, rest = rest[:end], rest[end+1:]
 	}
+	// If a field above had no end, this one has none either.
 	end := len(rest) - 1
-	if rest[end] != 0 {
+	if end >= 0 && rest[end] != 0 {
 		end = bytes.IndexByte(rest, 0)
 	}
-	return first, second, rest[:end], rest[end+1:]
+	if end < 0 {
+		return
+	}
+	return first, second, rest[:end], rest[end+1:], true
 }
 
-// Head returns a key up to the end of its field for a position that its space keeps together.
+// Head returns a WellFormed key up to the end of its field for a position that its space keeps together.
 func Head(key []byte, at source.Position) []byte {
 	end := headerBytes
 	if key[0] == CAN {
@@ -316,10 +342,8 @@ func PartsTriple(bound []byte) bool {
 // 200 characters, and "" for the unnamed graph. The bound need not be the key of a quad.
 func BoundTerm(bound []byte, dimension int) string {
 	field := region.Split(bound)[dimension]
-	if dimension == region.Dimensions-1 && len(field) > 0 {
-		if positioned := field[0] == numberClass || field[0] == timeClass; !positioned || len(field) > positionBytes {
-			field = new(Decoder).unsort(field, false)
-		}
+	if dimension == region.Dimensions-1 && isSorted(field) {
+		field = new(Decoder).unsort(field, false)
 	}
 	return fmt.Sprintf("%.200s", bytes.ToValidUTF8(field, []byte("\ufffd")))
 }

@@ -54,7 +54,7 @@ func appendSorted(dst []byte, object, short rdf.Term) []byte {
 	if IsReference(short) {
 		return append(append(append(dst, keptStart(text)...), textEnd), short...)
 	}
-	return append(append(append(dst, text...), textEnd), object[len(text)+2:]...)
+	return append(append(append(dst, text...), textEnd), tailOf(object, text)...)
 }
 
 // appendReversed appends a string object with its text backwards.
@@ -66,8 +66,11 @@ func appendReversed(dst []byte, object, short rdf.Term) []byte {
 	}
 	dst = append(dst, text...)
 	slices.Reverse(dst[len(dst)-len(text):])
-	return append(append(dst, textEnd), object[len(text)+2:]...)
+	return append(append(dst, textEnd), tailOf(object, text)...)
 }
+
+// tailOf returns what follows a literal's text and its quotes.
+func tailOf(literal rdf.Term, text string) rdf.Term { return literal[min(len(literal), len(text)+2):] }
 
 // printable returns the text up to its first byte that keys cannot hold.
 func printable(text string) string {
@@ -101,6 +104,11 @@ func appendPosition(dst []byte, position float64) []byte {
 		dst = append(dst, byte(bits>>shift)|0x80)
 	}
 	return dst
+}
+
+// isSorted reports whether unsort can take a field.
+func isSorted(field []byte) bool {
+	return len(field) > 0 && field[0] != textEnd && (len(field) > positionBytes || field[0] != numberClass && field[0] != timeClass)
 }
 
 func (d *Decoder) unsort(field []byte, reversed bool) []byte {

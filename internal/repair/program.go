@@ -64,8 +64,9 @@ func readSums(pages [][]byte) (*sums, error) {
 type hashRange struct{ Lo, Hi uint64 }
 
 // isQuad tells a quad's entry from one of the swarm's own records, among them the subscriptions in zones.
+// A key that is malformed counts as a record.
 func isQuad(key []byte) bool {
-	return slices.Contains(quadSpaces, key[0]) && (key[0] != quadkey.CAN || len(key) > 1 && key[1] != '?')
+	return slices.Contains(quadSpaces, key[0]) && (key[0] != quadkey.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
 }
 
 var quadSpaces = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix, quadkey.CAN}
@@ -178,6 +179,9 @@ func unpack(pages [][]byte, visit func(store.Entry)) error {
 	for _, page := range pages {
 		u := store.Unpack(page)
 		for u.Next() {
+			if len(u.Key) == 0 {
+				return errors.New("a holder sent an entry without a key")
+			}
 			visit(u.Entry)
 		}
 		if u.Err() != nil {

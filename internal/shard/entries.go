@@ -4,8 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"slices"
 	"sync"
+
+	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/store"
 )
 
 // Entries gathers the entries of one write, in any order. The zero value is empty.
@@ -70,4 +74,17 @@ func (e *Entries) sort() {
 		}
 	}
 	e.refs = kept
+}
+
+var errStrayEntry = errors.New("an entry lies outside the keys that the call is about")
+
+// checkWithin returns why some packed entries are not all in a span, or nil.
+func checkWithin(packed []byte, span region.Span) error {
+	u := store.Unpack(packed)
+	for u.Next() {
+		if !span.Contains(u.Key) {
+			return errStrayEntry
+		}
+	}
+	return u.Err()
 }

@@ -74,6 +74,12 @@ func (r *Reading) full() bool {
 	return len(r.Output) >= p.bytes || p.keys <= 0 || p.err != nil
 }
 
+// Abandoned reports whether the call has failed or its caller has gone. Scans find that out by themselves.
+func (r *Reading) Abandoned() bool {
+	r.page.fail(r.page.call.ctx.Err())
+	return r.page.err != nil
+}
+
 // Pause ends the call before the next entry. The caller may ask for more from there.
 func (r *Reading) Pause() { r.page.keys = 0 }
 
@@ -121,7 +127,7 @@ func (r *Reading) ScanAll(visit func(store.Entry)) {
 func (r *Reading) Peek(span region.Span, visit func(store.Entry) bool) {
 	r.page.fail(r.page.view.Scan(span, r.fence, func(e store.Entry) bool {
 		r.count()
-		return !e.Version.Live() || visit(e)
+		return r.page.err == nil && (!e.Version.Live() || visit(e))
 	}))
 }
 
