@@ -13,9 +13,16 @@ import (
 // maxCalls is how often a call is made before its peer is given up.
 const maxCalls = 4
 
+// These bound the triples in one call, however often their terms repeat. They are above what a queue for a door can reach.
+const (
+	maxCallTriples = 1 << 17
+	maxCallBytes   = 64 << 20
+)
+
 var (
 	errNotEnlisted = errors.New("it is not working on this attempt; it may have restarted")
 	errMalformed   = errors.New("the reasoning call is malformed")
+	errLargeCall   = fmt.Errorf("the reasoning call has more than %d triples, or %d MiB of them", maxCallTriples, maxCallBytes>>20)
 )
 
 // Serve answers another node's call.
@@ -91,10 +98,17 @@ func unpackTriples(packed *protocol.Triples) ([]rules.Triple, error) {
 	for i, text := range packed.GetTerms() {
 		terms[i] = rdf.Term(text)
 	}
+	if len(packed.GetPlaces()) > 3*maxCallTriples {
+		return nil, errLargeCall
+	}
 	triples := make([]rules.Triple, len(packed.GetPlaces())/3)
+	size := 0
 	for i, place := range packed.GetPlaces() {
 		if i/3 >= len(triples) || int(place) >= len(terms) || terms[place].Kind() == rdf.KindNone {
 			return nil, errMalformed
+		}
+		if size += len(terms[place]); size > maxCallBytes {
+			return nil, errLargeCall
 		}
 		triples[i/3][i%3] = terms[place]
 	}

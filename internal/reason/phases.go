@@ -151,7 +151,7 @@ func (l *leader) nextRound(done *protocol.Frontier) error {
 	if err != nil {
 		return err
 	}
-	l.run.Done, l.run.Next = done, &protocol.Frontier{Asserted: l.run.Next.Asserted, Inferred: now}
+	l.run.Done, l.run.Next = done, &protocol.Frontier{Asserted: l.run.Next.GetAsserted(), Inferred: now}
 	return l.advance(protocol.Run_PHASE_CLOSING)
 }
 

@@ -57,7 +57,7 @@ type worker struct {
 // enlist replaces the worker of any earlier attempt.
 func (s *Service) enlist(r *protocol.Run) (err error) {
 	w := &worker{Service: s, attempt: r.GetAttempt(), epoch: r.GetEpoch(), peers: r.GetWorkers()}
-	if w.self = slices.Index(w.peers, s.shards.Peer); w.self < 0 {
+	if w.self = slices.Index(w.peers, s.shards.Peer); w.self < 0 || len(w.peers) > maxWorkers || s.shards.StampAbove(w.attempt) <= w.attempt {
 		return errMalformed
 	}
 	if r.Rules != "" {

@@ -7,14 +7,13 @@ import (
 	"fmt"
 	"strings"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -141,6 +140,9 @@ func (s *Service) seek(ctx context.Context, prefixes []string, visit func(prefix
 		for _, packed := range outputs {
 			u := store.Unpack(packed)
 			for err == nil && u.Next() {
+				if len(u.Key) < idBytes {
+					return errors.New("a stored subscription has a malformed key")
+				}
 				err = visit(u.Key[:len(u.Key)-idBytes], u.Value)
 			}
 			if err = errors.Join(err, u.Err()); err != nil {
@@ -266,7 +268,7 @@ func (x *index) each(q rdf.Quad, visit func(*subscriber)) {
 
 func decodeSubscriber(value []byte) (*subscriber, error) {
 	var stored protocol.Subscription
-	if err := proto.Unmarshal(value, &stored); err != nil {
+	if err := wire.Unmarshal(value, &stored); err != nil {
 		return nil, fmt.Errorf("a stored subscription is malformed: %w", err)
 	}
 	return newSubscriber(&stored)

@@ -70,6 +70,9 @@ func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 }
 
 func (s *Service) queueEvaluation(ctx context.Context, d *protocol.Delivery) error {
+	if !areQuads(d.GetQuads()) || !areQuads(d.GetDeleted()) {
+		return errors.New("a chain was told of a change to what is no quad")
+	}
 	err := s.evaluations.Do(ctx, d.GetId(), d, proto.Size(d))
 	if errors.Is(err, source.ErrInterest) && !asksToStart(d) {
 		return nil // the chain could not start, which is no failure of the write's
@@ -142,6 +145,9 @@ func (s *Service) takeChain(name string, id uint64) (*chain, error) {
 	sub, err := newSubscriber(found.Subscription)
 	if err != nil {
 		return nil, err
+	}
+	if sub.interest.Match != source.MatchChain {
+		return nil, fmt.Errorf("the subscription %q is not a chain", name)
 	}
 	return &chain{found, sub}, nil
 }
@@ -220,6 +226,10 @@ func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks 
 	kept := map[match.Key]bool{}
 	var failure error
 	err := e.Entries(e.life, region.Union(spans), func(entry mailbox.Entry) bool {
+		if len(entry.Key) < 2*len(match.Key{}) {
+			failure = errors.New("a stored solution has a malformed key")
+			return false
+		}
 		keys := entry.Key[len(entry.Key)-2*len(match.Key{}):]
 		seed, identity := match.Key(keys), match.Key(keys[len(match.Key{}):])
 		if !holds[identity] && !breaks(seed) {

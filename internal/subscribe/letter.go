@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -25,6 +26,11 @@ func quadsOf(terms [][]byte) []rdf.Quad {
 		quads = append(quads, rdf.Quad{S: rdf.Term(terms[0]), P: rdf.Term(terms[1]), O: rdf.Term(terms[2]), G: rdf.Term(terms[3])})
 	}
 	return quads
+}
+
+// areQuads reports whether some terms are those of whole quads, which keys can spell.
+func areQuads(terms [][]byte) bool {
+	return len(terms)%4 == 0 && !slices.ContainsFunc(quadsOf(terms), func(q rdf.Quad) bool { return !quadkey.Spellable(q) })
 }
 
 func sizeOf(q rdf.Quad) int { return len(q.S) + len(q.P) + len(q.O) + len(q.G) }

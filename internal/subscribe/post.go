@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/graph"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -34,7 +35,7 @@ func (s *Service) Delivered(ctx context.Context, chunk []byte, stamp uint64) err
 		return s.touchChains(ctx, chunk)
 	}
 	var post protocol.Post
-	if err := proto.Unmarshal(chunk[1:], &post); err != nil {
+	if err := wire.Unmarshal(chunk[1:], &post); err != nil {
 		return fmt.Errorf("reading the write log: %w", err)
 	}
 	return s.mail.Post(ctx, stamp, &post)

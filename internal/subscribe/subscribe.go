@@ -63,6 +63,12 @@ func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.
 
 // Serve answers a Mail from another node.
 func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
+	// Every write that found a subscription which cannot be compiled would fail.
+	if sub := mail.GetOpen().GetSubscription(); sub != nil {
+		if _, err := newSubscriber(sub); err != nil {
+			return &protocol.Response{Error: err.Error()}
+		}
+	}
 	return s.mail.Serve(ctx, mail)
 }
 

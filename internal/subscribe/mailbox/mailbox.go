@@ -15,6 +15,7 @@
 package mailbox
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -28,10 +29,12 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -144,6 +147,13 @@ func receiptKey(office uint32, stamp, token uint64) []byte {
 	return binary.BigEndian.AppendUint64(numberKey(office, receiptKind, stamp), token)
 }
 
+// isAnchor reports whether a subscription may keep an entry under a key: one in the CAN that no quad has, ending in an ID.
+func isAnchor(key []byte) bool {
+	return len(key) > len(anchorPrefix)+idBytes && bytes.HasPrefix(key, anchorPrefix)
+}
+
+var anchorPrefix = []byte{quadkey.CAN, '?'}
+
 // bundles returns the keys of the bundles whose last letter is from first to last.
 func bundles(box *protocol.Mailbox, first, last uint64) region.Spans {
 	return region.Spans{{Lo: bundleKey(box, first), Hi: bundleKey(box, last+1)}}
@@ -207,7 +217,7 @@ func encode(m proto.Message) []byte {
 }
 
 func decode(data []byte, into proto.Message) error {
-	if err := proto.Unmarshal(data, into); err != nil {
+	if err := wire.Unmarshal(data, into); err != nil {
 		return fmt.Errorf("a subscription's record is malformed: %w", err)
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -38,6 +39,9 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 	var names []string
 	switch op := mail.GetOp().(type) {
 	case *protocol.Mail_Open:
+		if slices.ContainsFunc(op.Open.GetSubscription().GetAnchors(), func(key []byte) bool { return !isAnchor(key) }) {
+			return nil, errors.New("the subscription has a malformed anchor")
+		}
 		names = []string{op.Open.GetSubscription().GetName()}
 		j.reads = [][]byte{nameKey(subscriptionKind, names[0])}
 		j.apply = func(d *draft) error { return d.open(j, mail, op.Open) }
@@ -72,7 +76,10 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		}
 		j.reads = append(j.reads, nameKey(mailboxKind, name))
 	}
-	s.Shards.StampAbove(mail.Stamp) // so that the round's stamp is above its receipts'
+	// A round's stamp must be above its receipts'.
+	if s.Shards.StampAbove(mail.Stamp) <= mail.Stamp {
+		return nil, fmt.Errorf("the call's stamp, %d, is beyond any clock", mail.Stamp)
+	}
 	j.reads = append(j.reads, receiptKey(mail.Office%Offices, mail.Stamp, mail.Token))
 	return s.submit(ctx, mail.Office%Offices, j, proto.Size(mail))
 }
@@ -162,7 +169,8 @@ func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) err
 		return err
 	}
 	b.removed = true
-	for _, key := range append(sub.Anchors, nameKey(mailboxKind, b.Name), nameKey(subscriptionKind, b.Name)) {
+	anchors := slices.DeleteFunc(sub.Anchors, func(key []byte) bool { return !isAnchor(key) })
+	for _, key := range append(anchors, nameKey(mailboxKind, b.Name), nameKey(subscriptionKind, b.Name)) {
 		d.set(key, nil)
 	}
 	if !sub.Durable {

@@ -89,6 +89,9 @@ func (d *draft) entries(spans region.Spans, visit func(store.Entry) bool) error 
 func eachEntry(packed []byte, visit func(Entry)) error {
 	u := store.Unpack(packed)
 	for u.Next() {
+		if !isAnchor(u.Key) && (len(u.Key) < len(prefix(0, 0)) || u.Key[0] != Space) {
+			return errMalformedKey
+		}
 		if !u.Version.Live() {
 			u.Value = nil
 		}
