@@ -87,7 +87,21 @@ func Describe(r *protocol.TrieRecord) (Label, uint64) {
 	if !label.valid() || !region.Valid(&protocol.Region{Lo: span.Lo, Hi: span.Hi}) || span.Lo[0] != label[0] {
 		return nil, 0
 	}
+	if leaf := r.GetLeaf(); leaf != nil && !isLeaf(leaf) {
+		return nil, 0
+	}
 	return label, generation
+}
+
+// isLeaf reports whether a shard with a valid label has no cuts and, if it is a right child, its parent as its fork.
+func isLeaf(s *protocol.Shard) bool {
+	label, parent := Label(s.Place.Label), Label(s.Place.Fork.GetLabel())
+	if depth := label.Depth(); depth > 0 && label.bit(depth-1) == 1 {
+		if !parent.valid() || !bytes.Equal(parent.child(1), label) || len(s.Place.Fork.Lo) == 0 || s.Place.Fork.Lo[0] != label[0] {
+			return false
+		}
+	}
+	return len(s.Region.Cuts) == 0
 }
 
 func spanOf(r *protocol.TrieRecord) region.Span {

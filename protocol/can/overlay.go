@@ -88,7 +88,7 @@ func (o *Overlay) call(ctx context.Context, peer string, route *protocol.Route) 
 		return nil, errors.New(resp.Error)
 	}
 	for _, zone := range resp.Shards {
-		if !shard.Valid(zone) || shard.Space(zone) != quadkey.CAN {
+		if !shard.Valid(zone) || zone.Place != nil || !region.SpanOf(zone.Region).Covers(region.Prefix([]byte{quadkey.CAN})) {
 			return nil, errors.New("it answered with a malformed zone")
 		}
 	}
