@@ -11,6 +11,7 @@ import (
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/triplemesh/triplemesh/protocol"
@@ -62,6 +63,10 @@ func New(h host.Host, allowed func(author peer.ID, topic string) bool, log *slog
 		pubsub.WithDefaultValidator(func(_ context.Context, _ peer.ID, message *pubsub.Message) bool {
 			return len(message.Data) <= protocol.MaxGossip && allowed(message.GetFrom(), message.GetTopic())
 		}, pubsub.WithValidatorInline(true)),
+		pubsub.WithSubscriptionFilter(&interests{
+			connected: func(id peer.ID) bool { return h.Network().Connectedness(id) != network.NotConnected },
+			byPeer:    map[peer.ID]map[string]bool{},
+		}),
 		pubsub.WithLogger(log),
 		pubsub.WithRPCLogger(quiet))
 	if err != nil {

@@ -18,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -81,7 +82,7 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 			}
 		}),
 		dht.WithCustomMessageSender(func(host.Host, []libp2pprotocol.ID) pb.MessageSenderWithDisconnect {
-			return sender{links.NewCaller(id, maxMessage)}
+			return sender{links.NewCaller(id, maxMessage), writes}
 		}))
 	if err != nil {
 		return nil, fmt.Errorf("start the DHT: %w", err)
@@ -196,7 +197,17 @@ func (v boundedValidator) Select(key string, values [][]byte) (int, error) {
 
 // sender replaces the DHT's own, which takes one request at a time for each
 // peer and waits 20 s for one that is frozen.
-type sender struct{ caller *link.Caller }
+type sender struct {
+	caller exchanger
+	writes func(peer.ID) bool
+}
+
+// exchanger is a link.Caller.
+type exchanger interface {
+	Exchange(ctx context.Context, id peer.ID, request, response proto.Message) error
+}
+
+var errReader = errors.New("it is a reader, whose answers do not count")
 
 func (s sender) SendRequest(ctx context.Context, id peer.ID, request *pb.Message) (*pb.Message, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
@@ -204,6 +215,10 @@ func (s sender) SendRequest(ctx context.Context, id peer.ID, request *pb.Message
 	response := new(pb.Message)
 	if err := s.caller.Exchange(ctx, id, request, response); err != nil {
 		return nil, err
+	}
+	// A search follows others' word on whom to ask, and only a link shows what that peer may do.
+	if !s.writes(id) {
+		return nil, errReader
 	}
 	return response, nil
 }
