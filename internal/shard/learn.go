@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"errors"
 
 	"google.golang.org/protobuf/proto"
@@ -66,7 +67,7 @@ func leaderOf(d *protocol.Decision) uint64 {
 // learn acts on a decision: it seals this node's copies of the predecessors and
 // starts on its copies of the successors.
 func (n *Node) learn(d *protocol.Decision) error {
-	if err := checkDecision(d); err != nil {
+	if err := cmp.Or(checkDecision(d), n.checkFit(d)); err != nil {
 		return err
 	}
 	n.noteDecision(d)

@@ -33,6 +33,8 @@ type Config struct {
 	Logger    *slog.Logger
 	// Maps locates the shards of each space, LogSpace included.
 	Maps map[byte]Map
+	// Fits, unless nil, reports whether a Valid shard has the shape that its space calls for.
+	Fits func(*protocol.Shard) bool
 	// Expand adds the entries that a chunk of a write stands for. It must give the
 	// same ones on every node, and keys in the same shards whatever the stamp.
 	Expand func(chunk []byte, stamp uint64, out *Entries) error

@@ -38,7 +38,7 @@ type Map interface {
 
 func (n *Node) note(shards ...*protocol.Shard) {
 	for _, s := range shards {
-		if Valid(s) && n.Maps[Space(s)] != nil {
+		if n.fits(s) {
 			n.Maps[Space(s)].Learn(s)
 		}
 	}

@@ -232,7 +232,7 @@ func (n *Node) serveVote(parts []*protocol.Part, vote *protocol.Vote) ([]*protoc
 		return answers, nil
 	}
 	if state.promised = vote.Ballot; vote.Motion != nil {
-		if !Valid(vote.Motion.GetFollow()) && checkDecision(vote.Motion.GetDecision()) != nil {
+		if !Valid(vote.Motion.GetFollow()) && checkDecision(vote.Motion.GetDecision()) != nil || n.checkFit(vote.Motion.GetDecision()) != nil {
 			return nil, errors.New("the motion is malformed")
 		}
 		state.accepted, state.motion = vote.Ballot, vote.Motion

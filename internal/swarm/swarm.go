@@ -102,7 +102,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		KeepTombstones: c.KeepTombstones,
 		Changed:        m.Wake, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
