@@ -45,7 +45,7 @@ func (it *item) entries() (entries []store.Entry) {
 		return entries
 	}
 	new(quadkey.Encoder).Keys(it.quad(), func(key, value []byte) {
-		entries = append(entries, store.Entry{Key: bytes.Clone(key), Value: it.value[:len(value)]})
+		entries = append(entries, store.Entry{Key: bytes.Clone(key), Value: it.value[:min(len(value), len(it.value))]})
 	})
 	return entries
 }

@@ -3,6 +3,7 @@ package shard
 import (
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -64,13 +65,16 @@ func (n *Node) serveApply(parts []*protocol.Part, apply *protocol.Apply, remote 
 				continue
 			}
 			if answers[i].Refused = Space(c.shard) != LogSpace && apply.GetStamp() < c.fence; !answers[i].Refused {
+				err = errors.Join(err, checkWithin(entries[i], region.SpanOf(c.shard.Region)))
 				takers, batches = append(takers, c), append(batches, entries[i])
 			}
 		}
 		if size < bulkBytes {
 			n.noteSmallDelivery(takers, remote)
 		}
-		err = n.merge(takers, batches, apply.GetStamp())
+		if err == nil {
+			err = n.merge(takers, batches, apply.GetStamp())
+		}
 	}
 	n.writing.Unlock()
 	n.Changed()

@@ -3,6 +3,7 @@ package shard
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/region"
@@ -56,6 +57,9 @@ func (a *addresser) add(ctx context.Context, e store.Entry) error {
 }
 
 func (a *addresser) turnTo(ctx context.Context, key []byte) (err error) {
+	if len(key) == 0 || a.n.Maps[key[0]] == nil {
+		return fmt.Errorf("the key %.40q lies in no space", key)
+	}
 	s := a.n.Maps[key[0]].At(key)
 	if s == nil {
 		// After two misses in a space, it pays to learn all its further shards at once.

@@ -94,6 +94,9 @@ func (s *Session) Entries(ctx context.Context, spans region.Spans, visit func(st
 		for _, packed := range outputs {
 			u := store.Unpack(packed)
 			for u.Next() {
+				if !spans.Contains(u.Key) {
+					return errStrayEntry
+				}
 				if !visit(u.Entry) {
 					return nil
 				}
