@@ -25,11 +25,14 @@ func Of(r *protocol.Region) Set { return Set{Spans: Spans{SpanOf(r)}, Cuts: r.Ge
 // SpanOf returns the span that a region is cut from.
 func SpanOf(r *protocol.Region) Span { return Span{r.GetLo(), r.GetHi()} }
 
+// MaxCuts bounds those of a region. Finding the neighbours of a zone takes memory by the square of them.
+const MaxCuts = 1 << 13
+
 // Valid reports whether r is a region of one space, with room for a key.
 func Valid(r *protocol.Region) bool {
 	s := SpanOf(r)
 	return len(s.Lo) > 0 && s.Lo[0] != 0 && s.Lo[0] != 0xff && !s.Empty() && Prefix(s.Lo[:1]).Covers(s) &&
-		!NewFence(r.Cuts).Shut()
+		len(r.Cuts) <= MaxCuts && !NewFence(r.Cuts).Shut()
 }
 
 // Space returns the byte that starts the set's keys. The set must have a span.

@@ -91,8 +91,8 @@ func (q *query) wire(trail []string) *protocol.ZoneSearch {
 }
 
 func queryFromWire(search *protocol.ZoneSearch) (*query, error) {
-	if len(search.Cuts) > 2*region.Dimensions || len(search.Beside) > maxPath || len(search.Trail) > maxHops {
-		return nil, fmt.Errorf("the search has more than %d cuts, a path of more than %d, or more than %d hops", 2*region.Dimensions, maxPath, maxHops)
+	if len(search.Cuts) > 2*region.Dimensions || len(search.Beside) > region.MaxCuts || len(search.Trail) > maxHops {
+		return nil, fmt.Errorf("the search has more than %d cuts, a path of more than %d, or more than %d hops", 2*region.Dimensions, region.MaxCuts, maxHops)
 	}
 	q := &query{beside: placeAt(search.Beside)}
 	for _, cut := range search.Cuts {

@@ -12,8 +12,6 @@ import (
 const (
 	// maxHops bounds the length of a search's trail.
 	maxHops = 32
-	// maxPath bounds the splits above a zone whose neighbours are sought.
-	maxPath = 1 << 16
 	// maxTries bounds the peers that one node tries for one part of a search.
 	maxTries = 3
 	// maxBranches bounds the calls that one search has under way at one node.
