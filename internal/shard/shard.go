@@ -20,8 +20,10 @@ package shard
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -55,7 +57,7 @@ func HolderIndex(s *protocol.Shard, h *protocol.Holder) int {
 
 // Valid reports whether a shard that came from outside is safe to use.
 func Valid(s *protocol.Shard) bool {
-	if s.GetId() == 0 || !region.Valid(s.Region) || len(s.Holders) == 0 {
+	if s.GetId() == 0 || !region.Valid(s.Region) || len(s.Holders) == 0 || len(s.Holders) > member.MaxMembers {
 		return false
 	}
 	for i, h := range s.Holders {
@@ -66,11 +68,17 @@ func Valid(s *protocol.Shard) bool {
 	return true
 }
 
+// maxDecided bounds the shards of a decision, since each is compared with every other.
+const maxDecided = 1024
+
 var errBadDecision = errors.New("the successors do not cover the same keys as the shards they replace")
 
 func checkDecision(d *protocol.Decision) error {
 	if d.GetForced() != 0 {
 		return checkForced(d)
+	}
+	if len(d.GetPredecessors())+len(d.GetSuccessors()) > maxDecided {
+		return fmt.Errorf("a decision names more than %d shards", maxDecided)
 	}
 	var regions [2][]*protocol.Region
 	for side, shards := range [2][]*protocol.Shard{d.GetPredecessors(), d.GetSuccessors()} {

@@ -298,8 +298,14 @@ func (n *Node) settle(ctx context.Context, key logKey) (note []byte, record *pro
 	if err := proto.Unmarshal(value, record); err != nil {
 		return nil, nil, err
 	}
+	if record.Logged > maxLogged {
+		return nil, nil, fmt.Errorf("a commit record claims %d chunks, and the limit is %d", record.Logged, maxLogged)
+	}
 	return noteOf(record), record, nil
 }
+
+// maxLogged bounds the chunks of a write that another node finishes. They are over a terabyte.
+const maxLogged = 1 << 20
 
 // hasChunks reports whether this node's log has so many chunks of a write.
 func (n *Node) hasChunks(key logKey, chunks uint32) (bool, error) {
