@@ -1,0 +1,26 @@
+package graph
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+func TestWritesDoNotShareAChunkThatCouldNotBeReadBack(t *testing.T) {
+	var rows rowWriter
+	q := rdf.Quad{S: "<x:s>", P: "<x:p>", O: rdf.Literal(strings.Repeat("a", 5000))}
+	for range 1000 {
+		rows.addQuad(1, q)
+	}
+	small := [][]byte{chunkOf(rows.bytes)}
+	joined, _, err := joinChunks(slices.Repeat(small, 6))
+	if err = errors.Join(err, Changes(joined, func(rdf.Quad, bool) {})); err != nil {
+		t.Errorf("six chunks of 5 MB gave %v", err)
+	}
+	if _, _, err := joinChunks(slices.Repeat(small, 7)); !errors.Is(err, errLargeChunk) {
+		t.Errorf("seven gave %v", err)
+	}
+}
