@@ -93,15 +93,15 @@ func Describe(r *protocol.TrieRecord) (Label, uint64) {
 	return label, generation
 }
 
-// isLeaf reports whether a shard with a valid label has no cuts and, if it is a right child, its parent as its fork.
+// isLeaf reports whether a shard with a valid label has no cuts, and no fork or a sound one. A right child's is its parent.
 func isLeaf(s *protocol.Shard) bool {
-	label, parent := Label(s.Place.Label), Label(s.Place.Fork.GetLabel())
-	if depth := label.Depth(); depth > 0 && label.bit(depth-1) == 1 {
-		if !parent.valid() || !bytes.Equal(parent.child(1), label) || len(s.Place.Fork.Lo) == 0 || s.Place.Fork.Lo[0] != label[0] {
-			return false
-		}
+	label := Label(s.Place.Label)
+	fork, _ := Describe(&protocol.TrieRecord{Node: &protocol.TrieRecord_Fork{Fork: s.Place.Fork}})
+	isRight := label.Depth() > 0 && label.bit(label.Depth()-1) == 1
+	if fork == nil {
+		return len(s.Region.Cuts) == 0 && s.Place.Fork == nil && !isRight
 	}
-	return len(s.Region.Cuts) == 0
+	return len(s.Region.Cuts) == 0 && (!isRight || bytes.Equal(fork.child(1), label))
 }
 
 func spanOf(r *protocol.TrieRecord) region.Span {

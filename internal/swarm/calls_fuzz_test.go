@@ -125,6 +125,7 @@ func (s *scene) badCalls() map[string]*protocol.Request {
 		"a right leaf without a fork": replacing(leaf, func(next *protocol.Shard) {
 			next.Place = &protocol.TriePlace{Label: []byte("S\x00\xc0")}
 		}),
+		"a leaf with an empty fork":      replacing(leaf, func(next *protocol.Shard) { next.Place.Fork = &protocol.TrieFork{} }),
 		"a zone with a place":            replacing(zone, func(next *protocol.Shard) { next.Place = leaf.Place }),
 		"a zone that is too deep":        deep,
 		"a decision of countless shards": wide,
