@@ -87,7 +87,21 @@ func Describe(r *protocol.TrieRecord) (Label, uint64) {
 	if !label.valid() || !region.Valid(&protocol.Region{Lo: span.Lo, Hi: span.Hi}) || span.Lo[0] != label[0] {
 		return nil, 0
 	}
+	if leaf := r.GetLeaf(); leaf != nil && !isLeaf(leaf) {
+		return nil, 0
+	}
 	return label, generation
+}
+
+// isLeaf reports whether a shard with a valid label has no cuts, and no fork or a sound one. A right child's is its parent.
+func isLeaf(s *protocol.Shard) bool {
+	label := Label(s.Place.Label)
+	fork, _ := Describe(&protocol.TrieRecord{Node: &protocol.TrieRecord_Fork{Fork: s.Place.Fork}})
+	isRight := label.Depth() > 0 && label.bit(label.Depth()-1) == 1
+	if fork == nil {
+		return len(s.Region.Cuts) == 0 && s.Place.Fork == nil && !isRight
+	}
+	return len(s.Region.Cuts) == 0 && (!isRight || bytes.Equal(fork.child(1), label))
 }
 
 func spanOf(r *protocol.TrieRecord) region.Span {

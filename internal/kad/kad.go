@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ipfs/go-datastore"
-	dssync "github.com/ipfs/go-datastore/sync"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	pb "github.com/libp2p/go-libp2p-kad-dht/pb"
 	"github.com/libp2p/go-libp2p-kad-dht/records"
@@ -20,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/link"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -35,6 +34,8 @@ const (
 	keyPrefix      = "/" + namespace + "/"
 	maxMessage     = 1 << 20
 	requestTimeout = 10 * time.Second
+	// forever turns off the DHT's own expiry, which goes by the wall clock.
+	forever = 0
 )
 
 // ErrNotFound means that no node within reach has the record.
@@ -64,14 +65,14 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 	id := protocol.KademliaID(swarm)
 	bounded := boundedValidator{validator}
 	validators := record.NamespacedValidator{namespace: bounded}
-	values := dssync.MutexWrap(datastore.NewMapDatastore())
+	values := newExpiring(time.Now)
 	table, err := dht.New(links.Host(),
 		dht.Mode(mode),
 		dht.ProtocolPrefix("/triplemesh"),
 		dht.V1ProtocolOverride(libp2pprotocol.ID(id)),
 		dht.Validator(validators),
 		dht.ValueDatastore(values),
-		dht.MaxRecordAge(RecordLife),
+		dht.MaxRecordAge(forever),
 		dht.DisableProviders(),
 		dht.QueryFilter(func(_ any, info peer.AddrInfo) bool { return !links.IsDown(info.ID) }),
 		dht.RoutingTableFilter(func(_ any, id peer.ID) bool { return writes(id) }),
@@ -81,12 +82,12 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 			}
 		}),
 		dht.WithCustomMessageSender(func(host.Host, []libp2pprotocol.ID) pb.MessageSenderWithDisconnect {
-			return sender{links.NewCaller(id, maxMessage)}
+			return sender{links.NewCaller(id, maxMessage), writes}
 		}))
 	if err != nil {
 		return nil, fmt.Errorf("start the DHT: %w", err)
 	}
-	return &Records{dht: table, local: records.NewValueStore(values, validators, RecordLife), validator: bounded}, nil
+	return &Records{dht: table, local: records.NewValueStore(values, validators, forever), validator: bounded}, nil
 }
 
 // Put stores a record here and on the 20 closest nodes within reach, wherever
@@ -196,7 +197,17 @@ func (v boundedValidator) Select(key string, values [][]byte) (int, error) {
 
 // sender replaces the DHT's own, which takes one request at a time for each
 // peer and waits 20 s for one that is frozen.
-type sender struct{ caller *link.Caller }
+type sender struct {
+	caller exchanger
+	writes func(peer.ID) bool
+}
+
+// exchanger is a link.Caller.
+type exchanger interface {
+	Exchange(ctx context.Context, id peer.ID, request, response proto.Message) error
+}
+
+var errReader = errors.New("it is a reader, whose answers do not count")
 
 func (s sender) SendRequest(ctx context.Context, id peer.ID, request *pb.Message) (*pb.Message, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
@@ -204,6 +215,10 @@ func (s sender) SendRequest(ctx context.Context, id peer.ID, request *pb.Message
 	response := new(pb.Message)
 	if err := s.caller.Exchange(ctx, id, request, response); err != nil {
 		return nil, err
+	}
+	// A search follows others' word on whom to ask, and only a link shows what that peer may do.
+	if !s.writes(id) {
+		return nil, errReader
 	}
 	return response, nil
 }

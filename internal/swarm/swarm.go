@@ -106,7 +106,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
 		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },

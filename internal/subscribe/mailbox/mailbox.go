@@ -15,9 +15,11 @@
 package mailbox
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -27,10 +29,12 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
+	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -46,6 +50,7 @@ const Offices = 8
 // The third byte of a key in Space says what follows.
 const (
 	registerKind     = 'r'
+	calendarKind     = 't'
 	mailboxKind      = 'm' // name
 	subscriptionKind = 's' // name
 	unnamedKind      = 'u' // name; marks a subscription that ends with its feed
@@ -56,11 +61,15 @@ const (
 
 const (
 	defaultMaxBytes = 1 << 30
-	// maxAge is how long letters and receipts are kept.
-	maxAge = 7 * 24 * time.Hour
+	defaultMaxAge   = 7 * 24 * time.Hour
 	// maxSubscriptions bounds those of one office.
 	maxSubscriptions = 1 << 17
 )
+
+// idBytes is the size of a subscription's ID in a key.
+const idBytes = 8
+
+var errMalformedKey = errors.New("a subscription's record has a malformed key")
 
 // Gossip may lose a message without anyone being told.
 type Gossip interface {
@@ -76,6 +85,8 @@ type Config struct {
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error
 	// MaxBytes bounds each mailbox; 1 GiB if zero.
 	MaxBytes uint64
+	// MaxAge is how long letters and receipts are kept, while their office runs; 7 days if zero.
+	MaxAge time.Duration
 }
 
 // Service is one node's part: the caller of offices, the owner of some, and the reader of its feeds.
@@ -100,7 +111,7 @@ type Service struct {
 
 // Start returns a Service that works until life ends.
 func Start(life context.Context, c Config) (*Service, error) {
-	c.MaxBytes = cmp.Or(c.MaxBytes, defaultMaxBytes)
+	c.MaxBytes, c.MaxAge = cmp.Or(c.MaxBytes, defaultMaxBytes), cmp.Or(c.MaxAge, defaultMaxAge)
 	s := &Service{Config: c, life: life, byToken: map[uint64]*Feed{}, byName: map[string]*Feed{}}
 	s.rounds.Runtime, s.rounds.Work = c.Shards.Runtime, s.serveJobs
 	stopListening, err := c.Gossip.Listen(topicOf(c.Shards.Peer), s.hear)
@@ -135,6 +146,13 @@ func numberKey(office uint32, kind byte, n uint64) []byte {
 func receiptKey(office uint32, stamp, token uint64) []byte {
 	return binary.BigEndian.AppendUint64(numberKey(office, receiptKind, stamp), token)
 }
+
+// isAnchor reports whether a subscription may keep an entry under a key: one in the CAN that no quad has, ending in an ID.
+func isAnchor(key []byte) bool {
+	return len(key) > len(anchorPrefix)+idBytes && bytes.HasPrefix(key, anchorPrefix)
+}
+
+var anchorPrefix = []byte{quadkey.CAN, '?'}
 
 // bundles returns the keys of the bundles whose last letter is from first to last.
 func bundles(box *protocol.Mailbox, first, last uint64) region.Spans {
@@ -199,7 +217,7 @@ func encode(m proto.Message) []byte {
 }
 
 func decode(data []byte, into proto.Message) error {
-	if err := proto.Unmarshal(data, into); err != nil {
+	if err := wire.Unmarshal(data, into); err != nil {
 		return fmt.Errorf("a subscription's record is malformed: %w", err)
 	}
 	return nil
