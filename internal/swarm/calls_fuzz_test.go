@@ -32,7 +32,7 @@ func kindOf(req *protocol.Request) string {
 // overhear returns the calls that the client makes for all its works, on a stage of its own.
 func overhear(f *testing.F) (calls []*protocol.Request) {
 	st := newStage(f, math.MaxInt)
-	defer st.close()
+	defer st.clear(f)
 	st.run(f, func(s *scene) {
 		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
 			calls = append(calls, req)

@@ -138,22 +138,26 @@ type stage struct {
 
 func newStage(tb testing.TB, lasts int) *stage {
 	st := &stage{lasts: lasts}
-	tb.Cleanup(st.close)
+	tb.Cleanup(func() { st.clear(tb) })
 	return st
 }
 
-func (st *stage) close() {
-	if st.scripts != nil {
-		close(st.scripts)
-		<-st.results
-		st.scripts = nil
+// clear ends the scene, if there is one.
+func (st *stage) clear(tb testing.TB) {
+	if st.scripts == nil {
+		return
+	}
+	close(st.scripts)
+	st.scripts = nil
+	if err := <-st.results; err != nil {
+		tb.Error(err)
 	}
 }
 
 func (st *stage) run(tb testing.TB, script func(*scene)) {
 	tb.Helper()
 	if st.served++; st.served%st.lasts == 0 {
-		st.close()
+		st.clear(tb)
 	}
 	if st.scripts == nil {
 		scripts, results := make(chan func(*scene), 1), make(chan error)
