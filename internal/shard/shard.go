@@ -69,7 +69,7 @@ func Valid(s *protocol.Shard) bool {
 }
 
 // maxDecided bounds the shards of a decision, since each is compared with every other.
-const maxDecided = 1024
+const maxDecided = 8192
 
 var errBadDecision = errors.New("the successors do not cover the same keys as the shards they replace")
 
