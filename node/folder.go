@@ -85,6 +85,9 @@ func inTheWay(dir string) string {
 	if info, err := os.Stat(filepath.Join(dir, lockFile)); err == nil && info.Size() > 0 {
 		return lockFile
 	}
+	if info, err := os.Stat(filepath.Join(dir, shelf.InUse)); err == nil && !info.IsDir() {
+		return shelf.InUse
+	}
 	files, _ := os.ReadDir(filepath.Join(dir, shelf.InUse)) // opening the store reports what is wrong
 	isLock := func(file fs.DirEntry) bool { return file.Name() == "LOCK" }
 	if len(files) > 0 && !slices.ContainsFunc(files, isLock) {
