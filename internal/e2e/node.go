@@ -30,7 +30,10 @@ func OwnLoopback() string {
 	return ip
 }
 
-var firstAddress = regexp.MustCompile(`(\S+/p2p/(\S+))\n`)
+var (
+	firstAddress = regexp.MustCompile(`(\S+/p2p/(\S+))\n`)
+	apiURL       = regexp.MustCompile(`\napi +(\S+)\n`)
+)
 
 // Node is a node's folder and its latest process.
 type Node struct {
@@ -71,21 +74,29 @@ func StartNode(t testing.TB, dir string, flags ...string) *Node {
 	t.Helper()
 	n := &Node{Dir: dir, t: t}
 	n.Restart(slices.Concat(OnLoopback, flags)...)
-	t.Cleanup(func() {
-		if t.Failed() {
-			t.Logf("log of %s in %s:\n%s", n.PeerID, n.Dir, tail(n.Stderr()))
-		}
-	})
+	t.Cleanup(n.showLogIfFailed)
 	return n
+}
+
+func (n *Node) showLogIfFailed() {
+	if n.t.Failed() {
+		n.t.Logf("log of %s in %s:\n%s", n.PeerID, n.Dir, tail(n.Stderr()))
+	}
 }
 
 // Restart starts the node again, with --data and these flags alone, and returns once it is ready.
 func (n *Node) Restart(flags ...string) {
 	n.t.Helper()
 	n.Process = n.Start("node", flags...)
+	n.awaitReady()
+}
+
+// awaitReady goes by the output, since a node withdraws its api file while it changes stores.
+func (n *Node) awaitReady() {
+	n.t.Helper()
 	n.Await("\njoin it ")
 	parts := firstAddress.FindStringSubmatch(n.Stdout())
-	n.URL, n.Addr, n.PeerID = n.readFile("api"), parts[1], parts[2]
+	n.URL, n.Addr, n.PeerID = apiURL.FindStringSubmatch(n.Stdout())[1], parts[1], parts[2]
 }
 
 // Stop sends SIGTERM, and fails the test unless the node ends cleanly.
