@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GO ?= go
 
 .PHONY: build bench test lint proto demo clean
-.PHONY: test-race test-large seeds planted chaos fuzz
+.PHONY: test-race test-large test-mishaps seeds planted chaos fuzz
 .PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions
 .PHONY: test-net test-net-large dist test-install
 
@@ -21,6 +21,10 @@ test-race:
 # Real data on real processes.
 test-large:
 	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/e2e
+
+# Full disks and late restores on real processes, for minutes.
+test-mishaps:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongMishap ./internal/e2e
 
 # Also needs Debian's eye.
 test-reasoning:
@@ -51,10 +55,10 @@ test-net:
 test-net-large:
 	TRIPLEMESH_NETLAB=1 TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run TestLarge ./internal/netlab
 
-# Needs root, iproute2 and nftables.
+# Needs root, iproute2 and nftables. FAULTS picks some of the faults, such as FAULTS=clone,disk-limits.
 CHAOS ?= 30m
 chaos:
-	TRIPLEMESH_CHAOS=$(CHAOS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/e2e
+	TRIPLEMESH_CHAOS=$(CHAOS) TRIPLEMESH_CHAOS_FAULTS=$(FAULTS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/e2e
 
 FUZZ ?= 30s
 fuzz:

@@ -18,8 +18,27 @@ import (
 
 const chaosNodes = 5
 
+// chaosFaults each get all machines in a random order. One that the nodes must notice fails the test unless they do.
+var chaosFaults = map[string]func(c *chaos, victims []*machine){
+	"kill":            (*chaos).kill,
+	"freeze":          (*chaos).freeze,
+	"partition":       (*chaos).part,
+	"full-disk":       (*chaos).fillDisk,
+	"wipe":            (*chaos).wipe,
+	"rolling-restart": (*chaos).rollingRestart,
+	"backup":          (*chaos).restoreBackup,
+	"snapshot":        (*chaos).restoreSnapshot,
+	"clone":           (*chaos).clone,
+	"stopped-table":   (*chaos).damageStoppedTable,
+	"running-table":   (*chaos).damageRunningTable,
+	"stopped-log":     (*chaos).damageStoppedLog,
+	"running-log":     (*chaos).damageRunningLog,
+	"disk-limits":     (*chaos).limitDisks,
+}
+
 // TestChaos runs every fault for as long as TRIPLEMESH_CHAOS says, such as 30m.
 // TRIPLEMESH_CHAOS_SEED picks the faults and the requests, though not their timing.
+// TRIPLEMESH_CHAOS_FAULTS, unless empty, names the only faults to bring on, with commas between.
 func TestChaos(t *testing.T) {
 	text := os.Getenv("TRIPLEMESH_CHAOS")
 	if text == "" {
@@ -29,22 +48,31 @@ func TestChaos(t *testing.T) {
 	if err != nil {
 		t.Fatal("TRIPLEMESH_CHAOS:", err)
 	}
+	names := slices.Sorted(maps.Keys(chaosFaults))
+	if chosen := os.Getenv("TRIPLEMESH_CHAOS_FAULTS"); chosen != "" {
+		for name := range strings.SplitSeq(chosen, ",") {
+			if !slices.Contains(names, name) {
+				t.Fatalf("TRIPLEMESH_CHAOS_FAULTS: %q is none of %s", name, strings.Join(names, ", "))
+			}
+		}
+		names = strings.Split(chosen, ",")
+	}
 	if isolate(t) {
 		// Some faults outlast --repair-after, so shards move as well.
-		c := startChaos(t, true, 20*time.Second)
-		c.run(duration, c.kill, c.freeze, c.part, c.fillDisk, c.wipe, c.rollingRestart)
+		startChaos(t, true, 20*time.Second).run(duration, names...)
 	}
 }
 
 func TestChaosOnLoopback(t *testing.T) {
-	c := startChaos(t, false, 3*time.Second)
-	c.run(0, c.kill, c.freeze, c.wipe, c.rollingRestart)
+	startChaos(t, false, 3*time.Second).run(0, "kill", "freeze", "wipe", "rolling-restart")
 }
 
 type chaos struct {
 	*load
 	random   *rand.Rand
 	machines []*machine
+	// spare is where clones run.
+	spare *machine
 	// longest bounds how long a fault lasts.
 	longest  time.Duration
 	episodes []episode
@@ -67,12 +95,13 @@ func startChaos(t *testing.T, isolated bool, longest time.Duration) *chaos {
 		c.machines = append(c.machines, m)
 		flags = []string{"--bootstrap", c.machines[0].Addr}
 	}
+	c.spare = newMachine(t, chaosNodes, isolated)
 	c.settle()
 	return c
 }
 
 // run brings on each fault, in a random order, until the time is up and at least once.
-func (c *chaos) run(duration time.Duration, faults ...func(victims []*machine)) {
+func (c *chaos) run(duration time.Duration, faults ...string) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var clients sync.WaitGroup
 	stop := func() { cancel(); clients.Wait() }
@@ -81,6 +110,7 @@ func (c *chaos) run(duration time.Duration, faults ...func(victims []*machine)) 
 		random := rand.New(rand.NewPCG(c.random.Uint64(), 2))
 		clients.Go(func() { c.load.run(ctx, m, random) })
 	}
+	happened := map[string]int{}
 	for deadline, first := c.now()+duration, true; first || c.now() < deadline; first = false {
 		for _, i := range c.random.Perm(len(faults)) {
 			if c.t.Failed() || !first && c.now() > deadline {
@@ -88,8 +118,10 @@ func (c *chaos) run(duration time.Duration, faults ...func(victims []*machine)) 
 			}
 			victims := slices.Clone(c.machines)
 			c.random.Shuffle(len(victims), func(i, j int) { victims[i], victims[j] = victims[j], victims[i] })
-			faults[i](victims)
+			chaosFaults[faults[i]](c, victims)
+			happened[faults[i]]++
 			c.during("after a fault has ended", c.machines, func() { time.Sleep(c.longest / 4) })
+			c.wantOnlySpoiledSetAside()
 		}
 		if c.t.Failed() {
 			break
@@ -97,7 +129,14 @@ func (c *chaos) run(duration time.Duration, faults ...func(victims []*machine)) 
 	}
 	stop()
 	c.report()
+	c.t.Logf("faults: %v; %d writes found no room", happened, c.refusals.Load())
+	for _, name := range faults {
+		if happened[name] == 0 {
+			c.t.Errorf("the fault %s never happened", name)
+		}
+	}
 	c.judge()
+	c.wantOnlySpoiledSetAside()
 }
 
 func (c *chaos) during(situation string, machines []*machine, step func()) {
@@ -172,7 +211,7 @@ func (c *chaos) wipe(victims []*machine) {
 	c.settle()
 	c.during("one disk wiped", victims[1:], func() {
 		victims[0].Kill()
-		victims[0].wipe(oneOf(c.random, "store", "*"))
+		victims[0].remove(oneOf(c.random, "store", "*"))
 		victims[0].boot("--bootstrap", victims[1].Addr)
 		c.hold()
 	})
@@ -182,8 +221,7 @@ func (c *chaos) wipe(victims []*machine) {
 func (c *chaos) rollingRestart(victims []*machine) {
 	for i, m := range victims {
 		c.during("a rolling restart", slices.Delete(slices.Clone(victims), i, i+1), func() {
-			m.Stop()
-			m.boot()
+			m.reboot()
 			time.Sleep(c.longest / 10)
 		})
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -41,6 +42,9 @@ type load struct {
 	quads []rdf.Quad
 	// running is held by each request, so that the load can be paused.
 	running sync.RWMutex
+	// limited is set once any disk has a limit, and refusals counts the writes that have found no room.
+	limited  atomic.Bool
+	refusals atomic.Int64
 
 	mu       sync.Mutex
 	history  history.History
@@ -86,9 +90,15 @@ func (l *load) attempt(at *machine, write bool, send func(context.Context) error
 	start := l.now()
 	err := send(ctx)
 	failure, _ := errors.AsType[*api.Error](err)
+	noRoom := write && failure != nil && failure.Status == http.StatusInsufficientStorage && strings.Contains(err.Error(), "nothing was written")
 	switch {
 	case ctx.Err() != nil:
 		l.t.Errorf("a request to %s begun at %v never ended", at.name, start)
+	case noRoom:
+		if !l.limited.Load() {
+			l.t.Errorf("a write to %s begun at %v found no room, though no disk has had a limit: %v", at.name, start, err)
+		}
+		l.refusals.Add(1)
 	case err == nil, errors.Is(err, client.ErrNoNode), failure != nil && failure.Status == http.StatusServiceUnavailable:
 	case !strings.Contains(err.Error(), "no space left"):
 		l.t.Errorf("a request to %s begun at %v failed, and not as out of reach: %v", at.name, start, err)

@@ -55,6 +55,11 @@ type machine struct {
 	isolated               bool
 	// client stays good through restarts and wipes.
 	client *client.Client
+	// limit is the --disk-limit of its next boots, or 0.
+	limit int64
+	// runs are all its processes so far, and spoiled counts the stores that faults have made unfit.
+	runs    []*Process
+	spoiled int
 }
 
 func newMachine(t *testing.T, i int, isolated bool) *machine {
@@ -86,9 +91,13 @@ func newMachine(t *testing.T, i int, isolated bool) *machine {
 	return m
 }
 
-func (m *machine) boot(flags ...string) {
+// launch starts the node, and does not wait for it.
+func (m *machine) launch(flags ...string) {
 	t := m.t
 	t.Helper()
+	if m.limit > 0 {
+		flags = slices.Concat(flags, limitFlag(m.limit))
+	}
 	if err := os.WriteFile(filepath.Join(m.Dir, api.TokenFile), []byte(machineToken), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -97,26 +106,24 @@ func (m *machine) boot(flags ...string) {
 		command.Program, command.Args = "ip", slices.Concat([]string{"netns", "exec", m.name, Binary(t)}, command.Args)
 	}
 	m.Process = command.Start(t)
-	m.Await("\njoin it ")
-	parts := firstAddress.FindStringSubmatch(m.Stdout())
-	m.URL, m.Addr, m.PeerID = m.readFile("api"), parts[1], parts[2]
+	m.runs = append(m.runs, m.Process)
+}
+
+func (m *machine) boot(flags ...string) {
+	m.t.Helper()
+	m.launch(flags...)
+	m.awaitReady()
 	if m.client == nil {
 		m.client, m.apiAddress = client.New(m.URL, machineToken), strings.TrimPrefix(m.URL, "http://")
-		t.Cleanup(m.client.Close)
+		m.t.Cleanup(m.client.Close)
 	}
 }
 
-// wipe removes what matches a pattern from the disk of a machine that is down.
-func (m *machine) wipe(pattern string) {
-	paths, err := filepath.Glob(filepath.Join(m.Dir, pattern))
-	for _, path := range paths {
-		if err == nil {
-			err = os.RemoveAll(path)
-		}
-	}
-	if err != nil || len(paths) == 0 {
-		m.t.Fatalf("wiping %q: %v", paths, err)
-	}
+// reboot stops the machine cleanly, and starts it again.
+func (m *machine) reboot() {
+	m.t.Helper()
+	m.Stop()
+	m.boot()
 }
 
 // fillDisk shrinks the machine's disk to what is in use, and returns how to undo that.
