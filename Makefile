@@ -20,24 +20,24 @@ test-race:
 
 # Real data on real processes.
 test-large:
-	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/testing/e2e
 
 # Full disks and late restores on real processes, for minutes.
 test-mishaps:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongMishap ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongMishap ./internal/testing/e2e
 
 # Also needs Debian's eye.
 test-reasoning:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongReasoning ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongReasoning ./internal/testing/e2e
 
 bench-reasoning:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run ReasoningBenchmark ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run ReasoningBenchmark ./internal/testing/e2e
 
 test-subscriptions:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongSubscription ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongSubscription ./internal/testing/e2e
 
 bench-subscriptions:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run SubscriptionBenchmark ./internal/e2e
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run SubscriptionBenchmark ./internal/testing/e2e
 
 FIRST ?= 1
 SEEDS ?= 10000
@@ -50,15 +50,15 @@ planted:
 
 # Real nodes behind NATs. It needs root, iproute2 and nftables, and the large runs also vde-switch and vde-wirefilter.
 test-net:
-	TRIPLEMESH_NETLAB=1 $(GO) test -count 1 -parallel 12 ./internal/netlab
+	TRIPLEMESH_NETLAB=1 $(GO) test -count 1 -parallel 12 ./internal/testing/netlab
 
 test-net-large:
-	TRIPLEMESH_NETLAB=1 TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run TestLarge ./internal/netlab
+	TRIPLEMESH_NETLAB=1 TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run TestLarge ./internal/testing/netlab
 
 # Needs root, iproute2 and nftables. FAULTS picks some of the faults, such as FAULTS=clone,disk-limits.
 CHAOS ?= 30m
 chaos:
-	TRIPLEMESH_CHAOS=$(CHAOS) TRIPLEMESH_CHAOS_FAULTS=$(FAULTS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/e2e
+	TRIPLEMESH_CHAOS=$(CHAOS) TRIPLEMESH_CHAOS_FAULTS=$(FAULTS) $(GO) test -timeout 0 -v -run '^TestChaos$$' ./internal/testing/e2e
 
 FUZZ ?= 30s
 fuzz:
@@ -72,7 +72,7 @@ lint: bin/tools/golangci-lint
 .PHONY: typecheck
 TSC ?= tsc
 typecheck:
-	$(TSC) -p internal/console
+	$(TSC) -p internal/api/console
 
 # Needs protoc. The generated files are committed.
 proto: bin/tools/protoc-gen-go
@@ -83,17 +83,17 @@ demo: build
 
 # Needs Linux, Virtuoso and the test data. BENCH takes flags, such as BENCH='-parts mixed,lubm'; BENCH=-h lists them.
 bench: build
-	$(GO) run ./internal/bench $(BENCH)
+	$(GO) run ./internal/tools/bench $(BENCH)
 
 # Without a VERSION, such as v1.2.3, it takes the one that Go derives from the tag or commit.
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 dist:
 	rm -rf dist
-	$(GO) run ./internal/dist -platforms '$(PLATFORMS)' -version '$(VERSION)'
+	$(GO) run ./internal/tools/dist -platforms '$(PLATFORMS)' -version '$(VERSION)'
 
 # Slow, because a release is compiled apart from all else.
 test-install:
-	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 30m -v ./internal/dist
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 30m -v ./internal/tools/dist
 
 clean:
 	rm -rf bin dist

@@ -9,8 +9,8 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
-	"github.com/triplemesh/triplemesh/internal/link"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/link"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 const maxAnnounced = 6

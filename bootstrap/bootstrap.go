@@ -21,12 +21,12 @@ import (
 
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
-	"github.com/triplemesh/triplemesh/internal/gossip"
-	"github.com/triplemesh/triplemesh/internal/kad"
-	"github.com/triplemesh/triplemesh/internal/link"
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/rpc"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/gossip"
+	"github.com/triplemesh/triplemesh/internal/net/kad"
+	"github.com/triplemesh/triplemesh/internal/net/link"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/rpc"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/link/linktest"
+	"github.com/triplemesh/triplemesh/internal/net/link/linktest"
 )
 
 var skews = map[time.Duration]string{

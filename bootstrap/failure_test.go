@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/kad"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/kad"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 // timed logs how long a step takes, for those who run the tests with -v.

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 func TestJoinerLearnsSettingsAndIsKnownToAll(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
-	"github.com/triplemesh/triplemesh/internal/link"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/link"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

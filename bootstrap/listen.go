@@ -8,8 +8,8 @@ import (
 
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/triplemesh/triplemesh/internal/errno"
-	"github.com/triplemesh/triplemesh/internal/link"
+	"github.com/triplemesh/triplemesh/internal/base/errno"
+	"github.com/triplemesh/triplemesh/internal/net/link"
 )
 
 var defaultListeners = []listener{

@@ -16,8 +16,8 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/triplemesh/triplemesh/internal/e2e"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/testing/e2e"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -3,7 +3,7 @@ package bootstrap
 import (
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 )
 
 func TestAFounderRestoredFromBeforeAnyoneJoinedIsFoundAgain(t *testing.T) {

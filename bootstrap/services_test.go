@@ -13,8 +13,8 @@ import (
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 
-	"github.com/triplemesh/triplemesh/internal/kad"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/kad"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

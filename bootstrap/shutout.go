@@ -5,7 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

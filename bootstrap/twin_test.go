@@ -11,9 +11,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
-	"github.com/triplemesh/triplemesh/internal/link"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/link"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 )

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/bootstrap"
-	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 )
 
 // Access is what the node may do in a private swarm: "admin", "member" or "reader". It is empty in an open one.

@@ -12,13 +12,13 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/bulk"
-	"github.com/triplemesh/triplemesh/internal/fetch"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/httpapi"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/api/httpapi"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // Handler returns the node's HTTP API, to be served at the root of a host.

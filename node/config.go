@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 // Config says how to open a Node. Each field's zero value is its default.

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // A copy of a file cannot be given the time at which the original was made. So the store keeps that time for an

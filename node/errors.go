@@ -3,9 +3,10 @@ package node
 import (
 	"errors"
 
-	"github.com/triplemesh/triplemesh/internal/rdfio"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -13,7 +14,7 @@ import (
 var (
 	// ErrUnavailable means that part of the swarm is out of reach, so an answer
 	// would be incomplete or a write is not confirmed.
-	ErrUnavailable = source.ErrUnavailable
+	ErrUnavailable = fault.ErrUnavailable
 
 	// ErrInvalid means that a quad, a document, a query or a setting is
 	// malformed. Nothing has been written.

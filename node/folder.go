@@ -12,10 +12,10 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/shelf"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 )
 
 // The names in a data folder that this package needs. The first two are package bootstrap's.

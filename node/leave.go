@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 const leavePoll = 200 * time.Millisecond

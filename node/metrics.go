@@ -3,8 +3,8 @@ package node
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/triplemesh/triplemesh/internal/link"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/link"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 // collector reads a node's metrics when they are asked for. It asks no other node.

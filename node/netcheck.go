@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
 func (a *apiState) Netcheck(ctx context.Context) status.Netcheck {

@@ -12,14 +12,14 @@ import (
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/loglimit"
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/loglimit"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/shelf"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 )
 
 // farewellTime bounds the tidying that Close does while the swarm can still be reached.

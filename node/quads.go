@@ -6,9 +6,9 @@ import (
 	"io"
 	"iter"
 
-	"github.com/triplemesh/triplemesh/internal/bulk"
-	"github.com/triplemesh/triplemesh/internal/rdfio"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

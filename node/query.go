@@ -6,9 +6,9 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/bulk"
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

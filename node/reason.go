@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
-	"github.com/triplemesh/triplemesh/internal/status"
 )
 
 // reasoningPatience bounds the part of a status report that needs the swarm's shards to answer.

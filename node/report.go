@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"maps"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
 func (n *Node) report(ctx context.Context) (status.Swarm, error) {

@@ -6,11 +6,12 @@ import (
 	"net/http"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/repair"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // Lost is closed once the node's store can no longer be used: the swarm was recovered without it, or it
@@ -28,7 +29,7 @@ func (n *Node) condemn(unfit *shard.Unfit) {
 	close(n.lost)
 }
 
-func (a *apiState) Stale(via string, gaps *source.Gaps) source.Store {
+func (a *apiState) Stale(via string, gaps *readstats.Gaps) source.Store {
 	return a.node.member.StaleGraph(graph.Index(via), gaps)
 }
 

@@ -13,7 +13,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
 const rootBytes = 2

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

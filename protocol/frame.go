@@ -10,7 +10,7 @@ import (
 	pool "github.com/libp2p/go-buffer-pool"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/wire"
+	"github.com/triplemesh/triplemesh/internal/base/wire"
 )
 
 // The largest messages, in bytes.

@@ -4,7 +4,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/client"
+	"github.com/triplemesh/triplemesh/internal/api/client"
 )
 
 // printAnswer prints and closes an answer, and then says how it falls short and how it was found.

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/client"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
 func (a *app) checkCommand() *cobra.Command {

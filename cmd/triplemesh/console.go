@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/triplemesh/triplemesh/internal/errno"
+	"github.com/triplemesh/triplemesh/internal/base/errno"
 )
 
 // errPipeClosed means that whoever read stdout has had enough.

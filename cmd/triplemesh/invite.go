@@ -12,10 +12,10 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/client"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 const defaultAccess = string(admit.Member)

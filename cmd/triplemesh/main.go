@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/node"
 )
 

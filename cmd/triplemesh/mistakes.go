@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/triplemesh/triplemesh/internal/admit"
+	"github.com/triplemesh/triplemesh/internal/net/admit"
 )
 
 // otherNames are what users of other programs type for a verb.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/loglimit"
+	"github.com/triplemesh/triplemesh/internal/base/loglimit"
 	"github.com/triplemesh/triplemesh/node"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/client"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
 func (a *app) recoverCommand() *cobra.Command {

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/httpapi"
-	"github.com/triplemesh/triplemesh/internal/loglimit"
+	"github.com/triplemesh/triplemesh/internal/api/httpapi"
+	"github.com/triplemesh/triplemesh/internal/base/loglimit"
 	"github.com/triplemesh/triplemesh/node"
 )
 

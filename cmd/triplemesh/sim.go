@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment"
 	"github.com/triplemesh/triplemesh/rdf"
 )

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/client"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/rdfio"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -7,13 +7,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 )
 

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/reason"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )

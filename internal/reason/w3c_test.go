@@ -6,8 +6,8 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )

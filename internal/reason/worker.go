@@ -10,9 +10,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
-	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

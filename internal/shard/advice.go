@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -30,7 +30,7 @@ func (n *Node) unavailable(o *outcome) error {
 				strings.ToLower(strings.TrimPrefix(r.Standing.String(), "STANDING_"))))
 		}
 	}
-	return fmt.Errorf("%w: shard %016x needs %d of its %d voting holders (%s)%s", source.ErrUnavailable,
+	return fmt.Errorf("%w: shard %016x needs %d of its %d voting holders (%s)%s", fault.ErrUnavailable,
 		o.shard.Id, majority(o.shard), len(Voters(o.shard)), strings.Join(causes, "; "), n.adviceOn(o, n.Roster.Members()))
 }
 

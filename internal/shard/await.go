@@ -6,10 +6,10 @@ import (
 	"math"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // maxAwaitPause is the longest time between two looks at the log.
@@ -22,7 +22,7 @@ func (n *Node) AwaitWrites(ctx context.Context, patience time.Duration) error {
 	unfinished, err := n.committedIn(ctx, region.Spans{region.Prefix([]byte{LogSpace})})
 	for pause := closeDelay; err == nil && len(unfinished) > 0; pause = min(2*pause, maxAwaitPause) {
 		if n.Runtime.Now().After(deadline) {
-			return fmt.Errorf("%w: %d earlier writes are still being delivered", source.ErrUnavailable, len(unfinished))
+			return fmt.Errorf("%w: %d earlier writes are still being delivered", fault.ErrUnavailable, len(unfinished))
 		}
 		if err = run.Sleep(ctx, n.Runtime, pause); err == nil {
 			unfinished, err = n.committedIn(ctx, unfinished)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/golang/snappy"
 
-	"github.com/triplemesh/triplemesh/internal/wire"
+	"github.com/triplemesh/triplemesh/internal/base/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

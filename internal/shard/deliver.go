@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -12,7 +12,7 @@ import (
 // that a slow one holds the writer back instead of piling up calls.
 const bulkBytes = 256 << 10
 
-var errTooOld = fmt.Errorf("%w: the change took so long to arrive that its holders no longer take it", source.ErrUnavailable)
+var errTooOld = fmt.Errorf("%w: the change took so long to arrive that its holders no longer take it", fault.ErrUnavailable)
 
 // untilMajorities puts a question about each parcel, and follows successions
 // until a majority of each shard has answered it while live. take, unless nil, gets those answers.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // Entries gathers the entries of one write, in any order. The zero value is empty.

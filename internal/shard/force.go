@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
 const (

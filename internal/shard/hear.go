@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

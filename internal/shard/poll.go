@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -6,9 +6,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -28,7 +29,7 @@ type Session struct {
 	mu      sync.Mutex
 	checked map[uint64]reader
 	// gaps is nil unless the session is stale.
-	gaps *source.Gaps
+	gaps *readstats.Gaps
 }
 
 // reader is a holder whose copy has passed the check. A restart may lose what
@@ -46,7 +47,7 @@ func (n *Node) NewSession() *Session { return &Session{n: n, checked: map[uint64
 type Cursor struct {
 	session *Session
 	op      *protocol.Request
-	stats   *source.Stats
+	stats   *readstats.Cost
 	// sets wait to be cut into pieces.
 	sets   []region.Set
 	pieces []*piece
@@ -74,9 +75,9 @@ type piece struct {
 
 // Read returns a cursor on the program's output for each set in turn. Within a
 // set without cuts or zones the output is in key order. stats may be nil.
-func (s *Session) Read(program []byte, stats *source.Stats, sets ...region.Set) *Cursor {
+func (s *Session) Read(program []byte, stats *readstats.Cost, sets ...region.Set) *Cursor {
 	if stats == nil {
-		stats = &source.Stats{}
+		stats = &readstats.Cost{}
 	}
 	op := &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: program}}}
 	return &Cursor{session: s, op: op, stats: stats, sets: sets, wait: patience{n: s.n}}
@@ -151,7 +152,7 @@ func (c *Cursor) StartAt(key []byte) {
 func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	n := c.session.n
 	shards, err := n.Cover(ctx, set, c.stats)
-	if c.session.gaps != nil && errors.Is(err, source.ErrUnavailable) {
+	if c.session.gaps != nil && errors.Is(err, fault.ErrUnavailable) {
 		c.session.gaps.Missing.Add(1)
 		shards, err = n.withinReach(ctx, set), nil
 	}

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // belowFloor holds for a live entry that a copy with the floor either has, or has seen deleted.

@@ -5,8 +5,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -9,11 +9,11 @@ import (
 
 	"github.com/golang/snappy"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -221,7 +221,7 @@ func noRoom(declined []*claim) error {
 	for _, c := range declined {
 		needs = append(needs, fmt.Sprintf("%s has %s left, and the write needs at least %s there", c.holder.Peer, mebibytes(int64(c.room)), mebibytes(c.bytes)))
 	}
-	return fmt.Errorf("%w (%s); raise --disk-limit there, add a storage member, or delete data", source.ErrNoRoom, strings.Join(needs, "; "))
+	return fmt.Errorf("%w (%s); raise --disk-limit there, add a storage member, or delete data", fault.ErrNoRoom, strings.Join(needs, "; "))
 }
 
 func mebibytes(bytes int64) string { return fmt.Sprintf("%.3g MiB", float64(bytes)/(1<<20)) }

@@ -6,9 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -66,7 +67,7 @@ func (n *Node) cached(s *protocol.Shard) bool {
 }
 
 // Cover returns shards that hold all of a set, in the order of their spans.
-func (n *Node) Cover(ctx context.Context, set region.Set, stats *source.Stats) ([]*protocol.Shard, error) {
+func (n *Node) Cover(ctx context.Context, set region.Set, stats *readstats.Cost) ([]*protocol.Shard, error) {
 	if len(set.Spans) == 0 {
 		return nil, nil
 	}
@@ -102,7 +103,7 @@ func pointSet(key []byte) region.Set {
 }
 
 // locate narrows a gap in a Map. Finding nothing means "look again", never "no data".
-func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *source.Stats) error {
+func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *readstats.Cost) error {
 	m := n.Maps[gap.Space()]
 	_, missing := m.Cover(gap)
 	if missing == nil {
@@ -130,7 +131,7 @@ func (n *Node) locate(ctx context.Context, gap region.Set, upTo []byte, stats *s
 			return nil
 		}
 		if n.Runtime.Now().After(deadline) || n.isAloneWithRemains() {
-			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", source.ErrUnavailable, n.adviceOnGap())
+			return fmt.Errorf("%w: no member within reach knows who holds part of the data%s", fault.ErrUnavailable, n.adviceOnGap())
 		}
 		if err := run.Sleep(ctx, n.Runtime, min(10*time.Millisecond<<attempt, 500*time.Millisecond)); err != nil {
 			return err

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -62,7 +62,7 @@ func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Se
 			}
 			return true, (&replay{n: n, key: t.key, record: t.record}).complete(ctx)
 		case slices.Equal(t.note, noteCommitted):
-			err = fmt.Errorf("%w: the write's coordinator failed, and a node of an older version has finished for it", source.ErrUnavailable)
+			err = fmt.Errorf("%w: the write's coordinator failed, and a node of an older version has finished for it", fault.ErrUnavailable)
 		case slices.Equal(t.note, noteAborted):
 			addClosing(&closing, t.key, 0, noteAborted)
 		}

@@ -6,14 +6,14 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // NewStaleSession starts a session that reads whichever live copy answers,
 // unchecked, and passes over shards of which none does, counting them in gaps.
-func (n *Node) NewStaleSession(gaps *source.Gaps) *Session { return &Session{n: n, gaps: gaps} }
+func (n *Node) NewStaleSession(gaps *readstats.Gaps) *Session { return &Session{n: n, gaps: gaps} }
 
 func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
 	q := question{op: c.op, cancellable: true, enough: func(i int, o *outcome) bool {

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -94,7 +94,7 @@ func (n *Node) conclude(ctx context.Context, s *protocol.Shard, motion *protocol
 	if leader := agreed.GetFollow(); leader != nil {
 		d, err = n.conclude(ctx, leader, motionFor(renewal(leader)))
 		// The leader may have ended so long ago that its voters have forgotten how, or have left.
-		if errors.Is(err, errForgotten) || errors.Is(err, source.ErrUnavailable) && n.isSuperseded(ctx, leader) {
+		if errors.Is(err, errForgotten) || errors.Is(err, fault.ErrUnavailable) && n.isSuperseded(ctx, leader) {
 			err = n.leftOut(ctx, s)
 		}
 		if err != nil {

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -23,7 +23,7 @@ const (
 )
 
 var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for so long that the others gave the write up",
-	source.ErrUnavailable)
+	fault.ErrUnavailable)
 
 // sweepLoop finishes or aborts the writes whose coordinators have stopped working on them.
 func (n *Node) sweepLoop() {

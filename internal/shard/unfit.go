@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 )
 
 // Cause is why a store is unfit. Set-aside folders are named after it.

@@ -10,9 +10,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -34,7 +34,7 @@ var (
 // noteHosted starts the note of a committed write that had guests. Their tokens follow.
 const noteHosted = 3
 
-var errCutOff = fmt.Errorf("%w: this node was cut off while the write was decided", source.ErrUnavailable)
+var errCutOff = fmt.Errorf("%w: this node was cut off while the write was decided", fault.ErrUnavailable)
 
 // logKey names a write's register: LogSpace, the write's ID, its coordinator and a zero byte.
 type logKey []byte

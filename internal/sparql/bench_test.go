@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/rdfio"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/w3c"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -7,11 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/source/memory"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -45,7 +46,7 @@ type breakingCursor struct {
 
 func (c *breakingCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 	if c.used {
-		return nil, source.ErrUnavailable
+		return nil, fault.ErrUnavailable
 	}
 	c.used = true
 	return c.Cursor.Next(ctx)
@@ -101,7 +102,7 @@ func TestBulkReads(t *testing.T) {
 	})
 	t.Run("fail the query", func(t *testing.T) {
 		for _, store.predicate = range []rdf.Term{"<x:name>", "<x:age>", "<x:boss>"} {
-			if _, _, err := count(t.Context(), engine, "SELECT * "+star, sparql.Options{}); !errors.Is(err, source.ErrUnavailable) {
+			if _, _, err := count(t.Context(), engine, "SELECT * "+star, sparql.Options{}); !errors.Is(err, fault.ErrUnavailable) {
 				t.Errorf("the scan of %s failed, but the error is %v", store.predicate, err)
 			}
 		}

@@ -8,9 +8,9 @@
 package sparql
 
 import (
-	"github.com/triplemesh/triplemesh/internal/fetch"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )

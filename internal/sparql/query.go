@@ -8,9 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -29,7 +30,7 @@ type Result struct {
 	query     *syntax.Query
 	dataset   plan.Dataset
 	execution *eval.Execution
-	planning  source.Stats
+	planning  readstats.Cost
 
 	// next resumes the execution, and stop unwinds it. They are nil until the first read.
 	next func() (batch, bool)
@@ -85,7 +86,7 @@ func (e *Engine) config(src source.Source, options Options) eval.Config {
 }
 
 // prepare plans and compiles a selection.
-func prepare(ctx context.Context, s *syntax.Select, dataset plan.Dataset, config eval.Config, planning *source.Stats) (*eval.Execution, error) {
+func prepare(ctx context.Context, s *syntax.Select, dataset plan.Dataset, config eval.Config, planning *readstats.Cost) (*eval.Execution, error) {
 	options := plan.Options{Source: config.Source, Stats: planning, Dataset: dataset}
 	switch config.Strategy {
 	case JoinBind:

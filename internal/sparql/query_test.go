@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
@@ -77,7 +77,7 @@ func TestAFailureOfAnyCallFailsTheQuery(t *testing.T) {
 			store.calls = 0
 			store.before = func(call int) error {
 				if call == failing {
-					return source.ErrUnavailable
+					return fault.ErrUnavailable
 				}
 				return nil
 			}
@@ -86,7 +86,7 @@ func TestAFailureOfAnyCallFailsTheQuery(t *testing.T) {
 				check(t, err)
 				break
 			}
-			if !errors.Is(err, source.ErrUnavailable) {
+			if !errors.Is(err, fault.ErrUnavailable) {
 				t.Fatalf("%s\ncall %d failed, but the error is %v", query, failing, err)
 			}
 		}

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )

@@ -4,8 +4,9 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -41,9 +42,9 @@ func TestAFailedUpdateChangesNothing(t *testing.T) {
 	if err := update(t, engine, first+`INSERT { <relative> :p 1 } WHERE {}`); !errors.Is(err, source.ErrInvalid) {
 		t.Errorf("inserting a relative IRI: %v", err)
 	}
-	down := &sparql.Engine{Store: &spy{Store: engine.Store, before: func(int) error { return source.ErrUnavailable }}}
+	down := &sparql.Engine{Store: &spy{Store: engine.Store, before: func(int) error { return fault.ErrUnavailable }}}
 	for _, text := range []string{`DROP SILENT GRAPH :g`, `MOVE SILENT :g TO :h`, `DELETE WHERE { ?s ?p ?o }`} {
-		if err := update(t, down, first+text); !errors.Is(err, source.ErrUnavailable) {
+		if err := update(t, down, first+text); !errors.Is(err, fault.ErrUnavailable) {
 			t.Errorf("%s on a store that is down: %v", text, err)
 		}
 	}

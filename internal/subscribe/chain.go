@@ -8,8 +8,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -97,7 +98,7 @@ func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
 			return err
 		}
 	}
-	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", source.ErrUnavailable, name)
+	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", fault.ErrUnavailable, name)
 }
 
 func (s *Service) tryEvaluation(name string, id uint64, puts, deletes []rdf.Quad, primes bool) error {

@@ -11,13 +11,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/bulk"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/source/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -176,7 +177,7 @@ func (s *storm) roam(name string, interest source.Interest) *roamer {
 		for ; ; s.pause(200 * time.Millisecond) {
 			// An Open that was held up may take the subscription over once.
 			err := notifier(s.any(), follow)
-			if err != nil && !errors.Is(err, world.ErrCrashed) && !errors.Is(err, source.ErrUnavailable) && !strings.Contains(err.Error(), "taken over") {
+			if err != nil && !errors.Is(err, world.ErrCrashed) && !errors.Is(err, fault.ErrUnavailable) && !strings.Contains(err.Error(), "taken over") {
 				s.Fail(fmt.Errorf("%s: %w", name, err))
 			}
 		}

@@ -10,10 +10,10 @@ import (
 
 	"github.com/golang/snappy"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 )

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"

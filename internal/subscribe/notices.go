@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 )
 

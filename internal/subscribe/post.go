@@ -6,10 +6,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/base/wire"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/wire"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 func (s scene) bytesMoved() (bytes uint64) {

@@ -1,9 +1,9 @@
 package swarm
 
 import (
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 )

@@ -9,12 +9,12 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 )

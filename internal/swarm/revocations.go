@@ -3,9 +3,9 @@ package swarm
 import (
 	"context"
 
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // revocationRegister holds a private swarm's revocations, in their order.

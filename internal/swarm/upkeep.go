@@ -4,12 +4,13 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/outbox"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/repair"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -53,13 +54,13 @@ func (m *Member) queued() []string {
 }
 
 // StaleGraph is Graph, read from whichever copies answer.
-func (m *Member) StaleGraph(via graph.Index, gaps *source.Gaps) source.Store {
+func (m *Member) StaleGraph(via graph.Index, gaps *readstats.Gaps) source.Store {
 	return staleGraph{m.Graph(via), gaps}
 }
 
 type staleGraph struct {
 	graph.Store
-	gaps *source.Gaps
+	gaps *readstats.Gaps
 }
 
 func (s staleGraph) Read() source.Source { return s.ReadStale(s.gaps) }

@@ -6,12 +6,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/bulk"
-	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/reason"
-	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )

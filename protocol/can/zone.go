@@ -3,8 +3,8 @@ package can
 import (
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

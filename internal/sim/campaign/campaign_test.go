@@ -15,13 +15,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -215,7 +216,7 @@ func (c *campaign) fullyReplicated() bool {
 
 // tolerated passes the errors that the promises allow under faults.
 func tolerated(err error) error {
-	if errors.Is(err, source.ErrUnavailable) || errors.Is(err, world.ErrCrashed) {
+	if errors.Is(err, fault.ErrUnavailable) || errors.Is(err, world.ErrCrashed) {
 		return nil
 	}
 	return err
@@ -265,7 +266,7 @@ func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) erro
 		c.totals.acked++
 		return nil
 	}
-	if errors.Is(err, source.ErrNoRoom) && len(puts)+len(markers) > 0 && strings.Contains(err.Error(), "nothing was written") {
+	if errors.Is(err, fault.ErrNoRoom) && len(puts)+len(markers) > 0 && strings.Contains(err.Error(), "nothing was written") {
 		c.totals.noRoom++
 		return nil
 	}

@@ -8,11 +8,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )

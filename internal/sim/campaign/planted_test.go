@@ -55,16 +55,16 @@ var plantings = []struct {
 		{"commit without room", "internal/shard/reserve.go", "c.declined, c.room = !resp.Yes,", "c.declined, c.room = false,"},
 		{"give the same room twice", "internal/shard/room.go", "left -= r.bytes", "_ = r"},
 		{"refuse a delete for room", "internal/shard/reserve.go", "u.Version.Live() && u.Key[0] == n.Witness", "true"},
-		{"keep shards on a crowded disk", "internal/balance/room.go", "!s.Crowded()", "true"},
+		{"keep shards on a crowded disk", "internal/index/balance/room.go", "!s.Crowded()", "true"},
 		{"believe a reader's reply", "internal/shard/call.go", "if !n.Believes(peer) {", "if false {"},
 		{"take any clock", "internal/shard/clock.go", "if reading > now+maxLead || reading > max(now, n.clock.highest.Load())+lead {", "if false {"},
 		{"advise recover for members that are there", "internal/shard/advice.go", " || !n.outvoted(o.shard, members)", ""},
 	}},
-	{"internal/repair", []string{"^TestGuard"}, []bug{
+	{"internal/index/repair", []string{"^TestGuard"}, []bug{
 		{"recover without set-aside stores", "internal/shard/force.go", "n.mergeRemains(ctx, c, d.Remains, complete)", "n.mergeRemains(ctx, c, nil, complete)"},
 		{"recover entries from below a floor", "internal/shard/remains.go", "return !belowFloor(e, max(floor, surviving.At(e.Key)))", "return !belowFloor(e, min(0, floor, surviving.At(e.Key)))"},
-		{"read a set-aside store twice", "internal/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
-		{"refill deleted quads from an older ordering", "internal/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
+		{"read a set-aside store twice", "internal/index/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
+		{"refill deleted quads from an older ordering", "internal/index/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
 	}},
 	{"node", []string{"Reader"}, []bug{
 		{"believe a reader's call", "node/screen.go", "req = question(req)", "_ = question(req)"},

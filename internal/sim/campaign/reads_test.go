@@ -6,7 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -27,7 +28,7 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 	play(t, 1, 400, func(s scene) {
 		inGraph := func(p rdf.Term) source.Request {
 			req := source.ForPattern(rdf.Pattern{P: p, G: graphName})
-			req.Stats = &source.Stats{}
+			req.Stats = &readstats.Cost{}
 			return req
 		}
 		read := func(use func(context.Context, source.Source) error) {
@@ -43,7 +44,7 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		}
 		expectListed := func(req source.Request, at source.Position, want int) {
 			listed := map[rdf.Term]bool{}
-			req.SkipRepeats, req.Stats = true, &source.Stats{}
+			req.SkipRepeats, req.Stats = true, &readstats.Cost{}
 			read(func(ctx context.Context, from source.Source) error {
 				return from.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
 					listed[term] = true
@@ -141,7 +142,7 @@ func TestTalliesCountAMergeOfOneGraph(t *testing.T) {
 	play(t, 1, 400, func(s scene) {
 		s.must(change(s.Nodes[0], quads, nil))
 		s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
-			req := source.Request{Triples: []source.Triple{{}}, Merge: true, Stats: &source.Stats{}}
+			req := source.Request{Triples: []source.Triple{{}}, Merge: true, Stats: &readstats.Cost{}}
 			count, err := m.Graph("").Read().Count(ctx, req)
 			s.expect(count == 200 && req.Stats.Entries.Load() <= req.Stats.Shards.Load(), "%d triples, from %d entries", count, req.Stats.Entries.Load())
 			return err

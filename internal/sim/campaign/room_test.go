@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -35,7 +35,7 @@ func bulky(s story.Story, bytes int) []rdf.Quad {
 }
 
 func expectRefused(s story.Story, err error) {
-	s.Expect(errors.Is(err, source.ErrNoRoom) && strings.Contains(err.Error(), "nothing was written"), "a put that does not fit ends in %v", err)
+	s.Expect(errors.Is(err, fault.ErrNoRoom) && strings.Contains(err.Error(), "nothing was written"), "a put that does not fit ends in %v", err)
 }
 
 func expectWithinLimit(s story.Story, n *world.Node) {

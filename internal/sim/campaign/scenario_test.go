@@ -11,16 +11,18 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/graph"
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/status"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -145,9 +147,9 @@ func TestLostMajorityIsAnErrorUntilItReturns(t *testing.T) {
 		s.must(change(s.Nodes[0], skewed(10), nil))
 		s.Partition(s.Nodes[2])
 		_, err := scan(s.Nodes[2], "", anything)
-		s.expect(errors.Is(err, source.ErrUnavailable) && strings.Contains(err.Error(), s.Nodes[0].Name), "the read gave %v", err)
+		s.expect(errors.Is(err, fault.ErrUnavailable) && strings.Contains(err.Error(), s.Nodes[0].Name), "the read gave %v", err)
 		err = change(s.Nodes[2], skewed(20), nil)
-		s.expect(errors.Is(err, source.ErrUnavailable) && strings.Contains(err.Error(), "nothing was written"), "the write gave %v", err)
+		s.expect(errors.Is(err, fault.ErrUnavailable) && strings.Contains(err.Error(), "nothing was written"), "the write gave %v", err)
 		s.must(change(s.Nodes[0], nil, skewed(4)))
 		s.Heal()
 		s.Nodes[0].Crash()
@@ -256,8 +258,8 @@ func TestReadsCostWhatTheyShould(t *testing.T) {
 		s.settle()
 		s.Script.Sleep(5 * time.Second)
 		newcomer := s.Add()
-		cost := func(req source.Request, want int) *source.Stats {
-			req.Stats = &source.Stats{}
+		cost := func(req source.Request, want int) *readstats.Cost {
+			req.Stats = &readstats.Cost{}
 			found, err := scan(newcomer, "", req)
 			s.must(err)
 			s.expect(len(found) == want, "%v finds %d quads, want %d", req.Triples, len(found), want)

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/graph"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"

@@ -7,7 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -27,7 +28,7 @@ func TestReadsThatPassOverKeys(t *testing.T) {
 		s.must(change(s.Nodes[0], quads, nil))
 		s.settle()
 		read := func(req source.Request, use func(context.Context, source.Source, source.Request) error) (entries int64) {
-			req.Stats = &source.Stats{}
+			req.Stats = &readstats.Cost{}
 			s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error { return use(ctx, m.Graph("").Read(), req) }))
 			return req.Stats.Entries.Load()
 		}

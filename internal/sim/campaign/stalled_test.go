@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"

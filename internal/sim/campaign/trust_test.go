@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"

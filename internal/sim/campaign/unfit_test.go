@@ -8,11 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -228,7 +228,7 @@ func TestGuardRecoverIsNotAdvisedForMembersThatAreThere(t *testing.T) {
 		err := s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
 			return story.Write(ctx, m.Graph(""), story.Quads(1), nil)
 		})
-		s.Expect(errors.Is(err, source.ErrUnavailable) && strings.Contains(err.Error(), "too many open files") && !strings.Contains(err.Error(), "recover"),
+		s.Expect(errors.Is(err, fault.ErrUnavailable) && strings.Contains(err.Error(), "too many open files") && !strings.Contains(err.Error(), "recover"),
 			"a write ends in %v", err)
 	})
 }

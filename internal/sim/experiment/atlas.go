@@ -10,10 +10,10 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/dht"
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/rdf"
 )

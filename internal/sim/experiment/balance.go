@@ -4,8 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/balance"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/member"
-	"github.com/triplemesh/triplemesh/internal/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment/model"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/rdf"

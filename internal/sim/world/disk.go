@@ -8,10 +8,10 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/shelf"
-	"github.com/triplemesh/triplemesh/internal/store"
-	"github.com/triplemesh/triplemesh/internal/store/storetest"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/storage/store/storetest"
+	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/dht"
-	"github.com/triplemesh/triplemesh/internal/member"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

@@ -10,10 +10,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/fetch"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

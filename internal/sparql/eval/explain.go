@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 )
 
@@ -13,7 +13,7 @@ import (
 type cost struct {
 	rows    int64
 	methods []string
-	source  source.Stats
+	source  readstats.Cost
 }
 
 func (x *Execution) costOf(step plan.Step) *cost {
@@ -23,7 +23,7 @@ func (x *Execution) costOf(step plan.Step) *cost {
 	return x.costs[step]
 }
 
-func (c *cost) stats() *source.Stats {
+func (c *cost) stats() *readstats.Cost {
 	if c == nil {
 		return nil
 	}
@@ -78,7 +78,7 @@ func (c *counter) wantsFullBatches() bool { return wantsFullBatches(c.next) }
 
 // Explain describes the steps, with what each has cost if Config.Explain was set.
 // planning is what the planner's estimates cost.
-func (x *Execution) Explain(prefixes map[string]string, planning *source.Stats) string {
+func (x *Execution) Explain(prefixes map[string]string, planning *readstats.Cost) string {
 	var text strings.Builder
 	text.WriteString(x.plan.Format(prefixes, func(step plan.Step) string {
 		if c := x.costs[step]; c != nil {

@@ -1,7 +1,7 @@
 package eval
 
 import (
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -3,8 +3,8 @@ package eval
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/internal/xsd"
 )
 
 // This file holds the operators that feed their input to steps of their own.

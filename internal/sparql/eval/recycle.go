@@ -1,7 +1,7 @@
 package eval
 
 import (
-	"github.com/triplemesh/triplemesh/internal/spare"
+	"github.com/triplemesh/triplemesh/internal/base/spare"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -3,8 +3,8 @@ package eval
 import (
 	"math/bits"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

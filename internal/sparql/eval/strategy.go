@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // Strategy says how joins are carried out.

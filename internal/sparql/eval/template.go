@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )

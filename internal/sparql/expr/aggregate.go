@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/internal/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/text/cases"
 
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/internal/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

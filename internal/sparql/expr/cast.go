@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

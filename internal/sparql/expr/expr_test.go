@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/internal/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

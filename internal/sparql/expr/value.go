@@ -1,7 +1,7 @@
 package expr
 
 import (
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -4,7 +4,8 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -29,7 +30,7 @@ const (
 type Options struct {
 	// Source is asked for estimates, at most once. Stats, unless nil, collects the cost.
 	Source  source.Source
-	Stats   *source.Stats
+	Stats   *readstats.Cost
 	Dataset Dataset
 	Seeding Seeding
 }

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // BatchRows is the most rows that a step takes at a time.

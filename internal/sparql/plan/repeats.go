@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 

@@ -3,7 +3,7 @@ package results
 import (
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -9,7 +9,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/iri"
+	"github.com/triplemesh/triplemesh/internal/format/iri"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
 func readTSV(c *collector, document []byte) error {

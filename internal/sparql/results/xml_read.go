@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/text/encoding/ianaindex"
 
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
 // xmlParents says where each element belongs, which also bounds the depth.

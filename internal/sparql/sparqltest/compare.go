@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/w3c"
+	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

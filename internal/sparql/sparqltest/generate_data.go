@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -4,9 +4,9 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/source/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
 
 var seeds = flag.Int("seeds", 60, "how many graphs TestRandom tries")

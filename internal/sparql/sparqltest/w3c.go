@@ -9,10 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/internal/w3c"
+	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -12,10 +12,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/internal/w3c"
-	"github.com/triplemesh/triplemesh/internal/xsd"
+	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -6,11 +6,11 @@ import (
 	"net/http/httptest"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/fetch"
-	"github.com/triplemesh/triplemesh/internal/source/memory"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
 
 // endpoints stands in for the network: it answers each URL from an engine, and opens no socket.

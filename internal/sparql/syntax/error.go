@@ -3,7 +3,7 @@ package syntax
 import (
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 )
 
 // Error says where and why a text is not valid SPARQL. Line and Column count

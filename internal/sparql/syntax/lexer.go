@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 )
 
 type tokenKind int

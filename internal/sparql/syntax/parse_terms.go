@@ -3,8 +3,8 @@ package syntax
 import (
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/iri"
-	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/iri"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 )
 
 // Options is what a text may rely on without declaring it.

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 

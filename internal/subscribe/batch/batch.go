@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 )
 
 const (
@@ -19,7 +19,7 @@ const (
 	maxBytes = 4 << 20
 )
 
-var errCrowded = fmt.Errorf("%w: %d requests are already waiting for their turn", source.ErrUnavailable, maxWaiting)
+var errCrowded = fmt.Errorf("%w: %d requests are already waiting for their turn", fault.ErrUnavailable, maxWaiting)
 
 // Queue hands items to Work in the order they came, one batch at a time for each key.
 type Queue[K comparable, T any] struct {

@@ -7,10 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -215,7 +216,7 @@ func (f *Feed) learn(box *protocol.Mailbox, err error) {
 	}
 }
 
-var errStopped = fmt.Errorf("%w: this node has stopped", source.ErrUnavailable)
+var errStopped = fmt.Errorf("%w: this node has stopped", fault.ErrUnavailable)
 
 // acknowledgeUnnamed keeps the mailbox of a subscription without a name small.
 func (f *Feed) acknowledgeUnnamed(seq uint64, size int) {

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/region"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 

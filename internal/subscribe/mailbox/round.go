@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
-	"github.com/triplemesh/triplemesh/internal/store"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -22,7 +22,7 @@ const (
 	shapeBits    = 32
 )
 
-var errReplaced = fmt.Errorf("%w: other nodes keep taking over the mailboxes", source.ErrUnavailable)
+var errReplaced = fmt.Errorf("%w: other nodes keep taking over the mailboxes", fault.ErrUnavailable)
 
 // job is one change to an office.
 type job struct {

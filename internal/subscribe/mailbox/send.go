@@ -6,16 +6,17 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/region"
-	"github.com/triplemesh/triplemesh/internal/run"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // failures are the errors that keep their identity between nodes, by their number in MailReply.
 var failures = []error{
-	protocol.MailReply_FAILURE_UNAVAILABLE: source.ErrUnavailable,
+	protocol.MailReply_FAILURE_UNAVAILABLE: fault.ErrUnavailable,
 	protocol.MailReply_FAILURE_CONFLICT:    source.ErrSubscription,
 	protocol.MailReply_FAILURE_MISSING:     source.ErrNoSubscription,
 	protocol.MailReply_FAILURE_INTEREST:    source.ErrInterest,

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/quadkey"
-	"github.com/triplemesh/triplemesh/internal/region"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/protocol/can"
 )

@@ -1,0 +1,34 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/net/status"
+)
+
+// Invite makes an invite to a private swarm.
+func (c *Client) Invite(ctx context.Context, role string, life time.Duration) (api.Invite, error) {
+	return callJSON[api.Invite](ctx, c, http.MethodPost, api.PathInvites, params{"role": {role}, "expires": {life.String()}})
+}
+
+// Revoke takes a peer ID or an invite's ID.
+func (c *Client) Revoke(ctx context.Context, target string) (api.Revocation, error) {
+	return callJSON[api.Revocation](ctx, c, http.MethodPost, api.PathRevocations, params{"target": {target}})
+}
+
+// Leave returns once the node has handed everything over. A timeout of 0 is none.
+func (c *Client) Leave(ctx context.Context, timeout time.Duration) error {
+	p := params{}
+	if timeout > 0 {
+		p.text("timeout", timeout.String())
+	}
+	return c.perform(ctx, call{method: http.MethodPost, path: api.PathLeave, params: p, ifLost: "unless the node has stopped, it stays a member"})
+}
+
+// Netcheck has the node test how it is reached.
+func (c *Client) Netcheck(ctx context.Context) (status.Netcheck, error) {
+	return callJSON[status.Netcheck](ctx, c, http.MethodPost, api.PathNetcheck, nil)
+}

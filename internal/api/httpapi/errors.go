@@ -1,0 +1,72 @@
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+)
+
+var errClosing = api.Errorf(http.StatusServiceUnavailable, "the node is shutting down")
+
+var statusOfError = []struct {
+	err    error
+	status int
+}{
+	{source.ErrInvalid, http.StatusBadRequest},
+	{source.ErrInterest, http.StatusBadRequest},
+	{source.ErrNoSubscription, http.StatusNotFound},
+	{source.ErrSubscription, http.StatusConflict},
+	{fetch.ErrRefused, http.StatusForbidden},
+	{errCrowded, http.StatusTooManyRequests},
+	{outbox.ErrFull, http.StatusTooManyRequests},
+	{fault.ErrNoRoom, http.StatusInsufficientStorage},
+	{sparql.ErrMemory, http.StatusInsufficientStorage},
+	{errors.ErrUnsupported, http.StatusNotImplemented},
+}
+
+// describe gives the failure of a request its status.
+func describe(ctx context.Context, err error) *api.Error {
+	failure := &api.Error{Status: http.StatusInternalServerError, Message: err.Error()}
+	if errors.Is(err, fault.ErrUnavailable) {
+		// This comes first: an unconfirmed write is so whatever cut it short.
+		failure.Status = http.StatusServiceUnavailable
+		return failure
+	}
+	if cause, ok := errors.AsType[*api.Error](context.Cause(ctx)); ok {
+		failure.Status, failure.Message = cause.Status, cause.Message
+		if errors.Is(err, cause) {
+			failure.Message = err.Error()
+		} else if errors.Is(err, ctx.Err()) {
+			failure.Message = strings.Replace(err.Error(), ctx.Err().Error(), cause.Message, 1)
+		}
+		return failure
+	}
+	for _, known := range statusOfError {
+		if errors.Is(err, known.err) {
+			failure.Status = known.status
+			return failure
+		}
+	}
+	if _, ok := errors.AsType[*sparql.OperationError](err); ok {
+		// What is malformed here came from another server, not from the client.
+		return failure
+	}
+	if known, ok := errors.AsType[*api.Error](err); ok {
+		failure.Status = known.Status
+	} else if fault, ok := errors.AsType[*rdfio.SyntaxError](err); ok {
+		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, fault.Line, fault.Column
+	} else if fault, ok := errors.AsType[*syntax.Error](err); ok {
+		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, fault.Line, fault.Column
+	}
+	return failure
+}

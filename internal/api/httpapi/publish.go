@@ -1,0 +1,47 @@
+package httpapi
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// publish stores each graph of the documents as an event, all in one write.
+func (s *Server) publish(x *exchange) error {
+	options, err := s.putOptions(x)
+	if err != nil {
+		return err
+	}
+	report := startReporter(x)
+	defer report.stop()
+	options.OnSkip = func(problem *rdfio.SyntaxError) { report.skipped(problem) }
+
+	var result api.Result
+	load := func(ctx context.Context, document io.Reader, options rdfio.Options, emit func([]rdf.Quad) error) error {
+		if options.Graph != "" {
+			return rdfio.Load(ctx, document, options, emit)
+		}
+		options.Graph = bulk.FreshGraph()
+		used := false
+		return rdfio.Load(ctx, document, options, func(quads []rdf.Quad) error {
+			if !used && slices.ContainsFunc(quads, func(q rdf.Quad) bool { return q.G == options.Graph }) {
+				used, result.Graphs = true, append(result.Graphs, options.Graph.Value())
+			}
+			return emit(quads)
+		})
+	}
+	totals, err := bulk.Apply(x.ctx, s.backend.Notifier().Events(), report.hooks(), func(change *bulk.Change) (err error) {
+		result.Documents, err = x.loadDocuments(load, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	result.Put = totals.Put
+	return report.succeed(result)
+}

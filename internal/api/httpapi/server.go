@@ -1,0 +1,225 @@
+// Package httpapi serves a node over HTTP: the SPARQL protocols, the console, and the API
+// that it and the command line use. docs/http.md is its manual.
+package httpapi
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/net/status"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+)
+
+// Backend is the node behind the routes.
+type Backend interface {
+	// Store returns the swarm's quads, read through the index "dht" or "can", or with "" either.
+	Store(via string) source.Store
+	// Engine returns a SPARQL engine on Store(via).
+	Engine(via string) *sparql.Engine
+	Notifier() source.Notifier
+	Status(ctx context.Context) (status.Swarm, error)
+	Shards(ctx context.Context) ([]status.Shard, error)
+}
+
+// Config says who may do what.
+type Config struct {
+	// Token admits whoever presents it. If it is empty, nobody is admitted by a token.
+	Token string
+	// PublicRead opens reading to everyone who can connect.
+	PublicRead bool
+	// CORSOrigins lists the other web origins whose pages may call. With "*" any
+	// page may, but needs the token to write.
+	CORSOrigins []string
+	// NoWrites, unless nil, is the refusal of every write, whoever asks.
+	NoWrites error
+	// Admin, unless nil, serves the routes of administration.
+	Admin Admin
+	// Upkeep, unless nil, serves stale reads, queued puts, checks and recovery.
+	Upkeep Upkeep
+	// Reasoner, unless nil, serves the routes of reasoning.
+	Reasoner Reasoner
+	// Metrics, unless nil, adds to those of the server itself.
+	Metrics prometheus.Collector
+	// Loader reads uploaded documents.
+	Loader bulk.Loader
+	// Logger, unless nil, hears of failures that are not the client's doing.
+	Logger *slog.Logger
+}
+
+// Server is an http.Handler for all of a node's routes.
+type Server struct {
+	backend  Backend
+	config   Config
+	guard    *guard
+	routes   *http.ServeMux
+	meters   *meters
+	overload *overload
+
+	life context.Context
+	end  context.CancelFunc
+	// mu orders the start of a request against Close.
+	mu      sync.Mutex
+	serving sync.WaitGroup
+}
+
+// New returns a Server, or says what is wrong with the config.
+func New(backend Backend, config Config) (*Server, error) {
+	guard, err := newGuard(config)
+	if err != nil {
+		return nil, err
+	}
+	if config.Logger == nil {
+		config.Logger = slog.New(slog.DiscardHandler)
+	}
+	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
+	s.overload = newOverload()
+	s.life, s.end = context.WithCancel(context.Background())
+
+	for _, path := range []string{api.PathSPARQL, api.PathSPARQL + "/{$}"} {
+		// An update is told from a query, and checked, once the request has been read.
+		s.route(path, methods{"GET": {read, s.serveSPARQL}, "POST": {read, s.serveSPARQL}})
+	}
+	for _, path := range []string{api.PathStore, api.PathStore + "/"} {
+		s.route(path, methods{
+			"GET": {read, s.getGraph}, "PUT": {write, s.putGraph},
+			"POST": {write, s.postGraph}, "DELETE": {write, s.deleteGraph},
+		})
+	}
+	s.route(api.PathQuads, methods{"GET": {read, s.getQuads}, "POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads}})
+	s.route(api.PathCount, methods{"GET": {read, s.countQuads}})
+	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
+	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
+	s.route(api.PathSubscriptions+"/{name}", methods{"DELETE": {write, s.unsubscribe}})
+	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
+	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
+	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
+	s.routeAdmin()
+	s.routeReasoning()
+	s.routeUpkeep()
+	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
+	s.route("/healthz", methods{"GET": {read, getHealth}})
+	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
+	s.routeConsole()
+	s.route("/", nil)
+	return s, nil
+}
+
+// ServeHTTP implements http.Handler. It panics with http.ErrAbortHandler to
+// break off a response that has begun.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
+
+// Close cancels the requests under way and waits for them. Later ones are refused.
+func (s *Server) Close() {
+	s.mu.Lock()
+	s.end()
+	s.mu.Unlock()
+	s.serving.Wait()
+}
+
+// methods are the operations on one path. GET also serves HEAD.
+type methods map[string]operation
+
+type operation struct {
+	needs access
+	serve func(*exchange) error
+}
+
+func (m methods) allowed() string {
+	names := append(slices.Collect(maps.Keys(m)), http.MethodOptions)
+	if _, ok := m[http.MethodGet]; ok {
+		names = append(names, http.MethodHead)
+	}
+	slices.Sort(names)
+	return strings.Join(names, ", ")
+}
+
+func (s *Server) route(pattern string, operations methods) {
+	s.routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithCancelCause(r.Context())
+		defer cancel(nil)
+		defer context.AfterFunc(s.life, func() { cancel(errClosing) })()
+		x := newExchange(ctx, cancel, w, r)
+		defer x.release()
+		began, outcome := time.Now(), http.StatusOK
+		defer func() { s.meters.count(pattern, outcome, began) }()
+
+		err := s.dispatch(x, operations)
+		if err == nil {
+			err = x.finish()
+		}
+		if err == nil || errors.Is(err, errHeadSent) {
+			outcome = x.status
+			return
+		}
+		failure := describe(x.ctx, err)
+		outcome = failure.Status
+		if failure.Status == http.StatusInternalServerError && ctx.Err() == nil {
+			s.config.Logger.Warn("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
+		}
+		x.fail(failure)
+	})
+}
+
+func (s *Server) dispatch(x *exchange, operations methods) error {
+	if err := s.guard.screen(x.header(), x.request); err != nil {
+		return err
+	}
+	method := x.request.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	op, known := operations[method]
+	if !known {
+		return serveOtherMethod(x, operations)
+	}
+	if err := s.guard.permit(x.request, op.needs); err != nil {
+		return err
+	}
+	if err := s.enter(); err != nil {
+		return err
+	}
+	defer s.serving.Done()
+	defer x.dismiss()
+	if err := x.readParams(); err != nil {
+		return err
+	}
+	if err := s.overload.admit(x); err != nil {
+		return err
+	}
+	return op.serve(x)
+}
+
+func serveOtherMethod(x *exchange, operations methods) error {
+	if operations == nil {
+		return api.Errorf(http.StatusNotFound, "there is nothing at %.200q; the console is at /, and SPARQL at /sparql", x.request.URL.Path)
+	}
+	x.header().Set("Allow", operations.allowed())
+	if x.request.Method != http.MethodOptions {
+		return api.Errorf(http.StatusMethodNotAllowed, "this route takes %s", operations.allowed())
+	}
+	answerPreflight(x.header(), x.request, operations.allowed())
+	x.status = http.StatusNoContent
+	return nil
+}
+
+func (s *Server) enter() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.life.Err() != nil {
+		return errClosing
+	}
+	s.serving.Add(1)
+	return nil
+}

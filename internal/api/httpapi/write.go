@@ -1,0 +1,120 @@
+package httpapi
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// parser is rdfio.Load or rdfio.Parse.
+type parser func(context.Context, io.Reader, rdfio.Options, func([]rdf.Quad) error) error
+
+// loadDocuments reads every document of the request, and returns how many there were.
+func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([]rdf.Quad) error) (int64, error) {
+	var count int64
+	for document, err := range x.documents() {
+		if err != nil {
+			return 0, err
+		}
+		options, err := document.options(shared)
+		if err != nil {
+			return 0, err
+		}
+		err = parse(x.ctx, document.body, options, func(quads []rdf.Quad) error {
+			if err := x.upload.grow(0, len(quads)); err != nil {
+				return err
+			}
+			return emit(quads)
+		})
+		if err != nil {
+			return 0, err
+		}
+		count++
+	}
+	return count, nil
+}
+
+func (s *Server) putOptions(x *exchange) (options rdfio.Options, err error) {
+	options = s.config.Loader.Options()
+	if graph := x.params.Get("graph"); graph != "" {
+		if options.Graph, err = parseIRI("graph", graph); err != nil {
+			return options, err
+		}
+	}
+	if options.Base = x.params.Get("base"); options.Base != "" {
+		if _, err := parseIRI("base", options.Base); err != nil {
+			return options, err
+		}
+	}
+	if name := x.params.Get("format"); name != "" {
+		var known bool
+		if options.Format, known = rdfio.FormatByName(name); !known {
+			return options, api.Errorf(http.StatusUnsupportedMediaType, "there is no format %.100q; choose nt, nq, ttl, trig, rdfxml or jsonld", name)
+		}
+	}
+	options.Lenient, err = x.flag("lenient")
+	return options, err
+}
+
+func (s *Server) putQuads(x *exchange) error {
+	options, err := s.putOptions(x)
+	if err != nil {
+		return err
+	}
+	var parse parser = rdfio.Load
+	if keep, err := x.flag("keep-labels"); err != nil {
+		return err
+	} else if keep {
+		parse = rdfio.Parse
+	}
+	store, queues, err := s.putStore(x)
+	if err != nil {
+		return err
+	}
+
+	report := startReporter(x)
+	defer report.stop()
+	options.OnSkip = func(problem *rdfio.SyntaxError) { report.skipped(problem) }
+	var documents int64
+	totals, err := bulk.Apply(x.ctx, store, report.hooks(), func(change *bulk.Change) (err error) {
+		documents, err = x.loadDocuments(parse, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return report.succeed(api.Result{Put: totals.Put, Documents: documents, Queued: queues})
+}
+
+func (s *Server) deleteQuads(x *exchange) error {
+	if err := x.onlyParams(slices.Concat(selectionParams, []string{"all"})...); err != nil {
+		return err
+	}
+	all, err := x.flag("all")
+	if err != nil {
+		return err
+	}
+	selected, err := s.selection(x)
+	if err != nil {
+		return err
+	}
+	if selected.everything && !all {
+		return malformed("that would delete every quad in the swarm; give a narrower pattern, or add all=true")
+	}
+
+	report := startReporter(x)
+	defer report.stop()
+	totals, err := bulk.Apply(x.ctx, selected.store, report.hooks(), func(change *bulk.Change) error {
+		return change.DeleteMatching(x.ctx, selected.request)
+	})
+	if err != nil {
+		return err
+	}
+	return report.succeed(api.Result{Deleted: totals.Deleted})
+}

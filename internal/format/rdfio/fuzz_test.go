@@ -1,0 +1,82 @@
+package rdfio_test
+
+import (
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	seedLines  = "<a:s> <a:p> \"x\\n\\u00e9\"@en-GB . # c\r\n_:b.1 <a:p> \"1\"^^<a:t> .\n<a:s> <a:p> <a:o> _:g .\n"
+	seedTurtle = "@prefix : <a:> . BASE <x/>\n:s a :C ; :p ( 1 -2.5e3 [ :q '''x\"''' ] ), <../y>, :a\\.b%20, true, \"1\"^^:t ."
+	seedTriG   = seedTurtle + " GRAPH :g { _:b :p 'x'@en } [] { [ :p 1 ] . } { :s :p () }"
+	seedJSONLD = `{"@context": {"@vocab": "a:", "@language": "en", "e": "a:e/", "l": {"@container": "@list"}, "r": {"@reverse": "e:r"},
+		"i": {"@container": ["@graph", "@id"]}, "j": {"@type": "@json"}, "n": "@nest", "T": {"@context": {"t": {"@type": "@id"}}}},
+		"@id": "_:b", "@type": "T", "t": "x", "l": [1.5, [true]], "r": {"@id": "s"}, "i": {"g": {"p": "x"}}, "j": {"k": null},
+		"n": {"p": {"@value": "1", "@type": "e:t"}}, "@graph": [{"p": {"@set": []}, "@included": [{"p": 1}]}]}`
+)
+
+var seedRDFXML = rdfXML(doctype(`<!ENTITY e "a:&f;"><!ENTITY f "&#120;">`), `<a:p r:ID="i" xml:lang="en">x&e;</a:p><r:li r:nodeID="n" a:q="1"/>
+	<a:p r:parseType="Collection" xml:base="y/"><a:C r:about="z"/></a:p><a:p r:parseType="Literal"><a:b c="d"/><!--e--></a:p>
+	<a:p r:parseType="Resource"><a:q r:datatype="&e;"><![CDATA[1]]></a:q></a:p><a:p><a:C r:type="t"/></a:p>`)
+
+func FuzzNTriples(f *testing.F) { fuzzParse(f, rdfio.NTriples, seedLines, oneTriple) }
+func FuzzNQuads(f *testing.F)   { fuzzParse(f, rdfio.NQuads, seedLines) }
+func FuzzTurtle(f *testing.F)   { fuzzParse(f, rdfio.Turtle, seedTurtle) }
+func FuzzTriG(f *testing.F)     { fuzzParse(f, rdfio.TriG, seedTriG) }
+func FuzzRDFXML(f *testing.F)   { fuzzParse(f, rdfio.RDFXML, seedRDFXML) }
+func FuzzJSONLD(f *testing.F)   { fuzzParse(f, rdfio.JSONLD, seedJSONLD) }
+
+func FuzzDetect(f *testing.F) {
+	fuzzParse(f, 0, seedLines, seedTriG, seedRDFXML, seedJSONLD, gzipped(f, seedLines), "\xff\xfe#\x00")
+}
+
+// fuzzParse checks that any input gives valid quads or a located error, that
+// lenience changes nothing for a sound document, and that what is read can be
+// written and read again.
+func fuzzParse(f *testing.F, format rdfio.Format, seeds ...string) {
+	for _, seed := range seeds {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		skips := 0
+		opts := rdfio.Options{Format: format, Base: "http://b/c/d", OnSkip: func(*rdfio.SyntaxError) { skips++ }}
+		strict, strictErr := parse(text, opts)
+		opts.Lenient = true
+		lenient, lenientErr := parse(text, opts)
+		for _, err := range []error{strictErr, lenientErr} {
+			if fault, ok := errors.AsType[*rdfio.SyntaxError](err); err != nil && (!ok || fault.Line < 1 || fault.Column < 1) {
+				t.Fatalf("the error is not located: %v", err)
+			}
+		}
+		if strictErr == nil && (lenientErr != nil || skips > 0 || !slices.Equal(strict, lenient)) {
+			t.Fatalf("strict gave %v; lenient gave %v, %d skips and error %v", strict, lenient, skips, lenientErr)
+		}
+		for _, written := range []rdfio.Format{rdfio.NQuads, rdfio.TriG} {
+			requireIsomorphic(t, mustParse(t, write(t, written, lenient), rdfio.Options{Format: written}), lenient)
+		}
+	})
+}
+
+func FuzzParseTerm(f *testing.F) {
+	for _, seed := range []string{"a", "rdf:type", `"x"^^xsd:int`, "'x'@en", "_:b", "-1.5", "<a:b>", "urn:x"} {
+		f.Add(seed)
+	}
+	prefixes := rdfio.CommonPrefixes()
+	f.Fuzz(func(t *testing.T, text string) {
+		term, err := rdfio.ParseTerm(text, prefixes)
+		if err != nil {
+			return
+		}
+		var again rdf.Term
+		if err = term.Validate(); err == nil {
+			again, err = rdfio.ParseTerm(term.String(), nil)
+		}
+		if err != nil || again != term {
+			t.Fatalf("%q gave %q, which reads back as %q (error: %v)", text, term, again, err)
+		}
+	})
+}

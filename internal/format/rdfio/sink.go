@@ -1,0 +1,176 @@
+package rdfio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/format/iri"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	batchQuads = 2048
+	// batchBytes ends a batch of large terms early.
+	batchBytes = 4 << 20
+	// smallQuadBytes is a size at which no term can be over its limit.
+	smallQuadBytes = 16 << 10
+)
+
+// node is a term as parsed. If it has a flaw, the syntax around it is sound but
+// the term cannot be stored, which spoils exactly the triples that use it.
+// A node without a flaw passes rdf.Term.Validate.
+type node struct {
+	term rdf.Term
+	flaw *SyntaxError
+}
+
+// sink takes a parser's statements, and batches or skips them.
+type sink struct {
+	blankNodes
+	ctx     context.Context
+	in      *window
+	graph   rdf.Term
+	lenient bool
+	onSkip  func(*SyntaxError)
+	emit    func([]rdf.Quad) error
+	// locate places a fault of the text concerned; by default, at the current token.
+	locate func(concerned, cause string) *SyntaxError
+
+	batch []rdf.Quad
+	size  int
+	// err ends the parse: a fault that is not to be skipped, or the failure of emit.
+	err error
+}
+
+func newSink(ctx context.Context, in *window, opts Options, emit func([]rdf.Quad) error) *sink {
+	return &sink{
+		blankNodes: newBlankNodes(opts.BlankScope, opts.Format),
+		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, emit: emit,
+		locate: func(_, cause string) *SyntaxError { return in.errorAt(in.start, cause) },
+	}
+}
+
+// add takes a statement whose terms are of kinds that fit their positions.
+// The zero graph is the unnamed one.
+func (s *sink) add(subject, predicate, object, graph node) error {
+	if s.err != nil {
+		return s.err
+	}
+	if flaw := cmp.Or(subject.flaw, predicate.flaw, object.flaw, graph.flaw); flaw != nil {
+		return s.skip(flaw)
+	}
+	q := rdf.Quad{S: subject.term, P: predicate.term, O: object.term, G: cmp.Or(graph.term, s.graph)}
+	size := len(q.S) + len(q.P) + len(q.O) + len(q.G)
+	if size > smallQuadBytes {
+		if err := q.Validate(); err != nil {
+			return s.skip(s.locate(q.O.Value(), err.Error()))
+		}
+	}
+	s.batch = append(s.batch, q)
+	if s.size += size; len(s.batch) == batchQuads || s.size >= batchBytes {
+		return s.flush()
+	}
+	return nil
+}
+
+func (s *sink) flush() error {
+	if s.err == nil {
+		s.err = s.ctx.Err()
+	}
+	if s.err == nil && len(s.batch) > 0 {
+		s.err = s.emit(s.batch)
+	}
+	s.batch, s.size = s.batch[:0], 0
+	return s.err
+}
+
+// skippable returns err if the parser may skip past it. Otherwise it returns
+// the error that ends the parse, which is the earliest one.
+func (s *sink) skippable(err error) (*SyntaxError, error) {
+	if fatal := cmp.Or(s.err, s.in.err); fatal != nil {
+		return nil, fatal
+	}
+	if fault, ok := errors.AsType[*SyntaxError](err); ok && s.lenient {
+		return fault, nil
+	}
+	return nil, err
+}
+
+// skip reports a fault and returns nil, or returns it if the parse is strict.
+func (s *sink) skip(fault *SyntaxError) error {
+	if !s.lenient {
+		return s.fail(fault)
+	}
+	if s.onSkip != nil {
+		s.onSkip(fault)
+	}
+	return nil
+}
+
+// skipThrough is skip for a fault that cost the text up to a line.
+func (s *sink) skipThrough(fault *SyntaxError, lastLine int) error {
+	report := *fault
+	if lastLine > fault.Line {
+		report.Cause += fmt.Sprintf("; skipped through line %d", lastLine)
+	}
+	return s.skip(&report)
+}
+
+// fail ends the parse, lenient or not.
+func (s *sink) fail(err error) error {
+	s.err = cmp.Or(s.err, err)
+	return s.err
+}
+
+// flawed returns a node that cannot be stored. A strict parse will fail with its flaw.
+func (s *sink) flawed(concerned, cause string) node {
+	flaw := s.locate(concerned, cause)
+	if !s.lenient && s.err == nil {
+		s.err = flaw
+	}
+	return node{flaw: flaw}
+}
+
+// checked returns the node for a term that may be malformed.
+func (s *sink) checked(t rdf.Term) node {
+	err := t.Validate()
+	switch {
+	case err == nil:
+		return node{term: t}
+	case !utf8.ValidString(string(t)):
+		return s.flawed(t.Value(), notUTF8)
+	case t.Kind() == rdf.KindLiteral:
+		return s.flawed(t.Value(), fmt.Sprintf("%.120s %v", t, err))
+	default:
+		return s.flawed(t.Value(), fmt.Sprintf("%.120q %v", t.Value(), err))
+	}
+}
+
+// resolved returns the node for an IRI reference.
+func (s *sink) resolved(base, ref string) node {
+	absolute, err := iri.Resolve(base, ref)
+	if err != nil {
+		return s.flawed(ref, fmt.Sprintf("%.120q is a relative IRI, and no base IRI is set", ref))
+	}
+	return s.checked(rdf.IRI(absolute))
+}
+
+// tagged returns the node for a string with a language tag, or with none if tag is empty.
+func (s *sink) tagged(text, tag string) node {
+	if tag != "" && !lexical.IsTag(tag) {
+		return s.flawed(tag, fmt.Sprintf("%.60q is not a language tag such as en or en-GB", tag))
+	}
+	return s.checked(rdf.LangLiteral(text, tag))
+}
+
+// typed returns the node for a literal of a datatype.
+func (s *sink) typed(text string, datatype node) node {
+	if datatype.flaw != nil {
+		return datatype
+	}
+	return s.checked(rdf.TypedLiteral(text, datatype.term))
+}

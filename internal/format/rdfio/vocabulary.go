@@ -1,0 +1,61 @@
+package rdfio
+
+import (
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	rdfNS = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+	xsdNS = "http://www.w3.org/2001/XMLSchema#"
+
+	rdfType  rdf.Term = "<" + rdfNS + "type>"
+	rdfFirst rdf.Term = "<" + rdfNS + "first>"
+	rdfRest  rdf.Term = "<" + rdfNS + "rest>"
+	rdfNil   rdf.Term = "<" + rdfNS + "nil>"
+
+	rdfStatement  rdf.Term = "<" + rdfNS + "Statement>"
+	rdfSubject    rdf.Term = "<" + rdfNS + "subject>"
+	rdfPredicate  rdf.Term = "<" + rdfNS + "predicate>"
+	rdfObject     rdf.Term = "<" + rdfNS + "object>"
+	rdfXMLLiteral rdf.Term = "<" + rdfNS + "XMLLiteral>"
+	rdfJSON       rdf.Term = "<" + rdfNS + "JSON>"
+
+	xsdString  rdf.Term = "<" + xsdNS + "string>"
+	xsdBoolean rdf.Term = lexical.Boolean
+	xsdInteger rdf.Term = lexical.Integer
+	xsdDecimal rdf.Term = lexical.Decimal
+	xsdDouble  rdf.Term = lexical.Double
+)
+
+// CommonPrefixes returns a new map from well-known prefixes, without their
+// colon, to their namespaces.
+func CommonPrefixes() map[string]string {
+	return map[string]string{
+		"rdf":     rdfNS,
+		"xsd":     xsdNS,
+		"rdfs":    "http://www.w3.org/2000/01/rdf-schema#",
+		"owl":     "http://www.w3.org/2002/07/owl#",
+		"skos":    "http://www.w3.org/2004/02/skos/core#",
+		"prov":    "http://www.w3.org/ns/prov#",
+		"dcat":    "http://www.w3.org/ns/dcat#",
+		"org":     "http://www.w3.org/ns/org#",
+		"sh":      "http://www.w3.org/ns/shacl#",
+		"sosa":    "http://www.w3.org/ns/sosa/",
+		"time":    "http://www.w3.org/2006/time#",
+		"vcard":   "http://www.w3.org/2006/vcard/ns#",
+		"geo":     "http://www.w3.org/2003/01/geo/wgs84_pos#",
+		"dc":      "http://purl.org/dc/elements/1.1/",
+		"dct":     "http://purl.org/dc/terms/",
+		"dcterms": "http://purl.org/dc/terms/",
+		"foaf":    "http://xmlns.com/foaf/0.1/",
+		"void":    "http://rdfs.org/ns/void#",
+		"schema":  "https://schema.org/",
+		"dbo":     "http://dbpedia.org/ontology/",
+		"dbr":     "http://dbpedia.org/resource/",
+		"wd":      "http://www.wikidata.org/entity/",
+		"wdt":     "http://www.wikidata.org/prop/direct/",
+		"qudt":    "http://qudt.org/schema/qudt/",
+		"unit":    "http://qudt.org/vocab/unit/",
+	}
+}

@@ -1,0 +1,66 @@
+package balance_test
+
+import (
+	"bytes"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+func offerOf(cut *protocol.Cut, bound []byte) *protocol.Route {
+	path := []*protocol.ZoneCut{{Dimension: cut.Dimension, Bound: cut.Bound, Upper: cut.Upper}}
+	return &protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{Path: path, Bound: bound}}}
+}
+
+func (s modelled) firstCut() *protocol.Cut { return s.Shards(quadkey.CAN)[0].Shard.Region.Cuts[0] }
+
+// offer hands the first peer some values for a bound, and has it make a pass.
+func (s modelled) offer(cut *protocol.Cut, bounds ...[]byte) {
+	s.t.Helper()
+	for _, bound := range bounds {
+		if cause := s.Peers[0].Balancer.Serve(offerOf(cut, bound)).Error; cause != "" {
+			s.t.Fatal(cause)
+		}
+	}
+	s.Peers[0].Balancer.Pass(s.t.Context())
+}
+
+func TestLowestWaitingOfferWins(t *testing.T) {
+	s := loadedSwarm(t, 1, settings("off", 1, 10), keysOf(400))
+	keys, old := s.named("C"), s.firstCut()
+	lowest := s.keys[keys[150]]
+	s.offer(old, s.keys[keys[250]], lowest, s.keys[keys[170]])
+	for _, zone := range s.Shards(quadkey.CAN) {
+		if got := zone.Shard.Region.Cuts[0].Bound; !bytes.Equal(got, lowest) {
+			t.Fatalf("a zone has bound %q, want %q", got, lowest)
+		}
+	}
+	s.settle()
+	if s.offer(old, s.keys[keys[140]]); s.BoundMoves != 1 {
+		t.Errorf("%d bounds moved, want one: the last offer was for a bound that had moved already", s.BoundMoves)
+	}
+}
+
+func TestBoundOverTooManyZonesStays(t *testing.T) {
+	s := loadedSwarm(t, 1, settings("off", 1, 2), keysOf(800))
+	if s.offer(s.firstCut(), s.keys[s.named("C")[395]]); s.BoundMoves != 0 {
+		t.Errorf("a bound over %d zones moved", len(s.Shards(quadkey.CAN)))
+	}
+}
+
+func TestOffersAreCheckedAndBounded(t *testing.T) {
+	b := emptySwarm(t, 1, settings("off", 1, 2), nil).Peers[0].Balancer
+	if b.Serve(offerOf(&protocol.Cut{}, nil)).Error == "" {
+		t.Error("an offer without a bound was taken")
+	}
+	taken := 0
+	for i := range byte(40) {
+		if b.Serve(offerOf(&protocol.Cut{Bound: []byte{'C', i}}, []byte("Cx"))).Error == "" {
+			taken++
+		}
+	}
+	if made, _ := b.Pass(t.Context()); taken != 16 || made != 0 {
+		t.Errorf("%d offers for unknown bounds were taken and %d made, want 16 and none", taken, made)
+	}
+}

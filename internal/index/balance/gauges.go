@@ -1,0 +1,108 @@
+package balance
+
+import (
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+)
+
+const (
+	// gaugeInterval is the time over which reads are counted. The load that a node
+	// reports stays the same in between, so that two reports can agree.
+	gaugeInterval = 10 * time.Second
+	// cooling is what is left, after one interval, of a rate of reads that have stopped.
+	cooling = 0.6
+
+	// A load is growing if it rose by growthStep, and by minGrowth entries, within the last growthPause.
+	growthStep  = 0.02
+	minGrowth   = 256
+	growthPause = 3 * time.Second
+	// farOutOfLine is the multiple of the mean above which even a growing load is levelled.
+	farOutOfLine = 4
+)
+
+// subscriptionKeys are where zones keep their subscriptions.
+var subscriptionKeys = region.Set{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN, '?'})}}
+
+// gauges are one reading of the loads that take time to measure. They never change.
+type gauges struct {
+	taken         time.Time
+	queries       [indexes]float32
+	subscriptions uint64
+	// By shard: the reads so far, those in each second, and the subscriptions if the node has many.
+	reads             map[uint64]uint64
+	rates, subscribed map[uint64]float64
+}
+
+func (b *Balancer) lastGauges() *gauges {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.gauges
+}
+
+// measure follows this node's growth, and reads the gauges when they are due.
+func (s *situation) measure() {
+	if s.me >= 0 {
+		for i, sc := range s.scales {
+			s.growth[i].observe(sc.pans[s.me].entries, s.now)
+		}
+	}
+	last := s.lastGauges()
+	elapsed := s.now.Sub(last.taken)
+	if elapsed.Abs() < gaugeInterval {
+		return
+	}
+	g := &gauges{taken: s.now, reads: map[uint64]uint64{}, rates: map[uint64]float64{}, subscribed: map[uint64]float64{}}
+	g.subscriptions = s.countLocal(subscriptionKeys)
+	for _, h := range s.holdings {
+		id, i := h.Shard.Id, s.scaleOf(h.Shard).index
+		if h.Reads > 0 && i.has(h.Shard) {
+			g.reads[id], g.rates[id] = h.Reads, float64(h.Reads-last.reads[id])/elapsed.Abs().Seconds()
+			g.queries[i] += float32(g.rates[id])
+		}
+		if i == zones && g.subscriptions >= manySubscriptions/busyPart {
+			g.subscribed[id] = float64(s.countLocal(subscriptionKeys.Within(h.Shard.Region)))
+		}
+	}
+	for i := range g.queries {
+		if g.queries[i] = max(g.queries[i], last.queries[i]*cooling); g.queries[i] < 1 {
+			g.queries[i] = 0
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.gauges = g
+}
+
+func (b *Balancer) countLocal(set region.Set) uint64 {
+	count, err := b.Shards.CountLocal(set)
+	if err != nil {
+		b.Logger.Warn("counting subscriptions", "error", err)
+	}
+	return count
+}
+
+// growth follows a node's entries in one index.
+type growth struct {
+	mark int64
+	rose time.Time
+}
+
+func (g *growth) observe(entries int64, now time.Time) {
+	if rise := entries - g.mark; rise >= minGrowth && float64(rise) >= growthStep*float64(g.mark) {
+		g.mark, g.rose = entries, now
+	}
+	g.mark = min(g.mark, entries)
+}
+
+// heldWhileGrowing returns a change's held. What moves during a bulk load mostly has to move again.
+func (s *situation) heldWhileGrowing(sc *scale) func() bool {
+	far := sc.perCapacity(s.me) > farOutOfLine*sc.mean
+	return func() bool { return !far && s.within(s.growth[sc.index].rose, growthPause) }
+}
+
+// within reports whether less than a pause has passed since a time. A clock set back ends the pause.
+func (s *situation) within(since time.Time, pause time.Duration) bool {
+	return !s.now.Before(since) && s.now.Sub(since) < pause
+}

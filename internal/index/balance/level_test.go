@@ -1,0 +1,148 @@
+package balance_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/sim/experiment"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+var defaultPolicy = balance.Policies[0]
+
+func TestDefaultLevelsSmallSwarms(t *testing.T) {
+	for _, c := range []struct{ quads, bucket int }{{120, 10_000}, {120, 2}, {400, 8}, {3000, 10_000}, {3000, 100}} {
+		keys := keysOf(c.quads)
+		for _, peers := range []int{4, 5, 8, 13, 32} {
+			t.Run(fmt.Sprintf("%d quads, bucket %d, %d peers", c.quads, c.bucket, peers), func(t *testing.T) {
+				s := loadedSwarm(t, peers, settings(defaultPolicy, 3, c.bucket), keys)
+				s.mustBeLevel()
+				if stored := 3 * len(keys); s.Moved > uint64(stored)*5/4 {
+					t.Errorf("%d entries moved to store %d", s.Moved, stored)
+				}
+			})
+		}
+	}
+}
+
+func TestEveryPolicyComesToRest(t *testing.T) {
+	keys := keysOf(2000)
+	for _, policy := range balance.Policies {
+		for _, replicas := range []int{1, 3} {
+			t.Run(fmt.Sprint(policy, replicas), func(t *testing.T) {
+				s := emptySwarm(t, 12, settings(policy, replicas, 25*replicas), keys)
+				for burst := range slices.Chunk(s.named(""), 500) {
+					s.Insert(burst)
+					s.Cycle(t.Context())
+				}
+				s.settle()
+				zones, leaves := s.Entries(quadkey.CAN), s.Entries(atlasSpaces...)
+				if policy == "off" {
+					if s.Moved > 0 {
+						t.Errorf("%d entries moved", s.Moved)
+					}
+					return
+				}
+				if slices.Min(zones) == 0 || experiment.Deviation(leaves) > 0.10 {
+					t.Errorf("a peer has no zone, or the leaves are uneven: %v and %v", zones, leaves)
+				}
+				if movesBounds := policy != "relative" && policy != "absolute"; movesBounds != (s.BoundMoves > 0) {
+					t.Errorf("%d bounds moved, leaving %v", s.BoundMoves, zones)
+				}
+			})
+		}
+	}
+}
+
+func TestJoiningPeerGetsHalfOfAHeavyZone(t *testing.T) {
+	s := loadedSwarm(t, 1, settings("absolute", 1, 10_000), keysOf(900))
+	s.Join(1)
+	s.settle()
+	if loads := s.Entries(quadkey.CAN); math.Abs(loads[0]-loads[1]) > 50 || len(s.Shards(quadkey.CAN)) != 2 {
+		t.Errorf("the peers hold %v in %d zones, want about 450 each in two", loads, len(s.Shards(quadkey.CAN)))
+	}
+}
+
+func TestSharesFollowCapacity(t *testing.T) {
+	s := loadedSwarm(t, 8, settings(defaultPolicy, 3, 200), keysOf(3000))
+	s.Join(2)
+	s.Join(0.25)
+	s.settle()
+	for _, spaces := range [][]byte{atlasSpaces, {quadkey.CAN}} {
+		loads := s.Entries(spaces...)
+		loads[8], loads[9] = loads[8]/2, loads[9]/0.25
+		if slices.Max(loads) > 1.11*slices.Min(loads) {
+			t.Errorf("spaces %s have %v for each unit of capacity", spaces, loads)
+		}
+	}
+}
+
+func TestZonesMergeAsPeersLeaveAndDataGoes(t *testing.T) {
+	s := loadedSwarm(t, 16, settings(defaultPolicy, 3, 10_000), keysOf(3000))
+	before := len(s.Shards(quadkey.CAN))
+	for _, p := range s.Peers[3:] {
+		s.Lose(p)
+		s.settle()
+		s.mustBeLevel()
+	}
+	if after := len(s.Shards(quadkey.CAN)); before < 16 || after != 1 {
+		t.Errorf("16 peers had %d zones and 3 have %d, want one", before, after)
+	}
+
+	s = loadedSwarm(t, 8, settings(defaultPolicy, 3, 20), keysOf(1000))
+	s.Delete(func(int32) bool { return true })
+	s.settle()
+	if zones, leaves := len(s.Shards(quadkey.CAN)), len(s.Shards(atlasSpaces...)); zones != 1 || leaves != 28 {
+		t.Errorf("an emptied swarm has %d zones and %d leaves, want only the first ones", zones, leaves)
+	}
+}
+
+func TestOwnRecordsSpreadByCount(t *testing.T) {
+	for _, peers := range []int{4, 8, 32} {
+		s := emptySwarm(t, peers, settings(defaultPolicy, 3, 100), nil)
+		share := uint32((13*3 + peers - 1) / peers)
+		for i, p := range s.Peers {
+			if _, shards := p.Load(recordSpaces); shards > share {
+				t.Errorf("peer %d of %d has %d shards of records, want at most %d", i, peers, shards, share)
+			}
+		}
+	}
+}
+
+func TestLevellingWaitsForGrowthToEnd(t *testing.T) {
+	keys := keysOf(6000)
+	for peers, waits := range map[int]bool{8: true, 16: false} {
+		s := emptySwarm(t, peers, settings(defaultPolicy, 3, 10_000), keys)
+		for burst := range slices.Chunk(s.named("C"), 1000) {
+			s.Insert(burst)
+			s.Cycle(t.Context())
+		}
+		// Three of 16 peers carry over five times the mean, which is far out of line.
+		if waits != (s.Moved == 0) {
+			t.Errorf("with %d peers, %d entries moved during the load", peers, s.Moved)
+		}
+		if waits && len(s.unsettled()) == 0 {
+			t.Error("the swarm counts as settled while levelling waits")
+		}
+		s.settle()
+		s.mustBeLevel()
+		if reasons := s.unsettled(); len(reasons) > 0 {
+			t.Errorf("the swarm is at rest, but: %v", reasons)
+		}
+	}
+}
+
+func (s modelled) unsettled() (reasons []string) {
+	loads := map[string]*protocol.Load{}
+	for _, p := range s.Peers {
+		loads[p.Self().Peer] = p.Balancer.Load()
+	}
+	for _, p := range s.Peers {
+		reasons = append(reasons, p.Balancer.Unsettled(s.t.Context(), loads)...)
+	}
+	return reasons
+}

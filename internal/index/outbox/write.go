@@ -1,0 +1,117 @@
+package outbox
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// chunkBytes is the size from which gathered changes go to disk. In a chunk, each
+// is one of the bytes below and four terms, each after its length as a uvarint.
+const (
+	chunkBytes = 1 << 20
+	deleteMark = 0
+	putMark    = 1
+)
+
+var errDamagedChunk = errors.New("a queued write is damaged on this node's disk")
+
+// Read implements source.Store. It does not see what is queued.
+func (o *Outbox) Read() source.Source { return o.graph.Read() }
+
+// Write implements source.Store. Its Commit returns once the write is on this node's disk.
+func (o *Outbox) Write() source.Write {
+	return &write{outbox: o, header: header{ID: o.graph.Shards.Runtime.Random()}}
+}
+
+type write struct {
+	outbox *Outbox
+	header
+	chunk []byte
+	ended bool
+}
+
+func (w *write) Put(_ context.Context, quads []rdf.Quad) error    { return w.add(putMark, quads) }
+func (w *write) Delete(_ context.Context, quads []rdf.Quad) error { return w.add(deleteMark, quads) }
+
+func (w *write) add(mark byte, quads []rdf.Quad) error {
+	for _, q := range quads {
+		if q.G == rdf.DefaultGraph {
+			q.G = ""
+		}
+		if err := q.Validate(); err != nil {
+			return fmt.Errorf("%w: %w", source.ErrInvalid, err)
+		}
+		w.chunk = append(w.chunk, mark)
+		for _, term := range [...]rdf.Term{q.S, q.P, q.O, q.G} {
+			w.chunk = append(binary.AppendUvarint(w.chunk, uint64(len(term))), term...)
+		}
+		if len(w.chunk) >= chunkBytes {
+			if err := w.flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (w *write) flush() error {
+	if len(w.chunk) == 0 {
+		return nil
+	}
+	chunk := store.Record{Name: w.chunkName(w.Chunks), Value: w.chunk}
+	w.Chunks, w.chunk = w.Chunks+1, w.chunk[:0]
+	return w.outbox.disk.SetRecords(chunk, w.record(w.openName()))
+}
+
+func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
+	if w.ended {
+		return errors.New("the write has already ended")
+	}
+	defer w.Abort()
+	if err := errors.Join(ctx.Err(), w.flush()); err != nil {
+		return fmt.Errorf("nothing was written: %w", err)
+	}
+	if w.Chunks == 0 {
+		return nil
+	}
+	if err := w.outbox.enqueue(w.header); err != nil {
+		return err
+	}
+	w.ended = true
+	return w.outbox.graph.Shards.Sync()
+}
+
+func (w *write) Abort() {
+	if !w.ended && w.Chunks > 0 {
+		_ = w.outbox.disk.SetRecords(w.removal(w.openName())...) // Open removes what stays
+	}
+	w.ended = true
+}
+
+// readChunk returns a chunk's deletes and puts, indexed by their marks.
+func readChunk(chunk []byte) (changes [2][]rdf.Quad, err error) {
+	if len(chunk) == 0 {
+		return changes, errDamagedChunk
+	}
+	text := rdf.Term(chunk)
+	for at := 0; at < len(chunk); {
+		mark := chunk[at]
+		at++
+		var terms [4]rdf.Term
+		for i := range terms {
+			size, n := binary.Uvarint(chunk[at:])
+			if n <= 0 || mark > putMark || size > uint64(len(chunk)-at-n) {
+				return changes, errDamagedChunk
+			}
+			terms[i], at = text[at+n:at+n+int(size)], at+n+int(size)
+		}
+		changes[mark] = append(changes[mark], rdf.Quad{S: terms[0], P: terms[1], O: terms[2], G: terms[3]})
+	}
+	return changes, nil
+}

@@ -1,0 +1,216 @@
+package memory
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// reader refuses requests that break the contract, so that tests catch callers
+// that would get wrong answers from the swarm.
+type reader struct{ store *Store }
+
+func (r reader) Scan(req source.Request) source.Cursor {
+	return source.AfterOffset(req, func(req source.Request) source.Cursor {
+		return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.scan(req) }}
+	})
+}
+
+func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
+	passes := func(rdf.Quad) bool { return true }
+	if req.Filter != "" {
+		if r.store.options.Filter == nil {
+			return nil, errors.New("the request has a filter, but the store was given no compiler")
+		}
+		var err error
+		if passes, err = r.store.options.Filter(req.Filter); err != nil {
+			return nil, fmt.Errorf("the request's filter: %w", err)
+		}
+	}
+	var quads []rdf.Quad
+	entries := 0
+	for _, pattern := range distinct(req.Triples) {
+		if boundPositions(pattern) != boundPositions(req.Triples[0]) {
+			return nil, fmt.Errorf("the patterns %v and %v of one request bind different positions", req.Triples[0], pattern)
+		}
+		var read int
+		quads, read = r.store.match(quads, pattern)
+		entries += read
+	}
+	record(req.Stats, entries)
+	among := make(map[rdf.Term]bool, len(req.Among))
+	for _, term := range req.Among {
+		among[term] = true
+	}
+	quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool {
+		return len(among) > 0 && !among[req.AmongAt.Of(q)] || !req.Admits(q) || !passes(q)
+	})
+	if req.Merge {
+		if !r.CanMerge(req) {
+			return nil, errors.New("the request may not ask for a merge")
+		}
+		quads = distinctBy(quads, func(q rdf.Quad) source.Triple { return source.Triple{S: q.S, P: q.P, O: q.O} })
+	}
+	if len(req.Triples) == 1 && boundPositions(req.Triples[0]) == [3]bool{false, true, true} {
+		slices.SortStableFunc(quads, func(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) })
+	}
+	if req.Limit > 0 && int64(len(quads)) > req.Limit {
+		quads = quads[:req.Limit]
+	}
+	for i := 0; i < len(quads) && req.SkipObjects; i++ {
+		quads[i].O = ""
+	}
+	return quads, nil
+}
+
+func boundPositions(t source.Triple) [3]bool { return [3]bool{t.S != "", t.P != "", t.O != ""} }
+
+// CanMerge refuses what the swarm would read from the CAN, so that tests meet both answers.
+func (reader) CanMerge(req source.Request) bool {
+	return len(req.Graphs.Only) == 0 || !slices.Contains(req.Triples, source.Triple{})
+}
+
+func distinct[T comparable](items []T) []T { return distinctBy(items, func(item T) T { return item }) }
+
+func distinctBy[T any, K comparable](items []T, key func(T) K) []T {
+	seen := make(map[K]bool, len(items))
+	return slices.DeleteFunc(slices.Clone(items), func(item T) bool {
+		repeated := seen[key(item)]
+		seen[key(item)] = true
+		return repeated
+	})
+}
+
+var indexName = "memory"
+
+// record counts a call as one round trip to one shard.
+func record(stats *readstats.Cost, entries int) {
+	if stats != nil {
+		stats.Index.Store(&indexName)
+		stats.Shards.Add(1)
+		stats.RoundTrips.Add(1)
+		stats.Entries.Add(int64(entries))
+	}
+}
+
+func (r reader) Star(req source.StarRequest) source.Cursor {
+	return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.star(req) }}
+}
+
+func (r reader) star(req source.StarRequest) ([]rdf.Quad, error) {
+	for i, arm := range req.Arms {
+		if arm.P == "" || slices.ContainsFunc(req.Arms[:i], func(other source.Arm) bool { return other.P == arm.P }) {
+			return nil, fmt.Errorf("each arm of a star needs a predicate of its own, but got %v", req.Arms)
+		}
+	}
+	if slices.Contains(req.Subjects, "") {
+		return nil, errors.New("a star's subject is empty")
+	}
+	var quads []rdf.Quad
+	entries := 0
+	for _, subject := range distinct(req.Subjects) {
+		start := len(quads)
+		for _, arm := range req.Arms {
+			found, read := r.store.match(nil, source.Triple{S: subject, P: arm.P, O: arm.O})
+			entries += read
+			found = slices.DeleteFunc(found, func(q rdf.Quad) bool { return !req.Graphs.Contains(q.G) })
+			if len(found) == 0 {
+				quads = quads[:start]
+				break
+			}
+			quads = append(quads, found...)
+		}
+	}
+	record(req.Stats, entries)
+	return quads, nil
+}
+
+func (r reader) Count(ctx context.Context, req source.Request) (int64, error) {
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	quads, err := r.scan(req)
+	return int64(len(quads)), err
+}
+
+// CountBy reports each batch by itself, so a term can come in several parts.
+func (r reader) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
+	req.Limit = 0
+	for scan := r.Scan(req); ; {
+		batch, err := scan.Next(ctx)
+		if len(batch) == 0 {
+			return err
+		}
+		counts := map[rdf.Term]int64{}
+		for _, q := range batch {
+			if counts[at.Of(q)]++; req.SkipRepeats {
+				counts[at.Of(q)] = 1
+			}
+		}
+		for _, q := range batch {
+			term := at.Of(q)
+			if n := counts[term]; n > 0 {
+				delete(counts, term)
+				if err := each(term, n); err != nil {
+					return err
+				}
+			}
+		}
+	}
+}
+
+func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
+	sizes := make([]source.Size, len(reqs))
+	for i, req := range reqs {
+		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, nil
+		size := &sizes[i]
+		var err error
+		if size.Quads, err = r.Count(ctx, req); err == nil {
+			size.Subjects, err = r.distinct(ctx, req, source.Subject)
+		}
+		if err == nil {
+			size.Objects, err = r.distinct(ctx, req, source.Object)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return sizes, nil
+}
+
+func (r reader) distinct(ctx context.Context, req source.Request, at source.Position) (int64, error) {
+	seen := map[rdf.Term]bool{}
+	err := r.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
+		seen[term] = true
+		return nil
+	})
+	return int64(len(seen)), err
+}
+
+type cursor struct {
+	fetch       func() ([]rdf.Quad, error)
+	batchSize   int
+	batch, rest []rdf.Quad
+	err         error
+}
+
+func (c *cursor) Next(ctx context.Context) ([]rdf.Quad, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if c.fetch != nil {
+		c.rest, c.err = c.fetch()
+		c.fetch = nil
+	}
+	// A caller that keeps a batch too long finds it wiped.
+	clear(c.batch)
+	n := min(c.batchSize, len(c.rest))
+	c.batch, c.rest = c.rest[:n:n], c.rest[n:]
+	return c.batch, c.err
+}
