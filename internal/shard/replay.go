@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -28,7 +29,7 @@ type replay struct {
 // complete delivers the write for a writer that waits, and takes it out of the log.
 func (r *replay) complete(ctx context.Context) error {
 	if err := r.run(ctx); err != nil {
-		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
+		return fault.Postponement(err)
 	}
 	r.n.closeLater(r.key, r.record.Logged, noteOf(r.record))
 	return nil

@@ -42,14 +42,14 @@ func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Se
 	// Whoever closes a seat from now on does so above the limit. By the time
 	// that the tombstone goes, the fence stops any write that the seat allows.
 	if err := n.raiseClocks(ctx, traces, n.StampAbove(first.Limit)); err != nil {
-		return false, Unconfirmed(err)
+		return false, fault.Unconfirmed(err)
 	}
 	run.Each(n.Runtime, seats, seats, func(i int) {
 		t := &traces[i]
 		t.note, t.record, t.err = n.settle(ctx, t.key)
 	})
 	if n.mayHaveForgotten(sent) {
-		return false, Unconfirmed(errCutOff)
+		return false, fault.Unconfirmed(errCutOff)
 	}
 	var closing Entries
 	for _, t := range traces {
@@ -71,7 +71,7 @@ func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Se
 		err = n.Set(ctx, &closing, closedBit|n.StampAbove(0))
 	}
 	if err != nil {
-		return false, Unconfirmed(err)
+		return false, fault.Unconfirmed(err)
 	}
 	return false, nil
 }

@@ -22,8 +22,7 @@ const (
 	maxFinishing = 128
 )
 
-var errGivenUp = fmt.Errorf("nothing was written: %w: this node was cut off for so long that the others gave the write up",
-	fault.ErrUnavailable)
+var errGivenUp = fault.Refusal(fmt.Errorf("%w: this node was cut off for so long that the others gave the write up", fault.ErrUnavailable))
 
 // sweepLoop finishes or aborts the writes whose coordinators have stopped working on them.
 func (n *Node) sweepLoop() {

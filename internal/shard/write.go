@@ -128,7 +128,7 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 	}
 	if err != nil {
 		w.Abort()
-		return fmt.Errorf("nothing was written: %w", err)
+		return fault.Refusal(err)
 	}
 	return nil
 }
@@ -190,20 +190,20 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 	r := &replay{n: n, record: &w.record, delivered: delivered}
 	if w.head != nil {
 		if err := w.head.taking.Wait(); err != nil {
-			return fmt.Errorf("nothing was written: %w", err)
+			return fault.Refusal(err)
 		}
 		r.begun = w.head.group
 	}
 	for attempt := 1; ; attempt++ {
 		if err := w.stamp(ctx); err != nil {
-			return fmt.Errorf("nothing was written: %w", err)
+			return fault.Refusal(err)
 		}
 		if w.seat != nil && w.record.Stamp > w.seat.Limit {
 			return ErrUnseated
 		}
 		if w.Deciding != nil {
 			if err := w.Deciding(w.key); err != nil {
-				return fmt.Errorf("nothing was written: %w", err)
+				return fault.Refusal(err)
 			}
 		}
 		// From here on only the register may decide the write.
@@ -211,7 +211,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		defer n.deactivate(w.key)
 		committed, err := w.decide(ctx)
 		if err != nil {
-			return Unconfirmed(err)
+			return fault.Unconfirmed(err)
 		}
 		if committed {
 			break
@@ -226,11 +226,6 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 	}
 	r.key = w.key
 	return r.complete(ctx)
-}
-
-// Unconfirmed says that a write failed, for the given cause, when it was too late to give it up.
-func Unconfirmed(cause error) error {
-	return fmt.Errorf("the write is not confirmed, and will be applied either whole or not at all: %w", cause)
 }
 
 func (w *Write) stamp(ctx context.Context) error {

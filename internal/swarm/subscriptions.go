@@ -2,10 +2,7 @@ package swarm
 
 import (
 	"context"
-	"os"
-	"strconv"
 
-	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
@@ -26,28 +23,7 @@ func (s *subscriptions) init(m *Member, config *shard.Config) {
 }
 
 func (s *subscriptions) start(life context.Context) error {
-	hints := s.member.Hints
-	if percent, _ := strconv.ParseUint(os.Getenv(lossVariable), 10, 64); percent > 0 {
-		s.member.Logger.Warn("dropping gossip about notifications on purpose", "percent", percent, "because", lossVariable)
-		hints = lossyHints{hints, s.member.Runtime, percent}
-	}
-	return s.service.Start(life, s.member.Graph(""), hints)
-}
-
-// lossVariable is for tests: the percentage of its gossip about notifications that a node drops.
-const lossVariable = "TEST_TRIPLEMESH_GOSSIP_LOSS"
-
-type lossyHints struct {
-	Hints
-	runtime run.Runtime
-	percent uint64
-}
-
-func (h lossyHints) Publish(topic string, data []byte) error {
-	if h.runtime.Random()%100 < h.percent {
-		return nil
-	}
-	return h.Hints.Publish(topic, data)
+	return s.service.Start(life, s.member.Graph(""), s.member.Hints)
 }
 
 func (s *subscriptions) serve(ctx context.Context, req *protocol.Request) *protocol.Response {

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
-	"fmt"
 	"io"
 	"iter"
 	"mime"
@@ -13,6 +12,7 @@ import (
 	"net/textproto"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 )
 
 const uploadBufferBytes = 256 << 10
@@ -83,7 +83,7 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 	}, observe)
 	select {
 	case cause := <-unreadable:
-		return api.Result{}, fmt.Errorf("%w; nothing was written", cause)
+		return api.Result{}, fault.Abandonment(cause)
 	default:
 		return result, err
 	}

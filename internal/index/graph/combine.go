@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -107,7 +108,7 @@ func (c *Combiner) commitHere(ctx context.Context, s Store, log *shard.Write, ch
 		return s.commit(ctx, alone, nil)
 	}
 	if err := c.await(ctx, p, bell); err != nil {
-		return shard.Unconfirmed(err)
+		return fault.Unconfirmed(err)
 	}
 	// The shard that was out of reach may be one that only another write needs.
 	if p.void && len(p.chunks) > 1 {

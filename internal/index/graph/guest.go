@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -130,7 +131,7 @@ func (g *guest) handOver(ctx context.Context, s Store, host string, chunk []byte
 		case outcome != protocol.HandoverReply_OUTCOME_UNKNOWN:
 			g.keepSeat(host, reply.Seat, rt.Now())
 		case ctx.Err() != nil:
-			return false, 0, shard.Unconfirmed(ctx.Err())
+			return false, 0, fault.Unconfirmed(ctx.Err())
 		default:
 			g.dropHost(rt.Now())
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/golang/snappy"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -124,7 +125,7 @@ func (w *write) combinable(chunk []byte) bool {
 func (s Store) commit(ctx context.Context, w Pending, delivered func(chunks int)) error {
 	if w.Publishes = s.Publishes; s.Watcher != nil && w.Chunks > 0 {
 		if err := s.Watcher.Watch(ctx, w); err != nil {
-			return fmt.Errorf("nothing was written: %w", err)
+			return fault.Refusal(err)
 		}
 	}
 	return w.Log.Commit(ctx, delivered)

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -30,7 +31,7 @@ const (
 )
 
 // ErrFull means that too many writes are waiting.
-var ErrFull = fmt.Errorf("nothing was written: %d writes are already queued on this node, which is the limit", maxQueued)
+var ErrFull = fault.Refusal(fmt.Errorf("%d writes are already queued on this node, which is the limit", maxQueued))
 
 // header describes a write.
 type header struct{ Place, ID, Chunks uint64 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -75,7 +76,7 @@ func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
 	}
 	defer w.Abort()
 	if err := errors.Join(ctx.Err(), w.flush()); err != nil {
-		return fmt.Errorf("nothing was written: %w", err)
+		return fault.Refusal(err)
 	}
 	if w.Chunks == 0 {
 		return nil

@@ -266,7 +266,7 @@ func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) erro
 		c.totals.acked++
 		return nil
 	}
-	if errors.Is(err, fault.ErrNoRoom) && len(puts)+len(markers) > 0 && strings.Contains(err.Error(), "nothing was written") {
+	if errors.Is(err, fault.ErrNoRoom) && len(puts)+len(markers) > 0 && fault.OutcomeOf(err) == fault.Refused {
 		c.totals.noRoom++
 		return nil
 	}

@@ -3,7 +3,6 @@ package campaign
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -35,7 +34,7 @@ func bulky(s story.Story, bytes int) []rdf.Quad {
 }
 
 func expectRefused(s story.Story, err error) {
-	s.Expect(errors.Is(err, fault.ErrNoRoom) && strings.Contains(err.Error(), "nothing was written"), "a put that does not fit ends in %v", err)
+	s.Expect(errors.Is(err, fault.ErrNoRoom) && fault.OutcomeOf(err) == fault.Refused, "a put that does not fit ends in %v", err)
 }
 
 func expectWithinLimit(s story.Story, n *world.Node) {

@@ -149,7 +149,7 @@ func TestLostMajorityIsAnErrorUntilItReturns(t *testing.T) {
 		_, err := scan(s.Nodes[2], "", anything)
 		s.expect(errors.Is(err, fault.ErrUnavailable) && strings.Contains(err.Error(), s.Nodes[0].Name), "the read gave %v", err)
 		err = change(s.Nodes[2], skewed(20), nil)
-		s.expect(errors.Is(err, fault.ErrUnavailable) && strings.Contains(err.Error(), "nothing was written"), "the write gave %v", err)
+		s.expect(errors.Is(err, fault.ErrUnavailable) && fault.OutcomeOf(err) == fault.Refused, "the write gave %v", err)
 		s.must(change(s.Nodes[0], nil, skewed(4)))
 		s.Heal()
 		s.Nodes[0].Crash()

@@ -4,9 +4,9 @@ package history
 import (
 	"fmt"
 	"math"
-	"strings"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -30,7 +30,8 @@ func (w *Write) End(now time.Duration, err error) {
 		w.acked = now
 		return
 	}
-	w.refused, w.queued = strings.Contains(err.Error(), "nothing was written"), strings.Contains(err.Error(), "the write is queued")
+	outcome := fault.OutcomeOf(err)
+	w.refused, w.queued = outcome == fault.Refused, outcome == fault.Queued
 }
 
 // History is the writes so far, with times on one clock. The zero value is empty.

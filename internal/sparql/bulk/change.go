@@ -2,9 +2,9 @@ package bulk
 
 import (
 	"context"
-	"fmt"
 	"io"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -37,7 +37,7 @@ func Apply(ctx context.Context, store source.Store, progress Progress, gather fu
 	change := &Change{store: store, write: store.Write(), progress: progress}
 	defer change.write.Abort()
 	if err := gather(change); err != nil {
-		return Totals{}, fmt.Errorf("%w; nothing was written", err)
+		return Totals{}, fault.Abandonment(err)
 	}
 	if err := change.write.Commit(ctx, progress.Delivered); err != nil {
 		return Totals{}, err

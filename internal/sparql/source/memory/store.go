@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -149,7 +150,7 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) er
 	}
 	defer w.Abort()
 	if err := ctx.Err(); err != nil {
-		return fmt.Errorf("nothing was written: %w", err)
+		return fault.Refusal(err)
 	}
 	w.store.apply(w.deletes, w.puts)
 	if progress != nil {
