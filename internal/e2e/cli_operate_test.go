@@ -61,7 +61,7 @@ func TestDiskLimit(t *testing.T) {
 	n.Restart("--disk-limit", "1KiB")
 	n.Run("put", "urn:s", "urn:p", "1").Want(1, "limit on disk use", n.PeerID)
 	n.Run("delete", "http://example.org/subject/1", "_", "_").Want(0)
-	wantContains(t, n.Run("status").Want(0).Stdout, "at its disk limit")
+	wantContains(t, n.Run("status").Want(0).Stdout, "close to its disk limit")
 	n.Stop()
 	n.Restart("--disk-limit", "1GiB")
 	n.Run("put", "urn:other", "urn:p", "1").Want(0)

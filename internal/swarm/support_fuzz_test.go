@@ -106,12 +106,16 @@ func subscribeOnce(ctx context.Context, m *swarm.Member, name string, interest s
 
 // attempt returns the error of some work at a node, and ends the run if the work hangs.
 func (s *scene) attempt(at *world.Node, work func(context.Context, *swarm.Member) error) (err error) {
-	ended, bell := false, s.Script.NewBell()
+	ended, bell, process := false, s.Script.NewBell(), at.Process
 	at.Process.Go(func() {
 		err, ended = work(context.Background(), at.Member), true
 		bell.Ring()
 	})
 	s.Must(bell.Wait(context.Background(), patience))
+	// A member that is shown a false age, or told that it is lost, sets its store aside and starts again.
+	if at.Process != process && len(at.Unfit) > 0 {
+		return at.Unfit[0]
+	}
 	s.Expect(ended, "%s is still at work after %v", at.Name, patience)
 	return err
 }

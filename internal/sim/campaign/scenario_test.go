@@ -336,9 +336,14 @@ func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 			})
 		}
 		// Unless the holder has no part of the log, its absence stops all collecting.
-		at := slices.IndexFunc(s.Nodes, func(n *world.Node) bool {
+		suits := func(n *world.Node) bool {
 			return !holds(n, region.Prefix([]byte{shard.LogSpace})) && holds(n, region.Prefix([]byte{quadkey.SPO}))
-		})
+		}
+		for !slices.ContainsFunc(s.Nodes, suits) && len(s.Nodes) < 14 {
+			s.Add()
+			s.settle()
+		}
+		at := slices.IndexFunc(s.Nodes, suits)
 		s.expect(at >= 0, "every node holds part of the log")
 		laggard, writer := s.Nodes[at], s.Nodes[(at+1)%len(s.Nodes)]
 		quads := skewed(200)
