@@ -613,6 +613,12 @@ components:
         message: { type: string }
         line: { type: integer }
         column: { type: integer }
+        outcome:
+          enum: [refused, queued, unknown]
+          description: >-
+            What has become of a write that failed once it had begun. Nothing of a refused one is stored. A queued one is committed, and will be applied whole.
+            An unknown one will be applied whole or not at all.
+        cause: { type: string, description: "With an outcome, the message without the words that tell it." }
     Report:
       type: object
       description: One property is present.

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 )
 
@@ -35,7 +35,7 @@ func (n *Node) Revoke(ctx context.Context, target string) error {
 
 func (a *apiState) Invite(role string, life time.Duration) (api.Invite, error) {
 	if life <= 0 {
-		return api.Invite{}, invalidError{fmt.Errorf("an invite must last for more than 0 s, not %v", life)}
+		return api.Invite{}, fault.Mark(ErrInvalid, fmt.Errorf("an invite must last for more than 0 s, not %v", life))
 	}
 	invite := api.Invite{Role: role, Expires: time.Now().Add(life).UTC()}
 	var err error
@@ -50,7 +50,7 @@ func (a *apiState) Revoke(ctx context.Context, target string) (api.Revocation, e
 	if strings.HasPrefix(target, admit.TokenPrefix) {
 		token, err := admit.ParseToken(target)
 		if err != nil {
-			return api.Revocation{}, invalidError{err}
+			return api.Revocation{}, fault.Mark(ErrInvalid, err)
 		}
 		target = token.ID
 	}
@@ -61,13 +61,13 @@ func (a *apiState) Revoke(ctx context.Context, target string) (api.Revocation, e
 func markRefusal(err error) error {
 	switch {
 	case errors.Is(err, bootstrap.ErrInvalid):
-		return invalidError{err}
+		return fault.Mark(ErrInvalid, err)
 	case errors.Is(err, bootstrap.ErrNotAdmin):
-		return api.Errorf(http.StatusForbidden, "%v", err)
+		return fault.Mark(fault.ErrForbidden, err)
 	case errors.Is(err, bootstrap.ErrOpen), errors.Is(err, admit.ErrNoHeir):
-		return api.Errorf(http.StatusConflict, "%v", err)
+		return fault.Mark(fault.ErrConflict, err)
 	case errors.Is(err, admit.ErrNotAgreed), errors.Is(err, admit.ErrInDoubt):
-		return unavailableError{err}
+		return fault.Mark(ErrUnavailable, err)
 	}
 	return err
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/httpapi"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/net/status"
@@ -40,7 +41,7 @@ type apiState struct {
 func (a *apiState) init(n *Node) error {
 	fetcher, err := fetch.New(fetch.Config{Allow: n.config.AllowURLs})
 	if err != nil {
-		return invalidError{err}
+		return fault.Mark(ErrInvalid, err)
 	}
 	token, err := loadToken(n.config.DataDir)
 	if err != nil {
@@ -60,7 +61,7 @@ func (a *apiState) init(n *Node) error {
 		Logger:      n.config.Logger,
 	})
 	if err != nil {
-		return invalidError{err}
+		return fault.Mark(ErrInvalid, err)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 )
@@ -39,6 +40,9 @@ type Config struct {
 	Capacity float64
 	// DiskLimit, unless 0, is the size in bytes that the store should stay within. A put that would not fit is refused whole.
 	DiskLimit int64
+	// Cache is the size in bytes of the store's block cache: by default 1/128 of
+	// the memory that the process may use, from 32 MiB to 4 GiB. It is at least 1 MiB.
+	Cache int64
 
 	// Open lets anyone join. It and the next four fields are the swarm's settings:
 	// the founder's count, and the others learn them.
@@ -74,6 +78,7 @@ const (
 	defaultBucket      = 10_000
 	minBucket          = 2
 	maxBucket          = 1_000_000
+	minCache           = 1 << 20
 	defaultRepairAfter = 5 * time.Minute
 )
 
@@ -96,12 +101,14 @@ func (c *Config) settings() (member.Settings, error) {
 		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(balance.Policies, ", "), s.Balance)
 	case c.DiskLimit < 0:
 		err = fmt.Errorf("disk-limit must not be negative, and is %d", c.DiskLimit)
+	case c.Cache != 0 && c.Cache < minCache:
+		err = fmt.Errorf("cache must be at least 1MiB, and is %d bytes", c.Cache)
 	case s.RepairAfter < 0:
 		err = fmt.Errorf("repair-after must not be negative, and is %v", s.RepairAfter)
 	default:
 		return s, nil
 	}
-	return s, invalidError{err}
+	return s, fault.Mark(ErrInvalid, err)
 }
 
 // warnOfIgnored tells the operator about settings that only a founder's count.

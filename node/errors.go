@@ -21,18 +21,13 @@ var (
 	ErrInvalid = source.ErrInvalid
 )
 
-// invalidError is ErrInvalid, with a message of its own.
-type invalidError struct{ error }
-
-func (e invalidError) Unwrap() []error { return []error{e.error, ErrInvalid} }
-
 // markSyntax makes a syntax error in the caller's own text ErrInvalid.
 func markSyntax(err error) error {
 	_, inDocument := errors.AsType[*rdfio.SyntaxError](err)
 	_, inQuery := errors.AsType[*syntax.Error](err)
 	_, fetched := errors.AsType[*sparql.OperationError](err)
 	if (inDocument || inQuery) && !fetched {
-		return invalidError{err}
+		return fault.Mark(ErrInvalid, err)
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/triplemesh/triplemesh/internal/base/machine"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -32,7 +34,11 @@ var tempPrefixes = []string{"triplemesh-sort-", "triplemesh-spool-"}
 // openFolder locks the data folder and opens its store, or one in memory if there is no folder.
 func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 	c := &n.config
-	options := store.Options{FS: vfs.NewMem(), Incarnation: incarnation, Logger: c.Logger, Limit: c.DiskLimit}
+	host := machine.This()
+	options := store.Options{
+		FS: vfs.NewMem(), Incarnation: incarnation, Logger: c.Logger,
+		Limit: c.DiskLimit, CacheBytes: cmp.Or(c.Cache, host.CacheBytes()), Compactions: host.Compactions(),
+	}
 	if c.DataDir != "" {
 		if err := n.takeFolder(); err != nil {
 			return nil, err

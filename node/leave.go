@@ -2,21 +2,21 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 )
 
 const leavePoll = 200 * time.Millisecond
 
-var errLastStorage = api.Errorf(http.StatusConflict,
-	"no other storage member is alive to take this node's shards, so it stays; start one first, or just stop this node")
+var errLastStorage = fault.Mark(fault.ErrConflict, errors.New(
+	"no other storage member is alive to take this node's shards, so it stays; start one first, or just stop this node"))
 
 // departure is the state of Leave.
 type departure struct {
@@ -53,7 +53,7 @@ func (a *apiState) Leave(ctx context.Context) error {
 
 func (n *Node) leave(ctx context.Context) error {
 	if !n.departure.underWay.TryLock() {
-		return api.Errorf(http.StatusConflict, "this node is leaving already")
+		return fault.Mark(fault.ErrConflict, errors.New("this node is leaving already"))
 	}
 	defer n.departure.underWay.Unlock()
 	role := n.network.Role()
@@ -97,7 +97,7 @@ func (n *Node) handOver(ctx context.Context, role member.Role) error {
 		select {
 		case <-time.After(leavePoll):
 		case <-ctx.Done():
-			return unavailableError{fmt.Errorf("%w, so the node stays: %s", context.Cause(ctx), strings.Join(waiting, "; "))}
+			return fault.Mark(ErrUnavailable, fmt.Errorf("%w, so the node stays: %s", context.Cause(ctx), strings.Join(waiting, "; ")))
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/loglimit"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
@@ -103,7 +104,7 @@ func (n *Node) open(ctx context.Context) error {
 		Twin: func(err error) { n.halted <- err; end() },
 	})
 	if errors.Is(err, bootstrap.ErrInvalid) {
-		return invalidError{err}
+		return fault.Mark(ErrInvalid, err)
 	} else if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"iter"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -46,13 +47,13 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 		var known bool
 		if parsing.Format, known = rdfio.FormatByName(options.Format); !known {
 			if parsing.Format, known = rdfio.FormatByMediaType(options.Format); !known {
-				return 0, invalidError{fmt.Errorf("%q is not an RDF format", options.Format)}
+				return 0, fault.Mark(ErrInvalid, fmt.Errorf("%q is not an RDF format", options.Format))
 			}
 		}
 	}
 	if options.OnMalformed != nil {
 		parsing.Lenient = true
-		parsing.OnSkip = func(fault *rdfio.SyntaxError) { options.OnMalformed(invalidError{fault}) }
+		parsing.OnSkip = func(flaw *rdfio.SyntaxError) { options.OnMalformed(fault.Mark(ErrInvalid, flaw)) }
 	}
 	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
 		return rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) })

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
 )
@@ -36,7 +37,7 @@ func (n *Node) ClearInferred(ctx context.Context) error {
 
 func (n *Node) runToEnd(ctx context.Context, options reason.Options) (int64, error) {
 	if err := n.reasoner().Start(ctx, options); errors.Is(err, reason.ErrOptions) {
-		return 0, invalidError{err}
+		return 0, fault.Mark(ErrInvalid, err)
 	} else if err != nil {
 		return 0, err
 	}

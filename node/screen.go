@@ -3,10 +3,10 @@ package node
 import (
 	"context"
 	"errors"
-	"net/http"
+	"fmt"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -15,16 +15,11 @@ import (
 )
 
 var (
-	errReader = api.Errorf(http.StatusForbidden,
-		"this node joined with a reader's invite, so it can neither write nor subscribe; use a member's node or invite")
-	errNoStorage = unavailableError{errors.New(
-		"nothing was written: the swarm has no storage member yet; start a node with --role storage")}
+	errReader = fault.Mark(fault.ErrForbidden, errors.New(
+		"this node joined with a reader's invite, so it can neither write nor subscribe; use a member's node or invite"))
+	errNoStorage = fault.Refusal(fault.Mark(ErrUnavailable, errors.New(
+		"the swarm has no storage member yet; start a node with --role storage")))
 )
-
-// unavailableError is ErrUnavailable, with a message of its own.
-type unavailableError struct{ error }
-
-func (e unavailableError) Unwrap() []error { return []error{e.error, ErrUnavailable} }
 
 // serve answers another node's call. It is the holders that keep a reader to reading.
 func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *protocol.Response {
@@ -98,9 +93,9 @@ func (n *Node) refuseWrite(puts bool) error {
 	case storage == 0:
 		return errNoStorage
 	case storage-len(full) < min(storage, n.network.Settings().Replicas):
-		return api.Errorf(http.StatusInsufficientStorage,
-			"nothing was written: too few members have room, since these are at their limit on disk use: %v; "+
-				"raise --disk-limit there, add a storage member, or delete data", full)
+		return fault.Refusal(fault.Mark(fault.ErrNoRoom, fmt.Errorf(
+			"too few members have room, since these are at their limit on disk use: %v; "+
+				"raise --disk-limit there, add a storage member, or delete data", full)))
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -71,7 +72,7 @@ func (n *Node) Subscribe(ctx context.Context, name string, pattern rdf.Pattern) 
 // and FILTER. Any other form is ErrInvalid.
 func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options SubscribeOptions) (*Subscription, error) {
 	if query == "" {
-		return nil, invalidError{errors.New("the query is empty")}
+		return nil, fault.Mark(ErrInvalid, errors.New("the query is empty"))
 	}
 	interest := source.Interest{
 		Query: query, Base: options.Base, Union: options.Union, Initial: options.Initial, Notify: source.Notify(options.Notify),
@@ -86,7 +87,7 @@ func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options S
 func (n *Node) subscribe(ctx context.Context, name string, interest source.Interest) (*Subscription, error) {
 	feed, err := n.notifier.Subscribe(ctx, name, interest)
 	if errors.Is(err, source.ErrInterest) {
-		return nil, invalidError{err}
+		return nil, fault.Mark(ErrInvalid, err)
 	} else if err != nil {
 		return nil, markSyntax(err)
 	}

@@ -3,9 +3,8 @@ package node
 import (
 	"context"
 	"errors"
-	"net/http"
 
-	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
@@ -36,9 +35,9 @@ func (a *apiState) Stale(via string, gaps *readstats.Gaps) source.Store {
 func (a *apiState) Outbox() (source.Store, error) {
 	switch {
 	case a.node.config.DataDir == "":
-		return nil, api.Errorf(http.StatusBadRequest, "--ack local needs a node with a data folder to keep the write in; use --data or --api")
+		return nil, fault.Mark(ErrInvalid, errors.New("--ack local needs a node with a data folder to keep the write in; use --data or --api"))
 	case a.node.config.DiskLimit > 0 && a.node.member.Store.Size() >= a.node.config.DiskLimit:
-		return nil, api.Errorf(http.StatusInsufficientStorage, "nothing was written: this node is at its limit on disk use (--disk-limit)")
+		return nil, fault.Refusal(fault.Mark(fault.ErrNoRoom, errors.New("this node is at its limit on disk use (--disk-limit)")))
 	}
 	return a.node.member.Outbox, nil
 }
@@ -51,7 +50,7 @@ func (a *apiState) Check(ctx context.Context, mend bool) (status.Check, error) {
 func (a *apiState) Recover(ctx context.Context, insist bool) (status.Recovery, error) {
 	// Members that have not heard of its revocation could otherwise be made a swarm of its own.
 	if reason := a.node.network.ShutOut(); reason != "" {
-		return status.Recovery{}, api.Errorf(http.StatusForbidden, "nothing was changed: %s", reason)
+		return status.Recovery{}, fault.Mark(fault.ErrForbidden, errors.New("nothing was changed: "+reason))
 	}
 	report, err := a.node.member.Repairer.Recover(ctx, insist)
 	if len(report.Forced) > 0 {
@@ -62,7 +61,7 @@ func (a *apiState) Recover(ctx context.Context, insist bool) (status.Recovery, e
 
 func markConflict(err error) error {
 	if errors.Is(err, repair.ErrBusy) || errors.Is(err, repair.ErrTooSoon) {
-		return api.Errorf(http.StatusConflict, "%v", err)
+		return fault.Mark(fault.ErrConflict, err)
 	}
 	return err
 }

@@ -58,7 +58,6 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 				return usagef("--disk-limit: %w", err)
 			}
 		}
-		calmThreads()
 		paceCollector()
 		for {
 			if err := a.runNode(verb.Context(), config, *address, security); !errors.Is(err, errLost) {

@@ -18,6 +18,7 @@ import (
 // nodeFlags are those that node and swarm share, and that Config does not take as typed.
 type nodeFlags struct {
 	queryMemory string
+	cache       string
 	logLevel    string
 	logFormat   string
 }
@@ -33,6 +34,7 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "let web pages of this `ORIGIN` call the API; * lets any read")
 	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD and JSON-LD contexts fetch below this `URL`")
 	flags.StringVar(&f.queryMemory, "query-memory", "", "the most memory for one query, a `SIZE` such as 2GiB (default 512MiB)")
+	flags.StringVar(&f.cache, "cache", "", "the `SIZE` of the store's block cache (default 1/128 of the memory, from 32MiB to 4GiB)")
 	addChoice(verb, &f.logLevel, "log-level", "what to log on stderr", "debug", "info", "warn", "error")
 	addChoice(verb, &f.logFormat, "log-format", "how to write the log", "text", "json")
 	return f
@@ -51,6 +53,11 @@ func (f *nodeFlags) apply(verb *cobra.Command, config *node.Config, log io.Write
 	if f.queryMemory != "" {
 		if config.QueryMemory, err = parseSize(f.queryMemory); err != nil {
 			return usagef("--query-memory: %w", err)
+		}
+	}
+	if f.cache != "" {
+		if config.Cache, err = parseSize(f.cache); err != nil {
+			return usagef("--cache: %w", err)
 		}
 	}
 	var level slog.Level

@@ -1,6 +1,10 @@
 package api
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+)
 
 // Error is a failure as the server reports it.
 type Error struct {
@@ -10,11 +14,17 @@ type Error struct {
 	// Line and Column, counted from 1, locate a syntax error.
 	Line   int `json:"line,omitempty"`
 	Column int `json:"column,omitempty"`
+	// Outcome, unless empty, is what has become of the write that failed, and Cause is the message without the words that say so.
+	Outcome fault.Outcome `json:"outcome,omitempty"`
+	Cause   string        `json:"cause,omitempty"`
 }
 
 // Errorf returns an Error with a formatted message.
 func Errorf(status int, format string, args ...any) *Error {
 	return &Error{Status: status, Message: fmt.Sprintf(format, args...)}
 }
+
+// WriteOutcome implements fault.Verdict.
+func (e *Error) WriteOutcome() fault.Outcome { return e.Outcome }
 
 func (e *Error) Error() string { return e.Message }

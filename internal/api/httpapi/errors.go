@@ -26,6 +26,8 @@ var statusOfError = []struct {
 	{source.ErrInterest, http.StatusBadRequest},
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
+	{fault.ErrConflict, http.StatusConflict},
+	{fault.ErrForbidden, http.StatusForbidden},
 	{fetch.ErrRefused, http.StatusForbidden},
 	{errCrowded, http.StatusTooManyRequests},
 	{outbox.ErrFull, http.StatusTooManyRequests},
@@ -34,8 +36,16 @@ var statusOfError = []struct {
 	{errors.ErrUnsupported, http.StatusNotImplemented},
 }
 
-// describe gives the failure of a request its status.
+// describe gives the failure of a request its status and, if it was a write, its outcome.
 func describe(ctx context.Context, err error) *api.Error {
+	failure := withStatus(ctx, err)
+	if write, ok := errors.AsType[*fault.WriteError](err); ok {
+		failure.Outcome, failure.Cause = write.Outcome, withStatus(ctx, write.Cause).Message
+	}
+	return failure
+}
+
+func withStatus(ctx context.Context, err error) *api.Error {
 	failure := &api.Error{Status: http.StatusInternalServerError, Message: err.Error()}
 	if errors.Is(err, fault.ErrUnavailable) {
 		// This comes first: an unconfirmed write is so whatever cut it short.
@@ -63,10 +73,10 @@ func describe(ctx context.Context, err error) *api.Error {
 	}
 	if known, ok := errors.AsType[*api.Error](err); ok {
 		failure.Status = known.Status
-	} else if fault, ok := errors.AsType[*rdfio.SyntaxError](err); ok {
-		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, fault.Line, fault.Column
-	} else if fault, ok := errors.AsType[*syntax.Error](err); ok {
-		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, fault.Line, fault.Column
+	} else if flaw, ok := errors.AsType[*rdfio.SyntaxError](err); ok {
+		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, flaw.Line, flaw.Column
+	} else if flaw, ok := errors.AsType[*syntax.Error](err); ok {
+		failure.Status, failure.Line, failure.Column = http.StatusBadRequest, flaw.Line, flaw.Column
 	}
 	return failure
 }

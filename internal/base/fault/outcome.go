@@ -53,14 +53,23 @@ func Unconfirmed(cause error) error {
 	return &WriteError{Outcome: Unknown, Cause: cause, lead: "the write is not confirmed, and will be applied either whole or not at all: "}
 }
 
+// WriteOutcome implements Verdict.
+func (e *WriteError) WriteOutcome() Outcome { return e.Outcome }
+
+// Verdict is an error that may know what has become of a write. Its outcome is "" if it does not.
+type Verdict interface {
+	error
+	WriteOutcome() Outcome
+}
+
 // OutcomeOf returns what has become of a write that ended with err. The outermost
-// WriteError decides, and an error that has none leaves the outcome Unknown.
+// Verdict decides, and an error that has none leaves the outcome Unknown.
 func OutcomeOf(err error) Outcome {
 	if err == nil {
 		return Done
 	}
-	if failure, ok := errors.AsType[*WriteError](err); ok {
-		return failure.Outcome
+	if verdict, ok := errors.AsType[Verdict](err); ok && verdict.WriteOutcome() != "" {
+		return verdict.WriteOutcome()
 	}
 	return Unknown
 }

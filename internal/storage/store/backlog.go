@@ -4,8 +4,6 @@ import (
 	"math"
 	"sync/atomic"
 	"time"
-
-	"github.com/cockroachdb/pebble/v2"
 )
 
 const (
@@ -44,31 +42,4 @@ func (s *Store) lagging() bool {
 		above += level.TablesSize
 	}
 	return m.Compact.NumInProgress > 0 && (m.Levels[0].Sublevels >= maxLayers || above > s.options.share(8, 1<<20, math.MaxInt64))
-}
-
-// scheduler runs one compaction at a time, and none in a damaged store, where Pebble would retry the same one for ever.
-type scheduler struct {
-	pebble.CompactionScheduler
-	damage *latch
-}
-
-func newScheduler(damage *latch) scheduler {
-	// The default wakes ten times a second, only to see whether more compactions may run at once.
-	return scheduler{pebble.NewConcurrencyLimitSchedulerWithNoPeriodicGrantingForTest(), damage}
-}
-
-func (s scheduler) Register(goroutines int, db pebble.DBForCompaction) {
-	s.CompactionScheduler.Register(goroutines, scheduled{db, s.damage})
-}
-
-type scheduled struct {
-	pebble.DBForCompaction
-	damage *latch
-}
-
-func (s scheduled) GetAllowedWithoutPermission() int {
-	if s.damage.err() != nil {
-		return 0
-	}
-	return 1
 }

@@ -114,7 +114,7 @@ func TestDamageInACompactionIsNotRetriedAndFreesWriters(t *testing.T) {
 	go func() { written <- s.SetRecords(Record{"r", nil}) }()
 	close(release)
 	mustName(t, <-written, table)
-	if granted, _ := s.pebble.Experimental.CompactionScheduler.TrySchedule(); granted {
+	if _, allowed := s.pebble.CompactionConcurrencyRange(); allowed > 0 || s.db.GetAllowedWithoutPermission() > 0 {
 		t.Error("another compaction may start")
 	}
 	must(t, s.Close())

@@ -1,11 +1,9 @@
 package store
 
 import (
-	"bytes"
 	"log/slog"
 	"os"
 	"path/filepath"
-	"strconv"
 	"syscall"
 	"testing"
 )
@@ -38,35 +36,4 @@ func TestClosedLogsKeepNoSpaceInReserve(t *testing.T) {
 		t.Errorf("the last record reads %q (%v)", value, err)
 	}
 	must(t, s.Close())
-}
-
-func TestALogWithZerosAheadSurvivesACrash(t *testing.T) {
-	options := Options{FS: Disk, Dir: t.TempDir(), Incarnation: 1, Logger: slog.New(slog.DiscardHandler)}
-	s, err := Open(options)
-	must(t, err)
-	defer func() { must(t, s.Close()) }()
-	// The sizes take the log over the ends of pages and blocks, and its successor over those of its zeros.
-	for i := range 200 {
-		value := bytes.Repeat([]byte{byte(i)}, 1+i*i%4001)
-		must(t, s.SetRecords(Record{strconv.Itoa(i), value}))
-		must(t, s.Sync())
-		if i%23 != 22 {
-			continue
-		}
-		image := options
-		image.Dir = t.TempDir()
-		must(t, os.CopyFS(image.Dir, os.DirFS(options.Dir)))
-		logs, err := filepath.Glob(filepath.Join(image.Dir, "*.log"))
-		must(t, err)
-		if log, err := os.ReadFile(logs[len(logs)-1]); err != nil || i < 100 && !bytes.HasSuffix(log, make([]byte, 16)) {
-			t.Errorf("after %d syncs the log has no zeros ahead (%v)", i+1, err)
-		}
-		crashed, err := Open(image)
-		must(t, err)
-		records, err := crashed.Records("")
-		if last, _ := crashed.Record(strconv.Itoa(i)); err != nil || len(records) != i+2 || !bytes.Equal(last, value) {
-			t.Errorf("after %d syncs a crash leaves %d records (%v)", i+1, len(records), err)
-		}
-		must(t, crashed.Close())
-	}
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"math"
@@ -14,8 +15,8 @@ import (
 const pebbleFormat = pebble.FormatFlushableIngestExcises
 
 const (
-	cacheBytes = 96 << 20
-	blockBytes = 32 << 10
+	defaultCacheBytes = 32 << 20
+	blockBytes        = 32 << 10
 	// filterBits for each key spare a small write of new keys from reading blocks.
 	filterBits = 8
 )
@@ -31,6 +32,9 @@ type Options struct {
 	ReadOnly bool
 	// Limit, unless 0, is the room in bytes that the store is meant to fit. It scales logs and tables, and is not enforced.
 	Limit int64
+	// CacheBytes, unless 0, is the size of the block cache. Compactions, unless 0, is how many may run at once.
+	CacheBytes  int64
+	Compactions int
 	// Fatal is called once, when a write to the log or a sync has failed, or Pebble cannot go on.
 	// It should end the process. If it is nil, returns or panics, the store exits with status 1.
 	Fatal func(error)
@@ -68,7 +72,7 @@ func (s *Store) pebbleOptions(o Options) *pebble.Options {
 		FS:                          s.guard,
 		ReadOnly:                    o.ReadOnly,
 		FormatMajorVersion:          pebbleFormat,
-		CacheSize:                   cacheBytes,
+		CacheSize:                   cmp.Or(o.CacheBytes, defaultCacheBytes),
 		MemTableSize:                uint64(o.memtableBytes()),
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       math.MaxInt32, // see backlog
@@ -85,7 +89,15 @@ func (s *Store) pebbleOptions(o Options) *pebble.Options {
 	if o.Limit > 0 {
 		options.Cleaner = logDeleter{}
 	}
-	options.Experimental.CompactionScheduler = newScheduler(s.damage)
+	options.CompactionConcurrencyRange = func() (lower, upper int) {
+		switch {
+		case s.Damage() != nil:
+			return 0, 0 // Pebble would retry the same compaction for ever
+		case o.Limit > 0:
+			return 1, 1 // each needs room for its inputs twice
+		}
+		return 1, max(1, o.Compactions)
+	}
 	// A flush that placed ingested tables would read other tables, and at a damaged one it could never end.
 	options.Experimental.DisableIngestAsFlushable = func() bool { return true }
 	options.EnsureDefaults()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -90,7 +91,7 @@ func (l *load) attempt(at *machine, write bool, send func(context.Context) error
 	start := l.now()
 	err := send(ctx)
 	failure, _ := errors.AsType[*api.Error](err)
-	noRoom := write && failure != nil && failure.Status == http.StatusInsufficientStorage && strings.Contains(err.Error(), "nothing was written")
+	noRoom := write && failure != nil && failure.Status == http.StatusInsufficientStorage && failure.Outcome == fault.Refused
 	switch {
 	case ctx.Err() != nil:
 		l.t.Errorf("a request to %s begun at %v never ended", at.name, start)

@@ -101,7 +101,6 @@ func TestShortSubscriptionCampaign(t *testing.T) {
 
 // runCampaign spreads the faults evenly over the events. meddle runs meanwhile, with a node's address.
 func runCampaign(t *testing.T, events int, faults []string, meddle func(addr string, stop <-chan struct{})) {
-	t.Setenv("TEST_TRIPLEMESH_GOSSIP_LOSS", "50")
 	// A zone splits at 16 buckets, so the long campaign's 50,000 quads make a dozen or so.
 	nodes := Swarm(t, 3, "--bucket", fmt.Sprint(max(150, events/25)))
 	c := &campaign{t: t, random: rand.New(rand.NewPCG(1, 2)), writes: map[int][2]int{}}

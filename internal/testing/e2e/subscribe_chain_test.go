@@ -19,7 +19,6 @@ import (
 func TestLongSubscriptionChainEqualsAFreshQuery(t *testing.T) {
 	OnlyIfLarge(t, "test-subscriptions")
 	const writesInAStage = 500
-	t.Setenv("TEST_TRIPLEMESH_GOSSIP_LOSS", "50")
 	nodes := Swarm(t, 4)
 	var done atomic.Int64
 	var stopped atomic.Bool

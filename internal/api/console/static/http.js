@@ -3,16 +3,20 @@
 import { sentence } from "./format.js";
 import { askForToken, authorization } from "./token.js";
 
-/** @typedef {{status: number, message: string, line?: number, column?: number}} Refusal */
+/** @typedef {{status: number, message: string, line?: number, column?: number, outcome?: "refused" | "queued" | "unknown", cause?: string}} Refusal */
 
 /** Failure is a refusal by the node or, with status 0, the loss of the connection. */
 export class Failure extends Error {
   /** @param {Refusal} refusal */
-  constructor({ status, message, line, column }) {
+  constructor({ status, message, line, column, outcome, cause }) {
     super(message);
     this.status = status;
     this.line = line;
     this.column = column;
+    /** What has become of the write that failed, if the node knows. */
+    this.outcome = outcome;
+    /** The message, without the words that tell the outcome. */
+    this.reason = cause ?? message;
   }
 }
 

@@ -96,8 +96,12 @@ export async function sendFiles(files, options, signal, advance) {
  */
 export function writeFailure(error, signal) {
   const status = error instanceof Failure ? error.status : 0;
-  if (error instanceof NotSent || (status >= 400 && status < 500)) return notice("failed", "Nothing was written.", explain(error).replace("; nothing was written", ""));
-  if (status === 500 || status === 507) return notice("failed", "The write failed.", explain(error));
-  return notice("incomplete", "Not confirmed.", signal.aborted ? "You cancelled it." : explain(error),
+  const outcome = error instanceof Failure ? error.outcome : undefined;
+  const reason = explain(error instanceof Failure ? error.reason : error);
+  const neverBegan = error instanceof NotSent || (!outcome && status >= 400 && status < 500);
+  if (outcome === "refused" || neverBegan) return notice("failed", "Nothing was written.", reason);
+  if (outcome === "queued") return notice("incomplete", "Queued.", reason, " The swarm will store it once its holders are in reach, so do not repeat it.");
+  if (!outcome && (status === 500 || status === 507)) return notice("failed", "The write failed.", reason);
+  return notice("incomplete", "Not confirmed.", signal.aborted ? "You cancelled it." : reason,
     " The swarm may still store it, so look before you repeat it.");
 }
