@@ -113,7 +113,7 @@ func (s *situation) reliefFrom(p *pressure) (_ change, found bool) {
 	loaded := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return p.on(h) == 0 || !s.allServe(h.Shard) })
 	slices.SortStableFunc(loaded, func(a, b shard.Holding) int { return cmp.Compare(p.on(b), p.on(a)) })
 	for _, h := range loaded {
-		if places := s.candidates(h.Shard.Holders); len(places) > 0 {
+		if places := s.roomyCandidates(h.Shard.Holders); len(places) > 0 {
 			to := leastOf(places, h.Shard.Id, len(places), p.perCapacity)
 			if p.perCapacity(to)+p.on(h)/s.peers[to].Capacity <= relief*own {
 				return s.move(h, to, p.why+" that they should move"), true

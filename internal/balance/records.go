@@ -49,7 +49,7 @@ func (s *situation) spreadRecords(ctx context.Context) []change {
 		return nil
 	}
 	for _, h := range own {
-		places := slices.DeleteFunc(s.candidates(h.Shard.Holders), func(place int) bool { return counts[place] >= share(copies) })
+		places := slices.DeleteFunc(s.roomyCandidates(h.Shard.Holders), func(place int) bool { return counts[place] >= share(copies) })
 		if len(places) > 0 && s.allServe(h.Shard) {
 			to := leastOf(places, h.Shard.Id, len(places), func(place int) float64 { return float64(counts[place]) })
 			return []change{s.move(h, to, "of the swarm's own records should move to nodes with fewer")}

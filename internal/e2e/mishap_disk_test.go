@@ -128,6 +128,20 @@ func TestPutsGoOnWhenOneOfFourNodesIsSmall(t *testing.T) {
 	}
 }
 
+func TestASwarmSettlesOnceAFullNodeHasHandedEverythingOver(t *testing.T) {
+	t.Parallel()
+	f := newFilling(t, startAtOwnAddress(t).growTo(4))
+	f.put(100)
+	full := f.nodes[1]
+	full.Stop()
+	full.Restart(limitFlag(1)...)
+	Eventually(t, func() bool {
+		seen := full.memberStatus(full.PeerID)
+		return seen.Full && seen.Shards.DHT+seen.Shards.CAN == 0
+	}, func() string { return "the full node keeps shards" })
+	f.wantAgreement()
+}
+
 // peakDuring returns the largest size that any of the nodes' stores was seen to have during a step.
 func peakDuring(nodes []*Node, step func()) (peak int64) {
 	ctx, cancel := context.WithCancel(context.Background())
