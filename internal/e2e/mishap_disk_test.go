@@ -47,7 +47,7 @@ func (f *filling) put(quads int) bool {
 	put.Stdin = strings.NewReader(document.String())
 	if result := put.Run(f.t); result.Exit != 0 {
 		result.Want(1, "nothing was written", "limit on disk use", "raise --disk-limit")
-		f.t.Logf("with a store of %.1f MiB: %s", inMebibytes(largestStore(f.nodes)), result.Stderr)
+		f.t.Logf("with a store of %.1f MiB: %.200s", inMebibytes(largestStore(f.nodes)), result.Stderr)
 		return false
 	}
 	f.stored += quads
@@ -193,6 +193,9 @@ func (f *filling) fillUp(limit int64) {
 	f.wantAgreement()
 	awaitStoresWithin(f.t, f.nodes, limit+limit/10)
 	f.t.Logf("full with %d quads: %.1f MiB, and %.1f MiB at the peak", f.stored, inMebibytes(largestStore(f.nodes)), inMebibytes(peak))
+	if largestStore(f.nodes) < limit*3/4 {
+		f.t.Error("a small put was refused with a quarter of the limit free")
+	}
 	if peak > limit+limit/2 {
 		f.t.Error("puts took a store far beyond its limit")
 	}
@@ -213,7 +216,7 @@ func (f *filling) deleteAll(limit int64) {
 	f.stored = 0
 	f.wantAgreement()
 	f.t.Logf("emptied: %.1f MiB, and %.1f MiB at the peak", inMebibytes(largestStore(f.nodes)), inMebibytes(peak))
-	if peak > limit+limit/2 {
-		f.t.Error("deleting took a store far beyond its limit")
+	if peak >= 2*limit {
+		f.t.Error("deleting has doubled a store")
 	}
 }

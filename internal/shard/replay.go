@@ -31,6 +31,10 @@ func (r *replay) complete(ctx context.Context) error {
 		return fmt.Errorf("the write is queued, and will be applied whole once its holders can be reached: %w", err)
 	}
 	r.n.closeLater(r.key, r.record.Logged, noteOf(r.record))
+	if r.record.Logged > 0 {
+		// A sweep that finds a large write neither active nor closed delivers it again, and its room is then reserved twice.
+		_ = r.n.CloseFinished(ctx) // that sweep closes it otherwise
+	}
 	return nil
 }
 
