@@ -59,7 +59,7 @@ func TestDiskLimit(t *testing.T) {
 	n.Put(numberedTriples(10))
 	n.Stop()
 	n.Restart("--disk-limit", "1KiB")
-	n.Run("put", "urn:s", "urn:p", "1").Want(1, "limit on disk use", n.PeerID)
+	n.Run("put", "urn:s", "urn:p", "1").Want(1, "nothing was written", "limit on disk use", n.PeerID)
 	n.Run("delete", "http://example.org/subject/1", "_", "_").Want(0)
 	wantContains(t, n.Run("status").Want(0).Stdout, "close to its disk limit")
 	n.Stop()
