@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/quadkey"
 	"github.com/triplemesh/triplemesh/internal/run"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -108,7 +109,7 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 			var first *sums
 			for h, output := range c.Outputs {
 				if holder := c.Shard.Holders[h]; output.Err != nil {
-					if !a.Shards.IsLost(holder.Incarnation) {
+					if !a.isGivenUp(holder) {
 						unread[holder.Peer] = output.Err
 					}
 					continue
@@ -146,6 +147,12 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 		a.report.Unread = append(a.report.Unread, fmt.Sprintf("%s: %v", peer, unread[peer]))
 	}
 	return differs, nil
+}
+
+// isGivenUp holds for a store that nobody will read again: one that is declared lost, or whose member has a new one.
+func (r *Repairer) isGivenUp(h *protocol.Holder) bool {
+	replaced := func(m member.Member) bool { return m.Peer == h.Peer && m.Alive && m.Incarnation != h.Incarnation }
+	return r.Shards.IsLost(h.Incarnation) || slices.ContainsFunc(r.Shards.Roster.Members(), replaced)
 }
 
 // awaitWrites returns once the writes that are committed now have finished.

@@ -15,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -129,5 +130,24 @@ func TestGuardStoreThatHasBeenTakenInIsNotReadAgain(t *testing.T) {
 			found := s.Contents(n)
 			s.Expect(len(found) > 0 && !slices.ContainsFunc(quads[kept:], func(q rdf.Quad) bool { return found[q] }), "of %d quads, some are deleted ones", len(found))
 		}
+	})
+}
+
+func TestRecoverSucceedsWhileASetAsideStoreIsStillNamedAsAHolder(t *testing.T) {
+	story.Tell(t, 1, 3, 3, func(s story.Story) {
+		backup := s.Nodes[2].Backup()
+		loaded(s, 30)
+		// No new holder can copy a shard, so the old one stays in each.
+		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
+			if req.GetStage() != nil {
+				return errors.New("the test blocks this call")
+			}
+			return nil
+		}
+		s.Nodes[2].Restore(backup)
+		s.Nodes[2].Start()
+		s.Script.Sleep(5 * time.Second)
+		report := recoverAt(s, s.Nodes[0])
+		s.Expect(len(s.Nodes[2].SetAside()) == 1 && len(report.Forced) == 0, "recovery has forced %v", report.Forced)
 	})
 }
