@@ -16,6 +16,8 @@ type change struct {
 	old        []shard.Holding
 	successors []*protocol.Shard
 	ahead      []copyAhead
+	// mustAnswer are holders of the first old shard that are asked for it just before the proposal.
+	mustAnswer []*protocol.Holder
 	// offer, unless nil, is called in place of a proposal.
 	offer func(ctx context.Context) error
 
@@ -53,6 +55,14 @@ func (b *Balancer) make(ctx context.Context, c change) error {
 	for _, a := range c.ahead {
 		if accepted, err := b.Shards.Stage(ctx, a.to, a.stage); !accepted {
 			return cmp.Or(err, errDeclined)
+		}
+	}
+	for _, h := range c.mustAnswer {
+		probe := &protocol.Request{
+			Incarnation: h.Incarnation, Parts: []*protocol.Part{{Shard: c.old[0].Shard.Id}}, Op: &protocol.Request_Probe{Probe: &protocol.Probe{}},
+		}
+		if _, err := b.Shards.Call(ctx, h.Peer, probe); err != nil {
+			return err
 		}
 	}
 	return b.Shards.Propose(ctx, shardsOf(c.old), c.successors)

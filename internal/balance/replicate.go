@@ -45,6 +45,10 @@ func (s *situation) replicate() []change {
 			continue
 		}
 		c := replacement("need other holders", []shard.Holding{h}, successor)
+		// Fewer voters survive fewer losses, and heartbeats are too slow to show that one has just lost its store.
+		if len(shard.Voters(successor)) < len(shard.Voters(h.Shard)) {
+			c.mustAnswer = slices.DeleteFunc(slices.Clone(shard.Voters(successor)), func(voter *protocol.Holder) bool { return !s.serving(voter) })
+		}
 		for _, to := range holders[kept:] {
 			c.ahead = append(c.ahead, copyAhead{to, &protocol.Stage{Shard: h.Shard, Entries: h.Entries}})
 		}

@@ -56,6 +56,7 @@ var plantings = []struct {
 		{"give the same room twice", "internal/shard/room.go", "left -= r.bytes", "_ = r"},
 		{"refuse a delete for room", "internal/shard/reserve.go", "u.Version.Live() && u.Key[0] == n.Witness", "true"},
 		{"keep shards on a crowded disk", "internal/balance/room.go", "!s.Crowded()", "true"},
+		{"shrink a shard onto a lost store", "internal/balance/change.go", "range c.mustAnswer {", "range c.mustAnswer[:0] {"},
 		{"believe a reader's reply", "internal/shard/call.go", "if !n.Believes(peer) {", "if false {"},
 		{"take any clock", "internal/shard/clock.go", "if reading > now+maxLead || reading > max(now, n.clock.highest.Load())+lead {", "if false {"},
 		{"advise recover for members that are there", "internal/shard/advice.go", " || !n.outvoted(o.shard, members)", ""},

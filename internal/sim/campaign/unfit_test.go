@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
@@ -248,5 +249,25 @@ func TestGuardOtherPastOfTheSameRunIsKnown(t *testing.T) {
 			s.Expect(len(resumed.Unfit) == int(shift), "shown a sync %d ns off, it is %v", shift, resumed.Unfit)
 		}
 		expectRefilled(s, resumed, shard.RolledBack, quads)
+	})
+}
+
+func TestGuardShardDoesNotShrinkOntoAStoreThatHasJustGone(t *testing.T) {
+	story.Tell(t, 1, 3, 3, func(s story.Story) {
+		quads := story.Quads(10)
+		s.Change(s.Nodes[0], quads, nil)
+		// With the first holder leaving, the second would become the only voter.
+		holders := s.Nodes[0].Member.Shards.Holdings()[0].Shard.Holders
+		named := func(h *protocol.Holder) *world.Node {
+			return s.Nodes[slices.IndexFunc(s.Nodes, func(n *world.Node) bool { return n.Name == h.Peer })]
+		}
+		leaving, wiped := named(holders[0]), named(holders[1])
+		leaving.Role = member.Leaving
+		wiped.Wipe()
+		s.Script.Sleep(5 * time.Second)
+		leaving.Role = member.Storage
+		wiped.Start()
+		s.Settled()
+		s.ExpectContents(wiped, quads)
 	})
 }
