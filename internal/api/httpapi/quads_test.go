@@ -15,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
 	"github.com/triplemesh/triplemesh/internal/api/httpapi"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -152,6 +153,10 @@ func TestDelete(t *testing.T) {
 
 	f.afterBatches, f.batches = shardLost, 1
 	f.expect(503, "nothing was written", "DELETE", api.PathQuads+"?all", "")
+	f.batches = 1
+	if _, err := f.client.Delete(t.Context(), client.Selection{}, true, ignore); fault.OutcomeOf(err) != fault.Refused {
+		t.Errorf("the client takes %v for the outcome %q", err, fault.OutcomeOf(err))
+	}
 	f.afterBatches = nil
 	if result, err := f.client.Delete(t.Context(), client.Selection{}, true, ignore); err != nil || result.Deleted != 3 {
 		t.Errorf("got %+v, %v; want the 3 that were left", result, err)

@@ -37,6 +37,8 @@ func TestUsage(t *testing.T) {
 		"status --nodes 2":                "--wait",
 		"node --replicas 0":               "--replicas",
 		"node --api 4748":                 "HOST:PORT",
+		"node --cache much":               "--cache",
+		"node --cache 1KiB":               "at least 1MiB",
 		"node --query-memory much":        "--query-memory",
 		"swarm --nodes 0":                 "--nodes",
 		"load data.ttl":                   "put",

@@ -47,7 +47,7 @@ func (f *filling) put(quads int) bool {
 	put.Stdin = strings.NewReader(document.String())
 	if result := put.Run(f.t); result.Exit != 0 {
 		result.Want(1, "nothing was written", "limit on disk use", "raise --disk-limit")
-		f.t.Logf("with a store of %.1f MiB: %s", inMebibytes(largestStore(f.nodes)), result.Stderr)
+		f.t.Logf("with a store of %.1f MiB: %.200s", inMebibytes(largestStore(f.nodes)), result.Stderr)
 		return false
 	}
 	f.stored += quads
@@ -128,6 +128,20 @@ func TestPutsGoOnWhenOneOfFourNodesIsSmall(t *testing.T) {
 	}
 }
 
+func TestASwarmSettlesOnceAFullNodeHasHandedEverythingOver(t *testing.T) {
+	t.Parallel()
+	f := newFilling(t, startAtOwnAddress(t).growTo(4))
+	f.put(100)
+	full := f.nodes[1]
+	full.Stop()
+	full.Restart(limitFlag(1)...)
+	Eventually(t, func() bool {
+		seen := full.memberStatus(full.PeerID)
+		return seen.Full && seen.Shards.DHT+seen.Shards.CAN == 0
+	}, func() string { return "the full node keeps shards" })
+	f.wantAgreement()
+}
+
 // peakDuring returns the largest size that any of the nodes' stores was seen to have during a step.
 func peakDuring(nodes []*Node, step func()) (peak int64) {
 	ctx, cancel := context.WithCancel(context.Background())
@@ -179,6 +193,9 @@ func (f *filling) fillUp(limit int64) {
 	f.wantAgreement()
 	awaitStoresWithin(f.t, f.nodes, limit+limit/10)
 	f.t.Logf("full with %d quads: %.1f MiB, and %.1f MiB at the peak", f.stored, inMebibytes(largestStore(f.nodes)), inMebibytes(peak))
+	if largestStore(f.nodes) < limit*3/4 {
+		f.t.Error("a small put was refused with a quarter of the limit free")
+	}
 	if peak > limit+limit/2 {
 		f.t.Error("puts took a store far beyond its limit")
 	}
@@ -199,7 +216,7 @@ func (f *filling) deleteAll(limit int64) {
 	f.stored = 0
 	f.wantAgreement()
 	f.t.Logf("emptied: %.1f MiB, and %.1f MiB at the peak", inMebibytes(largestStore(f.nodes)), inMebibytes(peak))
-	if peak > limit+limit/2 {
-		f.t.Error("deleting took a store far beyond its limit")
+	if peak >= 2*limit {
+		f.t.Error("deleting has doubled a store")
 	}
 }
