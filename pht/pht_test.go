@@ -30,7 +30,8 @@ func newTrie(keys [][]byte) *trie {
 	for _, key := range keys {
 		i := tr.find(key)
 		at, _ := slices.BinarySearchFunc(tr.keys[i], key, bytes.Compare)
-		if tr.keys[i] = slices.Insert(tr.keys[i], at, key); len(tr.keys[i]) > bucket {
+		tr.keys[i] = slices.Insert(tr.keys[i], at, key)
+		if len(tr.keys[i]) > bucket {
 			tr.replace(i, i+1, Split(tr.leaves[i], tr.generation+1, tr.keys[i], bucket))
 		}
 	}
@@ -140,7 +141,8 @@ func TestLookupTakesFewProbes(t *testing.T) {
 				depths += Label(leaf.Place.Label).Depth()
 			}
 			mean := float64(probes) / float64(len(keys))
-			if t.Logf("%.1f probes at a depth of %.1f", mean, float64(depths)/float64(len(keys))); mean > c.probes {
+			t.Logf("%.1f probes at a depth of %.1f", mean, float64(depths)/float64(len(keys)))
+			if mean > c.probes {
 				t.Errorf("lookups took %.1f probes on average, want at most %v", mean, c.probes)
 			}
 		})

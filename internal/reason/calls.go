@@ -107,7 +107,8 @@ func unpackTriples(packed *protocol.Triples) ([]rules.Triple, error) {
 		if i/3 >= len(triples) || int(place) >= len(terms) || terms[place].Kind() == rdf.KindNone {
 			return nil, errMalformed
 		}
-		if size += len(terms[place]); size > maxCallBytes {
+		size += len(terms[place])
+		if size > maxCallBytes {
 			return nil, errLargeCall
 		}
 		triples[i/3][i%3] = terms[place]

@@ -58,7 +58,8 @@ func (w *worker) doorOf(t rules.Triple) int {
 func (w *worker) conclude(t rules.Triple) error {
 	to := w.doorOf(t)
 	w.leaving.byDoor[to] = append(w.leaving.byDoor[to], t)
-	if w.leaving.weight += weightOf(t); w.leaving.weight < upperLeaving {
+	w.leaving.weight += weightOf(t)
+	if w.leaving.weight < upperLeaving {
 		return nil
 	}
 	return w.relieve(lowerLeaving)
@@ -138,7 +139,8 @@ func (w *worker) serveExit(exit *protocol.Exit) error {
 func (w *worker) awaitWrites(most int) error {
 	var failure error
 	err := w.await(w.ctx, doorPatience, func() bool {
-		if failure = w.door.failure; failure == nil && w.door.writes > most {
+		failure = w.door.failure
+		if failure == nil && w.door.writes > most {
 			failure = errDoorStuck
 			return false
 		}

@@ -62,7 +62,8 @@ func (s *Service) lead(seen *protocol.Run) error {
 		return err
 	}
 	l := &leader{Service: s, run: claimed, earlier: claimed.Effort}
-	if err = l.work(); err == nil || errors.Is(err, errSuperseded) || s.life.Err() != nil {
+	err = l.work()
+	if err == nil || errors.Is(err, errSuperseded) || s.life.Err() != nil {
 		return err
 	}
 	l.run.Error = err.Error()
@@ -142,11 +143,14 @@ func (l *leader) poll(call *protocol.Reason, ended []bool) error {
 	errs := make([]error, len(ended))
 	run.Each(l.runtime, len(ended), maxWorkers, func(i int) {
 		reply, err := l.call(l.life, l.run.Workers[i], call)
-		if errs[i] = err; err != nil {
+		errs[i] = err
+		if err != nil {
 			return
 		}
-		if l.replies[i], ended[i] = reply, reply.GetYes(); reply.GetFailure() != "" {
-			if errs[i] = fmt.Errorf("%s: %s", l.run.Workers[i], reply.Failure); reply.Final {
+		l.replies[i], ended[i] = reply, reply.GetYes()
+		if reply.GetFailure() != "" {
+			errs[i] = fmt.Errorf("%s: %s", l.run.Workers[i], reply.Failure)
+			if reply.Final {
 				errs[i] = finalError{errors.New(reply.Failure)}
 			}
 		}
@@ -162,7 +166,8 @@ func (l *leader) poll(call *protocol.Reason, ended []bool) error {
 		total.Removed += e.GetRemoved()
 		total.Peak = max(total.Peak, e.GetPeak())
 	}
-	if total.StoredSwapping = l.run.Effort.GetStoredSwapping(); l.run.Phase == protocol.Run_PHASE_SWAPPING {
+	total.StoredSwapping = l.run.Effort.GetStoredSwapping()
+	if l.run.Phase == protocol.Run_PHASE_SWAPPING {
 		total.StoredSwapping = total.Stored
 	}
 	l.run.Effort = total

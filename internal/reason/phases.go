@@ -83,7 +83,8 @@ func (l *leader) plan() error {
 	}
 	unchanged, incremental := digest == r.Digest, false
 	if r.BuildsOn {
-		if incremental, err = l.canBuildOn(unchanged); err != nil {
+		incremental, err = l.canBuildOn(unchanged)
+		if err != nil {
 			return err
 		}
 	}
@@ -126,7 +127,8 @@ func (l *leader) swap() error {
 			if err := l.perform(protocol.Step_KIND_SWAP); err != nil {
 				return err
 			}
-			if vain++; l.drawn() > before {
+			vain++
+			if l.drawn() > before {
 				vain = 0
 			}
 		}
@@ -160,7 +162,8 @@ func (l *leader) round() error {
 	if err := l.perform(protocol.Step_KIND_ROUND, protocol.Step_KIND_STORE); err != nil {
 		return err
 	}
-	if l.run.Rounds++; l.run.Effort.Stored > before {
+	l.run.Rounds++
+	if l.run.Effort.Stored > before {
 		return l.nextRound(l.run.Next)
 	}
 	l.run.Done = l.run.Next

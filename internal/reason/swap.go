@@ -45,14 +45,16 @@ func (w *worker) divide() (err error) {
 	if p.share == nil {
 		p.index = w.newIndex(window(w.epoch, nil, w.step.Next))
 		p.share = p.index.view.Share(w.self, len(w.peers), nil)
-		if p.schema, err = w.readSchema(w.step.Next); err != nil {
+		p.schema, err = w.readSchema(w.step.Next)
+		if err != nil {
 			return err
 		}
 	}
 	var triples []rules.Triple
 	for size := 0; ; p.unread = p.unread[1:] {
 		if len(p.unread) == 0 {
-			if p.unread, err = p.share.Next(w.ctx); err != nil {
+			p.unread, err = p.share.Next(w.ctx)
+			if err != nil {
 				return err
 			}
 		}
@@ -159,7 +161,8 @@ func (w *worker) serveSwap(swap *protocol.Swap) (*protocol.ReasonReply, error) {
 	reply := &protocol.ReasonReply{}
 	var back []item
 	w.update(func() {
-		if reply.Yes = max(len(w.pool.Items), len(w.arrived)) <= maxPool; reply.Yes {
+		reply.Yes = max(len(w.pool.Items), len(w.arrived)) <= maxPool
+		if reply.Yes {
 			back, w.arrived = w.pool.Receive(int(swap.GetFrom()), items), append(w.arrived, triples...)
 		}
 	})

@@ -20,7 +20,8 @@ const (
 func (s *Service) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.woken = true; !s.watching && s.life.Err() == nil {
+	s.woken = true
+	if !s.watching && s.life.Err() == nil {
 		s.watching = true
 		s.runtime.Go(s.watch)
 	}
@@ -45,7 +46,8 @@ func (s *Service) watch() {
 		switch {
 		case err != nil:
 		case r.State != running:
-			if err = s.dismiss(s.life, r.Attempt); s.stopWatching() {
+			err = s.dismiss(s.life, r.Attempt)
+			if s.stopWatching() {
 				return
 			}
 		case s.isLed(r):

@@ -57,14 +57,17 @@ type worker struct {
 // enlist replaces the worker of any earlier attempt.
 func (s *Service) enlist(r *protocol.Run) (err error) {
 	w := &worker{Service: s, attempt: r.GetAttempt(), epoch: r.GetEpoch(), peers: r.GetWorkers()}
-	if w.self = slices.Index(w.peers, s.shards.Peer); w.self < 0 || len(w.peers) > maxWorkers || s.shards.StampAbove(w.attempt) <= w.attempt {
+	w.self = slices.Index(w.peers, s.shards.Peer)
+	if w.self < 0 || len(w.peers) > maxWorkers || s.shards.StampAbove(w.attempt) <= w.attempt {
 		return errMalformed
 	}
 	if r.Rules != "" {
-		if w.rules, err = rules.Named(r.Rules); err != nil {
+		w.rules, err = rules.Named(r.Rules)
+		if err != nil {
 			return err
 		}
-		if w.pool.Policy, err = route.Named(r.Routing); err != nil {
+		w.pool.Policy, err = route.Named(r.Routing)
+		if err != nil {
 			return err
 		}
 	}
@@ -134,7 +137,8 @@ func (w *worker) await(ctx context.Context, patience time.Duration, holds func()
 
 func (w *worker) enter() (entered bool) {
 	w.update(func() {
-		if entered = w.ctx.Err() == nil; entered {
+		entered = w.ctx.Err() == nil
+		if entered {
 			w.busy++
 		}
 	})
@@ -182,7 +186,8 @@ func (w *worker) takeStep() {
 		err = errors.New("it does not know this step; it may run an older version")
 	}
 	w.update(func() {
-		if w.reply.Yes = true; err != nil {
+		w.reply.Yes = true
+		if err != nil {
 			w.reply.Failure, w.reply.Final = err.Error(), errors.Is(err, rules.ErrLimit)
 		}
 	})

@@ -145,7 +145,8 @@ func (s *Service) seek(ctx context.Context, prefixes []string, visit func(prefix
 				}
 				err = visit(u.Key[:len(u.Key)-idBytes], u.Value)
 			}
-			if err = errors.Join(err, u.Err()); err != nil {
+			err = errors.Join(err, u.Err())
+			if err != nil {
 				return err
 			}
 		}
@@ -277,7 +278,8 @@ func decodeSubscriber(value []byte) (*subscriber, error) {
 func newSubscriber(stored *protocol.Subscription) (*subscriber, error) {
 	sub := &subscriber{name: stored.Name, id: stored.Id, interest: interestOf(stored)}
 	var err error
-	if sub.query, err = match.Compile(sub.interest); err != nil {
+	sub.query, err = match.Compile(sub.interest)
+	if err != nil {
 		// Its cause is not wrapped, since it is no fault of the caller's input.
 		return nil, fmt.Errorf("this node cannot serve the subscription %q; it may run an older version: %s", sub.name, err.Error())
 	}

@@ -238,14 +238,16 @@ func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks 
 		}
 		if !kept[identity] && !holds[identity] {
 			var row match.Row
-			if row, failure = e.solver.DecodeRow(entry.Value); failure == nil {
+			row, failure = e.solver.DecodeRow(entry.Value)
+			if failure == nil {
 				failure = e.record(identity, row, false)
 			}
 		}
 		kept[identity] = true
 		return failure == nil
 	})
-	if err = errors.Join(err, failure); err != nil {
+	err = errors.Join(err, failure)
+	if err != nil {
 		return err
 	}
 	for i, row := range current {
@@ -264,7 +266,8 @@ func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error
 	var value []byte
 	seeds := e.solver.SeedKeys(row)
 	if holds {
-		if value = row.Encode(); len(value)*len(seeds) > maxSolutionBytes {
+		value = row.Encode()
+		if len(value)*len(seeds) > maxSolutionBytes {
 			return fmt.Errorf("%w: a solution's size times the number of patterns is over %d MiB", match.ErrLimit, maxSolutionBytes>>20)
 		}
 	}

@@ -177,7 +177,8 @@ func (m *matcher) survey(changes []change) error {
 	for _, c := range changes {
 		tracks := false
 		m.each(c.Quad, func(sub *subscriber) {
-			if tracks = tracks || sub.perQuad(); !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
+			tracks = tracks || sub.perQuad()
+			if !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
 				m.nominate(sub, eventKey{c.share, c.G})
 			}
 		})
@@ -200,7 +201,8 @@ func (m *matcher) nominate(sub *subscriber, key eventKey) {
 	if e != nil && m.candidates[candidate{e, sub}] {
 		return
 	}
-	if m.gathered += entryBytes; m.gathered > maxGatheredBytes {
+	m.gathered += entryBytes
+	if m.gathered > maxGatheredBytes {
 		m.tellOfSize(sub)
 		return
 	}
@@ -266,13 +268,15 @@ func (m *matcher) addToEvent(e *event, q rdf.Quad) {
 	if e.has[q] {
 		return
 	}
-	if e.size += sizeOf(q); e.size > maxLetterBytes {
+	e.size += sizeOf(q)
+	if e.size > maxLetterBytes {
 		e.whole = false
 	}
 	if !e.whole && !slices.ContainsFunc(e.subscribers, func(sub *subscriber) bool { return sub.query.Concerns(q) }) {
 		return
 	}
-	if m.gathered += sizeOf(q) + entryBytes; m.gathered > maxGatheredBytes {
+	m.gathered += sizeOf(q) + entryBytes
+	if m.gathered > maxGatheredBytes {
 		e.cut = true
 		return
 	}

@@ -320,7 +320,8 @@ func TestChainAddsLessRemovesEqualAFreshQueryUnderFaults(t *testing.T) {
 			for _, line := range r.heard {
 				solution := line[strings.IndexByte(line, ' '):]
 				s.want(holding[solution] == (line[0] == '-'), "%q came twice in a row in %q", line, r.heard)
-				if holding[solution] = true; line[0] == '-' {
+				holding[solution] = true
+				if line[0] == '-' {
 					delete(holding, solution)
 					s.counts["removes"]++
 				}

@@ -77,7 +77,8 @@ func (o *outbox) addLetter(to *subscriber, letter *protocol.Letter) {
 }
 
 func (o *outbox) addChange(to *subscriber, c change) {
-	if d := o.delivery(to, sizeOf(c.Quad)+8); c.put {
+	d := o.delivery(to, sizeOf(c.Quad)+8)
+	if c.put {
 		d.Quads = appendQuad(d.Quads, c.Quad)
 	} else {
 		d.Deleted = appendQuad(d.Deleted, c.Quad)
@@ -102,7 +103,8 @@ func (o *outbox) delivery(to *subscriber, size int) *protocol.Delivery {
 
 func (o *outbox) flush() error {
 	deliveries := o.deliveries
-	if o.deliveries, o.byID, o.size = nil, nil, 0; o.err != nil || len(deliveries) == 0 {
+	o.deliveries, o.byID, o.size = nil, nil, 0
+	if o.err != nil || len(deliveries) == 0 {
 		return o.err
 	}
 	return o.send(deliveries)

@@ -35,7 +35,8 @@ func (m *matcher) solveEvents() error {
 				evaluators[sub] = sub.query.NewEvaluator()
 			}
 			err := m.solve(e, sub, evaluators[sub], func(p proposal) (err error) {
-				if matches, quads = append(matches, p), quads+len(p.quads); quads >= checkedTogether || proto.Size(p.letter) > postBytes {
+				matches, quads = append(matches, p), quads+len(p.quads)
+				if quads >= checkedTogether || proto.Size(p.letter) > postBytes {
 					err, matches, quads = m.report(matches), matches[:0], 0
 				}
 				return err

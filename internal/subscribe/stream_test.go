@@ -44,7 +44,8 @@ func TestAChainSeesItsStepsAcrossSessions(t *testing.T) {
 		for i := range 120 {
 			s.put(link(i))
 			s.put(link(i))
-			if want = append(want, "+g:"); i%3 == 2 {
+			want = append(want, "+g:")
+			if i%3 == 2 {
 				s.delete(link(i-1), link(i/3*3))
 				s.delete(link(i - 1))
 				want = append(want, "-g:", "-g:")

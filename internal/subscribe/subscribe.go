@@ -139,7 +139,8 @@ func (s *Service) prime(ctx context.Context, letters *mailbox.Feed) error {
 }
 
 func withDefaults(i source.Interest) (source.Interest, error) {
-	if i.Match = cmp.Or(i.Match, source.MatchEvent); i.Query != "" {
+	i.Match = cmp.Or(i.Match, source.MatchEvent)
+	if i.Query != "" {
 		i.Notify = cmp.Or(i.Notify, source.NotifyBindings)
 	} else {
 		i.Base, i.Union = "", false

@@ -46,7 +46,8 @@ func playSeed(seed uint64, nodes, bucket int, script func(s scene)) error {
 
 // check is for tasks of the script.
 func (s scene) check(err error) {
-	if s.Fail(err); err != nil {
+	s.Fail(err)
+	if err != nil {
 		s.Script.Sleep(patience)
 	}
 }

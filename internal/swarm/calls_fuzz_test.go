@@ -167,7 +167,8 @@ func FuzzRequest(f *testing.F) {
 		f.Add(encode(req), uint64(1+len(seen)))
 	}
 	for _, req := range overhear(f) {
-		if seen[kindOf(req)]++; seen[kindOf(req)] <= 2 {
+		seen[kindOf(req)]++
+		if seen[kindOf(req)] <= 2 {
 			add(req)
 		}
 	}

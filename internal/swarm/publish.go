@@ -37,14 +37,16 @@ func (m *Member) publishLoop(ctx context.Context) {
 				continue
 			}
 			at, seen := due[s.Id]
-			if next[s.Id] = at; seen && !at.After(now) {
+			next[s.Id] = at
+			if seen && !at.After(now) {
 				leaves = append(leaves, s)
 			}
 		}
 		errs := make([]error, len(leaves))
 		run.Each(m.Runtime, len(leaves), maxPublishing, func(i int) { errs[i] = dht.Publish(ctx, m.Records, leaves[i]) })
 		for i, s := range leaves {
-			if next[s.Id] = now.Add(republishAfter); errs[i] != nil {
+			next[s.Id] = now.Add(republishAfter)
+			if errs[i] != nil {
 				next[s.Id] = now.Add(time.Minute)
 				m.Logger.Debug("a leaf's record was not published", "error", errs[i])
 			}

@@ -107,7 +107,8 @@ func FuzzAnswer(f *testing.F) {
 						if len(a.Output) == 0 {
 							continue
 						}
-						if left--; left >= 0 && left < 8 {
+						left--
+						if left >= 0 && left < 8 {
 							a.Output = output
 						}
 					}

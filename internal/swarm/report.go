@@ -111,7 +111,8 @@ func (m *Member) StillHolding(ctx context.Context) []string {
 		reasons = append(reasons, err.Error())
 	}
 	// Counted again, since a copy may have gone live meanwhile.
-	if held = max(held, len(m.Shards.Holdings())); held > 0 {
+	held = max(held, len(m.Shards.Holdings()))
+	if held > 0 {
 		reasons = append(reasons, fmt.Sprintf("it still holds %d shards", held))
 	}
 	return reasons

@@ -119,7 +119,8 @@ func (s *scene) attempt(at *world.Node, work func(context.Context, *swarm.Member
 // call has the holder serve a request, and expects an answer that can be sent.
 func (s *scene) call(req *protocol.Request) (resp *protocol.Response) {
 	s.Must(s.attempt(s.holder, func(ctx context.Context, m *swarm.Member) error {
-		if resp = m.Handle(ctx, req); resp == nil {
+		resp = m.Handle(ctx, req)
+		if resp == nil {
 			return errors.New("there is no response")
 		}
 		_, err := proto.Marshal(resp)
@@ -156,7 +157,8 @@ func (st *stage) clear(tb testing.TB) {
 
 func (st *stage) run(tb testing.TB, script func(*scene)) {
 	tb.Helper()
-	if st.served++; st.served%st.lasts == 0 {
+	st.served++
+	if st.served%st.lasts == 0 {
 		st.clear(tb)
 	}
 	if st.scripts == nil {

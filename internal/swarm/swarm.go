@@ -114,7 +114,8 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.subscriptions.init(m, &config)
 	m.configureUpkeep(&config)
 	var err error
-	if m.Shards, err = shard.Open(life, config); err != nil {
+	m.Shards, err = shard.Open(life, config)
+	if err != nil {
 		return nil, err
 	}
 	m.combiner.Life = life

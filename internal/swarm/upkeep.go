@@ -26,7 +26,8 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
 		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe,
 	})
-	if m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{RecordSpace, receiptRecord}, m.Peer...)); err == nil {
+	m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{RecordSpace, receiptRecord}, m.Peer...))
+	if err == nil {
 		m.Runtime.Go(func() { m.Outbox.Run(life) })
 	}
 	return err

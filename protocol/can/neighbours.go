@@ -32,7 +32,8 @@ func (o *Overlay) Run(ctx context.Context) {
 		if now.Before(due) && slices.Equal(held, tended) {
 			continue
 		}
-		if tended, due = held, now; !o.Repair(ctx) {
+		tended, due = held, now
+		if !o.Repair(ctx) {
 			due = now.Add(idleInterval)
 		}
 	}

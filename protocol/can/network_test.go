@@ -35,7 +35,8 @@ type endpoint struct {
 }
 
 func (e endpoint) Call(ctx context.Context, to string, req *protocol.Request) (*protocol.Response, error) {
-	if e.net.calls = append(e.net.calls, hop{e.peer, to}); e.net.down[to] {
+	e.net.calls = append(e.net.calls, hop{e.peer, to})
+	if e.net.down[to] {
 		return nil, errors.New("it is down")
 	}
 	return e.net.nodes[to].Serve(ctx, req.GetRoute()), nil
@@ -139,7 +140,8 @@ func (n *network) anyNode() *Overlay {
 func extent(zone *protocol.Shard) (lo, hi [region.Dimensions]float64) {
 	hi = [region.Dimensions]float64{1, 1, 1, 1}
 	for _, cut := range zone.Region.Cuts {
-		if d := cut.Dimension; cut.Upper {
+		d := cut.Dimension
+		if cut.Upper {
 			lo[d] = (lo[d] + hi[d]) / 2
 		} else {
 			hi[d] = (lo[d] + hi[d]) / 2

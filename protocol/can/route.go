@@ -105,7 +105,8 @@ func (o *Overlay) holders(zones []*protocol.Shard, trail []string) []string {
 			if slices.Contains(trail, h.Peer) || slices.Contains(peers, h.Peer) || !o.config.Roster.Alive(h.Peer) {
 				continue
 			}
-			if peers = append(peers, h.Peer); len(peers) == maxTries {
+			peers = append(peers, h.Peer)
+			if len(peers) == maxTries {
 				return peers
 			}
 		}

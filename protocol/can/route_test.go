@@ -52,7 +52,8 @@ func TestSearchGoesFromNeighbourToNeighbour(t *testing.T) {
 	for range searches {
 		n.calls = nil
 		hops := mustReach(t, all, n.anyNode(), n.anyKey(), false)
-		if total += hops; hops != len(n.calls) {
+		total += hops
+		if hops != len(n.calls) {
 			t.Fatalf("%d hops were reported for %d calls", hops, len(n.calls))
 		}
 		for _, call := range n.calls {
@@ -93,7 +94,8 @@ func TestMulticastReachesEachZoneOnce(t *testing.T) {
 	for round := range 60 {
 		set, box := region.Of(Whole().Region), &region.Box{}
 		for d := range box {
-			if a, b := region.Split(n.anyKey())[d], region.Split(n.anyKey())[d]; round > 0 && n.IntN(2) == 0 {
+			a, b := region.Split(n.anyKey())[d], region.Split(n.anyKey())[d]
+			if round > 0 && n.IntN(2) == 0 {
 				box[d] = region.Union([]region.Span{region.Point(a), region.Point(b)}).Hull()
 			}
 		}
@@ -156,7 +158,8 @@ func TestStaleTablesRouteAndAreRepaired(t *testing.T) {
 		if got, want := ids(beside(node, zone)), ids(n.neighbours(zone)); !slices.Equal(got, want) {
 			t.Fatalf("zone %d has neighbours %v, want %v", zone.Id, got, want)
 		}
-		if n.calls = nil; node.Repair(t.Context()) || len(n.calls) > maxChecked {
+		n.calls = nil
+		if node.Repair(t.Context()) || len(n.calls) > maxChecked {
 			t.Fatalf("a round with nothing to repair brought news, or made %d calls", len(n.calls))
 		}
 	}

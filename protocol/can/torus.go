@@ -49,7 +49,8 @@ func placeAt(turns []byte) *place {
 func step(digits []byte, up byte) []byte {
 	digits = slices.Clone(digits)
 	for i := len(digits) - 1; i >= 0; i-- {
-		if digits[i] ^= 1; digits[i] == up {
+		digits[i] ^= 1
+		if digits[i] == up {
 			break
 		}
 	}
@@ -82,7 +83,8 @@ func (p *place) narrow(c contact, cut *protocol.Cut) (_ contact, touching bool) 
 	apart := 0
 	for _, in := range c {
 		if in.apart {
-			if apart++; in.notBefore && in.notAfter {
+			apart++
+			if in.notBefore && in.notAfter {
 				return c, false
 			}
 		}

@@ -52,7 +52,8 @@ func TestOnlySiblingsMerge(t *testing.T) {
 				}
 			}
 		}
-		if mustPartition(t, zones, n.keys); len(zones) == before {
+		mustPartition(t, zones, n.keys)
+		if len(zones) == before {
 			t.Fatalf("none of %d zones merge", before)
 		}
 	}

@@ -37,14 +37,16 @@ func TestLowestWaitingOfferWins(t *testing.T) {
 		}
 	}
 	s.settle()
-	if s.offer(old, s.keys[keys[140]]); s.BoundMoves != 1 {
+	s.offer(old, s.keys[keys[140]])
+	if s.BoundMoves != 1 {
 		t.Errorf("%d bounds moved, want one: the last offer was for a bound that had moved already", s.BoundMoves)
 	}
 }
 
 func TestBoundOverTooManyZonesStays(t *testing.T) {
 	s := loadedSwarm(t, 1, settings("off", 1, 2), keysOf(800))
-	if s.offer(s.firstCut(), s.keys[s.named("C")[395]]); s.BoundMoves != 0 {
+	s.offer(s.firstCut(), s.keys[s.named("C")[395]])
+	if s.BoundMoves != 0 {
 		t.Errorf("a bound over %d zones moved", len(s.Shards(quadkey.CAN)))
 	}
 }

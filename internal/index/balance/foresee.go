@@ -59,7 +59,8 @@ func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) {
 func incoming(a shard.Arrival) uint64 { return uint64(len(a.Sample)) * a.Step }
 
 func foreseenPieces(a shard.Arrival, size uint64) (pieces []*protocol.Shard) {
-	if room := int(size / a.Step); zones.has(a.Shard) {
+	room := int(size / a.Step)
+	if zones.has(a.Shard) {
 		pieces = can.Split(a.Shard, a.Sample, room)
 	} else {
 		pieces = pht.Split(a.Shard, shard.NextGeneration([]*protocol.Shard{a.Shard}), a.Sample, room)

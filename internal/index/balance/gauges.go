@@ -66,7 +66,8 @@ func (s *situation) measure() {
 		}
 	}
 	for i := range g.queries {
-		if g.queries[i] = max(g.queries[i], last.queries[i]*cooling); g.queries[i] < 1 {
+		g.queries[i] = max(g.queries[i], last.queries[i]*cooling)
+		if g.queries[i] < 1 {
 			g.queries[i] = 0
 		}
 	}

@@ -173,7 +173,8 @@ func (s *situation) welcome() []change {
 		why: "should be shared with nodes that have no zone", old: []shard.Holding{h},
 		held: s.heldWhileGrowing(sc), done: s.noteOutcome(to, half),
 		prepare: func(c *change) (err error) {
-			if c.successors, err = s.pieces(h, h.Entries); err != nil {
+			c.successors, err = s.pieces(h, h.Entries)
+			if err != nil {
 				return err
 			}
 			last := len(c.successors) - 1

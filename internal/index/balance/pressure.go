@@ -54,7 +54,8 @@ func (s *situation) findPressures(loads []*protocol.Load) {
 		for place, load := range loads {
 			total, capacity = total+p.of(load), capacity+s.peers[place].Capacity
 		}
-		if p.loads, p.limit = loads, p.many; total == 0 {
+		p.loads, p.limit = loads, p.many
+		if total == 0 {
 			continue
 		}
 		// A node reads its own copies first. So the node that takes all of an even stream

@@ -43,7 +43,8 @@ func TestOrdinaryQueriesMoveNothing(t *testing.T) {
 			if changes := s.readFor(30, read); changes > 0 || slices.Max(s.gauge(queries)) < 1000 {
 				t.Errorf("reading %s at one of %d peers made %d changes, at rates %v", name, peers, changes, s.gauge(queries))
 			}
-			if s.readFor(150, func() {}); slices.Max(s.gauge(queries)) > 0 {
+			s.readFor(150, func() {})
+			if slices.Max(s.gauge(queries)) > 0 {
 				t.Errorf("an idle swarm reports rates %v", s.gauge(queries))
 			}
 		}

@@ -19,7 +19,8 @@ func (s *situation) makeRoom() (changes []change) {
 			continue
 		}
 		s.scaleOf(h.Shard).add(to, h)
-		if changes = append(changes, s.move(h, to, "must go to members with room")); len(changes) == maxChanges {
+		changes = append(changes, s.move(h, to, "must go to members with room"))
+		if len(changes) == maxChanges {
 			break
 		}
 	}

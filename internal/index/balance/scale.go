@@ -76,11 +76,13 @@ func (sc *scale) calibrate(settings member.Settings) {
 		return
 	}
 	sc.mean = float64(total.entries) / total.capacity
-	if sc.byCount = total.entries == 0; sc.byCount {
+	sc.byCount = total.entries == 0
+	if sc.byCount {
 		sc.mean = float64(total.shards) / total.capacity
 	}
 	sc.share = sc.mean
-	if sc.fixed = sc.index == zones && (settings.Balance == absolute || settings.Balance == threshold); sc.fixed {
+	sc.fixed = sc.index == zones && (settings.Balance == absolute || settings.Balance == threshold)
+	if sc.fixed {
 		sc.share = thresholdBuckets * float64(settings.Bucket) / (1 + tolerance)
 	}
 	sc.finest = max(1, tolerance*min(sc.mean, sc.share)*least)

@@ -120,7 +120,8 @@ func (s *situation) betterBound(ctx context.Context, f *frontier) []byte {
 	var own []point
 	for i, h := range f.near {
 		var err error
-		if samples[i], err = s.sampleOf(ctx, h); err != nil {
+		samples[i], err = s.sampleOf(ctx, h)
+		if err != nil {
 			s.Logger.Debug("a zone cannot be sampled now", "error", err)
 			return nil
 		}
@@ -146,7 +147,8 @@ func boundShedding(points []point, upper bool, entries float64) []byte {
 		if upper {
 			lost, bound = n-1, n
 		}
-		if entries -= points[lost].entries; entries <= 0 {
+		entries -= points[lost].entries
+		if entries <= 0 {
 			return points[bound].key
 		}
 	}

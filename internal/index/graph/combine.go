@@ -236,7 +236,8 @@ func joinChunks(chunks [][]byte) (joined []byte, shares []int, err error) {
 			shares[i]++
 			errSize = size.add(q)
 		})
-		if err = cmp.Or(err, errSize); err != nil {
+		err = cmp.Or(err, errSize)
+		if err != nil {
 			return nil, nil, err
 		}
 	}

@@ -17,7 +17,8 @@ func TestWritesDoNotShareAChunkThatCouldNotBeReadBack(t *testing.T) {
 	}
 	small := [][]byte{chunkOf(rows.bytes)}
 	joined, _, err := joinChunks(slices.Repeat(small, 6))
-	if err = errors.Join(err, Changes(joined, func(rdf.Quad, bool) {})); err != nil {
+	err = errors.Join(err, Changes(joined, func(rdf.Quad, bool) {}))
+	if err != nil {
 		t.Errorf("six chunks of 5 MB gave %v", err)
 	}
 	if _, _, err := joinChunks(slices.Repeat(small, 7)); !errors.Is(err, errLargeChunk) {

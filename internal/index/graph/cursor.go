@@ -72,7 +72,8 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		if c.req.Limit > 0 {
 			quads = quads[:min(int64(len(quads)), c.req.Limit-c.given)]
 		}
-		if c.given += int64(len(quads)); len(quads) > 0 {
+		c.given += int64(len(quads))
+		if len(quads) > 0 {
 			return quads, nil
 		}
 	}
@@ -86,7 +87,8 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 // fill decodes the next batch, asking the holders for more if none is left.
 func (c *rowCursor) fill(ctx context.Context) (err error) {
 	if c.unread.rest == "" && len(c.outputs) == 0 {
-		if c.outputs, err = c.shards.Next(ctx); len(c.outputs) == 0 {
+		c.outputs, err = c.shards.Next(ctx)
+		if len(c.outputs) == 0 {
 			c.shards = nil
 			return err
 		}
@@ -108,7 +110,8 @@ func (c *rowCursor) fill(ctx context.Context) (err error) {
 		var weight uint64
 		weight, err = c.unread.next(&rows[len(rows)-1])
 		if c.req.Merge && weight == mayRepeatWeight {
-			if weight = 1; !c.firstOfTriple(rows[len(rows)-1]) {
+			weight = 1
+			if !c.firstOfTriple(rows[len(rows)-1]) {
 				rows = rows[:len(rows)-1]
 				continue
 			}

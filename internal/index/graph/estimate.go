@@ -31,7 +31,8 @@ func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.
 	var unknown []int
 	for i := range reqs {
 		var known bool
-		if sizes[i], known = r.Statistics.recall(r.keyOf(&reqs[i]), now); !known {
+		sizes[i], known = r.Statistics.recall(r.keyOf(&reqs[i]), now)
+		if !known {
 			unknown = append(unknown, i)
 		}
 	}
@@ -40,7 +41,8 @@ func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.
 		i := unknown[at]
 		req := reqs[i]
 		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, &costs[at]
-		if sizes[i], errs[at] = r.measure(ctx, req); errs[at] == nil {
+		sizes[i], errs[at] = r.measure(ctx, req)
+		if errs[at] == nil {
 			r.Statistics.keep(r.keyOf(&req), keptSize{sizes[i], now})
 		}
 	})
@@ -61,7 +63,8 @@ func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.
 func (r *reader) measure(ctx context.Context, req source.Request) (size source.Size, err error) {
 	wholePredicate := len(req.Triples) == 1 && req.Triples[0].P != "" && req.Triples[0] == source.Triple{P: req.Triples[0].P} &&
 		len(req.Objects) == 0 && req.SubjectPrefix == "" && r.Via != CAN
-	if req.Limit = patternKeys; wholePredicate {
+	req.Limit = patternKeys
+	if wholePredicate {
 		req.Limit = predicateKeys
 	}
 	c := r.open(req, &protocol.Selection{Output: protocol.Selection_OUTPUT_ESTIMATE})

@@ -50,7 +50,8 @@ func Changes(chunk []byte, visit func(q rdf.Quad, put bool)) error {
 	var q rdf.Quad
 	for r := (rowReader{rest: rdf.Term(rows)}); r.rest != ""; {
 		weight, err := r.next(&q)
-		if err = cmp.Or(err, size.add(q)); err != nil {
+		err = cmp.Or(err, size.add(q))
+		if err != nil {
 			return err
 		}
 		if weight > 1 || !quadkey.Spellable(q) {

@@ -78,7 +78,8 @@ func (g *guest) commit(ctx context.Context, s Store, chunk []byte, crowded bool,
 		g.handed++
 	}
 	own := g.own.leave(stay)
-	if g.overlap *= 1 - overlapWeight; met || company > own {
+	g.overlap *= 1 - overlapWeight
+	if met || company > own {
 		g.overlap += overlapWeight
 	}
 	g.eager = g.overlap >= startOverlap || g.eager && g.overlap >= stopOverlap
@@ -160,7 +161,8 @@ func callHost(ctx context.Context, n *shard.Node, host string, h *protocol.Hando
 		replies <- resp.GetHandover()
 		bell.Ring()
 	})
-	if _ = bell.Wait(ctx, hostPatience); len(replies) == 0 { // the caller checks the context
+	_ = bell.Wait(ctx, hostPatience)
+	if len(replies) == 0 { // the caller checks the context
 		return nil
 	}
 	return <-replies

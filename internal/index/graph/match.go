@@ -59,7 +59,8 @@ func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err erro
 		s.triples[t] = true
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
-	if s.read = testedPositions(req); s.triples != nil {
+	s.read = testedPositions(req)
+	if s.triples != nil {
 		s.read = [4]bool{true, true, true, true}
 	}
 	s.test, err = wholeQuadTest(req, compileFilter)

@@ -30,7 +30,8 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 			}
 		}
 		var err error
-		if c.test, err = wholeQuadTest(&c.req, c.reader.CompileFilter); err != nil {
+		c.test, err = wholeQuadTest(&c.req, c.reader.CompileFilter)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -51,7 +51,8 @@ type rowReader struct {
 // uvarint returns the number at a place in a text, and the place after it. That is past the text if there is none.
 func uvarint(text rdf.Term, at int) (n uint64, after int) {
 	for shift := 0; at < len(text) && shift < 64; at, shift = at+1, shift+7 {
-		if n |= uint64(text[at]&0x7f) << shift; text[at] < 0x80 {
+		n |= uint64(text[at]&0x7f) << shift
+		if text[at] < 0x80 {
 			return n, at + 1
 		}
 	}
@@ -68,7 +69,8 @@ func (r *rowReader) next(q *rdf.Quad) (uint64, error) {
 			continue
 		}
 		var size uint64
-		if size, at = uvarint(text, at); at > len(text) || size-1 > uint64(len(text)-at) {
+		size, at = uvarint(text, at)
+		if at > len(text) || size-1 > uint64(len(text)-at) {
 			return 0, errMalformedRows
 		}
 		r.terms[i] = text[at : at+int(size-1)]

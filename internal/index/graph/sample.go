@@ -32,7 +32,8 @@ func (s *selector) estimate() {
 	switch {
 	case !s.part.Whole && !s.wholeZone():
 		most := min(cmp.Or(s.Limit, patternKeys), predicateKeys)
-		if here = s.peek(most); here.keys < most {
+		here = s.peek(most)
+		if here.keys < most {
 			n = here.matched
 		} else {
 			// The spans hold between what was seen and all of the shard.
@@ -59,7 +60,8 @@ func (s *selector) peek(most uint64) (here sample) {
 		s.part.Peek(s.part.Spans[i], func(e store.Entry) bool {
 			here.keys++
 			if row := s.match(e); row != nil {
-				if here.matched++; string(object) != string(row[source.Object]) {
+				here.matched++
+				if string(object) != string(row[source.Object]) {
 					object, here.changes = append(object[:0], row[source.Object]...), here.changes+min(here.matched-1, 1)
 				}
 				if quadkey.IsReference(object) {

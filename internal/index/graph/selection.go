@@ -66,7 +66,8 @@ func (s *selector) run(r *shard.Reading) error {
 	out := spareOutputs.Get().(*rowWriter)
 	*out = rowWriter{bytes: out.bytes[:0]}
 	s.part, s.out = r, out
-	if same := s.decoder.Within(r.Spans.Hull()); s.Output == protocol.Selection_OUTPUT_QUADS {
+	same := s.decoder.Within(r.Spans.Hull())
+	if s.Output == protocol.Selection_OUTPUT_QUADS {
 		out.constant = same
 	}
 	switch s.Output {
@@ -85,7 +86,8 @@ func (s *selector) run(r *shard.Reading) error {
 	default:
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}
-	if r.Output = out.bytes; cap(out.bytes) <= maxSpareOutput {
+	r.Output = out.bytes
+	if cap(out.bytes) <= maxSpareOutput {
 		r.Output = append([]byte(nil), out.bytes...)
 		spareOutputs.Put(out)
 	}
@@ -138,7 +140,8 @@ func (s *selector) send(e store.Entry) {
 
 // advance notes quads that have been sent or counted, and ends the call at the limit.
 func (s *selector) advance(quads uint64) {
-	if s.sent += quads; s.sent >= s.Limit && s.Limit > 0 {
+	s.sent += quads
+	if s.sent >= s.Limit && s.Limit > 0 {
 		s.part.Pause()
 	}
 }

@@ -52,7 +52,8 @@ func (s *selector) sifts(key []byte, row *quadkey.Row) bool {
 		s.misses = 0
 		return true
 	}
-	if s.misses++; s.misses%skipAfter != 0 || len(s.SieveLast) == 0 || key[0] != quadkey.POS {
+	s.misses++
+	if s.misses%skipAfter != 0 || len(s.SieveLast) == 0 || key[0] != quadkey.POS {
 		return false
 	}
 	switch head := quadkey.Head(key, source.Object); {

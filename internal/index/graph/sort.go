@@ -114,7 +114,8 @@ func (m mergedRun) Sample(limit int, visit func(key []byte, live bool)) (step in
 	// More data gets more samples, or the shards cut from them would be far from even.
 	every, seen := m.Len()/sampleStep/(limit*len(streams))+1, 0
 	return every * sampleStep, merge(streams, func(key, _ []byte, live bool) error {
-		if seen++; seen%every == 0 {
+		seen++
+		if seen%every == 0 {
 			visit(key, live)
 		}
 		return nil

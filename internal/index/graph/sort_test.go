@@ -24,7 +24,8 @@ func randomChunk(random *rand.Rand, want map[string]string) []byte {
 		put := random.IntN(2) == 0
 		rows.addQuad(weightOf(put), q)
 		encoder.Keys(q, func(key, value []byte) {
-			if _, seen := want[string(key)]; put {
+			_, seen := want[string(key)]
+			if put {
 				want[string(key)] = string(value)
 			} else if !seen {
 				want[string(key)] = "deleted"
@@ -74,7 +75,8 @@ func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
 					if len(keys) > 0 && keys[len(keys)-1] >= string(key) {
 						return fmt.Errorf("%q is out of order", key)
 					}
-					if keys, got[string(key)] = append(keys, string(key)), string(value); !live {
+					keys, got[string(key)] = append(keys, string(key)), string(value)
+					if !live {
 						got[string(key)] = "deleted"
 					}
 					return nil
@@ -83,7 +85,8 @@ func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
 			if err != nil || !maps.Equal(got, want) {
 				t.Errorf("got %d entries, which differ from the %d wanted: %v", len(got), len(want), err)
 			}
-			if s.Close(); c.spills > 0 && file.Close() == nil {
+			s.Close()
+			if c.spills > 0 && file.Close() == nil {
 				t.Error("the file was left open")
 			}
 		})

@@ -37,7 +37,8 @@ type section struct {
 // write appends every step-th entry of a run.
 func (f *spillFile) write(run *quadkey.Run, first, step int) (s section, err error) {
 	if f.file == nil {
-		if f.file, err = f.create(); err != nil {
+		f.file, err = f.create()
+		if err != nil {
 			return s, err
 		}
 	}
@@ -77,7 +78,8 @@ func (s section) stream() stream {
 				return false, u.Err()
 			}
 			block = append(block[:0], make([]byte, s.blocks[0])...)
-			if _, err = s.file.ReadAt(block, s.start); err == nil {
+			_, err = s.file.ReadAt(block, s.start)
+			if err == nil {
 				packed, err = snappy.Decode(packed[:cap(packed)], block)
 			}
 			if err != nil {

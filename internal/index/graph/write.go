@@ -74,7 +74,8 @@ func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error 
 		}
 		w.rows.addQuad(weight, q)
 		w.quads++
-		if w.size += len(q.S) + len(q.P) + len(q.O) + len(q.G); w.quads >= chunkQuads || w.size >= chunkBytes {
+		w.size += len(q.S) + len(q.P) + len(q.O) + len(q.G)
+		if w.quads >= chunkQuads || w.size >= chunkBytes {
 			if err := w.flush(ctx); err != nil {
 				return err
 			}
@@ -123,7 +124,8 @@ func (w *write) combinable(chunk []byte) bool {
 
 // commit shows a write to the Watcher, and commits it.
 func (s Store) commit(ctx context.Context, w Pending, delivered func(chunks int)) error {
-	if w.Publishes = s.Publishes; s.Watcher != nil && w.Chunks > 0 {
+	w.Publishes = s.Publishes
+	if s.Watcher != nil && w.Chunks > 0 {
 		if err := s.Watcher.Watch(ctx, w); err != nil {
 			return fault.Refusal(err)
 		}

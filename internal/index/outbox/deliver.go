@@ -63,7 +63,8 @@ func (o *Outbox) Run(ctx context.Context) {
 func (o *Outbox) conclude(h header, failure error) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.obstacle = failure; failure == nil {
+	o.obstacle = failure
+	if failure == nil {
 		// No sync: if a crash takes this back, the receipt is found again.
 		o.obstacle = o.disk.SetRecords(h.removal(h.queuedName(), attemptRecord)...)
 	}

@@ -69,7 +69,8 @@ func TestAQueuedWriteIsAppliedOnce(t *testing.T) {
 		for i, q := range story.Quads(24) {
 			queue(s, sender, []rdf.Quad{q}, nil)
 			s.Script.Sleep(time.Duration(i) * 600 * time.Microsecond)
-			if s.Partition(sender); i%2 == 0 {
+			s.Partition(sender)
+			if i%2 == 0 {
 				sender.Crash()
 			}
 			s.Script.Sleep(12 * time.Second)
@@ -80,7 +81,8 @@ func TestAQueuedWriteIsAppliedOnce(t *testing.T) {
 				early, kept = early+1, append(kept, q)
 			}
 			s.Script.Sleep(10 * story.KeepTombstones)
-			if sender.Start(); arrived && waiting(sender) > 0 {
+			sender.Start()
+			if arrived && waiting(sender) > 0 {
 				late++
 			}
 			s.Heal()

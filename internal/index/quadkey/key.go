@@ -186,7 +186,8 @@ func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
 	}
 	for i := range orderings {
 		o := &orderings[i]
-		if q.O = spellings[o.object]; q.O == "" {
+		q.O = spellings[o.object]
+		if q.O == "" {
 			continue
 		}
 		e.key = o.appendKey(e.key[:0], o.fields[0].Of(q), o.fields[1].Of(q), o.fields[2].Of(q), o.fields[3].Of(q))

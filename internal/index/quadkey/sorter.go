@@ -121,7 +121,8 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 	same := len(r.key) > 0
 	for f, at := range r.ordering.fields {
 		id := change.terms[at]
-		if same = same && id == r.last[f]; same {
+		same = same && id == r.last[f]
+		if same {
 			continue
 		}
 		terms := s.terms
@@ -132,7 +133,8 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 		r.last[f], r.ends[f+1] = id, len(r.key)
 	}
 	object := change.terms[source.Object]
-	if live = change.put; live && r.ordering.keepsText && r.long[object] {
+	live = change.put
+	if live && r.ordering.keepsText && r.long[object] {
 		value = []byte(s.terms[object])
 	}
 	return r.key, value, live

@@ -107,7 +107,8 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 			a.report.Shards, a.unrecounted = a.report.Shards+1, append(a.unrecounted, c.Shard)
 			var first *sums
 			for h, output := range c.Outputs {
-				if holder := c.Shard.Holders[h]; output.Err != nil {
+				holder := c.Shard.Holders[h]
+				if output.Err != nil {
 					if !a.Shards.IsLost(holder.Incarnation) {
 						unread[holder.Peer] = output.Err
 					}
@@ -117,7 +118,8 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 				if err != nil {
 					return err
 				}
-				if a.report.Copies++; first == nil {
+				a.report.Copies++
+				if first == nil {
 					first = s
 				}
 				for b := range buckets {
@@ -156,7 +158,8 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 		cursor := r.Shards.NewSession().Read([]byte{programMark, versionProgram}, nil, wholeSpace(shard.LogSpace))
 		for more := true; more; {
 			pages, err := cursor.Next(ctx)
-			if more = len(pages) > 0; err == nil {
+			more = len(pages) > 0
+			if err == nil {
 				err = unpack(pages, func(e store.Entry) {
 					if e.Version.Live() && shard.IsCommitRecord(e.Key) && (awaited == nil || awaited[string(e.Key)]) {
 						unfinished[string(e.Key)] = true
@@ -167,7 +170,8 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 				return err
 			}
 		}
-		if awaited = unfinished; len(awaited) == 0 {
+		awaited = unfinished
+		if len(awaited) == 0 {
 			return nil
 		}
 		if r.now().After(deadline) {

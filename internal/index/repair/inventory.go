@@ -60,7 +60,8 @@ func (r *Repairer) takeInventory(ctx context.Context) (*inventory, error) {
 			continue
 		}
 		holder := &protocol.Holder{Peer: m.Peer, Incarnation: m.Incarnation}
-		if inv.present[m.Incarnation] = true; m.Role == member.Storage {
+		inv.present[m.Incarnation] = true
+		if m.Role == member.Storage {
 			inv.storage = append(inv.storage, holder)
 		}
 		inv.add(holder, lists[i])
@@ -114,7 +115,8 @@ func (inv *inventory) doomed(s *protocol.Shard) bool {
 	tied := []*protocol.Shard{s}
 	if held := inv.byID[s.Id]; held != nil {
 		for _, m := range held.motions {
-			if tied = slices.Concat(tied, m.GetDecision().GetPredecessors(), m.GetDecision().GetSuccessors()); m.GetFollow() != nil {
+			tied = slices.Concat(tied, m.GetDecision().GetPredecessors(), m.GetDecision().GetSuccessors())
+			if m.GetFollow() != nil {
 				tied = append(tied, m.GetFollow())
 			}
 		}

@@ -94,7 +94,8 @@ func (a *audit) judge(ctx context.Context, items []*item) error {
 
 // confirm returns the suspects that are damaged, and a reading of the clock from before the last look at them.
 func (a *audit) confirm(ctx context.Context, batch []*suspect) (damaged []*suspect, stamp uint64, err error) {
-	if batch, err = a.look(ctx, batch); err != nil || len(batch) == 0 {
+	batch, err = a.look(ctx, batch)
+	if err != nil || len(batch) == 0 {
 		return nil, 0, err
 	}
 	if err := a.awaitWrites(ctx); err != nil {
@@ -107,7 +108,8 @@ func (a *audit) confirm(ctx context.Context, batch []*suspect) (damaged []*suspe
 	}
 	for pause := pollPause; ; pause *= 2 {
 		stamp = a.Shards.StampAbove(0)
-		if batch, err = a.look(ctx, batch); err != nil || len(batch) == 0 || !a.now().Before(deadline) {
+		batch, err = a.look(ctx, batch)
+		if err != nil || len(batch) == 0 || !a.now().Before(deadline) {
 			return batch, stamp, err
 		}
 		if err := run.Sleep(ctx, a.Shards.Runtime, pause); err != nil {
@@ -212,7 +214,8 @@ func (s *suspect) String() string {
 	for _, k := range s.wrong() {
 		count := k.live
 		if want.Live() {
-			if count = k.copies; k.Version == want {
+			count = k.copies
+			if k.Version == want {
 				count -= k.current
 			}
 		}

@@ -49,7 +49,8 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 	if err == nil {
 		err = rec.spendRemains(ctx)
 	}
-	if rec.report.Risks = rec.risks(); err != nil && len(rec.report.Lost)+len(rec.report.Forced) > 0 {
+	rec.report.Risks = rec.risks()
+	if err != nil && len(rec.report.Lost)+len(rec.report.Forced) > 0 {
 		err = fmt.Errorf("%w; answers may lack quads until `recover` has been run again", err)
 	}
 	return rec.report, err
@@ -116,7 +117,8 @@ func (rec *recovery) declareLost(ctx context.Context, absent []absentee) error {
 	var stores []uint64
 	var recent []string
 	for _, a := range absent {
-		if stores = append(stores, a.Incarnation); !a.wiped && a.silent < rec.GoneAfter {
+		stores = append(stores, a.Incarnation)
+		if !a.wiped && a.silent < rec.GoneAfter {
 			recent = append(recent, fmt.Sprintf("%s, silent for %v", a.Peer, a.silent.Round(time.Second)))
 		}
 	}
@@ -134,7 +136,8 @@ func (rec *recovery) declareLost(ctx context.Context, absent []absentee) error {
 }
 
 func (rec *recovery) forceAll(ctx context.Context, inv *inventory, needsForce func(*protocol.Shard) bool) (err error) {
-	if inv.remains, err = rec.listRemains(ctx, inv); err != nil {
+	inv.remains, err = rec.listRemains(ctx, inv)
+	if err != nil {
 		return err
 	}
 	for _, space := range rec.Shards.Spaces() {
@@ -190,7 +193,8 @@ func (rec *recovery) force(ctx context.Context, inv *inventory, old *protocol.Sh
 		if !region.Overlap(s.Region, old.Region) {
 			continue
 		}
-		if survivors = append(survivors, s.Shard); len(s.ready) > 0 && s.Generation > latest {
+		survivors = append(survivors, s.Shard)
+		if len(s.ready) > 0 && s.Generation > latest {
 			latest, holder = s.Generation, s.ready[0]
 		}
 	}

@@ -216,7 +216,8 @@ func TestRandomLosses(t *testing.T) {
 			for q := range found {
 				s.Expect(want[q], "%v has come back", q)
 			}
-			if restored += report.Check.Mending.Restored; slices.ContainsFunc(report.Forced, func(f status.Forced) bool { return !f.Survived }) {
+			restored += report.Check.Mending.Restored
+			if slices.ContainsFunc(report.Forced, func(f status.Forced) bool { return !f.Survived }) {
 				emptied++
 			}
 			if len(report.Lost) > 0 {

@@ -61,7 +61,8 @@ func (a *audit) examine(ctx context.Context, ranges []hashRange) error {
 	}
 	items, err := a.list(ctx, ranges)
 	if only := ranges[0]; errors.Is(err, shard.ErrTooMuch) && (len(ranges) > 1 || only.Lo < only.Hi) {
-		if middle := only.Lo + (only.Hi-only.Lo)/2; len(ranges) == 1 {
+		middle := only.Lo + (only.Hi-only.Lo)/2
+		if len(ranges) == 1 {
 			ranges = []hashRange{{only.Lo, middle}, {middle + 1, only.Hi}}
 		}
 		if err := a.examine(ctx, ranges[:len(ranges)/2]); err != nil {

@@ -34,11 +34,13 @@ func (c *Closure) Extend(triples []Triple) (conclusions []Triple, err error) {
 			}
 			return nil
 		}
-		if err = c.program.Derive(c.triples[done:], &c.Set, emit); err == nil && grown {
+		err = c.program.Derive(c.triples[done:], &c.Set, emit)
+		if err == nil && grown {
 			err = c.recompile(emit)
 		}
 		done = len(c.triples)
-		if grown = c.take(found.triples); errors.Is(err, errFull) {
+		grown = c.take(found.triples)
+		if errors.Is(err, errFull) {
 			break
 		} else if err != nil {
 			return nil, err

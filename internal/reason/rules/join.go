@@ -66,7 +66,8 @@ func join(partials []partial, facts Facts, complete func(*partial) error) error 
 		for i := range partials {
 			pattern := partials[i].pattern(partials[i].rest[0])
 			others := waiting[pattern]
-			if waiting[pattern] = append(others, int32(i)); others == nil {
+			waiting[pattern] = append(others, int32(i))
+			if others == nil {
 				patterns[shapeOf(pattern)] = append(patterns[shapeOf(pattern)], pattern)
 			}
 		}
@@ -78,10 +79,12 @@ func join(partials []partial, facts Facts, complete func(*partial) error) error 
 			}
 			err := facts.Match(alike, func(t Triple) error {
 				for _, i := range waiting[shape(s).of(t)] {
-					if p = partials[i]; !p.unify(&p.rest[0], &t) {
+					p = partials[i]
+					if !p.unify(&p.rest[0], &t) {
 						continue
 					}
-					if p.rest = p.rest[1:]; len(p.rest) > 0 {
+					p.rest = p.rest[1:]
+					if len(p.rest) > 0 {
 						longer = append(longer, p)
 					} else if err := complete(&p); err != nil {
 						return err

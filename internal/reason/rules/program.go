@@ -105,7 +105,8 @@ func (p *Program) fire(t *Triple, facts Facts, visit func(atom *Triple, match *p
 			if match == nil {
 				match = new(partial)
 			}
-			if *match = (partial{rest: way.rest, head: way.head}); match.unify(&way.atom, t) {
+			*match = (partial{rest: way.rest, head: way.head})
+			if match.unify(&way.atom, t) {
 				if err := visit(&way.atom, match); err != nil {
 					return err
 				}
@@ -129,7 +130,8 @@ func (p *Program) Derive(triples []Triple, facts Facts, emit func(Triple) error)
 		if len(match.rest) == 0 {
 			return conclude(match)
 		}
-		if partials = append(partials, *match); len(partials) < maxPartials {
+		partials = append(partials, *match)
+		if len(partials) < maxPartials {
 			return nil
 		}
 		full := partials

@@ -71,7 +71,8 @@ func Term(name string) rdf.Term {
 
 func parse(text string) (set Ruleset, err error) {
 	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if line == "" || line[0] == '#' {
 			continue
 		}
 		name, rest, _ := strings.Cut(line, ":")
@@ -79,7 +80,8 @@ func parse(text string) (set Ruleset, err error) {
 		data, head, _ := strings.Cut(rest, "=>")
 		var parts [3][]Triple
 		for i, part := range []string{schema, data, head} {
-			if parts[i], err = parsePatterns(part); err != nil {
+			parts[i], err = parsePatterns(part)
+			if err != nil {
 				return nil, fmt.Errorf("the rule %s: %w", name, err)
 			}
 		}

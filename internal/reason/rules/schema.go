@@ -65,7 +65,8 @@ func ReadSchema(set Ruleset, facts, lists Facts) (*Schema, error) {
 }
 
 func (s *Set) addWithinLimit(t Triple) error {
-	if s.Add(t); len(s.triples) > maxSchema {
+	s.Add(t)
+	if len(s.triples) > maxSchema {
 		return errSchemaSize
 	}
 	return nil
@@ -77,7 +78,8 @@ func numberVariables(r Rule) (Rule, error) {
 	atoms := slices.Concat(r.Schema, r.Data, []Triple{r.Head})
 	for i := range atoms {
 		for at, term := range atoms[i] {
-			if name := strings.TrimRight(string(term), "*#"); isVariable(term) {
+			name := strings.TrimRight(string(term), "*#")
+			if isVariable(term) {
 				if !slices.Contains(names, name) {
 					names = append(names, name)
 				}
@@ -167,7 +169,8 @@ func (s *Schema) readings(head rdf.Term, visit func(members []rdf.Term) error) e
 		}
 		return s.cells.Match([]Triple{{cell, first}}, func(member Triple) error {
 			return s.cells.Match([]Triple{{cell, rest}}, func(next Triple) error {
-				if steps++; steps > maxListSteps {
+				steps++
+				if steps > maxListSteps {
 					return fmt.Errorf("%w: the list %s has more than %d cells", ErrLimit, head, maxListSteps)
 				}
 				return walk(append(path, cell), append(members, member[2]), next[2])

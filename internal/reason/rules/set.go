@@ -64,7 +64,8 @@ func (s *Set) Add(t Triple) bool {
 	if s.has == nil {
 		s.has, s.byPredicate, s.indexes = map[Triple]struct{}{}, map[rdf.Term][]int32{}, map[indexName]*index{}
 	}
-	if s.has[t] = (struct{}{}); len(s.has) == len(s.triples) {
+	s.has[t] = (struct{}{})
+	if len(s.has) == len(s.triples) {
 		return false
 	}
 	s.byPredicate[t[1]] = append(s.byPredicate[t[1]], int32(len(s.triples)))

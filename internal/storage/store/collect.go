@@ -50,7 +50,8 @@ func (s *Store) deleteWhere(set region.Set, doomed func(Entry) bool) error {
 			return run.err == nil
 		})
 		run.end()
-		if err = errors.Join(scanErr, run.err); err != nil {
+		err = errors.Join(scanErr, run.err)
+		if err != nil {
 			break
 		}
 	}

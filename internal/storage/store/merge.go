@@ -144,7 +144,8 @@ func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
 			return err
 		}
 		if !h.Next() {
-			if heads = heads[1:]; h.Err() != nil {
+			heads = heads[1:]
+			if h.Err() != nil {
 				return h.Err()
 			}
 		} else if len(heads) > 1 && byKey(h, heads[1]) > 0 {
@@ -208,7 +209,8 @@ func (t *tableSink) closeTable() error {
 }
 
 func (t *tableSink) finish(err error) error {
-	if err = errors.Join(err, t.closeTable()); err == nil && len(t.paths) > 0 {
+	err = errors.Join(err, t.closeTable())
+	if err == nil && len(t.paths) > 0 {
 		err = t.store.db.Ingest(context.Background(), t.paths)
 	}
 	if err != nil {

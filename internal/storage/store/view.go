@@ -64,7 +64,8 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 		if endsEarly && bytes.Compare(key, span.Hi) >= 0 {
 			break
 		}
-		if v.skip = nil; len(fence) > 0 && !fence.Admits(key) {
+		v.skip = nil
+		if len(fence) > 0 && !fence.Admits(key) {
 			v.skip = fence.Skip(key)
 		} else if stored := it.Value(); len(stored) < versionBytes {
 			return v.store.noteShort(key)

@@ -93,7 +93,8 @@ func (q *Queue[K, T]) take(key K) []*ticket[T] {
 	for size := 0; n < min(len(queue), maxItems) && size < maxBytes; n++ {
 		size += queue[n].size
 	}
-	if q.waiting[key] = queue[n:]; n == 0 {
+	q.waiting[key] = queue[n:]
+	if n == 0 {
 		delete(q.waiting, key)
 	}
 	return queue[:n]

@@ -31,7 +31,8 @@ type stopwatch struct {
 // count notes one of the janitor's visits.
 func (s *Service) count(office uint32, w *stopwatch) error {
 	stored, err := s.Shards.Store.Get(prefix(office, calendarKind))
-	if w.counted += janitorInterval; err == nil && !bytes.Equal(stored.Value, w.calendar) {
+	w.counted += janitorInterval
+	if err == nil && !bytes.Equal(stored.Value, w.calendar) {
 		*w = stopwatch{calendar: stored.Value}
 	}
 	return err
@@ -121,7 +122,8 @@ func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
 			malformed = decode(e.Value, &oldest)
 			return false
 		})
-		if err = errors.Join(err, malformed); err != nil || oldest.Stamp >= horizon && oldest.First+uint64(len(oldest.Letters)) > box.Acknowledged+1 {
+		err = errors.Join(err, malformed)
+		if err != nil || oldest.Stamp >= horizon && oldest.First+uint64(len(oldest.Letters)) > box.Acknowledged+1 {
 			return err
 		}
 		j := &job{reads: [][]byte{nameKey(mailboxKind, name)}}
@@ -133,7 +135,8 @@ func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
 			return err
 		}
 		dropped := box.Dropped
-		if box, err = s.submit(s.life, OfficeOf(name), j, 0); err != nil || box.GetDropped() == dropped {
+		box, err = s.submit(s.life, OfficeOf(name), j, 0)
+		if err != nil || box.GetDropped() == dropped {
 			return err
 		}
 	}

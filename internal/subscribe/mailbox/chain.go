@@ -73,7 +73,8 @@ func (c *Chain) Entries(ctx context.Context, spans region.Spans, visit func(Entr
 		if !spans.Contains(e.Key) || overruled[string(e.Key)] {
 			continue
 		}
-		if overruled[string(e.Key)] = true; e.Value != nil && !visit(e) {
+		overruled[string(e.Key)] = true
+		if e.Value != nil && !visit(e) {
 			return nil
 		}
 	}

@@ -146,7 +146,8 @@ func (f *Feed) take() ([]*protocol.Letter, error) {
 }
 
 func (f *Feed) advance(letters int) {
-	if f.given, f.held = f.given+uint64(letters), f.held[letters:]; len(f.held) == 0 {
+	f.given, f.held = f.given+uint64(letters), f.held[letters:]
+	if len(f.held) == 0 {
 		f.held, f.heldBytes = nil, 0
 	}
 }
@@ -237,7 +238,8 @@ func (f *Feed) Close(ctx context.Context) error {
 	ended := f.ended != nil
 	f.ended = errors.New("the subscription has been closed")
 	s.feeds = slices.DeleteFunc(s.feeds, func(o *Feed) bool { return o == f })
-	if delete(s.byToken, f.token); s.byName[f.box.Name] == f {
+	delete(s.byToken, f.token)
+	if s.byName[f.box.Name] == f {
 		delete(s.byName, f.box.Name)
 	}
 	s.mu.Unlock()

@@ -83,7 +83,8 @@ func (s *Service) expireUnnamed(office uint32, before map[uint64]int) (map[uint6
 	for _, name := range names {
 		entry, errGet := s.Shards.Store.Get(nameKey(mailboxKind, string(name)))
 		box := &protocol.Mailbox{}
-		if err = errors.Join(err, errGet, decode(entry.Value, box)); box.Id == 0 {
+		err = errors.Join(err, errGet, decode(entry.Value, box))
+		if box.Id == 0 {
 			continue
 		}
 		if byReader[box.Reader] == nil {

@@ -52,7 +52,8 @@ func (d *draft) trim(b *openBox, stored uint64) error {
 	trimmed := 0
 	err := d.entries(bundles(b.Mailbox, b.Dropped+1, stored), func(e store.Entry) bool {
 		var bundle protocol.Bundle
-		if malformed = decode(e.Value, &bundle); malformed != nil {
+		malformed = decode(e.Value, &bundle)
+		if malformed != nil {
 			return false
 		}
 		last := bundle.First + uint64(len(bundle.Letters)) - 1

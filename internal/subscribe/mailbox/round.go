@@ -201,7 +201,8 @@ var mark = []byte{1}
 // set stores a value, which must not be empty, or deletes the key if it is nil.
 func (d *draft) set(key, value []byte) {
 	name := string(key)
-	if d.values[name] = value; !d.isChanged[name] {
+	d.values[name] = value
+	if !d.isChanged[name] {
 		d.isChanged[name], d.changed = true, append(d.changed, name)
 	}
 }

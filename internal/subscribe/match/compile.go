@@ -196,7 +196,8 @@ func (c *compiler) slotOf(v syntax.Var, in setting) int {
 	slot, known := in.slots[v]
 	if !known {
 		slot = c.newSlot()
-		if in.slots[v] = slot; in.into == c.main {
+		in.slots[v] = slot
+		if in.into == c.main {
 			c.identify(slot)
 		}
 	}
@@ -257,7 +258,8 @@ func (c *compiler) graph(g *syntax.Graph, in setting) {
 	if g.Name.Var != "" {
 		in.graph.slot = c.slotOf(g.Name.Var, in)
 	}
-	if c.group(g.Group, in); !in.graph.used {
+	c.group(g.Group, in)
+	if !in.graph.used {
 		c.refuseForm("GRAPH without a triple pattern of its own")
 	}
 }
@@ -267,14 +269,16 @@ func (c *compiler) triple(t syntax.Triple, in setting) {
 		c.path(t.S, t.Path, t.O, in)
 		return
 	}
-	if c.patterns++; c.patterns > maxPatterns {
+	c.patterns++
+	if c.patterns > maxPatterns {
 		c.refuse("the query has more than %d triple patterns", maxPatterns)
 		return
 	}
 	p := &pattern{}
 	var terms [4]rdf.Term
 	for at, node := range [...]syntax.Node{t.S, t.P, t.O} {
-		if p.slots[at], terms[at] = fixed, node.Term; node.Var != "" {
+		p.slots[at], terms[at] = fixed, node.Term
+		if node.Var != "" {
 			p.slots[at] = c.slotOf(node.Var, in)
 		}
 	}
@@ -295,7 +299,8 @@ func (c *compiler) triple(t syntax.Triple, in setting) {
 	}
 	p.Terms, p.graphs = quadOf(terms), within.Graphs
 	p.never = within.none || p.Shape.Has(source.Graph) && !within.Contains(p.Terms.G)
-	if in.into.patterns = append(in.into.patterns, p); in.into != c.main {
+	in.into.patterns = append(in.into.patterns, p)
+	if in.into != c.main {
 		c.inner = append(c.inner, p)
 	}
 }

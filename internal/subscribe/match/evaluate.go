@@ -54,7 +54,8 @@ func (f *formula) exprScope() expr.Scope {
 }
 
 func (e *Evaluator) failure(err error) error {
-	if err = errors.Join(err, e.env.Err()); err != nil {
+	err = errors.Join(err, e.env.Err())
+	if err != nil {
 		return fmt.Errorf("%w: %w", ErrLimit, err)
 	}
 	return nil
@@ -122,7 +123,8 @@ func (e *Evaluator) solve(g *group, rows []partial, bound []bool, find lookup) (
 		}
 		p := left[best]
 		left = slices.Delete(left, best, best+1)
-		if rows, err = join(rows, p, p.shape(bound), find); err != nil {
+		rows, err = join(rows, p, p.shape(bound), find)
+		if err != nil {
 			return nil, err
 		}
 		for _, slot := range p.slots {
@@ -132,7 +134,8 @@ func (e *Evaluator) solve(g *group, rows []partial, bound []bool, find lookup) (
 		}
 	}
 	for _, f := range g.filters {
-		if rows, err = e.filter(f, rows, bound, find); err != nil {
+		rows, err = e.filter(f, rows, bound, find)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -60,7 +60,8 @@ func (e *Evaluator) grow(g *group, seeds []Seed, find lookup) ([]Row, error) {
 		if err != nil {
 			return nil, err
 		}
-		if solutions = appendRows(solutions, found); len(solutions) > maxHeld {
+		solutions = appendRows(solutions, found)
+		if len(solutions) > maxHeld {
 			return nil, errTooManyRows
 		}
 	}

@@ -112,7 +112,8 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 		solved := false
 		for step := range 100 {
 			got, want := spell(e, slices.Collect(maps.Values(kept))), answer(t, store, interest)
-			if solved = solved || len(want) > 0; !slices.Equal(got, want) {
+			solved = solved || len(want) > 0
+			if !slices.Equal(got, want) {
 				t.Fatalf("%s, union %v, step %d:\ngot  %v\nwant %v", text, interest.Union, step, got, want)
 			}
 			quads := []rdf.Quad{randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r), randomQuad(r)}
@@ -208,7 +209,8 @@ func TestAnEventHasTheSolutionsOfAStoreOfItsOwn(t *testing.T) {
 			graph := randomQuad(r).G
 			for range 12 {
 				q := randomQuad(r)
-				if q.G = graph; !slices.Contains(event, q) {
+				q.G = graph
+				if !slices.Contains(event, q) {
 					event = append(event, q)
 				}
 			}

@@ -55,7 +55,8 @@ func (s *Shelf) Open(name string) (*store.Store, []string, error) {
 func (s *Shelf) openRemains(name string) (*remains, error) {
 	whole, err := s.open(name, true)
 	if err == nil {
-		if err = whole.Scrub(context.Background(), func(int64) error { return nil }); err == nil {
+		err = whole.Scrub(context.Background(), func(int64) error { return nil })
+		if err == nil {
 			return &remains{store: whole}, nil
 		}
 		err = errors.Join(err, whole.Close())
@@ -64,7 +65,8 @@ func (s *Shelf) openRemains(name string) (*remains, error) {
 		return nil, err
 	}
 	r, copied := &remains{}, s.options.FS.PathJoin(name, salvageName)
-	if err = s.readJSON(copied, unreadableName, &r.unreadable); errors.Is(err, fs.ErrNotExist) {
+	err = s.readJSON(copied, unreadableName, &r.unreadable)
+	if errors.Is(err, fs.ErrNotExist) {
 		r.unreadable, err = s.salvage(name, copied)
 	}
 	if err == nil {
@@ -88,7 +90,8 @@ func (s *Shelf) salvage(from, to string) (unreadable []string, err error) {
 		return nil, err
 	}
 	// The store did not open whole, so it vouches for nothing even if every entry was found.
-	if unreadable = salvaged.Skipped; len(unreadable) == 0 {
+	unreadable = salvaged.Skipped
+	if len(unreadable) == 0 {
 		unreadable = []string{"its list of files"}
 	}
 	list, err := json.Marshal(unreadable)

@@ -117,7 +117,8 @@ func Members(cell rdf.Term, triples []rules.Triple) (members []rdf.Term) {
 	}
 	for ; cell != rules.Term("rdf:nil"); cell = object(rules.Term("rdf:rest")) {
 		member := object(rules.Term("rdf:first"))
-		if members = append(members, member); member == "" || len(members) > len(triples) {
+		members = append(members, member)
+		if member == "" || len(members) > len(triples) {
 			return nil
 		}
 	}

@@ -16,7 +16,8 @@ func Triples(text string) (triples []rules.Triple) {
 	for statement := range strings.SplitSeq(text, ",") {
 		var t rules.Triple
 		for at, word := range strings.Fields(statement) {
-			if t[at] = rules.Term(word); t[at].Kind() == rdf.KindNone {
+			t[at] = rules.Term(word)
+			if t[at].Kind() == rdf.KindNone {
 				t[at] = rdf.IRI("http://example.org/" + word)
 			}
 		}
