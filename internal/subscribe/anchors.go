@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -50,7 +51,7 @@ func (k kind) shapesIn(n mailbox.Notices) []match.Shape {
 //
 // No quad's graph starts with a question mark.
 func appendAnchor(dst []byte, k kind, a match.Anchor) []byte {
-	dst = append(dst, quadkey.CAN, '?', 'A'+byte(k)+byte(a.Shape))
+	dst = append(dst, keyspace.CAN, '?', 'A'+byte(k)+byte(a.Shape))
 	for _, term := range [...]rdf.Term{a.Terms.G, a.Terms.S, a.Terms.P, quadkey.Short(a.Terms.O)} {
 		dst = append(append(dst, term...), 0)
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -19,7 +20,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -114,7 +114,7 @@ func (s *storm) fault() {
 // moveOffice gives an office other holders, and so another owner.
 func (s *storm) moveOffice() {
 	_ = s.any().Do(func(ctx context.Context, m *swarm.Member) error {
-		offices, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{mailbox.Space})}}, nil)
+		offices, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.Mail})}}, nil)
 		up := s.Up()
 		if err != nil || len(up) < 3 {
 			return err

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -187,7 +188,7 @@ func FuzzQuadKey(f *testing.F) {
 		}
 		q := row.Quad()
 		new(quadkey.Encoder).Keys(q, func(own, text []byte) {
-			if q.Validate() == nil && own[0] == quadkey.SPO && new(quadkey.Decoder).Decode(own, text).Quad() != q {
+			if q.Validate() == nil && own[0] == keyspace.SPO && new(quadkey.Decoder).Decode(own, text).Quad() != q {
 				t.Errorf("%v does not come back from %q", q, own)
 			}
 		})

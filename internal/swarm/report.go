@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
@@ -135,10 +136,9 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 	return nil
 }
 
-func allSpaces() []region.Set {
-	sets := []region.Set{{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN})}}}
-	for _, t := range tries {
-		sets = append(sets, region.Set{Spans: region.Spans{region.Prefix([]byte{t.Byte})}})
+func allSpaces() (sets []region.Set) {
+	for _, space := range keyspace.All() {
+		sets = append(sets, keyspace.Keys(space.Letter))
 	}
 	return sets
 }

@@ -3,13 +3,14 @@ package swarm
 import (
 	"context"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // revocationRegister holds a private swarm's revocations, in their order.
-var revocationRegister = []byte{RecordSpace, 'v'}
+var revocationRegister = []byte{keyspace.Records, 'v'}
 
 // Revocations is the register of revocations, as an admit.Register.
 type Revocations struct{ Shards *shard.Node }

@@ -16,40 +16,16 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
-	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
-	"github.com/triplemesh/triplemesh/protocol/can"
 )
-
-// The spaces of the swarm's own records, besides the write log. Their shards never split.
-const (
-	// MailSpace has a shard for each value of the top three bits of a key's second byte.
-	MailSpace = 'M'
-	// RecordSpace is one shard, for small records that seldom change. A key's second byte says what it is.
-	RecordSpace = 'N'
-)
-
-// tries are the spaces found through Kademlia. They and their roots are part of the format.
-var tries = []struct {
-	pht.Space
-	name string
-}{
-	{pht.Space{Byte: quadkey.SPO, RootBits: 3}, quadkey.Name(quadkey.SPO)},
-	{pht.Space{Byte: quadkey.POS, RootBits: 3}, quadkey.Name(quadkey.POS)},
-	{pht.Space{Byte: quadkey.OSP, RootBits: 3}, quadkey.Name(quadkey.OSP)},
-	{pht.Space{Byte: quadkey.Suffix, RootBits: 2}, quadkey.Name(quadkey.Suffix)},
-	{pht.Space{Byte: shard.LogSpace, RootBits: 2}, "log"},
-	{pht.Space{Byte: MailSpace, RootBits: 3}, "mailboxes"},
-	{pht.Space{Byte: RecordSpace}, "records"},
-}
 
 // Config is a member's world.
 type Config struct {
@@ -100,13 +76,17 @@ type Member struct {
 // the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Member, error) {
 	m := &Member{Config: c}
-	maps := map[byte]shard.Map{quadkey.CAN: m.zones.init(m)}
-	for _, t := range tries {
-		maps[t.Byte] = dht.NewMap(t.Space, c.Records)
+	maps := map[byte]shard.Map{}
+	for _, space := range keyspace.All() {
+		if space.IsTrie() {
+			maps[space.Letter] = dht.NewMap(space.Trie(), c.Records)
+		} else {
+			maps[space.Letter] = m.zones.init(m)
+		}
 	}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: keyspace.SPO, Compile: graph.Compiler(expr.CompileFilter),
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
 		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
@@ -141,9 +121,9 @@ func Open(life context.Context, c Config) (*Member, error) {
 
 // firstShards returns the shards that a swarm starts with, all at its founder.
 func firstShards(settings member.Settings) []*protocol.Shard {
-	first := []*protocol.Shard{can.Whole()}
-	for _, t := range tries {
-		first = append(first, t.Roots()...)
+	var first []*protocol.Shard
+	for _, space := range keyspace.All() {
+		first = append(first, space.FirstShards()...)
 	}
 	for _, s := range first {
 		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, settings.FounderIncarnation), s.Region.Lo...)) | 1

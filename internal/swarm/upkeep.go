@@ -6,15 +6,15 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// receiptRecord follows RecordSpace in the key of a member's receipt for its last queued write.
+// receiptRecord follows keyspace.Records in the key of a member's receipt for its last queued write.
 const receiptRecord = 'o'
 
 func (m *Member) configureUpkeep(config *shard.Config) {
@@ -26,7 +26,7 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
 		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe,
 	})
-	m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{RecordSpace, receiptRecord}, m.Peer...))
+	m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{keyspace.Records, receiptRecord}, m.Peer...))
 	if err == nil {
 		m.Runtime.Go(func() { m.Outbox.Run(life) })
 	}
@@ -34,12 +34,10 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 }
 
 func describe(s *protocol.Shard) (ordering, path string) {
-	for _, t := range tries {
-		if t.Byte == shard.Space(s) {
-			return t.name, label(s)
-		}
+	if space := keyspace.Of(shard.Space(s)); space != nil {
+		ordering = space.Name
 	}
-	return quadkey.Name(shard.Space(s)), label(s)
+	return ordering, label(s)
 }
 
 // queued is the reason, if any, for which the member's outbox keeps the swarm from settling.

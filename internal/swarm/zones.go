@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/protocol/can"
@@ -28,7 +28,7 @@ func (z *zones) init(m *Member) shard.Map {
 func (z *zones) held() []*protocol.Shard {
 	var held []*protocol.Shard
 	for _, h := range z.member.Shards.Holdings() {
-		if shard.Space(h.Shard) == quadkey.CAN {
+		if shard.Space(h.Shard) == keyspace.CAN {
 			held = append(held, h.Shard)
 		}
 	}

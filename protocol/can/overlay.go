@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -88,7 +88,7 @@ func (o *Overlay) call(ctx context.Context, peer string, route *protocol.Route) 
 		return nil, errors.New(resp.Error)
 	}
 	for _, zone := range resp.Shards {
-		if !shard.Valid(zone) || zone.Place != nil || !region.SpanOf(zone.Region).Covers(region.Prefix([]byte{quadkey.CAN})) {
+		if !shard.Valid(zone) || zone.Place != nil || !region.SpanOf(zone.Region).Covers(region.Prefix([]byte{keyspace.CAN})) {
 			return nil, errors.New("it answered with a malformed zone")
 		}
 	}

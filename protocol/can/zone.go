@@ -3,7 +3,7 @@ package can
 import (
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -12,7 +12,7 @@ import (
 func Whole() *protocol.Shard { return newZone(nil, nil) }
 
 func newZone(cuts []*protocol.Cut, holders []*protocol.Holder) *protocol.Shard {
-	all := region.Prefix([]byte{quadkey.CAN})
+	all := region.Prefix([]byte{keyspace.CAN})
 	return &protocol.Shard{Region: &protocol.Region{Lo: all.Lo, Hi: all.Hi, Cuts: cuts}, Holders: holders}
 }
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -116,7 +116,7 @@ const (
 	indexes
 )
 
-var spacesOf = [indexes][]byte{{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix}, {quadkey.CAN}}
+var spacesOf = [indexes][]byte{atlas: keyspace.Letters(keyspace.AsLeaves), zones: keyspace.Letters(keyspace.AsZones)}
 
 func (i index) has(s *protocol.Shard) bool { return slices.Contains(spacesOf[i], shard.Space(s)) }
 

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -13,7 +13,7 @@ func offerOf(cut *protocol.Cut, bound []byte) *protocol.Route {
 	return &protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{Path: path, Bound: bound}}}
 }
 
-func (s modelled) firstCut() *protocol.Cut { return s.Shards(quadkey.CAN)[0].Shard.Region.Cuts[0] }
+func (s modelled) firstCut() *protocol.Cut { return s.Shards(keyspace.CAN)[0].Shard.Region.Cuts[0] }
 
 // offer hands the first peer some values for a bound, and has it make a pass.
 func (s modelled) offer(cut *protocol.Cut, bounds ...[]byte) {
@@ -31,7 +31,7 @@ func TestLowestWaitingOfferWins(t *testing.T) {
 	keys, old := s.named("C"), s.firstCut()
 	lowest := s.keys[keys[150]]
 	s.offer(old, s.keys[keys[250]], lowest, s.keys[keys[170]])
-	for _, zone := range s.Shards(quadkey.CAN) {
+	for _, zone := range s.Shards(keyspace.CAN) {
 		if got := zone.Shard.Region.Cuts[0].Bound; !bytes.Equal(got, lowest) {
 			t.Fatalf("a zone has bound %q, want %q", got, lowest)
 		}
@@ -47,7 +47,7 @@ func TestBoundOverTooManyZonesStays(t *testing.T) {
 	s := loadedSwarm(t, 1, settings("off", 1, 2), keysOf(800))
 	s.offer(s.firstCut(), s.keys[s.named("C")[395]])
 	if s.BoundMoves != 0 {
-		t.Errorf("a bound over %d zones moved", len(s.Shards(quadkey.CAN)))
+		t.Errorf("a bound over %d zones moved", len(s.Shards(keyspace.CAN)))
 	}
 }
 

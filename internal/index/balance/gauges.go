@@ -3,7 +3,7 @@ package balance
 import (
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
@@ -23,7 +23,7 @@ const (
 )
 
 // subscriptionKeys are where zones keep their subscriptions.
-var subscriptionKeys = region.Set{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN, '?'})}}
+var subscriptionKeys = region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.CAN, '?'})}}
 
 // gauges are one reading of the loads that take time to measure. They never change.
 type gauges struct {

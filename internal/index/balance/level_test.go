@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -40,7 +40,7 @@ func TestEveryPolicyComesToRest(t *testing.T) {
 					s.Cycle(t.Context())
 				}
 				s.settle()
-				zones, leaves := s.Entries(quadkey.CAN), s.Entries(atlasSpaces...)
+				zones, leaves := s.Entries(keyspace.CAN), s.Entries(atlasSpaces...)
 				if policy == "off" {
 					if s.Moved > 0 {
 						t.Errorf("%d entries moved", s.Moved)
@@ -62,8 +62,8 @@ func TestJoiningPeerGetsHalfOfAHeavyZone(t *testing.T) {
 	s := loadedSwarm(t, 1, settings("absolute", 1, 10_000), keysOf(900))
 	s.Join(1)
 	s.settle()
-	if loads := s.Entries(quadkey.CAN); math.Abs(loads[0]-loads[1]) > 50 || len(s.Shards(quadkey.CAN)) != 2 {
-		t.Errorf("the peers hold %v in %d zones, want about 450 each in two", loads, len(s.Shards(quadkey.CAN)))
+	if loads := s.Entries(keyspace.CAN); math.Abs(loads[0]-loads[1]) > 50 || len(s.Shards(keyspace.CAN)) != 2 {
+		t.Errorf("the peers hold %v in %d zones, want about 450 each in two", loads, len(s.Shards(keyspace.CAN)))
 	}
 }
 
@@ -72,7 +72,7 @@ func TestSharesFollowCapacity(t *testing.T) {
 	s.Join(2)
 	s.Join(0.25)
 	s.settle()
-	for _, spaces := range [][]byte{atlasSpaces, {quadkey.CAN}} {
+	for _, spaces := range [][]byte{atlasSpaces, {keyspace.CAN}} {
 		loads := s.Entries(spaces...)
 		loads[8], loads[9] = loads[8]/2, loads[9]/0.25
 		if slices.Max(loads) > 1.11*slices.Min(loads) {
@@ -83,20 +83,20 @@ func TestSharesFollowCapacity(t *testing.T) {
 
 func TestZonesMergeAsPeersLeaveAndDataGoes(t *testing.T) {
 	s := loadedSwarm(t, 16, settings(defaultPolicy, 3, 10_000), keysOf(3000))
-	before := len(s.Shards(quadkey.CAN))
+	before := len(s.Shards(keyspace.CAN))
 	for _, p := range s.Peers[3:] {
 		s.Lose(p)
 		s.settle()
 		s.mustBeLevel()
 	}
-	if after := len(s.Shards(quadkey.CAN)); before < 16 || after != 1 {
+	if after := len(s.Shards(keyspace.CAN)); before < 16 || after != 1 {
 		t.Errorf("16 peers had %d zones and 3 have %d, want one", before, after)
 	}
 
 	s = loadedSwarm(t, 8, settings(defaultPolicy, 3, 20), keysOf(1000))
 	s.Delete(func(int32) bool { return true })
 	s.settle()
-	if zones, leaves := len(s.Shards(quadkey.CAN)), len(s.Shards(atlasSpaces...)); zones != 1 || leaves != 28 {
+	if zones, leaves := len(s.Shards(keyspace.CAN)), len(s.Shards(atlasSpaces...)); zones != 1 || leaves != 28 {
 		t.Errorf("an emptied swarm has %d zones and %d leaves, want only the first ones", zones, leaves)
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 )
 
@@ -80,7 +80,7 @@ func TestHotNodeIsRelievedAndComesToRest(t *testing.T) {
 func TestSubscriptionsAreSpreadOffACrowdedNode(t *testing.T) {
 	var subscriptions [][]byte
 	for i := range 2400 {
-		subscriptions = append(subscriptions, fmt.Appendf(nil, "%c?%04d", quadkey.CAN, i))
+		subscriptions = append(subscriptions, fmt.Appendf(nil, "%c?%04d", keyspace.CAN, i))
 	}
 	// Entries alone are far below this policy's threshold.
 	s := emptySwarm(t, 4, settings("absolute", 1, 10_000), keysOf(30_000, subscriptions...))

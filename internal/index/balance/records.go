@@ -4,19 +4,16 @@ import (
 	"context"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
-
-func holdsQuads(space byte) bool {
-	return slices.Contains(spacesOf[atlas], space) || slices.Contains(spacesOf[zones], space)
-}
 
 // spreadRecords hands on a shard of the swarm's own records if this node has more
 // than its share of them. They are few and never split, so they are counted by
 // asking, and only by a node that has too many.
 func (s *situation) spreadRecords(ctx context.Context) []change {
-	own := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return holdsQuads(shard.Space(h.Shard)) })
+	own := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return keyspace.HoldsQuads(shard.Space(h.Shard)) })
 	share := func(copies int) int { return (copies + len(s.peers) - 1) / len(s.peers) }
 	s.mu.Lock()
 	copies := s.recordCopies
@@ -25,8 +22,8 @@ func (s *situation) spreadRecords(ctx context.Context) []change {
 		return nil
 	}
 	var sets []region.Set
-	for _, space := range slices.DeleteFunc(s.Shards.Spaces(), holdsQuads) {
-		sets = append(sets, region.Set{Spans: region.Spans{region.Prefix([]byte{space})}})
+	for _, space := range slices.DeleteFunc(s.Shards.Spaces(), keyspace.HoldsQuads) {
+		sets = append(sets, keyspace.Keys(space))
 	}
 	all, err := s.Shards.Survey(ctx, sets...)
 	if err != nil {

@@ -8,21 +8,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment/model"
-	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 var (
-	atlasSpaces  = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix}
-	recordSpaces = []byte("LMN")
-	tries        = []pht.Space{
-		{Byte: quadkey.SPO, RootBits: 3}, {Byte: quadkey.POS, RootBits: 3}, {Byte: quadkey.OSP, RootBits: 3},
-		{Byte: quadkey.Suffix, RootBits: 2}, {Byte: 'L', RootBits: 2}, {Byte: 'M', RootBits: 3}, {Byte: 'N'},
-	}
+	atlasSpaces  = keyspace.Letters(keyspace.AsLeaves)
+	recordSpaces = keyspace.Letters(keyspace.ByCount)
+	tries        = keyspace.Tries(slices.Concat(atlasSpaces, recordSpaces))
 )
 
 // skewedQuads returns distinct quads, a third of which share their predicate and object.
@@ -93,7 +90,7 @@ func (s modelled) settle() {
 
 func (s modelled) mustBeLevel() {
 	s.t.Helper()
-	for _, spaces := range [][]byte{atlasSpaces, {quadkey.CAN}} {
+	for _, spaces := range [][]byte{atlasSpaces, {keyspace.CAN}} {
 		if loads := s.Entries(spaces...); experiment.Deviation(loads) > 0.10 {
 			s.t.Errorf("spaces %s deviate by %.0f%%: %v", spaces, 100*experiment.Deviation(loads), loads)
 		}

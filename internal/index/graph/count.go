@@ -3,6 +3,7 @@ package graph
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -15,12 +16,12 @@ import (
 
 // namedQuads returns how many of a shard's quads are in named graphs, and the sum of those graphs' marks.
 func namedQuads(t *protocol.Tally) (quads, marks uint64) {
-	return t.Live - t.Bare - t.Inferred, t.Graphs - t.Inferred*store.GraphMark(inferredGraph)
+	return t.Live - t.Bare - t.Inferred, t.Graphs - t.Inferred*quadkey.GraphMark(inferredGraph)
 }
 
 // tallied returns how many of the shard's quads are in the chosen graphs, if its tally tells.
 func (s *selector) tallied() (n uint64, known bool) {
-	if s.part.Region.Lo[0] == quadkey.CAN || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
+	if s.part.Region.Lo[0] == keyspace.CAN || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
 		return s.part.Tally.Live, false
 	}
 	if s.unnamed {
@@ -37,7 +38,7 @@ func (s *selector) tallied() (n uint64, known bool) {
 // soleGraph returns the chosen graph that holds all of so many quads, going by the sum of their marks, or nil.
 func (s *selector) soleGraph(quads, marks uint64) []byte {
 	for _, g := range s.Graphs {
-		if len(g) > 0 && quads*store.GraphMark(g) == marks {
+		if len(g) > 0 && quads*quadkey.GraphMark(g) == marks {
 			return g
 		}
 	}
@@ -46,7 +47,7 @@ func (s *selector) soleGraph(quads, marks uint64) []byte {
 
 // wholeZone reports whether a zone of the CAN lies within one named graph, all of which is selected.
 func (s *selector) wholeZone() bool {
-	if s.part.Region.Lo[0] != quadkey.CAN || !s.part.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
+	if s.part.Region.Lo[0] != keyspace.CAN || !s.part.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
 		return false
 	}
 	g := s.soleGraph(s.part.Tally.Live, s.part.Tally.Graphs)

@@ -3,6 +3,7 @@ package graph
 import (
 	"bytes"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -21,7 +22,7 @@ const skipAfter = 12
 func (s *selector) oneGroup(at source.Position) (answered bool) {
 	n, known := s.tallied()
 	testsOthers := s.read[source.Subject] || s.read[source.Graph] || s.read[source.Object] && at != source.Object
-	if !known || !s.part.Whole || testsOthers || s.part.Region.Lo[0] != quadkey.POS || at != source.Predicate && at != source.Object {
+	if !known || !s.part.Whole || testsOthers || s.part.Region.Lo[0] != keyspace.POS || at != source.Predicate && at != source.Object {
 		return false
 	}
 	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -37,7 +38,7 @@ func (s *selector) unveil(key []byte, row *quadkey.Row) (shown, sure bool) {
 		return true, true
 	}
 	row[source.Graph] = nil
-	if key[0] == quadkey.CAN {
+	if key[0] == keyspace.CAN {
 		return true, false
 	}
 	triple := key[:len(key)-len(inferredGraph)-1]

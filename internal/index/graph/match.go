@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -107,7 +108,7 @@ func wholeQuadTest(req *source.Request, compileFilter source.FilterCompiler) (fu
 // match returns the entry's quad if it is selected. A quad whose object is a
 // reference is not tested in full: the caller does that once it has the text.
 func (s *selector) match(e store.Entry) *quadkey.Row {
-	if e.Key[0] == quadkey.CAN && s.subjects != nil && !s.seekSubject(e.Key) {
+	if e.Key[0] == keyspace.CAN && s.subjects != nil && !s.seekSubject(e.Key) {
 		return nil
 	}
 	row := s.decode(e, !s.ignoresObjects)

@@ -54,7 +54,7 @@ func (s *selector) repeatsNoTriple() (sure bool) {
 	}
 	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
 		row := s.decode(e, false)
-		sure = row != nil && named*store.GraphMark(row[source.Graph]) == marks
+		sure = row != nil && named*quadkey.GraphMark(row[source.Graph]) == marks
 		return false
 	})
 	return sure

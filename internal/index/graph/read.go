@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -66,18 +67,18 @@ func (r *reader) open(req source.Request, form *protocol.Selection) *rowCursor {
 		index = cmp.Or(r.Via, CAN)
 	}
 	var sets []region.Set
-	switch space := groupingSpaces[source.Position(form.GroupBy)]; {
+	switch space := quadkey.GroupingSpace(source.Position(form.GroupBy)); {
 	case index == CAN:
 		sets = []region.Set{quadkey.CANSet(&c.req)}
 	case space != 0 && c.req.Triples[0] == source.Triple{}:
-		sets = []region.Set{{Spans: region.Spans{region.Prefix([]byte{space})}}}
+		sets = []region.Set{keyspace.Keys(space)}
 	default:
 		sets = quadkey.AtlasSets(c.req.Triples, req.Objects)
 	}
 	if req.Stats != nil && len(sets) > 0 {
 		name := string(index)
 		if index == DHT {
-			name += "/" + quadkey.Name(sets[len(sets)-1].Space())
+			name += "/" + keyspace.Of(sets[len(sets)-1].Space()).Name
 		}
 		req.Stats.Index.Store(&name)
 	}
@@ -95,9 +96,6 @@ func listsGraphs(req *source.Request, form *protocol.Selection) bool {
 	return req.SkipRepeats && source.Position(form.GroupBy) == source.Graph &&
 		req.Triples[0] == source.Triple{} && req.Filter == "" && len(req.Objects) == 0
 }
-
-// groupingSpaces keep together the quads that share a term.
-var groupingSpaces = map[source.Position]byte{source.Subject: quadkey.SPO, source.Predicate: quadkey.POS, source.Object: quadkey.OSP}
 
 func (c *rowCursor) start(selection *protocol.Selection, sets ...region.Set) {
 	selection.Limit, selection.Window = cmp.Or(selection.Limit, noLimit), c.reader.window

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -53,11 +54,11 @@ func Compiler(compileFilter source.FilterCompiler) func([]byte) (shard.Program, 
 }
 
 func (s *selector) run(r *shard.Reading) error {
-	if quadkey.Name(r.Region.Lo[0]) == "" {
+	if !keyspace.HoldsQuads(r.Region.Lo[0]) {
 		return errors.New("the shard holds no quads")
 	}
 	if s.merger != nil {
-		if r.Region.Lo[0] == quadkey.CAN {
+		if r.Region.Lo[0] == keyspace.CAN {
 			return errors.New("the CAN cannot merge graphs")
 		}
 		s.merger.start(r.Spans.Hull())

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -53,7 +54,7 @@ func (s *selector) sifts(key []byte, row *quadkey.Row) bool {
 		return true
 	}
 	s.misses++
-	if s.misses%skipAfter != 0 || len(s.SieveLast) == 0 || key[0] != quadkey.POS {
+	if s.misses%skipAfter != 0 || len(s.SieveLast) == 0 || key[0] != keyspace.POS {
 		return false
 	}
 	switch head := quadkey.Head(key, source.Object); {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 )
@@ -72,14 +73,14 @@ func (s *sorter) spill() error {
 func (s *sorter) Full() bool { return s.full }
 
 func (s *sorter) Drain(visit func(run shard.Run, before, after float64) error) error {
-	done := 0
+	done, orderings := 0, float64(len(keyspace.Orderings()))
 	return s.memory.Runs(func(run *quadkey.Run) error {
 		merged := mergedRun{memory: run}
 		for _, runs := range s.spills {
 			merged.spilled = append(merged.spilled, runs[done])
 		}
 		done++
-		return visit(merged, float64(done-1)/quadkey.Orderings, float64(done)/quadkey.Orderings)
+		return visit(merged, float64(done-1)/orderings, float64(done)/orderings)
 	})
 }
 

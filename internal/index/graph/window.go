@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -89,15 +91,16 @@ func (v View) Census(ctx context.Context) (census Census, err error) {
 }
 
 func (s *selector) census() {
-	sums := store.Tally{Asserted: s.part.Tally.Asserted, Inferred: s.part.Tally.Inferred}
+	asserted, inferred := s.part.Tally.Asserted, s.part.Tally.Inferred
 	if !s.part.Whole || s.Window != nil {
-		sums = store.Tally{}
+		asserted, inferred = 0, 0
 		s.part.ScanAll(func(e store.Entry) {
-			if s.Window == nil || inWindow(s.Window, e.Version.Stamp(), store.IsInferred(e.Key)) {
-				sums.Add(e.Key, e.Version)
+			if s.Window == nil || inWindow(s.Window, e.Version.Stamp(), quadkey.IsInferred(e.Key)) {
+				sums := quadkey.Sums(e.Key, xxhash.Sum64(e.Key))
+				asserted, inferred = asserted+sums.Asserted, inferred+sums.Inferred
 			}
 		})
 	}
-	s.out.add(sums.Asserted, &quadkey.Row{})
-	s.out.add(sums.Inferred, &quadkey.Row{source.Graph: inferredGraph})
+	s.out.add(asserted, &quadkey.Row{})
+	s.out.add(inferred, &quadkey.Row{source.Graph: inferredGraph})
 }

@@ -1,5 +1,5 @@
 // Package quadkey spells quads as the keys of the two indexes. The spelling is a
-// storage and wire format.
+// storage and wire format, and follows the layouts in package keyspace.
 //
 // A key is a space byte and then fields, each ended by a zero byte:
 //
@@ -16,6 +16,7 @@ package quadkey
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
@@ -25,18 +26,10 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/rdf"
-)
-
-// The spaces that hold quads.
-const (
-	SPO    = 'S'
-	POS    = 'P'
-	OSP    = 'O'
-	Suffix = 'R'
-	CAN    = 'C'
 )
 
 const (
@@ -56,9 +49,9 @@ const InferredGraph rdf.Term = "!"
 // SubjectShare returns the S keys of one of several equal parts of the subjects' hashes.
 func SubjectShare(part, parts int) region.Span {
 	bound := func(part int) []byte {
-		return binary.BigEndian.AppendUint32([]byte{SPO}, uint32(uint64(part)<<32/uint64(parts)))
+		return binary.BigEndian.AppendUint32([]byte{keyspace.SPO}, uint32(uint64(part)<<32/uint64(parts)))
 	}
-	span := region.Prefix([]byte{SPO})
+	span := region.Prefix([]byte{keyspace.SPO})
 	if part > 0 {
 		span.Lo = bound(part)
 	}
@@ -67,13 +60,6 @@ func SubjectShare(part, parts int) region.Span {
 	}
 	return span
 }
-
-// Name returns the name that users see for a space, or "".
-func Name(space byte) string {
-	return spaceNames[space]
-}
-
-var spaceNames = map[byte]string{SPO: "spo", POS: "pos", OSP: "osp", Suffix: "suffix", CAN: "can"}
 
 // Short returns an object as keys spell it: itself, or a reference to it.
 func Short(object rdf.Term) rdf.Term {
@@ -99,34 +85,30 @@ func appendHead(dst []byte, space byte, t rdf.Term) []byte {
 
 func hash(t rdf.Term) uint32 { return uint32(xxhash.Sum64String(string(t)) >> 32) }
 
-// spelling is how an ordering writes the object.
-type spelling int
-
-const (
-	asShort spelling = iota
-	asSorted
-	asReversed
-)
-
-// ordering is the layout of one space's keys.
+// ordering is a space that holds quads, with what the hot paths need of it at hand.
 type ordering struct {
-	space  byte
-	fields [4]source.Position
-	object spelling
-	// keepsText is set if the entry's value is the text of a long object.
-	keepsText bool
+	keyspace.Layout
+	space byte
 }
 
-// Orderings is the most entries that a quad has.
-const Orderings = 5
+// orderings are in the order in which a quad's keys are made and a large write is delivered:
+// Atlas first, and within it those together that spell the object alike.
+var orderings = func() (list []ordering) {
+	for _, space := range keyspace.Orderings() {
+		list = append(list, ordering{space.Layout, space.Letter})
+	}
+	atlas := list[:len(keyspace.Letters(keyspace.AsLeaves))]
+	slices.SortStableFunc(atlas, func(a, b ordering) int { return cmp.Compare(a.Object, b.Object) })
+	return list
+}()
 
-var orderings = [Orderings]ordering{
-	{SPO, [4]source.Position{source.Subject, source.Predicate, source.Object, source.Graph}, asShort, true},
-	{OSP, [4]source.Position{source.Object, source.Subject, source.Predicate, source.Graph}, asShort, false},
-	{POS, [4]source.Position{source.Predicate, source.Object, source.Subject, source.Graph}, asSorted, false},
-	{Suffix, [4]source.Position{source.Predicate, source.Object, source.Subject, source.Graph}, asReversed, false},
-	{CAN, [4]source.Position{source.Graph, source.Subject, source.Predicate, source.Object}, asSorted, true},
-}
+// orderingOf is nil for a letter that names no ordering.
+var orderingOf = func() (byLetter [256]*ordering) {
+	for i := range orderings {
+		byLetter[orderings[i].space] = &orderings[i]
+	}
+	return byLetter
+}()
 
 // appendKey takes the terms in the order of the fields, the object already spelled.
 func (o *ordering) appendKey(dst []byte, terms ...rdf.Term) []byte {
@@ -138,11 +120,11 @@ func (o *ordering) appendKey(dst []byte, terms ...rdf.Term) []byte {
 
 func (o *ordering) appendTerm(dst []byte, field int, t rdf.Term) []byte {
 	switch {
-	case field == 0 && o.space != CAN:
+	case field == 0 && o.Hashed:
 		return appendHead(dst, o.space, t)
 	case field == 0:
-		return appendField(append(dst, CAN), t)
-	case field == 3 && o.space == CAN:
+		return appendField(append(dst, o.space), t)
+	case field == 3 && !o.Hashed:
 		return append(dst, t...)
 	default:
 		return appendField(dst, t)
@@ -150,7 +132,7 @@ func (o *ordering) appendTerm(dst []byte, field int, t rdf.Term) []byte {
 }
 
 // spell returns each spelling of an object. Only a string has a reversed one.
-func spell(object rdf.Term, scratch *[]byte) [3]rdf.Term {
+func spell(object rdf.Term, scratch *[]byte) [keyspace.Spellings]rdf.Term {
 	short := Short(object)
 	b := appendSorted((*scratch)[:0], object, short)
 	end := len(b)
@@ -159,10 +141,10 @@ func spell(object rdf.Term, scratch *[]byte) [3]rdf.Term {
 	}
 	*scratch = b
 	if string(b) == string(object) {
-		return [3]rdf.Term{asShort: short, asSorted: object}
+		return [keyspace.Spellings]rdf.Term{keyspace.Short: short, keyspace.Sorted: object}
 	}
 	both := rdf.Term(b)
-	return [3]rdf.Term{asShort: short, asSorted: both[:end], asReversed: both[end:]}
+	return [keyspace.Spellings]rdf.Term{keyspace.Short: short, keyspace.Sorted: both[:end], keyspace.Reversed: both[end:]}
 }
 
 // Encoder makes the keys of quads. It reuses its buffers.
@@ -181,17 +163,17 @@ func Spellable(q rdf.Quad) bool {
 func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
 	spellings := spell(q.O, &e.scratch)
 	var text []byte
-	if IsReference(spellings[asShort]) {
+	if IsReference(spellings[keyspace.Short]) {
 		text = []byte(q.O)
 	}
 	for i := range orderings {
 		o := &orderings[i]
-		q.O = spellings[o.object]
+		q.O = spellings[o.Object]
 		if q.O == "" {
 			continue
 		}
-		e.key = o.appendKey(e.key[:0], o.fields[0].Of(q), o.fields[1].Of(q), o.fields[2].Of(q), o.fields[3].Of(q))
-		if o.keepsText {
+		e.key = o.appendKey(e.key[:0], o.Fields[0].Of(q), o.Fields[1].Of(q), o.Fields[2].Of(q), o.Fields[3].Of(q))
+		if o.KeepsText {
 			add(e.key, text)
 		} else {
 			add(e.key, nil)
@@ -200,7 +182,9 @@ func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
 }
 
 // AppendSPO appends the S key of a quad whose object is already Short.
-func AppendSPO(dst []byte, q rdf.Quad) []byte { return orderings[0].appendKey(dst, q.S, q.P, q.O, q.G) }
+func AppendSPO(dst []byte, q rdf.Quad) []byte {
+	return orderingOf[keyspace.SPO].appendKey(dst, q.S, q.P, q.O, q.G)
+}
 
 // Row is a quad's subject, predicate, object and graph, as bytes.
 type Row [4][]byte
@@ -225,11 +209,11 @@ type Decoder struct {
 // Within says that the next keys lie in a span, whose bytes must last as long. It returns the positions that they all agree on.
 func (d *Decoder) Within(span region.Span) (same [4]bool) {
 	d.shared, d.sharedBytes = d.shared[:0], 0
-	at := slices.IndexFunc(orderings[:], func(o ordering) bool { return o.space == span.Lo[0] })
-	if at < 0 || span.Lo[0] == CAN || len(span.Lo) < headerBytes {
+	o := orderingOf[span.Lo[0]]
+	if o == nil || !o.Hashed || len(span.Lo) < headerBytes {
 		return same
 	}
-	for _, position := range orderings[at].fields[:2] {
+	for _, position := range o.Fields[:2] {
 		field, after, ended := bytes.Cut(span.Lo[headerBytes+d.sharedBytes:], []byte{0})
 		if !ended || !region.Prefix(span.Lo[:len(span.Lo)-len(after)]).Covers(span) {
 			break
@@ -248,31 +232,28 @@ func (d *Decoder) Decode(key, value []byte) *Row {
 	case r == nil:
 	case len(value) > 0:
 		r[source.Object] = value
-	case key[0] != SPO && key[0] != OSP:
-		r[source.Object] = d.unsort(r[source.Object], key[0] == Suffix)
+	default:
+		if spelling := orderingOf[key[0]].Object; spelling != keyspace.Short {
+			r[source.Object] = d.unsort(r[source.Object], spelling == keyspace.Reversed)
+		}
 	}
 	return r
 }
 
 // Split is Decode for a caller with no use for the object, which it leaves as the key spells it.
 func (d *Decoder) Split(key []byte) *Row {
-	if len(key) == 0 {
+	if len(key) == 0 || orderingOf[key[0]] == nil {
 		return nil
 	}
-	r, ok := &d.row, false
-	switch key[0] {
-	case SPO:
-		r[0], r[1], r[2], r[3], ok = d.fields(key)
-	case OSP:
-		r[2], r[0], r[1], r[3], ok = d.fields(key)
-	case POS, Suffix:
-		r[1], r[2], r[0], r[3], ok = d.fields(key)
-		ok = ok && isSorted(r[2])
-	case CAN:
+	o, r, ok := orderingOf[key[0]], &d.row, true
+	at := &o.Fields
+	if o.Hashed {
+		r[at[0]], r[at[1]], r[at[2]], r[at[3]], ok = d.fields(key)
+	} else {
 		f := region.Split(key)
-		r[3], r[0], r[1], r[2], ok = f[0], f[1], f[2], f[3], isSorted(f[3])
+		r[at[0]], r[at[1]], r[at[2]], r[at[3]] = f[0], f[1], f[2], f[3]
 	}
-	if !ok {
+	if !ok || o.Object != keyspace.Short && !isSorted(r[source.Object]) {
 		return nil
 	}
 	return r
@@ -311,7 +292,7 @@ func (d *Decoder) fields(key []byte) (first, second, third, graph []byte, ok boo
 // Head returns a WellFormed key up to the end of its field for a position that its space keeps together.
 func Head(key []byte, at source.Position) []byte {
 	end := headerBytes
-	if key[0] == CAN {
+	if !orderingOf[key[0]].Hashed {
 		end = 1
 	}
 	for range headFields(key[0], at) {
@@ -323,13 +304,21 @@ func Head(key []byte, at source.Position) []byte {
 // KeepsTogether reports whether a space sorts by the term at a position, at least among one predicate's quads.
 func KeepsTogether(space byte, at source.Position) bool { return headFields(space, at) > 0 }
 
+// headFields returns how many fields a key has up to that of a position, or 0 if its space cannot group by it.
 func headFields(space byte, at source.Position) int {
-	switch {
-	case space == SPO && at == source.Subject, space == POS && at == source.Predicate, space == OSP && at == source.Object,
-		space == CAN && at == source.Graph:
-		return 1
-	case space == POS && at == source.Object:
-		return 2
+	o := orderingOf[space]
+	if o == nil {
+		return 0
+	}
+	return slices.Index(o.Fields[:o.GroupFields], at) + 1
+}
+
+// GroupingSpace returns the space of Atlas whose keys start with the term at a position, or 0 if there is none.
+func GroupingSpace(at source.Position) byte {
+	for i := range orderings {
+		if o := &orderings[i]; o.Hashed && headFields(o.space, at) == 1 {
+			return o.space
+		}
 	}
 	return 0
 }

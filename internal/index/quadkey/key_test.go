@@ -10,6 +10,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -52,7 +53,7 @@ func TestEveryKeyGivesItsQuadBack(t *testing.T) {
 		q := rdf.Quad{S: "_:s", P: "<x:p>", O: o, G: "<x:g>"}
 		for space, entry := range keysOf(q) {
 			want := q
-			if space != SPO && space != CAN {
+			if space != keyspace.SPO && space != keyspace.CAN {
 				want.O = Short(o)
 			}
 			if got := new(Decoder).Decode(entry[0], entry[1]).Quad(); got != want {
@@ -98,7 +99,7 @@ func TestFormatIsFrozen(t *testing.T) {
 func TestObjectsSortByValue(t *testing.T) {
 	for _, ascending := range [][]rdf.Term{numbers, times, texts} {
 		for i := 1; i < len(ascending); i++ {
-			if bytes.Compare(keysOf(withObject(ascending[i-1]))[POS][0], keysOf(withObject(ascending[i]))[POS][0]) >= 0 {
+			if bytes.Compare(keysOf(withObject(ascending[i-1]))[keyspace.POS][0], keysOf(withObject(ascending[i]))[keyspace.POS][0]) >= 0 {
 				t.Errorf("%.40s does not sort before %.40s", ascending[i-1], ascending[i])
 			}
 		}
@@ -129,7 +130,7 @@ func TestSpansHoldEachMatchOnce(t *testing.T) {
 						found++
 					}
 				}
-				inBox := box.Hi == nil || box.Contains(region.Split(keys[CAN][0])[3])
+				inBox := box.Hi == nil || box.Contains(region.Split(keys[keyspace.CAN][0])[3])
 				if found > 1 || req.Admits(withObject(o)) && (found == 0 || !inBox) {
 					t.Fatalf("%.60q: %.40q is found %d times, and in the box: %v", objectRanges, o, found, inBox)
 				}
@@ -194,7 +195,7 @@ func TestBoundTerm(t *testing.T) {
 	quad := rdf.Quad{S: rdf.IRI("urn:s"), P: rdf.IRI("urn:p")}
 	for _, quad.O = range []rdf.Term{typed("-11", "int"), rdf.LangLiteral("蓮", "ja"), rdf.IRI("urn:o")} {
 		new(Encoder).Keys(quad, func(key, _ []byte) {
-			if key[0] != CAN {
+			if key[0] != keyspace.CAN {
 				return
 			}
 			for dimension, want := range []rdf.Term{quad.G, quad.S, quad.P, quad.O} {

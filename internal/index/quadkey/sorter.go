@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -119,7 +120,7 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 	}
 	s, change := r.sorter, &r.sorter.changes[r.order[i]]
 	same := len(r.key) > 0
-	for f, at := range r.ordering.fields {
+	for f, at := range r.ordering.Fields {
 		id := change.terms[at]
 		same = same && id == r.last[f]
 		if same {
@@ -134,7 +135,7 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 	}
 	object := change.terms[source.Object]
 	live = change.put
-	if live && r.ordering.keepsText && r.long[object] {
+	if live && r.ordering.KeepsText && r.long[object] {
 		value = []byte(s.terms[object])
 	}
 	return r.key, value, live
@@ -152,7 +153,7 @@ func (s *Sorter) Runs(visit func(*Run) error) error {
 			used[at][id] = true
 		}
 	}
-	var spellings [3][]rdf.Term
+	var spellings [keyspace.Spellings][]rdf.Term
 	for i := range spellings {
 		spellings[i] = make([]rdf.Term, len(s.terms))
 	}
@@ -163,43 +164,43 @@ func (s *Sorter) Runs(visit func(*Run) error) error {
 			for i, spelled := range spell(s.terms[id], &scratch) {
 				spellings[i][id] = spelled
 			}
-			long[id] = IsReference(spellings[asShort][id])
+			long[id] = IsReference(spellings[keyspace.Short][id])
 		}
 	}
 	var names [4]ranking
-	var objects [3]ranking
+	var objects [keyspace.Spellings]ranking
 	for _, at := range []source.Position{source.Subject, source.Predicate, source.Graph} {
 		names[at] = rank(s.terms, func(id int) bool { return used[at][id] })
 	}
-	order, spare, ranks := make([]uint32, len(s.changes)), make([]uint32, len(s.changes)), make([]uint32, len(s.changes))
+	order, buffer, ranks := make([]uint32, len(s.changes)), make([]uint32, len(s.changes)), make([]uint32, len(s.changes))
 	for i := range orderings {
 		o := &orderings[i]
-		spelled := spellings[o.object]
-		if objects[o.object].ranks == nil {
-			objects[o.object] = rank(spelled, func(id int) bool { return spelled[id] != "" })
+		spelled := spellings[o.Object]
+		if objects[o.Object].ranks == nil {
+			objects[o.Object] = rank(spelled, func(id int) bool { return spelled[id] != "" })
 		}
 		order = order[:0]
 		for i := range s.changes {
-			if o.object != asReversed || spelled[s.changes[i].terms[source.Object]] != "" {
+			if o.Object != keyspace.Reversed || spelled[s.changes[i].terms[source.Object]] != "" {
 				order = append(order, uint32(i))
 			}
 		}
 		// Stable sorts from the last field to the first.
-		for f, at := range slices.Backward(o.fields[:]) {
+		for f, at := range slices.Backward(o.Fields[:]) {
 			by, terms := names[at], s.terms
 			if at == source.Object {
-				by, terms = objects[o.object], spelled
+				by, terms = objects[o.Object], spelled
 			}
 			if len(by.ids) < 2 {
 				continue
 			}
-			if f == 0 && o.space != CAN {
+			if f == 0 && o.Hashed {
 				by = by.byHash(terms)
 			}
 			for i := range s.changes {
 				ranks[i] = by.ranks[s.changes[i].terms[at]]
 			}
-			order, spare = countingSort(order, spare, ranks, len(by.ids)), order
+			order, buffer = countingSort(order, buffer, ranks, len(by.ids)), order
 		}
 		if err := visit(&Run{sorter: s, ordering: o, objects: spelled, long: long, order: s.distinct(order)}); err != nil {
 			return err
@@ -297,8 +298,8 @@ func (r ranking) byHash(terms []rdf.Term) ranking {
 	return newRanking(ids, len(terms))
 }
 
-// countingSort orders changes into spare by their ranks, which are below limit. It is stable.
-func countingSort(changes, spare, ranks []uint32, limit int) []uint32 {
+// countingSort orders changes into buffer by their ranks, which are below limit. It is stable.
+func countingSort(changes, buffer, ranks []uint32, limit int) []uint32 {
 	starts := make([]uint32, limit+1)
 	for _, change := range changes {
 		starts[ranks[change]+1]++
@@ -306,11 +307,11 @@ func countingSort(changes, spare, ranks []uint32, limit int) []uint32 {
 	for i := 1; i < len(starts); i++ {
 		starts[i] += starts[i-1]
 	}
-	spare = spare[:len(changes)]
+	buffer = buffer[:len(changes)]
 	for _, change := range changes {
 		place := &starts[ranks[change]]
-		spare[*place] = change
+		buffer[*place] = change
 		*place++
 	}
-	return spare
+	return buffer
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -38,8 +39,8 @@ func AtlasSets(triples []source.Triple, objects []source.Range) []region.Set {
 			arena = both[len(both):]
 			continue
 		}
-		spans = appendUnder(spans, appendHead(nil, POS, t.P), forward)
-		suffixSpans = appendUnder(suffixSpans, appendHead(nil, Suffix, t.P), backward)
+		spans = appendUnder(spans, appendHead(nil, keyspace.POS, t.P), forward)
+		suffixSpans = appendUnder(suffixSpans, appendHead(nil, keyspace.Suffix, t.P), backward)
 	}
 	var sets []region.Set
 	for _, list := range [][]region.Span{spans, suffixSpans} {
@@ -62,23 +63,23 @@ func appendAtlasPrefix(key []byte, t source.Triple, byPredicate bool) []byte {
 	short := Short(t.O)
 	switch {
 	case t.S != "" && t.P != "" && t.O != "" && byPredicate:
-		return appendField(append(appendSorted(appendHead(key, POS, t.P), t.O, short), 0), t.S)
+		return appendField(append(appendSorted(appendHead(key, keyspace.POS, t.P), t.O, short), 0), t.S)
 	case t.S != "" && t.P != "" && t.O != "":
-		return appendField(appendField(appendHead(key, SPO, t.S), t.P), short)
+		return appendField(appendField(appendHead(key, keyspace.SPO, t.S), t.P), short)
 	case t.S != "" && t.P != "":
-		return appendField(appendHead(key, SPO, t.S), t.P)
+		return appendField(appendHead(key, keyspace.SPO, t.S), t.P)
 	case t.S != "" && t.O != "":
-		return appendField(appendHead(key, OSP, short), t.S)
+		return appendField(appendHead(key, keyspace.OSP, short), t.S)
 	case t.P != "" && t.O != "":
-		return append(appendSorted(appendHead(key, POS, t.P), t.O, short), 0)
+		return append(appendSorted(appendHead(key, keyspace.POS, t.P), t.O, short), 0)
 	case t.S != "":
-		return appendHead(key, SPO, t.S)
+		return appendHead(key, keyspace.SPO, t.S)
 	case t.P != "":
-		return appendHead(key, POS, t.P)
+		return appendHead(key, keyspace.POS, t.P)
 	case t.O != "":
-		return appendHead(key, OSP, short)
+		return appendHead(key, keyspace.OSP, short)
 	default:
-		return append(key, SPO)
+		return append(key, keyspace.SPO)
 	}
 }
 
@@ -225,7 +226,7 @@ func CANSet(req *source.Request) region.Set {
 	}
 	for _, g := range graphs {
 		widen(0, region.Point([]byte(g)))
-		head := appendField([]byte{CAN}, g)
+		head := appendField([]byte{keyspace.CAN}, g)
 		if len(subjects) == 0 || len(subjects)*len(graphs) > maxCANSpans {
 			spans = append(spans, region.Prefix(head))
 		} else {
@@ -233,9 +234,9 @@ func CANSet(req *source.Request) region.Set {
 		}
 	}
 	if len(spans) == 0 {
-		spans = []region.Span{region.Prefix([]byte{CAN, 0}), region.Prefix([]byte{CAN, iriClass}), region.Prefix([]byte{CAN, blankClass})}
+		spans = []region.Span{region.Prefix([]byte{keyspace.CAN, 0}), region.Prefix([]byte{keyspace.CAN, iriClass}), region.Prefix([]byte{keyspace.CAN, blankClass})}
 		if req.Inferred {
-			spans = append(spans, region.Prefix(appendField([]byte{CAN}, InferredGraph)))
+			spans = append(spans, region.Prefix(appendField([]byte{keyspace.CAN}, InferredGraph)))
 		}
 	}
 	return region.Set{Spans: region.Union(spans), Box: box}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -103,7 +103,7 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 	bySpace := map[byte]*sums{}
 	for _, space := range a.Shards.Spaces() {
 		bySpace[space] = &sums{}
-		err := a.Shards.ReadCopies(ctx, wholeSpace(space), []byte{programMark, sumProgram}, func(c shard.Copies) error {
+		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), []byte{programMark, sumProgram}, func(c shard.Copies) error {
 			a.report.Shards, a.unrecounted = a.report.Shards+1, append(a.unrecounted, c.Shard)
 			var first *sums
 			for h, output := range c.Outputs {
@@ -133,14 +133,14 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 			return differs, err
 		}
 	}
-	subjects := bySpace[quadkey.SPO]
-	for _, space := range quadSpaces {
+	subjects := bySpace[keyspace.SPO]
+	for _, space := range keyspace.Orderings() {
 		want := &subjects.Quads
-		if space == quadkey.Suffix {
+		if space.Check == keyspace.HasStringQuads {
 			want = &subjects.Strings
 		}
 		for b := range buckets {
-			differs[b] = differs[b] || bySpace[space].Quads[b] != want[b]
+			differs[b] = differs[b] || bySpace[space.Letter].Quads[b] != want[b]
 		}
 	}
 	a.report.Quads, a.report.Unread = subjects.QuadCount, []string{}
@@ -155,7 +155,7 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 	var awaited map[string]bool
 	for deadline := r.now().Add(writePatience); ; {
 		unfinished := map[string]bool{}
-		cursor := r.Shards.NewSession().Read([]byte{programMark, versionProgram}, nil, wholeSpace(shard.LogSpace))
+		cursor := r.Shards.NewSession().Read([]byte{programMark, versionProgram}, nil, keyspace.Keys(shard.LogSpace))
 		for more := true; more; {
 			pages, err := cursor.Next(ctx)
 			more = len(pages) > 0

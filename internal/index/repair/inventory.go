@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -169,7 +170,7 @@ func (r *Repairer) absentees(inv *inventory) (absent []absentee) {
 // known returns the latest shards that this node knows, in the spaces where they leave no gap.
 func (r *Repairer) known() (shards []*protocol.Shard, gaps bool) {
 	for _, space := range r.Shards.Spaces() {
-		cover, gap := r.Shards.Maps[space].Cover(wholeSpace(space))
+		cover, gap := r.Shards.Maps[space].Cover(keyspace.Keys(space))
 		shards, gaps = append(shards, cover...), gaps || gap != nil
 	}
 	return shards, gaps

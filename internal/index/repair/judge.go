@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -236,5 +236,5 @@ func inOrdering(key []byte) string {
 	if !isQuad(key) {
 		return ""
 	}
-	return " in " + quadkey.Name(key[0])
+	return " in " + keyspace.Of(key[0]).Name
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -66,10 +67,8 @@ type hashRange struct{ Lo, Hi uint64 }
 // isQuad tells a quad's entry from one of the swarm's own records, among them the subscriptions in zones.
 // A key that is malformed counts as a record.
 func isQuad(key []byte) bool {
-	return slices.Contains(quadSpaces, key[0]) && (key[0] != quadkey.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
+	return keyspace.HoldsQuads(key[0]) && (key[0] != keyspace.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
 }
-
-var quadSpaces = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix, quadkey.CAN}
 
 // namer names what entries stand for. It reuses its buffers.
 type namer struct {
@@ -123,15 +122,19 @@ func sum(r *shard.Reading) (err error) {
 			return
 		}
 		s.Quads[bucket] += hi ^ lo
-		if !store.IsInferred(e.Key) {
+		if !quadkey.IsInferred(e.Key) {
 			s.QuadCount++
 		}
-		if e.Key[0] == quadkey.SPO {
+		if e.Key[0] == keyspace.SPO {
+			isString := false
 			encoder.Keys(names.decoder.Decode(e.Key, e.Value).Quad(), func(key, _ []byte) {
-				if key[0] == quadkey.Suffix {
-					s.Strings[bucket] += hi ^ lo
+				if keyspace.Of(key[0]).Check == keyspace.HasStringQuads {
+					isString = true
 				}
 			})
+			if isString {
+				s.Strings[bucket] += hi ^ lo
+			}
 		}
 	})
 	if s != (sums{}) {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -142,8 +142,8 @@ func (rec *recovery) forceAll(ctx context.Context, inv *inventory, needsForce fu
 	}
 	for _, space := range rec.Shards.Spaces() {
 		known := rec.Shards.Maps[space]
-		cover, gap := known.Cover(wholeSpace(space))
-		for ; gap != nil; cover, gap = known.Cover(wholeSpace(space)) {
+		cover, gap := known.Cover(keyspace.Keys(space))
+		for ; gap != nil; cover, gap = known.Cover(keyspace.Keys(space)) {
 			if err := rec.fillGap(ctx, inv, *gap); err != nil {
 				return err
 			}
@@ -165,7 +165,7 @@ func (rec *recovery) forceAll(ctx context.Context, inv *inventory, needsForce fu
 func (rec *recovery) fillGap(ctx context.Context, inv *inventory, gap region.Set) error {
 	key := gap.Spans[0].Lo
 	root := rec.Roots[slices.IndexFunc(rec.Roots, func(s *protocol.Shard) bool { return region.SpanOf(s.Region).Contains(key) })]
-	if gap.Space() == quadkey.CAN {
+	if !keyspace.Of(gap.Space()).IsTrie() {
 		return rec.force(ctx, inv, &protocol.Shard{Region: &protocol.Region{Lo: root.Region.Lo, Hi: root.Region.Hi, Cuts: gap.Cuts}})
 	}
 	known := rec.Shards.Maps[gap.Space()]

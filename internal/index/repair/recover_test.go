@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -142,7 +142,7 @@ func TestACopyThatFellBehindBringsNothingBack(t *testing.T) {
 	removed := 0
 	story.Tell(t, 1, 7, 3, func(s story.Story) {
 		quads, behind := loaded(s, 100), s.Nodes[6]
-		holdings := slices.DeleteFunc(behind.Member.Shards.Holdings(), func(h shard.Holding) bool { return shard.Space(h.Shard) != quadkey.CAN })
+		holdings := slices.DeleteFunc(behind.Member.Shards.Holdings(), func(h shard.Holding) bool { return shard.Space(h.Shard) != keyspace.CAN })
 		fellows := slices.MaxFunc(holdings, func(a, b shard.Holding) int { return int(a.Entries) - int(b.Entries) }).Shard.Holders
 		behind.Crash()
 		s.Change(s.Nodes[0], nil, quads[:70])

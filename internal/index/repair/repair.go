@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -37,7 +36,3 @@ type Repairer struct {
 func New(c Config) *Repairer { return &Repairer{Config: c, started: c.Shards.Runtime.Now()} }
 
 func (r *Repairer) now() time.Time { return r.Shards.Runtime.Now() }
-
-func wholeSpace(space byte) region.Set {
-	return region.Set{Spans: region.Spans{region.Prefix([]byte{space})}}
-}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -101,7 +102,7 @@ func (a *audit) list(ctx context.Context, ranges []hashRange) (items []*item, er
 		it.oldest, it.newest, it.shares = min(it.oldest, e.Version), max(it.newest, e.Version), it.shares+share
 	}
 	for _, space := range a.Shards.Spaces() {
-		err := a.Shards.ReadCopies(ctx, wholeSpace(space), program, func(c shard.Copies) error {
+		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), program, func(c shard.Copies) error {
 			outputs := slices.DeleteFunc(c.Outputs, func(o shard.CopyOutput) bool { return o.Err != nil })
 			for _, output := range outputs {
 				if err := unpack(output.Pages, func(e store.Entry) { add(e, wholeShare/len(outputs)) }); err != nil {

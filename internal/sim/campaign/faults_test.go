@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -65,7 +66,7 @@ func (c *campaign) leave() error {
 // meddle makes the worst proposals that are still well formed, from two nodes at
 // once, in competition with the balancers. No proposal may cost data.
 func (c *campaign) meddle() error {
-	space := pick(c, []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.CAN, quadkey.CAN, shard.LogSpace})
+	space := pick(c, []byte{keyspace.SPO, keyspace.POS, keyspace.OSP, keyspace.CAN, keyspace.CAN, shard.LogSpace})
 	var old []*protocol.Shard
 	_ = pick(c, c.Nodes).Do(func(ctx context.Context, m *swarm.Member) error {
 		all, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{space})}}, nil)
@@ -98,7 +99,7 @@ func (c *campaign) successors(old []*protocol.Shard) []*protocol.Shard {
 	}
 	if len(old) >= 2 && shard.Space(old[0]) != shard.LogSpace {
 		merge := pht.Merge
-		if shard.Space(old[0]) == quadkey.CAN {
+		if shard.Space(old[0]) == keyspace.CAN {
 			merge = can.Merge
 		}
 		if merged := merge(old[0], old[1], next[0].Holders); merged != nil {
@@ -127,7 +128,7 @@ func (c *campaign) resplit(merged *protocol.Shard, generation uint64) []*protoco
 	switch {
 	case len(sample) < 2 || c.Rand.IntN(3) == 0:
 		return []*protocol.Shard{merged}
-	case shard.Space(merged) == quadkey.CAN:
+	case shard.Space(merged) == keyspace.CAN:
 		return can.Split(merged, sample, len(sample))
 	default:
 		return pht.Split(merged, generation, sample, len(sample))

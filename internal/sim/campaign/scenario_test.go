@@ -16,6 +16,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
@@ -181,7 +182,7 @@ func TestLargeWriteOutlivesItsCoordinator(t *testing.T) {
 	for _, c := range []struct {
 		crashOnceIn byte
 		want        int
-	}{{shard.LogSpace, 0}, {quadkey.SPO, len(quads)}} {
+	}{{shard.LogSpace, 0}, {keyspace.SPO, len(quads)}} {
 		play(t, 4, 300, func(s scene) {
 			s.Script.Go(func() {
 				for !slices.ContainsFunc(s.Nodes, func(n *world.Node) bool {
@@ -339,7 +340,7 @@ func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 		}
 		// Unless the holder has no part of the log, its absence stops all collecting.
 		at := slices.IndexFunc(s.Nodes, func(n *world.Node) bool {
-			return !holds(n, region.Prefix([]byte{shard.LogSpace})) && holds(n, region.Prefix([]byte{quadkey.SPO}))
+			return !holds(n, region.Prefix([]byte{shard.LogSpace})) && holds(n, region.Prefix([]byte{keyspace.SPO}))
 		})
 		s.expect(at >= 0, "every node holds part of the log")
 		laggard, writer := s.Nodes[at], s.Nodes[(at+1)%len(s.Nodes)]

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
@@ -62,12 +62,12 @@ func TestOnePartCopiedAheadKeepsNoRivalOut(t *testing.T) {
 			if _, err := m.ListShards(ctx); err != nil {
 				return err
 			}
-			whole := m.Shards.Maps[quadkey.SPO].At([]byte{quadkey.SPO})
+			whole := m.Shards.Maps[keyspace.SPO].At([]byte{keyspace.SPO})
 			to := s.Nodes[slices.IndexFunc(s.Nodes, func(n *world.Node) bool { return !holds(n, whole.Id) })]
 			for end := range byte(2) {
 				part := &protocol.Shard{
 					Id: whole.Id, Generation: whole.Generation, Holders: whole.Holders,
-					Region: &protocol.Region{Lo: whole.Region.Lo, Hi: []byte{quadkey.SPO, end + 1}},
+					Region: &protocol.Region{Lo: whole.Region.Lo, Hi: []byte{keyspace.SPO, end + 1}},
 				}
 				if accepted, err := m.Shards.Stage(ctx, to.Member.Shards.Self(), &protocol.Stage{Shard: part}); !accepted {
 					return errors.Join(fmt.Errorf("part %d was declined", end), err)
@@ -99,7 +99,7 @@ func TestNoSuccessorGoesLiveBeforeEveryFollowerIsSealed(t *testing.T) {
 			}))
 			return moved
 		}
-		leader, follower := moveTo(near, swarm.MailSpace, 0), moveTo(far, swarm.MailSpace, 0x20)
+		leader, follower := moveTo(near, keyspace.Mail, 0), moveTo(far, keyspace.Mail, 0x20)
 		s.Script.Sleep(100 * time.Millisecond)
 		d := &protocol.Decision{Predecessors: []*protocol.Shard{leader, follower}}
 		for i, old := range d.Predecessors {

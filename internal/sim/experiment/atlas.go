@@ -11,6 +11,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -20,8 +21,10 @@ import (
 
 // The three orderings of Atlas, with a node's roots. The suffix ordering has no match in the baselines.
 var (
-	atlasSpaces = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP}
-	atlasTries  = []pht.Space{{Byte: quadkey.SPO, RootBits: 3}, {Byte: quadkey.POS, RootBits: 3}, {Byte: quadkey.OSP, RootBits: 3}}
+	atlasSpaces = slices.DeleteFunc(keyspace.Letters(keyspace.AsLeaves), func(letter byte) bool {
+		return keyspace.Of(letter).Check != keyspace.HasEveryQuad
+	})
+	atlasTries = keyspace.Tries(atlasSpaces)
 )
 
 func runAtlas(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error) {
@@ -72,7 +75,7 @@ func hashedLoads(w *workload, o Options) (plain, pairs []float64) {
 	var decoder quadkey.Decoder
 	var pair []byte
 	for _, key := range w.keys {
-		if key[0] != quadkey.SPO {
+		if key[0] != keyspace.SPO {
 			continue
 		}
 		terms := decoder.Decode(key, nil)[:3]

@@ -5,12 +5,12 @@ import (
 	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 func runBalance(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error) {
-	w := newWorkload(quads, quadkey.CAN)
+	w := newWorkload(quads, keyspace.CAN)
 	result := newLoadResult(o.title("CAN policies", len(w.keys)), "moves each", "bound moves", "zones", "cycles to rest")
 	for _, policy := range balance.Policies {
 		o.Progress(policy)
@@ -18,9 +18,9 @@ func runBalance(ctx context.Context, quads []rdf.Quad, o Options) (*Result, erro
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		loads := swarm.Entries(quadkey.CAN)
+		loads := swarm.Entries(keyspace.CAN)
 		result.addLoads(policy, loads,
-			swarm.movesEach(loads), fmt.Sprint(swarm.BoundMoves), fmt.Sprint(len(swarm.Shards(quadkey.CAN))), swarm.cycles)
+			swarm.movesEach(loads), fmt.Sprint(swarm.BoundMoves), fmt.Sprint(len(swarm.Shards(keyspace.CAN))), swarm.cycles)
 	}
 	return result, nil
 }

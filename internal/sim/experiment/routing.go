@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment/model"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -24,13 +24,13 @@ type trip struct {
 }
 
 func runRouting(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error) {
-	w := newWorkload(quads, quadkey.CAN)
+	w := newWorkload(quads, keyspace.CAN)
 	config := w.config(o, balance.Policies[0])
 	config.Routing = true
 	o.Progress("loading")
 	swarm := w.play(ctx, config)
 	result := &Result{
-		Title: o.title(fmt.Sprintf("CAN routing over %d zones", len(swarm.Shards(quadkey.CAN))), len(w.keys)),
+		Title: o.title(fmt.Sprintf("CAN routing over %d zones", len(swarm.Shards(keyspace.CAN))), len(w.keys)),
 		Table: [][]string{{"search", "reached", "mean hops", "median", "99th percentile", "most"}},
 		Plot:  Plot{X: "searches, longest first", Y: "hops"},
 	}

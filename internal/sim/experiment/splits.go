@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/protocol/can"
@@ -16,7 +16,7 @@ import (
 const centroidSample = 256
 
 func runSplits(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error) {
-	w := newWorkload(quads, quadkey.CAN)
+	w := newWorkload(quads, keyspace.CAN)
 	result := newLoadResult(o.title("CAN splits", len(w.keys)), "moves each")
 	o.Progress("middle")
 	result.addLoads("middle, at joining", joinOneByOne(ctx, newMiddleZone(w.keys, 0), o), "-")
@@ -25,7 +25,7 @@ func runSplits(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error
 	for _, policy := range []string{"absolute", "relative"} {
 		o.Progress(policy)
 		swarm := w.play(ctx, w.config(o, policy))
-		loads := swarm.Entries(quadkey.CAN)
+		loads := swarm.Entries(keyspace.CAN)
 		result.addLoads(policy, loads, swarm.movesEach(loads))
 	}
 	return result, nil

@@ -19,7 +19,7 @@ func (s *Store) Collect(set region.Set, expired func(Version) bool) (Tally, erro
 	err := s.deleteWhere(set, func(e Entry) bool {
 		gone := !e.Version.Live() && expired(e.Version)
 		if gone {
-			change.remove(e.Key, e.Version)
+			s.countOut(&change, e.Key, e.Version)
 		}
 		return gone
 	})

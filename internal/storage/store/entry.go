@@ -1,12 +1,9 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"math/bits"
-
-	"github.com/cespare/xxhash/v2"
 )
 
 // Version orders the entries of one key: a stamp, then a bit that is set unless
@@ -35,90 +32,6 @@ type Entry struct {
 	Key     []byte
 	Version Version
 	Value   []byte
-}
-
-// Tally sums up entries, in any order. The sums wrap, so a Tally can also be a difference.
-type Tally struct {
-	Digest, Live, Dead uint64
-	// Bare counts the live entries whose key ends in an empty field: two zero bytes.
-	Bare uint64
-	// Inferred counts the live entries of inferred triples. Asserted is a digest of
-	// the other live entries' keys, which writing one again does not change.
-	Inferred, Asserted uint64
-	// Graphs sums the GraphMark of the live entries.
-	Graphs uint64
-}
-
-// Add counts an entry in.
-func (t *Tally) Add(key []byte, v Version) {
-	hash := xxhash.Sum64(key)
-	inferred, asserted := origin(key, hash, v)
-	t.Inferred, t.Asserted = t.Inferred+inferred, t.Asserted+asserted
-	t.Digest += fingerprint(hash, v)
-	t.Live += uint64(v & 1)
-	t.Dead += uint64(^v & 1)
-	t.Bare += bare(key, v)
-	t.Graphs += GraphMark(graphOf(key)) * uint64(v&1)
-}
-
-func (t *Tally) remove(key []byte, v Version) {
-	hash := xxhash.Sum64(key)
-	inferred, asserted := origin(key, hash, v)
-	t.Inferred, t.Asserted = t.Inferred-inferred, t.Asserted-asserted
-	t.Digest -= fingerprint(hash, v)
-	t.Live -= uint64(v & 1)
-	t.Dead -= uint64(^v & 1)
-	t.Bare -= bare(key, v)
-	t.Graphs -= GraphMark(graphOf(key)) * uint64(v&1)
-}
-
-func bare(key []byte, v Version) uint64 {
-	if n := len(key); n < 2 || key[n-1]|key[n-2] != 0 {
-		return 0
-	}
-	return uint64(v & 1)
-}
-
-// graphOf returns the field of a quad's key that has its graph: the first in the CAN's space, and otherwise the last.
-func graphOf(key []byte) []byte {
-	if len(key) > 0 && key[0] == 'C' {
-		return key[1:max(1, bytes.IndexByte(key, 0))]
-	}
-	rest := key[:max(0, len(key)-1)]
-	return rest[bytes.LastIndexByte(rest, 0)+1:]
-}
-
-// GraphMark returns 0 for the unnamed graph, and a hash of any other.
-func GraphMark(graph []byte) uint64 {
-	if len(graph) == 0 {
-		return 0
-	}
-	return xxhash.Sum64(graph)
-}
-
-// IsInferred reports whether a key's last field is the graph of inferred triples, "!".
-func IsInferred(key []byte) bool { return len(key) > 2 && string(key[len(key)-3:]) == "\x00!\x00" }
-
-// origin returns what an entry adds to Inferred and to Asserted.
-func origin(key []byte, hash uint64, v Version) (inferred, asserted uint64) {
-	if IsInferred(key) {
-		return uint64(v & 1), 0
-	}
-	return 0, hash * uint64(v&1)
-}
-
-// Plus returns the sum of two tallies.
-func (t Tally) Plus(other Tally) Tally {
-	return Tally{
-		t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.Bare + other.Bare,
-		t.Inferred + other.Inferred, t.Asserted + other.Asserted, t.Graphs + other.Graphs,
-	}
-}
-
-// fingerprint is compared between nodes, so it is part of the wire format.
-func fingerprint(keyHash uint64, v Version) uint64 {
-	hi, lo := bits.Mul64(keyHash|1, (uint64(v)+1)*0x9e3779b97f4a7c15)
-	return hi ^ lo
 }
 
 // Packer packs entries for the wire, each as: the length of the prefix shared

@@ -73,10 +73,10 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 			if old >= e.Version {
 				return nil
 			}
-			changes[batch].remove(e.Key, old)
+			s.countOut(&changes[batch], e.Key, old)
 			s.waste.add(e.Key, len(value))
 		}
-		changes[batch].Add(e.Key, e.Version)
+		s.countIn(&changes[batch], e.Key, e.Version)
 		stored = append(binary.BigEndian.AppendUint64(stored[:0], uint64(e.Version)), e.Value...)
 		return out.set(e.Key, stored)
 	})

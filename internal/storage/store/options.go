@@ -31,6 +31,8 @@ type Options struct {
 	ReadOnly bool
 	// Limit, unless 0, is the room in bytes that the store is meant to fit. It scales logs and tables, and is not enforced.
 	Limit int64
+	// SumKey, unless nil, returns what a live entry adds to a Tally's KeySums, from its key and that key's XXH64.
+	SumKey func(key []byte, hash uint64) KeySums
 	// Fatal is called once, when a write to the log or a sync has failed, or Pebble cannot go on.
 	// It should end the process. If it is nil, returns or panics, the store exits with status 1.
 	Fatal func(error)

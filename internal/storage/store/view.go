@@ -119,7 +119,7 @@ func (s *Store) Scan(set region.Set, visit func(Entry) bool) error {
 func (s *Store) Tally(set region.Set) (Tally, error) {
 	var t Tally
 	err := s.Scan(set, func(e Entry) bool {
-		t.Add(e.Key, e.Version)
+		s.countIn(&t, e.Key, e.Version)
 		return true
 	})
 	return t, err

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -37,7 +38,7 @@ func (s *Service) janitor() {
 	var watches [Offices]stopwatch
 	for run.Sleep(s.life, rt, janitorInterval) == nil {
 		for _, h := range s.Shards.Holdings() {
-			if shard.Space(h.Shard) != Space || h.Entries == 0 {
+			if shard.Space(h.Shard) != keyspace.Mail || h.Entries == 0 {
 				continue
 			}
 			office := officeOfShard(h.Shard)

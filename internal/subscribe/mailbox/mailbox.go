@@ -1,6 +1,6 @@
 // Package mailbox keeps subscriptions and their notifications in replicated shards.
 //
-// A name belongs to one of eight offices, each a shard of Space. An office
+// A name belongs to one of eight offices, each a shard of keyspace.Mail. An office
 // changes in rounds. Its invariants:
 //
 //   - A round is agreed in the office's register before any of its entries is
@@ -30,7 +30,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -38,16 +38,10 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// The spaces of the offices, and of the notices in which they say what writes must look for.
-const (
-	Space       = 'M'
-	NoticeSpace = 'N'
-)
-
 // Offices is the number of offices. It is part of the format.
 const Offices = 8
 
-// The third byte of a key in Space says what follows.
+// The third byte of a key in keyspace.Mail says what follows.
 const (
 	registerKind     = 'r'
 	calendarKind     = 't'
@@ -135,7 +129,7 @@ func officeOfShard(s *protocol.Shard) uint32 {
 	return 0
 }
 
-func prefix(office uint32, kind byte) []byte { return []byte{Space, byte(office << 5), kind} }
+func prefix(office uint32, kind byte) []byte { return []byte{keyspace.Mail, byte(office << 5), kind} }
 
 func nameKey(kind byte, name string) []byte { return append(prefix(OfficeOf(name), kind), name...) }
 
@@ -152,7 +146,7 @@ func isAnchor(key []byte) bool {
 	return len(key) > len(anchorPrefix)+idBytes && bytes.HasPrefix(key, anchorPrefix)
 }
 
-var anchorPrefix = []byte{quadkey.CAN, '?'}
+var anchorPrefix = []byte{keyspace.CAN, '?'}
 
 // bundles returns the keys of the bundles whose last letter is from first to last.
 func bundles(box *protocol.Mailbox, first, last uint64) region.Spans {
@@ -168,7 +162,7 @@ func ChainPrefix(box *protocol.Mailbox) []byte {
 	return slices.Clip(append(numberKey(OfficeOf(box.Name), contentKind, box.Id), 's'))
 }
 
-var noticePrefix = []byte{NoticeSpace, 's'}
+var noticePrefix = []byte{keyspace.Records, 's'}
 
 // Notices is what the offices have announced.
 type Notices struct {

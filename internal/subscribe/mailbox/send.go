@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -73,8 +74,8 @@ func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mail
 			continue
 		}
 		for _, office := range resp.Shards {
-			if shard.Valid(office) && shard.Space(office) == Space {
-				s.Shards.Maps[Space].Learn(office)
+			if shard.Valid(office) && shard.Space(office) == keyspace.Mail {
+				s.Shards.Maps[keyspace.Mail].Learn(office)
 			}
 		}
 		if resp.Mail.Failure != protocol.MailReply_FAILURE_NONE {

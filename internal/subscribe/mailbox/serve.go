@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -28,7 +29,7 @@ func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Resp
 	}
 	resp := &protocol.Response{Mail: replyOf(box, err)}
 	// A caller with an older shard would go on choosing an owner that the others have left.
-	if office := s.Shards.Maps[Space].At(prefix(mail.GetOffice()%Offices, registerKind)); office != nil && s.owners(office)[0] != s.Shards.Peer {
+	if office := s.Shards.Maps[keyspace.Mail].At(prefix(mail.GetOffice()%Offices, registerKind)); office != nil && s.owners(office)[0] != s.Shards.Peer {
 		resp.Shards = []*protocol.Shard{office}
 	}
 	return resp

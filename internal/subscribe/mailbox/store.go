@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -89,7 +90,7 @@ func (d *draft) entries(spans region.Spans, visit func(store.Entry) bool) error 
 func eachEntry(packed []byte, visit func(Entry)) error {
 	u := store.Unpack(packed)
 	for u.Next() {
-		if !isAnchor(u.Key) && (len(u.Key) < len(prefix(0, 0)) || u.Key[0] != Space) {
+		if !isAnchor(u.Key) && (len(u.Key) < len(prefix(0, 0)) || u.Key[0] != keyspace.Mail) {
 			return errMalformedKey
 		}
 		if !u.Version.Live() {
@@ -110,7 +111,7 @@ func mailboxesOfRound(e store.Entry, visit func(box Entry, stamp uint64)) error 
 		return err
 	}
 	return eachEntry(round.Entries, func(e Entry) {
-		if e.Key[0] == Space && e.Key[2] == mailboxKind && e.Value != nil {
+		if e.Key[0] == keyspace.Mail && e.Key[2] == mailboxKind && e.Value != nil {
 			visit(e, round.Stamp)
 		}
 	})

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -40,7 +41,7 @@ func (t *tenure) remember(round *protocol.OfficeRound, values map[string][]byte)
 		return
 	}
 	for key, value := range values {
-		if key[0] == Space && (key[2] == mailboxKind || key[2] == receiptKind) {
+		if key[0] == keyspace.Mail && (key[2] == mailboxKind || key[2] == receiptKind) {
 			t.values[key] = bytes.Clone(value) // it may be part of a round's entries
 		}
 	}

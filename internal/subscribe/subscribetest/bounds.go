@@ -5,7 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -22,7 +22,7 @@ func MoveBound(ctx context.Context, n *shard.Node) bool {
 		return false
 	}
 	var keys [][]byte
-	err = n.NewSession().Entries(ctx, region.Spans{region.Prefix([]byte{quadkey.CAN, '?'})}, func(e store.Entry) bool {
+	err = n.NewSession().Entries(ctx, region.Spans{region.Prefix([]byte{keyspace.CAN, '?'})}, func(e store.Entry) bool {
 		keys = append(keys, slices.Clone(e.Key))
 		return true
 	})
@@ -30,7 +30,7 @@ func MoveBound(ctx context.Context, n *shard.Node) bool {
 		return false
 	}
 	bound := keys[pick(len(keys))]
-	path := n.Maps[quadkey.CAN].At(bound).GetRegion().GetCuts()
+	path := n.Maps[keyspace.CAN].At(bound).GetRegion().GetCuts()
 	if len(path) == 0 {
 		return false
 	}

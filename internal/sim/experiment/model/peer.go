@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -30,7 +30,7 @@ type Peer struct {
 
 func (p *Peer) learn(shards ...*protocol.Shard) {
 	for _, s := range shards {
-		if p.Overlay != nil && shard.Space(s) == quadkey.CAN {
+		if p.Overlay != nil && shard.Space(s) == keyspace.CAN {
 			p.Overlay.Learn(s)
 		}
 	}
@@ -39,7 +39,7 @@ func (p *Peer) learn(shards ...*protocol.Shard) {
 func (p *Peer) zones() []*protocol.Shard {
 	var zones []*protocol.Shard
 	for _, st := range p.held {
-		if shard.Space(st.shard) == quadkey.CAN {
+		if shard.Space(st.shard) == keyspace.CAN {
 			zones = append(zones, st.shard)
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -167,7 +167,7 @@ func finder(successors []*protocol.Shard) func(key []byte) int {
 	if len(successors) == 1 {
 		return func([]byte) int { return 0 }
 	}
-	if shard.Space(successors[0]) != quadkey.CAN {
+	if shard.Space(successors[0]) != keyspace.CAN {
 		last := 0
 		return func(key []byte) int {
 			for !region.SpanOf(successors[last].Region).Contains(key) {

@@ -14,7 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/pht"
@@ -60,7 +60,7 @@ type Swarm struct {
 func New(c Config) *Swarm {
 	s := &Swarm{
 		config: c, runtime: NewSerial(c.Seed), byName: map[string]*Peer{}, live: map[uint64]*stored{},
-		maps: map[byte]shard.Map{quadkey.CAN: can.New(can.Config{})}, predecessors: map[uint64][]*protocol.Shard{},
+		maps: map[byte]shard.Map{keyspace.CAN: can.New(can.Config{})}, predecessors: map[uint64][]*protocol.Shard{},
 	}
 	for range c.Peers {
 		s.Join(1)

@@ -1,0 +1,51 @@
+package keyspace
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+)
+
+// A swarm's shards are named after their first keys, so these figures may never change.
+func TestSpacesStartWithTheShardsOfTheFormat(t *testing.T) {
+	var got []string
+	for _, space := range All() {
+		shards := space.FirstShards()
+		got = append(got, fmt.Sprintf("%c %s %d", space.Letter, space.Name, len(shards)))
+		var spans []region.Span
+		for _, first := range shards {
+			spans = append(spans, region.SpanOf(first.Region))
+		}
+		if covered := region.Union(spans); len(covered) != 1 || !covered[0].Covers(Keys(space.Letter).Spans[0]) {
+			t.Errorf("the first shards of %s cover %q", space.Name, covered)
+		}
+		if Of(space.Letter) != space {
+			t.Errorf("%s shares its letter", space.Name)
+		}
+	}
+	want := []string{"C can 1", "S spo 8", "P pos 8", "O osp 8", "R suffix 4", "L log 4", "M mailboxes 8", "N records 1"}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestEachOrderingIsConsistent(t *testing.T) {
+	everyTerm := Fields{s, p, o, g}
+	for _, space := range Orderings() {
+		layout := space.Layout
+		if !slices.Equal(slices.Sorted(slices.Values(layout.Fields[:])), everyTerm[:]) {
+			t.Errorf("the keys of %s do not have each term once", space.Name)
+		}
+		if layout.Hashed != (space.Balancing == AsLeaves) {
+			t.Errorf("%s must be hashed if and only if it is a trie of Atlas", space.Name)
+		}
+		if layout.Hashed && layout.Fields[3] != g {
+			t.Errorf("%s does not end with the graph, which tallies and merged reads rely on", space.Name)
+		}
+		if (layout.Object == Reversed) != (space.Check == HasStringQuads) {
+			t.Errorf("a check expects other quads in %s than its layout puts there", space.Name)
+		}
+	}
+}
