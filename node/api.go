@@ -14,7 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/httpapi"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -93,7 +93,7 @@ func loadToken(dir string) (string, error) {
 	return token, os.Chmod(path, 0o600)
 }
 
-func (a *apiState) Store(via string) source.Store { return a.node.store(graph.Index(via)) }
+func (a *apiState) Store(via string) source.Store { return a.node.store(reading.Index(via)) }
 func (a *apiState) Notifier() source.Notifier     { return a.node.notifier }
 
 func (a *apiState) Engine(via string) *sparql.Engine {

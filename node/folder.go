@@ -12,7 +12,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
@@ -152,7 +152,7 @@ func (n *Node) disown(disk *store.Store) error {
 }
 
 // newScratch uses the system's folder for temporary files if the node has no data folder.
-func (n *Node) newScratch() (graph.Scratch, error) {
+func (n *Node) newScratch() (writing.Scratch, error) {
 	file, err := os.CreateTemp(n.tempDir, tempPrefixes[0])
 	if err != nil {
 		return nil, err

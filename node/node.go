@@ -14,7 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/loglimit"
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -172,4 +172,4 @@ func (n *Node) PeerID() string { return n.network.ID() }
 func (n *Node) Addrs() []string { return n.network.Addrs() }
 
 // store returns the swarm's quads, read through an index or, with "", through the better one.
-func (n *Node) store(via graph.Index) source.Store { return screenedStore{n.member.Graph(via), n} }
+func (n *Node) store(via reading.Index) source.Store { return screenedStore{n.member.Graph(via), n} }

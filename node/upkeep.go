@@ -7,7 +7,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -30,7 +30,7 @@ func (n *Node) condemn(unfit *shard.Unfit) {
 }
 
 func (a *apiState) Stale(via string, gaps *readstats.Gaps) source.Store {
-	return a.node.member.StaleGraph(graph.Index(via), gaps)
+	return a.node.member.StaleGraph(reading.Index(via), gaps)
 }
 
 func (a *apiState) Outbox() (source.Store, error) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -15,23 +15,23 @@ import (
 const maxPatterns = 8192
 
 // window returns a run's triples after one frontier, which may be nil, up to another.
-func window(epoch uint64, after, upTo *protocol.Frontier) graph.Window {
-	return graph.Window{
-		Asserted: graph.Stamps{After: after.GetAsserted(), UpTo: upTo.GetAsserted()},
-		Inferred: graph.Stamps{After: max(epoch, after.GetInferred()), UpTo: upTo.GetInferred()},
+func window(epoch uint64, after, upTo *protocol.Frontier) reading.Window {
+	return reading.Window{
+		Asserted: reading.Stamps{After: after.GetAsserted(), UpTo: upTo.GetAsserted()},
+		Inferred: reading.Stamps{After: max(epoch, after.GetInferred()), UpTo: upTo.GetInferred()},
 	}
 }
 
 // index is rules.Facts over the swarm's quads in a window, whatever their graphs. It belongs to one goroutine.
 type index struct {
 	ctx  context.Context
-	view graph.View
+	view reading.View
 	// graphs narrows the quads.
 	graphs source.Graphs
 	used   map[rdf.Term]bool
 }
 
-func (w *worker) newIndex(within graph.Window) *index {
+func (w *worker) newIndex(within reading.Window) *index {
 	return &index{ctx: w.ctx, view: w.quads.View(within), used: map[rdf.Term]bool{}}
 }
 
@@ -90,5 +90,5 @@ func sizeOf(t rules.Triple) int { return len(t[0]) + len(t[1]) + len(t[2]) }
 // readSchema returns the schema as it stood at a frontier.
 func (w *worker) readSchema(at *protocol.Frontier) (*rules.Schema, error) {
 	all := window(w.epoch, nil, at)
-	return rules.ReadSchema(w.rules, w.newIndex(all), w.newIndex(graph.Window{Asserted: all.Asserted}))
+	return rules.ReadSchema(w.rules, w.newIndex(all), w.newIndex(reading.Window{Asserted: all.Asserted}))
 }

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -62,7 +62,7 @@ func (l *leader) now() (uint64, error) {
 
 // digestUpTo sums up the asserted quads that were last put by a stamp.
 func (l *leader) digestUpTo(stamp uint64) (uint64, error) {
-	census, err := l.quads.View(graph.Window{Asserted: graph.Stamps{UpTo: stamp}}).Census(l.life)
+	census, err := l.quads.View(reading.Window{Asserted: reading.Stamps{UpTo: stamp}}).Census(l.life)
 	return census.Digest, err
 }
 

@@ -18,6 +18,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
@@ -67,7 +68,7 @@ type Service struct {
 
 // Open starts a Service, which works until life ends. Runs are kept in the register with the given key.
 func Open(life context.Context, quads graph.Store, register []byte) (*Service, error) {
-	s := &Service{life: life, quads: quads, shards: quads.Shards, runtime: quads.Shards.Runtime, register: register}
+	s := &Service{life: life, quads: quads, shards: quads.Shards(), runtime: quads.Shards().Runtime, register: register}
 	s.bell = s.runtime.NewBell()
 	// The register's holders take up a run that every node was stopped in.
 	held, err := s.shards.CountLocal(region.Set{Spans: region.Spans{region.Prefix(register)}})
@@ -164,7 +165,7 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 	case r.State == complete && r.Rules == "":
 		report.State = status.ReasoningCleared
 	case r.State == complete:
-		report.UpToDate = !r.Disturbed && census == graph.Census{Digest: r.Digest, Inferred: r.Inferred}
+		report.UpToDate = !r.Disturbed && census == reading.Census{Digest: r.Digest, Inferred: r.Inferred}
 	}
 	return report, err
 }

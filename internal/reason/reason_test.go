@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
@@ -88,7 +88,7 @@ func TestInferredTriplesAreKeptApartAndShownOnce(t *testing.T) {
 		r.put(append(chain(6), rdf.Quad{S: "<urn:s>", P: "<urn:p>", O: long}, rdf.Quad{S: "<urn:p>", P: rules.Term("rdfs:subPropertyOf"), O: "<urn:q>"}))
 		r.reason(owl)
 		r.checkClosure("owl")
-		for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+		for _, via := range []reading.Index{reading.DHT, reading.CAN} {
 			for _, req := range []source.Request{
 				source.ForPattern(rdf.Pattern{G: quadkey.InferredGraph}),
 				{Triples: everything.Triples, Graphs: source.Graphs{Named: true}},

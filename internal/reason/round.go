@@ -6,8 +6,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -75,7 +75,7 @@ func (w *worker) round() error {
 }
 
 // apply runs a program on the worker's share of a view.
-func (w *worker) apply(program *rules.Program, view graph.View, facts rules.Facts) error {
+func (w *worker) apply(program *rules.Program, view reading.View, facts rules.Facts) error {
 	if program.Idle() {
 		return nil
 	}
@@ -108,7 +108,7 @@ func (w *worker) apply(program *rules.Program, view graph.View, facts rules.Fact
 
 // sweep deletes the worker's share of the inferred triples that the run has not stored anew.
 func (w *worker) sweep() error {
-	earlier := w.quads.View(graph.Window{Inferred: graph.Stamps{UpTo: w.epoch}})
+	earlier := w.quads.View(reading.Window{Inferred: reading.Stamps{UpTo: w.epoch}})
 	return eachBatch(w.ctx, earlier.Share(w.self, len(w.peers), nil), func(quads []rdf.Quad) error {
 		for i := range quads {
 			quads[i].G = ""

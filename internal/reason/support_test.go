@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
@@ -130,7 +130,7 @@ func (r *rig) reason(o reason.Options) status.Reasoning {
 var everything = source.ForPattern(rdf.Pattern{})
 
 // scan returns the selected quads, after checking that they are counted alike.
-func (r *rig) scan(via graph.Index, req source.Request) (quads []rdf.Quad) {
+func (r *rig) scan(via reading.Index, req source.Request) (quads []rdf.Quad) {
 	r.do(func(ctx context.Context, m *swarm.Member) error {
 		from := m.Graph(via).Read()
 		for batch, err := range bulk.Batches(ctx, from, req) {
@@ -159,7 +159,7 @@ func (r *rig) scan(via graph.Index, req source.Request) (quads []rdf.Quad) {
 }
 
 // shown returns the unnamed graph with the inferred triples.
-func (r *rig) shown(via graph.Index) []rules.Triple {
+func (r *rig) shown(via reading.Index) []rules.Triple {
 	req := source.ForPattern(rdf.Pattern{G: rdf.DefaultGraph})
 	req.Inferred = true
 	return rulestest.TriplesOf(r.scan(via, req))
@@ -178,7 +178,7 @@ func (r *rig) checkClosure(name string) {
 		asserted.Add(t)
 	}
 	closure := rulestest.Naive(ruleset(name), asserted.Triples())
-	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+	for _, via := range []reading.Index{reading.DHT, reading.CAN} {
 		must(rulestest.Compare(r.shown(via), closure))
 		must(rulestest.Compare(rulestest.TriplesOf(r.scan(via, everything)), rulestest.Naive(nil, asserted.Triples())))
 	}

@@ -37,14 +37,14 @@ const (
 	maxKeptChains = 256
 )
 
-// HasChains reports whether quads that are stored by now must be shown to Delivered.
+// HasChains reports whether quads that are stored by now must be shown to UpdateChains.
 func (s *Service) HasChains(ctx context.Context) (bool, error) {
 	notices, err := s.recentNotices(ctx)
 	return len(chainKind.shapesIn(notices)) > 0, err
 }
 
-// touchChains has the chains take in a chunk whose quads are stored.
-func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
+// UpdateChains has the chains take in a chunk whose quads are stored.
+func (s *Service) UpdateChains(ctx context.Context, chunk []byte, _ uint64) error {
 	notices, err := s.recentNotices(ctx)
 	x := s.newIndex(notices, chainKind)
 	if err != nil || x == nil {
@@ -57,7 +57,7 @@ func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
 		return err
 	}
-	out := outbox{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
+	out := postBuffer{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
 	lastTold := map[*subscriber]int{}
 	for i, c := range changes {
 		x.each(c.Quad, func(sub *subscriber) {

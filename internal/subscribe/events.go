@@ -8,7 +8,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -23,20 +24,20 @@ const (
 	checkedTogether = 1 << 14
 )
 
-// Watch implements graph.Watcher. It logs the write's matches after its quads.
-func (s *Service) Watch(ctx context.Context, w graph.Pending) error {
+// MatchEvents implements writing.Subscriptions. It logs the write's matches after its quads.
+func (s *Service) MatchEvents(ctx context.Context, w writing.Pending) error {
 	notices, err := s.readNotices(ctx, w.Log)
 	x := s.newIndex(notices, eventKind)
 	if err != nil || x == nil {
 		return err
 	}
 	m := &matcher{
-		index: x, ctx: ctx, write: w, stored: s.quads.View(graph.Window{Asserted: graph.Always, Inferred: graph.Always}),
+		index: x, ctx: ctx, write: w, stored: s.quads.View(reading.Window{Asserted: reading.Always, Inferred: reading.Always}),
 		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
 		post := &protocol.Post{Token: s.shards.Runtime.Random(), Deliveries: deliveries}
-		chunk, err := proto.MarshalOptions{}.MarshalAppend([]byte{postChunk}, post)
+		chunk, err := proto.MarshalOptions{}.MarshalAppend([]byte{writing.PostChunk}, post)
 		if err != nil {
 			return err
 		}
@@ -65,11 +66,11 @@ func (m *matcher) match() error {
 type matcher struct {
 	*index
 	ctx    context.Context
-	write  graph.Pending
-	stored graph.View
+	write  writing.Pending
+	stored reading.View
 	// only is the changes of a write of one chunk.
 	only []change
-	out  outbox
+	out  postBuffer
 
 	// tracked holds the quads that match pattern subscriptions, since a write may name one several times.
 	tracked map[fingerprint]fate

@@ -11,7 +11,7 @@ import (
 	"github.com/golang/snappy"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -175,7 +175,7 @@ func TestAHandoverThatComesAgainOrLateChangesNothing(t *testing.T) {
 }
 
 func TestAHostRefusesAChunkThatIsNotQuads(t *testing.T) {
-	emptyTerms := append([]byte{graph.QuadChunk}, snappy.Encode(nil, []byte{1, 0, 0, 0, 0})...)
+	emptyTerms := append([]byte{writing.QuadChunk}, snappy.Encode(nil, []byte{1, 0, 0, 0, 0})...)
 	play(t, 1, func(s scene) {
 		s.check(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
 			store := m.Graph("")

@@ -12,8 +12,8 @@ import (
 // a write its second read. A new chain waits longer before it starts.
 const noticeLife = 400 * time.Millisecond
 
-// reading is what the offices had announced at some time after began.
-type reading struct {
+// noticeSnapshot is what the offices had announced at some time after began.
+type noticeSnapshot struct {
 	mailbox.Notices
 	began time.Time
 }
@@ -24,7 +24,7 @@ func (s *Service) readNotices(ctx context.Context, from mailbox.Glancer) (mailbo
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil && began.After(s.latest.began) {
-		s.latest = reading{n, began}
+		s.latest = noticeSnapshot{n, began}
 	}
 	return n, err
 }

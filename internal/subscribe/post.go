@@ -7,33 +7,17 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
-	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-const (
-	// postChunk is the first byte of a logged chunk that holds a protocol.Post.
-	postChunk = 'M'
-	// postBytes is the size at which a Post ends.
-	postBytes = 1 << 20
-)
+// postBytes is the size at which a Post ends.
+const postBytes = 1 << 20
 
-// Expand is the shard layer's Config.Expand for every kind of chunk. Letters are no entries of the write's own.
-func Expand(chunk []byte, stamp uint64, out *shard.Entries) error {
-	if len(chunk) > 0 && chunk[0] == postChunk {
-		return nil
-	}
-	return graph.Expand(chunk, stamp, out)
-}
-
-// Delivered is the shard layer's Config.Delivered.
-func (s *Service) Delivered(ctx context.Context, chunk []byte, stamp uint64) error {
-	if len(chunk) == 0 || chunk[0] != postChunk {
-		return s.touchChains(ctx, chunk)
-	}
+// PostLetters implements writing.Subscriptions.
+func (s *Service) PostLetters(ctx context.Context, chunk []byte, stamp uint64) error {
 	var post protocol.Post
 	if err := wire.Unmarshal(chunk[1:], &post); err != nil {
 		return fmt.Errorf("reading the write log: %w", err)
@@ -52,7 +36,7 @@ type change struct {
 }
 
 func changesOf(chunk []byte) (changes []change, err error) {
-	err = graph.Changes(chunk, func(q rdf.Quad, put bool) {
+	err = writing.Changes(chunk, func(q rdf.Quad, put bool) {
 		c := change{Quad: q, put: put, inferred: q.G == quadkey.InferredGraph}
 		if c.inferred {
 			c.G = ""
@@ -62,8 +46,8 @@ func changesOf(chunk []byte) (changes []change, err error) {
 	return changes, err
 }
 
-// outbox gathers deliveries, and sends them on whenever it is full. Its first error stays.
-type outbox struct {
+// postBuffer gathers deliveries, and sends them on whenever it is full. Its first error stays.
+type postBuffer struct {
 	send       func([]*protocol.Delivery) error
 	deliveries []*protocol.Delivery
 	byID       map[uint64]*protocol.Delivery
@@ -71,12 +55,12 @@ type outbox struct {
 	err        error
 }
 
-func (o *outbox) addLetter(to *subscriber, letter *protocol.Letter) {
+func (o *postBuffer) addLetter(to *subscriber, letter *protocol.Letter) {
 	d := o.delivery(to, proto.Size(letter)+4)
 	d.Letters = append(d.Letters, letter)
 }
 
-func (o *outbox) addChange(to *subscriber, c change) {
+func (o *postBuffer) addChange(to *subscriber, c change) {
 	d := o.delivery(to, sizeOf(c.Quad)+8)
 	if c.put {
 		d.Quads = appendQuad(d.Quads, c.Quad)
@@ -85,7 +69,7 @@ func (o *outbox) addChange(to *subscriber, c change) {
 	}
 }
 
-func (o *outbox) delivery(to *subscriber, size int) *protocol.Delivery {
+func (o *postBuffer) delivery(to *subscriber, size int) *protocol.Delivery {
 	if o.size >= postBytes {
 		o.err = o.flush()
 	}
@@ -101,7 +85,7 @@ func (o *outbox) delivery(to *subscriber, size int) *protocol.Delivery {
 	return d
 }
 
-func (o *outbox) flush() error {
+func (o *postBuffer) flush() error {
 	deliveries := o.deliveries
 	o.deliveries, o.byID, o.size = nil, nil, 0
 	if o.err != nil || len(deliveries) == 0 {

@@ -24,6 +24,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
@@ -35,26 +36,26 @@ import (
 
 const maxNameBytes = 200
 
-// Service is one node's part in subscriptions. It implements source.Notifier and graph.Watcher.
+// Service is one node's part in subscriptions. It implements source.Notifier and writing.Subscriptions.
 type Service struct {
 	life   context.Context
 	shards *shard.Node
 	quads  graph.Store
 	mail   *mailbox.Service
 
-	publications graph.Combiner
+	publications writing.Combiner
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
 	mu     sync.Mutex
 	cache  *cache
-	latest reading
+	latest noticeSnapshot
 	chains map[uint64]*chain
 }
 
-// Start starts a Service, which works until life ends. The shard layer may call
-// its Delivered from then on.
+// Start starts a Service, which works until life ends. Writes may pass
+// through it from then on.
 func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
-	s.life, s.shards, s.quads = life, quads.Shards, quads
+	s.life, s.shards, s.quads = life, quads.Shards(), quads
 	s.publications.Life = life
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
 	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})

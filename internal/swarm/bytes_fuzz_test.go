@@ -13,13 +13,12 @@ import (
 	"github.com/golang/snappy"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -81,7 +80,9 @@ func rowsOf(quads []rdf.Quad) (rows []byte) {
 	return rows
 }
 
-func chunkOf(rows []byte) []byte { return append([]byte{graph.QuadChunk}, snappy.Encode(nil, rows)...) }
+func chunkOf(rows []byte) []byte {
+	return append([]byte{writing.QuadChunk}, snappy.Encode(nil, rows)...)
+}
 
 // repeated returns rows that put a quad with an object of some size so many times, at five bytes for each repeat.
 func repeated(size, times int) []byte {
@@ -94,7 +95,7 @@ func TestAChunkThatRepeatsTooMuchIsRefused(t *testing.T) {
 		size, times int
 		refused     bool
 	}{{1, 1 << 18, false}, {1, 1<<18 + 1, true}, {1 << 16, 500, false}, {1 << 16, 512, true}} {
-		if err := graph.Changes(chunkOf(repeated(c.size, c.times)), func(rdf.Quad, bool) {}); (err != nil) != c.refused {
+		if err := writing.Changes(chunkOf(repeated(c.size, c.times)), func(rdf.Quad, bool) {}); (err != nil) != c.refused {
 			t.Errorf("%d bytes, %d times, gave %v", c.size, c.times, err)
 		}
 	}
@@ -118,7 +119,7 @@ func FuzzChunk(f *testing.F) {
 	} {
 		f.Add(rows, true)
 	}
-	f.Add(append([]byte{graph.QuadChunk}, claim(1<<30)...), false)
+	f.Add(append([]byte{writing.QuadChunk}, claim(1<<30)...), false)
 	f.Add([]byte("M\x08"), false)
 	f.Fuzz(func(t *testing.T, chunk []byte, isRows bool) {
 		if isRows {
@@ -126,13 +127,13 @@ func FuzzChunk(f *testing.F) {
 		}
 		text := 0
 		frugally(t, len(chunk), func() {
-			_ = graph.Changes(chunk, func(q rdf.Quad, _ bool) { text += len(q.S) + len(q.P) + len(q.O) + len(q.G) }) // the error comes again below
+			_ = writing.Changes(chunk, func(q rdf.Quad, _ bool) { text += len(q.S) + len(q.P) + len(q.O) + len(q.G) }) // the error comes again below
 		})
 		frugally(t, len(chunk)+text, func() {
-			sorter := graph.Sorters(nil)()
+			sorter := writing.Delivery{}.NewSorter()
 			defer sorter.Close()
 			taken, errSort := sorter.Take(chunk)
-			errExpand := subscribe.Expand(chunk, 1, &shard.Entries{})
+			errExpand := writing.Delivery{}.Expand(chunk, 1, &shard.Entries{})
 			if taken && errExpand != nil || errSort != nil && errExpand == nil {
 				t.Fatalf("sorting gave %v, and expanding %v", errSort, errExpand)
 			}

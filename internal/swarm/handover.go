@@ -12,12 +12,12 @@ func (m *Member) serveHandover(ctx context.Context, req *protocol.Request) *prot
 	}
 	store := m.Graph("")
 	if req.GetHandover().GetPublishes() {
-		store = m.subscriptions.service.Publications()
+		store = m.subscriptions.Publications()
 	}
 	return &protocol.Response{Handover: store.Host(ctx, req.GetHandover())}
 }
 
 // HandedOver counts the writes that another member has committed for this one.
 func (m *Member) HandedOver() uint64 {
-	return m.combiner.HandedOver() + m.subscriptions.service.Publications().Combiner.HandedOver()
+	return m.combiner.HandedOver() + m.subscriptions.Publications().Combiner.HandedOver()
 }

@@ -13,8 +13,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -68,9 +68,9 @@ func FuzzProgram(f *testing.F) {
 func TestAMalformedKeyFailsTheReadsThatMeetIt(t *testing.T) {
 	newStage(t, math.MaxInt).run(t, func(s *scene) {
 		s.Must(s.store([]byte("Sabcd<x:s>"), nil))
-		err := s.attempt(s.client, scan(graph.DHT, source.Request{Triples: all}))
+		err := s.attempt(s.client, scan(reading.DHT, source.Request{Triples: all}))
 		s.Expect(err != nil && strings.Contains(err.Error(), "a key that is not a quad's"), "the scan gave %v", err)
-		s.Must(s.attempt(s.client, scan(graph.DHT, source.Request{Triples: ofP0})))
+		s.Must(s.attempt(s.client, scan(reading.DHT, source.Request{Triples: ofP0})))
 	})
 }
 

@@ -15,15 +15,16 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -39,7 +40,7 @@ type Config struct {
 	Hints     Hints
 	Logger    *slog.Logger
 	// NewScratch, unless nil, makes files in which to sort large writes.
-	NewScratch func() (graph.Scratch, error)
+	NewScratch func() (writing.Scratch, error)
 	// The rest are as in shard.Config.
 	Condemned         func(*shard.Unfit)
 	Shelf             shard.Shelf
@@ -66,10 +67,10 @@ type Member struct {
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
 	balancer      *balance.Balancer
-	combiner      graph.Combiner
-	statistics    graph.Statistics
+	combiner      writing.Combiner
+	statistics    reading.Statistics
 	zones         zones
-	subscriptions subscriptions
+	subscriptions subscribe.Service
 }
 
 // Open starts a member, which works until life ends. Its owner then waits for
@@ -84,15 +85,15 @@ func Open(life context.Context, c Config) (*Member, error) {
 			maps[space.Letter] = m.zones.init(m)
 		}
 	}
+	delivery := writing.Delivery{Subscriptions: &m.subscriptions, NewScratch: c.NewScratch}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: keyspace.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram,
+		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
 		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
-	m.subscriptions.init(m, &config)
-	m.configureUpkeep(&config)
 	var err error
 	m.Shards, err = shard.Open(life, config)
 	if err != nil {
@@ -107,7 +108,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(m.zones.start(life), m.subscriptions.start(life), m.startUpkeep(life)); err != nil {
+	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints), m.startUpkeep(life)); err != nil {
 		return nil, err
 	}
 	if err := m.startReasoner(life); err != nil {
@@ -152,7 +153,7 @@ func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Re
 	case *protocol.Request_Reason:
 		return m.Reasoner.Serve(ctx, op.Reason)
 	case *protocol.Request_Mail:
-		return m.subscriptions.serve(ctx, req)
+		return m.subscriptions.Serve(ctx, op.Mail)
 	case *protocol.Request_Handover:
 		return m.serveHandover(ctx, req)
 	default:

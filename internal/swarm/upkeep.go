@@ -4,23 +4,15 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/base/readstats"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // receiptRecord follows keyspace.Records in the key of a member's receipt for its last queued write.
 const receiptRecord = 'o'
-
-func (m *Member) configureUpkeep(config *shard.Config) {
-	outbox.Configure(config)
-	repair.Configure(config)
-}
 
 func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
@@ -51,15 +43,3 @@ func (m *Member) queued() []string {
 	}
 	return []string{fmt.Sprintf("%d writes are queued", writes)}
 }
-
-// StaleGraph is Graph, read from whichever copies answer.
-func (m *Member) StaleGraph(via graph.Index, gaps *readstats.Gaps) source.Store {
-	return staleGraph{m.Graph(via), gaps}
-}
-
-type staleGraph struct {
-	graph.Store
-	gaps *readstats.Gaps
-}
-
-func (s staleGraph) Read() source.Source { return s.ReadStale(s.gaps) }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -29,7 +29,7 @@ func drain(ctx context.Context, cursor source.Cursor) error {
 	return nil
 }
 
-func scan(via graph.Index, req source.Request) work {
+func scan(via reading.Index, req source.Request) work {
 	return func(ctx context.Context, m *swarm.Member) error { return drain(ctx, m.Graph(via).Read().Scan(req)) }
 }
 
@@ -39,8 +39,8 @@ var (
 )
 
 var reads = []work{
-	scan(graph.DHT, source.Request{Triples: all, Inferred: true}),
-	scan(graph.CAN, source.Request{Triples: ofP0, SubjectPrefix: "x:s1", Inferred: true}),
+	scan(reading.DHT, source.Request{Triples: all, Inferred: true}),
+	scan(reading.CAN, source.Request{Triples: ofP0, SubjectPrefix: "x:s1", Inferred: true}),
 	scan("", source.Request{Triples: ofP0, Merge: true, Filter: `STRLEN(STR(?o)) > 3`, Among: []rdf.Term{"<x:s0>", "<x:s7>"}}),
 	scan("", source.Request{Triples: ofP0, Objects: []source.Range{{Suffix: "1"}}, SkipObjects: true}),
 	scan("", source.Request{Triples: all, Offset: 2000}),
@@ -48,7 +48,7 @@ var reads = []work{
 		return drain(ctx, m.Graph("").Read().Star(source.StarRequest{Subjects: []rdf.Term{"<x:s0>"}, Arms: []source.Arm{{P: "<x:p0>"}, {P: "<x:p1>"}}}))
 	},
 	func(ctx context.Context, m *swarm.Member) error {
-		_, err := m.Graph(graph.CAN).Read().Count(ctx, source.Request{Triples: all, Graphs: source.Graphs{Only: []rdf.Term{"<x:g>"}}})
+		_, err := m.Graph(reading.CAN).Read().Count(ctx, source.Request{Triples: all, Graphs: source.Graphs{Only: []rdf.Term{"<x:g>"}}})
 		return err
 	},
 	func(ctx context.Context, m *swarm.Member) error {
@@ -61,7 +61,7 @@ var reads = []work{
 		return err
 	},
 	func(ctx context.Context, m *swarm.Member) error {
-		_, err := m.Graph("").View(graph.Window{Asserted: graph.Always}).Census(ctx)
+		_, err := m.Graph("").View(reading.Window{Asserted: reading.Always}).Census(ctx)
 		return err
 	},
 	func(ctx context.Context, m *swarm.Member) error {

@@ -1,16 +1,13 @@
 package outbox
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
-	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
@@ -18,30 +15,7 @@ import (
 const (
 	firstPause   = 250 * time.Millisecond
 	longestPause = 8 * time.Second
-
-	// receiptChunk starts a logged chunk that holds a write's ID and then the key to keep it under.
-	receiptChunk = 'O'
-	idBytes      = 8
 )
-
-// Configure teaches the shard layer to deliver receipts. Every member needs that.
-func Configure(config *shard.Config) {
-	isReceipt := func(chunk []byte) bool { return len(chunk) > 1+idBytes && chunk[0] == receiptChunk }
-	expand, delivered := config.Expand, config.Delivered
-	config.Expand = func(chunk []byte, stamp uint64, out *shard.Entries) error {
-		if !isReceipt(chunk) {
-			return expand(chunk, stamp, out)
-		}
-		out.Add(chunk[1+idBytes:], chunk[1:1+idBytes], true)
-		return nil
-	}
-	config.Delivered = func(ctx context.Context, chunk []byte, stamp uint64) error {
-		if isReceipt(chunk) || delivered == nil {
-			return nil
-		}
-		return delivered(ctx, chunk, stamp)
-	}
-}
 
 // Run delivers queued writes until the context ends.
 func (o *Outbox) Run(ctx context.Context) {
@@ -53,7 +27,7 @@ func (o *Outbox) Run(ctx context.Context) {
 			_ = o.bell.Wait(ctx, time.Hour) // the loop checks the context
 		} else if o.conclude(first[0], o.deliver(ctx, first[0])) {
 			pause = firstPause
-		} else if run.Sleep(ctx, o.graph.Shards.Runtime, pause) == nil {
+		} else if run.Sleep(ctx, o.shards.Runtime, pause) == nil {
 			pause = min(2*pause, longestPause)
 		}
 	}
@@ -75,13 +49,11 @@ func (o *Outbox) conclude(h header, failure error) bool {
 }
 
 func (o *Outbox) deliver(ctx context.Context, h header) error {
-	id := binary.BigEndian.AppendUint64(nil, h.ID)
-	if done, err := o.wasDelivered(ctx, id); done || err != nil {
+	receipt := writing.Receipt{Key: o.receiptKey, ID: h.ID, Deciding: o.noteAttempt}
+	if done, err := o.wasDelivered(ctx, receipt); done || err != nil {
 		return err
 	}
-	to := o.graph
-	to.Watcher, to.Combiner = signer{o, id}, nil
-	w := to.Write()
+	w := o.graph.WriteWithReceipt(receipt)
 	defer w.Abort()
 	for i := range h.Chunks {
 		chunk, err := o.disk.Record(h.chunkName(i))
@@ -103,36 +75,22 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 }
 
 // wasDelivered first brings an earlier attempt to its end, so that the receipt cannot arrive later.
-func (o *Outbox) wasDelivered(ctx context.Context, id []byte) (done bool, err error) {
+func (o *Outbox) wasDelivered(ctx context.Context, receipt writing.Receipt) (done bool, err error) {
 	attempt, err := o.disk.Record(attemptRecord)
 	if attempt == nil {
 		return false, err
 	}
-	if err := o.graph.Shards.Finish(ctx, attempt); err != nil {
+	if err := o.shards.Finish(ctx, attempt); err != nil {
 		return false, err
 	}
-	err = o.graph.Shards.NewSession().Entries(ctx, region.Spans{region.Point(o.receipt)}, func(e store.Entry) bool {
-		done = bytes.Equal(e.Value, id)
+	err = o.shards.NewSession().Entries(ctx, region.Spans{region.Point(receipt.Key)}, func(e store.Entry) bool {
+		done = receipt.IsStoredAs(e.Value)
 		return false
 	})
 	return done, err
 }
 
-// signer adds the receipt to a write, and notes each attempt to commit it.
-type signer struct {
-	outbox *Outbox
-	id     []byte
-}
-
-func (s signer) Watch(ctx context.Context, w graph.Pending) error {
-	o := s.outbox
-	if o.graph.Watcher != nil {
-		if err := o.graph.Watcher.Watch(ctx, w); err != nil {
-			return err
-		}
-	}
-	w.Log.Deciding = func(key []byte) error {
-		return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: key}), o.graph.Shards.Sync())
-	}
-	return w.Log.Add(ctx, slices.Concat([]byte{receiptChunk}, s.id, o.receipt))
+// noteAttempt puts the log key of an attempt to commit on disk, before the attempt is made.
+func (o *Outbox) noteAttempt(logKey []byte) error {
+	return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: logKey}), o.shards.Sync())
 }

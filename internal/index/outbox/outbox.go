@@ -14,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
@@ -69,10 +70,11 @@ func readHeaders(s *store.Store, prefix string) ([]header, error) {
 
 // Outbox is safe for concurrent use.
 type Outbox struct {
-	graph   graph.Store
-	disk    *store.Store
-	receipt []byte
-	bell    run.Bell
+	graph      graph.Store
+	disk       *store.Store
+	shards     *shard.Node
+	receiptKey []byte
+	bell       run.Bell
 
 	mu    sync.Mutex
 	queue []header
@@ -82,7 +84,8 @@ type Outbox struct {
 
 // Open loads the queue of a member, which keeps its receipt under a key of its own. Run delivers it.
 func Open(to graph.Store, receiptKey []byte) (*Outbox, error) {
-	o := &Outbox{graph: to, disk: to.Shards.Store, receipt: receiptKey, bell: to.Shards.Runtime.NewBell()}
+	shards := to.Shards()
+	o := &Outbox{graph: to, shards: shards, disk: shards.Store, receiptKey: receiptKey, bell: shards.Runtime.NewBell()}
 	abandoned, err := readHeaders(o.disk, openRecords)
 	for _, h := range abandoned {
 		err = errors.Join(err, o.disk.SetRecords(h.removal(h.openName())...))

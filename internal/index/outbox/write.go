@@ -27,7 +27,7 @@ func (o *Outbox) Read() source.Source { return o.graph.Read() }
 
 // Write implements source.Store. Its Commit returns once the write is on this node's disk.
 func (o *Outbox) Write() source.Write {
-	return &write{outbox: o, header: header{ID: o.graph.Shards.Runtime.Random()}}
+	return &write{outbox: o, header: header{ID: o.shards.Runtime.Random()}}
 }
 
 type write struct {
@@ -85,7 +85,7 @@ func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
 		return err
 	}
 	w.ended = true
-	return w.outbox.graph.Shards.Sync()
+	return w.outbox.shards.Sync()
 }
 
 func (w *write) Abort() {

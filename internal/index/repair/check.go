@@ -103,7 +103,7 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 	bySpace := map[byte]*sums{}
 	for _, space := range a.Shards.Spaces() {
 		bySpace[space] = &sums{}
-		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), []byte{programMark, sumProgram}, func(c shard.Copies) error {
+		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), []byte(SumProgram), func(c shard.Copies) error {
 			a.report.Shards, a.unrecounted = a.report.Shards+1, append(a.unrecounted, c.Shard)
 			var first *sums
 			for h, output := range c.Outputs {
@@ -155,7 +155,7 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 	var awaited map[string]bool
 	for deadline := r.now().Add(writePatience); ; {
 		unfinished := map[string]bool{}
-		cursor := r.Shards.NewSession().Read([]byte{programMark, versionProgram}, nil, keyspace.Keys(shard.LogSpace))
+		cursor := r.Shards.NewSession().Read([]byte(VersionProgram), nil, keyspace.Keys(shard.LogSpace))
 		for more := true; more; {
 			pages, err := cursor.Next(ctx)
 			more = len(pages) > 0

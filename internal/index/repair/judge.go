@@ -129,7 +129,7 @@ func (a *audit) look(ctx context.Context, batch []*suspect) ([]*suspect, error) 
 			keys.Add(k.Key, nil, true)
 		}
 	}
-	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte{programMark, versionProgram}, func(c shard.Copies) error { return a.fill(slots, c) })
+	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte(VersionProgram), func(c shard.Copies) error { return a.fill(slots, c) })
 	return slices.DeleteFunc(batch, func(s *suspect) bool {
 		before := s.newest
 		s.newest = 0

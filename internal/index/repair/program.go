@@ -14,15 +14,15 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
-// A program starts with programMark, which no protobuf message does, and then one of the other bytes.
+// The programs of a check, which run at holders. Each starts with ProgramMark, which no protobuf message does.
 const (
-	programMark = 0
-	// sumProgram gives sums, for each page.
-	sumProgram = 'S'
-	// listProgram gives the live entries whose hashes lie in the ranges that follow it.
-	listProgram = 'L'
-	// versionProgram gives every entry, tombstones too, and the live ones without their values.
-	versionProgram = 'V'
+	ProgramMark = "\x00"
+	// SumProgram gives sums, for each page.
+	SumProgram = ProgramMark + "S"
+	// ListProgram gives the live entries whose hashes lie in the ranges that follow it.
+	ListProgram = ProgramMark + "L"
+	// VersionProgram gives every entry, tombstones too, and the live ones without their values.
+	VersionProgram = ProgramMark + "V"
 )
 
 // Entries fall into buckets by the top bits of a hash that all entries of a quad share.
@@ -88,25 +88,17 @@ func (n *namer) nameOf(key []byte) []byte {
 	return n.name
 }
 
-// Configure teaches the shard layer to run this package's programs. Every member needs that.
-func Configure(config *shard.Config) {
-	compile := config.Compile
-	config.Compile = func(program []byte) (shard.Program, error) {
-		if len(program) < 2 || program[0] != programMark {
-			return compile(program)
-		}
-		switch program[1] {
-		case sumProgram:
-			return sum, nil
-		case versionProgram:
-			return versions, nil
-		case listProgram:
-			ranges := make([]hashRange, len(program[2:])/binary.Size(hashRange{}))
-			_, err := binary.Decode(program[2:], binary.LittleEndian, ranges)
-			return func(r *shard.Reading) error { return list(r, ranges) }, err
-		}
-		return nil, errors.New("it does not know this kind of check; it may run an older version")
-	}
+// CompileSum returns the SumProgram, which takes no arguments.
+func CompileSum([]byte) (shard.Program, error) { return sum, nil }
+
+// CompileVersions returns the VersionProgram, which takes no arguments.
+func CompileVersions([]byte) (shard.Program, error) { return versions, nil }
+
+// CompileList returns the ListProgram for the encoded ranges.
+func CompileList(encoded []byte) (shard.Program, error) {
+	ranges := make([]hashRange, len(encoded)/binary.Size(hashRange{}))
+	_, err := binary.Decode(encoded, binary.LittleEndian, ranges)
+	return func(r *shard.Reading) error { return list(r, ranges) }, err
 }
 
 func sum(r *shard.Reading) (err error) {

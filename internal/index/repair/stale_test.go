@@ -6,14 +6,14 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-func readStale(s story.Story, at *world.Node, via graph.Index) (all map[rdf.Quad]bool, gaps *readstats.Gaps) {
+func readStale(s story.Story, at *world.Node, via reading.Index) (all map[rdf.Quad]bool, gaps *readstats.Gaps) {
 	gaps = new(readstats.Gaps)
 	s.Must(at.Do(func(ctx context.Context, m *swarm.Member) (err error) {
 		all, err = story.ReadAll(ctx, m.StaleGraph(via, gaps))
@@ -23,7 +23,7 @@ func readStale(s story.Story, at *world.Node, via graph.Index) (all map[rdf.Quad
 }
 
 func TestStaleReadsSayWhatTheyLack(t *testing.T) {
-	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+	for _, via := range []reading.Index{reading.DHT, reading.CAN} {
 		story.Tell(t, 1, 3, 3, func(s story.Story) {
 			want := story.Set(loaded(s, 100))
 			all, gaps := readStale(s, s.Nodes[2], via)

@@ -78,7 +78,7 @@ func (a *audit) examine(ctx context.Context, ranges []hashRange) error {
 }
 
 func (a *audit) list(ctx context.Context, ranges []hashRange) (items []*item, err error) {
-	program, err := binary.Append([]byte{programMark, listProgram}, binary.LittleEndian, ranges)
+	program, err := binary.Append([]byte(ListProgram), binary.LittleEndian, ranges)
 	if err != nil {
 		return nil, err
 	}

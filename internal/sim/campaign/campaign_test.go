@@ -18,7 +18,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/history"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
@@ -301,7 +301,7 @@ func (c *campaign) read() error {
 			}
 		}
 	}
-	_, err := c.checkedRead(pick(c, c.Nodes), pick(c, []graph.Index{graph.DHT, graph.DHT, graph.CAN}), pattern)
+	_, err := c.checkedRead(pick(c, c.Nodes), pick(c, []reading.Index{reading.DHT, reading.DHT, reading.CAN}), pattern)
 	if err != nil {
 		c.totals.unanswered++
 	} else {
@@ -310,7 +310,7 @@ func (c *campaign) read() error {
 	return tolerated(err)
 }
 
-func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
+func (c *campaign) checkedRead(n *world.Node, via reading.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
 	start := c.Elapsed()
 	answer, err = scan(n, via, source.ForPattern(pattern))
 	if err != nil {
@@ -321,7 +321,7 @@ func (c *campaign) checkedRead(n *world.Node, via graph.Index, pattern rdf.Patte
 
 // finalCheck reads everything through each ordering, and expects them to agree.
 func (c *campaign) finalCheck() error {
-	all, err := c.checkedRead(pick(c, c.Up()), graph.DHT, rdf.Pattern{})
+	all, err := c.checkedRead(pick(c, c.Up()), reading.DHT, rdf.Pattern{})
 	if err != nil {
 		return err
 	}
@@ -338,9 +338,9 @@ func (c *campaign) finalCheck() error {
 		}
 	}
 	for i, pattern := range patterns {
-		via := graph.DHT
+		via := reading.DHT
 		if i == 0 {
-			via = graph.CAN
+			via = reading.CAN
 		}
 		answer, err := c.checkedRead(pick(c, c.Up()), via, pattern)
 		if err != nil {

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -203,7 +203,7 @@ func (o *oracle) round(shrink bool) {
 	}
 	for bound := range 16 {
 		req := o.request(bound, oneOf(o, oneOf(o, puts...), oneOf(o, puts...), o.quad()))
-		for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+		for _, via := range []reading.Index{reading.DHT, reading.CAN} {
 			err := oneOf(o, o.Nodes...).Do(func(ctx context.Context, m *swarm.Member) error {
 				return o.compare(ctx, m.Graph(via).Read(), req)
 			})

@@ -15,9 +15,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -87,7 +87,7 @@ func drain(ctx context.Context, cursor source.Cursor) (all []rdf.Quad, err error
 	}
 }
 
-func scan(n *world.Node, via graph.Index, req source.Request) (all []rdf.Quad, err error) {
+func scan(n *world.Node, via reading.Index, req source.Request) (all []rdf.Quad, err error) {
 	err = n.Do(func(ctx context.Context, m *swarm.Member) error {
 		all, err = drain(ctx, m.Graph(via).Read().Scan(req))
 		return err
@@ -98,7 +98,7 @@ func scan(n *world.Node, via graph.Index, req source.Request) (all []rdf.Quad, e
 var anything = source.ForPattern(rdf.Pattern{})
 
 func (s scene) expectQuads(n *world.Node, want int) {
-	for _, via := range []graph.Index{graph.DHT, graph.CAN} {
+	for _, via := range []reading.Index{reading.DHT, reading.CAN} {
 		all, err := scan(n, via, anything)
 		s.must(err)
 		s.expect(len(all) == want, "%s finds %d quads via %s, want %d", n.Name, len(all), via, want)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -17,9 +18,12 @@ import (
 const guestToken = 7
 
 // chunkTaker keeps a write's chunk, and stops the write.
-type chunkTaker struct{ chunk *[]byte }
+type chunkTaker struct {
+	writing.Subscriptions
+	chunk *[]byte
+}
 
-func (c chunkTaker) Watch(_ context.Context, w graph.Pending) error {
+func (c chunkTaker) MatchEvents(_ context.Context, w writing.Pending) error {
 	*c.chunk = w.Log.Sole()
 	return errors.ErrUnsupported
 }
@@ -28,7 +32,7 @@ func (c chunkTaker) Watch(_ context.Context, w graph.Pending) error {
 func commitAt(host *world.Node, seat *protocol.Seat) error {
 	return host.Do(func(ctx context.Context, m *swarm.Member) error {
 		var chunk []byte
-		if err := apply(ctx, graph.Store{Shards: m.Shards, Watcher: chunkTaker{&chunk}}, skewed(2), nil); chunk == nil {
+		if err := apply(ctx, graph.Store{Writer: writing.Writer{Shards: m.Shards, Subscriptions: chunkTaker{chunk: &chunk}}}, skewed(2), nil); chunk == nil {
 			return err
 		}
 		w := m.Shards.NewSeatedWrite(seat, []uint64{guestToken})

@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -36,7 +36,7 @@ func TestSmallOperationsSpareAVoter(t *testing.T) {
 		s.expect(calls == 4, "a write took %d calls, want one for clocks, one for its record and two for its entries", calls)
 		s.settle()
 		calls = fewest(func() {
-			_, err := scan(at, graph.DHT, source.ForPattern(rdf.Pattern{S: quads[0].S}))
+			_, err := scan(at, reading.DHT, source.ForPattern(rdf.Pattern{S: quads[0].S}))
 			s.must(err)
 		})
 		s.expect(calls == 1, "a read took %d calls, want 1", calls)
@@ -83,7 +83,7 @@ func TestASilentVoterIsSoonPassedOver(t *testing.T) {
 			s.Partition(s.Nodes[1+i%2])
 			took := s.timed(func() {
 				s.must(change(at, quads[i:i+1], nil))
-				found, err := scan(at, graph.DHT, anything)
+				found, err := scan(at, reading.DHT, anything)
 				s.expect(err == nil && len(found) == i+1, "found %d of %d quads: %v", len(found), i+1, err)
 			})
 			s.expect(took < prompt, "a write and a read took %v", took)

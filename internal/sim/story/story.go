@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -104,7 +104,7 @@ func Set(quads []rdf.Quad) map[rdf.Quad]bool {
 // Contents returns what a node finds in the swarm, and expects both indexes and their counts to agree.
 func (s Story) Contents(at *world.Node) map[rdf.Quad]bool {
 	var found [2]map[rdf.Quad]bool
-	for i, via := range []graph.Index{graph.DHT, graph.CAN} {
+	for i, via := range []reading.Index{reading.DHT, reading.CAN} {
 		var count int64
 		s.Must(at.Do(func(ctx context.Context, m *swarm.Member) (err error) {
 			if found[i], err = ReadAll(ctx, m.Graph(via)); err == nil {

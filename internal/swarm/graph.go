@@ -1,0 +1,33 @@
+package swarm
+
+import (
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+)
+
+// Graph returns the swarm's quads, read through the given index or through the better one.
+func (m *Member) Graph(via reading.Index) graph.Store {
+	return graph.Store{
+		Reader: reading.Reader{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via, Statistics: &m.statistics},
+		Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Combiner: &m.combiner},
+	}
+}
+
+// StaleGraph is Graph, read from whichever copies answer.
+func (m *Member) StaleGraph(via reading.Index, gaps *readstats.Gaps) source.Store {
+	return staleGraph{m.Graph(via), gaps}
+}
+
+type staleGraph struct {
+	graph.Store
+	gaps *readstats.Gaps
+}
+
+func (s staleGraph) Read() source.Source { return s.ReadStale(s.gaps) }
+
+// Notifier returns the swarm's subscriptions.
+func (m *Member) Notifier() source.Notifier { return &m.subscriptions }
