@@ -1,6 +1,10 @@
 // Package dht is the Atlas index on Kademlia. Each quad is indexed under the
 // hashes of its subject, predicate and object. The DHT holds no quads: its
 // records are the nodes of the overflow trie, and say who holds each leaf.
+//
+// A node finds the leaf for a key by looking up labels of the trie, as package pht directs, and caches it.
+// Records and cached leaves are only hints. Of two that overlap the higher generation wins, and a holder that is
+// asked for a leaf which has been replaced names its successors. A missing record means looking again, never that there is no data.
 package dht
 
 import (

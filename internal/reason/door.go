@@ -176,7 +176,7 @@ func (w *worker) storeWaiting(least int) error {
 
 // store writes the triples that the unnamed graph did not show at a frontier.
 func (w *worker) store(triples []rules.Triple, known *protocol.Frontier) (int, error) {
-	shown := w.newIndex(window(w.epoch, nil, known))
+	shown := w.factsIn(window(w.epoch, nil, known))
 	shown.graphs = source.Graphs{Only: []rdf.Term{"", quadkey.InferredGraph}}
 	var present rules.Set
 	if err := shown.Match(triples, func(t rules.Triple) error { present.Add(t); return nil }); err != nil {

@@ -64,7 +64,7 @@ func (w *worker) round() error {
 			}
 		}
 	}
-	all := w.newIndex(window(w.epoch, nil, w.step.Next))
+	all := w.factsIn(window(w.epoch, nil, w.step.Next))
 	if err := w.apply(gained, all.view, all); err != nil {
 		return err
 	}

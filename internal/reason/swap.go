@@ -32,7 +32,7 @@ type partition struct {
 	share source.Cursor
 	// unread is what is left of the share's last batch.
 	unread  []rdf.Quad
-	index   *index
+	index   *storedFacts
 	schema  *rules.Schema
 	closure *rules.Closure
 }
@@ -43,7 +43,7 @@ var errNoPartition = errors.New("it was told to swap before it had a partition")
 func (w *worker) divide() (err error) {
 	p := &w.partition
 	if p.share == nil {
-		p.index = w.newIndex(window(w.epoch, nil, w.step.Next))
+		p.index = w.factsIn(window(w.epoch, nil, w.step.Next))
 		p.share = p.index.view.Share(w.self, len(w.peers), nil)
 		p.schema, err = w.readSchema(w.step.Next)
 		if err != nil {

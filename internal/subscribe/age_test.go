@@ -19,12 +19,12 @@ const (
 )
 
 // hasten gives a node a second janitor, for which letters and receipts have a short life.
-func (s scene) hasten(n *world.Node) (office *mailbox.Service) {
+func (s scene) hasten(n *world.Node) (mailShard *mailbox.Service) {
 	s.check(n.Do(func(ctx context.Context, m *swarm.Member) (err error) {
-		office, err = mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, MaxAge: shortLife})
+		mailShard, err = mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, MaxAge: shortLife})
 		return err
 	}))
-	return office
+	return mailShard
 }
 
 func (s scene) setClock(n *world.Node, skew time.Duration) {
@@ -110,7 +110,7 @@ func TestOnlyAnOldPostIsTakenForOneWhoseReceiptHasGone(t *testing.T) {
 		n.Crash()
 		n.Skew = 0
 		n.Start()
-		office := s.hasten(n)
+		mailShard := s.hasten(n)
 		s.Script.Sleep(shortLife + time.Minute)
 		l := s.listen(n, "n", pattern("_ p _"))
 		l.hearsOfLoss("numbers 1 to 1")
@@ -119,7 +119,7 @@ func TestOnlyAnOldPostIsTakenForOneWhoseReceiptHasGone(t *testing.T) {
 		post := func(stamped time.Time, graph string) {
 			letters := []*protocol.Delivery{{Name: "n", Letters: []*protocol.Letter{{Graph: []byte(graph)}}}}
 			s.check(n.Do(func(ctx context.Context, _ *swarm.Member) error {
-				return office.Post(ctx, uint64(stamped.UnixMicro()), &protocol.Post{Deliveries: letters})
+				return mailShard.Post(ctx, uint64(stamped.UnixMicro()), &protocol.Post{Deliveries: letters})
 			}))
 		}
 		now := s.Script.Now()
@@ -135,7 +135,7 @@ func TestOnlyAnOldPostIsTakenForOneWhoseReceiptHasGone(t *testing.T) {
 func TestAnUnnamedSubscriptionOutlastsAJumpOfItsOwnersClock(t *testing.T) {
 	play(t, 3, func(s scene) {
 		var listeners []*listener
-		for range mailbox.Offices {
+		for range mailbox.MailShards {
 			listeners = append(listeners, s.listen(s.Nodes[0], "", pattern("_ p _")))
 		}
 		for _, skew := range []time.Duration{years, 0} {

@@ -164,17 +164,17 @@ type subscriber struct {
 
 // cache holds the subscribers under the anchors sought during one edition of the notices.
 type cache struct {
-	edition [mailbox.Offices]uint64
+	edition [mailbox.MailShards]uint64
 	under   map[string][]*subscriber
 	bytes   int
 }
 
-// index finds the subscribers that one write's quads may concern.
-type index struct {
+// subscriberIndex finds the subscribers that one write's quads may concern.
+type subscriberIndex struct {
 	*Service
 	kind    kind
 	shapes  []match.Shape
-	edition [mailbox.Offices]uint64
+	edition [mailbox.MailShards]uint64
 	// found holds the anchors of the write that have subscribers. They do not change while it is matched.
 	found map[string][]*subscriber
 	byID  map[uint64]*subscriber
@@ -184,16 +184,16 @@ type index struct {
 }
 
 // newIndex returns nil if the swarm has no subscription of the kind.
-func (s *Service) newIndex(n mailbox.Notices, k kind) *index {
+func (s *Service) newIndex(n mailbox.Notices, k kind) *subscriberIndex {
 	shapes := k.shapesIn(n)
 	if len(shapes) == 0 {
 		return nil
 	}
-	return &index{Service: s, kind: k, shapes: shapes, edition: n.Edition, found: map[string][]*subscriber{}, byID: map[uint64]*subscriber{}}
+	return &subscriberIndex{Service: s, kind: k, shapes: shapes, edition: n.Edition, found: map[string][]*subscriber{}, byID: map[uint64]*subscriber{}}
 }
 
 // load finds the subscribers of some changes, ahead of calls to each.
-func (x *index) load(ctx context.Context, changes []change) error {
+func (x *subscriberIndex) load(ctx context.Context, changes []change) error {
 	var prefixes []string
 	seen := map[match.Anchor]bool{}
 	for _, c := range changes {
@@ -239,7 +239,7 @@ func (x *index) load(ctx context.Context, changes []change) error {
 }
 
 // keep makes sure that a subscription is one subscriber to the write, under however many anchors.
-func (x *index) keep(prefix string, subscribers []*subscriber) {
+func (x *subscriberIndex) keep(prefix string, subscribers []*subscriber) {
 	if len(subscribers) == 0 || x.found[prefix] != nil {
 		return
 	}
@@ -257,7 +257,7 @@ func (x *index) keep(prefix string, subscribers []*subscriber) {
 }
 
 // each visits the subscribers of a loaded quad, once for each of their anchors that it matches.
-func (x *index) each(q rdf.Quad, visit func(*subscriber)) {
+func (x *subscriberIndex) each(q rdf.Quad, visit func(*subscriber)) {
 	for _, shape := range x.shapes {
 		x.key = appendAnchor(x.key[:0], x.kind, shape.Of(q))
 		for _, sub := range x.found[string(x.key)] {

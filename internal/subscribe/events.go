@@ -32,7 +32,7 @@ func (s *Service) MatchEvents(ctx context.Context, w writing.Pending) error {
 		return err
 	}
 	m := &matcher{
-		index: x, ctx: ctx, write: w, stored: s.quads.View(reading.Window{Asserted: reading.Always, Inferred: reading.Always}),
+		subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.View(reading.Window{Asserted: reading.Always, Inferred: reading.Always}),
 		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
@@ -64,7 +64,7 @@ func (m *matcher) match() error {
 
 // matcher matches one write in two passes over its chunks, of which it holds one at a time.
 type matcher struct {
-	*index
+	*subscriberIndex
 	ctx    context.Context
 	write  writing.Pending
 	stored reading.View

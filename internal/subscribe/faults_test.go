@@ -74,7 +74,7 @@ func (s *storm) repeat(every time.Duration, step func()) {
 func (s *storm) rage() {
 	s.Faults = world.Faults{Loss: 0.005, Repeat: 0.02, Delay: 0.002, HintLoss: 0.5}
 	s.repeat(time.Second, s.fault)
-	s.repeat(time.Second, s.moveOffice)
+	s.repeat(time.Second, s.moveMailShard)
 	s.repeat(time.Second, s.moveBound)
 	s.Script.Sleep(faultTime)
 	s.stopped, s.Faults = true, world.Faults{HintLoss: 0.5}
@@ -111,15 +111,15 @@ func (s *storm) fault() {
 	}
 }
 
-// moveOffice gives an office other holders, and so another owner.
-func (s *storm) moveOffice() {
+// moveMailShard gives a mail shard other holders, and so another owner.
+func (s *storm) moveMailShard() {
 	_ = s.any().Do(func(ctx context.Context, m *swarm.Member) error {
-		offices, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.Mail})}}, nil)
+		mailShards, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.Mail})}}, nil)
 		up := s.Up()
 		if err != nil || len(up) < 3 {
 			return err
 		}
-		old := offices[s.Rand.IntN(len(offices))]
+		old := mailShards[s.Rand.IntN(len(mailShards))]
 		moved := &protocol.Shard{Region: old.Region, Place: old.Place}
 		for _, i := range s.Rand.Perm(len(up))[:3] {
 			moved.Holders = append(moved.Holders, up[i].Member.Shards.Self())

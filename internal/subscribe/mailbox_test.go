@@ -104,7 +104,7 @@ func TestUnnamedSubscriptionsEndWithTheirNodeAndLeaveNothing(t *testing.T) {
 			delete(kinds, 'c') // the receipts
 			return kinds
 		}
-		s.await(func() bool { return len(left()) == 0 }, func() string { return fmt.Sprintf("left in the offices: %v", left()) })
+		s.await(func() bool { return len(left()) == 0 }, func() string { return fmt.Sprintf("left in the mail shards: %v", left()) })
 		s.want(len(s.stored(s.Nodes[2], "C?")) == 0, "anchors are left")
 	})
 }
@@ -113,23 +113,23 @@ func TestFullMailboxDropsTheOldestAndSaysSo(t *testing.T) {
 	play(t, 1, func(s scene) {
 		s.check(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
 			const letters, room = 50, 10
-			office, err := mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, MaxBytes: room * 1100})
+			mailShard, err := mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, MaxBytes: room * 1100})
 			if err != nil {
 				return err
 			}
 			sub := &protocol.Subscription{Name: "n", Id: 1, Durable: true}
-			if _, err := office.Open(ctx, sub); err != nil {
+			if _, err := mailShard.Open(ctx, sub); err != nil {
 				return err
 			}
 			stamp := m.Shards.StampAbove(0)
 			for i := range uint64(2 * letters) {
 				letter := &protocol.Letter{Graph: fmt.Appendf(nil, "%1000d", i/2+1)}
 				twice := &protocol.Post{Token: i / 2, Deliveries: []*protocol.Delivery{{Name: "n", Id: 1, Letters: []*protocol.Letter{letter}}}}
-				if err := office.Post(ctx, stamp, twice); err != nil {
+				if err := mailShard.Post(ctx, stamp, twice); err != nil {
 					return err
 				}
 			}
-			feed, err := office.Open(ctx, sub)
+			feed, err := mailShard.Open(ctx, sub)
 			if err != nil {
 				return err
 			}

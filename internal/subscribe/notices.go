@@ -12,13 +12,13 @@ import (
 // a write its second read. A new chain waits longer before it starts.
 const noticeLife = 400 * time.Millisecond
 
-// noticeSnapshot is what the offices had announced at some time after began.
+// noticeSnapshot is what the mail shards had announced at some time after began.
 type noticeSnapshot struct {
 	mailbox.Notices
 	began time.Time
 }
 
-func (s *Service) readNotices(ctx context.Context, from mailbox.Glancer) (mailbox.Notices, error) {
+func (s *Service) readNotices(ctx context.Context, from mailbox.NoticeReader) (mailbox.Notices, error) {
 	began := s.shards.Runtime.Now()
 	n, err := mailbox.ReadNotices(ctx, from)
 	s.mu.Lock()

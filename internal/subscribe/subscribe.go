@@ -6,6 +6,15 @@
 // Events are matched before a write commits, and the matches are logged with it,
 // so that whoever finishes the write posts the same letters. Chains are found
 // after its quads are stored, and each is then brought up to date by its mailbox's owner.
+// Package writing shows where these steps lie in a write.
+//
+// A letter is a notification as it is stored. A notice is a small record in which a mail shard says what
+// shapes of subscription it has, so that a write seeks only those, and nothing at all if there are none.
+//
+// Invariants:
+//
+//   - A subscription is anchored before its mailbox opens, so a write that sees its notice also finds its anchors.
+//   - The letters of an event are posted only if its write commits. Posting them again has no effect.
 package subscribe
 
 import (

@@ -46,7 +46,7 @@ func overhear(f *testing.F) (calls []*protocol.Request) {
 }
 
 func mailOf(name string, mail *protocol.Mail) *protocol.Request {
-	mail.Office = mailbox.OfficeOf(name)
+	mail.Office = mailbox.MailShardOf(name)
 	return &protocol.Request{Op: &protocol.Request_Mail{Mail: mail}}
 }
 

@@ -131,18 +131,18 @@ func (s *scene) store(key, value []byte) error {
 
 // FuzzEntry stores any entry, as a member may, and then has a client and the holder's own upkeep come across it.
 func FuzzEntry(f *testing.F) {
-	office := func(name string, kind byte, rest string) []byte {
-		return append([]byte{keyspace.Mail, byte(mailbox.OfficeOf(name) << 5), kind}, rest...)
+	mailShard := func(name string, kind byte, rest string) []byte {
+		return append([]byte{keyspace.Mail, byte(mailbox.MailShardOf(name) << 5), kind}, rest...)
 	}
 	for _, key := range []string{"S", "Sabcd<x:s>", "Oabcd\x01\x00a\x00b\x00\x00", "Pabcd<x:p0>\x00N\x00<x:s>\x00\x00", "C", "C\x00<x:s1>\x00<x:p0>\x00", "Nr"} {
 		f.Add([]byte(key), []byte(nil))
 	}
 	f.Add([]byte("Sabcd<x:s>\x00<x:p>\x00#\x00\x00"), []byte(`"a`))
-	f.Add(office("n0", 'x', "1"), []byte{1})
-	f.Add(office("n0", 'm', "n0"), encode(&protocol.Mailbox{Name: "n0", Id: 1, Dropped: 5, Last: math.MaxUint64}))
-	f.Add(office("n1", 's', "n1"), encode(&protocol.Subscription{Name: "n1", Anchors: [][]byte{nil}}))
-	f.Add(office("n0", 'r', "\x01"), encode(&protocol.OfficeRound{Entries: pack("M", nil)}))
-	f.Add(office("n0", 'r', "\x01"), encode(&protocol.OfficeRound{Entries: pack("Zzz", nil)}))
+	f.Add(mailShard("n0", 'x', "1"), []byte{1})
+	f.Add(mailShard("n0", 'm', "n0"), encode(&protocol.Mailbox{Name: "n0", Id: 1, Dropped: 5, Last: math.MaxUint64}))
+	f.Add(mailShard("n1", 's', "n1"), encode(&protocol.Subscription{Name: "n1", Anchors: [][]byte{nil}}))
+	f.Add(mailShard("n0", 'r', "\x01"), encode(&protocol.OfficeRound{Entries: pack("M", nil)}))
+	f.Add(mailShard("n0", 'r', "\x01"), encode(&protocol.OfficeRound{Entries: pack("Zzz", nil)}))
 	f.Add([]byte("Nr\x01"), encode(&protocol.Run{State: protocol.Run_STATE_RUNNING, Phase: protocol.Run_PHASE_CLOSING, Rules: "rdfs", Routing: "dht"}))
 	for _, record := range []*protocol.Commit{{Aborted: true, Logged: math.MaxUint32}, {Stamp: 1 << 51, Inline: [][]byte{[]byte("O12345678Z")}}} {
 		f.Add([]byte("L12345678gone\x00\x01"), encode(record))

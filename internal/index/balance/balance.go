@@ -1,6 +1,19 @@
-// Package balance decides how shards should change: more or other holders,
-// splits, merges and moves. It only proposes, so a poor or stale decision may
-// cost balance, never data.
+// Package balance decides how shards should change: more or other holders, splits, merges and moves.
+//
+// Every storage member runs a Balancer, and none leads. In each pass it looks at its own shards and at the loads that
+// the members have announced, and takes the first of these steps that has anything to do:
+//
+//  1. Give each shard its full number of holders.
+//  2. Move shards off a disk that is short of room.
+//  3. Split the shards that are too large, move the bounds that others have offered, and merge the shards that are too small.
+//  4. Level the members' entries, then the shards of the swarm's own data, and then reads and subscriptions.
+//
+// The table in package keyspace says which way each space is balanced. Atlas and the CAN are each levelled by themselves.
+//
+// Invariants:
+//
+//   - A Balancer only proposes. The shard's voters agree on each change, so a poor or stale decision may cost balance, never data.
+//   - The changes of one pass share no shard, so they can be made at the same time.
 package balance
 
 import (

@@ -27,13 +27,13 @@ const (
 // suspect is an item that is amiss, and what each of its keys should come to.
 type suspect struct {
 	*item
-	slots []*slot
+	states []*keyState
 	// newest is the highest version that any copy had at the last look, tombstones included.
 	newest store.Version
 }
 
-// slot is one key of a suspect, at all its holders.
-type slot struct {
+// keyState is one key of a suspect, at all its holders.
+type keyState struct {
 	store.Entry
 	// copies answered. Of those, live have a live entry, and current one of Entry.Version, their highest.
 	copies, live, current int
@@ -48,8 +48,8 @@ type slot struct {
 func (s *suspect) verdict() store.Version {
 	stamp := s.newest.Stamp()
 	// A copy has had every write below its floor. If it lacks the quad, the tombstone has been collected.
-	deleted := slices.ContainsFunc(s.slots, func(k *slot) bool { return k.Version == 0 && k.floor > stamp }) &&
-		!slices.ContainsFunc(s.slots, func(k *slot) bool { return k.intact && k.live > 0 })
+	deleted := slices.ContainsFunc(s.states, func(k *keyState) bool { return k.Version == 0 && k.floor > stamp }) &&
+		!slices.ContainsFunc(s.states, func(k *keyState) bool { return k.intact && k.live > 0 })
 	if s.newest.Live() && (deleted || s.lacksText()) {
 		return store.NewVersion(stamp+1, false)
 	}
@@ -57,9 +57,9 @@ func (s *suspect) verdict() store.Version {
 }
 
 // wrong returns the keys that some copy has otherwise than it should.
-func (s *suspect) wrong() []*slot {
+func (s *suspect) wrong() []*keyState {
 	want := s.verdict()
-	return slices.DeleteFunc(slices.Clone(s.slots), func(k *slot) bool {
+	return slices.DeleteFunc(slices.Clone(s.states), func(k *keyState) bool {
 		return want.Live() && k.Version == want && k.current == k.copies || !want.Live() && k.live == 0
 	})
 }
@@ -71,7 +71,7 @@ func (a *audit) judge(ctx context.Context, items []*item) error {
 		for size := 0; len(items) > 0 && len(batch) < batchSuspects && size < batchBytes; items = items[1:] {
 			s := &suspect{item: items[0]}
 			for _, e := range s.entries() {
-				s.slots, size = append(s.slots, &slot{Entry: e}), size+len(e.Key)+len(e.Value)
+				s.states, size = append(s.states, &keyState{Entry: e}), size+len(e.Key)+len(e.Value)
 			}
 			batch = append(batch, s)
 		}
@@ -121,19 +121,19 @@ func (a *audit) confirm(ctx context.Context, batch []*suspect) (damaged []*suspe
 // look reads every copy of the suspects' keys, and returns those that are amiss and have not been written since.
 func (a *audit) look(ctx context.Context, batch []*suspect) ([]*suspect, error) {
 	var keys shard.Entries
-	slots := map[string]*slot{}
+	states := map[string]*keyState{}
 	for _, s := range batch {
-		for _, k := range s.slots {
-			*k = slot{Entry: store.Entry{Key: k.Key, Value: k.Value}}
-			slots[string(k.Key)] = k
+		for _, k := range s.states {
+			*k = keyState{Entry: store.Entry{Key: k.Key, Value: k.Value}}
+			states[string(k.Key)] = k
 			keys.Add(k.Key, nil, true)
 		}
 	}
-	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte(VersionProgram), func(c shard.Copies) error { return a.fill(slots, c) })
+	err := a.Shards.ReadCopiesAt(ctx, &keys, []byte(VersionProgram), func(c shard.Copies) error { return a.fill(states, c) })
 	return slices.DeleteFunc(batch, func(s *suspect) bool {
 		before := s.newest
 		s.newest = 0
-		for _, k := range s.slots {
+		for _, k := range s.states {
 			s.newest = max(s.newest, k.Version)
 		}
 		written := before != 0 && s.newest > before || s.newest.Live() && s.newest != s.item.newest
@@ -141,14 +141,14 @@ func (a *audit) look(ctx context.Context, batch []*suspect) ([]*suspect, error) 
 	}), err
 }
 
-func (a *audit) fill(slots map[string]*slot, c shard.Copies) error {
+func (a *audit) fill(states map[string]*keyState, c shard.Copies) error {
 	fence, intact, vouchedFloor := region.NewFence(c.Set.Cuts), !shard.EverForced(c.Shard), a.vouched.floorsIn(c.Shard.Region)
 	for _, output := range c.Outputs {
 		if output.Err != nil {
 			continue
 		}
 		for _, point := range c.Set.Spans {
-			if k := slots[string(point.Lo)]; k != nil && fence.Admits(point.Lo) {
+			if k := states[string(point.Lo)]; k != nil && fence.Admits(point.Lo) {
 				k.copies, k.intact, k.floor = k.copies+1, intact, max(k.floor, output.Floor)
 				if !intact {
 					k.floor = vouchedFloor(point.Lo)
@@ -156,7 +156,7 @@ func (a *audit) fill(slots map[string]*slot, c shard.Copies) error {
 			}
 		}
 		err := unpack(output.Pages, func(e store.Entry) {
-			k := slots[string(e.Key)]
+			k := states[string(e.Key)]
 			if k == nil {
 				return
 			}

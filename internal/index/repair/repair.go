@@ -1,5 +1,18 @@
-// Package repair checks that copies and orderings agree, mends them, and
-// recovers a swarm that has lost majorities for good.
+// Package repair checks that copies and orderings agree, mends them, and recovers a swarm that has lost majorities for good.
+//
+// A check has every holder sum up its entries in buckets, by a hash that all the entries of one quad share. The copies of a shard
+// must have equal sums, and so must the orderings, as the table in package keyspace says. Only the buckets that differ
+// are listed entry by entry. Mending then gives each key of a damaged quad the newest version that any copy has.
+//
+// A recovery declares the missing stores lost, makes each shard that has no majority go on from the copies
+// that survive, and then mends, which refills it from the other orderings.
+//
+// Invariants:
+//
+//   - A check runs beside writes. A difference counts as damage only if it outlasts the writes that were under way.
+//   - Mending does not bring back a deleted quad whose tombstones have been collected. A copy has had every write below
+//     its floor. So a quad that it lacks, that is older than that floor and that no intact shard has, was deleted.
+//   - A node does one check or recovery at a time. A recovery that fails may be run again.
 package repair
 
 import (

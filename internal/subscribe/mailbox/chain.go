@@ -46,9 +46,9 @@ const maxLaterBytes = 48 << 10
 // FindChain returns a chain all of whose last step shows in later reads.
 // A step that only a minority has stored could show in one read and not in the next.
 func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
-	office := OfficeOf(name)
+	mailShard := MailShardOf(name)
 	for settling := false; ; settling = true {
-		settled := s.settled[office].Load()
+		settled := s.settled[mailShard].Load()
 		r, err := find(ctx, s.Shards.NewSession(), name)
 		if err != nil {
 			return nil, err
@@ -59,7 +59,7 @@ func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
 		if settling {
 			return nil, ErrStale
 		}
-		if _, err := s.submit(ctx, office, &job{apply: func(*draft) error { return nil }}, 0); err != nil {
+		if _, err := s.submit(ctx, mailShard, &job{apply: func(*draft) error { return nil }}, 0); err != nil {
 			return nil, err
 		}
 	}
@@ -98,7 +98,7 @@ func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 		}
 		return nil
 	}
-	revised, err := c.s.submit(ctx, OfficeOf(name), j, r.Size)
+	revised, err := c.s.submit(ctx, MailShardOf(name), j, r.Size)
 	if err != nil {
 		return err
 	}

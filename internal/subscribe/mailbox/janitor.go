@@ -30,32 +30,32 @@ const (
 	maxChores = 64
 )
 
-// janitor looks through this node's own copies of the offices, so
+// janitor looks through this node's own copies of the mail shards, so
 // it costs no call while there is nothing to do. What it finds there is only a hint.
 func (s *Service) janitor() {
 	rt := s.Shards.Runtime
-	var absences [Offices]map[uint64]int
-	var watches [Offices]stopwatch
+	var absences [MailShards]map[uint64]int
+	var watches [MailShards]stopwatch
 	for run.Sleep(s.life, rt, janitorInterval) == nil {
 		for _, h := range s.Shards.Holdings() {
 			if shard.Space(h.Shard) != keyspace.Mail || h.Entries == 0 {
 				continue
 			}
-			office := officeOfShard(h.Shard)
-			if err := s.finishLastRound(office); err != nil {
+			mailShard := mailShardNumber(h.Shard)
+			if err := s.finishLastRound(mailShard); err != nil {
 				s.Shards.Logger.Debug("a mailbox's last letters are not stored yet", "error", err)
 			}
 			// Every holder counts, so that little time is lost when the owner changes.
-			if err := s.count(office, &watches[office]); err != nil {
+			if err := s.count(mailShard, &watches[mailShard]); err != nil {
 				s.Shards.Logger.Debug("the age of letters cannot be read", "error", err)
 			}
 			if s.owners(h.Shard)[0] != s.Shards.Peer {
 				continue
 			}
 			var errs [3]error
-			absences[office], errs[0] = s.expireUnnamed(office, absences[office])
-			errs[1] = s.emptyTrash(office)
-			errs[2] = s.age(office, &watches[office])
+			absences[mailShard], errs[0] = s.expireUnnamed(mailShard, absences[mailShard])
+			errs[1] = s.emptyTrash(mailShard)
+			errs[2] = s.age(mailShard, &watches[mailShard])
 			if err := errors.Join(errs[:]...); err != nil {
 				s.Shards.Logger.Debug("mailboxes could not be tidied", "error", err)
 			}
@@ -68,8 +68,8 @@ func (s *Service) scanLocal(span region.Span, visit func(store.Entry) bool) erro
 	return s.Shards.Store.Scan(region.Set{Spans: region.Spans{span}}, func(e store.Entry) bool { return !e.Version.Live() || visit(e) })
 }
 
-func (s *Service) localKeys(office uint32, kind byte) (keys [][]byte, err error) {
-	err = s.scanLocal(region.Prefix(prefix(office, kind)), func(e store.Entry) bool {
+func (s *Service) localKeys(mailShard uint32, kind byte) (keys [][]byte, err error) {
+	err = s.scanLocal(region.Prefix(prefix(mailShard, kind)), func(e store.Entry) bool {
 		keys = append(keys, bytes.Clone(e.Key[3:]))
 		return true
 	})
@@ -77,8 +77,8 @@ func (s *Service) localKeys(office uint32, kind byte) (keys [][]byte, err error)
 }
 
 // expireUnnamed returns, by feed, for how many visits each has now been absent.
-func (s *Service) expireUnnamed(office uint32, before map[uint64]int) (map[uint64]int, error) {
-	names, err := s.localKeys(office, unnamedKind)
+func (s *Service) expireUnnamed(mailShard uint32, before map[uint64]int) (map[uint64]int, error) {
+	names, err := s.localKeys(mailShard, unnamedKind)
 	var readers []string
 	byReader := map[string][]*protocol.Mailbox{}
 	for _, name := range names {
@@ -131,7 +131,7 @@ func (s *Service) askReader(reader string, boxes []*protocol.Mailbox) (open []ui
 }
 
 // purge deletes a span's entries, in as many rounds as it takes. each runs in every one of them.
-func (s *Service) purge(office uint32, span region.Span, each func(d *draft, done bool)) error {
+func (s *Service) purge(mailShard uint32, span region.Span, each func(d *draft, done bool)) error {
 	for done := false; !done; {
 		var last []byte
 		j := &job{apply: func(d *draft) error {
@@ -146,7 +146,7 @@ func (s *Service) purge(office uint32, span region.Span, each func(d *draft, don
 			each(d, done)
 			return err
 		}}
-		if _, err := s.submit(s.life, office, j, maxPurged*purgedBytes); err != nil {
+		if _, err := s.submit(s.life, mailShard, j, maxPurged*purgedBytes); err != nil {
 			return err
 		}
 		span.Lo = last
@@ -155,8 +155,8 @@ func (s *Service) purge(office uint32, span region.Span, each func(d *draft, don
 }
 
 // emptyTrash deletes the letters and solutions of removed subscriptions.
-func (s *Service) emptyTrash(office uint32) error {
-	ids, err := s.localKeys(office, trashKind)
+func (s *Service) emptyTrash(mailShard uint32) error {
+	ids, err := s.localKeys(mailShard, trashKind)
 	errs := make([]error, len(ids))
 	run.Each(s.Shards.Runtime, len(ids), maxChores, func(i int) {
 		if len(ids[i]) != idBytes {
@@ -164,9 +164,9 @@ func (s *Service) emptyTrash(office uint32) error {
 			return
 		}
 		id := binary.BigEndian.Uint64(ids[i])
-		errs[i] = s.purge(office, region.Prefix(numberKey(office, contentKind, id)), func(d *draft, done bool) {
+		errs[i] = s.purge(mailShard, region.Prefix(numberKey(mailShard, contentKind, id)), func(d *draft, done bool) {
 			if done {
-				d.set(numberKey(office, trashKind, id), nil)
+				d.set(numberKey(mailShard, trashKind, id), nil)
 			}
 		})
 	})

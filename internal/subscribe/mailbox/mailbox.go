@@ -1,9 +1,9 @@
 // Package mailbox keeps subscriptions and their notifications in replicated shards.
 //
-// A name belongs to one of eight offices, each a shard of keyspace.Mail. An office
-// changes in rounds. Its invariants:
+// A name belongs to one of the eight shards of keyspace.Mail, which the protocol calls offices. A mail shard
+// changes in rounds: its owner gathers the requests that wait, and has them agreed as one. Its invariants:
 //
-//   - A round is agreed in the office's register before any of its entries is
+//   - A round is agreed in the mail shard's register before any of its entries is
 //     stored, and only as the successor of the round that its author last saw.
 //     So an owner that has been replaced changes nothing.
 //   - A round holds, besides its own entries, all earlier ones that are not yet stored
@@ -38,8 +38,8 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// Offices is the number of offices. It is part of the format.
-const Offices = 8
+// MailShards is the number of mail shards. It is part of the format.
+const MailShards = 8
 
 // The third byte of a key in keyspace.Mail says what follows.
 const (
@@ -56,7 +56,7 @@ const (
 const (
 	defaultMaxBytes = 1 << 30
 	defaultMaxAge   = 7 * 24 * time.Hour
-	// maxSubscriptions bounds those of one office.
+	// maxSubscriptions bounds those of one mail shard.
 	maxSubscriptions = 1 << 17
 )
 
@@ -79,20 +79,20 @@ type Config struct {
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error
 	// MaxBytes bounds each mailbox; 1 GiB if zero.
 	MaxBytes uint64
-	// MaxAge is how long letters and receipts are kept, while their office runs; 7 days if zero.
+	// MaxAge is how long letters and receipts are kept, while their mail shard runs; 7 days if zero.
 	MaxAge time.Duration
 }
 
-// Service is one node's part: the caller of offices, the owner of some, and the reader of its feeds.
+// Service is one node's part: the caller of mail shards, the owner of some, and the reader of its feeds.
 type Service struct {
 	Config
 	life   context.Context
 	rounds batch.Queue[uint32, *job]
-	// tenures has nil for an office in which this node may have missed a round.
-	// Only the office's work in rounds uses it.
-	tenures [Offices]*tenure
+	// ownerships has nil for a mail shard in which this node may have missed a round.
+	// Only the mail shard's work in rounds uses it.
+	ownerships [MailShards]*ownership
 	// settled is the stamp of a round that is on a majority, with all before it.
-	settled [Offices]atomic.Uint64
+	settled [MailShards]atomic.Uint64
 
 	// mu guards feeds, and the shared fields of each.
 	mu    sync.Mutex
@@ -119,26 +119,28 @@ func Start(life context.Context, c Config) (*Service, error) {
 	return s, nil
 }
 
-// OfficeOf returns the office that keeps a name.
-func OfficeOf(name string) uint32 { return uint32(xxhash.Sum64String(name) % Offices) }
+// MailShardOf returns the mail shard that keeps a name.
+func MailShardOf(name string) uint32 { return uint32(xxhash.Sum64String(name) % MailShards) }
 
-func officeOfShard(s *protocol.Shard) uint32 {
+func mailShardNumber(s *protocol.Shard) uint32 {
 	if lo := s.Region.Lo; len(lo) > 1 {
 		return uint32(lo[1] >> 5)
 	}
 	return 0
 }
 
-func prefix(office uint32, kind byte) []byte { return []byte{keyspace.Mail, byte(office << 5), kind} }
-
-func nameKey(kind byte, name string) []byte { return append(prefix(OfficeOf(name), kind), name...) }
-
-func numberKey(office uint32, kind byte, n uint64) []byte {
-	return binary.BigEndian.AppendUint64(prefix(office, kind), n)
+func prefix(mailShard uint32, kind byte) []byte {
+	return []byte{keyspace.Mail, byte(mailShard << 5), kind}
 }
 
-func receiptKey(office uint32, stamp, token uint64) []byte {
-	return binary.BigEndian.AppendUint64(numberKey(office, receiptKind, stamp), token)
+func nameKey(kind byte, name string) []byte { return append(prefix(MailShardOf(name), kind), name...) }
+
+func numberKey(mailShard uint32, kind byte, n uint64) []byte {
+	return binary.BigEndian.AppendUint64(prefix(mailShard, kind), n)
+}
+
+func receiptKey(mailShard uint32, stamp, token uint64) []byte {
+	return binary.BigEndian.AppendUint64(numberKey(mailShard, receiptKind, stamp), token)
 }
 
 // isAnchor reports whether a subscription may keep an entry under a key: one in the CAN that no quad has, ending in an ID.
@@ -154,38 +156,38 @@ func bundles(box *protocol.Mailbox, first, last uint64) region.Spans {
 }
 
 func bundleKey(box *protocol.Mailbox, last uint64) []byte {
-	return binary.BigEndian.AppendUint64(append(numberKey(OfficeOf(box.Name), contentKind, box.Id), 'l'), last)
+	return binary.BigEndian.AppendUint64(append(numberKey(MailShardOf(box.Name), contentKind, box.Id), 'l'), last)
 }
 
 // ChainPrefix starts the keys that a subscription's chain may keep.
 func ChainPrefix(box *protocol.Mailbox) []byte {
-	return slices.Clip(append(numberKey(OfficeOf(box.Name), contentKind, box.Id), 's'))
+	return slices.Clip(append(numberKey(MailShardOf(box.Name), contentKind, box.Id), 's'))
 }
 
 var noticePrefix = []byte{keyspace.Records, 's'}
 
-// Notices is what the offices have announced.
+// Notices is what the mail shards have announced.
 type Notices struct {
 	// Shapes has a bit for each shape of anchor in use.
 	Shapes uint32
 	// Edition changes after anchors do, and before the change is acknowledged.
-	Edition [Offices]uint64
+	Edition [MailShards]uint64
 }
 
-// Glancer is a shard.Node, or one of its writes.
-type Glancer interface {
+// NoticeReader is a shard.Node, or one of its writes.
+type NoticeReader interface {
 	Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error
 }
 
 // ReadNotices sees every subscription that was in force before the call.
-func ReadNotices(ctx context.Context, from Glancer) (n Notices, err error) {
-	var shapes [Offices]uint32
+func ReadNotices(ctx context.Context, from NoticeReader) (n Notices, err error) {
+	var shapes [MailShards]uint32
 	err = from.Glance(ctx, region.Prefix(noticePrefix), func(e store.Entry) {
 		if len(e.Key) != len(noticePrefix)+1 || len(e.Value) != 4 {
 			return
 		}
-		if office := e.Key[len(noticePrefix)] % Offices; e.Version.Stamp() > n.Edition[office] {
-			n.Edition[office], shapes[office] = e.Version.Stamp(), binary.BigEndian.Uint32(e.Value)
+		if mailShard := e.Key[len(noticePrefix)] % MailShards; e.Version.Stamp() > n.Edition[mailShard] {
+			n.Edition[mailShard], shapes[mailShard] = e.Version.Stamp(), binary.BigEndian.Uint32(e.Value)
 		}
 	})
 	for _, s := range shapes {

@@ -84,14 +84,14 @@ func (s *Service) pollLoop() {
 }
 
 func (s *Service) poll(feeds []*Feed) {
-	var offices [Offices][]*Feed
+	var mailShards [MailShards][]*Feed
 	for _, f := range feeds {
-		office := OfficeOf(f.box.Name)
-		offices[office] = append(offices[office], f)
+		mailShard := MailShardOf(f.box.Name)
+		mailShards[mailShard] = append(mailShards[mailShard], f)
 	}
-	// One office out of reach must not keep the news of the others back.
+	// One mail shard out of reach must not keep the news of the others back.
 	if !s.readMailboxes(feeds, false) {
-		run.Each(s.Shards.Runtime, Offices, Offices, func(office int) { s.readMailboxes(offices[office], true) })
+		run.Each(s.Shards.Runtime, MailShards, MailShards, func(mailShard int) { s.readMailboxes(mailShards[mailShard], true) })
 	}
 }
 

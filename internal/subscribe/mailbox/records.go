@@ -39,9 +39,9 @@ func missing(name string) error { return fmt.Errorf("%w: %q", source.ErrNoSubscr
 // List returns every subscription, by name.
 func (s *Service) List(ctx context.Context) ([]Record, error) {
 	var spans []region.Span
-	for office := range uint32(Offices) {
+	for mailShard := range uint32(MailShards) {
 		for _, kind := range []byte{mailboxKind, registerKind, subscriptionKind} {
-			spans = append(spans, region.Prefix(prefix(office, kind)))
+			spans = append(spans, region.Prefix(prefix(mailShard, kind)))
 		}
 	}
 	var records []Record

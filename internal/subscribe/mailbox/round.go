@@ -24,7 +24,7 @@ const (
 
 var errReplaced = fmt.Errorf("%w: other nodes keep taking over the mailboxes", fault.ErrUnavailable)
 
-// job is one change to an office.
+// job is one change to a mail shard.
 type job struct {
 	// reads are the keys that apply looks at.
 	reads [][]byte
@@ -40,26 +40,26 @@ type job struct {
 }
 
 // submit returns once the job's round is stored or, if the job is patient, agreed.
-func (s *Service) submit(ctx context.Context, office uint32, j *job, size int) (*protocol.Mailbox, error) {
-	if err := s.rounds.Do(ctx, office, j, size); err != nil {
+func (s *Service) submit(ctx context.Context, mailShard uint32, j *job, size int) (*protocol.Mailbox, error) {
+	if err := s.rounds.Do(ctx, mailShard, j, size); err != nil {
 		return nil, err
 	}
 	return j.mailbox, j.refusal
 }
 
-func (s *Service) serveJobs(office uint32, jobs []*job) error {
+func (s *Service) serveJobs(mailShard uint32, jobs []*job) error {
 	rt := s.Shards.Runtime
 	jobs = slices.DeleteFunc(jobs, func(j *job) bool { return j.apply == nil })
 	for attempt := 0; ; attempt++ {
 		var err error
 		if len(jobs) > 0 {
-			err = s.round(s.life, office, jobs)
+			err = s.round(s.life, mailShard, jobs)
 		}
 		if err == nil {
-			err = s.storeIfDue(s.life, s.tenures[office])
+			err = s.storeIfDue(s.life, s.ownerships[mailShard])
 		}
 		if err != nil {
-			s.tenures[office] = nil
+			s.ownerships[mailShard] = nil
 		}
 		if !errors.Is(err, errReplaced) || attempt == maxTakeovers {
 			return err
@@ -70,13 +70,13 @@ func (s *Service) serveJobs(office uint32, jobs []*job) error {
 	}
 }
 
-func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
-	if s.tenures[office] == nil {
-		if err := s.takeOver(ctx, office); err != nil {
+func (s *Service) round(ctx context.Context, mailShard uint32, jobs []*job) error {
+	if s.ownerships[mailShard] == nil {
+		if err := s.takeOver(ctx, mailShard); err != nil {
 			return err
 		}
 	}
-	t := s.tenures[office]
+	t := s.ownerships[mailShard]
 	d, err := s.newDraft(ctx, t, jobs)
 	if err != nil {
 		return err
@@ -118,9 +118,9 @@ func (s *Service) round(ctx context.Context, office uint32, jobs []*job) error {
 }
 
 // takeOver repeats the last round, which its owner may not have lived to store, as this node's own.
-func (s *Service) takeOver(ctx context.Context, office uint32) error {
+func (s *Service) takeOver(ctx context.Context, mailShard uint32) error {
 	var round *protocol.OfficeRound
-	t := &tenure{office: office, register: s.Shards.NewTenure(prefix(office, registerKind))}
+	t := &ownership{mailShard: mailShard, register: s.Shards.NewTenure(prefix(mailShard, registerKind))}
 	_, err := t.register.Change(ctx, func(value []byte) ([]byte, error) {
 		round = &protocol.OfficeRound{}
 		err := decode(value, round)
@@ -131,18 +131,18 @@ func (s *Service) takeOver(ctx context.Context, office uint32) error {
 		return err
 	}
 	t.remember(round, nil)
-	s.tenures[office] = t
+	s.ownerships[mailShard] = t
 	return s.store(ctx, t)
 }
 
 // draft is a round being put together.
 type draft struct {
 	*Service
-	ctx     context.Context
-	office  uint32
-	tenure  *tenure
-	session *shard.Session
-	round   *protocol.OfficeRound
+	ctx       context.Context
+	mailShard uint32
+	ownership *ownership
+	session   *shard.Session
+	round     *protocol.OfficeRound
 	// values holds what the jobs asked to read, as the draft has changed it. A deleted key has nil.
 	values map[string][]byte
 	// changed lists the keys to store, each once.
@@ -163,10 +163,10 @@ type openBox struct {
 	removed bool
 }
 
-func (s *Service) newDraft(ctx context.Context, t *tenure, jobs []*job) (*draft, error) {
+func (s *Service) newDraft(ctx context.Context, t *ownership, jobs []*job) (*draft, error) {
 	last := t.last
 	d := &draft{
-		Service: s, ctx: ctx, office: t.office, tenure: t, session: s.Shards.NewSession(),
+		Service: s, ctx: ctx, mailShard: t.mailShard, ownership: t, session: s.Shards.NewSession(),
 		values: map[string][]byte{}, isChanged: map[string]bool{}, byName: map[string]*openBox{},
 		round: &protocol.OfficeRound{
 			Stamp: s.Shards.StampAbove(last.Stamp), Token: s.Shards.Runtime.Random(),

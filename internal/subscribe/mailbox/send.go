@@ -43,10 +43,10 @@ func (e remoteError) Unwrap() error {
 	return nil
 }
 
-// owners lists the peers to try as an office's owner: its living voters, from a
-// place that spreads the offices over them, and at last this node.
-func (s *Service) owners(office *protocol.Shard) []string {
-	voters, first := shard.Voters(office), int(officeOfShard(office))
+// owners lists the peers to try as a mail shard's owner: its living voters, from a
+// place that spreads the mail shards over them, and at last this node.
+func (s *Service) owners(mailShard *protocol.Shard) []string {
+	voters, first := shard.Voters(mailShard), int(mailShardNumber(mailShard))
 	var peers []string
 	for i := range voters {
 		if peer := voters[(first+i)%len(voters)].Peer; peer == s.Shards.Peer || s.Shards.Roster.Alive(peer) {
@@ -56,13 +56,13 @@ func (s *Service) owners(office *protocol.Shard) []string {
 	return append(peers, s.Shards.Peer)
 }
 
-// send has the office's owner serve a request.
+// send has the mail shard's owner serve a request.
 func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mailbox, error) {
-	offices, err := s.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix(prefix(mail.Office, registerKind))}}, nil)
+	mailShards, err := s.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix(prefix(mail.Office, registerKind))}}, nil)
 	if err != nil {
 		return nil, err
 	}
-	for _, peer := range s.owners(offices[0]) {
+	for _, peer := range s.owners(mailShards[0]) {
 		if peer == s.Shards.Peer {
 			break
 		}
@@ -73,9 +73,9 @@ func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mail
 		if err != nil || resp.Mail == nil {
 			continue
 		}
-		for _, office := range resp.Shards {
-			if shard.Valid(office) && shard.Space(office) == keyspace.Mail {
-				s.Shards.Maps[keyspace.Mail].Learn(office)
+		for _, mailShard := range resp.Shards {
+			if shard.Valid(mailShard) && shard.Space(mailShard) == keyspace.Mail {
+				s.Shards.Maps[keyspace.Mail].Learn(mailShard)
 			}
 		}
 		if resp.Mail.Failure != protocol.MailReply_FAILURE_NONE {
@@ -88,7 +88,7 @@ func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mail
 
 // request sends a Mail about one name, as a request of its own.
 func (s *Service) request(ctx context.Context, name string, mail *protocol.Mail) (*protocol.Mailbox, error) {
-	mail.Office, mail.Stamp, mail.Token = OfficeOf(name), s.Shards.StampAbove(0), s.Shards.Runtime.Random()
+	mail.Office, mail.Stamp, mail.Token = MailShardOf(name), s.Shards.StampAbove(0), s.Shards.Runtime.Random()
 	return s.send(ctx, mail)
 }
 
@@ -107,19 +107,19 @@ func (s *Service) Touch(ctx context.Context, deliveries []*protocol.Delivery) er
 }
 
 func (s *Service) sendEach(ctx context.Context, deliveries []*protocol.Delivery, wrap func(*protocol.Post) *protocol.Mail) error {
-	var parts [Offices]*protocol.Post
+	var parts [MailShards]*protocol.Post
 	var mails []*protocol.Mail
 	for _, d := range deliveries {
-		office := OfficeOf(d.Name)
-		if parts[office] == nil {
-			parts[office] = &protocol.Post{}
-			mail := wrap(parts[office])
-			mail.Office, mails = office, append(mails, mail)
+		mailShard := MailShardOf(d.Name)
+		if parts[mailShard] == nil {
+			parts[mailShard] = &protocol.Post{}
+			mail := wrap(parts[mailShard])
+			mail.Office, mails = mailShard, append(mails, mail)
 		}
-		parts[office].Deliveries = append(parts[office].Deliveries, d)
+		parts[mailShard].Deliveries = append(parts[mailShard].Deliveries, d)
 	}
 	errs := make([]error, len(mails))
-	run.Each(s.Shards.Runtime, len(mails), Offices, func(i int) { _, errs[i] = s.send(ctx, mails[i]) })
+	run.Each(s.Shards.Runtime, len(mails), MailShards, func(i int) { _, errs[i] = s.send(ctx, mails[i]) })
 	return cmp.Or(errs...)
 }
 

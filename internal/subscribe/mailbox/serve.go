@@ -29,8 +29,8 @@ func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Resp
 	}
 	resp := &protocol.Response{Mail: replyOf(box, err)}
 	// A caller with an older shard would go on choosing an owner that the others have left.
-	if office := s.Shards.Maps[keyspace.Mail].At(prefix(mail.GetOffice()%Offices, registerKind)); office != nil && s.owners(office)[0] != s.Shards.Peer {
-		resp.Shards = []*protocol.Shard{office}
+	if mailShard := s.Shards.Maps[keyspace.Mail].At(prefix(mail.GetOffice()%MailShards, registerKind)); mailShard != nil && s.owners(mailShard)[0] != s.Shards.Peer {
+		resp.Shards = []*protocol.Shard{mailShard}
 	}
 	return resp
 }
@@ -72,7 +72,7 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		return nil, errors.New("it does not know this call; it may run an older version")
 	}
 	for _, name := range names {
-		if name == "" || OfficeOf(name) != mail.Office {
+		if name == "" || MailShardOf(name) != mail.Office {
 			return nil, errors.New("the call is addressed to the wrong office")
 		}
 		j.reads = append(j.reads, nameKey(mailboxKind, name))
@@ -81,17 +81,17 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 	if s.Shards.StampAbove(mail.Stamp) <= mail.Stamp {
 		return nil, fmt.Errorf("the call's stamp, %d, is beyond any clock", mail.Stamp)
 	}
-	j.reads = append(j.reads, receiptKey(mail.Office%Offices, mail.Stamp, mail.Token))
-	return s.submit(ctx, mail.Office%Offices, j, proto.Size(mail))
+	j.reads = append(j.reads, receiptKey(mail.Office%MailShards, mail.Stamp, mail.Token))
+	return s.submit(ctx, mail.Office%MailShards, j, proto.Size(mail))
 }
 
 // served reports whether a request has left its receipt.
 func (d *draft) served(mail *protocol.Mail) bool {
-	return d.values[string(receiptKey(d.office, mail.Stamp, mail.Token))] != nil
+	return d.values[string(receiptKey(d.mailShard, mail.Stamp, mail.Token))] != nil
 }
 
 func (d *draft) leaveReceipt(mail *protocol.Mail) {
-	d.set(receiptKey(d.office, mail.Stamp, mail.Token), mark)
+	d.set(receiptKey(d.mailShard, mail.Stamp, mail.Token), mark)
 }
 
 func (d *draft) subscription(name string) (*protocol.Subscription, error) {
@@ -115,7 +115,7 @@ func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error
 			return nil
 		}
 	case b == nil && d.round.Subscriptions >= maxSubscriptions:
-		j.refusal = fmt.Errorf("%w: the swarm has reached its limit of about %d subscriptions", source.ErrSubscription, Offices*maxSubscriptions)
+		j.refusal = fmt.Errorf("%w: the swarm has reached its limit of about %d subscriptions", source.ErrSubscription, MailShards*maxSubscriptions)
 		return nil
 	case b == nil:
 		b = d.create(wanted)
@@ -177,7 +177,7 @@ func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) err
 	if !sub.Durable {
 		d.set(nameKey(unnamedKind, b.Name), nil)
 	}
-	d.set(numberKey(d.office, trashKind, b.Id), mark)
+	d.set(numberKey(d.mailShard, trashKind, b.Id), mark)
 	d.count(sub, -1)
 	return nil
 }

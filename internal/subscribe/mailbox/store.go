@@ -28,8 +28,8 @@ func (d *draft) mayWait(jobs []*job) bool {
 		!slices.ContainsFunc(d.boxes, func(b *openBox) bool { return b.Reader == "" })
 }
 
-// storeLater makes sure that the office's work runs again when the last round's entries are due.
-func (s *Service) storeLater(t *tenure) {
+// storeLater makes sure that the mail shard's work runs again when the last round's entries are due.
+func (s *Service) storeLater(t *ownership) {
 	rt := s.Shards.Runtime
 	if !t.storeBy.IsZero() {
 		return
@@ -37,12 +37,12 @@ func (s *Service) storeLater(t *tenure) {
 	t.storeBy = rt.Now().Add(storeDelay)
 	rt.Go(func() {
 		if run.Sleep(s.life, rt, storeDelay) == nil {
-			_, _ = s.submit(s.life, t.office, &job{}, 0) // a janitor makes up for a failure
+			_, _ = s.submit(s.life, t.mailShard, &job{}, 0) // a janitor makes up for a failure
 		}
 	})
 }
 
-func (s *Service) storeIfDue(ctx context.Context, t *tenure) error {
+func (s *Service) storeIfDue(ctx context.Context, t *ownership) error {
 	if t == nil || t.storeBy.IsZero() || s.Shards.Runtime.Now().Before(t.storeBy) {
 		return nil
 	}
@@ -50,7 +50,7 @@ func (s *Service) storeIfDue(ctx context.Context, t *tenure) error {
 }
 
 // store puts the last round's entries on a majority, and only then its notice.
-func (s *Service) store(ctx context.Context, t *tenure) error {
+func (s *Service) store(ctx context.Context, t *ownership) error {
 	round := t.last
 	var entries shard.Entries
 	if err := eachEntry(round.Entries, func(e Entry) { entries.Add(e.Key, e.Value, e.Value != nil) }); err != nil {
@@ -65,20 +65,20 @@ func (s *Service) store(ctx context.Context, t *tenure) error {
 			shapes |= min(users, 1) << bit
 		}
 		var notice shard.Entries
-		notice.Add(append(slices.Clip(noticePrefix), byte(t.office)), binary.BigEndian.AppendUint32(nil, shapes), true)
+		notice.Add(append(slices.Clip(noticePrefix), byte(t.mailShard)), binary.BigEndian.AppendUint32(nil, shapes), true)
 		if err := s.Shards.Set(ctx, &notice, round.Stamp); err != nil {
 			return err
 		}
 	}
 	round.Entries, t.storeBy = nil, time.Time{}
-	s.settled[t.office].Store(round.Stamp)
+	s.settled[t.mailShard].Store(round.Stamp)
 	return nil
 }
 
 // entries visits some spans as the rounds before the draft have left them.
 func (d *draft) entries(spans region.Spans, visit func(store.Entry) bool) error {
-	if len(d.tenure.last.Entries) > 0 {
-		if err := d.store(d.ctx, d.tenure); err != nil {
+	if len(d.ownership.last.Entries) > 0 {
+		if err := d.store(d.ctx, d.ownership); err != nil {
 			return err
 		}
 		d.session = d.Shards.NewSession()
@@ -117,12 +117,12 @@ func mailboxesOfRound(e store.Entry, visit func(box Entry, stamp uint64)) error 
 	})
 }
 
-// finishLastRound asks for a round if this node's copy of an office has agreed to one that it
+// finishLastRound asks for a round if this node's copy of a mail shard has agreed to one that it
 // has not stored. The owner may have died, and no other request may come for long.
-func (s *Service) finishLastRound(office uint32) error {
+func (s *Service) finishLastRound(mailShard uint32) error {
 	var errs [3]error
 	behind := false
-	errs[0] = s.scanLocal(region.Prefix(prefix(office, registerKind)), func(e store.Entry) bool {
+	errs[0] = s.scanLocal(region.Prefix(prefix(mailShard, registerKind)), func(e store.Entry) bool {
 		errs[1] = mailboxesOfRound(e, func(box Entry, stamp uint64) {
 			if !behind && errs[2] == nil {
 				var stored store.Entry
@@ -136,6 +136,6 @@ func (s *Service) finishLastRound(office uint32) error {
 		return err
 	}
 	nothing := &protocol.Mail_Post{Post: &protocol.Post{}}
-	_, err := s.send(s.life, &protocol.Mail{Office: office, Stamp: s.Shards.StampAbove(0), Op: nothing})
+	_, err := s.send(s.life, &protocol.Mail{Office: mailShard, Stamp: s.Shards.StampAbove(0), Op: nothing})
 	return err
 }

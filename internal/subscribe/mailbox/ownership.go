@@ -10,14 +10,14 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// maxRemembered bounds the mailboxes and receipts that an owner keeps in memory for one office.
+// maxRemembered bounds the mailboxes and receipts that an owner keeps in memory for one mail shard.
 const maxRemembered = 1 << 14
 
-// tenure is what a node knows of an office from its own unbroken series of rounds, which
+// ownership is what a node knows of a mail shard from its own unbroken series of rounds, which
 // saves most rounds their reads. If another node has come between, the next round is not agreed.
-type tenure struct {
-	office   uint32
-	register *shard.Tenure
+type ownership struct {
+	mailShard uint32
+	register  *shard.Tenure
 	// last is the latest round. It has entries only until they are stored, which is due at storeBy.
 	last    *protocol.OfficeRound
 	storeBy time.Time
@@ -27,14 +27,14 @@ type tenure struct {
 }
 
 // recall returns a key's value, which is nil if it has none, unless it must be read.
-func (t *tenure) recall(key []byte) (value []byte, known bool) {
+func (t *ownership) recall(key []byte) (value []byte, known bool) {
 	value, known = t.values[string(key)]
 	// No round holds a receipt whose stamp is above its own.
 	return value, known || key[2] == receiptKind && binary.BigEndian.Uint64(key[3:]) > t.since
 }
 
 // remember takes in a round that has been agreed.
-func (t *tenure) remember(round *protocol.OfficeRound, values map[string][]byte) {
+func (t *ownership) remember(round *protocol.OfficeRound, values map[string][]byte) {
 	t.last = round
 	if t.values == nil || len(t.values)+len(values) > maxRemembered {
 		t.values, t.since = map[string][]byte{}, round.Stamp

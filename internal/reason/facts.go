@@ -22,8 +22,8 @@ func window(epoch uint64, after, upTo *protocol.Frontier) reading.Window {
 	}
 }
 
-// index is rules.Facts over the swarm's quads in a window, whatever their graphs. It belongs to one goroutine.
-type index struct {
+// storedFacts is rules.Facts over the swarm's quads in a window, whatever their graphs. It belongs to one goroutine.
+type storedFacts struct {
 	ctx  context.Context
 	view reading.View
 	// graphs narrows the quads.
@@ -31,11 +31,11 @@ type index struct {
 	used   map[rdf.Term]bool
 }
 
-func (w *worker) newIndex(within reading.Window) *index {
-	return &index{ctx: w.ctx, view: w.quads.View(within), used: map[rdf.Term]bool{}}
+func (w *worker) factsIn(within reading.Window) *storedFacts {
+	return &storedFacts{ctx: w.ctx, view: w.quads.View(within), used: map[rdf.Term]bool{}}
 }
 
-func (x *index) Match(patterns []rules.Triple, visit func(rules.Triple) error) error {
+func (x *storedFacts) Match(patterns []rules.Triple, visit func(rules.Triple) error) error {
 	for part := range slices.Chunk(patterns, maxPatterns) {
 		req := source.Request{Triples: make([]source.Triple, len(part)), Graphs: x.graphs}
 		for i, p := range part {
@@ -60,7 +60,7 @@ func (x *index) Match(patterns []rules.Triple, visit func(rules.Triple) error) e
 	return nil
 }
 
-func (x *index) Uses(predicate rdf.Term) (bool, error) {
+func (x *storedFacts) Uses(predicate rdf.Term) (bool, error) {
 	if used, known := x.used[predicate]; known {
 		return used, nil
 	}
@@ -90,5 +90,5 @@ func sizeOf(t rules.Triple) int { return len(t[0]) + len(t[1]) + len(t[2]) }
 // readSchema returns the schema as it stood at a frontier.
 func (w *worker) readSchema(at *protocol.Frontier) (*rules.Schema, error) {
 	all := window(w.epoch, nil, at)
-	return rules.ReadSchema(w.rules, w.newIndex(all), w.newIndex(reading.Window{Asserted: all.Asserted}))
+	return rules.ReadSchema(w.rules, w.factsIn(all), w.factsIn(reading.Window{Asserted: all.Asserted}))
 }
