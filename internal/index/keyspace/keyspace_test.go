@@ -1,11 +1,10 @@
 package keyspace
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"testing"
-
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
 // A swarm's shards are named after their first keys, so these figures may never change.
@@ -14,12 +13,16 @@ func TestSpacesStartWithTheShardsOfTheFormat(t *testing.T) {
 	for _, space := range All() {
 		shards := space.FirstShards()
 		got = append(got, fmt.Sprintf("%c %s %d", space.Letter, space.Name, len(shards)))
-		var spans []region.Span
+		all := Keys(space.Letter).Spans[0]
+		next := all.Lo
 		for _, first := range shards {
-			spans = append(spans, region.SpanOf(first.Region))
+			if !bytes.Equal(first.Region.Lo, next) {
+				t.Errorf("a first shard of %s starts at %q, want %q", space.Name, first.Region.Lo, next)
+			}
+			next = first.Region.Hi
 		}
-		if covered := region.Union(spans); len(covered) != 1 || !covered[0].Covers(Keys(space.Letter).Spans[0]) {
-			t.Errorf("the first shards of %s cover %q", space.Name, covered)
+		if !bytes.Equal(next, all.Hi) {
+			t.Errorf("the first shards of %s end at %q", space.Name, next)
 		}
 		if Of(space.Letter) != space {
 			t.Errorf("%s shares its letter", space.Name)
