@@ -58,7 +58,8 @@ func (w *worker) doorOf(t rules.Triple) int {
 func (w *worker) conclude(t rules.Triple) error {
 	to := w.doorOf(t)
 	w.leaving.byDoor[to] = append(w.leaving.byDoor[to], t)
-	if w.leaving.weight += weightOf(t); w.leaving.weight < upperLeaving {
+	w.leaving.weight += weightOf(t)
+	if w.leaving.weight < upperLeaving {
 		return nil
 	}
 	return w.relieve(lowerLeaving)
@@ -138,7 +139,8 @@ func (w *worker) serveExit(exit *protocol.Exit) error {
 func (w *worker) awaitWrites(most int) error {
 	var failure error
 	err := w.await(w.ctx, doorPatience, func() bool {
-		if failure = w.door.failure; failure == nil && w.door.writes > most {
+		failure = w.door.failure
+		if failure == nil && w.door.writes > most {
 			failure = errDoorStuck
 			return false
 		}
@@ -174,7 +176,7 @@ func (w *worker) storeWaiting(least int) error {
 
 // store writes the triples that the unnamed graph did not show at a frontier.
 func (w *worker) store(triples []rules.Triple, known *protocol.Frontier) (int, error) {
-	shown := w.newIndex(window(w.epoch, nil, known))
+	shown := w.factsIn(window(w.epoch, nil, known))
 	shown.graphs = source.Graphs{Only: []rdf.Term{"", quadkey.InferredGraph}}
 	var present rules.Set
 	if err := shown.Match(triples, func(t rules.Triple) error { present.Add(t); return nil }); err != nil {

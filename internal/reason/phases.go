@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -62,7 +62,7 @@ func (l *leader) now() (uint64, error) {
 
 // digestUpTo sums up the asserted quads that were last put by a stamp.
 func (l *leader) digestUpTo(stamp uint64) (uint64, error) {
-	census, err := l.quads.View(graph.Window{Asserted: graph.Stamps{UpTo: stamp}}).Census(l.life)
+	census, err := l.quads.View(reading.Window{Asserted: reading.Stamps{UpTo: stamp}}).Census(l.life)
 	return census.Digest, err
 }
 
@@ -83,7 +83,8 @@ func (l *leader) plan() error {
 	}
 	unchanged, incremental := digest == r.Digest, false
 	if r.BuildsOn {
-		if incremental, err = l.canBuildOn(unchanged); err != nil {
+		incremental, err = l.canBuildOn(unchanged)
+		if err != nil {
 			return err
 		}
 	}
@@ -126,7 +127,8 @@ func (l *leader) swap() error {
 			if err := l.perform(protocol.Step_KIND_SWAP); err != nil {
 				return err
 			}
-			if vain++; l.drawn() > before {
+			vain++
+			if l.drawn() > before {
 				vain = 0
 			}
 		}
@@ -160,7 +162,8 @@ func (l *leader) round() error {
 	if err := l.perform(protocol.Step_KIND_ROUND, protocol.Step_KIND_STORE); err != nil {
 		return err
 	}
-	if l.run.Rounds++; l.run.Effort.Stored > before {
+	l.run.Rounds++
+	if l.run.Effort.Stored > before {
 		return l.nextRound(l.run.Next)
 	}
 	l.run.Done = l.run.Next

@@ -37,14 +37,14 @@ const (
 	maxKeptChains = 256
 )
 
-// HasChains reports whether quads that are stored by now must be shown to Delivered.
+// HasChains reports whether quads that are stored by now must be shown to UpdateChains.
 func (s *Service) HasChains(ctx context.Context) (bool, error) {
 	notices, err := s.recentNotices(ctx)
 	return len(chainKind.shapesIn(notices)) > 0, err
 }
 
-// touchChains has the chains take in a chunk whose quads are stored.
-func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
+// UpdateChains has the chains take in a chunk whose quads are stored.
+func (s *Service) UpdateChains(ctx context.Context, chunk []byte, _ uint64) error {
 	notices, err := s.recentNotices(ctx)
 	x := s.newIndex(notices, chainKind)
 	if err != nil || x == nil {
@@ -57,7 +57,7 @@ func (s *Service) touchChains(ctx context.Context, chunk []byte) error {
 	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
 		return err
 	}
-	out := outbox{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
+	out := postBuffer{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
 	lastTold := map[*subscriber]int{}
 	for i, c := range changes {
 		x.each(c.Quad, func(sub *subscriber) {
@@ -238,14 +238,16 @@ func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks 
 		}
 		if !kept[identity] && !holds[identity] {
 			var row match.Row
-			if row, failure = e.solver.DecodeRow(entry.Value); failure == nil {
+			row, failure = e.solver.DecodeRow(entry.Value)
+			if failure == nil {
 				failure = e.record(identity, row, false)
 			}
 		}
 		kept[identity] = true
 		return failure == nil
 	})
-	if err = errors.Join(err, failure); err != nil {
+	err = errors.Join(err, failure)
+	if err != nil {
 		return err
 	}
 	for i, row := range current {
@@ -264,7 +266,8 @@ func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error
 	var value []byte
 	seeds := e.solver.SeedKeys(row)
 	if holds {
-		if value = row.Encode(); len(value)*len(seeds) > maxSolutionBytes {
+		value = row.Encode()
+		if len(value)*len(seeds) > maxSolutionBytes {
 			return fmt.Errorf("%w: a solution's size times the number of patterns is over %d MiB", match.ErrLimit, maxSolutionBytes>>20)
 		}
 	}

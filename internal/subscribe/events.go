@@ -8,7 +8,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -23,20 +24,20 @@ const (
 	checkedTogether = 1 << 14
 )
 
-// Watch implements graph.Watcher. It logs the write's matches after its quads.
-func (s *Service) Watch(ctx context.Context, w graph.Pending) error {
+// MatchEvents implements writing.Subscriptions. It logs the write's matches after its quads.
+func (s *Service) MatchEvents(ctx context.Context, w writing.Pending) error {
 	notices, err := s.readNotices(ctx, w.Log)
 	x := s.newIndex(notices, eventKind)
 	if err != nil || x == nil {
 		return err
 	}
 	m := &matcher{
-		index: x, ctx: ctx, write: w, stored: s.quads.View(graph.Window{Asserted: graph.Always, Inferred: graph.Always}),
+		subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.View(reading.Window{Asserted: reading.Always, Inferred: reading.Always}),
 		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
 		post := &protocol.Post{Token: s.shards.Runtime.Random(), Deliveries: deliveries}
-		chunk, err := proto.MarshalOptions{}.MarshalAppend([]byte{postChunk}, post)
+		chunk, err := proto.MarshalOptions{}.MarshalAppend([]byte{writing.PostChunk}, post)
 		if err != nil {
 			return err
 		}
@@ -63,13 +64,13 @@ func (m *matcher) match() error {
 
 // matcher matches one write in two passes over its chunks, of which it holds one at a time.
 type matcher struct {
-	*index
+	*subscriberIndex
 	ctx    context.Context
-	write  graph.Pending
-	stored graph.View
+	write  writing.Pending
+	stored reading.View
 	// only is the changes of a write of one chunk.
 	only []change
-	out  outbox
+	out  postBuffer
 
 	// tracked holds the quads that match pattern subscriptions, since a write may name one several times.
 	tracked map[fingerprint]fate
@@ -177,7 +178,8 @@ func (m *matcher) survey(changes []change) error {
 	for _, c := range changes {
 		tracks := false
 		m.each(c.Quad, func(sub *subscriber) {
-			if tracks = tracks || sub.perQuad(); !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
+			tracks = tracks || sub.perQuad()
+			if !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
 				m.nominate(sub, eventKey{c.share, c.G})
 			}
 		})
@@ -200,7 +202,8 @@ func (m *matcher) nominate(sub *subscriber, key eventKey) {
 	if e != nil && m.candidates[candidate{e, sub}] {
 		return
 	}
-	if m.gathered += entryBytes; m.gathered > maxGatheredBytes {
+	m.gathered += entryBytes
+	if m.gathered > maxGatheredBytes {
 		m.tellOfSize(sub)
 		return
 	}
@@ -266,13 +269,15 @@ func (m *matcher) addToEvent(e *event, q rdf.Quad) {
 	if e.has[q] {
 		return
 	}
-	if e.size += sizeOf(q); e.size > maxLetterBytes {
+	e.size += sizeOf(q)
+	if e.size > maxLetterBytes {
 		e.whole = false
 	}
 	if !e.whole && !slices.ContainsFunc(e.subscribers, func(sub *subscriber) bool { return sub.query.Concerns(q) }) {
 		return
 	}
-	if m.gathered += sizeOf(q) + entryBytes; m.gathered > maxGatheredBytes {
+	m.gathered += sizeOf(q) + entryBytes
+	if m.gathered > maxGatheredBytes {
 		e.cut = true
 		return
 	}

@@ -12,19 +12,19 @@ import (
 // a write its second read. A new chain waits longer before it starts.
 const noticeLife = 400 * time.Millisecond
 
-// reading is what the offices had announced at some time after began.
-type reading struct {
+// noticeSnapshot is what the mail shards had announced at some time after began.
+type noticeSnapshot struct {
 	mailbox.Notices
 	began time.Time
 }
 
-func (s *Service) readNotices(ctx context.Context, from mailbox.Glancer) (mailbox.Notices, error) {
+func (s *Service) readNotices(ctx context.Context, from mailbox.NoticeReader) (mailbox.Notices, error) {
 	began := s.shards.Runtime.Now()
 	n, err := mailbox.ReadNotices(ctx, from)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err == nil && began.After(s.latest.began) {
-		s.latest = reading{n, began}
+		s.latest = noticeSnapshot{n, began}
 	}
 	return n, err
 }

@@ -6,6 +6,15 @@
 // Events are matched before a write commits, and the matches are logged with it,
 // so that whoever finishes the write posts the same letters. Chains are found
 // after its quads are stored, and each is then brought up to date by its mailbox's owner.
+// Package writing shows where these steps lie in a write.
+//
+// A letter is a notification as it is stored. A notice is a small record in which a mail shard says what
+// shapes of subscription it has, so that a write seeks only those, and nothing at all if there are none.
+//
+// Invariants:
+//
+//   - A subscription is anchored before its mailbox opens, so a write that sees its notice also finds its anchors.
+//   - The letters of an event are posted only if its write commits. Posting them again has no effect.
 package subscribe
 
 import (
@@ -24,6 +33,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
@@ -35,26 +45,26 @@ import (
 
 const maxNameBytes = 200
 
-// Service is one node's part in subscriptions. It implements source.Notifier and graph.Watcher.
+// Service is one node's part in subscriptions. It implements source.Notifier and writing.Subscriptions.
 type Service struct {
 	life   context.Context
 	shards *shard.Node
 	quads  graph.Store
 	mail   *mailbox.Service
 
-	publications graph.Combiner
+	publications writing.Combiner
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
 	mu     sync.Mutex
 	cache  *cache
-	latest reading
+	latest noticeSnapshot
 	chains map[uint64]*chain
 }
 
-// Start starts a Service, which works until life ends. The shard layer may call
-// its Delivered from then on.
+// Start starts a Service, which works until life ends. Writes may pass
+// through it from then on.
 func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
-	s.life, s.shards, s.quads = life, quads.Shards, quads
+	s.life, s.shards, s.quads = life, quads.Shards(), quads
 	s.publications.Life = life
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
 	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})
@@ -139,7 +149,8 @@ func (s *Service) prime(ctx context.Context, letters *mailbox.Feed) error {
 }
 
 func withDefaults(i source.Interest) (source.Interest, error) {
-	if i.Match = cmp.Or(i.Match, source.MatchEvent); i.Query != "" {
+	i.Match = cmp.Or(i.Match, source.MatchEvent)
+	if i.Query != "" {
 		i.Notify = cmp.Or(i.Notify, source.NotifyBindings)
 	} else {
 		i.Base, i.Union = "", false

@@ -46,7 +46,7 @@ func overhear(f *testing.F) (calls []*protocol.Request) {
 }
 
 func mailOf(name string, mail *protocol.Mail) *protocol.Request {
-	mail.Office = mailbox.OfficeOf(name)
+	mail.Office = mailbox.MailShardOf(name)
 	return &protocol.Request{Op: &protocol.Request_Mail{Mail: mail}}
 }
 
@@ -167,7 +167,8 @@ func FuzzRequest(f *testing.F) {
 		f.Add(encode(req), uint64(1+len(seen)))
 	}
 	for _, req := range overhear(f) {
-		if seen[kindOf(req)]++; seen[kindOf(req)] <= 2 {
+		seen[kindOf(req)]++
+		if seen[kindOf(req)] <= 2 {
 			add(req)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
@@ -111,7 +112,8 @@ func (m *Member) StillHolding(ctx context.Context) []string {
 		reasons = append(reasons, err.Error())
 	}
 	// Counted again, since a copy may have gone live meanwhile.
-	if held = max(held, len(m.Shards.Holdings())); held > 0 {
+	held = max(held, len(m.Shards.Holdings()))
+	if held > 0 {
 		reasons = append(reasons, fmt.Sprintf("it still holds %d shards", held))
 	}
 	return reasons
@@ -134,10 +136,9 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 	return nil
 }
 
-func allSpaces() []region.Set {
-	sets := []region.Set{{Spans: region.Spans{region.Prefix([]byte{quadkey.CAN})}}}
-	for _, t := range tries {
-		sets = append(sets, region.Set{Spans: region.Spans{region.Prefix([]byte{t.Byte})}})
+func allSpaces() (sets []region.Set) {
+	for _, space := range keyspace.All() {
+		sets = append(sets, keyspace.Keys(space.Letter))
 	}
 	return sets
 }

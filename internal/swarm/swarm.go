@@ -15,41 +15,18 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
-	"github.com/triplemesh/triplemesh/internal/index/graph"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
-	"github.com/triplemesh/triplemesh/pht"
+	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/protocol"
-	"github.com/triplemesh/triplemesh/protocol/can"
 )
-
-// The spaces of the swarm's own records, besides the write log. Their shards never split.
-const (
-	// MailSpace has a shard for each value of the top three bits of a key's second byte.
-	MailSpace = 'M'
-	// RecordSpace is one shard, for small records that seldom change. A key's second byte says what it is.
-	RecordSpace = 'N'
-)
-
-// tries are the spaces found through Kademlia. They and their roots are part of the format.
-var tries = []struct {
-	pht.Space
-	name string
-}{
-	{pht.Space{Byte: quadkey.SPO, RootBits: 3}, quadkey.Name(quadkey.SPO)},
-	{pht.Space{Byte: quadkey.POS, RootBits: 3}, quadkey.Name(quadkey.POS)},
-	{pht.Space{Byte: quadkey.OSP, RootBits: 3}, quadkey.Name(quadkey.OSP)},
-	{pht.Space{Byte: quadkey.Suffix, RootBits: 2}, quadkey.Name(quadkey.Suffix)},
-	{pht.Space{Byte: shard.LogSpace, RootBits: 2}, "log"},
-	{pht.Space{Byte: MailSpace, RootBits: 3}, "mailboxes"},
-	{pht.Space{Byte: RecordSpace}, "records"},
-}
 
 // Config is a member's world.
 type Config struct {
@@ -63,7 +40,7 @@ type Config struct {
 	Hints     Hints
 	Logger    *slog.Logger
 	// NewScratch, unless nil, makes files in which to sort large writes.
-	NewScratch func() (graph.Scratch, error)
+	NewScratch func() (writing.Scratch, error)
 	// The rest are as in shard.Config.
 	Condemned         func(*shard.Unfit)
 	Shelf             shard.Shelf
@@ -90,31 +67,36 @@ type Member struct {
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
 	balancer      *balance.Balancer
-	combiner      graph.Combiner
-	statistics    graph.Statistics
+	combiner      writing.Combiner
+	statistics    reading.Statistics
 	zones         zones
-	subscriptions subscriptions
+	subscriptions subscribe.Service
 }
 
 // Open starts a member, which works until life ends. Its owner then waits for
 // the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Member, error) {
 	m := &Member{Config: c}
-	maps := map[byte]shard.Map{quadkey.CAN: m.zones.init(m)}
-	for _, t := range tries {
-		maps[t.Byte] = dht.NewMap(t.Space, c.Records)
+	maps := map[byte]shard.Map{}
+	for _, space := range keyspace.All() {
+		if space.IsTrie() {
+			maps[space.Letter] = dht.NewMap(space.Trie(), c.Records)
+		} else {
+			maps[space.Letter] = m.zones.init(m)
+		}
 	}
+	delivery := writing.Delivery{Subscriptions: &m.subscriptions, NewScratch: c.NewScratch}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Expand: graph.Expand, NewSorter: graph.Sorters(c.NewScratch), Witness: quadkey.SPO, Compile: graph.Compiler(expr.CompileFilter),
+		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram,
+		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
 		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
 	}
-	m.subscriptions.init(m, &config)
-	m.configureUpkeep(&config)
 	var err error
-	if m.Shards, err = shard.Open(life, config); err != nil {
+	m.Shards, err = shard.Open(life, config)
+	if err != nil {
 		return nil, err
 	}
 	m.combiner.Life = life
@@ -126,7 +108,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(m.zones.start(life), m.subscriptions.start(life), m.startUpkeep(life)); err != nil {
+	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints), m.startUpkeep(life)); err != nil {
 		return nil, err
 	}
 	if err := m.startReasoner(life); err != nil {
@@ -140,9 +122,9 @@ func Open(life context.Context, c Config) (*Member, error) {
 
 // firstShards returns the shards that a swarm starts with, all at its founder.
 func firstShards(settings member.Settings) []*protocol.Shard {
-	first := []*protocol.Shard{can.Whole()}
-	for _, t := range tries {
-		first = append(first, t.Roots()...)
+	var first []*protocol.Shard
+	for _, space := range keyspace.All() {
+		first = append(first, space.FirstShards()...)
 	}
 	for _, s := range first {
 		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, settings.FounderIncarnation), s.Region.Lo...)) | 1
@@ -171,7 +153,7 @@ func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Re
 	case *protocol.Request_Reason:
 		return m.Reasoner.Serve(ctx, op.Reason)
 	case *protocol.Request_Mail:
-		return m.subscriptions.serve(ctx, req)
+		return m.subscriptions.Serve(ctx, op.Mail)
 	case *protocol.Request_Handover:
 		return m.serveHandover(ctx, req)
 	default:

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 )
 
@@ -43,7 +43,8 @@ func TestOrdinaryQueriesMoveNothing(t *testing.T) {
 			if changes := s.readFor(30, read); changes > 0 || slices.Max(s.gauge(queries)) < 1000 {
 				t.Errorf("reading %s at one of %d peers made %d changes, at rates %v", name, peers, changes, s.gauge(queries))
 			}
-			if s.readFor(150, func() {}); slices.Max(s.gauge(queries)) > 0 {
+			s.readFor(150, func() {})
+			if slices.Max(s.gauge(queries)) > 0 {
 				t.Errorf("an idle swarm reports rates %v", s.gauge(queries))
 			}
 		}
@@ -79,7 +80,7 @@ func TestHotNodeIsRelievedAndComesToRest(t *testing.T) {
 func TestSubscriptionsAreSpreadOffACrowdedNode(t *testing.T) {
 	var subscriptions [][]byte
 	for i := range 2400 {
-		subscriptions = append(subscriptions, fmt.Appendf(nil, "%c?%04d", quadkey.CAN, i))
+		subscriptions = append(subscriptions, fmt.Appendf(nil, "%c?%04d", keyspace.CAN, i))
 	}
 	// Entries alone are far below this policy's threshold.
 	s := emptySwarm(t, 4, settings("absolute", 1, 10_000), keysOf(30_000, subscriptions...))

@@ -9,7 +9,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -104,11 +104,12 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 	bySpace := map[byte]*sums{}
 	for _, space := range a.Shards.Spaces() {
 		bySpace[space] = &sums{}
-		err := a.Shards.ReadCopies(ctx, wholeSpace(space), []byte{programMark, sumProgram}, func(c shard.Copies) error {
+		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), []byte(SumProgram), func(c shard.Copies) error {
 			a.report.Shards, a.unrecounted = a.report.Shards+1, append(a.unrecounted, c.Shard)
 			var first *sums
 			for h, output := range c.Outputs {
-				if holder := c.Shard.Holders[h]; output.Err != nil {
+				holder := c.Shard.Holders[h]
+				if output.Err != nil {
 					if !a.isGivenUp(holder) {
 						unread[holder.Peer] = output.Err
 					}
@@ -118,7 +119,8 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 				if err != nil {
 					return err
 				}
-				if a.report.Copies++; first == nil {
+				a.report.Copies++
+				if first == nil {
 					first = s
 				}
 				for b := range buckets {
@@ -132,14 +134,14 @@ func (a *audit) compareSums(ctx context.Context) (differs [buckets]bool, err err
 			return differs, err
 		}
 	}
-	subjects := bySpace[quadkey.SPO]
-	for _, space := range quadSpaces {
+	subjects := bySpace[keyspace.SPO]
+	for _, space := range keyspace.Orderings() {
 		want := &subjects.Quads
-		if space == quadkey.Suffix {
+		if space.Check == keyspace.HasStringQuads {
 			want = &subjects.Strings
 		}
 		for b := range buckets {
-			differs[b] = differs[b] || bySpace[space].Quads[b] != want[b]
+			differs[b] = differs[b] || bySpace[space.Letter].Quads[b] != want[b]
 		}
 	}
 	a.report.Quads, a.report.Unread = subjects.QuadCount, []string{}
@@ -160,10 +162,11 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 	var awaited map[string]bool
 	for deadline := r.now().Add(writePatience); ; {
 		unfinished := map[string]bool{}
-		cursor := r.Shards.NewSession().Read([]byte{programMark, versionProgram}, nil, wholeSpace(shard.LogSpace))
+		cursor := r.Shards.NewSession().Read([]byte(VersionProgram), nil, keyspace.Keys(shard.LogSpace))
 		for more := true; more; {
 			pages, err := cursor.Next(ctx)
-			if more = len(pages) > 0; err == nil {
+			more = len(pages) > 0
+			if err == nil {
 				err = unpack(pages, func(e store.Entry) {
 					if e.Version.Live() && shard.IsCommitRecord(e.Key) && (awaited == nil || awaited[string(e.Key)]) {
 						unfinished[string(e.Key)] = true
@@ -174,7 +177,8 @@ func (r *Repairer) awaitWrites(ctx context.Context) error {
 				return err
 			}
 		}
-		if awaited = unfinished; len(awaited) == 0 {
+		awaited = unfinished
+		if len(awaited) == 0 {
 			return nil
 		}
 		if r.now().After(deadline) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -60,7 +61,8 @@ func (r *Repairer) takeInventory(ctx context.Context) (*inventory, error) {
 			continue
 		}
 		holder := &protocol.Holder{Peer: m.Peer, Incarnation: m.Incarnation}
-		if inv.present[m.Incarnation] = true; m.Role == member.Storage {
+		inv.present[m.Incarnation] = true
+		if m.Role == member.Storage {
 			inv.storage = append(inv.storage, holder)
 		}
 		inv.add(holder, lists[i])
@@ -114,7 +116,8 @@ func (inv *inventory) doomed(s *protocol.Shard) bool {
 	tied := []*protocol.Shard{s}
 	if held := inv.byID[s.Id]; held != nil {
 		for _, m := range held.motions {
-			if tied = slices.Concat(tied, m.GetDecision().GetPredecessors(), m.GetDecision().GetSuccessors()); m.GetFollow() != nil {
+			tied = slices.Concat(tied, m.GetDecision().GetPredecessors(), m.GetDecision().GetSuccessors())
+			if m.GetFollow() != nil {
 				tied = append(tied, m.GetFollow())
 			}
 		}
@@ -167,7 +170,7 @@ func (r *Repairer) absentees(inv *inventory) (absent []absentee) {
 // known returns the latest shards that this node knows, in the spaces where they leave no gap.
 func (r *Repairer) known() (shards []*protocol.Shard, gaps bool) {
 	for _, space := range r.Shards.Spaces() {
-		cover, gap := r.Shards.Maps[space].Cover(wholeSpace(space))
+		cover, gap := r.Shards.Maps[space].Cover(keyspace.Keys(space))
 		shards, gaps = append(shards, cover...), gaps || gap != nil
 	}
 	return shards, gaps

@@ -8,20 +8,21 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
-// A program starts with programMark, which no protobuf message does, and then one of the other bytes.
+// The programs of a check, which run at holders. Each starts with ProgramMark, which no protobuf message does.
 const (
-	programMark = 0
-	// sumProgram gives sums, for each page.
-	sumProgram = 'S'
-	// listProgram gives the live entries whose hashes lie in the ranges that follow it.
-	listProgram = 'L'
-	// versionProgram gives every entry, tombstones too, and the live ones without their values.
-	versionProgram = 'V'
+	ProgramMark = "\x00"
+	// SumProgram gives sums, for each page.
+	SumProgram = ProgramMark + "S"
+	// ListProgram gives the live entries whose hashes lie in the ranges that follow it.
+	ListProgram = ProgramMark + "L"
+	// VersionProgram gives every entry, tombstones too, and the live ones without their values.
+	VersionProgram = ProgramMark + "V"
 )
 
 // Entries fall into buckets by the top bits of a hash that all entries of a quad share.
@@ -66,10 +67,8 @@ type hashRange struct{ Lo, Hi uint64 }
 // isQuad tells a quad's entry from one of the swarm's own records, among them the subscriptions in zones.
 // A key that is malformed counts as a record.
 func isQuad(key []byte) bool {
-	return slices.Contains(quadSpaces, key[0]) && (key[0] != quadkey.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
+	return keyspace.HoldsQuads(key[0]) && (key[0] != keyspace.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
 }
-
-var quadSpaces = []byte{quadkey.SPO, quadkey.POS, quadkey.OSP, quadkey.Suffix, quadkey.CAN}
 
 // namer names what entries stand for. It reuses its buffers.
 type namer struct {
@@ -89,25 +88,17 @@ func (n *namer) nameOf(key []byte) []byte {
 	return n.name
 }
 
-// Configure teaches the shard layer to run this package's programs. Every member needs that.
-func Configure(config *shard.Config) {
-	compile := config.Compile
-	config.Compile = func(program []byte) (shard.Program, error) {
-		if len(program) < 2 || program[0] != programMark {
-			return compile(program)
-		}
-		switch program[1] {
-		case sumProgram:
-			return sum, nil
-		case versionProgram:
-			return versions, nil
-		case listProgram:
-			ranges := make([]hashRange, len(program[2:])/binary.Size(hashRange{}))
-			_, err := binary.Decode(program[2:], binary.LittleEndian, ranges)
-			return func(r *shard.Reading) error { return list(r, ranges) }, err
-		}
-		return nil, errors.New("it does not know this kind of check; it may run an older version")
-	}
+// CompileSum returns the SumProgram, which takes no arguments.
+func CompileSum([]byte) (shard.Program, error) { return sum, nil }
+
+// CompileVersions returns the VersionProgram, which takes no arguments.
+func CompileVersions([]byte) (shard.Program, error) { return versions, nil }
+
+// CompileList returns the ListProgram for the encoded ranges.
+func CompileList(encoded []byte) (shard.Program, error) {
+	ranges := make([]hashRange, len(encoded)/binary.Size(hashRange{}))
+	_, err := binary.Decode(encoded, binary.LittleEndian, ranges)
+	return func(r *shard.Reading) error { return list(r, ranges) }, err
 }
 
 func sum(r *shard.Reading) (err error) {
@@ -123,15 +114,19 @@ func sum(r *shard.Reading) (err error) {
 			return
 		}
 		s.Quads[bucket] += hi ^ lo
-		if !store.IsInferred(e.Key) {
+		if !quadkey.IsInferred(e.Key) {
 			s.QuadCount++
 		}
-		if e.Key[0] == quadkey.SPO {
+		if e.Key[0] == keyspace.SPO {
+			isString := false
 			encoder.Keys(names.decoder.Decode(e.Key, e.Value).Quad(), func(key, _ []byte) {
-				if key[0] == quadkey.Suffix {
-					s.Strings[bucket] += hi ^ lo
+				if keyspace.Of(key[0]).Check == keyspace.HasStringQuads {
+					isString = true
 				}
 			})
+			if isString {
+				s.Strings[bucket] += hi ^ lo
+			}
 		}
 	})
 	if s != (sums{}) {

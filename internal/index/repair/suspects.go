@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -61,7 +62,8 @@ func (a *audit) examine(ctx context.Context, ranges []hashRange) error {
 	}
 	items, err := a.list(ctx, ranges)
 	if only := ranges[0]; errors.Is(err, shard.ErrTooMuch) && (len(ranges) > 1 || only.Lo < only.Hi) {
-		if middle := only.Lo + (only.Hi-only.Lo)/2; len(ranges) == 1 {
+		middle := only.Lo + (only.Hi-only.Lo)/2
+		if len(ranges) == 1 {
 			ranges = []hashRange{{only.Lo, middle}, {middle + 1, only.Hi}}
 		}
 		if err := a.examine(ctx, ranges[:len(ranges)/2]); err != nil {
@@ -76,7 +78,7 @@ func (a *audit) examine(ctx context.Context, ranges []hashRange) error {
 }
 
 func (a *audit) list(ctx context.Context, ranges []hashRange) (items []*item, err error) {
-	program, err := binary.Append([]byte{programMark, listProgram}, binary.LittleEndian, ranges)
+	program, err := binary.Append([]byte(ListProgram), binary.LittleEndian, ranges)
 	if err != nil {
 		return nil, err
 	}
@@ -100,7 +102,7 @@ func (a *audit) list(ctx context.Context, ranges []hashRange) (items []*item, er
 		it.oldest, it.newest, it.shares = min(it.oldest, e.Version), max(it.newest, e.Version), it.shares+share
 	}
 	for _, space := range a.Shards.Spaces() {
-		err := a.Shards.ReadCopies(ctx, wholeSpace(space), program, func(c shard.Copies) error {
+		err := a.Shards.ReadCopies(ctx, keyspace.Keys(space), program, func(c shard.Copies) error {
 			outputs := slices.DeleteFunc(c.Outputs, func(o shard.CopyOutput) bool { return o.Err != nil })
 			for _, output := range outputs {
 				if err := unpack(output.Pages, func(e store.Entry) { add(e, wholeShare/len(outputs)) }); err != nil {

@@ -73,10 +73,10 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 			if old >= e.Version {
 				return nil
 			}
-			changes[batch].remove(e.Key, old)
+			s.countOut(&changes[batch], e.Key, old)
 			s.waste.add(e.Key, len(value))
 		}
-		changes[batch].Add(e.Key, e.Version)
+		s.countIn(&changes[batch], e.Key, e.Version)
 		stored = append(binary.BigEndian.AppendUint64(stored[:0], uint64(e.Version)), e.Value...)
 		return out.set(e.Key, stored)
 	})
@@ -144,7 +144,8 @@ func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
 			return err
 		}
 		if !h.Next() {
-			if heads = heads[1:]; h.Err() != nil {
+			heads = heads[1:]
+			if h.Err() != nil {
 				return h.Err()
 			}
 		} else if len(heads) > 1 && byKey(h, heads[1]) > 0 {
@@ -208,7 +209,8 @@ func (t *tableSink) closeTable() error {
 }
 
 func (t *tableSink) finish(err error) error {
-	if err = errors.Join(err, t.closeTable()); err == nil && len(t.paths) > 0 {
+	err = errors.Join(err, t.closeTable())
+	if err == nil && len(t.paths) > 0 {
 		err = t.store.db.Ingest(context.Background(), t.paths)
 	}
 	if err != nil {

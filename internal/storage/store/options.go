@@ -35,6 +35,8 @@ type Options struct {
 	// CacheBytes, unless 0, is the size of the block cache. Compactions, unless 0, is how many may run at once.
 	CacheBytes  int64
 	Compactions int
+	// SumKey, unless nil, returns what a live entry adds to a Tally's KeySums, from its key and that key's XXH64.
+	SumKey func(key []byte, hash uint64) KeySums
 	// Fatal is called once, when a write to the log or a sync has failed, or Pebble cannot go on.
 	// It should end the process. If it is nil, returns or panics, the store exits with status 1.
 	Fatal func(error)
