@@ -41,6 +41,8 @@ type Node struct {
 	Dir string
 	// URL is that of its API, and Addr the multiaddr by which others join.
 	URL, Addr, PeerID string
+	// Program, unless empty, is run instead of the binary: for verbs, and for the node from its next start.
+	Program string
 
 	t testing.TB
 }
@@ -127,7 +129,7 @@ func (n *Node) readFile(name string) string {
 
 // Command returns a verb aimed at this node.
 func (n *Node) Command(verb string, args ...string) Command {
-	return Command{Args: slices.Concat([]string{verb, "--data", n.Dir}, args)}
+	return Command{Program: n.Program, Args: slices.Concat([]string{verb, "--data", n.Dir}, args)}
 }
 
 // Run runs a verb at this node.

@@ -1,0 +1,153 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// startProgram is startAtOwnAddress for another program than the binary.
+func startProgram(t testing.TB, program string, flags ...string) *Node {
+	t.Helper()
+	n, host := &Node{Dir: t.TempDir(), Program: program, t: t}, OwnLoopback()
+	n.Restart(slices.Concat([]string{"--listen", "/ip4/" + host + "/tcp/0", "--api", host + ":0"}, flags)...)
+	t.Cleanup(n.showLogIfFailed)
+	return n
+}
+
+// using returns the node as seen through the verbs of a program.
+func (n *Node) using(program string) *Node {
+	borrowed := *n
+	borrowed.Program = program
+	return &borrowed
+}
+
+func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
+	release := Release(t)
+	a := startProgram(t, release, "--bucket", "200")
+	token, closedToken := a.invite(), a.invite()
+	b, c := startProgram(t, release, "--invite", token), startProgram(t, release, "--invite", token)
+	nodes := []*Node{a, b, c}
+	a.Settle(3)
+	a.Run("revoke", closedToken).Want(0, "closed the invite")
+
+	const isA = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
+	stored := append(linesOf(numberedTriples(1000)),
+		"<urn:Cat> <http://www.w3.org/2000/01/rdf-schema#subClassOf> <urn:Animal> .",
+		"<urn:tom> "+isA+" <urn:Cat> .",
+		`<urn:tom> <urn:note> "`+strings.Repeat("long ", 500)+`"@en <urn:graph> .`)
+	a.Put(strings.Join(stored, "\n"), "--format", "nq")
+	b.Run("delete", "http://example.org/subject/0", "_", "_").Want(0)
+	stored = stored[1:]
+	b.Run("reason").Want(0, "1 inferred triple")
+
+	// The subscriber reads one notification under the release. All later ones wait for it until the end.
+	subscription := []string{"_", trafficPredicate, "_", "--name", "watcher"}
+	c.Run("subscribe", append(subscription, "--limit", "0")...).Want(0)
+	notified := map[string]int{}
+	put := func(n *Node, name string, flags ...string) {
+		triple := fmt.Sprintf(`<urn:%s> %s "x" .`, name, trafficPredicate)
+		n.Put(triple, flags...)
+		stored, notified["A "+triple] = append(stored, triple), 1
+	}
+	put(a, "read")
+	c.Run("subscribe", append(subscription, "--limit", "1")...).WantLines(slices.Collect(maps.Keys(notified))...)
+	clear(notified)
+	put(a, "unread:1")
+	put(b, "unread:2")
+	a.Settle(3)
+
+	// Only a node without a majority keeps its queue, which the new program then has to deliver.
+	a.Stop()
+	c.Stop()
+	put(b, "queued:1", "--ack", "local")
+	put(b, "queued:2", "--ack", "local")
+	if queued := b.Status().Queued; queued != 2 {
+		t.Fatalf("%d writes are queued, want 2", queued)
+	}
+	b.Kill()
+	a.Restart()
+	c.Restart()
+	Eventually(t, func() bool { return a.Run("get", "--count").Exit == 0 }, a.Stderr)
+
+	load := startTraffic(t, release, a, c)
+	upgrade := func(n *Node) {
+		load.awaitRounds()
+		n.Program = ""
+		n.Restart()
+		load.direct(nodes...)
+		load.awaitRounds()
+	}
+	upgrade(b)
+	Eventually(t, func() bool { return b.Status().Queued == 0 }, b.Stderr)
+
+	load.direct(b, c)
+	a.Stop()
+	upgrade(a)
+	// One program checks what the other holds.
+	a.Run("check").Want(0)
+	c.Run("check").Want(0)
+
+	load.direct(a, b)
+	c.Kill()
+	upgrade(c)
+	load.stop()
+	stored = append(stored, load.kept...)
+	maps.Copy(notified, load.attempts)
+
+	wantEverywhere(t, nodes, stored...)
+	wantSound(t, nodes...)
+	wantNotified(t, a.using(release).Start("subscribe", subscription...), notified)
+	for _, n := range nodes {
+		n.Run("get", "--inferred", "_", "a", "urn:Animal").WantLines("<urn:tom> " + isA + " <urn:Animal> .")
+	}
+	Run(t, "get", "--invite", closedToken).Want(1, "revoked")
+	Run(t, "get", "--invite", token, "--count").WantLines(fmt.Sprint(len(stored)))
+	wantReleasedVerbsWork(t, a.using(release), stored)
+	wantSound(t, nodes...)
+}
+
+// wantNotified wants each row from a subscriber, no more often than it was written, and no other.
+func wantNotified(t *testing.T, subscriber *Process, writes map[string]int) {
+	t.Helper()
+	for row := range writes {
+		subscriber.Await(row + "\n")
+	}
+	subscriber.Kill()
+	seen := map[string]int{}
+	for _, row := range linesOf(subscriber.Stdout()) {
+		seen[row]++
+		if seen[row] > writes[row] {
+			t.Errorf("%d writes have led to %d notifications of %s", writes[row], seen[row], row)
+		}
+	}
+}
+
+// wantReleasedVerbsWork runs the verbs that traffic does not, at the admin of a swarm of three.
+func wantReleasedVerbsWork(t *testing.T, n *Node, stored []string) {
+	t.Helper()
+	n.Run("dump").WantLines(stored...)
+	wantContains(t, n.Run("status", "--wait", "--nodes", "3", "--shards").Want(0).Stdout, n.PeerID, "spo")
+	wantContains(t, n.Run("check").Want(0).Stdout, "all agree")
+	n.Run("netcheck").Want(0)
+	n.Run("update", "INSERT DATA { <urn:felix> a <urn:Cat> }").Want(0)
+	n.Run("reason").Want(0, "2 inferred triples")
+	n.Run("query", "--format", "tsv", "--inferred", "SELECT ?x { ?x a <urn:Animal> }").WantLines("?x", "<urn:tom>", "<urn:felix>")
+	n.Run("publish", writeFile(t, t.TempDir(), "event.trig", `<urn:event> { <urn:s> <urn:p> 1 }`)).Want(0, "published 1 quad")
+	wantContains(t, n.Run("subscriptions").Want(0).Stdout, "watcher")
+	n.Run("unsubscribe", "watcher").Want(0)
+
+	// With an invite, a verb joins as a client of its own.
+	token := n.invite()
+	asClient := func(args ...string) Result {
+		return Command{Program: n.Program, Args: append(args, "--invite", token)}.Run(t)
+	}
+	asClient("put", "urn:client", "urn:p", `"x"`).Want(0)
+	asClient("get", "urn:client", "_", "_").WantLines(`<urn:client> <urn:p> "x" .`)
+	n.Run("revoke", token).Want(0, "closed the invite")
+	asClient("get").Want(1, "revoked")
+}
