@@ -2,33 +2,24 @@ package store
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
 )
 
-// formatVersion covers the spelling of every key and value.
-const formatVersion = 1
+// Open opens a store, making it or migrating it if need be. If it finds a file damaged
+// or missing before it migrates, the error is ErrDamaged and names it, and nothing has been changed.
+func Open(o Options) (*Store, error) { return openWith(o, migrations) }
 
-// formatRecord holds formatVersion in one byte, and the incarnation in eight.
-const formatRecord = "format"
-
-// Open opens a store, making it if need be. If a file is damaged or missing,
-// the error is ErrDamaged and names it, and nothing has been changed.
-func Open(o Options) (s *Store, err error) {
+func openWith(o Options, steps []migration) (s *Store, err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("opening the store in %s: %w", o.Dir, err)
 		}
 	}()
 	if o.ReadOnly {
-		f, err := readFolder(o.FS, o.Dir)
-		if err != nil {
-			return nil, err
-		}
-		return openReadOnly(o, f)
+		return openCurrent(o, formatAfter(steps))
 	}
 	if err := o.FS.MkdirAll(o.Dir, 0o755); err != nil {
 		return nil, err
@@ -37,7 +28,7 @@ func Open(o Options) (s *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if s, err = openLocked(o); err != nil {
+	if s, err = openLocked(o, steps); err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
 	s.lock = lock
@@ -52,45 +43,64 @@ func newStore(o Options) *Store {
 	return s
 }
 
-func openReadOnly(o Options, f *folder) (s *Store, err error) {
-	o.ReadOnly = true
-	s = newStore(o)
-	if f.used() {
-		if err := f.check(s.pebble); err != nil {
-			return nil, err
-		}
-	}
-	if s.db, err = pebble.Open(o.Dir, s.pebble); pebble.IsCorruptionError(err) {
-		return nil, s.damage.explain(damaged(o.Dir, err))
-	} else if err != nil {
-		return nil, s.damage.explain(err)
-	}
-	header, err := s.Record(formatRecord)
-	if header != nil && err == nil {
-		s.incarnation, err = parseFormat(header)
-	}
-	if err != nil {
-		return nil, errors.Join(err, s.db.Close())
-	}
-	return s, nil
-}
-
-func openLocked(o Options) (*Store, error) {
+// openCurrent opens for reading a store that needs no migration.
+func openCurrent(o Options, newest byte) (*Store, error) {
 	f, err := readFolder(o.FS, o.Dir)
 	if err != nil {
 		return nil, err
 	}
-	s := newStore(o)
+	s, h, err := openReadOnly(o, f, newest)
+	if err != nil {
+		return nil, err
+	}
+	if err := h.checkCurrent(newest); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// openReadOnly gives a store without a format record, which is empty, the newest format and no incarnation.
+func openReadOnly(o Options, f *folder, newest byte) (s *Store, h header, err error) {
+	o.ReadOnly = true
+	s = newStore(o)
+	if f.used() {
+		if err := f.check(s.pebble); err != nil {
+			return nil, h, err
+		}
+	}
+	if s.db, err = pebble.Open(o.Dir, s.pebble); pebble.IsCorruptionError(err) {
+		return nil, h, s.damage.explain(damaged(o.Dir, err))
+	} else if err != nil {
+		return nil, h, s.damage.explain(err)
+	}
+	h.format = newest
+	value, err := s.Record(formatRecord)
+	if value != nil && err == nil {
+		h, err = parseHeader(value, newest)
+	}
+	if err != nil {
+		return nil, h, errors.Join(err, s.db.Close())
+	}
+	s.incarnation = h.incarnation
+	return s, h, nil
+}
+
+func openLocked(o Options, steps []migration) (*Store, error) {
+	f, err := readFolder(o.FS, o.Dir)
+	if err != nil {
+		return nil, err
+	}
+	s, h := newStore(o), header{format: formatAfter(steps)}
 	if f.used() {
 		// Opening for writing flushes logs and deletes files, so all that can refuse a store comes first.
-		trial, err := openReadOnly(o, f)
+		trial, found, err := openReadOnly(o, f, h.format)
 		if err != nil {
 			return nil, err
 		}
 		if err := trial.Close(); err != nil {
 			return nil, err
 		}
-		s.incarnation = trial.incarnation
+		s.incarnation, h = found.incarnation, found
 		s.backlog.grown.Add(1)
 		s.waste.forget()
 	}
@@ -102,24 +112,16 @@ func openLocked(o Options) (*Store, error) {
 	}
 	err = errors.Join(o.FS.RemoveAll(s.scratch), o.FS.MkdirAll(s.scratch, 0o700))
 	if err == nil && s.incarnation == 0 {
-		s.incarnation = o.Incarnation
-		header := binary.BigEndian.AppendUint64([]byte{formatVersion}, o.Incarnation)
-		err = errors.Join(s.SetRecords(Record{formatRecord, header}), s.Sync())
+		s.incarnation, h.incarnation = o.Incarnation, o.Incarnation
+		err = errors.Join(s.SetRecords(Record{formatRecord, h.encode()}), s.Sync())
+	}
+	if err == nil {
+		err = s.migrate(h, steps)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
-}
-
-func parseFormat(header []byte) (incarnation uint64, err error) {
-	switch {
-	case len(header) > 0 && header[0] > formatVersion:
-		return 0, fmt.Errorf("it has format %d, and this program reads format %d: use a newer triplemesh", header[0], formatVersion)
-	case len(header) != 9 || header[0] != formatVersion:
-		return 0, damaged("the record "+formatRecord, fmt.Errorf("it reads %x", header))
-	}
-	return binary.BigEndian.Uint64(header[1:]), nil
 }
 
 // Close closes the store. Unless that is damaged it first flushes, so that no log holds anything.
