@@ -1139,6 +1139,8 @@ type Request struct {
 	Seen *Age `protobuf:"bytes,23,opt,name=seen,proto3" json:"seen,omitempty"`
 	// The latest that the callee has seen of the caller's store, which the caller has found in its history.
 	Owned *Age `protobuf:"bytes,24,opt,name=owned,proto3" json:"owned,omitempty"`
+	// The features that the callee must have. It refuses the call if it lacks one.
+	Needs []string `protobuf:"bytes,50,rep,name=needs,proto3" json:"needs,omitempty"`
 	// Types that are valid to be assigned to Op:
 	//
 	//	*Request_Probe
@@ -1231,6 +1233,13 @@ func (x *Request) GetSeen() *Age {
 func (x *Request) GetOwned() *Age {
 	if x != nil {
 		return x.Owned
+	}
+	return nil
+}
+
+func (x *Request) GetNeeds() []string {
+	if x != nil {
+		return x.Needs
 	}
 	return nil
 }
@@ -3300,14 +3309,15 @@ const file_shard_proto_rawDesc = "" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
 	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\x12\x18\n" +
-	"\alimited\x18\b \x01(\bR\alimited\"\x9e\b\n" +
+	"\alimited\x18\b \x01(\bR\alimited\"\xb4\b\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
 	"\x06caller\x18\x14 \x01(\x06R\x06caller\x12$\n" +
 	"\x03age\x18\x16 \x01(\v2\x12.triplemesh.v1.AgeR\x03age\x12&\n" +
 	"\x04seen\x18\x17 \x01(\v2\x12.triplemesh.v1.AgeR\x04seen\x12(\n" +
-	"\x05owned\x18\x18 \x01(\v2\x12.triplemesh.v1.AgeR\x05owned\x12,\n" +
+	"\x05owned\x18\x18 \x01(\v2\x12.triplemesh.v1.AgeR\x05owned\x12\x14\n" +
+	"\x05needs\x182 \x03(\tR\x05needs\x12,\n" +
 	"\x05probe\x18\x03 \x01(\v2\x14.triplemesh.v1.ProbeH\x00R\x05probe\x12,\n" +
 	"\x05apply\x18\x04 \x01(\v2\x14.triplemesh.v1.ApplyH\x00R\x05apply\x12)\n" +
 	"\x04read\x18\x05 \x01(\v2\x13.triplemesh.v1.ReadH\x00R\x04read\x12,\n" +
