@@ -25,9 +25,14 @@ func (g *greeter) admit(from peer.ID, hello *protocol.Hello) error {
 	case hello.Heartbeat != nil && hello.Heartbeat.Peer != from.String():
 		return errors.New("the hello names another peer than its sender")
 	case g.warden != nil:
-		return g.checkPass(from, hello)
+		if err := g.checkPass(from, hello); err != nil {
+			return err
+		}
 	}
-	return nil
+	if hello.Heartbeat == nil {
+		return nil // it only asks, and may yet turn out to be a client
+	}
+	return g.judgeLevels(hello.Heartbeat)
 }
 
 // countersign gives a pass for an invite that is still good.
@@ -66,7 +71,7 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 		err = g.members.Meet(hello.Heartbeat)
 	}
 	if err != nil {
-		g.log.Debug("refused a peer", "peer", from, "cause", err)
+		g.logRefusal(from, hello, err)
 		return refusal(err)
 	}
 	answer := g.Hello()
@@ -85,9 +90,21 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	return answer
 }
 
+// logRefusal warns only of a peer that would be a member but for its levels, since an operator has to act on that.
+func (g *greeter) logRefusal(id peer.ID, hello *protocol.Hello, cause error) {
+	if _, misfit := errors.AsType[levelError](cause); misfit {
+		g.log.Warn("refused a peer", "peer", id, "cause", describeMisfit(hello.Heartbeat, g.members.Level()))
+	} else {
+		g.log.Debug("refused a peer", "peer", id, "cause", cause)
+	}
+}
+
 func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 	g.hearRevocations(from, answer)
 	if err := g.admit(from, answer); err != nil {
+		if _, misfit := errors.AsType[levelError](err); misfit {
+			return describeMisfit(answer.Heartbeat, g.members.Level())
+		}
 		return err
 	}
 	if err := g.members.Meet(answer.Heartbeat); err != nil {
@@ -97,7 +114,7 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 		return nil // a reader's word counts only for itself
 	}
 	g.shutOut.Store(nil)
-	if err := g.members.Merge(answer.Members); err != nil {
+	if err := g.members.Merge(g.withoutMisfits(answer.Members)); err != nil {
 		g.log.Debug("a member is left out", "listed_by", from, "cause", err)
 	}
 	return nil
@@ -106,6 +123,7 @@ func (g *greeter) Accept(from peer.ID, answer *protocol.Hello) error {
 func (g *greeter) Refused(by peer.ID, answer *protocol.Hello) {
 	g.hearOfTwin(by, answer)
 	g.hearRefusal(by, answer)
+	g.hearOfMisfit(by, answer)
 }
 
 func (g *greeter) Failed(id peer.ID, cause error) {

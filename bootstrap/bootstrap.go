@@ -24,6 +24,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/gossip"
 	"github.com/triplemesh/triplemesh/internal/net/kad"
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/link"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/rpc"
@@ -63,7 +64,8 @@ type Config struct {
 	// Validator judges the DHT's records. Without one, all are refused.
 	Validator kad.Validator
 	// Twin, unless nil, is called once if, after Start, an older process turns out to have this
-	// node's identity. The Network then closes itself. If that is found sooner, Start fails instead.
+	// node's identity, or the members find this program too old for the swarm's level. The Network then
+	// closes itself. If that is found sooner, Start fails instead.
 	Twin func(error)
 	// Log may be nil.
 	Log *slog.Logger
@@ -89,7 +91,7 @@ type Network struct {
 	urgent chan struct{}
 	// behind names members that know what this node may not: revocations, or other members.
 	behind chan string
-	// yield stops this node in favour of its twin.
+	// yield stops this node, in favour of its twin or because it is too old for its swarm.
 	yield context.CancelCauseFunc
 	// shutOut is the refusal by which a member has said that this node is revoked.
 	shutOut atomic.Pointer[string]
@@ -97,7 +99,11 @@ type Network struct {
 
 // Start founds, joins or returns to a swarm. ctx bounds only the start.
 // Joining takes 10 s at most; returning needs no other member to be up.
-func Start(ctx context.Context, config Config) (_ *Network, err error) {
+func Start(ctx context.Context, config Config) (*Network, error) {
+	return startSpeaking(ctx, config, level.Spoken)
+}
+
+func startSpeaking(ctx context.Context, config Config, speaks level.Range) (_ *Network, err error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if slices.ContainsFunc(config.Bootstrap, func(text string) bool { return strings.Contains(text, admit.TokenPrefix) }) {
 		// Ahead of all else, since addresses are saved and quoted, and a token is a secret.
@@ -159,6 +165,7 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 		Peer: n.ID(), Start: state.Start, Incarnation: config.Incarnation,
 		Role: string(config.Role), Capacity: config.Capacity,
 	}, time.Now)
+	n.announceProgram(speaks)
 	if err := dir.loadMembers(n.members); err != nil {
 		return nil, err
 	}
@@ -170,6 +177,9 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	}
 	answer, err := n.findSwarm(ctx, config, state, token)
 	if err != nil {
+		return nil, err
+	}
+	if err := n.enterLevel(state, answer); err != nil {
 		return nil, err
 	}
 	if !state.Settings.Open {
@@ -184,6 +194,7 @@ func Start(ctx context.Context, config Config) (_ *Network, err error) {
 	if err := dir.saveState(state); err != nil {
 		return nil, err
 	}
+	n.keepLevel(dir, state)
 	if err := n.serve(config, state); err != nil {
 		return nil, err
 	}

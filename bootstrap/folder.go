@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -48,6 +49,8 @@ type state struct {
 	Pass []*protocol.Signed `json:"pass,omitempty"`
 	// Start rises with each run, whatever the clock does.
 	Start uint64 `json:"start,omitempty"`
+	// Level is the swarm's, as last heard. The first release drops it when it runs.
+	Level level.Level `json:"level,omitempty"`
 }
 
 func (s *state) pass() *protocol.Pass { return &protocol.Pass{Grants: s.Pass} }

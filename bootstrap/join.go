@@ -94,7 +94,7 @@ func (n *Network) found(config Config, state *state) error {
 	settings := config.Settings
 	settings.Swarm = strings.ToLower(rand.Text())
 	settings.Founder, settings.FounderIncarnation = n.ID(), config.Incarnation
-	state.Settings = &storedSettings{settingsMessage(settings)}
+	state.Settings, state.Level = &storedSettings{settingsMessage(settings)}, n.members.Speaks().Highest
 	config.Log.Info("founded a swarm", "swarm", settings.Swarm, "open", settings.Open)
 	return nil
 }

@@ -129,7 +129,7 @@ func (k *keeper) hear(from string, data []byte) {
 // take believes a heartbeat only as far as its author's pass has been found to go.
 func (k *keeper) take(beat *protocol.Heartbeat) error {
 	if k.warden == nil {
-		return k.members.Hear(beat)
+		return k.believe(beat)
 	}
 	known := k.members.Heartbeat(beat.Peer)
 	if known == nil {
@@ -141,6 +141,13 @@ func (k *keeper) take(beat *protocol.Heartbeat) error {
 	}
 	if beat.Peer != k.ID() && access.Writes() && beat.Revocations != k.warden.ledger.Digest() {
 		k.pullFrom(beat.Peer)
+	}
+	return k.believe(beat)
+}
+
+func (k *keeper) believe(beat *protocol.Heartbeat) error {
+	if err := k.judgeLevels(beat); err != nil {
+		return err
 	}
 	return k.members.Hear(beat)
 }
@@ -157,6 +164,7 @@ func (n *Network) pullFrom(name string) {
 func (k *keeper) beat(ctx context.Context) {
 	ticker := time.NewTicker(tickEvery)
 	defer ticker.Stop()
+	checked := k.members.Level()
 	for tick := 0; ; {
 		select {
 		case <-ctx.Done():
@@ -175,6 +183,10 @@ func (k *keeper) beat(ctx context.Context) {
 		}
 		if k.members.BeatDue() {
 			k.publish()
+		}
+		if now := k.members.Level(); now != checked {
+			checked = now
+			k.recheckLevels()
 		}
 		for _, name := range k.members.Overdue() {
 			k.greet(ctx, name)

@@ -888,7 +888,14 @@ type Heartbeat struct {
 	// How long this run has lasted, at least 1. It owes nothing to the time of day.
 	UptimeMillis uint64 `protobuf:"varint,20,opt,name=uptime_millis,json=uptimeMillis,proto3" json:"uptime_millis,omitempty"`
 	// The start of the other run of this member that it was last told of.
-	TwinStart     uint64 `protobuf:"fixed64,21,opt,name=twin_start,json=twinStart,proto3" json:"twin_start,omitempty"`
+	TwinStart uint64 `protobuf:"fixed64,21,opt,name=twin_start,json=twinStart,proto3" json:"twin_start,omitempty"`
+	// The version of the member's program, for people to read. The first release leaves out this and the levels.
+	Version string `protobuf:"bytes,30,opt,name=version,proto3" json:"version,omitempty"`
+	// The levels that the member speaks. 0 means 1.
+	LowestLevel  uint32 `protobuf:"varint,31,opt,name=lowest_level,json=lowestLevel,proto3" json:"lowest_level,omitempty"`
+	HighestLevel uint32 `protobuf:"varint,32,opt,name=highest_level,json=highestLevel,proto3" json:"highest_level,omitempty"`
+	// The swarm's level, as far as the member knows and speaks it. 0 means 1.
+	SwarmLevel    uint32 `protobuf:"varint,33,opt,name=swarm_level,json=swarmLevel,proto3" json:"swarm_level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1031,6 +1038,34 @@ func (x *Heartbeat) GetUptimeMillis() uint64 {
 func (x *Heartbeat) GetTwinStart() uint64 {
 	if x != nil {
 		return x.TwinStart
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+func (x *Heartbeat) GetLowestLevel() uint32 {
+	if x != nil {
+		return x.LowestLevel
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetHighestLevel() uint32 {
+	if x != nil {
+		return x.HighestLevel
+	}
+	return 0
+}
+
+func (x *Heartbeat) GetSwarmLevel() uint32 {
+	if x != nil {
+		return x.SwarmLevel
 	}
 	return 0
 }
@@ -1266,7 +1301,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\abalance\x18\x05 \x01(\tR\abalance\x12,\n" +
 	"\x12repair_after_nanos\x18\x06 \x01(\x03R\x10repairAfterNanos\x12\x18\n" +
 	"\afounder\x18\a \x01(\tR\afounder\x12/\n" +
-	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xc0\x03\n" +
+	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xc3\x04\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x06R\x05start\x12\x1a\n" +
@@ -1285,7 +1320,12 @@ const file_swarm_proto_rawDesc = "" +
 	"\x05order\x18\x0e \x01(\x06R\x05order\x12#\n" +
 	"\ruptime_millis\x18\x14 \x01(\x04R\fuptimeMillis\x12\x1d\n" +
 	"\n" +
-	"twin_start\x18\x15 \x01(\x06R\ttwinStart\"}\n" +
+	"twin_start\x18\x15 \x01(\x06R\ttwinStart\x12\x18\n" +
+	"\aversion\x18\x1e \x01(\tR\aversion\x12!\n" +
+	"\flowest_level\x18\x1f \x01(\rR\vlowestLevel\x12#\n" +
+	"\rhighest_level\x18  \x01(\rR\fhighestLevel\x12\x1f\n" +
+	"\vswarm_level\x18! \x01(\rR\n" +
+	"swarmLevel\"}\n" +
 	"\bSighting\x126\n" +
 	"\theartbeat\x18\x01 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12\x14\n" +
 	"\x05alive\x18\x02 \x01(\bR\x05alive\x12#\n" +

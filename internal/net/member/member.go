@@ -4,6 +4,7 @@ package member
 import (
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -40,6 +41,8 @@ type Member struct {
 	Load *protocol.Load
 	// Full means that it is at its limit on disk use, and takes no more shards.
 	Full bool
+	// Speaks is the levels that it last announced.
+	Speaks level.Range
 }
 
 // Roster is the view of the members that protocol logic is given. Its methods never block.

@@ -120,7 +120,7 @@ func check(beat *protocol.Heartbeat) error {
 	case slices.ContainsFunc(beat.Addrs, func(addr string) bool { return len(addr) > MaxAddrLength }):
 		return fmt.Errorf("an address is longer than %d bytes", MaxAddrLength)
 	}
-	return nil
+	return checkProgram(beat)
 }
 
 // Others lists the members other than this node, in the order of their peer

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -28,6 +29,7 @@ type Table struct {
 	self  string
 	now   func() time.Time
 	began time.Time
+	cache levelCache
 
 	mu       sync.RWMutex
 	entries  map[string]*entry // this node's too
@@ -87,7 +89,7 @@ func (t *Table) listed() []Member {
 		}
 		m := Member{
 			Peer: peer, Incarnation: e.beat.Incarnation, Role: Role(e.beat.Role),
-			Alive: e.alive, Capacity: e.beat.Capacity, Load: e.beat.Load, Full: e.beat.Full,
+			Alive: e.alive, Capacity: e.beat.Capacity, Load: e.beat.Load, Full: e.beat.Full, Speaks: level.Announced(e.beat),
 		}
 		if peer != t.self {
 			m.Silent = now.Sub(e.heard)

@@ -1,0 +1,36 @@
+package level
+
+import "github.com/triplemesh/triplemesh/protocol"
+
+// Spoken is the levels that this program speaks.
+var Spoken = Range{Lowest: First, Highest: 2}
+
+// Feature is something that a level adds.
+type Feature struct {
+	// Name is how calls list the feature, so it never changes.
+	Name  string
+	Level Level
+	// Mixes means that members who have the feature use it among themselves, whatever the swarm's level.
+	// Any other feature waits until the swarm is at its level.
+	Mixes bool
+	// NeededBy reports whether a call would go wrong at a member that ignored the feature. It is nil if none would.
+	NeededBy func(*protocol.Request) bool
+}
+
+// Features is the table of levels: all that has been added since level 1. docs/upgrading.md describes each.
+var Features = []Feature{
+	{Name: "store-ages", Level: 2, Mixes: true},
+	{Name: "roll-call", Level: 2, Mixes: true},
+	{Name: "set-aside-stores", Level: 2, Mixes: true, NeededBy: readsSetAsideStores},
+	{Name: "room-reservations", Level: 2, Mixes: true, NeededBy: reservesRoom},
+	{Name: "revocation-order", Level: 2, Mixes: true},
+	{Name: "twin-detection", Level: 2, Mixes: true},
+	{Name: "log-witness", Level: 2, Mixes: true},
+}
+
+// readsSetAsideStores leaves out the call that lists such stores, which is how `recover` asks whether a member can.
+func readsSetAsideStores(req *protocol.Request) bool {
+	return req.GetFetch().GetRemains() != "" || len(req.GetRecovery().GetSpent()) > 0
+}
+
+func reservesRoom(req *protocol.Request) bool { return req.GetReserve() != nil }
