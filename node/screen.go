@@ -63,7 +63,7 @@ func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
 
 // question returns what a reader's request asks, without what it tells or orders: clocks, ages and recounts.
 func question(req *protocol.Request) *protocol.Request {
-	asked := &protocol.Request{Incarnation: req.Incarnation, Caller: req.Caller, Parts: req.Parts, Op: req.Op}
+	asked := &protocol.Request{Incarnation: req.Incarnation, Caller: req.Caller, Needs: req.Needs, Parts: req.Parts, Op: req.Op}
 	if probe := req.GetProbe(); probe != nil {
 		asked.Op = &protocol.Request_Probe{Probe: &protocol.Probe{Tally: probe.Tally, Trail: probe.Trail}}
 	}

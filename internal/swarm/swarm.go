@@ -24,6 +24,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/swarm/gate"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/protocol/can"
@@ -58,6 +59,7 @@ type Config struct {
 	Runtime   run.Runtime
 	Transport shard.Transport
 	Roster    member.Roster
+	Levels    member.Levels
 	Records   dht.Records
 	Store     *store.Store
 	Hints     Hints
@@ -89,6 +91,7 @@ type Member struct {
 	Outbox        *outbox.Outbox
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
+	gate          *gate.Gate
 	balancer      *balance.Balancer
 	combiner      graph.Combiner
 	statistics    graph.Statistics
@@ -99,7 +102,9 @@ type Member struct {
 // Open starts a member, which works until life ends. Its owner then waits for
 // the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Member, error) {
-	m := &Member{Config: c}
+	levelGate := newGate(c)
+	c.Transport = levelGate
+	m := &Member{Config: c, gate: levelGate}
 	maps := map[byte]shard.Map{quadkey.CAN: m.zones.init(m)}
 	for _, t := range tries {
 		maps[t.Byte] = dht.NewMap(t.Space, c.Records)
@@ -119,6 +124,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	m.combiner.Life = life
 	m.Roster = m.Shards.Roster // it knows which stores are lost
+	m.gate.Roster = m.Roster
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
@@ -133,6 +139,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		return nil, err
 	}
 	m.Shards.Start()
+	m.startRaising(life)
 	c.Runtime.Go(func() { m.balancer.Run(life) })
 	c.Runtime.Go(func() { m.publishLoop(life) })
 	return m, nil
@@ -163,6 +170,9 @@ func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
 
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
+	if refusal := m.gate.Refusal(req); refusal != nil {
+		return refusal
+	}
 	switch op := req.Op.(type) {
 	case *protocol.Request_Report:
 		return m.serveReport(ctx, op.Report)
