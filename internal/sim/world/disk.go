@@ -42,7 +42,7 @@ func (n *Node) Restore(b Backup) {
 // node does, and each call to that name reaches either. It ends once it finds its store unfit, or at EndClone.
 func (n *Node) Clone(b Backup) *Node {
 	n.EndClone()
-	n.clone = &Node{Name: n.Name, Role: n.Role, Copied: true, world: n.world, original: n, link: n.link}
+	n.clone = &Node{Name: n.Name, Role: n.Role, Speaks: n.Speaks, level: n.level, Copied: true, world: n.world, original: n, link: n.link}
 	n.clone.disk = b.disk.CrashClone(vfs.CrashCloneCfg{})
 	n.clone.Start()
 	return n.clone

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/dht"
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -27,8 +28,9 @@ var (
 
 // link is one process's view of the network: its transport, roster, DHT and gossip.
 type link struct {
-	node  *Node
-	heard map[string]*heartbeat
+	node   *Node
+	speaks level.Range
+	heard  map[string]*heartbeat
 	// serving fails the calls under way here, should the process crash.
 	serving   []*func()
 	listeners map[string][]*func(from string, data []byte)
@@ -40,15 +42,16 @@ type heartbeat struct {
 	role        member.Role
 	load        *protocol.Load
 	full        bool
+	speaks      level.Range
 	// remembered marks one from before the restart, as a real node keeps them on disk.
 	remembered bool
 }
 
 func newLink(n *Node) *link {
-	l := &link{node: n, heard: map[string]*heartbeat{}, listeners: map[string][]*func(string, []byte){}}
+	l := &link{node: n, speaks: n.Speaks, heard: map[string]*heartbeat{}, listeners: map[string][]*func(string, []byte){}}
 	if n.link != nil {
 		for peer, beat := range n.heard {
-			l.heard[peer] = &heartbeat{n.world.now, beat.incarnation, beat.role, beat.load, beat.full, true}
+			l.heard[peer] = &heartbeat{n.world.now, beat.incarnation, beat.role, beat.load, beat.full, beat.speaks, true}
 		}
 	}
 	return l
@@ -57,7 +60,7 @@ func newLink(n *Node) *link {
 func (w *World) chance(p float64) bool { return p > 0 && w.Rand.Float64() < p }
 
 func (w *World) passes(from, to *Node) bool {
-	return !w.cut[[2]*Node{cmp.Or(from.original, from), cmp.Or(to.original, to)}]
+	return !w.cut[[2]*Node{cmp.Or(from.original, from), cmp.Or(to.original, to)}] && from.admits(to) && to.admits(from)
 }
 
 func (w *World) travel() time.Duration { return w.Distance + latency/10 + w.upTo(latency) }
@@ -140,7 +143,10 @@ func (l *link) listen() {
 			if !l.Alive(n.Name) || n.Name != self.Name && (l.heard[n.Name].role != n.Role || l.heard[n.Name].incarnation != n.store.Incarnation()) {
 				self.Member.Wake()
 			}
-			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load(), n.full, false}
+			l.heard[n.Name] = &heartbeat{w.now, n.store.Incarnation(), n.Role, n.Member.Load(), n.full, n.speaks, false}
+			if n.Role.Serves() && !n.Reader {
+				w.Fail(levels{l}.Raise(n.level))
+			}
 		}
 	}
 }
@@ -157,12 +163,12 @@ func (l *link) Members() []member.Member {
 	for _, n := range l.node.world.Nodes {
 		beat := l.heard[n.Name]
 		if n.Name == l.node.Name {
-			beat = &heartbeat{l.node.world.now, l.node.store.Incarnation(), n.Role, &protocol.Load{}, l.node.full, false}
+			beat = &heartbeat{l.node.world.now, l.node.store.Incarnation(), n.Role, &protocol.Load{}, l.node.full, l.speaks, false}
 		}
 		if beat != nil && n.Role != member.Left {
 			members = append(members, member.Member{
 				Peer: n.Name, Incarnation: beat.incarnation, Role: beat.role, Alive: l.Alive(n.Name),
-				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load, Full: beat.full,
+				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load, Full: beat.full, Speaks: beat.speaks,
 			})
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -41,6 +42,8 @@ type World struct {
 	Logger   *slog.Logger
 	// KeepTombstones is handed to the nodes that start from now on.
 	KeepTombstones time.Duration
+	// Speaks is given to the nodes that are added from now on.
+	Speaks level.Range
 	// Calls counts the calls made between nodes.
 	Calls int
 	// Distance is added to the time that each message takes.
@@ -61,6 +64,8 @@ type Node struct {
 	Skew time.Duration
 	// Role is what the machine's heartbeats announce.
 	Role member.Role
+	// Speaks is the levels that the machine's program speaks from its next start.
+	Speaks level.Range
 	// DiskLimit, unless 0, bounds DiskUse from the next start.
 	DiskLimit int64
 	// Copied says that the next start can tell that the disk is a copy, as it cannot after a snapshot of the whole machine.
@@ -80,6 +85,7 @@ type Node struct {
 	store *store.Store
 	shelf *shelf.Shelf
 	full  bool
+	level level.Level
 	// clone is a second machine under this name, and original is the first.
 	clone, original *Node
 	*link
@@ -88,7 +94,7 @@ type Node struct {
 // New returns a world without nodes. The first one added founds a swarm with the settings.
 func New(seed uint64, settings member.Settings) *World {
 	w := &World{
-		Settings: settings, Logger: slog.New(slog.DiscardHandler),
+		Settings: settings, Logger: slog.New(slog.DiscardHandler), Speaks: level.Spoken,
 		cut: map[[2]*Node]bool{}, records: map[string][][]byte{},
 	}
 	w.Rand = rand.New(rand.NewPCG(seed, 0x747269706c65))
@@ -123,7 +129,7 @@ func describePanic(cause any) string { return fmt.Sprintf("%v\n\n%s", cause, deb
 
 // Add starts a new node.
 func (w *World) Add() *Node {
-	n := &Node{Name: fmt.Sprintf("node%02d", len(w.Nodes)), Role: member.Storage, world: w, disk: vfs.NewCrashableMem()}
+	n := &Node{Name: fmt.Sprintf("node%02d", len(w.Nodes)), Role: member.Storage, Speaks: w.Speaks, world: w, disk: vfs.NewCrashableMem()}
 	w.Nodes = append(w.Nodes, n)
 	n.Start()
 	return n
@@ -145,11 +151,12 @@ func (n *Node) Start() {
 	if w.Settings.Founder == "" {
 		w.Settings.Founder, w.Settings.FounderIncarnation = n.Name, n.store.Incarnation()
 	}
+	n.enterLevel()
 	n.Process = &Process{s: &w.scheduler, skew: n.Skew}
 	n.link, n.full = newLink(n), false
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
-		Transport: n.link, Roster: n.link, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
+		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
 		Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied,
 		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
 		Trusts: func(peer string) bool { return !w.named(peer).Reader },
