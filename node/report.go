@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
@@ -22,6 +23,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),
 		},
 	}
+	swarm.Level, swarm.Lagging = n.describeLevel()
 	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
 	var err error
 	if swarm.SetAside, err = n.shelf.SetAside(); err != nil {
@@ -45,6 +47,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
 			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
 			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,
+			Version: beat.GetVersion(), Levels: status.Levels{Lowest: uint32(m.Speaks.Lowest), Highest: uint32(m.Speaks.Highest)},
 		})
 	}
 	if reason := n.network.ShutOut(); reason != "" {
@@ -52,6 +55,19 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	}
 	swarm.Settled = len(swarm.Unsettled) == 0
 	return swarm, ctx.Err()
+}
+
+// describeLevel also goes by the members' heartbeats, since a client may be older than its swarm.
+func (n *Node) describeLevel() (swarm uint32, lagging []string) {
+	table, members := n.network.Members(), n.member.Roster.Members()
+	current := table.Level()
+	for _, m := range members {
+		current = max(current, member.LevelShownBy(table.Heartbeat(m.Peer)))
+	}
+	if slices.ContainsFunc(members, func(m member.Member) bool { return m.Speaks.Highest > current }) {
+		lagging = member.Lagging(members, current+1)
+	}
+	return uint32(current), lagging
 }
 
 // indirectLinks lists the exceptions, since a list of all links grows with the square of the swarm.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -70,6 +71,13 @@ type statusReport struct {
 	Shards []status.Shard `json:"shards,omitzero"`
 }
 
+func describeLevel(swarm status.Swarm) string {
+	if len(swarm.Lagging) == 0 {
+		return fmt.Sprint(swarm.Level)
+	}
+	return fmt.Sprintf("%d; it rises once these are upgraded: %s", swarm.Level, strings.Join(swarm.Lagging, " "))
+}
+
 func (a *app) printStatus(report statusReport) error {
 	out := newTable(a.stdout, "peer", report.PeerID)
 	for _, addr := range report.Addrs {
@@ -81,6 +89,9 @@ func (a *app) printStatus(report statusReport) error {
 	}
 	out.add("swarm", fmt.Sprintf("%s, replicas %d, bucket %d, balance %s, repair after %s",
 		access, settings.Replicas, settings.Bucket, settings.Balance, settings.RepairAfter))
+	if report.Level > 0 {
+		out.add("level", describeLevel(report.Swarm))
+	}
 	if report.Settled {
 		out.add("settled", "yes")
 	} else {
@@ -94,7 +105,7 @@ func (a *app) printStatus(report statusReport) error {
 	}
 
 	out.add()
-	heading := []string{"MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS"}
+	heading := []string{"MEMBER", "ALIVE", "ROLE", "LINK", "DHT ENTRIES", "CAN ENTRIES", "SHARDS", "VERSION"}
 	if !settings.Open {
 		heading = append(heading, "ACCESS")
 	}
@@ -105,6 +116,7 @@ func (a *app) printStatus(report statusReport) error {
 			alive = "yes"
 		}
 		row := []string{m.PeerID, alive, m.Role, m.Link, decimal(m.Entries.DHT), decimal(m.Entries.CAN), decimal(m.Shards.DHT + m.Shards.CAN)}
+		row = append(row, cmp.Or(m.Version, "unknown"))
 		if !settings.Open {
 			row = append(row, m.Access)
 		}

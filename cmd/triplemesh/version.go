@@ -1,15 +1,12 @@
 package main
 
 import (
-	"cmp"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
-)
 
-// release is set by the linker, if make dist is given a version.
-var release string
+	program "github.com/triplemesh/triplemesh/internal/base/version"
+)
 
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -21,11 +18,6 @@ func (a *app) versionCommand() *cobra.Command {
 	}
 }
 
-// version is the release's, or else the module's, which Go derives from the tag or commit that was built.
 func version() string {
-	var module string
-	if info, ok := debug.ReadBuildInfo(); ok {
-		module = info.Main.Version
-	}
-	return cmp.Or(release, module, "(devel)") + " " + runtime.Version() + " " + runtime.GOOS + "/" + runtime.GOARCH
+	return program.String() + " " + runtime.Version() + " " + runtime.GOOS + "/" + runtime.GOARCH
 }

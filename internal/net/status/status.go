@@ -15,7 +15,11 @@ type Swarm struct {
 	// SetAside names the stores in this node's data folder that it has set aside, each after the cause.
 	SetAside []string `json:"set_aside,omitempty"`
 	Settings Settings `json:"settings"`
-	Members  []Member `json:"members"`
+	// Level is the swarm's. It is 0 in the answer of a node of the first release.
+	Level uint32 `json:"level,omitempty"`
+	// Lagging lists the members that must be upgraded before the swarm rises to a level that another member speaks.
+	Lagging []string `json:"lagging,omitempty"`
+	Members []Member `json:"members"`
 	// Reasoning is nil if the shards that tell did not answer.
 	Reasoning *Reasoning `json:"reasoning,omitempty"`
 }
@@ -34,6 +38,10 @@ type Member struct {
 	PeerID string `json:"peer_id"`
 	Alive  bool   `json:"alive"`
 	Role   string `json:"role"`
+	// Version is that of the member's program, unless that is the first release, which does not tell.
+	Version string `json:"version,omitempty"`
+	// Levels are those that the member speaks.
+	Levels Levels `json:"levels,omitzero"`
 	// Link is self, direct, relayed or none.
 	Link string `json:"link"`
 	// IndirectLinks gives the member's own links, relayed or none, to the living members
@@ -48,6 +56,12 @@ type Member struct {
 	Invite string `json:"invite,omitempty"`
 	// Full means that the member is at its limit on disk use.
 	Full bool `json:"full,omitempty"`
+}
+
+// Levels is a range of levels, both ends included.
+type Levels struct {
+	Lowest  uint32 `json:"lowest"`
+	Highest uint32 `json:"highest"`
 }
 
 // PerIndex is a number for each of the two indexes.
