@@ -669,6 +669,8 @@ components:
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
         queued: { type: integer, description: Writes that wait on this node's disk. }
         set_aside: { type: array, items: { type: string }, description: The stores in this node's data folder that it has set aside. }
+        level: { type: integer, description: "The swarm's level." }
+        lagging: { type: array, items: { type: string }, description: The members that must be upgraded before the level rises. }
         reasoning: { $ref: "#/components/schemas/Reasoning" }
         settings:
           type: object
@@ -686,6 +688,8 @@ components:
               peer_id: { type: string }
               alive: { type: boolean }
               role: { type: string, enum: [storage, client, bootstrap, leaving] }
+              version: { type: string, description: Absent for the first release. }
+              levels: { type: object, properties: { lowest: { type: integer }, highest: { type: integer } }, description: The levels that it speaks. }
               access: { type: string, enum: [admin, member, reader], description: Only in a private swarm. }
               invite: { type: string, description: The ID of the invite that it came by. }
               full: { type: boolean, description: "It is close to its limit on disk use, and takes no more shards." }

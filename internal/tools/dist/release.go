@@ -43,7 +43,7 @@ func newRelease(scratch, version string) (*release, error) {
 	}
 	r := &release{
 		scratch: scratch, date: time.Now(), completions: map[string][]byte{},
-		buildFlags: []string{"-trimpath", "-buildvcs=auto", "-ldflags=-s -w -X main.release=" + version},
+		buildFlags: []string{"-trimpath", "-buildvcs=auto", "-ldflags=-s -w -X github.com/triplemesh/triplemesh/internal/base/version.release=" + version},
 	}
 	native, err := r.build(platform{runtime.GOOS, runtime.GOARCH})
 	if err != nil {
