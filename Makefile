@@ -4,9 +4,9 @@ export CGO_ENABLED := 0
 GO ?= go
 
 .PHONY: build bench test lint proto demo clean
-.PHONY: test-race test-large test-mishaps seeds planted chaos fuzz
+.PHONY: test-race test-race-e2e test-large test-mishaps seeds planted chaos fuzz
 .PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions
-.PHONY: test-net test-net-large dist test-install
+.PHONY: test-net test-net-large dist surface test-install
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
@@ -17,6 +17,14 @@ test:
 # The race detector needs cgo, and so a C compiler. The tag saves compiling zstd's C.
 test-race:
 	CGO_ENABLED=1 $(GO) test -race -tags pebblegozstd -timeout 15m -run 'Concurrent|Example|Close' ./node
+
+# The real-process suite, with the command built under the race detector. It fails on any report, even if every test passes. RUN picks tests.
+RUN ?= .
+RACES := $(CURDIR)/bin/races
+test-race-e2e:
+	rm -rf '$(RACES)' && mkdir -p '$(RACES)'
+	TRIPLEMESH_RACE_REPORTS='$(RACES)' $(GO) test -count 1 -timeout 2h -run '$(RUN)' ./internal/testing/e2e; status=$$?; \
+		if [ -n "$$(ls '$(RACES)')" ]; then cat '$(RACES)'/*; echo 'races were reported, in $(RACES)'; exit 1; fi; exit $$status
 
 # Real data on real processes.
 test-large:
@@ -90,6 +98,12 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 win
 dist:
 	rm -rf dist
 	$(GO) run ./internal/tools/dist -platforms '$(PLATFORMS)' -version '$(VERSION)'
+
+# Lists what a release offers, so that the tests fail once any of it is gone. RELEASE is its tag or commit.
+surface:
+	@test -n '$(RELEASE)' || { echo 'give the tag or commit, as in: make surface RELEASE=v1.2.3'; exit 2; }
+	sources=$$(mktemp -d) && trap 'rm -rf "$$sources"' EXIT && git archive '$(RELEASE)' | tar -x -C "$$sources" && \
+		$(GO) test -count 1 -run WriteTheList ./internal/testing/surface -release '$(RELEASE)' -sources "$$sources"
 
 # Slow, because a release is compiled apart from all else.
 test-install:

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -70,7 +71,10 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	path := filepath.Join(scratch, "bin", "triplemesh")
 	// Without debug information it links in half the time, and panics still name their lines.
-	command := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-w", "-o", path, "./cmd/triplemesh")
+	command := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", "-ldflags=-w"}, raceFlags(), []string{"-o", path, "./cmd/triplemesh"})...)
+	if raceReports != "" {
+		command.Env = append(os.Environ(), "CGO_ENABLED=1")
+	}
 	command.Dir = root
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building the binary: %w\n%s", err, output)

@@ -74,7 +74,13 @@ func Swarm(t testing.TB, size int, flags ...string) []*Node {
 // If the test fails, the end of the node's log is shown.
 func StartNode(t testing.TB, dir string, flags ...string) *Node {
 	t.Helper()
-	n := &Node{Dir: dir, t: t}
+	return StartProgram(t, "", dir, flags...)
+}
+
+// StartProgram is StartNode with a Program.
+func StartProgram(t testing.TB, program, dir string, flags ...string) *Node {
+	t.Helper()
+	n := &Node{Dir: dir, Program: program, t: t}
 	n.Restart(slices.Concat(OnLoopback, flags)...)
 	t.Cleanup(n.showLogIfFailed)
 	return n

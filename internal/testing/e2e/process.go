@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -43,9 +42,12 @@ func (c Command) Run(t testing.TB) Result {
 // Start runs the command in the background. It is killed when the test ends.
 func (c Command) Start(t testing.TB) *Process {
 	t.Helper()
-	p := &Process{t: t, command: exec.Command(cmp.Or(c.Program, Binary(t)), c.Args...), ended: make(chan struct{})}
+	if c.Program == "" {
+		c.Program = Binary(t)
+	}
+	p := &Process{t: t, command: exec.Command(c.Program, c.Args...), ended: make(chan struct{})}
 	inherited := slices.DeleteFunc(os.Environ(), func(pair string) bool { return strings.HasPrefix(pair, "TRIPLEMESH_") })
-	p.command.Env = slices.Concat(inherited, []string{"XDG_DATA_HOME=" + scratch}, c.Env)
+	p.command.Env = slices.Concat(inherited, []string{"XDG_DATA_HOME=" + scratch}, raceEnvironment(), c.Env)
 	p.command.Stdin, p.command.Stdout, p.command.Stderr = c.Stdin, c.Stdout, &p.stderr
 	if c.Stdout == nil {
 		p.command.Stdout = &p.stdout

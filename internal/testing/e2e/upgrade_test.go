@@ -8,10 +8,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
-// startProgram is startAtOwnAddress for another program than the binary.
-func startProgram(t testing.TB, program string, flags ...string) *Node {
+// startToUpgrade is startAtOwnAddress for another program than the binary.
+func startToUpgrade(t testing.TB, program string, flags ...string) *Node {
 	t.Helper()
 	n, host := &Node{Dir: t.TempDir(), Program: program, t: t}, OwnLoopback()
 	n.Restart(slices.Concat([]string{"--listen", "/ip4/" + host + "/tcp/0", "--api", host + ":0"}, flags)...)
@@ -28,9 +30,9 @@ func (n *Node) using(program string) *Node {
 
 func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	release := Release(t)
-	a := startProgram(t, release, "--bucket", "200")
+	a := startToUpgrade(t, release, "--bucket", "200")
 	token, closedToken := a.invite(), a.invite()
-	b, c := startProgram(t, release, "--invite", token), startProgram(t, release, "--invite", token)
+	b, c := startToUpgrade(t, release, "--invite", token), startToUpgrade(t, release, "--invite", token)
 	nodes := []*Node{a, b, c}
 	a.Settle(3)
 	a.Run("revoke", closedToken).Want(0, "closed the invite")
@@ -91,10 +93,15 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	// One program checks what the other holds.
 	a.Run("check").Want(0)
 	c.Run("check").Want(0)
+	wantHeldBackBy(t, a, c)
 
 	load.direct(a, b)
 	c.Kill()
 	upgrade(c)
+	for _, n := range nodes {
+		n.awaitLevel(2)
+	}
+	load.awaitRounds()
 	load.stop()
 	stored = append(stored, load.kept...)
 	maps.Copy(notified, load.attempts)
@@ -109,6 +116,69 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	Run(t, "get", "--invite", token, "--count").WantLines(fmt.Sprint(len(stored)))
 	wantReleasedVerbsWork(t, a.using(release), stored)
 	wantSound(t, nodes...)
+
+	// The release can neither join as a storage member any more, nor come back as one.
+	const refusal = "too old for the swarm: it speaks level 1, and a storage member must speak level 2; upgrade triplemesh"
+	newcomer := startToUpgrade(t, release, "--invite", token)
+	newcomer.Await(refusal)
+	newcomer.Kill()
+	c.Stop()
+	c.Program = release
+	c.Restart()
+	c.Await(refusal)
+	c.Run("get").Want(3)
+	c.Stop()
+	c.Program = ""
+	c.Restart()
+	if members := c.Settle(3).Members; len(members) != 3 {
+		t.Errorf("the members are %+v", members)
+	}
+	c.Run("check").Want(0)
+	wantSound(t, nodes...)
+}
+
+func TestANodeGoesBackToTheReleaseWhileTheSwarmIsAtItsLevel(t *testing.T) {
+	release := Release(t)
+	old := startToUpgrade(t, release)
+	token := old.invite()
+	nodes := []*Node{old, startToUpgrade(t, "", "--invite", token), startToUpgrade(t, "", "--invite", token)}
+	old.Settle(3)
+	stored := linesOf(numberedTriples(300))
+	nodes[1].Put(strings.Join(stored[:100], "\n"))
+
+	nodes[1].Stop()
+	nodes[1].Program = release
+	nodes[1].Restart()
+	nodes[1].Put(strings.Join(stored[100:200], "\n"))
+	wantEverywhere(t, nodes, stored[:200]...)
+
+	nodes[1].Kill()
+	nodes[1].Program = ""
+	nodes[1].Restart()
+	nodes[1].Put(strings.Join(stored[200:], "\n"))
+	wantEverywhere(t, nodes, stored...)
+	wantSound(t, nodes...)
+}
+
+func (n *Node) awaitLevel(want uint32) {
+	n.t.Helper()
+	Eventually(n.t, func() bool { return n.Status().Level == want }, func() string { return n.Run("status").Stdout })
+}
+
+// wantHeldBackBy wants the status at an upgraded node to show the one member that still runs the release.
+func wantHeldBackBy(t *testing.T, at, old *Node) {
+	t.Helper()
+	if report := at.Status(); report.Level != 1 || !slices.Equal(report.Lagging, []string{old.PeerID}) {
+		t.Errorf("the level is %d, and these lag: %v", report.Level, report.Lagging)
+	}
+	version := strings.Fields(Run(t, "version").Want(0).Stdout)[1]
+	if m := at.memberStatus(at.PeerID); m.Version != version || m.Levels.Highest < 2 {
+		t.Errorf("the upgraded member is %+v", m)
+	}
+	if m := at.memberStatus(old.PeerID); m.Version != "" || m.Levels != (status.Levels{Lowest: 1, Highest: 1}) {
+		t.Errorf("the release is %+v", m)
+	}
+	wantContains(t, at.Run("status").Want(0).Stdout, " 1; it rises once these are upgraded: "+old.PeerID, "VERSION", version, "unknown")
 }
 
 // wantNotified wants each row from a subscriber, no more often than it was written, and no other.
