@@ -25,6 +25,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe"
+	"github.com/triplemesh/triplemesh/internal/swarm/gate"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -35,6 +36,7 @@ type Config struct {
 	Runtime   run.Runtime
 	Transport shard.Transport
 	Roster    member.Roster
+	Levels    member.Levels
 	Records   dht.Records
 	Store     *store.Store
 	Hints     Hints
@@ -66,6 +68,7 @@ type Member struct {
 	Outbox        *outbox.Outbox
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
+	gate          *gate.Gate
 	balancer      *balance.Balancer
 	combiner      writing.Combiner
 	statistics    reading.Statistics
@@ -76,7 +79,9 @@ type Member struct {
 // Open starts a member, which works until life ends. Its owner then waits for
 // the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Member, error) {
-	m := &Member{Config: c}
+	levelGate := newGate(c)
+	c.Transport = levelGate
+	m := &Member{Config: c, gate: levelGate}
 	maps := map[byte]shard.Map{}
 	for _, space := range keyspace.All() {
 		if space.IsTrie() {
@@ -101,6 +106,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	m.combiner.Life = life
 	m.Roster = m.Shards.Roster // it knows which stores are lost
+	m.gate.Roster = m.Roster
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
@@ -115,6 +121,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		return nil, err
 	}
 	m.Shards.Start()
+	m.startRaising(life)
 	c.Runtime.Go(func() { m.balancer.Run(life) })
 	c.Runtime.Go(func() { m.publishLoop(life) })
 	return m, nil
@@ -145,6 +152,9 @@ func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
 
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {
+	if refusal := m.gate.Refusal(req); refusal != nil {
+		return refusal
+	}
 	switch op := req.Op.(type) {
 	case *protocol.Request_Report:
 		return m.serveReport(ctx, op.Report)

@@ -41,6 +41,8 @@ type Node struct {
 	Dir string
 	// URL is that of its API, and Addr the multiaddr by which others join.
 	URL, Addr, PeerID string
+	// Program, unless empty, is run instead of the binary: for verbs, and for the node from its next start.
+	Program string
 
 	t testing.TB
 }
@@ -72,7 +74,13 @@ func Swarm(t testing.TB, size int, flags ...string) []*Node {
 // If the test fails, the end of the node's log is shown.
 func StartNode(t testing.TB, dir string, flags ...string) *Node {
 	t.Helper()
-	n := &Node{Dir: dir, t: t}
+	return StartProgram(t, "", dir, flags...)
+}
+
+// StartProgram is StartNode with a Program.
+func StartProgram(t testing.TB, program, dir string, flags ...string) *Node {
+	t.Helper()
+	n := &Node{Dir: dir, Program: program, t: t}
 	n.Restart(slices.Concat(OnLoopback, flags)...)
 	t.Cleanup(n.showLogIfFailed)
 	return n
@@ -127,7 +135,7 @@ func (n *Node) readFile(name string) string {
 
 // Command returns a verb aimed at this node.
 func (n *Node) Command(verb string, args ...string) Command {
-	return Command{Args: slices.Concat([]string{verb, "--data", n.Dir}, args)}
+	return Command{Program: n.Program, Args: slices.Concat([]string{verb, "--data", n.Dir}, args)}
 }
 
 // Run runs a verb at this node.
