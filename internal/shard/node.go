@@ -1,190 +1,181 @@
+// Package shard replicates regions of keys and moves them between nodes without
+// losing a write. Indexes and balancers stand on it, and only propose.
+//
+// This package only assembles a Node from the packages below it, and hands each call to the one that serves it.
+// docs/architecture.md has a map of them, and each opens with its own mechanism. Together they keep these invariants:
+//
+//   - A shard never changes. It ends once, by a Decision that its voters agreed on.
+//   - A copy takes writes only while live. Sealing is durable before anyone hears of it.
+//   - A copy goes live only after merging a majority of each sealed predecessor,
+//     or a copy that already has. So it has every write that they acknowledged.
+//   - No successor goes live while a shard that followed in its decision has a live majority.
+//   - Entries merge by version, and only committed writes are ever stored. Extra
+//     entries therefore do no harm, and copies of one key share its place on disk.
+//   - A tombstone is collected only once every holder has had it and takes no
+//     older write. A new holder deletes what its sources have collected.
+//   - A sealed copy is erased only once a majority of each later shard is live.
+//
+// Force is the one exception: it ends shards without their voters, once those are
+// declared lost, and its successor has only what the surviving copies had.
 package shard
 
 import (
 	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
 	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/net/member"
-	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
+	"github.com/triplemesh/triplemesh/internal/shard/collect"
+	"github.com/triplemesh/triplemesh/internal/shard/commit"
+	"github.com/triplemesh/triplemesh/internal/shard/copies"
+	"github.com/triplemesh/triplemesh/internal/shard/deliver"
+	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/local"
+	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/shard/owner"
+	"github.com/triplemesh/triplemesh/internal/shard/pull"
+	"github.com/triplemesh/triplemesh/internal/shard/quorum"
+	"github.com/triplemesh/triplemesh/internal/shard/read"
+	"github.com/triplemesh/triplemesh/internal/shard/recovery"
+	"github.com/triplemesh/triplemesh/internal/shard/register"
+	"github.com/triplemesh/triplemesh/internal/shard/rollcall"
+	"github.com/triplemesh/triplemesh/internal/shard/room"
+	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/shard/succession"
+	"github.com/triplemesh/triplemesh/internal/shard/tidy"
 	"github.com/triplemesh/triplemesh/protocol"
 )
-
-// Transport carries calls. One may be lost, repeated or late, but ends in bounded time.
-type Transport interface {
-	Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error)
-}
-
-// Config is all that a Node is handed from outside.
-type Config struct {
-	Peer string
-	// Swarm is the swarm's name.
-	Swarm     string
-	Runtime   run.Runtime
-	Transport Transport
-	Roster    member.Roster
-	Store     *store.Store
-	Logger    *slog.Logger
-	// Maps locates the shards of each space, LogSpace included.
-	Maps map[byte]Map
-	// Fits, unless nil, reports whether a Valid shard has the shape that its space calls for.
-	Fits func(*protocol.Shard) bool
-	// Expand adds the entries that a chunk of a write stands for. It must give the
-	// same ones on every node, and keys in the same shards whatever the stamp.
-	Expand func(chunk []byte, stamp uint64, out *Entries) error
-	// NewSorter returns a faster way than Expand for the chunks of a large write.
-	NewSorter func() Sorter
-	// Foresee, unless nil, may reshape shards before a large write arrives in them.
-	Foresee func(ctx context.Context, arrivals []Arrival)
-	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
-	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
-	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
-	// WantsSorted reports whether Delivered, called now, has a use for the chunks that a Sorter takes.
-	// They would have to be read back from the log. It is nil only if Delivered is.
-	WantsSorted func(ctx context.Context) (bool, error)
-	// Witness is a space in which every change has an entry. A write too large to
-	// inspect takes its stamp from all of that space's shards.
-	Witness byte
-	// Compile makes the Program of one Read call.
-	Compile func(program []byte) (Program, error)
-	// KeepTombstones is the least time for which tombstones are kept, 30 s by default.
-	// A write whose commit takes longer than that to reach the log is refused.
-	KeepTombstones time.Duration
-	// Changed, unless nil, hears that copies went live or took entries. It must not block.
-	Changed func()
-	// Condemned hears, once, that the store is unfit. The node then serves nothing, and its
-	// owner sets the store aside. It may be called during Open, and must not wait for the node.
-	Condemned func(*Unfit)
-	Shelf     Shelf
-	// Ephemeral says that the store does not outlast the node, and Copied that its folder
-	// has been copied or moved since it last ran, as a backup's has.
-	Ephemeral, Copied bool
-	Disk              Disk
-	// Trusts, unless nil, is false for a peer that may only read, whose answers count for nothing.
-	Trusts func(peer string) bool
-	// Trouble, unless nil, says why a peer is out of reach, if the cause is not that it is gone.
-	Trouble func(peer string) string
-	// Screen, unless nil, may refuse any call, this node's own too.
-	Screen func(*protocol.Request) error
-}
 
 // Node is one member's part in the shard layer: the holder of its copies, and
 // the coordinator of the reads and writes that start there.
 type Node struct {
 	Config
-	self  *protocol.Holder
-	boot  uint64
-	life  context.Context
-	clock clock
 
-	ages  ages
-	roll  roll
-	room  room
-	unfit atomic.Pointer[Unfit]
+	env              *local.Env
+	clock            *clock.Clock
+	guard            *fitness.Guard
+	table            *copies.Table
+	calls            *quorum.Client
+	roll             *rollcall.Roll
+	router           *route.Router
+	sender           *deliver.Sender
+	keeper           *room.Keeper
+	reserver         *room.Reserver
+	receiver         *deliver.Receiver
+	puller           *pull.Puller
+	server           *read.Server
+	reader           *read.Reader
+	registerAcceptor *register.Acceptor
+	registers        *register.Registers
+	recoverer        *recovery.Recoverer
+	succession       *succession.Agent
+	collector        *collect.Collector
+	coordinator      *commit.Coordinator
+	tidier           *tidy.Tidier
 
-	losses  *losses
-	paces   paces
-	traffic traffic
-	// pausedUntil is the time, in nanoseconds since 1970, up to which the node does not vote.
-	pausedUntil atomic.Int64
-
-	// writing orders every change to the store and to the standing of copies.
-	writing sync.Mutex
-	// lastBulk, which writing guards, is when a large delivery last arrived.
-	lastBulk time.Time
-	// mu guards the fields below and those of each held. Take writing first.
-	mu       sync.Mutex
-	copies   map[uint64]*held
-	staged   map[uint64]*held
-	bySpace  [256][]extent
-	origins  map[uint64]*protocol.Decision
-	inFlight map[string]int
-	active   map[uint64]bool
-	closing  *Entries
-	// allowances are by the holder's peer.
-	allowances map[string]allowance
-	// sorts and finishing count the large writes being sorted, and others' writes being finished.
-	sorts, finishing int
-
-	// serving guards stopped, and the start of each of calls.
-	serving sync.RWMutex
-	stopped bool
-	calls   sync.WaitGroup
-
-	counted atomic.Bool
-	pulled  atomic.Uint64
-	// merges counts those made, and synced is how many of them are known to be durable.
-	merges, synced atomic.Uint64
-	tidyBell       run.Bell
-	closeBell      run.Bell
+	// serving guards stopped, and the start of each call that underWay counts.
+	serving  sync.RWMutex
+	stopped  bool
+	underWay sync.WaitGroup
 }
 
 // Open loads a node's copies. The node works until life ends, after which its
 // owner calls Stop, waits for the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Node, error) {
-	n := &Node{
-		Config:     c,
-		self:       &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()},
-		boot:       c.Runtime.Random(),
-		life:       life,
-		copies:     map[uint64]*held{},
-		staged:     map[uint64]*held{},
-		origins:    map[uint64]*protocol.Decision{},
-		inFlight:   map[string]int{},
-		active:     map[uint64]bool{},
-		closing:    &Entries{},
-		allowances: map[string]allowance{},
-		roll:       roll{bell: c.Runtime.NewBell(), calls: map[uint64]*rollCall{}},
-		room:       room{reserved: map[string]reservation{}},
-		tidyBell:   c.Runtime.NewBell(),
-		closeBell:  c.Runtime.NewBell(),
-	}
-	if n.Changed == nil {
-		n.Changed = func() {}
-	}
-	n.roll.passed.Store(c.Ephemeral)
-	for _, load := range []func() error{n.loadClock, n.loadLosses, n.loadCopies, n.loadAges, n.claim, n.takeTallies} {
+	n := assemble(life, c)
+	for _, load := range []func() error{n.clock.Load, n.guard.LoadLosses, n.loadShards, n.guard.LoadAges, n.claimStore, n.table.TakeTallies} {
 		if err := load(); err != nil {
-			return nil, cmp.Or(n.Fitness(), fmt.Errorf("loading shards: %w", err))
+			return nil, cmp.Or(n.guard.Fitness(), fmt.Errorf("loading shards: %w", err))
 		}
 	}
 	return n, nil
 }
 
+// assemble makes each part from those before it.
+func assemble(life context.Context, c Config) *Node {
+	if c.Changed == nil {
+		c.Changed = func() {}
+	}
+	env := &local.Env{
+		Peer: c.Peer, Self: &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()}, Boot: c.Runtime.Random(),
+		Life: life, Runtime: c.Runtime, Logger: c.Logger, Roster: c.Roster, Changed: c.Changed,
+	}
+	keepTime := cmp.Or(c.KeepTombstones, collect.DefaultKeepTime)
+	rollBell, tidyBell := c.Runtime.NewBell(), c.Runtime.NewBell()
+
+	n := &Node{Config: c, env: env, clock: clock.New(env, c.Store)}
+	n.guard = fitness.New(env, c.Store, c.Ephemeral, rollBell, c.Condemned)
+	n.table = copies.New(env, c.Store, n.clock, n.guard)
+	n.calls = quorum.New(env, n.clock, n.guard, currentTransport{n}, n, c.Shelf, c.Trusts, c.Trouble)
+	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied, rollBell)
+	n.router = route.New(env, n.calls, c.Maps, c.Fits, n.table)
+	n.sender = deliver.NewSender(env, n.calls, n.router)
+	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk)
+	n.reserver = room.NewReserver(env, n.calls, n.router, n.sender, c.Disk, c.Witness)
+	n.receiver = deliver.NewReceiver(env, n.clock, n.guard, n.table, n.keeper, c.Witness)
+	n.puller = pull.New(env, c.Store, n.table, n.calls, n.keeper)
+	n.server = read.NewServer(env, c.Store, n.table, n.puller, c.Compile)
+	n.reader = read.NewReader(env, n.calls, n.router, n.sender)
+	n.registerAcceptor = register.NewAcceptor(env, c.Store, n.guard, n.table)
+	n.registers = register.New(env, n.calls, n.router, n.sender)
+	n.recoverer = recovery.New(env, n.clock, n.guard, n.table, n.calls, n.router, n.puller, c.Shelf)
+	n.succession = succession.New(env, n.table, n.calls, n.router, n.keeper, n.puller, n.recoverer, keepTime, tidyBell)
+	n.collector = collect.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, keepTime)
+	n.coordinator = commit.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, n.sender, n.reserver, n.reader, n.registers, n.collector, c.hooks(), c.Witness, keepTime)
+	n.tidier = tidy.New(env, n.guard, n.table, n.calls, n.router, n.puller, n.succession, n.collector, tidyBell)
+
+	env.Roster = n.guard.RosterWithLosses()
+	n.Roster = env.Roster
+	return n
+}
+
+// currentTransport reads Node.Transport at each call, so that a test can put itself in between.
+type currentTransport struct{ n *Node }
+
+func (t currentTransport) Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
+	return t.n.Transport.Call(ctx, peer, req)
+}
+
+// loadShards loads the copies, and tells the router of their shards and of the successors that they know.
+func (n *Node) loadShards() error {
+	if err := n.table.Load(); err != nil {
+		return err
+	}
+	for _, c := range n.table.All() {
+		n.router.Note(c.Shard)
+		n.router.NoteDecision(n.table.EndedBy(c))
+	}
+	return nil
+}
+
+func (n *Node) claimStore() error {
+	return owner.Claim(n.env, n.Store, n.guard, copies.ShardsOf(n.table.In(meta.Live)), n.Swarm)
+}
+
 // Start calls the roll, and then starts the background work: finishing moves and writes, and repairing copies.
 func (n *Node) Start() {
 	if n.Disk.Limit > 0 {
-		n.Runtime.Go(n.roomLoop)
+		n.Runtime.Go(n.keeper.Run)
 	}
 	if n.Ephemeral {
 		n.startWork()
 		return
 	}
 	n.Runtime.Go(func() {
-		n.firstRoll()
+		n.roll.First()
 		n.startWork()
-		n.Runtime.Go(n.scrubLoop)
-		n.rollLoop()
+		n.Runtime.Go(n.guard.ScrubLoop)
+		n.roll.Run()
 	})
 }
 
 func (n *Node) startWork() {
-	resumed := map[uint64]bool{}
-	for _, c := range n.copiesIn(pending) {
-		if !resumed[c.origin] {
-			resumed[c.origin] = true
-			n.Runtime.Go(func() { n.activate(c.origin) })
-		}
-	}
-	n.Runtime.Go(n.tidyLoop)
-	n.Runtime.Go(n.sweepLoop)
-	n.Runtime.Go(n.closeLoop)
-	n.Runtime.Go(n.spreadLoop)
+	n.succession.Resume()
+	n.Runtime.Go(n.tidier.Run)
+	n.Runtime.Go(n.coordinator.SweepLoop)
+	n.Runtime.Go(n.coordinator.CloseLoop)
+	n.Runtime.Go(n.recoverer.SpreadLoop)
 }
 
 // Stop refuses further calls, this node's own too, and waits for those under way.
@@ -192,10 +183,5 @@ func (n *Node) Stop() {
 	n.serving.Lock()
 	n.stopped = true
 	n.serving.Unlock()
-	n.calls.Wait()
+	n.underWay.Wait()
 }
-
-// Self names this node's store.
-func (n *Node) Self() *protocol.Holder { return n.self }
-
-func (n *Node) alive(peer string) bool { return peer == n.Peer || n.Roster.Alive(peer) }

@@ -1,0 +1,224 @@
+package shard
+
+import (
+	"context"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// Self names this node's store.
+func (n *Node) Self() *protocol.Holder { return n.env.Self }
+
+// Activity returns a number that changes when this node stores entries or hears of a write. It is a hint.
+func (n *Node) Activity() uint64 { return n.table.Merges() + n.clock.Highest() }
+
+// StampAbove is [clock.Clock.Above].
+func (n *Node) StampAbove(stamp uint64) uint64 { return n.clock.Above(stamp) }
+
+// NewTenure is [register.Registers.NewProposer].
+func (n *Node) NewTenure(key []byte) *Tenure { return n.registers.NewProposer(key) }
+
+// Fitness is [fitness.Guard.Fitness].
+func (n *Node) Fitness() error { return n.guard.Fitness() }
+
+// Sync is [fitness.Guard.Sync].
+func (n *Node) Sync() error { return n.guard.Sync() }
+
+// Age is [fitness.Guard.Age].
+func (n *Node) Age() *protocol.Age { return n.guard.Age() }
+
+// Seen is [fitness.Guard.Seen].
+func (n *Node) Seen(store uint64) *protocol.Age { return n.guard.Seen(store) }
+
+// AwaitRollCall is [fitness.Guard.AwaitRollCall].
+func (n *Node) AwaitRollCall(ctx context.Context) error { return n.guard.AwaitRollCall(ctx) }
+
+// IsLost is [fitness.Guard.IsLost].
+func (n *Node) IsLost(incarnation uint64) bool { return n.guard.IsLost(incarnation) }
+
+// Shun is [fitness.Guard.Shun].
+func (n *Node) Shun(req *protocol.Request) *protocol.Response { return n.guard.Shun(req) }
+
+// BytesMoved is [copies.Table.BytesMoved].
+func (n *Node) BytesMoved() uint64 { return n.table.BytesMoved() }
+
+// Counted is [copies.Table.Counted].
+func (n *Node) Counted() bool { return n.table.Counted() }
+
+// KeepTallies is [copies.Table.KeepTallies].
+func (n *Node) KeepTallies() (err error) { return n.table.KeepTallies() }
+
+// Holdings is [copies.Table.Holdings].
+func (n *Node) Holdings() []Holding { return n.table.Holdings() }
+
+// Load is [copies.Table.Size].
+func (n *Node) Load(spaces []byte) (entries uint64, shards uint32) { return n.table.Size(spaces) }
+
+// Sample is [copies.Table.Sample].
+func (n *Node) Sample(s *protocol.Shard, step uint64) (keys [][]byte, err error) {
+	return n.table.Sample(s, step)
+}
+
+// CountLocal is [copies.Table.CountLocal].
+func (n *Node) CountLocal(set region.Set) (uint64, error) { return n.table.CountLocal(set) }
+
+// Call is [quorum.Client.Call].
+func (n *Node) Call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
+	return n.calls.Call(ctx, peer, req)
+}
+
+// Believes is [quorum.Client.Believes].
+func (n *Node) Believes(peer string) bool { return n.calls.Believes(peer) }
+
+// Near is [quorum.Client.Near].
+func (n *Node) Near(peer string) bool { return n.calls.Near(peer) }
+
+// MembersChanged is [rollcall.Roll.MembersChanged].
+func (n *Node) MembersChanged() { n.roll.MembersChanged() }
+
+// Spaces is [route.Router.Spaces].
+func (n *Node) Spaces() []byte { return n.router.Spaces() }
+
+// Predecessors is [route.Router.Predecessors].
+func (n *Node) Predecessors(id uint64) []*protocol.Shard { return n.router.Predecessors(id) }
+
+// Cover is [route.Router.Cover].
+func (n *Node) Cover(ctx context.Context, set region.Set, stats *readstats.Cost) ([]*protocol.Shard, error) {
+	return n.router.Cover(ctx, set, stats)
+}
+
+// Survey is [route.Router.Survey].
+func (n *Node) Survey(ctx context.Context, sets ...region.Set) ([]Holding, error) {
+	return n.router.Survey(ctx, sets...)
+}
+
+// Recount is [route.Router.Recount].
+func (n *Node) Recount(ctx context.Context, shards []*protocol.Shard) error {
+	return n.router.Recount(ctx, shards)
+}
+
+// Set is [deliver.Sender.Set].
+func (n *Node) Set(ctx context.Context, e *batch.Entries, stamp uint64) error {
+	return n.sender.Set(ctx, e, stamp)
+}
+
+// Restore is [deliver.Sender.Restore].
+func (n *Node) Restore(ctx context.Context, entries []store.Entry, stamp uint64) error {
+	return n.sender.Restore(ctx, entries, stamp)
+}
+
+// Crowded is [room.Keeper.Crowded].
+func (n *Node) Crowded() bool { return n.keeper.Crowded() }
+
+// Room is [room.Keeper.Room].
+func (n *Node) Room() int64 { return n.keeper.Room() }
+
+// OthersWrites is [deliver.Receiver.OthersWrites].
+func (n *Node) OthersWrites() uint64 { return n.receiver.OthersWrites() }
+
+// Streaming is [deliver.Receiver.Streaming].
+func (n *Node) Streaming() bool { return n.receiver.Streaming() }
+
+// NewSession is [read.Reader.NewSession].
+func (n *Node) NewSession() *Session { return n.reader.NewSession() }
+
+// NewStaleSession is [read.Reader.NewStaleSession].
+func (n *Node) NewStaleSession(gaps *readstats.Gaps) *Session { return n.reader.NewStaleSession(gaps) }
+
+// ReadCopies is [read.Reader.ReadCopies].
+func (n *Node) ReadCopies(ctx context.Context, set region.Set, program []byte, visit func(Copies) error) error {
+	return n.reader.ReadCopies(ctx, set, program, visit)
+}
+
+// ReadCopiesAt is [read.Reader.ReadCopiesAt].
+func (n *Node) ReadCopiesAt(ctx context.Context, e *batch.Entries, program []byte, visit func(Copies) error) error {
+	return n.reader.ReadCopiesAt(ctx, e, program, visit)
+}
+
+// Change is [register.Registers.Change].
+func (n *Node) Change(ctx context.Context, key []byte, change func(old []byte) ([]byte, error)) ([]byte, error) {
+	return n.registers.Change(ctx, key, change)
+}
+
+// Force is [recovery.Recoverer.Force].
+func (n *Node) Force(ctx context.Context, successor *protocol.Shard, survivors []*protocol.Shard, remains []*protocol.Remains) (*protocol.Shard, error) {
+	return n.recoverer.Force(ctx, successor, survivors, remains)
+}
+
+// Inventory is [recovery.Recoverer.Inventory].
+func (n *Node) Inventory(ctx context.Context, of *protocol.Holder) (*protocol.Inventory, error) {
+	return n.recoverer.Inventory(ctx, of)
+}
+
+// ResumeVotes is [recovery.Recoverer.ResumeVotes].
+func (n *Node) ResumeVotes(ctx context.Context, peer string) error {
+	return n.recoverer.ResumeVotes(ctx, peer)
+}
+
+// DeclareLost is [recovery.Recoverer.DeclareLost].
+func (n *Node) DeclareLost(ctx context.Context, peer string, stores []uint64) error {
+	return n.recoverer.DeclareLost(ctx, peer, stores)
+}
+
+// Remains is [recovery.Recoverer.Remains].
+func (n *Node) Remains(ctx context.Context, of *protocol.Holder) ([]*protocol.Remains, error) {
+	return n.recoverer.Remains(ctx, of)
+}
+
+// Spend is [recovery.Recoverer.Spend].
+func (n *Node) Spend(ctx context.Context, r *protocol.Remains) error {
+	return n.recoverer.Spend(ctx, r)
+}
+
+// Found is [succession.Agent.Found].
+func (n *Node) Found(first []*protocol.Shard) error { return n.succession.Found(first) }
+
+// Propose is [succession.Agent.Propose].
+func (n *Node) Propose(ctx context.Context, old, successors []*protocol.Shard) error {
+	return n.succession.Propose(ctx, old, successors)
+}
+
+// Stage is [succession.Agent.Stage].
+func (n *Node) Stage(ctx context.Context, to *protocol.Holder, stage *protocol.Stage) (accepted bool, err error) {
+	return n.succession.Stage(ctx, to, stage)
+}
+
+// NewWrite is [commit.Coordinator.NewWrite].
+func (n *Node) NewWrite() *Write { return n.coordinator.NewWrite() }
+
+// CloseFinished is [commit.Coordinator.CloseFinished].
+func (n *Node) CloseFinished(ctx context.Context) error { return n.coordinator.CloseFinished(ctx) }
+
+// Glance is [commit.Coordinator.Glance].
+func (n *Node) Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error {
+	return n.coordinator.Glance(ctx, span, visit)
+}
+
+// NewSeat is [commit.Coordinator.NewSeat].
+func (n *Node) NewSeat(within time.Duration) *protocol.Seat { return n.coordinator.NewSeat(within) }
+
+// NewSeatedWrite is [commit.Coordinator.NewSeatedWrite].
+func (n *Node) NewSeatedWrite(seat *protocol.Seat, guests []uint64) *Write {
+	return n.coordinator.NewSeatedWrite(seat, guests)
+}
+
+// Trace is [commit.Coordinator.Trace].
+func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Seat, seats int, token uint64, sent time.Time) (found bool, err error) {
+	return n.coordinator.Trace(ctx, coordinator, first, seats, token, sent)
+}
+
+// AwaitWrites is [commit.Coordinator.AwaitWrites].
+func (n *Node) AwaitWrites(ctx context.Context, patience time.Duration) error {
+	return n.coordinator.AwaitWrites(ctx, patience)
+}
+
+// Finish is [commit.Coordinator.Finish].
+func (n *Node) Finish(ctx context.Context, key []byte) error { return n.coordinator.Finish(ctx, key) }
+
+// Unsettled is [tidy.Tidier.Unsettled].
+func (n *Node) Unsettled(ctx context.Context) ([]string, error) { return n.tidier.Unsettled(ctx) }

@@ -1,0 +1,58 @@
+package commit
+
+import (
+	"context"
+
+	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/copies"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+)
+
+// maxForeseen is the limit on a run's Sample.
+const maxForeseen = 1 << 14
+
+// Arrival is the part of a large write that is about to reach one shard.
+type Arrival struct {
+	copies.Holding
+	// Sample is every Step-th key to be put, in order.
+	Sample [][]byte
+	Step   uint64
+}
+
+// foresee shows Hooks.Foresee where a run will land. Shards that are split and
+// placed while empty need not be read or moved afterwards.
+func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
+	if co.hooks.Foresee == nil {
+		return nil
+	}
+	var sample batch.Entries
+	step, err := entries.Sample(maxForeseen, func(key []byte, isPut bool) {
+		if isPut {
+			sample.Add(key, nil, true)
+		}
+	})
+	if err != nil || sample.Len() == 0 {
+		return err
+	}
+	space := []byte{sample.FirstSpace()}
+	holdings, err := co.router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})
+	if err != nil {
+		return err
+	}
+	parcels, err := co.sender.Address(ctx, &sample, 0)
+	if err != nil {
+		return err
+	}
+	byID := map[uint64]copies.Holding{}
+	for _, h := range holdings {
+		byID[h.Shard.Id] = h
+	}
+	var arrivals []Arrival
+	for _, p := range parcels {
+		if h, surveyed := byID[p.Shard.Id]; surveyed {
+			arrivals = append(arrivals, Arrival{Holding: h, Sample: p.Keys(), Step: uint64(step)})
+		}
+	}
+	co.hooks.Foresee(ctx, arrivals)
+	return nil
+}

@@ -1,0 +1,150 @@
+// Package copies keeps a holder's copies of shards, and makes every change to their entries in its store.
+//
+// A copy is a shard's keys in the store, a record of its state, and a tally of its entries, whose digest lets holders
+// compare copies without reading them. It passes through these standings, each change being stored before anyone hears of it:
+//
+//	Adopt         GoLive       Adopt          Drop
+//	  ──► Pending ──────► Live ─────► Sealed ─────► Dropped
+//
+// A staged copy is made ahead of a decision, only to bring the entries in early. It never answers for its shard.
+//
+// Entries are stored by key and not by shard. Copies that overlap, such as a sealed shard and its successors,
+// therefore share their entries, and a split at one holder moves nothing.
+//
+// The package makes no calls. Others decide when a copy may go live, drop tombstones or go; it does so safely.
+//
+// Its invariants:
+//
+//   - A copy takes writes and votes only while it is live and no later shard here shares its keys.
+//   - Entries merge by version, so a merge may be repeated or reordered.
+//   - Dropping a copy erases only the keys that no other copy has.
+//   - The tally in the answer to a probe describes entries that are durable.
+//   - A copy's fence and floor never fall.
+//   - The note that a shard has ended is never forgotten, so a late message cannot make its copy anew.
+package copies
+
+import (
+	"cmp"
+	"encoding/binary"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
+	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/local"
+	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// Table is all the copies in one store. It is safe for concurrent use.
+type Table struct {
+	*local.Env
+	store *store.Store
+	clock *clock.Clock
+	guard *fitness.Guard
+
+	// writing orders every change to the store and to the standing of copies.
+	writing sync.Mutex
+	// mu guards the fields below and those of each Copy. Take writing first.
+	mu      sync.Mutex
+	copies  map[uint64]*Copy
+	staged  map[uint64]*Copy
+	bySpace [256][]extent
+	// lastBulk is when a large delivery last arrived.
+	lastBulk time.Time
+
+	counted atomic.Bool
+	movedIn atomic.Uint64
+	// merges counts those made, and synced is how many of them are known to be durable.
+	merges, synced atomic.Uint64
+}
+
+// New returns a Table that works with the given parts.
+func New(
+	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
+) *Table {
+	return &Table{
+		Env: env, store: store, clock: clock, guard: guard,
+		copies: map[uint64]*Copy{}, staged: map[uint64]*Copy{},
+	}
+}
+
+// extent is a copy with the first bytes of its bounds, which rule out most overlaps at once.
+type extent struct {
+	lo, hi uint64
+	copy   *Copy
+}
+
+func extentOf(c *Copy) extent { return extent{head(c.Shard.Region.Lo), head(c.Shard.Region.Hi), c} }
+
+// add needs both locks.
+func (t *Table) add(to map[uint64]*Copy, c *Copy) {
+	c.since = t.Runtime.Now()
+	span, row := extentOf(c), &t.bySpace[meta.Space(c.Shard)]
+	for _, e := range *row {
+		if other := e.copy; e.lo <= span.hi && span.lo <= e.hi && region.Overlap(c.Shard.Region, other.Shard.Region) {
+			c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
+			c.outdated = c.outdated || other.Shard.Generation > c.Shard.Generation
+			other.outdated = other.outdated || c.Shard.Generation > other.Shard.Generation
+		}
+	}
+	to[c.Shard.Id], *row = c, append(*row, span)
+}
+
+// discard forgets a copy and erases the entries that no other copy needs. It
+// needs the writing lock. Its records must be gone from the store already.
+func (t *Table) discard(c *Copy) error {
+	t.mu.Lock()
+	if c.standing == meta.Staged {
+		delete(t.staged, c.Shard.Id)
+	} else {
+		delete(t.copies, c.Shard.Id)
+	}
+	c.standing = meta.Dropped
+	row := &t.bySpace[meta.Space(c.Shard)]
+	*row = slices.DeleteFunc(*row, func(e extent) bool { return e.copy == c })
+	var keep []region.Set
+	for _, other := range c.overlaps {
+		other.overlaps = slices.DeleteFunc(other.overlaps, func(o *Copy) bool { return o == c })
+		keep = append(keep, region.Of(other.Shard.Region))
+	}
+	t.mu.Unlock()
+	return t.store.Erase(region.Of(c.Shard.Region), keep)
+}
+
+// In returns the copies of a standing, in the order of their IDs.
+func (t *Table) In(standing protocol.Standing) []*Copy {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	from := t.copies
+	if standing == meta.Staged {
+		from = t.staged
+	}
+	var found []*Copy
+	for _, c := range from {
+		if c.standing == standing {
+			found = append(found, c)
+		}
+	}
+	slices.SortFunc(found, func(a, b *Copy) int { return cmp.Compare(a.Shard.Id, b.Shard.Id) })
+	return found
+}
+
+// All returns every copy that is not staged, in the order of their IDs.
+func (t *Table) All() []*Copy {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.SortedFunc(maps.Values(t.copies), func(a, b *Copy) int { return cmp.Compare(a.Shard.Id, b.Shard.Id) })
+}
+
+// head returns a key's first eight bytes as a number, which never falls as keys rise.
+func head(key []byte) uint64 {
+	var first [8]byte
+	copy(first[:], key)
+	return binary.BigEndian.Uint64(first[:])
+}

@@ -1,0 +1,293 @@
+package read
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/shard/quorum"
+	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// readWindow bounds the shards asked in one round trip.
+	readWindow = 1024
+	// readAheadBytes bounds the output held for shards whose turn has not come.
+	readAheadBytes = 8 << 20
+	// askBytes bounds the spans and cuts sent in one round trip, beyond those of its first shard.
+	askBytes = 8 << 20
+)
+
+// Cursor runs a program over a set, shard by shard. It belongs to one goroutine,
+// and holds nothing at the holders between calls.
+type Cursor struct {
+	session *Session
+	op      *protocol.Request
+	stats   *readstats.Cost
+	// sets wait to be cut into pieces.
+	sets   []region.Set
+	pieces []*piece
+	// ends go with the outputs that Next last returned.
+	ends [][]byte
+	wait route.Retry
+}
+
+// piece is what remains to be read of one shard.
+type piece struct {
+	shard *protocol.Shard
+	set   region.Set
+	// output is a page, which covers the keys below end.
+	output, end []byte
+	holder      int
+	checked     *checkedHolder
+	// pull lists the voters that the reader, in pullBoot, must merge to pass the check.
+	pull     []*protocol.Holder
+	pullBoot uint64
+	stale    bool
+	counted  bool
+	// misses counts the holders that a stale read has tried in vain.
+	misses int
+}
+
+// Next returns the next outputs of the program, none of them empty, or none at the end.
+func (c *Cursor) Next(ctx context.Context) ([][]byte, error) {
+	for ; len(c.sets) > 0; c.sets = c.sets[1:] {
+		pieces, err := c.cut(ctx, c.sets[0])
+		if err != nil {
+			return nil, err
+		}
+		c.pieces = append(c.pieces, pieces...)
+	}
+	for {
+		var outputs [][]byte
+		for c.ends = c.ends[:0]; len(c.pieces) > 0; {
+			head := c.pieces[0]
+			if len(head.output) > 0 {
+				outputs, c.ends, head.output = append(outputs, head.output), append(c.ends, head.end), nil
+			}
+			if len(head.set.Spans) > 0 {
+				break
+			}
+			c.pieces = c.pieces[1:]
+		}
+		if len(outputs) > 0 || len(c.pieces) == 0 {
+			return outputs, nil
+		}
+		if err := c.round(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// End returns the key at which one of the outputs that Next last returned stops.
+func (c *Cursor) End(output int) []byte { return c.ends[output] }
+
+// StartAt, called before Next, leaves out the keys below one.
+func (c *Cursor) StartAt(key []byte) {
+	for i := range c.sets {
+		c.sets[i].Spans = c.sets[i].Spans.From(key)
+	}
+}
+
+func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
+	rd := c.session.reader
+	shards, err := rd.router.Cover(ctx, set, c.stats)
+	if c.session.gaps != nil && errors.Is(err, fault.ErrUnavailable) {
+		c.session.gaps.Missing.Add(1)
+		shards, err = rd.router.WithinReach(ctx, set), nil
+	}
+	pieces := make([]*piece, len(shards))
+	for i, s := range shards {
+		pieces[i] = &piece{shard: s, set: set.Within(s.Region), holder: rd.nearest(s)}
+	}
+	return pieces, err
+}
+
+// nearest picks the holder to read from: this node, or else a living voter that
+// depends on both the shard and this node, which spreads the load.
+func (rd *Reader) nearest(s *protocol.Shard) int {
+	if h := meta.HolderIndex(s, rd.Self); h >= 0 {
+		return h
+	}
+	voters := len(meta.Voters(s))
+	first := int((s.Id>>1 ^ rd.Boot) % uint64(voters))
+	for i := range voters {
+		if h := (first + i) % voters; rd.Alive(s.Holders[h].Peer) {
+			return h
+		}
+	}
+	return first
+}
+
+// due returns the pieces to ask about next. The first piece is always among them.
+func (c *Cursor) due() []*piece {
+	var due []*piece
+	waiting, asked := 0, 0
+	for _, p := range c.pieces[:min(len(c.pieces), readWindow)] {
+		waiting += len(p.output)
+		if len(p.output) == 0 && len(p.set.Spans) > 0 && asked < askBytes {
+			due, asked = append(due, p), asked+p.set.Size()
+		}
+	}
+	if waiting > readAheadBytes {
+		due = due[:1]
+	}
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	for _, p := range due {
+		if r, ok := c.session.checked[p.shard.Id]; ok {
+			p.holder, p.checked, p.pull = r.holder, &r, nil
+		}
+	}
+	return due
+}
+
+// round asks each piece's reader for a page, and in the same round trip asks the
+// other voters for the digests that check it.
+func (c *Cursor) round(ctx context.Context) error {
+	rd, due := c.session.reader, c.due()
+	if c.session.gaps != nil {
+		return c.staleRound(ctx, due)
+	}
+	shards := make([]*protocol.Shard, len(due))
+	for i, p := range due {
+		shards[i] = p.shard
+	}
+	c.stats.RoundTrips.Add(1)
+	results, err := rd.calls.Ask(ctx, quorum.Question{
+		Shards: shards, Op: c.op, Cancellable: true, Thrifty: true,
+		Part:   func(i, h int) *protocol.Part { return due[i].part(h) },
+		Enough: func(i int, o *quorum.Result) bool { return rd.heardEnough(due[i], o) },
+	})
+	if err != nil {
+		return err
+	}
+	var failed []*quorum.Result
+	pages := 0
+	for i, o := range results {
+		if cause := o.Replies[due[i].holder].GetError(); cause != "" {
+			return errors.New(cause)
+		}
+		if !c.absorb(due[i], o) {
+			failed = append(failed, o)
+		} else if due[i].checked != nil {
+			pages++
+		}
+	}
+	if err := c.wait.Between(ctx, failed, len(failed)+pages); err != nil {
+		return err
+	}
+	return c.recut(ctx)
+}
+
+func (p *piece) part(h int) *protocol.Part {
+	switch {
+	case h == p.holder:
+		return &protocol.Part{Shard: p.shard.Id, Spans: p.set.Spans.Wire(), Cuts: p.set.Cuts, PullFrom: p.pull}
+	case p.checked == nil && h < len(meta.Voters(p.shard)):
+		return &protocol.Part{Shard: p.shard.Id}
+	default:
+		return nil
+	}
+}
+
+func (rd *Reader) heardEnough(p *piece, o *quorum.Result) bool {
+	r := o.Replies[p.holder]
+	switch {
+	case o.Decision() != nil:
+		return true
+	case r.Awaited:
+		return false
+	case meta.Granted(r.Answer) && (p.checked != nil || p.pull != nil || vouchesFor(o, r.Answer)):
+		return true
+	default:
+		return o.MostLive() && !rd.calls.AwaitsAlive(o)
+	}
+}
+
+// vouchesFor reports whether a majority of the voters have what the answer's holder has.
+func vouchesFor(o *quorum.Result, a *protocol.Answer) bool {
+	return o.Most(func(other *protocol.Answer) bool { return meta.IsLive(other) && meta.SameEntries(a, other) })
+}
+
+// absorb takes a piece's page if the reader is known to be up to date, and
+// otherwise sets up the next try. It returns false if the shard's holders are in trouble.
+func (c *Cursor) absorb(p *piece, o *quorum.Result) bool {
+	r := o.Replies[p.holder]
+	trusted, pulled := p.checked, p.pull != nil
+	p.checked, p.pull = nil, nil
+	switch {
+	case !meta.Granted(r.Answer) || trusted != nil && trusted.boot != r.Boot || pulled && p.pullBoot != r.Boot:
+		c.session.remember(p.shard, nil)
+		p.stale = true
+		if trusted != nil && o.Decision() == nil {
+			return true // the other holders were not asked
+		}
+		return false
+	case trusted != nil:
+	case pulled && !p.set.Covers(p.shard.Region):
+	case pulled || vouchesFor(o, r.Answer):
+		c.session.remember(p.shard, &checkedHolder{p.holder, r.Boot})
+	case o.MostLive():
+		p.pull, p.pullBoot = dissenters(o, r.Answer), r.Boot
+		return true
+	default:
+		p.stale = true
+		return false
+	}
+	p.checked = &checkedHolder{p.holder, r.Boot}
+	c.takePage(p, r.Answer)
+	return true
+}
+
+func (c *Cursor) takePage(p *piece, r *protocol.Answer) {
+	p.output, p.end = r.Output, r.Resume
+	if len(r.Resume) == 0 {
+		p.end = p.set.Spans.Hull().Hi
+	}
+	p.set.Spans = p.set.Spans.From(p.end)
+	c.stats.Entries.Add(int64(r.Visited))
+	if !p.counted {
+		p.counted = true
+		c.stats.Shards.Add(1)
+	}
+}
+
+// dissenters returns voters that differ from the answer, enough to make a
+// majority with those that agree.
+func dissenters(o *quorum.Result, a *protocol.Answer) []*protocol.Holder {
+	needed := meta.Majority(o.Shard) - o.CountVoters(func(other *protocol.Answer) bool { return meta.IsLive(other) && meta.SameEntries(a, other) })
+	var voters []*protocol.Holder
+	for h, voter := range meta.Voters(o.Shard) {
+		if other := o.Replies[h].Answer; meta.IsLive(other) && !meta.SameEntries(a, other) && len(voters) < needed {
+			voters = append(voters, voter)
+		}
+	}
+	return voters
+}
+
+// recut replaces each stale piece by pieces of the shards now known. A shard that
+// is still current gets its next holder as the reader.
+func (c *Cursor) recut(ctx context.Context) error {
+	for i := 0; i < len(c.pieces); i++ {
+		old := c.pieces[i]
+		if !old.stale {
+			continue
+		}
+		pieces, err := c.cut(ctx, old.set)
+		if err != nil {
+			return err
+		}
+		if len(pieces) == 1 && pieces[0].shard.Id == old.shard.Id {
+			pieces[0].holder = (old.holder + 1) % len(old.shard.Holders)
+		}
+		c.pieces = slices.Replace(c.pieces, i, i+1, pieces...)
+		i += len(pieces) - 1
+	}
+	return nil
+}
