@@ -27,7 +27,7 @@ func (t *Table) Standings(parts []*protocol.Part, withTally bool) ([]*protocol.A
 	return answers, copies, nil
 }
 
-// Standing may take the writing lock if withTally is set.
+// Standing says how a shard stands here, and returns its copy, or nil. With withTally it may lock the copy to count it.
 func (t *Table) Standing(id uint64, withTally bool) (*protocol.Answer, *Copy, error) {
 	for {
 		t.mu.Lock()
@@ -153,12 +153,12 @@ func (t *Table) digestBelow(parts []*protocol.Part, answers []*protocol.Answer, 
 			return err
 		}
 		// The lock waits out a merge that the scan saw but that is not yet counted.
-		t.writing.Lock()
+		lock := t.acquire(forChange, copies[i])
 		answers[i].Tally.Digest = old.Digest
 		if copies[i].standing != meta.Live {
 			answers[i].Standing = meta.Pending
 		}
-		t.writing.Unlock()
+		t.release(lock)
 	}
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // Copy is this node's copy of a shard, or one made ahead of holding it.
-// Changing a field takes both of the Table's locks, and reading takes either.
+// Changing a field takes both the copy's lock and Table.mu, and reading takes either.
 type Copy struct {
 	// Shard and Origin never change. Origin is the ID under which the decision that made the shard is kept, or 0.
 	Shard  *protocol.Shard
@@ -44,6 +44,7 @@ type Copy struct {
 	reads atomic.Uint64
 	// overlaps are the other copies that may share keys with this one.
 	overlaps []*Copy
+	lockState
 }
 
 func (c *Copy) counted(tally store.Tally) {

@@ -64,8 +64,8 @@ func (t *Table) DecisionsInUse() map[uint64]bool {
 
 // Forget removes decisions from the store, but for those that are in use.
 func (t *Table) Forget(leaders []uint64) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	t.reshaping.Lock()
+	defer t.reshaping.Unlock()
 	used := t.DecisionsInUse()
 	var gone []store.Record
 	for _, leader := range leaders {

@@ -39,11 +39,11 @@ func (t *Table) ExpireExpectations() {
 	}
 	for _, c := range t.Expecting() {
 		if t.UnchangedFor(c) > expectationLife {
-			t.writing.Lock()
+			lock := t.acquire(forChange, c)
 			t.mu.Lock()
 			c.expected = 0
 			t.mu.Unlock()
-			t.writing.Unlock()
+			t.release(lock)
 		}
 	}
 }

@@ -116,10 +116,13 @@ type Item struct {
 
 // Inventory lists, in order, up to limit copies whose IDs are above the given one. It waits out the votes and decisions that are being stored.
 func (t *Table) Inventory(after uint64, limit int) (items []Item, more bool) {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	t.reshaping.Lock()
+	defer t.reshaping.Unlock()
 	copies := slices.DeleteFunc(t.All(), func(c *Copy) bool { return c.Shard.Id <= after })
-	for _, c := range copies[:min(len(copies), limit)] {
+	listed := copies[:min(len(copies), limit)]
+	lock := t.acquire(forChange, listed...)
+	defer t.release(lock)
+	for _, c := range listed {
 		item := &protocol.Inventory_Item{Shard: c.Shard, Standing: c.standing, Motion: c.vote.Motion, Floor: c.marks.Floor}
 		items = append(items, Item{item, c.decision})
 	}

@@ -14,12 +14,14 @@ import (
 
 // Found makes this node's copies of a swarm's first shards. It returns the shards that were new to it.
 func (t *Table) Found(first []*protocol.Shard) ([]*protocol.Shard, error) {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	t.reshaping.Lock()
+	defer t.reshaping.Unlock()
 	fresh, err := t.unheardOf(first)
 	if err != nil || len(fresh) == 0 {
 		return nil, err
 	}
+	lock := t.acquire(forChange, t.overlapping(fresh...)...)
+	defer t.release(lock)
 	var copies []*Copy
 	var records []store.Record
 	for _, s := range fresh {
@@ -37,7 +39,7 @@ func (t *Table) Found(first []*protocol.Shard) ([]*protocol.Shard, error) {
 	return fresh, nil
 }
 
-// unheardOf returns the shards that name this node as a holder and are news to it.
+// unheardOf returns the shards that name this node as a holder and are news to it. It needs reshaping.
 func (t *Table) unheardOf(shards []*protocol.Shard) ([]*protocol.Shard, error) {
 	var fresh []*protocol.Shard
 	for _, s := range shards {
@@ -58,14 +60,21 @@ func (t *Table) unheardOf(shards []*protocol.Shard) ([]*protocol.Shard, error) {
 // Adopt stores a decision: it seals this node's copies of the predecessors, and makes pending ones of the successors.
 // It reports whether the decision was news, and whether it made copies. Both may be so despite an error.
 func (t *Table) Adopt(d *protocol.Decision) (news, made bool, err error) {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	t.reshaping.Lock()
+	defer t.reshaping.Unlock()
 	leader := meta.LeaderOf(d)
 	unseen, errOld := t.unheardOf(d.Predecessors)
 	fresh, errNew := t.unheardOf(d.Successors)
 	if err := errors.Join(errOld, errNew); err != nil {
 		return false, false, err
 	}
+	ending := t.unsealed(d.Predecessors)
+	if len(unseen)+len(fresh)+len(ending) == 0 {
+		return false, false, nil
+	}
+	// Discarding a copy may read all of it.
+	lock := t.acquire(forScan, append(ending, t.overlapping(fresh...)...)...)
+	defer t.release(lock)
 
 	var records []store.Record
 	var ended, discarded, started []*Copy
@@ -98,9 +107,6 @@ func (t *Table) Adopt(d *protocol.Decision) (news, made bool, err error) {
 		}
 		started, records = append(started, c), append(records, c.asRecord(false, Vote{}, Marks{}))
 	}
-	if len(records) == 0 {
-		return false, false, nil
-	}
 	if err := t.guard.Persist(append(records, record.Of(decisionRecords, leader, d))...); err != nil {
 		return false, false, err
 	}
@@ -119,6 +125,20 @@ func (t *Table) Adopt(d *protocol.Decision) (news, made bool, err error) {
 	return true, len(started) > 0, err
 }
 
+// unsealed returns the copies of some shards, staged ones too, that a decision would end.
+func (t *Table) unsealed(shards []*protocol.Shard) (found []*Copy) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range shards {
+		for _, c := range []*Copy{t.staged[s.Id], t.copies[s.Id]} {
+			if c != nil && c.standing != meta.Sealed {
+				found = append(found, c)
+			}
+		}
+	}
+	return found
+}
+
 // GoLive lets the copies that are still pending serve. They have merged all they must.
 func (t *Table) GoLive(copies []*Copy) error {
 	tallies := map[*Copy]store.Tally{}
@@ -129,8 +149,8 @@ func (t *Table) GoLive(copies []*Copy) error {
 		}
 		tallies[c] = tally
 	}
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	lock := t.acquire(forChange, copies...)
+	defer t.release(lock)
 	var records []store.Record
 	for _, c := range copies {
 		if c.standing == meta.Pending && !c.outdated {
@@ -167,10 +187,12 @@ func (t *Table) tallyPending(c *Copy) (store.Tally, error) {
 	return t.store.Tally(region.Of(c.Shard.Region))
 }
 
-// Drop ends copies whose keys are safe with later shards.
+// Drop ends a copy whose keys are safe with later shards.
 func (t *Table) Drop(c *Copy) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	t.reshaping.Lock()
+	defer t.reshaping.Unlock()
+	lock := t.acquire(forScan, c)
+	defer t.release(lock)
 	id := c.Shard.Id
 	records := []store.Record{{Name: record.Name(Records, id)}}
 	switch c.standing {

@@ -31,8 +31,8 @@ func (t *Table) MarksOf(c *Copy) Marks {
 
 // Inherit raises a pending copy's marks to those of a copy that it has merged.
 func (t *Table) Inherit(c *Copy, from *protocol.Answer) {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	lock := t.acquire(forChange, c)
+	defer t.release(lock)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if c.standing == meta.Pending {
@@ -49,8 +49,9 @@ func (t *Table) WantsFence(c *Copy, fence uint64) bool {
 
 // Raise moves the marks of the copies that are still live, durably before anyone hears of it.
 func (t *Table) Raise(copies []*Copy, to []Marks) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	copies, to = t.rising(copies, to)
+	lock := t.acquire(forChange, copies...)
+	defer t.release(lock)
 	var records []store.Record
 	var fence uint64
 	for i, c := range copies {
@@ -59,9 +60,7 @@ func (t *Table) Raise(copies []*Copy, to []Marks) error {
 			continue
 		}
 		to[i] = c.marks.raised(to[i].Fence, to[i].Floor)
-		if to[i] != c.marks {
-			records, fence = append(records, c.asRecord(true, c.vote, to[i])), max(fence, to[i].Fence)
-		}
+		records, fence = append(records, c.asRecord(true, c.vote, to[i])), max(fence, to[i].Fence)
 	}
 	if len(records) == 0 {
 		return nil
@@ -78,20 +77,39 @@ func (t *Table) Raise(copies []*Copy, to []Marks) error {
 	return nil
 }
 
-// DropTombstones waits while another copy shares the keys, since that one may still need them.
+// rising leaves out the copies whose marks are high enough already, so that Raise need not lock them.
+func (t *Table) rising(all []*Copy, wanted []Marks) (copies []*Copy, to []Marks) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i, c := range all {
+		if c.marks.raised(wanted[i].Fence, wanted[i].Floor) != c.marks {
+			copies, to = append(copies, c), append(to, wanted[i])
+		}
+	}
+	return copies, to
+}
+
+// DropTombstones removes the tombstones below a copy's floor, and returns how many. It leaves them while another
+// copy shares the keys, since that one may still need them.
 func (t *Table) DropTombstones(c *Copy) (gone uint64, err error) {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	lock := t.acquire(forScan, c)
+	defer t.release(lock)
 	if c.standing != meta.Live || c.outdated || len(c.overlaps) > 0 || c.tally == nil || c.tally.Dead == 0 || c.collected == c.marks.Floor {
 		return 0, nil
 	}
-	change, err := t.store.Collect(region.Of(c.Shard.Region), c.marks.expired)
-	if err != nil {
-		return 0, err
-	}
+	var change store.Tally
+	err = t.deleteFrom(c, func(set region.Set) error {
+		collected, err := t.store.Collect(set, c.marks.expired)
+		if err == nil {
+			change = change.Plus(collected)
+		}
+		return err
+	})
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	c.collected = c.marks.Floor
+	if err == nil {
+		c.collected = c.marks.Floor
+	}
 	c.counted(c.tally.Plus(change))
-	return -change.Dead, nil
+	return -change.Dead, err
 }

@@ -28,8 +28,9 @@ func (t *Table) MergePage(c *Copy, p Page) error {
 		return nil
 	}
 	defer t.Changed()
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	// For a pending copy, reconcile may read all that it has.
+	lock := t.acquire(forScan, c)
+	defer t.release(lock)
 	// A page from before the floor rose may hold a put whose tombstone is now gone.
 	if c.standing == meta.Dropped || c.standing == meta.Sealed || c.outdated || c.standing == meta.Live && c.marks.Floor != p.OwnFloor {
 		return errors.New("the copy changed meanwhile")

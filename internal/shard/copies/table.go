@@ -17,6 +17,7 @@
 //
 //   - A copy takes writes and votes only while it is live and no later shard here shares its keys.
 //   - Entries merge by version, so a merge may be repeated or reordered.
+//   - Changes to copies that share keys are made one at a time. Others do not wait for each other.
 //   - Dropping a copy erases only the keys that no other copy has.
 //   - The tally in the answer to a probe describes entries that are durable.
 //   - A copy's fence and floor never fall.
@@ -48,13 +49,21 @@ type Table struct {
 	clock *clock.Clock
 	guard *fitness.Guard
 
-	// writing orders every change to the store and to the standing of copies.
-	writing sync.Mutex
-	// mu guards the fields below and those of each Copy. Take writing first.
+	// The locks, in the order in which they are taken: reshaping, the lock on some copies (lock.go), interleaved, mu.
+
+	// reshaping orders the changes to which copies there are and which have ended, and to the stored decisions. No merge takes it.
+	reshaping sync.Mutex
+	// interleaved is shared by merges into zones, and is exclusive while keys are deleted from one. See deleteFrom.
+	interleaved sync.RWMutex
+	// mu guards the fields below and those of each Copy, and is never held while the store works.
+	// Changing one of the next three also takes reshaping, so either will do for reading them.
 	mu      sync.Mutex
 	copies  map[uint64]*Copy
 	staged  map[uint64]*Copy
 	bySpace [256][]extent
+	// waiting are the locks on copies that have not been granted, oldest first, and passes counts the looks at them.
+	waiting []*copyLock
+	passes  uint64
 	// lastBulk is when a large delivery last arrived.
 	lastBulk time.Time
 
@@ -82,22 +91,34 @@ type extent struct {
 
 func extentOf(c *Copy) extent { return extent{head(c.Shard.Region.Lo), head(c.Shard.Region.Hi), c} }
 
-// add needs both locks.
-func (t *Table) add(to map[uint64]*Copy, c *Copy) {
-	c.since = t.Runtime.Now()
-	span, row := extentOf(c), &t.bySpace[meta.Space(c.Shard)]
-	for _, e := range *row {
-		if other := e.copy; e.lo <= span.hi && span.lo <= e.hi && region.Overlap(c.Shard.Region, other.Shard.Region) {
-			c.overlaps, other.overlaps = append(c.overlaps, other), append(other.overlaps, c)
-			c.outdated = c.outdated || other.Shard.Generation > c.Shard.Generation
-			other.outdated = other.outdated || c.Shard.Generation > other.Shard.Generation
+// overlapping returns the copies, staged ones too, that may share keys with some shards. One may come several times.
+// It needs reshaping or mu.
+func (t *Table) overlapping(shards ...*protocol.Shard) (found []*Copy) {
+	for _, s := range shards {
+		lo, hi := head(s.Region.Lo), head(s.Region.Hi)
+		for _, e := range t.bySpace[meta.Space(s)] {
+			if e.lo <= hi && lo <= e.hi && region.Overlap(s.Region, e.copy.Shard.Region) {
+				found = append(found, e.copy)
+			}
 		}
 	}
-	to[c.Shard.Id], *row = c, append(*row, span)
+	return found
+}
+
+// add needs reshaping, mu, and the lock on every copy that overlaps the new one.
+func (t *Table) add(to map[uint64]*Copy, c *Copy) {
+	c.since, c.overlaps = t.Runtime.Now(), t.overlapping(c.Shard)
+	for _, other := range c.overlaps {
+		other.overlaps = append(other.overlaps, c)
+		c.outdated = c.outdated || other.Shard.Generation > c.Shard.Generation
+		other.outdated = other.outdated || c.Shard.Generation > other.Shard.Generation
+	}
+	row := &t.bySpace[meta.Space(c.Shard)]
+	to[c.Shard.Id], *row = c, append(*row, extentOf(c))
 }
 
 // discard forgets a copy and erases the entries that no other copy needs. It
-// needs the writing lock. Its records must be gone from the store already.
+// needs reshaping and the copy's lock. Its records must be gone from the store already.
 func (t *Table) discard(c *Copy) error {
 	t.mu.Lock()
 	if c.standing == meta.Staged {
@@ -108,13 +129,22 @@ func (t *Table) discard(c *Copy) error {
 	c.standing = meta.Dropped
 	row := &t.bySpace[meta.Space(c.Shard)]
 	*row = slices.DeleteFunc(*row, func(e extent) bool { return e.copy == c })
+	t.mu.Unlock()
+
 	var keep []region.Set
 	for _, other := range c.overlaps {
-		other.overlaps = slices.DeleteFunc(other.overlaps, func(o *Copy) bool { return o == c })
 		keep = append(keep, region.Of(other.Shard.Region))
 	}
-	t.mu.Unlock()
-	return t.store.Erase(region.Of(c.Shard.Region), keep)
+	err := t.deleteFrom(c, func(set region.Set) error { return t.store.Erase(set, keep) })
+
+	// Until now the others have had to count this copy among their overlaps, so that its lock kept them out.
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, other := range c.overlaps {
+		other.overlaps = slices.DeleteFunc(other.overlaps, func(o *Copy) bool { return o == c })
+	}
+	c.overlaps = nil
+	return err
 }
 
 // In returns the copies of a standing, in the order of their IDs.

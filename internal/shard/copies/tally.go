@@ -11,8 +11,8 @@ import (
 
 // count gives a live copy its tally, unless it has one.
 func (t *Table) count(c *Copy) error {
-	t.writing.Lock()
-	defer t.writing.Unlock()
+	lock := t.acquire(forScan, c)
+	defer t.release(lock)
 	if c.standing != meta.Live || c.tally != nil {
 		return nil
 	}
@@ -26,13 +26,13 @@ func (t *Table) count(c *Copy) error {
 }
 
 func (t *Table) recount(c *Copy) error {
-	t.writing.Lock()
+	lock := t.acquire(forChange, c)
 	t.mu.Lock()
 	if c.standing == meta.Live {
 		c.tally, c.unswept = nil, nil
 	}
 	t.mu.Unlock()
-	t.writing.Unlock()
+	t.release(lock)
 	return t.count(c)
 }
 

@@ -23,7 +23,7 @@ type trail struct {
 	next  int
 }
 
-// leave notes that a counted copy's digest is about to change. It needs both locks.
+// leave notes that a counted copy's digest is about to change. It needs the copy's lock and Table.mu.
 func (c *Copy) leave(now time.Time) {
 	if c.trail == nil {
 		c.trail = &trail{began: now}

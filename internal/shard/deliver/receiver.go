@@ -3,6 +3,7 @@ package deliver
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
@@ -13,6 +14,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
+
+// maxDecompressed bounds the compressed deliveries that are merged at once, each of which may grow to protocol.MaxCall.
+const maxDecompressed = 4
 
 // Reclaimer keeps a store within its limit on disk use.
 type Reclaimer interface {
@@ -29,7 +33,9 @@ type Receiver struct {
 	disk    Reclaimer
 	witness byte
 
-	traffic traffic
+	// decompressed has an element for each call whose entries are in memory decompressed.
+	decompressed chan struct{}
+	traffic      traffic
 }
 
 // NewReceiver returns a Receiver that works with the given parts.
@@ -39,6 +45,7 @@ func NewReceiver(
 ) *Receiver {
 	return &Receiver{
 		Env: env, clock: clock, guard: guard, table: table, disk: disk, witness: witness,
+		decompressed: make(chan struct{}, maxDecompressed),
 	}
 }
 
@@ -67,7 +74,11 @@ func (rc *Receiver) mergeParts(parts []*protocol.Part, stamp uint64, remote bool
 		return nil, err
 	}
 	defer locked.Unlock()
-	// Under the lock, only one call's entries are decompressed at a time.
+	// A call takes its turn only once it has its copies, so that one which waits for them keeps nobody else out.
+	if slices.ContainsFunc(parts, (*protocol.Part).GetCompressed) {
+		rc.decompressed <- struct{}{}
+		defer func() { <-rc.decompressed }()
+	}
 	entries, err := EntriesOf(parts)
 	if err != nil {
 		return nil, err

@@ -1,0 +1,56 @@
+package copies
+
+import (
+	"bytes"
+
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+)
+
+// pieceEntries is the number of a zone's entries that are looked at for deletion in one step.
+const pieceEntries = 4096
+
+// deleteFrom calls remove for sets that together are a copy's keys, until it fails. It needs the copy's lock.
+//
+// The store deletes a run of neighbouring keys as one range. Zones that share no key may still have theirs interleaved,
+// so such a range could take with it a key that another zone has merged since the run was read. Merges into zones
+// therefore stand aside while keys are deleted from one, and the zone is taken in pieces to keep that short.
+func (t *Table) deleteFrom(c *Copy, remove func(region.Set) error) error {
+	whole := region.Of(c.Shard.Region)
+	if !c.isZone() {
+		return remove(whole)
+	}
+	pieces, err := t.piecesOf(c)
+	if err != nil {
+		return err
+	}
+	for _, span := range pieces {
+		piece := whole
+		piece.Spans = region.Spans{span}
+		t.interleaved.Lock()
+		err := remove(piece)
+		t.interleaved.Unlock()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// piecesOf cuts a copy's span into spans that each have up to pieceEntries of its entries.
+func (t *Table) piecesOf(c *Copy) (pieces []region.Span, err error) {
+	rest, entries := region.SpanOf(c.Shard.Region), 0
+	err = t.store.Scan(region.Of(c.Shard.Region), func(e store.Entry) bool {
+		if entries == pieceEntries {
+			bound := bytes.Clone(e.Key)
+			pieces = append(pieces, region.Span{Lo: rest.Lo, Hi: bound})
+			rest.Lo, entries = bound, 0
+		}
+		entries++
+		return true
+	})
+	return append(pieces, rest), err
+}
+
+// isZone reports whether cuts narrow the copy's span.
+func (c *Copy) isZone() bool { return len(c.Shard.Region.Cuts) > 0 }

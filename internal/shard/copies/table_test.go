@@ -1,0 +1,86 @@
+package copies
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
+	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/local/localtest"
+	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+func openTable(t *testing.T, s *store.Store) *Table {
+	env := localtest.NewEnv(t)
+	guard := fitness.New(env, s, true, env.Runtime.NewBell(), func(u *fitness.Unfit) { t.Error(u) })
+	table := New(env, s, clock.New(env, s), guard)
+	localtest.Must(t, errors.Join(table.clock.Load(), guard.LoadLosses(), guard.LoadAges(), table.Load()))
+	return table
+}
+
+// newTable returns a table with a live, counted copy of each shard.
+func newTable(t *testing.T, first ...*protocol.Shard) (*Table, []*Copy) {
+	table := openTable(t, localtest.OpenStore(t, vfs.NewMem(), 1))
+	_, err := table.Found(first)
+	localtest.Must(t, err)
+	table.CountAll()
+	return table, table.In(meta.Live)
+}
+
+func newShard(id, generation uint64, lo, hi string, cuts ...*protocol.Cut) *protocol.Shard {
+	return &protocol.Shard{
+		Id: id, Generation: generation, Region: &protocol.Region{Lo: []byte(lo), Hi: []byte(hi), Cuts: cuts},
+		Holders: []*protocol.Holder{{Peer: "a", Incarnation: 1}},
+	}
+}
+
+// write merges keys, which are in order, into a copy as a delivery does.
+func write(table *Table, c *Copy, version store.Version, keys ...string) error {
+	var packer store.Packer
+	for _, key := range keys {
+		packer.Add(store.Entry{Key: []byte(key), Version: version})
+	}
+	locked, err := table.Lock([]*protocol.Part{{Shard: c.Shard.Id}})
+	if err != nil {
+		return err
+	}
+	defer locked.Unlock()
+	return locked.Merge(locked.Copies, [][]byte{packer.Bytes}, version.Stamp())
+}
+
+func TestASplitSealsTheCopyAndKeepsOnlyTheKeysThatStay(t *testing.T) {
+	whole, stays, leaves := newShard(1, 1, "S", "T"), newShard(2, 2, "S", "Sm"), newShard(3, 2, "Sm", "T")
+	leaves.Holders = []*protocol.Holder{{Peer: "b", Incarnation: 2}}
+	table, held := newTable(t, whole)
+	localtest.Must(t, write(table, held[0], store.NewVersion(5, true), "Sa", "Sz"))
+	split := &protocol.Decision{Predecessors: []*protocol.Shard{whole}, Successors: []*protocol.Shard{stays, leaves}}
+	expect := func(table *Table, id uint64, want protocol.Standing) {
+		t.Helper()
+		if answer, _, err := table.Standing(id, false); err != nil || answer.Standing != want {
+			t.Fatalf("shard %d is %v, want %v (%v)", id, answer.GetStanding(), want, err)
+		}
+	}
+
+	if news, made, err := table.Adopt(split); !news || !made || err != nil {
+		t.Fatalf("the decision gave %v, %v, %v", news, made, err)
+	}
+	restarted := openTable(t, table.store)
+	expect(restarted, whole.Id, meta.Sealed)
+	expect(restarted, stays.Id, meta.Pending)
+	expect(restarted, leaves.Id, meta.Unknown)
+
+	localtest.Must(t, table.GoLive(table.In(meta.Pending)))
+	localtest.Must(t, table.Drop(held[0]))
+	if news, _, err := table.Adopt(split); news || err != nil {
+		t.Fatalf("the decision was news again (%v)", err)
+	}
+	expect(table, whole.Id, meta.Dropped)
+	expect(table, stays.Id, meta.Live)
+	if keys, err := table.Sample(whole, 1); err != nil || len(keys) != 1 || string(keys[0]) != "Sa" {
+		t.Errorf("the store has %q (%v)", keys, err)
+	}
+}
