@@ -26,8 +26,8 @@ type Config struct {
 	Maps map[byte]Map
 	// Fits, unless nil, reports whether a Valid shard has the shape that its space calls for.
 	Fits func(*protocol.Shard) bool
-	// Expand adds the entries that a chunk of a write stands for. It must give the
-	// same ones on every node, and keys in the same shards whatever the stamp.
+	// Expand adds the entries that a chunk of a write stands for. It must give the same ones every time, on
+	// every node. A write is expanded before it has its stamp, so the stamp that Expand is given is always 0.
 	Expand func(chunk []byte, stamp uint64, out *Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
 	NewSorter func() Sorter
@@ -66,5 +66,6 @@ type Config struct {
 }
 
 func (c *Config) hooks() commit.Hooks {
-	return commit.Hooks{Expand: c.Expand, NewSorter: c.NewSorter, Foresee: c.Foresee, Delivered: c.Delivered, WantsSorted: c.WantsSorted}
+	expand := func(chunk []byte, out *Entries) error { return c.Expand(chunk, 0, out) }
+	return commit.Hooks{Expand: expand, NewSorter: c.NewSorter, Foresee: c.Foresee, Delivered: c.Delivered, WantsSorted: c.WantsSorted}
 }

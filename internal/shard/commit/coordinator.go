@@ -47,7 +47,7 @@ import (
 // Hooks give chunks their meaning, of which this package knows nothing.
 type Hooks struct {
 	// Expand adds the entries that a chunk stands for. It gives the same ones every time, on every node.
-	Expand func(chunk []byte, stamp uint64, out *batch.Entries) error
+	Expand func(chunk []byte, out *batch.Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
 	NewSorter func() Sorter
 	// Foresee, unless nil, may reshape shards before a large write arrives in them.
@@ -113,7 +113,7 @@ func (co *Coordinator) startWrite(key logkey.Key) *Write {
 	co.mu.Lock()
 	defer co.mu.Unlock()
 	co.active[key.ID()] = true
-	return &Write{coordinator: co, key: key, need: co.reserver.NewNeed()}
+	return &Write{coordinator: co, key: key, entries: expander{expand: co.hooks.Expand}, need: co.reserver.NewNeed()}
 }
 
 // nearLogKey prefers a shard of the log that this node holds, which saves the commit a call.

@@ -117,3 +117,20 @@ func (co *Coordinator) leaveSort() {
 	defer co.mu.Unlock()
 	co.sorts--
 }
+
+// sortAhead offers a chunk that has just been logged to the head start, which the second such chunk begins.
+func (w *Write) sortAhead(chunk []byte) error {
+	switch w.record.Logged {
+	case 1:
+		w.first = chunk
+	case sortedChunks:
+		w.head = w.coordinator.newHeadStart()
+		if w.head != nil {
+			_ = w.head.offer(w.first) // the next offer returns any error
+		}
+	}
+	if w.head == nil {
+		return nil
+	}
+	return w.head.offer(chunk)
+}

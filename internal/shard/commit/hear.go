@@ -32,11 +32,11 @@ func (w *Write) Glance(ctx context.Context, span region.Span, visit func(store.E
 	return w.hear(ctx, &sideRead{span, visit})
 }
 
-// hear hears the clocks for those inline chunks for which it has not yet. g may be nil.
-func (w *Write) hear(ctx context.Context, g *sideRead) error {
+// hear hears the clocks for those inline chunks for which it has not yet. side may be nil.
+func (w *Write) hear(ctx context.Context, side *sideRead) error {
 	e := batch.Borrow()
 	defer e.Release()
-	for _, chunk := range w.record.Inline[w.heard:] {
+	for i := w.heard; i < len(w.record.Inline); i++ {
 		// Small chunks may stand for very large entries.
 		if e.Size() >= deliver.BatchBytes {
 			if err := w.coordinator.hearClocks(ctx, e, nil); err != nil {
@@ -44,11 +44,15 @@ func (w *Write) hear(ctx context.Context, g *sideRead) error {
 			}
 			e.Reset()
 		}
-		if err := w.coordinator.hooks.Expand(chunk, 0, e); err != nil {
+		entries, err := w.entries.inline(i, w.record.Inline[i])
+		if err != nil {
 			return err
 		}
+		for entry := range entries.Sorted(0) {
+			e.Add(entry.Key, nil, true) // only to find the shard
+		}
 	}
-	err := w.coordinator.hearClocks(ctx, e, g)
+	err := w.coordinator.hearClocks(ctx, e, side)
 	if err == nil {
 		w.heard = len(w.record.Inline)
 	}
@@ -57,33 +61,33 @@ func (w *Write) hear(ctx context.Context, g *sideRead) error {
 
 // hearClocks moves this node's clock above that of a majority of each shard that
 // the entries go to. The next stamp then beats every acknowledged write to them.
-func (co *Coordinator) hearClocks(ctx context.Context, e *batch.Entries, g *sideRead) error {
-	if g != nil {
-		e.Add(g.span.Lo, nil, true) // only to find the shard
+func (co *Coordinator) hearClocks(ctx context.Context, e *batch.Entries, side *sideRead) error {
+	if side != nil {
+		e.Add(side.span.Lo, nil, true) // only to find the shard
 	}
 	parcels, err := co.sender.Address(ctx, e, 0)
 	if err != nil {
 		return err
 	}
-	if g == nil {
+	if side == nil {
 		return co.sender.UntilMajorities(ctx, parcels, func([]deliver.Parcel) quorum.Question {
 			return quorum.Question{Op: quorum.ProbeOp(false), Thrifty: true}
 		}, nil)
 	}
-	return co.sender.UntilMajorities(ctx, parcels, g.ask, g.take)
+	return co.sender.UntilMajorities(ctx, parcels, side.ask, side.take)
 }
 
-func (g *sideRead) concerns(s *protocol.Shard) bool {
-	return region.SpanOf(s.Region).Contains(g.span.Lo)
+func (s *sideRead) concerns(shard *protocol.Shard) bool {
+	return region.SpanOf(shard.Region).Contains(s.span.Lo)
 }
 
 // ask is a read that asks the other shards for no keys.
-func (g *sideRead) ask(parcels []deliver.Parcel) quorum.Question {
+func (s *sideRead) ask(parcels []deliver.Parcel) quorum.Question {
 	parts := make([]protocol.Part, len(parcels))
 	for i, p := range parcels {
 		parts[i].Shard = p.Shard.Id
-		if g.concerns(p.Shard) {
-			parts[i].Spans = region.Spans{g.span}.Wire()
+		if s.concerns(p.Shard) {
+			parts[i].Spans = region.Spans{s.span}.Wire()
 		}
 	}
 	return quorum.Question{
@@ -93,8 +97,8 @@ func (g *sideRead) ask(parcels []deliver.Parcel) quorum.Question {
 	}
 }
 
-func (g *sideRead) take(o *quorum.Result) error {
-	if !g.concerns(o.Shard) {
+func (s *sideRead) take(o *quorum.Result) error {
+	if !s.concerns(o.Shard) {
 		return nil
 	}
 	for _, r := range o.Replies {
@@ -103,7 +107,7 @@ func (g *sideRead) take(o *quorum.Result) error {
 		}
 		u := store.Unpack(r.Output)
 		for u.Next() {
-			g.visit(u.Entry)
+			s.visit(u.Entry)
 		}
 		if u.Err() != nil || r.Error != "" || len(r.Resume) > 0 {
 			return errors.Join(fmt.Errorf("a holder of shard %016x sent only part of its answer", o.Shard.Id), u.Err())

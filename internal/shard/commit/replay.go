@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
@@ -24,20 +23,20 @@ type replay struct {
 	// delivered, unless nil, hears how many chunks are done.
 	delivered func(chunks int)
 	// begun, unless nil, is the first group, or the start of it. It comes with its right to sort.
-	begun   *group
+	begun *group
+	// entries may already have those of the inline chunks.
+	entries *expander
 	session *read.Session
 }
 
-// complete delivers the write for a writer that waits, and takes it out of the log.
-func (r *replay) complete(ctx context.Context) error {
-	if err := r.run(ctx); err != nil {
-		return fault.Postponement(err)
-	}
-	r.coordinator.closeLater(r.key, r.record.Logged, noteOf(r.record))
-	return nil
+// newReplay returns the delivery of a write that this node has found in the log.
+func (co *Coordinator) newReplay(key logkey.Key, record *protocol.Commit) *replay {
+	return &replay{coordinator: co, key: key, record: record, entries: &expander{expand: co.hooks.Expand}}
 }
 
+// run returns once every chunk has been delivered, and the Delivered hook has succeeded for each.
 func (r *replay) run(ctx context.Context) error {
+	defer r.entries.release()
 	r.session = r.coordinator.reader.NewSession()
 	if r.record.Logged >= sortedChunks && r.begun == nil {
 		if err := r.coordinator.enterSort(ctx); err != nil {
@@ -54,7 +53,8 @@ func (r *replay) run(ctx context.Context) error {
 		g.release()
 		if err == deliver.ErrTooOld { //nolint:errorlint // a wrapped one concerns some other change
 			return nil // no fence passes a write until another node has finished it
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		next += len(g.chunks)
@@ -161,16 +161,8 @@ func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err erro
 		if chunk == nil || err != nil {
 			return err
 		}
-	} else {
-		e := batch.Borrow()
-		err = co.hooks.Expand(chunk, stamp, e)
-		if err == nil {
-			err = co.sender.Set(ctx, e, stamp)
-		}
-		e.Release()
-		if err != nil {
-			return err
-		}
+	} else if err := r.deliverChunk(ctx, i, chunk); err != nil {
+		return err
 	}
 	if co.hooks.Delivered == nil {
 		return nil
@@ -179,6 +171,19 @@ func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err erro
 		return fmt.Errorf("acting on a delivered write: %w", err)
 	}
 	return nil
+}
+
+func (r *replay) deliverChunk(ctx context.Context, i int, chunk []byte) (err error) {
+	var e *batch.Entries
+	if i < len(r.record.Inline) {
+		e, err = r.entries.inline(i, chunk)
+	} else {
+		e, err = r.entries.logged(chunk)
+	}
+	if err != nil {
+		return err
+	}
+	return r.coordinator.sender.Set(ctx, e, r.record.Stamp)
 }
 
 // readChunk returns nil for one that has left the log, because another node has

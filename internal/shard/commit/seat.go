@@ -63,7 +63,7 @@ func (co *Coordinator) Trace(ctx context.Context, coordinator string, first *pro
 			if t.record == nil {
 				return true, nil
 			}
-			return true, (&replay{coordinator: co, key: t.key, record: t.record}).complete(ctx)
+			return true, co.deliverAndClose(ctx, co.newReplay(t.key, t.record))
 		case slices.Equal(t.note, noteCommitted):
 			err = fmt.Errorf("%w: the write's coordinator failed, and a node of an older version has finished for it", fault.ErrUnavailable)
 		case slices.Equal(t.note, noteAborted):

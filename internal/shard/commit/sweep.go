@@ -130,7 +130,7 @@ func (co *Coordinator) deliverUnlessStale(ctx context.Context, key logkey.Key, r
 	if err != nil || record.Stamp < highest {
 		return err
 	}
-	return (&replay{coordinator: co, key: key, record: record}).run(ctx)
+	return co.newReplay(key, record).run(ctx)
 }
 
 // Finish decides a write that this node began and may have left undecided, and

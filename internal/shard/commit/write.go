@@ -39,6 +39,7 @@ type Write struct {
 	key         logkey.Key
 	record      protocol.Commit
 	size        int
+	entries     expander
 	// heard counts the inline chunks whose shards' clocks have been heard.
 	heard int
 	// first is the first logged chunk, until a second shows whether there is a head start.
@@ -46,6 +47,7 @@ type Write struct {
 	head  *headStart
 	// seat, unless nil, fixes the key and bounds the stamp.
 	seat *protocol.Seat
+	// need is the room that the chunks so far take at their holders.
 	need *room.Need
 
 	reserved, proposed, ended bool
@@ -59,71 +61,11 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 	if w.size <= inlineBytes {
 		return nil
 	}
-	var e batch.Entries
-	chunks := w.record.Inline
-	var err error
-	for _, chunk := range chunks {
-		e.Add(w.key.Chunk(w.record.Logged), chunk, true)
-		w.record.Logged++
-		err = errors.Join(err, w.sortAhead(chunk))
-	}
-	w.record.Inline, w.heard = nil, 0
-	if err == nil {
-		err = w.reserve(ctx, chunks, true)
-	}
-	if err == nil {
-		err = w.coordinator.sender.Set(ctx, &e, w.coordinator.clock.Next())
-	}
-	if err != nil {
+	if err := w.log(ctx); err != nil {
 		w.Abort()
 		return fault.Refusal(err)
 	}
 	return nil
-}
-
-func (w *Write) sortAhead(chunk []byte) error {
-	switch w.record.Logged {
-	case 1:
-		w.first = chunk
-	case sortedChunks:
-		w.head = w.coordinator.newHeadStart()
-		if w.head != nil {
-			_ = w.head.offer(w.first) // the next offer returns any error
-		}
-	}
-	if w.head == nil {
-		return nil
-	}
-	return w.head.offer(chunk)
-}
-
-// Sole returns the chunk of a small write that has only one, or else nil.
-func (w *Write) Sole() []byte {
-	if len(w.record.Inline) != 1 || w.ended {
-		return nil
-	}
-	return w.record.Inline[0]
-}
-
-// Proposed reports whether Commit got far enough that the write may take effect.
-func (w *Write) Proposed() bool { return w.proposed }
-
-// Abort gives up a write that has not been committed.
-func (w *Write) Abort() {
-	if w.head != nil {
-		_ = w.head.taking.Wait() // its work is no longer needed
-		w.head.group.release()
-		w.head = nil
-		w.coordinator.leaveSort()
-	}
-	if w.ended {
-		return
-	}
-	w.ended = true
-	if w.record.Logged > 0 {
-		w.coordinator.closeLater(w.key, w.record.Logged, noteAborted)
-	}
-	w.coordinator.deactivate(w.key)
 }
 
 // Commit returns nil once every entry is on the disks of a majority of its
@@ -137,13 +79,14 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 		return nil
 	}
 	co := w.coordinator
-	r := &replay{coordinator: co, record: &w.record, delivered: delivered}
+	var begun *group
 	if w.head != nil {
 		if err := w.head.taking.Wait(); err != nil {
 			return fault.Refusal(err)
 		}
-		r.begun = w.head.group
+		begun = w.head.group
 	}
+
 	for attempt := 1; ; attempt++ {
 		if err := w.stamp(ctx); err != nil {
 			return fault.Refusal(err)
@@ -156,31 +99,54 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
 				return fault.Refusal(err)
 			}
 		}
+
 		// From here on only the register may decide the write.
 		w.proposed, w.ended = true, true
 		defer co.deactivate(w.key)
 		committed, err := w.decide(ctx)
-		if err != nil {
+		switch {
+		case err != nil:
 			return fault.Unconfirmed(err)
-		}
-		if committed {
-			break
-		}
-		if w.seat != nil {
+		case committed:
+			return co.deliverAndClose(ctx, &replay{
+				coordinator: co, key: w.key, record: &w.record, entries: &w.entries, begun: begun, delivered: delivered,
+			})
+		case w.seat != nil:
 			return ErrUnseated
-		}
-		if w.record.Logged > 0 || attempt == maxCommitAttempts {
+		case w.record.Logged > 0 || attempt == maxCommitAttempts:
 			return errGivenUp
 		}
+
+		// The write was aborted. A small one has nothing in the log, so it can start again under a new key.
 		w.key, w.ended, w.heard = co.NewWrite().key, false, 0
 	}
-	r.key = w.key
-	return r.complete(ctx)
 }
 
+// log is step 1. It moves the inline chunks to the log, once the holders have room for all that the write has so far.
+func (w *Write) log(ctx context.Context) (err error) {
+	var logged batch.Entries
+	chunks := w.record.Inline
+	for _, chunk := range chunks {
+		logged.Add(w.key.Chunk(w.record.Logged), chunk, true)
+		w.record.Logged++
+		err = errors.Join(err, w.sortAhead(chunk))
+	}
+	w.record.Inline, w.heard = nil, 0
+	w.entries.release()
+	if err != nil {
+		return err
+	}
+	if err := w.reserve(ctx, chunks); err != nil {
+		return err
+	}
+	return w.coordinator.sender.Set(ctx, &logged, w.coordinator.clock.Next())
+}
+
+// stamp is step 2. It takes a stamp above the clocks of the write's shards, once their holders have room for it.
 func (w *Write) stamp(ctx context.Context) error {
 	co := w.coordinator
 	if w.record.Logged > 0 {
+		// The write is too large to inspect, but every change has an entry in the witness space.
 		if _, err := co.router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{co.witness})}}); err != nil {
 			return err
 		}
@@ -188,7 +154,7 @@ func (w *Write) stamp(ctx context.Context) error {
 		return err
 	}
 	if !w.reserved {
-		if err := w.reserve(ctx, w.record.Inline, false); err != nil {
+		if err := w.reserve(ctx, w.record.Inline); err != nil {
 			return err
 		}
 		w.reserved = true
@@ -197,7 +163,36 @@ func (w *Write) stamp(ctx context.Context) error {
 	return nil
 }
 
-// decide proposes the commit record. It loses if the log's holders have taken
+// reserve weighs some more of the write's chunks, and has its holders keep room for all so far.
+// The chunks are all those of a small write, or else some that are about to be logged.
+func (w *Write) reserve(ctx context.Context, chunks [][]byte) error {
+	if !w.coordinator.reserver.AnyLimit() {
+		return nil
+	}
+	w.need.BeginChunks()
+	for i, chunk := range chunks {
+		e, err := w.toWeigh(i, chunk)
+		if err != nil {
+			return err
+		}
+		if err := w.need.Weigh(ctx, e); err != nil {
+			return err
+		}
+	}
+	return w.need.Reserve(ctx, w.key, w.record.Logged == 0)
+}
+
+// toWeigh returns the entries that a chunk takes room for: its own, and in a large write also its place in the log.
+func (w *Write) toWeigh(i int, chunk []byte) (*batch.Entries, error) {
+	if w.record.Logged == 0 {
+		return w.entries.inline(i, chunk)
+	}
+	e, err := w.entries.logged(chunk)
+	e.Add(w.key.Chunk(0), chunk, true)
+	return e, err
+}
+
+// decide is step 3. It proposes the commit record, which loses if the log's holders have taken
 // this node for dead, or if its stamp is below their fence.
 func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 	value, err := proto.Marshal(&w.record)
@@ -226,30 +221,44 @@ func (w *Write) decide(ctx context.Context) (committed bool, err error) {
 	return committed, err
 }
 
-// reserve weighs some more of the write's chunks, and has its holders keep room for all so far.
-// logged says that the chunks are about to take room in the log too.
-func (w *Write) reserve(ctx context.Context, chunks [][]byte, logged bool) error {
-	if !w.coordinator.reserver.AnyLimit() {
+// deliverAndClose is steps 4 and 5, for a committed write whose writer waits.
+func (co *Coordinator) deliverAndClose(ctx context.Context, r *replay) error {
+	if err := r.run(ctx); err != nil {
+		return fault.Postponement(err)
+	}
+	co.closeLater(r.key, r.record.Logged, noteOf(r.record))
+	return nil
+}
+
+// Abort gives up a write that has not been committed.
+func (w *Write) Abort() {
+	w.entries.release()
+	if w.head != nil {
+		_ = w.head.taking.Wait() // its work is no longer needed
+		w.head.group.release()
+		w.head = nil
+		w.coordinator.leaveSort()
+	}
+	if w.ended {
+		return
+	}
+	w.ended = true
+	if w.record.Logged > 0 {
+		w.coordinator.closeLater(w.key, w.record.Logged, noteAborted)
+	}
+	w.coordinator.deactivate(w.key)
+}
+
+// Sole returns the chunk of a small write that has only one, or else nil.
+func (w *Write) Sole() []byte {
+	if len(w.record.Inline) != 1 || w.ended {
 		return nil
 	}
-	e := batch.Borrow()
-	defer e.Release()
-	w.need.BeginChunks()
-	for _, chunk := range chunks {
-		e.Reset()
-		if err := w.coordinator.hooks.Expand(chunk, 0, e); err != nil {
-			return err
-		}
-		if logged {
-			e.Add(w.key.Chunk(0), chunk, true)
-		}
-		if err := w.need.Weigh(ctx, e); err != nil {
-			return err
-		}
-	}
-	// A small write has just heard from its shards. Those of a large one may have moved since they were cached.
-	return w.need.Reserve(ctx, w.key, w.record.Logged == 0, len(chunks) == 0 || logged)
+	return w.record.Inline[0]
 }
+
+// Proposed reports whether Commit got far enough that the write may take effect.
+func (w *Write) Proposed() bool { return w.proposed }
 
 // Chunk reads back a chunk that was added to a write that has not ended.
 func (w *Write) Chunk(ctx context.Context, i int) ([]byte, error) {

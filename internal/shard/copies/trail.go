@@ -33,11 +33,11 @@ func (c *Copy) leave(now time.Time) {
 	t.next = (t.next + 1) % trailLength
 }
 
-func (t *Table) addTrails(answers []*protocol.Answer, own []*Copy) {
+func (t *Table) addTrails(answers []*protocol.Answer, copies []*Copy) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	now := t.Runtime.Now()
-	for i, c := range own {
+	for i, c := range copies {
 		if c == nil || c.trail == nil || answers[i].Tally == nil {
 			continue
 		}

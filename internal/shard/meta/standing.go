@@ -24,6 +24,7 @@ const (
 	Dropped = protocol.Standing_STANDING_DROPPED
 )
 
+// ErrOnePart refuses a call that has no part or several, where it must have one.
 var ErrOnePart = errors.New("this call takes exactly one shard")
 
 // IsLive reports whether an answer, which may be nil, comes from a live copy.

@@ -40,13 +40,14 @@ func (ac *Acceptor) Serve(parts []*protocol.Part, r *protocol.Register) ([]*prot
 		return nil, err
 	}
 	if locked.Answers[0].Standing == meta.Live {
-		err = ac.stepRegister(locked, r)
+		err = ac.step(locked, r)
 	}
 	locked.Unlock()
 	return locked.Answers, errors.Join(err, ac.guard.Sync())
 }
 
-func (ac *Acceptor) stepRegister(locked *copies.Locked, r *protocol.Register) error {
+// step is the acceptor's side of one phase of Paxos. It fills in the answer, and merges what it has promised or accepted.
+func (ac *Acceptor) step(locked *copies.Locked, r *protocol.Register) error {
 	c, answer := locked.Copies[0], locked.Answers[0]
 	if !region.SpanOf(c.Shard.Region).Contains(r.GetKey()) || r.Ballot == 0 || r.Ballot >= logkey.ClosedBit {
 		return errors.New("the register call is malformed")

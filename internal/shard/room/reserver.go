@@ -8,20 +8,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/golang/snappy"
-
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
-	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
-	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -68,21 +62,6 @@ func (rs *Reserver) AnyLimit() bool { return len(rs.limitedMembers()) > 0 }
 // NewNeed returns the need of a write that has not been weighed.
 func (rs *Reserver) NewNeed() *Need { return &Need{reserver: rs} }
 
-// Need is what a write will add to the holders' disks. It is kept only in a swarm in which some member has a limit.
-type Need struct {
-	reserver *Reserver
-	// byShard is by the shards as they were when each chunk was weighed, and places finds them.
-	byShard []shardWeight
-	places  map[uint64]int
-	// needsRoom is false for a write that only deletes, which must work on a full disk.
-	needsRoom bool
-}
-
-type shardWeight struct {
-	shard *protocol.Shard
-	bytes int64
-}
-
 // claim is the room that a write needs at one holder.
 type claim struct {
 	holder *protocol.Holder
@@ -107,104 +86,6 @@ func (rs *Reserver) limitedMembers() (peers []string) {
 		}
 	}
 	return peers
-}
-
-// BeginChunks is called before more chunks are weighed.
-func (w *Need) BeginChunks() {
-	// The chunks that have been logged are part of their holders' disk use by now.
-	for i, part := range w.byShard {
-		if meta.Space(part.shard) == meta.LogSpace {
-			w.byShard[i].bytes = 0
-		}
-	}
-}
-
-// Weigh adds some entries to what the write needs.
-func (w *Need) Weigh(ctx context.Context, e *batch.Entries) error {
-	rs := w.reserver
-	parcels, err := rs.sender.Address(ctx, e, 0)
-	if err != nil {
-		return err
-	}
-	var scratch []byte
-	for _, p := range parcels {
-		scratch = snappy.Encode(scratch[:cap(scratch)], p.Entries)
-		bytes := int64(len(scratch))
-		for u := store.Unpack(p.Entries); u.Next(); bytes += entryOverhead {
-			w.needsRoom = w.needsRoom || u.Version.Live() && u.Key[0] == rs.witness
-		}
-		w.add(p.Shard, bytes)
-	}
-	return nil
-}
-
-func (w *Need) add(s *protocol.Shard, bytes int64) {
-	if _, known := w.places[s.Id]; !known {
-		if w.places == nil {
-			w.places = map[uint64]int{}
-		}
-		w.places[s.Id], w.byShard = len(w.byShard), append(w.byShard, shardWeight{shard: s})
-	}
-	w.byShard[w.places[s.Id]].bytes += bytes
-}
-
-// Reserve has the holders keep room for all that has been weighed of the write with the given key. A small write, which
-// has no chunks in the log, may use an allowance instead. survey says that the shards may have moved since they were cached.
-func (w *Need) Reserve(ctx context.Context, key logkey.Key, small, survey bool) error {
-	if !w.needsRoom {
-		return nil
-	}
-	rs, limited := w.reserver, w.reserver.limitedMembers()
-	for began := rs.Runtime.Now(); ; survey = true {
-		claims, err := w.claims(ctx, limited, survey)
-		if err != nil {
-			return err
-		}
-		run.Each(rs.Runtime, len(claims), maxCalls, func(i int) { rs.claimAt(ctx, key, small, claims[i]) })
-		declined := slices.DeleteFunc(claims, func(c *claim) bool { return !c.declined })
-		if len(declined) == 0 {
-			return ctx.Err()
-		}
-		if !rs.othersHaveRoom(declined) || !run.Within(rs.Runtime, began, roomPatience) {
-			return noRoom(declined)
-		}
-		if err := run.Sleep(ctx, rs.Runtime, roomPause); err != nil {
-			return err
-		}
-	}
-}
-
-// claims shares the weight out among the limited holders of the shards that have its keys now.
-func (w *Need) claims(ctx context.Context, limited []string, survey bool) (claims []*claim, err error) {
-	sets := make([]region.Set, len(w.byShard))
-	for i, part := range w.byShard {
-		sets[i] = region.Of(part.shard.Region)
-	}
-	if survey {
-		if _, err := w.reserver.router.Survey(ctx, sets...); err != nil {
-			return nil, err
-		}
-	}
-	byStore := map[uint64]*claim{}
-	for i, part := range w.byShard {
-		cover, err := w.reserver.router.Cover(ctx, sets[i], nil)
-		if err != nil {
-			return nil, err
-		}
-		for _, s := range cover {
-			for _, h := range s.Holders {
-				if _, isLimited := slices.BinarySearch(limited, h.Peer); !isLimited {
-					continue
-				}
-				if byStore[h.Incarnation] == nil {
-					byStore[h.Incarnation] = &claim{holder: h, copies: len(s.Holders)}
-					claims = append(claims, byStore[h.Incarnation])
-				}
-				byStore[h.Incarnation].bytes += part.bytes / int64(len(cover))
-			}
-		}
-	}
-	return claims, nil
 }
 
 // claimAt passes over a holder that does not answer, as the write itself does.
