@@ -67,8 +67,11 @@ func (g *greeter) Answer(from peer.ID, hello *protocol.Hello) *protocol.Hello {
 	var err error
 	if hello.Application != nil && hello.Heartbeat == nil {
 		granted, err = g.countersign(from, hello.Application)
-	} else if err = g.admit(from, hello); err == nil && hello.Heartbeat != nil {
-		err = g.members.Meet(hello.Heartbeat)
+	} else {
+		err = g.admit(from, hello)
+		if err == nil && hello.Heartbeat != nil {
+			err = g.members.Meet(hello.Heartbeat)
+		}
 	}
 	if err != nil {
 		g.logRefusal(from, hello, err)

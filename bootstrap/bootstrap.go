@@ -156,7 +156,8 @@ func startSpeaking(ctx context.Context, config Config, speaks level.Range) (_ *N
 			_ = n.Close()
 		}
 	}()
-	if state.Listen, err = ports.listen(links, config.Log); err != nil {
+	state.Listen, err = ports.listen(links, config.Log)
+	if err != nil {
 		return nil, err
 	}
 	state.Role, state.Capacity = config.Role, config.Capacity
@@ -208,7 +209,8 @@ func startSpeaking(ctx context.Context, config Config, speaks level.Range) (_ *N
 
 // guard sets up the checking of passes. answer is that of a bootstrap peer, or nil.
 func (n *Network) guard(dir folder, self admit.Identity, state *state, answer *protocol.Hello) (err error) {
-	if n.warden, err = newWarden(dir, self, swarmOf(state.Settings.Settings)); err != nil {
+	n.warden, err = newWarden(dir, self, swarmOf(state.Settings.Settings))
+	if err != nil {
 		return err
 	}
 	if _, err := n.warden.learn(answer.GetRevocations().GetAll()); err != nil {
@@ -246,7 +248,8 @@ func (c *Config) token(state *state) (*admit.Token, error) {
 // complete checks the role and the capacity, or fills them in.
 func (c *Config) complete(state *state, token *admit.Token) error {
 	if token != nil && !token.Access.Writes() {
-		if c.Role = cmp.Or(c.Role, member.Client); c.Role != member.Client {
+		c.Role = cmp.Or(c.Role, member.Client)
+		if c.Role != member.Client {
 			return errReaderRole
 		}
 	}
@@ -275,19 +278,22 @@ func (n *Network) serve(config Config, state *state) (err error) {
 	if err != nil {
 		return err
 	}
-	if n.gossip, err = gossip.New(n.links.Host(), n.mayPublish, config.Log); err != nil {
+	n.gossip, err = gossip.New(n.links.Host(), n.mayPublish, config.Log)
+	if err != nil {
 		return err
 	}
 	if err := n.traverse(); err != nil {
 		return err
 	}
 	n.links.Start(&greeter{n})
-	if n.keeper, err = startKeeper(n, folder(config.Dir), state.Bootstrap); err != nil {
+	n.keeper, err = startKeeper(n, folder(config.Dir), state.Bootstrap)
+	if err != nil {
 		return err
 	}
 	if config.MDNS && !n.loopbackOnly {
 		// A service's name has 15 characters at most.
-		if n.lan, err = n.links.SearchLAN(fmt.Sprintf("tm-%.12s", n.settings.Swarm)); err != nil {
+		n.lan, err = n.links.SearchLAN(fmt.Sprintf("tm-%.12s", n.settings.Swarm))
+		if err != nil {
 			n.log.Warn("going on without mDNS", "cause", err)
 		}
 	}

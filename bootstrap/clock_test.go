@@ -94,7 +94,8 @@ func TestANodeLogsACallersWrongClockOnce(t *testing.T) {
 			wantError(t, linktest.NewSkewed(t, nil, ahead).Dial(a.Addrs()[0]), "certificate")
 		}
 		eventually(t, "the clock is logged", func() bool { return log.count(want) > 0 })
-		if check(t, a.Close()); log.count(want) != 1 {
+		check(t, a.Close())
+		if log.count(want) != 1 {
 			t.Errorf("it is logged %d times", log.count(want))
 		}
 	}

@@ -146,7 +146,8 @@ func (f folder) loadMembers(table *member.Table) error {
 		return err
 	}
 	var list protocol.MemberList
-	if err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &list); err == nil {
+	err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &list)
+	if err == nil {
 		err = table.Merge(&list)
 	}
 	if err != nil {
@@ -162,7 +163,8 @@ func (f folder) loadRevocations(ledger *admit.Ledger) error {
 		return err
 	}
 	var revocations protocol.Revocations
-	if err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &revocations); err == nil {
+	err = (protojson.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(data, &revocations)
+	if err == nil {
 		err = ledger.Load(&revocations)
 	}
 	if err != nil {

@@ -111,7 +111,8 @@ func (n *Network) join(ctx context.Context, config Config, state *state, token *
 	hello, timeout, tries := new(protocol.Hello), joinTimeout, joinTries
 	switch {
 	case state.Settings != nil:
-		if hello.Swarm, hello.Pass, timeout, tries = state.Settings.Swarm, state.pass(), checkTimeout, 1; len(seeds) == 0 {
+		hello.Swarm, hello.Pass, timeout, tries = state.Settings.Swarm, state.pass(), checkTimeout, 1
+		if len(seeds) == 0 {
 			return nil, nil
 		}
 	case len(seeds) == 0:
@@ -171,7 +172,8 @@ func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *prot
 	var askers sync.WaitGroup
 	for i, seed := range seeds {
 		askers.Go(func() {
-			if answers[i], failures[i] = n.ask(asking, seed, hello, tries); failures[i] == nil {
+			answers[i], failures[i] = n.ask(asking, seed, hello, tries)
+			if failures[i] == nil {
 				cancel()
 			} else if errors.Is(failures[i], link.ErrRefused) && len(seeds) > 1 {
 				select {
@@ -192,7 +194,8 @@ func (n *Network) askAll(ctx context.Context, seeds []peer.AddrInfo, hello *prot
 	firm := slices.DeleteFunc(slices.Clone(failures), isOutOfReach)
 	if len(firm) > 0 {
 		refusal := slices.IndexFunc(firm, func(err error) bool { return errors.Is(err, link.ErrRefused) })
-		if failures = firm; refusal >= 0 && hello.Application != nil {
+		failures = firm
+		if refusal >= 0 && hello.Application != nil {
 			return nil, firm[refusal] // the members of one swarm give one reason
 		}
 	}
@@ -223,7 +226,8 @@ func (n *Network) ask(ctx context.Context, seed peer.AddrInfo, hello *protocol.H
 		case errors.Is(err, link.ErrNoAddress) && !hasIP(seed.Addrs[0]):
 			err = errors.New("the name does not resolve")
 		}
-		if tries--; tries > 0 {
+		tries--
+		if tries > 0 {
 			select {
 			case <-time.After(joinPause):
 				continue

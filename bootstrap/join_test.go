@@ -176,7 +176,8 @@ func TestPorts(t *testing.T) {
 
 	for _, listen := range [][]string{nil, asked} {
 		check(t, n.Close())
-		if n = start(t, Config{Dir: dirOf(n), Listen: listen}); !slices.Equal(n.Addrs(), addrs) {
+		n = start(t, Config{Dir: dirOf(n), Listen: listen})
+		if !slices.Equal(n.Addrs(), addrs) {
 			t.Fatalf("came back at %v, not %v", n.Addrs(), addrs)
 		}
 	}

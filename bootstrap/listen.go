@@ -56,10 +56,12 @@ func planPorts(config Config, remembered []listener) (ports, error) {
 	for i, l := range wanted {
 		var err error
 		plan[i].optional = l.Optional
-		if plan[i].asked, err = parseListen(l.Asked); err != nil {
+		plan[i].asked, err = parseListen(l.Asked)
+		if err != nil {
 			return nil, err
 		}
-		if plan[i].preferred, err = parseListen(l.Bound); err != nil {
+		plan[i].preferred, err = parseListen(l.Bound)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -91,7 +93,8 @@ func (p ports) listen(links *link.Links, log *slog.Logger) ([]listener, error) {
 	for _, each := range p {
 		bound, err := links.Listen(each.preferred)
 		if err != nil && !each.preferred.Equal(each.asked) {
-			if bound, err = links.Listen(each.asked); err == nil {
+			bound, err = links.Listen(each.asked)
+			if err == nil {
 				log.Info("the usual port is taken, so another was picked", "usual", each.preferred, "picked", bound)
 			}
 		}

@@ -32,7 +32,8 @@ func (n *Network) KeepOrder(life context.Context, runtime run.Runtime, register 
 		for pause := minOrderPause; ; {
 			if due || w.inDoubt.Load() || w.ledger.Unsettled(n.shownOrders("")) {
 				err := n.settleOrder(life, register)
-				if due = err != nil; due {
+				due = err != nil
+				if due {
 					n.log.Debug("the order of revocations is out of reach", "cause", err)
 				}
 				pause = min(2*pause, maxOrderPause)
@@ -64,7 +65,8 @@ func (n *Network) settleOrder(ctx context.Context, register admit.Register) erro
 	if done && !inDoubt {
 		return nil
 	}
-	if err = w.ledger.Settle(ctx, register, n.shownOrders("")); err != nil && inDoubt {
+	err = w.ledger.Settle(ctx, register, n.shownOrders(""))
+	if err != nil && inDoubt {
 		w.inDoubt.Store(true)
 	}
 	return err

@@ -151,7 +151,8 @@ func TestRevokedAdminKnowsItEvenAlone(t *testing.T) {
 	_, _, errInvite := b.Invite(admit.Admin, time.Now().Add(time.Hour))
 	_, errRevoke := b.Revoke(t.Context(), a.ID())
 	for _, err := range []error{errInvite, errRevoke} {
-		if wantError(t, err, "an admin has revoked this peer"); !errors.Is(err, ErrNotAdmin) {
+		wantError(t, err, "an admin has revoked this peer")
+		if !errors.Is(err, ErrNotAdmin) {
 			t.Errorf("%v is no ErrNotAdmin", err)
 		}
 	}

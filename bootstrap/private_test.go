@@ -154,7 +154,8 @@ func ask(t *testing.T, from host.Host, to *Network, id libp2pprotocol.ID, reques
 	}
 	defer func() { _ = s.Reset() }()
 	_ = s.SetDeadline(time.Now().Add(time.Minute))
-	if _, err = s.Write(request); err == nil {
+	_, err = s.Write(request)
+	if err == nil {
 		_, err = protocol.ReadFrame(bufio.NewReader(s), answer, protocol.MaxHelloAnswer)
 	}
 	if os.IsTimeout(err) {

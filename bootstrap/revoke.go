@@ -100,7 +100,8 @@ func (n *Network) enact(ctx context.Context, signed *protocol.Signed, revoked st
 	w := n.warden
 	var heirs []*admit.Standing
 	if w.dir == "" {
-		if heirs = n.lastingAdmins(); len(heirs) == 0 {
+		heirs = n.lastingAdmins()
+		if len(heirs) == 0 {
 			return admit.ErrNoHeir
 		}
 	}

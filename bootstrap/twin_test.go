@@ -189,13 +189,16 @@ func TestAReaderCannotStopANode(t *testing.T) {
 		hello.Refusal = "no"
 		told.Refused(from.links.ID(), hello)
 	}
-	if tell(reader); len(yielded) != 0 {
+	tell(reader)
+	if len(yielded) != 0 {
 		t.Fatal("a reader's word stops a node")
 	}
-	if tell(foundPrivate(t)); len(yielded) != 0 {
+	tell(foundPrivate(t))
+	if len(yielded) != 0 {
 		t.Fatal("a stranger's word stops a node")
 	}
-	if tell(a); len(yielded) != 2 {
+	tell(a)
+	if len(yielded) != 2 {
 		t.Fatal("a member's word does not stop a node")
 	}
 }
@@ -228,7 +231,8 @@ func TestTwoCopiesOfAFolderStartApart(t *testing.T) {
 		clear(starts)
 		for range 3 {
 			start := nextStart(last, now)
-			if starts[start] = true; start <= last || start < uint64(now.UnixNano()) {
+			starts[start] = true
+			if start <= last || start < uint64(now.UnixNano()) {
 				t.Errorf("%d follows %d", start, last)
 			}
 		}

@@ -54,11 +54,13 @@ func newWarden(dir folder, self admit.Identity, swarm admit.Swarm) (*warden, err
 	w := &warden{swarm: swarm, self: self, ledger: admit.NewLedger(swarm), dir: dir, checked: map[peer.ID]*admit.Standing{}}
 	w.unsettled = make(chan struct{}, 1)
 	var err error
-	if w.own, err = swarm.Verify(self.Peer, self.Pass); err != nil {
+	w.own, err = swarm.Verify(self.Peer, self.Pass)
+	if err != nil {
 		return nil, dir.damaged(stateFile, err)
 	}
 	if w.own.Access == admit.Admin {
-		if w.clients, err = loadClientRoll(dir, swarm); err != nil {
+		w.clients, err = loadClientRoll(dir, swarm)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -39,7 +39,8 @@ func (a *apiState) Invite(role string, life time.Duration) (api.Invite, error) {
 	}
 	invite := api.Invite{Role: role, Expires: time.Now().Add(life).UTC()}
 	var err error
-	if invite.Token, invite.ID, err = a.node.network.Invite(admit.Access(role), invite.Expires); err != nil {
+	invite.Token, invite.ID, err = a.node.network.Invite(admit.Access(role), invite.Expires)
+	if err != nil {
 		return api.Invite{}, markRefusal(err)
 	}
 	a.node.config.Logger.Info("made an invite", "invite", invite.ID, "role", role, "expires", invite.Expires)

@@ -91,7 +91,8 @@ func expectRows(ctx context.Context, n *node.Node, query string, want int) error
 	defer result.Close()
 	got := 0
 	for _, err := range result.Rows() {
-		if got++; err != nil {
+		got++
+		if err != nil {
 			return err
 		}
 	}

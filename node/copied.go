@@ -33,7 +33,8 @@ func wasCopied(dir string, disk *store.Store) (bool, error) {
 func settleInPlace(dir string, disk *store.Store) error {
 	place, err := placeOf(dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = os.WriteFile(filepath.Join(dir, placeFile), nil, 0o600); err == nil {
+		err = os.WriteFile(filepath.Join(dir, placeFile), nil, 0o600)
+		if err == nil {
 			place, err = placeOf(dir)
 		}
 	}

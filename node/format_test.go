@@ -103,7 +103,8 @@ func expectStored(t *testing.T, ctx context.Context, n *node.Node) {
 			check(err)
 			got = append(got, string(row[0]))
 		}
-		if result.Close(); strings.Join(got, " ") != want {
+		result.Close()
+		if strings.Join(got, " ") != want {
 			t.Errorf("%s gave %q, want %q", query, got, want)
 		}
 	}

@@ -45,8 +45,10 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 	parsing.Name, parsing.Base, parsing.Graph = options.Name, options.Base, options.Graph
 	if options.Format != "" {
 		var known bool
-		if parsing.Format, known = rdfio.FormatByName(options.Format); !known {
-			if parsing.Format, known = rdfio.FormatByMediaType(options.Format); !known {
+		parsing.Format, known = rdfio.FormatByName(options.Format)
+		if !known {
+			parsing.Format, known = rdfio.FormatByMediaType(options.Format)
+			if !known {
 				return 0, fault.Mark(ErrInvalid, fmt.Errorf("%q is not an RDF format", options.Format))
 			}
 		}

@@ -22,7 +22,8 @@ func TestRowsStayWholeWhenTheResultIsClosedAmongThem(t *testing.T) {
 	}
 	var last error
 	for row, err := range result.Rows() {
-		if last = err; err == nil && row[0] != quads[0].O {
+		last = err
+		if err == nil && row[0] != quads[0].O {
 			t.Fatalf("got the row %q", row)
 		}
 		result.Close()

@@ -26,7 +26,8 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	swarm.Level, swarm.Lagging = n.describeLevel()
 	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
 	var err error
-	if swarm.SetAside, err = n.shelf.SetAside(); err != nil {
+	swarm.SetAside, err = n.shelf.SetAside()
+	if err != nil {
 		return swarm, fmt.Errorf("listing the data folder: %w", err)
 	}
 	for _, m := range members.Members() {

@@ -83,7 +83,8 @@ func (n *Node) refuseWrite(puts bool) error {
 	for _, m := range n.network.Members().Members() {
 		if m.Role == member.Storage || m.Role == member.Leaving {
 			// A full member that runs an older program reserves no room, and refuses puts once they are committed.
-			if storage++; m.Full && !m.Load.GetLimited() && m.Peer != n.PeerID() {
+			storage++
+			if m.Full && !m.Load.GetLimited() && m.Peer != n.PeerID() {
 				full = append(full, m.Peer)
 			}
 		}

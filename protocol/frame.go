@@ -68,7 +68,8 @@ func ReadFrame(r *bufio.Reader, message proto.Message, limit int) (int, error) {
 		if _, err := io.ReadFull(r, buffer[filled:]); err != nil {
 			return 0, withinFrame(err)
 		}
-		if filled = len(buffer); filled == size {
+		filled = len(buffer)
+		if filled == size {
 			break
 		}
 		larger := pool.Get(min(size, filled*bufferGrowth))

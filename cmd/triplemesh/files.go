@@ -172,7 +172,8 @@ func (l *fileList) addEntry(path string, info fs.FileInfo, within []fs.FileInfo)
 }
 
 func (l *fileList) skip(path, reason string) {
-	if l.notRDF++; l.notRDF <= maxNamedSkips {
+	l.notRDF++
+	if l.notRDF <= maxNamedSkips {
 		l.console.say("skipped %s: %s", path, reason)
 	}
 }
@@ -205,7 +206,8 @@ func holdsRDF(ctx context.Context, path string) (bool, error) {
 		Base:    "file:///",
 		Lenient: true,
 		OnSkip: func(*rdfio.SyntaxError) {
-			if bad++; bad == maxSniffFaults {
+			bad++
+			if bad == maxSniffFaults {
 				enough()
 			}
 		},

@@ -54,7 +54,8 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 			return err
 		}
 		if *diskLimit != "" {
-			if config.DiskLimit, err = parseSize(*diskLimit); err != nil {
+			config.DiskLimit, err = parseSize(*diskLimit)
+			if err != nil {
 				return usagef("--disk-limit: %w", err)
 			}
 		}

@@ -51,12 +51,14 @@ func (f *nodeFlags) apply(verb *cobra.Command, config *node.Config, log io.Write
 		}
 	}
 	if f.queryMemory != "" {
-		if config.QueryMemory, err = parseSize(f.queryMemory); err != nil {
+		config.QueryMemory, err = parseSize(f.queryMemory)
+		if err != nil {
 			return usagef("--query-memory: %w", err)
 		}
 	}
 	if f.cache != "" {
-		if config.Cache, err = parseSize(f.cache); err != nil {
+		config.Cache, err = parseSize(f.cache)
+		if err != nil {
 			return usagef("--cache: %w", err)
 		}
 	}

@@ -82,7 +82,8 @@ func (a *app) readOperation(flags *operationFlags, args []string) (client.Operat
 	if len(raw) > api.MaxOperationBytes {
 		return operation, usagef("%s is over the limit of %d MiB; load data with put, which has none", name, api.MaxOperationBytes>>20)
 	}
-	if operation.Text, err = rdfio.DecodeText(raw); err != nil {
+	operation.Text, err = rdfio.DecodeText(raw)
+	if err != nil {
 		return operation, usagef("%s:%w", name, err)
 	}
 	return operation, nil

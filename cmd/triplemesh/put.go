@@ -74,7 +74,8 @@ func addDocumentFlags(verb *cobra.Command, options *client.PutOptions) {
 
 // completePutOptions checks them, and --graph.
 func (a *app) completePutOptions(options *client.PutOptions, graph string) (err error) {
-	if options.Graph, err = a.parseGraph(graph); err != nil {
+	options.Graph, err = a.parseGraph(graph)
+	if err != nil {
 		return err
 	}
 	if _, known := rdfio.FormatByName(options.Format); !known && options.Format != "" {

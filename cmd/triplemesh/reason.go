@@ -67,7 +67,8 @@ cancels the run. If the node dies instead, the others carry on.`,
 			if err != nil {
 				return err
 			}
-			if a.sayOutcome(report, *cancels); *asJSON {
+			a.sayOutcome(report, *cancels)
+			if *asJSON {
 				return a.printJSON(report)
 			}
 			return nil

@@ -66,7 +66,8 @@ func describeRecovery(report status.Recovery) (lines []string) {
 	var orderings []string
 	all, empty := map[string]int64{}, map[string]int{}
 	for _, s := range report.Forced {
-		if all[s.Ordering]++; all[s.Ordering] == 1 {
+		all[s.Ordering]++
+		if all[s.Ordering] == 1 {
 			orderings = append(orderings, s.Ordering)
 		}
 		if !s.Survived {

@@ -56,7 +56,8 @@ func startNode(ctx context.Context, config node.Config, asked string, security *
 	}
 	public := !listener.Addr().(*net.TCPAddr).IP.IsLoopback()
 	if public && security == nil {
-		if security, err = recallTLS(config.DataDir, address, asked != ""); err != nil {
+		security, err = recallTLS(config.DataDir, address, asked != "")
+		if err != nil {
 			return nil, errors.Join(err, listener.Close())
 		}
 	}
@@ -128,7 +129,8 @@ func listenForAPI(dir, asked string) (net.Listener, string, error) {
 	}
 	for _, port := range ports {
 		var listener net.Listener
-		if listener, err = net.Listen("tcp", net.JoinHostPort(host, port)); err == nil {
+		listener, err = net.Listen("tcp", net.JoinHostPort(host, port))
+		if err == nil {
 			_, port, _ = net.SplitHostPort(listener.Addr().String())
 			return listener, net.JoinHostPort(host, port), nil
 		}

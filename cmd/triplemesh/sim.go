@@ -76,7 +76,8 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot string, options experiment.Options) (err error) {
 	var quads []rdf.Quad
 	if e.ReadsData() {
-		if quads, err = readAllQuads(ctx, path); err != nil {
+		quads, err = readAllQuads(ctx, path)
+		if err != nil {
 			return err
 		}
 	}
@@ -108,7 +109,8 @@ func readAllQuads(ctx context.Context, path string) (quads []rdf.Quad, err error
 	}
 	defer func() { _ = file.Close() }() // it was only read
 	err = rdfio.Parse(ctx, file, rdfio.Options{Name: name, Base: fileIRI(path)}, func(batch []rdf.Quad) error {
-		if quads = append(quads, batch...); len(quads) > maxSimQuads {
+		quads = append(quads, batch...)
+		if len(quads) > maxSimQuads {
 			return usagef("%s: a simulation takes at most %d quads", name, maxSimQuads)
 		}
 		return nil

@@ -74,7 +74,8 @@ func (s *subscriber) readInterest(query *operationFlags, args []string) (err err
 	case s.interest.Initial && s.interest.Match != source.MatchChain:
 		return usagef("--initial needs --match chain")
 	case len(args) > 0:
-		if s.interest.Pattern, err = s.parsePattern(args); query.Union && s.interest.Pattern.G == rdf.DefaultGraph {
+		s.interest.Pattern, err = s.parsePattern(args)
+		if query.Union && s.interest.Pattern.G == rdf.DefaultGraph {
 			s.interest.Pattern.G = ""
 		}
 		return err

@@ -44,12 +44,14 @@ the same --data DIR. The others are DIR/node2, DIR/node3 and so on.`,
 			return err
 		}
 		if len(files) > 0 {
-			if s.input, err = a.uploadOfFiles(verb.Context(), files); err != nil {
+			s.input, err = a.uploadOfFiles(verb.Context(), files)
+			if err != nil {
 				return err
 			}
 		}
 		if s.config.DataDir == "" {
-			if s.config.DataDir, err = os.MkdirTemp("", "triplemesh-swarm-"); err != nil {
+			s.config.DataDir, err = os.MkdirTemp("", "triplemesh-swarm-")
+			if err != nil {
 				return err
 			}
 			defer func() { err = errors.Join(err, os.RemoveAll(s.config.DataDir)) }()

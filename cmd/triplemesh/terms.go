@@ -113,10 +113,12 @@ func addSelectionFlags(verb *cobra.Command) *selectionFlags {
 
 func (a *app) parseSelection(flags *selectionFlags, args []string) (s client.Selection, err error) {
 	s = flags.Selection
-	if s.Pattern, err = a.parsePattern(args); err != nil {
+	s.Pattern, err = a.parsePattern(args)
+	if err != nil {
 		return s, err
 	}
-	if s.Min, err = a.parseBound("min", flags.min); err != nil {
+	s.Min, err = a.parseBound("min", flags.min)
+	if err != nil {
 		return s, err
 	}
 	s.Max, err = a.parseBound("max", flags.max)

@@ -45,7 +45,8 @@ func (w *waiter) untilSettled(ctx context.Context, c *client.Client) (status.Swa
 		swarm, err := c.Status(ctx)
 		switch {
 		case err == nil:
-			if obstacle = w.obstacle(swarm); obstacle == "" {
+			obstacle = w.obstacle(swarm)
+			if obstacle == "" {
 				return swarm, nil
 			}
 		case statusOf(err) != http.StatusServiceUnavailable:

@@ -61,7 +61,8 @@ func benchmarkQuery(b *testing.B, store source.Store, query string) {
 	t := &tape{Store: store, live: store.Read()}
 	engine := &sparql.Engine{Store: t}
 	result, rows, err := count(b.Context(), engine, query, sparql.Options{Explain: true})
-	if check(b, err); *explain {
+	check(b, err)
+	if *explain {
 		b.Log("\n" + result.Explain())
 	}
 	b.ReportAllocs()

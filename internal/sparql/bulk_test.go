@@ -92,7 +92,8 @@ func TestBulkReads(t *testing.T) {
 			for seen := 0; seen < wanted; {
 				ctx, cancel := context.WithCancel(t.Context())
 				rows, err := result.NextRows(ctx)
-				if cancel(); err != nil || len(rows) == 0 {
+				cancel()
+				if err != nil || len(rows) == 0 {
 					t.Fatalf("the answer ends after %d rows: %v", seen, err)
 				}
 				seen += len(rows)

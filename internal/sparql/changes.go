@@ -115,7 +115,8 @@ func (c *changes) commit(ctx context.Context, progress func(done, total int64)) 
 	var quads []rdf.Quad
 	for q := range c.held {
 		delete(c.held, q)
-		if quads = append(quads, q); len(quads) == batchSize || len(c.held) == 0 {
+		quads = append(quads, q)
+		if len(quads) == batchSize || len(c.held) == 0 {
 			if err := c.write.Put(ctx, quads); err != nil {
 				return err
 			}

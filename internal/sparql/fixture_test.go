@@ -89,14 +89,16 @@ func solutions(t *testing.T, engine *sparql.Engine, query string, options sparql
 	var lines []string
 	for {
 		rows, err := result.NextRows(t.Context())
-		if check(t, err); len(rows) == 0 {
+		check(t, err)
+		if len(rows) == 0 {
 			slices.Sort(lines)
 			return strings.Join(lines, " ")
 		}
 		for _, row := range rows {
 			cells := make([]string, len(row))
 			for i, term := range row {
-				if cells[i] = strings.TrimPrefix(term.Value(), "x:"); term == "" {
+				cells[i] = strings.TrimPrefix(term.Value(), "x:")
+				if term == "" {
 					cells[i] = "-"
 				}
 			}
@@ -125,7 +127,8 @@ type spy struct {
 }
 
 func (s *spy) call() error {
-	if s.calls++; s.before == nil {
+	s.calls++
+	if s.before == nil {
 		return nil
 	}
 	return s.before(s.calls)

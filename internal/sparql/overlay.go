@@ -43,7 +43,8 @@ func (o *overlay) additions(req source.Request) ([]rdf.Quad, error) {
 	passes := func(rdf.Quad) bool { return true }
 	if req.Filter != "" {
 		var err error
-		if passes, err = expr.CompileFilter(req.Filter); err != nil {
+		passes, err = expr.CompileFilter(req.Filter)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -105,7 +106,8 @@ func (o *overlay) weave(req source.Request) source.Cursor {
 	return cursorFunc(func(ctx context.Context) ([]rdf.Quad, error) {
 		for batch = batch[:0]; len(batch) == 0 && !ended && err == nil; {
 			var quads []rdf.Quad
-			if quads, err = base.Next(ctx); len(quads) == 0 {
+			quads, err = base.Next(ctx)
+			if len(quads) == 0 {
 				batch, ended = additions, true
 			}
 			for _, q := range quads {
@@ -120,7 +122,8 @@ func (o *overlay) weave(req source.Request) source.Cursor {
 		if err != nil {
 			return nil, err
 		}
-		if passed += int64(len(batch)); limit > 0 && passed >= limit {
+		passed += int64(len(batch))
+		if limit > 0 && passed >= limit {
 			batch, ended, passed = batch[:int64(len(batch))-(passed-limit)], true, limit
 		}
 		return batch, nil

@@ -57,7 +57,8 @@ func (e *Engine) Query(ctx context.Context, text string, options Options) (*Resu
 	}
 	config := e.config(e.Store.Read(), options)
 	config.Base = query.Base
-	if r.execution, err = prepare(ctx, query.Select, r.dataset, config, &r.planning); err != nil {
+	r.execution, err = prepare(ctx, query.Select, r.dataset, config, &r.planning)
+	if err != nil {
 		return nil, err
 	}
 	switch query.Form {

@@ -100,7 +100,8 @@ type expiring struct {
 }
 
 func (c *expiring) Err() error {
-	if c.checks--; c.checks < 0 {
+	c.checks--
+	if c.checks < 0 {
 		return context.Canceled
 	}
 	return nil
@@ -159,7 +160,8 @@ func TestExplainShowsTheChoices(t *testing.T) {
 		`SELECT * { :p9 :boss ?b { SELECT DISTINCT * { ?b ?p ?o } }}`:    "hash join for each ?b",
 	} {
 		result, _, err := count(t.Context(), engine, query, sparql.Options{Explain: true})
-		if check(t, err); !strings.Contains(result.Explain(), want) {
+		check(t, err)
+		if !strings.Contains(result.Explain(), want) {
 			t.Errorf("%s\nhas no %q in\n%s", query, want, result.Explain())
 		}
 	}
@@ -246,7 +248,8 @@ func TestResultsStreamAndCanBeDropped(t *testing.T) {
 	for range 3 {
 		ctx, cancel := context.WithCancel(t.Context())
 		rows, err := result.NextRows(ctx)
-		if cancel(); err != nil || len(rows) == 0 {
+		cancel()
+		if err != nil || len(rows) == 0 {
 			t.Fatalf("got %d rows, %v", len(rows), err)
 		}
 	}

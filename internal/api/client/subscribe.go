@@ -64,7 +64,8 @@ func (c *Client) openFeed(ctx context.Context, name string, interest source.Inte
 		return nil, err
 	}
 	feed := &Feed{ctx: ctx, resp: resp, lines: bufio.NewReaderSize(resp.Body, readBufferBytes)}
-	if err = expectType(resp, api.TypeEvents); err == nil {
+	err = expectType(resp, api.TypeEvents)
+	if err == nil {
 		err = feed.await(api.EventSubscribed, &feed.Subscription)
 	}
 	if err != nil {
@@ -80,7 +81,8 @@ func (f *Feed) Next() ([]api.Notification, error) {
 	var batch []api.Notification
 	for f.end == nil && len(batch) < maxFeedBatch && (len(batch) == 0 || f.notificationReady()) {
 		var notification api.Notification
-		if f.end = f.await(api.EventNotification, &notification); f.end == nil {
+		f.end = f.await(api.EventNotification, &notification)
+		if f.end == nil {
 			batch = append(batch, notification)
 		}
 	}

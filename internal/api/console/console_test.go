@@ -130,7 +130,8 @@ SELECT ?lighthouse ?name ?height ?keeper WHERE {
 
 	background := func() string { return b.eval(`() => getComputedStyle(document.documentElement).backgroundColor`) }
 	light := background()
-	if b.activate(".theme", ""); background() == light {
+	b.activate(".theme", "")
+	if background() == light {
 		t.Errorf("the dark theme's background is %s too", light)
 	}
 }
@@ -471,7 +472,8 @@ func (r rig) swarm(t *testing.T) {
 	}
 	before := boxes()
 	b.focus("[name=up]", "")
-	if b.press(input.ArrowDown); boxes() == before {
+	b.press(input.ArrowDown)
+	if boxes() == before {
 		t.Error("another dimension gives the same picture")
 	}
 

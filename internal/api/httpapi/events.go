@@ -72,7 +72,8 @@ func (x *exchange) interest() (i source.Interest, err error) {
 		return i, malformed("the query is empty")
 	}
 	// The node's own address is no default here, since a subscription resumes at any node.
-	if i.Base = x.params.Get("base"); i.Base != "" {
+	i.Base = x.params.Get("base")
+	if i.Base != "" {
 		if _, err := parseIRI("base", i.Base); err != nil {
 			return i, err
 		}

@@ -32,7 +32,8 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 		t.Error("sending a notification acknowledged it")
 	}
 
-	if feed, err = f.client.Resume(ctx, name, pattern, 1); err != nil {
+	feed, err = f.client.Resume(ctx, name, pattern, 1)
+	if err != nil {
 		t.Fatal(err)
 	}
 	defer feed.Close()

@@ -172,7 +172,8 @@ func (x *exchange) setType(mediaType string) {
 
 // Write never sends part of p without the rest.
 func (x *exchange) Write(p []byte) (int, error) {
-	if x.held = append(x.held, p...); len(x.held) < holdBackBytes {
+	x.held = append(x.held, p...)
+	if len(x.held) < holdBackBytes {
 		return len(p), nil
 	}
 	return len(p), x.flush()
@@ -207,7 +208,8 @@ func (x *exchange) fail(failure *api.Error) {
 			}
 			return
 		}
-		if x.takeUnframed(); told {
+		x.takeUnframed()
+		if told {
 			x.unframed.awaitDelivery(x.grace())
 		}
 		panic(http.ErrAbortHandler)

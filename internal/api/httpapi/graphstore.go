@@ -92,7 +92,8 @@ func (s *Server) loadGraph(x *exchange, change *bulk.Change, graph rdf.Term) err
 
 // replaceGraph empties the graph that the request names, in one write with what fill puts.
 func (s *Server) replaceGraph(x *exchange, fill func(*bulk.Change, rdf.Term) error) (graph rdf.Term, existed bool, err error) {
-	if graph, err = x.targetGraph(); err != nil {
+	graph, err = x.targetGraph()
+	if err != nil {
 		return "", false, err
 	}
 	if graph == "" {

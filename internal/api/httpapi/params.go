@@ -18,10 +18,12 @@ func malformed(format string, args ...any) error {
 
 func (x *exchange) readParams() (err error) {
 	x.params = url.Values{}
-	if err = x.addParams(x.request.URL.RawQuery); err != nil {
+	err = x.addParams(x.request.URL.RawQuery)
+	if err != nil {
 		return err
 	}
-	if x.halfDuplex, err = x.flag("half-duplex"); err != nil {
+	x.halfDuplex, err = x.flag("half-duplex")
+	if err != nil {
 		return err
 	}
 	x.noAbort, err = x.flag("no-abort")

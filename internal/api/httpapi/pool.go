@@ -71,7 +71,8 @@ func (p *pool) grantOrQueue(x *exchange, amount int64) *claim {
 		return nil
 	}
 	c := &claim{x, amount, make(chan error, 1)}
-	if p.claims = append(p.claims, c); !p.sweeping {
+	p.claims = append(p.claims, c)
+	if !p.sweeping {
 		p.sweep()
 	}
 	return c
@@ -125,7 +126,8 @@ func (p *pool) leave(x *exchange) {
 
 // sweep makes room for the claims, and repeats itself while there are any. It needs mu.
 func (p *pool) sweep() {
-	if p.sweeping = len(p.claims) > 0; !p.sweeping {
+	p.sweeping = len(p.claims) > 0
+	if !p.sweeping {
 		return
 	}
 	for short := p.displaceStalled(); !p.queues && short > 0 && len(p.claims) > 0; {

@@ -65,17 +65,20 @@ func (s *Server) selection(x *exchange) (*selection, error) {
 	request.Stats = new(readstats.Cost)
 
 	objects := source.Range{Prefix: x.params.Get("prefix"), Suffix: x.params.Get("suffix")}
-	if objects.Min, err = x.bound("min"); err != nil {
+	objects.Min, err = x.bound("min")
+	if err != nil {
 		return nil, err
 	}
-	if objects.Max, err = x.bound("max"); err != nil {
+	objects.Max, err = x.bound("max")
+	if err != nil {
 		return nil, err
 	}
 	if objects != (source.Range{}) {
 		request.Objects = []source.Range{objects}
 	}
 	if text := x.params.Get("limit"); text != "" {
-		if request.Limit, err = strconv.ParseInt(text, 10, 64); err != nil || request.Limit < 0 {
+		request.Limit, err = strconv.ParseInt(text, 10, 64)
+		if err != nil || request.Limit < 0 {
 			return nil, malformed("limit must be a whole number, 0 or more, not %.100q", text)
 		}
 		if request.Limit == 0 {
@@ -133,7 +136,8 @@ func (s *Server) beginRead(x *exchange) (*selection, explainMode, error) {
 		return nil, mode, err
 	}
 	stale, warn, err := s.staleStore(x)
-	if selected.warn = warn; stale != nil {
+	selected.warn = warn
+	if stale != nil {
 		selected.store = stale
 	}
 	if err == nil {
@@ -161,11 +165,13 @@ func (s *Server) countQuads(x *exchange) error {
 		return err
 	}
 	var reply api.Count
-	if reply.Count, err = selected.store.Read().Count(x.ctx, selected.request); err != nil {
+	reply.Count, err = selected.store.Read().Count(x.ctx, selected.request)
+	if err != nil {
 		return err
 	}
 	selected.warn()
-	if reply.Stale = x.header().Get(api.HeaderStale); mode != explainNot {
+	reply.Stale = x.header().Get(api.HeaderStale)
+	if mode != explainNot {
 		reply.Explain = selected.explain(reply.Count)
 	}
 	return x.sendJSON(reply)

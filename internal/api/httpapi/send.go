@@ -94,7 +94,8 @@ func (x *exchange) send(data []byte) (err error) {
 		piece := data[:min(len(data), pieceBytes)]
 		x.allow(x.control.SetWriteDeadline, stallLimit)
 		x.awaitWrite(func() { err = x.sendPiece(piece) })
-		if data = data[len(piece):]; err != nil || len(data) == 0 {
+		data = data[len(piece):]
+		if err != nil || len(data) == 0 {
 			return err
 		}
 	}

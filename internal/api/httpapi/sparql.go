@@ -80,21 +80,26 @@ func (x *exchange) readOperation() error {
 // beginOperation reads the parameters that queries and updates share. The two
 // names are those that give the dataset.
 func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) (engine *sparql.Engine, options sparql.Options, err error) {
-	if options.DefaultGraphs, err = x.iris(defaultGraphs); err != nil {
+	options.DefaultGraphs, err = x.iris(defaultGraphs)
+	if err != nil {
 		return nil, options, err
 	}
-	if options.NamedGraphs, err = x.iris(namedGraphs); err != nil {
+	options.NamedGraphs, err = x.iris(namedGraphs)
+	if err != nil {
 		return nil, options, err
 	}
-	if options.Union, err = x.flag("union-default-graph"); err != nil {
+	options.Union, err = x.flag("union-default-graph")
+	if err != nil {
 		return nil, options, err
 	}
-	if options.Base = x.params.Get("base"); options.Base == "" {
+	options.Base = x.params.Get("base")
+	if options.Base == "" {
 		options.Base = x.address(api.PathSPARQL)
 	} else if _, err := parseIRI("base", options.Base); err != nil {
 		return nil, options, err
 	}
-	if options.Prefixes, err = x.declaredPrefixes(); err != nil {
+	options.Prefixes, err = x.declaredPrefixes()
+	if err != nil {
 		return nil, options, err
 	}
 	if err := x.limitTime(); err != nil {
@@ -149,10 +154,12 @@ func (s *Server) query(x *exchange, text string) error {
 		return err
 	}
 	defer warn()
-	if engine = new(*engine); stale != nil {
+	engine = new(*engine)
+	if stale != nil {
 		engine.Store = stale
 	}
-	if engine.Store, err = x.withInferred(engine.Store); err != nil {
+	engine.Store, err = x.withInferred(engine.Store)
+	if err != nil {
 		return err
 	}
 	options.Explain = mode != explainNot

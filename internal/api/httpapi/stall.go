@@ -52,7 +52,8 @@ func (s *stall) awaitRead(read func()) {
 func (s *stall) awaitWrite(write func()) {
 	s.writing.Store(int64(s.age()))
 	defer s.writing.Store(0)
-	if write(); s.waited(&s.writing) >= slowPause {
+	write()
+	if s.waited(&s.writing) >= slowPause {
 		s.readsSlowly.Store(true)
 	}
 }

@@ -50,7 +50,8 @@ func start(t *testing.T, config httpapi.Config) *fixture {
 	f := &fixture{T: t, memory: memory.New(memory.Options{Filter: expr.CompileFilter, BatchSize: 1000}), notifier: newMailbox()}
 	config.Token = token
 	var err error
-	if f.server, err = httpapi.New(f, config); err != nil {
+	f.server, err = httpapi.New(f, config)
+	if err != nil {
 		t.Fatal(err)
 	}
 	f.web = httptest.NewServer(f.server)
@@ -205,7 +206,8 @@ func (f *fixture) do(method, target, body string, headers ...string) reply {
 	}
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		if request.Header.Set(name, value); name == "Host" {
+		request.Header.Set(name, value)
+		if name == "Host" {
 			request.Host = value
 		}
 	}

@@ -44,7 +44,8 @@ func (s *Server) check(x *exchange, mend bool) error {
 
 func (s *Server) recover(x *exchange) error {
 	insist, err := x.flag("force")
-	if err = errors.Join(err, s.config.NoWrites); err != nil {
+	err = errors.Join(err, s.config.NoWrites)
+	if err != nil {
 		return err
 	}
 	report, err := s.config.Upkeep.Recover(x.ctx, insist)

@@ -54,7 +54,8 @@ func (x *exchange) documents() iter.Seq2[document, error] {
 			part, err := parts.NextPart()
 			if errors.Is(err, io.EOF) {
 				// NextPart says the same of a body that ends among a part's headers.
-				if _, err = io.Copy(io.Discard, body); err == nil {
+				_, err = io.Copy(io.Discard, body)
+				if err == nil {
 					if bytes.Contains(tail, []byte("--"+parameters["boundary"]+"--")) {
 						return
 					}

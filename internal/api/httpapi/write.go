@@ -43,18 +43,21 @@ func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([
 func (s *Server) putOptions(x *exchange) (options rdfio.Options, err error) {
 	options = s.config.Loader.Options()
 	if graph := x.params.Get("graph"); graph != "" {
-		if options.Graph, err = parseIRI("graph", graph); err != nil {
+		options.Graph, err = parseIRI("graph", graph)
+		if err != nil {
 			return options, err
 		}
 	}
-	if options.Base = x.params.Get("base"); options.Base != "" {
+	options.Base = x.params.Get("base")
+	if options.Base != "" {
 		if _, err := parseIRI("base", options.Base); err != nil {
 			return options, err
 		}
 	}
 	if name := x.params.Get("format"); name != "" {
 		var known bool
-		if options.Format, known = rdfio.FormatByName(name); !known {
+		options.Format, known = rdfio.FormatByName(name)
+		if !known {
 			return options, api.Errorf(http.StatusUnsupportedMediaType, "there is no format %.100q; choose nt, nq, ttl, trig, rdfxml or jsonld", name)
 		}
 	}

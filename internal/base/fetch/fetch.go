@@ -149,7 +149,8 @@ type limitedBody struct {
 
 func (b *limitedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	if b.read += int64(n); b.read > b.limit {
+	b.read += int64(n)
+	if b.read > b.limit {
 		return 0, fmt.Errorf("the response is longer than the limit of %d bytes", b.limit)
 	}
 	return n, err

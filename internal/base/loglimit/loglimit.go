@@ -110,7 +110,8 @@ func (l *ledger) admit(level slog.Level, message string) bool {
 		t.written++
 		return true
 	}
-	if t.leftOut++; t.leftOut == 1 {
+	t.leftOut++
+	if t.leftOut == 1 {
 		l.untold = append(l.untold, t)
 	}
 	if l.timer == nil {

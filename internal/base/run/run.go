@@ -104,7 +104,8 @@ func (s *System) Go(task func()) {
 		task()
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if s.running--; s.running == 0 {
+		s.running--
+		if s.running == 0 {
 			s.idle.Broadcast()
 		}
 	}()

@@ -24,7 +24,8 @@ func TestArraysComeZeroedAndApart(t *testing.T) {
 			held[i] = pool.Zeros(held[i], n)
 		default:
 			before := slices.Clone(held[i])
-			if held[i] = pool.Grow(held[i], n); !slices.Equal(held[i], before) || cap(held[i]) < len(before)+n {
+			held[i] = pool.Grow(held[i], n)
+			if !slices.Equal(held[i], before) || cap(held[i]) < len(before)+n {
 				t.Fatalf("%d values, grown by %d, have changed or lack room", len(before), n)
 			}
 			continue

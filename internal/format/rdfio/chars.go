@@ -66,7 +66,8 @@ func startsLabel(s string) bool {
 // dots, which are also what an XML name holds.
 func nameLength(s string) int {
 	for end := 0; ; {
-		if end += span(s[end:], className); end == len(s) || s[end] < utf8.RuneSelf {
+		end += span(s[end:], className)
+		if end == len(s) || s[end] < utf8.RuneSelf {
 			return end
 		}
 		r, size := utf8.DecodeRuneInString(s[end:])

@@ -68,7 +68,8 @@ func decodeCharset(r *bufio.Reader, charset string) (io.Reader, error) {
 	}
 	legacy, err := ianaindex.IANA.Encoding(charset)
 	if err != nil || legacy == nil {
-		if legacy, err = htmlindex.Get(charset); err != nil {
+		legacy, err = htmlindex.Get(charset)
+		if err != nil {
 			return nil, unreadable(fmt.Sprintf("the charset %.40q is not known; save the text as UTF-8", charset))
 		}
 	}
@@ -80,7 +81,8 @@ func decodeCharset(r *bufio.Reader, charset string) (io.Reader, error) {
 func sniffWide(head []byte) (decoder wideDecoder, markSize int) {
 	for _, width := range []int{4, 2} {
 		for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
-			if decoder = (wideDecoder{width: width, order: order}); len(head) < width {
+			decoder = (wideDecoder{width: width, order: order})
+			if len(head) < width {
 				continue
 			}
 			if first := decoder.unit(head); first == 0xfeff {
@@ -112,7 +114,8 @@ func (d wideDecoder) Transform(dst, src []byte, atEOF bool) (written, read int, 
 	for len(src)-read >= d.width {
 		r, size := d.unit(src[read:]), d.width
 		if d.width == 2 && utf16.IsSurrogate(r) {
-			if size = 4; len(src)-read < size {
+			size = 4
+			if len(src)-read < size {
 				break
 			}
 			if pair := utf16.DecodeRune(r, d.unit(src[read+2:])); pair != utf8.RuneError {

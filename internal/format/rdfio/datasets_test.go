@@ -32,8 +32,11 @@ func readFiles(t testing.TB, patterns ...string) map[string][]byte {
 				for member, file := range archive {
 					files[member] = file.Data
 				}
-			} else if files[filepath.Base(name)], err = os.ReadFile(name); err != nil {
-				t.Fatal(err)
+			} else {
+				files[filepath.Base(name)], err = os.ReadFile(name)
+				if err != nil {
+					t.Fatal(err)
+				}
 			}
 		}
 	}
@@ -89,7 +92,8 @@ func loadSet(t *testing.T, files map[string][]byte) (distinct, skipped int) {
 		}); err != nil {
 			t.Fatal(err)
 		}
-		if skipped += len(skips); len(skips) == 0 {
+		skipped += len(skips)
+		if len(skips) == 0 {
 			continue
 		}
 		opts.Lenient = false

@@ -72,7 +72,8 @@ func FuzzParseTerm(f *testing.F) {
 			return
 		}
 		var again rdf.Term
-		if err = term.Validate(); err == nil {
+		err = term.Validate()
+		if err == nil {
 			again, err = rdfio.ParseTerm(term.String(), nil)
 		}
 		if err != nil || again != term {

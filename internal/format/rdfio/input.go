@@ -27,7 +27,8 @@ func openText(ctx context.Context, r io.Reader, opts Options) (text io.Reader, r
 	source := &sourceReader{ctx: ctx, r: r, name: cmp.Or(opts.Name, "the input")}
 	plain, release, err := decompress(source)
 	if err == nil {
-		if text, err = decodeCharset(plain, opts.Charset); err != nil {
+		text, err = decodeCharset(plain, opts.Charset)
+		if err != nil {
 			release()
 		}
 	}
@@ -50,7 +51,8 @@ func (s *sourceReader) Read(p []byte) (n int, err error) {
 	if s.failure != nil {
 		return 0, s.failure
 	}
-	if err = s.ctx.Err(); err == nil {
+	err = s.ctx.Err()
+	if err == nil {
 		n, err = s.r.Read(p)
 	}
 	if err != nil && !isEnd(err) {
@@ -83,7 +85,8 @@ func decompress(source *sourceReader) (plain *bufio.Reader, release func(), err 
 	switch head := peek(buffered); {
 	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
 		stream.method = "gzip"
-		if stream.r, err = gzip.NewReader(buffered); err != nil {
+		stream.r, err = gzip.NewReader(buffered)
+		if err != nil {
 			return nil, nil, stream.explain(err)
 		}
 	case bzip2Start.Match(head):
@@ -121,7 +124,8 @@ func (d *decompressor) Read(p []byte) (n int, err error) {
 	if err := d.source.ctx.Err(); err != nil {
 		return 0, err
 	}
-	if n, d.err = d.r.Read(p); d.err != nil && !isEnd(d.err) {
+	n, d.err = d.r.Read(p)
+	if d.err != nil && !isEnd(d.err) {
 		d.err = d.explain(d.err)
 	}
 	return n, d.err

@@ -20,7 +20,8 @@ func (w jsonWalker) literal(object map[string]any) node {
 	case written == "@json":
 		return w.out.typed(string(appendCanonicalJSON(nil, object["@value"])), node{term: rdfJSON})
 	case written != nil:
-		if datatype = w.resource(written); datatype.term.Kind() == rdf.KindBlank {
+		datatype = w.resource(written)
+		if datatype.term.Kind() == rdf.KindBlank {
 			return w.out.flawed("", "a blank node cannot be a datatype")
 		}
 	}

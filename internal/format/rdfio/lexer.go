@@ -149,7 +149,8 @@ func (l *lexer) scanString(s string) int {
 	delimiter := s[:quoteLength(s)]
 	l.kind, l.plain = tokenString, true
 	for i := len(delimiter); ; i++ {
-		if i += span(s[i:], classString); i == len(s) {
+		i += span(s[i:], classString)
+		if i == len(s) {
 			return l.invalid(i, "the string has no closing "+delimiter)
 		}
 		switch c := s[i]; {

@@ -41,7 +41,8 @@ func (p *lineParser) statement() (err error) {
 	case p.atResource():
 		object = p.resource()
 	case p.kind == tokenString && !p.atTurtleString():
-		if object, err = p.literal(); err != nil {
+		object, err = p.literal()
+		if err != nil {
 			return err
 		}
 	default:
@@ -56,7 +57,8 @@ func (p *lineParser) statement() (err error) {
 	if p.kind != '.' {
 		return p.unexpected(`"."`)
 	}
-	if p.next(); p.kind != tokenLineEnd && p.kind != tokenEnd {
+	p.next()
+	if p.kind != tokenLineEnd && p.kind != tokenEnd {
 		return p.unexpected("the end of the line")
 	}
 	return p.out.add(subject, predicate, object, graph)

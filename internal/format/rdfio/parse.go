@@ -63,7 +63,8 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func([]rdf.Quad)
 	defer release()
 	in := &window{name: opts.Name, source: text}
 	if opts.Format == 0 {
-		if opts.Format, err = detect(in, opts); err != nil {
+		opts.Format, err = detect(in, opts)
+		if err != nil {
 			return err
 		}
 	}

@@ -25,7 +25,8 @@ func parseRDFXML(in *window, out *sink, base string) error {
 	p := xmlParser{xmlScanner: newXMLScanner(in), out: out, ids: map[rdf.Term]bool{}}
 	roots := 0
 	return p.children(xmlScope{base: base}, func(root *element) error {
-		if roots++; roots > 1 {
+		roots++
+		if roots > 1 {
 			return p.fail("malformed XML: a second root element follows the first")
 		}
 		if root.rdfName() != "RDF" {
@@ -68,7 +69,8 @@ func (p *xmlParser) children(scope xmlScope, read func(*element) error) error {
 }
 
 func (p *xmlParser) refuseText(text []byte) error {
-	if text = bytes.Trim(text, xmlWhitespace); len(text) == 0 {
+	text = bytes.Trim(text, xmlWhitespace)
+	if len(text) == 0 {
 		return nil
 	}
 	written := []byte(p.in.text[p.in.start:p.in.end])

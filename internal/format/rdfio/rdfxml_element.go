@@ -61,7 +61,8 @@ func (p *xmlParser) readElement(start xml.StartElement, outer xmlScope) (*elemen
 			e.language = attribute.Value
 		case xml.Name{Space: "xml", Local: "base"}:
 			// A base that does not resolve is no base, and spoils the IRIs that need one.
-			if e.base, _ = iri.Resolve(outer.base, attribute.Value); len(e.base) > maxNamespaceBytes {
+			e.base, _ = iri.Resolve(outer.base, attribute.Value)
+			if len(e.base) > maxNamespaceBytes {
 				return nil, p.fail("xml:base is over the limit of %d KiB", maxNamespaceBytes>>10)
 			}
 		}
@@ -69,7 +70,8 @@ func (p *xmlParser) readElement(start xml.StartElement, outer xmlScope) (*elemen
 	size := 0
 	for _, attribute := range start.Attr {
 		// This is the most that its terms can take beyond its text.
-		if size += len(p.attributeNamespace(attribute.Name)) + len(e.base) + len(e.language); size > maxDeclaredBytes {
+		size += len(p.attributeNamespace(attribute.Name)) + len(e.base) + len(e.language)
+		if size > maxDeclaredBytes {
 			return nil, p.fail("written out, the attributes of <%.60s> are over the limit of %d MiB", qualifiedName(e.tag), maxDeclaredBytes>>20)
 		}
 		if err := p.readAttribute(e, attribute); err != nil {
@@ -167,7 +169,8 @@ func (p *xmlParser) claimID(n node, id string) error {
 	if p.ids[n.term] {
 		return p.in.errorHere("rdf:ID %.60q is used twice; use rdf:about to say more about a resource", id)
 	}
-	if p.idBytes += len(n.term); p.idBytes <= rememberedIDBytes {
+	p.idBytes += len(n.term)
+	if p.idBytes <= rememberedIDBytes {
 		p.ids[n.term] = true
 	}
 	return nil

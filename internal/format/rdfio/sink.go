@@ -71,7 +71,8 @@ func (s *sink) add(subject, predicate, object, graph node) error {
 		}
 	}
 	s.batch = append(s.batch, q)
-	if s.size += size; len(s.batch) == batchQuads || s.size >= batchBytes {
+	s.size += size
+	if len(s.batch) == batchQuads || s.size >= batchBytes {
 		return s.flush()
 	}
 	return nil

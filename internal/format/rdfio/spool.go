@@ -31,7 +31,8 @@ func (s *spool) Write(p []byte) (int, error) {
 
 func (s *spool) spill() (err error) {
 	if s.file == nil {
-		if s.file, err = os.CreateTemp(s.dir, "triplemesh-spool-"); err != nil {
+		s.file, err = os.CreateTemp(s.dir, "triplemesh-spool-")
+		if err != nil {
 			return err
 		}
 		// Where an open file can be removed, a crash leaves nothing behind.

@@ -59,8 +59,11 @@ func (t *termReader) prefixedName() node {
 	var n node
 	if space, declared := t.prefixes[prefix]; !declared {
 		n = t.out.flawed(t.token, fmt.Sprintf("the prefix %.60q is not declared", prefix+":"))
-	} else if n.term = t.out.join(space.opening, local, ">"); !space.valid || strings.Contains(local, string(utf8.RuneError)) {
-		n = t.out.checked(n.term)
+	} else {
+		n.term = t.out.join(space.opening, local, ">")
+		if !space.valid || strings.Contains(local, string(utf8.RuneError)) {
+			n = t.out.checked(n.term)
+		}
 	}
 	t.next()
 	return n
@@ -90,7 +93,8 @@ func (t *termReader) literal() (node, error) {
 	var marker, suffix string
 	switch t.next(); t.kind {
 	case tokenAtWord:
-		if suffix = t.token; !lexical.IsTag(suffix[1:]) {
+		suffix = t.token
+		if !lexical.IsTag(suffix[1:]) {
 			quoted = t.out.flawed(suffix, fmt.Sprintf("%.60q is not a language tag such as @en or @en-GB", suffix))
 		}
 		t.next()

@@ -85,7 +85,8 @@ func (p *turtleParser) statement() error {
 func (p *turtleParser) directive() error {
 	needsDot, isPrefix := p.kind == tokenAtWord, p.token == "@prefix" || p.isKeyword("PREFIX")
 	var prefix string
-	if p.next(); isPrefix {
+	p.next()
+	if isPrefix {
 		if p.kind != tokenPrefixedName || strings.IndexByte(p.token, ':') != len(p.token)-1 {
 			return p.expected(`a prefix that ends with ":"`)
 		}
@@ -103,7 +104,8 @@ func (p *turtleParser) directive() error {
 			return p.out.fail(err)
 		}
 	}
-	if p.next(); !needsDot {
+	p.next()
+	if !needsDot {
 		return nil
 	}
 	return p.consume('.')
@@ -222,7 +224,8 @@ func (p *turtleParser) properties(subject node, closer tokenKind) error {
 				return err
 			}
 			// Only what follows shows that the object was whole: 12ab is not 12.
-			if more = p.kind == ','; !more && p.kind != ';' && !p.atClose(closer) {
+			more = p.kind == ','
+			if !more && p.kind != ';' && !p.atClose(closer) {
 				return p.expected(fmt.Sprintf(`",", ";" or "%c"`, closer))
 			}
 			if err := p.out.add(subject, predicate, object, p.graph); err != nil {
@@ -325,7 +328,8 @@ func (p *turtleParser) collection() (node, error) {
 
 // descend moves past an opening bracket.
 func (p *turtleParser) descend() error {
-	if p.depth++; p.depth > maxDepth {
+	p.depth++
+	if p.depth > maxDepth {
 		return p.errorHere("brackets are nested more than %d deep", maxDepth)
 	}
 	p.next()

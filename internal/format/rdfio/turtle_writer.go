@@ -88,7 +88,8 @@ func (e *turtleEncoder) appendQuad(dst []byte, q rdf.Quad) []byte {
 	}
 	switch {
 	case e.open.S == "" || q.G != e.open.G:
-		if dst = e.finish(dst); e.started {
+		dst = e.finish(dst)
+		if e.started {
 			dst = append(dst, '\n')
 		}
 		if q.G != "" {

@@ -56,7 +56,8 @@ var errClosed = errors.New("the RDF writer is closed")
 func (s *streamWriter) Write(quads []rdf.Quad) error {
 	for len(quads) > 0 && s.err == nil {
 		size := min(len(quads), batchQuads)
-		if s.buffer, s.err = s.encoder.encode(s.buffer[:0], quads[:size]); s.err == nil {
+		s.buffer, s.err = s.encoder.encode(s.buffer[:0], quads[:size])
+		if s.err == nil {
 			_, s.err = s.w.Write(s.buffer)
 		}
 		quads = quads[size:]
@@ -72,7 +73,8 @@ func (s *streamWriter) Close() error {
 		return s.err
 	}
 	if ending := s.encoder.finish(s.buffer[:0]); len(ending) > 0 {
-		if _, s.err = s.w.Write(ending); s.err != nil {
+		_, s.err = s.w.Write(ending)
+		if s.err != nil {
 			return s.err
 		}
 	}

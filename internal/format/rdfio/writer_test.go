@@ -37,7 +37,8 @@ func TestWritersKeepEverySpelling(t *testing.T) {
 				if err := w.Write([]rdf.Quad{q}); err != nil {
 					t.Fatal(err)
 				}
-				if want = append(want, q); format != rdfio.NQuads && format != rdfio.TriG && format != rdfio.JSONLD {
+				want = append(want, q)
+				if format != rdfio.NQuads && format != rdfio.TriG && format != rdfio.JSONLD {
 					want[len(want)-1].G = ""
 				}
 			}

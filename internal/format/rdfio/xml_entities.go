@@ -94,7 +94,8 @@ func (e *entities) expand(name string, depth int) error {
 			e.refused[name] = fmt.Sprintf("cannot be expanded at %.30q", rest)
 			return nil
 		}
-		if e.size += len(piece); e.size > maxEntityBytes {
+		e.size += len(piece)
+		if e.size > maxEntityBytes {
 			return fmt.Errorf("the declared entities expand to more than the limit of %d MiB", maxEntityBytes>>20)
 		}
 		value.WriteString(piece)

@@ -22,7 +22,8 @@ func (s *xmlScanner) literalContent() (string, error) {
 		switch t := token.(type) {
 		case xml.StartElement:
 			var bound []string
-			if text, bound, err = s.appendStartTag(text, t, declared); err != nil {
+			text, bound, err = s.appendStartTag(text, t, declared)
+			if err != nil {
 				return "", err
 			}
 			open = append(open, bound)
@@ -38,7 +39,8 @@ func (s *xmlScanner) literalContent() (string, error) {
 		case xml.Comment:
 			text = fmt.Appendf(text, "<!--%s-->", []byte(t))
 		case xml.ProcInst:
-			if text = append(text, "<?"+t.Target...); len(t.Inst) > 0 {
+			text = append(text, "<?"+t.Target...)
+			if len(t.Inst) > 0 {
 				text = append(append(text, ' '), t.Inst...)
 			}
 			text = append(text, "?>"...)
@@ -72,7 +74,8 @@ func (s *xmlScanner) appendStartTag(text []byte, element xml.StartElement, decla
 			continue
 		}
 		declared.bind(prefix, name)
-		if bound = append(bound, prefix); prefix == "" {
+		bound = append(bound, prefix)
+		if prefix == "" {
 			text = appendXMLAttribute(text, "xmlns", name)
 		} else {
 			text = appendXMLAttribute(text, "xmlns:"+prefix, name)

@@ -17,7 +17,8 @@ func (b bindings) bind(prefix, name string) { b[prefix] = append(b[prefix], name
 
 func (b bindings) unbind(prefixes []string) {
 	for _, prefix := range prefixes {
-		if b[prefix] = b[prefix][:len(b[prefix])-1]; len(b[prefix]) == 0 {
+		b[prefix] = b[prefix][:len(b[prefix])-1]
+		if len(b[prefix]) == 0 {
 			delete(b, prefix)
 		}
 	}

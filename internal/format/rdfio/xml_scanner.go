@@ -72,7 +72,8 @@ func (s *xmlScanner) ReadByte() (byte, error) {
 // Read makes the scanner an io.Reader, as the decoder demands.
 func (s *xmlScanner) Read(p []byte) (n int, err error) {
 	for ; n < len(p); n++ {
-		if p[n], err = s.ReadByte(); err != nil {
+		p[n], err = s.ReadByte()
+		if err != nil {
 			break
 		}
 	}

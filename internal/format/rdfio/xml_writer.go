@@ -42,7 +42,8 @@ func (e *xmlEncoder) encode(dst []byte, quads []rdf.Quad) ([]byte, error) {
 			e.subject = q.S
 		}
 		var err error
-		if dst, err = e.appendProperty(dst, q.P, q.O); err != nil {
+		dst, err = e.appendProperty(dst, q.P, q.O)
+		if err != nil {
 			return dst, err
 		}
 	}

@@ -173,7 +173,8 @@ func fromBig(d *apd.Decimal, typ Type) (Number, bool) {
 		d.Exponent = 0
 	}
 	var signed apd.BigInt
-	if signed.Set(&d.Coeff); d.Negative && !d.IsZero() {
+	signed.Set(&d.Coeff)
+	if d.Negative && !d.IsZero() {
 		signed.Neg(&signed)
 	}
 	if signed.IsInt64() && -d.Exponent <= smallDigits {
@@ -265,7 +266,8 @@ func (n Number) Convert(typ Type) (Number, bool) {
 		// The shortest digits that name the float: 0.1E0 becomes 0.1.
 		var buf [32]byte
 		var ok bool
-		if n, ok = parseExact(string(strconv.AppendFloat(buf[:0], n.floating(), 'f', -1, n.typ.floatBits())), Decimal); !ok {
+		n, ok = parseExact(string(strconv.AppendFloat(buf[:0], n.floating(), 'f', -1, n.typ.floatBits())), Decimal)
+		if !ok {
 			return Number{}, false
 		}
 	}

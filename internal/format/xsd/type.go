@@ -110,7 +110,8 @@ func Split(t rdf.Term) (text string, typ Type) {
 	}
 	name := strings.LastIndexByte(string(t), '#') + 1
 	if end := name - len(marker); end > 0 && t[end:name] == marker {
-		if typ = typeNamed(string(t[name:last])); typ != Unknown {
+		typ = typeNamed(string(t[name:last]))
+		if typ != Unknown {
 			return string(t[1:end]), typ
 		}
 	}

@@ -140,7 +140,8 @@ func TestTokenIsCheckedAndNeverQuoted(t *testing.T) {
 		}
 	}
 	token, err := ParseToken(" " + text + "\n")
-	if f.check(err); fmt.Sprint(token) != id || !IsInviteID(id) {
+	f.check(err)
+	if fmt.Sprint(token) != id || !IsInviteID(id) {
 		t.Errorf("it prints as %v, not %s", token, id)
 	}
 }

@@ -68,7 +68,8 @@ func TestAnAdminIsAlwaysLeft(t *testing.T) {
 		f.check(ledger.Merge([]*protocol.Signed{signed}))
 	}
 	f.wantIs(ledger.Enact(t.Context(), register, nil, f.revoke(b, f.founder, noon), []*Standing{f.standing(f.founder)}), ErrNoHeir)
-	if f.check(ledger.Settle(t.Context(), register, nil)); len(ledger.All().All) > 0 {
+	f.check(ledger.Settle(t.Context(), register, nil))
+	if len(ledger.All().All) > 0 {
 		t.Error("a revocation that leaves no admin is kept")
 	}
 }
@@ -102,7 +103,8 @@ func TestWhatTheRegisterHasLostStaysInOrder(t *testing.T) {
 		t.Fatal(done, err)
 	}
 	f.check(informed.Merge([]*protocol.Signed{f.revoke(b, f.founder, before)}))
-	if f.check(informed.Settle(t.Context(), register, shown)); !f.stays(informed, f.founder) || f.stays(informed, b) || f.stays(informed, c) {
+	f.check(informed.Settle(t.Context(), register, shown))
+	if !f.stays(informed, f.founder) || f.stays(informed, b) || f.stays(informed, c) {
 		t.Error("a forgery is put before a revocation that was agreed")
 	}
 }
@@ -114,7 +116,8 @@ func TestFileOfTheFirstReleaseWithMutualRevocationsGoesByDate(t *testing.T) {
 	for _, heard := range [][]*protocol.Signed{{first, second}, {second, first}} {
 		ledger := f.ledger()
 		f.check(ledger.Load(&protocol.Revocations{All: heard}))
-		if f.check(ledger.Settle(t.Context(), new(memory), nil)); !f.stays(ledger, f.founder) || f.stays(ledger, b) {
+		f.check(ledger.Settle(t.Context(), new(memory), nil))
+		if !f.stays(ledger, f.founder) || f.stays(ledger, b) {
 			t.Error("the later revocation counts")
 		}
 	}

@@ -118,7 +118,8 @@ func (h *history) greetAll(l *Ledger) {
 
 func (h *history) settle(l *Ledger) {
 	done, err := l.Follow(h.Context(), h.register, h.shown(l))
-	if h.check(err); !done {
+	h.check(err)
+	if !done {
 		h.check(l.Settle(h.Context(), h.register, h.shown(l)))
 	}
 }

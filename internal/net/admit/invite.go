@@ -50,7 +50,8 @@ func (s Swarm) Invite(issuer Identity, access Access, expires time.Time, addrs [
 		Swarm: s.Name, Founder: s.Founder, Issuer: issuer.Peer, Access: string(access), ExpiresMillis: expires.UnixMilli(), Key: public,
 	}
 	message := &protocol.Token{Issuer: issuer.Pass, Seed: private.Seed()}
-	if message.Invite, err = forInvite.sign(issuer.Key, invite); err != nil {
+	message.Invite, err = forInvite.sign(issuer.Key, invite)
+	if err != nil {
 		return "", "", err
 	}
 	for _, addr := range addrs {

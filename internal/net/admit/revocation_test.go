@@ -91,7 +91,8 @@ func TestWhomARevocationShutsOut(t *testing.T) {
 
 	digest := ledger.Digest()
 	err := ledger.Merge([]*protocol.Signed{signed, f.revoke(seated, f.founder, noon)})
-	if f.want(err, "not signed by an admin"); ledger.Digest() != digest {
+	f.want(err, "not signed by an admin")
+	if ledger.Digest() != digest {
 		t.Error("a member's revocation was taken")
 	}
 }
@@ -134,7 +135,8 @@ func TestWhatTheFirstReleaseSignedStillHolds(t *testing.T) {
 
 	f.Swarm = stored.Swarm
 	ledger := f.ledger()
-	if f.check(ledger.Load(saved)); ledger.Save().GetOrdered() != 2 || len(stored.Peers) != 3 {
+	f.check(ledger.Load(saved))
+	if ledger.Save().GetOrdered() != 2 || len(stored.Peers) != 3 {
 		t.Fatalf("%d revocations are in the order", ledger.Save().GetOrdered())
 	}
 	for name, p := range stored.Peers {

@@ -159,7 +159,8 @@ func (r *Router) leave(t *topic) {
 	defer r.users.Done()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if t.users--; t.users == 0 && t.Close() == nil {
+	t.users--
+	if t.users == 0 && t.Close() == nil {
 		delete(r.topics, t.String())
 	}
 }

@@ -30,14 +30,16 @@ func TestTheSkewIsReadFromLibp2psOwnCertificate(t *testing.T) {
 				t.Fatal(err)
 			}
 			config, _ := identity.ConfigForPeer("")
-			if certificate, err = x509.ParseCertificate(config.Certificates[0].Certificate[0]); err != nil {
+			certificate, err = x509.ParseCertificate(config.Certificates[0].Certificate[0])
+			if err != nil {
 				t.Fatal(err)
 			}
 		})
 		synctest.Test(t, func(t *testing.T) {
 			time.Sleep(-ahead)
 			_, err := tls.PubKeyFromCertChain([]*x509.Certificate{certificate})
-			if err = explainCertificate(err); !errors.Is(err, ErrClock) || !strings.Contains(err.Error(), want) {
+			err = explainCertificate(err)
+			if !errors.Is(err, ErrClock) || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v, want %q", err, want)
 			}
 		})

@@ -109,7 +109,8 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 				l.fail(r, tcpErr, false)
 			}
 			r.mu.Unlock()
-			if conn, err = l.dial(ctx, r, false); err != nil {
+			conn, err = l.dial(ctx, r, false)
+			if err != nil {
 				return tcpErr
 			}
 			if !retry && !isTCP(conn.RemoteMultiaddr()) && conn.Stat().Direction == network.DirOutbound {
@@ -121,7 +122,8 @@ func (l *Links) dialAndGreet(ctx context.Context, r *remote, a *attempt, trustTC
 		if err != nil {
 			return err
 		}
-		if err = l.greet(l.ctx, conn); err == nil {
+		err = l.greet(l.ctx, conn)
+		if err == nil {
 			return nil
 		}
 		lost := conn.IsClosed() && !errors.Is(err, ErrRefused) && !errors.Is(err, ErrClock)
@@ -142,7 +144,8 @@ func (l *Links) dialAllAndGreet(ctx context.Context, r *remote) error {
 		l.log.Debug("a dial failed", "peer", r.id, "cause", err)
 		return errNoRoute
 	}
-	if err = l.greet(l.ctx, conn); err != nil {
+	err = l.greet(l.ctx, conn)
+	if err != nil {
 		_ = conn.Close()
 	}
 	return err

@@ -70,7 +70,8 @@ func (t *traversal) keepChecking() {
 		if time.Now().Before(due) && slices.EqualFunc(own, before, ma.Multiaddr.Equal) && !slices.ContainsFunc(asked, helper.IsClosed) {
 			continue
 		}
-		if asked = t.checkers(); len(asked) == 0 {
+		asked = t.checkers()
+		if len(asked) == 0 {
 			due = time.Time{}
 		} else if t.check(t.ctx, asked) {
 			due = time.Now().Add(checkEvery)
@@ -105,7 +106,8 @@ func (t *traversal) check(ctx context.Context, helpers []helper) bool {
 		public = append(public, open...)
 	}
 	t.amend(func(r *Reach) {
-		if r.Verdict, r.Public = Reachable, public; len(public) == 0 {
+		r.Verdict, r.Public = Reachable, public
+		if len(public) == 0 {
 			r.Verdict = Unreachable
 		}
 	})

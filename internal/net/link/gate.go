@@ -46,10 +46,12 @@ func (h gatedHost) guard(handler network.StreamHandler) network.StreamHandler {
 // closing, and gossipsub drops a peer for good after one failure.
 func (h gatedHost) NewStream(ctx context.Context, id peer.ID, protocols ...protocol.ID) (s network.Stream, err error) {
 	for range streamTries {
-		if err = h.links.awaitAdmission(ctx, id); err != nil {
+		err = h.links.awaitAdmission(ctx, id)
+		if err != nil {
 			break
 		}
-		if s, err = h.links.newStream(ctx, id, protocols...); err == nil {
+		s, err = h.links.newStream(ctx, id, protocols...)
+		if err == nil {
 			break
 		}
 	}

@@ -56,7 +56,8 @@ func newHelper(t *testing.T) (*Links, peer.AddrInfo) {
 	t.Cleanup(func() { _ = l.Close() })
 	addr, err := l.Listen(ma.StringCast("/ip4/127.0.0.1/tcp/0"))
 	noHelper := func(peer.ID) (bool, bool) { return false, false }
-	if err = errors.Join(err, l.Traverse(Traversal{Helps: true, Helper: noHelper, Changed: func() {}})); err != nil {
+	err = errors.Join(err, l.Traverse(Traversal{Helps: true, Helper: noHelper, Changed: func() {}}))
+	if err != nil {
 		t.Fatal(err)
 	}
 	return l, peer.AddrInfo{ID: l.ID(), Addrs: []ma.Multiaddr{addr}}

@@ -139,7 +139,8 @@ func exchangeHello(ctx context.Context, conn network.Conn, hello *protocol.Hello
 	}
 	negotiated := multistream.NewMSSelect(s, protocol.HelloID)
 	answer := new(protocol.Hello)
-	if _, err = protocol.WriteFrame(negotiated, hello, protocol.MaxHello); err == nil {
+	_, err = protocol.WriteFrame(negotiated, hello, protocol.MaxHello)
+	if err == nil {
 		_, err = protocol.ReadFrame(bufio.NewReader(negotiated), answer, protocol.MaxHelloAnswer)
 	}
 	switch {

@@ -29,7 +29,8 @@ func (l *lobby) add(id peer.ID, s network.Stream) (dropped peer.ID) {
 		l.streams[id] = map[network.Stream]bool{}
 	}
 	l.streams[id][s] = true
-	if l.count++; l.count <= maxInLobby {
+	l.count++
+	if l.count <= maxInLobby {
 		return ""
 	}
 	for other, streams := range l.streams {
@@ -47,7 +48,8 @@ func (l *lobby) remove(id peer.ID, s network.Stream) {
 	defer l.mu.Unlock()
 	if l.streams[id][s] {
 		l.count--
-		if delete(l.streams[id], s); len(l.streams[id]) == 0 {
+		delete(l.streams[id], s)
+		if len(l.streams[id]) == 0 {
 			delete(l.streams, id)
 		}
 	}

@@ -39,7 +39,8 @@ func (t *traversal) outerAddress(ctx context.Context) ma.Multiaddr {
 	}
 	for _, h := range t.observers() {
 		addr, err := t.observe(ctx, h)
-		if t.seen = (observation{addr, time.Now()}); err == nil {
+		t.seen = (observation{addr, time.Now()})
+		if err == nil {
 			return addr
 		}
 		t.log.Debug("a member did not answer over QUIC", "peer", h.RemotePeer(), "cause", err)

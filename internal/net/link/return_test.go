@@ -83,7 +83,8 @@ func TestAnEndedAttemptLeavesTheNextToTCP(t *testing.T) {
 	r.limitDial(t.Context(), true)
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, _ = node.dial(ended, r, false); !r.tcpOnly.Load() {
+	_, _ = node.dial(ended, r, false)
+	if !r.tcpOnly.Load() {
 		t.Error("the attempt under way now dials every address")
 	}
 }

@@ -102,7 +102,8 @@ func (l *Links) askForTwin(ctx context.Context, conns []network.Conn, run *proto
 	for pending, ticks := len(conns), twinPatience/watchEvery; pending > 0 && ticks > 0; {
 		select {
 		case beat := <-answers:
-			if pending--; beat != nil && beat.Start != run.Start {
+			pending--
+			if beat != nil && beat.Start != run.Start {
 				return beat
 			}
 		case <-ticker.C:

@@ -76,7 +76,8 @@ func (t *Table) merge(sighting *protocol.Sighting, firstHand bool) error {
 			if !alive && (Role(beat.Role) == Client || silent >= ForgetAfter) {
 				return false
 			}
-			if err = t.checkRoom(beat); err != nil {
+			err = t.checkRoom(beat)
+			if err != nil {
 				return false
 			}
 			t.entries[beat.Peer] = &entry{beat: beat, alive: alive, heard: now, earlier: silent}

@@ -44,7 +44,8 @@ func (i intake) read(stream deadliner, r *bufio.Reader, request *protocol.Reques
 		_ = stream.SetReadDeadline(time.Now().Add(callTimeout))
 		defer func() { _ = stream.SetReadDeadline(time.Time{}) }()
 	}
-	if n, err = protocol.ReadFrame(r, request, protocol.MaxCall); err != nil {
+	n, err = protocol.ReadFrame(r, request, protocol.MaxCall)
+	if err != nil {
 		release()
 	}
 	return n, release, err

@@ -93,7 +93,8 @@ func (e *Endpoint) Call(ctx context.Context, to string, request *protocol.Reques
 		response, err = e.handle(ctx, to, request)
 	} else {
 		e.calls.Add(1)
-		if response, err = e.callRemote(ctx, to, request); err != nil {
+		response, err = e.callRemote(ctx, to, request)
+		if err != nil {
 			e.failed.Add(1)
 		}
 	}
@@ -131,13 +132,15 @@ func (e *Endpoint) callRemote(ctx context.Context, to string, request *protocol.
 func (e *Endpoint) decode(text string) (id peer.ID, err error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if id = e.decoded[text]; id != "" {
+	id = e.decoded[text]
+	if id != "" {
 		return id, nil
 	}
 	if e.decoded == nil || len(e.decoded) >= maxDecoded {
 		e.decoded = map[string]peer.ID{}
 	}
-	if id, err = peer.Decode(text); err == nil {
+	id, err = peer.Decode(text)
+	if err == nil {
 		e.decoded[text] = id
 	}
 	return id, err
@@ -170,7 +173,8 @@ func (e *Endpoint) serveStream(s network.Stream) {
 		w.begin()
 		reply := e.answer(w.ctx, from, request)
 		w.end()
-		if release(); e.send(s, reply) != nil {
+		release()
+		if e.send(s, reply) != nil {
 			return
 		}
 		w.awaitReader()

@@ -46,7 +46,8 @@ func (w *watcher) watch() {
 }
 
 func (w *watcher) end() {
-	if w.watching = !w.timer.Stop(); w.watching {
+	w.watching = !w.timer.Stop()
+	if w.watching {
 		(<-w.limit).Stop()
 	}
 }

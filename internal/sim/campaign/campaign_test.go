@@ -81,7 +81,8 @@ func TestPromises(t *testing.T) {
 		c := newCampaign(seed)
 		if err := c.Run(c.script); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
-			if failed++; failed == *failures {
+			failed++
+			if failed == *failures {
 				break
 			}
 		}
@@ -262,7 +263,8 @@ func (c *campaign) write(n *world.Node) error {
 func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) error {
 	w := c.history.Begin(c.Elapsed(), puts, deletes, markers)
 	err := change(n, slices.Concat(puts, markers), deletes)
-	if w.End(c.Elapsed(), err); err == nil {
+	w.End(c.Elapsed(), err)
+	if err == nil {
 		c.totals.acked++
 		return nil
 	}

@@ -105,7 +105,8 @@ func (c *campaign) inCalm(do func(), done func() bool) bool {
 	for deadline := c.Elapsed() + noticeTime; !done() && c.Elapsed() < deadline; {
 		c.Script.Sleep(10 * time.Millisecond)
 	}
-	if c.calm = false; !c.stopped {
+	c.calm = false
+	if !c.stopped {
 		c.Faults = faults
 	}
 	return done()

@@ -62,7 +62,8 @@ func (o *oracle) request(bound int, like rdf.Quad) source.Request {
 	var pattern rdf.Pattern
 	for i, at := range []*rdf.Term{&pattern.S, &pattern.P, &pattern.O, &pattern.G} {
 		if bound>>i&1 == 1 {
-			if *at = source.Position(i).Of(like); *at == "" {
+			*at = source.Position(i).Of(like)
+			if *at == "" {
 				*at = rdf.DefaultGraph
 			}
 		}
@@ -105,7 +106,8 @@ func (o *oracle) compare(ctx context.Context, from source.Source, req source.Req
 		}
 	}
 	req.Limit = 3
-	if got, err = drain(ctx, from.Scan(req)); err != nil || len(got) != min(3, len(want)) {
+	got, err = drain(ctx, from.Scan(req))
+	if err != nil || len(got) != min(3, len(want)) {
 		return fmt.Errorf("a limit of 3 gives %d of %d quads (%w)", len(got), len(want), err)
 	}
 	return nil
@@ -129,7 +131,8 @@ func compareCounts(ctx context.Context, from source.Source, req source.Request, 
 		return fmt.Errorf("position %d lists %d terms, want %d (%w)", at, len(terms), len(groups), err)
 	}
 	err = from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
-		if groups[term] -= n; groups[term] == 0 {
+		groups[term] -= n
+		if groups[term] == 0 {
 			delete(groups, term)
 		}
 		return nil

@@ -122,7 +122,8 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 				overlay := plant(t, bug)
 				catches := func(tests string) bool {
 					command := exec.Command("go", "test", "-vet=off", "-failfast", "-overlay", overlay, "-run", tests, "./"+planting.pkg)
-					if command.Dir = repository; tests == "^TestPromises$" {
+					command.Dir = repository
+					if tests == "^TestPromises$" {
 						command.Args = append(command.Args, "-seeds", "300")
 					}
 					output, _ := command.CombinedOutput()

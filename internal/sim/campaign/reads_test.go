@@ -68,10 +68,12 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		var count int64
 		var found []rdf.Quad
 		read(func(ctx context.Context, from source.Source) (err error) {
-			if count, err = from.Count(ctx, all); err != nil {
+			count, err = from.Count(ctx, all)
+			if err != nil {
 				return err
 			}
-			if found, err = drain(ctx, from.Star(star)); err != nil {
+			found, err = drain(ctx, from.Star(star))
+			if err != nil {
 				return err
 			}
 			return from.CountBy(ctx, source.ForPattern(rdf.Pattern{}), source.Predicate, func(p rdf.Term, n int64) error {

@@ -48,7 +48,8 @@ func play(t *testing.T, nodes, bucket int, script func(s scene)) {
 }
 
 func (s scene) must(err error) {
-	if s.Fail(err); err != nil {
+	s.Fail(err)
+	if err != nil {
 		s.Script.Sleep(time.Hour)
 	}
 }

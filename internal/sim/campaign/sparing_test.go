@@ -66,7 +66,8 @@ func TestAMissedWriteIsRepairedUnderAStream(t *testing.T) {
 		// The other quad has the same subject, so its shard changes between any two comparisons.
 		for deadline := s.Elapsed() + 20*time.Second; ; s.Script.Sleep(50 * time.Millisecond) {
 			entry, err := laggard.Member.Store.Get(quadkey.AppendSPO(nil, quads[1]))
-			if s.must(err); entry.Version.Live() {
+			s.must(err)
+			if entry.Version.Live() {
 				s.expect(laggard.Member.Shards.BytesMoved() > 0, "the write was not missed")
 				return
 			}

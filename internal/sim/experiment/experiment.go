@@ -91,7 +91,8 @@ func (e Experiment) Run(ctx context.Context, quads []rdf.Quad, o Options) (*Resu
 		o.Progress = func(string) {}
 	}
 	result, err := e.run(ctx, quads, o)
-	if err = cmp.Or(ctx.Err(), err); err != nil {
+	err = cmp.Or(ctx.Err(), err)
+	if err != nil {
 		return nil, err
 	}
 	return result, nil

@@ -56,7 +56,8 @@ func (r *Result) addHops(ctx context.Context, name string, swarm *model.Swarm, t
 	hops, reached := make([]float64, len(trips)), 0
 	for i, t := range trips {
 		found, taken := t.from.Overlay.Search(ctx, pointSet(t.key), false)
-		if hops[i] = float64(taken); slices.Equal(found, []*protocol.Shard{swarm.At(t.key)}) {
+		hops[i] = float64(taken)
+		if slices.Equal(found, []*protocol.Shard{swarm.At(t.key)}) {
 			reached++
 		}
 	}

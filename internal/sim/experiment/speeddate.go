@@ -152,7 +152,8 @@ func runSpeedDate(ctx context.Context, _ []rdf.Quad, o Options) (*Result, error)
 			for len(recalls) < datingCycles && ctx.Err() == nil {
 				d.cycle(churn)
 				byKey, _ := d.recall()
-				if recalls = append(recalls, math.Round(byKey)); byKey >= 90 && reached == "-" {
+				recalls = append(recalls, math.Round(byKey))
+				if byKey >= 90 && reached == "-" {
 					reached = fmt.Sprint(len(recalls))
 				}
 			}

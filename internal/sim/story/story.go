@@ -47,7 +47,8 @@ func Tell(t *testing.T, seed uint64, nodes, replicas int, script func(Story)) {
 
 // Must ends the story if there is an error.
 func (s Story) Must(err error) {
-	if s.Fail(err); err != nil {
+	s.Fail(err)
+	if err != nil {
 		s.Script.Sleep(time.Hour)
 	}
 }
@@ -107,7 +108,8 @@ func (s Story) Contents(at *world.Node) map[rdf.Quad]bool {
 	for i, via := range []reading.Index{reading.DHT, reading.CAN} {
 		var count int64
 		s.Must(at.Do(func(ctx context.Context, m *swarm.Member) (err error) {
-			if found[i], err = ReadAll(ctx, m.Graph(via)); err == nil {
+			found[i], err = ReadAll(ctx, m.Graph(via))
+			if err == nil {
 				count, err = m.Graph(via).Read().Count(ctx, source.ForPattern(rdf.Pattern{}))
 			}
 			return err

@@ -119,7 +119,8 @@ func (p *Process) newTask() *task {
 		}()
 		for t.yield = yield; ; {
 			t.body()
-			if p.idle = append(p.idle, t); !yield(struct{}{}) {
+			p.idle = append(p.idle, t)
+			if !yield(struct{}{}) {
 				return
 			}
 		}
@@ -158,7 +159,8 @@ type bell struct {
 }
 
 func (b *bell) Ring() {
-	if b.rung = b.wake == nil; !b.rung {
+	b.rung = b.wake == nil
+	if !b.rung {
 		b.p.s.after(0, b.wake)
 		b.wake = nil
 	}

@@ -144,7 +144,8 @@ func (n *Node) Start() {
 	logger := w.Logger.With("node", n.Name)
 	var err error
 	n.shelf = shelf.New(store.Options{FS: n.disk, Incarnation: w.Rand.Uint64() | 1, Logger: logger})
-	if n.store, err = n.shelf.OpenStore(); err != nil {
+	n.store, err = n.shelf.OpenStore()
+	if err != nil {
 		w.Fail(err)
 		return
 	}
@@ -184,7 +185,8 @@ func (n *Node) condemn(unfit *shard.Unfit) {
 	w.Fail(n.shelf.Condemn(unfit))
 	n.Unfit = append(n.Unfit, unfit)
 	w.Script.Go(func() {
-		if w.Script.Sleep(w.upTo(time.Second)); n.Process == process {
+		w.Script.Sleep(w.upTo(time.Second))
+		if n.Process == process {
 			n.replaceStore()
 		}
 	})
@@ -192,7 +194,8 @@ func (n *Node) condemn(unfit *shard.Unfit) {
 
 // replaceStore leaves a clone down, as the members' refusal of its hello does.
 func (n *Node) replaceStore() {
-	if n.Crash(); n.original == nil {
+	n.Crash()
+	if n.original == nil {
 		n.Start()
 	}
 }
@@ -231,7 +234,8 @@ func (n *Node) Leave(patience time.Duration) (left bool) {
 		}
 		return nil
 	})
-	if n.Role = member.Storage; err != nil || !left {
+	n.Role = member.Storage
+	if err != nil || !left {
 		return false
 	}
 	n.Role = member.Left

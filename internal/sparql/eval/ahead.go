@@ -71,7 +71,8 @@ func (a *aheadCursor) fill(ctx context.Context) {
 	for {
 		quads, err := a.cursor.Next(ctx)
 		if err == nil && a.consume != nil {
-			if err = a.consume(quads); err == nil && len(quads) > 0 {
+			err = a.consume(quads)
+			if err == nil && len(quads) > 0 {
 				continue
 			}
 		}
@@ -97,7 +98,8 @@ func (a *aheadCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		if err != nil || len(quads) < plan.BulkQuads || !a.x.mayReadAhead() {
 			return quads, err
 		}
-		if a.patience--; a.patience >= 0 {
+		a.patience--
+		if a.patience >= 0 {
 			return quads, nil
 		}
 		a.given.quads = copyOf(quads)

@@ -27,7 +27,8 @@ func (b *Budget) Rest() *Budget { return new(*b) }
 
 // Take counts bytes, or gives them back if negative. Past the limit it returns ErrMemory.
 func (b *Budget) Take(bytes int) error {
-	if b.used += int64(bytes); b.used > b.limit {
+	b.used += int64(bytes)
+	if b.used > b.limit {
 		return fmt.Errorf("%w of %.4g MiB; narrow it, add a LIMIT or raise the budget", ErrMemory, float64(b.limit)/(1<<20))
 	}
 	if bytes > 0 && b.reserve != nil {

@@ -88,7 +88,8 @@ func (s *rowStock) recycle() {
 }
 
 func (b *buffer) commit() error {
-	if b.count++; b.count < b.size && (b.count != cachedRows || b.gathers || wantsFullBatches(b.next)) {
+	b.count++
+	if b.count < b.size && (b.count != cachedRows || b.gathers || wantsFullBatches(b.next)) {
 		return nil
 	}
 	b.size = min(4*b.size, b.fullSize)

@@ -49,7 +49,8 @@ func (p *pipeline) newClosure(step *plan.Closure, next operator) (operator, erro
 	c := &closure{x: p.x, step: step, out: p.newBuffer(next), held: p.x.newAccount(), names: newKeySet(2)}
 	p.x.recyclers = append(p.x.recyclers, &c.seeds)
 	var err error
-	if c.findEdges, err = p.x.newPipeline(step.Edge, plan.NoSlot, c.addEdges); err != nil {
+	c.findEdges, err = p.x.newPipeline(step.Edge, plan.NoSlot, c.addEdges)
+	if err != nil {
 		return nil, err
 	}
 	c.findNodes, err = p.x.newPipeline(step.Nodes, plan.NoSlot, c.addNodes)
@@ -163,7 +164,8 @@ func (c *closure) feed(p *pipeline, n int, seed func(i int) (graph, term rdf.Ter
 		for i, row := range seeds {
 			clear(row)
 			graph, term := seed(done + i)
-			if row[c.step.From] = term; c.step.Within != plan.NoSlot {
+			row[c.step.From] = term
+			if c.step.Within != plan.NoSlot {
 				row[c.step.Within] = graph
 			}
 		}
@@ -239,7 +241,8 @@ func (c *closure) addNodes(rows []Row) error {
 		c.reach(n)
 		if !c.nodes[n].inGraph {
 			c.nodes[n].inGraph = true
-			if c.unproved--; c.unproved == 0 {
+			c.unproved--
+			if c.unproved == 0 {
 				return &c.findNodes.stop
 			}
 		}

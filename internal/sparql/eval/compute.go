@@ -107,10 +107,12 @@ func (e *extend) assign(row Row) (agrees bool, err error) {
 	before := e.made
 	for i, value := range e.values {
 		slot, term := e.step.Assignments[i].Slot, value(row)
-		if e.made += len(term); e.made-before > maxMadeBytes {
+		e.made += len(term)
+		if e.made-before > maxMadeBytes {
 			err = e.x.config.Budget.Rest().Take(e.made - before)
 		}
-		if err = cmp.Or(err, e.x.afterExpressions()); err != nil {
+		err = cmp.Or(err, e.x.afterExpressions())
+		if err != nil {
 			return false, err
 		}
 		if row[slot] == "" {

@@ -33,7 +33,8 @@ func (c *count) count(row Row) (err error) {
 	if c.step.Key == plan.NoSlot {
 		var n int64
 		if len(req.Triples) > 0 {
-			if n, err = c.x.config.Source.Count(c.x.ctx, req); err != nil {
+			n, err = c.x.config.Source.Count(c.x.ctx, req)
+			if err != nil {
 				return err
 			}
 		}

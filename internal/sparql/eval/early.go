@@ -26,7 +26,8 @@ func (s *scan) startFollowing() {
 		return
 	}
 	cursor := next.newAheadCursor(next.request())
-	if next.begun = true; next.suitsEarlyTable() {
+	next.begun = true
+	if next.suitsEarlyTable() {
 		next.fillEarly(cursor)
 	} else {
 		next.early = cursor
@@ -65,11 +66,13 @@ func (s *scan) takeEarlyTable() error {
 	s.filling = nil
 	s.startFollowing()
 	_, err := t.cursor.Next(s.x.ctx)
-	if t.cursor.stop(); err != nil && !errors.Is(err, ErrMemory) {
+	t.cursor.stop()
+	if err != nil && !errors.Is(err, ErrMemory) {
 		return err
 	}
 	bytes := t.held
-	if t.account = s.x.newAccount(); err != nil || int64(bytes) > s.x.config.Budget.spare() || t.take(bytes) != nil {
+	t.account = s.x.newAccount()
+	if err != nil || int64(bytes) > s.x.config.Budget.spare() || t.take(bytes) != nil {
 		t.release()
 		// One that only passed earlyTableBytes may still fit the query's budget.
 		s.tooLarge = err == nil

@@ -108,7 +108,8 @@ func (x *Execution) run(emit func([]Row) error) error {
 
 // tick goes in each loop that may turn for long without passing a batch on.
 func (x *Execution) tick() error {
-	if x.ticks++; x.ticks%256 != 0 {
+	x.ticks++
+	if x.ticks%256 != 0 {
 		return nil
 	}
 	return x.ctx.Err()
@@ -191,7 +192,8 @@ func (p *pipeline) chain(steps []plan.Step, next operator) (operator, error) {
 			next = &counter{cost: c, next: next}
 		}
 		var err error
-		if next, err = p.operator(steps[i], next); err != nil {
+		next, err = p.operator(steps[i], next)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -60,7 +60,8 @@ func (g *group) push(rows []Row, last bool) error {
 	for _, row := range rows {
 		var err error
 		if number < 0 || len(g.slots) > 0 {
-			if number, err = g.find(row); err != nil {
+			number, err = g.find(row)
+			if err != nil {
 				return err
 			}
 		}

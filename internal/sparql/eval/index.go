@@ -69,7 +69,8 @@ func (s *keySet) search(key []rdf.Term, hash uint64) (number int, cell uint64) {
 	mask := uint64(len(s.cells) - 1)
 	for cell = hash & mask; s.cells[cell] != 0; cell = (cell + 1) & mask {
 		if found := s.cells[cell]; found>>32 == hash {
-			if number = int(uint32(found)) - 1; slices.Equal(s.key(number), key) {
+			number = int(uint32(found)) - 1
+			if slices.Equal(s.key(number), key) {
 				s.recent = number
 				return number, cell
 			}
@@ -144,7 +145,8 @@ func (s *keySet) hashEach(keys []rdf.Term, hashes []uint64) {
 
 // keep is add for a set that outlives the batch, at the account's expense.
 func (s *keySet) keep(key []rdf.Term, a *account) (number int, isNew bool, err error) {
-	if number, isNew = s.add(key); isNew {
+	number, isNew = s.add(key)
+	if isNew {
 		err = a.keep(s.key(number), keyOverhead)
 	}
 	return number, isNew, err

@@ -54,7 +54,8 @@ func (p *pipeline) newJoin(step *plan.Join, next operator) (operator, error) {
 		j.inner, j.outer = append(j.inner, link.Inner), append(j.outer, link.Outer)
 	}
 	var err error
-	if j.right, err = p.x.newPipeline(step.Right, step.Tag, j.collect); j.seeder != nil {
+	j.right, err = p.x.newPipeline(step.Right, step.Tag, j.collect)
+	if j.seeder != nil {
 		return p.gather(j), err
 	}
 	return j, err
@@ -69,7 +70,8 @@ func (j *join) collect(rows []Row) error {
 	}
 	for _, row := range rows {
 		var err error
-		if j.tuple = pick(j.tuple[:0], row, j.inner); j.streams() {
+		j.tuple = pick(j.tuple[:0], row, j.inner)
+		if j.streams() {
 			err = j.out.join(empty, j.outer, j.tuple)
 		} else {
 			err = j.table.store(j.tuple)

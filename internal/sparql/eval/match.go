@@ -37,7 +37,8 @@ func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
 	}
 	// If the quads add nothing that is read, a row is passed on once: at its first match, or when all have been counted.
 	once, counts := s.step.Collapse && bound == s.columns, s.out.weight != plan.NoSlot
-	if s.matches = s.matches[:0]; once {
+	s.matches = s.matches[:0]
+	if once {
 		s.matches = spareCounts.Zeros(s.matches, len(rows))
 	}
 	err := read(func(quads []rdf.Quad, times []int64) error {
@@ -55,7 +56,8 @@ func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
 					continue
 				}
 				if once {
-					if s.matches[first] += found.times[i]; counts || s.matches[first] > found.times[i] {
+					s.matches[first] += found.times[i]
+					if counts || s.matches[first] > found.times[i] {
 						continue
 					}
 				}
@@ -116,7 +118,8 @@ func (t *table) addQuads(quads []rdf.Quad, times []int64, positions uint64) erro
 	bytes := 0
 	for i := range quads {
 		q := &quads[i]
-		if bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes; t.times == nil {
+		bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes
+		if t.times == nil {
 			t.key = appendPositions(t.key[:0], q, positions)
 			t.add(t.key)
 		}

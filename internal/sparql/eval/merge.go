@@ -21,11 +21,13 @@ func (s *scan) canMerge(rows []Row, bound uint64) bool {
 	bySubject := func(a, b Row) int { return cmp.Compare(a[step.S.Slot], b[step.S.Slot]) }
 	switch s.x.config.Strategy {
 	case Merge:
-		if slices.SortFunc(rows, bySubject); rows[0][step.S.Slot] < s.lastSubject {
+		slices.SortFunc(rows, bySubject)
+		if rows[0][step.S.Slot] < s.lastSubject {
 			s.merge = nil
 		}
 	case Auto:
-		if s.unsorted = s.unsorted || rows[0][step.S.Slot] < s.lastSubject || !slices.IsSortedFunc(rows, bySubject); s.unsorted {
+		s.unsorted = s.unsorted || rows[0][step.S.Slot] < s.lastSubject || !slices.IsSortedFunc(rows, bySubject)
+		if s.unsorted {
 			s.merge = nil
 			return false
 		}
@@ -61,7 +63,8 @@ func (s *scan) mergeJoin(rows []Row) error {
 				continue
 			}
 			var err error
-			if m.quads, err = m.Next(s.x.ctx); err != nil {
+			m.quads, err = m.Next(s.x.ctx)
+			if err != nil {
 				return err
 			}
 			m.ended = len(m.quads) == 0

@@ -27,7 +27,8 @@ func (p *pipeline) newUnion(step *plan.Union, next operator) (operator, error) {
 	u := &union{out: p.newBuffer(next), branches: make([]operator, len(step.Branches))}
 	for i, steps := range slices.Backward(step.Branches) {
 		var err error
-		if u.branches[i], err = p.chain(steps, sink(u.out.addAll)); err != nil {
+		u.branches[i], err = p.chain(steps, sink(u.out.addAll))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -119,7 +120,8 @@ func (e *exists) push(rows []Row, last bool) error {
 		}
 	}
 	for i, row := range rows {
-		if row[e.step.Into] = xsd.False; e.found[e.seeder.numbers[i]] {
+		row[e.step.Into] = xsd.False
+		if e.found[e.seeder.numbers[i]] {
 			row[e.step.Into] = xsd.True
 		}
 	}

@@ -80,7 +80,8 @@ func (o *order) add(row Row) error {
 		return err
 	}
 	if o.cutoff != nil {
-		if o.keys = o.appendKeys(o.keys[:0], o.tuple); expr.CompareKeys(o.keys, o.cutoff, o.descending) >= 0 {
+		o.keys = o.appendKeys(o.keys[:0], o.tuple)
+		if expr.CompareKeys(o.keys, o.cutoff, o.descending) >= 0 {
 			return nil
 		}
 	}

@@ -21,7 +21,8 @@ func (x *Execution) read(cursor source.Cursor, merged bool, each func([]rdf.Quad
 			return err
 		}
 		if merged {
-			if fresh, err = seen.keepNew(fresh[:0], quads); err != nil {
+			fresh, err = seen.keepNew(fresh[:0], quads)
+			if err != nil {
 				return err
 			}
 			quads = fresh

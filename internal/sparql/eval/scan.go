@@ -79,7 +79,8 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 }
 
 func (s *scan) recycle() {
-	if s.batch.recycle(); s.table != nil {
+	s.batch.recycle()
+	if s.table != nil {
 		s.table.recycle()
 	}
 	spareCounts.Give(s.matches)
@@ -145,7 +146,8 @@ func (s *scan) sift(rows []Row, bound uint64) error {
 	req, keys := s.request(), &s.batch.keys
 	if s.early == nil {
 		// The first of the bound positions is the subject, if that is one.
-		if req.AmongAt, req.Among = firstPosition(bound), keys.terms; keys.width > 1 {
+		req.AmongAt, req.Among = firstPosition(bound), keys.terms
+		if keys.width > 1 {
 			s.among = slices.Grow(s.among[:0], keys.count)
 			for number := range keys.count {
 				s.among = append(s.among, keys.key(number)[0])
@@ -187,7 +189,8 @@ func (s *scan) lookUp(bound uint64) source.Request {
 	}
 	req.Triples = s.triples
 	slices.Sort(graphs)
-	if graphs = slices.Compact(graphs); len(graphs) > 0 && (len(graphs) <= maxListedGraphs || bound&(subjectBound|objectBound) == 0) {
+	graphs = slices.Compact(graphs)
+	if len(graphs) > 0 && (len(graphs) <= maxListedGraphs || bound&(subjectBound|objectBound) == 0) {
 		req.Graphs = source.Graphs{Only: graphs}
 	}
 	return req

@@ -166,7 +166,8 @@ func (s *star) combine(subject rdf.Term, rows []Row) error {
 
 func (s *star) nextChoice() bool {
 	for i, objects := range s.objects {
-		if s.places[i]++; s.places[i] < len(objects) {
+		s.places[i]++
+		if s.places[i] < len(objects) {
 			s.choice[i] = objects[s.places[i]]
 			return true
 		}

@@ -42,7 +42,8 @@ func (b *buffer) joinTimes(row Row, slots []plan.Slot, terms []rdf.Term, times i
 		times = 1
 	}
 	if b.folded > 0 && bind(b.rows[b.foldedAt], slots, terms) {
-		if b.folded += times; b.folded < 0 {
+		b.folded += times
+		if b.folded < 0 {
 			return expr.ErrCountLimit
 		}
 		return b.x.tick()

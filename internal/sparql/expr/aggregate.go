@@ -80,7 +80,8 @@ func (e *Env) compileCount(a *syntax.Aggregate, scope Scope) (func() Accumulator
 var ErrCountLimit = fmt.Errorf("%w: a count has passed %d", ErrLimit, int64(math.MaxInt64))
 
 func (e *Env) count(n *int64, more int64) {
-	if *n += more; *n < 0 {
+	*n += more
+	if *n < 0 {
 		e.fail(ErrCountLimit)
 	}
 }
@@ -178,7 +179,8 @@ type folding struct {
 func (f *folding) Add(row []rdf.Term) (grew int) {
 	v := f.arg(row)
 	if f.distinct && v != nil {
-		if grew = f.seen.add(v.asTerm()); grew == 0 {
+		grew = f.seen.add(v.asTerm())
+		if grew == 0 {
 			return 0
 		}
 	}
@@ -197,7 +199,8 @@ type sum struct {
 }
 
 func (s *sum) add(v *value, times int64) (grew int) {
-	if s.failed = s.failed || !v.is(kindNumber); s.failed {
+	s.failed = s.failed || !v.is(kindNumber)
+	if s.failed {
 		return 0
 	}
 	total, ok := v.number, true
@@ -252,14 +255,16 @@ type joined struct {
 }
 
 func (j *joined) add(v *value, _ int64) (grew int) {
-	if j.failed = j.failed || v == nil || v.kind == kindBlank; j.failed {
+	j.failed = j.failed || v == nil || v.kind == kindBlank
+	if j.failed {
 		return 0
 	}
 	separator, text, before := "", v.lexical(), cap(j.text)
 	if j.started {
 		separator = j.separator
 	}
-	if j.failed = !j.env.allows("GROUP_CONCAT", len(j.text)+len(separator)+len(text)); j.failed {
+	j.failed = !j.env.allows("GROUP_CONCAT", len(j.text)+len(separator)+len(text))
+	if j.failed {
 		return 0
 	}
 	j.text, j.started = append(append(j.text, separator...), text...), true

@@ -154,7 +154,8 @@ func (c compiler) apply(build builder, exprs []syntax.Expr, pure bool) (node, er
 	args := make([]node, len(exprs))
 	for i, x := range exprs {
 		var err error
-		if args[i], err = c.compile(x); err != nil {
+		args[i], err = c.compile(x)
+		if err != nil {
 			return node{}, err
 		}
 		pure = pure && args[i].constant

@@ -253,7 +253,8 @@ func TestUnsupportedFeaturesAreReported(t *testing.T) {
 		}
 	}
 	env := new(Env)
-	if compile(t, env, `REGEX("a", ?a)`)(`"(a)\1"`); !errors.Is(env.Err(), ErrUnsupported) {
+	compile(t, env, `REGEX("a", ?a)`)(`"(a)\1"`)
+	if !errors.Is(env.Err(), ErrUnsupported) {
 		t.Errorf("a back-reference in a variable: got %v", env.Err())
 	}
 }
@@ -286,7 +287,8 @@ func TestFreshValues(t *testing.T) {
 	if again() != first {
 		t.Error("one name gave two nodes in one solution")
 	}
-	if env.NextSolution(); named() == first {
+	env.NextSolution()
+	if named() == first {
 		t.Error("two solutions share a node")
 	}
 }

@@ -83,7 +83,8 @@ func patternFrom(env *Env, source node, flags []node) func(row []rdf.Term) *patt
 		p, cached := cache[[2]string{s.text, f.text}]
 		if !cached {
 			var err error
-			if p, err = compilePattern(s.text, f.text); err != nil && !errors.Is(err, errInvalidRegex) {
+			p, err = compilePattern(s.text, f.text)
+			if err != nil && !errors.Is(err, errInvalidRegex) {
 				env.fail(err)
 				return nil
 			}
@@ -199,7 +200,8 @@ func (r *replacement) apply(env *Env, text string) (string, bool) {
 			}
 		}
 		write(r.texts[len(r.groups)])
-		if end = match[1]; env.err != nil {
+		end = match[1]
+		if env.err != nil {
 			return "", false
 		}
 	}

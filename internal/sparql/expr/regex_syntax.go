@@ -150,7 +150,8 @@ func (t *translator) escape() (c rune, set string) {
 	if c >= utf8.RuneSelf || !unicode.IsLetter(c) && !unicode.IsDigit(c) {
 		return c, ""
 	}
-	if set = escapeSets[unicode.ToLower(c)]; c == 'p' || c == 'P' {
+	set = escapeSets[unicode.ToLower(c)]
+	if c == 'p' || c == 'P' {
 		set = t.property()
 	}
 	if set == "" {
@@ -165,7 +166,8 @@ func (t *translator) escape() (c rune, set string) {
 func (t *translator) property() string {
 	opened := t.skip("{")
 	name, rest, closed := strings.Cut(t.rest, "}")
-	if t.rest = rest; !opened || !closed {
+	t.rest = rest
+	if !opened || !closed {
 		return ""
 	}
 	if block, isBlock := strings.CutPrefix(name, "Is"); isBlock {
@@ -192,7 +194,8 @@ func (t *translator) class(depth int) string {
 	subtracted := ""
 	for t.err == nil && !t.skip("]") {
 		if t.skip("-[") {
-			if subtracted = t.class(depth + 1); !t.skip("]") {
+			subtracted = t.class(depth + 1)
+			if !t.skip("]") {
 				t.fail(errInvalidRegex)
 			}
 			break
@@ -206,7 +209,8 @@ func (t *translator) class(depth int) string {
 		}
 		high := low
 		if !strings.HasPrefix(t.rest, "-]") && !strings.HasPrefix(t.rest, "-[") && t.skip("-") {
-			if high, set = t.classAtom(); set != "" {
+			high, set = t.classAtom()
+			if set != "" {
 				t.fail(errInvalidRegex)
 			}
 		}
@@ -232,7 +236,8 @@ func (t *translator) class(depth int) string {
 }
 
 func (t *translator) classAtom() (c rune, set string) {
-	if c = t.next(); c == '\\' {
+	c = t.next()
+	if c == '\\' {
 		return t.escape()
 	}
 	return c, ""

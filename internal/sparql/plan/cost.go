@@ -58,7 +58,8 @@ func WholeCost(size source.Size, keys float64) float64 {
 
 // SetSize records the pattern's size. Long objects that are skipped cost nothing.
 func (s *Scan) SetSize(size source.Size) {
-	if s.Size, s.Sized = size, true; s.skipsObjects() && s.Filter == "" {
+	s.Size, s.Sized = size, true
+	if s.skipsObjects() && s.Filter == "" {
 		s.Size.Long = 0
 	}
 }

@@ -29,7 +29,8 @@ func (b *builder) count(s *selection) bool {
 	}
 	trial := &groupBuilder{builder: b.branch(), pending: pushed}
 	trial.repeats = nil
-	if trial.scan(t); len(trial.pending) > 0 {
+	trial.scan(t)
+	if len(trial.pending) > 0 {
 		return false
 	}
 	if step.Key != NoSlot {

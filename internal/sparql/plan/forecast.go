@@ -65,7 +65,8 @@ func (s spread) narrowed(slots []Slot, counts []float64) spread {
 func (s spread) keys(rows float64, slots ...Slot) float64 {
 	product := 1.0
 	for _, slot := range slots {
-		if product *= s.of(slot); product == 0 || product >= rows {
+		product *= s.of(slot)
+		if product == 0 || product >= rows {
 			return rows
 		}
 	}

@@ -90,7 +90,8 @@ func (b *groupBuilder) join(operands []operand) {
 			continue
 		}
 		var arms []*triple
-		if arms, rest = b.takeStar(t, rest[1:]); len(arms) == 1 {
+		arms, rest = b.takeStar(t, rest[1:])
+		if len(arms) == 1 {
 			b.scan(t)
 		} else {
 			b.star(arms)
@@ -175,7 +176,8 @@ func (b *groupBuilder) scan(t *triple) {
 			return false
 		}
 		text, mentions := b.overPositions(f.expr, &t.scan)
-		if bytes += len(text); bytes > maxPushedBytes || strings.Count(text, "(") > maxPushedBrackets {
+		bytes += len(text)
+		if bytes > maxPushedBytes || strings.Count(text, "(") > maxPushedBrackets {
 			return false
 		}
 		for at, n := range mentions {

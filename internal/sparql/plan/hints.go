@@ -151,7 +151,8 @@ func (h hints) and(other hints) hints {
 
 func (h hints) or(other hints) hints {
 	for v := range h {
-		if h[v] = append(h[v], other[v]...); other[v] == nil || len(h[v]) > maxRanges {
+		h[v] = append(h[v], other[v]...)
+		if other[v] == nil || len(h[v]) > maxRanges {
 			delete(h, v)
 		}
 	}

@@ -64,7 +64,8 @@ func TestRegexHintsDropNoMatch(t *testing.T) {
 			if !matches([]rdf.Term{term}) {
 				continue
 			}
-			if hintedMatches++; !slices.ContainsFunc(ranges, func(r source.Range) bool { return r.Matches(term) }) {
+			hintedMatches++
+			if !slices.ContainsFunc(ranges, func(r source.Range) bool { return r.Matches(term) }) {
 				t.Fatalf("%s matches %s, but is outside %v", term, pattern, ranges)
 			}
 		}

@@ -35,7 +35,8 @@ func (l *Layout) Find(v syntax.Var) Slot {
 func (l *Layout) slot(v syntax.Var) Slot {
 	slot := l.Find(v)
 	if slot == NoSlot {
-		if slot = len(l.names); slot >= MaxVariables {
+		slot = len(l.names)
+		if slot >= MaxVariables {
 			panic(abort{ErrTooManyVariables})
 		}
 		if l.slots == nil {

@@ -12,7 +12,8 @@ func (b *builder) selection(s *selection) {
 	given, alone := b.state, b.unit
 	b.repeats = b.repeatsIn(s)
 	if !alone || !b.count(s) {
-		if b.group(s.where); alone && b.repeats != nil {
+		b.group(s.where)
+		if alone && b.repeats != nil {
 			b.markForgetful()
 		}
 		if s.Grouped {

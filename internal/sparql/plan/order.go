@@ -50,7 +50,8 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 		if !op.maybe.meets(p.bound) {
 			whole = lookUps
 		}
-		if next.cost += min(lookUps, whole) + p.rows*rowCost; bySubject && lookUps <= whole && op.scan.P.Term != "" {
+		next.cost += min(lookUps, whole) + p.rows*rowCost
+		if bySubject && lookUps <= whole && op.scan.P.Term != "" {
 			next.hub = op.scan.S
 		}
 	case *values:

@@ -100,7 +100,8 @@ func (b *builder) markForgetful() {
 	settle := func(s *Scan) (fresh int) {
 		for at, slot := range s.Slots() {
 			if _, bound := pending[slot]; !bound && slot != NoSlot {
-				if pending[slot] = b.layout.mentions[slot]; !s.Unread[at] {
+				pending[slot] = b.layout.mentions[slot]
+				if !s.Unread[at] {
 					fresh++
 				}
 			}

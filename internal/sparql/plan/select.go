@@ -53,7 +53,8 @@ func (t translator) selection(written *syntax.Select) *selection {
 		} else {
 			slot = t.layout.slot(key.Var)
 		}
-		if s.grouping.Keys = append(s.grouping.Keys, slot); key.Expr != nil {
+		s.grouping.Keys = append(s.grouping.Keys, slot)
+		if key.Expr != nil {
 			s.keys = append(s.keys, computed{slot, t.expression(key.Expr)})
 		}
 	}
@@ -102,7 +103,8 @@ func (t translator) aggregate(s *selection, written *syntax.Aggregate) syntax.Va
 	}
 	if a.Arg != nil {
 		argument := t.expression(a.Arg)
-		if a.Arg = argument.expr; len(argument.tests) > 0 || argument.volatile {
+		a.Arg = argument.expr
+		if len(argument.tests) > 0 || argument.volatile {
 			slot := t.layout.hidden()
 			s.arguments, a.Arg = append(s.arguments, computed{slot, argument}), t.layout.Name(slot)
 		}

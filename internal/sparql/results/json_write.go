@@ -103,7 +103,8 @@ func appendJSONText(dst []byte, text string) []byte {
 	const hex = "0123456789abcdef"
 	for {
 		n := plainJSONPrefix(text)
-		if dst = append(dst, text[:n]...); n == len(text) {
+		dst = append(dst, text[:n]...)
+		if n == len(text) {
 			return dst
 		}
 		c := text[n]

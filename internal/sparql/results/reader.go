@@ -46,7 +46,8 @@ func (f Format) Read(in io.Reader, options ReadOptions) (*Answer, error) {
 	document, err := io.ReadAll(io.LimitReader(in, limit))
 	if err == nil {
 		var extra int64
-		if extra, err = io.Copy(io.Discard, io.LimitReader(in, 1)); extra > 0 {
+		extra, err = io.Copy(io.Discard, io.LimitReader(in, 1))
+		if extra > 0 {
 			err = ErrTooLarge
 		}
 	}
@@ -75,7 +76,8 @@ type collector struct {
 const sliceSize, stringSize = 24, 16
 
 func (c *collector) spend(bytes int) error {
-	if c.room -= int64(bytes); c.room < 0 {
+	c.room -= int64(bytes)
+	if c.room < 0 {
 		return ErrTooLarge
 	}
 	return nil
@@ -126,7 +128,8 @@ func (c *collector) term(found cell) (t rdf.Term, err error) {
 	case found.Type == "bnode":
 		// Some servers use labels such as "nodeID://b1".
 		const respelled = "hex-"
-		if t = rdf.Blank(found.Value); t.Validate() != nil || strings.HasPrefix(found.Value, respelled) {
+		t = rdf.Blank(found.Value)
+		if t.Validate() != nil || strings.HasPrefix(found.Value, respelled) {
 			t = rdf.Blank(respelled + hex.EncodeToString([]byte(found.Value)))
 		}
 		return t, nil
@@ -135,7 +138,8 @@ func (c *collector) term(found cell) (t rdf.Term, err error) {
 	case !isLiteral:
 		return "", fmt.Errorf("%.60q is not a type of term", found.Type)
 	case found.Lang != "":
-		if t = rdf.LangLiteral(found.Value, found.Lang); t.Lang() != found.Lang {
+		t = rdf.LangLiteral(found.Value, found.Lang)
+		if t.Lang() != found.Lang {
 			return "", fmt.Errorf("%.60q is not a language tag", found.Lang)
 		}
 	case found.Datatype != "":

@@ -51,7 +51,8 @@ func (e *tableEncoder) row(dst []byte, row []rdf.Term) ([]byte, error) {
 	if e.sample == nil {
 		return e.appendLine(dst, cells), nil
 	}
-	if e.measure(cells); len(e.sample) > sampleRows || e.sampleSize > sampleBytes {
+	e.measure(cells)
+	if len(e.sample) > sampleRows || e.sampleSize > sampleBytes {
 		dst = e.appendSample(dst)
 	}
 	return dst, nil
@@ -77,7 +78,8 @@ func (e *tableEncoder) measure(cells []string) {
 
 func (e *tableEncoder) appendSample(dst []byte) []byte {
 	for i, cells := range e.sample {
-		if dst = e.appendLine(dst, cells); i == 0 {
+		dst = e.appendLine(dst, cells)
+		if i == 0 {
 			for column, width := range e.widths {
 				cells[column] = strings.Repeat("-", width)
 			}

@@ -109,7 +109,8 @@ func (w *Writer) emit(step func(dst []byte) (out []byte, done bool)) error {
 		buf, w.started = w.encoder.start(buf), true
 	}
 	for done := false; !done && w.err == nil; {
-		if buf, done = step(buf); w.err == nil && len(buf) > 0 && (done || len(buf) >= flushSize) {
+		buf, done = step(buf)
+		if w.err == nil && len(buf) > 0 && (done || len(buf) >= flushSize) {
 			_, w.err = w.out.Write(buf)
 			buf, w.written = buf[:0], true
 		}

@@ -96,7 +96,8 @@ func (r *xmlReader) close() error {
 	r.inside = xmlParents[name]
 	switch name {
 	case "boolean":
-		if r.Boolean, r.IsBoolean = xsd.ParseBoolean(r.trimmedText()); !r.IsBoolean {
+		r.Boolean, r.IsBoolean = xsd.ParseBoolean(r.trimmedText())
+		if !r.IsBoolean {
 			return fmt.Errorf("%.60q is not a boolean", r.text)
 		}
 	case "uri", "bnode":

@@ -12,7 +12,8 @@ func AfterOffset(req Request, scan func(Request) Cursor) Cursor {
 	if unwanted == 0 {
 		return scan(req)
 	}
-	if req.Offset = 0; req.Limit > 0 {
+	req.Offset = 0
+	if req.Limit > 0 {
 		req.Limit += unwanted
 	}
 	return &dropping{scan(req), unwanted}
@@ -27,7 +28,8 @@ func (d *dropping) Next(ctx context.Context) ([]rdf.Quad, error) {
 	for {
 		quads, err := d.all.Next(ctx)
 		dropped := min(d.unwanted, int64(len(quads)))
-		if d.unwanted -= dropped; err != nil || len(quads) == 0 || dropped < int64(len(quads)) {
+		d.unwanted -= dropped
+		if err != nil || len(quads) == 0 || dropped < int64(len(quads)) {
 			return quads[dropped:], err
 		}
 	}

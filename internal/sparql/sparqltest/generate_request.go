@@ -55,7 +55,8 @@ func (g *generator) selection(at place, dataset string, isSubquery bool) string 
 	}
 	switch choice := g.random.IntN(10); {
 	case choice < 3:
-		if columns = columns[:g.random.IntN(len(columns)+1)]; len(columns) > 0 {
+		columns = columns[:g.random.IntN(len(columns)+1)]
+		if len(columns) > 0 {
 			modifiers = " GROUP BY " + strings.Join(columns, " ") + g.maybe(15, " (isNumeric(?x))")
 		}
 		projection = strings.Join(columns, " ")

@@ -227,7 +227,8 @@ func (n naive) leftJoin(left []solution, optional *syntax.Group) (joined []solut
 		if len(matches) == 0 {
 			matches = []solution{l}
 		}
-		if joined = append(joined, matches...); n.tooMany(len(joined)) {
+		joined = append(joined, matches...)
+		if n.tooMany(len(joined)) {
 			return nil
 		}
 	}
@@ -259,7 +260,8 @@ func (n naive) filter(solutions []solution, filters []syntax.Expr) []solution {
 func (n naive) value(x syntax.Expr, s solution) rdf.Term {
 	scope, vars := n.scope(&s)
 	evaluate, err := new(expr.Env).Compile(x, scope)
-	if n.fail(err); err != nil {
+	n.fail(err)
+	if err != nil {
 		return ""
 	}
 	return evaluate(s.row(*vars))

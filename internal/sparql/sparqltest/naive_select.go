@@ -97,7 +97,8 @@ func (n naive) aggregate(s *syntax.Select, solutions []solution) (*syntax.Select
 			if item.Expr != nil {
 				t = n.value(item.Expr, member)
 			}
-			if key += strconv.Quote(string(t)); item.Var != "" {
+			key += strconv.Quote(string(t))
+			if item.Var != "" {
 				group = group.extended(item.Var, t)
 			}
 		}
@@ -143,7 +144,8 @@ func (n naive) accumulate(a *syntax.Aggregate, members []solution, visible []syn
 		slots = append(slots, scope.Slot(v))
 	}
 	start, err := new(expr.Env).CompileAggregate(a, scope, slots)
-	if n.fail(err); err != nil {
+	n.fail(err)
+	if err != nil {
 		return ""
 	}
 	accumulator := start()

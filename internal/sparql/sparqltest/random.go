@@ -68,7 +68,8 @@ func (c randomTest) compare(text string, naiveErr error, telling bool, check fun
 	if naiveErr != nil {
 		c.t.Fatalf("%v\n%s", naiveErr, text)
 	}
-	if c.counts.compared++; telling {
+	c.counts.compared++
+	if telling {
 		c.counts.telling++
 	}
 	for i, strategy := range strategies {

@@ -67,7 +67,8 @@ func readAnswer(format results.Format, in io.Reader, base string) (*results.Answ
 	for _, record := range records[1:] {
 		row := make([]rdf.Term, len(record))
 		for i, field := range record {
-			if row[i] = rdf.Term(field); !strings.HasPrefix(field, "_:") {
+			row[i] = rdf.Term(field)
+			if !strings.HasPrefix(field, "_:") {
 				row[i] = rdf.Literal(field)
 			}
 		}
@@ -128,7 +129,8 @@ func (c *w3cTest) sameAnswer(query *syntax.Select, got, want *results.Answer) er
 		}
 		for _, row := range slices.Concat(gotRows, wantRows) {
 			for column, t := range row {
-				if row[column] = canonicalNumber(t); t.Lang() != "" {
+				row[column] = canonicalNumber(t)
+				if t.Lang() != "" {
 					row[column] = rdf.LangLiteral(t.Value(), strings.ToLower(t.Lang()))
 				}
 			}
@@ -181,7 +183,8 @@ func sameOrder(keys []syntax.OrderKey, vars []string, got, want [][]rdf.Term) er
 	var compared []string
 	for _, key := range keys {
 		v, _ := key.Expr.(syntax.Var)
-		if compared = append(compared, string(v)); !slices.Contains(vars, string(v)) {
+		compared = append(compared, string(v))
+		if !slices.Contains(vars, string(v)) {
 			compared = vars
 			break
 		}

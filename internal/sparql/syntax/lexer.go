@@ -146,7 +146,8 @@ func (l *lexer) scanIRI() (string, bool) {
 	}
 	iri := l.text[l.pos+1 : end]
 	if escaped {
-		if iri = l.unescape(l.pos+1, end); strings.ContainsFunc(iri, forbiddenInIRI) {
+		iri = l.unescape(l.pos+1, end)
+		if strings.ContainsFunc(iri, forbiddenInIRI) {
 			l.failAt(l.pos, "an escape in this IRI gives a character that IRIs cannot hold")
 		}
 	}
@@ -212,7 +213,8 @@ func codepoint(s string) (r rune, width int) {
 	if !startsCodepoint(s) {
 		return 0, 0
 	}
-	if width = 6; s[1] == 'U' {
+	width = 6
+	if s[1] == 'U' {
 		width = 10
 	}
 	if len(s) < width {
@@ -266,7 +268,8 @@ func (l *lexer) endOfName(start int) int {
 		if r != '.' && !lexical.IsNamePart(r) {
 			break
 		}
-		if i += width; r != '.' {
+		i += width
+		if r != '.' {
 			end = i
 		}
 	}
@@ -325,7 +328,8 @@ func (l *lexer) endOfLocalName(start int) int {
 		default:
 			return end
 		}
-		if i += width; r != '.' {
+		i += width
+		if r != '.' {
 			end = i
 		}
 	}

@@ -19,14 +19,16 @@ const nodeBytes = 100
 
 // expand counts bytes that the tree takes beyond the text.
 func (p *parser) expand(bytes int) {
-	if p.treeBytes += bytes; p.treeBytes > maxTreeBytes {
+	p.treeBytes += bytes
+	if p.treeBytes > maxTreeBytes {
 		p.failAt(p.tok.start, "written out in full, the text passes the limit of %d bytes", maxTreeBytes)
 	}
 }
 
 func (p *parser) countPattern() {
 	p.expand(nodeBytes)
-	if p.patterns++; p.patterns > MaxPatterns {
+	p.patterns++
+	if p.patterns > MaxPatterns {
 		p.failAt(p.tok.start, "there are more patterns than the limit of %d", MaxPatterns)
 	}
 }

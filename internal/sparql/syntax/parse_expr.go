@@ -128,7 +128,8 @@ func (p *parser) product() Expr {
 }
 
 func (p *parser) arithmetic(op Op, left, right Expr) Expr {
-	if p.chain++; p.chain > MaxDepth {
+	p.chain++
+	if p.chain > MaxDepth {
 		p.failAt(p.tok.start, "the chain of arithmetic operators is longer than the limit of %d", MaxDepth)
 	}
 	return &Call{Op: op, Args: []Expr{left, right}}
@@ -234,9 +235,11 @@ func (p *parser) aggregate(name token) Expr {
 		a.Arg = p.expression()
 	}
 	if a.Name == "GROUP_CONCAT" {
-		if a.Separator = " "; p.accept(";") {
+		a.Separator = " "
+		if p.accept(";") {
 			p.expect("SEPARATOR")
-			if p.expect("="); p.tok.kind != tokenString {
+			p.expect("=")
+			if p.tok.kind != tokenString {
 				p.expected("a string")
 			}
 			a.Separator = p.advance().text

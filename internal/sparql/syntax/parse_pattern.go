@@ -45,7 +45,8 @@ func (p *parser) elements(g *Group) {
 			p.expected(`a triple pattern, a keyword such as FILTER or OPTIONAL, or "}"`)
 		case *Bind:
 			bound.addPattern(&Group{Elements: g.Elements[scoped:]})
-			if scoped = len(g.Elements); bound.has[element.Var] {
+			scoped = len(g.Elements)
+			if bound.has[element.Var] {
 				p.failAt(start, "%s is already in use in this group; expected a new variable after AS", element.Var)
 			}
 		}

@@ -24,7 +24,8 @@ func (p *parser) query() *Query {
 		p.construct(q, s)
 	case p.accept("DESCRIBE"):
 		q.Form = FormDescribe
-		if describeAll = p.accept("*"); !describeAll {
+		describeAll = p.accept("*")
+		if !describeAll {
 			for more := true; more; more = p.tok.kind == tokenVar || p.atIRI() {
 				p.expand(nodeBytes)
 				q.Describe = append(q.Describe, p.varOrIRI())
@@ -98,7 +99,8 @@ func (p *parser) selection(dataset **Dataset) *Select {
 	s.Reduced = !s.Distinct && p.accept("REDUCED")
 	start := p.tok.start
 	var offsets []int
-	if s.Star = p.accept("*"); !s.Star {
+	s.Star = p.accept("*")
+	if !s.Star {
 		p.aggregates = &s.Grouped
 		for p.tok.kind == tokenVar || p.is("(") {
 			offsets = append(offsets, p.tok.start)

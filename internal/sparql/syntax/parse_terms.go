@@ -62,7 +62,8 @@ func (p *parser) iri() rdf.Term {
 	name, local, _ := strings.Cut(p.tok.text, ":")
 	namespace, ok := p.prefixes[name]
 	if !ok {
-		if namespace, ok = p.predeclared[name]; !ok {
+		namespace, ok = p.predeclared[name]
+		if !ok {
 			p.failAt(p.tok.start, "the prefix %.40q is not declared; expected PREFIX %.40s: <…> before it", name+":", name)
 		}
 		p.prefixes[name] = namespace

@@ -86,7 +86,8 @@ func (p *parser) properties(b *tripleBlock, subject Node) {
 		case !b.rules.pattern:
 			t.P.Term = p.link().IRI
 		default:
-			if t.Path = p.path(); t.Path.Op == PathLink {
+			t.Path = p.path()
+			if t.Path.Op == PathLink {
 				t.P.Term, t.Path = t.Path.IRI, nil
 			}
 		}
@@ -130,7 +131,8 @@ func (p *parser) node(b *tripleBlock) Node {
 		return p.labelledBlank(b)
 	case p.is("["):
 		blank := p.anonymousBlank(b)
-		if p.open("["); !p.is("]") {
+		p.open("[")
+		if !p.is("]") {
 			p.properties(b, blank)
 		}
 		p.close("]")

@@ -5,7 +5,8 @@ import "github.com/triplemesh/triplemesh/rdf"
 func (p *parser) update() *Update {
 	u := &Update{}
 	for more := true; more; more = p.accept(";") {
-		if p.prologue(); p.tok.kind == tokenEnd {
+		p.prologue()
+		if p.tok.kind == tokenEnd {
 			break
 		}
 		p.expand(nodeBytes)

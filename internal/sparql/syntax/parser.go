@@ -123,7 +123,8 @@ func (p *parser) expect(text string) {
 
 // open and close take the brackets of every rule that can recur.
 func (p *parser) open(bracket string) {
-	if p.depth++; p.depth > MaxDepth {
+	p.depth++
+	if p.depth > MaxDepth {
 		p.failAt(p.tok.start, "brackets are nested deeper than the limit of %d", MaxDepth)
 	}
 	p.expect(bracket)

@@ -239,7 +239,8 @@ func (p *printer) path(path *Path) {
 	case PathNegated:
 		opening = "!("
 	case PathInverse:
-		if opening = "^("; path.Parts[0].Op == PathLink {
+		opening = "^("
+		if path.Parts[0].Op == PathLink {
 			opening, closing = "^", ""
 		}
 	case PathZeroOrOne:

@@ -196,7 +196,8 @@ func FuzzExpression(f *testing.F) {
 		printed := syntax.FormatExpr(e)
 		again, err := syntax.ParseExpression(printed, syntax.Options{})
 		// Made-up blank node labels change with each parse.
-		if checkReparses(t, printed, err); err == nil && !strings.Contains(printed, "_:") && syntax.FormatExpr(again) != printed {
+		checkReparses(t, printed, err)
+		if err == nil && !strings.Contains(printed, "_:") && syntax.FormatExpr(again) != printed {
 			t.Fatalf("%s came back as %s", printed, syntax.FormatExpr(again))
 		}
 	})

@@ -87,7 +87,8 @@ func (ss Spans) Within(bounds Span) Spans {
 	}
 	inside := ss[ss.firstEndingAfter(bounds.Lo):]
 	end, _ := slices.BinarySearchFunc(inside, bounds.Hi, func(s Span, hi []byte) int { return bytes.Compare(s.Lo, hi) })
-	if inside = inside[:end:end]; end == 0 || bounds.Covers(inside.Hull()) {
+	inside = inside[:end:end]
+	if end == 0 || bounds.Covers(inside.Hull()) {
 		return inside
 	}
 	inside = slices.Clone(inside)
@@ -138,7 +139,8 @@ func (ss Spans) Without(hole Span) Spans {
 	var left Spans
 	for _, s := range ss {
 		for _, side := range [2]Span{{s.Lo, hole.Lo}, {hole.Hi, s.Hi}} {
-			if side = side.Intersect(s); !side.Empty() {
+			side = side.Intersect(s)
+			if !side.Empty() {
 				left = append(left, side)
 			}
 		}
@@ -155,7 +157,8 @@ func (ss Spans) Wire() []*protocol.Span {
 	wire := make([]*protocol.Span, len(ss))
 	for i, s := range ss {
 		wire[i] = &backing[i]
-		if wire[i].Lo = s.Lo; !s.IsPrefix() {
+		wire[i].Lo = s.Lo
+		if !s.IsPrefix() {
 			wire[i].Hi = s.Hi
 		}
 	}
@@ -173,7 +176,8 @@ func FromWire(wire []*protocol.Span) (Spans, bool) {
 		if len(w.GetLo()) == 0 || w.Lo[0] == 0xff {
 			return nil, false
 		}
-		if spans[i] = (Span{w.Lo, w.Hi}); len(w.Hi) == 0 {
+		spans[i] = (Span{w.Lo, w.Hi})
+		if len(w.Hi) == 0 {
 			n := copy(ends, w.Lo)
 			spans[i].Hi, ends = raise(ends[:n:n]), ends[n:]
 		}

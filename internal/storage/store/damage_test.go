@@ -75,7 +75,8 @@ func TestWhateverMeetsDamageNamesItAndStopsTheStore(t *testing.T) {
 					}
 					return nil
 				})), 1)
-				if failing.Store(fault == "a bad sector"); !failing.Load() {
+				failing.Store(fault == "a bad sector")
+				if !failing.Load() {
 					must(t, storetest.FlipBitAt(disk, "store/"+table, 800))
 				}
 				mustName(t, readers(t, s)[first](), table)

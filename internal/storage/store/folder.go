@@ -97,7 +97,8 @@ func (f *folder) marker(name string) (value, path string, err error) {
 	} else if err != nil {
 		return "", path, damaged(path, err)
 	}
-	if err = m.Close(); value == "" {
+	err = m.Close()
+	if value == "" {
 		err = damaged(path, errMissing)
 	}
 	return value, path, err
@@ -140,7 +141,8 @@ func readManifest(fs vfs.FS, dir string, durable prefix) (m manifest, size int64
 	if err != nil {
 		return m, 0, err
 	}
-	if m, err = parseManifest(data, durable.bytes); err != nil {
+	m, err = parseManifest(data, durable.bytes)
+	if err != nil {
 		err = damaged(path, err)
 	}
 	return m, int64(len(data)), err
@@ -179,7 +181,8 @@ func (f *folder) readLog(number uint64, last bool) (batches [][]byte, err error)
 	}
 	good := 0
 	e := journal{data, number}.walk(func(batch []byte, beyond bool) {
-		if batches = append(batches, batch); !beyond {
+		batches = append(batches, batch)
+		if !beyond {
 			good++
 		}
 	})

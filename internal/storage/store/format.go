@@ -94,7 +94,8 @@ func (s *Store) migrate(h header, steps []migration) error {
 		s.options.Logger.Info("migrating the store", "to_format", step.to, "change", step.what, "resumed", len(h.resumeAt) > 0)
 		for h.finished() < step.to {
 			var err error
-			if h, err = s.migratePiece(h, step); err != nil {
+			h, err = s.migratePiece(h, step)
+			if err != nil {
 				return fmt.Errorf("migrating it to format %d, which goes on at the next start: %w", step.to, err)
 			}
 		}

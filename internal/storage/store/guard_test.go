@@ -44,7 +44,8 @@ func failOnce(t *testing.T, name string) {
 	})))
 	if fault.handler != "none" {
 		o.Fatal = func(err error) {
-			if fmt.Println("told:", err); fault.handler == "panic" {
+			fmt.Println("told:", err)
+			if fault.handler == "panic" {
 				panic(err)
 			}
 		}
@@ -83,7 +84,8 @@ func TestAFullDiskIsHandledBeforeItIsFatal(t *testing.T) {
 		return nil
 	})), func() { full.Store(false) }), 1)
 	full.Store(true)
-	if must(t, errors.Join(s.SetRecords(Record{"r", []byte{1}}), s.Sync())); full.Load() {
+	must(t, errors.Join(s.SetRecords(Record{"r", []byte{1}}), s.Sync()))
+	if full.Load() {
 		t.Error("the handler was not called")
 	}
 }

@@ -60,7 +60,8 @@ func (j journal) walk(visit func(record []byte, beyond bool)) (e extent) {
 		case blockEnd-at < j.headerBytes() && bytes.Count(rest, []byte{0}) == len(rest):
 			size = len(rest)
 		case j.isTrailer(rest):
-			if e.closed, e.closedBeyond = !beyond, beyond; e.closed {
+			e.closed, e.closedBeyond = !beyond, beyond
+			if e.closed {
 				e.intact += logHeaderBytes
 			}
 			return e
@@ -75,12 +76,14 @@ func (j journal) walk(visit func(record []byte, beyond bool)) (e extent) {
 		case kind == firstChunk:
 			pieces = [][]byte{payload}
 		case pieces != nil:
-			if pieces = append(pieces, payload); kind == lastChunk {
+			pieces = append(pieces, payload)
+			if kind == lastChunk {
 				visit(bytes.Join(pieces, nil), beyond)
 				e.recordsBeyond, pieces = beyond, nil
 			}
 		}
-		if at += size; !beyond {
+		at += size
+		if !beyond {
 			e.intact = int64(at)
 		}
 	}
@@ -100,11 +103,14 @@ func (j journal) chunk(b []byte) (kind byte, payload []byte, size int) {
 	if len(b) < header {
 		return 0, nil, len(b)
 	}
-	if size = header + int(binary.LittleEndian.Uint16(b[4:])); size > len(b) {
+	size = header + int(binary.LittleEndian.Uint16(b[4:]))
+	if size > len(b) {
 		return 0, nil, len(b)
 	}
-	if kind = b[6]; j.log != 0 {
-		if kind -= logTypes; binary.LittleEndian.Uint32(b[7:]) != uint32(j.log) {
+	kind = b[6]
+	if j.log != 0 {
+		kind -= logTypes
+		if binary.LittleEndian.Uint32(b[7:]) != uint32(j.log) {
 			return 0, nil, size
 		}
 	}

@@ -28,7 +28,8 @@ func openWith(o Options, steps []migration) (s *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if s, err = openLocked(o, steps); err != nil {
+	s, err = openLocked(o, steps)
+	if err != nil {
 		return nil, errors.Join(err, lock.Close())
 	}
 	s.lock = lock
@@ -68,7 +69,8 @@ func openReadOnly(o Options, f *folder, newest byte) (s *Store, h header, err er
 			return nil, h, err
 		}
 	}
-	if s.db, err = pebble.Open(o.Dir, s.pebble); pebble.IsCorruptionError(err) {
+	s.db, err = pebble.Open(o.Dir, s.pebble)
+	if pebble.IsCorruptionError(err) {
 		return nil, h, s.damage.explain(damaged(o.Dir, err))
 	} else if err != nil {
 		return nil, h, s.damage.explain(err)
@@ -104,10 +106,12 @@ func openLocked(o Options, steps []migration) (*Store, error) {
 		s.backlog.grown.Add(1)
 		s.waste.forget()
 	}
-	if s.guard.witness, err = openWitness(o.FS, o.Dir, f.testimony); err != nil {
+	s.guard.witness, err = openWitness(o.FS, o.Dir, f.testimony)
+	if err != nil {
 		return nil, err
 	}
-	if s.db, err = pebble.Open(o.Dir, s.pebble); err != nil {
+	s.db, err = pebble.Open(o.Dir, s.pebble)
+	if err != nil {
 		return nil, errors.Join(s.damage.explain(err), s.guard.witness.file.Close())
 	}
 	err = errors.Join(o.FS.RemoveAll(s.scratch), o.FS.MkdirAll(s.scratch, 0o700))

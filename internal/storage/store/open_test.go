@@ -25,7 +25,8 @@ func opensWholeOrRefuses(t *testing.T, disk vfs.FS, file string, wants ...map[st
 	before := files(t, disk)
 	s, err := Open(optionsOn(disk))
 	if err != nil {
-		if mustName(t, err, file); !maps.Equal(files(t, disk), before) {
+		mustName(t, err, file)
+		if !maps.Equal(files(t, disk), before) {
 			t.Fatalf("%s: the damaged store was changed", file)
 		}
 		return true
@@ -203,7 +204,8 @@ func TestReadOnlyChangesNothing(t *testing.T) {
 			t.Errorf("%s succeeds", name)
 		}
 	}
-	if must(t, aside.Close()); !maps.Equal(files(t, disk), before) {
+	must(t, aside.Close())
+	if !maps.Equal(files(t, disk), before) {
 		t.Error("the files have changed")
 	}
 	o.Dir = "nowhere"

@@ -71,7 +71,8 @@ func (r *remains) open() error {
 		return err
 	}
 	m, err := r.readManifest()
-	if r.listed = err == nil; !r.listed {
+	r.listed = err == nil
+	if !r.listed {
 		latest := slices.Max(append(r.numbers(manifestFiles), r.manifest.file))
 		if err := r.skip(manifestFiles.name(latest), err); err != nil {
 			return err
@@ -133,7 +134,8 @@ func (r *remains) addLog(number uint64, batches [][]byte) (ingested []listedTabl
 			}
 		}
 	}
-	if slices.SortFunc(log.changes, byKey); len(log.changes) > 0 {
+	slices.SortFunc(log.changes, byKey)
+	if len(log.changes) > 0 {
 		heap.Push(&r.sources, log)
 	}
 	return ingested
@@ -146,7 +148,8 @@ func (r *remains) addTable(listed listedTable) error {
 	}
 	r.tables = append(r.tables, t)
 	from := &source{listedTable: listed, table: t}
-	if from.blocks, _ = t.blocks(); r.refill(from) {
+	from.blocks, _ = t.blocks()
+	if r.refill(from) {
 		heap.Push(&r.sources, from)
 	}
 	it, err := t.reader.NewRawRangeDelIter(context.Background(), sstable.NoFragmentTransforms, sstable.NoReadEnv)

@@ -95,11 +95,13 @@ func TestReclaimRewritesOnlyIfThereIsWaste(t *testing.T) {
 	m.scatter(t, 4000, 4000, 40, 1000, 3)
 	full, made := m.Size(), m.made.Load()
 	must(t, merging(m.Store, 1, 1)())
-	if must(t, m.Reclaim(t.Context())); m.made.Load() != made {
+	must(t, m.Reclaim(t.Context()))
+	if m.made.Load() != made {
 		t.Errorf("with nothing to gain it makes %d tables", m.made.Load()-made)
 	}
 	must(t, m.Erase(prefixSet("S"), nil))
-	if must(t, m.Reclaim(t.Context())); m.Size() > full*4/5 {
+	must(t, m.Reclaim(t.Context()))
+	if m.Size() > full*4/5 {
 		t.Errorf("erasing a quarter of %d bytes leaves %d", full, m.Size())
 	}
 }
@@ -110,7 +112,8 @@ func TestReclaimFindsTheWasteOfAnEarlierRun(t *testing.T) {
 	sample.put("A", 0, 2000, -1)
 	_, disk := sample.images()
 	s := open(t, disk, 1)
-	if must(t, s.Reclaim(t.Context())); s.Size() > 100<<10 {
+	must(t, s.Reclaim(t.Context()))
+	if s.Size() > 100<<10 {
 		t.Errorf("%d bytes are left", s.Size())
 	}
 	mustHold(t, s, sample.want)

@@ -30,10 +30,12 @@ func Salvage(from Options, to *Store) (_ Salvaged, err error) {
 		return Salvaged{}, fmt.Errorf("salvaging the store in %s: %w", from.Dir, err)
 	}
 	r := &remains{folder: f}
-	if err = r.open(); err == nil {
+	err = r.open()
+	if err == nil {
 		err = r.copyTo(to)
 	}
-	if err = errors.Join(err, r.close()); err != nil {
+	err = errors.Join(err, r.close())
+	if err != nil {
 		err = fmt.Errorf("salvaging the store in %s: %w", from.Dir, err)
 	}
 	slices.Sort(r.Skipped)
@@ -50,14 +52,16 @@ func (r *remains) copyTo(to *Store) error {
 		case !found:
 			continue
 		case bytes.Equal(key, recordKey(formatRecord)):
-			if r.Incarnation, err = parseFormat(value); errors.Is(err, ErrDamaged) {
+			r.Incarnation, err = parseFormat(value)
+			if errors.Is(err, ErrDamaged) {
 				err = nil
 			}
 			continue
 		case !isRecord(key):
 			r.Entries++
 		}
-		if err = batch.Set(key, value, nil); batch.Len() >= salvageBatchBytes {
+		err = batch.Set(key, value, nil)
+		if batch.Len() >= salvageBatchBytes {
 			batch, err = to.db.NewBatch(), to.commit(batch, err)
 		}
 	}
@@ -76,7 +80,8 @@ func (r *remains) nextKey() (key, value []byte, found bool) {
 		} else {
 			deleted = max(deleted, c.sequence)
 		}
-		if from.changes = from.changes[1:]; r.refill(from) {
+		from.changes = from.changes[1:]
+		if r.refill(from) {
 			heap.Fix(&r.sources, 0)
 		} else {
 			heap.Pop(&r.sources)

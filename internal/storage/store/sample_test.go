@@ -64,7 +64,8 @@ func (s *sample) put(space string, from, to, size int) {
 
 func (s *sample) record(name string, value []byte) {
 	must(s.t, s.SetRecords(Record{name, value}))
-	if s.want["\x00"+name] = string(value); value == nil {
+	s.want["\x00"+name] = string(value)
+	if value == nil {
 		delete(s.want, "\x00"+name)
 	}
 }

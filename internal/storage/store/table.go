@@ -29,7 +29,8 @@ func openTable(fs vfs.FS, path string) (*table, error) {
 		return nil, err
 	}
 	t := &table{path: path, file: file}
-	if t.reader, t.bytes, err = readFooter(file); err == nil {
+	t.reader, t.bytes, err = readFooter(file)
+	if err == nil {
 		t.layout, err = t.reader.Layout()
 	}
 	if err != nil {

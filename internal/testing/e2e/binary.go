@@ -26,7 +26,8 @@ var scratch string
 // Main runs a package's tests and removes the binary. Call it from TestMain.
 func Main(m *testing.M) {
 	var err error
-	if scratch, err = os.MkdirTemp("", "triplemesh-e2e-"); err != nil {
+	scratch, err = os.MkdirTemp("", "triplemesh-e2e-")
+	if err != nil {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()

@@ -197,13 +197,15 @@ func summarise(requests []request) string {
 			if r.write != write {
 				continue
 			}
-			if times = append(times, (r.end - r.start).Round(time.Millisecond)); r.failed {
+			times = append(times, (r.end - r.start).Round(time.Millisecond))
+			if r.failed {
 				failed++
 			} else if r.end-r.start > 2*time.Second {
 				slow++
 			}
 		}
-		if slices.Sort(times); len(times) > 0 {
+		slices.Sort(times)
+		if len(times) > 0 {
 			parts = append(parts, fmt.Sprintf("%d %s, %d failed, %d more over 2 s, median %v, 99th percentile %v, longest %v",
 				len(times), map[bool]string{false: "reads", true: "writes"}[write], failed, slow,
 				times[len(times)/2], times[len(times)*99/100], times[len(times)-1]))

@@ -105,7 +105,8 @@ func (c *chaos) clone(victims []*machine) {
 			return strings.Contains(log, twinNotice) || strings.Contains(log, setAsideReasons[shard.RolledBack])
 		}
 		Eventually(c.t, func() bool { return turnedAway() || !c.spare.Running() }, func() string { return "the clone has gone unnoticed" })
-		if c.spare.Kill(); !turnedAway() {
+		c.spare.Kill()
+		if !turnedAway() {
 			c.t.Fatalf("the clone has ended for another reason: %v", c.spare.Wait())
 		}
 	})
@@ -167,7 +168,8 @@ func (m *machine) syncedPartOfLog() (log string, length int64) {
 // killWhen kills the machine at an instant at which a condition holds.
 func (m *machine) killWhen(holds func() bool) (killed bool) {
 	m.freeze()
-	if killed = holds(); killed {
+	killed = holds()
+	if killed {
 		m.Kill()
 	} else {
 		m.Signal(syscall.SIGCONT)

@@ -25,7 +25,8 @@ func TestWritesThatWereHandedOverOutliveTheirHost(t *testing.T) {
 			for _, guest := range guests {
 				writers.Go(func() {
 					for after := 0; after < 20 && t.Context().Err() == nil; {
-						if b.publish(guest.URL, 1, time.Now()); struck.Load() {
+						b.publish(guest.URL, 1, time.Now())
+						if struck.Load() {
 							after++
 						}
 					}

@@ -186,7 +186,8 @@ func TestLargeEverySetLoadsFromItsOwnFiles(t *testing.T) {
 			at, graph := node.In(t), "http://e/"+name
 			args := []string{"--graph", graph}
 			for _, file := range set.files {
-				if file = filepath.Join(data, file); strings.HasSuffix(file, ".tar.gz") {
+				file = filepath.Join(data, file)
+				if strings.HasSuffix(file, ".tar.gz") {
 					file = unpack(t, file)
 				}
 				args = append(args, file)

@@ -108,7 +108,8 @@ func closureByEye(t *testing.T, set rules.Ruleset, asserted []rules.Triple) map[
 	n.triples(asserted...)
 	closure, longest := map[rules.Triple]bool{}, 0
 	for _, triple := range asserted {
-		if closure[triple] = true; triple[1] == rules.Term("owl:intersectionOf") {
+		closure[triple] = true
+		if triple[1] == rules.Term("owl:intersectionOf") {
 			longest = max(longest, len(rulestest.Members(triple[2], asserted)))
 		}
 	}
@@ -149,7 +150,8 @@ func compareWithEye(t *testing.T, size int, pattern string) {
 	nodes[0].Run("put", paths...).Want(0)
 	asserted := shownTriples(t, nodes[0])
 	report := closeData(t, nodes[0], "--rules", "owl")
-	if t.Logf("%d triples were asserted: %+v", len(asserted), report); report.Inferred < 1000 {
+	t.Logf("%d triples were asserted: %+v", len(asserted), report)
+	if report.Inferred < 1000 {
 		t.Error("too few triples were inferred")
 	}
 	wantClosure(t, nodes[size-1], closureByEye(t, namedRules(t, "owl"), asserted))

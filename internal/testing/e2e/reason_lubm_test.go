@@ -104,7 +104,8 @@ func TestLongReasoningSurvivesKills(t *testing.T) {
 		// Nobody starts the run again.
 		witness := nodes[(slices.Index(nodes, victim)+1)%len(nodes)]
 		r := awaitPhase(t, witness, c.ruleset, "")
-		if t.Logf("after the %s died while %s: %+v", c.victim, c.phase, r); !r.UpToDate {
+		t.Logf("after the %s died while %s: %+v", c.victim, c.phase, r)
+		if !r.UpToDate {
 			t.Fatal("the run did not end up to date")
 		}
 		checkLUBM(t, witness, c.ruleset)

@@ -14,7 +14,8 @@ import (
 // closeData runs `reason`, which must end up to date.
 func closeData(t *testing.T, n *Node, flags ...string) (r status.Reasoning) {
 	t.Helper()
-	if n.Run("reason", append(flags, "--json")...).Decode(&r); !r.UpToDate {
+	n.Run("reason", append(flags, "--json")...).Decode(&r)
+	if !r.UpToDate {
 		t.Fatalf("the run ended as %+v", r)
 	}
 	return r

@@ -146,7 +146,8 @@ func (b *bench) publish(url string, events int, since time.Time) {
 		return
 	}
 	answer, err := io.ReadAll(resp.Body)
-	if err = errors.Join(err, resp.Body.Close()); err != nil || resp.StatusCode != http.StatusOK {
+	err = errors.Join(err, resp.Body.Close())
+	if err != nil || resp.StatusCode != http.StatusOK {
 		b.t.Errorf("%s: %s (%v)", resp.Status, answer, err)
 	}
 }

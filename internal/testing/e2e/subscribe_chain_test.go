@@ -64,13 +64,15 @@ func TestLongSubscriptionChainEqualsAFreshQuery(t *testing.T) {
 		if holding[row] == (line[0] == 'A') {
 			t.Fatalf("%q changes nothing", line)
 		}
-		if holding[row] = true; line[0] == 'D' {
+		holding[row] = true
+		if line[0] == 'D' {
 			delete(holding, row)
 			removes++
 		}
 	}
 	nodes[3].Run("query", "--format", "tsv", query).WantLines(append(slices.Collect(maps.Keys(holding)), "?a\t?b\t?c")...)
-	if t.Logf("%d writes, %d removes, %d solutions left", done.Load(), removes, len(holding)); removes == 0 {
+	t.Logf("%d writes, %d removes, %d solutions left", done.Load(), removes, len(holding))
+	if removes == 0 {
 		t.Error("no solution was ever broken")
 	}
 }

@@ -42,7 +42,8 @@ func TestLongSubscriptionCampaign(t *testing.T) {
 			t.Error(err)
 		}
 	})
-	if t.Logf("%d bounds were moved", moves); moves < 5 {
+	t.Logf("%d bounds were moved", moves)
+	if moves < 5 {
 		t.Fail()
 	}
 }

@@ -89,7 +89,8 @@ func (c *caller) hearGossip(s network.Stream) {
 // gossip needs a caller that the node lets in.
 func (c *caller) gossip(rpc *pubsubpb.RPC) {
 	if c.gossiping == nil {
-		if c.gossiping = c.send(pubsub.GossipSubID_v11, nil); c.gossiping == nil {
+		c.gossiping = c.send(pubsub.GossipSubID_v11, nil)
+		if c.gossiping == nil {
 			c.t.Fatal("an admitted peer cannot gossip")
 		}
 		check(c.t, c.gossiping.SetDeadline(time.Time{}))

@@ -63,18 +63,21 @@ func (d dataset) refine(c colours) colours {
 			terms := positions(q)
 			var shape [5]uint64
 			for i, t := range terms {
-				if shape[i] = c[t]; !isBlank(t) {
+				shape[i] = c[t]
+				if !isBlank(t) {
 					shape[i] = maphash.String(seed, string(t))
 				}
 			}
 			for i, t := range terms {
-				if shape[4] = uint64(i); isBlank(t) {
+				shape[4] = uint64(i)
+				if isBlank(t) {
 					next[t] += maphash.Comparable(seed, shape)
 				}
 			}
 		}
 		split := len(next.classes())
-		if c = next; split <= classes {
+		c = next
+		if split <= classes {
 			return c
 		}
 		classes = split

@@ -80,7 +80,8 @@ func newMixer(ctx context.Context, files fs.FS, dir string, e endpoint, seed uin
 			return
 		}
 		var rows [][]rdf.Term
-		if rows, err = e.rows(ctx, query{name: "parameters", text: bsbmPrefixes + text}); err == nil && len(rows) == 0 {
+		rows, err = e.rows(ctx, query{name: "parameters", text: bsbmPrefixes + text})
+		if err == nil && len(rows) == 0 {
 			err = fmt.Errorf("the data has no parameters for %s", text)
 		}
 		for _, row := range rows {

@@ -85,18 +85,21 @@ func run(ctx context.Context) (err error) {
 		return errors.New("-rounds and -mixes must be at least 1")
 	}
 	if *only != "" {
-		if b.only, err = regexp.Compile(*only); err != nil {
+		b.only, err = regexp.Compile(*only)
+		if err != nil {
 			return fmt.Errorf("-only: %w", err)
 		}
 	}
 	if b.dir == "" {
-		if b.dir, err = os.MkdirTemp("", "triplemesh-bench-"); err != nil {
+		b.dir, err = os.MkdirTemp("", "triplemesh-bench-")
+		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
 	}
 	for _, path := range []*string{&b.binary, &b.data, &b.dir} {
-		if *path, err = filepath.Abs(*path); err != nil {
+		*path, err = filepath.Abs(*path)
+		if err != nil {
 			return err
 		}
 	}

@@ -147,7 +147,8 @@ func (b *bench) pointCalls(ctx context.Context, size int) (read, write float64, 
 	if err := s.settle(ctx); err != nil {
 		return 0, 0, err
 	}
-	if write, err = s.callsOfEach(ctx, put); err != nil {
+	write, err = s.callsOfEach(ctx, put)
+	if err != nil {
 		return 0, 0, err
 	}
 	read, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error {

@@ -34,7 +34,8 @@ func (b *bench) startNode(ctx context.Context, dir string, flags ...string) (*no
 		return strings.Contains(string(said), "\njoin it ")
 	}
 	var err error
-	if n.process, err = startProcess(ctx, log, ready, b.binary, slices.Concat([]string{"node", "--data", dir}, flags)...); err != nil {
+	n.process, err = startProcess(ctx, log, ready, b.binary, slices.Concat([]string{"node", "--data", dir}, flags)...)
+	if err != nil {
 		return nil, err
 	}
 	api, err := os.ReadFile(filepath.Join(dir, "api"))

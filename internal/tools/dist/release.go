@@ -66,7 +66,8 @@ func newRelease(scratch, version string) (*release, error) {
 		}
 	}
 	for _, shell := range []string{"bash", "zsh", "fish", "powershell"} {
-		if r.completions[shell], err = output(exec.Command(native, "completion", shell)); err != nil {
+		r.completions[shell], err = output(exec.Command(native, "completion", shell))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -104,7 +105,8 @@ func (r *release) packages(p platform) (map[string][]byte, error) {
 	packages, name := map[string][]byte{}, fmt.Sprintf("triplemesh_%s_%s_%s", r.version, p.os, p.arch)
 	if p.os == "linux" {
 		files = append(files, file{"triplemesh.service", 0o644, unit}, file{"triplemesh.env", 0o600, settings})
-		if packages[name+".deb"], err = r.deb(p, program, documents); err != nil {
+		packages[name+".deb"], err = r.deb(p, program, documents)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -120,7 +120,8 @@ func (s *Swarm) succeed(proposer *Peer, old, proposed []*protocol.Shard) error {
 	for _, heir := range heirs {
 		s.install(heir)
 	}
-	if s.Successions++; len(old) > 1 && len(successors) > 1 {
+	s.Successions++
+	if len(old) > 1 && len(successors) > 1 {
 		s.BoundMoves++
 	}
 	if s.config.Routing {

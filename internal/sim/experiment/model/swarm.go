@@ -133,7 +133,8 @@ func (s *Swarm) Cycle(ctx context.Context) (busy bool) {
 		var again []*Peer
 		for _, p := range active {
 			made, wanted := p.Balancer.Pass(ctx)
-			if busy = busy || wanted > 0; made > 0 {
+			busy = busy || wanted > 0
+			if made > 0 {
 				again = append(again, p)
 			}
 		}

@@ -29,7 +29,8 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 			return nil, errors.New("the request has a filter, but the store was given no compiler")
 		}
 		var err error
-		if passes, err = r.store.options.Filter(req.Filter); err != nil {
+		passes, err = r.store.options.Filter(req.Filter)
+		if err != nil {
 			return nil, fmt.Errorf("the request's filter: %w", err)
 		}
 	}
@@ -149,7 +150,8 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 		}
 		counts := map[rdf.Term]int64{}
 		for _, q := range batch {
-			if counts[at.Of(q)]++; req.SkipRepeats {
+			counts[at.Of(q)]++
+			if req.SkipRepeats {
 				counts[at.Of(q)] = 1
 			}
 		}
@@ -171,7 +173,8 @@ func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.S
 		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, nil
 		size := &sizes[i]
 		var err error
-		if size.Quads, err = r.Count(ctx, req); err == nil {
+		size.Quads, err = r.Count(ctx, req)
+		if err == nil {
 			size.Subjects, err = r.distinct(ctx, req, source.Subject)
 		}
 		if err == nil {

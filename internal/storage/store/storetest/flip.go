@@ -37,7 +37,8 @@ func FlipBitAt(fs vfs.FS, path string, n int64) error {
 		return err
 	}
 	var b [1]byte
-	if _, err = file.ReadAt(b[:], n/8); err == nil {
+	_, err = file.ReadAt(b[:], n/8)
+	if err == nil {
 		b[0] ^= 1 << (n % 8)
 		_, err = file.WriteAt(b[:], n/8)
 	}
