@@ -54,7 +54,7 @@ var plantings = []struct {
 		{"never scrub", "internal/shard/node.go", "n.Runtime.Go(n.guard.ScrubLoop)", ""},
 		{"commit without room", "internal/shard/room/reserver.go", "c.declined, c.room = !resp.Yes,", "c.declined, c.room = false,"},
 		{"give the same room twice", "internal/shard/room/keeper.go", "left -= r.bytes", "_ = r"},
-		{"refuse a delete for room", "internal/shard/room/reserver.go", "u.Version.Live() && u.Key[0] == rs.witness", "true"},
+		{"refuse a delete for room", "internal/shard/room/need.go", "u.Version.Live() && u.Key[0] == rs.witness", "true"},
 		{"keep shards on a crowded disk", "internal/index/balance/room.go", "!s.Crowded()", "true"},
 		{"believe a reader's reply", "internal/shard/quorum/client.go", "if !cl.Believes(peer) {", "if false {"},
 		{"take any clock", "internal/shard/clock/clock.go", "if reading > now+MaxLead || reading > max(now, c.highest.Load())+lead {", "if false {"},
