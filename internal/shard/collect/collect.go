@@ -61,7 +61,7 @@ type Collector struct {
 	gone [256]uint64
 }
 
-// New returns a Collector that works with the given parts.
+// New returns a Collector that keeps tombstones for at least keepTime.
 func New(
 	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
 	table *copies.Table, calls *quorum.Client, router *route.Router, keepTime time.Duration,

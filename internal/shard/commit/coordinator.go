@@ -90,7 +90,8 @@ type Coordinator struct {
 	sorts, finishing int
 }
 
-// New returns a Coordinator that works with the given parts.
+// New returns a Coordinator. Run its SweepLoop and CloseLoop. witness is a space in which every change has an entry,
+// and keepTime the least time for which tombstones, and so the notes on finished writes, are kept.
 func New(
 	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
 	table *copies.Table, calls *quorum.Client, router *route.Router, sender *deliver.Sender,

@@ -73,10 +73,8 @@ type Table struct {
 	merges, synced atomic.Uint64
 }
 
-// New returns a Table that works with the given parts.
-func New(
-	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
-) *Table {
+// New returns an empty Table. Load it before use.
+func New(env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard) *Table {
 	return &Table{
 		Env: env, store: store, clock: clock, guard: guard,
 		copies: map[uint64]*Copy{}, staged: map[uint64]*Copy{},

@@ -38,7 +38,7 @@ type Receiver struct {
 	traffic      traffic
 }
 
-// NewReceiver returns a Receiver that works with the given parts.
+// NewReceiver returns a Receiver. witness is a space in which every change has an entry.
 func NewReceiver(
 	env *local.Env, clock *clock.Clock, guard *fitness.Guard, table *copies.Table,
 	disk Reclaimer, witness byte,

@@ -47,13 +47,9 @@ type Sender struct {
 	router *route.Router
 }
 
-// NewSender returns a Sender that works with the given parts.
-func NewSender(
-	env *local.Env, calls *quorum.Client, router *route.Router,
-) *Sender {
-	return &Sender{
-		Env: env, calls: calls, router: router,
-	}
+// NewSender returns a Sender.
+func NewSender(env *local.Env, calls *quorum.Client, router *route.Router) *Sender {
+	return &Sender{Env: env, calls: calls, router: router}
 }
 
 // Set stores entries under a recent reading of the clock. It is not logged, so

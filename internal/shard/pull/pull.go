@@ -44,14 +44,12 @@ type Puller struct {
 	keeper *room.Keeper
 }
 
-// New returns a Puller that works with the given parts.
+// New returns a Puller, which asks the keeper for room before each page of a staged copy.
 func New(
 	env *local.Env, store *store.Store, table *copies.Table, calls *quorum.Client,
 	keeper *room.Keeper,
 ) *Puller {
-	return &Puller{
-		Env: env, store: store, table: table, calls: calls, keeper: keeper,
-	}
+	return &Puller{Env: env, store: store, table: table, calls: calls, keeper: keeper}
 }
 
 // Pull merges into c the entries of a set that a holder has in its copy of a shard.

@@ -54,7 +54,8 @@ type Client struct {
 	inFlight map[string]int
 }
 
-// New returns a Client that works with the given parts.
+// New returns a Client. trusts, unless nil, is false for a peer that may only read. trouble, unless nil, says why a
+// peer is out of reach, if the cause is not that it is gone. The shelf is only for the advice in errors.
 func New(
 	env *local.Env, clock *clock.Clock, guard *fitness.Guard, transport Transport,
 	handler Handler, shelf fitness.Shelf, trusts func(peer string) bool, trouble func(peer string) string,

@@ -21,14 +21,12 @@ type Server struct {
 	compiler func(program []byte) (Program, error)
 }
 
-// NewServer returns a Server that works with the given parts.
+// NewServer returns a Server. compiler makes the Program of a Read that names one.
 func NewServer(
 	env *local.Env, store *store.Store, table *copies.Table, puller *pull.Puller,
 	compiler func(program []byte) (Program, error),
 ) *Server {
-	return &Server{
-		Env: env, store: store, table: table, puller: puller, compiler: compiler,
-	}
+	return &Server{Env: env, store: store, table: table, puller: puller, compiler: compiler}
 }
 
 // Serve answers a Read with a page of its program's output for each part.

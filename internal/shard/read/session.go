@@ -38,13 +38,9 @@ type Reader struct {
 	sender *deliver.Sender
 }
 
-// NewReader returns a Reader that works with the given parts.
-func NewReader(
-	env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender,
-) *Reader {
-	return &Reader{
-		Env: env, calls: calls, router: router, sender: sender,
-	}
+// NewReader returns a Reader.
+func NewReader(env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender) *Reader {
+	return &Reader{Env: env, calls: calls, router: router, sender: sender}
 }
 
 // Session is a series of reads that see every write acknowledged before the

@@ -46,7 +46,7 @@ type Recoverer struct {
 	pausedUntil atomic.Int64
 }
 
-// New returns a Recoverer that works with the given parts.
+// New returns a Recoverer, whose remains are those on the shelf.
 func New(
 	env *local.Env, clock *clock.Clock, guard *fitness.Guard, table *copies.Table,
 	calls *quorum.Client, router *route.Router, puller *pull.Puller, shelf fitness.Shelf,

@@ -21,13 +21,9 @@ type Acceptor struct {
 	table *copies.Table
 }
 
-// NewAcceptor returns an Acceptor that works with the given parts.
-func NewAcceptor(
-	env *local.Env, store *store.Store, guard *fitness.Guard, table *copies.Table,
-) *Acceptor {
-	return &Acceptor{
-		Env: env, store: store, guard: guard, table: table,
-	}
+// NewAcceptor returns the Acceptor for the table's copies.
+func NewAcceptor(env *local.Env, store *store.Store, guard *fitness.Guard, table *copies.Table) *Acceptor {
+	return &Acceptor{Env: env, store: store, guard: guard, table: table}
 }
 
 // Serve answers a request for a promise or an acceptance, once that is durable.

@@ -46,13 +46,9 @@ type Registers struct {
 	sender *deliver.Sender
 }
 
-// New returns a Registers that works with the given parts.
-func New(
-	env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender,
-) *Registers {
-	return &Registers{
-		Env: env, calls: calls, router: router, sender: sender,
-	}
+// New returns one node's access to the swarm's registers.
+func New(env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender) *Registers {
+	return &Registers{Env: env, calls: calls, router: router, sender: sender}
 }
 
 // Change replaces a register's value, at first empty, by a function of it, as one

@@ -58,7 +58,8 @@ type Roll struct {
 	underWay int
 }
 
-// New returns a Roll that works with the given parts.
+// New returns a Roll. copied says that the store's folder has been copied or moved, so that it waits longer for a member.
+// bell is the one that the guard rings when it has ages to save.
 func New(
 	env *local.Env, guard *fitness.Guard, calls *quorum.Client, copied bool,
 	bell run.Bell,

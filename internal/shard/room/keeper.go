@@ -80,7 +80,7 @@ type Keeper struct {
 	declined, squeezed time.Time
 }
 
-// NewKeeper returns a Keeper that works with the given parts.
+// NewKeeper returns the Keeper of a store. If the disk has a limit, call Run.
 func NewKeeper(
 	env *local.Env, store *store.Store, guard *fitness.Guard, calls *quorum.Client,
 	disk Disk,

@@ -45,7 +45,7 @@ type Reserver struct {
 	allowances map[string]allowance
 }
 
-// NewReserver returns a Reserver that works with the given parts.
+// NewReserver returns a Reserver. disk is this node's own, and witness a space in which every change has an entry.
 func NewReserver(
 	env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender,
 	disk Disk, witness byte,

@@ -67,7 +67,7 @@ type Router struct {
 	origins map[uint64]*protocol.Decision
 }
 
-// New returns a Router that works with the given parts.
+// New returns a Router with a Map for each space. fitsSpace, unless nil, reports whether a valid shard has the shape that its space calls for.
 func New(
 	env *local.Env, calls *quorum.Client, maps map[byte]Map, fitsSpace func(*protocol.Shard) bool,
 	stored Origins,

@@ -59,7 +59,8 @@ type Agent struct {
 	forgetting forgetter
 }
 
-// New returns an Agent that works with the given parts.
+// New returns an Agent. keepTime is the least time for which tombstones are kept, and paces Forget.
+// learned rings when a decision that was news has been stored.
 func New(
 	env *local.Env, table *copies.Table, calls *quorum.Client, router *route.Router,
 	keeper *room.Keeper, puller *pull.Puller, forced ForcedActivator, keepTime time.Duration,

@@ -52,7 +52,7 @@ type Tidier struct {
 	bell       run.Bell
 }
 
-// New returns a Tidier that works with the given parts.
+// New returns a Tidier. Ringing the bell brings the next pass forward.
 func New(
 	env *local.Env, guard *fitness.Guard, table *copies.Table, calls *quorum.Client,
 	router *route.Router, puller *pull.Puller, succession *succession.Agent, collector *collect.Collector,
