@@ -105,6 +105,11 @@ func (s *situation) serving(h *protocol.Holder) bool {
 	return m != nil && m.Alive && m.Incarnation == h.Incarnation
 }
 
+func (s *situation) isFull(h *protocol.Holder) bool {
+	m := s.member(h.Peer)
+	return m != nil && m.Full
+}
+
 func (s *situation) allServe(of *protocol.Shard) bool {
 	return !slices.ContainsFunc(of.Holders, func(h *protocol.Holder) bool { return !s.serving(h) })
 }

@@ -93,7 +93,7 @@ func (c *campaign) runTwice(n *world.Node, backup world.Backup) {
 		clone = n.Clone(backup)
 	}, func() bool { return len(clone.Unfit)+len(n.Unfit) > 0 })
 	c.pause(faultTime / 4)
-	n.EndClone()
+	n.KeepOneTwin()
 }
 
 // inCalm does something while no message is lost and no node crashes, and reports whether it has had an effect in time.

@@ -39,20 +39,27 @@ func (n *Node) Restore(b Backup) {
 }
 
 // Clone starts a second machine from a backup of a node, under the same name. It makes calls as the
-// node does, and each call to that name reaches either. It ends once it finds its store unfit, or at EndClone.
+// node does, and each call to that name reaches either. It ends once it finds its store unfit, or at KeepOneTwin.
 func (n *Node) Clone(b Backup) *Node {
-	n.EndClone()
+	n.KeepOneTwin()
 	n.clone = &Node{Name: n.Name, Role: n.Role, Speaks: n.Speaks, level: n.level, Copied: true, world: n.world, original: n, link: n.link}
 	n.clone.disk = b.disk.CrashClone(vfs.CrashCloneCfg{})
 	n.clone.Start()
 	return n.clone
 }
 
-// EndClone takes the node's second machine away, if it has one.
-func (n *Node) EndClone() {
-	if n.clone != nil {
-		n.clone.Crash()
-		n.clone = nil
+// KeepOneTwin leaves the node with one machine. If the clone has been accepted, the original is the one that goes.
+func (n *Node) KeepOneTwin() {
+	clone := n.clone
+	if clone == nil {
+		return
+	}
+	n.clone = nil
+	clone.Crash()
+	if len(clone.Unfit) == 0 {
+		n.Crash()
+		n.disk = clone.disk
+		n.Start()
 	}
 }
 

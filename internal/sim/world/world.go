@@ -112,7 +112,9 @@ func (w *World) Run(script func() error) error {
 	}
 	for _, n := range w.Nodes {
 		n.Crash()
-		n.EndClone()
+		if n.clone != nil {
+			n.clone.Crash()
+		}
 	}
 	w.Script.kill()
 	return w.err
@@ -192,10 +194,11 @@ func (n *Node) condemn(unfit *shard.Unfit) {
 	})
 }
 
-// replaceStore leaves a clone down, as the members' refusal of its hello does.
+// replaceStore does not start a machine while its twin runs, since the members would refuse its hello.
 func (n *Node) replaceStore() {
 	n.Crash()
 	if n.original == nil {
+		n.KeepOneTwin()
 		n.Start()
 	}
 }
