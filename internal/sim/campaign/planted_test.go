@@ -39,7 +39,7 @@ var plantings = []struct {
 		{"forget too soon that a seat was given up", "internal/shard/commit/seat.go", "co.clock.Above(first.Limit)", "co.clock.Next()"},
 		{"take a forgotten write for one that never was", "internal/shard/commit/seat.go", "co.mayHaveForgotten(sent)", "false"},
 		{"inherit a tally without what is merged since", "internal/shard/copies/merge.go", "c.tally != nil && changes[i]", "c.tally != nil && c.standing.String() == \"STANDING_LIVE\" && changes[i]"},
-		{"propose without covering the keys", "internal/shard/meta/decision.go", "!region.SameKeys(regions[0], regions[1])", "false"},
+		{"propose without covering the keys", "internal/shard/meta/decision.go", "!region.SameKeys(regions[0], regions[1])", "!region.SameKeys(regions[0], regions[0])"},
 	}},
 	{"internal/sim/campaign", []string{"^TestGuard"}, []bug{
 		{"serve before the roll call", "internal/shard/fitness/guard.go", "g.passed.Store(ephemeral)", "g.passed.Store(true)"},
