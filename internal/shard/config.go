@@ -26,9 +26,8 @@ type Config struct {
 	Maps map[byte]Map
 	// Fits, unless nil, reports whether a Valid shard has the shape that its space calls for.
 	Fits func(*protocol.Shard) bool
-	// Expand adds the entries that a chunk of a write stands for. It must give the same ones every time, on
-	// every node. A write is expanded before it has its stamp, so the stamp that Expand is given is always 0.
-	Expand func(chunk []byte, stamp uint64, out *Entries) error
+	// Expand adds the entries that a chunk of a write stands for. It must give the same ones every time, on every node.
+	Expand func(chunk []byte, out *Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
 	NewSorter func() Sorter
 	// Foresee, unless nil, may reshape shards before a large write arrives in them.
@@ -66,6 +65,5 @@ type Config struct {
 }
 
 func (c *Config) hooks() commit.Hooks {
-	expand := func(chunk []byte, out *Entries) error { return c.Expand(chunk, 0, out) }
-	return commit.Hooks{Expand: expand, NewSorter: c.NewSorter, Foresee: c.Foresee, Delivered: c.Delivered, WantsSorted: c.WantsSorted}
+	return commit.Hooks{Expand: c.Expand, NewSorter: c.NewSorter, Foresee: c.Foresee, Delivered: c.Delivered, WantsSorted: c.WantsSorted}
 }

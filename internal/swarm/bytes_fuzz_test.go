@@ -133,7 +133,7 @@ func FuzzChunk(f *testing.F) {
 			sorter := writing.Delivery{}.NewSorter()
 			defer sorter.Close()
 			taken, errSort := sorter.Take(chunk)
-			errExpand := writing.Delivery{}.Expand(chunk, 1, &shard.Entries{})
+			errExpand := writing.Delivery{}.Expand(chunk, &shard.Entries{})
 			if taken && errExpand != nil || errSort != nil && errExpand == nil {
 				t.Fatalf("sorting gave %v, and expanding %v", errSort, errExpand)
 			}

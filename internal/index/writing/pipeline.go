@@ -130,7 +130,7 @@ type Delivery struct {
 }
 
 // Expand is step 6. The shard layer also calls it before a write commits, to find the shards concerned.
-func (Delivery) Expand(chunk []byte, _ uint64, out *shard.Entries) error {
+func (Delivery) Expand(chunk []byte, out *shard.Entries) error {
 	kind, err := kindOf(chunk)
 	if kind.expand == nil {
 		return err

@@ -169,7 +169,7 @@ func Successor(lo, hi string, holders ...*Node) *protocol.Shard {
 	return s
 }
 
-func expand(chunk []byte, _ uint64, out *shard.Entries) error {
+func expand(chunk []byte, out *shard.Entries) error {
 	for _, key := range bytes.Fields(chunk) {
 		out.Add(key, nil, true)
 	}

@@ -13,7 +13,7 @@ import (
 const longRun = 256
 
 // Collect forgets the tombstones of a set that pass the test, and returns the
-// change to its tally. Calls must not overlap a Merge or an Erase.
+// change to its tally. It deletes by ranges, so meanwhile nothing may be merged anywhere within the set's spans, beyond its cuts too.
 func (s *Store) Collect(set region.Set, expired func(Version) bool) (Tally, error) {
 	var change Tally
 	err := s.deleteWhere(set, func(e Entry) bool {

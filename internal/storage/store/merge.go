@@ -35,7 +35,7 @@ var (
 
 // Merge stores those of the packed entries that beat what is there, all or none,
 // and returns the change to each batch's tally. Each batch is in key order, and
-// no key comes twice. Calls must not overlap each other or an Erase.
+// no key comes twice. Calls at the same time must share no key, and must keep out of the spans of any Erase or Collect under way.
 func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	size, unpacked, err := measure(batches)
 	if err == nil {
