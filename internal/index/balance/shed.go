@@ -40,7 +40,9 @@ func (s *situation) shed(ctx context.Context) []change {
 		for depth := len(cuts) - 1; depth >= 0; depth-- {
 			across := &protocol.Cut{Dimension: cuts[depth].Dimension, Bound: cuts[depth].Bound, Upper: !cuts[depth].Upper}
 			f.path, f.far = cuts[:depth+1], s.zonesUnder(ctx, append(slices.Clip(cuts[:depth]), across))
-			unfit := func(h shard.Holding) bool { return !s.allServe(h.Shard) || slices.ContainsFunc(h.Shard.Holders, s.isFull) }
+			unfit := func(h shard.Holding) bool {
+				return !s.allServe(h.Shard) || slices.ContainsFunc(h.Shard.Holders, s.isFull)
+			}
 			if len(f.far) == 0 || len(f.near)+len(f.far) > maxBoundZones || slices.ContainsFunc(f.far, unfit) {
 				break
 			}
