@@ -21,9 +21,9 @@ func TestASmallWriteIsExpandedOnce(t *testing.T) {
 	expansions := map[string]int{}
 	c := shardtest.New(t, 3, func(config *shard.Config) {
 		expand := config.Expand
-		config.Expand = func(chunk []byte, stamp uint64, out *shard.Entries) error {
+		config.Expand = func(chunk []byte, out *shard.Entries) error {
 			expansions[string(chunk)]++
-			return expand(chunk, stamp, out)
+			return expand(chunk, out)
 		}
 		// With a limit, the write is weighed too.
 		config.Disk = shard.Disk{Limit: 1 << 30, Used: func() int64 { return 0 }}
