@@ -1,19 +1,14 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
-	"context"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
+	"strconv"
 	"strings"
-	"time"
 
-	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
-	"github.com/triplemesh/triplemesh/internal/sparql/results"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -53,6 +48,18 @@ func byValue(terms []rdf.Term) (row valueRow) {
 	return row
 }
 
+// String puts the numbers back in their places.
+func (r valueRow) String() string {
+	cells, numbers := strings.Split(strings.TrimSuffix(r.rest, "\t"), "\t"), r.numbers
+	for i, cell := range cells {
+		if cell == "#" && len(numbers) > 0 {
+			cell, numbers = strconv.FormatFloat(numbers[0], 'f', -1, 64), numbers[1:]
+		}
+		cells[i] = cmp.Or(cell, "unbound")
+	}
+	return "(" + strings.Join(cells, " ") + ")"
+}
+
 func (r valueRow) compare(other valueRow) int {
 	return cmp.Or(strings.Compare(r.rest, other.rest), slices.CompareFunc(r.numbers, other.numbers, func(a, b float64) int {
 		if whole := a == math.Trunc(a) && b == math.Trunc(b); !whole && math.Abs(a-b) <= tolerance*math.Abs(a) {
@@ -71,71 +78,22 @@ func difference(ours, theirs []valueRow) string {
 	}
 	for i := range ours {
 		if ours[i].compare(theirs[i]) != 0 {
-			return fmt.Sprintf("%.300v against %.300v", fmt.Sprint(ours[i]), fmt.Sprint(theirs[i]))
+			return fmt.Sprintf("%.300v against %.300v", ours[i], theirs[i])
 		}
 	}
 	return ""
 }
 
-// rows returns an answer's rows, with their columns in the order of the variables' names, or its triples.
-func (e endpoint) rows(ctx context.Context, q query) (rows [][]rdf.Term, err error) {
-	if e.timeLimit > 0 {
-		e.url += fmt.Sprint("?timeout=", e.timeLimit.Milliseconds())
-	}
-	var body bytes.Buffer
-	start := time.Now()
-	if err := e.ask(ctx, q, &body); err != nil {
-		if e.timeLimit > 0 && time.Since(start) >= e.timeLimit {
-			return nil, errGaveUp
+// surplus names a row that some has more often than all, or is "" if there is none. It sorts them.
+func surplus(some, all []valueRow) string {
+	slices.SortFunc(some, valueRow.compare)
+	slices.SortFunc(all, valueRow.compare)
+	for _, row := range some {
+		at, found := slices.BinarySearchFunc(all, row, valueRow.compare)
+		if !found {
+			return fmt.Sprintf("%.300v", row)
 		}
-		return nil, err
+		all = all[at+1:]
 	}
-	if q.givesGraph() {
-		err := rdfio.Parse(ctx, &body, rdfio.Options{Name: q.name + " at " + e.name, Format: rdfio.Turtle}, func(quads []rdf.Quad) error {
-			for _, quad := range quads {
-				rows = append(rows, []rdf.Term{quad.S, quad.P, quad.O})
-			}
-			return nil
-		})
-		return rows, err
-	}
-	answer, err := results.JSON.Read(&body, results.ReadOptions{})
-	if err != nil {
-		return nil, fmt.Errorf("%s at %s: %w", q.name, e.name, err)
-	}
-	names := slices.Sorted(slices.Values(answer.Vars))
-	for _, row := range answer.Rows {
-		sorted := make([]rdf.Term, len(row))
-		for i, t := range row {
-			sorted[slices.Index(names, answer.Vars[i])] = t
-		}
-		rows = append(rows, sorted)
-	}
-	return rows, nil
-}
-
-// pair is two services that hold the same triples: the one measured, and the one it is held against.
-type pair [2]endpoint
-
-var finalSlice = regexp.MustCompile(`(?i)(\s+(limit|offset)\s+\d+)+\s*$`)
-
-// check returns the number of rows in our answer, and how the other differs from it.
-// A final LIMIT may cut among rows that tie. So answers of one size that differ are compared again without it.
-func (p pair) check(ctx context.Context, q query) (size int, differs string, err error) {
-	var answers [2][]valueRow
-	for i, e := range p {
-		rows, err := e.rows(ctx, q)
-		if err != nil {
-			return len(answers[0]), "", err
-		}
-		for _, row := range rows {
-			answers[i] = append(answers[i], byValue(row))
-		}
-	}
-	size, differs = len(answers[0]), difference(answers[0], answers[1])
-	if differs != "" && size == len(answers[1]) && finalSlice.MatchString(q.text) {
-		q.text = finalSlice.ReplaceAllString(q.text, "")
-		_, differs, err = p.check(ctx, q)
-	}
-	return size, differs, err
+	return ""
 }

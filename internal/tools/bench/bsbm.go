@@ -79,12 +79,12 @@ func newMixer(ctx context.Context, files fs.FS, dir string, e endpoint, seed uin
 		if err != nil {
 			return
 		}
-		var rows [][]rdf.Term
-		rows, err = e.rows(ctx, query{name: "parameters", text: bsbmPrefixes + text})
-		if err == nil && len(rows) == 0 {
+		var found answer
+		found, err = e.answer(ctx, query{name: "parameters", text: bsbmPrefixes + text})
+		if err == nil && len(found.rows) == 0 {
 			err = fmt.Errorf("the data has no parameters for %s", text)
 		}
-		for _, row := range rows {
+		for _, row := range found.rows {
 			visit(row)
 		}
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -11,13 +12,19 @@ import (
 	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 )
 
-// dataset is a file that both stores load.
-type dataset struct{ name, file string }
+// dataset is what the stores load.
+type dataset struct {
+	name, file string
+	// write gives the triples as N-Triples, where there is no file.
+	write func(io.Writer) error
+}
 
-func (b *bench) mixedData() dataset { return dataset{"mixed", filepath.Join(b.data, "mixed.nt.gz")} }
+func (b *bench) mixedData() dataset {
+	return dataset{name: "mixed", file: filepath.Join(b.data, "mixed.nt.gz")}
+}
 
 func (b *bench) bsbmData() dataset {
-	return dataset{"bsbm", filepath.Join(b.data, "bsbm", "bsbm-1000.ttl.gz")}
+	return dataset{name: "bsbm", file: filepath.Join(b.data, "bsbm", "bsbm-1000.ttl.gz")}
 }
 
 // lubmData is LUBM(1) with its OWL closure as plain triples, so that every query has answers and neither store reasons while it is timed.
@@ -49,7 +56,7 @@ func (b *bench) lubmData(ctx context.Context) (dataset, error) {
 		}
 		return os.WriteFile(filepath.Join(dir, name), closure, 0o600)
 	})
-	return dataset{"lubm", filepath.Join(dir, name)}, err
+	return dataset{name: "lubm", file: filepath.Join(dir, name)}, err
 }
 
 // readQueries returns the SELECT queries in a folder, named for their files.

@@ -6,8 +6,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"strconv"
-	"strings"
 	"time"
 )
 
@@ -29,60 +27,76 @@ func (b *bench) load(ctx context.Context) error {
 	if err := b.idleMemory(ctx, "idle memory, empty", n); err != nil {
 		return err
 	}
-	start := time.Now()
-	if _, err := n.run(ctx, "put", b.mixedData().file); err != nil {
-		return err
-	}
-	b.ratioAtMost("load time", times{time.Since(start).Seconds(), theirs.Seconds()}, "s", 1)
-	if err := s.settle(ctx); err != nil {
-		return err
-	}
-	if err := b.peakMemory(ctx, n); err != nil {
-		return err
-	}
-	printed, err := n.run(ctx, "get", "--count")
+	cost, err := s.load(ctx, b.mixedData())
 	if err != nil {
 		return err
 	}
-	triples, err := strconv.ParseFloat(strings.TrimSpace(string(printed)), 64)
-	if err != nil {
+	b.loadTime("load time", cost.took, theirs)
+	if err := b.peakMemory(ctx, s); err != nil {
 		return err
 	}
-	size, err := folderSize(ctx, n.dir)
-	if err != nil {
+	if err := b.diskUse(ctx, n); err != nil {
 		return err
 	}
-	b.atMost("disk", float64(size)/triples, 160, "bytes a triple")
-	n.stop()
 	return b.restart(ctx, n.dir)
 }
 
+// loadTime notes a load beside Virtuoso's. A time of 0 means that there was no such load in this run.
+func (b *bench) loadTime(what string, ours, theirs time.Duration) {
+	switch {
+	case ours == 0:
+		b.unmeasured(what, "the store was kept from an earlier run")
+	case theirs == 0:
+		b.plain(what+", with no load by Virtuoso in this run", ours.Seconds(), "s")
+	default:
+		b.ratioAtMost(what, times{ours.Seconds(), theirs.Seconds()}, "s", 1)
+	}
+}
+
 func (b *bench) virtuosoLoad(ctx context.Context) (time.Duration, error) {
+	if b.alone {
+		return 0, nil
+	}
 	dir, err := b.emptyFolder("fresh-virtuoso")
 	if err != nil {
 		return 0, err
 	}
-	v, err := startVirtuoso(ctx, dir, b.mixedData())
-	if err != nil {
-		return 0, err
-	}
-	defer v.stop()
-	start := time.Now()
-	err = v.load(ctx, b.mixedData())
-	return time.Since(start), err
+	return b.loadVirtuoso(ctx, dir, b.mixedData())
 }
 
-func (b *bench) peakMemory(ctx context.Context, n *node) error {
+// diskUse measures a node's folder, stops the node, and measures it again.
+func (b *bench) diskUse(ctx context.Context, n *node) error {
+	triples, err := n.count(ctx)
+	if err != nil {
+		return err
+	}
+	running, err := folderSize(ctx, n.dir)
+	if err != nil {
+		return err
+	}
+	if err := n.stopCleanly(); err != nil {
+		return err
+	}
+	stopped, err := folderSize(ctx, n.dir)
+	if err != nil {
+		return err
+	}
+	b.atMost("disk, while the node runs", float64(running)/float64(triples), 160, "bytes a triple")
+	b.atMost("disk, after a clean stop", float64(stopped)/float64(triples), 50, "bytes a triple")
+	return nil
+}
+
+func (b *bench) peakMemory(ctx context.Context, s swarm) error {
 	queries, err := readQueries(os.DirFS(b.data), "mixed-queries")
 	if err != nil {
 		return err
 	}
 	for _, q := range queries {
-		if err := n.endpoint("Triplemesh").ask(ctx, q, io.Discard); err != nil {
+		if err := s.endpoint("Triplemesh").ask(ctx, q, io.Discard); err != nil {
 			return err
 		}
 	}
-	peak, err := n.megabytes(residentPeak)
+	peak, err := s[0].megabytes(residentPeak)
 	b.atMost("peak memory over the load and the mixed queries", peak, 512, "MB")
 	return err
 }
@@ -108,7 +122,6 @@ func (b *bench) restart(ctx context.Context, dir string) error {
 	return b.idleMemory(ctx, "idle memory after that start", n)
 }
 
-// folderSize leaves out files that a compaction removes meanwhile.
 // folderSize counts the blocks that are allocated, which may be more than the files have filled.
 func folderSize(ctx context.Context, dir string) (int64, error) {
 	printed, err := exec.CommandContext(ctx, "du", "-sk", dir).Output()

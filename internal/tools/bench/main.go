@@ -10,22 +10,28 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"os/signal"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"syscall"
+	"time"
 )
 
 // bench is one run's settings and findings.
 type bench struct {
-	binary, data, dir string
-	only              *regexp.Regexp
-	seed              uint64
-	rounds, mixes     int
-	explain           bool
+	workspace
+	data, baseline, python string
+	only                   *regexp.Regexp
+	copies                 []int
+	seed                   uint64
+	rounds, mixes          int
+	alone, explain         bool
 
+	// raced counts the queries that were timed.
+	raced int
 	report
 }
 
@@ -42,8 +48,12 @@ var parts = []part{
 	{"bi", (*bench).businessIntelligence},
 	{"lubm", (*bench).lubm},
 	{"varied", (*bench).varied},
+	{"sparqloscope", (*bench).sparqloscope},
+	{"memory", (*bench).memory},
+	{"baseline", (*bench).againstBaseline},
 	{"swarm-load", (*bench).swarmLoad},
 	{"swarm-mixed", (*bench).swarmMixed},
+	{"swarm-star", (*bench).swarmStar},
 	{"puts", (*bench).smallPuts},
 	{"messages", (*bench).messages},
 }
@@ -71,6 +81,11 @@ func run(ctx context.Context) (err error) {
 	flag.IntVar(&b.rounds, "rounds", 11, "timed runs of each query, of which the median counts")
 	flag.IntVar(&b.mixes, "mixes", 40, "BSBM explore mixes in each timed run")
 	flag.BoolVar(&b.explain, "explain", false, "print each query and its plan")
+	flag.BoolVar(&b.alone, "alone", false, "leave out Virtuoso")
+	flag.DurationVar(&b.timeLimit, "timeout", 10*time.Second, "the time limit of a query; beyond ten copies it grows in proportion")
+	flag.StringVar(&b.python, "python", "", "a Python that has pyoxigraph, to check Sparqloscope's answers (default python3; with -alone, none)")
+	flag.StringVar(&b.baseline, "baseline", "", "another triplemesh command, which the part baseline compares with (default "+releasedBinary+", if it is there)")
+	copies := flag.String("copies", "1,10", "the numbers of copies of the mixed data for Sparqloscope; over 10 are piped in, with no rival and no check")
 	chosen := flag.String("parts", strings.Join(names, ","), "what to measure")
 	only := flag.String("only", "", "time only the queries whose names match this regular expression; totals are then left out")
 	flag.Parse()
@@ -83,6 +98,26 @@ func run(ctx context.Context) (err error) {
 	}
 	if b.rounds < 1 || b.mixes < 1 {
 		return errors.New("-rounds and -mixes must be at least 1")
+	}
+	if b.timeLimit < time.Second {
+		return errors.New("-timeout must be at least 1s, below which Virtuoso ignores it")
+	}
+	b.copies, err = parseCopies(*copies)
+	if err != nil {
+		return fmt.Errorf("-copies: %w", err)
+	}
+	if b.python == "" && !b.alone {
+		b.python = "python3"
+	}
+	if b.python != "" && slices.Contains(wanted, "sparqloscope") && b.copies[0] <= mostRivalCopies {
+		if err := findPyoxigraph(ctx, b.python); err != nil {
+			return err
+		}
+	}
+	if b.baseline != "" {
+		if _, err := exec.LookPath(b.baseline); err != nil {
+			return fmt.Errorf("-baseline: %w", err)
+		}
 	}
 	if *only != "" {
 		b.only, err = regexp.Compile(*only)
@@ -108,33 +143,11 @@ func run(ctx context.Context) (err error) {
 			continue
 		}
 		if err := p.run(b, ctx); err != nil {
-			return fmt.Errorf("%s: %w", p.name, err)
+			return errors.Join(b.finish(), fmt.Errorf("%s: %w", p.name, err))
 		}
 	}
+	if b.only != nil && b.raced == 0 {
+		return errors.Join(b.finish(), fmt.Errorf("-only: no query of the parts that time queries has a name that matches %s", b.only))
+	}
 	return b.finish()
-}
-
-// emptyFolder returns a folder of the run with nothing in it.
-func (b *bench) emptyFolder(name string) (string, error) {
-	dir := filepath.Join(b.dir, name)
-	if err := os.RemoveAll(dir); err != nil {
-		return "", err
-	}
-	return dir, os.MkdirAll(dir, 0o700)
-}
-
-// keptFolder returns a folder that fill has filled, in this run or an earlier one.
-func (b *bench) keptFolder(name string, fill func(dir string) error) (string, error) {
-	dir := filepath.Join(b.dir, name)
-	mark := filepath.Join(dir, "filled")
-	if _, err := os.Stat(mark); err == nil {
-		return dir, nil
-	}
-	if _, err := b.emptyFolder(name); err != nil {
-		return "", err
-	}
-	if err := fill(dir); err != nil {
-		return "", err
-	}
-	return dir, os.WriteFile(mark, nil, 0o600)
 }

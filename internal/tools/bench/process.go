@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"slices"
@@ -15,10 +16,8 @@ import (
 
 const (
 	startPatience = time.Minute
-	stopPatience  = 20 * time.Second
+	stopPatience  = time.Minute
 	pollPause     = 5 * time.Millisecond
-	// clockTick is the unit of CPU time in /proc, on every Linux.
-	clockTick = 10 * time.Millisecond
 )
 
 // process is a server that this program started.
@@ -27,6 +26,8 @@ type process struct {
 	log   string
 	ended chan struct{}
 	end   context.CancelFunc
+	// state is set once it has ended.
+	state *os.ProcessState
 }
 
 // command returns a command that sees none of the user's Triplemesh settings.
@@ -45,6 +46,22 @@ func output(c *exec.Cmd) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w\n%s", c, err, &messages)
 	}
 	return printed, nil
+}
+
+// pipeInto runs a command to its end, with what write writes as its input.
+func pipeInto(c *exec.Cmd, write func(io.Writer) error) error {
+	input := piped(write)
+	defer func() { _ = input.Close() }()
+	c.Stdin = input
+	_, err := output(c)
+	return err
+}
+
+// piped gives what write writes, and then its error. Closing it makes write fail.
+func piped(write func(io.Writer) error) io.ReadCloser {
+	reader, writer := io.Pipe()
+	go func() { writer.CloseWithError(write(writer)) }()
+	return reader
 }
 
 // startProcess starts a server, with its output in a log, and returns once ready says so.
@@ -66,6 +83,7 @@ func startProcess(ctx context.Context, log string, ready func() bool, program st
 	go func() {
 		defer close(p.ended)
 		_ = c.Wait() // an early end shows as a failed request
+		p.state = c.ProcessState
 	}()
 	for deadline := time.After(startPatience); !ready(); {
 		select {
@@ -87,17 +105,13 @@ func (p *process) stop() {
 	<-p.ended
 }
 
-// cpu returns the user and system time used so far.
-func (p *process) cpu() (time.Duration, error) {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.pid))
-	if err != nil {
-		return 0, err
+// stopCleanly is stop, for a server that must end of its own accord and with success.
+func (p *process) stopCleanly() error {
+	p.stop()
+	if !p.state.Success() {
+		return fmt.Errorf("the server that wrote %s did not stop cleanly within %v: %v", p.log, stopPatience, p.state)
 	}
-	const userField = 11 // counted from after the program's name
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	var user, system time.Duration
-	_, err = fmt.Sscan(fields[userField]+" "+fields[userField+1], &user, &system)
-	return (user + system) * clockTick, err
+	return nil
 }
 
 // The lines of /proc/PID/status that give resident memory.
@@ -112,7 +126,10 @@ func (p *process) megabytes(line string) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	_, rest, _ := strings.Cut(string(status), line)
+	_, rest, found := strings.Cut(string(status), line)
+	if !found {
+		return 0, fmt.Errorf("the server that wrote %s has ended", p.log)
+	}
 	figure, _, _ := strings.Cut(rest, "kB")
 	kibibytes, err := strconv.ParseFloat(strings.TrimSpace(figure), 64)
 	return kibibytes * 1024 / 1e6, err

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -16,52 +15,29 @@ import (
 // patienceForRounds is the time after which a query gets no further rounds.
 const patienceForRounds = 2 * time.Second
 
-// times is the milliseconds that each of a pair took.
-type times [2]float64
+// picks holds for a query that the run is to time.
+func (b *bench) picks(q query) bool { return b.only == nil || b.only.MatchString(q.name) }
 
-func (t times) ratio() float64 { return t[0] / t[1] }
-
-func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
-
-// timing is the outcome for the queries of one name. Times and rows are sums over its instances.
-type timing struct {
-	name            string
-	instances, rows int
-	times
-}
-
-// race checks and times each query, and prints a table with a line for each name.
-func (b *bench) race(ctx context.Context, title string, p pair, queries []query) ([]timing, error) {
+// race checks and times each query, and prints a table with a line for each name. The oracle may be nil.
+func (b *bench) race(ctx context.Context, title string, p pair, oracle answerer, queries []query) ([]timing, error) {
 	var timings []timing
+	if !p.hasRival() && oracle == nil {
+		b.note("%s: the answers are unchecked.", title)
+	}
 	for _, q := range queries {
-		if b.only != nil && !b.only.MatchString(q.name) {
+		if !b.picks(q) {
 			continue
 		}
 		at := slices.IndexFunc(timings, func(t timing) bool { return t.name == q.name })
 		if at < 0 {
 			at, timings = len(timings), append(timings, timing{name: q.name})
-			if err := b.showPlan(ctx, p[0], q); err != nil {
-				return nil, err
-			}
+			b.showPlan(ctx, p[0], q)
 		}
-		rows, differs, err := p.check(ctx, q)
-		racing := p[:]
-		switch {
-		case errors.Is(err, errGaveUp):
-			racing = p[:1]
-			b.notes = append(b.notes, fmt.Sprintf("%s, %s: %s gave up after %v, which counts as its time; the answer is unchecked.",
-				title, q.name, p[1].name, p[1].timeLimit))
-		case err != nil:
-			return nil, err
-		case differs != "":
-			b.disagreements = append(b.disagreements, fmt.Sprintf("%s, %s: %s", title, q.name, differs))
+		timings[at].add(b.raceOne(ctx, title+", "+q.name, p, oracle, q))
+		b.raced++
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
 		}
-		medians := times{1: milliseconds(p[1].timeLimit)}
-		if err := timeInTurn(ctx, racing, q, b.rounds, &medians); err != nil {
-			return nil, err
-		}
-		t := &timings[at]
-		t.instances, t.rows, t.times = t.instances+1, t.rows+rows, times{t.times[0] + medians[0], t.times[1] + medians[1]}
 	}
 	slices.SortStableFunc(timings, func(a, b timing) int {
 		return cmp.Compare(numberIn(a.name), numberIn(b.name))
@@ -70,39 +46,78 @@ func (b *bench) race(ctx context.Context, title string, p pair, queries []query)
 	return timings, nil
 }
 
+// raceOne checks and times one query, and reports whatever goes wrong with it.
+func (b *bench) raceOne(ctx context.Context, what string, p pair, oracle answerer, q query) timing {
+	found := p.check(ctx, q, oracle)
+	if found.fault != "" {
+		b.fault("%s: %s", what, found.fault)
+	}
+	if found.remark != "" {
+		b.note("%s: %s.", what, found.remark)
+	}
+	t, failures := timeInTurn(ctx, p, q, b.rounds, found.failures)
+	t.rows = found.rows
+	for i, err := range failures {
+		if err == nil {
+			continue
+		}
+		t.times[i], t.lapses[i] = milliseconds(p[i].timeLimit), failed
+		says := fmt.Sprintf("%s: %s failed: %s", what, p[i].name, strings.Join(strings.Fields(err.Error()), " "))
+		if errors.Is(err, errGaveUp) {
+			t.lapses[i], says = timedOut, fmt.Sprintf("%s: %s gave up after %v, which counts as its time.", what, p[i].name, p[i].timeLimit)
+		}
+		if i == 0 {
+			b.fault("%s", says)
+		} else {
+			b.note("%s", says)
+		}
+	}
+	return t
+}
+
 // numberIn returns the number in a name such as q12-path, or 0.
 func numberIn(name string) (n int) {
 	_, _ = fmt.Sscanf(name, "q%d", &n)
 	return n
 }
 
-func (b *bench) showPlan(ctx context.Context, e endpoint, q query) error {
+func (b *bench) showPlan(ctx context.Context, e endpoint, q query) {
 	if !b.explain {
-		return nil
+		return
 	}
 	fmt.Fprintf(b.out, "\n%s\n%s\n", q.name, strings.TrimSpace(q.text))
-	e.url += "?explain"
-	return e.ask(ctx, q, b.out)
+	e.url += "?explain&timeout=" + e.spelledLimit
+	if err := e.ask(ctx, q, b.out); err != nil {
+		fmt.Fprintln(b.out, "no plan:", err)
+	}
 }
 
-// timeInTurn sets each service's median time for a query. They take turns, so that all meet the same noise.
-func timeInTurn(ctx context.Context, services []endpoint, q query, rounds int, medians *times) error {
-	runs := make([][]time.Duration, len(services))
+// timeInTurn returns the median times of a query. The services take turns, so that both meet the same noise.
+// One that has a failure, from before or from now, is not asked again.
+func timeInTurn(ctx context.Context, p pair, q query, rounds int, failures [2]error) (timing, [2]error) {
+	var took, cpu [2][]time.Duration
 	start := time.Now()
 	for round := 0; round < rounds && time.Since(start) < patienceForRounds; round++ {
-		for i, e := range services {
-			took, err := e.time(ctx, q)
-			if err != nil {
-				return err
+		for i, e := range p.present() {
+			if failures[i] != nil {
+				continue
 			}
-			runs[i] = append(runs[i], took)
+			elapsed, used, err := e.measure(ctx, q)
+			took[i], cpu[i], failures[i] = append(took[i], elapsed), append(cpu[i], used), err
 		}
 	}
-	for i := range runs {
-		slices.Sort(runs[i])
-		medians[i] = milliseconds(runs[i][len(runs[i])/2])
+	t := timing{name: q.name, instances: 1}
+	for i := range p.present() {
+		if failures[i] == nil {
+			t.times[i], t.cpu[i] = milliseconds(median(took[i])), milliseconds(median(cpu[i]))
+		}
 	}
-	return nil
+	return t, failures
+}
+
+func median(runs []time.Duration) time.Duration {
+	slices.Sort(runs)
+	return runs[len(runs)/2]
 }
 
 // together has clients share some tasks, and returns how long they take. The first error ends it.
@@ -123,31 +138,4 @@ func together(ctx context.Context, clients, tasks int, do func(ctx context.Conte
 	}
 	working.Wait()
 	return time.Since(start), context.Cause(ctx)
-}
-
-func total(timings []timing) (sum times) {
-	for _, t := range timings {
-		sum = times{sum[0] + t.times[0], sum[1] + t.times[1]}
-	}
-	return sum
-}
-
-func geometricMean(timings []timing) (mean times) {
-	for i := range mean {
-		for _, t := range timings {
-			mean[i] += math.Log(t.times[i] / float64(t.instances))
-		}
-		mean[i] = math.Exp(mean[i] / float64(len(timings)))
-	}
-	return mean
-}
-
-// worst returns the name and mean times of the query with the highest ratio.
-func worst(timings []timing) (string, times) {
-	t := slices.MaxFunc(timings, func(a, b timing) int { return cmp.Compare(a.ratio(), b.ratio()) })
-	return t.name, t.mean()
-}
-
-func (t timing) mean() times {
-	return times{t.times[0] / float64(t.instances), t.times[1] / float64(t.instances)}
 }

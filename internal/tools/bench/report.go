@@ -12,7 +12,7 @@ import (
 type report struct {
 	out            io.Writer
 	targets, notes []string
-	disagreements  []string
+	faults         []string
 }
 
 // figure gives three significant digits, or more for a whole number.
@@ -23,12 +23,54 @@ func figure(x float64) string {
 	return strconv.FormatFloat(x, 'f', max(0, 2-int(math.Floor(math.Log10(math.Abs(x))))), 64)
 }
 
+// note adds a remark to the end of the report.
+func (r *report) note(format string, args ...any) {
+	r.notes = append(r.notes, fmt.Sprintf(format, args...))
+}
+
+// fault makes the run end in failure, after all has been measured.
+func (r *report) fault(format string, args ...any) {
+	r.faults = append(r.faults, fmt.Sprintf(format, args...))
+}
+
+func (r *report) printRow(cells ...string) {
+	fmt.Fprintf(r.out, "| %s |\n", strings.Join(cells, " | "))
+}
+
+// printHead starts a table of a name and some figures.
+func (r *report) printHead(cells ...string) {
+	fmt.Fprintln(r.out)
+	r.printRow(cells...)
+	fmt.Fprintf(r.out, "| --- |%s\n", strings.Repeat(" --: |", len(cells)-1))
+}
+
 func (r *report) printTimings(title string, p pair, timings []timing) {
-	fmt.Fprintf(r.out, "\n| %s | rows | %s, ms | %s, ms | ratio |\n| --- | --: | --: | --: | --: |\n", title, p[0].name, p[1].name)
+	head := []string{title, "rows", p[0].name + ", ms", "its CPU, ms"}
+	if p.hasRival() {
+		head = append(head, p[1].name+", ms", "ratio")
+	}
+	r.printHead(head...)
 	for _, t := range timings {
 		mean := t.mean()
-		fmt.Fprintf(r.out, "| %s | %d | %s | %s | %s |\n", t.name, t.rows/t.instances, figure(mean[0]), figure(mean[1]), figure(t.ratio()))
+		cells := []string{
+			t.name, t.lapses[0].or(strconv.Itoa(t.rows / t.instances)),
+			t.lapses[0].or(figure(mean[0])), t.lapses[0].or(figure(t.cpu[0] / float64(t.instances))),
+		}
+		if p.hasRival() {
+			cells = append(cells, t.lapses[1].or(figure(mean[1])), t.ratioCell())
+		}
+		r.printRow(cells...)
 	}
+}
+
+// plain notes a figure that has no target.
+func (r *report) plain(what string, value float64, unit string) {
+	r.targets = append(r.targets, fmt.Sprintf("| %s | %s %s | | |", what, figure(value), unit))
+}
+
+// unmeasured keeps the line of a target that this run cannot measure.
+func (r *report) unmeasured(what, why string) {
+	r.targets = append(r.targets, fmt.Sprintf("| %s | not measured: %s | | |", what, why))
 }
 
 func (r *report) target(what, measured, wanted string, met bool) {
@@ -46,11 +88,10 @@ func (r *report) atMost(what string, value, bound float64, unit string) {
 
 // ratioAtMost notes a pair of figures whose ratio has an upper bound.
 func (r *report) ratioAtMost(what string, t times, unit string, bound float64) {
-	measured := fmt.Sprintf("%s (%s against %s %s)", figure(t.ratio()), figure(t[0]), figure(t[1]), unit)
-	r.target(what, measured, fmt.Sprintf("at most %g", bound), t.ratio() <= bound)
+	r.target(what, t.describe(unit), fmt.Sprintf("at most %g", bound), t.ratio() <= bound)
 }
 
-// finish prints the targets. Answers that differ are an error; a missed target is not.
+// finish prints the targets. A wrong or missing answer is an error; a missed target is not.
 func (r *report) finish() error {
 	if len(r.targets) > 0 {
 		fmt.Fprintf(r.out, "\n| what | measured | target | |\n| --- | --- | --- | --- |\n%s\n", strings.Join(r.targets, "\n"))
@@ -58,8 +99,8 @@ func (r *report) finish() error {
 	for _, note := range r.notes {
 		fmt.Fprintf(r.out, "\n%s\n", note)
 	}
-	if len(r.disagreements) > 0 {
-		return fmt.Errorf("answers differ:\n%s", strings.Join(r.disagreements, "\n"))
+	if len(r.faults) > 0 {
+		return fmt.Errorf("answers are wrong or missing:\n%s", strings.Join(r.faults, "\n"))
 	}
 	return nil
 }

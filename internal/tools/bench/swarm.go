@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -49,10 +48,7 @@ func (b *bench) loadCPU(ctx context.Context, size int) (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	if _, err := s[0].run(ctx, "put", b.mixedData().file); err != nil {
-		return 0, err
-	}
-	if err := s.settle(ctx); err != nil {
+	if _, err := s.load(ctx, b.mixedData()); err != nil {
 		return 0, err
 	}
 	after, err := s.cpu()
@@ -64,21 +60,48 @@ func (b *bench) swarmMixed(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	many, err := b.loadedSwarm(ctx, b.mixedData(), swarmSize)
-	if err != nil {
-		return err
-	}
-	defer many.stop()
-	one, err := b.loadedSwarm(ctx, b.mixedData(), 1)
-	if err != nil {
-		return err
-	}
-	defer one.stop()
-	timings, err := b.race(ctx, "mixed", pair{many[swarmSize-1].endpoint("five nodes"), one[0].endpoint("one node")}, queries)
+	timings, err := b.manyAgainstOne(ctx, "mixed", b.mixedData(), queries)
 	if err == nil && b.only == nil {
-		b.ratioAtMost("five nodes against one: mixed, geometric mean", geometricMean(timings), "ms", 3)
+		b.summary("five nodes against one: mixed, geometric mean", timings, geometricMean, 3)
 	}
 	return err
+}
+
+// swarmStar shows how far five nodes share the work of one query.
+func (b *bench) swarmStar(ctx context.Context) error {
+	queries, err := b.sparqloscopeQueries()
+	if err != nil {
+		return err
+	}
+	at := slices.IndexFunc(queries, func(q query) bool { return q.name == largeStar })
+	if at < 0 {
+		return fmt.Errorf("%s has no query %s", sparqloscopeFile, largeStar)
+	}
+	if !b.picks(queries[at]) {
+		return nil
+	}
+	copies := b.targetCopies()
+	timings, err := b.manyAgainstOne(ctx, "a large star on "+nameCopies(copies), b.copiedData(copies), queries[at:at+1])
+	if err == nil {
+		what := "five nodes against one: the busiest one's CPU time for a large star on " + nameCopies(copies)
+		b.summary(what, timings, func(timings []timing) times { return timings[0].cpu }, 0.4)
+	}
+	return err
+}
+
+// manyAgainstOne races queries on five nodes against one node.
+func (b *bench) manyAgainstOne(ctx context.Context, title string, d dataset, queries []query) ([]timing, error) {
+	many, _, err := b.loadedSwarm(ctx, d, swarmSize)
+	if err != nil {
+		return nil, err
+	}
+	defer many.stop()
+	one, _, err := b.loadedSwarm(ctx, d, 1)
+	if err != nil {
+		return nil, err
+	}
+	defer one.stop()
+	return b.race(ctx, title, pair{many.endpoint("five nodes"), one.endpoint("one node")}, nil, queries)
 }
 
 func subject(i int) string { return fmt.Sprintf("<https://example.org/thing/%d>", i) }
@@ -97,12 +120,12 @@ func (b *bench) smallPuts(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	stored, err := s[0].run(ctx, "get", "--count")
+	stored, err := s[0].count(ctx)
 	if err != nil {
 		return err
 	}
-	if got := strings.TrimSpace(string(stored)); got != fmt.Sprint(smallPutCount) {
-		return fmt.Errorf("%d puts were acknowledged, and %s are stored", smallPutCount, got)
+	if stored != smallPutCount {
+		return fmt.Errorf("%d puts were acknowledged, and %d are stored", smallPutCount, stored)
 	}
 	rate := smallPutCount / took.Seconds()
 	b.target("five nodes: puts of one triple from 32 clients", figure(rate)+" a second", "at least 1000", rate >= 1000)
@@ -152,10 +175,9 @@ func (b *bench) pointCalls(ctx context.Context, size int) (read, write float64, 
 		return 0, 0, err
 	}
 	read, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error {
-		var found strings.Builder
-		err := get(ctx, n.api+"/api/v1/quads?s="+url.QueryEscape(subject(i)), &found)
-		if err == nil && found.String() != triple(i) {
-			err = fmt.Errorf("%s was read back as %q", subject(i), &found)
+		found, err := n.about(ctx, subject(i))
+		if err == nil && found != triple(i) {
+			err = fmt.Errorf("%s was read back as %q", subject(i), found)
 		}
 		return err
 	})

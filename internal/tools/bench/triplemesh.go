@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -15,10 +17,11 @@ import (
 	"time"
 )
 
-// node is a Triplemesh process on loopback, with default settings.
+// node is a Triplemesh process on loopback.
 type node struct {
 	*process
 	binary, dir, api string
+	timeLimit        time.Duration
 }
 
 // swarm is nodes of which the first is the founder.
@@ -27,14 +30,14 @@ type swarm []*node
 var multiaddr = regexp.MustCompile(`/ip4/\S+/p2p/\S+`)
 
 // startNode returns once the node has printed how to join it.
-func (b *bench) startNode(ctx context.Context, dir string, flags ...string) (*node, error) {
-	n, log := &node{binary: b.binary, dir: dir}, dir+".log"
+func (w workspace) startNode(ctx context.Context, dir string, flags ...string) (*node, error) {
+	n, log := &node{binary: w.binary, dir: dir, timeLimit: w.timeLimit}, dir+".log"
 	ready := func() bool {
 		said, _ := os.ReadFile(log)
 		return strings.Contains(string(said), "\njoin it ")
 	}
 	var err error
-	n.process, err = startProcess(ctx, log, ready, b.binary, slices.Concat([]string{"node", "--data", dir}, flags)...)
+	n.process, err = startProcess(ctx, log, ready, w.binary, slices.Concat([]string{"node", "--data", dir}, w.nodeFlags, flags)...)
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +51,7 @@ func (b *bench) startNode(ctx context.Context, dir string, flags ...string) (*no
 }
 
 // startSwarm starts the swarm that is in a folder, founding it if there is none, and waits until it has settled.
-func (b *bench) startSwarm(ctx context.Context, dir string, size int) (s swarm, err error) {
+func (w workspace) startSwarm(ctx context.Context, dir string, size int) (s swarm, err error) {
 	defer func() {
 		if err != nil {
 			s.stop()
@@ -67,7 +70,7 @@ func (b *bench) startSwarm(ctx context.Context, dir string, size int) (s swarm, 
 		if _, err := os.Stat(home); err == nil {
 			flags = nil
 		}
-		n, err := b.startNode(ctx, home, flags...)
+		n, err := w.startNode(ctx, home, flags...)
 		if err != nil {
 			return s, err
 		}
@@ -77,31 +80,55 @@ func (b *bench) startSwarm(ctx context.Context, dir string, size int) (s swarm, 
 }
 
 // freshSwarm starts a swarm that holds nothing.
-func (b *bench) freshSwarm(ctx context.Context, size int) (swarm, error) {
-	dir, err := b.emptyFolder("fresh-triplemesh")
+func (w workspace) freshSwarm(ctx context.Context, size int) (swarm, error) {
+	dir, err := w.emptyFolder("fresh-triplemesh")
 	if err != nil {
 		return nil, err
 	}
-	return b.startSwarm(ctx, dir, size)
+	return w.startSwarm(ctx, dir, size)
+}
+
+// loadCost is what a load took until it was acknowledged. It is zero for a store that an earlier run loaded.
+type loadCost struct {
+	took          time.Duration
+	peakMegabytes float64
 }
 
 // loadedSwarm starts a swarm that holds a dataset in its unnamed graph.
-func (b *bench) loadedSwarm(ctx context.Context, d dataset, size int) (swarm, error) {
-	dir, err := b.keptFolder(fmt.Sprintf("%s-triplemesh-%d", d.name, size), func(dir string) error {
-		s, err := b.startSwarm(ctx, dir, size)
+func (w workspace) loadedSwarm(ctx context.Context, d dataset, size int) (s swarm, cost loadCost, err error) {
+	dir, err := w.keptFolder(fmt.Sprintf("%s-triplemesh-%d", d.name, size), func(dir string) error {
+		s, err := w.startSwarm(ctx, dir, size)
 		if err != nil {
 			return err
 		}
 		defer s.stop()
-		if _, err := s[0].run(ctx, "put", d.file); err != nil {
-			return err
-		}
-		return s.settle(ctx)
+		cost, err = s.load(ctx, d)
+		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, cost, err
 	}
-	return b.startSwarm(ctx, dir, size)
+	s, err = w.startSwarm(ctx, dir, size)
+	return s, cost, err
+}
+
+// load puts a dataset through the founder, and waits until the swarm has settled.
+func (s swarm) load(ctx context.Context, d dataset) (cost loadCost, err error) {
+	start := time.Now()
+	if d.file != "" {
+		_, err = s[0].run(ctx, "put", d.file)
+	} else {
+		err = pipeInto(s[0].command(ctx, "put", "--format", "nt", "-"), d.write)
+	}
+	cost.took = time.Since(start)
+	if err != nil {
+		return cost, err
+	}
+	if err := s.settle(ctx); err != nil {
+		return cost, err
+	}
+	cost.peakMegabytes, err = s[0].megabytes(residentPeak)
+	return cost, err
 }
 
 func (s swarm) settle(ctx context.Context) error {
@@ -142,9 +169,29 @@ func (s swarm) calls(ctx context.Context) (total float64, err error) {
 	return total, nil
 }
 
+func (n *node) command(ctx context.Context, verb string, args ...string) *exec.Cmd {
+	return command(ctx, n.binary, slices.Concat([]string{verb, "--data", n.dir}, args)...)
+}
+
 // run runs a verb at the node, and returns what it printed.
 func (n *node) run(ctx context.Context, verb string, args ...string) ([]byte, error) {
-	return output(command(ctx, n.binary, slices.Concat([]string{verb, "--data", n.dir}, args)...))
+	return output(n.command(ctx, verb, args...))
+}
+
+// count returns how many quads the swarm holds.
+func (n *node) count(ctx context.Context) (int, error) {
+	printed, err := n.run(ctx, "get", "--count")
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimSpace(string(printed)))
+}
+
+// about returns the quads of a subject, as N-Quads.
+func (n *node) about(ctx context.Context, subject string) (string, error) {
+	var found strings.Builder
+	err := get(ctx, n.api+"/api/v1/quads?s="+url.QueryEscape(subject), &found)
+	return found.String(), err
 }
 
 // put returns once the triples are acknowledged.
@@ -152,4 +199,12 @@ func (n *node) put(ctx context.Context, triples string) error {
 	return exchange(ctx, n.api+"/api/v1/quads", "application/json", "application/n-triples", triples, io.Discard)
 }
 
-func (n *node) endpoint(name string) endpoint { return endpoint{name: name, url: n.api + "/sparql"} }
+// endpoint is the SPARQL service of the node that joined last.
+func (s swarm) endpoint(name string) endpoint {
+	last := s[len(s)-1]
+	e := endpoint{name: name, url: last.api + "/sparql", timeLimit: last.timeLimit, spelledLimit: fmt.Sprint(last.timeLimit.Seconds())}
+	for _, n := range s {
+		e.servers = append(e.servers, n.process)
+	}
+	return e
+}

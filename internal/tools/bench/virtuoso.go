@@ -13,11 +13,7 @@ import (
 	"time"
 )
 
-const (
-	virtuosoGraph = "urn:bench"
-	// virtuosoTimeLimit ends a query that could run for many minutes, and disturb those after it.
-	virtuosoTimeLimit = 10 * time.Second
-)
+const virtuosoGraph = "urn:bench"
 
 // virtuosoSettings has the buffers that Virtuoso's manual gives for 2 GB of memory, and lifts the cap on rows.
 const virtuosoSettings = `[Database]
@@ -50,10 +46,11 @@ ResultSetMaxRows = 10000000
 type virtuoso struct {
 	*process
 	sql, http string
+	timeLimit time.Duration
 }
 
 // startVirtuoso starts the database that is in a folder, or a new one. It may load the dataset.
-func startVirtuoso(ctx context.Context, dir string, d dataset) (*virtuoso, error) {
+func (w workspace) startVirtuoso(ctx context.Context, dir string, d dataset) (*virtuoso, error) {
 	if _, err := exec.LookPath("virtuoso-t"); err != nil {
 		return nil, fmt.Errorf("this part needs Virtuoso 7, which is Debian's virtuoso-opensource-7-bin: %w", err)
 	}
@@ -61,7 +58,7 @@ func startVirtuoso(ctx context.Context, dir string, d dataset) (*virtuoso, error
 	if err != nil {
 		return nil, err
 	}
-	v, settings := &virtuoso{sql: addresses[0], http: addresses[1]}, filepath.Join(dir, "virtuoso.ini")
+	v, settings := &virtuoso{sql: addresses[0], http: addresses[1], timeLimit: w.timeLimit}, filepath.Join(dir, "virtuoso.ini")
 	if err := os.WriteFile(settings, fmt.Appendf(nil, virtuosoSettings, dir, v.sql, v.http, filepath.Dir(d.file)), 0o600); err != nil {
 		return nil, err
 	}
@@ -86,20 +83,29 @@ func freeAddresses(n int) (addresses []string, err error) {
 	return addresses, nil
 }
 
-// loadedVirtuoso starts a Virtuoso that holds a dataset.
-func (b *bench) loadedVirtuoso(ctx context.Context, d dataset) (*virtuoso, error) {
-	dir, err := b.keptFolder(d.name+"-virtuoso", func(dir string) error {
-		v, err := startVirtuoso(ctx, dir, d)
-		if err != nil {
-			return err
-		}
-		defer v.stop()
-		return v.load(ctx, d)
+// loadedVirtuoso starts a Virtuoso that holds a dataset. It returns how long the load took, or 0 if an earlier run did that.
+func (w workspace) loadedVirtuoso(ctx context.Context, d dataset) (v *virtuoso, took time.Duration, err error) {
+	dir, err := w.keptFolder(d.name+"-virtuoso", func(dir string) error {
+		took, err = w.loadVirtuoso(ctx, dir, d)
+		return err
 	})
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	return startVirtuoso(ctx, dir, d)
+	v, err = w.startVirtuoso(ctx, dir, d)
+	return v, took, err
+}
+
+// loadVirtuoso makes a database of a dataset in an empty folder, and returns how long the load took.
+func (w workspace) loadVirtuoso(ctx context.Context, dir string, d dataset) (time.Duration, error) {
+	v, err := w.startVirtuoso(ctx, dir, d)
+	if err != nil {
+		return 0, err
+	}
+	defer v.stop()
+	start := time.Now()
+	err = v.load(ctx, d)
+	return time.Since(start), err
 }
 
 // load runs the bulk loader, and then the checkpoint that makes its work durable.
@@ -117,7 +123,8 @@ func (v *virtuoso) load(ctx context.Context, d dataset) error {
 
 func (v *virtuoso) endpoint() endpoint {
 	return endpoint{
-		name: "Virtuoso", url: "http://" + v.http + "/sparql", graph: virtuosoGraph, timeLimit: virtuosoTimeLimit,
+		name: "Virtuoso", url: "http://" + v.http + "/sparql", graph: virtuosoGraph, servers: []*process{v.process},
+		timeLimit: v.timeLimit, spelledLimit: fmt.Sprint(v.timeLimit.Milliseconds()),
 		// By default its DESCRIBE also gives the triples that point at the resource.
 		describeMode: `DEFINE sql:describe-mode "SPO" `,
 	}
