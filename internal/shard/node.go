@@ -31,6 +31,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/fold"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/owner"
@@ -176,6 +177,7 @@ func (n *Node) startWork() {
 	n.Runtime.Go(n.coordinator.SweepLoop)
 	n.Runtime.Go(n.coordinator.CloseLoop)
 	n.Runtime.Go(n.recoverer.SpreadLoop)
+	n.Runtime.Go((&fold.Folder{Env: n.env, Store: n.Store, Guard: n.guard}).Run)
 }
 
 // Stop refuses further calls, this node's own too, and waits for those under way.

@@ -18,6 +18,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
 	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -177,6 +178,14 @@ func All() []*Space {
 		spaces[i] = &table[i]
 	}
 	return spaces
+}
+
+// Shapes returns the form of the keys in each space that holders keep in segments: those that hold quads.
+func Shapes() (shapes []segment.Shape) {
+	for _, space := range Orderings() {
+		shapes = append(shapes, segment.Shape{Space: space.Letter, Hashed: space.Layout.Hashed})
+	}
+	return shapes
 }
 
 // Orderings returns the spaces that hold quads: those of Atlas, and then the CAN.

@@ -137,6 +137,12 @@ func (w *World) Add() *Node {
 	return n
 }
 
+// segmentEntries is small, so that the few quads of a simulation fill many segments, and differs from node to node.
+func (n *Node) segmentEntries() int {
+	sizes := []int{24, 3, 160, 8}
+	return sizes[slices.Index(n.world.Nodes, n)&3]
+}
+
 // Start starts a node that is down, unless it has left.
 func (n *Node) Start() {
 	if n.Process != nil || n.Role == member.Left {
@@ -145,7 +151,7 @@ func (n *Node) Start() {
 	w := n.world
 	logger := w.Logger.With("node", n.Name)
 	var err error
-	n.shelf = shelf.New(store.Options{FS: n.disk, Incarnation: w.Rand.Uint64() | 1, Logger: logger})
+	n.shelf = shelf.New(store.Options{FS: n.disk, Incarnation: w.Rand.Uint64() | 1, Logger: logger, SegmentEntries: n.segmentEntries()})
 	n.store, err = n.shelf.OpenStore()
 	if err != nil {
 		w.Fail(err)

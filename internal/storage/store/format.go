@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -16,12 +17,12 @@ import (
 // new format from the first piece on, so an older program never reads a store that is half migrated.
 
 // migrations has a step for each format after the first, in order. Steps are added, and never changed.
-var migrations []migration
+var migrations = []migration{
+	// A store of format 1 is one in which nothing has been folded yet. That happens in the background, while the node serves.
+	{to: 2, what: "entries are folded into segments"},
+}
 
 const firstFormat = 1
-
-// formatVersion is the format that this program writes.
-var formatVersion = formatAfter(migrations)
 
 func formatAfter(steps []migration) byte { return byte(firstFormat + len(steps)) }
 
@@ -32,6 +33,7 @@ type migration struct {
 	what string
 	// piece puts the changes of a bounded piece of work in the batch, and changes the store in no other way.
 	// It starts at from, which is at first empty, and returns where the next piece starts, or nothing after the last.
+	// It is nil if every store of the format before is one of this format too.
 	piece func(s *Store, batch *pebble.Batch, from []byte) (next []byte, err error)
 }
 
@@ -71,21 +73,21 @@ func (h header) finished() byte {
 	return h.format
 }
 
-// checkCurrent is for those who read a store without migrating it.
-func (h header) checkCurrent(newest byte) error {
-	if h.finished() < newest {
-		return fmt.Errorf("it has yet to be migrated from format %d to format %d, which is done only to the store that a node runs on", h.finished(), newest)
+// checkReadable is for those who read a store without migrating it.
+func (h header) checkReadable(steps []migration) error {
+	if slices.ContainsFunc(steps[h.finished()-firstFormat:], func(m migration) bool { return m.piece != nil }) {
+		return fmt.Errorf("it has yet to be migrated from format %d to format %d, which is done only to the store that a node runs on", h.finished(), formatAfter(steps))
 	}
 	return nil
 }
 
-// parseFormat reads the format record of a store that must have the newest format already.
+// parseFormat reads the format record of a store that must be readable as it is.
 func parseFormat(value []byte) (incarnation uint64, err error) {
-	h, err := parseHeader(value, formatVersion)
+	h, err := parseHeader(value, formatAfter(migrations))
 	if err != nil {
 		return 0, err
 	}
-	return h.incarnation, h.checkCurrent(formatVersion)
+	return h.incarnation, h.checkReadable(migrations)
 }
 
 // migrate runs the steps that a store with this header still lacks.
@@ -105,7 +107,11 @@ func (s *Store) migrate(h header, steps []migration) error {
 
 func (s *Store) migratePiece(h header, step migration) (header, error) {
 	batch := s.db.NewBatch()
-	next, err := step.piece(s, batch, h.resumeAt)
+	var next []byte
+	var err error
+	if step.piece != nil {
+		next, err = step.piece(s, batch, h.resumeAt)
+	}
 	h.format, h.resumeAt = step.to, next
 	err = errors.Join(err, batch.Set(recordKey(formatRecord), h.encode(), nil))
 	if err := s.commit(batch, err); err != nil {

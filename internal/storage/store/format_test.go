@@ -179,7 +179,7 @@ func TestMigrationsAreNumberedInOrder(t *testing.T) {
 			t.Errorf("step %d leads to format %d", i, step.to)
 		}
 	}
-	if formatVersion != 1 {
+	if formatVersion := formatAfter(migrations); formatVersion != 2 {
 		t.Errorf("the format is %d: describe it in docs/upgrading.md, and migrate a store of each release in a test", formatVersion)
 	}
 }

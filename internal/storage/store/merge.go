@@ -2,17 +2,14 @@ package store
 
 import (
 	"bytes"
-	"context"
-	"encoding/binary"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/objstorage/objstorageprovider"
-	"github.com/cockroachdb/pebble/v2/sstable"
-	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
 const (
@@ -35,67 +32,150 @@ var (
 
 // Merge stores those of the packed entries that beat what is there, all or none,
 // and returns the change to each batch's tally. Each batch is in key order, and
-// no key comes twice. Calls at the same time must share no key, and must keep out of the spans of any Erase or Collect under way.
+// no key comes twice. Calls at the same time must share no key.
 func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
-	size, unpacked, err := measure(batches)
+	size, err := s.measure(batches)
 	if err == nil {
 		err = s.admit()
 	}
 	if err != nil {
 		return nil, err
 	}
-	it, err := s.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
+	claimed := &claim{spans: size.spans, onlyRows: true}
+	folding := size.foldable >= s.options.leastFolded() || size.foldable > 0 && size.unpacked >= maxPendingBytes
+	if folding {
+		claimed, err = s.claimSegments(size.spans)
+	} else {
+		s.claims.take(claimed)
+	}
 	if err != nil {
 		return nil, err
 	}
-	var out sink = batchSink{s, s.db.NewBatch()}
-	if size >= hugeBytes || unpacked >= min(maxBatchedBytes, 4*s.options.memtableBytes()) || size >= largeBytes && fillGaps(it, batches) {
+	defer s.claims.release(claimed)
+	bounds := rowBounds
+	bounds.UseL6Filters = true
+	view, err := s.viewWith(bounds)
+	if err != nil {
+		return nil, err
+	}
+	var out sink
+	switch {
+	case folding:
+		out = foldingSink{s.newEditor()}
+	case size.packed >= hugeBytes, size.unpacked >= min(maxBatchedBytes, 4*s.options.memtableBytes()), size.packed >= largeBytes && fillGaps(view.rows.Iterator, batches):
 		out = &tableSink{store: s}
+	default:
+		out = rowSink{s.newRewrite()}
 	}
 	changes := make([]Tally, len(batches))
-	var stored []byte
-	sought, found := false, false
+	stored := finder{view: view, few: size.packed < largeBytes}
 	err = Interleave(batches, func(batch int, e Entry) error {
-		if size < largeBytes {
-			found = it.SeekPrefixGE(e.Key)
-		} else if !sought || found && bytes.Compare(it.Key(), e.Key) < 0 {
-			sought, found = true, it.SeekGE(e.Key)
-		}
-		if !found && it.Error() != nil {
-			return it.Error()
-		}
-		if found && bytes.Equal(it.Key(), e.Key) {
-			value := it.Value()
-			if len(value) < versionBytes {
-				return s.noteShort(e.Key)
+		old, found, err := stored.find(e.Key)
+		if err == nil && (!found || old < e.Version) {
+			if found {
+				s.countOut(&changes[batch], e.Key, old)
 			}
-			old := decode(e.Key, value).Version
-			if old >= e.Version {
-				return nil
-			}
-			s.countOut(&changes[batch], e.Key, old)
-			s.waste.add(e.Key, len(value))
+			s.countIn(&changes[batch], e.Key, e.Version)
+			err = out.set(e)
 		}
-		s.countIn(&changes[batch], e.Key, e.Version)
-		stored = append(binary.BigEndian.AppendUint64(stored[:0], uint64(e.Version)), e.Value...)
-		return out.set(e.Key, stored)
+		size.left[batch]--
+		if size.left[batch] == 0 {
+			out.endBatch()
+		}
+		return err
 	})
+	if !folding {
+		s.foldable.Add(uint64(size.foldable))
+	}
 	// A seek clears the error of the one before, but the damage that caused it is kept.
-	return changes, s.damage.explain(out.finish(errors.Join(err, it.Close(), s.Damage())))
+	return changes, s.damage.explain(out.finish(errors.Join(err, view.Close(), s.Damage())))
 }
 
-// measure returns the size of some batches, packed and unpacked.
-func measure(batches [][]byte) (packed, unpacked int64, err error) {
-	for _, b := range batches {
-		packed += int64(len(b))
-		for u := Unpack(b); u.Next(); {
-			unpacked += int64(len(u.Key) + versionBytes + len(u.Value))
+// finder looks up the versions of keys that come in order.
+type finder struct {
+	view *View
+	// few keys are each looked up through the filters. Many are walked along with the rows.
+	few            bool
+	sought, atARow bool
+}
+
+func (f *finder) find(key []byte) (version Version, found bool, err error) {
+	rows, s := &f.view.rows, f.view.store
+	if f.few {
+		f.atARow = rows.SeekPrefixGE(key)
+	} else if !f.sought || f.atARow && bytes.Compare(rows.Key(), key) < 0 {
+		f.sought, f.atARow = true, rows.SeekGE(key)
+	}
+	if !f.atARow || !bytes.Equal(rows.Key(), key) {
+		version, found = f.view.segments.find(key)
+		return version, found, cmp.Or(rows.Error(), f.view.segments.failure())
+	}
+	switch value := rows.Value(); {
+	case isBlank(value):
+		return 0, false, nil
+	case len(value) < versionBytes:
+		return 0, false, s.noteShort(key)
+	default:
+		s.waste.add(key, len(value))
+		return decode(key, value).Version, true, nil
+	}
+}
+
+// mergeSize describes some batches.
+type mergeSize struct {
+	packed, unpacked int64
+	// left has the number of entries in each, and foldable is that of all those in spaces with a shape.
+	left     []int
+	foldable int
+	// spans has one for each space, around its keys.
+	spans []region.Span
+}
+
+func (s *Store) measure(batches [][]byte) (size mergeSize, err error) {
+	size.left = make([]int, len(batches))
+	var previous []byte
+	for i, b := range batches {
+		size.packed += int64(len(b))
+		var first []byte
+		inSpace := 0
+		for u := Unpack(b); ; inSpace++ {
+			more := u.Next()
+			if inSpace > 0 && (!more || u.Key[0] != first[0]) {
+				size.add(s, region.Span{Lo: first, Hi: after(previous)}, inSpace)
+				size.left[i], inSpace = size.left[i]+inSpace, 0
+			}
+			if !more {
+				break
+			}
+			if inSpace == 0 {
+				first = bytes.Clone(u.Key)
+			}
+			previous = append(previous[:0], u.Key...)
+			size.unpacked += int64(len(u.Key) + versionBytes + len(u.Value))
 		}
 	}
-	if unpacked > MaxMergeBytes {
-		err = fmt.Errorf("the entries unpack to %d bytes, and at most %d are merged at once", unpacked, MaxMergeBytes)
+	if size.unpacked > MaxMergeBytes {
+		err = fmt.Errorf("the entries unpack to %d bytes, and at most %d are merged at once", size.unpacked, MaxMergeBytes)
 	}
-	return packed, unpacked, err
+	return size, err
+}
+
+// add counts some entries in a span within one space.
+func (size *mergeSize) add(s *Store, span region.Span, entries int) {
+	if _, folds := s.shapeOf(span.Lo[0]); folds {
+		size.foldable += entries
+	}
+	i := slices.IndexFunc(size.spans, func(other region.Span) bool { return other.Lo[0] == span.Lo[0] })
+	if i < 0 {
+		size.spans = append(size.spans, span)
+		return
+	}
+	if bytes.Compare(span.Lo, size.spans[i].Lo) < 0 {
+		size.spans[i].Lo = span.Lo
+	}
+	if bytes.Compare(span.Hi, size.spans[i].Hi) > 0 {
+		size.spans[i].Hi = span.Hi
+	}
 }
 
 // fillGaps reports whether the store has no key from the first to the last of any batch.
@@ -155,68 +235,4 @@ func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
 		}
 	}
 	return nil
-}
-
-// sink takes keys in order. finish applies them unless err is set, and cleans up.
-type sink interface {
-	set(key, value []byte) error
-	finish(err error) error
-}
-
-type batchSink struct {
-	store *Store
-	batch *pebble.Batch
-}
-
-func (b batchSink) set(key, value []byte) error { return b.batch.Set(key, value, nil) }
-func (b batchSink) finish(err error) error      { return b.store.commit(b.batch, err) }
-
-// tableSink writes a table for each space, or several under a limit, which keeps later compactions narrow.
-type tableSink struct {
-	store  *Store
-	paths  []string
-	writer *sstable.Writer
-	space  byte
-	// bytes is the size of the keys and values in the writer.
-	bytes int64
-}
-
-func (t *tableSink) set(key, value []byte) error {
-	if t.writer == nil || key[0] != t.space || t.bytes >= t.store.options.maxTableBytes() {
-		if err := t.closeTable(); err != nil {
-			return err
-		}
-		s := t.store
-		path := s.pebble.FS.PathJoin(s.scratch, strconv.FormatUint(s.tables.Add(1), 10)+".sst")
-		file, err := s.pebble.FS.Create(path, vfs.WriteCategoryUnspecified)
-		if err != nil {
-			return err
-		}
-		t.paths, t.space, t.bytes = append(t.paths, path), key[0], 0
-		t.writer = sstable.NewWriter(objstorageprovider.NewFileWritable(file), s.pebble.MakeWriterOptions(0, s.db.TableFormat()))
-	}
-	t.bytes += int64(len(key) + len(value))
-	return t.writer.Set(key, value)
-}
-
-func (t *tableSink) closeTable() error {
-	if t.writer == nil {
-		return nil
-	}
-	writer := t.writer
-	t.writer = nil
-	return writer.Close()
-}
-
-func (t *tableSink) finish(err error) error {
-	err = errors.Join(err, t.closeTable())
-	if err == nil && len(t.paths) > 0 {
-		err = t.store.db.Ingest(context.Background(), t.paths)
-	}
-	if err != nil {
-		for _, path := range t.paths {
-			_ = t.store.pebble.FS.Remove(path) // Open removes any that stay
-		}
-	}
-	return err
 }

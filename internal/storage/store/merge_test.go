@@ -56,7 +56,7 @@ func FuzzPackedEntries(f *testing.F) {
 		if again, err := s.Merge([][]byte{repacked.Bytes}); err != nil || again[0] != (Tally{}) {
 			t.Fatalf("merging them again changes %v (%v)", again, err)
 		}
-		must(t, s.deleteWhere(everything, func(Entry) bool { return true }))
+		must(t, s.forget(everything, func(Entry) bool { return true }))
 		must(t, s.Compact(t.Context(), everything.Spans[0]))
 	})
 }

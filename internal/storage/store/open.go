@@ -6,6 +6,8 @@ import (
 	"fmt"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
 )
 
 // Open opens a store, making it or migrating it if need be. If it finds a file damaged
@@ -19,7 +21,7 @@ func openWith(o Options, steps []migration) (s *Store, err error) {
 		}
 	}()
 	if o.ReadOnly {
-		return openCurrent(o, formatAfter(steps))
+		return openCurrent(o, steps)
 	}
 	if err := o.FS.MkdirAll(o.Dir, 0o755); err != nil {
 		return nil, err
@@ -40,21 +42,22 @@ func newStore(o Options) *Store {
 	s := &Store{options: o, damage: newLatch(), failures: make(chan error, 1), scratch: o.FS.PathJoin(o.Dir, "ingest")}
 	s.guard = &guard{FS: o.FS, damage: s.damage, thrifty: o.Limit > 0, onFatal: o.Fatal}
 	s.guard.durableLog.Store(&prefix{})
+	s.cache = segment.NewCache(o.segmentCacheBytes())
 	s.pebble = s.pebbleOptions(o)
 	return s
 }
 
-// openCurrent opens for reading a store that needs no migration.
-func openCurrent(o Options, newest byte) (*Store, error) {
+// openCurrent opens for reading a store that no migration has to change.
+func openCurrent(o Options, steps []migration) (*Store, error) {
 	f, err := readFolder(o.FS, o.Dir)
 	if err != nil {
 		return nil, err
 	}
-	s, h, err := openReadOnly(o, f, newest)
+	s, h, err := openReadOnly(o, f, formatAfter(steps))
 	if err != nil {
 		return nil, err
 	}
-	if err := h.checkCurrent(newest); err != nil {
+	if err := h.checkReadable(steps); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
@@ -79,6 +82,9 @@ func openReadOnly(o Options, f *folder, newest byte) (s *Store, h header, err er
 	value, err := s.Record(formatRecord)
 	if value != nil && err == nil {
 		h, err = parseHeader(value, newest)
+	}
+	if err == nil {
+		err = s.surveySegments()
 	}
 	if err != nil {
 		return nil, h, errors.Join(err, s.db.Close())
@@ -105,6 +111,7 @@ func openLocked(o Options, steps []migration) (*Store, error) {
 		s.incarnation, h = found.incarnation, found
 		s.backlog.grown.Add(1)
 		s.waste.forget()
+		s.foldable.Add(1)
 	}
 	s.guard.witness, err = openWitness(o.FS, o.Dir, f.testimony)
 	if err != nil {
@@ -118,6 +125,9 @@ func openLocked(o Options, steps []migration) (*Store, error) {
 	if err == nil && s.incarnation == 0 {
 		s.incarnation, h.incarnation = o.Incarnation, o.Incarnation
 		err = errors.Join(s.SetRecords(Record{formatRecord, h.encode()}), s.Sync())
+	}
+	if err == nil {
+		err = s.surveySegments()
 	}
 	if err == nil {
 		err = s.migrate(h, steps)

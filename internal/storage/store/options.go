@@ -9,6 +9,8 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
 )
 
 // pebbleFormat is the last with row blocks, which suit keys that share long prefixes.
@@ -32,11 +34,15 @@ type Options struct {
 	ReadOnly bool
 	// Limit, unless 0, is the room in bytes that the store is meant to fit. It scales logs and tables, and is not enforced.
 	Limit int64
-	// CacheBytes, unless 0, is the size of the block cache. Compactions, unless 0, is how many may run at once.
+	// CacheBytes, unless 0, is what the caches of blocks and of decoded segments may hold together. Compactions, unless 0, is how many may run at once.
 	CacheBytes  int64
 	Compactions int
 	// SumKey, unless nil, returns what a live entry adds to a Tally's KeySums, from its key and that key's XXH64.
 	SumKey func(key []byte, hash uint64) KeySums
+	// Shapes are those of the spaces whose entries are folded into segments.
+	Shapes []segment.Shape
+	// SegmentEntries, unless 0, is the most that a segment is meant to have. The thresholds for folding follow it.
+	SegmentEntries int
 	// Fatal is called once, when a write to the log or a sync has failed, or Pebble cannot go on.
 	// It should end the process. If it is nil, returns or panics, the store exits with status 1.
 	Fatal func(error)
@@ -49,6 +55,21 @@ func (o Options) share(divisor, least, most int64) int64 {
 	}
 	return min(max(o.Limit/divisor, least), most)
 }
+
+// blockCacheBytes is the smaller part, since the system's page cache holds the blocks too.
+func (o Options) blockCacheBytes() int64 { return cmp.Or(o.CacheBytes, defaultCacheBytes) / 4 }
+
+func (o Options) segmentCacheBytes() int64 {
+	return cmp.Or(o.CacheBytes, defaultCacheBytes) - o.blockCacheBytes()
+}
+
+// segmentEntries leaves room to finish a row.
+func (o Options) segmentEntries() int {
+	return min(cmp.Or(o.SegmentEntries, segment.MaxEntries), segment.MaxEntries*3/4)
+}
+
+// leastFolded is the fewest entries of a change that are worth a segment of their own.
+func (o Options) leastFolded() int { return o.segmentEntries()/16 + 1 }
 
 func (o Options) memtableBytes() int64 { return o.share(64, 256<<10, 16<<20) }
 
@@ -74,7 +95,7 @@ func (s *Store) pebbleOptions(o Options) *pebble.Options {
 		FS:                          s.guard,
 		ReadOnly:                    o.ReadOnly,
 		FormatMajorVersion:          pebbleFormat,
-		CacheSize:                   cmp.Or(o.CacheBytes, defaultCacheBytes),
+		CacheSize:                   o.blockCacheBytes(),
 		MemTableSize:                uint64(o.memtableBytes()),
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       math.MaxInt32, // see backlog

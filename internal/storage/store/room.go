@@ -14,23 +14,42 @@ import (
 )
 
 const (
-	// A space is rewritten if its waste is a wasteShare of its size and at least minWaste. So much in a log has that flushed.
+	// An area is rewritten if its waste is a wasteShare of its size and at least minWaste. So much in a log has that flushed.
 	wasteShare = 32
 	minWaste   = 32 << 10
-	// unknownWaste is enough for any space, and leaves room to add to.
+	// unknownWaste is enough for any area, and leaves room to add to.
 	unknownWaste = math.MaxInt64 / 2
 	// releasePauses of lagPause are the longest that Reclaim waits for replaced tables to be released.
 	releasePauses = 1000
 )
 
-// waste estimates, for each space, the bytes that were replaced or deleted since Reclaim last rewrote it.
-type waste [256]atomic.Int64
+// An area is rewritten as a whole: the rows of one space, or from storedAreas on the segments of one.
+const storedAreas = 256
 
-func (w *waste) add(key []byte, valueBytes int) { w[key[0]].Add(int64(len(key) + valueBytes)) }
+func areaSpan(area int) region.Span {
+	if area >= storedAreas {
+		return storedSpan(byte(area - storedAreas))
+	}
+	return region.Prefix([]byte{byte(area)})
+}
+
+// waste estimates, for each area, the bytes that were replaced or deleted since Reclaim last rewrote it.
+type waste [2 * storedAreas]atomic.Int64
+
+// of takes the key of a record, a row or a segment's stored form.
+func (w *waste) of(key []byte) *atomic.Int64 {
+	if key[0] == segmentMark {
+		return &w[storedAreas+int(key[2])]
+	}
+	return &w[key[0]]
+}
+
+func (w *waste) add(key []byte, valueBytes int) { w.of(key).Add(int64(len(key) + valueBytes)) }
 
 func (w *waste) forget() {
-	for space := range w {
+	for space := range lastSpace + 1 {
 		w[space].Store(unknownWaste)
+		w[storedAreas+space].Store(unknownWaste)
 	}
 }
 
@@ -50,21 +69,26 @@ func (s *Store) Size() (bytes int64) {
 }
 
 // Reclaim gives back the room of erased, collected and replaced entries, and of logs. It rewrites only
-// the spaces with waste, a slice at a time. An open View keeps its tables until it is closed.
-func (s *Store) Reclaim(ctx context.Context) error {
+// the areas with waste, a slice at a time. An open View keeps its tables until it is closed.
+func (s *Store) Reclaim(ctx context.Context) error { return s.reclaim(ctx, wasteShare) }
+
+// ReclaimMost is Reclaim for the areas that are mostly waste, which costs little for what it frees.
+func (s *Store) ReclaimMost(ctx context.Context) error { return s.reclaim(ctx, 2) }
+
+func (s *Store) reclaim(ctx context.Context, share int64) error {
 	if s.options.ReadOnly {
 		return pebble.ErrReadOnly
 	}
-	spaces, err := s.wastefulSpaces()
-	if err == nil && (len(spaces) > 0 || s.db.Metrics().WAL.Size >= minWaste) {
+	areas, err := s.wastefulAreas(share)
+	if err == nil && (len(areas) > 0 || s.db.Metrics().WAL.Size >= minWaste) {
 		err = s.flush(ctx)
 	}
-	for _, space := range spaces {
+	for _, area := range areas {
 		if err == nil {
-			err = s.reclaimSpace(ctx, space)
+			err = s.reclaimArea(ctx, area)
 		}
 	}
-	if len(spaces) > 0 {
+	if len(areas) > 0 {
 		s.awaitRelease()
 	}
 	s.awaitDeletions()
@@ -84,39 +108,46 @@ func (s *Store) awaitRelease() {
 // awaitDeletions waits until the files that have been replaced are gone. Pebble offers no other way.
 func (s *Store) awaitDeletions() { s.db.TestOnlyWaitForCleaning() }
 
-func (s *Store) wastefulSpaces() (spaces []byte, err error) {
-	for space := range byte(lastSpace + 1) {
-		wasted := s.waste[space].Load()
+func (s *Store) wastefulAreas(share int64) (areas []int, err error) {
+	for area := range s.waste {
+		wasted := s.waste[area].Load()
 		if wasted < minWaste {
 			continue
 		}
-		size, err := s.db.EstimateDiskUsage([]byte{space}, []byte{space + 1})
+		span := areaSpan(area)
+		size, err := s.db.EstimateDiskUsage(span.Lo, span.Hi)
 		if err != nil {
 			return nil, s.damage.explain(err)
 		}
-		if wasted >= int64(size)/wasteShare {
-			spaces = append(spaces, space)
+		if wasted >= int64(size)/share {
+			areas = append(areas, area)
 		}
 	}
-	return spaces, s.Damage()
+	return areas, s.Damage()
 }
 
-func (s *Store) reclaimSpace(ctx context.Context, space byte) error {
-	wasted := s.waste[space].Swap(0)
-	err := s.compactInSlices(ctx, region.Prefix([]byte{space}))
+func (s *Store) reclaimArea(ctx context.Context, area int) error {
+	wasted := s.waste[area].Swap(0)
+	err := s.compactInSlices(ctx, areaSpan(area))
 	if err != nil {
-		s.waste[space].Store(max(wasted, s.waste[space].Load()))
+		s.waste[area].Store(max(wasted, s.waste[area].Load()))
 	}
 	return err
 }
 
-// Compact gives back the disk space of what has been erased or replaced in a span.
-// It rewrites the span's tables, so it is worth it only after much has gone.
+// Compact gives back the disk space of what has been erased or replaced in the rows of a span, and in the
+// segments of its spaces. It rewrites their tables, so it is worth it only after much has gone.
 func (s *Store) Compact(ctx context.Context, span region.Span) error {
 	if err := s.flush(ctx); err != nil {
 		return err
 	}
-	return s.compactInSlices(ctx, span)
+	err := s.compactInSlices(ctx, span)
+	for space := range byte(lastSpace + 1) {
+		if err == nil && s.folded[space].Load() && !span.Intersect(region.Prefix([]byte{space})).Empty() {
+			err = s.reclaimArea(ctx, storedAreas+int(space))
+		}
+	}
+	return err
 }
 
 // compactInSlices cuts a span where tables of the lowest level end, so that few are on the disk twice at any time.

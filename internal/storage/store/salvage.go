@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
 )
 
 // salvageBatchBytes is how much Salvage writes at a time.
@@ -57,7 +59,15 @@ func (r *remains) copyTo(to *Store) error {
 				err = nil
 			}
 			continue
-		case !isRecord(key):
+		case isRecord(key):
+		case key[0] == segmentMark && len(key) > 1:
+			// Every row has come by now. The directory is made anew, from the segments that are left.
+			batch, err = to.db.NewBatch(), to.commit(batch, nil)
+			if err == nil && key[1] == 0 {
+				err = r.copySegment(value, to)
+			}
+			continue
+		case !isBlank(value):
 			r.Entries++
 		}
 		err = batch.Set(key, value, nil)
@@ -66,6 +76,48 @@ func (r *remains) copyTo(to *Store) error {
 		}
 	}
 	return errors.Join(to.commit(batch, err), to.Sync())
+}
+
+func isRow(key []byte) bool { return !isRecord(key) && key[0] != segmentMark }
+
+// copySegment lists a segment as it is, unless another is in its way because the deletion of one was lost.
+// Then its entries become rows, where they beat those that are there.
+func (r *remains) copySegment(stored []byte, to *Store) error {
+	s, err := segment.Open(stored)
+	if err != nil {
+		r.Skipped = append(r.Skipped, "a segment")
+		return nil //nolint:nilerr // it is noted, and the rest is still worth having
+	}
+	reader, entries, l := segment.NewReader(s, segment.Bytes(stored)), newEntryList(), listing{}
+	defer entries.recycle()
+	var speller segment.Speller
+	for i := range reader.Len() {
+		key, version, value := speller.Entry(reader, i)
+		entries.add(Entry{key, Version(version), value}, false)
+		l.tombstones += int(^version & 1)
+	}
+	if reader.Err() != nil {
+		r.Skipped = append(r.Skipped, "a segment")
+		return nil //nolint:nilerr // as above
+	}
+	l.entries, l.first, l.last = entries.len(), entries.at(0).Key, entries.lastKey()
+	r.Entries += l.entries
+	change := to.newRewrite()
+	v := change.before()
+	if v == nil {
+		return change.finish(nil)
+	}
+	if d := &v.segments.directory; !d.seek(l.first) || bytes.Compare(d.first, l.last) > 0 {
+		change.add(&l, stored)
+		return change.finish(nil)
+	}
+	for i := range entries.len() {
+		e := entries.at(i)
+		if !v.rows.SeekPrefixGE(e.Key) || !isBlank(v.rows.Value()) && decode(e.Key, v.rows.Value()).Version < e.Version {
+			change.setRow(e)
+		}
+	}
+	return change.finish(nil)
 }
 
 // nextKey takes every change to the lowest key, and returns the value that stands, if any.
@@ -91,7 +143,7 @@ func (r *remains) nextKey() (key, value []byte, found bool) {
 	for _, c := range sets {
 		// Only the manifest knows when a table was ingested. Without it such entries are kept, whatever was deleted.
 		undated := c.sequence == 0 && !r.listed && !isRecord(key)
-		if c.sequence < deleted && !undated || !isRecord(key) && len(c.value) < versionBytes {
+		if c.sequence < deleted && !undated || isRow(key) && len(c.value) < versionBytes && !isBlank(c.value) {
 			continue
 		}
 		if !found || c.beats(best) {
@@ -102,7 +154,7 @@ func (r *remains) nextKey() (key, value []byte, found bool) {
 }
 
 func (c change) beats(other change) bool {
-	if !isRecord(c.key) {
+	if isRow(c.key) && !isBlank(c.value) && !isBlank(other.value) {
 		return bytes.Compare(c.value[:versionBytes], other.value[:versionBytes]) > 0
 	}
 	return c.sequence > other.sequence || c.sequence == other.sequence && c.file > other.file

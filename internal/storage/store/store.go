@@ -2,6 +2,16 @@
 //
 // Entries are merged, never overwritten: for each key the higher version wins.
 // Records are the node's own notes, kept under keys that start with a zero byte.
+//
+// An entry starts as a row: one key of Pebble's. In the spaces that have a shape, rows are later folded into segments, each
+// of which is one value of Pebble's for some thousands of adjacent entries. A change that is dense enough is folded at once.
+// Readers see rows laid over segments, so nothing that they can tell depends on what has been folded.
+//
+// Its invariants:
+//
+//   - Segments never overlap, and never change. They are replaced, in the same atomic batch that deletes the rows that they take in.
+//   - A row is later than what a segment has for its key. A blank row hides that, and so forgets an entry without a rewrite.
+//   - Whoever replaces segments has claimed all their keys, so no row is written there meanwhile.
 package store
 
 import (
@@ -15,6 +25,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
 )
 
 // Store is safe for concurrent use, except that callers order their own changes.
@@ -35,6 +46,14 @@ type Store struct {
 	waste    waste
 	// views counts those that are open.
 	views atomic.Int64
+
+	// folded marks the spaces that have had a segment, and segmentNumber is the last that one was given.
+	folded        [256]atomic.Bool
+	segmentNumber atomic.Uint64
+	cache         *segment.Cache
+	claims        claims
+	// foldable counts the rows that have been written in spaces with a shape.
+	foldable atomic.Uint64
 }
 
 // Incarnation tells this store from any other that its node has had.
@@ -120,84 +139,40 @@ func (s *Store) Records(prefix string) ([]Record, error) {
 
 // Get returns a key's entry, which has version 0 if there is none.
 func (s *Store) Get(key []byte) (Entry, error) {
-	if err := s.Damage(); err != nil || isRecord(key) {
-		return Entry{Key: key}, err
+	found := Entry{Key: key}
+	if err := s.Damage(); err != nil || isRecord(key) || key[0] > lastSpace {
+		return found, err
+	}
+	if _, folds := s.shapeOf(key[0]); folds || s.folded[key[0]].Load() {
+		err := s.Scan(region.Set{Spans: region.Spans{region.Point(key)}}, func(e Entry) bool {
+			found.Version, found.Value = e.Version, bytes.Clone(e.Value)
+			return false
+		})
+		return found, err
 	}
 	stored, err := s.get(key)
 	if stored == nil {
-		return Entry{Key: key}, err
+		return found, err
 	}
 	if len(stored) < versionBytes {
-		return Entry{Key: key}, s.noteShort(key)
+		return found, s.noteShort(key)
 	}
 	return decode(key, stored), err
 }
 
+// blank is the value of a row that says that its key has no entry, whatever a segment has.
+const blank = "\x00"
+
+func isBlank(stored []byte) bool { return string(stored) == blank }
+
+// Any other row's value is its version and then the entry's value.
 const versionBytes = 8
 
 func decode(key, stored []byte) Entry {
 	return Entry{key, Version(binary.BigEndian.Uint64(stored)), stored[versionBytes:]}
 }
 
-// noteShort reports a value that decode cannot take. Pebble does not tell which file a value came from.
+// noteShort reports a value that decode cannot take.
 func (s *Store) noteShort(key []byte) error {
-	return s.damage.note(damaged(s.options.Dir, fmt.Errorf("the value of the key %.100q is too short to hold a version", key)))
-}
-
-// Erase forgets the entries of a region, but for those in the regions to keep.
-func (s *Store) Erase(set region.Set, keep []region.Set) error {
-	var fenced []region.Set
-	for _, k := range keep {
-		if len(k.Cuts) > 0 {
-			fenced = append(fenced, k)
-			continue
-		}
-		set.Spans = set.Spans.Without(k.Spans.Hull())
-	}
-	if len(set.Cuts) == 0 && len(fenced) == 0 {
-		batch := s.db.NewBatch()
-		var err error
-		for _, span := range set.Spans {
-			err = errors.Join(err, s.eraseSpan(batch, span))
-		}
-		return s.commit(batch, err)
-	}
-	fences := make([]region.Fence, len(fenced))
-	for i, k := range fenced {
-		fences[i] = region.NewFence(k.Cuts)
-	}
-	return s.deleteWhere(set, func(e Entry) bool {
-		for i, fence := range fences {
-			if fence.Admits(e.Key) && fenced[i].Spans.Hull().Contains(e.Key) {
-				return false
-			}
-		}
-		return true
-	})
-}
-
-// eraseSpan covers only the keys that are there, since Pebble rewrites every table under a range deletion.
-func (s *Store) eraseSpan(batch *pebble.Batch, span region.Span) error {
-	it, err := s.db.NewIter(&pebble.IterOptions{LowerBound: aboveRecords(span.Lo), UpperBound: aboveRecords(span.Hi)})
-	if err != nil {
-		return err
-	}
-	if it.First() {
-		first := bytes.Clone(it.Key())
-		if it.Last() {
-			err = batch.DeleteRange(first, append(bytes.Clone(it.Key()), 0), nil)
-			for space := int(first[0]); space <= int(it.Key()[0]); space++ {
-				s.waste[space].Store(unknownWaste)
-			}
-		}
-	}
-	return errors.Join(err, it.Close())
-}
-
-// aboveRecords keeps a bound, which a peer may have chosen, out of the node's own records.
-func aboveRecords(bound []byte) []byte {
-	if isRecord(bound) {
-		return []byte{1}
-	}
-	return bound
+	return s.noteMalformed(fmt.Errorf("the value of the key %.100q is too short to hold a version", key))
 }

@@ -119,7 +119,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 	options := Options{FS: vfs.NewMem(), Dir: "store", Incarnation: 1, Logger: slog.New(slog.DiscardHandler)}
 	s, err := Open(options)
 	must(t, err)
-	must(t, s.SetRecords(Record{"format", []byte{formatVersion + 1}}))
+	must(t, s.SetRecords(Record{"format", []byte{formatAfter(migrations) + 1}}))
 	must(t, s.Sync())
 	must(t, s.Close())
 	if _, err := Open(options); err == nil || !strings.Contains(err.Error(), "use a newer triplemesh") {

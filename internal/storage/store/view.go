@@ -12,76 +12,89 @@ import (
 // View is the store as it was at one moment. It belongs to one goroutine and must be closed.
 type View struct {
 	store *Store
-	it    *pebble.Iterator
-	skip  []byte
-	// passed, unless empty, is a key such that the iterator is at the first entry from there on.
-	passed []byte
-	// end is the iterator's own upper bound.
-	end []byte
+	cursor
+	skip []byte
 }
 
+var rowBounds = pebble.IterOptions{LowerBound: []byte{1}, UpperBound: []byte{segmentMark}}
+
 // View pins the store's present state.
-func (s *Store) View() (*View, error) {
+func (s *Store) View() (*View, error) { return s.viewWith(rowBounds) }
+
+func (s *Store) viewWith(options pebble.IterOptions) (*View, error) {
 	if err := s.Damage(); err != nil {
 		return nil, err
 	}
-	it, err := s.db.NewIter(nil)
+	it, err := s.db.NewIter(&options)
 	if err != nil {
 		return nil, err
 	}
 	s.views.Add(1)
-	return &View{store: s, it: it}, nil
+	v := &View{store: s}
+	v.rows.Iterator, v.rows.bound, v.segments.view = it, []byte{segmentMark}, v
+	return v, nil
 }
 
 // Close releases the view.
 func (v *View) Close() error {
 	defer v.store.views.Add(-1)
-	return v.store.damage.explain(v.it.Close())
+	return v.store.damage.explain(errors.Join(v.segments.close(), v.rows.Close()))
+}
+
+// amongRows keeps a span, which a peer may have chosen, out of the node's own records and of the directory.
+func amongRows(span region.Span) region.Span {
+	if isRecord(span.Lo) {
+		span.Lo = rowBounds.LowerBound
+	}
+	if len(span.Hi) > 0 && span.Hi[0] == segmentMark {
+		span.Hi = rowBounds.UpperBound
+	}
+	if span.Empty() {
+		span.Hi = span.Lo
+	}
+	return span
 }
 
 // Confine says that the next scans lie within a span. It keeps them from wading
 // through erased keys beyond it, and lets each go on from where the last one ended.
 func (v *View) Confine(span region.Span) {
-	v.it.SetBounds(span.Lo, span.Hi)
-	v.passed, v.end = v.passed[:0], append(v.end[:0], span.Hi...)
+	span = amongRows(span)
+	v.rows.confine(span.Lo, span.Hi)
 }
 
 // Scan visits the entries of a span that the fence admits, tombstones too, in
 // order, until visit returns false. An entry's bytes last only for the visit.
 func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool) error {
-	if err := v.store.Damage(); err != nil {
+	span = amongRows(span)
+	if err := v.store.Damage(); err != nil || span.Empty() {
 		return err
 	}
-	it := v.it
-	span.Lo = aboveRecords(span.Lo)
-	ok := it.Valid()
-	if len(v.passed) == 0 || bytes.Compare(span.Lo, v.passed) < 0 || ok && bytes.Compare(it.Key(), span.Lo) < 0 {
-		ok = it.SeekGE(span.Lo)
-	}
-	endsEarly := len(v.end) == 0 || bytes.Compare(span.Hi, v.end) < 0
-	for v.passed = v.passed[:0]; ok; {
-		key := it.Key()
-		if endsEarly && bytes.Compare(key, span.Hi) >= 0 {
+	c := &v.cursor
+	for c.start(span.Lo, span.Hi); ; {
+		e, hidden, found := c.entry()
+		// A segment that has failed must not look as if it had ended.
+		if !found || !c.fromSegment && c.segments.failure() != nil {
 			break
 		}
 		v.skip = nil
-		if len(fence) > 0 && !fence.Admits(key) {
-			v.skip = fence.Skip(key)
-		} else if stored := it.Value(); len(stored) < versionBytes {
-			return v.store.noteShort(key)
-		} else if !visit(decode(key, stored)) {
+		if len(fence) > 0 && !fence.Admits(e.Key) {
+			v.skip = fence.Skip(e.Key)
+		} else if !hidden && !visit(e) {
 			return nil
 		}
-		if v.skip == nil || bytes.Compare(v.skip, key) <= 0 {
-			ok = it.Next()
+		if v.skip == nil || bytes.Compare(v.skip, e.Key) <= 0 {
+			c.next()
 		} else if span.Contains(v.skip) {
-			ok = it.SeekGE(v.skip)
+			c.skipTo(v.skip)
 		} else {
 			return nil
 		}
 	}
-	v.passed = append(v.passed, span.Hi...)
-	return v.store.damage.explain(it.Error())
+	if err := c.failure(); err != nil {
+		return v.store.damage.explain(err)
+	}
+	v.rows.finish()
+	return nil
 }
 
 // SkipTo, called during a visit, makes the scan go on from a higher key.

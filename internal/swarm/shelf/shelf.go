@@ -17,6 +17,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -44,9 +45,9 @@ type Shelf struct {
 }
 
 // New returns the shelf in the data folder options.Dir. The other options are for the store in use.
-// Its stores tally their keys as the index needs them to.
+// Its stores tally and fold their keys as the index needs them to.
 func New(options store.Options) *Shelf {
-	options.SumKey = quadkey.Sums
+	options.SumKey, options.Shapes = quadkey.Sums, keyspace.Shapes()
 	return &Shelf{options: options, remains: map[string]*remains{}}
 }
 

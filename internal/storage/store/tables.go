@@ -1,0 +1,199 @@
+package store
+
+import (
+	"bytes"
+	"sort"
+
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
+)
+
+// shortRun entries of a segment are cheaper to copy into a new table than to give a table of their own.
+const shortRun = 48
+
+// Tables visits the live entries of a span as tables, in order, until visit returns false or an error. The span lies
+// in one space that Options.Shapes lists, and keys without its shape are left out. A table lasts as long as the view.
+//
+// Most tables are stretches of stored segments, and cost nothing until they are read. Those around recent
+// changes are made for the call. If a table's Err is not nil after its visit, that is returned.
+func (v *View) Tables(span region.Span, visit func(*segment.Table) (more bool, err error)) error {
+	span = amongRows(span)
+	if err := v.store.Damage(); err != nil || span.Empty() {
+		return err
+	}
+	shape, folds := v.store.shapeOf(span.Lo[0])
+	if !folds {
+		return errNoShape
+	}
+	t := tabulator{view: v, span: span, shape: shape, visit: visit, more: true}
+	v.cursor.start(span.Lo, span.Hi)
+	if t.run() {
+		v.rows.finish()
+	}
+	if t.err != nil {
+		return t.err
+	}
+	return v.store.damage.explain(v.cursor.failure())
+}
+
+// tabulator cuts the entries of a span into tables.
+type tabulator struct {
+	view  *View
+	span  region.Span
+	shape segment.Shape
+	visit func(*segment.Table) (bool, error)
+	more  bool
+	err   error
+
+	// loose gathers the entries that cannot stay in their segments, or are in none.
+	loose *segment.Builder
+	// The entries of the segment with this number that lie before looseUntil are known to be among them.
+	looseIn    uint64
+	looseUntil int
+	// held waits until it is known whether the next table shares its last row, whose head is heldHead.
+	held     *segment.Table
+	heldHead []byte
+}
+
+// run reports whether it got to the end.
+func (t *tabulator) run() bool {
+	for c := &t.view.cursor; t.more; {
+		if t.takeStretch() {
+			continue
+		}
+		e, hidden, found := c.entry()
+		if !found {
+			if c.failure() == nil {
+				t.emitLoose()
+				t.release(bytes.HasPrefix(t.span.Hi, t.heldHead))
+			}
+			return c.failure() == nil
+		}
+		if !hidden && e.Version.Live() {
+			t.addLoose(e)
+		}
+		c.next()
+	}
+	return false
+}
+
+func (t *tabulator) addLoose(e Entry) {
+	if t.loose == nil {
+		t.loose = &segment.Builder{Shape: t.shape}
+	}
+	t.loose.Add(e.Key, uint64(e.Version), e.Value)
+	if t.loose.Full() {
+		t.emitLoose()
+	}
+}
+
+func (t *tabulator) hasLoose() bool { return t.loose != nil && t.loose.Len() > 0 }
+
+func (t *tabulator) emitLoose() {
+	if t.hasLoose() {
+		r := t.loose.Finish()
+		t.emit(&segment.Table{Reader: r, Hi: r.Len()}, r.AppendHead(nil, 0), r.AppendHead(nil, len(r.Rows().IDs)-1))
+	}
+}
+
+// takeStretch makes a table of the segment's entries from the cursor up to the next change, if that is worth it.
+func (t *tabulator) takeStretch() bool {
+	c, rows := &t.view.cursor.segments, &t.view.rows
+	if !c.within || c.number == t.looseIn && c.at < t.looseUntil || rows.valid && bytes.Compare(rows.Key(), c.first) < 0 {
+		return false
+	}
+	r := c.open(false)
+	if r == nil {
+		return false
+	}
+	end := c.entries
+	if !c.whole {
+		end = r.Seek(c.end)
+	}
+	change := t.nextChange(r, end)
+	if change >= 0 {
+		end = t.loosenAround(r, change)
+	}
+	if end <= c.at || end-c.at < shortRun && (change >= 0 || t.hasLoose()) {
+		t.looseIn, t.looseUntil = c.number, max(t.looseUntil, end)
+		if change < 0 {
+			t.looseUntil = end
+		}
+		return false
+	}
+	t.emitLoose()
+	t.emit(&segment.Table{Reader: r, Lo: c.at, Hi: end}, t.headAt(r, c.at), t.headAt(r, end-1))
+	c.within = change >= 0 || c.whole
+	if c.within {
+		c.advanceTo(end)
+	}
+	return true
+}
+
+// nextChange returns the first entry from the cursor on that is a tombstone, or that a row replaces or comes just before.
+// It returns -1 if there is none before end.
+func (t *tabulator) nextChange(r *segment.Reader, end int) int {
+	c, rows, change := &t.view.cursor.segments, &t.view.rows, -1
+	if rows.valid && bytes.Compare(rows.Key(), c.last) <= 0 {
+		change = min(r.Seek(rows.Key()), c.entries-1)
+		end = change
+	}
+	for entry := c.at; entry < end && c.tombstones > 0; entry++ {
+		if !Version(r.Version(entry)).Live() {
+			return entry
+		}
+	}
+	return change
+}
+
+// loosenAround marks the entries near a change as loose, and returns the first of them. It takes whole rows if they are short, so that few are shared.
+func (t *tabulator) loosenAround(r *segment.Reader, change int) (first int) {
+	starts := r.Rows().Starts
+	// The change may belong to the row before.
+	above := sort.Search(len(starts), func(row int) bool { return int(starts[row]) >= change })
+	first, end := int(starts[max(0, above-1)]), int(starts[r.Rows().Of(change)+1])
+	if change-first > shortRun {
+		first = change
+	}
+	if end-change > shortRun {
+		end = change + 1
+	}
+	t.looseIn, t.looseUntil = t.view.cursor.segments.number, end
+	return first
+}
+
+// headAt returns a copy of an entry's head. At either end of the segment it decodes nothing.
+func (t *tabulator) headAt(r *segment.Reader, entry int) []byte {
+	switch c := &t.view.cursor.segments; entry {
+	case 0:
+		return bytes.Clone(t.shape.Head(c.first))
+	case c.entries - 1:
+		return bytes.Clone(t.shape.Head(c.last))
+	}
+	return r.AppendHead(nil, r.Rows().Of(entry))
+}
+
+func (t *tabulator) emit(table *segment.Table, firstHead, lastHead []byte) {
+	if t.held == nil {
+		table.SharesFirst = len(t.span.Lo) > len(firstHead) && bytes.HasPrefix(t.span.Lo, firstHead)
+	} else {
+		table.SharesFirst = bytes.Equal(t.heldHead, firstHead)
+		t.release(table.SharesFirst)
+	}
+	t.held, t.heldHead = table, lastHead
+}
+
+// release visits the table that is held, if any.
+func (t *tabulator) release(sharesLast bool) {
+	if t.held == nil || !t.more {
+		return
+	}
+	t.held.SharesLast = sharesLast
+	if t.held.Err() == nil {
+		t.more, t.err = t.visit(t.held)
+	}
+	if t.held.Err() != nil {
+		t.err = t.view.store.noteMalformed(t.held.Err())
+	}
+	t.more = t.more && t.err == nil
+}
