@@ -9,6 +9,7 @@
 //
 //   - One share of the total is kept in reserve. The first account to find the
 //     rest used up is given the reserve, so it can run to its end without waiting.
+//     It loses the reserve only to an account that holds more.
 //   - Work that a holder does for a request never waits, since that request may
 //     be holding the memory. It is counted, so it makes others wait.
 //   - A wait ends in ErrCrowded once no account has closed for Patience, which
@@ -66,6 +67,7 @@ type Accountant struct {
 	favoured *Account
 	// claims are in the order of their accounts' numbers.
 	claims []*claim
+	onWait func()
 }
 
 // claim is a wait for more bytes, or with none for the opening of an account.
@@ -80,6 +82,16 @@ type claim struct {
 func New(runtime run.Runtime, limits Limits) *Accountant {
 	limits.Total = max(limits.Total, limits.Share)
 	return &Accountant{runtime: runtime, limits: limits}
+}
+
+// OnWait takes the one function that is called whenever something starts to wait. It may use the accountant.
+func (a *Accountant) OnWait(call func()) {
+	if a == nil {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.onWait = call
 }
 
 // Open returns the account of a request, waiting while the node's total is used up. The account must be closed.
@@ -132,6 +144,10 @@ func (a *Accountant) admits(account *Account, bytes int64, isFirstInLine bool) b
 	if account.forHolder || account == a.favoured || account.held+bytes <= SmallBytes {
 		return true
 	}
+	if a.favoured != nil && account.held > a.favoured.held {
+		a.favoured = account
+		return true
+	}
 	if !isFirstInLine {
 		return false
 	}
@@ -152,8 +168,11 @@ func (a *Accountant) await(ctx context.Context, account *Account, bytes int64) e
 	a.serve()
 	var err error
 	for !c.granted && err == nil {
-		closed := a.closed
+		closed, onWait := a.closed, a.onWait
 		a.mu.Unlock()
+		if onWait != nil {
+			onWait()
+		}
 		err = c.bell.Wait(ctx, Patience)
 		a.mu.Lock()
 		if err == nil && a.closed == closed {

@@ -39,6 +39,10 @@ func TestAChargePastTheShareIsRefusedAndNotCounted(t *testing.T) {
 	if err := errors.Join(part.Resize(t.Context(), 3*mebibyte), part.Resize(t.Context(), mebibyte)); err != nil || a.Usage().Used != 6*mebibyte {
 		t.Errorf("%+v, %v", a.Usage(), err)
 	}
+	buffer := Holding{Account: part.Account, Buffer: true}
+	if err := buffer.Resize(t.Context(), 4*mebibyte); err != nil || a.Usage().Used != 10*mebibyte || part.Account.Held() != 6*mebibyte {
+		t.Errorf("a buffer: %+v, %v", a.Usage(), err)
+	}
 	part.Account.Close()
 	part.Release()
 	if used := a.Usage().Used; used != 0 {
@@ -89,6 +93,10 @@ func TestRequestsThatGrowTogetherAllEndWithinTheTotal(t *testing.T) {
 			all.Go(func() {
 				random := rand.New(rand.NewPCG(seed, 0))
 				account, err := a.Open(t.Context())
+				if err != nil {
+					t.Error(err)
+					return
+				}
 				defer account.Close()
 				for err == nil && account.Held() < 7*mebibyte {
 					err = account.Charge(t.Context(), random.Int64N(mebibyte))
