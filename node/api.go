@@ -57,6 +57,7 @@ func (a *apiState) init(n *Node) error {
 		NoWrites:    n.refuseWrite(false),
 		PublicRead:  n.config.PublicRead,
 		CORSOrigins: n.config.CORSOrigins,
+		Memory:      n.memory,
 		Loader:      a.loader,
 		Logger:      n.config.Logger,
 	})
@@ -98,7 +99,7 @@ func (a *apiState) Store(via string) source.Store { return a.node.store(reading.
 func (a *apiState) Notifier() source.Notifier     { return a.node.notifier }
 
 func (a *apiState) Engine(via string) *sparql.Engine {
-	return &sparql.Engine{Store: a.Store(via), Fetcher: a.loader.Fetcher, MemoryBudget: a.node.config.QueryMemory}
+	return &sparql.Engine{Store: a.Store(via), Fetcher: a.loader.Fetcher, Memory: a.node.memory, Scratch: a.node.spill}
 }
 
 func (a *apiState) Status(ctx context.Context) (status.Swarm, error) { return a.node.report(ctx) }

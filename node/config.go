@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 )
@@ -63,7 +65,8 @@ type Config struct {
 	CORSOrigins []string
 	// PublicRead lets HTTP clients read without the token.
 	PublicRead bool
-	// QueryMemory is the number of bytes that one query may hold.
+	// QueryMemory is the number of bytes that one query may hold, 512 MiB by default. Its sorts, groups
+	// and joins go on in temporary files if they need more. All requests together may hold twice as much.
 	QueryMemory int64
 	// OnDiskFull, unless nil, is called when the store finds its disk full. It should
 	// free space or end the process; otherwise writes fail, and the store may panic.
@@ -80,7 +83,20 @@ const (
 	maxBucket          = 1_000_000
 	minCache           = 1 << 20
 	defaultRepairAfter = 5 * time.Minute
+	defaultQueryMemory = 512 << 20
+	// memoryShares is how many times QueryMemory all requests may hold together.
+	memoryShares = 2
+	// maxSpillBytes bounds the temporary files of all queries together.
+	maxSpillBytes = 64 << 30
 )
+
+func (c *Config) memoryLimits() memory.Limits {
+	share := min(c.QueryMemory, math.MaxInt64/(2*memoryShares))
+	if share <= 0 {
+		share = defaultQueryMemory
+	}
+	return memory.Limits{Share: share, Total: memoryShares * share}
+}
 
 // settings returns the settings of a swarm that this node would found.
 func (c *Config) settings() (member.Settings, error) {

@@ -16,6 +16,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/machine"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/spill"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 )
@@ -29,7 +30,7 @@ const (
 )
 
 // tempPrefixes start the names of the files that a node makes in tempFolder. It removes no others.
-var tempPrefixes = []string{"triplemesh-sort-", "triplemesh-spool-"}
+var tempPrefixes = []string{"triplemesh-sort-", "triplemesh-spool-", spill.FilePrefix}
 
 // openFolder locks the data folder and opens its store, or one in memory if there is no folder.
 func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {

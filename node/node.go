@@ -14,11 +14,13 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/loglimit"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/spill"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 )
@@ -28,8 +30,11 @@ const farewellTime = time.Second
 
 // Node is a member of a swarm. It is safe for concurrent use.
 type Node struct {
-	config    Config
-	tempDir   string
+	config  Config
+	tempDir string
+	// memory counts what requests hold, and spill takes what does not fit.
+	memory    *memory.Accountant
+	spill     *spill.Space
 	network   *bootstrap.Network
 	member    *swarm.Member
 	notifier  source.Notifier
@@ -87,6 +92,7 @@ func (n *Node) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	n.memory, n.spill = memory.New(runtime, c.memoryLimits()), spill.New(n.tempDir, maxSpillBytes)
 	copied, err := wasCopied(c.DataDir, disk)
 	if damage := disk.Damage(); damage != nil {
 		n.condemn(&shard.Unfit{Cause: shard.Damaged, Detail: damage.Error()})

@@ -82,7 +82,7 @@ func TestBulkReads(t *testing.T) {
 			fmt.Fprintf(&notes, ":n%d :kind 1; :note '%s' . ", i, strings.Repeat(".", 1000))
 		}
 		check(t, update(t, engine, "INSERT DATA { "+notes.String()+" }"))
-		small := &sparql.Engine{Store: store, MemoryBudget: 4 << 20}
+		small := &sparql.Engine{Store: store, Memory: accountantOf(4 << 20)}
 		expect(t, small, "SELECT (SUM(STRLEN(?note) * ?k) AS ?n) { ?s :kind ?k; :note ?note }", fmt.Sprint(1000*plan.BulkQuads))
 	})
 	t.Run("outlast the context of one call, and end with the result", func(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"context"
 	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -15,10 +15,10 @@ import (
 // A delete therefore goes to the Write at once, and so does a put that no later
 // operation could undo. Only what a later operation needs stays in memory.
 type changes struct {
-	write   source.Write
-	budget  *eval.Budget
-	overlay *overlay
-	result  UpdateResult
+	write      source.Write
+	remembered memory.Holding
+	overlay    *overlay
+	result     UpdateResult
 	// held are the puts that have not gone to the Write, and have not been undone.
 	held map[rdf.Quad]struct{}
 
@@ -28,8 +28,8 @@ type changes struct {
 	puts, deletes []rdf.Quad
 }
 
-func newChanges(base source.Source, write source.Write, budget *eval.Budget) *changes {
-	return &changes{write: write, budget: budget, overlay: newOverlay(base), held: map[rdf.Quad]struct{}{}}
+func newChanges(base source.Source, write source.Write, account *memory.Account) *changes {
+	return &changes{write: write, remembered: memory.Holding{Account: account}, overlay: newOverlay(base), held: map[rdf.Quad]struct{}{}}
 }
 
 // view returns the quads as the finished operations left them.
@@ -47,7 +47,7 @@ func (c *changes) begin(readLater, deletedLater bool) {
 func (c *changes) put(ctx context.Context, quads []rdf.Quad) error {
 	c.result.Inserted += int64(len(quads))
 	if c.readLater || c.deletedLater {
-		if err := c.remember(&c.puts, quads); err != nil {
+		if err := c.remember(ctx, &c.puts, quads); err != nil {
 			return err
 		}
 	}
@@ -63,30 +63,30 @@ func (c *changes) delete(ctx context.Context, quads []rdf.Quad) error {
 		delete(c.held, q)
 	}
 	if c.readLater {
-		if err := c.remember(&c.deletes, quads); err != nil {
+		if err := c.remember(ctx, &c.deletes, quads); err != nil {
 			return err
 		}
 	}
 	return c.write.Delete(ctx, quads)
 }
 
-func (c *changes) remember(list *[]rdf.Quad, quads []rdf.Quad) error {
+func (c *changes) remember(ctx context.Context, list *[]rdf.Quad, quads []rdf.Quad) error {
 	// A quad stands in the list, the overlay's map and indexes, and held.
 	const bookkeeping = 400
 	clone := func(t rdf.Term) rdf.Term { return rdf.Term(strings.Clone(string(t))) }
+	if err := c.remembered.Grow(ctx, sizeOf(quads)+bookkeeping*int64(len(quads))); err != nil {
+		return err
+	}
 	for _, q := range quads {
-		if err := c.budget.Take(sizeOf(q) + bookkeeping); err != nil {
-			return err
-		}
 		*list = append(*list, rdf.Quad{S: clone(q.S), P: clone(q.P), O: clone(q.O), G: clone(q.G)})
 	}
 	return nil
 }
 
-func sizeOf(quads ...rdf.Quad) (bytes int) {
+func sizeOf(quads []rdf.Quad) (bytes int64) {
 	const quadBytes = 64
 	for _, q := range quads {
-		bytes += quadBytes + len(q.S) + len(q.P) + len(q.O) + len(q.G)
+		bytes += int64(quadBytes + len(q.S) + len(q.P) + len(q.O) + len(q.G))
 	}
 	return bytes
 }

@@ -9,17 +9,15 @@ package sparql
 
 import (
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// DefaultMemoryBudget applies to an Engine that sets none.
-const DefaultMemoryBudget = 512 << 20
-
-// ErrMemory means that a query or update needs more than its memory budget.
-var ErrMemory = eval.ErrMemory
+// ErrMemory means that a query or update needs more memory than it can have.
+var ErrMemory = memory.ErrExhausted
 
 // OperationError says that a SERVICE or an update operation failed, and why.
 type OperationError = eval.OperationError
@@ -29,8 +27,10 @@ type Engine struct {
 	Store source.Store
 	// Fetcher serves SERVICE and LOAD. If nil, every URL is refused.
 	Fetcher *fetch.Client
-	// MemoryBudget bounds the bytes that one request holds in tables, groups and sorts.
-	MemoryBudget int64
+	// Memory counts what requests hold. If nil, they may hold any amount.
+	Memory *memory.Accountant
+	// Scratch takes the sorts, groups and joins that do not fit in memory. If nil, they fail with ErrMemory.
+	Scratch eval.Scratch
 }
 
 // Options apply to one request. The zero value is ready to use.
@@ -48,13 +48,14 @@ type Options struct {
 	Explain bool
 	// Progress, unless nil, hears how much of an update has been delivered.
 	Progress func(done, total int64)
-	// Reserve, unless nil, hears the bytes that the request holds as they grow. It refuses them with an error that is ErrMemory.
-	Reserve func(total int64) error
+	// Account, unless nil, is charged in place of a new one from Engine.Memory. The caller closes it.
+	Account *memory.Account
 
-	// Join and BatchSize override the evaluator's choices. They change the cost
-	// of a query, never its solutions.
-	Join      JoinStrategy
-	BatchSize int
+	// Join, BatchSize and SpillBytes, which is the memory past which a request spills,
+	// override the evaluator's choices. They change the cost of a query, never its solutions.
+	Join       JoinStrategy
+	BatchSize  int
+	SpillBytes int64
 }
 
 // JoinStrategy says how joins are carried out.

@@ -7,6 +7,7 @@ import (
 	"io"
 	"mime"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -22,10 +23,12 @@ func (u *updater) load(ctx context.Context, op *syntax.Load) error {
 	take := func(quads []rdf.Quad) error { return u.changes.put(ctx, quads) }
 	// A silent failure must leave no trace, so then nothing is put until all has been read.
 	var held []rdf.Quad
-	if budget := u.config.Budget.Rest(); op.Silent {
+	waiting := memory.Holding{Account: u.config.Account}
+	defer waiting.Release()
+	if op.Silent {
 		take = func(quads []rdf.Quad) error {
 			held = append(held, quads...)
-			return budget.Take(sizeOf(quads...))
+			return waiting.Grow(ctx, sizeOf(quads))
 		}
 	}
 	var takeErr error
@@ -37,6 +40,7 @@ func (u *updater) load(ctx context.Context, op *syntax.Load) error {
 	case ownErr != nil:
 		return ownErr
 	case err == nil:
+		waiting.Release()
 		return u.changes.put(ctx, held)
 	case op.Silent:
 		return nil

@@ -31,6 +31,8 @@ type Result struct {
 	dataset   plan.Dataset
 	execution *eval.Execution
 	planning  readstats.Cost
+	// closeAccount is called as soon as the answer has ended.
+	closeAccount func()
 
 	// next resumes the execution, and stop unwinds it. They are nil until the first read.
 	next func() (batch, bool)
@@ -47,6 +49,23 @@ var errClosed = errors.New("the result is closed")
 
 // Query parses and plans a query. An ASK is answered at once; other forms run as they are read.
 func (e *Engine) Query(ctx context.Context, text string, options Options) (*Result, error) {
+	closeAccount, err := e.openAccount(ctx, text, &options)
+	if err != nil {
+		return nil, err
+	}
+	r, err := e.start(ctx, text, options)
+	if err != nil {
+		closeAccount()
+		return nil, err
+	}
+	r.closeAccount = closeAccount
+	if r.Form == Ask {
+		closeAccount()
+	}
+	return r, nil
+}
+
+func (e *Engine) start(ctx context.Context, text string, options Options) (*Result, error) {
 	query, err := syntax.ParseQuery(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes})
 	if err != nil {
 		return nil, err
@@ -81,8 +100,8 @@ func (e *Engine) Query(ctx context.Context, text string, options Options) (*Resu
 
 func (e *Engine) config(src source.Source, options Options) eval.Config {
 	return eval.Config{
-		Source: src, Fetcher: e.Fetcher, Budget: eval.NewBudget(cmp.Or(e.MemoryBudget, DefaultMemoryBudget), options.Reserve), Now: time.Now(),
-		Strategy: options.Join, BatchSize: options.BatchSize, Explain: options.Explain,
+		Source: src, Fetcher: e.Fetcher, Account: options.Account, Scratch: e.Scratch, Now: time.Now(),
+		Strategy: options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain,
 	}
 }
 
@@ -101,12 +120,7 @@ func prepare(ctx context.Context, s *syntax.Select, dataset plan.Dataset, config
 	} else if err != nil {
 		return nil, err
 	}
-	execution, err := eval.New(planned, config)
-	if err != nil {
-		return nil, err
-	}
-	execution.SetContext(ctx)
-	return execution, nil
+	return eval.New(ctx, planned, config)
 }
 
 // datasetOf chooses among the protocol's dataset, the text's and the store's own.
@@ -165,6 +179,7 @@ func (r *Result) read(ctx context.Context) (batch, error) {
 }
 
 func (r *Result) run(yield func(batch) bool) {
+	defer r.closeAccount()
 	pass := func(b batch) error {
 		if !yield(b) {
 			return errClosed
@@ -190,5 +205,6 @@ func (r *Result) Close() {
 	if r.stop != nil {
 		r.stop()
 	}
+	r.closeAccount()
 	r.err = cmp.Or(r.err, errClosed)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"go.uber.org/goleak"
@@ -93,15 +94,16 @@ func TestAFailureOfAnyCallFailsTheQuery(t *testing.T) {
 	}
 }
 
-// expiring is cancelled once it has been asked so many times whether it is.
+const patientChecks = 5000
+
+// expiring is cancelled once it has been asked patientChecks times whether it is.
 type expiring struct {
 	context.Context
-	checks int
+	checks atomic.Int64
 }
 
 func (c *expiring) Err() error {
-	c.checks--
-	if c.checks < 0 {
+	if c.checks.Add(1) > patientChecks {
 		return context.Canceled
 	}
 	return nil
@@ -114,7 +116,7 @@ func TestEndlessWorkNoticesCancellation(t *testing.T) {
 		`ASK { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l FILTER(CONCAT(STR(?a), STR(?d), STR(?g), STR(?j)) = "") }`,
 		`ASK { ` + repeat(40, func(i int) string { return fmt.Sprintf("VALUES ?v%d { 1 2 } ", i) }) + ` FILTER(RAND() > 2) }`,
 	} {
-		if _, _, err := count(&expiring{t.Context(), 5000}, engine, query, sparql.Options{}); !errors.Is(err, context.Canceled) {
+		if _, _, err := count(&expiring{Context: t.Context()}, engine, query, sparql.Options{}); !errors.Is(err, context.Canceled) {
 			t.Errorf("%.80s: %v", query, err)
 		}
 	}
@@ -122,7 +124,7 @@ func TestEndlessWorkNoticesCancellation(t *testing.T) {
 
 func TestMemoryBudget(t *testing.T) {
 	engine := newEngine(t, people(crowd))
-	engine.MemoryBudget = 64 << 10
+	engine.Memory = accountantOf(64 << 10)
 	for query, fits := range map[string]bool{
 		`SELECT * { ?s ?p ?o } ORDER BY ?o`:                           false,
 		`SELECT DISTINCT ?s ?o { ?s ?p ?o }`:                          false,

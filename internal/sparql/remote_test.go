@@ -70,7 +70,7 @@ func TestService(t *testing.T) {
 		}
 		expect(t, engine, prologue+`SELECT ?n ?o { :p1 :name ?n SERVICE SILENT `+endpoint+` { ?s ?p ?o } }`, "name1,-")
 	}
-	engine.MemoryBudget = 4 << 10
+	engine.Memory = accountantOf(4 << 10)
 	_, _, err := count(t.Context(), engine, prologue+`SELECT * { SERVICE SILENT r:open { ?p :team :t1; ?x ?y . ?q :team :t2 } }`, sparql.Options{})
 	if !errors.Is(err, sparql.ErrMemory) {
 		t.Errorf("a large answer: %v", err)

@@ -14,6 +14,11 @@ import (
 
 // Update carries out an update request as one write: all of it, or none.
 func (e *Engine) Update(ctx context.Context, text string, options Options) (UpdateResult, error) {
+	closeAccount, err := e.openAccount(ctx, text, &options)
+	if err != nil {
+		return UpdateResult{}, err
+	}
+	defer closeAccount()
 	request, err := syntax.ParseUpdate(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes})
 	if err != nil {
 		return UpdateResult{}, err
@@ -32,7 +37,8 @@ func (e *Engine) Update(ctx context.Context, text string, options Options) (Upda
 		}
 	}
 	u := &updater{options: options, config: e.config(e.Store.Read(), options)}
-	u.changes = newChanges(u.config.Source, e.Store.Write(), u.config.Budget)
+	u.changes = newChanges(u.config.Source, e.Store.Write(), options.Account)
+	defer u.changes.remembered.Release()
 	defer u.changes.write.Abort()
 	for i, op := range request.Operations {
 		u.changes.begin(i < lastReader, i < lastDeleter)
@@ -110,7 +116,7 @@ func (u *updater) modify(ctx context.Context, op *syntax.Modify) error {
 		where.Projection = append(where.Projection, syntax.Projection{Var: v})
 	}
 	config := u.config
-	config.Source, config.Base, config.Budget = u.changes.view(), op.Base, u.config.Budget.Rest()
+	config.Source, config.Base = u.changes.view(), op.Base
 	execution, err := prepare(ctx, where, dataset, config, nil)
 	if err != nil {
 		return err

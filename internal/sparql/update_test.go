@@ -60,7 +60,7 @@ func TestBlankNodesAreFreshInEachRequest(t *testing.T) {
 
 func TestOnlyWhatLaterOperationsNeedIsHeld(t *testing.T) {
 	engine := newEngine(t, people(1000))
-	engine.MemoryBudget = 64 << 10
+	engine.Memory = accountantOf(64 << 10)
 	const copyAll = `INSERT { GRAPH :copy { ?s ?p ?o } } WHERE { ?s ?p ?o }`
 	if err := update(t, engine, copyAll+`; DELETE WHERE { ?s :age 0 }`); !errors.Is(err, sparql.ErrMemory) {
 		t.Errorf("got %v", err)

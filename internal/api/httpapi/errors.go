@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -29,10 +30,10 @@ var statusOfError = []struct {
 	{fault.ErrConflict, http.StatusConflict},
 	{fault.ErrForbidden, http.StatusForbidden},
 	{fetch.ErrRefused, http.StatusForbidden},
-	{errCrowded, http.StatusTooManyRequests},
+	{memory.ErrCrowded, http.StatusTooManyRequests},
 	{outbox.ErrFull, http.StatusTooManyRequests},
 	{fault.ErrNoRoom, http.StatusInsufficientStorage},
-	{sparql.ErrMemory, http.StatusInsufficientStorage},
+	{memory.ErrExhausted, http.StatusInsufficientStorage},
 	{errors.ErrUnsupported, http.StatusNotImplemented},
 }
 

@@ -57,8 +57,8 @@ type exchange struct {
 	cleanups []func()
 	// upload is nil unless the request reads or writes quads.
 	upload *uploadTurn
-	// pools are those in which the request may have a share.
-	pools []*pool
+	// pools are those in which the request may have a share, and its account.
+	pools []interface{ leave(*exchange) }
 
 	stall
 	// unfinished, unless nil, gets the outcome of a write that the request left behind in giving way.

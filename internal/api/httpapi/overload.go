@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -10,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 )
 
 // docs/limits.md states these.
@@ -24,22 +23,15 @@ const (
 	// A request is an upload once it has more than either of these.
 	uploadBytes = 256 << 10
 	uploadQuads = 8192
-
-	// sharedBudgets is how many times one query's budget all of them may hold together.
-	sharedBudgets = 2
-	// leaseBytes is the step in which a query takes shared memory. The first is free.
-	leaseBytes = 1 << 20
 )
 
 // overload bounds what the requests under way hold.
 type overload struct {
 	requests, queries, writes, uploads *pool
-	// memory gets its size from the first query's engine.
-	memory     *pool
-	sizeMemory sync.Once
+	memory                             *accounts
 }
 
-func newOverload() *overload {
+func newOverload(accountant *memory.Accountant) *overload {
 	places := func(size int64, what string, queues bool) *pool {
 		return &pool{
 			free: size, queues: queues, what: fmt.Sprintf("one of the node's %d places for %s", size, what),
@@ -51,7 +43,7 @@ func newOverload() *overload {
 		queries:  places(maxQueries, "queries", true),
 		writes:   places(maxWrites, "writes", true),
 		uploads:  places(maxUploads, "large uploads", true),
-		memory:   &pool{what: "the memory that it held", refusal: errCrowded},
+		memory:   newAccounts(accountant),
 	}
 }
 
@@ -113,36 +105,5 @@ func (u *uploadTurn) end() {
 	u.once.Do(func() { u.refusal = context.Canceled })
 	if u.refusal == nil {
 		u.places.leave(u.x)
-	}
-}
-
-// errCrowded is sparql.ErrMemory too, which SILENT does not hide.
-var errCrowded error = crowdedError{}
-
-type crowdedError struct{}
-
-func (crowdedError) Error() string {
-	return "the queries under way hold all the memory that this node has for them; try again, or use another node"
-}
-
-func (crowdedError) Is(target error) bool { return target == sparql.ErrMemory }
-
-// lease returns a query's sparql.Options.Reserve. It keeps what it has taken until the request ends.
-func (o *overload) lease(x *exchange, engine *sparql.Engine) func(total int64) error {
-	o.sizeMemory.Do(func() {
-		o.memory.free = sharedBudgets * min(cmp.Or(engine.MemoryBudget, sparql.DefaultMemoryBudget), 1<<60)
-	})
-	x.pools = append(x.pools, o.memory)
-	var held atomic.Int64
-	return func(total int64) error {
-		more := total/leaseBytes*leaseBytes - held.Load()
-		if more <= 0 {
-			return nil
-		}
-		if o.memory.take(x, more) != nil {
-			return errCrowded
-		}
-		held.Add(more)
-		return nil
 	}
 }

@@ -12,20 +12,38 @@ import (
 	"testing/synctest"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
+	memorystore "github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
 
 type memoryBackend struct {
 	Backend
-	store *memory.Store
+	store *memorystore.Store
+}
+
+func newMemoryBackend() memoryBackend {
+	return memoryBackend{store: memorystore.New(memorystore.Options{})}
+}
+
+// withMemory has room for two queries like sorted.
+func withMemory() Config {
+	return Config{Memory: memory.New(new(run.System), memory.Limits{Share: 8 << 20, Total: 16 << 20})}
+}
+
+// takeMemory holds so much of the node's memory, until release is called.
+func takeMemory(o *overload, bytes int64) (release func()) {
+	busy := memory.Holding{Account: o.memory.accountant.OpenForHolder(), Buffer: true}
+	_ = busy.Resize(context.Background(), bytes) // a holder's buffer is never refused
+	return busy.Account.Close
 }
 
 func (b memoryBackend) Store(string) source.Store { return b.store }
 
 func (b memoryBackend) Engine(string) *sparql.Engine {
-	return &sparql.Engine{Store: b.store, MemoryBudget: 8 << 20}
+	return &sparql.Engine{Store: b.store}
 }
 
 // kilobyteLines returns n lines of N-Triples.
@@ -43,12 +61,15 @@ var sorted = api.PathSPARQL + "?query=" + url.QueryEscape("SELECT ?o { ?s ?p ?o 
 func wantNothingHeld(t *testing.T, o *overload) {
 	t.Helper()
 	synctest.Wait()
-	for _, p := range []*pool{o.requests, o.queries, o.writes, o.uploads, o.memory} {
+	for _, p := range []*pool{o.requests, o.queries, o.writes, o.uploads} {
 		p.mu.Lock()
 		if len(p.shares)+len(p.claims) > 0 {
 			t.Errorf("%s: %d shares and %d claims are left", p.what, len(p.shares), len(p.claims))
 		}
 		p.mu.Unlock()
+	}
+	if usage := o.memory.accountant.Usage(); usage.Used > 0 || usage.Waiting > 0 || len(o.memory.open) > 0 {
+		t.Errorf("%d accounts are left, and the accountant has %+v", len(o.memory.open), usage)
 	}
 }
 
@@ -69,11 +90,11 @@ func TestOverloadIsRefusedAndThenServed(t *testing.T) {
 		"queries": {func(o *overload) func() { return fill(o.queries, 0) }, count, smallPut},
 		"writes":  {func(o *overload) func() { return fill(o.writes, 0) }, smallPut, count},
 		"uploads": {func(o *overload) func() { return fill(o.uploads, 0) }, largePut, smallPut},
-		"memory":  {func(o *overload) func() { return fill(o.memory, 1<<20) }, request{"GET", sorted, ""}, request{"GET", api.PathSPARQL + "?query=ASK{}", ""}},
+		"memory":  {func(o *overload) func() { return takeMemory(o, 16<<20) }, request{"GET", sorted, ""}, count},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				server, err := New(memoryBackend{store: memory.New(memory.Options{})}, Config{})
+				server, err := New(newMemoryBackend(), withMemory())
 				if err != nil {
 					t.Fatal(err)
 				}

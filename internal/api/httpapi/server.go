@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -52,6 +53,8 @@ type Config struct {
 	Reasoner Reasoner
 	// Metrics, unless nil, adds to those of the server itself.
 	Metrics prometheus.Collector
+	// Memory, unless nil, counts what the requests hold.
+	Memory *memory.Accountant
 	// Loader reads uploaded documents.
 	Loader bulk.Loader
 	// Logger, unless nil, hears of failures that are not the client's doing.
@@ -84,7 +87,7 @@ func New(backend Backend, config Config) (*Server, error) {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
-	s.overload = newOverload()
+	s.overload = newOverload(config.Memory)
 	s.life, s.end = context.WithCancel(context.Background())
 
 	for _, path := range []string{api.PathSPARQL, api.PathSPARQL + "/{$}"} {

@@ -109,9 +109,8 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
-	engine = s.backend.Engine(via)
-	options.Reserve = s.overload.lease(x, engine)
-	return engine, options, nil
+	options.Account, err = s.overload.memory.of(x)
+	return s.backend.Engine(via), options, err
 }
 
 func (s *Server) update(x *exchange, text string) error {

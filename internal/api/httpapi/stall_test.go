@@ -15,7 +15,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -58,7 +57,7 @@ func (chattyFeed) Next(ctx context.Context) ([]source.Notification, error) {
 
 func inPipeLab(t *testing.T, test func(*pipeLab)) {
 	synctest.Test(t, func(t *testing.T) {
-		server, err := New(chattyBackend{memoryBackend{store: memory.New(memory.Options{})}}, Config{})
+		server, err := New(chattyBackend{newMemoryBackend()}, withMemory())
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -175,7 +174,6 @@ func TestClientThatDoesNotReadGivesWayAndHearsWhy(t *testing.T) {
 		"dump":   {func(o *overload) *pool { o.queries.free = 1; return o.queries }, api.PathStore, api.PathCount},
 		"query":  {func(o *overload) *pool { o.queries.free = 1; return o.queries }, sorted, api.PathCount},
 		"stream": {func(o *overload) *pool { o.requests.free = 1; return o.requests }, api.PathEvents, api.PathCount},
-		"memory": {func(o *overload) *pool { o.sizeMemory.Do(func() { o.memory.free = 5 << 20 }); return o.memory }, sorted, sorted},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inPipeLab(t, func(l *pipeLab) {
@@ -187,6 +185,16 @@ func TestClientThatDoesNotReadGivesWayAndHearsWhy(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestClientThatDoesNotReadGivesUpItsMemory(t *testing.T) {
+	inPipeLab(t, func(l *pipeLab) {
+		defer takeMemory(l.overload, 14<<20)()
+		stalled := l.send("GET", sorted, "", 0)
+		l.send("GET", sorted, "", 0).want(http.StatusOK)
+		time.Sleep(noticeTime / 2)
+		stalled.want(http.StatusOK, `"status":408`, "had read nothing for 5s", wantedMemory)
+	})
 }
 
 func TestSlowSenderIsLeftAlone(t *testing.T) {

@@ -3,14 +3,14 @@ package eval
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
@@ -21,41 +21,41 @@ const (
 	aheadBytes   = 8 << 20
 	// limitedPatience is the large batches that are read before reading ahead, if a LIMIT may end the need at any time.
 	limitedPatience = 4
-	// quadBytes is the size of a quad without its text.
-	quadBytes = 4 * termBytes
 )
 
-// aheadCursor lets the source work while the evaluator does. Once started, or once a large batch
-// has come, it reads a cursor in a goroutine of its own. It must be stopped.
+// aheadCursor reads a source's cursor as batches, and lets the source work while the evaluator does. Once
+// started, or once a large batch has come, it reads in a goroutine of its own. It must be stopped.
 type aheadCursor struct {
 	x      *Execution
 	cursor source.Cursor
+	shape  shape
 	// patience is how many more large batches must come before it starts.
 	patience int
 	// batches is nil until it has started. The goroutine closes it as it ends.
 	batches chan aheadBatch
 	room    *semaphore.Weighted
 	cancel  context.CancelFunc
-	given   aheadBatch
-	// consume, unless nil, takes the batches in the goroutine, the empty one at the end too. Next then gives only the outcome.
-	consume func([]rdf.Quad) error
+	// given is the batch that the evaluator has.
+	given aheadBatch
 }
 
+// aheadBatch has no rows at the end, or with an error.
 type aheadBatch struct {
-	quads *[]rdf.Quad
-	bytes int64
-	err   error
+	column.Batch
+	quads int
+	held  memory.Holding
+	// room is what it takes of aheadBytes.
+	room int64
+	err  error
 }
 
-var spareQuads = sync.Pool{New: func() any { return new([]rdf.Quad) }}
-
-func copyOf(quads []rdf.Quad) *[]rdf.Quad {
-	spare := spareQuads.Get().(*[]rdf.Quad)
-	*spare = append((*spare)[:0], quads...)
-	return spare
+func (x *Execution) newCursor(cursor source.Cursor, s shape) *aheadCursor {
+	return &aheadCursor{x: x, cursor: cursor, shape: s}
 }
 
-func (x *Execution) mayReadAhead() bool { return len(x.ahead) < maxAhead }
+func (x *Execution) mayReadAhead() bool {
+	return len(x.ahead) < maxAhead && !x.config.Account.IsCrowded()
+}
 
 func (a *aheadCursor) start() {
 	// The context of a call may end with that call, while the run goes on.
@@ -66,77 +66,81 @@ func (a *aheadCursor) start() {
 	run.Share()
 }
 
+func (a *aheadCursor) read(ctx context.Context) aheadBatch {
+	quads, err := a.cursor.Next(ctx)
+	if err != nil || len(quads) == 0 {
+		return aheadBatch{err: err}
+	}
+	b := aheadBatch{quads: len(quads), held: a.x.newBuffer()}
+	b.err = b.held.Resize(ctx, heldBytes(quads))
+	if b.err == nil {
+		b.Batch = a.shape.batchOf(quads)
+	}
+	return b
+}
+
 func (a *aheadCursor) fill(ctx context.Context) {
 	defer close(a.batches)
-	for {
-		quads, err := a.cursor.Next(ctx)
-		if err == nil && a.consume != nil {
-			err = a.consume(quads)
-			if err == nil && len(quads) > 0 {
-				continue
+	for more := true; more; {
+		b := a.read(ctx)
+		b.room = min(b.held.Bytes(), aheadBytes)
+		more = a.room.Acquire(ctx, b.room) == nil && b.Rows > 0
+		a.batches <- b
+	}
+}
+
+// next returns a batch with no rows at the end.
+func (a *aheadCursor) next() (column.Batch, error) {
+	if err := a.x.ctx.Err(); err != nil {
+		return column.Batch{}, err
+	}
+	a.given.held.Release()
+	if a.batches == nil {
+		a.given = a.read(a.x.ctx)
+		if a.given.quads >= plan.BulkQuads && a.given.err == nil && a.x.mayReadAhead() {
+			a.patience--
+			if a.patience < 0 {
+				a.start()
 			}
 		}
-		if len(quads) == 0 || err != nil {
-			a.batches <- aheadBatch{err: err}
-			return
-		}
-		bytes := 0
-		for i := range quads {
-			bytes += quadBytes + len(quads[i].S) + len(quads[i].O)
-		}
-		batch := aheadBatch{quads: copyOf(quads), bytes: int64(min(bytes, aheadBytes))}
-		if a.room.Acquire(ctx, batch.bytes) != nil {
-			return
-		}
-		a.batches <- batch
+		return a.given.Batch, a.given.err
 	}
-}
-
-func (a *aheadCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
-	if a.batches == nil {
-		quads, err := a.cursor.Next(ctx)
-		if err != nil || len(quads) < plan.BulkQuads || !a.x.mayReadAhead() {
-			return quads, err
-		}
-		a.patience--
-		if a.patience >= 0 {
-			return quads, nil
-		}
-		a.given.quads = copyOf(quads)
-		a.start()
-		return *a.given.quads, nil
-	}
-	if a.given.quads != nil {
-		a.room.Release(a.given.bytes)
-		spareQuads.Put(a.given.quads)
-		a.given = aheadBatch{}
-	}
+	a.room.Release(a.given.room)
+	a.given = aheadBatch{}
 	select {
 	case a.given = <-a.batches:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+		return a.given.Batch, a.given.err
+	case <-a.x.ctx.Done():
+		return column.Batch{}, a.x.ctx.Err()
 	}
-	if a.given.quads == nil {
-		return nil, a.given.err
-	}
-	return *a.given.quads, nil
 }
 
-// stop returns once the goroutine has ended, if there is one.
+// feed passes on every batch, and stops the cursor.
+func (a *aheadCursor) feed(each sink) error {
+	defer a.stop()
+	for {
+		b, err := a.next()
+		if err != nil || b.Rows == 0 {
+			return err
+		}
+		if err := each(b); err != nil {
+			return err
+		}
+	}
+}
+
+// stop returns once the goroutine has ended, if there is one. It may be called again, and on nil.
 func (a *aheadCursor) stop() {
+	if a == nil {
+		return
+	}
+	a.given.held.Release()
 	if a.batches == nil {
 		return
 	}
 	a.cancel()
-	for open := true; open; {
-		_, open = <-a.batches
+	for b := range a.batches {
+		b.held.Release()
 	}
 	a.x.ahead = slices.DeleteFunc(a.x.ahead, func(other *aheadCursor) bool { return other == a })
-}
-
-// stopReading ends the reads that were started early and never needed.
-func (x *Execution) stopReading() {
-	for len(x.ahead) > 0 {
-		x.ahead[0].stop()
-	}
 }

@@ -4,276 +4,216 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // closure follows a path from all the starts of a batch together, a level at a
 // time, and keeps the edges that it finds. It then walks from each start in memory.
 type closure struct {
-	x    *Execution
-	step *plan.Closure
-	out  *buffer
+	pipeline *pipeline
+	step     *plan.Closure
+	out      *outlet
 	// findEdges and findNodes run the plan's Edge and Nodes on seeds.
 	findEdges, findNodes *pipeline
-	seeds                rowStock
-
-	held account
-	// names numbers the nodes by graph and term.
-	names keySet
-	nodes []pathNode
-	edges []pathEdge
-	// stamp marks the nodes seen in the current traversal, which are listed in reached.
-	stamp   int
-	reached []int32
+	graph                *pathGraph
 	// unproved, if positive, is how many nodes findNodes has yet to confirm.
 	unproved int
 }
 
-type pathNode struct {
-	stamp int
-	// lastEdge starts a list in edges, which ends in -1.
-	lastEdge                  int32
-	expanded, probed, inGraph bool
-}
-
-type pathEdge struct{ to, previous int32 }
-
-// walk is a row with the node that its paths start at.
-type walk struct {
-	row   Row
-	start int32
-}
-
 func (p *pipeline) newClosure(step *plan.Closure, next operator) (operator, error) {
-	c := &closure{x: p.x, step: step, out: p.newBuffer(next), held: p.x.newAccount(), names: newKeySet(2)}
-	p.x.recyclers = append(p.x.recyclers, &c.seeds)
+	c := &closure{pipeline: p, step: step, out: p.newOutlet(next), graph: p.x.newPathGraph(step.Graph != plan.NoSlot)}
+	p.x.atEnd(func() { c.graph.held.Release() })
 	var err error
-	c.findEdges, err = p.x.newPipeline(step.Edge, plan.NoSlot, c.addEdges)
+	c.findEdges, err = p.x.newPipeline(step.Edge, plan.NoSlot, true, c.addEdges)
 	if err != nil {
 		return nil, err
 	}
-	c.findNodes, err = p.x.newPipeline(step.Nodes, plan.NoSlot, c.addNodes)
+	c.findNodes, err = p.x.newPipeline(step.Nodes, plan.NoSlot, true, c.addNodes)
 	return p.gather(c), err
 }
 
-func (c *closure) push(rows []Row, last bool) error {
-	if c.x.config.Budget.spare() < 0 {
-		c.held.release()
-		c.names, c.nodes, c.edges = newKeySet(2), nil, nil
+func (c *closure) push(b column.Batch, last bool) error {
+	if x := c.pipeline.x; x.spareBytes() < 0 {
+		c.graph.held.Release()
+		c.graph = x.newPathGraph(c.graph.spansGraphs)
 	}
-	n := partition(rows, func(row Row) bool { return valueOf(c.step.Start, row) != "" })
-	if err := c.fromStarts(rows[:n]); err != nil {
-		return err
-	}
-	if err := c.fromEverywhere(rows[n:]); err != nil {
-		return err
+	for bound, rows := range byBinding(b, []plan.Slot{c.step.Start.Slot}) {
+		join := c.fromStarts
+		if bound == 0 && c.step.Start.Slot != plan.NoSlot {
+			join = c.fromEverywhere
+		}
+		if err := c.pipeline.x.nested(last, func() error { return join(rows) }); err != nil {
+			return err
+		}
 	}
 	return c.out.end(last)
 }
 
-func (c *closure) node(graph, term rdf.Term) (int32, error) {
-	number, isNew, err := c.names.keep([]rdf.Term{graph, term}, &c.held)
-	if isNew {
-		c.nodes = append(c.nodes, pathNode{lastEdge: -1})
-	}
-	return int32(number), err
+// namesIn returns the names of the nodes that rows have at one end of the path.
+func (c *closure) namesIn(rows column.Batch, end plan.Node) column.Batch {
+	return c.graph.namesOf(rows, columnOf(end, rows), c.step.Graph)
 }
 
-// startTraversal empties reached.
-func (c *closure) startTraversal() { c.stamp, c.reached = c.stamp+1, c.reached[:0] }
-
-func (c *closure) reach(node int32) {
-	if c.nodes[node].stamp != c.stamp {
-		c.nodes[node].stamp, c.reached = c.stamp, append(c.reached, node)
+func (c *closure) fromStarts(rows column.Batch) error {
+	starts, err := c.graph.add(c.namesIn(rows, c.step.Start))
+	if err != nil {
+		return err
 	}
-}
-
-func (c *closure) reachNeighbours(node int32) {
-	for e := c.nodes[node].lastEdge; e >= 0; e = c.edges[e].previous {
-		c.reach(c.edges[e].to)
+	c.graph.startTraversal()
+	for _, start := range starts {
+		c.graph.reach(start)
 	}
-}
-
-func (c *closure) fromStarts(rows []Row) error {
-	walks := make([]walk, len(rows))
-	c.startTraversal()
-	for i, row := range rows {
-		start, err := c.node(termAt(row, c.step.Graph), valueOf(c.step.Start, row))
-		if err != nil {
-			return err
-		}
-		walks[i] = walk{row, start}
-		c.reach(start)
-	}
-	starts := slices.Clone(c.reached)
+	distinct := slices.Clone(c.graph.reached)
 	if err := c.expand(); err != nil {
 		return err
 	}
+	order := upTo[int32](rows.Rows)
 	if c.step.OnlyNodes {
-		if err := c.prove(starts); err != nil {
+		if err := c.prove(distinct); err != nil {
 			return err
 		}
-		walks = slices.DeleteFunc(walks, func(w walk) bool { return !c.nodes[w.start].inGraph })
+		order = slices.DeleteFunc(order, func(row int32) bool { return !c.graph.nodes[starts[row]].inGraph })
 	}
-	slices.SortStableFunc(walks, func(a, b walk) int { return cmp.Compare(a.start, b.start) })
-	for i, w := range walks {
-		if i == 0 || w.start != walks[i-1].start {
-			if err := c.traverse(w.start); err != nil {
+	slices.SortStableFunc(order, func(a, b int32) int { return cmp.Compare(starts[a], starts[b]) })
+	return c.walk(rows, starts, order)
+}
+
+func (c *closure) fromEverywhere(rows column.Batch) error {
+	byGraph, err := c.pipeline.x.newIndex(rows.Project([]plan.Slot{c.step.Graph}))
+	if err != nil {
+		return err
+	}
+	c.graph.startTraversal()
+	c.unproved = 0
+	if err := c.feed(c.findNodes, batchOfColumns(byGraph.keys.Len(), column.Column{}, byGraph.keys.Column(0))); err != nil {
+		return err
+	}
+	starts := slices.Clone(c.graph.reached)
+	if err := c.expand(); err != nil {
+		return err
+	}
+	walk := c.pipeline.newOutlet(sink(func(started column.Batch) error {
+		return c.walk(started, c.graph.names.Find(c.namesIn(started, c.step.Start)), upTo[int32](started.Rows))
+	}))
+	names := c.graph.names.Keys()
+	j := joiner{out: walk, left: rows, right: names, slots: []plan.Slot{c.step.Start.Slot}}
+	for some := range slices.Chunk(starts, maxBatchSize) {
+		graphs := batchOfColumns(len(some), column.Column{})
+		if c.graph.spansGraphs {
+			graphs.Columns[0] = names.Columns[1].Take(some)
+		}
+		for i, number := range byGraph.keys.Find(graphs) {
+			for _, row := range byGraph.rowsOf(number) {
+				if err := j.add(row, some[i]); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return j.flush()
+}
+
+// walk joins rows with the ends of the paths from their starts. It takes the listed rows, in which equal starts are together.
+func (c *closure) walk(rows column.Batch, starts, order []int32) error {
+	g, x := c.graph, c.pipeline.x
+	given := c.namesIn(rows, c.step.End)
+	var ends []int32
+	if !given.Columns[0].Absent() {
+		ends = g.names.Find(given)
+	}
+	j := joiner{out: c.out, left: rows, right: g.names.Keys(), slots: []plan.Slot{c.step.End.Slot}}
+	for i, row := range order {
+		if i == 0 || starts[row] != starts[order[i-1]] {
+			if err := x.ctx.Err(); err != nil {
+				return err
+			}
+			g.traverse(starts[row], c.step.Reflexive, c.step.Transitive)
+		}
+		reached := g.reached
+		if given.Columns[0].Bound(int(row)) {
+			reached = ends[row : row+1]
+			if !g.hasReached(ends[row]) {
+				continue
+			}
+		}
+		for _, node := range reached {
+			if err := j.add(row, node); err != nil {
 				return err
 			}
 		}
-		if err := c.joinEnds(w.row); err != nil {
+	}
+	return j.flush()
+}
+
+// feed runs a pipeline on the names of some nodes, a batch at a time.
+func (c *closure) feed(p *pipeline, names column.Batch) error {
+	for from := 0; from < names.Rows; from += p.fullBatch {
+		some := names.Slice(from, min(from+p.fullBatch, names.Rows))
+		seeds := p.unboundRows(some.Rows)
+		seeds.Columns[c.step.From] = some.Columns[0]
+		if c.graph.spansGraphs {
+			seeds.Columns[c.step.Within] = some.Columns[1]
+		}
+		if err := p.x.nested(from+some.Rows == names.Rows, func() error { return p.run(seeds) }); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (c *closure) fromEverywhere(rows []Row) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	var byGraph index
-	byGraph.reset(1, len(rows))
-	byGraph.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return append(keys, termAt(rows[i], c.step.Graph)) })
-	c.startTraversal()
-	c.unproved = 0
-	err := c.feed(c.findNodes, byGraph.keys.count, func(i int) (graph, term rdf.Term) { return byGraph.keys.terms[i], "" })
-	starts := slices.Clone(c.reached)
-	if err == nil {
-		err = c.expand()
-	}
-	started := make(Row, c.out.width)
-	for i := 0; i < len(starts) && err == nil; i++ {
-		name := c.names.key(int(starts[i]))
-		err = c.traverse(starts[i])
-		for item := byGraph.first(name[:1]); item >= 0 && err == nil; item = byGraph.nexts[item] {
-			copy(started, rows[item])
-			started[c.step.Start.Slot] = name[1]
-			err = c.joinEnds(started)
-		}
-	}
-	return err
-}
-
-// feed runs a pipeline on n seeds, a batch at a time.
-func (c *closure) feed(p *pipeline, n int, seed func(i int) (graph, term rdf.Term)) error {
-	for done := 0; done < n; done += p.fullBatch {
-		seeds := c.seeds.first(min(n-done, p.fullBatch), p.layout.Width())
-		for i, row := range seeds {
-			clear(row)
-			graph, term := seed(done + i)
-			row[c.step.From] = term
-			if c.step.Within != plan.NoSlot {
-				row[c.step.Within] = graph
-			}
-		}
-		if err := p.run(seeds); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (c *closure) feedNodes(p *pipeline, nodes []int32) error {
-	return c.feed(p, len(nodes), func(i int) (graph, term rdf.Term) {
-		name := c.names.key(int(nodes[i]))
-		return name[0], name[1]
-	})
 }
 
 // expand fetches the edges of the reached nodes, and of all that paths from them pass through.
 func (c *closure) expand() error {
+	g := c.graph
 	var level []int32
-	for done := 0; done < len(c.reached); {
+	for done := 0; done < len(g.reached); {
 		level = level[:0]
-		for _, node := range c.reached[done:] {
-			if !c.nodes[node].expanded {
-				c.nodes[node].expanded, level = true, append(level, node)
+		for _, node := range g.reached[done:] {
+			if !g.nodes[node].expanded {
+				g.nodes[node].expanded, level = true, append(level, node)
 			}
 		}
-		done = len(c.reached)
-		if err := c.feedNodes(c.findEdges, level); err != nil || !c.step.Transitive {
+		done = len(g.reached)
+		if err := c.feed(c.findEdges, g.names.Keys().Take(level)); err != nil || !c.step.Transitive {
 			return err
 		}
 		for _, node := range level {
-			c.reachNeighbours(node)
+			g.reachNeighbours(node)
 		}
 	}
 	return nil
 }
 
-func (c *closure) addEdges(rows []Row) error {
-	const edgeBytes = 16
-	for _, row := range rows {
-		graph := termAt(row, c.step.Within)
-		from := c.names.find([]rdf.Term{graph, row[c.step.From]})
-		to, err := c.node(graph, row[c.step.To])
-		if err != nil {
-			return err
-		}
-		c.edges = append(c.edges, pathEdge{to: to, previous: c.nodes[from].lastEdge})
-		c.nodes[from].lastEdge = int32(len(c.edges) - 1)
-		if int32(from) != to {
-			c.nodes[from].inGraph, c.nodes[to].inGraph = true, true
-		}
-	}
-	return c.held.take(len(rows) * edgeBytes)
+func (c *closure) addEdges(b column.Batch) error {
+	g := c.graph
+	return g.addEdges(g.namesOf(b, b.Columns[c.step.From], c.step.Within), g.namesOf(b, b.Columns[c.step.To], c.step.Within))
 }
 
 // prove finds out which of the nodes are in their graphs, where no edge has shown it.
 func (c *closure) prove(nodes []int32) error {
-	nodes = slices.DeleteFunc(nodes, func(n int32) bool { return c.nodes[n].inGraph || c.nodes[n].probed })
+	g := c.graph
+	nodes = slices.DeleteFunc(nodes, func(n int32) bool { return g.nodes[n].inGraph || g.nodes[n].probed })
 	for _, n := range nodes {
-		c.nodes[n].probed = true
+		g.nodes[n].probed = true
 	}
 	c.unproved = len(nodes)
-	return c.feedNodes(c.findNodes, nodes)
+	return c.feed(c.findNodes, g.names.Keys().Take(nodes))
 }
 
-func (c *closure) addNodes(rows []Row) error {
-	for _, row := range rows {
-		n, err := c.node(termAt(row, c.step.Within), row[c.step.From])
-		if err != nil {
-			return err
-		}
-		c.reach(n)
-		if !c.nodes[n].inGraph {
-			c.nodes[n].inGraph = true
+func (c *closure) addNodes(b column.Batch) error {
+	g := c.graph
+	nodes, err := g.add(g.namesOf(b, b.Columns[c.step.From], c.step.Within))
+	if err != nil {
+		return err
+	}
+	for _, n := range nodes {
+		g.reach(n)
+		if !g.nodes[n].inGraph {
+			g.nodes[n].inGraph = true
 			c.unproved--
 			if c.unproved == 0 {
 				return &c.findNodes.stop
 			}
-		}
-	}
-	return nil
-}
-
-// traverse leaves in reached the ends of the paths from start.
-func (c *closure) traverse(start int32) error {
-	c.startTraversal()
-	if c.step.Reflexive {
-		c.reach(start)
-	}
-	c.reachNeighbours(start)
-	for i := 0; c.step.Transitive && i < len(c.reached); i++ {
-		c.reachNeighbours(c.reached[i])
-	}
-	return c.x.ctx.Err()
-}
-
-func (c *closure) joinEnds(row Row) error {
-	if end := valueOf(c.step.End, row); end != "" {
-		if n := c.names.find([]rdf.Term{termAt(row, c.step.Graph), end}); n >= 0 && c.nodes[n].stamp == c.stamp {
-			return c.out.add(row)
-		}
-		return nil
-	}
-	for _, n := range c.reached {
-		c.out.draft(row)[c.step.End.Slot] = c.names.key(int(n))[1]
-		if err := c.out.commit(); err != nil {
-			return err
 		}
 	}
 	return nil

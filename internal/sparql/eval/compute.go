@@ -1,24 +1,24 @@
 package eval
 
 import (
-	"cmp"
+	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// This file holds the operators that work on one row at a time.
+// This file holds the operators that keep nothing from one batch to the next.
 
 type filter struct {
-	x     *Execution
-	tests []func(Row) bool
+	tests []*formula
 	next  operator
 }
 
 func (p *pipeline) newFilter(step *plan.Filter, next operator) (operator, error) {
-	f := &filter{x: p.x, next: next}
+	f := &filter{next: next}
 	for _, condition := range step.Conditions {
-		test, err := p.x.env.CompileTest(condition, p.scope())
+		test, err := p.newFormula(condition, true)
 		if err != nil {
 			return nil, err
 		}
@@ -27,117 +27,74 @@ func (p *pipeline) newFilter(step *plan.Filter, next operator) (operator, error)
 	return f, nil
 }
 
-func (f *filter) passes(row Row) bool {
-	f.x.env.NextSolution()
-	for _, test := range f.tests {
-		if !test(row) {
-			return false
-		}
-	}
-	return true
-}
-
-// afterExpressions follows each row's expressions, any of which may be slow or meet a limit.
-func (x *Execution) afterExpressions() error {
-	if err := x.env.Err(); err != nil {
-		return err
-	}
-	return x.ctx.Err()
-}
-
-func (f *filter) push(rows []Row, last bool) error {
-	n := 0
-	for i, row := range rows {
-		if f.passes(row) {
-			rows[n], rows[i] = row, rows[n]
-			n++
-		}
-		if err := f.x.afterExpressions(); err != nil {
+func (f *filter) push(b column.Batch, last bool) error {
+	for i := 0; i < len(f.tests) && b.Rows > 0; i++ {
+		passed, err := f.tests[i].apply(b, nil)
+		if err != nil {
 			return err
 		}
+		b = b.Where(passed.Bound)
 	}
-	return f.next.push(rows[:n], last)
+	return f.next.push(b, last)
 }
 
 type extend struct {
-	x      *Execution
 	step   *plan.Extend
-	values []func(Row) rdf.Term
-	out    *buffer
-	// made counts the text computed for the rows in out.
-	made int
+	values []*formula
+	pieces piecewise
+	out    *outlet
 }
 
-// maxMadeBytes is how much computed text ends a batch early.
-const maxMadeBytes = 16 << 20
-
 func (p *pipeline) newExtend(step *plan.Extend, next operator) (operator, error) {
-	e := &extend{x: p.x, step: step, out: p.newBuffer(next)}
+	e := &extend{step: step, out: p.newOutlet(next)}
 	for _, a := range step.Assignments {
-		value, err := p.x.env.Compile(a.Expr, p.scope())
+		value, err := p.newFormula(a.Expr, false)
 		if err != nil {
 			return nil, err
 		}
 		e.values = append(e.values, value)
 	}
+	e.pieces = p.x.newPiecewise(e.values)
 	return e, nil
 }
 
-func (e *extend) push(rows []Row, last bool) error {
-	for _, row := range rows {
-		if e.out.count == 0 {
-			e.made = 0
-		}
-		agrees, err := e.assign(e.out.draft(row))
-		if err == nil && agrees {
-			err = e.out.commit()
-		}
-		if err == nil && e.made > maxMadeBytes {
-			err = e.out.send(false)
-		}
-		if err != nil {
-			return err
-		}
+func (e *extend) push(b column.Batch, last bool) error {
+	if err := e.pieces.each(b, e.assign, e.out.send); err != nil {
+		return err
 	}
 	return e.out.end(last)
 }
 
-func (e *extend) assign(row Row) (agrees bool, err error) {
-	e.x.env.NextSolution()
-	before := e.made
-	for i, value := range e.values {
-		slot, term := e.step.Assignments[i].Slot, value(row)
-		e.made += len(term)
-		if e.made-before > maxMadeBytes {
-			err = e.x.config.Budget.Rest().Take(e.made - before)
-		}
-		err = cmp.Or(err, e.x.afterExpressions())
+func (e *extend) assign(b column.Batch, made *madeText) (column.Batch, error) {
+	b.Columns = slices.Clone(b.Columns)
+	for i := 0; i < len(e.values) && b.Rows > 0; i++ {
+		terms, err := e.values[i].apply(b, made)
 		if err != nil {
-			return false, err
+			return column.Batch{}, err
 		}
-		if row[slot] == "" {
-			row[slot] = term
-		} else if term != "" && term != row[slot] {
-			return false, nil
-		}
+		b = bind(b, []plan.Slot{e.step.Assignments[i].Slot}, []column.Column{terms})
 	}
-	return true, nil
+	return b, nil
 }
 
 type equate struct {
 	step *plan.Equate
-	out  *buffer
+	next operator
 }
 
-func (e *equate) push(rows []Row, last bool) error {
-	for _, from := range rows {
-		row := e.out.draft(from)
-		if term := row[e.step.From]; !e.step.ByValue || term.Kind() != rdf.KindLiteral || term[len(term)-1] == '"' {
-			row[e.step.To] = term
-		}
-		if err := e.out.commit(); err != nil {
-			return err
-		}
+func (e *equate) push(b column.Batch, last bool) error {
+	if b.Rows == 0 {
+		return e.next.push(b, last)
 	}
-	return e.out.end(last)
+	copied := b.Columns[e.step.From]
+	if e.step.ByValue {
+		copied.IDs = slices.Clone(copied.IDs)
+		for row := range copied.IDs {
+			if term := copied.Term(row); term.Kind() == rdf.KindLiteral && term[len(term)-1] != '"' {
+				copied.IDs[row] = column.Unbound
+			}
+		}
+		copied = coalesce(copied, b.Columns[e.step.To])
+	}
+	return e.next.push(b.With(e.step.To, copied), last)
 }

@@ -1,82 +1,47 @@
 package eval
 
 import (
-	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// count has the holders count a pattern. Its input is the one empty row.
+// count has the holders count a pattern, and adds up their parts. Its input is the one empty row.
 type count struct {
 	x    *Execution
 	step *plan.Count
-	out  *buffer
+	out  *outlet
 }
 
 func (p *pipeline) newCount(step *plan.Count, next operator) *count {
-	return &count{x: p.x, step: step, out: p.newBuffer(next)}
+	return &count{x: p.x, step: step, out: p.newOutlet(next)}
 }
 
-func (c *count) push(rows []Row, last bool) error {
-	for _, row := range rows {
-		if err := c.count(row); err != nil {
+func (c *count) push(b column.Batch, last bool) error {
+	if b.Rows > 0 {
+		if err := c.count(b); err != nil {
 			return err
 		}
 	}
 	return c.out.end(last)
 }
 
-func (c *count) count(row Row) (err error) {
+func (c *count) count(input column.Batch) error {
 	req := c.step.Scan.Request()
 	req.Stats, req.SkipRepeats = c.x.costOf(c.step).stats(), len(c.step.Into) == 0
-	if c.step.Key == plan.NoSlot {
-		var n int64
-		if len(req.Triples) > 0 {
-			n, err = c.x.config.Source.Count(c.x.ctx, req)
-			if err != nil {
-				return err
-			}
-		}
-		return c.add(row, "", n)
-	}
-	held := c.x.newAccount()
-	defer held.release()
-	terms, counts, err := c.x.countBy(req, c.step.By, &held)
-	for i := 0; i < len(counts) && err == nil; i++ {
-		err = c.add(row, terms.terms[i], counts[i])
-	}
-	return err
-}
-
-func (c *count) add(from Row, key rdf.Term, n int64) error {
-	row := c.out.draft(from)
+	var position uint64
+	var keys []int
+	var slots []plan.Slot
 	if c.step.Key != plan.NoSlot {
-		row[c.step.Key] = key
+		position, keys, slots = 1<<c.step.By, []int{int(c.step.By)}, []plan.Slot{c.step.Key}
 	}
-	for _, slot := range c.step.Into {
-		row[slot] = xsd.NewInteger(n).Term()
+	groups := c.x.newGrouper(keys, make([]aggregation, len(c.step.Into)), c.x.costOf(c.step), 0)
+	defer groups.reset()
+	if len(keys) == 0 {
+		groups.start(column.Batch{Rows: 1})
 	}
-	return c.out.commit()
-}
-
-// countBy adds up the parts that Source.CountBy reports.
-func (x *Execution) countBy(req source.Request, at source.Position, held *account) (keySet, []int64, error) {
-	terms := newKeySet(1)
-	if len(req.Triples) == 0 {
-		return terms, nil, nil
-	}
-	var counts []int64
-	err := x.config.Source.CountBy(x.ctx, req, at, func(term rdf.Term, n int64) error {
-		if n == 0 {
-			return nil
-		}
-		number, isNew, err := terms.keep([]rdf.Term{term}, held)
-		if isNew {
-			counts = append(counts, 0)
-		}
-		counts[number] += n
+	if err := c.x.counted(req, position)(groups.add); err != nil {
 		return err
-	})
-	return terms, counts, err
+	}
+	slots = append(slots, c.step.Into...)
+	return groups.finish(func(counts column.Batch) error { return c.out.sendProduct(input, counts, slots) })
 }

@@ -1,109 +1,153 @@
 // Package eval runs plans against a source.Source.
 //
-// Each step becomes an operator, which is pushed batches of rows and pushes its
-// own to the next. An operator that calls the source first gathers a full batch,
-// so the number of calls follows the number of batches and not of rows.
+// Each step becomes an operator, which is pushed batches of columns and pushes
+// its own to the next. An operator that calls the source first gathers a full
+// batch, so the number of calls follows the number of batches and not of rows.
+// Terms become columns in quads.go, and are spelled again only for output.
+//
+// An operator with state interns the terms that it compares, and charges its
+// memory to the request's account. Once the request holds half its share,
+// sorts, groups, DISTINCT and joins go on in temporary files.
 package eval
 
 import (
 	"context"
-	"errors"
+	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-const (
-	maxBatchSize = plan.BatchRows
-	// wideBatches is how many batches a scan may take as one.
-	wideBatches = 8
-	// maxBufferedTerms bounds the batches of all steps together, by making them smaller for a huge query.
-	maxBufferedTerms = 4 << 20
-)
+// spelledRows are spelled at a time, so that they are still in the processor's cache when they are written out.
+const spelledRows = 512
 
-// Row holds a term for each slot, empty if unbound.
+// Row holds a term for each projected variable, empty if unbound.
 type Row = []rdf.Term
 
 // Config is what an Execution runs on.
 type Config struct {
 	Source  source.Source
 	Fetcher *fetch.Client
-	Budget  *Budget
+	// Account is charged what the run holds. All of it is released when the run ends.
+	Account *memory.Account
+	// Scratch, unless nil, takes what does not fit in memory.
+	Scratch Scratch
 	// Base and Now are for IRI() and NOW().
 	Base string
 	Now  time.Time
-	// Strategy and BatchSize, unless zero, override the evaluator's choices.
-	Strategy  Strategy
-	BatchSize int
+	// Strategy, BatchSize and SpillBytes, unless zero, override the evaluator's choices.
+	Strategy   Strategy
+	BatchSize  int
+	SpillBytes int64
 	// Explain collects what Execution.Explain reports.
 	Explain bool
 }
 
 // Execution is one run of a plan. It belongs to one goroutine at a time.
 type Execution struct {
-	config    Config
-	plan      *plan.Plan
-	ctx       context.Context
-	env       expr.Env
-	root      *pipeline
-	emit      func([]Row) error
-	blanks    Blanks
-	ticks     uint
-	recyclers []recycler
+	config Config
+	plan   *plan.Plan
+	ctx    context.Context
+	// envs holds an Env for each core that has worked out expressions.
+	envs   []*expr.Env
+	root   *pipeline
+	emit   sink
+	blanks Blanks
+	ticks  uint
+	// cleanups are called when the run ends.
+	cleanups []func()
 	// feeding counts the steps that are running a nested pattern on a batch which is not their last.
 	feeding int
+	// hasSorted is set once a sort has passed rows on, whose order later steps then keep.
+	hasSorted bool
 	// ahead are the cursors being read in goroutines of their own.
 	ahead []*aheadCursor
 	// nextBulk is the first bulk scan of those compiled so far, which is from last to first.
 	nextBulk *scan
 	// costs is nil unless the run is to be explained.
-	costs     map[plan.Step]*cost
-	described cost
+	costs                  map[plan.Step]*cost
+	described, constructed cost
 }
 
-// New compiles a plan. It fails if an expression cannot be computed.
-func New(p *plan.Plan, config Config) (*Execution, error) {
-	x := &Execution{config: config, plan: p, env: expr.Env{Base: config.Base, Now: config.Now}}
+// New compiles a plan. It fails if an expression cannot be computed. ctx is for
+// the compilation, and for the run until SetContext gives another.
+func New(ctx context.Context, p *plan.Plan, config Config) (*Execution, error) {
+	x := &Execution{config: config, plan: p, ctx: ctx}
 	if x.config.BatchSize <= 0 {
 		x.config.BatchSize = maxBatchSize
+	}
+	if x.config.SpillBytes <= 0 {
+		x.config.SpillBytes = config.Account.Share() / 2
 	}
 	if config.Explain {
 		x.costs = map[plan.Step]*cost{}
 	}
 	var err error
-	x.root, err = x.newPipeline(p.Pipeline, plan.NoSlot, func(rows []Row) error { return x.emit(rows) })
+	x.root, err = x.newPipeline(p.Pipeline, plan.NoSlot, false, func(b column.Batch) error { return x.emit(b) })
 	return x, err
 }
 
-// SetContext gives the context for what the run does next. Call it before Rows,
-// Construct or Describe, and at will while they wait for emit to return.
+// SetContext gives the context for what the run does next. Call it at will while Rows, Construct or Describe wait for emit to return.
 func (x *Execution) SetContext(ctx context.Context) { x.ctx = ctx }
 
 // Rows passes the solutions to emit in batches that are not empty, with a term
 // for each of the plan's Vars. The slices are valid until emit returns.
 func (x *Execution) Rows(emit func([]Row) error) error {
-	var projected []Row
-	return x.run(func(rows []Row) error {
-		projected = projected[:0]
-		for _, row := range rows {
-			projected = append(projected, row[:len(x.plan.Vars)])
+	var rows []Row
+	var terms []rdf.Term
+	width := len(x.plan.Vars)
+	return x.run(func(b column.Batch) error {
+		for from := 0; from < b.Rows; from += spelledRows {
+			n := min(spelledRows, b.Rows-from)
+			rows, terms = slices.Grow(rows[:0], n), slices.Grow(terms[:0], n*width)
+			for row := from; row < from+n; row++ {
+				for _, c := range b.Columns[:width] {
+					terms = append(terms, c.Term(row))
+				}
+				rows = append(rows, slices.Clip(terms[len(terms)-width:]))
+			}
+			if err := emit(rows); err != nil {
+				return err
+			}
 		}
-		return emit(projected)
+		return nil
 	})
 }
 
-func (x *Execution) run(emit func([]Row) error) error {
+func (x *Execution) run(emit sink) error {
+	defer x.cleanUp()
 	if err := x.ctx.Err(); err != nil {
 		return err
 	}
 	x.emit = emit
-	defer x.recycle()
-	defer x.stopReading()
 	return x.root.runOnce()
+}
+
+// atEnd takes a function to call when the run ends, however it does.
+func (x *Execution) atEnd(cleanup func()) { x.cleanups = append(x.cleanups, cleanup) }
+
+func (x *Execution) cleanUp() {
+	for len(x.ahead) > 0 {
+		x.ahead[0].stop()
+	}
+	for _, cleanup := range x.cleanups {
+		cleanup()
+	}
+	x.cleanups = nil
+}
+
+// env returns the Env of a worker of cores.Split. That of worker 0 also serves whatever is not split.
+func (x *Execution) env(worker int) *expr.Env {
+	for len(x.envs) <= worker {
+		x.envs = append(x.envs, &expr.Env{Base: x.config.Base, Now: x.config.Now, Interrupt: func() error { return x.ctx.Err() }})
+	}
+	return x.envs[worker]
 }
 
 // tick goes in each loop that may turn for long without passing a batch on.
@@ -115,133 +159,13 @@ func (x *Execution) tick() error {
 	return x.ctx.Err()
 }
 
-// operator is a step at work.
-type operator interface {
-	// push takes rows, which it may reorder but does not keep. It changes only
-	// the slots that the plan gave to this step. last ends the input: all rows
-	// held back are passed on, and a new input may follow.
-	push(rows []Row, last bool) error
+// newHolding is for an operator's state.
+func (x *Execution) newHolding() memory.Holding { return memory.Holding{Account: x.config.Account} }
+
+// newBuffer is for batches on their way.
+func (x *Execution) newBuffer() memory.Holding {
+	return memory.Holding{Account: x.config.Account, Buffer: true}
 }
 
-// sink is the end of a pipeline.
-type sink func(rows []Row) error
-
-func (s sink) push(rows []Row, _ bool) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	return s(rows)
-}
-
-// enough is the error by which an operator stops the pipeline that it is part of.
-type enough struct{ _ byte }
-
-func (*enough) Error() string { return "the pipeline has yielded enough" }
-
-// pipeline is a chain of operators that is run from start to end on each input.
-type pipeline struct {
-	x      *Execution
-	layout *plan.Layout
-	head   operator
-	stop   enough
-	// firstBatch and fullBatch are the sizes that batches start at and grow to.
-	firstBatch, fullBatch int
-	// wideBatch is the size for a scan that gains by having all its rows at once.
-	wideBatch int
-	// limited says that a LIMIT may end the input early.
-	limited bool
-	buffers []*buffer
-	// seeds is the input in hand. If tag is a slot, seeds[i] holds i there.
-	seeds, shuffled []Row
-	tag             plan.Slot
-}
-
-func (x *Execution) newPipeline(planned plan.Pipeline, tag plan.Slot, end sink) (*pipeline, error) {
-	p := &pipeline{x: x, layout: planned.Layout, tag: tag, limited: planned.Wanted > 0 || x.plan.Wanted > 0}
-	fitting := maxBufferedTerms / ((planned.Layout.Width() + 1) * (x.plan.Size + 1))
-	p.fullBatch = max(1, min(x.config.BatchSize, maxBatchSize, fitting))
-	p.firstBatch, p.wideBatch = p.fullBatch, max(1, min(wideBatches*p.fullBatch, fitting))
-	if planned.Wanted > 0 {
-		p.firstBatch = int(min(max(planned.Wanted, 16), int64(p.fullBatch)))
-	}
-	var err error
-	p.head, err = p.chain(planned.Steps, end)
-	return p, err
-}
-
-func (p *pipeline) run(seeds []Row) error {
-	p.seeds, p.shuffled = seeds, append(p.shuffled[:0], seeds...)
-	err := p.head.push(p.shuffled, true)
-	if !errors.Is(err, &p.stop) {
-		return err
-	}
-	for _, b := range p.buffers {
-		b.count, b.folded = 0, 0
-	}
-	return nil
-}
-
-func (p *pipeline) runOnce() error { return p.run([]Row{make(Row, p.layout.Width())}) }
-
-func (p *pipeline) scope() expr.Scope { return expr.Scope{Slot: p.layout.Find} }
-
-// chain returns the operator of the first step, which leads through the others to next.
-func (p *pipeline) chain(steps []plan.Step, next operator) (operator, error) {
-	for i := len(steps) - 1; i >= 0; i-- {
-		if c := p.x.costOf(steps[i]); c != nil {
-			next = &counter{cost: c, next: next}
-		}
-		var err error
-		next, err = p.operator(steps[i], next)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return next, nil
-}
-
-func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
-	switch step := step.(type) {
-	case *plan.Scan:
-		s := p.newScan(step, next)
-		if step.Bulk && !p.limited {
-			s.following, p.x.nextBulk = p.x.nextBulk, s
-		}
-		return p.gatherFor(s), nil
-	case *plan.Star:
-		return p.gather(p.newStar(step, next)), nil
-	case *plan.Count:
-		return p.newCount(step, next), nil
-	case *plan.NamedGraphs:
-		return p.gather(p.newNamedGraphs(step, next)), nil
-	case *plan.Closure:
-		return p.newClosure(step, next)
-	case *plan.Values:
-		return p.newValues(step, next), nil
-	case *plan.Union:
-		return p.newUnion(step, next)
-	case *plan.Optional:
-		return p.newOptional(step, next)
-	case *plan.Exists:
-		return p.newExists(step, next)
-	case *plan.Join:
-		return p.newJoin(step, next)
-	case *plan.Service:
-		return p.gather(p.newService(step, next)), nil
-	case *plan.Filter:
-		return p.newFilter(step, next)
-	case *plan.Extend:
-		return p.newExtend(step, next)
-	case *plan.Equate:
-		return &equate{step: step, out: p.newBuffer(next)}, nil
-	case *plan.Group:
-		return p.newGroup(step, next)
-	case *plan.Order:
-		return p.newOrder(step, next)
-	case *plan.Distinct:
-		return p.newDistinct(step, next), nil
-	case *plan.Slice:
-		return &slice{step: step, pipeline: p, next: next}, nil
-	}
-	panic("eval: unknown step")
-}
+// spareBytes is what operators may still take before they do without memory.
+func (x *Execution) spareBytes() int64 { return x.config.SpillBytes - x.config.Account.Held() }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 )
 
@@ -69,9 +70,9 @@ type counter struct {
 	next operator
 }
 
-func (c *counter) push(rows []Row, last bool) error {
-	c.cost.rows += int64(len(rows))
-	return c.next.push(rows, last)
+func (c *counter) push(b column.Batch, last bool) error {
+	c.cost.rows += int64(b.Rows)
+	return c.next.push(b, last)
 }
 
 func (c *counter) wantsFullBatches() bool { return wantsFullBatches(c.next) }
@@ -92,6 +93,9 @@ func (x *Execution) Explain(prefixes map[string]string, planning *readstats.Cost
 	trips := x.described.source.RoundTrips.Load()
 	if trips > 0 || x.described.rows > 0 {
 		fmt.Fprintf(&text, "describe  [%s]\n", &x.described)
+	}
+	if len(x.constructed.methods) > 0 {
+		fmt.Fprintf(&text, "construct  [%s]\n", strings.Join(x.constructed.methods, " then "))
 	}
 	for _, c := range x.costs {
 		trips += c.source.RoundTrips.Load()

@@ -1,5 +1,13 @@
 package eval
 
+import (
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
+)
+
+// maxGatheredBytes ends a batch of long terms before it is full.
+const maxGatheredBytes = 8 << 20
+
 // caller is an operator that may call the source once for each batch, and then wants them full.
 type caller interface{ wantsFullBatches() bool }
 
@@ -8,28 +16,66 @@ func wantsFullBatches(o operator) bool {
 	return ok && c.wantsFullBatches()
 }
 
-// gatherer turns the small batches that come out of filters into full ones.
-type gatherer struct{ *buffer }
+// gatherer turns the small batches that come out of filters and joins into full ones.
+type gatherer struct {
+	*outlet
+	// only is the one batch so far, which is not copied unless another follows. After that they are in several.
+	only    column.Batch
+	several column.Collector
+	held    memory.Holding
+}
 
-func (p *pipeline) gather(next operator) gatherer {
-	g := gatherer{p.newBuffer(next)}
-	g.gathers = true
+func (p *pipeline) gather(next operator) *gatherer {
+	g := &gatherer{outlet: p.newOutlet(next), held: p.x.newBuffer()}
+	p.onReset(g.reset)
 	return g
 }
 
+func (g *gatherer) reset() {
+	g.only, g.several = column.Batch{}, column.Collector{}
+	g.held.Release()
+}
+
 // wantsFullBatches is true unless the operator that it gathers for says otherwise.
-func (g gatherer) wantsFullBatches() bool {
+func (g *gatherer) wantsFullBatches() bool {
 	c, says := g.next.(caller)
 	return !says || c.wantsFullBatches()
 }
 
-func (g gatherer) push(rows []Row, last bool) error {
-	if g.count == 0 && (last || 2*len(rows) >= g.size || !g.wantsFullBatches()) {
-		g.size = min(4*g.size, g.fullSize)
-		return g.next.push(rows, last)
+func (g *gatherer) rows() int { return g.only.Rows + g.several.Rows() }
+
+func (g *gatherer) push(b column.Batch, last bool) error {
+	if fitting := g.size - g.rows(); g.rows() > 0 && b.Rows > fitting {
+		if err := g.push(b.Slice(0, fitting), false); err != nil {
+			return err
+		}
+		b = b.Slice(fitting, b.Rows)
 	}
-	if err := g.addAll(rows); err != nil {
+	if err := g.add(b); err != nil {
 		return err
 	}
-	return g.end(last)
+	isFull := g.rows() >= g.size || 2*g.only.Rows >= g.size || g.held.Bytes() >= maxGatheredBytes
+	if !last && !isFull && g.wantsFullBatches() {
+		return nil
+	}
+	defer g.reset()
+	if g.only.Rows > 0 {
+		return g.outlet.push(g.only, last)
+	}
+	return g.outlet.push(g.several.Batch(), last)
+}
+
+func (g *gatherer) add(b column.Batch) error {
+	switch {
+	case b.Rows == 0:
+		return nil
+	case g.rows() == 0:
+		g.only = b
+		return nil
+	}
+	g.several.Shares = true
+	g.several.Add(g.only)
+	g.several.Add(b)
+	g.only = column.Batch{}
+	return g.held.Resize(g.x.ctx, g.several.Bytes())
 }

@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -13,37 +14,48 @@ const maxGraphProbes = 8
 type namedGraphs struct {
 	x      *Execution
 	step   *plan.NamedGraphs
-	out    *buffer
+	out    *outlet
 	probed map[rdf.Term]bool
-	all    *keySet
+	all    *table
 }
 
 func (p *pipeline) newNamedGraphs(step *plan.NamedGraphs, next operator) *namedGraphs {
-	return &namedGraphs{x: p.x, step: step, out: p.newBuffer(next), probed: map[rdf.Term]bool{}}
+	g := &namedGraphs{x: p.x, step: step, out: p.newOutlet(next), probed: map[rdf.Term]bool{}}
+	p.x.atEnd(func() { g.all.release() })
+	return g
 }
 
-func (g *namedGraphs) push(rows []Row, last bool) error {
-	for i := 0; i < len(rows) && !g.step.Graph.None; i++ {
-		if err := g.join(rows[i]); err != nil {
+func (g *namedGraphs) push(b column.Batch, last bool) error {
+	if g.step.Graph.None {
+		return g.out.end(last)
+	}
+	for bound, rows := range byBinding(b, []plan.Slot{g.step.Graph.Slot}) {
+		if err := g.join(rows, bound != 0 || g.step.Graph.Slot == plan.NoSlot); err != nil {
 			return err
 		}
 	}
 	return g.out.end(last)
 }
 
-func (g *namedGraphs) join(row Row) error {
-	slots := []plan.Slot{g.step.Graph.Slot}
-	if name := valueOf(plan.Node{Term: g.step.Name, Slot: slots[0]}, row); name != "" {
-		if exists, err := g.exists(name); err != nil || !exists {
+// join takes rows that all name their graph, or of which none does.
+func (g *namedGraphs) join(rows column.Batch, named bool) error {
+	if !named {
+		if err := g.list(); err != nil {
 			return err
 		}
-		return g.out.add(row)
+		return g.all.join(g.out, rows, []plan.Slot{g.step.Graph.Slot}, nil)
 	}
-	err := g.list()
-	for i := 0; err == nil && i < g.all.count; i++ {
-		err = g.out.join(row, slots, g.all.key(i))
+	names := column.NewKeySet(1, true)
+	numbers := names.Add(batchOfColumns(rows.Rows, columnOf(plan.Node{Term: g.step.Name, Slot: g.step.Graph.Slot}, rows)))
+	found := make([]bool, names.Len())
+	for number := range found {
+		var err error
+		found[number], err = g.exists(names.Column(0).Term(number))
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	return g.out.send(rows.Where(func(row int) bool { return found[numbers[row]] }))
 }
 
 func (g *namedGraphs) request(graphs source.Graphs) source.Request {
@@ -56,9 +68,8 @@ func (g *namedGraphs) list() error {
 	}
 	req := g.request(g.step.Graph.Graphs.Graphs)
 	req.SkipRepeats = true
-	names, _, err := g.x.countBy(req, source.Graph, new(g.x.newAccount()))
-	g.all = &names
-	return err
+	g.all = g.x.newTally(1, false)
+	return g.x.counted(req, graphBound)(func(b column.Batch) error { return g.all.store(markedColumns(b, graphBound)) })
 }
 
 func (g *namedGraphs) exists(name rdf.Term) (bool, error) {
@@ -67,7 +78,7 @@ func (g *namedGraphs) exists(name rdf.Term) (bool, error) {
 	}
 	if g.all != nil || len(g.probed) == maxGraphProbes {
 		err := g.list()
-		return g.all.find([]rdf.Term{name}) >= 0, err
+		return g.all.tally.Find(batchOfColumns(1, column.Constant(name, 1)))[0] >= 0, err
 	}
 	req := g.request(source.Graphs{Only: []rdf.Term{name}})
 	req.Limit = 1

@@ -2,158 +2,142 @@ package eval
 
 import (
 	"errors"
+	"math/bits"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // This file joins a scan's quads with its rows: through the index of a batch, or through a table of the quads.
 
-// tableQuadBytes is about what a quad takes in a hash table.
-const tableQuadBytes = 250
-
-// runLength returns how many quads, from the first on, one row can stand for.
-func (s *scan) runLength(quads []rdf.Quad) int {
-	n := 1
-	for first, unread := &quads[0], &s.step.Unread; s.step.Collapse && n < len(quads); n++ {
-		q := &quads[n]
-		if !unread[source.Object] && q.O != first.O || !unread[source.Subject] && q.S != first.S ||
-			!unread[source.Predicate] && q.P != first.P || s.columns&graphBound != 0 && q.G != first.G {
-			break
-		}
-	}
-	return n
-}
+const (
+	// tableTermBytes is about what a term takes in a table, with its text but without an index.
+	tableTermBytes = 56
+	// spillFactor is about how many times more a table costs if it is spilled, with the rows that probe it.
+	spillFactor = 3
+	// patienceFactor is how many quads are read for a table, for each that it is to save, before it is given up.
+	patienceFactor = 4
+)
 
 // match joins the feed's quads with the batch. oneKey says that every quad matches every row's key.
-func (s *scan) match(read feed, rows []Row, bound uint64, oneKey bool) error {
-	open := appendOpen(nil, s.slots[:], bound)
-	joinRows := func(first int32, q *rdf.Quad, times int64) (err error) {
-		for item := first; item >= 0 && err == nil; item = s.batch.nexts[item] {
-			err = s.out.joinTimes(rows[item], open, []rdf.Term{q.S, q.P, q.O, q.G}, times)
-		}
-		return err
-	}
-	// If the quads add nothing that is read, a row is passed on once: at its first match, or when all have been counted.
-	once, counts := s.step.Collapse && bound == s.columns, s.out.weight != plan.NoSlot
-	s.matches = s.matches[:0]
-	if once {
-		s.matches = spareCounts.Zeros(s.matches, len(rows))
-	}
-	err := read(func(quads []rdf.Quad, times []int64) error {
-		if bound == 0 {
-			s.spent += float64(len(quads))
-		}
-		for done := 0; done < len(quads); {
-			var found matched
-			done = s.stage(quads, times, done, bound, &found)
-			if !oneKey {
-				s.batch.firstOfEach(s.key, found.firsts[:found.count])
-			}
-			for i, first := range found.firsts[:found.count] {
-				if first < 0 {
-					continue
-				}
-				if once {
-					s.matches[first] += found.times[i]
-					if counts || s.matches[first] > found.times[i] {
-						continue
-					}
-				}
-				if err := joinRows(first, found.quads[i], found.times[i]); err != nil {
+func (s *scan) match(read feed, rows keyedRows, oneKey bool) error {
+	j := joiner{out: s.out, left: rows.batch, slots: openSlots(s.slots, rows.bound)}
+	// pair joins each right row with the rows that have the key with its number.
+	pair := func(right column.Batch, numbers []int32) error {
+		j.right = right
+		for match, number := range numbers {
+			for _, row := range rows.rowsOf(number) {
+				if err := j.add(row, int32(match)); err != nil {
 					return err
 				}
 			}
 		}
-		return nil
-	})
-	for first := 0; counts && first < len(s.matches) && err == nil; first++ {
-		if s.matches[first] > 0 {
-			err = joinRows(int32(first), &rdf.Quad{}, s.matches[first])
-		}
+		return j.flush()
 	}
-	return err
-}
-
-// matched is a few quads, each with how many it stands for and the first row that has its key, or -1.
-type matched struct {
-	count  int
-	quads  [probeRows]*rdf.Quad
-	times  [probeRows]int64
-	firsts [probeRows]int32
-}
-
-// stage takes a few quads after those that are done, and leaves their keys in s.key. It returns how many are done then.
-func (s *scan) stage(quads []rdf.Quad, times []int64, done int, bound uint64, found *matched) int {
-	for s.key = s.key[:0]; found.count < probeRows && done < len(quads); found.count++ {
-		s.key, found.quads[found.count] = appendPositions(s.key, &quads[done], bound), &quads[done]
-		if times != nil {
-			found.times[found.count] = times[done]
-			done++
+	// If the quads add nothing that is read, a row is passed on once: at its first match, or when all have been counted.
+	var matches []int64
+	if s.step.Collapse && rows.bound == s.shape.positions {
+		matches = make([]int64, rows.keys.Len())
+	}
+	err := read(func(quads column.Batch) error {
+		if rows.bound == 0 {
+			s.spent += float64(quads.Rows)
+		}
+		var numbers []int32
+		if oneKey {
+			numbers = make([]int32, quads.Rows)
 		} else {
-			run := s.runLength(quads[done:])
-			found.times[found.count] = int64(run)
-			done += run
+			numbers = rows.keys.Find(markedColumns(quads, rows.bound))
+		}
+		switch {
+		case matches != nil && s.shape.counts:
+			return addWeights(matches, numbers, quads)
+		case matches != nil:
+			dropLaterMatches(numbers, matches)
+		}
+		return pair(quads, numbers)
+	})
+	if err != nil || matches == nil || !s.shape.counts {
+		return err
+	}
+	numbers := upTo[int32](len(matches))
+	for number, n := range matches {
+		if n == 0 {
+			numbers[number] = -1
 		}
 	}
-	return done
+	return pair(column.Batch{Rows: len(matches), Weights: matches}, numbers)
+}
+
+// dropLaterMatches counts the matches of each key, and replaces the numbers of all but the first by -1.
+func dropLaterMatches(numbers []int32, matches []int64) {
+	for i, number := range numbers {
+		if number < 0 {
+			continue
+		}
+		matches[number]++
+		if matches[number] > 1 {
+			numbers[i] = -1
+		}
+	}
 }
 
 var errNotWorthIt = errors.New("the table is not worth building")
 
-// newTable returns an empty table for the pattern, to be probed with some positions.
-func (s *scan) newTable(bound uint64) *table {
-	width, room := len(s.tableSlots), int(s.step.Size.Quads)
-	if s.step.ByCounts || s.step.Collapse && bound == s.columns {
-		return s.x.newTally(width, room)
-	}
-	t := s.x.newTable(width)
-	t.terms = spareTerms.Grow(nil, width*room)
-	return t
+// maySpill reports whether the pattern may go to files. That holds back all the rows, and reads it all again for each input.
+func (s *scan) maySpill() bool {
+	return s.x.config.Scratch != nil && !s.repeated && !s.pipeline.limited
 }
 
-// addQuads adds the quads' terms at the marked positions. Every quad is kept, so there is nothing to gain by copying the text.
-func (t *table) addQuads(quads []rdf.Quad, times []int64, positions uint64) error {
-	bytes := 0
-	for i := range quads {
-		q := &quads[i]
-		bytes += len(q.S) + len(q.P) + len(q.O) + len(q.G) + t.width*termBytes
-		if t.times == nil {
-			t.key = appendPositions(t.key[:0], q, positions)
-			t.add(t.key)
-		}
-	}
-	if t.times != nil {
-		t.tally(len(quads), times, func(terms []rdf.Term, i int) []rdf.Term { return appendPositions(terms, &quads[i], positions) })
-	}
-	return t.take(bytes)
-}
-
-// buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than memory allows.
+// buildTable reads the whole pattern, unless it proves much larger than the cost that it is to save, or than there is room for.
 func (s *scan) buildTable(bound uint64, saving float64) error {
-	if s.filling != nil {
-		return s.takeEarlyTable()
-	}
-	spare := s.x.config.Budget.spare()
-	if s.tooLarge || s.step.Size.Quads*tableQuadBytes > spare {
+	size := s.step.Size
+	bytes := float64(size.Quads) * float64(bits.OnesCount64(s.shape.positions)*tableTermBytes+bits.OnesCount64(bound)*indexBytes)
+	if s.tooLarge || bytes > float64(s.x.spareBytes()) && (!s.maySpill() || saving < spillFactor*plan.TableCost(size)) {
 		return nil
 	}
-	t, read := s.newTable(bound), 0
-	err := s.readWhole(s.request())(func(quads []rdf.Quad, times []int64) error {
-		read += len(quads)
-		s.tooLarge = t.addQuads(quads, times, s.columns) != nil || int64(t.held+t.count*2*keyOverhead) > spare
-		if s.tooLarge || float64(read) > 4*saving {
+	read, err := s.readTable(bound, patienceFactor*saving)
+	if err == nil && s.hash == nil {
+		s.step.Size.Quads = 2 * read
+	}
+	return err
+}
+
+// readTable sets s.hash, unless the pattern has more than so many quads or there is no room. It returns how many it has read.
+func (s *scan) readTable(bound uint64, most float64) (read int64, err error) {
+	h := &hashJoin{x: s.x, cost: s.cost, out: s.out, slots: marked(s.slots, s.shape.positions), folder: s.folder}
+	if s.step.ByCounts || s.step.Collapse && bound == s.shape.positions {
+		h.table = s.x.newTally(len(h.slots), s.shape.counts)
+	} else {
+		h.table = s.x.newTable(bits.OnesCount64(bound))
+	}
+	err = s.readWhole(s.request())(func(quads column.Batch) error {
+		read += int64(quads.Rows)
+		if float64(read) > most {
 			return errNotWorthIt
 		}
-		return nil
+		quads = markedColumns(quads, s.shape.positions)
+		if s.maySpill() {
+			return h.build(quads)
+		}
+		if err := h.table.add(quads); err != nil {
+			return err
+		}
+		s.tooLarge = s.x.outgrowsMemory(&h.table.held, h.table.bytes())
+		if s.tooLarge {
+			return errNotWorthIt
+		}
+		return h.table.settle()
 	})
-	if errors.Is(err, errNotWorthIt) || errors.Is(err, ErrMemory) {
-		t.release()
-		s.step.Size.Quads, s.tooLarge = 2*int64(read), s.tooLarge || errors.Is(err, ErrMemory)
-		return nil
+	if err == nil {
+		s.cost.used(hashJoinOnPattern)
+		s.hash = h
+		return read, nil
 	}
-	s.cost.used("hash join")
-	s.table = t
-	return err
+	h.release()
+	if errors.Is(err, errNotWorthIt) {
+		s.cost.used(tableGivenUp)
+		return read, nil
+	}
+	return read, err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -13,67 +14,86 @@ import (
 
 // canMerge reports whether the source sorts the pattern by subject, and the rows
 // have come in that order so far. If merging is forced, it sorts each batch.
-func (s *scan) canMerge(rows []Row, bound uint64) bool {
+func (s *scan) canMerge(rows column.Batch, bound uint64) (column.Batch, bool) {
 	step := s.step
 	if bound != subjectBound || step.P.Term == "" || step.O.Term == "" || step.O.Term.Lang() != "" || step.Graph.Slot != plan.NoSlot {
-		return false
+		return rows, false
 	}
-	bySubject := func(a, b Row) int { return cmp.Compare(a[step.S.Slot], b[step.S.Slot]) }
+	subjects := rows.Columns[step.S.Slot]
 	switch s.x.config.Strategy {
 	case Merge:
-		slices.SortFunc(rows, bySubject)
-		if rows[0][step.S.Slot] < s.lastSubject {
-			s.merge = nil
+		order := upTo[int32](rows.Rows)
+		slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(subjects.Term(int(a)), subjects.Term(int(b))) })
+		rows = rows.Take(order)
+		subjects = rows.Columns[step.S.Slot]
+		if subjects.Term(0) < s.lastSubject {
+			s.dropMerge()
 		}
 	case Auto:
-		s.unsorted = s.unsorted || rows[0][step.S.Slot] < s.lastSubject || !slices.IsSortedFunc(rows, bySubject)
+		s.unsorted = s.unsorted || subjects.Term(0) < s.lastSubject || !slices.IsSortedFunc(subjects.IDs, func(a, b column.ID) int {
+			return cmp.Compare(subjects.Dictionary.Term(a), subjects.Dictionary.Term(b))
+		})
 		if s.unsorted {
-			s.merge = nil
-			return false
+			s.dropMerge()
+			return rows, false
 		}
 	default:
-		return false
+		return rows, false
 	}
-	s.lastSubject = rows[len(rows)-1][step.S.Slot]
-	return true
+	s.lastSubject = subjects.Term(rows.Rows - 1)
+	return rows, true
 }
 
-// mergeCursor stands at the first quad that later rows can match.
+// mergeCursor stands at the first subject that later rows can match.
 type mergeCursor struct {
-	source.Cursor
-	quads []rdf.Quad
-	ended bool
+	cursor *aheadCursor
+	quads  column.Batch
+	at     int
+	ended  bool
 }
 
-func (s *scan) mergeJoin(rows []Row) error {
+// has moves on to a subject, which is not before the last one, and reports whether the pattern has it.
+func (m *mergeCursor) has(subject rdf.Term) (found bool, err error) {
+	for !m.ended {
+		for ; m.at < m.quads.Rows; m.at++ {
+			if next := m.quads.Columns[source.Subject].Term(m.at); next >= subject {
+				return next == subject, nil
+			}
+		}
+		m.quads, err = m.cursor.next()
+		m.at, m.ended = 0, m.quads.Rows == 0
+	}
+	return false, err
+}
+
+func (s *scan) dropMerge() {
+	if s.merge != nil {
+		s.merge.cursor.stop()
+		s.merge = nil
+	}
+}
+
+func (s *scan) mergeJoin(rows column.Batch) error {
 	if s.merge == nil {
-		s.cost.used("merge join")
+		s.cost.used(mergeJoin)
 		req := s.request()
 		if len(req.Triples) == 0 {
 			return nil
 		}
-		s.merge = &mergeCursor{Cursor: s.x.config.Source.Scan(req)}
-	}
-	m := s.merge
-	for _, row := range rows {
-		subject := row[s.step.S.Slot]
-		for !m.ended && (len(m.quads) == 0 || m.quads[0].S < subject) {
-			if len(m.quads) > 0 {
-				m.quads = m.quads[1:]
-				continue
-			}
-			var err error
-			m.quads, err = m.Next(s.x.ctx)
-			if err != nil {
-				return err
-			}
-			m.ended = len(m.quads) == 0
-		}
-		if !m.ended && m.quads[0].S == subject {
-			if err := s.out.add(row); err != nil {
-				return err
-			}
+		s.merge, s.early = &mergeCursor{cursor: s.early}, nil
+		if s.merge.cursor == nil {
+			s.merge.cursor = s.newCursor(req)
 		}
 	}
-	return nil
+	var matched []int32
+	for row := range rows.Rows {
+		found, err := s.merge.has(rows.Columns[s.step.S.Slot].Term(row))
+		if err != nil {
+			return err
+		}
+		if found {
+			matched = append(matched, int32(row))
+		}
+	}
+	return s.out.send(rows.Keep(matched))
 }

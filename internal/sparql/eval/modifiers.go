@@ -1,46 +1,71 @@
 package eval
 
 import (
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // This file holds DISTINCT, OFFSET and LIMIT. In a pipeline whose seeds
 // are numbered, each acts on every seed's rows separately.
 
+// distinct keeps the order of rows that have been sorted. Those that it spills then take
+// their places along, in a column after their own, and are sorted by it again.
 type distinct struct {
-	slots []plan.Slot
-	next  operator
-	held  account
-	seen  keySet
-	key   []rdf.Term
+	x    *Execution
+	seen *deduper
+	out  *outlet
+	// width is that of the rows without their places.
+	width int
+	// placed counts the rows that have been given a place.
+	placed int64
 }
 
 func (p *pipeline) newDistinct(step *plan.Distinct, next operator) *distinct {
-	slots := p.withTag(step.Slots)
-	return &distinct{slots: slots, next: next, held: p.x.newAccount(), seen: newKeySet(len(slots))}
+	d := &distinct{x: p.x, seen: p.x.newDeduper(p.withTag(step.Slots), p.x.costOf(step)), out: p.newOutlet(next), width: p.layout.Width()}
+	p.onReset(d.seen.reset)
+	return d
 }
 
-func (d *distinct) push(rows []Row, last bool) error {
-	n := 0
-	for i, row := range rows {
-		d.key = pick(d.key[:0], row, d.slots)
-		_, isNew, err := d.seen.keep(d.key, &d.held)
-		if err != nil {
-			return err
-		}
-		if isNew {
-			rows[n], rows[i] = row, rows[n]
-			n++
-		}
+func (d *distinct) push(b column.Batch, last bool) error {
+	if d.seen.overflow != nil && b.Rows > 0 {
+		b = withColumns(b, d.places(b.Rows))
 	}
-	if last {
-		d.held.release()
-		d.seen.recycle()
-		d.seen = newKeySet(len(d.slots))
+	if err := d.seen.pass(b, d.out.send); err != nil || !last {
+		return err
 	}
-	return d.next.push(rows[:n], last)
+	if err := d.finish(); err != nil {
+		return err
+	}
+	return d.out.end(true)
+}
+
+func (d *distinct) places(rows int) column.Column {
+	var places column.Builder
+	for row := 0; row < rows && d.x.hasSorted; row++ {
+		d.placed++
+		places.Append(xsd.NewInteger(d.placed).Term())
+	}
+	return places.Column()
+}
+
+func (d *distinct) finish() error {
+	send := func(b column.Batch) error {
+		b.Columns = b.Columns[:len(b.Columns)-1]
+		return d.out.send(b)
+	}
+	if d.placed == 0 {
+		return d.seen.finish(send)
+	}
+	d.placed = 0
+	byPlace := d.x.newSorter([]int{d.width}, []bool{false}, 0, nil)
+	defer byPlace.reset()
+	d.seen.cost.used("sorted again")
+	if err := d.seen.finish(byPlace.add); err != nil {
+		return err
+	}
+	return byPlace.finish(send)
 }
 
 type slice struct {
@@ -51,22 +76,20 @@ type slice struct {
 	seen []int64
 }
 
-func (s *slice) push(rows []Row, last bool) error {
-	if len(s.seen) == 0 {
-		s.seen = resized(s.seen, len(s.pipeline.seeds))
-	}
+func (s *slice) push(b column.Batch, last bool) error {
+	s.seen = lengthened(s.seen, s.pipeline.seeds.Rows)
 	limited, end := s.step.Limit != syntax.NoLimit, s.step.Offset+s.step.Limit
-	n := partition(rows, func(row Row) bool {
-		seen := &s.seen[s.pipeline.seedNumber(row)]
+	kept := b.Where(func(row int) bool {
+		seen := &s.seen[s.pipeline.seedNumber(b, row)]
 		*seen++
 		return *seen > s.step.Offset && (!limited || *seen <= end)
 	})
-	// Only a pipeline that runs once is stopped, since the steps before this one keep state.
+	// Numbered seeds are not stopped, since each has a limit of its own.
 	full := limited && s.pipeline.tag == plan.NoSlot && s.seen[0] >= end
 	if last {
 		s.seen = s.seen[:0]
 	}
-	if err := s.next.push(rows[:n], last || full); err != nil || !full {
+	if err := s.next.push(kept, last || full); err != nil || !full {
 		return err
 	}
 	return &s.pipeline.stop

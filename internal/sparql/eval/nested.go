@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 )
 
@@ -20,14 +21,14 @@ func (x *Execution) nested(last bool, run func() error) error {
 
 type union struct {
 	branches []operator
-	out      *buffer
+	out      *outlet
 }
 
 func (p *pipeline) newUnion(step *plan.Union, next operator) (operator, error) {
-	u := &union{out: p.newBuffer(next), branches: make([]operator, len(step.Branches))}
+	u := &union{out: p.newOutlet(next), branches: make([]operator, len(step.Branches))}
 	for i, steps := range slices.Backward(step.Branches) {
 		var err error
-		u.branches[i], err = p.chain(steps, sink(u.out.addAll))
+		u.branches[i], err = p.chain(steps, sink(u.out.send))
 		if err != nil {
 			return nil, err
 		}
@@ -35,9 +36,9 @@ func (p *pipeline) newUnion(step *plan.Union, next operator) (operator, error) {
 	return u, nil
 }
 
-func (u *union) push(rows []Row, last bool) error {
+func (u *union) push(b column.Batch, last bool) error {
 	for _, branch := range u.branches {
-		if err := branch.push(rows, last); err != nil {
+		if err := branch.push(b, last); err != nil {
 			return err
 		}
 	}
@@ -47,60 +48,59 @@ func (u *union) push(rows []Row, last bool) error {
 type optional struct {
 	tag     plan.Slot
 	right   operator
-	out     *buffer
+	out     *outlet
 	matched []bool
 }
 
 func (p *pipeline) newOptional(step *plan.Optional, next operator) (operator, error) {
-	o := &optional{tag: step.Tag, out: p.newBuffer(next)}
+	o := &optional{tag: step.Tag, out: p.newOutlet(next)}
+	repeated := p.repeated
+	p.repeated = true
 	var err error
-	o.right, err = p.chain(step.Right, sink(func(rows []Row) error {
-		for _, row := range rows {
-			o.matched[numberOf(row[o.tag])] = true
-		}
-		return o.out.addAll(rows)
-	}))
+	o.right, err = p.chain(step.Right, sink(o.note))
+	p.repeated = repeated
 	return p.gather(o), err
 }
 
-func (o *optional) push(rows []Row, last bool) error {
-	if len(rows) == 0 {
+func (o *optional) note(b column.Batch) error {
+	for row := range b.Rows {
+		o.matched[tagAt(b.Columns[o.tag], row)] = true
+	}
+	return o.out.send(b.With(o.tag, column.Column{}))
+}
+
+func (o *optional) push(b column.Batch, last bool) error {
+	if b.Rows == 0 {
 		return o.out.end(last)
 	}
-	o.matched = resized(o.matched, len(rows))
-	for i, row := range rows {
-		row[o.tag] = tagOf(i)
-	}
-	if err := o.out.x.nested(last, func() error { return o.right.push(rows, true) }); err != nil {
+	o.matched = lengthened(o.matched[:0], b.Rows)
+	if err := o.out.x.nested(last, func() error { return o.right.push(b.With(o.tag, tags().Slice(0, b.Rows)), true) }); err != nil {
 		return err
 	}
-	unmatched := partition(rows, func(row Row) bool { return !o.matched[numberOf(row[o.tag])] })
-	if err := o.out.addAll(rows[:unmatched]); err != nil {
-		return err
-	}
-	return o.out.end(last)
+	return o.out.push(b.Where(func(row int) bool { return !o.matched[row] }), last)
 }
+
+// verdicts holds what an EXISTS can be.
+var verdicts = column.Of(xsd.False, xsd.True)
 
 type exists struct {
 	step    *plan.Exists
 	pattern *pipeline
-	seeder  seeder
 	next    operator
 	found   []bool
 	missing int
 }
 
 func (p *pipeline) newExists(step *plan.Exists, next operator) (operator, error) {
-	e := &exists{step: step, next: next, seeder: seeder{from: step.Inputs, to: step.Inputs, tag: step.Tag, width: p.layout.Width()}}
-	p.x.recyclers = append(p.x.recyclers, &e.seeder)
+	e := &exists{step: step, next: next}
 	var err error
-	e.pattern, err = p.x.newPipeline(plan.Pipeline{Layout: p.layout, Steps: step.Pattern}, step.Tag, e.note)
+	e.pattern, err = p.x.newPipeline(plan.Pipeline{Layout: p.layout, Steps: step.Pattern}, step.Tag, true, e.note)
 	return p.gather(e), err
 }
 
-func (e *exists) note(rows []Row) error {
-	for _, row := range rows {
-		if number := numberOf(row[e.step.Tag]); !e.found[number] {
+func (e *exists) note(b column.Batch) error {
+	for row := range b.Rows {
+		if number := tagAt(b.Columns[e.step.Tag], row); !e.found[number] {
 			e.found[number] = true
 			e.missing--
 		}
@@ -111,19 +111,20 @@ func (e *exists) note(rows []Row) error {
 	return nil
 }
 
-func (e *exists) push(rows []Row, last bool) error {
-	if len(rows) > 0 {
-		seeds := e.seeder.seedsFor(rows)
-		e.found, e.missing = resized(e.found, len(seeds)), len(seeds)
-		if err := e.pattern.x.nested(last, func() error { return e.pattern.run(seeds) }); err != nil {
-			return err
+func (e *exists) push(b column.Batch, last bool) error {
+	if b.Rows == 0 {
+		return e.next.push(b, last)
+	}
+	seeds, numbers := e.pattern.seedsFor(b, e.step.Inputs, e.step.Inputs)
+	e.found, e.missing = lengthened(e.found[:0], seeds.Rows), seeds.Rows
+	if err := e.pattern.x.nested(last, func() error { return e.pattern.run(seeds) }); err != nil {
+		return err
+	}
+	rows := make([]int32, b.Rows)
+	for row, number := range numbers {
+		if e.found[number] {
+			rows[row] = 1
 		}
 	}
-	for i, row := range rows {
-		row[e.step.Into] = xsd.False
-		if e.found[e.seeder.numbers[i]] {
-			row[e.step.Into] = xsd.True
-		}
-	}
-	return e.next.push(rows, last)
+	return e.next.push(b.With(e.step.Into, verdicts.Take(rows)), last)
 }

@@ -1,9 +1,9 @@
 package eval
 
 import (
-	"math/bits"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -12,14 +12,8 @@ import (
 // maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
 const maxListedGraphs = 16
 
-const (
-	subjectBound = 1 << source.Subject
-	objectBound  = 1 << source.Object
-	graphBound   = 1 << source.Graph
-)
-
 // scan joins with a triple pattern. For each batch of rows it looks their keys up (a bind
-// join), or has the holders sift the whole pattern for them (a hash join on the batch).
+// join), or has the holders sift the whole pattern for them (a hash join on the rows).
 // Once that has cost as much as reading the pattern would, it does read it: alongside the rows
 // if both are sorted by subject (a merge join), or else into a table (a hash join on the pattern).
 // So it pays at most about twice the best choice.
@@ -27,35 +21,32 @@ type scan struct {
 	x    *Execution
 	step *plan.Scan
 	cost *cost
-	out  *buffer
-	// slots are those that are read, and columns marks their positions.
-	slots   [4]plan.Slot
-	columns uint64
+	out  *outlet
+	// slots are those that are read, and shape marks their positions.
+	slots []plan.Slot
+	shape shape
+	// folder is nil unless nothing reads what the input rows hold.
+	folder *folder
 
 	pipeline  *pipeline
 	fullBatch int
+	// repeated says that it is given many inputs.
+	repeated bool
 	// keys counts the look-ups that the rows so far have called for, and spent is what they have cost.
 	keys  int64
 	spent float64
+	// doubtAt is the cost at which the pattern's estimate is next put to the test.
+	doubtAt float64
 	// tooLarge is set once the pattern has failed to fit in memory.
 	tooLarge bool
 
-	batch   index
-	key     []rdf.Term
-	triples []source.Triple
-	among   []rdf.Term
-	// matches counts, by the first row with each key, its quads.
-	matches []int64
-
-	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead,
-	// or else filling has been making a table of it.
+	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead.
 	following *scan
 	early     *aheadCursor
-	filling   *earlyTable
 	begun     bool
 
-	table      *table
-	tableSlots []plan.Slot
+	// hash, unless nil, holds the whole pattern.
+	hash *hashJoin
 
 	// unsorted is set once the rows have not come in the order of their subjects.
 	unsorted    bool
@@ -64,98 +55,119 @@ type scan struct {
 }
 
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
-	s := &scan{x: p.x, pipeline: p, fullBatch: p.fullBatch, step: step, cost: p.x.costOf(step), out: p.newBuffer(next), slots: step.ReadSlots()}
+	slots := step.ReadSlots()
+	s := &scan{
+		x: p.x, pipeline: p, fullBatch: p.fullBatch, repeated: p.repeated, doubtAt: firstDoubt,
+		step: step, cost: p.x.costOf(step), out: p.newOutlet(next), slots: slots[:],
+		shape: shape{collapses: step.Collapse, counts: step.Collapse && !step.DropsRepeats()},
+	}
 	for at, slot := range s.slots {
 		if slot != plan.NoSlot {
-			s.columns, s.tableSlots = s.columns|1<<at, append(s.tableSlots, slot)
+			s.shape.positions |= 1 << at
 		}
 	}
-	if step.Collapse {
-		// Folded rows fill no batch, so a LIMIT would not see them before the end.
-		s.out.weight, s.out.folds = step.Weight, step.ForgetsInput && !p.limited
+	if step.ForgetsInput {
+		s.folder = &folder{counts: s.shape.counts}
 	}
-	p.x.recyclers = append(p.x.recyclers, s)
+	p.x.atEnd(func() {
+		s.hash.release()
+		s.dropMerge()
+	})
 	return s
 }
 
-func (s *scan) recycle() {
-	s.batch.recycle()
-	if s.table != nil {
-		s.table.recycle()
-	}
-	spareCounts.Give(s.matches)
-	s.table, s.matches = nil, nil
-}
+func (s *scan) wantsFullBatches() bool { return s.hash == nil }
 
-func (s *scan) wantsFullBatches() bool { return s.table == nil }
-
-func (s *scan) push(rows []Row, last bool) error {
-	for len(rows) > 0 {
-		// One request binds the same positions throughout.
-		n, bound := len(rows), boundSlots(rows[0], s.slots[:])
-		if s.table == nil {
-			n = partition(rows, func(row Row) bool { return boundSlots(row, s.slots[:]) == bound })
-		}
-		if err := s.join(rows[:n], bound, last && n == len(rows)); err != nil {
+func (s *scan) push(b column.Batch, last bool) error {
+	left := b.Rows
+	// One request binds the same positions throughout.
+	for bound, rows := range byBinding(b, s.slots) {
+		left -= rows.Rows
+		if err := s.join(rows, bound, last && left == 0); err != nil {
 			return err
 		}
-		rows = rows[n:]
+	}
+	if last && s.hash != nil {
+		if err := s.hash.finish(); err != nil {
+			return err
+		}
 	}
 	return s.out.end(last)
 }
 
-func (s *scan) join(rows []Row, bound uint64, last bool) error {
-	if s.table != nil {
-		return s.table.joinAll(s.out, rows, s.tableSlots)
+func (s *scan) join(rows column.Batch, bound uint64, last bool) error {
+	if s.hash != nil {
+		return s.hash.probe(rows)
 	}
-	mergeable := s.canMerge(rows, bound)
+	rows, mergeable := s.canMerge(rows, bound)
 	if mergeable && (s.merge != nil || s.x.config.Strategy == Merge) {
 		return s.mergeJoin(rows)
 	}
 	if !mergeable && bound != 0 {
-		if err := s.tableIfSmaller(bound, len(rows), last); err != nil {
+		if err := s.tableIfSmaller(bound, rows.Rows, last); err != nil {
 			return err
-		} else if s.table != nil {
-			return s.table.joinAll(s.out, rows, s.tableSlots)
+		} else if s.hash != nil {
+			return s.hash.probe(rows)
 		}
 	}
-	s.batch.reset(bits.OnesCount64(bound), len(rows))
-	s.batch.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return appendMarked(keys, rows[i], s.slots[:], bound) })
-	s.keys += int64(s.batch.keys.count)
-	switch way, saving, err := s.choose(bound, mergeable, s.pipeline.expected(s.step, len(rows), s.fullBatch, s.keys, last)); {
+	keyed, err := s.keyRows(rows, bound)
+	if err != nil {
+		return err
+	}
+	s.keys += int64(keyed.keys.Len())
+	switch way, saving, err := s.choose(keyed, mergeable, s.pipeline.expected(s.step, rows.Rows, s.fullBatch, s.keys, last)); {
 	case err != nil:
 		return err
-	case way == byTable, way != byLookUps && s.filling != nil:
+	case way == byTable:
 		if err := s.buildTable(bound, saving); err != nil {
 			return err
 		}
 	case way == byMerging:
 		return s.mergeJoin(rows)
 	case way == bySifting:
-		return s.sift(rows, bound)
+		return s.sift(keyed)
 	}
-	if s.table != nil {
-		return s.table.joinAll(s.out, rows, s.tableSlots)
+	if err := s.doubtEstimate(bound); err != nil {
+		return err
 	}
-	return s.bindJoin(rows, bound)
+	if s.hash != nil {
+		return s.hash.probe(rows)
+	}
+	return s.bindJoin(keyed)
+}
+
+// keyedRows is a batch of input, indexed by its terms at the positions that it binds.
+type keyedRows struct {
+	*index
+	batch column.Batch
+	bound uint64
+}
+
+func (s *scan) keyRows(rows column.Batch, bound uint64) (keyedRows, error) {
+	keys := rows.Project(marked(s.slots, bound))
+	if s.folder == nil {
+		m, err := s.x.newIndex(keys)
+		return keyedRows{m, rows, bound}, err
+	}
+	m := &index{keys: column.NewKeySet(len(keys.Columns), true)}
+	numbers := m.keys.Add(keys)
+	folded, _, err := s.folder.fold(rows, numbers, m.keys.Len())
+	return keyedRows{m, folded, bound}, err
 }
 
 // sift reads the whole pattern, less the quads that holders can tell match no key of the batch.
-func (s *scan) sift(rows []Row, bound uint64) error {
-	s.cost.used("hash join")
-	req, keys := s.request(), &s.batch.keys
-	if s.early == nil {
+func (s *scan) sift(rows keyedRows) error {
+	s.cost.used(hashJoinOnRows)
+	req := s.request()
+	if s.early == nil && rows.bound != 0 {
 		// The first of the bound positions is the subject, if that is one.
-		req.AmongAt, req.Among = firstPosition(bound), keys.terms
-		if keys.width > 1 {
-			s.among = slices.Grow(s.among[:0], keys.count)
-			for number := range keys.count {
-				s.among = append(s.among, keys.key(number)[0])
-			}
-			req.Among = s.among
+		terms := rows.keys.Column(0).Dictionary
+		req.AmongAt, req.Among = firstPosition(rows.bound), make([]rdf.Term, terms.Len()-1)
+		for i := range req.Among {
+			req.Among[i] = terms.Term(column.ID(i + 1))
 		}
 	}
-	return s.match(s.readWhole(req), rows, bound, false)
+	return s.match(s.readWhole(req), rows, false)
 }
 
 func (s *scan) request() source.Request {
@@ -165,16 +177,15 @@ func (s *scan) request() source.Request {
 }
 
 // lookUp returns the request for the keys of the batch.
-func (s *scan) lookUp(bound uint64) source.Request {
-	req := s.request()
-	keys := &s.batch.keys
-	s.triples = slices.Grow(s.triples[:0], keys.count)
+func (s *scan) lookUp(rows keyedRows) source.Request {
+	req, keys, bound := s.request(), rows.keys.Keys(), rows.bound
+	req.Triples = make([]source.Triple, 0, keys.Rows)
 	var graphs []rdf.Term
-	for number := range keys.count {
-		terms := [4]rdf.Term{s.step.S.Term, s.step.P.Term, s.step.O.Term}
+	for number := range keys.Rows {
+		terms := [quadColumns]rdf.Term{s.step.S.Term, s.step.P.Term, s.step.O.Term}
 		rest := bound
-		for _, term := range keys.key(number) {
-			terms[bits.TrailingZeros64(rest)] = term
+		for _, c := range keys.Columns {
+			terms[firstPosition(rest)] = c.Term(number)
 			rest &= rest - 1
 		}
 		if bound&graphBound != 0 {
@@ -183,11 +194,10 @@ func (s *scan) lookUp(bound uint64) source.Request {
 			}
 			graphs = append(graphs, terms[source.Graph])
 		}
-		if bound != graphBound || len(s.triples) == 0 {
-			s.triples = s.step.AppendTriples(s.triples, source.Triple{S: terms[0], P: terms[1], O: terms[2]})
+		if bound != graphBound || len(req.Triples) == 0 {
+			req.Triples = s.step.AppendTriples(req.Triples, source.Triple{S: terms[0], P: terms[1], O: terms[2]})
 		}
 	}
-	req.Triples = s.triples
 	slices.Sort(graphs)
 	graphs = slices.Compact(graphs)
 	if len(graphs) > 0 && (len(graphs) <= maxListedGraphs || bound&(subjectBound|objectBound) == 0) {
@@ -196,39 +206,34 @@ func (s *scan) lookUp(bound uint64) source.Request {
 	return req
 }
 
-func (s *scan) bindJoin(rows []Row, bound uint64) error {
-	if bound == 0 {
-		return s.match(s.readWhole(s.request()), rows, bound, true)
+func (s *scan) bindJoin(rows keyedRows) error {
+	if rows.bound == 0 {
+		return s.match(s.readWhole(s.request()), rows, true)
 	}
-	s.cost.used("bind join")
-	if s.countsTogether(rows, bound) {
-		return s.countTogether(rows[0], bound)
+	s.cost.used(bindJoin)
+	if s.countsTogether(rows) {
+		return s.countTogether(rows)
 	}
-	return s.match(s.open(s.lookUp(bound)), rows, bound, s.batch.keys.count == 1)
+	return s.match(s.open(s.lookUp(rows)), rows, rows.keys.Len() == 1)
 }
 
 // countsTogether reports whether the holders can count the matches of all the batch's keys as one.
 // Each match must then count the same, whichever key it has.
-func (s *scan) countsTogether(rows []Row, bound uint64) bool {
-	open := s.columns &^ bound
-	switch {
-	case !s.step.ForgetsInput || bound&graphBound != 0:
+func (s *scan) countsTogether(rows keyedRows) bool {
+	switch weights := rows.batch.Weights; {
+	case !s.step.ForgetsInput || rows.bound&graphBound != 0:
 		return false
 	case s.step.DropsRepeats():
-		return open != 0
+		return s.shape.positions != rows.bound
+	default:
+		return !slices.ContainsFunc(weights, func(weight int64) bool { return weight != weights[0] })
 	}
-	weight := s.step.Weight
-	return s.batch.keys.count == len(rows) && !slices.ContainsFunc(rows, func(row Row) bool { return row[weight] != rows[0][weight] })
 }
 
 // countTogether passes on a row, which stands for all of the batch, with each term that the look-ups find.
-func (s *scan) countTogether(row Row, bound uint64) error {
-	open := appendOpen(nil, s.slots[:], bound)
-	return s.counted(s.lookUp(bound), s.columns&^bound)(func(quads []rdf.Quad, times []int64) (err error) {
-		for i := 0; i < len(quads) && err == nil; i++ {
-			q := &quads[i]
-			err = s.out.joinTimes(row, open, []rdf.Term{q.S, q.P, q.O, q.G}, times[i])
-		}
-		return err
+func (s *scan) countTogether(rows keyedRows) error {
+	open := openSlots(s.slots, rows.bound)
+	return s.counted(s.lookUp(rows), s.shape.positions&^rows.bound)(func(quads column.Batch) error {
+		return s.out.sendProduct(rows.batch.Slice(0, 1), quads, open)
 	})
 }

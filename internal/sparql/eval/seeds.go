@@ -2,56 +2,46 @@ package eval
 
 import (
 	"slices"
+	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// tags holds two bytes for each number that a row of a batch can be given.
-var tags = func() rdf.Term {
+// tags returns a column that numbers the rows of the largest batch. A tag is a term of two
+// bytes, so it passes through tables, sorts and files like any other.
+var tags = sync.OnceValue(func() column.Column {
 	text := make([]byte, 0, 2*maxBatchSize)
 	for i := range maxBatchSize {
 		text = append(text, byte(i>>8), byte(i))
 	}
-	return rdf.Term(text)
-}()
+	c := column.Column{IDs: make([]column.ID, maxBatchSize), Dictionary: column.NewDictionary(maxBatchSize)}
+	all := rdf.Term(text)
+	for i := range c.IDs {
+		c.IDs[i] = c.Dictionary.Add(all[2*i : 2*i+2])
+	}
+	return c
+})
 
-func tagOf(number int) rdf.Term { return tags[2*number : 2*number+2] }
-
-func numberOf(tag rdf.Term) int { return int(tag[0])<<8 | int(tag[1]) }
-
-// seeder makes the input of a nested pipeline: a numbered row for each distinct
-// value that a batch has in some slots.
-type seeder struct {
-	from, to []plan.Slot
-	tag      plan.Slot
-	width    int
-	distinct keySet
-	rowStock
-	// numbers holds the number of each row's seed.
-	numbers []int
+func tagAt(c column.Column, row int) int {
+	tag := c.Term(row)
+	return int(tag[0])<<8 | int(tag[1])
 }
 
-func (s *seeder) seedsFor(rows []Row) []Row {
-	s.distinct.reset(len(s.from), len(rows))
-	s.numbers = slices.Grow(s.numbers[:0], len(rows))
-	s.distinct.addEach(len(rows),
-		func(keys []rdf.Term, i int) []rdf.Term { return pick(keys, rows[i], s.from) },
-		func(number int, _ bool) { s.numbers = append(s.numbers, number) })
-	seeds := s.first(s.distinct.count, s.width)
-	for number, seed := range seeds {
-		clear(seed)
-		seed[s.tag] = tagOf(number)
-		for i, term := range s.distinct.key(number) {
-			seed[s.to[i]] = term
+// seedsFor makes the input of a nested pipeline: a row for each distinct value that a batch has in
+// some slots, which it holds in others and is numbered in tag. It also returns each row's seed.
+func (p *pipeline) seedsFor(b column.Batch, from, to []plan.Slot) (seeds column.Batch, numbers []int32) {
+	distinct := column.NewKeySet(len(from), true)
+	numbers = distinct.Add(b.Project(from))
+	seeds = p.unboundRows(distinct.Len())
+	seeds.Columns[p.tag] = tags().Slice(0, seeds.Rows)
+	for i, slot := range to {
+		if !b.Columns[from[i]].Absent() {
+			seeds.Columns[slot] = distinct.Column(i)
 		}
 	}
-	return seeds
-}
-
-func (s *seeder) recycle() {
-	s.distinct.recycle()
-	s.rowStock.recycle()
+	return seeds, numbers
 }
 
 // withTag returns the slots after that of the seed's number, if there is one.
@@ -62,9 +52,9 @@ func (p *pipeline) withTag(slots []plan.Slot) []plan.Slot {
 	return slices.Concat([]plan.Slot{p.tag}, slots)
 }
 
-func (p *pipeline) seedNumber(row Row) int {
+func (p *pipeline) seedNumber(b column.Batch, row int) int {
 	if p.tag == plan.NoSlot {
 		return 0
 	}
-	return numberOf(row[p.tag])
+	return tagAt(b.Columns[p.tag], row)
 }

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -24,53 +26,65 @@ type service struct {
 	x     *Execution
 	step  *plan.Service
 	cost  *cost
-	out   *buffer
+	out   *outlet
 	whole map[rdf.Term]*table
 	// failed holds the endpoints whose failure SILENT has hidden. They are not asked again.
 	failed map[rdf.Term]bool
 }
 
 func (p *pipeline) newService(step *plan.Service, next operator) *service {
-	return &service{
-		x: p.x, step: step, cost: p.x.costOf(step), out: p.newBuffer(next),
+	s := &service{
+		x: p.x, step: step, cost: p.x.costOf(step), out: p.newOutlet(next),
 		whole: map[rdf.Term]*table{}, failed: map[rdf.Term]bool{},
 	}
+	p.x.atEnd(func() {
+		for _, kept := range s.whole {
+			kept.release()
+		}
+	})
+	return s
 }
 
-func (s *service) push(rows []Row, last bool) error {
-	for len(rows) > 0 {
-		endpoint := valueOf(s.step.Endpoint, rows[0])
-		n := partition(rows, func(row Row) bool { return valueOf(s.step.Endpoint, row) == endpoint })
-		for batch := range slices.Chunk(rows[:n], serviceBatch) {
-			if err := s.join(endpoint, batch); err != nil {
+func (s *service) push(b column.Batch, last bool) error {
+	if b.Rows == 0 {
+		return s.out.end(last)
+	}
+	byEndpoint, err := s.x.newIndex(batchOfColumns(b.Rows, columnOf(s.step.Endpoint, b)))
+	if err != nil {
+		return err
+	}
+	for number := range byEndpoint.keys.Len() {
+		for rows := range slices.Chunk(byEndpoint.rowsOf(int32(number)), serviceBatch) {
+			if err := s.join(byEndpoint.keys.Column(0).Term(number), b.Keep(rows)); err != nil {
 				return err
 			}
 		}
-		rows = rows[n:]
 	}
 	return s.out.end(last)
 }
 
-func (s *service) join(endpoint rdf.Term, rows []Row) error {
+func (s *service) join(endpoint rdf.Term, rows column.Batch) error {
 	if s.failed[endpoint] {
-		return s.out.addAll(rows)
+		return s.out.send(rows)
 	}
 	if kept := s.whole[endpoint]; kept != nil {
-		return kept.joinAll(s.out, rows, s.step.Slots)
+		return kept.join(s.out, rows, s.step.Slots, nil)
 	}
 	query, keys := "SELECT * WHERE "+s.step.Pattern, s.keys(rows)
 	if keys != nil {
 		query = "SELECT * WHERE { " + syntax.FormatPattern(keys) + " " + s.step.Pattern + " }"
 	}
-	answer, err := s.ask(endpoint, query)
+	held := s.x.newBuffer()
+	defer held.Release()
+	answer, err := s.ask(endpoint, query, &held)
 	switch {
 	case s.x.ctx.Err() != nil:
 		return s.x.ctx.Err()
-	case errors.Is(err, ErrMemory):
+	case errors.Is(err, memory.ErrExhausted):
 		return err
 	case err != nil && s.step.Silent:
 		s.failed[endpoint] = true
-		return s.out.addAll(rows)
+		return s.out.send(rows)
 	case err != nil:
 		return &OperationError{Operation: "SERVICE " + s.endpointName(endpoint), Err: err}
 	}
@@ -83,7 +97,7 @@ func (s *service) join(endpoint rdf.Term, rows []Row) error {
 	} else {
 		defer solutions.release()
 	}
-	return solutions.joinAll(s.out, rows, s.step.Slots)
+	return solutions.join(s.out, rows, s.step.Slots, nil)
 }
 
 func (s *service) endpointName(endpoint rdf.Term) string {
@@ -95,29 +109,32 @@ func (s *service) endpointName(endpoint rdf.Term) string {
 
 // keys returns the rows' distinct values for the variables that both sides always
 // bind, or nil. A blank node cannot be sent, so a variable that holds one is left out.
-func (s *service) keys(rows []Row) *syntax.Values {
+func (s *service) keys(rows column.Batch) *syntax.Values {
 	keys := &syntax.Values{}
 	var slots []plan.Slot
 	for _, i := range s.step.Keys {
 		slot := s.step.Slots[i]
-		if !slices.ContainsFunc(rows, func(row Row) bool { return row[slot] == "" || row[slot].Kind() == rdf.KindBlank }) {
+		terms := rows.Columns[slot]
+		if terms.Full() && !slices.ContainsFunc(terms.IDs, func(id column.ID) bool { return terms.Dictionary.Term(id).Kind() == rdf.KindBlank }) {
 			keys.Vars, slots = append(keys.Vars, s.step.Vars[i]), append(slots, slot)
 		}
 	}
 	if len(slots) == 0 {
 		return nil
 	}
-	distinct := newKeySet(len(slots))
-	for _, row := range rows {
-		key := pick(nil, row, slots)
-		if _, isNew := distinct.add(key); isNew {
-			keys.Rows = append(keys.Rows, key)
+	distinct := column.NewKeySet(len(slots), true)
+	distinct.Add(rows.Project(slots))
+	keys.Rows = make([][]rdf.Term, distinct.Len())
+	for _, terms := range distinct.Keys().Columns {
+		for number := range keys.Rows {
+			keys.Rows[number] = append(keys.Rows[number], terms.Term(number))
 		}
 	}
 	return keys
 }
 
-func (s *service) ask(endpoint rdf.Term, query string) (*results.Answer, error) {
+// ask charges the answer's text to held.
+func (s *service) ask(endpoint rdf.Term, query string, held *memory.Holding) (*results.Answer, error) {
 	if endpoint.Kind() != rdf.KindIRI {
 		return nil, errors.New("the endpoint is not an IRI")
 	}
@@ -133,11 +150,14 @@ func (s *service) ask(endpoint rdf.Term, query string) (*results.Answer, error) 
 	if !ok {
 		return nil, fmt.Errorf("the endpoint answered with %q, not SPARQL results", response.ContentType)
 	}
-	budget := s.x.config.Budget
-	answer, err := format.Read(response.Body, results.ReadOptions{Base: response.URL, MaxBytes: max(1, budget.limit-budget.used)})
+	account := s.x.config.Account
+	body := held.Reader(s.x.ctx, response.Body, 1)
+	answer, err := format.Read(body, results.ReadOptions{Base: response.URL, MaxBytes: max(1, account.Share()-account.Held())})
 	switch {
+	case body.Refusal != nil:
+		return nil, body.Refusal
 	case errors.Is(err, results.ErrTooLarge):
-		return nil, fmt.Errorf("%w: the answer of SERVICE %s does not fit", ErrMemory, s.endpointName(endpoint))
+		return nil, fmt.Errorf("%w: the answer of SERVICE %s does not fit", memory.ErrExhausted, s.endpointName(endpoint))
 	case err != nil:
 		// Not wrapped, so that a fault in the remote answer never passes for one in the request.
 		return nil, fmt.Errorf("reading the answer: %s", err.Error())
@@ -153,15 +173,12 @@ func (s *service) tableOf(answer *results.Answer) (*table, error) {
 	for i, v := range s.step.Vars {
 		columns[i] = slices.Index(answer.Vars, string(v))
 	}
-	t, tuple := s.x.newTable(len(columns)), make([]rdf.Term, len(columns))
 	s.x.blanks.NextScope()
 	for _, row := range answer.Rows {
-		for i, column := range columns {
-			tuple[i] = s.x.blanks.Rename(termAt(row, column))
-		}
-		if err := t.store(tuple); err != nil {
-			return nil, err
+		for i, term := range row {
+			row[i] = s.x.blanks.Rename(term)
 		}
 	}
-	return t, nil
+	t := s.x.newTable(1)
+	return t, t.store(batchOfRows(answer.Rows, columns))
 }

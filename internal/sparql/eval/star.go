@@ -3,6 +3,7 @@ package eval
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -14,55 +15,45 @@ type star struct {
 	pipeline *pipeline
 	step     *plan.Star
 	cost     *cost
-	out      *buffer
+	out      *outlet
+	repeated bool
 
 	subjects int64
 	scans    operator
-
-	request source.StarRequest
-	batch   index
-	// objects holds, for each arm, those of the subject in hand.
-	objects [][]rdf.Term
-	slots   []plan.Slot
-	choice  []rdf.Term
-	places  []int
 }
 
 func (p *pipeline) newStar(step *plan.Star, next operator) *star {
-	arms := len(step.Arms)
-	s := &star{
-		pipeline: p, step: step, cost: p.x.costOf(step), out: p.newBuffer(next),
-		objects: make([][]rdf.Term, arms), slots: make([]plan.Slot, arms), choice: make([]rdf.Term, arms), places: make([]int, arms),
-	}
-	s.request = source.StarRequest{Arms: make([]source.Arm, arms), Graphs: step.Arms[0].Graph.Graphs.Graphs, Stats: s.cost.stats()}
-	firsts := make([]rdf.Term, arms)
-	for i, arm := range step.Arms {
-		s.request.Arms[i], s.slots[i], s.objects[i] = source.Arm{P: arm.P.Term, O: arm.O.Term}, arm.O.Slot, firsts[i:i:i+1]
-	}
-	p.x.recyclers = append(p.x.recyclers, &s.batch)
-	return s
+	return &star{pipeline: p, step: step, cost: p.x.costOf(step), out: p.newOutlet(next), repeated: p.repeated}
 }
 
-func (s *star) push(rows []Row, last bool) error {
-	if s.scans == nil && len(rows) > 0 && !s.step.Arms[0].Graph.None {
-		s.batch.reset(1, len(rows))
-		s.batch.addEach(len(rows), func(keys []rdf.Term, i int) []rdf.Term { return append(keys, valueOf(s.step.Arms[0].S, rows[i])) })
-		s.subjects += int64(s.batch.keys.count)
-		readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], len(rows), s.pipeline.fullBatch, s.subjects, last))
-		switch {
-		case err == nil && readAll:
-			err = s.handOver()
-		case err == nil:
-			err = s.fetch(rows)
-		}
-		if err != nil {
+func (s *star) push(b column.Batch, last bool) error {
+	if s.scans == nil && b.Rows > 0 && !s.step.Arms[0].Graph.None {
+		if err := s.fetchOrHandOver(b, last); err != nil {
 			return err
 		}
 	}
 	if s.scans != nil {
-		return s.scans.push(rows, last)
+		return s.scans.push(b, last)
 	}
 	return s.out.end(last)
+}
+
+func (s *star) fetchOrHandOver(b column.Batch, last bool) error {
+	bySubject, err := s.pipeline.x.newIndex(batchOfColumns(b.Rows, columnOf(s.step.Arms[0].S, b)))
+	if err != nil {
+		return err
+	}
+	before := s.subjects
+	s.subjects += int64(bySubject.keys.Len())
+	readAll, err := s.shouldReadAll(s.pipeline.expected(s.step.Arms[0], b.Rows, s.pipeline.fullBatch, s.subjects, last))
+	switch {
+	case err != nil:
+		return err
+	case readAll:
+		s.handOver(before)
+		return nil
+	}
+	return s.fetch(b, bySubject)
 }
 
 func (s *star) wantsFullBatches() bool { return s.scans == nil || wantsFullBatches(s.scans) }
@@ -86,92 +77,70 @@ func (s *star) shouldReadAll(ahead int64) (bool, error) {
 	return spent >= whole, err
 }
 
-func (s *star) handOver() error {
+// handOver takes the number of subjects that have been fetched.
+func (s *star) handOver(fetched int64) {
 	s.scans = s.out.next
 	for _, arm := range slices.Backward(s.step.Arms) {
 		next := s.pipeline.newScan(arm, s.scans)
-		next.cost, next.spent = s.cost, float64(s.subjects-int64(s.batch.keys.count))*plan.ArmCost
+		next.cost, next.spent, next.repeated = s.cost, float64(fetched)*plan.ArmCost, s.repeated
 		s.scans = s.pipeline.gatherFor(next)
 	}
-	return s.out.send(false)
 }
 
-func (s *star) fetch(rows []Row) error {
-	x := s.pipeline.x
-	s.request.Subjects = slices.Grow(s.request.Subjects[:0], s.batch.keys.count)
-	for _, subject := range s.batch.keys.terms {
-		if subject.Kind() != rdf.KindLiteral {
-			s.request.Subjects = append(s.request.Subjects, subject)
+func (s *star) request(subjects column.Column) source.StarRequest {
+	req := source.StarRequest{Subjects: make([]rdf.Term, 0, len(subjects.IDs)), Graphs: s.step.Arms[0].Graph.Graphs.Graphs, Stats: s.cost.stats()}
+	for _, arm := range s.step.Arms {
+		req.Arms = append(req.Arms, source.Arm{P: arm.P.Term, O: arm.O.Term})
+	}
+	for row := range subjects.IDs {
+		if subject := subjects.Term(row); subject.Kind() != rdf.KindLiteral {
+			req.Subjects = append(req.Subjects, subject)
 		}
 	}
-	if len(s.request.Subjects) == 0 {
+	return req
+}
+
+// fetch joins with the quads of whole subjects. It holds back the last of a batch, whose quads may go on in the next.
+func (s *star) fetch(rows column.Batch, bySubject *index) error {
+	x, req := s.pipeline.x, s.request(bySubject.keys.Column(0))
+	if len(req.Subjects) == 0 {
 		return nil
 	}
-	s.cost.used("bind join")
-	held := x.newAccount()
-	defer held.release()
-	s.forget()
-	var subject rdf.Term
-	arm := 0
-	err := x.read(x.config.Source.Star(s.request), s.step.Arms[0].Graph.Merged(), func(quads []rdf.Quad) error {
-		bytes := 0
-		for i := range quads {
-			q := &quads[i]
-			if q.S != subject {
-				if err := s.combine(subject, rows); err != nil {
-					return err
-				}
-				held.release()
-				subject, bytes = q.S, 0
-			}
-			for tries := 0; q.P != s.request.Arms[arm].P && tries < len(s.objects); tries++ {
-				arm = (arm + 1) % len(s.objects)
-			}
-			s.objects[arm] = append(s.objects[arm], q.O)
-			bytes += termBytes + len(q.O)
+	s.cost.used(bindJoin)
+	join := newArmJoiner(s, rows, bySubject)
+	cursor := x.newCursor(x.config.Source.Star(req), shape{positions: triplePositions})
+	if s.pipeline.limited {
+		cursor.patience = limitedPatience
+	}
+	open := column.Collector{Shares: true}
+	held := x.newHolding()
+	defer held.Release()
+	var openSubject rdf.Term
+	err := cursor.feed(func(quads column.Batch) error {
+		subjects, from, to := quads.Columns[source.Subject], 0, quads.Rows
+		for from < to && subjects.Term(from) == openSubject {
+			from++
 		}
-		return held.take(bytes)
+		open.Add(quads.Slice(0, from))
+		if from == to {
+			return held.Resize(x.ctx, open.Bytes())
+		}
+		if err := join.combine(open.Batch()); err != nil {
+			return err
+		}
+		openSubject = subjects.Term(to - 1)
+		for to > from && subjects.Term(to-1) == openSubject {
+			to--
+		}
+		open = column.Collector{Shares: true}
+		open.Add(quads.Slice(to, quads.Rows))
+		return join.combine(quads.Slice(from, to))
 	})
 	if err != nil {
 		return err
 	}
-	return s.combine(subject, rows)
-}
-
-func (s *star) forget() {
-	for i := range s.objects {
-		s.objects[i] = s.objects[i][:0]
+	if err := join.combine(open.Batch()); err != nil {
+		return err
 	}
-}
-
-// combine joins the subject's rows with every choice of one object for each arm.
-func (s *star) combine(subject rdf.Term, rows []Row) error {
-	defer s.forget()
-	for i, objects := range s.objects {
-		if len(objects) == 0 {
-			return nil
-		}
-		s.places[i], s.choice[i] = 0, objects[0]
-	}
-	first := s.batch.first([]rdf.Term{subject})
-	for more := true; more; more = s.nextChoice() {
-		for item := first; item >= 0; item = s.batch.nexts[item] {
-			if err := s.out.join(rows[item], s.slots, s.choice); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func (s *star) nextChoice() bool {
-	for i, objects := range s.objects {
-		s.places[i]++
-		if s.places[i] < len(objects) {
-			s.choice[i] = objects[s.places[i]]
-			return true
-		}
-		s.places[i], s.choice[i] = 0, objects[0]
-	}
-	return false
+	return join.flush()
 }

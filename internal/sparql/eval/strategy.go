@@ -33,6 +33,22 @@ const (
 	maxQuadsPerKey = 2
 	// maxForesight bounds the look-ups that are expected on the planner's word, as a multiple of those seen.
 	maxForesight = 16
+	// minTableRows is the smallest batch for which a table is thought of before its keys are counted.
+	minTableRows = 512
+	// Once look-ups have cost firstDoubt, and again at each doubtGrowth times that, a scan spends
+	// 1/doubtShare as much on finding out whether its pattern is far smaller than the estimate says.
+	firstDoubt  = 1 << 20
+	doubtGrowth = 4
+	doubtShare  = 16
+)
+
+// The methods that Explain reports for a join with a pattern.
+const (
+	bindJoin          = "bind join"
+	hashJoinOnRows    = "hash join on the rows"
+	hashJoinOnPattern = "hash join on the pattern"
+	mergeJoin         = "merge join"
+	tableGivenUp      = "gave up a table"
 )
 
 // gatherFor is gather, with wide batches if the rows look too many for one batch and yet far fewer
@@ -74,11 +90,8 @@ const (
 
 // tableIfSmaller builds the table, without a look at the rows' keys, if it costs no more than indexing the rows would.
 func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
-	if s.x.config.Strategy != Auto || rows < cachedRows || s.pipeline.limited {
+	if s.x.config.Strategy != Auto || rows < minTableRows || s.pipeline.limited {
 		return nil
-	}
-	if s.filling != nil {
-		return s.takeEarlyTable()
 	}
 	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
 		return err
@@ -93,8 +106,8 @@ func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
 
 // choose picks the way for the batch, given how many look-ups are expected after
 // it. saving is what all the batches would cost without a merge or a table.
-func (s *scan) choose(bound uint64, mergeable bool, ahead int64) (_ way, saving float64, err error) {
-	keys, before := float64(s.batch.keys.count), s.spent
+func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, saving float64, err error) {
+	bound, keys, before := rows.bound, float64(rows.keys.Len()), s.spent
 	cost := plan.CallCost + keys*float64(s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != ""))
 	s.spent += cost
 	switch strategy := s.x.config.Strategy; {
@@ -124,6 +137,18 @@ func (s *scan) choose(bound uint64, mergeable bool, ahead int64) (_ way, saving 
 		return byTable, saving, nil
 	}
 	return chosen, saving, nil
+}
+
+// doubtEstimate tries to read the pattern into a table, for a small part of what look-ups have cost.
+// Otherwise an estimate that is far too high would keep them going for any number of rows.
+func (s *scan) doubtEstimate(bound uint64) error {
+	// With a filter, a few quads may cost a read of all.
+	if s.hash != nil || s.spent < s.doubtAt || s.tooLarge || s.step.Filter != "" || s.x.config.Strategy != Auto {
+		return nil
+	}
+	s.doubtAt = doubtGrowth * s.spent
+	_, err := s.readTable(bound, s.spent/doubtShare)
+	return err
 }
 
 // estimate gives sizes to patterns that the planner had no need to ask about.

@@ -2,153 +2,198 @@ package eval
 
 import (
 	"math/bits"
-	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// table holds the right side of a hash join: tuples in which any term may be unbound.
+// table holds the right side of a hash join in memory: rows in which any term may be unbound.
+// All rows are added before the first probe.
 type table struct {
-	account
-	width, count int
-	terms        []rdf.Term
-	// holes marks the columns, of the first 64, that some tuple leaves unbound.
+	x    *Execution
+	held memory.Holding
+	// keyWidth guesses how many columns the probes will bind, so that room is kept for their index.
+	keyWidth  int
+	collected column.Collector
+	// tally, unless nil, holds each distinct row once, in place of collected. weights, unless nil, says how often it came.
+	tally   *column.KeySet
+	weights []int64
+	// holes marks the columns that some row leaves unbound.
 	holes uint64
 	// indexes are built as probes need them, one for each set of columns.
-	indexes []tableIndex
-	key     []rdf.Term
-	open    []plan.Slot
-	// times, unless nil, says how often each tuple came.
-	times []int64
+	indexes map[uint64]*index
 }
 
-type tableIndex struct {
-	columns uint64
-	*index
+func (x *Execution) newTable(keyWidth int) *table {
+	return &table{x: x, held: x.newHolding(), keyWidth: keyWidth}
 }
 
-func (x *Execution) newTable(width int) *table { return &table{account: x.newAccount(), width: width} }
-
-func (t *table) tuple(i int32) []rdf.Term { return t.terms[int(i)*t.width : (int(i)+1)*t.width] }
-
-// add appends a tuple without counting it. No probe may have been made yet.
-func (t *table) add(tuple []rdf.Term) {
-	t.terms = append(spareTerms.Grow(t.terms, len(tuple)), tuple...)
-	t.holes |= ^boundColumns(tuple)
-	t.count++
-}
-
-// newTally returns a table for tally, with room for so many tuples.
-func (x *Execution) newTally(width, room int) *table {
-	t, m := x.newTable(width), new(index)
-	m.reset(width, room)
-	t.indexes, t.times = []tableIndex{{1<<width - 1, m}}, spareCounts.Take(room)[:0]
+// newTally returns a table that holds equal rows once, for probes that bind every column. counts keeps their number.
+func (x *Execution) newTally(width int, counts bool) *table {
+	t := &table{x: x, held: x.newHolding(), tally: column.NewKeySet(width, false)}
+	t.indexes = map[uint64]*index{1<<width - 1: {keys: t.tally}}
+	if counts {
+		t.weights = []int64{}
+	}
 	return t
 }
 
-// tally adds n tuples, with every column bound, to a table that holds each once. It builds their index as it goes.
-// Unless times is nil, it says how many each of them stands for.
-func (t *table) tally(n int, times []int64, appendTuple func(terms []rdf.Term, i int) []rdf.Term) {
-	m := t.indexes[0].index
-	m.keys.addEach(n, appendTuple, func(number int, isNew bool) {
-		if isNew {
-			m.link(number, true)
-			t.times = append(t.times, 0)
-		}
-		if times == nil {
-			t.times[number]++
-		} else {
-			t.times[number], times = t.times[number]+times[0], times[1:]
-		}
-	})
-	t.terms, t.count = m.keys.terms, m.keys.count
+// release may be called on nil.
+func (t *table) release() {
+	if t != nil {
+		t.held.Release()
+	}
 }
 
-func (t *table) recycle() {
-	// A tally's terms are those of its first index.
-	if t.times == nil {
-		spareTerms.Give(t.terms)
+func (t *table) rows() column.Batch {
+	if t.tally == nil {
+		return t.collected.Batch()
 	}
-	spareCounts.Give(t.times)
+	rows := t.tally.Keys()
+	rows.Weights = t.weights
+	return rows
+}
+
+// add copies rows into the table. They are not charged until settle.
+func (t *table) add(b column.Batch) error {
+	if b.Rows == 0 {
+		return nil
+	}
+	t.holes |= ^fullColumns(b)
+	if t.tally == nil {
+		t.collected.Add(b)
+		return nil
+	}
+	numbers := t.tally.Add(b)
+	if t.weights == nil {
+		return nil
+	}
+	t.weights = lengthened(t.weights, t.tally.Len())
+	return addWeights(t.weights, numbers, b)
+}
+
+func (t *table) bytes() int64 {
+	bytes := t.collected.Bytes() + 8*int64(cap(t.weights))
 	for _, m := range t.indexes {
-		m.recycle()
+		bytes += m.bytes()
 	}
-	*t = table{}
-}
-
-func (t *table) timesOf(i int32) int64 {
-	if t.times == nil {
-		return 1
+	if len(t.indexes) == 0 {
+		bytes += int64(t.collected.Rows()) * int64(t.keyWidth) * indexBytes
 	}
-	return t.times[i]
+	return bytes
 }
 
-// store is add with a copy of the text, counted against the budget.
-func (t *table) store(tuple []rdf.Term) error {
-	t.add(tuple)
-	return t.keep(t.tuple(int32(t.count-1)), 1)
+// settle charges what the table holds.
+func (t *table) settle() error { return t.held.Resize(t.x.ctx, t.bytes()) }
+
+// store is add and settle.
+func (t *table) store(b column.Batch) error {
+	if err := t.add(b); err != nil {
+		return err
+	}
+	return t.settle()
 }
 
-// candidates returns a list, through nexts, of tuples that includes all those that agree with the probe.
-func (t *table) candidates(probe []rdf.Term) (first int32, nexts []int32, err error) {
-	columns := boundColumns(probe) &^ t.holes
-	m, err := t.indexOn(columns)
+func (t *table) indexOn(key uint64) (m *index, err error) {
+	if known := t.indexes[key]; known != nil {
+		return known, nil
+	}
+	m, err = t.x.newIndex(markedColumns(t.rows(), key))
 	if err != nil {
-		return -1, nil, err
+		return nil, err
 	}
-	t.key = appendColumns(t.key[:0], probe, columns)
-	return m.first(t.key), m.nexts, nil
+	if t.indexes == nil {
+		t.indexes = map[uint64]*index{}
+	}
+	t.indexes[key] = m
+	return m, t.settle()
 }
 
-func (t *table) indexOn(columns uint64) (*index, error) {
-	at := slices.IndexFunc(t.indexes, func(known tableIndex) bool { return known.columns == columns })
-	if at < 0 {
-		width := bits.OnesCount64(columns)
-		if err := t.take(t.count * (keyOverhead + width*termBytes)); err != nil {
-			return nil, err
-		}
-		built := tableIndex{columns, new(index)}
-		built.reset(width, t.count)
-		built.addEach(t.count, func(keys []rdf.Term, i int) []rdf.Term { return appendColumns(keys, t.tuple(int32(i)), columns) })
-		at, t.indexes = len(t.indexes), append(t.indexes, built)
-	}
-	return t.indexes[at].index, nil
+// probed is left rows that bind the same columns of a table, with the numbers of their keys in an index.
+type probed struct {
+	left column.Batch
+	// bound marks the columns that they bind, and key those of them that the table always binds too.
+	bound, key uint64
+	index      *index
+	numbers    []int32
 }
 
-// join adds the row, joined with each tuple that agrees with the probe. slots says where each column goes.
-func (t *table) join(out *buffer, row Row, probe []rdf.Term, slots []plan.Slot) error {
-	i, nexts, err := t.candidates(probe)
-	for ; i >= 0 && err == nil; i = nexts[i] {
-		err = out.join(row, slots, t.tuple(i))
-	}
-	return err
-}
-
-// joinAll joins each row, probing with its own terms in the slots.
-func (t *table) joinAll(out *buffer, rows []Row, slots []plan.Slot) error {
-	var items [probeRows]int32
-	for len(rows) > 0 {
-		// Rows that bind the same columns are probed together.
-		columns := boundSlots(rows[0], slots) &^ t.holes
-		m, err := t.indexOn(columns)
+// probe looks up the candidates for each left row. slots says where in it each column of the table goes.
+func (t *table) probe(left column.Batch, slots []plan.Slot, each func(probed) error) error {
+	for bound, part := range byBinding(left, slots) {
+		p := probed{left: part, bound: bound, key: bound &^ t.holes}
+		var err error
+		p.index, err = t.indexOn(p.key)
 		if err != nil {
 			return err
 		}
-		n := 0
-		for t.key = t.key[:0]; n < min(len(rows), probeRows) && boundSlots(rows[n], slots)&^t.holes == columns; n++ {
-			t.key = appendMarked(t.key, rows[n], slots, columns)
+		p.numbers = p.index.keys.Find(part.Project(marked(slots, p.key)))
+		if err := each(p); err != nil {
+			return err
 		}
-		m.firstOfEach(t.key, items[:n])
-		t.open = appendOpen(t.open[:0], slots, columns)
-		for at, i := range items[:n] {
-			for ; i >= 0; i = m.nexts[i] {
-				if err := out.joinTimes(rows[at], t.open, t.tuple(i), t.timesOf(i)); err != nil {
+	}
+	return nil
+}
+
+// join passes on each left row joined with each row of the table that agrees with it. f, unless nil, folds the left rows first.
+func (t *table) join(out *outlet, left column.Batch, slots []plan.Slot, f *folder) error {
+	right := t.rows()
+	if right.Rows == 0 {
+		return nil
+	}
+	return t.probe(left, slots, func(p probed) (err error) {
+		if f != nil {
+			p.left, p.numbers, err = f.fold(p.left, p.numbers, p.index.keys.Len())
+			if err != nil {
+				return err
+			}
+		}
+		j := joiner{out: out, left: p.left, right: right, slots: openSlots(slots, p.key)}
+		for row, number := range p.numbers {
+			for _, match := range p.index.rowsOf(number) {
+				if err := j.add(int32(row), match); err != nil {
 					return err
 				}
 			}
 		}
-		rows = rows[n:]
+		return j.flush()
+	})
+}
+
+// subtract passes on the left rows for which the table has no row that agrees with them, and
+// shares a term with them in a column from firstShared on.
+func (t *table) subtract(emit func(column.Batch) error, left column.Batch, slots []plan.Slot, firstShared int) error {
+	right := t.rows()
+	if right.Rows == 0 {
+		return emit(left)
 	}
-	return nil
+	return t.probe(left, slots, func(p probed) (err error) {
+		keyDecides := p.key == p.bound && len(slots) <= maxMarked && bits.Len64(p.key) > firstShared
+		kept := p.left.Where(func(row int) bool {
+			for _, match := range p.index.rowsOf(p.numbers[row]) {
+				if err != nil || keyDecides || overlapAndAgree(p.left, row, slots[firstShared:], right.Columns[firstShared:], int(match)) {
+					return false
+				}
+				err = t.x.tick()
+			}
+			return true
+		})
+		if err != nil {
+			return err
+		}
+		return emit(kept)
+	})
+}
+
+func overlapAndAgree(left column.Batch, row int, slots []plan.Slot, right []column.Column, match int) (overlap bool) {
+	for i, slot := range slots {
+		if a, b := left.Columns[slot].Term(row), right[i].Term(match); a != "" && b != "" {
+			if a != b {
+				return false
+			}
+			overlap = true
+		}
+	}
+	return overlap
 }

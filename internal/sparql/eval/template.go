@@ -2,11 +2,10 @@ package eval
 
 import (
 	"crypto/rand"
-	"slices"
 	"strconv"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -108,97 +107,22 @@ func (x *Execution) Construct(triples []syntax.Triple, emit func([]rdf.Quad) err
 	for i, t := range triples {
 		quads[i] = syntax.Quad{S: t.S, P: t.P, O: t.O}
 	}
-	template, seen := x.NewTemplate(quads, ""), tripleSet{account: x.newAccount()}
-	return x.run(func(rows []Row) error {
-		return template.Fill(rows, func(batch []rdf.Quad) error {
-			fresh, err := seen.keepNew(batch[:0], batch)
-			if err != nil || len(fresh) == 0 {
-				return err
-			}
-			return emit(fresh)
-		})
+	template, seen, pass := x.NewTemplate(quads, ""), x.newDeduper(tripleColumns, &x.constructed), spellTriples(emit)
+	defer seen.reset()
+	err := x.Rows(func(rows []Row) error {
+		return template.Fill(rows, func(made []rdf.Quad) error { return seen.pass(shape{positions: triplePositions}.batchOf(made), pass) })
 	})
+	if err != nil {
+		return err
+	}
+	return seen.finish(pass)
 }
 
-// describer lists the triples of some subjects, and of the blank nodes that those lead to.
-type describer struct {
-	x     *Execution
-	graph plan.Active
-	emit  func([]rdf.Quad) error
-	held  account
-	// subjects are all that have been asked for. The first done have been described.
-	subjects keySet
-	done     int
-	batch    []rdf.Quad
-}
-
-// Describe passes to emit, in batches that are not empty, the triples in the
-// merged graphs that describe the targets.
-func (x *Execution) Describe(targets []syntax.Node, graphs plan.Graphs, emit func([]rdf.Quad) error) error {
-	if graphs.None {
-		return nil
+// spellTriples returns a sink that gives emit the triples of each batch.
+func spellTriples(emit func([]rdf.Quad) error) sink {
+	var quads []rdf.Quad
+	return func(b column.Batch) error {
+		quads = quadsOf(quads[:0], b)
+		return emit(quads)
 	}
-	d := &describer{x: x, graph: plan.Active{Graphs: graphs, Slot: plan.NoSlot}, emit: emit, held: x.newAccount(), subjects: newKeySet(1)}
-	var slots []plan.Slot
-	for _, target := range targets {
-		if n := x.nodeOf(target); n.Slot != plan.NoSlot {
-			slots = append(slots, n.Slot)
-		} else if err := d.add(n.Term); err != nil {
-			return err
-		}
-	}
-	if len(slots) > 0 {
-		err := x.run(func(rows []Row) error {
-			for _, row := range rows {
-				for _, slot := range slots {
-					if err := d.add(row[slot]); err != nil {
-						return err
-					}
-				}
-			}
-			return d.describe(x.root.fullBatch)
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return d.describe(1)
-}
-
-func (d *describer) add(subject rdf.Term) (err error) {
-	if isResource(subject) {
-		_, _, err = d.subjects.keep([]rdf.Term{subject}, &d.held)
-	}
-	return err
-}
-
-// describe goes on while at least so many subjects are waiting.
-func (d *describer) describe(least int) error {
-	for d.subjects.count-d.done >= least {
-		req := source.Request{Graphs: d.graph.Graphs.Graphs, Stats: &d.x.described.source}
-		for ; d.done < d.subjects.count && len(req.Triples) < maxBatchSize; d.done++ {
-			req.Triples = append(req.Triples, source.Triple{S: d.subjects.terms[d.done]})
-		}
-		if err := d.x.read(d.x.config.Source.Scan(req), d.graph.Merged(), d.pass); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (d *describer) pass(quads []rdf.Quad) error {
-	if len(quads) == 0 {
-		return nil
-	}
-	d.batch = slices.Grow(d.batch[:0], len(quads))
-	for _, q := range quads {
-		d.batch = append(d.batch, rdf.Quad{S: q.S, P: q.P, O: q.O})
-		if q.O.Kind() == rdf.KindBlank {
-			if err := d.add(q.O); err != nil {
-				return err
-			}
-		}
-	}
-	d.x.described.rows += int64(len(quads))
-	return d.emit(d.batch)
 }

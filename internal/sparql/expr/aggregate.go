@@ -43,24 +43,12 @@ func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) 
 	if err != nil {
 		return nil, err
 	}
-	var start func() fold
-	switch a.Name {
-	case "SUM", "AVG":
-		average := a.Name == "AVG"
-		start = func() fold { return &sum{env: e, total: xsd.NewInteger(0), average: average} }
-	case "MIN":
-		start = func() fold { return &choice{better: -1} }
-	case "MAX":
-		start = func() fold { return &choice{better: 1} }
-	case "SAMPLE":
-		start = func() fold { return new(choice) }
-	case "GROUP_CONCAT":
-		start = func() fold { return &joined{env: e, separator: a.Separator} }
-	default:
-		return nil, fmt.Errorf("the aggregate %s is %w", a.Name, ErrUnsupported)
+	start, err := e.CompileFold(a)
+	if err != nil {
+		return nil, err
 	}
 	return func() Accumulator {
-		return &folding{arg: arg.eval, weight: scope.Weight, fold: start(), distinct: a.Distinct}
+		return &folding{arg: arg.eval, weight: scope.Weight, Fold: start(), distinct: a.Distinct}
 	}, nil
 }
 
@@ -162,14 +150,53 @@ func (r *rowKeys) of(row []rdf.Term) rdf.Term {
 	return rdf.Term(r.buf)
 }
 
-// fold is an aggregate over values, any of which may be nil.
-type fold interface {
+// Fold is SUM, AVG, MIN, MAX, SAMPLE or GROUP_CONCAT for one group, without DISTINCT.
+type Fold interface {
+	// add takes nil for an error.
 	add(v *value, times int64) (grew int)
+	// Result is as for an Accumulator.
 	Result() rdf.Term
 }
 
+// CompileFold returns the function that starts a's fold for a new group. The caller evaluates the argument.
+func (e *Env) CompileFold(a *syntax.Aggregate) (start func() Fold, err error) {
+	switch a.Name {
+	case "SUM", "AVG":
+		average := a.Name == "AVG"
+		start = func() Fold { return &sum{env: e, total: xsd.NewInteger(0), average: average} }
+	case "MIN":
+		start = func() Fold { return &choice{better: -1} }
+	case "MAX":
+		start = func() Fold { return &choice{better: 1} }
+	case "SAMPLE":
+		start = func() Fold { return new(choice) }
+	case "GROUP_CONCAT":
+		start = func() Fold { return &joined{env: e, separator: a.Separator} }
+	default:
+		return nil, fmt.Errorf("the aggregate %s is %w", a.Name, ErrUnsupported)
+	}
+	return start, nil
+}
+
+// Operand is a term that is parsed once, to be added to any number of folds. The zero value is unbound.
+type Operand struct {
+	parsed  value
+	isBound bool
+}
+
+// Load makes the operand that of a term.
+func (o *Operand) Load(term rdf.Term) { o.isBound = o.parsed.load(term) != nil }
+
+// AddTo adds the term so many times, and returns by how many bytes the fold grew. GROUP_CONCAT adds it once.
+func (o *Operand) AddTo(f Fold, times int64) (grew int) {
+	if !o.isBound {
+		return f.add(nil, times)
+	}
+	return f.add(&o.parsed, times)
+}
+
 type folding struct {
-	fold
+	Fold
 	arg      evaluator
 	weight   func([]rdf.Term) int64
 	seen     termSet

@@ -37,6 +37,8 @@ type Env struct {
 	Base string
 	// Now is the value of NOW(). If zero, it is set when NOW() is first compiled.
 	Now time.Time
+	// Interrupt, unless nil, is asked now and then during a long match of a regular expression. Its error ends the match, and shows in Err.
+	Interrupt func() error
 
 	err    error
 	held   int

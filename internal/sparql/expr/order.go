@@ -53,7 +53,7 @@ func (k Key) Term() rdf.Term { return k.term }
 
 // Compare returns -1, 0 or 1, and 0 only for the same term.
 func (k Key) Compare(other Key) int {
-	if order := k.compareValue(&other); order != 0 {
+	if order := k.CompareValue(&other); order != 0 {
 		return order
 	}
 	return cmp.Compare(k.term, other.term)
@@ -69,7 +69,7 @@ func CompareKeys(a, b []Key, descending []bool) int {
 			continue
 		}
 		sign := 1 - 2*int(bit(reversed))
-		if order := a[i].compareValue(&b[i]); order != 0 {
+		if order := a[i].CompareValue(&b[i]); order != 0 {
 			return sign * order
 		}
 		if bySpelling == 0 {
@@ -79,7 +79,8 @@ func CompareKeys(a, b []Key, descending []bool) int {
 	return bySpelling
 }
 
-func (k *Key) compareValue(other *Key) int {
+// CompareValue is Compare in which equal values tie, however they are spelled.
+func (k *Key) CompareValue(other *Key) int {
 	if k.kind != other.kind {
 		return cmp.Compare(k.kind, other.kind)
 	}

@@ -13,7 +13,11 @@ import (
 // pattern is a compiled XPath regular expression.
 type pattern struct {
 	*regexp.Regexp
-	matches func(text string) bool
+	matches func(env *Env, text string) bool
+	// size counts the instructions, each of which may be run for each character.
+	size int
+	// resumed is made when a long text first needs it. It matches one character and then the pattern, as a group.
+	resumed *regexp.Regexp
 	// quoted is the q flag, which also makes a replacement plain text.
 	quoted bool
 	// matchesEmpty rules the pattern out for REPLACE.
@@ -29,16 +33,18 @@ func compilePattern(source, flags string) (*pattern, error) {
 	if err != nil {
 		return nil, explainRegexError(source, err)
 	}
-	return &pattern{re, fastMatcher(re), strings.Contains(flags, "q"), re.MatchString("")}, nil
+	tree, err := syntax.Parse(translated, syntax.Perl)
+	if err != nil {
+		return nil, explainRegexError(source, err)
+	}
+	p := &pattern{Regexp: re, size: programSize(tree), quoted: strings.Contains(flags, "q"), matchesEmpty: re.MatchString("")}
+	p.matches = p.fastMatcher(tree)
+	return p, nil
 }
 
 // fastMatcher does without the regexp engine for a pattern that is plain text,
 // anchored or not, as most in queries are.
-func fastMatcher(re *regexp.Regexp) func(string) bool {
-	tree, err := syntax.Parse(re.String(), syntax.Perl)
-	if err != nil {
-		return re.MatchString
-	}
+func (p *pattern) fastMatcher(tree *syntax.Regexp) func(*Env, string) bool {
 	found := strings.Contains
 	if tree.Op == syntax.OpConcat && len(tree.Sub) == 2 {
 		if tree.Sub[0].Op == syntax.OpBeginText {
@@ -50,18 +56,18 @@ func fastMatcher(re *regexp.Regexp) func(string) bool {
 	literal := string(tree.Rune)
 	switch {
 	case tree.Op != syntax.OpLiteral:
-		return re.MatchString
+		return p.search
 	case tree.Flags&syntax.FoldCase == 0:
-		return func(text string) bool { return found(text, literal) }
+		return func(_ *Env, text string) bool { return found(text, literal) }
 	case !isASCII(literal):
-		return re.MatchString
+		return p.search
 	}
 	literal = strings.ToLower(literal)
-	return func(text string) bool {
+	return func(env *Env, text string) bool {
 		if isASCII(text) {
 			return found(strings.ToLower(text), literal)
 		}
-		return re.MatchString(text)
+		return p.search(env, text)
 	}
 }
 
@@ -106,7 +112,7 @@ func regex(env *Env, args []node) evaluator {
 	patternOf := patternFrom(env, args[1], args[2:])
 	return func(row []rdf.Term) *value {
 		if v, p := args[0].eval(row), patternOf(row); v.is(kindString) && p != nil {
-			return boolean(p.matches(v.text))
+			return boolean(p.matches(env, v.text))
 		}
 		return nil
 	}
@@ -176,9 +182,9 @@ func (r *replacement) apply(env *Env, text string) (string, bool) {
 	// The matches are listed before they are replaced, and the list needs a bound too.
 	const maxOffsets = 8 << 20
 	limit := maxOffsets / (2 * (r.pattern.NumSubexp() + 1))
-	matches := r.pattern.FindAllStringSubmatchIndex(text, limit+1)
+	matches := r.pattern.findAll(env, text, limit+1)
 	if len(matches) == 0 {
-		return text, true
+		return text, env.err == nil
 	}
 	if len(matches) > limit {
 		env.fail(fmt.Errorf("%w: REPLACE found more than %d matches in one string", ErrLimit, limit))
