@@ -42,6 +42,8 @@ type keyState struct {
 	// intact is set if the key's shard has never lost its majority. floor is then that shard's, and otherwise that of its sources.
 	intact bool
 	floor  uint64
+	// collectsBelow is the highest floor that a copy has now.
+	collectsBelow uint64
 }
 
 // verdict returns the version that every key should have.
@@ -150,6 +152,7 @@ func (a *audit) fill(states map[string]*keyState, c shard.Copies) error {
 		for _, point := range c.Set.Spans {
 			if k := states[string(point.Lo)]; k != nil && fence.Admits(point.Lo) {
 				k.copies, k.intact, k.floor = k.copies+1, intact, max(k.floor, output.Floor)
+				k.collectsBelow = max(k.collectsBelow, output.Floor)
 				if !intact {
 					k.floor = vouchedFloor(point.Lo)
 				}
@@ -189,6 +192,11 @@ func (a *audit) mend(ctx context.Context, damaged []*suspect, stamp uint64) erro
 			e := store.Entry{Key: k.Key, Version: want, Value: k.Value}
 			if !want.Live() {
 				e.Value = k.note
+			}
+			// A tombstone below the floor would be collected at once, before a holder that is copying the shard has had it.
+			// No put that the look has missed can lie below the floor.
+			if !want.Live() && isQuad(k.Key) {
+				e.Version = max(want, store.NewVersion(k.collectsBelow, false))
 			}
 			entries = append(entries, e)
 		}
