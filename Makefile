@@ -52,6 +52,7 @@ SEEDS ?= 10000
 seeds:
 	$(GO) test -timeout 0 -v -run '^TestPromises$$' ./internal/sim/campaign -first $(FIRST) -seeds $(SEEDS)
 	$(GO) test -timeout 0 -v -run UnderFaults ./internal/subscribe -first $(FIRST) -seeds $$(($(SEEDS) / 100 + 1))
+	$(GO) test -timeout 0 -v -run 'DifferentHours|RandomLosses' ./internal/index/repair -seeds $$(($(SEEDS) / 50 + 8))
 
 planted:
 	$(GO) test -timeout 0 -v -run PlantedBugsAreCaught ./internal/sim/campaign -planted

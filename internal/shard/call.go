@@ -68,6 +68,9 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 		if n.recoverer.VotesPaused() {
 			return errors.New("it does not vote while `recover` is at work")
 		}
+		if n.guard.OnProbation() {
+			return errors.New("its folder has been copied or moved, and it does not vote until every storage member has been heard or is gone")
+		}
 		resp.Answers, err = n.succession.ServeVote(req.Parts, op.Vote)
 	case *protocol.Request_Register:
 		resp.Answers, err = n.registerAcceptor.Serve(req.Parts, op.Register)

@@ -55,7 +55,9 @@ type Config struct {
 	// Ephemeral says that the store does not outlast the node, and Copied that its folder
 	// has been copied or moved since it last ran, as a backup's has.
 	Ephemeral, Copied bool
-	Disk              Disk
+	// GoneAfter is how long a silent member is waited for.
+	GoneAfter time.Duration
+	Disk      Disk
 	// Trusts, unless nil, is false for a peer that may only read, whose answers count for nothing.
 	Trusts func(peer string) bool
 	// Trouble, unless nil, says why a peer is out of reach, if the cause is not that it is gone.

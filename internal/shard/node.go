@@ -109,7 +109,7 @@ func assemble(life context.Context, c Config) *Node {
 	n.guard = fitness.New(env, c.Store, c.Ephemeral, rollBell, c.Condemned)
 	n.table = copies.New(env, c.Store, n.clock, n.guard)
 	n.calls = quorum.New(env, n.clock, n.guard, currentTransport{n}, n, c.Shelf, c.Trusts, c.Trouble)
-	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied, rollBell)
+	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied && !c.Ephemeral, c.GoneAfter, rollBell)
 	n.router = route.New(env, n.calls, c.Maps, c.Fits, n.table)
 	n.sender = deliver.NewSender(env, n.calls, n.router)
 	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk)

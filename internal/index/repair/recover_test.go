@@ -140,23 +140,25 @@ func TestMembersDeclaredLostCannotForkTheSwarm(t *testing.T) {
 // The surviving copies have missed a delete, whose tombstones the intact shards have collected.
 func TestACopyThatFellBehindBringsNothingBack(t *testing.T) {
 	removed := 0
-	story.Tell(t, 1, 7, 3, func(s story.Story) {
-		quads, behind := loaded(s, 100), s.Nodes[6]
-		holdings := slices.DeleteFunc(behind.Member.Shards.Holdings(), func(h shard.Holding) bool { return shard.Space(h.Shard) != keyspace.CAN })
-		fellows := slices.MaxFunc(holdings, func(a, b shard.Holding) int { return int(a.Entries) - int(b.Entries) }).Shard.Holders
-		behind.Crash()
-		s.Change(s.Nodes[0], nil, quads[:70])
-		s.Script.Sleep(20 * story.KeepTombstones)
-		for _, n := range s.Nodes {
-			if slices.ContainsFunc(fellows, func(h *protocol.Holder) bool { return h.Peer == n.Name }) {
-				n.Crash()
+	for seed := range *seeds / 2 {
+		story.Tell(t, seed, 7, 3, func(s story.Story) {
+			quads, behind := loaded(s, 100), s.Nodes[6]
+			holdings := slices.DeleteFunc(behind.Member.Shards.Holdings(), func(h shard.Holding) bool { return shard.Space(h.Shard) != keyspace.CAN })
+			fellows := slices.MaxFunc(holdings, func(a, b shard.Holding) int { return int(a.Entries) - int(b.Entries) }).Shard.Holders
+			behind.Crash()
+			s.Change(s.Nodes[0], nil, quads[:70])
+			s.Script.Sleep(20 * story.KeepTombstones)
+			for _, n := range s.Nodes {
+				if slices.ContainsFunc(fellows, func(h *protocol.Holder) bool { return h.Peer == n.Name }) {
+					n.Crash()
+				}
 			}
-		}
-		behind.Start()
-		report := recoverAt(s, behind)
-		removed = report.Check.Mending.Removed
-		s.ExpectContents(behind, quads[70:])
-	})
+			behind.Start()
+			report := recoverAt(s, behind)
+			removed += report.Check.Mending.Removed
+			s.ExpectContents(behind, quads[70:])
+		})
+	}
 	if removed == 0 {
 		t.Error("no surviving copy had a deleted quad")
 	}

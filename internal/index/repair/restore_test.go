@@ -60,6 +60,7 @@ func restoreAll(s story.Story, backups []world.Backup) {
 		n.Restore(backups[i])
 		n.Copied = true
 	}
+	s.Script.Sleep(time.Minute) // or calls that are still on their way would tell of the time after the backups
 	for _, i := range s.Rand.Perm(len(s.Nodes)) {
 		s.Nodes[i].Start()
 		s.Script.Sleep(time.Duration(s.Rand.IntN(3)) * time.Second)
@@ -97,6 +98,34 @@ func TestGuardSwarmRestoredFromDifferentHoursHasAllThatTheBackupsHold(t *testing
 				s.Expect(!found[q], "%.80v is back, though a backup had collected its delete", q)
 			}
 			s.Expect(len(held.whole) > len(states[0]) && len(held.deleted) > 0, "the backups hold %d quads and %d deletes", len(held.whole), len(held.deleted))
+		})
+	}
+}
+
+func TestACopiedStoreHandsOnNoShardUntilEveryMemberIsHeardOrGone(t *testing.T) {
+	for _, returns := range []bool{true, false} {
+		story.Tell(t, 1, 2, 1, func(s story.Story) {
+			loaded(s, 40)
+			copied, away := s.Nodes[0], s.Nodes[1]
+			away.Crash()
+			copied.Crash()
+			copied.Copied = true
+			copied.Start()
+			renew := func() error {
+				return copied.Do(func(ctx context.Context, m *swarm.Member) error {
+					old := m.Shards.Holdings()[0].Shard
+					return m.Shards.Propose(ctx, []*protocol.Shard{old}, []*protocol.Shard{{Region: old.Region, Place: old.Place, Holders: old.Holders}})
+				})
+			}
+			s.Script.Sleep(20 * time.Second)
+			s.Expect(renew() != nil, "a shard was handed on while a member had not been heard")
+			if returns {
+				away.Start()
+				s.Script.Sleep(5 * time.Second)
+			} else {
+				s.Script.Sleep(story.RepairAfter)
+			}
+			s.Must(renew())
 		})
 	}
 }

@@ -73,7 +73,7 @@ func New(
 
 // Pass moves the marks of live copies as far as their holders' answers allow.
 func (co *Collector) Pass(ctx context.Context, own []*copies.Copy, results []*quorum.Result) error {
-	if err := co.checkFloors(own, results); err != nil {
+	if err := co.checkFloors(own, results); err != nil || co.guard.OnProbation() {
 		return err
 	}
 	if now := co.Runtime.Now(); now.Sub(co.readAt) >= co.keepTime {

@@ -23,6 +23,13 @@ func (g *Guard) PassRollCall() { g.passed.Store(true) }
 // PassedRollCall reports whether the store may serve, if it is fit.
 func (g *Guard) PassedRollCall() bool { return g.passed.Load() }
 
+// SetProbation begins or ends the time in which a member that could show the store to be a backup has not been heard.
+func (g *Guard) SetProbation(on bool) { g.probation.Store(on) }
+
+// OnProbation reports whether the store may serve, but must neither hand its shards on nor collect.
+// Either would pass off what a backup holds as current, in a way that outlasts setting it aside.
+func (g *Guard) OnProbation() bool { return g.probation.Load() }
+
 func isRollCall(req *protocol.Request) bool { return req.GetProbe() != nil && len(req.Parts) == 0 }
 
 // AwaitRollCall returns once the members in reach have had their say on this node's store. It fails if that is Unfit.

@@ -40,6 +40,7 @@ type Guard struct {
 	losses *losses
 	// telling is set once the roll call has asked the members, and passed once it has told them of this run.
 	telling, passed atomic.Bool
+	probation       atomic.Bool
 }
 
 // New returns the Guard of a store. Call LoadLosses and LoadAges before use. An ephemeral store does not

@@ -7,7 +7,8 @@
 //     store was declared lost. Package fitness judges the answers.
 //  2. If none objects, it tells them of its new run. From then on they turn away any twin that still runs.
 //
-// A member that is out of reach then is called once it comes alive.
+// A member that is out of reach then is called once it comes alive. A store whose folder has been copied is on
+// probation until every storage member has answered or is gone, since the only one that knows better may start last.
 //
 // Its invariants: the store makes and serves no other call until both rounds are over, and it tells nobody its
 // age during the first, so a twin that is turned away leaves no trace.
@@ -15,6 +16,7 @@ package rollcall
 
 import (
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,10 +28,6 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// A node that starts calls the roll before it serves or calls for anything else: each member
-// answers with the age at which it has seen the store, or says that the store was declared lost.
-// If none objects, it tells them of its new run, after which they turn away any twin that still runs.
-// A member that is out of reach then is called once it comes alive.
 const (
 	// rollTime bounds the wait for members that neither answer nor refuse.
 	rollTime = 2 * time.Second
@@ -50,23 +48,28 @@ type Roll struct {
 	guard  *fitness.Guard
 	calls  *quorum.Client
 	copied bool
-	bell   run.Bell
+	// goneAfter is how long a store on probation waits for a silent member.
+	goneAfter time.Duration
+	bell      run.Bell
 
 	mu sync.Mutex
 	// asked is by the member's store.
 	asked    map[uint64]*rollCall
 	underWay int
+	// witnesses are the peers that have answered during the probation.
+	witnesses map[string]bool
 }
 
 // New returns a Roll. copied says that the store's folder has been copied or moved, so that it waits longer for a member.
 // bell is the one that the guard rings when it has ages to save.
 func New(
 	env *local.Env, guard *fitness.Guard, calls *quorum.Client, copied bool,
-	bell run.Bell,
+	goneAfter time.Duration, bell run.Bell,
 ) *Roll {
+	guard.SetProbation(copied)
 	return &Roll{
-		Env: env, guard: guard, calls: calls, copied: copied, bell: bell,
-		asked: map[uint64]*rollCall{},
+		Env: env, guard: guard, calls: calls, copied: copied, goneAfter: goneAfter, bell: bell,
+		asked: map[uint64]*rollCall{}, witnesses: map[string]bool{},
 	}
 }
 
@@ -107,7 +110,7 @@ func (r *Roll) callRollUntil(enough func(answered, awaited int, waited time.Dura
 func (r *Roll) Run() {
 	for r.guard.Fitness() == nil {
 		pause := time.Hour
-		if _, awaited := r.callRoll(); awaited > 0 {
+		if _, awaited := r.callRoll(); r.reviewProbation() || awaited > 0 {
 			pause = time.Second
 		}
 		if run.Sleep(r.Life, r.Runtime, laterRollPause) != nil {
@@ -118,6 +121,21 @@ func (r *Roll) Run() {
 			return
 		}
 	}
+}
+
+// reviewProbation ends the probation once no storage member is left to wait for, and reports whether it goes on.
+func (r *Roll) reviewProbation() bool {
+	if !r.guard.OnProbation() {
+		return false
+	}
+	members := r.Roster.Members()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	waits := slices.ContainsFunc(members, func(m member.Member) bool {
+		return m.Peer != r.Peer && m.Role == member.Storage && !r.witnesses[m.Peer] && m.Silent <= r.goneAfter
+	})
+	r.guard.SetProbation(waits)
+	return waits
 }
 
 // callRoll starts the calls that are due. It counts the members that have answered, and those that still may.
@@ -165,6 +183,9 @@ func (r *Roll) startRollCall(m member.Member, telling bool) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.underWay--
+		if err == nil && r.guard.OnProbation() {
+			r.witnesses[m.Peer] = true
+		}
 		*c = rollCall{answered: err == nil, told: telling, ended: r.Runtime.Now()}
 		r.bell.Ring()
 	})
