@@ -21,6 +21,8 @@ const (
 	pollPause = 250 * time.Millisecond
 	// writePatience bounds the wait for the writes under way to finish.
 	writePatience = 10 * time.Minute
+	// maxMendings bounds the rounds of mending. One passes over a quad whose shard moves at that moment, since a move may leave a tombstone that looks like a write.
+	maxMendings = 3
 )
 
 // Check reads every copy of every shard, and compares the copies and the
@@ -45,12 +47,20 @@ func (r *Repairer) check(ctx context.Context, mend bool, v vouched) (status.Chec
 	if err := first.run(ctx); err != nil || !mend || first.report.Damaged == 0 {
 		return first.report, err
 	}
-	second := &audit{Repairer: r}
-	err := second.run(ctx)
-	report := second.report
-	report.Damaged, report.Examples, report.Mending = first.report.Damaged, first.report.Examples, first.report.Mending
-	report.Mending.Left = second.report.Damaged
-	return report, err
+	for mendings := 1; ; mendings++ {
+		after := &audit{Repairer: r}
+		err := after.run(ctx)
+		if err == nil && after.report.Damaged > 0 && mendings < maxMendings {
+			again := &audit{Repairer: r, vouched: v, report: status.Check{Mending: first.report.Mending}}
+			if err = again.run(ctx); err == nil {
+				continue
+			}
+		}
+		report := after.report
+		report.Damaged, report.Examples, report.Mending = first.report.Damaged, first.report.Examples, first.report.Mending
+		report.Mending.Left = after.report.Damaged
+		return report, err
+	}
 }
 
 // audit is one check.

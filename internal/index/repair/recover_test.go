@@ -23,7 +23,10 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-var seeds = flag.Uint64("seeds", 8, "how many seeds of random losses to run")
+var (
+	seeds     = flag.Uint64("seeds", 8, "how many seeds of random losses and restores to run")
+	firstSeed = flag.Uint64("first", 0, "the first seed of the restores")
+)
 
 func tryRecover(at *world.Node, insist bool) (report status.Recovery, err error) {
 	err = at.Do(func(ctx context.Context, m *swarm.Member) (err error) {

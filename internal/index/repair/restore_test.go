@@ -83,12 +83,12 @@ func TestGuardSwarmRestoredFromDifferentHoursHasItsLatestState(t *testing.T) {
 
 // With one or two copies of each shard, most of the data is only in stores that get set aside.
 func TestGuardSwarmRestoredFromDifferentHoursHasAllThatTheBackupsHold(t *testing.T) {
-	for seed := range *seeds {
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		story.Tell(t, seed, 5, 1+int(seed%3), func(s story.Story) {
 			backups, states, held := backUpInTurn(s, s.Rand.Perm(5))
 			restoreAll(s, backups)
 			report, err := tryRecover(s.Nodes[seed%5], false)
-			s.Expect(err == nil && report.Check.Agree, "recovery gives %+v (%v)", report.Check, err)
+			s.Expect(err == nil && report.Check.Agree, "recovery gives %+v (%v)", report.Check.Mending, err)
 			s.Settled()
 			found, latest := s.Contents(s.Nodes[0]), story.Set(states[4])
 			for q := range held.whole {
