@@ -97,7 +97,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: c.Settings.RepairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
-		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) { m.balancer.Foresee(ctx, arrivals) },
+		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
 	}
 	var err error
 	m.Shards, err = shard.Open(life, config)

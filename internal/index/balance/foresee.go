@@ -18,8 +18,8 @@ const zonesPerNode = 10
 
 // Foresee splits the shards that a large write would overfill, before it
 // arrives, and gives the pieces of nearly empty ones to the lightest members.
-// Each entry is then written where it will stay.
-func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) {
+// Each entry is then written where it will stay. It reports whether it has made pieces that need splitting in turn.
+func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) (again bool) {
 	s := b.survey(nil)
 	spreads := s.Settings.Balance != off && len(s.peers) > s.Settings.Replicas
 	var total uint64
@@ -35,7 +35,7 @@ func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) {
 			s.plannedAt(a.Shard, a.Shard.Holders, incoming(a))
 		}
 	}
-	successors := make([][]*protocol.Shard, len(cuts))
+	successors, overfull := make([][]*protocol.Shard, len(cuts)), make([]bool, len(cuts))
 	for i, a := range cuts {
 		size := max(1, s.limit(a.Shard)*3/4)
 		if zones.has(a.Shard) && spreads {
@@ -47,13 +47,17 @@ func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) {
 				piece.Holders = s.lightestHolders(piece)
 			}
 			s.plannedAt(piece, piece.Holders, piece.Expected)
+			overfull[i] = overfull[i] || piece.Expected > s.limit(piece)
+			piece.Expected = min(piece.Expected, size) // so that no holder splits it while it is empty
 		}
 	}
 	run.Each(b.Runtime, len(cuts), maxChanges, func(i int) {
 		if err := b.Shards.Propose(ctx, []*protocol.Shard{cuts[i].Shard}, successors[i]); err != nil {
 			b.Logger.Debug("a shard was not split ahead of a large write", "error", err)
+			overfull[i] = false
 		}
 	})
+	return slices.Contains(overfull, true)
 }
 
 func incoming(a shard.Arrival) uint64 { return uint64(len(a.Sample)) * a.Step }
@@ -71,7 +75,7 @@ func foreseenPieces(a shard.Arrival, size uint64) (pieces []*protocol.Shard) {
 		fence := region.NewFence(piece.Region.Cuts)
 		for _, key := range a.Sample[first:end] {
 			if fence.Admits(key) {
-				piece.Expected = min(size, piece.Expected+a.Step)
+				piece.Expected += a.Step
 			}
 		}
 	}

@@ -56,14 +56,10 @@ func BenchmarkSorter(b *testing.B) {
 		for _, q := range quads {
 			sorter.Add(q, true)
 		}
-		err := sorter.Runs(func(run *Run) error {
+		for _, run := range sorter.Runs() {
 			for i := range run.Len() {
 				run.At(i)
 			}
-			return nil
-		})
-		if err != nil {
-			b.Fatal(err)
 		}
 	}
 }

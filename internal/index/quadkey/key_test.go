@@ -157,20 +157,19 @@ func TestSorterAgreesWithEncoder(t *testing.T) {
 		}
 	}
 	got := map[string]string{}
-	err := sorter.Runs(func(r *Run) error {
+	for _, r := range sorter.Runs() {
 		previous := ""
 		for i := range r.Len() {
 			key, value, live := r.At(i)
 			if string(key) <= previous {
-				return fmt.Errorf("%q comes after %q", key, previous)
+				t.Fatalf("%q comes after %q", key, previous)
 			}
 			previous = string(key)
 			got[previous] = map[bool]string{true: "put ", false: "delete "}[live] + string(value)
 		}
-		return nil
-	})
-	if err != nil || !maps.Equal(got, want) {
-		t.Errorf("got %d entries, want %d, or they differ (%v)", len(got), len(want), err)
+	}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %d entries, want %d, or they differ", len(got), len(want))
 	}
 }
 

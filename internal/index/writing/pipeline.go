@@ -140,7 +140,7 @@ func (Delivery) Expand(chunk []byte, out *shard.Entries) error {
 
 // NewSorter is step 6 for the quads of a large write, which are sorted together so that holders get each space in one go.
 func (d Delivery) NewSorter() shard.Sorter {
-	return &sorter{limit: sortBytes, file: spillFile{create: d.NewScratch}}
+	return &sorter{limit: sortBytes, maxSpills: maxSpills, file: spillFile{create: d.NewScratch}}
 }
 
 // AnnouncesSorted reports whether step 7 needs the chunks that a sorter took, which must then be read back from the log.

@@ -2,9 +2,10 @@ package writing
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/base/cores"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 )
@@ -12,8 +13,8 @@ import (
 const (
 	// sortBytes bounds the memory in which part of a large write is sorted.
 	sortBytes = 160 << 20
-	// maxSpills bounds the parts that wait on disk to be merged with it.
-	maxSpills = 15
+	// maxSpills bounds the parts that wait on disk to be merged with it. Each further group of parts rewrites the segments of those before.
+	maxSpills = 255
 	// Every sampleStep-th key of a spilled part is kept for Sample.
 	sampleStep = 128
 )
@@ -21,8 +22,9 @@ const (
 // sorter implements shard.Sorter.
 type sorter struct {
 	memory quadkey.Sorter
-	limit  int
-	file   spillFile
+	// limit bounds the bytes in memory, and maxSpills the parts on disk.
+	limit, maxSpills int
+	file             spillFile
 	// spills has each spilled part's runs, in the order that memory gives them.
 	spills [][]spilledRun
 	full   bool
@@ -43,24 +45,27 @@ func (s *sorter) Take(chunk []byte) (taken bool, err error) {
 	}
 	if s.memory.Size() >= s.limit {
 		// Without room on disk, the write is delivered in smaller groups.
-		s.full = s.file.create == nil || len(s.spills) == maxSpills || s.spill() != nil
+		s.full = s.file.create == nil || len(s.spills) == s.maxSpills || s.spill() != nil
 	}
 	return true, nil
 }
 
 func (s *sorter) spill() error {
-	var runs []spilledRun
-	err := s.memory.Runs(func(run *quadkey.Run) error {
-		entries, err := s.file.write(run, 0, 1)
-		if err != nil {
-			return err
-		}
-		sample, err := s.file.write(run, sampleStep/2, sampleStep)
-		runs = append(runs, spilledRun{run.Len(), entries, sample})
+	if err := s.file.open(); err != nil {
 		return err
+	}
+	runs := s.memory.Runs()
+	spilled, errs := make([]spilledRun, len(runs)), make([]error, len(runs))
+	cores.Split(len(runs), 1, cores.Workers(len(runs), 1), func(_, from, to int) {
+		for i := from; i < to; i++ {
+			entries, errEntries := s.file.write(runs[i], 0, 1)
+			sample, errSample := s.file.write(runs[i], sampleStep/2, sampleStep)
+			spilled[i], errs[i] = spilledRun{runs[i].Len(), entries, sample}, cmp.Or(errEntries, errSample)
+		}
 	})
+	err := cmp.Or(errs...)
 	if err == nil {
-		s.memory, s.spills = quadkey.Sorter{}, append(s.spills, runs)
+		s.memory, s.spills = quadkey.Sorter{}, append(s.spills, spilled)
 	}
 	return err
 }
@@ -68,15 +73,17 @@ func (s *sorter) spill() error {
 func (s *sorter) Full() bool { return s.full }
 
 func (s *sorter) Drain(visit func(run shard.Run, before, after float64) error) error {
-	done, orderings := 0, float64(len(keyspace.Orderings()))
-	return s.memory.Runs(func(run *quadkey.Run) error {
+	runs := s.memory.Runs()
+	for i, run := range runs {
 		merged := mergedRun{memory: run}
-		for _, runs := range s.spills {
-			merged.spilled = append(merged.spilled, runs[done])
+		for _, spilled := range s.spills {
+			merged.spilled = append(merged.spilled, spilled[i])
 		}
-		done++
-		return visit(merged, float64(done-1)/orderings, float64(done)/orderings)
-	})
+		if err := visit(merged, float64(i)/float64(len(runs)), float64(i+1)/float64(len(runs))); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *sorter) Close() { s.file.close() }

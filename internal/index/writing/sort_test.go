@@ -50,13 +50,13 @@ func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
 	}{
 		{"in memory", working, sortBytes, 20, 0},
 		{"with spills", working, 200 << 10, 20, 6},
-		{"up to the limit of spills", working, 1, maxSpills + 1, maxSpills},
+		{"up to the limit of spills", working, 1, 16, 15},
 		{"with no disk", nil, 1, 1, 0},
 		{"with a disk that fails", func() (Scratch, error) { return nil, os.ErrPermission }, 1, 1, 0},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			random, want := rand.New(rand.NewPCG(1, 2)), map[string]string{}
-			s, taken := &sorter{limit: c.limit, file: spillFile{create: c.create}}, 0
+			s, taken := &sorter{limit: c.limit, maxSpills: 15, file: spillFile{create: c.create}}, 0
 			for ; taken < 20 && !s.Full(); taken++ {
 				if _, err := s.Take(randomChunk(random, want)); err != nil {
 					t.Fatal(err)

@@ -3,15 +3,17 @@ package writing
 import (
 	"fmt"
 	"io"
+	"slices"
+	"sync/atomic"
 
-	"github.com/golang/snappy"
+	"github.com/klauspost/compress/s2"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
 // spillBlockBytes is the size of the packed entries that are compressed together.
-const spillBlockBytes = 256 << 10
+const spillBlockBytes = 128 << 10
 
 // Scratch is a temporary file, which Close removes.
 type Scratch interface {
@@ -20,29 +22,35 @@ type Scratch interface {
 	io.Closer
 }
 
-// spillFile is a temporary file of sorted entries, made when it is first written.
+// spillFile is a temporary file of sorted entries. Once it is open, several goroutines may write it.
 type spillFile struct {
 	create func() (Scratch, error)
 	file   Scratch
-	size   int64
+	size   atomic.Int64
 }
 
-// section is a stretch of a spillFile.
+// section is the blocks of one run in a spillFile.
 type section struct {
 	file   Scratch
-	start  int64
-	blocks []int
+	blocks []spillBlock
+}
+
+type spillBlock struct {
+	start int64
+	bytes int
+}
+
+// open makes the file, unless it has been made.
+func (f *spillFile) open() (err error) {
+	if f.file == nil {
+		f.file, err = f.create()
+	}
+	return err
 }
 
 // write appends every step-th entry of a run.
-func (f *spillFile) write(run *quadkey.Run, first, step int) (s section, err error) {
-	if f.file == nil {
-		f.file, err = f.create()
-		if err != nil {
-			return s, err
-		}
-	}
-	s = section{file: f.file, start: f.size}
+func (f *spillFile) write(run *quadkey.Run, first, step int) (section, error) {
+	s := section{file: f.file}
 	var packer store.Packer
 	var block []byte
 	for i := first; i < run.Len(); i += step {
@@ -51,11 +59,12 @@ func (f *spillFile) write(run *quadkey.Run, first, step int) (s section, err err
 		if len(packer.Bytes) < spillBlockBytes && i+step < run.Len() {
 			continue
 		}
-		block = snappy.Encode(block[:cap(block)], packer.Bytes)
-		if _, err := f.file.WriteAt(block, f.size); err != nil {
+		block = s2.Encode(block[:cap(block)], packer.Bytes)
+		start := f.size.Add(int64(len(block))) - int64(len(block))
+		if _, err := f.file.WriteAt(block, start); err != nil {
 			return s, err
 		}
-		s.blocks, f.size = append(s.blocks, len(block)), f.size+int64(len(block))
+		s.blocks = append(s.blocks, spillBlock{start, len(block)})
 		packer = store.Packer{Bytes: packer.Bytes[:0]}
 	}
 	return s, nil
@@ -77,15 +86,15 @@ func (s section) stream() stream {
 			if u.Err() != nil || len(s.blocks) == 0 {
 				return false, u.Err()
 			}
-			block = append(block[:0], make([]byte, s.blocks[0])...)
-			_, err = s.file.ReadAt(block, s.start)
+			block = slices.Grow(block[:0], s.blocks[0].bytes)[:s.blocks[0].bytes]
+			_, err = s.file.ReadAt(block, s.blocks[0].start)
 			if err == nil {
-				packed, err = snappy.Decode(packed[:cap(packed)], block)
+				packed, err = s2.Decode(packed[:cap(packed)], block)
 			}
 			if err != nil {
 				return false, fmt.Errorf("reading back a sorted part of the write: %w", err)
 			}
-			u, s.start, s.blocks = store.Unpack(packed), s.start+int64(len(block)), s.blocks[1:]
+			u, s.blocks = store.Unpack(packed), s.blocks[1:]
 		}
 		*into = entry{u.Key, u.Value, u.Version.Live()}
 		return true, nil

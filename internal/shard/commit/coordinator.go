@@ -50,8 +50,8 @@ type Hooks struct {
 	Expand func(chunk []byte, out *batch.Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
 	NewSorter func() Sorter
-	// Foresee, unless nil, may reshape shards before a large write arrives in them.
-	Foresee func(ctx context.Context, arrivals []Arrival)
+	// Foresee, unless nil, may reshape shards before a large write arrives in them. It reports whether some of the new ones are still too small for it.
+	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
 	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
 	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
 	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error

@@ -8,8 +8,12 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
-// maxForeseen is the limit on a run's Sample.
-const maxForeseen = 1 << 14
+const (
+	// maxForeseen is the limit on a run's Sample.
+	maxForeseen = 1 << 13
+	// foreseeRounds bounds how often the pieces of a shard are split again. One split makes only some dozens.
+	foreseeRounds = 4
+)
 
 // Arrival is the part of a large write that is about to reach one shard.
 type Arrival struct {
@@ -34,14 +38,25 @@ func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
 	if err != nil || sample.Len() == 0 {
 		return err
 	}
+	for range foreseeRounds {
+		arrivals, err := co.arrivals(ctx, &sample, step)
+		if err != nil || !co.hooks.Foresee(ctx, arrivals) {
+			return err
+		}
+	}
+	return nil
+}
+
+// arrivals divides a sample of every step-th key among the shards of its space.
+func (co *Coordinator) arrivals(ctx context.Context, sample *batch.Entries, step int) ([]Arrival, error) {
 	space := []byte{sample.FirstSpace()}
 	holdings, err := co.router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	parcels, err := co.sender.Address(ctx, &sample, 0)
+	parcels, err := co.sender.Address(ctx, sample, 0)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	byID := map[uint64]copies.Holding{}
 	for _, h := range holdings {
@@ -53,6 +68,5 @@ func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
 			arrivals = append(arrivals, Arrival{Holding: h, Sample: p.Keys(), Step: uint64(step)})
 		}
 	}
-	co.hooks.Foresee(ctx, arrivals)
-	return nil
+	return arrivals, nil
 }
