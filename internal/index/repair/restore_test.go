@@ -83,6 +83,7 @@ func TestGuardSwarmRestoredFromDifferentHoursHasItsLatestState(t *testing.T) {
 
 // With one or two copies of each shard, most of the data is only in stores that get set aside.
 func TestGuardSwarmRestoredFromDifferentHoursHasAllThatTheBackupsHold(t *testing.T) {
+	var allNoticed uint64
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		story.Tell(t, seed, 5, 1+int(seed%3), func(s story.Story) {
 			backups, states, held := backUpInTurn(s, s.Rand.Perm(5))
@@ -94,11 +95,19 @@ func TestGuardSwarmRestoredFromDifferentHoursHasAllThatTheBackupsHold(t *testing
 			for q := range held.whole {
 				s.Expect(found[q] || !latest[q], "%.80v was in a backup and never deleted, and is lost", q)
 			}
+			// An earlier backup stays in use if no later one had a call from its node in between. It then vouches for what it has.
+			unnoticed := len(report.SetAside) < len(s.Nodes)-1
+			if !unnoticed {
+				allNoticed++
+			}
 			for q := range held.deleted {
-				s.Expect(!found[q], "%.80v is back, though a backup had collected its delete", q)
+				s.Expect(!found[q] || unnoticed, "%.80v is back, though a backup had collected its delete", q)
 			}
 			s.Expect(len(held.whole) > len(states[0]) && len(held.deleted) > 0, "the backups hold %d quads and %d deletes", len(held.whole), len(held.deleted))
 		})
+	}
+	if allNoticed < *seeds*3/4 {
+		t.Errorf("all earlier backups were noticed in only %d of %d seeds", allNoticed, *seeds)
 	}
 }
 
