@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -115,6 +116,10 @@ func TestDamageInACompactionIsNotRetriedAndFreesWriters(t *testing.T) {
 	go func() { written <- s.SetRecords(Record{"r", nil}) }()
 	close(release)
 	mustName(t, <-written, table)
+	// The writer is freed at the damage, and Pebble asks how many compactions it may run only when that one has ended.
+	for tries := 0; s.db.GetAllowedWithoutPermission() > 0 && tries < 30_000; tries++ {
+		time.Sleep(time.Millisecond)
+	}
 	if _, allowed := s.pebble.CompactionConcurrencyRange(); allowed > 0 || s.db.GetAllowedWithoutPermission() > 0 {
 		t.Error("another compaction may start")
 	}

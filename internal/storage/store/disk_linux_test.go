@@ -30,6 +30,11 @@ func TestClosedLogsKeepNoSpaceInReserve(t *testing.T) {
 			t.Errorf("%s has %d bytes, and takes %d", file.Name(), stat.Size, stat.Blocks*512)
 		}
 	}
+	if logs, _ := filepath.Glob(filepath.Join(dir, "*.log")); len(logs) != 1 {
+		t.Errorf("the logs that are left are %q", logs)
+	} else if log, err := os.ReadFile(logs[0]); err != nil || len(log) > logHeaderBytes {
+		t.Errorf("the last log has %d bytes (%v)", len(log), err)
+	}
 	s, err = Open(options)
 	must(t, err)
 	if value, err := s.Record("r"); err != nil || string(value) != "\x03" {

@@ -9,6 +9,15 @@ type fields struct {
 }
 
 func (f *fields) number() uint64 {
+	if len(f.rest) == 0 || f.rest[0] >= 0x80 {
+		return f.longNumber()
+	}
+	v := f.rest[0]
+	f.rest = f.rest[1:]
+	return uint64(v)
+}
+
+func (f *fields) longNumber() uint64 {
 	v, n := binary.Uvarint(f.rest)
 	if n <= 0 {
 		*f = fields{broken: true}

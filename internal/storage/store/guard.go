@@ -30,6 +30,8 @@ type guard struct {
 	witness *witness
 	// thrifty keeps logs from reserving room.
 	thrifty bool
+	// closing does the same for the last log, and keeps it from reusing an old one's file.
+	closing atomic.Bool
 	onFatal func(error)
 	dying   sync.Once
 	// durableLog is what has been synced of the current log.
@@ -66,6 +68,9 @@ func (g *guard) Create(path string, category vfs.DiskWriteCategory) (vfs.File, e
 }
 
 func (g *guard) ReuseForWrite(old, path string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	if g.closing.Load() {
+		return g.Create(path, category)
+	}
 	file, err := g.FS.ReuseForWrite(old, path, category)
 	if isOutOfFiles(err) {
 		return g.Create(path, category) // the old file has the new name by now, and is replaced
@@ -133,7 +138,7 @@ func (f *writtenFile) Write(p []byte) (int, error) {
 }
 
 func (f *writtenFile) Preallocate(offset, length int64) error {
-	if f.guard.thrifty {
+	if f.guard.thrifty || f.guard.closing.Load() {
 		return nil
 	}
 	return f.File.Preallocate(offset, length)

@@ -144,15 +144,34 @@ func (s *Store) Close() error {
 	if s.options.ReadOnly {
 		return s.db.Close()
 	}
+	s.guard.closing.Store(true)
 	err := s.flush(context.Background())
+	flushed := err == nil
 	if errors.Is(err, ErrDamaged) {
 		err = nil
 	}
 	err = errors.Join(err, s.db.Close(), s.guard.witness.file.Close())
+	if flushed && err == nil {
+		s.removeFlushedLogs()
+	}
 	if s.lock != nil {
 		err = errors.Join(err, s.lock.Close())
 	}
 	return err
+}
+
+// removeFlushedLogs deletes those that Pebble has kept for reuse. It ignores errors, since the next Open deletes them too.
+func (s *Store) removeFlushedLogs() {
+	f, err := readFolder(s.options.FS, s.options.Dir)
+	if err != nil {
+		return
+	}
+	m, err := f.readManifest()
+	for _, number := range f.numbers(logFiles) {
+		if err == nil && number < m.oldestLog {
+			err = f.fs.Remove(f.path(logFiles.name(number)))
+		}
+	}
 }
 
 // flush moves what the logs hold to tables. Unlike Pebble's, it gives up when background work fails.
