@@ -42,7 +42,7 @@ type Config struct {
 	Capacity float64
 	// DiskLimit, unless 0, is the size in bytes that the store should stay within. A put that would not fit is refused whole.
 	DiskLimit int64
-	// Cache is the size in bytes of the store's block cache: by default 1/128 of
+	// Cache is the size in bytes of the store's cache: by default 1/32 of
 	// the memory that the process may use, from 32 MiB to 4 GiB. It is at least 1 MiB.
 	Cache int64
 

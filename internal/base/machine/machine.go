@@ -9,9 +9,9 @@ import (
 	"github.com/pbnjay/memory"
 )
 
-// The system's page cache holds the compressed tables too, so the store's own cache needs only a small part of the memory.
+// The store's own cache is mostly for decoded segments. The system's page cache holds the compressed tables.
 const (
-	memoryPerCacheByte           = 128
+	memoryPerCacheByte           = 32
 	minCacheBytes, maxCacheBytes = 32 << 20, 4 << 30
 
 	coresPerCompaction = 4
@@ -35,7 +35,7 @@ func This() Machine {
 	return m
 }
 
-// CacheBytes returns the default size of the store's block cache.
+// CacheBytes returns the default size of the store's cache.
 func (m Machine) CacheBytes() int64 {
 	return min(max(int64(min(m.Memory, math.MaxInt64)/memoryPerCacheByte), minCacheBytes), maxCacheBytes)
 }
