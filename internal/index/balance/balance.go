@@ -36,6 +36,8 @@ const (
 	idleInterval = 5 * time.Second
 	// busyInterval is the shortest time between two passes of which the first changed nothing.
 	busyInterval = 200 * time.Millisecond
+	// pausePerShard is added to it for each shard, so that passes take a small share of a core however many there are.
+	pausePerShard = 50 * time.Microsecond
 	// maxChanges bounds the changes that one node has under way.
 	maxChanges = 8
 	// During a stream of small writes, a change that can wait is followed by a rest of restFactor times its length, up to maxRest.
@@ -97,6 +99,8 @@ type Balancer struct {
 	// These belong to Pass.
 	growth                [indexes]growth
 	offeredAt, relievedAt time.Time
+	// held is the number of this node's shards at the last pass.
+	held int
 
 	// mu guards the fields below, which reports, calls and large writes use too.
 	mu      sync.Mutex
@@ -146,7 +150,7 @@ func (b *Balancer) Load() *protocol.Load {
 func (b *Balancer) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		made, wanted := b.Pass(ctx)
-		if made == 0 && run.Sleep(ctx, b.Runtime, busyInterval) == nil && wanted == 0 {
+		if made == 0 && run.Sleep(ctx, b.Runtime, busyInterval+pausePerShard*time.Duration(b.held)) == nil && wanted == 0 {
 			_ = b.bell.Wait(ctx, min(idleInterval, b.Settings.RepairAfter/2)) // the loop checks the context
 		}
 	}
@@ -159,6 +163,7 @@ func (b *Balancer) Pass(ctx context.Context) (made, wanted int) {
 		return 0, 0
 	}
 	s := b.survey(nil)
+	b.held = len(s.holdings)
 	s.measure()
 	s.offers = b.takeOffers()
 	changes := s.plan(ctx)

@@ -49,7 +49,7 @@ func TestSorterGivesTheSameEntriesWhateverItSpills(t *testing.T) {
 		taken, spills int
 	}{
 		{"in memory", working, sortBytes, 20, 0},
-		{"with spills", working, 200 << 10, 20, 6},
+		{"with spills", working, 200 << 10, 20, 10},
 		{"up to the limit of spills", working, 1, 16, 15},
 		{"with no disk", nil, 1, 1, 0},
 		{"with a disk that fails", func() (Scratch, error) { return nil, os.ErrPermission }, 1, 1, 0},

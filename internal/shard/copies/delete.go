@@ -8,13 +8,12 @@ import (
 )
 
 // pieceEntries is the number of a zone's entries that are looked at for deletion in one step.
-const pieceEntries = 4096
+const pieceEntries = 16384
 
 // deleteFrom calls remove for sets that together are a copy's keys, until it fails. It needs the copy's lock.
 //
-// The store deletes a run of neighbouring keys as one range. Zones that share no key may still have theirs interleaved,
-// so such a range could take with it a key that another zone has merged since the run was read. Merges into zones
-// therefore stand aside while keys are deleted from one, and the zone is taken in pieces to keep that short.
+// Zones that share no key may still have theirs interleaved, and the store holds up all merges among the keys
+// that it deletes from. So a zone is taken in pieces, to keep that short.
 func (t *Table) deleteFrom(c *Copy, remove func(region.Set) error) error {
 	whole := region.Of(c.Shard.Region)
 	if !c.isZone() {
@@ -27,10 +26,7 @@ func (t *Table) deleteFrom(c *Copy, remove func(region.Set) error) error {
 	for _, span := range pieces {
 		piece := whole
 		piece.Spans = region.Spans{span}
-		t.interleaved.Lock()
-		err := remove(piece)
-		t.interleaved.Unlock()
-		if err != nil {
+		if err := remove(piece); err != nil {
 			return err
 		}
 	}

@@ -41,11 +41,13 @@ func (t *Table) Holdings() []Holding {
 func (t *Table) Size(spaces []byte) (entries uint64, shards uint32) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for _, all := range []map[uint64]*Copy{t.copies, t.staged} {
-		for _, c := range all {
-			if c.standing != meta.Sealed && slices.Contains(spaces, meta.Space(c.Shard)) {
-				entries, shards = entries+max(c.entries, c.expected), shards+1
-			}
+	var wanted [256]bool
+	for _, space := range spaces {
+		wanted[space] = true
+	}
+	for _, l := range t.byID {
+		if c := l.copy; wanted[l.space] && c.standing != meta.Sealed {
+			entries, shards = entries+max(c.entries, c.expected), shards+1
 		}
 	}
 	return entries, shards

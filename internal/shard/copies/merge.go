@@ -1,8 +1,6 @@
 package copies
 
 import (
-	"slices"
-
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
@@ -11,7 +9,7 @@ func (t *Table) merge(copies []*Copy, batches [][]byte, stamp uint64) error {
 	if err := t.clock.Save(stamp); err != nil {
 		return err
 	}
-	changes, err := t.mergeInStore(copies, batches)
+	changes, err := t.store.Merge(batches)
 	t.merges.Add(1)
 	if err != nil {
 		return err
@@ -30,14 +28,6 @@ func (t *Table) merge(copies []*Copy, batches [][]byte, stamp uint64) error {
 		}
 	}
 	return nil
-}
-
-func (t *Table) mergeInStore(copies []*Copy, batches [][]byte) ([]store.Tally, error) {
-	if slices.ContainsFunc(copies, (*Copy).isZone) {
-		t.interleaved.RLock()
-		defer t.interleaved.RUnlock()
-	}
-	return t.store.Merge(batches)
 }
 
 // syncMerged makes every merge so far durable. Others drop tombstones on the

@@ -49,18 +49,18 @@ type Table struct {
 	clock *clock.Clock
 	guard *fitness.Guard
 
-	// The locks, in the order in which they are taken: reshaping, the lock on some copies (lock.go), interleaved, mu.
+	// The locks, in the order in which they are taken: reshaping, the lock on some copies (lock.go), mu.
 
 	// reshaping orders the changes to which copies there are and which have ended, and to the stored decisions. No merge takes it.
 	reshaping sync.Mutex
-	// interleaved is shared by merges into zones, and is exclusive while keys are deleted from one. See deleteFrom.
-	interleaved sync.RWMutex
 	// mu guards the fields below and those of each Copy, and is never held while the store works.
-	// Changing one of the next three also takes reshaping, so either will do for reading them.
+	// Changing one of the next four also takes reshaping, so either will do for reading them.
 	mu      sync.Mutex
 	copies  map[uint64]*Copy
 	staged  map[uint64]*Copy
 	bySpace [256][]extent
+	// byID has the copies, staged ones too, in the order of their IDs. A node may have a hundred thousand, and lists them often.
+	byID []listed
 	// waiting are the locks on copies that have not been granted, oldest first, and passes counts the looks at them.
 	waiting []*copyLock
 	passes  uint64
@@ -80,6 +80,15 @@ func New(env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.
 		copies: map[uint64]*Copy{}, staged: map[uint64]*Copy{},
 	}
 }
+
+// listed is a copy with what is needed to pass it over without following a pointer.
+type listed struct {
+	id    uint64
+	space byte
+	copy  *Copy
+}
+
+func compareIDs(l listed, id uint64) int { return cmp.Compare(l.id, id) }
 
 // extent is a copy with the first bytes of its bounds, which rule out most overlaps at once.
 type extent struct {
@@ -113,6 +122,8 @@ func (t *Table) add(to map[uint64]*Copy, c *Copy) {
 	}
 	row := &t.bySpace[meta.Space(c.Shard)]
 	to[c.Shard.Id], *row = c, append(*row, extentOf(c))
+	at, _ := slices.BinarySearchFunc(t.byID, c.Shard.Id, compareIDs)
+	t.byID = slices.Insert(t.byID, at, listed{c.Shard.Id, meta.Space(c.Shard), c})
 }
 
 // discard forgets a copy and erases the entries that no other copy needs. It
@@ -127,6 +138,7 @@ func (t *Table) discard(c *Copy) error {
 	c.standing = meta.Dropped
 	row := &t.bySpace[meta.Space(c.Shard)]
 	*row = slices.DeleteFunc(*row, func(e extent) bool { return e.copy == c })
+	t.byID = slices.DeleteFunc(t.byID, func(l listed) bool { return l.copy == c })
 	t.mu.Unlock()
 
 	var keep []region.Set
@@ -149,18 +161,20 @@ func (t *Table) discard(c *Copy) error {
 func (t *Table) In(standing protocol.Standing) []*Copy {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	from := t.copies
-	if standing == meta.Staged {
-		from = t.staged
-	}
 	var found []*Copy
-	for _, c := range from {
-		if c.standing == standing {
-			found = append(found, c)
+	for _, l := range t.byID {
+		if l.copy.standing == standing {
+			found = append(found, l.copy)
 		}
 	}
-	slices.SortFunc(found, func(a, b *Copy) int { return cmp.Compare(a.Shard.Id, b.Shard.Id) })
 	return found
+}
+
+// Len returns the number of copies, staged ones too.
+func (t *Table) Len() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.byID)
 }
 
 // All returns every copy that is not staged, in the order of their IDs.

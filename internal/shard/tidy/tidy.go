@@ -37,6 +37,8 @@ const (
 	busyTidyInterval = 300 * time.Millisecond
 	// streamPause is added while writes keep coming, since copies then always differ.
 	streamPause = time.Second
+	// pausePerCopy is added for each copy, so that passes take a small share of a core however many there are.
+	pausePerCopy = 100 * time.Microsecond
 )
 
 // Tidier tidies one holder's copies. One goroutine calls Run, and any may call Unsettled.
@@ -80,7 +82,7 @@ func (td *Tidier) Run() {
 		td.guard.LogTrouble("tidying shards", err)
 		merges := td.table.Merges()
 		switch {
-		case run.Sleep(td.Life, td.Runtime, busyTidyInterval) != nil, handingOver:
+		case run.Sleep(td.Life, td.Runtime, busyTidyInterval+pausePerCopy*time.Duration(td.table.Len())) != nil, handingOver:
 		case !drifting:
 			td.rest(state)
 		case td.table.Merges() != merges:
