@@ -73,6 +73,9 @@ type Config struct {
 	OnDiskFull func()
 	// Logger gets the node's log, which is otherwise discarded.
 	Logger *slog.Logger
+
+	// segmentEntries lets a test fill many segments with few quads.
+	segmentEntries int
 }
 
 const (

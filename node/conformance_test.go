@@ -8,13 +8,13 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/sparqltest"
 )
 
-// swarmStore returns the store of the last node of a new swarm on loopback.
-func swarmStore(nodes, bucket int, via string) func(*testing.T) source.Store {
+// swarmStore returns the store of the last node of a new swarm on loopback. A bucket or a segment of 0 has the default size.
+func swarmStore(nodes, bucket, segment int, via string) func(*testing.T) source.Store {
 	return func(t *testing.T) source.Store {
 		var last *Node
 		for range nodes {
 			config := Config{
-				DataDir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Open: true, Bucket: bucket,
+				DataDir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Open: true, Bucket: bucket, segmentEntries: segment,
 				Logger: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
 			}
 			if last != nil {
@@ -35,11 +35,13 @@ func swarmStore(nodes, bucket int, via string) func(*testing.T) source.Store {
 	}
 }
 
-func TestW3CSPARQLOnOneNode(t *testing.T)    { sparqltest.RunW3C(t, swarmStore(1, 0, "")) }
-func TestW3CSPARQLOnThreeNodes(t *testing.T) { sparqltest.RunW3C(t, swarmStore(3, 4, "")) }
+func TestW3CSPARQLOnOneNode(t *testing.T)    { sparqltest.RunW3C(t, swarmStore(1, 0, 0, "")) }
+func TestW3CSPARQLOnThreeNodes(t *testing.T) { sparqltest.RunW3C(t, swarmStore(3, 4, 3, "")) }
 
 func TestRandomSPARQL(t *testing.T) {
-	t.Run("one node", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(1, 0, ""), 12) })
-	t.Run("four nodes, tiny leaves", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(4, 4, ""), 6) })
-	t.Run("the CAN alone", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(2, 2, "can"), 4) })
+	t.Run("one node", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(1, 0, 0, ""), 12) })
+	t.Run("four nodes, tiny leaves", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(4, 4, 0, ""), 6) })
+	t.Run("tiny segments", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(1, 0, 5, ""), 6) })
+	t.Run("segments cut by shards", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(2, 12, 32, ""), 6) })
+	t.Run("the CAN alone", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(2, 2, 0, "can"), 4) })
 }

@@ -38,7 +38,7 @@ func (n *Node) openFolder(incarnation uint64) (*store.Store, error) {
 	host := machine.This()
 	options := store.Options{
 		FS: vfs.NewMem(), Incarnation: incarnation, Logger: c.Logger,
-		Limit: c.DiskLimit, CacheBytes: cmp.Or(c.Cache, host.CacheBytes()), Compactions: host.Compactions(),
+		Limit: c.DiskLimit, CacheBytes: cmp.Or(c.Cache, host.CacheBytes()), Compactions: host.Compactions(), SegmentEntries: c.segmentEntries,
 	}
 	if c.DataDir != "" {
 		if err := n.takeFolder(); err != nil {

@@ -111,7 +111,7 @@ type Selection struct {
 	Triples       []*TriplePattern `protobuf:"bytes,5,rep,name=triples,proto3" json:"triples,omitempty"`
 	Objects       []*ObjectRange   `protobuf:"bytes,6,rep,name=objects,proto3" json:"objects,omitempty"`
 	SubjectPrefix []byte           `protobuf:"bytes,7,opt,name=subject_prefix,json=subjectPrefix,proto3" json:"subject_prefix,omitempty"`
-	// A SPARQL expression over ?s ?p ?o ?g.
+	// A SPARQL expression over ?s ?p ?o ?g. Only readers of level 1 send one.
 	Filter []byte `protobuf:"bytes,8,opt,name=filter,proto3" json:"filter,omitempty"`
 	// Unless 0, the call may end once it has sent or counted this many quads.
 	Limit uint64 `protobuf:"varint,9,opt,name=limit,proto3" json:"limit,omitempty"`

@@ -96,7 +96,7 @@ func TestInferredTriplesAreKeptApartAndShownOnce(t *testing.T) {
 			} {
 				expect(len(r.scan(via, req)) == 0, "%+v via %s finds inferred triples", req, via)
 			}
-			req := source.Request{Triples: []source.Triple{{P: "<urn:q>"}}, Filter: "STRLEN(?o) = 300", Inferred: true}
+			req := source.Request{Triples: []source.Triple{{P: "<urn:q>"}}, Objects: []source.Range{{Prefix: long.Value()}}, Inferred: true}
 			expect(slices.Equal(r.scan(via, req), []rdf.Quad{{S: "<urn:s>", P: "<urn:q>", O: long}}), "a long object is not found via %s", via)
 		}
 		r.do(func(ctx context.Context, m *swarm.Member) error {

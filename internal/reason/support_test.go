@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -143,17 +144,17 @@ func (r *rig) scan(via reading.Index, req source.Request) (quads []rdf.Quad) {
 		if err != nil {
 			return err
 		}
-		groups := map[rdf.Term]int64{}
-		for _, q := range quads {
-			groups[q.G]++
+		listed, graphs := []rdf.Term(nil), source.Graph.OfEach(quads)
+		err = from.ListGraphs(ctx, req, func(more []rdf.Term) error { listed = append(listed, more...); return nil })
+		slices.Sort(listed)
+		slices.Sort(graphs)
+		if err == nil && (count != int64(len(quads)) || !slices.Equal(slices.Compact(listed), slices.Compact(graphs))) {
+			return fmt.Errorf("%+v via %q: %d quads, counted as %d, and listed in the graphs %q", req, via, len(quads), count, listed)
 		}
-		err = from.CountBy(ctx, req, source.Graph, func(g rdf.Term, n int64) error { groups[g] -= n; return nil })
-		for g, left := range groups {
-			if left != 0 || count != int64(len(quads)) {
-				return fmt.Errorf("%+v via %q: %d quads, counted as %d, and off by %d in the graph %q", req, via, len(quads), count, left, g)
-			}
+		if err != nil || !story.FitsFragment(from, req) {
+			return err
 		}
-		return err
+		return story.CompareGroups(ctx, from, req, quads, source.Object)
 	})
 	return quads
 }

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard/commit"
@@ -41,6 +42,8 @@ type Config struct {
 	// Witness is a space in which every change has an entry. A write too large to
 	// inspect takes its stamp from all of that space's shards.
 	Witness byte
+	// Memory, unless nil, is charged for the reads that the node serves.
+	Memory *memory.Accountant
 	// Compile makes the Program of one Read call.
 	Compile func(program []byte) (Program, error)
 	// KeepTombstones is the least time for which tombstones are kept, 30 s by default.

@@ -164,18 +164,12 @@ func (t *tape) Estimate(ctx context.Context, reqs []source.Request) ([]source.Si
 	return play(t, func() ([]source.Size, error) { return t.live.Estimate(ctx, reqs) }), nil
 }
 
-func (t *tape) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
-	counts := play(t, func() (map[rdf.Term]int64, error) {
-		counts := map[rdf.Term]int64{}
-		return counts, t.live.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
-			counts[term] += n
+func (t *tape) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
+	return each(play(t, func() (all []rdf.Term, err error) {
+		err = t.live.ListGraphs(ctx, req, func(graphs []rdf.Term) error {
+			all = append(all, graphs...)
 			return nil
 		})
-	})
-	for term, n := range counts {
-		if err := each(term, n); err != nil {
-			return err
-		}
-	}
-	return nil
+		return all, err
+	}))
 }

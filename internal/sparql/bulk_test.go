@@ -53,7 +53,7 @@ func (c *breakingCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 }
 
 func TestBulkReads(t *testing.T) {
-	store := &breaking{Store: memory.New(memory.Options{Filter: expr.CompileFilter, BatchSize: plan.BulkQuads}), predicate: "<x:none>"}
+	store := &breaking{Store: memory.New(memory.Options{BatchSize: plan.BulkQuads}), predicate: "<x:none>"}
 	engine := &sparql.Engine{Store: store}
 	check(t, update(t, engine, "INSERT DATA { "+people(multitude)+" }"))
 	const star = `{ ?p a :Person; :name ?n; :age ?a; :boss ?b }`

@@ -11,6 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -51,9 +52,10 @@ type Options struct {
 	// Account, unless nil, is charged in place of a new one from Engine.Memory. The caller closes it.
 	Account *memory.Account
 
-	// Join, BatchSize and SpillBytes, which is the memory past which a request spills,
-	// override the evaluator's choices. They change the cost of a query, never its solutions.
+	// Join, Fragments, BatchSize and SpillBytes, which is the memory past which a request spills,
+	// override the engine's choices. They change the cost of a query, never its solutions.
 	Join       JoinStrategy
+	Fragments  plan.Cutting
 	BatchSize  int
 	SpillBytes int64
 }

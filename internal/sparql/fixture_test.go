@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -23,7 +22,7 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func newStore() source.Store { return memory.New(memory.Options{Filter: expr.CompileFilter}) }
+func newStore() source.Store { return memory.New(memory.Options{}) }
 
 // newEngine returns an engine on the data, which is written as in INSERT DATA.
 func newEngine(t *testing.T, data string) *sparql.Engine {
@@ -166,11 +165,11 @@ func (s spySource) Count(ctx context.Context, req source.Request) (int64, error)
 	return s.live.Count(ctx, req)
 }
 
-func (s spySource) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
+func (s spySource) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	if err := s.call(); err != nil {
 		return err
 	}
-	return s.live.CountBy(ctx, req, at, each)
+	return s.live.ListGraphs(ctx, req, each)
 }
 
 func (s spySource) CanMerge(req source.Request) bool { return s.live.CanMerge(req) }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -39,15 +38,7 @@ func (o *overlay) set(q rdf.Quad, present bool) {
 }
 
 // additions returns the added quads that the request selects, sorted by subject.
-func (o *overlay) additions(req source.Request) ([]rdf.Quad, error) {
-	passes := func(rdf.Quad) bool { return true }
-	if req.Filter != "" {
-		var err error
-		passes, err = expr.CompileFilter(req.Filter)
-		if err != nil {
-			return nil, err
-		}
-	}
+func (o *overlay) additions(req source.Request) []rdf.Quad {
 	var quads []rdf.Quad
 	asked := map[source.Triple]bool{}
 	for _, t := range req.Triples {
@@ -56,13 +47,13 @@ func (o *overlay) additions(req source.Request) ([]rdf.Quad, error) {
 		}
 		asked[t] = true
 		for q := range o.candidates(t) {
-			if t.Matches(q) && o.changed[q].present && req.Admits(q) && passes(q) {
+			if t.Matches(q) && o.changed[q].present && req.Admits(q) {
 				quads = append(quads, q)
 			}
 		}
 	}
 	slices.SortStableFunc(quads, bySubject)
-	return quads, nil
+	return quads
 }
 
 func (o *overlay) candidates(t source.Triple) func(func(rdf.Quad) bool) {
@@ -95,7 +86,7 @@ func (o *overlay) Scan(req source.Request) source.Cursor { return source.AfterOf
 
 // weave puts the additions among the base's quads by subject, which keeps that order where it is promised.
 func (o *overlay) weave(req source.Request) source.Cursor {
-	additions, err := o.additions(req)
+	additions := o.additions(req)
 	limit, passed := req.Limit, int64(0)
 	if limit > 0 {
 		req.Limit += int64(len(o.changed))
@@ -103,6 +94,7 @@ func (o *overlay) weave(req source.Request) source.Cursor {
 	req.SkipObjects = false // they tell which quads have changed
 	base, ended := o.base.Scan(req), false
 	var batch []rdf.Quad
+	var err error
 	return cursorFunc(func(ctx context.Context) ([]rdf.Quad, error) {
 		for batch = batch[:0]; len(batch) == 0 && !ended && err == nil; {
 			var quads []rdf.Quad
@@ -161,16 +153,9 @@ func (o *overlay) Count(ctx context.Context, req source.Request) (n int64, err e
 	return n, err
 }
 
-func (o *overlay) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
+func (o *overlay) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	req.Limit = 0
-	return drain(ctx, o.Scan(req), func(quads []rdf.Quad) error {
-		for _, q := range quads {
-			if err := each(at.Of(q), 1); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	return drain(ctx, o.Scan(req), func(quads []rdf.Quad) error { return each(source.Graph.OfEach(quads)) })
 }
 
 // CanMerge is false, since the one quad that the base gave for a triple may have been removed.

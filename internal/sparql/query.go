@@ -76,7 +76,7 @@ func (e *Engine) start(ctx context.Context, text string, options Options) (*Resu
 	}
 	config := e.config(e.Store.Read(), options)
 	config.Base = query.Base
-	r.execution, err = prepare(ctx, query.Select, r.dataset, config, &r.planning)
+	r.execution, err = prepare(ctx, query.Select, plan.Options{Dataset: r.dataset, Stats: &r.planning, Cutting: options.Fragments}, config)
 	if err != nil {
 		return nil, err
 	}
@@ -106,8 +106,8 @@ func (e *Engine) config(src source.Source, options Options) eval.Config {
 }
 
 // prepare plans and compiles a selection.
-func prepare(ctx context.Context, s *syntax.Select, dataset plan.Dataset, config eval.Config, planning *readstats.Cost) (*eval.Execution, error) {
-	options := plan.Options{Source: config.Source, Stats: planning, Dataset: dataset}
+func prepare(ctx context.Context, s *syntax.Select, options plan.Options, config eval.Config) (*eval.Execution, error) {
+	options.Source = config.Source
 	switch config.Strategy {
 	case JoinBind:
 		options.Seeding = plan.SeedAlways

@@ -12,6 +12,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -128,7 +129,7 @@ func TestMemoryBudget(t *testing.T) {
 	for query, fits := range map[string]bool{
 		`SELECT * { ?s ?p ?o } ORDER BY ?o`:                           false,
 		`SELECT DISTINCT ?s ?o { ?s ?p ?o }`:                          false,
-		`SELECT (SAMPLE(?o) AS ?x) { ?s ?p ?o } GROUP BY ?s`:          false,
+		`SELECT (SAMPLE(?o) AS ?x) { ?s ?p ?o } GROUP BY ?o`:          false,
 		`SELECT (GROUP_CONCAT(STR(?s)) AS ?x) { ?s ?p ?o }`:           false,
 		`SELECT * { ?p :boss* :p0 }`:                                  false,
 		`CONSTRUCT WHERE { ?s ?p ?o }`:                                false,
@@ -145,27 +146,32 @@ func TestMemoryBudget(t *testing.T) {
 func TestExplainShowsTheChoices(t *testing.T) {
 	engine := newEngine(t, people(crowd))
 	for query, want := range map[string]string{
-		`SELECT * { ?p :name ?n; :age 7; :team ?t }`:                     "scan ?p :age 7; estimate 34  [34 rows, index memory, 1 shard, ",
-		`SELECT * { ?p :age 8; :name ?n; :team ?t }`:                     "1 round trip]\nstar ?p  [34 rows",
-		`SELECT * { ?p :age ?a FILTER(?a > 80) }`:                        "objects from 80; holders test (?o > 80)",
-		`SELECT * { ?p :age ?a FILTER STRSTARTS(STR(?p), "x:p1") }`:      `subjects starting "x:p1"`,
-		`SELECT * { ?p :boss ?b FILTER(?b = :p7) }`:                      "scan ?p :boss :p7",
-		`SELECT * { ?p :age ?a OPTIONAL { ?p :x ?x } } LIMIT 3`:          "limit 3  [3 rows",
-		`SELECT * { ?p :age ?a } ORDER BY ?a LIMIT 3 OFFSET 1`:           "top 4",
-		`SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`:                           "count ?s ?p ?o",
-		`SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }`:                   "count by ?g",
-		`SELECT * { :p9 :boss ?b . ?b :name ?n }`:                        "total: 2 round trips, 0 of them for planning",
-		`SELECT * { ?p :team :t1; :boss ?b . ?b :name ?n }`:              "bind join",
-		`SELECT * { ?p :boss ?b . ?b :name ?n }`:                         "hash join",
-		`SELECT * { ?p a :Person . ?p a :Person }`:                       "merge join",
-		`SELECT * { ?p :age 7; :name ?x . ?q :name ?y FILTER(?x = ?y) }`: "scan ?q :name ?y; estimate 3000  [34 rows, bind join",
-		`SELECT * { :p9 :boss ?b { SELECT DISTINCT * { ?b ?p ?o } }}`:    "hash join for each ?b",
+		`SELECT * { ?p :name ?n; :age 7; :team ?t }`:                           "scan ?p :age 7; estimate 34  [34 rows, index memory, 1 shard, ",
+		`SELECT * { ?p :age 8; :name ?n; :team ?t }`:                           "1 round trip]\nstar ?p  [34 rows",
+		`SELECT * { ?p :age ?a FILTER(?a > 80) }`:                              "match ?p :age ?a; objects from 80\n  filter (?a > 80)",
+		`SELECT * { ?p :age 7 FILTER STRSTARTS(STR(?p), "x:p1") ?p :boss ?b }`: `subjects starting "x:p1"`,
+		`SELECT * { ?p :boss ?b FILTER(?b = :p7) }`:                            "scan ?p :boss :p7",
+		`SELECT * { ?p :age ?a OPTIONAL { ?p :x ?x } } LIMIT 3`:                "limit 3  [3 rows",
+		`SELECT * { ?p :age ?a } ORDER BY ?a LIMIT 3 OFFSET 1`:                 "top 4",
+		`SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`:                                 "fragment yields ()",
+		`SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }`:                         "graphs ?g  [10 rows",
+		`SELECT * { :p9 :boss ?b . ?b :name ?n }`:                              "total: 2 round trips, 0 of them for planning",
+		`SELECT * { ?p :team :t1; :boss ?b . ?b :name ?n }`:                    "bind join",
+		`SELECT * { ?p :boss ?b . ?b :name ?n }`:                               "hash join",
+		`SELECT * { ?p :age ?a MINUS { ?p :team :t1 } }`:                       "match ?p :age ?a\n  unless exists ?p :team :t1",
+		`SELECT * { ?p :age 7; :name ?x . ?q :name ?y FILTER(?x = ?y) }`:       "scan ?q :name ?y; estimate 3000  [34 rows, bind join",
+		`SELECT * { :p9 :boss ?b { SELECT DISTINCT * { ?b ?p ?o } }}`:          "hash join for each ?b",
 	} {
 		result, _, err := count(t.Context(), engine, query, sparql.Options{Explain: true})
 		check(t, err)
 		if !strings.Contains(result.Explain(), want) {
 			t.Errorf("%s\nhas no %q in\n%s", query, want, result.Explain())
 		}
+	}
+	result, _, err := count(t.Context(), engine, `SELECT * { ?p a :Person . ?p a :Person }`, sparql.Options{Explain: true, Fragments: plan.CutNever})
+	check(t, err)
+	if !strings.Contains(result.Explain(), "merge join") {
+		t.Errorf("without fragments there is no merge join in\n%s", result.Explain())
 	}
 }
 
@@ -198,10 +204,10 @@ func TestChoicesWhereTheSpecificationLeavesRoom(t *testing.T) {
 func TestHoldersCountAndLimitTheUnion(t *testing.T) {
 	engine := newEngine(t, `:a :p :b . GRAPH :g { :a :p :b . :c :p :d } GRAPH :h { :c :p :d, :e }`)
 	for query, want := range map[string]struct{ rows, step string }{
-		`SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`:                 {"3", "count ?s ?p ?o"},
-		`SELECT ?s (COUNT(*) AS ?n) { ?s :p ?o } GROUP BY ?s`:  {"a,1 c,2", "count by ?s"},
+		`SELECT (COUNT(*) AS ?n) { ?s ?p ?o }`:                 {"3", "fragment yields ()"},
+		`SELECT ?s (COUNT(*) AS ?n) { ?s :p ?o } GROUP BY ?s`:  {"a,1 c,2", "fragment yields (?s)"},
 		`SELECT ?s { ?s :p ?o } LIMIT 3`:                       {"a c c", "; limit 3"},
-		`SELECT (COUNT(*) AS ?n) FROM :g FROM :h { ?s ?p ?o }`: {"3", "scan ?s ?p ?o"},
+		`SELECT (COUNT(*) AS ?n) FROM :g FROM :h { ?s ?p ?o }`: {"3", "match ?s ?p ?o in [:g :h]"},
 	} {
 		options := sparql.Options{Union: true}
 		result, _, err := count(t.Context(), engine, query, options)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -117,7 +118,7 @@ func (u *updater) modify(ctx context.Context, op *syntax.Modify) error {
 	}
 	config := u.config
 	config.Source, config.Base = u.changes.view(), op.Base
-	execution, err := prepare(ctx, where, dataset, config, nil)
+	execution, err := prepare(ctx, where, plan.Options{Dataset: dataset, Cutting: u.options.Fragments}, config)
 	if err != nil {
 		return err
 	}

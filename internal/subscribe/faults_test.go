@@ -16,7 +16,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -258,7 +257,7 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 
 // query answers from a copy of what the swarm stores.
 func (s *storm) query(text string) (lines []string) {
-	stored := memory.New(memory.Options{Filter: expr.CompileFilter})
+	stored := memory.New(memory.Options{})
 	s.check(commit(context.Background(), stored, slices.Collect(maps.Keys(s.storedQuads())), nil))
 	s.check(s.any().Do(func(ctx context.Context, _ *swarm.Member) error {
 		result, err := (&sparql.Engine{Store: stored}).Query(ctx, text, sparql.Options{Prefixes: prefixes, Union: true})

@@ -5,14 +5,13 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // Graph returns the swarm's quads, read through the given index or through the better one.
 func (m *Member) Graph(via reading.Index) graph.Store {
 	return graph.Store{
-		Reader: reading.Reader{Shards: m.Shards, CompileFilter: expr.CompileFilter, Via: via, Statistics: &m.statistics},
+		Reader: reading.Reader{Shards: m.Shards, RunsFragments: m.runsFragments, Via: via, Statistics: &m.statistics},
 		Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Combiner: &m.combiner},
 	}
 }

@@ -24,3 +24,5 @@ func (m *Member) startRaising(life context.Context) {
 		},
 	})
 }
+
+func (m *Member) runsFragments() bool { return m.Levels.Level() >= level.Fragments.Level }

@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/index/pushdown"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/index/selection"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 )
 
 // holderPrograms are the programs that a read may run at a holder. The first whose prefix fits gets the bytes after it.
@@ -15,13 +15,14 @@ var holderPrograms = []struct {
 	prefix  string
 	compile func(arguments []byte) (shard.Program, error)
 }{
+	{pushdown.Prefix, pushdown.Compile},
 	{repair.SumProgram, repair.CompileSum},
 	{repair.ListProgram, repair.CompileList},
 	{repair.VersionProgram, repair.CompileVersions},
 	{repair.ProgramMark, func([]byte) (shard.Program, error) {
 		return nil, errors.New("it does not know this kind of check; it may run an older version")
 	}},
-	{"", func(encoded []byte) (shard.Program, error) { return selection.Compile(encoded, expr.CompileFilter) }},
+	{"", selection.Compile},
 }
 
 // compileProgram is the shard layer's Config.Compile.

@@ -13,6 +13,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/dht"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
@@ -52,6 +53,7 @@ type Config struct {
 	Trouble           func(peer string) string
 	Screen            func(*protocol.Request) error
 	KeepTombstones    time.Duration
+	Memory            *memory.Accountant
 }
 
 // Hints is gossip: a message may be lost without anyone being told.
@@ -93,7 +95,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	delivery := writing.Delivery{Subscriptions: &m.subscriptions, NewScratch: c.NewScratch}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram,
+		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory,
 		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: c.Settings.RepairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,

@@ -41,7 +41,7 @@ var (
 var reads = []work{
 	scan(reading.DHT, source.Request{Triples: all, Inferred: true}),
 	scan(reading.CAN, source.Request{Triples: ofP0, SubjectPrefix: "x:s1", Inferred: true}),
-	scan("", source.Request{Triples: ofP0, Merge: true, Filter: `STRLEN(STR(?o)) > 3`, Among: []rdf.Term{"<x:s0>", "<x:s7>"}}),
+	scan("", source.Request{Triples: ofP0, Merge: true, Among: []rdf.Term{"<x:s0>", "<x:s7>"}}),
 	scan("", source.Request{Triples: ofP0, Objects: []source.Range{{Suffix: "1"}}, SkipObjects: true}),
 	scan("", source.Request{Triples: all, Offset: 2000}),
 	func(ctx context.Context, m *swarm.Member) error {
@@ -52,7 +52,11 @@ var reads = []work{
 		return err
 	},
 	func(ctx context.Context, m *swarm.Member) error {
-		return m.Graph("").Read().CountBy(ctx, source.Request{Triples: all, SkipRepeats: true}, source.Object, func(rdf.Term, int64) error { return nil })
+		return m.Graph("").Read().ListGraphs(ctx, source.Request{Triples: all}, func([]rdf.Term) error { return nil })
+	},
+	func(ctx context.Context, m *swarm.Member) error {
+		_, err := story.CountBy(ctx, m.Graph("").Read(), source.Request{Triples: ofP0}, source.Object)
+		return err
 	},
 	func(ctx context.Context, m *swarm.Member) error {
 		unremembered := m.Graph("")

@@ -20,7 +20,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -47,7 +46,7 @@ type fixture struct {
 }
 
 func start(t *testing.T, config httpapi.Config) *fixture {
-	f := &fixture{T: t, memory: memory.New(memory.Options{Filter: expr.CompileFilter, BatchSize: 1000}), notifier: newMailbox()}
+	f := &fixture{T: t, memory: memory.New(memory.Options{BatchSize: 1000}), notifier: newMailbox()}
 	config.Token = token
 	var err error
 	f.server, err = httpapi.New(f, config)

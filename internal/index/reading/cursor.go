@@ -30,6 +30,7 @@ var decodedPool = sync.Pool{New: func() any { return new(decoded) }}
 type rowCursor struct {
 	reader *readSession
 	req    source.Request
+	// shards is nil once the holders have sent all, or if the outputs come from elsewhere.
 	shards *shard.Cursor
 	err    error
 	given  int64
@@ -53,7 +54,7 @@ type rowCursor struct {
 }
 
 func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
-	for c.err == nil && c.shards != nil && (c.req.Limit == 0 || c.given < c.req.Limit) {
+	for c.err == nil && c.hasMore() && (c.req.Limit == 0 || c.given < c.req.Limit) {
 		if c.batch == nil || c.taken == len(c.batch.rows) {
 			c.err = c.fill(ctx)
 			continue
@@ -85,6 +86,11 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		c.batch = nil
 	}
 	return nil, c.err
+}
+
+// hasMore reports whether there are rows at hand, or holders to ask.
+func (c *rowCursor) hasMore() bool {
+	return c.shards != nil || len(c.outputs) > 0 || c.unread.Rest != "" || c.batch != nil && c.taken < len(c.batch.rows)
 }
 
 // fill decodes the next batch, asking the holders for more if none is left.

@@ -36,7 +36,7 @@ func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]so
 	run.Each(r.Shards.Runtime, len(unknown), maxEstimates, func(at int) {
 		i := unknown[at]
 		req := reqs[i]
-		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, &costs[at]
+		req.SkipObjects, req.Merge, req.Stats = false, false, &costs[at]
 		sizes[i], errs[at] = r.measure(ctx, req)
 		if errs[at] == nil {
 			r.Statistics.keep(r.keyOf(&req), keptSize{sizes[i], now})

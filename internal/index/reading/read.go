@@ -68,12 +68,9 @@ func (r *readSession) open(req source.Request, form *protocol.Selection) *rowCur
 		index = cmp.Or(r.Via, CAN)
 	}
 	var sets []region.Set
-	switch space := quadkey.GroupingSpace(source.Position(form.GroupBy)); {
-	case index == CAN:
+	if index == CAN {
 		sets = []region.Set{quadkey.CANSet(&c.req)}
-	case space != 0 && c.req.Triples[0] == source.Triple{}:
-		sets = []region.Set{keyspace.Keys(space)}
-	default:
+	} else {
 		sets = quadkey.AtlasSets(c.req.Triples, req.Objects)
 	}
 	if req.Stats != nil && len(sets) > 0 {
@@ -84,7 +81,7 @@ func (r *readSession) open(req source.Request, form *protocol.Selection) *rowCur
 		req.Stats.Index.Store(&name)
 	}
 	query := selection.Of(&c.req, index == CAN)
-	query.Output, query.GroupBy, query.Arms = form.Output, form.GroupBy, form.Arms
+	query.Output, query.GroupBy, query.SkipRepeats, query.Arms = form.Output, form.GroupBy, form.SkipRepeats, form.Arms
 	if req.Merge {
 		query.Output, query.MergedOutput = protocol.Selection_OUTPUT_MERGED, form.Output
 	}
@@ -94,8 +91,7 @@ func (r *readSession) open(req source.Request, form *protocol.Selection) *rowCur
 
 // listsGraphs reports whether only the graphs' names are wanted. In the CAN a holder can seek from one to the next.
 func listsGraphs(req *source.Request, form *protocol.Selection) bool {
-	return req.SkipRepeats && source.Position(form.GroupBy) == source.Graph &&
-		req.Triples[0] == source.Triple{} && req.Filter == "" && len(req.Objects) == 0
+	return form.Output == protocol.Selection_OUTPUT_GROUPS && req.Triples[0] == source.Triple{} && len(req.Objects) == 0
 }
 
 func (c *rowCursor) start(query *protocol.Selection, sets ...region.Set) {
@@ -160,29 +156,23 @@ func (r *readSession) Star(star source.StarRequest) source.Cursor {
 }
 
 func (r *readSession) Count(ctx context.Context, req source.Request) (int64, error) {
-	form := &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}
-	if selection.TestedPositions(&req) == [4]bool{source.Predicate: true} {
-		// A shard that lies within one predicate can then answer from its tally.
-		form = &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(source.Predicate)}
-	}
-	total, err := r.open(withoutLimit(req), form).sum(ctx, req.Limit)
+	total, err := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}).sum(ctx, req.Limit)
 	if req.Limit > 0 {
 		total = min(total, req.Limit)
 	}
 	return total, err
 }
 
-func (r *readSession) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
-	c := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(at)})
+func (r *readSession) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
+	req.Merge = false
+	c := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(source.Graph), SkipRepeats: true})
 	for {
 		quads, err := c.Next(ctx)
 		if len(quads) == 0 {
 			return err
 		}
-		for i, q := range quads {
-			if err := each(at.Of(q), c.weights[i]); err != nil {
-				return err
-			}
+		if err := each(source.Graph.OfEach(quads)); err != nil {
+			return err
 		}
 	}
 }

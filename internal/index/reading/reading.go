@@ -34,8 +34,8 @@ const (
 // Reader starts reads.
 type Reader struct {
 	Shards *shard.Node
-	// CompileFilter serves the few rows that holders cannot test: those with long objects.
-	CompileFilter source.FilterCompiler
+	// RunsFragments, unless nil, reports whether every holder can run fragments.
+	RunsFragments func() bool
 	// Via, unless empty, makes every read use that index.
 	Via Index
 	// Statistics, unless nil, keeps estimates from one query to the next.

@@ -30,11 +30,7 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 				c.bound[short] = t.O
 			}
 		}
-		var err error
-		c.test, err = selection.WholeQuadTest(&c.req, c.reader.CompileFilter)
-		if err != nil {
-			return nil, err
-		}
+		c.test = selection.WholeQuadTest(&c.req)
 	}
 	var spans []region.Span
 	for _, q := range quads {

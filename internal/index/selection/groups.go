@@ -3,7 +3,6 @@ package selection
 import (
 	"bytes"
 
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/rowcodec"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -11,41 +10,13 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
-// This file holds the selection that counts by a term at a holder.
+// This file holds the selection that counts by a term at a holder. From level 2 on, readers use it only to list graphs.
 
 // maxGroupBytes is the text of the groups that a holder adds up before it sends them.
 const maxGroupBytes = 256 << 10
 
 // skipAfter is the repeats of a term after which a seek past the others is likely to pay.
 const skipAfter = 12
-
-// oneGroup answers from the tally, if that tells and the shard lies within one predicate, or one object of it.
-func (s *selector) oneGroup(at source.Position) (answered bool) {
-	n, known := s.countFromTally()
-	testsOthers := s.read[source.Subject] || s.read[source.Graph] || s.read[source.Object] && at != source.Object
-	if !known || !s.part.Whole || testsOthers || s.part.Region.Lo[0] != keyspace.POS || at != source.Predicate && at != source.Object {
-		return false
-	}
-	s.part.Peek(s.part.Spans[0], func(e store.Entry) bool {
-		first := s.decode(e, true)
-		if first == nil {
-			return false
-		}
-		q := first.Quad()
-		group := source.Triple{P: q.P}
-		if at == source.Object {
-			group.O = q.O
-		}
-		answered = !quadkey.IsReference(group.O) && quadkey.AtlasSets([]source.Triple{group}, nil)[0].Covers(s.part.Region)
-		if answered && n > 0 && (s.test == nil || s.test(q)) {
-			var row quadkey.Row
-			row[at] = []byte(at.Of(q))
-			s.out.Add(n, &row)
-		}
-		return false
-	})
-	return answered
-}
 
 func (s *selector) groups() {
 	at := source.Position(s.GroupBy)

@@ -44,7 +44,7 @@ type matcher struct {
 	missedHead []byte
 }
 
-func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err error) {
+func (s *selector) compileMatcher() error {
 	req := requestOf(s.Selection)
 	for _, g := range s.Graphs {
 		if s.graphs == nil {
@@ -60,23 +60,14 @@ func (s *selector) compileMatcher(compileFilter source.FilterCompiler) (err erro
 		s.triples[t] = true
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
-	s.read = TestedPositions(req)
+	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0
 	if s.triples != nil {
 		s.read = [4]bool{true, true, true, true}
 	}
-	s.test, err = WholeQuadTest(req, compileFilter)
+	s.test = WholeQuadTest(req)
+	err := s.addFilter()
 	s.ignoresObjects = !s.sendsObjects() && !s.read[source.Object] && source.Position(s.SieveAt) != source.Object
 	return err
-}
-
-// TestedPositions marks those that a WholeQuadTest may depend on.
-func TestedPositions(req *source.Request) (read [4]bool) {
-	for at, name := range []string{"s", "p", "o", "g"} {
-		read[at] = strings.Contains(req.Filter, "?"+name) || strings.Contains(req.Filter, "$"+name)
-	}
-	read[source.Subject] = read[source.Subject] || req.SubjectPrefix != ""
-	read[source.Object] = read[source.Object] || len(req.Objects) > 0
-	return read
 }
 
 // sendsObjects reports whether any row of the output may have its object.
@@ -93,16 +84,11 @@ func (s *selector) sendsObjects() bool {
 }
 
 // WholeQuadTest returns the request's conditions beyond triples and graphs, or nil if it has none.
-func WholeQuadTest(req *source.Request, compileFilter source.FilterCompiler) (func(rdf.Quad) bool, error) {
-	rest := &source.Request{Objects: req.Objects, SubjectPrefix: req.SubjectPrefix}
-	if req.Filter != "" {
-		filter, err := compileFilter(req.Filter)
-		return func(q rdf.Quad) bool { return rest.Admits(q) && filter(q) }, err
+func WholeQuadTest(req *source.Request) func(rdf.Quad) bool {
+	if len(req.Objects) == 0 && req.SubjectPrefix == "" {
+		return nil
 	}
-	if len(req.Objects) > 0 || req.SubjectPrefix != "" {
-		return rest.Admits, nil
-	}
-	return nil, nil
+	return (&source.Request{Objects: req.Objects, SubjectPrefix: req.SubjectPrefix}).Admits
 }
 
 // match returns the entry's quad if it is selected. A quad whose object is a

@@ -13,8 +13,8 @@ import (
 // Of returns the parts of a request that spans cannot ensure.
 func Of(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
-		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Filter: []byte(req.Filter), Limit: uint64(req.Limit),
-		Inferred: req.Inferred, SkipObjects: req.SkipObjects, SkipRepeats: req.SkipRepeats,
+		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Limit: uint64(req.Limit),
+		Inferred: req.Inferred, SkipObjects: req.SkipObjects,
 	}
 	// The graph of an inferred row is settled only after the Bloom filter.
 	if len(req.Among) > 0 && req.AmongAt != source.Graph {
@@ -40,7 +40,7 @@ func Of(req *source.Request, withTriples bool) *protocol.Selection {
 }
 
 func requestOf(s *protocol.Selection) *source.Request {
-	req := &source.Request{SubjectPrefix: string(s.SubjectPrefix), Filter: string(s.Filter)}
+	req := &source.Request{SubjectPrefix: string(s.SubjectPrefix)}
 	for _, r := range s.Objects {
 		req.Objects = append(req.Objects, source.Range{
 			Min: rdf.Term(r.Min), Max: rdf.Term(r.Max), Prefix: string(r.Prefix), Suffix: string(r.Suffix),

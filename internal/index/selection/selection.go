@@ -2,8 +2,8 @@
 //
 // A reader spells its request as a protocol.Selection (Of), and sends it with the spans of keys to read. The holder
 // compiles it (Compile) and runs it on each of its shards in turn. It decodes each key, tests the quad against the
-// selection's graphs, patterns, Bloom filter and FILTER, and writes rows of the form asked for: quads, stars, a count,
-// counts by a term, an estimate or a census. Where a shard's tally already has the answer, no key is read.
+// selection's graphs, patterns and Bloom filter, and writes rows of the form asked for: quads, stars, a count,
+// a list of graphs, an estimate or a census. Where a shard's tally already has the answer, no key is read.
 //
 // Invariants:
 //
@@ -52,7 +52,7 @@ type selector struct {
 }
 
 // Compile returns the program that runs an encoded protocol.Selection. It serves one call, on one goroutine.
-func Compile(encoded []byte, compileFilter source.FilterCompiler) (shard.Program, error) {
+func Compile(encoded []byte) (shard.Program, error) {
 	s := &selector{Selection: &protocol.Selection{}}
 	if err := wire.Unmarshal(encoded, s.Selection); err != nil {
 		return nil, fmt.Errorf("the selection is malformed: %w", err)
@@ -63,7 +63,7 @@ func Compile(encoded []byte, compileFilter source.FilterCompiler) (shard.Program
 	if s.Output == protocol.Selection_OUTPUT_MERGED {
 		s.Output, s.merger = s.MergedOutput, &merger{}
 	}
-	return s.run, s.compileMatcher(compileFilter)
+	return s.run, s.compileMatcher()
 }
 
 func (s *selector) run(r *shard.Reading) error {

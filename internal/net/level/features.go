@@ -1,6 +1,10 @@
 package level
 
-import "github.com/triplemesh/triplemesh/protocol"
+import (
+	"bytes"
+
+	"github.com/triplemesh/triplemesh/protocol"
+)
 
 // Spoken is the levels that this program speaks.
 var Spoken = Range{Lowest: First, Highest: 2}
@@ -26,6 +30,17 @@ var Features = []Feature{
 	{Name: "revocation-order", Level: 2, Mixes: true},
 	{Name: "twin-detection", Level: 2, Mixes: true},
 	{Name: "log-witness", Level: 2, Mixes: true},
+	Fragments,
+}
+
+// Fragments lets the holders run parts of queries.
+var Fragments = Feature{Name: "fragments", Level: 2, NeededBy: runsFragment}
+
+// FragmentProgram starts the program of a Read that is a fragment. No protobuf message starts so.
+const FragmentProgram = "\x01"
+
+func runsFragment(req *protocol.Request) bool {
+	return bytes.HasPrefix(req.GetRead().GetProgram(), []byte(FragmentProgram))
 }
 
 // readsSetAsideStores leaves out the call that lists such stores, which is how `recover` asks whether a member can.

@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -24,6 +25,8 @@ type Env struct {
 	Runtime run.Runtime
 	Logger  *slog.Logger
 	Roster  member.Roster
+	// Memory, unless nil, is charged for the reads that the node serves.
+	Memory *memory.Accountant
 	// Changed tells the node's owner that copies went live or took entries. It does not block.
 	Changed func()
 }

@@ -21,6 +21,8 @@ const (
 	readAheadBytes = 8 << 20
 	// askBytes bounds the spans and cuts sent in one round trip, beyond those of its first shard.
 	askBytes = 8 << 20
+	// leastSpread is the fewest shards whose work gains by being shared among their holders.
+	leastSpread = 32
 )
 
 // Cursor runs a program over a set, shard by shard. It belongs to one goroutine,
@@ -35,6 +37,8 @@ type Cursor struct {
 	// ends go with the outputs that Next last returned.
 	ends [][]byte
 	wait route.Retry
+	// spreads says that this node is not preferred as the reader of many shards.
+	spreads bool
 }
 
 // piece is what remains to be read of one shard.
@@ -94,6 +98,17 @@ func (c *Cursor) StartAt(key []byte) {
 	}
 }
 
+// Spread, called before Next, is for a program that does much work for little output. If there are
+// many shards, each is then read at a holder of its own, even where this node has a copy.
+func (c *Cursor) Spread() { c.spreads = true }
+
+// SetProgram changes the program for the pages that have yet to be asked for.
+func (c *Cursor) SetProgram(program []byte) { c.op = readOf(program) }
+
+func readOf(program []byte) *protocol.Request {
+	return &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: program}}}
+}
+
 func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	rd := c.session.reader
 	shards, err := rd.router.Cover(ctx, set, c.stats)
@@ -104,16 +119,23 @@ func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	pieces := make([]*piece, len(shards))
 	for i, s := range shards {
 		pieces[i] = &piece{shard: s, set: set.Within(s.Region), holder: rd.nearest(s)}
+		if c.spreads && len(shards) >= leastSpread {
+			pieces[i].holder = rd.livingVoter(s)
+		}
 	}
 	return pieces, err
 }
 
-// nearest picks the holder to read from: this node, or else a living voter that
-// depends on both the shard and this node, which spreads the load.
+// nearest picks the holder to read from: this node, if it is one.
 func (rd *Reader) nearest(s *protocol.Shard) int {
 	if h := meta.HolderIndex(s, rd.Self); h >= 0 {
 		return h
 	}
+	return rd.livingVoter(s)
+}
+
+// livingVoter picks one that depends on both the shard and this node, which spreads the load.
+func (rd *Reader) livingVoter(s *protocol.Shard) int {
 	voters := len(meta.Voters(s))
 	first := int((s.Id>>1 ^ rd.Boot) % uint64(voters))
 	for i := range voters {

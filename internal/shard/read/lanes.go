@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -30,6 +31,7 @@ type readCall struct {
 	answers []*protocol.Answer
 	own     []*copies.Copy
 	seeks   int
+	account *memory.Account
 	// bytes and keys are what the finished parts have left of the budget.
 	bytes, keys atomic.Int64
 

@@ -173,6 +173,10 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 	}
 	p.call.bytes.Add(int64(-len(r.Output)))
 	p.call.keys.Add(int64(p.keys - keys))
+	if p.call.account.Charge(p.call.ctx, int64(len(r.Output))) != nil {
+		// The output is made already, but no more will be.
+		p.call.bytes.Store(0)
+	}
 	answer.Output, answer.Resume, answer.Visited = r.Output, r.resume, r.visited
 	return p.err
 }

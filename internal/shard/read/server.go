@@ -47,6 +47,8 @@ func (sv *Server) Serve(ctx context.Context, parts []*protocol.Part, read *proto
 			c.due, c.seeks = append(c.due, i), c.seeks+len(part.Spans)
 		}
 	}
+	c.account = sv.Memory.OpenForHolder()
+	defer c.account.Close()
 	c.bytes.Store(pageBytes)
 	c.keys.Store(pageKeys)
 	c.lane()

@@ -77,8 +77,7 @@ func (s *Session) Read(program []byte, stats *readstats.Cost, sets ...region.Set
 	if stats == nil {
 		stats = &readstats.Cost{}
 	}
-	op := &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: program}}}
-	return &Cursor{session: s, op: op, stats: stats, sets: sets, wait: s.reader.router.NewRetry()}
+	return &Cursor{session: s, op: readOf(program), stats: stats, sets: sets, wait: s.reader.router.NewRetry()}
 }
 
 // Entries visits the live entries of some spans, until visit returns false.

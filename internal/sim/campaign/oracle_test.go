@@ -11,6 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
@@ -117,30 +118,25 @@ func compareCounts(ctx context.Context, from source.Source, req source.Request, 
 	if count, err := from.Count(ctx, req); err != nil || count != int64(len(want)) {
 		return fmt.Errorf("the count is %d, want %d (%w)", count, len(want), err)
 	}
-	groups, terms := map[rdf.Term]int64{}, map[rdf.Term]bool{}
-	for _, q := range want {
-		groups[at.Of(q)]++
+	// Merged triples have lost their graphs.
+	listed, err := listGraphs(ctx, from, req)
+	if graphs := slices.Compact(slices.Sorted(slices.Values(source.Graph.OfEach(want)))); err != nil || !req.Merge && !slices.Equal(listed, graphs) {
+		return fmt.Errorf("the graphs are listed as %q, want %q (%w)", listed, graphs, err)
 	}
-	listing := req
-	listing.SkipRepeats = true
-	err := from.CountBy(ctx, listing, at, func(term rdf.Term, _ int64) error {
-		terms[term] = true
+	if !story.FitsFragment(from, req) {
+		return nil
+	}
+	return story.CompareGroups(ctx, from, req, want, at)
+}
+
+// listGraphs returns each once, in order.
+func listGraphs(ctx context.Context, from source.Source, req source.Request) (listed []rdf.Term, err error) {
+	err = from.ListGraphs(ctx, req, func(graphs []rdf.Term) error {
+		listed = append(listed, graphs...)
 		return nil
 	})
-	if err != nil || !maps.EqualFunc(terms, groups, func(bool, int64) bool { return true }) {
-		return fmt.Errorf("position %d lists %d terms, want %d (%w)", at, len(terms), len(groups), err)
-	}
-	err = from.CountBy(ctx, req, at, func(term rdf.Term, n int64) error {
-		groups[term] -= n
-		if groups[term] == 0 {
-			delete(groups, term)
-		}
-		return nil
-	})
-	if err != nil || len(groups) > 0 {
-		return fmt.Errorf("groups by position %d are off by %.40v (%w)", at, groups, err)
-	}
-	return nil
+	slices.Sort(listed)
+	return slices.Compact(listed), err
 }
 
 func compareMerged(ctx context.Context, from source.Source, req source.Request, quads []rdf.Quad, at source.Position) error {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -42,17 +43,6 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 			})
 			return size
 		}
-		expectListed := func(req source.Request, at source.Position, want int) {
-			listed := map[rdf.Term]bool{}
-			req.SkipRepeats, req.Stats = true, &readstats.Cost{}
-			read(func(ctx context.Context, from source.Source) error {
-				return from.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
-					listed[term] = true
-					return nil
-				})
-			})
-			s.expect(len(listed) == want && req.Stats.Entries.Load() < subjects/2, "%d terms, from %d entries", len(listed), req.Stats.Entries.Load())
-		}
 		s.expect(estimate(inGraph("<x:tag>")) == source.Size{}, "an empty store has a size")
 		s.must(change(s.Nodes[0], quads, nil))
 		s.settle()
@@ -76,10 +66,8 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 			if err != nil {
 				return err
 			}
-			return from.CountBy(ctx, source.ForPattern(rdf.Pattern{}), source.Predicate, func(p rdf.Term, n int64) error {
-				groups[p] += n
-				return nil
-			})
+			groups, err = story.CountBy(ctx, from, source.Request{Triples: []source.Triple{{}}, Merge: true}, source.Predicate)
+			return err
 		})
 		s.expect(count == 3*subjects && all.Stats.Entries.Load() == 0, "the graph counts %d, from %d entries", count, all.Stats.Entries.Load())
 		s.expect(groups["<x:kind>"] == subjects && groups["<x:tag>"] == 2*subjects, "the predicates count %v", groups)
@@ -87,8 +75,12 @@ func TestLargeReadsAndEstimates(t *testing.T) {
 		s.expect(len(found) >= 3*subjects/kinds && len(found) < 4*subjects/kinds, "the star has %d quads", len(found))
 
 		s.must(change(s.Nodes[0], []rdf.Quad{{S: "<x:s1>", P: "<x:kind>", O: "<x:kind1>", G: "<x:other>"}}, quads[:1]))
-		expectListed(inGraph("<x:kind>"), source.Object, kinds)
-		expectListed(source.ForPattern(rdf.Pattern{}), source.Graph, 2)
+		read(func(ctx context.Context, from source.Source) error {
+			req := source.Request{Triples: []source.Triple{{}}, Stats: &readstats.Cost{}}
+			listed, err := listGraphs(ctx, from, req)
+			s.expect(len(listed) == 2 && req.Stats.Entries.Load() < subjects/2, "%d graphs, from %d entries", len(listed), req.Stats.Entries.Load())
+			return err
+		})
 		read(func(ctx context.Context, from source.Source) (err error) {
 			count, err = from.Count(ctx, inGraph("<x:kind>"))
 			return err

@@ -49,7 +49,7 @@ func TestReadsThatPassOverKeys(t *testing.T) {
 		s.expect(len(found) == len(sifted.Among) && entries < subjects/2, "sifting finds %d quads, in %d entries", len(found), entries)
 
 		merged, filtered := texts, texts
-		merged.Merge, filtered.Filter = true, `!STRENDS(?o, "0")`
+		merged.Merge, filtered.SubjectPrefix = true, "x:s0"
 		for _, req := range []source.Request{everything, texts, merged, filtered, source.ForPattern(rdf.Pattern{G: rdf.DefaultGraph})} {
 			all, _ := scan(req)
 			for _, offset := range []int{5, 1100, len(all) - 3, len(all), 2 * len(all)} {
@@ -62,18 +62,5 @@ func TestReadsThatPassOverKeys(t *testing.T) {
 		deep.Offset = int64(len(quads) - 3)
 		found, entries = scan(deep)
 		s.expect(len(found) == 3 && entries < subjects/2, "an offset leaves %d quads, from %d entries", len(found), entries)
-
-		for _, c := range []struct {
-			filter      string
-			want, reads int64
-		}{{"?p != <x:kind>", 2 * subjects, subjects}, {"?p != <x:text>", subjects, subjects}, {"?s = <x:s0001>", 3, 3 * subjects}} {
-			var count int64
-			everything.Filter = c.filter
-			entries := read(everything, func(ctx context.Context, from source.Source, req source.Request) (err error) {
-				count, err = from.Count(ctx, req)
-				return err
-			})
-			s.expect(count == c.want && entries <= c.reads, "%s counts %d, from %d entries", c.filter, count, entries)
-		}
 	})
 }

@@ -1,18 +1,14 @@
 package eval
 
 import (
-	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // This file holds the ways in which a scan gets its quads from the source.
 
 func (s *scan) open(req source.Request) feed {
-	switch {
-	case len(req.Triples) == 0:
+	if len(req.Triples) == 0 {
 		return noQuads
-	case s.step.ByCounts:
-		return s.counted(req, s.shape.positions)
 	}
 	return s.sent(s.newCursor(req))
 }
@@ -55,16 +51,4 @@ func (s *scan) sent(cursor *aheadCursor) feed {
 		return s.x.eachTripleOnce(cursor, s.cost)
 	}
 	return cursor.feed
-}
-
-// counted is Execution.counted, without the weights if the scan has no use for them.
-func (s *scan) counted(req source.Request, position uint64) feed {
-	return func(each sink) error {
-		return s.x.counted(req, position)(func(b column.Batch) error {
-			if !s.shape.counts {
-				b.Weights = nil
-			}
-			return each(b)
-		})
-	}
 }

@@ -43,7 +43,7 @@ func (g *namedGraphs) join(rows column.Batch, named bool) error {
 		if err := g.list(); err != nil {
 			return err
 		}
-		return g.all.join(g.out, rows, []plan.Slot{g.step.Graph.Slot}, nil)
+		return g.all.join(g.out, rows, []plan.Slot{g.step.Graph.Slot})
 	}
 	names := column.NewKeySet(1, true)
 	numbers := names.Add(batchOfColumns(rows.Rows, columnOf(plan.Node{Term: g.step.Name, Slot: g.step.Graph.Slot}, rows)))
@@ -66,10 +66,14 @@ func (g *namedGraphs) list() error {
 	if g.all != nil {
 		return nil
 	}
-	req := g.request(g.step.Graph.Graphs.Graphs)
-	req.SkipRepeats = true
 	g.all = g.x.newTally(1, false)
-	return g.x.counted(req, graphBound)(func(b column.Batch) error { return g.all.store(markedColumns(b, graphBound)) })
+	return g.x.config.Source.ListGraphs(g.x.ctx, g.request(g.step.Graph.Graphs.Graphs), func(names []rdf.Term) error {
+		var terms column.Builder
+		for _, name := range names {
+			terms.Append(name)
+		}
+		return g.all.store(batchOfColumns(len(names), terms.Column()))
+	})
 }
 
 func (g *namedGraphs) exists(name rdf.Term) (bool, error) {

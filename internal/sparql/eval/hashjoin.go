@@ -16,10 +16,9 @@ type hashJoin struct {
 	out  *outlet
 	// slots says where in the left rows each right column goes.
 	slots []plan.Slot
-	// minus makes it table.subtract, with firstShared. Otherwise it is table.join, with folder.
+	// minus makes it table.subtract, with firstShared. Otherwise it is table.join.
 	minus       bool
 	firstShared int
-	folder      *folder
 
 	// table is nil once the right side is in a file.
 	table       *table
@@ -67,7 +66,7 @@ func (h *hashJoin) match(t *table, left column.Batch, keep func(column.Batch) er
 	if h.minus {
 		return t.subtract(keep, left, h.slots, h.firstShared)
 	}
-	return t.join(h.out, left, h.slots, h.folder)
+	return t.join(h.out, left, h.slots)
 }
 
 // finish ends a left input. Another may follow.

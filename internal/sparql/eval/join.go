@@ -42,7 +42,7 @@ func (v *values) push(b column.Batch, last bool) error {
 			return err
 		}
 	}
-	if err := v.table.join(v.out, b, v.step.Slots, nil); err != nil {
+	if err := v.table.join(v.out, b, v.step.Slots); err != nil {
 		return err
 	}
 	return v.out.end(last)

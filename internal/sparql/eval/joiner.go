@@ -27,18 +27,6 @@ func (j *joiner) add(left, right int32) error {
 	return j.flush()
 }
 
-// addProduct adds every pair.
-func (j *joiner) addProduct() error {
-	for right := range int32(j.right.Rows) {
-		for left := range int32(j.left.Rows) {
-			if err := j.add(left, right); err != nil {
-				return err
-			}
-		}
-	}
-	return j.flush()
-}
-
 func (j *joiner) flush() error {
 	if len(j.leftRows) == 0 {
 		return nil
@@ -66,10 +54,4 @@ func (j *joiner) flush() error {
 	}
 	j.leftRows, j.rightRows = j.leftRows[:0], j.rightRows[:0]
 	return j.out.send(bind(joined, j.slots, columns))
-}
-
-// sendProduct passes on each left row joined with each right one.
-func (o *outlet) sendProduct(left, right column.Batch, slots []plan.Slot) error {
-	j := joiner{out: o, left: left, right: right, slots: slots}
-	return j.addProduct()
 }

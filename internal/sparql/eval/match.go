@@ -105,8 +105,8 @@ func (s *scan) buildTable(bound uint64, saving float64) error {
 
 // readTable sets s.hash, unless the pattern has more than so many quads or there is no room. It returns how many it has read.
 func (s *scan) readTable(bound uint64, most float64) (read int64, err error) {
-	h := &hashJoin{x: s.x, cost: s.cost, out: s.out, slots: marked(s.slots, s.shape.positions), folder: s.folder}
-	if s.step.ByCounts || s.step.Collapse && bound == s.shape.positions {
+	h := &hashJoin{x: s.x, cost: s.cost, out: s.out, slots: marked(s.slots, s.shape.positions)}
+	if s.step.Collapse && bound == s.shape.positions {
 		h.table = s.x.newTally(len(h.slots), s.shape.counts)
 	} else {
 		h.table = s.x.newTable(bits.OnesCount64(bound))

@@ -124,8 +124,8 @@ func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
 		return p.gatherFor(s), nil
 	case *plan.Star:
 		return p.gather(p.newStar(step, next)), nil
-	case *plan.Count:
-		return p.newCount(step, next), nil
+	case *plan.Fragment:
+		return p.newFragment(step, next), nil
 	case *plan.NamedGraphs:
 		return p.gather(p.newNamedGraphs(step, next)), nil
 	case *plan.Closure:

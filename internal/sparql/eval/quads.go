@@ -8,7 +8,7 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// This file turns the source's quads and counts into batches, which have a column for each source.Position.
+// This file turns the source's quads into batches, which have a column for each source.Position.
 
 // The marks of positions.
 const (
@@ -119,45 +119,5 @@ func (x *Execution) eachTripleOnce(cursor *aheadCursor, c *cost) feed {
 			return err
 		}
 		return seen.finish(each)
-	}
-}
-
-// counted is the feed of a request's counts, as weights: by the position that is marked, or of all its quads if none is.
-// A term may come more than once.
-func (x *Execution) counted(req source.Request, position uint64) feed {
-	if len(req.Triples) == 0 {
-		return noQuads
-	}
-	return func(each sink) error {
-		b := column.Batch{Columns: make([]column.Column, quadColumns)}
-		if position == 0 {
-			n, err := x.config.Source.Count(x.ctx, req)
-			if n == 0 || err != nil {
-				return err
-			}
-			b.Rows, b.Weights = 1, []int64{n}
-			return each(b)
-		}
-		var terms column.Builder
-		at, bytes := firstPosition(position), 0
-		flush := func() error {
-			full := b.With(int(at), terms.Column())
-			b.Rows, b.Weights, bytes = 0, nil, 0
-			return each.push(full, false)
-		}
-		err := x.config.Source.CountBy(x.ctx, req, at, func(term rdf.Term, n int64) error {
-			if n > 0 {
-				terms.Append(term)
-				b.Rows, b.Weights, bytes = b.Rows+1, append(b.Weights, n), bytes+len(term)
-			}
-			if b.Rows < x.config.BatchSize && bytes < maxMadeBytes {
-				return nil
-			}
-			return flush()
-		})
-		if err != nil {
-			return err
-		}
-		return flush()
 	}
 }

@@ -25,8 +25,6 @@ type scan struct {
 	// slots are those that are read, and shape marks their positions.
 	slots []plan.Slot
 	shape shape
-	// folder is nil unless nothing reads what the input rows hold.
-	folder *folder
 
 	pipeline  *pipeline
 	fullBatch int
@@ -65,9 +63,6 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 		if slot != plan.NoSlot {
 			s.shape.positions |= 1 << at
 		}
-	}
-	if step.ForgetsInput {
-		s.folder = &folder{counts: s.shape.counts}
 	}
 	p.x.atEnd(func() {
 		s.hash.release()
@@ -144,15 +139,8 @@ type keyedRows struct {
 }
 
 func (s *scan) keyRows(rows column.Batch, bound uint64) (keyedRows, error) {
-	keys := rows.Project(marked(s.slots, bound))
-	if s.folder == nil {
-		m, err := s.x.newIndex(keys)
-		return keyedRows{m, rows, bound}, err
-	}
-	m := &index{keys: column.NewKeySet(len(keys.Columns), true)}
-	numbers := m.keys.Add(keys)
-	folded, _, err := s.folder.fold(rows, numbers, m.keys.Len())
-	return keyedRows{m, folded, bound}, err
+	m, err := s.x.newIndex(rows.Project(marked(s.slots, bound)))
+	return keyedRows{m, rows, bound}, err
 }
 
 // sift reads the whole pattern, less the quads that holders can tell match no key of the batch.
@@ -211,29 +199,5 @@ func (s *scan) bindJoin(rows keyedRows) error {
 		return s.match(s.readWhole(s.request()), rows, true)
 	}
 	s.cost.used(bindJoin)
-	if s.countsTogether(rows) {
-		return s.countTogether(rows)
-	}
 	return s.match(s.open(s.lookUp(rows)), rows, rows.keys.Len() == 1)
-}
-
-// countsTogether reports whether the holders can count the matches of all the batch's keys as one.
-// Each match must then count the same, whichever key it has.
-func (s *scan) countsTogether(rows keyedRows) bool {
-	switch weights := rows.batch.Weights; {
-	case !s.step.ForgetsInput || rows.bound&graphBound != 0:
-		return false
-	case s.step.DropsRepeats():
-		return s.shape.positions != rows.bound
-	default:
-		return !slices.ContainsFunc(weights, func(weight int64) bool { return weight != weights[0] })
-	}
-}
-
-// countTogether passes on a row, which stands for all of the batch, with each term that the look-ups find.
-func (s *scan) countTogether(rows keyedRows) error {
-	open := openSlots(s.slots, rows.bound)
-	return s.counted(s.lookUp(rows), s.shape.positions&^rows.bound)(func(quads column.Batch) error {
-		return s.out.sendProduct(rows.batch.Slice(0, 1), quads, open)
-	})
 }

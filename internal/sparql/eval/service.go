@@ -68,7 +68,7 @@ func (s *service) join(endpoint rdf.Term, rows column.Batch) error {
 		return s.out.send(rows)
 	}
 	if kept := s.whole[endpoint]; kept != nil {
-		return kept.join(s.out, rows, s.step.Slots, nil)
+		return kept.join(s.out, rows, s.step.Slots)
 	}
 	query, keys := "SELECT * WHERE "+s.step.Pattern, s.keys(rows)
 	if keys != nil {
@@ -97,7 +97,7 @@ func (s *service) join(endpoint rdf.Term, rows column.Batch) error {
 	} else {
 		defer solutions.release()
 	}
-	return solutions.join(s.out, rows, s.step.Slots, nil)
+	return solutions.join(s.out, rows, s.step.Slots)
 }
 
 func (s *service) endpointName(endpoint rdf.Term) string {

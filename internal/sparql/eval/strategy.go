@@ -25,8 +25,6 @@ const (
 
 // Costs are as in package plan.
 const (
-	// filterCost is that of a holder testing a quad.
-	filterCost = 1
 	// trivialCost is spent on look-ups without thought of anything else.
 	trivialCost = 4 * plan.CallCost
 	// maxQuadsPerKey is the size of a pattern, for each key of the rows, beyond which the rows make the better table.
@@ -98,7 +96,7 @@ func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
 	}
 	all := int64(rows) + min(s.pipeline.expected(s.step, rows, s.fullBatch, int64(rows), last), 2*int64(rows))
 	indexing := plan.TableCost(source.Size{Quads: all + all/4})
-	if s.step.Filter != "" || plan.TableCost(s.step.Size) > indexing {
+	if plan.TableCost(s.step.Size) > indexing {
 		return nil
 	}
 	return s.buildTable(bound, indexing)
@@ -121,19 +119,15 @@ func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, savin
 	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
 		return byLookUps, 0, err
 	}
-	size, chosen, testing := s.step.Size, byLookUps, 0.0
-	if s.step.Filter != "" {
-		// The holders would have to test every quad.
-		testing = filterCost * float64(size.Quads)
-	}
+	size, chosen := s.step.Size, byLookUps
 	if sifting := plan.SiftCost(size, keys); bound != 0 && sifting < cost {
 		chosen, cost, s.spent = bySifting, sifting, before+sifting
 	}
 	saving = s.spent + cost*float64(ahead)/keys
 	switch {
-	case mergeable && saving >= plan.ReadCost(size)+testing:
+	case mergeable && saving >= plan.ReadCost(size):
 		return byMerging, saving, nil
-	case saving >= plan.TableCost(size)+testing && (ahead > 0 || before > cost):
+	case saving >= plan.TableCost(size) && (ahead > 0 || before > cost):
 		return byTable, saving, nil
 	}
 	return chosen, saving, nil
@@ -142,8 +136,7 @@ func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, savin
 // doubtEstimate tries to read the pattern into a table, for a small part of what look-ups have cost.
 // Otherwise an estimate that is far too high would keep them going for any number of rows.
 func (s *scan) doubtEstimate(bound uint64) error {
-	// With a filter, a few quads may cost a read of all.
-	if s.hash != nil || s.spent < s.doubtAt || s.tooLarge || s.step.Filter != "" || s.x.config.Strategy != Auto {
+	if s.hash != nil || s.spent < s.doubtAt || s.tooLarge || s.x.config.Strategy != Auto {
 		return nil
 	}
 	s.doubtAt = doubtGrowth * s.spent

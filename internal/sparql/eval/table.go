@@ -136,19 +136,13 @@ func (t *table) probe(left column.Batch, slots []plan.Slot, each func(probed) er
 	return nil
 }
 
-// join passes on each left row joined with each row of the table that agrees with it. f, unless nil, folds the left rows first.
-func (t *table) join(out *outlet, left column.Batch, slots []plan.Slot, f *folder) error {
+// join passes on each left row joined with each row of the table that agrees with it.
+func (t *table) join(out *outlet, left column.Batch, slots []plan.Slot) error {
 	right := t.rows()
 	if right.Rows == 0 {
 		return nil
 	}
-	return t.probe(left, slots, func(p probed) (err error) {
-		if f != nil {
-			p.left, p.numbers, err = f.fold(p.left, p.numbers, p.index.keys.Len())
-			if err != nil {
-				return err
-			}
-		}
+	return t.probe(left, slots, func(p probed) error {
 		j := joiner{out: out, left: p.left, right: right, slots: openSlots(slots, p.key)}
 		for row, number := range p.numbers {
 			for _, match := range p.index.rowsOf(number) {

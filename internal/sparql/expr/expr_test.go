@@ -304,17 +304,13 @@ func TestExists(t *testing.T) {
 	}
 }
 
-func TestCompileFilter(t *testing.T) {
-	passes, err := CompileFilter(`?s != ?p && CONTAINS(LCASE(?o), "b") && !BOUND(?g)`)
-	if err != nil {
-		t.Fatal(err)
+func TestPortable(t *testing.T) {
+	if text := `?s != ?p && CONTAINS(LCASE(?o), "b") && !BOUND(?g)`; !Portable(parse(t, text)) {
+		t.Errorf("%s is not portable", text)
 	}
-	if q := (rdf.Quad{S: "<x:s>", P: "<x:p>", O: `"AB"`}); !passes(q) || passes(rdf.Quad{S: q.S, P: q.P, O: q.O, G: q.S}) {
-		t.Error("the filter does not see the quad's terms")
-	}
-	for _, text := range []string{"?o >", "RAND() < 0.5", "?o < NOW()", "EXISTS { }", "REGEX(?o, ?s)", `CONCAT(?o, ?o) = ""`} {
-		if _, err := CompileFilter(text); err == nil {
-			t.Errorf("%s compiled as a filter", text)
+	for _, text := range []string{"RAND() < 0.5", "?o < NOW()", "EXISTS { }", "REGEX(?o, ?s)", `CONCAT(?o, ?o) = ""`} {
+		if Portable(parse(t, text)) {
+			t.Errorf("%s is portable", text)
 		}
 	}
 }

@@ -29,7 +29,7 @@ func (v *vars) join(other *vars) {
 }
 
 // operand is one side of a join: *triple, *closure, *values, *union, *group,
-// *graph, *subquery or *service.
+// *graph, *subquery, *service or *cutOut.
 type operand interface{ variables() *vars }
 
 // graphScope is the active graph of a GRAPH clause, or the default graph.
@@ -47,6 +47,10 @@ type triple struct {
 	graph *graphScope
 	// population is the estimate of the predicate's quads, whatever their objects.
 	population source.Size
+	// affinity, unless 0, is how many times likelier a sample has found a subject of its star to match it than if the patterns were independent.
+	affinity float64
+	// number tells it from the query's other patterns.
+	number int
 	// writtenIn is the layout of its variables, or nil if the planner made it from a path, whose ends it does not name.
 	writtenIn *Layout
 }

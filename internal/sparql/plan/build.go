@@ -26,13 +26,24 @@ const (
 	SeedNever
 )
 
+// Cutting says when parts of a query become fragments, if the source can run them.
+type Cutting int
+
+// Fragments are cut where that looks cheaper, wherever it is sound, or never.
+const (
+	CutIfCheaper Cutting = iota
+	CutAlways
+	CutNever
+)
+
 // Options describe what to plan for.
 type Options struct {
-	// Source is asked for estimates, at most once. Stats, unless nil, collects the cost.
+	// Source is asked for estimates. Stats, unless nil, collects the cost.
 	Source  source.Source
 	Stats   *readstats.Cost
 	Dataset Dataset
 	Seeding Seeding
+	Cutting Cutting
 }
 
 type planner struct {
@@ -42,6 +53,9 @@ type planner struct {
 	hasJoin, hasSubquery bool
 	hasVolatile          bool
 	size                 int
+	// runner is nil if the source cannot run fragments. quads is 0 until storeQuads has been called.
+	runner source.FragmentRunner
+	quads  int64
 }
 
 // abort carries an error out of the planner's recursion.
@@ -64,11 +78,11 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 			panic(fault)
 		}
 	}()
-	p := &planner{Options: options, ctx: ctx}
+	p := &planner{Options: options, ctx: ctx, runner: source.FragmentsOf(options.Source)}
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
 	for _, t := range p.triples {
-		t.markUnread([4]int{})
+		t.markUnread()
 		t.scan.Merge = t.scan.Graph.Merged() && p.Source.CanMerge(t.scan.Request())
 	}
 	p.estimate()
@@ -109,7 +123,25 @@ type builder struct {
 	depth int
 	// repeats is what becomes of equal rows.
 	repeats *repeats
-	steps   []Step
+	demand
+	steps []Step
+}
+
+// demand is what the rest of a selection wants of the rows that are being planned.
+type demand struct {
+	// needed has every variable that a later step may read. If it is nil, any may be.
+	needed *set
+	// wanted is how many rows are likely to be enough, or 0 for all.
+	wanted int64
+	// isSliced says that only some rows are kept, by their places. reduces says that they are grouped, or that few of them survive.
+	isSliced, reduces bool
+}
+
+// alsoNeed adds to the variables that are needed.
+func (d *demand) alsoNeed(more set) {
+	if d.needed != nil {
+		d.needed = new(d.needed.union(more))
+	}
 }
 
 func (b *builder) emit(step Step) {
@@ -161,6 +193,8 @@ func (b *builder) operand(op operand, joined []operand) {
 		b.graphClause(op)
 	case *subquery:
 		b.subquery(op)
+	case *cutOut:
+		b.fragment(op.step, op.group.stages[0].operands)
 	case *group:
 		if op.exposed.union(op.exposedByFilters).meets(b.outside()) {
 			b.apart(op, op.maybe)
@@ -207,7 +241,7 @@ func (b *builder) apart(g *group, outputs set) *Join {
 	join := &Join{First: b.unit, Tag: NoSlot, Seeds: sameSlots(given.with(b.graph.active.Slot)), Outputs: sameSlots(outputs)}
 	inner := b.branch()
 	// A weight would not be among the outputs.
-	inner.repeats = nil
+	inner.repeats, inner.wanted, inner.isSliced = nil, 0, false
 	inner.state = state{certain: b.certain.intersect(given), maybe: given, substituted: given, rows: 1, unit: true, anchored: true}
 	if len(join.Seeds) > 0 {
 		inner, join.Tag = inner.numbered()
@@ -233,6 +267,9 @@ func (b *builder) optional(right *group) {
 		// The filters are the condition of the left join, so they see both sides.
 		unfiltered := *right
 		unfiltered.filters = nil
+		for _, f := range right.filters {
+			inner.alsoNeed(f.mentioned)
+		}
 		inner.apart(&unfiltered, right.maybe)
 		inner.certain, inner.maybe = inner.certain.union(right.certain), inner.maybe.union(right.maybe)
 		for _, f := range right.filters {
@@ -268,6 +305,9 @@ func (b *builder) exists(test existsTest, substituted set) {
 	inner, tag := b.numbered()
 	inner.certain, inner.maybe, inner.substituted = b.certain.intersect(inputs), inputs, substituted.intersect(inputs)
 	inner.rows, inner.repeats = b.spread.keys(b.rows, inputs.list()...), b.mayRepeat(false)
+	if inner.needed != nil {
+		inner.needed = &set{}
+	}
 	inner.group(test.pattern)
 	b.emit(&Exists{Pattern: inner.steps, Inputs: inputs.with(b.graph.active.Slot).list(), Into: test.into, Tag: tag})
 }

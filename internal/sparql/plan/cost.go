@@ -59,7 +59,7 @@ func WholeCost(size source.Size, keys float64) float64 {
 // SetSize records the pattern's size. Long objects that are skipped cost nothing.
 func (s *Scan) SetSize(size source.Size) {
 	s.Size, s.Sized = size, true
-	if s.skipsObjects() && s.Filter == "" {
+	if s.skipsObjects() {
 		s.Size.Long = 0
 	}
 }
@@ -70,7 +70,7 @@ func (t *triple) wholeCost(keys float64) float64 {
 
 // isBulk reports whether the pattern is large, and as well read whole if so many of its quads are needed. Long objects are too dear to read in vain.
 func (t *triple) isBulk(needed float64) bool {
-	return t.scan.Sized && !t.scan.ByCounts && t.size() >= BulkQuads && 2*needed >= ReadCost(t.scan.Size)
+	return t.scan.Sized && t.size() >= BulkQuads && 2*needed >= ReadCost(t.scan.Size)
 }
 
 // lookUps guesses how many distinct look-ups of the pattern the rows make.

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// This file guesses how many rows a join yields. It takes patterns to be independent, and
-// where two bind a variable, the fewer distinct terms to be among the others.
+// This file guesses how many rows a join yields. It takes patterns to be independent, unless a sample has shown how a
+// subject's properties go together. Where two patterns bind a variable, it takes the fewer distinct terms to be among the others.
 
 const (
 	// manyRows stands for the size of a pattern about which nothing is known.
@@ -37,6 +37,10 @@ func (s spread) after(op operand) spread {
 	case *triple:
 		places, distinct := op.scan.Slots(), op.distinct()
 		slots, counts = places[:], distinct[:]
+	case *cutOut:
+		for _, slot := range op.step.Slots {
+			slots, counts = append(slots, slot), append(counts, op.rows.spread.of(slot))
+		}
 	case *subquery:
 		for _, link := range op.outputs {
 			slots, counts = append(slots, link.Outer), append(counts, op.selection.forecast().spread.of(link.Inner))
@@ -108,6 +112,9 @@ func (t *triple) fanOut(bound set, s spread) float64 {
 			fanOut /= max(distinct[at], s.of(slot))
 		}
 	}
+	if t.affinity != 0 && bound.has(t.scan.S.Slot) {
+		fanOut *= t.affinity
+	}
 	return fanOut
 }
 
@@ -143,6 +150,14 @@ func fanOut(op operand, bound set, s spread) float64 {
 		return fanOut(op.inner, bound, s)
 	case *group:
 		return op.forecast(bound, s).rows
+	case *cutOut:
+		rows := op.rows.rows
+		for _, slot := range op.step.Slots {
+			if bound.has(slot) {
+				rows /= max(op.rows.spread.keys(op.rows.rows, slot), s.of(slot), 1)
+			}
+		}
+		return rows
 	case *subquery:
 		inner := op.selection.forecast()
 		rows := inner.rows

@@ -66,6 +66,8 @@ func (f formatter) steps(steps []Step) {
 			for _, arm := range step.Arms {
 				inner.line(f.scan(arm), "")
 			}
+		case *Fragment:
+			inner.operations(step.Root)
 		case *Closure:
 			inner.layout = step.Edge.Layout
 			inner.titled("each level", step.Edge.Steps)
@@ -97,11 +99,8 @@ func (f formatter) describe(step Step) string {
 		return "scan " + f.scan(step)
 	case *Star:
 		return "star " + f.node(step.Arms[0].S)
-	case *Count:
-		if step.Key == NoSlot {
-			return "count " + f.scan(step.Scan)
-		}
-		return "count by " + f.slots(step.Key) + " of " + f.scan(step.Scan)
+	case *Fragment:
+		return formatFragment(step)
 	case *NamedGraphs:
 		return "graphs " + f.node(Node{Term: step.Name, Slot: step.Graph.Slot})
 	case *Closure:
@@ -165,11 +164,9 @@ func (f formatter) scan(s *Scan) string {
 	case g.None:
 		text += " in no graph"
 	case g.Slot != NoSlot:
-		text += " in " + f.slots(g.Slot)
-	case len(g.Only) == 0:
-		text += " in all graphs"
-	case g.Only[0] != "":
-		text += fmt.Sprint(" in ", g.Only)
+		text += formatGraphs(f.slots(g.Slot), g.Graphs.Graphs)
+	default:
+		text += formatGraphs("", g.Graphs.Graphs)
 	}
 	if len(s.Objects) > 0 {
 		text += "; objects " + list(s.Objects, formatRange)
@@ -177,16 +174,10 @@ func (f formatter) scan(s *Scan) string {
 	if s.SubjectPrefix != "" {
 		text += fmt.Sprintf("; subjects starting %q", s.SubjectPrefix)
 	}
-	if s.Filter != "" {
-		text += "; holders test " + s.Filter
-	}
 	if s.DropsRepeats() {
 		text += "; repeats dropped"
 	} else if s.Collapse {
 		text += "; repeats counted in " + f.slots(s.Weight)
-	}
-	if s.ByCounts {
-		text += " by holders"
 	}
 	if s.Offset > 0 {
 		text += fmt.Sprint("; offset ", s.Offset)

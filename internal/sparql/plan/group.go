@@ -2,17 +2,11 @@ package plan
 
 import (
 	"slices"
-	"strings"
 
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
 const (
-	// maxPushedBytes bounds the text of a filter that is sent to the holders.
-	maxPushedBytes = 4096
-	// maxPushedBrackets keeps that text well inside the parser's limit on nesting.
-	maxPushedBrackets = syntax.MaxDepth / 2
 	// A pattern joins a star ahead of its turn if its fan-out is at most maxArmFanOut, and that costs less than a call.
 	maxArmFanOut = 3
 )
@@ -23,11 +17,43 @@ type groupBuilder struct {
 	pending []*expression
 	// unsettled are the variables that the rest of the group may yet bind.
 	unsettled set
+	// uses counts, by slot, the parts of the group that mention a variable. neededOutside are those that steps after the group may read.
+	uses          map[Slot]int
+	neededOutside set
+}
+
+// countUses notes what each part of the group must yield for the others.
+func (b *groupBuilder) countUses(g *group) {
+	b.uses, b.neededOutside = map[Slot]int{}, *b.needed
+	var shared []Slot
+	count := func(mentioned set) {
+		for _, slot := range mentioned.list() {
+			b.uses[slot]++
+			if b.uses[slot] == 2 {
+				shared = append(shared, slot)
+			}
+		}
+	}
+	for _, s := range g.stages {
+		for _, op := range s.operands {
+			count(op.variables().mentioned)
+		}
+		count(s.reads())
+	}
+	for _, f := range g.filters {
+		count(f.mentioned)
+	}
+	b.alsoNeed(setOf(shared...))
 }
 
 // group feeds the rows to g, which must not be exposed to their bindings.
 func (b *builder) group(g *group) {
+	g = b.withFragments(g)
 	gb := &groupBuilder{builder: b, pending: slices.Clone(g.filters)}
+	if outside := b.needed; b.mayCut() {
+		gb.countUses(g)
+		defer func() { b.needed = outside }()
+	}
 	later := make([]set, len(g.stages)+1)
 	for i, s := range slices.Backward(g.stages) {
 		later[i] = later[i+1]
@@ -156,6 +182,7 @@ func (b *groupBuilder) star(arms []*triple) {
 	step := &Star{}
 	for _, arm := range arms {
 		step.Arms = append(step.Arms, &arm.scan)
+		b.collapse(arm)
 		b.matched(arm)
 	}
 	b.emit(step)
@@ -168,42 +195,15 @@ func (b *groupBuilder) scan(t *triple) {
 	if b.certain.has(t.scan.S.Slot) {
 		t.scan.SubjectPrefix = ""
 	}
-	pushed := t.scan.sameTermTests()
-	var tested [4]int
-	bytes := 0
-	b.pending = slices.DeleteFunc(b.pending, func(f *expression) bool {
-		if len(f.tests) > 0 || bytes > maxPushedBytes || !f.mentioned.within(t.certain) || !expr.Portable(f.expr) {
-			return false
-		}
-		text, mentions := b.overPositions(f.expr, &t.scan)
-		bytes += len(text)
-		if bytes > maxPushedBytes || strings.Count(text, "(") > maxPushedBrackets {
-			return false
-		}
-		for at, n := range mentions {
-			tested[at] += n
-		}
-		pushed = append(pushed, text)
-		return true
-	})
-	t.scan.Filter = strings.Join(pushed, " && ")
-	t.markUnread(tested)
-	b.emit(&t.scan)
+	switch s := &t.scan; {
+	case b.repeats.areIgnored() && s.Unread == [4]bool{true, true, true} && s.Graph.Slot != NoSlot:
+		// The pattern only asks which graphs have a quad.
+		b.emit(&NamedGraphs{Graph: s.Graph})
+	case !b.loneFragment(t):
+		b.emit(&t.scan)
+		b.collapse(t)
+	}
 	b.matched(t)
-}
-
-// overPositions writes an expression with ?s ?p ?o ?g for the scan's variables, and counts how often each comes.
-func (b *builder) overPositions(e syntax.Expr, scan *Scan) (text string, mentions [4]int) {
-	text = syntax.FormatExpr(syntax.Rewrite(e, func(e syntax.Expr) syntax.Expr {
-		v, ok := e.(syntax.Var)
-		if !ok {
-			return nil
-		}
-		at, _ := scan.positionOf(b.layout.Find(v))
-		mentions[at]++
-		return syntax.Var(positionNames[at : at+1])
-	}))
-	return text, mentions
 }
 
 func (b *builder) matched(t *triple) {
@@ -214,7 +214,6 @@ func (b *builder) matched(t *triple) {
 			t.scan.Joined |= 1 << at
 		}
 	}
-	b.collapse(t)
 	t.scan.Bulk = t.isBulk(lookUps * fanOut)
 	b.rows, b.spread = grown(b.rows, fanOut), b.spread.after(t)
 	b.certain, b.maybe = b.certain.union(t.certain), b.maybe.union(t.certain)

@@ -32,6 +32,17 @@ func (l *Layout) Find(v syntax.Var) Slot {
 	return NoSlot
 }
 
+// readBy returns the slots of an expression's variables. The expression may be nil.
+func (l *Layout) readBy(e syntax.Expr) (slots set) {
+	syntax.Walk(e, func(e syntax.Expr) bool {
+		if v, ok := e.(syntax.Var); ok {
+			slots = slots.with(l.Find(v))
+		}
+		return true
+	})
+	return slots
+}
+
 func (l *Layout) slot(v syntax.Var) Slot {
 	slot := l.Find(v)
 	if slot == NoSlot {

@@ -11,14 +11,14 @@ import (
 func (b *builder) selection(s *selection) {
 	given, alone := b.state, b.unit
 	b.repeats = b.repeatsIn(s)
-	if !alone || !b.count(s) {
-		b.group(s.where)
-		if alone && b.repeats != nil {
-			b.markForgetful()
-		}
-		if s.Grouped {
-			b.grouping(s)
-		}
+	b.demand = demand{needed: new(s.neededOfPattern()), wanted: s.wanted(), reduces: s.Grouped || s.Distinct || s.topRows() > 0}
+	b.isSliced = s.isSliced() && !s.Grouped && len(s.order) == 0
+	b.group(s.where)
+	switch sole := b.soleFragment(); {
+	case s.Grouped && (sole == nil || !b.pushGrouping(s, sole)):
+		b.grouping(s)
+	case !s.Grouped && sole != nil:
+		b.pushTop(s, sole, nil)
 	}
 	if s.Grouped {
 		given.maybe = given.maybe.with(s.grouping.Keys...)

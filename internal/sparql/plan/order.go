@@ -63,6 +63,17 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 			whole = min(whole, CallCost+p.rows*SeekCost)
 		}
 		next.cost += whole + p.rows*rowCost
+	case *cutOut:
+		next.cost += op.cost + p.rows*rowCost
+		if p.before != nil || !p.bound.empty() {
+			next.cost += op.rows.rows * tableCost
+		}
+	case *union:
+		whole := leastRead(op)
+		if op.maybe.meets(p.bound) {
+			whole = min(whole*(1+tableCost), p.rows*SeekCost*float64(len(op.branches)))
+		}
+		next.cost += CallCost + whole + p.rows*rowCost
 	default:
 		next.cost += CallCost + p.rows*SeekCost
 	}

@@ -77,17 +77,11 @@ type Scan struct {
 	// Objects and SubjectPrefix are hints: they drop only what a later filter would.
 	Objects       []source.Range
 	SubjectPrefix string
-	// Filter is a condition that is tested nowhere else, over ?s ?p ?o ?g.
-	Filter string
 	// Unread marks the positions whose slots nothing reads, and which may be left unbound.
 	Unread [4]bool
 	// Collapse lets one row stand for those that differ only there. Unless Weight is NoSlot, that slot says for how many.
 	Collapse bool
 	Weight   Slot
-	// ByCounts has the source count the quads, by the one position that is read or else all together, instead of sending them.
-	ByCounts bool
-	// ForgetsInput says that no later step reads what the input rows hold, so the source may count their matches together.
-	ForgetsInput bool
 	// Merge says that the source merges the graphs.
 	Merge bool
 	// Offset is how many quads to leave out, and Limit, unless 0, how many more are enough.
@@ -101,21 +95,24 @@ type Scan struct {
 	Joined uint64
 	// Bulk guesses that the pattern is large, and that most of its quads will be needed.
 	Bulk bool
-	// mentions counts, by position, the places in the query that name the variable and that this step does the work of.
-	mentions [4]int
 }
 
 // Star joins with several patterns that have one bound subject, one graph
-// without a slot, distinct constant predicates and no Filter.
+// without a slot, and distinct constant predicates.
 type Star struct{ Arms []*Scan }
 
-// Count stands for a Scan and its grouping. It yields a row for each term at By,
-// held in Key, or one row in all if Key is NoSlot. The count goes into each of Into.
-type Count struct {
-	Scan *Scan
-	By   source.Position
-	Key  Slot
-	Into []Slot
+// Fragment has the holders evaluate all that shares one subject. Its input is the one empty row.
+type Fragment struct {
+	source.Fragment
+	// Slots has the slot of each of its columns.
+	Slots []Slot
+	// Weighted says that later steps heed weights. Otherwise a row must be repeated for each solution that it stands for.
+	Weighted bool
+	// Estimate, unless 0, is a guess at its rows.
+	Estimate int64
+	// lone is nil unless it has just one pattern. readsObject then says that the object's term is needed.
+	lone        *triple
+	readsObject bool
 }
 
 // NamedGraphs binds Graph.Slot to each graph that exists. Where that slot is
@@ -242,7 +239,7 @@ type Slice struct{ Offset, Limit int64 }
 
 func (*Scan) step()        {}
 func (*Star) step()        {}
-func (*Count) step()       {}
+func (*Fragment) step()    {}
 func (*NamedGraphs) step() {}
 func (*Closure) step()     {}
 func (*Values) step()      {}

@@ -1,16 +1,12 @@
 package plan
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
-
-// positionNames are the variables of a Filter.
-const positionNames = "spog"
 
 // Slots returns the slot at each source.Position, or NoSlot.
 func (s *Scan) Slots() [4]Slot { return [4]Slot{s.S.Slot, s.P.Slot, s.O.Slot, s.Graph.Slot} }
@@ -30,8 +26,8 @@ func (s *Scan) ReadSlots() [4]Slot {
 func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
-		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix, Filter: s.Filter,
-		Offset: s.Offset, Limit: s.Limit, SkipObjects: s.skipsObjects(), SkipRepeats: s.DropsRepeats(), Merge: s.Merge,
+		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix,
+		Offset: s.Offset, Limit: s.Limit, SkipObjects: s.skipsObjects(), Merge: s.Merge,
 	}
 }
 
@@ -86,17 +82,6 @@ func (s *Scan) repeatsSlot() bool {
 		}
 	}
 	return false
-}
-
-// sameTermTests spells, for the holders, the places in the triple that must hold the same term.
-func (s *Scan) sameTermTests() (tests []string) {
-	slots := s.Slots()
-	for at, slot := range slots[:source.Graph] {
-		if first := slices.Index(slots[:at], slot); slot != NoSlot && first >= 0 {
-			tests = append(tests, fmt.Sprintf("sameTerm(?%c, ?%c)", positionNames[first], positionNames[at]))
-		}
-	}
-	return tests
 }
 
 // positionOf returns where the slot stands in the pattern.

@@ -139,3 +139,27 @@ func (s *selection) wanted() int64 {
 	}
 	return s.Offset + s.Limit
 }
+
+// neededOfPattern returns the variables that the steps after the pattern may read.
+func (s *selection) neededOfPattern() set {
+	needed, expressions := setOf(s.grouping.Keys...).with(s.grouping.Visible...), slices.Concat(s.having, s.order)
+	computing := slices.Concat(s.keys, s.arguments)
+	if s.Grouped {
+		expressions = nil
+	} else {
+		needed, computing = setOf(s.projected...), s.columns
+	}
+	for _, c := range computing {
+		expressions = append(expressions, c.expr)
+	}
+	for _, e := range expressions {
+		needed = needed.union(e.mentioned)
+	}
+	for _, a := range s.grouping.Aggregates {
+		needed = needed.union(s.layout.readBy(a.Arg))
+	}
+	if s.table != nil && !s.Grouped {
+		needed = needed.union(s.table.mentioned)
+	}
+	return needed
+}

@@ -90,7 +90,7 @@ func (t translator) triple(s, p, o Node) *triple {
 	pattern := &triple{
 		vars:  bindsAll(s.Slot, p.Slot, o.Slot),
 		scan:  Scan{S: s, P: p, O: o, Graph: t.graph.active},
-		graph: t.graph,
+		graph: t.graph, number: len(t.triples),
 	}
 	t.triples = append(t.triples, pattern)
 	return pattern

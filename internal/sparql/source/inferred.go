@@ -31,8 +31,8 @@ func (s inferredSource) Count(ctx context.Context, req Request) (int64, error) {
 	return s.plain.Count(ctx, req.withInferred())
 }
 
-func (s inferredSource) CountBy(ctx context.Context, req Request, at Position, each func(rdf.Term, int64) error) error {
-	return s.plain.CountBy(ctx, req.withInferred(), at, each)
+func (s inferredSource) ListGraphs(ctx context.Context, req Request, each func([]rdf.Term) error) error {
+	return s.plain.ListGraphs(ctx, req.withInferred(), each)
 }
 
 func (s inferredSource) CanMerge(req Request) bool { return s.plain.CanMerge(req.withInferred()) }
@@ -43,4 +43,24 @@ func (s inferredSource) Estimate(ctx context.Context, reqs []Request) ([]Size, e
 		widened[i] = req.withInferred()
 	}
 	return s.plain.Estimate(ctx, widened)
+}
+
+// Fragments implements FragmentSource.
+func (s inferredSource) Fragments() FragmentRunner {
+	if plain := FragmentsOf(s.plain); plain != nil {
+		return inferredRunner{plain}
+	}
+	return nil
+}
+
+type inferredRunner struct{ plain FragmentRunner }
+
+func (r inferredRunner) RunFragment(req FragmentRequest) BatchCursor {
+	req.Inferred = true
+	return r.plain.RunFragment(req)
+}
+
+func (r inferredRunner) EstimateSolutions(ctx context.Context, req FragmentRequest, share float64) (int64, error) {
+	req.Inferred = true
+	return r.plain.EstimateSolutions(ctx, req, share)
 }

@@ -35,12 +35,11 @@ type Source interface {
 	Star(req StarRequest) Cursor
 	// Count returns how many quads Scan would return, without moving them.
 	Count(ctx context.Context, req Request) (int64, error)
-	// CountBy counts the quads that Scan would return by their term at one
-	// position, ignoring Limit. It may report a term several times, in parts that add up.
-	CountBy(ctx context.Context, req Request, at Position, each func(term rdf.Term, n int64) error) error
+	// ListGraphs passes on, in batches, the graphs of the quads that Scan would return without Limit and Merge. A graph may come several times.
+	ListGraphs(ctx context.Context, req Request, each func(graphs []rdf.Term) error) error
 	// CanMerge reports whether the request may set Merge. If so, then so may one that binds more.
 	CanMerge(req Request) bool
-	// Estimate guesses the size of each request, ignoring Filter and Merge. It may
+	// Estimate guesses the size of each request, ignoring Merge. It may
 	// be out of date, so a guess of 0 does not prove that nothing matches.
 	Estimate(ctx context.Context, reqs []Request) ([]Size, error)
 }
@@ -83,6 +82,15 @@ const (
 // Of returns q's term at the position.
 func (p Position) Of(q rdf.Quad) rdf.Term { return [...]rdf.Term{q.S, q.P, q.O, q.G}[p] }
 
+// OfEach returns the term that each quad has at the position.
+func (p Position) OfEach(quads []rdf.Quad) []rdf.Term {
+	terms := make([]rdf.Term, len(quads))
+	for i, q := range quads {
+		terms[i] = p.Of(q)
+	}
+	return terms
+}
+
 // Triple is a triple pattern. An empty position matches any term; others match exactly.
 type Triple struct {
 	S, P, O rdf.Term
@@ -105,17 +113,12 @@ type Request struct {
 	Objects []Range
 	// SubjectPrefix, unless empty, keeps subjects that are IRIs starting with it.
 	SubjectPrefix string
-	// Filter, unless empty, is a SPARQL expression over ?s ?p ?o ?g, with full
-	// IRIs, that is evaluated where the quads are kept.
-	Filter string
-	// Among is a hint for Scan and CountBy, unless it is empty: quads with none of these terms at AmongAt may be left out.
+	// Among is a hint for Scan, unless it is empty: quads with none of these terms at AmongAt may be left out.
 	Among   []rdf.Term
 	AmongAt Position
 	// SkipObjects is a hint for Scan too: the caller has no use for the objects, which may be left empty.
 	SkipObjects bool
-	// SkipRepeats is a hint for CountBy: the caller needs only the terms, so their counts may fall short, down to 1.
-	SkipRepeats bool
-	// Merge keeps one quad of each triple, from any of the graphs. It needs Source.CanMerge, and a Filter without ?g.
+	// Merge keeps one quad of each triple, from any of the graphs. It needs Source.CanMerge.
 	Merge bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
@@ -140,9 +143,6 @@ type StarRequest struct {
 type Arm struct {
 	P, O rdf.Term
 }
-
-// FilterCompiler turns a Request's Filter into a test for use by one goroutine.
-type FilterCompiler func(expression string) (func(rdf.Quad) bool, error)
 
 // Write gathers changes of any number in bounded memory, and makes them all or
 // none. Nothing shows before Commit, so a write may be fed from a running scan.

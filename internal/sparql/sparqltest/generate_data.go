@@ -64,6 +64,8 @@ type generator struct {
 	quads  []rdf.Quad
 	// fresh numbers the variables that must be new.
 	fresh int
+	// hub, unless empty, is the subject of nearly all patterns of the query in hand.
+	hub string
 }
 
 func pick[T any](g *generator, items ...T) T { return items[g.random.IntN(len(items))] }

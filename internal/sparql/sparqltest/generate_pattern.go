@@ -53,6 +53,10 @@ func (g *generator) group(at place) string {
 func (g *generator) element(before string, at place) string {
 	inner := at.deeper()
 	choice := g.random.IntN(16)
+	if g.hub != "" && g.chance(60) {
+		// These are the elements that a fragment can take.
+		choice = pick(g, 0, 0, 4, 5, 5, 8, 12, 14)
+	}
 	switch {
 	case choice < 4:
 		return "FILTER(" + g.condition(before, at) + ")"
@@ -77,6 +81,13 @@ func (g *generator) element(before string, at place) string {
 	return "{ " + g.selection(inner, "", true) + " }"
 }
 
+func (g *generator) subject() string {
+	if g.hub != "" && g.chance(92) {
+		return g.hub
+	}
+	return g.node()
+}
+
 func (g *generator) node() string {
 	if g.chance(12) {
 		return g.oneOf(nodes)
@@ -93,13 +104,13 @@ func (g *generator) value() string {
 
 // triples favours stars: patterns that share a subject.
 func (g *generator) triples() string {
-	subject := g.node()
+	subject := g.subject()
 	if g.chance(8) {
 		return g.constantStar(subject)
 	}
 	return g.several(pick(g, 1, 2, 3), "", func() string {
 		if g.chance(35) {
-			subject = g.node()
+			subject = g.subject()
 		}
 		switch choice := g.random.IntN(20); {
 		case choice < 2:

@@ -7,6 +7,8 @@ import (
 )
 
 func (g *generator) query() string {
+	g.hub = g.maybe(40, "?a")
+	defer func() { g.hub = "" }()
 	dataset := g.maybe(15, g.dataset("FROM"))
 	switch g.random.IntN(12) {
 	case 0:

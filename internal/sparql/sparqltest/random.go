@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -19,9 +20,16 @@ const (
 )
 
 var strategies = []struct {
-	name string
-	join sparql.JoinStrategy
-}{{"auto", sparql.JoinAuto}, {"bind", sparql.JoinBind}, {"hash", sparql.JoinHash}, {"merge", sparql.JoinMerge}}
+	name      string
+	join      sparql.JoinStrategy
+	fragments plan.Cutting
+}{
+	{"auto", sparql.JoinAuto, plan.CutIfCheaper},
+	{"bind", sparql.JoinBind, plan.CutNever},
+	{"hash", sparql.JoinHash, plan.CutNever},
+	{"merge", sparql.JoinMerge, plan.CutNever},
+	{"fragments and auto", sparql.JoinAuto, plan.CutAlways},
+}
 
 // RunRandom compares the engine, under every join strategy, with a naive
 // evaluator. Each seed from 1 to seeds is a subtest, such as seed7, with a graph
@@ -73,7 +81,7 @@ func (c randomTest) compare(text string, naiveErr error, telling bool, check fun
 		c.counts.telling++
 	}
 	for i, strategy := range strategies {
-		options := sparql.Options{Join: strategy.join, BatchSize: []int{0, 1, 2, 7}[(i+shift)%4]}
+		options := sparql.Options{Join: strategy.join, Fragments: strategy.fragments, BatchSize: []int{0, 1, 2, 7}[(i+shift)%4]}
 		if err := check(options); err != nil {
 			report := fmt.Sprintf("with %s joins and batch size %d:\n%s\n%v", strategy.name, options.BatchSize, text, err)
 			c.t.Error(strings.NewReplacer(padding, "…", "<"+namespace, "<").Replace(report))

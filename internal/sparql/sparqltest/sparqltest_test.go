@@ -4,7 +4,6 @@ import (
 	"flag"
 	"testing"
 
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
@@ -13,7 +12,7 @@ var seeds = flag.Int("seeds", 60, "how many graphs TestRandom tries")
 
 // newMemoryStore has tiny batches, so that small graphs cross their edges.
 func newMemoryStore(*testing.T) source.Store {
-	return memory.New(memory.Options{Filter: expr.CompileFilter, BatchSize: 3})
+	return memory.New(memory.Options{BatchSize: 3})
 }
 
 func TestW3C(t *testing.T) { RunW3C(t, newMemoryStore) }

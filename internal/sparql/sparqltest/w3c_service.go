@@ -8,7 +8,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
@@ -21,7 +20,7 @@ type endpoints map[string]*sparql.Engine
 func (c *w3cTest) mockEndpoints() *fetch.Client {
 	mocks := endpoints{}
 	for _, service := range c.Graph.Objects(c.Action, qt("serviceData")) {
-		store := memory.New(memory.Options{Filter: expr.CompileFilter})
+		store := memory.New(memory.Options{})
 		fill(c.t, store, c.load(c.Graph.Object(service, qt("data")), ""))
 		mocks[c.Graph.Object(service, qt("endpoint")).Value()] = &sparql.Engine{Store: store}
 	}

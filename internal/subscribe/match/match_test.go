@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/sparql"
-	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -72,7 +71,7 @@ func change(t *testing.T, store source.Store, puts, deletes []rdf.Quad) {
 	}
 }
 
-func newStore() source.Store { return memory.New(memory.Options{Filter: expr.CompileFilter}) }
+func newStore() source.Store { return memory.New(memory.Options{}) }
 
 // answer is what the query engine says, in sorted lines.
 func answer(t *testing.T, store source.Store, i source.Interest) (lines []string) {

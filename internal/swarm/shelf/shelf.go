@@ -16,8 +16,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"

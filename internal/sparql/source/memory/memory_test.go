@@ -56,9 +56,7 @@ func expect(t *testing.T, c source.Cursor, want string) {
 }
 
 func filled(t *testing.T) source.Store {
-	s := memory.New(memory.Options{BatchSize: 2, Filter: func(object string) (func(rdf.Quad) bool, error) {
-		return func(q rdf.Quad) bool { return q.O == term(object) }, nil
-	}})
+	s := memory.New(memory.Options{BatchSize: 2})
 	change(t, s, "cpx bpx aqy apxg apy", "")
 	return s
 }
@@ -75,7 +73,7 @@ func TestScanAndCount(t *testing.T) {
 		"apxg":                 {Triples: everything, Graphs: source.Graphs{Named: true}},
 		"aqy apy":              {Triples: everything, Objects: []source.Range{{Suffix: "y"}}},
 		"bpx":                  {Triples: everything, SubjectPrefix: "x:b"},
-		"aqy":                  {Triples: everything, Filter: "y", Limit: 1},
+		"aqy":                  {Triples: everything, Objects: []source.Range{{Suffix: "y"}}, Limit: 1},
 	} {
 		req.Stats = new(readstats.Cost)
 		expect(t, src.Scan(req), want)
@@ -88,17 +86,19 @@ func TestScanAndCount(t *testing.T) {
 	}
 }
 
-func TestCountByAndEstimate(t *testing.T) {
+func TestListGraphsAndEstimate(t *testing.T) {
 	src := filled(t).Read()
-	counts := map[rdf.Term]int64{}
-	err := src.CountBy(t.Context(), source.Request{Triples: everything, Limit: 1}, source.Predicate, func(term rdf.Term, n int64) error {
-		counts[term] += n
+	listed := map[rdf.Term]bool{}
+	err := src.ListGraphs(t.Context(), source.Request{Triples: everything, Limit: 1}, func(graphs []rdf.Term) error {
+		for _, g := range graphs {
+			listed[g] = true
+		}
 		return nil
 	})
-	if err != nil || counts[term("p")] != 4 || counts[term("q")] != 1 {
-		t.Errorf("CountBy = %v, %v", counts, err)
+	if err != nil || len(listed) != 2 || !listed[term("g")] {
+		t.Errorf("ListGraphs = %v, %v", listed, err)
 	}
-	if got, err := src.Estimate(t.Context(), []source.Request{{Triples: everything, Filter: "y"}, {}}); got[0].Quads != 5 || got[1] != (source.Size{}) {
+	if got, err := src.Estimate(t.Context(), []source.Request{{Triples: everything}, {}}); got[0].Quads != 5 || got[1] != (source.Size{}) {
 		t.Errorf("Estimate = %v, %v", got, err)
 	}
 }
@@ -132,7 +132,6 @@ func TestRefusals(t *testing.T) {
 	src := memory.New(memory.Options{}).Read()
 	for name, c := range map[string]source.Cursor{
 		"mixed shapes": src.Scan(source.Request{Triples: []source.Triple{{}, {S: term("a")}}}),
-		"no compiler":  src.Scan(source.Request{Triples: everything, Filter: "true"}),
 		"shared arm":   src.Star(source.StarRequest{Arms: []source.Arm{{P: term("p")}, {P: term("p")}}}),
 	} {
 		if _, err := c.Next(t.Context()); err == nil {

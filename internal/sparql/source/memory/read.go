@@ -23,17 +23,6 @@ func (r reader) Scan(req source.Request) source.Cursor {
 }
 
 func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
-	passes := func(rdf.Quad) bool { return true }
-	if req.Filter != "" {
-		if r.store.options.Filter == nil {
-			return nil, errors.New("the request has a filter, but the store was given no compiler")
-		}
-		var err error
-		passes, err = r.store.options.Filter(req.Filter)
-		if err != nil {
-			return nil, fmt.Errorf("the request's filter: %w", err)
-		}
-	}
 	var quads []rdf.Quad
 	entries := 0
 	for _, pattern := range distinct(req.Triples) {
@@ -50,7 +39,7 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 		among[term] = true
 	}
 	quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool {
-		return len(among) > 0 && !among[req.AmongAt.Of(q)] || !req.Admits(q) || !passes(q)
+		return len(among) > 0 && !among[req.AmongAt.Of(q)] || !req.Admits(q)
 	})
 	if req.Merge {
 		if !r.CanMerge(req) {
@@ -140,29 +129,16 @@ func (r reader) Count(ctx context.Context, req source.Request) (int64, error) {
 	return int64(len(quads)), err
 }
 
-// CountBy reports each batch by itself, so a term can come in several parts.
-func (r reader) CountBy(ctx context.Context, req source.Request, at source.Position, each func(rdf.Term, int64) error) error {
-	req.Limit = 0
+// ListGraphs names a graph once for each of its quads.
+func (r reader) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
+	req.Limit, req.Merge = 0, false
 	for scan := r.Scan(req); ; {
 		batch, err := scan.Next(ctx)
 		if len(batch) == 0 {
 			return err
 		}
-		counts := map[rdf.Term]int64{}
-		for _, q := range batch {
-			counts[at.Of(q)]++
-			if req.SkipRepeats {
-				counts[at.Of(q)] = 1
-			}
-		}
-		for _, q := range batch {
-			term := at.Of(q)
-			if n := counts[term]; n > 0 {
-				delete(counts, term)
-				if err := each(term, n); err != nil {
-					return err
-				}
-			}
+		if err := each(source.Graph.OfEach(batch)); err != nil {
+			return err
 		}
 	}
 }
@@ -170,30 +146,15 @@ func (r reader) CountBy(ctx context.Context, req source.Request, at source.Posit
 func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	sizes := make([]source.Size, len(reqs))
 	for i, req := range reqs {
-		req.Filter, req.SkipObjects, req.Merge, req.Stats = "", false, false, nil
-		size := &sizes[i]
-		var err error
-		size.Quads, err = r.Count(ctx, req)
-		if err == nil {
-			size.Subjects, err = r.distinct(ctx, req, source.Subject)
-		}
-		if err == nil {
-			size.Objects, err = r.distinct(ctx, req, source.Object)
-		}
-		if err != nil {
+		req.SkipObjects, req.Merge, req.Stats = false, false, nil
+		quads, err := r.scan(req)
+		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return nil, err
 		}
+		subjects, objects := distinct(source.Subject.OfEach(quads)), distinct(source.Object.OfEach(quads))
+		sizes[i] = source.Size{Quads: int64(len(quads)), Subjects: int64(len(subjects)), Objects: int64(len(objects))}
 	}
 	return sizes, nil
-}
-
-func (r reader) distinct(ctx context.Context, req source.Request, at source.Position) (int64, error) {
-	seen := map[rdf.Term]bool{}
-	err := r.CountBy(ctx, req, at, func(term rdf.Term, _ int64) error {
-		seen[term] = true
-		return nil
-	})
-	return int64(len(seen)), err
 }
 
 type cursor struct {

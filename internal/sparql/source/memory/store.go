@@ -19,8 +19,6 @@ const defaultBatchSize = 1024
 
 // Options configure a Store. The zero value works.
 type Options struct {
-	// Filter compiles a request's Filter. Without it such requests fail.
-	Filter source.FilterCompiler
 	// BatchSize is the most quads that a cursor returns at once; 1024 if zero.
 	BatchSize int
 }

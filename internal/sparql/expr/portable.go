@@ -1,15 +1,12 @@
 package expr
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Portable reports whether x may be a source.Request's Filter: its value
+// Portable reports whether x may be sent to the holders: its value
 // depends on its variables alone, and evaluating it can meet no limit, which a
 // holder would have no way to report.
 func Portable(x syntax.Expr) bool {
@@ -38,27 +35,4 @@ func Portable(x syntax.Expr) bool {
 		return portable
 	})
 	return portable && copies <= maxCopies
-}
-
-var quadVars = []syntax.Var{"s", "p", "o", "g"}
-
-// CompileFilter is a source.FilterCompiler for Portable expressions. ?g is
-// unbound in the unnamed graph.
-func CompileFilter(expression string) (func(rdf.Quad) bool, error) {
-	x, err := syntax.ParseExpression(expression, syntax.Options{})
-	if err != nil {
-		return nil, fmt.Errorf("parsing the filter: %w", err)
-	}
-	if !Portable(x) {
-		return nil, errors.New("the filter depends on more than the quad, or builds strings of any size")
-	}
-	passes, err := new(Env).CompileTest(x, Scope{Slot: func(v syntax.Var) int { return slices.Index(quadVars, v) }})
-	if err != nil {
-		return nil, err
-	}
-	row := make([]rdf.Term, len(quadVars))
-	return func(q rdf.Quad) bool {
-		row[0], row[1], row[2], row[3] = q.S, q.P, q.O, q.G
-		return passes(row)
-	}, nil
 }

@@ -1,0 +1,137 @@
+package pushdown
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/sparql/fragment"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/segment"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+var errMalformedKey = errors.New("the holder has a key that is not a quad's")
+
+// table is a segment.Table of one ordering as a fragment.Table.
+type table struct {
+	stored  *segment.Table
+	layout  *keyspace.Layout
+	objects quadkey.ObjectReader
+	err     error
+
+	// references are the IDs of those in the spelling keyspace.Short, once foundReferences is set.
+	references      struct{ lo, hi fragment.ID }
+	foundReferences bool
+	// texts is nil, or has for each reference an entry with its text.
+	texts []uint16
+}
+
+func (t *table) reset(stored *segment.Table, layout *keyspace.Layout) {
+	t.stored, t.layout, t.foundReferences, t.texts = stored, layout, false, nil
+}
+
+func (t *table) Entries() fragment.Range { return fragment.Range{Lo: t.stored.Lo, Hi: t.stored.Hi} }
+
+func (t *table) Shares() (first, last bool) { return t.stored.SharesFirst, t.stored.SharesLast }
+
+func (t *table) Row(entry int) fragment.Range {
+	rows := t.stored.Rows()
+	row := rows.Of(entry)
+	return fragment.Range{Lo: max(t.stored.Lo, int(rows.Starts[row])), Hi: min(t.stored.Hi, int(rows.Starts[row+1]))}
+}
+
+func (t *table) Select(predicate rdf.Term, within fragment.Range, rows, entries []uint32) int {
+	if predicate == "" {
+		all := t.stored.Rows()
+		row := all.Of(within.Lo)
+		for i := range within.Hi - within.Lo {
+			if within.Lo+i == int(all.Starts[row+1]) {
+				row++
+			}
+			rows[i], entries[i] = uint32(row), uint32(within.Lo+i)
+		}
+		return within.Hi - within.Lo
+	}
+	property := t.stored.Property(string(predicate))
+	lo, _ := slices.BinarySearch(property.Entries, uint16(within.Lo))
+	hi, _ := slices.BinarySearch(property.Entries, uint16(within.Hi))
+	widen(rows, property.Rows[lo:hi])
+	widen(entries, property.Entries[lo:hi])
+	return hi - lo
+}
+
+func widen(into []uint32, from []uint16) {
+	into = into[:len(from)]
+	for i, n := range from {
+		into[i] = uint32(n)
+	}
+}
+
+func (t *table) column(at source.Position) []segment.ID {
+	return t.stored.Column(slices.Index(t.layout.Fields[:], at))
+}
+
+func (t *table) Gather(at source.Position, entries []uint32, ids []fragment.ID) {
+	column := t.column(at)
+	ids = ids[:len(entries)]
+	for i, entry := range entries {
+		ids[i] = fragment.ID(column[entry])
+	}
+}
+
+func (t *table) Terms() int { return t.stored.Terms() }
+
+func (t *table) FindObject(term rdf.Term) (fragment.ID, bool) {
+	id, found := t.stored.Find(string(quadkey.Short(term)))
+	return fragment.ID(id), found
+}
+
+func (t *table) Name(id fragment.ID) rdf.Term { return rdf.Term(t.stored.Term(segment.ID(id))) }
+
+func (t *table) Object(id fragment.ID) rdf.Term {
+	object := t.objects.Read(t.stored.Term(segment.ID(id)), t.layout.Object)
+	if t.layout.KeepsText && quadkey.IsReference(object) {
+		object = t.text(id)
+	}
+	if object == "" {
+		t.err = errMalformedKey
+	}
+	return object
+}
+
+func (t *table) text(reference fragment.ID) rdf.Term {
+	if !t.IsLong(reference) {
+		return ""
+	}
+	lo, hi := t.references.lo, t.references.hi
+	if t.texts == nil {
+		t.texts = make([]uint16, hi-lo)
+		objects := t.column(source.Object)
+		for entry := t.stored.Lo; entry < t.stored.Hi; entry++ {
+			if id := fragment.ID(objects[entry]); lo <= id && id < hi {
+				t.texts[id-lo] = uint16(entry)
+			}
+		}
+	}
+	return rdf.Term(t.stored.Value(int(t.texts[reference-lo])))
+}
+
+func (t *table) IsLong(id fragment.ID) bool {
+	if t.layout.Object != keyspace.Short {
+		return quadkey.IsSortedReference(t.stored.Term(segment.ID(id)))
+	}
+	if !t.foundReferences {
+		first, end := quadkey.ReferenceFields()
+		lo, _ := t.stored.Find(first)
+		hi, _ := t.stored.Find(end)
+		t.references.lo, t.references.hi, t.foundReferences = fragment.ID(lo), fragment.ID(hi), true
+	}
+	return t.references.lo <= id && id < t.references.hi
+}
+
+func (t *table) HasLongTexts() bool { return t.layout.KeepsText }
+
+func (t *table) Err() error { return cmp.Or(t.stored.Err(), t.err) }

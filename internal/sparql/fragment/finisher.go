@@ -1,0 +1,95 @@
+package fragment
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+const (
+	// tableQuadBytes is about what a quad takes in a quadTable, beyond its text.
+	tableQuadBytes = 160
+	// maxFinisherBytes bounds the work on one piece, however large the account's share.
+	maxFinisherBytes = 1 << 30
+)
+
+// Finisher runs a fragment on the quads that Executors have handed on. It belongs to one goroutine, and must be closed.
+type Finisher struct {
+	executor *Executor
+	// waiting are in no table yet. The last of them, from open on, may have more to come.
+	waiting []rdf.Quad
+	open    int
+	// table, unless nil, has been run up to the entry next. It takes tableBytes of what is held.
+	table      *quadTable
+	next       int
+	tableBytes int64
+	held       charge
+}
+
+// NewFinisher checks and compiles a fragment. The account may be nil.
+func NewFinisher(f *source.Fragment, account *memory.Account) (*Finisher, error) {
+	executor, err := NewExecutor(f, Limits{WorkBytes: maxFinisherBytes, OutputBytes: math.MaxInt}, account)
+	return &Finisher{executor: executor, held: newCharge(account)}, err
+}
+
+// Add takes the next quads in key order, with their long objects in full.
+func (f *Finisher) Add(ctx context.Context, quads []rdf.Quad) error {
+	if err := f.held.resize(ctx, f.held.bytes()+sizeInTable(quads)); err != nil {
+		return err
+	}
+	for _, q := range quads {
+		if f.open < len(f.waiting) && !f.belongTogether(f.waiting[f.open], q) {
+			f.open = len(f.waiting)
+		}
+		f.waiting = append(f.waiting, q)
+	}
+	return nil
+}
+
+func sizeInTable(quads []rdf.Quad) (bytes int64) {
+	for _, q := range quads {
+		bytes += int64(tableQuadBytes + sizeOf(q))
+	}
+	return bytes
+}
+
+func (f *Finisher) belongTogether(a, b rdf.Quad) bool {
+	return a.S == b.S && (f.executor.fragment.BySubject || a.P == b.P && a.O == b.O)
+}
+
+// End says that no more quads will come.
+func (f *Finisher) End() { f.open = len(f.waiting) }
+
+// Next returns rows of the quads so far, or none if it needs more quads.
+func (f *Finisher) Next(ctx context.Context) (column.Batch, error) {
+	for f.table != nil || f.open > 0 {
+		if f.table == nil {
+			f.table, f.next, f.tableBytes = newQuadTable(f.waiting[:f.open]), 0, sizeInTable(f.waiting[:f.open])
+			f.waiting, f.open = slices.Delete(f.waiting, 0, f.open), 0
+		}
+		rest := Range{f.next, f.table.Entries().Hi}
+		// A lone pattern has no more solutions than quads, so it runs as one piece, which parts no triple.
+		least := f.table.Row(f.next)
+		if !f.executor.fragment.BySubject {
+			least = rest
+		}
+		result, err := f.executor.runFitting(ctx, f.table, least, rest, true)
+		f.next = result.Next
+		if f.next == rest.Hi {
+			f.table = nil
+			_ = f.held.resize(ctx, f.held.bytes()-f.tableBytes) // only growth can fail
+		}
+		if err != nil || result.Rows.Rows > 0 {
+			return result.Rows, err
+		}
+	}
+	return column.Batch{}, nil
+}
+
+// Close releases the Finisher's memory.
+func (f *Finisher) Close() { f.held.release() }

@@ -1,0 +1,191 @@
+package plan
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+)
+
+// This file guesses what fragments cost, in the units of cost.go.
+const (
+	// passCost is that of each quad in the store, for a fragment by subject, which visits all its segments.
+	passCost = 0.012
+	// matchCost is that of a quad that a pattern of a fragment matches, and testCost that of testing a solution.
+	matchCost, testCost = 0.06, 0.4
+	// sendCost is that of a row of a fragment.
+	sendCost = 0.6
+	// startCost is that of the first page of a fragment by subject.
+	startCost = 8192
+	// leastCutCost is that of the cheapest plan for which fragments are considered.
+	leastCutCost = 2048
+	// pieceQuads is about how many quads a holder takes at a time.
+	pieceQuads = 8192
+	// filterShare is the part of the solutions that a filter is taken to keep.
+	filterShare = 0.5
+
+	// A sample covers about sampleQuads of the store, and is trusted if the smallest pattern should have leastSampled of those.
+	sampleQuads, leastSampled = 32 << 10, 8
+	// maxSurprise bounds the factor by which a sample corrects a guess.
+	maxSurprise = 1e4
+)
+
+// sizeOf asks for an estimate that the planner did not know it would need.
+func (p *planner) sizeOf(req source.Request) source.Size {
+	req.Stats = p.Stats
+	sizes, err := p.Source.Estimate(p.ctx, []source.Request{req})
+	if err != nil {
+		panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
+	}
+	return sizes[0]
+}
+
+// storeQuads guesses the quads of all graphs.
+func (p *planner) storeQuads() float64 {
+	if p.quads == 0 {
+		p.quads = max(1, p.sizeOf(source.Request{Triples: []source.Triple{{}}}).Quads)
+	}
+	return float64(p.quads)
+}
+
+// isWorthCutting reports whether a group is dear enough to think about, once it is known how its subjects' properties go together.
+func (b *builder) isWorthCutting(g *group, subjects []Slot) bool {
+	most := 0.0
+	eachTriple(g, func(t *triple) {
+		if t.scan.Sized {
+			most = max(most, t.size())
+		}
+	})
+	if most*SeekCost < leastCutCost || b.groupCost(g) < leastCutCost {
+		return false
+	}
+	for _, subject := range subjects {
+		b.sampleStar(g.stages[0].operands, subject)
+	}
+	return true
+}
+
+// eachTriple visits the triple patterns that a fragment could take from an operand.
+func eachTriple(op operand, visit func(*triple)) {
+	switch op := op.(type) {
+	case *triple:
+		visit(op)
+	case *union:
+		for _, branch := range op.branches {
+			eachTriple(branch, visit)
+		}
+	case *group:
+		for _, s := range op.stages {
+			for _, inner := range s.operands {
+				eachTriple(inner, visit)
+			}
+		}
+		for _, nested := range op.nested() {
+			eachTriple(nested, visit)
+		}
+	}
+}
+
+// nested returns the patterns of a group's OPTIONAL, MINUS and EXISTS.
+func (g *group) nested() (groups []*group) {
+	expressions := slices.Clone(g.filters)
+	for _, s := range g.stages {
+		switch {
+		case s.optional != nil:
+			groups = append(groups, s.optional)
+		case s.minus != nil:
+			groups = append(groups, s.minus)
+		case s.bind != nil:
+			expressions = append(expressions, s.bind)
+		}
+	}
+	for _, e := range expressions {
+		for _, test := range e.tests {
+			groups = append(groups, test.pattern)
+		}
+	}
+	return groups
+}
+
+// sampleStar has the holders join a subject's patterns on a sample of the subjects, and corrects the patterns' fan-outs by the outcome.
+func (b *builder) sampleStar(operands []operand, subject Slot) {
+	star, l := newGroup(), lowering{layout: b.layout, subject: subject}
+	smallest := math.Inf(1)
+	for _, op := range operands {
+		// The holders would not apply a hint, so a pattern with one would seem to match too much.
+		if t, ok := op.(*triple); ok && t.affinity == 0 && t.scan.Sized && len(t.scan.Objects) == 0 && t.scan.SubjectPrefix == "" && l.triple(t) != nil {
+			star.stages[0].operands, smallest = append(star.stages[0].operands, t), min(smallest, t.size())
+		}
+	}
+	arms := star.stages[0].operands
+	if len(arms) < 2 || len(arms) > window || smallest*sampleQuads < leastSampled*b.storeQuads() {
+		return
+	}
+	req := source.FragmentRequest{Fragment: source.Fragment{Root: l.stages(star), BySubject: true}, Stats: b.Stats}
+	if !isRunnable(&req.Fragment) {
+		return
+	}
+	solutions, err := b.runner.EstimateSolutions(b.ctx, req, sampleQuads/b.storeQuads())
+	if err != nil {
+		panic(abort{fmt.Errorf("estimating a join's size: %w", err)})
+	}
+	guessed, found := star.forecast(set{}, nil).rows, float64(solutions)
+	if solutions == 0 {
+		found = min(guessed, b.storeQuads()/sampleQuads/2)
+	}
+	surprise := min(max(found/guessed, 1/maxSurprise), maxSurprise)
+	for _, arm := range arms {
+		arm.(*triple).affinity = math.Pow(surprise, 1/float64(len(arms)-1))
+	}
+}
+
+// subjectScanCost returns that of matching a pattern in the ordering by subject, which has all of its predicate to go through.
+func (t *triple) subjectScanCost() float64 {
+	return matchCost * max(t.size(), float64(t.population.Quads))
+}
+
+func (b *builder) weighCutOut(c *cutOut) {
+	c.rows = c.group.forecast(set{}, nil)
+	if b.Cutting == CutAlways {
+		return
+	}
+	quads := b.storeQuads()
+	c.cost = CallCost + quads*passCost
+	eachTriple(c.group, func(t *triple) { c.cost += t.subjectScanCost() })
+	for _, f := range c.group.filters {
+		if len(f.tests) == 0 {
+			c.cost, c.rows.rows = c.cost+c.rows.rows*testCost, c.rows.rows*filterShare
+		}
+	}
+	// Each piece merges the solutions that look alike.
+	c.rows.rows = max(1, min(c.rows.rows, c.rows.spread.keys(c.rows.rows, c.step.Slots...)*math.Ceil(quads/pieceQuads)))
+	c.cost += c.rows.rows * sendCost
+	c.step.Estimate = int64(min(c.rows.rows, manyRows*manyRows))
+}
+
+// groupCost guesses what joining the rows so far with all of a group would take.
+func (b *builder) groupCost(g *group) float64 {
+	equalities := (&groupBuilder{builder: b, pending: g.filters}).equalities(g.stages[0].operands)
+	joined := &partial{forecast: b.forecast(), bound: equated(b.maybe, equalities)}
+	for _, s := range g.stages[:min(len(g.stages), window)] {
+		joined = b.search(s.operands[:min(len(s.operands), window)], joined, equalities)
+		joined = &partial{forecast: joined.forecast, bound: joined.bound, cost: joined.cost}
+	}
+	cost, nested := joined.cost+joined.rows*testCost*float64(len(g.filters)), g.nested()
+	for _, inner := range nested[:min(len(nested), window)] {
+		cost += b.cost(inner, joined.forecast, joined.bound)
+	}
+	if b.wanted == 0 || !b.unit {
+		return cost
+	}
+	// A LIMIT ends look-ups early, and a fragment too unless it goes into a table.
+	share, operands := min(1, float64(b.wanted)/joined.rows), g.stages[0].operands
+	switch at := slices.IndexFunc(operands, func(op operand) bool { _, isCut := op.(*cutOut); return isCut }); {
+	case at < 0:
+		return cost * share
+	case len(operands) == 1:
+		return min(cost, startCost+cost*share)
+	}
+	return cost
+}
