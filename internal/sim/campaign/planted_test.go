@@ -67,6 +67,15 @@ var plantings = []struct {
 		{"read a set-aside store twice", "internal/index/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
 		{"refill deleted quads from an older ordering", "internal/index/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
 	}},
+	{"internal/index/repair", []string{"ACopiedStore"}, []bug{
+		{"let a store on probation vote", "internal/shard/call.go", "if n.guard.OnProbation() {", "if false {"},
+	}},
+	{"internal/storage/store", []string{"Folding"}, []bug{
+		{"forget an entry without hiding it in its segment", "internal/storage/store/editor.go", "case e.home != nil && bytes.Compare(entry.Key, e.home.first) >= 0:", "case false:"},
+		{"write rows while they are folded", "internal/storage/store/claims.go", "c.onlyRows && other.onlyRows", "c.onlyRows || other.onlyRows"},
+		{"keep a segment that has been replaced", "internal/storage/store/fold.go", "r.drop(&d.listing)", "_ = r"},
+		{"merge without looking into segments", "internal/storage/store/merge.go", "version, found = f.view.segments.find(key)", "_ = key"},
+	}},
 	{"node", []string{"Reader"}, []bug{
 		{"believe a reader's call", "node/screen.go", "req = question(req)", "_ = question(req)"},
 	}},
