@@ -52,7 +52,8 @@ func (r *Repairer) check(ctx context.Context, mend bool, v vouched) (status.Chec
 		err := after.run(ctx)
 		if err == nil && after.report.Damaged > 0 && mendings < maxMendings {
 			again := &audit{Repairer: r, vouched: v, report: status.Check{Mending: first.report.Mending}}
-			if err = again.run(ctx); err == nil {
+			err = again.run(ctx)
+			if err == nil {
 				continue
 			}
 		}
