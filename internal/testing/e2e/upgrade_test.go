@@ -5,6 +5,8 @@ package e2e
 import (
 	"fmt"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -122,9 +124,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	newcomer := startToUpgrade(t, release, "--invite", token)
 	newcomer.Await(refusal)
 	newcomer.Kill()
-	c.Stop()
-	c.Program = release
-	c.Restart()
+	c.goBackTo(release)
 	c.Await(refusal)
 	c.Run("get").Want(3)
 	c.Stop()
@@ -146,9 +146,8 @@ func TestANodeGoesBackToTheReleaseWhileTheSwarmIsAtItsLevel(t *testing.T) {
 	stored := linesOf(numberedTriples(300))
 	nodes[1].Put(strings.Join(stored[:100], "\n"))
 
-	nodes[1].Stop()
-	nodes[1].Program = release
-	nodes[1].Restart()
+	nodes[1].goBackTo(release)
+	old.Settle(3)
 	nodes[1].Put(strings.Join(stored[100:200], "\n"))
 	wantEverywhere(t, nodes, stored[:200]...)
 
@@ -158,6 +157,18 @@ func TestANodeGoesBackToTheReleaseWhileTheSwarmIsAtItsLevel(t *testing.T) {
 	nodes[1].Put(strings.Join(stored[200:], "\n"))
 	wantEverywhere(t, nodes, stored...)
 	wantSound(t, nodes...)
+}
+
+// goBackTo starts the release on a node's folder. That refuses the store, which is then moved away, as the manual says.
+func (n *Node) goBackTo(release string) {
+	n.t.Helper()
+	n.Stop()
+	n.Program = release
+	n.Run("node").Want(1, "has format 2, and this program reads format 1")
+	if err := os.Rename(filepath.Join(n.Dir, "store"), filepath.Join(n.t.TempDir(), "store")); err != nil {
+		n.t.Fatal(err)
+	}
+	n.Restart()
 }
 
 func (n *Node) awaitLevel(want uint32) {
