@@ -32,6 +32,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if setAside, err := n.shelf.SetAside(); err == nil {
 		send(gauge, "set_aside_stores", "Stores in the data folder that were damaged or otherwise unfit.", float64(len(setAside)), nil)
 	}
+	usage := n.memory.Usage()
+	spilled, _ := n.spill.Usage()
+	send(gauge, "request_memory_bytes", "What queries, uploads and work for other nodes hold.", float64(usage.Used), nil)
+	send(gauge, "request_memory_waiting", "Requests that wait for memory.", float64(usage.Waiting), nil)
+	send(gauge, "spill_bytes", "The size of the queries' temporary files.", float64(spilled), nil)
 
 	members := n.network.Members()
 	byLink := map[member.Link]float64{member.LinkDirect: 0, member.LinkRelayed: 0, member.LinkNone: 0}

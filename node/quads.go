@@ -57,6 +57,12 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 		parsing.Lenient = true
 		parsing.OnSkip = func(flaw *rdfio.SyntaxError) { options.OnMalformed(fault.Mark(ErrInvalid, flaw)) }
 	}
+	account, err := n.memory.Open(ctx)
+	if err != nil {
+		return 0, fault.Abandonment(err)
+	}
+	defer account.Close()
+	parsing.Account = account
 	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
 		return rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) })
 	})

@@ -3,6 +3,7 @@ package sparql
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"mime"
@@ -39,6 +40,8 @@ func (u *updater) load(ctx context.Context, op *syntax.Load) error {
 	switch ownErr := cmp.Or(takeErr, ctx.Err()); {
 	case ownErr != nil:
 		return ownErr
+	case errors.Is(err, memory.ErrExhausted):
+		return err
 	case err == nil:
 		waiting.Release()
 		return u.changes.put(ctx, held)
@@ -55,7 +58,7 @@ func (u *updater) download(ctx context.Context, op *syntax.Load, emit func([]rdf
 	}
 	defer func() { _ = response.Body.Close() }()
 	u.blanks.NextScope()
-	options := rdfio.Options{Name: response.URL, Base: response.URL, Graph: op.Into, BlankScope: u.blanks.Prefix()}
+	options := rdfio.Options{Name: response.URL, Base: response.URL, Graph: op.Into, BlankScope: u.blanks.Prefix(), Account: u.config.Account}
 	// Servers give text/plain to files that they do not know, so that says nothing of the format.
 	if mediaType, parameters, err := mime.ParseMediaType(response.ContentType); err == nil && mediaType != "text/plain" {
 		options.Format, _ = rdfio.FormatByMediaType(mediaType)

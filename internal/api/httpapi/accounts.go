@@ -26,8 +26,9 @@ func newAccounts(accountant *memory.Accountant) *accounts {
 	return a
 }
 
-// of returns a request's account, which it opens at the first call. That waits while the node has no memory to spare.
-func (a *accounts) of(x *exchange) (*memory.Account, error) {
+// account returns the request's account, which it opens at the first call. That waits while the node has no memory to spare.
+func (x *exchange) account() (*memory.Account, error) {
+	a := x.accounts
 	a.mu.Lock()
 	account := a.open[x]
 	a.mu.Unlock()
@@ -41,12 +42,14 @@ func (a *accounts) of(x *exchange) (*memory.Account, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.open[x] = account
-	x.pools = append(x.pools, a)
 	return account, nil
 }
 
-// leave closes a request's account.
+// leave closes a request's account, if it has one. It may be called on nil.
 func (a *accounts) leave(x *exchange) {
+	if a == nil {
+		return
+	}
 	a.mu.Lock()
 	account := a.open[x]
 	delete(a.open, x)

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 )
 
 const (
@@ -57,8 +58,10 @@ type exchange struct {
 	cleanups []func()
 	// upload is nil unless the request reads or writes quads.
 	upload *uploadTurn
-	// pools are those in which the request may have a share, and its account.
-	pools []interface{ leave(*exchange) }
+	// pools are those in which the request may have a share.
+	pools []*pool
+	// accounts is nil until the request is admitted.
+	accounts *accounts
 
 	stall
 	// unfinished, unless nil, gets the outcome of a write that the request left behind in giving way.
@@ -153,7 +156,13 @@ func (x *exchange) readBody(limit int64, advice string) ([]byte, error) {
 	if x.request.ContentLength > limit {
 		return nil, tooLarge
 	}
-	body, err := io.ReadAll(io.LimitReader(x, limit+1))
+	account, err := x.account()
+	if err != nil {
+		return nil, err
+	}
+	// It is held until the request ends, as it was read and as text.
+	held := memory.Holding{Account: account, Buffer: true}
+	body, err := io.ReadAll(held.Reader(x.ctx, io.LimitReader(x, limit+1), 2))
 	if int64(len(body)) > limit {
 		return nil, tooLarge
 	}

@@ -49,6 +49,7 @@ func newOverload(accountant *memory.Accountant) *overload {
 
 // admit waits for the turn of a request. Whatever comes of it, dismiss must follow.
 func (o *overload) admit(x *exchange) error {
+	x.accounts = o.memory
 	if err := x.enter(o.requests); err != nil {
 		return err
 	}
@@ -77,6 +78,7 @@ func (x *exchange) dismiss() {
 	for _, p := range x.pools {
 		p.leave(x)
 	}
+	x.accounts.leave(x)
 	x.params = nil // it may hold a long query
 }
 

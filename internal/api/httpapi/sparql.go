@@ -109,7 +109,7 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
-	options.Account, err = s.overload.memory.of(x)
+	options.Account, err = x.account()
 	return s.backend.Engine(via), options, err
 }
 

@@ -16,8 +16,11 @@ import (
 type parser func(context.Context, io.Reader, rdfio.Options, func([]rdf.Quad) error) error
 
 // loadDocuments reads every document of the request, and returns how many there were.
-func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([]rdf.Quad) error) (int64, error) {
-	var count int64
+func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([]rdf.Quad) error) (count int64, err error) {
+	shared.Account, err = x.account()
+	if err != nil {
+		return 0, err
+	}
 	for document, err := range x.documents() {
 		if err != nil {
 			return 0, err

@@ -103,7 +103,7 @@ func (a *Accountant) Open(ctx context.Context) (*Account, error) {
 	defer a.mu.Unlock()
 	a.opened++
 	account := &Account{accountant: a, number: a.opened}
-	if a.used < a.limits.Total {
+	if a.hasRoom() {
 		return account, nil
 	}
 	if err := a.await(ctx, account, 0); err != nil {
@@ -137,6 +137,16 @@ func (a *Accountant) Usage() Usage {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return Usage{Limits: a.limits, Used: a.used, Waiting: len(a.claims)}
+}
+
+// hasRoom reports whether an account may be opened. What the favoured one buffers beyond
+// a share is left out, or one huge document would shut out every point read. It is called under the lock.
+func (a *Accountant) hasRoom() bool {
+	used := a.used
+	if a.favoured != nil {
+		used -= max(0, a.favoured.held-a.limits.Share)
+	}
+	return used < a.limits.Total
 }
 
 // admits reports whether an account may grow now, and gives it the reserve if it needs that. It is called under the lock.
@@ -195,7 +205,7 @@ func (a *Accountant) serve() {
 	waiting := a.claims[:0]
 	for _, c := range a.claims {
 		if c.bytes == 0 {
-			c.granted = a.used < a.limits.Total
+			c.granted = a.hasRoom()
 		} else {
 			c.granted = c.account.isClosed || a.admits(c.account, c.bytes, len(waiting) == 0)
 		}

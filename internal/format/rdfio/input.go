@@ -25,7 +25,7 @@ const markBytes = 512
 // the document is at fault.
 func openText(ctx context.Context, r io.Reader, opts Options) (text io.Reader, release func(), err error) {
 	source := &sourceReader{ctx: ctx, r: r, name: cmp.Or(opts.Name, "the input")}
-	plain, release, err := decompress(source)
+	plain, release, err := decompress(source, newFootprint(ctx, opts))
 	if err == nil {
 		text, err = decodeCharset(plain, opts.Charset)
 		if err != nil {
@@ -78,7 +78,8 @@ func peek(r *bufio.Reader) []byte {
 // bzip2Start cannot start a document, since "BZh9:" would need its prefix declared first.
 var bzip2Start = regexp.MustCompile(`^BZh[1-9]`)
 
-func decompress(source *sourceReader) (plain *bufio.Reader, release func(), err error) {
+// decompress charges zstd's window to history. The other methods need little.
+func decompress(source *sourceReader, history *footprint) (plain *bufio.Reader, release func(), err error) {
 	buffered := bufio.NewReader(source)
 	stream := &decompressor{source: source}
 	release = func() {}
@@ -92,11 +93,20 @@ func decompress(source *sourceReader) (plain *bufio.Reader, release func(), err 
 	case bzip2Start.Match(head):
 		stream.method, stream.r = "bzip2", bzip2.NewReader(buffered)
 	case isZstd(head):
+		var frame zstd.Header
+		_ = frame.Decode(head) // the decoder reports what is wrong with it
+		if err := history.reach(int64(min(cmp.Or(frame.WindowSize, frame.FrameContentSize), maxZstdWindow))); err != nil {
+			return nil, nil, err
+		}
 		decoder, err := zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
 		if err != nil {
+			history.release()
 			return nil, nil, fmt.Errorf("starting zstd: %w", err)
 		}
-		stream.method, stream.r, release = "zstd", decoder, decoder.Close
+		stream.method, stream.r, release = "zstd", decoder, func() {
+			decoder.Close()
+			history.release()
+		}
 	default:
 		return buffered, release, nil
 	}

@@ -23,6 +23,9 @@ func parseJSONLD(ctx context.Context, in *window, out *sink, opts Options) error
 	if in.err != nil || strings.TrimSpace(in.text) == "" {
 		return in.err
 	}
+	if err := in.footprint.reach(jsonFactor * int64(len(in.text))); err != nil {
+		return err
+	}
 	source := &jsonSource{name: opts.Name, text: in.text}
 	out.locate = source.locate
 	document, err := source.decode(out.skip)

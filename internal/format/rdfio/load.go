@@ -27,7 +27,7 @@ func Load(ctx context.Context, r io.Reader, opts Options, emit func([]rdf.Quad) 
 	if opts.BlankScope != "" {
 		return Parse(ctx, r, opts, emit)
 	}
-	stream := &spool{dir: opts.TempDir}
+	stream := &spool{dir: opts.TempDir, footprint: newFootprint(ctx, opts)}
 	defer stream.discard()
 	firstPass, rewind := io.TeeReader(r, stream), stream.rewind
 	if seeker, ok := r.(io.Seeker); ok {

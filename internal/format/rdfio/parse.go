@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -40,6 +41,8 @@ type Options struct {
 	FetchContext func(ctx context.Context, url string) (io.ReadCloser, error)
 	// TempDir is where Load spools a large stream. The default is os.TempDir.
 	TempDir string
+	// Account, if set, is charged what the parser holds. A parse may then wait for memory, or fail with memory.ErrCrowded.
+	Account *memory.Account
 }
 
 // Parse reads a document, plain or compressed, and passes its quads to emit in
@@ -61,7 +64,8 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func([]rdf.Quad)
 		return err
 	}
 	defer release()
-	in := &window{name: opts.Name, source: text}
+	in := &window{name: opts.Name, source: text, footprint: newFootprint(ctx, opts)}
+	defer in.footprint.release()
 	if opts.Format == 0 {
 		opts.Format, err = detect(in, opts)
 		if err != nil {
@@ -73,6 +77,7 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func([]rdf.Quad)
 
 func parseText(ctx context.Context, in *window, opts Options, emit func([]rdf.Quad) error) error {
 	out := newSink(ctx, in, opts, emit)
+	defer out.footprint.release()
 	var err error
 	switch opts.Format {
 	case NTriples, NQuads:

@@ -16,6 +16,8 @@ const (
 	batchQuads = 2048
 	// batchBytes ends a batch of large terms early.
 	batchBytes = 4 << 20
+	// quadBytes is the size of a quad without its text.
+	quadBytes = 64
 	// smallQuadBytes is a size at which no term can be over its limit.
 	smallQuadBytes = 16 << 10
 )
@@ -40,8 +42,9 @@ type sink struct {
 	// locate places a fault of the text concerned; by default, at the current token.
 	locate func(concerned, cause string) *SyntaxError
 
-	batch []rdf.Quad
-	size  int
+	batch     []rdf.Quad
+	size      int
+	footprint *footprint
 	// err ends the parse: a fault that is not to be skipped, or the failure of emit.
 	err error
 }
@@ -49,7 +52,7 @@ type sink struct {
 func newSink(ctx context.Context, in *window, opts Options, emit func([]rdf.Quad) error) *sink {
 	return &sink{
 		blankNodes: newBlankNodes(opts.BlankScope, opts.Format),
-		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, emit: emit,
+		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, emit: emit, footprint: newFootprint(ctx, opts),
 		locate: func(_, cause string) *SyntaxError { return in.errorAt(in.start, cause) },
 	}
 }
@@ -81,6 +84,9 @@ func (s *sink) add(subject, predicate, object, graph node) error {
 func (s *sink) flush() error {
 	if s.err == nil {
 		s.err = s.ctx.Err()
+	}
+	if s.err == nil {
+		s.err = s.footprint.reach(int64(s.size + quadBytes*len(s.batch)))
 	}
 	if s.err == nil && len(s.batch) > 0 {
 		s.err = s.emit(s.batch)

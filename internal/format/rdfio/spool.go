@@ -16,11 +16,15 @@ type spool struct {
 	memory []byte
 	file   *os.File
 	// linked says that the file still has its name.
-	linked bool
+	linked    bool
+	footprint *footprint
 }
 
 func (s *spool) Write(p []byte) (int, error) {
 	s.memory = append(s.memory, p...)
+	if err := s.footprint.reach(int64(cap(s.memory))); err != nil {
+		return 0, err
+	}
 	if len(s.memory) > spoolMemoryBytes {
 		if err := s.spill(); err != nil {
 			return 0, fmt.Errorf("spooling to a temporary file: %w", err)
@@ -53,6 +57,7 @@ func (s *spool) rewind() (io.Reader, error) {
 
 // discard ignores errors, since the file holds nothing of value.
 func (s *spool) discard() {
+	s.footprint.release()
 	if s.file != nil {
 		_ = s.file.Close()
 	}

@@ -23,7 +23,8 @@ type window struct {
 	// sourceErr is what ended the source, io.EOF included.
 	sourceErr error
 	// err is why the window cannot go on. It is never skipped.
-	err error
+	err       error
+	footprint *footprint
 
 	text string
 	// start is where the current token begins, and end where it ends so far.
@@ -56,6 +57,12 @@ func (w *window) fill() bool {
 	case len(kept) >= maxTokenBytes:
 		w.err = w.errorHere("the term, comment or document that starts here is over the limit of %d MiB", maxTokenBytes>>20)
 		return false
+	}
+	if len(kept) > blockBytes {
+		w.err = w.footprint.reach(textFactor * int64(min(2*len(kept), maxTokenBytes)))
+		if w.err != nil {
+			return false
+		}
 	}
 	var block []byte
 	if len(kept) <= blockBytes {

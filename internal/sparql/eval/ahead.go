@@ -11,6 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
@@ -29,6 +30,9 @@ type aheadCursor struct {
 	x      *Execution
 	cursor source.Cursor
 	shape  shape
+	// pages holds the allowance for what the source keeps. Both belong to the goroutine that reads.
+	allowance allowance
+	pages memory.Holding
 	// patience is how many more large batches must come before it starts.
 	patience int
 	// batches is nil until it has started. The goroutine closes it as it ends.
@@ -49,8 +53,8 @@ type aheadBatch struct {
 	err  error
 }
 
-func (x *Execution) newCursor(cursor source.Cursor, s shape) *aheadCursor {
-	return &aheadCursor{x: x, cursor: cursor, shape: s}
+func (x *Execution) newCursor(cursor source.Cursor, s shape, a allowance) *aheadCursor {
+	return &aheadCursor{x: x, cursor: cursor, shape: s, allowance: a, pages: x.newBuffer()}
 }
 
 func (x *Execution) mayReadAhead() bool {
@@ -67,16 +71,34 @@ func (a *aheadCursor) start() {
 }
 
 func (a *aheadCursor) read(ctx context.Context) aheadBatch {
-	quads, err := a.cursor.Next(ctx)
+	b := aheadBatch{held: a.x.newBuffer()}
+	quads, err := a.readCharged(ctx, &b.held)
 	if err != nil || len(quads) == 0 {
+		b.held.Release()
+		a.pages.Release()
 		return aheadBatch{err: err}
 	}
-	b := aheadBatch{quads: len(quads), held: a.x.newBuffer()}
-	b.err = b.held.Resize(ctx, heldBytes(quads))
-	if b.err == nil {
-		b.Batch = a.shape.batchOf(quads)
-	}
+	b.Batch, b.quads = a.shape.batchOf(quads), len(quads)
 	return b
+}
+
+// readCharged waits until there is room for a batch like the last, and leaves the size of this one in held.
+func (a *aheadCursor) readCharged(ctx context.Context, held *memory.Holding) ([]rdf.Quad, error) {
+	if err := a.pages.Resize(ctx, a.allowance.pages); err != nil {
+		return nil, err
+	}
+	if err := held.Resize(ctx, a.allowance.batch); err != nil {
+		return nil, err
+	}
+	quads, err := a.cursor.Next(ctx)
+	if err != nil {
+		return nil, err
+	}
+	a.allowance.batch = heldBytes(quads)
+	if len(quads) >= plan.BulkQuads {
+		a.allowance.pages = pagesBytes
+	}
+	return quads, held.Resize(ctx, a.allowance.batch)
 }
 
 func (a *aheadCursor) fill(ctx context.Context) {
@@ -135,6 +157,7 @@ func (a *aheadCursor) stop() {
 		return
 	}
 	a.given.held.Release()
+	defer a.pages.Release()
 	if a.batches == nil {
 		return
 	}

@@ -72,7 +72,7 @@ func (d *describer) describe(least int) error {
 			d.done++
 			req.Triples = append(req.Triples, source.Triple{S: d.subjects.Dictionary().Term(d.done)})
 		}
-		cursor := d.x.newCursor(d.x.config.Source.Scan(req), shape{positions: triplePositions})
+		cursor := d.x.newCursor(d.x.config.Source.Scan(req), shape{positions: triplePositions}, allowanceFor(int64(len(req.Triples))))
 		read := cursor.feed
 		if d.graph.Merged() {
 			read = d.x.eachTripleOnce(cursor, &d.x.described)

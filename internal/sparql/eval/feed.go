@@ -35,7 +35,7 @@ func (s *scan) startFollowing() {
 }
 
 func (s *scan) newCursor(req source.Request) *aheadCursor {
-	a := s.x.newCursor(s.x.config.Source.Scan(req), s.shape)
+	a := s.x.newCursor(s.x.config.Source.Scan(req), s.shape, s.allowanceFor(req))
 	if s.step.RepeatsTriples() {
 		a.shape = shape{positions: triplePositions}
 	}

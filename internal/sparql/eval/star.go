@@ -108,7 +108,7 @@ func (s *star) fetch(rows column.Batch, bySubject *index) error {
 	}
 	s.cost.used(bindJoin)
 	join := newArmJoiner(s, rows, bySubject)
-	cursor := x.newCursor(x.config.Source.Star(req), shape{positions: triplePositions})
+	cursor := x.newCursor(x.config.Source.Star(req), shape{positions: triplePositions}, allowanceFor(int64(len(req.Subjects)*len(req.Arms))))
 	if s.pipeline.limited {
 		cursor.patience = limitedPatience
 	}
