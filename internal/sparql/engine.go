@@ -58,6 +58,8 @@ type Options struct {
 	Fragments  plan.Cutting
 	BatchSize  int
 	SpillBytes int64
+	// Trace, unless nil, counts the paths that the evaluator takes.
+	Trace *eval.Trace
 }
 
 // JoinStrategy says how joins are carried out.

@@ -119,8 +119,9 @@ func expect(t *testing.T, engine *sparql.Engine, query, want string) {
 // spy counts the calls to a store, and lets before fail them.
 type spy struct {
 	source.Store
-	calls  int
-	before func(call int) error
+	// keys counts the triples and subjects that have been looked up.
+	calls, keys int
+	before      func(call int) error
 	// guess, unless nil, stands in for every estimate.
 	guess *int64
 }
@@ -148,6 +149,7 @@ func (s spySource) Scan(req source.Request) source.Cursor {
 	if err := s.call(); err != nil {
 		return failedCursor{err}
 	}
+	s.keys += len(req.Triples)
 	return s.live.Scan(req)
 }
 
@@ -155,6 +157,7 @@ func (s spySource) Star(req source.StarRequest) source.Cursor {
 	if err := s.call(); err != nil {
 		return failedCursor{err}
 	}
+	s.keys += len(req.Subjects)
 	return s.live.Star(req)
 }
 
@@ -162,6 +165,7 @@ func (s spySource) Count(ctx context.Context, req source.Request) (int64, error)
 	if err := s.call(); err != nil {
 		return 0, err
 	}
+	s.keys += len(req.Triples)
 	return s.live.Count(ctx, req)
 }
 

@@ -101,7 +101,7 @@ func (e *Engine) start(ctx context.Context, text string, options Options) (*Resu
 func (e *Engine) config(src source.Source, options Options) eval.Config {
 	return eval.Config{
 		Source: src, Fetcher: e.Fetcher, Account: options.Account, Scratch: e.Scratch, Now: time.Now(),
-		Strategy: options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain,
+		Strategy: options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain, Trace: options.Trace,
 	}
 }
 

@@ -71,6 +71,29 @@ func TestWrongEstimatesCostOnlyTime(t *testing.T) {
 	}
 }
 
+func TestLookUpsEndOnceTheyHaveCostMoreThanThePattern(t *testing.T) {
+	const rows, patternSize = 40_000, 500
+	store := &spy{Store: newEngine(t, people(patternSize)).Store}
+	engine := &sparql.Engine{Store: store}
+	numbers := repeat(200, func(i int) string { return fmt.Sprint(i, " ") })
+	many := `VALUES ?i { ` + numbers + `} VALUES ?j { ` + numbers + `} BIND(IRI(CONCAT("x:p", STR(200 * ?i + ?j))) AS ?p) `
+	for pattern, want := range map[string]int{
+		`OPTIONAL { ?p :name ?n }`:                                 rows,
+		`OPTIONAL { ?p :name ?n; :age ?a; :team ?t }`:              rows,
+		`OPTIONAL { ?p :name ?n FILTER(CONTAINS(?n, "e1")) }`:      rows,
+		`FILTER EXISTS { ?q :boss ?p }`:                            patternSize / 2,
+		`FILTER NOT EXISTS { ?p :boss ?b . ?b :age ?a; :name ?n }`: rows - patternSize,
+	} {
+		for _, guess := range []int64{0, patternSize, 1 << 40} {
+			store.guess, store.keys = &guess, 0
+			_, got, err := count(t.Context(), engine, "SELECT * { "+many+pattern+" }", sparql.Options{BatchSize: 100})
+			if err != nil || got != want || store.keys > 6*patternSize {
+				t.Errorf("%s\nwith estimates of %d: %d rows (want %d) from %d look-ups, error %v", pattern, guess, got, want, store.keys, err)
+			}
+		}
+	}
+}
+
 func TestAFailureOfAnyCallFailsTheQuery(t *testing.T) {
 	store := &spy{Store: newEngine(t, people(100)).Store}
 	engine := &sparql.Engine{Store: store}

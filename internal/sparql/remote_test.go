@@ -52,7 +52,7 @@ func TestService(t *testing.T) {
 		if r.URL.Path == "/open/cut" {
 			w.Header().Set("Content-Type", results.JSON.ContentType())
 			_, _ = io.WriteString(w, `{"head": {"vars": ["o"]}, "results": {"bindings": [`)
-		} else if err := answer(w, r, remote); err != nil {
+		} else if err := answer(w, r, remote); err != nil && r.Context().Err() == nil {
 			t.Error(err)
 		}
 	})

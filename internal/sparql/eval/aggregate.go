@@ -60,8 +60,9 @@ func (s *aggregateState) add(b column.Batch, groups []int32, argument column.Col
 	if argument.Absent() {
 		argument = column.Column{IDs: make([]column.ID, b.Rows), Dictionary: column.NewDictionary(0)}
 	}
-	for from := 0; from < b.Rows; from += foldedRows {
-		for i, place := range s.parse(argument.Slice(from, min(from+foldedRows, b.Rows))) {
+	step := s.x.scaled(foldedRows)
+	for from := 0; from < b.Rows; from += step {
+		for i, place := range s.parse(argument.Slice(from, min(from+step, b.Rows))) {
 			s.grown += int64(s.operands[place].AddTo(s.folds[groups[from+i]], b.Weight(from+i)))
 		}
 		if err := s.x.env(0).Err(); err != nil {
@@ -88,7 +89,8 @@ func (s *aggregateState) parse(c column.Column) []uint32 {
 	s.places.Forget()
 	return s.places.Map(c, func(ids []column.ID, places []uint32) {
 		s.operands = lengthened(s.operands, len(ids))
-		cores.Split(len(ids), expressionGrain, cores.Workers(len(ids), expressionGrain), func(_, from, to int) {
+		grain := s.x.scaled(expressionGrain)
+		cores.Split(len(ids), grain, cores.Workers(len(ids), grain), func(_, from, to int) {
 			for i := from; i < to; i++ {
 				s.operands[i].Load(c.Dictionary.Term(ids[i]))
 				places[i] = uint32(i)

@@ -32,7 +32,7 @@ type aheadCursor struct {
 	shape  shape
 	// pages holds the allowance for what the source keeps. Both belong to the goroutine that reads.
 	allowance allowance
-	pages memory.Holding
+	pages     memory.Holding
 	// patience is how many more large batches must come before it starts.
 	patience int
 	// batches is nil until it has started. The goroutine closes it as it ends.
@@ -119,9 +119,10 @@ func (a *aheadCursor) next() (column.Batch, error) {
 	a.given.held.Release()
 	if a.batches == nil {
 		a.given = a.read(a.x.ctx)
-		if a.given.quads >= plan.BulkQuads && a.given.err == nil && a.x.mayReadAhead() {
+		if a.given.quads >= a.x.scaled(plan.BulkQuads) && a.given.err == nil && a.x.mayReadAhead() {
 			a.patience--
 			if a.patience < 0 {
+				a.x.took(PathReadAhead, nil)
 				a.start()
 			}
 		}

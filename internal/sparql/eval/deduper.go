@@ -40,7 +40,7 @@ func (d *deduper) pass(b column.Batch, emit sink) error {
 
 // finish passes on the rows that were put off, and leaves the deduper empty.
 func (d *deduper) finish(emit sink) error {
-	return d.drain(func(part *batchFile) error {
+	return d.drain(PathSpilledDistinct, func(part *batchFile) error {
 		inner := deduper{d.x.newKeyTable(d.columns, d.cost, d.depth+1)}
 		defer inner.reset()
 		if err := part.each(func(b column.Batch) error { return inner.pass(b, emit) }); err != nil {

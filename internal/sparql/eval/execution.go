@@ -42,11 +42,14 @@ type Config struct {
 	Base string
 	Now  time.Time
 	// Strategy, BatchSize and SpillBytes, unless zero, override the evaluator's choices.
+	// The sizes at which it changes its ways shrink with BatchSize, so that a small graph reaches them too.
 	Strategy   Strategy
 	BatchSize  int
 	SpillBytes int64
 	// Explain collects what Execution.Explain reports.
 	Explain bool
+	// Trace, unless nil, counts the paths that the run takes.
+	Trace *Trace
 }
 
 // Execution is one run of a plan. It belongs to one goroutine at a time.
@@ -79,7 +82,7 @@ type Execution struct {
 // the compilation, and for the run until SetContext gives another.
 func New(ctx context.Context, p *plan.Plan, config Config) (*Execution, error) {
 	x := &Execution{config: config, plan: p, ctx: ctx}
-	if x.config.BatchSize <= 0 {
+	if x.config.BatchSize <= 0 || x.config.BatchSize > maxBatchSize {
 		x.config.BatchSize = maxBatchSize
 	}
 	if x.config.SpillBytes <= 0 {
@@ -157,6 +160,11 @@ func (x *Execution) tick() error {
 		return nil
 	}
 	return x.ctx.Err()
+}
+
+// scaled returns a threshold that is meant for full batches, in proportion to Config.BatchSize.
+func (x *Execution) scaled(threshold int) int {
+	return max(1, int(int64(threshold)*int64(x.config.BatchSize)/maxBatchSize))
 }
 
 // newHolding is for an operator's state.

@@ -31,6 +31,7 @@ func (s *scan) startFollowing() {
 		return
 	}
 	next.begun, next.early = true, next.newCursor(next.request())
+	s.x.took(PathReadEarly, nil)
 	next.early.start()
 }
 

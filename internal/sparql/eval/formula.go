@@ -118,6 +118,7 @@ func (f *formula) apply(b column.Batch, made *madeText) (column.Column, error) {
 
 // applyToDistinct takes inputs of which only one is not absent.
 func (f *formula) applyToDistinct(inputs []column.Column, only int, made *madeText) (_ column.Column, err error) {
+	f.x.took(PathOncePerTerm, nil)
 	source := inputs[only]
 	if source.Dictionary != f.memoSource || only != f.memoInput || f.resultBytes > maxMadeBytes {
 		f.memo.Forget()
@@ -148,16 +149,19 @@ func (f *formula) applyToDistinct(inputs []column.Column, only int, made *madeTe
 // evaluate returns a result for each of the inputs' first rows, even with an error.
 func (f *formula) evaluate(inputs []column.Column, rows int, made *madeText) (terms []rdf.Term, err error) {
 	terms = make([]rdf.Term, rows)
-	workers := 1
+	workers, grain := 1, f.x.scaled(expressionGrain)
 	if !f.volatile {
-		workers = cores.Workers(rows, expressionGrain)
+		workers = cores.Workers(rows, grain)
+	}
+	if workers > 1 {
+		f.x.took(PathParallelExpression, nil)
 	}
 	for len(f.workers) < workers {
 		if err := f.addWorker(); err != nil {
 			return terms, err
 		}
 	}
-	cores.Split(rows, expressionGrain, workers, func(worker, from, to int) {
+	cores.Split(rows, grain, workers, func(worker, from, to int) {
 		w, bytes := f.workers[worker], 0
 		for row := from; row < to && w.err == nil; row++ {
 			for i, c := range inputs {

@@ -28,6 +28,7 @@ func (f *fragment) push(b column.Batch, last bool) error {
 
 func (f *fragment) run() error {
 	x := f.pipeline.x
+	x.took(PathFragment, nil)
 	req := source.FragmentRequest{Fragment: f.step.Fragment, Account: x.config.Account, Stats: x.costOf(f.step).stats()}
 	cursor := source.FragmentsOf(x.config.Source).RunFragment(req)
 	defer cursor.Close()

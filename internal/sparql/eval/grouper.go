@@ -100,7 +100,7 @@ func (g *grouper) finish(emit sink) error {
 		return err
 	}
 	g.resetStates()
-	return g.drain(func(part *batchFile) error {
+	return g.drain(PathSpilledGroups, func(part *batchFile) error {
 		inner := g.x.newGrouper(g.columns, g.aggregations, g.cost, g.depth+1)
 		defer inner.reset()
 		if err := part.each(inner.add); err != nil {

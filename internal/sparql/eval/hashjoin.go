@@ -40,7 +40,7 @@ func (h *hashJoin) build(b column.Batch) error {
 	if !h.x.shouldSpill(&h.table.held, h.table.bytes()) {
 		return h.table.settle()
 	}
-	h.cost.used(spilled)
+	h.x.took(PathSpilledJoin, h.cost)
 	full := h.table
 	defer full.release()
 	h.table, h.right, h.keyWidth, h.holes = nil, h.x.newBatchFile(), max(full.keyWidth, 1), full.holes
@@ -110,7 +110,7 @@ func (h *hashJoin) joinFiles(left, right *batchFile, depth int) error {
 	if err := right.each(func(b column.Batch) error { return rights.write(b, markedColumns(b, key)) }); err != nil {
 		return err
 	}
-	h.cost.used(partitioned)
+	h.x.took(PathPartitionedJoin, h.cost)
 	for i, part := range rights.files {
 		deeper := depth + 1
 		if part.rows > right.rows/2 {
@@ -139,8 +139,11 @@ func (h *hashJoin) joinByTablefuls(left, right *batchFile) error {
 		isLast = reader.atEnd()
 		keep, tried, before := h.out.send, left, survivors
 		if h.minus && !isLast {
+			h.x.took(PathMinusByTablefuls, nil)
 			survivors = h.x.newBatchFile()
 			keep, left = survivors.write, survivors
+		} else if !isLast {
+			h.x.took(PathJoinByTablefuls, nil)
 		}
 		if err == nil {
 			err = tried.each(func(b column.Batch) error { return h.match(t, b, keep) })

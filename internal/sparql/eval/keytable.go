@@ -50,8 +50,8 @@ func (t *keyTable) settle(more int64) error {
 	return t.held.Resize(t.x.ctx, bytes)
 }
 
-// drain empties the table, and then gives work each part of the rows that were put off.
-func (t *keyTable) drain(work func(part *batchFile) error) error {
+// drain empties the table, and then gives work each part of the rows that were put off. That is noted as a path.
+func (t *keyTable) drain(path Path, work func(part *batchFile) error) error {
 	overflow := t.overflow
 	defer overflow.close()
 	t.overflow = nil
@@ -59,8 +59,11 @@ func (t *keyTable) drain(work func(part *batchFile) error) error {
 	if overflow == nil {
 		return nil
 	}
+	if t.depth > 0 {
+		path = PathSpilledAgain
+	}
 	return overflow.drain(func(part *batchFile) error {
-		t.cost.used(spilled)
+		t.x.took(path, t.cost)
 		return work(part)
 	})
 }

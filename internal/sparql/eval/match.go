@@ -107,6 +107,7 @@ func (s *scan) buildTable(bound uint64, saving float64) error {
 func (s *scan) readTable(bound uint64, most float64) (read int64, err error) {
 	h := &hashJoin{x: s.x, cost: s.cost, out: s.out, slots: marked(s.slots, s.shape.positions)}
 	if s.step.Collapse && bound == s.shape.positions {
+		s.x.took(PathTally, nil)
 		h.table = s.x.newTally(len(h.slots), s.shape.counts)
 	} else {
 		h.table = s.x.newTable(bits.OnesCount64(bound))
@@ -130,13 +131,13 @@ func (s *scan) readTable(bound uint64, most float64) (read int64, err error) {
 		return h.table.settle()
 	})
 	if err == nil {
-		s.cost.used(hashJoinOnPattern)
+		s.x.took(PathTable, s.cost)
 		s.hash = h
 		return read, nil
 	}
 	h.release()
 	if errors.Is(err, errNotWorthIt) {
-		s.cost.used(tableGivenUp)
+		s.x.took(PathTableGivenUp, s.cost)
 		return read, nil
 	}
 	return read, err

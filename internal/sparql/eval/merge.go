@@ -75,7 +75,7 @@ func (s *scan) dropMerge() {
 
 func (s *scan) mergeJoin(rows column.Batch) error {
 	if s.merge == nil {
-		s.cost.used(mergeJoin)
+		s.x.took(PathMergeJoin, s.cost)
 		req := s.request()
 		if len(req.Triples) == 0 {
 			return nil

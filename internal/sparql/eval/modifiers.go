@@ -61,7 +61,7 @@ func (d *distinct) finish() error {
 	d.placed = 0
 	byPlace := d.x.newSorter([]int{d.width}, []bool{false}, 0, nil)
 	defer byPlace.reset()
-	d.seen.cost.used("sorted again")
+	d.x.took(PathSortedAgain, d.seen.cost)
 	if err := d.seen.finish(byPlace.add); err != nil {
 		return err
 	}

@@ -113,7 +113,10 @@ func (o ordering) sortTerms(d *column.Dictionary, keys []expr.Key) ([]int32, err
 			return keys[a].Compare(keys[b])
 		}
 	}
-	ids, workers := upTo[int32](n), cores.Workers(n, sortGrain)
+	ids, workers := upTo[int32](n), cores.Workers(n, o.x.scaled(sortGrain))
+	if workers > 1 {
+		o.x.took(PathParallelSort, nil)
+	}
 	part := (n + workers - 1) / workers
 	cores.Split(n, part, workers, func(_, from, to int) {
 		for id := from; id < to && (id%256 != 255 || ctx.Err() == nil); id++ {

@@ -15,12 +15,6 @@ const (
 	minSpillFraction = 8
 )
 
-// The methods that Explain reports for a step that has left memory.
-const (
-	spilled     = "spilled"
-	partitioned = "partitioned"
-)
-
 // shouldSpill reports whether an operator, whose holding is about to have so many bytes, should go on in files.
 func (x *Execution) shouldSpill(held *memory.Holding, bytes int64) bool {
 	return x.config.Scratch != nil && x.outgrowsMemory(held, bytes)

@@ -62,7 +62,7 @@ type pipeline struct {
 func (x *Execution) newPipeline(planned plan.Pipeline, tag plan.Slot, repeated bool, end sink) (*pipeline, error) {
 	p := &pipeline{x: x, layout: planned.Layout, tag: tag, repeated: repeated, limited: planned.Wanted > 0 || x.plan.Wanted > 0}
 	fitting := maxBufferedIDs / ((planned.Layout.Width() + 1) * (x.plan.Size + 1))
-	p.fullBatch = max(1, min(x.config.BatchSize, maxBatchSize, fitting))
+	p.fullBatch = max(1, min(x.config.BatchSize, fitting))
 	p.firstBatch, p.wideBatch = p.fullBatch, max(1, min(wideBatches*p.fullBatch, fitting))
 	if planned.Wanted > 0 {
 		p.firstBatch = int(min(max(planned.Wanted, 16), int64(p.fullBatch)))

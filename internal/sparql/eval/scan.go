@@ -33,8 +33,7 @@ type scan struct {
 	// keys counts the look-ups that the rows so far have called for, and spent is what they have cost.
 	keys  int64
 	spent float64
-	// doubtAt is the cost at which the pattern's estimate is next put to the test.
-	doubtAt float64
+	sizer sizer
 	// tooLarge is set once the pattern has failed to fit in memory.
 	tooLarge bool
 
@@ -55,7 +54,7 @@ type scan struct {
 func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 	slots := step.ReadSlots()
 	s := &scan{
-		x: p.x, pipeline: p, fullBatch: p.fullBatch, repeated: p.repeated, doubtAt: firstDoubt,
+		x: p.x, pipeline: p, fullBatch: p.fullBatch, repeated: p.repeated, sizer: p.x.newSizer(p.x.costOf(step), step),
 		step: step, cost: p.x.costOf(step), out: p.newOutlet(next), slots: slots[:],
 		shape: shape{collapses: step.Collapse, counts: step.Collapse && !step.DropsRepeats()},
 	}
@@ -122,9 +121,6 @@ func (s *scan) join(rows column.Batch, bound uint64, last bool) error {
 	case way == bySifting:
 		return s.sift(keyed)
 	}
-	if err := s.doubtEstimate(bound); err != nil {
-		return err
-	}
 	if s.hash != nil {
 		return s.hash.probe(rows)
 	}
@@ -145,7 +141,7 @@ func (s *scan) keyRows(rows column.Batch, bound uint64) (keyedRows, error) {
 
 // sift reads the whole pattern, less the quads that holders can tell match no key of the batch.
 func (s *scan) sift(rows keyedRows) error {
-	s.cost.used(hashJoinOnRows)
+	s.x.took(PathSift, s.cost)
 	req := s.request()
 	if s.early == nil && rows.bound != 0 {
 		// The first of the bound positions is the subject, if that is one.
@@ -198,6 +194,6 @@ func (s *scan) bindJoin(rows keyedRows) error {
 	if rows.bound == 0 {
 		return s.match(s.readWhole(s.request()), rows, true)
 	}
-	s.cost.used(bindJoin)
+	s.x.took(PathBindJoin, s.cost)
 	return s.match(s.open(s.lookUp(rows)), rows, rows.keys.Len() == 1)
 }

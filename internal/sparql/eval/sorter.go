@@ -47,7 +47,7 @@ func (s *sorter) add(b column.Batch) error {
 		to := b.Rows
 		if s.top > 0 {
 			// The first rows come in small pieces, so that there is soon a cutoff for the rest.
-			to = min(to, from+max(s.seen, minTopSlack))
+			to = min(to, from+max(s.seen, s.x.scaled(minTopSlack)))
 		}
 		if err := s.store(s.beforeCutoff(b.Slice(from, to))); err != nil {
 			return err
@@ -78,7 +78,7 @@ func (s *sorter) store(b column.Batch) error {
 		return nil
 	}
 	s.rows.Add(b)
-	if extra := int64(s.rows.Rows()) - s.top; s.top > 0 && extra >= max(s.top, minTopSlack) {
+	if extra := int64(s.rows.Rows()) - s.top; s.top > 0 && extra >= max(s.top, int64(s.x.scaled(minTopSlack))) {
 		if err := s.trim(); err != nil {
 			return err
 		}
@@ -91,6 +91,7 @@ func (s *sorter) store(b column.Batch) error {
 }
 
 func (s *sorter) trim() error {
+	s.x.took(PathTopRows, nil)
 	var top column.Collector
 	err := s.emitSorted(func(b column.Batch) error {
 		top.Add(b)
@@ -119,7 +120,7 @@ func (s *sorter) emitSorted(emit sink) error {
 }
 
 func (s *sorter) spill() error {
-	s.cost.used(spilled)
+	s.x.took(PathSpilledSort, s.cost)
 	run := sortedRun{batchFile: s.x.newBatchFile()}
 	s.runs = append(s.runs, run)
 	if err := s.emitSorted(run.write); err != nil {
@@ -127,6 +128,7 @@ func (s *sorter) spill() error {
 	}
 	s.held.Release()
 	for first := len(s.runs) - mergedRuns; first >= 0 && s.runs[first].level == run.level; first = len(s.runs) - mergedRuns {
+		s.x.took(PathMergedRuns, nil)
 		run = sortedRun{s.x.newBatchFile(), run.level + 1}
 		err := s.merge(s.runs[first:], run.write)
 		closeRuns(s.runs[first:])

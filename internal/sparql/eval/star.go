@@ -18,12 +18,13 @@ type star struct {
 	out      *outlet
 	repeated bool
 
+	sizer    sizer
 	subjects int64
 	scans    operator
 }
 
 func (p *pipeline) newStar(step *plan.Star, next operator) *star {
-	return &star{pipeline: p, step: step, cost: p.x.costOf(step), out: p.newOutlet(next), repeated: p.repeated}
+	return &star{pipeline: p, step: step, cost: p.x.costOf(step), out: p.newOutlet(next), repeated: p.repeated, sizer: p.x.newSizer(p.x.costOf(step), step.Arms...)}
 }
 
 func (s *star) push(b column.Batch, last bool) error {
@@ -61,15 +62,15 @@ func (s *star) wantsFullBatches() bool { return s.scans == nil || wantsFullBatch
 // shouldReadAll takes the number of subjects that are still to come.
 func (s *star) shouldReadAll(ahead int64) (bool, error) {
 	x := s.pipeline.x
-	subjects := float64(s.subjects + ahead)
-	spent := subjects * float64(plan.SeekCost+plan.ArmCost*(len(s.step.Arms)-1))
+	subjects, each := float64(s.subjects+ahead), float64(plan.SeekCost+plan.ArmCost*(len(s.step.Arms)-1))
+	spent := subjects * each
 	switch strategy := x.config.Strategy; {
 	case strategy != Auto:
 		return strategy != Bind, nil
-	case spent < trivialCost:
+	case spent < float64(x.scaled(trivialCost)):
 		return false, nil
 	}
-	err := x.estimate(s.step.Arms, s.cost)
+	err := s.sizer.update(float64(s.subjects) * each)
 	whole := 0.0
 	for _, arm := range s.step.Arms {
 		whole += plan.WholeCost(arm.Size, subjects)
@@ -79,10 +80,11 @@ func (s *star) shouldReadAll(ahead int64) (bool, error) {
 
 // handOver takes the number of subjects that have been fetched.
 func (s *star) handOver(fetched int64) {
+	s.pipeline.x.took(PathStarHandedOver, nil)
 	s.scans = s.out.next
 	for _, arm := range slices.Backward(s.step.Arms) {
 		next := s.pipeline.newScan(arm, s.scans)
-		next.cost, next.spent, next.repeated = s.cost, float64(fetched)*plan.ArmCost, s.repeated
+		next.cost, next.sizer.cost, next.spent, next.repeated = s.cost, s.cost, float64(fetched)*plan.ArmCost, s.repeated
 		s.scans = s.pipeline.gatherFor(next)
 	}
 }
@@ -106,7 +108,7 @@ func (s *star) fetch(rows column.Batch, bySubject *index) error {
 	if len(req.Subjects) == 0 {
 		return nil
 	}
-	s.cost.used(bindJoin)
+	x.took(PathStar, s.cost)
 	join := newArmJoiner(s, rows, bySubject)
 	cursor := x.newCursor(x.config.Source.Star(req), shape{positions: triplePositions}, allowanceFor(int64(len(req.Subjects)*len(req.Arms))))
 	if s.pipeline.limited {

@@ -1,7 +1,6 @@
 package eval
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
@@ -33,20 +32,6 @@ const (
 	maxForesight = 16
 	// minTableRows is the smallest batch for which a table is thought of before its keys are counted.
 	minTableRows = 512
-	// Once look-ups have cost firstDoubt, and again at each doubtGrowth times that, a scan spends
-	// 1/doubtShare as much on finding out whether its pattern is far smaller than the estimate says.
-	firstDoubt  = 1 << 20
-	doubtGrowth = 4
-	doubtShare  = 16
-)
-
-// The methods that Explain reports for a join with a pattern.
-const (
-	bindJoin          = "bind join"
-	hashJoinOnRows    = "hash join on the rows"
-	hashJoinOnPattern = "hash join on the pattern"
-	mergeJoin         = "merge join"
-	tableGivenUp      = "gave up a table"
 )
 
 // gatherFor is gather, with wide batches if the rows look too many for one batch and yet far fewer
@@ -57,6 +42,7 @@ func (p *pipeline) gatherFor(s *scan) operator {
 	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > maxQuadsPerKey*keys &&
 		plan.SiftCost(size, float64(keys)) < float64(keys*plan.SeekCost) {
 		g.size, g.fullSize, s.fullBatch = p.wideBatch, p.wideBatch, p.wideBatch
+		p.x.took(PathWideBatch, nil)
 	}
 	return g
 }
@@ -88,10 +74,10 @@ const (
 
 // tableIfSmaller builds the table, without a look at the rows' keys, if it costs no more than indexing the rows would.
 func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
-	if s.x.config.Strategy != Auto || rows < minTableRows || s.pipeline.limited {
+	if s.x.config.Strategy != Auto || rows < s.x.scaled(minTableRows) || s.pipeline.limited {
 		return nil
 	}
-	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
+	if err := s.sizer.update(0); err != nil {
 		return err
 	}
 	all := int64(rows) + min(s.pipeline.expected(s.step, rows, s.fullBatch, int64(rows), last), 2*int64(rows))
@@ -99,6 +85,7 @@ func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
 	if plan.TableCost(s.step.Size) > indexing {
 		return nil
 	}
+	s.x.took(PathTableAtOnce, nil)
 	return s.buildTable(bound, indexing)
 }
 
@@ -109,14 +96,14 @@ func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, savin
 	cost := plan.CallCost + keys*float64(s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != ""))
 	s.spent += cost
 	switch strategy := s.x.config.Strategy; {
-	case strategy == Bind, bound == 0 && before == 0, strategy == Auto && s.spent < trivialCost:
+	case strategy == Bind, bound == 0 && before == 0, strategy == Auto && s.spent < float64(s.x.scaled(trivialCost)):
 		return byLookUps, 0, nil
 	case strategy != Auto && before == 0:
 		return bySifting, 0, nil
 	case strategy != Auto:
 		return byTable, math.Inf(1), nil
 	}
-	if err := s.x.estimate([]*plan.Scan{s.step}, s.cost); err != nil {
+	if err := s.sizer.update(before); err != nil {
 		return byLookUps, 0, err
 	}
 	size, chosen := s.step.Size, byLookUps
@@ -131,36 +118,4 @@ func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, savin
 		return byTable, saving, nil
 	}
 	return chosen, saving, nil
-}
-
-// doubtEstimate tries to read the pattern into a table, for a small part of what look-ups have cost.
-// Otherwise an estimate that is far too high would keep them going for any number of rows.
-func (s *scan) doubtEstimate(bound uint64) error {
-	if s.hash != nil || s.spent < s.doubtAt || s.tooLarge || s.x.config.Strategy != Auto {
-		return nil
-	}
-	s.doubtAt = doubtGrowth * s.spent
-	_, err := s.readTable(bound, s.spent/doubtShare)
-	return err
-}
-
-// estimate gives sizes to patterns that the planner had no need to ask about.
-func (x *Execution) estimate(scans []*plan.Scan, c *cost) error {
-	if scans[0].Sized {
-		return nil
-	}
-	var requests []source.Request
-	for _, s := range scans {
-		req := s.Request()
-		req.Stats = c.stats()
-		requests = append(requests, req)
-	}
-	sizes, err := x.config.Source.Estimate(x.ctx, requests)
-	if err != nil {
-		return fmt.Errorf("estimating a pattern's size: %w", err)
-	}
-	for i, s := range scans {
-		s.SetSize(sizes[i])
-	}
-	return nil
 }

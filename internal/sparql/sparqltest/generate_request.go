@@ -81,7 +81,12 @@ func (g *generator) selection(at place, dataset string, isSubquery bool) string 
 	if ordered && g.chance(70) || !isSubquery && g.chance(15) {
 		modifiers += fmt.Sprintf(" LIMIT %d", pick(g, 0, 1, 2, 3, 5, 20)) + g.maybe(30, pick(g, " OFFSET 1", " OFFSET 3"))
 	}
-	return "SELECT " + g.maybe(25, "DISTINCT ") + projection + " " + dataset + where + modifiers
+	distinct := g.maybe(25, "DISTINCT ")
+	if ordered {
+		// A DISTINCT that spills must keep the order, which takes a path of its own.
+		distinct = g.maybe(60, "DISTINCT ")
+	}
+	return "SELECT " + distinct + projection + " " + dataset + where + modifiers
 }
 
 // aggregate returns one whose value does not depend on the order of the rows.

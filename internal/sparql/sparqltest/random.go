@@ -7,10 +7,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/internal/storage/spill"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -31,15 +35,23 @@ var strategies = []struct {
 	{"fragments and auto", sparql.JoinAuto, plan.CutAlways},
 }
 
-// RunRandom compares the engine, under every join strategy, with a naive
-// evaluator. Each seed from 1 to seeds is a subtest, such as seed7, with a graph
-// of about 70 quads, 25 queries and 3 updates. It calls newStore once.
-func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) {
-	engine := &sparql.Engine{Store: newStore(t)}
+// The evaluator's thresholds shrink with its batches, so these make a small graph take the paths of a large one.
+// The two lengths share no factor, so that every pair comes up.
+var (
+	batchSizes = []int{0, 1, 2, 7}
+	spillSizes = []int64{0, 1, 0, 1500, 6000}
+)
+
+// RunRandom compares the engine, under every join strategy and with little memory or much, with a
+// naive evaluator. Each seed from 1 to seeds is a subtest, such as seed7, with a graph of about
+// 70 quads, 25 queries and 3 updates. It calls newStore once, and returns the paths that were taken.
+func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) eval.Trace {
+	files := spill.New(t.TempDir(), 1<<30)
+	engine := &sparql.Engine{Store: newStore(t), Scratch: files, Memory: memory.New(new(run.System), memory.Limits{Share: 1 << 30, Total: 1 << 40})}
 	var counts tally
 	for seed := 1; seed <= seeds; seed++ {
 		t.Run(fmt.Sprintf("seed%d", seed), func(t *testing.T) {
-			c := randomTest{t, engine, newGenerator(uint64(seed)), &counts}
+			c := randomTest{t, engine, files, newGenerator(uint64(seed)), &counts}
 			fill(t, engine.Store, c.quads)
 			for range queriesPerSeed {
 				c.checkQuery(c.query())
@@ -54,13 +66,18 @@ func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) 
 	if counts.compared > 10*queriesPerSeed && counts.telling < counts.compared/3 {
 		t.Error("too many requests matched nothing for the run to prove much")
 	}
+	return counts.paths
 }
 
-type tally struct{ compared, telling, passedOver int }
+type tally struct {
+	compared, telling, passedOver int
+	paths                         eval.Trace
+}
 
 type randomTest struct {
 	t      *testing.T
 	engine *sparql.Engine
+	files  *spill.Space
 	*generator
 	counts *tally
 }
@@ -68,7 +85,7 @@ type randomTest struct {
 // compare runs check under each strategy, unless the naive evaluator gave up.
 func (c randomTest) compare(text string, naiveErr error, telling bool, check func(sparql.Options) error) {
 	// Drawn first, so that a failure leaves the later requests of the seed as they were.
-	shift := c.random.IntN(len(strategies))
+	shift := c.random.IntN(len(batchSizes) * len(spillSizes))
 	if errors.Is(naiveErr, errTooManySolutions) {
 		c.counts.passedOver++
 		return
@@ -81,13 +98,32 @@ func (c randomTest) compare(text string, naiveErr error, telling bool, check fun
 		c.counts.telling++
 	}
 	for i, strategy := range strategies {
-		options := sparql.Options{Join: strategy.join, Fragments: strategy.fragments, BatchSize: []int{0, 1, 2, 7}[(i+shift)%4]}
-		if err := check(options); err != nil {
-			report := fmt.Sprintf("with %s joins and batch size %d:\n%s\n%v", strategy.name, options.BatchSize, text, err)
+		options := sparql.Options{
+			Join: strategy.join, Fragments: strategy.fragments, Trace: &c.counts.paths,
+			BatchSize: batchSizes[(i+shift)%len(batchSizes)], SpillBytes: spillSizes[(i+shift)%len(spillSizes)],
+		}
+		if err := c.checkAndAudit(options, check); err != nil {
+			report := fmt.Sprintf("with %s joins, batch size %d and a spill past %d bytes:\n%s\n%v", strategy.name, options.BatchSize, options.SpillBytes, text, err)
 			c.t.Error(strings.NewReplacer(padding, "…", "<"+namespace, "<").Replace(report))
 			return
 		}
 	}
+}
+
+// checkAndAudit also fails a request that does not give back all its memory and files.
+func (c randomTest) checkAndAudit(options sparql.Options, check func(sparql.Options) error) (err error) {
+	options.Account, err = c.engine.Memory.Open(c.t.Context())
+	if err != nil {
+		return err
+	}
+	defer options.Account.Close()
+	if err := check(options); err != nil {
+		return err
+	}
+	if _, files := c.files.Usage(); files > 0 || c.engine.Memory.Usage().Used > 0 {
+		return fmt.Errorf("%d files and %d bytes are left", files, c.engine.Memory.Usage().Used)
+	}
+	return nil
 }
 
 func (c randomTest) checkQuery(text string) {

@@ -1,14 +1,23 @@
 package sparqltest
 
 import (
+	"context"
 	"flag"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/column"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 )
 
-var seeds = flag.Int("seeds", 60, "how many graphs TestRandom tries")
+const defaultSeeds = 60
+
+var seeds = flag.Int("seeds", defaultSeeds, "how many graphs TestRandom tries")
 
 // newMemoryStore has tiny batches, so that small graphs cross their edges.
 func newMemoryStore(*testing.T) source.Store {
@@ -17,4 +26,52 @@ func newMemoryStore(*testing.T) source.Store {
 
 func TestW3C(t *testing.T) { RunW3C(t, newMemoryStore) }
 
-func TestRandom(t *testing.T) { RunRandom(t, newMemoryStore, *seeds) }
+// misjudged is a store whose estimates are random, from far too low to far too high.
+type misjudged struct {
+	source.Store
+	random *rand.Rand
+}
+
+func (m misjudged) Read() source.Source { return misjudgedSource{m.Store.Read(), m.random} }
+
+type misjudgedSource struct {
+	source.Source
+	random *rand.Rand
+}
+
+func (m misjudgedSource) Estimate(_ context.Context, reqs []source.Request) ([]source.Size, error) {
+	sizes := make([]source.Size, len(reqs))
+	for i := range sizes {
+		sizes[i].Quads = []int64{0, 3, 10, 40, 200, 5000, 5000, 1 << 30}[m.random.IntN(8)]
+	}
+	return sizes, nil
+}
+
+func TestRandom(t *testing.T) {
+	// Work is split only where there are cores to take it.
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(max(2, runtime.GOMAXPROCS(0))))
+	var traces []eval.Trace
+	t.Run("true estimates", func(t *testing.T) { traces = append(traces, RunRandom(t, newMemoryStore, *seeds)) })
+	t.Run("wrong estimates", func(t *testing.T) {
+		newStore := func(t *testing.T) source.Store { return misjudged{newMemoryStore(t), rand.New(rand.NewPCG(1, 0))} }
+		traces = append(traces, RunRandom(t, newStore, *seeds))
+	})
+	if isWhole := !strings.Contains(flag.Lookup("test.run").Value.String(), "/") && *seeds >= defaultSeeds; !isWhole {
+		return
+	}
+	t.Logf("paths taken: %v", traces)
+	for path := range traces[0] {
+		if traces[0][path]+traces[1][path] == 0 {
+			t.Errorf("no request took the eval.Path numbered %d", path)
+		}
+	}
+}
+
+func TestRandomWithFingerprintsThatCollide(t *testing.T) {
+	for _, keptBits := range []int{0, 2} {
+		t.Run(fmt.Sprint(keptBits, " bits"), func(t *testing.T) {
+			defer column.ForceCollisions(keptBits)()
+			RunRandom(t, newMemoryStore, *seeds/6)
+		})
+	}
+}
