@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+	"math/bits"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -27,26 +29,58 @@ func Append(dst []byte, b Batch) []byte {
 	for _, weight := range b.Weights {
 		dst = binary.AppendUvarint(dst, uint64(weight))
 	}
-	var renumbering Memo
+	var numbering renumbering
 	for _, c := range b.Columns {
-		used, ids := NewDictionary(0), []ID(nil)
-		if !c.Absent() {
-			renumbering.Forget()
-			ids = renumbering.Map(c, func(old []ID, renumbered []ID) {
-				for i, id := range old {
-					renumbered[i] = used.Add(c.Dictionary.terms[id])
-				}
-			})
+		used, ids := numbering.of(c)
+		dst = binary.AppendUvarint(dst, uint64(len(used)))
+		if len(used) == 0 {
+			continue
 		}
-		dst = binary.AppendUvarint(dst, uint64(used.Len()-1))
-		for _, term := range used.terms[1:] {
+		size := binary.MaxVarintLen32 * (len(used) + len(ids))
+		for _, id := range used {
+			size += len(c.Dictionary.terms[id])
+		}
+		dst = slices.Grow(dst, size)
+		for _, id := range used {
+			term := c.Dictionary.terms[id]
 			dst = append(binary.AppendUvarint(dst, uint64(len(term))), term...)
 		}
-		for i := 0; i < len(ids) && used.Len() > 1; i++ {
-			dst = binary.AppendUvarint(dst, uint64(ids[i]))
+		for _, id := range ids {
+			dst = binary.AppendUvarint(dst, uint64(id))
 		}
 	}
 	return dst
+}
+
+// renumbering numbers the terms that a column uses, from 1. Its cost follows the rows and not the size of
+// the dictionary: in one that is much larger, IDs share places in recent, and a term may be listed twice.
+type renumbering struct {
+	recent       []renumbered
+	used, places []ID
+}
+
+type renumbered struct{ id, place ID }
+
+// of returns the IDs that are used, and each row's place among them. Both are valid until the next call.
+func (r *renumbering) of(c Column) (used, places []ID) {
+	if c.Absent() {
+		return nil, nil
+	}
+	size := 1 << bits.Len(uint(min(c.Dictionary.Len(), 2*len(c.IDs))))
+	r.recent = append(r.recent[:0], make([]renumbered, size)...)
+	used, places = slices.Grow(r.used[:0], min(len(c.IDs), size)), slices.Grow(r.places[:0], len(c.IDs))
+	for _, id := range c.IDs {
+		known := &r.recent[int(id)&(size-1)]
+		if id == Unbound {
+			*known = renumbered{}
+		} else if known.id != id {
+			used = append(used, id)
+			*known = renumbered{id, ID(len(used))}
+		}
+		places = append(places, known.place)
+	}
+	r.used, r.places = used, places
+	return used, places
 }
 
 // Decode returns the batch that Append encoded, with one copy of the bytes as its text.

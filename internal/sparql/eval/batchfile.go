@@ -126,6 +126,8 @@ func (f *batchFile) each(emit func(column.Batch) error) error {
 type batchReader struct {
 	*batchFile
 	offset int64
+	// header, unless empty, is that at offset. It came with the block before, which saves a system call.
+	header []byte
 	block  memory.Holding
 }
 
@@ -144,11 +146,7 @@ func (r *batchReader) next() (column.Batch, error) {
 	if err := r.flush(); err != nil {
 		return column.Batch{}, err
 	}
-	header, err := r.read(headerBytes)
-	if err != nil {
-		return column.Batch{}, err
-	}
-	block, err := r.read(binary.BigEndian.Uint64(header))
+	block, err := r.nextBlock()
 	if err != nil {
 		return column.Batch{}, err
 	}
@@ -159,14 +157,30 @@ func (r *batchReader) next() (column.Batch, error) {
 	return b, r.block.Resize(r.x.ctx, int64(len(block)+b.Rows*len(b.Columns)*cellBytes))
 }
 
-func (r *batchReader) read(length uint64) ([]byte, error) {
-	if length > uint64(r.size-r.offset) {
+func (r *batchReader) nextBlock() (block []byte, err error) {
+	if len(r.header) == 0 {
+		r.header, err = r.read(headerBytes)
+		if err != nil {
+			return nil, err
+		}
+	}
+	r.offset += headerBytes
+	length, left := binary.BigEndian.Uint64(r.header), uint64(r.size-r.offset)
+	if length > left {
 		return nil, fmt.Errorf("reading a spill file: %w", column.ErrEncoding)
 	}
+	block, err = r.read(min(length+headerBytes, left))
+	if err != nil {
+		return nil, err
+	}
+	r.offset, r.header = r.offset+int64(length), append(r.header[:0], block[length:]...)
+	return block[:length], nil
+}
+
+func (r *batchReader) read(length uint64) ([]byte, error) {
 	bytes := make([]byte, length)
 	if n, err := r.file.ReadAt(bytes, r.offset); n < len(bytes) {
 		return nil, fmt.Errorf("reading a spill file: %w", err)
 	}
-	r.offset += int64(length)
 	return bytes, nil
 }
