@@ -46,3 +46,13 @@ func (s *scan) allowanceFor(req source.Request) allowance {
 	}
 	return a
 }
+
+// firstReadBytes is the allowance for a fragment's first rows. After those, its cursor has charged what it holds.
+func (f *fragment) firstReadBytes() int64 {
+	step := f.step
+	pattern := step.Root.Patterns()[0]
+	if !step.BySubject && len(pattern.Objects)+len(pattern.Ranges) > 0 {
+		return allowanceFor(step.Estimate).pages
+	}
+	return pagesBytes + firstLongObjects*longObjectBytes
+}

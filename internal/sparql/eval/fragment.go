@@ -32,8 +32,13 @@ func (f *fragment) run() error {
 	req := source.FragmentRequest{Fragment: f.step.Fragment, Account: x.config.Account, Stats: x.costOf(f.step).stats()}
 	cursor := source.FragmentsOf(x.config.Source).RunFragment(req)
 	defer cursor.Close()
+	firstRead := x.newBuffer()
+	if err := firstRead.Resize(x.ctx, f.firstReadBytes()); err != nil {
+		return err
+	}
 	for {
 		found, err := cursor.Next(x.ctx)
+		firstRead.Release()
 		if err != nil || found.Rows == 0 {
 			return err
 		}
