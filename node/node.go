@@ -14,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/loglimit"
+	"github.com/triplemesh/triplemesh/internal/base/machine"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
@@ -121,7 +122,7 @@ func (n *Node) open(ctx context.Context) error {
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 		Levels: n.network.Members(), NewScratch: n.newScratch, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
-		Memory: n.memory, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
+		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
 		// Without heartbeats the others replace this holder, even if its program never opens it again.
 		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },
 		Disk:      shard.Disk{Limit: c.DiskLimit, Used: disk.Size, Full: n.network.SetFull},

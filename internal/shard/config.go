@@ -44,6 +44,8 @@ type Config struct {
 	Witness byte
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
+	// Cores, unless 0, is how many goroutines may serve one of them.
+	Cores int
 	// Compile makes the Program of one Read call.
 	Compile func(program []byte) (Program, error)
 	// KeepTombstones is the least time for which tombstones are kept, 30 s by default.

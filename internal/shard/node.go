@@ -100,7 +100,7 @@ func assemble(life context.Context, c Config) *Node {
 	}
 	env := &local.Env{
 		Peer: c.Peer, Self: &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()}, Boot: c.Runtime.Random(),
-		Life: life, Runtime: c.Runtime, Logger: c.Logger, Roster: c.Roster, Memory: c.Memory, Changed: c.Changed,
+		Life: life, Runtime: c.Runtime, Logger: c.Logger, Roster: c.Roster, Memory: c.Memory, Cores: c.Cores, Changed: c.Changed,
 	}
 	keepTime := cmp.Or(c.KeepTombstones, collect.DefaultKeepTime)
 	rollBell, tidyBell := c.Runtime.NewBell(), c.Runtime.NewBell()

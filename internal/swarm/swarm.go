@@ -54,6 +54,7 @@ type Config struct {
 	Screen            func(*protocol.Request) error
 	KeepTombstones    time.Duration
 	Memory            *memory.Accountant
+	Cores             int
 }
 
 // Hints is gossip: a message may be lost without anyone being told.
@@ -95,7 +96,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	delivery := writing.Delivery{Subscriptions: &m.subscriptions, NewScratch: c.NewScratch}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory,
+		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
 		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: c.Settings.RepairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,

@@ -75,12 +75,67 @@ func (t *table) column(at source.Position) []segment.ID {
 }
 
 func (t *table) Gather(at source.Position, entries []uint32, ids []fragment.ID) {
-	column := t.column(at)
 	ids = ids[:len(entries)]
+	if at == t.layout.Fields[0] {
+		t.gatherHeads(entries, ids)
+		return
+	}
+	column := t.column(at)
 	for i, entry := range entries {
 		ids[i] = fragment.ID(column[entry])
 	}
 }
+
+// gatherHeads spares the cache a column that only repeats the rows. It is quickest if the entries ascend.
+func (t *table) gatherHeads(entries []uint32, ids []fragment.ID) {
+	rows, row := t.stored.Rows(), 0
+	for i, entry := range entries {
+		if i == 0 || entry < uint32(rows.Starts[row]) {
+			row = rows.Of(int(entry))
+		}
+		for uint32(rows.Starts[row+1]) <= entry {
+			row++
+		}
+		ids[i] = fragment.ID(rows.IDs[row])
+	}
+}
+
+func (t *table) Runs(at source.Position, within fragment.Range, ids []fragment.ID, ends []uint32) int {
+	if at != t.layout.Fields[0] {
+		return fragment.RunsOf(t.column(at), within, ids, ends)
+	}
+	rows := t.stored.Rows()
+	first, end := rows.Of(within.Lo), rows.Of(within.Hi-1)+1
+	widen(ids, rows.IDs[first:end])
+	widen(ends, rows.Starts[first+1:end+1])
+	ends[end-first-1] = uint32(within.Hi)
+	return end - first
+}
+
+func (t *table) SoleGraph() (rdf.Term, bool) {
+	graph, isSole := t.stored.Sole(slices.Index(t.layout.Fields[:], source.Graph))
+	return rdf.Term(graph), isSole
+}
+
+// Kinds relies on the order of the first bytes: literals, references, IRIs and then blank nodes.
+func (t *table) Kinds(ids []fragment.ID, areObjects bool, kinds []uint32) {
+	if areObjects && t.layout.Object != keyspace.Short {
+		clear(kinds)
+		return
+	}
+	blanks, _ := t.stored.Find("_")
+	var references, iris fragment.ID
+	if areObjects {
+		references, iris = t.referenceRange()
+	}
+	byRank := [4]rdf.Kind{rdf.KindLiteral, rdf.KindNone, rdf.KindIRI, rdf.KindBlank}
+	for i, id := range ids {
+		kinds[i] = uint32(byRank[reaches(id, references)+reaches(id, iris)+reaches(id, fragment.ID(blanks))])
+	}
+}
+
+// reaches is 1 if an ID is not below a bound, or else 0.
+func reaches(id, bound fragment.ID) uint32 { return 1 - (id-bound)>>31 }
 
 func (t *table) Terms() int { return t.stored.Terms() }
 
@@ -123,13 +178,18 @@ func (t *table) IsLong(id fragment.ID) bool {
 	if t.layout.Object != keyspace.Short {
 		return quadkey.IsSortedReference(t.stored.Term(segment.ID(id)))
 	}
+	lo, hi := t.referenceRange()
+	return lo <= id && id < hi
+}
+
+func (t *table) referenceRange() (lo, hi fragment.ID) {
 	if !t.foundReferences {
 		first, end := quadkey.ReferenceFields()
 		lo, _ := t.stored.Find(first)
 		hi, _ := t.stored.Find(end)
 		t.references.lo, t.references.hi, t.foundReferences = fragment.ID(lo), fragment.ID(hi), true
 	}
-	return t.references.lo <= id && id < t.references.hi
+	return t.references.lo, t.references.hi
 }
 
 func (t *table) HasLongTexts() bool { return t.layout.KeepsText }

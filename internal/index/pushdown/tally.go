@@ -20,20 +20,21 @@ func (r *runner) fromTally(part *shard.Reading) (like rdf.Quad, n uint64, known 
 	if r.fragment.BySubject || !part.Whole {
 		return like, 0, false
 	}
-	like = rdf.Quad{S: anyName, P: anyName, O: anyName}
-	reads, same := r.executor.Reads(), new(quadkey.Decoder).Within(part.Spans.Hull())
-	for at := range reads {
-		if reads[at] && !same[at] {
-			return like, 0, false
+	terms, reads := [4]rdf.Term{anyName, anyName, anyName}, r.executor.Reads()
+	if reads != [4]bool{} {
+		shared := quadkey.SharedTerms(part.Spans.Hull())
+		for at, term := range shared {
+			if !reads[at] {
+				continue
+			}
+			if term == "" || quadkey.IsReference(term) {
+				return like, 0, false
+			}
+			terms[at] = term
 		}
 	}
 	graph, n, known := r.selectedQuads(part)
-	if known && n > 0 && reads != [4]bool{} {
-		like, known = firstQuad(part)
-		known = known && (!reads[source.Object] || !quadkey.IsReference(like.O))
-	}
-	like.G = graph
-	return like, n, known
+	return rdf.Quad{S: terms[source.Subject], P: terms[source.Predicate], O: terms[source.Object], G: graph}, n, known
 }
 
 // selectedQuads returns how many of a shard's quads the pattern's graphs select, and one such graph, if no two of them can be the same match.

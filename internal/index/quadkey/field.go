@@ -5,16 +5,20 @@ import (
 	"unsafe"
 
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// objectChunk is the text that an ObjectReader allocates at a time.
+// objectChunk is the most text that an ObjectReader allocates at a time.
 const objectChunk = 16 << 10
 
 // ObjectReader reads objects back from the fields of keys, one field at a time. The zero value is ready.
 type ObjectReader struct {
 	decoder Decoder
 	text    strings.Builder
+	// chunk is the size of text, which grows so that one object costs little.
+	chunk int
 }
 
 // Read returns the object that a field spells, or its reference if it is long. The term lasts as
@@ -32,11 +36,25 @@ func (r *ObjectReader) Read(field string, spelling keyspace.Spelling) rdf.Term {
 		return rdf.Term(field[len(field)-len(object):])
 	}
 	if r.text.Cap()-r.text.Len() < len(object) {
-		r.text = strings.Builder{}
-		r.text.Grow(max(len(object), objectChunk))
+		r.text, r.chunk = strings.Builder{}, min(2*r.chunk+len(object), objectChunk)
+		r.text.Grow(max(len(object), r.chunk))
 	}
 	r.text.Write(object)
 	return rdf.Term(r.text.String()[r.text.Len()-len(object):])
+}
+
+// SharedTerms returns, by source.Position, the leading terms on which all the keys of a span agree. The others are empty.
+func SharedTerms(span region.Span) (terms [4]rdf.Term) {
+	var r ObjectReader
+	r.decoder.Within(span)
+	for f, field := range r.decoder.shared {
+		o := orderingOf[span.Lo[0]]
+		terms[o.Fields[f]] = rdf.Term(field)
+		if o.Fields[f] == source.Object {
+			terms[source.Object] = r.Read(string(field), o.Object)
+		}
+	}
+	return terms
 }
 
 // ReferenceFields returns the bounds, in the order of bytes, of the fields that are references in the spelling keyspace.Short.

@@ -44,6 +44,8 @@ type rowCursor struct {
 	// weights go with the batch that Next last returned.
 	weights []int64
 
+	// keepsReferences says that no long object is fetched.
+	keepsReferences bool
 	// resolvable is how many long objects to fetch next, once some have been.
 	resolvable int
 	// bound maps references to the long objects that the request itself names.
@@ -61,7 +63,7 @@ func (c *rowCursor) Next(ctx context.Context) ([]rdf.Quad, error) {
 		}
 		rows, start, references := c.batch.rows, c.taken, 0
 		for ; c.taken < len(rows) && references < cmp.Or(c.resolvable, firstResolved); c.taken++ {
-			if quadkey.IsReference(rows[c.taken].O) {
+			if !c.keepsReferences && quadkey.IsReference(rows[c.taken].O) {
 				references++
 			}
 		}

@@ -63,7 +63,7 @@ func (r *readSession) openFragment(req source.FragmentRequest, keys func(*source
 	}
 	c.shards = r.session.Read(pushdown.Program(&req.Fragment), req.Stats, sets...)
 	c.shards.Spread()
-	c.handedOn = rowCursor{reader: r, req: source.Request{Stats: req.Stats}}
+	c.handedOn = rowCursor{reader: r, req: source.Request{Stats: req.Stats}, keepsReferences: !c.finisher.NeedsTexts()}
 	return c
 }
 

@@ -27,6 +27,8 @@ type Env struct {
 	Roster  member.Roster
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
+	// Cores, unless 0, is how many goroutines may serve one of them.
+	Cores int
 	// Changed tells the node's owner that copies went live or took entries. It does not block.
 	Changed func()
 }

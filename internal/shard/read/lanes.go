@@ -1,6 +1,7 @@
 package read
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -14,8 +15,10 @@ import (
 )
 
 const (
-	// maxLanes is the most goroutines that serve one Read call.
-	maxLanes = 4
+	// maxLanes is the most goroutines that serve one Read call, however many cores there are. usualLanes is for an unknown number.
+	maxLanes, usualLanes = 32, 4
+	// mostPages is how many times pageBytes a call may send before the output of its later parts is taken back.
+	mostPages = 4
 	// laneEffort is the work, in keys, at which a lane starts another. Seeks count from the start, as seekEffort keys each.
 	laneEffort = 1024
 	seekEffort = 16
@@ -102,7 +105,7 @@ func (c *readCall) serve(i int) (err error) {
 // recruit starts another lane, if there is room and work for it.
 func (c *readCall) recruit() {
 	c.mu.Lock()
-	wanted := len(c.due) > 0 && c.started+1 < maxLanes
+	wanted := len(c.due) > 0 && c.started+1 < min(cmp.Or(c.server.Cores, usualLanes), maxLanes)
 	if wanted {
 		c.started++
 		if c.idle == nil {
@@ -133,7 +136,7 @@ func (c *readCall) wait() error {
 func (c *readCall) trim() {
 	sent := 0
 	for i, answer := range c.answers {
-		if sent > maxLanes*pageBytes && len(answer.Output) > 0 {
+		if sent > mostPages*pageBytes && len(answer.Output) > 0 {
 			answer.Output, answer.Resume = nil, c.parts[i].Spans[0].Lo
 		}
 		sent += len(answer.Output)

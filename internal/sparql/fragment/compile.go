@@ -46,6 +46,10 @@ func (c *compiler) conditions(expressions []syntax.Expr) (conditions []condition
 			conditions = append(conditions, identity)
 			continue
 		}
+		if kind := asKindTest(e, c.variables); kind != nil {
+			conditions = append(conditions, kind)
+			continue
+		}
 		test, err := c.env.CompileTest(e, c.scope())
 		c.fail(err)
 		conditions = append(conditions, &termTest{args, test})
@@ -94,14 +98,9 @@ func (c *compiler) match(p *source.Pattern, needed varSet, counted bool) *match 
 	return m
 }
 
-// textNeed is called once all else has been compiled.
-func (c *compiler) textNeed(m *match) textNeed {
+// needsTexts reports whether the rows depend on the text of a pattern's long objects. Those that are only counted are told apart by
+// their references. It is called once all else has been compiled.
+func (c *compiler) needsTexts(m *match) bool {
 	object, f := m.Vars[source.Object], c.fragment
-	switch {
-	case m.into[source.Object] < 0:
-		return needsNoText
-	case f.Counted != "" && object == f.Together && c.spelled&c.setOf(object) == 0:
-		return needsEdgeTexts
-	}
-	return needsEveryText
+	return m.into[source.Object] >= 0 && (f.Counted == "" || object != f.Together || c.spelled&c.setOf(object) != 0)
 }

@@ -59,7 +59,7 @@ func NewExecutor(f *source.Fragment, limits Limits, account *memory.Account) (*E
 	var needed varSet
 	x.output, needed = c.output()
 	x.root, x.matches = c.operator(f.Root, needed, !f.Distinct), c.matches
-	x.matches[0].texts = c.textNeed(x.matches[0])
+	x.matches[0].isLone, x.matches[0].needsTexts = len(x.matches) == 1, c.needsTexts(x.matches[0])
 	return x, c.err
 }
 
@@ -112,6 +112,9 @@ func (x *Executor) runFitting(ctx context.Context, t Table, least, rest Range, c
 		entries.Hi = max(entries.Hi, least.Hi)
 		p := x.newPiece(ctx, t, entries)
 		p.complete = complete
+		if !complete && !x.fragment.BySubject {
+			p.findOpenEnds()
+		}
 		result, err := x.evaluate(p)
 		result.Next = entries.Hi
 		if !errors.Is(err, memory.ErrExhausted) || errors.Is(err, memory.ErrCrowded) || entries == least {

@@ -37,7 +37,10 @@ func NewFinisher(f *source.Fragment, account *memory.Account) (*Finisher, error)
 	return &Finisher{executor: executor, held: newCharge(account)}, err
 }
 
-// Add takes the next quads in key order, with their long objects in full.
+// NeedsTexts reports whether Add must be given long objects in full, where the ordering has only references to them.
+func (f *Finisher) NeedsTexts() bool { return f.executor.matches[0].needsTexts }
+
+// Add takes the next quads in key order.
 func (f *Finisher) Add(ctx context.Context, quads []rdf.Quad) error {
 	if err := f.held.resize(ctx, f.held.bytes()+sizeInTable(quads)); err != nil {
 		return err

@@ -7,16 +7,6 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// textNeed says for which of its solutions a pattern needs the object's text.
-type textNeed uint8
-
-const (
-	needsNoText textNeed = iota
-	// needsEdgeTexts is for objects that are only counted. Just the first and the last of a piece are sent.
-	needsEdgeTexts
-	needsEveryText
-)
-
 // match evaluates a pattern.
 type match struct {
 	*source.Pattern
@@ -25,9 +15,10 @@ type match struct {
 	counted bool
 	graphs  graphTest
 	// into has, for each position, the variable that is needed there, or -1.
-	into  [4]int
-	texts textNeed
-	out   relation
+	into [4]int
+	// isLone says that it is the fragment's only pattern, and needsTexts that long objects must then be spelled in full.
+	isLone, needsTexts bool
+	out                relation
 }
 
 // graphTest tells which graphs a pattern is matched in.
@@ -106,17 +97,13 @@ func (m *match) keepObjects(p *piece, found *matches) {
 }
 
 func (m *match) keepGraphs(p *piece, found *matches) {
-	graphs := p.gather(source.Graph, found.entries)
-	first, others := graphs[0], ID(0)
-	for _, id := range graphs {
-		others |= id ^ first
-	}
-	if others == 0 {
-		if !m.graphs.admits(p.table.Name(first)) {
+	if graph, isSole := p.table.SoleGraph(); isSole {
+		if !m.graphs.admits(graph) {
 			found.retain(nil)
 		}
 		return
 	}
+	graphs := p.gather(source.Graph, found.entries)
 	distinct := p.refine(p.oneTuple(len(graphs)), graphs)
 	admitted := p.picked(graphs, distinct.firsts)
 	for i, id := range admitted {
@@ -141,23 +128,24 @@ func tripleStarts(p *piece, entries []uint32) []uint32 {
 // setAside hands on the entries of a lone pattern that the piece cannot judge.
 func (m *match) setAside(p *piece, found *matches) {
 	n := len(found.entries)
-	lacksTexts := m.texts != needsNoText && !p.table.HasLongTexts()
-	if !m.graphs.merges && !lacksTexts {
+	lacksTexts, mayRepeat := m.needsTexts && !p.table.HasLongTexts(), m.graphs.merges && (p.opensEarly || p.endsLate)
+	if !mayRepeat && !lacksTexts {
 		return
 	}
 	doubtful := p.repeated(0, n)
-	if m.graphs.merges {
+	if mayRepeat {
 		// The first and last matches are handed on, even where other entries lie beyond them.
 		starts := nonZero(tripleStarts(p, found.entries))
 		for i := range n {
-			doubtful[i] = bit(len(starts) == 1 || uint32(i) < starts[1] || uint32(i) >= starts[len(starts)-1])
+			isFirst, isLast := len(starts) == 1 || uint32(i) < starts[1], uint32(i) >= starts[len(starts)-1]
+			doubtful[i] = bit(isFirst && p.opensEarly || isLast && p.endsLate)
 		}
 	}
 	if lacksTexts {
 		objects, long := p.gather(source.Object, found.entries), false
 		for i, id := range objects {
 			if i == 0 || id != objects[i-1] {
-				long = (m.texts == needsEveryText || id == objects[0] || id == objects[n-1]) && p.table.IsLong(id)
+				long = p.table.IsLong(id)
 				p.lacksTexts = p.lacksTexts || long
 			}
 			doubtful[i] |= bit(long)
@@ -181,6 +169,9 @@ func (m *match) evaluate(p *piece) *relation {
 }
 
 func (m *match) solutions(p *piece) *relation {
+	if r := m.byRuns(p); r != nil {
+		return r
+	}
 	r, found := m.out.reset(), m.find(p)
 	if len(found.entries) > 0 && !m.bySubject && !p.complete {
 		p.edges = [2]uint32{found.entries[0], found.entries[len(found.entries)-1]}
@@ -189,7 +180,7 @@ func (m *match) solutions(p *piece) *relation {
 	if len(found.entries) == 0 {
 		return r
 	}
-	if m.graphs.merges {
+	if _, isSole := p.table.SoleGraph(); m.graphs.merges && !isSole {
 		found.retain(nonZero(tripleStarts(p, found.entries)))
 	}
 	r.rows = found.rows
@@ -205,6 +196,35 @@ func (m *match) solutions(p *piece) *relation {
 	}
 	if m.dropsVariables() {
 		r.collapse(p, m.counted)
+	}
+	return r
+}
+
+// byRuns finds the solutions without listing the entries, if all of those match and at most one variable is needed. Otherwise it returns nil.
+func (m *match) byRuns(p *piece) *relation {
+	needed := slices.IndexFunc(m.into[:], func(v int) bool { return v >= 0 })
+	if !m.isLone || m.bySubject && (m.Predicate != "" || len(m.Objects) > 0) || needed >= 0 && slices.ContainsFunc(m.into[needed+1:], func(v int) bool { return v >= 0 }) {
+		return nil
+	}
+	graph, isSole := p.table.SoleGraph()
+	if !isSole || !m.graphs.admits(graph) || m.graphs.merges && (p.opensEarly || p.endsLate) {
+		return nil
+	}
+	r, size := m.out.reset(), p.entries.Hi-p.entries.Lo
+	ends := append(p.numbers(size)[:0], uint32(p.entries.Hi))
+	if needed >= 0 {
+		ids := p.numbers(size)
+		n := p.table.Runs(source.Position(needed), p.entries, ids, ends[:size])
+		if m.needsTexts && !p.table.HasLongTexts() && slices.ContainsFunc(ids[:n], p.table.IsLong) {
+			return nil
+		}
+		r.columns[m.into[needed]], ends = ids[:n], ends[:n]
+	}
+	p.spend(size)
+	p.edges = [2]uint32{uint32(p.entries.Lo), uint32(p.entries.Hi - 1)}
+	r.rows, r.weights = p.repeated(0, len(ends)), p.ones(len(ends))
+	for i, start := 0, p.edges[0]; m.counted && i < len(ends); i++ {
+		r.weights[i], start = int64(ends[i]-start), ends[i]
 	}
 	return r
 }

@@ -49,7 +49,7 @@ func (o *output) wholeTest(p *piece) func(ID) bool {
 		return func(ID) bool { return false }
 	}
 	edges := p.gather(o.togetherAt, p.edges[:])
-	return func(id ID) bool { return id != edges[0] && id != edges[1] }
+	return func(id ID) bool { return (!p.opensEarly || id != edges[0]) && (!p.endsLate || id != edges[1]) }
 }
 
 // rows returns no more than maxBytes of them.

@@ -46,6 +46,8 @@ type piece struct {
 	// lacksTexts says that some entries were set aside for their long objects.
 	lacksTexts bool
 
+	// opensEarly and endsLate say that the first row, and the last, may have entries outside the piece.
+	opensEarly, endsLate bool
 	// edges are the first and the last entry that a lone pattern matches.
 	edges [2]uint32
 	// alike, unless 0, is how many triples the table's one entry stands for.
@@ -61,6 +63,17 @@ var errTooLarge = fmt.Errorf("%w: one subject has too many solutions", memory.Er
 
 // abort carries an error out of a piece's evaluation.
 type abort struct{ err error }
+
+func (p *piece) findOpenEnds() {
+	t, all := p.table, p.table.Entries()
+	p.opensEarly, p.endsLate = t.Shares()
+	if p.entries.Lo > all.Lo {
+		p.opensEarly = t.Row(p.entries.Lo).Lo < p.entries.Lo
+	}
+	if p.entries.Hi < all.Hi {
+		p.endsLate = t.Row(p.entries.Hi).Lo < p.entries.Hi
+	}
+}
 
 // hold charges for memory that lasts as long as the piece.
 func (p *piece) hold(bytes int) {

@@ -64,6 +64,14 @@ func (t *quadTable) Gather(at source.Position, entries []uint32, ids []ID) {
 	}
 }
 
+func (t *quadTable) Runs(at source.Position, within Range, ids []ID, ends []uint32) int {
+	return RunsOf(t.columns[at], within, ids, ends)
+}
+
+func (*quadTable) SoleGraph() (rdf.Term, bool) { return "", false }
+
+func (*quadTable) Kinds(_ []ID, _ bool, kinds []uint32) { clear(kinds) }
+
 func (t *quadTable) Terms() int { return len(t.terms) }
 
 func (t *quadTable) FindObject(term rdf.Term) (ID, bool) {

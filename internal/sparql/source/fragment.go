@@ -63,6 +63,7 @@ type Fragment struct {
 	// Most of its terms have all their solutions in one piece, and their groups are whole.
 	Together syntax.Var
 	// Counted, unless empty, is a column that counts the terms of Together which are whole. Those leave Together unbound.
+	// The others are only there to be told apart, and a long one may come as a reference.
 	Counted syntax.Var
 
 	// Top, unless 0, lets each piece keep only so many of its first rows in Order. Groups that are not whole all stay.

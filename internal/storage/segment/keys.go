@@ -16,6 +16,9 @@ func (r *Reader) Seek(key []byte) int {
 		if order := bytes.Compare(start, key[:min(len(start), len(key))]); order != 0 {
 			return order, nil
 		}
+		if len(key) == len(start) {
+			return 1, nil
+		}
 		return compareField(r.Term(rows.IDs[row]), key[len(start):])
 	}
 	row := sort.Search(len(rows.IDs), func(row int) bool {

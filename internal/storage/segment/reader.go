@@ -154,53 +154,97 @@ func (r *Reader) firstTerms() *texts {
 	return r.keptTexts(&r.segment.firstTerms, firstTermsPart, len(r.segment.termBlocks))
 }
 
-// Find returns a term's ID, if any field has it. If not, the ID is that of the next higher term, or Terms.
-func (r *Reader) Find(term string) (id ID, found bool) { return r.find(term, r.termBlock) }
+// passingBlock is termBlock, but does not keep what it decodes.
+func (r *Reader) passingBlock(block int) *texts {
+	if terms := r.segment.termBlocks[block].Load(); terms != nil {
+		return terms
+	}
+	return r.readTexts(termsPart+block, r.segment.termsIn(block))
+}
 
-func (r *Reader) find(term string, blockAt func(int) *texts) (id ID, found bool) {
+// Sole returns the term of a field, if it is the same in every entry.
+func (r *Reader) Sole(field int) (term string, isSole bool) {
+	slot := &r.segment.soleTerms[field]
+	sole := slot.Load()
+	if sole == nil {
+		sole = r.readSole(field)
+		keep(r, slot, sole, memoOverhead+len(sole.text))
+	}
+	return sole.text, sole.isSole
+}
+
+func (r *Reader) readSole(field int) *soleTerm {
+	var column []ID
+	switch kept := r.segment.columns[field].Load(); {
+	case field == 0:
+		column = r.Rows().IDs
+	case kept != nil:
+		column = *kept
+	default:
+		column = r.readColumn(columnsPart+field, r.segment.entries, r.segment.terms)
+	}
+	id := column[0]
+	switch {
+	case slices.ContainsFunc(column, func(other ID) bool { return other != id }):
+		return &soleTerm{}
+	case id%blockTerms == 0:
+		return &soleTerm{r.firstTerms().at(int(id >> blockBits)), true}
+	}
+	return &soleTerm{strings.Clone(r.passingBlock(int(id >> blockBits)).at(int(id % blockTerms))), true}
+}
+
+// Find returns a term's ID, if any field has it. If not, the ID is that of the next higher term, or Terms.
+func (r *Reader) Find(term string) (id ID, found bool) {
+	f := remember(r, &r.segment.sought, term, func() (foundTerm, int) { return r.find(term), 0 })
+	return f.id, f.found
+}
+
+func (r *Reader) find(term string) foundTerm {
 	firsts := r.firstTerms()
 	block := sort.Search(firsts.len(), func(i int) bool { return firsts.at(i) > term }) - 1
 	if block < 0 {
-		return 0, false
+		return foundTerm{}
 	}
-	terms := blockAt(block)
+	terms := r.passingBlock(block)
 	at, found := sort.Find(terms.len(), func(i int) int { return strings.Compare(term, terms.at(i)) })
-	return ID(block*blockTerms + at), found
+	return foundTerm{ID(block*blockTerms + at), found}
 }
 
-// propertyOverhead is about what a Property takes beside its numbers and its term.
-const propertyOverhead = 128
+// memoOverhead is about what it takes to remember something of a term, beside that and the term.
+const memoOverhead = 128
+
+// remember returns what one of the segment's maps has for a term. If that is nothing, it is worked out, with its size, and added.
+func remember[T any](r *Reader, memo *map[string]T, term string, work func() (T, int)) T {
+	s := r.segment
+	s.mu.Lock()
+	value, known := (*memo)[term]
+	s.mu.Unlock()
+	if known {
+		return value
+	}
+	value, size := work()
+	if r.err != nil {
+		var nothing T
+		return nothing
+	}
+	s.mu.Lock()
+	if *memo == nil {
+		*memo = map[string]T{}
+	}
+	(*memo)[strings.Clone(term)] = value
+	s.mu.Unlock()
+	s.grow(size + len(term) + memoOverhead)
+	return value
+}
 
 // Property returns the entries whose second field is a term.
 func (r *Reader) Property(term string) Property {
-	s := r.segment
-	s.mu.Lock()
-	p, known := s.properties[term]
-	s.mu.Unlock()
-	if known {
-		return p
-	}
-	// The block is not kept: it would take more room than the property, which makes it needless.
-	id, found := r.find(term, func(block int) *texts {
-		if terms := s.termBlocks[block].Load(); terms != nil {
-			return terms
+	return remember(r, &r.segment.properties, term, func() (p Property, size int) {
+		if f := r.find(term); f.found {
+			p = gatherProperty(f.id, r.Column(1), r.Rows().Starts)
 		}
-		return r.readTexts(termsPart+block, s.termsIn(block))
+		return p, 4 * len(p.Rows)
 	})
-	if found {
-		p = gatherProperty(id, r.Column(1), r.Rows().Starts)
-	}
-	if r.err != nil {
-		return Property{}
-	}
-	s.mu.Lock()
-	if s.properties == nil {
-		s.properties = map[string]Property{}
-	}
-	s.properties[strings.Clone(term)] = p
-	s.mu.Unlock()
-	s.grow(4*len(p.Rows) + len(term) + propertyOverhead)
-	return p
 }
 
 func gatherProperty(id ID, column []ID, starts []uint16) Property {

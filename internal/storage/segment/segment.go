@@ -81,6 +81,9 @@ func (s Shape) Head(key []byte) []byte {
 	return key[:start+bytes.IndexByte(key[start:], 0)+1]
 }
 
+// IsHead reports whether what Head has returned for any bytes is a whole head.
+func (s Shape) IsHead(head []byte) bool { return len(head) > s.fieldsStart() }
+
 // Segment is what is known of a segment so far. It is safe for concurrent use, and is read through a Reader.
 type Segment struct {
 	Shape
@@ -98,8 +101,11 @@ type Segment struct {
 	valued                  atomic.Pointer[[]uint16]
 	termBlocks, valueBlocks []atomic.Pointer[texts]
 
+	// These spare a pass over many segments from keeping a block of each one's dictionary.
+	soleTerms  [Fields]atomic.Pointer[soleTerm]
 	mu         sync.Mutex
 	properties map[string]Property
+	sought     map[string]foundTerm
 
 	place place
 }
@@ -113,6 +119,18 @@ type Rows struct {
 
 // Property lists, in order, the entries with one term in their second field, and the row of each. Callers must not change it.
 type Property struct{ Rows, Entries []uint16 }
+
+// soleTerm is the term that every entry has in one field, if there is one.
+type soleTerm struct {
+	text   string
+	isSole bool
+}
+
+// foundTerm is what Find returns.
+type foundTerm struct {
+	id    ID
+	found bool
+}
 
 // versions has each distinct version once. picks is nil if there is only one.
 type versions struct {

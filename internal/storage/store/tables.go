@@ -50,9 +50,30 @@ type tabulator struct {
 	// The entries of the segment with this number that lie before looseUntil are known to be among them.
 	looseIn    uint64
 	looseUntil int
-	// held waits until it is known whether the next table shares its last row, whose head is heldHead.
-	held     *segment.Table
-	heldHead []byte
+	// held waits until it is known whether the next table shares its last row, which is heldEnd.
+	held    *segment.Table
+	heldEnd edge
+}
+
+// edge is the first or the last entry of a table.
+type edge struct {
+	reader *segment.Reader
+	entry  int
+	// known is nil, or the head of its row. Otherwise spelling that takes a block of the dictionary.
+	known []byte
+}
+
+func (e edge) head() []byte {
+	if e.known != nil {
+		return e.known
+	}
+	return e.reader.AppendHead(nil, e.reader.Rows().Of(e.entry))
+}
+
+// hasWithin reports whether a bound lies among the keys that an edge's row could have. Most bounds end before any head does.
+func (t *tabulator) hasWithin(e edge, bound []byte) bool {
+	head := t.shape.Head(bound)
+	return len(head) < len(bound) && t.shape.IsHead(head) && bytes.Equal(head, e.head())
 }
 
 // run reports whether it got to the end.
@@ -65,7 +86,7 @@ func (t *tabulator) run() bool {
 		if !found {
 			if c.failure() == nil {
 				t.emitLoose()
-				t.release(bytes.HasPrefix(t.span.Hi, t.heldHead))
+				t.release(t.held != nil && t.hasWithin(t.heldEnd, t.span.Hi))
 			}
 			return c.failure() == nil
 		}
@@ -92,7 +113,7 @@ func (t *tabulator) hasLoose() bool { return t.loose != nil && t.loose.Len() > 0
 func (t *tabulator) emitLoose() {
 	if t.hasLoose() {
 		r := t.loose.Finish()
-		t.emit(&segment.Table{Reader: r, Hi: r.Len()}, r.AppendHead(nil, 0), r.AppendHead(nil, len(r.Rows().IDs)-1))
+		t.emit(&segment.Table{Reader: r, Hi: r.Len()}, edge{reader: r}, edge{reader: r, entry: r.Len() - 1})
 	}
 }
 
@@ -122,7 +143,7 @@ func (t *tabulator) takeStretch() bool {
 		return false
 	}
 	t.emitLoose()
-	t.emit(&segment.Table{Reader: r, Lo: c.at, Hi: end}, t.headAt(r, c.at), t.headAt(r, end-1))
+	t.emit(&segment.Table{Reader: r, Lo: c.at, Hi: end}, t.edgeAt(r, c.at), t.edgeAt(r, end-1))
 	c.within = change >= 0 || c.whole
 	if c.within {
 		c.advanceTo(end)
@@ -162,25 +183,26 @@ func (t *tabulator) loosenAround(r *segment.Reader, change int) (first int) {
 	return first
 }
 
-// headAt returns a copy of an entry's head. At either end of the segment it decodes nothing.
-func (t *tabulator) headAt(r *segment.Reader, entry int) []byte {
+// edgeAt takes the head from the listing, at either end of the segment.
+func (t *tabulator) edgeAt(r *segment.Reader, entry int) edge {
+	e := edge{reader: r, entry: entry}
 	switch c := &t.view.cursor.segments; entry {
 	case 0:
-		return bytes.Clone(t.shape.Head(c.first))
+		e.known = bytes.Clone(t.shape.Head(c.first))
 	case c.entries - 1:
-		return bytes.Clone(t.shape.Head(c.last))
+		e.known = bytes.Clone(t.shape.Head(c.last))
 	}
-	return r.AppendHead(nil, r.Rows().Of(entry))
+	return e
 }
 
-func (t *tabulator) emit(table *segment.Table, firstHead, lastHead []byte) {
+func (t *tabulator) emit(table *segment.Table, first, last edge) {
 	if t.held == nil {
-		table.SharesFirst = len(t.span.Lo) > len(firstHead) && bytes.HasPrefix(t.span.Lo, firstHead)
+		table.SharesFirst = t.hasWithin(first, t.span.Lo)
 	} else {
-		table.SharesFirst = bytes.Equal(t.heldHead, firstHead)
+		table.SharesFirst = bytes.Equal(t.heldEnd.head(), first.head())
 		t.release(table.SharesFirst)
 	}
-	t.held, t.heldHead = table, lastHead
+	t.held, t.heldEnd = table, last
 }
 
 // release visits the table that is held, if any.
