@@ -22,8 +22,10 @@ import (
 // Prefix starts the program of a Read that runs a fragment.
 const Prefix = level.FragmentProgram
 
-// Program returns the program of a Read that runs a fragment.
-func Program(f *source.Fragment) []byte { return append([]byte(Prefix), fragment.Encode(f)...) }
+// Program returns the program of a Read that runs a fragment. Only one that is BySubject may have a sieve.
+func Program(f *source.Fragment, sieve Sieve) []byte {
+	return append(sieve.appendTo([]byte(Prefix)), fragment.Encode(f)...)
+}
 
 // runner serves one lane of one call.
 type runner struct {
@@ -37,8 +39,15 @@ type runner struct {
 
 // Compile takes what follows the Prefix.
 func Compile(encoded []byte) (shard.Program, error) {
+	sieve, encoded, err := cutSieve(encoded)
+	if err != nil {
+		return nil, err
+	}
 	f, err := fragment.Decode(encoded)
-	return (&runner{fragment: f}).run, err
+	if err == nil && len(sieve) > 0 && !f.BySubject {
+		err = errMalformedSieve
+	}
+	return (&runner{fragment: f, table: table{sieve: sieve}}).run, err
 }
 
 func (r *runner) run(part *shard.Reading) (err error) {

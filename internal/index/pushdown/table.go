@@ -22,6 +22,11 @@ type table struct {
 	objects quadkey.ObjectReader
 	err     error
 
+	// Unless the sieve is empty, wanted has a flag for each row from firstRow on.
+	sieve    Sieve
+	wanted   []uint8
+	firstRow int
+
 	// references are the IDs of those in the spelling keyspace.Short, once foundReferences is set.
 	references      struct{ lo, hi fragment.ID }
 	foundReferences bool
@@ -31,6 +36,13 @@ type table struct {
 
 func (t *table) reset(stored *segment.Table, layout *keyspace.Layout) {
 	t.stored, t.layout, t.foundReferences, t.texts = stored, layout, false, nil
+	if t.IsSifted() {
+		rows := stored.Rows()
+		t.firstRow = rows.Of(stored.Lo)
+		hashes := stored.Hashes()[t.firstRow : rows.Of(stored.Hi-1)+1]
+		t.wanted = slices.Grow(t.wanted[:0], len(hashes))[:len(hashes)]
+		t.sieve.sift(hashes, t.wanted)
+	}
 }
 
 func (t *table) Entries() fragment.Range { return fragment.Range{Lo: t.stored.Lo, Hi: t.stored.Hi} }
@@ -43,7 +55,22 @@ func (t *table) Row(entry int) fragment.Range {
 	return fragment.Range{Lo: max(t.stored.Lo, int(rows.Starts[row])), Hi: min(t.stored.Hi, int(rows.Starts[row+1]))}
 }
 
+func (t *table) IsSifted() bool { return len(t.sieve) > 0 }
+
 func (t *table) Select(predicate rdf.Term, within fragment.Range, rows, entries []uint32) int {
+	n := t.selectAll(predicate, within, rows, entries)
+	if !t.IsSifted() {
+		return n
+	}
+	kept := 0
+	for i, row := range rows[:n] {
+		rows[kept], entries[kept] = row, entries[i]
+		kept += int(t.wanted[int(row)-t.firstRow])
+	}
+	return kept
+}
+
+func (t *table) selectAll(predicate rdf.Term, within fragment.Range, rows, entries []uint32) int {
 	if predicate == "" {
 		all := t.stored.Rows()
 		row := all.Of(within.Lo)

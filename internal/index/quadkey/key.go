@@ -61,6 +61,20 @@ func SubjectShare(part, parts int) region.Span {
 	return span
 }
 
+// SubjectHash returns the hash by which a subject's S keys are ordered.
+func SubjectHash(subject rdf.Term) uint32 { return hash(subject) }
+
+// SubjectHashes returns the S keys of the subjects with hashes from first to last.
+func SubjectHashes(first, last uint32) region.Span {
+	bounds := binary.BigEndian.AppendUint32(append(make([]byte, 0, 2*headerBytes), keyspace.SPO), first)
+	bounds = binary.BigEndian.AppendUint32(append(bounds, keyspace.SPO), last+1)
+	span := region.Span{Lo: bounds[:headerBytes:headerBytes], Hi: bounds[headerBytes:]}
+	if last+1 == 0 {
+		span.Hi = []byte{keyspace.SPO + 1}
+	}
+	return span
+}
+
 // Short returns an object as keys spell it: itself, or a reference to it.
 func Short(object rdf.Term) rdf.Term {
 	text := string(object)

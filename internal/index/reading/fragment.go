@@ -15,11 +15,12 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/fragment"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
 	// Batches of fewer than smallBatch rows are put together until they have joinedBatch.
-	smallBatch, joinedBatch = 256, 4096
+	smallBatch, joinedBatch = 32, 1024
 	// A fragment's Limit grows by limitGrowth each time that it proves too low, and is dropped once past maxLimit.
 	limitGrowth, maxLimit = 16, 1 << 20
 	// A sample is of at least one in maxSampleParts subjects, and counts to maxSampled. Their product fits a count.
@@ -47,11 +48,17 @@ func fragmentKeys(f *source.Fragment) []region.Set {
 }
 
 func (r *readSession) RunFragment(req source.FragmentRequest) source.BatchCursor {
-	return r.openFragment(req, fragmentKeys)
+	if len(req.Subjects) == 0 {
+		return r.openFragment(req, nil, fragmentKeys)
+	}
+	sieve := pushdown.SieveOf(req.Subjects)
+	return r.openFragment(req, sieve, func(*source.Fragment) []region.Set { return []region.Set{{Spans: sieve.Spans()}} })
 }
 
-func (r *readSession) openFragment(req source.FragmentRequest, keys func(*source.Fragment) []region.Set) *fragmentCursor {
-	c := &fragmentCursor{fragment: req.Fragment, columns: len(req.Columns()), held: memory.Holding{Account: req.Account, Buffer: true}}
+func (*readSession) Place(subject rdf.Term) uint32 { return quadkey.SubjectHash(subject) }
+
+func (r *readSession) openFragment(req source.FragmentRequest, sieve pushdown.Sieve, keys func(*source.Fragment) []region.Set) *fragmentCursor {
+	c := &fragmentCursor{fragment: req.Fragment, sieve: sieve, columns: len(req.Columns()), held: memory.Holding{Account: req.Account, Buffer: true}}
 	// Compiling here first refuses a bad fragment with an error of the right kind, which a holder could not send.
 	c.finisher, c.err = fragment.NewFinisher(&req.Fragment, req.Account)
 	if c.err != nil {
@@ -61,7 +68,7 @@ func (r *readSession) openFragment(req source.FragmentRequest, keys func(*source
 	if req.Stats != nil && len(sets) > 0 {
 		req.Stats.Index.Store(new(string(DHT) + "/" + keyspace.Of(sets[len(sets)-1].Space()).Name))
 	}
-	c.shards = r.session.Read(pushdown.Program(&req.Fragment), req.Stats, sets...)
+	c.shards = r.session.Read(pushdown.Program(&req.Fragment, sieve), req.Stats, sets...)
 	c.shards.Spread()
 	c.handedOn = rowCursor{reader: r, req: source.Request{Stats: req.Stats}, keepsReferences: !c.finisher.NeedsTexts()}
 	return c
@@ -70,6 +77,7 @@ func (r *readSession) openFragment(req source.FragmentRequest, keys func(*source
 // fragmentCursor passes on the holders' rows, and finishes the quads that they hand on.
 type fragmentCursor struct {
 	fragment source.Fragment
+	sieve    pushdown.Sieve
 	columns  int
 	// shards is nil once the holders have sent all.
 	shards *shard.Cursor
@@ -154,7 +162,7 @@ func (c *fragmentCursor) relaxLimit() {
 		if c.fragment.Limit > maxLimit {
 			c.fragment.Limit = 0
 		}
-		c.shards.SetProgram(pushdown.Program(&c.fragment))
+		c.shards.SetProgram(pushdown.Program(&c.fragment, c.sieve))
 	}
 	c.begun = true
 }
@@ -166,7 +174,7 @@ func (c *fragmentCursor) Close() {
 
 // EstimateSolutions runs the fragment on the first subjects in the order of their hashes.
 func (r *readSession) EstimateSolutions(ctx context.Context, req source.FragmentRequest, share float64) (int64, error) {
-	now, key := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}, string(pushdown.Program(&req.Fragment))
+	now, key := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}, string(pushdown.Program(&req.Fragment, nil))
 	if size, known := r.Statistics.recall(key, now); known {
 		return size.Quads, nil
 	}
@@ -174,7 +182,7 @@ func (r *readSession) EstimateSolutions(ctx context.Context, req source.Fragment
 	sample := func(*source.Fragment) []region.Set {
 		return []region.Set{{Spans: region.Spans{quadkey.SubjectShare(0, parts)}}}
 	}
-	n, err := source.CountSolutions(ctx, r.openFragment(req, sample))
+	n, err := source.CountSolutions(ctx, r.openFragment(req, nil, sample))
 	if errors.Is(err, expr.ErrCountLimit) || errors.Is(err, memory.ErrExhausted) {
 		// The query may need far fewer solutions than the join has.
 		n, err = maxSampled, nil

@@ -1,6 +1,7 @@
 package read
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -17,6 +18,8 @@ import (
 const (
 	// readWindow bounds the shards asked in one round trip.
 	readWindow = 1024
+	// leastWindow is what that shrinks to at most, while pages fill up before the holders get to all the shards.
+	leastWindow = 32
 	// readAheadBytes bounds the output held for shards whose turn has not come.
 	readAheadBytes = 8 << 20
 	// askBytes bounds the spans and cuts sent in one round trip, beyond those of its first shard.
@@ -37,6 +40,8 @@ type Cursor struct {
 	// ends go with the outputs that Next last returned.
 	ends [][]byte
 	wait route.Retry
+	// window is how many pieces the next round asks about.
+	window int
 	// spreads says that this node is not preferred as the reader of many shards.
 	spreads bool
 }
@@ -150,7 +155,7 @@ func (rd *Reader) livingVoter(s *protocol.Shard) int {
 func (c *Cursor) due() []*piece {
 	var due []*piece
 	waiting, asked := 0, 0
-	for _, p := range c.pieces[:min(len(c.pieces), readWindow)] {
+	for _, p := range c.pieces[:min(len(c.pieces), c.window)] {
 		waiting += len(p.output)
 		if len(p.output) == 0 && len(p.set.Spans) > 0 && asked < askBytes {
 			due, asked = append(due, p), asked+p.set.Size()
@@ -190,10 +195,13 @@ func (c *Cursor) round(ctx context.Context) error {
 		return err
 	}
 	var failed []*quorum.Result
-	pages := 0
+	pages, untouched := 0, 0
 	for i, o := range results {
 		if cause := o.Replies[due[i].holder].GetError(); cause != "" {
 			return errors.New(cause)
+		}
+		if resume := o.Replies[due[i].holder].GetResume(); bytes.Equal(resume, due[i].set.Spans[0].Lo) {
+			untouched++
 		}
 		if !c.absorb(due[i], o) {
 			failed = append(failed, o)
@@ -201,10 +209,19 @@ func (c *Cursor) round(ctx context.Context) error {
 			pages++
 		}
 	}
+	c.adjustWindow(len(due), untouched)
 	if err := c.wait.Between(ctx, failed, len(failed)+pages); err != nil {
 		return err
 	}
 	return c.recut(ctx)
+}
+
+// adjustWindow keeps a read with much output from asking about the same shards in vain, round after round.
+func (c *Cursor) adjustWindow(asked, untouched int) {
+	if untouched > 0 {
+		c.window = asked - untouched
+	}
+	c.window = min(max(2*c.window, leastWindow), readWindow)
 }
 
 func (p *piece) part(h int) *protocol.Part {

@@ -77,7 +77,7 @@ func (s *Session) Read(program []byte, stats *readstats.Cost, sets ...region.Set
 	if stats == nil {
 		stats = &readstats.Cost{}
 	}
-	return &Cursor{session: s, op: readOf(program), stats: stats, sets: sets, wait: s.reader.router.NewRetry()}
+	return &Cursor{session: s, op: readOf(program), stats: stats, sets: sets, window: readWindow, wait: s.reader.router.NewRetry()}
 }
 
 // Entries visits the live entries of some spans, until visit returns false.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -103,6 +105,39 @@ func TestHoldersServeTheFiltersAndCountsOfTheFirstLevel(t *testing.T) {
 		for _, filter := range []string{"?o >", "RAND() < 0.5"} {
 			_, err := count(source.Predicate, filter)
 			s.Expect(err != nil && strings.Contains(err.Error(), "the filter"), "%q gives %v", filter, err)
+		}
+	})
+}
+
+var estimateInPlan = regexp.MustCompile(`^fragment by subject .*; estimate (\d+)`)
+
+// Each property is had by half of the subjects, so their sizes alone cannot tell the two stars apart.
+func TestThePlannerKnowsWhichPropertiesOccurTogether(t *testing.T) {
+	const subjects = 1200
+	var quads []rdf.Quad
+	for i := range subjects {
+		for _, p := range [][]rdf.Term{{"<x:isbn>", "<x:title>"}, {"<x:born>", "<x:name>"}}[i%2] {
+			quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:s", i)), P: p, O: rdf.Literal(fmt.Sprint(i))})
+		}
+	}
+	play(t, 1, 400, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.settle()
+		for other, want := range map[string]int{"title": subjects / 2, "name": 0} {
+			s.must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+				result, err := (&sparql.Engine{Store: m.Graph("")}).Query(ctx, "SELECT * { ?s <x:isbn> ?a; <x:"+other+"> ?b }", sparql.Options{})
+				if err != nil {
+					return err
+				}
+				defer result.Close()
+				found := estimateInPlan.FindStringSubmatch(result.Explain())
+				if found == nil {
+					return fmt.Errorf("no fragment in\n%s", result.Explain())
+				}
+				estimate, err := strconv.Atoi(found[1])
+				s.expect(max(estimate-want, want-estimate) <= subjects/20, "with %s, %d solutions are estimated at %d", other, want, estimate)
+				return err
+			}))
 		}
 	})
 }

@@ -1,6 +1,9 @@
 package eval
 
-import "github.com/triplemesh/triplemesh/internal/sparql/source"
+import (
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+)
 
 // A source holds pages that its cursor has yet to hand over, and cannot be made to wait for memory. So a
 // read is charged before it starts, by what it is likely to take. These follow the swarm's own limits.
@@ -48,8 +51,7 @@ func (s *scan) allowanceFor(req source.Request) allowance {
 }
 
 // firstReadBytes is the allowance for a fragment's first rows. After those, its cursor has charged what it holds.
-func (f *fragment) firstReadBytes() int64 {
-	step := f.step
+func firstReadBytes(step *plan.Fragment) int64 {
 	pattern := step.Root.Patterns()[0]
 	if !step.BySubject && len(pattern.Objects)+len(pattern.Ranges) > 0 {
 		return allowanceFor(step.Estimate).pages

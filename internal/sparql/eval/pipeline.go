@@ -126,6 +126,10 @@ func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
 		return p.gather(p.newStar(step, next)), nil
 	case *plan.Fragment:
 		return p.newFragment(step, next), nil
+	case *plan.Probe:
+		return p.gather(p.newProbe(step, next)), nil
+	case *plan.Cluster:
+		return p.newCluster(step, next), nil
 	case *plan.NamedGraphs:
 		return p.gather(p.newNamedGraphs(step, next)), nil
 	case *plan.Closure:

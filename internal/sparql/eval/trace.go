@@ -14,6 +14,8 @@ const (
 	PathTableGivenUp
 	PathWideBatch
 	PathFragment
+	PathProbe
+	PathCluster
 	PathRecount
 	PathStar
 	PathStarHandedOver

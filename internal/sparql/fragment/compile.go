@@ -16,7 +16,9 @@ type compiler struct {
 	// spelled are the variables whose terms some expression reads.
 	spelled varSet
 	matches []*match
-	err     error
+	// rightSides counts the operations, other than unions, on whose right side the node in hand lies.
+	rightSides int
+	err        error
 }
 
 func (c *compiler) fail(err error) {
@@ -82,12 +84,15 @@ func (c *compiler) operator(n *source.Node, needed varSet, counted bool) operato
 	if n.Op >= source.OpExists {
 		needed, counted = 0, false
 	}
+	c.rightSides++
 	j.right = c.operator(n.Right, (needed|j.shared|reads)&^c.subject, counted)
+	c.rightSides--
 	return j
 }
 
 func (c *compiler) match(p *source.Pattern, needed varSet, counted bool) *match {
 	m := &match{Pattern: p, bySubject: c.fragment.BySubject, counted: counted, graphs: newGraphTest(p, c.fragment.Inferred), out: newRelation(c.variables)}
+	m.leads = c.rightSides == 0
 	for at, name := range p.Vars {
 		m.into[at] = -1
 		if needed&c.setOf(name) != 0 {

@@ -14,6 +14,7 @@
 //   - a piece that needs more memory than the holder allows, or whose evaluation fails.
 //
 // The reader gives those quads, in key order, to a Finisher. That makes a table of them and runs the same Executor.
+// A subject with too many solutions even for that is evaluated in slices.
 //
 // Invariants:
 //

@@ -117,7 +117,7 @@ func (x *Executor) runFitting(ctx context.Context, t Table, least, rest Range, c
 		}
 		result, err := x.evaluate(p)
 		result.Next = entries.Hi
-		if !errors.Is(err, memory.ErrExhausted) || errors.Is(err, memory.ErrCrowded) || entries == least {
+		if !isTooLarge(err) || entries == least {
 			x.stride = min(x.stride+x.stride/2+1, math.MaxInt32)
 			return result, err
 		}
@@ -125,9 +125,14 @@ func (x *Executor) runFitting(ctx context.Context, t Table, least, rest Range, c
 	}
 }
 
+// isTooLarge reports whether less work at a time might succeed.
+func isTooLarge(err error) bool {
+	return errors.Is(err, memory.ErrExhausted) && !errors.Is(err, memory.ErrCrowded)
+}
+
 func (x *Executor) newPiece(ctx context.Context, t Table, entries Range) *piece {
 	return &piece{
-		ctx: ctx, table: t, entries: entries, kinds: x.kinds, unbound: ID(t.Terms()),
+		ctx: ctx, table: t, entries: entries, slice: wholeSlice, kinds: x.kinds, unbound: ID(t.Terms()),
 		maxBytes: x.limits.WorkBytes, reserved: newCharge(x.account),
 	}
 }

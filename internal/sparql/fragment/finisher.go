@@ -28,7 +28,9 @@ type Finisher struct {
 	table      *quadTable
 	next       int
 	tableBytes int64
-	held       charge
+	// slice, unless it has no width, is the next of the subject at that entry.
+	slice slice
+	held  charge
 }
 
 // NewFinisher checks and compiles a fragment. The account may be nil.
@@ -75,23 +77,54 @@ func (f *Finisher) Next(ctx context.Context) (column.Batch, error) {
 			f.table, f.next, f.tableBytes = newQuadTable(f.waiting[:f.open]), 0, sizeInTable(f.waiting[:f.open])
 			f.waiting, f.open = slices.Delete(f.waiting, 0, f.open), 0
 		}
-		rest := Range{f.next, f.table.Entries().Hi}
-		// A lone pattern has no more solutions than quads, so it runs as one piece, which parts no triple.
-		least := f.table.Row(f.next)
-		if !f.executor.fragment.BySubject {
-			least = rest
-		}
-		result, err := f.executor.runFitting(ctx, f.table, least, rest, true)
-		f.next = result.Next
-		if f.next == rest.Hi {
+		rows, err := f.runPiece(ctx)
+		if f.next == f.table.Entries().Hi {
 			f.table = nil
 			_ = f.held.resize(ctx, f.held.bytes()-f.tableBytes) // only growth can fail
 		}
-		if err != nil || result.Rows.Rows > 0 {
-			return result.Rows, err
+		if err != nil || rows.Rows > 0 {
+			return rows, err
 		}
 	}
 	return column.Batch{}, nil
+}
+
+// runPiece evaluates the next piece of the table, or the next slice of a subject that is too large for one.
+func (f *Finisher) runPiece(ctx context.Context) (column.Batch, error) {
+	x, rest, row := f.executor, Range{f.next, f.table.Entries().Hi}, f.table.Row(f.next)
+	if f.slice.width > 0 {
+		return f.runSlice(ctx, row)
+	}
+	least := row
+	if !x.fragment.BySubject {
+		// A lone pattern has no more solutions than quads, so it runs as one piece, which parts no triple.
+		least = rest
+	}
+	result, err := x.runFitting(ctx, f.table, least, rest, true)
+	// A group that is promised to be whole cannot be sliced.
+	if isTooLarge(err) && x.fragment.BySubject && x.fragment.Together == "" {
+		f.slice = slice{width: wholeSlice.width / 2}
+		return f.runSlice(ctx, row)
+	}
+	f.next = result.Next
+	return result.Rows, err
+}
+
+func (f *Finisher) runSlice(ctx context.Context, row Range) (column.Batch, error) {
+	for {
+		p := f.executor.newPiece(ctx, f.table, row)
+		p.complete, p.slice = true, f.slice
+		result, err := f.executor.evaluate(p)
+		if isTooLarge(err) && f.slice.isDivisible(row.Hi-row.Lo) {
+			f.slice.width /= 2
+			continue
+		}
+		f.slice = f.slice.next()
+		if f.slice.width == 0 {
+			f.next = row.Hi
+		}
+		return result.Rows, err
+	}
 }
 
 // Close releases the Finisher's memory.

@@ -159,8 +159,34 @@ func TestWorkStaysWithinTheAccount(t *testing.T) {
 	accountant := memory.New(new(run.System), memory.Limits{Share: 1 << 20, Total: 64 << 20})
 	account := must(accountant.Open(t.Context()))
 	defer account.Close()
-	if _, _, err := evaluate(t.Context(), crossProduct(), ladder(30), HolderLimits, account); !errors.Is(err, memory.ErrExhausted) || account.Held() != 0 {
+	whole := crossProduct()
+	whole.Keys, whole.Together = append(whole.Keys, "s"), "s"
+	if _, _, err := evaluate(t.Context(), whole, ladder(30), HolderLimits, account); !errors.Is(err, memory.ErrExhausted) || account.Held() != 0 {
 		t.Errorf("got %v, with %d bytes still held", err, account.Held())
+	}
+}
+
+func TestALargeSubjectIsEvaluatedInSlices(t *testing.T) {
+	quads := slices.DeleteFunc(ladder(23), func(q rdf.Quad) bool { return q.S != "<x:s22>" })
+	sliced := 0
+	for example := range examples() {
+		f := bySubject(paired(source.OpJoin, paired(source.OpJoin, example.Root, matching("<x:a>", "m")), matching("<x:a>", "n"), "?m != ?n"), "x", "y", "m")
+		want, _, err := evaluate(t.Context(), f, quads, HolderLimits, nil)
+		finisher, got, batches := must(NewFinisher(f, nil)), answer{}, -1
+		finisher.executor.limits.WorkBytes = 1 << 20
+		err = cmp.Or(err, finisher.Add(t.Context(), quads))
+		finisher.End()
+		for rows := (column.Batch{Rows: 1}); err == nil && rows.Rows > 0; batches++ {
+			rows, err = finisher.Next(t.Context())
+			got.add(rows)
+		}
+		if err != nil || !maps.Equal(got, want) {
+			t.Errorf("%d rows in %d batches, %v; want %d", len(got), batches, err, len(want))
+		}
+		sliced += min(batches-1, 1)
+	}
+	if sliced < len(examples())/2 {
+		t.Errorf("only %d fragments were sliced", sliced)
 	}
 }
 

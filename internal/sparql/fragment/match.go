@@ -16,6 +16,8 @@ type match struct {
 	graphs  graphTest
 	// into has, for each position, the variable that is needed there, or -1.
 	into [4]int
+	// leads says that its matches are the ones that a slice divides.
+	leads bool
 	// isLone says that it is the fragment's only pattern, and needsTexts that long objects must then be spelled in full.
 	isLone, needsTexts bool
 	out                relation
@@ -183,6 +185,13 @@ func (m *match) solutions(p *piece) *relation {
 	if _, isSole := p.table.SoleGraph(); m.graphs.merges && !isSole {
 		found.retain(nonZero(tripleStarts(p, found.entries)))
 	}
+	if m.leads && p.slice != wholeSlice {
+		part := p.slice.of(len(found.entries))
+		found = matches{found.rows[part.Lo:part.Hi], found.entries[part.Lo:part.Hi]}
+		if part.Lo == part.Hi {
+			return r
+		}
+	}
 	r.rows = found.rows
 	if slices.Max(m.into[:]) < 0 {
 		r.rows, r.weights = runs(p, r.rows, m.counted)
@@ -203,7 +212,7 @@ func (m *match) solutions(p *piece) *relation {
 // byRuns finds the solutions without listing the entries, if all of those match and at most one variable is needed. Otherwise it returns nil.
 func (m *match) byRuns(p *piece) *relation {
 	needed := slices.IndexFunc(m.into[:], func(v int) bool { return v >= 0 })
-	if !m.isLone || m.bySubject && (m.Predicate != "" || len(m.Objects) > 0) || needed >= 0 && slices.ContainsFunc(m.into[needed+1:], func(v int) bool { return v >= 0 }) {
+	if !m.isLone || m.bySubject && (m.Predicate != "" || len(m.Objects) > 0 || p.table.IsSifted()) || needed >= 0 && slices.ContainsFunc(m.into[needed+1:], func(v int) bool { return v >= 0 }) {
 		return nil
 	}
 	graph, isSole := p.table.SoleGraph()

@@ -31,6 +31,7 @@ type piece struct {
 	ctx     context.Context
 	table   Table
 	entries Range
+	slice   slice
 	kinds   []kind
 	scratch *scratch
 

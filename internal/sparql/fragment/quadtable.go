@@ -68,6 +68,8 @@ func (t *quadTable) Runs(at source.Position, within Range, ids []ID, ends []uint
 	return RunsOf(t.columns[at], within, ids, ends)
 }
 
+func (*quadTable) IsSifted() bool { return false }
+
 func (*quadTable) SoleGraph() (rdf.Term, bool) { return "", false }
 
 func (*quadTable) Kinds(_ []ID, _ bool, kinds []uint32) { clear(kinds) }

@@ -26,6 +26,8 @@ type Table interface {
 	// Select lists in order the entries of a range that have a predicate, or all if it is empty, with the numbers of their
 	// rows. It fills the slices, which have room for the whole range, and returns how many entries there are.
 	Select(predicate rdf.Term, within Range, rows, entries []uint32) int
+	// IsSifted says that Select leaves out the rows of subjects that the reader has no use for.
+	IsSifted() bool
 	// Gather sets each of ids to the term that the corresponding entry has at a position.
 	Gather(at source.Position, entries []uint32, ids []ID)
 	// Runs is Gather for all of a range, with one ID for neighbours that have the same term. ends has the entry after each run.

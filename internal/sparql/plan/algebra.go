@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"slices"
+
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -201,6 +203,32 @@ func (g *group) add(op operand) {
 	for _, s := range g.stages[at:] {
 		s.certain = s.certain.union(v.certain)
 	}
+}
+
+// maxCopiedFilters bounds the copies that filterEachBranch makes.
+const maxCopiedFilters = 64
+
+// filterEachBranch moves the filters of a group that is only a union into its branches, where holders can test them.
+func (g *group) filterEachBranch() {
+	if len(g.stages) > 1 || len(g.stages[0].operands) != 1 || slices.ContainsFunc(g.filters, func(f *expression) bool { return f.volatile || len(f.tests) > 0 }) {
+		return
+	}
+	u, isUnion := g.stages[0].operands[0].(*union)
+	if !isUnion || len(g.filters) == 0 || len(g.filters)*len(u.branches) > maxCopiedFilters {
+		return
+	}
+	var kept []*expression
+	for _, f := range g.filters {
+		// Any other filter may be the condition of an OPTIONAL, and read what its left side binds.
+		if !f.mentioned.within(u.certain) {
+			kept = append(kept, f)
+			continue
+		}
+		for _, branch := range u.branches {
+			branch.filters = append(branch.filters, f)
+		}
+	}
+	g.filters = kept
 }
 
 // closeStage starts a new stage, and returns the one before for its closing operation.

@@ -194,7 +194,7 @@ func (b *builder) operand(op operand, joined []operand) {
 	case *subquery:
 		b.subquery(op)
 	case *cutOut:
-		b.fragment(op.step, op.group.stages[0].operands)
+		b.cutOut(op)
 	case *group:
 		if op.exposed.union(op.exposedByFilters).meets(b.outside()) {
 			b.apart(op, op.maybe)
@@ -278,6 +278,7 @@ func (b *builder) optional(right *group) {
 	} else {
 		inner.group(right)
 	}
+	b.hoistCluster(inner)
 	b.emit(&Optional{Right: inner.steps, Tag: tag})
 	b.maybe, b.rows = b.maybe.union(right.maybe), max(b.rows, inner.rows)
 }
@@ -309,6 +310,7 @@ func (b *builder) exists(test existsTest, substituted set) {
 		inner.needed = &set{}
 	}
 	inner.group(test.pattern)
+	b.hoistCluster(inner)
 	b.emit(&Exists{Pattern: inner.steps, Inputs: inputs.with(b.graph.active.Slot).list(), Into: test.into, Tag: tag})
 }
 

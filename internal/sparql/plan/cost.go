@@ -10,6 +10,9 @@ import (
 // BatchRows is the most rows that a step takes at a time.
 const BatchRows = 8192
 
+// ClusterRows is the most rows that a Cluster reorders at a time.
+const ClusterRows = 1 << 19
+
 // BulkQuads is the size from which a read is worth a goroutine of its own.
 const BulkQuads = 4096
 

@@ -16,11 +16,14 @@ const maxSubjects = 8
 type cutOut struct {
 	vars
 	// group is what it stands for.
-	group *group
-	step  *Fragment
-	// rows is a guess at its rows, and cost at what reading them takes.
-	rows forecast
-	cost float64
+	group   *group
+	subject Slot
+	step    *Fragment
+	// rows is a guess at its rows. passCost is what the holders spend on reading their segments, and rowsCost on the solutions.
+	rows               forecast
+	passCost, rowsCost float64
+	// mayWait says that no LIMIT is likely to end the need for its rows.
+	mayWait bool
 }
 
 // mayCut reports whether this part of the query may use fragments.
@@ -132,7 +135,7 @@ func (b *builder) cut(g *group, subject Slot) *group {
 	if root == nil || len(root.Patterns()) < 2 {
 		return nil
 	}
-	out := &cutOut{vars: c.taken.vars, group: c.taken}
+	out := &cutOut{vars: c.taken.vars, group: c.taken, subject: subject, mayWait: b.wanted == 0 && !b.isSliced}
 	out.step = b.newFragment(root, c.taken.maybe.intersect(rest.mentioned.union(*b.needed).union(b.maybe)))
 	out.step.BySubject = true
 	if fragment.Check(&out.step.Fragment) != nil {
@@ -158,16 +161,25 @@ func (f *Fragment) setKeys(layout *Layout, keys set) {
 	}
 }
 
-// fragment joins with the rows of a fragment, whose first patterns are among some operands.
-func (b *builder) fragment(step *Fragment, operands []operand) {
+// fragment joins with all the rows of a fragment.
+func (b *builder) fragment(step *Fragment) {
 	if b.unit {
 		step.Limit = b.wanted
 		b.emit(step)
-	} else {
-		b.size++
-		b.emit(&Join{Right: Pipeline{Layout: b.layout, Steps: []Step{step}}, Outputs: sameSlots(setOf(step.Slots...)), Tag: NoSlot})
+		return
 	}
-	for _, op := range operands {
+	b.size++
+	b.emit(&Join{Right: Pipeline{Layout: b.layout, Steps: []Step{step}}, Outputs: sameSlots(setOf(step.Slots...)), Tag: NoSlot})
+}
+
+func (b *builder) cutOut(c *cutOut) {
+	keys := b.spread.keys(b.rows, c.subject)
+	if b.mayProbe(c.subject, keys) && (b.Cutting == CutAlways || c.probedCost(keys) < c.joinedCost()) {
+		b.probe(c.step, c.subject)
+	} else {
+		b.fragment(c.step)
+	}
+	for _, op := range c.group.stages[0].operands {
 		if t, ok := op.(*triple); ok && t.graph == b.graph {
 			b.anchored, b.nodes = true, b.nodes.with(t.scan.S.Slot, t.scan.O.Slot)
 		}

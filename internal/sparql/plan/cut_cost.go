@@ -14,6 +14,8 @@ const (
 	passCost = 0.012
 	// matchCost is that of a quad that a pattern of a fragment matches, and testCost that of testing a solution.
 	matchCost, testCost = 0.06, 0.4
+	// propertyCost is that of a quad with the predicate of a pattern, in the ordering by subject.
+	propertyCost = 0.03
 	// sendCost is that of a row of a fragment.
 	sendCost = 0.6
 	// startCost is that of the first page of a fragment by subject.
@@ -60,6 +62,7 @@ func (b *builder) isWorthCutting(g *group, subjects []Slot) bool {
 	if most*SeekCost < leastCutCost || b.groupCost(g) < leastCutCost {
 		return false
 	}
+	b.storeQuads() // look-ups are now weighed by the shards that they visit
 	for _, subject := range subjects {
 		b.sampleStar(g.stages[0].operands, subject)
 	}
@@ -142,7 +145,7 @@ func (b *builder) sampleStar(operands []operand, subject Slot) {
 
 // subjectScanCost returns that of matching a pattern in the ordering by subject, which has all of its predicate to go through.
 func (t *triple) subjectScanCost() float64 {
-	return matchCost * max(t.size(), float64(t.population.Quads))
+	return propertyCost * max(t.size(), float64(t.population.Quads))
 }
 
 func (b *builder) weighCutOut(c *cutOut) {
@@ -151,26 +154,48 @@ func (b *builder) weighCutOut(c *cutOut) {
 		return
 	}
 	quads := b.storeQuads()
-	c.cost = CallCost + quads*passCost
-	eachTriple(c.group, func(t *triple) { c.cost += t.subjectScanCost() })
+	c.passCost = quads * passCost
+	eachTriple(c.group, func(t *triple) { c.passCost += t.subjectScanCost() })
 	for _, f := range c.group.filters {
 		if len(f.tests) == 0 {
-			c.cost, c.rows.rows = c.cost+c.rows.rows*testCost, c.rows.rows*filterShare
+			c.rowsCost, c.rows.rows = c.rowsCost+c.rows.rows*testCost, c.rows.rows*filterShare
 		}
 	}
 	// Each piece merges the solutions that look alike.
 	c.rows.rows = max(1, min(c.rows.rows, c.rows.spread.keys(c.rows.rows, c.step.Slots...)*math.Ceil(quads/pieceQuads)))
-	c.cost += c.rows.rows * sendCost
+	c.rowsCost += c.rows.rows * sendCost
 	c.step.Estimate = int64(min(c.rows.rows, manyRows*manyRows))
+}
+
+// wholeCost returns that of reading all the rows, and joinedCost that of also putting them into a table.
+func (c *cutOut) wholeCost() float64 { return CallCost + c.passCost + c.rowsCost }
+
+func (c *cutOut) joinedCost() float64 { return c.wholeCost() + c.rows.rows*tableCost }
+
+// probedCost returns that of reading the rows of so many subjects.
+func (c *cutOut) probedCost(keys float64) float64 {
+	return probingCost(c.passCost, keys) + c.rowsCost*min(1, keys/max(1, c.rows.spread.of(c.subject)))
+}
+
+// costAfter returns that of joining the operand with a partial order.
+func (c *cutOut) costAfter(p *partial) float64 {
+	keys := p.spread.keys(p.rows, c.subject)
+	switch {
+	case p.before == nil && p.bound.empty():
+		return c.wholeCost()
+	case p.bound.has(c.subject) && keys >= leastProbeKeys && c.mayWait:
+		return min(c.joinedCost(), c.probedCost(keys))
+	}
+	return c.joinedCost()
 }
 
 // groupCost guesses what joining the rows so far with all of a group would take.
 func (b *builder) groupCost(g *group) float64 {
 	equalities := (&groupBuilder{builder: b, pending: g.filters}).equalities(g.stages[0].operands)
-	joined := &partial{forecast: b.forecast(), bound: equated(b.maybe, equalities)}
+	joined := &partial{forecast: b.forecast(), bound: equated(b.maybe, equalities), storeQuads: float64(b.quads)}
 	for _, s := range g.stages[:min(len(g.stages), window)] {
 		joined = b.search(s.operands[:min(len(s.operands), window)], joined, equalities)
-		joined = &partial{forecast: joined.forecast, bound: joined.bound, cost: joined.cost}
+		joined = &partial{forecast: joined.forecast, bound: joined.bound, cost: joined.cost, storeQuads: joined.storeQuads}
 	}
 	cost, nested := joined.cost+joined.rows*testCost*float64(len(g.filters)), g.nested()
 	for _, inner := range nested[:min(len(nested), window)] {

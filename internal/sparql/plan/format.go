@@ -68,6 +68,8 @@ func (f formatter) steps(steps []Step) {
 			}
 		case *Fragment:
 			inner.operations(step.Root)
+		case *Probe:
+			inner.operations(step.Root)
 		case *Closure:
 			inner.layout = step.Edge.Layout
 			inner.titled("each level", step.Edge.Steps)
@@ -101,6 +103,10 @@ func (f formatter) describe(step Step) string {
 		return "star " + f.node(step.Arms[0].S)
 	case *Fragment:
 		return formatFragment(step)
+	case *Probe:
+		return "for each " + f.slots(step.Subject) + ", " + formatFragment(step.Fragment)
+	case *Cluster:
+		return "cluster by " + f.slots(step.Subject)
 	case *NamedGraphs:
 		return "graphs " + f.node(Node{Term: step.Name, Slot: step.Graph.Slot})
 	case *Closure:

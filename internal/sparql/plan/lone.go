@@ -46,7 +46,14 @@ func (b *groupBuilder) loneFragment(t *triple) bool {
 	}
 	step := b.newFragment(l.filtered(root, t.certain, taken), outputs)
 	step.lone = t
-	if !isRunnable(&step.Fragment) || b.Cutting != CutAlways && !b.gainsAsFragment(step, len(taken) > 0) {
+	switch {
+	case !isRunnable(&step.Fragment):
+		return false
+	case b.gainsByProbing(t):
+		b.pending = left
+		b.probe(step, t.scan.S.Slot)
+		return true
+	case b.Cutting != CutAlways && !b.gainsAsFragment(step, len(taken) > 0):
 		return false
 	}
 	if t.scan.Sized {
@@ -54,7 +61,7 @@ func (b *groupBuilder) loneFragment(t *triple) bool {
 	}
 	b.chooseOrdering(step, outputs.has(t.scan.O.Slot) || slices.ContainsFunc(taken, func(f *expression) bool { return f.mentioned.has(t.scan.O.Slot) }))
 	b.pending = left
-	b.fragment(step, []operand{t})
+	b.fragment(step)
 	return true
 }
 

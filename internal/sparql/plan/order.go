@@ -26,6 +26,8 @@ type partial struct {
 	cost  float64
 	// hub is the subject that the last operand was looked up by, if any: more of its properties come cheap.
 	hub Node
+	// storeQuads is 0 unless the planner has had to ask for it.
+	storeQuads float64
 }
 
 // promise ranks partial orders of one length: rows will cost something at the next step too.
@@ -45,6 +47,8 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 			lookUps += keys * fanOut * max(0, ReadCost(op.scan.Size)/op.size()-1)
 		} else if op.scan.S == p.hub {
 			lookUps = keys * (ArmCost + fanOut)
+		} else if p.storeQuads > 0 && op.scan.O.Term == "" {
+			lookUps += visitsCost(keys, p.storeQuads)
 		}
 		whole := op.wholeCost(keys) + keys*fanOut*(1-siftCost)
 		if !op.maybe.meets(p.bound) {
@@ -64,10 +68,7 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 		}
 		next.cost += whole + p.rows*rowCost
 	case *cutOut:
-		next.cost += op.cost + p.rows*rowCost
-		if p.before != nil || !p.bound.empty() {
-			next.cost += op.rows.rows * tableCost
-		}
+		next.cost += op.costAfter(p) + p.rows*rowCost
 	case *union:
 		whole := leastRead(op)
 		if op.maybe.meets(p.bound) {
@@ -107,7 +108,7 @@ func (b *builder) order(operands []operand, equalities []Equate) []operand {
 // cost guesses what joining the rows with the first operands of a group would take.
 func (b *builder) cost(g *group, rows forecast, bound set) float64 {
 	operands := g.stages[0].operands
-	return b.search(operands[:min(len(operands), window)], &partial{forecast: rows, bound: bound}, nil).cost
+	return b.search(operands[:min(len(operands), window)], &partial{forecast: rows, bound: bound, storeQuads: float64(b.quads)}, nil).cost
 }
 
 func equated(bound set, equalities []Equate) set {

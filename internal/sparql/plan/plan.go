@@ -115,6 +115,15 @@ type Fragment struct {
 	readsObject bool
 }
 
+// Probe joins with a fragment that is BySubject. For each batch of rows it has the holders run that on the subjects in one of its Slots.
+type Probe struct {
+	*Fragment
+	Subject Slot
+}
+
+// Cluster reorders many rows at a time, so that each batch has subjects that lie close together. Every row binds the slot.
+type Cluster struct{ Subject Slot }
+
 // NamedGraphs binds Graph.Slot to each graph that exists. Where that slot is
 // bound already, or is NoSlot and Name is set, it keeps the row if the graph exists.
 type NamedGraphs struct {
@@ -240,6 +249,8 @@ type Slice struct{ Offset, Limit int64 }
 func (*Scan) step()        {}
 func (*Star) step()        {}
 func (*Fragment) step()    {}
+func (*Probe) step()       {}
+func (*Cluster) step()     {}
 func (*NamedGraphs) step() {}
 func (*Closure) step()     {}
 func (*Values) step()      {}

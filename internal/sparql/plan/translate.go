@@ -60,6 +60,7 @@ func (t translator) group(written *syntax.Group) *group {
 		}
 	}
 	t.restrict(g)
+	g.filterEachBranch()
 	for _, s := range g.stages {
 		t.hasJoin = t.hasJoin || len(s.operands) > 1 || s.optional != nil || s.minus != nil
 		s.inlineConstants()

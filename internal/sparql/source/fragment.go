@@ -18,6 +18,8 @@ type FragmentRunner interface {
 	// EstimateSolutions guesses from a sample how many solutions a fragment that is BySubject has before
 	// its rows are merged. share is the part of the subjects to look at. A guess of 0 proves nothing.
 	EstimateSolutions(ctx context.Context, req FragmentRequest, share float64) (int64, error)
+	// Place says where a subject lies among the others. A request whose Subjects have places close together reads little.
+	Place(subject rdf.Term) uint32
 }
 
 // FragmentSource is a Source that may be able to run fragments.
@@ -34,9 +36,15 @@ func FragmentsOf(s Source) FragmentRunner {
 	return nil
 }
 
+// MaxSubjects bounds FragmentRequest.Subjects.
+const MaxSubjects = 1 << 16
+
 // FragmentRequest asks for a fragment's rows.
 type FragmentRequest struct {
 	Fragment
+	// Subjects, unless empty, is a hint for a fragment that is BySubject: the solutions of other subjects may be left out.
+	// It has at most MaxSubjects.
+	Subjects []rdf.Term
 	// Account, unless nil, is charged for what the reader holds.
 	Account *memory.Account
 	// Stats, unless nil, collects what the read cost.

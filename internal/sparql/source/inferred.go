@@ -53,14 +53,14 @@ func (s inferredSource) Fragments() FragmentRunner {
 	return nil
 }
 
-type inferredRunner struct{ plain FragmentRunner }
+type inferredRunner struct{ FragmentRunner }
 
 func (r inferredRunner) RunFragment(req FragmentRequest) BatchCursor {
 	req.Inferred = true
-	return r.plain.RunFragment(req)
+	return r.FragmentRunner.RunFragment(req)
 }
 
 func (r inferredRunner) EstimateSolutions(ctx context.Context, req FragmentRequest, share float64) (int64, error) {
 	req.Inferred = true
-	return r.plain.EstimateSolutions(ctx, req, share)
+	return r.FragmentRunner.EstimateSolutions(ctx, req, share)
 }

@@ -100,7 +100,7 @@ func (r *Reader) appendPart(dst []byte, i int) []byte {
 	case i == rowLengthsPart:
 		return appendRowLengths(dst, r.Rows().Starts)
 	case i == hashesPart:
-		return appendHashes(dst, r.hashes())
+		return appendHashes(dst, r.Hashes())
 	case i == columnsPart:
 		return appendColumn(dst, r.Rows().IDs)
 	case i < versionsPart:

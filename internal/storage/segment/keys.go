@@ -69,7 +69,7 @@ func (r *Reader) tailReaches(entry int, tail []byte) bool {
 func (r *Reader) appendStart(dst []byte, row int) []byte {
 	dst = append(dst, r.segment.Space)
 	if r.segment.Hashed {
-		return binary.BigEndian.AppendUint32(dst, r.hashes()[row])
+		return binary.BigEndian.AppendUint32(dst, r.Hashes()[row])
 	}
 	return dst
 }

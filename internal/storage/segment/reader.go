@@ -104,7 +104,8 @@ func (rows *Rows) Of(entry int) int {
 	return row - 1
 }
 
-func (r *Reader) hashes() []uint32 {
+// Hashes returns that of each row, if the shape is Hashed.
+func (r *Reader) Hashes() []uint32 {
 	s := r.segment
 	if hashes := s.hashes.Load(); hashes != nil {
 		return *hashes

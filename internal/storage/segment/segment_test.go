@@ -117,6 +117,13 @@ func checkColumns(t *testing.T, r *Reader, entries []entry) {
 			want.Rows, want.Entries = append(want.Rows, uint16(r.Rows().Of(i))), append(want.Entries, uint16(i))
 		}
 	}
+	for f := range Fields {
+		column := r.Column(f)
+		wantsSole := slices.Min(column) == slices.Max(column)
+		if term, isSole := r.Sole(f); isSole != wantsSole || isSole && term != r.Term(column[0]) {
+			t.Fatalf("field %d has the sole term %q: %v", f, term, isSole)
+		}
+	}
 	for range 2 {
 		if got := r.Property(property); !slices.Equal(got.Rows, want.Rows) || !slices.Equal(got.Entries, want.Entries) {
 			t.Fatalf("the property is %v, and should be %v", got, want)
@@ -195,6 +202,7 @@ func FuzzDecode(f *testing.F) {
 			for i := 0; i < r.Len() && r.Err() == nil; i += 1 + r.Len()/100 {
 				key, _, _ := speller.Entry(r, i)
 				r.Seek(key)
+				r.Sole(i % Fields)
 				r.Property(r.Term(r.Column(1)[i]))
 				r.Find(r.Term(r.Column(0)[i]))
 			}

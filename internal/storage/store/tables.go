@@ -26,14 +26,14 @@ func (v *View) Tables(span region.Span, visit func(*segment.Table) (more bool, e
 		return errNoShape
 	}
 	t := tabulator{view: v, span: span, shape: shape, visit: visit, more: true}
-	v.cursor.start(span.Lo, span.Hi)
+	v.start(span.Lo, span.Hi)
 	if t.run() {
 		v.rows.finish()
 	}
 	if t.err != nil {
 		return t.err
 	}
-	return v.store.damage.explain(v.cursor.failure())
+	return v.store.damage.explain(v.failure())
 }
 
 // tabulator cuts the entries of a span into tables.
@@ -119,7 +119,7 @@ func (t *tabulator) emitLoose() {
 
 // takeStretch makes a table of the segment's entries from the cursor up to the next change, if that is worth it.
 func (t *tabulator) takeStretch() bool {
-	c, rows := &t.view.cursor.segments, &t.view.rows
+	c, rows := &t.view.segments, &t.view.rows
 	if !c.within || c.number == t.looseIn && c.at < t.looseUntil || rows.valid && bytes.Compare(rows.Key(), c.first) < 0 {
 		return false
 	}
@@ -154,7 +154,7 @@ func (t *tabulator) takeStretch() bool {
 // nextChange returns the first entry from the cursor on that is a tombstone, or that a row replaces or comes just before.
 // It returns -1 if there is none before end.
 func (t *tabulator) nextChange(r *segment.Reader, end int) int {
-	c, rows, change := &t.view.cursor.segments, &t.view.rows, -1
+	c, rows, change := &t.view.segments, &t.view.rows, -1
 	if rows.valid && bytes.Compare(rows.Key(), c.last) <= 0 {
 		change = min(r.Seek(rows.Key()), c.entries-1)
 		end = change
@@ -179,14 +179,14 @@ func (t *tabulator) loosenAround(r *segment.Reader, change int) (first int) {
 	if end-change > shortRun {
 		end = change + 1
 	}
-	t.looseIn, t.looseUntil = t.view.cursor.segments.number, end
+	t.looseIn, t.looseUntil = t.view.segments.number, end
 	return first
 }
 
 // edgeAt takes the head from the listing, at either end of the segment.
 func (t *tabulator) edgeAt(r *segment.Reader, entry int) edge {
 	e := edge{reader: r, entry: entry}
-	switch c := &t.view.cursor.segments; entry {
+	switch c := &t.view.segments; entry {
 	case 0:
 		e.known = bytes.Clone(t.shape.Head(c.first))
 	case c.entries - 1:

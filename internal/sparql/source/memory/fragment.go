@@ -3,6 +3,7 @@ package memory
 import (
 	"cmp"
 	"context"
+	"hash/crc32"
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
@@ -31,11 +32,20 @@ func (r reader) matchesOf(req *source.FragmentRequest) (quads []rdf.Quad) {
 		}
 	}
 	record(req.Stats, entries)
+	if wanted := slices.Sorted(slices.Values(req.Subjects)); len(wanted) > 0 {
+		quads = slices.DeleteFunc(quads, func(q rdf.Quad) bool {
+			_, isWanted := slices.BinarySearch(wanted, q.S)
+			return !isWanted
+		})
+	}
 	slices.SortFunc(quads, func(a, b rdf.Quad) int {
 		return cmp.Or(cmp.Compare(a.S, b.S), cmp.Compare(a.P, b.P), cmp.Compare(a.O, b.O), cmp.Compare(a.G, b.G))
 	})
 	return slices.Compact(quads)
 }
+
+// Place scatters the subjects as a swarm does.
+func (reader) Place(subject rdf.Term) uint32 { return crc32.ChecksumIEEE([]byte(subject)) }
 
 // EstimateSolutions looks at all the subjects.
 func (r reader) EstimateSolutions(ctx context.Context, req source.FragmentRequest, _ float64) (int64, error) {
