@@ -9,6 +9,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -73,6 +74,16 @@ func TestBulkReads(t *testing.T) {
 		} {
 			if got := solutions(t, engine, query, sparql.Options{}); got != fmt.Sprint(want) {
 				t.Errorf("%s\ngives %s, want %d", query, got, want)
+			}
+		}
+	})
+	t.Run("take more rows than a batch into an OPTIONAL or EXISTS at once", func(t *testing.T) {
+		for pattern, want := range map[string]int{`OPTIONAL { ?q ?any ?n }`: multitude, `FILTER NOT EXISTS { ?q ?any ?n }`: 0} {
+			var trace eval.Trace
+			result, rows, err := count(t.Context(), engine, "SELECT * { ?p :name ?n "+pattern+" }", sparql.Options{Trace: &trace, Explain: true})
+			check(t, err)
+			if rows != want || trace[eval.PathSift] != 1 {
+				t.Errorf("%s gives %d rows (want %d), and sifts %d times:\n%s", pattern, rows, want, trace[eval.PathSift], result.Explain())
 			}
 		}
 	})

@@ -5,8 +5,12 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 )
 
-// maxGatheredBytes ends a batch of long terms before it is full.
-const maxGatheredBytes = 8 << 20
+const (
+	// maxGatheredBytes ends a batch of long terms before it is full.
+	maxGatheredBytes = 8 << 20
+	// A wide batch may take maxWideBytes, but no more than 1/wideFraction of what the request has to spare.
+	maxWideBytes, wideFraction = 64 << 20, 4
+)
 
 // caller is an operator that may call the source once for each batch, and then wants them full.
 type caller interface{ wantsFullBatches() bool }
@@ -23,12 +27,33 @@ type gatherer struct {
 	only    column.Batch
 	several column.Collector
 	held    memory.Holding
+	// isWide says that it makes wide batches.
+	isWide bool
 }
 
 func (p *pipeline) gather(next operator) *gatherer {
 	g := &gatherer{outlet: p.newOutlet(next), held: p.x.newBuffer()}
 	p.onReset(g.reset)
 	return g
+}
+
+// widen makes the batches wide.
+func (g *gatherer) widen(p *pipeline) { g.size, g.fullSize, g.isWide = p.wideBatch, p.wideBatch, true }
+
+// gatherLike is gather for an operator that feeds its input to a pattern. If that wants wide batches, it gets them.
+func (p *pipeline) gatherLike(pattern, next operator) *gatherer {
+	g := p.gather(next)
+	if first, gathers := pattern.(*gatherer); gathers && first.isWide && !p.limited {
+		g.widen(p)
+	}
+	return g
+}
+
+func (g *gatherer) maxBytes() int64 {
+	if !g.isWide {
+		return maxGatheredBytes
+	}
+	return max(maxGatheredBytes, min(maxWideBytes, g.x.spareBytes()/wideFraction))
 }
 
 func (g *gatherer) reset() {
@@ -54,7 +79,7 @@ func (g *gatherer) push(b column.Batch, last bool) error {
 	if err := g.add(b); err != nil {
 		return err
 	}
-	isFull := g.rows() >= g.size || 2*g.only.Rows >= g.size || g.held.Bytes() >= maxGatheredBytes
+	isFull := g.rows() >= g.size || 2*g.only.Rows >= g.size || g.held.Bytes() >= g.maxBytes()
 	if !last && !isFull && g.wantsFullBatches() {
 		return nil
 	}
@@ -77,5 +102,10 @@ func (g *gatherer) add(b column.Batch) error {
 	g.several.Add(g.only)
 	g.several.Add(b)
 	g.only = column.Batch{}
-	return g.held.Resize(g.x.ctx, g.several.Bytes())
+	bytes := g.several.Bytes()
+	if g.isWide {
+		// The scan is going to index the rows.
+		bytes += int64(g.several.Rows()) * indexBytes
+	}
+	return g.held.Resize(g.x.ctx, bytes)
 }

@@ -150,7 +150,7 @@ func (j *join) joinSeeded(b column.Batch, last bool) error {
 	if err := j.pipeline.x.nested(last, func() error { return j.right.run(seeds) }); err != nil {
 		return err
 	}
-	if err := j.hash.probe(withColumns(b, tags().Take(numbers))); err != nil {
+	if err := j.hash.probe(withColumns(b, tags(seeds.Rows).Take(numbers))); err != nil {
 		return err
 	}
 	return j.hash.finish()

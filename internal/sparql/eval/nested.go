@@ -59,7 +59,7 @@ func (p *pipeline) newOptional(step *plan.Optional, next operator) (operator, er
 	var err error
 	o.right, err = p.chain(step.Right, sink(o.note))
 	p.repeated = repeated
-	return p.gather(o), err
+	return p.gatherLike(o.right, o), err
 }
 
 func (o *optional) note(b column.Batch) error {
@@ -74,7 +74,7 @@ func (o *optional) push(b column.Batch, last bool) error {
 		return o.out.end(last)
 	}
 	o.matched = lengthened(o.matched[:0], b.Rows)
-	if err := o.out.x.nested(last, func() error { return o.right.push(b.With(o.tag, tags().Slice(0, b.Rows)), true) }); err != nil {
+	if err := o.out.x.nested(last, func() error { return o.right.push(b.With(o.tag, tags(b.Rows)), true) }); err != nil {
 		return err
 	}
 	return o.out.push(b.Where(func(row int) bool { return !o.matched[row] }), last)
@@ -95,7 +95,7 @@ func (p *pipeline) newExists(step *plan.Exists, next operator) (operator, error)
 	e := &exists{step: step, next: next}
 	var err error
 	e.pattern, err = p.x.newPipeline(plan.Pipeline{Layout: p.layout, Steps: step.Pattern}, step.Tag, true, e.note)
-	return p.gather(e), err
+	return p.gatherLike(e.pattern.head, e), err
 }
 
 func (e *exists) note(b column.Batch) error {

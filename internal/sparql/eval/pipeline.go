@@ -10,7 +10,7 @@ import (
 const (
 	maxBatchSize = plan.BatchRows
 	// wideBatches is how many batches a scan may take as one.
-	wideBatches = 8
+	wideBatches = 32
 	// maxBufferedIDs bounds the batches of all steps together, by making them smaller for a huge query.
 	maxBufferedIDs = 4 << 20
 )
@@ -45,7 +45,7 @@ type pipeline struct {
 	stop   enough
 	// firstBatch and fullBatch are the sizes that batches start at and grow to.
 	firstBatch, fullBatch int
-	// wideBatch is the size for a scan that gains by having all its rows at once.
+	// wideBatch is the size for a scan that gains by having all its rows at once, if memory allows.
 	wideBatch int
 	// limited says that a LIMIT may end the input early.
 	limited bool
@@ -63,7 +63,7 @@ func (x *Execution) newPipeline(planned plan.Pipeline, tag plan.Slot, repeated b
 	p := &pipeline{x: x, layout: planned.Layout, tag: tag, repeated: repeated, limited: planned.Wanted > 0 || x.plan.Wanted > 0}
 	fitting := maxBufferedIDs / ((planned.Layout.Width() + 1) * (x.plan.Size + 1))
 	p.fullBatch = max(1, min(x.config.BatchSize, fitting))
-	p.firstBatch, p.wideBatch = p.fullBatch, max(1, min(wideBatches*p.fullBatch, fitting))
+	p.firstBatch, p.wideBatch = p.fullBatch, wideBatches*p.fullBatch
 	if planned.Wanted > 0 {
 		p.firstBatch = int(min(max(planned.Wanted, 16), int64(p.fullBatch)))
 	}

@@ -9,24 +9,37 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// tags returns a column that numbers the rows of the largest batch. A tag is a term of two
+// tags returns a column that numbers the rows of a batch. A tag is a term of three
 // bytes, so it passes through tables, sorts and files like any other.
-var tags = sync.OnceValue(func() column.Column {
-	text := make([]byte, 0, 2*maxBatchSize)
-	for i := range maxBatchSize {
-		text = append(text, byte(i>>8), byte(i))
+func tags(rows int) column.Column {
+	if rows <= maxBatchSize {
+		return fullTags().Slice(0, rows)
 	}
-	c := column.Column{IDs: make([]column.ID, maxBatchSize), Dictionary: column.NewDictionary(maxBatchSize)}
+	return wideTags().Slice(0, rows)
+}
+
+var (
+	fullTags = sync.OnceValue(func() column.Column { return makeTags(maxBatchSize) })
+	wideTags = sync.OnceValue(func() column.Column { return makeTags(wideBatches * maxBatchSize) })
+)
+
+func makeTags(rows int) column.Column {
+	const tagBytes = 3
+	text := make([]byte, 0, tagBytes*rows)
+	for i := range rows {
+		text = append(text, byte(i>>16), byte(i>>8), byte(i))
+	}
+	c := column.Column{IDs: make([]column.ID, rows), Dictionary: column.NewDictionary(rows)}
 	all := rdf.Term(text)
 	for i := range c.IDs {
-		c.IDs[i] = c.Dictionary.Add(all[2*i : 2*i+2])
+		c.IDs[i] = c.Dictionary.Add(all[tagBytes*i : tagBytes*(i+1)])
 	}
 	return c
-})
+}
 
 func tagAt(c column.Column, row int) int {
 	tag := c.Term(row)
-	return int(tag[0])<<8 | int(tag[1])
+	return int(tag[0])<<16 | int(tag[1])<<8 | int(tag[2])
 }
 
 // seedsFor makes the input of a nested pipeline: a row for each distinct value that a batch has in
@@ -35,7 +48,7 @@ func (p *pipeline) seedsFor(b column.Batch, from, to []plan.Slot) (seeds column.
 	distinct := column.NewKeySet(len(from), true)
 	numbers = distinct.Add(b.Project(from))
 	seeds = p.unboundRows(distinct.Len())
-	seeds.Columns[p.tag] = tags().Slice(0, seeds.Rows)
+	seeds.Columns[p.tag] = tags(seeds.Rows)
 	for i, slot := range to {
 		if !b.Columns[from[i]].Absent() {
 			seeds.Columns[slot] = distinct.Column(i)

@@ -41,7 +41,8 @@ func (p *pipeline) gatherFor(s *scan) operator {
 	keys, size := s.step.LookUps, s.step.Size
 	if !p.limited && keys > int64(p.fullBatch) && keys <= int64(p.wideBatch) && size.Quads > maxQuadsPerKey*keys &&
 		plan.SiftCost(size, float64(keys)) < float64(keys*plan.SeekCost) {
-		g.size, g.fullSize, s.fullBatch = p.wideBatch, p.wideBatch, p.wideBatch
+		g.widen(p)
+		s.fullBatch = p.wideBatch
 		p.x.took(PathWideBatch, nil)
 	}
 	return g
