@@ -180,6 +180,7 @@ func (r *Result) read(ctx context.Context) (batch, error) {
 
 func (r *Result) run(yield func(batch) bool) {
 	defer r.closeAccount()
+	growStack(0)
 	pass := func(b batch) error {
 		if !yield(b) {
 			return errClosed
