@@ -7,7 +7,8 @@
 //
 // An operator with state interns the terms that it compares, and charges its
 // memory to the request's account. Once the request holds half its share,
-// sorts, groups, DISTINCT and joins go on in temporary files.
+// sorts, groups, DISTINCT and joins go on in temporary files. A read is charged
+// before it starts: see allowance.go. trace.go lists the ways that depend on size.
 package eval
 
 import (

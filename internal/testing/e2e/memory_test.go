@@ -18,7 +18,7 @@ import (
 // withLittleMemory lets all requests together hold 128 MiB.
 var withLittleMemory = []string{"--query-memory", "64MiB", "--cache", "32MiB"}
 
-// residentLimitMiB is what docs/limits.md gives for such a node.
+// residentLimitMiB is what docs/sparql.md gives for such a node.
 const residentLimitMiB = 700
 
 // askCSV returns the status and the body of the response to a query.
