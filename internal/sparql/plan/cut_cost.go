@@ -16,8 +16,8 @@ const (
 	matchCost, testCost = 0.06, 0.4
 	// propertyCost is that of a quad with the predicate of a pattern, in the ordering by subject.
 	propertyCost = 0.03
-	// sendCost is that of a row of a fragment.
-	sendCost = 0.6
+	// cellCost is that of a term in a row that a fragment yields.
+	cellCost = 0.5
 	// startCost is that of the first page of a fragment by subject.
 	startCost = 8192
 	// leastCutCost is that of the cheapest plan for which fragments are considered.
@@ -32,6 +32,9 @@ const (
 	// maxSurprise bounds the factor by which a sample corrects a guess.
 	maxSurprise = 1e4
 )
+
+// sendCost returns that of a row of a fragment.
+func sendCost(columns int) float64 { return cellCost * (0.5 + float64(columns)) }
 
 // sizeOf asks for an estimate that the planner did not know it would need.
 func (p *planner) sizeOf(req source.Request) source.Size {
@@ -145,7 +148,12 @@ func (b *builder) sampleStar(operands []operand, subject Slot) {
 
 // subjectScanCost returns that of matching a pattern in the ordering by subject, which has all of its predicate to go through.
 func (t *triple) subjectScanCost() float64 {
-	return propertyCost * max(t.size(), float64(t.population.Quads))
+	all := max(t.size(), float64(t.population.Quads))
+	if len(t.scan.Objects) > 0 {
+		// A range does not narrow that ordering, so a filter has to drop the others.
+		return (propertyCost + testCost) * all
+	}
+	return propertyCost * all
 }
 
 func (b *builder) weighCutOut(c *cutOut) {
@@ -163,7 +171,7 @@ func (b *builder) weighCutOut(c *cutOut) {
 	}
 	// Each piece merges the solutions that look alike.
 	c.rows.rows = max(1, min(c.rows.rows, c.rows.spread.keys(c.rows.rows, c.step.Slots...)*math.Ceil(quads/pieceQuads)))
-	c.rowsCost += c.rows.rows * sendCost
+	c.rowsCost += c.rows.rows * sendCost(len(c.step.Slots))
 	c.step.Estimate = int64(min(c.rows.rows, manyRows*manyRows))
 }
 

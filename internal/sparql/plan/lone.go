@@ -49,7 +49,7 @@ func (b *groupBuilder) loneFragment(t *triple) bool {
 	switch {
 	case !isRunnable(&step.Fragment):
 		return false
-	case b.gainsByProbing(t):
+	case b.gainsByProbing(t, len(step.Slots)):
 		b.pending = left
 		b.probe(step, t.scan.S.Slot)
 		return true
@@ -92,7 +92,7 @@ func (b *groupBuilder) gainsAsFragment(step *Fragment, filters bool) bool {
 	}
 	keys := t.lookUps(b.maybe, b.forecast())
 	lookUps := CallCost + keys*(float64(t.scan.SeekCost(isKnown(t.scan.S, b.maybe)))+t.fanOut(b.maybe, b.spread))
-	return t.scan.Sized && !b.isSliced && CallCost+t.size()*matchCost+rows*(sendCost+tableCost) < min(lookUps, t.wholeCost(keys))
+	return t.scan.Sized && !b.isSliced && CallCost+t.size()*matchCost+rows*(sendCost(len(step.Slots))+tableCost) < min(lookUps, t.wholeCost(keys))
 }
 
 // sized returns a pattern's size, asking for it if need be.

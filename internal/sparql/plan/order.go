@@ -11,6 +11,8 @@ const (
 	// The search keeps wideBeam partial orders of up to maxWide operands, and narrowBeam of more.
 	wideBeam, narrowBeam = 16, 2
 	maxWide              = 14
+	// negligibleCost is that of an order which a wide search would take longer to improve than it could save.
+	negligibleCost = 1024
 	// maxCrossFanOut is the most rows for which an operand that shares no variable may go before one that does.
 	maxCrossFanOut = 2
 )
@@ -120,12 +122,19 @@ func equated(bound set, equalities []Equate) set {
 	return bound
 }
 
-// search is a beam search: it lengthens the most promising orders, keeping the best one for each set of operands.
+// search returns the best order that it finds for some operands.
 func (b *builder) search(operands []operand, start *partial, equalities []Equate) *partial {
-	width := wideBeam
 	if len(operands) > maxWide {
-		width = narrowBeam
+		return b.beamSearch(operands, start, equalities, narrowBeam)
 	}
+	if greedy := b.beamSearch(operands, start, equalities, 1); len(operands) < 2 || greedy.cost-start.cost <= negligibleCost {
+		return greedy
+	}
+	return b.beamSearch(operands, start, equalities, wideBeam)
+}
+
+// beamSearch lengthens the most promising orders, keeping the best one for each set of operands.
+func (b *builder) beamSearch(operands []operand, start *partial, equalities []Equate, width int) *partial {
 	beam := []partial{*start}
 	var longer []partial
 	for range operands {

@@ -8,16 +8,19 @@ import "math"
 const (
 	// probeCost is that of one subject of a probe, with putting its row in order.
 	probeCost = 2.5
-	// visitCost is the most that a probe or a look-up pays for a subject that is the only one asked of its shard.
-	// It allows for the times that the subject's part of the segment is not in the cache.
-	visitCost = 80
+	// A probe or a look-up pays for each shard that it visits. That grows from leastVisitCost to mostVisitCost as the store grows
+	// to largeStore quads, since less and less of what it reads is in any cache.
+	leastVisitCost, mostVisitCost = 16, 80
+	largeStore                    = 10e6
+	// shardQuads is about how many quads a shard has.
+	shardQuads = 5000
 	// leastProbeKeys is the fewest subjects for which a probe is considered.
 	leastProbeKeys = 1024
 )
 
 // probingCost returns that of probing a fragment, which costs pass to run on all subjects, with so many of them. It leaves out the rows that come back.
 func probingCost(pass, keys float64) float64 {
-	return CallCost*math.Ceil(keys/BatchRows) + keys*probeCost + min(keys*visitCost, pass*math.Ceil(keys/ClusterRows))
+	return CallCost*math.Ceil(keys/BatchRows) + keys*probeCost + min(keys*mostVisitCost, pass*math.Ceil(keys/ClusterRows))
 }
 
 // mayProbe reports whether the rows so far, which have so many subjects in a slot, may be held back and reordered.
@@ -41,8 +44,8 @@ func (b *builder) hoistCluster(inner *builder) {
 	}
 }
 
-// gainsByProbing reports whether a pattern is best joined as a probe.
-func (b *builder) gainsByProbing(t *triple) bool {
+// gainsByProbing reports whether a pattern is best joined as a probe that yields so many columns.
+func (b *builder) gainsByProbing(t *triple, columns int) bool {
 	s, keys := &t.scan, t.lookUps(b.maybe, b.forecast())
 	switch {
 	case !b.mayProbe(s.S.Slot, keys) || b.maybe.has(s.P.Slot) || b.maybe.has(s.O.Slot):
@@ -54,14 +57,12 @@ func (b *builder) gainsByProbing(t *triple) bool {
 		return false
 	}
 	quads, found := b.storeQuads(), keys*t.fanOut(b.maybe, b.spread)
-	return probingCost(quads*passCost+t.subjectScanCost(), keys)+found*sendCost < min(keys*SeekCost+found+visitsCost(keys, quads), t.wholeCost(keys))
+	return probingCost(quads*passCost+t.subjectScanCost(), keys)+found*sendCost(columns) < min(keys*SeekCost+found+visitsCost(keys, quads), t.wholeCost(keys))
 }
-
-// shardQuads is about how many quads a shard has.
-const shardQuads = 5000
 
 // visitsCost returns what so many look-ups by subject pay, beyond SeekCost, for the shards that each batch of them visits.
 func visitsCost(keys, storeQuads float64) float64 {
 	batches, shards := math.Ceil(keys/BatchRows), storeQuads/shardQuads
+	visitCost := leastVisitCost + (mostVisitCost-leastVisitCost)*min(1, storeQuads/largeStore)
 	return batches * visitCost * shards * -math.Expm1(-keys/batches/shards)
 }

@@ -83,7 +83,7 @@ func (g *groupSplit) goesBySubject() bool {
 	f := &g.fragment
 	if t := f.lone; !f.BySubject && t.scan.O.Term == "" {
 		f.BySubject = t.scan.P.Term == "" || g.Cutting == CutAlways ||
-			g.sized(t).Quads >= BulkQuads && g.gainsBySubject(t, t.size()*(sendCost+tableCost))
+			g.sized(t).Quads >= BulkQuads && g.gainsBySubject(t, t.size()*(sendCost(len(f.Slots))+tableCost))
 	}
 	return f.BySubject
 }
