@@ -2,7 +2,8 @@
 //
 // The reader sends a source.Fragment as the program of a Read, with the spans of the ordering that serves it. The holder
 // gives each of its shards to a fragment.Executor, as the store's tables of integers. Where all of a shard's quads look
-// alike to the fragment, as in a plain count, the shard's tally stands for them and no table is read.
+// alike to the fragment, as in a plain count, the shard's tally stands for them and no table is read. A Sieve in the program
+// narrows the fragment to some subjects.
 //
 // The output of a part is a Page. A holder keeps nothing between calls, and a call may end before any piece of a table.
 package pushdown

@@ -113,9 +113,14 @@ func (p *probe) join(left column.Batch) error {
 	if err != nil {
 		return err
 	}
-	keys, subjects := bySubject.keys.Column(0), make([]rdf.Term, bySubject.keys.Len())
-	for i := range subjects {
-		subjects[i] = keys.Term(i)
+	keys, subjects := bySubject.keys.Column(0), make([]rdf.Term, 0, bySubject.keys.Len())
+	for number := range bySubject.keys.Len() {
+		if term := keys.Term(number); term.Kind() != rdf.KindLiteral {
+			subjects = append(subjects, term)
+		}
+	}
+	if len(subjects) == 0 {
+		return nil
 	}
 	j := joiner{out: p.out, left: left, slots: openSlots(p.step.Slots, 1<<at)}
 	return p.pipeline.fragmentRows(p.step.Fragment, subjects, x.costOf(p.step))(func(right column.Batch) error {

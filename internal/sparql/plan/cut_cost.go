@@ -178,7 +178,9 @@ func (b *builder) weighCutOut(c *cutOut) {
 // wholeCost returns that of reading all the rows, and joinedCost that of also putting them into a table.
 func (c *cutOut) wholeCost() float64 { return CallCost + c.passCost + c.rowsCost }
 
-func (c *cutOut) joinedCost() float64 { return c.wholeCost() + c.rows.rows*tableCost }
+func (c *cutOut) joinedCost() float64 {
+	return c.wholeCost() + c.rows.rows*tableCost + largeTableCost(c.rows.rows)
+}
 
 // probedCost returns that of reading the rows of so many subjects.
 func (c *cutOut) probedCost(keys float64) float64 {

@@ -5,6 +5,11 @@
 // OPTIONAL, UNION and EXISTS a batch at a time. Where a binding from outside
 // would change a pattern's meaning, the planner puts the pattern in a Join,
 // which runs it apart.
+//
+// If the source can run fragments, the planner moves work to the holders wherever
+// that looks cheaper: cut.go finds all that shares one subject, and lone.go a single
+// pattern with its filters; lower.go writes them as a source.Fragment; pushdown.go
+// adds groups and top rows; and probe.go joins many rows with a fragment on their subjects.
 package plan
 
 import (

@@ -12,6 +12,8 @@ const (
 	// to largeStore quads, since less and less of what it reads is in any cache.
 	leastVisitCost, mostVisitCost = 16, 80
 	largeStore                    = 10e6
+	// Each row of a table of largeTable rows or more costs largeRowCost extra.
+	largeTable, largeRowCost = 1e6, 3
 	// shardQuads is about how many quads a shard has.
 	shardQuads = 5000
 	// leastProbeKeys is the fewest subjects for which a probe is considered.
@@ -22,6 +24,9 @@ const (
 func probingCost(pass, keys float64) float64 {
 	return CallCost*math.Ceil(keys/BatchRows) + keys*probeCost + min(keys*mostVisitCost, pass*math.Ceil(keys/ClusterRows))
 }
+
+// largeTableCost returns what a table costs beyond tableCost, once it has outgrown the processor's caches and may spill. A probe needs none.
+func largeTableCost(rows float64) float64 { return rows * largeRowCost * min(1, rows/largeTable) }
 
 // mayProbe reports whether the rows so far, which have so many subjects in a slot, may be held back and reordered.
 func (b *builder) mayProbe(subject Slot, keys float64) bool {
@@ -57,7 +62,7 @@ func (b *builder) gainsByProbing(t *triple, columns int) bool {
 		return false
 	}
 	quads, found := b.storeQuads(), keys*t.fanOut(b.maybe, b.spread)
-	return probingCost(quads*passCost+t.subjectScanCost(), keys)+found*sendCost(columns) < min(keys*SeekCost+found+visitsCost(keys, quads), t.wholeCost(keys))
+	return probingCost(quads*passCost+t.subjectScanCost(), keys)+found*sendCost(columns) < min(keys*SeekCost+found+visitsCost(keys, quads), t.wholeCost(keys)+largeTableCost(t.size()))
 }
 
 // visitsCost returns what so many look-ups by subject pay, beyond SeekCost, for the shards that each batch of them visits.
