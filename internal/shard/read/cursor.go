@@ -26,6 +26,8 @@ const (
 	askBytes = 8 << 20
 	// leastSpread is the fewest shards whose work gains by being shared among their holders.
 	leastSpread = 32
+	// With leastDelegates other holders, asking about all the shards and checking the answers is this node's fair share of such work.
+	leastDelegates = 4
 )
 
 // Cursor runs a program over a set, shard by shard. It belongs to one goroutine,
@@ -122,13 +124,28 @@ func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 		shards, err = rd.router.WithinReach(ctx, set), nil
 	}
 	pieces := make([]*piece, len(shards))
+	spreads := c.spreads && len(shards) >= leastSpread
+	delegates := spreads && rd.otherVoters(shards[:leastSpread]) >= leastDelegates
 	for i, s := range shards {
-		pieces[i] = &piece{shard: s, set: set.Within(s.Region), holder: rd.nearest(s)}
-		if c.spreads && len(shards) >= leastSpread {
-			pieces[i].holder = rd.livingVoter(s)
+		pieces[i] = &piece{shard: s, set: set.Within(s.Region)}
+		if spreads {
+			pieces[i].holder = rd.livingVoter(s, delegates)
+		} else {
+			pieces[i].holder = rd.nearest(s)
 		}
 	}
 	return pieces, err
+}
+
+// otherVoters counts the peers, other than this node, that vote on some shards.
+func (rd *Reader) otherVoters(shards []*protocol.Shard) int {
+	peers := map[string]bool{rd.Peer: true}
+	for _, s := range shards {
+		for _, voter := range meta.Voters(s) {
+			peers[voter.Peer] = true
+		}
+	}
+	return len(peers) - 1
 }
 
 // nearest picks the holder to read from: this node, if it is one.
@@ -136,17 +153,25 @@ func (rd *Reader) nearest(s *protocol.Shard) int {
 	if h := meta.HolderIndex(s, rd.Self); h >= 0 {
 		return h
 	}
-	return rd.livingVoter(s)
+	return rd.livingVoter(s, false)
 }
 
-// livingVoter picks one that depends on both the shard and this node, which spreads the load.
-func (rd *Reader) livingVoter(s *protocol.Shard) int {
-	voters := len(meta.Voters(s))
-	first := int((s.Id>>1 ^ rd.Boot) % uint64(voters))
-	for i := range voters {
-		if h := (first + i) % voters; rd.Alive(s.Holders[h].Peer) {
+// livingVoter picks one that depends on both the shard and this node, which spreads the load. With elsewhere, this node is the last choice.
+func (rd *Reader) livingVoter(s *protocol.Shard, elsewhere bool) int {
+	voters, own := len(meta.Voters(s)), meta.HolderIndex(s, rd.Self)
+	choice, skipsOwn := s.Id>>1^rd.Boot, elsewhere && own >= 0 && own < voters && voters > 1
+	from, choices := 0, voters
+	if skipsOwn {
+		from, choices = own+1, voters-1
+	}
+	first := int(choice % uint64(choices))
+	for i := range choices {
+		if h := (from + (first+i)%choices) % voters; rd.Alive(s.Holders[h].Peer) {
 			return h
 		}
+	}
+	if skipsOwn {
+		return own
 	}
 	return first
 }
