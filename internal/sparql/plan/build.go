@@ -240,8 +240,7 @@ func (b *builder) apart(g *group, outputs set) *Join {
 	given := b.substituted.intersect(g.mentioned)
 	join := &Join{First: b.unit, Tag: NoSlot, Seeds: sameSlots(given.with(b.graph.active.Slot)), Outputs: sameSlots(outputs)}
 	inner := b.branch()
-	// A weight would not be among the outputs.
-	inner.repeats, inner.wanted, inner.isSliced = nil, 0, false
+	inner.wanted, inner.isSliced = 0, false
 	inner.state = state{certain: b.certain.intersect(given), maybe: given, substituted: given, rows: 1, unit: true, anchored: true}
 	if len(join.Seeds) > 0 {
 		inner, join.Tag = inner.numbered()

@@ -183,7 +183,7 @@ func (f formatter) scan(s *Scan) string {
 	if s.DropsRepeats() {
 		text += "; repeats dropped"
 	} else if s.Collapse {
-		text += "; repeats counted in " + f.slots(s.Weight)
+		text += "; repeats counted"
 	}
 	if s.Offset > 0 {
 		text += fmt.Sprint("; offset ", s.Offset)

@@ -44,7 +44,6 @@ func (b *builder) grouping(s *selection) {
 	for _, c := range slices.Concat(s.keys, s.arguments) {
 		b.extend(c.slot, c.expr)
 	}
-	s.grouping.Weight = b.repeats.weightSlot()
 	b.emit(&s.grouping)
 }
 

@@ -84,9 +84,8 @@ type Scan struct {
 	SubjectPrefix string
 	// Unread marks the positions whose slots nothing reads, and which may be left unbound.
 	Unread [4]bool
-	// Collapse lets one row stand for those that differ only there. Unless Weight is NoSlot, that slot says for how many.
-	Collapse bool
-	Weight   Slot
+	// Collapse lets one row stand for those that differ only there. With Weighted, its weight says for how many.
+	Collapse, Weighted bool
 	// Merge says that the source merges the graphs.
 	Merge bool
 	// Offset is how many quads to leave out, and Limit, unless 0, how many more are enough.
@@ -234,8 +233,6 @@ type Aggregate struct {
 type Group struct {
 	Keys, Visible []Slot
 	Aggregates    []Aggregate
-	// Weight, unless it is NoSlot, says how many rows each stands for.
-	Weight Slot
 }
 
 // Order sorts. Top, unless 0, is how many rows are needed. Only the slots in Keep survive it.

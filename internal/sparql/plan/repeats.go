@@ -11,9 +11,8 @@ import (
 
 // repeats says that one row may stand for several equal ones. It is nil where each is needed.
 type repeats struct {
-	// counted says that their number matters. It is kept in weight, which is NoSlot until a scan has a use for it.
+	// counted says that their number matters. It is kept as the row's weight.
 	counted bool
-	weight  Slot
 }
 
 // markUnread finds the variables that the query names nowhere but here.
@@ -32,7 +31,7 @@ func (p *planner) mayRepeat(counted bool) *repeats {
 	if p.hasVolatile {
 		return nil
 	}
-	return &repeats{counted: counted, weight: NoSlot}
+	return &repeats{counted: counted}
 }
 
 // repeatsIn returns what a selection needs of its pattern's equal rows.
@@ -53,26 +52,11 @@ func (p *planner) repeatsIn(s *selection) *repeats {
 	return p.mayRepeat(counted)
 }
 
-// weightSlot returns the slot that says how many rows each stands for, or NoSlot. r may be nil.
-func (r *repeats) weightSlot() Slot {
-	if r == nil {
-		return NoSlot
-	}
-	return r.weight
-}
-
 // collapse lets a scan make one row of those that differ only in what nothing reads.
 func (b *builder) collapse(t *triple) {
 	if b.repeats != nil && slices.Contains(t.scan.Unread[:], true) {
-		b.weigh(&t.scan)
+		t.scan.Collapse, t.scan.Weighted = true, b.repeats.counted
 	}
-}
-
-func (b *builder) weigh(s *Scan) {
-	if b.repeats.counted && b.repeats.weight == NoSlot {
-		b.repeats.weight = b.layout.hidden()
-	}
-	s.Collapse, s.Weight = true, b.repeats.weight
 }
 
 // countsEveryRow reports whether an aggregate is a COUNT of a variable that every solution binds.

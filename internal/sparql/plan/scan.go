@@ -32,7 +32,7 @@ func (s *Scan) Request() source.Request {
 }
 
 // DropsRepeats reports whether the number of equal rows is of no account.
-func (s *Scan) DropsRepeats() bool { return s.Collapse && s.Weight == NoSlot }
+func (s *Scan) DropsRepeats() bool { return s.Collapse && !s.Weighted }
 
 // skipsObjects reports whether the source may leave objects out. They are needed to tell repeated triples apart.
 func (s *Scan) skipsObjects() bool { return s.Unread[source.Object] && !s.RepeatsTriples() }
