@@ -4,6 +4,7 @@ import (
 	"log/slog"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/sparqltest"
 )
@@ -38,10 +39,16 @@ func swarmStore(nodes, bucket, segment int, via string) func(*testing.T) source.
 func TestW3CSPARQLOnOneNode(t *testing.T)    { sparqltest.RunW3C(t, swarmStore(1, 0, 0, "")) }
 func TestW3CSPARQLOnThreeNodes(t *testing.T) { sparqltest.RunW3C(t, swarmStore(3, 4, 3, "")) }
 
+func runRandomWithFragments(t *testing.T, newStore func(*testing.T) source.Store, seeds int) {
+	if paths := sparqltest.RunRandom(t, newStore, seeds); paths[eval.PathFragment] == 0 || paths[eval.PathProbe] == 0 {
+		t.Errorf("the queries ran %d fragments and %d probes", paths[eval.PathFragment], paths[eval.PathProbe])
+	}
+}
+
 func TestRandomSPARQL(t *testing.T) {
-	t.Run("one node", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(1, 0, 0, ""), 12) })
-	t.Run("four nodes, tiny leaves", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(4, 4, 0, ""), 6) })
-	t.Run("tiny segments", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(1, 0, 5, ""), 6) })
-	t.Run("segments cut by shards", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(2, 12, 32, ""), 6) })
+	t.Run("one node", func(t *testing.T) { runRandomWithFragments(t, swarmStore(1, 0, 0, ""), 12) })
+	t.Run("four nodes, tiny leaves", func(t *testing.T) { runRandomWithFragments(t, swarmStore(4, 4, 0, ""), 6) })
+	t.Run("tiny segments", func(t *testing.T) { runRandomWithFragments(t, swarmStore(1, 0, 5, ""), 6) })
+	t.Run("segments cut by shards", func(t *testing.T) { runRandomWithFragments(t, swarmStore(2, 12, 32, ""), 6) })
 	t.Run("the CAN alone", func(t *testing.T) { sparqltest.RunRandom(t, swarmStore(2, 2, 0, "can"), 4) })
 }
