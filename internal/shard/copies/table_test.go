@@ -84,3 +84,23 @@ func TestASplitSealsTheCopyAndKeepsOnlyTheKeysThatStay(t *testing.T) {
 		t.Errorf("the store has %q (%v)", keys, err)
 	}
 }
+
+func TestAProbeTalliesOnlyWhatOutlastsACrash(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	table := openTable(t, localtest.OpenStore(t, disk, 1))
+	_, err := table.Found([]*protocol.Shard{newShard(1, 1, "S", "T")})
+	localtest.Must(t, err)
+	table.CountAll()
+	// The first write also saves the clock, which syncs.
+	for _, key := range []string{"Sa", "Sb"} {
+		localtest.Must(t, write(table, table.In(meta.Live)[0], store.NewVersion(5, true), key))
+	}
+
+	answers, err := table.ServeProbe([]*protocol.Part{{Shard: 1}}, &protocol.Probe{Tally: true})
+	if err != nil || answers[0].Tally.Live != 2 {
+		t.Fatalf("the probe gave %v (%v)", answers, err)
+	}
+	if entry, err := localtest.OpenStore(t, disk.CrashClone(vfs.CrashCloneCfg{}), 1).Get([]byte("Sb")); err != nil || !entry.Version.Live() {
+		t.Errorf("after a crash, the entry is %v (%v)", entry, err)
+	}
+}

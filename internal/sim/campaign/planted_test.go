@@ -33,7 +33,6 @@ var plantings = []struct {
 		{"leave a dead node's write unfinished", "internal/shard/commit/sweep.go", "err = co.deliverUnlessStale(ctx, l.key, record)", "err = nil"},
 		{"ignore an accepted motion", "internal/shard/succession/propose.go", "cmp.Or(o.LastAccepted().GetMotion(), motion)", "motion"},
 		{"collect tombstones that a holder lacks", "internal/shard/collect/collect.go", "floors[busy[i]] = 0", "_ = i"},
-		{"vouch for entries not yet synced", "internal/shard/copies/merge.go", "t.synced.Load() == merges", "true"},
 		{"keep entries whose tombstones are gone", "internal/shard/copies/page.go", "c.standing == meta.Pending && p.Floor > 0 &&", "false &&"},
 		{"take writes below the fence", "internal/shard/deliver/receiver.go", "stamp < answer.Fence", "false"},
 		{"forget too soon that a seat was given up", "internal/shard/commit/seat.go", "co.clock.Above(first.Limit)", "co.clock.Next()"},
@@ -66,6 +65,9 @@ var plantings = []struct {
 		{"recover entries from below a floor", "internal/shard/recovery/remains.go", "return !copies.BelowFloor(e, max(floor, surviving.At(e.Key)))", "return !copies.BelowFloor(e, min(0, floor, surviving.At(e.Key)))"},
 		{"read a set-aside store twice", "internal/index/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
 		{"refill deleted quads from an older ordering", "internal/index/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
+	}},
+	{"internal/shard/copies", []string{"OutlastsACrash"}, []bug{
+		{"vouch for entries not yet synced", "internal/shard/copies/merge.go", "t.synced.Load() == merges", "true"},
 	}},
 	{"internal/index/repair", []string{"ACopiedStore"}, []bug{
 		{"let a store on probation vote", "internal/shard/call.go", "if n.guard.OnProbation() {", "if false {"},
