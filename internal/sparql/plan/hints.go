@@ -247,7 +247,9 @@ func constantValue(e syntax.Expr) rdf.Term {
 	constant := expr.Portable(e)
 	syntax.Walk(e, func(e syntax.Expr) bool {
 		_, isVar := e.(syntax.Var)
-		constant = constant && !isVar
+		call, isCall := e.(*syntax.Call)
+		// A match can take long, and nothing would interrupt it here.
+		constant = constant && !isVar && (!isCall || call.Op != "REGEX")
 		return constant
 	})
 	if !constant {

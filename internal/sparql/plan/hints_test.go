@@ -22,6 +22,7 @@ func TestHints(t *testing.T) {
 		`REGEX(?x, "^ab?.*\\.org$")`:                   `starting "a" ending ".org"`,
 		`REGEX(STR(?x), "^a(b|c)|z$")`:                 `starting "a", ending "z"`,
 		`REGEX(?x, "^a", "i")`:                         ``,
+		`STRSTARTS(?x, STR(REGEX("a", "a")))`:          ``,
 		`REGEX(?x, "^a|b")`:                            ``,
 		`?x > 1 || ?y > 1`:                             ``,
 		`!(?x > 1)`:                                    ``,
