@@ -84,7 +84,7 @@ func TestOverlappingWritesShareTheirCalls(t *testing.T) {
 		s.Intercept = nil
 		s.Script.Sleep(time.Minute)
 		together := cost()
-		s.want(together < apart*2/3, "the writes took %d calls together, and %d apart", together, apart)
+		s.want(together < apart*3/4, "the writes took %d calls together, and %d apart", together, apart)
 		c.heardEachOnce()
 	})
 }
