@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/golang/snappy"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -59,7 +59,7 @@ func (f *spillFile) write(run *quadkey.Run, first, step int) (section, error) {
 		if len(packer.Bytes) < spillBlockBytes && i+step < run.Len() {
 			continue
 		}
-		block = s2.Encode(block[:cap(block)], packer.Bytes)
+		block = snappy.Encode(block[:cap(block)], packer.Bytes)
 		start := f.size.Add(int64(len(block))) - int64(len(block))
 		if _, err := f.file.WriteAt(block, start); err != nil {
 			return s, err
@@ -89,7 +89,7 @@ func (s section) stream() stream {
 			block = slices.Grow(block[:0], s.blocks[0].bytes)[:s.blocks[0].bytes]
 			_, err = s.file.ReadAt(block, s.blocks[0].start)
 			if err == nil {
-				packed, err = s2.Decode(packed[:cap(packed)], block)
+				packed, err = snappy.Decode(packed[:cap(packed)], block)
 			}
 			if err != nil {
 				return false, fmt.Errorf("reading back a sorted part of the write: %w", err)

@@ -57,7 +57,7 @@ func (e *editor) findHome(key []byte) {
 		return
 	}
 	if d := &v.segments.directory; d.seek(key) && d.last[0] == key[0] {
-		e.home = d.listing.clone()
+		e.home = d.clone()
 	}
 }
 

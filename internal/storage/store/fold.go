@@ -101,7 +101,7 @@ func (s *Store) nextFold(shape segment.Shape, within region.Span, zeal Zeal) (st
 func (s *Store) homeOf(v *View, key []byte) *listing {
 	d := &v.segments.directory
 	if s.folded[key[0]].Load() && (d.seek(key) && d.last[0] == key[0] || d.seekBelow(key) && d.last[0] == key[0]) {
-		return d.listing.clone()
+		return d.clone()
 	}
 	return nil
 }

@@ -127,7 +127,7 @@ func (f *forgetting) forgetSegments(span region.Span) {
 	var whole []*listing
 	for found := d.seek(span.Lo); found && bytes.Compare(d.last, span.Hi) < 0; found = d.next() {
 		if bytes.Compare(d.first, span.Lo) >= 0 {
-			whole = append(whole, d.listing.clone())
+			whole = append(whole, d.clone())
 		}
 	}
 	if len(whole) == 0 {
