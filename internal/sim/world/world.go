@@ -145,6 +145,10 @@ func (n *Node) segmentEntries() int {
 
 // Start starts a node that is down, unless it has left.
 func (n *Node) Start() {
+	// The members would refuse the hello of a machine that has lost to its twin.
+	if n.Process == nil && len(n.Unfit) > 0 {
+		n.KeepOneTwin()
+	}
 	if n.Process != nil || n.Role == member.Left {
 		return
 	}
