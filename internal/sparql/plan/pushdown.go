@@ -150,9 +150,9 @@ func (g *groupSplit) countsTogether(s *selection, a Aggregate, subject Slot) boo
 	if !isVar || a.Name != "COUNT" || !a.Distinct || g.keys.has(slot) {
 		return false
 	}
-	// The terms that the holders count do not arrive, so no other DISTINCT aggregate may want them.
+	// The holders count a term once for each value of the fragment's keys, so no other DISTINCT aggregate may add to those.
 	if slices.ContainsFunc(s.grouping.Aggregates, func(other Aggregate) bool {
-		return other.Slot != a.Slot && other.Distinct && !picksOneTerm(other) && g.layout.readBy(other.Arg).has(slot)
+		return other.Slot != a.Slot && other.Distinct && !picksOneTerm(other) && !g.layout.readBy(other.Arg).within(g.keys)
 	}) {
 		return false
 	}

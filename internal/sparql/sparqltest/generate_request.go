@@ -10,7 +10,9 @@ func (g *generator) query() string {
 	g.hub = g.maybe(40, "?a")
 	defer func() { g.hub = "" }()
 	dataset := g.maybe(15, g.dataset("FROM"))
-	switch g.random.IntN(12) {
+	switch g.random.IntN(14) {
+	case 2, 3:
+		return g.summary(dataset)
 	case 0:
 		return "ASK " + dataset + g.group(place{})
 	case 1:
@@ -21,6 +23,42 @@ func (g *generator) query() string {
 	// A final VALUES may not bind what the projection assigns.
 	if !strings.Contains(text, " AS ?x") && !strings.Contains(text, " AS ?y") {
 		text += g.maybe(5, " "+g.table())
+	}
+	return text
+}
+
+// summary returns several aggregates over the patterns of one subject. Holders and the asking node share each in a way of its own.
+func (g *generator) summary(dataset string) string {
+	g.hub = "?a"
+	where := pick(g, g.triples(), g.triples(), "?a ?p ?x . ", "?a "+g.oneOf(attributes)+" ?x . ", "?a "+g.oneOf(links)+" ?b . ")
+	where = "{ " + where + g.maybe(30, g.element(where, place{depth: 2})) + " }"
+	if g.chance(15) {
+		where = "{ GRAPH ?g " + where + " }"
+	}
+	var columns []string
+	for range pick(g, 0, 0, 1, 1, 2) {
+		columns = append(columns, g.variable(where, allVars))
+	}
+	columns = unique(columns)
+	projection, modifiers := strings.Join(columns, " "), ""
+	if len(columns) > 0 {
+		modifiers = " GROUP BY " + projection
+	}
+	for i := range 1 + g.random.IntN(4) {
+		name := fmt.Sprintf("?m%d", i)
+		aggregate := pick(g, g.aggregate(where), g.aggregate(where), "COUNT(DISTINCT "+g.variable(where, allVars)+")")
+		projection, columns = projection+" ("+aggregate+" AS "+name+")", append(columns, name)
+	}
+	if g.chance(40) {
+		modifiers += g.orderBy(columns) + fmt.Sprintf(" LIMIT %d", pick(g, 1, 2, 5))
+	}
+	return "SELECT " + projection + " " + dataset + where + modifiers
+}
+
+func (g *generator) orderBy(columns []string) string {
+	text := " ORDER BY"
+	for _, i := range g.random.Perm(len(columns)) {
+		text += " " + pick(g, "ASC", "DESC") + "(" + columns[i] + ")"
 	}
 	return text
 }
@@ -73,10 +111,7 @@ func (g *generator) selection(at place, dataset string, isSubquery bool) string 
 	}
 	ordered := len(columns) > 0 && g.chance(30)
 	if ordered {
-		modifiers += " ORDER BY"
-		for _, i := range g.random.Perm(len(columns)) {
-			modifiers += " " + pick(g, "ASC", "DESC") + "(" + columns[i] + ")"
-		}
+		modifiers += g.orderBy(columns)
 	}
 	if ordered && g.chance(70) || !isSubquery && g.chance(15) {
 		modifiers += fmt.Sprintf(" LIMIT %d", pick(g, 0, 1, 2, 3, 5, 20)) + g.maybe(30, pick(g, " OFFSET 1", " OFFSET 3"))
