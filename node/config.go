@@ -42,8 +42,8 @@ type Config struct {
 	Capacity float64
 	// DiskLimit, unless 0, is the size in bytes that the store should stay within. A put that would not fit is refused whole.
 	DiskLimit int64
-	// Cache is the size in bytes of the store's cache: by default 1/32 of
-	// the memory that the process may use, from 32 MiB to 4 GiB. It is at least 1 MiB.
+	// Cache is the size in bytes of the store's cache: by default 1/16 of
+	// the memory that the process may use, from 32 MiB to 1,280 MiB. It is at least 1 MiB.
 	Cache int64
 
 	// Open lets anyone join. It and the next four fields are the swarm's settings:

@@ -34,7 +34,7 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "let web pages of this `ORIGIN` call the API; * lets any read")
 	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD and JSON-LD contexts fetch below this `URL`")
 	flags.StringVar(&f.queryMemory, "query-memory", "", "the most memory for one query, a `SIZE` such as 2GiB (default 512MiB)")
-	flags.StringVar(&f.cache, "cache", "", "the `SIZE` of the store's cache (default 1/32 of the memory, from 32MiB to 4GiB)")
+	flags.StringVar(&f.cache, "cache", "", "the `SIZE` of the store's cache (default 1/16 of the memory, from 32MiB to 1280MiB)")
 	addChoice(verb, &f.logLevel, "log-level", "what to log on stderr", "debug", "info", "warn", "error")
 	addChoice(verb, &f.logFormat, "log-format", "how to write the log", "text", "json")
 	return f

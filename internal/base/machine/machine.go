@@ -10,9 +10,10 @@ import (
 )
 
 // The store's own cache is mostly for decoded segments. The system's page cache holds the compressed tables.
+// With its largest default, a node that holds a hundred million triples stays under 4 GB.
 const (
-	memoryPerCacheByte           = 32
-	minCacheBytes, maxCacheBytes = 32 << 20, 4 << 30
+	memoryPerCacheByte           = 16
+	minCacheBytes, maxCacheBytes = 32 << 20, 1280 << 20
 
 	coresPerCompaction = 4
 	maxCompactions     = 8

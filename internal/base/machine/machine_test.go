@@ -6,8 +6,8 @@ func TestSizesFollowTheMachineWithinBounds(t *testing.T) {
 	for m, want := range map[Machine][2]int64{
 		{}:                            {32 << 20, 1},
 		{Memory: 512 << 20, Cores: 2}: {32 << 20, 1},
-		{Memory: 64 << 30, Cores: 16}: {2 << 30, 4},
-		{Memory: 1 << 63, Cores: 256}: {4 << 30, 8},
+		{Memory: 16 << 30, Cores: 16}: {1 << 30, 4},
+		{Memory: 1 << 63, Cores: 256}: {1280 << 20, 8},
 	} {
 		if got := [2]int64{m.CacheBytes(), int64(m.Compactions())}; got != want {
 			t.Errorf("%+v gives %v, want %v", m, got, want)

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"slices"
-	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/base/textsort"
 )
@@ -93,6 +92,7 @@ func (b *Builder) addVersion(version uint64) {
 // Finish returns the entries so far, of which there must be one, as a segment in memory. The Builder is then empty.
 func (b *Builder) Finish() *Reader {
 	s := &Segment{Shape: b.Shape, entries: b.Len(), terms: len(b.terms.ends), rowCount: len(b.hashes)}
+	b.cutValues(s)
 	ranks := b.sortTerms(s)
 	renumbered := func(ids []ID) []ID {
 		column := make([]ID, len(ids))
@@ -112,7 +112,6 @@ func (b *Builder) Finish() *Reader {
 		v.picks = slices.Clone(b.versions.picks)
 	}
 	s.versions.Store(v)
-	b.cutValues(s)
 
 	b.terms.reset()
 	clear(b.versionAt)
@@ -135,19 +134,17 @@ func (b *Builder) sortTerms(s *Segment) (ranks []ID) {
 		ranks[id], sorted[rank] = ID(rank), terms[id]
 	}
 	all := joinTexts(sorted)
-	s.termBlocks = make([]atomic.Pointer[texts], blocksFor(s.terms))
-	firsts := make([]string, len(s.termBlocks))
-	for block := range s.termBlocks {
+	firsts := make([]string, s.termBlocks())
+	for block := range firsts {
 		first := block * blockTerms
-		s.termBlocks[block].Store(&texts{all.all, all.bounds[first : min(first+blockTerms, s.terms)+1]})
+		s.blocks.Load().terms[block].Store(&texts{all.all, all.bounds[first : min(first+blockTerms, s.terms)+1]})
 		firsts[block] = sorted[first]
 	}
 	s.firstTerms.Store(joinTexts(firsts))
 	return ranks
 }
 
-func blocksFor(terms int) int { return (terms + blockTerms - 1) / blockTerms }
-
+// cutValues gives a segment its blocks, and fills those of the values.
 func (b *Builder) cutValues(s *Segment) {
 	s.valued.Store(new(slices.Clone(b.valued)))
 	all, bounds := string(b.values), slices.Concat([]uint32{0}, b.valueBounds)
@@ -157,9 +154,9 @@ func (b *Builder) cutValues(s *Segment) {
 			s.valueStarts = append(s.valueStarts, end)
 		}
 	}
-	s.valueBlocks = make([]atomic.Pointer[texts], len(s.valueStarts)-1)
-	for block := range s.valueBlocks {
-		s.valueBlocks[block].Store(&texts{all, bounds[s.valueStarts[block] : s.valueStarts[block+1]+1]})
+	s.blocks.Store(s.newBlocks())
+	for block := range s.valueBlocks() {
+		s.blocks.Load().values[block].Store(&texts{all, bounds[s.valueStarts[block] : s.valueStarts[block+1]+1]})
 	}
 }
 

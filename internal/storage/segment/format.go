@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"sync"
-	"sync/atomic"
 
 	"github.com/klauspost/compress/zstd"
 )
@@ -70,8 +69,8 @@ func (r *Reader) Encode() []byte {
 	if s.Hashed {
 		hashed = 1
 	}
-	head := appendNumbers([]byte{edition, s.Space, hashed}, s.entries, s.terms, s.rowCount, len(s.valueBlocks))
-	for block := range s.valueBlocks {
+	head := appendNumbers([]byte{edition, s.Space, hashed}, s.entries, s.terms, s.rowCount, s.valueBlocks())
+	for block := range s.valueBlocks() {
 		head = appendNumbers(head, s.valueStarts[block+1]-s.valueStarts[block])
 	}
 	bodyBuffer, plainBuffer := buffers.Get().(*[]byte), buffers.Get().(*[]byte)
@@ -92,7 +91,7 @@ func (r *Reader) Encode() []byte {
 	return append(head, body...)
 }
 
-func (s *Segment) partCount() int { return termsPart + len(s.termBlocks) + len(s.valueBlocks) }
+func (s *Segment) partCount() int { return termsPart + s.termBlocks() + s.valueBlocks() }
 
 func (r *Reader) appendPart(dst []byte, i int) []byte {
 	s := r.segment
@@ -113,10 +112,10 @@ func (r *Reader) appendPart(dst []byte, i int) []byte {
 		return appendColumn(dst, r.valued())
 	case i == firstTermsPart:
 		return appendTexts(dst, r.firstTerms())
-	case i < termsPart+len(s.termBlocks):
+	case i < termsPart+s.termBlocks():
 		return appendTexts(dst, r.termBlock(i-termsPart))
 	default:
-		return appendTexts(dst, r.valueBlock(i-termsPart-len(s.termBlocks)))
+		return appendTexts(dst, r.valueBlock(i-termsPart-s.termBlocks()))
 	}
 }
 
@@ -133,7 +132,7 @@ func Open(stored []byte) (*Segment, error) {
 		values += head.upTo(s.entries - values)
 		s.valueStarts = append(s.valueStarts, values)
 	}
-	s.termBlocks, s.valueBlocks = make([]atomic.Pointer[texts], blocksFor(s.terms)), make([]atomic.Pointer[texts], len(s.valueStarts)-1)
+	s.blocks.Store(s.newBlocks())
 	s.parts = make([]part, s.partCount())
 	size := 0
 	for i := range s.parts {

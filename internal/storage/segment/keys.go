@@ -3,6 +3,7 @@ package segment
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"sort"
 )
 
@@ -34,6 +35,44 @@ func (r *Reader) Seek(key []byte) int {
 		return first
 	}
 	return first + sort.Search(int(rows.Starts[row+1])-first, func(i int) bool { return r.tailReaches(first+i, rest) })
+}
+
+// Lookup returns the entry that has a key, if there is one. It compares IDs, and so decodes at most one block of the
+// dictionary for each field. Of a key that is absent, a hash or a term usually is too, and then no column is decoded.
+func (r *Reader) Lookup(key []byte) (entry int, found bool) {
+	fields, fits := r.segment.split(key)
+	if !fits {
+		return 0, false
+	}
+	lo, hi := 0, r.segment.rowCount
+	if r.segment.Hashed {
+		lo, hi = narrow(r.Hashes(), lo, hi, binary.BigEndian.Uint32(key[1:]))
+	}
+	var ids [Fields]ID
+	for f := 0; f < Fields && lo < hi; f++ {
+		term := r.find(string(fields[f]), r.termBlock)
+		if !term.found {
+			return 0, false
+		}
+		ids[f] = term.id
+	}
+	if lo == hi {
+		return 0, false
+	}
+	rows := r.Rows()
+	lo, hi = narrow(rows.IDs, lo, hi, ids[0])
+	lo, hi = int(rows.Starts[lo]), int(rows.Starts[hi])
+	for f := 1; f < Fields && lo < hi; f++ {
+		lo, hi = narrow(r.Column(f), lo, hi, ids[f])
+	}
+	return lo, lo < hi
+}
+
+// narrow returns the part of an ascending stretch of a column that has a value.
+func narrow[T uint16 | uint32](column []T, lo, hi int, value T) (first, end int) {
+	first, _ = slices.BinarySearch(column[lo:hi], value)
+	first += lo
+	return first, first + sort.Search(hi-first, func(i int) bool { return column[first+i] > value })
 }
 
 // compareField compares a field and its end byte with as much of a key, and returns the rest of that if they are equal.

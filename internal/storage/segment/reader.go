@@ -26,6 +26,12 @@ type Reader struct {
 	segment *Segment
 	source  Source
 	err     error
+	// blocks is nil until a text is needed.
+	blocks *blocks
+	// These were decoded only to work something out. They stay with the Reader, and take no room in the cache.
+	passedBlock  int
+	passedTerms  *texts
+	passedColumn []ID
 }
 
 // NewReader returns a Reader that goes to the source only for what the segment has not yet decoded.
@@ -46,7 +52,7 @@ func (r *Reader) Terms() int { return r.segment.terms }
 // keep shares something of the given size with later readers, if it was decoded without a failure.
 func keep[T any](r *Reader, slot *atomic.Pointer[T], decoded *T, size int) *T {
 	if r.err == nil && slot.CompareAndSwap(nil, decoded) {
-		r.segment.grow(size)
+		r.segment.grow(size, nil)
 	}
 	return decoded
 }
@@ -70,12 +76,24 @@ func (r *Reader) readTexts(part, length int) *texts {
 	return t
 }
 
-func (r *Reader) keptTexts(slot *atomic.Pointer[texts], part, length int) *texts {
+func (r *Reader) usedBlocks() *blocks {
+	if r.blocks == nil {
+		r.blocks = r.segment.blocks.Load()
+		r.blocks.place.use()
+	}
+	return r.blocks
+}
+
+// keptBlock takes a slot of usedBlocks.
+func (r *Reader) keptBlock(slot *atomic.Pointer[texts], part, length int) *texts {
 	if t := slot.Load(); t != nil {
 		return t
 	}
 	t := r.readTexts(part, length)
-	return keep(r, slot, t, t.size())
+	if r.err == nil && slot.CompareAndSwap(nil, t) {
+		r.segment.grow(t.size(), r.blocks)
+	}
+	return t
 }
 
 // Rows returns the runs of the first field.
@@ -138,7 +156,7 @@ func (r *Reader) Column(field int) []ID {
 
 // Term returns the bytes of a field. The string keeps a block of the dictionary in memory.
 func (r *Reader) Term(id ID) string {
-	block := r.segment.termBlocks[id>>blockBits].Load()
+	block := r.usedBlocks().terms[id>>blockBits].Load()
 	if block == nil {
 		block = r.termBlock(int(id >> blockBits))
 	}
@@ -148,19 +166,38 @@ func (r *Reader) Term(id ID) string {
 func (s *Segment) termsIn(block int) int { return min(blockTerms, s.terms-block*blockTerms) }
 
 func (r *Reader) termBlock(block int) *texts {
-	return r.keptTexts(&r.segment.termBlocks[block], termsPart+block, r.segment.termsIn(block))
+	return r.keptBlock(&r.usedBlocks().terms[block], termsPart+block, r.segment.termsIn(block))
 }
 
 func (r *Reader) firstTerms() *texts {
-	return r.keptTexts(&r.segment.firstTerms, firstTermsPart, len(r.segment.termBlocks))
+	s := r.segment
+	if t := s.firstTerms.Load(); t != nil {
+		return t
+	}
+	t := r.readTexts(firstTermsPart, s.termBlocks())
+	return keep(r, &s.firstTerms, t, t.size())
 }
 
 // passingBlock is termBlock, but does not keep what it decodes.
 func (r *Reader) passingBlock(block int) *texts {
-	if terms := r.segment.termBlocks[block].Load(); terms != nil {
+	if terms := r.segment.blocks.Load().terms[block].Load(); terms != nil {
 		return terms
 	}
-	return r.readTexts(termsPart+block, r.segment.termsIn(block))
+	if r.passedTerms == nil || r.passedBlock != block {
+		r.passedBlock, r.passedTerms = block, r.readTexts(termsPart+block, r.segment.termsIn(block))
+	}
+	return r.passedTerms
+}
+
+// passingProperties is Column(1), but does not keep what it decodes.
+func (r *Reader) passingProperties() []ID {
+	if kept := r.segment.columns[1].Load(); kept != nil {
+		return *kept
+	}
+	if r.passedColumn == nil {
+		r.passedColumn = r.readColumn(columnsPart+1, r.segment.entries, r.segment.terms)
+	}
+	return r.passedColumn
 }
 
 // Sole returns the term of a field, if it is the same in every entry.
@@ -196,17 +233,17 @@ func (r *Reader) readSole(field int) *soleTerm {
 
 // Find returns a term's ID, if any field has it. If not, the ID is that of the next higher term, or Terms.
 func (r *Reader) Find(term string) (id ID, found bool) {
-	f := remember(r, &r.segment.sought, term, func() (foundTerm, int) { return r.find(term), 0 })
+	f := remember(r, &r.segment.sought, term, func() (foundTerm, int) { return r.find(term, r.passingBlock), 0 })
 	return f.id, f.found
 }
 
-func (r *Reader) find(term string) foundTerm {
+func (r *Reader) find(term string, termsOf func(block int) *texts) foundTerm {
 	firsts := r.firstTerms()
 	block := sort.Search(firsts.len(), func(i int) bool { return firsts.at(i) > term }) - 1
 	if block < 0 {
 		return foundTerm{}
 	}
-	terms := r.passingBlock(block)
+	terms := termsOf(block)
 	at, found := sort.Find(terms.len(), func(i int) int { return strings.Compare(term, terms.at(i)) })
 	return foundTerm{ID(block*blockTerms + at), found}
 }
@@ -234,15 +271,15 @@ func remember[T any](r *Reader, memo *map[string]T, term string, work func() (T,
 	}
 	(*memo)[strings.Clone(term)] = value
 	s.mu.Unlock()
-	s.grow(size + len(term) + memoOverhead)
+	s.grow(size+len(term)+memoOverhead, nil)
 	return value
 }
 
 // Property returns the entries whose second field is a term.
 func (r *Reader) Property(term string) Property {
 	return remember(r, &r.segment.properties, term, func() (p Property, size int) {
-		if f := r.find(term); f.found {
-			p = gatherProperty(f.id, r.Column(1), r.Rows().Starts)
+		if f := r.find(term, r.passingBlock); f.found {
+			p = gatherProperty(f.id, r.passingProperties(), r.Rows().Starts)
 		}
 		return p, 4 * len(p.Rows)
 	})
@@ -303,19 +340,19 @@ func (r *Reader) valued() []uint16 {
 	if valued := s.valued.Load(); valued != nil {
 		return *valued
 	}
-	valued := r.readColumn(valuedPart, s.valueStarts[len(s.valueBlocks)], s.entries)
+	valued := r.readColumn(valuedPart, s.valueStarts[s.valueBlocks()], s.entries)
 	return *keep(r, &s.valued, &valued, 2*len(valued))
 }
 
 func (r *Reader) valueBlock(block int) *texts {
 	s := r.segment
-	return r.keptTexts(&s.valueBlocks[block], termsPart+len(s.termBlocks)+block, s.valueStarts[block+1]-s.valueStarts[block])
+	return r.keptBlock(&r.usedBlocks().values[block], termsPart+s.termBlocks()+block, s.valueStarts[block+1]-s.valueStarts[block])
 }
 
 // Value returns an entry's value, which for most is empty.
 func (r *Reader) Value(entry int) string {
 	s := r.segment
-	if len(s.valueBlocks) == 0 {
+	if s.valueBlocks() == 0 {
 		return ""
 	}
 	number, has := slices.BinarySearch(r.valued(), uint16(entry))

@@ -98,8 +98,8 @@ type Segment struct {
 	versions   atomic.Pointer[versions]
 	firstTerms atomic.Pointer[texts]
 	// valued lists the entries that have a value.
-	valued                  atomic.Pointer[[]uint16]
-	termBlocks, valueBlocks []atomic.Pointer[texts]
+	valued atomic.Pointer[[]uint16]
+	blocks atomic.Pointer[blocks]
 
 	// These spare a pass over many segments from keeping a block of each one's dictionary.
 	soleTerms  [Fields]atomic.Pointer[soleTerm]
@@ -107,7 +107,24 @@ type Segment struct {
 	properties map[string]Property
 	sought     map[string]foundTerm
 
-	place place
+	// cache is nil unless the segment has been added to one.
+	cache  *Cache
+	number uint64
+	place  place
+}
+
+// blocks are those of a segment's dictionary and values. A Cache may give the segment empty ones, and a Reader keeps to those it has.
+type blocks struct {
+	terms, values []atomic.Pointer[texts]
+	place         place
+}
+
+func (s *Segment) termBlocks() int  { return (s.terms + blockTerms - 1) / blockTerms }
+func (s *Segment) valueBlocks() int { return len(s.valueStarts) - 1 }
+
+func (s *Segment) newBlocks() *blocks {
+	slots := make([]atomic.Pointer[texts], s.termBlocks()+s.valueBlocks())
+	return &blocks{terms: slots[:s.termBlocks()], values: slots[s.termBlocks():]}
 }
 
 // Rows are the runs of entries that share a first field. Callers must not change them.

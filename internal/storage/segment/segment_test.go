@@ -96,10 +96,23 @@ func checkSeeks(t *testing.T, r *Reader, entries []entry, random *rand.Rand) {
 		key := entries[random.IntN(len(entries))].key
 		key = slices.Clone(key[:min(len(key), random.IntN(len(key)+8))])
 		key = append(key, []string{"", "", "\x00", "\x01", "5", "\xff"}[random.IntN(6)]...)
-		want, _ := slices.BinarySearchFunc(entries, key, func(e entry, key []byte) int { return bytes.Compare(e.key, key) })
-		if got := r.Seek(key); got != want {
-			t.Fatalf("%q is found at %d, and belongs at %d", key, got, want)
-		}
+		checkSeek(t, r, entries, key)
+	}
+	// These keys have the shape, and only terms that the segment has.
+	for range 3000 {
+		one, other := entries[random.IntN(len(entries))].key, entries[random.IntN(len(entries))].key
+		checkSeek(t, r, entries, one)
+		checkSeek(t, r, entries, slices.Concat(r.Shape().Head(one), other[len(r.Shape().Head(other)):]))
+	}
+}
+
+func checkSeek(t *testing.T, r *Reader, entries []entry, key []byte) {
+	want, has := slices.BinarySearchFunc(entries, key, func(e entry, key []byte) int { return bytes.Compare(e.key, key) })
+	if got := r.Seek(key); got != want {
+		t.Fatalf("%q is found at %d, and belongs at %d", key, got, want)
+	}
+	if got, found := r.Lookup(key); found != has || found && got != want {
+		t.Fatalf("looking %q up gives %d, %v, and should give %d, %v", key, got, found, want, has)
 	}
 }
 
@@ -173,8 +186,33 @@ func TestTheCacheKeepsToItsLimit(t *testing.T) {
 	for number := range uint64(50) {
 		cache.Drop(number)
 	}
-	if cache.Size() != 0 || len(cache.all) > 0 {
+	if cache.Size() != 0 || len(cache.segments.places) > 0 {
 		t.Errorf("%d bytes are left", cache.Size())
+	}
+}
+
+func TestTextsLeaveTheCacheBeforeColumns(t *testing.T) {
+	const segments = 64
+	entries := randomEntries(rand.New(rand.NewPCG(4, 4)), Shape{'S', true}, 2000)
+	stored := build(t, &Builder{Shape: Shape{'S', true}}, entries).Encode()
+	sizer, probe := NewCache(1<<30), reopen(t, stored)
+	sizer.Add(0, probe.segment)
+	spellAll := func(r *Reader) {
+		for id := range r.Terms() {
+			r.Term(ID(id))
+		}
+	}
+	spellAll(probe)
+	cache := NewCache(sizer.Size() * segments / 4)
+	for number := range uint64(segments) {
+		r := reopen(t, stored)
+		cache.Add(number, r.segment)
+		cache.Get(number)
+		spellAll(r)
+	}
+	// Whole segments would leave room for a quarter.
+	if kept := len(cache.byNumber); kept < segments/2 || len(cache.texts.places) > segments/4 {
+		t.Errorf("%d segments are kept, %d of them with their texts", kept, len(cache.texts.places))
 	}
 }
 
@@ -202,6 +240,7 @@ func FuzzDecode(f *testing.F) {
 			for i := 0; i < r.Len() && r.Err() == nil; i += 1 + r.Len()/100 {
 				key, _, _ := speller.Entry(r, i)
 				r.Seek(key)
+				r.Lookup(key)
 				r.Sole(i % Fields)
 				r.Property(r.Term(r.Column(1)[i]))
 				r.Find(r.Term(r.Column(0)[i]))

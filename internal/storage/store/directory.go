@@ -183,12 +183,11 @@ func (d *directory) find(key []byte) (version Version, found bool) {
 	if r == nil {
 		return 0, false
 	}
-	at := r.Seek(key)
-	if at == r.Len() {
+	at, found := r.Lookup(key)
+	if !found {
 		return 0, false
 	}
-	d.scratch = r.AppendKey(d.scratch[:0], at)
-	return Version(r.Version(at)), bytes.Equal(d.scratch, key)
+	return Version(r.Version(at)), true
 }
 
 func (d *directory) close() error {

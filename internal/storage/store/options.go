@@ -57,7 +57,10 @@ func (o Options) share(divisor, least, most int64) int64 {
 }
 
 // blockCacheBytes is the smaller part, since the system's page cache holds the blocks too.
-func (o Options) blockCacheBytes() int64 { return cmp.Or(o.CacheBytes, defaultCacheBytes) / 4 }
+func (o Options) blockCacheBytes() int64 {
+	size := cmp.Or(o.CacheBytes, defaultCacheBytes)
+	return max(min(size/4, 64<<20), size/8)
+}
 
 func (o Options) segmentCacheBytes() int64 {
 	return cmp.Or(o.CacheBytes, defaultCacheBytes) - o.blockCacheBytes()
