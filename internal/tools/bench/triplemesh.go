@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -109,7 +110,29 @@ func (w workspace) loadedSwarm(ctx context.Context, d dataset, size int) (s swar
 		return nil, cost, err
 	}
 	s, err = w.startSwarm(ctx, dir, size)
-	return s, cost, err
+	if err != nil {
+		return nil, cost, err
+	}
+	if err := s.rest(ctx); err != nil {
+		s.stop()
+		return nil, cost, err
+	}
+	return s, cost, nil
+}
+
+// rest waits out the work that follows a start, such as announcing every shard, which would be counted as the first queries'.
+func (s swarm) rest(ctx context.Context) error {
+	const interval, idleShare, patience = 500 * time.Millisecond, 20, 2 * time.Minute
+	before, err := s.cpu()
+	for start := time.Now(); err == nil && time.Since(start) < patience; {
+		time.Sleep(interval)
+		after, err := s.cpu()
+		if err != nil || ctx.Err() != nil || after-before < interval/idleShare*time.Duration(len(s)) {
+			return errors.Join(err, ctx.Err())
+		}
+		before = after
+	}
+	return cmp.Or(err, fmt.Errorf("the nodes are still busy %v after they have settled", patience))
 }
 
 // load puts a dataset through the founder, and waits until the swarm has settled.
