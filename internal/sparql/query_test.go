@@ -198,6 +198,25 @@ func TestExplainShowsTheChoices(t *testing.T) {
 	}
 }
 
+func TestSeveralDistinctCountsStayApart(t *testing.T) {
+	engine := newEngine(t, people(crowd))
+	const query = `SELECT (COUNT(DISTINCT ?s) AS ?subjects) (COUNT(DISTINCT ?p) AS ?predicates) { ?s ?p ?o }`
+	if got := solutions(t, engine, query, sparql.Options{}); got != "3000,5" {
+		t.Errorf("the subjects and predicates number %s", got)
+	}
+}
+
+func TestASampleShowsALinkThatLeadsNowhere(t *testing.T) {
+	const teams = 100_000
+	engine := newEngine(t, repeat(teams, func(i int) string { return fmt.Sprintf(":p%d :boss :q%d . :q%d :team :t%d . ", i, i, i, i%50) })+
+		repeat(100, func(i int) string { return fmt.Sprintf(":u%d :site :s . ", i) })+":q7 :team :u1")
+	result, rows, err := count(t.Context(), engine, `SELECT * { ?p :boss ?q FILTER EXISTS { ?q :team ?t . ?t :site ?s } }`, sparql.Options{Explain: true})
+	check(t, err)
+	if plan := result.Explain(); rows != 1 || !strings.Contains(plan, "\n  hash join  [1 row]") {
+		t.Errorf("it found %d rows by\n%s", rows, plan)
+	}
+}
+
 func TestChoicesWhereTheSpecificationLeavesRoom(t *testing.T) {
 	engine := newEngine(t, `:a :p :b; :label "x"@en-GB; :n 01 . :b :p :c . GRAPH :g { :a :p :b . :c :p :d } GRAPH :h { :c :p :d }`)
 	for query, want := range map[string]string{

@@ -173,16 +173,19 @@ func (c *fragmentCursor) Close() {
 }
 
 // EstimateSolutions runs the fragment on the first subjects in the order of their hashes.
-func (r *readSession) EstimateSolutions(ctx context.Context, req source.FragmentRequest, share float64) (int64, error) {
-	now, key := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}, string(pushdown.Program(&req.Fragment, nil))
+func (r *readSession) EstimateSolutions(ctx context.Context, sample source.Sample) (int64, error) {
+	now, key := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}, string(pushdown.Program(&sample.Fragment, nil))
+	if sample.Next != nil {
+		key += r.keyOf(sample.Next)
+	}
 	if size, known := r.Statistics.recall(key, now); known {
 		return size.Quads, nil
 	}
-	parts := max(1, int(min(1/share, maxSampleParts)))
-	sample := func(*source.Fragment) []region.Set {
+	parts := max(1, int(min(1/sample.Share, maxSampleParts)))
+	keys := func(*source.Fragment) []region.Set {
 		return []region.Set{{Spans: region.Spans{quadkey.SubjectShare(0, parts)}}}
 	}
-	n, err := source.CountSolutions(ctx, r.openFragment(req, nil, sample))
+	n, err := sample.Count(ctx, r, r.openFragment(sample.FragmentRequest, nil, keys))
 	if errors.Is(err, expr.ErrCountLimit) || errors.Is(err, memory.ErrExhausted) {
 		// The query may need far fewer solutions than the join has.
 		n, err = maxSampled, nil

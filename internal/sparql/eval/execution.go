@@ -64,6 +64,8 @@ type Execution struct {
 	emit   sink
 	blanks Blanks
 	ticks  uint
+	// storeQuads is 0 until a join has had to ask for it.
+	storeQuads int64
 	// cleanups are called when the run ends.
 	cleanups []func()
 	// feeding counts the steps that are running a nested pattern on a batch which is not their last.

@@ -51,9 +51,11 @@ func (p *partitions) write(b, keys column.Batch) error {
 			hashes[row] = (hashes[row] ^ hashes[row]>>32 ^ uint64(fingerprint)) * 0x9e3779b97f4a7c15
 		}
 	}
-	rows, starts := sortByRank(upTo[int32](b.Rows), len(p.files), func(row int32) int32 {
-		return int32(hashes[row] << (partitionBits * p.depth) >> (64 - partitionBits))
-	})
+	return p.writeBy(b, func(row int32) int32 { return int32(hashes[row] << (partitionBits * p.depth) >> (64 - partitionBits)) })
+}
+
+func (p *partitions) writeBy(b column.Batch, fileOf func(row int32) int32) error {
+	rows, starts := sortByRank(upTo[int32](b.Rows), len(p.files), fileOf)
 	for i, file := range p.files {
 		if err := file.write(b.Keep(rows[starts[i]:starts[i+1]])); err != nil {
 			return err

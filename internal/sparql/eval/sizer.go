@@ -44,6 +44,25 @@ func (s *sizer) update(spent float64) error {
 	return nil
 }
 
+// leastVisitingKeys is the fewest look-ups by subject whose cost is worth asking for the store's size.
+const leastVisitingKeys = 256
+
+// visitsCost returns what so many look-ups by subject pay for the shards that they visit.
+func (s *sizer) visitsCost(keys float64) (float64, error) {
+	x := s.x
+	if keys < float64(x.scaled(leastVisitingKeys)) || x.config.Strategy != Auto {
+		return 0, nil
+	}
+	if x.storeQuads == 0 {
+		sizes, err := x.config.Source.Estimate(x.ctx, []source.Request{{Triples: []source.Triple{{}}, Stats: s.cost.stats()}})
+		if err != nil {
+			return 0, fmt.Errorf("estimating the store's size: %w", err)
+		}
+		x.storeQuads = max(1, sizes[0].Quads)
+	}
+	return plan.VisitsCost(keys, float64(x.storeQuads)), nil
+}
+
 // estimate gives sizes to patterns that the planner had no need to ask about.
 func (s *sizer) estimate() error {
 	if s.scans[0].Sized {

@@ -70,12 +70,15 @@ func (s *star) shouldReadAll(ahead int64) (bool, error) {
 	case spent < float64(x.scaled(trivialCost)):
 		return false, nil
 	}
-	err := s.sizer.update(float64(s.subjects) * each)
+	if err := s.sizer.update(float64(s.subjects) * each); err != nil {
+		return false, err
+	}
+	visits, err := s.sizer.visitsCost(subjects)
 	whole := 0.0
 	for _, arm := range s.step.Arms {
 		whole += plan.WholeCost(arm.Size, subjects)
 	}
-	return spent >= whole, err
+	return spent+visits >= whole, err
 }
 
 // handOver takes the number of subjects that have been fetched.

@@ -95,6 +95,13 @@ func (s *scan) tableIfSmaller(bound uint64, rows int, last bool) error {
 func (s *scan) choose(rows keyedRows, mergeable bool, ahead int64) (_ way, saving float64, err error) {
 	bound, keys, before := rows.bound, float64(rows.keys.Len()), s.spent
 	cost := plan.CallCost + keys*float64(s.step.SeekCost(bound&subjectBound != 0 || s.step.S.Term != ""))
+	if bound&subjectBound != 0 && s.step.O.Term == "" {
+		visits, err := s.sizer.visitsCost(keys)
+		if err != nil {
+			return byLookUps, 0, err
+		}
+		cost += visits
+	}
 	s.spent += cost
 	switch strategy := s.x.config.Strategy; {
 	case strategy == Bind, bound == 0 && before == 0, strategy == Auto && s.spent < float64(s.x.scaled(trivialCost)):

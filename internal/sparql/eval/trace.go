@@ -16,6 +16,7 @@ const (
 	PathFragment
 	PathProbe
 	PathCluster
+	PathSpilledCluster
 	PathRecount
 	PathStar
 	PathStarHandedOver
@@ -54,6 +55,7 @@ var methods = [pathCount]string{
 	PathSpilledGroups:   "spilled",
 	PathSpilledDistinct: "spilled",
 	PathSpilledSort:     "spilled",
+	PathSpilledCluster:  "spilled",
 	PathPartitionedJoin: "partitioned",
 	PathSortedAgain:     "sorted again",
 }

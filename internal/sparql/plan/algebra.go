@@ -51,6 +51,8 @@ type triple struct {
 	population source.Size
 	// affinity, unless 0, is how many times likelier a sample has found a subject of its star to match it than if the patterns were independent.
 	affinity float64
+	// reach has, unless 0, the same for a link at a position. It counts for the pattern that is joined second.
+	reach [4]float64
 	// number tells it from the query's other patterns.
 	number int
 	// writtenIn is the layout of its variables, or nil if the planner made it from a path, whose ends it does not name.

@@ -16,10 +16,10 @@ const MaxVariables = 4096
 // ErrTooManyVariables means that a query passes MaxVariables.
 var ErrTooManyVariables = fmt.Errorf("the query has more variables, blank nodes and path steps than the limit of %d", MaxVariables)
 
-// Seeding says when a subquery is fed the bindings that it will be joined with.
+// Seeding says when a subquery, or a nested group of triple patterns, is fed the bindings that it will be joined with.
 type Seeding int
 
-// Subqueries are fed bindings where that looks cheaper, wherever it is sound, or never.
+// They are fed bindings where that looks cheaper, wherever it is sound, or never.
 const (
 	SeedIfCheaper Seeding = iota
 	SeedAlways

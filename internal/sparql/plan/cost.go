@@ -10,7 +10,7 @@ import (
 // BatchRows is the most rows that a step takes at a time.
 const BatchRows = 8192
 
-// ClusterRows is the most rows that a Cluster reorders at a time.
+// ClusterRows is the most rows that a Cluster reorders in memory.
 const ClusterRows = 1 << 19
 
 // BulkQuads is the size from which a read is worth a goroutine of its own.

@@ -22,6 +22,7 @@ type cutOut struct {
 	// rows is a guess at its rows. passCost is what the holders spend on reading their segments, and rowsCost on the solutions.
 	rows               forecast
 	passCost, rowsCost float64
+	storeQuads         float64
 	// mayWait says that no LIMIT is likely to end the need for its rows.
 	mayWait bool
 }

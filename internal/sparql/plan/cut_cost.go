@@ -26,11 +26,6 @@ const (
 	pieceQuads = 8192
 	// filterShare is the part of the solutions that a filter is taken to keep.
 	filterShare = 0.5
-
-	// A sample covers about sampleQuads of the store, and is trusted if the smallest pattern should have leastSampled of those.
-	sampleQuads, leastSampled = 32 << 10, 8
-	// maxSurprise bounds the factor by which a sample corrects a guess.
-	maxSurprise = 1e4
 )
 
 // sendCost returns that of a row of a fragment.
@@ -114,38 +109,6 @@ func (g *group) nested() (groups []*group) {
 	return groups
 }
 
-// sampleStar has the holders join a subject's patterns on a sample of the subjects, and corrects the patterns' fan-outs by the outcome.
-func (b *builder) sampleStar(operands []operand, subject Slot) {
-	star, l := newGroup(), lowering{layout: b.layout, subject: subject}
-	smallest := math.Inf(1)
-	for _, op := range operands {
-		// The holders would not apply a hint, so a pattern with one would seem to match too much.
-		if t, ok := op.(*triple); ok && t.affinity == 0 && t.scan.Sized && len(t.scan.Objects) == 0 && t.scan.SubjectPrefix == "" && l.triple(t) != nil {
-			star.stages[0].operands, smallest = append(star.stages[0].operands, t), min(smallest, t.size())
-		}
-	}
-	arms := star.stages[0].operands
-	if len(arms) < 2 || len(arms) > window || smallest*sampleQuads < leastSampled*b.storeQuads() {
-		return
-	}
-	req := source.FragmentRequest{Fragment: source.Fragment{Root: l.stages(star), BySubject: true}, Stats: b.Stats}
-	if !isRunnable(&req.Fragment) {
-		return
-	}
-	solutions, err := b.runner.EstimateSolutions(b.ctx, req, sampleQuads/b.storeQuads())
-	if err != nil {
-		panic(abort{fmt.Errorf("estimating a join's size: %w", err)})
-	}
-	guessed, found := star.forecast(set{}, nil).rows, float64(solutions)
-	if solutions == 0 {
-		found = min(guessed, b.storeQuads()/sampleQuads/2)
-	}
-	surprise := min(max(found/guessed, 1/maxSurprise), maxSurprise)
-	for _, arm := range arms {
-		arm.(*triple).affinity = math.Pow(surprise, 1/float64(len(arms)-1))
-	}
-}
-
 // subjectScanCost returns that of matching a pattern in the ordering by subject, which has all of its predicate to go through.
 func (t *triple) subjectScanCost() float64 {
 	all := max(t.size(), float64(t.population.Quads))
@@ -162,7 +125,7 @@ func (b *builder) weighCutOut(c *cutOut) {
 		return
 	}
 	quads := b.storeQuads()
-	c.passCost = quads * passCost
+	c.storeQuads, c.passCost = quads, quads*passCost
 	eachTriple(c.group, func(t *triple) { c.passCost += t.subjectScanCost() })
 	for _, f := range c.group.filters {
 		if len(f.tests) == 0 {
@@ -184,7 +147,7 @@ func (c *cutOut) joinedCost() float64 {
 
 // probedCost returns that of reading the rows of so many subjects.
 func (c *cutOut) probedCost(keys float64) float64 {
-	return probingCost(c.passCost, keys) + c.rowsCost*min(1, keys/max(1, c.rows.spread.of(c.subject)))
+	return probingCost(c.passCost, keys, c.storeQuads) + c.rowsCost*min(1, keys/max(1, c.rows.spread.of(c.subject)))
 }
 
 // costAfter returns that of joining the operand with a partial order.

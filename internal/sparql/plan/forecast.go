@@ -1,12 +1,13 @@
 package plan
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
 
-// This file guesses how many rows a join yields. It takes patterns to be independent, unless a sample has shown how a
-// subject's properties go together. Where two patterns bind a variable, it takes the fewer distinct terms to be among the others.
+// This file guesses how many rows a join yields. It takes patterns to be independent, unless a sample has shown how they
+// go together. Where two patterns bind a variable, it takes the fewer distinct terms to be among the others.
 
 const (
 	// manyRows stands for the size of a pattern about which nothing is known.
@@ -109,7 +110,7 @@ func (t *triple) fanOut(bound set, s spread) float64 {
 	fanOut, distinct := t.size(), t.distinct()
 	for at, slot := range t.scan.Slots() {
 		if bound.has(slot) {
-			fanOut /= max(distinct[at], s.of(slot))
+			fanOut *= cmp.Or(t.reach[at], 1) / max(distinct[at], s.of(slot))
 		}
 	}
 	if t.affinity != 0 && bound.has(t.scan.S.Slot) {

@@ -48,6 +48,11 @@ func (b *groupBuilder) countUses(g *group) {
 
 // group feeds the rows to g, which must not be exposed to their bindings.
 func (b *builder) group(g *group) {
+	b.sampleLinks(g)
+	if b.gainsApart(g) {
+		b.joinApart(g)
+		return
+	}
 	g = b.withFragments(g)
 	gb := &groupBuilder{builder: b, pending: slices.Clone(g.filters)}
 	if outside := b.needed; b.mayCut() {

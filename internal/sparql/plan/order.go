@@ -50,7 +50,7 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 		} else if op.scan.S == p.hub {
 			lookUps = keys * (ArmCost + fanOut)
 		} else if p.storeQuads > 0 && op.scan.O.Term == "" {
-			lookUps += visitsCost(keys, p.storeQuads)
+			lookUps += VisitsCost(keys, p.storeQuads)
 		}
 		whole := op.wholeCost(keys) + keys*fanOut*(1-siftCost)
 		if !op.maybe.meets(p.bound) {

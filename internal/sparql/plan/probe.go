@@ -8,10 +8,12 @@ import "math"
 const (
 	// probeCost is that of one subject of a probe, with putting its row in order.
 	probeCost = 2.5
-	// A probe or a look-up pays for each shard that it visits. That grows from leastVisitCost to mostVisitCost as the store grows
-	// to largeStore quads, since less and less of what it reads is in any cache.
-	leastVisitCost, mostVisitCost = 16, 80
-	largeStore                    = 10e6
+	// A probe or a look-up pays for each shard that it visits. That grows from leastVisitCost by one for each visitQuads in
+	// the store, since less and less of what it reads is in any cache. At coldVisitCost it decodes all that it reads.
+	leastVisitCost, coldVisitCost = 16, 1000
+	visitQuads                    = 160_000
+	// fileCost is that of a row that a Cluster keeps in a file.
+	fileCost = 1
 	// Each row of a table of largeTable rows or more costs largeRowCost extra.
 	largeTable, largeRowCost = 1e6, 3
 	// shardQuads is about how many quads a shard has.
@@ -21,8 +23,12 @@ const (
 )
 
 // probingCost returns that of probing a fragment, which costs pass to run on all subjects, with so many of them. It leaves out the rows that come back.
-func probingCost(pass, keys float64) float64 {
-	return CallCost*math.Ceil(keys/BatchRows) + keys*probeCost + min(keys*mostVisitCost, pass*math.Ceil(keys/ClusterRows))
+func probingCost(pass, keys, storeQuads float64) float64 {
+	cost := CallCost*math.Ceil(keys/BatchRows) + keys*probeCost + min(keys*visitCost(storeQuads), pass)
+	if keys > ClusterRows {
+		cost += keys * fileCost
+	}
+	return cost
 }
 
 // largeTableCost returns what a table costs beyond tableCost, once it has outgrown the processor's caches and may spill. A probe needs none.
@@ -62,12 +68,15 @@ func (b *builder) gainsByProbing(t *triple, columns int) bool {
 		return false
 	}
 	quads, found := b.storeQuads(), keys*t.fanOut(b.maybe, b.spread)
-	return probingCost(quads*passCost+t.subjectScanCost(), keys)+found*sendCost(columns) < min(keys*SeekCost+found+visitsCost(keys, quads), t.wholeCost(keys)+largeTableCost(t.size()))
+	return probingCost(quads*passCost+t.subjectScanCost(), keys, quads)+found*sendCost(columns) < min(keys*SeekCost+found+VisitsCost(keys, quads), t.wholeCost(keys)+largeTableCost(t.size()))
 }
 
-// visitsCost returns what so many look-ups by subject pay, beyond SeekCost, for the shards that each batch of them visits.
-func visitsCost(keys, storeQuads float64) float64 {
+func visitCost(storeQuads float64) float64 {
+	return min(leastVisitCost+storeQuads/visitQuads, coldVisitCost)
+}
+
+// VisitsCost returns what so many look-ups by subject pay, beyond SeekCost, for the shards that each batch of them visits.
+func VisitsCost(keys, storeQuads float64) float64 {
 	batches, shards := math.Ceil(keys/BatchRows), storeQuads/shardQuads
-	visitCost := leastVisitCost + (mostVisitCost-leastVisitCost)*min(1, storeQuads/largeStore)
-	return batches * visitCost * shards * -math.Expm1(-keys/batches/shards)
+	return batches * visitCost(storeQuads) * shards * -math.Expm1(-keys/batches/shards)
 }

@@ -1,6 +1,10 @@
 package plan
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+)
 
 func (b *builder) subquery(q *subquery) {
 	b.anchor()
@@ -57,6 +61,40 @@ func (b *builder) seeds(q *subquery) []Link {
 		return seeds
 	}
 	return nil
+}
+
+// apartMargin is how many times cheaper a group must look by itself, since fed bindings it corrects its own methods as it goes.
+const apartMargin = 4
+
+// gainsApart reports whether a nested group is best run once, without the rows' bindings. That takes a link which few of its quads follow.
+func (b *builder) gainsApart(g *group) bool {
+	operands := g.stages[0].operands
+	isOther := func(op operand) bool { _, isTriple := op.(*triple); return !isTriple }
+	switch {
+	case b.unit || b.Seeding == SeedAlways || !b.mayCut() || len(operands) < 2 || !g.isJoin() || slices.ContainsFunc(operands, isOther):
+		return false
+	case b.Seeding == SeedNever:
+		return true
+	case b.wanted != 0 || !slices.ContainsFunc(operands, func(op operand) bool { return op.(*triple).isNarrowLink() }):
+		return false
+	}
+	rows := g.forecast(set{}, nil).rows
+	alone := b.cost(g, forecast{rows: 1}, set{}) + rows*tableCost + largeTableCost(rows)
+	return apartMargin*alone < b.cost(g, b.forecast(), b.maybe)
+}
+
+func (t *triple) isNarrowLink() bool {
+	return t.reach[source.Object] != 0 && t.reach[source.Object]*apartMargin < 1
+}
+
+// joinApart joins with a group that gainsApart. For such a group, substituting a variable is the same as joining on it.
+func (b *builder) joinApart(g *group) {
+	rows, substituted, needed := grown(b.rows, fanOut(g, b.maybe, b.spread)), b.substituted, b.needed
+	b.alsoNeed(g.maybe.intersect(b.maybe))
+	b.substituted = set{}
+	b.apart(g, g.maybe.intersect(*b.needed))
+	b.substituted, b.needed = substituted, needed
+	b.certain, b.maybe, b.rows = b.certain.union(g.certain), b.maybe.union(g.maybe), rows
 }
 
 // seeded guesses the rows that a subquery would be fed, in its own slots.

@@ -2,7 +2,6 @@ package source
 
 import (
 	"context"
-	"math"
 
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
@@ -15,9 +14,8 @@ import (
 type FragmentRunner interface {
 	// RunFragment returns the fragment's rows, in no promised order.
 	RunFragment(req FragmentRequest) BatchCursor
-	// EstimateSolutions guesses from a sample how many solutions a fragment that is BySubject has before
-	// its rows are merged. share is the part of the subjects to look at. A guess of 0 proves nothing.
-	EstimateSolutions(ctx context.Context, req FragmentRequest, share float64) (int64, error)
+	// EstimateSolutions guesses how many solutions all the subjects have. A guess of 0 proves nothing.
+	EstimateSolutions(ctx context.Context, sample Sample) (int64, error)
 	// Place says where a subject lies among the others. A request whose Subjects have places close together reads little.
 	Place(subject rdf.Term) uint32
 }
@@ -195,18 +193,4 @@ type BatchCursor interface {
 	Next(ctx context.Context) (column.Batch, error)
 	// Close releases the memory that the cursor has charged.
 	Close()
-}
-
-// CountSolutions adds up the weights of a cursor's rows, to at most math.MaxInt64, and closes it.
-func CountSolutions(ctx context.Context, cursor BatchCursor) (n int64, err error) {
-	defer cursor.Close()
-	for {
-		rows, err := cursor.Next(ctx)
-		if rows.Rows == 0 || err != nil {
-			return n, err
-		}
-		for row := range rows.Rows {
-			n += min(rows.Weight(row), math.MaxInt64-n)
-		}
-	}
 }

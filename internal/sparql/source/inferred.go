@@ -60,7 +60,10 @@ func (r inferredRunner) RunFragment(req FragmentRequest) BatchCursor {
 	return r.FragmentRunner.RunFragment(req)
 }
 
-func (r inferredRunner) EstimateSolutions(ctx context.Context, req FragmentRequest, share float64) (int64, error) {
-	req.Inferred = true
-	return r.FragmentRunner.EstimateSolutions(ctx, req, share)
+func (r inferredRunner) EstimateSolutions(ctx context.Context, sample Sample) (int64, error) {
+	sample.Inferred = true
+	if sample.Next != nil {
+		sample.Next = new(sample.Next.withInferred())
+	}
+	return r.FragmentRunner.EstimateSolutions(ctx, sample)
 }

@@ -48,8 +48,8 @@ func (r reader) matchesOf(req *source.FragmentRequest) (quads []rdf.Quad) {
 func (reader) Place(subject rdf.Term) uint32 { return crc32.ChecksumIEEE([]byte(subject)) }
 
 // EstimateSolutions looks at all the subjects.
-func (r reader) EstimateSolutions(ctx context.Context, req source.FragmentRequest, _ float64) (int64, error) {
-	return source.CountSolutions(ctx, r.RunFragment(req))
+func (r reader) EstimateSolutions(ctx context.Context, sample source.Sample) (int64, error) {
+	return sample.Count(ctx, r, r.RunFragment(sample.FragmentRequest))
 }
 
 type fragmentCursor struct {
