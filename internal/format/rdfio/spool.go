@@ -2,19 +2,28 @@ package rdfio
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/klauspost/compress/s2"
 )
 
-// spoolMemoryBytes of a stream are kept in memory; a longer one goes to a file.
-const spoolMemoryBytes = 4 << 20
+const (
+	// spoolMemoryBytes of a stream are kept in memory; a longer one goes to a file.
+	spoolMemoryBytes = 4 << 20
+	// spoolBlockBytes are compressed together. That takes less time than writing them as they are.
+	spoolBlockBytes = 64 << 10
+)
 
 // spool keeps what is written to it: in memory at first, then in a temporary file.
 type spool struct {
 	dir    string
 	memory []byte
 	file   *os.File
+	// packer writes to the file.
+	packer *s2.Writer
 	// linked says that the file still has its name.
 	linked    bool
 	footprint *footprint
@@ -41,10 +50,11 @@ func (s *spool) spill() (err error) {
 		}
 		// Where an open file can be removed, a crash leaves nothing behind.
 		s.linked = os.Remove(s.file.Name()) != nil
+		s.packer = s2.NewWriter(s.file, s2.WriterConcurrency(1), s2.WriterBlockSize(spoolBlockBytes))
 	}
-	_, err = s.file.Write(s.memory)
+	_, err = s.packer.Write(s.memory)
 	s.memory = s.memory[:0]
-	return err
+	return cmp.Or(err, s.packer.Flush())
 }
 
 func (s *spool) rewind() (io.Reader, error) {
@@ -52,7 +62,7 @@ func (s *spool) rewind() (io.Reader, error) {
 		return bytes.NewReader(s.memory), nil
 	}
 	_, err := s.file.Seek(0, io.SeekStart)
-	return io.MultiReader(s.file, bytes.NewReader(s.memory)), err
+	return io.MultiReader(s2.NewReader(s.file, s2.ReaderMaxBlockSize(spoolBlockBytes)), bytes.NewReader(s.memory)), err
 }
 
 // discard ignores errors, since the file holds nothing of value.

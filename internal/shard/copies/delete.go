@@ -5,10 +5,23 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // pieceEntries is the number of a zone's entries that are looked at for deletion in one step.
 const pieceEntries = 16384
+
+// eraseUnshared erases the entries of a copy that no other has. After a split with both halves here, there are none.
+func (t *Table) eraseUnshared(c *Copy) error {
+	regions, keep := make([]*protocol.Region, len(c.overlaps)), make([]region.Set, len(c.overlaps))
+	for i, other := range c.overlaps {
+		regions[i], keep[i] = other.Shard.Region, region.Of(other.Shard.Region)
+	}
+	if region.Cover(regions, c.Shard.Region) {
+		return nil
+	}
+	return t.deleteFrom(c, func(set region.Set) error { return t.store.Erase(set, keep) })
+}
 
 // deleteFrom calls remove for sets that together are a copy's keys, until it fails. It needs the copy's lock.
 //

@@ -141,11 +141,7 @@ func (t *Table) discard(c *Copy) error {
 	t.byID = slices.DeleteFunc(t.byID, func(l listed) bool { return l.copy == c })
 	t.mu.Unlock()
 
-	var keep []region.Set
-	for _, other := range c.overlaps {
-		keep = append(keep, region.Of(other.Shard.Region))
-	}
-	err := t.deleteFrom(c, func(set region.Set) error { return t.store.Erase(set, keep) })
+	err := t.eraseUnshared(c)
 
 	// Until now the others have had to count this copy among their overlaps, so that its lock kept them out.
 	t.mu.Lock()

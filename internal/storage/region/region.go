@@ -104,6 +104,11 @@ func SameKeys(a, b []*protocol.Region) bool {
 	return true
 }
 
+// Cover reports whether some regions are sure to hold all of another between them.
+func Cover(parts []*protocol.Region, whole *protocol.Region) bool {
+	return slices.ContainsFunc(joinAll(parts), func(joined *protocol.Region) bool { return Of(joined).Covers(whole) })
+}
+
 func joinAll(regions []*protocol.Region) []*protocol.Region {
 	var done []*protocol.Region
 	for _, r := range regions {
@@ -131,7 +136,7 @@ func join(a, b *protocol.Region) *protocol.Region {
 	}
 	last := len(a.Cuts) - 1
 	if len(a.Cuts) == len(b.Cuts) && sameSpan(a, b) &&
-		slices.EqualFunc(a.Cuts[:last], b.Cuts[:last], sameCut) && SameBound(a.Cuts[last], b.Cuts[last]) {
+		slices.EqualFunc(a.Cuts[:last], b.Cuts[:last], sameCut) && SameBound(a.Cuts[last], b.Cuts[last]) && a.Cuts[last].Upper != b.Cuts[last].Upper {
 		return &protocol.Region{Lo: a.Lo, Hi: a.Hi, Cuts: a.Cuts[:last]}
 	}
 	return nil

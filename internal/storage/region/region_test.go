@@ -82,16 +82,21 @@ func TestSameKeys(t *testing.T) {
 		a, b regions
 		same bool
 	}{
-		"split":         {regions{span("S", "T")}, regions{span("Sm", "T"), span("S", "Sa"), span("Sa", "Sm")}, true},
-		"gap":           {regions{span("S", "T")}, regions{span("S", "Sa"), span("Sb", "T")}, false},
-		"overlap":       {regions{span("S", "T")}, regions{span("S", "Sb"), span("Sa", "T")}, false},
-		"twice":         {regions{span("S", "T"), span("S", "T")}, regions{span("S", "T"), span("S", "T")}, false},
-		"bound move":    {regions{zone("-a"), zone("+a", "-c"), zone("+a", "+c")}, regions{zone("-b"), zone("+b", "-c"), zone("+b", "+c")}, true},
-		"half a move":   {regions{zone("-a"), zone("+a")}, regions{zone("-a"), zone("+b")}, false},
-		"one side only": {regions{zone()}, regions{zone("-a")}, false},
+		"split":          {regions{span("S", "T")}, regions{span("Sm", "T"), span("S", "Sa"), span("Sa", "Sm")}, true},
+		"gap":            {regions{span("S", "T")}, regions{span("S", "Sa"), span("Sb", "T")}, false},
+		"overlap":        {regions{span("S", "T")}, regions{span("S", "Sb"), span("Sa", "T")}, false},
+		"twice":          {regions{span("S", "T"), span("S", "T")}, regions{span("S", "T"), span("S", "T")}, false},
+		"bound move":     {regions{zone("-a"), zone("+a", "-c"), zone("+a", "+c")}, regions{zone("-b"), zone("+b", "-c"), zone("+b", "+c")}, true},
+		"half a move":    {regions{zone("-a"), zone("+a")}, regions{zone("-a"), zone("+b")}, false},
+		"one side only":  {regions{zone()}, regions{zone("-a")}, false},
+		"one side twice": {regions{zone()}, regions{zone("-a"), zone("-a")}, false},
 	} {
 		if got := SameKeys(c.a, c.b); got != c.same {
 			t.Errorf("%s: got %v", name, got)
 		}
+	}
+	halves := regions{zone("+a", "-c"), zone("-a"), zone("+a", "+c")}
+	if !Cover(halves, zone()) || !Cover(halves, zone("+b")) || Cover(halves[:2], zone()) || Cover(halves[:1], zone("+a")) {
+		t.Error("a zone is covered by its parts, and by nothing less")
 	}
 }
