@@ -21,8 +21,8 @@ const (
 	thoroughInterval = 5 * time.Minute
 	// While rows are being written, each step is followed by a rest of so many times its length.
 	busyRestFactor = 3
-	// reclaimAfter rows have been folded, the room that they took is worth giving back at once.
-	reclaimAfter = 50_000
+	// reclaimAfter so many bytes of rows have been folded, they are worth removing at once. Until then scans wade through them.
+	reclaimAfter = 8 << 20
 )
 
 // Folder folds one holder's store.

@@ -63,8 +63,8 @@ func (f *logFile) Write(p []byte) (int, error) {
 // SyncData paves the way for the next small syncs. One that does not make the file longer spares the
 // file system a commit of its own journal, which is a third of the time even on a fast disk.
 func (f *logFile) SyncData() error {
-	if f.written-f.synced <= smallSync && f.written >= f.paved {
-		// Many logs stay short, so the first steps are too.
+	if f.written-f.synced <= smallSync && f.written >= max(f.paved, int64(len(zeros))) {
+		// Many logs stay short, so the first page has none and the first steps are short.
 		f.paved = f.written
 		for end := f.written + min(f.written, paveBytes); f.paved < end; {
 			n, err := f.WriteAt(zeros[f.paved%int64(len(zeros)):], f.paved)

@@ -25,7 +25,7 @@ const (
 // Foldable returns a count that rises whenever there may be new rows to fold.
 func (s *Store) Foldable() uint64 { return s.foldable.Load() }
 
-// Fold makes rows into segments, in steps that are each atomic, and returns how many it took in. It changes no entry.
+// Fold makes rows into segments, in steps that are each atomic, and returns the bytes of those it took in. It changes no entry.
 // After each step it calls rest, holding no claim, and stops if that fails. It uses no clock.
 func (s *Store) Fold(zeal Zeal, rest func() error) (folded int, err error) {
 	if s.options.ReadOnly {
@@ -38,7 +38,7 @@ func (s *Store) Fold(zeal Zeal, rest func() error) (folded int, err error) {
 				err = s.foldSpan(shape, step.span)
 			}
 			if err == nil && !step.span.Empty() {
-				folded, err = folded+step.rows, rest()
+				folded, err = folded+step.bytes, rest()
 			}
 			if err != nil {
 				return folded, err
@@ -49,11 +49,11 @@ func (s *Store) Fold(zeal Zeal, rest func() error) (folded int, err error) {
 	return folded, nil
 }
 
-// foldStep is a span with so many rows to fold. If there are none, the span is what has been looked at.
+// foldStep is a span with so many rows to fold, of so many bytes. If there are none, the span is what has been looked at.
 type foldStep struct {
-	span   region.Span
-	rows   int
-	resume []byte
+	span        region.Span
+	rows, bytes int
+	resume      []byte
 }
 
 // nextFold looks through a bounded number of rows for some that are worth folding.
@@ -76,12 +76,11 @@ func (s *Store) nextFold(shape segment.Shape, within region.Span, zeal Zeal) (st
 			end = after(home.last)
 		}
 		step = foldStep{span: region.Span{Lo: bytes.Clone(rows.Key())}}
-		size := 0
-		for ; rows.valid && bytes.Compare(rows.Key(), end) < 0 && step.rows < most && size < maxPendingBytes; rows.next() {
+		for ; rows.valid && bytes.Compare(rows.Key(), end) < 0 && step.rows < most && step.bytes < maxPendingBytes; rows.next() {
 			if shape.Fits(rows.Key()) || isBlank(rows.Value()) {
 				step.rows++
 			}
-			looked, size = looked+1, size+len(rows.Key())+len(rows.Value())
+			looked, step.bytes = looked+1, step.bytes+len(rows.Key())+len(rows.Value())
 			step.span.Hi = append(append(step.span.Hi[:0], rows.Key()...), 0)
 		}
 		step.resume = step.span.Hi
@@ -90,7 +89,7 @@ func (s *Store) nextFold(shape segment.Shape, within region.Span, zeal Zeal) (st
 		if home != nil && (step.rows < s.options.segmentEntries()/2 || !home.extent().Intersect(step.span).Empty()) {
 			step.span, neighbours = region.Union([]region.Span{step.span, home.extent()}).Hull(), max(neighbours, home.entries)
 		}
-		if step.rows > neighbours/int(zeal) || size >= maxPendingBytes && step.rows > 0 {
+		if step.rows > neighbours/int(zeal) || step.bytes >= maxPendingBytes && step.rows > 0 {
 			return step, nil
 		}
 	}
