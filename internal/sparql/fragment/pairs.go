@@ -64,14 +64,24 @@ func pairsByRow(p *piece, left, right []uint32) pairs {
 	return found
 }
 
-// manyToOne merges rows with others that do not repeat, and returns the indexes of the equal ones.
+// manyToOne matches rows with others that do not repeat, and returns the indexes of the equal ones.
+// Rows are small numbers, and a table of them is quicker than a merge, in which each step waits for the last.
 func manyToOne(p *piece, many, one []uint32) (inMany, inOne []uint32) {
+	if len(one) == 0 {
+		return nil, nil
+	}
+	first := one[0]
+	places := p.repeated(0, int(one[len(one)-1]-first)+1)
+	for o, row := range one {
+		places[row-first] = uint32(o) + 1
+	}
 	inMany, inOne = p.numbers(len(many)), p.numbers(len(many))
 	n := 0
-	for m, o := 0, 0; m < len(many) && o < len(one); {
-		a, b := many[m], one[o]
-		inMany[n], inOne[n] = uint32(m), uint32(o)
-		n, m, o = n+int(bit(a == b)), m+int(bit(a <= b)), o+int(bit(a > b))
+	for m, row := range many {
+		if at := row - first; at < uint32(len(places)) {
+			inMany[n], inOne[n] = uint32(m), places[at]-1
+			n += int(bit(places[at] != 0))
+		}
 	}
 	return inMany[:n], inOne[:n]
 }

@@ -122,7 +122,7 @@ func (w workspace) loadedSwarm(ctx context.Context, d dataset, size int) (s swar
 
 // rest waits out the work that follows a start, such as announcing every shard, which would be counted as the first queries'.
 func (s swarm) rest(ctx context.Context) error {
-	const interval, idleShare, patience = 500 * time.Millisecond, 20, 2 * time.Minute
+	const interval, idleShare, patience = 3 * time.Second, 30, 2 * time.Minute
 	before, err := s.cpu()
 	for start := time.Now(); err == nil && time.Since(start) < patience; {
 		time.Sleep(interval)
