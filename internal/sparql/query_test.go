@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -203,6 +204,17 @@ func TestSeveralDistinctCountsStayApart(t *testing.T) {
 	const query = `SELECT (COUNT(DISTINCT ?s) AS ?subjects) (COUNT(DISTINCT ?p) AS ?predicates) { ?s ?p ?o }`
 	if got := solutions(t, engine, query, sparql.Options{}); got != "3000,5" {
 		t.Errorf("the subjects and predicates number %s", got)
+	}
+}
+
+func TestAVariableThatABranchLeavesUnboundIsNoJoinKey(t *testing.T) {
+	engine := newEngine(t, repeat(4000, func(i int) string { return fmt.Sprintf(":p%d :has :f%d . ", i/20, i*7%800) })+
+		repeat(6000, func(i int) string { return fmt.Sprintf(":f%d a :Thing; :date %d; :maker :m%d . ", i, i, i/800) }))
+	const query = `SELECT (COUNT(DISTINCT ?f) AS ?n) { ?p :has ?f OPTIONAL { ?p :has ?g . ?g a ?class { ?g :maker :m0 } UNION { ?g :date ?f } } }`
+	result, _, err := count(t.Context(), engine, query, sparql.Options{Explain: true})
+	check(t, err)
+	if product := regexp.MustCompile(`\[\d{7,} rows`); product.MatchString(result.Explain()) {
+		t.Errorf("it makes a product:\n%s", result.Explain())
 	}
 }
 

@@ -154,7 +154,8 @@ func fanOut(op operand, bound set, s spread) float64 {
 	case *cutOut:
 		rows := op.rows.rows
 		for _, slot := range op.step.Slots {
-			if bound.has(slot) {
+			// A row that leaves a variable unbound joins with every value of it.
+			if bound.has(slot) && op.certain.has(slot) {
 				rows /= max(op.rows.spread.keys(op.rows.rows, slot), s.of(slot), 1)
 			}
 		}
