@@ -30,7 +30,8 @@ func (b *builder) showsInSample(size float64) bool {
 	return size*sampleQuads >= leastSampled*b.storeQuads()
 }
 
-// surprise returns how many times more solutions a sample finds for a group than were guessed. If it finds none, there are taken to be unseen.
+// surprise returns how many times more solutions a sample finds for a group than were guessed.
+// A sample that finds none may have missed some: at least unseen are then assumed, unless fewer were guessed.
 func (b *builder) surprise(g *group, sample source.Sample, unseen float64) float64 {
 	if !isRunnable(&sample.Fragment) {
 		return 1

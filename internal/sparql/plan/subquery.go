@@ -63,7 +63,8 @@ func (b *builder) seeds(q *subquery) []Link {
 	return nil
 }
 
-// apartMargin is how many times cheaper a group must look by itself, since fed bindings it corrects its own methods as it goes.
+// apartMargin is how many times cheaper a group must look when it runs by itself. The margin is wide,
+// because a group that is fed bindings can still change its join methods as it runs.
 const apartMargin = 4
 
 // gainsApart reports whether a nested group is best run once, without the rows' bindings. That takes a link which few of its quads follow.

@@ -29,9 +29,9 @@ type Reader struct {
 	// blocks is nil until a text is needed.
 	blocks *blocks
 	// These were decoded only to work something out. They stay with the Reader, and take no room in the cache.
-	passedBlock  int
-	passedTerms  *texts
-	passedColumn []ID
+	passedBlock   int
+	passedTerms   *texts
+	passedColumns [Fields][]ID
 }
 
 // NewReader returns a Reader that goes to the source only for what the segment has not yet decoded.
@@ -189,15 +189,15 @@ func (r *Reader) passingBlock(block int) *texts {
 	return r.passedTerms
 }
 
-// passingProperties is Column(1), but does not keep what it decodes.
-func (r *Reader) passingProperties() []ID {
-	if kept := r.segment.columns[1].Load(); kept != nil {
+// passingColumn is Column for a field after the first, but does not keep what it decodes.
+func (r *Reader) passingColumn(field int) []ID {
+	if kept := r.segment.columns[field].Load(); kept != nil {
 		return *kept
 	}
-	if r.passedColumn == nil {
-		r.passedColumn = r.readColumn(columnsPart+1, r.segment.entries, r.segment.terms)
+	if r.passedColumns[field] == nil {
+		r.passedColumns[field] = r.readColumn(columnsPart+field, r.segment.entries, r.segment.terms)
 	}
-	return r.passedColumn
+	return r.passedColumns[field]
 }
 
 // Sole returns the term of a field, if it is the same in every entry.
@@ -213,13 +213,10 @@ func (r *Reader) Sole(field int) (term string, isSole bool) {
 
 func (r *Reader) readSole(field int) *soleTerm {
 	var column []ID
-	switch kept := r.segment.columns[field].Load(); {
-	case field == 0:
+	if field == 0 {
 		column = r.Rows().IDs
-	case kept != nil:
-		column = *kept
-	default:
-		column = r.readColumn(columnsPart+field, r.segment.entries, r.segment.terms)
+	} else {
+		column = r.passingColumn(field)
 	}
 	id := column[0]
 	switch {
@@ -279,7 +276,7 @@ func remember[T any](r *Reader, memo *map[string]T, term string, work func() (T,
 func (r *Reader) Property(term string) Property {
 	return remember(r, &r.segment.properties, term, func() (p Property, size int) {
 		if f := r.find(term, r.passingBlock); f.found {
-			p = gatherProperty(f.id, r.passingProperties(), r.Rows().Starts)
+			p = gatherProperty(f.id, r.passingColumn(1), r.Rows().Starts)
 		}
 		return p, 4 * len(p.Rows)
 	})
