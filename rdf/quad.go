@@ -28,10 +28,10 @@ type Pattern struct {
 	S, P, O, G Term
 }
 
-// Matches reports whether the pattern selects q.
+// Matches reports whether the pattern selects q. The case of a language tag makes no difference.
 func (p Pattern) Matches(q Quad) bool {
 	return (p.S == "" || p.S == q.S) &&
 		(p.P == "" || p.P == q.P) &&
-		(p.O == "" || p.O == q.O) &&
+		(p.O == "" || p.O.Equal(q.O)) &&
 		(p.G == "" || p.G == q.G || p.G == DefaultGraph && q.G == "")
 }

@@ -16,9 +16,9 @@ const (
 
 // Validate returns why the quad cannot be stored, or nil. A quad must be
 // writable as N-Quads, with an object of at most 16 MiB and other terms of at
-// most 64 KiB.
+// most 64 KiB. Only the object may be a triple term, nested at most 100 deep.
 func (q Quad) Validate() error {
-	if err := validateAt("subject", q.S, maxNameBytes, q.S.Kind() != KindLiteral); err != nil {
+	if err := validateAt("subject", q.S, maxNameBytes, q.S.mayName()); err != nil {
 		return err
 	}
 	if err := validateAt("predicate", q.P, maxNameBytes, q.P.Kind() == KindIRI); err != nil {
@@ -30,8 +30,11 @@ func (q Quad) Validate() error {
 	if q.G == "" {
 		return nil
 	}
-	return validateAt("graph", q.G, maxNameBytes, q.G.Kind() != KindLiteral)
+	return validateAt("graph", q.G, maxNameBytes, q.G.mayName())
 }
+
+// mayName reports whether the term is of a kind that can be a subject or a graph.
+func (t Term) mayName() bool { return t.Kind() == KindIRI || t.Kind() == KindBlank }
 
 func validateAt(position string, t Term, limit int, kindFits bool) error {
 	if len(t) > limit {
@@ -62,8 +65,10 @@ func (t Term) Validate() error {
 		return nil
 	case KindLiteral:
 		return validateLiteral(t)
+	case KindTriple:
+		return validateTriple(t)
 	default:
-		return errors.New("is not an IRI, a blank node or a literal")
+		return errors.New("is not an IRI, a blank node, a literal or a triple term")
 	}
 }
 
@@ -105,8 +110,12 @@ func validateLiteral(t Term) error {
 	case tail == "" && t[len(t)-1] == '"':
 		return nil
 	case strings.HasPrefix(tail, "@"):
-		if !lexical.IsTag(tail[1:]) {
+		tag, direction := lexical.CutDirection(tail[1:])
+		if !lexical.IsTag(tag) {
 			return errors.New("has a malformed language tag")
+		}
+		if len(tag) < len(tail[1:]) && !lexical.IsDirection(direction) {
+			return errors.New("has a direction other than ltr or rtl after its language tag")
 		}
 		return nil
 	case tail == "^^"+string(xsdString):
