@@ -34,7 +34,7 @@ func (g Graphs) Contains(graph rdf.Term) bool {
 
 // Matches reports whether the pattern selects the quad, in whichever graph.
 func (t Triple) Matches(q rdf.Quad) bool {
-	return rdf.Pattern{S: t.S, P: t.P, O: t.O}.Matches(q)
+	return (t.S == "" || t.S == q.S) && (t.P == "" || t.P == q.P) && (t.O == "" || t.O == q.O)
 }
 
 // Admits reports whether the quad meets Graphs, Objects and SubjectPrefix.
