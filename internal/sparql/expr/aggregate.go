@@ -282,7 +282,7 @@ type joined struct {
 }
 
 func (j *joined) add(v *value, _ int64) (grew int) {
-	j.failed = j.failed || v == nil || v.kind == kindBlank
+	j.failed = j.failed || v == nil || !v.hasText()
 	if j.failed {
 		return 0
 	}

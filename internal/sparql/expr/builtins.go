@@ -45,7 +45,7 @@ var builtins = map[syntax.Op]builder{
 	"ROUND":           numeric(xsd.Number.Round),
 	"RAND":            random,
 
-	"SAMETERM":  binary(func(_, a, b *value) *value { return boolean(a.asTerm() == b.asTerm()) }),
+	"SAMETERM":  binary(func(_, a, b *value) *value { return boolean(a.asTerm().Equal(b.asTerm())) }),
 	"ISIRI":     isKind(kindIRI),
 	"ISBLANK":   isKind(kindBlank),
 	"ISNUMERIC": isKind(kindNumber),
@@ -59,6 +59,16 @@ var builtins = map[syntax.Op]builder{
 	"STRLANG":   makeTagged,
 	"UUID":      makeUUID(func(id string) rdf.Term { return rdf.IRI("urn:uuid:" + id) }),
 	"STRUUID":   makeUUID(rdf.Literal),
+
+	"TRIPLE":     makeTriple,
+	"ISTRIPLE":   isKind(kindTriple),
+	"SUBJECT":    triplePart(0),
+	"PREDICATE":  triplePart(1),
+	"OBJECT":     triplePart(2),
+	"STRLANGDIR": makeDirected,
+	"LANGDIR":    unary(langDirection),
+	"HASLANG":    unary(func(_, v *value) *value { return boolean(v.tag != "") }),
+	"HASLANGDIR": unary(func(_, v *value) *value { return boolean(v.hasDirection()) }),
 
 	"STRLEN":         unary(length),
 	"SUBSTR":         substring,

@@ -84,7 +84,7 @@ func TestLogicAndComparison(t *testing.T) {
 		1/0 || false → error
 		1/0 && false → false
 		!"" → true
-		!"x"^^xsd:integer → true
+		!"x"^^xsd:integer → error
 		!"NaN"^^xsd:double → true
 		!<x:a> → error
 		IF(1/0, 1, 2) → error
@@ -97,7 +97,7 @@ func TestLogicAndComparison(t *testing.T) {
 		"NaN"^^xsd:double = "NaN"^^xsd:double → false
 		"NaN"^^xsd:double >= 1 → false
 		"a"@en = "a"@EN → true
-		sameTerm("a"@en, "a"@EN) → false
+		sameTerm("a"@en, "a"@EN) → true
 		sameTerm(1 + 1, 2) → true
 		"a"@en < "b" → error
 		"a" < "a b" → true

@@ -177,6 +177,8 @@ func equal(a, b *value) *value {
 	switch {
 	case a == nil || b == nil:
 		return nil
+	case a.kind == kindTriple && b.kind == kindTriple:
+		return equalTriples(a.term, b.term)
 	case !a.isLiteral() || !b.isLiteral():
 		return boolean(a.kind == b.kind && a.term == b.term)
 	case a.kind == kindOpaque || b.kind == kindOpaque:

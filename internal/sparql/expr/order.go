@@ -10,7 +10,7 @@ import (
 
 // Key is a term prepared for sorting. The order is total and agrees with <:
 // unbound, blank nodes, IRIs, numbers (NaN first), booleans, dates and times by
-// instant, durations, strings by text and then tag, and other literals by text.
+// instant, durations, strings by text and then tag, other literals by text, and triple terms.
 // The zero Key is that of the empty term.
 type Key struct {
 	term rdf.Term
@@ -92,6 +92,8 @@ func (k *Key) CompareValue(other *Key) int {
 		return cmp.Compare(k.term, other.term)
 	case kindBoolean:
 		return 0
+	case kindTriple:
+		return compareTriples(k.term, other.term)
 	case kindNumber, kindMoment, kindPeriod:
 		return compareClose(k.term, other.term)
 	}

@@ -21,7 +21,7 @@ func Portable(x syntax.Expr) bool {
 			switch x.Op {
 			case "NOW", "IRI", "CONCAT", "REPLACE", "ENCODE_FOR_URI":
 				portable = false
-			case "UCASE", "LCASE", "STRDT", "STRLANG":
+			case "UCASE", "LCASE", "STRDT", "STRLANG", "STRLANGDIR", "TRIPLE":
 				copies++
 			case "REGEX":
 				portable = portable && !slices.ContainsFunc(x.Args[1:], func(arg syntax.Expr) bool {

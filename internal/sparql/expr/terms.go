@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/triplemesh/triplemesh/internal/format/iri"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -15,7 +16,7 @@ func isKind(k kind) builder {
 }
 
 func str(out, v *value) *value {
-	if v.kind == kindBlank {
+	if !v.hasText() {
 		return nil
 	}
 	return out.setString(v.lexical(), "")
@@ -25,10 +26,14 @@ func lang(out, v *value) *value {
 	if !v.isLiteral() {
 		return nil
 	}
-	return out.setString(v.tag, "")
+	tag, _ := lexical.CutDirection(v.tag)
+	return out.setString(tag, "")
 }
 
 func datatype(out, v *value) *value {
+	if v.hasDirection() {
+		return out.load(dirLangString)
+	}
 	if v.typ == xsd.Unknown {
 		return out.load(v.term.Datatype())
 	}
@@ -65,7 +70,7 @@ func makeTyped(env *Env, args []node) evaluator {
 	result := &built{env: env}
 	return func(row []rdf.Term) *value {
 		text, typ := args[0].eval(row), args[1].eval(row)
-		if !text.isPlain() || !typ.is(kindIRI) || typ.term == xsd.LangString.IRI() {
+		if !text.isPlain() || !typ.is(kindIRI) || typ.term == xsd.LangString.IRI() || typ.term == dirLangString {
 			return nil
 		}
 		return result.setTerm(rdf.TypedLiteral(text.text, typ.term))

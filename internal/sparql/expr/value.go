@@ -18,13 +18,14 @@ const (
 	kindString
 	// kindOpaque is a literal of an unknown datatype, or an ill-formed one.
 	kindOpaque
+	kindTriple
 )
 
 // value is a term with its meaning. A computed value gets its term only when
 // one is asked for. The nil value is an error.
 type value struct {
 	term rdf.Term
-	// text is set for strings, and for whatever has a term.
+	// text is set for strings, and for whatever has a term. tag includes a base direction, as in "ar--rtl".
 	text, tag string
 	kind      kind
 	// typ is a literal's datatype as written, such as xsd.Int for a number.
@@ -64,11 +65,13 @@ func (v *value) load(t rdf.Term) *value {
 		v.kind, v.text = kindIRI, t.Value()
 		if t.Kind() == rdf.KindBlank {
 			v.kind = kindBlank
+		} else if t.Kind() == rdf.KindTriple {
+			v.kind = kindTriple
 		}
 	case typ == xsd.String:
 		v.kind = kindString
 	case typ == xsd.LangString:
-		v.kind, v.tag = kindString, t.Lang()
+		v.kind, v.tag = kindString, string(t[min(len(t), len(v.text)+len(`""@`)):])
 	case typ.IsNumeric():
 		v.kind = kindNumber
 		v.number, valid = xsd.ParseNumber(v.text, typ)
@@ -159,7 +162,10 @@ func (v *value) lexical() string {
 
 func (v *value) is(k kind) bool { return v != nil && v.kind == k }
 
-func (v *value) isLiteral() bool { return v.kind > kindIRI }
+func (v *value) isLiteral() bool { return v.kind > kindIRI && v.kind != kindTriple }
+
+// hasText reports whether v is an IRI or a literal.
+func (v *value) hasText() bool { return v.kind != kindBlank && v.kind != kindTriple }
 
 // isPlain reports whether v is a string without a language tag.
 func (v *value) isPlain() bool { return v.is(kindString) && v.tag == "" }
@@ -171,12 +177,10 @@ func (v *value) effectiveBoolean() *value {
 		return nil
 	case v.kind == kindBoolean:
 		return boolean(v.truth)
-	case v.kind == kindString:
+	case v.isPlain():
 		return boolean(v.text != "")
 	case v.kind == kindNumber:
 		return boolean(v.number.Sign() != 0)
-	case v.typ == xsd.Boolean || v.typ.IsNumeric():
-		return no
 	default:
 		return nil
 	}
