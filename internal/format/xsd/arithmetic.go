@@ -223,6 +223,53 @@ func (n Number) Round() Number {
 	return floor
 }
 
+// RoundTo rounds n to so many places after the point, or with a negative number before it, and keeps its type.
+// Halves go to the even digit, or else up. A float is rounded by its exact value.
+func (n Number) RoundTo(places int64, halfToEven bool) (Number, bool) {
+	exact := n
+	if !n.IsExact() {
+		if n.Sign() == 0 || math.IsInf(n.floating(), 0) {
+			return n, true
+		}
+		exact = exactValue(n.floating())
+	}
+	var scratch, rounded apd.Decimal
+	d := exact.decimal(&scratch)
+	if places >= -int64(d.Exponent) {
+		return n, true
+	}
+	rounder := apd.RoundHalfUp
+	if halfToEven {
+		rounder = apd.RoundHalfEven
+	} else if d.Negative {
+		rounder = apd.RoundHalfDown
+	}
+	rounded.Negative, rounded.Exponent = d.Negative, -int32(max(places, -MaxDigits-1))
+	var unit, rest apd.BigInt
+	unit.Exp(apd.NewBigInt(10), apd.NewBigInt(int64(rounded.Exponent-d.Exponent)), nil)
+	rounded.Coeff.QuoRem(&d.Coeff, &unit, &rest)
+	if rounder.ShouldAddOne(&rounded.Coeff, d.Negative, rest.Lsh(&rest, 1).Cmp(&unit)) {
+		rounded.Coeff.Add(&rounded.Coeff, apd.NewBigInt(1))
+	}
+	exact, ok := fromBig(&rounded, min(n.typ, Decimal))
+	if n.IsExact() {
+		return exact, ok
+	}
+	return newFloating(math.Copysign(exact.promoted(n.typ), n.floating()), n.typ), ok
+}
+
+// Mod returns what is left of n after a division by m that rounds towards zero. It fails where Div does.
+func (n Number) Mod(m Number) (Number, bool) {
+	typ := max(n.typ, m.typ)
+	if typ >= Float {
+		return newFloating(math.Mod(n.promoted(typ), m.promoted(typ)), typ), true
+	}
+	if a, b, scale, ok := align(n, m); ok && b != 0 {
+		return Number{bits: a % b, scale: scale, typ: typ}, true
+	}
+	return viaBig(unrounded.WithPrecision(2*MaxDigits).Rem, n, m, typ)
+}
+
 // floorDiv divides by a positive number, leaving a remainder that is not negative.
 func floorDiv(a, b int64) (quotient, remainder int64) {
 	quotient, remainder = a/b, a%b

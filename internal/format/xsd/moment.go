@@ -2,6 +2,7 @@ package xsd
 
 import (
 	"cmp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,9 +17,9 @@ const (
 	maxZone       = 14 * 60
 )
 
-// Moment is a dateTime, dateTimeStamp, date, gYearMonth, gYear or time, in the
-// proleptic Gregorian calendar with a year 0. The fields that its type lacks
-// are those of its first instant; a time is on 1970-01-01.
+// Moment is a dateTime, dateTimeStamp, date, gYearMonth, gYear, time, gMonthDay, gMonth or gDay,
+// in the proleptic Gregorian calendar with a year 0. The fields that its type lacks are those of its
+// first instant. A time is on 1970-01-01, and the other types without a year are in 1972, a leap year.
 type Moment struct {
 	Year int64
 	// Fraction holds the digits after the seconds' point, without trailing zeros.
@@ -39,21 +40,25 @@ func NewDateTime(t time.Time) Moment {
 // ParseMoment reads a literal of a type for which IsMoment holds. A year may be
 // negative and have up to 16 digits; 24:00:00 is the start of the next day.
 func ParseMoment(text string, typ Type) (Moment, bool) {
-	m := Moment{Year: 1970, Month: 1, Day: 1, Type: typ}
+	m := Moment{Year: typ.impliedYear(), Month: 1, Day: 1, Type: typ}
 	s := fieldScanner{rest: text, bad: !typ.IsMoment()}
-	if typ != Time {
+	if typ.HasYear() {
 		m.Year = s.year()
+	} else {
+		var found bool
+		s.rest, found = strings.CutPrefix(text, typ.leadingDashes())
+		s.bad = s.bad || !found
 	}
-	if typ <= GYearMonth {
+	if typ.HasMonth() {
 		m.Month = s.field('-', 1, 12)
 	}
-	if typ <= Date {
+	if typ.HasDay() {
 		m.Day = s.field('-', 1, daysInMonth(m.Year, m.Month))
 	}
-	if typ < Date {
+	if typ.IsDateTime() {
 		s.bad = s.bad || !s.skip('T')
 	}
-	if m.hasClock() {
+	if m.Type.HasClock() {
 		s.clock(&m)
 	}
 	s.zone(&m)
@@ -69,7 +74,24 @@ func ParseMoment(text string, typ Type) (Moment, bool) {
 	return m, true
 }
 
-func (m Moment) hasClock() bool { return m.Type < Date || m.Type == Time }
+func (t Type) impliedYear() int64 {
+	if t == Time {
+		return 1970
+	}
+	return 1972
+}
+
+// leadingDashes stand for the fields that are left out before the first.
+func (t Type) leadingDashes() string {
+	switch t {
+	case GMonthDay, GMonth:
+		return "-"
+	case GDay:
+		return "--"
+	default:
+		return ""
+	}
+}
 
 // fieldScanner reads the parts of a Moment, and remembers if any was wrong.
 type fieldScanner struct {
@@ -211,22 +233,24 @@ func (m Moment) Seconds() Number {
 }
 
 // Convert casts m to another type as XPath does: a dateTime to any, a date to
-// any but time, and the others to themselves.
+// any but time, and the others to themselves. Beyond XPath, any may drop a field.
 func (m Moment) Convert(typ Type) (Moment, bool) {
-	castable := typ == m.Type || m.Type < Date || m.Type == Date && typ != Time
+	invents := func(has func(Type) bool) bool { return has(typ) && !has(m.Type) }
+	castable := m.Type == Date && typ != Time || !slices.ContainsFunc([]func(Type) bool{Type.HasYear, Type.HasMonth, Type.HasDay, Type.HasClock}, invents)
 	if !castable || !typ.IsMoment() || typ == DateTimeStamp && !m.HasZone {
 		return Moment{}, false
 	}
 	m.Type = typ
-	if !m.hasClock() {
+	if !m.Type.HasClock() {
 		m.Hour, m.Minute, m.Second, m.Fraction = 0, 0, 0, ""
 	}
-	switch typ {
-	case Time:
-		m.Year, m.Month, m.Day = 1970, 1, 1
-	case GYear:
-		m.Month, m.Day = 1, 1
-	case GYearMonth:
+	if !typ.HasYear() {
+		m.Year = typ.impliedYear()
+	}
+	if !typ.HasMonth() {
+		m.Month = 1
+	}
+	if !typ.HasDay() {
 		m.Day = 1
 	}
 	return m, true
@@ -234,7 +258,8 @@ func (m Moment) Convert(typ Type) (Moment, bool) {
 
 // Append appends m's canonical text, which keeps its zone.
 func (m Moment) Append(dst []byte) []byte {
-	if m.Type != Time {
+	dst = append(dst, m.Type.leadingDashes()...)
+	if m.Type.HasYear() {
 		if m.Year < 0 {
 			dst = append(dst, '-')
 		}
@@ -244,16 +269,16 @@ func (m Moment) Append(dst []byte) []byte {
 		}
 		dst = strconv.AppendUint(dst, year, 10)
 	}
-	if m.Type <= GYearMonth {
+	if m.Type.HasMonth() {
 		dst = appendField(dst, "-", m.Month)
 	}
-	if m.Type <= Date {
+	if m.Type.HasDay() {
 		dst = appendField(dst, "-", m.Day)
 	}
-	if m.Type < Date {
+	if m.Type.IsDateTime() {
 		dst = append(dst, 'T')
 	}
-	if m.hasClock() {
+	if m.Type.HasClock() {
 		dst = appendField(appendField(appendField(dst, "", m.Hour), ":", m.Minute), ":", m.Second)
 		if m.Fraction != "" {
 			dst = append(append(dst, '.'), m.Fraction...)

@@ -73,20 +73,102 @@ func newPeriod(months, seconds Number, typ Type) (Period, bool) {
 	return Period{Seconds: seconds, Months: months.bits, Type: typ}, months.Abs().big == nil && seconds.Abs().Floor().big == nil
 }
 
+// monthExtremes are the days, listed by XML Schema, from which runs of months are longest and shortest.
+var monthExtremes = [...]Moment{
+	{Year: 1696, Month: 9, Day: 1, Type: DateTime}, {Year: 1697, Month: 2, Day: 1, Type: DateTime},
+	{Year: 1903, Month: 3, Day: 1, Type: DateTime}, {Year: 1903, Month: 7, Day: 1, Type: DateTime},
+}
+
 // Compare orders two periods. It fails where the order depends on the lengths
 // of months, as for P1M and P30D.
 func (p Period) Compare(q Period) (order int, ok bool) {
 	byMonths, bySeconds := cmp.Compare(p.Months, q.Months), p.Seconds.CompareExactly(q.Seconds)
-	return cmp.Or(byMonths, bySeconds), byMonths*bySeconds >= 0
+	if byMonths*bySeconds >= 0 {
+		return cmp.Or(byMonths, bySeconds), true
+	}
+	// Cycles of 400 years are equally long from all those days, but P400Y is still not P146097D.
+	for _, start := range monthExtremes {
+		a, aFits := start.Add(p)
+		b, bFits := start.Add(q)
+		found := a.Compare(b)
+		if !aFits || !bFits || found == 0 || found == -order {
+			return 0, false
+		}
+		order = found
+	}
+	return order, true
 }
 
 // Neg returns the period of the opposite sign.
 func (p Period) Neg() Period { return Period{p.Seconds.Neg(), -p.Months, p.Type} }
 
-// Add sums two yearMonthDurations or two dayTimeDurations.
+// Add returns p + q, which is a plain duration if their types differ. It fails if the months and the seconds of the sum differ in sign.
 func (p Period) Add(q Period) (Period, bool) {
-	sum, ok := newPeriod(addMultiple(NewInteger(p.Months), NewInteger(q.Months), 1), addMultiple(p.Seconds, q.Seconds, 1), p.Type)
-	return sum, ok && p.Type == q.Type && p.Type != Duration
+	var sum PeriodSum
+	sum.Add(p, 1)
+	sum.Add(q, 1)
+	return sum.Period()
+}
+
+// PeriodSum adds up periods, in any order. The zero value is ready to use.
+type PeriodSum struct {
+	months, seconds Number
+	typ             Type
+}
+
+// Add adds a period so many times.
+func (s *PeriodSum) Add(p Period, times int64) {
+	if s.typ == NotLiteral {
+		*s = PeriodSum{NewInteger(0), NewInteger(0), p.Type}
+	} else if s.typ != p.Type {
+		s.typ = Duration
+	}
+	s.months, s.seconds = addMultiple(s.months, NewInteger(p.Months), times), addMultiple(s.seconds, p.Seconds, times)
+}
+
+// Period returns the sum of one period or more, as Period.Add does.
+func (s *PeriodSum) Period() (Period, bool) {
+	sum, ok := newPeriod(s.months, s.seconds, s.typ)
+	return sum, ok && s.months.Sign()*s.seconds.Sign() >= 0
+}
+
+// Scale multiplies or divides p by a finite number, as op says. Months are rounded to whole ones, and seconds to 24 places.
+func (p Period) Scale(op func(n, m Number) (Number, bool), by Number) (Period, bool) {
+	by, ok := by.Convert(Decimal)
+	if !ok {
+		return Period{}, false
+	}
+	months, monthsOK := op(NewInteger(p.Months), by)
+	seconds, secondsOK := op(p.Seconds, by)
+	if !monthsOK || !secondsOK {
+		return Period{}, false
+	}
+	months, _ = months.Round().Convert(Integer)
+	seconds, secondsOK = seconds.RoundTo(quotientDigits, true)
+	scaled, ok := newPeriod(months, seconds, p.Type)
+	return scaled, ok && secondsOK
+}
+
+// Div returns how many times q goes into p. It fails unless both have only months or only seconds.
+func (p Period) Div(q Period) (Number, bool) {
+	switch {
+	case p.Months == 0 && q.Months == 0:
+		return p.Seconds.Div(q.Seconds)
+	case p.Seconds.Sign() == 0 && q.Seconds.Sign() == 0:
+		return NewInteger(p.Months).Div(NewInteger(q.Months))
+	default:
+		return Number{}, false
+	}
+}
+
+// Fields returns p's years, months, days, hours, minutes and seconds, as in its canonical text but each with p's sign.
+func (p Period) Fields() (fields [6]Number) {
+	whole, _ := p.Seconds.Convert(Integer)
+	for i, n := range [...]int64{p.Months / 12, p.Months % 12, whole.bits / secondsPerDay, whole.bits / 3600 % 24, whole.bits / 60 % 60} {
+		fields[i] = NewInteger(n)
+	}
+	fields[5], _ = addMultiple(p.Seconds, NewInteger(whole.bits/60), -60).Convert(Decimal)
+	return fields
 }
 
 // Convert casts p to a duration type, dropping the part that the type lacks.
@@ -148,7 +230,7 @@ func (m Moment) exactUnix() Number {
 // Add moves a dateTime, date or time by a period: first by its months, keeping
 // the day within the month reached, and then by its seconds.
 func (m Moment) Add(p Period) (Moment, bool) {
-	if m.Type == GYear || m.Type == GYearMonth || m.Type == Time && p.Months != 0 {
+	if !m.Type.HasClock() && m.Type != Date || m.Type == Time && p.Months != 0 {
 		return Moment{}, false
 	}
 	years, month := floorDiv(int64(m.Month)-1+p.Months%12, 12)
@@ -166,6 +248,21 @@ func (m Moment) Add(p Period) (Moment, bool) {
 	_, m.Fraction, _ = strings.Cut(addMultiple(seconds, whole, -1).String(), ".")
 	m, _ = m.Convert(m.Type)
 	return m, whole.big == nil && m.yearFits()
+}
+
+// InZone returns the same instant as a clock shows it at an offset from UTC. A moment without a zone only gets one.
+// It fails unless the offset is whole minutes, within 14 hours.
+func (m Moment) InZone(offset Period) (Moment, bool) {
+	seconds := offset.Seconds.Floor()
+	if offset.Months != 0 || seconds.CompareExactly(offset.Seconds) != 0 || seconds.bits%60 != 0 || magnitude(seconds.bits) > maxZone*60 {
+		return Moment{}, false
+	}
+	shift := int64(0)
+	if m.HasZone {
+		shift = seconds.bits - int64(m.Zone)*60
+	}
+	m.Zone, m.HasZone = int16(seconds.bits/60), true
+	return m.Add(Period{Seconds: NewInteger(shift)})
 }
 
 func (m Moment) yearFits() bool { return magnitude(m.Year) < uint64(powersOfTen[maxYearDigits]) }

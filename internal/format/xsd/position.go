@@ -36,7 +36,7 @@ func Position(t rdf.Term) (Class, float64) {
 			}
 			return ClassNumber, 0
 		}
-	case typ.IsMoment() && typ != Time:
+	case typ.HasYear():
 		if m, ok := ParseMoment(text, typ); ok {
 			return ClassTime, m.Unix()
 		}
@@ -67,7 +67,7 @@ func inOrder(a, b rdf.Term) bool {
 		}
 		order, ok := n.Compare(m)
 		return ok && order <= 0
-	case aType.IsMoment() && aType != Time && bType != Time:
+	case aType.HasYear() && bType.HasYear():
 		m, aValid := ParseMoment(aText, aType)
 		n, bValid := ParseMoment(bText, bType)
 		return aValid && bValid && m.Compare(n) <= 0

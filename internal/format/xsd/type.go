@@ -42,6 +42,9 @@ const (
 	GYearMonth
 	GYear
 	Time
+	GMonthDay
+	GMonth
+	GDay
 	Duration
 	YearMonthDuration
 	DayTimeDuration
@@ -61,6 +64,7 @@ var localNames = [typeCount]string{
 	PositiveInteger: "positiveInteger", NonNegativeInteger: "nonNegativeInteger",
 	NegativeInteger: "negativeInteger", NonPositiveInteger: "nonPositiveInteger",
 	DateTime: "dateTime", DateTimeStamp: "dateTimeStamp", Date: "date", GYearMonth: "gYearMonth", GYear: "gYear", Time: "time",
+	GMonthDay: "gMonthDay", GMonth: "gMonth", GDay: "gDay",
 	Duration: "duration", YearMonthDuration: "yearMonthDuration", DayTimeDuration: "dayTimeDuration",
 }
 
@@ -125,7 +129,24 @@ func (t Type) IRI() rdf.Term { return iris[t] }
 func (t Type) IsNumeric() bool { return Integer <= t && t <= NonPositiveInteger }
 
 // IsMoment reports whether ParseMoment reads the type.
-func (t Type) IsMoment() bool { return DateTime <= t && t <= Time }
+func (t Type) IsMoment() bool { return DateTime <= t && t <= GDay }
+
+// HasYear holds for the types whose values lie on the timeline, and so compare with each other.
+func (t Type) HasYear() bool { return DateTime <= t && t <= GYear }
+
+// HasMonth reports whether the type's values have a month.
+func (t Type) HasMonth() bool {
+	return DateTime <= t && t <= GYearMonth || t == GMonthDay || t == GMonth
+}
+
+// HasDay reports whether the type's values have a day of the month.
+func (t Type) HasDay() bool { return DateTime <= t && t <= Date || t == GMonthDay || t == GDay }
+
+// HasClock reports whether the type's values have a time of day.
+func (t Type) HasClock() bool { return t.IsDateTime() || t == Time }
+
+// IsDateTime holds for dateTime and dateTimeStamp.
+func (t Type) IsDateTime() bool { return t == DateTime || t == DateTimeStamp }
 
 // IsDuration reports whether ParsePeriod reads the type.
 func (t Type) IsDuration() bool { return Duration <= t && t <= DayTimeDuration }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -39,7 +40,7 @@ func (e *Env) CompileAggregate(a *syntax.Aggregate, scope Scope, visible []int) 
 	if a.Name == "COUNT" {
 		return e.compileCount(a, scope)
 	}
-	arg, err := compiler{e, scope}.compile(a.Arg)
+	arg, err := e.compile(a.Arg, scope)
 	if err != nil {
 		return nil, err
 	}
@@ -219,39 +220,51 @@ func (f *folding) Add(row []rdf.Term) (grew int) {
 }
 
 type sum struct {
-	env             *Env
-	total           xsd.Number
+	env   *Env
+	total xsd.Number
+	// periods takes the place of total if the first value is a duration.
+	periods         *xsd.PeriodSum
 	n               int64
 	average, failed bool
 }
 
 func (s *sum) add(v *value, times int64) (grew int) {
-	s.failed = s.failed || !v.is(kindNumber)
-	if s.failed {
-		return 0
+	if s.n == 0 && !s.failed && v.is(kindPeriod) {
+		s.periods, grew = new(xsd.PeriodSum), int(unsafe.Sizeof(*s.periods))
 	}
-	total, ok := v.number, true
-	if times > 1 {
-		total, ok = total.Mul(xsd.NewInteger(times))
+	switch {
+	case s.failed:
+	case s.periods != nil && v.is(kindPeriod):
+		s.periods.Add(v.period, times)
+	case s.periods == nil && v.is(kindNumber):
+		total, ok := v.number, true
+		if times > 1 {
+			total, ok = total.Mul(xsd.NewInteger(times))
+		}
+		if ok {
+			total, ok = s.total.Add(total)
+		}
+		grew = total.Size() - s.total.Size()
+		s.total, s.failed = total, !ok
+	default:
+		s.failed = true
 	}
-	if ok {
-		total, ok = s.total.Add(total)
+	if !s.failed {
+		s.env.count(&s.n, times)
 	}
-	grew = total.Size() - s.total.Size()
-	s.total, s.failed = total, !ok
-	s.env.count(&s.n, times)
 	return grew
 }
 
 func (s *sum) Result() rdf.Term {
-	result, ok := s.total, !s.failed
-	if ok && s.average && s.n > 0 {
-		result, ok = result.Div(xsd.NewInteger(s.n))
+	var total, count, mean value
+	result := total.setNumber(s.total, !s.failed)
+	if result != nil && s.periods != nil {
+		result = total.setPeriod(s.periods.Period())
 	}
-	if !ok {
-		return ""
+	if result != nil && s.average && s.n > 0 {
+		result = divide(&mean, result, count.setInteger(s.n))
 	}
-	return result.Term()
+	return result.asTerm()
 }
 
 // choice keeps the term that compares as better with all others, or with better 0 the first.

@@ -46,8 +46,52 @@ func subtract(out, a, b *value) *value {
 		return out.setNumber(a.number.Sub(b.number))
 	case b.kind == kindPeriod:
 		return shift(out, a, b.period.Neg())
-	case a.kind == kindMoment && relate(a, b) != 0:
+	case a.kind == kindMoment && b.kind == kindMoment && shareScale(a, b):
 		return out.setPeriod(a.moment.Sub(b.moment))
+	default:
+		return nil
+	}
+}
+
+func multiply(out, a, b *value) *value {
+	switch {
+	case a.kind == kindNumber && b.kind == kindNumber:
+		return out.setNumber(a.number.Mul(b.number))
+	case a.kind == kindPeriod && b.kind == kindNumber:
+		return out.setPeriod(a.period.Scale(xsd.Number.Mul, b.number))
+	case a.kind == kindNumber && b.kind == kindPeriod:
+		return multiply(out, b, a)
+	default:
+		return nil
+	}
+}
+
+func divide(out, a, b *value) *value {
+	switch {
+	case a.kind == kindNumber && b.kind == kindNumber:
+		return out.setNumber(a.number.Div(b.number))
+	case a.kind == kindPeriod && b.kind == kindNumber:
+		return out.setPeriod(a.period.Scale(xsd.Number.Div, b.number))
+	case a.kind == kindPeriod && b.kind == kindPeriod:
+		return out.setNumber(a.period.Div(b.period))
+	default:
+		return nil
+	}
+}
+
+func plus(out, v *value) *value {
+	if v.kind == kindPeriod {
+		return out.setPeriod(v.period, true)
+	}
+	return out.setNumber(v.number, v.kind == kindNumber)
+}
+
+func negate(out, v *value) *value {
+	switch v.kind {
+	case kindNumber:
+		return out.setNumber(v.number.Neg(), true)
+	case kindPeriod:
+		return out.setPeriod(v.period.Neg(), true)
 	default:
 		return nil
 	}
@@ -75,11 +119,6 @@ func now(env *Env, _ []node) evaluator {
 	}
 	return constant(new(value).setMoment(xsd.NewDateTime(env.Now), true)).eval
 }
-
-func hasYear(typ xsd.Type) bool  { return typ != xsd.Time }
-func hasMonth(typ xsd.Type) bool { return hasDay(typ) || typ == xsd.GYearMonth }
-func hasDay(typ xsd.Type) bool   { return isDateTime(typ) || typ == xsd.Date }
-func hasClock(typ xsd.Type) bool { return isDateTime(typ) || typ == xsd.Time }
 
 func momentField(has func(xsd.Type) bool, field func(*xsd.Moment) xsd.Number) builder {
 	return unary(func(out, v *value) *value {

@@ -5,32 +5,39 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// castTo returns the cast to any datatype that package xsd knows.
-func castTo(name rdf.Term) (builder, bool) {
-	typ := xsd.TypeOf(name)
-	var cast func(out, v *value, typ xsd.Type) *value
+// casts lists a function for each datatype that package xsd gives values.
+func casts() map[string]function {
+	table := map[string]function{}
+	for typ := xsd.String; typ <= xsd.DayTimeDuration; typ++ {
+		table[strings.TrimPrefix(typ.IRI().Value(), xsdNamespace)] = takes(1, 1, castTo(typ))
+	}
+	return table
+}
+
+func castTo(typ xsd.Type) builder {
+	cast := castToPeriod
 	switch {
 	case typ == xsd.String:
-		return unary(castToString), true
+		return unary(castToString)
 	case typ == xsd.Boolean:
-		return unary(castToBoolean), true
+		return unary(castToBoolean)
 	case typ.IsNumeric():
 		cast = castToNumber
 	case typ.IsMoment():
 		cast = castToMoment
-	case typ.IsDuration():
-		cast = castToPeriod
-	default:
-		return nil, false
 	}
-	return unary(func(out, v *value) *value { return cast(out, v, typ) }), true
+	return unary(func(out, v *value) *value { return cast(out, v, typ) })
 }
 
 // trimmed returns a string without the white space that casts ignore.
 func (v *value) trimmed() string { return strings.Trim(v.text, " \t\r\n") }
+
+// isText reports whether a cast reads v as it would a plain string.
+func (v *value) isText() bool {
+	return v.isPlain() || v.kind == kindOpaque && v.typ == xsd.Unknown && textTypes[xsdName(v.term.Datatype())] != nil
+}
 
 func castToString(out, v *value) *value {
 	switch v.kind {
@@ -51,7 +58,7 @@ func castToBoolean(_, v *value) *value {
 	if v.kind == kindNumber || v.kind == kindBoolean {
 		return v.effectiveBoolean()
 	}
-	if truth, ok := xsd.ParseBoolean(v.trimmed()); ok && v.isPlain() {
+	if truth, ok := xsd.ParseBoolean(v.trimmed()); ok && v.isText() {
 		return boolean(truth)
 	}
 	return nil
@@ -64,7 +71,7 @@ func castToNumber(out, v *value, typ xsd.Type) *value {
 		result = out.setNumber(v.number.Convert(typ))
 	case v.kind == kindBoolean:
 		result = out.setNumber(xsd.NewInteger(bit(v.truth)).Convert(typ))
-	case v.isPlain():
+	case v.isText():
 		result = out.setNumber(xsd.ParseNumber(v.trimmed(), typ))
 	}
 	out.typ = typ
@@ -75,7 +82,7 @@ func castToMoment(out, v *value, typ xsd.Type) *value {
 	switch {
 	case v.kind == kindMoment:
 		return out.setMoment(v.moment.Convert(typ))
-	case v.isPlain():
+	case v.isText():
 		return out.setMoment(xsd.ParseMoment(v.trimmed(), typ))
 	default:
 		return nil
@@ -86,7 +93,7 @@ func castToPeriod(out, v *value, typ xsd.Type) *value {
 	switch {
 	case v.kind == kindPeriod:
 		return out.setPeriod(v.period.Convert(typ), true)
-	case v.isPlain():
+	case v.isText():
 		return out.setPeriod(xsd.ParsePeriod(v.trimmed(), typ))
 	default:
 		return nil

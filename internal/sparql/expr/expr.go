@@ -10,14 +10,15 @@ package expr
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// ErrUnsupported marks an unknown function, or a regular expression that needs
-// backtracking.
+// ErrUnsupported marks a function that is unknown or has the wrong number of arguments, or a
+// regular expression that cannot be run. The fault is the query's.
 var ErrUnsupported = errors.New("not supported")
 
 // ErrLimit marks a string or a count that grew past its limit.
@@ -39,6 +40,8 @@ type Env struct {
 	Now time.Time
 	// Interrupt, unless nil, is asked now and then during a long match of a regular expression. Its error ends the match, and shows in Err.
 	Interrupt func() error
+	// Warn, unless nil, hears of errors that the query's author is unlikely to mean, such as a malformed regular expression.
+	Warn func(warning string)
 
 	err    error
 	held   int
@@ -56,6 +59,12 @@ func (e *Env) NextSolution() { e.blanks.named = nil }
 func (e *Env) fail(err error) {
 	if e.err == nil {
 		e.err = err
+	}
+}
+
+func (e *Env) warn(format string, args ...any) {
+	if e.Warn != nil {
+		e.Warn(fmt.Sprintf(format, args...))
 	}
 }
 
@@ -77,7 +86,7 @@ func (e *Env) Compile(x syntax.Expr, scope Scope) (func(row []rdf.Term) rdf.Term
 			return func(row []rdf.Term) rdf.Term { return row[slot] }, nil
 		}
 	}
-	n, err := compiler{e, scope}.compile(x)
+	n, err := e.compile(x, scope)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +96,7 @@ func (e *Env) Compile(x syntax.Expr, scope Scope) (func(row []rdf.Term) rdf.Term
 // CompileTest returns the function that reports whether x's effective boolean
 // value is true, as FILTER and HAVING need.
 func (e *Env) CompileTest(x syntax.Expr, scope Scope) (func(row []rdf.Term) bool, error) {
-	n, err := compiler{e, scope}.compile(x)
+	n, err := e.compile(x, scope)
 	if err != nil {
 		return nil, err
 	}
@@ -105,9 +114,19 @@ type node struct {
 
 func constant(v *value) node { return node{func([]rdf.Term) *value { return v }, true} }
 
+func allConstant(nodes []node) bool {
+	return !slices.ContainsFunc(nodes, func(n node) bool { return !n.constant })
+}
+
 type compiler struct {
 	env   *Env
 	scope Scope
+	// variables holds a value for each slot, so that a term is parsed once however often its variable stands in the expression.
+	variables map[int]*value
+}
+
+func (e *Env) compile(x syntax.Expr, scope Scope) (node, error) {
+	return compiler{e, scope, map[int]*value{}}.compile(x)
 }
 
 func (c compiler) compile(x syntax.Expr) (node, error) {
@@ -119,19 +138,22 @@ func (c compiler) compile(x syntax.Expr) (node, error) {
 		if slot < 0 {
 			return constant(nil), nil
 		}
-		out := new(value)
+		if c.variables[slot] == nil {
+			c.variables[slot] = new(value)
+		}
+		out := c.variables[slot]
 		return node{eval: func(row []rdf.Term) *value { return out.load(row[slot]) }}, nil
 	case *syntax.Call:
 		return c.call(x)
 	case *syntax.Function:
-		cast, ok := castTo(x.IRI)
-		if !ok {
-			return node{}, fmt.Errorf("the function %s is %w", x.IRI, ErrUnsupported)
+		f, err := functionOf(x)
+		if err != nil {
+			return node{}, err
 		}
-		if len(x.Args) != 1 || x.Distinct {
-			return constant(nil), nil
+		if f.sameAs != "" {
+			return c.call(&syntax.Call{Op: f.sameAs, Args: x.Args})
 		}
-		return c.apply(cast, x.Args, true)
+		return c.apply(f.build, x.Args, true)
 	case *syntax.Exists:
 		return c.exists(x)
 	default:
@@ -160,10 +182,9 @@ func (c compiler) apply(build builder, exprs []syntax.Expr, pure bool) (node, er
 		if err != nil {
 			return node{}, err
 		}
-		pure = pure && args[i].constant
 	}
 	eval := build(c.env, args)
-	if pure {
+	if pure && allConstant(args) {
 		return constant(eval(nil)), c.env.err
 	}
 	return node{eval: eval}, c.env.err

@@ -13,7 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-var parseOptions = syntax.Options{Prefixes: map[string]string{"xsd": "http://www.w3.org/2001/XMLSchema#"}}
+var parseOptions = syntax.Options{Prefixes: map[string]string{"xsd": xsdNamespace, "fn": fnNamespace, "math": mathNamespace, "afn": afnNamespace}}
 
 // testScope binds ?a, ?b and ?c.
 var testScope = Scope{Slot: func(v syntax.Var) int { return slices.Index([]syntax.Var{"a", "b", "c"}, v) }}
@@ -107,7 +107,7 @@ func TestLogicAndComparison(t *testing.T) {
 		"a"^^<x:t> != "b"^^<x:t> → error
 		false < "1"^^xsd:boolean → true
 		"2000-01-01T01:00:00+01:00"^^xsd:dateTime = "2000-01-01T00:00:00"^^xsd:dateTime → true
-		"2000-01-01"^^xsd:date < "2001-01-01T00:00:00"^^xsd:dateTime → error
+		"2000-01-01"^^xsd:date < "2001-01-01T00:00:00"^^xsd:dateTime → true
 		"PT36H"^^xsd:dayTimeDuration > "P1D"^^xsd:duration → true
 		"P1M"^^xsd:duration < "P30D"^^xsd:duration → error
 		2 IN (1/0, 2.0) → true
@@ -247,22 +247,23 @@ func TestRegularExpressions(t *testing.T) {
 }
 
 func TestUnsupportedFeaturesAreReported(t *testing.T) {
-	for _, text := range []string{`<x:f>(1)`, `REGEX(?a, "(a)\\1")`, `REGEX(?a, "a(?=b)")`, `REGEX(?a, "(?<!a)b")`, `REGEX(?a, "a{1001}")`} {
+	for _, text := range []string{`<x:f>(1)`, `fn:abs(1, 2)`, `xsd:int()`, `math:sqrt(DISTINCT 1)`, `REGEX(?a, "(?R)")`, `REGEX(?a, "(a){1001}")`} {
 		if _, err := new(Env).Compile(parse(t, text), testScope); !errors.Is(err, ErrUnsupported) {
 			t.Errorf("%s: got %v", text, err)
 		}
 	}
 	env := new(Env)
-	compile(t, env, `REGEX("a", ?a)`)(`"(a)\1"`)
+	compile(t, env, `REGEX("a", ?a)`)(`"(?R)"`)
 	if !errors.Is(env.Err(), ErrUnsupported) {
-		t.Errorf("a back-reference in a variable: got %v", env.Err())
+		t.Errorf("recursion in a variable: got %v", env.Err())
 	}
 }
 
 func TestLongStringsFailTheRequest(t *testing.T) {
 	large := rdf.Literal(strings.Repeat(" ", maxString/2+1))
 	for _, text := range []string{
-		`CONCAT(?a, ?a)`, `ENCODE_FOR_URI(?a)`, `REPLACE("xx", "x", ?a)`, strings.Repeat(`STRLEN(CONCAT(?a)) + `, 32) + "0",
+		`CONCAT(?a, ?a)`, `ENCODE_FOR_URI(?a)`, `REPLACE("xx", "x", ?a)`, `fn:concat(?a, ?a)`, `afn:strjoin(?a, 1, 2, 3)`, `fn:iri-to-uri(?a)`,
+		`fn:translate(?a, " ", "é")`, `afn:sprintf("%s%s", ?a, ?a)`, strings.Repeat(`STRLEN(CONCAT(?a)) + `, 32) + "0",
 	} {
 		env := new(Env)
 		if got := compile(t, env, text)(large); got != "" || !errors.Is(env.Err(), ErrLimit) {
@@ -305,10 +306,11 @@ func TestExists(t *testing.T) {
 }
 
 func TestPortable(t *testing.T) {
-	if text := `?s != ?p && CONTAINS(LCASE(?o), "b") && !BOUND(?g)`; !Portable(parse(t, text)) {
+	if text := `?s != ?p && CONTAINS(LCASE(?o), "b") && !BOUND(?g) && REGEX(afn:localname(?s), "(?i)\\bé")`; !Portable(parse(t, text)) {
 		t.Errorf("%s is not portable", text)
 	}
-	for _, text := range []string{"RAND() < 0.5", "?o < NOW()", "EXISTS { }", "REGEX(?o, ?s)", `CONCAT(?o, ?o) = ""`} {
+	for _, text := range []string{"RAND() < 0.5", "?o < NOW()", "EXISTS { }", "REGEX(?o, ?s)", `CONCAT(?o, ?o) = ""`,
+		`REGEX(?o, "(.)\\1")`, `fn:matches(?o, ?s)`, `fn:concat(?o, ?o)`, "afn:now()", "afn:uuid()", "<x:f>()"} {
 		if Portable(parse(t, text)) {
 			t.Errorf("%s is portable", text)
 		}
@@ -367,12 +369,26 @@ func FuzzEvaluate(f *testing.F) {
 	f.Add(`REPLACE("a1-é", ?a, "$1", "ix")`, `([^\d-[\p{L}a-c]]|\W){1,2}`)
 	f.Add(`xsd:date(?a) + xsd:duration("P1M") - xsd:date(SUBSTR(?a, 1, 10))`, "2020-02-03Z")
 	f.Add(`STRDT(STR(IRI(?a)), DATATYPE(ROUND(xsd:float(?a) / 3)))`, "1e3")
+	f.Add(`SUBSTR(STR(xsd:duration(?a) * 1.5 / 7 + -xsd:duration(?a)), xsd:duration(?a) / xsd:duration(?a))`, "P1DT2.5S")
+	f.Add(`fn:adjust-dateTime-to-timezone(xsd:dateTime(?a), xsd:dayTimeDuration("-PT5H")) < xsd:gYear(xsd:dateTime(?a))`, "2020-02-03T00:00:00Z")
+	f.Add(`fn:concat(fn:format-number(-1234.5, ?a), afn:sprintf(?a, 1, 2.5), xsd:base64Binary(?a))`, "#,##0.0%;%05d %.1f")
+	for _, name := range Functions() {
+		arguments := strings.Repeat(", ?a", min(functions[name].most, 3))
+		f.Add(name.String()+"("+strings.TrimPrefix(arguments, ", ")+")", "NFC")
+	}
 	f.Fuzz(func(t *testing.T, text, argument string) {
 		x, err := syntax.ParseExpression(text, parseOptions)
-		if err != nil || rdf.Literal(argument).Validate() != nil {
+		wellFormed := err == nil && rdf.Literal(argument).Validate() == nil
+		// A query may hold what cannot be stored, such as a relative IRI.
+		syntax.Walk(x, func(x syntax.Expr) bool {
+			c, isConst := x.(syntax.Const)
+			wellFormed = wellFormed && (!isConst || c.Term.Validate() == nil)
+			return wellFormed
+		})
+		if !wellFormed {
 			return
 		}
-		if evaluate, err := new(Env).Compile(x, testScope); err == nil {
+		if evaluate, err := new(Env).Compile(Simplify(x), testScope); err == nil {
 			if got := evaluate([]rdf.Term{rdf.Literal(argument), "_:b", ""}); got != "" && got.Validate() != nil {
 				t.Errorf("%s gave %q, which %v", text, string(got), got.Validate())
 			}

@@ -59,55 +59,6 @@ func coalesce(_ *Env, args []node) evaluator {
 	}
 }
 
-// membership builds IN or NOT IN. Constant IRIs and plain strings, which make
-// up the long lists, are looked up in a set.
-func membership(ifFound *value) builder {
-	type member struct {
-		kind kind
-		text string
-	}
-	return func(_ *Env, args []node) evaluator {
-		listed, hasStrings := map[member]bool{}, false
-		var others []node
-		for _, arg := range args[1:] {
-			var v *value
-			if arg.constant {
-				v = arg.eval(nil)
-			}
-			if v.is(kindIRI) || v.isPlain() {
-				listed[member{v.kind, v.text}] = true
-				hasStrings = hasStrings || v.isPlain()
-			} else {
-				others = append(others, arg)
-			}
-		}
-		return func(row []rdf.Term) *value {
-			result := not(ifFound)
-			if len(args) == 1 {
-				return result
-			}
-			v := args[0].eval(row)
-			switch {
-			case v == nil:
-				return nil
-			case v.tag == "" && listed[member{v.kind, v.text}]:
-				return ifFound
-			case v.kind == kindOpaque && hasStrings:
-				result = nil
-			}
-			for _, other := range others {
-				switch equal(v, other.eval(row)) {
-				case yes:
-					return ifFound
-				case nil:
-					result = nil
-				}
-			}
-			return result
-		}
-	}
-}
-
 // relation is how two values stand. The zero relation means they cannot be compared.
 type relation uint8
 
@@ -142,7 +93,7 @@ func relate(a, b *value) relation {
 	case kindBoolean:
 		return relationOf(cmp.Compare(bit(a.truth), bit(b.truth)), true)
 	case kindMoment:
-		if a.typ == b.typ || isDateTime(a.typ) && isDateTime(b.typ) {
+		if shareScale(a, b) {
 			return relationOf(a.moment.Compare(b.moment), true)
 		}
 	case kindPeriod:
@@ -153,7 +104,19 @@ func relate(a, b *value) relation {
 	return 0
 }
 
-func isDateTime(typ xsd.Type) bool { return typ == xsd.DateTime || typ == xsd.DateTimeStamp }
+// shareScale reports whether two moments can be compared: those with a year all can, by their first instants.
+func shareScale(a, b *value) bool { return a.typ == b.typ || a.typ.HasYear() && b.typ.HasYear() }
+
+// widestZone is in seconds from UTC.
+const widestZone = 14 * 60 * 60
+
+// mayBeDuring reports whether a dateTime outside UTC falls on a date without a zone, wherever in the world that date is meant.
+// The W3C suite does not let such a dateTime count as later than the date.
+func mayBeDuring(instant, day *value) bool {
+	const lastEnd = 24*60*60 + widestZone
+	return instant.kind == kindMoment && instant.typ.IsDateTime() && instant.moment.Zone != 0 &&
+		day.typ == xsd.Date && !day.moment.HasZone && instant.moment.Unix() < day.moment.Unix()+lastEnd
+}
 
 func bit(b bool) int64 {
 	if b {
@@ -164,10 +127,11 @@ func bit(b bool) int64 {
 
 func comparison(wanted relation) builder {
 	return binary(func(_, a, b *value) *value {
-		if found := relate(a, b); found != 0 {
-			return boolean(found&wanted != 0)
+		found := relate(a, b)
+		if found == 0 || found == wanted && (found == greater && mayBeDuring(a, b) || found == less && mayBeDuring(b, a)) {
+			return nil
 		}
-		return nil
+		return boolean(found&wanted != 0)
 	})
 }
 
@@ -188,7 +152,6 @@ func equal(a, b *value) *value {
 		return nil
 	case a.typ == xsd.Date && b.typ == xsd.Date && a.moment.HasZone != b.moment.HasZone:
 		// A date without a zone could be in any, as the W3C suite has it.
-		const widestZone = 14 * 60 * 60
 		if math.Abs(a.moment.Unix()-b.moment.Unix()) <= widestZone {
 			return nil
 		}

@@ -3,72 +3,62 @@ package expr
 import (
 	"errors"
 	"fmt"
-	"regexp"
-	"regexp/syntax"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/sparql/regex"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // pattern is a compiled XPath regular expression.
 type pattern struct {
-	*regexp.Regexp
-	matches func(env *Env, text string) bool
-	// size counts the instructions, each of which may be run for each character.
-	size int
-	// resumed is made when a long text first needs it. It matches one character and then the pattern, as a group.
-	resumed *regexp.Regexp
+	*regex.Pattern
+	source string
 	// quoted is the q flag, which also makes a replacement plain text.
 	quoted bool
-	// matchesEmpty rules the pattern out for REPLACE.
-	matchesEmpty bool
+	// matchesEmpty rules the pattern out for REPLACE. It is nil until REPLACE asks.
+	matchesEmpty *value
 }
 
-func compilePattern(source, flags string) (*pattern, error) {
-	translated, err := translateRegex(source, flags)
-	if err != nil {
-		return nil, err
-	}
-	re, err := regexp.Compile(translated)
-	if err != nil {
-		return nil, explainRegexError(source, err)
-	}
-	tree, err := syntax.Parse(translated, syntax.Perl)
-	if err != nil {
-		return nil, explainRegexError(source, err)
-	}
-	p := &pattern{Regexp: re, size: programSize(tree), quoted: strings.Contains(flags, "q"), matchesEmpty: re.MatchString("")}
-	p.matches = p.fastMatcher(tree)
-	return p, nil
-}
-
-// fastMatcher does without the regexp engine for a pattern that is plain text,
-// anchored or not, as most in queries are.
-func (p *pattern) fastMatcher(tree *syntax.Regexp) func(*Env, string) bool {
-	found := strings.Contains
-	if tree.Op == syntax.OpConcat && len(tree.Sub) == 2 {
-		if tree.Sub[0].Op == syntax.OpBeginText {
-			tree, found = tree.Sub[1], strings.HasPrefix
-		} else if tree.Sub[1].Op == syntax.OpEndText {
-			tree, found = tree.Sub[0], strings.HasSuffix
-		}
-	}
-	literal := string(tree.Rune)
+// failMatch ends the request for an error of package regex, if there is one.
+func (e *Env) failMatch(err error) {
 	switch {
-	case tree.Op != syntax.OpLiteral:
-		return p.search
-	case tree.Flags&syntax.FoldCase == 0:
-		return func(_ *Env, text string) bool { return found(text, literal) }
-	case !isASCII(literal):
-		return p.search
+	case errors.Is(err, regex.ErrUnsupported):
+		e.fail(fault.Mark(ErrUnsupported, err))
+	case errors.Is(err, regex.ErrLimit):
+		e.fail(fault.Mark(ErrLimit, err))
+	default:
+		e.fail(err)
 	}
-	literal = strings.ToLower(literal)
-	return func(env *Env, text string) bool {
-		if isASCII(text) {
-			return found(strings.ToLower(text), literal)
-		}
-		return p.search(env, text)
+}
+
+// compilePattern returns nil for a pattern that is not valid, which is an error in SPARQL's sense.
+func (e *Env) compilePattern(source, flags string) *pattern {
+	compiled, err := regex.Compile(source, flags)
+	switch {
+	case errors.Is(err, regex.ErrInvalid):
+		e.warn("%v; it matches nothing", err)
+		return nil
+	case err != nil:
+		e.failMatch(err)
+		return nil
+	case strings.Contains(source, "\b"):
+		e.warn(`the regular expression %.60q has a backspace, which is what \b means in a SPARQL string; write \\b for a word boundary`, source)
 	}
+	return &pattern{Pattern: compiled, source: source, quoted: strings.Contains(flags, "q")}
+}
+
+func (p *pattern) matches(env *Env, text string) *value {
+	if env.err != nil {
+		// Where nothing interrupts, each further row could run up to the same limit.
+		return nil
+	}
+	found, err := p.Match(text, env.Interrupt)
+	if err != nil {
+		env.failMatch(err)
+		return nil
+	}
+	return boolean(found)
 }
 
 // patternFrom returns the function that gives a row's pattern, or nil if that
@@ -84,16 +74,14 @@ func patternFrom(env *Env, source node, flags []node) func(row []rdf.Term) *patt
 	lookUp := func(row []rdf.Term) *pattern {
 		s, f := source.eval(row), flag.eval(row)
 		if !s.isPlain() || !f.isPlain() {
+			if source.constant && s != nil && !s.isPlain() {
+				env.warn("the regular expression %.60s is not a plain string; it matches nothing", s.asTerm())
+			}
 			return nil
 		}
 		p, cached := cache[[2]string{s.text, f.text}]
 		if !cached {
-			var err error
-			p, err = compilePattern(s.text, f.text)
-			if err != nil && !errors.Is(err, errInvalidRegex) {
-				env.fail(err)
-				return nil
-			}
+			p = env.compilePattern(s.text, f.text)
 			if len(cache) == maxCached {
 				clear(cache)
 			}
@@ -108,11 +96,11 @@ func patternFrom(env *Env, source node, flags []node) func(row []rdf.Term) *patt
 	return lookUp
 }
 
-func regex(env *Env, args []node) evaluator {
+func matches(env *Env, args []node) evaluator {
 	patternOf := patternFrom(env, args[1], args[2:])
 	return func(row []rdf.Term) *value {
 		if v, p := args[0].eval(row), patternOf(row); v.is(kindString) && p != nil {
-			return boolean(p.matches(env, v.text))
+			return p.matches(env, v.text)
 		}
 		return nil
 	}
@@ -121,13 +109,33 @@ func regex(env *Env, args []node) evaluator {
 func replace(env *Env, args []node) evaluator {
 	result, patternOf := &built{env: env}, patternFrom(env, args[1], args[3:])
 	var template replacement
-	return func(row []rdf.Term) *value {
-		v, p, with := args[0].eval(row), patternOf(row), args[2].eval(row)
-		if !v.is(kindString) || p == nil || p.matchesEmpty || !with.isPlain() {
-			return nil
+	prepare := func(row []rdf.Term) bool {
+		p, with := patternOf(row), args[2].eval(row)
+		if p == nil || !with.isPlain() {
+			return false
+		}
+		if p.matchesEmpty == nil {
+			p.matchesEmpty = p.matches(env, "")
+			if p.matchesEmpty == yes {
+				env.warn("REPLACE gives no value, since its regular expression %.60q matches the empty string", p.source)
+			}
 		}
 		if template.pattern != p || template.source != with.text {
 			template = parseReplacement(p, with.text)
+			if len(template.texts) == 0 {
+				env.warn(`REPLACE gives no value, since in its replacement %.60q a $ must come before a digit, and a \ before $ or \`, with.text)
+			}
+		}
+		return p.matchesEmpty == no && len(template.texts) > 0
+	}
+	if allConstant(args[1:]) {
+		// This warns even if there are no rows.
+		prepare(nil)
+	}
+	return func(row []rdf.Term) *value {
+		v := args[0].eval(row)
+		if !v.is(kindString) || !prepare(row) {
+			return nil
 		}
 		if text, ok := template.apply(env, v.text); ok {
 			return result.setString(text, v.tag)
@@ -160,11 +168,11 @@ func parseReplacement(p *pattern, source string) replacement {
 			// A number takes further digits for as long as they name a group.
 			i++
 			group := int(source[i] - '0')
-			for isDigitAt(i+1) && group*10+int(source[i+1]-'0') <= max(p.NumSubexp(), 9) {
+			for isDigitAt(i+1) && group*10+int(source[i+1]-'0') <= max(p.Groups(), 9) {
 				i++
 				group = group*10 + int(source[i]-'0')
 			}
-			if group <= p.NumSubexp() {
+			if group <= p.Groups() {
 				r.texts, r.groups, text = append(r.texts, string(text)), append(r.groups, group), text[:0]
 			}
 		default:
@@ -176,15 +184,16 @@ func parseReplacement(p *pattern, source string) replacement {
 }
 
 func (r *replacement) apply(env *Env, text string) (string, bool) {
-	if len(r.texts) == 0 {
-		return "", false
-	}
 	// The matches are listed before they are replaced, and the list needs a bound too.
 	const maxOffsets = 8 << 20
-	limit := maxOffsets / (2 * (r.pattern.NumSubexp() + 1))
-	matches := r.pattern.findAll(env, text, limit+1)
+	limit := maxOffsets / (2 * (r.pattern.Groups() + 1))
+	matches, err := r.pattern.FindAll(text, limit+1, env.Interrupt)
+	if err != nil {
+		env.failMatch(err)
+		return "", false
+	}
 	if len(matches) == 0 {
-		return text, env.err == nil
+		return text, true
 	}
 	if len(matches) > limit {
 		env.fail(fmt.Errorf("%w: REPLACE found more than %d matches in one string", ErrLimit, limit))

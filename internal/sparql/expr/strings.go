@@ -39,6 +39,14 @@ func (b *built) setString(text, tag string) *value {
 	return b.out.setString(text, tag)
 }
 
+// setBounded is setString for a function whose result may be longer than any term.
+func (b *built) setBounded(function, text, tag string) *value {
+	if !b.env.allows(function, len(text)) {
+		return nil
+	}
+	return b.setString(text, tag)
+}
+
 // allows reports whether a function may build a string of n bytes.
 func (e *Env) allows(function string, n int) bool {
 	if n > maxString {
@@ -146,28 +154,29 @@ func cut(choose func(before, after string) string) builder {
 	})
 }
 
-func encodeForURI(env *Env, args []node) evaluator {
+var encodeForURI = percentEncoding("ENCODE_FOR_URI", func(c byte) bool {
+	return c|0x20-'a' < 26 || c-'0' < 10 || c == '-' || c == '_' || c == '.' || c == '~'
+})
+
+// percentEncoding builds a function that escapes all bytes but those that it keeps.
+func percentEncoding(name string, keeps func(c byte) bool) builder {
 	const digits = "0123456789ABCDEF"
-	result := &built{env: env}
-	return func(row []rdf.Term) *value {
-		v := args[0].eval(row)
-		if !v.is(kindString) {
+	return variadic(func(out *built, args []*value) *value {
+		v := args[0]
+		if v.kind != kindString {
 			return nil
 		}
 		var encoded strings.Builder
 		encoded.Grow(len(v.text))
 		for i := range len(v.text) {
-			if c := v.text[i]; c|0x20-'a' < 26 || c-'0' < 10 || c == '-' || c == '_' || c == '.' || c == '~' {
+			if c := v.text[i]; keeps(c) {
 				encoded.WriteByte(c)
 			} else {
 				encoded.Write([]byte{'%', digits[c>>4], digits[c&15]})
 			}
 		}
-		if !env.allows("ENCODE_FOR_URI", encoded.Len()) {
-			return nil
-		}
-		return result.setString(encoded.String(), "")
-	}
+		return out.setBounded(name, encoded.String(), "")
+	})
 }
 
 func concat(env *Env, args []node) evaluator {
