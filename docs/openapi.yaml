@@ -264,7 +264,7 @@ paths:
   /api/v1/prefixes:
     get:
       operationId: getPrefixes
-      summary: List the prefixes that terms in a pattern may use
+      summary: List the prefixes that SPARQL and the terms of a pattern may use undeclared
       responses:
         "200":
           description: IRIs by name. SPARQL gets them only by `declare`.
@@ -591,6 +591,11 @@ components:
       description: Results for SELECT and ASK; a graph for CONSTRUCT, DESCRIBE and the service description.
       headers:
         Triplemesh-Empty: { schema: { type: boolean }, description: "Set if the answer has no rows or triples, or is false." }
+        Triplemesh-Warning:
+          schema: { type: string }
+          description: >-
+            One for each thing in the request that is legal but unlikely to be meant, percent-encoded. It is a trailer if it
+            comes up after the answer has begun. The 204 of an update and the stream of a subscription have it too.
       content:
         application/sparql-results+json: {}
         application/sparql-results+xml: {}
@@ -641,6 +646,7 @@ components:
             skipped: { type: integer }
             problems: { type: array, items: { type: string }, maxItems: 1000, description: "The first skips, if they were not streamed." }
             graphs: { type: array, items: { type: string }, description: The fresh IRIs that a publish gave to loose triples. }
+            warnings: { type: array, items: { type: string }, maxItems: 8, description: The warnings of an update. }
         error: { $ref: "#/components/schemas/Error" }
     Subscription:
       type: object

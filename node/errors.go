@@ -6,6 +6,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
@@ -21,12 +22,12 @@ var (
 	ErrInvalid = source.ErrInvalid
 )
 
-// markSyntax makes a syntax error in the caller's own text ErrInvalid.
+// markSyntax makes a syntax error or an unknown function in the caller's own text ErrInvalid.
 func markSyntax(err error) error {
 	_, inDocument := errors.AsType[*rdfio.SyntaxError](err)
 	_, inQuery := errors.AsType[*syntax.Error](err)
 	_, fetched := errors.AsType[*sparql.OperationError](err)
-	if (inDocument || inQuery) && !fetched {
+	if (inDocument || inQuery || errors.Is(err, expr.ErrUnsupported)) && !fetched {
 		return fault.Mark(ErrInvalid, err)
 	}
 	return err

@@ -21,16 +21,19 @@ type QueryOptions struct {
 	// Inferred has a query or a subscription also see the triples that Reason has
 	// inferred, in the unnamed graph. An update never sees them.
 	Inferred bool
+	// Warnings, unless nil, collects the request's warnings, which otherwise go to the node's log.
+	Warnings *Warnings
 }
 
 // Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
-// the reading of the Result, which must be closed.
+// the reading of the Result, which must be closed. As on the command line,
+// common prefixes such as rdfs: need no declaring, here or in an update or a subscription.
 func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
 	engine := n.api.Engine("")
 	if options.Inferred {
 		engine.Store = source.WithInferred(engine.Store)
 	}
-	result, err := engine.Query(ctx, query, sparql.Options{Base: options.Base, Union: options.Union})
+	result, err := engine.Query(ctx, query, n.engineOptions(options))
 	if err != nil {
 		return nil, markSyntax(err)
 	}
@@ -39,7 +42,7 @@ func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*
 
 // Update carries out a SPARQL 1.1 update as one write: all of it, or none.
 func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
-	_, err := n.api.Engine("").Update(ctx, update, sparql.Options{Base: options.Base, Union: options.Union})
+	_, err := n.api.Engine("").Update(ctx, update, n.engineOptions(options))
 	return markSyntax(err)
 }
 

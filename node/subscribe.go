@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -74,14 +75,19 @@ func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options S
 	if query == "" {
 		return nil, fault.Mark(ErrInvalid, errors.New("the query is empty"))
 	}
+	shared := n.engineOptions(options.QueryOptions)
 	interest := source.Interest{
 		Query: query, Base: options.Base, Union: options.Union, Initial: options.Initial, Notify: source.Notify(options.Notify),
-		Inferred: options.Inferred,
+		Inferred: options.Inferred, Prefixes: shared.Prefixes,
 	}
 	if options.Chain {
 		interest.Match = source.MatchChain
 	}
-	return n.subscribe(ctx, name, interest)
+	subscription, err := n.subscribe(ctx, name, interest)
+	if err == nil {
+		sparql.Review(ctx, query, shared)
+	}
+	return subscription, err
 }
 
 func (n *Node) subscribe(ctx context.Context, name string, interest source.Interest) (*Subscription, error) {

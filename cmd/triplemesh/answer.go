@@ -13,6 +13,7 @@ func (a *app) printAnswer(answer *client.Answer) error {
 	if err := a.copyAnswer(answer); err != nil {
 		return err
 	}
+	a.warn(answer.Warnings()...)
 	a.warn(answer.Stale())
 	a.sayPlan(answer.Plan)
 	return nil
@@ -35,8 +36,10 @@ func (a *app) sayPlan(plan string) {
 	}
 }
 
-func (a *app) warn(warning string) {
-	if warning != "" {
-		a.say("warning: %s", warning)
+func (a *app) warn(warnings ...string) {
+	for _, warning := range warnings {
+		if warning != "" {
+			a.say("warning: %s", warning)
+		}
 	}
 }

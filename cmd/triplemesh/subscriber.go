@@ -86,6 +86,7 @@ func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
 		s.say("resumed %s", feed.Name)
 	} else {
 		s.say("subscribed %s", feed.Name)
+		s.warn(feed.Warnings()...)
 		if i := s.interest; i.Query != "" && !i.Union && i.Match != source.MatchChain && !namesGraphs.MatchString(i.Query) {
 			s.say("hint: the default graph is the unnamed graph; add --union or use GRAPH to hear published events too")
 		}

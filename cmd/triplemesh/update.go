@@ -23,8 +23,9 @@ func (a *app) updateCommand() *cobra.Command {
 	verb.RunE = func(verb *cobra.Command, args []string) error {
 		return a.runOperation(verb, target, flags, args, func(ctx context.Context, c *client.Client, update client.Operation) error {
 			meter := a.startMeter()
-			defer meter.stop()
-			_, err := c.Update(ctx, update, meter.showReport)
+			result, err := c.Update(ctx, update, meter.showReport)
+			meter.stop()
+			a.warn(result.Warnings...)
 			return err
 		})
 	}

@@ -78,6 +78,8 @@ type Result struct {
 	Problems []string `json:"problems,omitempty"`
 	// Graphs lists the fresh IRIs that a publish gave to loose triples, at most one for each document.
 	Graphs []string `json:"graphs,omitempty"`
+	// Warnings are those of an update, in place of HeaderWarning.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Count is the reply from PathCount.

@@ -49,6 +49,8 @@ type Options struct {
 	Explain bool
 	// Progress, unless nil, hears how much of an update has been delivered.
 	Progress func(done, total int64)
+	// Warnings, unless nil, collects the request's.
+	Warnings *Warnings
 	// Account, unless nil, is charged in place of a new one from Engine.Memory. The caller closes it.
 	Account *memory.Account
 

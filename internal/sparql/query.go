@@ -10,6 +10,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -100,13 +101,16 @@ func (e *Engine) start(ctx context.Context, text string, options Options) (*Resu
 
 func (e *Engine) config(src source.Source, options Options) eval.Config {
 	return eval.Config{
-		Source: src, Fetcher: e.Fetcher, Account: options.Account, Scratch: e.Scratch, Now: time.Now(),
+		Source: src, Fetcher: e.Fetcher, Account: options.Account, Scratch: e.Scratch, Now: time.Now(), Warn: options.Warnings.add,
 		Strategy: options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain, Trace: options.Trace,
 	}
 }
 
-// prepare plans and compiles a selection.
+// prepare reviews, plans and compiles a selection.
 func prepare(ctx context.Context, s *syntax.Select, options plan.Options, config eval.Config) (*eval.Execution, error) {
+	if err := review(ctx, s, expr.Env{Base: config.Base, Now: config.Now, Warn: config.Warn}); err != nil {
+		return nil, err
+	}
 	options.Source = config.Source
 	switch config.Strategy {
 	case JoinBind:

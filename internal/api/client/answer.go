@@ -97,5 +97,8 @@ func (a *Answer) Stale() string {
 	return cmp.Or(a.resp.Header.Get(api.HeaderStale), a.resp.Trailer.Get(api.HeaderStale))
 }
 
+// Warnings returns those of an answer, as far as it has been read.
+func (a *Answer) Warnings() []string { return api.WarningsIn(a.resp) }
+
 // Close gives up whatever is unread, which stops the node's work on it.
 func (a *Answer) Close() { closeBody(a.resp) }

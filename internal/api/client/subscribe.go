@@ -75,6 +75,9 @@ func (c *Client) openFeed(ctx context.Context, name string, interest source.Inte
 	return feed, nil
 }
 
+// Warnings returns those about the subscription's query.
+func (f *Feed) Warnings() []string { return api.WarningsIn(f.resp) }
+
 // Next waits for a notification, and returns it with those that came along with it.
 // An *api.Missed ends the feed.
 func (f *Feed) Next() ([]api.Notification, error) {

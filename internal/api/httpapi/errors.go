@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/sparql"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
@@ -25,6 +26,7 @@ var statusOfError = []struct {
 }{
 	{source.ErrInvalid, http.StatusBadRequest},
 	{source.ErrInterest, http.StatusBadRequest},
+	{expr.ErrUnsupported, http.StatusBadRequest},
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
 	{fault.ErrConflict, http.StatusConflict},

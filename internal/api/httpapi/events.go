@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
@@ -112,6 +113,9 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 	if err != nil {
 		return openedFeed{}, err
 	}
+	warnings := new(sparql.Warnings)
+	sparql.Review(x.ctx, interest.Query, sparql.Options{Base: interest.Base, Prefixes: interest.Prefixes, Warnings: warnings})
+	x.sendWarnings(warnings)
 	return openedFeed{feed, source.Subscription{Name: feed.Name(), Interest: interest, Durable: name != ""}}, nil
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -121,9 +122,9 @@ func (x *exchange) iris(name string) ([]rdf.Term, error) {
 	return terms, nil
 }
 
-// declaredPrefixes reads the prefixes that SPARQL text may use, each given as NAME:IRI.
+// declaredPrefixes reads the prefixes that SPARQL text may use: the common ones, and any given as NAME:IRI.
 func (x *exchange) declaredPrefixes() (map[string]string, error) {
-	prefixes := map[string]string{}
+	prefixes := rdfio.CommonPrefixes()
 	for _, declaration := range x.params["declare"] {
 		name, iri, _ := strings.Cut(declaration, ":")
 		if _, err := parseIRI("declared prefix", iri); err != nil {

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -33,6 +34,9 @@ func describeService(x *exchange) error {
 	}
 	state("supportedLanguage", serviceNamespace, "SPARQL10Query", "SPARQL11Query", "SPARQL11Update")
 	state("feature", serviceNamespace, "BasicFederatedQuery")
+	for _, function := range expr.Functions() {
+		state("extensionFunction", "", function.Value())
+	}
 	state("defaultEntailmentRegime", "http://www.w3.org/ns/entailment/", "Simple")
 	state("resultFormat", formatNamespace, resultFormatNames...)
 	state("resultFormat", formatNamespace, rdfFormatNames...)

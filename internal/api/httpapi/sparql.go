@@ -109,6 +109,7 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
+	options.Warnings = new(sparql.Warnings)
 	options.Account, err = x.account()
 	return s.backend.Engine(via), options, err
 }
@@ -129,10 +130,11 @@ func (s *Server) update(x *exchange, text string) error {
 		return err
 	}
 	if !report.streaming {
+		x.sendWarnings(options.Warnings)
 		x.status = http.StatusNoContent
 		return nil
 	}
-	return report.succeed(api.Result{Put: result.Inserted, Deleted: result.Deleted})
+	return report.succeed(api.Result{Put: result.Inserted, Deleted: result.Deleted, Warnings: options.Warnings.List()})
 }
 
 func (s *Server) query(x *exchange, text string) error {
@@ -167,6 +169,9 @@ func (s *Server) query(x *exchange, text string) error {
 		return err
 	}
 	defer result.Close()
+	// Those about the text are known by now, and those about the data only at the end.
+	x.sendWarnings(options.Warnings)
+	defer x.sendWarnings(options.Warnings)
 
 	if result.Form == sparql.Construct || result.Form == sparql.Describe {
 		format := graphFormats.choose(x)

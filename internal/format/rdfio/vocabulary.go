@@ -56,6 +56,9 @@ func CommonPrefixes() map[string]string {
 		"wd":      "http://www.wikidata.org/entity/",
 		"wdt":     "http://www.wikidata.org/prop/direct/",
 		"qudt":    "http://qudt.org/schema/qudt/",
+		"fn":      "http://www.w3.org/2005/xpath-functions#",
+		"math":    "http://www.w3.org/2005/xpath-functions/math#",
+		"afn":     "http://jena.apache.org/ARQ/function#",
 		"unit":    "http://qudt.org/vocab/unit/",
 	}
 }

@@ -42,6 +42,8 @@ type Config struct {
 	// Base and Now are for IRI() and NOW().
 	Base string
 	Now  time.Time
+	// Warn, unless nil, hears the warnings of expressions, from any goroutine.
+	Warn func(warning string)
 	// Strategy, BatchSize and SpillBytes, unless zero, override the evaluator's choices.
 	// The sizes at which it changes its ways shrink with BatchSize, so that a small graph reaches them too.
 	Strategy   Strategy
@@ -151,7 +153,7 @@ func (x *Execution) cleanUp() {
 // env returns the Env of a worker of cores.Split. That of worker 0 also serves whatever is not split.
 func (x *Execution) env(worker int) *expr.Env {
 	for len(x.envs) <= worker {
-		x.envs = append(x.envs, &expr.Env{Base: x.config.Base, Now: x.config.Now, Interrupt: func() error { return x.ctx.Err() }})
+		x.envs = append(x.envs, &expr.Env{Base: x.config.Base, Now: x.config.Now, Warn: x.config.Warn, Interrupt: func() error { return x.ctx.Err() }})
 	}
 	return x.envs[worker]
 }

@@ -47,7 +47,7 @@ func (t translator) group(written *syntax.Group) *group {
 				}
 			}
 		case *syntax.Filter:
-			g.filters = t.appendConjuncts(g.filters, e.Expr)
+			g.filters = t.appendConjuncts(g.filters, expr.Simplify(e.Expr))
 		case *syntax.Optional:
 			g.closeStage().optional = t.group(e.Group)
 		case *syntax.Minus:
@@ -213,7 +213,7 @@ func (t translator) appendConjuncts(filters []*expression, e syntax.Expr) []*exp
 
 func (t translator) expression(written syntax.Expr) *expression {
 	out := &expression{}
-	out.expr = syntax.Rewrite(written, func(e syntax.Expr) syntax.Expr {
+	out.expr = syntax.Rewrite(expr.Simplify(written), func(e syntax.Expr) syntax.Expr {
 		switch e := e.(type) {
 		case syntax.Var:
 			out.mentioned = out.mentioned.with(t.layout.slot(e))

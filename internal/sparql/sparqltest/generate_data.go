@@ -46,13 +46,16 @@ var (
 		slices.Concat(
 			literals(xsd.DateTime, "2000-01-01T00:00:00Z", "2000-01-01T01:00:00+01:00", "1999-12-31T23:59:59.5", "-0044-03-15T12:00:00Z"),
 			literals(xsd.Date, "2000-01-01", "2000-01-01Z", "1969-07-20", "2000-02-30"), literals(xsd.GYear, "2000", "12000"),
+			literals(xsd.GYearMonth, "2000-01", "1999-12-05:00"), literals(xsd.Time, "00:00:00"), literals(xsd.GMonthDay, "--01-01"),
+			literals(xsd.DateTimeStamp, "2000-01-02T09:00:00+01:00"),
 		),
 		slices.Concat(
-			literals(xsd.String, "", "a", "a b", "ab", "Ab", "a\"b", "a\x00b", "b", "11", "éa", "東京", "東京都", "京都", "مرحبا", "𝄞b", "\uff5eb",
+			literals(xsd.String, "", "a", "a b", "ab", "Ab", "a\"b", "a\x00b", "b", "11", "éa", "東京", "東京都", "京都", "é aa", "مرحبا", "𝄞b", "\uff5eb",
 				"a"+padding+"a", "a"+padding+"b", "a"+padding+"x"+padding+"b", "a"+padding+"y"+padding+"b"),
 			[]rdf.Term{`"ab"@en`, `"ab"@EN`, `"b"@en-GB`, `"東京"@ja`, rdf.LangLiteral("a"+padding+"b", "ja")},
 		),
 		{xsd.True, xsd.False, rdf.TypedLiteral("1", xsd.Boolean.IRI()), rdf.TypedLiteral("ab", rdf.IRI(namespace+"type"))},
+		slices.Concat(literals(xsd.DayTimeDuration, "PT1H", "-PT0.5S", "P1D"), literals(xsd.Duration, "PT60M", "P1M", "P1Y"), literals(xsd.YearMonthDuration, "P12M")),
 	}
 )
 
@@ -120,7 +123,9 @@ func (g *generator) resource() rdf.Term {
 	return pick(g, nodes...)
 }
 
-const prologue = "PREFIX : <" + namespace + "> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n"
+const prologue = "PREFIX : <" + namespace + "> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n" +
+	"PREFIX fn: <http://www.w3.org/2005/xpath-functions#> PREFIX math: <http://www.w3.org/2005/xpath-functions/math#>\n" +
+	"PREFIX afn: <http://jena.apache.org/ARQ/function#>\n"
 
 // oneOf writes one of the terms in SPARQL.
 func (g *generator) oneOf(terms []rdf.Term) string {

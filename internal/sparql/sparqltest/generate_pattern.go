@@ -174,7 +174,13 @@ func (g *generator) condition(text string, at place) string {
 		}
 		return left + pick(g, " < ", " <= ", " > ", " >= ", " <= ", " >= ", " = ", " != ") + right
 	}
-	switch choice := g.random.IntN(20); {
+	switch choice := g.random.IntN(23); {
+	case choice == 20:
+		return g.chain(pick(g, x, x, "STR("+x+")"), g.values)
+	case choice == 21:
+		return pick(g, g.chain(node, nodes), g.chain(x, pick(g, literalFamilies...)))
+	case choice == 22:
+		return compared(g.functionCall(x, node), g.oneOf(g.values))
 	case choice < 4:
 		return compared(x, g.oneOf(g.values))
 	case choice < 6:
@@ -207,19 +213,20 @@ func (g *generator) textTest(subject string, terms []rdf.Term) string {
 	tag := g.maybe(10, "@en")
 	switch g.random.IntN(6) {
 	case 0, 1:
-		return fmt.Sprintf("STRSTARTS(%s, %s%s)", subject, rdf.Literal(prefix), tag)
+		return fmt.Sprintf("%s(%s, %s%s)", pick(g, "STRSTARTS", "fn:starts-with"), subject, rdf.Literal(prefix), tag)
 	case 2, 3:
-		return fmt.Sprintf("STRENDS(%s, %s%s)", subject, rdf.Literal(suffix), tag)
+		return fmt.Sprintf("%s(%s, %s%s)", pick(g, "STRENDS", "fn:ends-with"), subject, rdf.Literal(suffix), tag)
 	case 4:
 		return fmt.Sprintf("CONTAINS(%s, %s)", subject, rdf.Literal(suffix))
 	default:
-		pattern := pick(g, "^"+prefix, suffix+"$", "^"+prefix+"?", "^"+prefix+"|b")
-		return fmt.Sprintf("REGEX(%s, %s%s)", subject, rdf.Literal(pattern), g.maybe(30, pick(g, `, "i"`, `, "m"`, `, "q"`)))
+		pattern := pick(g, "^"+prefix, suffix+"$", "^"+prefix+"?", "^"+prefix+"|b",
+			pick(g, `\b`+suffix+"$", "^"+prefix+`\b`, `(.)\1`, `^(.)\1|`+suffix+"$", `^\x61`, `\u0062$`, "^"+prefix+"[[:alpha:]]{,1}$", "^"+prefix+"(?!b)", "^("))
+		return fmt.Sprintf("%s(%s, %s%s)", pick(g, "REGEX", "fn:matches"), subject, rdf.Literal(pattern), g.maybe(30, pick(g, `, "i"`, `, "m"`, `, "q"`)))
 	}
 }
 
 func (g *generator) expression(text string, at place) string {
 	x, v := g.variable(text, valueVars), g.variable(text, allVars)
-	return pick(g, v, x+" + 1", "STR("+v+")", "COALESCE("+v+", "+x+")", "DATATYPE("+x+")", g.oneOf(g.values), g.oneOf(nodes),
+	return pick(g, v, x+" + 1", "STR("+v+")", "COALESCE("+v+", "+x+")", "DATATYPE("+x+")", g.functionCall(x, v), g.oneOf(g.values), g.oneOf(nodes),
 		g.condition(text, at.deeper()), "IF("+g.condition(text, at.deeper())+", "+x+", :a)")
 }

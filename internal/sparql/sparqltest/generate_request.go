@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
 func (g *generator) query() string {
@@ -128,8 +130,10 @@ func (g *generator) selection(at place, dataset string, isSubquery bool) string 
 func (g *generator) aggregate(where string) string {
 	distinct, v := g.maybe(30, "DISTINCT "), g.variable(where, allVars)
 	exact := "COALESCE(xsd:decimal(" + v + "), 1)"
+	duration := "COALESCE(xsd:dayTimeDuration(" + v + "), " + g.oneOf(literals(xsd.DayTimeDuration, "PT1M")) + " * " + exact + ")"
 	return pick(g, "COUNT(*)", "COUNT(*)", "COUNT("+distinct+v+")", "COUNT("+distinct+v+")", "MIN("+v+")", "MAX("+distinct+v+")",
-		"SUM("+distinct+exact+")", "AVG("+exact+")", "SUM(STRLEN("+v+"))", "STRLEN(GROUP_CONCAT("+distinct+v+"))", "isIRI(SAMPLE(:a))")
+		"SUM("+distinct+exact+")", "AVG("+exact+")", "SUM(STRLEN("+v+"))", "STRLEN(GROUP_CONCAT("+distinct+v+"))", "isIRI(SAMPLE(:a))",
+		pick(g, "SUM(", "AVG(")+distinct+duration+")")
 }
 
 func (g *generator) template(where string, blanks, quads bool) string {

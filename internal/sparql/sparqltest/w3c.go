@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -124,7 +125,7 @@ func (c *w3cTest) load(file, graph rdf.Term) []rdf.Quad {
 }
 
 func (c *w3cTest) syntax() error {
-	text, options := c.text(c.Action), syntax.Options{Base: c.Action.Value()}
+	text, options := c.text(c.Action), syntax.Options{Base: c.Action.Value(), Prefixes: rdfio.CommonPrefixes()}
 	var err error
 	if path.Ext(c.Action.Value()) == ".ru" {
 		_, err = syntax.ParseUpdate(text, options)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -329,6 +330,7 @@ func (c *compiler) path(from syntax.Node, path *syntax.Path, to syntax.Node, in 
 
 // formula compiles an expression. Its setting is empty in SELECT.
 func (c *compiler) formula(x syntax.Expr, scope map[syntax.Var]int, in setting) *formula {
+	x = expr.Simplify(x)
 	f := &formula{expr: x, scope: scope}
 	c.formulas = append(c.formulas, f)
 	syntax.Walk(x, func(x syntax.Expr) bool {

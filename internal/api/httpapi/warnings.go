@@ -1,0 +1,20 @@
+package httpapi
+
+import (
+	"net/http"
+
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/sparql"
+)
+
+// sendWarnings puts those that are new in the response: as headers, or as trailers once it has begun.
+func (x *exchange) sendWarnings(warnings *sparql.Warnings) {
+	name := api.HeaderWarning
+	if x.begun {
+		name = http.TrailerPrefix + name
+	}
+	sent := len(x.header()[api.HeaderWarning]) + len(x.header()[http.TrailerPrefix+api.HeaderWarning])
+	for _, warning := range warnings.List()[sent:] {
+		x.header().Add(name, api.EncodeWarning(warning))
+	}
+}
