@@ -29,17 +29,22 @@ const (
 
 // fileList is the files that a put's arguments name.
 type fileList struct {
-	ctx     context.Context
-	console *console
-	paths   []string
-	size    int64
+	ctx      context.Context
+	console  *console
+	contexts *contextFiles
+	paths    []string
+	size     int64
 	// streamed is set if some file has no size, such as a pipe.
 	streamed bool
 	notRDF   int64
 }
 
-func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error) {
-	list := &fileList{ctx: ctx, console: &a.console}
+func (a *app) uploadOfFiles(ctx context.Context, args []string, contexts *contextFiles) (*upload, error) {
+	given, err := contexts.readGiven(ctx)
+	if err != nil {
+		return nil, err
+	}
+	list := &fileList{ctx: ctx, console: &a.console, contexts: contexts}
 	for _, arg := range args {
 		if err := list.add(arg); err != nil {
 			return nil, err
@@ -57,7 +62,13 @@ func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error)
 		input.size = list.size
 	}
 	input.documents = func(yield func(client.Document, error) bool) {
+		if !yieldContexts(given, yield) {
+			return
+		}
 		for _, path := range list.paths {
+			if !yieldContexts(contexts.beside(ctx, path), yield) {
+				return
+			}
 			name, file, err := openInput(path)
 			if err != nil {
 				yield(client.Document{}, err)
@@ -72,6 +83,15 @@ func (a *app) uploadOfFiles(ctx context.Context, args []string) (*upload, error)
 		}
 	}
 	return input, nil
+}
+
+func yieldContexts(files []contextFile, yield func(client.Document, error) bool) bool {
+	for _, file := range files {
+		if !yield(client.Context(file.url, file.text), nil) {
+			return false
+		}
+	}
+	return true
 }
 
 // fileIRI returns the base of a file's relative IRIs, or "" if it has none.
@@ -162,7 +182,10 @@ func (l *fileList) addEntry(path string, info fs.FileInfo, within []fs.FileInfo)
 		l.skip(path, "not a file")
 		return nil
 	}
-	isRDF, err := holdsRDF(l.ctx, path)
+	if l.contexts.isGiven(info) {
+		return nil
+	}
+	isRDF, err := holdsRDF(l.ctx, path, l.contexts)
 	if isRDF {
 		l.addFile(path, info)
 	} else if err == nil {
@@ -179,8 +202,8 @@ func (l *fileList) skip(path, reason string) {
 }
 
 // holdsRDF trusts an extension that only RDF has. Any other file counts if it
-// starts with more good statements than bad ones.
-func holdsRDF(ctx context.Context, path string) (bool, error) {
+// starts with more good statements than bad ones, or refers to a JSON-LD context.
+func holdsRDF(ctx context.Context, path string, contexts *contextFiles) (bool, error) {
 	name := strings.ToLower(filepath.Base(path)) + "."
 	if _, known := rdfio.FormatByFileName(path); known && !strings.Contains(name, ".xml.") && !strings.Contains(name, ".json.") {
 		return true, nil
@@ -198,30 +221,27 @@ func holdsRDF(ctx context.Context, path string) (bool, error) {
 		return false, nil
 	}
 
-	ctx, enough := context.WithCancel(ctx)
+	trial, enough := context.WithCancel(ctx)
 	defer enough()
-	good, bad, linksContext := 0, 0, false
-	err = rdfio.Parse(ctx, content, rdfio.Options{
-		Name:    path,
-		Base:    "file:///",
-		Lenient: true,
+	good, bad := 0, 0
+	err = rdfio.Parse(trial, content, rdfio.Options{
+		Name:     path,
+		Base:     "file:///",
+		Lenient:  true,
+		Contexts: contexts.given,
 		OnSkip: func(*rdfio.SyntaxError) {
 			bad++
 			if bad == maxSniffFaults {
 				enough()
 			}
 		},
-		FetchContext: func(context.Context, string) (io.ReadCloser, error) {
-			linksContext = true
-			return nil, errors.ErrUnsupported
-		},
 	}, func(quads []rdf.Quad) error {
 		good += len(quads)
 		enough()
-		return ctx.Err()
+		return trial.Err()
 	})
 	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
 		return false, err
 	}
-	return linksContext || good > bad, nil
+	return good > bad || len(contexts.references(ctx, path)) > 0, nil
 }

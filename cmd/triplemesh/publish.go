@@ -22,17 +22,17 @@ stored already.`,
 	}
 	options := client.PutOptions{Publish: true}
 	graph := verb.Flags().String("graph", "", "put statements that name no graph into this `IRI` (default: a fresh one)")
-	addDocumentFlags(verb, &options)
+	contexts := a.addDocumentFlags(verb, &options)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		if err := a.completePutOptions(&options, *graph); err != nil {
+		if err := a.completePutOptions(&options, contexts, *graph); err != nil {
 			return err
 		}
 		if *graph != "" && options.Graph == "" {
 			return usagef("an event needs a named graph; use put for the unnamed one")
 		}
-		input, err := a.uploadOfFiles(verb.Context(), args)
+		input, err := a.uploadOfFiles(verb.Context(), args, contexts)
 		if err != nil {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -24,17 +25,21 @@ func (a *app) putCommand() *cobra.Command {
 Files are N-Triples, N-Quads, Turtle, TriG, RDF/XML or JSON-LD, plain or as gz,
 bz2 or zst. Putting the same file again changes nothing.
 
+A JSON-LD context is read from beside its document or from --context. The node
+fetches any other, if its --allow-url lets it.
+
 Terms are written as in Turtle (<iri>, '"text"@en', 42, rdf:type, a) or as a
 bare absolute IRI.`,
 		Example: `  triplemesh put people.ttl dumps/
   curl -s https://example.org/data.nt.gz | triplemesh put --graph https://example.org/data -
+  triplemesh put --context https://schema.org=schemaorg.jsonld recipe.jsonld
   triplemesh put https://example.org/ada foaf:name '"Ada"@en'`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	var options client.PutOptions
 	flags := verb.Flags()
 	graph := flags.String("graph", "", "put statements that name no graph into this `IRI`")
-	addDocumentFlags(verb, &options)
+	contexts := a.addDocumentFlags(verb, &options)
 	flags.StringVar(&options.Charset, "charset", "", "decode files from this `ENCODING`, such as windows-1252 (default: as they declare, or UTF-8)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
 	flags.BoolVar(&options.KeepLabels, "keep-labels", false, "keep blank node labels as they are, as when restoring a dump")
@@ -43,7 +48,7 @@ bare absolute IRI.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) (err error) {
-		if err := a.completePutOptions(&options, *graph); err != nil {
+		if err := a.completePutOptions(&options, contexts, *graph); err != nil {
 			return err
 		}
 
@@ -55,7 +60,7 @@ bare absolute IRI.`,
 				options.Graph = ""
 			}
 		} else {
-			input, err = a.uploadOfFiles(verb.Context(), args)
+			input, err = a.uploadOfFiles(verb.Context(), args, contexts)
 		}
 		if err != nil {
 			return err
@@ -66,22 +71,29 @@ bare absolute IRI.`,
 }
 
 // addDocumentFlags adds those that put and publish share.
-func addDocumentFlags(verb *cobra.Command, options *client.PutOptions) {
+func (a *app) addDocumentFlags(verb *cobra.Command, options *client.PutOptions) *contextFiles {
 	flags := verb.Flags()
 	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
+	flags.StringVar(&options.Direction, "direction", "", "store JSON-LD's @direction as `FORM`: tag, i18n-datatype, compound-literal or ignore (default: tag)")
+	return a.addContextFlag(verb)
 }
 
-// completePutOptions checks them, and --graph.
-func (a *app) completePutOptions(options *client.PutOptions, graph string) (err error) {
+// completePutOptions checks them, and --graph, and tells contexts how documents are read.
+func (a *app) completePutOptions(options *client.PutOptions, contexts *contextFiles, graph string) (err error) {
 	options.Graph, err = a.parseGraph(graph)
 	if err != nil {
 		return err
 	}
-	if _, known := rdfio.FormatByName(options.Format); !known && options.Format != "" {
+	format, known := rdfio.FormatByName(options.Format)
+	if !known && options.Format != "" {
 		return usagef("--format must be nt, nq, ttl, trig, rdfxml or jsonld, not %q", options.Format)
 	}
 	options.Base = strings.TrimSuffix(strings.TrimPrefix(options.Base, "<"), ">")
+	if _, err := jsonld.ParseDirection(options.Direction); err != nil {
+		return usagef("--%w", err)
+	}
+	contexts.reading = rdfio.Options{Format: format, Base: options.Base, Charset: options.Charset}
 	return nil
 }
 
@@ -99,6 +111,9 @@ func (a *app) upload(ctx context.Context, c *client.Client, input *upload, optio
 	return c.Put(ctx, input.documents, options, func(report api.Report) {
 		if report.Skipped != "" {
 			a.say("skipped %s", report.Skipped)
+		}
+		if report.Ignored != "" {
+			a.say("%s", report.Ignored)
 		}
 		meter.showUpload(report, input.sent.Load(), input.size)
 	})

@@ -60,6 +60,7 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 	flags.IntVar(&options.Bucket, "bucket", 1000, "split a leaf of the trie above `ENTRIES`")
 	flags.Uint64Var(&options.Seed, "seed", 1, "draw random choices from seed `N`")
 	flags.StringVar(&plot, "plot", "", "write the plot to `FILE` (default EXPERIMENT.svg)")
+	contexts := a.addContextFlag(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
 		if err := options.Validate(); err != nil {
@@ -68,15 +69,15 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 		if plot == "" {
 			plot = args[0] + ".svg"
 		}
-		return a.simulate(verb.Context(), experiment.All[slices.Index(names, args[0])], args[len(args)-1], plot, options)
+		return a.simulate(verb.Context(), experiment.All[slices.Index(names, args[0])], args[len(args)-1], plot, contexts, options)
 	}
 	return verb
 }
 
-func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot string, options experiment.Options) (err error) {
+func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot string, contexts *contextFiles, options experiment.Options) (err error) {
 	var quads []rdf.Quad
 	if e.ReadsData() {
-		quads, err = readAllQuads(ctx, path)
+		quads, err = readAllQuads(ctx, path, contexts)
 		if err != nil {
 			return err
 		}
@@ -102,13 +103,17 @@ func (a *app) simulate(ctx context.Context, e experiment.Experiment, path, plot 
 	return nil
 }
 
-func readAllQuads(ctx context.Context, path string) (quads []rdf.Quad, err error) {
+func readAllQuads(ctx context.Context, path string, contexts *contextFiles) (quads []rdf.Quad, err error) {
+	found, err := contexts.forLocalReading(ctx, path)
+	if err != nil {
+		return nil, err
+	}
 	name, file, err := openInput(path)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	err = rdfio.Parse(ctx, file, rdfio.Options{Name: name, Base: fileIRI(path)}, func(batch []rdf.Quad) error {
+	err = rdfio.Parse(ctx, file, rdfio.Options{Name: name, Base: fileIRI(path), Contexts: found}, func(batch []rdf.Quad) error {
 		quads = append(quads, batch...)
 		if len(quads) > maxSimQuads {
 			return usagef("%s: a simulation takes at most %d quads", name, maxSimQuads)

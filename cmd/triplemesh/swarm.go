@@ -34,6 +34,7 @@ the same --data DIR. The others are DIR/node2, DIR/node3 and so on.`,
 	flags.IntVar(&s.size, "nodes", 5, "run `N` nodes")
 	flags.StringVar(&s.config.DataDir, "data", "", "keep the swarm in `DIR` (default: a temporary folder, removed at the end)")
 	flags.StringVar(&s.address, "api", "", "serve the first node's HTTP on `HOST:PORT` (default "+defaultAPI+")")
+	contexts := a.addContextFlag(verb)
 	options := addNodeFlags(verb, &s.config, "warn")
 
 	verb.RunE = func(verb *cobra.Command, files []string) (err error) {
@@ -44,7 +45,7 @@ the same --data DIR. The others are DIR/node2, DIR/node3 and so on.`,
 			return err
 		}
 		if len(files) > 0 {
-			s.input, err = a.uploadOfFiles(verb.Context(), files)
+			s.input, err = a.uploadOfFiles(verb.Context(), files, contexts)
 			if err != nil {
 				return err
 			}

@@ -5,10 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"mime"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -17,7 +19,8 @@ import (
 const (
 	acceptRDF = "text/turtle, application/n-triples, application/trig;q=0.9, application/n-quads;q=0.9, " +
 		"application/rdf+xml;q=0.8, application/ld+json;q=0.7, */*;q=0.1"
-	acceptContext = "application/ld+json, application/json;q=0.9"
+	// contextRelation links plain JSON to the context that makes it JSON-LD.
+	contextRelation = "http://www.w3.org/ns/json-ld#context"
 )
 
 func (u *updater) load(ctx context.Context, op *syntax.Load) error {
@@ -52,7 +55,10 @@ func (u *updater) load(ctx context.Context, op *syntax.Load) error {
 }
 
 func (u *updater) download(ctx context.Context, op *syntax.Load, emit func([]rdf.Quad) error) error {
-	response, err := u.config.Fetcher.Get(ctx, op.Source.Value(), acceptRDF)
+	response, err := u.config.Fetcher.GetAs(ctx, op.Source.Value(), acceptRDF, func(mediaType string) bool {
+		_, known := rdfio.FormatByMediaType(mediaType)
+		return known
+	})
 	if err != nil {
 		return err
 	}
@@ -63,19 +69,19 @@ func (u *updater) download(ctx context.Context, op *syntax.Load, emit func([]rdf
 	if mediaType, parameters, err := mime.ParseMediaType(response.ContentType); err == nil && mediaType != "text/plain" {
 		options.Format, _ = rdfio.FormatByMediaType(mediaType)
 		options.Charset = parameters["charset"]
-	}
-	// The parser reports a context that it cannot load as a fault in the document, which hides the cause.
-	var contextErr error
-	options.FetchContext = func(ctx context.Context, url string) (io.ReadCloser, error) {
-		document, err := u.config.Fetcher.Get(ctx, url, acceptContext)
-		if err != nil {
-			contextErr = fmt.Errorf("loading a JSON-LD context: %w", err)
-			return nil, err
+		if linked := response.Link(contextRelation, func(string) bool { return true }); linked != "" && mediaType != "application/ld+json" {
+			options.Contexts = rdfio.Contexts{"": string(jsonld.AppendString(nil, linked))}
 		}
-		return document.Body, nil
 	}
-	if err := rdfio.Parse(ctx, response.Body, options, emit); err != nil {
-		return cmp.Or(contextErr, err)
+	// The parser reports a context that it cannot load as a fault in the document, which hides the kind of the cause.
+	var contextErr error
+	options.FetchContext = func(ctx context.Context, url string) (document *fetch.Response, _ error) {
+		document, contextErr = u.config.Fetcher.GetContext(ctx, url)
+		return document, contextErr
 	}
-	return nil
+	err = rdfio.Parse(ctx, response.Body, options, emit)
+	if err != nil && contextErr != nil {
+		return fault.Mark(contextErr, errors.New(err.Error()))
+	}
+	return err
 }

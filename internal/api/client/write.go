@@ -2,6 +2,7 @@ package client
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"mime/multipart"
 	"net/http"
 	"net/textproto"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
@@ -24,6 +26,14 @@ type Document struct {
 	// Base, unless empty, resolves relative IRIs where PutOptions.Base is empty.
 	Base string
 	Body io.Reader
+	// field names its part, if it is no document after all.
+	field string
+}
+
+// Context returns a JSON-LD context to send ahead of the documents that name its URL.
+// With no URL, it is in force at the start of each.
+func Context(url, text string) Document {
+	return Document{Name: "context.jsonld", Body: strings.NewReader(text), field: api.ContextField + url}
 }
 
 // PutOptions apply to every document of a put.
@@ -34,7 +44,9 @@ type PutOptions struct {
 	Base   string
 	// Charset, unless empty, is the encoding of documents that have no byte order mark.
 	Charset string
-	Lenient bool
+	// Direction is the name of a jsonld.Direction, or empty.
+	Direction string
+	Lenient   bool
 	// KeepLabels takes blank node labels to name the swarm's own blank nodes.
 	KeepLabels bool
 	// Ack is api.AckLocal to only queue the write on the node's disk.
@@ -51,6 +63,7 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 	p.text("graph", options.Graph)
 	p.text("format", options.Format)
 	p.text("base", options.Base)
+	p.text("direction", options.Direction)
 	p.flag("lenient", options.Lenient)
 	p.flag("keep-labels", options.KeepLabels)
 	p.text("ack", options.Ack)
@@ -99,7 +112,7 @@ func upload(parts *multipart.Writer, documents iter.Seq2[Document, error], chars
 			return err
 		}
 		header := textproto.MIMEHeader{"Content-Disposition": {
-			mime.FormatMediaType("form-data", map[string]string{"name": "document", "filename": document.Name}),
+			mime.FormatMediaType("form-data", map[string]string{"name": cmp.Or(document.field, "document"), "filename": document.Name}),
 		}}
 		if document.Base != "" {
 			header.Set("Content-Location", document.Base)

@@ -6,13 +6,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 )
 
-// What a parser takes for each byte of its window.
-const (
-	// textFactor covers the window before and after it grows, and a term that is spelled from it.
-	textFactor = 3
-	// jsonFactor covers a JSON-LD document's tree, as decoded and as expanded.
-	jsonFactor = 20
-)
+// textFactor is what a parser takes for each byte of its window. It covers
+// the window before and after it grows, and a term that is spelled from it.
+const textFactor = 3
 
 // footprint charges the most that one part of a parser has held. It gives nothing back
 // before the end, so that a long load seldom has to wait for memory again. A nil footprint charges nothing.

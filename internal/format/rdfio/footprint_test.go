@@ -32,7 +32,7 @@ func TestAParserIsChargedWhatItHoldsAndWaitsForIt(t *testing.T) {
 		least    int64
 	}{
 		"a long term": {`<x:s> <x:p> "` + long + `" .`, 3 * mebibyte},
-		"JSON-LD":     {`{"@id": "x:s", "x:p": "` + long + `"}`, jsonFactor * mebibyte},
+		"JSON-LD":     {`{"x:p": [1` + strings.Repeat(",[]", mebibyte) + `]}`, 17 * mebibyte},
 		"zstd":        {packed.String(), 8 * mebibyte},
 	} {
 		synctest.Test(t, func(t *testing.T) {

@@ -5,112 +5,107 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"strings"
 
-	"github.com/piprate/json-gold/ld"
-
-	"github.com/triplemesh/triplemesh/internal/format/iri"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 )
 
-// contextLoader replaces json-gold's loader, which opens any URL or file. It
-// fetches each remote context once, and only through the caller's function.
-type contextLoader struct {
-	ctx   context.Context
-	fetch func(ctx context.Context, url string) (io.ReadCloser, error)
-	// loaded holds the masked "@context" of each URL.
-	loaded map[string]any
+// MaxContextBytes bounds a JSON-LD context that is fetched or given.
+const MaxContextBytes = 16 << 20
 
-	// failure is why failedURL could not be loaded, free of json-gold's wrapping.
-	failure   error
-	failedURL string
+// Contexts holds the files of JSON-LD contexts, by their URLs. The one under ""
+// is in force at the start of a document, which need not name it.
+type Contexts map[string]string
+
+// Find returns the context for a URL, or else for the reference that was resolved to it. Failing
+// that, it overlooks what varies among documents that mean the same: a last slash, and http for https.
+func (c Contexts) Find(url, reference string) (file string, ok bool) {
+	plain, _, _ := strings.Cut(url, "#")
+	plain = strings.TrimSuffix(plain, "/")
+	candidates := []string{url, reference, plain, plain + "/"}
+	if scheme, rest, _ := strings.Cut(plain, "://"); scheme == "http" || scheme == "https" {
+		candidates = append(candidates, "https://"+rest, "https://"+rest+"/", "http://"+rest, "http://"+rest+"/")
+	}
+	for _, candidate := range candidates {
+		if file, ok := c[candidate]; ok && candidate != "" {
+			return file, true
+		}
+	}
+	return "", false
 }
 
-// LoadDocument implements ld.DocumentLoader.
-func (l *contextLoader) LoadDocument(maskedURL string) (*ld.RemoteDocument, error) {
-	url := unmask(maskedURL)
-	if err := l.load(url, 0); err != nil {
-		l.failure, l.failedURL = err, url
-		return nil, err
+func (o Options) openContext(ctx context.Context, url, reference string) (jsonld.Remote, error) {
+	if file, given := o.Contexts.Find(url, reference); given {
+		text, err := ContextText(ctx, strings.NewReader(file))
+		return jsonld.Remote{URL: url, Text: text}, err
 	}
-	definitions := l.loaded[url]
-	if object, ok := definitions.(map[string]any); ok {
-		// @import writes into the object that it is given.
-		definitions = maps.Clone(object)
+	giving := fmt.Sprintf("give it with --context '%.200s=FILE' (over HTTP, as an earlier part named context:URL)", reference)
+	if scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); scheme != "http" && scheme != "https" {
+		return jsonld.Remote{}, fmt.Errorf("a node opens no files; keep it beside the document that you put, %s, or write it into the document", giving)
 	}
-	return &ld.RemoteDocument{DocumentURL: maskedURL, Document: map[string]any{"@context": definitions}}, nil
+	remote, err := o.fetchContext(ctx, url)
+	if errors.Is(err, fetch.ErrRefused) {
+		giving += ", start the node with --allow-url for that URL"
+	}
+	if err != nil {
+		err = fmt.Errorf("%w; save it and %s, or write it into the document", err, giving)
+	}
+	return remote, err
 }
 
-// load also loads the contexts that one includes, since json-gold would follow
-// a circle of them until the stack ran out.
-func (l *contextLoader) load(url string, depth int) error {
-	if _, done := l.loaded[url]; done || l.ctx.Err() != nil {
-		return l.ctx.Err()
+func (o Options) fetchContext(ctx context.Context, url string) (jsonld.Remote, error) {
+	if o.FetchContext == nil {
+		return jsonld.Remote{}, errors.New("remote contexts are not fetched here")
 	}
-	switch {
-	case depth == maxContextDepth:
-		return fmt.Errorf("the context <%.200s> includes itself, or contexts are nested more than %d deep", url, maxContextDepth)
-	case len(l.loaded) >= maxContexts:
-		return fmt.Errorf("the document needs more than %d remote contexts", maxContexts)
-	}
-	definitions, err := l.download(url)
+	response, err := o.FetchContext(ctx, url)
 	if err != nil {
-		return fmt.Errorf("the context <%.200s> cannot be loaded: %w", url, err)
+		return jsonld.Remote{}, err
 	}
-	if only, ok := definitions.(string); ok {
-		definitions = []any{only}
+	defer func() { _ = response.Body.Close() }()
+	text, err := ContextText(ctx, response.Body)
+	if err == nil && htmlStart.MatchString(strings.TrimSpace(text)) {
+		err = errors.New("it is an HTML page, with no Link header that leads to JSON-LD")
 	}
-	parts, _ := definitions.([]any)
-	for i, part := range parts {
-		ref, ok := part.(string)
-		if !ok {
-			continue
-		}
-		included, err := iri.Resolve(url, unmask(ref))
-		if err == nil {
-			err = l.load(included, depth+1)
-		}
-		if err != nil {
-			return err
-		}
-		parts[i] = mask(included)
-	}
-	l.loaded[url] = definitions
-	return nil
+	return jsonld.Remote{URL: response.URL, Text: text}, err
 }
 
-func (l *contextLoader) download(url string) (definitions any, err error) {
-	switch scheme, _, _ := strings.Cut(strings.ToLower(url), "://"); {
-	case scheme != "http" && scheme != "https":
-		return nil, errors.New("only http and https contexts are fetched, never files; put the context in the document")
-	case l.fetch == nil:
-		return nil, errors.New("remote contexts are not allowed here; put the context in the document")
+// ContextText reads the file of a context, which may be compressed and encoded as a document may.
+func ContextText(ctx context.Context, file io.Reader) (string, error) {
+	decoded, release, err := openText(ctx, file, Options{Name: "the context"})
+	if fault, ok := errors.AsType[*SyntaxError](err); ok {
+		return "", errors.New(fault.Cause)
+	} else if err != nil {
+		return "", err
 	}
-	body, err := l.fetch(l.ctx, url)
+	defer release()
+	var text strings.Builder
+	size, err := io.Copy(&text, io.LimitReader(decoded, MaxContextBytes+1))
+	if size > MaxContextBytes {
+		return "", fmt.Errorf("it is over the limit of %d MiB", MaxContextBytes>>20)
+	}
+	return text.String(), err
+}
+
+// ContextReferences returns the references to contexts in a document, as they are
+// written. It reads only the start of one that is not JSON-LD, which has none.
+func ContextReferences(ctx context.Context, document io.Reader, opts Options) ([]string, error) {
+	if opts.Format != 0 && opts.Format != JSONLD {
+		return nil, nil
+	}
+	decoded, release, err := openText(ctx, document, opts)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = body.Close() }()
-	data, err := io.ReadAll(io.LimitReader(body, maxContextBytes+1))
+	defer release()
+	in := &window{name: opts.Name, source: decoded}
+	in.fill()
+	if opts.Format == 0 && !jsonStart.MatchString(strings.TrimLeft(in.text, " \t\r\n"+byteOrderMark)) {
+		return nil, nil
+	}
+	text, err := wholeText(in)
 	if err != nil {
 		return nil, err
 	}
-	if len(data) > maxContextBytes {
-		return nil, fmt.Errorf("it is over the limit of %d MiB", maxContextBytes>>20)
-	}
-	text, err := DecodeText(data)
-	if err != nil {
-		return nil, err
-	}
-	// Its users cannot mend a remote context, so a repeated key is let pass.
-	document, err := (&jsonSource{text: text}).decode(func(*SyntaxError) error { return nil })
-	if err != nil {
-		return nil, err
-	}
-	object, _ := document.(map[string]any)
-	definitions, ok := object["@context"]
-	if !ok {
-		return nil, errors.New(`it has no "@context"`)
-	}
-	return definitions, nil
+	return jsonld.References(text)
 }

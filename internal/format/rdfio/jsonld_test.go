@@ -1,9 +1,6 @@
 package rdfio_test
 
 import (
-	"context"
-	"errors"
-	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -87,33 +84,4 @@ func TestJSONLDLosesNothingSilently(t *testing.T) {
 	} {
 		requireFault(t, c.text, rdfio.Options{}, c.want)
 	}
-}
-
-func TestRemoteContexts(t *testing.T) {
-	served := map[string]string{
-		"https://c.test/Outer":  `{"@context": ["inner", {"q": "a:q"}]}`,
-		"https://c.test/inner":  `{"@context": {"p": "a:p"}}`,
-		"https://c.test/circle": `{"@context": "circle"}`,
-		"https://c.test/page":   "<html>",
-	}
-	var fetched []string
-	opts := rdfio.Options{Base: "file:///data/f", FetchContext: func(_ context.Context, url string) (io.ReadCloser, error) {
-		fetched = append(fetched, url)
-		if text, ok := served[url]; ok {
-			return io.NopCloser(strings.NewReader(text)), nil
-		}
-		return nil, errors.New("not allowed")
-	}}
-	using := func(url string) string { return `{"@context": "` + url + `", "@id": "a:s", "p": 1, "q": 2}` }
-
-	twice := "[" + using("https://c.test/Outer") + "," + using("https://c.test/Outer") + "]"
-	requireGraph(t, mustParse(t, twice, opts), "<a:s> <a:p> 1 ; <a:q> 2 .")
-	requireFault(t, using("local.jsonld"), opts, "never files")
-	if want := []string{"https://c.test/Outer", "https://c.test/inner"}; !slices.Equal(fetched, want) {
-		t.Errorf("fetched %v, want %v", fetched, want)
-	}
-	requireFault(t, using("https://c.test/circle"), opts, "includes itself")
-	requireFault(t, using("https://c.test/page"), opts, "malformed JSON")
-	requireFault(t, using("https://c.test/other"), opts, "1:14: the context <https://c.test/other> cannot be loaded: not allowed")
-	requireFault(t, using("https://c.test/inner"), rdfio.Options{}, "remote contexts are not allowed here")
 }

@@ -3,6 +3,7 @@ package rdfio
 import (
 	"fmt"
 
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -21,6 +22,9 @@ const maxObjectKeys = 1024
 
 func (e *jsonEncoder) encode(dst []byte, quads []rdf.Quad) ([]byte, error) {
 	for _, q := range quads {
+		if q.O.Kind() == rdf.KindTriple {
+			return dst, fmt.Errorf("JSON-LD cannot write the triple term %.200s; choose Turtle, TriG, N-Triples, N-Quads or RDF/XML", q.O)
+		}
 		sameNode := q.S == e.open.S && q.G == e.open.G
 		switch {
 		case sameNode && q.P == e.open.P:
@@ -53,7 +57,7 @@ func (e *jsonEncoder) startNode(dst []byte, q rdf.Quad) []byte {
 
 func (e *jsonEncoder) appendKey(dst []byte, predicate rdf.Term) []byte {
 	e.keys[predicate] = true
-	return append(appendJSONString(append(dst, ",\n  "...), predicate.Value()), ": ["...)
+	return append(jsonld.AppendString(append(dst, ",\n  "...), predicate.Value()), ": ["...)
 }
 
 func (e *jsonEncoder) finish(dst []byte) []byte {
@@ -73,36 +77,21 @@ func appendJSONID(dst []byte, t rdf.Term) []byte {
 	if t.Kind() == rdf.KindIRI {
 		id = t.Value()
 	}
-	return appendJSONString(append(dst, `{"@id": `...), id)
+	return jsonld.AppendString(append(dst, `{"@id": `...), id)
 }
 
 func appendJSONValue(dst []byte, t rdf.Term) []byte {
 	if t.Kind() != rdf.KindLiteral {
 		return append(appendJSONID(dst, t), '}')
 	}
-	dst = appendJSONString(append(dst, `{"@value": `...), t.Value())
+	dst = jsonld.AppendString(append(dst, `{"@value": `...), t.Value())
 	if tag := t.Lang(); tag != "" {
-		dst = appendJSONString(append(dst, `, "@language": `...), tag)
+		dst = jsonld.AppendString(append(dst, `, "@language": `...), tag)
+		if direction := t.Direction(); direction != "" {
+			dst = jsonld.AppendString(append(dst, `, "@direction": `...), direction)
+		}
 	} else if datatype := writtenDatatype(t); datatype != "" {
-		dst = appendJSONString(append(dst, `, "@type": `...), datatype.Value())
+		dst = jsonld.AppendString(append(dst, `, "@type": `...), datatype.Value())
 	}
 	return append(dst, '}')
-}
-
-// appendJSONString escapes no more than it must, as canonical JSON does.
-func appendJSONString(dst []byte, text string) []byte {
-	dst = append(dst, '"')
-	for i := range len(text) {
-		switch c := text[i]; {
-		case c == '"' || c == '\\':
-			dst = append(dst, '\\', c)
-		case c >= ' ':
-			dst = append(dst, c)
-		case '\b' <= c && c <= '\r' && c != '\v':
-			dst = append(dst, '\\', "btn fr"[c-'\b'])
-		default:
-			dst = fmt.Appendf(dst, `\u%04x`, c)
-		}
-	}
-	return append(dst, '"')
 }

@@ -18,15 +18,4 @@ const (
 	maxEntityDepth = 64
 	// rememberedIDBytes of rdf:ID values are kept, to notice one that is used twice.
 	rememberedIDBytes = 8 << 20
-
-	// Written out, a JSON-LD document may grow by expansionBytes and expansionRatio times its size.
-	expansionBytes = 256 << 20
-	expansionRatio = 100
-	// maxScopedTerms bounds the JSON-LD terms in force times the depth, since each level may copy them.
-	maxScopedTerms = 10_000_000
-
-	// These bound remote JSON-LD contexts. The document itself is read whole, as one token.
-	maxContextBytes = 16 << 20
-	maxContexts     = 100
-	maxContextDepth = 16
 )

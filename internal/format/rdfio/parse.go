@@ -11,7 +11,9 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -36,9 +38,15 @@ type Options struct {
 	// Charset names the encoding of a text that has no byte order mark. The
 	// default is what an XML declaration says, or else UTF-8.
 	Charset string
-	// FetchContext opens a remote JSON-LD context, and is only given http and
+	// Contexts are JSON-LD contexts that need no fetching.
+	Contexts Contexts
+	// FetchContext opens any other JSON-LD context, and is only given http and
 	// https URLs. If it is nil, documents that need one are refused.
-	FetchContext func(ctx context.Context, url string) (io.ReadCloser, error)
+	FetchContext func(ctx context.Context, url string) (*fetch.Response, error)
+	// OnIgnore, if set, hears of what JSON-LD itself says to leave out, such as a key that no context defines.
+	OnIgnore func(*SyntaxError)
+	// Direction says how JSON-LD's "@direction" is stored.
+	Direction jsonld.Direction
 	// TempDir is where Load spools a large stream. The default is os.TempDir.
 	TempDir string
 	// Account, if set, is charged what the parser holds. A parse may then wait for memory, or fail with memory.ErrCrowded.

@@ -199,10 +199,6 @@ func TestSmallDocumentsCannotFillTheMemory(t *testing.T) {
 		{"BASE <" + long + ">" + repeated(2000, " PREFIX p%[1]d: <>"), "the prefixes together are over the limit of 64 MiB"},
 		{rdfXML("", "<a:p xmlns:b='"+long+"'"+repeated(2000, " b:p%[1]d=''")+"/>"), "the attributes of <a:p> are over the limit"},
 		{rdfXML("", "<a:p xml:lang='"+strings.Repeat("x", 60_000)+"'"+repeated(2000, " a:p%[1]d=''")+"/>"), "the attributes of <a:p> are over the limit"},
-		{`{"@context": {"p": "` + long + `"}, "@type": [` + repeated(10_000, `"p:%[1]d", `) + `"a:C"]}`, "could pass the limit of 256 MiB"},
-		{`{"@context": {` + repeated(10_000, `"p%d": "p%d:long/", `) + `"p10000": "a:"}}`, "could pass the limit of 256 MiB"},
-		{`{"@context": {` + repeated(10_000, `"p%[1]d": "a:", `) + `"p": "a:"}, ` +
-			strings.Repeat(`"a:p": {"@context": {}, `, 2000) + `"a:p": 1` + strings.Repeat("}", 2001), "10001 terms are in force at a depth of 1000"},
 	} {
 		requireFault(t, c.text, rdfio.Options{Lenient: true}, c.want)
 	}

@@ -2,7 +2,6 @@ package bulk
 
 import (
 	"context"
-	"io"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
@@ -82,11 +81,5 @@ type Loader struct {
 
 // Options returns the options for reading a document on this node.
 func (l Loader) Options() rdfio.Options {
-	return rdfio.Options{TempDir: l.TempDir, FetchContext: func(ctx context.Context, url string) (io.ReadCloser, error) {
-		response, err := l.Fetcher.Get(ctx, url, "application/ld+json, application/json;q=0.9")
-		if err != nil {
-			return nil, err
-		}
-		return response.Body, nil
-	}}
+	return rdfio.Options{TempDir: l.TempDir, FetchContext: l.Fetcher.GetContext}
 }
