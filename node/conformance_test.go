@@ -9,30 +9,34 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/sparqltest"
 )
 
-// swarmStore returns the store of the last node of a new swarm on loopback. A bucket or a segment of 0 has the default size.
+// loopbackSwarm returns the nodes of a new swarm. A bucket or a segment of 0 has the default size.
+func loopbackSwarm(t *testing.T, size, bucket, segment int) (nodes []*Node) {
+	for range size {
+		config := Config{
+			DataDir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Open: true, Bucket: bucket, segmentEntries: segment,
+			Logger: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
+		}
+		if len(nodes) > 0 {
+			config.Bootstrap = nodes[len(nodes)-1].Addrs()
+		}
+		n, err := Open(t.Context(), config)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() {
+			if err := n.Close(); err != nil {
+				t.Error(err)
+			}
+		})
+		nodes = append(nodes, n)
+	}
+	return nodes
+}
+
+// swarmStore returns the store of the last node of a loopbackSwarm.
 func swarmStore(nodes, bucket, segment int, via string) func(*testing.T) source.Store {
 	return func(t *testing.T) source.Store {
-		var last *Node
-		for range nodes {
-			config := Config{
-				DataDir: t.TempDir(), Listen: []string{"/ip4/127.0.0.1/tcp/0"}, Open: true, Bucket: bucket, segmentEntries: segment,
-				Logger: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
-			}
-			if last != nil {
-				config.Bootstrap = last.Addrs()
-			}
-			n, err := Open(t.Context(), config)
-			if err != nil {
-				t.Fatal(err)
-			}
-			t.Cleanup(func() {
-				if err := n.Close(); err != nil {
-					t.Error(err)
-				}
-			})
-			last = n
-		}
-		return last.api.Store(via)
+		return loopbackSwarm(t, nodes, bucket, segment)[nodes-1].api.Store(via)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -34,6 +35,15 @@ type LoadOptions struct {
 	// OnMalformed, unless nil, hears of each malformed statement, which is then
 	// left out instead of failing the load.
 	OnMalformed func(error)
+	// Contexts holds the text of JSON-LD contexts by their URLs, which are then not
+	// fetched. The one under "" is in force at the start of the document.
+	Contexts map[string]string
+	// Direction says how JSON-LD's "@direction" is stored: "tag" (the default, as in
+	// "text"@ar--rtl), "i18n-datatype", "compound-literal" or "ignore".
+	Direction string
+	// OnIgnored, unless nil, hears of what JSON-LD says to leave out though it is no
+	// fault, such as a key that no context defines. It hears of each kind once.
+	OnIgnored func(notice string)
 }
 
 // Load stores a document of any size as one write, and returns how many
@@ -52,6 +62,14 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 				return 0, fault.Mark(ErrInvalid, fmt.Errorf("%q is not an RDF format", options.Format))
 			}
 		}
+	}
+	direction, err := jsonld.ParseDirection(options.Direction)
+	if err != nil {
+		return 0, fault.Mark(ErrInvalid, err)
+	}
+	parsing.Contexts, parsing.Direction = options.Contexts, direction
+	if options.OnIgnored != nil {
+		parsing.OnIgnore = func(omission *rdfio.SyntaxError) { options.OnIgnored(omission.Error()) }
 	}
 	if options.OnMalformed != nil {
 		parsing.Lenient = true

@@ -112,9 +112,6 @@ func (a *app) upload(ctx context.Context, c *client.Client, input *upload, optio
 		if report.Skipped != "" {
 			a.say("skipped %s", report.Skipped)
 		}
-		if report.Ignored != "" {
-			a.say("%s", report.Ignored)
-		}
 		meter.showUpload(report, input.sent.Load(), input.size)
 	})
 }

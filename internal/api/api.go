@@ -46,15 +46,10 @@ type Closing struct {
 type Report struct {
 	Progress *Progress `json:"progress,omitempty"`
 	// Skipped locates a statement that a lenient put left out.
-	Skipped string `json:"skipped,omitempty"`
-	// Ignored locates something that JSON-LD says to leave out, which is no fault.
-	Ignored string  `json:"ignored,omitempty"`
+	Skipped string  `json:"skipped,omitempty"`
 	Result  *Result `json:"result,omitempty"`
 	Error   *Error  `json:"error,omitempty"`
 }
-
-// ContextField, followed by a URL, names the part of an upload that holds that JSON-LD context.
-const ContextField = "context:"
 
 // The phases of a write.
 const (
@@ -81,8 +76,6 @@ type Result struct {
 	Skipped int64 `json:"skipped,omitempty"`
 	// Problems locates the first skipped statements, if they were not streamed.
 	Problems []string `json:"problems,omitempty"`
-	// Ignored holds what Report.Ignored would, where reports are not sent as they happen.
-	Ignored []string `json:"ignored,omitempty"`
 	// Graphs lists the fresh IRIs that a publish gave to loose triples, at most one for each document.
 	Graphs []string `json:"graphs,omitempty"`
 	// Warnings are those of an update, in place of HeaderWarning.

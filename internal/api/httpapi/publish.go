@@ -19,7 +19,7 @@ func (s *Server) publish(x *exchange) error {
 	}
 	report := startReporter(x)
 	defer report.stop()
-	options.OnSkip = func(problem *rdfio.SyntaxError) { report.skipped(problem) }
+	report.watch(&options)
 
 	var result api.Result
 	load := func(ctx context.Context, document io.Reader, options rdfio.Options, emit func([]rdf.Quad) error) error {

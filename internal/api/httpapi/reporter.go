@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 )
 
@@ -12,6 +13,8 @@ const (
 	progressPause = 200 * time.Millisecond
 	// maxProblems bounds the skipped statements that a plain JSON result locates.
 	maxProblems = 1000
+	// maxOmissions bounds the notices of what JSON-LD ignores, which many documents would repeat.
+	maxOmissions = 100
 )
 
 // reporter tells the client of a write how it goes: as it happens if
@@ -30,6 +33,7 @@ type reporter struct {
 	sending  sync.Mutex
 	skips    int64
 	problems []string
+	warnings []string
 }
 
 func startReporter(x *exchange) *reporter {
@@ -74,7 +78,20 @@ func (r *reporter) delivered(done, total int64) {
 	r.progress = api.Progress{Phase: api.PhaseDeliver, Done: done, Total: total}
 }
 
-func (r *reporter) skipped(problem error) {
+// watch has a parser report what it leaves out.
+func (r *reporter) watch(options *rdfio.Options) {
+	options.OnSkip, options.OnIgnore = r.skipped, r.omitted
+}
+
+func (r *reporter) omitted(omission *rdfio.SyntaxError) {
+	r.sending.Lock()
+	defer r.sending.Unlock()
+	if len(r.warnings) < maxOmissions {
+		r.warnings = append(r.warnings, omission.Error())
+	}
+}
+
+func (r *reporter) skipped(problem *rdfio.SyntaxError) {
 	r.sending.Lock()
 	defer r.sending.Unlock()
 	r.skips++
@@ -89,6 +106,7 @@ func (r *reporter) skipped(problem error) {
 func (r *reporter) succeed(result api.Result) error {
 	r.stop()
 	result.Skipped, result.Problems = r.skips, r.problems
+	result.Warnings = append(result.Warnings, r.warnings...)
 	if !r.streaming {
 		return r.x.sendJSON(api.Report{Result: &result})
 	}

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"io"
 	"iter"
@@ -14,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 )
 
@@ -21,6 +23,9 @@ const (
 	uploadBufferBytes = 64 << 10
 	// tailBytes hold a multipart body's last boundary and whatever follows it.
 	tailBytes = 4 << 10
+	// maxSentContextBytes bounds the JSON-LD contexts of a request. Each counts contextEntryBytes more than its text and URL.
+	maxSentContextBytes = 64 << 20
+	contextEntryBytes   = 128
 )
 
 // vagueTypes are what tools send when they are not told, so the content decides.
@@ -34,8 +39,8 @@ type document struct {
 	body        io.Reader
 	name        string
 	contentType string
-	// base is the part's Content-Location.
-	base string
+	// base is the part's Content-Location, and field its name in the form.
+	base, field string
 }
 
 // documents yields the parts of a multipart body, or else the body itself.
@@ -73,11 +78,40 @@ func (x *exchange) documents() iter.Seq2[document, error] {
 				name:        cmp.Or(disposition["filename"], disposition["name"]),
 				contentType: part.Header.Get("Content-Type"),
 				base:        part.Header.Get("Content-Location"),
+				field:       disposition["name"],
 			}, nil) {
 				return
 			}
 		}
 	}
+}
+
+// sentContexts are the JSON-LD contexts that have come so far in a request.
+type sentContexts struct {
+	files rdfio.Contexts
+	held  memory.Holding
+}
+
+// add replaces any earlier context of the URL.
+func (c *sentContexts) add(ctx context.Context, url string, body io.Reader) error {
+	var file strings.Builder
+	before := c.held.Bytes()
+	// The builder holds its text twice as it grows.
+	if _, err := io.Copy(&file, c.held.Reader(ctx, io.LimitReader(body, rdfio.MaxContextBytes+1), 2)); err != nil {
+		return err
+	}
+	total := before + int64(file.Len())
+	if earlier, ok := c.files[url]; ok {
+		total -= int64(len(earlier))
+	} else {
+		total += int64(len(url) + contextEntryBytes)
+	}
+	if file.Len() > rdfio.MaxContextBytes || total > maxSentContextBytes {
+		return api.Errorf(http.StatusRequestEntityTooLarge, "the context <%.200s> is over the limit of %d MiB for one, or %d MiB for all of a request",
+			url, rdfio.MaxContextBytes>>20, maxSentContextBytes>>20)
+	}
+	c.files[url] = file.String()
+	return c.held.Resize(ctx, total)
 }
 
 // tailKeeper remembers the last bytes written to it.

@@ -5,8 +5,11 @@ import (
 	"io"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -21,9 +24,22 @@ func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([
 	if err != nil {
 		return 0, err
 	}
+	shared.Direction, err = jsonld.ParseDirection(x.params.Get("direction"))
+	if err != nil {
+		return 0, malformed("%v", err)
+	}
+	contexts := sentContexts{files: rdfio.Contexts{}, held: memory.Holding{Account: shared.Account, Buffer: true}}
+	defer contexts.held.Release()
+	shared.Contexts = contexts.files
 	for document, err := range x.documents() {
 		if err != nil {
 			return 0, err
+		}
+		if url, isContext := strings.CutPrefix(document.field, api.ContextField); isContext {
+			if err := contexts.add(x.ctx, url, document.body); err != nil {
+				return 0, err
+			}
+			continue
 		}
 		options, err := document.options(shared)
 		if err != nil {
@@ -86,7 +102,7 @@ func (s *Server) putQuads(x *exchange) error {
 
 	report := startReporter(x)
 	defer report.stop()
-	options.OnSkip = func(problem *rdfio.SyntaxError) { report.skipped(problem) }
+	report.watch(&options)
 	var documents int64
 	totals, err := bulk.Apply(x.ctx, store, report.hooks(), func(change *bulk.Change) (err error) {
 		documents, err = x.loadDocuments(parse, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })

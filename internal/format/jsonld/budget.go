@@ -29,8 +29,10 @@ const (
 	memberBytes = 40
 	entryBytes  = 48
 	scopeBytes  = 512
-	slotBytes   = 48
-	termBytes   = 112 + slotBytes
+	// frameBytes is the stack that one level of objects takes.
+	frameBytes = 4 << 10
+	slotBytes  = 48
+	termBytes  = 112 + slotBytes
 )
 
 // cacheBytes of contexts are kept for another use, beyond twice the largest one.
@@ -67,7 +69,7 @@ func (b *budget) hold(bytes int) error {
 		return b.refuse(fmt.Sprintf("the keys and contexts in force here need more memory than the limit of %d MiB and %d times the document's size",
 			heldBytes>>20, heldRatio))
 	}
-	b.reserved = min(total+total/8, limit)
+	b.reserved = min(total+total/16, limit)
 	return b.reserve(b.reserved)
 }
 

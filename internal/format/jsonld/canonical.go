@@ -28,6 +28,7 @@ func (r *reader) jsonLiteral(v value) (node, error) {
 
 // sameJSON reports whether two values differ at most in spelling and in the order of their keys.
 func (r *reader) sameJSON(a, b value) bool {
+	r.work += int64(len(a.raw()) + len(b.raw()))
 	if a.raw() == b.raw() {
 		return true
 	}

@@ -57,6 +57,9 @@ const (
 
 // survey applies the contexts that bear on an object, and sorts out its members.
 func (r *reader) survey(o *object, active *scope, at place) error {
+	if err := r.hold(frameBytes); err != nil {
+		return err
+	}
 	members, err := r.sorted(o.source, compareNames)
 	if err != nil {
 		return err
@@ -318,8 +321,11 @@ func (r *reader) kindOf(o *object) (kind, error) {
 			return kindList, nil
 		}
 		return kindSet, nil
-	case o.keys == 1 && o.language.present():
-		return kindNothing, nil
+	case o.language.present() || o.direction.present():
+		r.notice(o.source, `"@language" and "@direction" are ignored in an object without "@value"`)
+		if o.keys == 1 && o.language.present() {
+			return kindNothing, nil
+		}
 	}
 	return kindNode, nil
 }
