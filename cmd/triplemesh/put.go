@@ -107,13 +107,15 @@ type upload struct {
 
 func (a *app) upload(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) (api.Result, error) {
 	meter := a.startMeter()
-	defer meter.stop()
-	return c.Put(ctx, input.documents, options, func(report api.Report) {
+	result, err := c.Put(ctx, input.documents, options, func(report api.Report) {
 		if report.Skipped != "" {
 			a.say("skipped %s", report.Skipped)
 		}
 		meter.showUpload(report, input.sent.Load(), input.size)
 	})
+	meter.stop()
+	a.warn(result.Warnings...)
+	return result, err
 }
 
 func (a *app) put(ctx context.Context, c *client.Client, input *upload, options client.PutOptions) error {

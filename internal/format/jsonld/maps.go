@@ -63,7 +63,7 @@ func (r *reader) indexed(e *entry, at place, m member) (err error) {
 		within = within.previous
 	}
 	if e.term.has(byType) {
-		within, err = r.applyScoped(within, within.term(m.key), mode{})
+		within, err = r.applyScoped(within, within.term(m.key), mode{local: true})
 		if err != nil {
 			return err
 		}

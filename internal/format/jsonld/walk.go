@@ -231,6 +231,9 @@ func (r *reader) linkNode(at *place, n node) error {
 
 // linkValue makes a literal a value of its place.
 func (r *reader) linkValue(at *place, v value, n node) error {
+	if at.mapKey != nil && at.mapKey.predicate.exists() {
+		return r.invalid(v, "invalid value object", "a literal cannot take the key of its map as a type or a property")
+	}
 	if err := r.checkNonNode(at, v); err != nil {
 		return err
 	}
@@ -244,8 +247,8 @@ func (r *reader) checkNonNode(at *place, v value) error {
 		return r.invalid(v, "invalid @included value", "only nodes can be included")
 	case at.reverse:
 		return r.invalid(v, "invalid reverse property value", "a literal or a list cannot be the value of a reverse property")
-	case at.mapKey != nil && at.mapKey.predicate.exists():
-		return r.invalid(v, "invalid value object", "a literal or a list cannot take the key of its map as a type or a property")
+	case at.mapKey != nil && *at.mapKey != (mapKey{}):
+		r.notice(v, "the key of a map is ignored for a literal or a list, since only a node can have an ID or a type")
 	case at.isFloating():
 		r.notice(v, floatingValue)
 	}

@@ -49,6 +49,8 @@ func TestJSONLD(t *testing.T) {
 		{"maps whose contexts clear their terms", `{"@context": {"m": {"@id": "a:m", "@container": "@language", "@context": null},
 			"i": {"@id": "a:i", "@container": "@id", "@context": null}}, "@id": "a:s", "m": {"en": "x"}, "i": {"a:o": {"a:p": 1}}}`,
 			"<a:s> <a:m> 'x'@en ; <a:i> <a:o> . <a:o> <a:p> 1 ."},
+		{"the context of a type map's key ends with its node", `{"@context": {"@vocab": "a:", "m": {"@container": "@type"}, "T": {"@context": {"p": "a:q"}}},
+			"@id": "a:s", "m": {"T": {"@id": "a:t", "p": {"@id": "a:u", "p": 1}}}}`, "<a:s> <a:m> <a:t> . <a:t> a <a:T> ; <a:q> <a:u> . <a:u> <a:p> 1 ."},
 		{"a context that is used again after another", `[{"@context": {"p": "a:p"}, "@id": "a:s", "p": 1},
 			{"@context": {"p": "a:q"}, "@id": "a:s", "p": {"@context": {"p": "a:p"}, "@id": "a:t", "p": 2}}, {"@context": {"p": "a:p"}, "@id": "a:s", "p": 3}]`,
 			"<a:s> <a:p> 1, 3 ; <a:q> <a:t> . <a:t> <a:p> 2 ."},
@@ -124,10 +126,12 @@ func TestJSONLDGivesNoticeOfWhatItIgnores(t *testing.T) {
 		{`"@language": "en"`, `"@language" and "@direction" are ignored`},
 		{`"@graph": [2, {"@list": [{"a:p": 3}]}]`, "2:12: a value or list that belongs to no property"},
 		{`"a:q": {"@value": "x", "@direction": "rtl"}`, "2:19: the direction of a string without a language"},
+		{`"ids": {"a:o": 2}`, "2:16: the key of a map is ignored"},
 		{`"unwanted": 2, "other": null`, ""},
 	} {
 		var notices []string
-		quads := mustParse(t, `{"@context": {"@myNote": "a:note", "unwanted": null}, "@id": "a:s", "a:p": 1,`+"\n"+c.members+"}", rdfio.Options{
+		quads := mustParse(t, `{"@context": {"@myNote": "a:note", "unwanted": null, "ids": {"@id": "a:q", "@container": "@id"}}, `+
+			`"@id": "a:s", "a:p": 1,`+"\n"+c.members+"}", rdfio.Options{
 			OnIgnore: func(notice *rdfio.SyntaxError) { notices = append(notices, notice.Error()) },
 		})
 		requireGraph(t, slices.DeleteFunc(quads, func(q rdf.Quad) bool { return q.P == "<a:q>" }), "<a:s> <a:p> 1 .")
