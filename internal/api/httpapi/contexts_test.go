@@ -26,7 +26,7 @@ func TestContextsComeAsPartsOfAnUpload(t *testing.T) {
 		if err := form.Close(); err != nil {
 			t.Fatal(err)
 		}
-		f.expect(status, text, http.MethodPost, target, body.String(), "Content-Type", form.FormDataContentType())
+		f.expect(status, text, http.MethodPost, target, body.String(), "Content-Type: "+form.FormDataContentType())
 	}
 	const field, document = "context:https://c.test/", `{"@context": "https://c.test/", "@id": "a:s", "p": "x", "q": 1}`
 	meaning := func(iri string) string { return `{"@context": {"p": "` + iri + `"}}` }

@@ -72,6 +72,9 @@ func (d *document) explainSyntax(err error) *Error {
 	if strings.Contains(err.Error(), "max depth") {
 		return d.tooDeep(offset)
 	}
+	if strings.Contains(err.Error(), "'{' after top-level value") {
+		return d.errorAt(offset, "malformed JSON: a second document starts here; make the documents the items of one array")
+	}
 	return d.errorAt(offset, fmt.Sprintf("malformed JSON: %v", err))
 }
 

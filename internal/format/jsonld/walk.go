@@ -59,7 +59,31 @@ func (r *reader) element(active *scope, at place, v value) error {
 		return r.list(active, at, v)
 	}
 	at.top = false
-	for item := range v.children {
+	return r.set(active, at, v)
+}
+
+// Past the start of a long array, up to maxRemembered of its plain values are remembered, and their repeats passed over.
+// A repeat may be two bytes of text, but would cost the write as much as any quad.
+const shortArray, maxRemembered = 16, 1024
+
+// set reads an array whose order and repeats mean nothing.
+func (r *reader) set(active *scope, at place, array value) error {
+	var seen map[string]bool
+	items := 0
+	for item := range array.children {
+		items++
+		if items > shortArray && at.container == 0 && !item.isObject() && !item.isArray() {
+			if seen[item.raw()] {
+				continue
+			}
+			if seen == nil {
+				seen = map[string]bool{}
+			}
+			if len(seen) < maxRemembered {
+				seen[item.raw()] = true
+				r.held += slotBytes
+			}
+		}
 		if err := r.element(active, at, item); err != nil {
 			return err
 		}

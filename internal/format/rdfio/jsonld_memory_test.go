@@ -20,8 +20,8 @@ func liveHeap() int64 {
 
 func TestJSONLDHoldsNoMoreThanItIsChargedAndIsChargedAtMostTenTimesItsSize(t *testing.T) {
 	for name, text := range map[string]string{
-		"numbers":      `{"@id": "a:s", "a:p": [` + strings.Repeat("1,", 500_000) + "1]}",
-		"empty arrays": `{"@id": "a:s", "a:p": [` + strings.Repeat("[],", 500_000) + strings.Repeat("1,", 5000) + "1]}",
+		"numbers":      `{"@id": "a:s", "a:p": [` + repeated(200_000, "%[1]d,") + "1]}",
+		"empty arrays": `{"@id": "a:s", "a:p": [` + strings.Repeat("[],", 500_000) + repeated(5000, "%[1]d,") + "1]}",
 		"empty nodes":  `{"@id": "a:s", "a:p": {"@list": [` + strings.Repeat("{},", 300_000) + "1]}}",
 		"keys":         `{` + repeated(100_000, `"a:p%[1]d": 1, `) + `"@id": "a:s"}`,
 		"a map":        `{"@context": {"a:p": {"@container": "@index"}}, "a:p": {` + repeated(100_000, `"%[1]d":1,`) + `"k":1}}`,

@@ -90,6 +90,7 @@ func TestJSONLDLosesNothingSilently(t *testing.T) {
 		{"{\"a:p\": 1,\n}", "2:1: malformed JSON"},
 		{"{\"a:p\": 1,\n \"@id\": \"s\"}", `2:9: "s" is a relative IRI`},
 		{"{\"a:p\": 1,\n \"a:p\": 2}", `2:2: the key "a:p" is repeated`},
+		{"{\"a:p\": 1}\n{\"a:p\": 2}", "2:1: malformed JSON: a second document starts here"},
 		{`{"_:p": 1}`, "1:2: a blank node cannot be a predicate"},
 		{`{"a:p": "\ud83d"}`, "half of a UTF-16 pair"},
 		{`{"name": "Ada"}`, "this is plain JSON"},
@@ -153,6 +154,15 @@ func TestJSONLDNumbersBlankNodesAsStoredDataDoes(t *testing.T) {
 	}
 	if numbered != 9 {
 		t.Errorf("%d of 9 nodes have their numbers", numbered)
+	}
+}
+
+func TestJSONLDPassesOverRepeatsInSetsButNotInLists(t *testing.T) {
+	values := "[" + strings.Repeat(`1, "1", true, `, 1000) + "2]"
+	set := mustParse(t, `{"@id": "a:s", "a:p": `+values+"}", rdfio.Options{})
+	requireGraph(t, set, "<a:s> <a:p> 1, '1', true, 2 .")
+	if list := mustParse(t, `{"a:p": {"@list": `+values+"}}", rdfio.Options{}); len(set) > 20 || len(list) != 1+2*3001 {
+		t.Errorf("the set gave %d quads, and the list %d", len(set), len(list))
 	}
 }
 
