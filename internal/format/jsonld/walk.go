@@ -62,17 +62,16 @@ func (r *reader) element(active *scope, at place, v value) error {
 	return r.set(active, at, v)
 }
 
-// Past the start of a long array, up to maxRemembered of its plain values are remembered, and their repeats passed over.
+// In an array of more than shortArrayBytes, up to maxRemembered plain values are remembered, and their repeats passed over.
 // A repeat may be two bytes of text, but would cost the write as much as any quad.
-const shortArray, maxRemembered = 16, 1024
+const shortArrayBytes, maxRemembered = 256, 1024
 
 // set reads an array whose order and repeats mean nothing.
 func (r *reader) set(active *scope, at place, array value) error {
 	var seen map[string]bool
-	items := 0
+	remembers := at.container == 0 && len(array.raw()) > shortArrayBytes
 	for item := range array.children {
-		items++
-		if items > shortArray && at.container == 0 && !item.isObject() && !item.isArray() {
+		if remembers && !item.isObject() && !item.isArray() {
 			if seen[item.raw()] {
 				continue
 			}

@@ -161,7 +161,7 @@ func TestJSONLDPassesOverRepeatsInSetsButNotInLists(t *testing.T) {
 	values := "[" + strings.Repeat(`1, "1", true, `, 1000) + "2]"
 	set := mustParse(t, `{"@id": "a:s", "a:p": `+values+"}", rdfio.Options{})
 	requireGraph(t, set, "<a:s> <a:p> 1, '1', true, 2 .")
-	if list := mustParse(t, `{"a:p": {"@list": `+values+"}}", rdfio.Options{}); len(set) > 20 || len(list) != 1+2*3001 {
+	if list := mustParse(t, `{"a:p": {"@list": `+values+"}}", rdfio.Options{}); len(set) != 4 || len(list) != 1+2*3001 {
 		t.Errorf("the set gave %d quads, and the list %d", len(set), len(list))
 	}
 }
