@@ -55,6 +55,11 @@ paths:
           description: Overrides each document's Content-Type. With neither, the content decides.
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. It overrides a part's Content-Location. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - &direction
+          name: direction
+          in: query
+          schema: { type: string, enum: [tag, i18n-datatype, compound-literal, ignore], default: tag }
+          description: How JSON-LD's `@direction` is stored.
         - name: ack
           in: query
           schema: { type: string, enum: [quorum, local], default: quorum }
@@ -159,6 +164,7 @@ paths:
         - { name: format, in: query, schema: { type: string }, description: Overrides each document's Content-Type. }
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - *direction
         - *halfDuplex
         - *noAbort
       requestBody: *documents
@@ -563,6 +569,8 @@ components:
       description: |
         A document of any size, plain or compressed with gzip, bzip2 or zstd; or one in each part of a multipart
         body, named by its `filename`. With a vague Content-Type, or none, the content decides the format.
+        A part whose `name` is `context:URL` is no document, but the JSON-LD context of that URL for the parts after it.
+        With no URL, it is in force at the start of each.
       content:
         text/turtle: {}
         application/n-triples: {}
@@ -646,7 +654,7 @@ components:
             skipped: { type: integer }
             problems: { type: array, items: { type: string }, maxItems: 1000, description: "The first skips, if they were not streamed." }
             graphs: { type: array, items: { type: string }, description: The fresh IRIs that a publish gave to loose triples. }
-            warnings: { type: array, items: { type: string }, maxItems: 8, description: The warnings of an update. }
+            warnings: { type: array, items: { type: string }, maxItems: 100, description: The warnings of an update; or what a put ignored as JSON-LD specifies. }
         error: { $ref: "#/components/schemas/Error" }
     Subscription:
       type: object

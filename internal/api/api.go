@@ -78,7 +78,7 @@ type Result struct {
 	Problems []string `json:"problems,omitempty"`
 	// Graphs lists the fresh IRIs that a publish gave to loose triples, at most one for each document.
 	Graphs []string `json:"graphs,omitempty"`
-	// Warnings are those of an update, in place of HeaderWarning.
+	// Warnings are those of an update, in place of HeaderWarning, or say what a put ignored as JSON-LD specifies.
 	Warnings []string `json:"warnings,omitempty"`
 }
 

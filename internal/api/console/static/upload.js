@@ -18,12 +18,14 @@ function describe({ phase, done, total }) {
 }
 
 /** @param {Result} result @param {number} ms */
-function showResult({ put, documents = 0, skipped = 0, problems = [] }, ms) {
+function showResult({ put, documents = 0, skipped = 0, problems = [], warnings = [] }, ms) {
   const stored = `Stored ${counted(put, "quad")}`;
-  if (!skipped) return [notice("done", stored, `from ${counted(documents, "file")} in ${duration(ms)}. `, html("a", { href: "#/browse" }, "Browse the data"))];
+  const ignored = warnings.length ? [html("pre", { class: "plan", tabindex: 0 }, warnings.join("\n"))] : [];
+  if (!skipped) return [notice("done", stored, `from ${counted(documents, "file")} in ${duration(ms)}. `, html("a", { href: "#/browse" }, "Browse the data")), ...ignored];
   return [
     notice("incomplete", `${stored}, and skipped ${counted(skipped, "statement")}.`, problems.length < skipped && `These are the first ${number(problems.length)}.`),
     html("pre", { class: "plan", tabindex: 0 }, problems.join("\n")),
+    ...ignored,
   ];
 }
 
