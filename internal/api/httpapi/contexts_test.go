@@ -1,15 +1,21 @@
 package httpapi_test
 
 import (
+	"io"
 	"mime/multipart"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/api/client"
 	"github.com/triplemesh/triplemesh/internal/api/httpapi"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 )
 
 func TestContextsComeAsPartsOfAnUpload(t *testing.T) {
@@ -39,5 +45,25 @@ func TestContextsComeAsPartsOfAnUpload(t *testing.T) {
 	post(http.StatusBadRequest, "direction must be", api.PathQuads+"?direction=up", "one", "{}")
 	if got, want := f.stored(), []string{`<a:s> <a:p> "x" .`, `<a:s> <a:q> "x" .`, `<a:s> <a:r> "x" .`}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestAContextIsFetchedOnceForAllDocuments(t *testing.T) {
+	var requests atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		requests.Add(1)
+		_, _ = io.WriteString(w, `{"@context": {"p": "a:p"}}`)
+	}))
+	defer server.Close()
+	fetcher, err := fetch.New(fetch.Config{Allow: []string{server.URL}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer fetcher.Close()
+	f := start(t, httpapi.Config{Loader: bulk.Loader{Fetcher: fetcher}})
+	document := `{"@context": "` + server.URL + `", "p": 1}`
+	result, err := f.client.Put(t.Context(), documents("one", document, "two", document), client.PutOptions{}, func(api.Report) {})
+	if err != nil || result.Put != 2 || requests.Load() != 1 {
+		t.Errorf("got %+v and error %v, after %d requests", result, err, requests.Load())
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"io"
 	"iter"
@@ -15,7 +14,6 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 )
 
@@ -23,9 +21,6 @@ const (
 	uploadBufferBytes = 64 << 10
 	// tailBytes hold a multipart body's last boundary and whatever follows it.
 	tailBytes = 4 << 10
-	// maxSentContextBytes bounds the JSON-LD contexts of a request. Each counts contextEntryBytes more than its text and URL.
-	maxSentContextBytes = 64 << 20
-	contextEntryBytes   = 128
 )
 
 // vagueTypes are what tools send when they are not told, so the content decides.
@@ -84,34 +79,6 @@ func (x *exchange) documents() iter.Seq2[document, error] {
 			}
 		}
 	}
-}
-
-// sentContexts are the JSON-LD contexts that have come so far in a request.
-type sentContexts struct {
-	files rdfio.Contexts
-	held  memory.Holding
-}
-
-// add replaces any earlier context of the URL.
-func (c *sentContexts) add(ctx context.Context, url string, body io.Reader) error {
-	var file strings.Builder
-	before := c.held.Bytes()
-	// The builder holds its text twice as it grows.
-	if _, err := io.Copy(&file, c.held.Reader(ctx, io.LimitReader(body, rdfio.MaxContextBytes+1), 2)); err != nil {
-		return err
-	}
-	total := before + int64(file.Len())
-	if earlier, ok := c.files[url]; ok {
-		total -= int64(len(earlier))
-	} else {
-		total += int64(len(url) + contextEntryBytes)
-	}
-	if file.Len() > rdfio.MaxContextBytes || total > maxSentContextBytes {
-		return api.Errorf(http.StatusRequestEntityTooLarge, "the context <%.200s> is over the limit of %d MiB for one, or %d MiB for all of a request",
-			url, rdfio.MaxContextBytes>>20, maxSentContextBytes>>20)
-	}
-	c.files[url] = file.String()
-	return c.held.Resize(ctx, total)
 }
 
 // tailKeeper remembers the last bytes written to it.

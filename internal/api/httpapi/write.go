@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
-	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -28,9 +27,8 @@ func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([
 	if err != nil {
 		return 0, malformed("%v", err)
 	}
-	contexts := sentContexts{files: rdfio.Contexts{}, held: memory.Holding{Account: shared.Account, Buffer: true}}
-	defer contexts.held.Release()
-	shared.Contexts = contexts.files
+	contexts := shareContexts(&shared)
+	defer contexts.release()
 	for document, err := range x.documents() {
 		if err != nil {
 			return 0, err

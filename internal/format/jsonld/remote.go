@@ -1,10 +1,13 @@
 package jsonld
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/iri"
 )
 
@@ -58,8 +61,8 @@ func (r *reader) load(reference value) (url string, _ *remote, _ error) {
 	}
 	opened, err := r.Open(url, reference.text())
 	if err != nil {
-		if r.ctx.Err() != nil {
-			return "", nil, r.ctx.Err()
+		if r.ctx.Err() != nil || errors.Is(err, memory.ErrExhausted) {
+			return "", nil, cmp.Or(r.ctx.Err(), err)
 		}
 		return "", nil, r.errorAt(reference, "the context <%.200s> cannot be loaded: %v", url, err)
 	}
