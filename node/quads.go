@@ -41,7 +41,7 @@ type LoadOptions struct {
 	// Direction says how JSON-LD's "@direction" is stored: "tag" (the default, as in
 	// "text"@ar--rtl), "i18n-datatype", "compound-literal" or "ignore".
 	Direction string
-	// OnIgnored, unless nil, hears of what JSON-LD says to leave out though it is no
+	// OnIgnored, unless nil, hears of what JSON-LD or RDF/XML says to leave out though it is no
 	// fault, such as a key that no context defines. It hears of each kind once.
 	OnIgnored func(notice string)
 }
@@ -113,7 +113,7 @@ func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad,
 
 // Count returns how many quads match a pattern, without moving them.
 func (n *Node) Count(ctx context.Context, pattern rdf.Pattern) (int64, error) {
-	return n.store("").Read().Count(ctx, source.ForPattern(pattern))
+	return source.CountAnySpelling(ctx, n.store("").Read(), source.ForPattern(pattern))
 }
 
 func flatten[T any](batches iter.Seq2[[]T, error]) iter.Seq2[T, error] {

@@ -108,7 +108,7 @@ type screenedStore struct {
 }
 
 func (s screenedStore) Write() source.Write {
-	return &screenedWrite{Write: s.Store.Write(), node: s.node}
+	return &screenedWrite{Write: levelledStore(s).Write(), node: s.node}
 }
 
 type screenedWrite struct {
@@ -138,6 +138,9 @@ type screenedNotifier struct {
 
 func (s screenedNotifier) Subscribe(ctx context.Context, name string, interest source.Interest) (source.Feed, error) {
 	if err := s.node.refuseWrite(false); err != nil {
+		return nil, err
+	}
+	if err := s.node.refuseInterest(interest); err != nil {
 		return nil, err
 	}
 	return s.Notifier.Subscribe(ctx, name, interest)

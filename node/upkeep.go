@@ -39,7 +39,7 @@ func (a *apiState) Outbox() (source.Store, error) {
 	case a.node.config.DiskLimit > 0 && a.node.member.Store.Size() >= a.node.config.DiskLimit:
 		return nil, fault.Refusal(fault.Mark(fault.ErrNoRoom, errors.New("this node is at its limit on disk use (--disk-limit)")))
 	}
-	return a.node.member.Outbox, nil
+	return levelledStore{a.node.member.Outbox, a.node}, nil
 }
 
 func (a *apiState) Check(ctx context.Context, mend bool) (status.Check, error) {

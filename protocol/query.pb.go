@@ -433,11 +433,13 @@ func (x *TriplePattern) GetObject() []byte {
 
 // ObjectRange restricts an object by each field that is set.
 type ObjectRange struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Min           []byte                 `protobuf:"bytes,1,opt,name=min,proto3" json:"min,omitempty"`
-	Max           []byte                 `protobuf:"bytes,2,opt,name=max,proto3" json:"max,omitempty"`
-	Prefix        []byte                 `protobuf:"bytes,3,opt,name=prefix,proto3" json:"prefix,omitempty"`
-	Suffix        []byte                 `protobuf:"bytes,4,opt,name=suffix,proto3" json:"suffix,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Min    []byte                 `protobuf:"bytes,1,opt,name=min,proto3" json:"min,omitempty"`
+	Max    []byte                 `protobuf:"bytes,2,opt,name=max,proto3" json:"max,omitempty"`
+	Prefix []byte                 `protobuf:"bytes,3,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	Suffix []byte                 `protobuf:"bytes,4,opt,name=suffix,proto3" json:"suffix,omitempty"`
+	// A triple term that the object must fit, with "?" for the parts that are free.
+	Triple        []byte `protobuf:"bytes,5,opt,name=triple,proto3" json:"triple,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -500,6 +502,13 @@ func (x *ObjectRange) GetSuffix() []byte {
 	return nil
 }
 
+func (x *ObjectRange) GetTriple() []byte {
+	if x != nil {
+		return x.Triple
+	}
+	return nil
+}
+
 var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
@@ -544,12 +553,13 @@ const file_query_proto_rawDesc = "" +
 	"\rTriplePattern\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\fR\asubject\x12\x1c\n" +
 	"\tpredicate\x18\x02 \x01(\fR\tpredicate\x12\x16\n" +
-	"\x06object\x18\x03 \x01(\fR\x06object\"a\n" +
+	"\x06object\x18\x03 \x01(\fR\x06object\"y\n" +
 	"\vObjectRange\x12\x10\n" +
 	"\x03min\x18\x01 \x01(\fR\x03min\x12\x10\n" +
 	"\x03max\x18\x02 \x01(\fR\x03max\x12\x16\n" +
 	"\x06prefix\x18\x03 \x01(\fR\x06prefix\x12\x16\n" +
-	"\x06suffix\x18\x04 \x01(\fR\x06suffixB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\x06suffix\x18\x04 \x01(\fR\x06suffix\x12\x16\n" +
+	"\x06triple\x18\x05 \x01(\fR\x06tripleB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_query_proto_rawDescOnce sync.Once

@@ -102,27 +102,7 @@ func NewNotification(from source.Notification) Notification {
 
 // Terms reads the bindings back.
 func (n Notification) Terms() (map[string]rdf.Term, error) {
-	var row map[string]struct {
-		Type, Value, Datatype string
-		Lang                  string `json:"xml:lang"`
-	}
-	err := json.Unmarshal(n.Bindings, &row)
-	terms := make(map[string]rdf.Term, len(row))
-	for name, t := range row {
-		switch {
-		case t.Type == "uri":
-			terms[name] = rdf.IRI(t.Value)
-		case t.Type == "bnode":
-			terms[name] = rdf.Blank(t.Value)
-		case t.Lang != "":
-			terms[name] = rdf.LangLiteral(t.Value, t.Lang)
-		case t.Datatype != "":
-			terms[name] = rdf.TypedLiteral(t.Value, rdf.IRI(t.Datatype))
-		default:
-			terms[name] = rdf.Literal(t.Value)
-		}
-	}
-	return terms, err
+	return results.ReadBinding(n.Bindings)
 }
 
 // Missed stands in place of notifications that were lost to a limit, up to the one numbered Seq.

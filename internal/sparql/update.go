@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -57,7 +58,7 @@ func (e *Engine) Update(ctx context.Context, text string, options Options) (Upda
 func effectsOf(op syntax.Operation) (reads, deletes bool) {
 	switch op := op.(type) {
 	case *syntax.DeleteData:
-		return false, true
+		return slices.ContainsFunc(op.Quads, func(q rdf.Quad) bool { return rdfterm.HasTag(q.O) }), true
 	case *syntax.Modify:
 		return true, len(op.Delete) > 0
 	case *syntax.Clear:
@@ -90,7 +91,7 @@ func (u *updater) perform(ctx context.Context, op syntax.Operation) error {
 		return u.changes.put(ctx, op.Quads)
 	case *syntax.DeleteData:
 		// What cannot be stored is not there to delete.
-		return u.changes.delete(ctx, slices.DeleteFunc(op.Quads, func(q rdf.Quad) bool { return q.Validate() != nil }))
+		return u.deleteAnySpelling(ctx, slices.DeleteFunc(op.Quads, func(q rdf.Quad) bool { return q.Validate() != nil }))
 	case *syntax.Modify:
 		return u.modify(ctx, op)
 	case *syntax.Load:
@@ -124,7 +125,7 @@ func (u *updater) modify(ctx context.Context, op *syntax.Modify) error {
 	}
 	deletions, insertions := execution.NewTemplate(op.Delete, op.With), execution.NewTemplate(op.Insert, op.With)
 	return execution.Rows(func(rows []eval.Row) error {
-		if err := deletions.Fill(rows, func(quads []rdf.Quad) error { return u.changes.delete(ctx, quads) }); err != nil {
+		if err := deletions.Fill(rows, func(quads []rdf.Quad) error { return u.deleteAnySpelling(ctx, quads) }); err != nil {
 			return err
 		}
 		return insertions.Fill(rows, func(quads []rdf.Quad) error { return u.changes.put(ctx, quads) })

@@ -37,6 +37,7 @@ func TestConsole(t *testing.T) {
 	t.Run("upload", r.upload)
 	t.Run("live", r.live)
 	t.Run("hostile", r.hostile)
+	t.Run("triple terms", r.tripleTerms)
 	t.Run("incomplete", r.incomplete)
 	t.Run("unconfirmed", r.unconfirmed)
 	t.Run("proxy", r.proxy)

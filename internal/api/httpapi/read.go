@@ -165,7 +165,7 @@ func (s *Server) countQuads(x *exchange) error {
 		return err
 	}
 	var reply api.Count
-	reply.Count, err = selected.store.Read().Count(x.ctx, selected.request)
+	reply.Count, err = source.CountAnySpelling(x.ctx, selected.store.Read(), selected.request)
 	if err != nil {
 		return err
 	}

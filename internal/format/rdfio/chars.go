@@ -79,7 +79,8 @@ func nameLength(s string) int {
 }
 
 // unescape replaces \u and \U escapes and, in a string, those such as \n.
-func unescape(text string, inString bool) (string, error) {
+// joinsPairs reads two escapes that are a UTF-16 pair, as some programs write them, as one character.
+func unescape(text string, inString, joinsPairs bool) (string, error) {
 	var unescaped strings.Builder
 	for {
 		backslash := strings.IndexByte(text, '\\')
@@ -87,6 +88,9 @@ func unescape(text string, inString bool) (string, error) {
 			break
 		}
 		r, size, err := readEscape(text[backslash:], inString)
+		if err == nil && utf16.IsSurrogate(r) {
+			r, size, err = readPair(text[backslash:], r, size, joinsPairs)
+		}
 		if err != nil {
 			return "", err
 		}
@@ -102,6 +106,20 @@ func unescape(text string, inString bool) (string, error) {
 	return unescaped.String(), nil
 }
 
+// readPair takes the half of a UTF-16 pair whose escape starts s, and returns the whole character.
+func readPair(s string, half rune, size int, allowed bool) (rune, int, error) {
+	other, more, _ := readEscape(s[size:], false)
+	switch whole := utf16.DecodeRune(half, other); {
+	case whole == utf8.RuneError:
+		return 0, 0, fmt.Errorf(`%s is half of a UTF-16 pair; write the whole character, or \U and 8 digits`, s[:size])
+	case !allowed:
+		return 0, 0, fmt.Errorf(`%s is half of a UTF-16 pair; write \U%08X for the pair, or load leniently, which joins it`, s[:size], whole)
+	default:
+		return whole, size + more, nil
+	}
+}
+
+// readEscape may return half of a UTF-16 pair.
 func readEscape(s string, inString bool) (r rune, size int, err error) {
 	switch {
 	case strings.HasPrefix(s, `\u`):
@@ -122,9 +140,7 @@ func readEscape(s string, inString bool) (r rune, size int, err error) {
 	switch r = rune(code); {
 	case err != nil || len(s) < size:
 		return 0, 0, fmt.Errorf("%s must be followed by %d hexadecimal digits", s[:2], size-2)
-	case utf16.IsSurrogate(r):
-		return 0, 0, fmt.Errorf(`%s is half of a UTF-16 pair; write the whole character, or \U and 8 digits`, s[:size])
-	case !utf8.ValidRune(r):
+	case !utf8.ValidRune(r) && !utf16.IsSurrogate(r):
 		return 0, 0, fmt.Errorf("%s is not a Unicode character", s[:size])
 	}
 	return r, size, nil

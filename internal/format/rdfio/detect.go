@@ -42,6 +42,9 @@ func detect(in *window, opts Options) (Format, error) {
 func detectText(head string, hint Format, base string) Format {
 	first := lexer{window: windowOn(head)}
 	first.next()
+	// All four may start with a version.
+	for first.isKeyword("VERSION") && first.version() == nil {
+	}
 	fallback := NQuads
 	switch {
 	case first.atDirective():

@@ -24,7 +24,31 @@ const (
 	tokenCarets
 	tokenNumber
 	tokenWord
+	tokenTermOpen     // <<(
+	tokenTermClose    // )>>
+	tokenReifiedOpen  // <<
+	tokenReifiedClose // >>
+	tokenBlockOpen    // {|
+	tokenBlockClose   // |}
 )
+
+// brackets are the punctuation of more than one character. One that starts another comes after it.
+var brackets = [...]struct {
+	text string
+	kind tokenKind
+}{
+	{"<<(", tokenTermOpen}, {")>>", tokenTermClose}, {"<<", tokenReifiedOpen}, {">>", tokenReifiedClose}, {"{|", tokenBlockOpen}, {"|}", tokenBlockClose},
+}
+
+// spelling returns how a bracket or a punctuation mark is written.
+func (k tokenKind) spelling() string {
+	for _, b := range brackets {
+		if b.kind == k {
+			return b.text
+		}
+	}
+	return string(rune(k))
+}
 
 // lookahead is the most that a scanner reads past the end of its token.
 const lookahead = 8
@@ -86,7 +110,15 @@ func (l *lexer) scan(s string) int {
 	case '\n', '\r':
 		l.kind = tokenLineEnd
 		return 1
-	case ';', ',', '[', ']', '(', ')', '{', '}':
+	case ')', '{', '>', '|':
+		if size := l.scanBracket(s); size > 0 {
+			return size
+		}
+		if c == '>' || c == '|' {
+			break
+		}
+		fallthrough
+	case ';', ',', '[', ']', '(', '}', '~':
 		l.kind = tokenKind(c)
 		return 1
 	case '#':
@@ -121,6 +153,17 @@ func (l *lexer) scan(s string) int {
 	return l.scanName(s)
 }
 
+// scanBracket returns 0 unless s starts with one of the brackets.
+func (l *lexer) scanBracket(s string) int {
+	for _, b := range brackets {
+		if strings.HasPrefix(s, b.text) {
+			l.kind = b.kind
+			return len(b.text)
+		}
+	}
+	return 0
+}
+
 func (l *lexer) invalid(size int, problem string) int {
 	l.kind, l.problem = tokenInvalid, problem
 	return size
@@ -134,8 +177,8 @@ func (l *lexer) scanIRI(s string) int {
 	if l.plain {
 		return end + 1
 	}
-	if strings.HasPrefix(s, "<<") {
-		return l.invalid(2, `"<<" starts an RDF 1.2 triple term, which is not supported`)
+	if size := l.scanBracket(s); size > 0 {
+		return size
 	}
 	for ; end < len(s) && !isLineEnd(s[end]); end++ {
 		if s[end] == '>' {
@@ -245,5 +288,17 @@ func (l *lexer) isKeyword(word string) bool {
 }
 
 func (l *lexer) atDirective() bool {
-	return l.token == "@prefix" || l.token == "@base" || l.isKeyword("PREFIX") || l.isKeyword("BASE")
+	return l.token == "@prefix" || l.token == "@base" || l.isKeyword("PREFIX") || l.isKeyword("BASE") || l.atVersion()
+}
+
+func (l *lexer) atVersion() bool { return l.token == "@version" || l.isKeyword("VERSION") }
+
+// version reads the keyword and the string of a version directive. Any version is read as the latest.
+func (l *lexer) version() error {
+	l.next()
+	if l.kind != tokenString || quoteLength(l.token) != 1 {
+		return l.expected(`a version in quotes, such as "1.2"`)
+	}
+	l.next()
+	return nil
 }

@@ -43,7 +43,8 @@ type Options struct {
 	// FetchContext opens any other JSON-LD context, and is only given http and
 	// https URLs. If it is nil, documents that need one are refused.
 	FetchContext func(ctx context.Context, url string) (*fetch.Response, error)
-	// OnIgnore, if set, hears of what JSON-LD itself says to leave out, such as a key that no context defines.
+	// OnIgnore, if set, hears of what a syntax itself says to leave out, such as a key that no JSON-LD context defines.
+	// Without it, what RDF/XML says to leave out is a fault.
 	OnIgnore func(*SyntaxError)
 	// Direction says how JSON-LD's "@direction" is stored.
 	Direction jsonld.Direction

@@ -29,7 +29,7 @@ func TestErrorsAreLocated(t *testing.T) {
 		{"f.ttl", "<s> <a:p> 1 .", `f.ttl:1:1: "s" is a relative IRI, and no base IRI is set`},
 		{"f.ttl", "\n  ex:s a 1 .", `f.ttl:2:3: the prefix "ex:" is not declared`},
 		{"f.ttl", "<a:s> <a:p> '''x\n\ny' .", "f.ttl:1:13: the string has no closing '''"},
-		{"f.ttl", "<a:s> <a:p> << <a:s> <a:p> 1 >> .", "RDF 1.2"},
+		{"f.ttl", "<<( <a:s> <a:p> 1 )>> <a:p> 1 .", "cannot be a subject"},
 		{"f.ttl", "<a:s> <a:p> " + strings.Repeat("(", 100_000), "f.ttl:1:5013: brackets are nested more than 5000 deep"},
 		{"f.ttl", strings.Repeat("<a:s> <a:p> 1 .\r\n", 20_000) + "?", "f.ttl:20001:1: unexpected character '?'"},
 		{"f.ttl", "\n<!DOCTYPE html>\n<html>", "f.ttl:2:1: this is an HTML page"},

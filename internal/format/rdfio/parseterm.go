@@ -46,11 +46,12 @@ func parseTurtleTerm(text string, prefixes map[string]string) (rdf.Term, error) 
 	in := windowOn(text)
 	out := newSink(context.Background(), in, Options{Format: NTriples}, nil)
 	p := turtleParser{termReader: termReader{lexer: lexer{window: in}, out: out, prefixes: map[string]namespace{}}}
-	// The only prefixed name that can come here is a datatype.
-	if carets := strings.LastIndex(text, "^^"); carets >= 0 {
-		prefix, _, _ := strings.Cut(strings.TrimSpace(text[carets+2:]), ":")
-		if name, known := prefixes[prefix]; known {
+	for l := (lexer{window: windowOn(text), kind: tokenWord}); l.kind != tokenEnd; l.next() {
+		prefix, _, _ := strings.Cut(l.token, ":")
+		if name, known := prefixes[prefix]; known && l.kind == tokenPrefixedName {
 			p.prefixes[prefix] = newNamespace(name)
+		} else if l.kind == '[' || l.kind == tokenReifiedOpen {
+			return "", errors.New("write a triple term as <<( s p o )>>, and give each blank node a label")
 		}
 	}
 	p.next()

@@ -19,6 +19,10 @@ type xmlParser struct {
 	out     *sink
 	ids     map[rdf.Term]bool
 	idBytes int
+	// quoted is nil except inside a triple term, whose one triple it takes.
+	quoted *node
+	// ignoresDirection is set once an its:dir without effect has been reported.
+	ignoresDirection bool
 }
 
 func parseRDFXML(in *window, out *sink, base string) error {
@@ -59,6 +63,10 @@ func (p *xmlParser) children(scope xmlScope, read func(*element) error) error {
 			if err == nil {
 				err = read(child)
 			}
+		}
+		if err != nil && p.quoted != nil {
+			// What is left of a triple term would be another term, so the fault costs all of it.
+			return err
 		}
 		if err != nil {
 			if err := p.skipChild(err, depth); err != nil {
@@ -121,7 +129,7 @@ func (p *xmlParser) node(e *element) (node, error) {
 
 func (p *xmlParser) describe(subject node, properties ...property) error {
 	for _, property := range properties {
-		if err := p.out.add(subject, property.predicate, property.object, node{}); err != nil {
+		if err := p.add(subject, property.predicate, property.object); err != nil {
 			return err
 		}
 	}
@@ -148,16 +156,26 @@ func (p *xmlParser) property(subject node, e *element) error {
 	if err != nil {
 		return err
 	}
-	var object node
-	if parseType, ok := e.attribute("parseType"); ok {
-		object, err = p.parsedValue(e, parseType)
-	} else {
-		object, err = p.value(e)
-	}
+	reifier, err := p.takeReifier(e)
 	if err != nil {
 		return err
 	}
-	if err := p.out.add(subject, predicate, object, node{}); err != nil || statement == (node{}) {
+	var object node
+	switch parseType, isParsed := e.attribute("parseType"); {
+	case parseType == "Triple" && !e.isRDF12:
+		return p.ignoreTriple()
+	case isParsed:
+		object, err = p.parsedValue(e, parseType)
+	default:
+		object, err = p.value(e)
+	}
+	if err == nil {
+		err = p.add(subject, predicate, object)
+	}
+	if err == nil && reifier != (node{}) {
+		err = p.annotate(reifier, subject, predicate, object)
+	}
+	if err != nil || statement == (node{}) {
 		return err
 	}
 	return p.describe(statement,
@@ -176,9 +194,14 @@ func (p *xmlParser) parsedValue(e *element, parseType string) (node, error) {
 	case "Resource":
 		object := p.out.fresh()
 		return object, p.properties(object, e.xmlScope)
+	case "Triple":
+		return p.tripleValue(e)
 	case "Collection":
 		members := p.out.newList(node{})
 		if err := p.children(e.xmlScope, func(child *element) error {
+			if p.quoted != nil {
+				return p.in.errorHere("a triple term cannot hold a collection")
+			}
 			member, err := p.node(child)
 			if err != nil {
 				return err
@@ -223,7 +246,7 @@ func (p *xmlParser) value(e *element) (node, error) {
 	case datatype != node{}:
 		return p.out.typed(string(text), datatype), nil
 	default:
-		return p.out.tagged(string(text), e.language), nil
+		return p.literal(string(text), e.xmlScope), nil
 	}
 }
 

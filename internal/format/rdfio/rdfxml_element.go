@@ -12,7 +12,9 @@ import (
 
 // xmlScope is what an element inherits.
 type xmlScope struct {
-	base, language string
+	base, language, direction string
+	// isRDF12 says that an rdf:version allows triple terms and directions.
+	isRDF12 bool
 }
 
 // element is a start tag as RDF/XML sees it. Its terms are made at once, while
@@ -49,6 +51,10 @@ func (e *element) attribute(name string) (value string, ok bool) {
 	return "", false
 }
 
+func (e *element) remove(names ...string) {
+	e.syntax = slices.DeleteFunc(e.syntax, func(a xml.Attr) bool { return slices.Contains(names, a.Name.Local) })
+}
+
 func (p *xmlParser) readElement(start xml.StartElement, outer xmlScope) (*element, error) {
 	space := p.namespace(start.Name.Space)
 	if space == "" {
@@ -65,6 +71,8 @@ func (p *xmlParser) readElement(start xml.StartElement, outer xmlScope) (*elemen
 			if len(e.base) > maxNamespaceBytes {
 				return nil, p.fail("xml:base is over the limit of %d KiB", maxNamespaceBytes>>10)
 			}
+		default:
+			p.readVersioning(e, attribute)
 		}
 	}
 	size := 0
@@ -87,7 +95,7 @@ var unqualifiedNames = []string{"ID", "about", "resource", "parseType", "type"}
 func (p *xmlParser) readAttribute(e *element, attribute xml.Attr) error {
 	name, space := attribute.Name, p.attributeNamespace(attribute.Name)
 	switch {
-	case isReservedByXML(name.Space) || name.Space == "" && isReservedByXML(name.Local):
+	case isReservedByXML(name.Space) || name.Space == "" && isReservedByXML(name.Local), isVersioning(space, name.Local):
 		return nil
 	case name.Space == "" && slices.Contains(unqualifiedNames, name.Local):
 		space = rdfNS
@@ -104,7 +112,7 @@ func (p *xmlParser) readAttribute(e *element, attribute xml.Attr) error {
 		e.properties = append(e.properties, property{node{term: rdfType}, p.out.resolved(e.base, attribute.Value)})
 	default:
 		predicate := p.out.checked(rdf.IRI(space + name.Local))
-		e.properties = append(e.properties, property{predicate, p.out.tagged(attribute.Value, e.language)})
+		e.properties = append(e.properties, property{predicate, p.literal(attribute.Value, e.xmlScope)})
 	}
 	return nil
 }
@@ -145,11 +153,11 @@ func (p *xmlParser) identify(e *element, names ...string) (n node, err error) {
 			continue
 		case found != "":
 			return node{}, p.in.errorHere("rdf:%s and rdf:%s cannot be used together", found, name)
-		case name != "ID" && name != "nodeID":
+		case name != "ID" && name != "nodeID" && name != "annotationNodeID":
 			n = p.out.resolved(e.base, value)
 		case !isXMLName(value):
 			n = p.out.flawed(value, fmt.Sprintf("rdf:%s must be an XML name without a colon, not %.60q", name, value))
-		case name == "nodeID":
+		case name != "ID":
 			n = p.out.labelled(value)
 		default:
 			n = p.out.resolved(e.base, "#"+value)

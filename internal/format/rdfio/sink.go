@@ -9,6 +9,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/format/iri"
 	"github.com/triplemesh/triplemesh/internal/format/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -33,12 +34,13 @@ type node struct {
 // sink takes a parser's statements, and batches or skips them.
 type sink struct {
 	blankNodes
-	ctx     context.Context
-	in      *window
-	graph   rdf.Term
-	lenient bool
-	onSkip  func(*SyntaxError)
-	emit    func([]rdf.Quad) error
+	ctx      context.Context
+	in       *window
+	graph    rdf.Term
+	lenient  bool
+	onSkip   func(*SyntaxError)
+	onIgnore func(*SyntaxError)
+	emit     func([]rdf.Quad) error
 	// locate places a fault of the text concerned; by default, at the current token.
 	locate func(concerned, cause string) *SyntaxError
 
@@ -52,7 +54,7 @@ type sink struct {
 func newSink(ctx context.Context, in *window, opts Options, emit func([]rdf.Quad) error) *sink {
 	return &sink{
 		blankNodes: newBlankNodes(opts.BlankScope, opts.Format),
-		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, emit: emit, footprint: newFootprint(ctx, opts),
+		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, onIgnore: opts.OnIgnore, emit: emit, footprint: newFootprint(ctx, opts),
 		locate: func(_, cause string) *SyntaxError { return in.errorAt(in.start, cause) },
 	}
 }
@@ -118,6 +120,15 @@ func (s *sink) skip(fault *SyntaxError) error {
 	return nil
 }
 
+// notice reports something that the syntax itself says to leave out. It is a fault if nobody would hear of it.
+func (s *sink) notice(omission *SyntaxError) {
+	if s.onIgnore != nil {
+		s.onIgnore(omission)
+	} else {
+		_ = s.skip(omission) // a strict parse keeps it in s.err
+	}
+}
+
 // skipThrough is skip for a fault that cost the text up to a line.
 func (s *sink) skipThrough(fault *SyntaxError, lastLine int) error {
 	report := *fault
@@ -172,6 +183,19 @@ func (s *sink) tagged(text, tag string) node {
 		return s.flawed(tag, fmt.Sprintf("%.60q is not a language tag such as en or en-GB", tag))
 	}
 	return s.checked(rdf.LangLiteral(text, tag))
+}
+
+var tooDeepTriple = fmt.Sprintf("triple terms are nested more than %d deep", lexical.MaxTripleDepth)
+
+// triple returns the node for a triple term, whose parts are of kinds that fit their positions.
+func (s *sink) triple(subject, predicate, object node) node {
+	switch flaw := cmp.Or(subject.flaw, predicate.flaw, object.flaw); {
+	case flaw != nil:
+		return node{flaw: flaw}
+	case rdfterm.Depth(object.term) >= lexical.MaxTripleDepth:
+		return s.flawed("", tooDeepTriple)
+	}
+	return node{term: s.join(lexical.TripleOpening, string(subject.term), " ", string(predicate.term), " ", string(object.term), lexical.TripleClosing)}
 }
 
 // typed returns the node for a literal of a datatype.

@@ -40,7 +40,7 @@ func (t *termReader) iri() node {
 }
 
 func (t *termReader) unusualIRI(ref string) node {
-	ref, err := unescape(ref, false)
+	ref, err := unescape(ref, false, t.out.lenient)
 	switch {
 	case err != nil:
 		return t.out.flawed(ref, err.Error())
@@ -62,7 +62,7 @@ func (t *termReader) prefixedName() node {
 	} else {
 		n.term = t.out.join(space.opening, local, ">")
 		if !space.valid || strings.Contains(local, string(utf8.RuneError)) {
-			n = t.out.checked(n.term)
+			n = t.out.checked(rdf.IRI(space.opening[1:] + local))
 		}
 	}
 	t.next()
@@ -94,12 +94,15 @@ func (t *termReader) literal() (node, error) {
 	switch t.next(); t.kind {
 	case tokenAtWord:
 		suffix = t.token
-		if !lexical.IsTag(suffix[1:]) {
-			quoted = t.out.flawed(suffix, fmt.Sprintf("%.60q is not a language tag such as @en or @en-GB", suffix))
+		if fault := t.tagFault(suffix); fault != "" {
+			quoted = t.out.flawed(suffix, fault)
 		}
 		t.next()
 	case tokenCarets:
 		t.next()
+		if t.isStrictLine() && (t.token == rdfLangString || t.token == rdfDirLangString) {
+			return node{}, t.errorHere("a literal of the datatype %s is written with a language tag; a lenient load keeps it as it is", t.token)
+		}
 		datatype, err := t.datatype()
 		if err != nil || datatype.flaw != nil {
 			return datatype, err
@@ -120,6 +123,25 @@ func (t *termReader) literal() (node, error) {
 	return node{term: t.out.join(string(quoted.term), marker, suffix)}, nil
 }
 
+// isStrictLine reports whether the literals that N-Triples 1.2 and N-Quads 1.2 have ruled out are refused.
+// They can be stored, so a lenient parse keeps them.
+func (t *termReader) isStrictLine() bool { return t.keepLines && !t.out.lenient }
+
+// tagFault says what is wrong with an "@", a language tag and perhaps a direction, or returns "".
+func (t *termReader) tagFault(written string) string {
+	const maxLanguageLetters = 8
+	size := lexical.TagLength(written[1:])
+	switch rest := written[1+size:]; {
+	case size == 0 || rest != "" && !strings.HasPrefix(rest, lexical.DirectionMark):
+		return fmt.Sprintf("%.60q is not a language tag such as @en or @en-GB", written)
+	case rest != "" && !lexical.IsDirection(rest[len(lexical.DirectionMark):]):
+		return fmt.Sprintf("%.60q has a direction other than --ltr or --rtl", written)
+	case size > maxLanguageLetters && t.isStrictLine() && !strings.Contains(written[:2+maxLanguageLetters], "-"):
+		return fmt.Sprintf("%.60q has a language of more than %d letters; a lenient load keeps it as it is", written, maxLanguageLetters)
+	}
+	return ""
+}
+
 // quoted returns the current string token as a plain literal, and whether that is the token itself.
 func (t *termReader) quoted() (n node, verbatim bool) {
 	quotes := quoteLength(t.token)
@@ -130,7 +152,7 @@ func (t *termReader) quoted() (n node, verbatim bool) {
 	if !utf8.ValidString(text) {
 		return t.out.flawed(text, notUTF8), false
 	}
-	text, err := unescape(text, true)
+	text, err := unescape(text, true, t.out.lenient)
 	if err != nil {
 		return t.out.flawed(text, err.Error()), false
 	}

@@ -84,6 +84,12 @@ func (p *turtleParser) statement() error {
 
 func (p *turtleParser) directive() error {
 	needsDot, isPrefix := p.kind == tokenAtWord, p.token == "@prefix" || p.isKeyword("PREFIX")
+	if p.atVersion() {
+		if err := p.version(); err != nil || !needsDot {
+			return err
+		}
+		return p.consume('.')
+	}
 	var prefix string
 	p.next()
 	if isPrefix {
@@ -133,7 +139,7 @@ func (p *turtleParser) directiveIRI() (string, error) {
 		return "", p.expected("an IRI in angle brackets")
 	}
 	name := p.token[1 : len(p.token)-1]
-	if unescaped, err := unescape(name, false); err == nil {
+	if unescaped, err := unescape(name, false, p.out.lenient); err == nil {
 		name = unescaped
 	}
 	// A strict parse stops at a stray character here, whether the IRI is used or not.
@@ -154,11 +160,11 @@ func (p *turtleParser) namedGraph() error {
 		if p.kind != '[' {
 			return p.expected("a graph name")
 		}
-		p.next()
-		if err := p.consume(']'); err != nil {
+		var err error
+		name, err = p.anonymous()
+		if err != nil {
 			return err
 		}
-		name = p.out.fresh()
 	}
 	return p.openGraph(name)
 }
@@ -186,6 +192,11 @@ func (p *turtleParser) triples() (err error) {
 		mayNameGraph = !described
 	case p.kind == '(':
 		subject, err = p.collection()
+	case p.kind == tokenReifiedOpen:
+		subject, err = p.reifiedTriple()
+		described = true
+	case p.kind == tokenTermOpen:
+		err = p.errorHere("a triple term cannot be a subject; to say something of a triple, write << s p o >>")
 	default:
 		err = p.expected("a subject")
 	}
@@ -211,6 +222,14 @@ func (p *turtleParser) atClose(closer tokenKind) bool {
 	return p.kind == closer || closer == '.' && p.kind == '}' && p.inGraph
 }
 
+func (p *turtleParser) atObjectEnd(closer tokenKind) bool {
+	return p.kind == ',' || p.kind == ';' || p.atClose(closer)
+}
+
+func (p *turtleParser) expectedObjectEnd(closer tokenKind) error {
+	return p.expected(fmt.Sprintf(`",", ";" or %q`, closer.spelling()))
+}
+
 // properties reads predicates and their objects, and stops at closer.
 func (p *turtleParser) properties(subject node, closer tokenKind) error {
 	for {
@@ -224,13 +243,21 @@ func (p *turtleParser) properties(subject node, closer tokenKind) error {
 				return err
 			}
 			// Only what follows shows that the object was whole: 12ab is not 12.
-			more = p.kind == ','
-			if !more && p.kind != ';' && !p.atClose(closer) {
-				return p.expected(fmt.Sprintf(`",", ";" or "%c"`, closer))
+			if !p.atObjectEnd(closer) && !p.atAnnotation() {
+				return p.expectedObjectEnd(closer)
 			}
 			if err := p.out.add(subject, predicate, object, p.graph); err != nil {
 				return err
 			}
+			if p.atAnnotation() {
+				if err := p.annotations(p.out.triple(subject, predicate, object)); err != nil {
+					return err
+				}
+				if !p.atObjectEnd(closer) {
+					return p.expectedObjectEnd(closer)
+				}
+			}
+			more = p.kind == ','
 			if more {
 				p.next()
 			}
@@ -286,6 +313,10 @@ func (p *turtleParser) object() (node, error) {
 		return n, err
 	case p.kind == '(':
 		return p.collection()
+	case p.kind == tokenTermOpen:
+		return p.tripleTerm()
+	case p.kind == tokenReifiedOpen:
+		return p.reifiedTriple()
 	default:
 		return node{}, p.expected("an object")
 	}

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/triplemesh/triplemesh/internal/format/lexical"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -73,9 +74,11 @@ func (e *turtleEncoder) declarePrefixes(dst []byte, quads []rdf.Quad) []byte {
 		if q.P != rdfType {
 			declare(q.P)
 		}
-		declare(q.O)
-		if datatype := writtenDatatype(q.O); datatype != "" && !isBare(q.O) {
-			declare(datatype)
+		for t := range rdfterm.Leaves(q.O) {
+			declare(t)
+			if datatype := writtenDatatype(t); datatype != "" && !isBare(t) {
+				declare(datatype)
+			}
 		}
 	}
 	return dst
@@ -134,6 +137,8 @@ func (e *turtleEncoder) appendTerm(dst []byte, t rdf.Term) []byte {
 	}
 	datatype := writtenDatatype(t)
 	switch {
+	case t.Kind() == rdf.KindTriple:
+		return rdfterm.AppendTriple(dst, t, e.appendTerm)
 	case datatype == "":
 		return t.Append(dst)
 	case isBare(t):

@@ -21,6 +21,9 @@ const (
 	rdfXMLLiteral rdf.Term = "<" + rdfNS + "XMLLiteral>"
 	rdfJSON       rdf.Term = "<" + rdfNS + "JSON>"
 
+	rdfLangString    = "<" + rdfNS + "langString>"
+	rdfDirLangString = "<" + rdfNS + "dirLangString>"
+
 	xsdString  rdf.Term = "<" + xsdNS + "string>"
 	xsdBoolean rdf.Term = lexical.Boolean
 	xsdInteger rdf.Term = lexical.Integer

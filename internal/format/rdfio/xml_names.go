@@ -76,7 +76,7 @@ func qualifiedName(name xml.Name) string {
 // isSyntaxName reports whether a name in the RDF namespace is, or once was, part of RDF/XML's own syntax.
 func isSyntaxName(local string) bool {
 	switch local {
-	case "RDF", "ID", "about", "parseType", "resource", "nodeID", "datatype", "aboutEach", "aboutEachPrefix", "bagID":
+	case "RDF", "ID", "about", "parseType", "resource", "nodeID", "datatype", "annotation", "annotationNodeID", "aboutEach", "aboutEachPrefix", "bagID":
 		return true
 	}
 	return false

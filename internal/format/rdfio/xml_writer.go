@@ -21,7 +21,7 @@ type xmlEncoder struct {
 func newXMLEncoder(prefixes map[string]string) *xmlEncoder {
 	prefixOf := invertPrefixes(prefixes)
 	for name, prefix := range prefixOf {
-		if prefix == "rdf" || !isPortableXMLName(prefix) || isReservedByXML(prefix) {
+		if prefix == "rdf" || prefix == "its" || !isPortableXMLName(prefix) || isReservedByXML(prefix) {
 			delete(prefixOf, name)
 		}
 	}
@@ -76,16 +76,40 @@ func (e *xmlEncoder) appendProperty(dst []byte, predicate, object rdf.Term) ([]b
 	if name != rdfNS {
 		dst = appendXMLAttribute(dst, "xmlns:"+prefix, name)
 	}
-	if object.Kind() != rdf.KindLiteral {
+	var err error
+	switch object.Kind() {
+	case rdf.KindLiteral:
+		dst = appendXMLLiteral(dst, object)
+	case rdf.KindTriple:
+		dst, err = e.appendTriple(dst, object)
+	default:
 		return append(appendXMLReference(dst, "rdf:resource", object), "/>\n"...), nil
 	}
-	if tag := object.Lang(); tag != "" {
+	return append(append(append(dst, "</"...), element...), ">\n"...), err
+}
+
+// xmlVersion goes on each element that needs it, so that a document without the terms of RDF 1.2 stays one of RDF 1.1.
+const xmlVersion = ` rdf:version="1.2"`
+
+// appendXMLLiteral ends a property's start tag, and appends its content.
+func appendXMLLiteral(dst []byte, literal rdf.Term) []byte {
+	if tag := literal.Lang(); tag != "" {
 		dst = appendXMLAttribute(dst, "xml:lang", tag)
-	} else if datatype := writtenDatatype(object); datatype != "" {
+	} else if datatype := writtenDatatype(literal); datatype != "" {
 		dst = appendXMLAttribute(dst, "rdf:datatype", datatype.Value())
 	}
-	dst = append(append(dst, '>'), xmlTextEscaper.Replace(object.Value())...)
-	return append(append(append(dst, "</"...), element...), ">\n"...), nil
+	if direction := literal.Direction(); direction != "" {
+		dst = appendXMLAttribute(append(dst, xmlVersion+` xmlns:its="`+itsNS+`" its:version="2.0"`...), "its:dir", direction)
+	}
+	return append(append(dst, '>'), xmlTextEscaper.Replace(literal.Value())...)
+}
+
+// appendTriple is appendXMLLiteral for a triple term.
+func (e *xmlEncoder) appendTriple(dst []byte, triple rdf.Term) ([]byte, error) {
+	subject, predicate, object := triple.Triple()
+	dst = append(dst, xmlVersion+` rdf:parseType="Triple"><rdf:Description`...)
+	dst, err := e.appendProperty(append(appendXMLReference(dst, "rdf:about", subject), ">\n"...), predicate, object)
+	return append(dst, "    </rdf:Description>"...), err
 }
 
 // appendXMLReference puts a letter before a blank node's label, which may start with a digit.

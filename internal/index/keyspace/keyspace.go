@@ -105,7 +105,7 @@ const (
 	Short Spelling = iota
 	// Sorted puts numbers, times and texts in the order of their values.
 	Sorted
-	// Reversed is Sorted with the text backwards. Only a string has this spelling.
+	// Reversed is Sorted with a string's text backwards, or a triple term's subject last. No other term has this spelling.
 	Reversed
 	// Spellings is their number.
 	Spellings
@@ -131,7 +131,7 @@ const (
 	HasNoQuads Check = iota
 	// HasEveryQuad is for an ordering from which all the others can be mended.
 	HasEveryQuad
-	// HasStringQuads is for an ordering of only the quads whose object is a string.
+	// HasStringQuads is for an ordering of only the quads whose object is a string or a triple term.
 	HasStringQuads
 )
 

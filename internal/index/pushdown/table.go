@@ -144,7 +144,7 @@ func (t *table) SoleGraph() (rdf.Term, bool) {
 	return rdf.Term(graph), isSole
 }
 
-// Kinds relies on the order of the first bytes: literals, references, IRIs and then blank nodes.
+// Kinds relies on the order of the first bytes: literals, references, triple terms, IRIs and then blank nodes.
 func (t *table) Kinds(ids []fragment.ID, areObjects bool, kinds []uint32) {
 	if areObjects && t.layout.Object != keyspace.Short {
 		clear(kinds)
@@ -153,7 +153,9 @@ func (t *table) Kinds(ids []fragment.ID, areObjects bool, kinds []uint32) {
 	blanks, _ := t.stored.Find("_")
 	var references, iris fragment.ID
 	if areObjects {
-		references, iris = t.referenceRange()
+		afterTriples, _ := t.stored.Find("<=")
+		references, _ = t.referenceRange()
+		iris = fragment.ID(afterTriples)
 	}
 	byRank := [4]rdf.Kind{rdf.KindLiteral, rdf.KindNone, rdf.KindIRI, rdf.KindBlank}
 	for i, id := range ids {

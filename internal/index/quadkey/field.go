@@ -32,6 +32,9 @@ func (r *ObjectReader) Read(field string, spelling keyspace.Spelling) rdf.Term {
 		return ""
 	}
 	object := r.decoder.unsort(bytes, spelling == keyspace.Reversed)
+	if len(object) == 0 {
+		return ""
+	}
 	if &object[len(object)-1] == &bytes[len(bytes)-1] {
 		return rdf.Term(field[len(field)-len(object):])
 	}
@@ -62,8 +65,11 @@ func ReferenceFields() (lo, hi string) { return string(referenceMark), string(re
 
 // IsSortedReference reports whether a field, in the spelling keyspace.Sorted or keyspace.Reversed, stands for a long object.
 func IsSortedReference(field string) bool {
-	start := 1 + positionBytes
-	if len(field) == 0 || field[0] != numberClass && field[0] != timeClass {
+	if field == "" {
+		return false
+	}
+	start := int(termOffsets[field[0]])
+	if start == 0 {
 		start = strings.IndexByte(field, textEnd) + 1
 	}
 	return start < len(field) && field[start] == referenceMark

@@ -6,7 +6,7 @@
 //	S hash(s) s p o g         by subject
 //	P hash(p) p sorted(o) s g by predicate, objects in order of value
 //	O hash(o) o s p g         by object
-//	R hash(p) p reversed(o) s g  strings only, for suffixes
+//	R hash(p) p reversed(o) s g  strings, for suffixes, and triple terms
 //	C g s p sorted(o)         the CAN's point; its last field has no end byte
 //
 // A hash is four bytes, and g is empty for the unnamed graph. An object that is
@@ -145,13 +145,15 @@ func (o *ordering) appendTerm(dst []byte, field int, t rdf.Term) []byte {
 	}
 }
 
-// spell returns each spelling of an object. Only a string has a reversed one.
+// spell returns each spelling of an object. Only a string and a triple term have a reversed one.
 func spell(object rdf.Term, scratch *[]byte) [keyspace.Spellings]rdf.Term {
 	short := Short(object)
 	b := appendSorted((*scratch)[:0], object, short)
 	end := len(b)
 	if len(b) > 0 && b[0] == stringClass {
 		b = appendReversed(b, object, short)
+	} else if object.Kind() == rdf.KindTriple {
+		b = append(appendDigests(b, object, keyspace.Reversed), short...)
 	}
 	*scratch = b
 	if string(b) == string(object) {

@@ -37,7 +37,11 @@ var (
 		rdf.Literal(`ab"c`), rdf.Literal("b\x01end"), rdf.LangLiteral("アレクサンドリア", "ja"),
 	}
 	others  = []rdf.Term{rdf.IRI("ab:end"), rdf.IRI("x:" + long), rdf.Blank("ab"), rdf.Blank(long), typed("ab", "integer"), typed(long, "token"), typed("NaN", "double")}
-	objects = slices.Concat(numbers, times, texts, others)
+	triples = []rdf.Term{
+		rdf.TripleTerm("<x:a>", "<x:b>", `"ab"@en--ltr`), rdf.TripleTerm("_:a", "<x:b>", rdf.Literal(long)), rdf.TripleTerm("<x:a>", "<x:c>", rdf.Literal("a\x01")),
+		rdf.TripleTerm("<x:d>", "<x:c>", rdf.TripleTerm("<x:a>", "<x:b>", "<x:c>")),
+	}
+	objects = slices.Concat(numbers, times, texts, others, triples)
 )
 
 func keysOf(q rdf.Quad) map[byte][2][]byte {
@@ -108,6 +112,9 @@ func TestObjectsSortByValue(t *testing.T) {
 
 func TestSpansHoldEachMatchOnce(t *testing.T) {
 	var ranges []source.Range
+	for _, pattern := range []rdf.Term{"<<( ? ? ? )>>", "<<( <x:a> ? ? )>>", "<<( ? <x:b> ? )>>", `<<( ? ? "ab"@EN--ltr )>>`, "<<( ? <x:c> <<( ? <x:b> ? )>> )>>", triples[1]} {
+		ranges = append(ranges, source.Range{Triple: pattern})
+	}
 	for _, bound := range objects {
 		ranges = append(ranges, source.Range{Min: bound}, source.Range{Max: bound}, source.Range{Min: bound, Max: bound, Prefix: "a"})
 		text := bound.Value()

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -15,6 +16,7 @@ import (
 //	^ text 1 tail      another literal; the tail is its "^^<datatype>"
 //	N position term    a number
 //	T position term    a date or time
+//	Q digests term     a triple term; see triple.go
 //	<iri> and _:label  as they are
 //
 // A long object keeps only the start of its text, and its reference takes the
@@ -24,6 +26,7 @@ const (
 	literalClass = '^'
 	numberClass  = 'N'
 	timeClass    = 'T'
+	tripleClass  = 'Q'
 	iriClass     = '<'
 	blankClass   = '_'
 
@@ -45,6 +48,8 @@ func appendSorted(dst []byte, object, short rdf.Term) []byte {
 		dst = append(dst, stringClass)
 	case object.Kind() == rdf.KindLiteral:
 		dst = append(dst, literalClass)
+	case object.Kind() == rdf.KindTriple:
+		return append(appendDigests(dst, object, keyspace.Sorted), short...)
 	case !IsReference(short):
 		return append(dst, object...)
 	default:
@@ -106,14 +111,17 @@ func appendPosition(dst []byte, position float64) []byte {
 	return dst
 }
 
+// termOffsets says, for the classes that have the whole term or its reference at a fixed place, where that is. It is 0 for the others.
+var termOffsets = [256]uint8{numberClass: 1 + positionBytes, timeClass: 1 + positionBytes, tripleClass: 1 + tripleBytes}
+
 // isSorted reports whether unsort can take a field.
 func isSorted(field []byte) bool {
-	return len(field) > 0 && field[0] != textEnd && (len(field) > positionBytes || field[0] != numberClass && field[0] != timeClass)
+	return len(field) > 0 && field[0] != textEnd && len(field) >= int(termOffsets[field[0]])
 }
 
 func (d *Decoder) unsort(field []byte, reversed bool) []byte {
-	if field[0] == numberClass || field[0] == timeClass {
-		return field[1+positionBytes:]
+	if offset := termOffsets[field[0]]; offset > 0 {
+		return field[offset:]
 	}
 	end := bytes.IndexByte(field, textEnd)
 	if end < 0 {

@@ -16,6 +16,9 @@ import (
 // AtlasSets returns the keys, of one or two orderings, that match one of the
 // triples and may have an object in one of the ranges. No quad is in two of the sets.
 func AtlasSets(triples []source.Triple, objects []source.Range) []region.Set {
+	if len(triples) > 0 && triples[0] == (source.Triple{}) && areTripleRanges(objects) {
+		return []region.Set{keyspace.Keys(tripleSpace(objects))}
+	}
 	var spans, suffixSpans []region.Span
 	var forward, backward region.Spans
 	if len(triples) > 0 && triples[0].S == "" && triples[0].O == "" && triples[0].P != "" {
@@ -101,11 +104,18 @@ func objectSpans(ranges []source.Range, mayReverse bool) (forward, backward regi
 	reverse := mayReverse && !slices.ContainsFunc(ranges, func(r source.Range) bool {
 		return r.Min != "" || r.Max != "" || len(r.Prefix) >= len(r.Suffix)
 	})
+	reverseTriples := mayReverse && tripleSpelling(ranges) == keyspace.Reversed
 	var ahead, behind []region.Span
 	for _, r := range ranges {
 		switch {
 		case r == source.Range{}:
 			return nil, nil
+		case reverseTriples:
+			behind = append(behind, tripleSpan(r, keyspace.Reversed))
+			continue
+		case isTripleRange(r):
+			ahead = append(ahead, tripleSpan(r, keyspace.Sorted))
+			continue
 		case r.Min != "" || r.Max != "":
 			ahead = append(ahead, valueSpan(r))
 			continue

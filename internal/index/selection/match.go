@@ -29,6 +29,8 @@ type matcher struct {
 	triples  map[source.Triple]bool
 	shape    source.Triple
 	subjects region.Spans
+	// seeker is nil unless only some triple terms are selected.
+	seeker *quadkey.TripleSeeker
 	// test, unless nil, is the conditions that need the whole quad.
 	test func(rdf.Quad) bool
 	// read marks the positions that triples and test depend on. tested has
@@ -60,6 +62,7 @@ func (s *selector) compileMatcher() error {
 		s.triples[t] = true
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
+	s.seeker = quadkey.NewTripleSeeker(req.Objects)
 	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0
 	if s.triples != nil {
 		s.read = [4]bool{true, true, true, true}
@@ -88,13 +91,16 @@ func WholeQuadTest(req *source.Request) func(rdf.Quad) bool {
 	if len(req.Objects) == 0 && req.SubjectPrefix == "" {
 		return nil
 	}
+	if triples := newTripleRanges(req.Objects); triples != nil && req.SubjectPrefix == "" {
+		return func(q rdf.Quad) bool { return triples.hold(q.O) }
+	}
 	return (&source.Request{Objects: req.Objects, SubjectPrefix: req.SubjectPrefix}).Admits
 }
 
 // match returns the entry's quad if it is selected. A quad whose object is a
 // reference is not tested in full: the caller does that once it has the text.
 func (s *selector) match(e store.Entry) *quadkey.Row {
-	if e.Key[0] == keyspace.CAN && s.subjects != nil && !s.seekSubject(e.Key) {
+	if e.Key[0] == keyspace.CAN && s.subjects != nil && !s.seekSubject(e.Key) || s.seeker != nil && !s.seekTriple(e.Key) {
 		return nil
 	}
 	row := s.decode(e, !s.ignoresObjects)

@@ -28,7 +28,7 @@ func Of(req *source.Request, withTriples bool) *protocol.Selection {
 	}
 	for _, r := range req.Objects {
 		s.Objects = append(s.Objects, &protocol.ObjectRange{
-			Min: []byte(r.Min), Max: []byte(r.Max), Prefix: []byte(r.Prefix), Suffix: []byte(r.Suffix),
+			Min: []byte(r.Min), Max: []byte(r.Max), Prefix: []byte(r.Prefix), Suffix: []byte(r.Suffix), Triple: []byte(r.Triple),
 		})
 	}
 	for _, t := range req.Triples {
@@ -43,7 +43,7 @@ func requestOf(s *protocol.Selection) *source.Request {
 	req := &source.Request{SubjectPrefix: string(s.SubjectPrefix)}
 	for _, r := range s.Objects {
 		req.Objects = append(req.Objects, source.Range{
-			Min: rdf.Term(r.Min), Max: rdf.Term(r.Max), Prefix: string(r.Prefix), Suffix: string(r.Suffix),
+			Min: rdf.Term(r.Min), Max: rdf.Term(r.Max), Prefix: string(r.Prefix), Suffix: string(r.Suffix), Triple: rdf.Term(r.Triple),
 		})
 	}
 	for _, t := range s.Triples {

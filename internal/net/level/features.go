@@ -31,7 +31,11 @@ var Features = []Feature{
 	{Name: "twin-detection", Level: 2, Mixes: true},
 	{Name: "log-witness", Level: 2, Mixes: true},
 	Fragments,
+	RDF12,
 }
+
+// RDF12 lets triple terms and base directions be stored, and subscriptions use SPARQL 1.2.
+var RDF12 = Feature{Name: "rdf-1.2", Level: 2}
 
 // Fragments lets the holders run parts of queries.
 var Fragments = Feature{Name: "fragments", Level: 2, NeededBy: runsFragment}

@@ -111,5 +111,5 @@ var Reflexive = []rdf.Term{Term("owl:sameAs"), Term("owl:equivalentClass"), Term
 
 // worthKeeping leaves out what is not RDF, and what says nothing.
 func worthKeeping(t Triple) bool {
-	return t[0].Kind() != rdf.KindLiteral && t[1].Kind() == rdf.KindIRI && (t[0] != t[2] || !slices.Contains(Reflexive, t[1]))
+	return t[0].Kind() != rdf.KindLiteral && t[0].Kind() != rdf.KindTriple && t[1].Kind() == rdf.KindIRI && (t[0] != t[2] || !slices.Contains(Reflexive, t[1]))
 }

@@ -10,13 +10,13 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Batches yields the quads that a request selects, and ends with an error if
-// they are not all. A batch is valid until the next. Stopping early cancels the scan.
+// Batches yields the quads that a request selects, with language tags in any case, and ends
+// with an error if they are not all. A batch is valid until the next. Stopping early cancels the scan.
 func Batches(ctx context.Context, from source.Source, request source.Request) iter.Seq2[[]rdf.Quad, error] {
 	return func(yield func([]rdf.Quad, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		Drain(ctx, from.Scan(request).Next)(yield)
+		Drain(ctx, source.ScanAnySpelling(from, request).Next)(yield)
 	}
 }
 

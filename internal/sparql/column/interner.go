@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/base/cores"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -36,6 +37,8 @@ func ForceCollisions(keptBits int) (restore func()) {
 type Interner struct {
 	// Borrows keeps the terms themselves and not copies. It suits an interner that lives no longer than its input.
 	Borrows bool
+	// IgnoresTagCase gives one ID to terms that differ only in the case of a language tag. The dictionary has the first to come.
+	IgnoresTagCase bool
 
 	dictionary *Dictionary
 	text       textStore
@@ -69,13 +72,13 @@ func (n *Interner) Bytes() int64 {
 // Add returns a term's ID, which it gives if the term is new.
 func (n *Interner) Add(term rdf.Term) ID {
 	n.makeRoom(1)
-	return n.add(term, Fingerprint(term))
+	return n.add(term, n.fingerprint(term))
 }
 
 // Lookup returns a term's ID, or Missing.
 func (n *Interner) Lookup(term rdf.Term) ID {
 	n.makeRoom(0)
-	id, _ := n.search(term, Fingerprint(term))
+	id, _ := n.search(term, n.fingerprint(term))
 	return id
 }
 
@@ -124,13 +127,22 @@ func (n *Interner) Find(c Column, rows int) []ID {
 // prefetch fills in the terms' fingerprints, and reads their first cells into the cache.
 func (n *Interner) prefetch(d *Dictionary, ids []ID, fingerprints *[stageTerms]uint32) (touched uint64) {
 	for i, id := range ids {
-		fingerprints[i] = Fingerprint(d.terms[id])
+		fingerprints[i] = n.fingerprint(d.terms[id])
 	}
 	for i := range ids {
 		touched += n.cells[int(fingerprints[i])&(len(n.cells)-1)]
 	}
 	return touched
 }
+
+func (n *Interner) fingerprint(term rdf.Term) uint32 {
+	if n.IgnoresTagCase {
+		term = rdfterm.Fold(term)
+	}
+	return Fingerprint(term)
+}
+
+func (n *Interner) same(a, b rdf.Term) bool { return a == b || n.IgnoresTagCase && a.Equal(b) }
 
 // search returns the term's ID, or Missing with the cell to put it in.
 func (n *Interner) search(term rdf.Term, fingerprint uint32) (id ID, cell int) {
@@ -139,7 +151,7 @@ func (n *Interner) search(term rdf.Term, fingerprint uint32) (id ID, cell int) {
 	}
 	mask := len(n.cells) - 1
 	for cell = int(fingerprint) & mask; n.cells[cell] != 0; cell = (cell + 1) & mask {
-		if found := n.cells[cell]; uint32(found>>32) == fingerprint && n.dictionary.terms[ID(found)] == term {
+		if found := n.cells[cell]; uint32(found>>32) == fingerprint && n.same(n.dictionary.terms[ID(found)], term) {
 			return ID(found), cell
 		}
 	}

@@ -35,6 +35,15 @@ func NewKeySet(width int, borrows bool) *KeySet {
 	return s
 }
 
+// NewJoinKeySet is NewKeySet for the keys of a join, to which the case of a language tag makes no difference.
+func NewJoinKeySet(width int, borrows bool) *KeySet {
+	s := NewKeySet(width, borrows)
+	for i := range s.columns {
+		s.columns[i].IgnoresTagCase = true
+	}
+	return s
+}
+
 // Len returns the number of keys.
 func (s *KeySet) Len() int { return s.count }
 

@@ -131,7 +131,7 @@ func bind(b column.Batch, slots []plan.Slot, columns []column.Column) column.Bat
 		}
 		held := b.Columns[slot]
 		for row := 0; row < len(held.IDs); row++ {
-			if a, c := held.Term(row), columns[i].Term(row); a != c && a != "" && c != "" {
+			if a, c := held.Term(row), columns[i].Term(row); a != "" && c != "" && !a.Equal(c) {
 				if clashes == nil {
 					clashes = make([]bool, b.Rows)
 				}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 )
@@ -131,7 +132,11 @@ func (c *closure) walk(rows column.Batch, starts, order []int32) error {
 			g.traverse(starts[row], c.step.Reflexive, c.step.Transitive)
 		}
 		reached := g.reached
-		if given.Columns[0].Bound(int(row)) {
+		if end := given.Columns[0].Term(int(row)); rdfterm.HasTag(end) {
+			// The graph has a node for each spelling, and any of them will do.
+			at := slices.IndexFunc(reached, func(node int32) bool { return end.Equal(j.right.Columns[0].Term(int(node))) })
+			reached = reached[max(at, 0) : at+1]
+		} else if end != "" {
 			reached = ends[row : row+1]
 			if !g.hasReached(ends[row]) {
 				continue

@@ -90,7 +90,7 @@ func (e *equate) push(b column.Batch, last bool) error {
 	if e.step.ByValue {
 		copied.IDs = slices.Clone(copied.IDs)
 		for row := range copied.IDs {
-			if term := copied.Term(row); term.Kind() == rdf.KindLiteral && term[len(term)-1] != '"' {
+			if term := copied.Term(row); term.Kind() == rdf.KindLiteral && term[len(term)-1] != '"' || term.Kind() == rdf.KindTriple {
 				copied.IDs[row] = column.Unbound
 			}
 		}

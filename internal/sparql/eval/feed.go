@@ -36,7 +36,8 @@ func (s *scan) startFollowing() {
 }
 
 func (s *scan) newCursor(req source.Request) *aheadCursor {
-	a := s.x.newCursor(s.x.config.Source.Scan(req), s.shape, s.allowanceFor(req))
+	a := s.x.newCursor(source.ScanAnySpelling(s.x.config.Source, req), s.shape, s.allowanceFor(req))
+	a.shape.positions &= quadPositions
 	if s.step.RepeatsTriples() {
 		a.shape = shape{positions: triplePositions}
 	}
@@ -48,8 +49,12 @@ func (s *scan) newCursor(req source.Request) *aheadCursor {
 
 // sent is the feed of a cursor's quads.
 func (s *scan) sent(cursor *aheadCursor) feed {
+	read := cursor.feed
 	if s.step.RepeatsTriples() {
-		return s.x.eachTripleOnce(cursor, s.cost)
+		read = s.x.eachTripleOnce(cursor, s.cost)
 	}
-	return cursor.feed
+	if s.step.Inside != nil {
+		return s.withInside(read)
+	}
+	return read
 }

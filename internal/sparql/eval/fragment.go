@@ -115,7 +115,7 @@ func (p *probe) join(left column.Batch) error {
 	}
 	keys, subjects := bySubject.keys.Column(0), make([]rdf.Term, 0, bySubject.keys.Len())
 	for number := range bySubject.keys.Len() {
-		if term := keys.Term(number); term.Kind() != rdf.KindLiteral {
+		if term := keys.Term(number); isResource(term) {
 			subjects = append(subjects, term)
 		}
 	}

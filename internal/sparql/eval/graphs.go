@@ -77,7 +77,7 @@ func (g *namedGraphs) list() error {
 }
 
 func (g *namedGraphs) exists(name rdf.Term) (bool, error) {
-	if exists, ok := g.probed[name]; ok || name.Kind() == rdf.KindLiteral || !g.step.Graph.Has(name) {
+	if exists, ok := g.probed[name]; ok || !isResource(name) || !g.step.Graph.Has(name) {
 		return exists, nil
 	}
 	if g.all != nil || len(g.probed) == maxGraphProbes {

@@ -15,7 +15,7 @@ type index struct {
 
 // newIndex takes the key of each row. It does not copy their terms.
 func (x *Execution) newIndex(keys column.Batch) (*index, error) {
-	m := &index{keys: column.NewKeySet(len(keys.Columns), true)}
+	m := &index{keys: column.NewJoinKeySet(len(keys.Columns), true)}
 	numbers := m.keys.Add(keys.Slice(0, min(keys.Rows, maxBatchSize)))
 	for len(numbers) < keys.Rows {
 		if err := x.ctx.Err(); err != nil {

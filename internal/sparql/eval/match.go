@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // This file joins a scan's quads with its rows: through the index of a batch, or through a table of the quads.
@@ -22,6 +23,9 @@ const (
 // match joins the feed's quads with the batch. oneKey says that every quad matches every row's key.
 func (s *scan) match(read feed, rows keyedRows, oneKey bool) error {
 	j := joiner{out: s.out, left: rows.batch, slots: openSlots(s.slots, rows.bound)}
+	if s.step.Respells && rows.bound&objectBound != 0 {
+		j.left, j.slots[source.Object] = j.left.With(s.step.O.Slot, column.Column{}), s.step.O.Slot
+	}
 	// pair joins each right row with the rows that have the key with its number.
 	pair := func(right column.Batch, numbers []int32) error {
 		j.right = right
@@ -93,7 +97,7 @@ func (s *scan) maySpill() bool {
 func (s *scan) buildTable(bound uint64, saving float64) error {
 	size := s.step.Size
 	bytes := float64(size.Quads) * float64(bits.OnesCount64(s.shape.positions)*tableTermBytes+bits.OnesCount64(bound)*indexBytes)
-	if s.tooLarge || bytes > float64(s.x.spareBytes()) && (!s.maySpill() || saving < spillFactor*plan.TableCost(size)) {
+	if s.noTable || bytes > float64(s.x.spareBytes()) && (!s.maySpill() || saving < spillFactor*plan.TableCost(size)) {
 		return nil
 	}
 	read, err := s.readTable(bound, patienceFactor*saving)
@@ -124,8 +128,8 @@ func (s *scan) readTable(bound uint64, most float64) (read int64, err error) {
 		if err := h.table.add(quads); err != nil {
 			return err
 		}
-		s.tooLarge = s.x.outgrowsMemory(&h.table.held, h.table.bytes())
-		if s.tooLarge {
+		s.noTable = s.x.outgrowsMemory(&h.table.held, h.table.bytes())
+		if s.noTable {
 			return errNotWorthIt
 		}
 		return h.table.settle()

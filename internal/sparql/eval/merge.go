@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -16,7 +17,7 @@ import (
 // have come in that order so far. If merging is forced, it sorts each batch.
 func (s *scan) canMerge(rows column.Batch, bound uint64) (column.Batch, bool) {
 	step := s.step
-	if bound != subjectBound || step.P.Term == "" || step.O.Term == "" || step.O.Term.Lang() != "" || step.Graph.Slot != plan.NoSlot {
+	if bound != subjectBound || step.P.Term == "" || step.O.Term == "" || rdfterm.HasTag(step.O.Term) || step.Graph.Slot != plan.NoSlot {
 		return rows, false
 	}
 	subjects := rows.Columns[step.S.Slot]

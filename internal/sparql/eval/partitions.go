@@ -2,6 +2,7 @@ package eval
 
 import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -46,7 +47,7 @@ func (p *partitions) write(b, keys column.Batch) error {
 		fingerprint := column.Fingerprint(term)
 		for row := range hashes {
 			if next := c.Term(row); next != term {
-				term, fingerprint = next, column.Fingerprint(next)
+				term, fingerprint = next, column.Fingerprint(rdfterm.Fold(next))
 			}
 			hashes[row] = (hashes[row] ^ hashes[row]>>32 ^ uint64(fingerprint)) * 0x9e3779b97f4a7c15
 		}

@@ -1,8 +1,10 @@
 package eval
 
 import (
+	"math/bits"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -11,6 +13,9 @@ import (
 
 // maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
 const maxListedGraphs = 16
+
+// maxSiftedTag is the most letters in a language tag whose spellings are sent to the holders to sift by.
+const maxSiftedTag = 4
 
 // scan joins with a triple pattern. For each batch of rows it looks their keys up (a bind
 // join), or has the holders sift the whole pattern for them (a hash join on the rows).
@@ -34,8 +39,8 @@ type scan struct {
 	keys  int64
 	spent float64
 	sizer sizer
-	// tooLarge is set once the pattern has failed to fit in memory.
-	tooLarge bool
+	// noTable rules out a table of the pattern, as once that has failed to fit in memory.
+	noTable bool
 
 	// following is the next scan that is likely to read in bulk. early, unless nil, has been reading the whole pattern ahead.
 	following *scan
@@ -55,8 +60,10 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 	slots := step.ReadSlots()
 	s := &scan{
 		x: p.x, pipeline: p, fullBatch: p.fullBatch, repeated: p.repeated, sizer: p.x.newSizer(p.x.costOf(step), step),
-		step: step, cost: p.x.costOf(step), out: p.newOutlet(next), slots: slots[:],
-		shape: shape{collapses: step.Collapse, counts: step.Collapse && !step.DropsRepeats()},
+		step: step, cost: p.x.costOf(step), out: p.newOutlet(next), slots: append(slots[:], step.Inside.Slots()...),
+		// A table would keep the rows' own spelling.
+		noTable: step.Respells,
+		shape:   shape{collapses: step.Collapse, counts: step.Collapse && !step.DropsRepeats()},
 	}
 	for at, slot := range s.slots {
 		if slot != plan.NoSlot {
@@ -143,15 +150,24 @@ func (s *scan) keyRows(rows column.Batch, bound uint64) (keyedRows, error) {
 func (s *scan) sift(rows keyedRows) error {
 	s.x.took(PathSift, s.cost)
 	req := s.request()
-	if s.early == nil && rows.bound != 0 {
+	if s.early == nil && rows.bound&quadPositions != 0 {
 		// The first of the bound positions is the subject, if that is one.
-		terms := rows.keys.Column(0).Dictionary
-		req.AmongAt, req.Among = firstPosition(rows.bound), make([]rdf.Term, terms.Len()-1)
-		for i := range req.Among {
-			req.Among[i] = terms.Term(column.ID(i + 1))
-		}
+		req.AmongAt, req.Among = firstPosition(rows.bound), spellingsOf(rows.keys.Column(0).Dictionary)
 	}
 	return s.match(s.readWhole(req), rows, false)
+}
+
+// spellingsOf lists the terms of a dictionary in all their spellings, or returns nil if those are too many to be worth it.
+func spellingsOf(terms *column.Dictionary) []rdf.Term {
+	spellings := make([]rdf.Term, 0, terms.Len()-1)
+	for id := 1; id < terms.Len(); id++ {
+		term := terms.Term(column.ID(id))
+		if rdfterm.TagLetters(term) > maxSiftedTag {
+			return nil
+		}
+		spellings = rdfterm.AppendSpellings(spellings, term)
+	}
+	return spellings
 }
 
 func (s *scan) request() source.Request {
@@ -162,18 +178,21 @@ func (s *scan) request() source.Request {
 
 // lookUp returns the request for the keys of the batch.
 func (s *scan) lookUp(rows keyedRows) source.Request {
-	req, keys, bound := s.request(), rows.keys.Keys(), rows.bound
+	if s.looksInside(rows.bound) {
+		return s.lookUpInside(rows)
+	}
+	req, keys, bound := s.request(), rows.keys.Keys(), rows.bound&quadPositions
 	req.Triples = make([]source.Triple, 0, keys.Rows)
 	var graphs []rdf.Term
 	for number := range keys.Rows {
 		terms := [quadColumns]rdf.Term{s.step.S.Term, s.step.P.Term, s.step.O.Term}
 		rest := bound
-		for _, c := range keys.Columns {
+		for _, c := range keys.Columns[:bits.OnesCount64(bound)] {
 			terms[firstPosition(rest)] = c.Term(number)
 			rest &= rest - 1
 		}
 		if bound&graphBound != 0 {
-			if g := terms[source.Graph]; g.Kind() == rdf.KindLiteral || !s.step.Graph.Has(g) {
+			if g := terms[source.Graph]; !isResource(g) || !s.step.Graph.Has(g) {
 				continue
 			}
 			graphs = append(graphs, terms[source.Graph])
@@ -195,5 +214,5 @@ func (s *scan) bindJoin(rows keyedRows) error {
 		return s.match(s.readWhole(s.request()), rows, true)
 	}
 	s.x.took(PathBindJoin, s.cost)
-	return s.match(s.open(s.lookUp(rows)), rows, rows.keys.Len() == 1)
+	return s.match(s.open(s.lookUp(rows)), rows, rows.keys.Len() == 1 && s.step.Inside == nil)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
@@ -115,14 +116,14 @@ func (s *service) keys(rows column.Batch) *syntax.Values {
 	for _, i := range s.step.Keys {
 		slot := s.step.Slots[i]
 		terms := rows.Columns[slot]
-		if terms.Full() && !slices.ContainsFunc(terms.IDs, func(id column.ID) bool { return terms.Dictionary.Term(id).Kind() == rdf.KindBlank }) {
+		if terms.Full() && !slices.ContainsFunc(terms.IDs, func(id column.ID) bool { return rdfterm.HasBlank(terms.Dictionary.Term(id)) }) {
 			keys.Vars, slots = append(keys.Vars, s.step.Vars[i]), append(slots, slot)
 		}
 	}
 	if len(slots) == 0 {
 		return nil
 	}
-	distinct := column.NewKeySet(len(slots), true)
+	distinct := column.NewJoinKeySet(len(slots), true)
 	distinct.Add(rows.Project(slots))
 	keys.Rows = make([][]rdf.Term, distinct.Len())
 	for _, terms := range distinct.Keys().Columns {

@@ -92,7 +92,7 @@ func (s *sizer) recount(scan *plan.Scan, most int64) error {
 	}
 	// A size is what the holders read, whatever they then drop.
 	req.Merge, req.Offset, req.Limit, req.Stats = false, 0, most, s.cost.stats()
-	quads, err := s.x.config.Source.Count(s.x.ctx, req)
+	quads, err := source.CountAnySpelling(s.x.ctx, s.x.config.Source, req)
 	if err != nil {
 		return fmt.Errorf("checking a pattern's size: %w", err)
 	}

@@ -98,7 +98,7 @@ func (s *star) request(subjects column.Column) source.StarRequest {
 		req.Arms = append(req.Arms, source.Arm{P: arm.P.Term, O: arm.O.Term})
 	}
 	for row := range subjects.IDs {
-		if subject := subjects.Term(row); subject.Kind() != rdf.KindLiteral {
+		if subject := subjects.Term(row); isResource(subject) {
 			req.Subjects = append(req.Subjects, subject)
 		}
 	}

@@ -31,7 +31,7 @@ func (x *Execution) newTable(keyWidth int) *table {
 
 // newTally returns a table that holds equal rows once, for probes that bind every column. counts keeps their number.
 func (x *Execution) newTally(width int, counts bool) *table {
-	t := &table{x: x, held: x.newHolding(), tally: column.NewKeySet(width, false)}
+	t := &table{x: x, held: x.newHolding(), tally: column.NewJoinKeySet(width, false)}
 	t.indexes = map[uint64]*index{1<<width - 1: {keys: t.tally}}
 	if counts {
 		t.weights = []int64{}
@@ -183,7 +183,7 @@ func (t *table) subtract(emit func(column.Batch) error, left column.Batch, slots
 func overlapAndAgree(left column.Batch, row int, slots []plan.Slot, right []column.Column, match int) (overlap bool) {
 	for i, slot := range slots {
 		if a, b := left.Columns[slot].Term(row), right[i].Term(match); a != "" && b != "" {
-			if a != b {
+			if !a.Equal(b) {
 				return false
 			}
 			overlap = true

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"strconv"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -27,8 +28,11 @@ func (b *Blanks) Prefix() string {
 	return b.random + strconv.FormatInt(b.scope, 36) + "_"
 }
 
-// Rename returns the current scope's node for a blank node, and any other term as it is.
+// Rename returns the current scope's node for a blank node, also inside a triple term, and any other term as it is.
 func (b *Blanks) Rename(t rdf.Term) rdf.Term {
+	if t.Kind() == rdf.KindTriple {
+		return rdfterm.MapLeaves(t, b.Rename)
+	}
 	if t.Kind() != rdf.KindBlank {
 		return t
 	}
@@ -38,8 +42,14 @@ func (b *Blanks) Rename(t rdf.Term) rdf.Term {
 // Template makes quads from solutions.
 type Template struct {
 	x     *Execution
-	quads [][4]plan.Node
+	quads []templateQuad
 	batch []rdf.Quad
+}
+
+type templateQuad struct {
+	nodes [4]plan.Node
+	// quoted, unless nil, is a triple term with variables that stands as the object.
+	quoted *syntax.Triple
 }
 
 // NewTemplate prepares quads for the execution's rows. Those without a graph go into the one given.
@@ -56,7 +66,7 @@ func (x *Execution) NewTemplate(quads []syntax.Quad, graph rdf.Term) *Template {
 			inScope = inScope && (n.Var == "" || nodes[i].Slot != plan.NoSlot)
 		}
 		if inScope {
-			t.quads = append(t.quads, nodes)
+			t.quads = append(t.quads, templateQuad{nodes, q.O.Triple})
 		}
 	}
 	return t
@@ -76,8 +86,12 @@ func (t *Template) Fill(rows []Row, emit func([]rdf.Quad) error) error {
 	t.batch = t.batch[:0]
 	for i, row := range rows {
 		t.x.blanks.NextScope()
-		for _, nodes := range t.quads {
+		for _, quad := range t.quads {
+			nodes := &quad.nodes
 			q := rdf.Quad{S: t.term(nodes[0], row), P: t.term(nodes[1], row), O: t.term(nodes[2], row), G: t.term(nodes[3], row)}
+			if quad.quoted != nil {
+				q.O = syntax.Node{Triple: quad.quoted}.Instance(func(n syntax.Node) rdf.Term { return t.term(t.x.nodeOf(n), row) })
+			}
 			if isResource(q.S) && q.P.Kind() == rdf.KindIRI && q.O != "" && (nodes[3].Slot == plan.NoSlot || isResource(q.G)) {
 				t.batch = append(t.batch, q)
 			}

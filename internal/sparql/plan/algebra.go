@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -68,6 +69,16 @@ type closure struct {
 type values struct {
 	vars
 	table Values
+}
+
+// tagged returns the slots in which some row has a language tag.
+func (v *values) tagged() (slots set) {
+	for i, slot := range v.table.Slots {
+		if slices.ContainsFunc(v.table.Rows, func(row []rdf.Term) bool { return rdfterm.HasTag(row[i]) }) {
+			slots = slots.with(slot)
+		}
+	}
+	return slots
 }
 
 type union struct {

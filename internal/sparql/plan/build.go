@@ -102,6 +102,8 @@ type state struct {
 	substituted set
 	// nodes hold subjects or objects of the active graph.
 	nodes set
+	// listed may hold terms with language tags that come from VALUES, and that no pattern has matched yet.
+	listed set
 	// rows and spread are guesses.
 	rows   float64
 	spread spread
@@ -185,6 +187,7 @@ func (b *builder) operand(op operand, joined []operand) {
 		b.closure(op, joined)
 	case *values:
 		b.emit(&op.table)
+		b.listed = b.listed.union(op.tagged().minus(b.maybe))
 	case *service:
 		b.emit(&op.step)
 	case *union:

@@ -62,6 +62,9 @@ func WholeCost(size source.Size, keys float64) float64 {
 // SetSize records the pattern's size. Long objects that are skipped cost nothing.
 func (s *Scan) SetSize(size source.Size) {
 	s.Size, s.Sized = size, true
+	if s.isSought() {
+		s.Size = soughtSize(size)
+	}
 	if s.skipsObjects() {
 		s.Size.Long = 0
 	}
@@ -79,5 +82,5 @@ func (t *triple) isBulk(needed float64) bool {
 // lookUps guesses how many distinct look-ups of the pattern the rows make.
 func (t *triple) lookUps(bound set, f forecast) float64 {
 	slots := t.scan.Slots()
-	return f.spread.keys(f.rows, slices.DeleteFunc(slots[:], func(slot Slot) bool { return !bound.has(slot) })...)
+	return f.spread.keys(f.rows, slices.DeleteFunc(append(slots[:], t.scan.Inside.Slots()...), func(slot Slot) bool { return !bound.has(slot) })...)
 }

@@ -18,7 +18,10 @@ func (p *planner) estimate() {
 	var targets [][]func(source.Size)
 	index := map[string]int{}
 	ask := func(scan Scan, target func(source.Size)) {
-		req := scan.Request()
+		req, err := source.AnySpelling(p.ctx, p.Source, scan.Request())
+		if err != nil {
+			panic(abort{fmt.Errorf("estimating the patterns' sizes: %w", err)})
+		}
 		key := fingerprint(&scan)
 		if len(req.Triples) == 0 {
 			target(source.Size{})

@@ -113,6 +113,7 @@ func (t *triple) fanOut(bound set, s spread) float64 {
 			fanOut *= cmp.Or(t.reach[at], 1) / max(distinct[at], s.of(slot))
 		}
 	}
+	fanOut *= t.insideShare(bound, s)
 	if t.affinity != 0 && bound.has(t.scan.S.Slot) {
 		fanOut *= t.affinity
 	}

@@ -165,7 +165,7 @@ func (f formatter) node(n Node) string {
 }
 
 func (f formatter) scan(s *Scan) string {
-	text := f.node(s.S) + " " + f.node(s.P) + " " + f.node(s.O)
+	text := f.node(s.S) + " " + f.node(s.P) + " " + f.object(s)
 	switch g := s.Graph; {
 	case g.None:
 		text += " in no graph"
@@ -174,7 +174,7 @@ func (f formatter) scan(s *Scan) string {
 	default:
 		text += formatGraphs("", g.Graphs.Graphs)
 	}
-	if len(s.Objects) > 0 {
+	if len(s.Objects) > 0 && s.Inside == nil {
 		text += "; objects " + list(s.Objects, formatRange)
 	}
 	if s.SubjectPrefix != "" {
@@ -195,6 +195,17 @@ func (f formatter) scan(s *Scan) string {
 		text += fmt.Sprint("; estimate ", s.Size.Quads)
 	}
 	return text
+}
+
+func (f formatter) object(s *Scan) string {
+	if s.Inside == nil {
+		return f.node(s.O)
+	}
+	text, last := "", len(s.Inside)-1
+	for i := 0; i < last; i += 2 {
+		text += "<<( " + f.node(s.Inside[i]) + " " + f.node(s.Inside[i+1]) + " "
+	}
+	return text + f.node(s.Inside[last]) + strings.Repeat(" )>>", last/2)
 }
 
 func formatRange(r source.Range) string {

@@ -3,6 +3,7 @@ package plan
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -160,7 +161,7 @@ func (b *groupBuilder) takeStar(first *triple, rest []operand) ([]*triple, []ope
 	arms := []*triple{first}
 	fits := func(t *triple) bool {
 		s := &t.scan
-		return s.S == first.scan.S && t.graph == first.graph && s.P.Term != "" && s.O.Term.Lang() == "" && !b.maybe.has(s.O.Slot)
+		return s.S == first.scan.S && t.graph == first.graph && s.P.Term != "" && s.Inside == nil && !rdfterm.HasTag(s.O.Term) && !b.maybe.has(s.O.Slot)
 	}
 	if !isKnown(first.scan.S, b.certain) || first.scan.Graph.Slot != NoSlot || !fits(first) {
 		return arms, rest
@@ -197,6 +198,7 @@ func (b *groupBuilder) scan(t *triple) {
 	if b.certain.has(t.scan.O.Slot) {
 		t.scan.Objects = nil
 	}
+	t.scan.Respells, b.listed = b.listed.has(t.scan.O.Slot), b.listed.minus(setOf(t.scan.O.Slot))
 	if b.certain.has(t.scan.S.Slot) {
 		t.scan.SubjectPrefix = ""
 	}

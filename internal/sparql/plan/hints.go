@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -55,8 +56,8 @@ func (s *stage) inlineConstants() {
 	for _, op := range s.operands {
 		if v, ok := op.(*values); ok && len(v.table.Rows) == 1 {
 			for i, term := range v.table.Rows[0] {
-				// A tagged constant would also match other spellings of its tag.
-				if term != "" && term.Lang() == "" {
+				// A variable that is matched with a tagged constant takes the spelling that is stored.
+				if term != "" && !rdfterm.HasTag(term) {
 					constants[v.table.Slots[i]] = term
 				}
 			}
@@ -64,7 +65,7 @@ func (s *stage) inlineConstants() {
 	}
 	for _, op := range s.operands {
 		t, ok := op.(*triple)
-		if !ok || len(constants) == 0 {
+		if !ok || len(constants) == 0 || t.scan.Inside != nil {
 			continue
 		}
 		for _, n := range []*Node{&t.scan.S, &t.scan.P, &t.scan.O} {
@@ -105,7 +106,7 @@ func listedTerms(e syntax.Expr) (syntax.Var, []rdf.Term) {
 			c, _ := arg.(syntax.Const)
 			_, datatype := xsd.Split(c.Term)
 			equalsOnlyItself := datatype == xsd.NotLiteral || datatype == xsd.String || call.Op == "SAMETERM" && datatype != xsd.LangString
-			if c.Term == "" || !equalsOnlyItself {
+			if c.Term == "" || !equalsOnlyItself || c.Term.Kind() == rdf.KindTriple {
 				return "", nil
 			}
 			terms = append(terms, c.Term)

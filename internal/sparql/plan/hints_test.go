@@ -75,10 +75,3 @@ func TestRegexHintsDropNoMatch(t *testing.T) {
 		t.Errorf("only %d matches were checked", hintedMatches)
 	}
 }
-
-func TestTagSpellings(t *testing.T) {
-	want := []string{"ZH-HANT-TW-X-AB", "Zh-hant-tw-x-ab", "zh-Hant-TW-x-ab", "zh-hant-tw-x-ab"}
-	if got := tagSpellings("Zh-hant-tw-x-ab"); !slices.Equal(got, want) {
-		t.Errorf("got %v, want %v", got, want)
-	}
-}

@@ -5,10 +5,14 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
+
+// maxTagLetters is the longest language tag in a pattern of a fragment, which lists all its spellings.
+const maxTagLetters = 6
 
 // lowering writes parts of the algebra as the nodes of a fragment on one subject. Each of its methods returns nil for what cannot be.
 type lowering struct {
@@ -63,12 +67,13 @@ func pair(op source.Op, left, right *source.Node) *source.Node {
 func (l lowering) triple(t *triple) *source.Node {
 	s := &t.scan
 	triples := s.AppendTriples(nil, source.Triple{P: s.P.Term, O: s.O.Term})
-	if s.S.Slot != l.subject || l.subject == NoSlot || len(triples) == 0 || s.Graph.Slot != NoSlot && !t.certain.has(s.Graph.Slot) {
+	if s.S.Slot != l.subject || l.subject == NoSlot || len(triples) == 0 || s.Graph.Slot != NoSlot && !t.certain.has(s.Graph.Slot) ||
+		s.Inside != nil || s.Respells || rdfterm.TagLetters(s.O.Term) > maxTagLetters {
 		return nil
 	}
 	p := &source.Pattern{Predicate: s.P.Term, Graphs: s.Graph.Graphs.Graphs, Ranges: s.Objects}
-	for i := 0; i < len(triples) && s.O.Term != ""; i++ {
-		p.Objects = append(p.Objects, triples[i].O)
+	if s.O.Term != "" {
+		p.Objects = rdfterm.AppendSpellings(nil, s.O.Term)
 	}
 	node, slots := &source.Node{Op: source.OpMatch, Pattern: p}, s.Slots()
 	for _, at := range [...]source.Position{source.Subject, source.Predicate, source.Graph, source.Object} {

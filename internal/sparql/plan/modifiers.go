@@ -97,7 +97,9 @@ func pushLimit(steps []Step, limit int64) {
 }
 
 // yieldsEveryQuad reports whether each quad that the source gives the scan is a solution of its own.
-func (s *Scan) yieldsEveryQuad() bool { return !s.repeatsSlot() && !s.RepeatsTriples() }
+func (s *Scan) yieldsEveryQuad() bool {
+	return !s.repeatsSlot() && !s.RepeatsTriples() && s.Inside == nil
+}
 
 func mayDropRows(step Step) bool {
 	switch step := step.(type) {

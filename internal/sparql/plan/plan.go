@@ -79,6 +79,10 @@ func (a Active) Merged() bool { return a.Slot == NoSlot && len(a.Only) != 1 }
 type Scan struct {
 	S, P, O Node
 	Graph   Active
+	// Inside, unless nil, is a triple term that the object must fit. Objects is then the one range with its constants.
+	Inside Inside
+	// Respells says that the object comes from VALUES, and takes the spelling of its language tag from the quad.
+	Respells bool
 	// Objects and SubjectPrefix are hints: they drop only what a later filter would.
 	Objects       []source.Range
 	SubjectPrefix string

@@ -54,7 +54,7 @@ func (p *planner) repeatsIn(s *selection) *repeats {
 
 // collapse lets a scan make one row of those that differ only in what nothing reads.
 func (b *builder) collapse(t *triple) {
-	if b.repeats != nil && slices.Contains(t.scan.Unread[:], true) {
+	if b.repeats != nil && !t.scan.Respells && slices.Contains(t.scan.Unread[:], true) {
 		t.scan.Collapse, t.scan.Weighted = true, b.repeats.counted
 	}
 }

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -23,6 +22,7 @@ func (s *Scan) ReadSlots() [4]Slot {
 }
 
 // Request returns the request for all that the scan can match. It has no Triples if that is nothing.
+// It spells a language tag as written, so it is for source.AnySpelling.
 func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
@@ -40,37 +40,12 @@ func (s *Scan) skipsObjects() bool { return s.Unread[source.Object] && !s.Repeat
 // RepeatsTriples reports whether the source may return one triple several times over.
 func (s *Scan) RepeatsTriples() bool { return s.Graph.Merged() && !s.Merge }
 
-// AppendTriples appends what to ask for to match t, the scan's pattern with some
-// slots filled in: nothing if no quad could match, and each usual spelling of a
-// constant's language tag.
+// AppendTriples appends t, the scan's pattern with some slots filled in, unless no quad could match it.
 func (s *Scan) AppendTriples(triples []source.Triple, t source.Triple) []source.Triple {
-	if s.Graph.None || t.S.Kind() == rdf.KindLiteral || t.P != "" && t.P.Kind() != rdf.KindIRI {
+	if s.Graph.None || t.S.Kind() == rdf.KindLiteral || t.S.Kind() == rdf.KindTriple || t.P != "" && t.P.Kind() != rdf.KindIRI {
 		return triples
 	}
-	if s.O.Term.Lang() == "" {
-		return append(triples, t)
-	}
-	for _, tag := range tagSpellings(s.O.Term.Lang()) {
-		t.O = rdf.LangLiteral(s.O.Term.Value(), tag)
-		triples = append(triples, t)
-	}
-	return triples
-}
-
-// tagSpellings returns a tag as written, in lower and upper case, and as BCP 47 recommends.
-func tagSpellings(tag string) []string {
-	parts := strings.Split(strings.ToLower(tag), "-")
-	for i := 1; i < len(parts) && len(parts[i-1]) > 1; i++ {
-		switch part := parts[i]; len(part) {
-		case 2:
-			parts[i] = strings.ToUpper(part)
-		case 4:
-			parts[i] = strings.ToUpper(part[:1]) + part[1:]
-		}
-	}
-	spellings := []string{tag, strings.ToLower(tag), strings.ToUpper(tag), strings.Join(parts, "-")}
-	slices.Sort(spellings)
-	return slices.Compact(spellings)
+	return append(triples, t)
 }
 
 // repeatsSlot reports whether two positions must hold the same term.

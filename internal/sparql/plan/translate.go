@@ -38,7 +38,9 @@ func (t translator) group(written *syntax.Group) *group {
 		switch e := element.(type) {
 		case *syntax.Basic:
 			for _, pattern := range e.Triples {
-				if s, o := t.node(pattern.S), t.node(pattern.O); pattern.Path != nil {
+				if pattern.S.Triple != nil || pattern.O.Triple != nil {
+					g.add(t.withInside(pattern))
+				} else if s, o := t.node(pattern.S), t.node(pattern.O); pattern.Path != nil {
 					t.addPath(g, s, pattern.Path, o)
 				} else {
 					matched := t.triple(s, t.node(pattern.P), o)
@@ -129,7 +131,7 @@ func onlyTriples(g *syntax.Group, name syntax.Var) bool {
 		switch e := element.(type) {
 		case *syntax.Basic:
 			hasTriples = true
-			plain = plain && !slices.ContainsFunc(e.Triples, func(t syntax.Triple) bool { return t.Path != nil })
+			plain = plain && !slices.ContainsFunc(e.Triples, func(t syntax.Triple) bool { return !isOneScan(t) })
 		case *syntax.Filter:
 			syntax.Walk(e.Expr, func(e syntax.Expr) bool {
 				_, isExists := e.(*syntax.Exists)
@@ -166,7 +168,9 @@ func collectRequired(g *syntax.Group, required map[syntax.Var]bool) {
 		switch e := element.(type) {
 		case *syntax.Basic:
 			for _, t := range e.Triples {
-				required[t.S.Var], required[t.P.Var], required[t.O.Var] = true, true, true
+				for _, v := range t.Vars() {
+					required[v] = true
+				}
 			}
 		case *syntax.Group:
 			collectRequired(e, required)

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // readJSON checks the whole document first, since the head may follow the rows.
@@ -28,17 +30,40 @@ func readJSON(c *collector, document []byte) error {
 	if err := eachElement("head.vars", parts.Head.Vars, c.declare); err != nil {
 		return err
 	}
-	return eachElement("results.bindings", parts.Results.Bindings, func(row map[string]cell) error {
+	return eachElement("results.bindings", parts.Results.Bindings, func(row map[string]jsonCell) error {
 		if err := c.startRow(); err != nil {
 			return err
 		}
-		for name, found := range row {
-			if err := c.bind(name, found); err != nil {
+		for name, written := range row {
+			found, err := written.decode(0)
+			if err != nil {
+				return fmt.Errorf("row %d, ?%.60s: %w", len(c.Rows), name, err)
+			}
+			if err := c.bind(name, *found); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+}
+
+// ReadBinding reads what AppendBinding writes.
+func ReadBinding(object []byte) (map[string]rdf.Term, error) {
+	var row map[string]jsonCell
+	if err := json.Unmarshal(object, &row); err != nil {
+		return nil, err
+	}
+	terms := make(map[string]rdf.Term, len(row))
+	for name, written := range row {
+		found, err := written.decode(0)
+		if err == nil {
+			terms[name], err = (&collector{trusts: true}).term(*found)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("?%.60s: %w", name, err)
+		}
+	}
+	return terms, nil
 }
 
 // eachElement decodes an array piece by piece, so that a limit can stop it early.

@@ -3,6 +3,7 @@ package results
 import (
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -77,10 +78,18 @@ func appendJSONTerm(dst []byte, t rdf.Term) []byte {
 		dst = appendJSONText(append(dst, `{"type":"uri","value":"`...), text)
 	case rdf.KindBlank:
 		dst = appendJSONText(append(dst, `{"type":"bnode","value":"`...), text)
+	case rdf.KindTriple:
+		s, p, o := t.Triple()
+		dst = appendJSONTerm(append(dst, `{"type":"triple","value":{"subject":`...), s)
+		dst = appendJSONTerm(append(dst, `,"predicate":`...), p)
+		return append(appendJSONTerm(append(dst, `,"object":`...), o), "}}"...)
 	default:
 		dst = appendJSONText(append(dst, `{"type":"literal","value":"`...), text)
-		if tag, datatype := annotation(t, text); tag != "" {
+		if tag, direction, datatype := annotation(t, text); tag != "" {
 			dst = appendJSONText(append(dst, `","xml:lang":"`...), tag)
+			if direction != "" {
+				dst = appendJSONText(append(dst, `","its:dir":"`...), direction)
+			}
 		} else if datatype != "" {
 			dst = appendJSONText(append(dst, `","datatype":"`...), datatype)
 		}
@@ -89,13 +98,14 @@ func appendJSONTerm(dst []byte, t rdf.Term) []byte {
 }
 
 // annotation returns what is written after a literal's text, which the caller
-// has found already. A plain string has neither.
-func annotation(literal rdf.Term, text string) (tag, datatype string) {
+// has found already. A plain string has none of it.
+func annotation(literal rdf.Term, text string) (tag, direction, datatype string) {
 	tail := string(literal[min(len(text)+2, len(literal)):])
 	if tag, ok := strings.CutPrefix(tail, "@"); ok {
-		return tag, ""
+		tag, direction = lexical.CutDirection(tag)
+		return tag, direction, ""
 	}
-	return "", rdf.Term(strings.TrimPrefix(tail, "^^")).Value()
+	return "", "", rdf.Term(strings.TrimPrefix(tail, "^^")).Value()
 }
 
 // appendJSONText appends the inside of a JSON string.

@@ -3,6 +3,7 @@ package results
 import (
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -71,8 +72,11 @@ func (e *lineEncoder) abort(dst []byte) []byte {
 
 func appendCSV(dst []byte, t rdf.Term, spreadsheet bool) []byte {
 	text := t.Value()
-	if t.Kind() == rdf.KindBlank {
+	switch t.Kind() {
+	case rdf.KindBlank:
 		text = string(t)
+	case rdf.KindTriple:
+		text = string(rdfterm.AppendTriple(nil, t, appendInsideCSV))
 	}
 	if spreadsheet && looksLikeFormula(text) && isText(t) {
 		text = "'" + text
@@ -80,6 +84,22 @@ func appendCSV(dst []byte, t rdf.Term, spreadsheet bool) []byte {
 	if !strings.ContainsAny(text, "\",\r\n") {
 		return append(dst, text...)
 	}
+	return appendQuoted(dst, text)
+}
+
+// appendInsideCSV writes a part of a triple term. There a literal always has quotes, so that its end shows.
+func appendInsideCSV(dst []byte, t rdf.Term) []byte {
+	switch t.Kind() {
+	case rdf.KindLiteral:
+		return appendQuoted(dst, t.Value())
+	case rdf.KindIRI:
+		return append(dst, t.Value()...)
+	default:
+		return append(dst, t...)
+	}
+}
+
+func appendQuoted(dst []byte, text string) []byte {
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
 }
 
@@ -99,6 +119,7 @@ func isText(t rdf.Term) bool {
 }
 
 // appendTurtle leaves a number or boolean bare if it reads back as the same term.
+// Inside a triple term it does not, since some readers would take the closing brackets for part of it.
 func appendTurtle(dst []byte, t rdf.Term) []byte {
 	if text, typ := xsd.Split(t); xsd.Boolean <= typ && typ <= xsd.Double && bareType(text) == typ {
 		return append(dst, text...)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/format/iri"
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -70,6 +71,8 @@ type collector struct {
 	base    string
 	room    int64
 	columns map[string]int
+	// trusts keeps IRIs and labels as they are, for terms that a node has written.
+	trusts bool
 }
 
 // The bytes that a slice and a string take besides their contents.
@@ -103,10 +106,13 @@ func (c *collector) startRow() error {
 
 // cell is a term as the formats describe it. Its fields are named as in JSON.
 type cell struct {
-	Type     string `json:"type"`
-	Value    string `json:"value"`
-	Lang     string `json:"xml:lang"`
-	Datatype string `json:"datatype"`
+	Type      string `json:"type"`
+	Value     string `json:"value"`
+	Lang      string `json:"xml:lang"`
+	Direction string `json:"its:dir"`
+	Datatype  string `json:"datatype"`
+	// triple belongs to the type "triple".
+	triple *tripleCells
 }
 
 // bind sets a variable in the last row.
@@ -125,6 +131,10 @@ func (c *collector) bind(name string, found cell) error {
 
 func (c *collector) term(found cell) (t rdf.Term, err error) {
 	switch isLiteral := found.Type == "literal" || found.Type == "typed-literal"; {
+	case found.Type == "bnode" && c.trusts:
+		return rdf.Blank(found.Value), nil
+	case found.Type == "uri" && c.trusts:
+		return rdf.IRI(found.Value), nil
 	case found.Type == "bnode":
 		// Some servers use labels such as "nodeID://b1".
 		const respelled = "hex-"
@@ -135,10 +145,14 @@ func (c *collector) term(found cell) (t rdf.Term, err error) {
 		return t, nil
 	case found.Type == "uri":
 		return c.resolve(found.Value)
+	case found.Type == "triple":
+		return c.tripleTerm(found.triple)
 	case !isLiteral:
 		return "", fmt.Errorf("%.60q is not a type of term", found.Type)
-	case found.Lang != "":
-		t = rdf.LangLiteral(found.Value, found.Lang)
+	case found.Direction != "" && !lexical.IsDirection(found.Direction):
+		return "", fmt.Errorf("%.60q is not a direction", found.Direction)
+	case found.Lang != "" || found.Direction != "":
+		t = rdf.DirLangLiteral(found.Value, found.Lang, found.Direction)
 		if t.Lang() != found.Lang {
 			return "", fmt.Errorf("%.60q is not a language tag", found.Lang)
 		}

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -26,6 +27,11 @@ var awkward = Answer{Vars: []string{"a", "名"}, Rows: [][]rdf.Term{
 	{typed("1", xsd.Boolean), xsd.True},
 	{`""`, `"x"^^<x:type>`},
 	{"", ""},
+}}
+
+var quoted = Answer{Vars: []string{"a", "b"}, Rows: [][]rdf.Term{
+	{rdf.TripleTerm("_:b", "<x:p>", rdf.TripleTerm("<x:s>", "<x:p>", rdf.Literal(" )>>\t\""))), `"x"@he--rtl`},
+	{rdf.TripleTerm("<x:s>", "<x:p>", typed("1", xsd.Integer)), rdf.TripleTerm("<x:s>", "<x:p>", `"x"@he--rtl`)},
 }}
 
 func written(t testing.TB, f Format, a Answer, options Options) string {
@@ -49,6 +55,7 @@ func written(t testing.TB, f Format, a Answer, options Options) string {
 var answers = []Answer{
 	awkward,
 	{Vars: awkward.Vars, Rows: slices.Repeat(awkward.Rows, 1000)},
+	quoted,
 	{Vars: []string{"a"}},
 	{Vars: []string{"a"}, Rows: [][]rdf.Term{{""}, {"_:x"}, {""}, {""}}},
 	{Rows: [][]rdf.Term{{}, {}}},
@@ -220,7 +227,7 @@ func fuzzReader(f *testing.F, format Format) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		sameTerm := func(a, b rdf.Term) bool { return a == b || a.Kind() == rdf.KindBlank && b.Kind() == rdf.KindBlank }
+		sameTerm := func(a, b rdf.Term) bool { return a == b || rdfterm.HasBlank(a) && rdfterm.HasBlank(b) }
 		if !slices.EqualFunc(slices.Concat(first.Rows...), slices.Concat(second.Rows...), sameTerm) {
 			t.Errorf("%v became %v", first, second)
 		}

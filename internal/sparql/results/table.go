@@ -8,6 +8,7 @@ import (
 
 	"github.com/mattn/go-runewidth"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -106,6 +107,9 @@ func (e *tableEncoder) appendLine(dst []byte, cells []string) []byte {
 
 // spell writes a term as Turtle, in a string of its own.
 func (e *tableEncoder) spell(t rdf.Term) string {
+	if t.Kind() == rdf.KindTriple {
+		return string(rdfterm.AppendTriple(nil, t, func(dst []byte, part rdf.Term) []byte { return append(dst, e.spell(part)...) }))
+	}
 	text := string(appendTurtle(nil, t))
 	if t.Kind() == rdf.KindIRI {
 		return e.shorten(text)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
@@ -47,7 +48,7 @@ func readTSVRow(c *collector, line string) error {
 		if field == "" {
 			continue
 		}
-		found, ok := parseTSVField(field)
+		found, ok := parseTSVField(field, 0)
 		if !ok {
 			return fmt.Errorf("row %d, ?%s: %.60q is not a term", len(c.Rows), c.Vars[i], field)
 		}
@@ -58,7 +59,11 @@ func readTSVRow(c *collector, line string) error {
 	return nil
 }
 
-func parseTSVField(field string) (found cell, ok bool) {
+// parseTSVField reads a term, which lies inside so many triple terms.
+func parseTSVField(field string, depth int) (found cell, ok bool) {
+	if strings.HasPrefix(field, "<<(") {
+		return parseTSVTriple(field, depth)
+	}
 	switch field[0] {
 	case '<':
 		found.Type = "uri"
@@ -72,8 +77,8 @@ func parseTSVField(field string) (found cell, ok bool) {
 		text, tail, ok := unescapeUntil(field[1:], field[0])
 		found = cell{Type: "literal", Value: text}
 		if tag, tagged := strings.CutPrefix(tail, "@"); tagged {
-			found.Lang = tag
-			return found, tag != ""
+			found.Lang, found.Direction = lexical.CutDirection(tag)
+			return found, found.Lang != "" && !strings.HasSuffix(tag, lexical.DirectionMark)
 		}
 		if datatype, typed := strings.CutPrefix(tail, "^^"); typed {
 			found.Datatype, ok = unbracket(datatype)

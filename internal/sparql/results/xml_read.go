@@ -10,20 +10,24 @@ import (
 
 	"golang.org/x/text/encoding/ianaindex"
 
+	"github.com/triplemesh/triplemesh/internal/format/lexical"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
-// xmlParents says where each element belongs, which also bounds the depth.
+// xmlParents says where each element belongs. What belongs in a binding may also stand in a part of a triple.
 var xmlParents = map[string]string{
 	"sparql": "", "head": "sparql", "variable": "head", "link": "head", "boolean": "sparql", "results": "sparql",
 	"result": "results", "binding": "result", "uri": "binding", "bnode": "binding", "literal": "binding",
+	"triple": "binding", "subject": "triple", "predicate": "triple", "object": "triple",
 }
 
 type xmlReader struct {
 	*collector
 	// answered is set once <results> or <boolean> has opened.
 	answered bool
-	inside   string
+	// path lists the open elements, and triples the terms of those that are triples.
+	path     []string
+	triples  []*tripleCells
 	variable string
 	cell     cell
 	text     []byte
@@ -64,10 +68,14 @@ func decodeCharset(name string, in io.Reader) (io.Reader, error) {
 
 func (r *xmlReader) open(element xml.StartElement) error {
 	name := element.Name.Local
-	if parent, known := xmlParents[name]; !known || parent != r.inside || parent == "sparql" && r.answered {
+	inside := r.inside()
+	if xmlParents[inside] == "triple" {
+		inside = "binding"
+	}
+	if parent, known := xmlParents[name]; !known || parent != inside || parent == "sparql" && r.answered {
 		return fmt.Errorf("the element <%.60s> is out of place", name)
 	}
-	r.inside, r.text = name, r.text[:0]
+	r.path, r.text = append(r.path, name), r.text[:0]
 	attribute := func(name string) string {
 		for _, a := range element.Attr {
 			if a.Name.Local == name {
@@ -86,14 +94,19 @@ func (r *xmlReader) open(element xml.StartElement) error {
 	case "binding":
 		r.variable = attribute("name")
 	case "uri", "bnode", "literal":
-		r.cell = cell{Type: name, Lang: attribute("lang"), Datatype: attribute("datatype")}
+		r.cell = cell{Type: name, Lang: attribute("lang"), Direction: attribute("dir"), Datatype: attribute("datatype")}
+	case "triple":
+		if len(r.triples) == lexical.MaxTripleDepth {
+			return errTooDeep
+		}
+		r.triples = append(r.triples, new(tripleCells))
 	}
 	return nil
 }
 
 func (r *xmlReader) close() error {
-	name := r.inside
-	r.inside = xmlParents[name]
+	name := r.inside()
+	r.path = r.path[:len(r.path)-1]
 	switch name {
 	case "boolean":
 		r.Boolean, r.IsBoolean = xsd.ParseBoolean(r.trimmedText())
@@ -102,10 +115,39 @@ func (r *xmlReader) close() error {
 		}
 	case "uri", "bnode":
 		r.cell.Value = r.trimmedText()
-		return r.bind(r.variable, r.cell)
+		return r.place(r.cell)
 	case "literal":
 		r.cell.Value = string(r.text)
-		return r.bind(r.variable, r.cell)
+		return r.place(r.cell)
+	case "triple":
+		last := len(r.triples) - 1
+		found := cell{Type: name, triple: r.triples[last]}
+		r.triples = r.triples[:last]
+		return r.place(found)
+	}
+	return nil
+}
+
+// inside returns the name of the innermost open element, or "".
+func (r *xmlReader) inside() string {
+	if len(r.path) == 0 {
+		return ""
+	}
+	return r.path[len(r.path)-1]
+}
+
+// place gives a term to the open binding, or to the open part of a triple.
+func (r *xmlReader) place(found cell) error {
+	if len(r.triples) == 0 {
+		return r.bind(r.variable, found)
+	}
+	switch triple := r.triples[len(r.triples)-1]; r.inside() {
+	case "subject":
+		triple.Subject = new(found)
+	case "predicate":
+		triple.Predicate = new(found)
+	default:
+		triple.Object = new(found)
 	}
 	return nil
 }

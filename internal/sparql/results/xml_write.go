@@ -11,6 +11,8 @@ import (
 const (
 	xmlNamespace = "http://www.w3.org/2005/sparql-results#"
 	xmlStart     = `<?xml version="1.0" encoding="UTF-8"?>` + "\n" + `<sparql xmlns="` + xmlNamespace + `">` + "\n<head>"
+	// xmlDirection declares its namespace where it is used, since the root is written before any term is known.
+	xmlDirection = ` xmlns:its="http://www.w3.org/2005/11/its" its:version="2.0" its:dir="`
 )
 
 type xmlEncoder struct {
@@ -59,10 +61,18 @@ func (e *xmlEncoder) appendTerm(dst []byte, t rdf.Term) []byte {
 		return append(e.appendText(append(dst, "<uri>"...), text), "</uri>"...)
 	case rdf.KindBlank:
 		return append(e.appendText(append(dst, "<bnode>"...), text), "</bnode>"...)
+	case rdf.KindTriple:
+		s, p, o := t.Triple()
+		dst = e.appendTerm(append(dst, "<triple><subject>"...), s)
+		dst = e.appendTerm(append(dst, "</subject><predicate>"...), p)
+		return append(e.appendTerm(append(dst, "</predicate><object>"...), o), "</object></triple>"...)
 	}
 	dst = append(dst, "<literal"...)
-	if tag, datatype := annotation(t, text); tag != "" {
+	if tag, direction, datatype := annotation(t, text); tag != "" {
 		dst = append(e.appendText(append(dst, ` xml:lang="`...), tag), '"')
+		if direction != "" {
+			dst = append(e.appendText(append(dst, xmlDirection...), direction), '"')
+		}
 	} else if datatype != "" {
 		dst = append(e.appendText(append(dst, ` datatype="`...), datatype), '"')
 	}

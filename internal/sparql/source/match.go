@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -14,10 +15,15 @@ type Range struct {
 	Min, Max rdf.Term
 	// Prefix and Suffix apply to a literal's text or to an IRI.
 	Prefix, Suffix string
+	// Triple is a triple term that the object must fit, with rdfterm.Any for the parts that are free.
+	Triple rdf.Term
 }
 
 // Matches reports whether the term lies in the range.
 func (r Range) Matches(t rdf.Term) bool {
+	if r.Triple != "" && !rdfterm.Fits(t, r.Triple) {
+		return false
+	}
 	if r.Prefix != "" || r.Suffix != "" {
 		text := t.Value()
 		if t.Kind() == rdf.KindBlank || !strings.HasPrefix(text, r.Prefix) || !strings.HasSuffix(text, r.Suffix) {

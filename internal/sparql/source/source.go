@@ -92,6 +92,7 @@ func (p Position) OfEach(quads []rdf.Quad) []rdf.Term {
 }
 
 // Triple is a triple pattern. An empty position matches any term; others match exactly.
+// AnySpelling widens a request to language tags in any case.
 type Triple struct {
 	S, P, O rdf.Term
 }

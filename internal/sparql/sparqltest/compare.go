@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -42,7 +43,7 @@ func asGraph(rows [][]rdf.Term) []rdf.Quad {
 	}
 	for i, row := range uniqueBy(rows, spellRow) {
 		node := rdf.Literal(spellRow(row))
-		if slices.ContainsFunc(row, func(t rdf.Term) bool { return t.Kind() == rdf.KindBlank }) {
+		if slices.ContainsFunc(row, rdfterm.HasBlank) {
 			node = rdf.Blank("row " + strconv.Itoa(i))
 			for column, t := range row {
 				quads = append(quads, rdf.Quad{S: node, P: rdf.IRI(strconv.Itoa(column)), O: t})

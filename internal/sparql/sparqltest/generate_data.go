@@ -69,6 +69,8 @@ type generator struct {
 	fresh int
 	// hub, unless empty, is the subject of nearly all patterns of the query in hand.
 	hub string
+	// quotes says that the graph and the requests use RDF 1.2.
+	quotes bool
 }
 
 func pick[T any](g *generator, items ...T) T { return items[g.random.IntN(len(items))] }
@@ -113,6 +115,9 @@ func newGenerator(seed uint64) *generator {
 		}
 	}
 	g.quads = unique(g.quads)
+	if seed%3 == 0 {
+		g.addQuoted()
+	}
 	return g
 }
 

@@ -105,6 +105,9 @@ func (g *generator) value() string {
 // triples favours stars: patterns that share a subject.
 func (g *generator) triples() string {
 	subject := g.subject()
+	if g.quotes && g.chance(35) {
+		return g.quotedTriples(subject)
+	}
 	if g.chance(8) {
 		return g.constantStar(subject)
 	}
@@ -167,6 +170,9 @@ func (g *generator) table() string {
 
 // condition returns a test of the variables in some text.
 func (g *generator) condition(text string, at place) string {
+	if g.quotes && g.chance(20) {
+		return g.quotedCondition(text)
+	}
 	x, node := g.variable(text, valueVars), g.variable(text, nodeVars)
 	compared := func(left, right string) string {
 		if g.chance(25) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 )
 
@@ -143,6 +144,9 @@ func (g *generator) template(where string, blanks, quads bool) string {
 			subject = "[]"
 		}
 		triple := fmt.Sprintf("%s %s %s . ", subject, pick(g, ":p", ":q", ":v", ":w", g.variable(where, []string{"?p"})), g.variable(where, allVars))
+		if g.quotes && g.chance(30) {
+			triple = fmt.Sprintf("%s %s %s . ", subject, rdfterm.Reifies, g.quotedTerm(where))
+		}
 		if quads && g.chance(30) {
 			return "GRAPH " + pick(g, "?g", g.oneOf(graphs)) + " { " + triple + "} "
 		}
@@ -177,7 +181,7 @@ func (g *generator) operation() string {
 // groundQuad returns a quad of the seed's graph, or one like it.
 func (g *generator) groundQuad() string {
 	q := pick(g, g.quads...)
-	if q.S == "_:b" || q.O == "_:b" || g.chance(40) {
+	if q.S == "_:b" || rdfterm.HasBlank(q.O) || g.chance(40) {
 		q.S, q.O = pick(g, nodes...), pick(g, g.values...)
 	}
 	triple := fmt.Sprintf("%s %s %s .", q.S, q.P, q.O)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -20,11 +19,14 @@ var errTooManySolutions = errors.New("too many solutions for the naive evaluator
 // solution is a solution mapping. It has no entry for an unbound variable.
 type solution map[syntax.Var]rdf.Term
 
-func (s solution) compatible(other solution) bool {
+func (n naive) compatible(s, other solution) bool {
 	for v, t := range other {
-		if mine, bound := s[v]; bound && mine != t {
+		if mine, bound := s[v]; bound && !mine.Equal(t) {
 			return false
 		}
+	}
+	for v, t := range other {
+		n.equal(s[v], t)
 	}
 	return true
 }
@@ -61,13 +63,17 @@ func (s solution) row(vars []syntax.Var) []rdf.Term {
 }
 
 // unify extends s so that each node stands for its term, or returns nil.
-func (s solution) unify(nodes []syntax.Node, terms ...rdf.Term) solution {
-	for i, n := range nodes {
-		switch s.term(n) {
-		case "":
-			s = s.extended(n.Var, terms[i])
-		case terms[i]:
-		default:
+func (n naive) unify(s solution, nodes []syntax.Node, terms ...rdf.Term) solution {
+	for i, node := range nodes {
+		switch subject, predicate, object := terms[i].Triple(); {
+		case node.Triple != nil && object != "":
+			s = n.unify(s, []syntax.Node{node.Triple.S, node.Triple.P, node.Triple.O}, subject, predicate, object)
+		case node.Var != "" && s[node.Var] == "":
+			s = s.extended(node.Var, terms[i])
+		case !n.equal(s.term(node), terms[i]):
+			s = nil
+		}
+		if s == nil {
 			return nil
 		}
 	}
@@ -84,11 +90,13 @@ type naive struct {
 	outer solution
 	// err, once set, makes every result void.
 	err *error
+	// respelled is set once terms have matched whose language tags differ in case.
+	respelled *bool
 }
 
 // newNaive sets up the dataset that the clauses describe, or else the whole store.
 func newNaive(quads []rdf.Quad, dataset *syntax.Dataset, union bool) naive {
-	n := naive{named: map[rdf.Term][]rdf.Quad{}, outer: solution{}, err: new(error)}
+	n := naive{named: map[rdf.Term][]rdf.Quad{}, outer: solution{}, err: new(error), respelled: new(bool)}
 	for _, q := range quads {
 		isDefault, isNamed := q.G == "" || union, q.G != ""
 		if dataset != nil {
@@ -135,7 +143,7 @@ func (n naive) unfiltered(g *syntax.Group) (solutions []solution, filters []synt
 		case *syntax.Optional:
 			solutions = n.leftJoin(solutions, e.Group)
 		case *syntax.Minus:
-			solutions = minus(solutions, n.group(e.Group))
+			solutions = n.minus(solutions, n.group(e.Group))
 		case *syntax.Bind:
 			for i, s := range solutions {
 				solutions[i] = s.extended(e.Var, n.value(e.Expr, s))
@@ -171,7 +179,7 @@ func (n naive) pattern(p syntax.Pattern) (solutions []solution) {
 		}
 	case *syntax.Graph:
 		for _, name := range slices.Sorted(maps.Keys(n.named)) {
-			if choice := n.outer.unify([]syntax.Node{p.Name}, name); choice != nil {
+			if choice := n.unify(n.outer, []syntax.Node{p.Name}, name); choice != nil {
 				n.active = n.named[name]
 				solutions = append(solutions, n.join(n.group(p.Group), []solution{choice})...)
 			}
@@ -185,21 +193,17 @@ func (n naive) pattern(p syntax.Pattern) (solutions []solution) {
 func (n naive) triple(t syntax.Triple) (solutions []solution) {
 	if t.Path != nil {
 		for _, ends := range n.path(n.outer.term(t.S), t.Path, n.outer.term(t.O)) {
-			if s := n.outer.unify([]syntax.Node{t.S, t.O}, ends.from, ends.to); s != nil {
+			if s := n.unify(n.outer, []syntax.Node{t.S, t.O}, ends.from, ends.to); s != nil {
 				solutions = append(solutions, s)
 			}
 		}
 		return solutions
 	}
 	for _, q := range n.active {
-		// A constant's language tag matches in any case, as the W3C suite requires.
-		if tag := t.O.Term.Lang(); tag != "" && strings.EqualFold(tag, q.O.Lang()) {
-			q.O = rdf.LangLiteral(q.O.Value(), tag)
-		}
 		if !(rdf.Pattern{S: n.outer.term(t.S), P: n.outer.term(t.P), O: n.outer.term(t.O)}).Matches(q) {
 			continue
 		}
-		if s := n.outer.unify([]syntax.Node{t.S, t.P, t.O}, q.S, q.P, q.O); s != nil {
+		if s := n.unify(n.outer, []syntax.Node{t.S, t.P, t.O}, q.S, q.P, q.O); s != nil {
 			solutions = append(solutions, s)
 		}
 	}
@@ -209,7 +213,7 @@ func (n naive) triple(t syntax.Triple) (solutions []solution) {
 func (n naive) join(left, right []solution) (joined []solution) {
 	for _, l := range left {
 		for _, r := range right {
-			if l.compatible(r) {
+			if n.compatible(l, r) {
 				joined = append(joined, l.merged(r))
 			}
 		}
@@ -235,10 +239,10 @@ func (n naive) leftJoin(left []solution, optional *syntax.Group) (joined []solut
 	return joined
 }
 
-func minus(left, right []solution) []solution {
+func (n naive) minus(left, right []solution) []solution {
 	return slices.DeleteFunc(left, func(l solution) bool {
 		return slices.ContainsFunc(right, func(r solution) bool {
-			return l.compatible(r) && len(l.merged(r)) < len(l)+len(r)
+			return n.compatible(l, r) && len(l.merged(r)) < len(l)+len(r)
 		})
 	})
 }

@@ -5,13 +5,15 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // naiveUpdate returns the store after an update. A graph exists while it has a
 // triple, so COPY and MOVE of an absent graph do nothing, as if SILENT.
-func naiveUpdate(quads []rdf.Quad, update *syntax.Update) ([]rdf.Quad, error) {
+// respelled says that terms have matched whose language tags differ in case.
+func naiveUpdate(quads []rdf.Quad, update *syntax.Update, text string) (_ []rdf.Quad, respelled bool, _ error) {
 	for i, operation := range update.Operations {
 		var deletes, puts []rdf.Quad
 		switch op := operation.(type) {
@@ -25,8 +27,12 @@ func naiveUpdate(quads []rdf.Quad, update *syntax.Update) ([]rdf.Quad, error) {
 				n.active = n.named[op.With]
 			}
 			solutions := n.group(op.Where)
-			if *n.err != nil {
-				return nil, *n.err
+			respelled = respelled || *n.respelled
+			if *n.respelled && i < len(update.Operations)-1 {
+				n.fail(errEitherSpelling)
+			}
+			if err := n.verdict(text); err != nil {
+				return nil, false, err
 			}
 			deletes, puts = instantiate(op.Delete, op.With, solutions, i), instantiate(op.Insert, op.With, solutions, i)
 		case *syntax.Clear:
@@ -34,11 +40,16 @@ func naiveUpdate(quads []rdf.Quad, update *syntax.Update) ([]rdf.Quad, error) {
 		case *syntax.Transfer:
 			deletes, puts = transfer(op, quads)
 		default:
-			return nil, fmt.Errorf("the naive evaluator does not know %T", op)
+			return nil, false, fmt.Errorf("the naive evaluator does not know %T", op)
 		}
-		quads = unique(append(without(quads, deletes), puts...))
+		deletes = foldedQuads(deletes)
+		quads = slices.DeleteFunc(slices.Clone(quads), func(q rdf.Quad) bool {
+			q.O = rdfterm.Fold(q.O)
+			return slices.Contains(deletes, q)
+		})
+		quads = unique(append(quads, puts...))
 	}
-	return quads, nil
+	return quads, respelled, nil
 }
 
 func clears(op *syntax.Clear, graph rdf.Term) bool {
@@ -79,7 +90,7 @@ func instantiate(template []syntax.Quad, with rdf.Term, solutions []solution, op
 			return s.term(n)
 		}
 		for _, t := range template {
-			q := rdf.Quad{S: term(t.S), P: term(t.P), O: term(t.O), G: cmp.Or(term(t.G), with)}
+			q := rdf.Quad{S: term(t.S), P: term(t.P), O: t.O.Instance(term), G: cmp.Or(term(t.G), with)}
 			if q.Validate() == nil && (t.G.Var == "" || s[t.G.Var] != "") {
 				quads = append(quads, q)
 			}

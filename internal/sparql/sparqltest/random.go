@@ -61,7 +61,7 @@ func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) 
 			}
 		})
 	}
-	t.Logf("compared %d requests, of which %d had solutions or changed the store; passed over %d as too large",
+	t.Logf("compared %d requests, of which %d had solutions or changed the store; passed over %d as too large or open to several answers",
 		counts.compared, counts.telling, counts.passedOver)
 	if counts.compared > 10*queriesPerSeed && counts.telling < counts.compared/3 {
 		t.Error("too many requests matched nothing for the run to prove much")
@@ -86,7 +86,7 @@ type randomTest struct {
 func (c randomTest) compare(text string, naiveErr error, telling bool, check func(sparql.Options) error) {
 	// Drawn first, so that a failure leaves the later requests of the seed as they were.
 	shift := c.random.IntN(len(batchSizes) * len(spillSizes))
-	if errors.Is(naiveErr, errTooManySolutions) {
+	if errors.Is(naiveErr, errTooManySolutions) || errors.Is(naiveErr, errEitherSpelling) {
 		c.counts.passedOver++
 		return
 	}
@@ -137,11 +137,18 @@ func (c randomTest) checkQuery(text string) {
 	if union {
 		text += " # on the union of all graphs"
 	}
-	c.compare(text, *n.err, len(solutions) > 0, func(options sparql.Options) error {
+	if *n.respelled {
+		foldSolutions(solutions)
+		query.Select.OrderBy = nil
+	}
+	c.compare(text, n.verdict(text), len(solutions) > 0, func(options sparql.Options) error {
 		options.Union = union
 		got, err := ask(c.t.Context(), c.engine, prologue+text, options)
 		if err != nil {
 			return err
+		}
+		if *n.respelled {
+			got.fold()
 		}
 		return agrees(got, query, solutions)
 	})
@@ -183,12 +190,15 @@ func (c randomTest) checkUpdate(text string) {
 	if err != nil {
 		c.t.Fatalf("%v\n%s", err, text)
 	}
-	want, err := naiveUpdate(c.quads, update)
+	want, respelled, err := naiveUpdate(c.quads, update, text)
 	changed := len(want) != len(c.quads) || len(without(want, c.quads)) > 0
 	c.compare(text, err, changed, func(options sparql.Options) error {
 		fill(c.t, c.engine.Store, c.quads)
 		if _, err := c.engine.Update(c.t.Context(), prologue+text, options); err != nil {
 			return err
+		}
+		if respelled {
+			return sameGraph(foldedQuads(contents(c.t, c.engine.Store)), foldedQuads(want))
 		}
 		return sameGraph(contents(c.t, c.engine.Store), want)
 	})

@@ -1,6 +1,7 @@
 package sparqltest
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -23,10 +25,11 @@ var manifests = []string{
 	"sparql/sparql11/manifest-sparql11-update.ttl",
 	"sparql/sparql11/manifest-sparql11-results.ttl",
 	"sparql/sparql11/manifest-sparql11-fed.ttl",
+	"sparql/sparql12/manifest.ttl",
 }
 
 // RunW3C runs the query, update, syntax, result format and federation tests of
-// SPARQL 1.0 and 1.1, as subtests named like sparql11/bind/bind01. It calls
+// SPARQL 1.0, 1.1 and 1.2, as subtests named like sparql11/bind/bind01. It calls
 // newStore once. SERVICE is answered within the process.
 func RunW3C(t *testing.T, newStore func(*testing.T) source.Store) {
 	files := w3c.Suites(t)
@@ -119,7 +122,7 @@ func (c *w3cTest) load(file, graph rdf.Term) []rdf.Quad {
 		return rdf.Blank(fmt.Sprintf("%x_%x_%s", path.Base(file.Value()), path.Base(graph.Value()), t.Value()))
 	}
 	for i, q := range quads {
-		quads[i] = rdf.Quad{S: scoped(q.S), P: q.P, O: scoped(q.O), G: graph}
+		quads[i] = rdf.Quad{S: scoped(q.S), P: q.P, O: rdfterm.MapLeaves(q.O, scoped), G: cmp.Or(q.G, graph)}
 	}
 	return quads
 }

@@ -5,7 +5,7 @@ import "github.com/triplemesh/triplemesh/rdf"
 // Expr is an expression: Var, Const, *Call, *Function, *Aggregate or *Exists.
 type Expr interface{ expr() }
 
-// Const is an IRI or a literal.
+// Const is an IRI, a literal or a triple term.
 type Const struct{ Term rdf.Term }
 
 // Op names an operator or a built-in function. A function's name is its keyword

@@ -40,10 +40,8 @@ type lexer struct {
 	tok  token
 	// wordsEnd is where the last run of name characters without a colon ends, so that it is measured once.
 	wordsEnd int
-	// decoded is set if the codepoint escapes of the whole text were replaced beforehand.
-	decoded bool
-	// strayEscape is set on meeting a codepoint escape outside strings and IRIs.
-	strayEscape bool
+	// isSPARQL12 is set on meeting something that SPARQL 1.1 lacks.
+	isSPARQL12 bool
 }
 
 func (l *lexer) failAt(offset int, format string, args ...any) {
@@ -65,12 +63,15 @@ func (l *lexer) advance() token {
 	l.skipSpace()
 	start := l.pos
 	kind, text := l.scan()
-	if startsCodepoint(l.text[l.pos:]) && !l.decoded {
-		l.strayEscape = true
-		l.failAt(l.pos, "malformed text around this escape")
-	}
+	l.refuseEscape()
 	l.tok = token{kind: kind, text: text, start: start, end: l.pos}
 	return previous
+}
+
+func (l *lexer) refuseEscape() {
+	if startsCodepoint(l.text[l.pos:]) {
+		l.failAt(l.pos, "this escape can only stand in a string or in an IRI in angle brackets; write the character itself")
+	}
 }
 
 func (l *lexer) skipSpace() {
@@ -116,12 +117,18 @@ func (l *lexer) scan() (tokenKind, string) {
 			return l.scanName()
 		}
 	}
+	for _, symbol := range [...]string{"<<(", ")>>", "<<", ">>", "{|", "|}", "~"} {
+		if strings.HasPrefix(l.text[l.pos:], symbol) {
+			l.isSPARQL12 = true
+			return tokenSymbol, l.take(l.pos + len(symbol))
+		}
+	}
 	switch pair := l.text[l.pos:min(l.pos+2, len(l.text))]; pair {
 	case "||", "&&", "!=", "<=", ">=", "^^":
 		return tokenSymbol, l.take(l.pos + 2)
 	}
 	if strings.IndexByte("{}()[].,;*+-/|^!=<>?", l.text[l.pos]) < 0 {
-		l.strayEscape = startsCodepoint(l.text[l.pos:])
+		l.refuseEscape()
 		r, _ := l.runeAt(l.pos)
 		l.failAt(l.pos, "unexpected character %q", r)
 	}
@@ -138,7 +145,7 @@ func (l *lexer) take(end int) string {
 func (l *lexer) scanIRI() (string, bool) {
 	end, escaped := l.pos+1, false
 	for ; l.byteAt(end) != '>'; end++ {
-		if c := l.byteAt(end); c == '\\' && !l.decoded && startsCodepoint(l.text[end:]) {
+		if c := l.byteAt(end); c == '\\' && startsCodepoint(l.text[end:]) {
 			escaped = true
 		} else if forbiddenInIRI(rune(c)) {
 			return "", false
@@ -196,7 +203,7 @@ func (l *lexer) unescape(start, end int) string {
 		} else if meant, ok := lexical.Escaped(l.byteAt(i + 1)); ok {
 			out = append(out, meant)
 			i += 2
-		} else if r, width := codepoint(l.text[i:end]); width > 0 && !l.decoded {
+		} else if r, width := codepoint(l.text[i:end]); width > 0 {
 			out = utf8.AppendRune(out, r)
 			i += width
 		} else {
@@ -225,24 +232,6 @@ func codepoint(s string) (r rune, width int) {
 		return 0, 0
 	}
 	return rune(n), width
-}
-
-// decodeCodepoints replaces the codepoint escapes of a whole text, in one pass.
-func decodeCodepoints(text string) string {
-	out := make([]byte, 0, len(text))
-	for i := 0; i < len(text); {
-		r, width := codepoint(text[i:])
-		switch {
-		case width > 0:
-			out = utf8.AppendRune(out, r)
-		case strings.HasPrefix(text[i:], `\\`):
-			out, width = append(out, `\\`...), 2
-		default:
-			out, width = append(out, text[i]), 1
-		}
-		i += width
-	}
-	return string(out)
 }
 
 func (l *lexer) scanVarName() string {
@@ -288,7 +277,15 @@ func (l *lexer) scanLang() string {
 	if size == 0 {
 		l.failAt(l.pos, "expected a language tag after @")
 	}
-	return l.take(l.pos + 1 + size)[1:]
+	end := l.pos + 1 + size
+	if rest, ok := strings.CutPrefix(l.text[end:], lexical.DirectionMark); ok && lexical.TagLength(rest) > 0 {
+		direction := rest[:lexical.TagLength(rest)]
+		if !lexical.IsDirection(direction) {
+			l.failAt(end, "expected --ltr or --rtl as the direction")
+		}
+		end, l.isSPARQL12 = end+len(lexical.DirectionMark)+len(direction), true
+	}
+	return l.take(end)[1:]
 }
 
 // scanName reads a keyword or a prefixed name.

@@ -1,6 +1,9 @@
 package syntax
 
-import "math"
+import (
+	"maps"
+	"math"
+)
 
 type arity struct{ least, most int }
 
@@ -24,8 +27,15 @@ var builtins = func() map[string]arity {
 			table[name] = count
 		}
 	}
+	maps.Copy(table, builtinsOf12)
 	return table
 }()
+
+// builtinsOf12 are those that SPARQL 1.2 has added.
+var builtinsOf12 = map[string]arity{
+	"TRIPLE": {3, 3}, "ISTRIPLE": {1, 1}, "SUBJECT": {1, 1}, "PREDICATE": {1, 1}, "OBJECT": {1, 1},
+	"STRLANGDIR": {3, 3}, "LANGDIR": {1, 1}, "HASLANG": {1, 1}, "HASLANGDIR": {1, 1},
+}
 
 func isAggregate(name string) bool {
 	switch name {
@@ -82,6 +92,10 @@ func (p *parser) logical(op Op, operand func() Expr) Expr {
 
 func (p *parser) comparison() Expr {
 	left := p.sum()
+	if p.is("<<") {
+		// In "?x<<iri>" the second bracket starts the operand.
+		p.tok.text, p.pos = "<", p.tok.start+1
+	}
 	for _, op := range [...]Op{OpEqual, OpNotEqual, OpLess, OpLessEqual, OpGreater, OpGreaterEqual} {
 		if p.accept(string(op)) {
 			return &Call{Op: op, Args: []Expr{left, p.sum()}}
@@ -138,8 +152,8 @@ func (p *parser) arithmetic(op Op, left, right Expr) Expr {
 func (p *parser) unary() Expr {
 	var op Op
 	switch {
-	case p.accept("!"):
-		op = OpNot
+	case p.is("!"):
+		return p.negation()
 	case p.accept("+"):
 		op = OpPlus
 	case p.accept("-"):
@@ -150,9 +164,22 @@ func (p *parser) unary() Expr {
 	return &Call{Op: op, Args: []Expr{p.primary()}}
 }
 
+// negation counts as a bracket, since it can recur.
+func (p *parser) negation() Expr {
+	p.open("!")
+	p.isSPARQL12 = p.isSPARQL12 || p.is("!") || p.is("+") || p.is("-")
+	operand := p.unary()
+	p.depth--
+	return &Call{Op: OpNot, Args: []Expr{operand}}
+}
+
 func (p *parser) primary() Expr {
 	p.expand(nodeBytes)
 	switch {
+	case p.is("<<("):
+		return p.tripleExpression()
+	case p.is("<<"):
+		p.failAt(p.tok.start, "a reified triple cannot stand in an expression; expected a triple term, as in <<( ?s ?p ?o )>>")
 	case p.tok.kind == tokenVar:
 		return p.variable()
 	case p.is("("):
@@ -197,6 +224,9 @@ func (p *parser) builtin() Expr {
 		return &Exists{Group: p.group()}
 	case isAggregate(name.text):
 		return p.aggregate(name)
+	}
+	if _, isNew := builtinsOf12[name.text]; isNew {
+		p.isSPARQL12 = true
 	}
 	p.open("(")
 	if name.text == "BOUND" && p.tok.kind != tokenVar {

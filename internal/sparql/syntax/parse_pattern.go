@@ -136,6 +136,9 @@ func (p *parser) values() *Values {
 
 func (p *parser) value(closer string) rdf.Term {
 	p.expand(nodeBytes)
+	if p.is("<<(") {
+		return p.tripleValue()
+	}
 	term := p.constant()
 	if term == "" && !p.accept("UNDEF") {
 		p.expected("an IRI, a literal, UNDEF or " + closer)

@@ -9,6 +9,7 @@ import (
 func (p *parser) query() *Query {
 	p.prologue()
 	q := &Query{Base: p.base, Prefixes: p.prefixes}
+	defer func() { q.IsSPARQL12 = p.isSPARQL12 }()
 	if p.is("SELECT") {
 		q.Select = p.selection(&q.Dataset)
 		return q

@@ -20,6 +20,13 @@ func (p *parser) prologue() {
 		switch {
 		case p.accept("BASE"):
 			p.base = p.bracketedIRI()
+		case p.accept("VERSION"):
+			// Any version is read as the latest.
+			if written := p.text[p.tok.start:p.tok.end]; p.tok.kind != tokenString || len(written) > 2 && written[1] == written[0] {
+				p.expected(`a version in quotes, such as "1.2"`)
+			}
+			p.isSPARQL12 = true
+			p.advance()
 		case p.accept("PREFIX"):
 			name, local, _ := strings.Cut(p.tok.text, ":")
 			if p.tok.kind != tokenPrefixed || local != "" {
@@ -101,7 +108,8 @@ func (p *parser) constant() rdf.Term {
 	case tokenString:
 		text := p.advance().text
 		if p.tok.kind == tokenLang {
-			return rdf.LangLiteral(text, p.advance().text)
+			tag, direction := lexical.CutDirection(p.advance().text)
+			return rdf.DirLangLiteral(text, tag, direction)
 		}
 		if p.accept("^^") {
 			return rdf.TypedLiteral(text, p.iri())

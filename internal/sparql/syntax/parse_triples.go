@@ -41,7 +41,7 @@ func (p *parser) atTriples() bool {
 	case tokenEnd, tokenLang:
 		return false
 	case tokenSymbol, tokenWord:
-		return p.is("(") || p.is("[") || p.is("TRUE") || p.is("FALSE")
+		return p.is("(") || p.is("[") || p.is("<<") || p.is("<<(") || p.is("TRUE") || p.is("FALSE")
 	}
 	return true
 }
@@ -95,6 +95,7 @@ func (p *parser) properties(b *tripleBlock, subject Node) {
 			start := p.tok.start
 			t.O = p.node(b)
 			p.addTriple(b, t, start)
+			p.annotations(b, t)
 		}
 		if !p.is(";") {
 			return
@@ -114,6 +115,9 @@ func (p *parser) addTriple(b *tripleBlock, t Triple, offset int) {
 		p.countPattern()
 	}
 	if b.rules.stored {
+		if t.S.Triple != nil || t.O.Triple != nil {
+			p.failAt(offset, "this triple cannot be stored: the subject of a triple term must be an IRI or a blank node")
+		}
 		if err := (rdf.Quad{S: t.S.Term, P: t.P.Term, O: t.O.Term}).Validate(); err != nil {
 			p.failAt(offset, "this triple cannot be stored: %v", err)
 		}
@@ -139,6 +143,10 @@ func (p *parser) node(b *tripleBlock) Node {
 		return blank
 	case p.is("("):
 		return p.collection(b)
+	case p.is("<<("):
+		return p.tripleTerm(b)
+	case p.is("<<"):
+		return p.reifiedTriple(b)
 	}
 	term := p.constant()
 	if term == "" {

@@ -58,15 +58,7 @@ func parse[T any](text string, options Options, rule func(*parser) T) (T, error)
 	if bad := lexical.FirstInvalidUTF8(text); bad >= 0 {
 		return none, errorAt(text, bad, "the text is not valid UTF-8")
 	}
-	p := newParser(text, options)
-	tree, err := run(p, rule)
-	if err != nil && p.strayEscape {
-		// Escapes may stand anywhere, but rarely do, and decoding first would shift the columns in errors.
-		p = newParser(decodeCodepoints(text), options)
-		p.decoded = true
-		return run(p, rule)
-	}
-	return tree, err
+	return run(newParser(text, options), rule)
 }
 
 func newParser(text string, options Options) *parser {

@@ -35,6 +35,9 @@ func (n Node) String() string {
 	if n.Var != "" {
 		return n.Var.String()
 	}
+	if t := n.Triple; t != nil {
+		return lexical.TripleOpening + t.S.String() + " " + t.P.String() + " " + t.O.String() + lexical.TripleClosing
+	}
 	return n.Term.String()
 }
 

@@ -1,6 +1,9 @@
 package syntax
 
-import "github.com/triplemesh/triplemesh/rdf"
+import (
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
+	"github.com/triplemesh/triplemesh/rdf"
+)
 
 // InScope lists the variables that a solution of the pattern may bind, in the
 // order they first appear, without those that stand for blank nodes.
@@ -35,9 +38,9 @@ func (s *scope) addPattern(p Pattern) {
 		}
 	case *Basic:
 		for _, t := range p.Triples {
-			s.add(t.S.Var)
-			s.add(t.P.Var)
-			s.add(t.O.Var)
+			for _, v := range t.Vars() {
+				s.add(v)
+			}
 		}
 	case *Optional:
 		s.addPattern(p.Group)
@@ -116,8 +119,14 @@ func (p *parser) checkProjection(s *Select, offsets []int) {
 }
 
 func blankAsVar(n Node) Node {
-	if n.Term.Kind() == rdf.KindBlank {
+	switch {
+	case n.Term.Kind() == rdf.KindBlank:
 		return Node{Var: Var(n.Term)}
+	case n.Triple != nil:
+		return Node{Triple: &Triple{S: blankAsVar(n.Triple.S), P: n.Triple.P, O: blankAsVar(n.Triple.O)}}
+	case rdfterm.HasBlank(n.Term):
+		s, p, o := n.Term.Triple()
+		return blankAsVar(Node{Triple: &Triple{S: Node{Term: s}, P: Node{Term: p}, O: Node{Term: o}}})
 	}
 	return n
 }

@@ -24,7 +24,6 @@ var expressions = map[string]string{
 	`isURI(uri('a\tb'@en-GB))`:   `ISIRI(IRI("a\tb"@en-GB))`,
 	`"""a"b"""^^:t = TRUE`:       `("a\"b"^^<t> = "true"^^<boolean>)`,
 	`:f(:a\.b%20c, <x:\u00e9>)`:  `<f>(<a.b%20c>, <é>)`,
-	`?\u0061 = :\u0062`:          `(?a = <b>)`,
 	`"\\u0041"`:                  `"\\u0041"`,
 	`not exists { ?s a [] }`:     `NOT EXISTS { ?s <type> _:anon1 . }`,
 	`exists { _:anon1 :p [] . }`: `EXISTS { _:anonanon1 <p> _:anon1 . }`,
@@ -167,6 +166,8 @@ func FuzzQuery(f *testing.F) {
 		f.Add(text)
 	}
 	f.Add(`PREFIX p: <x:> CONSTRUCT { [] p:a ?o } FROM p:g FROM NAMED p:h { _:b p:b ?o; ?p 1, 2 FILTER(?o) _:b a [ p:c () ] }`)
+	f.Add(`VERSION "1.2" SELECT * { << [] :p <<( ?s a "x"@he--rtl )>> ~ ?r >> :q ?o ~ {| :r/:s 1 |} VALUES ?t { <<( :a :b 1 )>> } FILTER(!!isTRIPLE(<<( ?s :p ?o )>>)) }`)
+	f.Add(`CONSTRUCT WHERE { _:b :p <<( _:b :p 1 )>> {| :q ?z |} } ORDER BY (?z<<x:a>)`)
 	f.Add(`DESCRIBE ?x :y { VALUES (?x ?z) { (1 UNDEF) } }`)
 	f.Fuzz(func(t *testing.T, text string) {
 		q, err := syntax.ParseQuery(text, options)
@@ -206,6 +207,7 @@ func FuzzExpression(f *testing.F) {
 func FuzzUpdate(f *testing.F) {
 	f.Add(`INSERT DATA { :s :p [ :q (1 "a"@en) ] GRAPH :g { _:b a :c } }; DELETE DATA { :s :p 1.0 }`)
 	f.Add(`WITH :g DELETE { ?s ?p ?o } INSERT { GRAPH ?g { [] ?p ?o } } USING NAMED :h WHERE { ?s ?p ?o }; DELETE WHERE { ?s a ?c }`)
+	f.Add(`INSERT DATA { :s :p <<( _:b :p "a"@he--rtl )>> ~ :r {| :q << :a :b 1 >> |} }; DELETE WHERE { << ?s ?p ?o ~ ?r >> }`)
 	f.Add(`BASE <x:/> LOAD SILENT <a> INTO GRAPH :g; CLEAR ALL; DROP GRAPH :g; CREATE GRAPH :g; MOVE DEFAULT TO :g`)
 	f.Fuzz(func(t *testing.T, text string) {
 		u, err := syntax.ParseUpdate(text, options)

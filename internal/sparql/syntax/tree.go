@@ -1,14 +1,15 @@
-// Package syntax parses and prints SPARQL 1.1 queries and updates.
+// Package syntax parses and prints SPARQL 1.2 queries and updates.
 //
 // The tree follows the text, with the abbreviations written out: prefixed names
-// and relative IRIs are resolved, and lists and bracketed blank nodes are plain
-// triples. A parsed tree has passed the specification's static checks and is at
+// and relative IRIs are resolved, and lists, bracketed blank nodes, reified triples and
+// annotations are plain triples. A parsed tree has passed the specification's static checks and is at
 // most a few times MaxDepth deep, so it is safe to walk by recursion.
 package syntax
 
 import (
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -41,6 +42,8 @@ type Query struct {
 	Describe []Node
 	// Select yields the solutions. For forms other than SELECT it projects all variables.
 	Select *Select
+	// IsSPARQL12 says that the text uses syntax or functions that SPARQL 1.1 lacks.
+	IsSPARQL12 bool
 }
 
 // Dataset holds FROM and FROM NAMED, or USING and USING NAMED.
@@ -86,10 +89,41 @@ type Var string
 // IsBlank reports whether the variable stands for a blank node of the pattern.
 func (v Var) IsBlank() bool { return strings.HasPrefix(string(v), "_:") }
 
-// Node is a variable or a term. The zero Node is neither.
+// Node is a variable, a term or a triple term with variables. The zero Node is none of them.
 type Node struct {
 	Var  Var
 	Term rdf.Term
+	// Triple is also set for a triple term that cannot exist, such as one whose subject is a literal. It has no Path.
+	Triple *Triple
+}
+
+// Vars returns the variables of the triple pattern from left to right, those inside triple terms included.
+func (t *Triple) Vars() (vars []Var) {
+	for _, n := range [...]Node{t.S, t.P, t.O} {
+		if n.Triple != nil {
+			vars = append(vars, n.Triple.Vars()...)
+		} else if n.Var != "" {
+			vars = append(vars, n.Var)
+		}
+	}
+	return vars
+}
+
+// Parts lists the subject and predicate of a triple term and of each that is its object in turn, and then the innermost object.
+func (t *Triple) Parts() []Node {
+	if t.O.Triple == nil {
+		return []Node{t.S, t.P, t.O}
+	}
+	return append([]Node{t.S, t.P}, t.O.Triple.Parts()...)
+}
+
+// Instance returns the term that the node stands for, given that of each variable and term in it.
+// It is empty if one of those is, or cannot stand in its place in a triple term.
+func (n Node) Instance(leaf func(Node) rdf.Term) rdf.Term {
+	if t := n.Triple; t != nil {
+		return rdfterm.Triple(t.S.Instance(leaf), t.P.Instance(leaf), t.O.Instance(leaf))
+	}
+	return leaf(n)
 }
 
 // Triple is a triple pattern. If Path is set, it stands in place of P and is more than one IRI.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -30,6 +31,7 @@ func Compile(interest source.Interest) (*Query, error) {
 	}
 	c.all = slices.Concat(c.main.patterns, c.inner)
 	c.identifies = append(c.identifies, make([]bool, c.width-len(c.identifies))...)
+	c.addTwins()
 	return c.Query, nil
 }
 
@@ -94,7 +96,7 @@ func (c *compiler) quadPattern(wanted rdf.Pattern) {
 		}
 		p.Shape |= 1 << at
 	}
-	p.Terms = quadOf(terms)
+	p.Terms, c.IsRDF12 = quadOf(terms), rdfterm.IsRDF12(wanted.O)
 	c.main.patterns = []*pattern{p}
 }
 
@@ -108,6 +110,7 @@ func (c *compiler) text(interest source.Interest) error {
 		return err
 	}
 	c.base, c.Prefixes = parsed.Base, parsed.Prefixes
+	c.IsRDF12 = parsed.IsSPARQL12
 	c.named = graphs{Graphs: source.Graphs{Named: true}}
 	if parsed.Dataset != nil {
 		c.defaults, c.named = listed(parsed.Dataset.Default...), listed(parsed.Dataset.Named...)
@@ -281,6 +284,9 @@ func (c *compiler) triple(t syntax.Triple, in setting) {
 		p.slots[at], terms[at] = fixed, node.Term
 		if node.Var != "" {
 			p.slots[at] = c.slotOf(node.Var, in)
+		} else if node.Triple != nil {
+			// No text can spell this name.
+			p.slots[at] = c.slotOf(syntax.Var(fmt.Sprintf("_: triple %d", c.width)), in)
 		}
 	}
 	within := c.defaults
@@ -300,6 +306,7 @@ func (c *compiler) triple(t syntax.Triple, in setting) {
 	}
 	p.Terms, p.graphs = quadOf(terms), within.Graphs
 	p.never = within.none || p.Shape.Has(source.Graph) && !within.Contains(p.Terms.G)
+	c.quoted(p, t, in)
 	in.into.patterns = append(in.into.patterns, p)
 	if in.into != c.main {
 		c.inner = append(c.inner, p)

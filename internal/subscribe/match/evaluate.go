@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
@@ -19,7 +20,8 @@ var ErrLimit = errors.New("the evaluation met a limit")
 
 var errTooManyRows = fmt.Errorf("%w: a step has more than %d rows", ErrLimit, MaxRows)
 
-// lookup visits at least the quads that match one of the anchors, which share a shape.
+// lookup visits at least the quads that match one of the anchors, which share a shape and the free places in their triple terms.
+// The case of a language tag makes no difference.
 type lookup func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error
 
 // Evaluator finds a query's solutions. It belongs to one goroutine, and has one value of NOW().
@@ -117,17 +119,17 @@ func (e *Evaluator) solve(g *group, rows []partial, bound []bool, find lookup) (
 	for left := slices.Clone(g.patterns); len(left) > 0 && len(rows) > 0; {
 		best := 0
 		for i, p := range left {
-			if p.promise(bound) > left[best].promise(bound) {
+			if e.promise(p, bound) > e.promise(left[best], bound) {
 				best = i
 			}
 		}
 		p := left[best]
 		left = slices.Delete(left, best, best+1)
-		rows, err = join(rows, p, p.shape(bound), find)
+		rows, err = e.join(rows, p, bound, find)
 		if err != nil {
 			return nil, err
 		}
-		for _, slot := range p.slots {
+		for _, slot := range p.places {
 			if slot != fixed {
 				bound[slot] = true
 			}
@@ -142,10 +144,21 @@ func (e *Evaluator) solve(g *group, rows []partial, bound []bool, find lookup) (
 	return rows, nil
 }
 
-func (p *pattern) shape(bound []bool) Shape {
-	shape := p.Shape
-	for at, slot := range p.slots {
-		if slot != fixed && bound[slot] {
+// shape returns the positions to look the pattern up by. A triple term counts as bound, since its anchor has all that is known of it.
+func (q *Query) shape(p *pattern, bound []bool) Shape {
+	if p.inside != nil {
+		return p.Shape | q.shared(p, bound) | 1<<source.Object
+	}
+	return p.Shape | q.shared(p, bound)
+}
+
+// shared returns the positions at which, or inside which, the pattern has a bound variable.
+func (q *Query) shared(p *pattern, bound []bool) (shape Shape) {
+	for at, slot := range p.places {
+		if at >= len(p.slots) {
+			at = int(source.Object)
+		}
+		if q.holder(slot, bound) != fixed {
 			shape |= 1 << at
 		}
 	}
@@ -153,39 +166,69 @@ func (p *pattern) shape(bound []bool) Shape {
 }
 
 // promise ranks the pattern as the next to join. One that shares a subject or object comes before any that does not.
-func (p *pattern) promise(bound []bool) int {
-	shape := p.shape(bound)
-	rank := Anchor{shape, p.Terms}.Selectivity()
-	if shared := shape &^ p.Shape; shared.Has(source.Subject) || shared.Has(source.Object) {
+func (q *Query) promise(p *pattern, bound []bool) int {
+	shared := q.shared(p, bound)
+	rank := Anchor{p.Shape | shared, p.Terms}.Selectivity()
+	if shared.Has(source.Subject) || shared.Has(source.Object) {
 		rank += Shapes
 	}
 	return rank
 }
 
-func join(rows []partial, p *pattern, shape Shape, find lookup) ([]partial, error) {
-	if p.never {
-		return nil, nil
+// wanted returns what a row asks of the pattern's quads. Its object is empty if that is free, or if no term can be it.
+func (q *Query) wanted(p *pattern, row Row, bound []bool) rdf.Quad {
+	termIn := func(slot int) rdf.Term {
+		if holder := q.holder(slot, bound); holder != fixed {
+			return row[holder]
+		}
+		return ""
 	}
+	terms := termsOf(p.Terms)
+	for at, slot := range p.slots {
+		if slot != fixed {
+			terms[at] = termIn(slot)
+		}
+	}
+	if p.inside != nil && terms[source.Object] == "" {
+		terms[source.Object] = p.insidePattern(termIn)
+	}
+	terms[source.Object] = rdfterm.Fold(terms[source.Object])
+	return quadOf(terms)
+}
+
+func (q *Query) join(rows []partial, p *pattern, bound []bool, find lookup) ([]partial, error) {
+	shape, object := q.shape(p, bound), p.slots[source.Object]
 	anchors, waiting := make([]Anchor, 0, len(rows)), make(map[Anchor][]int, len(rows))
 	for i, row := range rows {
-		a := shape.Of(p.in(row.Row))
+		a := shape.Of(q.wanted(p, row.Row, bound))
+		if shape.Has(source.Object) && a.Terms.O == "" {
+			continue
+		}
 		earlier := waiting[a]
 		if earlier == nil {
 			anchors = append(anchors, a)
 		}
 		waiting[a] = append(earlier, i)
 	}
+	if p.never || len(anchors) == 0 {
+		return nil, nil
+	}
+	// A seed's own object is one spelling, and the others have seeds of their own.
+	isSpelled := object != fixed && bound[object] && q.identifies[object]
 	joined := make([]partial, 0, len(rows))
-	err := find(p, anchors, func(q rdf.Quad) error {
-		if !p.admits(q) {
+	err := find(p, anchors, func(quad rdf.Quad) error {
+		if !p.admits(quad) {
 			return nil
 		}
-		for _, i := range waiting[shape.Of(q)] {
+		for _, i := range waiting[anchors[0].of(quad)] {
+			if isSpelled && rows[i].Row[object] != quad.O {
+				continue
+			}
 			if len(joined) == MaxRows {
 				return errTooManyRows
 			}
 			row := slices.Clone(rows[i].Row)
-			p.bind(row, q)
+			p.bind(row, quad)
 			joined = append(joined, partial{row, rows[i].origin})
 		}
 		return nil

@@ -7,6 +7,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -47,9 +48,9 @@ func (e *Evaluator) grow(g *group, seeds []Seed, find lookup) ([]Row, error) {
 	for len(seeds) > 0 {
 		pattern := seeds[0].pattern
 		bound := make([]bool, e.width)
-		for _, slot := range e.all[pattern].slots {
+		for _, slot := range e.all[pattern].places {
 			if slot != fixed {
-				bound[slot] = e.identifies[slot]
+				bound[slot] = e.identifies[e.originalOf(slot)]
 			}
 		}
 		var rows []partial
@@ -96,17 +97,19 @@ func (e *Evaluator) foresee(seeds []Seed) (lookups []foreseen) {
 	// Each row goes on by one quad at most, so no limit is met. The other quads are seeds too.
 	_, _ = e.grow(&group{patterns: e.main.patterns}, seeds, func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
 		shared, shape := e.firstWithGraphsOf(p), anchors[0].Shape
-		at := slices.IndexFunc(lookups, func(f foreseen) bool { return f.pattern == shared && f.anchors[0].Shape == shape })
-		if at < 0 {
-			at, lookups = len(lookups), append(lookups, foreseen{pattern: shared})
+		if rdfterm.IsGround(anchors[0].Terms.O) {
+			at := slices.IndexFunc(lookups, func(f foreseen) bool { return f.pattern == shared && f.anchors[0].Shape == shape })
+			if at < 0 {
+				at, lookups = len(lookups), append(lookups, foreseen{pattern: shared})
+			}
+			lookups[at].anchors = append(lookups[at].anchors, anchors...)
 		}
-		lookups[at].anchors = append(lookups[at].anchors, anchors...)
 		answered := map[Anchor]bool{}
 		return among(quads)(p, anchors, func(q rdf.Quad) error {
-			if !p.admits(q) || answered[shape.Of(q)] {
+			if !p.admits(q) || answered[anchors[0].of(q)] {
 				return nil
 			}
-			answered[shape.Of(q)] = true
+			answered[anchors[0].of(q)] = true
 			return visit(q)
 		})
 	})
@@ -143,7 +146,7 @@ func (e *Evaluator) remembering(find lookup) lookup {
 		}
 		if len(missing) > 0 {
 			err := find(p, missing, func(q rdf.Quad) error {
-				a := missing[0].Shape.Of(q)
+				a := missing[0].of(q)
 				if quads, wanted := fresh[a]; wanted {
 					fresh[a] = append(quads, q)
 					held++
@@ -160,7 +163,9 @@ func (e *Evaluator) remembering(find lookup) lookup {
 		for _, a := range missing {
 			answers[question{p, a}] = fresh[a]
 			for i, q := range fresh[a] {
-				answers[question{p, Anchor{Shapes - 1, q}}] = fresh[a][i : i+1]
+				if !rdfterm.HasTag(q.O) {
+					answers[question{p, Anchor{Shapes - 1, q}}] = fresh[a][i : i+1]
+				}
 			}
 		}
 		for _, a := range anchors {

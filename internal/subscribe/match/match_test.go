@@ -42,6 +42,18 @@ var queries = []string{
 	`SELECT * { GRAPH ?g { ?a :p ?b FILTER NOT EXISTS { ?a :q ?c FILTER NOT EXISTS { ?c :p ?b } } } }`,
 	`SELECT * { ?a :p ?b FILTER EXISTS { GRAPH ?g { ?a :q ?c } } }`,
 	`SELECT * { ?a :p ?b { ?a :q ?c FILTER EXISTS { ?c :p ?b } } }`,
+	`SELECT * { ?a :p "x"@En }`,
+	`SELECT ?a ?c { ?a :p ?b . ?c :q ?b }`,
+	`SELECT * { ?a :p ?b FILTER NOT EXISTS { ?c :q ?b } }`,
+	`SELECT * { ?a :p ?b FILTER EXISTS { ?a :q "x"@en } }`,
+	`SELECT * { ?r ?p <<( ?a :p ?b )>> }`,
+	`SELECT ?a ?r { ?a :p ?b . ?r :q <<( ?a :p ?b )>> }`,
+	`SELECT * { ?a :q ?c . ?r :p <<( ?a ?p "x"@EN )>> }`,
+	`SELECT * { ?a :p <<( ?a :p ?b )>> }`,
+	`SELECT * { ?r :p <<( ?a :p <<( ?b :p ?c )>> )>> }`,
+	`SELECT * { ?a :p ?b FILTER NOT EXISTS { ?r :q <<( ?c :p ?b )>> } }`,
+	`SELECT * { ?r :p <<( ?a :p ?b )>> FILTER NOT EXISTS { ?a :q ?b } }`,
+	`SELECT ?r ?c { ?c :q ?b . ?r :p <<( ?b :p ?d )>> }`,
 }
 
 func randomQuad(r *rand.Rand) rdf.Quad {
@@ -49,6 +61,12 @@ func randomQuad(r *rand.Rand) rdf.Quad {
 	q := rdf.Quad{S: node(4), P: rdf.IRI("x:" + "pq"[r.IntN(2):][:1]), O: node(4)}
 	if r.IntN(5) == 0 {
 		q.O = rdf.TypedLiteral(fmt.Sprint(r.IntN(2)), "<http://www.w3.org/2001/XMLSchema#integer>")
+	}
+	if r.IntN(4) == 0 {
+		q.O = rdf.LangLiteral("x", []string{"en", "EN"}[r.IntN(2)])
+	}
+	for r.IntN(3) == 0 {
+		q.O = rdf.TripleTerm(node(2), "<x:p>", q.O)
 	}
 	if r.IntN(3) > 0 {
 		q.G = node(2)

@@ -5,6 +5,7 @@ package match
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -69,23 +70,55 @@ type pattern struct {
 	Anchor
 	slots  [4]int
 	graphs source.Graphs
-	// never is set if the dataset has no graph for it.
+	// never is set if the dataset has no graph for it, or no quad could fit it.
 	never bool
+	// inside, unless nil, is the triple term that the object is, and fits has its constants.
+	inside []part
+	fits   rdf.Term
+	// spelling is the twin of a constant object, or fixed.
+	spelling int
+	// places are slots, and then those of inside. repeats pairs the places that hold one variable.
+	places  []int
+	repeats [][2]int
+}
+
+func (p *pattern) findRepeats(q *Query) {
+	p.places = slices.Clone(p.slots[:])
+	for _, inner := range p.inside {
+		p.places = append(p.places, inner.slot)
+	}
+	for at, slot := range p.places {
+		first := slices.IndexFunc(p.places, func(other int) bool { return q.originalOf(other) == q.originalOf(slot) })
+		if slot != fixed && first < at {
+			p.repeats = append(p.repeats, [2]int{first, at})
+		}
+	}
+}
+
+// appendTerms appends the term that a quad has in each of the places.
+func (p *pattern) appendTerms(dst []rdf.Term, q rdf.Quad) []rdf.Term {
+	dst = append(dst, q.S, q.P, q.O, q.G)
+	if p.inside == nil {
+		return dst
+	}
+	return rdfterm.AppendParts(dst, q.O, len(p.inside))
 }
 
 // admits reports whether the quad fits, going by this pattern alone.
 func (p *pattern) admits(q rdf.Quad) bool {
-	if p.never || p.Shape.Of(q) != p.Anchor || !p.graphs.Contains(q.G) {
+	own := q
+	if p.spelling != fixed && q.O.Equal(p.Terms.O) {
+		own.O = p.Terms.O
+	}
+	if p.never || p.Shape.Of(own) != p.Anchor || !p.graphs.Contains(q.G) || p.inside != nil && !rdfterm.Fits(q.O, p.fits) {
 		return false
 	}
-	terms := termsOf(q)
-	for at, slot := range p.slots {
-		if slot != fixed && terms[slices.Index(p.slots[:], slot)] != terms[at] {
-			return false
-		}
-	}
-	return true
+	terms := p.appendTerms(make([]rdf.Term, 0, usualPlaces), q)
+	return !slices.ContainsFunc(p.repeats, func(pair [2]int) bool { return !terms[pair[0]].Equal(terms[pair[1]]) })
 }
+
+// usualPlaces are those of a pattern with one triple term.
+const usualPlaces = 7
 
 // in returns the quad that the pattern stands for in a row.
 func (p *pattern) in(row Row) rdf.Quad {
@@ -95,14 +128,20 @@ func (p *pattern) in(row Row) rdf.Quad {
 			terms[at] = row[slot]
 		}
 	}
+	if p.spelling != fixed {
+		terms[source.Object] = row[p.spelling]
+	}
 	return quadOf(terms)
 }
 
 func (p *pattern) bind(row Row, q rdf.Quad) {
-	for at, term := range termsOf(q) {
-		if slot := p.slots[at]; slot != fixed {
+	for at, term := range p.appendTerms(make([]rdf.Term, 0, usualPlaces), q) {
+		if slot := p.places[at]; slot != fixed {
 			row[slot] = term
 		}
+	}
+	if p.spelling != fixed {
+		row[p.spelling] = q.O
 	}
 }
 
@@ -138,6 +177,8 @@ type Query struct {
 	Vars []string
 	// Prefixes holds those that the text used.
 	Prefixes map[string]string
+	// IsRDF12 says that it uses terms, syntax or functions that RDF 1.1 and SPARQL 1.1 lack.
+	IsRDF12 bool
 
 	base    string
 	main    *group
@@ -147,6 +188,9 @@ type Query struct {
 	width int
 	// identifies marks the slots that tell solutions apart.
 	identifies []bool
+	// twins describes the slots from firstTwin on.
+	twins     []twin
+	firstTwin int
 }
 
 // Anchors returns those of the patterns that every solution matches.
@@ -158,8 +202,13 @@ func (q *Query) AllAnchors() []Anchor { return anchorsOf(q.all) }
 func anchorsOf(patterns []*pattern) []Anchor {
 	var anchors []Anchor
 	for _, p := range patterns {
-		if !slices.Contains(anchors, p.Anchor) {
-			anchors = append(anchors, p.Anchor)
+		a := p.Anchor
+		if p.spelling != fixed {
+			// Writes look for anchors as they spell their objects.
+			a = (a.Shape &^ (1 << source.Object)).Of(a.Terms)
+		}
+		if !slices.Contains(anchors, a) {
+			anchors = append(anchors, a)
 		}
 	}
 	return anchors

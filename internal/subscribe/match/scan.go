@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -11,8 +12,25 @@ import (
 // scanning looks quads up in a store.
 func scanning(ctx context.Context, from source.Source) lookup {
 	return func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
-		return drain(ctx, from.Scan(source.Request{Triples: triplesOf(anchors), Graphs: graphsOf(p, anchors)}), visit)
+		req := source.Request{Triples: triplesOf(anchors), Graphs: graphsOf(p, anchors)}
+		if !rdfterm.IsGround(anchors[0].Terms.O) {
+			req.Triples, req.Objects = asRanges(req.Triples)
+		}
+		return drain(ctx, source.ScanAnySpelling(from, req), visit)
 	}
+}
+
+// asRanges moves the objects of some triples, which are patterns of triple terms, into ranges. Together they may select more.
+func asRanges(triples []source.Triple) (outer []source.Triple, objects []source.Range) {
+	seen := map[source.Triple]bool{}
+	for _, t := range triples {
+		objects = append(objects, source.Range{Triple: t.O})
+		t.O = ""
+		if !seen[t] {
+			seen[t], outer = true, append(outer, t)
+		}
+	}
+	return outer, objects
 }
 
 // scanningAhead is scanning, but first makes those lookups in one round trip that can share one.
@@ -26,8 +44,15 @@ func scanningAhead(ctx context.Context, from source.Source, lookups []foreseen) 
 	var groups [][]source.Triple
 	var all []Anchor
 	for _, f := range lookups {
-		if f.mixesWith(first) {
-			groups, all = append(groups, triplesOf(f.anchors)), append(all, f.anchors...)
+		if !f.mixesWith(first) {
+			continue
+		}
+		req, err := source.AnySpelling(ctx, from, source.Request{Triples: triplesOf(f.anchors), Graphs: graphsOf(f.pattern, f.anchors)})
+		if err != nil {
+			return nil, err
+		}
+		if len(req.Triples) > 0 {
+			groups, all = append(groups, req.Triples), append(all, f.anchors...)
 		}
 	}
 	if len(groups) < 2 {

@@ -1,11 +1,13 @@
 package match
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -46,9 +48,14 @@ func (q *Query) Seeds(puts, deletes []rdf.Quad) []Seed {
 
 func (q *Query) seedKey(pattern int, row Row) Key {
 	text := []byte{byte(pattern)}
-	for _, slot := range q.all[pattern].slots {
-		if slot != fixed && q.identifies[slot] {
+	for _, slot := range q.all[pattern].places {
+		switch original := q.originalOf(slot); {
+		case slot == fixed:
+		case q.identifies[slot]:
 			text = appendTerm(text, row[slot])
+		case q.identifies[original]:
+			// A seed has the twin of a pattern inside a filter, and a solution its original.
+			text = appendTerm(text, rdfterm.Fold(cmp.Or(row[slot], row[original])))
 		}
 	}
 	return digest(text)
@@ -66,9 +73,14 @@ func (q *Query) SeedKeys(row Row) []Key {
 // Identity returns what tells a solution from the others.
 func (q *Query) Identity(row Row) Key {
 	var text []byte
-	for slot, term := range row {
+	for slot, term := range row[:q.firstTwin] {
 		if q.identifies[slot] {
 			text = appendTerm(text, term)
+		}
+	}
+	for i, t := range q.twins {
+		if slot := q.firstTwin + i; row[slot] != t.in(row) && q.isTwinInMain(slot) {
+			text = appendTerm(append(text, byte(i)), row[slot])
 		}
 	}
 	return digest(text)
@@ -96,6 +108,10 @@ func (r Row) Encode() []byte {
 func (q *Query) DecodeRow(data []byte) (Row, error) {
 	row := make(Row, q.width)
 	for slot := range row {
+		if len(data) == 0 && slot >= q.firstTwin {
+			row[slot] = q.twins[slot-q.firstTwin].in(row)
+			continue
+		}
 		size, n := binary.Uvarint(data)
 		if n <= 0 || size > uint64(len(data)-n) {
 			return nil, errors.New("a stored solution is malformed")

@@ -5,12 +5,13 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // Isomorphic reports whether a and b are the same set of quads, but for the
 // labels of their blank nodes. Order and repeats do not count, and a blank node
-// may stand in any position.
+// may stand in any position, also inside a triple term.
 func Isomorphic(a, b []rdf.Quad) bool {
 	left, right := newDataset(a), newDataset(b)
 	return maps.Equal(left.ground, right.ground) && len(left.open) == len(right.open) &&
@@ -31,9 +32,28 @@ func positions(q rdf.Quad) [4]rdf.Term { return [4]rdf.Term{q.S, q.P, q.O, q.G} 
 
 func isBlank(t rdf.Term) bool { return t.Kind() == rdf.KindBlank }
 
+// withPlainTerms replaces each triple term that holds blank nodes by a blank node of its own, with a quad for each part.
+func withPlainTerms(quads []rdf.Quad) (plain []rdf.Quad) {
+	var replace func(t rdf.Term) rdf.Term
+	replace = func(t rdf.Term) rdf.Term {
+		if t.Kind() != rdf.KindTriple || !rdfterm.HasBlank(t) {
+			return t
+		}
+		s, p, o := t.Triple()
+		standIn, object := rdf.Blank(string(t)), replace(o)
+		plain = append(plain, rdf.Quad{S: s, P: p, O: object, G: standIn}, rdf.Quad{S: standIn, P: "is a triple term"})
+		return standIn
+	}
+	for _, q := range quads {
+		q.O = replace(q.O)
+		plain = append(plain, q)
+	}
+	return plain
+}
+
 func newDataset(quads []rdf.Quad) dataset {
 	d := dataset{ground: map[rdf.Quad]bool{}, open: map[rdf.Quad]bool{}}
-	for _, q := range quads {
+	for _, q := range withPlainTerms(quads) {
 		if terms := positions(q); slices.ContainsFunc(terms[:], isBlank) {
 			d.open[q] = true
 		} else {

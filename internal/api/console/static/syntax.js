@@ -42,7 +42,7 @@ export function prologue(text) {
     if (token.kind !== "keyword") continue;
     name = "";
     const word = token.text.toUpperCase();
-    if (word !== "PREFIX" && word !== "BASE") return { prefixes, updates: UPDATES.has(word) };
+    if (word !== "PREFIX" && word !== "BASE" && word !== "VERSION") return { prefixes, updates: UPDATES.has(word) };
   }
   return { prefixes, updates: false };
 }

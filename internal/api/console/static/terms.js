@@ -6,8 +6,8 @@ import { shorten } from "./prefixes.js";
 import { button } from "./widgets.js";
 
 /**
- * A term, as in SPARQL JSON results.
- * @typedef {{type: "uri" | "bnode" | "literal", value: string, datatype?: string, "xml:lang"?: string}} Term
+ * A term, as in SPARQL JSON results, except that a triple term has its subject, predicate and object in parts, and no value.
+ * @typedef {{type: "uri" | "bnode" | "literal" | "triple", value: string, datatype?: string, "xml:lang"?: string, "its:dir"?: string, parts?: (Term | undefined)[]}} Term
  */
 
 /** A longer text is cut short until it is asked for. */
@@ -25,6 +25,7 @@ const ESCAPES = { b: "\b", t: "\t", n: "\n", f: "\f", r: "\r" };
  */
 export function parseTerm(text) {
   if (!text) return undefined;
+  if (text.startsWith("<<( ")) return { type: "triple", value: "", parts: splitTriple(text.slice(4, -4)).map(parseTerm) };
   if (text[0] === "<") return { type: "uri", value: text.slice(1, -1) };
   if (text[0] === "_") return { type: "bnode", value: text.slice(2) };
   if (text[0] !== '"') return { type: "literal", value: text, datatype: "" };
@@ -32,15 +33,22 @@ export function parseTerm(text) {
   const tail = text.slice(end + 1);
   const value = text.slice(1, end).replace(/\\(?:u(\w{4})|(.))/g, (_, hex, letter) =>
     hex ? String.fromCharCode(parseInt(hex, 16)) : (ESCAPES[letter] ?? letter));
-  if (tail[0] === "@") return { type: "literal", value, "xml:lang": tail.slice(1) };
+  const [language, direction] = tail.slice(1).split("--");
+  if (tail[0] === "@") return { type: "literal", value, "xml:lang": language, "its:dir": direction };
   return { type: "literal", value, datatype: tail.slice(3, -1) || undefined };
+}
+
+/** Returns the subject and the predicate that start a text, and all that follows them. @param {string} text */
+function splitTriple(text) {
+  const [subject, predicate] = text.split(" ", 2);
+  return [subject, predicate, text.slice(subject.length + predicate.length + 2)];
 }
 
 /** Returns the subject, predicate, object and graph of a line of N-Quads. @param {string} line */
 export function parseQuad(line) {
-  const [subject, predicate] = line.split(" ", 2);
-  const rest = line.slice(subject.length + predicate.length + 2);
-  const end = rest.indexOf(" ", rest[0] === '"' ? rest.lastIndexOf('"') : 0);
+  const [subject, predicate, rest] = splitTriple(line);
+  // The object's last space, if it has any, comes before its closing quote or brackets.
+  const end = rest.indexOf(" ", Math.max(rest.lastIndexOf('"'), rest.lastIndexOf(")>>"), 0));
   return [subject, predicate, rest.slice(0, end), rest.slice(end + 1, -2)].map(parseTerm);
 }
 
@@ -57,23 +65,32 @@ export const clip = (text) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0,
 const termClass = (text) => (text.length > WRAPPED_CHARACTERS ? "term long" : "term");
 
 /** @param {Term} term */
-function showLiteral({ value, datatype, "xml:lang": language }) {
+function showLiteral({ value, datatype, "xml:lang": language, "its:dir": direction }) {
   // TSV leaves out the datatype of a plain number or boolean, and so does the console.
   const plainValue = datatype === "" || /XMLSchema#(integer|decimal|boolean)$/.test(datatype ?? "");
-  const text = html("bdi", { class: plainValue ? "value" : "text", lang: language }, clip(value));
+  const text = html("bdi", { class: plainValue ? "value" : "text", lang: language, dir: direction }, clip(value));
   const more = value.length > SHOWN_CHARACTERS && button(`Show all ${number(value.length)} characters`, () => {
     text.textContent = value;
     if (more) more.remove();
   }, { class: "link" });
-  const note = language ? `@${language}` : value === "" ? "empty" : "";
+  const note = language ? `@${language}${direction ? `--${direction}` : ""}` : value === "" ? "empty" : "";
   return html("span", { class: termClass(value + (plainValue ? "" : (datatype ?? ""))) }, text, note && html("small", {}, note),
     datatype && !plainValue && html("small", { title: datatype }, clip(shorten(datatype).join(""))), more);
+}
+
+/** @param {Term} term */
+function showTriple(term) {
+  // SPARQL JSON results have the parts as the value.
+  const { subject, predicate, object } = /** @type {any} */ (term.value);
+  const parts = (term.parts ?? [subject, predicate, object]).flatMap((part) => [showTerm(part), " "]);
+  return html("span", { class: "term long", dir: "ltr" }, html("span", { class: "namespace" }, "<<( "), ...parts, html("span", { class: "namespace" }, ")>>"));
 }
 
 /** @param {Term | undefined} term @returns {HTMLElement | undefined} */
 export function showTerm(term) {
   if (!term) return undefined;
   if (term.type === "literal") return showLiteral(term);
+  if (term.type === "triple") return showTriple(term);
   const [namespace, local] = term.type === "uri" ? shorten(term.value) : ["_:", term.value];
   return html("a", { class: termClass(namespace + local), href: pageOf(spell(term)), title: term.value, dir: "ltr" },
     html("span", { class: "namespace" }, clip(namespace)), namespace.length > WRAPPED_CHARACTERS && html("wbr"), clip(local));

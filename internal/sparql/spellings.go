@@ -1,0 +1,24 @@
+package sparql
+
+import (
+	"context"
+	"slices"
+
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// deleteAnySpelling deletes quads, in whatever case their language tags are stored.
+func (u *updater) deleteAnySpelling(ctx context.Context, quads []rdf.Quad) error {
+	for some := range slices.Chunk(quads, plan.BatchRows) {
+		stored, err := source.StoredAs(ctx, u.changes.view(), some)
+		if err == nil {
+			err = u.changes.delete(ctx, stored)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
