@@ -111,6 +111,8 @@ SELECT ?lighthouse ?name ?height ?keeper WHERE {
 	b.activate("button", "Run")
 	b.await(".done", "4 rows")
 
+	b.run(`SELECT * { ?s ?p ?o FILTER REGEX(?o, "é, (") }`)
+	b.await(".incomplete", `"é, (" is not valid`)
 	b.run("ASK { ?s ?p 57 }")
 	b.await(".verdict", "true")
 	b.run("DESCRIBE <" + coast + "ren>")

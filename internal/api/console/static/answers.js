@@ -28,9 +28,12 @@ function ask(path, call) {
  * @param {string} path
  * @param {Call & {signal: AbortSignal}} call
  * @param {(lines: string[], mediaType: string) => void} take may throw, to stop.
+ * @param {(warnings: string[]) => void} [warn] gets those that came as headers, which the browser has joined into one.
  */
-export async function readAnswer(path, call, take) {
+export async function readAnswer(path, call, take, warn) {
   const response = await ask(path, call);
+  const warnings = response.headers.get("Triplemesh-Warning");
+  if (warnings) warn?.([decodeURIComponent(warnings)]);
   const mediaType = response.headers.get("Content-Type") ?? "";
   for await (const lines of lineBatches(response, call.signal)) {
     const last = lines.at(-1) ?? "";

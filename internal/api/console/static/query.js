@@ -9,7 +9,7 @@ import { adopt, commonPrefixes, declarePrefixes, loadPrefixes } from "./prefixes
 import { showQuery } from "./results.js";
 import { remembered } from "./storage.js";
 import { prologue } from "./syntax.js";
-import { allGraphsCheckbox, button, checkbox, menu, notice } from "./widgets.js";
+import { allGraphsCheckbox, button, checkbox, menu, notice, warningNotices } from "./widgets.js";
 import { sendUpdate, writeFailure } from "./writes.js";
 
 /** @import { Example } from "./examples.js" */
@@ -49,16 +49,16 @@ export function queryView() {
   async function showUpdate(params, signal, into) {
     const progress = html("span");
     report(into, notice("busy", "Updating…", progress));
-    const { put, deleted } = await sendUpdate(params, signal, ({ done, total }) => {
+    const { put, deleted, warnings = [] } = await sendUpdate(params, signal, ({ done, total }) => {
       if (total) progress.textContent = `${Math.floor((100 * done) / total)}% stored`;
     });
-    report(into, notice("done", "Updated.", `${counted(put, "quad")} inserted, ${number(deleted)} deleted.`));
+    report(into, notice("done", "Updated.", `${counted(put, "quad")} inserted, ${number(deleted)} deleted.`), ...warningNotices(warnings));
     into.append(welcome);
     greet();
   }
 
-  /** @param {HTMLElement} into @param {HTMLElement} outcome */
-  const report = (into, outcome) => fill(into, html("section", { class: "card", role: "status" }, outcome));
+  /** @param {HTMLElement} into @param {...HTMLElement} outcome */
+  const report = (into, ...outcome) => fill(into, html("section", { class: "card", role: "status" }, ...outcome));
 
   async function run() {
     const text = editor.input.value;

@@ -6,7 +6,7 @@ import { bytes, counted, duration } from "./format.js";
 import { explain } from "./http.js";
 import { pagedTable } from "./table.js";
 import { parseQuad, parseTerm } from "./terms.js";
-import { button, emptyState, notice, tabs } from "./widgets.js";
+import { button, emptyState, notice, tabs, warningNotices } from "./widgets.js";
 
 /** The page keeps no more of an answer. docs/limits.md states these. */
 const MAX_ROWS = 200_000;
@@ -100,7 +100,8 @@ export async function showQuery(params, signal, output) {
   const progress = html("span", { "aria-hidden": "true" });
   const status = html("div", { role: "status" }, notice("busy", "Running…", progress));
   const [tools, saved, rows, plan] = [html("div"), html("div", { role: "status" }), html("div"), html("div", { hidden: true })];
-  const element = html("section", { class: "card results" }, status, tools, saved, rows, plan);
+  const warned = html("div", { role: "status" });
+  const element = html("section", { class: "card results" }, status, warned, tools, saved, rows, plan);
   fill(output, element);
 
   /** @type {ReturnType<Answer["table"]> | undefined} */
@@ -113,7 +114,8 @@ export async function showQuery(params, signal, output) {
   const drawing = setInterval(draw, 100);
   try {
     const accept = "text/tab-separated-values, application/n-triples";
-    const explained = await readAnswer("sparql", { params, post: true, accept, signal }, (lines, type) => answer.take(lines, type));
+    const explained = await readAnswer("sparql", { params, post: true, accept, signal }, (lines, type) => answer.take(lines, type),
+      (warnings) => fill(warned, ...warningNotices(warnings)));
     fill(status, notice("done", answer.form === "boolean" ? "Answered" : answer.size(), `in ${elapsed()}`));
     fill(plan, showPlan(explained));
     if (answer.form === "boolean") {

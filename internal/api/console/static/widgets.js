@@ -57,6 +57,9 @@ export function tabs(labels, changed) {
 export const notice = (kind, headline, ...details) =>
   html("div", { class: `notice ${kind}` }, html("strong", {}, headline), " ", html("span", {}, ...details));
 
+/** @param {string[]} warnings */
+export const warningNotices = (warnings) => warnings.map((warning) => notice("incomplete", "Warning:", warning));
+
 /** @param {string} headline @param {...Child} advice */
 export const emptyState = (headline, ...advice) =>
   html("div", { class: "empty" }, html("h2", {}, headline), html("p", {}, ...advice));
