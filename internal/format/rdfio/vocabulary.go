@@ -62,6 +62,8 @@ func CommonPrefixes() map[string]string {
 		"fn":      "http://www.w3.org/2005/xpath-functions#",
 		"math":    "http://www.w3.org/2005/xpath-functions/math#",
 		"afn":     "http://jena.apache.org/ARQ/function#",
+		"geof":    "http://www.opengis.net/def/function/geosparql/",
+		"uom":     "http://www.opengis.net/def/uom/OGC/1.0/",
 		"unit":    "http://qudt.org/vocab/unit/",
 	}
 }

@@ -43,9 +43,10 @@ type Env struct {
 	// Warn, unless nil, hears of errors that the query's author is unlikely to mean, such as a malformed regular expression.
 	Warn func(warning string)
 
-	err    error
-	held   int
-	blanks blankNodes
+	err        error
+	held       int
+	blanks     blankNodes
+	geometries geometryCache
 }
 
 // Err returns the first failure met while evaluating. Results are not to be

@@ -13,7 +13,10 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-var parseOptions = syntax.Options{Prefixes: map[string]string{"xsd": xsdNamespace, "fn": fnNamespace, "math": mathNamespace, "afn": afnNamespace}}
+var parseOptions = syntax.Options{Prefixes: map[string]string{
+	"xsd": xsdNamespace, "fn": fnNamespace, "math": mathNamespace, "afn": afnNamespace,
+	"geof": geofNamespace, "geo": "http://www.opengis.net/ont/geosparql#", "uom": "http://www.opengis.net/def/uom/OGC/1.0/", "unit": "http://qudt.org/vocab/unit/",
+}}
 
 // testScope binds ?a, ?b and ?c.
 var testScope = Scope{Slot: func(v syntax.Var) int { return slices.Index([]syntax.Var{"a", "b", "c"}, v) }}
@@ -372,6 +375,7 @@ func FuzzEvaluate(f *testing.F) {
 	f.Add(`SUBSTR(STR(xsd:duration(?a) * 1.5 / 7 + -xsd:duration(?a)), xsd:duration(?a) / xsd:duration(?a))`, "P1DT2.5S")
 	f.Add(`fn:adjust-dateTime-to-timezone(xsd:dateTime(?a), xsd:dayTimeDuration("-PT5H")) < xsd:gYear(xsd:dateTime(?a))`, "2020-02-03T00:00:00Z")
 	f.Add(`fn:concat(fn:format-number(-1234.5, ?a), afn:sprintf(?a, 1, 2.5), xsd:base64Binary(?a))`, "#,##0.0%;%05d %.1f")
+	f.Add(`geof:sfWithin(geof:centroid(?a), geof:buffer(?a, 1, uom:degree)) || geof:distance(?a, "POINT(1 2)", unit:KiloM)`, "LINESTRING(0 0, 1 1)")
 	for _, name := range Functions() {
 		arguments := strings.Repeat(", ?a", min(functions[name].most, 3))
 		f.Add(name.String()+"("+strings.TrimPrefix(arguments, ", ")+")", "NFC")

@@ -62,6 +62,7 @@ var functions = func() map[rdf.Term]function {
 	add(mathNamespace, xpathMath)
 	add(afnNamespace, jenaFunctions)
 	add(oldAfnNamespace, jenaFunctions)
+	add(geofNamespace, geoFunctions())
 	return all
 }()
 

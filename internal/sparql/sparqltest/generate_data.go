@@ -56,6 +56,7 @@ var (
 		),
 		{xsd.True, xsd.False, rdf.TypedLiteral("1", xsd.Boolean.IRI()), rdf.TypedLiteral("ab", rdf.IRI(namespace+"type"))},
 		slices.Concat(literals(xsd.DayTimeDuration, "PT1H", "-PT0.5S", "P1D"), literals(xsd.Duration, "PT60M", "P1M", "P1Y"), literals(xsd.YearMonthDuration, "P12M")),
+		shapes,
 	}
 )
 
@@ -130,7 +131,7 @@ func (g *generator) resource() rdf.Term {
 
 const prologue = "PREFIX : <" + namespace + "> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>\n" +
 	"PREFIX fn: <http://www.w3.org/2005/xpath-functions#> PREFIX math: <http://www.w3.org/2005/xpath-functions/math#>\n" +
-	"PREFIX afn: <http://jena.apache.org/ARQ/function#>\n"
+	"PREFIX afn: <http://jena.apache.org/ARQ/function#> PREFIX geof: <http://www.opengis.net/def/function/geosparql/>\n"
 
 // oneOf writes one of the terms in SPARQL.
 func (g *generator) oneOf(terms []rdf.Term) string {
