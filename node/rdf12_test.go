@@ -13,6 +13,8 @@ import (
 	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
+	"github.com/triplemesh/triplemesh/internal/sparql/eval"
+	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/testing/w3c"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -124,6 +126,23 @@ type costedSource struct {
 func (c costedSource) Scan(req source.Request) source.Cursor {
 	req.Stats = c.cost
 	return c.Source.Scan(req)
+}
+
+func TestHoldersJoinLanguageTagsInAnyCase(t *testing.T) {
+	store := swarmStore(1, 0, 0, "")(t)
+	putAll(t, store, []rdf.Quad{
+		{S: "<x:pond>", P: "<x:label>", O: `"a"@en-GB`}, {S: "<x:pond>", P: "<x:alt>", O: `"a"@en-gb`},
+		{S: "<x:quay>", P: "<x:label>", O: `"a"@en-GB`}, {S: "<x:quay>", P: "<x:alt>", O: `"a"@en`},
+	})
+	var paths eval.Trace
+	result, err := (&sparql.Engine{Store: store}).Query(t.Context(), "SELECT ?s { ?s <x:label> ?l ; <x:alt> ?l }", sparql.Options{Fragments: plan.CutAlways, Trace: &paths})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer result.Close()
+	if rows, err := result.NextRows(t.Context()); err != nil || len(rows) != 1 || rows[0][0] != "<x:pond>" || paths[eval.PathFragment] != 1 {
+		t.Errorf("got %v and the error %v, from %d fragments", rows, err, paths[eval.PathFragment])
+	}
 }
 
 func TestLanguageTagsMatchInAnyCaseAndStayAsWritten(t *testing.T) {

@@ -40,6 +40,8 @@ func TestLenientLoadsKeepWhatTheyCanOfRDF12(t *testing.T) {
 		{rdfio.NTriples, `<a:s> <a:p> "\uD83D\uDE00" .`, `<a:s> <a:p> "😀" .`, `write \U0001F600`, 0},
 		{rdfio.Turtle, `<a:\uD83D\uDE00> <a:p> '''\U0000D83D\U0000de00''' .`, `<a:😀> <a:p> "😀" .`, "UTF-16 pair", 0},
 		{rdfio.NTriples, `<a:s> <a:p> "\uDE00\uD83D" .`, ``, "half of a UTF-16 pair", 1},
+		{rdfio.RDFXML, rdfXML("", "<a:p>&#xD83D;&#xde00;&#55357;&#56832;<![CDATA[&#xD83D;]]><!--&#xD83D;--></a:p><a:q a:r='\t&#xD83D;&#xDE00;'/>"),
+			`<a:s> <a:p> "😀😀&#xD83D;" ; <a:q> [ <a:r> " 😀" ] .`, "&#xD83D; is half of a UTF-16 pair", 0},
 		{rdfio.NTriples, `<a:s> <a:p> "\uD83D" .`, ``, "half of a UTF-16 pair", 1},
 		{rdfio.NTriples, `<a:s> <a:p> "x"@portuguese .`, `<a:s> <a:p> "x"@portuguese .`, "more than 8 letters", 0},
 		{rdfio.NQuads, `<a:s> <a:p> "x"^^<http://www.w3.org/1999/02/22-rdf-syntax-ns#langString> .`,
@@ -57,6 +59,14 @@ func TestLenientLoadsKeepWhatTheyCanOfRDF12(t *testing.T) {
 		if reports != c.lenientReport {
 			t.Errorf("%s: got %d reports, want %d", c.text, reports, c.lenientReport)
 		}
+	}
+}
+
+func TestHalfAPairInXMLIsNeverStored(t *testing.T) {
+	// The reference lies across the edge of a block at some of these distances.
+	for distance := 65_300; distance < 65_500; distance += 3 {
+		text := rdfXML("", "<a:p>"+strings.Repeat("x", distance)+"&#xDE00;</a:p>")
+		requireFault(t, text, rdfio.Options{Lenient: true}, "&#xDE00; is half of a UTF-16 pair")
 	}
 }
 

@@ -21,12 +21,12 @@ type xmlParser struct {
 	idBytes int
 	// quoted is nil except inside a triple term, whose one triple it takes.
 	quoted *node
-	// ignoresDirection is set once an its:dir without effect has been reported.
-	ignoresDirection bool
+	// ignored has what has been reported to have no effect.
+	ignored map[string]bool
 }
 
 func parseRDFXML(in *window, out *sink, base string) error {
-	p := xmlParser{xmlScanner: newXMLScanner(in), out: out, ids: map[rdf.Term]bool{}}
+	p := xmlParser{xmlScanner: newXMLScanner(in, out.lenient), out: out, ids: map[rdf.Term]bool{}, ignored: map[string]bool{}}
 	roots := 0
 	return p.children(xmlScope{base: base}, func(root *element) error {
 		roots++

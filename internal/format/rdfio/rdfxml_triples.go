@@ -36,10 +36,7 @@ func (p *xmlParser) literal(text string, scope xmlScope) node {
 	case n.flaw != nil || scope.direction == "" || scope.language == "":
 		return n
 	case !scope.isRDF12:
-		if !p.ignoresDirection {
-			p.out.notice(p.in.errorHere(`its:dir is ignored here and below, as RDF/XML specifies; to keep it, add rdf:version="1.2" to the root element`))
-		}
-		p.ignoresDirection = true
+		p.ignore("its:dir")
 		return n
 	case !lexical.IsDirection(scope.direction):
 		return p.out.flawed(scope.direction, fmt.Sprintf("its:dir must be ltr or rtl, not %.60q", scope.direction))
@@ -88,8 +85,16 @@ func (p *xmlParser) tripleValue(e *element) (triple node, err error) {
 
 // ignoreTriple passes over a triple term in a document that does not announce RDF 1.2.
 func (p *xmlParser) ignoreTriple() error {
-	p.out.notice(p.in.errorHere(`rdf:parseType="Triple" is ignored, as RDF/XML specifies; to keep it, add rdf:version="1.2" to the root element`))
+	p.ignore(`rdf:parseType="Triple"`)
 	return p.skipTo(len(p.open) - 1)
+}
+
+// ignore reports the first use of an attribute that needs an rdf:version and has none.
+func (p *xmlParser) ignore(attribute string) {
+	if !p.ignored[attribute] {
+		p.ignored[attribute] = true
+		p.out.notice(p.in.errorHere(`%s is ignored here and below, as RDF/XML specifies; to keep it, add rdf:version="1.2" to the root element`, attribute))
+	}
 }
 
 // takeReifier returns the node that a property element's annotation names, or the zero node. It removes the attribute,

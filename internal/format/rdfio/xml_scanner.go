@@ -26,6 +26,9 @@ type xmlScanner struct {
 	reference string
 	// expanded counts the bytes that entities have added to the document, and to the token.
 	expanded, expandedInToken int64
+	// joinsPairs reads two references that are a UTF-16 pair as one. replacement is what the decoder gets in place of their next bytes.
+	joinsPairs  bool
+	replacement string
 
 	open []openElement
 	bindings
@@ -39,12 +42,12 @@ type openElement struct {
 // xmlDeclaration is skipped: the text is UTF-8 by now, and encoding/xml refuses version 1.1.
 var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*\?>`)
 
-func newXMLScanner(in *window) *xmlScanner {
+func newXMLScanner(in *window, joinsPairs bool) *xmlScanner {
 	if in.text == "" {
 		in.fill()
 	}
 	in.end = len(xmlDeclaration.FindString(in.text))
-	s := &xmlScanner{in: in, origin: int64(in.end), bindings: newBindings()}
+	s := &xmlScanner{in: in, origin: int64(in.end), bindings: newBindings(), joinsPairs: joinsPairs}
 	s.decoder = xml.NewDecoder(s)
 	s.decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	return s
@@ -60,9 +63,13 @@ func (s *xmlScanner) ReadByte() (byte, error) {
 	}
 	c := in.text[in.end]
 	in.end++
+	if s.replacement != "" {
+		c, s.replacement = s.replacement[0], s.replacement[1:]
+	}
 	switch c {
 	case '&':
 		s.ampersand = in.dropped + int64(in.end)
+		return c, s.checkReference()
 	case ';':
 		return c, s.chargeReference()
 	}
@@ -185,7 +192,7 @@ func (s *xmlScanner) normalise(attributes []xml.Attr) {
 	if !slices.ContainsFunc(attributes, func(a xml.Attr) bool { return strings.ContainsAny(a.Value, "\t\n") }) {
 		return
 	}
-	decoder := xml.NewDecoder(strings.NewReader(spaceForWhitespace.Replace(s.in.text[s.in.start:s.in.end])))
+	decoder := xml.NewDecoder(strings.NewReader(spaceForWhitespace.Replace(joinPairs(s.in.text[s.in.start:s.in.end]))))
 	decoder.Entity = s.entities.values
 	if token, err := decoder.RawToken(); err == nil {
 		copy(attributes, token.(xml.StartElement).Attr)

@@ -96,7 +96,8 @@ func compatiblePairs(p *piece, left, right *relation, shared varSet) (found pair
 			if !slices.Contains(a, p.unbound) && !slices.Contains(b, p.unbound) {
 				sortBy = len(lefts)
 			}
-			lefts, rights = append(lefts, p.joinKeys(v, a)), append(rights, p.joinKeys(v, b))
+			a, b = p.joinKeys(v, left, right)
+			lefts, rights = append(lefts, a), append(rights, b)
 		}
 	}
 	compatible := func(l, r uint32) bool {

@@ -40,7 +40,7 @@ func (n naive) path(from rdf.Term, p *syntax.Path, to rdf.Term) (routes []route)
 
 func (n naive) steps(from rdf.Term, follows func(predicate rdf.Term) bool, to rdf.Term) (routes []route) {
 	for _, q := range n.active {
-		if (rdf.Pattern{S: from, O: to}).Matches(q) && follows(q.P) {
+		if follows(q.P) && (from == "" || from == q.S) && (to == "" || n.equal(to, q.O)) {
 			routes = append(routes, route{q.S, q.O})
 		}
 	}
@@ -54,7 +54,7 @@ func (n naive) sequence(from rdf.Term, parts []*syntax.Path, to rdf.Term) (route
 	tails := n.sequence("", parts[1:], to)
 	for _, head := range n.path(from, parts[0], "") {
 		for _, tail := range tails {
-			if head.to == tail.from {
+			if n.equal(head.to, tail.from) {
 				routes = append(routes, route{head.from, tail.to})
 			}
 		}
