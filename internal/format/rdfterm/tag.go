@@ -41,7 +41,14 @@ func TagLetters(t rdf.Term) (letters int) {
 	return letters
 }
 
-// AppendSpellings appends all the terms that are Equal to t, starting with t. The caller must bound its TagLetters.
+// HasFewSpellings reports whether a term has no tag, or one whose spellings are quickly listed: those of en-GB on a short text.
+func HasFewSpellings(t rdf.Term) bool {
+	const maxLetters, maxBytes = 4, 16 << 10
+	letters := TagLetters(t)
+	return letters == 0 || letters <= maxLetters && len(t)<<letters <= maxBytes
+}
+
+// AppendSpellings appends all the terms that are Equal to t, starting with t. The caller must bound their number and size.
 func AppendSpellings(dst []rdf.Term, t rdf.Term) []rdf.Term {
 	const caseBit = 'a' - 'A'
 	first := len(dst)

@@ -14,9 +14,6 @@ import (
 // maxListedGraphs is the most graphs named in a look-up that has a subject or object to go by.
 const maxListedGraphs = 16
 
-// maxSiftedTag is the most letters in a language tag whose spellings are sent to the holders to sift by.
-const maxSiftedTag = 4
-
 // scan joins with a triple pattern. For each batch of rows it looks their keys up (a bind
 // join), or has the holders sift the whole pattern for them (a hash join on the rows).
 // Once that has cost as much as reading the pattern would, it does read it: alongside the rows
@@ -162,7 +159,7 @@ func spellingsOf(terms *column.Dictionary) []rdf.Term {
 	spellings := make([]rdf.Term, 0, terms.Len()-1)
 	for id := 1; id < terms.Len(); id++ {
 		term := terms.Term(column.ID(id))
-		if rdfterm.TagLetters(term) > maxSiftedTag {
+		if !rdfterm.HasFewSpellings(term) {
 			return nil
 		}
 		spellings = rdfterm.AppendSpellings(spellings, term)

@@ -11,9 +11,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
-// maxTagLetters is the longest language tag in a pattern of a fragment, which lists all its spellings.
-const maxTagLetters = 6
-
 // lowering writes parts of the algebra as the nodes of a fragment on one subject. Each of its methods returns nil for what cannot be.
 type lowering struct {
 	layout  *Layout
@@ -68,7 +65,7 @@ func (l lowering) triple(t *triple) *source.Node {
 	s := &t.scan
 	triples := s.AppendTriples(nil, source.Triple{P: s.P.Term, O: s.O.Term})
 	if s.S.Slot != l.subject || l.subject == NoSlot || len(triples) == 0 || s.Graph.Slot != NoSlot && !t.certain.has(s.Graph.Slot) ||
-		s.Inside != nil || s.Respells || rdfterm.TagLetters(s.O.Term) > maxTagLetters {
+		s.Inside != nil || s.Respells || !rdfterm.HasFewSpellings(s.O.Term) {
 		return nil
 	}
 	p := &source.Pattern{Predicate: s.P.Term, Graphs: s.Graph.Graphs.Graphs, Ranges: s.Objects}

@@ -13,10 +13,11 @@ import (
 // its own. So a tagged object is asked for in all its spellings or, where those are too many, in the ones that are stored.
 
 const (
-	// A tag of up to shortTag letters, such as en-GB, is always asked for in all its spellings.
-	shortTag = 4
-	// A longer one is too, while all such in one request have no more than maxSpelled.
-	maxSpelled = 1 << 10
+	// A tag of up to shortTag letters, such as en-GB, is asked for in all its spellings. A longer one is too, while all such in
+	// one request have no more than maxSpelled. Either way, the spellings of a request take at most maxSpelledBytes.
+	shortTag        = 4
+	maxSpelled      = 1 << 10
+	maxSpelledBytes = 64 << 20
 	// searchedTogether is how many of the others one scan looks for.
 	searchedTogether = 256
 )
@@ -28,13 +29,15 @@ func AnySpelling(ctx context.Context, from Source, req Request) (Request, error)
 	}
 	var spelled, searched []Triple
 	var spellings []rdf.Term
-	room := maxSpelled
+	room, roomBytes := maxSpelled, maxSpelledBytes
 	for _, t := range req.Triples {
-		if letters := rdfterm.TagLetters(t.O); letters > shortTag {
-			if room>>letters == 0 {
-				searched = append(searched, t)
-				continue
-			}
+		letters := rdfterm.TagLetters(t.O)
+		if letters > 0 && roomBytes>>letters < len(t.O) || letters > shortTag && room>>letters == 0 {
+			searched = append(searched, t)
+			continue
+		}
+		roomBytes -= len(t.O)<<letters - len(t.O)
+		if letters > shortTag {
 			room -= 1 << letters
 		}
 		spellings = rdfterm.AppendSpellings(spellings[:0], t.O)
