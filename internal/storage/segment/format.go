@@ -10,7 +10,7 @@ import (
 
 // A stored segment is a head and then its parts. Numbers are uvarints. The head has:
 //
-//   - its edition, which is 1. A later one may add parts, such as columns for intents and superseded versions;
+//   - its edition, which is 1. A later one may add parts;
 //   - the space, and 1 if keys are hashed;
 //   - the numbers of entries, terms and rows;
 //   - the number of blocks of values, and how many values each has;

@@ -81,6 +81,15 @@ func (s Shape) Head(key []byte) []byte {
 	return key[:start+bytes.IndexByte(key[start:], 0)+1]
 }
 
+// LastField returns what any bytes have from the place on where a key's last field starts.
+func (s Shape) LastField(key []byte) []byte {
+	rest := key[min(len(key), s.fieldsStart()):]
+	for range Fields - 1 {
+		_, rest, _ = bytes.Cut(rest, []byte{0})
+	}
+	return rest
+}
+
 // IsHead reports whether what Head has returned for any bytes is a whole head.
 func (s Shape) IsHead(head []byte) bool { return len(head) > s.fieldsStart() }
 

@@ -51,6 +51,26 @@ func (c *rowCursor) skipTo(key []byte) {
 // finish is called once every row below end has been passed.
 func (c *rowCursor) finish() { c.passed = append(c.passed, c.end...) }
 
+// window picks entries by their versions. The zero value picks all.
+type window struct {
+	// Stamps must lie between after and, unless it is 0, below.
+	after, below   uint64
+	onlyTombstones bool
+}
+
+func (w window) has(v Version) bool {
+	return (w.after == 0 || v.Stamp() > w.after) && (w.below == 0 || v.Stamp() < w.below) && (!w.onlyTombstones || !v.Live())
+}
+
+// misses and covers report whether a segment is sure to have no entry in the window, and none outside it.
+func (w window) misses(l *listing) bool {
+	return l.newest <= w.after || w.below != 0 && l.oldest >= w.below || w.onlyTombstones && l.tombstones == 0
+}
+
+func (w window) covers(l *listing) bool {
+	return (w.after == 0 || l.oldest > w.after) && (w.below == 0 || l.newest < w.below) && !w.onlyTombstones
+}
+
 // segmentCursor walks the entries in the segments of a view, up to the end of a span.
 type segmentCursor struct {
 	directory
@@ -59,7 +79,9 @@ type segmentCursor struct {
 	at     int
 	end    []byte
 	// whole says that the segment ends below end.
-	whole   bool
+	whole bool
+	// window applies to the view's rows too.
+	window  window
 	speller segment.Speller
 }
 
@@ -70,6 +92,9 @@ func (c *segmentCursor) start(lo, hi []byte) {
 
 // enter goes to the first entry from a key on, if a listing was found.
 func (c *segmentCursor) enter(found bool, from []byte) {
+	for found && c.window.misses(&c.listing) {
+		found = bytes.Compare(c.last, c.end) < 0 && c.next()
+	}
 	c.within, c.at = found && bytes.Compare(c.first, c.end) < 0, 0
 	if !c.within {
 		return
@@ -93,14 +118,23 @@ func (c *segmentCursor) advanceTo(entry int) {
 	}
 }
 
+// skipTo never moves back, though the window may have let it pass the key already.
 func (c *segmentCursor) skipTo(key []byte) {
-	if c.within {
-		c.enter(c.seek(key), key)
+	if !c.within || bytes.Compare(key, c.first) <= 0 {
+		return
+	}
+	number, at := c.number, c.at
+	c.enter(c.seek(key), key)
+	if c.number == number {
+		c.at = max(c.at, at)
 	}
 }
 
 // entry returns the one that it is at, if there is one below end. Its bytes last until the next call.
 func (c *segmentCursor) entry() (e Entry, found bool) {
+	if c.within && c.window != (window{}) {
+		c.passOverUnwanted()
+	}
 	if !c.within {
 		return e, false
 	}
@@ -115,6 +149,27 @@ func (c *segmentCursor) entry() (e Entry, found bool) {
 	}
 	c.within = r != nil && r.Err() == nil && (c.whole || bytes.Compare(e.Key, c.end) < 0)
 	return e, c.within
+}
+
+// passOverUnwanted moves on to an entry in the window, without spelling those on the way.
+func (c *segmentCursor) passOverUnwanted() {
+	for c.within && !c.window.covers(&c.listing) {
+		r := c.open(false)
+		if r == nil || c.window.has(Version(r.Version(c.at))) {
+			return
+		}
+		end := c.entries
+		if !c.whole {
+			end = r.Seek(c.end)
+		}
+		for c.at < end && !c.window.has(Version(r.Version(c.at))) {
+			c.at++
+		}
+		if c.at < end {
+			return
+		}
+		c.advanceTo(c.entries)
+	}
 }
 
 // mayHaveSegments is false if no space from one key to another has any.
@@ -141,7 +196,7 @@ func (c *cursor) start(lo, hi []byte) {
 	c.segments.start(lo, hi)
 }
 
-// entry returns the one that it is at. If hidden, the key has a blank and so no entry.
+// entry returns the one that it is at. If hidden, the key has a blank or lies outside the window.
 func (c *cursor) entry() (e Entry, hidden, found bool) {
 	e, c.fromSegment = c.segments.entry()
 	c.fromRow = c.rows.valid
@@ -164,11 +219,11 @@ func (c *cursor) entry() (e Entry, hidden, found bool) {
 		c.err = c.segments.view.store.noteShort(key)
 		return e, false, false
 	}
-	// Only in what was salvaged can a row be the older of the two.
-	if row := decode(key, stored); !c.fromSegment || row.Version >= e.Version {
+	// Outside the past, only in what was salvaged can a row be the older of the two.
+	if row := decode(key, stored); !c.fromSegment || row.Version >= e.Version || key[0]&pastBit != 0 {
 		e = row
 	}
-	return e, false, true
+	return e, !c.segments.window.has(e.Version), true
 }
 
 // next moves past the last entry.

@@ -34,18 +34,29 @@ func storedKey(space byte, number uint64) []byte {
 	return binary.BigEndian.AppendUint64([]byte{segmentMark, 0, space}, number)
 }
 
-// listing is what the directory says of a segment. Its value is the four numbers, and then the first key after its length.
+// listing is what the directory says of a segment. Its value is four numbers, the first key after its length, and two stamps.
 type listing struct {
 	number                     uint64
 	bytes, entries, tombstones int
 	first, last                []byte
+	// oldest and newest bound the stamps of its entries.
+	oldest, newest uint64
+}
+
+// count takes in the version of one of its entries.
+func (l *listing) count(v Version) {
+	if l.newest == 0 || v.Stamp() < l.oldest {
+		l.oldest = v.Stamp()
+	}
+	l.newest = max(l.newest, v.Stamp(), 1)
+	l.tombstones += int(^v & 1)
 }
 
 func (l *listing) encode() (value []byte) {
 	for _, n := range []uint64{l.number, uint64(l.bytes), uint64(l.entries), uint64(l.tombstones), uint64(len(l.first))} {
 		value = binary.AppendUvarint(value, n)
 	}
-	return append(value, l.first...)
+	return binary.AppendUvarint(binary.AppendUvarint(append(value, l.first...), l.oldest), l.newest)
 }
 
 // extent runs from the first key to the last.
@@ -110,6 +121,10 @@ func (d *directory) arrive(found bool) bool {
 	value, previous := fields{rest: d.listings.Value()}, d.number
 	d.number, d.bytes, d.entries, d.tombstones = value.number(), int(value.number()), int(value.number()), int(value.number())
 	d.first, d.last = append(d.first[:0], value.bytes()...), append(d.last[:0], d.listings.Key()[1:]...)
+	d.oldest, d.newest = 0, MaxStamp
+	if len(value.rest) > 0 {
+		d.oldest, d.newest = value.number(), value.number()
+	}
 	if d.number != previous {
 		d.dropReader()
 	}
@@ -174,20 +189,20 @@ func (d *directory) read(source *storedForm) *segment.Segment {
 	return s
 }
 
-// find returns the version that the segments have of a key, if any.
-func (d *directory) find(key []byte) (version Version, found bool) {
+// find returns the entry that the segments have of a key, if any.
+func (d *directory) find(key []byte) (version Version, value []byte, found bool) {
 	if !d.view.store.folded[key[0]].Load() || !d.seek(key) || bytes.Compare(key, d.first) < 0 {
-		return 0, false
+		return 0, nil, false
 	}
 	r := d.open(false)
 	if r == nil {
-		return 0, false
+		return 0, nil, false
 	}
 	at, found := r.Lookup(key)
 	if !found {
-		return 0, false
+		return 0, nil, false
 	}
-	return Version(r.Version(at)), true
+	return Version(r.Version(at)), []byte(r.Value(at)), true
 }
 
 func (d *directory) close() error {

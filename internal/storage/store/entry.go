@@ -55,6 +55,15 @@ func (p *Packer) Add(e Entry) {
 	p.key, p.version = append(p.key[:shared], e.Key[shared:]...), e.Version
 }
 
+// AddChain packs some versions of one key. Only the first has the value.
+func (p *Packer) AddChain(c *Chain) {
+	value := c.Value
+	for _, version := range c.Versions {
+		p.Add(Entry{c.Key, version, value})
+		value = nil
+	}
+}
+
 func sharedPrefix(a, b []byte) int {
 	n, i := min(len(a), len(b)), 0
 	for ; i+8 <= n; i += 8 {
@@ -101,6 +110,31 @@ func (u *Unpacker) Next() bool {
 		f.rest = nil
 	}
 	return !f.broken
+}
+
+// NextChain moves over all the entries of the next key, and reports whether there is one. Their versions must fall.
+// The chain's bytes last until the Unpacker moves again.
+func (u *Unpacker) NextChain(c *Chain) bool {
+	if !u.Next() {
+		return false
+	}
+	c.Versions, c.Value = append(c.Versions[:0], u.Version), u.Value
+	for u.repeatsKey() && u.Next() {
+		if u.Version >= c.Versions[len(c.Versions)-1] {
+			u.packed = fields{broken: true}
+		}
+		c.Versions = append(c.Versions, u.Version)
+		if len(c.Value) == 0 && u.Version.Live() {
+			c.Value = u.Value
+		}
+	}
+	c.Key = u.Key
+	return !u.packed.broken
+}
+
+func (u *Unpacker) repeatsKey() bool {
+	ahead := u.packed
+	return len(ahead.rest) > 0 && ahead.number() == uint64(len(u.Key)) && ahead.number() == 0
 }
 
 // Err returns why Next stopped early, or nil.

@@ -31,7 +31,7 @@ func (s *Store) Fold(zeal Zeal, rest func() error) (folded int, err error) {
 	if s.options.ReadOnly {
 		return 0, pebble.ErrReadOnly
 	}
-	for _, shape := range s.options.Shapes {
+	for _, shape := range s.shapes {
 		for left := region.Prefix([]byte{shape.Space}); !left.Empty(); {
 			step, err := s.nextFold(shape, left, zeal)
 			if err == nil && step.rows > 0 {

@@ -12,13 +12,14 @@ import (
 // longRun neighbouring rows are deleted as a range. A deletion of one key takes as much room as the key, and slows scans, until it is compacted.
 const longRun = 64
 
-// Collect forgets the tombstones of a set that pass the test, all or none, and returns the change to its tally.
+// Collect forgets the tombstones of a set that pass the test, and the puts that were replaced when a tombstone that passes
+// could have been. It does all or none, and returns the change to the set's tally.
 func (s *Store) Collect(set region.Set, expired func(Version) bool) (Tally, error) {
 	var change Tally
-	err := s.forget(set, func(e Entry) bool {
-		gone := !e.Version.Live() && expired(e.Version)
+	err := s.forget(set, true, func(e Entry, ended uint64) bool {
+		gone := expired(NewVersion(ended, false)) && (!e.Version.Live() || ended > e.Version.Stamp())
 		if gone {
-			s.countOut(&change, e.Key, e.Version)
+			change.removePast(e.Key, e.Version)
 		}
 		return gone
 	})
@@ -36,13 +37,13 @@ func (s *Store) Erase(set region.Set, keep []region.Set) error {
 		set.Spans = set.Spans.Without(k.Spans.Hull())
 	}
 	if len(set.Cuts) == 0 && len(fenced) == 0 {
-		return s.forget(set, nil)
+		return s.forget(set, false, nil)
 	}
 	fences := make([]region.Fence, len(fenced))
 	for i, k := range fenced {
 		fences[i] = region.NewFence(k.Cuts)
 	}
-	return s.forget(set, func(e Entry) bool {
+	return s.forget(set, false, func(e Entry, _ uint64) bool {
 		for i, fence := range fences {
 			if fence.Admits(e.Key) && fenced[i].Spans.Hull().Contains(e.Key) {
 				return false
@@ -53,11 +54,12 @@ func (s *Store) Erase(set region.Set, keep []region.Set) error {
 }
 
 // forget drops the entries of a set that pass the test. The test may be nil if the set has no cuts, and then all go.
-func (s *Store) forget(set region.Set, doomed func(Entry) bool) error {
+// It is told when a past put ended, and otherwise the entry's own stamp. With sparesLive it need not be asked about live keys.
+func (s *Store) forget(set region.Set, sparesLive bool, doomed func(e Entry, ended uint64) bool) error {
 	if len(set.Spans) == 0 {
 		return s.Damage()
 	}
-	claimed, err := s.claimSegments([]region.Span{amongRows(set.Spans.Hull())})
+	claimed, err := s.claimSegments(s.withPasts(s.bySpace(set.Spans.Hull())))
 	if err != nil {
 		return err
 	}
@@ -66,13 +68,12 @@ func (s *Store) forget(set region.Set, doomed func(Entry) bool) error {
 	if err != nil {
 		return err
 	}
-	f := forgetting{editor: s.newEditor(), scanned: view, fence: region.NewFence(set.Cuts), doomed: doomed}
-	for _, span := range set.Spans {
-		span = amongRows(span)
-		for !span.Empty() && f.err == nil {
-			inSpace := span.Intersect(region.Prefix(span.Lo[:1]))
-			f.forgetIn(inSpace)
-			span.Lo = inSpace.Hi
+	f := forgetting{editor: s.newEditor(), scanned: view, fence: region.NewFence(set.Cuts), doomed: doomed, sparesLive: sparesLive}
+	for _, forgetIn := range []func(region.Span){f.forgetIn, f.forgetPast} {
+		for _, span := range set.Spans {
+			for _, inSpace := range s.bySpace(span) {
+				forgetIn(inSpace)
+			}
 		}
 	}
 	return f.finish(view.Close())
@@ -81,9 +82,10 @@ func (s *Store) forget(set region.Set, doomed func(Entry) bool) error {
 // forgetting is one call of Store.forget.
 type forgetting struct {
 	*editor
-	scanned *View
-	fence   region.Fence
-	doomed  func(Entry) bool
+	scanned    *View
+	fence      region.Fence
+	doomed     func(e Entry, ended uint64) bool
+	sparesLive bool
 }
 
 // forgetIn takes a span within one space.
@@ -101,13 +103,14 @@ func (f *forgetting) forgetIn(span region.Span) {
 func (f *forgetting) forgetEach(span region.Span, folds bool) {
 	rows := run{batch: f.batch}
 	f.scanned.Confine(span)
+	f.scanned.segments.window = window{onlyTombstones: f.sparesLive && folds}
 	// The fence is applied here, since a key that it keeps out ends a run.
 	f.fail(f.scanned.Scan(span, nil, func(e Entry) bool {
 		switch {
 		case !f.fence.Admits(e.Key):
 			rows.end()
 			f.scanned.SkipTo(f.fence.Skip(e.Key))
-		case f.doomed != nil && !f.doomed(e):
+		case f.doomed != nil && !f.doomed(e, e.Version.Stamp()):
 			rows.end()
 		case folds:
 			f.change(Entry{Key: e.Key}, true)
@@ -119,6 +122,26 @@ func (f *forgetting) forgetEach(span region.Span, folds bool) {
 	}))
 	rows.end()
 	f.fail(rows.err)
+}
+
+// forgetPast takes a span within one space.
+func (f *forgetting) forgetPast(span region.Span) {
+	past := &f.scanned.past
+	for past.start(f.scanned, span, 0, 0); past.valid && f.err == nil; {
+		if !f.fence.Admits(past.Key) {
+			if skip := f.fence.Skip(past.Key); bytes.Compare(skip, past.Key) > 0 {
+				if !span.Contains(skip) {
+					break
+				}
+				past.skipTo(skip)
+				continue
+			}
+		} else if f.doomed == nil || f.doomed(past.Entry, past.ended) {
+			f.change(Entry{Key: past.stored}, true)
+		}
+		past.next()
+	}
+	f.fail(past.failure())
 }
 
 // forgetSegments forgets all of a span. It drops the segments that lie wholly within it unread.

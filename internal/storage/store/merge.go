@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -30,9 +29,9 @@ var (
 	errNoSpace  = errors.New("an entry's key starts with a byte that names no space")
 )
 
-// Merge stores those of the packed entries that beat what is there, all or none,
-// and returns the change to each batch's tally. Each batch is in key order, and
-// no key comes twice. Calls at the same time must share no key.
+// Merge stores those of the packed entries that beat what is there or belong to its history, all or none, and returns the change
+// to each batch's tally. Each batch is in key order, with a key's versions from the highest down, and no key is in two.
+// Calls at the same time must share no key.
 func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	size, err := s.measure(batches)
 	if err == nil {
@@ -41,6 +40,7 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 	if err != nil {
 		return nil, err
 	}
+	size.spans = s.withPasts(size.spans)
 	claimed := &claim{spans: size.spans, onlyRows: true}
 	folding := size.foldable >= s.options.leastFolded() || size.foldable > 0 && size.unpacked >= maxPendingBytes
 	if folding {
@@ -68,57 +68,27 @@ func (s *Store) Merge(batches [][]byte) ([]Tally, error) {
 		out = rowSink{s.newRewrite()}
 	}
 	changes := make([]Tally, len(batches))
-	stored := finder{view: view, few: size.packed < largeBytes}
-	err = Interleave(batches, func(batch int, e Entry) error {
-		old, found, err := stored.find(e.Key)
-		if err == nil && (!found || old < e.Version) {
-			if found {
-				s.countOut(&changes[batch], e.Key, old)
-			}
-			s.countIn(&changes[batch], e.Key, e.Version)
-			err = out.set(e)
+	m := chainMerger{store: s, stored: finder{view: view, few: size.packed < largeBytes}, out: out, past: newEntryList()}
+	defer m.past.recycle()
+	err = Interleave(batches, func(batch int, c *Chain) error {
+		if s.isPast(c.Key[0]) {
+			return errNoSpace
 		}
-		size.left[batch]--
+		err := m.merge(c, &changes[batch])
+		size.left[batch] -= len(c.Versions)
 		if size.left[batch] == 0 {
 			out.endBatch()
 		}
 		return err
 	})
+	if err == nil {
+		err = m.finish()
+	}
 	if !folding {
 		s.foldable.Add(uint64(size.foldable))
 	}
 	// A seek clears the error of the one before, but the damage that caused it is kept.
 	return changes, s.damage.explain(out.finish(errors.Join(err, view.Close(), s.Damage())))
-}
-
-// finder looks up the versions of keys that come in order.
-type finder struct {
-	view *View
-	// few keys are each looked up through the filters. Many are walked along with the rows.
-	few            bool
-	sought, atARow bool
-}
-
-func (f *finder) find(key []byte) (version Version, found bool, err error) {
-	rows, s := &f.view.rows, f.view.store
-	if f.few {
-		f.atARow = rows.SeekPrefixGE(key)
-	} else if !f.sought || f.atARow && bytes.Compare(rows.Key(), key) < 0 {
-		f.sought, f.atARow = true, rows.SeekGE(key)
-	}
-	if !f.atARow || !bytes.Equal(rows.Key(), key) {
-		version, found = f.view.segments.find(key)
-		return version, found, cmp.Or(rows.Error(), f.view.segments.failure())
-	}
-	switch value := rows.Value(); {
-	case isBlank(value):
-		return 0, false, nil
-	case len(value) < versionBytes:
-		return 0, false, s.noteShort(key)
-	default:
-		s.waste.add(key, len(value))
-		return decode(key, value).Version, true, nil
-	}
 }
 
 // mergeSize describes some batches.
@@ -194,17 +164,18 @@ func fillGaps(it *pebble.Iterator, batches [][]byte) bool {
 	return true
 }
 
-// Interleave visits the entries of packed batches in key order. It refuses keys that only records may have.
-func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
+// Interleave visits the chains of packed batches in key order. It refuses keys that only records may have.
+func Interleave(batches [][]byte, visit func(batch int, c *Chain) error) error {
 	type head struct {
 		*Unpacker
+		chain *Chain
 		batch int
 	}
 	byKey := func(a, b head) int { return bytes.Compare(a.Key, b.Key) }
 	var heads []head
 	for i, b := range batches {
-		if u := Unpack(b); u.Next() {
-			heads = append(heads, head{u, i})
+		if u, c := Unpack(b), new(Chain); u.NextChain(c) {
+			heads = append(heads, head{u, c, i})
 		} else if u.Err() != nil {
 			return u.Err()
 		}
@@ -220,10 +191,10 @@ func Interleave(batches [][]byte, visit func(batch int, e Entry) error) error {
 			return errUnsorted
 		}
 		previous = append(previous[:0], h.Key...)
-		if err := visit(h.batch, h.Entry); err != nil {
+		if err := visit(h.batch, h.chain); err != nil {
 			return err
 		}
-		if !h.Next() {
+		if !h.NextChain(h.chain) {
 			heads = heads[1:]
 			if h.Err() != nil {
 				return h.Err()

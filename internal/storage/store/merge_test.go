@@ -36,9 +36,9 @@ func FuzzPackedEntries(f *testing.F) {
 	f.Fuzz(func(t *testing.T, a, b []byte) {
 		var repacked Packer
 		want := map[string]string{}
-		refusal := Interleave([][]byte{a, b}, func(_ int, e Entry) error {
-			repacked.Add(e)
-			want[string(e.Key)] = spell(e)
+		refusal := Interleave([][]byte{a, b}, func(_ int, c *Chain) error {
+			repacked.AddChain(c)
+			want[string(c.Key)] = spell(Entry{c.Key, c.Versions[0], c.Value})
 			return nil
 		})
 		changes, err := s.Merge([][]byte{a, b})
@@ -56,7 +56,7 @@ func FuzzPackedEntries(f *testing.F) {
 		if again, err := s.Merge([][]byte{repacked.Bytes}); err != nil || again[0] != (Tally{}) {
 			t.Fatalf("merging them again changes %v (%v)", again, err)
 		}
-		must(t, s.forget(everything, func(Entry) bool { return true }))
+		must(t, s.forget(everything, false, func(Entry, uint64) bool { return true }))
 		must(t, s.Compact(t.Context(), everything.Spans[0]))
 	})
 }

@@ -39,7 +39,7 @@ func openWith(o Options, steps []migration) (s *Store, err error) {
 }
 
 func newStore(o Options) *Store {
-	s := &Store{options: o, damage: newLatch(), failures: make(chan error, 1), scratch: o.FS.PathJoin(o.Dir, "ingest")}
+	s := &Store{options: o, shapes: o.foldedShapes(), damage: newLatch(), failures: make(chan error, 1), scratch: o.FS.PathJoin(o.Dir, "ingest")}
 	s.guard = &guard{FS: o.FS, damage: s.damage, thrifty: o.Limit > 0, onFatal: o.Fatal}
 	s.guard.durableLog.Store(&prefix{})
 	s.cache = segment.NewCache(o.segmentCacheBytes())
@@ -84,7 +84,7 @@ func openReadOnly(o Options, f *folder, newest byte) (s *Store, h header, err er
 		h, err = parseHeader(value, newest)
 	}
 	if err == nil {
-		err = s.surveySegments()
+		err = s.survey()
 	}
 	if err != nil {
 		return nil, h, errors.Join(err, s.db.Close())
@@ -127,7 +127,7 @@ func openLocked(o Options, steps []migration) (*Store, error) {
 		err = errors.Join(s.SetRecords(Record{formatRecord, h.encode()}), s.Sync())
 	}
 	if err == nil {
-		err = s.surveySegments()
+		err = s.survey()
 	}
 	if err == nil {
 		err = s.migrate(h, steps)

@@ -39,7 +39,7 @@ type Options struct {
 	Compactions int
 	// SumKey, unless nil, returns what a live entry adds to a Tally's KeySums, from its key and that key's XXH64.
 	SumKey func(key []byte, hash uint64) KeySums
-	// Shapes are those of the spaces whose entries are folded into segments.
+	// Shapes are those of the spaces whose entries are folded into segments and keep a history. Their first bytes are below 128.
 	Shapes []segment.Shape
 	// SegmentEntries, unless 0, is the most that a segment is meant to have. The thresholds for folding follow it.
 	SegmentEntries int

@@ -16,7 +16,7 @@ import (
 var errNoShape = errors.New("the keys of this space are not kept in segments")
 
 func (s *Store) shapeOf(space byte) (shape segment.Shape, folds bool) {
-	for _, shape := range s.options.Shapes {
+	for _, shape := range s.shapes {
 		if shape.Space == space {
 			return shape, true
 		}
@@ -203,9 +203,7 @@ func (e *encoding) run() {
 			l.first = entry.Key
 		}
 		l.last = entry.Key
-		if !entry.Version.Live() {
-			l.tombstones++
-		}
+		l.count(entry.Version)
 	}
 	if builder.Len() > 0 {
 		finish()

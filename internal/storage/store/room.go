@@ -135,12 +135,22 @@ func (s *Store) reclaimArea(ctx context.Context, area int) error {
 	return err
 }
 
-// Compact gives back the disk space of what has been erased or replaced in the rows of a span, and in the
-// segments of its spaces. It rewrites their tables, so it is worth it only after much has gone.
+// Compact gives back the disk space of what has been erased or replaced in the rows of a span and of its past, and in the
+// segments of their spaces. It rewrites their tables, so it is worth it only after much has gone.
 func (s *Store) Compact(ctx context.Context, span region.Span) error {
 	if err := s.flush(ctx); err != nil {
 		return err
 	}
+	err := s.compactSpan(ctx, span)
+	for _, shape := range s.options.Shapes {
+		if within := span.Intersect(region.Prefix([]byte{shape.Space})); err == nil && !within.Empty() && s.hasPast[shape.Space].Load() {
+			err = s.compactSpan(ctx, pastSpan(shape, within))
+		}
+	}
+	return err
+}
+
+func (s *Store) compactSpan(ctx context.Context, span region.Span) error {
 	err := s.compactInSlices(ctx, span)
 	for space := range byte(lastSpace + 1) {
 		if err == nil && s.folded[space].Load() && !span.Intersect(region.Prefix([]byte{space})).Empty() {

@@ -36,7 +36,7 @@ func Salvage(from Options, to *Store) (_ Salvaged, err error) {
 	if err == nil {
 		err = r.copyTo(to)
 	}
-	err = errors.Join(err, r.close())
+	err = errors.Join(err, r.close(), to.survey())
 	if err != nil {
 		err = fmt.Errorf("salvaging the store in %s: %w", from.Dir, err)
 	}
@@ -94,7 +94,7 @@ func (r *remains) copySegment(stored []byte, to *Store) error {
 	for i := range reader.Len() {
 		key, version, value := speller.Entry(reader, i)
 		entries.add(Entry{key, Version(version), value}, false)
-		l.tombstones += int(^version & 1)
+		l.count(Version(version))
 	}
 	if reader.Err() != nil {
 		r.Skipped = append(r.Skipped, "a segment")

@@ -14,6 +14,8 @@ import (
 // sink takes the entries of a merge, in order.
 type sink interface {
 	set(Entry) error
+	// forget takes a key in a space with a shape. A blank stands for it until it is folded.
+	forget(key []byte) error
 	// endBatch says that one of the merge's batches has no more entries.
 	endBatch()
 	// finish applies the entries unless err is set, and cleans up.
@@ -28,6 +30,11 @@ func (r rowSink) set(e Entry) error {
 	return r.err
 }
 
+func (r rowSink) forget(key []byte) error {
+	r.fail(r.batch.Set(key, []byte(blank), nil))
+	return r.err
+}
+
 func (rowSink) endBatch() {}
 
 // foldingSink writes segments where it can.
@@ -39,6 +46,11 @@ func (f foldingSink) set(e Entry) error {
 	} else {
 		f.setRow(e)
 	}
+	return f.err
+}
+
+func (f foldingSink) forget(key []byte) error {
+	f.change(Entry{Key: key}, true)
 	return f.err
 }
 
@@ -59,7 +71,12 @@ func (*tableSink) endBatch() {}
 
 func (t *tableSink) set(e Entry) error {
 	t.value = append(binary.BigEndian.AppendUint64(t.value[:0], uint64(e.Version)), e.Value...)
-	key, value := e.Key, t.value
+	return t.write(e.Key, t.value)
+}
+
+func (t *tableSink) forget(key []byte) error { return t.write(key, []byte(blank)) }
+
+func (t *tableSink) write(key, value []byte) error {
 	if t.writer == nil || key[0] != t.space || t.bytes >= t.store.options.maxTableBytes() {
 		if err := t.closeTable(); err != nil {
 			return err

@@ -1,6 +1,7 @@
 // Package store keeps one node's entries and records in a Pebble database.
 //
-// Entries are merged, never overwritten: for each key the higher version wins.
+// Entries are merged, never overwritten: for each key the higher version wins, and in the spaces that have a shape
+// the versions that it has replaced are kept apart, so that a View can show an earlier state (past.go).
 // Records are the node's own notes, kept under keys that start with a zero byte.
 //
 // An entry starts as a row: one key of Pebble's. In the spaces that have a shape, rows are later folded into segments, each
@@ -52,6 +53,9 @@ type Store struct {
 	segmentNumber atomic.Uint64
 	cache         *segment.Cache
 	claims        claims
+	// shapes are those of the spaces that are folded. hasPast marks the spaces whose past has had an entry.
+	shapes  []segment.Shape
+	hasPast [256]atomic.Bool
 	// foldable counts the rows that have been written in spaces with a shape.
 	foldable atomic.Uint64
 }
@@ -137,7 +141,7 @@ func (s *Store) Records(prefix string) ([]Record, error) {
 	return records, nil
 }
 
-// Get returns a key's entry, which has version 0 if there is none.
+// Get returns the entry in a key's own place, which has version 0 if there is none.
 func (s *Store) Get(key []byte) (Entry, error) {
 	found := Entry{Key: key}
 	if err := s.Damage(); err != nil || isRecord(key) || key[0] > lastSpace {

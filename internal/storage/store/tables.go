@@ -26,7 +26,7 @@ func (v *View) Tables(span region.Span, visit func(*segment.Table) (more bool, e
 		return errNoShape
 	}
 	t := tabulator{view: v, span: span, shape: shape, visit: visit, more: true}
-	v.start(span.Lo, span.Hi)
+	v.start(span)
 	if t.run() {
 		v.rows.finish()
 	}
@@ -78,7 +78,7 @@ func (t *tabulator) hasWithin(e edge, bound []byte) bool {
 
 // run reports whether it got to the end.
 func (t *tabulator) run() bool {
-	for c := &t.view.cursor; t.more; {
+	for c := t.view; t.more; {
 		if t.takeStretch() {
 			continue
 		}
@@ -119,8 +119,8 @@ func (t *tabulator) emitLoose() {
 
 // takeStretch makes a table of the segment's entries from the cursor up to the next change, if that is worth it.
 func (t *tabulator) takeStretch() bool {
-	c, rows := &t.view.segments, &t.view.rows
-	if !c.within || c.number == t.looseIn && c.at < t.looseUntil || rows.valid && bytes.Compare(rows.Key(), c.first) < 0 {
+	c := &t.view.segments
+	if loose := t.nextLooseKey(); !c.within || c.number == t.looseIn && c.at < t.looseUntil || loose != nil && bytes.Compare(loose, c.first) < 0 {
 		return false
 	}
 	r := c.open(false)
@@ -151,16 +151,28 @@ func (t *tabulator) takeStretch() bool {
 	return true
 }
 
-// nextChange returns the first entry from the cursor on that is a tombstone, or that a row replaces or comes just before.
+// nextLooseKey returns the next key that is a row or comes from the past, or nil.
+func (t *tabulator) nextLooseKey() (key []byte) {
+	if t.view.rows.valid {
+		key = t.view.rows.Key()
+	}
+	if past := &t.view.past; past.valid && (key == nil || bytes.Compare(past.Key, key) < 0) {
+		key = past.Key
+	}
+	return key
+}
+
+// nextChange returns the first entry from the cursor on that is a tombstone or too new, or that a loose key replaces or comes just before.
 // It returns -1 if there is none before end.
 func (t *tabulator) nextChange(r *segment.Reader, end int) int {
-	c, rows, change := &t.view.segments, &t.view.rows, -1
-	if rows.valid && bytes.Compare(rows.Key(), c.last) <= 0 {
-		change = min(r.Seek(rows.Key()), c.entries-1)
+	c, change := &t.view.segments, -1
+	if loose := t.nextLooseKey(); loose != nil && bytes.Compare(loose, c.last) <= 0 {
+		change = min(r.Seek(loose), c.entries-1)
 		end = change
 	}
-	for entry := c.at; entry < end && c.tombstones > 0; entry++ {
-		if !Version(r.Version(entry)).Live() {
+	mixed := c.tombstones > 0 || !c.window.covers(&c.listing)
+	for entry := c.at; entry < end && mixed; entry++ {
+		if version := Version(r.Version(entry)); !version.Live() || !c.window.has(version) {
 			return entry
 		}
 	}

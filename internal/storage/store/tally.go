@@ -9,7 +9,10 @@ import (
 // Tally sums up entries, in any order. The sums wrap, so a Tally can also be a difference.
 // Its fields are kept on disk in this order.
 type Tally struct {
+	// Live counts the keys whose latest version is a put, and Dead all other versions.
 	Digest, Live, Dead uint64
+	// Newest is no sum: it is at least the highest stamp. Only the tallies that a Store returns have it.
+	Newest uint64
 	// KeySums adds up what Options.SumKey gives for the live entries. Only the tallies that a Store returns have it.
 	KeySums
 }
@@ -37,13 +40,14 @@ func (t *Tally) addHashed(keyHash uint64, v Version) {
 
 // Plus returns the sum of two tallies.
 func (t Tally) Plus(other Tally) Tally {
-	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, t.plus(other.KeySums)}
+	return Tally{t.Digest + other.Digest, t.Live + other.Live, t.Dead + other.Dead, max(t.Newest, other.Newest), t.plus(other.KeySums)}
 }
 
 // countIn is Tally.Add with the KeySums.
 func (s *Store) countIn(t *Tally, key []byte, v Version) {
 	hash := xxhash.Sum64(key)
 	t.addHashed(hash, v)
+	t.Newest = max(t.Newest, v.Stamp())
 	if v.Live() && s.options.SumKey != nil {
 		t.KeySums = t.plus(s.options.SumKey(key, hash))
 	}
@@ -58,6 +62,15 @@ func (s *Store) countOut(t *Tally, key []byte, v Version) {
 	if v.Live() && s.options.SumKey != nil {
 		t.KeySums = t.minus(s.options.SumKey(key, hash))
 	}
+}
+
+// addPast and removePast count a version that another has replaced.
+func (t *Tally) addPast(key []byte, v Version) {
+	t.Digest, t.Dead = t.Digest+fingerprint(xxhash.Sum64(key), v), t.Dead+1
+}
+
+func (t *Tally) removePast(key []byte, v Version) {
+	t.Digest, t.Dead = t.Digest-fingerprint(xxhash.Sum64(key), v), t.Dead-1
 }
 
 // fingerprint is compared between nodes, so it is part of the wire format.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -14,6 +15,14 @@ type View struct {
 	store *Store
 	cursor
 	skip []byte
+
+	// at, unless 0, is the stamp whose state Scan and Tables show. fromPast says that their last entry came from past.
+	at       uint64
+	past     pastCursor
+	fromPast bool
+	// chain and pastKey are the buffers of Changes.
+	chain   Chain
+	pastKey []byte
 }
 
 var rowBounds = pebble.IterOptions{LowerBound: []byte{1}, UpperBound: []byte{segmentMark}}
@@ -29,16 +38,60 @@ func (s *Store) viewWith(options pebble.IterOptions) (*View, error) {
 	if err != nil {
 		return nil, err
 	}
+	return s.viewOn(it), nil
+}
+
+func (s *Store) viewOn(it *pebble.Iterator) *View {
 	s.views.Add(1)
 	v := &View{store: s}
 	v.rows.Iterator, v.rows.bound, v.segments.view = it, []byte{segmentMark}, v
-	return v, nil
+	return v
 }
+
+// At makes Scan and Tables show each key as it was at a stamp, or with 0 as it is. They then take spans within one space.
+// A key that keeps no history is left out if it has changed since.
+func (v *View) At(stamp uint64) {
+	v.at, v.segments.window = stamp, window{}
+	if stamp != 0 {
+		v.segments.window.below = stamp + 1
+	}
+}
+
+// These four are the cursor's, with the puts that stood at the view's stamp and have ended since.
+
+func (v *View) start(span region.Span) {
+	v.cursor.start(span.Lo, span.Hi)
+	v.past.valid = false
+	if v.at != 0 {
+		v.past.start(v, span, v.at, v.at)
+	}
+}
+
+func (v *View) entry() (e Entry, hidden, found bool) {
+	e, hidden, found = v.cursor.entry()
+	v.fromPast = v.past.valid && (!found || bytes.Compare(v.past.Key, e.Key) <= 0)
+	if !v.fromPast {
+		return e, hidden, found
+	}
+	if !found || !bytes.Equal(v.past.Key, e.Key) {
+		v.fromRow, v.fromSegment = false, false
+	}
+	return v.past.Entry, false, true
+}
+
+func (v *View) next() {
+	v.cursor.next()
+	if v.fromPast {
+		v.past.next()
+	}
+}
+
+func (v *View) failure() error { return cmp.Or(v.cursor.failure(), v.past.failure()) }
 
 // Close releases the view.
 func (v *View) Close() error {
 	defer v.store.views.Add(-1)
-	return v.store.damage.explain(errors.Join(v.segments.close(), v.rows.Close()))
+	return v.store.damage.explain(errors.Join(v.past.close(), v.segments.close(), v.rows.Close()))
 }
 
 // amongRows keeps a span, which a peer may have chosen, out of the node's own records and of the directory.
@@ -69,11 +122,10 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 	if err := v.store.Damage(); err != nil || span.Empty() {
 		return err
 	}
-	c := &v.cursor
-	for c.start(span.Lo, span.Hi); ; {
-		e, hidden, found := c.entry()
+	for v.start(span); ; {
+		e, hidden, found := v.entry()
 		// A segment that has failed must not look as if it had ended.
-		if !found || !c.fromSegment && c.segments.failure() != nil {
+		if !found || !v.fromSegment && v.segments.failure() != nil || v.at != 0 && v.past.failure() != nil {
 			break
 		}
 		v.skip = nil
@@ -83,14 +135,15 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 			return nil
 		}
 		if v.skip == nil || bytes.Compare(v.skip, e.Key) <= 0 {
-			c.next()
+			v.next()
 		} else if span.Contains(v.skip) {
-			c.skipTo(v.skip)
+			v.cursor.skipTo(v.skip)
+			v.past.skipTo(v.skip)
 		} else {
 			return nil
 		}
 	}
-	if err := c.failure(); err != nil {
+	if err := v.failure(); err != nil {
 		return v.store.damage.explain(err)
 	}
 	v.rows.finish()
@@ -102,17 +155,23 @@ func (v *View) SkipTo(key []byte) { v.skip = key }
 
 // ScanSet is Scan over each span of a set.
 func (v *View) ScanSet(set region.Set, visit func(Entry) bool) error {
-	fence := region.NewFence(set.Cuts)
-	more := len(set.Spans) > 0
-	if more {
-		v.Confine(set.Spans.Hull())
-	}
-	for i := 0; more && i < len(set.Spans); i++ {
-		err := v.Scan(set.Spans[i], fence, func(e Entry) bool {
+	return v.overSpans(set, func(span region.Span, fence region.Fence) (more bool, err error) {
+		more = true
+		err = v.Scan(span, fence, func(e Entry) bool {
 			more = visit(e)
 			return more
 		})
-		if err != nil {
+		return more, err
+	})
+}
+
+func (v *View) overSpans(set region.Set, scan func(region.Span, region.Fence) (more bool, err error)) error {
+	if len(set.Spans) > 0 {
+		v.Confine(set.Spans.Hull())
+	}
+	fence := region.NewFence(set.Cuts)
+	for _, span := range set.Spans {
+		if more, err := scan(span, fence); !more || err != nil {
 			return err
 		}
 	}
@@ -126,14 +185,4 @@ func (s *Store) Scan(set region.Set, visit func(Entry) bool) error {
 		return err
 	}
 	return errors.Join(view.ScanSet(set, visit), view.Close())
-}
-
-// Tally sums up the entries of a set.
-func (s *Store) Tally(set region.Set) (Tally, error) {
-	var t Tally
-	err := s.Scan(set, func(e Entry) bool {
-		s.countIn(&t, e.Key, e.Version)
-		return true
-	})
-	return t, err
 }
