@@ -154,7 +154,7 @@ func (n *Node) farewell() error {
 	n.api.close()
 	ctx, cancel := context.WithTimeout(context.Background(), farewellTime)
 	defer cancel()
-	_ = n.member.Shards.CloseFinished(ctx) // the log's holders do it otherwise
+	_ = n.member.Shards.Rest(ctx) // the log's holders do it otherwise
 	return nil
 }
 

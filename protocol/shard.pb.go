@@ -1160,6 +1160,8 @@ type Request struct {
 	//	*Request_Recovery
 	//	*Request_Handover
 	//	*Request_Reserve
+	//	*Request_Prepare
+	//	*Request_Release
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1404,6 +1406,24 @@ func (x *Request) GetReserve() *Reserve {
 	return nil
 }
 
+func (x *Request) GetPrepare() *Prepare {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Prepare); ok {
+			return x.Prepare
+		}
+	}
+	return nil
+}
+
+func (x *Request) GetRelease() *Release {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Release); ok {
+			return x.Release
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1476,6 +1496,14 @@ type Request_Reserve struct {
 	Reserve *Reserve `protobuf:"bytes,17,opt,name=reserve,proto3,oneof"`
 }
 
+type Request_Prepare struct {
+	Prepare *Prepare `protobuf:"bytes,18,opt,name=prepare,proto3,oneof"`
+}
+
+type Request_Release struct {
+	Release *Release `protobuf:"bytes,19,opt,name=release,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1510,13 +1538,17 @@ func (*Request_Handover) isRequest_Op() {}
 
 func (*Request_Reserve) isRequest_Op() {}
 
+func (*Request_Prepare) isRequest_Op() {}
+
+func (*Request_Release) isRequest_Op() {}
+
 // Part is a request's share for one shard.
 type Part struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Shard uint64                 `protobuf:"fixed64,1,opt,name=shard,proto3" json:"shard,omitempty"`
-	// Apply: packed entries, in key order.
+	// Apply: packed entries, in key order. Prepare: the keys to be written, packed.
 	Entries []byte `protobuf:"bytes,2,opt,name=entries,proto3" json:"entries,omitempty"`
-	// Read and Fetch: the keys wanted, in order. A Read with none only asks for the tally.
+	// Read and Fetch: the keys wanted, in order. A Read with none only asks for the tally. Prepare: the keys that were read.
 	Spans []*Span `protobuf:"bytes,3,rep,name=spans,proto3" json:"spans,omitempty"`
 	Cuts  []*Cut  `protobuf:"bytes,4,rep,name=cuts,proto3" json:"cuts,omitempty"`
 	// Read: first merge those keys from these holders.
@@ -1524,7 +1556,11 @@ type Part struct {
 	// Probe: unless 0, the digest is only of what a floor at this stamp depends on.
 	Below uint64 `protobuf:"fixed64,6,opt,name=below,proto3" json:"below,omitempty"`
 	// Apply: the entries are compressed, as one Snappy block.
-	Compressed    bool `protobuf:"varint,7,opt,name=compressed,proto3" json:"compressed,omitempty"`
+	Compressed bool `protobuf:"varint,7,opt,name=compressed,proto3" json:"compressed,omitempty"`
+	// Prepare: spans in which any keys may be written.
+	Writes []*Span `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"`
+	// Read: the keys whose intents to wait for, where there are no spans. Prepare: keys whose live entries to send back, with no intent.
+	Watched       []*Span `protobuf:"bytes,9,rep,name=watched,proto3" json:"watched,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1608,6 +1644,107 @@ func (x *Part) GetCompressed() bool {
 	return false
 }
 
+func (x *Part) GetWrites() []*Span {
+	if x != nil {
+		return x.Writes
+	}
+	return nil
+}
+
+func (x *Part) GetWatched() []*Span {
+	if x != nil {
+		return x.Watched
+	}
+	return nil
+}
+
+// Intent is a holder's note that a write may commit in a shard.
+type Intent struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Attempt *Attempt               `protobuf:"bytes,1,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	Age     uint64                 `protobuf:"fixed64,2,opt,name=age,proto3" json:"age,omitempty"`
+	// If this holder was among those counted, the write's stamp is above this.
+	Bound uint64 `protobuf:"fixed64,3,opt,name=bound,proto3" json:"bound,omitempty"`
+	// As in Part.
+	Keys          []byte  `protobuf:"bytes,4,opt,name=keys,proto3" json:"keys,omitempty"`
+	Writes        []*Span `protobuf:"bytes,5,rep,name=writes,proto3" json:"writes,omitempty"`
+	Reads         []*Span `protobuf:"bytes,6,rep,name=reads,proto3" json:"reads,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Intent) Reset() {
+	*x = Intent{}
+	mi := &file_shard_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Intent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Intent) ProtoMessage() {}
+
+func (x *Intent) ProtoReflect() protoreflect.Message {
+	mi := &file_shard_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Intent.ProtoReflect.Descriptor instead.
+func (*Intent) Descriptor() ([]byte, []int) {
+	return file_shard_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Intent) GetAttempt() *Attempt {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Intent) GetAge() uint64 {
+	if x != nil {
+		return x.Age
+	}
+	return 0
+}
+
+func (x *Intent) GetBound() uint64 {
+	if x != nil {
+		return x.Bound
+	}
+	return 0
+}
+
+func (x *Intent) GetKeys() []byte {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Intent) GetWrites() []*Span {
+	if x != nil {
+		return x.Writes
+	}
+	return nil
+}
+
+func (x *Intent) GetReads() []*Span {
+	if x != nil {
+		return x.Reads
+	}
+	return nil
+}
+
 // Probe asks how shards stand.
 type Probe struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1617,14 +1754,16 @@ type Probe struct {
 	// The holder first reads its copies from disk, to correct the tallies that it keeps.
 	Recount bool `protobuf:"varint,3,opt,name=recount,proto3" json:"recount,omitempty"`
 	// Each tally comes with its trail.
-	Trail         bool `protobuf:"varint,4,opt,name=trail,proto3" json:"trail,omitempty"`
+	Trail bool `protobuf:"varint,4,opt,name=trail,proto3" json:"trail,omitempty"`
+	// Each answer has its copy's intents.
+	Intents       bool `protobuf:"varint,5,opt,name=intents,proto3" json:"intents,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_shard_proto_msgTypes[16]
+	mi := &file_shard_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1636,7 +1775,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[16]
+	mi := &file_shard_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1649,7 +1788,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{16}
+	return file_shard_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Probe) GetTally() bool {
@@ -1680,18 +1819,31 @@ func (x *Probe) GetTrail() bool {
 	return false
 }
 
+func (x *Probe) GetIntents() bool {
+	if x != nil {
+		return x.Intents
+	}
+	return false
+}
+
 // Apply stores entries durably. For each key the higher version wins.
 type Apply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The entries' stamp. The holder's clock is kept at or above it from now on.
-	Stamp         uint64 `protobuf:"fixed64,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	Stamp uint64 `protobuf:"fixed64,1,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	// Set if the entries are those of a commit. They are struck from its intents, and the holder promises the stamp.
+	Attempt *Attempt `protobuf:"bytes,2,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// The commit is ahead of the clocks, and moves none.
+	Ahead bool `protobuf:"varint,3,opt,name=ahead,proto3" json:"ahead,omitempty"`
+	// The caller speaks level 2.
+	Current       bool `protobuf:"varint,4,opt,name=current,proto3" json:"current,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Apply) Reset() {
 	*x = Apply{}
-	mi := &file_shard_proto_msgTypes[17]
+	mi := &file_shard_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1703,7 +1855,7 @@ func (x *Apply) String() string {
 func (*Apply) ProtoMessage() {}
 
 func (x *Apply) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[17]
+	mi := &file_shard_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1716,7 +1868,7 @@ func (x *Apply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Apply.ProtoReflect.Descriptor instead.
 func (*Apply) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{17}
+	return file_shard_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Apply) GetStamp() uint64 {
@@ -1726,20 +1878,43 @@ func (x *Apply) GetStamp() uint64 {
 	return 0
 }
 
+func (x *Apply) GetAttempt() *Attempt {
+	if x != nil {
+		return x.Attempt
+	}
+	return nil
+}
+
+func (x *Apply) GetAhead() bool {
+	if x != nil {
+		return x.Ahead
+	}
+	return false
+}
+
+func (x *Apply) GetCurrent() bool {
+	if x != nil {
+		return x.Current
+	}
+	return false
+}
+
 // Read runs a program over the parts, until a page is full.
 type Read struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty for the live entries themselves.
 	Program []byte `protobuf:"bytes,1,opt,name=program,proto3" json:"program,omitempty"`
 	// The caller has no use for tallies.
-	Untallied     bool `protobuf:"varint,2,opt,name=untallied,proto3" json:"untallied,omitempty"`
+	Untallied bool `protobuf:"varint,2,opt,name=untallied,proto3" json:"untallied,omitempty"`
+	// Without it, the holder waits for all the shards' intents and reads at its clock.
+	Snapshot      *Snapshot `protobuf:"bytes,3,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_shard_proto_msgTypes[18]
+	mi := &file_shard_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1751,7 +1926,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[18]
+	mi := &file_shard_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1764,7 +1939,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{18}
+	return file_shard_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Read) GetProgram() []byte {
@@ -1781,6 +1956,13 @@ func (x *Read) GetUntallied() bool {
 	return false
 }
 
+func (x *Read) GetSnapshot() *Snapshot {
+	if x != nil {
+		return x.Snapshot
+	}
+	return nil
+}
+
 // Fetch copies entries, tombstones included, from a copy that is or was live.
 type Fetch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1791,14 +1973,16 @@ type Fetch struct {
 	// The caller's digest of all the entries. If it is the holder's, none are sent.
 	All *Tally `protobuf:"bytes,3,opt,name=all,proto3" json:"all,omitempty"`
 	// Unless empty, the entries come from the Remains of this name, and the part's shard is ignored.
-	Remains       string `protobuf:"bytes,4,opt,name=remains,proto3" json:"remains,omitempty"`
+	Remains string `protobuf:"bytes,4,opt,name=remains,proto3" json:"remains,omitempty"`
+	// The call fails if an intent could still commit up to this stamp among the keys.
+	At            uint64 `protobuf:"fixed64,5,opt,name=at,proto3" json:"at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fetch) Reset() {
 	*x = Fetch{}
-	mi := &file_shard_proto_msgTypes[19]
+	mi := &file_shard_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1810,7 +1994,7 @@ func (x *Fetch) String() string {
 func (*Fetch) ProtoMessage() {}
 
 func (x *Fetch) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[19]
+	mi := &file_shard_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1823,7 +2007,7 @@ func (x *Fetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fetch.ProtoReflect.Descriptor instead.
 func (*Fetch) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{19}
+	return file_shard_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Fetch) GetRecent() uint64 {
@@ -1854,6 +2038,13 @@ func (x *Fetch) GetRemains() string {
 	return ""
 }
 
+func (x *Fetch) GetAt() uint64 {
+	if x != nil {
+		return x.At
+	}
+	return 0
+}
+
 // Vote is Paxos on a shard's succession: prepare without a motion, accept with one.
 type Vote struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1865,7 +2056,7 @@ type Vote struct {
 
 func (x *Vote) Reset() {
 	*x = Vote{}
-	mi := &file_shard_proto_msgTypes[20]
+	mi := &file_shard_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1877,7 +2068,7 @@ func (x *Vote) String() string {
 func (*Vote) ProtoMessage() {}
 
 func (x *Vote) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[20]
+	mi := &file_shard_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1890,7 +2081,7 @@ func (x *Vote) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vote.ProtoReflect.Descriptor instead.
 func (*Vote) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{20}
+	return file_shard_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Vote) GetBallot() uint64 {
@@ -1915,17 +2106,22 @@ type Register struct {
 	// Unset to prepare.
 	Accept bool   `protobuf:"varint,3,opt,name=accept,proto3" json:"accept,omitempty"`
 	Value  []byte `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
-	// For a commit record at the first ballot: it is refused if its stamp is below
+	// For a commit record that no voter has yet: it is refused if this is below
 	// the fence, or if the holder lacks some of its logged chunks.
-	Stamp         uint64 `protobuf:"fixed64,5,opt,name=stamp,proto3" json:"stamp,omitempty"`
-	Chunks        uint32 `protobuf:"varint,6,opt,name=chunks,proto3" json:"chunks,omitempty"`
+	Stamp  uint64 `protobuf:"fixed64,5,opt,name=stamp,proto3" json:"stamp,omitempty"`
+	Chunks uint32 `protobuf:"varint,6,opt,name=chunks,proto3" json:"chunks,omitempty"`
+	// The caller speaks level 2.
+	Current bool `protobuf:"varint,7,opt,name=current,proto3" json:"current,omitempty"`
+	// If set, the register is in this shard, and the call's other parts only take the promise.
+	Promise       *Release `protobuf:"bytes,8,opt,name=promise,proto3" json:"promise,omitempty"`
+	Shard         uint64   `protobuf:"fixed64,9,opt,name=shard,proto3" json:"shard,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Register) Reset() {
 	*x = Register{}
-	mi := &file_shard_proto_msgTypes[21]
+	mi := &file_shard_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1937,7 +2133,7 @@ func (x *Register) String() string {
 func (*Register) ProtoMessage() {}
 
 func (x *Register) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[21]
+	mi := &file_shard_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1950,7 +2146,7 @@ func (x *Register) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Register.ProtoReflect.Descriptor instead.
 func (*Register) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{21}
+	return file_shard_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Register) GetKey() []byte {
@@ -1995,6 +2191,27 @@ func (x *Register) GetChunks() uint32 {
 	return 0
 }
 
+func (x *Register) GetCurrent() bool {
+	if x != nil {
+		return x.Current
+	}
+	return false
+}
+
+func (x *Register) GetPromise() *Release {
+	if x != nil {
+		return x.Promise
+	}
+	return nil
+}
+
+func (x *Register) GetShard() uint64 {
+	if x != nil {
+		return x.Shard
+	}
+	return 0
+}
+
 // List asks for the live shards held in a region.
 type List struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2005,7 +2222,7 @@ type List struct {
 
 func (x *List) Reset() {
 	*x = List{}
-	mi := &file_shard_proto_msgTypes[22]
+	mi := &file_shard_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2017,7 +2234,7 @@ func (x *List) String() string {
 func (*List) ProtoMessage() {}
 
 func (x *List) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[22]
+	mi := &file_shard_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2030,7 +2247,7 @@ func (x *List) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use List.ProtoReflect.Descriptor instead.
 func (*List) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{22}
+	return file_shard_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *List) GetRegion() *Region {
@@ -2055,7 +2272,7 @@ type Stage struct {
 
 func (x *Stage) Reset() {
 	*x = Stage{}
-	mi := &file_shard_proto_msgTypes[23]
+	mi := &file_shard_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2067,7 +2284,7 @@ func (x *Stage) String() string {
 func (*Stage) ProtoMessage() {}
 
 func (x *Stage) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[23]
+	mi := &file_shard_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2080,7 +2297,7 @@ func (x *Stage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stage.ProtoReflect.Descriptor instead.
 func (*Stage) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{23}
+	return file_shard_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Stage) GetShard() *Shard {
@@ -2121,7 +2338,7 @@ type Writing struct {
 
 func (x *Writing) Reset() {
 	*x = Writing{}
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2133,7 +2350,7 @@ func (x *Writing) String() string {
 func (*Writing) ProtoMessage() {}
 
 func (x *Writing) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[24]
+	mi := &file_shard_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2146,7 +2363,7 @@ func (x *Writing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Writing.ProtoReflect.Descriptor instead.
 func (*Writing) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{24}
+	return file_shard_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Writing) GetId() uint64 {
@@ -2169,7 +2386,7 @@ type Reserve struct {
 
 func (x *Reserve) Reset() {
 	*x = Reserve{}
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2181,7 +2398,7 @@ func (x *Reserve) String() string {
 func (*Reserve) ProtoMessage() {}
 
 func (x *Reserve) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[25]
+	mi := &file_shard_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2194,7 +2411,7 @@ func (x *Reserve) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reserve.ProtoReflect.Descriptor instead.
 func (*Reserve) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{25}
+	return file_shard_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Reserve) GetWrite() []byte {
@@ -2223,7 +2440,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2235,7 +2452,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[26]
+	mi := &file_shard_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2248,7 +2465,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{26}
+	return file_shard_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Report) GetLoads() map[string]*Load {
@@ -2280,7 +2497,7 @@ type Recovery struct {
 
 func (x *Recovery) Reset() {
 	*x = Recovery{}
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2292,7 +2509,7 @@ func (x *Recovery) String() string {
 func (*Recovery) ProtoMessage() {}
 
 func (x *Recovery) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[27]
+	mi := &file_shard_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2305,7 +2522,7 @@ func (x *Recovery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recovery.ProtoReflect.Descriptor instead.
 func (*Recovery) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{27}
+	return file_shard_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Recovery) GetLost() []uint64 {
@@ -2371,7 +2588,7 @@ type Inventory struct {
 
 func (x *Inventory) Reset() {
 	*x = Inventory{}
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2383,7 +2600,7 @@ func (x *Inventory) String() string {
 func (*Inventory) ProtoMessage() {}
 
 func (x *Inventory) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[28]
+	mi := &file_shard_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2396,7 +2613,7 @@ func (x *Inventory) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory.ProtoReflect.Descriptor instead.
 func (*Inventory) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{28}
+	return file_shard_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Inventory) GetItems() []*Inventory_Item {
@@ -2439,7 +2656,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_shard_proto_msgTypes[29]
+	mi := &file_shard_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2451,7 +2668,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[29]
+	mi := &file_shard_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2464,7 +2681,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{29}
+	return file_shard_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Verdict) GetFrom() uint64 {
@@ -2511,15 +2728,20 @@ type Response struct {
 	// The age of the node's store, and the latest that the node has seen of the caller's.
 	Age  *Age `protobuf:"bytes,22,opt,name=age,proto3" json:"age,omitempty"`
 	Seen *Age `protobuf:"bytes,23,opt,name=seen,proto3" json:"seen,omitempty"`
-	// Reserve: the bytes that the node has left for other writes.
-	Room          uint64 `protobuf:"varint,24,opt,name=room,proto3" json:"room,omitempty"`
+	// Reserve: the bytes that the node has left for other writes, and whether it has history that will give way.
+	Room     uint64 `protobuf:"varint,24,opt,name=room,proto3" json:"room,omitempty"`
+	Yielding bool   `protobuf:"varint,27,opt,name=yielding,proto3" json:"yielding,omitempty"`
+	// The highest stamp at which the node knows of a commit or a read.
+	Frontier uint64 `protobuf:"fixed64,25,opt,name=frontier,proto3" json:"frontier,omitempty"`
+	// Writing: the write's attempts up to this one will never commit.
+	Withdrawn     uint32 `protobuf:"varint,26,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Response) Reset() {
 	*x = Response{}
-	mi := &file_shard_proto_msgTypes[30]
+	mi := &file_shard_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2531,7 +2753,7 @@ func (x *Response) String() string {
 func (*Response) ProtoMessage() {}
 
 func (x *Response) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[30]
+	mi := &file_shard_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2544,7 +2766,7 @@ func (x *Response) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Response.ProtoReflect.Descriptor instead.
 func (*Response) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{30}
+	return file_shard_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Response) GetError() string {
@@ -2680,6 +2902,27 @@ func (x *Response) GetRoom() uint64 {
 	return 0
 }
 
+func (x *Response) GetYielding() bool {
+	if x != nil {
+		return x.Yielding
+	}
+	return false
+}
+
+func (x *Response) GetFrontier() uint64 {
+	if x != nil {
+		return x.Frontier
+	}
+	return 0
+}
+
+func (x *Response) GetWithdrawn() uint32 {
+	if x != nil {
+		return x.Withdrawn
+	}
+	return 0
+}
+
 // Answer is a response's share for one shard.
 type Answer struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -2697,7 +2940,7 @@ type Answer struct {
 	// Fetch: only recent entries are being sent.
 	RecentOnly bool `protobuf:"varint,7,opt,name=recent_only,json=recentOnly,proto3" json:"recent_only,omitempty"`
 	// Vote and Register: a higher ballot has been promised. Apply: the stamp is
-	// below the fence. Read: a pull failed.
+	// below the fence. Read: a pull failed. Prepare: an older write is in the way. Any: it is blocked.
 	Refused  bool    `protobuf:"varint,8,opt,name=refused,proto3" json:"refused,omitempty"`
 	Promised uint64  `protobuf:"varint,9,opt,name=promised,proto3" json:"promised,omitempty"`
 	Accepted uint64  `protobuf:"varint,10,opt,name=accepted,proto3" json:"accepted,omitempty"`
@@ -2710,14 +2953,29 @@ type Answer struct {
 	Fence uint64 `protobuf:"fixed64,14,opt,name=fence,proto3" json:"fence,omitempty"`
 	Floor uint64 `protobuf:"fixed64,15,opt,name=floor,proto3" json:"floor,omitempty"`
 	// The decision that ended the shard has been carried out in full, and is no longer kept.
-	Forgotten     bool `protobuf:"varint,16,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
+	Forgotten bool `protobuf:"varint,16,opt,name=forgotten,proto3" json:"forgotten,omitempty"`
+	// As in Copy.
+	Collectable uint64 `protobuf:"fixed64,17,opt,name=collectable,proto3" json:"collectable,omitempty"`
+	// The lowest bound of the copy's intents, or 0.
+	Pending uint64 `protobuf:"fixed64,18,opt,name=pending,proto3" json:"pending,omitempty"`
+	// Learn and Probe.
+	Intents []*Intent `protobuf:"bytes,19,rep,name=intents,proto3" json:"intents,omitempty"`
+	// The holder has waited in vain for an intent to end.
+	Blocked bool `protobuf:"varint,20,opt,name=blocked,proto3" json:"blocked,omitempty"`
+	// Read: the stamp that it was made at.
+	At uint64 `protobuf:"fixed64,21,opt,name=at,proto3" json:"at,omitempty"`
+	// Read and Prepare: the keys' highest stamp up to that, if it is above the one asked for, and the lowest that they have or may get beyond it.
+	Changed uint64 `protobuf:"fixed64,22,opt,name=changed,proto3" json:"changed,omitempty"`
+	Next    uint64 `protobuf:"fixed64,23,opt,name=next,proto3" json:"next,omitempty"`
+	// Prepare and Release: the lowest stamp of another write that is being delivered ahead of the clocks.
+	Ahead         uint64 `protobuf:"fixed64,24,opt,name=ahead,proto3" json:"ahead,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_shard_proto_msgTypes[31]
+	mi := &file_shard_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2729,7 +2987,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[31]
+	mi := &file_shard_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2742,7 +3000,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{31}
+	return file_shard_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Answer) GetStanding() Standing {
@@ -2857,6 +3115,62 @@ func (x *Answer) GetForgotten() bool {
 	return false
 }
 
+func (x *Answer) GetCollectable() uint64 {
+	if x != nil {
+		return x.Collectable
+	}
+	return 0
+}
+
+func (x *Answer) GetPending() uint64 {
+	if x != nil {
+		return x.Pending
+	}
+	return 0
+}
+
+func (x *Answer) GetIntents() []*Intent {
+	if x != nil {
+		return x.Intents
+	}
+	return nil
+}
+
+func (x *Answer) GetBlocked() bool {
+	if x != nil {
+		return x.Blocked
+	}
+	return false
+}
+
+func (x *Answer) GetAt() uint64 {
+	if x != nil {
+		return x.At
+	}
+	return 0
+}
+
+func (x *Answer) GetChanged() uint64 {
+	if x != nil {
+		return x.Changed
+	}
+	return 0
+}
+
+func (x *Answer) GetNext() uint64 {
+	if x != nil {
+		return x.Next
+	}
+	return 0
+}
+
+func (x *Answer) GetAhead() uint64 {
+	if x != nil {
+		return x.Ahead
+	}
+	return 0
+}
+
 // Copy is a node's durable record of a shard that it holds.
 type Copy struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2869,15 +3183,17 @@ type Copy struct {
 	Motion   *Motion `protobuf:"bytes,6,opt,name=motion,proto3" json:"motion,omitempty"`
 	// The copy takes no write with a stamp below its fence.
 	Fence uint64 `protobuf:"fixed64,7,opt,name=fence,proto3" json:"fence,omitempty"`
-	// Every holder has had every write below the floor, so tombstones below it may be gone.
-	Floor         uint64 `protobuf:"fixed64,8,opt,name=floor,proto3" json:"floor,omitempty"`
+	// Tombstones and superseded versions below the floor may be gone.
+	Floor uint64 `protobuf:"fixed64,8,opt,name=floor,proto3" json:"floor,omitempty"`
+	// Every holder has had every write below this, so they may go now. It lags the floor only after a succession.
+	Collectable   uint64 `protobuf:"fixed64,9,opt,name=collectable,proto3" json:"collectable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Copy) Reset() {
 	*x = Copy{}
-	mi := &file_shard_proto_msgTypes[32]
+	mi := &file_shard_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2889,7 +3205,7 @@ func (x *Copy) String() string {
 func (*Copy) ProtoMessage() {}
 
 func (x *Copy) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[32]
+	mi := &file_shard_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2902,7 +3218,7 @@ func (x *Copy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Copy.ProtoReflect.Descriptor instead.
 func (*Copy) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{32}
+	return file_shard_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Copy) GetShard() *Shard {
@@ -2961,6 +3277,13 @@ func (x *Copy) GetFloor() uint64 {
 	return 0
 }
 
+func (x *Copy) GetCollectable() uint64 {
+	if x != nil {
+		return x.Collectable
+	}
+	return 0
+}
+
 // Ending is a node's durable record that a shard it held has ended.
 type Ending struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2973,7 +3296,7 @@ type Ending struct {
 
 func (x *Ending) Reset() {
 	*x = Ending{}
-	mi := &file_shard_proto_msgTypes[33]
+	mi := &file_shard_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2985,7 +3308,7 @@ func (x *Ending) String() string {
 func (*Ending) ProtoMessage() {}
 
 func (x *Ending) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[33]
+	mi := &file_shard_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2998,7 +3321,7 @@ func (x *Ending) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ending.ProtoReflect.Descriptor instead.
 func (*Ending) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{33}
+	return file_shard_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Ending) GetLeader() uint64 {
@@ -3025,14 +3348,28 @@ type Commit struct {
 	// How many chunks a large write has in the log.
 	Logged uint32 `protobuf:"varint,4,opt,name=logged,proto3" json:"logged,omitempty"`
 	// The tokens of the Handovers that the write includes.
-	Guests        []uint64 `protobuf:"fixed64,5,rep,packed,name=guests,proto3" json:"guests,omitempty"`
+	Guests []uint64 `protobuf:"fixed64,5,rep,packed,name=guests,proto3" json:"guests,omitempty"`
+	// The coordinator's clock before the attempt began. It is 0 in a record of level 1, which has none of the following.
+	Begun   uint64 `protobuf:"fixed64,6,opt,name=begun,proto3" json:"begun,omitempty"`
+	Attempt uint32 `protobuf:"varint,7,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	// The write is undecided, and its stamp must be above this record's.
+	Pushed bool `protobuf:"varint,8,opt,name=pushed,proto3" json:"pushed,omitempty"`
+	// One for each commit. If there are several, each has one of the first chunks, and the stamp after that of the one before.
+	Notes []*CommitNote `protobuf:"bytes,9,rep,name=notes,proto3" json:"notes,omitempty"`
+	// How many of the first chunks stand for entries.
+	Prepared uint32 `protobuf:"varint,10,opt,name=prepared,proto3" json:"prepared,omitempty"`
+	// The stamp is ahead of the clocks, and the intents list spans.
+	Ahead bool `protobuf:"varint,11,opt,name=ahead,proto3" json:"ahead,omitempty"`
+	// The write of a client of level 1 is made by the write with this register, whose record has the client's own stamp as its alias.
+	Adopted       []byte `protobuf:"bytes,12,opt,name=adopted,proto3" json:"adopted,omitempty"`
+	Alias         uint64 `protobuf:"fixed64,13,opt,name=alias,proto3" json:"alias,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Commit) Reset() {
 	*x = Commit{}
-	mi := &file_shard_proto_msgTypes[34]
+	mi := &file_shard_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3044,7 +3381,7 @@ func (x *Commit) String() string {
 func (*Commit) ProtoMessage() {}
 
 func (x *Commit) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[34]
+	mi := &file_shard_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3057,7 +3394,7 @@ func (x *Commit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Commit.ProtoReflect.Descriptor instead.
 func (*Commit) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{34}
+	return file_shard_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Commit) GetAborted() bool {
@@ -3095,6 +3432,62 @@ func (x *Commit) GetGuests() []uint64 {
 	return nil
 }
 
+func (x *Commit) GetBegun() uint64 {
+	if x != nil {
+		return x.Begun
+	}
+	return 0
+}
+
+func (x *Commit) GetAttempt() uint32 {
+	if x != nil {
+		return x.Attempt
+	}
+	return 0
+}
+
+func (x *Commit) GetPushed() bool {
+	if x != nil {
+		return x.Pushed
+	}
+	return false
+}
+
+func (x *Commit) GetNotes() []*CommitNote {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
+func (x *Commit) GetPrepared() uint32 {
+	if x != nil {
+		return x.Prepared
+	}
+	return 0
+}
+
+func (x *Commit) GetAhead() bool {
+	if x != nil {
+		return x.Ahead
+	}
+	return false
+}
+
+func (x *Commit) GetAdopted() []byte {
+	if x != nil {
+		return x.Adopted
+	}
+	return nil
+}
+
+func (x *Commit) GetAlias() uint64 {
+	if x != nil {
+		return x.Alias
+	}
+	return 0
+}
+
 // Complete says that a store has had every write to a region with a stamp below floor.
 type Remains_Complete struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -3106,7 +3499,7 @@ type Remains_Complete struct {
 
 func (x *Remains_Complete) Reset() {
 	*x = Remains_Complete{}
-	mi := &file_shard_proto_msgTypes[35]
+	mi := &file_shard_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3118,7 +3511,7 @@ func (x *Remains_Complete) String() string {
 func (*Remains_Complete) ProtoMessage() {}
 
 func (x *Remains_Complete) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[35]
+	mi := &file_shard_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3161,7 +3554,7 @@ type Inventory_Item struct {
 
 func (x *Inventory_Item) Reset() {
 	*x = Inventory_Item{}
-	mi := &file_shard_proto_msgTypes[37]
+	mi := &file_shard_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3173,7 +3566,7 @@ func (x *Inventory_Item) String() string {
 func (*Inventory_Item) ProtoMessage() {}
 
 func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[37]
+	mi := &file_shard_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3186,7 +3579,7 @@ func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inventory_Item.ProtoReflect.Descriptor instead.
 func (*Inventory_Item) Descriptor() ([]byte, []int) {
-	return file_shard_proto_rawDescGZIP(), []int{28, 0}
+	return file_shard_proto_rawDescGZIP(), []int{29, 0}
 }
 
 func (x *Inventory_Item) GetShard() *Shard {
@@ -3221,7 +3614,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -3309,7 +3702,7 @@ const file_shard_proto_rawDesc = "" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
 	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\x12\x18\n" +
-	"\alimited\x18\b \x01(\bR\alimited\"\xb4\b\n" +
+	"\alimited\x18\b \x01(\bR\alimited\"\x9c\t\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
@@ -3335,8 +3728,10 @@ const file_shard_proto_rawDesc = "" +
 	"\x06reason\x18\x1e \x01(\v2\x15.triplemesh.v1.ReasonH\x00R\x06reason\x125\n" +
 	"\brecovery\x18\x15 \x01(\v2\x17.triplemesh.v1.RecoveryH\x00R\brecovery\x125\n" +
 	"\bhandover\x18\x10 \x01(\v2\x17.triplemesh.v1.HandoverH\x00R\bhandover\x122\n" +
-	"\areserve\x18\x11 \x01(\v2\x16.triplemesh.v1.ReserveH\x00R\areserveB\x04\n" +
-	"\x02op\"\xf3\x01\n" +
+	"\areserve\x18\x11 \x01(\v2\x16.triplemesh.v1.ReserveH\x00R\areserve\x122\n" +
+	"\aprepare\x18\x12 \x01(\v2\x16.triplemesh.v1.PrepareH\x00R\aprepare\x122\n" +
+	"\arelease\x18\x13 \x01(\v2\x16.triplemesh.v1.ReleaseH\x00R\areleaseB\x04\n" +
+	"\x02op\"\xcf\x02\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
 	"\aentries\x18\x02 \x01(\fR\aentries\x12)\n" +
@@ -3346,32 +3741,50 @@ const file_shard_proto_rawDesc = "" +
 	"\x05below\x18\x06 \x01(\x06R\x05below\x12\x1e\n" +
 	"\n" +
 	"compressed\x18\a \x01(\bR\n" +
-	"compressed\"c\n" +
+	"compressed\x12+\n" +
+	"\x06writes\x18\b \x03(\v2\x13.triplemesh.v1.SpanR\x06writes\x12-\n" +
+	"\awatched\x18\t \x03(\v2\x13.triplemesh.v1.SpanR\awatched\"\xce\x01\n" +
+	"\x06Intent\x120\n" +
+	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12\x10\n" +
+	"\x03age\x18\x02 \x01(\x06R\x03age\x12\x14\n" +
+	"\x05bound\x18\x03 \x01(\x06R\x05bound\x12\x12\n" +
+	"\x04keys\x18\x04 \x01(\fR\x04keys\x12+\n" +
+	"\x06writes\x18\x05 \x03(\v2\x13.triplemesh.v1.SpanR\x06writes\x12)\n" +
+	"\x05reads\x18\x06 \x03(\v2\x13.triplemesh.v1.SpanR\x05reads\"}\n" +
 	"\x05Probe\x12\x14\n" +
 	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
 	"\arecount\x18\x03 \x01(\bR\arecount\x12\x14\n" +
-	"\x05trail\x18\x04 \x01(\bR\x05trail\"\x1d\n" +
+	"\x05trail\x18\x04 \x01(\bR\x05trail\x12\x18\n" +
+	"\aintents\x18\x05 \x01(\bR\aintents\"\x7f\n" +
 	"\x05Apply\x12\x14\n" +
-	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\">\n" +
+	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\x120\n" +
+	"\aattempt\x18\x02 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12\x14\n" +
+	"\x05ahead\x18\x03 \x01(\bR\x05ahead\x12\x18\n" +
+	"\acurrent\x18\x04 \x01(\bR\acurrent\"s\n" +
 	"\x04Read\x12\x18\n" +
 	"\aprogram\x18\x01 \x01(\fR\aprogram\x12\x1c\n" +
-	"\tuntallied\x18\x02 \x01(\bR\tuntallied\"\x89\x01\n" +
+	"\tuntallied\x18\x02 \x01(\bR\tuntallied\x123\n" +
+	"\bsnapshot\x18\x03 \x01(\v2\x17.triplemesh.v1.SnapshotR\bsnapshot\"\x99\x01\n" +
 	"\x05Fetch\x12\x16\n" +
 	"\x06recent\x18\x01 \x01(\x06R\x06recent\x12&\n" +
 	"\x03old\x18\x02 \x01(\v2\x14.triplemesh.v1.TallyR\x03old\x12&\n" +
 	"\x03all\x18\x03 \x01(\v2\x14.triplemesh.v1.TallyR\x03all\x12\x18\n" +
-	"\aremains\x18\x04 \x01(\tR\aremains\"M\n" +
+	"\aremains\x18\x04 \x01(\tR\aremains\x12\x0e\n" +
+	"\x02at\x18\x05 \x01(\x06R\x02at\"M\n" +
 	"\x04Vote\x12\x16\n" +
 	"\x06ballot\x18\x01 \x01(\x04R\x06ballot\x12-\n" +
-	"\x06motion\x18\x02 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"\x90\x01\n" +
+	"\x06motion\x18\x02 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\"\xf2\x01\n" +
 	"\bRegister\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\fR\x03key\x12\x16\n" +
 	"\x06ballot\x18\x02 \x01(\x04R\x06ballot\x12\x16\n" +
 	"\x06accept\x18\x03 \x01(\bR\x06accept\x12\x14\n" +
 	"\x05value\x18\x04 \x01(\fR\x05value\x12\x14\n" +
 	"\x05stamp\x18\x05 \x01(\x06R\x05stamp\x12\x16\n" +
-	"\x06chunks\x18\x06 \x01(\rR\x06chunks\"5\n" +
+	"\x06chunks\x18\x06 \x01(\rR\x06chunks\x12\x18\n" +
+	"\acurrent\x18\a \x01(\bR\acurrent\x120\n" +
+	"\apromise\x18\b \x01(\v2\x16.triplemesh.v1.ReleaseR\apromise\x12\x14\n" +
+	"\x05shard\x18\t \x01(\x06R\x05shard\"5\n" +
 	"\x04List\x12-\n" +
 	"\x06region\x18\x01 \x01(\v2\x15.triplemesh.v1.RegionR\x06region\"\x7f\n" +
 	"\x05Stage\x12*\n" +
@@ -3410,7 +3823,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x05floor\x18\x04 \x01(\x06R\x05floor\"1\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
-	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xcf\x06\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xa5\a\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -3432,10 +3845,13 @@ const file_shard_proto_rawDesc = "" +
 	"\bhandover\x18\f \x01(\v2\x1c.triplemesh.v1.HandoverReplyR\bhandover\x12$\n" +
 	"\x03age\x18\x16 \x01(\v2\x12.triplemesh.v1.AgeR\x03age\x12&\n" +
 	"\x04seen\x18\x17 \x01(\v2\x12.triplemesh.v1.AgeR\x04seen\x12\x12\n" +
-	"\x04room\x18\x18 \x01(\x04R\x04room\x1a@\n" +
+	"\x04room\x18\x18 \x01(\x04R\x04room\x12\x1a\n" +
+	"\byielding\x18\x1b \x01(\bR\byielding\x12\x1a\n" +
+	"\bfrontier\x18\x19 \x01(\x06R\bfrontier\x12\x1c\n" +
+	"\twithdrawn\x18\x1a \x01(\rR\twithdrawn\x1a@\n" +
 	"\x12IndirectLinksEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfe\x03\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xd9\x05\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -3454,7 +3870,15 @@ const file_shard_proto_rawDesc = "" +
 	"\x04same\x18\r \x01(\bR\x04same\x12\x14\n" +
 	"\x05fence\x18\x0e \x01(\x06R\x05fence\x12\x14\n" +
 	"\x05floor\x18\x0f \x01(\x06R\x05floor\x12\x1c\n" +
-	"\tforgotten\x18\x10 \x01(\bR\tforgotten\"\xf3\x01\n" +
+	"\tforgotten\x18\x10 \x01(\bR\tforgotten\x12 \n" +
+	"\vcollectable\x18\x11 \x01(\x06R\vcollectable\x12\x18\n" +
+	"\apending\x18\x12 \x01(\x06R\apending\x12/\n" +
+	"\aintents\x18\x13 \x03(\v2\x15.triplemesh.v1.IntentR\aintents\x12\x18\n" +
+	"\ablocked\x18\x14 \x01(\bR\ablocked\x12\x0e\n" +
+	"\x02at\x18\x15 \x01(\x06R\x02at\x12\x18\n" +
+	"\achanged\x18\x16 \x01(\x06R\achanged\x12\x12\n" +
+	"\x04next\x18\x17 \x01(\x06R\x04next\x12\x14\n" +
+	"\x05ahead\x18\x18 \x01(\x06R\x05ahead\"\x95\x02\n" +
 	"\x04Copy\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x12\x16\n" +
 	"\x06origin\x18\x02 \x01(\x06R\x06origin\x12\x14\n" +
@@ -3463,16 +3887,26 @@ const file_shard_proto_rawDesc = "" +
 	"\baccepted\x18\x05 \x01(\x04R\baccepted\x12-\n" +
 	"\x06motion\x18\x06 \x01(\v2\x15.triplemesh.v1.MotionR\x06motion\x12\x14\n" +
 	"\x05fence\x18\a \x01(\x06R\x05fence\x12\x14\n" +
-	"\x05floor\x18\b \x01(\x06R\x05floor\"=\n" +
+	"\x05floor\x18\b \x01(\x06R\x05floor\x12 \n" +
+	"\vcollectable\x18\t \x01(\x06R\vcollectable\"=\n" +
 	"\x06Ending\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x06R\x06leader\x12\x1b\n" +
-	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\x80\x01\n" +
+	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\xdb\x02\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aaborted\x18\x01 \x01(\bR\aaborted\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x06R\x05stamp\x12\x16\n" +
 	"\x06inline\x18\x03 \x03(\fR\x06inline\x12\x16\n" +
 	"\x06logged\x18\x04 \x01(\rR\x06logged\x12\x16\n" +
-	"\x06guests\x18\x05 \x03(\x06R\x06guests*\x87\x01\n" +
+	"\x06guests\x18\x05 \x03(\x06R\x06guests\x12\x14\n" +
+	"\x05begun\x18\x06 \x01(\x06R\x05begun\x12\x18\n" +
+	"\aattempt\x18\a \x01(\rR\aattempt\x12\x16\n" +
+	"\x06pushed\x18\b \x01(\bR\x06pushed\x12/\n" +
+	"\x05notes\x18\t \x03(\v2\x19.triplemesh.v1.CommitNoteR\x05notes\x12\x1a\n" +
+	"\bprepared\x18\n" +
+	" \x01(\rR\bprepared\x12\x14\n" +
+	"\x05ahead\x18\v \x01(\bR\x05ahead\x12\x18\n" +
+	"\aadopted\x18\f \x01(\fR\aadopted\x12\x14\n" +
+	"\x05alias\x18\r \x01(\x06R\x05alias*\x87\x01\n" +
 	"\bStanding\x12\x14\n" +
 	"\x10STANDING_UNKNOWN\x10\x00\x12\x14\n" +
 	"\x10STANDING_PENDING\x10\x01\x12\x11\n" +
@@ -3494,7 +3928,7 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
 var file_shard_proto_goTypes = []any{
 	(Standing)(0),            // 0: triplemesh.v1.Standing
 	(*Holder)(nil),           // 1: triplemesh.v1.Holder
@@ -3513,37 +3947,43 @@ var file_shard_proto_goTypes = []any{
 	(*Load)(nil),             // 14: triplemesh.v1.Load
 	(*Request)(nil),          // 15: triplemesh.v1.Request
 	(*Part)(nil),             // 16: triplemesh.v1.Part
-	(*Probe)(nil),            // 17: triplemesh.v1.Probe
-	(*Apply)(nil),            // 18: triplemesh.v1.Apply
-	(*Read)(nil),             // 19: triplemesh.v1.Read
-	(*Fetch)(nil),            // 20: triplemesh.v1.Fetch
-	(*Vote)(nil),             // 21: triplemesh.v1.Vote
-	(*Register)(nil),         // 22: triplemesh.v1.Register
-	(*List)(nil),             // 23: triplemesh.v1.List
-	(*Stage)(nil),            // 24: triplemesh.v1.Stage
-	(*Writing)(nil),          // 25: triplemesh.v1.Writing
-	(*Reserve)(nil),          // 26: triplemesh.v1.Reserve
-	(*Report)(nil),           // 27: triplemesh.v1.Report
-	(*Recovery)(nil),         // 28: triplemesh.v1.Recovery
-	(*Inventory)(nil),        // 29: triplemesh.v1.Inventory
-	(*Verdict)(nil),          // 30: triplemesh.v1.Verdict
-	(*Response)(nil),         // 31: triplemesh.v1.Response
-	(*Answer)(nil),           // 32: triplemesh.v1.Answer
-	(*Copy)(nil),             // 33: triplemesh.v1.Copy
-	(*Ending)(nil),           // 34: triplemesh.v1.Ending
-	(*Commit)(nil),           // 35: triplemesh.v1.Commit
-	(*Remains_Complete)(nil), // 36: triplemesh.v1.Remains.Complete
-	nil,                      // 37: triplemesh.v1.Report.LoadsEntry
-	(*Inventory_Item)(nil),   // 38: triplemesh.v1.Inventory.Item
-	nil,                      // 39: triplemesh.v1.Response.IndirectLinksEntry
-	(*Route)(nil),            // 40: triplemesh.v1.Route
-	(*Mail)(nil),             // 41: triplemesh.v1.Mail
-	(*Reason)(nil),           // 42: triplemesh.v1.Reason
-	(*Handover)(nil),         // 43: triplemesh.v1.Handover
-	(*Routed)(nil),           // 44: triplemesh.v1.Routed
-	(*MailReply)(nil),        // 45: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),      // 46: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),    // 47: triplemesh.v1.HandoverReply
+	(*Intent)(nil),           // 17: triplemesh.v1.Intent
+	(*Probe)(nil),            // 18: triplemesh.v1.Probe
+	(*Apply)(nil),            // 19: triplemesh.v1.Apply
+	(*Read)(nil),             // 20: triplemesh.v1.Read
+	(*Fetch)(nil),            // 21: triplemesh.v1.Fetch
+	(*Vote)(nil),             // 22: triplemesh.v1.Vote
+	(*Register)(nil),         // 23: triplemesh.v1.Register
+	(*List)(nil),             // 24: triplemesh.v1.List
+	(*Stage)(nil),            // 25: triplemesh.v1.Stage
+	(*Writing)(nil),          // 26: triplemesh.v1.Writing
+	(*Reserve)(nil),          // 27: triplemesh.v1.Reserve
+	(*Report)(nil),           // 28: triplemesh.v1.Report
+	(*Recovery)(nil),         // 29: triplemesh.v1.Recovery
+	(*Inventory)(nil),        // 30: triplemesh.v1.Inventory
+	(*Verdict)(nil),          // 31: triplemesh.v1.Verdict
+	(*Response)(nil),         // 32: triplemesh.v1.Response
+	(*Answer)(nil),           // 33: triplemesh.v1.Answer
+	(*Copy)(nil),             // 34: triplemesh.v1.Copy
+	(*Ending)(nil),           // 35: triplemesh.v1.Ending
+	(*Commit)(nil),           // 36: triplemesh.v1.Commit
+	(*Remains_Complete)(nil), // 37: triplemesh.v1.Remains.Complete
+	nil,                      // 38: triplemesh.v1.Report.LoadsEntry
+	(*Inventory_Item)(nil),   // 39: triplemesh.v1.Inventory.Item
+	nil,                      // 40: triplemesh.v1.Response.IndirectLinksEntry
+	(*Route)(nil),            // 41: triplemesh.v1.Route
+	(*Mail)(nil),             // 42: triplemesh.v1.Mail
+	(*Reason)(nil),           // 43: triplemesh.v1.Reason
+	(*Handover)(nil),         // 44: triplemesh.v1.Handover
+	(*Prepare)(nil),          // 45: triplemesh.v1.Prepare
+	(*Release)(nil),          // 46: triplemesh.v1.Release
+	(*Attempt)(nil),          // 47: triplemesh.v1.Attempt
+	(*Snapshot)(nil),         // 48: triplemesh.v1.Snapshot
+	(*Routed)(nil),           // 49: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 50: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 51: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 52: triplemesh.v1.HandoverReply
+	(*CommitNote)(nil),       // 53: triplemesh.v1.CommitNote
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -3557,70 +3997,82 @@ var file_shard_proto_depIdxs = []int32{
 	5,  // 8: triplemesh.v1.Decision.successors:type_name -> triplemesh.v1.Shard
 	10, // 9: triplemesh.v1.Decision.remains:type_name -> triplemesh.v1.Remains
 	1,  // 10: triplemesh.v1.Remains.keeper:type_name -> triplemesh.v1.Holder
-	36, // 11: triplemesh.v1.Remains.complete:type_name -> triplemesh.v1.Remains.Complete
+	37, // 11: triplemesh.v1.Remains.complete:type_name -> triplemesh.v1.Remains.Complete
 	9,  // 12: triplemesh.v1.Motion.decision:type_name -> triplemesh.v1.Decision
 	5,  // 13: triplemesh.v1.Motion.follow:type_name -> triplemesh.v1.Shard
 	16, // 14: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
 	11, // 15: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
 	11, // 16: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
 	11, // 17: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
-	17, // 18: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
-	18, // 19: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
-	19, // 20: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
-	20, // 21: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
-	21, // 22: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
+	18, // 18: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
+	19, // 19: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
+	20, // 20: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
+	21, // 21: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
+	22, // 22: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
 	9,  // 23: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
-	22, // 24: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
-	23, // 25: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
-	24, // 26: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
-	25, // 27: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
-	27, // 28: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	40, // 29: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	41, // 30: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	42, // 31: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
-	28, // 32: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
-	43, // 33: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
-	26, // 34: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
-	2,  // 35: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 36: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 37: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	13, // 38: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	13, // 39: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	12, // 40: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	4,  // 41: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 42: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	37, // 43: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	38, // 44: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 45: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	10, // 46: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
-	32, // 47: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 48: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	14, // 49: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	39, // 50: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	44, // 51: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	45, // 52: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	46, // 53: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	29, // 54: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	30, // 55: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	47, // 56: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	11, // 57: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
-	11, // 58: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
-	0,  // 59: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 60: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	13, // 61: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	12, // 62: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	5,  // 63: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	12, // 64: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	4,  // 65: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
-	14, // 66: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 67: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 68: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	12, // 69: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	70, // [70:70] is the sub-list for method output_type
-	70, // [70:70] is the sub-list for method input_type
-	70, // [70:70] is the sub-list for extension type_name
-	70, // [70:70] is the sub-list for extension extendee
-	0,  // [0:70] is the sub-list for field type_name
+	23, // 24: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
+	24, // 25: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
+	25, // 26: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
+	26, // 27: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
+	28, // 28: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
+	41, // 29: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	42, // 30: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	43, // 31: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	29, // 32: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
+	44, // 33: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
+	27, // 34: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
+	45, // 35: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
+	46, // 36: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
+	2,  // 37: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 38: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 39: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	2,  // 40: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
+	2,  // 41: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
+	47, // 42: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
+	2,  // 43: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
+	2,  // 44: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
+	47, // 45: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
+	48, // 46: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
+	13, // 47: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 48: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 49: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	46, // 50: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
+	4,  // 51: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 52: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	38, // 53: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	39, // 54: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 55: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 56: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	33, // 57: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 58: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 59: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	40, // 60: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	49, // 61: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	50, // 62: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	51, // 63: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	30, // 64: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	31, // 65: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	52, // 66: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 67: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 68: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	0,  // 69: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 70: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 71: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 72: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	17, // 73: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
+	5,  // 74: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 75: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	53, // 76: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
+	4,  // 77: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 78: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 79: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 80: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 81: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	82, // [82:82] is the sub-list for method output_type
+	82, // [82:82] is the sub-list for method input_type
+	82, // [82:82] is the sub-list for extension type_name
+	82, // [82:82] is the sub-list for extension extendee
+	0,  // [0:82] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -3629,6 +4081,7 @@ func file_shard_proto_init() {
 		return
 	}
 	file_can_proto_init()
+	file_commit_proto_init()
 	file_handover_proto_init()
 	file_reason_proto_init()
 	file_subscribe_proto_init()
@@ -3658,6 +4111,8 @@ func file_shard_proto_init() {
 		(*Request_Recovery)(nil),
 		(*Request_Handover)(nil),
 		(*Request_Reserve)(nil),
+		(*Request_Prepare)(nil),
+		(*Request_Release)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -3665,7 +4120,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   39,
+			NumMessages:   40,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -295,8 +295,10 @@ type Mailbox struct {
 	Feed   uint64 `protobuf:"fixed64,7,opt,name=feed,proto3" json:"feed,omitempty"`
 	Reader string `protobuf:"bytes,8,opt,name=reader,proto3" json:"reader,omitempty"`
 	// The stamp of the round of a chain's last step, and whether its first evaluation is complete.
-	Revision      uint64 `protobuf:"varint,9,opt,name=revision,proto3" json:"revision,omitempty"`
-	Primed        bool   `protobuf:"varint,10,opt,name=primed,proto3" json:"primed,omitempty"`
+	Revision uint64 `protobuf:"varint,9,opt,name=revision,proto3" json:"revision,omitempty"`
+	Primed   bool   `protobuf:"varint,10,opt,name=primed,proto3" json:"primed,omitempty"`
+	// A chain has taken in every commit up to this stamp.
+	Followed      uint64 `protobuf:"fixed64,11,opt,name=followed,proto3" json:"followed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -401,6 +403,13 @@ func (x *Mailbox) GetPrimed() bool {
 	return false
 }
 
+func (x *Mailbox) GetFollowed() uint64 {
+	if x != nil {
+		return x.Followed
+	}
+	return 0
+}
+
 // Letter is one notification.
 type Letter struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -411,7 +420,9 @@ type Letter struct {
 	// Subject, predicate, object and graph of each quad in turn.
 	Quads [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
 	// If set, the letter stands for matches that were lost to a limit, and says which.
-	Missed        string `protobuf:"bytes,5,opt,name=missed,proto3" json:"missed,omitempty"`
+	Missed string `protobuf:"bytes,5,opt,name=missed,proto3" json:"missed,omitempty"`
+	// The stamp of the commit that caused it, or 0 if that is not known. In the write log, the commit's place among its write's.
+	Commit        uint64 `protobuf:"fixed64,6,opt,name=commit,proto3" json:"commit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -479,6 +490,13 @@ func (x *Letter) GetMissed() string {
 		return x.Missed
 	}
 	return ""
+}
+
+func (x *Letter) GetCommit() uint64 {
+	if x != nil {
+		return x.Commit
+	}
+	return 0
 }
 
 // Bundle is letters of one mailbox, numbered from first on.
@@ -550,8 +568,10 @@ type Delivery struct {
 	Id      uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
 	Letters []*Letter              `protobuf:"bytes,3,rep,name=letters,proto3" json:"letters,omitempty"`
 	// The quads that were put, and those that were deleted.
-	Quads         [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
-	Deleted       [][]byte `protobuf:"bytes,5,rep,name=deleted,proto3" json:"deleted,omitempty"`
+	Quads   [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
+	Deleted [][]byte `protobuf:"bytes,5,rep,name=deleted,proto3" json:"deleted,omitempty"`
+	// The highest stamp of the commits that made those changes, or 0 if they were made at level 1.
+	Commit        uint64 `protobuf:"fixed64,6,opt,name=commit,proto3" json:"commit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -619,6 +639,13 @@ func (x *Delivery) GetDeleted() [][]byte {
 		return x.Deleted
 	}
 	return nil
+}
+
+func (x *Delivery) GetCommit() uint64 {
+	if x != nil {
+		return x.Commit
+	}
+	return 0
 }
 
 // Post is the matches of one write, or part of them. The write log holds it too.
@@ -1382,7 +1409,7 @@ const file_subscribe_proto_rawDesc = "" +
 	"\binterest\x18\x04 \x01(\v2\x17.triplemesh.v1.InterestR\binterest\x12\x18\n" +
 	"\ainitial\x18\x05 \x01(\bR\ainitial\x12\x18\n" +
 	"\aanchors\x18\x06 \x03(\fR\aanchors\x12\x16\n" +
-	"\x06shapes\x18\a \x01(\rR\x06shapes\"\xf5\x01\n" +
+	"\x06shapes\x18\a \x01(\rR\x06shapes\"\x91\x02\n" +
 	"\aMailbox\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +
@@ -1394,23 +1421,26 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x06reader\x18\b \x01(\tR\x06reader\x12\x1a\n" +
 	"\brevision\x18\t \x01(\x04R\brevision\x12\x16\n" +
 	"\x06primed\x18\n" +
-	" \x01(\bR\x06primed\"\x82\x01\n" +
+	" \x01(\bR\x06primed\x12\x1a\n" +
+	"\bfollowed\x18\v \x01(\x06R\bfollowed\"\x9a\x01\n" +
 	"\x06Letter\x12\x18\n" +
 	"\aremoved\x18\x01 \x01(\bR\aremoved\x12\x14\n" +
 	"\x05graph\x18\x02 \x01(\fR\x05graph\x12\x1a\n" +
 	"\bbindings\x18\x03 \x03(\fR\bbindings\x12\x14\n" +
 	"\x05quads\x18\x04 \x03(\fR\x05quads\x12\x16\n" +
-	"\x06missed\x18\x05 \x01(\tR\x06missed\"e\n" +
+	"\x06missed\x18\x05 \x01(\tR\x06missed\x12\x16\n" +
+	"\x06commit\x18\x06 \x01(\x06R\x06commit\"e\n" +
 	"\x06Bundle\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12/\n" +
-	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"\x8f\x01\n" +
+	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"\xa7\x01\n" +
 	"\bDelivery\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12/\n" +
 	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\x12\x14\n" +
 	"\x05quads\x18\x04 \x03(\fR\x05quads\x12\x18\n" +
-	"\adeleted\x18\x05 \x03(\fR\adeleted\"U\n" +
+	"\adeleted\x18\x05 \x03(\fR\adeleted\x12\x16\n" +
+	"\x06commit\x18\x06 \x01(\x06R\x06commit\"U\n" +
 	"\x04Post\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x06R\x05token\x127\n" +
 	"\n" +

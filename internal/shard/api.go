@@ -2,6 +2,7 @@ package shard
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
@@ -19,6 +20,12 @@ func (n *Node) Activity() uint64 { return n.table.Merges() + n.clock.Highest() }
 
 // StampAbove is [clock.Clock.Above].
 func (n *Node) StampAbove(stamp uint64) uint64 { return n.clock.Above(stamp) }
+
+// Frontier is [clock.Clock.Frontier].
+func (n *Node) Frontier() uint64 { return n.clock.Frontier() }
+
+// Promise is [clock.Clock.Promise].
+func (n *Node) Promise(stamp uint64) error { return n.clock.Promise(stamp, n.guard.Sync) }
 
 // NewTenure is [register.Registers.NewProposer].
 func (n *Node) NewTenure(key []byte) *Tenure { return n.registers.NewProposer(key) }
@@ -75,14 +82,13 @@ func (n *Node) Call(ctx context.Context, peer string, req *protocol.Request) (re
 // Believes is [quorum.Client.Believes].
 func (n *Node) Believes(peer string) bool { return n.calls.Believes(peer) }
 
-// Near is [quorum.Client.Near].
-func (n *Node) Near(peer string) bool { return n.calls.Near(peer) }
-
 // MembersChanged is [rollcall.Roll.MembersChanged].
 func (n *Node) MembersChanged() { n.roll.MembersChanged() }
 
-// Spaces is [route.Router.Spaces].
-func (n *Node) Spaces() []byte { return n.router.Spaces() }
+// Spaces returns the bytes of the spaces that have shards, in order. That of the history has none until there is a frontier.
+func (n *Node) Spaces() []byte {
+	return slices.DeleteFunc(n.router.Spaces(), func(space byte) bool { return space == HistorySpace && n.Frontier() == 0 })
+}
 
 // Predecessors is [route.Router.Predecessors].
 func (n *Node) Predecessors(id uint64) []*protocol.Shard { return n.router.Predecessors(id) }
@@ -118,14 +124,23 @@ func (n *Node) Crowded() bool { return n.keeper.Crowded() }
 // Room is [room.Keeper.Room].
 func (n *Node) Room() int64 { return n.keeper.Room() }
 
-// OthersWrites is [deliver.Receiver.OthersWrites].
-func (n *Node) OthersWrites() uint64 { return n.receiver.OthersWrites() }
-
 // Streaming is [deliver.Receiver.Streaming].
 func (n *Node) Streaming() bool { return n.receiver.Streaming() }
 
 // NewSession is [read.Reader.NewSession].
 func (n *Node) NewSession() *Session { return n.reader.NewSession() }
+
+// NewSnapshot is [read.Reader.NewSnapshot].
+func (n *Node) NewSnapshot() *Session { return n.reader.NewSnapshot() }
+
+// NewSnapshotAt is [read.Reader.NewSnapshotAt].
+func (n *Node) NewSnapshotAt(stamp uint64) *Session { return n.reader.NewSnapshotAt(stamp) }
+
+// Poll is [read.Reader.Poll].
+func (n *Node) Poll(ctx context.Context) (uint64, error) { return n.reader.Poll(ctx) }
+
+// OldestHeld is [read.Reader.OldestHeld].
+func (n *Node) OldestHeld() uint64 { return n.reader.OldestHeld() }
 
 // NewStaleSession is [read.Reader.NewStaleSession].
 func (n *Node) NewStaleSession(gaps *readstats.Gaps) *Session { return n.reader.NewStaleSession(gaps) }
@@ -191,25 +206,17 @@ func (n *Node) Stage(ctx context.Context, to *protocol.Holder, stage *protocol.S
 // NewWrite is [commit.Coordinator.NewWrite].
 func (n *Node) NewWrite() *Write { return n.coordinator.NewWrite() }
 
-// CloseFinished is [commit.Coordinator.CloseFinished].
-func (n *Node) CloseFinished(ctx context.Context) error { return n.coordinator.CloseFinished(ctx) }
+// Rest is [commit.Coordinator.Rest].
+func (n *Node) Rest(ctx context.Context) error { return n.coordinator.Rest(ctx) }
 
 // Glance is [commit.Coordinator.Glance].
 func (n *Node) Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error {
 	return n.coordinator.Glance(ctx, span, visit)
 }
 
-// NewSeat is [commit.Coordinator.NewSeat].
-func (n *Node) NewSeat(within time.Duration) *protocol.Seat { return n.coordinator.NewSeat(within) }
-
-// NewSeatedWrite is [commit.Coordinator.NewSeatedWrite].
-func (n *Node) NewSeatedWrite(seat *protocol.Seat, guests []uint64) *Write {
-	return n.coordinator.NewSeatedWrite(seat, guests)
-}
-
-// Trace is [commit.Coordinator.Trace].
-func (n *Node) Trace(ctx context.Context, coordinator string, first *protocol.Seat, seats int, token uint64, sent time.Time) (found bool, err error) {
-	return n.coordinator.Trace(ctx, coordinator, first, seats, token, sent)
+// EndLevelOne is [commit.Coordinator.EndLevelOne].
+func (n *Node) EndLevelOne(ctx context.Context, patience time.Duration) error {
+	return n.coordinator.EndLevelOne(ctx, patience)
 }
 
 // AwaitWrites is [commit.Coordinator.AwaitWrites].

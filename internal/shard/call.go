@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -31,6 +32,7 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 	if err != nil {
 		return &protocol.Response{Error: err.Error(), Seen: resp.Seen}
 	}
+	resp.Frontier = n.clock.Frontier()
 	resp.Clock = n.clock.Highest()
 	resp.Age, _ = n.guard.Ages(0)
 	return resp
@@ -55,7 +57,7 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	case *protocol.Request_Probe:
 		resp.Answers, err = n.table.ServeProbe(req.Parts, op.Probe)
 	case *protocol.Request_Apply:
-		resp.Answers, err = n.receiver.Serve(ctx, req.Parts, op.Apply, req.Caller != 0)
+		resp.Answers, err = n.receiver.Serve(ctx, req.Parts, op.Apply)
 	case *protocol.Request_Read:
 		resp.Answers, err = n.server.Serve(ctx, req.Parts, op.Read)
 	case *protocol.Request_Fetch:
@@ -73,12 +75,13 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 		}
 		resp.Answers, err = n.succession.ServeVote(req.Parts, op.Vote)
 	case *protocol.Request_Register:
-		resp.Answers, err = n.registerAcceptor.Serve(req.Parts, op.Register)
+		resp.Answers, err = n.serveRegister(ctx, req.Parts, op.Register)
+	case *protocol.Request_Prepare:
+		resp.Answers, err = n.participant.ServePrepare(ctx, req.Parts, op.Prepare)
+	case *protocol.Request_Release:
+		resp.Answers, err = n.participant.ServeRelease(ctx, req.Parts, op.Release)
 	case *protocol.Request_Learn:
-		err = n.succession.Learn(op.Learn)
-		if err == nil {
-			resp.Answers, _, err = n.table.Standings(req.Parts, false)
-		}
+		resp.Answers, err = n.serveLearn(req.Parts, op.Learn)
 	case *protocol.Request_List:
 		resp.Shards = n.table.List(op.List.GetRegion())
 	case *protocol.Request_Stage:
@@ -88,9 +91,38 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	case *protocol.Request_Reserve:
 		err = n.keeper.Serve(ctx, op.Reserve, resp)
 	case *protocol.Request_Writing:
-		resp.Yes = n.coordinator.IsActive(op.Writing.GetId())
+		n.coordinator.ServeWriting(op.Writing, resp)
 	default:
 		err = errors.New("it does not know this call; it may run an older version")
 	}
 	return err
+}
+
+func (n *Node) serveLearn(parts []*protocol.Part, d *protocol.Decision) ([]*protocol.Answer, error) {
+	if err := n.succession.Learn(d); err != nil {
+		return nil, err
+	}
+	answers, own, err := n.table.Standings(parts, false)
+	n.table.AddIntents(answers, own)
+	return answers, err
+}
+
+// serveRegister also takes the promise that may travel with a commit record.
+func (n *Node) serveRegister(ctx context.Context, parts []*protocol.Part, r *protocol.Register) ([]*protocol.Answer, error) {
+	if n.coordinator.ServesAdoption(r) {
+		return n.coordinator.ServeAdoption(ctx, parts, r)
+	}
+	if r.GetPromise() == nil {
+		return n.registerAcceptor.Serve(parts, r)
+	}
+	answers, err := n.participant.ServeRelease(ctx, parts, r.Promise)
+	home := slices.IndexFunc(parts, func(part *protocol.Part) bool { return part.GetShard() == r.Shard })
+	if err != nil || home < 0 {
+		return answers, err
+	}
+	accepted, err := n.registerAcceptor.Serve(parts[home:home+1], r)
+	if err == nil {
+		answers[home] = accepted[0]
+	}
+	return answers, err
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
-	"github.com/triplemesh/triplemesh/internal/shard/commit"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -27,21 +26,16 @@ type Config struct {
 	Maps map[byte]Map
 	// Fits, unless nil, reports whether a Valid shard has the shape that its space calls for.
 	Fits func(*protocol.Shard) bool
-	// Expand adds the entries that a chunk of a write stands for. It must give the same ones every time, on every node.
-	Expand func(chunk []byte, out *Entries) error
-	// NewSorter returns a faster way than Expand for the chunks of a large write.
-	NewSorter func() Sorter
-	// Foresee, unless nil, may reshape shards before a large write arrives in them. It reports whether some of the new ones are still too small for it.
-	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
-	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
-	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
-	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
-	// WantsSorted reports whether Delivered, called now, has a use for the chunks that a Sorter takes.
-	// They would have to be read back from the log. It is nil only if Delivered is.
-	WantsSorted func(ctx context.Context) (bool, error)
-	// Witness is a space in which every change has an entry. A write too large to
-	// inspect takes its stamp from all of that space's shards.
-	Witness byte
+	// Hooks give the chunks of writes their meaning.
+	Hooks Hooks
+	// Written lists the spaces that chunks change, and that are read at a stamp. In those of Complete every change has an entry,
+	// and the one with the fewest shards comes first. Witness is the one of those whose keys are counted.
+	Written, Complete []byte
+	Witness           byte
+	// AtLevelTwo, unless nil, reports whether the swarm is known to be at that level.
+	AtLevelTwo func() bool
+	// Horizon says how much of the past is needed, as in collect.History.
+	Horizon func(ctx context.Context, latest uint64, squeezed bool) uint64
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
 	// Cores, unless 0, is how many goroutines may serve one of them.
@@ -69,8 +63,4 @@ type Config struct {
 	Trouble func(peer string) string
 	// Screen, unless nil, may refuse any call, this node's own too.
 	Screen func(*protocol.Request) error
-}
-
-func (c *Config) hooks() commit.Hooks {
-	return commit.Hooks{Expand: c.Expand, NewSorter: c.NewSorter, Foresee: c.Foresee, Delivered: c.Delivered, WantsSorted: c.WantsSorted}
 }

@@ -29,6 +29,9 @@ type (
 
 	Entries = batch.Entries
 	Write   = commit.Write
+	Terms   = commit.Terms
+	Hooks   = commit.Hooks
+	Chunk   = commit.Chunk
 	Sorter  = commit.Sorter
 	Run     = commit.Run
 	Arrival = commit.Arrival
@@ -48,8 +51,11 @@ type (
 	Floors = recovery.Floors
 )
 
-// LogSpace starts the keys of the write log.
-const LogSpace = meta.LogSpace
+// LogSpace starts the keys of the write log, and HistorySpace those of the notes on commits.
+const (
+	LogSpace     = meta.LogSpace
+	HistorySpace = meta.HistorySpace
+)
 
 // The causes of an Unfit store.
 const (
@@ -68,11 +74,11 @@ const (
 
 // The errors that callers tell apart.
 var (
-	ErrCannotFound = owner.ErrCannotFound
-	ErrNoRemains   = recovery.ErrNoRemains
-	ErrOvertaken   = succession.ErrOvertaken
-	ErrTooMuch     = read.ErrTooMuch
-	ErrUnseated    = commit.ErrUnseated
+	ErrCannotFound  = owner.ErrCannotFound
+	ErrNoRemains    = recovery.ErrNoRemains
+	ErrOvertaken    = succession.ErrOvertaken
+	ErrTooMuch      = read.ErrTooMuch
+	ErrPrepareAgain = commit.ErrPrepareAgain
 )
 
 // Valid is [meta.Valid].

@@ -6,8 +6,8 @@
 //
 //   - A shard never changes. It ends once, by a Decision that its voters agreed on.
 //   - A copy takes writes only while live. Sealing is durable before anyone hears of it.
-//   - A copy goes live only after merging a majority of each sealed predecessor,
-//     or a copy that already has. So it has every write that they acknowledged.
+//   - A copy goes live only after merging a majority of each sealed predecessor, or a copy that
+//     already has. So it has every write that they acknowledged, or an intent of it.
 //   - No successor goes live while a shard that followed in its decision has a live majority.
 //   - Entries merge by version, and only committed writes are ever stored. Extra
 //     entries therefore do no harm, and copies of one key share its place on disk.
@@ -32,9 +32,11 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/fold"
+	"github.com/triplemesh/triplemesh/internal/shard/intent"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/owner"
+	"github.com/triplemesh/triplemesh/internal/shard/participant"
 	"github.com/triplemesh/triplemesh/internal/shard/pull"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/read"
@@ -72,6 +74,7 @@ type Node struct {
 	recoverer        *recovery.Recoverer
 	succession       *succession.Agent
 	collector        *collect.Collector
+	participant      *participant.Participant
 	coordinator      *commit.Coordinator
 	tidier           *tidy.Tidier
 
@@ -98,6 +101,10 @@ func assemble(life context.Context, c Config) *Node {
 	if c.Changed == nil {
 		c.Changed = func() {}
 	}
+	if c.AtLevelTwo == nil {
+		c.AtLevelTwo = func() bool { return false }
+	}
+	timed := append([]byte{HistorySpace}, c.Written...)
 	env := &local.Env{
 		Peer: c.Peer, Self: &protocol.Holder{Peer: c.Peer, Incarnation: c.Store.Incarnation()}, Boot: c.Runtime.Random(),
 		Life: life, Runtime: c.Runtime, Logger: c.Logger, Roster: c.Roster, Memory: c.Memory, Cores: c.Cores, Changed: c.Changed,
@@ -114,16 +121,26 @@ func assemble(life context.Context, c Config) *Node {
 	n.sender = deliver.NewSender(env, n.calls, n.router)
 	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk)
 	n.reserver = room.NewReserver(env, n.calls, n.router, n.sender, c.Disk, c.Witness)
-	n.receiver = deliver.NewReceiver(env, n.clock, n.guard, n.table, n.keeper, c.Witness)
-	n.puller = pull.New(env, c.Store, n.table, n.calls, n.keeper)
-	n.server = read.NewServer(env, c.Store, n.table, n.puller, c.Compile)
-	n.reader = read.NewReader(env, n.calls, n.router, n.sender)
-	n.registerAcceptor = register.NewAcceptor(env, c.Store, n.guard, n.table)
-	n.registers = register.New(env, n.calls, n.router, n.sender)
+	n.receiver = deliver.NewReceiver(env, c.Store, n.clock, n.guard, n.table, n.keeper, timed)
+	n.puller = pull.New(env, c.Store, n.clock, n.table, n.calls, n.keeper)
+	n.server = &read.Server{
+		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Compile: c.Compile, Timed: timed,
+		Settle: func(ctx context.Context, in *intent.Intent, at uint64) error {
+			return n.coordinator.Unblock(ctx, in, at)
+		},
+	}
+	n.reader = &read.Reader{Env: env, Clock: n.clock, Calls: n.calls, Router: n.router, Sender: n.sender, Complete: c.Complete, AtLevelTwo: c.AtLevelTwo}
+	n.registerAcceptor = register.NewAcceptor(env, c.Store, n.clock, n.guard, n.table)
+	n.registers = register.New(env, n.clock, n.calls, n.router, n.sender)
 	n.recoverer = recovery.New(env, n.clock, n.guard, n.table, n.calls, n.router, n.puller, c.Shelf)
 	n.succession = succession.New(env, n.table, n.calls, n.router, n.keeper, n.puller, n.recoverer, keepTime, tidyBell)
-	n.collector = collect.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, keepTime)
-	n.coordinator = commit.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, n.sender, n.reserver, n.reader, n.registers, n.collector, c.hooks(), c.Witness, keepTime)
+	n.collector = collect.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, keepTime, collect.History{Spaces: timed, Horizon: c.Horizon})
+	n.participant = &participant.Participant{Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Witness: c.Witness}
+	n.coordinator = commit.New(commit.Parts{
+		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Router: n.router, Sender: n.sender,
+		Reserver: n.reserver, Reader: n.reader, Registers: n.registers, Collector: n.collector, Participant: n.participant,
+		Hooks: c.Hooks, Written: c.Written, Witness: c.Witness, KeepTime: keepTime,
+	})
 	n.tidier = tidy.New(env, n.guard, n.table, n.calls, n.router, n.puller, n.succession, n.collector, tidyBell)
 
 	env.Roster = n.guard.RosterWithLosses()
@@ -175,6 +192,7 @@ func (n *Node) startWork() {
 	n.succession.Resume()
 	n.Runtime.Go(n.tidier.Run)
 	n.Runtime.Go(n.coordinator.SweepLoop)
+	n.Runtime.Go(n.coordinator.IntentLoop)
 	n.Runtime.Go(n.coordinator.CloseLoop)
 	n.Runtime.Go(n.recoverer.SpreadLoop)
 	n.Runtime.Go((&fold.Folder{Env: n.env, Store: n.Store, Guard: n.guard}).Run)

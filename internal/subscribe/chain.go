@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
@@ -43,16 +44,20 @@ func (s *Service) HasChains(ctx context.Context) (bool, error) {
 	return len(chainKind.shapesIn(notices)) > 0, err
 }
 
-// UpdateChains has the chains take in a chunk whose quads are stored.
-func (s *Service) UpdateChains(ctx context.Context, chunk []byte, _ uint64) error {
+// UpdateChains has the chains take in chunks whose quads can be read.
+func (s *Service) UpdateChains(ctx context.Context, chunks []shard.Chunk) error {
 	notices, err := s.recentNotices(ctx)
 	x := s.newIndex(notices, chainKind)
 	if err != nil || x == nil {
 		return err
 	}
-	changes, err := changesOf(chunk)
-	if err != nil {
-		return err
+	var changes []change
+	for _, chunk := range chunks {
+		more, err := changesOf(chunk.Bytes)
+		if err != nil {
+			return err
+		}
+		changes = append(changes, more...)
 	}
 	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
 		return err

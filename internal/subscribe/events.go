@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
@@ -11,6 +12,9 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -24,15 +28,32 @@ const (
 	checkedTogether = 1 << 14
 )
 
-// MatchEvents implements writing.Subscriptions. It logs the write's matches after its quads.
-func (s *Service) MatchEvents(ctx context.Context, w writing.Pending) error {
-	notices, err := s.readNotices(ctx, w.Log)
+// eventMatcher implements writing.EventMatcher.
+type eventMatcher struct {
+	*Service
+	glance mailbox.NoticeGlance
+	began  time.Time
+}
+
+// NewEventMatcher implements writing.Subscriptions.
+func (s *Service) NewEventMatcher() writing.EventMatcher {
+	return &eventMatcher{Service: s, began: s.shards.Runtime.Now()}
+}
+
+func (s *eventMatcher) Notices() (region.Span, func(store.Entry)) {
+	return mailbox.NoticeKeys(), s.glance.Visit
+}
+
+// Match logs the write's matches after its quads.
+func (s *eventMatcher) Match(ctx context.Context, w writing.Pending) error {
+	notices := s.glance.Notices()
+	s.keepNotices(notices, s.began)
 	x := s.newIndex(notices, eventKind)
-	if err != nil || x == nil {
-		return err
+	if x == nil {
+		return nil
 	}
 	m := &matcher{
-		subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.View(reading.Window{Asserted: reading.Always, Inferred: reading.Always}),
+		subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.Reader,
 		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
@@ -67,8 +88,8 @@ type matcher struct {
 	*subscriberIndex
 	ctx    context.Context
 	write  writing.Pending
-	stored reading.View
-	// only is the changes of a write of one chunk.
+	stored reading.Reader
+	// only is the changes of a write of one chunk, or of several small ones that share a write.
 	only []change
 	out  postBuffer
 
@@ -85,13 +106,10 @@ type matcher struct {
 
 type fingerprint [2]uint64
 
-// fingerprint is the same for the changes to one quad, but each publication of it counts apart.
+// fingerprint is the same for the changes to one quad in one commit.
 func (m *matcher) fingerprint(c change) (f fingerprint) {
 	var d xxhash.Digest
-	var seed uint64
-	if m.write.Publishes {
-		seed = uint64(c.share * len(f))
-	}
+	seed := uint64(c.share * len(f))
 	for i := range f {
 		d.ResetWithSeed(seed + uint64(i))
 		// Only the object can hold a zero byte.
@@ -115,7 +133,7 @@ const (
 
 // event is the quads that a write puts in one graph, as far as its subscribers need them.
 type event struct {
-	graph       rdf.Term
+	eventKey
 	subscribers []*subscriber
 	quads       []rdf.Quad
 	has         map[rdf.Quad]bool
@@ -144,6 +162,7 @@ func (m *matcher) pass(visit func([]change) error) error {
 	if m.only != nil {
 		return visit(m.only)
 	}
+	shared := len(m.write.Notes) > 1
 	for i := range m.write.Chunks {
 		chunk, err := m.write.Log.Chunk(m.ctx, i)
 		if err != nil {
@@ -153,21 +172,21 @@ func (m *matcher) pass(visit func([]change) error) error {
 		if err != nil {
 			return err
 		}
-		if m.write.Chunks == 1 {
-			m.only = changes
-		}
-		first := 0
-		for share, count := range m.write.Shares {
-			for i := range count {
-				changes[first+i].share = share
+		if !shared && m.write.Chunks > 1 {
+			if err := visit(changes); err != nil {
+				return err
 			}
-			first += count
+			continue
 		}
-		if err := visit(changes); err != nil {
-			return err
+		for _, c := range changes {
+			c.share = i
+			m.only = append(m.only, c)
 		}
 	}
-	return nil
+	if m.only == nil {
+		return nil
+	}
+	return visit(m.only)
 }
 
 // survey finds the subscribers, and which quads and graphs matter to them.
@@ -209,7 +228,7 @@ func (m *matcher) nominate(sub *subscriber, key eventKey) {
 	}
 	if e == nil {
 		key.graph = cloneQuad(rdf.Quad{G: key.graph}).G
-		e = &event{graph: key.graph}
+		e = &event{eventKey: key}
 		m.byGraph[key], m.events = e, append(m.events, e)
 	}
 	m.candidates[candidate{e, sub}] = true
@@ -253,7 +272,7 @@ func (m *matcher) gather(changes []change) error {
 			m.tracked[f] = reported
 			letter := quadsLetter("", []rdf.Quad{c.Quad})
 			letter.Removed = !c.put
-			matches = append(matches, proposal{subscribers, letter, []rdf.Quad{c.Quad}})
+			matches = append(matches, proposal{subscribers, letter, []rdf.Quad{c.Quad}, c.share})
 		}
 		if len(matches) == checkedTogether {
 			if err := m.report(matches); err != nil {

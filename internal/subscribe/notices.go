@@ -18,15 +18,12 @@ type noticeSnapshot struct {
 	began time.Time
 }
 
-func (s *Service) readNotices(ctx context.Context, from mailbox.NoticeReader) (mailbox.Notices, error) {
-	began := s.shards.Runtime.Now()
-	n, err := mailbox.ReadNotices(ctx, from)
+func (s *Service) keepNotices(n mailbox.Notices, began time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err == nil && began.After(s.latest.began) {
+	if began.After(s.latest.began) {
 		s.latest = noticeSnapshot{n, began}
 	}
-	return n, err
 }
 
 // recentNotices lacks only chains that cannot have made their first evaluation yet.
@@ -37,5 +34,10 @@ func (s *Service) recentNotices(ctx context.Context) (mailbox.Notices, error) {
 	if run.Within(s.shards.Runtime, latest.began, noticeLife) {
 		return latest.Notices, nil
 	}
-	return s.readNotices(ctx, s.shards)
+	began := s.shards.Runtime.Now()
+	n, err := mailbox.ReadNotices(ctx, s.shards)
+	if err == nil {
+		s.keepNotices(n, began)
+	}
+	return n, err
 }

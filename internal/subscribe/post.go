@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/wire"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -17,12 +18,18 @@ import (
 const postBytes = 1 << 20
 
 // PostLetters implements writing.Subscriptions.
-func (s *Service) PostLetters(ctx context.Context, chunk []byte, stamp uint64) error {
+func (s *Service) PostLetters(ctx context.Context, chunk shard.Chunk) error {
 	var post protocol.Post
-	if err := wire.Unmarshal(chunk[1:], &post); err != nil {
+	if err := wire.Unmarshal(chunk.Bytes[1:], &post); err != nil {
 		return fmt.Errorf("reading the write log: %w", err)
 	}
-	return s.mail.Post(ctx, stamp, &post)
+	// In the log, a letter has the number of its commit within the write.
+	for _, d := range post.Deliveries {
+		for _, letter := range d.Letters {
+			letter.Commit += chunk.Commit
+		}
+	}
+	return s.mail.Post(ctx, chunk.Stamp, &post)
 }
 
 // change is a put or a delete.

@@ -1,6 +1,7 @@
 package subscribe
 
 import (
+	"maps"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -17,6 +18,8 @@ type proposal struct {
 	to     []*subscriber
 	letter *protocol.Letter
 	quads  []rdf.Quad
+	// share is as in change.
+	share int
 }
 
 func (m *matcher) solveEvents() error {
@@ -61,7 +64,7 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 	seen := map[rdf.Quad]bool{}
 	for _, row := range rows {
 		if notify == source.NotifyBindings {
-			if err := propose(proposal{to, solutionLetter(notify, evaluator, row), evaluator.Quads(row)}); err != nil {
+			if err := propose(proposal{to, solutionLetter(notify, evaluator, row), evaluator.Quads(row), e.share}); err != nil {
 				return err
 			}
 			continue
@@ -76,9 +79,9 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 	case len(quads) == 0:
 		return nil
 	case notify == source.NotifyEvent && !e.whole:
-		return propose(proposal{to, oversizeLetter(e.graph), quads})
+		return propose(proposal{to, oversizeLetter(e.graph), quads, e.share})
 	default:
-		return propose(proposal{to, quadsLetter(notify, e.quads), quads})
+		return propose(proposal{to, quadsLetter(notify, e.quads), quads, e.share})
 	}
 }
 
@@ -96,7 +99,14 @@ func (m *matcher) report(matches []proposal) error {
 	if err != nil {
 		return err
 	}
+	// Each commit of a shared write finds the quads as those before it have left them.
+	slices.SortStableFunc(matches, func(a, b proposal) int { return a.share - b.share })
+	earlier := m.only
 	for _, p := range matches {
+		for ; len(earlier) > 0 && earlier[0].share < p.share; earlier = earlier[1:] {
+			present[earlier[0].Quad] = earlier[0].put
+		}
+		p.letter.Commit = uint64(p.share)
 		for _, sub := range p.to {
 			if slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letter.Removed, present) }) {
 				m.out.addLetter(sub, p.letter)
@@ -116,35 +126,30 @@ func (m *matcher) changesFor(sub *subscriber, q rdf.Quad, removed bool, present 
 	return own == removed && (!other || !sub.interest.Inferred)
 }
 
-// present returns which of the quads are stored, and if asked which of their triples are in quadkey.InferredGraph.
-func (m *matcher) present(quads []rdf.Quad, withInferred bool) (map[rdf.Quad]bool, error) {
+// present returns which of the quads are stored before the write, and if asked which of their twins are: the same triple, asserted or inferred.
+func (m *matcher) present(quads []rdf.Quad, withTwins bool) (map[rdf.Quad]bool, error) {
 	present := map[rdf.Quad]bool{}
-	for part := range slices.Chunk(quads, checkedTogether) {
-		var req source.Request
-		if withInferred {
-			req.Graphs.Only = []rdf.Term{quadkey.InferredGraph}
+	var unknown []rdf.Quad
+	for _, q := range quads {
+		own, twin := q, rdf.Quad{S: q.S, P: q.P, O: q.O, G: quadkey.InferredGraph}
+		if m.inferred {
+			own, twin = twin, own
 		}
-		triples, graphs := map[source.Triple]bool{}, map[rdf.Term]bool{}
-		for _, q := range part {
-			if t := (source.Triple{S: q.S, P: q.P, O: q.O}); !triples[t] {
-				triples[t], req.Triples = true, append(req.Triples, t)
-			}
-			if !graphs[q.G] {
-				graphs[q.G], req.Graphs.Only = true, append(req.Graphs.Only, q.G)
-			}
+		if live, known := m.write.Log.WasLive(quadkey.SPOKey(own)); known {
+			present[own] = live
+		} else {
+			unknown = append(unknown, own)
 		}
-		for cursor := m.stored.Scan(req); ; {
-			found, err := cursor.Next(m.ctx)
-			if err != nil {
-				return nil, err
-			}
-			if len(found) == 0 {
-				break
-			}
-			for _, q := range found {
-				present[q] = true
-			}
+		if withTwins && q.G == "" {
+			unknown = append(unknown, twin)
 		}
+	}
+	for part := range slices.Chunk(unknown, checkedTogether) {
+		found, err := m.stored.Stored(m.ctx, m.write.Reads, part)
+		if err != nil {
+			return nil, err
+		}
+		maps.Copy(present, found)
 	}
 	return present, nil
 }

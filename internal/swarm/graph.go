@@ -10,10 +10,8 @@ import (
 
 // Graph returns the swarm's quads, read through the given index or through the better one.
 func (m *Member) Graph(via reading.Index) graph.Store {
-	return graph.Store{
-		Reader: reading.Reader{Shards: m.Shards, RunsFragments: m.runsFragments, Via: via, Statistics: &m.statistics},
-		Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Combiner: &m.combiner},
-	}
+	reader := reading.Reader{Shards: m.Shards, RunsFragments: m.runsFragments, Via: via, Statistics: &m.statistics}
+	return graph.Store{Reader: reader, Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Combiner: &m.combiner, Reads: reader}}
 }
 
 // StaleGraph is Graph, read from whichever copies answer.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/pushdown"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
 	"github.com/triplemesh/triplemesh/internal/index/selection"
@@ -16,6 +17,7 @@ var holderPrograms = []struct {
 	compile func(arguments []byte) (shard.Program, error)
 }{
 	{pushdown.Prefix, pushdown.Compile},
+	{history.CountProgram, history.CompileCount},
 	{repair.SumProgram, repair.CompileSum},
 	{repair.ListProgram, repair.CompileList},
 	{repair.VersionProgram, repair.CompileVersions},

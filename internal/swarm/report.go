@@ -42,7 +42,7 @@ func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *prot
 		if err != nil {
 			return &protocol.Response{Error: err.Error()}
 		}
-		resp.Unsettled = slices.Concat(m.queued(), planned, waiting)
+		resp.Unsettled = slices.Concat(m.opening(), m.queued(), planned, waiting)
 	}
 	resp.Load, resp.BytesMoved = m.Load(), m.Shards.BytesMoved()
 	return resp
@@ -97,7 +97,7 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 	}
 	// Members vouch only for their own shards, so look for those that nobody alive holds.
 	if len(reasons) == 0 {
-		if _, err := m.Shards.Survey(ctx, allSpaces()...); err != nil {
+		if _, err := m.Shards.Survey(ctx, m.allSpaces()...); err != nil {
 			reasons = append(reasons, err.Error())
 		}
 	}
@@ -125,7 +125,7 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 		return reasons
 	}
 	// Others may have given it a shard, and not yet told it so.
-	all, err := m.Shards.Survey(ctx, allSpaces()...)
+	all, err := m.Shards.Survey(ctx, m.allSpaces()...)
 	if err != nil {
 		return []string{err.Error()}
 	}
@@ -136,16 +136,18 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 	return nil
 }
 
-func allSpaces() (sets []region.Set) {
+func (m *Member) allSpaces() (sets []region.Set) {
 	for _, space := range keyspace.All() {
-		sets = append(sets, keyspace.Keys(space.Letter))
+		if slices.Contains(m.Shards.Spaces(), space.Letter) {
+			sets = append(sets, keyspace.Keys(space.Letter))
+		}
 	}
 	return sets
 }
 
 // ListShards returns every live shard of the swarm.
 func (m *Member) ListShards(ctx context.Context) ([]status.Shard, error) {
-	holdings, err := m.Shards.Survey(ctx, allSpaces()...)
+	holdings, err := m.Shards.Survey(ctx, m.allSpaces()...)
 	var shards []status.Shard
 	seen := map[uint64]bool{}
 	for _, h := range holdings {

@@ -8,6 +8,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"log/slog"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -16,6 +18,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
@@ -77,6 +80,8 @@ type Member struct {
 	statistics    reading.Statistics
 	zones         zones
 	subscriptions subscribe.Service
+	// opened says that openHistory has ended.
+	opened atomic.Bool
 }
 
 // Open starts a member, which works until life ends. Its owner then waits for
@@ -97,10 +102,15 @@ func Open(life context.Context, c Config) (*Member, error) {
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
-		Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Delivered: delivery.Announce,
+		Written: keyspace.OrderingLetters(), Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
+		AtLevelTwo: m.hasCommits, Horizon: m.horizon,
+		Hooks: shard.Hooks{
+			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,
+			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
+		},
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
 		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: c.Settings.RepairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
-		Changed: func() { m.balancer.Wake() }, Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
+		Changed: func() { m.balancer.Wake() },
 	}
 	var err error
 	m.Shards, err = shard.Open(life, config)
@@ -114,7 +124,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
 	})
-	if err := m.Shards.Found(firstShards(c.Settings)); err != nil {
+	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isOfHistory)); err != nil {
 		return nil, err
 	}
 	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints), m.startUpkeep(life)); err != nil {
@@ -125,10 +135,13 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	m.Shards.Start()
 	m.startRaising(life)
+	c.Runtime.Go(func() { m.openHistory(life) })
 	c.Runtime.Go(func() { m.balancer.Run(life) })
 	c.Runtime.Go(func() { m.publishLoop(life) })
 	return m, nil
 }
+
+func isOfHistory(s *protocol.Shard) bool { return shard.Space(s) == keyspace.History }
 
 // firstShards returns the shards that a swarm starts with, all at its founder.
 func firstShards(settings member.Settings) []*protocol.Shard {
@@ -168,7 +181,8 @@ func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Re
 	case *protocol.Request_Mail:
 		return m.subscriptions.Serve(ctx, op.Mail)
 	case *protocol.Request_Handover:
-		return m.serveHandover(ctx, req)
+		// A node of the first release offers its write, and makes it itself when it is given no seat.
+		return &protocol.Response{Handover: &protocol.HandoverReply{Outcome: protocol.HandoverReply_OUTCOME_FAILED}}
 	default:
 		return m.Shards.Handle(ctx, req)
 	}

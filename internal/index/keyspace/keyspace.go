@@ -36,6 +36,8 @@ const (
 	Mail = 'M'
 	// Records is one shard, for small records that seldom change. A key's second byte says what it is.
 	Records = 'N'
+	// History holds a note on each commit. Its shards are founded once the swarm is at level 2.
+	History = shard.HistorySpace
 )
 
 const s, p, o, g = source.Subject, source.Predicate, source.Object, source.Graph
@@ -64,6 +66,7 @@ var table = []Space{
 	{Letter: Log, Name: "log", RootBits: 2, Balancing: ByCount, Check: HasNoQuads},
 	{Letter: Mail, Name: "mailboxes", RootBits: 3, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
 	{Letter: Records, Name: "records", Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
+	{Letter: History, Name: "history", RootBits: 3, Balancing: ByCount, Check: HasNoQuads},
 }
 
 // Space is an entry of the table. Callers must not change it.
@@ -193,6 +196,14 @@ func Orderings() []*Space {
 	spaces := slices.DeleteFunc(All(), func(space *Space) bool { return !space.HoldsQuads() })
 	slices.SortStableFunc(spaces, func(a, b *Space) int { return int(a.Balancing - b.Balancing) })
 	return spaces
+}
+
+// OrderingLetters returns the letters of the Orderings.
+func OrderingLetters() (letters []byte) {
+	for _, space := range Orderings() {
+		letters = append(letters, space.Letter)
+	}
+	return letters
 }
 
 // Letters returns those of the spaces that are balanced in one way, in the order of the table.

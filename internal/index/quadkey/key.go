@@ -202,6 +202,12 @@ func AppendSPO(dst []byte, q rdf.Quad) []byte {
 	return orderingOf[keyspace.SPO].appendKey(dst, q.S, q.P, q.O, q.G)
 }
 
+// SPOKey returns the key of a quad in the space S, whatever the length of its object.
+func SPOKey(q rdf.Quad) []byte {
+	q.O = Short(q.O)
+	return AppendSPO(nil, q)
+}
+
 // Row is a quad's subject, predicate, object and graph, as bytes.
 type Row [4][]byte
 

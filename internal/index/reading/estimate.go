@@ -32,12 +32,14 @@ func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]so
 			unknown = append(unknown, i)
 		}
 	}
+	// An estimate waits for no write, and a transaction does not depend on it.
+	rough := &readSession{Reader: r.Reader, session: r.session.Rough(), window: r.window}
 	errs, costs := make([]error, len(unknown)), make([]readstats.Cost, len(unknown))
 	run.Each(r.Shards.Runtime, len(unknown), maxEstimates, func(at int) {
 		i := unknown[at]
 		req := reqs[i]
 		req.SkipObjects, req.Merge, req.Stats = false, false, &costs[at]
-		sizes[i], errs[at] = r.measure(ctx, req)
+		sizes[i], errs[at] = rough.measure(ctx, req)
 		if errs[at] == nil {
 			r.Statistics.keep(r.keyOf(&req), keptSize{sizes[i], now})
 		}

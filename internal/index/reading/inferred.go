@@ -37,7 +37,7 @@ func (c *rowCursor) dropTwins(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad
 		}
 	}
 	asserted := map[rdf.Quad]bool{}
-	if err := c.fetch(ctx, region.Union(keys), func(q rdf.Quad) { asserted[twinOf(q)] = true }); err != nil {
+	if err := c.fetch(ctx, region.Union(keys), true, func(q rdf.Quad) { asserted[twinOf(q)] = true }); err != nil {
 		return nil, err
 	}
 	kept := 0

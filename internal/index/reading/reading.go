@@ -12,15 +12,11 @@
 //
 //   - Both indexes hold every quad, so the choice changes the cost of a read and never its quads.
 //   - The reads of one source.Source share a shard.Session, which checks each shard against a majority once.
-//     They are no snapshot: a write that is under way may show in some shards and not yet in others.
+//     From level 2 on they all see the same commit.
 //   - Estimates and Statistics only guide the planner. No answer depends on them.
 package reading
 
-import (
-	"github.com/triplemesh/triplemesh/internal/base/readstats"
-	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
-)
+import "github.com/triplemesh/triplemesh/internal/shard"
 
 // Index names one of the two indexes. The empty Index lets each read choose.
 type Index string
@@ -40,14 +36,4 @@ type Reader struct {
 	Via Index
 	// Statistics, unless nil, keeps estimates from one query to the next.
 	Statistics *Statistics
-}
-
-// Read starts a series of reads, as in source.Store.
-func (r Reader) Read() source.Source { return &readSession{Reader: r, session: r.Shards.NewSession()} }
-
-// ReadStale is Read from whichever copies can be reached, unchecked. gaps counts
-// how that falls short.
-func (r Reader) ReadStale(gaps *readstats.Gaps) source.Source {
-	r.Statistics = nil
-	return &readSession{Reader: r, session: r.Shards.NewStaleSession(gaps)}
 }

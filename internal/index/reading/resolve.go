@@ -20,8 +20,8 @@ const (
 )
 
 // resolve replaces references by their text, and applies the tests that the
-// holders could not. A quad that its subject's shard lacks is being written or
-// deleted right now, and is left out.
+// holders could not. Outside a snapshot, a quad that its subject's shard lacks is
+// being written or deleted right now, and is left out.
 func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, error) {
 	if c.bound == nil {
 		c.bound = map[rdf.Term]rdf.Term{}
@@ -39,7 +39,7 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 		}
 	}
 	texts := map[rdf.Term]rdf.Term{}
-	if err := c.fetch(ctx, region.Union(spans), func(q rdf.Quad) { texts[quadkey.Short(q.O)] = q.O }); err != nil {
+	if err := c.fetch(ctx, region.Union(spans), true, func(q rdf.Quad) { texts[quadkey.Short(q.O)] = q.O }); err != nil {
 		return nil, err
 	}
 	longest := 1
@@ -74,12 +74,15 @@ func (c *rowCursor) textKeys(q rdf.Quad) region.Span {
 	return region.Point(key)
 }
 
-// fetch visits the quads of some S entries, asserted or inferred.
-func (c *rowCursor) fetch(ctx context.Context, keys region.Spans, visit func(rdf.Quad)) error {
+// fetch visits the quads of some S entries, asserted or inferred. follows is as in shard.Cursor.Follow.
+func (c *rowCursor) fetch(ctx context.Context, keys region.Spans, follows bool, visit func(rdf.Quad)) error {
 	program, err := proto.Marshal(&protocol.Selection{Limit: noLimit, Window: Window{Always, Always}.wire()})
 	if err != nil {
 		return err
 	}
 	cursor := c.reader.session.Read(program, c.req.Stats, region.Set{Spans: keys})
+	if follows {
+		cursor.Follow()
+	}
 	return eachRow(ctx, cursor, func(_ uint64, q rdf.Quad) { visit(q) })
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/selection"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -33,7 +34,7 @@ type View struct{ reader *readSession }
 // View starts a series of reads, as Read does.
 func (r Reader) View(w Window) View {
 	r.Via = DHT
-	return View{&readSession{Reader: r, session: r.Shards.NewSession(), window: w.wire()}}
+	return View{&readSession{Reader: r, session: r.Shards.NewSnapshot(), window: w.wire()}}
 }
 
 // Scan is as in source.Source. The quads of one triple come together.
@@ -50,6 +51,16 @@ func (v View) Share(part, parts int, predicates []rdf.Term) source.Cursor {
 	return c
 }
 
+// Stored returns which of some quads are there, as they are stored, in the state of a session. It reads no other keys.
+func (r Reader) Stored(ctx context.Context, session *shard.Session, quads []rdf.Quad) (map[rdf.Quad]bool, error) {
+	keys := make([]region.Span, len(quads))
+	for i, q := range quads {
+		keys[i] = region.Point(quadkey.SPOKey(q))
+	}
+	stored, c := map[rdf.Quad]bool{}, &rowCursor{reader: &readSession{Reader: r, session: session}}
+	return stored, c.fetch(ctx, region.Union(keys), false, func(q rdf.Quad) { stored[q] = true })
+}
+
 // Census sums up the swarm's quads.
 type Census struct {
 	// Digest depends on which quads are asserted, and on nothing else.
@@ -59,7 +70,7 @@ type Census struct {
 
 // Census sums up all the quads from the shards' tallies, without reading them.
 func (r Reader) Census(ctx context.Context) (Census, error) {
-	return View{&readSession{Reader: r, session: r.Shards.NewSession()}}.Census(ctx)
+	return View{&readSession{Reader: r, session: r.Shards.NewSnapshot()}}.Census(ctx)
 }
 
 // Census has the holders read the quads in the window, and sum them up.

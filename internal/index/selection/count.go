@@ -21,7 +21,7 @@ func namedQuads(t *protocol.Tally) (quads, marks uint64) {
 
 // countFromTally returns how many of the shard's quads are in the chosen graphs, if its tally tells.
 func (s *selector) countFromTally() (n uint64, known bool) {
-	if s.part.Region.Lo[0] == keyspace.CAN || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
+	if s.part.Region.Lo[0] == keyspace.CAN || s.part.Dated || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
 		return s.part.Tally.Live, false
 	}
 	if s.unnamed {
@@ -47,7 +47,7 @@ func (s *selector) soleGraph(quads, marks uint64) []byte {
 
 // wholeZone reports whether a zone of the CAN lies within one named graph, all of which is selected.
 func (s *selector) wholeZone() bool {
-	if s.part.Region.Lo[0] != keyspace.CAN || !s.part.Uncut || s.Window != nil || s.test != nil || s.triples != nil {
+	if s.part.Region.Lo[0] != keyspace.CAN || !s.part.Uncut || s.part.Dated || s.Window != nil || s.test != nil || s.triples != nil {
 		return false
 	}
 	g := s.soleGraph(s.part.Tally.Live, s.part.Tally.Graphs)

@@ -3,28 +3,35 @@
 // A write is a list of chunks in a replicated log. This file has its steps, in order:
 //
 //	at the node where it starts
-//	  1. gather    The changes are packed into chunks of quads, and each is logged.
-//	  2. share     A small write may join others, and go on as one with them.
-//	  3. match     Subscriptions to events are matched, and their notifications are logged after the quads.
-//	  4. receipt   A write from the outbox logs its receipt.
+//	  1. gather    The changes are packed into chunks of quads, and each is logged. A write from the outbox adds its receipt.
+//	  2. share     A small write that has read nothing may join others, and go on with them. Each is a commit of its own.
+//	  3. prepare   The shard layer keeps other writes from its keys, and checks that what it has read still holds.
+//	  4. match     Subscriptions to events are matched, and their notifications are logged after the quads.
+//	               A large write does that before step 3, so that its keys are not held for so long.
 //	  5. commit    The shard layer gives the write its stamp, and the log's voters agree on its commit record.
-//	then, for each chunk, at that node or at whichever finishes the write for it
-//	  6. expand    The chunk becomes entries, which the shard layer stores at a majority of their holders.
-//	  7. announce  Chains take in the quads that are now stored, and the logged notifications go to their mailboxes.
+//	then at that node, or at whichever finishes the write for it
+//	  6. expand    Each chunk becomes entries, which the shard layer stores at a majority of their holders.
+//	  7. announce  Chains take in the commit, and the logged notifications go to their mailboxes.
 //
 // Invariants:
 //
 //   - Before step 5 nothing is visible, and a failure is a refusal. Once the commit record is agreed the write is finished, by some node.
-//   - Steps 6 and 7 may run any number of times on any node, so they depend only on the chunk and the stamp, and a repeat changes nothing.
+//   - Steps 6 and 7 may run any number of times on any node, so they depend only on the chunks and the stamp, and a repeat changes nothing.
 //     Whatever must be decided just once, such as which events a write causes, is decided before step 5 and logged.
-//   - All of a write's entries have one stamp. Of a put and a delete of one quad in one write, the put wins.
+//   - All of a commit's entries have one stamp. Of a put and a delete of one quad in one commit, the put wins.
 package writing
 
 import (
 	"context"
+	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // The first byte of a logged chunk names its kind. These are part of the format.
@@ -37,89 +44,139 @@ const (
 	receiptChunk = 'O'
 )
 
-// chunkKind is what steps 6 and 7 do with one kind of chunk. Either is nil if it has nothing to do.
-type chunkKind struct {
-	expand   func(chunk []byte, out *shard.Entries) error
-	announce func(s Subscriptions, ctx context.Context, chunk []byte, stamp uint64) error
-}
-
-var chunkKinds = map[byte]chunkKind{
-	QuadChunk:    {expand: expandQuads, announce: Subscriptions.UpdateChains},
-	PostChunk:    {announce: Subscriptions.PostLetters},
-	receiptChunk: {expand: expandReceipt},
-}
-
 // Subscriptions is the part that subscriptions have in a write.
 type Subscriptions interface {
-	// MatchEvents reads a write that is about to commit, and adds a PostChunk to it for what matches. Its error stops the write.
-	MatchEvents(ctx context.Context, w Pending) error
+	// NewEventMatcher starts step 4 of one attempt.
+	NewEventMatcher() EventMatcher
 	// HasChains reports whether UpdateChains, called now, has anything to do.
 	HasChains(ctx context.Context) (bool, error)
-	// UpdateChains has the subscriptions that match by chain take in a QuadChunk whose entries are stored.
-	UpdateChains(ctx context.Context, chunk []byte, stamp uint64) error
+	// UpdateChains has the subscriptions that match by chain take in some QuadChunks that reads can see.
+	UpdateChains(ctx context.Context, chunks []shard.Chunk) error
 	// PostLetters puts the notifications of a PostChunk in their mailboxes.
-	PostLetters(ctx context.Context, chunk []byte, stamp uint64) error
+	PostLetters(ctx context.Context, chunk shard.Chunk) error
+}
+
+// EventMatcher matches one attempt of a write against the subscriptions to events.
+type EventMatcher interface {
+	// Notices returns the entries that say what subscriptions there are, and a function that must see them before Match.
+	Notices() (region.Span, func(store.Entry))
+	// Match reads a write that is about to commit, and adds a PostChunk to it for what matches. Its error stops the write.
+	Match(ctx context.Context, w Pending) error
 }
 
 // Pending is a write whose quads have all been logged.
 type Pending struct {
 	Log *shard.Write
-	// Chunks is the number of its chunks, each a QuadChunk.
+	// Chunks is the number of its first chunks, each a QuadChunk.
 	Chunks int
-	// Shares, unless nil, says that the one chunk holds several writes in turn, each with so many changes.
-	Shares    []int
+	// Notes has one for each commit. If there are several, each has one chunk.
+	Notes     []*protocol.CommitNote
 	Publishes bool
+	// Reads is where to find out whether a quad is there before the write, if Log.WasLive cannot tell.
+	Reads *shard.Session
 
-	receipt *Receipt
+	// depends, unless nil, tracks what the write's owner has read.
+	depends *shard.Session
 }
 
 // Commit ends step 1, and takes step 2.
-func (w *write) Commit(ctx context.Context, progress func(done, total int64)) error {
-	if err := w.flush(ctx); err != nil {
+func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (err error) {
+	defer func() {
+		if w.reads == nil || !fault.MayRestart(err) {
+			w.log.Abort()
+		}
+	}()
+	if err := w.flush(ctx); err != nil || len(w.totals) == 0 {
 		return err
 	}
-	defer w.log.Abort()
 	report := func(chunks int) {
-		if progress != nil {
+		if progress != nil && chunks > 0 {
 			progress(w.totals[min(chunks, len(w.totals))-1], w.total)
 		}
 	}
-	chunk := w.log.Sole()
-	if !w.mayShare(chunk) {
-		return w.writer.commit(ctx, Pending{Log: w.log, Chunks: len(w.totals), receipt: w.receipt}, report)
+	note := &protocol.CommitNote{Author: w.writer.Shards.Peer, Message: w.message, Unlisted: w.inferred}
+	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, depends: w.reads}
+	if w.receipt != nil {
+		if err := w.receipt.addTo(ctx, w.log); err != nil {
+			return fault.Refusal(err)
+		}
 	}
-	// The Combiner, here or at a host, calls Writer.commit for the write that this one becomes part of.
-	err := w.writer.Combiner.commit(ctx, w.writer, w.log, chunk)
-	if err == nil {
-		report(1)
+	var stamp uint64
+	if chunk := w.log.Sole(); w.mayShare(chunk) {
+		stamp, err = w.writer.Combiner.commit(ctx, w.writer, p, share{chunk: chunk, note: note, deletes: w.did[0]})
+		if err == nil {
+			report(1)
+		}
+	} else {
+		stamp, err = w.writer.commit(ctx, p, report)
+	}
+	if stamp != 0 {
+		w.committed = source.Committed{ID: source.CommitID(stamp), Added: int64(note.Added), Removed: int64(note.Removed)}
 	}
 	return err
 }
 
 // mayShare takes the write's only chunk, or nil if it has several.
 func (w *write) mayShare(chunk []byte) bool {
-	if w.writer.Combiner == nil || chunk == nil || len(chunk) > combinableBytes || w.inferred || w.receipt != nil {
+	if w.writer.Combiner == nil || chunk == nil || len(chunk)+len(w.message) > combinableBytes || w.inferred || w.reads != nil {
 		return false
 	}
 	deletes, puts := w.did[0], w.did[1]
-	// A published quad is news whatever else befalls it, so it cannot be matched together with its delete.
-	return !deletes || !puts && !w.writer.Publishes
+	// At level 1 the writes share a stamp, and come out as if those that delete had gone first.
+	return !deletes || !puts
 }
 
-// commit takes steps 3 to 5. The shard layer then takes steps 6 and 7 through a Delivery, before it returns.
-func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int)) error {
-	if p.Chunks > 0 {
-		p.Publishes = w.Publishes
-		if err := w.Subscriptions.MatchEvents(ctx, p); err != nil {
-			return fault.Refusal(err)
+// commit takes steps 3 to 5, and returns the stamp of the first commit. The shard layer takes steps 6 and 7 through a Delivery.
+func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int)) (stamp uint64, err error) {
+	p.Publishes = w.Publishes
+	for withEntries := p.Log.Len(); ; p.Log.Truncate(withEntries) {
+		err = w.prepare(ctx, p)
+		if err == nil {
+			stamp, err = p.Log.Commit(ctx, delivered)
 		}
-		if p.receipt != nil {
-			if err := p.receipt.addTo(ctx, p.Log); err != nil {
-				return fault.Refusal(err)
-			}
+		if again := errors.Is(err, shard.ErrPrepareAgain) || p.depends == nil && fault.MayRestart(err); !again {
+			return stamp, err
 		}
 	}
-	return p.Log.Commit(ctx, delivered)
+}
+
+// prepare takes steps 3 and 4.
+func (w Writer) prepare(ctx context.Context, p Pending) error {
+	small, err := p.Log.IsSmall(ctx, len(p.Notes))
+	if err != nil {
+		return fault.Refusal(err)
+	}
+	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Reads: p.depends}, w.Subscriptions.NewEventMatcher()
+	notices, visit := matcher.Notices()
+	if small {
+		terms.Watched, terms.Visit, p.Reads = notices, visit, w.Shards.NewSnapshot()
+		if err := p.Log.Prepare(ctx, terms); err != nil {
+			return err
+		}
+		return refusalOf(matcher.Match(ctx, p))
+	}
+	// What the matcher reads must hold until the commit, like what the owner has read.
+	if terms.Reads == nil {
+		terms.Reads = w.Shards.NewSnapshot()
+		terms.Reads.Track()
+		defer terms.Reads.Hold()()
+	}
+	p.Reads = terms.Reads
+	err = w.Shards.Glance(ctx, notices, visit)
+	if err == nil {
+		err = matcher.Match(ctx, p)
+	}
+	if err != nil {
+		return refusalOf(err)
+	}
+	return p.Log.Prepare(ctx, terms)
+}
+
+func refusalOf(err error) error {
+	if err == nil || fault.MayRestart(err) {
+		return err
+	}
+	return fault.Refusal(err)
 }
 
 // Delivery is steps 6 and 7, as shard.Config takes them. Every member needs one, since any may have to finish another's write.
@@ -131,11 +188,15 @@ type Delivery struct {
 
 // Expand is step 6. The shard layer also calls it before a write commits, to find the shards concerned.
 func (Delivery) Expand(chunk []byte, out *shard.Entries) error {
-	kind, err := kindOf(chunk)
-	if kind.expand == nil {
-		return err
+	switch kindOf(chunk) {
+	case QuadChunk:
+		return expandQuads(chunk, out)
+	case receiptChunk:
+		return expandReceipt(chunk, out)
+	case PostChunk:
+		return nil
 	}
-	return kind.expand(chunk, out)
+	return errUnknownChunk
 }
 
 // NewSorter is step 6 for the quads of a large write, which are sorted together so that holders get each space in one go.
@@ -149,19 +210,30 @@ func (d Delivery) AnnouncesSorted(ctx context.Context) (bool, error) {
 }
 
 // Announce is step 7.
-func (d Delivery) Announce(ctx context.Context, chunk []byte, stamp uint64) error {
-	kind, err := kindOf(chunk)
-	if kind.announce == nil {
-		return err
-	}
-	return kind.announce(d.Subscriptions, ctx, chunk, stamp)
-}
-
-func kindOf(chunk []byte) (chunkKind, error) {
-	if len(chunk) > 0 {
-		if kind, known := chunkKinds[chunk[0]]; known {
-			return kind, nil
+func (d Delivery) Announce(ctx context.Context, chunks []shard.Chunk) error {
+	quads := slices.DeleteFunc(slices.Clone(chunks), func(c shard.Chunk) bool { return kindOf(c.Bytes) != QuadChunk })
+	if len(quads) > 0 {
+		if err := d.Subscriptions.UpdateChains(ctx, quads); err != nil {
+			return err
 		}
 	}
-	return chunkKind{}, errUnknownChunk
+	for _, c := range chunks {
+		switch kindOf(c.Bytes) {
+		case QuadChunk, receiptChunk:
+		case PostChunk:
+			if err := d.Subscriptions.PostLetters(ctx, c); err != nil {
+				return err
+			}
+		default:
+			return errUnknownChunk
+		}
+	}
+	return nil
+}
+
+func kindOf(chunk []byte) byte {
+	if len(chunk) == 0 {
+		return 0
+	}
+	return chunk[0]
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/rowcodec"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -27,6 +28,8 @@ type Writer struct {
 	Combiner *Combiner
 	// Publishes marks the writes as published events.
 	Publishes bool
+	// Reads makes the reads of transactions.
+	Reads reading.Reader
 }
 
 // Write starts a write, as in source.Store.
@@ -42,7 +45,7 @@ func (w Writer) WriteWithReceipt(receipt Receipt) source.Write {
 	return &write{writer: w, log: w.Shards.NewWrite(), receipt: &receipt}
 }
 
-// write gathers changes into chunks, and logs each. It implements source.Write.
+// write gathers changes into chunks, and logs each. It implements source.Transaction.
 type write struct {
 	writer Writer
 	log    *shard.Write
@@ -58,6 +61,12 @@ type write struct {
 	total  int64
 	// did marks the weights that the write has: 0 for a delete and 1 for a put.
 	did [2]bool
+
+	// reads is nil until the write's owner asks for it. kept is how many of the chunks do not depend on it.
+	reads     *shard.Session
+	kept      int
+	message   string
+	committed source.Committed
 }
 
 func (w *write) Put(ctx context.Context, quads []rdf.Quad) error    { return w.add(ctx, 1, quads) }
@@ -99,3 +108,33 @@ func (w *write) flush(ctx context.Context) error {
 }
 
 func (w *write) Abort() { w.log.Abort() }
+
+func (w *write) Describe(message string)     { w.message = message }
+func (w *write) Committed() source.Committed { return w.committed }
+
+func (w *write) Reads() source.Snapshot {
+	if w.reads == nil {
+		w.reads = w.writer.Shards.NewSnapshot()
+		w.reads.Track()
+	}
+	return w.writer.Reads.ReadIn(w.reads)
+}
+
+func (w *write) Keep(ctx context.Context) error {
+	err := w.flush(ctx)
+	w.kept = len(w.totals)
+	return err
+}
+
+func (w *write) Restart(ctx context.Context) error {
+	w.log.Truncate(w.kept)
+	w.rows, w.quads, w.size = rowcodec.Writer{Bytes: w.rows.Bytes[:0]}, 0, 0
+	w.totals, w.total = w.totals[:w.kept], 0
+	if w.kept > 0 {
+		w.total = w.totals[w.kept-1]
+	}
+	if w.reads == nil {
+		return nil
+	}
+	return w.reads.Renew(ctx)
+}

@@ -32,7 +32,11 @@ var Features = []Feature{
 	{Name: "log-witness", Level: 2, Mixes: true},
 	Fragments,
 	RDF12,
+	Commits,
 }
+
+// Commits gives reads snapshots, updates transactions, and the swarm a history.
+var Commits = Feature{Name: "commits", Level: 2}
 
 // RDF12 lets triple terms and base directions be stored, and subscriptions use SPARQL 1.2.
 var RDF12 = Feature{Name: "rdf-1.2", Level: 2}

@@ -17,6 +17,9 @@ import (
 
 // Entries gathers the entries of one write, in any order. The zero value is empty.
 type Entries struct {
+	// Commit is added to the stamp of the entries that are added from now on, where several commits share a write.
+	Commit uint16
+
 	arena []byte
 	refs  []ref
 }
@@ -26,6 +29,7 @@ type ref struct {
 	// head is the key's first bytes, which settle most comparisons.
 	head             uint64
 	at, keyLen, size uint32
+	commit           uint16
 	isPut            bool
 }
 
@@ -47,7 +51,7 @@ func (e *Entries) Release() {
 
 // Add copies in an entry, which is a tombstone unless isPut.
 func (e *Entries) Add(key, value []byte, isPut bool) {
-	e.refs = append(e.refs, ref{head(key), uint32(len(e.arena)), uint32(len(key)), uint32(len(key) + len(value)), isPut})
+	e.refs = append(e.refs, ref{head(key), uint32(len(e.arena)), uint32(len(key)), uint32(len(key) + len(value)), e.Commit, isPut})
 	e.arena = append(append(e.arena, key...), value...)
 }
 
@@ -58,8 +62,15 @@ func head(key []byte) uint64 {
 	return binary.BigEndian.Uint64(first[:])
 }
 
+// Merge makes all the entries those of the first commit.
+func (e *Entries) Merge() {
+	for i := range e.refs {
+		e.refs[i].commit = 0
+	}
+}
+
 // Reset removes all the entries.
-func (e *Entries) Reset() { e.refs, e.arena = e.refs[:0], e.arena[:0] }
+func (e *Entries) Reset() { e.refs, e.arena, e.Commit = e.refs[:0], e.arena[:0], 0 }
 
 // Len returns the number of entries, in which a key may count more than once.
 func (e *Entries) Len() int { return len(e.refs) }
@@ -74,30 +85,30 @@ func (e *Entries) key(r ref) []byte { return e.arena[r.at : r.at+r.keyLen : r.at
 
 func (e *Entries) value(r ref) []byte { return e.arena[r.at+r.keyLen : r.at+r.size] }
 
-// Sorted yields one entry for each key, in key order, with a version of the given stamp.
-// Of a put and a tombstone for one key, the put is kept.
+// Sorted yields one entry for each key and commit, in key order and the last commit first, with versions from the given stamp on.
+// Of a put and a tombstone in one commit, the put is kept.
 func (e *Entries) Sorted(stamp uint64) iter.Seq[store.Entry] {
 	return func(yield func(store.Entry) bool) {
 		e.sort()
 		for _, r := range e.refs {
-			if !yield(store.Entry{Key: e.key(r), Version: store.NewVersion(stamp, r.isPut), Value: e.value(r)}) {
+			if !yield(store.Entry{Key: e.key(r), Version: store.NewVersion(stamp+uint64(r.commit), r.isPut), Value: e.value(r)}) {
 				return
 			}
 		}
 	}
 }
 
-// sort orders the entries by key and keeps one for each: the live one, if there is one.
+// sort orders the entries by key and keeps one for each commit: the live one, if there is one.
 func (e *Entries) sort() {
 	slices.SortFunc(e.refs, func(a, b ref) int {
 		if a.head != b.head {
 			return cmp.Compare(a.head, b.head)
 		}
-		return bytes.Compare(e.key(a), e.key(b))
+		return cmp.Or(bytes.Compare(e.key(a), e.key(b)), cmp.Compare(b.commit, a.commit))
 	})
 	kept := e.refs[:0]
 	for _, r := range e.refs {
-		if last := len(kept) - 1; last < 0 || !bytes.Equal(e.key(kept[last]), e.key(r)) {
+		if last := len(kept) - 1; last < 0 || kept[last].commit != r.commit || !bytes.Equal(e.key(kept[last]), e.key(r)) {
 			kept = append(kept, r)
 		} else if r.isPut {
 			kept[last] = r

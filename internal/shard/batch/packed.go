@@ -24,14 +24,23 @@ func CheckWithin(packed []byte, span region.Span) error {
 	return u.Err()
 }
 
-// Sift returns the packed entries that pass a test.
-func Sift(packed []byte, wanted func(store.Entry) bool) ([]byte, error) {
+// SiftChains returns what a function leaves of each key's versions, which it may shorten.
+func SiftChains(packed []byte, sift func(*store.Chain)) ([]byte, error) {
 	var out store.Packer
+	var chain store.Chain
 	u := store.Unpack(packed)
-	for u.Next() {
-		if wanted(u.Entry) {
-			out.Add(u.Entry)
-		}
+	for u.NextChain(&chain) {
+		sift(&chain)
+		out.AddChain(&chain)
 	}
 	return out.Bytes, u.Err()
+}
+
+// Sift returns the packed entries of the keys whose highest version passes a test.
+func Sift(packed []byte, wanted func(store.Entry) bool) ([]byte, error) {
+	return SiftChains(packed, func(c *store.Chain) {
+		if !wanted(store.Entry{Key: c.Key, Version: c.Versions[0], Value: c.Value}) {
+			c.Versions = c.Versions[:0]
+		}
+	})
 }

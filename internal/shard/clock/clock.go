@@ -1,17 +1,21 @@
 // Package clock is a node's hybrid logical clock, from which writes take their stamps.
 //
-// A reading is in microseconds since 1970. It follows the wall clock, but is always above every stamp that the node
+// A reading follows the wall clock, in microseconds since 1970 and from level 2 on with store.Era added. It is always above every stamp that the node
 // has heard of, and every reply to a call carries the holder's reading. So a writer that has heard from a majority
 // of a shard stamps its write above every write that the shard has acknowledged, however wrong the wall clocks are.
 //
+// The clock also keeps the node's frontier, which is the stamp that it reads at (frontier.go).
+//
 // Its invariants:
 //
+//   - The clock is never below the frontier, and after a restart the frontier is at or above every stamp promised.
 //   - The clock never falls during a run, and after a restart it is at or above every stamp saved and synced.
 //   - A reading that is too far ahead fails the call that brought it. It is never just ignored.
 package clock
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -46,6 +50,11 @@ type Clock struct {
 	// saving orders changes to the record, so that it never falls, and guards saved, which is its value.
 	saving sync.Mutex
 	saved  uint64
+
+	frontier atomic.Uint64
+	// reserved is the frontier on record, which saving guards, and promised is as much of it as has been synced.
+	reserved uint64
+	promised atomic.Uint64
 }
 
 // New returns a clock that saves its readings in a store. Load it before use.
@@ -60,7 +69,7 @@ func (c *Clock) Load() error {
 	if len(value) == 8 && c.Hear(binary.BigEndian.Uint64(value), MaxLead) == nil {
 		c.saved = binary.BigEndian.Uint64(value)
 	}
-	return err
+	return errors.Join(err, c.loadFrontier())
 }
 
 // StampAt returns the stamp of a time on the wall clock.
@@ -69,10 +78,23 @@ func StampAt(t time.Time) uint64 { return uint64(max(t.UnixMicro(), 1)) }
 // Highest returns the highest stamp given out or heard of.
 func (c *Clock) Highest() uint64 { return c.highest.Load() }
 
-func (c *Clock) observe(stamp uint64) {
+// InEra reports whether the node has heard that writes of level 1 have ended.
+func (c *Clock) InEra() bool { return c.Highest() >= store.Era }
+
+// Ago returns about what the clock read some time ago.
+func (c *Clock) Ago(d time.Duration) uint64 {
+	if c.InEra() {
+		return c.Highest() - uint64(d.Microseconds())
+	}
+	return StampAt(c.Runtime.Now().Add(-d))
+}
+
+func (c *Clock) observe(stamp uint64) { raise(&c.highest, stamp) }
+
+func raise(reading *atomic.Uint64, to uint64) {
 	for {
-		old := c.highest.Load()
-		if stamp <= old || c.highest.CompareAndSwap(old, stamp) {
+		old := reading.Load()
+		if to <= old || reading.CompareAndSwap(old, to) {
 			return
 		}
 	}
@@ -82,7 +104,11 @@ func (c *Clock) observe(stamp uint64) {
 func (c *Clock) Next() uint64 {
 	now := c.Runtime.Now()
 	// The difference of two readings comes from the monotonic clock, which does not jump.
-	c.observe(min(StampAt(now), StampAt(c.began.Add(now.Sub(c.began)+maxLeap))))
+	wall := min(StampAt(now), StampAt(c.began.Add(now.Sub(c.began)+maxLeap)))
+	if c.InEra() {
+		wall += store.Era
+	}
+	c.observe(wall)
 	return c.highest.Add(1)
 }
 
@@ -100,10 +126,22 @@ func (c *Clock) Hear(reading, lead uint64) error {
 	}
 	now := StampAt(c.Runtime.Now())
 	if reading > now+MaxLead || reading > max(now, c.highest.Load())+lead {
-		return fmt.Errorf("the clock reading %d is %d days ahead of the clock at %s", reading, (reading-now)/day, c.Peer)
+		return c.tooFarAhead(reading, now)
 	}
 	c.observe(reading)
 	return nil
+}
+
+// Check says why a stamp, which is not to move the clock, is too far ahead to be one.
+func (c *Clock) Check(stamp uint64) error {
+	if now := StampAt(c.Runtime.Now()); stamp > now+MaxLead {
+		return c.tooFarAhead(stamp, now)
+	}
+	return nil
+}
+
+func (c *Clock) tooFarAhead(reading, now uint64) error {
+	return fmt.Errorf("the clock reading %d is %d days ahead of the clock at %s", reading, (reading-now)/day, c.Peer)
 }
 
 // Save makes the store's next sync keep the clock at or above stamp through restarts.

@@ -9,8 +9,9 @@
 //
 // Its invariants:
 //
-//   - A fence never stops a committed write that is still being delivered. The floor of a shard of the log stays at or
-//     below its unfinished writes, and other shards' fences stay at or below the floors of the whole log.
+//   - A floor never passes a write that is still being delivered. That of a shard of the log stays at or below its unfinished
+//     writes, and any other at or below its holders' intents. At level 1, which has none, fences stay at or below the floors of the whole log.
+//   - In the spaces that are read at a stamp, a fence stays at or below the history's horizon.
 //   - A floor rises only with the word of every holder, not of a majority, so one that is away stops it.
 //   - No holder's floor is above another's fence. A copy that finds otherwise has gone back in time.
 package collect
@@ -22,6 +23,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
@@ -43,7 +45,7 @@ const (
 	compactAfter = 20_000
 )
 
-// Collector moves the marks of one holder's copies. Only one goroutine may call Pass, and any may call Floors.
+// Collector moves the marks of one holder's copies. Only one goroutine may call Pass and DueBelow, and any may call Floors.
 type Collector struct {
 	*local.Env
 	store    *store.Store
@@ -53,21 +55,35 @@ type Collector struct {
 	calls    *quorum.Client
 	router   *route.Router
 	keepTime time.Duration
+	history  History
 
 	// lagged is a reading of the clock that is at least keepTime old, and next will follow it.
-	lagged, next uint64
-	readAt       time.Time
+	lagged, next reading
+	// horizon is the last that the history has given.
+	horizon uint64
+	readAt  time.Time
 	// gone counts, for each space, the tombstones collected since it was compacted.
 	gone [256]uint64
+}
+
+// reading is one more than the clock and the frontier at some moment.
+type reading struct{ clock, frontier uint64 }
+
+// History says how much of the past is needed.
+type History struct {
+	// Spaces are those that are read at a stamp.
+	Spaces []byte
+	// Horizon returns the stamp below which nothing is needed, which is at most latest. With squeezed it gives way for want of room.
+	Horizon func(ctx context.Context, latest uint64, squeezed bool) uint64
 }
 
 // New returns a Collector that keeps tombstones for at least keepTime.
 func New(
 	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
-	table *copies.Table, calls *quorum.Client, router *route.Router, keepTime time.Duration,
+	table *copies.Table, calls *quorum.Client, router *route.Router, keepTime time.Duration, history History,
 ) *Collector {
 	return &Collector{
-		Env: env, store: store, clock: clock, guard: guard, table: table, calls: calls, router: router, keepTime: keepTime,
+		Env: env, store: store, clock: clock, guard: guard, table: table, calls: calls, router: router, keepTime: keepTime, history: history,
 	}
 }
 
@@ -77,38 +93,25 @@ func (co *Collector) Pass(ctx context.Context, own []*copies.Copy, results []*qu
 		return err
 	}
 	if now := co.Runtime.Now(); now.Sub(co.readAt) >= co.keepTime {
-		co.lagged, co.next, co.readAt = co.next, co.clock.Highest()+1, now
+		co.lagged, co.next, co.readAt = co.next, reading{co.clock.Highest() + 1, co.clock.Frontier() + 1}, now
 	}
-	var horizon uint64
-	if slices.ContainsFunc(own, func(c *copies.Copy) bool {
-		return meta.Space(c.Shard) != meta.LogSpace && co.table.WantsFence(c, co.lagged)
-	}) {
-		// With part of the log out of reach, tombstones simply wait.
-		horizon, _, _ = co.Floors(ctx, region.Prefix([]byte{meta.LogSpace}))
-	}
+	fences := co.fences(ctx, own)
 	floors, err := co.agreedFloors(ctx, own, results)
 	if err != nil {
 		return err
 	}
 	next := make([]copies.Marks, len(own))
 	for i, c := range own {
-		floor := floors[i]
-		switch {
-		case meta.Space(c.Shard) == meta.LogSpace && floor <= co.table.MarksOf(c).Floor:
-			next[i].Fence = co.lagged
-		case meta.Space(c.Shard) == meta.LogSpace:
+		next[i] = copies.Marks{Fence: fences[i], Collectable: floors[i]}
+		if meta.Space(c.Shard) == meta.LogSpace && floors[i] > co.table.MarksOf(c).Collectable {
 			unfinished, err := co.table.OldestUnfinished(c)
 			if err != nil {
 				return err
 			}
-			next[i] = copies.Marks{Fence: co.lagged, Floor: min(floor, unfinished)}
-		case co.table.WantsFence(c, horizon):
-			next[i] = copies.Marks{Fence: min(co.lagged, horizon), Floor: floor}
-		default:
-			next[i].Floor = floor
+			next[i].Collectable = min(floors[i], unfinished)
 		}
 		for _, r := range results[i].Replies {
-			next[i].Floor = max(next[i].Floor, r.GetFloor())
+			next[i].Floor, next[i].Collectable = max(next[i].Floor, r.GetFloor()), max(next[i].Collectable, r.GetCollectable())
 		}
 	}
 	err = co.table.Raise(own, next)
@@ -124,6 +127,50 @@ func (co *Collector) Pass(ctx context.Context, own []*copies.Copy, results []*qu
 	return err
 }
 
+// fences returns the fence that each copy is to have, or 0 where it has nothing to collect.
+func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
+	full := map[string]bool{}
+	for _, m := range co.Roster.Members() {
+		full[m.Peer] = m.Full && m.Alive
+	}
+	byHistory := func(squeezed bool) func() uint64 {
+		return sync.OnceValue(func() uint64 { return co.history.Horizon(ctx, co.lagged.frontier, squeezed) })
+	}
+	roomy, squeezed := byHistory(false), byHistory(true)
+	// With part of the log out of reach, tombstones simply wait.
+	byLog := sync.OnceValue(func() uint64 {
+		floor, _, _ := co.Floors(ctx, region.Prefix([]byte{meta.LogSpace}))
+		return min(floor, co.lagged.clock, store.Era-1)
+	})
+	fences := make([]uint64, len(own))
+	for i, c := range own {
+		switch space := meta.Space(c.Shard); {
+		case space == meta.LogSpace:
+			fences[i] = co.lagged.clock
+		case !co.table.WantsFence(c, co.lagged.clock):
+		case co.clock.Frontier() == 0:
+			fences[i] = byLog()
+		case !slices.Contains(co.history.Spaces, space):
+			fences[i] = co.lagged.clock
+		case slices.ContainsFunc(c.Shard.Holders, func(h *protocol.Holder) bool { return full[h.Peer] }):
+			fences[i] = squeezed()
+			co.horizon = max(co.horizon, fences[i])
+		default:
+			fences[i] = roomy()
+			co.horizon = max(co.horizon, fences[i])
+		}
+	}
+	return fences
+}
+
+// DueBelow returns a stamp below which the tombstones of a space may be due.
+func (co *Collector) DueBelow(space byte) uint64 {
+	if co.horizon == 0 || !slices.Contains(co.history.Spaces, space) {
+		return math.MaxUint64
+	}
+	return co.horizon
+}
+
 // checkFloors finds a store that has gone back in time though no member has kept its age, as an older
 // program does not. Another holder's floor can rise only to a fence that this copy has durably had.
 func (co *Collector) checkFloors(own []*copies.Copy, results []*quorum.Result) error {
@@ -136,7 +183,7 @@ func (co *Collector) checkFloors(own []*copies.Copy, results []*quorum.Result) e
 	return nil
 }
 
-// agreedFloors returns for each copy the lowest of its holders' fences, if they
+// agreedFloors returns for each copy the lowest of its holders' fences and intents, if they
 // have the same entries below that, and otherwise 0.
 func (co *Collector) agreedFloors(ctx context.Context, own []*copies.Copy, results []*quorum.Result) ([]uint64, error) {
 	floors := make([]uint64, len(own))
@@ -146,9 +193,12 @@ func (co *Collector) agreedFloors(ctx context.Context, own []*copies.Copy, resul
 		if slices.ContainsFunc(o.Replies, func(r quorum.Reply) bool { return !meta.IsLive(r.Answer) }) {
 			continue
 		}
-		floors[i] = slices.MinFunc(o.Replies, func(a, b quorum.Reply) int { return cmp.Compare(a.Fence, b.Fence) }).Fence
+		floors[i] = math.MaxUint64
+		for _, r := range o.Replies {
+			floors[i] = min(floors[i], r.Fence, cmp.Or(r.Pending, r.Fence))
+		}
 		// The question below costs each holder a scan. So the first asks for all, unless it has let the floor fall behind.
-		switch floor := co.table.MarksOf(own[i]).Floor; {
+		switch floor := co.table.MarksOf(own[i]).Collectable; {
 		case floors[i] <= floor, o.Unanimous():
 		case meta.HolderIndex(o.Shard, co.Self) == 0, floors[i]-floor > uint64(3*co.keepTime.Microseconds()):
 			busy, shards = append(busy, i), append(shards, o.Shard)
@@ -177,7 +227,12 @@ func (co *Collector) Floors(ctx context.Context, span region.Span) (lowest, high
 	if err != nil {
 		return 0, 0, err
 	}
-	op := &protocol.Request{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: co.clock.Highest()}}}
+	// The log's fences follow its holders' clocks. From level 2 on, no other fence waits for them.
+	probe := &protocol.Probe{}
+	if !co.clock.InEra() {
+		probe.Clock = co.clock.Highest()
+	}
+	op := &protocol.Request{Op: &protocol.Request_Probe{Probe: probe}}
 	results, err := co.calls.Ask(ctx, quorum.Question{Shards: shards, Op: op})
 	lowest = math.MaxUint64
 	for _, o := range results {

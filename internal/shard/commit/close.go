@@ -32,15 +32,14 @@ func (co *Coordinator) closeLater(key logkey.Key, chunks uint32, note []byte) {
 // CloseLoop takes finished writes out of the log, until the node stops.
 func (co *Coordinator) CloseLoop() {
 	for co.closeBell.Wait(co.Life, time.Hour) == nil && run.Sleep(co.Life, co.Runtime, closeDelay) == nil {
-		if err := co.CloseFinished(co.Life); err != nil {
+		if err := co.closeFinished(co.Life); err != nil {
 			co.Logger.Debug("finished writes stay in the log for now", "error", err)
 		}
 	}
 }
 
-// CloseFinished takes this node's finished writes out of the log now. Doing so
-// before stopping saves the log's holders from delivering them again.
-func (co *Coordinator) CloseFinished(ctx context.Context) error {
+// closeFinished takes this node's finished writes out of the log now.
+func (co *Coordinator) closeFinished(ctx context.Context) error {
 	co.mu.Lock()
 	finished := co.closing
 	co.closing = &batch.Entries{}
@@ -48,5 +47,5 @@ func (co *Coordinator) CloseFinished(ctx context.Context) error {
 	if finished.Len() == 0 {
 		return nil
 	}
-	return co.sender.Set(ctx, finished, logkey.ClosedBit|co.clock.Next())
+	return co.Sender.Set(ctx, finished, logkey.ClosedBit|co.Clock.Next())
 }

@@ -1,22 +1,23 @@
-// Package commit makes a write of any size take effect whole or not at all, across any number of shards.
+// Package commit makes a write of any size take effect whole or not at all, at one stamp, across any number of shards.
+// docs/commits.md has the protocol and its invariants.
 //
-// A write is a list of chunks, each of which stands for some entries. It is first made durable in one place, the
-// replicated log, and only then delivered to its shards. write.go has the steps in order:
+// A write is a list of chunks, each of which stands for some entries. Its steps, and their files:
 //
-//  1. Log. The chunks go to the log. Those of a small write travel inside its commit record instead.
-//  2. Stamp. The coordinator hears the clocks of a majority of each shard concerned, reserves room, and takes a stamp above them all.
-//  3. Decide. The commit record is agreed in the write's register. This is the moment of commit.
-//  4. Deliver. The entries go to their holders, and the write is acknowledged once a majority of each shard has them.
-//  5. Close. Tombstones take the write out of the log, and leave a note of how it ended.
+//  1. Gather (write.go). The chunks go to a replicated log. Those of a small write travel inside its commit record instead.
+//  2. Prepare (prepare.go). A majority of each shard concerned takes an intent, and checks what the write has read.
+//  3. Decide (decide.go). The commit record is agreed in the write's register. This is the moment of commit, and a small write is acknowledged.
+//  4. Deliver (replay.go). The entries go to their holders. A large write is then revealed (reveal.go), and acknowledged.
+//  5. Close (close.go). Tombstones take the write out of the log, and leave a note of how it ended.
 //
-// If the coordinator stops, a holder of the log finds the write in its next sweep. It proposes an abort to the register,
-// which yields the commit record if one may have been agreed, and then delivers the write or drops it.
+// If the coordinator stops, a holder of the log (sweep.go) or of an intent (intents.go) proposes an abort to the register.
+// That yields the commit record if one may have been agreed, and the holder then delivers the write or drops it.
+// level1.go has what serves only swarms and clients of level 1.
 //
 // Its invariants:
 //
 //   - A write is decided once, and no entry is delivered before it has committed. So holders never undo anything.
-//   - A voter accepts a commit record only if it has all the write's chunks.
-//   - A write's stamp is above that of every write to its keys that was acknowledged before it began.
+//   - A voter accepts a new commit record only if it has all the write's chunks, and the attempt began above its fence.
+//   - An attempt is withdrawn only if it has proposed no record, or the register has been found to hold another.
 //   - Any node may deliver a committed write, any number of times, with the same result.
 //   - A write whose fate this node cannot tell is reported as unknown, and never as refused.
 package commit
@@ -24,6 +25,7 @@ package commit
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
@@ -36,12 +38,14 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/shard/participant"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/read"
 	"github.com/triplemesh/triplemesh/internal/shard/register"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // Hooks give chunks their meaning, of which this package knows nothing.
@@ -52,91 +56,131 @@ type Hooks struct {
 	NewSorter func() Sorter
 	// Foresee, unless nil, may reshape shards before a large write arrives in them. It reports whether some of the new ones are still too small for it.
 	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
-	// Delivered, unless nil, is called after each chunk is acknowledged, by whichever
-	// node delivers it, perhaps more than once. The write is not finished until it succeeds.
-	Delivered func(ctx context.Context, chunk []byte, stamp uint64) error
-	// WantsSorted reports whether Delivered, called now, has a use for the chunks that a Sorter takes.
-	// They would have to be read back from the log. It is nil only if Delivered is.
+	// Count returns how many keys of the witness space the commit at a session's stamp has made live, and how many it has ended.
+	Count func(ctx context.Context, at *read.Session) (added, removed uint64, err error)
+	// Announce, unless nil, is called with all the chunks, in order, once reads can see the commit. Whichever node
+	// delivers the write calls it, perhaps more than once. The write is not finished until it succeeds.
+	Announce func(ctx context.Context, chunks []Chunk) error
+	// WantsSorted reports whether Announce, called now, has a use for the chunks that a Sorter takes.
+	// They would have to be read back from the log. It is nil only if Announce is.
 	WantsSorted func(ctx context.Context) (bool, error)
 }
 
-// Coordinator makes the writes that start at one node, and finishes those that others have left in its copies of the log.
-// It is safe for concurrent use.
-type Coordinator struct {
-	*local.Env
-	store     *store.Store
-	clock     *clock.Clock
-	guard     *fitness.Guard
-	table     *copies.Table
-	calls     *quorum.Client
-	router    *route.Router
-	sender    *deliver.Sender
-	reserver  *room.Reserver
-	reader    *read.Reader
-	registers *register.Registers
-	collector *collect.Collector
-	hooks     Hooks
-	witness   byte
-	keepTime  time.Duration
-
-	closeBell run.Bell
-
-	mu sync.Mutex
-	// active holds the IDs of the writes that this node is at work on.
-	active map[uint64]bool
-	// closing is the tombstones of the finished writes that are still in the log.
-	closing *batch.Entries
-	// sorts and finishing count the large writes being sorted, and others' writes being finished.
-	sorts, finishing int
+// Chunk is part of a committed write.
+type Chunk struct {
+	Bytes []byte
+	// Commit is the stamp of the chunk's commit, or of the write's first if it belongs to none. It is 0 at level 1.
+	Commit uint64
+	// Stamp is the same for every announcement of the write.
+	Stamp uint64
 }
 
-// New returns a Coordinator. Run its SweepLoop and CloseLoop. witness is a space in which every change has an entry,
-// and keepTime the least time for which tombstones, and so the notes on finished writes, are kept.
-func New(
-	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard,
-	table *copies.Table, calls *quorum.Client, router *route.Router, sender *deliver.Sender,
-	reserver *room.Reserver, reader *read.Reader, registers *register.Registers, collector *collect.Collector,
-	hooks Hooks, witness byte, keepTime time.Duration,
-) *Coordinator {
+// Parts are those of its node that a Coordinator uses.
+type Parts struct {
+	*local.Env
+	Store       *store.Store
+	Clock       *clock.Clock
+	Guard       *fitness.Guard
+	Table       *copies.Table
+	Calls       *quorum.Client
+	Router      *route.Router
+	Sender      *deliver.Sender
+	Reserver    *room.Reserver
+	Reader      *read.Reader
+	Registers   *register.Registers
+	Collector   *collect.Collector
+	Participant *participant.Participant
+	Hooks       Hooks
+	// Written lists the spaces whose entries a large write may change anywhere, and Witness is one in which every change has an entry.
+	Written []byte
+	Witness byte
+	// KeepTime is the least time for which tombstones, and so the notes on finished writes, are kept.
+	KeepTime time.Duration
+}
+
+// Coordinator makes the writes that start at one node, and finishes those that others have left with it.
+// It is safe for concurrent use.
+type Coordinator struct {
+	Parts
+	closeBell run.Bell
+	// ahead is the lowest stamp of a large write that the last prepare has met, or 0.
+	ahead atomic.Uint64
+
+	mu sync.Mutex
+	// active holds the writes that this node is at work on, by their IDs, and settling the keys of those whose intents it is.
+	active   map[uint64]activity
+	settling map[string]bool
+	// closing is the tombstones of the finished writes that are still in the log.
+	closing *batch.Entries
+	// These count the large writes being sorted, others' writes being finished, and acknowledged writes being delivered.
+	sorts, finishing, delivering int
+}
+
+// activity is how far a write of this node has got.
+type activity struct {
+	// withdrawn is the last attempt that will never commit. leased, unless zero, is when the one after it became a lease.
+	withdrawn uint32
+	leased    time.Time
+}
+
+// New returns a Coordinator. Run its SweepLoop, IntentLoop and CloseLoop.
+func New(parts Parts) *Coordinator {
 	return &Coordinator{
-		Env: env, store: store, clock: clock, guard: guard, table: table, calls: calls, router: router, sender: sender, reserver: reserver, reader: reader, registers: registers, collector: collector, hooks: hooks, witness: witness, keepTime: keepTime,
-		closeBell: env.Runtime.NewBell(), active: map[uint64]bool{}, closing: &batch.Entries{},
+		Parts: parts, closeBell: parts.Runtime.NewBell(), active: map[uint64]activity{}, settling: map[string]bool{}, closing: &batch.Entries{},
 	}
 }
 
-// logKeyDraws bounds the search for a key in a shard of the log that this node holds.
-const logKeyDraws = 8
+// logKeyDraws bounds the search for a key in a suitable shard of the log.
+const logKeyDraws = 16
 
 // NewWrite starts a write.
-func (co *Coordinator) NewWrite() *Write { return co.startWrite(co.nearLogKey()) }
-
-func (co *Coordinator) startWrite(key logkey.Key) *Write {
-	co.mu.Lock()
-	defer co.mu.Unlock()
-	co.active[key.ID()] = true
-	return &Write{coordinator: co, key: key, entries: expander{expand: co.hooks.Expand}, need: co.reserver.NewNeed()}
+func (co *Coordinator) NewWrite() *Write {
+	return &Write{coordinator: co, key: co.activate(), need: co.Reserver.NewNeed()}
 }
 
-// nearLogKey prefers a shard of the log that this node holds, which saves the commit a call.
-func (co *Coordinator) nearLogKey() (key logkey.Key) {
+// activate returns the key of a new write. It prefers a shard of the log that seems to be up, and then one that this node holds, which saves the commit a call.
+func (co *Coordinator) activate() (key logkey.Key) {
 	for range logKeyDraws {
-		key = logkey.New(co.Runtime.Random(), co.Peer)
-		if s := co.router.Map(meta.LogSpace).At(key); s == nil || meta.HolderIndex(s, co.Self) >= 0 {
+		drawn := logkey.New(co.Runtime.Random(), co.Peer)
+		s := co.Router.Map(meta.LogSpace).At(drawn)
+		up := s == nil || co.Router.SeemsUp(s)
+		if key == nil || up {
+			key = drawn
+		}
+		if s == nil || up && meta.HolderIndex(s, co.Self) >= 0 {
 			break
 		}
 	}
+	co.noteActivity(key, activity{})
 	return key
 }
 
-// IsActive reports whether this node is at work on a write, so that no other need finish it.
-func (co *Coordinator) IsActive(id uint64) bool {
+func (co *Coordinator) noteActivity(key logkey.Key, a activity) {
 	co.mu.Lock()
 	defer co.mu.Unlock()
-	return co.active[id]
+	co.active[key.ID()] = a
 }
 
 func (co *Coordinator) deactivate(key logkey.Key) {
 	co.mu.Lock()
 	defer co.mu.Unlock()
 	delete(co.active, key.ID())
+}
+
+// ServeWriting says whether this node is at work on a write, so that no other need finish it.
+func (co *Coordinator) ServeWriting(w *protocol.Writing, resp *protocol.Response) {
+	co.mu.Lock()
+	defer co.mu.Unlock()
+	a, active := co.active[w.GetId()]
+	resp.Yes, resp.Withdrawn = active, a.withdrawn
+	if !a.leased.IsZero() && !run.Within(co.Runtime, a.leased, leaseLife) {
+		resp.Withdrawn++
+	}
+}
+
+func (co *Coordinator) isActive(key logkey.Key) bool {
+	co.mu.Lock()
+	defer co.mu.Unlock()
+	_, active := co.active[key.ID()]
+	return active
 }

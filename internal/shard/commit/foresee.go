@@ -26,7 +26,7 @@ type Arrival struct {
 // foresee shows Hooks.Foresee where a run will land. Shards that are split and
 // placed while empty need not be read or moved afterwards.
 func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
-	if co.hooks.Foresee == nil {
+	if co.Hooks.Foresee == nil {
 		return nil
 	}
 	var sample batch.Entries
@@ -40,7 +40,7 @@ func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
 	}
 	for range foreseeRounds {
 		arrivals, err := co.arrivals(ctx, &sample, step)
-		if err != nil || !co.hooks.Foresee(ctx, arrivals) {
+		if err != nil || !co.Hooks.Foresee(ctx, arrivals) {
 			return err
 		}
 	}
@@ -50,11 +50,11 @@ func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
 // arrivals divides a sample of every step-th key among the shards of its space.
 func (co *Coordinator) arrivals(ctx context.Context, sample *batch.Entries, step int) ([]Arrival, error) {
 	space := []byte{sample.FirstSpace()}
-	holdings, err := co.router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})
+	holdings, err := co.Router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})
 	if err != nil {
 		return nil, err
 	}
-	parcels, err := co.sender.Address(ctx, sample, 0)
+	parcels, err := co.Sender.Address(ctx, sample, 0)
 	if err != nil {
 		return nil, err
 	}

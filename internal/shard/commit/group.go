@@ -81,7 +81,7 @@ func (co *Coordinator) newHeadStart() *headStart {
 	if !co.tryEnterSort(1) {
 		return nil
 	}
-	return &headStart{&group{sorter: co.hooks.NewSorter()}, run.Relay{Runtime: co.Runtime}}
+	return &headStart{&group{sorter: co.Hooks.NewSorter()}, run.Relay{Runtime: co.Runtime}}
 }
 
 func (h *headStart) offer(chunk []byte) error {
@@ -124,6 +124,9 @@ func (w *Write) sortAhead(chunk []byte) error {
 	case 1:
 		w.first = chunk
 	case sortedChunks:
+		if w.prepared {
+			break
+		}
 		w.head = w.coordinator.newHeadStart()
 		if w.head != nil {
 			_ = w.head.offer(w.first) // the next offer returns any error
@@ -133,4 +136,13 @@ func (w *Write) sortAhead(chunk []byte) error {
 		return nil
 	}
 	return w.head.offer(chunk)
+}
+
+func (w *Write) stopHeadStart() {
+	if w.head != nil {
+		_ = w.head.taking.Wait() // its work is no longer needed
+		w.head.group.release()
+		w.head = nil
+		w.coordinator.leaveSort()
+	}
 }

@@ -3,7 +3,10 @@ package commit
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
@@ -20,40 +23,161 @@ type replay struct {
 	coordinator *Coordinator
 	key         logkey.Key
 	record      *protocol.Commit
-	// delivered, unless nil, hears how many chunks are done.
+	session     *read.Session
+
+	// These are what the write's own coordinator has at hand. Each may be nil.
+	// delivered hears how many chunks are done.
 	delivered func(chunks int)
-	// begun, unless nil, is the first group, or the start of it. It comes with its right to sort.
+	// begun is the first group, or the start of it. It comes with its right to sort.
 	begun *group
-	// entries may already have those of the inline chunks.
-	entries *expander
-	session *read.Session
+	// entries are those of a small write, and first is the first logged chunk.
+	entries *batch.Entries
+	first   []byte
+	// held are the shards that may have an intent.
+	held       []*protocol.Shard
+	everLogged uint32
+
+	// sorted marks the chunks that a Sorter has taken, and missed lists the holders that may lack entries of a large write.
+	sorted map[int]bool
+	missed []string
+	// superseded says that another node has finished the write.
+	superseded bool
 }
 
-// newReplay returns the delivery of a write that this node has found in the log.
 func (co *Coordinator) newReplay(key logkey.Key, record *protocol.Commit) *replay {
-	return &replay{coordinator: co, key: key, record: record, entries: &expander{expand: co.hooks.Expand}}
+	return &replay{coordinator: co, key: key, record: record, session: co.Reader.NewSession(), everLogged: record.Logged}
 }
 
-// run returns once every chunk has been delivered, and the Delivered hook has succeeded for each.
-func (r *replay) run(ctx context.Context) error {
-	defer r.entries.release()
-	r.session = r.coordinator.reader.NewSession()
-	if r.record.Logged >= sortedChunks && r.begun == nil {
+func (r *replay) chunks() int { return len(r.record.Inline) + int(r.record.Logged) }
+
+// withEntries returns how many of the first chunks may stand for entries.
+func (r *replay) withEntries() int { return cmp.Or(int(r.record.Prepared), r.chunks()) }
+
+func (r *replay) commitOf(chunk int) uint16 { return uint16(min(chunk, max(len(r.record.Notes), 1)-1)) }
+
+func (r *replay) read(ctx context.Context, i int) ([]byte, error) {
+	if i == 0 && r.first != nil && r.record.Logged > 0 {
+		return r.first, nil
+	}
+	return readChunk(ctx, r.session, r.key, r.record, i)
+}
+
+func (r *replay) report(chunks int) {
+	if r.delivered != nil && chunks > 0 {
+		r.delivered(chunks)
+	}
+}
+
+// delivery is how the write's entries are sent, once reads may see them.
+func (r *replay) delivery() deliver.Delivery {
+	d := deliver.Delivery{Stamp: lastStamp(r.record)}
+	if r.record.Begun != 0 {
+		d.Attempt = &protocol.Attempt{Write: r.key, Number: r.record.Attempt}
+	}
+	return d
+}
+
+func (r *replay) send(ctx context.Context, parcels []deliver.Parcel) error {
+	d := r.delivery()
+	if r.record.Ahead {
+		d.Ahead, d.Thorough = true, true
+		d.Missed = func(peer string) {
+			if !slices.Contains(r.missed, peer) {
+				r.missed = append(r.missed, peer)
+			}
+		}
+	}
+	return r.coordinator.Sender.Deliver(ctx, parcels, d)
+}
+
+// store returns once a majority of each shard has the write's entries.
+func (r *replay) store(ctx context.Context) (err error) {
+	if r.record.Ahead || r.record.Begun == 0 && r.entries == nil {
+		err = r.storeInGroups(ctx)
+	} else {
+		err = r.storeAtOnce(ctx)
+	}
+	if errors.Is(err, deliver.ErrTooOld) {
+		r.superseded, err = true, nil // at level 1, no fence passes a write until another node has finished it
+	}
+	return err
+}
+
+func (r *replay) storeAtOnce(ctx context.Context) error {
+	co, e := r.coordinator, r.entries
+	if e == nil {
+		e = batch.Borrow()
+		for i := range r.withEntries() {
+			chunk, err := r.read(ctx, i)
+			if chunk == nil {
+				r.superseded = err == nil
+				return err
+			}
+			e.Commit = r.commitOf(i)
+			if err := co.Hooks.Expand(chunk, e); err != nil {
+				return err
+			}
+		}
+	}
+	defer e.Release()
+	if r.record.Begun == 0 {
+		e.Merge()
+	}
+	if err := addNotes(e, r.record); err != nil {
+		return err
+	}
+	parcels, err := co.Sender.Address(ctx, e, r.record.Stamp)
+	if err != nil {
+		return err
+	}
+	reached := map[uint64]bool{}
+	for _, p := range parcels {
+		reached[p.Shard.Id] = true
+	}
+	err = r.send(ctx, append(parcels, r.onlyRead(reached)...))
+	if err == nil {
+		r.report(r.chunks())
+	}
+	return err
+}
+
+// addNotes adds a write's entries in the history: the slot of each commit, and its note.
+func addNotes(e *batch.Entries, record *protocol.Commit) error {
+	for i, note := range record.Notes {
+		stamp := record.Stamp + uint64(i)
+		e.Commit = uint16(i)
+		e.Add(logkey.Slot(stamp), nil, false)
+		if note.Unlisted {
+			continue
+		}
+		value, err := proto.Marshal(note)
+		if err != nil {
+			return err
+		}
+		e.Add(logkey.Note(stamp), value, false)
+	}
+	return nil
+}
+
+func (r *replay) storeInGroups(ctx context.Context) error {
+	sorts := r.record.Logged > 0 && r.withEntries() >= sortedChunks
+	if sorts && r.begun == nil {
 		if err := r.coordinator.enterSort(ctx); err != nil {
 			return err
 		}
 		defer r.coordinator.leaveSort()
 	}
-	for next := 0; next < r.chunks(); {
-		g := r.newGroup()
+	for next := 0; next < r.withEntries() && !r.superseded; {
+		g := cmp.Or(r.begun, &group{})
+		if sorts && r.begun == nil {
+			g.sorter = r.coordinator.Hooks.NewSorter()
+		}
+		r.begun = nil
 		err := r.gather(ctx, g, next)
-		if err == nil {
-			err = r.deliverGroup(ctx, g, next)
+		if err == nil && !r.superseded {
+			err = r.storeGroup(ctx, g, next)
 		}
 		g.release()
-		if err == deliver.ErrTooOld { //nolint:errorlint // a wrapped one concerns some other change
-			return nil // no fence passes a write until another node has finished it
-		}
 		if err != nil {
 			return err
 		}
@@ -63,66 +187,54 @@ func (r *replay) run(ctx context.Context) error {
 	return nil
 }
 
-func (r *replay) chunks() int { return len(r.record.Inline) + int(r.record.Logged) }
-
-func (r *replay) report(chunks int) {
-	if r.delivered != nil && chunks > 0 {
-		r.delivered(chunks)
-	}
-}
-
-func (r *replay) newGroup() *group {
-	g := r.begun
-	r.begun = nil
-	if g == nil {
-		g = &group{}
-		if r.record.Logged >= sortedChunks {
-			g.sorter = r.coordinator.hooks.NewSorter()
-		}
-	}
-	return g
-}
-
 // gather fills a group with as many chunks from the first as can be sorted together.
 func (r *replay) gather(ctx context.Context, g *group, first int) error {
-	for first+len(g.chunks) < r.chunks() && !g.full() {
-		chunk, err := readChunk(ctx, r.session, r.key, r.record, first+len(g.chunks))
-		if err == nil {
-			err = g.take(chunk)
+	for first+len(g.chunks) < r.withEntries() && !g.full() {
+		chunk, err := r.read(ctx, first+len(g.chunks))
+		if chunk == nil {
+			r.superseded = err == nil
+			return err
 		}
-		if err != nil {
+		if err := g.take(chunk); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (r *replay) deliverGroup(ctx context.Context, g *group, first int) error {
-	wantsSorted := false
+func (r *replay) storeGroup(ctx context.Context, g *group, first int) error {
+	co := r.coordinator
 	if g.sorter != nil {
-		a, sending := r.coordinator.sender.NewAddresser(), &run.Relay{Runtime: r.coordinator.Runtime}
+		a, sending := co.Sender.NewAddresser(), &run.Relay{Runtime: co.Runtime}
 		err := g.sorter.Drain(func(entries Run, before, after float64) error {
 			return r.sendRun(ctx, entries, a, sending, func(share float64) {
 				r.report(first + int(float64(len(g.chunks)-1)*(before+share*(after-before))))
 			})
 		})
-		err = cmp.Or(sending.Wait(), err)
-		if err != nil {
+		if err := cmp.Or(sending.Wait(), err); err != nil {
 			return err
 		}
 		g.release()
-		if r.coordinator.hooks.WantsSorted != nil {
-			wantsSorted, err = r.coordinator.hooks.WantsSorted(ctx)
-			if err != nil {
-				return fmt.Errorf("acting on a delivered write: %w", err)
-			}
-		}
 	}
+	e := batch.Borrow()
+	defer e.Release()
 	for i, chunk := range g.chunks {
-		if chunk == nil && !wantsSorted {
+		if chunk == nil {
+			if r.sorted == nil {
+				r.sorted = map[int]bool{}
+			}
+			r.sorted[first+i] = true
 			continue
 		}
-		if err := r.finishChunk(ctx, first+i, chunk); err != nil {
+		e.Reset()
+		if err := co.Hooks.Expand(chunk, e); err != nil {
+			return err
+		}
+		parcels, err := co.Sender.Address(ctx, e, r.record.Stamp)
+		if err != nil {
+			return err
+		}
+		if err := r.send(ctx, parcels); err != nil {
 			return err
 		}
 	}
@@ -138,7 +250,7 @@ func (r *replay) sendRun(ctx context.Context, entries Run, a *deliver.Addresser,
 	send := func() error {
 		progress(float64(done) / float64(entries.Len()+1))
 		parcels := a.Take()
-		return sending.Start(func() error { return r.coordinator.sender.Deliver(ctx, parcels, stamp, false) })
+		return sending.Start(func() error { return r.send(ctx, parcels) })
 	}
 	err := entries.Each(func(key, value []byte, isPut bool) error {
 		done++
@@ -151,39 +263,6 @@ func (r *replay) sendRun(ctx context.Context, entries Run, a *deliver.Addresser,
 		return err
 	}
 	return send()
-}
-
-// finishChunk takes nil for a chunk whose entries have been delivered.
-func (r *replay) finishChunk(ctx context.Context, i int, chunk []byte) (err error) {
-	co, stamp := r.coordinator, r.record.Stamp
-	if chunk == nil {
-		chunk, err = readChunk(ctx, r.session, r.key, r.record, i)
-		if chunk == nil || err != nil {
-			return err
-		}
-	} else if err := r.deliverChunk(ctx, i, chunk); err != nil {
-		return err
-	}
-	if co.hooks.Delivered == nil {
-		return nil
-	}
-	if err := co.hooks.Delivered(ctx, chunk, stamp); err != nil {
-		return fmt.Errorf("acting on a delivered write: %w", err)
-	}
-	return nil
-}
-
-func (r *replay) deliverChunk(ctx context.Context, i int, chunk []byte) (err error) {
-	var e *batch.Entries
-	if i < len(r.record.Inline) {
-		e, err = r.entries.inline(i, chunk)
-	} else {
-		e, err = r.entries.logged(chunk)
-	}
-	if err != nil {
-		return err
-	}
-	return r.coordinator.sender.Set(ctx, e, r.record.Stamp)
 }
 
 // readChunk returns nil for one that has left the log, because another node has

@@ -11,77 +11,118 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/register"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// Notes left on a finished write's register.
+// Notes left on a finished write's register. Any but noteAborted says that it has committed.
 var (
 	noteCommitted = []byte{1}
 	noteAborted   = []byte{2}
 )
 
-// noteHosted starts the note of a committed write that had guests. Their tokens follow.
-const noteHosted = 3
+// noteStamped starts the note of a write that has committed at level 2. Its stamp follows.
+const noteStamped = 4
 
 // maxLogged bounds the chunks of a write that another node finishes. They are over a terabyte.
 const maxLogged = 1 << 20
 
 var errCutOff = fmt.Errorf("%w: this node was cut off while the write was decided", fault.ErrUnavailable)
 
-// settle decides a write: by the record already accepted, or else to abort it.
-// It returns the note that says which, and the record unless the write has been finished.
-func (co *Coordinator) settle(ctx context.Context, key logkey.Key) (note []byte, record *protocol.Commit, err error) {
-	abort, err := proto.Marshal(&protocol.Commit{Aborted: true})
-	if err != nil {
-		return nil, nil, err
+// verdict is what a write's register holds.
+type verdict struct {
+	// record is nil once the write is finished.
+	record *protocol.Commit
+	// note is what is left then. It is nil while the write is only pushed.
+	note []byte
+}
+
+func verdictOf(record *protocol.Commit) verdict {
+	switch {
+	case record.Pushed:
+		return verdict{record: record}
+	case record.Aborted:
+		return verdict{record, noteAborted}
+	case record.Begun == 0:
+		return verdict{record, noteOfLevelOne(record)}
 	}
-	value, err := co.registers.Change(ctx, key, func(accepted []byte) ([]byte, error) {
+	return verdict{record, binary.BigEndian.AppendUint64([]byte{noteStamped}, record.Stamp)}
+}
+
+func (v verdict) committed() bool { return len(v.note) > 0 && v.note[0] != noteAborted[0] }
+
+// stamp returns that of a write that has committed at level 2, or 0.
+func (v verdict) stamp() uint64 {
+	if len(v.note) != 9 || v.note[0] != noteStamped {
+		return 0
+	}
+	return binary.BigEndian.Uint64(v.note[1:])
+}
+
+// changeRecord agrees on a function of a write's record, which is nil at first.
+func (co *Coordinator) changeRecord(ctx context.Context, proposer *register.Proposer, change func(old *protocol.Commit) *protocol.Commit) (verdict, error) {
+	value, err := proposer.Change(ctx, func(accepted []byte) ([]byte, error) {
+		var old *protocol.Commit
 		if len(accepted) > 0 {
-			return accepted, nil
+			old = &protocol.Commit{}
+			if err := proto.Unmarshal(accepted, old); err != nil {
+				return nil, err
+			}
 		}
-		return abort, nil
+		if record := change(old); record != old {
+			return proto.Marshal(record)
+		}
+		return accepted, nil
 	})
 	if closed, ok := errors.AsType[*register.ClosedError](err); ok {
-		return closed.Note, nil, nil
+		return verdict{note: closed.Note}, nil
 	} else if err != nil {
-		return nil, nil, err
+		return verdict{}, err
 	}
-	record = &protocol.Commit{}
+	record := &protocol.Commit{}
 	if err := proto.Unmarshal(value, record); err != nil {
-		return nil, nil, err
+		return verdict{}, err
 	}
-	if record.Logged > maxLogged {
-		return nil, nil, fmt.Errorf("a commit record claims %d chunks, and the limit is %d", record.Logged, maxLogged)
+	if record.Logged > maxLogged || int(record.Prepared) > len(record.Inline)+int(record.Logged) || record.Ahead && len(record.Notes) != 1 || len(record.Notes) > logkey.Slots {
+		return verdict{}, fmt.Errorf("a commit record is malformed, or claims more than %d chunks", maxLogged)
 	}
-	return noteOf(record), record, nil
+	// The register is to be closed above this.
+	return verdictOf(record), co.Clock.Hear(record.Begun, clock.MaxLead)
+}
+
+// settle decides a write: by the record already accepted, or else to abort it.
+func (co *Coordinator) settle(ctx context.Context, key logkey.Key) (verdict, error) {
+	// Every record of level 1 that was agreed has been closed before the first frontier.
+	open := co.Clock.Frontier() != 0
+	return co.changeRecord(ctx, co.Registers.NewProposer(key), func(old *protocol.Commit) *protocol.Commit {
+		if old != nil && !old.Pushed && (old.Begun != 0 || !open) {
+			return old
+		}
+		return &protocol.Commit{Aborted: true, Begun: max(old.GetBegun(), co.Clock.Next())}
+	})
+}
+
+// pushMargin is how far beyond a read a write is pushed, so that the next reads need not push it again.
+const pushMargin = 1 << 22
+
+// push makes sure that a write which is undecided gets a stamp above a given one.
+func (co *Coordinator) push(ctx context.Context, key logkey.Key, above uint64) (verdict, error) {
+	return co.changeRecord(ctx, co.Registers.NewProposer(key), func(old *protocol.Commit) *protocol.Commit {
+		if old != nil && !old.Pushed {
+			return old
+		}
+		pushed := &protocol.Commit{Pushed: true, Stamp: old.GetStamp(), Begun: max(old.GetBegun(), co.Clock.Next())}
+		if pushed.Stamp < above {
+			pushed.Stamp = above + pushMargin
+		}
+		return pushed
+	})
 }
 
 // mayHaveForgotten reports whether a write that committed after the given time could have
 // left the log without a trace by now, and so look as if it never had.
 func (co *Coordinator) mayHaveForgotten(since time.Time) bool {
-	return !run.Within(co.Runtime, since, co.keepTime/2)
-}
-
-// noteOf returns what is left on the register of a finished write.
-func noteOf(record *protocol.Commit) []byte {
-	switch {
-	case record.GetAborted():
-		return noteAborted
-	case len(record.GetGuests()) == 0:
-		return noteCommitted
-	}
-	note := []byte{noteHosted}
-	for _, token := range record.Guests {
-		note = binary.BigEndian.AppendUint64(note, token)
-	}
-	return note
-}
-
-func guestsIn(note []byte) (tokens []uint64) {
-	for at := 1; at+8 <= len(note) && note[0] == noteHosted; at += 8 {
-		tokens = append(tokens, binary.BigEndian.Uint64(note[at:]))
-	}
-	return tokens
+	return !run.Within(co.Runtime, since, co.KeepTime/2)
 }

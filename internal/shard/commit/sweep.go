@@ -30,11 +30,11 @@ type leftover struct {
 }
 
 func (co *Coordinator) leftovers() (found []*leftover, err error) {
-	for _, c := range co.table.In(meta.Live) {
+	for _, c := range co.Table.In(meta.Live) {
 		if meta.Space(c.Shard) != meta.LogSpace {
 			continue
 		}
-		keys, err := co.table.LoggedIn(c)
+		keys, err := co.Table.LoggedIn(c)
 		if err != nil {
 			return nil, err
 		}
@@ -50,7 +50,7 @@ func (co *Coordinator) SweepLoop() {
 	vouched := map[string]time.Time{}
 	for run.Sleep(co.Life, co.Runtime, sweepInterval) == nil {
 		leftovers, err := co.leftovers()
-		co.guard.LogTrouble("reading the write log", err)
+		co.Guard.LogTrouble("reading the write log", err)
 		now, before := co.Runtime.Now(), vouched
 		vouched = make(map[string]time.Time, len(leftovers))
 		times := make([]time.Time, len(leftovers))
@@ -70,16 +70,16 @@ func (co *Coordinator) SweepLoop() {
 // sweep starts to finish a write, unless its coordinator or an earlier holder is at it, which it reports.
 func (co *Coordinator) sweep(ctx context.Context, l *leftover, quiet time.Duration) (vouched bool) {
 	turn := time.Duration(len(l.earlier)) * 2 * sweepInterval
-	if quiet < turn || co.IsActive(l.key.ID()) {
+	if quiet < turn || co.isActive(l.key) {
 		return quiet >= turn
 	}
 	req := quorum.WritingOp(l.key)
-	resp, err := co.calls.Call(ctx, l.key.Coordinator(), req)
+	resp, err := co.Calls.Call(ctx, l.key.Coordinator(), req)
 	if resp.GetYes() || err != nil && quiet < turn+silenceTime {
 		return resp.GetYes()
 	}
 	for _, h := range l.earlier {
-		if resp, _ := co.calls.Call(ctx, h.Peer, req); resp.GetYes() {
+		if resp, _ := co.Calls.Call(ctx, h.Peer, req); resp.GetYes() {
 			return true
 		}
 	}
@@ -87,9 +87,9 @@ func (co *Coordinator) sweep(ctx context.Context, l *leftover, quiet time.Durati
 	defer co.mu.Unlock()
 	if co.finishing < maxFinishing {
 		co.finishing++
-		co.active[l.key.ID()] = true
+		co.active[l.key.ID()] = activity{}
 		co.Runtime.Go(func() {
-			if err := co.finishLeftover(ctx, l); err != nil {
+			if err := co.Finish(ctx, l.key); err != nil {
 				co.Logger.Debug("a logged write cannot be finished yet", "error", err)
 			}
 			co.mu.Lock()
@@ -101,40 +101,47 @@ func (co *Coordinator) sweep(ctx context.Context, l *leftover, quiet time.Durati
 	return false
 }
 
-func (co *Coordinator) finishLeftover(ctx context.Context, l *leftover) error {
-	note, record, err := co.settle(ctx, l.key)
-	if record != nil && !record.Aborted {
-		err = co.deliverUnlessStale(ctx, l.key, record)
+// Finish decides a write that may have been left undecided, and delivers it if it was committed. key is what the write's Deciding was given.
+func (co *Coordinator) Finish(ctx context.Context, key []byte) error {
+	_, err := co.finish(ctx, key)
+	return err
+}
+
+func (co *Coordinator) finish(ctx context.Context, key logkey.Key) (verdict, error) {
+	v, err := co.settle(ctx, key)
+	switch {
+	case err != nil || v.record == nil || !v.committed():
+	case len(v.record.Adopted) > 0:
+		v.note, err = co.finishAdopted(ctx, v.record.Adopted)
+	default:
+		err = co.deliverUnlessRelic(ctx, key, v.record)
 	}
 	if err != nil {
-		return err
+		return v, err
 	}
 	var e batch.Entries
-	addClosing(&e, l.key, record.GetLogged(), note)
-	err = co.store.Scan(region.Set{Spans: region.Spans{region.Prefix(l.key.ChunkPrefix())}}, func(chunk store.Entry) bool {
+	addClosing(&e, key, v.record.GetLogged(), v.note)
+	err = co.Store.Scan(region.Set{Spans: region.Spans{region.Prefix(key.ChunkPrefix())}}, func(chunk store.Entry) bool {
 		if chunk.Version.Live() {
 			e.Add(chunk.Key, nil, false)
 		}
 		return true
 	})
 	if err != nil {
-		return err
+		return v, err
 	}
-	return co.sender.Set(ctx, &e, logkey.ClosedBit|co.clock.Next())
+	return v, co.Sender.Set(ctx, &e, logkey.ClosedBit|co.Clock.Next())
 }
 
-// deliverUnlessStale passes over a record below its log's floor. That is a relic,
-// from an old copy, of a write that was finished or never committed.
-func (co *Coordinator) deliverUnlessStale(ctx context.Context, key logkey.Key, record *protocol.Commit) error {
-	_, highest, err := co.collector.Floors(ctx, region.Point(key))
-	if err != nil || record.Stamp < highest {
+func (co *Coordinator) deliverUnlessRelic(ctx context.Context, key logkey.Key, record *protocol.Commit) error {
+	if relic, err := co.isRelic(ctx, key, record); err != nil || relic {
 		return err
 	}
 	return co.newReplay(key, record).run(ctx)
 }
 
-// Finish decides a write that this node began and may have left undecided, and
-// delivers it if it was committed. key is what the write's Deciding was given.
-func (co *Coordinator) Finish(ctx context.Context, key []byte) error {
-	return co.finishLeftover(ctx, &leftover{key: key})
+// isRelic reports whether a record is below its log's floor. It then comes from an old copy, and its write was finished or never committed.
+func (co *Coordinator) isRelic(ctx context.Context, key logkey.Key, record *protocol.Commit) (bool, error) {
+	_, highest, err := co.Collector.Floors(ctx, region.Point(key))
+	return logkey.Begun(record) < highest, err
 }

@@ -1,35 +1,31 @@
 package commit
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
-	"github.com/triplemesh/triplemesh/internal/shard/meta"
-	"github.com/triplemesh/triplemesh/internal/shard/register"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
 	// inlineBytes is the size up to which a write travels inside its commit record.
 	inlineBytes = 32 << 10
-	// maxCommitAttempts bounds how often a small write that was aborted is made anew.
-	maxCommitAttempts = 3
+	// smallEntryBytes bounds the entries of a small write, whose intents list every key.
+	smallEntryBytes = 2 << 20
 )
 
-var errGivenUp = fault.Refusal(fmt.Errorf("%w: this node was cut off for so long that the others gave the write up", fault.ErrUnavailable))
+var (
+	errEnded = errors.New("the write has already ended")
+	// ErrUnshareable means that some commits are too large to share a write.
+	ErrUnshareable = errors.New("the commits are too large to share one write")
+)
 
-// Write is a change of any size that takes effect whole or not at all. Its chunks
-// go to a replicated log, and nothing is delivered until its commit record is
-// there too. It belongs to one goroutine, and must end in Commit or Abort.
+// Write is a change of any size that takes effect whole or not at all. Its owner adds chunks, calls Prepare and then
+// Commit, and repeats those steps as their errors say. It belongs to one goroutine, and must end in Abort.
 type Write struct {
 	// Deciding, unless nil, is called before each attempt to commit, with a key for
 	// Coordinator.Finish. Its error stops the write.
@@ -38,91 +34,41 @@ type Write struct {
 	coordinator *Coordinator
 	key         logkey.Key
 	record      protocol.Commit
-	size        int
-	entries     expander
-	// heard counts the inline chunks whose shards' clocks have been heard.
-	heard int
-	// first is the first logged chunk, until a second shows whether there is a head start.
+	// sizes has that of the chunks up to the end of each. everLogged is the most that have been in the log.
+	sizes      []int
+	everLogged uint32
+	// entries, unless nil, are those of the chunks that have any.
+	entries *batch.Entries
+	// first is the first logged chunk.
 	first []byte
 	head  *headStart
-	// seat, unless nil, fixes the key and bounds the stamp.
-	seat *protocol.Seat
 	// need is the room that the chunks so far take at their holders.
 	need *room.Need
 
-	reserved, proposed, ended bool
+	attempts
+	proposed, ended bool
 }
 
-// Add appends a chunk, which the write keeps. Unless the Sorter takes it, it is
-// delivered only after the earlier chunks have been acknowledged.
+// Len returns the number of chunks.
+func (w *Write) Len() int { return len(w.sizes) }
+
+func (w *Write) size() int {
+	if len(w.sizes) == 0 {
+		return 0
+	}
+	return w.sizes[len(w.sizes)-1]
+}
+
+// Add appends a chunk, which the write keeps. One that is added after Prepare must stand for no entries.
 func (w *Write) Add(ctx context.Context, chunk []byte) error {
-	w.record.Inline = append(w.record.Inline, chunk)
-	w.size += len(chunk)
-	if w.size <= inlineBytes {
+	w.record.Inline, w.sizes = append(w.record.Inline, chunk), append(w.sizes, w.size()+len(chunk))
+	if w.size() <= inlineBytes && w.record.Logged == 0 {
 		return nil
 	}
-	if err := w.log(ctx); err != nil {
-		w.Abort()
-		return fault.Refusal(err)
-	}
-	return nil
+	return w.log(ctx)
 }
 
-// Commit returns nil once every entry is on the disks of a majority of its
-// holders. delivered, unless nil, hears how many chunks have got that far.
-func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) error {
-	if w.ended {
-		return errors.New("the write has already ended")
-	}
-	defer w.Abort()
-	if w.size == 0 {
-		return nil
-	}
-	co := w.coordinator
-	var begun *group
-	if w.head != nil {
-		if err := w.head.taking.Wait(); err != nil {
-			return fault.Refusal(err)
-		}
-		begun = w.head.group
-	}
-
-	for attempt := 1; ; attempt++ {
-		if err := w.stamp(ctx); err != nil {
-			return fault.Refusal(err)
-		}
-		if w.seat != nil && w.record.Stamp > w.seat.Limit {
-			return ErrUnseated
-		}
-		if w.Deciding != nil {
-			if err := w.Deciding(w.key); err != nil {
-				return fault.Refusal(err)
-			}
-		}
-
-		// From here on only the register may decide the write.
-		w.proposed, w.ended = true, true
-		defer co.deactivate(w.key)
-		committed, err := w.decide(ctx)
-		switch {
-		case err != nil:
-			return fault.Unconfirmed(err)
-		case committed:
-			return co.deliverAndClose(ctx, &replay{
-				coordinator: co, key: w.key, record: &w.record, entries: &w.entries, begun: begun, delivered: delivered,
-			})
-		case w.seat != nil:
-			return ErrUnseated
-		case w.record.Logged > 0 || attempt == maxCommitAttempts:
-			return errGivenUp
-		}
-
-		// The write was aborted. A small one has nothing in the log, so it can start again under a new key.
-		w.key, w.ended, w.heard = co.NewWrite().key, false, 0
-	}
-}
-
-// log is step 1. It moves the inline chunks to the log, once the holders have room for all that the write has so far.
+// log moves the inline chunks to the log, once the holders have room for all that the write has so far. Its failure ends the write.
 func (w *Write) log(ctx context.Context) (err error) {
 	var logged batch.Entries
 	chunks := w.record.Inline
@@ -131,124 +77,111 @@ func (w *Write) log(ctx context.Context) (err error) {
 		w.record.Logged++
 		err = errors.Join(err, w.sortAhead(chunk))
 	}
-	w.record.Inline, w.heard = nil, 0
-	w.entries.release()
+	w.record.Inline, w.everLogged = nil, max(w.everLogged, w.record.Logged)
+	if err == nil {
+		err = w.reserveFor(ctx, chunks)
+	}
+	if err == nil {
+		err = w.coordinator.Sender.Set(ctx, &logged, w.coordinator.Clock.Next())
+	}
 	if err != nil {
-		return err
+		w.Abort()
+		return fault.Refusal(err)
 	}
-	if err := w.reserve(ctx, chunks); err != nil {
-		return err
-	}
-	return w.coordinator.sender.Set(ctx, &logged, w.coordinator.clock.Next())
-}
-
-// stamp is step 2. It takes a stamp above the clocks of the write's shards, once their holders have room for it.
-func (w *Write) stamp(ctx context.Context) error {
-	co := w.coordinator
-	if w.record.Logged > 0 {
-		// The write is too large to inspect, but every change has an entry in the witness space.
-		if _, err := co.router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{co.witness})}}); err != nil {
-			return err
-		}
-	} else if err := w.hear(ctx, nil); err != nil {
-		return err
-	}
-	if !w.reserved {
-		if err := w.reserve(ctx, w.record.Inline); err != nil {
-			return err
-		}
-		w.reserved = true
-	}
-	w.record.Stamp = co.clock.Next()
 	return nil
 }
 
-// reserve weighs some more of the write's chunks, and has its holders keep room for all so far.
-// The chunks are all those of a small write, or else some that are about to be logged.
-func (w *Write) reserve(ctx context.Context, chunks [][]byte) error {
-	if !w.coordinator.reserver.AnyLimit() {
+// Truncate takes back all but the first chunks.
+func (w *Write) Truncate(chunks int) {
+	w.releaseEntries()
+	w.prepared = false
+	if chunks >= w.Len() {
+		return
+	}
+	w.stopHeadStart()
+	w.sizes = w.sizes[:chunks]
+	if w.record.Logged > 0 {
+		w.record.Logged = uint32(chunks)
+	} else {
+		w.record.Inline = w.record.Inline[:chunks:chunks]
+	}
+}
+
+// IsSmall reports whether Prepare would list every key of the chunks so far, which belong to a number of commits. If they stand for too many, it logs them.
+func (w *Write) IsSmall(ctx context.Context, commits int) (small bool, err error) {
+	if w.record.Logged == 0 && w.entries == nil {
+		w.entries = batch.Borrow()
+		for i, chunk := range w.record.Inline {
+			if w.entries.Size() <= smallEntryBytes && err == nil {
+				w.entries.Commit = uint16(min(i, commits-1))
+				err = w.coordinator.Hooks.Expand(chunk, w.entries)
+			}
+		}
+	}
+	small = w.record.Logged == 0 && w.entries.Size() <= smallEntryBytes
+	switch {
+	case err != nil || small:
+		return small, err
+	case commits > 1:
+		return false, ErrUnshareable
+	case w.record.Logged > 0:
+		return false, nil
+	}
+	w.releaseEntries()
+	return false, w.log(ctx)
+}
+
+func (w *Write) releaseEntries() {
+	if w.entries != nil {
+		w.entries.Release()
+		w.entries = nil
+	}
+}
+
+// reserveFor weighs some chunks that are about to be logged, and has the holders keep room for all so far.
+func (w *Write) reserveFor(ctx context.Context, chunks [][]byte) error {
+	if !w.coordinator.Reserver.AnyLimit() {
 		return nil
 	}
 	w.need.BeginChunks()
-	for i, chunk := range chunks {
-		e, err := w.toWeigh(i, chunk)
-		if err != nil {
+	e := batch.Borrow()
+	defer e.Release()
+	for _, chunk := range chunks {
+		e.Reset()
+		e.Add(w.key.Chunk(0), chunk, true)
+		if err := w.coordinator.Hooks.Expand(chunk, e); err != nil {
 			return err
 		}
 		if err := w.need.Weigh(ctx, e); err != nil {
 			return err
 		}
 	}
-	return w.need.Reserve(ctx, w.key, w.record.Logged == 0)
+	return w.need.Reserve(ctx, w.key, false)
 }
 
-// toWeigh returns the entries that a chunk takes room for: its own, and in a large write also its place in the log.
-func (w *Write) toWeigh(i int, chunk []byte) (*batch.Entries, error) {
-	if w.record.Logged == 0 {
-		return w.entries.inline(i, chunk)
+// reserveInline has the holders keep room for a write that has no chunks in the log.
+func (w *Write) reserveInline(ctx context.Context) error {
+	if w.record.Logged > 0 || !w.coordinator.Reserver.AnyLimit() {
+		return nil
 	}
-	e, err := w.entries.logged(chunk)
-	e.Add(w.key.Chunk(0), chunk, true)
-	return e, err
+	need := w.coordinator.Reserver.NewNeed()
+	if err := need.Weigh(ctx, w.entries); err != nil {
+		return err
+	}
+	return need.Reserve(ctx, w.key, true)
 }
 
-// decide is step 3. It proposes the commit record, which loses if the log's holders have taken
-// this node for dead, or if its stamp is below their fence.
-func (w *Write) decide(ctx context.Context) (committed bool, err error) {
-	value, err := proto.Marshal(&w.record)
-	if err != nil {
-		return false, err
-	}
-	start := w.coordinator.Runtime.Now()
-	// The copies of the log are alike again once the write is closed in them all.
-	thrifty := w.record.Logged == 0
-	o, err := w.coordinator.registers.Ask(ctx, &protocol.Register{
-		Key: w.key, Ballot: register.FirstBallot, Accept: true, Value: value, Stamp: w.record.Stamp, Chunks: w.record.Logged,
-	}, thrifty)
-	if err == nil && o.Most(meta.Granted) {
-		return true, nil
-	}
-	var note []byte
-	if err == nil {
-		note, _, err = w.coordinator.settle(ctx, w.key)
-	} else if closed, ok := errors.AsType[*register.ClosedError](err); ok {
-		note, err = closed.Note, nil
-	}
-	committed = bytes.Equal(note, noteCommitted) || guestsIn(note) != nil
-	if err == nil && !committed && w.coordinator.mayHaveForgotten(start) {
-		err = errCutOff
-	}
-	return committed, err
-}
-
-// deliverAndClose is steps 4 and 5, for a committed write whose writer waits.
-func (co *Coordinator) deliverAndClose(ctx context.Context, r *replay) error {
-	if err := r.run(ctx); err != nil {
-		return fault.Postponement(err)
-	}
-	co.closeLater(r.key, r.record.Logged, noteOf(r.record))
-	if r.record.Logged > 0 {
-		// A sweep that finds a large write neither active nor closed delivers it again, and its room is then reserved twice.
-		_ = co.CloseFinished(ctx) // that sweep closes it otherwise
-	}
-	return nil
-}
-
-// Abort gives up a write that has not been committed.
+// Abort gives up a write that has not been proposed, and frees what any write holds.
 func (w *Write) Abort() {
-	w.entries.release()
-	if w.head != nil {
-		_ = w.head.taking.Wait() // its work is no longer needed
-		w.head.group.release()
-		w.head = nil
-		w.coordinator.leaveSort()
-	}
+	w.releaseEntries()
+	w.stopHeadStart()
 	if w.ended {
 		return
 	}
 	w.ended = true
-	if w.record.Logged > 0 {
-		w.coordinator.closeLater(w.key, w.record.Logged, noteAborted)
+	w.withdraw(w.attempt)
+	if w.everLogged > 0 {
+		w.coordinator.closeLater(w.key, w.everLogged, noteAborted)
 	}
 	w.coordinator.deactivate(w.key)
 }
@@ -266,9 +199,12 @@ func (w *Write) Proposed() bool { return w.proposed }
 
 // Chunk reads back a chunk that was added to a write that has not ended.
 func (w *Write) Chunk(ctx context.Context, i int) ([]byte, error) {
-	chunk, err := readChunk(ctx, w.coordinator.reader.NewSession(), w.key, &w.record, i)
+	if i == 0 && w.record.Logged > 0 {
+		return w.first, nil
+	}
+	chunk, err := readChunk(ctx, w.coordinator.Reader.NewSession(), w.key, &w.record, i)
 	if err == nil && chunk == nil {
-		err = errors.New("the other members gave the write up while this node was cut off")
+		err = errGivenUp
 	}
 	return chunk, err
 }

@@ -37,7 +37,11 @@ func (t *Table) Standing(id uint64, withTally bool) (*protocol.Answer, *Copy, er
 			answer, err := t.endingOrNothing(id)
 			return answer, nil, err
 		}
-		answer := &protocol.Answer{Standing: c.standing, Decision: c.decision, Fence: c.marks.Fence, Floor: c.marks.Floor}
+		// An intent ends only after the tally has its entries, so the answer has one or the other.
+		answer := &protocol.Answer{
+			Standing: c.standing, Decision: c.decision, Pending: t.Intents.Pending(id),
+			Fence: c.marks.Fence, Floor: c.marks.Floor, Collectable: c.marks.collectable(),
+		}
 		if withTally {
 			answer.Motion = c.vote.Motion
 		}
@@ -123,6 +127,9 @@ func (t *Table) ServeProbe(parts []*protocol.Part, probe *protocol.Probe) ([]*pr
 			err = errors.Join(err, t.recount(c))
 		}
 	}
+	if err == nil && probe.GetIntents() {
+		t.AddIntents(answers, copies)
+	}
 	if err == nil && probe.GetTrail() {
 		t.addTrails(answers, copies)
 	}
@@ -132,23 +139,26 @@ func (t *Table) ServeProbe(parts []*protocol.Part, probe *protocol.Probe) ([]*pr
 	return answers, err
 }
 
+// AddIntents gives the answers those of their copies. The asker must fetch the entries afterwards.
+func (t *Table) AddIntents(answers []*protocol.Answer, copies []*Copy) {
+	for i, c := range copies {
+		if c == nil {
+			continue
+		}
+		answers[i].Intents = t.Intents.Export(c.Shard.Id)
+		if ending := t.DroppedAnswer(c); ending != nil {
+			answers[i] = ending
+		}
+	}
+}
+
 // digestBelow narrows the digests of the parts that ask for it.
 func (t *Table) digestBelow(parts []*protocol.Part, answers []*protocol.Answer, copies []*Copy) error {
 	for i, part := range parts {
 		if part.GetBelow() == 0 || !meta.IsLive(answers[i]) {
 			continue
 		}
-		var old store.Tally
-		err := t.store.Scan(region.Of(copies[i].Shard.Region), func(e store.Entry) bool {
-			stamp := e.Version.Stamp() &^ logkey.ClosedBit
-			if e.Key[0] == meta.LogSpace && e.Version.Live() {
-				stamp = logkey.UnfinishedSince(e)
-			}
-			if stamp < part.Below {
-				old.Add(e.Key, e.Version)
-			}
-			return true
-		})
+		old, err := t.tallyBelow(copies[i], part.Below)
 		if err != nil {
 			return err
 		}
@@ -161,4 +171,24 @@ func (t *Table) digestBelow(parts []*protocol.Part, answers []*protocol.Answer, 
 		t.release(lock)
 	}
 	return nil
+}
+
+func (t *Table) tallyBelow(c *Copy, below uint64) (old store.Tally, err error) {
+	view, err := t.store.View()
+	if err != nil {
+		return old, err
+	}
+	err = view.ChangesOf(region.Of(c.Shard.Region), 0, func(chain *store.Chain) bool {
+		for _, version := range chain.Versions {
+			stamp := version.Stamp() &^ logkey.ClosedBit
+			if chain.Key[0] == meta.LogSpace && version.Live() {
+				stamp = logkey.UnfinishedSince(store.Entry{Key: chain.Key, Value: chain.Value})
+			}
+			if stamp < below {
+				old.Add(chain.Key, version)
+			}
+		}
+		return true
+	})
+	return old, errors.Join(err, view.Close())
 }

@@ -31,6 +31,8 @@ type Copy struct {
 	outdated bool
 	// tally is nil until counted. A sealed copy keeps the one it had, and a pending one may start from that.
 	tally *store.Tally
+	// merging, which Table.mu alone guards, says that the store may have entries which the tally lacks.
+	merging bool
 	// trail is nil until a write changes the tally.
 	trail *trail
 	// unswept, which Table.mu alone guards, holds every write that has live entries in a copy of the log,
@@ -90,6 +92,16 @@ func (t *Table) IsStaged(c *Copy) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return c.standing == meta.Staged
+}
+
+// Newest returns a stamp that no version of a copy is above, in any view that has been opened by now.
+func (t *Table) Newest(c *Copy) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if c.tally == nil || c.merging || c.outdated || c.standing != meta.Live {
+		return store.MaxStamp
+	}
+	return c.tally.Newest
 }
 
 // EndedBy returns the decision that has sealed a copy, or nil.

@@ -91,13 +91,15 @@ func (t *Table) List(r *protocol.Region) []*protocol.Shard {
 	return shards[:min(len(shards), maxListed)]
 }
 
-// HasChores reports whether a copy is moving, has tombstones, or has a holder that is away.
-func (t *Table) HasChores() bool {
+// HasChores reports whether a copy is moving, has tombstones of which some may be due, or has a holder that is away.
+// dueBelow gives the stamp below which those of a space are.
+func (t *Table) HasChores(dueBelow func(space byte) uint64) bool {
 	t.mu.Lock()
 	chores := len(t.staged) > 0
 	peers := map[string]bool{}
 	for _, c := range t.copies {
-		chores = chores || c.standing != meta.Live || c.vote.Motion != nil || c.tally == nil || c.tally.Dead > 0
+		chores = chores || c.standing != meta.Live || c.vote.Motion != nil || c.tally == nil ||
+			c.tally.Dead > 0 && c.collected < dueBelow(meta.Space(c.Shard))
 		for _, h := range c.Shard.Holders {
 			peers[h.Peer] = true
 		}

@@ -160,7 +160,7 @@ func (t *Table) GoLive(copies []*Copy) error {
 		}
 	}
 	// The clock has seen the predecessors' clocks, so successors inherit the highest stamp.
-	if err := t.clock.Save(t.clock.Highest()); err != nil {
+	if err := t.clock.SaveAll(); err != nil {
 		return err
 	}
 	if err := t.guard.Persist(records...); err != nil {

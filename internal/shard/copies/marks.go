@@ -10,33 +10,58 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// Marks say how far a copy has come in collecting tombstones. It takes no write stamped below its fence,
-// and may have dropped the tombstones below its floor. Neither ever falls, and successors inherit both.
-type Marks struct{ Fence, Floor uint64 }
+// Marks say how far a copy has come in collecting tombstones and superseded versions. Its clock is at its fence, and it takes
+// nothing but commits below that. It may have dropped what ended below its floor. Neither ever falls, and successors inherit both.
+//
+// A copy that joins two shards has the higher of their floors, which a write under way in the other may still be below.
+// So it drops only what ended below Collectable, which starts at the lower.
+type Marks struct{ Fence, Floor, Collectable uint64 }
 
-func (m Marks) raised(fence, floor uint64) Marks {
-	return Marks{max(m.Fence, fence, floor), max(m.Floor, floor)}
+func (m Marks) raised(to Marks) Marks {
+	floor := max(m.Floor, to.Floor, to.Collectable)
+	return Marks{max(m.Fence, to.Fence, floor), floor, max(m.Collectable, to.Collectable)}
 }
 
-func (m Marks) expired(v store.Version) bool {
-	return !v.Live() && v.Stamp()&^logkey.ClosedBit < m.Floor
+// collectable is the floor itself at level 1, where no fence passes any unfinished write.
+func (m Marks) collectable() uint64 {
+	if m.Floor < store.Era {
+		return m.Floor
+	}
+	return m.Collectable
 }
+
+func (m Marks) isBelow(v store.Version) bool { return v.Stamp()&^logkey.ClosedBit < m.collectable() }
+
+func (m Marks) expired(v store.Version) bool { return !v.Live() && m.isBelow(v) }
 
 // MarksOf returns a copy's marks.
 func (t *Table) MarksOf(c *Copy) Marks {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return c.marks
+	return Marks{c.marks.Fence, c.marks.Floor, c.marks.collectable()}
 }
 
-// Inherit raises a pending copy's marks to those of a copy that it has merged.
-func (t *Table) Inherit(c *Copy, from *protocol.Answer) {
+// InheritIntents gives a pending copy those of a copy that it is about to merge.
+func (t *Table) InheritIntents(c *Copy, from *protocol.Answer) error {
+	if len(from.Intents) == 0 {
+		return nil
+	}
+	lock := t.acquire(forChange, c)
+	defer t.release(lock)
+	if c.standing != meta.Pending {
+		return nil
+	}
+	return t.Intents.Inherit(c.Shard, from.Intents)
+}
+
+// Inherit raises a pending copy's marks.
+func (t *Table) Inherit(c *Copy, to Marks) {
 	lock := t.acquire(forChange, c)
 	defer t.release(lock)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if c.standing == meta.Pending {
-		c.marks = c.marks.raised(from.Fence, from.Floor)
+		c.marks = c.marks.raised(to)
 	}
 }
 
@@ -59,7 +84,7 @@ func (t *Table) Raise(copies []*Copy, to []Marks) error {
 			to[i] = c.marks
 			continue
 		}
-		to[i] = c.marks.raised(to[i].Fence, to[i].Floor)
+		to[i] = c.marks.raised(to[i])
 		records, fence = append(records, c.asRecord(true, c.vote, to[i])), max(fence, to[i].Fence)
 	}
 	if len(records) == 0 {
@@ -82,19 +107,19 @@ func (t *Table) rising(all []*Copy, wanted []Marks) (copies []*Copy, to []Marks)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, c := range all {
-		if c.marks.raised(wanted[i].Fence, wanted[i].Floor) != c.marks {
+		if c.marks.raised(wanted[i]) != c.marks {
 			copies, to = append(copies, c), append(to, wanted[i])
 		}
 	}
 	return copies, to
 }
 
-// DropTombstones removes the tombstones below a copy's floor, and returns how many. It leaves them while another
+// DropTombstones removes the tombstones and superseded versions that a copy may collect, and returns how many. It leaves them while another
 // copy shares the keys, since that one may still need them.
 func (t *Table) DropTombstones(c *Copy) (gone uint64, err error) {
 	lock := t.acquire(forScan, c)
 	defer t.release(lock)
-	if c.standing != meta.Live || c.outdated || len(c.overlaps) > 0 || c.tally == nil || c.tally.Dead == 0 || c.collected == c.marks.Floor {
+	if c.standing != meta.Live || c.outdated || len(c.overlaps) > 0 || c.tally == nil || c.tally.Dead == 0 || c.collected == c.marks.collectable() {
 		return 0, nil
 	}
 	var change store.Tally
@@ -108,7 +133,7 @@ func (t *Table) DropTombstones(c *Copy) (gone uint64, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if err == nil {
-		c.collected = c.marks.Floor
+		c.collected = c.marks.collectable()
 	}
 	c.counted(c.tally.Plus(change))
 	return -change.Dead, err

@@ -9,6 +9,11 @@ func (t *Table) merge(copies []*Copy, batches [][]byte, stamp uint64) error {
 	if err := t.clock.Save(stamp); err != nil {
 		return err
 	}
+	t.mu.Lock()
+	for _, c := range copies {
+		c.merging = true
+	}
+	t.mu.Unlock()
 	changes, err := t.store.Merge(batches)
 	t.merges.Add(1)
 	if err != nil {
@@ -22,6 +27,7 @@ func (t *Table) merge(copies []*Copy, batches [][]byte, stamp uint64) error {
 			c.leave(now)
 			c.counted(c.tally.Plus(changes[i]))
 		}
+		c.merging = false
 		c.noteLogged(batches[i])
 		if stamp < c.collected && changes[i].Dead != 0 {
 			c.collected = 0 // the log, which has no fence for tombstones, took an old one

@@ -23,7 +23,7 @@ const (
 func (c *Copy) asRecord(ready bool, vote Vote, m Marks) store.Record {
 	return record.Of(Records, c.Shard.Id, &protocol.Copy{
 		Shard: c.Shard, Origin: c.Origin, Ready: ready,
-		Promised: vote.Promised, Accepted: vote.Accepted, Motion: vote.Motion, Fence: m.Fence, Floor: m.Floor,
+		Promised: vote.Promised, Accepted: vote.Accepted, Motion: vote.Motion, Fence: m.Fence, Floor: m.Floor, Collectable: m.Collectable,
 	})
 }
 
@@ -35,7 +35,7 @@ func (t *Table) readRecord(prefix string, id uint64, m proto.Message) (found boo
 	return true, proto.Unmarshal(value, m)
 }
 
-// Load reads the copies from the store's records.
+// Load reads the copies and their intents from the store's records.
 func (t *Table) Load() error {
 	for _, prefix := range []string{Records, stageRecords} {
 		records, err := t.store.Records(prefix)
@@ -54,13 +54,18 @@ func (t *Table) Load() error {
 			}
 		}
 	}
-	return nil
+	return t.Intents.Load(func(id uint64) *protocol.Shard {
+		if c := t.copies[id]; c != nil {
+			return c.Shard
+		}
+		return nil
+	})
 }
 
 func (t *Table) loadCopy(saved *protocol.Copy) error {
 	c := &Copy{
 		Shard: saved.Shard, Origin: saved.Origin, standing: meta.Pending,
-		vote: Vote{saved.Promised, saved.Accepted, saved.Motion}, marks: Marks{saved.Fence, saved.Floor},
+		vote: Vote{saved.Promised, saved.Accepted, saved.Motion}, marks: Marks{saved.Fence, saved.Floor, saved.Collectable},
 	}
 	if saved.Ready {
 		c.standing = meta.Live

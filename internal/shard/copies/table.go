@@ -27,6 +27,7 @@ package copies
 import (
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -35,6 +36,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/intent"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -45,6 +47,9 @@ import (
 // Table is all the copies in one store. It is safe for concurrent use.
 type Table struct {
 	*local.Env
+	// Intents are those of the copies. They are changed under a copy's lock.
+	Intents *intent.Table
+
 	store *store.Store
 	clock *clock.Clock
 	guard *fitness.Guard
@@ -76,7 +81,7 @@ type Table struct {
 // New returns an empty Table. Load it before use.
 func New(env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard) *Table {
 	return &Table{
-		Env: env, store: store, clock: clock, guard: guard,
+		Env: env, Intents: intent.New(env, store, clock), store: store, clock: clock, guard: guard,
 		copies: map[uint64]*Copy{}, staged: map[uint64]*Copy{},
 	}
 }
@@ -129,8 +134,9 @@ func (t *Table) add(to map[uint64]*Copy, c *Copy) {
 // discard forgets a copy and erases the entries that no other copy needs. It
 // needs reshaping and the copy's lock. Its records must be gone from the store already.
 func (t *Table) discard(c *Copy) error {
+	staged := c.standing == meta.Staged
 	t.mu.Lock()
-	if c.standing == meta.Staged {
+	if staged {
 		delete(t.staged, c.Shard.Id)
 	} else {
 		delete(t.copies, c.Shard.Id)
@@ -142,6 +148,9 @@ func (t *Table) discard(c *Copy) error {
 	t.mu.Unlock()
 
 	err := t.eraseUnshared(c)
+	if !staged {
+		err = errors.Join(err, t.Intents.Forget(c.Shard.Id))
+	}
 
 	// Until now the others have had to count this copy among their overlaps, so that its lock kept them out.
 	t.mu.Lock()

@@ -76,7 +76,7 @@ func (t *Table) KeepTallies() (err error) {
 			return err
 		}
 	}
-	return errors.Join(t.store.SetRecords(store.Record{Name: talliesRecord, Value: value}), t.guard.SaveSightings())
+	return errors.Join(t.store.SetRecords(store.Record{Name: talliesRecord, Value: value}), t.guard.SaveSightings(), t.clock.Rest())
 }
 
 // TakeTallies passes over those of another size, which another version has kept.

@@ -54,7 +54,7 @@ type packing struct {
 // NewAddresser returns an empty Addresser.
 func (sd *Sender) NewAddresser() *Addresser { return &Addresser{sender: sd} }
 
-// Add packs an entry, whose key is above all that came since the last Take.
+// Add packs an entry, whose key is not below any that came since the last Take.
 func (a *Addresser) Add(ctx context.Context, e store.Entry) error {
 	if a.last != nil && bytes.Compare(e.Key, a.last.shard.Region.Hi) >= 0 {
 		a.filling = slices.DeleteFunc(a.filling, func(p *packing) bool { return p == a.last })
@@ -138,6 +138,11 @@ func (sd *Sender) Address(ctx context.Context, e *batch.Entries, stamp uint64) (
 // Readdress packs the entries of some parcels for the shards that hold them now.
 func (sd *Sender) Readdress(ctx context.Context, packed [][]byte) ([]Parcel, error) {
 	a := Addresser{sender: sd}
-	err := store.Interleave(packed, func(_ int, e store.Entry) error { return a.Add(ctx, e) })
+	err := store.Interleave(packed, func(_ int, c *store.Chain) (err error) {
+		for i := 0; i < len(c.Versions) && err == nil; i++ {
+			err = a.Add(ctx, store.Entry{Key: c.Key, Version: c.Versions[i], Value: c.Value})
+		}
+		return err
+	})
 	return a.Take(), err
 }

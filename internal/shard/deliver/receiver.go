@@ -12,6 +12,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -27,31 +28,31 @@ type Reclaimer interface {
 // Receiver stores what is delivered to one holder. It is safe for concurrent use.
 type Receiver struct {
 	*local.Env
-	clock   *clock.Clock
-	guard   *fitness.Guard
-	table   *copies.Table
-	disk    Reclaimer
-	witness byte
+	store *store.Store
+	clock *clock.Clock
+	guard *fitness.Guard
+	table *copies.Table
+	disk  Reclaimer
+	// timed lists the spaces in which a write's intents hold the floors down until it has been stored.
+	timed []byte
 
 	// decompressed has an element for each call whose entries are in memory decompressed.
 	decompressed chan struct{}
 	traffic      traffic
 }
 
-// NewReceiver returns a Receiver. witness is a space in which every change has an entry.
+// NewReceiver returns a Receiver.
 func NewReceiver(
-	env *local.Env, clock *clock.Clock, guard *fitness.Guard, table *copies.Table,
-	disk Reclaimer, witness byte,
-) *Receiver {
+	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard, table *copies.Table, disk Reclaimer, timed []byte) *Receiver {
 	return &Receiver{
-		Env: env, clock: clock, guard: guard, table: table, disk: disk, witness: witness,
+		Env: env, store: store, clock: clock, guard: guard, table: table, disk: disk, timed: timed,
 		decompressed: make(chan struct{}, maxDecompressed),
 	}
 }
 
-// Serve answers an Apply once its entries are durable. remote says that it comes from another node.
-func (rc *Receiver) Serve(ctx context.Context, parts []*protocol.Part, apply *protocol.Apply, remote bool) ([]*protocol.Answer, error) {
-	if err := rc.clock.Hear(apply.GetStamp(), clock.MaxLead); err != nil {
+// Serve answers an Apply once its entries are durable.
+func (rc *Receiver) Serve(ctx context.Context, parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
+	if err := rc.hear(apply); err != nil {
 		return nil, err
 	}
 	size := 0
@@ -61,14 +62,27 @@ func (rc *Receiver) Serve(ctx context.Context, parts []*protocol.Part, apply *pr
 	if size >= compressBytes {
 		rc.disk.ReclaimIfSwollen(ctx)
 	}
-	answers, err := rc.mergeParts(parts, apply.GetStamp(), remote)
+	answers, err := rc.mergeParts(parts, apply)
 	rc.Changed()
 	// Entries found in place may be another call's, not yet synced: so always sync.
 	return answers, errors.Join(err, rc.guard.Sync())
 }
 
+// hear moves the clock by a delivery's stamp, unless that is ahead. That of a commit is promised by the next sync.
+func (rc *Receiver) hear(apply *protocol.Apply) (err error) {
+	switch {
+	case apply.GetAhead():
+		err = rc.clock.Check(apply.Stamp)
+	case apply.GetAttempt() != nil:
+		_, err = rc.clock.Reserve(apply.Stamp)
+	default:
+		err = rc.clock.Hear(apply.GetStamp(), clock.MaxLead)
+	}
+	return err
+}
+
 // mergeParts merges the entries of the parts whose copies are live and take the stamp.
-func (rc *Receiver) mergeParts(parts []*protocol.Part, stamp uint64, remote bool) ([]*protocol.Answer, error) {
+func (rc *Receiver) mergeParts(parts []*protocol.Part, apply *protocol.Apply) ([]*protocol.Answer, error) {
 	locked, err := rc.table.Lock(parts)
 	if err != nil {
 		return nil, err
@@ -85,6 +99,7 @@ func (rc *Receiver) mergeParts(parts []*protocol.Part, stamp uint64, remote bool
 	}
 	var takers []*copies.Copy
 	var batches [][]byte
+	var shards []uint64
 	size := 0
 	for i, c := range locked.Copies {
 		size += len(entries[i])
@@ -92,19 +107,44 @@ func (rc *Receiver) mergeParts(parts []*protocol.Part, stamp uint64, remote bool
 		if answer.Standing != meta.Live {
 			continue
 		}
-		answer.Refused = meta.Space(c.Shard) != meta.LogSpace && stamp < answer.Fence
-		if !answer.Refused {
-			err = errors.Join(err, batch.CheckWithin(entries[i], region.SpanOf(c.Shard.Region)))
-			takers, batches = append(takers, c), append(batches, entries[i])
+		answer.Refused = apply.GetAttempt() == nil && meta.Space(c.Shard) != meta.LogSpace && apply.GetStamp() < answer.Fence
+		if answer.Refused {
+			continue
 		}
+		wanted, failure := rc.wanted(c, answer, entries[i], apply)
+		if failure != nil {
+			return nil, failure
+		}
+		takers, batches, shards = append(takers, c), append(batches, wanted), append(shards, c.Shard.Id)
 	}
 	if size >= bulkBytes {
 		rc.table.NoteBulk()
 	} else {
-		rc.noteSmallDelivery(takers, remote)
+		rc.noteSmallDelivery(takers)
 	}
-	if err != nil {
+	if apply.GetAhead() {
+		rc.table.Intents.Deciding(shards, apply.Attempt)
+		return locked.Answers, locked.Merge(takers, batches, 0)
+	}
+	err = locked.Merge(takers, batches, apply.GetStamp())
+	if err == nil && apply.GetAttempt() != nil {
+		err = rc.table.Intents.Strike(shards, batches, apply.Attempt)
+	}
+	return locked.Answers, err
+}
+
+// wanted returns those of a part's entries that are to be stored.
+func (rc *Receiver) wanted(c *copies.Copy, answer *protocol.Answer, entries []byte, apply *protocol.Apply) ([]byte, error) {
+	switch err := batch.CheckWithin(entries, region.SpanOf(c.Shard.Region)); {
+	case err != nil:
 		return nil, err
+	case apply.GetAttempt() != nil && apply.Stamp < answer.Floor && slices.Contains(rc.timed, meta.Space(c.Shard)) &&
+		!rc.table.Intents.Expects(c.Shard.Id, apply.Attempt.Write, apply.Stamp):
+		// The copy has had the commit, and may have collected what has replaced it.
+		return nil, nil
+	case !apply.GetCurrent() && apply.GetStamp() >= store.Era:
+		// This is a client of level 1, whose write has been adopted.
+		return batch.Sift(entries, func(e store.Entry) bool { return !rc.store.KeepsHistory(e.Key) })
 	}
-	return locked.Answers, locked.Merge(takers, batches, stamp)
+	return entries, nil
 }

@@ -12,6 +12,7 @@
 //   - A delivery succeeds only once every entry is durable at a majority of its shard's voters, while they were live.
 //   - Entries merge by version, so a delivery may be repeated, or arrive late or out of order.
 //   - Outside the log, a copy refuses a delivery stamped below its fence, since a tombstone that beats it may be gone.
+//     That of a commit is never refused: its intents have kept the floors down.
 //   - A holder never refuses a delivery for want of room.
 package deliver
 
@@ -59,7 +60,7 @@ func (sd *Sender) Set(ctx context.Context, e *batch.Entries, stamp uint64) error
 	if err != nil {
 		return err
 	}
-	return sd.Deliver(ctx, parcels, stamp, false)
+	return sd.Deliver(ctx, parcels, Delivery{Stamp: stamp})
 }
 
 // Restore gives entries, with the versions they have, to all their living holders.
@@ -76,12 +77,28 @@ func (sd *Sender) Restore(ctx context.Context, entries []store.Entry, stamp uint
 			return err
 		}
 	}
-	return sd.Deliver(ctx, a.Take(), stamp, true)
+	return sd.Deliver(ctx, a.Take(), Delivery{Stamp: stamp, Thorough: true})
 }
 
-// Deliver sends parcels to all their holders, and returns once each is on the disks
-// of a majority. If thorough, or if they are large, it waits for every living holder.
-func (sd *Sender) Deliver(ctx context.Context, parcels []Parcel, stamp uint64, thorough bool) error {
+// Delivery says how to send some parcels. The first three fields are as in protocol.Apply.
+type Delivery struct {
+	Stamp   uint64
+	Attempt *protocol.Attempt
+	Ahead   bool
+	// Thorough waits for every living holder, as a large delivery does anyway.
+	Thorough bool
+	// Missed, unless nil, hears of the holders that may lack some of the entries.
+	Missed func(peer string)
+}
+
+// Op returns the request that makes the delivery, without its parts.
+func (d Delivery) Op() *protocol.Request {
+	apply := &protocol.Apply{Stamp: d.Stamp &^ logkey.ClosedBit, Attempt: d.Attempt, Ahead: d.Ahead, Current: true}
+	return &protocol.Request{Op: &protocol.Request_Apply{Apply: apply}}
+}
+
+// Deliver sends parcels to all their holders, and returns once each is on the disks of a majority. An empty one is sent only once.
+func (sd *Sender) Deliver(ctx context.Context, parcels []Parcel, d Delivery) error {
 	return sd.UntilMajorities(ctx, parcels, func(parcels []Parcel) quorum.Question {
 		size := 0
 		for _, p := range parcels {
@@ -89,9 +106,9 @@ func (sd *Sender) Deliver(ctx context.Context, parcels []Parcel, stamp uint64, t
 		}
 		remote := make([]*protocol.Part, len(parcels))
 		var scratch []byte
-		quick := !thorough && size < bulkBytes
+		quick := !d.Thorough && size < bulkBytes
 		return quorum.Question{
-			Op: &protocol.Request{Op: &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: stamp &^ logkey.ClosedBit}}},
+			Op: d.Op(),
 			Part: func(i, h int) *protocol.Part {
 				p := parcels[i]
 				if p.Shard.Holders[h].Peer == sd.Peer {
@@ -104,7 +121,14 @@ func (sd *Sender) Deliver(ctx context.Context, parcels []Parcel, stamp uint64, t
 			},
 			Enough: func(_ int, o *quorum.Result) bool { return o.Conclusive() && (quick || !sd.calls.AwaitsAlive(o)) },
 		}
-	}, nil)
+	}, func(o *quorum.Result) error {
+		for h, r := range o.Replies {
+			if d.Missed != nil && !meta.Granted(r.Answer) {
+				d.Missed(o.Shard.Holders[h].Peer)
+			}
+		}
+		return nil
+	})
 }
 
 // UntilMajorities puts a question about each parcel, and follows successions
@@ -134,7 +158,9 @@ func (sd *Sender) UntilMajorities(ctx context.Context, parcels []Parcel, build f
 			if o.CountVoters(func(a *protocol.Answer) bool { return a.Refused }) > 0 {
 				return ErrTooOld
 			}
-			failed, again = append(failed, o), append(again, parcels[i].Entries)
+			if len(parcels[i].Entries) > 0 {
+				failed, again = append(failed, o), append(again, parcels[i].Entries)
+			}
 		}
 		if err := wait.Between(ctx, failed, len(results)); err != nil {
 			return err

@@ -12,6 +12,7 @@ package logkey
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"math"
 	"slices"
@@ -64,6 +65,11 @@ func Of(entryKey []byte) Key {
 	return bytes.Clone(entryKey[:9+end+1])
 }
 
+// IsKey reports whether some bytes are a write's key.
+func IsKey(key []byte) bool {
+	return len(key) > 9 && key[0] == meta.LogSpace && bytes.IndexByte(key[9:], 0) == len(key)-10
+}
+
 // ID returns the write's ID.
 func (k Key) ID() uint64 { return binary.BigEndian.Uint64(k[1:]) }
 
@@ -87,13 +93,19 @@ func IsCommitRecord(key []byte) bool {
 	return write != nil && key[0] == meta.LogSpace && bytes.Equal(key, Value(write))
 }
 
-// UnfinishedSince returns the stamp of the commit record in a live log entry, or
-// the highest there is for any other entry. For an abort it is 0: a commit of
-// unknown stamp may yet overrule it.
+// UnfinishedSince returns when the write with the commit record in a live log entry began, or
+// the highest stamp there is for any other entry. For an abort or a push it is 0: a commit that
+// began at any time may yet overrule it.
 func UnfinishedSince(e store.Entry) uint64 {
 	var record protocol.Commit
 	if !slices.Equal(e.Key, Value(Of(e.Key))) || proto.Unmarshal(e.Value, &record) != nil {
 		return math.MaxUint64
 	}
-	return record.Stamp
+	if record.Aborted || record.Pushed {
+		return 0
+	}
+	return Begun(&record)
 }
+
+// Begun returns the stamp by which a voter's fence judges a commit record.
+func Begun(record *protocol.Commit) uint64 { return cmp.Or(record.GetBegun(), record.GetStamp()) }

@@ -15,8 +15,11 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// LogSpace starts the keys of the write log.
-const LogSpace = 'L'
+// LogSpace starts the keys of the write log, and HistorySpace those of the notes on commits.
+const (
+	LogSpace     = 'L'
+	HistorySpace = 'H'
+)
 
 // Voters returns the holders that vote: the first n, for the largest odd n.
 func Voters(s *protocol.Shard) []*protocol.Holder { return s.Holders[:(len(s.Holders)-1)|1] }

@@ -39,6 +39,7 @@ const (
 type Puller struct {
 	*local.Env
 	store  *store.Store
+	clock  *clock.Clock
 	table  *copies.Table
 	calls  *quorum.Client
 	keeper *room.Keeper
@@ -46,17 +47,22 @@ type Puller struct {
 
 // New returns a Puller, which asks the keeper for room before each page of a staged copy.
 func New(
-	env *local.Env, store *store.Store, table *copies.Table, calls *quorum.Client,
+	env *local.Env, store *store.Store, clock *clock.Clock, table *copies.Table, calls *quorum.Client,
 	keeper *room.Keeper,
 ) *Puller {
-	return &Puller{Env: env, store: store, table: table, calls: calls, keeper: keeper}
+	return &Puller{Env: env, store: store, clock: clock, table: table, calls: calls, keeper: keeper}
 }
 
 // Pull merges into c the entries of a set that a holder has in its copy of a shard.
 // They are durable after the store's next Sync.
 func (pl *Puller) Pull(ctx context.Context, c *copies.Copy, from *protocol.Holder, id uint64, set region.Set) error {
-	floor, ahead := pl.table.MarksOf(c).Floor, pl.table.IsStaged(c)
-	recent := store.NewVersion(clock.StampAt(pl.Runtime.Now().Add(-recentWindow)), false)
+	return pl.PullAt(ctx, c, from, id, set, 0)
+}
+
+// PullAt is Pull, but fails while the holder has an intent that could commit up to a stamp among the keys.
+func (pl *Puller) PullAt(ctx context.Context, c *copies.Copy, from *protocol.Holder, id uint64, set region.Set, at uint64) error {
+	floor, ahead := pl.table.MarksOf(c).Collectable, pl.table.IsStaged(c)
+	recent := store.NewVersion(pl.clock.Ago(recentWindow), false)
 	view, err := pl.store.View()
 	if err != nil {
 		return err
@@ -73,6 +79,7 @@ func (pl *Puller) Pull(ctx context.Context, c *copies.Copy, from *protocol.Holde
 		}
 	}
 	for spans := set.Spans; len(spans) > 0; {
+		fetch.At = at
 		resp, err := pl.calls.Call(ctx, from.Peer, &protocol.Request{
 			Incarnation: from.Incarnation,
 			Parts:       []*protocol.Part{{Shard: id, Spans: spans.Wire(), Cuts: set.Cuts}},
@@ -110,11 +117,13 @@ func (pl *Puller) Pull(ctx context.Context, c *copies.Copy, from *protocol.Holde
 
 func tallyByAge(view *store.View, set region.Set, recent store.Version) (old, all store.Tally, err error) {
 	var young store.Tally
-	err = view.ScanSet(set, func(e store.Entry) bool {
-		if e.Version < recent {
-			old.Add(e.Key, e.Version)
-		} else {
-			young.Add(e.Key, e.Version)
+	err = view.ChangesOf(set, 0, func(c *store.Chain) bool {
+		for _, version := range c.Versions {
+			if version < recent {
+				old.Add(c.Key, version)
+			} else {
+				young.Add(c.Key, version)
+			}
 		}
 		return true
 	})

@@ -3,6 +3,7 @@ package pull
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
@@ -15,6 +16,12 @@ import (
 func (pl *Puller) ServeFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ []*protocol.Answer, err error) {
 	if len(parts) != 1 {
 		return nil, meta.ErrOnePart
+	}
+	// A restart brings back an intent whose entries were not yet synced.
+	if spans, _ := region.FromWire(parts[0].GetSpans()); fetch.GetAt() != 0 {
+		if blocker, _ := pl.table.Intents.InTheWay(parts[0].GetShard(), spans, fetch.At); blocker != nil {
+			return nil, errors.New("a write is under way among the keys")
+		}
 	}
 	answers, own, err := pl.table.Standings(parts, false)
 	if err != nil {
@@ -51,18 +58,19 @@ func (pl *Puller) ServeFetch(parts []*protocol.Part, fetch *protocol.Fetch) (_ [
 	return answers, FillPage(a, view, set, from)
 }
 
-// FillPage answers a Fetch with the first entries of a set, from a version up.
+// FillPage answers a Fetch with the first keys of a set, each with all its versions from a version up.
 func FillPage(a *protocol.Answer, view *store.View, set region.Set, from store.Version) error {
 	var page store.Packer
 	unpacked := 0
-	err := view.ScanSet(set, func(e store.Entry) bool {
+	err := view.ChangesOf(set, max(from.Stamp(), 1)-1, func(c *store.Chain) bool {
 		if len(page.Bytes) >= fetchPageBytes || unpacked >= batch.MaxUnpackedBytes {
-			a.Resume = bytes.Clone(e.Key)
-		} else if e.Version >= from {
-			page.Add(e)
-			unpacked += len(e.Key) + len(e.Value)
+			a.Resume = bytes.Clone(c.Key)
+			return false
 		}
-		return a.Resume == nil
+		c.Versions = slices.DeleteFunc(c.Versions, func(v store.Version) bool { return v < from })
+		page.AddChain(c)
+		unpacked += len(c.Versions) * (len(c.Key) + len(c.Value))
+		return true
 	})
 	a.Output, a.RecentOnly = page.Bytes, from > 0
 	return err

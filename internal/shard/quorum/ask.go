@@ -50,7 +50,7 @@ func (c *call) fill() {
 	for i, slot := range c.slots {
 		*slot.Reply = Reply{Err: c.err}
 		if c.err == nil {
-			slot.Answer, slot.Boot = c.resp.Answers[i], c.resp.Boot
+			slot.Answer, slot.Boot, slot.Frontier = c.resp.Answers[i], c.resp.Boot, c.resp.Frontier
 		}
 	}
 }

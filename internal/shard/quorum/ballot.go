@@ -24,9 +24,7 @@ func (cl *Client) AskVoters(ctx context.Context, s *protocol.Shard, op *protocol
 			}
 			return &protocol.Part{Shard: s.Id}
 		},
-		Enough: func(_ int, o *Result) bool {
-			return o.Most(meta.Granted) || o.Decision() != nil || o.MostLive() && !cl.AwaitsAlive(o)
-		},
+		Enough: func(_ int, o *Result) bool { return cl.Decided(o) },
 	})
 	if err != nil {
 		return nil, err

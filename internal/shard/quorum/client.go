@@ -16,6 +16,7 @@
 package quorum
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,7 +92,7 @@ func (cl *Client) Call(ctx context.Context, peer string, req *protocol.Request) 
 	if len(resp.Answers) != len(req.Parts) {
 		return nil, errors.New("its answer is malformed")
 	}
-	if err := cl.clock.Hear(resp.Clock, clock.MaxLead); err != nil {
+	if err := cmp.Or(cl.clock.Hear(resp.Clock, clock.MaxLead), cl.clock.HearFrontier(resp.Frontier)); err != nil {
 		return nil, err
 	}
 	return resp, nil
@@ -115,7 +116,7 @@ func (cl *Client) callRemote(ctx context.Context, peer string, req *protocol.Req
 	}
 	began := cl.Runtime.Now()
 	resp, err := cl.exchange(ctx, peer, req)
-	if err == nil && req.GetHandover() == nil { // its time is that of a whole write
+	if err == nil {
 		cl.paces.note(paceKeyOf(peer, req), began, cl.Runtime.Now())
 	}
 	return resp, err

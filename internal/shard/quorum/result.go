@@ -12,7 +12,9 @@ type Reply struct {
 	*protocol.Answer
 	// Boot tells one run of the holder from another.
 	Boot uint64
-	Err  error
+	// Frontier is the holder's, as it answered.
+	Frontier uint64
+	Err      error
 	// Awaited is set while the holder has been asked, or is yet to be, and has not answered.
 	Awaited bool
 }
@@ -73,6 +75,37 @@ func (o *Result) Ended() bool { return o.Decision() != nil || o.Forgotten() }
 
 // Conclusive reports whether the shard is known either to be live or to have ended.
 func (o *Result) Conclusive() bool { return o.MostLive() || o.Ended() }
+
+// Vouches reports whether a majority of the voters have what an answer's holder has.
+func (o *Result) Vouches(a *protocol.Answer) bool { return o.Most(agreesWith(a)) }
+
+func agreesWith(a *protocol.Answer) func(*protocol.Answer) bool {
+	return func(other *protocol.Answer) bool { return meta.Granted(other) && meta.SameEntries(a, other) }
+}
+
+// Dissenters returns voters that differ from an answer, enough to make a majority with those that agree.
+func (o *Result) Dissenters(a *protocol.Answer) (voters []*protocol.Holder) {
+	needed := meta.Majority(o.Shard) - o.CountVoters(agreesWith(a))
+	for h, voter := range meta.Voters(o.Shard) {
+		if other := o.Replies[h].Answer; meta.Granted(other) && !meta.SameEntries(a, other) && len(voters) < needed {
+			voters = append(voters, voter)
+		}
+	}
+	return voters
+}
+
+// Frontier returns the highest among the holders that have answered.
+func (o *Result) Frontier() (highest uint64) {
+	for _, r := range o.Replies {
+		highest = max(highest, r.Frontier)
+	}
+	return highest
+}
+
+// Decided reports whether a majority has granted what was asked, or none can be expected to.
+func (cl *Client) Decided(o *Result) bool {
+	return o.Most(meta.Granted) || o.Decision() != nil || o.MostLive() && !cl.AwaitsAlive(o)
+}
 
 // AwaitsAlive reports whether a holder thought to be alive has yet to answer.
 func (cl *Client) AwaitsAlive(o *Result) bool {

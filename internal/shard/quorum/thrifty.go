@@ -17,17 +17,12 @@ const (
 	maxThriftyWait = time.Second
 	// maxPaces bounds the paces that are remembered.
 	maxPaces = 8192
-	// A peer is near for nearLife after it has answered within nearTime.
-	nearTime = 2 * time.Millisecond
-	nearLife = time.Minute
 )
 
 // paces holds about the shortest time in which each peer has lately answered.
 type paces struct {
 	mu     sync.Mutex
 	byPeer map[paceKey]time.Duration
-	// near holds when each peer last answered within nearTime.
-	near map[string]time.Time
 }
 
 // paceKey keeps apart the calls that wait for a disk.
@@ -37,7 +32,7 @@ type paceKey struct {
 }
 
 func paceKeyOf(peer string, req *protocol.Request) paceKey {
-	return paceKey{peer, req.GetApply() != nil || req.GetRegister() != nil}
+	return paceKey{peer, req.GetApply() != nil || req.GetRegister() != nil || req.GetPrepare() != nil}
 }
 
 // note lets a pace fall at once but rise only slowly, since most long calls are long for their size.
@@ -45,23 +40,20 @@ func (p *paces) note(key paceKey, began, ended time.Time) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.byPeer == nil || len(p.byPeer) >= maxPaces {
-		p.byPeer, p.near = map[paceKey]time.Duration{}, map[string]time.Time{}
+		p.byPeer = map[paceKey]time.Duration{}
 	}
 	took := ended.Sub(began)
-	if took <= nearTime {
-		p.near[key.peer] = ended
-	}
 	if pace, known := p.byPeer[key]; known && took > pace {
 		took = pace + (took-pace)/16
 	}
 	p.byPeer[key] = took
 }
 
-// Near reports whether a peer has lately answered as fast as one at the same site does.
-func (cl *Client) Near(peer string) bool {
+// Distance returns about the shortest time in which a peer has lately answered, or 0 if that is not known.
+func (cl *Client) Distance(peer string) time.Duration {
 	cl.paces.mu.Lock()
 	defer cl.paces.mu.Unlock()
-	return cl.Runtime.Now().Sub(cl.paces.near[peer]) < nearLife
+	return cl.paces.byPeer[paceKey{peer: peer}]
 }
 
 func (p *paces) of(c *call) time.Duration {

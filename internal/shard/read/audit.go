@@ -54,7 +54,7 @@ func (rd *Reader) ReadCopies(ctx context.Context, set region.Set, program []byte
 
 // ReadCopiesAt is ReadCopies for the keys of some entries.
 func (rd *Reader) ReadCopiesAt(ctx context.Context, e *batch.Entries, program []byte, visit func(Copies) error) error {
-	parcels, err := rd.sender.Address(ctx, e, 0)
+	parcels, err := rd.Sender.Address(ctx, e, 0)
 	if err != nil {
 		return err
 	}
@@ -69,7 +69,7 @@ func (rd *Reader) ReadCopiesAt(ctx context.Context, e *batch.Entries, program []
 }
 
 func (rd *Reader) shares(ctx context.Context, set region.Set) ([]Copies, error) {
-	cover, err := rd.router.Cover(ctx, set, nil)
+	cover, err := rd.Router.Cover(ctx, set, nil)
 	var shares []Copies
 	for _, s := range cover {
 		if share := set.Within(s.Region); len(share.Spans) > 0 {
@@ -80,8 +80,8 @@ func (rd *Reader) shares(ctx context.Context, set region.Set) ([]Copies, error) 
 }
 
 func (rd *Reader) readShares(ctx context.Context, todo []Copies, program []byte, visit func(Copies) error) error {
-	op := &protocol.Request_Read{Read: &protocol.Read{Program: program}}
-	for wait := rd.router.NewRetry(); len(todo) > 0; {
+	op := &protocol.Request_Read{Read: &protocol.Read{Program: program, Snapshot: &protocol.Snapshot{}}}
+	for wait := rd.Router.NewRetry(); len(todo) > 0; {
 		var failed []*quorum.Result
 		var again []region.Set
 		for shared := range slices.Chunk(todo, auditWindow) {
@@ -141,7 +141,7 @@ func (rd *Reader) readCopy(ctx context.Context, c *Copies, holder *protocol.Hold
 		return nil, errors.New("it does not answer")
 	}
 	for spans, size := c.Set.Spans, 0; ; {
-		resp, err := rd.calls.Call(ctx, holder.Peer, &protocol.Request{
+		resp, err := rd.Calls.Call(ctx, holder.Peer, &protocol.Request{
 			Incarnation: holder.Incarnation, Op: op, Parts: []*protocol.Part{{Shard: c.Shard.Id, Spans: spans.Wire(), Cuts: c.Set.Cuts}},
 		})
 		if err != nil {

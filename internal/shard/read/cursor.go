@@ -28,13 +28,16 @@ const (
 	leastSpread = 32
 	// With leastDelegates other holders, asking about all the shards and checking the answers is this node's fair share of such work.
 	leastDelegates = 4
+	// maxWatched bounds the spans in which a voter that does not read is asked to wait for writes.
+	maxWatched = 8
 )
 
 // Cursor runs a program over a set, shard by shard. It belongs to one goroutine,
 // and holds nothing at the holders between calls.
 type Cursor struct {
 	session *Session
-	op      *protocol.Request
+	moment  *moment
+	program []byte
 	stats   *readstats.Cost
 	// sets wait to be cut into pieces.
 	sets   []region.Set
@@ -46,6 +49,9 @@ type Cursor struct {
 	window int
 	// spreads says that this node is not preferred as the reader of many shards.
 	spreads bool
+	// follows says that the cursor only looks up what another has found, so that the snapshot cannot be too old for it.
+	follows bool
+	begun   bool
 }
 
 // piece is what remains to be read of one shard.
@@ -61,8 +67,10 @@ type piece struct {
 	pullBoot uint64
 	stale    bool
 	counted  bool
-	// misses counts the holders that a stale read has tried in vain.
-	misses int
+	// misses counts the holders that a stale read has tried in vain, and blocked the rounds that an intent has held up.
+	misses, blocked int
+	// timely says that the snapshot has been found recent enough for all the piece's keys.
+	timely bool
 }
 
 // Next returns the next outputs of the program, none of them empty, or none at the end.
@@ -74,9 +82,13 @@ func (c *Cursor) Next(ctx context.Context) ([][]byte, error) {
 		}
 		c.pieces = append(c.pieces, pieces...)
 	}
+	if err := c.begin(ctx); err != nil {
+		return nil, err
+	}
 	for {
 		var outputs [][]byte
-		for c.ends = c.ends[:0]; len(c.pieces) > 0; {
+		timely := c.isTimely(c.pieces)
+		for c.ends = c.ends[:0]; timely && len(c.pieces) > 0; {
 			head := c.pieces[0]
 			if len(head.output) > 0 {
 				outputs, c.ends, head.output = append(outputs, head.output), append(c.ends, head.end), nil
@@ -110,18 +122,21 @@ func (c *Cursor) StartAt(key []byte) {
 func (c *Cursor) Spread() { c.spreads = true }
 
 // SetProgram changes the program for the pages that have yet to be asked for.
-func (c *Cursor) SetProgram(program []byte) { c.op = readOf(program) }
+func (c *Cursor) SetProgram(program []byte) { c.program = program }
 
-func readOf(program []byte) *protocol.Request {
-	return &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: program}}}
+// Follow, called before Next, says that the cursor only looks up what the session has found already.
+func (c *Cursor) Follow() { c.follows = true }
+
+func (c *Cursor) request(snapshot *protocol.Snapshot) *protocol.Request {
+	return &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: c.program, Snapshot: snapshot}}}
 }
 
 func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
 	rd := c.session.reader
-	shards, err := rd.router.Cover(ctx, set, c.stats)
+	shards, err := rd.Router.Cover(ctx, set, c.stats)
 	if c.session.gaps != nil && errors.Is(err, fault.ErrUnavailable) {
 		c.session.gaps.Missing.Add(1)
-		shards, err = rd.router.WithinReach(ctx, set), nil
+		shards, err = rd.Router.WithinReach(ctx, set), nil
 	}
 	pieces := make([]*piece, len(shards))
 	spreads := c.spreads && len(shards) >= leastSpread
@@ -192,7 +207,7 @@ func (c *Cursor) due() []*piece {
 	c.session.mu.Lock()
 	defer c.session.mu.Unlock()
 	for _, p := range due {
-		if r, ok := c.session.checked[p.shard.Id]; ok {
+		if r, ok := c.moment.checked[p.shard.Id]; ok {
 			p.holder, p.checked, p.pull = r.holder, &r, nil
 		}
 	}
@@ -211,12 +226,16 @@ func (c *Cursor) round(ctx context.Context) error {
 		shards[i] = p.shard
 	}
 	c.stats.RoundTrips.Add(1)
-	results, err := rd.calls.Ask(ctx, quorum.Question{
-		Shards: shards, Op: c.op, Cancellable: true, Thrifty: true,
+	snapshot := c.snapshotFor(due)
+	results, err := rd.Calls.Ask(ctx, quorum.Question{
+		Shards: shards, Op: c.request(snapshot), Cancellable: true, Thrifty: true,
 		Part:   func(i, h int) *protocol.Part { return due[i].part(h) },
 		Enough: func(i int, o *quorum.Result) bool { return rd.heardEnough(due[i], o) },
 	})
 	if err != nil {
+		return err
+	}
+	if again, err := c.judgeSnapshot(snapshot, due, results); again || err != nil {
 		return err
 	}
 	var failed []*quorum.Result
@@ -230,6 +249,9 @@ func (c *Cursor) round(ctx context.Context) error {
 		}
 		if !c.absorb(due[i], o) {
 			failed = append(failed, o)
+			if err := due[i].noteBlocked(o); err != nil {
+				return err
+			}
 		} else if due[i].checked != nil {
 			pages++
 		}
@@ -254,7 +276,7 @@ func (p *piece) part(h int) *protocol.Part {
 	case h == p.holder:
 		return &protocol.Part{Shard: p.shard.Id, Spans: p.set.Spans.Wire(), Cuts: p.set.Cuts, PullFrom: p.pull}
 	case p.checked == nil && h < len(meta.Voters(p.shard)):
-		return &protocol.Part{Shard: p.shard.Id}
+		return &protocol.Part{Shard: p.shard.Id, Watched: p.set.Spans.Coarsen(maxWatched).Wire()}
 	default:
 		return nil
 	}
@@ -267,16 +289,11 @@ func (rd *Reader) heardEnough(p *piece, o *quorum.Result) bool {
 		return true
 	case r.Awaited:
 		return false
-	case meta.Granted(r.Answer) && (p.checked != nil || p.pull != nil || vouchesFor(o, r.Answer)):
+	case meta.Granted(r.Answer) && (p.checked != nil || p.pull != nil || o.Vouches(r.Answer)):
 		return true
 	default:
-		return o.MostLive() && !rd.calls.AwaitsAlive(o)
+		return o.MostLive() && !rd.Calls.AwaitsAlive(o)
 	}
-}
-
-// vouchesFor reports whether a majority of the voters have what the answer's holder has.
-func vouchesFor(o *quorum.Result, a *protocol.Answer) bool {
-	return o.Most(func(other *protocol.Answer) bool { return meta.IsLive(other) && meta.SameEntries(a, other) })
 }
 
 // absorb takes a piece's page if the reader is known to be up to date, and
@@ -287,7 +304,7 @@ func (c *Cursor) absorb(p *piece, o *quorum.Result) bool {
 	p.checked, p.pull = nil, nil
 	switch {
 	case !meta.Granted(r.Answer) || trusted != nil && trusted.boot != r.Boot || pulled && p.pullBoot != r.Boot:
-		c.session.remember(p.shard, nil)
+		c.remember(p.shard, nil)
 		p.stale = true
 		if trusted != nil && o.Decision() == nil {
 			return true // the other holders were not asked
@@ -295,16 +312,18 @@ func (c *Cursor) absorb(p *piece, o *quorum.Result) bool {
 		return false
 	case trusted != nil:
 	case pulled && !p.set.Covers(p.shard.Region):
-	case pulled || vouchesFor(o, r.Answer):
-		c.session.remember(p.shard, &checkedHolder{p.holder, r.Boot})
-	case o.MostLive():
-		p.pull, p.pullBoot = dissenters(o, r.Answer), r.Boot
+	case pulled || o.Vouches(r.Answer):
+		if c.holdsForAllKeys(o) {
+			c.remember(p.shard, &checkedHolder{p.holder, r.Boot})
+		}
+	case o.Most(meta.Granted):
+		p.pull, p.pullBoot = o.Dissenters(r.Answer), r.Boot
 		return true
 	default:
 		p.stale = true
 		return false
 	}
-	p.checked = &checkedHolder{p.holder, r.Boot}
+	p.checked, p.timely = &checkedHolder{p.holder, r.Boot}, true
 	c.takePage(p, r.Answer)
 	return true
 }
@@ -322,19 +341,6 @@ func (c *Cursor) takePage(p *piece, r *protocol.Answer) {
 	}
 }
 
-// dissenters returns voters that differ from the answer, enough to make a
-// majority with those that agree.
-func dissenters(o *quorum.Result, a *protocol.Answer) []*protocol.Holder {
-	needed := meta.Majority(o.Shard) - o.CountVoters(func(other *protocol.Answer) bool { return meta.IsLive(other) && meta.SameEntries(a, other) })
-	var voters []*protocol.Holder
-	for h, voter := range meta.Voters(o.Shard) {
-		if other := o.Replies[h].Answer; meta.IsLive(other) && !meta.SameEntries(a, other) && len(voters) < needed {
-			voters = append(voters, voter)
-		}
-	}
-	return voters
-}
-
 // recut replaces each stale piece by pieces of the shards now known. A shard that
 // is still current gets its next holder as the reader.
 func (c *Cursor) recut(ctx context.Context) error {
@@ -346,6 +352,9 @@ func (c *Cursor) recut(ctx context.Context) error {
 		pieces, err := c.cut(ctx, old.set)
 		if err != nil {
 			return err
+		}
+		for _, p := range pieces {
+			p.timely, p.blocked = old.timely, old.blocked
 		}
 		if len(pieces) == 1 && pieces[0].shard.Id == old.shard.Id {
 			pieces[0].holder = (old.holder + 1) % len(old.shard.Holders)

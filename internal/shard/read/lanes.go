@@ -30,6 +30,7 @@ type readCall struct {
 	server  *Server
 	ctx     context.Context
 	program []byte
+	moment  holderMoment
 	parts   []*protocol.Part
 	answers []*protocol.Answer
 	own     []*copies.Copy
@@ -86,14 +87,14 @@ func (c *readCall) serve(i int) (err error) {
 		program = func(*Reading) error { return failure }
 	}
 	p := &page{call: c}
-	p.view, err = c.server.store.View()
+	p.view, err = c.server.Store.View()
 	if err != nil {
 		return err
 	}
 	p.spend(c.seeks * seekEffort)
 	for more := true; more && err == nil; i, more = c.take(false) {
 		// A copy that is still there now was whole when the view was taken.
-		if ending := c.server.table.DroppedAnswer(c.own[i]); ending != nil {
+		if ending := c.server.Table.DroppedAnswer(c.own[i]); ending != nil {
 			c.answers[i] = ending
 		} else {
 			err = p.run(program, c.parts[i], c.own[i], c.answers[i])

@@ -23,6 +23,9 @@ type Reading struct {
 	// Spans are the keys wanted, all within Region.
 	Spans  region.Spans
 	Region *protocol.Region
+	// At, unless 0, is the stamp whose state is read. Dated says that the shard has changed since, so that Tally tells nothing of it.
+	At    uint64
+	Dated bool
 	// Whole says that they are all of the shard, which Tally sums up.
 	// Uncut says that they are narrowed by no cuts but the shard's.
 	Whole, Uncut bool
@@ -96,10 +99,6 @@ func (r *Reading) ResumePast(prefix []byte) {
 // Scan visits a span's live entries. It returns false if the call ended first,
 // and the program must then return. An entry's bytes last only for the visit.
 func (r *Reading) Scan(span region.Span, visit func(store.Entry)) bool {
-	return r.scan(span, false, visit)
-}
-
-func (r *Reading) scan(span region.Span, tombstones bool, visit func(store.Entry)) bool {
 	p := r.page
 	p.fail(p.view.Scan(span, r.cuts, func(e store.Entry) bool {
 		if r.full() {
@@ -107,7 +106,7 @@ func (r *Reading) scan(span region.Span, tombstones bool, visit func(store.Entry
 			return false
 		}
 		r.count()
-		if tombstones || e.Version.Live() {
+		if e.Version.Live() {
 			visit(e)
 		}
 		return true
@@ -160,6 +159,9 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 		Spans: set.Spans, Region: c.Shard.Region, Whole: set.Covers(c.Shard.Region), Tally: answer.Tally,
 		Uncut: len(set.Cuts) == len(c.Shard.Region.Cuts), page: p, cuts: region.NewFence(set.Cuts),
 	}
+	if err := p.turnTo(r, c, set, answer); err != nil {
+		return err
+	}
 	keys := int(p.call.keys.Load())
 	p.bytes, p.keys = int(p.call.bytes.Load()), keys
 	if r.full() {
@@ -181,9 +183,23 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 	return p.err
 }
 
-// ScanVersions is ScanAll with the tombstones too.
-func (r *Reading) ScanVersions(visit func(store.Entry)) {
+// ScanChanges visits the keys that have a version above a stamp, as store.View.Changes does. That includes versions above At.
+func (r *Reading) ScanChanges(since uint64, visit func(*store.Chain)) {
+	p := r.page
 	for i := 0; i < len(r.Spans) && r.resume == nil; i++ {
-		r.scan(r.Spans[i], true, visit)
+		p.fail(p.view.Changes(r.Spans[i], r.cuts, since, func(c *store.Chain) bool {
+			if r.full() {
+				r.resume = bytes.Clone(c.Key)
+				return false
+			}
+			r.count()
+			visit(c)
+			return true
+		}))
 	}
+}
+
+// ScanVersions visits the highest version of each key, which may be a tombstone.
+func (r *Reading) ScanVersions(visit func(store.Entry)) {
+	r.ScanChanges(0, func(c *store.Chain) { visit(store.Entry{Key: c.Key, Version: c.Versions[0], Value: c.Value}) })
 }

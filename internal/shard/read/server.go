@@ -4,10 +4,14 @@ import (
 	"context"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
+	"github.com/triplemesh/triplemesh/internal/shard/fitness"
+	"github.com/triplemesh/triplemesh/internal/shard/intent"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/pull"
+	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -15,35 +19,41 @@ import (
 // Server serves the Read calls to one holder. It is safe for concurrent use.
 type Server struct {
 	*local.Env
-	store    *store.Store
-	table    *copies.Table
-	puller   *pull.Puller
-	compiler func(program []byte) (Program, error)
-}
-
-// NewServer returns a Server. compiler makes the Program of a Read that names one.
-func NewServer(
-	env *local.Env, store *store.Store, table *copies.Table, puller *pull.Puller,
-	compiler func(program []byte) (Program, error),
-) *Server {
-	return &Server{Env: env, store: store, table: table, puller: puller, compiler: compiler}
+	Store  *store.Store
+	Clock  *clock.Clock
+	Guard  *fitness.Guard
+	Table  *copies.Table
+	Calls  *quorum.Client
+	Puller *pull.Puller
+	// Compile makes the Program of a Read that names one.
+	Compile func(program []byte) (Program, error)
+	// Timed lists the spaces that are read at a stamp.
+	Timed []byte
+	// Settle gets an intent out of the way of a read at a stamp, or helps to.
+	Settle func(ctx context.Context, in *intent.Intent, at uint64) error
 }
 
 // Serve answers a Read with a page of its program's output for each part.
 func (sv *Server) Serve(ctx context.Context, parts []*protocol.Part, read *protocol.Read) ([]*protocol.Answer, error) {
-	behind := sv.catchUp(ctx, parts)
-	// Tallies come before the views, so a view holds all that they vouch for.
-	answers, own, err := sv.table.Standings(parts, !read.GetUntallied() || len(read.GetProgram()) > 0)
+	m, err := sv.fixMoment(parts, read.GetSnapshot())
 	if err != nil {
 		return nil, err
 	}
-	c := &readCall{server: sv, ctx: ctx, program: read.GetProgram(), parts: parts, answers: answers, own: own}
+	next, blocked := sv.awaitIntents(ctx, parts, m)
+	behind := sv.catchUp(ctx, parts, m)
+	// Tallies come before the views, so a view holds all that they vouch for.
+	answers, own, err := sv.Table.Standings(parts, !read.GetUntallied() || len(read.GetProgram()) > 0)
+	if err != nil {
+		return nil, err
+	}
+	c := &readCall{server: sv, ctx: ctx, program: read.GetProgram(), moment: m, parts: parts, answers: answers, own: own}
 	for i, part := range parts {
-		if len(part.GetSpans()) == 0 || answers[i].Standing != meta.Live {
+		answer := answers[i]
+		if answer.Standing != meta.Live {
 			continue
 		}
-		answers[i].Refused = behind[i]
-		if meta.Granted(answers[i]) {
+		answer.At, answer.Next, answer.Blocked, answer.Refused = m.at, next[i], blocked[i], blocked[i] || behind[i]
+		if len(part.GetSpans()) > 0 && !answer.Refused {
 			c.due, c.seeks = append(c.due, i), c.seeks+len(part.Spans)
 		}
 	}
@@ -60,7 +70,7 @@ func (sv *Server) Serve(ctx context.Context, parts []*protocol.Part, read *proto
 }
 
 // catchUp makes the pulls that the parts ask for, and reports where one failed.
-func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part) (behind []bool) {
+func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part, m holderMoment) (behind []bool) {
 	behind = make([]bool, len(parts))
 	var pulls []int
 	for i, part := range parts {
@@ -70,7 +80,7 @@ func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part) (behind [
 	}
 	run.Each(sv.Runtime, len(pulls), 4, func(at int) {
 		part := parts[pulls[at]]
-		answer, c, err := sv.table.Standing(part.Shard, false)
+		answer, c, err := sv.Table.Standing(part.Shard, false)
 		if err != nil || answer.Standing != meta.Live {
 			behind[pulls[at]] = true
 			return
@@ -78,7 +88,7 @@ func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part) (behind [
 		set, err := c.Wanted(part)
 		for _, from := range part.PullFrom {
 			if err == nil {
-				err = sv.puller.Pull(ctx, c, from, part.Shard, set)
+				err = sv.Puller.PullAt(ctx, c, from, part.Shard, set, m.awaited())
 			}
 		}
 		behind[pulls[at]] = err != nil
@@ -90,5 +100,5 @@ func (sv *Server) compile(program []byte) (Program, error) {
 	if len(program) == 0 {
 		return packEntries, nil
 	}
-	return sv.compiler(program)
+	return sv.Compile(program)
 }

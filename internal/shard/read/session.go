@@ -8,9 +8,12 @@
 //
 // At the holder, a Server runs the program on a pinned view of the store, within a budget of bytes and keys.
 //
+// A session is of whatever is stored, or of a snapshot: the state at one stamp. snapshot.go chooses that, and moment.go is the holder's side.
+//
 // Its invariants:
 //
-//   - A session sees every write that was acknowledged before it began. A stale session promises nothing, and counts its gaps.
+//   - A snapshot has every commit up to its stamp and no other. It has every write to the keys read that was acknowledged before it began, or fails as stale.
+//   - Any other session sees what a majority had stored before it began. A stale session promises nothing, and counts its gaps.
 //   - A check holds for one run of the holder, since a restart may lose what was merged and not yet synced.
 //   - Holders keep nothing between pages, so a read goes on at another holder or in a successor from the key it reached.
 package read
@@ -21,6 +24,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
@@ -33,24 +37,33 @@ import (
 // Reader starts the reads of one node. It is safe for concurrent use.
 type Reader struct {
 	*local.Env
-	calls  *quorum.Client
-	router *route.Router
-	sender *deliver.Sender
+	Clock  *clock.Clock
+	Calls  *quorum.Client
+	Router *route.Router
+	Sender *deliver.Sender
+	// Complete lists the spaces in which every commit has an entry, the one with the fewest shards first.
+	Complete []byte
+	// AtLevelTwo reports whether the swarm is known to have snapshots, or to be about to.
+	AtLevelTwo func() bool
+
+	held heldSessions
 }
 
-// NewReader returns a Reader.
-func NewReader(env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender) *Reader {
-	return &Reader{Env: env, calls: calls, router: router, sender: sender}
-}
-
-// Session is a series of reads that see every write acknowledged before the
-// session began. It checks each shard once. It is safe for concurrent use.
+// Session is a series of reads. It checks each shard once. It is safe for concurrent use.
 type Session struct {
-	reader  *Reader
-	mu      sync.Mutex
-	checked map[uint64]checkedHolder
+	reader *Reader
 	// gaps is nil unless the session is stale.
 	gaps *readstats.Gaps
+
+	mu sync.Mutex
+	// moment is replaced when the session starts again.
+	moment *moment
+	// asked are the sets that have been read, if the session tracks them.
+	asked  []region.Set
+	tracks bool
+	// hurried says that the snapshot is confirmed only when that is due.
+	hurried bool
+	rough   *Session
 }
 
 // checkedHolder is a holder whose copy has passed the check. A restart may lose what
@@ -60,15 +73,33 @@ type checkedHolder struct {
 	boot   uint64
 }
 
-// NewSession starts a session.
+// NewSession starts a session on whatever is stored, which waits for no write.
 func (rd *Reader) NewSession() *Session {
-	return &Session{reader: rd, checked: map[uint64]checkedHolder{}}
+	return &Session{reader: rd, moment: &moment{fixed: &protocol.Snapshot{}}}
+}
+
+// Rough returns a session for reads on which no answer depends. It is of whatever is stored, and is not tracked.
+func (s *Session) Rough() *Session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.moment.fixed != nil {
+		return s
+	}
+	if s.rough == nil {
+		s.rough = s.reader.NewSession()
+	}
+	return s.rough
+}
+
+// NewEraSession is NewSession, but each holder that it hears from has moved its clock into the era for good.
+func (rd *Reader) NewEraSession() *Session {
+	return &Session{reader: rd, moment: &moment{fixed: &protocol.Snapshot{Era: true}}}
 }
 
 // NewStaleSession starts a session that reads whichever live copy answers,
 // unchecked, and passes over shards of which none does, counting them in gaps.
 func (rd *Reader) NewStaleSession(gaps *readstats.Gaps) *Session {
-	return &Session{reader: rd, gaps: gaps}
+	return &Session{reader: rd, gaps: gaps, moment: &moment{fixed: &protocol.Snapshot{Kind: protocol.Snapshot_KIND_PRESENT}}}
 }
 
 // Read returns a cursor on the program's output for each set in turn. Within a
@@ -77,7 +108,10 @@ func (s *Session) Read(program []byte, stats *readstats.Cost, sets ...region.Set
 	if stats == nil {
 		stats = &readstats.Cost{}
 	}
-	return &Cursor{session: s, op: readOf(program), stats: stats, sets: sets, window: readWindow, wait: s.reader.router.NewRetry()}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.track(sets)
+	return &Cursor{session: s, moment: s.moment, program: program, stats: stats, sets: sets, window: readWindow, wait: s.reader.Router.NewRetry()}
 }
 
 // Entries visits the live entries of some spans, until visit returns false.
@@ -106,11 +140,15 @@ func (s *Session) Entries(ctx context.Context, spans region.Spans, visit func(st
 	}
 }
 
-func (s *Session) remember(shard *protocol.Shard, r *checkedHolder) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.checked, shard.Id)
+func (c *Cursor) remember(shard *protocol.Shard, r *checkedHolder) {
+	c.session.mu.Lock()
+	defer c.session.mu.Unlock()
+	m := c.moment
+	if m.checked == nil {
+		m.checked = map[uint64]checkedHolder{}
+	}
+	delete(m.checked, shard.Id)
 	if r != nil {
-		s.checked[shard.Id] = *r
+		m.checked[shard.Id] = *r
 	}
 }

@@ -10,8 +10,8 @@ import (
 )
 
 func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
-	q := quorum.Question{Op: c.op, Cancellable: true, Enough: func(i int, o *quorum.Result) bool {
-		return !o.Replies[due[i].holder].Awaited && !c.session.reader.calls.AwaitsAlive(o)
+	q := quorum.Question{Op: c.request(c.moment.fixed), Cancellable: true, Enough: func(i int, o *quorum.Result) bool {
+		return !o.Replies[due[i].holder].Awaited && !c.session.reader.Calls.AwaitsAlive(o)
 	}}
 	for _, p := range due {
 		// The other voters are asked along with the first page, only to know whether to warn.
@@ -22,7 +22,7 @@ func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
 	}
 	q.Part = func(i, h int) *protocol.Part { return due[i].part(h) }
 	c.stats.RoundTrips.Add(1)
-	results, err := c.session.reader.calls.Ask(ctx, q)
+	results, err := c.session.reader.Calls.Ask(ctx, q)
 	if err != nil {
 		return err
 	}
@@ -36,7 +36,7 @@ func (c *Cursor) staleRound(ctx context.Context, due []*piece) error {
 				c.session.gaps.Unconfirmed.Add(1)
 			}
 			c.takePage(p, a)
-		case c.session.reader.router.MovesOn(results[i]):
+		case c.session.reader.Router.MovesOn(results[i]):
 			p.stale = true
 		case p.misses+1 < len(p.shard.Holders):
 			p.holder, p.misses = (p.holder+1)%len(p.shard.Holders), p.misses+1

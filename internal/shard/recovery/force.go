@@ -61,12 +61,15 @@ func (rc *Recoverer) ActivateForced(ctx context.Context, d *protocol.Decision, c
 			if r.GetStanding() != meta.Sealed || len(share.Spans) == 0 {
 				continue
 			}
+			if err := rc.table.InheritIntents(c, r.Answer); err != nil {
+				return err
+			}
 			if holder := o.Shard.Holders[h]; holder.Peer != rc.Peer {
 				if err := rc.puller.Pull(ctx, c, holder, o.Shard.Id, share); err != nil {
 					return err
 				}
 			}
-			rc.table.Inherit(c, r.Answer)
+			rc.table.Inherit(c, copies.Marks{Fence: r.Fence, Floor: r.Floor, Collectable: r.Collectable})
 			merged, complete = true, append(complete, &protocol.Remains_Complete{Region: o.Shard.Region, Floor: r.Floor})
 		}
 		// The share has more cuts if the shard is a zone that holds only some of c.

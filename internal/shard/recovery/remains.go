@@ -137,7 +137,7 @@ func (rc *Recoverer) mergeRemains(ctx context.Context, c *copies.Copy, all []*pr
 	}
 	// The log's floor tells the relics of finished writes from those that still need delivering.
 	for _, of := range highest {
-		rc.table.Inherit(c, &protocol.Answer{Floor: of.floor})
+		rc.table.Inherit(c, copies.Marks{Collectable: of.floor})
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package register
 import (
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
@@ -17,13 +18,14 @@ import (
 type Acceptor struct {
 	*local.Env
 	store *store.Store
+	clock *clock.Clock
 	guard *fitness.Guard
 	table *copies.Table
 }
 
 // NewAcceptor returns the Acceptor for the table's copies.
-func NewAcceptor(env *local.Env, store *store.Store, guard *fitness.Guard, table *copies.Table) *Acceptor {
-	return &Acceptor{Env: env, store: store, guard: guard, table: table}
+func NewAcceptor(env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard, table *copies.Table) *Acceptor {
+	return &Acceptor{Env: env, store: store, clock: clock, guard: guard, table: table}
 }
 
 // Serve answers a request for a promise or an acceptance, once that is durable.
@@ -59,12 +61,13 @@ func (ac *Acceptor) step(locked *copies.Locked, r *protocol.Register) error {
 	}
 	// The ballot after an accepted one belongs to the same Proposer.
 	answer.Refused = meta.Refuses(answer.Promised, r.Ballot, r.Accept) || !r.Accept && r.Ballot == value.Version.Stamp()+1
-	if r.Ballot == FirstBallot && !answer.Refused && value.Version == 0 {
+	if isNew := r.Ballot == FirstBallot && value.Version == 0 || r.Ballot != FirstBallot && r.Stamp != 0; isNew && !answer.Refused {
 		whole, err := ac.table.HasChunks(r.Key, r.Chunks)
 		if err != nil {
 			return err
 		}
-		answer.Refused = !whole || r.Stamp < answer.Fence
+		// Once the clock is in the era, no write of level 1 may begin.
+		answer.Refused = !whole || r.Stamp < answer.Fence || r.Stamp < store.Era && ac.clock.InEra()
 	}
 	entry := store.Entry{Key: promise.Key, Version: store.NewVersion(r.Ballot, true)}
 	switch {

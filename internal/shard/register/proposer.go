@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
+	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
@@ -17,6 +18,10 @@ import (
 // one to the same node, so a change takes one round trip while no other node has made any.
 // It belongs to one goroutine, and its last change should soon be followed by its Set.
 type Proposer struct {
+	// A change may set Begun and Chunks, as the stamp and chunks of protocol.Register, for the value that it returns.
+	Begun  uint64
+	Chunks uint32
+
 	registers *Registers
 	key       []byte
 	// ballot, unless 0, is that at which a majority accepted value.
@@ -25,6 +30,9 @@ type Proposer struct {
 	// partial says that the other voters may not have been asked.
 	partial bool
 }
+
+// ErrTooLate means that voters have refused a value for its Begun or its Chunks. Others may have accepted it.
+var ErrTooLate = errors.New("the voters no longer take the write")
 
 // NewProposer starts a series of changes.
 func (rg *Registers) NewProposer(key []byte) *Proposer { return &Proposer{registers: rg, key: key} }
@@ -37,7 +45,7 @@ func (p *Proposer) Change(ctx context.Context, change func(old []byte) ([]byte, 
 			return p.value, err
 		}
 	}
-	ballot := rg.calls.BallotAbove(clock.StampAt(rg.Runtime.Now()))
+	ballot := rg.calls.BallotAbove(max(clock.StampAt(rg.Runtime.Now()), rg.clock.Highest()))
 	for attempt := range 3 * quorum.MaxBallots {
 		o, err := rg.Ask(ctx, &protocol.Register{Key: key, Ballot: ballot}, false)
 		if err != nil {
@@ -61,14 +69,19 @@ func (p *Proposer) Change(ctx context.Context, change func(old []byte) ([]byte, 
 func (p *Proposer) propose(ctx context.Context, ballot uint64, old []byte, change func([]byte) ([]byte, error)) (*quorum.Result, error) {
 	continues := p.ballot != 0
 	p.ballot, p.value, p.partial = 0, nil, false // a ballot must never carry two values
+	p.Begun, p.Chunks = 0, 0
 	value, err := change(old)
 	if err != nil {
 		return nil, err
 	}
 	thrifty := continues && len(value) <= maxThriftyBytes
-	o, err := p.registers.Ask(ctx, &protocol.Register{Key: p.key, Ballot: ballot, Accept: true, Value: value}, thrifty)
-	if err == nil && o.Most(meta.Granted) {
+	o, err := p.registers.Ask(ctx, &protocol.Register{Key: p.key, Ballot: ballot, Accept: true, Value: value, Stamp: p.Begun, Chunks: p.Chunks}, thrifty)
+	switch {
+	case err != nil:
+	case o.Most(meta.Granted):
 		p.ballot, p.value, p.partial = ballot, value, thrifty
+	case p.Begun != 0 && o.HighestPromise() <= ballot:
+		err = ErrTooLate
 	}
 	return o, err
 }
@@ -89,5 +102,5 @@ func (p *Proposer) Set(ctx context.Context, e *batch.Entries, stamp uint64) erro
 	if err != nil {
 		return err
 	}
-	return p.registers.sender.Deliver(ctx, parcels, stamp, false)
+	return p.registers.sender.Deliver(ctx, parcels, deliver.Delivery{Stamp: stamp})
 }

@@ -18,6 +18,7 @@ package register
 import (
 	"context"
 
+	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
@@ -41,14 +42,15 @@ func (*ClosedError) Error() string { return "the register is closed" }
 // Registers proposes changes from one node. It is safe for concurrent use.
 type Registers struct {
 	*local.Env
+	clock  *clock.Clock
 	calls  *quorum.Client
 	router *route.Router
 	sender *deliver.Sender
 }
 
 // New returns one node's access to the swarm's registers.
-func New(env *local.Env, calls *quorum.Client, router *route.Router, sender *deliver.Sender) *Registers {
-	return &Registers{Env: env, calls: calls, router: router, sender: sender}
+func New(env *local.Env, clock *clock.Clock, calls *quorum.Client, router *route.Router, sender *deliver.Sender) *Registers {
+	return &Registers{Env: env, clock: clock, calls: calls, router: router, sender: sender}
 }
 
 // Change replaces a register's value, at first empty, by a function of it, as one
@@ -61,6 +63,7 @@ func (rg *Registers) Change(ctx context.Context, key []byte, change func(old []b
 // Ask returns the answers of a live majority of the register's shard.
 func (rg *Registers) Ask(ctx context.Context, r *protocol.Register, thrifty bool) (*quorum.Result, error) {
 	wait := rg.router.NewRetry()
+	r.Current = true
 	for {
 		s, err := rg.router.ShardAt(ctx, r.Key, r.Key)
 		if err != nil {
@@ -70,10 +73,8 @@ func (rg *Registers) Ask(ctx context.Context, r *protocol.Register, thrifty bool
 		if err != nil {
 			return nil, err
 		}
-		for _, answered := range o.Replies {
-			if answered.GetPromised() >= logkey.ClosedBit {
-				return nil, &ClosedError{Note: answered.Output}
-			}
+		if err := rg.Closed(o); err != nil {
+			return nil, err
 		}
 		if o.MostLive() {
 			return o, nil
@@ -82,4 +83,14 @@ func (rg *Registers) Ask(ctx context.Context, r *protocol.Register, thrifty bool
 			return nil, err
 		}
 	}
+}
+
+// Closed returns a ClosedError if any voter has answered so, and otherwise nil.
+func (rg *Registers) Closed(o *quorum.Result) error {
+	for _, answered := range o.Replies {
+		if answered.GetPromised() >= logkey.ClosedBit {
+			return &ClosedError{Note: answered.Output}
+		}
+	}
+	return nil
 }

@@ -144,6 +144,17 @@ func (rt *Router) OriginOf(id uint64) *protocol.Decision {
 // Predecessors returns the shards that one of this node's replaced, if it knows them.
 func (rt *Router) Predecessors(id uint64) []*protocol.Shard { return rt.OriginOf(id).GetPredecessors() }
 
+// SeemsUp is a hint that a majority of a shard's voters would answer.
+func (rt *Router) SeemsUp(s *protocol.Shard) bool {
+	alive := 0
+	for _, voter := range meta.Voters(s) {
+		if rt.Alive(voter.Peer) {
+			alive++
+		}
+	}
+	return alive >= meta.Majority(s)
+}
+
 // IsCached reports whether a shard is still what its Map has for some key, or the Map has a gap there.
 func (rt *Router) IsCached(s *protocol.Shard) bool {
 	cover, gap := rt.Map(meta.Space(s)).Cover(region.Of(s.Region))

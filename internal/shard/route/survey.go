@@ -13,6 +13,15 @@ import (
 // Survey returns the live shards that hold some sets, each with its size at its fullest holder.
 func (rt *Router) Survey(ctx context.Context, sets ...region.Set) ([]copies.Holding, error) {
 	var holdings []copies.Holding
+	err := rt.Reach(ctx, quorum.Question{Op: quorum.ProbeOp(true)}, sets, func(o *quorum.Result) { holdings = append(holdings, holdingOf(o)) })
+	if err != nil {
+		return nil, err
+	}
+	return holdings, nil
+}
+
+// Reach puts a question to the shards that hold some sets, until a live majority of each has answered. take gets those answers.
+func (rt *Router) Reach(ctx context.Context, q quorum.Question, sets []region.Set, take func(*quorum.Result)) error {
 	wait := rt.NewRetry()
 	for todo := sets; len(todo) > 0; {
 		var shards []*protocol.Shard
@@ -20,30 +29,31 @@ func (rt *Router) Survey(ctx context.Context, sets ...region.Set) ([]copies.Hold
 		for _, set := range todo {
 			cover, err := rt.Cover(ctx, set, nil)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			for _, s := range cover {
 				shards, shares = append(shards, s), append(shares, set.Within(s.Region))
 			}
 		}
-		results, err := rt.calls.Ask(ctx, quorum.Question{Shards: shards, Op: quorum.ProbeOp(true)})
+		q.Shards = shards
+		results, err := rt.calls.Ask(ctx, q)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		var failed []*quorum.Result
 		todo = nil
 		for i, o := range results {
 			if o.MostLive() {
-				holdings = append(holdings, holdingOf(o))
+				take(o)
 			} else {
 				failed, todo = append(failed, o), append(todo, shares[i])
 			}
 		}
 		if err := wait.Between(ctx, failed, len(results)); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return holdings, nil
+	return nil
 }
 
 func holdingOf(o *quorum.Result) copies.Holding {

@@ -78,7 +78,8 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 	config := shard.Config{
 		Peer: c.roster[i].Peer, Runtime: runtime, Transport: c, Roster: c.roster, Logger: slog.New(slog.DiscardHandler),
 		Store: localtest.OpenStore(c.t, files, c.roster[i].Incarnation), Ephemeral: true, Shelf: emptyShelf{}, Condemned: func(*shard.Unfit) {},
-		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}}, Witness: Space, Expand: expand,
+		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}}, Hooks: shard.Hooks{Expand: expand},
+		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space,
 	}
 	if c.adjust != nil {
 		c.adjust(&config)

@@ -3,6 +3,7 @@ package succession
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -77,6 +78,7 @@ func (ag *Agent) tryActivate(ctx context.Context, origin uint64, own []*copies.C
 // mergePredecessors merges c's keys from a majority of each shard that had some.
 // That majority includes a sealed copy, since a majority was live to vote.
 func (ag *Agent) mergePredecessors(ctx context.Context, c *copies.Copy, predecessors []*quorum.Result) error {
+	collectable := uint64(math.MaxUint64)
 	for i, o := range predecessors {
 		if !region.Overlap(o.Shard.Region, c.Shard.Region) {
 			// Every follower is sealed first, so one that outlives its leader knows that it was left out.
@@ -93,19 +95,22 @@ func (ag *Agent) mergePredecessors(ctx context.Context, c *copies.Copy, predeces
 		if sealedHere.Standing == meta.Sealed && sealedHere.Tally != nil {
 			have = append(have, sealedHere.Tally.Digest)
 		}
-		count := 0
+		count, theirs := 0, uint64(0)
 		for h, holder := range meta.Voters(o.Shard) {
 			a := o.Replies[h].Answer
 			if a == nil || !takesNoMore(a) || count == meta.Majority(o.Shard) {
 				continue
+			}
+			if err := ag.table.InheritIntents(c, a); err != nil {
+				return err
 			}
 			inPlace := a.Standing == meta.Void || holder.Peer == ag.Peer ||
 				a.Tally != nil && (slices.Contains(have, a.Tally.Digest) || a.Tally.Digest == 0 && a.Floor == 0)
 			if !inPlace && ag.puller.Pull(ctx, c, holder, o.Shard.Id, region.Of(c.Shard.Region).Within(o.Shard.Region)) != nil {
 				continue
 			}
-			ag.table.Inherit(c, a)
-			count++
+			ag.table.Inherit(c, copies.Marks{Fence: a.Fence, Floor: a.Floor})
+			count, theirs = count+1, max(theirs, a.Collectable)
 			if a.Tally != nil {
 				have = append(have, a.Tally.Digest)
 			}
@@ -113,7 +118,9 @@ func (ag *Agent) mergePredecessors(ctx context.Context, c *copies.Copy, predeces
 		if count < meta.Majority(o.Shard) {
 			return ag.calls.Unavailable(o)
 		}
+		collectable = min(collectable, theirs)
 	}
+	ag.table.Inherit(c, copies.Marks{Collectable: collectable})
 	return nil
 }
 
@@ -121,7 +128,7 @@ func (ag *Agent) mergePredecessors(ctx context.Context, c *copies.Copy, predeces
 func (ag *Agent) mergeFellow(ctx context.Context, c *copies.Copy) error {
 	results, err := ag.calls.Ask(ctx, quorum.Question{
 		Shards: []*protocol.Shard{c.Shard},
-		Op:     quorum.ProbeOp(false),
+		Op:     &protocol.Request{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Intents: true}}},
 		Enough: func(_ int, o *quorum.Result) bool { return o.CountVoters(meta.IsLive) > 0 || o.Decision() != nil },
 	})
 	if err != nil {
@@ -132,7 +139,14 @@ func (ag *Agent) mergeFellow(ctx context.Context, c *copies.Copy) error {
 		return ag.Learn(d)
 	}
 	for h, r := range o.Replies {
-		if meta.IsLive(r.Answer) && ag.puller.Pull(ctx, c, c.Shard.Holders[h], c.Shard.Id, region.Of(c.Shard.Region)) == nil {
+		if !meta.IsLive(r.Answer) {
+			continue
+		}
+		if err := ag.table.InheritIntents(c, r.Answer); err != nil {
+			return err
+		}
+		if ag.puller.Pull(ctx, c, c.Shard.Holders[h], c.Shard.Id, region.Of(c.Shard.Region)) == nil {
+			ag.table.Inherit(c, copies.Marks{Collectable: r.Collectable})
 			return nil
 		}
 	}

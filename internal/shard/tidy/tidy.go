@@ -98,7 +98,7 @@ func (td *Tidier) rest(state *tidying) {
 		err := td.bell.Wait(td.Life, idleTidyInterval)
 		now := td.Runtime.Now()
 		rung := now.Sub(began) < idleTidyInterval
-		if err != nil || rung || now.Sub(state.inOrder) >= restTime || td.table.Merges() != state.merges || td.table.HasChores() {
+		if err != nil || rung || now.Sub(state.inOrder) >= restTime || td.table.Merges() != state.merges || td.table.HasChores(td.collector.DueBelow) {
 			return
 		}
 	}

@@ -46,6 +46,7 @@ func (td *Tidier) Unsettled(ctx context.Context) ([]string, error) {
 		{lacking, "shards lack a live copy at some holder"},
 		{differing, "shards have copies that differ"},
 		{logged, "log entries belong to unfinished writes"},
+		{len(td.table.Intents.OlderThan(0)), "intents belong to unfinished writes"},
 		{len(td.table.In(meta.Pending)) + len(td.table.In(meta.Staged)), "shards are being copied in"},
 		{len(td.table.Expecting()), "shards are waiting for a large write"},
 		{len(td.table.In(meta.Sealed)), "shards are being handed over"},

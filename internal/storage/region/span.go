@@ -148,6 +148,29 @@ func (ss Spans) Without(hole Span) Spans {
 	return left
 }
 
+// Meet reports whether two lists of spans share a key.
+func (ss Spans) Meet(other Spans) bool {
+	if len(other) < len(ss) {
+		ss, other = other, ss
+	}
+	return slices.ContainsFunc(ss, func(s Span) bool {
+		i := other.firstEndingAfter(s.Lo)
+		return i < len(other) && bytes.Compare(other[i].Lo, s.Hi) < 0
+	})
+}
+
+// Coarsen returns at most limit spans that cover the spans, by joining neighbours.
+func (ss Spans) Coarsen(limit int) Spans {
+	if len(ss) <= limit {
+		return ss
+	}
+	var joined Spans
+	for neighbours := range slices.Chunk(ss, (len(ss)+limit-1)/limit) {
+		joined = append(joined, neighbours.Hull())
+	}
+	return joined
+}
+
 // Hull returns the smallest span that covers the spans, of which there must be one.
 func (ss Spans) Hull() Span { return Span{ss[0].Lo, ss[len(ss)-1].Hi} }
 

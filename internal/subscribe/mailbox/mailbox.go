@@ -174,26 +174,39 @@ type Notices struct {
 	Edition [MailShards]uint64
 }
 
-// NoticeReader is a shard.Node, or one of its writes.
-type NoticeReader interface {
-	Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error
+// NoticeGlance gathers the Notices from the entries that a majority of holders have.
+type NoticeGlance struct {
+	edition [MailShards]uint64
+	shapes  [MailShards]uint32
+}
+
+// NoticeKeys returns those of the entries that a NoticeGlance must see.
+func NoticeKeys() region.Span { return region.Prefix(noticePrefix) }
+
+// Visit takes one entry.
+func (g *NoticeGlance) Visit(e store.Entry) {
+	if len(e.Key) != len(noticePrefix)+1 || len(e.Value) != 4 {
+		return
+	}
+	if mailShard := e.Key[len(noticePrefix)] % MailShards; e.Version.Stamp() > g.edition[mailShard] {
+		g.edition[mailShard], g.shapes[mailShard] = e.Version.Stamp(), binary.BigEndian.Uint32(e.Value)
+	}
+}
+
+// Notices has every subscription that was in force before the entries were read.
+func (g *NoticeGlance) Notices() Notices {
+	n := Notices{Edition: g.edition}
+	for _, s := range g.shapes {
+		n.Shapes |= s
+	}
+	return n
 }
 
 // ReadNotices sees every subscription that was in force before the call.
-func ReadNotices(ctx context.Context, from NoticeReader) (n Notices, err error) {
-	var shapes [MailShards]uint32
-	err = from.Glance(ctx, region.Prefix(noticePrefix), func(e store.Entry) {
-		if len(e.Key) != len(noticePrefix)+1 || len(e.Value) != 4 {
-			return
-		}
-		if mailShard := e.Key[len(noticePrefix)] % MailShards; e.Version.Stamp() > n.Edition[mailShard] {
-			n.Edition[mailShard], shapes[mailShard] = e.Version.Stamp(), binary.BigEndian.Uint32(e.Value)
-		}
-	})
-	for _, s := range shapes {
-		n.Shapes |= s
-	}
-	return n, err
+func ReadNotices(ctx context.Context, from *shard.Node) (Notices, error) {
+	var g NoticeGlance
+	err := from.Glance(ctx, NoticeKeys(), g.Visit)
+	return g.Notices(), err
 }
 
 // values returns the values of some spans' entries by key.

@@ -1,0 +1,123 @@
+// Package history keeps the swarm's commits, and reads them back. docs/commits.md describes the mechanism.
+package history
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// DefaultKeep is how long a new swarm keeps its history.
+	DefaultKeep = 7 * 24 * time.Hour
+	// drainPatience is how long one try waits for the last writes of level 1.
+	drainPatience = time.Minute
+)
+
+// register holds the swarm's protocol.HistoryRecord.
+var register = []byte{keyspace.Records, 'h'}
+
+// Open takes a storage member of a swarm at level 2 through the steps after which commits have a history:
+//
+//  1. The writes of level 1 are finished, and no more can be agreed.
+//  2. The first shards of the history's space are agreed, and this member makes its copies of them.
+//  3. The member promises a first frontier, by which the others see that step 1 is over.
+//
+// Any members may call it at once, and again after a failure. isNew reports whether the swarm was founded at level 2.
+func Open(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) error {
+	frontier, err := n.Poll(ctx)
+	if frontier != 0 {
+		return foundCopies(ctx, n)
+	}
+	if err != nil {
+		return err
+	}
+	if err := n.EndLevelOne(ctx, drainPatience); err != nil {
+		return err
+	}
+	first, err := agreeOnShards(ctx, n, isNew)
+	if err == nil {
+		err = n.Found(first)
+	}
+	if err != nil {
+		return err
+	}
+	return n.Promise(n.StampAbove(store.Era))
+}
+
+// foundCopies makes this member's copies of the first shards, if it is named in them and was not there when others made theirs.
+func foundCopies(ctx context.Context, n *shard.Node) error {
+	shards, err := n.Cover(ctx, keyspace.Keys(keyspace.History), nil)
+	if err != nil {
+		var failure error
+		shards, failure = agreeOnShards(ctx, n, func(context.Context) (bool, error) { return false, nil })
+		if failure != nil {
+			return errors.Join(err, failure)
+		}
+	}
+	return n.Found(slices.DeleteFunc(slices.Clone(shards), func(s *protocol.Shard) bool { return s.Generation != 1 || shard.EverForced(s) }))
+}
+
+func agreeOnShards(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) ([]*protocol.Shard, error) {
+	proposal, err := firstRecord(ctx, n, isNew)
+	if err != nil {
+		return nil, err
+	}
+	value, err := n.Change(ctx, register, func(old []byte) ([]byte, error) {
+		if len(old) > 0 {
+			return old, nil
+		}
+		return proto.Marshal(proposal)
+	})
+	if err != nil {
+		return nil, err
+	}
+	var record protocol.HistoryRecord
+	err = proto.Unmarshal(value, &record)
+	shards := make([]*protocol.Shard, len(record.Shards))
+	for i, encoded := range record.Shards {
+		shards[i] = &protocol.Shard{}
+		err = errors.Join(err, proto.Unmarshal(encoded, shards[i]))
+	}
+	if err != nil || slices.ContainsFunc(shards, func(s *protocol.Shard) bool { return !shard.Valid(s) || shard.Space(s) != keyspace.History }) {
+		return nil, fmt.Errorf("the record of the swarm's history is malformed: it reads %.16x", value)
+	}
+	return shards, nil
+}
+
+// firstRecord puts the first shards where the swarm's records are.
+func firstRecord(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) (*protocol.HistoryRecord, error) {
+	keeps, err := isNew(ctx)
+	if err != nil {
+		return nil, err
+	}
+	holdings, err := n.Survey(ctx, keyspace.Keys(keyspace.Records))
+	if err != nil {
+		return nil, err
+	}
+	record, records := &protocol.HistoryRecord{}, holdings[0].Shard
+	if keeps {
+		record.KeepSeconds = uint64(DefaultKeep / time.Second)
+	}
+	for _, s := range keyspace.Of(keyspace.History).FirstShards() {
+		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, records.Id), s.Region.Lo...)) | 1
+		s.Generation, s.Holders = 1, records.Holders
+		encoded, err := proto.Marshal(s)
+		if err != nil {
+			return nil, err
+		}
+		record.Shards = append(record.Shards, encoded)
+	}
+	return record, nil
+}

@@ -1,0 +1,163 @@
+package commit
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/deliver"
+	"github.com/triplemesh/triplemesh/internal/shard/intent"
+	"github.com/triplemesh/triplemesh/internal/shard/quorum"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+// A large write commits ahead of the clocks, by a gap that they would take some hundred times as long to cross as its delivery does.
+const (
+	leastGap    = 1 << 23
+	gapPerChunk = 1 << 24
+	gapPerByte  = 64
+	// Below another large write, a gap shrinks to a roomShare of the room that is left, but to no less than a gapShare of itself.
+	roomShare, gapShare = 256, 32
+	// maxGapTries bounds the attempts that are repeated only because the clocks have been found further on.
+	maxGapTries = 3
+	// turnPatience is how long a delivered write waits for those with lower stamps.
+	turnPatience = 30 * time.Minute
+)
+
+func (w *Write) gap() uint64 {
+	co := w.coordinator
+	gap := leastGap + gapPerChunk*uint64(max(w.record.Prepared, 1)-1) + gapPerByte*uint64(w.size())
+	if now, other := co.Clock.Highest(), co.ahead.Load(); other > now+gap {
+		return min(gap, max((other-now)/roomShare, gap/gapShare))
+	}
+	return gap
+}
+
+// hasItsGap reports whether a write that has been prepared is still well ahead of the clocks, if it is to be.
+func (w *Write) hasItsGap() bool {
+	return !w.record.Ahead || w.coordinator.Clock.Highest() < w.record.Begun+(w.least-w.record.Begun)/2
+}
+
+// spansWritten returns sets with every key that a large write changes: for a single chunk the stretch that it has in each shard, and otherwise whole spaces.
+func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit, first []byte) ([]region.Set, error) {
+	if record.Prepared != 1 {
+		return wholeSpaces(co.Written), nil
+	}
+	e := batch.Borrow()
+	defer e.Release()
+	if err := co.Hooks.Expand(first, e); err != nil {
+		return nil, err
+	}
+	parcels, err := co.Sender.Readdress(ctx, [][]byte{keysOf(e)})
+	sets := make([]region.Set, len(parcels))
+	for i, p := range parcels {
+		var stretch region.Span
+		for u := store.Unpack(p.Entries); u.Next(); {
+			if stretch.Lo == nil {
+				stretch.Lo = bytes.Clone(u.Key)
+			}
+			stretch.Hi = append(append(stretch.Hi[:0], u.Key...), 0)
+		}
+		sets[i] = region.Set{Spans: region.Spans{stretch}, Cuts: p.Shard.Region.Cuts}
+	}
+	return sets, err
+}
+
+// reveal lets reads see a large write whose entries are all stored.
+func (r *replay) reveal(ctx context.Context) (err error) {
+	co := r.coordinator
+	if r.first == nil && r.record.Prepared == 1 {
+		r.first, err = readChunk(ctx, r.session, r.key, r.record, 0)
+		if r.first == nil {
+			return err // without an error, another node has finished the write
+		}
+	}
+	var d demand
+	d.writes, err = co.spansWritten(ctx, r.record, r.first)
+	if err != nil {
+		return err
+	}
+	if err := r.completeInTurn(ctx, d); err != nil {
+		return err
+	}
+	if err := r.recount(ctx); err != nil {
+		return err
+	}
+	r.record.Notes[0].Time = co.Runtime.Now().UnixMicro()
+	var notes batch.Entries
+	if err := addNotes(&notes, r.record); err != nil {
+		return err
+	}
+	var packed store.Packer
+	for e := range notes.Sorted(r.record.Stamp) {
+		packed.Add(e)
+	}
+	d.entries = [][]byte{packed.Bytes}
+	reached := map[uint64]bool{}
+	err = co.untilMajorities(ctx, d, step{question: quorum.Question{Op: r.delivery().Op()}, part: func(c *claim) *protocol.Part {
+		reached[c.shard.Id] = true
+		return &protocol.Part{Shard: c.shard.Id, Entries: c.part().Entries}
+	}})
+	if err != nil {
+		return err
+	}
+	return co.Sender.Deliver(ctx, r.onlyRead(reached), r.delivery())
+}
+
+// completeInTurn tells the holders that the write is stored, and returns once they know of no earlier one that is not.
+func (r *replay) completeInTurn(ctx context.Context, d demand) error {
+	co, began := r.coordinator, r.coordinator.Runtime.Now()
+	complete := &protocol.Release{Kind: protocol.Release_KIND_COMPLETE, Attempt: r.delivery().Attempt, Missed: r.missed}
+	for pause := 2 * time.Millisecond; ; pause = min(2*pause, time.Second) {
+		var earliest uint64
+		err := co.untilMajorities(ctx, d, step{
+			question: quorum.Question{Op: releaseOp(complete), Enough: func(_ int, o *quorum.Result) bool { return o.Conclusive() && !co.Calls.AwaitsAlive(o) }},
+			take: func(_ *claim, o *quorum.Result) bool {
+				for _, reply := range o.Replies {
+					earliest = intent.Lowest(earliest, reply.GetAhead())
+				}
+				return false
+			},
+		})
+		if err != nil || earliest == 0 || earliest > r.record.Stamp {
+			return err
+		}
+		if !run.Within(co.Runtime, began, turnPatience) {
+			return fmt.Errorf("%w: an earlier large write has not been delivered within %v", fault.ErrUnavailable, turnPatience)
+		}
+		if err := run.Sleep(ctx, co.Runtime, pause); err != nil {
+			return err
+		}
+	}
+}
+
+// recount gives the note of a large write its counts. It reads at the write's stamp, and so moves the frontier there.
+func (r *replay) recount(ctx context.Context) (err error) {
+	co := r.coordinator
+	if !r.record.Ahead || r.record.Notes[0].Unlisted {
+		return nil
+	}
+	note := r.record.Notes[0]
+	note.Added, note.Removed, err = co.Hooks.Count(ctx, co.Reader.NewSnapshotAt(r.record.Stamp))
+	if errors.Is(err, fault.ErrHorizon) {
+		return nil // the write was revealed long ago, and its note is gone or going
+	}
+	return err
+}
+
+// onlyRead returns an empty parcel for each shard that may have an intent of the write, and that has not been reached.
+func (r *replay) onlyRead(reached map[uint64]bool) (parcels []deliver.Parcel) {
+	for _, s := range r.held {
+		if !reached[s.Id] {
+			parcels = append(parcels, deliver.Parcel{Shard: s})
+		}
+	}
+	return parcels
+}

@@ -1,0 +1,66 @@
+package swarm
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/history"
+	"github.com/triplemesh/triplemesh/internal/net/level"
+	"github.com/triplemesh/triplemesh/internal/net/member"
+)
+
+// openingPause is how long a member waits before it looks again whether it can open the history.
+const openingPause = 200 * time.Millisecond
+
+func (m *Member) hasCommits() bool { return m.Levels.Level() >= level.Commits.Level }
+
+// openHistory returns once this member has had its part in opening the history, or life has ended.
+func (m *Member) openHistory(life context.Context) {
+	for {
+		if m.hasCommits() {
+			var err error
+			if m.stores() {
+				err = history.Open(life, m.Shards, m.wasFoundedAtItsLevel)
+			} else {
+				_, err = m.Shards.Poll(life)
+			}
+			if err == nil && m.Shards.Frontier() != 0 {
+				m.opened.Store(true)
+				m.balancer.Wake()
+				return
+			}
+			m.Logger.Debug("the swarm's history is not open yet", "cause", err)
+		}
+		if run.Sleep(life, m.Runtime, openingPause) != nil {
+			return
+		}
+	}
+}
+
+func (m *Member) stores() bool {
+	for _, other := range m.Roster.Members() {
+		if other.Peer == m.Peer {
+			return other.Role == member.Storage
+		}
+	}
+	return false
+}
+
+func (m *Member) wasFoundedAtItsLevel(ctx context.Context) (bool, error) {
+	raised, err := m.Shards.Change(ctx, levelRegister, func(old []byte) ([]byte, error) { return old, nil })
+	return len(raised) == 0, err
+}
+
+// opening is the reason, if any, for which the history keeps the swarm from settling.
+func (m *Member) opening() []string {
+	if m.hasCommits() && !m.opened.Load() {
+		return []string{"it is opening the swarm's history"}
+	}
+	return nil
+}
+
+func (m *Member) horizon(_ context.Context, latest uint64, _ bool) uint64 {
+	return min(latest, cmp.Or(m.Shards.OldestHeld(), latest))
+}
