@@ -92,7 +92,7 @@ func (w *Write) readyToDecide(ctx context.Context) error {
 		note.Time = w.coordinator.Runtime.Now().UnixMicro()
 	}
 	if w.Deciding != nil {
-		if err := w.Deciding(w.key); err != nil {
+		if err := w.Deciding(w.Key()); err != nil {
 			return fault.Refusal(err)
 		}
 	}

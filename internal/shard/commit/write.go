@@ -49,6 +49,9 @@ type Write struct {
 	proposed, ended bool
 }
 
+// Key returns that of the write's register.
+func (w *Write) Key() logkey.Key { return w.key }
+
 // Len returns the number of chunks.
 func (w *Write) Len() int { return len(w.sizes) }
 

@@ -21,6 +21,8 @@ const (
 	maxBlocked = 3
 )
 
+var errOutlived = fmt.Errorf("%w: the holders have not heard that a read was still running, and have collected the state that it reads", fault.ErrUnavailable)
+
 // moment is the state that a session reads, and what it has found out about that. Session.mu guards it.
 type moment struct {
 	// fixed, unless nil, is what every read asks for. Otherwise the session is a snapshot.
@@ -30,6 +32,8 @@ type moment struct {
 	pinned bool
 	// confirmed says that no write which was acknowledged before the session began has a higher stamp.
 	confirmed bool
+	// chosen says that the caller has named the stamp.
+	chosen bool
 	// limits has for a shard a stamp that no such write to it is above.
 	limits  map[uint64]uint64
 	checked map[uint64]checkedHolder
@@ -53,7 +57,7 @@ func (s *Session) Hurry() {
 
 // NewSnapshotAt starts a session on the state at a stamp, which is not above this node's frontier or is that of a commit which is to show now.
 func (rd *Reader) NewSnapshotAt(stamp uint64) *Session {
-	return &Session{reader: rd, moment: &moment{at: stamp, pinned: true, confirmed: true}}
+	return &Session{reader: rd, moment: &moment{at: stamp, pinned: true, confirmed: true, chosen: true}}
 }
 
 // Poll moves this node's frontier up to every write that has been acknowledged, and returns it. It prefers a space whose shards all seem to be up.
@@ -220,8 +224,10 @@ func (c *Cursor) judgeSnapshot(asked *protocol.Snapshot, due []*piece, results [
 			m.at = max(lowest, c.session.reader.Clock.Frontier())
 		}
 		return again, nil
-	case lowest > m.at && m.confirmed:
+	case lowest > m.at && m.chosen:
 		return false, fault.ErrHorizon
+	case lowest > m.at && m.confirmed:
+		return false, errOutlived
 	case lowest > m.at, tooOld:
 		return false, fault.ErrStaleSnapshot
 	}

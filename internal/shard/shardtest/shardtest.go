@@ -25,7 +25,7 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// Space starts the keys of the one space that there is beside the log.
+// Space starts the keys of the one space that there is beside the log and the history.
 const Space = 'S'
 
 // Cluster is some nodes, named a, b, c and so on, whose calls are function calls.
@@ -66,7 +66,7 @@ func New(t *testing.T, nodes int, adjust func(*shard.Config)) *Cluster {
 	c.Data = whole(Space)
 	for i := range nodes {
 		c.Nodes = append(c.Nodes, c.open(i, vfs.NewCrashableMem()))
-		localtest.Must(t, c.Nodes[i].Found([]*protocol.Shard{whole(shard.LogSpace), c.Data}))
+		localtest.Must(t, c.Nodes[i].Found([]*protocol.Shard{whole(shard.LogSpace), whole(shard.HistorySpace), c.Data}))
 	}
 	t.Cleanup(c.stop)
 	return c
@@ -78,8 +78,10 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 	config := shard.Config{
 		Peer: c.roster[i].Peer, Runtime: runtime, Transport: c, Roster: c.roster, Logger: slog.New(slog.DiscardHandler),
 		Store: localtest.OpenStore(c.t, files, c.roster[i].Incarnation), Ephemeral: true, Shelf: emptyShelf{}, Condemned: func(*shard.Unfit) {},
-		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}}, Hooks: shard.Hooks{Expand: expand},
+		Maps:    map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}},
+		Hooks:   shard.Hooks{Expand: expand, Count: func(context.Context, *shard.Session) (added, removed uint64, err error) { return 0, 0, nil }},
 		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space,
+		Horizon: func(_ context.Context, latest uint64, _ bool) uint64 { return latest },
 	}
 	if c.adjust != nil {
 		c.adjust(&config)
@@ -91,6 +93,26 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 		n.Stop()
 		runtime.Wait()
 	}}
+}
+
+// OpenHistory takes the cluster from level 1 to level 2.
+func (c *Cluster) OpenHistory() {
+	for _, n := range c.Nodes {
+		localtest.Must(c.t, n.Promise(n.StampAbove(store.Era)))
+	}
+}
+
+// Commit prepares and commits a write that has read nothing.
+func Commit(ctx context.Context, w *shard.Write) (stamp uint64, err error) {
+	for {
+		err = w.Prepare(ctx, shard.Terms{Notes: []*protocol.CommitNote{{}}, Chunks: w.Len()})
+		if err == nil {
+			stamp, err = w.Commit(ctx, nil)
+		}
+		if !errors.Is(err, shard.ErrPrepareAgain) {
+			return stamp, err
+		}
+	}
 }
 
 func (c *Cluster) stop() {
@@ -144,7 +166,7 @@ func Put(key string, stamp uint64) store.Entry {
 func (c *Cluster) Expect(via *Node, want string) {
 	c.t.Helper()
 	var keys []string
-	err := via.NewSession().Entries(c.t.Context(), region.Spans{region.Prefix([]byte{Space})}, func(e store.Entry) bool {
+	err := via.NewSnapshot().Entries(c.t.Context(), region.Spans{region.Prefix([]byte{Space})}, func(e store.Entry) bool {
 		keys = append(keys, string(e.Key))
 		return true
 	})

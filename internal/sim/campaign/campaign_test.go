@@ -63,13 +63,13 @@ type campaign struct {
 
 // totals show that a campaign did what it set out to.
 type totals struct {
-	acked, unconfirmed, answered, unanswered, successions, crashes, leaves, handovers int
-	rollbacks, clones, damages, limits, noRoom                                        int
+	acked, unconfirmed, answered, unanswered, successions, crashes, leaves int
+	rollbacks, clones, damages, limits, noRoom                             int
 }
 
 func (t *totals) all() []*int {
 	return []*int{
-		&t.acked, &t.unconfirmed, &t.answered, &t.unanswered, &t.successions, &t.crashes, &t.leaves, &t.handovers,
+		&t.acked, &t.unconfirmed, &t.answered, &t.unanswered, &t.successions, &t.crashes, &t.leaves,
 		&t.rollbacks, &t.clones, &t.damages, &t.limits, &t.noRoom,
 	}
 }
@@ -120,9 +120,6 @@ func newCampaign(seed uint64) *campaign {
 		c.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}
 	c.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
-		if req.GetHandover().GetSeat() != nil {
-			c.totals.handovers++
-		}
 		c.noteThinShards(req.GetVote().GetMotion().GetDecision())
 		return nil
 	}
@@ -230,7 +227,7 @@ func (c *campaign) burst() error {
 	return nil
 }
 
-// chatter has every node make small writes in a row, so that some hand them over.
+// chatter has every node make small writes in a row, so that they overlap.
 func (c *campaign) chatter() error {
 	run.Each(c.Script, len(c.Nodes), len(c.Nodes), func(i int) {
 		for left := 20; left > 0 && !c.stopped && c.Nodes[i].Member != nil; left-- {
