@@ -214,6 +214,9 @@ func (n *Node) Glance(ctx context.Context, span region.Span, visit func(store.En
 	return n.coordinator.Glance(ctx, span, visit)
 }
 
+// Advance is [commit.Coordinator.Advance].
+func (n *Node) Advance(ctx context.Context) error { return n.coordinator.Advance(ctx) }
+
 // EndLevelOne is [commit.Coordinator.EndLevelOne].
 func (n *Node) EndLevelOne(ctx context.Context, patience time.Duration) error {
 	return n.coordinator.EndLevelOne(ctx, patience)

@@ -125,7 +125,10 @@ func (s *scene) store(key, value []byte) error {
 	return s.attempt(s.holder, func(ctx context.Context, m *swarm.Member) error {
 		var e shard.Entries
 		e.Add(key, value, true)
-		return m.Shards.Set(ctx, &e, m.Shards.StampAbove(0))
+		if err := m.Shards.Set(ctx, &e, m.Shards.StampAbove(0)); err != nil {
+			return err
+		}
+		return m.Shards.Advance(ctx)
 	})
 }
 

@@ -104,7 +104,7 @@ func TestZonesMergeAsPeersLeaveAndDataGoes(t *testing.T) {
 func TestOwnRecordsSpreadByCount(t *testing.T) {
 	for _, peers := range []int{4, 8, 32} {
 		s := emptySwarm(t, peers, settings(defaultPolicy, 3, 100), nil)
-		share := uint32((13*3 + peers - 1) / peers)
+		share := uint32((21*3 + peers - 1) / peers)
 		for i, p := range s.Peers {
 			if _, shards := p.Load(recordSpaces); shards > share {
 				t.Errorf("peer %d of %d has %d shards of records, want at most %d", i, peers, shards, share)

@@ -209,7 +209,10 @@ func (a *audit) mend(ctx context.Context, damaged []*suspect, stamp uint64) erro
 			counts.Removed++
 		}
 	}
-	return a.Shards.Restore(ctx, entries, stamp)
+	if err := a.Shards.Restore(ctx, entries, stamp); err != nil {
+		return err
+	}
+	return a.Shards.Advance(ctx)
 }
 
 func (s *suspect) String() string {

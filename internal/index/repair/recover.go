@@ -44,6 +44,9 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 	// Members resume by themselves a little later, should this not reach them.
 	_ = r.tellAll(func(peer string) error { return r.Shards.ResumeVotes(ctx, peer) })
 	if err == nil {
+		err = r.Shards.Advance(ctx)
+	}
+	if err == nil {
 		rec.report.Check, err = r.check(ctx, true, rec.vouched)
 	}
 	if err == nil {

@@ -14,12 +14,12 @@ type announcements struct {
 	heard string
 }
 
-func (a *announcements) UpdateChains(context.Context, []byte, uint64) error {
+func (a *announcements) UpdateChains(context.Context, []shard.Chunk) error {
 	a.heard += "chains"
 	return nil
 }
 
-func (a *announcements) PostLetters(context.Context, []byte, uint64) error {
+func (a *announcements) PostLetters(context.Context, shard.Chunk) error {
 	a.heard += "letters"
 	return nil
 }
@@ -28,7 +28,7 @@ func TestEachKindOfChunkIsAnnouncedItsOwnWay(t *testing.T) {
 	for chunk, want := range map[string]string{string(chunkOf(nil)): "chains", "M": "letters", "O12345678Nokey": ""} {
 		var a announcements
 		delivery := Delivery{Subscriptions: &a}
-		err := errors.Join(delivery.Expand([]byte(chunk), &shard.Entries{}), delivery.Announce(t.Context(), []byte(chunk), 1))
+		err := errors.Join(delivery.Expand([]byte(chunk), &shard.Entries{}), delivery.Announce(t.Context(), []shard.Chunk{{Bytes: []byte(chunk)}}))
 		if err != nil || a.heard != want {
 			t.Errorf("%q reached %q (%v), want %q", chunk, a.heard, err, want)
 		}

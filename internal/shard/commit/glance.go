@@ -46,3 +46,16 @@ func (co *Coordinator) glance(ctx context.Context, d demand, visit func(store.En
 	})
 	return cmp.Or(err, failure)
 }
+
+// Advance moves the frontier past all that the holders have stored. What was stored otherwise than by a commit then shows in every snapshot.
+func (co *Coordinator) Advance(ctx context.Context) error {
+	if co.Clock.Frontier() == 0 {
+		return nil
+	}
+	everywhere := demand{writes: wholeSpaces(co.Written)}
+	if err := co.glance(ctx, everywhere, nil); err != nil {
+		return err
+	}
+	promise := &protocol.Release{Kind: protocol.Release_KIND_PROMISE, Attempt: &protocol.Attempt{}, Stamp: co.Clock.Next()}
+	return co.untilMajorities(ctx, everywhere, step{question: quorum.Question{Op: releaseOp(promise)}})
+}

@@ -50,7 +50,7 @@ func TestANewCopyKeepsNoPutThatItsSourceHasOutlived(t *testing.T) {
 	must(s.Merge([][]byte{own.Bytes}))
 
 	whole := &protocol.Region{Lo: []byte("S"), Hi: []byte("T")}
-	table, c := &Table{store: s}, &Copy{standing: meta.Pending, Shard: &protocol.Shard{Region: whole}}
+	table, c := openTable(t, s), &Copy{standing: meta.Pending, Shard: &protocol.Shard{Region: whole}}
 	entries, err := table.reconcile(c, Page{Answer: &protocol.Answer{Output: page.Bytes, Floor: floor}, Covers: region.Of(whole)})
 	must(entries, err)
 	must(s.Merge([][]byte{entries}))

@@ -283,8 +283,9 @@ func TestReadsCostWhatTheyShould(t *testing.T) {
 	})
 }
 
+// storedKeys leaves out the swarm's records.
 func (s scene) storedKeys(n *world.Node) (keys uint64) {
-	tally, err := n.Member.Store.Tally(region.Set{Spans: region.Spans{{Lo: []byte{1}, Hi: []byte{0xff}}}})
+	tally, err := n.Member.Store.Tally(region.Set{Spans: region.Spans{{Lo: []byte{1}, Hi: []byte{keyspace.Records}}, {Lo: []byte{keyspace.Records + 1}, Hi: []byte{0xff}}}})
 	s.must(err)
 	return tally.Live + tally.Dead
 }

@@ -1,12 +1,14 @@
 package campaign
 
 import (
+	"context"
 	"testing"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -32,12 +34,19 @@ func TestSmallOperationsSpareAVoter(t *testing.T) {
 			}
 			return least
 		}
-		calls := fewest(func() { s.must(change(at, quads, nil)) })
-		s.expect(calls == 4, "a write took %d calls, want one for clocks, one for its record and two for its entries", calls)
+		calls := fewest(func() {
+			s.must(change(at, quads, nil))
+			s.Script.Sleep(20 * time.Millisecond)
+		})
+		s.expect(calls == 4, "a write took %d calls, want one for its intents, one for its record and two for its entries", calls)
 		s.settle()
 		calls = fewest(func() {
-			_, err := scan(at, reading.DHT, source.ForPattern(rdf.Pattern{S: quads[0].S}))
-			s.must(err)
+			s.must(at.Do(func(ctx context.Context, m *swarm.Member) error {
+				snapshot := m.Graph(reading.DHT).ReadIn(m.Shards.NewSnapshot())
+				snapshot.Hurry()
+				_, err := drain(ctx, snapshot.Scan(source.ForPattern(rdf.Pattern{S: quads[0].S})))
+				return err
+			}))
 		})
 		s.expect(calls == 1, "a read took %d calls, want 1", calls)
 	})

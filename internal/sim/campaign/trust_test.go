@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -28,7 +29,7 @@ func expectSaneClocks(s story.Story, nodes []*world.Node) {
 	s.Change(nodes[1], nil, quads[:2])
 	for _, n := range nodes {
 		s.ExpectContents(n, quads[2:])
-		lead := time.UnixMicro(int64(n.Member.Shards.StampAbove(0))).Sub(n.Process.Now())
+		lead := time.UnixMicro(int64(n.Member.Shards.StampAbove(0) - store.Era)).Sub(n.Process.Now())
 		s.Expect(lead.Abs() < time.Minute && len(n.Unfit) == 0, "%s is %v ahead, and has heard %v", n.Name, lead, n.Unfit)
 	}
 }
@@ -39,7 +40,7 @@ func TestGuardNothingIsTakenFromAReadersReply(t *testing.T) {
 		reader.Role, reader.Reader = member.Client, true
 		self := members[0].Member.Shards.Self()
 		for _, lie := range []*protocol.Response{
-			{Clock: uint64(reader.Process.Now().AddDate(5, 0, 0).UnixMicro())},
+			{Clock: store.Era + uint64(reader.Process.Now().AddDate(5, 0, 0).UnixMicro())},
 			{Verdict: &protocol.Verdict{From: 1, Lost: []uint64{self.Incarnation}}},
 			{Seen: &protocol.Age{Store: self.Incarnation, Syncs: 1 << 40}},
 			{Shards: []*protocol.Shard{{Id: 1}}},
@@ -55,7 +56,7 @@ func TestGuardNothingIsTakenFromAReadersReply(t *testing.T) {
 func TestGuardClocksFromMembersAreBounded(t *testing.T) {
 	story.Tell(t, 1, 3, 3, func(s story.Story) {
 		a, b := s.Nodes[0], s.Nodes[1]
-		nextYear := uint64(a.Process.Now().AddDate(1, 0, 0).UnixMicro())
+		nextYear := store.Era + uint64(a.Process.Now().AddDate(1, 0, 0).UnixMicro())
 		for _, req := range []*protocol.Request{
 			{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: 1 << 63}}},
 			{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: nextYear}}},
