@@ -116,16 +116,16 @@ type costed struct {
 	cost *readstats.Cost
 }
 
-func (c costed) Read() source.Source { return costedSource{c.Store.Read(), c.cost} }
+func (c costed) Read() source.Snapshot { return costedSource{c.Store.Read(), c.cost} }
 
 type costedSource struct {
-	source.Source
+	source.Snapshot
 	cost *readstats.Cost
 }
 
 func (c costedSource) Scan(req source.Request) source.Cursor {
 	req.Stats = c.cost
-	return c.Source.Scan(req)
+	return c.Snapshot.Scan(req)
 }
 
 func TestHoldersJoinLanguageTagsInAnyCase(t *testing.T) {

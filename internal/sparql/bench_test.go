@@ -58,7 +58,7 @@ func BenchmarkEngine(b *testing.B) {
 }
 
 func benchmarkQuery(b *testing.B, store source.Store, query string) {
-	t := &tape{Store: store, live: store.Read()}
+	t := &tape{Store: store, Snapshot: store.Read()}
 	engine := &sparql.Engine{Store: t}
 	result, rows, err := count(b.Context(), engine, query, sparql.Options{Explain: true})
 	check(b, err)
@@ -102,12 +102,12 @@ func loadData(b *testing.B, path string) source.Store {
 // tape answers a query's calls with what the same calls got the first time.
 type tape struct {
 	source.Store
-	live    source.Source
+	source.Snapshot
 	answers []any
 	played  int
 }
 
-func (t *tape) Read() source.Source {
+func (t *tape) Read() source.Snapshot {
 	t.played = 0
 	return t
 }
@@ -147,26 +147,26 @@ func (t *tape) cursor(open func() source.Cursor) source.Cursor {
 }
 
 func (t *tape) Scan(req source.Request) source.Cursor {
-	return t.cursor(func() source.Cursor { return t.live.Scan(req) })
+	return t.cursor(func() source.Cursor { return t.Snapshot.Scan(req) })
 }
 
 func (t *tape) Star(req source.StarRequest) source.Cursor {
-	return t.cursor(func() source.Cursor { return t.live.Star(req) })
+	return t.cursor(func() source.Cursor { return t.Snapshot.Star(req) })
 }
 
 func (t *tape) Count(ctx context.Context, req source.Request) (int64, error) {
-	return play(t, func() (int64, error) { return t.live.Count(ctx, req) }), nil
+	return play(t, func() (int64, error) { return t.Snapshot.Count(ctx, req) }), nil
 }
 
-func (t *tape) CanMerge(req source.Request) bool { return t.live.CanMerge(req) }
+func (t *tape) CanMerge(req source.Request) bool { return t.Snapshot.CanMerge(req) }
 
 func (t *tape) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
-	return play(t, func() ([]source.Size, error) { return t.live.Estimate(ctx, reqs) }), nil
+	return play(t, func() ([]source.Size, error) { return t.Snapshot.Estimate(ctx, reqs) }), nil
 }
 
 func (t *tape) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	return each(play(t, func() (all []rdf.Term, err error) {
-		err = t.live.ListGraphs(ctx, req, func(graphs []rdf.Term) error {
+		err = t.Snapshot.ListGraphs(ctx, req, func(graphs []rdf.Term) error {
 			all = append(all, graphs...)
 			return nil
 		})

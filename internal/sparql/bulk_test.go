@@ -26,18 +26,18 @@ type breaking struct {
 	predicate rdf.Term
 }
 
-func (b *breaking) Read() source.Source { return breakingSource{b.Store.Read(), b.predicate} }
+func (b *breaking) Read() source.Snapshot { return breakingSource{b.Store.Read(), b.predicate} }
 
 type breakingSource struct {
-	source.Source
+	source.Snapshot
 	predicate rdf.Term
 }
 
 func (b breakingSource) Scan(req source.Request) source.Cursor {
 	if req.Triples[0].P != b.predicate {
-		return b.Source.Scan(req)
+		return b.Snapshot.Scan(req)
 	}
-	return &breakingCursor{Cursor: b.Source.Scan(req)}
+	return &breakingCursor{Cursor: b.Snapshot.Scan(req)}
 }
 
 type breakingCursor struct {

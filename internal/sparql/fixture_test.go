@@ -134,11 +134,11 @@ func (s *spy) call() error {
 	return s.before(s.calls)
 }
 
-func (s *spy) Read() source.Source { return spySource{s, s.Store.Read()} }
+func (s *spy) Read() source.Snapshot { return spySource{s, s.Store.Read()} }
 
 type spySource struct {
 	*spy
-	live source.Source
+	source.Snapshot
 }
 
 type failedCursor struct{ err error }
@@ -150,7 +150,7 @@ func (s spySource) Scan(req source.Request) source.Cursor {
 		return failedCursor{err}
 	}
 	s.keys += len(req.Triples)
-	return s.live.Scan(req)
+	return s.Snapshot.Scan(req)
 }
 
 func (s spySource) Star(req source.StarRequest) source.Cursor {
@@ -158,7 +158,7 @@ func (s spySource) Star(req source.StarRequest) source.Cursor {
 		return failedCursor{err}
 	}
 	s.keys += len(req.Subjects)
-	return s.live.Star(req)
+	return s.Snapshot.Star(req)
 }
 
 func (s spySource) Count(ctx context.Context, req source.Request) (int64, error) {
@@ -166,17 +166,17 @@ func (s spySource) Count(ctx context.Context, req source.Request) (int64, error)
 		return 0, err
 	}
 	s.keys += len(req.Triples)
-	return s.live.Count(ctx, req)
+	return s.Snapshot.Count(ctx, req)
 }
 
 func (s spySource) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	if err := s.call(); err != nil {
 		return err
 	}
-	return s.live.ListGraphs(ctx, req, each)
+	return s.Snapshot.ListGraphs(ctx, req, each)
 }
 
-func (s spySource) CanMerge(req source.Request) bool { return s.live.CanMerge(req) }
+func (s spySource) CanMerge(req source.Request) bool { return s.Snapshot.CanMerge(req) }
 
 func (s spySource) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	if err := s.call(); err != nil {
@@ -185,5 +185,5 @@ func (s spySource) Estimate(ctx context.Context, reqs []source.Request) ([]sourc
 	if s.guess != nil {
 		return slices.Repeat([]source.Size{{Quads: *s.guess}}, len(reqs)), nil
 	}
-	return s.live.Estimate(ctx, reqs)
+	return s.Snapshot.Estimate(ctx, reqs)
 }

@@ -24,7 +24,7 @@ type staleGraph struct {
 	gaps *readstats.Gaps
 }
 
-func (s staleGraph) Read() source.Source { return s.ReadStale(s.gaps) }
+func (s staleGraph) Read() source.Snapshot { return s.ReadStale(s.gaps) }
 
 // Notifier returns the swarm's subscriptions.
 func (m *Member) Notifier() source.Notifier { return &m.subscriptions }

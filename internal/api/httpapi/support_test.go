@@ -66,7 +66,7 @@ func start(t *testing.T, config httpapi.Config) *fixture {
 func (f *fixture) Store(string) source.Store    { return f }
 func (f *fixture) Engine(string) *sparql.Engine { return &sparql.Engine{Store: f} }
 func (f *fixture) Notifier() source.Notifier    { return f.notifier }
-func (f *fixture) Read() source.Source          { return faultySource{f.memory.Read(), f} }
+func (f *fixture) Read() source.Snapshot        { return faultySource{f.memory.Read(), f} }
 func (f *fixture) Write() source.Write          { return faultyWrite{f.memory.Write(), f} }
 
 func (f *fixture) Status(context.Context) (status.Swarm, error) {
@@ -76,12 +76,12 @@ func (f *fixture) Status(context.Context) (status.Swarm, error) {
 func (f *fixture) Shards(context.Context) ([]status.Shard, error) { return nil, nil }
 
 type faultySource struct {
-	source.Source
+	source.Snapshot
 	f *fixture
 }
 
 func (s faultySource) Scan(request source.Request) source.Cursor {
-	return &faultyCursor{Cursor: s.Source.Scan(request), f: s.f}
+	return &faultyCursor{Cursor: s.Snapshot.Scan(request), f: s.f}
 }
 
 type faultyCursor struct {

@@ -53,8 +53,13 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 	if done, err := o.wasDelivered(ctx, receipt); done || err != nil {
 		return err
 	}
+	message, err := o.disk.Record(h.messageName())
+	if err != nil {
+		return err
+	}
 	w := o.graph.WriteWithReceipt(receipt)
 	defer w.Abort()
+	w.Describe(string(message))
 	for i := range h.Chunks {
 		chunk, err := o.disk.Record(h.chunkName(i))
 		if err != nil {

@@ -20,10 +20,13 @@ const (
 	putMark    = 1
 )
 
-var errDamagedChunk = errors.New("a queued write is damaged on this node's disk")
+var (
+	errDamagedChunk = errors.New("a queued write is damaged on this node's disk")
+	errHasRead      = fault.Mark(errors.ErrUnsupported, errors.New("a write that depends on the stored quads cannot be queued"))
+)
 
 // Read implements source.Store. It does not see what is queued.
-func (o *Outbox) Read() source.Source { return o.graph.Read() }
+func (o *Outbox) Read() source.Snapshot { return o.graph.Read() }
 
 // Write implements source.Store. Its Commit returns once the write is on this node's disk.
 func (o *Outbox) Write() source.Write {
@@ -33,9 +36,24 @@ func (o *Outbox) Write() source.Write {
 type write struct {
 	outbox *Outbox
 	header
-	chunk []byte
-	ended bool
+	chunk   []byte
+	message string
+	// hasRead is set once the write depends on a state, which a queued one cannot.
+	hasRead, ended bool
 }
+
+func (w *write) Describe(message string) { w.message = message }
+
+// Committed is empty, since the commit is yet to come.
+func (*write) Committed() source.Committed { return source.Committed{} }
+
+func (w *write) Reads() source.Snapshot {
+	w.hasRead = true
+	return w.outbox.Read()
+}
+
+func (*write) Keep(context.Context) error    { return nil }
+func (*write) Restart(context.Context) error { return errHasRead }
 
 func (w *write) Put(_ context.Context, quads []rdf.Quad) error    { return w.add(putMark, quads) }
 func (w *write) Delete(_ context.Context, quads []rdf.Quad) error { return w.add(deleteMark, quads) }
@@ -65,9 +83,12 @@ func (w *write) flush() error {
 	if len(w.chunk) == 0 {
 		return nil
 	}
-	chunk := store.Record{Name: w.chunkName(w.Chunks), Value: w.chunk}
+	records := []store.Record{{Name: w.chunkName(w.Chunks), Value: w.chunk}}
+	if w.Chunks == 0 && w.message != "" {
+		records = append(records, store.Record{Name: w.messageName(), Value: []byte(w.message)})
+	}
 	w.Chunks, w.chunk = w.Chunks+1, w.chunk[:0]
-	return w.outbox.disk.SetRecords(chunk, w.record(w.openName()))
+	return w.outbox.disk.SetRecords(append(records, w.record(w.openName()))...)
 }
 
 func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
@@ -75,6 +96,9 @@ func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
 		return errors.New("the write has already ended")
 	}
 	defer w.Abort()
+	if w.hasRead {
+		return fault.Refusal(errHasRead)
+	}
 	if err := errors.Join(ctx.Err(), w.flush()); err != nil {
 		return fault.Refusal(err)
 	}

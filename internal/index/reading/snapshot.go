@@ -8,8 +8,8 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
-// Read starts a series of reads of the present state, as in source.Store. It is a source.Snapshot.
-func (r Reader) Read() source.Source { return r.ReadIn(r.Shards.NewSnapshot()) }
+// Read starts a series of reads of the present state, as in source.Store.
+func (r Reader) Read() source.Snapshot { return r.ReadIn(r.Shards.NewSnapshot()) }
 
 // ReadIn starts a series of reads in a session of the caller's.
 func (r Reader) ReadIn(session *shard.Session) source.Snapshot {
@@ -18,7 +18,7 @@ func (r Reader) ReadIn(session *shard.Session) source.Snapshot {
 
 // ReadStale is Read from whichever copies can be reached, unchecked. gaps counts
 // how that falls short.
-func (r Reader) ReadStale(gaps *readstats.Gaps) source.Source {
+func (r Reader) ReadStale(gaps *readstats.Gaps) source.Snapshot {
 	r.Statistics = nil
 	return r.ReadIn(r.Shards.NewStaleSession(gaps))
 }

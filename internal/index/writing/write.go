@@ -45,7 +45,7 @@ func (w Writer) WriteWithReceipt(receipt Receipt) source.Write {
 	return &write{writer: w, log: w.Shards.NewWrite(), receipt: &receipt}
 }
 
-// write gathers changes into chunks, and logs each. It implements source.Transaction.
+// write gathers changes into chunks, and logs each. It implements source.Write.
 type write struct {
 	writer Writer
 	log    *shard.Write

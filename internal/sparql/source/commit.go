@@ -2,7 +2,12 @@ package source
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"unicode/utf8"
+
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 // CommitID names a commit, or the state at some moment between two. Later ones are higher. It is 0 in a swarm of level 1, which has none.
@@ -22,6 +27,9 @@ type Snapshot interface {
 	Confirm(ctx context.Context) error
 	// Hold keeps the state readable, however short the swarm's history, until release is called.
 	Hold() (release func())
+	// Digest returns a hash of the asserted quads in a graph, which depends on nothing else, and is 0 if there are none.
+	// The graph is as in rdf.Pattern, so "" stands for all.
+	Digest(ctx context.Context, graph rdf.Term) (uint64, error)
 }
 
 // Committed is what a write has done.
@@ -32,12 +40,39 @@ type Committed struct {
 	Added, Removed int64
 }
 
-// Transaction is a Write that may depend on what it has read. It commits only if that is still so.
+// MaxMessageBytes bounds a commit's message.
+const MaxMessageBytes = 4096
+
+// CheckMessage returns an ErrInvalid if a commit cannot have the message.
+func CheckMessage(message string) error {
+	switch {
+	case len(message) > MaxMessageBytes:
+		return fault.Mark(ErrInvalid, fmt.Errorf("the message has %d bytes, and the limit is %d", len(message), MaxMessageBytes))
+	case !utf8.ValidString(message):
+		return fault.Mark(ErrInvalid, errors.New("the message is not valid UTF-8"))
+	}
+	return nil
+}
+
+// Write gathers changes of any number in bounded memory, and makes them all or
+// none. Nothing shows before Commit, so a write may be fed from a running scan.
+// A quad both put and deleted ends up present. A Write belongs to one goroutine.
 //
+// A write that has called Reads commits only if what it has read is still so.
 // Otherwise Commit fails with fault.ErrOvertaken, and the write is not over: its owner is to call Restart, read and
 // write again, and commit again. Younger writes are kept out of its way meanwhile, so that it gets through in the end.
-type Transaction interface {
-	Write
+// Transaction.Run does all that.
+type Write interface {
+	// Put and Delete do not keep the slice. A quad that fails rdf.Quad.Validate is ErrInvalid.
+	Put(ctx context.Context, quads []rdf.Quad) error
+	Delete(ctx context.Context, quads []rdf.Quad) error
+	// Commit returns nil once the write is acknowledged. Its error says whether
+	// the write is absent, queued or undecided. progress, unless nil, hears how
+	// many of the changes have been delivered.
+	Commit(ctx context.Context, progress func(done, total int64)) error
+	// Abort gives the write up. After Commit has succeeded it does nothing.
+	Abort()
+
 	// Reads returns the state that the write depends on, which does not show its own changes.
 	Reads() Snapshot
 	// Keep says that the changes so far depend on nothing, so that Restart leaves them.
@@ -45,7 +80,7 @@ type Transaction interface {
 	// Restart takes back the other changes, and moves Reads to the present state, confirmed. Earlier cursors must no longer be used.
 	// It also follows fault.ErrStaleSnapshot from a read or from Commit.
 	Restart(ctx context.Context) error
-	// Describe gives the commit a message.
+	// Describe gives the commit a message, which must pass CheckMessage. It comes before any change.
 	Describe(message string)
 	// Committed is valid once Commit has succeeded.
 	Committed() Committed

@@ -11,9 +11,18 @@ func WithInferred(store Store) Store { return inferredStore{store} }
 
 type inferredStore struct{ Store }
 
-func (s inferredStore) Read() Source { return inferredSource{s.Store.Read()} }
+func (s inferredStore) Read() Snapshot { return inferredSource{s.Store.Read()} }
 
-type inferredSource struct{ plain Source }
+type inferredSource struct{ plain Snapshot }
+
+func (s inferredSource) At() CommitID                      { return s.plain.At() }
+func (s inferredSource) Hurry()                            { s.plain.Hurry() }
+func (s inferredSource) Confirm(ctx context.Context) error { return s.plain.Confirm(ctx) }
+func (s inferredSource) Hold() (release func())            { return s.plain.Hold() }
+
+func (s inferredSource) Digest(ctx context.Context, graph rdf.Term) (uint64, error) {
+	return s.plain.Digest(ctx, graph)
+}
 
 func (r Request) withInferred() Request {
 	r.Inferred = true

@@ -15,9 +15,8 @@ var ErrInvalid = errors.New("invalid quad")
 
 // Store is a set of quads that can be read and written, from any goroutine.
 type Store interface {
-	// Read starts one query's reading. The Source sees every write acknowledged
-	// before the call, may see later ones, and holds nothing that needs closing.
-	Read() Source
+	// Read starts one query's reading. The Snapshot holds nothing that needs closing.
+	Read() Snapshot
 	// Write starts a write, which must end in Commit or Abort.
 	Write() Write
 }
@@ -143,19 +142,4 @@ type StarRequest struct {
 // Arm is one property of a star. P is bound, and no two arms share it; O may be empty.
 type Arm struct {
 	P, O rdf.Term
-}
-
-// Write gathers changes of any number in bounded memory, and makes them all or
-// none. Nothing shows before Commit, so a write may be fed from a running scan.
-// A quad both put and deleted ends up present. A Write belongs to one goroutine.
-type Write interface {
-	// Put and Delete do not keep the slice. A quad that fails rdf.Quad.Validate is ErrInvalid.
-	Put(ctx context.Context, quads []rdf.Quad) error
-	Delete(ctx context.Context, quads []rdf.Quad) error
-	// Commit returns nil once the write is acknowledged. Its error says whether
-	// the write is absent, queued or undecided. progress, unless nil, hears how
-	// many of the changes have been delivered.
-	Commit(ctx context.Context, progress func(done, total int64)) error
-	// Abort gives the write up. After Commit it does nothing.
-	Abort()
 }

@@ -32,10 +32,10 @@ type misjudged struct {
 	random *rand.Rand
 }
 
-func (m misjudged) Read() source.Source { return misjudgedSource{m.Store.Read(), m.random} }
+func (m misjudged) Read() source.Snapshot { return misjudgedSource{m.Store.Read(), m.random} }
 
 type misjudgedSource struct {
-	source.Source
+	source.Snapshot
 	random *rand.Rand
 }
 

@@ -13,21 +13,21 @@ import (
 )
 
 // Fragments implements source.FragmentSource.
-func (r reader) Fragments() source.FragmentRunner { return r }
+func (r *reader) Fragments() source.FragmentRunner { return r }
 
 // RunFragment gives the matching quads to a Finisher a batch at a time, so one key can come in several rows.
-func (r reader) RunFragment(req source.FragmentRequest) source.BatchCursor {
+func (r *reader) RunFragment(req source.FragmentRequest) source.BatchCursor {
 	c := &fragmentCursor{quads: cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.matchesOf(&req), nil }}}
 	c.finisher, c.err = fragment.NewFinisher(&req.Fragment, req.Account)
 	return c
 }
 
-func (r reader) matchesOf(req *source.FragmentRequest) (quads []rdf.Quad) {
+func (r *reader) matchesOf(req *source.FragmentRequest) (quads []rdf.Quad) {
 	entries := 0
 	for _, pattern := range req.Root.Patterns() {
 		for _, triple := range pattern.Triples() {
 			var read int
-			quads, read = r.store.match(quads, triple)
+			quads, read = r.match(quads, triple)
 			entries += read
 		}
 	}
@@ -45,10 +45,10 @@ func (r reader) matchesOf(req *source.FragmentRequest) (quads []rdf.Quad) {
 }
 
 // Place scatters the subjects as a swarm does.
-func (reader) Place(subject rdf.Term) uint32 { return crc32.ChecksumIEEE([]byte(subject)) }
+func (*reader) Place(subject rdf.Term) uint32 { return crc32.ChecksumIEEE([]byte(subject)) }
 
 // EstimateSolutions looks at all the subjects.
-func (r reader) EstimateSolutions(ctx context.Context, sample source.Sample) (int64, error) {
+func (r *reader) EstimateSolutions(ctx context.Context, sample source.Sample) (int64, error) {
 	return sample.Count(ctx, r, r.RunFragment(sample.FragmentRequest))
 }
 

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -14,15 +16,31 @@ import (
 
 // reader refuses requests that break the contract, so that tests catch callers
 // that would get wrong answers from the swarm.
-type reader struct{ store *Store }
+type reader struct {
+	store *Store
+	at    source.CommitID
+}
 
-func (r reader) Scan(req source.Request) source.Cursor {
+func (r *reader) At() source.CommitID         { return r.at }
+func (*reader) Hurry()                        {}
+func (*reader) Confirm(context.Context) error { return nil }
+func (*reader) Hold() (release func())        { return func() {} }
+
+func (r *reader) Digest(_ context.Context, graph rdf.Term) (sum uint64, err error) {
+	quads, err := r.scan(source.ForPattern(rdf.Pattern{G: graph}))
+	for _, q := range quads {
+		sum += xxhash.Sum64String(q.String())
+	}
+	return sum, err
+}
+
+func (r *reader) Scan(req source.Request) source.Cursor {
 	return source.AfterOffset(req, func(req source.Request) source.Cursor {
 		return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.scan(req) }}
 	})
 }
 
-func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
+func (r *reader) scan(req source.Request) ([]rdf.Quad, error) {
 	var quads []rdf.Quad
 	entries := 0
 	for _, pattern := range distinct(req.Triples) {
@@ -30,7 +48,7 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 			return nil, fmt.Errorf("the patterns %v and %v of one request bind different positions", req.Triples[0], pattern)
 		}
 		var read int
-		quads, read = r.store.match(quads, pattern)
+		quads, read = r.match(quads, pattern)
 		entries += read
 	}
 	record(req.Stats, entries)
@@ -62,7 +80,7 @@ func (r reader) scan(req source.Request) ([]rdf.Quad, error) {
 func boundPositions(t source.Triple) [3]bool { return [3]bool{t.S != "", t.P != "", t.O != ""} }
 
 // CanMerge refuses what the swarm would read from the CAN, so that tests meet both answers.
-func (reader) CanMerge(req source.Request) bool {
+func (*reader) CanMerge(req source.Request) bool {
 	return len(req.Graphs.Only) == 0 || !slices.Contains(req.Triples, source.Triple{})
 }
 
@@ -89,11 +107,11 @@ func record(stats *readstats.Cost, entries int) {
 	}
 }
 
-func (r reader) Star(req source.StarRequest) source.Cursor {
+func (r *reader) Star(req source.StarRequest) source.Cursor {
 	return &cursor{batchSize: r.store.options.BatchSize, fetch: func() ([]rdf.Quad, error) { return r.star(req) }}
 }
 
-func (r reader) star(req source.StarRequest) ([]rdf.Quad, error) {
+func (r *reader) star(req source.StarRequest) ([]rdf.Quad, error) {
 	for i, arm := range req.Arms {
 		if arm.P == "" || slices.ContainsFunc(req.Arms[:i], func(other source.Arm) bool { return other.P == arm.P }) {
 			return nil, fmt.Errorf("each arm of a star needs a predicate of its own, but got %v", req.Arms)
@@ -107,7 +125,7 @@ func (r reader) star(req source.StarRequest) ([]rdf.Quad, error) {
 	for _, subject := range distinct(req.Subjects) {
 		start := len(quads)
 		for _, arm := range req.Arms {
-			found, read := r.store.match(nil, source.Triple{S: subject, P: arm.P, O: arm.O})
+			found, read := r.match(nil, source.Triple{S: subject, P: arm.P, O: arm.O})
 			entries += read
 			found = slices.DeleteFunc(found, func(q rdf.Quad) bool { return !req.Graphs.Contains(q.G) })
 			if len(found) == 0 {
@@ -121,7 +139,7 @@ func (r reader) star(req source.StarRequest) ([]rdf.Quad, error) {
 	return quads, nil
 }
 
-func (r reader) Count(ctx context.Context, req source.Request) (int64, error) {
+func (r *reader) Count(ctx context.Context, req source.Request) (int64, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
@@ -130,7 +148,7 @@ func (r reader) Count(ctx context.Context, req source.Request) (int64, error) {
 }
 
 // ListGraphs names a graph once for each of its quads.
-func (r reader) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
+func (r *reader) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	req.Limit, req.Merge = 0, false
 	for scan := r.Scan(req); ; {
 		batch, err := scan.Next(ctx)
@@ -143,7 +161,7 @@ func (r reader) ListGraphs(ctx context.Context, req source.Request, each func([]
 	}
 }
 
-func (r reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
+func (r *reader) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	sizes := make([]source.Size, len(reqs))
 	for i, req := range reqs {
 		req.SkipObjects, req.Merge, req.Stats = false, false, nil
