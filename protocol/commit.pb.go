@@ -564,7 +564,10 @@ type HistoryRecord struct {
 	// How long superseded versions are kept.
 	KeepSeconds uint64 `protobuf:"varint,2,opt,name=keep_seconds,json=keepSeconds,proto3" json:"keep_seconds,omitempty"`
 	// No state before this stamp can be vouched for, since `recover` has been run.
-	Broken        uint64 `protobuf:"fixed64,3,opt,name=broken,proto3" json:"broken,omitempty"`
+	Broken uint64 `protobuf:"fixed64,3,opt,name=broken,proto3" json:"broken,omitempty"`
+	// The history has been given up before this stamp and this time, whatever keep_seconds would allow. The time is as in CommitNote.
+	Cut           uint64 `protobuf:"fixed64,4,opt,name=cut,proto3" json:"cut,omitempty"`
+	CutTime       int64  `protobuf:"varint,5,opt,name=cut_time,json=cutTime,proto3" json:"cut_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -620,6 +623,20 @@ func (x *HistoryRecord) GetBroken() uint64 {
 	return 0
 }
 
+func (x *HistoryRecord) GetCut() uint64 {
+	if x != nil {
+		return x.Cut
+	}
+	return 0
+}
+
+func (x *HistoryRecord) GetCutTime() int64 {
+	if x != nil {
+		return x.CutTime
+	}
+	return 0
+}
+
 var File_commit_proto protoreflect.FileDescriptor
 
 const file_commit_proto_rawDesc = "" +
@@ -669,11 +686,13 @@ const file_commit_proto_rawDesc = "" +
 	"\amessage\x18\x03 \x01(\tR\amessage\x12\x14\n" +
 	"\x05added\x18\x04 \x01(\x04R\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x01(\x04R\aremoved\x12\x1a\n" +
-	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"b\n" +
+	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\x8f\x01\n" +
 	"\rHistoryRecord\x12\x16\n" +
 	"\x06shards\x18\x01 \x03(\fR\x06shards\x12!\n" +
 	"\fkeep_seconds\x18\x02 \x01(\x04R\vkeepSeconds\x12\x16\n" +
-	"\x06broken\x18\x03 \x01(\x06R\x06brokenB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\x06broken\x18\x03 \x01(\x06R\x06broken\x12\x10\n" +
+	"\x03cut\x18\x04 \x01(\x06R\x03cut\x12\x19\n" +
+	"\bcut_time\x18\x05 \x01(\x03R\acutTimeB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_commit_proto_rawDescOnce sync.Once

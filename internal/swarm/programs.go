@@ -18,6 +18,9 @@ var holderPrograms = []struct {
 }{
 	{pushdown.Prefix, pushdown.Compile},
 	{history.CountProgram, history.CompileCount},
+	{history.NotesProgram, history.CompileNotes},
+	{history.SearchProgram, history.CompileSearch},
+	{history.ChangesProgram, history.CompileChanges},
 	{repair.SumProgram, repair.CompileSum},
 	{repair.ListProgram, repair.CompileList},
 	{repair.VersionProgram, repair.CompileVersions},

@@ -1,4 +1,3 @@
-// Package history keeps the swarm's commits, and reads them back. docs/commits.md describes the mechanism.
 package history
 
 import (
@@ -24,9 +23,6 @@ const (
 	// drainPatience is how long one try waits for the last writes of level 1.
 	drainPatience = time.Minute
 )
-
-// register holds the swarm's protocol.HistoryRecord.
-var register = []byte{keyspace.Records, 'h'}
 
 // Open takes a storage member of a swarm at level 2 through the steps after which commits have a history:
 //
@@ -109,6 +105,8 @@ func firstRecord(ctx context.Context, n *shard.Node, isNew func(context.Context)
 	record, records := &protocol.HistoryRecord{}, holdings[0].Shard
 	if keeps {
 		record.KeepSeconds = uint64(DefaultKeep / time.Second)
+	} else {
+		record.CutTime = n.Runtime.Now().UnixMicro()
 	}
 	for _, s := range keyspace.Of(keyspace.History).FirstShards() {
 		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, records.Id), s.Region.Lo...)) | 1

@@ -126,7 +126,8 @@ func (p *page) turnTo(r *Reading, c *copies.Copy, set region.Set, answer *protoc
 		return nil
 	}
 	// The view lacks nothing that a floor which is read after it has not passed.
-	r.At, answer.Floor = m.at, sv.Table.MarksOf(c).Floor
+	r.At, r.Floor = m.at, sv.Table.MarksOf(c).Floor
+	answer.Floor = r.Floor
 	newest := sv.Table.Newest(c)
 	if m.dates && newest > m.since {
 		recency, err := p.view.Recency(set, m.since, m.at)

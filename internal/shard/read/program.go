@@ -26,6 +26,8 @@ type Reading struct {
 	// At, unless 0, is the stamp whose state is read. Dated says that the shard has changed since, so that Tally tells nothing of it.
 	At    uint64
 	Dated bool
+	// Floor is the copy's, if At is not 0. Versions that ended below it may be gone.
+	Floor uint64
 	// Whole says that they are all of the shard, which Tally sums up.
 	// Uncut says that they are narrowed by no cuts but the shard's.
 	Whole, Uncut bool
@@ -197,6 +199,14 @@ func (r *Reading) ScanChanges(since uint64, visit func(*store.Chain)) {
 			return true
 		}))
 	}
+}
+
+// PeekVersions is ScanVersions over one span, until visit returns false, even if the call's budget is spent.
+func (r *Reading) PeekVersions(span region.Span, visit func(store.Entry) bool) {
+	r.page.fail(r.page.view.Changes(span, r.cuts, 0, func(c *store.Chain) bool {
+		r.count()
+		return r.page.err == nil && visit(store.Entry{Key: c.Key, Version: c.Versions[0], Value: c.Value})
+	}))
 }
 
 // ScanVersions visits the highest version of each key, which may be a tombstone.
