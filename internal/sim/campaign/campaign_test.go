@@ -2,6 +2,7 @@
 package campaign
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -21,8 +22,10 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/history"
+	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -39,6 +42,8 @@ const (
 	settleTime = 5 * time.Minute
 )
 
+var marks = rdf.IRI("x:mark")
+
 // TestMain saves time: a world runs one task at a time, and makes much short-lived garbage.
 func TestMain(m *testing.M) {
 	runtime.GOMAXPROCS(1)
@@ -49,7 +54,13 @@ func TestMain(m *testing.M) {
 type campaign struct {
 	*world.World
 	history history.History
+	client  story.Client
 	quads   []rdf.Quad
+	// padding is never put, and makes a write that deletes it large.
+	padding rdf.Quad
+	// recent has the stamps of the latest commits and snapshots, and expired counts the snapshots that outlived their versions.
+	recent  []source.CommitID
+	expired int
 	// chatty seeds have writes that overlap, and calls that are seldom lost.
 	chatty  bool
 	stopped bool
@@ -64,12 +75,14 @@ type campaign struct {
 // totals show that a campaign did what it set out to.
 type totals struct {
 	acked, unconfirmed, answered, unanswered, successions, crashes, leaves int
+	updates, reruns, snapshots, stale, pastReads                           int
 	rollbacks, clones, damages, limits, noRoom                             int
 }
 
 func (t *totals) all() []*int {
 	return []*int{
 		&t.acked, &t.unconfirmed, &t.answered, &t.unanswered, &t.successions, &t.crashes, &t.leaves,
+		&t.updates, &t.reruns, &t.snapshots, &t.stale, &t.pastReads,
 		&t.rollbacks, &t.clones, &t.damages, &t.limits, &t.noRoom,
 	}
 }
@@ -123,6 +136,8 @@ func newCampaign(seed uint64) *campaign {
 		c.noteThinShards(req.GetVote().GetMotion().GetDecision())
 		return nil
 	}
+	c.client = newClient(c.World, &c.history, c.remember)
+	c.padding = rdf.Quad{S: rdf.IRI("x:s0"), P: rdf.IRI("x:p0"), O: noise(c.Rand, 40<<10)}
 	objects := []rdf.Term{
 		rdf.IRI("x:s0"), rdf.Literal("a"), rdf.LangLiteral("b", "en"), rdf.Literal(strings.Repeat("long ", 80)),
 		rdf.TypedLiteral("01", rdf.IRI("http://www.w3.org/2001/XMLSchema#integer")),
@@ -163,6 +178,7 @@ func (c *campaign) script() error {
 		c.repeat(250*time.Millisecond, c.read)
 	}
 	c.repeat(2*time.Second, c.burst)
+	c.transact()
 	if c.chatty {
 		c.repeat(2*time.Second, c.chatter)
 	}
@@ -227,13 +243,13 @@ func (c *campaign) burst() error {
 	return nil
 }
 
-// chatter has every node make small writes in a row, so that they overlap.
+// chatter has every node make small writes in a row, to the same few quads.
 func (c *campaign) chatter() error {
 	run.Each(c.Script, len(c.Nodes), len(c.Nodes), func(i int) {
 		for left := 20; left > 0 && !c.stopped && c.Nodes[i].Member != nil; left-- {
 			changes := [2][]rdf.Quad{}
 			changes[c.Rand.IntN(2)] = []rdf.Quad{pick(c, c.quads), pick(c, c.quads)}
-			c.Fail(c.commit(c.Nodes[i], changes[0], changes[1], nil))
+			c.Fail(c.commit(c.Nodes[i], story.Changes{Puts: changes[0], Deletes: changes[1]}))
 		}
 	})
 	return nil
@@ -252,25 +268,28 @@ func (c *campaign) write(n *world.Node) error {
 	}
 	// Few writes have markers, or the data would only ever grow.
 	for i := range pick(c, []int{0, 0, 0, 2}) {
-		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: rdf.IRI("x:mark"), O: c.markerObject()})
+		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: marks, O: c.markerObject()})
 	}
-	return c.commit(n, puts, deletes, markers)
+	return c.commit(n, c.pad(story.Changes{Puts: puts, Deletes: deletes, Markers: markers}, c.oneIn(25)))
 }
 
-func (c *campaign) commit(n *world.Node, puts, deletes, markers []rdf.Quad) error {
-	w := c.history.Begin(c.Elapsed(), puts, deletes, markers)
-	err := change(n, slices.Concat(puts, markers), deletes)
-	w.End(c.Elapsed(), err)
-	if err == nil {
+func (c *campaign) commit(n *world.Node, changes story.Changes) error {
+	err := n.Do(func(ctx context.Context, m *swarm.Member) error { return c.client.Write(ctx, m.Graph(""), changes) })
+	return tolerated(c.ended(err, len(changes.Puts)+len(changes.Markers) > 0))
+}
+
+// ended counts the outcome of a write, and passes a refusal for want of room if it puts.
+func (c *campaign) ended(err error, puts bool) error {
+	switch {
+	case err == nil:
 		c.totals.acked++
-		return nil
-	}
-	if errors.Is(err, fault.ErrNoRoom) && len(puts)+len(markers) > 0 && fault.OutcomeOf(err) == fault.Refused {
+	case errors.Is(err, fault.ErrNoRoom) && puts && fault.OutcomeOf(err) == fault.Refused:
 		c.totals.noRoom++
 		return nil
+	default:
+		c.totals.unconfirmed++
 	}
-	c.totals.unconfirmed++
-	return tolerated(err)
+	return err
 }
 
 // markerObject is now and then too large for a commit record, so that the write is logged in chunks.
@@ -290,8 +309,7 @@ func noise(random *rand.Rand, size int) rdf.Term {
 	return rdf.Literal(string(text))
 }
 
-func (c *campaign) read() error {
-	var pattern rdf.Pattern
+func (c *campaign) pattern() (pattern rdf.Pattern) {
 	if len(c.history.Quads()) > 0 {
 		q, bound := pick(c, c.history.Quads()), c.Rand.IntN(16)
 		for i, at := range []*rdf.Term{&pattern.S, &pattern.P, &pattern.O, &pattern.G} {
@@ -300,18 +318,26 @@ func (c *campaign) read() error {
 			}
 		}
 	}
-	_, err := c.checkedRead(pick(c, c.Nodes), pick(c, []reading.Index{reading.DHT, reading.DHT, reading.CAN}), pattern)
+	return pattern
+}
+
+func (c *campaign) read() error {
+	start := c.Elapsed()
+	_, err := c.checkedRead(pick(c, c.Nodes), c.index(), c.pattern())
 	if err != nil {
 		c.totals.unanswered++
 	} else {
 		c.totals.answered++
 	}
-	return tolerated(err)
+	return c.outlived(err, start)
 }
 
 func (c *campaign) checkedRead(n *world.Node, via reading.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
 	start := c.Elapsed()
-	answer, err = scan(n, via, source.ForPattern(pattern))
+	err = n.Do(func(ctx context.Context, m *swarm.Member) (err error) {
+		answer, err = c.client.Read(m.Graph(via).Read().(source.Snapshot), false).Scan(ctx, source.ForPattern(pattern))
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -350,5 +376,5 @@ func (c *campaign) finalCheck() error {
 			return fmt.Errorf("promise 4: %.80v gives %d quads via %s, and the subject index has %d", pattern, len(answer), via, len(want))
 		}
 	}
-	return c.history.CheckWhole(present)
+	return errors.Join(c.history.CheckWhole(present), c.history.Replay())
 }

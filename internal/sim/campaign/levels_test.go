@@ -47,7 +47,7 @@ func TestLevelsRiseAmidFaults(t *testing.T) {
 }
 
 func (c *campaign) upgradeAmidFaults(final level.Range) (roseAmidFaults bool, err error) {
-	c.Speaks = firstRelease
+	c.Speaks, c.history.FromLevelOne = firstRelease, true
 	for range pick(c, []int{3, 4, 5}) {
 		c.Add()
 	}
@@ -58,6 +58,7 @@ func (c *campaign) upgradeAmidFaults(final level.Range) (roseAmidFaults bool, er
 	c.Speaks = final
 	c.repeat(400*time.Millisecond, func() error { return c.write(pick(c, c.Nodes)) })
 	c.repeat(250*time.Millisecond, c.read)
+	c.transact()
 	c.repeat(50*time.Millisecond, c.checkLevels)
 	c.Faults = world.Faults{Loss: 0.03, Repeat: 0.05, Delay: 0.01, HintLoss: 0.2}
 	c.repeat(2500*time.Millisecond, c.fault)

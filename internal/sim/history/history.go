@@ -1,4 +1,6 @@
-// Package history checks what the clients of a swarm saw against promises 1 to 4.
+// Package history checks what the clients of a swarm saw against promises 1 to 4, and 8.
+//
+// Check judges a read by the times of the writes around it, and so suits any level. Replay judges by the stamps of commits.
 package history
 
 import (
@@ -7,6 +9,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -22,6 +25,12 @@ type Write struct {
 	// markers are quads that no other write touches. seen is set once a read has shown one.
 	markers []rdf.Quad
 	seen    bool
+
+	number int
+	// looks are what it depends on.
+	looks []Look
+	// told is its commit as the client heard of it, and noted as the swarm's history has it.
+	told, noted source.Committed
 }
 
 // End records what the client was told. A write that never ends may or may not be applied.
@@ -37,9 +46,13 @@ func (w *Write) End(now time.Duration, err error) {
 // History is the writes so far, with times on one clock. The zero value is empty.
 // Its callers take turns.
 type History struct {
-	writes  []*Write
-	byQuad  map[rdf.Quad][]*Write
-	ordered []rdf.Quad
+	// FromLevelOne says that the first writes have no stamps.
+	FromLevelOne bool
+
+	snapshots []Snapshot
+	writes    []*Write
+	byQuad    map[rdf.Quad][]*Write
+	ordered   []rdf.Quad
 }
 
 // Len returns the number of writes.
@@ -53,7 +66,7 @@ func (h *History) Begin(now time.Duration, puts, deletes, markers []rdf.Quad) *W
 	if h.byQuad == nil {
 		h.byQuad = map[rdf.Quad][]*Write{}
 	}
-	w := &Write{start: now, acked: never, puts: map[rdf.Quad]bool{}, markers: markers}
+	w := &Write{start: now, acked: never, puts: map[rdf.Quad]bool{}, markers: markers, number: len(h.writes)}
 	for i, quads := range [][]rdf.Quad{deletes, puts, markers} {
 		for _, q := range quads {
 			if h.byQuad[q] == nil {

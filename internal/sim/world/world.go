@@ -50,6 +50,8 @@ type World struct {
 	Distance time.Duration
 	// Intercept, unless nil, sees each call as it is made. Its error fails the call, which then goes nowhere.
 	Intercept func(from, to *Node, req *protocol.Request) error
+	// Noted, unless nil, hears of a commit each time that its note is delivered to a holder.
+	Noted func(stamp uint64, note *protocol.CommitNote)
 
 	// cut holds the links on which nothing gets through, from one node to another.
 	cut     map[[2]*Node]bool
@@ -170,7 +172,7 @@ func (n *Node) Start() {
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
-		Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied,
+		Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
 		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
 		Trusts: func(peer string) bool { return !w.named(peer).Reader },
 	})
