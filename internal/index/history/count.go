@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
@@ -16,9 +16,9 @@ const CountProgram = "\x07history-count"
 // countBytes is the size of that program's output: the keys added, and then those removed.
 const countBytes = 16
 
-// Count returns how many quads the commit at a session's stamp has added and removed.
-func Count(ctx context.Context, at *shard.Session) (added, removed uint64, err error) {
-	for cursor := at.Read([]byte(CountProgram), nil, keyspace.Keys(keyspace.SPO)); ; {
+// Count returns how many quads the commit at a session's stamp has added and removed, among some keys of one ordering.
+func Count(ctx context.Context, at *shard.Session, among []region.Set) (added, removed uint64, err error) {
+	for cursor := at.Read([]byte(CountProgram), nil, among...); ; {
 		outputs, err := cursor.Next(ctx)
 		if len(outputs) == 0 {
 			return added, removed, err

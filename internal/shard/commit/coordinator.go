@@ -44,6 +44,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/register"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -56,8 +57,8 @@ type Hooks struct {
 	NewSorter func() Sorter
 	// Foresee, unless nil, may reshape shards before a large write arrives in them. It reports whether some of the new ones are still too small for it.
 	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
-	// Count returns how many keys of the witness space the commit at a session's stamp has made live, and how many it has ended.
-	Count func(ctx context.Context, at *read.Session) (added, removed uint64, err error)
+	// Count returns how many of some keys of the witness space the commit at a session's stamp has made live, and how many it has ended.
+	Count func(ctx context.Context, at *read.Session, among []region.Set) (added, removed uint64, err error)
 	// Announce, unless nil, is called with all the chunks, in order, once reads can see the commit. Whichever node
 	// delivers the write calls it, perhaps more than once. The write is not finished until it succeeds.
 	Announce func(ctx context.Context, chunks []Chunk) error

@@ -62,9 +62,12 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) (stamp u
 	case v.record == nil:
 		// Another node has finished it.
 		co.deactivate(w.key)
-		return w.record.Stamp, r.recount(ctx)
+		return w.record.Stamp, r.countForWriter(ctx)
 	case w.record.Ahead:
-		return w.record.Stamp, r.finishNow(ctx)
+		if err := r.finishNow(ctx); err != nil {
+			return w.record.Stamp, err
+		}
+		return w.record.Stamp, r.countForWriter(ctx)
 	case !promised:
 		if err := w.promise(ctx); err != nil {
 			co.deactivate(w.key)

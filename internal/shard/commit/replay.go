@@ -42,6 +42,8 @@ type replay struct {
 	missed []string
 	// superseded says that another node has finished the write.
 	superseded bool
+	// counted says that the note of a large write has its counts.
+	counted bool
 }
 
 func (co *Coordinator) newReplay(key logkey.Key, record *protocol.Commit) *replay {

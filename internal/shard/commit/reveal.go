@@ -2,9 +2,11 @@ package commit
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
@@ -12,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/intent"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -87,28 +90,39 @@ func (r *replay) reveal(ctx context.Context) (err error) {
 	if err := r.completeInTurn(ctx, d); err != nil {
 		return err
 	}
-	if err := r.recount(ctx); err != nil {
+	if err := r.recount(ctx, d.writes); err != nil {
 		return err
 	}
-	r.record.Notes[0].Time = co.Runtime.Now().UnixMicro()
-	var notes batch.Entries
-	if err := addNotes(&notes, r.record); err != nil {
+	// The intents hold the floors for the count, so they stay until the note is stored.
+	if err := r.storeNote(ctx); err != nil {
 		return err
 	}
-	var packed store.Packer
-	for e := range notes.Sorted(r.record.Stamp) {
-		packed.Add(e)
-	}
-	d.entries = [][]byte{packed.Bytes}
 	reached := map[uint64]bool{}
 	err = co.untilMajorities(ctx, d, step{question: quorum.Question{Op: r.delivery().Op()}, part: func(c *claim) *protocol.Part {
 		reached[c.shard.Id] = true
-		return &protocol.Part{Shard: c.shard.Id, Entries: c.part().Entries}
+		return &protocol.Part{Shard: c.shard.Id}
 	}})
 	if err != nil {
 		return err
 	}
 	return co.Sender.Deliver(ctx, r.onlyRead(reached), r.delivery())
+}
+
+// storeNote delivers a large write's entries in the history. If it is too late to count, another node has stored the note.
+func (r *replay) storeNote(ctx context.Context) error {
+	co, note := r.coordinator, r.record.Notes[0]
+	note.Time = co.Runtime.Now().UnixMicro()
+	var entries batch.Entries
+	if !r.counted {
+		entries.Add(logkey.Slot(r.record.Stamp), nil, false)
+	} else if err := addNotes(&entries, r.record); err != nil {
+		return err
+	}
+	parcels, err := co.Sender.Address(ctx, &entries, r.record.Stamp)
+	if err != nil {
+		return err
+	}
+	return co.Sender.Deliver(ctx, parcels, r.delivery())
 }
 
 // completeInTurn tells the holders that the write is stored, and returns once they know of no earlier one that is not.
@@ -138,18 +152,35 @@ func (r *replay) completeInTurn(ctx context.Context, d demand) error {
 	}
 }
 
-// recount gives the note of a large write its counts. It reads at the write's stamp, and so moves the frontier there.
-func (r *replay) recount(ctx context.Context) (err error) {
-	co := r.coordinator
-	if !r.record.Ahead || r.record.Notes[0].Unlisted {
+// recount gives the note of a large write its counts, unless that is too late. It reads at the write's stamp, and so moves the frontier there.
+func (r *replay) recount(ctx context.Context, written []region.Set) (err error) {
+	co, note := r.coordinator, r.record.Notes[0]
+	if note.Unlisted {
+		r.counted = true
 		return nil
 	}
-	note := r.record.Notes[0]
-	note.Added, note.Removed, err = co.Hooks.Count(ctx, co.Reader.NewSnapshotAt(r.record.Stamp))
+	among := slices.DeleteFunc(slices.Clone(written), func(set region.Set) bool { return set.Space() != co.Witness })
+	note.Added, note.Removed, err = co.Hooks.Count(ctx, co.Reader.NewSnapshotOf(r.record.Stamp), among)
+	r.counted = err == nil
 	if errors.Is(err, fault.ErrHorizon) {
-		return nil // the write was revealed long ago, and its note is gone or going
+		return nil
 	}
 	return err
+}
+
+// countForWriter counts a write that another node may have revealed. It fails rather than let the writer hear wrong counts.
+func (r *replay) countForWriter(ctx context.Context) error {
+	if !r.record.Ahead || r.counted {
+		return nil
+	}
+	written, err := r.coordinator.spansWritten(ctx, r.record, r.first)
+	if err == nil {
+		err = r.recount(ctx, written)
+	}
+	if !r.counted {
+		return fault.Postponement(cmp.Or(err, errCutOff))
+	}
+	return nil
 }
 
 // onlyRead returns an empty parcel for each shard that may have an intent of the write, and that has not been reached.

@@ -233,7 +233,8 @@ func (t *Table) Inherit(s *protocol.Shard, from []*protocol.Intent) error {
 		if err != nil {
 			return err
 		}
-		if !in.isEmpty() {
+		// One that has nothing left to write holds the floor of every heir, until its write has been counted.
+		if !in.isEmpty() || len(wire.Keys)+len(wire.Writes) == 0 {
 			inherited = append(inherited, in)
 		}
 	}

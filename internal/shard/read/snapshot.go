@@ -30,6 +30,8 @@ type moment struct {
 	// at is the snapshot's stamp, or until it is pinned the least that it can be. It is 0 at level 1.
 	at     uint64
 	pinned bool
+	// needsBefore says that the reads also look at the state just before the stamp.
+	needsBefore bool
 	// confirmed says that no write which was acknowledged before the session began has a higher stamp.
 	confirmed bool
 	// chosen says that the caller has named the stamp.
@@ -58,6 +60,13 @@ func (s *Session) Hurry() {
 // NewSnapshotAt starts a session on the state at a stamp, which is not above this node's frontier or is that of a commit which is to show now.
 func (rd *Reader) NewSnapshotAt(stamp uint64) *Session {
 	return &Session{reader: rd, moment: &moment{at: stamp, pinned: true, confirmed: true, chosen: true}}
+}
+
+// NewSnapshotOf is NewSnapshotAt for reads of what one commit has changed. They fail with fault.ErrHorizon once the state before it is gone.
+func (rd *Reader) NewSnapshotOf(stamp uint64) *Session {
+	s := rd.NewSnapshotAt(stamp)
+	s.moment.needsBefore = true
+	return s
 }
 
 // Poll moves this node's frontier up to every write that has been acknowledged, and returns it. It prefers a space whose shards all seem to be up.
@@ -206,6 +215,9 @@ func (c *Cursor) judgeSnapshot(asked *protocol.Snapshot, due []*piece, results [
 		}
 		if r := o.Replies[due[i].holder]; meta.Granted(r.Answer) {
 			lowest = max(lowest, r.Changed, max(r.Floor, 1)-1)
+			if m.needsBefore {
+				lowest = max(lowest, r.Floor)
+			}
 		}
 	}
 	tooOld = tooOld && !m.confirmed && !c.follows
