@@ -335,7 +335,7 @@ func (c *campaign) read() error {
 func (c *campaign) checkedRead(n *world.Node, via reading.Index, pattern rdf.Pattern) (answer []rdf.Quad, err error) {
 	start := c.Elapsed()
 	err = n.Do(func(ctx context.Context, m *swarm.Member) (err error) {
-		answer, err = c.client.Read(m.Graph(via).Read().(source.Snapshot), false).Scan(ctx, source.ForPattern(pattern))
+		answer, err = c.client.Read(m.Graph(via).Read(), false).Scan(ctx, source.ForPattern(pattern))
 		return err
 	})
 	if err != nil {

@@ -84,7 +84,7 @@ func (c *campaign) outlived(err error, start time.Duration) error {
 func (c *campaign) snapshot(n *world.Node) error {
 	start, hurried := c.Elapsed(), c.oneIn(2)
 	err := n.Do(func(ctx context.Context, m *swarm.Member) error {
-		from := m.Graph(c.index()).Read().(source.Snapshot)
+		from := m.Graph(c.index()).Read()
 		defer from.Hold()()
 		r := c.client.Read(from, hurried)
 		_, err := c.look(ctx, m, r, 2+c.Rand.IntN(3))

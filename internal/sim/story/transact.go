@@ -35,12 +35,12 @@ type Client struct {
 
 // Write makes a write that depends on nothing.
 func (c Client) Write(ctx context.Context, to source.Store, changes Changes) error {
-	record, t := c.History.Begin(c.Now(), changes.Puts, changes.Deletes, changes.Markers), to.Write().(source.Transaction)
+	record, t := c.History.Begin(c.Now(), changes.Puts, changes.Deletes, changes.Markers), to.Write()
 	defer t.Abort()
 	return c.commit(ctx, t, record, changes)
 }
 
-func (c Client) commit(ctx context.Context, t source.Transaction, record *history.Write, changes Changes) error {
+func (c Client) commit(ctx context.Context, t source.Write, record *history.Write, changes Changes) error {
 	t.Describe(record.Message())
 	err := changes.addTo(ctx, t)
 	if err == nil {
@@ -68,7 +68,7 @@ type Update struct {
 
 // Transact runs an update until it commits or fails, and returns how often it has run.
 func (c Client) Transact(ctx context.Context, to source.Store, u Update) (runs int, err error) {
-	t, start := to.Write().(source.Transaction), c.Now()
+	t, start := to.Write(), c.Now()
 	defer t.Abort()
 	if err := u.Kept.addTo(ctx, t); err != nil {
 		return 0, err
