@@ -32,6 +32,8 @@ const (
 	Prepare_KIND_LEASE Prepare_Kind = 1
 	// Nothing is stored. The answer comes once the intents that would turn the write away have ended.
 	Prepare_KIND_QUEUE Prepare_Kind = 2
+	// The same for a lease, which more intents turn away: it cannot pass below a large write.
+	Prepare_KIND_QUEUE_FOR_LEASE Prepare_Kind = 3
 )
 
 // Enum value maps for Prepare_Kind.
@@ -40,11 +42,13 @@ var (
 		0: "KIND_FINAL",
 		1: "KIND_LEASE",
 		2: "KIND_QUEUE",
+		3: "KIND_QUEUE_FOR_LEASE",
 	}
 	Prepare_Kind_value = map[string]int32{
-		"KIND_FINAL": 0,
-		"KIND_LEASE": 1,
-		"KIND_QUEUE": 2,
+		"KIND_FINAL":           0,
+		"KIND_LEASE":           1,
+		"KIND_QUEUE":           2,
+		"KIND_QUEUE_FOR_LEASE": 3,
 	}
 )
 
@@ -644,21 +648,22 @@ const file_commit_proto_rawDesc = "" +
 	"\fcommit.proto\x12\rtriplemesh.v1\"7\n" +
 	"\aAttempt\x12\x14\n" +
 	"\x05write\x18\x01 \x01(\fR\x05write\x12\x16\n" +
-	"\x06number\x18\x02 \x01(\rR\x06number\"\xfb\x01\n" +
+	"\x06number\x18\x02 \x01(\rR\x06number\"\x95\x02\n" +
 	"\aPrepare\x120\n" +
 	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12/\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x1b.triplemesh.v1.Prepare.KindR\x04kind\x12\x10\n" +
 	"\x03age\x18\x03 \x01(\x06R\x03age\x12\x14\n" +
 	"\x05begun\x18\x04 \x01(\x06R\x05begun\x12\x14\n" +
 	"\x05least\x18\x05 \x01(\x06R\x05least\x12\x17\n" +
-	"\aread_at\x18\x06 \x01(\x06R\x06readAt\"6\n" +
+	"\aread_at\x18\x06 \x01(\x06R\x06readAt\"P\n" +
 	"\x04Kind\x12\x0e\n" +
 	"\n" +
 	"KIND_FINAL\x10\x00\x12\x0e\n" +
 	"\n" +
 	"KIND_LEASE\x10\x01\x12\x0e\n" +
 	"\n" +
-	"KIND_QUEUE\x10\x02\"\xda\x01\n" +
+	"KIND_QUEUE\x10\x02\x12\x18\n" +
+	"\x14KIND_QUEUE_FOR_LEASE\x10\x03\"\xda\x01\n" +
 	"\aRelease\x120\n" +
 	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12/\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x1b.triplemesh.v1.Release.KindR\x04kind\x12\x14\n" +

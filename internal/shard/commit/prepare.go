@@ -134,7 +134,7 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 			w.count()
 			return nil
 		}
-		if err := w.giveWay(ctx, o.queue); err != nil {
+		if err := w.giveWay(ctx, protocol.Prepare_KIND_QUEUE, o.queue); err != nil {
 			return err
 		}
 		if len(d.reads) == 0 || o.queue.isEmpty() {
@@ -261,10 +261,10 @@ func (w *Write) attemptNumber(number uint32) *protocol.Attempt {
 }
 
 // giveWay withdraws the write, and waits for a while for those that are in the way of a demand.
-func (w *Write) giveWay(ctx context.Context, d demand) error {
+func (w *Write) giveWay(ctx context.Context, kind protocol.Prepare_Kind, d demand) error {
 	co := w.coordinator
 	w.withdraw(w.attempt)
-	queue := &protocol.Prepare{Kind: protocol.Prepare_KIND_QUEUE, Attempt: w.attemptNumber(w.attempt), Age: w.age, Least: w.least}
+	queue := &protocol.Prepare{Kind: kind, Attempt: w.attemptNumber(w.attempt), Age: w.age, Least: w.least}
 	var stuck error
 	err := co.untilMajorities(ctx, d, step{
 		question: quorum.Question{Op: &protocol.Request{Op: &protocol.Request_Prepare{Prepare: queue}}, Enough: func(_ int, r *quorum.Result) bool {
@@ -305,7 +305,7 @@ func (w *Write) lease(ctx context.Context, final demand) error {
 			w.release(w.attempt - 1)
 			return nil
 		}
-		if err := w.giveWay(ctx, o.queue); err != nil {
+		if err := w.giveWay(ctx, protocol.Prepare_KIND_QUEUE_FOR_LEASE, o.queue); err != nil {
 			return err
 		}
 	}

@@ -26,7 +26,7 @@ func (p *Participant) ServePrepare(ctx context.Context, parts []*protocol.Part, 
 	if err != nil {
 		return nil, err
 	}
-	queues, refused := prepare.Kind == protocol.Prepare_KIND_QUEUE, false
+	queues, refused := onlyQueues(prepare), false
 	for i, v := range verdicts {
 		answers[i].Refused = v != nil && v.Held == nil && !queues
 		refused = refused || answers[i].Refused
@@ -53,6 +53,10 @@ func (p *Participant) ServePrepare(ctx context.Context, parts []*protocol.Part, 
 	return answers, p.Guard.Sync()
 }
 
+func onlyQueues(prepare *protocol.Prepare) bool {
+	return prepare.GetKind() == protocol.Prepare_KIND_QUEUE || prepare.GetKind() == protocol.Prepare_KIND_QUEUE_FOR_LEASE
+}
+
 // claim returns a verdict for each part that claims something of a live copy, and otherwise nil.
 func (p *Participant) claim(parts []*protocol.Part, prepare *protocol.Prepare) ([]*protocol.Answer, []*copies.Copy, []*intent.Verdict, error) {
 	locked, err := p.Table.Lock(parts)
@@ -72,10 +76,10 @@ func (p *Participant) claim(parts []*protocol.Part, prepare *protocol.Prepare) (
 		if err != nil {
 			return nil, nil, nil, err
 		}
-		in.Lease = prepare.Kind == protocol.Prepare_KIND_LEASE
+		in.Lease = prepare.Kind == protocol.Prepare_KIND_LEASE || prepare.Kind == protocol.Prepare_KIND_QUEUE_FOR_LEASE
 		claims, places = append(claims, in), append(places, i)
 	}
-	given, err := p.Table.Intents.Claim(claims, prepare.GetLeast(), prepare.GetKind() == protocol.Prepare_KIND_QUEUE)
+	given, err := p.Table.Intents.Claim(claims, prepare.GetLeast(), onlyQueues(prepare))
 	verdicts := make([]*intent.Verdict, len(parts))
 	for i := range given {
 		verdicts[places[i]] = &given[i]

@@ -6,12 +6,16 @@ package world
 import (
 	"container/heap"
 	"context"
+	"errors"
 	"iter"
 	"math/rand/v2"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 )
+
+// maxEventsAtOnce ends a busy loop, which no virtual time would, before it has filled the memory.
+const maxEventsAtOnce = 100_000
 
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
@@ -44,6 +48,9 @@ type scheduler struct {
 	queue   events
 	ordered uint64
 	current *task
+	// stepBegan is what ordered was when the present event fired. spinning describes a task that has been ended for never waiting.
+	stepBegan uint64
+	spinning  error
 }
 
 // Elapsed returns the true time since the world began.
@@ -64,7 +71,7 @@ func (s *scheduler) upTo(limit time.Duration) time.Duration {
 
 func (s *scheduler) step() {
 	e := heap.Pop(&s.queue).(event)
-	s.now = e.at
+	s.now, s.stepBegan = e.at, s.ordered
 	e.fire()
 }
 
@@ -95,6 +102,10 @@ func (p *Process) Random() uint64 { return p.s.Rand.Uint64() }
 
 // Go implements run.Runtime. The task ends abruptly if the process crashes.
 func (p *Process) Go(body func()) {
+	if p.s.ordered-p.s.stepBegan > maxEventsAtOnce && p.s.spinning == nil {
+		p.s.spinning = errors.New(describePanic("a task starts others without end, and never waits"))
+		panic(killed{})
+	}
 	p.s.after(p.s.upTo(20*time.Microsecond), func() {
 		if p.dead {
 			return

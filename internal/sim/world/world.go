@@ -111,6 +111,7 @@ func (w *World) Run(script func() error) error {
 	w.Script.Go(func() { w.Fail(script()); done = true })
 	for !done && w.err == nil {
 		w.step()
+		w.Fail(w.spinning)
 	}
 	for _, n := range w.Nodes {
 		n.Crash()
