@@ -160,7 +160,8 @@ func (c *campaign) update(n *world.Node) error {
 			}
 			found, err := c.look(ctx, m, r, 1+c.Rand.IntN(2))
 			changes := story.Changes{Puts: []rdf.Quad{pick(c, c.quads)}}
-			if found = slices.DeleteFunc(found, func(q rdf.Quad) bool { return q.P == marks }); len(found) > 0 {
+			found = slices.DeleteFunc(found, func(q rdf.Quad) bool { return q.P == marks })
+			if len(found) > 0 {
 				changes.Deletes = []rdf.Quad{pick(c, found)}
 			}
 			return c.pad(changes, padded), err

@@ -98,7 +98,8 @@ func (h *History) Replay() error {
 			continue
 		}
 		s := snapshots[0]
-		if err = errors.Join(h.checkFreshness(s), store.compare(s.Looks)); err != nil {
+		err = errors.Join(h.checkFreshness(s), store.compare(s.Looks))
+		if err != nil {
 			err = fmt.Errorf("the snapshot at %v, begun at %v: %w", s.At, s.Start, err)
 		}
 		snapshots = snapshots[1:]
