@@ -13,11 +13,13 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// This file keeps RDF 1.2 out of a swarm for as long as some member could not read it.
+// This file keeps RDF 1.2, and what needs commits, out of a swarm for as long as some member could not serve it.
 
-// requireRDF12 says why something cannot be used yet, and names the members that lag.
-func (n *Node) requireRDF12(what string) error {
-	if err := n.member.Require(level.RDF12); err != nil {
+func (n *Node) requireRDF12(what string) error { return n.require(level.RDF12, what) }
+
+// require says why something cannot be used yet, and names the members that lag.
+func (n *Node) require(feature level.Feature, what string) error {
+	if err := n.member.Require(feature); err != nil {
 		return fault.Refusal(fault.Mark(fault.ErrConflict, fmt.Errorf("%s: %w", what, err)))
 	}
 	return nil
@@ -47,12 +49,23 @@ func (s levelledStore) Write() source.Write {
 
 type levelledWrite struct {
 	source.Write
-	node *Node
+	node       *Node
+	hasMessage bool
+}
+
+func (w *levelledWrite) Describe(message string) {
+	w.hasMessage = message != ""
+	w.Write.Describe(message)
 }
 
 func isRDF12(q rdf.Quad) bool { return rdfterm.IsRDF12(q.O) }
 
 func (w *levelledWrite) check(quads []rdf.Quad) error {
+	if w.hasMessage {
+		if err := w.node.require(level.Commits, "the write has a message"); err != nil {
+			return err
+		}
+	}
 	if at := slices.IndexFunc(quads, isRDF12); at >= 0 {
 		return w.node.requireRDF12(fmt.Sprintf("%.120s is a term of RDF 1.2", quads[at].O))
 	}

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -15,7 +16,8 @@ import (
 )
 
 // Put stores quads as one write. Once it returns nil, any read that starts on
-// any node sees them. Blank nodes keep their labels.
+// any node sees them. Blank nodes keep their labels. To give the commit
+// a message, or to learn what it has changed, use Transact.
 func (n *Node) Put(ctx context.Context, quads ...rdf.Quad) error {
 	_, err := n.applyChange(ctx, func(change *bulk.Change) error { return change.Put(ctx, quads) })
 	return err
@@ -44,6 +46,10 @@ type LoadOptions struct {
 	// OnIgnored, unless nil, hears of what JSON-LD or RDF/XML says to leave out though it is no
 	// fault, such as a key that no context defines. It hears of each kind once.
 	OnIgnored func(notice string)
+	// Message describes the commit.
+	Message string
+	// Committed, unless nil, is set to what the load has changed.
+	Committed *Committed
 }
 
 // Load stores a document of any size as one write, and returns how many
@@ -81,9 +87,10 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 	}
 	defer account.Close()
 	parsing.Account = account
-	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
+	totals, err := bulk.Apply(ctx, n.store(""), bulk.Options{Message: options.Message}, func(change *bulk.Change) error {
 		return rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) })
 	})
+	options.Committed.set(totals.Committed)
 	return totals.Put, markSyntax(err)
 }
 
@@ -91,29 +98,47 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 // many went. The zero Pattern matches everything.
 func (n *Node) Delete(ctx context.Context, pattern rdf.Pattern) (int64, error) {
 	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
-		return change.DeleteMatching(ctx, source.ForPattern(pattern))
+		change.DeleteMatching(source.ForPattern(pattern))
+		return nil
 	})
 	return totals.Deleted, err
 }
 
 func (n *Node) applyChange(ctx context.Context, gather func(*bulk.Change) error) (bulk.Totals, error) {
-	return bulk.Apply(ctx, n.store(""), bulk.Progress{}, gather)
+	return bulk.Apply(ctx, n.store(""), bulk.Options{}, gather)
 }
 
-// Get streams the quads that match a pattern, each once and in no promised
+// Get streams the quads that match a pattern at one commit, each once and in no promised
 // order. If it cannot give them all, its last item is an error.
 //
 // Terms share memory with their neighbours: use strings.Clone on the few that
 // are kept from a large answer.
 func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad, error] {
-	return func(yield func(rdf.Quad, error) bool) {
-		flatten(bulk.Batches(ctx, n.store("").Read(), source.ForPattern(pattern)))(yield)
+	return flatten(matches(ctx, n.store(""), pattern))
+}
+
+var errStopped = errors.New("the caller has stopped reading")
+
+func matches(ctx context.Context, store source.Store, pattern rdf.Pattern) iter.Seq2[[]rdf.Quad, error] {
+	return func(yield func([]rdf.Quad, error) bool) {
+		reading := source.NewReading(store)
+		defer reading.Close()
+		err := bulk.Stream(ctx, reading, source.ForPattern(pattern), nil, func(quads []rdf.Quad) error {
+			if !yield(quads, nil) {
+				return errStopped
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errStopped) {
+			yield(nil, err)
+		}
 	}
 }
 
 // Count returns how many quads match a pattern, without moving them.
 func (n *Node) Count(ctx context.Context, pattern rdf.Pattern) (int64, error) {
-	return source.CountAnySpelling(ctx, n.store("").Read(), source.ForPattern(pattern))
+	count, _, err := source.Count(ctx, n.store(""), source.ForPattern(pattern))
+	return count, err
 }
 
 func flatten[T any](batches iter.Seq2[[]T, error]) iter.Seq2[T, error] {

@@ -23,13 +23,22 @@ type QueryOptions struct {
 	Inferred bool
 	// Warnings, unless nil, collects the request's warnings, which otherwise go to the node's log.
 	Warnings *Warnings
+	// Message describes an update's commit.
+	Message string
+	// Committed, unless nil, is set to what an update has changed.
+	Committed *Committed
 }
 
 // Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
 // the reading of the Result, which must be closed. As on the command line,
 // common prefixes such as rdfs: need no declaring, here or in an update or a subscription.
 func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
+	return n.query(ctx, n.store(""), query, options)
+}
+
+func (n *Node) query(ctx context.Context, store source.Store, query string, options QueryOptions) (*Result, error) {
 	engine := n.api.Engine("")
+	engine.Store = store
 	if options.Inferred {
 		engine.Store = source.WithInferred(engine.Store)
 	}
@@ -40,9 +49,10 @@ func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*
 	return &Result{ctx, result}, nil
 }
 
-// Update carries out a SPARQL 1.1 update as one write: all of it, or none.
+// Update carries out a SPARQL 1.1 update as one transaction: all of it, or none.
 func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
-	_, err := n.api.Engine("").Update(ctx, update, n.engineOptions(options))
+	result, err := n.api.Engine("").Update(ctx, update, n.engineOptions(options))
+	options.Committed.set(result.Committed)
 	return markSyntax(err)
 }
 
@@ -90,6 +100,9 @@ func (r *Result) Quads() iter.Seq2[rdf.Quad, error] {
 
 // Boolean is the answer to an ASK, and false for other forms.
 func (r *Result) Boolean() bool { return r.result.Boolean }
+
+// Commit names the state that the query has read, once its first row or its end has come. It is empty in a swarm of level 1.
+func (r *Result) Commit() string { return nameOf(r.result.At()) }
 
 // Close gives up whatever is unread.
 func (r *Result) Close() { r.result.Close() }

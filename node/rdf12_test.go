@@ -1,7 +1,6 @@
 package node
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -33,7 +32,7 @@ func scanAll(t *testing.T, store source.Store, req source.Request) (quads []rdf.
 
 func putAll(t *testing.T, store source.Store, quads []rdf.Quad) {
 	t.Helper()
-	if _, err := bulk.Apply(t.Context(), store, bulk.Progress{}, func(c *bulk.Change) error { return c.Put(t.Context(), quads) }); err != nil {
+	if _, err := bulk.Apply(t.Context(), store, bulk.Options{}, func(c *bulk.Change) error { return c.Put(t.Context(), quads) }); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -44,12 +43,13 @@ func runRDF12Suites(t *testing.T, store source.Store) {
 	for _, suite := range w3c.RDF12 {
 		suite.Run(t, func(t *testing.T, document string, format rdfio.Format, base string) ([]rdf.Quad, error) {
 			var parsed []rdf.Quad
-			_, err := bulk.Apply(t.Context(), store, bulk.Progress{}, func(c *bulk.Change) error {
+			_, err := bulk.Apply(t.Context(), store, bulk.Options{}, func(c *bulk.Change) error {
 				options := rdfio.Options{Format: format, Base: base, OnIgnore: func(*rdfio.SyntaxError) {}}
-				return errors.Join(c.DeleteMatching(t.Context(), everything), rdfio.Parse(t.Context(), strings.NewReader(document), options, func(quads []rdf.Quad) error {
+				c.DeleteMatching(everything)
+				return rdfio.Parse(t.Context(), strings.NewReader(document), options, func(quads []rdf.Quad) error {
 					parsed = append(parsed, quads...)
 					return c.Put(t.Context(), quads)
-				}))
+				})
 			})
 			if err != nil {
 				return nil, err

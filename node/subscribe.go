@@ -118,7 +118,7 @@ func (n *Node) Publish(ctx context.Context, quads ...rdf.Quad) (fresh rdf.Term, 
 			quads[i].G = fresh
 		}
 	}
-	_, err = bulk.Apply(ctx, n.notifier.Events(), bulk.Progress{}, func(change *bulk.Change) error { return change.Put(ctx, quads) })
+	_, err = bulk.Apply(ctx, n.notifier.Events(), bulk.Options{}, func(change *bulk.Change) error { return change.Put(ctx, quads) })
 	return fresh, err
 }
 

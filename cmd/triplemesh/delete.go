@@ -17,6 +17,8 @@ func (a *app) deleteCommand() *cobra.Command {
 		Args: patternArgs(true),
 	}
 	all := verb.Flags().Bool("all", false, "allow deleting everything")
+	var message string
+	addMessageFlag(verb, &message)
 	narrowing := addSelectionFlags(verb)
 	target := a.addTargetFlags(verb)
 
@@ -30,11 +32,12 @@ func (a *app) deleteCommand() *cobra.Command {
 		}
 		return target.use(verb.Context(), func(c *client.Client) error {
 			meter := a.startMeter()
-			result, err := c.Delete(verb.Context(), selection, *all, meter.showReport)
+			result, err := c.Delete(verb.Context(), selection, *all, message, meter.showReport)
 			meter.stop()
 			if err != nil {
 				return err
 			}
+			defer a.sayWritten(result)
 			return a.print("deleted %s", counted(result.Deleted, "quad"))
 		})
 	}

@@ -10,8 +10,9 @@ func (a *app) dumpCommand() *cobra.Command {
 	verb := &cobra.Command{
 		Use:   "dump",
 		Short: "Print every quad, as a backup that put restores",
-		Long: `Print every quad of every graph as N-Quads. Exit code 0 means that the dump has
-every write acknowledged before it began; it may have parts of later ones.`,
+		Long: `Print every quad of every graph as N-Quads, as they all were at one commit.
+Exit code 0 means that the dump is whole. It has every write acknowledged before
+it began, and its commit is then named on stderr.`,
 		Example: `  triplemesh dump | zstd > backup.nq.zst
   triplemesh put --data ./new --keep-labels backup.nq.zst`,
 		Args: noArgs,
@@ -22,7 +23,17 @@ every write acknowledged before it began; it may have parts of later ones.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, _ []string) error {
-		return target.use(verb.Context(), func(c *client.Client) error { return a.printQuads(verb.Context(), c, everything, false) })
+		return target.use(verb.Context(), func(c *client.Client) error {
+			answer, err := c.Get(verb.Context(), everything, false)
+			if err != nil {
+				return err
+			}
+			err = a.printAnswer(answer)
+			if err == nil && answer.Commit() != "" {
+				a.say("dumped commit %s", answer.Commit())
+			}
+			return err
+		})
 	}
 	return verb
 }

@@ -43,3 +43,7 @@ func addInferredFlag(verb *cobra.Command, inferred *bool) {
 func addViaFlag(verb *cobra.Command, via *string) {
 	addChoice(verb, via, "via", "use this index; the answer is the same", "dht", "can")
 }
+
+func addMessageFlag(verb *cobra.Command, message *string) {
+	verb.Flags().StringVar(message, "message", "", "describe the commit with this `TEXT`")
+}

@@ -41,7 +41,7 @@ stored already.`,
 			if err != nil {
 				return err
 			}
-			a.say("published %s", counted(result.Put, "quad"))
+			a.sayWritten(result, "published "+counted(result.Put, "quad"))
 			for _, graph := range result.Graphs {
 				if err := a.print("%s", graph); err != nil {
 					return err

@@ -32,6 +32,7 @@ Terms are written as in Turtle (<iri>, '"text"@en', 42, rdf:type, a) or as a
 bare absolute IRI.`,
 		Example: `  triplemesh put people.ttl dumps/
   curl -s https://example.org/data.nt.gz | triplemesh put --graph https://example.org/data -
+  triplemesh put --replace --graph https://example.org/prices --message 'March prices' prices.ttl
   triplemesh put --context https://schema.org=schemaorg.jsonld recipe.jsonld
   triplemesh put https://example.org/ada foaf:name '"Ada"@en'`,
 		Args: cobra.MinimumNArgs(1),
@@ -43,6 +44,7 @@ bare absolute IRI.`,
 	flags.StringVar(&options.Charset, "charset", "", "decode files from this `ENCODING`, such as windows-1252 (default: as they declare, or UTF-8)")
 	flags.BoolVar(&options.Lenient, "lenient", false, "store what is well formed, and count and locate the rest")
 	flags.BoolVar(&options.KeepLabels, "keep-labels", false, "keep blank node labels as they are, as when restoring a dump")
+	flags.BoolVar(&options.Replace, "replace", false, "also delete whatever else the graph of --graph holds, in the same commit")
 	options.Ack = api.AckQuorum
 	addChoice(verb, &options.Ack, "ack", "return once a majority has the write, or once this node has queued it", api.AckQuorum, api.AckLocal)
 	target := a.addTargetFlags(verb)
@@ -51,12 +53,18 @@ bare absolute IRI.`,
 		if err := a.completePutOptions(&options, contexts, *graph); err != nil {
 			return err
 		}
+		switch {
+		case options.Replace && *graph == "":
+			return usagef("--replace needs --graph IRI, or --graph default for the unnamed graph")
+		case options.Replace && options.Ack == api.AckLocal:
+			return usagef("--replace depends on what the graph holds, so it cannot be queued; leave out --ack local")
+		}
 
 		var input *upload
 		if spellsQuad(args) {
 			input, err = a.uploadOfQuad(args)
 			options.Format, options.KeepLabels = "nq", true
-			if len(args) == 4 {
+			if len(args) == 4 && !options.Replace {
 				options.Graph = ""
 			}
 		} else {
@@ -76,6 +84,7 @@ func (a *app) addDocumentFlags(verb *cobra.Command, options *client.PutOptions) 
 	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
 	flags.StringVar(&options.Direction, "direction", "", "store JSON-LD's @direction as `FORM`: tag, i18n-datatype, compound-literal or ignore (default: tag)")
+	addMessageFlag(verb, &options.Message)
 	return a.addContextFlag(verb)
 }
 
@@ -133,7 +142,7 @@ func (a *app) put(ctx context.Context, c *client.Client, input *upload, options 
 	if result.Skipped > 0 {
 		summary += "; skipped " + counted(result.Skipped, "malformed statement")
 	}
-	a.say("%s", summary)
+	a.sayWritten(result, summary)
 	return nil
 }
 

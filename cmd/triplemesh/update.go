@@ -12,12 +12,14 @@ func (a *app) updateCommand() *cobra.Command {
 	verb := &cobra.Command{
 		Use:   "update TEXT | --file FILE",
 		Short: "Run a SPARQL update",
-		Long:  "Run a SPARQL 1.1 update as one write: all of its operations, or none.",
+		Long: `Run a SPARQL 1.1 update as one transaction: all of its operations, or none.
+If another write changes what it has read, the node runs it again.`,
 		Example: `  triplemesh update 'INSERT DATA { <https://example.org/ada> a foaf:Person }'
   triplemesh update --file cleanup.ru`,
 		Args: operationArgs,
 	}
 	flags := addOperationFlags(verb)
+	addMessageFlag(verb, &flags.Message)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
@@ -26,6 +28,9 @@ func (a *app) updateCommand() *cobra.Command {
 			result, err := c.Update(ctx, update, meter.showReport)
 			meter.stop()
 			a.warn(result.Warnings...)
+			if err == nil {
+				a.sayWritten(result)
+			}
 			return err
 		})
 	}

@@ -31,6 +31,14 @@ const TokenFile = "token"
 // HeaderEmpty is set on a query's answer that has no rows, no triples or is false.
 const HeaderEmpty = "Triplemesh-Empty"
 
+// HeaderCommit names the state that a read has seen, or the commit that a write has made.
+// With the latter, HeaderAdded and HeaderRemoved have the counts of Result.
+const (
+	HeaderCommit  = "Triplemesh-Commit"
+	HeaderAdded   = "Triplemesh-Added"
+	HeaderRemoved = "Triplemesh-Removed"
+)
+
 // ClosingMark starts a Closing, which follows an answer as one line of JSON.
 // No answer can hold the mark: each format escapes its first byte or its quotes.
 const ClosingMark = "\x1e" + `{"closing":`
@@ -69,8 +77,13 @@ type Result struct {
 	// Put counts the statements put, repeats included.
 	Put int64 `json:"put"`
 	// Deleted counts the quads deleted. An update counts those it names, present or not.
-	Deleted   int64 `json:"deleted"`
-	Documents int64 `json:"documents,omitempty"`
+	Deleted int64 `json:"deleted"`
+	// Commit is empty if the write had nothing to put or delete, if it is queued, and in a swarm of level 1.
+	Commit string `json:"commit,omitempty"`
+	// Added and Removed count the quads that were absent and are present, and the other way round. They are nil where that is not known.
+	Added     *int64 `json:"added,omitempty"`
+	Removed   *int64 `json:"removed,omitempty"`
+	Documents int64  `json:"documents,omitempty"`
 	// Queued means that the write is only on the disk of the node that took it.
 	Queued  bool  `json:"queued,omitempty"`
 	Skipped int64 `json:"skipped,omitempty"`
@@ -84,7 +97,9 @@ type Result struct {
 
 // Count is the reply from PathCount.
 type Count struct {
-	Count   int64  `json:"count"`
+	Count int64 `json:"count"`
+	// Commit is what HeaderCommit says.
+	Commit  string `json:"commit,omitempty"`
 	Explain string `json:"explain,omitempty"`
 	// Stale is what HeaderStale says.
 	Stale string `json:"stale,omitempty"`

@@ -15,7 +15,7 @@ import (
 // A delete therefore goes to the Write at once, and so does a put that no later
 // operation could undo. Only what a later operation needs stays in memory.
 type changes struct {
-	write      source.Write
+	write      *source.Transaction
 	remembered memory.Holding
 	overlay    *overlay
 	result     UpdateResult
@@ -28,12 +28,15 @@ type changes struct {
 	puts, deletes []rdf.Quad
 }
 
-func newChanges(base source.Source, write source.Write, account *memory.Account) *changes {
-	return &changes{write: write, remembered: memory.Holding{Account: account}, overlay: newOverlay(base), held: map[rdf.Quad]struct{}{}}
+func newChanges(write *source.Transaction, account *memory.Account) *changes {
+	return &changes{write: write, remembered: memory.Holding{Account: account}, overlay: newOverlay(), held: map[rdf.Quad]struct{}{}}
 }
 
-// view returns the quads as the finished operations left them.
+// view returns the quads as the finished operations left them. From the first call on, the write depends on what it reads.
 func (c *changes) view() source.Source {
+	if c.overlay.base == nil {
+		c.overlay.base = c.write.Reads()
+	}
 	if len(c.overlay.changed) == 0 {
 		return c.overlay.base
 	}
@@ -58,6 +61,9 @@ func (c *changes) put(ctx context.Context, quads []rdf.Quad) error {
 }
 
 func (c *changes) delete(ctx context.Context, quads []rdf.Quad) error {
+	if len(quads) == 0 {
+		return nil
+	}
 	c.result.Deleted += int64(len(quads))
 	for _, q := range quads {
 		delete(c.held, q)
@@ -107,10 +113,8 @@ func (c *changes) end() {
 	c.puts, c.deletes = nil, nil
 }
 
-func (c *changes) commit(ctx context.Context, progress func(done, total int64)) error {
-	if c.result == (UpdateResult{}) {
-		return nil
-	}
+// putHeld follows the last operation.
+func (c *changes) putHeld(ctx context.Context) error {
 	const batchSize = 1024
 	var quads []rdf.Quad
 	for q := range c.held {
@@ -123,5 +127,5 @@ func (c *changes) commit(ctx context.Context, progress func(done, total int64)) 
 			quads = quads[:0]
 		}
 	}
-	return c.write.Commit(ctx, progress)
+	return nil
 }

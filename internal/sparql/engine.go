@@ -47,6 +47,8 @@ type Options struct {
 	Union bool
 	// Explain collects what Result.Explain reports.
 	Explain bool
+	// Message describes an update's commit.
+	Message string
 	// Progress, unless nil, hears how much of an update has been delivered.
 	Progress func(done, total int64)
 	// Warnings, unless nil, collects the request's.
@@ -90,4 +92,6 @@ const (
 // delete, whether or not they were there before.
 type UpdateResult struct {
 	Inserted, Deleted int64
+	// Committed has the true counts.
+	Committed source.Committed
 }

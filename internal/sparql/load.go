@@ -23,8 +23,46 @@ const (
 	contextRelation = "http://www.w3.org/ns/json-ld#context"
 )
 
-func (u *updater) load(ctx context.Context, op *syntax.Load) error {
-	take := func(quads []rdf.Quad) error { return u.changes.put(ctx, quads) }
+// loadAhead performs the LOADs that no later operation sees or undoes, if the request may have to run again, and keeps
+// their quads in the write. A put outweighs a delete, so the earlier operations come to the same. It counts those quads.
+func (u *updater) loadAhead(ctx context.Context) (int64, error) {
+	if u.lastReader < 0 {
+		return 0, nil
+	}
+	u.beginRun()
+	for place := max(u.lastReader, u.lastDeleter) + 1; place < len(u.operations); place++ {
+		if op, ok := u.operations[place].(*syntax.Load); ok {
+			if err := u.load(ctx, op, func(quads []rdf.Quad) error { return u.changes.put(ctx, quads) }); err != nil {
+				return 0, err
+			}
+			u.downloads[place] = nil
+		}
+	}
+	return u.changes.result.Inserted, u.transaction.Keep(ctx)
+}
+
+// loadOnce performs a LOAD. In a request that may run again, it remembers the quads for that.
+func (u *updater) loadOnce(ctx context.Context, place int, op *syntax.Load) error {
+	if u.lastReader < 0 {
+		return u.load(ctx, op, func(quads []rdf.Quad) error { return u.changes.put(ctx, quads) })
+	}
+	if _, done := u.downloads[place]; !done {
+		var all []rdf.Quad
+		err := u.load(ctx, op, func(quads []rdf.Quad) error {
+			all = append(all, quads...)
+			return u.downloaded.Grow(ctx, sizeOf(quads))
+		})
+		if err != nil {
+			return err
+		}
+		u.downloads[place] = all
+	}
+	return u.changes.put(ctx, u.downloads[place])
+}
+
+// load gives a document's quads to put.
+func (u *updater) load(ctx context.Context, op *syntax.Load, put func([]rdf.Quad) error) error {
+	take := put
 	// A silent failure must leave no trace, so then nothing is put until all has been read.
 	var held []rdf.Quad
 	waiting := memory.Holding{Account: u.config.Account}
@@ -47,7 +85,7 @@ func (u *updater) load(ctx context.Context, op *syntax.Load) error {
 		return err
 	case err == nil:
 		waiting.Release()
-		return u.changes.put(ctx, held)
+		return put(held)
 	case op.Silent:
 		return nil
 	}

@@ -21,8 +21,8 @@ type overlay struct {
 
 type change struct{ present, listed bool }
 
-func newOverlay(base source.Source) *overlay {
-	return &overlay{base: base, changed: map[rdf.Quad]change{}, byTerm: [3]map[rdf.Term][]int{{}, {}, {}}}
+func newOverlay() *overlay {
+	return &overlay{changed: map[rdf.Quad]change{}, byTerm: [3]map[rdf.Term][]int{{}, {}, {}}}
 }
 
 func (o *overlay) set(q rdf.Quad, present bool) {

@@ -17,7 +17,8 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Result is the answer to a query, computed as it is read. It belongs to one
+// Result is the answer to a query at one commit, computed as it is read.
+// It belongs to one
 // goroutine, and must be closed unless it has been read to its end or to an error.
 type Result struct {
 	Form Form
@@ -28,12 +29,19 @@ type Result struct {
 	// Prefixes holds the prefixes that the query used, for writing the answer.
 	Prefixes map[string]string
 
+	engine  *Engine
+	text    string
+	options Options
+	reading *source.Reading
+	// ctx is that of the latest call.
+	ctx context.Context
+
 	query     *syntax.Query
 	dataset   plan.Dataset
 	execution *eval.Execution
 	planning  readstats.Cost
-	// closeAccount is called as soon as the answer has ended.
-	closeAccount func()
+	// release is called as soon as the answer has ended.
+	release func()
 
 	// next resumes the execution, and stop unwinds it. They are nil until the first read.
 	next func() (batch, bool)
@@ -54,49 +62,53 @@ func (e *Engine) Query(ctx context.Context, text string, options Options) (*Resu
 	if err != nil {
 		return nil, err
 	}
-	r, err := e.start(ctx, text, options)
-	if err != nil {
+	r := &Result{engine: e, text: text, options: options, reading: source.NewReading(e.Store), ctx: ctx}
+	r.release = func() {
+		r.reading.Close()
 		closeAccount()
+	}
+	err = r.reading.Do(func(from source.Snapshot, _ bool) error { return r.start(from) })
+	if err != nil {
+		r.release()
 		return nil, err
 	}
-	r.closeAccount = closeAccount
-	if r.Form == Ask {
-		closeAccount()
+	r.Form, r.Prefixes = r.query.Form, r.query.Prefixes
+	switch r.Form {
+	case Select:
+		r.Vars = make([]string, len(r.query.Select.Projection))
+		for i, item := range r.query.Select.Projection {
+			r.Vars[i] = string(item.Var)
+		}
+	case Ask:
+		r.release()
 	}
 	return r, nil
 }
 
-func (e *Engine) start(ctx context.Context, text string, options Options) (*Result, error) {
-	query, err := syntax.ParseQuery(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes})
+// start plans the query on a snapshot, and answers an ASK.
+func (r *Result) start(from source.Snapshot) error {
+	query, err := syntax.ParseQuery(r.text, syntax.Options{Base: r.options.Base, Prefixes: r.options.Prefixes})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	r := &Result{Form: query.Form, Prefixes: query.Prefixes, query: query, dataset: datasetOf(query.Dataset, options)}
+	r.query, r.dataset = query, datasetOf(query.Dataset, r.options)
 	if query.Form == Ask && query.Select.Limit != 0 {
 		query.Select.Limit, query.Select.OrderBy = 1, nil
 	}
-	config := e.config(e.Store.Read(), options)
+	config := r.engine.config(from, r.options)
 	config.Base = query.Base
-	r.execution, err = prepare(ctx, query.Select, plan.Options{Dataset: r.dataset, Stats: &r.planning, Cutting: options.Fragments}, config)
+	execution, err := prepare(r.ctx, query.Select, plan.Options{Dataset: r.dataset, Stats: &r.planning, Cutting: r.options.Fragments}, config)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	switch query.Form {
-	case Select:
-		r.Vars = make([]string, len(query.Select.Projection))
-		for i, item := range query.Select.Projection {
-			r.Vars[i] = string(item.Var)
-		}
-	case Ask:
-		err := r.execution.Rows(func([]eval.Row) error {
-			r.Boolean = true
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
+	r.execution, r.Boolean = execution, false
+	if query.Form != Ask {
+		return nil
 	}
-	return r, nil
+	return execution.Rows(func([]eval.Row) error {
+		r.Boolean = true
+		return nil
+	})
 }
 
 func (e *Engine) config(src source.Source, options Options) eval.Config {
@@ -177,13 +189,14 @@ func (r *Result) read(ctx context.Context) (batch, error) {
 	if r.next == nil {
 		r.next, r.stop = iter.Pull(r.run)
 	}
+	r.ctx = ctx
 	r.execution.SetContext(ctx)
 	b, _ := r.next()
 	return b, r.err
 }
 
 func (r *Result) run(yield func(batch) bool) {
-	defer r.closeAccount()
+	defer r.release()
 	growStack(0)
 	pass := func(b batch) error {
 		if !yield(b) {
@@ -191,16 +204,45 @@ func (r *Result) run(yield func(batch) bool) {
 		}
 		return nil
 	}
-	passQuads := func(quads []rdf.Quad) error { return pass(batch{quads: quads}) }
-	switch r.Form {
-	case Construct:
-		r.err = r.execution.Construct(r.query.Template, passQuads)
-	case Describe:
-		r.err = r.execution.Describe(r.query.Describe, r.dataset.Default, passQuads)
-	default:
-		r.err = r.execution.Rows(func(rows []eval.Row) error { return pass(batch{rows: rows}) })
+	if r.Form == Select {
+		rows := func(emit func([]eval.Row) error) error { return r.execution.Rows(emit) }
+		r.err = stream(r, keepRow, rows, func(rows []eval.Row) error { return pass(batch{rows: rows}) })
+	} else {
+		r.err = stream(r, source.KeepQuad, r.triples, func(quads []rdf.Quad) error { return pass(batch{quads: quads}) })
 	}
 }
+
+func (r *Result) triples(emit func([]rdf.Quad) error) error {
+	if r.Form == Construct {
+		return r.execution.Construct(r.query.Template, emit)
+	}
+	return r.execution.Describe(r.query.Describe, r.dataset.Default, emit)
+}
+
+// stream passes on what execute finds. If the snapshot turns out to be stale, the query is planned and executed again.
+func stream[T any](r *Result, keep func(T) (T, int), execute func(emit func([]T) error) error, emit func([]T) error) error {
+	confirm := func(s source.Snapshot) error { return s.Confirm(r.ctx) }
+	return source.Stream(r.reading, confirm, keep, func(from source.Snapshot, again bool, pass func([]T) error) error {
+		if again {
+			if err := r.start(from); err != nil {
+				return err
+			}
+		}
+		return execute(pass)
+	}, emit)
+}
+
+func keepRow(row eval.Row) (eval.Row, int) {
+	const termBytes = 16
+	size := 0
+	for _, term := range row {
+		size += termBytes + len(term)
+	}
+	return slices.Clone(row), size
+}
+
+// At names the state that the query reads. It is final once the first rows, or the end, have been read.
+func (r *Result) At() source.CommitID { return r.reading.At() }
 
 // Explain describes the plan and, with Options.Explain, what each step has cost so far.
 func (r *Result) Explain() string { return r.execution.Explain(r.Prefixes, &r.planning) }
@@ -210,6 +252,6 @@ func (r *Result) Close() {
 	if r.stop != nil {
 		r.stop()
 	}
-	r.closeAccount()
+	r.release()
 	r.err = cmp.Or(r.err, errClosed)
 }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -14,51 +14,105 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Update carries out an update request as one write: all of it, or none.
+// Update carries out an update request as one transaction: all of it, or none. It runs again if another write changes what it has read.
 func (e *Engine) Update(ctx context.Context, text string, options Options) (UpdateResult, error) {
 	closeAccount, err := e.openAccount(ctx, text, &options)
 	if err != nil {
 		return UpdateResult{}, err
 	}
 	defer closeAccount()
-	request, err := syntax.ParseUpdate(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes})
+	u := &updater{engine: e, options: options, downloaded: memory.Holding{Account: options.Account}, downloads: map[int][]rdf.Quad{}}
+	defer u.downloaded.Release()
+	if err := u.parse(text); err != nil {
+		return UpdateResult{}, err
+	}
+	u.transaction, err = source.NewTransaction(e.Store, options.Message)
 	if err != nil {
 		return UpdateResult{}, err
 	}
-	lastReader, lastDeleter := -1, -1
-	for i, op := range request.Operations {
-		if m, ok := op.(*syntax.Modify); ok && options.hasDataset() && (m.With != "" || m.Using != nil) {
-			return UpdateResult{}, &syntax.Error{Line: 1, Column: 1, Cause: "the request names its dataset twice: by parameters, and by USING or WITH"}
+	defer u.transaction.Abort()
+	kept, err := u.loadAhead(ctx)
+	if err != nil {
+		return UpdateResult{}, err
+	}
+	committed, err := u.transaction.Run(ctx, options.Progress, func() error {
+		// A run uses its operations up.
+		if u.operations == nil {
+			if err := u.parse(text); err != nil {
+				return err
+			}
+		}
+		return u.run(ctx)
+	})
+	if err != nil {
+		return UpdateResult{}, err
+	}
+	return UpdateResult{Inserted: kept + u.changes.result.Inserted, Deleted: u.changes.result.Deleted, Committed: committed}, nil
+}
+
+type updater struct {
+	engine      *Engine
+	options     Options
+	transaction *source.Transaction
+	blanks      eval.Blanks
+
+	operations []syntax.Operation
+	// lastReader and lastDeleter are places in operations, or -1.
+	lastReader, lastDeleter int
+	// downloads has the quads of each LOAD that a further run would need, by its place. downloaded is charged for them.
+	downloads  map[int][]rdf.Quad
+	downloaded memory.Holding
+
+	// These two belong to one run.
+	config  eval.Config
+	changes *changes
+}
+
+func (u *updater) parse(text string) error {
+	request, err := syntax.ParseUpdate(text, syntax.Options{Base: u.options.Base, Prefixes: u.options.Prefixes})
+	if err != nil {
+		return err
+	}
+	u.operations, u.lastReader, u.lastDeleter = request.Operations, -1, -1
+	for i, op := range u.operations {
+		if m, ok := op.(*syntax.Modify); ok && u.options.hasDataset() && (m.With != "" || m.Using != nil) {
+			return &syntax.Error{Line: 1, Column: 1, Cause: "the request names its dataset twice: by parameters, and by USING or WITH"}
 		}
 		reads, deletes := effectsOf(op)
 		if reads {
-			lastReader = i
+			u.lastReader = i
 		}
 		if deletes {
-			lastDeleter = i
+			u.lastDeleter = i
 		}
 	}
-	u := &updater{options: options, config: e.config(e.Store.Read(), options)}
-	u.changes = newChanges(u.config.Source, e.Store.Write(), options.Account)
+	return nil
+}
+
+func (u *updater) beginRun() {
+	u.config, u.changes = u.engine.config(nil, u.options), newChanges(u.transaction, u.options.Account)
+}
+
+// run performs the operations once.
+func (u *updater) run(ctx context.Context) error {
+	operations := u.operations
+	u.operations = nil
+	u.beginRun()
 	defer u.changes.remembered.Release()
-	defer u.changes.write.Abort()
-	for i, op := range request.Operations {
-		u.changes.begin(i < lastReader, i < lastDeleter)
-		if err := u.perform(ctx, op); err != nil {
-			return UpdateResult{}, err
+	for i, op := range operations {
+		u.changes.begin(i < u.lastReader, i < u.lastDeleter)
+		if err := u.perform(ctx, i, op); err != nil {
+			return err
 		}
 		u.changes.end()
 	}
-	if err := u.changes.commit(ctx, options.Progress); err != nil {
-		return UpdateResult{}, err
-	}
-	return u.changes.result, nil
+	return u.changes.putHeld(ctx)
 }
 
 func effectsOf(op syntax.Operation) (reads, deletes bool) {
 	switch op := op.(type) {
 	case *syntax.DeleteData:
-		return slices.ContainsFunc(op.Quads, func(q rdf.Quad) bool { return rdfterm.HasTag(q.O) }), true
+		return slices.ContainsFunc(op.Quads, hasTag), true
 	case *syntax.Modify:
 		return true, len(op.Delete) > 0
 	case *syntax.Clear:
@@ -69,15 +123,8 @@ func effectsOf(op syntax.Operation) (reads, deletes bool) {
 	return false, false
 }
 
-type updater struct {
-	options Options
-	config  eval.Config
-	changes *changes
-	blanks  eval.Blanks
-}
-
 // perform carries out an operation. CREATE has nothing to do: a graph exists while it holds quads.
-func (u *updater) perform(ctx context.Context, op syntax.Operation) error {
+func (u *updater) perform(ctx context.Context, place int, op syntax.Operation) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -95,7 +142,7 @@ func (u *updater) perform(ctx context.Context, op syntax.Operation) error {
 	case *syntax.Modify:
 		return u.modify(ctx, op)
 	case *syntax.Load:
-		return u.load(ctx, op)
+		return u.loadOnce(ctx, place, op)
 	case *syntax.Clear:
 		graphs := source.Graphs{Named: op.Scope == syntax.ScopeNamed}
 		if op.Scope == syntax.ScopeGraph || op.Scope == syntax.ScopeDefault {

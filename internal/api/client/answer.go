@@ -97,6 +97,9 @@ func (a *Answer) Stale() string {
 	return cmp.Or(a.resp.Header.Get(api.HeaderStale), a.resp.Trailer.Get(api.HeaderStale))
 }
 
+// Commit names the state that the answer shows. It is empty for a stale answer, and in a swarm of level 1.
+func (a *Answer) Commit() string { return a.resp.Header.Get(api.HeaderCommit) }
+
 // Warnings returns those of an answer, as far as it has been read.
 func (a *Answer) Warnings() []string { return api.WarningsIn(a.resp) }
 

@@ -94,6 +94,8 @@ type Operation struct {
 	Spreadsheet bool
 	// Inferred has a query also read the inferred triples.
 	Inferred bool
+	// Message describes an update's commit.
+	Message string
 	// Stale has a query read whichever copies answer.
 	Stale bool
 }
@@ -106,6 +108,7 @@ func (o Operation) call(contentType string) call {
 	p.flag("stale", o.Stale)
 	p.flag("inferred", o.Inferred)
 	p.text("base", o.Base)
+	p.text("message", o.Message)
 	for name, iri := range o.Prefixes {
 		p["declare"] = append(p["declare"], name+":"+iri)
 	}

@@ -51,6 +51,10 @@ type PutOptions struct {
 	KeepLabels bool
 	// Ack is api.AckLocal to only queue the write on the node's disk.
 	Ack string
+	// Message describes the commit.
+	Message string
+	// Replace also deletes the other quads of Graph, or without one of the unnamed graph.
+	Replace bool
 	// Publish makes each graph an event, and gives loose triples a fresh graph unless Graph is set.
 	Publish bool
 }
@@ -67,6 +71,8 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 	p.flag("lenient", options.Lenient)
 	p.flag("keep-labels", options.KeepLabels)
 	p.text("ack", options.Ack)
+	p.text("message", options.Message)
+	p.flag("default", options.Replace && options.Graph == "")
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -83,12 +89,14 @@ func (c *Client) Put(ctx context.Context, documents iter.Seq2[Document, error], 
 		pipe.CloseWithError(err)
 	}()
 
-	path := api.PathQuads
+	method, path := http.MethodPost, api.PathQuads
 	if options.Publish {
 		path = api.PathEvents
+	} else if options.Replace {
+		method = http.MethodPut
 	}
 	result, err := c.write(ctx, call{
-		method: http.MethodPost,
+		method: method,
 		path:   path,
 		params: p,
 		header: http.Header{"Content-Type": {parts.FormDataContentType()}},
@@ -146,9 +154,10 @@ func (w watchedReader) Read(p []byte) (int, error) {
 }
 
 // Delete removes the selected quads as one write. Selecting everything needs all.
-func (c *Client) Delete(ctx context.Context, selection Selection, all bool, observe func(api.Report)) (api.Result, error) {
+func (c *Client) Delete(ctx context.Context, selection Selection, all bool, message string, observe func(api.Report)) (api.Result, error) {
 	p := selection.params()
 	p.flag("all", all)
+	p.text("message", message)
 	return c.write(ctx, call{method: http.MethodDelete, path: api.PathQuads, params: p, header: http.Header{}}, observe)
 }
 

@@ -30,6 +30,8 @@ var statusOfError = []struct {
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
 	{fault.ErrConflict, http.StatusConflict},
+	{fault.ErrHorizon, http.StatusGone},
+	{rdfio.ErrUnwritable, http.StatusNotAcceptable},
 	{fault.ErrForbidden, http.StatusForbidden},
 	{fetch.ErrRefused, http.StatusForbidden},
 	{memory.ErrCrowded, http.StatusTooManyRequests},

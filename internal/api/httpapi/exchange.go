@@ -16,6 +16,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 const (
@@ -42,6 +43,8 @@ type exchange struct {
 	params  url.Values
 	// status is that of a successful response.
 	status int
+	// readAt, unless nil, names the state that the response shows. It is asked when the response begins.
+	readAt func() source.CommitID
 	// lastWords encodes a failure that comes after the response has begun.
 	lastWords func(*api.Error) []byte
 	// These two are for browsers, which read nothing until they have sent everything,
@@ -190,7 +193,7 @@ func (x *exchange) Write(p []byte) (int, error) {
 
 func (x *exchange) finish() error {
 	if !x.begun {
-		if x.status != http.StatusNoContent {
+		if x.status != http.StatusNoContent && x.status != http.StatusNotModified {
 			x.header().Set("Content-Length", strconv.Itoa(len(x.held)))
 		}
 		if !x.bodyRead.Load() {
@@ -223,7 +226,8 @@ func (x *exchange) fail(failure *api.Error) {
 		}
 		panic(http.ErrAbortHandler)
 	}
-	x.status, x.held = failure.Status, nil
+	x.status, x.held, x.readAt = failure.Status, nil, nil
+	x.header().Del("ETag")
 	x.header().Del("Location")
 	x.header().Del(api.HeaderEmpty)
 	x.header().Del(api.HeaderStale)

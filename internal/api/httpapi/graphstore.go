@@ -1,7 +1,9 @@
 package httpapi
 
 import (
+	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
 	"strings"
 
@@ -17,7 +19,7 @@ import (
 func (x *exchange) targetGraph() (rdf.Term, error) {
 	path := x.request.URL.EscapedPath()
 	var named []string
-	if len(path) > len(api.PathStore+"/") {
+	if strings.HasPrefix(x.request.URL.Path, api.PathStore) && len(path) > len(api.PathStore+"/") {
 		named = append(named, x.address(path))
 	}
 	named = append(named, x.params["graph"]...)
@@ -31,6 +33,25 @@ func (x *exchange) targetGraph() (rdf.Term, error) {
 	default:
 		return parseIRI("graph", named[0])
 	}
+}
+
+// oneGraph is targetGraph for a request that cannot apply to the whole store.
+func (x *exchange) oneGraph() (rdf.Term, error) {
+	graph, err := x.targetGraph()
+	if err == nil && graph == "" {
+		err = malformed("name the graph with ?graph=IRI or ?default")
+	}
+	return graph, err
+}
+
+// otherGraph looks for a quad that is not in a graph, and returns its own.
+func otherGraph(quads []rdf.Quad, graph rdf.Term) (other rdf.Term, found bool) {
+	for _, quad := range quads {
+		if quad.G != graph {
+			return quad.G, true
+		}
+	}
+	return "", false
 }
 
 func inGraph(graph rdf.Term) source.Request { return source.ForPattern(rdf.Pattern{G: graph}) }
@@ -54,20 +75,30 @@ func (s *Server) getGraph(x *exchange) error {
 	if graph == "" {
 		format = datasetFormats.choose(x)
 	}
+	wanted, err := x.conditions()
+	if err != nil {
+		return err
+	}
 	x.setType(format.MediaType())
 	out := rdfio.NewWriter(x, format, rdfio.CommonPrefixes())
-	found := false
-	for batch, err := range bulk.Batches(x.ctx, s.backend.Store("").Read(), inGraph(graph)) {
+	reading := x.startReading(s.backend.Store(""))
+	defer reading.Close()
+	err = bulk.Stream(x.ctx, reading, inGraph(graph), func(ctx context.Context, from source.Snapshot) error {
+		digest, err := from.Digest(ctx, graph)
 		if err != nil {
 			return err
 		}
-		found = true
-		if err := out.Write(batch); err != nil {
-			return err
+		if digest == 0 && isNamed(graph) {
+			return noSuchGraph(graph)
 		}
-	}
-	if !found && isNamed(graph) {
-		return noSuchGraph(graph)
+		x.header().Set("ETag", entityTag(digest, format))
+		return wanted.checkRead(digest, format)
+	}, out.Write)
+	if errors.Is(err, errNotModified) {
+		x.status = http.StatusNotModified
+		return nil
+	} else if err != nil {
+		return err
 	}
 	return out.Close()
 }
@@ -80,37 +111,40 @@ func (s *Server) loadGraph(x *exchange, change *bulk.Change, graph rdf.Term) err
 		options.Graph, options.Base = graph, graph.Value()
 	}
 	_, err := x.loadDocuments(rdfio.Load, options, func(quads []rdf.Quad) error {
-		for _, quad := range quads {
-			if graph != "" && quad.G != options.Graph {
-				return malformed("the document has statements in another graph, %s; POST it to %s to keep its graphs", quad.G, api.PathStore)
-			}
+		if other, found := otherGraph(quads, options.Graph); found && graph != "" {
+			return malformed("the document has statements in another graph, %s; POST it to %s to keep its graphs", other, api.PathStore)
 		}
 		return change.Put(x.ctx, quads)
 	})
 	return err
 }
 
-// replaceGraph empties the graph that the request names, in one write with what fill puts.
-func (s *Server) replaceGraph(x *exchange, fill func(*bulk.Change, rdf.Term) error) (graph rdf.Term, existed bool, err error) {
-	graph, err = x.targetGraph()
+// changeGraph makes one write of what gather adds, if the request's conditions hold for a graph at that commit.
+func (s *Server) changeGraph(x *exchange, graph rdf.Term, gather func(*bulk.Change) error) (bulk.Totals, error) {
+	wanted, err := x.conditions()
 	if err != nil {
-		return "", false, err
+		return bulk.Totals{}, err
 	}
-	if graph == "" {
-		return "", false, malformed("name the graph with ?graph=IRI or ?default")
-	}
-	totals, err := bulk.Apply(x.ctx, s.backend.Store(""), bulk.Progress{}, func(change *bulk.Change) error {
-		if err := fill(change, graph); err != nil {
-			return err
-		}
-		return change.DeleteMatching(x.ctx, inGraph(graph))
+	totals, err := bulk.Apply(x.ctx, s.backend.Store(""), bulk.Options{Message: x.message()}, func(change *bulk.Change) error {
+		wanted.guard(change, graph)
+		return gather(change)
 	})
-	return graph, totals.Deleted > 0, err
+	if err == nil {
+		x.setResult(resultOf(totals))
+	}
+	return totals, err
 }
 
 func (s *Server) putGraph(x *exchange) error {
-	_, existed, err := s.replaceGraph(x, func(change *bulk.Change, graph rdf.Term) error { return s.loadGraph(x, change, graph) })
-	x.setCreated(!existed)
+	graph, err := x.oneGraph()
+	if err != nil {
+		return err
+	}
+	totals, err := s.changeGraph(x, graph, func(change *bulk.Change) error {
+		change.DeleteMatching(inGraph(graph))
+		return s.loadGraph(x, change, graph)
+	})
+	x.setCreated(totals.Deleted == 0)
 	return err
 }
 
@@ -120,27 +154,34 @@ func (s *Server) postGraph(x *exchange) error {
 		return err
 	}
 	format, _ := rdfio.FormatByMediaType(x.request.Header.Get("Content-Type"))
-	store, created := s.backend.Store(""), false
+	target, created := graph, false
 	switch {
 	case graph == "" && format != rdfio.NQuads && format != rdfio.TriG:
 		location := x.address(api.PathStore + "/" + strings.ToLower(rand.Text()))
 		x.header().Set("Location", location)
 		graph, created = rdf.IRI(location), true
 	case isNamed(graph):
-		exists, err := bulk.Exists(x.ctx, store.Read(), inGraph(graph))
+		exists, err := bulk.ExistsNow(x.ctx, s.backend.Store(""), inGraph(graph))
 		if err != nil {
 			return err
 		}
 		created = !exists
 	}
 	x.setCreated(created)
-	_, err = bulk.Apply(x.ctx, store, bulk.Progress{}, func(change *bulk.Change) error { return s.loadGraph(x, change, graph) })
+	_, err = s.changeGraph(x, target, func(change *bulk.Change) error { return s.loadGraph(x, change, graph) })
 	return err
 }
 
 func (s *Server) deleteGraph(x *exchange) error {
-	graph, existed, err := s.replaceGraph(x, func(*bulk.Change, rdf.Term) error { return nil })
-	if err == nil && !existed && isNamed(graph) {
+	graph, err := x.oneGraph()
+	if err != nil {
+		return err
+	}
+	totals, err := s.changeGraph(x, graph, func(change *bulk.Change) error {
+		change.DeleteMatching(inGraph(graph))
+		return nil
+	})
+	if err == nil && totals.Deleted == 0 && isNamed(graph) {
 		return noSuchGraph(graph)
 	}
 	x.status = http.StatusNoContent

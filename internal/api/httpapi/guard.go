@@ -88,7 +88,9 @@ func (g *guard) fromStrangePage(r *http.Request) bool {
 
 func allowOrigin(header http.Header, origin string) {
 	header.Set("Access-Control-Allow-Origin", origin)
-	header.Set("Access-Control-Expose-Headers", "Location, "+api.HeaderEmpty+", "+api.HeaderStale+", "+api.HeaderWarning)
+	header.Set("Access-Control-Expose-Headers", strings.Join([]string{
+		"Location", "ETag", api.HeaderEmpty, api.HeaderStale, api.HeaderWarning, api.HeaderCommit, api.HeaderAdded, api.HeaderRemoved,
+	}, ", "))
 }
 
 func answerPreflight(header http.Header, r *http.Request, methods string) {
@@ -96,7 +98,7 @@ func answerPreflight(header http.Header, r *http.Request, methods string) {
 		return
 	}
 	header.Set("Access-Control-Allow-Methods", methods)
-	header.Set("Access-Control-Allow-Headers", "Accept, Authorization, Cache-Control, Content-Type, Last-Event-ID, X-Requested-With")
+	header.Set("Access-Control-Allow-Headers", "Accept, Authorization, Cache-Control, Content-Type, If-Match, If-None-Match, Last-Event-ID, X-Requested-With")
 	header.Set("Access-Control-Max-Age", "600")
 }
 

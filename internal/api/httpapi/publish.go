@@ -5,7 +5,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -21,7 +20,8 @@ func (s *Server) publish(x *exchange) error {
 	defer report.stop()
 	report.watch(&options)
 
-	var result api.Result
+	var graphs []string
+	var documents int64
 	load := func(ctx context.Context, document io.Reader, options rdfio.Options, emit func([]rdf.Quad) error) error {
 		if options.Graph != "" {
 			return rdfio.Load(ctx, document, options, emit)
@@ -30,18 +30,19 @@ func (s *Server) publish(x *exchange) error {
 		used := false
 		return rdfio.Load(ctx, document, options, func(quads []rdf.Quad) error {
 			if !used && slices.ContainsFunc(quads, func(q rdf.Quad) bool { return q.G == options.Graph }) {
-				used, result.Graphs = true, append(result.Graphs, options.Graph.Value())
+				used, graphs = true, append(graphs, options.Graph.Value())
 			}
 			return emit(quads)
 		})
 	}
-	totals, err := bulk.Apply(x.ctx, s.backend.Notifier().Events(), report.hooks(), func(change *bulk.Change) (err error) {
-		result.Documents, err = x.loadDocuments(load, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
+	totals, err := bulk.Apply(x.ctx, s.backend.Notifier().Events(), report.options(), func(change *bulk.Change) (err error) {
+		documents, err = x.loadDocuments(load, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	result.Put = totals.Put
+	result := resultOf(totals)
+	result.Graphs, result.Documents = graphs, documents
 	return report.succeed(result)
 }

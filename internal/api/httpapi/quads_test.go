@@ -154,11 +154,11 @@ func TestDelete(t *testing.T) {
 	f.afterBatches, f.batches = shardLost, 1
 	f.expect(503, "nothing was written", "DELETE", api.PathQuads+"?all", "")
 	f.batches = 1
-	if _, err := f.client.Delete(t.Context(), client.Selection{}, true, ignore); fault.OutcomeOf(err) != fault.Refused {
+	if _, err := f.client.Delete(t.Context(), client.Selection{}, true, "", ignore); fault.OutcomeOf(err) != fault.Refused {
 		t.Errorf("the client takes %v for the outcome %q", err, fault.OutcomeOf(err))
 	}
 	f.afterBatches = nil
-	if result, err := f.client.Delete(t.Context(), client.Selection{}, true, ignore); err != nil || result.Deleted != 3 {
+	if result, err := f.client.Delete(t.Context(), client.Selection{}, true, "", ignore); err != nil || result.Deleted != 3 {
 		t.Errorf("got %+v, %v; want the 3 that were left", result, err)
 	}
 }

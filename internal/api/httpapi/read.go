@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"strconv"
@@ -105,21 +104,21 @@ func (s *selection) explain(quads int64) string {
 }
 
 // writeNQuads writes whole lines only, so that an answer never breaks off inside one.
-func (s *selection) writeNQuads(ctx context.Context, w io.Writer) (quads int64, err error) {
+func (s *selection) writeNQuads(x *exchange, w io.Writer) (quads int64, err error) {
+	reading := x.startReading(s.store)
+	defer reading.Close()
 	var line []byte
-	for batch, err := range bulk.Batches(ctx, s.store.Read(), s.request) {
-		if err != nil {
-			return quads, err
-		}
+	err = bulk.Stream(x.ctx, reading, s.request, nil, func(batch []rdf.Quad) error {
 		for _, quad := range batch {
 			line = append(quad.Append(line[:0]), '\n')
 			if _, err := w.Write(line); err != nil {
-				return quads, err
+				return err
 			}
 		}
 		quads += int64(len(batch))
-	}
-	return quads, nil
+		return nil
+	})
+	return quads, err
 }
 
 // beginRead reads what get and count have in common.
@@ -154,7 +153,7 @@ func (s *Server) getQuads(x *exchange) error {
 	defer selected.warn()
 	var quads int64
 	return x.sendAnswer(mode, "application/n-quads", func(w io.Writer) (err error) {
-		quads, err = selected.writeNQuads(x.ctx, w)
+		quads, err = selected.writeNQuads(x, w)
 		return err
 	}, func() string { return selected.explain(quads) })
 }
@@ -164,13 +163,13 @@ func (s *Server) countQuads(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	var reply api.Count
-	reply.Count, err = source.CountAnySpelling(x.ctx, selected.store.Read(), selected.request)
+	count, at, err := source.Count(x.ctx, selected.store, selected.request)
 	if err != nil {
 		return err
 	}
 	selected.warn()
-	reply.Stale = x.header().Get(api.HeaderStale)
+	x.setCommit(at)
+	reply := api.Count{Count: count, Commit: x.header().Get(api.HeaderCommit), Stale: x.header().Get(api.HeaderStale)}
 	if mode != explainNot {
 		reply.Explain = selected.explain(reply.Count)
 	}

@@ -62,8 +62,8 @@ func (r *reporter) sendProgress() {
 	_ = r.x.flush()
 }
 
-func (r *reporter) hooks() bulk.Progress {
-	return bulk.Progress{Gathered: r.gathered, Delivered: r.delivered}
+func (r *reporter) options() bulk.Options {
+	return bulk.Options{Message: r.x.message(), Gathered: r.gathered, Delivered: r.delivered}
 }
 
 func (r *reporter) gathered(quads int64) {
@@ -105,6 +105,7 @@ func (r *reporter) skipped(problem *rdfio.SyntaxError) {
 // succeed ends the response with the result.
 func (r *reporter) succeed(result api.Result) error {
 	r.stop()
+	r.x.setResult(result)
 	result.Skipped, result.Problems = r.skips, r.problems
 	result.Warnings = append(result.Warnings, r.warnings...)
 	if !r.streaming {

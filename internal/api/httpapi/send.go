@@ -57,7 +57,11 @@ func (x *exchange) begin() error {
 	head := x.request.Method == http.MethodHead
 	if !x.begun {
 		x.begun = true
-		x.needsReset = x.speaksHTTP10() && !head && x.status != http.StatusNoContent && x.header().Get("Content-Length") == ""
+		if x.readAt != nil {
+			x.setCommit(x.readAt())
+		}
+		bodyless := head || x.status == http.StatusNoContent || x.status == http.StatusNotModified
+		x.needsReset = x.speaksHTTP10() && !bodyless && x.header().Get("Content-Length") == ""
 		if !x.bodyRead.Load() {
 			_ = x.control.EnableFullDuplex()
 		}

@@ -100,7 +100,10 @@ func New(backend Backend, config Config) (*Server, error) {
 			"POST": {write, s.postGraph}, "DELETE": {write, s.deleteGraph},
 		})
 	}
-	s.route(api.PathQuads, methods{"GET": {read, s.getQuads}, "POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads}})
+	s.route(api.PathQuads, methods{
+		"GET": {read, s.getQuads}, "PUT": {write, s.replaceQuads},
+		"POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads},
+	})
 	s.route(api.PathCount, methods{"GET": {read, s.countQuads}})
 	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})

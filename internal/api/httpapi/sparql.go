@@ -124,17 +124,20 @@ func (s *Server) update(x *exchange, text string) error {
 	}
 	report := startReporter(x)
 	defer report.stop()
-	options.Progress = report.delivered
-	result, err := engine.Update(x.ctx, text, options)
+	options.Progress, options.Message = report.delivered, x.message()
+	done, err := engine.Update(x.ctx, text, options)
 	if err != nil {
 		return err
 	}
+	result := resultOf(bulk.Totals{Put: done.Inserted, Deleted: done.Deleted, Committed: done.Committed})
 	if !report.streaming {
+		x.setResult(result)
 		x.sendWarnings(options.Warnings)
 		x.status = http.StatusNoContent
 		return nil
 	}
-	return report.succeed(api.Result{Put: result.Inserted, Deleted: result.Deleted, Warnings: options.Warnings.List()})
+	result.Warnings = options.Warnings.List()
+	return report.succeed(result)
 }
 
 func (s *Server) query(x *exchange, text string) error {
@@ -169,6 +172,7 @@ func (s *Server) query(x *exchange, text string) error {
 		return err
 	}
 	defer result.Close()
+	x.readAt = result.At
 	// Those about the text are known by now, and those about the data only at the end.
 	x.sendWarnings(options.Warnings)
 	defer x.sendWarnings(options.Warnings)

@@ -37,7 +37,7 @@ func (s *Server) getReadiness(x *exchange) error {
 	ctx, cancel := context.WithTimeout(x.ctx, readinessTime)
 	defer cancel()
 	probe := source.ForPattern(rdf.Pattern{S: rdf.IRI("urn:triplemesh:readiness")})
-	if _, err := bulk.Exists(ctx, s.backend.Store("").Read(), probe); err != nil {
+	if _, err := bulk.ExistsNow(ctx, s.backend.Store(""), probe); err != nil {
 		return api.Errorf(http.StatusServiceUnavailable, "not ready: %v", err)
 	}
 	return x.sendText("ready")

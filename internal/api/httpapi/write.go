@@ -82,7 +82,25 @@ func (s *Server) putOptions(x *exchange) (options rdfio.Options, err error) {
 	return options, err
 }
 
-func (s *Server) putQuads(x *exchange) error {
+func (s *Server) putQuads(x *exchange) error { return s.storeDocuments(x, "") }
+
+// replaceQuads is putQuads for documents that become all that one graph holds.
+func (s *Server) replaceQuads(x *exchange) error {
+	if x.params.Get("ack") == api.AckLocal {
+		return malformed("a replacement depends on what the graph holds, so it cannot be queued; leave out ack=local")
+	}
+	graph, err := x.oneGraph()
+	if err != nil {
+		return err
+	}
+	if graph == rdf.DefaultGraph {
+		x.params.Del("graph")
+	}
+	return s.storeDocuments(x, graph)
+}
+
+// storeDocuments also deletes the other quads of a graph, unless that is "".
+func (s *Server) storeDocuments(x *exchange, replaced rdf.Term) error {
 	options, err := s.putOptions(x)
 	if err != nil {
 		return err
@@ -102,18 +120,28 @@ func (s *Server) putQuads(x *exchange) error {
 	defer report.stop()
 	report.watch(&options)
 	var documents int64
-	totals, err := bulk.Apply(x.ctx, store, report.hooks(), func(change *bulk.Change) (err error) {
-		documents, err = x.loadDocuments(parse, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
+	totals, err := bulk.Apply(x.ctx, store, report.options(), func(change *bulk.Change) (err error) {
+		if replaced != "" {
+			change.DeleteMatching(inGraph(replaced))
+		}
+		documents, err = x.loadDocuments(parse, options, func(quads []rdf.Quad) error {
+			if other, found := otherGraph(quads, options.Graph); found && replaced != "" {
+				return malformed("a document has statements in the graph %s, which is not the one to be replaced", other)
+			}
+			return change.Put(x.ctx, quads)
+		})
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return report.succeed(api.Result{Put: totals.Put, Documents: documents, Queued: queues})
+	result := resultOf(totals)
+	result.Documents, result.Queued = documents, queues
+	return report.succeed(result)
 }
 
 func (s *Server) deleteQuads(x *exchange) error {
-	if err := x.onlyParams(slices.Concat(selectionParams, []string{"all"})...); err != nil {
+	if err := x.onlyParams(slices.Concat(selectionParams, []string{"all", "message"})...); err != nil {
 		return err
 	}
 	all, err := x.flag("all")
@@ -130,11 +158,12 @@ func (s *Server) deleteQuads(x *exchange) error {
 
 	report := startReporter(x)
 	defer report.stop()
-	totals, err := bulk.Apply(x.ctx, selected.store, report.hooks(), func(change *bulk.Change) error {
-		return change.DeleteMatching(x.ctx, selected.request)
+	totals, err := bulk.Apply(x.ctx, selected.store, report.options(), func(change *bulk.Change) error {
+		change.DeleteMatching(selected.request)
+		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return report.succeed(api.Result{Deleted: totals.Deleted})
+	return report.succeed(resultOf(totals))
 }

@@ -1,8 +1,6 @@
 package rdfio
 
 import (
-	"fmt"
-
 	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -23,7 +21,7 @@ const maxObjectKeys = 1024
 func (e *jsonEncoder) encode(dst []byte, quads []rdf.Quad) ([]byte, error) {
 	for _, q := range quads {
 		if q.O.Kind() == rdf.KindTriple {
-			return dst, fmt.Errorf("JSON-LD cannot write the triple term %.200s; choose Turtle, TriG, N-Triples, N-Quads or RDF/XML", q.O)
+			return dst, unwritable("JSON-LD cannot write the triple term %.200s; choose Turtle, TriG, N-Triples, N-Quads or RDF/XML", q.O)
 		}
 		sameNode := q.S == e.open.S && q.G == e.open.G
 		switch {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -49,6 +50,13 @@ type streamWriter struct {
 	w       io.Writer
 	buffer  []byte
 	err     error
+}
+
+// ErrUnwritable marks a quad that the chosen format has no way to write.
+var ErrUnwritable = errors.New("the format cannot write a quad")
+
+func unwritable(format string, args ...any) error {
+	return fault.Mark(ErrUnwritable, fmt.Errorf(format, args...))
 }
 
 var errClosed = errors.New("the RDF writer is closed")

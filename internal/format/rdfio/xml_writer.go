@@ -2,7 +2,6 @@ package rdfio
 
 import (
 	"encoding/xml"
-	"fmt"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/rdf"
@@ -33,7 +32,7 @@ func (e *xmlEncoder) encode(dst []byte, quads []rdf.Quad) ([]byte, error) {
 	for _, q := range quads {
 		for _, t := range [...]rdf.Term{q.S, q.P, q.O} {
 			if strings.ContainsFunc(string(t), isForbiddenInXML) {
-				return dst, fmt.Errorf("RDF/XML cannot hold the control character in %.120s; use another format", t)
+				return dst, unwritable("RDF/XML cannot hold the control character in %.120s; use another format", t)
 			}
 		}
 		if q.S != e.subject {
@@ -65,7 +64,7 @@ func (e *xmlEncoder) finish(dst []byte) []byte {
 func (e *xmlEncoder) appendProperty(dst []byte, predicate, object rdf.Term) ([]byte, error) {
 	name, local := splitXMLName(predicate.Value())
 	if local == "" || name == rdfNS && isStructural(local) {
-		return dst, fmt.Errorf("RDF/XML cannot spell the predicate %.120s as an element; use another format", predicate)
+		return dst, unwritable("RDF/XML cannot spell the predicate %.120s as an element; use another format", predicate)
 	}
 	prefix, known := e.prefixOf[name]
 	if !known {

@@ -10,8 +10,10 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Progress hears how a change goes. Either function may be nil.
-type Progress struct {
+// Options apply to one change. Each may be left out.
+type Options struct {
+	// Message describes the commit.
+	Message string
 	// Gathered hears how many quads have been put or deleted so far.
 	Gathered func(quads int64)
 	// Delivered hears how much of the commit is done.
@@ -21,27 +23,51 @@ type Progress struct {
 // Totals counts the quads put, repeats included, and the quads deleted.
 type Totals struct {
 	Put, Deleted int64
+	// Committed has the true counts.
+	Committed source.Committed
 }
 
 // Change is one write being gathered. It belongs to one goroutine.
 type Change struct {
-	store    source.Store
-	write    source.Write
-	progress Progress
-	totals   Totals
+	write   *source.Transaction
+	options Options
+	totals  Totals
+	steps   []Step
 }
 
-// Apply makes one write of all that gather adds to the Change, or none if gather fails.
-func Apply(ctx context.Context, store source.Store, progress Progress, gather func(*Change) error) (Totals, error) {
-	change := &Change{store: store, write: store.Write(), progress: progress}
-	defer change.write.Abort()
-	if err := gather(change); err != nil {
-		return Totals{}, fault.Abandonment(err)
-	}
-	if err := change.write.Commit(ctx, progress.Delivered); err != nil {
+// Step is a part of a change that depends on the stored quads. It runs again whenever another write overtakes the change.
+type Step func(ctx context.Context, from source.Snapshot) error
+
+// Apply makes one write of all that gather adds to the Change, or none if gather fails. It calls gather only once.
+func Apply(ctx context.Context, store source.Store, options Options, gather func(*Change) error) (Totals, error) {
+	write, err := source.NewTransaction(store, options.Message)
+	if err != nil {
 		return Totals{}, err
 	}
-	return change.totals, nil
+	defer write.Abort()
+	c := &Change{write: write, options: options}
+	err = gather(c)
+	if err == nil && len(c.steps) > 0 {
+		err = write.Keep(ctx)
+	}
+	if err != nil {
+		return Totals{}, fault.Abandonment(err)
+	}
+	kept := c.totals
+	committed, err := write.Run(ctx, options.Delivered, func() error {
+		c.totals = kept
+		for _, step := range c.steps {
+			if err := step(ctx, write.Reads()); err != nil {
+				return fault.Abandonment(err)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return Totals{}, err
+	}
+	c.totals.Committed = committed
+	return c.totals, nil
 }
 
 // Put adds quads.
@@ -50,24 +76,26 @@ func (c *Change) Put(ctx context.Context, quads []rdf.Quad) error {
 	return c.write.Put(ctx, quads)
 }
 
-// DeleteMatching deletes what a request selects now. A quad that the change also puts stays.
-func (c *Change) DeleteMatching(ctx context.Context, request source.Request) error {
-	for batch, err := range Batches(ctx, c.store.Read(), request) {
-		if err != nil {
-			return err
-		}
-		c.count(&c.totals.Deleted, batch)
-		if err := c.write.Delete(ctx, batch); err != nil {
-			return err
-		}
-	}
-	return nil
+// Delete removes quads, exactly as they are spelled. One that the change also puts stays.
+func (c *Change) Delete(ctx context.Context, quads []rdf.Quad) error {
+	c.count(&c.totals.Deleted, quads)
+	return c.write.Delete(ctx, quads)
+}
+
+// Then adds a step, which follows once gather has returned.
+func (c *Change) Then(step Step) { c.steps = append(c.steps, step) }
+
+// DeleteMatching adds the step of deleting what a request selects. A quad that the change also puts stays.
+func (c *Change) DeleteMatching(request source.Request) {
+	c.Then(func(ctx context.Context, from source.Snapshot) error {
+		return Each(ctx, from, request, func(quads []rdf.Quad) error { return c.Delete(ctx, quads) })
+	})
 }
 
 func (c *Change) count(total *int64, quads []rdf.Quad) {
 	*total += int64(len(quads))
-	if c.progress.Gathered != nil {
-		c.progress.Gathered(c.totals.Put + c.totals.Deleted)
+	if c.options.Gathered != nil {
+		c.options.Gathered(c.totals.Put + c.totals.Deleted)
 	}
 }
 

@@ -20,6 +20,32 @@ func Batches(ctx context.Context, from source.Source, request source.Request) it
 	}
 }
 
+// Each gives the Batches to a function, until it fails.
+func Each(ctx context.Context, from source.Source, request source.Request, each func([]rdf.Quad) error) error {
+	for batch, err := range Batches(ctx, from, request) {
+		if err == nil {
+			err = each(batch)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Stream is Each for a request's whole answer. first, unless nil, reads the same snapshot beforehand, and may be called again.
+func Stream(ctx context.Context, reading *source.Reading, request source.Request, first Step, emit func([]rdf.Quad) error) error {
+	confirm := func(s source.Snapshot) error { return s.Confirm(ctx) }
+	return source.Stream(reading, confirm, source.KeepQuad, func(from source.Snapshot, _ bool, pass func([]rdf.Quad) error) error {
+		if first != nil {
+			if err := first(ctx, from); err != nil {
+				return err
+			}
+		}
+		return Each(ctx, from, request, pass)
+	}, emit)
+}
+
 // Drain yields what next returns, up to an empty batch or an error.
 func Drain[T any](ctx context.Context, next func(context.Context) ([]T, error)) iter.Seq2[[]T, error] {
 	return func(yield func([]T, error) bool) {
@@ -43,4 +69,15 @@ func Exists(ctx context.Context, from source.Source, request source.Request) (bo
 		return err == nil, err
 	}
 	return false, nil
+}
+
+// ExistsNow is Exists in a store's present state.
+func ExistsNow(ctx context.Context, store source.Store, request source.Request) (exists bool, err error) {
+	reading := source.NewReading(store)
+	defer reading.Close()
+	err = reading.Do(func(from source.Snapshot, _ bool) (err error) {
+		exists, err = Exists(ctx, from, request)
+		return err
+	})
+	return exists, err
 }
