@@ -53,6 +53,7 @@ func (a *apiState) init(n *Node) error {
 		Admin:       a,
 		Reasoner:    n.reasoner(),
 		Upkeep:      a,
+		AsOf:        n.storeAsOf,
 		Metrics:     collector{n},
 		NoWrites:    n.refuseWrite(false),
 		PublicRead:  n.config.PublicRead,
@@ -97,6 +98,14 @@ func loadToken(dir string) (string, error) {
 
 func (a *apiState) Store(via string) source.Store { return a.node.store(reading.Index(via)) }
 func (a *apiState) Notifier() source.Notifier     { return a.node.notifier }
+
+// storeAsOf is the swarm's quads at a commit, a time or an age, or with "" as they are now.
+func (n *Node) storeAsOf(ctx context.Context, via, when string) (source.Store, error) {
+	if when == "" {
+		return n.store(reading.Index(via)), nil
+	}
+	return n.member.GraphAsOf(ctx, reading.Index(via), when)
+}
 
 func (a *apiState) Engine(via string) *sparql.Engine {
 	return &sparql.Engine{Store: a.Store(via), Fetcher: a.loader.Fetcher, Memory: a.node.memory, Scratch: a.node.spill}

@@ -20,6 +20,9 @@ var (
 	// ErrInvalid means that a quad, a document, a query or a setting is
 	// malformed. Nothing has been written.
 	ErrInvalid = source.ErrInvalid
+
+	// ErrHorizon means that a state was asked for which the history no longer keeps.
+	ErrHorizon = fault.ErrHorizon
 )
 
 // markSyntax makes a syntax error or an unknown function in the caller's own text ErrInvalid.

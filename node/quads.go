@@ -117,6 +117,18 @@ func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad,
 	return flatten(matches(ctx, n.store(""), pattern))
 }
 
+// GetAsOf is Get of an earlier state, which when names as QueryOptions.AsOf does.
+func (n *Node) GetAsOf(ctx context.Context, pattern rdf.Pattern, when string) iter.Seq2[rdf.Quad, error] {
+	return func(yield func(rdf.Quad, error) bool) {
+		store, err := n.storeAsOf(ctx, "", when)
+		if err != nil {
+			yield(rdf.Quad{}, err)
+			return
+		}
+		flatten(matches(ctx, store, pattern))(yield)
+	}
+}
+
 var errStopped = errors.New("the caller has stopped reading")
 
 func matches(ctx context.Context, store source.Store, pattern rdf.Pattern) iter.Seq2[[]rdf.Quad, error] {

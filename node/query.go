@@ -6,6 +6,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -23,17 +24,25 @@ type QueryOptions struct {
 	Inferred bool
 	// Warnings, unless nil, collects the request's warnings, which otherwise go to the node's log.
 	Warnings *Warnings
+	// AsOf, unless empty, has Node.Query read an earlier state: that at a commit, at a time in RFC 3339, or of an age such as "2h".
+	AsOf string
 	// Message describes an update's commit.
 	Message string
 	// Committed, unless nil, is set to what an update has changed.
 	Committed *Committed
 }
 
+var errOnlyThePresent = fault.Mark(ErrInvalid, errors.New("AsOf is for Node.Query; an update or a transaction works on the present state"))
+
 // Query starts a SPARQL 1.1 query on the whole swarm. The context also governs
 // the reading of the Result, which must be closed. As on the command line,
 // common prefixes such as rdfs: need no declaring, here or in an update or a subscription.
 func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
-	return n.query(ctx, n.store(""), query, options)
+	store, err := n.storeAsOf(ctx, "", options.AsOf)
+	if err != nil {
+		return nil, err
+	}
+	return n.query(ctx, store, query, options)
 }
 
 func (n *Node) query(ctx context.Context, store source.Store, query string, options QueryOptions) (*Result, error) {
@@ -51,6 +60,9 @@ func (n *Node) query(ctx context.Context, store source.Store, query string, opti
 
 // Update carries out a SPARQL 1.1 update as one transaction: all of it, or none.
 func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
+	if options.AsOf != "" {
+		return errOnlyThePresent
+	}
 	result, err := n.api.Engine("").Update(ctx, update, n.engineOptions(options))
 	options.Committed.set(result.Committed)
 	return markSyntax(err)

@@ -89,6 +89,9 @@ func (tx *Tx) Get(pattern rdf.Pattern) iter.Seq2[rdf.Quad, error] {
 
 // Query is Node.Query within the transaction.
 func (tx *Tx) Query(query string, options QueryOptions) (*Result, error) {
+	if options.AsOf != "" {
+		return nil, errOnlyThePresent
+	}
 	from, err := tx.reads()
 	if err != nil {
 		return nil, err

@@ -11,8 +11,8 @@ func (a *app) dumpCommand() *cobra.Command {
 		Use:   "dump",
 		Short: "Print every quad, as a backup that put restores",
 		Long: `Print every quad of every graph as N-Quads, as they all were at one commit.
-Exit code 0 means that the dump is whole. It has every write acknowledged before
-it began, and its commit is then named on stderr.`,
+Exit code 0 means that the dump is whole, and its commit is then named on
+stderr. Without --as-of, it has every write acknowledged before it began.`,
 		Example: `  triplemesh dump | zstd > backup.nq.zst
   triplemesh put --data ./new --keep-labels backup.nq.zst`,
 		Args: noArgs,
@@ -20,6 +20,7 @@ it began, and its commit is then named on stderr.`,
 	var everything client.Selection
 	addViaFlag(verb, &everything.Via)
 	addStaleFlag(verb, &everything.Stale)
+	addAsOfFlag(verb, &everything.AsOf)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, _ []string) error {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -46,4 +47,22 @@ func addViaFlag(verb *cobra.Command, via *string) {
 
 func addMessageFlag(verb *cobra.Command, message *string) {
 	verb.Flags().StringVar(message, "message", "", "describe the commit with this `TEXT`")
+}
+
+// moment is a flag that may not be empty, since an unset variable in a script would otherwise stand for the present.
+type moment struct{ text *string }
+
+func (m moment) String() string { return *m.text }
+func (moment) Type() string     { return "COMMIT|TIME" }
+
+func (m moment) Set(text string) error {
+	if text == "" {
+		return errors.New("give a commit, a time in RFC 3339, or an age such as 2h")
+	}
+	*m.text = text
+	return nil
+}
+
+func addAsOfFlag(verb *cobra.Command, asOf *string) {
+	verb.Flags().Var(moment{asOf}, "as-of", "read the graph as it was at a commit, a time in RFC 3339, or an age such as 2h")
 }

@@ -23,6 +23,8 @@ func (a *app) getCommand() *cobra.Command {
 	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the index used and what the scan cost")
 	var stale bool
 	addStaleFlag(verb, &stale)
+	var asOf string
+	addAsOfFlag(verb, &asOf)
 	narrowing := addSelectionFlags(verb)
 	addInferredFlag(verb, &narrowing.Inferred)
 	target := a.addTargetFlags(verb)
@@ -32,7 +34,7 @@ func (a *app) getCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		selection.Stale = stale
+		selection.Stale, selection.AsOf = stale, asOf
 		if verb.Flags().Changed("limit") {
 			selection.Limit = new(int64(*limit))
 		}

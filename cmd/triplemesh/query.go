@@ -48,6 +48,7 @@ format ttl, json or xml.`,
 	verb.Flags().BoolVar(&flags.Spreadsheet, "spreadsheet", false, "in CSV, keep text such as =1+1 from being run as a formula")
 	addInferredFlag(verb, &flags.Inferred)
 	addStaleFlag(verb, &flags.Stale)
+	addAsOfFlag(verb, &flags.AsOf)
 	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the plan and what each step cost")
 	target := a.addTargetFlags(verb)
 

@@ -136,6 +136,15 @@ func (s *spy) call() error {
 
 func (s *spy) Read() source.Snapshot { return spySource{s, s.Store.Read()} }
 
+func (s *spy) Write() source.Write { return spyWrite{s.Store.Write(), s} }
+
+type spyWrite struct {
+	source.Write
+	spy *spy
+}
+
+func (w spyWrite) Reads() source.Snapshot { return spySource{w.spy, w.Write.Reads()} }
+
 type spySource struct {
 	*spy
 	source.Snapshot

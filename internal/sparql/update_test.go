@@ -66,7 +66,7 @@ func TestOnlyWhatLaterOperationsNeedIsHeld(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	result, err := engine.Update(t.Context(), `CLEAR GRAPH :copy; `+copyAll, sparql.Options{Prefixes: prefixes})
-	if err != nil || result != (sparql.UpdateResult{Inserted: 5000}) {
+	if err != nil || result.Inserted != 5000 || result.Deleted != 0 || result.Committed.Added != 5000 {
 		t.Errorf("got %+v, %v", result, err)
 	}
 }

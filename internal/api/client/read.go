@@ -27,6 +27,8 @@ type Selection struct {
 	Inferred bool
 	// Stale reads whichever copies answer.
 	Stale bool
+	// AsOf, unless empty, is the commit, time or age at which to read.
+	AsOf string
 }
 
 func (s Selection) params() params {
@@ -42,6 +44,7 @@ func (s Selection) params() params {
 	p.text("subject-prefix", s.SubjectPrefix)
 	p.text("via", s.Via)
 	p.flag("stale", s.Stale)
+	p.text("as-of", s.AsOf)
 	p.flag("inferred", s.Inferred)
 	if s.Limit != nil {
 		p.text("limit", strconv.FormatInt(*s.Limit, 10))
@@ -74,7 +77,11 @@ func (c *Client) Get(ctx context.Context, selection Selection, explain bool) (*A
 func (c *Client) Count(ctx context.Context, selection Selection, explain bool) (api.Count, error) {
 	p := selection.params()
 	p.explain(explain)
-	return getJSON[api.Count](ctx, c, api.PathCount, p)
+	count, err := getJSON[api.Count](ctx, c, api.PathCount, p)
+	if err == nil && selection.AsOf != "" && count.Commit == "" {
+		return api.Count{}, errNoHistory
+	}
+	return count, err
 }
 
 // Operation is a SPARQL query or update.
@@ -98,6 +105,8 @@ type Operation struct {
 	Message string
 	// Stale has a query read whichever copies answer.
 	Stale bool
+	// AsOf, unless empty, is the commit, time or age at which a query reads.
+	AsOf string
 }
 
 func (o Operation) call(contentType string) call {
@@ -106,6 +115,7 @@ func (o Operation) call(contentType string) call {
 	p.flag("spreadsheet", o.Spreadsheet)
 	p.text("via", o.Via)
 	p.flag("stale", o.Stale)
+	p.text("as-of", o.AsOf)
 	p.flag("inferred", o.Inferred)
 	p.text("base", o.Base)
 	p.text("message", o.Message)

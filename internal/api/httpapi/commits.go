@@ -1,12 +1,53 @@
 package httpapi
 
 import (
+	"errors"
+	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
+
+var errWriteInThePast = malformed("as-of is for reads; a write always changes the present state")
+
+// asOf is empty unless the request asks for an earlier state.
+func (x *exchange) asOf() string { return x.params.Get("as-of") }
+
+// readStore returns what a request reads: present, or the state that as-of or stale asks for. warn is as in staleStore.
+func (s *Server) readStore(x *exchange, present source.Store) (store source.Store, warn func(), err error) {
+	store, warn, err = s.staleStore(x)
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case store != nil && x.asOf() != "":
+		return nil, nil, malformed("a stale read sees no one commit, so stale and as-of do not go together")
+	case store == nil:
+		store, err = s.storeAsOf(x, present)
+	}
+	if err == nil {
+		store, err = x.withInferred(store)
+	}
+	return store, warn, err
+}
+
+// storeAsOf returns present, unless the request asks for an earlier state.
+func (s *Server) storeAsOf(x *exchange, present source.Store) (source.Store, error) {
+	if x.asOf() == "" {
+		return present, nil
+	}
+	if s.config.AsOf == nil {
+		return nil, fmt.Errorf("as-of: %w", errors.ErrUnsupported)
+	}
+	via, err := x.via()
+	if err != nil {
+		return nil, err
+	}
+	// The + of a time zone arrives as a space if it was not escaped.
+	return s.config.AsOf(x.ctx, via, strings.ReplaceAll(strings.TrimSpace(x.asOf()), " ", "+"))
+}
 
 // startReading is source.NewReading for a response that names its state.
 func (x *exchange) startReading(store source.Store) *source.Reading {

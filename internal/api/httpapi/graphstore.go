@@ -79,9 +79,13 @@ func (s *Server) getGraph(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	store, err := s.storeAsOf(x, s.backend.Store(""))
+	if err != nil {
+		return err
+	}
 	x.setType(format.MediaType())
 	out := rdfio.NewWriter(x, format, rdfio.CommonPrefixes())
-	reading := x.startReading(s.backend.Store(""))
+	reading := x.startReading(store)
 	defer reading.Close()
 	err = bulk.Stream(x.ctx, reading, inGraph(graph), func(ctx context.Context, from source.Snapshot) error {
 		digest, err := from.Digest(ctx, graph)

@@ -134,14 +134,7 @@ func (s *Server) beginRead(x *exchange) (*selection, explainMode, error) {
 	if err != nil {
 		return nil, mode, err
 	}
-	stale, warn, err := s.staleStore(x)
-	selected.warn = warn
-	if stale != nil {
-		selected.store = stale
-	}
-	if err == nil {
-		selected.store, err = x.withInferred(selected.store)
-	}
+	selected.store, selected.warn, err = s.readStore(x, selected.store)
 	return selected, mode, err
 }
 

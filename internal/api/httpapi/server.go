@@ -49,6 +49,8 @@ type Config struct {
 	Admin Admin
 	// Upkeep, unless nil, serves stale reads, queued puts, checks and recovery.
 	Upkeep Upkeep
+	// AsOf, unless nil, is Backend.Store as it was at a commit, a time or an age.
+	AsOf func(ctx context.Context, via, when string) (source.Store, error)
 	// Reasoner, unless nil, serves the routes of reasoning.
 	Reasoner Reasoner
 	// Metrics, unless nil, adds to those of the server itself.
@@ -200,6 +202,9 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	defer x.dismiss()
 	if err := x.readParams(); err != nil {
 		return err
+	}
+	if op.needs == write && x.asOf() != "" {
+		return errWriteInThePast
 	}
 	if err := s.overload.admit(x); err != nil {
 		return err

@@ -118,6 +118,9 @@ func (s *Server) update(x *exchange, text string) error {
 	if err := s.guard.permit(x.request, write); err != nil {
 		return err
 	}
+	if x.asOf() != "" {
+		return errWriteInThePast
+	}
 	engine, options, err := s.beginOperation(x, "using-graph-uri", "using-named-graph-uri")
 	if err != nil {
 		return err
@@ -153,19 +156,13 @@ func (s *Server) query(x *exchange, text string) error {
 	if err != nil {
 		return err
 	}
-	stale, warn, err := s.staleStore(x)
+	store, warn, err := s.readStore(x, engine.Store)
 	if err != nil {
 		return err
 	}
 	defer warn()
 	engine = new(*engine)
-	if stale != nil {
-		engine.Store = stale
-	}
-	engine.Store, err = x.withInferred(engine.Store)
-	if err != nil {
-		return err
-	}
+	engine.Store = store
 	options.Explain = mode != explainNot
 	result, err := engine.Query(x.ctx, text, options)
 	if err != nil {

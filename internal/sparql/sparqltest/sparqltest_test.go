@@ -9,10 +9,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const defaultSeeds = 60
@@ -25,6 +27,58 @@ func newMemoryStore(*testing.T) source.Store {
 }
 
 func TestW3C(t *testing.T) { RunW3C(t, newMemoryStore) }
+
+// unlucky is a store on which every query finds its first snapshot stale, and every update that reads is overtaken once.
+type unlucky struct{ source.Store }
+
+func (u unlucky) Read() source.Snapshot { return &staleIfHurried{Snapshot: u.Store.Read()} }
+func (u unlucky) Write() source.Write   { return &overtakenOnce{Write: u.Store.Write()} }
+
+type staleIfHurried struct {
+	source.Snapshot
+	hurried bool
+}
+
+func (s *staleIfHurried) Hurry() { s.hurried = true }
+
+func (s *staleIfHurried) Scan(req source.Request) source.Cursor {
+	if s.hurried {
+		return staleAtItsEnd{s.Snapshot.Scan(req)}
+	}
+	return s.Snapshot.Scan(req)
+}
+
+type staleAtItsEnd struct{ source.Cursor }
+
+func (c staleAtItsEnd) Next(ctx context.Context) ([]rdf.Quad, error) {
+	quads, err := c.Cursor.Next(ctx)
+	if len(quads) == 0 && err == nil {
+		err = fault.ErrStaleSnapshot
+	}
+	return quads, err
+}
+
+type overtakenOnce struct {
+	source.Write
+	hasRead, overtaken bool
+}
+
+func (w *overtakenOnce) Reads() source.Snapshot {
+	w.hasRead = true
+	return w.Write.Reads()
+}
+
+func (w *overtakenOnce) Commit(ctx context.Context, progress func(done, total int64)) error {
+	if w.hasRead && !w.overtaken {
+		w.overtaken = true
+		return fault.ErrOvertaken
+	}
+	return w.Write.Commit(ctx, progress)
+}
+
+func TestW3CWhenEverythingRunsTwice(t *testing.T) {
+	RunW3C(t, func(t *testing.T) source.Store { return unlucky{newMemoryStore(t)} })
+}
 
 // misjudged is a store whose estimates are random, from far too low to far too high.
 type misjudged struct {
