@@ -36,10 +36,13 @@ paths:
         - &timeout { $ref: "#/components/parameters/timeout" }
         - &stale { $ref: "#/components/parameters/stale" }
         - &inferred { $ref: "#/components/parameters/inferred" }
+        - &asOf { $ref: "#/components/parameters/as-of" }
         - &noAbort { $ref: "#/components/parameters/no-abort" }
       responses:
         "200":
           description: The quads, or with `explain=true` what the scan cost.
+          headers: &read
+            Triplemesh-Commit: &commit { $ref: "#/components/headers/Commit" }
           content:
             application/n-quads: {}
             text/plain: {}
@@ -47,8 +50,9 @@ paths:
     post:
       operationId: putQuads
       summary: Store one or many documents as one write
-      parameters:
+      parameters: &putParameters
         - { name: graph, in: query, schema: { type: string }, description: The IRI of the graph for statements that name none. }
+        - &message { $ref: "#/components/parameters/message" }
         - name: format
           in: query
           schema: { type: string, examples: [nt, nq, ttl, trig, rdfxml, jsonld] }
@@ -75,11 +79,20 @@ paths:
       responses:
         "200": &written { $ref: "#/components/responses/Written" }
         default: *failure
+    put:
+      operationId: replaceQuads
+      summary: Make one or many documents all that a graph holds, in one write
+      description: It needs `graph`, which may be `default` for the unnamed graph. Statements in other graphs are refused, and so is `ack=local`.
+      parameters: *putParameters
+      requestBody: *documents
+      responses:
+        "200": *written
+        default: *failure
     delete:
       operationId: deleteQuads
       summary: Delete the selected quads as one write
       description: An unknown or repeated parameter is refused, since ignoring it would delete too much.
-      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via,
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *message,
         { name: all, in: query, schema: { type: boolean }, description: Needed when nothing narrows the selection. }]
       responses:
         "200": *written
@@ -89,10 +102,11 @@ paths:
     get:
       operationId: countQuads
       summary: Count the selected quads
-      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale, *inferred]
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale, *inferred, *asOf]
       responses:
         "200":
           description: The count, and what it cost if `explain` is given.
+          headers: *read
           content:
             application/json:
               schema:
@@ -165,6 +179,7 @@ paths:
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
         - *direction
+        - *message
         - *halfDuplex
         - *noAbort
       requestBody: *documents
@@ -425,6 +440,7 @@ paths:
       - *timeout
       - *stale
       - *inferred
+      - *asOf
       - *noAbort
     get:
       operationId: query
@@ -441,6 +457,7 @@ paths:
       parameters:
         - { name: using-graph-uri, in: query, schema: *strings }
         - { name: using-named-graph-uri, in: query, schema: *strings }
+        - *message
       requestBody:
         required: true
         description: At most 64 MiB of UTF-8. A form may also hold any of the parameters.
@@ -451,7 +468,12 @@ paths:
             schema: { type: object, properties: { query: { type: string }, update: { type: string } } }
       responses:
         "200": *answer
-        "204": { description: The update is acknowledged. }
+        "204": &committed
+          description: The write is acknowledged.
+          headers: &counts
+            Triplemesh-Commit: *commit
+            Triplemesh-Added: { schema: { type: integer }, description: As `added` in a Report. }
+            Triplemesh-Removed: { schema: { type: integer }, description: As `removed` in a Report. }
         default: *failure
 
   /store:
@@ -459,13 +481,18 @@ paths:
     parameters:
       - { name: graph, in: query, schema: { type: string }, description: The graph's IRI. }
       - { name: default, in: query, schema: { type: string }, allowEmptyValue: true, description: Names the unnamed graph. }
+      - { name: If-Match, in: header, schema: { type: string }, description: "Entity tags, or `*`. The request fails with 412 unless the graph has one of them, or any quad." }
+      - { name: If-None-Match, in: header, schema: { type: string }, description: "Entity tags, or `*`. If the graph has one of them, or any quad, a read gives 304 and a write 412." }
     get:
       operationId: getGraph
       summary: Stream a graph, or with none named the dataset
-      parameters: [*format, *timeout]
+      parameters: [*format, *timeout, *asOf]
       responses:
         "200":
           description: The graph. The dataset comes as N-Quads, TriG or JSON-LD.
+          headers: &tagged
+            Triplemesh-Commit: *commit
+            ETag: { schema: { type: string }, description: It changes only with the graph's quads and the format. A write's conditions ignore the format. }
           content:
             text/turtle: {}
             application/n-triples: {}
@@ -473,29 +500,33 @@ paths:
             application/ld+json: {}
             application/n-quads: {}
             application/trig: {}
+        "304": { description: If-None-Match has the tag., headers: *tagged }
         default: *failure
     put:
       operationId: putGraph
       summary: Replace a graph in one write
+      parameters: [*message]
       requestBody: *documents
       responses:
-        "201": &created { description: The graph is new. }
-        "204": *done
+        "201": &created { description: The graph is new., headers: *counts }
+        "204": *committed
         default: *failure
     post:
       operationId: postGraph
       summary: Add to a graph
       description: With no graph named, N-Quads and TriG go to the graphs that they name, and other documents to a new graph at Location.
+      parameters: [*message]
       requestBody: *documents
       responses:
         "201": *created
-        "204": *done
+        "204": *committed
         default: *failure
     delete:
       operationId: deleteGraph
       summary: Delete a graph
+      parameters: [*message]
       responses:
-        "204": *done
+        "204": *committed
         default: *failure
 
   /:
@@ -529,7 +560,20 @@ components:
     bearer: { type: http, scheme: bearer, description: The contents of DIR/token. }
     basic: { type: http, scheme: basic, description: "Any user name, with the token as the password." }
 
+  headers:
+    Commit:
+      schema: { type: string, pattern: "^[0-9a-f]{16}$" }
+      description: >-
+        The state that a read has seen, or the commit that a write has made. It is absent for a stale read, for a write that made no commit
+        or has already reported progress, and in a swarm of level 1.
+
   parameters:
+    as-of:
+      name: as-of
+      in: query
+      schema: { type: string }
+      description: Read the state at a commit, a time in RFC 3339, or an age such as `2h`. One that the history no longer keeps is a 410. Writes refuse it.
+    message: { name: message, in: query, schema: { type: string }, description: "Describes the commit, in at most 4,096 bytes of UTF-8." }
     s: { name: s, in: query, schema: { type: string }, description: "The subject: a term as in Turtle, or a bare IRI. Absent, `_` or `?name` is any." }
     p: { name: p, in: query, schema: { type: string }, description: "The predicate, written as `s` is." }
     o: { name: o, in: query, schema: { type: string }, description: "The object, written as `s` is." }
@@ -590,6 +634,7 @@ components:
         text/plain: {}
     Written:
       description: One Report with the result; or, as NDJSON, a Report a line, of which the last has `result` or `error`.
+      headers: *counts
       content:
         application/json:
           schema: { $ref: "#/components/schemas/Report" }
@@ -598,6 +643,7 @@ components:
     Answer:
       description: Results for SELECT and ASK; a graph for CONSTRUCT, DESCRIBE and the service description.
       headers:
+        Triplemesh-Commit: *commit
         Triplemesh-Empty: { schema: { type: boolean }, description: "Set if the answer has no rows or triples, or is false." }
         Triplemesh-Warning:
           schema: { type: string }
@@ -649,6 +695,9 @@ components:
           properties:
             put: { type: integer, description: "Statements put, repeats included." }
             deleted: { type: integer, description: "Quads deleted. An update counts those it names, present or not." }
+            commit: { type: string, description: "Absent if the write had nothing to put or delete, if it is queued, and in a swarm of level 1." }
+            added: { type: integer, description: "Quads that were absent and are present. Absent if the write is queued, and in a swarm of level 1." }
+            removed: { type: integer, description: Quads that were present and are absent. It comes with `added`. }
             documents: { type: integer }
             queued: { type: boolean, description: The write is only on this node's disk so far. }
             skipped: { type: integer }

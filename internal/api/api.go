@@ -97,9 +97,7 @@ type Result struct {
 
 // Count is the reply from PathCount.
 type Count struct {
-	Count int64 `json:"count"`
-	// Commit is what HeaderCommit says.
-	Commit  string `json:"commit,omitempty"`
+	Count   int64  `json:"count"`
 	Explain string `json:"explain,omitempty"`
 	// Stale is what HeaderStale says.
 	Stale string `json:"stale,omitempty"`

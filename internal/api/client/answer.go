@@ -15,9 +15,6 @@ import (
 
 const readBufferBytes = 256 << 10
 
-// errNoHistory is for a node that has ignored as-of, as it does every parameter that it does not know.
-var errNoHistory = errors.New("the node runs a version that cannot read earlier states; upgrade it, or ask another")
-
 // Answer is a streamed answer. Reading ends in io.EOF only if it is complete.
 type Answer struct {
 	// Empty is set if a query found nothing.
@@ -35,10 +32,6 @@ func (c *Client) stream(ctx context.Context, call call) (*Answer, error) {
 	resp, err := c.send(ctx, call) //nolint:bodyclose // Answer.Close does
 	if err != nil {
 		return nil, err
-	}
-	if len(call.params["as-of"]) > 0 && resp.Header.Get(api.HeaderCommit) == "" {
-		closeBody(resp)
-		return nil, errNoHistory
 	}
 	return &Answer{
 		Empty: resp.Header.Get(api.HeaderEmpty) != "",

@@ -105,6 +105,9 @@ const (
 	writeLost  = "the write is not confirmed: it takes effect wholly or not at all"
 )
 
+// errNoHistory is for a node that has ignored as-of, as it does every parameter that it does not know.
+var errNoHistory = errors.New("the node runs a version that cannot read earlier states; upgrade it, or ask another")
+
 // send returns a response whose status is 2xx, and whose body the caller closes.
 func (c *Client) send(ctx context.Context, call call) (*http.Response, error) {
 	target := c.base + call.path
@@ -128,6 +131,10 @@ func (c *Client) send(ctx context.Context, call call) (*http.Response, error) {
 	if resp.StatusCode/100 != 2 {
 		defer closeBody(resp)
 		return nil, refusal(resp)
+	}
+	if len(call.params["as-of"]) > 0 && resp.Header.Get(api.HeaderCommit) == "" {
+		closeBody(resp)
+		return nil, errNoHistory
 	}
 	return resp, nil
 }

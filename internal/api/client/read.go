@@ -77,11 +77,7 @@ func (c *Client) Get(ctx context.Context, selection Selection, explain bool) (*A
 func (c *Client) Count(ctx context.Context, selection Selection, explain bool) (api.Count, error) {
 	p := selection.params()
 	p.explain(explain)
-	count, err := getJSON[api.Count](ctx, c, api.PathCount, p)
-	if err == nil && selection.AsOf != "" && count.Commit == "" {
-		return api.Count{}, errNoHistory
-	}
-	return count, err
+	return getJSON[api.Count](ctx, c, api.PathCount, p)
 }
 
 // Operation is a SPARQL query or update.

@@ -103,6 +103,8 @@ type faultyWrite struct {
 	f *fixture
 }
 
+func (w faultyWrite) Reads() source.Snapshot { return faultySource{w.Write.Reads(), w.f} }
+
 func (w faultyWrite) Commit(ctx context.Context, progress func(done, total int64)) error {
 	if w.f.beforeCommit != nil {
 		if err := w.f.beforeCommit(ctx); err != nil {

@@ -139,7 +139,7 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 			maps.DeleteFunc(kept, func(_ match.Key, row match.Row) bool {
 				return slices.ContainsFunc(seeds, func(s match.Seed) bool { return s.Breaks && slices.Contains(e.SeedKeys(row), s.Key) })
 			})
-			from := store.Read()
+			var from source.Source = store.Read()
 			if step%2 == 0 {
 				from = mixing{&scanCounter{Source: from}}
 			}
