@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -81,7 +82,7 @@ func TestAReadersCallTellsNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	reader, own := openOnLoopback(t, Config{Invite: token}), holder.member.Shards.Age()
-	soon := uint64(time.Now().Add(time.Hour).UnixMicro())
+	soon := store.Era + uint64(time.Now().Add(time.Hour).UnixMicro())
 	for _, req := range []*protocol.Request{
 		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: 1 << 63}}},
 		{Op: &protocol.Request_Probe{Probe: &protocol.Probe{Clock: soon}}},

@@ -21,7 +21,7 @@ func (m *Member) openHistory(life context.Context) {
 	for {
 		if m.hasCommits() {
 			var err error
-			if m.stores() {
+			if m.mayHoldShards() {
 				err = history.Open(life, m.Shards, m.wasFoundedAtItsLevel)
 			} else {
 				_, err = m.Shards.Poll(life)
@@ -39,10 +39,11 @@ func (m *Member) openHistory(life context.Context) {
 	}
 }
 
-func (m *Member) stores() bool {
+// mayHoldShards is true of a bootstrap member too, which holds the first shards if it is the founder.
+func (m *Member) mayHoldShards() bool {
 	for _, other := range m.Roster.Members() {
 		if other.Peer == m.Peer {
-			return other.Role == member.Storage
+			return other.Role != member.Client
 		}
 	}
 	return false

@@ -111,6 +111,7 @@ func (m *Member) StillHolding(ctx context.Context) []string {
 	if err != nil {
 		reasons = append(reasons, err.Error())
 	}
+	reasons = append(reasons, m.opening()...)
 	// Counted again, since a copy may have gone live meanwhile.
 	held = max(held, len(m.Shards.Holdings()))
 	if held > 0 {

@@ -110,7 +110,10 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 	var d demand
 	if small {
 		d.entries = [][]byte{keysOf(w.entries)}
-	} else if d.writes, err = co.spansWritten(ctx, &w.record, w.first); err != nil {
+	} else {
+		d.writes, err = co.spansWritten(ctx, &w.record, w.first)
+	}
+	if err != nil {
 		return err
 	}
 	var readAt uint64

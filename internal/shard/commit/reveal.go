@@ -90,7 +90,11 @@ func (r *replay) reveal(ctx context.Context) (err error) {
 	if err := r.completeInTurn(ctx, d); err != nil {
 		return err
 	}
-	if err := r.recount(ctx, d.writes); err != nil {
+	counting, stop := context.WithCancel(ctx)
+	co.Runtime.Go(func() { r.keepComplete(counting, d) })
+	err = r.recount(ctx, d.writes)
+	stop()
+	if err != nil {
 		return err
 	}
 	// The intents hold the floors for the count, so they stay until the note is stored.
@@ -125,14 +129,29 @@ func (r *replay) storeNote(ctx context.Context) error {
 	return co.Sender.Deliver(ctx, parcels, r.delivery())
 }
 
+// keepComplete tells the holders again and again that the write is stored, until the context ends. A shard that
+// is handed on inherits the intent from any holder that had not heard, and reads there would wait for good.
+func (r *replay) keepComplete(ctx context.Context, d demand) {
+	co := r.coordinator
+	for pause := 100 * time.Millisecond; run.Sleep(ctx, co.Runtime, pause) == nil; pause = min(2*pause, time.Second) {
+		_ = co.untilMajorities(ctx, d, step{question: r.completion()}) // the count meets the same error
+	}
+}
+
+func (r *replay) completion() quorum.Question {
+	complete := &protocol.Release{Kind: protocol.Release_KIND_COMPLETE, Attempt: r.delivery().Attempt, Missed: r.missed}
+	return quorum.Question{Op: releaseOp(complete), Enough: func(_ int, o *quorum.Result) bool {
+		return o.Conclusive() && !r.coordinator.Calls.AwaitsAlive(o)
+	}}
+}
+
 // completeInTurn tells the holders that the write is stored, and returns once they know of no earlier one that is not.
 func (r *replay) completeInTurn(ctx context.Context, d demand) error {
 	co, began := r.coordinator, r.coordinator.Runtime.Now()
-	complete := &protocol.Release{Kind: protocol.Release_KIND_COMPLETE, Attempt: r.delivery().Attempt, Missed: r.missed}
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		var earliest uint64
 		err := co.untilMajorities(ctx, d, step{
-			question: quorum.Question{Op: releaseOp(complete), Enough: func(_ int, o *quorum.Result) bool { return o.Conclusive() && !co.Calls.AwaitsAlive(o) }},
+			question: r.completion(),
 			take: func(_ *claim, o *quorum.Result) bool {
 				for _, reply := range o.Replies {
 					earliest = intent.Lowest(earliest, reply.GetAhead())

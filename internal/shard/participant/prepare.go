@@ -99,9 +99,12 @@ func (p *Participant) inspect(parts []*protocol.Part, prepare *protocol.Prepare,
 		if err != nil || !meta.Granted(answer) {
 			continue
 		}
-		if v := verdicts[i]; v == nil {
+		switch v := verdicts[i]; {
+		case v == nil:
 			answer.Output, err = watchedEntries(view, parts[i], own[i])
-		} else if answer.Refused = !p.Table.Intents.Stands(v.Held); !answer.Refused {
+		case !p.Table.Intents.Stands(v.Held):
+			answer.Refused = true
+		default:
 			answer.Next, answer.Ahead = v.Ceiling, p.Table.Intents.Ahead(own[i].Shard.Id, prepare.Attempt.Write)
 			err = errors.Join(p.validate(view, own[i], v.Reads, prepare.ReadAt, upTo, answer), p.lookUp(view, own[i], v.Keys, upTo, answer))
 			if err == nil && len(parts[i].Watched) > 0 {

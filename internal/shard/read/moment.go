@@ -91,6 +91,11 @@ func (sv *Server) awaitIntents(ctx context.Context, parts []*protocol.Part, m ho
 			if blocker == nil {
 				break
 			}
+			// The intents of a copy that is not live stay as they are.
+			if answer, _, err := sv.Table.Standing(part.Shard, false); err != nil || !meta.IsLive(answer) {
+				blocked[i] = true
+				break
+			}
 			blocked[i] = !sv.pass(ctx, blocker, spans, m.at, giveUp)
 			if blocked[i] {
 				giveUp = sv.Runtime.Now()
@@ -103,8 +108,7 @@ func (sv *Server) awaitIntents(ctx context.Context, parts []*protocol.Part, m ho
 
 // pass reports whether an intent has got out of the way, or may have.
 func (sv *Server) pass(ctx context.Context, blocker *intent.Intent, spans region.Spans, at uint64, giveUp time.Time) bool {
-	// The intents of a copy that is not live stay as they are.
-	if answer, _, err := sv.Table.Standing(blocker.Shard, false); err != nil || !meta.IsLive(answer) || !sv.Runtime.Now().Before(giveUp) {
+	if !sv.Runtime.Now().Before(giveUp) {
 		return false
 	}
 	patience := intentPatience + intentTrips*sv.Calls.Distance(blocker.Write.Coordinator())
