@@ -7,13 +7,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 )
 
@@ -127,32 +126,37 @@ func TestWritesDuringARunLeaveItOutOfDate(t *testing.T) {
 	}
 }
 
-// A write that its node left half delivered shows in some indexes only, so a run that went ahead could miss its joins.
+// A write that its node left behind is in no index yet, though its commit is agreed.
 func TestARunCoversAWriteWhoseNodeDiedAfterItsCommit(t *testing.T) {
 	simulate(t, 1, 4, 1000, func(r *rig) {
 		r.put(chain(4))
 		late, writer := parse("Thing rdfs:subClassOf Top"), r.Nodes[3]
 		r.Script.Sleep(time.Second)
+		before := heldBy(r.Nodes[:3], keyspace.SPO)
 		r.Script.Go(func() {
 			_ = writer.Do(func(ctx context.Context, m *swarm.Member) error { // it crashes
 				w := m.Graph("").Write()
 				return errors.Join(w.Put(ctx, late), w.Commit(ctx, nil))
 			})
 		})
-		for !slices.ContainsFunc(r.Nodes[:3], holdsUnfinishedWrite) {
+		for heldBy(r.Nodes[:3], keyspace.Log) == 0 {
 			r.Script.Sleep(10 * time.Microsecond)
 		}
 		writer.Crash()
 		r.Script.Sleep(100 * time.Millisecond)
-		expect(len(r.scan("", everything)) == len(r.asserted), "the write was delivered before the crash")
+		expect(heldBy(r.Nodes[:3], keyspace.SPO) == before, "the write was delivered before the crash")
 		r.asserted = append(r.asserted, late...)
 		r.reason(owl)
 		r.checkClosure("owl")
 	})
 }
 
-func holdsUnfinishedWrite(n *world.Node) bool {
-	held, err := n.Member.Shards.CountLocal(region.Set{Spans: region.Spans{region.Prefix([]byte{shard.LogSpace})}})
-	must(err)
-	return held > 0
+// heldBy counts the entries that some nodes have in a space. Unlike a read, it finishes no write.
+func heldBy(nodes []*world.Node, space byte) (total uint64) {
+	for _, n := range nodes {
+		held, err := n.Member.Shards.CountLocal(keyspace.Keys(space))
+		must(err)
+		total += held
+	}
+	return total
 }

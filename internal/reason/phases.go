@@ -23,10 +23,12 @@ const writePatience = 30 * time.Second
 // work takes the run from where it stands to its end.
 func (l *leader) work() error {
 	r := l.run
-	// A dead node may have left a write half done, of premises or of conclusions.
+	// A dead worker's conclusions may still be on their way, with a stamp ahead of every clock.
 	if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
 		return err
 	}
+	// The workers' snapshots are all later than this one, and some last as long as a phase.
+	defer l.shards.NewSnapshotAt(l.shards.Frontier()).Hold()()
 	// Swapping cannot be repeated exactly, so it starts over.
 	if r.Phase <= protocol.Run_PHASE_SWAPPING {
 		if err := l.plan(); err != nil {
@@ -55,9 +57,22 @@ func (l *leader) work() error {
 }
 
 // now returns a stamp above those of all acknowledged writes. Workers raise their clocks to it before they write.
+// A large write that is still ahead of the clocks lies above it, like any write that comes later.
 func (l *leader) now() (uint64, error) {
 	_, err := l.shards.Survey(l.life, region.Set{Spans: region.Spans{quadkey.SubjectShare(0, 1)}})
-	return l.shards.StampAbove(l.run.Attempt), err
+	if err != nil {
+		return 0, err
+	}
+	now := l.shards.StampAbove(l.run.Attempt)
+	return now, l.readFrom(now)
+}
+
+// readFrom keeps this node's snapshots from lying below a stamp. A commit could otherwise join a window that ends there after it has been read.
+func (s *Service) readFrom(stamp uint64) error {
+	if s.shards.Frontier() == 0 {
+		return nil
+	}
+	return s.shards.Promise(stamp)
 }
 
 // digestUpTo sums up the asserted quads that were last put by a stamp.
@@ -77,9 +92,11 @@ func (l *leader) plan() error {
 	if err != nil {
 		return err
 	}
-	// The digest comes from one ordering, and joins go through the others too.
-	if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
-		return err
+	// Without snapshots, a write may have reached the digest's ordering and not those that joins go through.
+	if l.shards.Frontier() == 0 {
+		if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
+			return err
+		}
 	}
 	unchanged, incremental := digest == r.Digest, false
 	if r.BuildsOn {

@@ -168,22 +168,9 @@ func (w *worker) serveStep(ctx context.Context, step *protocol.Step) (reply *pro
 
 func (w *worker) takeStep() {
 	defer w.leave()
-	var err error
-	switch w.step.Kind {
-	case protocol.Step_KIND_DIVIDE:
-		err = w.divide()
-	case protocol.Step_KIND_SWAP:
-		err = w.swap()
-	case protocol.Step_KIND_DRAIN:
-		err = w.drain()
-	case protocol.Step_KIND_ROUND:
-		err = w.round()
-	case protocol.Step_KIND_STORE:
-		err = w.emptyDoor()
-	case protocol.Step_KIND_SWEEP:
-		err = w.sweep()
-	default:
-		err = errors.New("it does not know this step; it may run an older version")
+	err := w.readFrom(w.step.Next.GetInferred())
+	if err == nil {
+		err = w.dispatchStep()
 	}
 	w.update(func() {
 		w.reply.Yes = true
@@ -191,4 +178,22 @@ func (w *worker) takeStep() {
 			w.reply.Failure, w.reply.Final = err.Error(), errors.Is(err, rules.ErrLimit)
 		}
 	})
+}
+
+func (w *worker) dispatchStep() error {
+	switch w.step.Kind {
+	case protocol.Step_KIND_DIVIDE:
+		return w.divide()
+	case protocol.Step_KIND_SWAP:
+		return w.swap()
+	case protocol.Step_KIND_DRAIN:
+		return w.drain()
+	case protocol.Step_KIND_ROUND:
+		return w.round()
+	case protocol.Step_KIND_STORE:
+		return w.emptyDoor()
+	case protocol.Step_KIND_SWEEP:
+		return w.sweep()
+	}
+	return errors.New("it does not know this step; it may run an older version")
 }
