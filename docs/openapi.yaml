@@ -724,6 +724,7 @@ components:
         graph: { type: [string, "null"], description: "An IRI or a blank node; null for the unnamed graph, or for several." }
         bindings: { type: object, description: "One row, as in SPARQL JSON results." }
         quads: { type: array, items: { type: string }, description: Lines of N-Quads. }
+        commit: { type: string, description: "The commit that caused it. For a chain's initial solution, the state in which that held. Absent at level 1." }
     Missed:
       type: object
       properties:

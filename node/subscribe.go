@@ -28,6 +28,9 @@ type Notification struct {
 	Quads []rdf.Quad
 	// Bindings is a query's solution, by variable name without the question mark.
 	Bindings map[string]rdf.Term
+	// Commit is the ID of the commit that caused it, or for a chain's initial solution of the state
+	// in which that held. It is empty in a swarm that still has members of the first release.
+	Commit string
 }
 
 // Notify says what the notifications of a query carry.
@@ -136,7 +139,11 @@ func (s *Subscription) Next(ctx context.Context) (Notification, error) {
 	}
 	next := s.pending[0]
 	s.pending = s.pending[1:]
-	return Notification{Seq: next.Seq, Removed: next.Removed, Graph: next.Graph, Quads: next.Quads, Bindings: next.Bindings}, nil
+	n := Notification{Seq: next.Seq, Removed: next.Removed, Graph: next.Graph, Quads: next.Quads, Bindings: next.Bindings}
+	if next.Commit != 0 {
+		n.Commit = next.Commit.String()
+	}
+	return n, nil
 }
 
 // Acknowledge lets a named subscription forget its notifications up to seq.

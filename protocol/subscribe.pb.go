@@ -32,6 +32,8 @@ const (
 	MailReply_FAILURE_CONFLICT    MailReply_Failure = 3
 	MailReply_FAILURE_MISSING     MailReply_Failure = 4
 	MailReply_FAILURE_INTEREST    MailReply_Failure = 5
+	// A chain is still taking in the commit. Ask the same node again.
+	MailReply_FAILURE_BUSY MailReply_Failure = 6
 )
 
 // Enum value maps for MailReply_Failure.
@@ -43,6 +45,7 @@ var (
 		3: "FAILURE_CONFLICT",
 		4: "FAILURE_MISSING",
 		5: "FAILURE_INTEREST",
+		6: "FAILURE_BUSY",
 	}
 	MailReply_Failure_value = map[string]int32{
 		"FAILURE_NONE":        0,
@@ -51,6 +54,7 @@ var (
 		"FAILURE_CONFLICT":    3,
 		"FAILURE_MISSING":     4,
 		"FAILURE_INTEREST":    5,
+		"FAILURE_BUSY":        6,
 	}
 )
 
@@ -561,16 +565,16 @@ func (x *Bundle) GetLetters() []*Letter {
 	return nil
 }
 
-// Delivery is letters for one subscription, or quads whose change may concern its chain.
+// Delivery is letters for one subscription, or word of changes that may concern its chain.
 type Delivery struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Id      uint64                 `protobuf:"fixed64,2,opt,name=id,proto3" json:"id,omitempty"`
 	Letters []*Letter              `protobuf:"bytes,3,rep,name=letters,proto3" json:"letters,omitempty"`
-	// The quads that were put, and those that were deleted.
+	// At level 1, the quads that were put, and those that were deleted.
 	Quads   [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
 	Deleted [][]byte `protobuf:"bytes,5,rep,name=deleted,proto3" json:"deleted,omitempty"`
-	// The highest stamp of the commits that made those changes, or 0 if they were made at level 1.
+	// From level 2 on, the chain is to take in every commit up to this stamp.
 	Commit        uint64 `protobuf:"fixed64,6,opt,name=commit,proto3" json:"commit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1479,19 +1483,20 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x04feed\x18\x02 \x01(\x06R\x04feed\x12\x16\n" +
 	"\x06reader\x18\x03 \x01(\tR\x06reader\"!\n" +
 	"\tMailFeeds\x12\x14\n" +
-	"\x05feeds\x18\x01 \x03(\x06R\x05feeds\"\xb0\x02\n" +
+	"\x05feeds\x18\x01 \x03(\x06R\x05feeds\"\xc2\x02\n" +
 	"\tMailReply\x12:\n" +
 	"\afailure\x18\x01 \x01(\x0e2 .triplemesh.v1.MailReply.FailureR\afailure\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x120\n" +
 	"\amailbox\x18\x03 \x01(\v2\x16.triplemesh.v1.MailboxR\amailbox\x12\x14\n" +
-	"\x05feeds\x18\x04 \x03(\x06R\x05feeds\"\x88\x01\n" +
+	"\x05feeds\x18\x04 \x03(\x06R\x05feeds\"\x9a\x01\n" +
 	"\aFailure\x12\x10\n" +
 	"\fFAILURE_NONE\x10\x00\x12\x11\n" +
 	"\rFAILURE_OTHER\x10\x01\x12\x17\n" +
 	"\x13FAILURE_UNAVAILABLE\x10\x02\x12\x14\n" +
 	"\x10FAILURE_CONFLICT\x10\x03\x12\x13\n" +
 	"\x0fFAILURE_MISSING\x10\x04\x12\x14\n" +
-	"\x10FAILURE_INTEREST\x10\x05\"\x86\x01\n" +
+	"\x10FAILURE_INTEREST\x10\x05\x12\x10\n" +
+	"\fFAILURE_BUSY\x10\x06\"\x86\x01\n" +
 	"\bMailNews\x122\n" +
 	"\x05items\x18\x01 \x03(\v2\x1c.triplemesh.v1.MailNews.ItemR\x05items\x1aF\n" +
 	"\x04Item\x12\x12\n" +

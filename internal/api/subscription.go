@@ -72,6 +72,8 @@ type Notification struct {
 	Bindings json.RawMessage `json:"bindings,omitempty"`
 	// Quads are lines of N-Quads.
 	Quads []string `json:"quads,omitempty"`
+	// Commit caused it. A swarm of level 1 has none.
+	Commit string `json:"commit,omitempty"`
 }
 
 // NewNotification describes a notification.
@@ -79,6 +81,9 @@ func NewNotification(from source.Notification) Notification {
 	n := Notification{Seq: from.Seq, Op: OpAdd}
 	if from.Removed {
 		n.Op = OpRemove
+	}
+	if from.Commit != 0 {
+		n.Commit = from.Commit.String()
 	}
 	switch from.Graph.Kind() {
 	case rdf.KindIRI:

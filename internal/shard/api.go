@@ -227,6 +227,11 @@ func (n *Node) AwaitWrites(ctx context.Context, patience time.Duration) error {
 	return n.coordinator.AwaitWrites(ctx, patience)
 }
 
+// OldestUnfinished is [commit.Coordinator.OldestUnfinished].
+func (n *Node) OldestUnfinished(ctx context.Context) (uint64, error) {
+	return n.coordinator.OldestUnfinished(ctx)
+}
+
 // Finish is [commit.Coordinator.Finish].
 func (n *Node) Finish(ctx context.Context, key []byte) error { return n.coordinator.Finish(ctx, key) }
 

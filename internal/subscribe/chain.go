@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -15,23 +14,15 @@ import (
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// A chain keeps each solution that it has reported under the key of every seed
-// that the solution grows from. An evaluation reads the mailbox, then compares
-// the solutions that now grow from some seeds with those kept, and stores the
-// difference only if no other evaluation came between. Every stored change is
-// followed by an evaluation of its seeds, so the last one sees the truth.
+// An evaluation of a chain reads the mailbox, finds the solutions that have come and gone (solutions.go),
+// and stores them as a step, but only if no other evaluation's step came between.
 //
-// A quad whose write is under way shows in some indexes and not yet in others. So
-// only a change that can break a solution removes it, or it could come, go and come again.
+// From level 2 on it goes by the history (commits.go). At level 1 it is told which quads have changed, and looks at whatever is
+// stored around them. Every stored change is followed by such an evaluation, so the last one sees the truth.
 
 const (
-	// revisionBytes is the size at which a chain's step ends.
-	revisionBytes = 2 << 20
-	// maxSolutionBytes bounds all the copies that a chain keeps of one solution.
-	maxSolutionBytes = 24 << 20
 	// maxRaces bounds how often an evaluation starts again because another came between.
 	maxRaces = 16
 	// maxKeptChains bounds those that a node remembers, which saves their next evaluation a read.
@@ -57,7 +48,10 @@ func (s *Service) UpdateChains(ctx context.Context, chunks []shard.Chunk) error 
 		if err != nil {
 			return err
 		}
-		changes = append(changes, more...)
+		for _, c := range more {
+			c.commit = chunk.Commit
+			changes = append(changes, c)
+		}
 	}
 	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
 		return err
@@ -79,7 +73,12 @@ func (s *Service) queueEvaluation(ctx context.Context, d *protocol.Delivery) err
 	if !areQuads(d.GetQuads()) || !areQuads(d.GetDeleted()) {
 		return errors.New("a chain was told of a change to what is no quad")
 	}
-	err := s.evaluations.Do(ctx, d.GetId(), d, proto.Size(d))
+	// A commit may be of any size. A call that ran out of time would go to a rival owner.
+	var slow error
+	if d.GetCommit() != 0 {
+		slow = mailbox.ErrBusy
+	}
+	err := s.evaluations.DoOr(ctx, d.GetId(), d, proto.Size(d), slow)
 	if errors.Is(err, source.ErrInterest) && !asksToStart(d) {
 		return nil // the chain could not start, which is no failure of the write's
 	}
@@ -87,34 +86,36 @@ func (s *Service) queueEvaluation(ctx context.Context, d *protocol.Delivery) err
 }
 
 // asksToStart reports whether a delivery asks for a chain's first evaluation, by having no changes.
-func asksToStart(d *protocol.Delivery) bool { return len(d.GetQuads())+len(d.GetDeleted()) == 0 }
+func asksToStart(d *protocol.Delivery) bool {
+	return d.GetCommit() == 0 && len(d.GetQuads())+len(d.GetDeleted()) == 0
+}
 
 // evaluate serves the deliveries that have waited for one chain.
 func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
-	var puts, deletes []rdf.Quad
-	primes := false
+	var changed match.Commit
+	upTo, primes := uint64(0), false
 	for _, d := range deliveries {
-		puts, deletes = append(puts, quadsOf(d.GetQuads())...), append(deletes, quadsOf(d.GetDeleted())...)
-		primes = primes || asksToStart(d)
+		changed.Added, changed.Removed = append(changed.Added, quadsOf(d.GetQuads())...), append(changed.Removed, quadsOf(d.GetDeleted())...)
+		upTo, primes = max(upTo, d.GetCommit()), primes || asksToStart(d)
 	}
 	name := deliveries[0].GetName()
 	for range maxRaces {
-		if err := s.tryEvaluation(name, id, puts, deletes, primes); !errors.Is(err, mailbox.ErrStale) {
+		if err := s.tryEvaluation(name, id, upTo, changed, primes); !errors.Is(err, mailbox.ErrStale) {
 			return err
 		}
 	}
 	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", fault.ErrUnavailable, name)
 }
 
-func (s *Service) tryEvaluation(name string, id uint64, puts, deletes []rdf.Quad, primes bool) error {
+func (s *Service) tryEvaluation(name string, id, upTo uint64, changed match.Commit, primes bool) error {
 	c, err := s.takeChain(name, id)
 	if c == nil {
 		return err
 	}
-	e := &evaluation{Service: s, chain: c, solver: c.sub.query.NewEvaluator(), step: &mailbox.Revision{}}
+	e := &evaluation{Service: s, chain: c, solver: c.sub.query.NewEvaluator(), step: &mailbox.Revision{}, followed: c.Mailbox.Followed}
 	switch {
 	case c.Mailbox.Primed:
-		err = e.follow(puts, deletes)
+		err = e.follow(upTo, changed)
 	case primes:
 		err = e.start()
 	default:
@@ -130,7 +131,8 @@ func (s *Service) tryEvaluation(name string, id uint64, puts, deletes []rdf.Quad
 // chain is a subscription as this node last saw it.
 type chain struct {
 	*mailbox.Chain
-	sub *subscriber
+	sub         *subscriber
+	patternKeys []region.Set
 }
 
 // takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.
@@ -155,7 +157,7 @@ func (s *Service) takeChain(name string, id uint64) (*chain, error) {
 	if sub.interest.Match != source.MatchChain {
 		return nil, fmt.Errorf("the subscription %q is not a chain", name)
 	}
-	return &chain{found, sub}, nil
+	return &chain{found, sub, patternKeysOf(sub)}, nil
 }
 
 func (s *Service) keepChain(c *chain) {
@@ -172,26 +174,45 @@ type evaluation struct {
 	*Service
 	*chain
 	solver *match.Evaluator
-	step   *mailbox.Revision
+	// step is the next, and followed what the chain will have taken in with it.
+	step     *mailbox.Revision
+	followed uint64
+	// commit is the stamp that new letters carry.
+	commit uint64
+	// loaded is nil unless several commits are being replayed.
+	loaded loadedSolutions
 	// silent keeps solutions without telling of them.
 	silent bool
 }
 
-func (e *evaluation) read() source.Source {
+// fixedStore is a store whose reads all show one state.
+type fixedStore struct {
+	source.Store
+	state source.Snapshot
+}
+
+func (s fixedStore) Read() source.Snapshot { return s.state }
+
+// stateAt returns what the subscriber sees at a stamp. With 0 that is whatever is stored.
+func (e *evaluation) stateAt(stamp uint64) source.Source {
+	var store source.Store = fixedStore{state: e.quads.ReadIn(e.shards.NewSnapshotAt(stamp))}
 	if e.sub.interest.Inferred {
-		return source.WithInferred(e.quads).Read()
+		store = source.WithInferred(store)
 	}
-	return e.quads.Read()
+	return store.Read()
+}
+
+// present returns a stamp that no acknowledged write is above, or 0 at level 1.
+func (e *evaluation) present() (uint64, error) {
+	session := e.shards.NewSnapshot()
+	err := session.Confirm(e.life)
+	return session.Stamp(), err
 }
 
 func (e *evaluation) start() error {
 	e.silent = !e.sub.interest.Initial
-	current, err := e.solver.All(e.life, e.read())
-	if err == nil {
-		// An earlier attempt may have kept some.
-		err = e.reconcile([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}, current, func(match.Key) bool { return true })
-	}
-	if errors.Is(err, match.ErrLimit) {
+	// An earlier attempt may have kept some solutions.
+	if err := e.compareWithPresent(); errors.Is(err, match.ErrLimit) {
 		return fmt.Errorf("%w: a chain keeps all its solutions, and finding them failed: %w", source.ErrInterest, err)
 	} else if err != nil {
 		return err
@@ -200,99 +221,61 @@ func (e *evaluation) start() error {
 	return e.revise()
 }
 
-func (e *evaluation) follow(puts, deletes []rdf.Quad) error {
-	seeds := e.solver.Seeds(puts, deletes)
-	spans, breaks := make([]region.Span, len(seeds)), map[match.Key]bool{}
-	for i, seed := range seeds {
-		breaks[seed.Key] = seed.Breaks
-		spans[i] = region.Prefix(append(mailbox.ChainPrefix(e.Mailbox), seed.Key[:]...))
+// compareWithPresent makes the solutions kept equal to all that hold now.
+func (e *evaluation) compareWithPresent() (err error) {
+	e.commit, err = e.present()
+	if err != nil {
+		return err
 	}
-	current, err := e.solver.Grow(e.life, e.read(), seeds)
+	defer e.shards.NewSnapshotAt(e.commit).Hold()()
+	current, err := e.solver.All(e.life, e.stateAt(e.commit))
 	if err == nil {
-		err = e.reconcile(spans, current, func(seed match.Key) bool { return breaks[seed] })
+		err = e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
 	}
-	if errors.Is(err, match.ErrLimit) {
-		e.step.Letters = append(e.step.Letters, missedLetter("%v; subscribe anew to start from the present solutions", err))
-	} else if err != nil {
+	e.followed = max(e.followed, e.commit)
+	return err
+}
+
+// follow takes in the commits up to a stamp, and some changes of level 1.
+func (e *evaluation) follow(upTo uint64, changed match.Commit) error {
+	if len(changed.Added)+len(changed.Removed) == 0 {
+		return e.catchUp(upTo)
+	}
+	present, err := e.present()
+	if err != nil {
+		return err
+	}
+	if max(upTo, present, e.followed) != 0 {
+		return e.catchUp(max(upTo, present))
+	}
+	if err := e.takeIn(e.stateAt(0), changed); err != nil {
 		return err
 	}
 	// Even an empty step is taken, so that an older evaluation cannot follow it.
 	return e.revise()
 }
 
-// reconcile makes the solutions kept in some spans equal to the current ones, but
-// removes only those under a seed that breaks.
-func (e *evaluation) reconcile(spans []region.Span, current []match.Row, breaks func(seed match.Key) bool) error {
-	holds := make(map[match.Key]bool, len(current))
-	identities := make([]match.Key, len(current))
-	for i, row := range current {
-		identities[i] = e.solver.Identity(row)
-		holds[identities[i]] = true
+// takeIn makes the solutions kept around some changed quads equal to those in a state.
+func (e *evaluation) takeIn(state source.Source, changed match.Commit) error {
+	seeds := e.solver.Seeds(changed.Added, changed.Removed)
+	current, err := e.solver.Grow(e.life, state, seeds)
+	if err == nil {
+		err = e.reconcile(e.storedUnder(seeds), current, breaksOf(seeds))
 	}
-	kept := map[match.Key]bool{}
-	var failure error
-	err := e.Entries(e.life, region.Union(spans), func(entry mailbox.Entry) bool {
-		if len(entry.Key) < 2*len(match.Key{}) {
-			failure = errors.New("a stored solution has a malformed key")
-			return false
-		}
-		keys := entry.Key[len(entry.Key)-2*len(match.Key{}):]
-		seed, identity := match.Key(keys), match.Key(keys[len(match.Key{}):])
-		if !holds[identity] && !breaks(seed) {
-			return true
-		}
-		if !kept[identity] && !holds[identity] {
-			var row match.Row
-			row, failure = e.solver.DecodeRow(entry.Value)
-			if failure == nil {
-				failure = e.record(identity, row, false)
-			}
-		}
-		kept[identity] = true
-		return failure == nil
-	})
-	err = errors.Join(err, failure)
-	if err != nil {
-		return err
-	}
-	for i, row := range current {
-		if !kept[identities[i]] {
-			kept[identities[i]] = true
-			if err := e.record(identities[i], row, true); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	return e.tellOfLimit(err)
 }
 
-// record adds to the step that a solution has come or gone.
-func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error {
-	var value []byte
-	seeds := e.solver.SeedKeys(row)
-	if holds {
-		value = row.Encode()
-		if len(value)*len(seeds) > maxSolutionBytes {
-			return fmt.Errorf("%w: a solution's size times the number of patterns is over %d MiB", match.ErrLimit, maxSolutionBytes>>20)
-		}
+// tellOfLimit turns a limit into a letter, and returns any other error.
+func (e *evaluation) tellOfLimit(err error) error {
+	if !errors.Is(err, match.ErrLimit) {
+		return err
 	}
-	for _, seed := range seeds {
-		key := slices.Concat(mailbox.ChainPrefix(e.Mailbox), seed[:], identity[:])
-		e.step.Entries, e.step.Size = append(e.step.Entries, mailbox.Entry{Key: key, Value: value}), e.step.Size+len(key)+len(value)
-	}
-	if !e.silent {
-		letter := solutionLetter(e.sub.interest.Notify, e.solver, row)
-		letter.Removed = !holds
-		e.step.Letters, e.step.Size = append(e.step.Letters, letter), e.step.Size+proto.Size(letter)
-	}
-	if e.step.Size < revisionBytes {
-		return nil
-	}
-	return e.revise()
+	e.step.Letters = append(e.step.Letters, missedLetter("%v; subscribe anew to start from the present solutions", err))
+	return nil
 }
 
 func (e *evaluation) revise() error {
 	step := e.step
-	e.step = &mailbox.Revision{}
+	step.Followed, e.step = e.followed, &mailbox.Revision{}
 	return e.Revise(e.life, step)
 }

@@ -1,6 +1,7 @@
 package subscribe_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -19,6 +21,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/source/memory"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -139,6 +142,9 @@ func (s *storm) moveBound() {
 // roamer follows a named subscription from node to node, and acknowledges only now and then.
 type roamer struct {
 	heard   []string
+	commits []source.CommitID
+	// since is a state that is no older than the one in which the subscription came into force.
+	since   source.CommitID
 	inForce bool
 	repeats int
 }
@@ -151,6 +157,11 @@ func (s *storm) roam(name string, interest source.Interest) *roamer {
 		if err != nil {
 			return err
 		}
+		if !r.inForce {
+			for _, n := range s.Up() {
+				r.since = max(r.since, source.CommitID(n.Member.Shards.Frontier()))
+			}
+		}
 		for r.inForce = true; s.Rand.IntN(20) > 0; {
 			batch, err := feed.Next(ctx)
 			if err != nil {
@@ -159,8 +170,8 @@ func (s *storm) roam(name string, interest source.Interest) *roamer {
 			for _, n := range batch {
 				switch line, next := spell(n), uint64(len(r.heard))+1; {
 				case n.Seq == next:
-					r.heard = append(r.heard, line)
-				case n.Seq > next || r.heard[n.Seq-1] != line:
+					r.heard, r.commits = append(r.heard, line), append(r.commits, n.Commit)
+				case n.Seq > next || r.heard[n.Seq-1] != line || r.commits[n.Seq-1] != n.Commit:
 					s.Fail(fmt.Errorf("%s got %q as number %d, after %q", name, line, n.Seq, r.heard))
 				default:
 					r.repeats++
@@ -219,7 +230,7 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 		var tried []string
 		var acked [3][]string
 		for publisher := range acked {
-			// Writes that overlap this much are handed over.
+			// Writes that overlap this much are shared.
 			s.repeat(30*time.Millisecond, func() {
 				name := fmt.Sprint("e", len(tried))
 				tried = append(tried, name)
@@ -250,15 +261,14 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 			s.counts["read again"] += r.repeats
 		}
 		s.counts["events"] += len(happened)
-		s.counts["handed over"] += s.handedOver()
 		s.counts["finished by others"] += len(happened) - 1 - len(slices.Concat(acked[:]...))
 	})
 }
 
-// query answers from a copy of what the swarm stores.
-func (s *storm) query(text string) (lines []string) {
+// query answers from a copy of some quads.
+func (s *storm) query(text string, among map[rdf.Quad]bool) (lines []string) {
 	stored := memory.New(memory.Options{})
-	s.check(commit(context.Background(), stored, slices.Collect(maps.Keys(s.storedQuads())), nil))
+	s.check(commit(context.Background(), stored, slices.Collect(maps.Keys(among)), nil))
 	s.check(s.any().Do(func(ctx context.Context, _ *swarm.Member) error {
 		result, err := (&sparql.Engine{Store: stored}).Query(ctx, text, sparql.Options{Prefixes: prefixes, Union: true})
 		if err != nil {
@@ -282,7 +292,7 @@ func (s *storm) query(text string) (lines []string) {
 	return lines
 }
 
-func TestChainAddsLessRemovesEqualAFreshQueryUnderFaults(t *testing.T) {
+func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 	texts := []string{
 		`SELECT * { ?a :p ?b . ?b :q ?c }`,
 		`SELECT * { GRAPH ?g { ?a :p ?b } ?b :q ?c . FILTER NOT EXISTS { ?c :q ?a } }`,
@@ -315,19 +325,88 @@ func TestChainAddsLessRemovesEqualAFreshQueryUnderFaults(t *testing.T) {
 		s.put("x p y g", "y q z g")
 		for i, r := range roamers {
 			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g"}[i%2])
-			holding := map[string]bool{}
-			for _, line := range r.heard {
-				solution := line[strings.IndexByte(line, ' '):]
-				s.want(holding[solution] == (line[0] == '-'), "%q came twice in a row in %q", line, r.heard)
-				holding[solution] = true
-				if line[0] == '-' {
-					delete(holding, solution)
-					s.counts["removes"]++
+			holding, next := map[string]bool{}, 0
+			check := func(at source.CommitID, state map[rdf.Quad]bool) {
+				for ; next < len(r.heard) && r.commits[next] <= at; next++ {
+					line := r.heard[next]
+					solution := line[strings.IndexByte(line, ' '):]
+					s.want(holding[solution] == (line[0] == '-'), "%q came twice in a row in %q", line, r.heard)
+					holding[solution] = true
+					if line[0] == '-' {
+						delete(holding, solution)
+						s.counts["removes"]++
+					}
+				}
+				got, want := slices.Sorted(maps.Keys(holding)), s.query(texts[i%2], state)
+				s.want(slices.Equal(got, want), "at %v, %s holds %q, and a query gives %q", at, texts[i%2], got, want)
+			}
+			s.want(slices.IsSorted(r.commits), "the commits came as %v", r.commits)
+			// A first evaluation that was cut short has told of an earlier state in part.
+			s.eachState(func(at source.CommitID, state map[rdf.Quad]bool) {
+				if at >= r.since {
+					check(at, state)
+				}
+			})
+			s.want(next == len(r.heard), "%q belong to no commit", r.heard[next:])
+			s.counts["notifications"] += len(r.heard)
+		}
+	})
+}
+
+// eachState visits the quads after each commit that has changed them.
+func (s *storm) eachState(visit func(source.CommitID, map[rdf.Quad]bool)) {
+	var changes []history.Change
+	s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {
+		now, err := m.Shards.Poll(ctx)
+		return errors.Join(err, history.Changes(ctx, m.Shards.NewSnapshotAt(now), store.Era, []region.Set{keyspace.Keys(keyspace.SPO)}, func(batch []history.Change) error {
+			changes = append(changes, batch...)
+			return nil
+		}))
+	}))
+	slices.SortStableFunc(changes, func(a, b history.Change) int { return cmp.Compare(a.Stamp, b.Stamp) })
+	state := map[rdf.Quad]bool{}
+	for i, c := range changes {
+		state[c.Quad] = true
+		if !c.Added {
+			delete(state, c.Quad)
+		}
+		if i == len(changes)-1 || changes[i+1].Stamp != c.Stamp {
+			visit(source.CommitID(c.Stamp), state)
+		}
+	}
+}
+
+func TestAPatternHearsEachChangeToAQuadOnceAndInOrderUnderFaults(t *testing.T) {
+	eachSeed(t, func(s *storm) {
+		r := s.roam("quads", pattern("_ p _"))
+		s.await(func() bool { return r.inForce }, func() string { return "not subscribed" })
+		lines := []string{"a p o", "b p o", "c p o"}
+		// These give the zones bounds to move.
+		for i := range 100 {
+			s.put(fmt.Sprint("other q n", i))
+		}
+		for range 3 {
+			s.repeat(100*time.Millisecond, func() {
+				_ = write(s.any(), quads(lines[s.Rand.IntN(len(lines))]), quads(lines[s.Rand.IntN(len(lines))]))
+			})
+		}
+		s.rage()
+		s.put("last p o")
+		s.hearsLast(r, "+ (last p o)")
+		for _, line := range lines {
+			var got, want []string
+			s.eachState(func(at source.CommitID, state map[rdf.Quad]bool) {
+				if present := state[quads(line)[0]]; present != (len(want)%2 == 1) {
+					want = append(want, fmt.Sprint(spell(source.Notification{Removed: !present, Quads: quads(line)}), at))
+				}
+			})
+			for i, heard := range r.heard {
+				if strings.Contains(heard, line) {
+					got = append(got, fmt.Sprint(heard, r.commits[i]))
 				}
 			}
-			got, want := slices.Sorted(maps.Keys(holding)), s.query(texts[i%2])
-			s.want(slices.Equal(got, want), "%s holds %q, and a query gives %q", texts[i%2], got, want)
-			s.counts["notifications"] += len(r.heard)
+			s.want(slices.Equal(got, want), "heard %q, want %q", got, want)
+			s.counts["changes"] += len(want)
 		}
 	})
 }

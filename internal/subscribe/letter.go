@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -86,6 +87,10 @@ func oversizeLetter(graph rdf.Term) *protocol.Letter {
 
 func notificationOf(seq uint64, letter *protocol.Letter, vars []string) source.Notification {
 	n := source.Notification{Seq: seq, Removed: letter.Removed, Graph: rdf.Term(letter.Graph), Quads: quadsOf(letter.Quads)}
+	// At level 1 a letter keeps its place in its write, which names no commit.
+	if letter.Commit >= store.Era {
+		n.Commit = source.CommitID(letter.Commit)
+	}
 	if vars != nil {
 		n.Bindings = make(map[string]rdf.Term, len(vars))
 		for i, term := range letter.Bindings[:min(len(vars), len(letter.Bindings))] {

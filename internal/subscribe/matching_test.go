@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -126,22 +125,15 @@ func TestWritesThatShareOneAreEachMatchedAsIfAlone(t *testing.T) {
 		single := s.listen(s.any(), "", pattern("_ p _"))
 		joined := s.listen(s.any(), "", source.Interest{Query: twoSteps})
 		at := s.Nodes[0]
-		putting := func(lines ...string) func() error { return func() error { return write(at, quads(lines...), nil) } }
-		publishing := func(line string) func() error { return func() error { return publish(at, quads(line)) } }
-		// The first goes alone, and the others wait for it together.
-		together := func(writes ...func() error) {
-			finished := 0
-			for _, w := range writes {
-				s.Script.Go(func() { s.check(w()); finished++ })
-				s.Script.Sleep(100 * time.Microsecond)
-			}
-			s.await(func() bool { return finished == len(writes) }, func() string { return "a write is stuck" })
-		}
-		together(putting("x y z"), putting("a p b g"), putting("b q c g"), putting("a p b g"), putting("d p e g", "e q f g"),
-			putting("kept p o g"), func() error { return write(at, nil, quads("kept p o g")) })
-		together(publishing("x y z h"), publishing("a p b h"), publishing("a p b h"))
+		putting := func(lines ...string) func() { return func() { s.check(write(at, quads(lines...), nil)) } }
+		publishing := func(line string) func() { return func() { s.check(publish(at, quads(line))) } }
+		s.slowDown(at)
+		// The first goes alone, and the others wait for it together. Among those, deletes commit first.
+		s.together(putting("x y z"), putting("a p b g"), putting("b q c g"), putting("a p b g"), putting("d p e g", "e q f g"),
+			putting("kept p o g"), func() { s.check(write(at, nil, quads("kept p o g"))) })
+		s.together(publishing("x y z h"), publishing("a p b h"), publishing("a p b h"))
 		s.put("last p b h", "b q c h")
-		single.hears("+g: (a p b)", "+g: (d p e)", "+h: (a p b)", "+h: (a p b)", "+h: (last p b)")
+		single.hears("-g: (kept p o)", "+g: (a p b)", "+g: (d p e)", "+g: (kept p o)", "+h: (a p b)", "+h: (a p b)", "+h: (last p b)")
 		joined.hears("+g: a=d c=f", "+h: a=last c=c")
 	})
 }
@@ -195,8 +187,8 @@ func TestWriteOfSeveralChunksIsMatchedAsAWhole(t *testing.T) {
 	})
 }
 
-func TestAHalfDeliveredPutDoesNotMakeAChainRepeatItself(t *testing.T) {
-	play(t, 3, func(s scene) {
+func TestAHalfDeliveredPutOfLevelOneDoesNotMakeAChainRepeatItself(t *testing.T) {
+	playAtLevelOne(t, func(s scene) {
 		l := s.listen(s.any(), "", source.Interest{Query: `SELECT ?a { ?a :p ?b . ?b :q ?c . ?c :r ?d }`, Match: source.MatchChain})
 		// So far the middle quad can be found from its subject, and not from its object.
 		s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {

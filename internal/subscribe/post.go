@@ -40,6 +40,8 @@ type change struct {
 	inferred bool
 	// share numbers the write that made the change, among those that share one.
 	share int
+	// commit is 0 at level 1, and until the write has committed.
+	commit uint64
 }
 
 func changesOf(chunk []byte) (changes []change, err error) {
@@ -67,7 +69,13 @@ func (o *postBuffer) addLetter(to *subscriber, letter *protocol.Letter) {
 	d.Letters = append(d.Letters, letter)
 }
 
+// addChange tells a chain of a change. From level 2 on its commit is enough.
 func (o *postBuffer) addChange(to *subscriber, c change) {
+	if c.commit != 0 {
+		d := o.delivery(to, 0)
+		d.Commit = max(d.Commit, c.commit)
+		return
+	}
 	d := o.delivery(to, sizeOf(c.Quad)+8)
 	if c.put {
 		d.Quads = appendQuad(d.Quads, c.Quad)

@@ -7,6 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -85,15 +86,19 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 	}
 }
 
-// report sends the letters whose quads the write changes. Published quads all count as new.
+// isAlwaysDue reports whether a proposal is of published quads, which all count as new.
+func (m *matcher) isAlwaysDue(p proposal) bool { return m.write.Publishes && !p.letter.Removed }
+
+// report sends the letters whose quads the write changes.
 func (m *matcher) report(matches []proposal) error {
 	var asked []rdf.Quad
 	withInferred := false
 	for _, p := range matches {
-		if p.letter.Removed || !m.write.Publishes {
+		// Having read a quad keeps later writes from it until the letter is posted.
+		if !m.isAlwaysDue(p) || m.write.Tracked && p.to[0].perQuad() {
 			asked = append(asked, p.quads...)
 		}
-		withInferred = withInferred || slices.ContainsFunc(p.to, func(sub *subscriber) bool { return sub.interest.Inferred })
+		withInferred = withInferred || !m.isAlwaysDue(p) && slices.ContainsFunc(p.to, func(sub *subscriber) bool { return sub.interest.Inferred })
 	}
 	present, err := m.present(asked, withInferred)
 	if err != nil {
@@ -108,7 +113,7 @@ func (m *matcher) report(matches []proposal) error {
 		}
 		p.letter.Commit = uint64(p.share)
 		for _, sub := range p.to {
-			if slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letter.Removed, present) }) {
+			if m.isAlwaysDue(p) || slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letter.Removed, present) }) {
 				m.out.addLetter(sub, p.letter)
 			}
 		}
@@ -135,13 +140,16 @@ func (m *matcher) present(quads []rdf.Quad, withTwins bool) (map[rdf.Quad]bool, 
 		if m.inferred {
 			own, twin = twin, own
 		}
-		if live, known := m.write.Log.WasLive(quadkey.SPOKey(own)); known {
+		live, isHeld := m.write.Log.WasLive(quadkey.SPOKey(own))
+		switch needsTwin := withTwins && q.G == ""; {
+		case isHeld && needsTwin:
+			return nil, writing.ErrMatchFirst
+		case isHeld:
 			present[own] = live
-		} else {
+		case needsTwin:
+			unknown = append(unknown, own, twin)
+		default:
 			unknown = append(unknown, own)
-		}
-		if withTwins && q.G == "" {
-			unknown = append(unknown, twin)
 		}
 	}
 	for part := range slices.Chunk(unknown, checkedTogether) {

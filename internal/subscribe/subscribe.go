@@ -5,7 +5,7 @@
 //
 // Events are matched before a write commits, and the matches are logged with it,
 // so that whoever finishes the write posts the same letters. Chains are found
-// after its quads are stored, and each is then brought up to date by its mailbox's owner.
+// once reads can see its quads, and each is then brought up to its commit by its mailbox's owner.
 // Package writing shows where these steps lie in a write.
 //
 // A letter is a notification as it is stored. A notice is a small record in which a mail shard says what

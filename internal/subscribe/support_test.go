@@ -33,7 +33,14 @@ func play(t *testing.T, nodes int, script func(s scene)) {
 }
 
 func playSeed(seed uint64, nodes, bucket int, script func(s scene)) error {
-	s := scene{world.New(seed, member.Settings{Replicas: 3, Bucket: bucket, Balance: "relative", RepairAfter: 8 * time.Second})}
+	return newScene(seed, bucket).play(nodes, script)
+}
+
+func newScene(seed uint64, bucket int) scene {
+	return scene{world.New(seed, member.Settings{Replicas: 3, Bucket: bucket, Balance: "relative", RepairAfter: 8 * time.Second})}
+}
+
+func (s scene) play(nodes int, script func(s scene)) error {
 	return s.Run(func() error {
 		for range nodes {
 			s.Add()
@@ -110,6 +117,34 @@ func commit(ctx context.Context, store source.Store, puts, deletes []rdf.Quad) e
 	return w.Commit(ctx, func(int64, int64) {})
 }
 
+// commitAt is write, and returns the commit.
+func (s scene) commitAt(n *world.Node, puts, deletes []rdf.Quad) (id source.CommitID) {
+	s.check(n.Do(func(ctx context.Context, m *swarm.Member) error {
+		w := m.Graph("").Write()
+		defer w.Abort()
+		err := errors.Join(w.Put(ctx, puts), w.Delete(ctx, deletes), w.Commit(ctx, nil))
+		id = w.Committed().ID
+		return err
+	}))
+	return id
+}
+
+// slowDown makes a node's writes last long enough for those that start together to share one.
+func (s scene) slowDown(n *world.Node) {
+	s.Distance = 2 * time.Millisecond
+	s.commitAt(n, quads("a slow write"), nil)
+}
+
+// together starts some tasks in order, and waits for them all.
+func (s scene) together(tasks ...func()) {
+	finished := 0
+	for _, task := range tasks {
+		s.Script.Go(func() { task(); finished++ })
+		s.Script.Sleep(100 * time.Microsecond)
+	}
+	s.await(func() bool { return finished == len(tasks) }, func() string { return "a task is stuck" })
+}
+
 func write(n *world.Node, puts, deletes []rdf.Quad) error {
 	return n.Do(func(ctx context.Context, m *swarm.Member) error { return commit(ctx, m.Graph(""), puts, deletes) })
 }
@@ -131,8 +166,10 @@ type listener struct {
 	feed source.Feed
 	// heard has a line for each notification, and for each loss.
 	heard []string
-	seq   uint64
-	ended error
+	// commits has that of each notification, and is never cut.
+	commits []source.CommitID
+	seq     uint64
+	ended   error
 }
 
 func (s scene) listen(n *world.Node, name string, interest source.Interest) *listener {
@@ -150,7 +187,7 @@ func (s scene) listen(n *world.Node, name string, interest source.Interest) *lis
 				continue
 			}
 			for _, n := range batch {
-				l.heard, l.seq = append(l.heard, spell(n)), n.Seq
+				l.heard, l.commits, l.seq = append(l.heard, spell(n)), append(l.commits, n.Commit), n.Seq
 			}
 			l.ended = err
 		}
@@ -163,6 +200,11 @@ func (l *listener) hears(lines ...string) {
 	l.await(func() bool { return len(l.heard) >= len(lines) }, func() string { return fmt.Sprintf("heard only %.999q, then %v", l.heard, l.ended) })
 	l.want(slices.Equal(l.heard[:len(lines)], lines), "heard %.999q, want %.999q", l.heard, lines)
 	l.heard = l.heard[len(lines):]
+}
+
+// heardFrom checks the commits of all the notifications so far.
+func (l *listener) heardFrom(commits ...source.CommitID) {
+	l.want(slices.Equal(l.commits, commits), "heard from the commits %v, want %v", l.commits, commits)
 }
 
 func (l *listener) hearsOfLoss(cause string) {

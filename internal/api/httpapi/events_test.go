@@ -21,8 +21,8 @@ func TestSubscriptionDeliversResumesAndEnds(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	f.notifier.deliver <- []source.Notification{{Seq: 1, Removed: true, Graph: quad.G, Quads: []rdf.Quad{quad}}}
-	want := []api.Notification{{Seq: 1, Op: "remove", Graph: new("e:g"), Quads: []string{quad.String()}}}
+	f.notifier.deliver <- []source.Notification{{Seq: 1, Removed: true, Commit: 0x1ab, Graph: quad.G, Quads: []rdf.Quad{quad}}}
+	want := []api.Notification{{Seq: 1, Op: "remove", Graph: new("e:g"), Quads: []string{quad.String()}, Commit: "00000000000001ab"}}
 	if got, err := feed.Next(); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v; want %+v", got, err, want)
 	}

@@ -206,7 +206,7 @@ func (b *batch) commit(ctx context.Context, w Writer, log *shard.Write) (stamp u
 		}
 	}
 	b.shares = slices.Concat(deletes, puts)
-	p := Pending{Log: log, Chunks: len(b.shares)}
+	p := Pending{Log: log, Chunks: len(b.shares), matchesFirst: new(bool)}
 	for _, s := range b.shares {
 		if err := log.Add(ctx, s.chunk); err != nil {
 			return 0, err

@@ -7,11 +7,12 @@
 //	  2. share     A small write that has read nothing may join others, and go on with them. Each is a commit of its own.
 //	  3. prepare   The shard layer keeps other writes from its keys, and checks that what it has read still holds.
 //	  4. match     Subscriptions to events are matched, and their notifications are logged after the quads.
-//	               A large write does that before step 3, so that its keys are not held for so long.
+//	               A large write does that before step 3, so that its keys are not held for so long. So does a write whose matches depend on other keys.
 //	  5. commit    The shard layer gives the write its stamp, and the log's voters agree on its commit record.
 //	then at that node, or at whichever finishes the write for it
 //	  6. expand    Each chunk becomes entries, which the shard layer stores at a majority of their holders.
 //	  7. announce  Chains take in the commit, and the logged notifications go to their mailboxes.
+//	               From level 2 on the notifications go before the write lets go of its keys, so those of one quad come in the order of their commits.
 //
 // Invariants:
 //
@@ -64,6 +65,9 @@ type EventMatcher interface {
 	Match(ctx context.Context, w Pending) error
 }
 
+// ErrMatchFirst, from Match, says that the matches of a prepared write depend on quads that it does not hold.
+var ErrMatchFirst = errors.New("the write must be matched before it is prepared")
+
 // Pending is a write whose quads have all been logged.
 type Pending struct {
 	Log *shard.Write
@@ -74,7 +78,11 @@ type Pending struct {
 	Publishes bool
 	// Reads is where to find out whether a quad is there before the write, if Log.WasLive cannot tell.
 	Reads *shard.Session
+	// Tracked says that the write is not yet prepared, and commits only if what is read in Reads is still so.
+	Tracked bool
 
+	// matchesFirst is set by ErrMatchFirst. It outlasts a transaction's restart, or each run would give up the lease of the last.
+	matchesFirst *bool
 	// depends, unless nil, tracks what the write's owner has read.
 	depends *shard.Session
 }
@@ -95,7 +103,7 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 		}
 	}
 	note := &protocol.CommitNote{Author: w.writer.Shards.Peer, Message: w.message, Unlisted: w.inferred}
-	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, depends: w.reads}
+	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, depends: w.reads, matchesFirst: &w.matchesFirst}
 	if w.receipt != nil {
 		if err := w.receipt.addTo(ctx, w.log); err != nil {
 			return fault.Refusal(err)
@@ -134,7 +142,10 @@ func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int
 		if err == nil {
 			stamp, err = p.Log.Commit(ctx, delivered)
 		}
-		if again := errors.Is(err, shard.ErrPrepareAgain) || p.depends == nil && fault.MayRestart(err); !again {
+		if errors.Is(err, ErrMatchFirst) {
+			*p.matchesFirst = true
+			p.Log.Withdraw()
+		} else if again := errors.Is(err, shard.ErrPrepareAgain) || p.depends == nil && fault.MayRestart(err); !again {
 			return stamp, err
 		}
 	}
@@ -148,7 +159,7 @@ func (w Writer) prepare(ctx context.Context, p Pending) error {
 	}
 	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Reads: p.depends}, w.Subscriptions.NewEventMatcher()
 	notices, visit := matcher.Notices()
-	if small {
+	if small && !*p.matchesFirst {
 		terms.Watched, terms.Visit, p.Reads = notices, visit, w.Shards.NewSnapshot()
 		if err := p.Log.Prepare(ctx, terms); err != nil {
 			return err
@@ -161,7 +172,7 @@ func (w Writer) prepare(ctx context.Context, p Pending) error {
 		terms.Reads.Track()
 		defer terms.Reads.Hold()()
 	}
-	p.Reads = terms.Reads
+	p.Reads, p.Tracked = terms.Reads, true
 	err = w.Shards.Glance(ctx, notices, visit)
 	if err == nil {
 		err = matcher.Match(ctx, p)

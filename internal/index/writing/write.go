@@ -67,6 +67,8 @@ type write struct {
 	kept      int
 	message   string
 	committed source.Committed
+	// matchesFirst is as in Pending.
+	matchesFirst bool
 }
 
 func (w *write) Put(ctx context.Context, quads []rdf.Quad) error    { return w.add(ctx, 1, quads) }

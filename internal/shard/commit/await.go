@@ -7,6 +7,8 @@ import (
 	"math"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
@@ -14,6 +16,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/read"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // maxAwaitPause is the longest time between two looks at the log.
@@ -41,14 +44,36 @@ func (co *Coordinator) awaitWrites(ctx context.Context, patience time.Duration, 
 	return err
 }
 
-// committedIn returns the keys of the commit records in some spans of the log. It skips the writes' chunks.
+// OldestUnfinished returns the lowest stamp of the commits that are still in the log, or the highest there is.
+func (co *Coordinator) OldestUnfinished(ctx context.Context) (uint64, error) {
+	oldest := uint64(math.MaxUint64)
+	err := eachUnfinished(ctx, co.Reader.NewSession(), region.Spans{region.Prefix([]byte{meta.LogSpace})}, func(e store.Entry) {
+		var record protocol.Commit
+		if proto.Unmarshal(e.Value, &record) == nil && record.Stamp >= store.Era {
+			oldest = min(oldest, record.Stamp)
+		}
+	})
+	return oldest, err
+}
+
+// committedIn returns the keys of the commit records in some spans of the log.
 func committedIn(ctx context.Context, session *read.Session, spans region.Spans, below uint64) (records region.Spans, err error) {
+	err = eachUnfinished(ctx, session, spans, func(e store.Entry) {
+		if logkey.UnfinishedSince(e) < below {
+			records = append(records, region.Point(logkey.Value(logkey.Of(e.Key))))
+		}
+	})
+	return records, err
+}
+
+// eachUnfinished visits the commit records in some spans of the log. It skips the writes' chunks.
+func eachUnfinished(ctx context.Context, session *read.Session, spans region.Spans, visit func(store.Entry)) (err error) {
 	for len(spans) > 0 && err == nil {
 		var rest region.Spans
 		err = session.Entries(ctx, spans, func(e store.Entry) bool {
 			key := logkey.Of(e.Key)
-			if stamp := logkey.UnfinishedSince(e); stamp != 0 && stamp < below {
-				records = append(records, region.Point(logkey.Value(key)))
+			if stamp := logkey.UnfinishedSince(e); stamp != 0 && stamp != math.MaxUint64 {
+				visit(e)
 			}
 			if bytes.HasPrefix(e.Key, key.ChunkPrefix()) {
 				rest = spans.From(key.PastChunks())
@@ -58,5 +83,5 @@ func committedIn(ctx context.Context, session *read.Session, spans region.Spans,
 		})
 		spans = rest
 	}
-	return records, err
+	return err
 }

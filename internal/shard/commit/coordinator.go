@@ -59,8 +59,8 @@ type Hooks struct {
 	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
 	// Count returns how many of some keys of the witness space the commit at a session's stamp has made live, and how many it has ended.
 	Count func(ctx context.Context, at *read.Session, among []region.Set) (added, removed uint64, err error)
-	// Announce, unless nil, is called with all the chunks, in order, once reads can see the commit. Whichever node
-	// delivers the write calls it, perhaps more than once. The write is not finished until it succeeds.
+	// Announce, unless nil, is called with all the chunks, in order, once reads can see the commit. The outcomes (outcome.go) come first.
+	// Whichever node delivers the write calls it, perhaps more than once. The write is not finished until it succeeds.
 	Announce func(ctx context.Context, chunks []Chunk) error
 	// WantsSorted reports whether Announce, called now, has a use for the chunks that a Sorter takes.
 	// They would have to be read back from the log. It is nil only if Announce is.

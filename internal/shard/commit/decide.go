@@ -212,7 +212,11 @@ func (w *Write) proposeAtOnce(ctx context.Context) (accepted, promised bool, err
 }
 
 func (w *Write) promiseOf() *protocol.Release {
-	return &protocol.Release{Kind: protocol.Release_KIND_PROMISE, Attempt: w.attemptNumber(w.attempt), Stamp: lastStamp(&w.record)}
+	return promiseOf(w.attemptNumber(w.attempt), &w.record)
+}
+
+func promiseOf(attempt *protocol.Attempt, record *protocol.Commit) *protocol.Release {
+	return &protocol.Release{Kind: protocol.Release_KIND_PROMISE, Attempt: attempt, Stamp: lastStamp(record)}
 }
 
 // promise has a majority of each shard that a small write changes promise its stamp.

@@ -70,8 +70,16 @@ func (r *replay) finishSoon(ctx context.Context) error {
 	}
 	r.report(r.chunks())
 	r.delivered = nil
+	if r.outcomesDue() {
+		r.announceOutcomes(ctx, demand{})
+		// If the writer has left, store tries again.
+		r.outcomesTried = r.outcomesFailure == nil || ctx.Err() == nil
+	}
+	err := r.outcomesFailure
 	co.Runtime.Go(func() { end(r.store(co.Life)) })
-	err := r.announce(ctx)
+	if err == nil {
+		err = r.announce(ctx)
+	}
 	end(err)
 	if err != nil {
 		return fault.Postponement(err)
@@ -104,17 +112,17 @@ func (co *Coordinator) Rest(ctx context.Context) error {
 	}
 }
 
-func (r *replay) announce(ctx context.Context) (err error) {
+func (r *replay) announceChunks(ctx context.Context, first, end int) (err error) {
 	hooks := r.coordinator.Hooks
 	if hooks.Announce == nil {
 		return nil
 	}
 	wantsSorted := false
-	if len(r.sorted) > 0 {
+	if len(r.sorted) > 0 && first == 0 {
 		wantsSorted, err = hooks.WantsSorted(ctx)
 	}
 	var chunks []Chunk
-	for i, size := 0, 0; i < r.chunks() && err == nil; i++ {
+	for i, size := first, 0; i < end && err == nil; i++ {
 		if !r.sorted[i] || wantsSorted {
 			var chunk Chunk
 			chunk, err = r.chunk(ctx, i)
@@ -123,7 +131,7 @@ func (r *replay) announce(ctx context.Context) (err error) {
 			}
 			chunks, size = append(chunks, chunk), size+len(chunk.Bytes)
 		}
-		if len(chunks) > 0 && (size >= announcedBytes || i == r.chunks()-1) {
+		if len(chunks) > 0 && (size >= announcedBytes || i == end-1) {
 			err = hooks.Announce(ctx, chunks)
 			chunks, size = nil, 0
 		}

@@ -314,6 +314,9 @@ func (w *Write) lease(ctx context.Context, final demand) error {
 	}
 }
 
+// Withdraw gives up the intents of a prepared write, which may then read its own keys and prepare again. It keeps its age.
+func (w *Write) Withdraw() { w.withdraw(w.attempt) }
+
 // withdraw ends the write's attempts up to the present one.
 func (w *Write) withdraw(attempt uint32) {
 	if len(w.held) == 0 {

@@ -44,6 +44,9 @@ type replay struct {
 	superseded bool
 	// counted says that the note of a large write has its counts.
 	counted bool
+	// outcomesTried says that announceOutcomes has been called, and outcomesFailure is its error.
+	outcomesTried   bool
+	outcomesFailure error
 }
 
 func (co *Coordinator) newReplay(key logkey.Key, record *protocol.Commit) *replay {
@@ -124,6 +127,9 @@ func (r *replay) storeAtOnce(ctx context.Context) error {
 	defer e.Release()
 	if r.record.Begun == 0 {
 		e.Merge()
+	}
+	if r.outcomesDue() {
+		r.announceOutcomes(ctx, demand{entries: [][]byte{keysOf(e)}})
 	}
 	if err := addNotes(e, r.record); err != nil {
 		return err

@@ -101,6 +101,9 @@ func (r *replay) reveal(ctx context.Context) (err error) {
 	if err := r.storeNote(ctx); err != nil {
 		return err
 	}
+	if r.outcomesDue() {
+		r.announceOutcomes(ctx, d)
+	}
 	reached := map[uint64]bool{}
 	err = co.untilMajorities(ctx, d, step{question: quorum.Question{Op: r.delivery().Op()}, part: func(c *claim) *protocol.Part {
 		reached[c.shard.Id] = true

@@ -106,6 +106,8 @@ type Feed interface {
 type Notification struct {
 	Seq     uint64
 	Removed bool
+	// Commit caused it. For a chain's initial solutions it names the state in which they held. It is 0 at level 1.
+	Commit CommitID
 	// Graph holds the matching quads. It is empty for the unnamed graph, and for several.
 	Graph rdf.Term
 	// Bindings is nil unless asked for. It leaves out unbound variables.

@@ -19,6 +19,9 @@ const (
 	maxBytes = 4 << 20
 )
 
+// Patience is well below the time that a call between nodes may take.
+const Patience = 30 * time.Second
+
 var errCrowded = fmt.Errorf("%w: %d requests are already waiting for their turn", fault.ErrUnavailable, maxWaiting)
 
 // Queue hands items to Work in the order they came, one batch at a time for each key.
@@ -42,6 +45,11 @@ type ticket[T any] struct {
 // Do returns the error of the batch that took the item, which started after the
 // call. If ctx ends first, Work may still be using the item.
 func (q *Queue[K, T]) Do(ctx context.Context, key K, item T, size int) error {
+	return q.DoOr(ctx, key, item, size, nil)
+}
+
+// DoOr is Do. But unless slow is nil, it returns that once it has waited for Patience.
+func (q *Queue[K, T]) DoOr(ctx context.Context, key K, item T, size int, slow error) error {
 	t := &ticket[T]{item: item, size: size, bell: q.Runtime.NewBell()}
 	q.mu.Lock()
 	queue, running := q.waiting[key]
@@ -58,7 +66,7 @@ func (q *Queue[K, T]) Do(ctx context.Context, key K, item T, size int) error {
 		q.Runtime.Go(func() { q.drain(key) })
 	}
 	for {
-		if err := t.bell.Wait(ctx, time.Minute); err != nil {
+		if err := t.bell.Wait(ctx, Patience); err != nil {
 			return err
 		}
 		q.mu.Lock()
@@ -66,6 +74,9 @@ func (q *Queue[K, T]) Do(ctx context.Context, key K, item T, size int) error {
 		q.mu.Unlock()
 		if done {
 			return t.err
+		}
+		if slow != nil {
+			return slow
 		}
 	}
 }

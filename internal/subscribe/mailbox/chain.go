@@ -21,6 +21,8 @@ type Revision struct {
 	Size int
 	// Primed ends the first evaluation.
 	Primed bool
+	// Followed is the stamp up to which the chain has then taken in every commit.
+	Followed uint64
 }
 
 // Entry is a key and its value.
@@ -28,6 +30,9 @@ type Entry struct{ Key, Value []byte }
 
 // ErrStale means that a chain has taken another step since it was read.
 var ErrStale = errors.New("the chain has moved on")
+
+// ErrBusy, from Config.Evaluate, means that the chain is still at work. Touch then asks again.
+var ErrBusy = errors.New("the chain is still taking in a commit")
 
 // Chain is a subscription as of one step. It belongs to one goroutine.
 type Chain struct {
@@ -92,7 +97,7 @@ func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 			return err
 		}
 		b.Revision, b.Primed, b.fresh = d.round.Stamp, b.Primed || r.Primed, append(b.fresh, r.Letters...)
-		j.mailbox = b.Mailbox
+		b.Followed, j.mailbox = max(b.Followed, r.Followed), b.Mailbox
 		for _, e := range r.Entries {
 			d.set(e.Key, e.Value)
 		}
@@ -102,7 +107,7 @@ func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 	if err != nil {
 		return err
 	}
-	c.Mailbox.Revision, c.Mailbox.Primed = revised.Revision, revised.Primed
+	c.Mailbox.Revision, c.Mailbox.Primed, c.Mailbox.Followed = revised.Revision, revised.Primed, revised.Followed
 	if c.laterBytes+r.Size <= maxLaterBytes {
 		c.later, c.laterBytes = append(c.later, r.Entries...), c.laterBytes+r.Size
 		return nil

@@ -75,7 +75,7 @@ type Gossip interface {
 type Config struct {
 	Shards *shard.Node
 	Gossip Gossip
-	// Evaluate brings a chain up to date with some quads or, given none, with all.
+	// Evaluate brings a chain up to date with a commit or some quads or, given neither, with all.
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error
 	// MaxBytes bounds each mailbox; 1 GiB if zero.
 	MaxBytes uint64

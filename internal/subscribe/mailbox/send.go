@@ -21,6 +21,7 @@ var failures = []error{
 	protocol.MailReply_FAILURE_CONFLICT:    source.ErrSubscription,
 	protocol.MailReply_FAILURE_MISSING:     source.ErrNoSubscription,
 	protocol.MailReply_FAILURE_INTEREST:    source.ErrInterest,
+	protocol.MailReply_FAILURE_BUSY:        ErrBusy,
 }
 
 func replyOf(box *protocol.Mailbox, err error) *protocol.MailReply {
@@ -99,11 +100,16 @@ func (s *Service) Post(ctx context.Context, stamp uint64, post *protocol.Post) e
 	})
 }
 
-// Touch returns once some chains have taken in the present state of their quads.
+// Touch returns once some chains have taken in a commit or, at level 1, the present state of some quads.
 func (s *Service) Touch(ctx context.Context, deliveries []*protocol.Delivery) error {
-	return s.sendEach(ctx, deliveries, func(part *protocol.Post) *protocol.Mail {
-		return &protocol.Mail{Op: &protocol.Mail_Touch{Touch: part}}
-	})
+	for {
+		err := s.sendEach(ctx, deliveries, func(part *protocol.Post) *protocol.Mail {
+			return &protocol.Mail{Op: &protocol.Mail_Touch{Touch: part}}
+		})
+		if !errors.Is(err, ErrBusy) {
+			return err
+		}
+	}
 }
 
 func (s *Service) sendEach(ctx context.Context, deliveries []*protocol.Delivery, wrap func(*protocol.Post) *protocol.Mail) error {

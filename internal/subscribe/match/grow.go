@@ -28,19 +28,34 @@ func (e *Evaluator) All(ctx context.Context, from source.Source) ([]Row, error) 
 // Grow returns the solutions in a store that grow from some seeds, given in the
 // order of Seeds. One may come several times.
 func (e *Evaluator) Grow(ctx context.Context, from source.Source, seeds []Seed) ([]Row, error) {
+	find, err := e.lookupFor(ctx, from, nil, seeds)
+	if err != nil {
+		return nil, err
+	}
+	return e.grow(e.main, seeds, find)
+}
+
+// lookupFor finds the quads of a store and some others. It has fetched what some seeds are likely to need.
+func (e *Evaluator) lookupFor(ctx context.Context, from source.Source, others []rdf.Quad, seeds []Seed) (lookup, error) {
+	withOthers := func(stored lookup) lookup {
+		return e.remembering(func(p *pattern, anchors []Anchor, visit func(rdf.Quad) error) error {
+			if err := stored(p, anchors, visit); err != nil {
+				return err
+			}
+			return among(others)(p, anchors, visit)
+		})
+	}
 	lookups := e.foresee(seeds)
 	find, err := scanningAhead(ctx, from, lookups)
-	find = e.remembering(find)
+	find = withOthers(find)
 	for i := 0; i < len(lookups) && err == nil; i++ {
 		err = find(lookups[i].pattern, lookups[i].anchors, func(rdf.Quad) error { return nil })
 	}
 	if errors.Is(err, ErrLimit) {
 		// The store may not need those lookups after all.
-		find = e.remembering(scanning(ctx, from))
-	} else if err != nil {
-		return nil, err
+		return withOthers(scanning(ctx, from)), nil
 	}
-	return e.grow(e.main, seeds, find)
+	return find, err
 }
 
 func (e *Evaluator) grow(g *group, seeds []Seed, find lookup) ([]Row, error) {

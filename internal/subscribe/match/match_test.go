@@ -151,6 +151,36 @@ func TestSeedsKeepSolutionsEqualToTheEngines(t *testing.T) {
 	}
 }
 
+func TestAReplayGrowsWhatEachCommitsOwnStateDoes(t *testing.T) {
+	for n, text := range slices.Concat(queries, queries) {
+		e := must(match.Compile(source.Interest{Query: text, Prefixes: prefixes, Union: n >= len(queries), Match: source.MatchChain})).NewEvaluator()
+		r, store, present := rand.New(rand.NewPCG(uint64(n), 2)), newStore(), map[rdf.Quad]bool{}
+		var commits []match.Commit
+		var want [][]string
+		for range 60 {
+			var c match.Commit
+			for range 3 {
+				switch q := randomQuad(r); {
+				case slices.Contains(c.Added, q), slices.Contains(c.Removed, q):
+				case present[q]:
+					present[q], c.Removed = false, append(c.Removed, q)
+				default:
+					present[q], c.Added = true, append(c.Added, q)
+				}
+			}
+			change(t, store, c.Added, c.Removed)
+			commits, want = append(commits, c), append(want, spell(e, must(e.Grow(t.Context(), store.Read(), e.Seeds(c.Added, c.Removed)))))
+		}
+		const first = 20
+		replay := must(e.NewReplay(t.Context(), mixing{&scanCounter{Source: store.Read()}}, commits[first:]))
+		for i := first; i < len(commits); i++ {
+			if got := spell(e, must(replay.Next())); !slices.Equal(got, want[i]) {
+				t.Fatalf("%s, commit %d:\ngot  %v\nwant %v", text, i, got, want[i])
+			}
+		}
+	}
+}
+
 type scanCounter struct {
 	source.Source
 	scans int

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -91,7 +92,10 @@ func TestQuerySubscriptionsHearPublishedEvents(t *testing.T) {
 	degrees := `"35"^^<` + integer + `>`
 	rows.Wait().Want(0).WantLines(`A ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room=<x:sauna>`)
 	wantContains(t, objects.Wait().Want(0).Stdout, `{"seq":1,"op":"add","graph":"x:hot","bindings":{"c":{"type":"literal","value":"35"`, `"room":{"type":"uri","value":"x:sauna"}`)
-	signals.Wait().Want(0).WantLines(`{"seq":1,"op":"add","graph":"x:hot"}`, `{"seq":2,"op":"add","graph":"`+fresh+`"}`)
+	signalled := regexp.MustCompile(`"commit":"[0-9a-f]{16}"`).ReplaceAllString(signals.Wait().Want(0).Stdout, "ID")
+	if want := `{"seq":1,"op":"add","graph":"x:hot",ID}` + "\n" + `{"seq":2,"op":"add","graph":"` + fresh + `",ID}` + "\n"; signalled != want {
+		t.Errorf("the signals are %q, want %q", signalled, want)
+	}
 	events.Wait().Want(0).WantLines(`A <x:b> <x:room> "attic"@en <x:hot> .`, `A <x:b> <x:celsius> `+degrees+` <x:hot> .`,
 		`A <x:c> <x:room> <x:sauna> <`+fresh+`> .`, `A <x:c> <x:celsius> `+degrees+` <`+fresh+`> .`)
 
