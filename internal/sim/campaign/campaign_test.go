@@ -67,6 +67,8 @@ type campaign struct {
 	// calm holds faults off, and thin is set once a shard with under three holders has been proposed.
 	calm, thin bool
 	busy       int
+	// markers counts those that have been made.
+	markers int
 	// victim is the node whose store a mishap has befallen.
 	victim *world.Node
 	totals totals
@@ -267,8 +269,9 @@ func (c *campaign) write(n *world.Node) error {
 		deletes = nil
 	}
 	// Few writes have markers, or the data would only ever grow.
-	for i := range pick(c, []int{0, 0, 0, 2}) {
-		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.history.Len(), "-", i)), P: marks, O: c.markerObject()})
+	for range pick(c, []int{0, 0, 0, 2}) {
+		c.markers++
+		markers = append(markers, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:m", c.markers)), P: marks, O: c.markerObject()})
 	}
 	return c.commit(n, c.pad(story.Changes{Puts: puts, Deletes: deletes, Markers: markers}, c.oneIn(25)))
 }

@@ -55,9 +55,6 @@ type History struct {
 	ordered   []rdf.Quad
 }
 
-// Len returns the number of writes.
-func (h *History) Len() int { return len(h.writes) }
-
 // Quads returns every quad that a write has named, in the order of first use.
 func (h *History) Quads() []rdf.Quad { return h.ordered }
 
