@@ -97,6 +97,7 @@ func startChaos(t *testing.T, isolated bool, longest time.Duration) *chaos {
 	}
 	c.spare = newMachine(t, chaosNodes, isolated)
 	c.settle()
+	c.openAccounts(c.machines[0])
 	return c
 }
 
@@ -130,6 +131,10 @@ func (c *chaos) run(duration time.Duration, faults ...string) {
 	stop()
 	c.report()
 	c.t.Logf("faults: %v; %d writes found no room", happened, c.refusals.Load())
+	c.t.Logf("%d transfers were acknowledged, and %d sums checked", c.transfers.Load(), c.audits.Load())
+	if c.transfers.Load() == 0 || c.audits.Load() == 0 {
+		c.t.Error("the bank was never used")
+	}
 	for _, name := range faults {
 		if happened[name] == 0 {
 			c.t.Errorf("the fault %s never happened", name)

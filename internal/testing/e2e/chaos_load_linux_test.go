@@ -23,7 +23,7 @@ import (
 )
 
 const (
-	meanPause = 400 * time.Millisecond
+	meanPause = 200 * time.Millisecond
 	// requestPatience is above the time for which a node waits for shards that are moving.
 	requestPatience = 90 * time.Second
 )
@@ -46,6 +46,8 @@ type load struct {
 	// limited is set once any disk has a limit, and refusals counts the writes that have found no room.
 	limited  atomic.Bool
 	refusals atomic.Int64
+	// transfers counts those that were acknowledged, and audits the sums that were checked.
+	transfers, audits atomic.Int64
 
 	mu       sync.Mutex
 	history  history.History
@@ -71,10 +73,15 @@ func oneOf[T any](random *rand.Rand, from ...T) T { return from[random.IntN(len(
 func (l *load) run(ctx context.Context, at *machine, random *rand.Rand) {
 	for ctx.Err() == nil {
 		l.running.RLock()
-		if random.IntN(2) == 0 {
+		switch via := oneOf(random, "dht", "dht", "can"); random.IntN(4) {
+		case 0:
 			l.write(at, random, oneOf(random, 0, 0, 0, 0, 0, 8))
-		} else {
-			l.read(at, oneOf(random, "dht", "dht", "can"), l.pattern(random))
+		case 1:
+			l.read(at, via, l.pattern(random))
+		case 2:
+			l.transfer(at, random)
+		default:
+			l.audit(at, via)
 		}
 		l.running.RUnlock()
 		select {
@@ -177,7 +184,7 @@ func (l *load) read(at *machine, via string, pattern rdf.Pattern) map[rdf.Quad]b
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if err := l.history.Check(pattern, quads, start); err != nil {
+	if err := l.history.Check(pattern, l.withoutBank(at, pattern, quads), start); err != nil {
 		l.t.Errorf("at %s via %s: %v", at.name, via, err)
 	}
 	present := map[rdf.Quad]bool{}
