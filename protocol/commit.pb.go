@@ -570,8 +570,12 @@ type HistoryRecord struct {
 	// No state before this stamp can be vouched for, since `recover` has been run.
 	Broken uint64 `protobuf:"fixed64,3,opt,name=broken,proto3" json:"broken,omitempty"`
 	// The history has been given up before this stamp and this time, whatever keep_seconds would allow. The time is as in CommitNote.
-	Cut           uint64 `protobuf:"fixed64,4,opt,name=cut,proto3" json:"cut,omitempty"`
-	CutTime       int64  `protobuf:"varint,5,opt,name=cut_time,json=cutTime,proto3" json:"cut_time,omitempty"`
+	Cut     uint64 `protobuf:"fixed64,4,opt,name=cut,proto3" json:"cut,omitempty"`
+	CutTime int64  `protobuf:"varint,5,opt,name=cut_time,json=cutTime,proto3" json:"cut_time,omitempty"`
+	// The cut when keep_seconds was last set and not raised. Holders rewrite their stores once they have collected up to it.
+	Purge uint64 `protobuf:"fixed64,6,opt,name=purge,proto3" json:"purge,omitempty"`
+	// Counts the changes to this record.
+	Revision      uint64 `protobuf:"varint,7,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -641,6 +645,20 @@ func (x *HistoryRecord) GetCutTime() int64 {
 	return 0
 }
 
+func (x *HistoryRecord) GetPurge() uint64 {
+	if x != nil {
+		return x.Purge
+	}
+	return 0
+}
+
+func (x *HistoryRecord) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
 var File_commit_proto protoreflect.FileDescriptor
 
 const file_commit_proto_rawDesc = "" +
@@ -691,13 +709,15 @@ const file_commit_proto_rawDesc = "" +
 	"\amessage\x18\x03 \x01(\tR\amessage\x12\x14\n" +
 	"\x05added\x18\x04 \x01(\x04R\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x01(\x04R\aremoved\x12\x1a\n" +
-	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\x8f\x01\n" +
+	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\xc1\x01\n" +
 	"\rHistoryRecord\x12\x16\n" +
 	"\x06shards\x18\x01 \x03(\fR\x06shards\x12!\n" +
 	"\fkeep_seconds\x18\x02 \x01(\x04R\vkeepSeconds\x12\x16\n" +
 	"\x06broken\x18\x03 \x01(\x06R\x06broken\x12\x10\n" +
 	"\x03cut\x18\x04 \x01(\x06R\x03cut\x12\x19\n" +
-	"\bcut_time\x18\x05 \x01(\x03R\acutTimeB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\bcut_time\x18\x05 \x01(\x03R\acutTime\x12\x14\n" +
+	"\x05purge\x18\x06 \x01(\x06R\x05purge\x12\x1a\n" +
+	"\brevision\x18\a \x01(\x04R\brevisionB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_commit_proto_rawDescOnce sync.Once

@@ -1035,9 +1035,13 @@ type Load struct {
 	// Subscriptions kept in the node's zones.
 	Subscriptions uint64 `protobuf:"varint,7,opt,name=subscriptions,proto3" json:"subscriptions,omitempty"`
 	// The node has a limit on disk use, so a put must Reserve room there.
-	Limited       bool `protobuf:"varint,8,opt,name=limited,proto3" json:"limited,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Limited bool `protobuf:"varint,8,opt,name=limited,proto3" json:"limited,omitempty"`
+	// The lowest stamp at which the node is still reading, or 0.
+	Held uint64 `protobuf:"fixed64,9,opt,name=held,proto3" json:"held,omitempty"`
+	// The latest revision of the HistoryRecord that it knows.
+	HistoryRevision uint64 `protobuf:"varint,10,opt,name=history_revision,json=historyRevision,proto3" json:"history_revision,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Load) Reset() {
@@ -1124,6 +1128,20 @@ func (x *Load) GetLimited() bool {
 		return x.Limited
 	}
 	return false
+}
+
+func (x *Load) GetHeld() uint64 {
+	if x != nil {
+		return x.Held
+	}
+	return 0
+}
+
+func (x *Load) GetHistoryRevision() uint64 {
+	if x != nil {
+		return x.HistoryRevision
+	}
+	return 0
 }
 
 // Request is one call. Its op applies to each part; the response answers them in order.
@@ -3688,7 +3706,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\x86\x02\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\xc5\x02\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -3702,7 +3720,10 @@ const file_shard_proto_rawDesc = "" +
 	"\vcan_queries\x18\x06 \x01(\x02R\n" +
 	"canQueries\x12$\n" +
 	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\x12\x18\n" +
-	"\alimited\x18\b \x01(\bR\alimited\"\x9c\t\n" +
+	"\alimited\x18\b \x01(\bR\alimited\x12\x12\n" +
+	"\x04held\x18\t \x01(\x06R\x04held\x12)\n" +
+	"\x10history_revision\x18\n" +
+	" \x01(\x04R\x0fhistoryRevision\"\x9c\t\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +

@@ -121,6 +121,12 @@ func (n *Node) Restore(ctx context.Context, entries []store.Entry, stamp uint64)
 // Crowded is [room.Keeper.Crowded].
 func (n *Node) Crowded() bool { return n.keeper.Crowded() }
 
+// NeedsRoom is [room.Keeper.NeedsRoom].
+func (n *Node) NeedsRoom(ctx context.Context) bool { return n.keeper.NeedsRoom(ctx) }
+
+// CollectedBelow is [copies.Table.CollectedBelow].
+func (n *Node) CollectedBelow(spaces []byte) uint64 { return n.table.CollectedBelow(spaces) }
+
 // Room is [room.Keeper.Room].
 func (n *Node) Room() int64 { return n.keeper.Room() }
 

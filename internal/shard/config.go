@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"context"
 	"log/slog"
 	"time"
 
@@ -35,7 +34,7 @@ type Config struct {
 	// AtLevelTwo, unless nil, reports whether the swarm is known to be at that level.
 	AtLevelTwo func() bool
 	// Horizon says how much of the past is needed, as in collect.History.
-	Horizon func(ctx context.Context, latest uint64, squeezed bool) uint64
+	Horizon func(latest uint64) uint64
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
 	// Cores, unless 0, is how many goroutines may serve one of them.

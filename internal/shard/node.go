@@ -23,6 +23,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
@@ -119,7 +120,7 @@ func assemble(life context.Context, c Config) *Node {
 	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied && !c.Ephemeral, c.GoneAfter, rollBell)
 	n.router = route.New(env, n.calls, c.Maps, c.Fits, n.table)
 	n.sender = deliver.NewSender(env, n.calls, n.router)
-	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk)
+	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk, func() bool { return n.clock.Frontier() != 0 && n.table.CollectedBelow(c.Written) != math.MaxUint64 })
 	n.reserver = room.NewReserver(env, n.calls, n.router, n.sender, c.Disk, c.Witness)
 	n.receiver = deliver.NewReceiver(env, c.Store, n.clock, n.guard, n.table, n.keeper, timed)
 	n.puller = pull.New(env, c.Store, n.clock, n.table, n.calls, n.keeper)

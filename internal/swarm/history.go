@@ -1,7 +1,6 @@
 package swarm
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -22,7 +21,7 @@ func (m *Member) openHistory(life context.Context) {
 		if m.hasCommits() {
 			var err error
 			if m.mayHoldShards() {
-				err = history.Open(life, m.Shards, m.wasFoundedAtItsLevel)
+				err = history.Open(life, m.Shards, m.firstSetting)
 			} else {
 				_, err = m.Shards.Poll(life)
 			}
@@ -49,9 +48,15 @@ func (m *Member) mayHoldShards() bool {
 	return false
 }
 
-func (m *Member) wasFoundedAtItsLevel(ctx context.Context) (bool, error) {
+func (m *Member) firstSetting(ctx context.Context) (history.Setting, error) {
 	raised, err := m.Shards.Change(ctx, levelRegister, func(old []byte) ([]byte, error) { return old, nil })
-	return len(raised) == 0, err
+	switch {
+	case len(raised) > 0:
+		return history.Setting{Upgraded: true}, err
+	case m.KeepHistory != nil:
+		return history.Setting{Keep: *m.KeepHistory}, err
+	}
+	return history.Setting{Keep: history.DefaultKeep}, err
 }
 
 // opening is the reason, if any, for which the history keeps the swarm from settling.
@@ -60,8 +65,4 @@ func (m *Member) opening() []string {
 		return []string{"it is opening the swarm's history"}
 	}
 	return nil
-}
-
-func (m *Member) horizon(_ context.Context, latest uint64, _ bool) uint64 {
-	return min(latest, cmp.Or(m.Shards.OldestHeld(), latest))
 }

@@ -3,6 +3,7 @@ package swarm
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/history"
@@ -16,8 +17,8 @@ var errPastIsReadOnly = fault.Refusal(fault.Mark(fault.ErrConflict, errors.New("
 
 // Past returns the swarm's history as it is now.
 func (m *Member) Past(ctx context.Context) (*history.Past, error) {
-	if err := m.Require(level.Commits); err != nil {
-		return nil, fault.Mark(fault.ErrConflict, err)
+	if err := m.requireCommits(); err != nil {
+		return nil, err
 	}
 	return history.Look(ctx, m.Shards)
 }
@@ -62,3 +63,26 @@ func (refusedWrite) Commit(context.Context, func(int64, int64)) error { return e
 func (refusedWrite) Describe(string)                                  {}
 func (refusedWrite) Committed() source.Committed                      { return source.Committed{} }
 func (refusedWrite) Abort()                                           {}
+
+// History returns how long the swarm keeps its history, which is 0 at level 1.
+func (m *Member) History(ctx context.Context) (time.Duration, error) {
+	if !m.hasCommits() {
+		return 0, nil
+	}
+	return m.keeper.Keep(ctx)
+}
+
+// SetHistory changes that.
+func (m *Member) SetHistory(ctx context.Context, keep time.Duration) error {
+	if err := m.requireCommits(); err != nil {
+		return err
+	}
+	return m.keeper.SetKeep(ctx, keep)
+}
+
+func (m *Member) requireCommits() error {
+	if err := m.Require(level.Commits); err != nil {
+		return fault.Mark(fault.ErrConflict, err)
+	}
+	return nil
+}

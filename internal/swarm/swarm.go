@@ -47,6 +47,8 @@ type Config struct {
 	Logger    *slog.Logger
 	// NewScratch, unless nil, makes files in which to sort large writes.
 	NewScratch func() (writing.Scratch, error)
+	// KeepHistory, unless nil, replaces history.DefaultKeep in a new swarm.
+	KeepHistory *time.Duration
 	// The rest are as in shard.Config.
 	Condemned         func(*shard.Unfit)
 	Shelf             shard.Shelf
@@ -74,6 +76,7 @@ type Member struct {
 	Outbox        *outbox.Outbox
 	Repairer      *repair.Repairer
 	Reasoner      *reason.Service
+	keeper        *history.Keeper
 	gate          *gate.Gate
 	balancer      *balance.Balancer
 	combiner      writing.Combiner
@@ -103,7 +106,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
 		Written: keyspace.OrderingLetters(), Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
-		AtLevelTwo: m.hasCommits, Horizon: m.horizon,
+		AtLevelTwo: m.hasCommits, Horizon: func(latest uint64) uint64 { return m.keeper.Horizon(latest) },
 		Hooks: shard.Hooks{
 			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,
 			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
@@ -117,7 +120,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.combiner.Life = life
+	m.combiner.Life, m.keeper = life, history.NewKeeper(m.Shards)
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.gate.Roster = m.Roster
 	m.balancer = balance.New(balance.Config{
@@ -135,7 +138,10 @@ func Open(life context.Context, c Config) (*Member, error) {
 	}
 	m.Shards.Start()
 	m.startRaising(life)
-	c.Runtime.Go(func() { m.openHistory(life) })
+	c.Runtime.Go(func() {
+		m.openHistory(life)
+		m.keeper.Run(life)
+	})
 	c.Runtime.Go(func() { m.balancer.Run(life) })
 	c.Runtime.Go(func() { m.publishLoop(life) })
 	return m, nil
@@ -164,7 +170,11 @@ func (m *Member) Wake() {
 }
 
 // Load returns what the member carries.
-func (m *Member) Load() *protocol.Load { return m.balancer.Load() }
+func (m *Member) Load() *protocol.Load {
+	load := m.balancer.Load()
+	load.Held, load.HistoryRevision = m.Shards.OldestHeld(), m.keeper.Revision()
+	return load
+}
 
 // Handle serves a call from another member.
 func (m *Member) Handle(ctx context.Context, req *protocol.Request) *protocol.Response {

@@ -16,7 +16,7 @@ const receiptRecord = 'o'
 
 func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
-		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe,
+		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe, BreakHistory: m.keeper.Break,
 	})
 	m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{keyspace.Records, receiptRecord}, m.Peer...))
 	if err == nil {

@@ -24,14 +24,21 @@ const (
 	drainPatience = time.Minute
 )
 
+// Setting is what a swarm's history starts with.
+type Setting struct {
+	Keep time.Duration
+	// Upgraded says that the swarm has been at level 1, of which no earlier states are known.
+	Upgraded bool
+}
+
 // Open takes a storage member of a swarm at level 2 through the steps after which commits have a history:
 //
 //  1. The writes of level 1 are finished, and no more can be agreed.
 //  2. The first shards of the history's space are agreed, and this member makes its copies of them.
 //  3. The member promises a first frontier, by which the others see that step 1 is over.
 //
-// Any members may call it at once, and again after a failure. isNew reports whether the swarm was founded at level 2.
-func Open(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) error {
+// Any members may call it at once, and again after a failure.
+func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) error {
 	frontier, err := n.Poll(ctx)
 	if frontier != 0 {
 		return foundCopies(ctx, n)
@@ -42,7 +49,7 @@ func Open(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool,
 	if err := n.EndLevelOne(ctx, drainPatience); err != nil {
 		return err
 	}
-	first, err := agreeOnShards(ctx, n, isNew)
+	first, err := agreeOnShards(ctx, n, setting)
 	if err == nil {
 		err = n.Found(first)
 	}
@@ -57,7 +64,7 @@ func foundCopies(ctx context.Context, n *shard.Node) error {
 	shards, err := n.Cover(ctx, keyspace.Keys(keyspace.History), nil)
 	if err != nil {
 		var failure error
-		shards, failure = agreeOnShards(ctx, n, func(context.Context) (bool, error) { return false, nil })
+		shards, failure = agreeOnShards(ctx, n, func(context.Context) (Setting, error) { return Setting{Keep: DefaultKeep}, nil })
 		if failure != nil {
 			return errors.Join(err, failure)
 		}
@@ -65,8 +72,8 @@ func foundCopies(ctx context.Context, n *shard.Node) error {
 	return n.Found(slices.DeleteFunc(slices.Clone(shards), func(s *protocol.Shard) bool { return s.Generation != 1 || shard.EverForced(s) }))
 }
 
-func agreeOnShards(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) ([]*protocol.Shard, error) {
-	proposal, err := firstRecord(ctx, n, isNew)
+func agreeOnShards(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) ([]*protocol.Shard, error) {
+	proposal, err := firstRecord(ctx, n, setting)
 	if err != nil {
 		return nil, err
 	}
@@ -93,8 +100,8 @@ func agreeOnShards(ctx context.Context, n *shard.Node, isNew func(context.Contex
 }
 
 // firstRecord puts the first shards where the swarm's records are.
-func firstRecord(ctx context.Context, n *shard.Node, isNew func(context.Context) (bool, error)) (*protocol.HistoryRecord, error) {
-	keeps, err := isNew(ctx)
+func firstRecord(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) (*protocol.HistoryRecord, error) {
+	first, err := setting(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -102,10 +109,8 @@ func firstRecord(ctx context.Context, n *shard.Node, isNew func(context.Context)
 	if err != nil {
 		return nil, err
 	}
-	record, records := &protocol.HistoryRecord{}, holdings[0].Shard
-	if keeps {
-		record.KeepSeconds = uint64(DefaultKeep / time.Second)
-	} else {
+	record, records := &protocol.HistoryRecord{KeepSeconds: uint64(first.Keep / time.Second)}, holdings[0].Shard
+	if first.Upgraded {
 		record.CutTime = n.Runtime.Now().UnixMicro()
 	}
 	for _, s := range keyspace.Of(keyspace.History).FirstShards() {

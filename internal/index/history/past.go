@@ -86,6 +86,11 @@ func lookAt(ctx context.Context, n *shard.Node, present uint64, record *protocol
 	return p, p.forget(ctx, n.Runtime.Now().Add(-keepOf(record)))
 }
 
+// forgetAll moves the horizon up to the present.
+func (p *Past) forgetAll() {
+	p.Horizon, p.HorizonTime = p.Present, p.shards.Runtime.Now()
+}
+
 // forget moves the horizon up to the last commit that is no later than a time, and that no later one comes before.
 func (p *Past) forget(ctx context.Context, upTo time.Time) error {
 	if upTo.After(p.HorizonTime) {

@@ -9,12 +9,33 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
+
+const week = 7 * 24 * time.Hour
+
+// tell runs a script on three nodes that have kept their history for so long from the start.
+func tell(t *testing.T, keep time.Duration, script func(story.Story)) {
+	t.Helper()
+	s := story.Story{World: world.New(1, member.Settings{Replicas: 3, Bucket: 24, Balance: "overall", RepairAfter: story.RepairAfter})}
+	s.KeepTombstones, s.KeepHistory = story.KeepTombstones, keep
+	err := s.Run(func() error {
+		for range 3 {
+			s.Add()
+		}
+		s.Settled()
+		script(s)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 func commit(s story.Story, at *world.Node, message string, puts, deletes []rdf.Quad) (c source.Committed) {
 	s.Must(at.Do(func(ctx context.Context, m *swarm.Member) error {
@@ -53,7 +74,7 @@ func expectRefusal(s story.Story, when string, kind error) error {
 }
 
 func TestEarlierStatesByCommitTimeAndAge(t *testing.T) {
-	story.Tell(t, 1, 3, 3, func(s story.Story) {
+	tell(t, week, func(s story.Story) {
 		quads := story.Quads(40)
 		first := commit(s, s.Nodes[0], "", quads[:30], nil)
 		between := s.Script.Now()

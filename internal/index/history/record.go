@@ -44,6 +44,28 @@ func decodeRecord(value []byte) (*protocol.HistoryRecord, error) {
 	return record, nil
 }
 
+// changeRecord returns the record that has been agreed. change may run several times.
+func changeRecord(ctx context.Context, n *shard.Node, change func(*protocol.HistoryRecord)) (*protocol.HistoryRecord, error) {
+	value, err := n.Change(ctx, register, func(old []byte) ([]byte, error) {
+		record, err := decodeRecord(old)
+		if err != nil {
+			return nil, err
+		}
+		change(record)
+		record.Revision++
+		return proto.Marshal(record)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return decodeRecord(value)
+}
+
+// cutTo gives up for good what lies before a horizon.
+func cutTo(record *protocol.HistoryRecord, p *Past) {
+	record.Cut, record.CutTime = max(record.Cut, p.Horizon), max(record.CutTime, p.HorizonTime.UnixMicro())
+}
+
 func keepOf(record *protocol.HistoryRecord) time.Duration {
 	return time.Duration(min(record.KeepSeconds, uint64(MaxAge/time.Second))) * time.Second
 }

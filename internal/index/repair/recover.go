@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,6 +49,10 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 	}
 	if err == nil {
 		rec.report.Check, err = r.check(ctx, true, rec.vouched)
+	}
+	// A run that follows a failed one forces nothing, and finds the damage that that one left.
+	if len(rec.report.Forced) > 0 || rec.report.Check.Damaged > 0 {
+		err = cmp.Or(err, r.BreakHistory(ctx))
 	}
 	if err == nil {
 		err = rec.spendRemains(ctx)

@@ -16,6 +16,7 @@
 package repair
 
 import (
+	"context"
 	"errors"
 	"sync/atomic"
 	"time"
@@ -36,6 +37,8 @@ type Config struct {
 	GoneAfter time.Duration
 	// Describe returns the name of a shard's ordering, and its label.
 	Describe func(*protocol.Shard) (ordering, label string)
+	// BreakHistory is called after a recovery that may have lost earlier states.
+	BreakHistory func(context.Context) error
 }
 
 // Repairer does one check or recovery at a time.

@@ -59,9 +59,7 @@ type Collector struct {
 
 	// lagged is a reading of the clock that is at least keepTime old, and next will follow it.
 	lagged, next reading
-	// horizon is the last that the history has given.
-	horizon uint64
-	readAt  time.Time
+	readAt       time.Time
 	// gone counts, for each space, the tombstones collected since it was compacted.
 	gone [256]uint64
 }
@@ -73,8 +71,8 @@ type reading struct{ clock, frontier uint64 }
 type History struct {
 	// Spaces are those that are read at a stamp.
 	Spaces []byte
-	// Horizon returns the stamp below which nothing is needed, which is at most latest. With squeezed it gives way for want of room.
-	Horizon func(ctx context.Context, latest uint64, squeezed bool) uint64
+	// Horizon returns the stamp below which nothing is needed, which is at most latest. It must not block.
+	Horizon func(latest uint64) uint64
 }
 
 // New returns a Collector that keeps tombstones for at least keepTime.
@@ -129,14 +127,7 @@ func (co *Collector) Pass(ctx context.Context, own []*copies.Copy, results []*qu
 
 // fences returns the fence that each copy is to have, or 0 where it has nothing to collect.
 func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
-	full := map[string]bool{}
-	for _, m := range co.Roster.Members() {
-		full[m.Peer] = m.Full && m.Alive
-	}
-	byHistory := func(squeezed bool) func() uint64 {
-		return sync.OnceValue(func() uint64 { return co.history.Horizon(ctx, co.lagged.frontier, squeezed) })
-	}
-	roomy, squeezed := byHistory(false), byHistory(true)
+	horizon := co.history.Horizon(co.lagged.frontier)
 	// With part of the log out of reach, tombstones simply wait.
 	byLog := sync.OnceValue(func() uint64 {
 		floor, _, _ := co.Floors(ctx, region.Prefix([]byte{meta.LogSpace}))
@@ -152,12 +143,8 @@ func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
 			fences[i] = byLog()
 		case !slices.Contains(co.history.Spaces, space):
 			fences[i] = co.lagged.clock
-		case slices.ContainsFunc(c.Shard.Holders, func(h *protocol.Holder) bool { return full[h.Peer] }):
-			fences[i] = squeezed()
-			co.horizon = max(co.horizon, fences[i])
 		default:
-			fences[i] = roomy()
-			co.horizon = max(co.horizon, fences[i])
+			fences[i] = horizon
 		}
 	}
 	return fences
@@ -165,10 +152,10 @@ func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
 
 // DueBelow returns a stamp below which the tombstones of a space may be due.
 func (co *Collector) DueBelow(space byte) uint64 {
-	if co.horizon == 0 || !slices.Contains(co.history.Spaces, space) {
+	if co.clock.Frontier() == 0 || !slices.Contains(co.history.Spaces, space) {
 		return math.MaxUint64
 	}
-	return co.horizon
+	return co.history.Horizon(co.clock.Frontier() + 1)
 }
 
 // checkFloors finds a store that has gone back in time though no member has kept its age, as an older

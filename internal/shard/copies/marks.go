@@ -2,6 +2,8 @@ package copies
 
 import (
 	"errors"
+	"math"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
@@ -137,4 +139,18 @@ func (t *Table) DropTombstones(c *Copy) (gone uint64, err error) {
 	}
 	c.counted(c.tally.Plus(change))
 	return -change.Dead, err
+}
+
+// CollectedBelow returns a stamp below which the live copies in some spaces have dropped all their tombstones and
+// superseded versions. It is math.MaxUint64 if they have none.
+func (t *Table) CollectedBelow(spaces []byte) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	lowest := uint64(math.MaxUint64)
+	for _, c := range t.copies {
+		if c.standing == meta.Live && slices.Contains(spaces, meta.Space(c.Shard)) && (c.tally == nil || c.tally.Dead > 0) {
+			lowest = min(lowest, c.collected)
+		}
+	}
+	return lowest
 }

@@ -3,7 +3,8 @@
 // A holder can never refuse a committed write, since that could then never finish. So room is settled before the
 // commit. The coordinator's Reserver weighs the write, and asks each limited holder of its shards to keep that much.
 // The holder's Keeper agrees if the write fits beside the store and the other reservations, and first reclaims what
-// it can if not. A put that is declined is not committed. In a swarm without limits nothing is weighed or asked.
+// it can if not. A put that is declined waits while the holder's history gives way, and is otherwise not committed.
+// In a swarm without limits nothing is weighed or asked.
 //
 // Its invariants:
 //
@@ -42,6 +43,8 @@ const (
 	fullShare   = 80
 	fullTime    = time.Minute
 	crowdedTime = 2 * time.Second
+	// A write counts as waiting for waitingTime after it has last asked.
+	waitingTime = 5 * time.Second
 	// reservationLife is how long a reservation lasts after it was last made, unless its write ends first.
 	reservationLife = 10 * time.Minute
 	maxReservations = 4096
@@ -68,6 +71,8 @@ type Keeper struct {
 	guard *fitness.Guard
 	calls *quorum.Client
 	disk  Disk
+	// hasPast reports whether the store has superseded versions, which can give way.
+	hasPast func() bool
 
 	// reclaiming admits one caller at a time.
 	reclaiming atomic.Bool
@@ -78,15 +83,18 @@ type Keeper struct {
 	// reserved is by the write's key.
 	reserved           map[string]reservation
 	declined, squeezed time.Time
+	// awaited is the last write that was told to wait for the history to give way, and waiter is its key.
+	awaited reservation
+	waiter  string
 }
 
 // NewKeeper returns the Keeper of a store. If the disk has a limit, call Run.
 func NewKeeper(
 	env *local.Env, store *store.Store, guard *fitness.Guard, calls *quorum.Client,
-	disk Disk,
+	disk Disk, hasPast func() bool,
 ) *Keeper {
 	return &Keeper{
-		Env: env, store: store, guard: guard, calls: calls, disk: disk,
+		Env: env, store: store, guard: guard, calls: calls, disk: disk, hasPast: hasPast,
 		reserved: map[string]reservation{},
 	}
 }
@@ -142,7 +150,11 @@ func (k *Keeper) Serve(ctx context.Context, r *protocol.Reserve, resp *protocol.
 	}
 	resp.Yes, resp.Room = k.tryReserve(string(r.Write), int64(r.Bytes))
 	if !resp.Yes {
+		resp.Yielding = int64(r.Bytes) < k.disk.Limit && k.hasPast()
 		k.mu.Lock()
+		if resp.Yielding {
+			k.awaited, k.waiter = reservation{int64(r.Bytes), k.Runtime.Now()}, string(r.Write)
+		}
 		k.declined, k.squeezed = k.Runtime.Now(), k.Runtime.Now()
 		k.mu.Unlock()
 		k.Changed()

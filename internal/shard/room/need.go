@@ -88,7 +88,9 @@ func (need *Need) Reserve(ctx context.Context, key logkey.Key, small bool) error
 		if len(declined) == 0 {
 			return ctx.Err()
 		}
-		if !rs.othersHaveRoom(declined) || !run.Within(rs.Runtime, began, roomPatience) {
+		mayMove := rs.othersHaveRoom(declined) && run.Within(rs.Runtime, began, roomPatience)
+		mayYield := !slices.ContainsFunc(declined, func(c *claim) bool { return !c.yielding }) && run.Within(rs.Runtime, began, yieldPatience)
+		if !mayMove && !mayYield {
 			return noRoom(declined)
 		}
 		if err := run.Sleep(ctx, rs.Runtime, roomPause); err != nil {

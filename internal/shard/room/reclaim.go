@@ -30,6 +30,21 @@ func (k *Keeper) reclaimAWhile(ctx context.Context) {
 	_ = done.Wait(ctx, reclaimPatience) // a caller that has gone is merely declined
 }
 
+// NeedsRoom reports whether history is to give way: the node is full or a write is waiting, even after reclaiming.
+func (k *Keeper) NeedsRoom(ctx context.Context) bool {
+	if k.disk.Limit == 0 || !k.isShort() || !k.hasPast() {
+		return false
+	}
+	k.reclaim(ctx)
+	return k.isShort()
+}
+
+func (k *Keeper) isShort() bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.disk.Used() >= k.disk.Limit/100*fullShare || run.Within(k.Runtime, k.awaited.made, waitingTime) && k.awaited.bytes > k.roomBeside(k.waiter)
+}
+
 // ReclaimIfSwollen holds up a large delivery beyond the limit. A delete's tombstones are
 // as large as its entries' keys, and take room beside them until the two have met.
 func (k *Keeper) ReclaimIfSwollen(ctx context.Context) {

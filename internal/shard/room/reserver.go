@@ -25,7 +25,9 @@ const (
 	entryOverhead = 6
 	// roomPatience is how long a put waits for a holder without room to hand its shards to members that have some.
 	roomPatience = 30 * time.Second
-	roomPause    = 250 * time.Millisecond
+	// yieldPatience is how long it waits for that holder's history to give way.
+	yieldPatience = 3 * time.Minute
+	roomPause     = 250 * time.Millisecond
 	// For allowanceLife after a holder has said what room it has, small writes may use an allowanceShare-th of it unasked.
 	allowanceLife  = time.Second
 	allowanceShare = 256
@@ -68,9 +70,9 @@ type claim struct {
 	bytes  int64
 	// copies is the number of holders of a shard that the write goes to there.
 	copies int
-	// declined is set if the holder has only so much room.
-	declined bool
-	room     uint64
+	// declined is set if the holder has only so much room, and yielding if its history will give way.
+	declined, yielding bool
+	room               uint64
 }
 
 type allowance struct {
@@ -100,7 +102,7 @@ func (rs *Reserver) claimAt(ctx context.Context, key logkey.Key, small bool, c *
 	if err != nil {
 		return
 	}
-	c.declined, c.room = !resp.Yes, min(resp.Room, maxWeight)
+	c.declined, c.yielding, c.room = !resp.Yes, resp.Yielding, min(resp.Room, maxWeight)
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	rs.allowances[c.holder.Peer] = allowance{int64(c.room / allowanceShare), rs.Runtime.Now()}

@@ -78,10 +78,12 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 	config := shard.Config{
 		Peer: c.roster[i].Peer, Runtime: runtime, Transport: c, Roster: c.roster, Logger: slog.New(slog.DiscardHandler),
 		Store: localtest.OpenStore(c.t, files, c.roster[i].Incarnation), Ephemeral: true, Shelf: emptyShelf{}, Condemned: func(*shard.Unfit) {},
-		Maps:    map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}},
-		Hooks:   shard.Hooks{Expand: expand, Count: func(context.Context, *shard.Session, []region.Set) (added, removed uint64, err error) { return 0, 0, nil }},
+		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}},
+		Hooks: shard.Hooks{Expand: expand, Count: func(context.Context, *shard.Session, []region.Set) (added, removed uint64, err error) {
+			return 0, 0, nil
+		}},
 		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space,
-		Horizon: func(_ context.Context, latest uint64, _ bool) uint64 { return latest },
+		Horizon: func(latest uint64) uint64 { return latest },
 	}
 	if c.adjust != nil {
 		c.adjust(&config)

@@ -127,8 +127,13 @@ func (n *Node) RotUnseen() {
 // DiskUse is the size of a running node's entries. That of its files depends on Pebble's timing, which no seed decides.
 func (n *Node) DiskUse() (bytes int64) {
 	// A damaged store measures less, and is on its way out.
-	_ = n.store.Scan(region.Set{Spans: region.Spans{allEntries}}, func(e store.Entry) bool {
-		bytes += int64(len(e.Key) + len(e.Value))
+	view, err := n.store.View()
+	if err != nil {
+		return 0
+	}
+	defer func() { _ = view.Close() }()
+	_ = view.Changes(allEntries, nil, 0, func(c *store.Chain) bool {
+		bytes += int64(len(c.Key)*len(c.Versions) + len(c.Value))
 		return true
 	})
 	return bytes

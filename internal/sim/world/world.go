@@ -42,6 +42,8 @@ type World struct {
 	Logger   *slog.Logger
 	// KeepTombstones is handed to the nodes that start from now on.
 	KeepTombstones time.Duration
+	// KeepHistory is the swarm's first setting, if it is given before the first node starts.
+	KeepHistory time.Duration
 	// Speaks is given to the nodes that are added from now on.
 	Speaks level.Range
 	// Calls counts the calls made between nodes.
@@ -173,7 +175,7 @@ func (n *Node) Start() {
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
-		Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
+		KeepHistory: &w.KeepHistory, Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
 		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
 		Trusts: func(peer string) bool { return !w.named(peer).Reader },
 	})

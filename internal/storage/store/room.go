@@ -75,6 +75,12 @@ func (s *Store) Reclaim(ctx context.Context) error { return s.reclaim(ctx, waste
 // ReclaimMost is Reclaim for the areas that are mostly waste, which costs little for what it frees.
 func (s *Store) ReclaimMost(ctx context.Context) error { return s.reclaim(ctx, 2) }
 
+// ReclaimAll is Reclaim for every area, however little waste it has.
+func (s *Store) ReclaimAll(ctx context.Context) error {
+	s.waste.forget()
+	return s.Reclaim(ctx)
+}
+
 func (s *Store) reclaim(ctx context.Context, share int64) error {
 	if s.options.ReadOnly {
 		return pebble.ErrReadOnly
