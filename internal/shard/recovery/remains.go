@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/pull"
 	"github.com/triplemesh/triplemesh/internal/shard/record"
@@ -159,7 +160,7 @@ func (rc *Recoverer) pullRemains(ctx context.Context, c *copies.Copy, from *prot
 		}
 		entries, err := batch.Sift(page.Output, wanted)
 		if err == nil {
-			err = rc.table.MergePage(c, copies.Page{Answer: &protocol.Answer{Output: entries}, Clock: resp.Clock})
+			err = rc.table.MergePage(c, copies.Page{Answer: &protocol.Answer{Output: entries}, Clock: max(resp.Clock, highestStamp(entries))})
 		}
 		if err != nil || len(page.Resume) == 0 {
 			return err
@@ -167,4 +168,12 @@ func (rc *Recoverer) pullRemains(ctx context.Context, c *copies.Copy, from *prot
 		set.Spans = set.Spans.From(page.Resume)
 	}
 	return nil
+}
+
+// highestStamp stands in for the clock of a set-aside store, whose record of it may be lost.
+func highestStamp(packed []byte) (highest uint64) {
+	for u := store.Unpack(packed); u.Next(); {
+		highest = max(highest, u.Version.Stamp()&^logkey.ClosedBit)
+	}
+	return highest
 }
