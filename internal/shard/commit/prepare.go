@@ -73,9 +73,10 @@ type outcome struct {
 	// turnedAway says that older writes are in the way of some of the demand, which is queue.
 	turnedAway bool
 	queue      demand
-	changed    bool
-	ahead      uint64
-	err        error
+	// changed, unless 0, is the stamp of a version that the write has not read.
+	changed uint64
+	ahead   uint64
+	err     error
 }
 
 // Prepare has the write's keys, and what it has read, kept from other writes until it commits. It waits for as long as older writes are in the way.
@@ -131,7 +132,10 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 		switch {
 		case o.err != nil:
 			return o.err
-		case o.changed:
+		case o.changed != 0:
+			if err := w.awaitReveal(ctx, o.changed); err != nil {
+				return err
+			}
 			return cmp.Or(w.lease(ctx, d), fault.ErrOvertaken)
 		case !o.turnedAway && (tries > maxGapTries || w.hasItsGap()):
 			w.count()
@@ -181,7 +185,10 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit
 	}
 	var o outcome
 	w.claim(ctx, &protocol.Prepare{Begun: w.record.Begun, Least: w.least, ReadAt: readAt}, d, &o, func(c *claim, a *protocol.Answer) error {
-		o.changed, o.ahead, w.ceiling = o.changed || a.Changed > readAt, intent.Lowest(o.ahead, a.Ahead), intent.Lowest(w.ceiling, a.Next)
+		if a.Changed > readAt {
+			o.changed = max(o.changed, a.Changed)
+		}
+		o.ahead, w.ceiling = intent.Lowest(o.ahead, a.Ahead), intent.Lowest(w.ceiling, a.Next)
 		if last := len(w.writtenIn) - 1; len(c.entries) > 0 && (last < 0 || w.writtenIn[last] != c.shard) {
 			w.writtenIn = append(w.writtenIn, c.shard)
 		}

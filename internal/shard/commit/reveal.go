@@ -32,6 +32,8 @@ const (
 	maxGapTries = 3
 	// turnPatience is how long a delivered write waits for those with lower stamps.
 	turnPatience = 30 * time.Minute
+	// revealPatience is how long an update waits for a large write to show, before it runs again anyway.
+	revealPatience = 10 * time.Second
 )
 
 func (w *Write) gap() uint64 {
@@ -46,6 +48,21 @@ func (w *Write) gap() uint64 {
 // hasItsGap reports whether a write that has been prepared is still well ahead of the clocks, if it is to be.
 func (w *Write) hasItsGap() bool {
 	return !w.record.Ahead || w.coordinator.Clock.Highest() < w.record.Begun+(w.least-w.record.Begun)/2
+}
+
+// awaitReveal waits, without intents, until reads see a stamp. An update that ran again before that would only be overtaken again.
+func (w *Write) awaitReveal(ctx context.Context, stamp uint64) error {
+	co, began := w.coordinator, w.coordinator.Runtime.Now()
+	for pause := 2 * time.Millisecond; co.Clock.Frontier() < stamp && run.Within(co.Runtime, began, revealPatience); pause = min(2*pause, time.Second) {
+		w.withdraw(w.attempt)
+		if err := run.Sleep(ctx, co.Runtime, pause); err != nil {
+			return err
+		}
+		if _, err := co.Reader.Poll(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // spansWritten returns sets with every key that a large write changes: for a single chunk the stretch that it has in each shard, and otherwise whole spaces.

@@ -73,6 +73,22 @@ func (tr trial) stall(changes story.Changes, held func(*protocol.Request) bool, 
 	tr.await(&ended)
 }
 
+func isCount(req *protocol.Request) bool {
+	return string(req.GetRead().GetProgram()) == commits.CountProgram
+}
+
+// startUpdate runs a transaction at a holder, in the background.
+func (tr trial) startUpdate(ended *bool, run func(context.Context, *swarm.Member, *story.Reader) (story.Changes, error)) {
+	tr.Script.Go(func() {
+		tr.Must(tr.holders[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			u := story.Update{Run: func(ctx context.Context, r *story.Reader) (story.Changes, error) { return run(ctx, m, r) }}
+			_, err := tr.client.Transact(ctx, m.Graph(""), u)
+			return err
+		}))
+		*ended = true
+	})
+}
+
 func (tr trial) await(flag *bool) {
 	for deadline := tr.Elapsed() + time.Minute; !*flag; tr.Script.Sleep(time.Millisecond) {
 		tr.Expect(tr.Elapsed() < deadline, "the write never got that far")
@@ -134,7 +150,7 @@ func TestCommitIsCountedThoughShardsMoveAndFloorsRise(t *testing.T) {
 		quads := story.Quads(60)
 		tr.write(tr.holders[0], story.Changes{Puts: quads})
 		large := story.Changes{Deletes: quads[:1], Puts: []rdf.Quad{{S: quads[0].S, P: label, O: noise(tr.Rand, 40<<10)}}}
-		tr.stall(large, func(req *protocol.Request) bool { return string(req.GetRead().GetProgram()) == commits.CountProgram }, func() {
+		tr.stall(large, isCount, func() {
 			tr.renewShards()
 			for range 10 {
 				tr.write(tr.holders[1], story.Changes{Deletes: quads[1:]})
@@ -150,23 +166,35 @@ func TestCommitOfAnUpdateWaitsQuietlyForALargeWrite(t *testing.T) {
 		quads, ended := story.Quads(2), false
 		large := story.Changes{Puts: []rdf.Quad{{S: quads[0].S, P: label, O: noise(tr.Rand, 40<<10)}}}
 		tr.stall(large, func(req *protocol.Request) bool { return req.GetRegister() != nil }, func() {
-			tr.Script.Go(func() {
-				tr.Must(tr.holders[0].Do(func(ctx context.Context, m *swarm.Member) error {
-					_, err := tr.client.Transact(ctx, m.Graph(""), story.Update{Run: func(ctx context.Context, r *story.Reader) (story.Changes, error) {
-						found, err := r.Scan(ctx, anything)
-						if len(found) == 0 && err == nil {
-							err = tr.client.Write(ctx, m.Graph(""), story.Changes{Puts: quads[:1]})
-						}
-						return story.Changes{Puts: quads[1:]}, err
-					}})
-					return err
-				}))
-				ended = true
+			tr.startUpdate(&ended, func(ctx context.Context, m *swarm.Member, r *story.Reader) (story.Changes, error) {
+				found, err := r.Scan(ctx, anything)
+				if len(found) == 0 && err == nil {
+					err = tr.client.Write(ctx, m.Graph(""), story.Changes{Puts: quads[:1]})
+				}
+				return story.Changes{Puts: quads[1:]}, err
 			})
 			tr.Script.Sleep(time.Second)
 			calls := tr.Calls
 			tr.Script.Sleep(time.Second)
 			tr.Expect(!ended && tr.Calls-calls < 200, "the update has ended (%v), or the swarm makes %d calls a second", ended, tr.Calls-calls)
+		})
+		tr.await(&ended)
+	})
+}
+
+// A large update commits above a large write that is stored, and that no read sees yet.
+func TestCommitOfAnUpdateWaitsForWhatItCannotReadYet(t *testing.T) {
+	judge(t, func(tr trial) {
+		large := func() story.Changes {
+			return story.Changes{Puts: []rdf.Quad{{S: "<x:s>", P: label, O: noise(tr.Rand, 40<<10)}}}
+		}
+		ended := false
+		tr.stall(large(), isCount, func() {
+			tr.startUpdate(&ended, func(ctx context.Context, _ *swarm.Member, r *story.Reader) (story.Changes, error) {
+				_, err := r.Scan(ctx, anything)
+				return large(), err
+			})
+			tr.Script.Sleep(2 * time.Second)
 		})
 		tr.await(&ended)
 	})

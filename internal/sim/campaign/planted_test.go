@@ -39,7 +39,7 @@ var plantings = []struct {
 		{"propose without covering the keys", "internal/shard/meta/decision.go", "!region.SameKeys(regions[0], regions[1])", "!region.SameKeys(regions[0], regions[0])"},
 	}},
 	{"internal/sim/campaign", []string{"^TestPromises$", "^TestCommit"}, []bug{
-		{"skip the validation of reads", "internal/shard/commit/prepare.go", "o.changed || a.Changed > readAt", "false"},
+		{"skip the validation of reads", "internal/shard/commit/prepare.go", "a.Changed > readAt", "false"},
 		{"let writes into what an update has read", "internal/shard/intent/intent.go", " || in.writesIn(other.reads)", ""},
 		{"ignore a pushed stamp", "internal/shard/commit/decide.go", "w.pushed = max(w.pushed, old.GetStamp())", ""},
 		{"lose a read's stamp in a restart", "internal/shard/read/moment.go", "sv.Clock.Promise(m.at, sv.Guard.Sync)", "sv.Clock.HearFrontier(m.at)"},
