@@ -180,6 +180,7 @@ func (r rig) upload(t *testing.T) {
 	}`)
 	b.upload(writeFile(t, "monday.ttl", readings(0, 100)), writeFile(t, "tuesday.ttl", readings(100, 200)))
 	b.await(".done", "Stored 600 quads from 2 files")
+	b.await(".done", "quads added")
 	if seen := b.eval(`() => seen`); !strings.Contains(seen, "Sending: ") {
 		t.Errorf("the progress shown was %q", seen)
 	}

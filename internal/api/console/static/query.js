@@ -49,10 +49,10 @@ export function queryView() {
   async function showUpdate(params, signal, into) {
     const progress = html("span");
     report(into, notice("busy", "Updating…", progress));
-    const { put, deleted, warnings = [] } = await sendUpdate(params, signal, ({ done, total }) => {
+    const { put, deleted, added = put, removed = deleted, warnings = [] } = await sendUpdate(params, signal, ({ done, total }) => {
       if (total) progress.textContent = `${Math.floor((100 * done) / total)}% stored`;
     });
-    report(into, notice("done", "Updated.", `${counted(put, "quad")} inserted, ${number(deleted)} deleted.`), ...warningNotices(warnings));
+    report(into, notice("done", "Updated.", `${counted(added, "quad")} inserted, ${number(removed)} deleted.`), ...warningNotices(warnings));
     into.append(welcome);
     greet();
   }

@@ -18,12 +18,13 @@ function describe({ phase, done, total }) {
 }
 
 /** @param {Result} result @param {number} ms */
-function showResult({ put, documents = 0, skipped = 0, problems = [], warnings = [] }, ms) {
+function showResult({ put, added, documents = 0, skipped = 0, problems = [], warnings = [] }, ms) {
   const stored = `Stored ${counted(put, "quad")}`;
+  const fresh = added === undefined ? "" : `${counted(added, "quad")} added. `;
   const ignored = warnings.length ? [html("pre", { class: "plan", tabindex: 0 }, warnings.join("\n"))] : [];
-  if (!skipped) return [notice("done", stored, `from ${counted(documents, "file")} in ${duration(ms)}. `, html("a", { href: "#/browse" }, "Browse the data")), ...ignored];
+  if (!skipped) return [notice("done", stored, `from ${counted(documents, "file")} in ${duration(ms)}. ${fresh}`, html("a", { href: "#/browse" }, "Browse the data")), ...ignored];
   return [
-    notice("incomplete", `${stored}, and skipped ${counted(skipped, "statement")}.`, problems.length < skipped && `These are the first ${number(problems.length)}.`),
+    notice("incomplete", `${stored}, and skipped ${counted(skipped, "statement")}.`, fresh, problems.length < skipped && `These are the first ${number(problems.length)}.`),
     html("pre", { class: "plan", tabindex: 0 }, problems.join("\n")),
     ...ignored,
   ];

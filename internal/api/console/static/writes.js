@@ -6,7 +6,7 @@ import { notice } from "./widgets.js";
 
 /** @import { Refusal } from "./http.js" */
 /** @typedef {{phase: "send" | "gather" | "deliver", done: number, total: number}} Progress */
-/** @typedef {{put: number, deleted: number, documents?: number, skipped?: number, problems?: string[], warnings?: string[]}} Result */
+/** @typedef {{put: number, deleted: number, added?: number, removed?: number, documents?: number, skipped?: number, problems?: string[], warnings?: string[]}} Result */
 
 const REPORTS = "application/x-ndjson";
 
