@@ -21,7 +21,8 @@ func TestCurl(t *testing.T) {
 
 	curl("--upload-file", file, graph).Want(0)
 	curl("--data-binary", "@"+file, n.URL+"/store?default").Want(0)
-	curl("--form", "a=@"+file, n.URL+"/api/v1/quads").WantLines(`{"result":{"put":3,"deleted":0,"documents":1}}`)
+	again := curl("--form", "a=@"+file, n.URL+"/api/v1/quads").Want(0)
+	wantContains(t, again.Stdout, `{"result":{"put":3,"deleted":0,"commit":"`, `","added":0,"removed":0,"documents":1}}`)
 	curl(sparql, "--data-urlencode", "update=DELETE WHERE { ?s <http://e/age> ?age }").Want(0)
 	curl(sparql, "--get", "--header", "Accept: text/csv", "--data-urlencode", "query=SELECT ?o { ?s ?p ?o }").WantLines("o", "Ada", "蓮")
 	if got := curl(graph, "--header", "Accept: application/n-triples").Want(0).Lines(); len(got) != 3 {
