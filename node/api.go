@@ -52,6 +52,7 @@ func (a *apiState) init(n *Node) error {
 		Token:       token,
 		Admin:       a,
 		Reasoner:    n.reasoner(),
+		History:     a,
 		Upkeep:      a,
 		AsOf:        n.storeAsOf,
 		Metrics:     collector{n},

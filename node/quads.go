@@ -56,10 +56,14 @@ type LoadOptions struct {
 // statements it held. It reads N-Triples, N-Quads, Turtle, TriG, RDF/XML and
 // JSON-LD, plain or compressed with gzip, bzip2 or zstd. The document's blank
 // nodes are its own, and loading it again changes nothing.
+//
+// Load also applies an RDF Patch, whose blank nodes are the swarm's own.
 func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions) (int64, error) {
 	parsing := n.api.loader.Options()
 	parsing.Name, parsing.Base, parsing.Graph = options.Name, options.Base, options.Graph
-	if options.Format != "" {
+	if rdfio.NamesPatch(options.Format) {
+		parsing.Format = rdfio.RDFPatch
+	} else if options.Format != "" {
 		var known bool
 		parsing.Format, known = rdfio.FormatByName(options.Format)
 		if !known {
@@ -86,9 +90,13 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 		return 0, fault.Abandonment(err)
 	}
 	defer account.Close()
-	parsing.Account = account
+	parsing.Account, parsing.Patch = account, new(rdfio.Patch)
+	defer parsing.Patch.Close()
 	totals, err := bulk.Apply(ctx, n.store(""), bulk.Options{Message: options.Message}, func(change *bulk.Change) error {
-		return rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) })
+		if err := rdfio.Load(ctx, document, parsing, func(quads []rdf.Quad) error { return change.Put(ctx, quads) }); err != nil {
+			return err
+		}
+		return change.ApplyPatch(ctx, parsing.Patch)
 	})
 	options.Committed.set(totals.Committed)
 	return totals.Put, markSyntax(err)

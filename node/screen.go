@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -26,6 +27,10 @@ func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *p
 	if !n.network.Writes(from) {
 		if !onlyReads(req, n.isWriter) {
 			return &protocol.Response{Error: "refused: a reader may only read"}
+		}
+		// A holder promises the stamp of a read, and every later commit would have to be above it.
+		if at := req.GetRead().GetSnapshot().GetAt(); !history.Reaches(ctx, n.member.Shards, at) {
+			return &protocol.Response{Error: "refused: a reader may not read at a stamp that the swarm has not come to"}
 		}
 		req = question(req)
 	}
@@ -49,7 +54,7 @@ func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
 		return op.Route.GetSearch() != nil || op.Route.GetCheck() != nil
 	case *protocol.Request_Read:
 		// A read can have its holder catch up from others, and the reader must not name itself.
-		return !slices.ContainsFunc(req.Parts, func(part *protocol.Part) bool {
+		return !op.Read.GetSnapshot().GetEra() && !slices.ContainsFunc(req.Parts, func(part *protocol.Part) bool {
 			return slices.ContainsFunc(part.GetPullFrom(), func(h *protocol.Holder) bool { return !isWriter(h.GetPeer()) })
 		})
 	}

@@ -55,8 +55,9 @@ func TestHoldersKeepAReaderToReading(t *testing.T) {
 		}
 	}
 	for req, refused := range map[*protocol.Request]bool{
-		route(&protocol.Route{Op: &protocol.Route_Search{Search: &protocol.ZoneSearch{}}}): false,
-		route(&protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{}}}):   true,
+		route(&protocol.Route{Op: &protocol.Route_Search{Search: &protocol.ZoneSearch{}}}):          false,
+		route(&protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{}}}):            true,
+		{Op: &protocol.Request_Read{Read: &protocol.Read{Snapshot: &protocol.Snapshot{Era: true}}}}: true,
 		pullFrom(holder): false,
 		pullFrom(reader): true,
 	} {
@@ -91,6 +92,12 @@ func TestAReadersCallTellsNothing(t *testing.T) {
 	} {
 		if resp, err := reader.network.RPC().Call(t.Context(), holder.PeerID(), req); err != nil || resp.Error != "" {
 			t.Errorf("%v is answered with %v (%v)", req, resp, err)
+		}
+	}
+	for _, kind := range []protocol.Snapshot_Kind{protocol.Snapshot_KIND_FIXED, protocol.Snapshot_KIND_LATEST} {
+		ahead := &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Snapshot: &protocol.Snapshot{Kind: kind, At: soon}}}}
+		if resp, err := reader.network.RPC().Call(t.Context(), holder.PeerID(), ahead); err != nil || !strings.Contains(resp.Error, "has not come to") {
+			t.Errorf("%v is answered with %v (%v)", ahead, resp, err)
 		}
 	}
 	shards := holder.member.Shards

@@ -121,10 +121,11 @@ swarm is out of reach.`,
 	root.AddCommand(
 		a.nodeCommand(), a.swarmCommand(),
 		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(),
+		a.logCommand(), a.diffCommand(), a.revertCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
 		a.reasonCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
 		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
-		a.statusCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
+		a.statusCommand(), a.settingsCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)
 	for _, verb := range root.Commands() {
 		verb.SuggestFor = otherNames[verb.Name()]

@@ -21,6 +21,8 @@ var otherNames = map[string][]string{
 	"query":     {"sparql", "select"},
 	"subscribe": {"watch"},
 	"dump":      {"export", "backup"},
+	"log":       {"history"},
+	"revert":    {"undo"},
 	"status":    {"peers", "members"},
 }
 

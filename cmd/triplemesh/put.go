@@ -23,7 +23,8 @@ func (a *app) putCommand() *cobra.Command {
 		Long: `Store files, folders or one quad, as one write: all of it, or nothing.
 
 Files are N-Triples, N-Quads, Turtle, TriG, RDF/XML or JSON-LD, plain or as gz,
-bz2 or zst. Putting the same file again changes nothing.
+bz2 or zst. Putting the same file again changes nothing. An RDF Patch, as diff
+prints it, is applied: its rows add and delete quads, in their order.
 
 A JSON-LD context is read from beside its document or from --context. The node
 fetches any other, if its --allow-url lets it.
@@ -81,7 +82,7 @@ bare absolute IRI.`,
 // addDocumentFlags adds those that put and publish share.
 func (a *app) addDocumentFlags(verb *cobra.Command, options *client.PutOptions) *contextFiles {
 	flags := verb.Flags()
-	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml or jsonld (default: detect)")
+	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml, jsonld or rdfp (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
 	flags.StringVar(&options.Direction, "direction", "", "store JSON-LD's @direction as `FORM`: tag, i18n-datatype, compound-literal or ignore (default: tag)")
 	addMessageFlag(verb, &options.Message)
@@ -95,8 +96,10 @@ func (a *app) completePutOptions(options *client.PutOptions, contexts *contextFi
 		return err
 	}
 	format, known := rdfio.FormatByName(options.Format)
-	if !known && options.Format != "" {
-		return usagef("--format must be nt, nq, ttl, trig, rdfxml or jsonld, not %q", options.Format)
+	if rdfio.NamesPatch(options.Format) {
+		format = rdfio.RDFPatch
+	} else if !known && options.Format != "" {
+		return usagef("--format must be nt, nq, ttl, trig, rdfxml, jsonld or rdfp, not %q", options.Format)
 	}
 	options.Base = strings.TrimSuffix(strings.TrimPrefix(options.Base, "<"), ">")
 	if _, err := jsonld.ParseDirection(options.Direction); err != nil {
@@ -135,6 +138,9 @@ func (a *app) put(ctx context.Context, c *client.Client, input *upload, options 
 	summary := "stored " + counted(result.Put, "quad")
 	if result.Queued {
 		summary = "queued " + counted(result.Put, "quad")
+	}
+	if result.Deleted > 0 && !options.Replace {
+		summary += " and " + counted(result.Deleted, "deletion")
 	}
 	if result.Documents > 1 {
 		summary += " from " + counted(result.Documents, "file")

@@ -3,10 +3,13 @@ package swarm_test
 import (
 	"context"
 	"errors"
+	"io"
 	"slices"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
@@ -83,6 +86,21 @@ var reads = []work{
 	},
 	func(ctx context.Context, m *swarm.Member) error {
 		_, err := m.Repairer.Check(ctx, false)
+		return err
+	},
+	func(ctx context.Context, m *swarm.Member) error {
+		past, err := m.Past(ctx)
+		if err != nil {
+			return err
+		}
+		past.Horizon = past.Present - 1<<20
+		skip := func(history.Commit) error { return nil }
+		err = errors.Join(
+			past.Log(ctx, rdf.Pattern{}, "", 3, skip), past.Log(ctx, rdf.Pattern{P: "<x:p0>"}, "", 3, skip),
+			past.WritePatch(ctx, io.Discard, past.Horizon, past.Present))
+		if errors.Is(err, fault.ErrHorizon) {
+			return nil
+		}
 		return err
 	},
 }

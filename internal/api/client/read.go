@@ -62,11 +62,15 @@ func (p params) explain(wanted bool) {
 func (c *Client) Get(ctx context.Context, selection Selection, explain bool) (*Answer, error) {
 	p := selection.params()
 	p.explain(explain)
-	answer, err := c.stream(ctx, call{method: http.MethodGet, path: api.PathQuads, params: p})
+	return c.streamOf(ctx, "application/n-quads", api.PathQuads, p)
+}
+
+func (c *Client) streamOf(ctx context.Context, mediaType, path string, p params) (*Answer, error) {
+	answer, err := c.stream(ctx, call{method: http.MethodGet, path: path, params: p})
 	if err != nil {
 		return nil, err
 	}
-	if err := expectType(answer.resp, "application/n-quads"); err != nil {
+	if err := expectType(answer.resp, mediaType); err != nil {
 		answer.Close()
 		return nil, err
 	}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -45,8 +44,7 @@ func (s *Server) storeAsOf(x *exchange, present source.Store) (source.Store, err
 	if err != nil {
 		return nil, err
 	}
-	// The + of a time zone arrives as a space if it was not escaped.
-	return s.config.AsOf(x.ctx, via, strings.ReplaceAll(strings.TrimSpace(x.asOf()), " ", "+"))
+	return s.config.AsOf(x.ctx, via, x.moment("as-of"))
 }
 
 // startReading is source.NewReading for a response that names its state.

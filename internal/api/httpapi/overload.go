@@ -55,7 +55,7 @@ func (o *overload) admit(x *exchange) error {
 	}
 	path, places := x.request.URL.Path, o.writes
 	reads := x.request.Method == http.MethodGet || x.request.Method == http.MethodHead
-	onQuads := path == api.PathQuads || path == api.PathCount || strings.HasPrefix(path, api.PathStore)
+	onQuads := path == api.PathQuads || path == api.PathCount || isOfHistory(path) || strings.HasPrefix(path, api.PathStore)
 	switch {
 	case strings.HasPrefix(path, api.PathSPARQL), onQuads && reads:
 		places = o.queries

@@ -51,6 +51,8 @@ type Config struct {
 	Upkeep Upkeep
 	// AsOf, unless nil, is Backend.Store as it was at a commit, a time or an age.
 	AsOf func(ctx context.Context, via, when string) (source.Store, error)
+	// History, unless nil, serves the routes of the history and the settings.
+	History History
 	// Reasoner, unless nil, serves the routes of reasoning.
 	Reasoner Reasoner
 	// Metrics, unless nil, adds to those of the server itself.
@@ -116,6 +118,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.routeAdmin()
 	s.routeReasoning()
 	s.routeUpkeep()
+	s.routeHistory()
 	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})

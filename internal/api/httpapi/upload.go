@@ -120,6 +120,10 @@ func (d document) options(options rdfio.Options) (rdfio.Options, error) {
 	if options.Format != 0 || slices.Contains(vagueTypes, mediaType) {
 		return options, nil
 	}
+	if rdfio.NamesPatch(mediaType) {
+		options.Format = rdfio.RDFPatch
+		return options, nil
+	}
 	format, known := rdfio.FormatByMediaType(mediaType)
 	if !known {
 		return options, api.Errorf(http.StatusUnsupportedMediaType,

@@ -71,11 +71,13 @@ func (s *Server) putOptions(x *exchange) (options rdfio.Options, err error) {
 			return options, err
 		}
 	}
-	if name := x.params.Get("format"); name != "" {
+	if name := x.params.Get("format"); rdfio.NamesPatch(name) {
+		options.Format = rdfio.RDFPatch
+	} else if name != "" {
 		var known bool
 		options.Format, known = rdfio.FormatByName(name)
 		if !known {
-			return options, api.Errorf(http.StatusUnsupportedMediaType, "there is no format %.100q; choose nt, nq, ttl, trig, rdfxml or jsonld", name)
+			return options, api.Errorf(http.StatusUnsupportedMediaType, "there is no format %.100q; choose nt, nq, ttl, trig, rdfxml, jsonld or rdfp", name)
 		}
 	}
 	options.Lenient, err = x.flag("lenient")
@@ -119,6 +121,11 @@ func (s *Server) storeDocuments(x *exchange, replaced rdf.Term) error {
 	report := startReporter(x)
 	defer report.stop()
 	report.watch(&options)
+	var patch rdfio.Patch
+	defer patch.Close()
+	if replaced == "" {
+		options.Patch = &patch
+	}
 	var documents int64
 	totals, err := bulk.Apply(x.ctx, store, report.options(), func(change *bulk.Change) (err error) {
 		if replaced != "" {
@@ -130,7 +137,10 @@ func (s *Server) storeDocuments(x *exchange, replaced rdf.Term) error {
 			}
 			return change.Put(x.ctx, quads)
 		})
-		return err
+		if err != nil {
+			return err
+		}
+		return change.ApplyPatch(x.ctx, &patch)
 	})
 	if err != nil {
 		return err

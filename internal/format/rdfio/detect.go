@@ -28,6 +28,8 @@ func detect(in *window, opts Options) (Format, error) {
 		return RDFXML, nil
 	case jsonStart.MatchString(start):
 		return JSONLD, nil
+	case isPatch(start, opts.Name):
+		return RDFPatch, nil
 	}
 	if in.sourceErr == nil {
 		head = head[:strings.LastIndexAny(head, "\r\n")+1]

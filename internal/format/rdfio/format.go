@@ -19,6 +19,9 @@ const (
 	JSONLD
 )
 
+// RDFPatch is only read, into Options.Patch. The functions that find a format do not know it: see NamesPatch.
+const RDFPatch = JSONLD + 1
+
 // formats lists the preferred name and media type first. Names double as file extensions.
 var formats = [...]struct {
 	title      string
@@ -47,11 +50,15 @@ func FormatByName(name string) (Format, bool) {
 // FormatByFileName finds the format that a file's extension suggests, looking
 // past that of a compressor.
 func FormatByFileName(name string) (Format, bool) {
+	return FormatByName(path.Ext(withoutCompressor(name)))
+}
+
+func withoutCompressor(name string) string {
 	switch extension := path.Ext(name); strings.ToLower(extension) {
 	case ".gz", ".bz2", ".zst", ".zstd":
 		name = strings.TrimSuffix(name, extension)
 	}
-	return FormatByName(path.Ext(name))
+	return name
 }
 
 // FormatByMediaType finds a format by a Content-Type value, ignoring its parameters.

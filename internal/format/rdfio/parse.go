@@ -48,6 +48,9 @@ type Options struct {
 	OnIgnore func(*SyntaxError)
 	// Direction says how JSON-LD's "@direction" is stored.
 	Direction jsonld.Direction
+	// Patch, unless nil, takes the rows of a document that is an RDF Patch, of which nothing is emitted. Without it such a document is malformed.
+	// A patch keeps its blank node labels, has no base, and is never read leniently.
+	Patch *Patch
 	// TempDir is where Load spools a large stream. The default is os.TempDir.
 	TempDir string
 	// Account, if set, is charged what the parser holds. A parse may then wait for memory, or fail with memory.ErrCrowded.
@@ -81,6 +84,12 @@ func Parse(ctx context.Context, r io.Reader, opts Options, emit func([]rdf.Quad)
 			return err
 		}
 	}
+	if opts.Format == RDFPatch {
+		return parsePatch(ctx, in, opts)
+	}
+	if opts.Patch != nil {
+		opts.Patch.afterQuads = true
+	}
 	return parseText(ctx, in, opts, emit)
 }
 
@@ -110,7 +119,7 @@ func (o Options) validate() error {
 	refuse := func(format string, args ...any) error {
 		return faultAt(o.Name, lexical.Position{}, fmt.Sprintf(format, args...))
 	}
-	if o.Format != 0 && !o.Format.known() {
+	if o.Format != 0 && o.Format != RDFPatch && !o.Format.known() {
 		return refuse("there is no format number %d", int(o.Format))
 	}
 	if o.Base != "" {

@@ -82,6 +82,16 @@ func (c *Change) Delete(ctx context.Context, quads []rdf.Quad) error {
 	return c.write.Delete(ctx, quads)
 }
 
+// ApplyPatch adds the effect of a patch's rows.
+func (c *Change) ApplyPatch(ctx context.Context, patch *rdfio.Patch) error {
+	return patch.Apply(ctx, func(deletes bool, quads []rdf.Quad) error {
+		if deletes {
+			return c.Delete(ctx, quads)
+		}
+		return c.Put(ctx, quads)
+	})
+}
+
 // Then adds a step, which follows once gather has returned.
 func (c *Change) Then(step Step) { c.steps = append(c.steps, step) }
 
