@@ -55,7 +55,7 @@ paths:
         - &message { $ref: "#/components/parameters/message" }
         - name: format
           in: query
-          schema: { type: string, examples: [nt, nq, ttl, trig, rdfxml, jsonld] }
+          schema: { type: string, examples: [nt, nq, ttl, trig, rdfxml, jsonld, rdfp] }
           description: Overrides each document's Content-Type. With neither, the content decides.
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. It overrides a part's Content-Location. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
@@ -116,6 +116,59 @@ paths:
                   count: { type: integer }
                   explain: { type: string }
                   stale: { type: string, description: How a stale count falls short. }
+        default: *failure
+
+  /api/v1/log:
+    get:
+      operationId: listCommits
+      summary: List the commits, the newest first
+      description: With a pattern, it lists only those that added or removed a match.
+      parameters: [*s, *p, *o, *g, *timeout, *noAbort,
+        { name: since, in: query, schema: { type: string }, description: "List only what came after a commit, a time in RFC 3339, or an age such as `2h`." },
+        { name: limit, in: query, schema: { type: integer, minimum: 0 }, description: The most commits to list. }]
+      responses:
+        "200":
+          description: The commits.
+          headers: *read
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  required: [commit, time, author, message, added, removed]
+                  properties:
+                    commit: { type: string }
+                    time: { type: string, format: date-time }
+                    author: { type: string, description: The peer ID of the node that took the write. }
+                    message: { type: string }
+                    added: { type: integer }
+                    removed: { type: integer }
+        default: *failure
+
+  /api/v1/diff:
+    get:
+      operationId: diff
+      summary: Stream the RDF Patch that leads from one state to another
+      parameters: [*timeout, *noAbort,
+        { name: from, in: query, required: true, schema: { type: string }, description: "A commit, a time in RFC 3339, or an age such as `2h`." },
+        { name: to, in: query, schema: { type: string }, description: The same. The default is the present. }]
+      responses:
+        "200":
+          description: The patch. The header names the state that it leads to.
+          headers: *read
+          content:
+            application/rdf-patch: {}
+        default: *failure
+
+  /api/v1/revert:
+    post:
+      operationId: revert
+      summary: Undo a commit by a new one
+      description: If later commits have touched the same quads, the status is 409 and the message names them.
+      parameters: [*message, *timeout, { name: commit, in: query, required: true, schema: { type: string } }]
+      responses:
+        "200": *written
         default: *failure
 
   /api/v1/events:
@@ -348,6 +401,40 @@ paths:
       security: *administration
       responses:
         "200": *checked
+        default: *failure
+
+  /api/v1/settings:
+    get:
+      operationId: listSettings
+      summary: List the swarm's settings
+      responses:
+        "200":
+          description: The settings `replicas`, `bucket`, `balance`, `repair-after` and `history`.
+          content:
+            application/json:
+              schema:
+                type: array
+                items: &setting
+                  type: object
+                  required: [name, value]
+                  properties: { name: { type: string }, value: { type: string } }
+        default: *failure
+
+  /api/v1/settings/{name}:
+    put:
+      operationId: changeSetting
+      summary: Change a setting for the whole swarm
+      description: Only `history` can be changed. In a private swarm the node must be an admin.
+      security: *administration
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+        - { name: value, in: query, required: true, schema: { type: string, examples: [30d, 12h, "0"] } }
+      responses:
+        "200":
+          description: The setting as it now is.
+          content:
+            application/json:
+              schema: *setting
         default: *failure
 
   /api/v1/recover:
@@ -614,8 +701,9 @@ components:
         A document of any size, plain or compressed with gzip, bzip2 or zstd; or one in each part of a multipart
         body, named by its `filename`. With a vague Content-Type, or none, the content decides the format.
         A part whose `name` is `context:URL` is no document, but the JSON-LD context of that URL for the parts after it.
-        With no URL, it is in force at the start of each.
+        With no URL, it is in force at the start of each. Only `putQuads` takes an RDF Patch, and applies it.
       content:
+        application/rdf-patch: {}
         text/turtle: {}
         application/n-triples: {}
         application/rdf+xml: {}

@@ -1,10 +1,14 @@
 package node
 
 import (
+	"errors"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -103,5 +107,23 @@ func TestAReadersCallTellsNothing(t *testing.T) {
 	shards := holder.member.Shards
 	if shards.StampAbove(0) >= soon || shards.Fitness() != nil || shards.Seen(7) != nil {
 		t.Errorf("the holder has the clock %d, is %v, and has seen %v", shards.StampAbove(0), shards.Fitness(), shards.Seen(7))
+	}
+}
+
+func TestOnlyAnAdminChangesASetting(t *testing.T) {
+	admin := openOnLoopback(t, Config{})
+	token, err := admin.Invite("member", time.Hour)
+	if err != nil {
+		t.Fatal(err)
+	}
+	member, wanted := openOnLoopback(t, Config{Invite: token}), api.Setting{Name: "history", Value: "1d12h"}
+	if _, err := member.api.ChangeSetting(t.Context(), wanted); !errors.Is(err, fault.ErrForbidden) {
+		t.Errorf("a member's change ends in %v", err)
+	}
+	if _, err := admin.api.ChangeSetting(t.Context(), api.Setting{Name: "history", Value: "36h"}); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := member.api.Settings(t.Context()); !slices.Contains(got, wanted) {
+		t.Errorf("the settings are %v: %v", got, err)
 	}
 }

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -10,23 +9,12 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 )
 
-var namedCommit = regexp.MustCompile(`commit ([0-9a-f]{16})`)
-
-func commitIn(t *testing.T, r Result) string {
-	t.Helper()
-	found := namedCommit.FindStringSubmatch(r.Want(0).Stderr)
-	if found == nil {
-		t.Fatalf("no commit is named by %v", r)
-	}
-	return found[1]
-}
-
 func TestADumpAndDiffsRestoreExactly(t *testing.T) {
 	t.Parallel()
 	source, restored, dir := Found(t), Found(t), t.TempDir()
 	source.Put(`[] <x:name> "one", "` + strings.Repeat("long\\n", 500) + `" . <x:g> { <x:a> <x:says> <<( _:b <x:p> 1 )>> }`)
 	dump := source.Run("dump")
-	at := commitIn(t, dump)
+	at := commitOf(t, dump)
 	var patches []string
 	for i, update := range []string{
 		`DELETE { ?s <x:name> ?o } INSERT { ?s <x:was> ?o . [] <x:new> ?s } WHERE { ?s <x:name> ?o }`,
@@ -34,7 +22,7 @@ func TestADumpAndDiffsRestoreExactly(t *testing.T) {
 	} {
 		source.Run("update", update).Want(0)
 		diff := source.Run("diff", at)
-		at, patches = commitIn(t, diff), append(patches, writeFile(t, dir, string(rune('a'+i))+".rdfp", diff.Stdout))
+		at, patches = commitOf(t, diff), append(patches, writeFile(t, dir, string(rune('a'+i))+".rdfp", diff.Stdout))
 	}
 	restored.Put(dump.Stdout, "--keep-labels")
 	restored.Run("put", writeFile(t, dir, "cut.rdfp", "TX .\nA <x:s> <x:p> 1 .\n")).Want(2, "cut.rdfp:1:1", "cut short")
@@ -43,7 +31,7 @@ func TestADumpAndDiffsRestoreExactly(t *testing.T) {
 		t.Errorf("restored %.80q, and not %.80q", got, want)
 	}
 	_, _, _, err := restored.exchange(t, http.MethodPost, api.PathQuads, "A <x:s> <x:p> 1 . D <x:s> <x:p> 1 . A <x:s> <x:p> 2 .", []int{http.StatusOK}, "Content-Type: application/rdf-patch")
-	if err != nil || restored.Count("x:s", "_", "_") != 1 {
+	if err != nil || restored.Count("<x:s>", "_", "_") != 1 {
 		t.Errorf("a patch over HTTP: %v", err)
 	}
 }
@@ -53,17 +41,17 @@ func TestFindingAndUndoingAMistake(t *testing.T) {
 	admin := Found(t)
 	member := admin.Join()
 	admin.Run("log", "--json").WantLines("[]")
-	first := commitIn(t, admin.Run("put", "x:ada", "x:born", "1815", "--message", "Ada"))
-	mistake := commitIn(t, member.Run("update", `DELETE DATA { <x:ada> <x:born> 1815 }; INSERT DATA { <x:ada> <x:born> 1851 }`, "--message", "a\nslip"))
-	admin.Run("put", "x:alan", "x:born", "1912").Want(0)
+	first := commitOf(t, admin.Run("put", "<x:ada>", "<x:born>", "1815", "--message", "Ada"))
+	mistake := commitOf(t, member.Run("update", `DELETE DATA { <x:ada> <x:born> 1815 }; INSERT DATA { <x:ada> <x:born> 1851 }`, "--message", "a\nslip"))
+	admin.Run("put", "<x:alan>", "<x:born>", "1912").Want(0)
 
 	var commits []api.Commit
-	admin.Run("log", "x:ada", "_", "_", "--json").Decode(&commits)
+	admin.Run("log", "<x:ada>", "_", "_", "--json").Decode(&commits)
 	if len(commits) != 2 || commits[1].Commit != first ||
 		commits[0] != (api.Commit{Commit: mistake, Time: commits[0].Time, Author: member.PeerID, Message: "a\nslip", Added: 1, Removed: 1}) {
 		t.Errorf("the log is %+v", commits)
 	}
-	if lines := member.Run("log", "--since", first, "--limit", "5").Lines(); len(lines) != 3 || !strings.HasPrefix(lines[2], mistake) || !strings.HasSuffix(lines[2], "a slip") {
+	if lines := member.Run("log", "--since", first, "--limit", "5").Lines(); len(lines) != 3 || !strings.HasPrefix(lines[0], mistake) || !strings.HasSuffix(lines[0], "a slip") {
 		t.Errorf("the log reads %q", lines)
 	}
 	admin.Run("revert", first).Want(1, mistake, "nothing was written")
@@ -77,7 +65,6 @@ func TestFindingAndUndoingAMistake(t *testing.T) {
 	member.Run("settings", "history").WantLines("7d")
 	admin.Run("settings", "replicas", "5").Want(1, "fixed")
 	admin.Run("settings", "history", "soon").Want(2)
-	member.Run("settings", "history", "0").Want(1, "admin")
 	admin.Run("settings", "history", "0").Want(0)
 	wantContains(t, member.Run("settings").Stdout, "replicas", "bucket", "balance", "repair-after", "history       0")
 	member.Run("diff", first).Want(1, "horizon")
