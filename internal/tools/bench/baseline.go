@@ -44,6 +44,9 @@ func (b *bench) againstBaseline(ctx context.Context) error {
 		if err := b.pointsAgainst(ctx, builds); err != nil {
 			return err
 		}
+		if err := b.swarmsAgainst(ctx, builds); err != nil {
+			return err
+		}
 	}
 	if err := b.exploreAgainst(ctx, builds); err != nil {
 		return err

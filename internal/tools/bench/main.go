@@ -51,6 +51,7 @@ var parts = []part{
 	{"sparqloscope", (*bench).sparqloscope},
 	{"memory", (*bench).memory},
 	{"baseline", (*bench).againstBaseline},
+	{"churn", (*bench).churn},
 	{"swarm-load", (*bench).swarmLoad},
 	{"swarm-mixed", (*bench).swarmMixed},
 	{"swarm-star", (*bench).swarmStar},

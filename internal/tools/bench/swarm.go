@@ -174,13 +174,7 @@ func (b *bench) pointCalls(ctx context.Context, size int) (read, write float64, 
 	if err != nil {
 		return 0, 0, err
 	}
-	read, err = s.callsOfEach(ctx, func(ctx context.Context, i int) error {
-		found, err := n.about(ctx, subject(i))
-		if err == nil && found != triple(i) {
-			err = fmt.Errorf("%s was read back as %q", subject(i), found)
-		}
-		return err
-	})
+	read, err = s.callsOfEach(ctx, n.expectTriple)
 	return read, write, err
 }
 
