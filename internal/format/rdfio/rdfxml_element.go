@@ -156,7 +156,7 @@ func (p *xmlParser) identify(e *element, names ...string) (n node, err error) {
 		case name != "ID" && name != "nodeID" && name != "annotationNodeID":
 			n = p.out.resolved(e.base, value)
 		case !isXMLName(value):
-			n = p.out.flawed(value, fmt.Sprintf("rdf:%s must be an XML name without a colon, not %.60q", name, value))
+			n = p.out.flawed(fmt.Sprintf("rdf:%s must be an XML name without a colon, not %.60q", name, value))
 		case name != "ID":
 			n = p.out.labelled(value)
 		default:

@@ -39,7 +39,7 @@ func (p *xmlParser) literal(text string, scope xmlScope) node {
 		p.ignore("its:dir")
 		return n
 	case !lexical.IsDirection(scope.direction):
-		return p.out.flawed(scope.direction, fmt.Sprintf("its:dir must be ltr or rtl, not %.60q", scope.direction))
+		return p.out.flawed(fmt.Sprintf("its:dir must be ltr or rtl, not %.60q", scope.direction))
 	}
 	return node{term: rdf.DirLangLiteral(text, scope.language, scope.direction)}
 }

@@ -41,8 +41,6 @@ type sink struct {
 	onSkip   func(*SyntaxError)
 	onIgnore func(*SyntaxError)
 	emit     func([]rdf.Quad) error
-	// locate places a fault of the text concerned; by default, at the current token.
-	locate func(concerned, cause string) *SyntaxError
 
 	batch     []rdf.Quad
 	size      int
@@ -55,7 +53,6 @@ func newSink(ctx context.Context, in *window, opts Options, emit func([]rdf.Quad
 	return &sink{
 		blankNodes: newBlankNodes(opts.BlankScope, opts.Format),
 		ctx:        ctx, in: in, graph: opts.Graph, lenient: opts.Lenient, onSkip: opts.OnSkip, onIgnore: opts.OnIgnore, emit: emit, footprint: newFootprint(ctx, opts),
-		locate: func(_, cause string) *SyntaxError { return in.errorAt(in.start, cause) },
 	}
 }
 
@@ -72,7 +69,7 @@ func (s *sink) add(subject, predicate, object, graph node) error {
 	size := len(q.S) + len(q.P) + len(q.O) + len(q.G)
 	if size > smallQuadBytes {
 		if err := q.Validate(); err != nil {
-			return s.skip(s.locate(q.O.Value(), err.Error()))
+			return s.skip(s.faultHere(err.Error()))
 		}
 	}
 	s.batch = append(s.batch, q)
@@ -144,9 +141,12 @@ func (s *sink) fail(err error) error {
 	return s.err
 }
 
+// faultHere places a cause at the current token.
+func (s *sink) faultHere(cause string) *SyntaxError { return s.in.errorAt(s.in.start, cause) }
+
 // flawed returns a node that cannot be stored. A strict parse will fail with its flaw.
-func (s *sink) flawed(concerned, cause string) node {
-	flaw := s.locate(concerned, cause)
+func (s *sink) flawed(cause string) node {
+	flaw := s.faultHere(cause)
 	if !s.lenient && s.err == nil {
 		s.err = flaw
 	}
@@ -160,11 +160,11 @@ func (s *sink) checked(t rdf.Term) node {
 	case err == nil:
 		return node{term: t}
 	case !utf8.ValidString(string(t)):
-		return s.flawed(t.Value(), notUTF8)
+		return s.flawed(notUTF8)
 	case t.Kind() == rdf.KindLiteral:
-		return s.flawed(t.Value(), fmt.Sprintf("%.120s %v", t, err))
+		return s.flawed(fmt.Sprintf("%.120s %v", t, err))
 	default:
-		return s.flawed(t.Value(), fmt.Sprintf("%.120q %v", t.Value(), err))
+		return s.flawed(fmt.Sprintf("%.120q %v", t.Value(), err))
 	}
 }
 
@@ -172,7 +172,7 @@ func (s *sink) checked(t rdf.Term) node {
 func (s *sink) resolved(base, ref string) node {
 	absolute, err := iri.Resolve(base, ref)
 	if err != nil {
-		return s.flawed(ref, fmt.Sprintf("%.120q is a relative IRI, and no base IRI is set", ref))
+		return s.flawed(fmt.Sprintf("%.120q is a relative IRI, and no base IRI is set", ref))
 	}
 	return s.checked(rdf.IRI(absolute))
 }
@@ -180,7 +180,7 @@ func (s *sink) resolved(base, ref string) node {
 // tagged returns the node for a string with a language tag, or with none if tag is empty.
 func (s *sink) tagged(text, tag string) node {
 	if tag != "" && !lexical.IsTag(tag) {
-		return s.flawed(tag, fmt.Sprintf("%.60q is not a language tag such as en or en-GB", tag))
+		return s.flawed(fmt.Sprintf("%.60q is not a language tag such as en or en-GB", tag))
 	}
 	return s.checked(rdf.LangLiteral(text, tag))
 }
@@ -193,7 +193,7 @@ func (s *sink) triple(subject, predicate, object node) node {
 	case flaw != nil:
 		return node{flaw: flaw}
 	case rdfterm.Depth(object.term) >= lexical.MaxTripleDepth:
-		return s.flawed("", tooDeepTriple)
+		return s.flawed(tooDeepTriple)
 	}
 	return node{term: s.join(lexical.TripleOpening, string(subject.term), " ", string(predicate.term), " ", string(object.term), lexical.TripleClosing)}
 }

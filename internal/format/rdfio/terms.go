@@ -43,7 +43,7 @@ func (t *termReader) unusualIRI(ref string) node {
 	ref, err := unescape(ref, false, t.out.lenient)
 	switch {
 	case err != nil:
-		return t.out.flawed(ref, err.Error())
+		return t.out.flawed(err.Error())
 	case t.keepLines:
 		return t.out.checked(rdf.IRI(ref))
 	default:
@@ -58,7 +58,7 @@ func (t *termReader) prefixedName() node {
 	}
 	var n node
 	if space, declared := t.prefixes[prefix]; !declared {
-		n = t.out.flawed(t.token, fmt.Sprintf("the prefix %.60q is not declared", prefix+":"))
+		n = t.out.flawed(fmt.Sprintf("the prefix %.60q is not declared", prefix+":"))
 	} else {
 		n.term = t.out.join(space.opening, local, ">")
 		if !space.valid || strings.Contains(local, string(utf8.RuneError)) {
@@ -95,7 +95,7 @@ func (t *termReader) literal() (node, error) {
 	case tokenAtWord:
 		suffix = t.token
 		if fault := t.tagFault(suffix); fault != "" {
-			quoted = t.out.flawed(suffix, fault)
+			quoted = t.out.flawed(fault)
 		}
 		t.next()
 	case tokenCarets:
@@ -150,11 +150,11 @@ func (t *termReader) quoted() (n node, verbatim bool) {
 	}
 	text := t.token[quotes : len(t.token)-quotes]
 	if !utf8.ValidString(text) {
-		return t.out.flawed(text, notUTF8), false
+		return t.out.flawed(notUTF8), false
 	}
 	text, err := unescape(text, true, t.out.lenient)
 	if err != nil {
-		return t.out.flawed(text, err.Error()), false
+		return t.out.flawed(err.Error()), false
 	}
 	return node{term: t.out.join(`"`, text, `"`)}, false
 }

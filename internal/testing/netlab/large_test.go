@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"strings"
 	"testing"
 	"time"
 
@@ -130,6 +131,14 @@ func TestLargeLatency(t *testing.T) {
 	if measure("put", func(n *node, round int) { n.run("put", fmt.Sprint("urn:", n.id, round), "urn:p", "1") }) < 4*delay {
 		t.Error("a put takes less than a round trip, so the delay is not in force")
 	}
+	measure("update", func(n *node, round int) {
+		n.run("update", fmt.Sprintf("INSERT { <urn:copy%s%d> <urn:of> <urn:%[1]s%[2]d> } WHERE { <urn:%[1]s%[2]d> <urn:p> ?v }", n.id, round))
+	})
+	measure("join", func(n *node, round int) {
+		if found := n.run("query", fmt.Sprintf("ASK { <urn:copy%s%d> <urn:of> ?s . ?s <urn:p> ?v }", n.id, round)); !strings.Contains(found, "true") {
+			t.Errorf("the join answers %s", found)
+		}
+	})
 	measure("get", func(n *node, round int) {
 		n.verb("get", fmt.Sprint("urn:", n.id, round), "_", "_").Run(t).WantLines(
 			fmt.Sprint("<urn:", n.id, round, `> <urn:p> "1"^^<http://www.w3.org/2001/XMLSchema#integer> .`))
