@@ -25,6 +25,7 @@ var layers = [][]string{
 	{"internal/shard"},
 	{"dht"},
 	{"internal/sparql"},
+	{"internal/shacl"},
 	{"internal/index", "protocol/can"},
 	{"internal/subscribe", "internal/reason"},
 	{"internal/swarm"},

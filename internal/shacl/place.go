@@ -1,0 +1,167 @@
+package shacl
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/triplemesh/triplemesh/internal/format/xsd"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// ShapeError says where and why a shape is ill-formed, or cannot be applied to the data. It is source.ErrInvalid.
+type ShapeError struct {
+	// Place leads from a named node of the shapes graph to the fault, as in "ex:Person > sh:property [sh:path ex:age] > sh:minCount".
+	Place string
+	Cause string
+}
+
+func (e *ShapeError) Error() string { return "bad shape at " + e.Place + ": " + e.Cause }
+
+// Is makes the error source.ErrInvalid.
+func (e *ShapeError) Is(target error) bool { return target == source.ErrInvalid }
+
+// errorAt blames a node of the shapes graph or, unless it is empty, one of its properties.
+func (s *Shapes) errorAt(node, property rdf.Term, format string, args ...any) *ShapeError {
+	return &ShapeError{Place: s.place(node, property), Cause: fmt.Sprintf(format, args...)}
+}
+
+// maxPlaceSteps bounds the search for a named node, which may go round in a circle.
+const maxPlaceSteps = 64
+
+func (s *Shapes) place(node, property rdf.Term) string {
+	var steps []string
+	if property != "" {
+		steps = append(steps, s.names.term(property))
+	}
+	for left := maxPlaceSteps; node.Kind() == rdf.KindBlank && left > 0; left-- {
+		above, by := s.graph.referrer(node)
+		member := 0
+		for ; (by == rdfFirst && member == 0 || by == rdfRest) && left > 0; left-- {
+			member++
+			above, by = s.graph.referrer(above)
+		}
+		if above == "" {
+			break
+		}
+		step := s.names.term(by)
+		if member > 0 {
+			step += fmt.Sprintf(", member %d", member)
+		}
+		steps, node = append(steps, strings.TrimSuffix(step+" "+s.sketch(node), " []")), above
+	}
+	if node.Kind() == rdf.KindBlank {
+		steps = append(steps, s.sketch(node))
+	} else {
+		steps = append(steps, s.names.term(node))
+	}
+	slices.Reverse(steps)
+	return strings.Join(steps, " > ")
+}
+
+// sketch spells a term, and a blank node by a property that tells it from others.
+func (s *Shapes) sketch(node rdf.Term) string {
+	if node.Kind() != rdf.KindBlank {
+		return s.names.term(node)
+	}
+	for _, name := range []string{"path", "targetClass", "targetNode", "targetSubjectsOf", "targetObjectsOf", "class", "datatype", "node", "hasValue"} {
+		if values := s.graph.objects(node, sh(name)); len(values) > 0 && values[0].Kind() != rdf.KindBlank {
+			return "[sh:" + name + " " + s.names.term(values[0]) + "]"
+		}
+	}
+	return "[]"
+}
+
+// names spells terms for people. It maps prefixes to their namespaces.
+type names map[string]string
+
+// maxSpelledRunes is where a literal is cut short.
+const maxSpelledRunes = 80
+
+func (n names) term(t rdf.Term) string {
+	switch t.Kind() {
+	case rdf.KindIRI:
+		return n.iri(t)
+	case rdf.KindLiteral:
+		return n.literal(t)
+	}
+	return t.String()
+}
+
+func (n names) iri(t rdf.Term) string {
+	isOdd := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '_' && r != '-' }
+	best := t.String()
+	for prefix, namespace := range n {
+		local, ok := strings.CutPrefix(t.Value(), namespace)
+		if !ok || strings.ContainsFunc(local, isOdd) {
+			continue
+		}
+		if short := prefix + ":" + local; len(short) < len(best) || len(short) == len(best) && short < best {
+			best = short
+		}
+	}
+	return best
+}
+
+func (n names) literal(t rdf.Term) string {
+	text, typ := xsd.Split(t)
+	if short := fmt.Sprintf("%.*s", maxSpelledRunes, text); len(short) < len(text) {
+		text = short + "…"
+	}
+	isBare := typ == xsd.Integer || typ == xsd.Decimal && strings.Contains(text, ".") || t == xsd.True || t == xsd.False
+	switch {
+	case isBare && isWellFormed(t):
+		return text
+	case typ == xsd.String || t.Lang() != "":
+		return rdf.DirLangLiteral(text, t.Lang(), t.Direction()).String()
+	}
+	return rdf.Literal(text).String() + "^^" + n.iri(t.Datatype())
+}
+
+// path spells a path as SPARQL does. It may be nil.
+func (n names) path(p *syntax.Path) string {
+	if p == nil {
+		return ""
+	}
+	parts := make([]string, len(p.Parts))
+	for i, part := range p.Parts {
+		parts[i] = n.path(part)
+		if part.Op != syntax.PathLink && (len(part.Parts) > 1 || len(p.Parts) == 1) {
+			parts[i] = "(" + parts[i] + ")"
+		}
+	}
+	switch p.Op {
+	case syntax.PathLink:
+		return n.iri(p.IRI)
+	case syntax.PathInverse:
+		return "^" + parts[0]
+	case syntax.PathSequence:
+		return strings.Join(parts, "/")
+	case syntax.PathAlternative:
+		return strings.Join(parts, "|")
+	case syntax.PathZeroOrOne:
+		return parts[0] + "?"
+	case syntax.PathZeroOrMore:
+		return parts[0] + "*"
+	case syntax.PathOneOrMore:
+		return parts[0] + "+"
+	}
+	return "!(" + strings.Join(parts, "|") + ")"
+}
+
+// maxListed is how many members of a list a message names.
+const maxListed = 8
+
+func listOf(terms []rdf.Term, spell func(rdf.Term) string) string {
+	var spelled []string
+	for _, t := range terms[:min(len(terms), maxListed)] {
+		spelled = append(spelled, spell(t))
+	}
+	if len(terms) > maxListed {
+		spelled = append(spelled, "…")
+	}
+	return "(" + strings.Join(spelled, " ") + ")"
+}
