@@ -243,6 +243,43 @@ paths:
         "200": *reasoning
         default: *failure
 
+  /api/v1/validate:
+    get:
+      operationId: validateWithStoredShapes
+      summary: Validate a data graph against stored SHACL shapes
+      parameters:
+        - &shapes { name: shapes, in: query, schema: { type: array, items: { type: string } }, description: "The graphs that hold shapes, each an IRI or `default`." }
+        - &dataGraph { name: graph, in: query, schema: { type: array, items: { type: string }, default: [default] }, description: "The graphs that are merged into the data graph, each an IRI or `default`." }
+        - &allGraphs { name: union-default-graph, in: query, schema: { type: boolean }, description: The data graph is the union of all graphs. }
+        - &resultLimit { name: limit, in: query, schema: { type: integer, minimum: 1, default: 100000 }, description: The most results in the report. }
+        - &reportFormat { name: format, in: query, schema: { type: string, examples: [ttl, nt, rdfxml, jsonld, table] }, description: Overrides the Accept header. A table is for people. }
+        - &reportPrefixes { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes that shorten IRIs in the report, each as `NAME:IRI`." }
+        - *inferred
+        - *timeout
+      responses:
+        "200": &validation
+          description: The validation report, whether or not the data conforms. An ill-formed shape is a 400.
+          headers:
+            Triplemesh-Conforms: { schema: { type: boolean }, description: Whether the data conforms. }
+            Triplemesh-Warning: { schema: { type: string }, description: "One for each warning, such as that the report stops at its limit." }
+          content:
+            text/turtle: {}
+            application/n-triples: {}
+            application/rdf+xml: {}
+            application/ld+json: {}
+            text/plain: {}
+        default: *failure
+    post:
+      operationId: validate
+      summary: Validate a data graph against the SHACL shapes in the body
+      description: Nothing is stored, and the right to read is enough. The graphs in `shapes` add to the body.
+      parameters: [*shapes, *dataGraph, *allGraphs, *resultLimit, *reportFormat, *reportPrefixes, *inferred, *timeout,
+        { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs in the body. }]
+      requestBody: *documents
+      responses:
+        "200": *validation
+        default: *failure
+
   /api/v1/status:
     get:
       operationId: getStatus

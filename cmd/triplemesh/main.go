@@ -122,7 +122,7 @@ swarm is out of reach.`,
 		a.nodeCommand(), a.swarmCommand(),
 		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
-		a.reasonCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
+		a.reasonCommand(), a.validateCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
 		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
 		a.statusCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)

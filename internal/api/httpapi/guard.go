@@ -88,7 +88,7 @@ func (g *guard) fromStrangePage(r *http.Request) bool {
 
 func allowOrigin(header http.Header, origin string) {
 	header.Set("Access-Control-Allow-Origin", origin)
-	header.Set("Access-Control-Expose-Headers", "Location, "+api.HeaderEmpty+", "+api.HeaderStale+", "+api.HeaderWarning)
+	header.Set("Access-Control-Expose-Headers", "Location, "+api.HeaderEmpty+", "+api.HeaderStale+", "+api.HeaderWarning+", "+api.HeaderConforms)
 }
 
 func answerPreflight(header http.Header, r *http.Request, methods string) {

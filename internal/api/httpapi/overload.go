@@ -57,7 +57,7 @@ func (o *overload) admit(x *exchange) error {
 	reads := x.request.Method == http.MethodGet || x.request.Method == http.MethodHead
 	onQuads := path == api.PathQuads || path == api.PathCount || strings.HasPrefix(path, api.PathStore)
 	switch {
-	case strings.HasPrefix(path, api.PathSPARQL), onQuads && reads:
+	case strings.HasPrefix(path, api.PathSPARQL), path == api.PathValidate, onQuads && reads:
 		places = o.queries
 	case !onQuads && (reads || path != api.PathEvents):
 		return nil

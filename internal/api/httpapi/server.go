@@ -102,6 +102,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	}
 	s.route(api.PathQuads, methods{"GET": {read, s.getQuads}, "POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads}})
 	s.route(api.PathCount, methods{"GET": {read, s.countQuads}})
+	s.route(api.PathValidate, methods{"GET": {read, s.validate}, "POST": {read, s.validate}})
 	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
 	s.route(api.PathSubscriptions+"/{name}", methods{"DELETE": {write, s.unsubscribe}})
