@@ -83,6 +83,7 @@ func TestAChangeGivesExactlyTheNewResults(t *testing.T) {
 
 func TestASmallChangeCostsTheSameInAnyGraph(t *testing.T) {
 	shapes := compile(t, peopleShapes+`:T sh:targetObjectsOf :home; sh:class :Place .
+		:Unused a sh:PropertyShape; sh:path (:home :label); sh:minCount 1 .
 		:U sh:target [ sh:select "SELECT ?this { ?this <e:id> ?id; <e:home> ?home }" ]; sh:path :next; sh:minCount 1 .`)
 	if growing := shapes.Growing(); len(growing) > 0 {
 		t.Fatalf("these are said to grow: %v", growing)

@@ -35,6 +35,8 @@ func TestBadShapesGetThePlaceAndTheCause(t *testing.T) {
 		{`sh:property [ sh:path :p; sh:maxCount -1 ]`, property + "sh:maxCount", "found -1"},
 		{`sh:property [ sh:path :p; sh:maxCount 1, 2 ]`, property + "sh:maxCount", "expected one value, found 2: (1 2)"},
 		{`sh:property [ sh:path :p; sh:or ([ sh:class :A ] [ sh:datatype "x" ]) ]`, property + `sh:or, member 2 [sh:datatype "x"] > sh:datatype`, "expected an IRI"},
+		{`sh:or (` + strings.Repeat(":T ", 99) + `[ sh:in 1 ])`, ":S > sh:or, member 100 > sh:in", "expected a list"},
+		{`:q 1 . _:x a sh:NodeShape; sh:node _:y . _:y sh:node _:x; sh:in 1`, "[] > sh:node > sh:node > sh:in", "expected a list"},
 		{`sh:property [ sh:minCount 1 ]`, ":S > sh:property", "needs a sh:path"},
 		{`sh:property :Misspelt`, ":Misspelt", "needs a sh:path"},
 		{`sh:minCount 1`, ":S > sh:minCount", "only a property shape"},

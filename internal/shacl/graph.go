@@ -23,6 +23,8 @@ type Graph struct {
 	arcs map[rdf.Term][]arc
 	// subjects is nil until seal has put it and the arcs in order.
 	subjects []rdf.Term
+	// referrers has, for each blank node, the first triple whose object it is. Messages find their way to it by that.
+	referrers map[rdf.Term]value
 	// name is the value of $shapesGraph.
 	name rdf.Term
 }
@@ -69,12 +71,18 @@ func (g *Graph) AddStored(ctx context.Context, from source.Source, graph rdf.Ter
 }
 
 func (g *Graph) seal() {
-	g.subjects = slices.Sorted(maps.Keys(g.arcs))
-	for subject, arcs := range g.arcs {
+	g.subjects, g.referrers = slices.Sorted(maps.Keys(g.arcs)), map[rdf.Term]value{}
+	for _, subject := range g.subjects {
+		arcs := g.arcs[subject]
 		slices.SortFunc(arcs, func(a, b arc) int {
 			return cmp.Or(cmp.Compare(a.predicate, b.predicate), cmp.Compare(a.object, b.object))
 		})
 		g.arcs[subject] = slices.Compact(arcs)
+		for _, a := range g.arcs[subject] {
+			if _, known := g.referrers[a.object]; !known && a.object.Kind() == rdf.KindBlank && a.object != subject {
+				g.referrers[a.object] = value{subject, a.predicate, a.object}
+			}
+		}
 	}
 }
 
@@ -104,16 +112,4 @@ func (g *Graph) reachable(start []rdf.Term, predicate rdf.Term) (nodes []rdf.Ter
 // classesOf returns the types of a node, with their superclasses.
 func (g *Graph) classesOf(node rdf.Term) []rdf.Term {
 	return g.reachable(g.objects(node, rdfType), rdfsSubClassOf)
-}
-
-// referrer returns a subject that has the node as an object, and by which predicate. It searches the whole graph.
-func (g *Graph) referrer(node rdf.Term) (subject, predicate rdf.Term) {
-	for _, subject := range g.subjects {
-		for _, a := range g.arcs[subject] {
-			if a.object == node && subject != node {
-				return subject, a.predicate
-			}
-		}
-	}
-	return "", ""
 }

@@ -15,6 +15,7 @@ func (s *shape) dependencies() []*shape { return slices.Concat(s.properties, s.c
 
 // link works out what follows from the references between shapes, once all have been read.
 func (c *compiler) link() {
+	c.dropUnused()
 	for _, s := range c.all {
 		s.firstSteps = appendFirstSteps(s.firstSteps, s.path, false)
 		for _, used := range s.dependencies() {
@@ -49,6 +50,17 @@ func (c *compiler) link() {
 			s.nestsItself = isCycle
 		}
 	})
+}
+
+// dropUnused keeps the shapes that no target leads to from adding to the cost of a change.
+func (c *compiler) dropUnused() {
+	used := map[*shape]bool{}
+	for pending := slices.Clone(c.roots); len(pending) > 0; pending = pending[1:] {
+		if s := pending[0]; !used[s] {
+			used[s], pending = true, append(pending, s.dependencies()...)
+		}
+	}
+	c.all = slices.DeleteFunc(c.all, func(s *shape) bool { return !used[s] })
 }
 
 func markCycle(group []*shape) {

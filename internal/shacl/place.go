@@ -29,29 +29,35 @@ func (s *Shapes) errorAt(node, property rdf.Term, format string, args ...any) *S
 	return &ShapeError{Place: s.place(node, property), Cause: fmt.Sprintf(format, args...)}
 }
 
-// maxPlaceSteps bounds the search for a named node, which may go round in a circle.
-const maxPlaceSteps = 64
+// maxPlaceSteps is the most of the way from a named node that a message shows.
+const maxPlaceSteps = 16
 
 func (s *Shapes) place(node, property rdf.Term) string {
 	var steps []string
 	if property != "" {
 		steps = append(steps, s.names.term(property))
 	}
-	for left := maxPlaceSteps; node.Kind() == rdf.KindBlank && left > 0; left-- {
-		above, by := s.graph.referrer(node)
-		member := 0
-		for ; (by == rdfFirst && member == 0 || by == rdfRest) && left > 0; left-- {
-			member++
-			above, by = s.graph.referrer(above)
+	// climb returns the triple that refers to a blank node, unless the way up has gone round in a circle.
+	climbed := map[rdf.Term]bool{}
+	climb := func(node rdf.Term) (above value) {
+		if !climbed[node] {
+			climbed[node], above = true, s.graph.referrers[node]
 		}
-		if above == "" {
+		return above
+	}
+	for len(steps) < maxPlaceSteps {
+		above, member := climb(node), 0
+		for above.property == rdfFirst && member == 0 || above.property == rdfRest {
+			above, member = climb(above.node), member+1
+		}
+		if above.node == "" {
 			break
 		}
-		step := s.names.term(by)
+		step := s.names.term(above.property)
 		if member > 0 {
 			step += fmt.Sprintf(", member %d", member)
 		}
-		steps, node = append(steps, strings.TrimSuffix(step+" "+s.sketch(node), " []")), above
+		steps, node = append(steps, strings.TrimSuffix(step+" "+s.sketch(node), " []")), above.node
 	}
 	if node.Kind() == rdf.KindBlank {
 		steps = append(steps, s.sketch(node))

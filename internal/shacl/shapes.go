@@ -39,7 +39,7 @@ const (
 type Shapes struct {
 	graph *Graph
 	names names
-	// all has every shape in use, and roots those with targets.
+	// roots are the shapes with targets, and all adds those that they depend on.
 	all, roots []*shape
 	// source holds the shapes graph for $shapesGraph. It is nil if no query reads that.
 	source   source.Source
