@@ -81,6 +81,28 @@ func TestAChangeGivesExactlyTheNewResults(t *testing.T) {
 	}
 }
 
+// These are the ways to be affected that random shapes seldom meet.
+func TestRareWaysToBeAffected(t *testing.T) {
+	for name, c := range map[string]struct{ rest, data, change, want string }{
+		"a nested property that failed already": {"sh:path :p; sh:property [ sh:path :q; sh:in () ]", ":a :p :b . :b :q 1 .", ":b :q 2 .", "b=2"},
+		"a named graph":                         {selecting("SELECT $this { GRAPH :g { ?s :p 1 } }"), "", ":g { :b :p 1 }", "a=a"},
+		"coming to be in the graph":             {selecting("SELECT $this { $this :p* ?x }"), "", ":b :q :a .", "a=a"},
+		"an optional part that hides a solution": {
+			selecting("SELECT $this { $this :p ?x { $this :q ?y OPTIONAL { ?x :r ?z } } }"), ":a :p :b; :q 1 . :c :r 2 .", ":c :r 2 .", "a=a",
+		},
+		"a mended circle": {"sh:not [ sh:path :p; sh:minCount 1; sh:node :S ]", ":a :p :b . :b :p :a .", ":b :p :a .", "a=a"},
+	} {
+		quads, changed := parse(t, c.data), parse(t, c.change)
+		change := shacl.Change{Before: sourceOf(t, quads), After: sourceOf(t, toggled(quads, changed)), Quads: changed}
+		report, err := compile(t, ":S sh:targetNode :a; "+c.rest+" .").ValidateChange(t.Context(), change, shacl.Options{Graphs: unnamed})
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		} else if got := brief(report); got != c.want {
+			t.Errorf("%s gives %q, want %q", name, got, c.want)
+		}
+	}
+}
+
 func TestASmallChangeCostsTheSameInAnyGraph(t *testing.T) {
 	shapes := compile(t, peopleShapes+`:T sh:targetObjectsOf :home; sh:class :Place .
 		:Unused a sh:PropertyShape; sh:path (:home :label); sh:minCount 1 .

@@ -34,7 +34,7 @@ func (o *reporter) add(ctx context.Context, f finding) error {
 			return errEnough
 		}
 		if err := o.held.Grow(ctx, f.bytes()); err != nil {
-			return fmt.Errorf("holding %d results, which a lower limit would cut short: %w", len(o.report.Results), err)
+			return err
 		}
 		o.report.Results = append(o.report.Results, result)
 	}
@@ -46,6 +46,9 @@ func (o *reporter) finish(r *run, err error) (*Report, error) {
 	o.report.CutShort = errors.Is(err, errEnough)
 	if err != nil && !o.report.CutShort {
 		o.held.Release()
+		if held := len(o.report.Results); held > 0 && errors.Is(err, memory.ErrExhausted) {
+			err = fmt.Errorf("with %s in the report, which a lower limit would stop at: %w", counted(held, "result"), err)
+		}
 		return nil, err
 	}
 	o.report.Warnings = append(o.report.Warnings, r.warnings.List()...)
