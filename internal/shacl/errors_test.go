@@ -96,3 +96,28 @@ func TestShapesThatCannotBeApplied(t *testing.T) {
 		wantShapeError(t, err, place, "limit of 100000 steps")
 	}
 }
+
+func TestScrambledShapesAreAppliedOrRefused(t *testing.T) {
+	refused := 0
+	for seed := range *seeds {
+		g := newGenerator(seed)
+		quads := parse(t, g.shapes())
+		for range 1 + g.IntN(3) {
+			q, other := &quads[g.IntN(len(quads))], quads[g.IntN(len(quads))]
+			*q = []rdf.Quad{{S: other.S, P: q.P, O: q.O}, {S: q.S, P: other.P, O: q.O}, {S: q.S, P: q.P, O: other.O}, {S: q.S, P: q.P, O: other.S}}[g.IntN(4)]
+		}
+		shapes, err := compileQuads(t, quads)
+		if err == nil {
+			shapes.Growing()
+			_, err = shapes.Validate(t.Context(), sourceOf(t, parse(t, g.statements(18))), shacl.Options{})
+		}
+		if bad, ok := errors.AsType[*shacl.ShapeError](err); ok && bad.Place != "" && bad.Cause != "" {
+			refused++
+		} else if err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+	if refused == 0 || refused == *seeds {
+		t.Errorf("%d of %d were refused", refused, *seeds)
+	}
+}
