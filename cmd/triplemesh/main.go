@@ -123,7 +123,7 @@ swarm is out of reach.`,
 		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(),
 		a.logCommand(), a.diffCommand(), a.revertCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
-		a.reasonCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
+		a.reasonCommand(), a.validateCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
 		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
 		a.statusCommand(), a.settingsCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)

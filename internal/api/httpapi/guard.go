@@ -89,7 +89,7 @@ func (g *guard) fromStrangePage(r *http.Request) bool {
 func allowOrigin(header http.Header, origin string) {
 	header.Set("Access-Control-Allow-Origin", origin)
 	header.Set("Access-Control-Expose-Headers", strings.Join([]string{
-		"Location", "ETag", api.HeaderEmpty, api.HeaderStale, api.HeaderWarning, api.HeaderCommit, api.HeaderAdded, api.HeaderRemoved,
+		"Location", "ETag", api.HeaderEmpty, api.HeaderStale, api.HeaderWarning, api.HeaderCommit, api.HeaderAdded, api.HeaderRemoved, api.HeaderConforms,
 	}, ", "))
 }
 
