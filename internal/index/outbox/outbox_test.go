@@ -8,8 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/sim/story"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -56,6 +58,37 @@ func TestQueuedWritesOutliveACrashAndArriveInOrder(t *testing.T) {
 		s.ExpectContents(s.Nodes[0], slices.Concat(quads[:2], quads[8:], large()))
 		left, err := alone.Member.Store.Records("outbox/")
 		s.Expect(len(left) == 0 && err == nil, "%d records are left (%v)", len(left), err)
+	})
+}
+
+func TestAQueuedWriteKeepsItsMessage(t *testing.T) {
+	const message = "written on the train"
+	story.Tell(t, 1, 3, 3, func(s story.Story) {
+		s.Must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error { return m.SetHistory(ctx, time.Hour) }))
+		alone := s.Nodes[2]
+		s.Partition(alone)
+		s.Must(alone.Do(func(ctx context.Context, m *swarm.Member) error {
+			_, err := bulk.Apply(ctx, m.Outbox, bulk.Options{Message: message}, func(c *bulk.Change) error { return c.Put(ctx, story.Quads(2)) })
+			return err
+		}))
+		alone.Crash()
+		alone.Start()
+		s.Heal()
+		s.Settled()
+		s.ExpectContents(s.Nodes[0], story.Quads(2))
+		var messages []string
+		s.Must(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			past, err := m.Past(ctx)
+			if err != nil {
+				return err
+			}
+			return past.Log(ctx, rdf.Pattern{}, "", 10, func(c history.Commit) error {
+				messages = append(messages, c.Message)
+				return nil
+			})
+		}))
+		left, err := alone.Member.Store.Records("outbox/")
+		s.Expect(slices.Equal(messages, []string{message}) && len(left) == 0 && err == nil, "the log has %q, and %d records are left (%v)", messages, len(left), err)
 	})
 }
 

@@ -200,3 +200,21 @@ func TestVerbsReportTrueCountsAndReadEarlierStates(t *testing.T) {
 	n.Run("get", "--as-of", "").Want(2)
 	n.Run("get", "--as-of", first, "--stale").Want(2, "do not go together")
 }
+
+// wantWritesWithoutCommits is for a node in a swarm of level 1. It leaves nothing behind.
+func wantWritesWithoutCommits(t *testing.T, n *Node) {
+	quad := []string{"<x:a>", "<x:p>", "1", "<x:g>"}
+	n.Run("put", append(quad, "--message", "why")...).Want(1, "commits needs level 2")
+	n.Run("get", "--as-of", "1s").Want(1, "commits needs level 2")
+	if put := n.Run("put", quad...).Want(0); put.Stderr != "stored 1 quad\n" {
+		t.Errorf("a put claims to know more: %s", put)
+	}
+	const target = api.PathStore + "?graph=x:g"
+	_, header, _, err := n.exchange(t, http.MethodGet, target, "", []int{http.StatusOK})
+	_, _, _, changing := n.exchange(t, http.MethodPost, target, `<x:a> <x:p> 2 .`, []int{http.StatusNoContent}, "If-Match: "+header.Get("ETag"))
+	_, _, _, late := n.exchange(t, http.MethodDelete, target, "", []int{http.StatusPreconditionFailed}, "If-Match: "+header.Get("ETag"))
+	if err := errors.Join(err, changing, late); err != nil || header.Get(api.HeaderCommit) != "" {
+		t.Errorf("got the headers %v, and %v", header, err)
+	}
+	n.Run("delete", "_", "_", "_", "<x:g>").WantLines("deleted 2 quads")
+}

@@ -27,6 +27,7 @@ func TestRDF12WaitsForEveryMember(t *testing.T) {
 	// Matching tags in any case asks nothing new of the holders.
 	upgraded.Run("get", "_", "_", `"harbour"@EN-gb`).WantLines(`<urn:pond> <urn:label> "harbour"@en-GB .`)
 	upgraded.Run("delete", "_", "_", `"harbour"@EN-gb`).Want(0)
+	wantWritesWithoutCommits(t, upgraded)
 	if n := old.Count(); n != 0 {
 		t.Errorf("%d quads are stored", n)
 	}
