@@ -38,7 +38,7 @@ var plantings = []struct {
 		{"inherit a tally without what is merged since", "internal/shard/copies/merge.go", "c.tally != nil && changes[i]", "c.tally != nil && c.standing.String() == \"STANDING_LIVE\" && changes[i]"},
 		{"propose without covering the keys", "internal/shard/meta/decision.go", "!region.SameKeys(regions[0], regions[1])", "!region.SameKeys(regions[0], regions[0])"},
 	}},
-	{"internal/sim/campaign", []string{"^TestPromises$", "^TestCommit"}, []bug{
+	{"internal/sim/campaign", []string{"^TestCommit", "^TestPromises$"}, []bug{
 		{"skip the validation of reads", "internal/shard/commit/prepare.go", "a.Changed > readAt", "false"},
 		{"let writes into what an update has read", "internal/shard/intent/intent.go", " || in.writesIn(other.reads)", ""},
 		{"ignore a pushed stamp", "internal/shard/commit/decide.go", "w.pushed = max(w.pushed, old.GetStamp())", ""},
