@@ -58,9 +58,8 @@ type campaign struct {
 	quads   []rdf.Quad
 	// padding is never put, and makes a write that deletes it large.
 	padding rdf.Quad
-	// recent has the stamps of the latest commits and snapshots, and expired counts the snapshots that outlived their versions.
-	recent  []source.CommitID
-	expired int
+	// recent has the stamps of the latest commits and snapshots.
+	recent []source.CommitID
 	// chatty seeds have writes that overlap, and calls that are seldom lost.
 	chatty  bool
 	stopped bool
@@ -131,6 +130,9 @@ func newCampaign(seed uint64) *campaign {
 	})
 	// So short that tombstones go while old messages and absent nodes are still about.
 	c.KeepTombstones = time.Duration(1+seed%3) * time.Second
+	if seed%11 < 3 {
+		c.KeepHistory = 7 * 24 * time.Hour
+	}
 	if *logs {
 		c.Logger = slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	}

@@ -61,7 +61,7 @@ var plantings = []struct {
 		{"overlook a floor above the own fence", "internal/shard/collect/collect.go", "r.Floor > fence", "r.Floor > fence && false"},
 		{"use another swarm's store", "internal/shard/owner/owner.go", "case was != nil:", "case false:"},
 		{"never scrub", "internal/shard/node.go", "n.Runtime.Go(n.guard.ScrubLoop)", ""},
-		{"commit without room", "internal/shard/room/reserver.go", "c.declined, c.room = !resp.Yes,", "c.declined, c.room = false,"},
+		{"commit without room", "internal/shard/room/reserver.go", "c.room = !resp.Yes,", "c.room = false,"},
 		{"give the same room twice", "internal/shard/room/keeper.go", "left -= r.bytes", "_ = r"},
 		{"refuse a delete for room", "internal/shard/room/need.go", "u.Version.Live() && u.Key[0] == rs.witness", "true"},
 		{"keep shards on a crowded disk", "internal/index/balance/room.go", "!s.Crowded()", "true"},

@@ -71,10 +71,14 @@ func (c *campaign) look(ctx context.Context, m *swarm.Member, r *story.Reader, r
 	return found, err
 }
 
+// mayForget reports whether the swarm keeps no history, or may have given it up for room.
+func (c *campaign) mayForget() bool {
+	return c.KeepHistory == 0 || c.totals.limits > 0 || c.history.FromLevelOne
+}
+
 // outlived passes the error of a snapshot that has lasted for about as long as the campaign's swarms keep any version.
 func (c *campaign) outlived(err error, start time.Duration) error {
-	if errors.Is(err, fault.ErrHorizon) && c.Elapsed()-start > c.KeepTombstones/2 {
-		c.expired++
+	if errors.Is(err, fault.ErrHorizon) && c.mayForget() && c.Elapsed()-start > c.KeepTombstones/2 {
 		return nil
 	}
 	return tolerated(err)
@@ -127,7 +131,7 @@ func (c *campaign) lookBack() error {
 		}
 		return err
 	})
-	if errors.Is(err, fault.ErrHorizon) {
+	if errors.Is(err, fault.ErrHorizon) && c.mayForget() {
 		return nil
 	}
 	return tolerated(err)
