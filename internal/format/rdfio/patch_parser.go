@@ -51,7 +51,11 @@ func parsePatch(ctx context.Context, in *window, opts Options) error {
 	out := newSink(ctx, in, Options{Format: NQuads, Graph: opts.Graph, Account: opts.Account}, func(quads []rdf.Quad) error { return p.patch.add(p.deletes, quads) })
 	defer out.footprint.release()
 	p.termReader = termReader{lexer: lexer{window: in}, out: out, prefixes: map[string]namespace{}}
-	for p.next(); p.kind != tokenEnd; {
+	p.next()
+	if p.kind == tokenEnd && in.err == nil {
+		return p.errorHere("the patch is empty, as after a diff that failed; one that changes nothing still has TX and TC")
+	}
+	for p.kind != tokenEnd {
 		if err := p.row(); err != nil {
 			return cmp.Or(out.err, in.err, err)
 		}

@@ -80,6 +80,9 @@ func TestMalformedPatches(t *testing.T) {
 	if _, err := gatherPatch(t, Options{}, "<x:s> <x:p> 1 .", "D <x:s> <x:p> 1 ."); err == nil || !strings.Contains(err.Error(), "cannot follow") {
 		t.Errorf("a patch after a document gives %v", err)
 	}
+	if _, err := gatherPatch(t, Options{Name: "monday.rdfp.zst"}, ""); err == nil || !strings.Contains(err.Error(), "is empty") {
+		t.Errorf("an empty patch gives %v", err)
+	}
 	if err := Parse(t.Context(), strings.NewReader("TX . TC ."), Options{}, nil); err == nil || !strings.Contains(err.Error(), "only a plain put") {
 		t.Errorf("a patch where none is taken gives %v", err)
 	}
