@@ -1,17 +1,21 @@
 package subscribe_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -221,6 +225,30 @@ func TestAChainTakesInACommitThatDoesNotFitInMemory(t *testing.T) {
 		slices.Sort(l.heard[1:11])
 		l.hears(slices.Concat([]string{"+ a=first"}, want, []string{"- a=a0"})...)
 		s.want(slices.IsSorted(l.commits) && len(slices.Compact(l.commits)) == 3, "the commits came as %v", l.commits)
+	})
+}
+
+func TestAWriteWaitsAtOneOwnerForAChainThatIsSlow(t *testing.T) {
+	play(t, 3, func(s scene) {
+		l := s.listen(s.Nodes[0], "", twoStepChain)
+		asked := map[*world.Node]int{}
+		var slowUntil time.Duration
+		s.Intercept = func(from, to *world.Node, req *protocol.Request) error {
+			if req.GetMail().GetTouch() != nil {
+				asked[to]++
+			}
+			if bytes.HasPrefix(req.GetRead().GetProgram(), []byte(history.ChangesProgram)) && s.Elapsed() < slowUntil {
+				from.Process.Sleep(slowUntil - s.Elapsed())
+			}
+			return nil
+		}
+		for i, n := range s.Nodes {
+			slowUntil = s.Elapsed() + 3*batch.Patience/2
+			s.commitAt(n, quads(fmt.Sprint("a", i, " p b"), "b q c"), nil)
+			l.hears(fmt.Sprint("+ a=a", i))
+		}
+		// The owner makes no call for its own write, and the others ask twice each.
+		s.want(len(asked) == 1 && slices.Max(slices.Collect(maps.Values(asked))) >= 4, "the nodes were asked %v times", slices.Collect(maps.Values(asked)))
 	})
 }
 

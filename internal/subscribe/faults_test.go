@@ -48,7 +48,9 @@ type storm struct {
 func eachSeed(t *testing.T, script func(s *storm)) {
 	counts := map[string]int{"bound moves": 0}
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		if err := playSeed(seed, 4, 10+int(seed%4)*30, func(s scene) { script(&storm{scene: s, counts: counts}) }); err != nil {
+		stage := newScene(seed, 10+int(seed%4)*30)
+		stage.KeepHistory = history.DefaultKeep
+		if err := stage.play(4, func(s scene) { script(&storm{scene: s, counts: counts}) }); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
 		}
 	}
