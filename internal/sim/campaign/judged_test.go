@@ -59,10 +59,14 @@ func (tr trial) read(at *world.Node, pattern rdf.Pattern) (quads []rdf.Quad) {
 // stall makes a write at the outsider, and does something else while some of its calls are held up.
 func (tr trial) stall(changes story.Changes, held func(*protocol.Request) bool, meanwhile func()) {
 	var reached, released, ended bool
-	tr.Intercept = func(from, _ *world.Node, req *protocol.Request) error {
+	earlier := tr.Intercept
+	tr.Intercept = func(from, to *world.Node, req *protocol.Request) error {
 		for from == tr.outsider && held(req) && !released {
 			reached = true
 			from.Process.Sleep(10 * time.Millisecond)
+		}
+		if earlier != nil {
+			return earlier(from, to, req)
 		}
 		return nil
 	}
@@ -72,6 +76,8 @@ func (tr trial) stall(changes story.Changes, held func(*protocol.Request) bool, 
 	released = true
 	tr.await(&ended)
 }
+
+func isDecision(req *protocol.Request) bool { return req.GetRegister() != nil }
 
 func isCount(req *protocol.Request) bool {
 	return string(req.GetRead().GetProgram()) == commits.CountProgram
@@ -95,6 +101,25 @@ func (tr trial) await(flag *bool) {
 	}
 }
 
+// readFarAhead reads at a stamp that is an hour beyond all others.
+func (tr trial) readFarAhead(at *world.Node) {
+	tr.Must(at.Do(func(_ context.Context, m *swarm.Member) error {
+		return m.Shards.Promise(m.Shards.Frontier() + uint64(time.Hour.Microseconds()))
+	}))
+	tr.read(at, rdf.Pattern{})
+}
+
+// cutPower crashes all the holders at once, and starts them again.
+func (tr trial) cutPower() {
+	for _, n := range tr.holders {
+		n.Crash()
+	}
+	for _, n := range tr.holders {
+		n.Start()
+	}
+	tr.Script.Sleep(2 * time.Second)
+}
+
 // renewShards replaces each shard of the subject index by one like it.
 func (tr trial) renewShards() {
 	tr.Must(tr.holders[0].Do(func(ctx context.Context, m *swarm.Member) error {
@@ -109,7 +134,7 @@ func (tr trial) renewShards() {
 func TestCommitLandsAboveTheReadThatPushedIt(t *testing.T) {
 	judge(t, func(tr trial) {
 		quads := story.Quads(2)
-		tr.stall(story.Changes{Puts: quads[:1]}, func(req *protocol.Request) bool { return req.GetRegister() != nil }, func() {
+		tr.stall(story.Changes{Puts: quads[:1]}, isDecision, func() {
 			tr.Script.Sleep(50 * time.Millisecond)
 			tr.write(tr.holders[0], story.Changes{Puts: quads[1:]})
 			tr.Expect(len(tr.read(tr.holders[1], rdf.Pattern{})) == 1, "the read has waited for the write")
@@ -120,19 +145,32 @@ func TestCommitLandsAboveTheReadThatPushedIt(t *testing.T) {
 func TestCommitLandsAboveAReadFromBeforeACrash(t *testing.T) {
 	judge(t, func(tr trial) {
 		// Only the read tells the holders of this frontier.
-		tr.Must(tr.outsider.Do(func(_ context.Context, m *swarm.Member) error {
-			return m.Shards.Promise(m.Shards.Frontier() + uint64(time.Hour.Microseconds()))
-		}))
-		tr.read(tr.outsider, rdf.Pattern{})
+		tr.readFarAhead(tr.outsider)
 		tr.Partition(tr.outsider)
-		for _, n := range tr.holders {
-			n.Crash()
-		}
-		for _, n := range tr.holders {
-			n.Start()
-		}
-		tr.Script.Sleep(5 * time.Second)
+		tr.cutPower()
 		tr.write(tr.holders[0], story.Changes{Puts: story.Quads(1)})
+	})
+}
+
+func TestCommitLandsAboveAReadAfterItsHoldersCrashed(t *testing.T) {
+	judge(t, func(tr trial) {
+		tr.stall(story.Changes{Puts: story.Quads(1)}, isDecision, func() {
+			tr.cutPower()
+			tr.readFarAhead(tr.holders[0])
+		})
+	})
+}
+
+// The delete has found its quad absent, below the large write that puts it.
+func TestCommitThatIsPushedPastALargeWriteIsCountedAgain(t *testing.T) {
+	judge(t, func(tr trial) {
+		second, quads := tr, []rdf.Quad{{S: "<x:s>", P: label, O: "<x:o>"}, {S: "<x:s>", P: label, O: noise(tr.Rand, 40<<10)}}
+		second.outsider = tr.Add()
+		second.outsider.Role = member.Client
+		tr.Script.Sleep(10 * time.Second)
+		tr.stall(story.Changes{Puts: quads}, isCount, func() {
+			second.stall(story.Changes{Deletes: quads[:1]}, isDecision, func() { tr.readFarAhead(tr.holders[0]) })
+		})
 	})
 }
 
@@ -165,7 +203,7 @@ func TestCommitOfAnUpdateWaitsQuietlyForALargeWrite(t *testing.T) {
 	judge(t, func(tr trial) {
 		quads, ended := story.Quads(2), false
 		large := story.Changes{Puts: []rdf.Quad{{S: quads[0].S, P: label, O: noise(tr.Rand, 40<<10)}}}
-		tr.stall(large, func(req *protocol.Request) bool { return req.GetRegister() != nil }, func() {
+		tr.stall(large, isDecision, func() {
 			tr.startUpdate(&ended, func(ctx context.Context, m *swarm.Member, r *story.Reader) (story.Changes, error) {
 				found, err := r.Scan(ctx, anything)
 				if len(found) == 0 && err == nil {
