@@ -36,7 +36,7 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) (stamp u
 			w.Abort()
 		}
 	}()
-	if err := w.readyToDecide(ctx); err != nil {
+	if err := w.readyToDecide(); err != nil {
 		return 0, err
 	}
 	// From here on only the register may decide the write.
@@ -77,11 +77,8 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) (stamp u
 	return w.record.Stamp, r.finishSoon(ctx)
 }
 
-// readyToDecide reserves room, and gives the record its stamp.
-func (w *Write) readyToDecide(ctx context.Context) error {
-	if err := w.reserveInline(ctx); err != nil {
-		return fault.Refusal(err)
-	}
+// readyToDecide gives the record its stamp.
+func (w *Write) readyToDecide() error {
 	if w.head != nil {
 		if err := w.head.taking.Wait(); err != nil {
 			return fault.Refusal(err)

@@ -99,6 +99,10 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 	co := w.coordinator
 	small, err := w.IsSmall(ctx, len(t.Notes))
 	if err == nil {
+		// The wait for room may be long. Intents would meanwhile hold up other writes, and the floors that make room.
+		err = w.reserveInline(ctx)
+	}
+	if err == nil {
 		w.atLevelOne, err = co.isAtLevelOne(ctx)
 	}
 	if err != nil {

@@ -198,6 +198,21 @@ func TestCommitIsCountedThoughShardsMoveAndFloorsRise(t *testing.T) {
 	})
 }
 
+func TestCommitThatWaitsForRoomHoldsUpNoOther(t *testing.T) {
+	judge(t, func(tr trial) {
+		small := tr.holders[2]
+		small.Crash()
+		small.DiskLimit = smallDisk
+		small.Start()
+		tr.Script.Sleep(10 * time.Second)
+		quads, deleted := story.Quads(1), false
+		tr.stall(story.Changes{Puts: quads}, func(req *protocol.Request) bool { return req.GetReserve() != nil }, func() {
+			tr.Script.Go(func() { tr.write(tr.holders[0], story.Changes{Deletes: quads}); deleted = true })
+			tr.await(&deleted)
+		})
+	})
+}
+
 // The update has been overtaken, and an older large write, which waits for its turn to be decided, turns its lease away.
 func TestCommitOfAnUpdateWaitsQuietlyForALargeWrite(t *testing.T) {
 	judge(t, func(tr trial) {
