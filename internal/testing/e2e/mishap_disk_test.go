@@ -202,6 +202,8 @@ func (f *filling) fillUp(limit int64) {
 }
 
 func (f *filling) deleteAll(limit int64) {
+	// The history gives way only until a fifth of the limit is free.
+	f.nodes[0].Run("settings", "history", "0").Want(0)
 	peak := peakDuring(f.nodes, func() {
 		timed(f.t, "delete --all", func() { f.nodes[0].Run("delete", "--all").Want(0) })
 		// Tombstones wait for two rounds of collection, which alone take much of the harness's patience.
