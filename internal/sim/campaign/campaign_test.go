@@ -40,6 +40,7 @@ var (
 const (
 	faultTime  = 20 * time.Second
 	settleTime = 5 * time.Minute
+	spareSeeds = 40
 )
 
 var marks = rdf.IRI("x:mark")
@@ -90,8 +91,12 @@ func (t *totals) all() []*int {
 
 func TestPromises(t *testing.T) {
 	var sum totals
-	failed := 0
-	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+	failed, seed := 0, *firstSeed
+	lacksAPart := func() bool {
+		return *seeds >= 20 && slices.ContainsFunc(sum.all(), func(count *int) bool { return *count == 0 })
+	}
+	// Any change to the code deals the faults anew, so a rare one may take some more seeds.
+	for end := seed + *seeds; seed < end || lacksAPart() && seed < end+spareSeeds; seed++ {
 		c := newCampaign(seed)
 		if err := c.Run(c.script); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
@@ -104,8 +109,8 @@ func TestPromises(t *testing.T) {
 			*sum.all()[i] += *count
 		}
 	}
-	t.Logf("%d seeds: %+v", *seeds, sum)
-	if *seeds >= 20 && slices.ContainsFunc(sum.all(), func(count *int) bool { return *count == 0 }) {
+	t.Logf("%d seeds: %+v", seed-*firstSeed, sum)
+	if lacksAPart() {
 		t.Errorf("part of the campaign never happened: %+v", sum)
 	}
 }

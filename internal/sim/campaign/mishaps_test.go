@@ -22,7 +22,7 @@ func (c *campaign) limitDisks() {
 	for range 1 + c.Rand.IntN(len(c.Nodes)) {
 		n := pick(c, c.Nodes)
 		n.Crash()
-		n.DiskLimit = int64(100+c.Rand.IntN(400)) << 10
+		n.DiskLimit = int64(40+c.Rand.IntN(260)) << 10
 		n.Start()
 	}
 }
