@@ -18,7 +18,7 @@ const PatchMediaType = "application/rdf-patch"
 var (
 	patchNames = []string{"rdfp", "rdf-patch", "rdfpatch", PatchMediaType, "text/rdf-patch"}
 	// No other syntax can start with one of these words.
-	patchStart = regexp.MustCompile(`^(#[^\r\n]*\s+)*(T[XB][\s.]|(H|A|D|PA|PD)[ \t])`)
+	patchStart = regexp.MustCompile(`^(#[^\r\n]*[\r\n]\s*)*(T[XB][\s.]|(H|A|D|PA|PD)[ \t])`)
 )
 
 // NamesPatch reports whether the name of a format, or a media type, is that of RDF Patch.

@@ -93,7 +93,7 @@ func (c *pastCursor) skipTo(key []byte) {
 	if c.valid && bytes.Compare(c.Key, key) < 0 {
 		c.span.Lo = key
 		if bound := pastBound(key); bytes.Compare(bound, c.stored) > 0 {
-			c.view.cursor.skipTo(bound)
+			c.view.skipTo(bound)
 		}
 		c.arrive()
 	}

@@ -137,7 +137,7 @@ func (v *View) Scan(span region.Span, fence region.Fence, visit func(Entry) bool
 		if v.skip == nil || bytes.Compare(v.skip, e.Key) <= 0 {
 			v.next()
 		} else if span.Contains(v.skip) {
-			v.cursor.skipTo(v.skip)
+			v.skipTo(v.skip)
 			v.past.skipTo(v.skip)
 		} else {
 			return nil
