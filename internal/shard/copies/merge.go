@@ -1,6 +1,7 @@
 package copies
 
 import (
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
@@ -29,8 +30,9 @@ func (t *Table) merge(copies []*Copy, batches [][]byte, stamp uint64) error {
 		}
 		c.merging = false
 		c.noteLogged(batches[i])
-		if stamp < c.collected && changes[i].Dead != 0 {
-			c.collected = 0 // the log, which has no fence for tombstones, took an old one
+		// The stamp is the last of a write's commits, and the floor may lie among them.
+		if stamp < c.collected+logkey.Slots && changes[i].Dead != 0 {
+			c.collected = 0 // it may have taken an old tombstone
 		}
 	}
 	return nil

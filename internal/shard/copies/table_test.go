@@ -104,3 +104,23 @@ func TestAProbeTalliesOnlyWhatOutlastsACrash(t *testing.T) {
 		t.Errorf("after a crash, the entry is %v (%v)", entry, err)
 	}
 }
+
+func TestATombstoneThatComesAgainBelowTheFloorIsCollectedAgain(t *testing.T) {
+	const floor = 1 << 20
+	table, held := newTable(t, newShard(1, 1, "S", "T"))
+	localtest.Must(t, table.Raise(held, []Marks{{Floor: floor}}))
+	// Of the two commits of this write, only the first is below the floor.
+	var packer store.Packer
+	packer.Add(store.Entry{Key: []byte("Sa"), Version: store.NewVersion(floor-1, false)})
+	packer.Add(store.Entry{Key: []byte("Sb"), Version: store.NewVersion(floor, true)})
+	for delivery := range 2 {
+		locked, err := table.Lock([]*protocol.Part{{Shard: 1}})
+		localtest.Must(t, err)
+		err = locked.Merge(locked.Copies, [][]byte{packer.Bytes}, floor)
+		locked.Unlock()
+		localtest.Must(t, err)
+		if gone, err := table.DropTombstones(held[0]); gone != 1 || err != nil {
+			t.Errorf("after delivery %d, %d tombstones went (%v)", delivery, gone, err)
+		}
+	}
+}
