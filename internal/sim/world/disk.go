@@ -111,9 +111,22 @@ func (n *Node) Rot() {
 func (n *Node) RotUnseen() {
 	n.world.Fail(n.store.Compact(context.Background(), allEntries))
 	n.world.Fail(n.store.Reclaim(context.Background()))
+	// A compaction that has read the table already replaces it by a sound one.
+	for gone := true; gone && n.store.Damage() == nil; {
+		n.store.AwaitRest()
+		table, err := n.flipInLargestTable()
+		n.store.AwaitRest()
+		_, missing := n.disk.Stat(table)
+		gone = missing != nil && table != ""
+		if !gone {
+			n.world.Fail(err)
+		}
+	}
+}
+
+func (n *Node) flipInLargestTable() (largest string, err error) {
 	names, err := n.disk.List(shelf.InUse)
 	n.world.Fail(err)
-	var largest string
 	var size int64
 	for _, name := range names {
 		path := n.disk.PathJoin(shelf.InUse, name)
@@ -121,7 +134,7 @@ func (n *Node) RotUnseen() {
 			largest, size = path, info.Size()
 		}
 	}
-	n.world.Fail(storetest.FlipBitAt(n.disk, largest, 8*size/2))
+	return largest, storetest.FlipBitAt(n.disk, largest, 8*size/2)
 }
 
 // DiskUse is the size of a running node's entries. That of its files depends on Pebble's timing, which no seed decides.

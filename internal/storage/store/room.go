@@ -191,3 +191,10 @@ func (s *Store) compactInSlices(ctx context.Context, span region.Span) error {
 	}
 	return s.damage.explain(s.db.Compact(ctx, from, span.Hi, false))
 }
+
+// AwaitRest returns once no table is being written, or is waiting to be deleted.
+func (s *Store) AwaitRest() {
+	for m := s.db.Metrics(); m.Flush.NumInProgress+m.Compact.NumInProgress+m.Table.ObsoleteCount > 0; m = s.db.Metrics() {
+		time.Sleep(time.Millisecond)
+	}
+}
