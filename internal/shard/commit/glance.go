@@ -47,7 +47,7 @@ func (co *Coordinator) glance(ctx context.Context, d demand, visit func(store.En
 	return cmp.Or(err, failure)
 }
 
-// Advance moves the frontier past all that the holders have stored. What was stored otherwise than by a commit then shows in every snapshot.
+// Advance moves the frontier past all that the holders have stored. Snapshots then also show the entries that a repair has stored, which belong to no commit.
 func (co *Coordinator) Advance(ctx context.Context) error {
 	if co.Clock.Frontier() == 0 {
 		return nil
