@@ -138,8 +138,9 @@ func (m *Member) StillNeeded(ctx context.Context) []string {
 }
 
 func (m *Member) allSpaces() (sets []region.Set) {
+	founded := m.Shards.Spaces()
 	for _, space := range keyspace.All() {
-		if slices.Contains(m.Shards.Spaces(), space.Letter) {
+		if slices.Contains(founded, space.Letter) {
 			sets = append(sets, keyspace.Keys(space.Letter))
 		}
 	}

@@ -5,14 +5,11 @@ package swarm
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"log/slog"
 	"slices"
 	"sync/atomic"
 	"time"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
@@ -151,14 +148,10 @@ func isOfHistory(s *protocol.Shard) bool { return shard.Space(s) == keyspace.His
 
 // firstShards returns the shards that a swarm starts with, all at its founder.
 func firstShards(settings member.Settings) []*protocol.Shard {
+	founder := []*protocol.Holder{{Peer: settings.Founder, Incarnation: settings.FounderIncarnation}}
 	var first []*protocol.Shard
 	for _, space := range keyspace.All() {
-		first = append(first, space.FirstShards()...)
-	}
-	for _, s := range first {
-		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, settings.FounderIncarnation), s.Region.Lo...)) | 1
-		s.Generation = 1
-		s.Holders = []*protocol.Holder{{Peer: settings.Founder, Incarnation: settings.FounderIncarnation}}
+		first = append(first, space.Found(settings.FounderIncarnation, founder)...)
 	}
 	return first
 }

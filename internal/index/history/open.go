@@ -2,13 +2,11 @@ package history
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
@@ -113,9 +111,7 @@ func firstRecord(ctx context.Context, n *shard.Node, setting func(context.Contex
 	if first.Upgraded {
 		record.CutTime = n.Runtime.Now().UnixMicro()
 	}
-	for _, s := range keyspace.Of(keyspace.History).FirstShards() {
-		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, records.Id), s.Region.Lo...)) | 1
-		s.Generation, s.Holders = 1, records.Holders
+	for _, s := range keyspace.Of(keyspace.History).Found(records.Id, records.Holders) {
 		encoded, err := proto.Marshal(s)
 		if err != nil {
 			return nil, err

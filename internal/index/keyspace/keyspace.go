@@ -13,7 +13,10 @@
 package keyspace
 
 import (
+	"encoding/binary"
 	"slices"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -154,6 +157,16 @@ func (space *Space) FirstShards() []*protocol.Shard {
 	}
 	all := region.Prefix([]byte{space.Letter})
 	return []*protocol.Shard{{Region: &protocol.Region{Lo: all.Lo, Hi: all.Hi}}}
+}
+
+// Found returns the space's FirstShards at some holders. Their IDs follow from the seed, so all members that know it agree on them.
+func (space *Space) Found(seed uint64, holders []*protocol.Holder) []*protocol.Shard {
+	first := space.FirstShards()
+	for _, s := range first {
+		s.Id = xxhash.Sum64(append(binary.BigEndian.AppendUint64(nil, seed), s.Region.Lo...)) | 1
+		s.Generation, s.Holders = 1, holders
+	}
+	return first
 }
 
 // Keys returns all the keys that start with a letter.

@@ -41,8 +41,8 @@ func (b *bench) swarmsAgainst(ctx context.Context, builds [2]workspace) error {
 	}
 	const puts = putRounds * smallPutCount
 	for _, s := range swarms {
-		if stored, err := s[0].count(ctx); err != nil || stored != puts {
-			return fmt.Errorf("%d puts were acknowledged, and %d are stored (%w)", puts, stored, err)
+		if err := s.expectStored(ctx, puts); err != nil {
+			return err
 		}
 		if err := s.settle(ctx); err != nil {
 			return err
@@ -71,6 +71,14 @@ func (s swarm) putMany(ctx context.Context, first int) (wall, cpu time.Duration,
 	}
 	after, err := s.cpu()
 	return wall, after - before, err
+}
+
+func (s swarm) expectStored(ctx context.Context, puts int) error {
+	stored, err := s[0].count(ctx)
+	if err == nil && stored != puts {
+		err = fmt.Errorf("%d puts were acknowledged, and %d are stored", puts, stored)
+	}
+	return err
 }
 
 func (n *node) expectTriple(ctx context.Context, i int) error {

@@ -116,16 +116,12 @@ func (b *bench) smallPuts(ctx context.Context) error {
 		return err
 	}
 	defer s.stop()
-	took, err := together(ctx, maxClients, smallPutCount, func(ctx context.Context, i int) error { return s[i%len(s)].put(ctx, triple(i)) })
+	took, _, err := s.putMany(ctx, 0)
 	if err != nil {
 		return err
 	}
-	stored, err := s[0].count(ctx)
-	if err != nil {
+	if err := s.expectStored(ctx, smallPutCount); err != nil {
 		return err
-	}
-	if stored != smallPutCount {
-		return fmt.Errorf("%d puts were acknowledged, and %d are stored", smallPutCount, stored)
 	}
 	rate := smallPutCount / took.Seconds()
 	b.target("five nodes: puts of one triple from 32 clients", figure(rate)+" a second", "at least 1000", rate >= 1000)
