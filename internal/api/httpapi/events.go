@@ -102,14 +102,14 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 	name := x.params.Get("name")
 	if name != "" {
 		// A name makes state that lasts, and can take over somebody else's.
-		if err := s.guard.permit(x.request, write); err != nil {
+		if err := s.guard.permit(x.caller, write); err != nil {
 			return openedFeed{}, err
 		}
 	}
 	if err := s.acknowledgeLastEvent(x, name); err != nil {
 		return openedFeed{}, err
 	}
-	feed, err := s.backend.Notifier().Subscribe(x.ctx, name, interest)
+	feed, err := x.backend.Notifier().Subscribe(x.ctx, name, interest)
 	if err != nil {
 		return openedFeed{}, err
 	}
@@ -134,7 +134,7 @@ func (s *Server) acknowledgeLastEvent(x *exchange, name string) error {
 	if name == "" {
 		return api.Errorf(http.StatusConflict, "a subscription without a name ends with its connection, and cannot resume; matches since then are lost")
 	}
-	return s.backend.Notifier().Acknowledge(x.ctx, name, seq)
+	return x.backend.Notifier().Acknowledge(x.ctx, name, seq)
 }
 
 // beginEvents makes the response an event stream, and returns its first event.
@@ -156,7 +156,7 @@ func (s *Server) closeFeed(ctx context.Context, feed source.Feed) {
 }
 
 func (s *Server) listSubscriptions(x *exchange) error {
-	subscriptions, err := s.backend.Notifier().Subscriptions(x.ctx)
+	subscriptions, err := x.backend.Notifier().Subscriptions(x.ctx)
 	if err != nil {
 		return err
 	}
@@ -169,7 +169,7 @@ func (s *Server) listSubscriptions(x *exchange) error {
 
 func (s *Server) unsubscribe(x *exchange) error {
 	x.status = http.StatusNoContent
-	return s.backend.Notifier().Unsubscribe(x.ctx, x.request.PathValue("name"))
+	return x.backend.Notifier().Unsubscribe(x.ctx, x.request.PathValue("name"))
 }
 
 func (s *Server) acknowledge(x *exchange) error {
@@ -182,5 +182,5 @@ func (s *Server) acknowledge(x *exchange) error {
 		return malformed(`the body must be {"seq": N}, with the number of a notification`)
 	}
 	x.status = http.StatusNoContent
-	return s.backend.Notifier().Acknowledge(x.ctx, x.request.PathValue("name"), ack.Seq)
+	return x.backend.Notifier().Acknowledge(x.ctx, x.request.PathValue("name"), ack.Seq)
 }

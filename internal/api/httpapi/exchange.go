@@ -16,6 +16,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
@@ -41,6 +42,9 @@ type exchange struct {
 	cancel  context.CancelCauseFunc
 	request *http.Request
 	params  url.Values
+	// caller is also in ctx, and backend is held to its rights. A route that needs nothing has neither.
+	caller  rights.Caller
+	backend Backend
 	// status is that of a successful response.
 	status int
 	// readAt, unless nil, names the state that the response shows. It is asked when the response begins.

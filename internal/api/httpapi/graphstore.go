@@ -79,7 +79,7 @@ func (s *Server) getGraph(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	store, err := s.storeAsOf(x, s.backend.Store(""))
+	store, err := s.storeAsOf(x, x.backend.Store(""))
 	if err != nil {
 		return err
 	}
@@ -129,7 +129,7 @@ func (s *Server) changeGraph(x *exchange, graph rdf.Term, gather func(*bulk.Chan
 	if err != nil {
 		return bulk.Totals{}, err
 	}
-	totals, err := bulk.Apply(x.ctx, s.backend.Store(""), bulk.Options{Message: x.message()}, func(change *bulk.Change) error {
+	totals, err := bulk.Apply(x.ctx, x.backend.Store(""), bulk.Options{Message: x.message()}, func(change *bulk.Change) error {
 		wanted.guard(change, graph)
 		return gather(change)
 	})
@@ -165,7 +165,7 @@ func (s *Server) postGraph(x *exchange) error {
 		x.header().Set("Location", location)
 		graph, created = rdf.IRI(location), true
 	case isNamed(graph):
-		exists, err := bulk.ExistsNow(x.ctx, s.backend.Store(""), inGraph(graph))
+		exists, err := bulk.ExistsNow(x.ctx, x.backend.Store(""), inGraph(graph))
 		if err != nil {
 			return err
 		}

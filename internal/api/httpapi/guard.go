@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/rights"
 )
 
 // access is what an operation needs.
@@ -102,45 +103,52 @@ func answerPreflight(header http.Header, r *http.Request, methods string) {
 	header.Set("Access-Control-Max-Age", "600")
 }
 
-// permit refuses a request that lacks the access.
-func (g *guard) permit(r *http.Request, needs access) error {
-	if needs == nothing {
-		return nil
-	}
-	if err := g.authenticate(r, needs); err != nil || needs != write {
-		return err
-	}
-	return g.noWrites
-}
-
-func (g *guard) authenticate(r *http.Request, needs access) error {
+// identify returns who has sent a request, or refuses a stranger.
+func (g *guard) identify(r *http.Request) (rights.Caller, error) {
+	admin := rights.Caller{Rights: rights.Full, Admin: true}
 	// A wrong bearer token is refused even where none is needed: its sender means another node.
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		if !g.isToken(strings.TrimSpace(token)) {
-			return api.Errorf(http.StatusUnauthorized, "that is not this node's token")
+			return rights.Caller{}, api.Errorf(http.StatusUnauthorized, "that is not this node's token")
 		}
-		return nil
+		return admin, nil
 	}
 	if _, password, ok := r.BasicAuth(); ok && g.isToken(password) && !g.fromStrangePage(r) {
-		return nil
+		return admin, nil
 	}
-
 	local := onLoopback(r)
 	switch {
 	case api.IsInProcess(r.Context()):
-		return nil
+		return admin, nil
 	case local && !isLoopbackHost(r.Host):
 		// A web page can point its own name at 127.0.0.1.
-		return api.Errorf(http.StatusForbidden, "the Host %.200q is not a name of loopback; use 127.0.0.1 or localhost, or send the node's token", r.Host)
-	case needs == administer:
-		return api.Errorf(http.StatusUnauthorized, "administration needs the node's token, as in the header Authorization: Bearer TOKEN")
-	case needs == write && g.fromStrangePage(r):
-		return api.Errorf(http.StatusUnauthorized, "a page of another origin needs the node's token to write")
-	case local, needs == read && g.publicRead:
-		return nil
-	default:
-		return api.Errorf(http.StatusUnauthorized, "this request needs the node's token, as in the header Authorization: Bearer TOKEN")
+		return rights.Caller{}, api.Errorf(http.StatusForbidden, "the Host %.200q is not a name of loopback; use 127.0.0.1 or localhost, or send the node's token", r.Host)
+	case local && g.fromStrangePage(r):
+		return rights.Caller{Rights: rights.ReadOnly}, nil
+	case local:
+		return rights.Caller{Rights: rights.Full}, nil
+	case g.publicRead:
+		address, _, _ := net.SplitHostPort(r.RemoteAddr) // a socket that is not TCP has none
+		return rights.Caller{Rights: rights.ReadOnly, Anonymous: true, Address: address}, nil
 	}
+	return rights.Caller{}, errNoToken
+}
+
+var errNoToken = api.Errorf(http.StatusUnauthorized, "this request needs the node's token, as in the header Authorization: Bearer TOKEN")
+
+// permit refuses a caller that lacks the access.
+func (g *guard) permit(caller rights.Caller, needs access) error {
+	switch {
+	case needs == administer && !caller.Admin:
+		return api.Errorf(http.StatusUnauthorized, "administration needs the node's token, as in the header Authorization: Bearer TOKEN")
+	case needs != write:
+		return nil
+	case caller.Anonymous:
+		return errNoToken
+	case caller.Write.IsEmpty():
+		return api.Errorf(http.StatusUnauthorized, "a page of another origin needs the node's token to write")
+	}
+	return g.noWrites
 }
 
 func (g *guard) isToken(token string) bool {
@@ -166,4 +174,17 @@ func isLoopbackHost(host string) bool {
 		return ip.IsLoopback()
 	}
 	return strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
+}
+
+// authorize gives the exchange its caller, if that has the access.
+func (s *Server) authorize(x *exchange, needs access) error {
+	if needs == nothing {
+		return nil
+	}
+	caller, err := s.guard.identify(x.request)
+	if err != nil {
+		return err
+	}
+	x.caller, x.ctx, x.backend = caller, rights.WithCaller(x.ctx, caller), s.unguarded
+	return s.guard.permit(caller, needs)
 }

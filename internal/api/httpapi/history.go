@@ -107,7 +107,7 @@ func (s *Server) revert(x *exchange) error {
 	}
 	report := startReporter(x)
 	defer report.stop()
-	totals, err := past.Revert(x.ctx, s.backend.Store(""), x.params.Get("commit"), report.options())
+	totals, err := past.Revert(x.ctx, x.backend.Store(""), x.params.Get("commit"), report.options())
 	if err != nil {
 		return err
 	}

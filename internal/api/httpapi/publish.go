@@ -35,7 +35,7 @@ func (s *Server) publish(x *exchange) error {
 			return emit(quads)
 		})
 	}
-	totals, err := bulk.Apply(x.ctx, s.backend.Notifier().Events(), report.options(), func(change *bulk.Change) (err error) {
+	totals, err := bulk.Apply(x.ctx, x.backend.Notifier().Events(), report.options(), func(change *bulk.Change) (err error) {
 		documents, err = x.loadDocuments(load, options, func(quads []rdf.Quad) error { return change.Put(x.ctx, quads) })
 		return err
 	})

@@ -90,7 +90,7 @@ func (s *Server) selection(x *exchange) (*selection, error) {
 		return nil, err
 	}
 	everything := pattern == rdf.Pattern{} && request.Objects == nil && request.SubjectPrefix == ""
-	return &selection{store: s.backend.Store(via), request: request, everything: everything, started: time.Now()}, nil
+	return &selection{store: x.backend.Store(via), request: request, everything: everything, started: time.Now()}, nil
 }
 
 func (s *selection) explain(quads int64) string {

@@ -67,12 +67,13 @@ type Config struct {
 
 // Server is an http.Handler for all of a node's routes.
 type Server struct {
-	backend  Backend
-	config   Config
-	guard    *guard
-	routes   *http.ServeMux
-	meters   *meters
-	overload *overload
+	// unguarded knows nothing of rights. Routes use exchange.backend.
+	unguarded Backend
+	config    Config
+	guard     *guard
+	routes    *http.ServeMux
+	meters    *meters
+	overload  *overload
 
 	life context.Context
 	end  context.CancelFunc
@@ -90,7 +91,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	if config.Logger == nil {
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
-	s := &Server{backend: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
+	s := &Server{unguarded: backend, config: config, guard: guard, routes: http.NewServeMux(), meters: newMeters(config.Metrics)}
 	s.overload = newOverload(config.Memory)
 	s.life, s.end = context.WithCancel(context.Background())
 
@@ -196,7 +197,7 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	if !known {
 		return serveOtherMethod(x, operations)
 	}
-	if err := s.guard.permit(x.request, op.needs); err != nil {
+	if err := s.authorize(x, op.needs); err != nil {
 		return err
 	}
 	if err := s.enter(); err != nil {

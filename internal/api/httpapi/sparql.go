@@ -111,11 +111,11 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	}
 	options.Warnings = new(sparql.Warnings)
 	options.Account, err = x.account()
-	return s.backend.Engine(via), options, err
+	return x.backend.Engine(via), options, err
 }
 
 func (s *Server) update(x *exchange, text string) error {
-	if err := s.guard.permit(x.request, write); err != nil {
+	if err := s.guard.permit(x.caller, write); err != nil {
 		return err
 	}
 	if x.asOf() != "" {

@@ -15,7 +15,7 @@ import (
 const readinessTime = 5 * time.Second
 
 func (s *Server) getStatus(x *exchange) error {
-	swarm, err := s.backend.Status(x.ctx)
+	swarm, err := x.backend.Status(x.ctx)
 	if err != nil {
 		return err
 	}
@@ -23,7 +23,7 @@ func (s *Server) getStatus(x *exchange) error {
 }
 
 func (s *Server) getShards(x *exchange) error {
-	shards, err := s.backend.Shards(x.ctx)
+	shards, err := x.backend.Shards(x.ctx)
 	if err != nil {
 		return err
 	}
@@ -37,7 +37,7 @@ func (s *Server) getReadiness(x *exchange) error {
 	ctx, cancel := context.WithTimeout(x.ctx, readinessTime)
 	defer cancel()
 	probe := source.ForPattern(rdf.Pattern{S: rdf.IRI("urn:triplemesh:readiness")})
-	if _, err := bulk.ExistsNow(ctx, s.backend.Store(""), probe); err != nil {
+	if _, err := bulk.ExistsNow(ctx, x.backend.Store(""), probe); err != nil {
 		return api.Errorf(http.StatusServiceUnavailable, "not ready: %v", err)
 	}
 	return x.sendText("ready")

@@ -86,7 +86,7 @@ func (s *Server) staleStore(x *exchange) (store source.Store, warn func(), err e
 func (s *Server) putStore(x *exchange) (store source.Store, queues bool, err error) {
 	switch ack := x.params.Get("ack"); {
 	case ack == "" || ack == api.AckQuorum:
-		store = s.backend.Store("")
+		store = x.backend.Store("")
 	case ack != api.AckLocal:
 		err = malformed("ack must be quorum or local, not %.100q", ack)
 	case s.config.Upkeep == nil:

@@ -28,7 +28,7 @@ func (s *Server) validate(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	options.Engine = s.backend.Engine("")
+	options.Engine = x.backend.Engine("")
 	store, err := x.withInferred(options.Engine.Store)
 	if err != nil {
 		return err

@@ -20,6 +20,7 @@ var layers = [][]string{
 	{"internal/base"},
 	{"protocol"},
 	{"internal/format", "rdf"},
+	{"internal/rights"},
 	{"internal/storage", "pht"},
 	{"internal/net", "bootstrap"},
 	{"internal/shard"},
