@@ -34,7 +34,7 @@ import (
 // ErrInvalid marks a Config that is wrong in itself, such as a malformed address.
 var ErrInvalid = errors.New("invalid")
 
-// Config says how to start. Listen, Announce, Bootstrap, Role and Capacity are remembered
+// Config says how to start. Listen, Announce, Bootstrap, Role, Capacity, Name and Site are remembered
 // in Dir, and when empty they mean what they did the last time.
 type Config struct {
 	// Dir is the node's folder, which the caller has locked. If it is empty, the
@@ -57,6 +57,8 @@ type Config struct {
 	Role member.Role
 	// Capacity is the node's share of the load, 1 by default.
 	Capacity float64
+	// Name is what people call the node, and Site the place that may fail with it. The word "none" forgets either.
+	Name, Site string
 	// Incarnation names the node's store.
 	Incarnation uint64
 	// Settings are used only to found a swarm. Start fills in its name and founder.
@@ -132,6 +134,9 @@ func startSpeaking(ctx context.Context, config Config, speaks level.Range) (_ *N
 	if err := config.complete(state, token); err != nil {
 		return nil, err
 	}
+	if err := state.rememberNames(config); err != nil {
+		return nil, err
+	}
 	ports, err := planPorts(config, state.Listen)
 	if err != nil {
 		return nil, err
@@ -164,7 +169,7 @@ func startSpeaking(ctx context.Context, config Config, speaks level.Range) (_ *N
 	state.Start = nextStart(state.Start, time.Now())
 	n.members = member.NewTable(&protocol.Heartbeat{
 		Peer: n.ID(), Start: state.Start, Incarnation: config.Incarnation,
-		Role: string(config.Role), Capacity: config.Capacity,
+		Role: string(config.Role), Capacity: config.Capacity, Name: state.Name, Site: state.Site,
 	}, time.Now)
 	n.announceProgram(speaks)
 	if err := dir.loadMembers(n.members); err != nil {

@@ -40,6 +40,8 @@ type state struct {
 	Settings  *storedSettings `json:"settings,omitempty"`
 	Role      member.Role     `json:"role,omitempty"`
 	Capacity  float64         `json:"capacity,omitempty"`
+	Name      string          `json:"name,omitempty"`
+	Site      string          `json:"site,omitempty"`
 	Listen    []listener      `json:"listen,omitempty"`
 	Bootstrap []string        `json:"bootstrap,omitempty"`
 	Announce  []string        `json:"announce,omitempty"`

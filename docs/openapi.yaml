@@ -886,6 +886,8 @@ components:
               version: { type: string, description: Absent for the first release. }
               levels: { type: object, properties: { lowest: { type: integer }, highest: { type: integer } }, description: The levels that it speaks. }
               access: { type: string, enum: [admin, member, reader], description: Only in a private swarm. }
+              name: { type: string, description: "Its `--name`, or empty." }
+              site: { type: string, description: "Its `--site`, or empty." }
               invite: { type: string, description: The ID of the invite that it came by. }
               full: { type: boolean, description: "It is close to its limit on disk use, and takes no more shards." }
               link: { type: string, enum: [self, direct, relayed, none] }

@@ -21,7 +21,7 @@ type Config struct {
 	// client of the swarm that Bootstrap or Invite names, and keeps nothing.
 	DataDir string
 	// Listen is multiaddrs to listen on, by default TCP and QUIC on port 4747.
-	// DataDir remembers them, as it does Announce, Bootstrap, Role and Capacity.
+	// DataDir remembers them, as it does Announce, Bootstrap, Role, Capacity, Name and Site.
 	Listen []string
 	// Announce is multiaddrs that lead to this node though no interface has them,
 	// such as a DNS name. The single word "none" forgets those remembered.
@@ -40,6 +40,11 @@ type Config struct {
 	Role string
 	// Capacity is the node's share of the data, relative to the default of 1.
 	Capacity float64
+	// Name is what status and its messages call the node. The word "none" forgets the one remembered.
+	Name string
+	// Site names a place whose nodes may fail together, such as a building. The copies of a shard
+	// go to different sites, and reads prefer the node's own. The word "none" forgets the one remembered.
+	Site string
 	// DiskLimit, unless 0, is the size in bytes that the store should stay within. A put that would not fit is refused whole.
 	DiskLimit int64
 	// Cache is the size in bytes of the store's cache: by default 1/16 of

@@ -106,7 +106,7 @@ func (n *Node) open(ctx context.Context) error {
 
 	n.network, err = bootstrap.Start(ctx, bootstrap.Config{
 		Dir: c.DataDir, Listen: c.Listen, Bootstrap: c.Bootstrap, Role: member.Role(c.Role), Capacity: c.Capacity,
-		Announce: c.Announce, MapPorts: c.MapPorts, MDNS: c.MDNS, Invite: c.Invite,
+		Announce: c.Announce, MapPorts: c.MapPorts, MDNS: c.MDNS, Invite: c.Invite, Name: c.Name, Site: c.Site,
 		Incarnation: disk.Incarnation(), Settings: settings, Validator: dht.Validator{}, Log: c.Logger,
 		Twin: func(err error) { n.halted <- err; end() },
 	})

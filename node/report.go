@@ -44,7 +44,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			maps.Copy(indirect, report.IndirectLinks)
 		}
 		swarm.Members = append(swarm.Members, status.Member{
-			PeerID: m.Peer, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)), IndirectLinks: indirect,
+			PeerID: m.Peer, Name: m.Name, Site: m.Site, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)), IndirectLinks: indirect,
 			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
 			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
 			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,

@@ -21,6 +21,8 @@ type Member struct {
 	Role string
 	// Entries counts the index entries that the member stores.
 	Entries uint64
+	// Name and Site are as in Config.
+	Name, Site string
 }
 
 // Status describes the swarm.
@@ -31,7 +33,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	}
 	status := Status{Settled: swarm.Settled, Unsettled: swarm.Unsettled}
 	for _, m := range swarm.Members {
-		status.Members = append(status.Members, Member{m.PeerID, m.Alive, m.Role, m.Entries.DHT + m.Entries.CAN})
+		status.Members = append(status.Members, Member{m.PeerID, m.Alive, m.Role, m.Entries.DHT + m.Entries.CAN, m.Name, m.Site})
 	}
 	return status, nil
 }

@@ -32,6 +32,7 @@ type Route struct {
 	//	*Route_Check
 	//	*Route_Sample
 	//	*Route_Offer
+	//	*Route_Load
 	Op            isRoute_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -110,6 +111,15 @@ func (x *Route) GetOffer() *BoundOffer {
 	return nil
 }
 
+func (x *Route) GetLoad() *LoadQuery {
+	if x != nil {
+		if x, ok := x.Op.(*Route_Load); ok {
+			return x.Load
+		}
+	}
+	return nil
+}
+
 type isRoute_Op interface {
 	isRoute_Op()
 }
@@ -130,6 +140,10 @@ type Route_Offer struct {
 	Offer *BoundOffer `protobuf:"bytes,4,opt,name=offer,proto3,oneof"`
 }
 
+type Route_Load struct {
+	Load *LoadQuery `protobuf:"bytes,5,opt,name=load,proto3,oneof"`
+}
+
 func (*Route_Search) isRoute_Op() {}
 
 func (*Route_Check) isRoute_Op() {}
@@ -137,6 +151,8 @@ func (*Route_Check) isRoute_Op() {}
 func (*Route_Sample) isRoute_Op() {}
 
 func (*Route_Offer) isRoute_Op() {}
+
+func (*Route_Load) isRoute_Op() {}
 
 // ZoneCut is a Cut, which this file cannot import.
 type ZoneCut struct {
@@ -479,6 +495,43 @@ func (x *BoundOffer) GetBound() []byte {
 	return nil
 }
 
+// LoadQuery asks what the node carries now. The answer is Response.load.
+type LoadQuery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LoadQuery) Reset() {
+	*x = LoadQuery{}
+	mi := &file_can_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LoadQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LoadQuery) ProtoMessage() {}
+
+func (x *LoadQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_can_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LoadQuery.ProtoReflect.Descriptor instead.
+func (*LoadQuery) Descriptor() ([]byte, []int) {
+	return file_can_proto_rawDescGZIP(), []int{7}
+}
+
 // Routed answers a Route.
 type Routed struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -494,7 +547,7 @@ type Routed struct {
 
 func (x *Routed) Reset() {
 	*x = Routed{}
-	mi := &file_can_proto_msgTypes[7]
+	mi := &file_can_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -506,7 +559,7 @@ func (x *Routed) String() string {
 func (*Routed) ProtoMessage() {}
 
 func (x *Routed) ProtoReflect() protoreflect.Message {
-	mi := &file_can_proto_msgTypes[7]
+	mi := &file_can_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -519,7 +572,7 @@ func (x *Routed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Routed.ProtoReflect.Descriptor instead.
 func (*Routed) Descriptor() ([]byte, []int) {
-	return file_can_proto_rawDescGZIP(), []int{7}
+	return file_can_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Routed) GetHops() uint32 {
@@ -547,12 +600,13 @@ var File_can_proto protoreflect.FileDescriptor
 
 const file_can_proto_rawDesc = "" +
 	"\n" +
-	"\tcan.proto\x12\rtriplemesh.v1\"\xdc\x01\n" +
+	"\tcan.proto\x12\rtriplemesh.v1\"\x8c\x02\n" +
 	"\x05Route\x123\n" +
 	"\x06search\x18\x01 \x01(\v2\x19.triplemesh.v1.ZoneSearchH\x00R\x06search\x120\n" +
 	"\x05check\x18\x02 \x01(\v2\x18.triplemesh.v1.ZoneCheckH\x00R\x05check\x123\n" +
 	"\x06sample\x18\x03 \x01(\v2\x19.triplemesh.v1.ZoneSampleH\x00R\x06sample\x121\n" +
-	"\x05offer\x18\x04 \x01(\v2\x19.triplemesh.v1.BoundOfferH\x00R\x05offerB\x04\n" +
+	"\x05offer\x18\x04 \x01(\v2\x19.triplemesh.v1.BoundOfferH\x00R\x05offer\x12.\n" +
+	"\x04load\x18\x05 \x01(\v2\x18.triplemesh.v1.LoadQueryH\x00R\x04loadB\x04\n" +
 	"\x02op\"S\n" +
 	"\aZoneCut\x12\x1c\n" +
 	"\tdimension\x18\x01 \x01(\rR\tdimension\x12\x14\n" +
@@ -577,7 +631,8 @@ const file_can_proto_rawDesc = "" +
 	"\n" +
 	"BoundOffer\x12*\n" +
 	"\x04path\x18\x01 \x03(\v2\x16.triplemesh.v1.ZoneCutR\x04path\x12\x14\n" +
-	"\x05bound\x18\x02 \x01(\fR\x05bound\"D\n" +
+	"\x05bound\x18\x02 \x01(\fR\x05bound\"\v\n" +
+	"\tLoadQuery\"D\n" +
 	"\x06Routed\x12\x12\n" +
 	"\x04hops\x18\x01 \x01(\rR\x04hops\x12\x12\n" +
 	"\x04gone\x18\x02 \x03(\x06R\x04gone\x12\x12\n" +
@@ -595,7 +650,7 @@ func file_can_proto_rawDescGZIP() []byte {
 	return file_can_proto_rawDescData
 }
 
-var file_can_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_can_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_can_proto_goTypes = []any{
 	(*Route)(nil),        // 0: triplemesh.v1.Route
 	(*ZoneCut)(nil),      // 1: triplemesh.v1.ZoneCut
@@ -604,21 +659,23 @@ var file_can_proto_goTypes = []any{
 	(*ZoneCheck)(nil),    // 4: triplemesh.v1.ZoneCheck
 	(*ZoneSample)(nil),   // 5: triplemesh.v1.ZoneSample
 	(*BoundOffer)(nil),   // 6: triplemesh.v1.BoundOffer
-	(*Routed)(nil),       // 7: triplemesh.v1.Routed
+	(*LoadQuery)(nil),    // 7: triplemesh.v1.LoadQuery
+	(*Routed)(nil),       // 8: triplemesh.v1.Routed
 }
 var file_can_proto_depIdxs = []int32{
 	3, // 0: triplemesh.v1.Route.search:type_name -> triplemesh.v1.ZoneSearch
 	4, // 1: triplemesh.v1.Route.check:type_name -> triplemesh.v1.ZoneCheck
 	5, // 2: triplemesh.v1.Route.sample:type_name -> triplemesh.v1.ZoneSample
 	6, // 3: triplemesh.v1.Route.offer:type_name -> triplemesh.v1.BoundOffer
-	1, // 4: triplemesh.v1.ZoneSearch.cuts:type_name -> triplemesh.v1.ZoneCut
-	2, // 5: triplemesh.v1.ZoneSearch.box:type_name -> triplemesh.v1.ZoneInterval
-	1, // 6: triplemesh.v1.BoundOffer.path:type_name -> triplemesh.v1.ZoneCut
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	7, // 4: triplemesh.v1.Route.load:type_name -> triplemesh.v1.LoadQuery
+	1, // 5: triplemesh.v1.ZoneSearch.cuts:type_name -> triplemesh.v1.ZoneCut
+	2, // 6: triplemesh.v1.ZoneSearch.box:type_name -> triplemesh.v1.ZoneInterval
+	1, // 7: triplemesh.v1.BoundOffer.path:type_name -> triplemesh.v1.ZoneCut
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_can_proto_init() }
@@ -631,6 +688,7 @@ func file_can_proto_init() {
 		(*Route_Check)(nil),
 		(*Route_Sample)(nil),
 		(*Route_Offer)(nil),
+		(*Route_Load)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -638,7 +696,7 @@ func file_can_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_can_proto_rawDesc), len(file_can_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

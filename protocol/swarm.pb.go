@@ -759,7 +759,7 @@ func (x *Punch) GetAddr() []byte {
 	return nil
 }
 
-// Settings are fixed by a swarm's founder.
+// Settings are those that a swarm was founded with.
 type Settings struct {
 	state              protoimpl.MessageState `protogen:"open.v1"`
 	Swarm              string                 `protobuf:"bytes,1,opt,name=swarm,proto3" json:"swarm,omitempty"`
@@ -895,7 +895,10 @@ type Heartbeat struct {
 	LowestLevel  uint32 `protobuf:"varint,31,opt,name=lowest_level,json=lowestLevel,proto3" json:"lowest_level,omitempty"`
 	HighestLevel uint32 `protobuf:"varint,32,opt,name=highest_level,json=highestLevel,proto3" json:"highest_level,omitempty"`
 	// The swarm's level, as far as the member knows and speaks it. 0 means 1.
-	SwarmLevel    uint32 `protobuf:"varint,33,opt,name=swarm_level,json=swarmLevel,proto3" json:"swarm_level,omitempty"`
+	SwarmLevel uint32 `protobuf:"varint,33,opt,name=swarm_level,json=swarmLevel,proto3" json:"swarm_level,omitempty"`
+	// What people call the member, and the place that may fail with it, such as a building. Either may be empty.
+	Name          string `protobuf:"bytes,40,opt,name=name,proto3" json:"name,omitempty"`
+	Site          string `protobuf:"bytes,41,opt,name=site,proto3" json:"site,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1068,6 +1071,20 @@ func (x *Heartbeat) GetSwarmLevel() uint32 {
 		return x.SwarmLevel
 	}
 	return 0
+}
+
+func (x *Heartbeat) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Heartbeat) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
 }
 
 // Sighting is one node's word on another.
@@ -1301,7 +1318,7 @@ const file_swarm_proto_rawDesc = "" +
 	"\abalance\x18\x05 \x01(\tR\abalance\x12,\n" +
 	"\x12repair_after_nanos\x18\x06 \x01(\x03R\x10repairAfterNanos\x12\x18\n" +
 	"\afounder\x18\a \x01(\tR\afounder\x12/\n" +
-	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xc3\x04\n" +
+	"\x13founder_incarnation\x18\b \x01(\x06R\x12founderIncarnation\"\xeb\x04\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x14\n" +
 	"\x05start\x18\x02 \x01(\x06R\x05start\x12\x1a\n" +
@@ -1325,7 +1342,9 @@ const file_swarm_proto_rawDesc = "" +
 	"\flowest_level\x18\x1f \x01(\rR\vlowestLevel\x12#\n" +
 	"\rhighest_level\x18  \x01(\rR\fhighestLevel\x12\x1f\n" +
 	"\vswarm_level\x18! \x01(\rR\n" +
-	"swarmLevel\"}\n" +
+	"swarmLevel\x12\x12\n" +
+	"\x04name\x18( \x01(\tR\x04name\x12\x12\n" +
+	"\x04site\x18) \x01(\tR\x04site\"}\n" +
 	"\bSighting\x126\n" +
 	"\theartbeat\x18\x01 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12\x14\n" +
 	"\x05alive\x18\x02 \x01(\bR\x05alive\x12#\n" +

@@ -34,6 +34,8 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 	flags.BoolVar(&config.Open, "open", false, "found a swarm that anyone can join")
 	addChoice(verb, &config.Role, "role", "what the node does for the swarm (default storage)", "storage", "client", "bootstrap")
 	flags.Float64Var(&config.Capacity, "capacity", 0, "the node's `SHARE` of the load, relative to others (default 1)")
+	flags.StringVar(&config.Name, "name", "", "the `NAME` that status shows for the node; none forgets the one given before")
+	flags.StringVar(&config.Site, "site", "", "the `NAME` of the node's site; copies of a shard go to different sites")
 	diskLimit := flags.String("disk-limit", "", "refuse the puts and shards that would take the store beyond this `SIZE`, such as 50GiB")
 	flags.StringSliceVar(&config.Announce, "announce", nil, "tell peers that this `MULTIADDR` leads here; none forgets those given before")
 	flags.BoolVar(&config.MapPorts, "map-ports", false, "ask the router to forward the ports, by UPnP or NAT-PMP")

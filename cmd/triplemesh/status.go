@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -109,6 +110,10 @@ func (a *app) printStatus(report statusReport) error {
 	if !settings.Open {
 		heading = append(heading, "ACCESS")
 	}
+	named := slices.ContainsFunc(report.Members, func(m status.Member) bool { return m.Name != "" || m.Site != "" })
+	if named {
+		heading = slices.Insert(heading, 1, "NAME", "SITE")
+	}
 	out.add(heading...)
 	for _, m := range report.Members {
 		alive := "no"
@@ -119,6 +124,9 @@ func (a *app) printStatus(report statusReport) error {
 		row = append(row, cmp.Or(m.Version, "unknown"))
 		if !settings.Open {
 			row = append(row, m.Access)
+		}
+		if named {
+			row = slices.Insert(row, 1, cmp.Or(m.Name, "-"), cmp.Or(m.Site, "-"))
 		}
 		if m.Full {
 			row = append(row, "(close to its disk limit)")

@@ -28,6 +28,8 @@ func (r Role) Serves() bool { return r == Storage || r == Bootstrap || r == Leav
 // Member is what this node knows of one member, itself included.
 type Member struct {
 	Peer string
+	// Name is what people call the member, and Site the place that may fail with it. Either may be empty.
+	Name, Site string
 	// Incarnation names the member's store.
 	Incarnation uint64
 	Role        Role

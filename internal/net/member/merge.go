@@ -1,6 +1,7 @@
 package member
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/fnv"
@@ -121,7 +122,7 @@ func check(beat *protocol.Heartbeat) error {
 	case slices.ContainsFunc(beat.Addrs, func(addr string) bool { return len(addr) > MaxAddrLength }):
 		return fmt.Errorf("an address is longer than %d bytes", MaxAddrLength)
 	}
-	return checkProgram(beat)
+	return cmp.Or(checkProgram(beat), checkNames(beat))
 }
 
 // Others lists the members other than this node, in the order of their peer

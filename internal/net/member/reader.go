@@ -27,7 +27,7 @@ func presence(beat *protocol.Heartbeat) *protocol.Heartbeat {
 	return &protocol.Heartbeat{
 		Peer: beat.Peer, Start: beat.Start, Sequence: beat.Sequence, UptimeMillis: beat.UptimeMillis,
 		Role: beat.Role, Capacity: 1, Addrs: beat.Addrs, Access: beat.Access, Invite: beat.Invite,
-		Version: beat.Version, LowestLevel: beat.LowestLevel, HighestLevel: beat.HighestLevel,
+		Name: beat.Name, Site: beat.Site, Version: beat.Version, LowestLevel: beat.LowestLevel, HighestLevel: beat.HighestLevel,
 	}
 }
 

@@ -88,7 +88,7 @@ func (t *Table) listed() []Member {
 			continue
 		}
 		m := Member{
-			Peer: peer, Incarnation: e.beat.Incarnation, Role: Role(e.beat.Role),
+			Peer: peer, Name: e.beat.Name, Site: e.beat.Site, Incarnation: e.beat.Incarnation, Role: Role(e.beat.Role),
 			Alive: e.alive, Capacity: e.beat.Capacity, Load: e.beat.Load, Full: e.beat.Full, Speaks: level.Announced(e.beat),
 		}
 		if peer != t.self {

@@ -36,8 +36,11 @@ type Settings struct {
 // Member is one member of the swarm.
 type Member struct {
 	PeerID string `json:"peer_id"`
-	Alive  bool   `json:"alive"`
-	Role   string `json:"role"`
+	// Name and Site are empty unless the member was given them.
+	Name  string `json:"name"`
+	Site  string `json:"site"`
+	Alive bool   `json:"alive"`
+	Role  string `json:"role"`
 	// Version is that of the member's program, unless that is the first release, which does not tell.
 	Version string `json:"version,omitempty"`
 	// Levels are those that the member speaks.
