@@ -50,6 +50,8 @@ func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe, *protocol.Request_List, *protocol.Request_Report:
 		return true
+	case *protocol.Request_Charter:
+		return op.Charter.GetOffer() == nil
 	case *protocol.Request_Route:
 		return op.Route.GetSearch() != nil || op.Route.GetCheck() != nil
 	case *protocol.Request_Read:

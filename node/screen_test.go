@@ -41,7 +41,7 @@ func TestHoldersKeepAReaderToReading(t *testing.T) {
 	}
 
 	// Every kind of call is tried, so one that is added later is too.
-	reads := map[string]bool{"probe": true, "read": true, "list": true, "report": true}
+	reads := map[string]bool{"probe": true, "read": true, "list": true, "report": true, "charter": true}
 	ops := new(protocol.Request).ProtoReflect().Descriptor().Oneofs().ByName("op").Fields()
 	for i := range ops.Len() {
 		req := new(protocol.Request)
@@ -59,9 +59,10 @@ func TestHoldersKeepAReaderToReading(t *testing.T) {
 		}
 	}
 	for req, refused := range map[*protocol.Request]bool{
-		route(&protocol.Route{Op: &protocol.Route_Search{Search: &protocol.ZoneSearch{}}}):          false,
-		route(&protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{}}}):            true,
-		{Op: &protocol.Request_Read{Read: &protocol.Read{Snapshot: &protocol.Snapshot{Era: true}}}}: true,
+		route(&protocol.Route{Op: &protocol.Route_Search{Search: &protocol.ZoneSearch{}}}):              false,
+		route(&protocol.Route{Op: &protocol.Route_Offer{Offer: &protocol.BoundOffer{}}}):                true,
+		{Op: &protocol.Request_Read{Read: &protocol.Read{Snapshot: &protocol.Snapshot{Era: true}}}}:     true,
+		{Op: &protocol.Request_Charter{Charter: &protocol.CharterExchange{Offer: &protocol.Charter{}}}}: true,
 		pullFrom(holder): false,
 		pullFrom(reader): true,
 	} {

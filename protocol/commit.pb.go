@@ -88,6 +88,8 @@ const (
 	Release_KIND_PROMISE Release_Kind = 1
 	// A majority of each shard has all that the write puts in its spans.
 	Release_KIND_COMPLETE Release_Kind = 2
+	// The stamp is an edition of the charter. The holder notes it for good, and answers once the intents of earlier ones have ended.
+	Release_KIND_PROCLAIM Release_Kind = 3
 )
 
 // Enum value maps for Release_Kind.
@@ -96,11 +98,13 @@ var (
 		0: "KIND_WITHDRAW",
 		1: "KIND_PROMISE",
 		2: "KIND_COMPLETE",
+		3: "KIND_PROCLAIM",
 	}
 	Release_Kind_value = map[string]int32{
 		"KIND_WITHDRAW": 0,
 		"KIND_PROMISE":  1,
 		"KIND_COMPLETE": 2,
+		"KIND_PROCLAIM": 3,
 	}
 )
 
@@ -254,7 +258,9 @@ type Prepare struct {
 	// The write's stamp will be above this.
 	Least uint64 `protobuf:"fixed64,5,opt,name=least,proto3" json:"least,omitempty"`
 	// The stamp at which the spans were read.
-	ReadAt        uint64 `protobuf:"fixed64,6,opt,name=read_at,json=readAt,proto3" json:"read_at,omitempty"`
+	ReadAt uint64 `protobuf:"fixed64,6,opt,name=read_at,json=readAt,proto3" json:"read_at,omitempty"`
+	// The edition of the charter under which the write is made.
+	Edition       uint64 `protobuf:"fixed64,7,opt,name=edition,proto3" json:"edition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -327,6 +333,13 @@ func (x *Prepare) GetLeast() uint64 {
 func (x *Prepare) GetReadAt() uint64 {
 	if x != nil {
 		return x.ReadAt
+	}
+	return 0
+}
+
+func (x *Prepare) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
 	}
 	return 0
 }
@@ -560,22 +573,18 @@ func (x *CommitNote) GetUnlisted() bool {
 	return false
 }
 
-// HistoryRecord is the swarm's agreed record of its history.
+// HistoryRecord is the section of the charter that says how much of the past is kept.
 type HistoryRecord struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The first shards of the history's space, each an encoded Shard.
-	Shards [][]byte `protobuf:"bytes,1,rep,name=shards,proto3" json:"shards,omitempty"`
 	// How long superseded versions are kept.
-	KeepSeconds uint64 `protobuf:"varint,2,opt,name=keep_seconds,json=keepSeconds,proto3" json:"keep_seconds,omitempty"`
+	KeepSeconds *uint64 `protobuf:"varint,2,opt,name=keep_seconds,json=keepSeconds,proto3,oneof" json:"keep_seconds,omitempty"`
 	// No state before this stamp can be vouched for, since `recover` has been run.
 	Broken uint64 `protobuf:"fixed64,3,opt,name=broken,proto3" json:"broken,omitempty"`
 	// The history has been given up before this stamp and this time, whatever keep_seconds would allow. The time is as in CommitNote.
 	Cut     uint64 `protobuf:"fixed64,4,opt,name=cut,proto3" json:"cut,omitempty"`
 	CutTime int64  `protobuf:"varint,5,opt,name=cut_time,json=cutTime,proto3" json:"cut_time,omitempty"`
 	// The cut when keep_seconds was last set and not raised. Holders rewrite their stores once they have collected up to it.
-	Purge uint64 `protobuf:"fixed64,6,opt,name=purge,proto3" json:"purge,omitempty"`
-	// Counts the changes to this record.
-	Revision      uint64 `protobuf:"varint,7,opt,name=revision,proto3" json:"revision,omitempty"`
+	Purge         uint64 `protobuf:"fixed64,6,opt,name=purge,proto3" json:"purge,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -610,16 +619,9 @@ func (*HistoryRecord) Descriptor() ([]byte, []int) {
 	return file_commit_proto_rawDescGZIP(), []int{5}
 }
 
-func (x *HistoryRecord) GetShards() [][]byte {
-	if x != nil {
-		return x.Shards
-	}
-	return nil
-}
-
 func (x *HistoryRecord) GetKeepSeconds() uint64 {
-	if x != nil {
-		return x.KeepSeconds
+	if x != nil && x.KeepSeconds != nil {
+		return *x.KeepSeconds
 	}
 	return 0
 }
@@ -652,13 +654,6 @@ func (x *HistoryRecord) GetPurge() uint64 {
 	return 0
 }
 
-func (x *HistoryRecord) GetRevision() uint64 {
-	if x != nil {
-		return x.Revision
-	}
-	return 0
-}
-
 var File_commit_proto protoreflect.FileDescriptor
 
 const file_commit_proto_rawDesc = "" +
@@ -666,14 +661,15 @@ const file_commit_proto_rawDesc = "" +
 	"\fcommit.proto\x12\rtriplemesh.v1\"7\n" +
 	"\aAttempt\x12\x14\n" +
 	"\x05write\x18\x01 \x01(\fR\x05write\x12\x16\n" +
-	"\x06number\x18\x02 \x01(\rR\x06number\"\x95\x02\n" +
+	"\x06number\x18\x02 \x01(\rR\x06number\"\xaf\x02\n" +
 	"\aPrepare\x120\n" +
 	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12/\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x1b.triplemesh.v1.Prepare.KindR\x04kind\x12\x10\n" +
 	"\x03age\x18\x03 \x01(\x06R\x03age\x12\x14\n" +
 	"\x05begun\x18\x04 \x01(\x06R\x05begun\x12\x14\n" +
 	"\x05least\x18\x05 \x01(\x06R\x05least\x12\x17\n" +
-	"\aread_at\x18\x06 \x01(\x06R\x06readAt\"P\n" +
+	"\aread_at\x18\x06 \x01(\x06R\x06readAt\x12\x18\n" +
+	"\aedition\x18\a \x01(\x06R\aedition\"P\n" +
 	"\x04Kind\x12\x0e\n" +
 	"\n" +
 	"KIND_FINAL\x10\x00\x12\x0e\n" +
@@ -681,16 +677,17 @@ const file_commit_proto_rawDesc = "" +
 	"KIND_LEASE\x10\x01\x12\x0e\n" +
 	"\n" +
 	"KIND_QUEUE\x10\x02\x12\x18\n" +
-	"\x14KIND_QUEUE_FOR_LEASE\x10\x03\"\xda\x01\n" +
+	"\x14KIND_QUEUE_FOR_LEASE\x10\x03\"\xed\x01\n" +
 	"\aRelease\x120\n" +
 	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12/\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x1b.triplemesh.v1.Release.KindR\x04kind\x12\x14\n" +
 	"\x05stamp\x18\x03 \x01(\x06R\x05stamp\x12\x16\n" +
-	"\x06missed\x18\x04 \x03(\tR\x06missed\">\n" +
+	"\x06missed\x18\x04 \x03(\tR\x06missed\"Q\n" +
 	"\x04Kind\x12\x11\n" +
 	"\rKIND_WITHDRAW\x10\x00\x12\x10\n" +
 	"\fKIND_PROMISE\x10\x01\x12\x11\n" +
-	"\rKIND_COMPLETE\x10\x02\"\xc2\x01\n" +
+	"\rKIND_COMPLETE\x10\x02\x12\x11\n" +
+	"\rKIND_PROCLAIM\x10\x03\"\xc2\x01\n" +
 	"\bSnapshot\x120\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1c.triplemesh.v1.Snapshot.KindR\x04kind\x12\x0e\n" +
 	"\x02at\x18\x02 \x01(\x06R\x02at\x12\x16\n" +
@@ -709,15 +706,14 @@ const file_commit_proto_rawDesc = "" +
 	"\amessage\x18\x03 \x01(\tR\amessage\x12\x14\n" +
 	"\x05added\x18\x04 \x01(\x04R\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x01(\x04R\aremoved\x12\x1a\n" +
-	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\xc1\x01\n" +
-	"\rHistoryRecord\x12\x16\n" +
-	"\x06shards\x18\x01 \x03(\fR\x06shards\x12!\n" +
-	"\fkeep_seconds\x18\x02 \x01(\x04R\vkeepSeconds\x12\x16\n" +
+	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\xa3\x01\n" +
+	"\rHistoryRecord\x12&\n" +
+	"\fkeep_seconds\x18\x02 \x01(\x04H\x00R\vkeepSeconds\x88\x01\x01\x12\x16\n" +
 	"\x06broken\x18\x03 \x01(\x06R\x06broken\x12\x10\n" +
 	"\x03cut\x18\x04 \x01(\x06R\x03cut\x12\x19\n" +
 	"\bcut_time\x18\x05 \x01(\x03R\acutTime\x12\x14\n" +
-	"\x05purge\x18\x06 \x01(\x06R\x05purge\x12\x1a\n" +
-	"\brevision\x18\a \x01(\x04R\brevisionB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\x05purge\x18\x06 \x01(\x06R\x05purgeB\x0f\n" +
+	"\r_keep_secondsB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_commit_proto_rawDescOnce sync.Once
@@ -762,6 +758,7 @@ func file_commit_proto_init() {
 	if File_commit_proto != nil {
 		return
 	}
+	file_commit_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -1038,10 +1038,10 @@ type Load struct {
 	Limited bool `protobuf:"varint,8,opt,name=limited,proto3" json:"limited,omitempty"`
 	// The lowest stamp at which the node is still reading, or 0.
 	Held uint64 `protobuf:"fixed64,9,opt,name=held,proto3" json:"held,omitempty"`
-	// The latest revision of the HistoryRecord that it knows.
-	HistoryRevision uint64 `protobuf:"varint,10,opt,name=history_revision,json=historyRevision,proto3" json:"history_revision,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The edition of the charter that it has.
+	Edition       uint64 `protobuf:"fixed64,10,opt,name=edition,proto3" json:"edition,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Load) Reset() {
@@ -1137,9 +1137,9 @@ func (x *Load) GetHeld() uint64 {
 	return 0
 }
 
-func (x *Load) GetHistoryRevision() uint64 {
+func (x *Load) GetEdition() uint64 {
 	if x != nil {
-		return x.HistoryRevision
+		return x.Edition
 	}
 	return 0
 }
@@ -1180,6 +1180,7 @@ type Request struct {
 	//	*Request_Reserve
 	//	*Request_Prepare
 	//	*Request_Release
+	//	*Request_Charter
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1442,6 +1443,15 @@ func (x *Request) GetRelease() *Release {
 	return nil
 }
 
+func (x *Request) GetCharter() *CharterExchange {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Charter); ok {
+			return x.Charter
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1522,6 +1532,10 @@ type Request_Release struct {
 	Release *Release `protobuf:"bytes,19,opt,name=release,proto3,oneof"`
 }
 
+type Request_Charter struct {
+	Charter *CharterExchange `protobuf:"bytes,60,opt,name=charter,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1559,6 +1573,8 @@ func (*Request_Reserve) isRequest_Op() {}
 func (*Request_Prepare) isRequest_Op() {}
 
 func (*Request_Release) isRequest_Op() {}
+
+func (*Request_Charter) isRequest_Op() {}
 
 // Part is a request's share for one shard.
 type Part struct {
@@ -1684,9 +1700,11 @@ type Intent struct {
 	// If this holder was among those counted, the write's stamp is above this.
 	Bound uint64 `protobuf:"fixed64,3,opt,name=bound,proto3" json:"bound,omitempty"`
 	// As in Part.
-	Keys          []byte  `protobuf:"bytes,4,opt,name=keys,proto3" json:"keys,omitempty"`
-	Writes        []*Span `protobuf:"bytes,5,rep,name=writes,proto3" json:"writes,omitempty"`
-	Reads         []*Span `protobuf:"bytes,6,rep,name=reads,proto3" json:"reads,omitempty"`
+	Keys   []byte  `protobuf:"bytes,4,opt,name=keys,proto3" json:"keys,omitempty"`
+	Writes []*Span `protobuf:"bytes,5,rep,name=writes,proto3" json:"writes,omitempty"`
+	Reads  []*Span `protobuf:"bytes,6,rep,name=reads,proto3" json:"reads,omitempty"`
+	// As in Prepare.
+	Edition       uint64 `protobuf:"fixed64,7,opt,name=edition,proto3" json:"edition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1761,6 +1779,13 @@ func (x *Intent) GetReads() []*Span {
 		return x.Reads
 	}
 	return nil
+}
+
+func (x *Intent) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
 }
 
 // Probe asks how shards stand.
@@ -2752,7 +2777,10 @@ type Response struct {
 	// The highest stamp at which the node knows of a commit or a read.
 	Frontier uint64 `protobuf:"fixed64,25,opt,name=frontier,proto3" json:"frontier,omitempty"`
 	// Writing: the write's attempts up to this one will never commit.
-	Withdrawn     uint32 `protobuf:"varint,26,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	Withdrawn uint32 `protobuf:"varint,26,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	// The highest edition of the charter that the node has heard of.
+	Edition       uint64   `protobuf:"fixed64,60,opt,name=edition,proto3" json:"edition,omitempty"`
+	Charter       *Charter `protobuf:"bytes,61,opt,name=charter,proto3" json:"charter,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2939,6 +2967,20 @@ func (x *Response) GetWithdrawn() uint32 {
 		return x.Withdrawn
 	}
 	return 0
+}
+
+func (x *Response) GetEdition() uint64 {
+	if x != nil {
+		return x.Edition
+	}
+	return 0
+}
+
+func (x *Response) GetCharter() *Charter {
+	if x != nil {
+		return x.Charter
+	}
+	return nil
 }
 
 // Answer is a response's share for one shard.
@@ -3379,8 +3421,12 @@ type Commit struct {
 	// The stamp is ahead of the clocks, and the intents list spans.
 	Ahead bool `protobuf:"varint,11,opt,name=ahead,proto3" json:"ahead,omitempty"`
 	// The write of a client of level 1 is made by the write with this register, whose record has the client's own stamp as its alias.
-	Adopted       []byte `protobuf:"bytes,12,opt,name=adopted,proto3" json:"adopted,omitempty"`
-	Alias         uint64 `protobuf:"fixed64,13,opt,name=alias,proto3" json:"alias,omitempty"`
+	Adopted []byte `protobuf:"bytes,12,opt,name=adopted,proto3" json:"adopted,omitempty"`
+	Alias   uint64 `protobuf:"fixed64,13,opt,name=alias,proto3" json:"alias,omitempty"`
+	// What the charter said about the entries that the chunks stand for.
+	Expansion []byte `protobuf:"bytes,14,opt,name=expansion,proto3" json:"expansion,omitempty"`
+	// The intents of a write that is ahead list whole spaces.
+	Everywhere    bool `protobuf:"varint,15,opt,name=everywhere,proto3" json:"everywhere,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3504,6 +3550,20 @@ func (x *Commit) GetAlias() uint64 {
 		return x.Alias
 	}
 	return 0
+}
+
+func (x *Commit) GetExpansion() []byte {
+	if x != nil {
+		return x.Expansion
+	}
+	return nil
+}
+
+func (x *Commit) GetEverywhere() bool {
+	if x != nil {
+		return x.Everywhere
+	}
+	return false
 }
 
 // Complete says that a store has had every write to a region with a stamp below floor.
@@ -3632,7 +3692,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\rcharter.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -3706,7 +3766,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\xc5\x02\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\xb4\x02\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -3721,9 +3781,9 @@ const file_shard_proto_rawDesc = "" +
 	"canQueries\x12$\n" +
 	"\rsubscriptions\x18\a \x01(\x04R\rsubscriptions\x12\x18\n" +
 	"\alimited\x18\b \x01(\bR\alimited\x12\x12\n" +
-	"\x04held\x18\t \x01(\x06R\x04held\x12)\n" +
-	"\x10history_revision\x18\n" +
-	" \x01(\x04R\x0fhistoryRevision\"\x9c\t\n" +
+	"\x04held\x18\t \x01(\x06R\x04held\x12\x18\n" +
+	"\aedition\x18\n" +
+	" \x01(\x06R\aedition\"\xd8\t\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
@@ -3751,7 +3811,8 @@ const file_shard_proto_rawDesc = "" +
 	"\bhandover\x18\x10 \x01(\v2\x17.triplemesh.v1.HandoverH\x00R\bhandover\x122\n" +
 	"\areserve\x18\x11 \x01(\v2\x16.triplemesh.v1.ReserveH\x00R\areserve\x122\n" +
 	"\aprepare\x18\x12 \x01(\v2\x16.triplemesh.v1.PrepareH\x00R\aprepare\x122\n" +
-	"\arelease\x18\x13 \x01(\v2\x16.triplemesh.v1.ReleaseH\x00R\areleaseB\x04\n" +
+	"\arelease\x18\x13 \x01(\v2\x16.triplemesh.v1.ReleaseH\x00R\arelease\x12:\n" +
+	"\acharter\x18< \x01(\v2\x1e.triplemesh.v1.CharterExchangeH\x00R\acharterB\x04\n" +
 	"\x02op\"\xcf\x02\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
@@ -3764,14 +3825,15 @@ const file_shard_proto_rawDesc = "" +
 	"compressed\x18\a \x01(\bR\n" +
 	"compressed\x12+\n" +
 	"\x06writes\x18\b \x03(\v2\x13.triplemesh.v1.SpanR\x06writes\x12-\n" +
-	"\awatched\x18\t \x03(\v2\x13.triplemesh.v1.SpanR\awatched\"\xce\x01\n" +
+	"\awatched\x18\t \x03(\v2\x13.triplemesh.v1.SpanR\awatched\"\xe8\x01\n" +
 	"\x06Intent\x120\n" +
 	"\aattempt\x18\x01 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12\x10\n" +
 	"\x03age\x18\x02 \x01(\x06R\x03age\x12\x14\n" +
 	"\x05bound\x18\x03 \x01(\x06R\x05bound\x12\x12\n" +
 	"\x04keys\x18\x04 \x01(\fR\x04keys\x12+\n" +
 	"\x06writes\x18\x05 \x03(\v2\x13.triplemesh.v1.SpanR\x06writes\x12)\n" +
-	"\x05reads\x18\x06 \x03(\v2\x13.triplemesh.v1.SpanR\x05reads\"}\n" +
+	"\x05reads\x18\x06 \x03(\v2\x13.triplemesh.v1.SpanR\x05reads\x12\x18\n" +
+	"\aedition\x18\a \x01(\x06R\aedition\"}\n" +
 	"\x05Probe\x12\x14\n" +
 	"\x05tally\x18\x01 \x01(\bR\x05tally\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
@@ -3844,7 +3906,7 @@ const file_shard_proto_rawDesc = "" +
 	"\x05floor\x18\x04 \x01(\x06R\x05floor\"1\n" +
 	"\aVerdict\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x12\n" +
-	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xa5\a\n" +
+	"\x04lost\x18\x02 \x03(\x06R\x04lost\"\xf1\a\n" +
 	"\bResponse\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
@@ -3869,7 +3931,9 @@ const file_shard_proto_rawDesc = "" +
 	"\x04room\x18\x18 \x01(\x04R\x04room\x12\x1a\n" +
 	"\byielding\x18\x1b \x01(\bR\byielding\x12\x1a\n" +
 	"\bfrontier\x18\x19 \x01(\x06R\bfrontier\x12\x1c\n" +
-	"\twithdrawn\x18\x1a \x01(\rR\twithdrawn\x1a@\n" +
+	"\twithdrawn\x18\x1a \x01(\rR\twithdrawn\x12\x18\n" +
+	"\aedition\x18< \x01(\x06R\aedition\x120\n" +
+	"\acharter\x18= \x01(\v2\x16.triplemesh.v1.CharterR\acharter\x1a@\n" +
 	"\x12IndirectLinksEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xd9\x05\n" +
@@ -3912,7 +3976,7 @@ const file_shard_proto_rawDesc = "" +
 	"\vcollectable\x18\t \x01(\x06R\vcollectable\"=\n" +
 	"\x06Ending\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x06R\x06leader\x12\x1b\n" +
-	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\xdb\x02\n" +
+	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\x99\x03\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aaborted\x18\x01 \x01(\bR\aaborted\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x06R\x05stamp\x12\x16\n" +
@@ -3927,7 +3991,11 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\rR\bprepared\x12\x14\n" +
 	"\x05ahead\x18\v \x01(\bR\x05ahead\x12\x18\n" +
 	"\aadopted\x18\f \x01(\fR\aadopted\x12\x14\n" +
-	"\x05alias\x18\r \x01(\x06R\x05alias*\x87\x01\n" +
+	"\x05alias\x18\r \x01(\x06R\x05alias\x12\x1c\n" +
+	"\texpansion\x18\x0e \x01(\fR\texpansion\x12\x1e\n" +
+	"\n" +
+	"everywhere\x18\x0f \x01(\bR\n" +
+	"everywhere*\x87\x01\n" +
 	"\bStanding\x12\x14\n" +
 	"\x10STANDING_UNKNOWN\x10\x00\x12\x14\n" +
 	"\x10STANDING_PENDING\x10\x01\x12\x11\n" +
@@ -3998,13 +4066,15 @@ var file_shard_proto_goTypes = []any{
 	(*Handover)(nil),         // 44: triplemesh.v1.Handover
 	(*Prepare)(nil),          // 45: triplemesh.v1.Prepare
 	(*Release)(nil),          // 46: triplemesh.v1.Release
-	(*Attempt)(nil),          // 47: triplemesh.v1.Attempt
-	(*Snapshot)(nil),         // 48: triplemesh.v1.Snapshot
-	(*Routed)(nil),           // 49: triplemesh.v1.Routed
-	(*MailReply)(nil),        // 50: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),      // 51: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),    // 52: triplemesh.v1.HandoverReply
-	(*CommitNote)(nil),       // 53: triplemesh.v1.CommitNote
+	(*CharterExchange)(nil),  // 47: triplemesh.v1.CharterExchange
+	(*Attempt)(nil),          // 48: triplemesh.v1.Attempt
+	(*Snapshot)(nil),         // 49: triplemesh.v1.Snapshot
+	(*Routed)(nil),           // 50: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 51: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 52: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 53: triplemesh.v1.HandoverReply
+	(*Charter)(nil),          // 54: triplemesh.v1.Charter
+	(*CommitNote)(nil),       // 55: triplemesh.v1.CommitNote
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -4044,56 +4114,58 @@ var file_shard_proto_depIdxs = []int32{
 	27, // 34: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
 	45, // 35: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
 	46, // 36: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
-	2,  // 37: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 38: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 39: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	2,  // 40: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
-	2,  // 41: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
-	47, // 42: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
-	2,  // 43: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
-	2,  // 44: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
-	47, // 45: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
-	48, // 46: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
-	13, // 47: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	13, // 48: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	12, // 49: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	46, // 50: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
-	4,  // 51: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 52: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	38, // 53: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	39, // 54: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 55: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	10, // 56: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
-	33, // 57: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 58: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	14, // 59: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	40, // 60: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	49, // 61: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	50, // 62: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	51, // 63: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	30, // 64: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	31, // 65: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	52, // 66: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	11, // 67: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
-	11, // 68: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
-	0,  // 69: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 70: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	13, // 71: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	12, // 72: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	17, // 73: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
-	5,  // 74: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	12, // 75: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	53, // 76: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
-	4,  // 77: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
-	14, // 78: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 79: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 80: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	12, // 81: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	82, // [82:82] is the sub-list for method output_type
-	82, // [82:82] is the sub-list for method input_type
-	82, // [82:82] is the sub-list for extension type_name
-	82, // [82:82] is the sub-list for extension extendee
-	0,  // [0:82] is the sub-list for field type_name
+	47, // 37: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
+	2,  // 38: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 39: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 40: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	2,  // 41: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
+	2,  // 42: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
+	48, // 43: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
+	2,  // 44: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
+	2,  // 45: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
+	48, // 46: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
+	49, // 47: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
+	13, // 48: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 49: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 50: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	46, // 51: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
+	4,  // 52: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 53: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	38, // 54: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	39, // 55: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 56: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 57: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	33, // 58: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 59: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 60: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	40, // 61: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	50, // 62: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	51, // 63: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	52, // 64: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	30, // 65: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	31, // 66: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	53, // 67: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 68: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 69: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	54, // 70: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
+	0,  // 71: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 72: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 73: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 74: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	17, // 75: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
+	5,  // 76: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 77: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	55, // 78: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
+	4,  // 79: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 80: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 81: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 82: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 83: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	84, // [84:84] is the sub-list for method output_type
+	84, // [84:84] is the sub-list for method input_type
+	84, // [84:84] is the sub-list for extension type_name
+	84, // [84:84] is the sub-list for extension extendee
+	0,  // [0:84] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -4102,6 +4174,7 @@ func file_shard_proto_init() {
 		return
 	}
 	file_can_proto_init()
+	file_charter_proto_init()
 	file_commit_proto_init()
 	file_handover_proto_init()
 	file_reason_proto_init()
@@ -4134,6 +4207,7 @@ func file_shard_proto_init() {
 		(*Request_Reserve)(nil),
 		(*Request_Prepare)(nil),
 		(*Request_Release)(nil),
+		(*Request_Charter)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -32,7 +32,7 @@ func (n *Node) Handle(ctx context.Context, req *protocol.Request) *protocol.Resp
 	if err != nil {
 		return &protocol.Response{Error: err.Error(), Seen: resp.Seen}
 	}
-	resp.Frontier = n.clock.Frontier()
+	resp.Frontier, resp.Edition = n.clock.Frontier(), n.clock.Edition()
 	resp.Clock = n.clock.Highest()
 	resp.Age, _ = n.guard.Ages(0)
 	return resp
@@ -90,6 +90,8 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 		resp.Inventory, err = n.recoverer.Serve(op.Recovery)
 	case *protocol.Request_Reserve:
 		err = n.keeper.Serve(ctx, op.Reserve, resp)
+	case *protocol.Request_Charter:
+		resp.Charter, err = n.Charter.Serve(op.Charter)
 	case *protocol.Request_Writing:
 		n.coordinator.ServeWriting(op.Writing, resp)
 	default:

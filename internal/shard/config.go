@@ -31,6 +31,8 @@ type Config struct {
 	// and the one with the fewest shards comes first. Witness is the one of those whose keys are counted.
 	Written, Complete []byte
 	Witness           byte
+	// CharterKey is that of the charter's register.
+	CharterKey []byte
 	// AtLevelTwo, unless nil, reports whether the swarm is known to be at that level.
 	AtLevelTwo func() bool
 	// Horizon says how much of the past is needed, as in collect.History.

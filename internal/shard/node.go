@@ -26,6 +26,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/collect"
 	"github.com/triplemesh/triplemesh/internal/shard/commit"
@@ -55,6 +56,8 @@ import (
 // the coordinator of the reads and writes that start there.
 type Node struct {
 	Config
+	// Charter is the member's copy of the swarm's small records.
+	Charter *charter.Keeper
 
 	env              *local.Env
 	clock            *clock.Clock
@@ -89,7 +92,7 @@ type Node struct {
 // owner calls Stop, waits for the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Node, error) {
 	n := assemble(life, c)
-	for _, load := range []func() error{n.clock.Load, n.guard.LoadLosses, n.loadShards, n.guard.LoadAges, n.claimStore, n.table.TakeTallies} {
+	for _, load := range []func() error{n.clock.Load, n.guard.LoadLosses, n.loadShards, n.guard.LoadAges, n.claimStore, n.table.TakeTallies, n.Charter.Load} {
 		if err := load(); err != nil {
 			return nil, cmp.Or(n.guard.Fitness(), fmt.Errorf("loading shards: %w", err))
 		}
@@ -137,10 +140,14 @@ func assemble(life context.Context, c Config) *Node {
 	n.succession = succession.New(env, n.table, n.calls, n.router, n.keeper, n.puller, n.recoverer, keepTime, tidyBell)
 	n.collector = collect.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, keepTime, collect.History{Spaces: timed, Horizon: c.Horizon})
 	n.participant = &participant.Participant{Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Witness: c.Witness}
+	n.Charter = charter.New(charter.Parts{
+		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Calls: n.calls, Registers: n.registers, Key: c.CharterKey,
+		Proclaim: func(ctx context.Context, edition uint64) error { return n.coordinator.Proclaim(ctx, edition) },
+	})
 	n.coordinator = commit.New(commit.Parts{
 		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Router: n.router, Sender: n.sender,
 		Reserver: n.reserver, Reader: n.reader, Registers: n.registers, Collector: n.collector, Participant: n.participant,
-		Hooks: c.Hooks, Written: c.Written, Witness: c.Witness, KeepTime: keepTime,
+		Charter: n.Charter, Hooks: c.Hooks, Written: c.Written, Witness: c.Witness, KeepTime: keepTime,
 	})
 	n.tidier = tidy.New(env, n.guard, n.table, n.calls, n.router, n.puller, n.succession, n.collector, tidyBell)
 
@@ -196,6 +203,7 @@ func (n *Node) startWork() {
 	n.Runtime.Go(n.coordinator.IntentLoop)
 	n.Runtime.Go(n.coordinator.CloseLoop)
 	n.Runtime.Go(n.recoverer.SpreadLoop)
+	n.Runtime.Go(n.Charter.Run)
 	n.Runtime.Go((&fold.Folder{Env: n.env, Store: n.Store, Guard: n.guard}).Run)
 }
 

@@ -130,10 +130,10 @@ func FuzzChunk(f *testing.F) {
 			_ = writing.Changes(chunk, func(q rdf.Quad, _ bool) { text += len(q.S) + len(q.P) + len(q.O) + len(q.G) }) // the error comes again below
 		})
 		frugally(t, len(chunk)+text, func() {
-			sorter := writing.Delivery{}.NewSorter()
+			sorter := writing.Delivery{}.NewSorter(nil)
 			defer sorter.Close()
 			taken, errSort := sorter.Take(chunk)
-			errExpand := writing.Delivery{}.Expand(chunk, &shard.Entries{})
+			errExpand := writing.Delivery{}.Expand(nil, chunk, &shard.Entries{})
 			if taken && errExpand != nil || errSort != nil && errExpand == nil {
 				t.Fatalf("sorting gave %v, and expanding %v", errSort, errExpand)
 			}

@@ -30,6 +30,9 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
+// charterRegister holds the swarm's charter.
+var charterRegister = []byte{keyspace.Records, 'c'}
+
 // Config is a member's world.
 type Config struct {
 	Peer      string
@@ -103,7 +106,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
 		Written: keyspace.OrderingLetters(), Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
-		AtLevelTwo: m.hasCommits, Horizon: func(latest uint64) uint64 { return m.keeper.Horizon(latest) },
+		CharterKey: charterRegister, AtLevelTwo: m.hasCommits, Horizon: func(latest uint64) uint64 { return m.keeper.Horizon(latest) },
 		Hooks: shard.Hooks{
 			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,
 			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
@@ -165,7 +168,7 @@ func (m *Member) Wake() {
 // Load returns what the member carries.
 func (m *Member) Load() *protocol.Load {
 	load := m.balancer.Load()
-	load.Held, load.HistoryRevision = m.Shards.OldestHeld(), m.keeper.Revision()
+	load.Held, load.Edition = m.Shards.OldestHeld(), m.Shards.Charter.Current().Edition
 	return load
 }
 

@@ -33,22 +33,18 @@ var spaces = append(keyspace.OrderingLetters(), keyspace.History)
 
 // Keeper decides how much of the past one member keeps. It is safe for concurrent use.
 //
-// Heartbeats carry each member's oldest held snapshot, and the revision of the record that it knows. So the
-// Keeper makes calls only after a commit, after a change to the record, or when a commit has become too old.
+// Heartbeats carry each member's oldest held snapshot. So the Keeper makes calls only after a commit,
+// after a change to the record, or when a commit has become too old.
 type Keeper struct {
 	shards *shard.Node
 
 	mu sync.Mutex
-	// revision is the latest of the record that this member has seen.
-	revision uint64
 	// needed is the stamp below which the setting needs nothing, or 0 before the first look.
 	needed uint64
 
 	// The rest belongs to Run. past is from the last look that succeeded.
 	past   *Past
 	looked time.Time
-	// heard is the highest revision that had been announced at the last look.
-	heard uint64
 	// yields counts the steps by which the history has given way since there was last room.
 	yields int
 	purged uint64
@@ -68,20 +64,6 @@ func (k *Keeper) Horizon(latest uint64) uint64 {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	return min(horizon, k.needed)
-}
-
-// Revision is for the member's heartbeats.
-func (k *Keeper) Revision() uint64 {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.revision
-}
-
-func (k *Keeper) note(record *protocol.HistoryRecord, err error) error {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.revision = max(k.revision, record.GetRevision())
-	return err
 }
 
 // Keep returns how long the swarm keeps its history.
@@ -108,13 +90,13 @@ func (k *Keeper) SetKeep(ctx context.Context, keep time.Duration) error {
 	} else if err := p.forget(ctx, k.shards.Runtime.Now().Add(-min(keep, before))); err != nil {
 		return err
 	}
-	return k.note(changeRecord(ctx, k.shards, func(record *protocol.HistoryRecord) {
+	return changeRecord(ctx, k.shards, func(record *protocol.HistoryRecord) {
 		cutTo(record, p)
-		record.KeepSeconds = uint64(keep / time.Second)
+		record.KeepSeconds = secondsOf(keep)
 		if keep <= before {
 			record.Purge = record.Cut
 		}
-	}))
+	})
 }
 
 // Break gives up every state before the present, since some of their versions may have been lost.
@@ -125,10 +107,10 @@ func (k *Keeper) Break(ctx context.Context) error {
 	}
 	p := &Past{shards: k.shards, Present: present}
 	p.forgetAll()
-	return k.note(changeRecord(ctx, k.shards, func(record *protocol.HistoryRecord) {
+	return changeRecord(ctx, k.shards, func(record *protocol.HistoryRecord) {
 		cutTo(record, p)
 		record.Broken = record.Cut
-	}))
+	})
 }
 
 // Run works until ctx ends. The history must be open. After any failure the horizon stays where it was.
@@ -149,29 +131,21 @@ func (k *Keeper) Run(ctx context.Context) {
 
 // look moves the horizon, if that may be due.
 func (k *Keeper) look(ctx context.Context) error {
-	n, announced := k.shards, k.Revision()
-	for _, m := range n.Roster.Members() {
-		if m.Alive && n.Believes(m.Peer) {
-			announced = max(announced, m.Load.GetHistoryRevision())
-		}
-	}
-	if k.past != nil && announced <= k.heard && !k.isStale() {
-		return nil
-	}
-	present := n.Frontier()
+	n := k.shards
 	record, err := readRecord(ctx, n)
-	if k.note(record, err) != nil {
+	if err != nil || k.past != nil && k.past.record == record && !k.isStale() {
 		return err
 	}
+	present := n.Frontier()
 	p, needed := &Past{shards: n, record: record, Present: present, Horizon: record.Cut}, uint64(math.MaxUint64)
-	if record.KeepSeconds > 0 {
+	if keepOf(record) > 0 {
 		p, err = k.search(ctx, present, record)
 		if err != nil {
 			return err
 		}
 		needed = p.Horizon + 1
 	}
-	k.past, k.looked, k.heard = p, n.Runtime.Now(), max(announced, record.Revision)
+	k.past, k.looked = p, n.Runtime.Now()
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.needed = needed
@@ -191,7 +165,7 @@ func (k *Keeper) isOldestDue() bool {
 
 // search spares the holders for as long as the oldest commit stays.
 func (k *Keeper) search(ctx context.Context, present uint64, record *protocol.HistoryRecord) (*Past, error) {
-	if k.past == nil || k.past.record.Revision != record.Revision || k.past.oldest.ID == 0 || k.isOldestDue() {
+	if k.past == nil || k.past.record != record || k.past.oldest.ID == 0 || k.isOldestDue() {
 		return lookAt(ctx, k.shards, present, record)
 	}
 	same := *k.past
@@ -223,7 +197,7 @@ func (k *Keeper) purge(ctx context.Context) error {
 // yield has the swarm give up its oldest history, if this member needs the room and has dropped all that it may.
 func (k *Keeper) yield(ctx context.Context) error {
 	n := k.shards
-	if n.Disk.Limit == 0 || k.past.record.KeepSeconds == 0 || n.CollectedBelow(spaces) <= k.past.Horizon {
+	if n.Disk.Limit == 0 || keepOf(k.past.record) == 0 || n.CollectedBelow(spaces) <= k.past.Horizon {
 		return nil
 	}
 	if !n.NeedsRoom(ctx) {
@@ -245,5 +219,5 @@ func (k *Keeper) yield(ctx context.Context) error {
 		return nil
 	}
 	n.Logger.Warn("giving up the oldest history to stay within the limit on disk use", "before", p.HorizonTime)
-	return k.note(changeRecord(ctx, n, func(record *protocol.HistoryRecord) { cutTo(record, p) }))
+	return changeRecord(ctx, n, func(record *protocol.HistoryRecord) { cutTo(record, p) })
 }

@@ -22,6 +22,9 @@ const (
 	drainPatience = time.Minute
 )
 
+// shardsRegister holds a protocol.Decision whose successors are the first shards of the history's space.
+var shardsRegister = []byte{keyspace.Records, 'h'}
+
 // Setting is what a swarm's history starts with.
 type Setting struct {
 	Keep time.Duration
@@ -32,7 +35,7 @@ type Setting struct {
 // Open takes a storage member of a swarm at level 2 through the steps after which commits have a history:
 //
 //  1. The writes of level 1 are finished, and no more can be agreed.
-//  2. The first shards of the history's space are agreed, and this member makes its copies of them.
+//  2. The first setting and the first shards of the history's space are agreed, and this member makes its copies of them.
 //  3. The member promises a first frontier, by which the others see that step 1 is over.
 //
 // Any members may call it at once, and again after a failure.
@@ -47,7 +50,10 @@ func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Set
 	if err := n.EndLevelOne(ctx, drainPatience); err != nil {
 		return err
 	}
-	first, err := agreeOnShards(ctx, n, setting)
+	if err := agreeOnSetting(ctx, n, setting); err != nil {
+		return err
+	}
+	first, err := agreeOnShards(ctx, n)
 	if err == nil {
 		err = n.Found(first)
 	}
@@ -62,7 +68,7 @@ func foundCopies(ctx context.Context, n *shard.Node) error {
 	shards, err := n.Cover(ctx, keyspace.Keys(keyspace.History), nil)
 	if err != nil {
 		var failure error
-		shards, failure = agreeOnShards(ctx, n, func(context.Context) (Setting, error) { return Setting{Keep: DefaultKeep}, nil })
+		shards, failure = agreeOnShards(ctx, n)
 		if failure != nil {
 			return errors.Join(err, failure)
 		}
@@ -70,53 +76,42 @@ func foundCopies(ctx context.Context, n *shard.Node) error {
 	return n.Found(slices.DeleteFunc(slices.Clone(shards), func(s *protocol.Shard) bool { return s.Generation != 1 || shard.EverForced(s) }))
 }
 
-func agreeOnShards(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) ([]*protocol.Shard, error) {
-	proposal, err := firstRecord(ctx, n, setting)
-	if err != nil {
-		return nil, err
-	}
-	value, err := n.Change(ctx, register, func(old []byte) ([]byte, error) {
-		if len(old) > 0 {
-			return old, nil
-		}
-		return proto.Marshal(proposal)
-	})
-	if err != nil {
-		return nil, err
-	}
-	var record protocol.HistoryRecord
-	err = proto.Unmarshal(value, &record)
-	shards := make([]*protocol.Shard, len(record.Shards))
-	for i, encoded := range record.Shards {
-		shards[i] = &protocol.Shard{}
-		err = errors.Join(err, proto.Unmarshal(encoded, shards[i]))
-	}
-	if err != nil || slices.ContainsFunc(shards, func(s *protocol.Shard) bool { return !shard.Valid(s) || shard.Space(s) != keyspace.History }) {
-		return nil, fmt.Errorf("the record of the swarm's history is malformed: it reads %.16x", value)
-	}
-	return shards, nil
-}
-
-// firstRecord puts the first shards where the swarm's records are.
-func firstRecord(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) (*protocol.HistoryRecord, error) {
+func agreeOnSetting(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) error {
 	first, err := setting(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
+	record := &protocol.HistoryRecord{KeepSeconds: secondsOf(first.Keep)}
+	if first.Upgraded {
+		record.CutTime = n.Runtime.Now().UnixMicro()
+	}
+	return n.Charter.Agree(ctx, section, unlessSet(record))
+}
+
+// agreeOnShards proposes to put the first shards where the swarm's records are.
+func agreeOnShards(ctx context.Context, n *shard.Node) ([]*protocol.Shard, error) {
 	holdings, err := n.Survey(ctx, keyspace.Keys(keyspace.Records))
 	if err != nil {
 		return nil, err
 	}
-	record, records := &protocol.HistoryRecord{KeepSeconds: uint64(first.Keep / time.Second)}, holdings[0].Shard
-	if first.Upgraded {
-		record.CutTime = n.Runtime.Now().UnixMicro()
+	records := holdings[0].Shard
+	value, err := n.Change(ctx, shardsRegister, unlessSet(&protocol.Decision{Successors: keyspace.Of(keyspace.History).Found(records.Id, records.Holders)}))
+	if err != nil {
+		return nil, err
 	}
-	for _, s := range keyspace.Of(keyspace.History).Found(records.Id, records.Holders) {
-		encoded, err := proto.Marshal(s)
-		if err != nil {
-			return nil, err
+	var agreed protocol.Decision
+	if proto.Unmarshal(value, &agreed) != nil || slices.ContainsFunc(agreed.Successors, func(s *protocol.Shard) bool { return !shard.Valid(s) || shard.Space(s) != keyspace.History }) {
+		return nil, fmt.Errorf("the record of the history's first shards is malformed: it reads %.16x", value)
+	}
+	return agreed.Successors, nil
+}
+
+// unlessSet is a change that gives only an empty value another.
+func unlessSet(proposal proto.Message) func(old []byte) ([]byte, error) {
+	return func(old []byte) ([]byte, error) {
+		if len(old) > 0 {
+			return old, nil
 		}
-		record.Shards = append(record.Shards, encoded)
+		return proto.Marshal(proposal)
 	}
-	return record, nil
 }

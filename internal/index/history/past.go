@@ -1,7 +1,7 @@
 // Package history keeps the swarm's commits, and reads them back. docs/commits.md describes the mechanism.
 //
 // The history has three parts. Holders keep the superseded versions of quads. Each commit has a note in the space H, with its
-// time, author, message and counts. And a register says how much of both is to be kept.
+// time, author, message and counts. And a section of the charter says how much of both is to be kept.
 //
 //   - Look finds the present and the horizon. Past.Resolve turns what users type into a stamp between them, and Past.Log lists the commits.
 //   - Changes visits what happened to some sets of keys between two stamps, each change with its stamp. Diff gives only the net effect.

@@ -7,29 +7,21 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// register holds the swarm's protocol.HistoryRecord.
-var register = []byte{keyspace.Records, 'h'}
+// section is the one of the charter that holds the swarm's protocol.HistoryRecord.
+const section = "history"
 
-// readRecord writes nothing, so a node that may only read can call it. The history must be open.
+// readRecord makes no call, unless the node has heard of an edition that it lacks. The caller must not change the record.
 func readRecord(ctx context.Context, n *shard.Node) (*protocol.HistoryRecord, error) {
-	var value []byte
-	err := n.NewSession().Entries(ctx, region.Spans{region.Prefix(register)}, func(e store.Entry) bool {
-		if _, isValue := shard.RegisterKey(e.Key); isValue {
-			value = append(value[:0], e.Value...)
-		}
-		return true
-	})
+	c, err := n.Charter.CatchUp(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return decodeRecord(value)
+	return charter.Decoded(c, section, decodeRecord)
 }
 
 func decodeRecord(value []byte) (*protocol.HistoryRecord, error) {
@@ -38,27 +30,22 @@ func decodeRecord(value []byte) (*protocol.HistoryRecord, error) {
 		return nil, fmt.Errorf("the record of the swarm's history is malformed: it reads %.16x", value)
 	}
 	// A record that `recover` could not save says nothing, and then the history is kept as in a new swarm.
-	if len(value) == 0 {
-		record.KeepSeconds = uint64(DefaultKeep / time.Second)
+	if record.KeepSeconds == nil {
+		record.KeepSeconds = secondsOf(DefaultKeep)
 	}
 	return record, nil
 }
 
-// changeRecord returns the record that has been agreed. change may run several times.
-func changeRecord(ctx context.Context, n *shard.Node, change func(*protocol.HistoryRecord)) (*protocol.HistoryRecord, error) {
-	value, err := n.Change(ctx, register, func(old []byte) ([]byte, error) {
+// changeRecord may call change several times.
+func changeRecord(ctx context.Context, n *shard.Node, change func(*protocol.HistoryRecord)) error {
+	return n.Charter.Agree(ctx, section, func(old []byte) ([]byte, error) {
 		record, err := decodeRecord(old)
 		if err != nil {
 			return nil, err
 		}
 		change(record)
-		record.Revision++
 		return proto.Marshal(record)
 	})
-	if err != nil {
-		return nil, err
-	}
-	return decodeRecord(value)
 }
 
 // cutTo gives up for good what lies before a horizon.
@@ -67,5 +54,7 @@ func cutTo(record *protocol.HistoryRecord, p *Past) {
 }
 
 func keepOf(record *protocol.HistoryRecord) time.Duration {
-	return time.Duration(min(record.KeepSeconds, uint64(MaxAge/time.Second))) * time.Second
+	return time.Duration(min(record.GetKeepSeconds(), uint64(MaxAge/time.Second))) * time.Second
 }
+
+func secondsOf(keep time.Duration) *uint64 { return new(uint64(keep / time.Second)) }

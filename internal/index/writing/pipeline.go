@@ -151,7 +151,7 @@ func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int
 	}
 }
 
-// prepare takes steps 3 and 4.
+// prepare takes steps 3 and 4. It runs again whenever the write comes under a later p.Log.Charter, so whatever depends on that belongs here.
 func (w Writer) prepare(ctx context.Context, p Pending) error {
 	small, err := p.Log.IsSmall(ctx, len(p.Notes))
 	if err != nil {
@@ -198,7 +198,7 @@ type Delivery struct {
 }
 
 // Expand is step 6. The shard layer also calls it before a write commits, to find the shards concerned.
-func (Delivery) Expand(chunk []byte, out *shard.Entries) error {
+func (Delivery) Expand(_, chunk []byte, out *shard.Entries) error {
 	switch kindOf(chunk) {
 	case QuadChunk:
 		return expandQuads(chunk, out)
@@ -211,7 +211,7 @@ func (Delivery) Expand(chunk []byte, out *shard.Entries) error {
 }
 
 // NewSorter is step 6 for the quads of a large write, which are sorted together so that holders get each space in one go.
-func (d Delivery) NewSorter() shard.Sorter {
+func (d Delivery) NewSorter([]byte) shard.Sorter {
 	return &sorter{limit: sortBytes, maxSpills: maxSpills, file: spillFile{create: d.NewScratch}}
 }
 

@@ -4,7 +4,7 @@
 // has heard of, and every reply to a call carries the holder's reading. So a writer that has heard from a majority
 // of a shard stamps its write above every write that the shard has acknowledged, however wrong the wall clocks are.
 //
-// The clock also keeps the node's frontier, which is the stamp that it reads at (frontier.go).
+// The clock also keeps the node's frontier, which is the stamp that it reads at (frontier.go), and the latest edition of the charter that it has heard of (edition.go).
 //
 // Its invariants:
 //
@@ -55,6 +55,7 @@ type Clock struct {
 	// reserved is the frontier on record, which saving guards, and promised is as much of it as has been synced.
 	reserved uint64
 	promised atomic.Uint64
+	edition  atomic.Uint64
 }
 
 // New returns a clock that saves its readings in a store. Load it before use.
@@ -69,7 +70,7 @@ func (c *Clock) Load() error {
 	if len(value) == 8 && c.Hear(binary.BigEndian.Uint64(value), MaxLead) == nil {
 		c.saved = binary.BigEndian.Uint64(value)
 	}
-	return errors.Join(err, c.loadFrontier())
+	return errors.Join(err, c.loadFrontier(), c.loadEdition())
 }
 
 // StampAt returns the stamp of a time on the wall clock.

@@ -49,9 +49,9 @@ func TestASmallWriteIsExpandedOnce(t *testing.T) {
 	expansions := map[string]int{}
 	atBothLevels(t, 3, func(config *shard.Config) {
 		expand := config.Hooks.Expand
-		config.Hooks.Expand = func(chunk []byte, out *shard.Entries) error {
+		config.Hooks.Expand = func(expansion, chunk []byte, out *shard.Entries) error {
 			expansions[string(chunk)]++
-			return expand(chunk, out)
+			return expand(expansion, chunk, out)
 		}
 		// With a limit, the write is weighed too.
 		config.Disk = shard.Disk{Limit: 1 << 30, Used: func() int64 { return 0 }}

@@ -30,6 +30,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/shard/clock"
 	"github.com/triplemesh/triplemesh/internal/shard/collect"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
@@ -51,10 +52,12 @@ import (
 
 // Hooks give chunks their meaning, of which this package knows nothing.
 type Hooks struct {
-	// Expand adds the entries that a chunk stands for. It gives the same ones every time, on every node.
-	Expand func(chunk []byte, out *batch.Entries) error
+	// Expansion, unless nil, returns what an edition of the charter says about the entries that chunks stand for. A write keeps that in its record.
+	Expansion func(*charter.Charter) []byte
+	// Expand adds the entries that a chunk stands for under an expansion. It gives the same ones every time, on every node.
+	Expand func(expansion, chunk []byte, out *batch.Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.
-	NewSorter func() Sorter
+	NewSorter func(expansion []byte) Sorter
 	// Foresee, unless nil, may reshape shards before a large write arrives in them. It reports whether some of the new ones are still too small for it.
 	Foresee func(ctx context.Context, arrivals []Arrival) (again bool)
 	// Count returns how many of some keys of the witness space the commit at a session's stamp has made live, and how many it has ended.
@@ -91,6 +94,7 @@ type Parts struct {
 	Registers   *register.Registers
 	Collector   *collect.Collector
 	Participant *participant.Participant
+	Charter     *charter.Keeper
 	Hooks       Hooks
 	// Written lists the spaces whose entries a large write may change anywhere, and Witness is one in which every change has an entry.
 	Written []byte
@@ -136,7 +140,9 @@ const logKeyDraws = 16
 
 // NewWrite starts a write.
 func (co *Coordinator) NewWrite() *Write {
-	return &Write{coordinator: co, key: co.activate(), need: co.Reserver.NewNeed()}
+	w := &Write{coordinator: co, key: co.activate(), need: co.Reserver.NewNeed()}
+	w.comeUnder(co.Charter.Current())
+	return w
 }
 
 // activate returns the key of a new write. It prefers a shard of the log that seems to be up, and then one that this node holds, which saves the commit a call.

@@ -77,11 +77,11 @@ type headStart struct {
 
 // newHeadStart returns nil unless no other write is being sorted, so that a slow
 // upload never keeps a committed write waiting. Its owner must call leaveSort.
-func (co *Coordinator) newHeadStart() *headStart {
+func (co *Coordinator) newHeadStart(expansion []byte) *headStart {
 	if !co.tryEnterSort(1) {
 		return nil
 	}
-	return &headStart{&group{sorter: co.Hooks.NewSorter()}, run.Relay{Runtime: co.Runtime}}
+	return &headStart{&group{sorter: co.Hooks.NewSorter(expansion)}, run.Relay{Runtime: co.Runtime}}
 }
 
 func (h *headStart) offer(chunk []byte) error {
@@ -127,7 +127,7 @@ func (w *Write) sortAhead(chunk []byte) error {
 		if w.prepared {
 			break
 		}
-		w.head = w.coordinator.newHeadStart()
+		w.head = w.coordinator.newHeadStart(w.record.Expansion)
 		if w.head != nil {
 			_ = w.head.offer(w.first) // the next offer returns any error
 		}

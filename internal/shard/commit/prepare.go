@@ -81,13 +81,14 @@ type outcome struct {
 
 // Prepare has the write's keys, and what it has read, kept from other writes until it commits. It waits for as long as older writes are in the way.
 //
-// After fault.ErrOvertaken the write holds a lease, and its owner is to Truncate it, read afresh and prepare again. Any other error ends the write.
+// After fault.ErrOvertaken the write holds a lease, and its owner is to Truncate it, read afresh and prepare again.
+// ErrPrepareAgain means that the write has come under a later edition of the charter. Any other error ends the write.
 func (w *Write) Prepare(ctx context.Context, t Terms) error {
 	if w.ended {
 		return errEnded
 	}
 	err := w.prepare(ctx, t)
-	if err != nil && !errors.Is(err, fault.ErrOvertaken) {
+	if err != nil && !errors.Is(err, fault.ErrOvertaken) && !errors.Is(err, ErrPrepareAgain) {
 		w.Abort()
 		return fault.Refusal(err)
 	}
@@ -97,6 +98,9 @@ func (w *Write) Prepare(ctx context.Context, t Terms) error {
 
 func (w *Write) prepare(ctx context.Context, t Terms) error {
 	co := w.coordinator
+	if err := w.checkEdition(ctx); err != nil {
+		return err
+	}
 	small, err := w.IsSmall(ctx, len(t.Notes))
 	if err == nil {
 		// The wait for room may be long. Intents would meanwhile hold up other writes, and the floors that make room.
@@ -143,7 +147,7 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 			return cmp.Or(w.lease(ctx, d), fault.ErrOvertaken)
 		case !o.turnedAway && (tries > maxGapTries || w.hasItsGap()):
 			w.count()
-			return nil
+			return w.checkEdition(ctx)
 		}
 		if err := w.giveWay(ctx, protocol.Prepare_KIND_QUEUE, o.queue); err != nil {
 			return err
@@ -188,7 +192,7 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit
 		w.least = max(w.record.Begun, w.pushed) + w.gap()
 	}
 	var o outcome
-	w.claim(ctx, &protocol.Prepare{Begun: w.record.Begun, Least: w.least, ReadAt: readAt}, d, &o, func(c *claim, a *protocol.Answer) error {
+	w.claim(ctx, &protocol.Prepare{Begun: w.record.Begun, Least: w.least, ReadAt: readAt, Edition: w.charter.Edition}, d, &o, func(c *claim, a *protocol.Answer) error {
 		if a.Changed > readAt {
 			o.changed = max(o.changed, a.Changed)
 		}

@@ -119,7 +119,7 @@ func (r *replay) storeAtOnce(ctx context.Context) error {
 				return err
 			}
 			e.Commit = r.commitOf(i)
-			if err := co.Hooks.Expand(chunk, e); err != nil {
+			if err := co.Hooks.Expand(r.record.Expansion, chunk, e); err != nil {
 				return err
 			}
 		}
@@ -178,7 +178,7 @@ func (r *replay) storeInGroups(ctx context.Context) error {
 	for next := 0; next < r.withEntries() && !r.superseded; {
 		g := cmp.Or(r.begun, &group{})
 		if sorts && r.begun == nil {
-			g.sorter = r.coordinator.Hooks.NewSorter()
+			g.sorter = r.coordinator.Hooks.NewSorter(r.record.Expansion)
 		}
 		r.begun = nil
 		err := r.gather(ctx, g, next)
@@ -235,7 +235,7 @@ func (r *replay) storeGroup(ctx context.Context, g *group, first int) error {
 			continue
 		}
 		e.Reset()
-		if err := co.Hooks.Expand(chunk, e); err != nil {
+		if err := co.Hooks.Expand(r.record.Expansion, chunk, e); err != nil {
 			return err
 		}
 		parcels, err := co.Sender.Address(ctx, e, r.record.Stamp)

@@ -72,7 +72,7 @@ func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit
 	}
 	e := batch.Borrow()
 	defer e.Release()
-	if err := co.Hooks.Expand(first, e); err != nil {
+	if err := co.Hooks.Expand(record.Expansion, first, e); err != nil {
 		return nil, err
 	}
 	parcels, err := co.Sender.Readdress(ctx, [][]byte{keysOf(e)})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -33,6 +34,7 @@ type Write struct {
 
 	coordinator *Coordinator
 	key         logkey.Key
+	charter     *charter.Charter
 	record      protocol.Commit
 	// sizes has that of the chunks up to the end of each. everLogged is the most that have been in the log.
 	sizes      []int
@@ -117,7 +119,7 @@ func (w *Write) IsSmall(ctx context.Context, commits int) (small bool, err error
 		for i, chunk := range w.record.Inline {
 			if w.entries.Size() <= smallEntryBytes && err == nil {
 				w.entries.Commit = uint16(min(i, commits-1))
-				err = w.coordinator.Hooks.Expand(chunk, w.entries)
+				err = w.coordinator.Hooks.Expand(w.record.Expansion, chunk, w.entries)
 			}
 		}
 	}
@@ -152,7 +154,7 @@ func (w *Write) reserveFor(ctx context.Context, chunks [][]byte) error {
 	for _, chunk := range chunks {
 		e.Reset()
 		e.Add(w.key.Chunk(0), chunk, true)
-		if err := w.coordinator.Hooks.Expand(chunk, e); err != nil {
+		if err := w.coordinator.Hooks.Expand(w.record.Expansion, chunk, e); err != nil {
 			return err
 		}
 		if err := w.need.Weigh(ctx, e); err != nil {

@@ -33,6 +33,8 @@ type Intent struct {
 	Write   logkey.Key
 	Attempt uint32
 	Age     uint64
+	// Edition is that of the charter under which the write is made.
+	Edition uint64
 	// Lease says that the attempt will not commit. Reads pass it by, and a restart forgets it.
 	Lease bool
 
@@ -58,7 +60,7 @@ func Of(s *protocol.Shard, wire *protocol.Intent) (*Intent, error) {
 	}
 	span, fence := region.SpanOf(s.Region), region.NewFence(s.Region.Cuts)
 	in := &Intent{
-		Shard: s.Id, Write: write, Attempt: wire.Attempt.Number, Age: wire.Age, bound: wire.Bound,
+		Shard: s.Id, Write: write, Attempt: wire.Attempt.Number, Age: wire.Age, Edition: wire.Edition, bound: wire.Bound,
 		writes: writes.Within(span), reads: reads.Within(span),
 	}
 	u := store.Unpack(wire.Keys)
@@ -80,7 +82,7 @@ func (in *Intent) wire() *protocol.Intent {
 		keys.Add(store.Entry{Key: key.Lo})
 	}
 	return &protocol.Intent{
-		Attempt: &protocol.Attempt{Write: in.Write, Number: in.Attempt}, Age: in.Age, Bound: in.bound,
+		Attempt: &protocol.Attempt{Write: in.Write, Number: in.Attempt}, Age: in.Age, Edition: in.Edition, Bound: in.bound,
 		Keys: keys.Bytes, Writes: in.writes.Wire(), Reads: in.reads.Wire(),
 	}
 }

@@ -319,6 +319,13 @@ func (t *Table) OfWrite(write []byte) []*Intent {
 	return t.find(func(in *Intent) bool { return bytes.Equal(in.Write, write) })
 }
 
+// Before returns those of a shard's intents that may commit under an edition of the charter below the given one.
+func (t *Table) Before(shard, edition uint64) []*Intent {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(t.byShard[shard]), func(in *Intent) bool { return in.Lease || in.Edition >= edition })
+}
+
 // OlderThan returns the intents that have been here for some time, in the order of their shards.
 func (t *Table) OlderThan(d time.Duration) []*Intent {
 	now := t.Runtime.Now()

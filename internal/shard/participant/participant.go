@@ -46,6 +46,9 @@ func (p *Participant) ServeRelease(ctx context.Context, parts []*protocol.Part, 
 	if r.Kind == protocol.Release_KIND_PROMISE {
 		return p.promise(parts, r)
 	}
+	if r.Kind == protocol.Release_KIND_PROCLAIM {
+		return p.proclaim(ctx, parts, r.Stamp)
+	}
 	var behind error
 	if r.Kind == protocol.Release_KIND_COMPLETE && slices.Contains(r.Missed, p.Peer) {
 		behind = p.catchUp(ctx, parts, r.Attempt.Write)
@@ -85,6 +88,21 @@ func (p *Participant) promise(parts []*protocol.Part, r *protocol.Release) ([]*p
 	}
 	answers, _, err := p.Table.Standings(parts, false)
 	p.Table.Intents.Deciding(liveShards(answers, parts), r.Attempt)
+	return answers, err
+}
+
+// proclaim notes an edition of the charter, like a promise, and then waits for the intents of earlier ones.
+func (p *Participant) proclaim(ctx context.Context, parts []*protocol.Part, edition uint64) ([]*protocol.Answer, error) {
+	if err := errors.Join(p.Clock.HearEdition(edition), p.Guard.Sync()); err != nil {
+		return nil, err
+	}
+	answers, _, err := p.Table.Standings(parts, false)
+	deadline := p.Runtime.Now().Add(rivalPatience)
+	for i, answer := range answers {
+		if meta.IsLive(answer) {
+			p.awaitEnd(ctx, p.Table.Intents.Before(parts[i].Shard, edition), deadline, answer)
+		}
+	}
 	return answers, err
 }
 

@@ -37,11 +37,8 @@ func (p *Participant) ServePrepare(ctx context.Context, parts []*protocol.Part, 
 		deadline = deadline.Add(rivalPatience)
 	}
 	for i, v := range verdicts {
-		if v != nil && !answers[i].Refused && !p.Table.Intents.AwaitEnd(ctx, v.Rivals, deadline) {
-			answers[i].Refused, answers[i].Blocked = true, true
-			if p.Table.Intents.AnyStuck(v.Rivals) {
-				answers[i].Error = "an earlier write to the same keys cannot be finished"
-			}
+		if v != nil && !answers[i].Refused {
+			p.awaitEnd(ctx, v.Rivals, deadline, answers[i])
 		}
 	}
 	if prepare.Kind != protocol.Prepare_KIND_FINAL {
@@ -51,6 +48,17 @@ func (p *Participant) ServePrepare(ctx context.Context, parts []*protocol.Part, 
 		return nil, err
 	}
 	return answers, p.Guard.Sync()
+}
+
+// awaitEnd marks an answer as blocked, unless some intents end before a deadline.
+func (p *Participant) awaitEnd(ctx context.Context, intents []*intent.Intent, deadline time.Time, answer *protocol.Answer) {
+	if p.Table.Intents.AwaitEnd(ctx, intents, deadline) {
+		return
+	}
+	answer.Refused, answer.Blocked = true, true
+	if p.Table.Intents.AnyStuck(intents) {
+		answer.Error = "an earlier write to the same keys cannot be finished"
+	}
 }
 
 func onlyQueues(prepare *protocol.Prepare) bool {
@@ -71,7 +79,7 @@ func (p *Participant) claim(parts []*protocol.Part, prepare *protocol.Prepare) (
 			continue
 		}
 		in, err := intent.Of(locked.Copies[i].Shard, &protocol.Intent{
-			Attempt: prepare.GetAttempt(), Age: prepare.GetAge(), Keys: part.Entries, Writes: part.Writes, Reads: part.Spans,
+			Attempt: prepare.GetAttempt(), Age: prepare.GetAge(), Edition: prepare.GetEdition(), Keys: part.Entries, Writes: part.Writes, Reads: part.Spans,
 		})
 		if err != nil {
 			return nil, nil, nil, err

@@ -92,7 +92,7 @@ func (cl *Client) Call(ctx context.Context, peer string, req *protocol.Request) 
 	if len(resp.Answers) != len(req.Parts) {
 		return nil, errors.New("its answer is malformed")
 	}
-	if err := cmp.Or(cl.clock.Hear(resp.Clock, clock.MaxLead), cl.clock.HearFrontier(resp.Frontier)); err != nil {
+	if err := cmp.Or(cl.clock.Hear(resp.Clock, clock.MaxLead), cl.clock.HearFrontier(resp.Frontier), cl.clock.HearEdition(resp.Edition)); err != nil {
 		return nil, err
 	}
 	return resp, nil

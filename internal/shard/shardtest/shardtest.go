@@ -25,8 +25,11 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// Space starts the keys of the one space that there is beside the log and the history.
+// Space starts the keys of the one space that there is beside the log, the history and the records.
 const Space = 'S'
+
+// recordSpace holds the charter.
+const recordSpace = 'N'
 
 // Cluster is some nodes, named a, b, c and so on, whose calls are function calls.
 type Cluster struct {
@@ -66,7 +69,7 @@ func New(t *testing.T, nodes int, adjust func(*shard.Config)) *Cluster {
 	c.Data = whole(Space)
 	for i := range nodes {
 		c.Nodes = append(c.Nodes, c.open(i, vfs.NewCrashableMem()))
-		localtest.Must(t, c.Nodes[i].Found([]*protocol.Shard{whole(shard.LogSpace), whole(shard.HistorySpace), c.Data}))
+		localtest.Must(t, c.Nodes[i].Found([]*protocol.Shard{whole(shard.LogSpace), whole(shard.HistorySpace), whole(recordSpace), c.Data}))
 	}
 	t.Cleanup(c.stop)
 	return c
@@ -78,11 +81,11 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 	config := shard.Config{
 		Peer: c.roster[i].Peer, Runtime: runtime, Transport: c, Roster: c.roster, Logger: slog.New(slog.DiscardHandler),
 		Store: localtest.OpenStore(c.t, files, c.roster[i].Incarnation), Ephemeral: true, Shelf: emptyShelf{}, Condemned: func(*shard.Unfit) {},
-		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}},
+		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}, recordSpace: &cache{}},
 		Hooks: shard.Hooks{Expand: expand, Count: func(context.Context, *shard.Session, []region.Set) (added, removed uint64, err error) {
 			return 0, 0, nil
 		}},
-		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space,
+		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space, CharterKey: []byte{recordSpace, 'c'},
 		Horizon: func(latest uint64) uint64 { return latest },
 	}
 	if c.adjust != nil {
@@ -194,7 +197,7 @@ func Successor(lo, hi string, holders ...*Node) *protocol.Shard {
 	return s
 }
 
-func expand(chunk []byte, out *shard.Entries) error {
+func expand(_, chunk []byte, out *shard.Entries) error {
 	for _, key := range bytes.Fields(chunk) {
 		out.Add(key, nil, true)
 	}
