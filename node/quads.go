@@ -44,7 +44,7 @@ type LoadOptions struct {
 	// "text"@ar--rtl), "i18n-datatype", "compound-literal" or "ignore".
 	Direction string
 	// OnIgnored, unless nil, hears of what JSON-LD or RDF/XML says to leave out though it is no
-	// fault, such as a key that no context defines. It hears of each kind once.
+	// fault, such as a key that no context defines. It hears of each kind once. Otherwise the node logs them.
 	OnIgnored func(notice string)
 	// Message describes the commit.
 	Message string
@@ -78,6 +78,9 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 		return 0, fault.Mark(ErrInvalid, err)
 	}
 	parsing.Contexts, parsing.Direction = options.Contexts, direction
+	parsing.OnIgnore = func(omission *rdfio.SyntaxError) {
+		n.config.Logger.Warn("part of a document is left out", "notice", omission.Error())
+	}
 	if options.OnIgnored != nil {
 		parsing.OnIgnore = func(omission *rdfio.SyntaxError) { options.OnIgnored(omission.Error()) }
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/shacl"
+	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -63,9 +64,10 @@ func (n *Node) Validate(ctx context.Context, options ValidateOptions) (*Validati
 	}
 	defer account.Close()
 	graph := shacl.NewGraph(account)
+	var ignored sparql.Warnings
 	if options.Shapes != nil {
 		parsing := n.api.loader.Options()
-		parsing.Base, parsing.Account = options.Base, account
+		parsing.Base, parsing.Account, parsing.OnIgnore = options.Base, account, ignored.Ignored
 		if err := rdfio.Load(ctx, options.Shapes, parsing, func(quads []rdf.Quad) error { return graph.Add(ctx, quads) }); err != nil {
 			return nil, markSyntax(err)
 		}
@@ -89,6 +91,7 @@ func (n *Node) Validate(ctx context.Context, options ValidateOptions) (*Validati
 	if err != nil {
 		return nil, err
 	}
+	report.Warnings = append(ignored.List(), report.Warnings...)
 	return &Validation{report}, nil
 }
 

@@ -103,6 +103,7 @@ func (u *updater) download(ctx context.Context, op *syntax.Load, emit func([]rdf
 	defer func() { _ = response.Body.Close() }()
 	u.blanks.NextScope()
 	options := rdfio.Options{Name: response.URL, Base: response.URL, Graph: op.Into, BlankScope: u.blanks.Prefix(), Account: u.config.Account}
+	options.OnIgnore = u.options.Warnings.Ignored
 	// Servers give text/plain to files that they do not know, so that says nothing of the format.
 	if mediaType, parameters, err := mime.ParseMediaType(response.ContentType); err == nil && mediaType != "text/plain" {
 		options.Format, _ = rdfio.FormatByMediaType(mediaType)

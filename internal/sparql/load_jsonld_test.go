@@ -3,7 +3,10 @@ package sparql_test
 import (
 	"io"
 	"net/http"
+	"strings"
 	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/sparql"
 )
 
 func TestLoadFollowsLinkHeaders(t *testing.T) {
@@ -21,4 +24,16 @@ func TestLoadFollowsLinkHeaders(t *testing.T) {
 	})
 	check(t, update(t, engine, prologue+`LOAD r:open\/page`))
 	expect(t, engine, prologue+`SELECT (COUNT(*) AS ?n) { :a :q "v" }`, "1")
+}
+
+func TestLoadWarnsOfWhatItIgnores(t *testing.T) {
+	engine := newEngine(t, "")
+	prologue := serve(t, engine, func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, `{"@id": "x:a", "x:p": 1, "q": 2}`)
+	})
+	var warnings sparql.Warnings
+	_, err := engine.Update(t.Context(), prologue+`LOAD r:open\/data`, sparql.Options{Warnings: &warnings})
+	if got := warnings.List(); err != nil || len(got) != 1 || !strings.Contains(got[0], `the key "q" is ignored`) {
+		t.Errorf("the warnings are %q, and the error %v", got, err)
+	}
 }

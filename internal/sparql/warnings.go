@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -38,6 +39,9 @@ func (w *Warnings) add(warning string) {
 		}
 	}
 }
+
+// Ignored warns of what a document's syntax says to leave out. It fits rdfio.Options.OnIgnore.
+func (w *Warnings) Ignored(omission *rdfio.SyntaxError) { w.add(omission.Error()) }
 
 // List returns the warnings so far, in the order in which they came.
 func (w *Warnings) List() []string {

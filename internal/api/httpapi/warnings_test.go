@@ -45,3 +45,17 @@ func TestALateWarningIsATrailer(t *testing.T) {
 		t.Errorf("the warnings are %q at first and %q at the end; error: %v", early, all, err)
 	}
 }
+
+func TestWhatADocumentIgnoresIsAWarningOnEveryRoute(t *testing.T) {
+	f := start(t, httpapi.Config{})
+	const document, asJSONLD = `{"@id": "a:s", "a:p": "x", "q": 1}`, "Content-Type: application/ld+json"
+	for _, reply := range []reply{
+		f.expect(201, "", "PUT", api.PathStore+"?graph=a:g", document, asJSONLD),
+		f.expect(204, "", "POST", api.PathStore+"?default", document, asJSONLD),
+		f.expect(200, "", "POST", api.PathValidate, document, asJSONLD),
+	} {
+		if got := reply.header.Get(api.HeaderWarning); !strings.Contains(got, `the key "q" is ignored`) {
+			t.Errorf("the first warning is %q", got)
+		}
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/format/jsonld"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -18,6 +19,7 @@ import (
 type parser func(context.Context, io.Reader, rdfio.Options, func([]rdf.Quad) error) error
 
 // loadDocuments reads every document of the request, and returns how many there were.
+// What a syntax says to ignore becomes a warning in the headers, unless the options hear of it.
 func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([]rdf.Quad) error) (count int64, err error) {
 	shared.Account, err = x.account()
 	if err != nil {
@@ -26,6 +28,11 @@ func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([
 	shared.Direction, err = jsonld.ParseDirection(x.params.Get("direction"))
 	if err != nil {
 		return 0, malformed("%v", err)
+	}
+	if shared.OnIgnore == nil {
+		warnings := new(sparql.Warnings)
+		shared.OnIgnore = warnings.Ignored
+		defer x.sendWarnings(warnings)
 	}
 	contexts := shareContexts(&shared)
 	defer contexts.release()

@@ -31,7 +31,7 @@ func parseJSONLD(ctx context.Context, in *window, out *sink, opts Options) error
 			return in.errorAt(0, "the given context cannot be read: "+err.Error())
 		}
 	}
-	to := jsonSink{out, opts.OnIgnore}
+	to := jsonSink{out}
 	err = jsonld.Read(ctx, text, options, to)
 	if fault, ok := errors.AsType[*jsonld.Error](err); ok {
 		return to.located(fault)
@@ -40,10 +40,7 @@ func parseJSONLD(ctx context.Context, in *window, out *sink, opts Options) error
 }
 
 // jsonSink implements jsonld.Sink.
-type jsonSink struct {
-	out      *sink
-	onIgnore func(*SyntaxError)
-}
+type jsonSink struct{ out *sink }
 
 func (s jsonSink) Add(q rdf.Quad) error {
 	return s.out.add(node{term: q.S}, node{term: q.P}, node{term: q.O}, node{term: q.G})
@@ -53,11 +50,7 @@ func (s jsonSink) Skip(fault *jsonld.Error) error { return s.out.skip(s.located(
 func (s jsonSink) Fresh() rdf.Term                { return s.out.fresh().term }
 func (s jsonSink) Labelled(label string) rdf.Term { return s.out.labelled(label).term }
 
-func (s jsonSink) Notice(omission *jsonld.Error) {
-	if s.onIgnore != nil {
-		s.onIgnore(s.located(omission))
-	}
-}
+func (s jsonSink) Notice(omission *jsonld.Error) { s.out.notice(s.located(omission)) }
 
 func (s jsonSink) Reserve(bytes int64) error {
 	return s.out.in.footprint.reach(textFactor*int64(len(s.out.in.text)) + bytes)

@@ -44,7 +44,6 @@ type Options struct {
 	// https URLs. If it is nil, documents that need one are refused.
 	FetchContext func(ctx context.Context, url string) (*fetch.Response, error)
 	// OnIgnore, if set, hears of what a syntax itself says to leave out, such as a key that no JSON-LD context defines.
-	// Without it, what RDF/XML says to leave out is a fault.
 	OnIgnore func(*SyntaxError)
 	// Direction says how JSON-LD's "@direction" is stored.
 	Direction jsonld.Direction

@@ -193,12 +193,8 @@ func (p *patchParser) term(what string, depth int) (node, error) {
 		return n, nil
 	}
 	switch {
-	case p.kind == tokenString:
-		return p.literal()
-	case p.kind == tokenNumber || p.token == "true" || p.token == "false":
-		return p.bareLiteral(), nil
 	case p.kind != tokenTermOpen:
-		return node{}, p.expected(what)
+		return p.anyLiteral(what)
 	case depth >= maxDepth:
 		return node{}, p.errorHere("%s", tooDeepTriple)
 	}

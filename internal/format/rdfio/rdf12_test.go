@@ -49,8 +49,6 @@ func TestLenientLoadsKeepWhatTheyCanOfRDF12(t *testing.T) {
 		{rdfio.Turtle, `<a:s> <a:p> <<( <a:s> <a:p> "x"@en--up )>>, 1 .`, `<a:s> <a:p> 1 .`, "--ltr or --rtl", 1},
 		{rdfio.Turtle, `<< <a:s> u:p 1 ~ <a:r> >> <a:q> 2 .`, `<a:r> <a:q> 2 .`, "not declared", 1},
 		{rdfio.RDFXML, rdfXML("", quoteXML(` r:version="1.2"`, `<a:q>1</a:q><a:q>2</a:q>`)+`<a:z>3</a:z>`), `<a:s> <a:z> "3" .`, "more than one triple", 1},
-		{rdfio.RDFXML, rdfXML("", quoteXML("", `<a:q>1</a:q>`)+`<a:z>3</a:z>`), `<a:s> <a:z> "3" .`, `add rdf:version="1.2"`, 1},
-		{rdfio.RDFXML, rdfXML("", `<a:p xmlns:i="http://www.w3.org/2005/11/its" i:dir="rtl" xml:lang="he">x</a:p>`), `<a:s> <a:p> "x"@he .`, "its:dir is ignored", 1},
 		{rdfio.RDFXML, rdfXML("", `<a:p r:resource="&lt;( &lt;a:s> &lt;a:p> &lt;a:o> )>"/>`), ``, "relative IRI", 1},
 	} {
 		requireFault(t, c.text, rdfio.Options{Format: c.format}, c.strict)
@@ -58,6 +56,21 @@ func TestLenientLoadsKeepWhatTheyCanOfRDF12(t *testing.T) {
 		requireGraph(t, mustParse(t, c.text, rdfio.Options{Format: c.format, Lenient: true, OnSkip: func(*rdfio.SyntaxError) { reports++ }}), c.want)
 		if reports != c.lenientReport {
 			t.Errorf("%s: got %d reports, want %d", c.text, reports, c.lenientReport)
+		}
+	}
+}
+
+func TestWhatRDFXMLIgnoresIsNoFault(t *testing.T) {
+	for _, c := range []struct{ body, want, notice string }{
+		{quoteXML("", `<a:q>1</a:q>`) + `<a:z>3</a:z>`, `<a:s> <a:z> "3" .`, `add rdf:version="1.2"`},
+		{`<a:p xmlns:i="http://www.w3.org/2005/11/its" i:dir="rtl" xml:lang="he">x</a:p>`, `<a:s> <a:p> "x"@he .`, "its:dir is ignored"},
+	} {
+		requireGraph(t, mustParse(t, rdfXML("", c.body), rdfio.Options{}), c.want)
+		var notices []string
+		hear := func(omission *rdfio.SyntaxError) { notices = append(notices, omission.Error()) }
+		requireGraph(t, mustParse(t, rdfXML("", c.body+c.body), rdfio.Options{OnIgnore: hear}), c.want)
+		if len(notices) != 1 || !strings.Contains(notices[0], c.notice) {
+			t.Errorf("%s: got the notices %q, want one with %q", c.body, notices, c.notice)
 		}
 	}
 }

@@ -117,12 +117,10 @@ func (s *sink) skip(fault *SyntaxError) error {
 	return nil
 }
 
-// notice reports something that the syntax itself says to leave out. It is a fault if nobody would hear of it.
+// notice reports something that the syntax itself says to leave out.
 func (s *sink) notice(omission *SyntaxError) {
 	if s.onIgnore != nil {
 		s.onIgnore(omission)
-	} else {
-		_ = s.skip(omission) // a strict parse keeps it in s.err
 	}
 }
 

@@ -303,22 +303,30 @@ func (p *turtleParser) object() (node, error) {
 	if n, ok := p.resource(); ok {
 		return n, nil
 	}
+	switch p.kind {
+	case '[':
+		n, _, err := p.brackets()
+		return n, err
+	case '(':
+		return p.collection()
+	case tokenTermOpen:
+		return p.tripleTerm()
+	case tokenReifiedOpen:
+		return p.reifiedTriple()
+	default:
+		return p.anyLiteral("an object")
+	}
+}
+
+// anyLiteral reads a quoted literal, a number or a boolean. If there is none, it says what was expected.
+func (p *turtleParser) anyLiteral(what string) (node, error) {
 	switch {
 	case p.kind == tokenString:
 		return p.literal()
 	case p.kind == tokenNumber || p.token == "true" || p.token == "false":
 		return p.bareLiteral(), nil
-	case p.kind == '[':
-		n, _, err := p.brackets()
-		return n, err
-	case p.kind == '(':
-		return p.collection()
-	case p.kind == tokenTermOpen:
-		return p.tripleTerm()
-	case p.kind == tokenReifiedOpen:
-		return p.reifiedTriple()
 	default:
-		return node{}, p.expected("an object")
+		return node{}, p.expected(what)
 	}
 }
 

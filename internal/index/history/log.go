@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
+	"github.com/triplemesh/triplemesh/internal/format/rdfterm"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -73,8 +74,20 @@ func (p *Past) changing(ctx context.Context, pattern rdf.Pattern, after, upTo ui
 			return nil, fault.Mark(source.ErrInvalid, err)
 		}
 	}
-	req := source.ForPattern(pattern)
-	sets := quadkey.AtlasSets(req.Triples, nil)
+	req, rows := source.ForPattern(pattern), onlyStamps
+	if rdfterm.HasFewSpellings(pattern.O) {
+		req.Triples = nil
+		for _, spelling := range rdfterm.AppendSpellings(nil, pattern.O) {
+			req.Triples = append(req.Triples, source.Triple{S: pattern.S, P: pattern.P, O: spelling})
+		}
+	} else {
+		// The spellings that are stored now say nothing of those that once were, so the objects are read and compared.
+		req.Triples[0].O, rows = "", everyChange
+		if pattern.O.Kind() == rdf.KindLiteral {
+			req.Objects = []source.Range{{Min: pattern.O, Max: pattern.O}}
+		}
+	}
+	sets := quadkey.AtlasSets(req.Triples, req.Objects)
 	if req.Triples[0] == (source.Triple{}) {
 		sets = []region.Set{quadkey.CANSet(&req)}
 	}
@@ -84,9 +97,9 @@ func (p *Past) changing(ctx context.Context, pattern rdf.Pattern, after, upTo ui
 		stamps = slices.Compact(stamps)
 		stamps = stamps[:min(len(stamps), wanted)]
 	}
-	err = readChanges(ctx, p.shards.NewSnapshotAt(upTo), after, onlyStamps, sets, func(changes []Change) error {
+	visit := func(changes []Change) error {
 		for _, c := range changes {
-			if req.Graphs.Contains(c.Quad.G) {
+			if req.Graphs.Contains(c.Quad.G) && (rows == onlyStamps || c.Quad.G != quadkey.InferredGraph && c.Quad.O.Equal(pattern.O)) {
 				stamps = append(stamps, c.Stamp)
 			}
 		}
@@ -94,7 +107,12 @@ func (p *Past) changing(ctx context.Context, pattern rdf.Pattern, after, upTo ui
 			prune()
 		}
 		return nil
-	})
+	}
+	if rows == onlyStamps {
+		err = readChanges(ctx, p.shards.NewSnapshotAt(upTo), after, onlyStamps, sets, visit)
+	} else {
+		err = Changes(ctx, p.shards.NewSnapshotAt(upTo), after, sets, visit)
+	}
 	prune()
 	return stamps, err
 }
