@@ -1039,7 +1039,9 @@ type Load struct {
 	// The lowest stamp at which the node is still reading, or 0.
 	Held uint64 `protobuf:"fixed64,9,opt,name=held,proto3" json:"held,omitempty"`
 	// The edition of the charter that it has.
-	Edition       uint64 `protobuf:"fixed64,10,opt,name=edition,proto3" json:"edition,omitempty"`
+	Edition uint64 `protobuf:"fixed64,10,opt,name=edition,proto3" json:"edition,omitempty"`
+	// The number of its shards in each space that is spread by count, under the space's letter.
+	CountedShards map[uint32]uint32 `protobuf:"bytes,20,rep,name=counted_shards,json=countedShards,proto3" json:"counted_shards,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1142,6 +1144,13 @@ func (x *Load) GetEdition() uint64 {
 		return x.Edition
 	}
 	return 0
+}
+
+func (x *Load) GetCountedShards() map[uint32]uint32 {
+	if x != nil {
+		return x.CountedShards
+	}
+	return nil
 }
 
 // Request is one call. Its op applies to each part; the response answers them in order.
@@ -3632,7 +3641,7 @@ type Inventory_Item struct {
 
 func (x *Inventory_Item) Reset() {
 	*x = Inventory_Item{}
-	mi := &file_shard_proto_msgTypes[38]
+	mi := &file_shard_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3644,7 +3653,7 @@ func (x *Inventory_Item) String() string {
 func (*Inventory_Item) ProtoMessage() {}
 
 func (x *Inventory_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_shard_proto_msgTypes[38]
+	mi := &file_shard_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3766,7 +3775,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\xb4\x02\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\xc5\x03\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -3783,7 +3792,11 @@ const file_shard_proto_rawDesc = "" +
 	"\alimited\x18\b \x01(\bR\alimited\x12\x12\n" +
 	"\x04held\x18\t \x01(\x06R\x04held\x12\x18\n" +
 	"\aedition\x18\n" +
-	" \x01(\x06R\aedition\"\xd8\t\n" +
+	" \x01(\x06R\aedition\x12M\n" +
+	"\x0ecounted_shards\x18\x14 \x03(\v2&.triplemesh.v1.Load.CountedShardsEntryR\rcountedShards\x1a@\n" +
+	"\x12CountedShardsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xd8\t\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
@@ -4017,7 +4030,7 @@ func file_shard_proto_rawDescGZIP() []byte {
 }
 
 var file_shard_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
+var file_shard_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_shard_proto_goTypes = []any{
 	(Standing)(0),            // 0: triplemesh.v1.Standing
 	(*Holder)(nil),           // 1: triplemesh.v1.Holder
@@ -4057,24 +4070,25 @@ var file_shard_proto_goTypes = []any{
 	(*Ending)(nil),           // 35: triplemesh.v1.Ending
 	(*Commit)(nil),           // 36: triplemesh.v1.Commit
 	(*Remains_Complete)(nil), // 37: triplemesh.v1.Remains.Complete
-	nil,                      // 38: triplemesh.v1.Report.LoadsEntry
-	(*Inventory_Item)(nil),   // 39: triplemesh.v1.Inventory.Item
-	nil,                      // 40: triplemesh.v1.Response.IndirectLinksEntry
-	(*Route)(nil),            // 41: triplemesh.v1.Route
-	(*Mail)(nil),             // 42: triplemesh.v1.Mail
-	(*Reason)(nil),           // 43: triplemesh.v1.Reason
-	(*Handover)(nil),         // 44: triplemesh.v1.Handover
-	(*Prepare)(nil),          // 45: triplemesh.v1.Prepare
-	(*Release)(nil),          // 46: triplemesh.v1.Release
-	(*CharterExchange)(nil),  // 47: triplemesh.v1.CharterExchange
-	(*Attempt)(nil),          // 48: triplemesh.v1.Attempt
-	(*Snapshot)(nil),         // 49: triplemesh.v1.Snapshot
-	(*Routed)(nil),           // 50: triplemesh.v1.Routed
-	(*MailReply)(nil),        // 51: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),      // 52: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),    // 53: triplemesh.v1.HandoverReply
-	(*Charter)(nil),          // 54: triplemesh.v1.Charter
-	(*CommitNote)(nil),       // 55: triplemesh.v1.CommitNote
+	nil,                      // 38: triplemesh.v1.Load.CountedShardsEntry
+	nil,                      // 39: triplemesh.v1.Report.LoadsEntry
+	(*Inventory_Item)(nil),   // 40: triplemesh.v1.Inventory.Item
+	nil,                      // 41: triplemesh.v1.Response.IndirectLinksEntry
+	(*Route)(nil),            // 42: triplemesh.v1.Route
+	(*Mail)(nil),             // 43: triplemesh.v1.Mail
+	(*Reason)(nil),           // 44: triplemesh.v1.Reason
+	(*Handover)(nil),         // 45: triplemesh.v1.Handover
+	(*Prepare)(nil),          // 46: triplemesh.v1.Prepare
+	(*Release)(nil),          // 47: triplemesh.v1.Release
+	(*CharterExchange)(nil),  // 48: triplemesh.v1.CharterExchange
+	(*Attempt)(nil),          // 49: triplemesh.v1.Attempt
+	(*Snapshot)(nil),         // 50: triplemesh.v1.Snapshot
+	(*Routed)(nil),           // 51: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 52: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 53: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 54: triplemesh.v1.HandoverReply
+	(*Charter)(nil),          // 55: triplemesh.v1.Charter
+	(*CommitNote)(nil),       // 56: triplemesh.v1.CommitNote
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -4091,81 +4105,82 @@ var file_shard_proto_depIdxs = []int32{
 	37, // 11: triplemesh.v1.Remains.complete:type_name -> triplemesh.v1.Remains.Complete
 	9,  // 12: triplemesh.v1.Motion.decision:type_name -> triplemesh.v1.Decision
 	5,  // 13: triplemesh.v1.Motion.follow:type_name -> triplemesh.v1.Shard
-	16, // 14: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
-	11, // 15: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
-	11, // 16: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
-	11, // 17: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
-	18, // 18: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
-	19, // 19: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
-	20, // 20: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
-	21, // 21: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
-	22, // 22: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
-	9,  // 23: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
-	23, // 24: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
-	24, // 25: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
-	25, // 26: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
-	26, // 27: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
-	28, // 28: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	41, // 29: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	42, // 30: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	43, // 31: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
-	29, // 32: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
-	44, // 33: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
-	27, // 34: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
-	45, // 35: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
-	46, // 36: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
-	47, // 37: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
-	2,  // 38: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 39: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 40: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	2,  // 41: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
-	2,  // 42: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
-	48, // 43: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
-	2,  // 44: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
-	2,  // 45: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
-	48, // 46: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
-	49, // 47: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
-	13, // 48: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	13, // 49: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	12, // 50: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	46, // 51: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
-	4,  // 52: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 53: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	38, // 54: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	39, // 55: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 56: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	10, // 57: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
-	33, // 58: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 59: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	14, // 60: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	40, // 61: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	50, // 62: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	51, // 63: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	52, // 64: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	30, // 65: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	31, // 66: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	53, // 67: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	11, // 68: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
-	11, // 69: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
-	54, // 70: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
-	0,  // 71: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 72: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	13, // 73: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	12, // 74: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	17, // 75: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
-	5,  // 76: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	12, // 77: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	55, // 78: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
-	4,  // 79: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
-	14, // 80: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 81: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 82: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	12, // 83: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	84, // [84:84] is the sub-list for method output_type
-	84, // [84:84] is the sub-list for method input_type
-	84, // [84:84] is the sub-list for extension type_name
-	84, // [84:84] is the sub-list for extension extendee
-	0,  // [0:84] is the sub-list for field type_name
+	38, // 14: triplemesh.v1.Load.counted_shards:type_name -> triplemesh.v1.Load.CountedShardsEntry
+	16, // 15: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
+	11, // 16: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
+	11, // 17: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
+	11, // 18: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
+	18, // 19: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
+	19, // 20: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
+	20, // 21: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
+	21, // 22: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
+	22, // 23: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
+	9,  // 24: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
+	23, // 25: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
+	24, // 26: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
+	25, // 27: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
+	26, // 28: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
+	28, // 29: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
+	42, // 30: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	43, // 31: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	44, // 32: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	29, // 33: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
+	45, // 34: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
+	27, // 35: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
+	46, // 36: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
+	47, // 37: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
+	48, // 38: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
+	2,  // 39: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 40: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 41: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	2,  // 42: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
+	2,  // 43: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
+	49, // 44: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
+	2,  // 45: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
+	2,  // 46: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
+	49, // 47: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
+	50, // 48: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
+	13, // 49: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 50: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 51: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	47, // 52: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
+	4,  // 53: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 54: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	39, // 55: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	40, // 56: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 57: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 58: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	33, // 59: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 60: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 61: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	41, // 62: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	51, // 63: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	52, // 64: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	53, // 65: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	30, // 66: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	31, // 67: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	54, // 68: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 69: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 70: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	55, // 71: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
+	0,  // 72: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 73: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 74: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 75: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	17, // 76: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
+	5,  // 77: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 78: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	56, // 79: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
+	4,  // 80: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 81: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 82: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 83: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 84: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	85, // [85:85] is the sub-list for method output_type
+	85, // [85:85] is the sub-list for method input_type
+	85, // [85:85] is the sub-list for extension type_name
+	85, // [85:85] is the sub-list for extension extendee
+	0,  // [0:85] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -4215,7 +4230,7 @@ func file_shard_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_shard_proto_rawDesc), len(file_shard_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   40,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

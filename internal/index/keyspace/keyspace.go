@@ -14,11 +14,13 @@ package keyspace
 
 import (
 	"encoding/binary"
+	"math/bits"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/segment"
@@ -66,10 +68,10 @@ var table = []Space{
 		Letter: Suffix, Name: "suffix", RootBits: 2, Balancing: AsLeaves, Check: HasStringQuads,
 		Layout: Layout{Fields: Fields{p, o, s, g}, Hashed: true, Object: Reversed},
 	},
-	{Letter: Log, Name: "log", RootBits: 2, Balancing: ByCount, Check: HasNoQuads},
-	{Letter: Mail, Name: "mailboxes", RootBits: 3, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
+	{Letter: Log, Name: "log", RootBits: 2, SplitBits: 16, Balancing: ByCount, Check: HasNoQuads},
+	{Letter: Mail, Name: "mailboxes", RootBits: 3, SplitBits: 3, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
 	{Letter: Records, Name: "records", Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
-	{Letter: History, Name: "history", RootBits: 3, Balancing: ByCount, Check: HasNoQuads},
+	{Letter: History, Name: "history", RootBits: 3, SplitBits: bits.Len(logkey.Buckets - 1), Balancing: ByCount, Check: HasNoQuads},
 }
 
 // Space is an entry of the table. Callers must not change it.
@@ -80,7 +82,10 @@ type Space struct {
 	// Layout is how a quad becomes its key, in a space that HoldsQuads.
 	Layout Layout
 	// RootBits is how many bits after the letter pick one of the first shards of a trie.
-	RootBits  int
+	RootBits int
+	// SplitBits is, in a space that is spread ByCount, the most bits after the letter that a shard's bound may have.
+	// Keys that share them always share a shard, and should be spread evenly over their values.
+	SplitBits int
 	Balancing Balancing
 	Check     Check
 	// HoldsSubscriptions says that subscriptions or their notifications suffer if entries of the space are lost.
@@ -125,7 +130,7 @@ const (
 	AsLeaves Balancing = iota
 	// AsZones is for the CAN. Its zones are levelled by the swarm's policy, and found through their neighbours.
 	AsZones
-	// ByCount is for tries that never split. Each member gets an equal number of their shards.
+	// ByCount is for tries whose leaves are halved as the swarm grows, whatever they hold. Each member gets its share of their number.
 	ByCount
 )
 
