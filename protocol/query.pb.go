@@ -43,6 +43,8 @@ const (
 	// As merged_output, but with one quad for each triple, which only Atlas keeps together. A triple whose quads may
 	// lie on both sides of the end of the spans is sent whole, with weight 0: the reader counts it once.
 	Selection_OUTPUT_MERGED Selection_Output = 6
+	// In a secondary index: rows whose subject is a cue that fits the clue's first clause. One may come several times.
+	Selection_OUTPUT_CUES Selection_Output = 7
 )
 
 // Enum value maps for Selection_Output.
@@ -55,6 +57,7 @@ var (
 		4: "OUTPUT_STAR",
 		5: "OUTPUT_CENSUS",
 		6: "OUTPUT_MERGED",
+		7: "OUTPUT_CUES",
 	}
 	Selection_Output_value = map[string]int32{
 		"OUTPUT_QUADS":    0,
@@ -64,6 +67,7 @@ var (
 		"OUTPUT_STAR":     4,
 		"OUTPUT_CENSUS":   5,
 		"OUTPUT_MERGED":   6,
+		"OUTPUT_CUES":     7,
 	}
 )
 
@@ -132,8 +136,11 @@ type Selection struct {
 	// For OUTPUT_GROUPS: only the terms matter, so a weight may fall short.
 	SkipRepeats bool `protobuf:"varint,17,opt,name=skip_repeats,json=skipRepeats,proto3" json:"skip_repeats,omitempty"`
 	// Unless empty, the first and the last of the sieve's terms, in the order of their bytes. Only for subjects.
-	SieveFirst    []byte `protobuf:"bytes,18,opt,name=sieve_first,json=sieveFirst,proto3" json:"sieve_first,omitempty"`
-	SieveLast     []byte `protobuf:"bytes,19,opt,name=sieve_last,json=sieveLast,proto3" json:"sieve_last,omitempty"`
+	SieveFirst []byte `protobuf:"bytes,18,opt,name=sieve_first,json=sieveFirst,proto3" json:"sieve_first,omitempty"`
+	SieveLast  []byte `protobuf:"bytes,19,opt,name=sieve_last,json=sieveLast,proto3" json:"sieve_last,omitempty"`
+	// If set, objects must meet it. In a secondary index, the spans are those of its first clause, and a quad is selected only under the
+	// first of its cues that fits that clause. One whose object is a reference is selected under each.
+	Clue          *Clue `protobuf:"bytes,20,opt,name=clue,proto3" json:"clue,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -301,6 +308,77 @@ func (x *Selection) GetSieveLast() []byte {
 	return nil
 }
 
+func (x *Selection) GetClue() *Clue {
+	if x != nil {
+		return x.Clue
+	}
+	return nil
+}
+
+// Clue restricts an object by its words, or by its cells of the map.
+type Clue struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 0 for words, and 1 for cells.
+	Kind uint32 `protobuf:"varint,1,opt,name=kind,proto3" json:"kind,omitempty"`
+	// The object must have a cue that fits each.
+	Clauses []*Clue_Clause `protobuf:"bytes,2,rep,name=clauses,proto3" json:"clauses,omitempty"`
+	// Every object that is no string passes.
+	OrNoString    bool `protobuf:"varint,3,opt,name=or_no_string,json=orNoString,proto3" json:"or_no_string,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Clue) Reset() {
+	*x = Clue{}
+	mi := &file_query_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Clue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Clue) ProtoMessage() {}
+
+func (x *Clue) ProtoReflect() protoreflect.Message {
+	mi := &file_query_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Clue.ProtoReflect.Descriptor instead.
+func (*Clue) Descriptor() ([]byte, []int) {
+	return file_query_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Clue) GetKind() uint32 {
+	if x != nil {
+		return x.Kind
+	}
+	return 0
+}
+
+func (x *Clue) GetClauses() []*Clue_Clause {
+	if x != nil {
+		return x.Clauses
+	}
+	return nil
+}
+
+func (x *Clue) GetOrNoString() bool {
+	if x != nil {
+		return x.OrNoString
+	}
+	return false
+}
+
 // Window picks quads by their stamps.
 type Window struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -314,7 +392,7 @@ type Window struct {
 
 func (x *Window) Reset() {
 	*x = Window{}
-	mi := &file_query_proto_msgTypes[1]
+	mi := &file_query_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -326,7 +404,7 @@ func (x *Window) String() string {
 func (*Window) ProtoMessage() {}
 
 func (x *Window) ProtoReflect() protoreflect.Message {
-	mi := &file_query_proto_msgTypes[1]
+	mi := &file_query_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -339,7 +417,7 @@ func (x *Window) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Window.ProtoReflect.Descriptor instead.
 func (*Window) Descriptor() ([]byte, []int) {
-	return file_query_proto_rawDescGZIP(), []int{1}
+	return file_query_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Window) GetAssertedAfter() uint64 {
@@ -382,7 +460,7 @@ type TriplePattern struct {
 
 func (x *TriplePattern) Reset() {
 	*x = TriplePattern{}
-	mi := &file_query_proto_msgTypes[2]
+	mi := &file_query_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -394,7 +472,7 @@ func (x *TriplePattern) String() string {
 func (*TriplePattern) ProtoMessage() {}
 
 func (x *TriplePattern) ProtoReflect() protoreflect.Message {
-	mi := &file_query_proto_msgTypes[2]
+	mi := &file_query_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -407,7 +485,7 @@ func (x *TriplePattern) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TriplePattern.ProtoReflect.Descriptor instead.
 func (*TriplePattern) Descriptor() ([]byte, []int) {
-	return file_query_proto_rawDescGZIP(), []int{2}
+	return file_query_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *TriplePattern) GetSubject() []byte {
@@ -446,7 +524,7 @@ type ObjectRange struct {
 
 func (x *ObjectRange) Reset() {
 	*x = ObjectRange{}
-	mi := &file_query_proto_msgTypes[3]
+	mi := &file_query_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -458,7 +536,7 @@ func (x *ObjectRange) String() string {
 func (*ObjectRange) ProtoMessage() {}
 
 func (x *ObjectRange) ProtoReflect() protoreflect.Message {
-	mi := &file_query_proto_msgTypes[3]
+	mi := &file_query_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -471,7 +549,7 @@ func (x *ObjectRange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ObjectRange.ProtoReflect.Descriptor instead.
 func (*ObjectRange) Descriptor() ([]byte, []int) {
-	return file_query_proto_rawDescGZIP(), []int{3}
+	return file_query_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ObjectRange) GetMin() []byte {
@@ -509,11 +587,56 @@ func (x *ObjectRange) GetTriple() []byte {
 	return nil
 }
 
+type Clue_Clause struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Alternatives. Each is a byte, and then a text that the cue is (0), starts with (1) or has in it (2).
+	Patterns      [][]byte `protobuf:"bytes,1,rep,name=patterns,proto3" json:"patterns,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Clue_Clause) Reset() {
+	*x = Clue_Clause{}
+	mi := &file_query_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Clue_Clause) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Clue_Clause) ProtoMessage() {}
+
+func (x *Clue_Clause) ProtoReflect() protoreflect.Message {
+	mi := &file_query_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Clue_Clause.ProtoReflect.Descriptor instead.
+func (*Clue_Clause) Descriptor() ([]byte, []int) {
+	return file_query_proto_rawDescGZIP(), []int{1, 0}
+}
+
+func (x *Clue_Clause) GetPatterns() [][]byte {
+	if x != nil {
+		return x.Patterns
+	}
+	return nil
+}
+
 var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xba\x06\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\"\xf4\x06\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -536,7 +659,8 @@ const file_query_proto_rawDesc = "" +
 	"\vsieve_first\x18\x12 \x01(\fR\n" +
 	"sieveFirst\x12\x1d\n" +
 	"\n" +
-	"sieve_last\x18\x13 \x01(\fR\tsieveLast\"\x8b\x01\n" +
+	"sieve_last\x18\x13 \x01(\fR\tsieveLast\x12'\n" +
+	"\x04clue\x18\x14 \x01(\v2\x13.triplemesh.v1.ClueR\x04clue\"\x9c\x01\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +
@@ -544,7 +668,15 @@ const file_query_proto_rawDesc = "" +
 	"\x0fOUTPUT_ESTIMATE\x10\x03\x12\x0f\n" +
 	"\vOUTPUT_STAR\x10\x04\x12\x11\n" +
 	"\rOUTPUT_CENSUS\x10\x05\x12\x11\n" +
-	"\rOUTPUT_MERGED\x10\x06\"\xa2\x01\n" +
+	"\rOUTPUT_MERGED\x10\x06\x12\x0f\n" +
+	"\vOUTPUT_CUES\x10\a\"\x98\x01\n" +
+	"\x04Clue\x12\x12\n" +
+	"\x04kind\x18\x01 \x01(\rR\x04kind\x124\n" +
+	"\aclauses\x18\x02 \x03(\v2\x1a.triplemesh.v1.Clue.ClauseR\aclauses\x12 \n" +
+	"\for_no_string\x18\x03 \x01(\bR\n" +
+	"orNoString\x1a$\n" +
+	"\x06Clause\x12\x1a\n" +
+	"\bpatterns\x18\x01 \x03(\fR\bpatterns\"\xa2\x01\n" +
 	"\x06Window\x12%\n" +
 	"\x0easserted_after\x18\x01 \x01(\x06R\rassertedAfter\x12$\n" +
 	"\x0easserted_up_to\x18\x02 \x01(\x06R\fassertedUpTo\x12%\n" +
@@ -574,25 +706,29 @@ func file_query_proto_rawDescGZIP() []byte {
 }
 
 var file_query_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_query_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_query_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_query_proto_goTypes = []any{
 	(Selection_Output)(0), // 0: triplemesh.v1.Selection.Output
 	(*Selection)(nil),     // 1: triplemesh.v1.Selection
-	(*Window)(nil),        // 2: triplemesh.v1.Window
-	(*TriplePattern)(nil), // 3: triplemesh.v1.TriplePattern
-	(*ObjectRange)(nil),   // 4: triplemesh.v1.ObjectRange
+	(*Clue)(nil),          // 2: triplemesh.v1.Clue
+	(*Window)(nil),        // 3: triplemesh.v1.Window
+	(*TriplePattern)(nil), // 4: triplemesh.v1.TriplePattern
+	(*ObjectRange)(nil),   // 5: triplemesh.v1.ObjectRange
+	(*Clue_Clause)(nil),   // 6: triplemesh.v1.Clue.Clause
 }
 var file_query_proto_depIdxs = []int32{
 	0, // 0: triplemesh.v1.Selection.output:type_name -> triplemesh.v1.Selection.Output
-	3, // 1: triplemesh.v1.Selection.triples:type_name -> triplemesh.v1.TriplePattern
-	4, // 2: triplemesh.v1.Selection.objects:type_name -> triplemesh.v1.ObjectRange
-	2, // 3: triplemesh.v1.Selection.window:type_name -> triplemesh.v1.Window
+	4, // 1: triplemesh.v1.Selection.triples:type_name -> triplemesh.v1.TriplePattern
+	5, // 2: triplemesh.v1.Selection.objects:type_name -> triplemesh.v1.ObjectRange
+	3, // 3: triplemesh.v1.Selection.window:type_name -> triplemesh.v1.Window
 	0, // 4: triplemesh.v1.Selection.merged_output:type_name -> triplemesh.v1.Selection.Output
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	2, // 5: triplemesh.v1.Selection.clue:type_name -> triplemesh.v1.Clue
+	6, // 6: triplemesh.v1.Clue.clauses:type_name -> triplemesh.v1.Clue.Clause
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_query_proto_init() }
@@ -606,7 +742,7 @@ func file_query_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_query_proto_rawDesc), len(file_query_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

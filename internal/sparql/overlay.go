@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -160,6 +161,8 @@ func (o *overlay) ListGraphs(ctx context.Context, req source.Request, each func(
 
 // CanMerge is false, since the one quad that the base gave for a triple may have been removed.
 func (*overlay) CanMerge(source.Request) bool { return false }
+
+func (o *overlay) HasIndex(kind cue.Kind) bool { return o.base.HasIndex(kind) }
 
 func (o *overlay) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
 	return o.base.Estimate(ctx, reqs)

@@ -193,7 +193,7 @@ func TestAHalfDeliveredPutOfLevelOneDoesNotMakeAChainRepeatItself(t *testing.T) 
 		// So far the middle quad can be found from its subject, and not from its object.
 		s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {
 			var bySubject shard.Entries
-			bySubject.Add(quadkey.AppendSPO(nil, quads("b q c")[0]), nil, true)
+			bySubject.Add(quadkey.SPOKey(quads("b q c")[0]), nil, true)
 			return m.Shards.Set(ctx, &bySubject, m.Shards.StampAbove(0))
 		}))
 		s.put("c r d")

@@ -80,7 +80,7 @@ func resolve(ctx context.Context, upTo *shard.Session, after uint64, changes []C
 	var keys []region.Span
 	for _, c := range changes {
 		if isReference(c) {
-			keys = append(keys, region.Point(quadkey.AppendSPO(nil, c.Quad)))
+			keys = append(keys, region.Point(quadkey.SPOKey(c.Quad)))
 		}
 	}
 	if len(keys) == 0 {

@@ -98,7 +98,7 @@ func (r *reversal) findConflicts(ctx context.Context, changes []Change) error {
 	session := r.past.shards.NewSnapshotAt(uint64(r.now.At()))
 	return readChanges(ctx, session, r.stamp, everyWrite, []region.Set{{Spans: region.Union(keys)}}, func(later []Change) error {
 		if len(r.conflicts) == 0 {
-			key := string(quadkey.AppendSPO(nil, later[0].Quad))
+			key := string(quadkey.SPOKey(later[0].Quad))
 			if at := slices.IndexFunc(changes, func(c Change) bool { return string(quadkey.SPOKey(c.Quad)) == key }); at >= 0 {
 				r.example = changes[at].Quad
 			}

@@ -23,7 +23,7 @@ func TestASieveHasTheKeysOfItsSubjects(t *testing.T) {
 		sieve := SieveOf(subjects)
 		spans := sieve.Spans()
 		for _, s := range subjects {
-			if !spans.Contains(quadkey.AppendSPO(nil, rdf.Quad{S: s, P: "<x:p>", O: "<x:o>"})) {
+			if !spans.Contains(quadkey.SPOKey(rdf.Quad{S: s, P: "<x:p>", O: "<x:o>"})) {
 				t.Fatalf("the spans for %d subjects lack %s", n, s)
 			}
 		}

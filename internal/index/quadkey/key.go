@@ -197,15 +197,9 @@ func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
 	}
 }
 
-// AppendSPO appends the S key of a quad whose object is already Short.
-func AppendSPO(dst []byte, q rdf.Quad) []byte {
-	return orderingOf[keyspace.SPO].appendKey(dst, q.S, q.P, q.O, q.G)
-}
-
-// SPOKey returns the key of a quad in the space S, whatever the length of its object.
+// SPOKey returns the key of a quad in the space S. A long object may be given as its reference.
 func SPOKey(q rdf.Quad) []byte {
-	q.O = Short(q.O)
-	return AppendSPO(nil, q)
+	return orderingOf[keyspace.SPO].appendKey(nil, q.S, q.P, Short(q.O), q.G)
 }
 
 // Row is a quad's subject, predicate, object and graph, as bytes.

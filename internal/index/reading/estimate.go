@@ -60,7 +60,7 @@ func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]so
 // measure asks the holders for a request's size.
 func (r *readSession) measure(ctx context.Context, req source.Request) (size source.Size, err error) {
 	wholePredicate := len(req.Triples) == 1 && req.Triples[0].P != "" && req.Triples[0] == source.Triple{P: req.Triples[0].P} &&
-		len(req.Objects) == 0 && req.SubjectPrefix == "" && r.Via != CAN
+		len(req.Objects) == 0 && req.Clue == nil && req.SubjectPrefix == "" && r.Via != CAN
 	req.Limit = selection.PatternKeys
 	if wholePredicate {
 		req.Limit = selection.PredicateKeys

@@ -33,7 +33,7 @@ func (c *rowCursor) dropTwins(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad
 	var keys []region.Span
 	for _, q := range quads {
 		if c.doubtful(q) {
-			keys = append(keys, region.Point(quadkey.AppendSPO(nil, twinOf(q))))
+			keys = append(keys, region.Point(quadkey.SPOKey(twinOf(q))))
 		}
 	}
 	asserted := map[rdf.Quad]bool{}

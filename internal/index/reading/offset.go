@@ -14,7 +14,7 @@ const minCountedOffset = 1024
 
 // passesByCounting reports whether the request has a large offset, and reads one space in key order.
 func (r *readSession) passesByCounting(req *source.Request) bool {
-	return req.Offset >= minCountedOffset && len(req.Triples) > 0 && len(req.Objects) == 0 && r.choose(req) == DHT
+	return req.Offset >= minCountedOffset && len(req.Triples) > 0 && len(req.Objects) == 0 && req.Clue == nil && r.choose(req) == DHT
 }
 
 // offsetCursor has the holders count their way to an offset, which whole shards do from their tallies.

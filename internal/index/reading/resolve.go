@@ -67,7 +67,7 @@ func (c *rowCursor) resolve(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad, 
 
 // textKeys returns where a long object's text is. A merged triple stays for as long as any of its quads does.
 func (c *rowCursor) textKeys(q rdf.Quad) region.Span {
-	key := quadkey.AppendSPO(nil, q)
+	key := quadkey.SPOKey(q)
 	if c.req.Merge {
 		return region.Prefix(key[:len(key)-len(q.G)-1])
 	}

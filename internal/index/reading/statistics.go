@@ -72,5 +72,8 @@ func (r *readSession) keyOf(req *source.Request) string {
 	if req.Graphs.Named || req.Inferred || req.SubjectPrefix != "" || len(req.Objects) > 0 {
 		key = fmt.Append(key, "\x02", req.Graphs.Named, req.Inferred, req.SubjectPrefix, req.Objects)
 	}
+	if req.Clue != nil {
+		key = fmt.Append(key, "\x03", req.Clue)
+	}
 	return string(key)
 }

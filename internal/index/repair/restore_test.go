@@ -24,7 +24,7 @@ type holdings struct{ whole, deleted map[rdf.Quad]bool }
 
 func (h holdings) add(s story.Story, n *world.Node, written, present []rdf.Quad) {
 	for _, q := range written {
-		key := quadkey.AppendSPO(nil, q)
+		key := quadkey.SPOKey(q)
 		entry, err := n.Member.Store.Get(key)
 		s.Must(err)
 		covers := func(c shard.Holding) bool { return region.SpanOf(c.Shard.Region).Contains(key) }

@@ -48,6 +48,11 @@ type matcher struct {
 
 func (s *selector) compileMatcher() error {
 	req := requestOf(s.Selection)
+	var err error
+	req.Clue, err = clueOf(s.Clue)
+	if err != nil {
+		return err
+	}
 	for _, g := range s.Graphs {
 		if s.graphs == nil {
 			s.graphs = map[string]bool{}
@@ -63,12 +68,13 @@ func (s *selector) compileMatcher() error {
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
 	s.seeker = quadkey.NewTripleSeeker(req.Objects)
-	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0
+	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0 || req.Clue != nil
+	s.read[source.Predicate] = req.Clue != nil
 	if s.triples != nil {
 		s.read = [4]bool{true, true, true, true}
 	}
 	s.test = WholeQuadTest(req)
-	err := s.addFilter()
+	err = s.addFilter()
 	s.ignoresObjects = !s.sendsObjects() && !s.read[source.Object] && source.Position(s.SieveAt) != source.Object
 	return err
 }
@@ -88,13 +94,13 @@ func (s *selector) sendsObjects() bool {
 
 // WholeQuadTest returns the request's conditions beyond triples and graphs, or nil if it has none.
 func WholeQuadTest(req *source.Request) func(rdf.Quad) bool {
-	if len(req.Objects) == 0 && req.SubjectPrefix == "" {
+	if len(req.Objects) == 0 && req.SubjectPrefix == "" && req.Clue == nil {
 		return nil
 	}
-	if triples := newTripleRanges(req.Objects); triples != nil && req.SubjectPrefix == "" {
+	if triples := newTripleRanges(req.Objects); triples != nil && req.SubjectPrefix == "" && req.Clue == nil {
 		return func(q rdf.Quad) bool { return triples.hold(q.O) }
 	}
-	return (&source.Request{Objects: req.Objects, SubjectPrefix: req.SubjectPrefix}).Admits
+	return (&source.Request{Objects: req.Objects, Clue: req.Clue, SubjectPrefix: req.SubjectPrefix}).Admits
 }
 
 // match returns the entry's quad if it is selected. A quad whose object is a

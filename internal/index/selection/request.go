@@ -1,8 +1,10 @@
 package selection
 
 import (
+	"errors"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -22,6 +24,9 @@ func Of(req *source.Request, withTriples bool) *protocol.Selection {
 		if t := req.Triples[0]; req.AmongAt == source.Subject && t.P != "" {
 			s.SieveFirst, s.SieveLast = []byte(slices.Min(req.Among)), []byte(slices.Max(req.Among))
 		}
+	}
+	if req.Clue != nil {
+		s.Clue = wireClue(req.Clue)
 	}
 	for _, g := range req.Graphs.Only {
 		s.Graphs = append(s.Graphs, []byte(g))
@@ -50,4 +55,36 @@ func requestOf(s *protocol.Selection) *source.Request {
 		req.Triples = append(req.Triples, source.Triple{S: rdf.Term(t.Subject), P: rdf.Term(t.Predicate), O: rdf.Term(t.Object)})
 	}
 	return req
+}
+
+func wireClue(c *source.Clue) *protocol.Clue {
+	wire := &protocol.Clue{Kind: uint32(c.Kind), OrNoString: c.OrNoString}
+	for _, clause := range c.Clauses {
+		patterns := make([][]byte, len(clause))
+		for i, p := range clause {
+			patterns[i] = append([]byte{byte(p.Fit)}, cue.Cut(p.Text)...)
+		}
+		wire.Clauses = append(wire.Clauses, &protocol.Clue_Clause{Patterns: patterns})
+	}
+	return wire
+}
+
+// clueOf returns nil for a selection that has none.
+func clueOf(wire *protocol.Clue) (*source.Clue, error) {
+	if wire == nil {
+		return nil, nil
+	}
+	clauses, wellFormed := make([]cue.Clause, len(wire.Clauses)), wire.Kind < uint32(cue.Kinds) && len(wire.Clauses) > 0
+	for i, clause := range wire.Clauses {
+		for _, p := range clause.GetPatterns() {
+			wellFormed = wellFormed && len(p) > 0 && cue.Fit(p[0]) <= cue.Infix
+			if wellFormed {
+				clauses[i] = append(clauses[i], cue.Pattern{Fit: cue.Fit(p[0]), Text: string(p[1:])})
+			}
+		}
+	}
+	if !wellFormed {
+		return nil, errors.New("the selection's clue is malformed")
+	}
+	return source.ClueInOrder(cue.Kind(wire.Kind), clauses, wire.OrNoString), nil
 }

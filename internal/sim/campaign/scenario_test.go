@@ -317,13 +317,13 @@ func TestLateWriteFindsTheFenceWhereTheTombstoneWas(t *testing.T) {
 		quads, at := []rdf.Quad{{S: "<x:s>", P: "<x:p>", O: "<x:o>"}}, s.Nodes[0]
 		s.must(change(at, quads, nil))
 		s.settle()
-		entry, err := at.Member.Store.Get(quadkey.AppendSPO(nil, quads[0]))
+		entry, err := at.Member.Store.Get(quadkey.SPOKey(quads[0]))
 		s.must(err)
 		s.must(change(at, nil, quads))
 		s.Script.Sleep(5 * time.Minute)
 		s.expect(s.storedKeys(at) == 0, "the tombstones were never collected")
 		var late shard.Entries
-		late.Add(quadkey.AppendSPO(nil, quads[0]), entry.Value, true)
+		late.Add(quadkey.SPOKey(quads[0]), entry.Value, true)
 		err = at.Do(func(ctx context.Context, m *swarm.Member) error {
 			return m.Shards.Set(ctx, &late, entry.Version.Stamp())
 		})
@@ -352,8 +352,8 @@ func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 		s.expect(at >= 0, "every node holds part of the log")
 		laggard, writer := s.Nodes[at], s.Nodes[(at+1)%len(s.Nodes)]
 		quads := skewed(200)
-		quad := quads[slices.IndexFunc(quads, func(q rdf.Quad) bool { return holds(laggard, region.Point(quadkey.AppendSPO(nil, q))) })]
-		key, other := quadkey.AppendSPO(nil, quad), []rdf.Quad{{S: quad.S, P: quad.P, O: "<x:other>"}}
+		quad := quads[slices.IndexFunc(quads, func(q rdf.Quad) bool { return holds(laggard, region.Point(quadkey.SPOKey(q))) })]
+		key, other := quadkey.SPOKey(quad), []rdf.Quad{{S: quad.S, P: quad.P, O: "<x:other>"}}
 
 		s.must(change(writer, []rdf.Quad{quad}, other))
 		s.Script.Sleep(time.Second)

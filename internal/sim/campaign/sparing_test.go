@@ -74,7 +74,7 @@ func TestAMissedWriteIsRepairedUnderAStream(t *testing.T) {
 		s.Heal()
 		// The other quad has the same subject, so its shard changes between any two comparisons.
 		for deadline := s.Elapsed() + 20*time.Second; ; s.Script.Sleep(50 * time.Millisecond) {
-			entry, err := laggard.Member.Store.Get(quadkey.AppendSPO(nil, quads[1]))
+			entry, err := laggard.Member.Store.Get(quadkey.SPOKey(quads[1]))
 			s.must(err)
 			if entry.Version.Live() {
 				s.expect(laggard.Member.Shards.BytesMoved() > 0, "the write was not missed")

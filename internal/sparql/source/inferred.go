@@ -3,6 +3,7 @@ package source
 import (
 	"context"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -45,6 +46,8 @@ func (s inferredSource) ListGraphs(ctx context.Context, req Request, each func([
 }
 
 func (s inferredSource) CanMerge(req Request) bool { return s.plain.CanMerge(req.withInferred()) }
+
+func (s inferredSource) HasIndex(kind cue.Kind) bool { return s.plain.HasIndex(kind) }
 
 func (s inferredSource) Estimate(ctx context.Context, reqs []Request) ([]Size, error) {
 	widened := make([]Request, len(reqs))

@@ -43,9 +43,9 @@ func (t Triple) Matches(q rdf.Quad) bool {
 	return (t.S == "" || t.S == q.S) && (t.P == "" || t.P == q.P) && (t.O == "" || t.O == q.O)
 }
 
-// Admits reports whether the quad meets Graphs, Objects and SubjectPrefix.
+// Admits reports whether the quad meets Graphs, Objects, Clue and SubjectPrefix.
 func (r *Request) Admits(q rdf.Quad) bool {
-	if !r.Graphs.Contains(q.G) {
+	if !r.Graphs.Contains(q.G) || r.Clue != nil && !r.Clue.Admits(q.P, q.O) {
 		return false
 	}
 	if r.SubjectPrefix != "" && (q.S.Kind() != rdf.KindIRI || !strings.HasPrefix(q.S.Value(), r.SubjectPrefix)) {

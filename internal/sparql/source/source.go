@@ -7,6 +7,7 @@ import (
 	"errors"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -38,6 +39,8 @@ type Source interface {
 	ListGraphs(ctx context.Context, req Request, each func(graphs []rdf.Term) error) error
 	// CanMerge reports whether the request may set Merge. If so, then so may one that binds more.
 	CanMerge(req Request) bool
+	// HasIndex reports whether a secondary index is likely to serve the clues of a kind. It only guides plans, and takes no call.
+	HasIndex(kind cue.Kind) bool
 	// Estimate guesses the size of each request, ignoring Merge. It may
 	// be out of date, so a guess of 0 does not prove that nothing matches.
 	Estimate(ctx context.Context, reqs []Request) ([]Size, error)
@@ -111,6 +114,8 @@ type Request struct {
 	Graphs  Graphs
 	// Objects, unless empty, are alternatives of which the object must satisfy one.
 	Objects []Range
+	// Clue, unless nil, is one that the object must meet. A holder of level 1 ignores it.
+	Clue *Clue
 	// SubjectPrefix, unless empty, keeps subjects that are IRIs starting with it.
 	SubjectPrefix string
 	// Among is a hint for Scan, unless it is empty: quads with none of these terms at AmongAt may be left out.

@@ -1,0 +1,5 @@
+package reading
+
+import "github.com/triplemesh/triplemesh/internal/format/cue"
+
+func (*readSession) HasIndex(cue.Kind) bool { return false }
