@@ -860,6 +860,13 @@ components:
       properties:
         peer_id: { type: string }
         addrs: *strings
+        health: { type: string, enum: [ok, degraded, unavailable] }
+        summary: { type: string, description: "One sentence: who is down, how many copies are left, and when repair begins." }
+        copies:
+          type: object
+          properties:
+            wanted: { type: integer, description: The setting replicas. }
+            least: { type: integer, description: The fewest that any shard has within reach. }
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
         queued: { type: integer, description: Writes that wait on this node's disk. }

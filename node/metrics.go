@@ -5,9 +5,10 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/net/link"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
-// collector reads a node's metrics when they are asked for. It asks no other node.
+// collector reads a node's metrics when they are asked for. It waits for no other node.
 type collector struct{ node *Node }
 
 // Describe describes nothing, which leaves the collector free to send any metric.
@@ -19,6 +20,14 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	const gauge, counter = prometheus.GaugeValue, prometheus.CounterValue
 	n := c.node
+
+	verdict := n.member.Health.Overheard()
+	for _, state := range []status.Health{status.OK, status.Degraded, status.Unavailable} {
+		send(gauge, "health", "1 for the state that the swarm is in.", map[status.Health]float64{verdict.Health: 1}[state], prometheus.Labels{"state": string(state)})
+	}
+	send(gauge, "copies_wanted", "The copies that every shard should have.", float64(verdict.Copies.Wanted), nil)
+	send(gauge, "copies_least", "The fewest copies that any shard has within reach.", float64(verdict.Copies.Least), nil)
+	send(gauge, "members_down", "Storage members that are out of reach.", float64(len(verdict.Down)), nil)
 
 	load := n.member.Load()
 	for index, held := range map[string][2]uint64{"dht": {load.DhtEntries, uint64(load.DhtShards)}, "can": {load.CanEntries, uint64(load.CanZones)}} {

@@ -131,7 +131,7 @@ func (n *Node) open(ctx context.Context) error {
 		return err
 	}
 	n.notifier = screenedNotifier{n.member.Notifier(), n}
-	n.network.Members().ReportLoad(n.member.Load)
+	n.network.Members().ReportLoad(n.member.GossipedLoad)
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(n.serve)
 	n.network.KeepOrder(life, runtime, swarm.Revocations{Shards: n.member.Shards})

@@ -12,12 +12,22 @@ import (
 )
 
 func (n *Node) report(ctx context.Context) (status.Swarm, error) {
-	reasoning := n.askReasoning(ctx)
-	reports, reasons := n.member.Report(ctx)
+	details, judged := n.askHealth(ctx)
+	reasoning := n.askReasoning(details)
+	reports, reasons := n.member.Report(details)
+	cutShort, latestRun := details.Err() != nil, reasoning()
+	verdict := judged()
+	if len(reasons) == 0 && verdict.Health != status.OK {
+		verdict = n.member.Health.Ask(ctx) // the swarm may have settled since
+	}
+	if cutShort || len(reasons) == 0 && verdict.Health == status.Unavailable {
+		reasons = []string{verdict.Sentence}
+	}
 	settings, members := n.network.Settings(), n.network.Members()
 	swarm := status.Swarm{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
-		Unsettled: append([]string{}, reasons...), Reasoning: reasoning(),
+		Unsettled: append([]string{}, reasons...), Reasoning: latestRun,
+		Health: verdict.Health, Summary: verdict.Sentence, Copies: verdict.Copies,
 		Settings: status.Settings{
 			Open: settings.Open, Replicas: settings.Replicas, Bucket: settings.Bucket,
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),
@@ -44,7 +54,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			maps.Copy(indirect, report.IndirectLinks)
 		}
 		swarm.Members = append(swarm.Members, status.Member{
-			PeerID: m.Peer, Name: m.Name, Site: m.Site, Alive: m.Alive, Role: string(m.Role), Link: string(members.Link(m.Peer)), IndirectLinks: indirect,
+			PeerID: m.Peer, Name: m.Name, Site: m.Site, Alive: m.Alive && !slices.Contains(verdict.Down, m.Peer), Role: string(m.Role), Link: string(members.Link(m.Peer)), IndirectLinks: indirect,
 			Entries:    status.PerIndex{DHT: load.DhtEntries, CAN: load.CanEntries},
 			Shards:     status.PerIndex{DHT: uint64(load.DhtShards), CAN: uint64(load.CanZones)},
 			BytesMoved: reports[m.Peer].GetBytesMoved(), Access: beat.GetAccess(), Invite: beat.GetInvite(), Full: m.Full,
@@ -52,7 +62,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 		})
 	}
 	if reason := n.network.ShutOut(); reason != "" {
-		swarm.Unsettled = []string{reason} // the others follow from it, and would advise a recovery
+		swarm.Unsettled, swarm.Summary = []string{reason}, reason // the others follow from it, and would advise a recovery
 	}
 	swarm.Settled = len(swarm.Unsettled) == 0
 	return swarm, ctx.Err()

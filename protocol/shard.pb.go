@@ -1042,6 +1042,8 @@ type Load struct {
 	Edition uint64 `protobuf:"fixed64,10,opt,name=edition,proto3" json:"edition,omitempty"`
 	// The number of its shards in each space that is spread by count, under the space's letter.
 	CountedShards map[uint32]uint32 `protobuf:"bytes,20,rep,name=counted_shards,json=countedShards,proto3" json:"counted_shards,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// The state of its shards' copies. It is gossiped, and in a Report only if that asks for it.
+	Census        *Census `protobuf:"bytes,30,opt,name=census,proto3" json:"census,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1149,6 +1151,13 @@ func (x *Load) GetEdition() uint64 {
 func (x *Load) GetCountedShards() map[uint32]uint32 {
 	if x != nil {
 		return x.CountedShards
+	}
+	return nil
+}
+
+func (x *Load) GetCensus() *Census {
+	if x != nil {
+		return x.Census
 	}
 	return nil
 }
@@ -2486,6 +2495,7 @@ type Report struct {
 	// Fresh loads of the living storage members, to judge balance by.
 	// With none, only the load is reported.
 	Loads         map[string]*Load `protobuf:"bytes,1,rep,name=loads,proto3" json:"loads,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Census        *TakeCensus      `protobuf:"bytes,10,opt,name=census,proto3" json:"census,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2523,6 +2533,13 @@ func (*Report) Descriptor() ([]byte, []int) {
 func (x *Report) GetLoads() map[string]*Load {
 	if x != nil {
 		return x.Loads
+	}
+	return nil
+}
+
+func (x *Report) GetCensus() *TakeCensus {
+	if x != nil {
+		return x.Census
 	}
 	return nil
 }
@@ -3701,7 +3718,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\rcharter.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\rcharter.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\fhealth.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -3775,7 +3792,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\xc5\x03\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\xf4\x03\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -3793,7 +3810,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x04held\x18\t \x01(\x06R\x04held\x12\x18\n" +
 	"\aedition\x18\n" +
 	" \x01(\x06R\aedition\x12M\n" +
-	"\x0ecounted_shards\x18\x14 \x03(\v2&.triplemesh.v1.Load.CountedShardsEntryR\rcountedShards\x1a@\n" +
+	"\x0ecounted_shards\x18\x14 \x03(\v2&.triplemesh.v1.Load.CountedShardsEntryR\rcountedShards\x12-\n" +
+	"\x06census\x18\x1e \x01(\v2\x15.triplemesh.v1.CensusR\x06census\x1a@\n" +
 	"\x12CountedShardsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xd8\t\n" +
@@ -3892,9 +3910,11 @@ const file_shard_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\"5\n" +
 	"\aReserve\x12\x14\n" +
 	"\x05write\x18\x01 \x01(\fR\x05write\x12\x14\n" +
-	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\"\x8f\x01\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytes\"\xc2\x01\n" +
 	"\x06Report\x126\n" +
-	"\x05loads\x18\x01 \x03(\v2 .triplemesh.v1.Report.LoadsEntryR\x05loads\x1aM\n" +
+	"\x05loads\x18\x01 \x03(\v2 .triplemesh.v1.Report.LoadsEntryR\x05loads\x121\n" +
+	"\x06census\x18\n" +
+	" \x01(\v2\x19.triplemesh.v1.TakeCensusR\x06census\x1aM\n" +
 	"\n" +
 	"LoadsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12)\n" +
@@ -4074,21 +4094,23 @@ var file_shard_proto_goTypes = []any{
 	nil,                      // 39: triplemesh.v1.Report.LoadsEntry
 	(*Inventory_Item)(nil),   // 40: triplemesh.v1.Inventory.Item
 	nil,                      // 41: triplemesh.v1.Response.IndirectLinksEntry
-	(*Route)(nil),            // 42: triplemesh.v1.Route
-	(*Mail)(nil),             // 43: triplemesh.v1.Mail
-	(*Reason)(nil),           // 44: triplemesh.v1.Reason
-	(*Handover)(nil),         // 45: triplemesh.v1.Handover
-	(*Prepare)(nil),          // 46: triplemesh.v1.Prepare
-	(*Release)(nil),          // 47: triplemesh.v1.Release
-	(*CharterExchange)(nil),  // 48: triplemesh.v1.CharterExchange
-	(*Attempt)(nil),          // 49: triplemesh.v1.Attempt
-	(*Snapshot)(nil),         // 50: triplemesh.v1.Snapshot
-	(*Routed)(nil),           // 51: triplemesh.v1.Routed
-	(*MailReply)(nil),        // 52: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),      // 53: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),    // 54: triplemesh.v1.HandoverReply
-	(*Charter)(nil),          // 55: triplemesh.v1.Charter
-	(*CommitNote)(nil),       // 56: triplemesh.v1.CommitNote
+	(*Census)(nil),           // 42: triplemesh.v1.Census
+	(*Route)(nil),            // 43: triplemesh.v1.Route
+	(*Mail)(nil),             // 44: triplemesh.v1.Mail
+	(*Reason)(nil),           // 45: triplemesh.v1.Reason
+	(*Handover)(nil),         // 46: triplemesh.v1.Handover
+	(*Prepare)(nil),          // 47: triplemesh.v1.Prepare
+	(*Release)(nil),          // 48: triplemesh.v1.Release
+	(*CharterExchange)(nil),  // 49: triplemesh.v1.CharterExchange
+	(*Attempt)(nil),          // 50: triplemesh.v1.Attempt
+	(*Snapshot)(nil),         // 51: triplemesh.v1.Snapshot
+	(*TakeCensus)(nil),       // 52: triplemesh.v1.TakeCensus
+	(*Routed)(nil),           // 53: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 54: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 55: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 56: triplemesh.v1.HandoverReply
+	(*Charter)(nil),          // 57: triplemesh.v1.Charter
+	(*CommitNote)(nil),       // 58: triplemesh.v1.CommitNote
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -4106,81 +4128,83 @@ var file_shard_proto_depIdxs = []int32{
 	9,  // 12: triplemesh.v1.Motion.decision:type_name -> triplemesh.v1.Decision
 	5,  // 13: triplemesh.v1.Motion.follow:type_name -> triplemesh.v1.Shard
 	38, // 14: triplemesh.v1.Load.counted_shards:type_name -> triplemesh.v1.Load.CountedShardsEntry
-	16, // 15: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
-	11, // 16: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
-	11, // 17: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
-	11, // 18: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
-	18, // 19: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
-	19, // 20: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
-	20, // 21: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
-	21, // 22: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
-	22, // 23: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
-	9,  // 24: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
-	23, // 25: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
-	24, // 26: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
-	25, // 27: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
-	26, // 28: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
-	28, // 29: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
-	42, // 30: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
-	43, // 31: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
-	44, // 32: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
-	29, // 33: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
-	45, // 34: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
-	27, // 35: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
-	46, // 36: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
-	47, // 37: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
-	48, // 38: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
-	2,  // 39: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 40: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 41: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	2,  // 42: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
-	2,  // 43: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
-	49, // 44: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
-	2,  // 45: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
-	2,  // 46: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
-	49, // 47: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
-	50, // 48: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
-	13, // 49: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	13, // 50: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	12, // 51: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	47, // 52: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
-	4,  // 53: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 54: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	39, // 55: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	40, // 56: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 57: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	10, // 58: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
-	33, // 59: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 60: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	14, // 61: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	41, // 62: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	51, // 63: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	52, // 64: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	53, // 65: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	30, // 66: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	31, // 67: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	54, // 68: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	11, // 69: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
-	11, // 70: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
-	55, // 71: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
-	0,  // 72: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 73: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	13, // 74: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	12, // 75: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	17, // 76: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
-	5,  // 77: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	12, // 78: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	56, // 79: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
-	4,  // 80: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
-	14, // 81: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 82: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 83: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	12, // 84: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	85, // [85:85] is the sub-list for method output_type
-	85, // [85:85] is the sub-list for method input_type
-	85, // [85:85] is the sub-list for extension type_name
-	85, // [85:85] is the sub-list for extension extendee
-	0,  // [0:85] is the sub-list for field type_name
+	42, // 15: triplemesh.v1.Load.census:type_name -> triplemesh.v1.Census
+	16, // 16: triplemesh.v1.Request.parts:type_name -> triplemesh.v1.Part
+	11, // 17: triplemesh.v1.Request.age:type_name -> triplemesh.v1.Age
+	11, // 18: triplemesh.v1.Request.seen:type_name -> triplemesh.v1.Age
+	11, // 19: triplemesh.v1.Request.owned:type_name -> triplemesh.v1.Age
+	18, // 20: triplemesh.v1.Request.probe:type_name -> triplemesh.v1.Probe
+	19, // 21: triplemesh.v1.Request.apply:type_name -> triplemesh.v1.Apply
+	20, // 22: triplemesh.v1.Request.read:type_name -> triplemesh.v1.Read
+	21, // 23: triplemesh.v1.Request.fetch:type_name -> triplemesh.v1.Fetch
+	22, // 24: triplemesh.v1.Request.vote:type_name -> triplemesh.v1.Vote
+	9,  // 25: triplemesh.v1.Request.learn:type_name -> triplemesh.v1.Decision
+	23, // 26: triplemesh.v1.Request.register:type_name -> triplemesh.v1.Register
+	24, // 27: triplemesh.v1.Request.list:type_name -> triplemesh.v1.List
+	25, // 28: triplemesh.v1.Request.stage:type_name -> triplemesh.v1.Stage
+	26, // 29: triplemesh.v1.Request.writing:type_name -> triplemesh.v1.Writing
+	28, // 30: triplemesh.v1.Request.report:type_name -> triplemesh.v1.Report
+	43, // 31: triplemesh.v1.Request.route:type_name -> triplemesh.v1.Route
+	44, // 32: triplemesh.v1.Request.mail:type_name -> triplemesh.v1.Mail
+	45, // 33: triplemesh.v1.Request.reason:type_name -> triplemesh.v1.Reason
+	29, // 34: triplemesh.v1.Request.recovery:type_name -> triplemesh.v1.Recovery
+	46, // 35: triplemesh.v1.Request.handover:type_name -> triplemesh.v1.Handover
+	27, // 36: triplemesh.v1.Request.reserve:type_name -> triplemesh.v1.Reserve
+	47, // 37: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
+	48, // 38: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
+	49, // 39: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
+	2,  // 40: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 41: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 42: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	2,  // 43: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
+	2,  // 44: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
+	50, // 45: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
+	2,  // 46: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
+	2,  // 47: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
+	50, // 48: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
+	51, // 49: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
+	13, // 50: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 51: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 52: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	48, // 53: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
+	4,  // 54: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 55: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	39, // 56: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	52, // 57: triplemesh.v1.Report.census:type_name -> triplemesh.v1.TakeCensus
+	40, // 58: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 59: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 60: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	33, // 61: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 62: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 63: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	41, // 64: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	53, // 65: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	54, // 66: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	55, // 67: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	30, // 68: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	31, // 69: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	56, // 70: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 71: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 72: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	57, // 73: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
+	0,  // 74: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 75: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 76: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 77: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	17, // 78: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
+	5,  // 79: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 80: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	58, // 81: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
+	4,  // 82: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 83: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 84: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 85: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 86: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	87, // [87:87] is the sub-list for method output_type
+	87, // [87:87] is the sub-list for method input_type
+	87, // [87:87] is the sub-list for extension type_name
+	87, // [87:87] is the sub-list for extension extendee
+	0,  // [0:87] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -4192,6 +4216,7 @@ func file_shard_proto_init() {
 	file_charter_proto_init()
 	file_commit_proto_init()
 	file_handover_proto_init()
+	file_health_proto_init()
 	file_reason_proto_init()
 	file_subscribe_proto_init()
 	file_shard_proto_msgTypes[7].OneofWrappers = []any{

@@ -16,9 +16,13 @@ import (
 func (a *app) statusCommand() *cobra.Command {
 	verb := &cobra.Command{
 		Use:   "status",
-		Short: "Show the swarm's members, and whether it has settled",
-		Long: `Show the swarm's members, and whether it has settled: every shard fully
-replicated, no queued write left, and no move under way or worth making.`,
+		Short: "Show the swarm's health and members, and whether it has settled",
+		Long: `Show the swarm's health and members, and whether it has settled.
+
+The health is ok, degraded (some data has fewer copies than wanted) or unavailable
+(some cannot be reached). A swarm has settled when every shard has all the copies
+that the members can give it, no queued write is left, and no move is under way or
+worth making.`,
 		Example: `  triplemesh status
   triplemesh status --wait --nodes 5 --timeout 1m
   triplemesh status --shards --json`,
@@ -92,6 +96,9 @@ func (a *app) printStatus(report statusReport) error {
 		access, settings.Replicas, settings.Bucket, settings.Balance, settings.RepairAfter))
 	if report.Level > 0 {
 		out.add("level", describeLevel(report.Swarm))
+	}
+	if report.Health != "" {
+		out.add("health", string(report.Health)+": "+report.Summary)
 	}
 	if report.Settled {
 		out.add("settled", "yes")

@@ -45,23 +45,30 @@ func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *prot
 		resp.Unsettled = slices.Concat(m.opening(), m.queued(), planned, waiting)
 	}
 	resp.Load, resp.BytesMoved = m.Load(), m.Shards.BytesMoved()
+	if report.Census != nil {
+		resp.Load.Census = m.Health.Serve(report.Census)
+	}
 	return resp
 }
 
 func (m *Member) askReports(ctx context.Context, peers []string, loads map[string]*protocol.Load) ([]*protocol.Response, []error) {
 	req := &protocol.Request{Op: &protocol.Request_Report{Report: &protocol.Report{Loads: loads}}}
 	responses, errs := make([]*protocol.Response, len(peers)), make([]error, len(peers))
-	run.Each(m.Runtime, len(peers), maxReports, func(i int) {
-		if peers[i] == m.Peer {
-			responses[i] = m.Handle(ctx, req)
-		} else {
-			responses[i], errs[i] = m.Transport.Call(ctx, peers[i], req)
-		}
-		if cause := responses[i].GetError(); cause != "" {
-			errs[i] = errors.New(cause)
-		}
-	})
+	run.Each(m.Runtime, len(peers), maxReports, func(i int) { responses[i], errs[i] = m.call(ctx, peers[i], req) })
 	return responses, errs
+}
+
+// call reaches any member, this one too. A refusal is an error.
+func (m *Member) call(ctx context.Context, peer string, req *protocol.Request) (resp *protocol.Response, err error) {
+	if peer == m.Peer {
+		resp = m.Handle(ctx, req)
+	} else {
+		resp, err = m.Transport.Call(ctx, peer, req)
+	}
+	if cause := resp.GetError(); cause != "" {
+		err = errors.New(cause)
+	}
+	return resp, err
 }
 
 // Report asks the living storage members for their loads, and then for what they

@@ -27,6 +27,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/internal/swarm/gate"
+	"github.com/triplemesh/triplemesh/internal/swarm/health"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -75,6 +76,7 @@ type Member struct {
 	Shards        *shard.Node
 	Outbox        *outbox.Outbox
 	Repairer      *repair.Repairer
+	Health        *health.Monitor
 	Reasoner      *reason.Service
 	keeper        *history.Keeper
 	gate          *gate.Gate
@@ -123,6 +125,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.combiner.Life, m.keeper = life, history.NewKeeper(m.Shards)
 	m.Roster = m.Shards.Roster // it knows which stores are lost
 	m.gate.Roster = m.Roster
+	m.Health = m.newMonitor(life)
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,

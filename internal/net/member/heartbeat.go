@@ -106,7 +106,8 @@ func (t *Table) interval() time.Duration {
 
 func differsMuch(a, b *protocol.Load) bool {
 	differs := func(x, y uint64) bool { return (max(x, y)-min(x, y))*muchChange > max(x, y) }
-	return differs(a.GetDhtEntries(), b.GetDhtEntries()) || differs(a.GetCanEntries(), b.GetCanEntries()) ||
+	return !proto.Equal(a.GetCensus(), b.GetCensus()) ||
+		differs(a.GetDhtEntries(), b.GetDhtEntries()) || differs(a.GetCanEntries(), b.GetCanEntries()) ||
 		differs(uint64(a.GetDhtShards()), uint64(b.GetDhtShards())) ||
 		differs(uint64(a.GetCanZones()), uint64(b.GetCanZones()))
 }

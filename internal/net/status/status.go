@@ -5,8 +5,13 @@ package status
 type Swarm struct {
 	PeerID string   `json:"peer_id"`
 	Addrs  []string `json:"addrs"`
-	// Settled means that every shard is fully replicated, no write is unfinished
-	// and no move is under way or worth making.
+	// Health and the next two are absent from the answer of a node of the first release.
+	Health Health `json:"health,omitempty"`
+	// Summary is one sentence: who is down, how many copies are left, and when repair begins.
+	Summary string `json:"summary,omitempty"`
+	Copies  Copies `json:"copies,omitzero"`
+	// Settled means that every shard has all the copies that the members can give it,
+	// no write is unfinished and no move is under way or worth making.
 	Settled bool `json:"settled"`
 	// Unsettled gives the reasons why not.
 	Unsettled []string `json:"unsettled"`

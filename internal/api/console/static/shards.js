@@ -17,6 +17,8 @@ import { counted } from "./format.js";
  */
 /**
  * @typedef {object} Swarm
+ * @property {"ok" | "degraded" | "unavailable"} health
+ * @property {string} summary
  * @property {boolean} settled
  * @property {string[]} unsettled
  * @property {{open: boolean, replicas: number, bucket: number}} settings

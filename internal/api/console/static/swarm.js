@@ -47,13 +47,15 @@ const figure = (label, value, note, mood = "") =>
   html("div", { class: `card figure ${mood}` }, html("span", {}, label), html("b", {}, value), html("small", {}, note));
 
 /** @param {Swarm} swarm @param {Shard[] | undefined} shards */
-function figures({ members, settled, unsettled, settings }, shards) {
+function figures({ health, summary, members, settled, unsettled, settings }, shards) {
   const down = members.filter((m) => !m.alive).length;
   const indexed = shards?.filter((s) => s.ordering === "can" || s.ordering in ORDERINGS).length ?? 0;
   const quads = shards?.reduce((sum, s) => sum + (s.ordering === "spo" ? s.entries : 0), 0) ?? 0;
-  const why = members.reduce((text, m) => text.replaceAll(m.peer_id, nickname(m.peer_id)), unsettled.slice(0, 3).join("; "));
+  const shorten = (/** @type {string} */ text) => members.reduce((text, m) => text.replaceAll(m.peer_id, nickname(m.peer_id)), text);
+  const state = { ok: settled ? "Settled" : "Settling", degraded: "Degraded", unavailable: "Unavailable" }[health];
+  const note = health === "ok" && !settled ? unsettled.slice(0, 3).join("; ") : summary;
   return [
-    figure("State", settled ? "Settled" : "Settling", settled ? "every shard has its copies, and nothing is left to move" : why, settled ? "good" : "wary"),
+    figure("State", state, shorten(note), health === "ok" && settled ? "good" : "wary"),
     figure("Members", number(members.length - down), down ? `and ${number(down)} down` : `in ${settings.open ? "an open" : "a private"} swarm`, down ? "wary" : ""),
     figure("Quads", shards ? number(quads) : "…", "as the shards count them"),
     figure("Shards", shards ? number(indexed) : "…", `with up to ${counted(settings.replicas, "copy", "copies")} each`),
