@@ -1199,6 +1199,7 @@ type Request struct {
 	//	*Request_Prepare
 	//	*Request_Release
 	//	*Request_Charter
+	//	*Request_Watch
 	Op            isRequest_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1470,6 +1471,15 @@ func (x *Request) GetCharter() *CharterExchange {
 	return nil
 }
 
+func (x *Request) GetWatch() *WatchCall {
+	if x != nil {
+		if x, ok := x.Op.(*Request_Watch); ok {
+			return x.Watch
+		}
+	}
+	return nil
+}
+
 type isRequest_Op interface {
 	isRequest_Op()
 }
@@ -1554,6 +1564,10 @@ type Request_Charter struct {
 	Charter *CharterExchange `protobuf:"bytes,60,opt,name=charter,proto3,oneof"`
 }
 
+type Request_Watch struct {
+	Watch *WatchCall `protobuf:"bytes,75,opt,name=watch,proto3,oneof"`
+}
+
 func (*Request_Probe) isRequest_Op() {}
 
 func (*Request_Apply) isRequest_Op() {}
@@ -1594,6 +1608,8 @@ func (*Request_Release) isRequest_Op() {}
 
 func (*Request_Charter) isRequest_Op() {}
 
+func (*Request_Watch) isRequest_Op() {}
+
 // Part is a request's share for one shard.
 type Part struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1611,7 +1627,7 @@ type Part struct {
 	Compressed bool `protobuf:"varint,7,opt,name=compressed,proto3" json:"compressed,omitempty"`
 	// Prepare: spans in which any keys may be written.
 	Writes []*Span `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"`
-	// Read: the keys whose intents to wait for, where there are no spans. Prepare: keys whose live entries to send back, with no intent.
+	// Read: the keys whose intents to wait for, where there are no spans.
 	Watched       []*Span `protobuf:"bytes,9,rep,name=watched,proto3" json:"watched,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1897,7 +1913,9 @@ type Apply struct {
 	// The commit is ahead of the clocks, and moves none.
 	Ahead bool `protobuf:"varint,3,opt,name=ahead,proto3" json:"ahead,omitempty"`
 	// The caller speaks level 2.
-	Current       bool `protobuf:"varint,4,opt,name=current,proto3" json:"current,omitempty"`
+	Current bool `protobuf:"varint,4,opt,name=current,proto3" json:"current,omitempty"`
+	// The commit's outcomes have not been announced. In the witness space its intents stay, to keep other writes from its keys.
+	Owing         bool `protobuf:"varint,75,opt,name=owing,proto3" json:"owing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1956,6 +1974,13 @@ func (x *Apply) GetAhead() bool {
 func (x *Apply) GetCurrent() bool {
 	if x != nil {
 		return x.Current
+	}
+	return false
+}
+
+func (x *Apply) GetOwing() bool {
+	if x != nil {
+		return x.Owing
 	}
 	return false
 }
@@ -3054,7 +3079,9 @@ type Answer struct {
 	Changed uint64 `protobuf:"fixed64,22,opt,name=changed,proto3" json:"changed,omitempty"`
 	Next    uint64 `protobuf:"fixed64,23,opt,name=next,proto3" json:"next,omitempty"`
 	// Prepare and Release: the lowest stamp of another write that is being delivered ahead of the clocks.
-	Ahead         uint64 `protobuf:"fixed64,24,opt,name=ahead,proto3" json:"ahead,omitempty"`
+	Ahead uint64 `protobuf:"fixed64,24,opt,name=ahead,proto3" json:"ahead,omitempty"`
+	// WatchCall, and Prepare as if it were a list. Learn and Probe: set, and empty, if the holder has any watches.
+	Watch         *WatchAnswer `protobuf:"bytes,75,opt,name=watch,proto3" json:"watch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3255,6 +3282,13 @@ func (x *Answer) GetAhead() uint64 {
 		return x.Ahead
 	}
 	return 0
+}
+
+func (x *Answer) GetWatch() *WatchAnswer {
+	if x != nil {
+		return x.Watch
+	}
+	return nil
 }
 
 // Copy is a node's durable record of a shard that it holds.
@@ -3718,7 +3752,7 @@ var File_shard_proto protoreflect.FileDescriptor
 
 const file_shard_proto_rawDesc = "" +
 	"\n" +
-	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\rcharter.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\fhealth.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\">\n" +
+	"\vshard.proto\x12\rtriplemesh.v1\x1a\tcan.proto\x1a\rcharter.proto\x1a\fcommit.proto\x1a\x0ehandover.proto\x1a\fhealth.proto\x1a\freason.proto\x1a\x0fsubscribe.proto\x1a\vwatch.proto\">\n" +
 	"\x06Holder\x12\x12\n" +
 	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"&\n" +
@@ -3814,7 +3848,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x06census\x18\x1e \x01(\v2\x15.triplemesh.v1.CensusR\x06census\x1a@\n" +
 	"\x12CountedShardsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\rR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xd8\t\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\x8a\n" +
+	"\n" +
 	"\aRequest\x12 \n" +
 	"\vincarnation\x18\x01 \x01(\x06R\vincarnation\x12)\n" +
 	"\x05parts\x18\x02 \x03(\v2\x13.triplemesh.v1.PartR\x05parts\x12\x16\n" +
@@ -3843,7 +3878,8 @@ const file_shard_proto_rawDesc = "" +
 	"\areserve\x18\x11 \x01(\v2\x16.triplemesh.v1.ReserveH\x00R\areserve\x122\n" +
 	"\aprepare\x18\x12 \x01(\v2\x16.triplemesh.v1.PrepareH\x00R\aprepare\x122\n" +
 	"\arelease\x18\x13 \x01(\v2\x16.triplemesh.v1.ReleaseH\x00R\arelease\x12:\n" +
-	"\acharter\x18< \x01(\v2\x1e.triplemesh.v1.CharterExchangeH\x00R\acharterB\x04\n" +
+	"\acharter\x18< \x01(\v2\x1e.triplemesh.v1.CharterExchangeH\x00R\acharter\x120\n" +
+	"\x05watch\x18K \x01(\v2\x18.triplemesh.v1.WatchCallH\x00R\x05watchB\x04\n" +
 	"\x02op\"\xcf\x02\n" +
 	"\x04Part\x12\x14\n" +
 	"\x05shard\x18\x01 \x01(\x06R\x05shard\x12\x18\n" +
@@ -3870,12 +3906,13 @@ const file_shard_proto_rawDesc = "" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x18\n" +
 	"\arecount\x18\x03 \x01(\bR\arecount\x12\x14\n" +
 	"\x05trail\x18\x04 \x01(\bR\x05trail\x12\x18\n" +
-	"\aintents\x18\x05 \x01(\bR\aintents\"\x7f\n" +
+	"\aintents\x18\x05 \x01(\bR\aintents\"\x95\x01\n" +
 	"\x05Apply\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x06R\x05stamp\x120\n" +
 	"\aattempt\x18\x02 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12\x14\n" +
 	"\x05ahead\x18\x03 \x01(\bR\x05ahead\x12\x18\n" +
-	"\acurrent\x18\x04 \x01(\bR\acurrent\"s\n" +
+	"\acurrent\x18\x04 \x01(\bR\acurrent\x12\x14\n" +
+	"\x05owing\x18K \x01(\bR\x05owing\"s\n" +
 	"\x04Read\x12\x18\n" +
 	"\aprogram\x18\x01 \x01(\fR\aprogram\x12\x1c\n" +
 	"\tuntallied\x18\x02 \x01(\bR\tuntallied\x123\n" +
@@ -3969,7 +4006,7 @@ const file_shard_proto_rawDesc = "" +
 	"\acharter\x18= \x01(\v2\x16.triplemesh.v1.CharterR\acharter\x1a@\n" +
 	"\x12IndirectLinksEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xd9\x05\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x8b\x06\n" +
 	"\x06Answer\x123\n" +
 	"\bstanding\x18\x01 \x01(\x0e2\x17.triplemesh.v1.StandingR\bstanding\x123\n" +
 	"\bdecision\x18\x02 \x01(\v2\x17.triplemesh.v1.DecisionR\bdecision\x12*\n" +
@@ -3996,7 +4033,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x02at\x18\x15 \x01(\x06R\x02at\x12\x18\n" +
 	"\achanged\x18\x16 \x01(\x06R\achanged\x12\x12\n" +
 	"\x04next\x18\x17 \x01(\x06R\x04next\x12\x14\n" +
-	"\x05ahead\x18\x18 \x01(\x06R\x05ahead\"\x95\x02\n" +
+	"\x05ahead\x18\x18 \x01(\x06R\x05ahead\x120\n" +
+	"\x05watch\x18K \x01(\v2\x1a.triplemesh.v1.WatchAnswerR\x05watch\"\x95\x02\n" +
 	"\x04Copy\x12*\n" +
 	"\x05shard\x18\x01 \x01(\v2\x14.triplemesh.v1.ShardR\x05shard\x12\x16\n" +
 	"\x06origin\x18\x02 \x01(\x06R\x06origin\x12\x14\n" +
@@ -4102,15 +4140,17 @@ var file_shard_proto_goTypes = []any{
 	(*Prepare)(nil),          // 47: triplemesh.v1.Prepare
 	(*Release)(nil),          // 48: triplemesh.v1.Release
 	(*CharterExchange)(nil),  // 49: triplemesh.v1.CharterExchange
-	(*Attempt)(nil),          // 50: triplemesh.v1.Attempt
-	(*Snapshot)(nil),         // 51: triplemesh.v1.Snapshot
-	(*TakeCensus)(nil),       // 52: triplemesh.v1.TakeCensus
-	(*Routed)(nil),           // 53: triplemesh.v1.Routed
-	(*MailReply)(nil),        // 54: triplemesh.v1.MailReply
-	(*ReasonReply)(nil),      // 55: triplemesh.v1.ReasonReply
-	(*HandoverReply)(nil),    // 56: triplemesh.v1.HandoverReply
-	(*Charter)(nil),          // 57: triplemesh.v1.Charter
-	(*CommitNote)(nil),       // 58: triplemesh.v1.CommitNote
+	(*WatchCall)(nil),        // 50: triplemesh.v1.WatchCall
+	(*Attempt)(nil),          // 51: triplemesh.v1.Attempt
+	(*Snapshot)(nil),         // 52: triplemesh.v1.Snapshot
+	(*TakeCensus)(nil),       // 53: triplemesh.v1.TakeCensus
+	(*Routed)(nil),           // 54: triplemesh.v1.Routed
+	(*MailReply)(nil),        // 55: triplemesh.v1.MailReply
+	(*ReasonReply)(nil),      // 56: triplemesh.v1.ReasonReply
+	(*HandoverReply)(nil),    // 57: triplemesh.v1.HandoverReply
+	(*Charter)(nil),          // 58: triplemesh.v1.Charter
+	(*WatchAnswer)(nil),      // 59: triplemesh.v1.WatchAnswer
+	(*CommitNote)(nil),       // 60: triplemesh.v1.CommitNote
 }
 var file_shard_proto_depIdxs = []int32{
 	3,  // 0: triplemesh.v1.Region.cuts:type_name -> triplemesh.v1.Cut
@@ -4153,58 +4193,60 @@ var file_shard_proto_depIdxs = []int32{
 	47, // 37: triplemesh.v1.Request.prepare:type_name -> triplemesh.v1.Prepare
 	48, // 38: triplemesh.v1.Request.release:type_name -> triplemesh.v1.Release
 	49, // 39: triplemesh.v1.Request.charter:type_name -> triplemesh.v1.CharterExchange
-	2,  // 40: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
-	3,  // 41: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
-	1,  // 42: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
-	2,  // 43: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
-	2,  // 44: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
-	50, // 45: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
-	2,  // 46: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
-	2,  // 47: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
-	50, // 48: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
-	51, // 49: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
-	13, // 50: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
-	13, // 51: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
-	12, // 52: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
-	48, // 53: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
-	4,  // 54: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
-	5,  // 55: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
-	39, // 56: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
-	52, // 57: triplemesh.v1.Report.census:type_name -> triplemesh.v1.TakeCensus
-	40, // 58: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
-	9,  // 59: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
-	10, // 60: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
-	33, // 61: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
-	5,  // 62: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
-	14, // 63: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
-	41, // 64: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
-	53, // 65: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
-	54, // 66: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
-	55, // 67: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
-	30, // 68: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
-	31, // 69: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
-	56, // 70: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
-	11, // 71: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
-	11, // 72: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
-	57, // 73: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
-	0,  // 74: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
-	9,  // 75: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
-	13, // 76: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
-	12, // 77: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
-	17, // 78: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
-	5,  // 79: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
-	12, // 80: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
-	58, // 81: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
-	4,  // 82: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
-	14, // 83: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
-	5,  // 84: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
-	0,  // 85: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
-	12, // 86: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
-	87, // [87:87] is the sub-list for method output_type
-	87, // [87:87] is the sub-list for method input_type
-	87, // [87:87] is the sub-list for extension type_name
-	87, // [87:87] is the sub-list for extension extendee
-	0,  // [0:87] is the sub-list for field type_name
+	50, // 40: triplemesh.v1.Request.watch:type_name -> triplemesh.v1.WatchCall
+	2,  // 41: triplemesh.v1.Part.spans:type_name -> triplemesh.v1.Span
+	3,  // 42: triplemesh.v1.Part.cuts:type_name -> triplemesh.v1.Cut
+	1,  // 43: triplemesh.v1.Part.pull_from:type_name -> triplemesh.v1.Holder
+	2,  // 44: triplemesh.v1.Part.writes:type_name -> triplemesh.v1.Span
+	2,  // 45: triplemesh.v1.Part.watched:type_name -> triplemesh.v1.Span
+	51, // 46: triplemesh.v1.Intent.attempt:type_name -> triplemesh.v1.Attempt
+	2,  // 47: triplemesh.v1.Intent.writes:type_name -> triplemesh.v1.Span
+	2,  // 48: triplemesh.v1.Intent.reads:type_name -> triplemesh.v1.Span
+	51, // 49: triplemesh.v1.Apply.attempt:type_name -> triplemesh.v1.Attempt
+	52, // 50: triplemesh.v1.Read.snapshot:type_name -> triplemesh.v1.Snapshot
+	13, // 51: triplemesh.v1.Fetch.old:type_name -> triplemesh.v1.Tally
+	13, // 52: triplemesh.v1.Fetch.all:type_name -> triplemesh.v1.Tally
+	12, // 53: triplemesh.v1.Vote.motion:type_name -> triplemesh.v1.Motion
+	48, // 54: triplemesh.v1.Register.promise:type_name -> triplemesh.v1.Release
+	4,  // 55: triplemesh.v1.List.region:type_name -> triplemesh.v1.Region
+	5,  // 56: triplemesh.v1.Stage.shard:type_name -> triplemesh.v1.Shard
+	39, // 57: triplemesh.v1.Report.loads:type_name -> triplemesh.v1.Report.LoadsEntry
+	53, // 58: triplemesh.v1.Report.census:type_name -> triplemesh.v1.TakeCensus
+	40, // 59: triplemesh.v1.Inventory.items:type_name -> triplemesh.v1.Inventory.Item
+	9,  // 60: triplemesh.v1.Inventory.decisions:type_name -> triplemesh.v1.Decision
+	10, // 61: triplemesh.v1.Inventory.remains:type_name -> triplemesh.v1.Remains
+	33, // 62: triplemesh.v1.Response.answers:type_name -> triplemesh.v1.Answer
+	5,  // 63: triplemesh.v1.Response.shards:type_name -> triplemesh.v1.Shard
+	14, // 64: triplemesh.v1.Response.load:type_name -> triplemesh.v1.Load
+	41, // 65: triplemesh.v1.Response.indirect_links:type_name -> triplemesh.v1.Response.IndirectLinksEntry
+	54, // 66: triplemesh.v1.Response.routed:type_name -> triplemesh.v1.Routed
+	55, // 67: triplemesh.v1.Response.mail:type_name -> triplemesh.v1.MailReply
+	56, // 68: triplemesh.v1.Response.reason:type_name -> triplemesh.v1.ReasonReply
+	30, // 69: triplemesh.v1.Response.inventory:type_name -> triplemesh.v1.Inventory
+	31, // 70: triplemesh.v1.Response.verdict:type_name -> triplemesh.v1.Verdict
+	57, // 71: triplemesh.v1.Response.handover:type_name -> triplemesh.v1.HandoverReply
+	11, // 72: triplemesh.v1.Response.age:type_name -> triplemesh.v1.Age
+	11, // 73: triplemesh.v1.Response.seen:type_name -> triplemesh.v1.Age
+	58, // 74: triplemesh.v1.Response.charter:type_name -> triplemesh.v1.Charter
+	0,  // 75: triplemesh.v1.Answer.standing:type_name -> triplemesh.v1.Standing
+	9,  // 76: triplemesh.v1.Answer.decision:type_name -> triplemesh.v1.Decision
+	13, // 77: triplemesh.v1.Answer.tally:type_name -> triplemesh.v1.Tally
+	12, // 78: triplemesh.v1.Answer.motion:type_name -> triplemesh.v1.Motion
+	17, // 79: triplemesh.v1.Answer.intents:type_name -> triplemesh.v1.Intent
+	59, // 80: triplemesh.v1.Answer.watch:type_name -> triplemesh.v1.WatchAnswer
+	5,  // 81: triplemesh.v1.Copy.shard:type_name -> triplemesh.v1.Shard
+	12, // 82: triplemesh.v1.Copy.motion:type_name -> triplemesh.v1.Motion
+	60, // 83: triplemesh.v1.Commit.notes:type_name -> triplemesh.v1.CommitNote
+	4,  // 84: triplemesh.v1.Remains.Complete.region:type_name -> triplemesh.v1.Region
+	14, // 85: triplemesh.v1.Report.LoadsEntry.value:type_name -> triplemesh.v1.Load
+	5,  // 86: triplemesh.v1.Inventory.Item.shard:type_name -> triplemesh.v1.Shard
+	0,  // 87: triplemesh.v1.Inventory.Item.standing:type_name -> triplemesh.v1.Standing
+	12, // 88: triplemesh.v1.Inventory.Item.motion:type_name -> triplemesh.v1.Motion
+	89, // [89:89] is the sub-list for method output_type
+	89, // [89:89] is the sub-list for method input_type
+	89, // [89:89] is the sub-list for extension type_name
+	89, // [89:89] is the sub-list for extension extendee
+	0,  // [0:89] is the sub-list for field type_name
 }
 
 func init() { file_shard_proto_init() }
@@ -4219,6 +4261,7 @@ func file_shard_proto_init() {
 	file_health_proto_init()
 	file_reason_proto_init()
 	file_subscribe_proto_init()
+	file_watch_proto_init()
 	file_shard_proto_msgTypes[7].OneofWrappers = []any{
 		(*TrieRecord_Fork)(nil),
 		(*TrieRecord_Leaf)(nil),
@@ -4248,6 +4291,7 @@ func file_shard_proto_init() {
 		(*Request_Prepare)(nil),
 		(*Request_Release)(nil),
 		(*Request_Charter)(nil),
+		(*Request_Watch)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

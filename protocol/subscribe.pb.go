@@ -82,7 +82,7 @@ func (x MailReply_Failure) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MailReply_Failure.Descriptor instead.
 func (MailReply_Failure) EnumDescriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{12, 0}
+	return file_subscribe_proto_rawDescGZIP(), []int{13, 0}
 }
 
 // Interest is what a subscriber asked for: a pattern or a query.
@@ -188,7 +188,7 @@ func (x *Interest) GetInferred() bool {
 	return false
 }
 
-// Subscription is stored beside its mailbox and, without anchors and shapes, under each anchor.
+// Subscription is stored beside its mailbox. What writers need of it is also the body of its watch, and the value of each anchor.
 type Subscription struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -198,10 +198,15 @@ type Subscription struct {
 	Interest *Interest `protobuf:"bytes,4,opt,name=interest,proto3" json:"interest,omitempty"`
 	// The solutions that hold when it starts are to be notified too.
 	Initial bool `protobuf:"varint,5,opt,name=initial,proto3" json:"initial,omitempty"`
-	// The keys in the CAN under which writes find it.
+	// If it was made at level 1, the keys in the CAN under which writes of that level find it.
 	Anchors [][]byte `protobuf:"bytes,6,rep,name=anchors,proto3" json:"anchors,omitempty"`
 	// A bit for the shape of each anchor.
-	Shapes        uint32 `protobuf:"varint,7,opt,name=shapes,proto3" json:"shapes,omitempty"`
+	Shapes uint32 `protobuf:"varint,7,opt,name=shapes,proto3" json:"shapes,omitempty"`
+	// Otherwise, the boxes of its watch.
+	Boxes []*WatchBox `protobuf:"bytes,8,rep,name=boxes,proto3" json:"boxes,omitempty"`
+	// As in Mailbox.
+	Office        uint32   `protobuf:"varint,9,opt,name=office,proto3" json:"office,omitempty"`
+	Webhook       *Webhook `protobuf:"bytes,10,opt,name=webhook,proto3" json:"webhook,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -285,6 +290,81 @@ func (x *Subscription) GetShapes() uint32 {
 	return 0
 }
 
+func (x *Subscription) GetBoxes() []*WatchBox {
+	if x != nil {
+		return x.Boxes
+	}
+	return nil
+}
+
+func (x *Subscription) GetOffice() uint32 {
+	if x != nil {
+		return x.Office
+	}
+	return 0
+}
+
+func (x *Subscription) GetWebhook() *Webhook {
+	if x != nil {
+		return x.Webhook
+	}
+	return nil
+}
+
+// Webhook is where the swarm posts a subscription's notifications.
+type Webhook struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Url   string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	// The key with which they are signed.
+	Secret        []byte `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Webhook) Reset() {
+	*x = Webhook{}
+	mi := &file_subscribe_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Webhook) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Webhook) ProtoMessage() {}
+
+func (x *Webhook) ProtoReflect() protoreflect.Message {
+	mi := &file_subscribe_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Webhook.ProtoReflect.Descriptor instead.
+func (*Webhook) Descriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Webhook) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Webhook) GetSecret() []byte {
+	if x != nil {
+		return x.Secret
+	}
+	return nil
+}
+
 // Mailbox is the part of a subscription that changes.
 type Mailbox struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -302,14 +382,21 @@ type Mailbox struct {
 	Revision uint64 `protobuf:"varint,9,opt,name=revision,proto3" json:"revision,omitempty"`
 	Primed   bool   `protobuf:"varint,10,opt,name=primed,proto3" json:"primed,omitempty"`
 	// A chain has taken in every commit up to this stamp.
-	Followed      uint64 `protobuf:"fixed64,11,opt,name=followed,proto3" json:"followed,omitempty"`
+	Followed uint64 `protobuf:"fixed64,11,opt,name=followed,proto3" json:"followed,omitempty"`
+	// The office that keeps it, as in Mail, or 0 for the first office of its name.
+	Office uint32 `protobuf:"varint,12,opt,name=office,proto3" json:"office,omitempty"`
+	// Its watch is in force. Until then it is dormant and takes no letters, unless it has anchors.
+	Placed  bool `protobuf:"varint,13,opt,name=placed,proto3" json:"placed,omitempty"`
+	Dormant bool `protobuf:"varint,14,opt,name=dormant,proto3" json:"dormant,omitempty"`
+	// Why the last post to its webhook failed, if it did.
+	Trouble       string `protobuf:"bytes,15,opt,name=trouble,proto3" json:"trouble,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Mailbox) Reset() {
 	*x = Mailbox{}
-	mi := &file_subscribe_proto_msgTypes[2]
+	mi := &file_subscribe_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -321,7 +408,7 @@ func (x *Mailbox) String() string {
 func (*Mailbox) ProtoMessage() {}
 
 func (x *Mailbox) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[2]
+	mi := &file_subscribe_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -334,7 +421,7 @@ func (x *Mailbox) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mailbox.ProtoReflect.Descriptor instead.
 func (*Mailbox) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{2}
+	return file_subscribe_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Mailbox) GetName() string {
@@ -414,6 +501,34 @@ func (x *Mailbox) GetFollowed() uint64 {
 	return 0
 }
 
+func (x *Mailbox) GetOffice() uint32 {
+	if x != nil {
+		return x.Office
+	}
+	return 0
+}
+
+func (x *Mailbox) GetPlaced() bool {
+	if x != nil {
+		return x.Placed
+	}
+	return false
+}
+
+func (x *Mailbox) GetDormant() bool {
+	if x != nil {
+		return x.Dormant
+	}
+	return false
+}
+
+func (x *Mailbox) GetTrouble() string {
+	if x != nil {
+		return x.Trouble
+	}
+	return ""
+}
+
 // Letter is one notification.
 type Letter struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -433,7 +548,7 @@ type Letter struct {
 
 func (x *Letter) Reset() {
 	*x = Letter{}
-	mi := &file_subscribe_proto_msgTypes[3]
+	mi := &file_subscribe_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -445,7 +560,7 @@ func (x *Letter) String() string {
 func (*Letter) ProtoMessage() {}
 
 func (x *Letter) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[3]
+	mi := &file_subscribe_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -458,7 +573,7 @@ func (x *Letter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Letter.ProtoReflect.Descriptor instead.
 func (*Letter) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{3}
+	return file_subscribe_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Letter) GetRemoved() bool {
@@ -516,7 +631,7 @@ type Bundle struct {
 
 func (x *Bundle) Reset() {
 	*x = Bundle{}
-	mi := &file_subscribe_proto_msgTypes[4]
+	mi := &file_subscribe_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -528,7 +643,7 @@ func (x *Bundle) String() string {
 func (*Bundle) ProtoMessage() {}
 
 func (x *Bundle) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[4]
+	mi := &file_subscribe_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -541,7 +656,7 @@ func (x *Bundle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bundle.ProtoReflect.Descriptor instead.
 func (*Bundle) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{4}
+	return file_subscribe_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Bundle) GetFirst() uint64 {
@@ -575,14 +690,16 @@ type Delivery struct {
 	Quads   [][]byte `protobuf:"bytes,4,rep,name=quads,proto3" json:"quads,omitempty"`
 	Deleted [][]byte `protobuf:"bytes,5,rep,name=deleted,proto3" json:"deleted,omitempty"`
 	// From level 2 on, the chain is to take in every commit up to this stamp.
-	Commit        uint64 `protobuf:"fixed64,6,opt,name=commit,proto3" json:"commit,omitempty"`
+	Commit uint64 `protobuf:"fixed64,6,opt,name=commit,proto3" json:"commit,omitempty"`
+	// As in Mailbox.
+	Office        uint32 `protobuf:"varint,7,opt,name=office,proto3" json:"office,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Delivery) Reset() {
 	*x = Delivery{}
-	mi := &file_subscribe_proto_msgTypes[5]
+	mi := &file_subscribe_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -594,7 +711,7 @@ func (x *Delivery) String() string {
 func (*Delivery) ProtoMessage() {}
 
 func (x *Delivery) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[5]
+	mi := &file_subscribe_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -607,7 +724,7 @@ func (x *Delivery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivery.ProtoReflect.Descriptor instead.
 func (*Delivery) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{5}
+	return file_subscribe_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Delivery) GetName() string {
@@ -652,6 +769,13 @@ func (x *Delivery) GetCommit() uint64 {
 	return 0
 }
 
+func (x *Delivery) GetOffice() uint32 {
+	if x != nil {
+		return x.Office
+	}
+	return 0
+}
+
 // Post is the matches of one write, or part of them. The write log holds it too.
 type Post struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -664,7 +788,7 @@ type Post struct {
 
 func (x *Post) Reset() {
 	*x = Post{}
-	mi := &file_subscribe_proto_msgTypes[6]
+	mi := &file_subscribe_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -676,7 +800,7 @@ func (x *Post) String() string {
 func (*Post) ProtoMessage() {}
 
 func (x *Post) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[6]
+	mi := &file_subscribe_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -689,7 +813,7 @@ func (x *Post) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Post.ProtoReflect.Descriptor instead.
 func (*Post) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{6}
+	return file_subscribe_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Post) GetToken() uint64 {
@@ -726,7 +850,7 @@ type OfficeRound struct {
 
 func (x *OfficeRound) Reset() {
 	*x = OfficeRound{}
-	mi := &file_subscribe_proto_msgTypes[7]
+	mi := &file_subscribe_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -738,7 +862,7 @@ func (x *OfficeRound) String() string {
 func (*OfficeRound) ProtoMessage() {}
 
 func (x *OfficeRound) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[7]
+	mi := &file_subscribe_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -751,7 +875,7 @@ func (x *OfficeRound) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfficeRound.ProtoReflect.Descriptor instead.
 func (*OfficeRound) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{7}
+	return file_subscribe_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *OfficeRound) GetStamp() uint64 {
@@ -814,7 +938,7 @@ type OfficeCalendar struct {
 
 func (x *OfficeCalendar) Reset() {
 	*x = OfficeCalendar{}
-	mi := &file_subscribe_proto_msgTypes[8]
+	mi := &file_subscribe_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -826,7 +950,7 @@ func (x *OfficeCalendar) String() string {
 func (*OfficeCalendar) ProtoMessage() {}
 
 func (x *OfficeCalendar) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[8]
+	mi := &file_subscribe_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -839,7 +963,7 @@ func (x *OfficeCalendar) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfficeCalendar.ProtoReflect.Descriptor instead.
 func (*OfficeCalendar) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{8}
+	return file_subscribe_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *OfficeCalendar) GetMarks() []*OfficeCalendar_Mark {
@@ -851,8 +975,9 @@ func (x *OfficeCalendar) GetMarks() []*OfficeCalendar_Mark {
 
 // Mail is a call to the owner of an office, or to a reader.
 type Mail struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Office uint32                 `protobuf:"varint,1,opt,name=office,proto3" json:"office,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The place of a first office among the eight. For any other, 256 plus the second byte of its keys.
+	Office uint32 `protobuf:"varint,1,opt,name=office,proto3" json:"office,omitempty"`
 	// Together these tell a repeat.
 	Stamp uint64 `protobuf:"varint,2,opt,name=stamp,proto3" json:"stamp,omitempty"`
 	Token uint64 `protobuf:"fixed64,3,opt,name=token,proto3" json:"token,omitempty"`
@@ -866,6 +991,8 @@ type Mail struct {
 	//	*Mail_Touch
 	//	*Mail_Prime
 	//	*Mail_Feeds
+	//	*Mail_Complain
+	//	*Mail_Relay
 	Op            isMail_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -873,7 +1000,7 @@ type Mail struct {
 
 func (x *Mail) Reset() {
 	*x = Mail{}
-	mi := &file_subscribe_proto_msgTypes[9]
+	mi := &file_subscribe_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -885,7 +1012,7 @@ func (x *Mail) String() string {
 func (*Mail) ProtoMessage() {}
 
 func (x *Mail) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[9]
+	mi := &file_subscribe_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -898,7 +1025,7 @@ func (x *Mail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mail.ProtoReflect.Descriptor instead.
 func (*Mail) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{9}
+	return file_subscribe_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Mail) GetOffice() uint32 {
@@ -1001,6 +1128,24 @@ func (x *Mail) GetFeeds() *MailFeeds {
 	return nil
 }
 
+func (x *Mail) GetComplain() *Mailbox {
+	if x != nil {
+		if x, ok := x.Op.(*Mail_Complain); ok {
+			return x.Complain
+		}
+	}
+	return nil
+}
+
+func (x *Mail) GetRelay() *Subscription {
+	if x != nil {
+		if x, ok := x.Op.(*Mail_Relay); ok {
+			return x.Relay
+		}
+	}
+	return nil
+}
+
 type isMail_Op interface {
 	isMail_Op()
 }
@@ -1043,6 +1188,16 @@ type Mail_Feeds struct {
 	Feeds *MailFeeds `protobuf:"bytes,11,opt,name=feeds,proto3,oneof"`
 }
 
+type Mail_Complain struct {
+	// Sets trouble, if the feed is still the mailbox's.
+	Complain *Mailbox `protobuf:"bytes,12,opt,name=complain,proto3,oneof"`
+}
+
+type Mail_Relay struct {
+	// Asks a node to post a mailbox's letters to its webhook.
+	Relay *Subscription `protobuf:"bytes,13,opt,name=relay,proto3,oneof"`
+}
+
 func (*Mail_Open) isMail_Op() {}
 
 func (*Mail_Post) isMail_Op() {}
@@ -1059,19 +1214,25 @@ func (*Mail_Prime) isMail_Op() {}
 
 func (*Mail_Feeds) isMail_Op() {}
 
+func (*Mail_Complain) isMail_Op() {}
+
+func (*Mail_Relay) isMail_Op() {}
+
 // MailOpen makes a subscription, or resumes the one that has the name.
 type MailOpen struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Subscription  *Subscription          `protobuf:"bytes,1,opt,name=subscription,proto3" json:"subscription,omitempty"`
-	Feed          uint64                 `protobuf:"fixed64,2,opt,name=feed,proto3" json:"feed,omitempty"`
-	Reader        string                 `protobuf:"bytes,3,opt,name=reader,proto3" json:"reader,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Subscription *Subscription          `protobuf:"bytes,1,opt,name=subscription,proto3" json:"subscription,omitempty"`
+	Feed         uint64                 `protobuf:"fixed64,2,opt,name=feed,proto3" json:"feed,omitempty"`
+	Reader       string                 `protobuf:"bytes,3,opt,name=reader,proto3" json:"reader,omitempty"`
+	// Only the subscription with this very ID is to be resumed, and none made.
+	Resumes       bool `protobuf:"varint,4,opt,name=resumes,proto3" json:"resumes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MailOpen) Reset() {
 	*x = MailOpen{}
-	mi := &file_subscribe_proto_msgTypes[10]
+	mi := &file_subscribe_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1083,7 +1244,7 @@ func (x *MailOpen) String() string {
 func (*MailOpen) ProtoMessage() {}
 
 func (x *MailOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[10]
+	mi := &file_subscribe_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1096,7 +1257,7 @@ func (x *MailOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailOpen.ProtoReflect.Descriptor instead.
 func (*MailOpen) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{10}
+	return file_subscribe_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *MailOpen) GetSubscription() *Subscription {
@@ -1120,6 +1281,13 @@ func (x *MailOpen) GetReader() string {
 	return ""
 }
 
+func (x *MailOpen) GetResumes() bool {
+	if x != nil {
+		return x.Resumes
+	}
+	return false
+}
+
 type MailFeeds struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Feeds         []uint64               `protobuf:"fixed64,1,rep,packed,name=feeds,proto3" json:"feeds,omitempty"`
@@ -1129,7 +1297,7 @@ type MailFeeds struct {
 
 func (x *MailFeeds) Reset() {
 	*x = MailFeeds{}
-	mi := &file_subscribe_proto_msgTypes[11]
+	mi := &file_subscribe_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1309,7 @@ func (x *MailFeeds) String() string {
 func (*MailFeeds) ProtoMessage() {}
 
 func (x *MailFeeds) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[11]
+	mi := &file_subscribe_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1322,7 @@ func (x *MailFeeds) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailFeeds.ProtoReflect.Descriptor instead.
 func (*MailFeeds) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{11}
+	return file_subscribe_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *MailFeeds) GetFeeds() []uint64 {
@@ -1165,18 +1333,19 @@ func (x *MailFeeds) GetFeeds() []uint64 {
 }
 
 type MailReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Failure       MailReply_Failure      `protobuf:"varint,1,opt,name=failure,proto3,enum=triplemesh.v1.MailReply_Failure" json:"failure,omitempty"`
-	Cause         string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
-	Mailbox       *Mailbox               `protobuf:"bytes,3,opt,name=mailbox,proto3" json:"mailbox,omitempty"`
-	Feeds         []uint64               `protobuf:"fixed64,4,rep,packed,name=feeds,proto3" json:"feeds,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Failure MailReply_Failure      `protobuf:"varint,1,opt,name=failure,proto3,enum=triplemesh.v1.MailReply_Failure" json:"failure,omitempty"`
+	Cause   string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	// Open: a mailbox with no ID only names the office to ask instead.
+	Mailbox       *Mailbox `protobuf:"bytes,3,opt,name=mailbox,proto3" json:"mailbox,omitempty"`
+	Feeds         []uint64 `protobuf:"fixed64,4,rep,packed,name=feeds,proto3" json:"feeds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MailReply) Reset() {
 	*x = MailReply{}
-	mi := &file_subscribe_proto_msgTypes[12]
+	mi := &file_subscribe_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1188,7 +1357,7 @@ func (x *MailReply) String() string {
 func (*MailReply) ProtoMessage() {}
 
 func (x *MailReply) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[12]
+	mi := &file_subscribe_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1201,7 +1370,7 @@ func (x *MailReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailReply.ProtoReflect.Descriptor instead.
 func (*MailReply) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{12}
+	return file_subscribe_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *MailReply) GetFailure() MailReply_Failure {
@@ -1242,7 +1411,7 @@ type MailNews struct {
 
 func (x *MailNews) Reset() {
 	*x = MailNews{}
-	mi := &file_subscribe_proto_msgTypes[13]
+	mi := &file_subscribe_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1423,7 @@ func (x *MailNews) String() string {
 func (*MailNews) ProtoMessage() {}
 
 func (x *MailNews) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[13]
+	mi := &file_subscribe_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1436,7 @@ func (x *MailNews) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailNews.ProtoReflect.Descriptor instead.
 func (*MailNews) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{13}
+	return file_subscribe_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *MailNews) GetItems() []*MailNews_Item {
@@ -1288,7 +1457,7 @@ type OfficeCalendar_Mark struct {
 
 func (x *OfficeCalendar_Mark) Reset() {
 	*x = OfficeCalendar_Mark{}
-	mi := &file_subscribe_proto_msgTypes[14]
+	mi := &file_subscribe_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1300,7 +1469,7 @@ func (x *OfficeCalendar_Mark) String() string {
 func (*OfficeCalendar_Mark) ProtoMessage() {}
 
 func (x *OfficeCalendar_Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[14]
+	mi := &file_subscribe_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1313,7 +1482,7 @@ func (x *OfficeCalendar_Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OfficeCalendar_Mark.ProtoReflect.Descriptor instead.
 func (*OfficeCalendar_Mark) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{8, 0}
+	return file_subscribe_proto_rawDescGZIP(), []int{9, 0}
 }
 
 func (x *OfficeCalendar_Mark) GetStamp() uint64 {
@@ -1342,7 +1511,7 @@ type MailNews_Item struct {
 
 func (x *MailNews_Item) Reset() {
 	*x = MailNews_Item{}
-	mi := &file_subscribe_proto_msgTypes[15]
+	mi := &file_subscribe_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1354,7 +1523,7 @@ func (x *MailNews_Item) String() string {
 func (*MailNews_Item) ProtoMessage() {}
 
 func (x *MailNews_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[15]
+	mi := &file_subscribe_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1367,7 +1536,7 @@ func (x *MailNews_Item) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MailNews_Item.ProtoReflect.Descriptor instead.
 func (*MailNews_Item) Descriptor() ([]byte, []int) {
-	return file_subscribe_proto_rawDescGZIP(), []int{13, 0}
+	return file_subscribe_proto_rawDescGZIP(), []int{14, 0}
 }
 
 func (x *MailNews_Item) GetFeed() uint64 {
@@ -1395,7 +1564,7 @@ var File_subscribe_proto protoreflect.FileDescriptor
 
 const file_subscribe_proto_rawDesc = "" +
 	"\n" +
-	"\x0fsubscribe.proto\x12\rtriplemesh.v1\"\xca\x01\n" +
+	"\x0fsubscribe.proto\x12\rtriplemesh.v1\x1a\vwatch.proto\"\xca\x01\n" +
 	"\bInterest\x12\x18\n" +
 	"\apattern\x18\x01 \x03(\fR\apattern\x12\x14\n" +
 	"\x05query\x18\x02 \x01(\tR\x05query\x12\x12\n" +
@@ -1405,7 +1574,7 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x05match\x18\x06 \x01(\tR\x05match\x12\x16\n" +
 	"\x06notify\x18\a \x01(\tR\x06notify\x12\x1a\n" +
 	"\binferred\x18\n" +
-	" \x01(\bR\binferred\"\xcd\x01\n" +
+	" \x01(\bR\binferred\"\xc6\x02\n" +
 	"\fSubscription\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +
@@ -1413,7 +1582,14 @@ const file_subscribe_proto_rawDesc = "" +
 	"\binterest\x18\x04 \x01(\v2\x17.triplemesh.v1.InterestR\binterest\x12\x18\n" +
 	"\ainitial\x18\x05 \x01(\bR\ainitial\x12\x18\n" +
 	"\aanchors\x18\x06 \x03(\fR\aanchors\x12\x16\n" +
-	"\x06shapes\x18\a \x01(\rR\x06shapes\"\x91\x02\n" +
+	"\x06shapes\x18\a \x01(\rR\x06shapes\x12-\n" +
+	"\x05boxes\x18\b \x03(\v2\x17.triplemesh.v1.WatchBoxR\x05boxes\x12\x16\n" +
+	"\x06office\x18\t \x01(\rR\x06office\x120\n" +
+	"\awebhook\x18\n" +
+	" \x01(\v2\x16.triplemesh.v1.WebhookR\awebhook\"3\n" +
+	"\aWebhook\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x12\x16\n" +
+	"\x06secret\x18\x02 \x01(\fR\x06secret\"\xf5\x02\n" +
 	"\aMailbox\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +
@@ -1426,7 +1602,11 @@ const file_subscribe_proto_rawDesc = "" +
 	"\brevision\x18\t \x01(\x04R\brevision\x12\x16\n" +
 	"\x06primed\x18\n" +
 	" \x01(\bR\x06primed\x12\x1a\n" +
-	"\bfollowed\x18\v \x01(\x06R\bfollowed\"\x9a\x01\n" +
+	"\bfollowed\x18\v \x01(\x06R\bfollowed\x12\x16\n" +
+	"\x06office\x18\f \x01(\rR\x06office\x12\x16\n" +
+	"\x06placed\x18\r \x01(\bR\x06placed\x12\x18\n" +
+	"\adormant\x18\x0e \x01(\bR\adormant\x12\x18\n" +
+	"\atrouble\x18\x0f \x01(\tR\atrouble\"\x9a\x01\n" +
 	"\x06Letter\x12\x18\n" +
 	"\aremoved\x18\x01 \x01(\bR\aremoved\x12\x14\n" +
 	"\x05graph\x18\x02 \x01(\fR\x05graph\x12\x1a\n" +
@@ -1437,14 +1617,15 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x06Bundle\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12/\n" +
-	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"\xa7\x01\n" +
+	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\"\xbf\x01\n" +
 	"\bDelivery\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12/\n" +
 	"\aletters\x18\x03 \x03(\v2\x15.triplemesh.v1.LetterR\aletters\x12\x14\n" +
 	"\x05quads\x18\x04 \x03(\fR\x05quads\x12\x18\n" +
 	"\adeleted\x18\x05 \x03(\fR\adeleted\x12\x16\n" +
-	"\x06commit\x18\x06 \x01(\x06R\x06commit\"U\n" +
+	"\x06commit\x18\x06 \x01(\x06R\x06commit\x12\x16\n" +
+	"\x06office\x18\a \x01(\rR\x06office\"U\n" +
 	"\x04Post\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x06R\x05token\x127\n" +
 	"\n" +
@@ -1463,7 +1644,7 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x04Mark\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x04R\x05stamp\x12\x1d\n" +
 	"\n" +
-	"age_millis\x18\x02 \x01(\x04R\tageMillis\"\xda\x03\n" +
+	"age_millis\x18\x02 \x01(\x04R\tageMillis\"\xc5\x04\n" +
 	"\x04Mail\x12\x16\n" +
 	"\x06office\x18\x01 \x01(\rR\x06office\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12\x14\n" +
@@ -1476,12 +1657,15 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x05touch\x18\t \x01(\v2\x13.triplemesh.v1.PostH\x00R\x05touch\x12/\n" +
 	"\x05prime\x18\n" +
 	" \x01(\v2\x17.triplemesh.v1.DeliveryH\x00R\x05prime\x120\n" +
-	"\x05feeds\x18\v \x01(\v2\x18.triplemesh.v1.MailFeedsH\x00R\x05feedsB\x04\n" +
-	"\x02op\"w\n" +
+	"\x05feeds\x18\v \x01(\v2\x18.triplemesh.v1.MailFeedsH\x00R\x05feeds\x124\n" +
+	"\bcomplain\x18\f \x01(\v2\x16.triplemesh.v1.MailboxH\x00R\bcomplain\x123\n" +
+	"\x05relay\x18\r \x01(\v2\x1b.triplemesh.v1.SubscriptionH\x00R\x05relayB\x04\n" +
+	"\x02op\"\x91\x01\n" +
 	"\bMailOpen\x12?\n" +
 	"\fsubscription\x18\x01 \x01(\v2\x1b.triplemesh.v1.SubscriptionR\fsubscription\x12\x12\n" +
 	"\x04feed\x18\x02 \x01(\x06R\x04feed\x12\x16\n" +
-	"\x06reader\x18\x03 \x01(\tR\x06reader\"!\n" +
+	"\x06reader\x18\x03 \x01(\tR\x06reader\x12\x18\n" +
+	"\aresumes\x18\x04 \x01(\bR\aresumes\"!\n" +
 	"\tMailFeeds\x12\x14\n" +
 	"\x05feeds\x18\x01 \x03(\x06R\x05feeds\"\xc2\x02\n" +
 	"\tMailReply\x12:\n" +
@@ -1517,49 +1701,55 @@ func file_subscribe_proto_rawDescGZIP() []byte {
 }
 
 var file_subscribe_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_subscribe_proto_goTypes = []any{
 	(MailReply_Failure)(0),      // 0: triplemesh.v1.MailReply.Failure
 	(*Interest)(nil),            // 1: triplemesh.v1.Interest
 	(*Subscription)(nil),        // 2: triplemesh.v1.Subscription
-	(*Mailbox)(nil),             // 3: triplemesh.v1.Mailbox
-	(*Letter)(nil),              // 4: triplemesh.v1.Letter
-	(*Bundle)(nil),              // 5: triplemesh.v1.Bundle
-	(*Delivery)(nil),            // 6: triplemesh.v1.Delivery
-	(*Post)(nil),                // 7: triplemesh.v1.Post
-	(*OfficeRound)(nil),         // 8: triplemesh.v1.OfficeRound
-	(*OfficeCalendar)(nil),      // 9: triplemesh.v1.OfficeCalendar
-	(*Mail)(nil),                // 10: triplemesh.v1.Mail
-	(*MailOpen)(nil),            // 11: triplemesh.v1.MailOpen
-	(*MailFeeds)(nil),           // 12: triplemesh.v1.MailFeeds
-	(*MailReply)(nil),           // 13: triplemesh.v1.MailReply
-	(*MailNews)(nil),            // 14: triplemesh.v1.MailNews
-	(*OfficeCalendar_Mark)(nil), // 15: triplemesh.v1.OfficeCalendar.Mark
-	(*MailNews_Item)(nil),       // 16: triplemesh.v1.MailNews.Item
+	(*Webhook)(nil),             // 3: triplemesh.v1.Webhook
+	(*Mailbox)(nil),             // 4: triplemesh.v1.Mailbox
+	(*Letter)(nil),              // 5: triplemesh.v1.Letter
+	(*Bundle)(nil),              // 6: triplemesh.v1.Bundle
+	(*Delivery)(nil),            // 7: triplemesh.v1.Delivery
+	(*Post)(nil),                // 8: triplemesh.v1.Post
+	(*OfficeRound)(nil),         // 9: triplemesh.v1.OfficeRound
+	(*OfficeCalendar)(nil),      // 10: triplemesh.v1.OfficeCalendar
+	(*Mail)(nil),                // 11: triplemesh.v1.Mail
+	(*MailOpen)(nil),            // 12: triplemesh.v1.MailOpen
+	(*MailFeeds)(nil),           // 13: triplemesh.v1.MailFeeds
+	(*MailReply)(nil),           // 14: triplemesh.v1.MailReply
+	(*MailNews)(nil),            // 15: triplemesh.v1.MailNews
+	(*OfficeCalendar_Mark)(nil), // 16: triplemesh.v1.OfficeCalendar.Mark
+	(*MailNews_Item)(nil),       // 17: triplemesh.v1.MailNews.Item
+	(*WatchBox)(nil),            // 18: triplemesh.v1.WatchBox
 }
 var file_subscribe_proto_depIdxs = []int32{
 	1,  // 0: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
-	4,  // 1: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
-	4,  // 2: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
-	6,  // 3: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
-	15, // 4: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
-	11, // 5: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
-	7,  // 6: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
-	3,  // 7: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
-	3,  // 8: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
-	3,  // 9: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
-	7,  // 10: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
-	6,  // 11: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
-	12, // 12: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
-	2,  // 13: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
-	0,  // 14: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
-	3,  // 15: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
-	16, // 16: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	18, // 1: triplemesh.v1.Subscription.boxes:type_name -> triplemesh.v1.WatchBox
+	3,  // 2: triplemesh.v1.Subscription.webhook:type_name -> triplemesh.v1.Webhook
+	5,  // 3: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
+	5,  // 4: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
+	7,  // 5: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
+	16, // 6: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
+	12, // 7: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
+	8,  // 8: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
+	4,  // 9: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
+	4,  // 10: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
+	4,  // 11: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
+	8,  // 12: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
+	7,  // 13: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
+	13, // 14: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
+	4,  // 15: triplemesh.v1.Mail.complain:type_name -> triplemesh.v1.Mailbox
+	2,  // 16: triplemesh.v1.Mail.relay:type_name -> triplemesh.v1.Subscription
+	2,  // 17: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
+	0,  // 18: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
+	4,  // 19: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
+	17, // 20: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_subscribe_proto_init() }
@@ -1567,7 +1757,8 @@ func file_subscribe_proto_init() {
 	if File_subscribe_proto != nil {
 		return
 	}
-	file_subscribe_proto_msgTypes[9].OneofWrappers = []any{
+	file_watch_proto_init()
+	file_subscribe_proto_msgTypes[10].OneofWrappers = []any{
 		(*Mail_Open)(nil),
 		(*Mail_Post)(nil),
 		(*Mail_Acknowledge)(nil),
@@ -1576,6 +1767,8 @@ func file_subscribe_proto_init() {
 		(*Mail_Touch)(nil),
 		(*Mail_Prime)(nil),
 		(*Mail_Feeds)(nil),
+		(*Mail_Complain)(nil),
+		(*Mail_Relay)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1583,7 +1776,7 @@ func file_subscribe_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_subscribe_proto_rawDesc), len(file_subscribe_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   16,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
