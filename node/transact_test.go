@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -114,7 +115,7 @@ func TestADigestDependsOnlyOnItsGraph(t *testing.T) {
 			t.Fatalf("loading %d quads gives %+v, %v", count, done, err)
 		}
 		for i, graph := range []rdf.Term{"<x:g>", rdf.DefaultGraph, ""} {
-			all[i], err = n.store("").Read().Digest(t.Context(), graph)
+			all[i], err = n.store("").Read().Digest(t.Context(), source.ForPattern(rdf.Pattern{G: graph}).Graphs)
 			if err != nil || all[i] == 0 {
 				t.Fatalf("the digest of %q is %x, %v", graph, all[i], err)
 			}

@@ -140,7 +140,9 @@ type Selection struct {
 	SieveLast  []byte `protobuf:"bytes,19,opt,name=sieve_last,json=sieveLast,proto3" json:"sieve_last,omitempty"`
 	// If set, objects must meet it. In a secondary index, the spans are those of its first clause, and a quad is selected only under the
 	// first of its cues that fits that clause. One whose object is a reference is selected under each.
-	Clue          *Clue `protobuf:"bytes,20,opt,name=clue,proto3" json:"clue,omitempty"`
+	Clue *Clue `protobuf:"bytes,20,opt,name=clue,proto3" json:"clue,omitempty"`
+	// If set, the asserted quads of other graphs count as absent.
+	Within        *GraphSet `protobuf:"bytes,30,opt,name=within,proto3" json:"within,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -311,6 +313,13 @@ func (x *Selection) GetSieveLast() []byte {
 func (x *Selection) GetClue() *Clue {
 	if x != nil {
 		return x.Clue
+	}
+	return nil
+}
+
+func (x *Selection) GetWithin() *GraphSet {
+	if x != nil {
+		return x.Within
 	}
 	return nil
 }
@@ -636,7 +645,7 @@ var File_query_proto protoreflect.FileDescriptor
 
 const file_query_proto_rawDesc = "" +
 	"\n" +
-	"\vquery.proto\x12\rtriplemesh.v1\"\xf4\x06\n" +
+	"\vquery.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xa5\a\n" +
 	"\tSelection\x127\n" +
 	"\x06output\x18\x01 \x01(\x0e2\x1f.triplemesh.v1.Selection.OutputR\x06output\x12\x19\n" +
 	"\bgroup_by\x18\x02 \x01(\rR\agroupBy\x12\x14\n" +
@@ -660,7 +669,8 @@ const file_query_proto_rawDesc = "" +
 	"sieveFirst\x12\x1d\n" +
 	"\n" +
 	"sieve_last\x18\x13 \x01(\fR\tsieveLast\x12'\n" +
-	"\x04clue\x18\x14 \x01(\v2\x13.triplemesh.v1.ClueR\x04clue\"\x9c\x01\n" +
+	"\x04clue\x18\x14 \x01(\v2\x13.triplemesh.v1.ClueR\x04clue\x12/\n" +
+	"\x06within\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06within\"\x9c\x01\n" +
 	"\x06Output\x12\x10\n" +
 	"\fOUTPUT_QUADS\x10\x00\x12\x10\n" +
 	"\fOUTPUT_COUNT\x10\x01\x12\x11\n" +
@@ -715,6 +725,7 @@ var file_query_proto_goTypes = []any{
 	(*TriplePattern)(nil), // 4: triplemesh.v1.TriplePattern
 	(*ObjectRange)(nil),   // 5: triplemesh.v1.ObjectRange
 	(*Clue_Clause)(nil),   // 6: triplemesh.v1.Clue.Clause
+	(*GraphSet)(nil),      // 7: triplemesh.v1.GraphSet
 }
 var file_query_proto_depIdxs = []int32{
 	0, // 0: triplemesh.v1.Selection.output:type_name -> triplemesh.v1.Selection.Output
@@ -723,12 +734,13 @@ var file_query_proto_depIdxs = []int32{
 	3, // 3: triplemesh.v1.Selection.window:type_name -> triplemesh.v1.Window
 	0, // 4: triplemesh.v1.Selection.merged_output:type_name -> triplemesh.v1.Selection.Output
 	2, // 5: triplemesh.v1.Selection.clue:type_name -> triplemesh.v1.Clue
-	6, // 6: triplemesh.v1.Clue.clauses:type_name -> triplemesh.v1.Clue.Clause
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	7, // 6: triplemesh.v1.Selection.within:type_name -> triplemesh.v1.GraphSet
+	6, // 7: triplemesh.v1.Clue.clauses:type_name -> triplemesh.v1.Clue.Clause
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_query_proto_init() }
@@ -736,6 +748,7 @@ func file_query_proto_init() {
 	if File_query_proto != nil {
 		return
 	}
+	file_rights_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

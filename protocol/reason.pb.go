@@ -230,7 +230,12 @@ type Run struct {
 	Started int64 `protobuf:"varint,20,opt,name=started,proto3" json:"started,omitempty"`
 	Ended   int64 `protobuf:"varint,21,opt,name=ended,proto3" json:"ended,omitempty"`
 	// Attempts since the run last got further.
-	Tries         uint32 `protobuf:"varint,22,opt,name=tries,proto3" json:"tries,omitempty"`
+	Tries uint32 `protobuf:"varint,22,opt,name=tries,proto3" json:"tries,omitempty"`
+	// If set, only the quads of these graphs are premises.
+	Graphs *GraphSet `protobuf:"bytes,30,opt,name=graphs,proto3" json:"graphs,omitempty"`
+	// If set, the inferred triples of every state from the stamp basis_since on rest on these graphs alone.
+	Basis         *GraphSet `protobuf:"bytes,31,opt,name=basis,proto3" json:"basis,omitempty"`
+	BasisSince    uint64    `protobuf:"fixed64,32,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -415,6 +420,27 @@ func (x *Run) GetEnded() int64 {
 func (x *Run) GetTries() uint32 {
 	if x != nil {
 		return x.Tries
+	}
+	return 0
+}
+
+func (x *Run) GetGraphs() *GraphSet {
+	if x != nil {
+		return x.Graphs
+	}
+	return nil
+}
+
+func (x *Run) GetBasis() *GraphSet {
+	if x != nil {
+		return x.Basis
+	}
+	return nil
+}
+
+func (x *Run) GetBasisSince() uint64 {
+	if x != nil {
+		return x.BasisSince
 	}
 	return 0
 }
@@ -1068,7 +1094,7 @@ var File_reason_proto protoreflect.FileDescriptor
 
 const file_reason_proto_rawDesc = "" +
 	"\n" +
-	"\freason.proto\x12\rtriplemesh.v1\"\xd4\x06\n" +
+	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xd5\a\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x14\n" +
 	"\x05rules\x18\x02 \x01(\tR\x05rules\x12\x18\n" +
@@ -1092,7 +1118,11 @@ const file_reason_proto_rawDesc = "" +
 	"\x06effort\x18\x13 \x01(\v2\x15.triplemesh.v1.EffortR\x06effort\x12\x18\n" +
 	"\astarted\x18\x14 \x01(\x03R\astarted\x12\x14\n" +
 	"\x05ended\x18\x15 \x01(\x03R\x05ended\x12\x14\n" +
-	"\x05tries\x18\x16 \x01(\rR\x05tries\"e\n" +
+	"\x05tries\x18\x16 \x01(\rR\x05tries\x12/\n" +
+	"\x06graphs\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06graphs\x12-\n" +
+	"\x05basis\x18\x1f \x01(\v2\x17.triplemesh.v1.GraphSetR\x05basis\x12\x1f\n" +
+	"\vbasis_since\x18  \x01(\x06R\n" +
+	"basisSince\"e\n" +
 	"\x05State\x12\x0e\n" +
 	"\n" +
 	"STATE_NONE\x10\x00\x12\x11\n" +
@@ -1187,6 +1217,7 @@ var file_reason_proto_goTypes = []any{
 	(*Exit)(nil),        // 9: triplemesh.v1.Exit
 	(*Swap)(nil),        // 10: triplemesh.v1.Swap
 	(*ReasonReply)(nil), // 11: triplemesh.v1.ReasonReply
+	(*GraphSet)(nil),    // 12: triplemesh.v1.GraphSet
 }
 var file_reason_proto_depIdxs = []int32{
 	0,  // 0: triplemesh.v1.Run.state:type_name -> triplemesh.v1.Run.State
@@ -1194,23 +1225,25 @@ var file_reason_proto_depIdxs = []int32{
 	4,  // 2: triplemesh.v1.Run.done:type_name -> triplemesh.v1.Frontier
 	4,  // 3: triplemesh.v1.Run.next:type_name -> triplemesh.v1.Frontier
 	5,  // 4: triplemesh.v1.Run.effort:type_name -> triplemesh.v1.Effort
-	3,  // 5: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
-	7,  // 6: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
-	9,  // 7: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
-	10, // 8: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
-	2,  // 9: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
-	4,  // 10: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
-	4,  // 11: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
-	8,  // 12: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
-	4,  // 13: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
-	8,  // 14: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
-	5,  // 15: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
-	10, // 16: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	12, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
+	12, // 6: triplemesh.v1.Run.basis:type_name -> triplemesh.v1.GraphSet
+	3,  // 7: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
+	7,  // 8: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
+	9,  // 9: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
+	10, // 10: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
+	2,  // 11: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
+	4,  // 12: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
+	4,  // 13: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
+	8,  // 14: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
+	4,  // 15: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
+	8,  // 16: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
+	5,  // 17: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
+	10, // 18: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_reason_proto_init() }
@@ -1218,6 +1251,7 @@ func file_reason_proto_init() {
 	if File_reason_proto != nil {
 		return
 	}
+	file_rights_proto_init()
 	file_reason_proto_msgTypes[3].OneofWrappers = []any{
 		(*Reason_Wake)(nil),
 		(*Reason_Leading)(nil),

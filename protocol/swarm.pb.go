@@ -223,7 +223,9 @@ type Invite struct {
 	Access        string `protobuf:"bytes,4,opt,name=access,proto3" json:"access,omitempty"`
 	ExpiresMillis int64  `protobuf:"varint,5,opt,name=expires_millis,json=expiresMillis,proto3" json:"expires_millis,omitempty"`
 	// The public half of a key made for this invite. Only the token has the other.
-	Key           []byte `protobuf:"bytes,6,opt,name=key,proto3" json:"key,omitempty"`
+	Key []byte `protobuf:"bytes,6,opt,name=key,proto3" json:"key,omitempty"`
+	// If set, these replace the rights that go with the access.
+	Rights        *Rights `protobuf:"bytes,7,opt,name=rights,proto3" json:"rights,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -296,6 +298,13 @@ func (x *Invite) GetExpiresMillis() int64 {
 func (x *Invite) GetKey() []byte {
 	if x != nil {
 		return x.Key
+	}
+	return nil
+}
+
+func (x *Invite) GetRights() *Rights {
+	if x != nil {
+		return x.Rights
 	}
 	return nil
 }
@@ -1252,7 +1261,7 @@ var File_swarm_proto protoreflect.FileDescriptor
 
 const file_swarm_proto_rawDesc = "" +
 	"\n" +
-	"\vswarm.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"\x82\x04\n" +
+	"\vswarm.proto\x12\rtriplemesh.v1\x1a\frights.proto\x1a\vshard.proto\"\x82\x04\n" +
 	"\x05Hello\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x126\n" +
 	"\theartbeat\x18\x02 \x01(\v2\x18.triplemesh.v1.HeartbeatR\theartbeat\x12%\n" +
@@ -1268,14 +1277,15 @@ const file_swarm_proto_rawDesc = "" +
 	"\x04twin\x18\x14 \x01(\v2\x18.triplemesh.v1.HeartbeatR\x04twin\":\n" +
 	"\x06Signed\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12\x1c\n" +
-	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xa1\x01\n" +
+	"\tsignature\x18\x02 \x01(\fR\tsignature\"\xd0\x01\n" +
 	"\x06Invite\x12\x14\n" +
 	"\x05swarm\x18\x01 \x01(\tR\x05swarm\x12\x18\n" +
 	"\afounder\x18\x02 \x01(\tR\afounder\x12\x16\n" +
 	"\x06issuer\x18\x03 \x01(\tR\x06issuer\x12\x16\n" +
 	"\x06access\x18\x04 \x01(\tR\x06access\x12%\n" +
 	"\x0eexpires_millis\x18\x05 \x01(\x03R\rexpiresMillis\x12\x10\n" +
-	"\x03key\x18\x06 \x01(\fR\x03key\"\x8d\x01\n" +
+	"\x03key\x18\x06 \x01(\fR\x03key\x12-\n" +
+	"\x06rights\x18\a \x01(\v2\x15.triplemesh.v1.RightsR\x06rights\"\x8d\x01\n" +
 	"\x05Token\x12-\n" +
 	"\x06invite\x18\x01 \x01(\v2\x15.triplemesh.v1.SignedR\x06invite\x12+\n" +
 	"\x06issuer\x18\x02 \x01(\v2\x13.triplemesh.v1.PassR\x06issuer\x12\x12\n" +
@@ -1385,8 +1395,9 @@ var file_swarm_proto_goTypes = []any{
 	(*Sighting)(nil),    // 12: triplemesh.v1.Sighting
 	(*MemberList)(nil),  // 13: triplemesh.v1.MemberList
 	(*Reply)(nil),       // 14: triplemesh.v1.Reply
-	(*Load)(nil),        // 15: triplemesh.v1.Load
-	(*Response)(nil),    // 16: triplemesh.v1.Response
+	(*Rights)(nil),      // 15: triplemesh.v1.Rights
+	(*Load)(nil),        // 16: triplemesh.v1.Load
+	(*Response)(nil),    // 17: triplemesh.v1.Response
 }
 var file_swarm_proto_depIdxs = []int32{
 	11, // 0: triplemesh.v1.Hello.heartbeat:type_name -> triplemesh.v1.Heartbeat
@@ -1397,23 +1408,24 @@ var file_swarm_proto_depIdxs = []int32{
 	6,  // 5: triplemesh.v1.Hello.granted:type_name -> triplemesh.v1.Pass
 	8,  // 6: triplemesh.v1.Hello.revocations:type_name -> triplemesh.v1.Revocations
 	11, // 7: triplemesh.v1.Hello.twin:type_name -> triplemesh.v1.Heartbeat
-	1,  // 8: triplemesh.v1.Token.invite:type_name -> triplemesh.v1.Signed
-	6,  // 9: triplemesh.v1.Token.issuer:type_name -> triplemesh.v1.Pass
-	1,  // 10: triplemesh.v1.Application.invite:type_name -> triplemesh.v1.Signed
-	6,  // 11: triplemesh.v1.Application.issuer:type_name -> triplemesh.v1.Pass
-	1,  // 12: triplemesh.v1.Grant.invite:type_name -> triplemesh.v1.Signed
-	1,  // 13: triplemesh.v1.Pass.grants:type_name -> triplemesh.v1.Signed
-	6,  // 14: triplemesh.v1.Revocation.pass:type_name -> triplemesh.v1.Pass
-	1,  // 15: triplemesh.v1.Revocations.all:type_name -> triplemesh.v1.Signed
-	15, // 16: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
-	11, // 17: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
-	12, // 18: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
-	16, // 19: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	15, // 8: triplemesh.v1.Invite.rights:type_name -> triplemesh.v1.Rights
+	1,  // 9: triplemesh.v1.Token.invite:type_name -> triplemesh.v1.Signed
+	6,  // 10: triplemesh.v1.Token.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 11: triplemesh.v1.Application.invite:type_name -> triplemesh.v1.Signed
+	6,  // 12: triplemesh.v1.Application.issuer:type_name -> triplemesh.v1.Pass
+	1,  // 13: triplemesh.v1.Grant.invite:type_name -> triplemesh.v1.Signed
+	1,  // 14: triplemesh.v1.Pass.grants:type_name -> triplemesh.v1.Signed
+	6,  // 15: triplemesh.v1.Revocation.pass:type_name -> triplemesh.v1.Pass
+	1,  // 16: triplemesh.v1.Revocations.all:type_name -> triplemesh.v1.Signed
+	16, // 17: triplemesh.v1.Heartbeat.load:type_name -> triplemesh.v1.Load
+	11, // 18: triplemesh.v1.Sighting.heartbeat:type_name -> triplemesh.v1.Heartbeat
+	12, // 19: triplemesh.v1.MemberList.sightings:type_name -> triplemesh.v1.Sighting
+	17, // 20: triplemesh.v1.Reply.response:type_name -> triplemesh.v1.Response
+	21, // [21:21] is the sub-list for method output_type
+	21, // [21:21] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_swarm_proto_init() }
@@ -1421,6 +1433,7 @@ func file_swarm_proto_init() {
 	if File_swarm_proto != nil {
 		return
 	}
+	file_rights_proto_init()
 	file_shard_proto_init()
 	file_swarm_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}

@@ -2,7 +2,12 @@
 // docs/rights.md says where that is enforced.
 package rights
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/rdf"
+)
 
 // Rights are the graphs that may be read and those that may be written. Read covers Write. The zero value allows nothing.
 type Rights struct {
@@ -40,6 +45,21 @@ func (r Rights) Covers(other Rights) bool {
 // Intersect returns what both allow.
 func (r Rights) Intersect(other Rights) Rights {
 	return Rights{Read: r.Read.Intersect(other.Read), Write: r.Write.Intersect(other.Write)}
+}
+
+// CheckWrite returns a fault.ErrForbidden unless a quad's graph may be written.
+func (r Rights) CheckWrite(graph rdf.Term) error {
+	if graph == rdf.DefaultGraph {
+		graph = ""
+	}
+	if r.Write.Has(graph) {
+		return nil
+	}
+	name := fmt.Sprintf("the graph %.200s", graph)
+	if graph == "" {
+		name = "the default graph"
+	}
+	return fault.Abandonment(fault.Mark(fault.ErrForbidden, fmt.Errorf("there is no right to write to %s (the graphs that may be written: %.300v)", name, r.Write)))
 }
 
 func (r Rights) String() string { return fmt.Sprintf("read %v, write %v", r.Read, r.Write) }

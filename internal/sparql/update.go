@@ -78,6 +78,9 @@ func (u *updater) parse(text string) error {
 		if m, ok := op.(*syntax.Modify); ok && u.options.hasDataset() && (m.With != "" || m.Using != nil) {
 			return &syntax.Error{Line: 1, Column: 1, Cause: "the request names its dataset twice: by parameters, and by USING or WITH"}
 		}
+		if err := source.CheckWrite(u.engine.Store, graphsWritten(op)...); err != nil {
+			return err
+		}
 		reads, deletes := effectsOf(op)
 		if reads {
 			u.lastReader = i

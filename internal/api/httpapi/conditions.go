@@ -106,7 +106,7 @@ func (c conditions) guard(change *bulk.Change, graph rdf.Term) {
 		return
 	}
 	change.Then(func(ctx context.Context, from source.Snapshot) error {
-		digest, err := from.Digest(ctx, graph)
+		digest, err := from.Digest(ctx, inGraph(graph).Graphs)
 		if err != nil {
 			return err
 		}

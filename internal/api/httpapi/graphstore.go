@@ -88,7 +88,7 @@ func (s *Server) getGraph(x *exchange) error {
 	reading := x.startReading(store)
 	defer reading.Close()
 	err = bulk.Stream(x.ctx, reading, inGraph(graph), func(ctx context.Context, from source.Snapshot) error {
-		digest, err := from.Digest(ctx, graph)
+		digest, err := from.Digest(ctx, inGraph(graph).Graphs)
 		if err != nil {
 			return err
 		}

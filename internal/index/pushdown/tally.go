@@ -43,17 +43,18 @@ func (r *runner) selectedQuads(part *shard.Reading) (graph rdf.Term, n uint64, k
 	graphs, merged := pattern.Graphs, pattern.Vars[source.Graph] == ""
 	unnamed := merged && graphs.Contains("")
 	inferred := unnamed && r.fragment.Inferred
+	graphs.Within = r.fragment.Within
 	if inferred && tally.Inferred > 0 || merged && (inferred || len(graphs.Only) != 1) && (quadkey.PartsTriple(bounds.Lo) || quadkey.PartsTriple(bounds.Hi)) {
 		return "", 0, false
 	}
-	if unnamed {
+	if unnamed && graphs.Contains("") {
 		n = tally.Bare
 	}
 	named := tally.Live - tally.Bare - tally.Inferred
 	if named == 0 || slices.Equal(graphs.Only, []rdf.Term{""}) {
 		return "", n, true
 	}
-	if !merged && len(graphs.Only) == 0 {
+	if !merged && len(graphs.Only) == 0 && !graphs.Within.Hides() {
 		return anyName, named, true
 	}
 	// The sum of the marks tells whether one graph has all the named quads.

@@ -230,10 +230,7 @@ func CANSet(req *source.Request) region.Set {
 		box[3] = objects.Hull()
 	}
 	var spans []region.Span
-	graphs := req.Graphs.Only
-	if req.Inferred && slices.Contains(graphs, "") {
-		graphs = append(slices.Clip(graphs), InferredGraph)
-	}
+	graphs, prefixes := graphsToRead(req)
 	for _, g := range graphs {
 		widen(0, region.Point([]byte(g)))
 		head := appendField([]byte{keyspace.CAN}, g)
@@ -243,11 +240,31 @@ func CANSet(req *source.Request) region.Set {
 			spans = appendUnder(spans, head, subjects)
 		}
 	}
-	if len(spans) == 0 {
+	for _, prefix := range prefixes {
+		widen(0, region.Prefix([]byte(prefix)))
+		spans = append(spans, region.Prefix(append([]byte{keyspace.CAN}, prefix...)))
+	}
+	if len(spans) == 0 && !req.Graphs.Within.Hides() {
 		spans = []region.Span{region.Prefix([]byte{keyspace.CAN, 0}), region.Prefix([]byte{keyspace.CAN, iriClass}), region.Prefix([]byte{keyspace.CAN, blankClass})}
 		if req.Inferred {
 			spans = append(spans, region.Prefix(appendField([]byte{keyspace.CAN}, InferredGraph)))
 		}
 	}
 	return region.Set{Spans: region.Union(spans), Box: box}
+}
+
+// graphsToRead lists the graphs of a request, by name and by prefix. It lists none if nothing narrows them.
+func graphsToRead(req *source.Request) (graphs []rdf.Term, prefixes []string) {
+	graphs, within := req.Graphs.Only, req.Graphs.Within
+	withInferred := req.Inferred && (slices.Contains(graphs, "") || len(graphs) == 0 && within.Hides())
+	switch {
+	case within.Hides() && len(graphs) == 0:
+		graphs, prefixes = within.Graphs().Names(), within.Graphs().Prefixes()
+	case within.Hides():
+		graphs = slices.DeleteFunc(slices.Clone(graphs), func(g rdf.Term) bool { return !within.Passes(g) })
+	}
+	if withInferred {
+		graphs = append(slices.Clip(graphs), InferredGraph)
+	}
+	return graphs, prefixes
 }

@@ -32,7 +32,7 @@ func (c *rowCursor) dropTwins(ctx context.Context, quads []rdf.Quad) ([]rdf.Quad
 	}
 	var keys []region.Span
 	for _, q := range quads {
-		if c.doubtful(q) {
+		if c.doubtful(q) && c.req.Graphs.Within.Passes("") {
 			keys = append(keys, region.Point(quadkey.SPOKey(twinOf(q))))
 		}
 	}

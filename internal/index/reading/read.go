@@ -38,6 +38,8 @@ func (r *readSession) choose(req *source.Request) Index {
 	}
 	t := req.Triples[0]
 	fewGraphs := len(req.Graphs.Only) > 0 && !slices.Contains(req.Graphs.Only, "")
+	// Those that a caller may read are together in the CAN too, but it can neither merge them nor find objects.
+	fewGraphs = fewGraphs || req.Graphs.Within.Hides() && !req.Merge && len(req.Objects) == 0 && req.Clue == nil
 	if t == (source.Triple{}) && (fewGraphs || req.SubjectPrefix != "") {
 		return CAN
 	}
@@ -45,6 +47,7 @@ func (r *readSession) choose(req *source.Request) Index {
 }
 
 func (r *readSession) CanMerge(req source.Request) bool {
+	req.Merge = true
 	return len(req.Triples) > 0 && r.choose(&req) == DHT
 }
 

@@ -75,5 +75,8 @@ func (r *readSession) keyOf(req *source.Request) string {
 	if req.Clue != nil {
 		key = fmt.Append(key, "\x03", req.Clue)
 	}
+	if req.Graphs.Within.Hides() {
+		key = fmt.Appendf(key, "\x00\x00%v", req.Graphs.Within)
+	}
 	return string(key)
 }

@@ -24,13 +24,18 @@ func (s *selector) countFromTally() (n uint64, known bool) {
 	if s.part.Region.Lo[0] == keyspace.CAN || s.part.Dated || s.Window != nil || s.Inferred && s.part.Tally.Inferred > 0 {
 		return s.part.Tally.Live, false
 	}
-	if s.unnamed {
+	if s.unnamed && s.screen.Passes("") {
 		n = s.part.Tally.Bare
 	}
 	known = true
 	if onlyUnnamed := len(s.graphs) == 1 && s.graphs[""]; !onlyUnnamed {
 		named, marks := namedQuads(s.part.Tally)
-		n, known = n+named, s.graphs == nil || named == 0 || s.soleGraph(named, marks) != nil
+		if s.screen.Hides() && named > 0 {
+			named, known = s.countScreened(named, marks)
+		} else {
+			known = s.graphs == nil || named == 0 || s.soleGraph(named, marks) != nil
+		}
+		n += named
 	}
 	return n, known && (s.merger == nil || n == 0 || s.repeatsNoTriple())
 }
@@ -51,7 +56,10 @@ func (s *selector) wholeZone() bool {
 		return false
 	}
 	g := s.soleGraph(s.part.Tally.Live, s.part.Tally.Graphs)
-	if g == nil {
+	if s.screen.Hides() {
+		g = s.firstIfSole(s.part.Tally.Live, s.part.Tally.Graphs)
+	}
+	if g == nil || !s.selectsGraph(g) || !s.screen.Passes(rdf.Term(g)) {
 		return false
 	}
 	all := quadkey.CANSet(&source.Request{Graphs: source.Graphs{Only: []rdf.Term{rdf.Term(g)}}}).Spans.Hull().Intersect(region.SpanOf(s.part.Region))

@@ -33,7 +33,7 @@ const (
 )
 
 func (s *selector) estimate() {
-	n, _ := s.countFromTally()
+	n, known := s.countFromTally()
 	if n == 0 {
 		return
 	}
@@ -48,6 +48,13 @@ func (s *selector) estimate() {
 			// The spans hold between what was seen and all of the shard.
 			n = here.matched * (here.keys + s.part.Tally.Live) / (2 * here.keys)
 		}
+	case !known && s.screen.Hides() && !s.wholeZone():
+		// The tally also counts quads of which the reader must learn nothing.
+		here = s.sample
+		if here.keys < PredicateKeys {
+			here = s.peek(sampleKeys)
+		}
+		n = here.matched * s.part.Tally.Live / max(here.keys, 1)
 	case s.Limit >= PredicateKeys && s.sample.keys < PredicateKeys:
 		here = s.peek(sampleKeys)
 	default:

@@ -25,6 +25,7 @@ type matcher struct {
 	// unnamed says that the unnamed graph is selected. graphs, unless nil, lists the others that are.
 	unnamed bool
 	graphs  map[string]bool
+	screen  screen
 	// triples are the alternatives to test, with the shape that they share.
 	triples  map[source.Triple]bool
 	shape    source.Triple
@@ -59,6 +60,7 @@ func (s *selector) compileMatcher() error {
 		}
 		s.graphs[string(g)] = true
 	}
+	s.screen = newScreen(s.Within)
 	s.unnamed = !s.Named && (s.graphs == nil || s.graphs[""])
 	for _, t := range req.Triples {
 		if s.triples == nil {
@@ -110,7 +112,7 @@ func (s *selector) match(e store.Entry) *quadkey.Row {
 		return nil
 	}
 	row := s.decode(e, !s.ignoresObjects)
-	if row == nil || len(s.Sieve) > 0 && !s.passesBloomFilter(e.Key, row) {
+	if row == nil || s.screen.Hides() && !s.screen.shows(row) || len(s.Sieve) > 0 && !s.passesBloomFilter(e.Key, row) {
 		return nil
 	}
 	graphBytes := len(row[source.Graph]) + 1

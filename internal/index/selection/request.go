@@ -16,7 +16,7 @@ import (
 func Of(req *source.Request, withTriples bool) *protocol.Selection {
 	s := &protocol.Selection{
 		Named: req.Graphs.Named, SubjectPrefix: []byte(req.SubjectPrefix), Limit: uint64(req.Limit),
-		Inferred: req.Inferred, SkipObjects: req.SkipObjects,
+		Inferred: req.Inferred, SkipObjects: req.SkipObjects, Within: req.Graphs.Within.Message(),
 	}
 	// The graph of an inferred row is settled only after the Bloom filter.
 	if len(req.Among) > 0 && req.AmongAt != source.Graph {

@@ -29,6 +29,7 @@ type Totals struct {
 
 // Change is one write being gathered. It belongs to one goroutine.
 type Change struct {
+	store   source.Store
 	write   *source.Transaction
 	options Options
 	totals  Totals
@@ -45,7 +46,7 @@ func Apply(ctx context.Context, store source.Store, options Options, gather func
 		return Totals{}, err
 	}
 	defer write.Abort()
-	c := &Change{write: write, options: options}
+	c := &Change{store: store, write: write, options: options}
 	err = gather(c)
 	if err == nil && len(c.steps) > 0 {
 		err = write.Keep(ctx)
@@ -98,6 +99,9 @@ func (c *Change) Then(step Step) { c.steps = append(c.steps, step) }
 // DeleteMatching adds the step of deleting what a request selects. A quad that the change also puts stays.
 func (c *Change) DeleteMatching(request source.Request) {
 	c.Then(func(ctx context.Context, from source.Snapshot) error {
+		if err := source.CheckWrite(c.store, request.Graphs.Only...); err != nil {
+			return err
+		}
 		return Each(ctx, from, request, func(quads []rdf.Quad) error { return c.Delete(ctx, quads) })
 	})
 }

@@ -91,7 +91,7 @@ func (c *compiler) operator(n *source.Node, needed varSet, counted bool) operato
 }
 
 func (c *compiler) match(p *source.Pattern, needed varSet, counted bool) *match {
-	m := &match{Pattern: p, bySubject: c.fragment.BySubject, counted: counted, graphs: newGraphTest(p, c.fragment.Inferred), out: newRelation(c.variables)}
+	m := &match{Pattern: p, bySubject: c.fragment.BySubject, counted: counted, graphs: newGraphTest(p, c.fragment), out: newRelation(c.variables)}
 	m.leads = c.rightSides == 0
 	for at, name := range p.Vars {
 		m.into[at] = -1

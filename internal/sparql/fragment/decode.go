@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -19,7 +20,7 @@ func Decode(encoded []byte) (*source.Fragment, error) {
 	}
 	d := &decoder{rest: encoded}
 	f := &source.Fragment{
-		Root: d.node(), BySubject: d.flag(), Inferred: d.flag(),
+		Root: d.node(), BySubject: d.flag(), Inferred: d.flag(), Within: d.filter(),
 		Keys: getList(d, getText[syntax.Var]), Distinct: d.flag(), Aggregates: getList(d, (*decoder).aggregate),
 		Together: getText[syntax.Var](d), Counted: getText[syntax.Var](d),
 		Top: int64(d.number(math.MaxInt64)), Order: getList(d, (*decoder).orderKey), Limit: int64(d.number(math.MaxInt64)),
@@ -101,6 +102,13 @@ func (d *decoder) node() *source.Node {
 		n.Into = getText[syntax.Var](d)
 	}
 	return n
+}
+
+func (d *decoder) filter() rights.Filter {
+	if !d.flag() {
+		return rights.Filter{}
+	}
+	return rights.NewGraphs(getList(d, getText[rdf.Term]), getList(d, getText[string])).Filter()
 }
 
 func (d *decoder) pattern() *source.Pattern {

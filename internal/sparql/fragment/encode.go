@@ -3,6 +3,7 @@ package fragment
 import (
 	"encoding/binary"
 
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
@@ -23,6 +24,7 @@ func Encode(f *source.Fragment) []byte {
 	e.node(f.Root)
 	e.flag(f.BySubject)
 	e.flag(f.Inferred)
+	e.filter(f.Within)
 	putList(e, f.Keys, putText)
 	e.flag(f.Distinct)
 	putList(e, f.Aggregates, (*encoder).aggregate)
@@ -74,6 +76,14 @@ func (e *encoder) node(n *source.Node) {
 	}
 	if n.Op == source.OpBind || n.Op == source.OpMark {
 		putText(e, n.Into)
+	}
+}
+
+func (e *encoder) filter(f rights.Filter) {
+	e.flag(f.Hides())
+	if f.Hides() {
+		putList(e, f.Graphs().Names(), putText)
+		putList(e, f.Graphs().Prefixes(), putText)
 	}
 }
 

@@ -3,6 +3,7 @@ package fragment
 import (
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -28,14 +29,16 @@ type graphTest struct {
 	// only, unless nil, holds the named ones.
 	only              map[rdf.Term]bool
 	unnamed, inferred bool
+	within            rights.Filter
 	// merges says that one triple may match in several graphs, and counts once.
 	merges bool
 }
 
-func newGraphTest(p *source.Pattern, inferred bool) graphTest {
+func newGraphTest(p *source.Pattern, f *source.Fragment) graphTest {
 	merged := p.Vars[source.Graph] == ""
-	g := graphTest{unnamed: merged && p.Graphs.Contains("")}
-	g.inferred = g.unnamed && inferred
+	g := graphTest{unnamed: merged && p.Graphs.Contains(""), within: f.Within}
+	g.inferred = g.unnamed && f.Inferred
+	g.unnamed = g.unnamed && f.Within.Passes("")
 	g.merges = merged && (len(p.Graphs.Only) != 1 || g.inferred)
 	if len(p.Graphs.Only) > 0 {
 		g.only = map[rdf.Term]bool{}
@@ -53,7 +56,7 @@ func (g *graphTest) admits(graph rdf.Term) bool {
 	case InferredGraph:
 		return g.inferred
 	}
-	return g.only == nil || g.only[graph]
+	return (g.only == nil || g.only[graph]) && g.within.Passes(graph)
 }
 
 // matches is entries that match a pattern, with their rows.

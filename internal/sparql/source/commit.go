@@ -27,9 +27,9 @@ type Snapshot interface {
 	Confirm(ctx context.Context) error
 	// Hold keeps the state readable, however short the swarm's history, until release is called.
 	Hold() (release func())
-	// Digest returns a hash of the asserted quads in a graph, which depends on nothing else, and is 0 if there are none.
-	// The graph is as in rdf.Pattern, so "" stands for all.
-	Digest(ctx context.Context, graph rdf.Term) (uint64, error)
+	// Digest returns a hash of the asserted quads in some graphs, which depends on nothing else, and is 0 if there are none.
+	// It ignores Graphs.Named.
+	Digest(ctx context.Context, graphs Graphs) (uint64, error)
 }
 
 // Committed is what a write has done.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -60,6 +61,8 @@ type Fragment struct {
 	BySubject bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
+	// Within is Graphs.Within for all the patterns, whose own is not looked at.
+	Within rights.Filter
 
 	Keys []syntax.Var
 	// Distinct says that the number of equal solutions is of no account.

@@ -21,8 +21,8 @@ func (s inferredSource) Hurry()                            { s.plain.Hurry() }
 func (s inferredSource) Confirm(ctx context.Context) error { return s.plain.Confirm(ctx) }
 func (s inferredSource) Hold() (release func())            { return s.plain.Hold() }
 
-func (s inferredSource) Digest(ctx context.Context, graph rdf.Term) (uint64, error) {
-	return s.plain.Digest(ctx, graph)
+func (s inferredSource) Digest(ctx context.Context, graphs Graphs) (uint64, error) {
+	return s.plain.Digest(ctx, graphs)
 }
 
 func (r Request) withInferred() Request {

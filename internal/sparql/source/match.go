@@ -35,7 +35,7 @@ func (r Range) Matches(t rdf.Term) bool {
 
 // Contains reports whether the graph is selected.
 func (g Graphs) Contains(graph rdf.Term) bool {
-	return (!g.Named || graph != "") && (len(g.Only) == 0 || slices.Contains(g.Only, graph))
+	return (!g.Named || graph != "") && (len(g.Only) == 0 || slices.Contains(g.Only, graph)) && g.Within.Passes(graph)
 }
 
 // Matches reports whether the pattern selects the quad, in whichever graph.

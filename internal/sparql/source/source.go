@@ -8,6 +8,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/format/cue"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -105,6 +106,8 @@ type Graphs struct {
 	Named bool
 	// Only, unless empty, lists the graphs to look in; "" is the unnamed graph.
 	Only []rdf.Term
+	// Within leaves out the asserted quads of other graphs. Inferred triples pass, even if the unnamed graph does not.
+	Within rights.Filter
 }
 
 // Request describes a scan. All its conditions must hold.

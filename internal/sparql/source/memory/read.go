@@ -27,8 +27,8 @@ func (*reader) Hurry()                        {}
 func (*reader) Confirm(context.Context) error { return nil }
 func (*reader) Hold() (release func())        { return func() {} }
 
-func (r *reader) Digest(_ context.Context, graph rdf.Term) (sum uint64, err error) {
-	quads, err := r.scan(source.ForPattern(rdf.Pattern{G: graph}))
+func (r *reader) Digest(_ context.Context, graphs source.Graphs) (sum uint64, err error) {
+	quads, err := r.scan(source.Request{Triples: []source.Triple{{}}, Graphs: graphs})
 	for _, q := range quads {
 		sum += xxhash.Sum64String(q.String())
 	}
