@@ -3485,8 +3485,8 @@ type Commit struct {
 	Alias   uint64 `protobuf:"fixed64,13,opt,name=alias,proto3" json:"alias,omitempty"`
 	// What the charter said about the entries that the chunks stand for.
 	Expansion []byte `protobuf:"bytes,14,opt,name=expansion,proto3" json:"expansion,omitempty"`
-	// The intents of a write that is ahead list whole spaces.
-	Everywhere    bool `protobuf:"varint,15,opt,name=everywhere,proto3" json:"everywhere,omitempty"`
+	// For so many of the first chunks of a write that is ahead, the intents list whole spaces.
+	Bulk          uint32 `protobuf:"varint,15,opt,name=bulk,proto3" json:"bulk,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3619,11 +3619,11 @@ func (x *Commit) GetExpansion() []byte {
 	return nil
 }
 
-func (x *Commit) GetEverywhere() bool {
+func (x *Commit) GetBulk() uint32 {
 	if x != nil {
-		return x.Everywhere
+		return x.Bulk
 	}
-	return false
+	return 0
 }
 
 // Complete says that a store has had every write to a region with a stamp below floor.
@@ -4047,7 +4047,7 @@ const file_shard_proto_rawDesc = "" +
 	"\vcollectable\x18\t \x01(\x06R\vcollectable\"=\n" +
 	"\x06Ending\x12\x16\n" +
 	"\x06leader\x18\x01 \x01(\x06R\x06leader\x12\x1b\n" +
-	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\x99\x03\n" +
+	"\twas_ready\x18\x02 \x01(\bR\bwasReady\"\x8d\x03\n" +
 	"\x06Commit\x12\x18\n" +
 	"\aaborted\x18\x01 \x01(\bR\aaborted\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x06R\x05stamp\x12\x16\n" +
@@ -4063,10 +4063,8 @@ const file_shard_proto_rawDesc = "" +
 	"\x05ahead\x18\v \x01(\bR\x05ahead\x12\x18\n" +
 	"\aadopted\x18\f \x01(\fR\aadopted\x12\x14\n" +
 	"\x05alias\x18\r \x01(\x06R\x05alias\x12\x1c\n" +
-	"\texpansion\x18\x0e \x01(\fR\texpansion\x12\x1e\n" +
-	"\n" +
-	"everywhere\x18\x0f \x01(\bR\n" +
-	"everywhere*\x87\x01\n" +
+	"\texpansion\x18\x0e \x01(\fR\texpansion\x12\x12\n" +
+	"\x04bulk\x18\x0f \x01(\rR\x04bulk*\x87\x01\n" +
 	"\bStanding\x12\x14\n" +
 	"\x10STANDING_UNKNOWN\x10\x00\x12\x14\n" +
 	"\x10STANDING_PENDING\x10\x01\x12\x11\n" +

@@ -133,7 +133,7 @@ func assemble(life context.Context, c Config) *Node {
 			return n.coordinator.Unblock(ctx, in, at)
 		},
 	}
-	n.reader = &read.Reader{Env: env, Clock: n.clock, Calls: n.calls, Router: n.router, Sender: n.sender, Complete: c.Complete, AtLevelTwo: c.AtLevelTwo}
+	n.reader = &read.Reader{Env: env, Clock: n.clock, Calls: n.calls, Router: n.router, Sender: n.sender, Timed: timed, Complete: c.Complete, AtLevelTwo: c.AtLevelTwo}
 	n.registerAcceptor = register.NewAcceptor(env, c.Store, n.clock, n.guard, n.table)
 	n.registers = register.New(env, n.clock, n.calls, n.router, n.sender)
 	n.recoverer = recovery.New(env, n.clock, n.guard, n.table, n.calls, n.router, n.puller, c.Shelf)

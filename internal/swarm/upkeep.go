@@ -11,14 +11,11 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// receiptRecord follows keyspace.Records in the key of a member's receipt for its last queued write.
-const receiptRecord = 'o'
-
 func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
 		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe, BreakHistory: m.keeper.Break,
 	})
-	m.Outbox, err = outbox.Open(m.Graph(""), append([]byte{keyspace.Records, receiptRecord}, m.Peer...))
+	m.Outbox, err = outbox.Open(m.Graph(""))
 	if err == nil {
 		m.Runtime.Go(func() { m.Outbox.Run(life) })
 	}

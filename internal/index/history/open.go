@@ -40,8 +40,11 @@ type Setting struct {
 //
 // Any members may call it at once, and again after a failure.
 func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) error {
-	frontier, err := n.Poll(ctx)
-	if frontier != 0 {
+	var err error
+	if n.Frontier() == 0 {
+		_, err = n.Poll(ctx)
+	}
+	if n.Frontier() != 0 {
 		return foundCopies(ctx, n)
 	}
 	if err != nil {

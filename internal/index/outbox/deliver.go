@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
@@ -49,15 +51,14 @@ func (o *Outbox) conclude(h header, failure error) bool {
 }
 
 func (o *Outbox) deliver(ctx context.Context, h header) error {
-	receipt := writing.Receipt{Key: o.receiptKey, ID: h.ID, Deciding: o.noteAttempt}
-	if done, err := o.wasDelivered(ctx, receipt); done || err != nil {
+	if done, err := o.wasDelivered(ctx, h); done || err != nil {
 		return err
 	}
 	message, err := o.disk.Record(h.messageName())
 	if err != nil {
 		return err
 	}
-	w := o.graph.WriteWithReceipt(receipt)
+	w := o.graph.WriteWithReceipt(o.newReceipt(h))
 	defer w.Abort()
 	w.Describe(string(message))
 	for i := range h.Chunks {
@@ -80,13 +81,18 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 }
 
 // wasDelivered first brings an earlier attempt to its end, so that the receipt cannot arrive later.
-func (o *Outbox) wasDelivered(ctx context.Context, receipt writing.Receipt) (done bool, err error) {
+func (o *Outbox) wasDelivered(ctx context.Context, h header) (done bool, err error) {
 	attempt, err := o.disk.Record(attemptRecord)
 	if attempt == nil {
 		return false, err
 	}
-	if err := o.shards.Finish(ctx, attempt); err != nil {
+	logKey := logkey.Of(attempt)
+	if err := o.shards.Finish(ctx, logKey); err != nil {
 		return false, err
+	}
+	receipt := writing.Receipt{Key: attempt[len(logKey):], ID: h.ID}
+	if len(receipt.Key) == 0 {
+		receipt.Key = o.levelOneKey()
 	}
 	err = o.shards.NewSession().Entries(ctx, region.Spans{region.Point(receipt.Key)}, func(e store.Entry) bool {
 		done = receipt.IsStoredAs(e.Value)
@@ -95,7 +101,16 @@ func (o *Outbox) wasDelivered(ctx context.Context, receipt writing.Receipt) (don
 	return done, err
 }
 
-// noteAttempt puts the log key of an attempt to commit on disk, before the attempt is made.
-func (o *Outbox) noteAttempt(logKey []byte) error {
-	return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: logKey}), o.shards.Sync())
+// newReceipt returns one that puts each attempt to commit on disk, before it is made.
+func (o *Outbox) newReceipt(h header) writing.Receipt {
+	key := logkey.Receipt(o.shards.Peer)
+	if o.shards.Frontier() == 0 {
+		key = o.levelOneKey()
+	}
+	return writing.Receipt{Key: key, ID: h.ID, Deciding: func(logKey []byte) error {
+		return errors.Join(o.disk.SetRecords(store.Record{Name: attemptRecord, Value: slices.Concat(logKey, key)}), o.shards.Sync())
+	}}
 }
+
+// levelOneKey is where the member's receipt lies while the swarm has no history.
+func (o *Outbox) levelOneKey() []byte { return append([]byte{keyspace.Records, 'o'}, o.shards.Peer...) }

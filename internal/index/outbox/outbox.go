@@ -27,7 +27,7 @@ const (
 	queuedRecords = "outbox/queued/"
 	openRecords   = "outbox/open/"
 	chunkRecords  = "outbox/chunk/"
-	// attemptRecord holds the log key of the latest attempt to commit the first write.
+	// attemptRecord holds the log key of the latest attempt to commit the first write, and then the key of its receipt, which format 1 leaves out.
 	attemptRecord = "outbox/attempt"
 )
 
@@ -72,11 +72,10 @@ func readHeaders(s *store.Store, prefix string) ([]header, error) {
 
 // Outbox is safe for concurrent use.
 type Outbox struct {
-	graph      graph.Store
-	disk       *store.Store
-	shards     *shard.Node
-	receiptKey []byte
-	bell       run.Bell
+	graph  graph.Store
+	disk   *store.Store
+	shards *shard.Node
+	bell   run.Bell
 
 	mu    sync.Mutex
 	queue []header
@@ -84,10 +83,10 @@ type Outbox struct {
 	obstacle error
 }
 
-// Open loads the queue of a member, which keeps its receipt under a key of its own. Run delivers it.
-func Open(to graph.Store, receiptKey []byte) (*Outbox, error) {
+// Open loads the queue of a member. Run delivers it.
+func Open(to graph.Store) (*Outbox, error) {
 	shards := to.Shards()
-	o := &Outbox{graph: to, shards: shards, disk: shards.Store, receiptKey: receiptKey, bell: shards.Runtime.NewBell()}
+	o := &Outbox{graph: to, shards: shards, disk: shards.Store, bell: shards.Runtime.NewBell()}
 	abandoned, err := readHeaders(o.disk, openRecords)
 	for _, h := range abandoned {
 		err = errors.Join(err, o.disk.SetRecords(h.removal(h.openName())...))

@@ -83,6 +83,8 @@ type Pending struct {
 
 	// matchesFirst is set by ErrMatchFirst. It outlasts a transaction's restart, or each run would give up the lease of the last.
 	matchesFirst *bool
+	// bulk is as in shard.Terms.
+	bulk int
 	// depends, unless nil, tracks what the write's owner has read.
 	depends *shard.Session
 }
@@ -104,6 +106,9 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 	}
 	note := &protocol.CommitNote{Author: w.writer.Shards.Peer, Message: w.message, Unlisted: w.inferred}
 	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, depends: w.reads, matchesFirst: &w.matchesFirst}
+	if w.total > chunkQuads || p.Chunks > maxInspectedChunks {
+		p.bulk = p.Chunks
+	}
 	if w.receipt != nil {
 		if err := w.receipt.addTo(ctx, w.log); err != nil {
 			return fault.Refusal(err)
@@ -157,7 +162,7 @@ func (w Writer) prepare(ctx context.Context, p Pending) error {
 	if err != nil {
 		return fault.Refusal(err)
 	}
-	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Reads: p.depends}, w.Subscriptions.NewEventMatcher()
+	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Bulk: p.bulk, Reads: p.depends}, w.Subscriptions.NewEventMatcher()
 	notices, visit := matcher.Notices()
 	if small && !*p.matchesFirst {
 		terms.Watched, terms.Visit, p.Reads = notices, visit, w.Shards.NewSnapshot()

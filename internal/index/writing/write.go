@@ -19,6 +19,10 @@ const (
 	chunkBytes = 5 << 20
 )
 
+// A write of up to chunkQuads, in up to maxInspectedChunks, concerns only the shards that have its keys.
+// A larger one is taken to concern them all, which spares it the work of finding out.
+const maxInspectedChunks = 8
+
 // Writer starts writes.
 type Writer struct {
 	Shards *shard.Node

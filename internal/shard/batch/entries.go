@@ -78,9 +78,6 @@ func (e *Entries) Len() int { return len(e.refs) }
 // Size returns the bytes of the keys and values that have been added.
 func (e *Entries) Size() int { return len(e.arena) }
 
-// FirstSpace returns the first byte of the first key. There must be one.
-func (e *Entries) FirstSpace() byte { return e.key(e.refs[0])[0] }
-
 func (e *Entries) key(r ref) []byte { return e.arena[r.at : r.at+r.keyLen : r.at+r.keyLen] }
 
 func (e *Entries) value(r ref) []byte { return e.arena[r.at+r.keyLen : r.at+r.size] }

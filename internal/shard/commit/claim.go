@@ -14,14 +14,19 @@ type demand struct {
 	// entries are packed, and no key is in two batches.
 	entries                [][]byte
 	writes, reads, watched []region.Set
+	// heard are keys whose shards need only answer.
+	heard []region.Set
 }
 
 func (d *demand) add(more demand) {
 	d.entries, d.writes = append(d.entries, more.entries...), append(d.writes, more.writes...)
 	d.reads, d.watched = append(d.reads, more.reads...), append(d.watched, more.watched...)
+	d.heard = append(d.heard, more.heard...)
 }
 
-func (d *demand) isEmpty() bool { return len(d.entries)+len(d.writes)+len(d.reads)+len(d.watched) == 0 }
+func (d *demand) isEmpty() bool {
+	return len(d.entries)+len(d.writes)+len(d.reads)+len(d.watched)+len(d.heard) == 0
+}
 
 // claim is the part of a demand that lies in one shard. It has at most one batch of entries.
 type claim struct {
@@ -68,7 +73,7 @@ func (co *Coordinator) address(ctx context.Context, d demand) ([]*claim, error) 
 		c := claimOf(p.Shard)
 		c.entries = append(c.entries, p.Entries)
 	}
-	for kind, sets := range [...][]region.Set{d.writes, d.reads, d.watched} {
+	for kind, sets := range [...][]region.Set{d.writes, d.reads, d.watched, d.heard} {
 		for _, set := range sets {
 			cover, err := co.Router.Cover(ctx, set, nil)
 			if err != nil {
@@ -77,7 +82,7 @@ func (co *Coordinator) address(ctx context.Context, d demand) ([]*claim, error) 
 			for _, s := range cover {
 				if share := set.Within(s.Region); len(share.Spans) > 0 {
 					c := claimOf(s)
-					shares := [...]*[]region.Set{&c.writes, &c.reads, &c.watched}[kind]
+					shares := [...]*[]region.Set{&c.writes, &c.reads, &c.watched, &c.heard}[kind]
 					*shares = append(*shares, share)
 				}
 			}
@@ -94,6 +99,8 @@ type step struct {
 	part func(*claim) *protocol.Part
 	// take, unless nil, gets the answers of a live majority, and reports whether the shard must be asked again.
 	take func(*claim, *quorum.Result) (again bool)
+	// failed, unless nil, gets the answers of each other shard.
+	failed func(*quorum.Result)
 	// done, unless nil, reports whether to stop before any shard is asked again.
 	done func() bool
 }
@@ -125,6 +132,9 @@ func (co *Coordinator) untilMajorities(ctx context.Context, d demand, s step) er
 			case !o.MostLive():
 				failed = append(failed, o)
 				d.add(claims[i].demand)
+				if s.failed != nil {
+					s.failed(o)
+				}
 			case s.take != nil && s.take(claims[i], o):
 				d.add(claims[i].demand)
 			}

@@ -38,7 +38,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
-	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/participant"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/read"
@@ -135,31 +134,12 @@ func New(parts Parts) *Coordinator {
 	}
 }
 
-// logKeyDraws bounds the search for a key in a suitable shard of the log.
-const logKeyDraws = 16
-
 // NewWrite starts a write.
 func (co *Coordinator) NewWrite() *Write {
-	w := &Write{coordinator: co, key: co.activate(), need: co.Reserver.NewNeed()}
+	w := &Write{coordinator: co, need: co.Reserver.NewNeed()}
+	w.drawKey()
 	w.comeUnder(co.Charter.Current())
 	return w
-}
-
-// activate returns the key of a new write. It prefers a shard of the log that seems to be up, and then one that this node holds, which saves the commit a call.
-func (co *Coordinator) activate() (key logkey.Key) {
-	for range logKeyDraws {
-		drawn := logkey.New(co.Runtime.Random(), co.Peer)
-		s := co.Router.Map(meta.LogSpace).At(drawn)
-		up := s == nil || co.Router.SeemsUp(s)
-		if key == nil || up {
-			key = drawn
-		}
-		if s == nil || up && meta.HolderIndex(s, co.Self) >= 0 {
-			break
-		}
-	}
-	co.noteActivity(key, activity{})
-	return key
 }
 
 func (co *Coordinator) noteActivity(key logkey.Key, a activity) {

@@ -119,20 +119,19 @@ func lastStamp(record *protocol.Commit) uint64 {
 
 // tryAgain follows a decision that is no commit.
 func (w *Write) tryAgain(v verdict) error {
-	co := w.coordinator
 	w.withdraw(w.attempt)
 	w.proposed, w.prepared = false, false
 	if v.record.GetPushed() {
 		w.pushed, w.ended = v.record.Stamp, false
 		return ErrPrepareAgain
 	}
-	co.deactivate(w.key)
 	w.aborts++
-	if w.everLogged > 0 || w.aborts > maxAborts || w.record.Alias != 0 {
+	if !w.mayMove() || w.aborts > maxAborts {
+		w.coordinator.deactivate(w.key)
 		return errGivenUp
 	}
-	// A write that has nothing in the log can start again under a new key.
-	w.key, w.ended, w.attempt, w.firstUsed, w.pushed = co.activate(), false, 0, false, 0
+	w.ended = false
+	w.rekey()
 	return ErrPrepareAgain
 }
 
@@ -225,7 +224,7 @@ func (w *Write) promise(ctx context.Context) error {
 func (w *Write) newReplay(delivered func(chunks int)) *replay {
 	r := w.coordinator.newReplay(w.key, &w.record)
 	r.delivered, r.entries, r.first, r.held, r.everLogged = delivered, w.entries, w.first, w.held, w.everLogged
-	w.entries = nil
+	r.spans, w.entries = w.spans, nil
 	if w.head != nil {
 		r.begun = w.head.group
 	}

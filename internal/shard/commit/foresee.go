@@ -49,12 +49,20 @@ func (co *Coordinator) foresee(ctx context.Context, entries Run) error {
 
 // arrivals divides a sample of every step-th key among the shards of its space.
 func (co *Coordinator) arrivals(ctx context.Context, sample *batch.Entries, step int) ([]Arrival, error) {
-	space := []byte{sample.FirstSpace()}
-	holdings, err := co.Router.Survey(ctx, region.Set{Spans: region.Spans{region.Prefix(space)}})
+	parcels, err := co.Sender.Address(ctx, sample, 0)
 	if err != nil {
 		return nil, err
 	}
-	parcels, err := co.Sender.Address(ctx, sample, 0)
+	sets := make([]region.Set, len(parcels))
+	for i, p := range parcels {
+		sets[i] = region.Of(p.Shard.Region)
+	}
+	holdings, err := co.Router.Survey(ctx, sets...)
+	if err != nil {
+		return nil, err
+	}
+	// The survey has followed any successions.
+	parcels, err = co.Sender.Address(ctx, sample, 0)
 	if err != nil {
 		return nil, err
 	}

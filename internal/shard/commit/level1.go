@@ -174,7 +174,7 @@ func (w *Write) commitCopyOf(ctx context.Context, key logkey.Key, proposed *prot
 		}
 	}
 	for {
-		err := w.Prepare(ctx, Terms{Notes: []*protocol.CommitNote{{Author: key.Coordinator()}}, Chunks: w.Len()})
+		err := w.Prepare(ctx, Terms{Notes: []*protocol.CommitNote{{Author: key.Coordinator()}}, Chunks: w.Len(), Bulk: bulkOf(proposed)})
 		if err == nil {
 			_, err = w.Commit(ctx, nil)
 		}
@@ -182,6 +182,14 @@ func (w *Write) commitCopyOf(ctx context.Context, key logkey.Key, proposed *prot
 			return err
 		}
 	}
+}
+
+// bulkOf has the several chunks of a client's large write taken to reach every shard.
+func bulkOf(proposed *protocol.Commit) int {
+	if proposed.Logged > 1 {
+		return int(proposed.Logged)
+	}
+	return 0
 }
 
 // finishAdopted finishes the write that has adopted another, unless its coordinator is at it, and returns the note for that other.

@@ -32,8 +32,8 @@ const (
 type Terms struct {
 	// Notes has one for each commit. If there are several, each has one of the first chunks. The write fills in their times and counts.
 	Notes []*protocol.CommitNote
-	// Chunks is how many of the first chunks stand for entries.
-	Chunks int
+	// Chunks is how many of the first chunks stand for entries. Bulk is how many of the first have so many that they may be taken to reach every shard.
+	Chunks, Bulk int
 	// Reads, unless nil, is a session that tracks what the write depends on.
 	Reads *read.Session
 	// Visit, unless nil, sees the live entries that a majority of holders have in Watched, as in Glance.
@@ -55,13 +55,17 @@ type attempts struct {
 	pushed    uint64
 	firstUsed bool
 	aborts    int
+	// silent are the peers that have failed to answer for its register or its slot.
+	silent []string
 
 	// prepared says that the rest describes the present attempt, and atLevelOne that this has no intents.
 	prepared, atLevelOne bool
 	// written is what its intents are to write, and writtenIn their shards.
 	written   demand
 	writtenIn []*protocol.Shard
-	slot      uint64
+	// spans have all the keys of a large write.
+	spans []region.Set
+	slot  uint64
 	// Its stamp must lie between least and, unless it is 0, ceiling.
 	least, ceiling uint64
 	// stood has the latest version of each of its keys in the witness space that has one, if the write is small.
@@ -116,11 +120,13 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 		return w.hearClocks(ctx, t)
 	}
 	w.record.Notes, w.record.Prepared, w.record.Ahead = t.Notes, uint32(t.Chunks), !small
+	w.record.Bulk = uint32(t.Bulk)
 	var d demand
 	if small {
 		d.entries = [][]byte{keysOf(w.entries)}
 	} else {
-		d.writes, err = co.spansWritten(ctx, &w.record, w.first)
+		d.writes, err = co.spansWritten(ctx, &w.record, w.Chunk)
+		w.spans = d.writes
 	}
 	if err != nil {
 		return err
@@ -152,6 +158,9 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 		if err := w.giveWay(ctx, protocol.Prepare_KIND_QUEUE, o.queue); err != nil {
 			return err
 		}
+		if w.mayMove() && len(w.silent) > 0 && w.suitabilityOf(w.key) == down {
+			w.rekey()
+		}
 		if len(d.reads) == 0 || o.queue.isEmpty() {
 			continue
 		}
@@ -180,12 +189,15 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit
 	co := w.coordinator
 	slots := batch.Borrow()
 	defer slots.Release()
-	w.slot = co.Runtime.Random() % logkey.Slots
+	w.drawSlot()
 	for i := range w.record.Notes {
 		slots.Add(logkey.Slot(w.slot+uint64(i)), nil, false)
 	}
 	d.entries = append(slices.Clip(d.entries), keysOf(slots))
 
+	if w.mayMove() {
+		d.heard = []region.Set{{Spans: region.Spans{region.Point(w.key)}}}
+	}
 	w.record.Begun = co.Clock.Next()
 	w.least, w.ceiling, w.written, w.writtenIn, w.stood = w.pushed, 0, demand{entries: d.entries}, nil, map[string]store.Version{}
 	if w.record.Ahead {
@@ -237,8 +249,9 @@ func (w *Write) claim(ctx context.Context, prepare *protocol.Prepare, d demand, 
 			}
 			return c.part()
 		},
-		take: func(c *claim, r *quorum.Result) bool { return o.take(c, r, take) },
-		done: func() bool { return o.turnedAway || o.err != nil },
+		take:   func(c *claim, r *quorum.Result) bool { return o.take(c, r, take) },
+		failed: func(r *quorum.Result) { o.turnedAway = w.shuns(r) || o.turnedAway },
+		done:   func() bool { return o.turnedAway || o.err != nil },
 	})
 	o.err = cmp.Or(o.err, err)
 	now := activity{withdrawn: w.attempt - 1}
@@ -258,13 +271,25 @@ func (o *outcome) take(c *claim, r *quorum.Result, granted func(*claim, *protoco
 			}
 		}
 		return false
+	case hasOnlySlots(c):
+		// For a slot that is taken, another will do.
+		o.turnedAway = true
 	case r.CountVoters(func(a *protocol.Answer) bool { return a.Error != "" }) > 0:
 		o.err = errStuck(r.Shard)
 	case r.CountVoters(func(a *protocol.Answer) bool { return a.Refused && !a.Blocked }) > 0:
-		// For a slot that is taken, another will do.
 		o.turnedAway = true
-		if meta.Space(c.shard) != meta.HistorySpace {
-			o.queue.add(c.demand)
+		o.queue.add(c.demand)
+	}
+	return true
+}
+
+func hasOnlySlots(c *claim) bool {
+	if meta.Space(c.shard) != meta.HistorySpace || len(c.entries) == 0 || len(c.writes)+len(c.reads) > 0 {
+		return false
+	}
+	for u := store.Unpack(c.entries[0]); u.Next(); {
+		if !logkey.IsSlot(u.Key) {
+			return false
 		}
 	}
 	return true

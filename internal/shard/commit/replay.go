@@ -33,6 +33,8 @@ type replay struct {
 	// entries are those of a small write, and first is the first logged chunk.
 	entries *batch.Entries
 	first   []byte
+	// spans have all the keys of a large write.
+	spans []region.Set
 	// held are the shards that may have an intent.
 	held       []*protocol.Shard
 	everLogged uint32
@@ -128,11 +130,11 @@ func (r *replay) storeAtOnce(ctx context.Context) error {
 	if r.record.Begun == 0 {
 		e.Merge()
 	}
-	if r.outcomesDue() {
-		r.announceOutcomes(ctx, demand{entries: [][]byte{keysOf(e)}})
-	}
 	if err := addNotes(e, r.record); err != nil {
 		return err
+	}
+	if r.outcomesDue() {
+		r.announceOutcomes(ctx, demand{entries: [][]byte{keysOf(e)}})
 	}
 	parcels, err := co.Sender.Address(ctx, e, r.record.Stamp)
 	if err != nil {

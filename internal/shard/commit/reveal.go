@@ -65,19 +65,30 @@ func (w *Write) awaitReveal(ctx context.Context, stamp uint64) error {
 	return nil
 }
 
-// spansWritten returns sets with every key that a large write changes: for a single chunk the stretch that it has in each shard, and otherwise whole spaces.
-func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit, first []byte) ([]region.Set, error) {
-	if record.Prepared != 1 {
-		return wholeSpaces(co.Written), nil
+// spansWritten returns sets with every key that a large write changes: whole spaces for its bulk, and for the other chunks the stretch that they have in each shard.
+func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit, read func(context.Context, int) ([]byte, error)) ([]region.Set, error) {
+	var sets []region.Set
+	if record.Bulk > 0 {
+		sets = wholeSpaces(co.Written)
 	}
-	e := batch.Borrow()
+	e, keys := batch.Borrow(), batch.Borrow()
 	defer e.Release()
-	if err := co.Hooks.Expand(record.Expansion, first, e); err != nil {
-		return nil, err
+	defer keys.Release()
+	for i := record.Bulk; i < record.Prepared; i++ {
+		chunk, err := read(ctx, int(i))
+		if err != nil {
+			return nil, err
+		}
+		e.Reset()
+		if err := co.Hooks.Expand(record.Expansion, chunk, e); err != nil {
+			return nil, err
+		}
+		for entry := range e.Sorted(0) {
+			keys.Add(entry.Key, nil, true)
+		}
 	}
-	parcels, err := co.Sender.Readdress(ctx, [][]byte{keysOf(e)})
-	sets := make([]region.Set, len(parcels))
-	for i, p := range parcels {
+	parcels, err := co.Sender.Address(ctx, keys, 0)
+	for _, p := range parcels {
 		var stretch region.Span
 		for u := store.Unpack(p.Entries); u.Next(); {
 			if stretch.Lo == nil {
@@ -85,25 +96,35 @@ func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit
 			}
 			stretch.Hi = append(append(stretch.Hi[:0], u.Key...), 0)
 		}
-		sets[i] = region.Set{Spans: region.Spans{stretch}, Cuts: p.Shard.Region.Cuts}
+		sets = append(sets, region.Set{Spans: region.Spans{stretch}, Cuts: p.Shard.Region.Cuts})
 	}
 	return sets, err
+}
+
+var errFinished = errors.New("another node has finished the write")
+
+// readPresent is read, for a chunk that must still be there.
+func (r *replay) readPresent(ctx context.Context, i int) ([]byte, error) {
+	chunk, err := r.read(ctx, i)
+	if chunk == nil && err == nil {
+		err = errFinished
+	}
+	return chunk, err
 }
 
 // reveal lets reads see a large write whose entries are all stored.
 func (r *replay) reveal(ctx context.Context) (err error) {
 	co := r.coordinator
-	if r.first == nil && r.record.Prepared == 1 {
-		r.first, err = readChunk(ctx, r.session, r.key, r.record, 0)
-		if r.first == nil {
-			return err // without an error, another node has finished the write
-		}
+	if r.spans == nil {
+		r.spans, err = co.spansWritten(ctx, r.record, r.readPresent)
 	}
-	var d demand
-	d.writes, err = co.spansWritten(ctx, r.record, r.first)
+	if errors.Is(err, errFinished) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}
+	d := demand{writes: r.spans}
 	if err := r.completeInTurn(ctx, d); err != nil {
 		return err
 	}
@@ -212,11 +233,7 @@ func (r *replay) countForWriter(ctx context.Context) error {
 	if !r.record.Ahead || r.counted {
 		return nil
 	}
-	written, err := r.coordinator.spansWritten(ctx, r.record, r.first)
-	if err == nil {
-		err = r.recount(ctx, written)
-	}
-	if !r.counted {
+	if err := r.recount(ctx, r.spans); !r.counted {
 		return fault.Postponement(cmp.Or(err, errCutOff))
 	}
 	return nil

@@ -85,7 +85,7 @@ func (co *Coordinator) changeRecord(ctx context.Context, proposer *register.Prop
 	if err := proto.Unmarshal(value, record); err != nil {
 		return verdict{}, err
 	}
-	if record.Logged > maxLogged || int(record.Prepared) > len(record.Inline)+int(record.Logged) || record.Ahead && len(record.Notes) != 1 || len(record.Notes) > logkey.Slots {
+	if record.Logged > maxLogged || int(record.Prepared) > len(record.Inline)+int(record.Logged) || record.Bulk > record.Prepared || record.Ahead && len(record.Notes) != 1 || len(record.Notes) > logkey.Slots {
 		return verdict{}, fmt.Errorf("a commit record is malformed, or claims more than %d chunks", maxLogged)
 	}
 	// The register is to be closed above this.

@@ -77,6 +77,9 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 func (w *Write) log(ctx context.Context) (err error) {
 	var logged batch.Entries
 	chunks := w.record.Inline
+	if w.mayMove() && w.attempt == 0 {
+		w.findHome(ctx)
+	}
 	for _, chunk := range chunks {
 		logged.Add(w.key.Chunk(w.record.Logged), chunk, true)
 		w.record.Logged++

@@ -3,6 +3,8 @@ package logkey
 import (
 	"encoding/binary"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 )
 
@@ -10,15 +12,16 @@ import (
 //
 //	H bucket 0 slot     the key that a write prepares to have the slot to itself
 //	H bucket 1 ^stamp   the commit's note, so that the latest comes first
+//	H bucket 2 peer     the receipt for a member's last queued write
 //
-// Both are stored as tombstones, so they go when the floor passes them. No shard may part a bucket.
+// The first two are stored as tombstones, so they go when the floor passes them. No shard may part a bucket.
 const (
 	// Slots is their number.
 	Slots = 1 << 14
 	// Buckets is theirs.
 	Buckets = 64
 
-	slotKind, noteKind = 0, 1
+	slotKind, noteKind, receiptKind = 0, 1, 2
 )
 
 func bucketStart(bucket uint64, kind byte) []byte {
@@ -30,6 +33,16 @@ func bucketOf(stamp uint64) uint64 { return stamp % Slots / (Slots / Buckets) }
 // Slot returns the key of a stamp's slot.
 func Slot(stamp uint64) []byte {
 	return binary.BigEndian.AppendUint16(bucketStart(bucketOf(stamp), slotKind), uint16(stamp%Slots))
+}
+
+// IsSlot reports whether a key is that of a slot.
+func IsSlot(key []byte) bool {
+	return len(key) > 2 && key[0] == meta.HistorySpace && key[2] == slotKind
+}
+
+// Receipt returns the key of a member's receipt.
+func Receipt(peer string) []byte {
+	return append(bucketStart(xxhash.Sum64String(peer)%Buckets, receiptKind), peer...)
 }
 
 // Note returns the key of the note on the commit with a stamp.

@@ -108,6 +108,7 @@ func (p *Participant) inspect(parts []*protocol.Part, prepare *protocol.Prepare,
 			continue
 		}
 		switch v := verdicts[i]; {
+		case v == nil && len(parts[i].Watched) == 0:
 		case v == nil:
 			answer.Output, err = watchedEntries(view, parts[i], own[i])
 		case !p.Table.Intents.Stands(v.Held):

@@ -41,8 +41,8 @@ type Reader struct {
 	Calls  *quorum.Client
 	Router *route.Router
 	Sender *deliver.Sender
-	// Complete lists the spaces in which every commit has an entry, the one with the fewest shards first.
-	Complete []byte
+	// Timed lists the spaces that are read at a stamp. In those of Complete every write of quads has an entry, and the one with the fewest shards comes first.
+	Timed, Complete []byte
 	// AtLevelTwo reports whether the swarm is known to have snapshots, or to be about to.
 	AtLevelTwo func() bool
 

@@ -9,7 +9,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -34,6 +33,8 @@ type moment struct {
 	needsBefore bool
 	// confirmed says that no write which was acknowledged before the session began has a higher stamp.
 	confirmed bool
+	// outage, unless nil, has kept the snapshot from being confirmed for more than the shards that were in reach. Those have their limits.
+	outage error
 	// chosen says that the caller has named the stamp.
 	chosen bool
 	// limits has for a shard a stamp that no such write to it is above.
@@ -69,28 +70,6 @@ func (rd *Reader) NewSnapshotOf(stamp uint64) *Session {
 	return s
 }
 
-// Poll moves this node's frontier up to every write that has been acknowledged, and returns it. It prefers a space whose shards all seem to be up.
-func (rd *Reader) Poll(ctx context.Context) (uint64, error) {
-	sets := make([]region.Set, len(rd.Complete))
-	for i, space := range rd.Complete {
-		sets[i] = region.Set{Spans: region.Spans{region.Prefix([]byte{space})}}
-	}
-	best := max(0, slices.IndexFunc(sets, func(set region.Set) bool {
-		known, _ := rd.Router.Map(set.Space()).Cover(set)
-		return !slices.ContainsFunc(known, func(s *protocol.Shard) bool { return !rd.Router.SeemsUp(s) })
-	}))
-	var err error
-	// Two tries are enough to get around any one shard.
-	for try := 0; try < min(2, len(sets)) && ctx.Err() == nil; try++ {
-		set := sets[(best+try)%len(sets)]
-		err = rd.Router.Reach(ctx, quorum.Question{Op: quorum.ProbeOp(false), Thrifty: true}, []region.Set{set}, func(*quorum.Result) {})
-		if err == nil {
-			break
-		}
-	}
-	return rd.Clock.Frontier(), err
-}
-
 // Stamp returns that of the snapshot, or 0 if the session is none. It may rise until the first read has ended.
 func (s *Session) Stamp() uint64 {
 	s.mu.Lock()
@@ -108,37 +87,51 @@ func (s *Session) Confirm(ctx context.Context) error {
 
 func (s *Session) confirm(ctx context.Context, m *moment) error {
 	s.mu.Lock()
-	needless := m.fixed != nil || m.confirmed
+	needless := m.fixed != nil || m.confirmed || m.outage != nil
 	s.mu.Unlock()
 	if needless {
 		return nil
 	}
-	frontier, err := s.reader.Poll(ctx)
+	out, err := s.reader.poll(ctx)
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch {
-	case m.confirmed:
+	switch frontier := s.reader.Clock.Frontier(); {
+	case m.confirmed || m.outage != nil:
+		return nil
 	case !m.pinned:
 		m.at, m.pinned = frontier, true
 	case m.at < frontier && m.at != 0:
 		return fault.ErrStaleSnapshot
 	}
-	m.confirmed = true
+	m.vouch(out)
 	return nil
+}
+
+// vouch follows a poll that has found no frontier above the stamp.
+func (m *moment) vouch(out *outage) {
+	if out == nil {
+		m.confirmed = true
+		return
+	}
+	m.outage = out.cause
+	for _, id := range out.reached {
+		m.limits[id] = m.at
+	}
 }
 
 // Renew starts the snapshot again, at the present state, confirmed and with nothing read. Its earlier cursors must no longer be used.
 func (s *Session) Renew(ctx context.Context) error {
-	frontier, err := s.reader.Poll(ctx)
+	out, err := s.reader.poll(ctx)
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.moment, s.asked = &moment{at: frontier, pinned: true, confirmed: true}, nil
+	s.moment, s.asked = &moment{at: s.reader.Clock.Frontier(), pinned: true, limits: map[uint64]uint64{}}, nil
+	s.moment.vouch(out)
 	return nil
 }
 
@@ -240,6 +233,8 @@ func (c *Cursor) judgeSnapshot(asked *protocol.Snapshot, due []*piece, results [
 		return false, fault.ErrHorizon
 	case lowest > m.at && m.confirmed:
 		return false, errOutlived
+	case m.outage != nil && (lowest > m.at || tooOld):
+		return false, m.outage
 	case lowest > m.at, tooOld:
 		return false, fault.ErrStaleSnapshot
 	}

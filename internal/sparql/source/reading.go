@@ -59,7 +59,6 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 	read func(from Snapshot, again bool, pass func([]T) error) error, emit func([]T) error,
 ) error {
 	var kept []T
-	var unconfirmed error
 	bytes := 0
 	flush := func() error {
 		r.mayRestart = false
@@ -81,10 +80,8 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 		if len(batch) == 0 {
 			return nil
 		}
-		// Confirming needs a whole index. Without one, the read goes on for as long as its own shards show no later write.
-		unconfirmed = confirm(r.snapshot)
-		if unconfirmed != nil && !errors.Is(unconfirmed, fault.ErrUnavailable) {
-			return unconfirmed
+		if err := confirm(r.snapshot); err != nil {
+			return err
 		}
 		if err := flush(); err != nil {
 			return err
@@ -95,13 +92,10 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 		kept = nil
 		return read(from, again, pass)
 	})
-	switch {
-	case err == nil:
-		return flush()
-	case errors.Is(err, fault.ErrStaleSnapshot) && errors.Is(unconfirmed, fault.ErrUnavailable):
-		return unconfirmed
+	if err != nil {
+		return err
 	}
-	return err
+	return flush()
 }
 
 // KeepQuad is Stream's keep for quads.
