@@ -262,6 +262,38 @@ paths:
         "204": &done { description: Done. }
         default: *failure
 
+  /api/v1/queries:
+    get:
+      operationId: listQueries
+      summary: List the queries under way at this node
+      responses:
+        "200":
+          description: All of them for an admin, and otherwise the caller's own. The oldest comes first.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  required: [id, text, seconds, caller]
+                  properties:
+                    id: { type: string }
+                    text: { type: string, description: "The start of the SPARQL, or else the request's method and URL." }
+                    seconds: { type: number, description: The time since the request came. }
+                    caller: { type: string, examples: [admin, local, token shop, anonymous 192.0.2.7] }
+                    waiting: { type: boolean, description: It has not had its turn yet. }
+        default: *failure
+
+  /api/v1/queries/{id}:
+    delete:
+      operationId: cancelQuery
+      summary: Stop a listed query, which then fails with 409
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+      responses:
+        "204": *done
+        default: *failure
+
   /api/v1/subscriptions/{name}/ack:
     post:
       operationId: acknowledge
@@ -554,7 +586,7 @@ paths:
     parameters:
       - { name: default-graph-uri, in: query, schema: &strings { type: array, items: { type: string } } }
       - { name: named-graph-uri, in: query, schema: *strings }
-      - { name: union-default-graph, in: query, schema: { type: boolean }, description: The default graph is the union of all graphs. }
+      - { name: union-default-graph, in: query, schema: { type: boolean }, description: "The default graph is the union of all graphs. It is false by default, unless the node runs with `--union`." }
       - { name: base, in: query, schema: { type: string }, description: The base IRI. The default is the endpoint's URL. }
       - { name: declare, in: query, schema: *strings, description: "Prefixes, each as `NAME:IRI`." }
       - &format { name: format, in: query, schema: { type: string }, description: A format's name or media type. It overrides Accept. }

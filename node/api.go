@@ -49,19 +49,22 @@ func (a *apiState) init(n *Node) error {
 	}
 	a.node, a.loader = n, bulk.Loader{TempDir: n.tempDir, Fetcher: fetcher}
 	a.server, err = httpapi.New(a, httpapi.Config{
-		Token:       token,
-		Admin:       a,
-		Reasoner:    n.reasoner(),
-		History:     a,
-		Upkeep:      a,
-		AsOf:        n.storeAsOf,
-		Metrics:     collector{n},
-		NoWrites:    n.refuseWrite(false),
-		PublicRead:  n.config.PublicRead,
-		CORSOrigins: n.config.CORSOrigins,
-		Memory:      n.memory,
-		Loader:      a.loader,
-		Logger:      n.config.Logger,
+		Token:        token,
+		Admin:        a,
+		Reasoner:     n.reasoner(),
+		History:      a,
+		Upkeep:       a,
+		AsOf:         n.storeAsOf,
+		Metrics:      collector{n},
+		NoWrites:     n.refuseWrite(false),
+		PublicRead:   n.config.PublicRead,
+		Union:        n.config.Union,
+		QueryTimeout: n.config.QueryTimeout,
+		SlowQuery:    n.config.SlowQuery,
+		CORSOrigins:  n.config.CORSOrigins,
+		Memory:       n.memory,
+		Loader:       a.loader,
+		Logger:       n.config.Logger,
 	})
 	if err != nil {
 		return fault.Mark(ErrInvalid, err)

@@ -70,6 +70,13 @@ type Config struct {
 	CORSOrigins []string
 	// PublicRead lets HTTP clients read without the token.
 	PublicRead bool
+	// Union makes the union of all graphs the default graph of SPARQL over HTTP.
+	Union bool
+	// QueryTimeout ends every query and validation over HTTP after so long. By default only those
+	// of anonymous callers end, after 30 seconds. If it is negative, none does.
+	QueryTimeout time.Duration
+	// SlowQuery is the time from which a query over HTTP is logged, 5 seconds by default. If it is negative, none is.
+	SlowQuery time.Duration
 	// QueryMemory is the number of bytes that one query may hold, 512 MiB by default. Its sorts, groups
 	// and joins go on in temporary files if they need more. All requests together may hold twice as much.
 	QueryMemory int64

@@ -21,7 +21,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 		verdict = n.member.Health.Ask(ctx) // the swarm may have settled since
 	}
 	if cutShort || len(reasons) == 0 && verdict.Health == status.Unavailable {
-		reasons = []string{verdict.Sentence}
+		reasons = append(reasons, verdict.Sentence)
 	}
 	settings, members := n.network.Settings(), n.network.Members()
 	swarm := status.Swarm{

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -172,7 +173,10 @@ func folderClient(dir, address, token string) (*client.Client, error) {
 		return client.New(address, token), nil
 	}
 	certificate, err := pinnedCertificate(dir)
-	return client.NewPinned(address, token, certificate), err
+	return client.NewPinned(address, token, func(shown []byte) bool {
+		renewed, _ := pinnedCertificate(dir) // if it cannot be read, it matches nothing
+		return bytes.Equal(shown, certificate) || bytes.Equal(shown, renewed)
+	}), err
 }
 
 func (t *target) join(ctx context.Context, work func(*client.Client) error) error {

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -33,6 +34,9 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.BoolVar(&config.PublicRead, "public-read", false, "let anyone read without the token")
 	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "let web pages of this `ORIGIN` call the API; * lets any read")
 	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD and JSON-LD contexts fetch below this `URL`")
+	flags.BoolVar(&config.Union, "union", false, "make the union of all graphs the default graph of this node's SPARQL endpoint")
+	flags.DurationVar(&config.QueryTimeout, "query-timeout", 0, "end every query after this long; 0 ends none (default 30s, for anonymous callers only)")
+	flags.DurationVar(&config.SlowQuery, "slow-query", 0, "log the queries that take this long; 0 logs none (default 5s)")
 	flags.StringVar(&f.queryMemory, "query-memory", "", "the most memory for one query, a `SIZE` such as 2GiB (default 512MiB)")
 	flags.StringVar(&f.cache, "cache", "", "the `SIZE` of the store's cache (default 1/16 of the memory, from 32MiB to 1280MiB)")
 	addChoice(verb, &f.logLevel, "log-level", "what to log on stderr", "debug", "info", "warn", "error")
@@ -48,6 +52,13 @@ func (f *nodeFlags) apply(verb *cobra.Command, config *node.Config, log io.Write
 	} {
 		if !positive && verb.Flags().Changed(name) {
 			return usagef("--%s must be more than 0", name)
+		}
+	}
+	for name, limit := range map[string]*time.Duration{"query-timeout": &config.QueryTimeout, "slow-query": &config.SlowQuery} {
+		if *limit < 0 {
+			return usagef("--%s cannot be negative", name)
+		} else if *limit == 0 && verb.Flags().Changed(name) {
+			*limit = -1 // which is how Config says "off"
 		}
 	}
 	if f.queryMemory != "" {

@@ -55,6 +55,7 @@ func (a *app) runOperation(verb *cobra.Command, target *target, flags *operation
 func (a *app) readOperation(flags *operationFlags, args []string) (client.Operation, error) {
 	operation := flags.Operation
 	operation.Prefixes = a.settings.prefixes
+	operation.NoUnion = !operation.Union && a.settings.origins["union"] == fromCommandLine
 	switch {
 	case operation.Timeout < 0:
 		return operation, usagef("--timeout cannot be negative")

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api/httpapi"
@@ -44,6 +45,9 @@ type runningNode struct {
 	server *http.Server
 	// failed gets the error with which the server stops.
 	failed chan error
+
+	renewals    sync.WaitGroup
+	endRenewals context.CancelFunc
 }
 
 // startNode opens a node and serves its API. The address may be empty and security
@@ -81,8 +85,11 @@ func startNode(ctx context.Context, config node.Config, asked string, security *
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(log, slog.LevelWarn),
 	}
-	if security != nil && security.config != nil {
-		r.url, listener = "https://"+reachableAddr(listener), tls.NewListener(listener, security.config)
+	var serving context.Context
+	serving, r.endRenewals = context.WithCancel(ctx)
+	if security.isOn() {
+		r.url, listener = "https://"+reachableAddr(listener), tls.NewListener(listener, security.serverConfig())
+		r.renewals.Go(func() { security.followRenewals(serving, r.dir, config.Logger) })
 	} else if public {
 		config.Logger.Warn("the API is served beyond loopback without TLS, so its token can be overheard; see --tls-cert")
 	}
@@ -92,7 +99,7 @@ func startNode(ctx context.Context, config node.Config, asked string, security *
 
 // rememberAPI writes in such an order that no crash leaves an address without the TLS that it had.
 func rememberAPI(dir, address string, security *tlsSetting) error {
-	if security != nil && security.config != nil {
+	if security.isOn() {
 		if err := security.remember(dir); err != nil {
 			return err
 		}
@@ -100,7 +107,7 @@ func rememberAPI(dir, address string, security *tlsSetting) error {
 	if err := replaceFile(filepath.Join(dir, listenFile), address); err != nil {
 		return err
 	}
-	if security != nil && security.config == nil {
+	if security != nil && !security.isOn() {
 		return forgetTLS(dir)
 	}
 	return nil
@@ -188,6 +195,8 @@ func (r *runningNode) wait(ctx context.Context) error {
 
 func (r *runningNode) stop() error {
 	defer loglimit.Flush(r.log)
+	r.endRenewals()
+	r.renewals.Wait()
 	withdrawn := removeFile(filepath.Join(r.dir, apiFile))
 	// Closing the node ends its requests, each with a reason that the server then delivers.
 	closed := r.Close()

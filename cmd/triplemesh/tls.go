@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 )
 
 const (
@@ -26,9 +27,12 @@ type tlsSetting struct {
 	Certificate string `json:"certificate"`
 	Key         string `json:"key"`
 
-	// config is nil for plain HTTP.
-	config *tls.Config
+	// served is nil for plain HTTP.
+	served atomic.Pointer[tls.Certificate]
 }
+
+// isOn may be called on nil.
+func (s *tlsSetting) isOn() bool { return s != nil && s.served.Load() != nil }
 
 // loadTLS returns nil if neither flag is given, which leaves the choice to the data folder.
 func loadTLS(certificate, key string) (*tlsSetting, error) {
@@ -50,7 +54,7 @@ func loadTLS(certificate, key string) (*tlsSetting, error) {
 func (s *tlsSetting) load() error {
 	pair, err := tls.LoadX509KeyPair(s.Certificate, s.Key)
 	if err == nil {
-		s.config = &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}
+		s.served.Store(&pair)
 	}
 	return err
 }
@@ -92,14 +96,14 @@ func recallTLS(dir, address string, asked bool) (*tlsSetting, error) {
 func (s *tlsSetting) remember(dir string) error {
 	certificate, badCertificate := pathFrom(dir, s.Certificate)
 	key, badKey := pathFrom(dir, s.Key)
-	line, err := json.Marshal(tlsSetting{Certificate: certificate, Key: key})
+	line, err := json.Marshal(&tlsSetting{Certificate: certificate, Key: key})
 	if err := errors.Join(badCertificate, badKey, err); err != nil {
 		return err
 	}
 	if err := replaceFile(filepath.Join(dir, tlsFile), string(line)); err != nil {
 		return err
 	}
-	return pinCertificate(dir, s.config)
+	return pinCertificate(dir, s.served.Load())
 }
 
 // pathFrom is relative for a file within the folder, which may be moved, and otherwise absolute.
@@ -116,8 +120,8 @@ func forgetTLS(dir string) error {
 	return errors.Join(removeFile(filepath.Join(dir, certificateFile)), removeFile(filepath.Join(dir, tlsFile)))
 }
 
-func pinCertificate(dir string, config *tls.Config) error {
-	block := &pem.Block{Type: "CERTIFICATE", Bytes: config.Certificates[0].Certificate[0]}
+func pinCertificate(dir string, served *tls.Certificate) error {
+	block := &pem.Block{Type: "CERTIFICATE", Bytes: served.Certificate[0]}
 	return replaceFile(filepath.Join(dir, certificateFile), string(pem.EncodeToMemory(block)))
 }
 

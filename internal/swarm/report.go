@@ -102,6 +102,9 @@ func (m *Member) Report(ctx context.Context) (reports map[string]*protocol.Respo
 			reasons = append(reasons, peer+": its load is changing")
 		}
 	}
+	if ctx.Err() != nil {
+		return reports, m.queued() // the other reasons would only say that the calls were cut short
+	}
 	// Members vouch only for their own shards, so look for those that nobody alive holds.
 	if len(reasons) == 0 {
 		if _, err := m.Shards.Survey(ctx, m.allSpaces()...); err != nil {

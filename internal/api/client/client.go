@@ -5,7 +5,6 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -45,12 +44,12 @@ type Client struct {
 // The token may be empty.
 func New(base, token string) *Client { return newRemote(base, token, nil) }
 
-// NewPinned is New for a server that must show exactly this certificate, in DER.
-func NewPinned(base, token string, certificate []byte) *Client {
+// NewPinned is New for a server that must show a certificate that isPinned knows, in DER.
+func NewPinned(base, token string, isPinned func(certificate []byte) bool) *Client {
 	return newRemote(base, token, &tls.Config{
 		InsecureSkipVerify: true, // VerifyConnection is the stricter check
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if !bytes.Equal(state.PeerCertificates[0].Raw, certificate) {
+			if !isPinned(state.PeerCertificates[0].Raw) {
 				return errors.New("tls: the certificate is not that of this data folder's node")
 			}
 			return nil

@@ -87,8 +87,8 @@ func (c *Client) Count(ctx context.Context, selection Selection, explain bool) (
 // Operation is a SPARQL query or update.
 type Operation struct {
 	Text string
-	// Union makes the default graph the union of all graphs.
-	Union bool
+	// Union makes the default graph the union of all graphs, and NoUnion the unnamed graph. With neither, the node chooses.
+	Union, NoUnion bool
 	// Timeout, unless 0, is how long the node may work on it.
 	Timeout time.Duration
 	// Base, unless empty, resolves relative IRIs.
@@ -111,7 +111,9 @@ type Operation struct {
 
 func (o Operation) call(contentType string) call {
 	p := params{}
-	p.flag("union-default-graph", o.Union)
+	if o.Union || o.NoUnion {
+		p.text("union-default-graph", strconv.FormatBool(o.Union))
+	}
 	p.flag("spreadsheet", o.Spreadsheet)
 	p.text("via", o.Via)
 	p.flag("stale", o.Stale)

@@ -67,7 +67,7 @@ func appendEvent(events []byte, name, id string, data any) []byte {
 }
 
 // interest reads what a request subscribes to.
-func (x *exchange) interest() (i source.Interest, err error) {
+func (s *Server) interest(x *exchange) (i source.Interest, err error) {
 	i.Query, i.Match, i.Notify = x.params.Get("query"), source.Match(x.params.Get("match")), source.Notify(x.params.Get("notify"))
 	if x.params.Has("query") && i.Query == "" {
 		return i, malformed("the query is empty")
@@ -82,7 +82,9 @@ func (x *exchange) interest() (i source.Interest, err error) {
 	var errs [5]error
 	i.Pattern, errs[0] = x.pattern()
 	i.Prefixes, errs[1] = x.declaredPrefixes()
-	i.Union, errs[2] = x.flag("union-default-graph")
+	if i.Query != "" || x.params.Has(unionParam) {
+		i.Union, errs[2] = s.wantsUnion(x)
+	}
 	i.Initial, errs[3] = x.flag("initial")
 	i.Inferred, errs[4] = x.flag("inferred")
 	return i, cmp.Or(errs[:]...)
@@ -95,7 +97,7 @@ type openedFeed struct {
 }
 
 func (s *Server) openFeed(x *exchange) (openedFeed, error) {
-	interest, err := x.interest()
+	interest, err := s.interest(x)
 	if err != nil {
 		return openedFeed{}, err
 	}

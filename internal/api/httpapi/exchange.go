@@ -65,8 +65,9 @@ type exchange struct {
 	cleanups []func()
 	// upload is nil unless the request reads or writes quads.
 	upload *uploadTurn
-	// pools are those in which the request may have a share.
-	pools []*pool
+	// places are those that the request may hold, and listed is nil unless it is among the queries.
+	places []places
+	listed *listedQuery
 	// accounts is nil until the request is admitted.
 	accounts *accounts
 
@@ -111,10 +112,14 @@ func (x *exchange) limitTime() error {
 	if err != nil || timeout == 0 {
 		return err
 	}
-	ctx, cancel := context.WithTimeoutCause(x.ctx, timeout, api.Errorf(http.StatusGatewayTimeout, "timed out after %v", timeout))
+	x.cancelAfter(timeout, api.Errorf(http.StatusGatewayTimeout, "timed out after %v", timeout))
+	return nil
+}
+
+func (x *exchange) cancelAfter(timeout time.Duration, reason error) {
+	ctx, cancel := context.WithTimeoutCause(x.ctx, timeout, reason)
 	x.setContext(ctx)
 	x.cleanups = append(x.cleanups, cancel)
-	return nil
 }
 
 func (x *exchange) release() {

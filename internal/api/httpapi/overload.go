@@ -2,7 +2,6 @@ package httpapi
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"strings"
 	"sync"
@@ -27,64 +26,67 @@ const (
 
 // overload bounds what the requests under way hold.
 type overload struct {
-	requests, queries, writes, uploads *pool
-	memory                             *accounts
+	node    places
+	shares  *shares
+	running queryList
+	memory  *accounts
 }
 
 func newOverload(accountant *memory.Accountant) *overload {
-	places := func(size int64, what string, queues bool) *pool {
-		return &pool{
-			free: size, queues: queues, what: fmt.Sprintf("one of the node's %d places for %s", size, what),
-			refusal: api.Errorf(http.StatusTooManyRequests, "this node is serving its limit of %d %s; try again, or use another node", size, what),
-		}
-	}
-	return &overload{
-		requests: places(maxRequests, "requests", false),
-		queries:  places(maxQueries, "queries", true),
-		writes:   places(maxWrites, "writes", true),
-		uploads:  places(maxUploads, "large uploads", true),
-		memory:   newAccounts(accountant),
-	}
+	return &overload{node: newPlaces(nodeQuota, "this node", ", or use another node"), shares: newShares(), memory: newAccounts(accountant)}
 }
 
 // admit waits for the turn of a request. Whatever comes of it, dismiss must follow.
 func (o *overload) admit(x *exchange) error {
-	x.accounts = o.memory
-	if err := x.enter(o.requests); err != nil {
+	x.accounts, x.places = o.memory, append(o.shares.join(x.caller), o.node)
+	if err := x.enter(anyRequest); err != nil {
 		return err
 	}
-	path, places := x.request.URL.Path, o.writes
+	path := x.request.URL.Path
 	reads := x.request.Method == http.MethodGet || x.request.Method == http.MethodHead
 	onQuads := path == api.PathQuads || path == api.PathCount || isOfHistory(path) || strings.HasPrefix(path, api.PathStore)
 	switch {
 	case strings.HasPrefix(path, api.PathSPARQL), path == api.PathValidate, onQuads && reads:
-		places = o.queries
-	case !onQuads && (reads || path != api.PathEvents):
-		return nil
+		x.upload = &uploadTurn{x: x}
+		o.running.add(x)
+		defer o.running.start(x.listed)
+		return x.enter(aQuery)
+	case onQuads, !reads && path == api.PathEvents:
+		x.upload = &uploadTurn{x: x}
+		return x.enter(aWrite)
 	}
-	x.upload = &uploadTurn{places: o.uploads, x: x}
-	return x.enter(places)
+	return nil
 }
 
-func (x *exchange) enter(places *pool) error {
-	x.pools = append(x.pools, places)
-	return places.take(x, 1)
+// enter takes the caller's own place first, so that one who waits for that holds none of the others'.
+func (x *exchange) enter(k kind) error {
+	for _, p := range x.places {
+		if err := p[k].take(x, 1); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // dismiss takes back all that a request holds. That comes ahead of its last
 // write, so that nobody waits behind a client that only has to take its leave.
-func (x *exchange) dismiss() {
+func (o *overload) dismiss(x *exchange) {
 	x.upload.end()
-	for _, p := range x.pools {
-		p.leave(x)
+	for _, p := range x.places {
+		for _, ofKind := range p {
+			ofKind.leave(x)
+		}
 	}
-	x.accounts.leave(x)
+	if x.places != nil {
+		o.shares.leave(x.caller)
+	}
+	o.running.remove(x.listed)
+	o.memory.leave(x)
 	x.params = nil // it may hold a long query
 }
 
 // uploadTurn has a request wait for a place among the uploads once it turns out to be one.
 type uploadTurn struct {
-	places       *pool
 	x            *exchange
 	bytes, quads atomic.Int64
 	once         sync.Once
@@ -96,16 +98,13 @@ func (u *uploadTurn) grow(bytes, quads int) error {
 	if u == nil || max(u.bytes.Add(int64(bytes))/uploadBytes, u.quads.Add(int64(quads))/uploadQuads) == 0 {
 		return nil
 	}
-	u.once.Do(func() { u.refusal = u.places.take(u.x, 1) })
+	u.once.Do(func() { u.refusal = u.x.enter(anUpload) })
 	return u.refusal
 }
 
+// end keeps the request from taking a place any later, and waits if it is taking one now. It may be called on nil.
 func (u *uploadTurn) end() {
-	if u == nil {
-		return
-	}
-	u.once.Do(func() { u.refusal = context.Canceled })
-	if u.refusal == nil {
-		u.places.leave(u.x)
+	if u != nil {
+		u.once.Do(func() { u.refusal = context.Canceled })
 	}
 }

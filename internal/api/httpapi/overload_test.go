@@ -61,12 +61,15 @@ var sorted = api.PathSPARQL + "?query=" + url.QueryEscape("SELECT ?o { ?s ?p ?o 
 func wantNothingHeld(t *testing.T, o *overload) {
 	t.Helper()
 	synctest.Wait()
-	for _, p := range []*pool{o.requests, o.queries, o.writes, o.uploads} {
+	for _, p := range o.node {
 		p.mu.Lock()
 		if len(p.shares)+len(p.claims) > 0 {
 			t.Errorf("%s: %d shares and %d claims are left", p.what, len(p.shares), len(p.claims))
 		}
 		p.mu.Unlock()
+	}
+	if len(o.shares.active)+len(o.running.byID) > 0 {
+		t.Errorf("%d callers and %d listed queries are left", len(o.shares.active), len(o.running.byID))
 	}
 	if usage := o.memory.accountant.Usage(); usage.Used > 0 || usage.Waiting > 0 || len(o.memory.open) > 0 {
 		t.Errorf("%d accounts are left, and the accountant has %+v", len(o.memory.open), usage)
@@ -87,9 +90,9 @@ func TestOverloadIsRefusedAndThenServed(t *testing.T) {
 		crowd           func(*overload) (relieve func())
 		refused, served request
 	}{
-		"queries": {func(o *overload) func() { return fill(o.queries, 0) }, count, smallPut},
-		"writes":  {func(o *overload) func() { return fill(o.writes, 0) }, smallPut, count},
-		"uploads": {func(o *overload) func() { return fill(o.uploads, 0) }, largePut, smallPut},
+		"queries": {func(o *overload) func() { return fill(o.node[aQuery], 0) }, count, smallPut},
+		"writes":  {func(o *overload) func() { return fill(o.node[aWrite], 0) }, smallPut, count},
+		"uploads": {func(o *overload) func() { return fill(o.node[anUpload], 0) }, largePut, smallPut},
 		"memory":  {func(o *overload) func() { return takeMemory(o, 16<<20) }, request{"GET", sorted, ""}, count},
 	} {
 		t.Run(name, func(t *testing.T) {

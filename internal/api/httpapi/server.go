@@ -43,6 +43,12 @@ type Config struct {
 	// CORSOrigins lists the other web origins whose pages may call. With "*" any
 	// page may, but needs the token to write.
 	CORSOrigins []string
+	// Union makes the union of all graphs the default graph of SPARQL, unless a request says otherwise.
+	Union bool
+	// QueryTimeout ends every query and validation. If it is 0 there is a limit only for anonymous callers, and if negative none.
+	QueryTimeout time.Duration
+	// SlowQuery is the time from which a query is logged. 0 stands for a default, and if it is negative none is.
+	SlowQuery time.Duration
 	// NoWrites, unless nil, is the refusal of every write, whoever asks.
 	NoWrites error
 	// Admin, unless nil, serves the routes of administration.
@@ -115,6 +121,8 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
 	s.route(api.PathSubscriptions+"/{name}", methods{"DELETE": {write, s.unsubscribe}})
 	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
+	s.route(api.PathQueries, methods{"GET": {read, s.listQueries}})
+	s.route(api.PathQueries+"/{id}", methods{"DELETE": {read, s.cancelQuery}})
 	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
 	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
 	s.routeAdmin()
@@ -166,7 +174,10 @@ func (s *Server) route(pattern string, operations methods) {
 		x := newExchange(ctx, cancel, w, r)
 		defer x.release()
 		began, outcome := time.Now(), http.StatusOK
-		defer func() { s.meters.count(pattern, outcome, began) }()
+		defer func() {
+			s.meters.count(pattern, outcome, began)
+			s.logIfSlow(x, outcome)
+		}()
 
 		err := s.dispatch(x, operations)
 		if err == nil {
@@ -204,7 +215,7 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 		return err
 	}
 	defer s.serving.Done()
-	defer x.dismiss()
+	defer s.overload.dismiss(x)
 	if err := x.readParams(); err != nil {
 		return err
 	}

@@ -1,6 +1,10 @@
 package httpapi
 
 import (
+	"maps"
+	"slices"
+	"strings"
+
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
@@ -18,8 +22,12 @@ var (
 )
 
 // describeService sends the endpoint's SPARQL 1.1 Service Description.
-func describeService(x *exchange) error {
-	service, err := parseIRI("endpoint's address", x.address(api.PathSPARQL))
+func (s *Server) describeService(x *exchange) error {
+	service, err := x.endpoint()
+	if err != nil {
+		return err
+	}
+	union, err := s.wantsUnion(x)
 	if err != nil {
 		return err
 	}
@@ -34,6 +42,9 @@ func describeService(x *exchange) error {
 	}
 	state("supportedLanguage", serviceNamespace, "SPARQL10Query", "SPARQL11Query", "SPARQL11Update")
 	state("feature", serviceNamespace, "BasicFederatedQuery")
+	if union && x.params.Get("default-graph-uri")+x.params.Get("named-graph-uri") == "" {
+		state("feature", serviceNamespace, "UnionDefaultGraph")
+	}
 	for _, function := range expr.Functions() {
 		state("extensionFunction", "", function.Value())
 	}
@@ -49,4 +60,20 @@ func describeService(x *exchange) error {
 		return err
 	}
 	return out.Close()
+}
+
+// endpoint returns the URL that was asked for, less its format. Clients send their queries to the one
+// that the description names, so it must keep parameters such as union-default-graph, spelled as they came.
+func (x *exchange) endpoint() (rdf.Term, error) {
+	address := x.address(api.PathSPARQL)
+	kept := slices.DeleteFunc(strings.Split(x.request.URL.RawQuery, "&"), func(pair string) bool { return pair == "" || strings.HasPrefix(pair, "format=") })
+	if len(kept) == 0 {
+		return parseIRI("endpoint's address", address)
+	}
+	if asked := rdf.IRI(address + "?" + strings.Join(kept, "&")); asked.Validate() == nil {
+		return asked, nil
+	}
+	params := maps.Clone(x.params)
+	params.Del("format")
+	return parseIRI("endpoint's address", address+"?"+params.Encode())
 }

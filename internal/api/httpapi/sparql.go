@@ -19,6 +19,8 @@ const (
 	formType   = "application/x-www-form-urlencoded"
 	queryType  = "application/sparql-query"
 	updateType = "application/sparql-update"
+
+	unionParam = "union-default-graph"
 )
 
 var resultFormats = formats[results.Format]{
@@ -41,15 +43,17 @@ func (s *Server) serveSPARQL(x *exchange) error {
 	case len(queries)+len(updates) > 1:
 		return malformed("a request holds one query or one update, and this has %d", len(queries)+len(updates))
 	case len(queries) == 1:
+		s.beginQuery(x, queries[0])
 		return s.query(x, queries[0])
 	case len(updates) == 1 && posted:
+		s.overload.running.evaluate(x.listed, updates[0])
 		return s.update(x, updates[0])
 	case len(updates) == 1:
 		return malformed("an update must be sent with POST")
 	case posted:
 		return malformed("the form has no field query or update; to send SPARQL as the body, set Content-Type to %s or %s", queryType, updateType)
 	default:
-		return describeService(x)
+		return s.describeService(x)
 	}
 }
 
@@ -88,7 +92,7 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	if err != nil {
 		return nil, options, err
 	}
-	options.Union, err = x.flag("union-default-graph")
+	options.Union, err = s.wantsUnion(x)
 	if err != nil {
 		return nil, options, err
 	}
@@ -112,6 +116,14 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 	options.Warnings = new(sparql.Warnings)
 	options.Account, err = x.account()
 	return x.backend.Engine(via), options, err
+}
+
+// wantsUnion reports whether a request's default graph is the union of all graphs, unless it names a dataset.
+func (s *Server) wantsUnion(x *exchange) (bool, error) {
+	if !x.params.Has(unionParam) {
+		return s.config.Union, nil
+	}
+	return x.flag(unionParam)
 }
 
 func (s *Server) update(x *exchange, text string) error {

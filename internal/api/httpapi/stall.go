@@ -104,13 +104,20 @@ func (x *exchange) stalledFor() time.Duration {
 
 // giveWay cancels a stalled request. It may be called from any goroutine, and again.
 func (x *exchange) giveWay(stalled time.Duration, wanted string) {
-	x.once.Do(func() {
+	x.displace(func() error {
 		neglect := "sent"
 		if x.waited(&x.writing) >= stallPatience {
 			neglect = "read"
 		}
-		x.reason = api.Errorf(http.StatusRequestTimeout, "this request gave way: its client had %s nothing for %v, and another request was waiting for %s",
+		return api.Errorf(http.StatusRequestTimeout, "this request gave way: its client had %s nothing for %v, and another request was waiting for %s",
 			neglect, stalled.Round(time.Second), wanted)
+	})
+}
+
+// displace cancels the request for the sake of another, unless that has been done.
+func (x *exchange) displace(reason func() error) {
+	x.once.Do(func() {
+		x.reason = reason()
 		close(x.gaveWay)
 		x.cancel(x.reason)
 	})

@@ -128,7 +128,7 @@ func TestStalledSenderGivesWayAndWritesNothing(t *testing.T) {
 	inParts := func(document string) string { return "--b\r\n\r\n" + document + "\r\n--b--\r\n" }
 	plain := func(document string) string { return document }
 	update := func(document string) string { return "INSERT DATA {" + document + "}" }
-	uploads := func(o *overload) *pool { return o.uploads }
+	uploads := func(o *overload) *pool { return o.node[anUpload] }
 	for name, c := range map[string]struct {
 		pool           func(*overload) *pool
 		lines          int
@@ -141,8 +141,8 @@ func TestStalledSenderGivesWayAndWritesNothing(t *testing.T) {
 		"lenient put": {uploads, 400, "POST", api.PathQuads + "?lenient", plain, "", 200},
 		"multipart":   {uploads, 400, "POST", api.PathQuads, inParts, multipart, 200},
 		"graph store": {uploads, 400, "POST", api.PathStore + "?default", plain, "", 204},
-		"small put":   {func(o *overload) *pool { return o.writes }, 2, "POST", api.PathQuads, plain, "", 200},
-		"update":      {func(o *overload) *pool { return o.queries }, 2, "POST", api.PathSPARQL, update, "Content-Type: " + updateType + "\r\n", 204},
+		"small put":   {func(o *overload) *pool { return o.node[aWrite] }, 2, "POST", api.PathQuads, plain, "", 200},
+		"update":      {func(o *overload) *pool { return o.node[aQuery] }, 2, "POST", api.PathSPARQL, update, "Content-Type: " + updateType + "\r\n", 204},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inPipeLab(t, func(l *pipeLab) {
@@ -170,10 +170,10 @@ func TestClientThatDoesNotReadGivesWayAndHearsWhy(t *testing.T) {
 		narrow          func(*overload) *pool
 		stalled, waiter string
 	}{
-		"get":    {func(o *overload) *pool { o.queries.free = 1; return o.queries }, api.PathQuads, api.PathCount},
-		"dump":   {func(o *overload) *pool { o.queries.free = 1; return o.queries }, api.PathStore, api.PathCount},
-		"query":  {func(o *overload) *pool { o.queries.free = 1; return o.queries }, sorted, api.PathCount},
-		"stream": {func(o *overload) *pool { o.requests.free = 1; return o.requests }, api.PathEvents, api.PathCount},
+		"get":    {func(o *overload) *pool { o.node[aQuery].free = 1; return o.node[aQuery] }, api.PathQuads, api.PathCount},
+		"dump":   {func(o *overload) *pool { o.node[aQuery].free = 1; return o.node[aQuery] }, api.PathStore, api.PathCount},
+		"query":  {func(o *overload) *pool { o.node[aQuery].free = 1; return o.node[aQuery] }, sorted, api.PathCount},
+		"stream": {func(o *overload) *pool { o.node[anyRequest].free = 1; return o.node[anyRequest] }, api.PathEvents, api.PathCount},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inPipeLab(t, func(l *pipeLab) {
@@ -199,7 +199,7 @@ func TestClientThatDoesNotReadGivesUpItsMemory(t *testing.T) {
 
 func TestSlowSenderIsLeftAlone(t *testing.T) {
 	inPipeLab(t, func(l *pipeLab) {
-		l.uploads.free = 1
+		l.node[anUpload].free = 1
 		slow := l.send("POST", api.PathQuads, kilobyteLines("x:slow", 400), 10)
 		waiter := l.send("POST", api.PathQuads, kilobyteLines("x:waiter", 400), 0)
 		for _, b := range []byte(slow.withheld) {
@@ -231,7 +231,7 @@ func (r *pausingReader) Read(p []byte) (int, error) {
 func TestReaderKnownToBeSlowHasLongerButNotForEver(t *testing.T) {
 	for pause, ending := range map[time.Duration]string{slowPatience - time.Second: "\" .\n", slowPatience + time.Second: "had read nothing for 30s"} {
 		inPipeLab(t, func(l *pipeLab) {
-			l.queries.free = 1
+			l.node[aQuery].free = 1
 			slow := l.send("GET", api.PathQuads, "", 0)
 			done := make(chan struct{})
 			go func() {
@@ -250,8 +250,8 @@ func TestReaderKnownToBeSlowHasLongerButNotForEver(t *testing.T) {
 func TestIdleRequestsThatFillTheNodeAreRefusedAtOnce(t *testing.T) {
 	inPipeLab(t, func(l *pipeLab) {
 		idle, began := new(exchange), time.Now()
-		l.requests.grant(idle, l.requests.free)
-		defer l.requests.leave(idle)
+		l.node[anyRequest].grant(idle, l.node[anyRequest].free)
+		defer l.node[anyRequest].leave(idle)
 		l.send("GET", api.PathCount, "", 0).want(http.StatusTooManyRequests, "20000 requests")
 		if waited := time.Since(began); waited > sweepPause {
 			l.Errorf("it waited %v of virtual time", waited)

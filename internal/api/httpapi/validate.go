@@ -13,6 +13,7 @@ import (
 
 // validate checks a data graph against the shapes in the body and in stored graphs. The status is 200 whether or not the data conforms.
 func (s *Server) validate(x *exchange) error {
+	s.beginQuery(x, "")
 	if err := x.limitTime(); err != nil {
 		return err
 	}
@@ -73,7 +74,7 @@ func (x *exchange) validationOptions() (options shacl.Options, err error) {
 	if err != nil {
 		return options, err
 	}
-	union, err := x.flag("union-default-graph")
+	union, err := x.flag(unionParam)
 	switch {
 	case err != nil:
 		return options, err

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 )
 
 // Account counts the bytes of one request. It is safe for concurrent use. A nil Account counts nothing and refuses nothing.
@@ -97,6 +98,16 @@ func (c *Account) Share() int64 {
 // PastShare returns the ErrExhausted of a request that needs more than its share.
 func (c *Account) PastShare() error {
 	return fmt.Errorf("%w of %.4g MiB; narrow it, add a LIMIT or raise --query-memory", ErrExhausted, float64(c.Share())/(1<<20))
+}
+
+// IsWaiting reports whether a charge to this account is waiting for memory.
+func (c *Account) IsWaiting() bool {
+	if c == nil {
+		return false
+	}
+	c.accountant.mu.Lock()
+	defer c.accountant.mu.Unlock()
+	return slices.ContainsFunc(c.accountant.claims, func(waiting *claim) bool { return waiting.account == c })
 }
 
 // IsCrowded reports whether any request is waiting for memory. Work then does without what only saves time.
