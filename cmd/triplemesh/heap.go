@@ -9,7 +9,7 @@ import (
 
 // Between collections the heap grows by what is live, up to ampleGarbage, but by at least leastGrowthPercent.
 const (
-	ampleGarbage       = 128 << 20
+	ampleGarbage       = 48 << 20
 	leastGrowthPercent = 50
 )
 

@@ -13,6 +13,8 @@ import (
 const (
 	// sortBytes bounds the memory in which part of a large write is sorted.
 	sortBytes = 160 << 20
+	// Within that, a write gets leastSortBytes and sortShare times the size of its chunks so far. So a small upload of very terse quads cannot claim it all.
+	leastSortBytes, sortShare = 16 << 20, 4
 	// maxSpills bounds the parts that wait on disk to be merged with it. Each further group of parts rewrites the segments of those before.
 	maxSpills = 255
 	// Every sampleStep-th key of a spilled part is kept for Sample.
@@ -24,7 +26,9 @@ type sorter struct {
 	memory quadkey.Sorter
 	// limit bounds the bytes in memory, and maxSpills the parts on disk.
 	limit, maxSpills int
-	file             spillFile
+	// received is the size of the chunks that have been taken.
+	received int
+	file     spillFile
 	// spills has each spilled part's runs, in the order that memory gives them.
 	spills [][]spilledRun
 	full   bool
@@ -43,7 +47,8 @@ func (s *sorter) Take(chunk []byte) (taken bool, err error) {
 	if err := Changes(chunk, s.memory.Add); err != nil {
 		return false, err
 	}
-	if s.memory.Size() >= s.limit {
+	s.received += len(chunk)
+	if size := s.memory.Size(); size >= s.limit || s.file.create != nil && size >= leastSortBytes+sortShare*s.received {
 		// Without room on disk, the write is delivered in smaller groups.
 		s.full = s.file.create == nil || len(s.spills) == s.maxSpills || s.spill() != nil
 	}
@@ -73,6 +78,10 @@ func (s *sorter) spill() error {
 func (s *sorter) Full() bool { return s.full }
 
 func (s *sorter) Drain(visit func(run shard.Run, before, after float64) error) error {
+	// The holders need memory from now on. A part that cannot be spilled stays where it is.
+	if s.memory.Size() > leastSortBytes && len(s.spills) > 0 && !s.full {
+		_ = s.spill()
+	}
 	runs := s.memory.Runs()
 	for i, run := range runs {
 		merged := mergedRun{memory: run}

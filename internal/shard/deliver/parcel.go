@@ -13,7 +13,7 @@ import (
 )
 
 // BatchBytes is the size of the entries in one delivery of a large write.
-const BatchBytes = 8 << 20
+const BatchBytes = 2 << 20
 
 // Parcel is the packed entries that go to one shard.
 type Parcel struct {
