@@ -141,6 +141,8 @@ func (c *queryChecker) visit(node any) bool {
 	switch node := node.(type) {
 	case *syntax.Service:
 		c.refuse("SHACL does not allow SERVICE")
+	case *syntax.Search:
+		c.refuse("a shape cannot search with %s; use bif:contains or the functions of GeoSPARQL", node.Predicate)
 	case *syntax.Minus:
 		c.refuseInConstraint("MINUS")
 	case *syntax.Values:

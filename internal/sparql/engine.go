@@ -10,6 +10,7 @@ package sparql
 import (
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/fulltext"
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -32,6 +33,8 @@ type Engine struct {
 	Memory *memory.Accountant
 	// Scratch takes the sorts, groups and joins that do not fit in memory. If nil, they fail with ErrMemory.
 	Scratch eval.Scratch
+	// TextDialect is how text:query reads a search.
+	TextDialect fulltext.Dialect
 }
 
 // Options apply to one request. The zero value is ready to use.

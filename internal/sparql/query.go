@@ -114,13 +114,14 @@ func (r *Result) start(from source.Snapshot) error {
 func (e *Engine) config(src source.Source, options Options) eval.Config {
 	return eval.Config{
 		Source: src, Fetcher: e.Fetcher, Account: options.Account, Scratch: e.Scratch, Now: time.Now(), Warn: options.Warnings.add,
-		Strategy: options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain, Trace: options.Trace,
+		TextDialect: e.TextDialect,
+		Strategy:    options.Join, BatchSize: options.BatchSize, SpillBytes: options.SpillBytes, Explain: options.Explain, Trace: options.Trace,
 	}
 }
 
 // prepare reviews, plans and compiles a selection.
 func prepare(ctx context.Context, s *syntax.Select, options plan.Options, config eval.Config) (*eval.Execution, error) {
-	if err := review(ctx, s, expr.Env{Base: config.Base, Now: config.Now, Warn: config.Warn}); err != nil {
+	if err := review(ctx, s, expr.Env{Base: config.Base, Now: config.Now, Warn: config.Warn}, config.TextDialect); err != nil {
 		return nil, err
 	}
 	options.Source = config.Source
@@ -130,13 +131,22 @@ func prepare(ctx context.Context, s *syntax.Select, options plan.Options, config
 	case JoinHash:
 		options.Seeding = plan.SeedNever
 	}
-	planned, err := plan.Build(ctx, s, options)
-	if errors.Is(err, plan.ErrTooManyVariables) {
-		return nil, &syntax.Error{Line: 1, Column: 1, Cause: err.Error()}
-	} else if err != nil {
+	if nearest, err := prepareNearest(ctx, s, options, config); nearest != nil || err != nil {
+		return nearest, err
+	}
+	planned, err := build(ctx, s, options)
+	if err != nil {
 		return nil, err
 	}
 	return eval.New(ctx, planned, config)
+}
+
+func build(ctx context.Context, s *syntax.Select, options plan.Options) (*plan.Plan, error) {
+	planned, err := plan.Build(ctx, s, options)
+	if errors.Is(err, plan.ErrTooManyVariables) {
+		return nil, &syntax.Error{Line: 1, Column: 1, Cause: err.Error()}
+	}
+	return planned, err
 }
 
 // datasetOf chooses among the protocol's dataset, the text's and the store's own.

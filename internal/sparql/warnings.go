@@ -7,8 +7,10 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/triplemesh/triplemesh/internal/format/fulltext"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
+	"github.com/triplemesh/triplemesh/internal/sparql/search"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -57,19 +59,20 @@ func (w *Warnings) List() []string {
 // other than an Engine runs. Whatever runs it reports its errors.
 func Review(ctx context.Context, text string, options Options) {
 	if query, err := syntax.ParseQuery(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes}); err == nil {
-		_ = review(ctx, query.Select, expr.Env{Base: query.Base, Warn: options.Warnings.add})
+		_ = review(ctx, query.Select, expr.Env{Base: query.Base, Warn: options.Warnings.add}, fulltext.Lucene)
 	}
 }
 
 // reviewer goes through a query before it is planned. It passes over a SERVICE, whose functions and predicates are another store's.
 type reviewer struct {
-	env expr.Env
-	err error
+	env     expr.Env
+	dialect fulltext.Dialect
+	err     error
 }
 
 // review warns of what will match nothing, and fails for a call that cannot be made.
-func review(ctx context.Context, s *syntax.Select, env expr.Env) error {
-	r := reviewer{env: env}
+func review(ctx context.Context, s *syntax.Select, env expr.Env, dialect fulltext.Dialect) error {
+	r := reviewer{env: env, dialect: dialect}
 	r.env.Interrupt = ctx.Err
 	r.pattern(s)
 	return r.err
@@ -106,11 +109,27 @@ func (r *reviewer) pattern(pattern syntax.Pattern) {
 		r.expression(p.Expr)
 	case *syntax.Bind:
 		r.expression(p.Expr)
+	case *syntax.Search:
+		r.search(p)
 	case *syntax.Basic:
 		for _, t := range p.Triples {
 			r.predicate(t.P.Term)
 			r.path(t.Path)
 		}
+	}
+}
+
+// search checks the arguments, unless they are known only once the query runs.
+func (r *reviewer) search(s *syntax.Search) {
+	var arguments []rdf.Term
+	for _, n := range s.Arguments {
+		arguments = append(arguments, n.Term)
+	}
+	if slices.Contains(arguments, "") {
+		return
+	}
+	if _, err := search.Of(s.Predicate, arguments, r.dialect); err != nil && r.err == nil {
+		r.err = s.Fail(err)
 	}
 }
 
@@ -137,8 +156,7 @@ func (r *reviewer) path(path *syntax.Path) {
 
 // foreignPredicates are the beginnings of predicates that other stores compute, and that here match only stored triples.
 var foreignPredicates = []struct{ start, feature string }{
-	{"<http://jena.apache.org/text#query>", "Jena's text search"},
-	{"<http://jena.apache.org/spatial#", "Jena's spatial search"},
+	{"<http://jena.apache.org/spatial#", "Jena's further spatial searches"},
 	{"<http://jena.apache.org/ARQ/property#", "Jena's property functions"},
 	{"<http://jena.hpl.hp.com/ARQ/property#", "Jena's property functions"},
 	{"<http://jena.apache.org/ARQ/list#", "Jena's list functions"},
@@ -160,6 +178,10 @@ var foreignPredicates = []struct{ start, feature string }{
 }
 
 func (r *reviewer) predicate(predicate rdf.Term) {
+	if syntax.IsComputed(predicate) {
+		r.env.Warn(fmt.Sprintf("%s searches only as the predicate of a triple pattern; in a path it matches only triples that are stored with it", predicate))
+		return
+	}
 	for _, foreign := range foreignPredicates {
 		if strings.HasPrefix(string(predicate), foreign.start) {
 			r.env.Warn(fmt.Sprintf("%.120s belongs to %s, which Triplemesh does not serve; it matches only triples that are stored with it", predicate, foreign.feature))

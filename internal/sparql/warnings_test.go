@@ -23,7 +23,8 @@ func TestWarnings(t *testing.T) {
 		`SELECT * { ?s :name ?o FILTER REGEX(?o, "pond"@en) }`:                                         "not a plain string",
 		`SELECT * { ?s :name ?o; :pattern ?p FILTER REGEX(?o, ?p) }`:                                   "( is not closed\n] is missing",
 		`SELECT * { ?s <http://www.bigdata.com/rdf/search#search> "pond" }`:                            "Blazegraph's text search",
-		`SELECT * { {} UNION { ?s :a/<http://jena.apache.org/spatial#nearby> (1 2 3) } }`:              "Jena's spatial search",
+		`SELECT * { {} UNION { ?s :a/<http://jena.apache.org/spatial#nearby> (1 2 3) } }`:              "only as the predicate of a triple pattern",
+		`SELECT * { ?s <http://jena.apache.org/spatial#north> (1 2) }`:                                 "Jena's further spatial searches",
 		`SELECT * { ?s :name ?o FILTER REGEX(?o, "\\b(.)\\1") }`:                                       "",
 		`SELECT * { SERVICE SILENT <http://127.0.0.1/> { ?s <bif:contains> "a" FILTER :unknown(1) } }`: "",
 	} {

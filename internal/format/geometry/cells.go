@@ -23,6 +23,9 @@ const (
 	minDegree = equatorRadius * (1 - eccentricity2) * radiansPerDegree
 )
 
+// HalfWayRound is above the metres between any two points.
+const HalfWayRound = 180 * equatorRadius * radiansPerDegree
+
 // Unplaced is the cue of an object that should be a geometry, and to which a distance may have no value.
 const Unplaced = "?"
 
@@ -31,6 +34,9 @@ const (
 	AsWKT     rdf.Term = "<http://www.opengis.net/ont/geosparql#asWKT>"
 	AsGeoJSON rdf.Term = "<http://www.opengis.net/ont/geosparql#asGeoJSON>"
 )
+
+// HasGeometries reports whether a predicate is one of those.
+func HasGeometries(predicate rdf.Term) bool { return predicate == AsWKT || predicate == AsGeoJSON }
 
 // Of returns a term's geometry, or nil if it has none. It is quicker than Parse for a term that does not look like one.
 func Of(t rdf.Term) *Geometry {
@@ -47,14 +53,14 @@ func Of(t rdf.Term) *Geometry {
 // Cues returns those of a quad's object, in order and each once: its cells, and Unplaced only under AsWKT and AsGeoJSON.
 func Cues(predicate, object rdf.Term) (cues []string) {
 	g := Of(object)
-	if (predicate == AsWKT || predicate == AsGeoJSON) && (g == nil || !g.IsWithinOneTurn()) {
+	if HasGeometries(predicate) && (g == nil || !g.IsWithinOneTurn()) {
 		cues = append(cues, Unplaced)
 	}
 	if g == nil {
 		return cues
 	}
 	bounds, _ := g.Bounds()
-	for _, box := range bounds.OnMap() {
+	for _, box := range bounds.onMap() {
 		cues = append(cues, box.cells(filedAcross)...)
 	}
 	slices.Sort(cues)
@@ -67,8 +73,8 @@ func (g *Geometry) IsWithinOneTurn() bool {
 	return -180 <= box.West && box.East <= 180
 }
 
-// OnMap returns one or two boxes, with longitudes from -180 to 180, that have the same places.
-func (b Box) OnMap() []Box {
+// onMap returns one or two boxes, with longitudes from -180 to 180, that have the same places.
+func (b Box) onMap() []Box {
 	b.South, b.North = max(b.South, -90), min(b.North, 90)
 	if !(b.East-b.West < 360) {
 		return []Box{{-180, b.South, 180, b.North}}
@@ -87,8 +93,9 @@ type Reach struct {
 	Metres, Degrees float64
 }
 
-// Around returns boxes on the map that have every point within reach of a box.
-func (b Box) Around(r Reach) []Box {
+// Around returns one or two boxes on the map that have every point within reach of g, which must not be empty. Both have the same latitudes.
+func (g *Geometry) Around(r Reach) []Box {
+	b, _ := g.Bounds()
 	// A distance may be off by the precision of its search, and by rounding.
 	metres := 1.0001*max(r.Metres, 0) + 2*precision
 	degrees := max(r.Degrees, 0) + slack
@@ -102,7 +109,7 @@ func (b Box) Around(r Reach) []Box {
 		sideways = degrees
 	}
 	b.West, b.East = b.West-sideways, b.East+sideways
-	return b.OnMap()
+	return b.onMap()
 }
 
 // Sought returns a clause that every geometry meets which has a point in one of some boxes on the map.

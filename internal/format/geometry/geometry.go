@@ -9,6 +9,7 @@
 package geometry
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -174,6 +175,23 @@ func (g *Geometry) Dimension() int { return g.shape.Dimension() }
 
 // Box is a range of longitudes and one of latitudes.
 type Box struct{ West, South, East, North float64 }
+
+// Point returns the geometry of a longitude and a latitude.
+func Point(longitude, latitude float64) (*Geometry, error) {
+	return Box{longitude, latitude, longitude, latitude}.Geometry()
+}
+
+// Geometry returns the box as a polygon, or as a line or a point if it has no area.
+func (b Box) Geometry() (*Geometry, error) {
+	low, high := geom.XY{X: b.West, Y: b.South}, geom.XY{X: b.East, Y: b.North}
+	if err := cmp.Or(checkRange(low), checkRange(high)); err != nil {
+		return nil, err
+	}
+	if !(b.West <= b.East && b.South <= b.North) {
+		return nil, fmt.Errorf("the box from %g to %g north, and from %g to %g east, ends before it starts", b.South, b.North, b.West, b.East)
+	}
+	return form{}.of(geom.NewEnvelope(low, high).AsGeometry()), nil
+}
 
 // Bounds returns the least box around g, with longitudes as they were written. An empty geometry has none.
 func (g *Geometry) Bounds() (Box, bool) {

@@ -63,6 +63,9 @@ func CommonPrefixes() map[string]string {
 		"math":    "http://www.w3.org/2005/xpath-functions/math#",
 		"afn":     "http://jena.apache.org/ARQ/function#",
 		"geof":    "http://www.opengis.net/def/function/geosparql/",
+		"text":    "http://jena.apache.org/text#",
+		"spatial": "http://jena.apache.org/spatial#",
+		"bif":     "http://www.openlinksw.com/schemas/bif#",
 		"uom":     "http://www.opengis.net/def/uom/OGC/1.0/",
 		"unit":    "http://qudt.org/vocab/unit/",
 	}

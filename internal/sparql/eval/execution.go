@@ -18,6 +18,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/fulltext"
 	"github.com/triplemesh/triplemesh/internal/sparql/column"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
@@ -42,6 +43,8 @@ type Config struct {
 	// Base and Now are for IRI() and NOW().
 	Base string
 	Now  time.Time
+	// TextDialect is that of text:query.
+	TextDialect fulltext.Dialect
 	// Warn, unless nil, hears the warnings of expressions, from any goroutine.
 	Warn func(warning string)
 	// Strategy, BatchSize and SpillBytes, unless zero, override the evaluator's choices.

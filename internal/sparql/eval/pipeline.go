@@ -122,6 +122,8 @@ func (p *pipeline) operator(step plan.Step, next operator) (operator, error) {
 			s.following, p.x.nextBulk = p.x.nextBulk, s
 		}
 		return p.gatherFor(s), nil
+	case *plan.Search:
+		return p.gather(p.newSearcher(step, next)), nil
 	case *plan.Star:
 		return p.gather(p.newStar(step, next)), nil
 	case *plan.Fragment:

@@ -46,6 +46,8 @@ type scan struct {
 
 	// hash, unless nil, holds the whole pattern.
 	hash *hashJoin
+	// whole, unless nil, holds it for a join by place.
+	whole *atlas
 
 	// unsorted is set once the rows have not come in the order of their subjects.
 	unsorted    bool
@@ -69,6 +71,7 @@ func (p *pipeline) newScan(step *plan.Scan, next operator) *scan {
 	}
 	p.x.atEnd(func() {
 		s.hash.release()
+		s.whole.release()
 		s.dropMerge()
 	})
 	return s
@@ -94,6 +97,9 @@ func (s *scan) push(b column.Batch, last bool) error {
 }
 
 func (s *scan) join(rows column.Batch, bound uint64, last bool) error {
+	if s.step.Near != nil {
+		return s.joinByPlace(rows)
+	}
 	if s.hash != nil {
 		return s.hash.probe(rows)
 	}

@@ -63,6 +63,7 @@ var functions = func() map[rdf.Term]function {
 	add(afnNamespace, jenaFunctions)
 	add(oldAfnNamespace, jenaFunctions)
 	add(geofNamespace, geoFunctions())
+	all[syntax.Contains], all[syntax.LongContains] = takes(2, 2, contains), takes(2, 2, contains)
 	return all
 }()
 

@@ -32,7 +32,7 @@ func (v *vars) join(other *vars) {
 }
 
 // operand is one side of a join: *triple, *closure, *values, *union, *group,
-// *graph, *subquery, *service or *cutOut.
+// *graph, *subquery, *service, *searched or *cutOut.
 type operand interface{ variables() *vars }
 
 // graphScope is the active graph of a GRAPH clause, or the default graph.
@@ -40,8 +40,8 @@ type graphScope struct {
 	active Active
 	// name is set for GRAPH <iri>.
 	name rdf.Term
-	// exists is set for the default graph, which needs no proof.
-	exists bool
+	// exists is set for a merge that needs no proof, such as the default graph.
+	exists, isDefault bool
 }
 
 type triple struct {
@@ -50,6 +50,8 @@ type triple struct {
 	graph *graphScope
 	// population is the estimate of the predicate's quads, whatever their objects.
 	population source.Size
+	// unclued is the estimate of a scan with a clue, without that.
+	unclued source.Size
 	// affinity, unless 0, is how many times likelier a sample has found a subject of its star to match it than if the patterns were independent.
 	affinity float64
 	// reach has, unless 0, the same for a link at a position. It counts for the pattern that is joined second.
@@ -113,6 +115,8 @@ type group struct {
 	// exposed are the variables that the stages must not find bound from outside,
 	// and exposedByFilters those that the filters must not.
 	exposed, exposedByFilters set
+	// awaits are the arguments of its searches that it does not bind itself.
+	awaits set
 }
 
 // stage is operands to join, and then at most one operation that joins do not commute with.
@@ -156,6 +160,8 @@ type expression struct {
 	mentioned set
 	// volatile marks an expression that may give a row a different value each time.
 	volatile bool
+	// near is nil for most filters.
+	near *nearness
 }
 
 type existsTest struct {
@@ -169,11 +175,16 @@ func (g *group) analyse() {
 	for _, s := range g.stages {
 		for _, op := range s.operands {
 			g.join(op.variables())
+			g.awaits = g.awaits.union(awaited(op))
+		}
+		if s.optional != nil {
+			g.awaits = g.awaits.union(s.optional.awaits)
 		}
 		g.exposed = g.exposed.union(s.reads().minus(g.certain))
 		g.mentioned = g.mentioned.union(s.reads())
 		g.maybe = g.maybe.union(s.binds())
 	}
+	g.awaits = g.awaits.minus(g.certain)
 	for _, f := range g.filters {
 		g.exposedByFilters = g.exposedByFilters.union(f.mentioned.minus(g.certain))
 		g.mentioned = g.mentioned.union(f.mentioned)

@@ -48,11 +48,11 @@ type Options struct {
 
 type planner struct {
 	Options
-	ctx                  context.Context
-	triples              []*triple
-	hasJoin, hasSubquery bool
-	hasVolatile          bool
-	size                 int
+	ctx                     context.Context
+	triples                 []*triple
+	hasJoin, hasSubquery    bool
+	hasVolatile, hasService bool
+	size                    int
 	// runner is nil if the source cannot run fragments. quads is 0 until storeQuads has been called.
 	runner source.FragmentRunner
 	quads  int64
@@ -79,7 +79,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 		}
 	}()
 	p := &planner{Options: options, ctx: ctx, runner: source.FragmentsOf(options.Source)}
-	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true}
+	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true, isDefault: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
 	for _, t := range p.triples {
 		t.markUnread()
@@ -88,7 +88,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	p.estimate()
 	b := &builder{planner: p, layout: s.layout, graph: s.graph, state: state{rows: 1, unit: true}}
 	b.selection(s)
-	plan = &Plan{Pipeline: Pipeline{Layout: s.layout, Steps: b.steps, Wanted: s.wanted()}, Size: p.size}
+	plan = &Plan{Pipeline: Pipeline{Layout: s.layout, Steps: b.steps, Wanted: s.wanted()}, Size: p.size, SeeksNearest: p.seeksNearest()}
 	for _, item := range query.Projection {
 		plan.Vars = append(plan.Vars, item.Var)
 	}
@@ -190,6 +190,9 @@ func (b *builder) operand(op operand, joined []operand) {
 		b.listed = b.listed.union(op.tagged().minus(b.maybe))
 	case *service:
 		b.emit(&op.step)
+	case *searched:
+		b.emit(&op.step)
+		b.anchored = true
 	case *union:
 		b.union(op)
 	case *graph:

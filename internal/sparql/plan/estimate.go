@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -11,7 +12,7 @@ const rdfType rdf.Term = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
 
 // estimate asks the source, in one call, about the size of every pattern.
 func (p *planner) estimate() {
-	if !p.hasChoice() {
+	if !p.hasChoice() && !slices.ContainsFunc(p.triples, func(t *triple) bool { return t.scan.Clue != nil && t.scan.S.Term == "" }) {
 		return
 	}
 	var requests []source.Request
@@ -36,6 +37,10 @@ func (p *planner) estimate() {
 	}
 	for _, t := range p.triples {
 		ask(t.scan, t.scan.SetSize)
+		if s := t.scan; s.Clue != nil {
+			s.Clue = nil
+			ask(s, func(size source.Size) { t.unclued = size })
+		}
 		// A class says more about its members than that they have a type.
 		if s := t.scan; s.S.Term == "" && s.P.Term != "" && (s.P.Term != rdfType || s.O.Term == "") {
 			ask(Scan{P: s.P, Graph: s.Graph}, func(size source.Size) { t.population = size })
@@ -53,6 +58,9 @@ func (p *planner) estimate() {
 			target(size)
 		}
 	}
+	for _, t := range p.triples {
+		t.weighClue()
+	}
 }
 
 // fingerprint is equal for scans that make the same request.
@@ -60,6 +68,9 @@ func fingerprint(s *Scan) string {
 	key := string(s.S.Term + "\x00" + s.P.Term + "\x00" + s.O.Term)
 	if len(s.Objects) > 0 || s.SubjectPrefix != "" || len(s.Graph.Only) != 1 || s.Graph.Only[0] != "" {
 		key += fmt.Sprint("\x00", s.Objects, s.SubjectPrefix, s.Graph.Graphs)
+	}
+	if s.Clue != nil {
+		key += "\x00" + s.Clue.String()
 	}
 	return key
 }

@@ -137,6 +137,8 @@ func fanOut(op operand, bound set, s spread) float64 {
 			return 100
 		}
 		return 100 * manyRows
+	case *searched:
+		return searchRows
 	case *values:
 		if connected {
 			return 0.5

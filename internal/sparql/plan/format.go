@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
@@ -99,6 +100,8 @@ func (f formatter) describe(step Step) string {
 	switch step := step.(type) {
 	case *Scan:
 		return "scan " + f.scan(step)
+	case *Search:
+		return f.search(step)
 	case *Star:
 		return "star " + f.node(step.Arms[0].S)
 	case *Fragment:
@@ -164,15 +167,27 @@ func (f formatter) node(n Node) string {
 	return f.slots(n.Slot)
 }
 
-func (f formatter) scan(s *Scan) string {
-	text := f.node(s.S) + " " + f.node(s.P) + " " + f.object(s)
-	switch g := s.Graph; {
+func (f formatter) graph(g Active) string {
+	switch {
 	case g.None:
-		text += " in no graph"
+		return " in no graph"
 	case g.Slot != NoSlot:
-		text += formatGraphs(f.slots(g.Slot), g.Graphs.Graphs)
+		return formatGraphs(f.slots(g.Slot), g.Graphs.Graphs)
+	}
+	return formatGraphs("", g.Graphs.Graphs)
+}
+
+func (f formatter) scan(s *Scan) string {
+	text := f.node(s.S) + " " + f.node(s.P) + " " + f.object(s) + f.graph(s.Graph)
+	switch {
+	case s.Clue == nil:
+	case s.Clue.Kind == cue.Cells:
+		text += "; objects on part of the map"
 	default:
-		text += formatGraphs("", g.Graphs.Graphs)
+		text += "; objects with the " + s.Clue.String()
+	}
+	if s.Near != nil {
+		text += "; objects near " + f.slots(s.Near.Slot)
 	}
 	if len(s.Objects) > 0 && s.Inside == nil {
 		text += "; objects " + list(s.Objects, formatRange)

@@ -110,7 +110,7 @@ func (b *groupBuilder) join(operands []operand) {
 	for rest := b.order(operands, equalities); len(rest) > 0; b.applyFilters() {
 		b.checkContext()
 		for _, e := range equalities {
-			if b.certain.has(e.From) && !b.maybe.has(e.To) {
+			if e.reach == nil && b.certain.has(e.From) && !b.maybe.has(e.To) {
 				b.emit(&e)
 				b.maybe = b.maybe.with(e.To)
 			}
@@ -118,6 +118,10 @@ func (b *groupBuilder) join(operands []operand) {
 		t, ok := rest[0].(*triple)
 		if !ok {
 			b.operand(rest[0], operands)
+			rest = rest[1:]
+			continue
+		}
+		if b.joinByPlace(t, equalities) {
 			rest = rest[1:]
 			continue
 		}
@@ -139,7 +143,7 @@ func (b *groupBuilder) equalities(operands []operand) []Equate {
 			scanned = scanned.union(t.certain)
 		}
 	}
-	var found []Equate
+	found := b.nearEquates(scanned)
 	for _, f := range b.pending {
 		call, ok := f.expr.(*syntax.Call)
 		if !ok || call.Op != syntax.OpEqual && call.Op != "SAMETERM" || len(f.tests) > 0 || len(found) >= window {

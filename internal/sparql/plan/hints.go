@@ -117,26 +117,33 @@ func listedTerms(e syntax.Expr) (syntax.Var, []rdf.Term) {
 
 // hint gives ranges to the patterns that bind the slot for the operand's own solutions.
 func hint(op operand, slot Slot, ranges []source.Range) {
+	eachBinding(op, func(t *triple) {
+		if t.scan.O.Slot == slot {
+			t.scan.Objects = intersect(t.scan.Objects, ranges)
+		}
+		if t.scan.S.Slot == slot && len(ranges) == 1 && len(ranges[0].Prefix) > len(t.scan.SubjectPrefix) {
+			t.scan.SubjectPrefix = ranges[0].Prefix
+		}
+	})
+}
+
+// eachBinding visits the patterns that bind variables for the operand's own solutions.
+func eachBinding(op operand, visit func(*triple)) {
 	switch op := op.(type) {
 	case *triple:
-		if op.scan.O.Slot == slot {
-			op.scan.Objects = intersect(op.scan.Objects, ranges)
-		}
-		if op.scan.S.Slot == slot && len(ranges) == 1 && len(ranges[0].Prefix) > len(op.scan.SubjectPrefix) {
-			op.scan.SubjectPrefix = ranges[0].Prefix
-		}
+		visit(op)
 	case *group:
 		for _, s := range op.stages {
 			for _, inner := range s.operands {
-				hint(inner, slot, ranges)
+				eachBinding(inner, visit)
 			}
 		}
 	case *union:
 		for _, branch := range op.branches {
-			hint(branch, slot, ranges)
+			eachBinding(branch, visit)
 		}
 	case *graph:
-		hint(op.inner, slot, ranges)
+		eachBinding(op.inner, visit)
 	}
 }
 

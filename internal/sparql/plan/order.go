@@ -60,6 +60,8 @@ func (p *partial) then(i int, op operand, fanOut float64) partial {
 		if bySubject && lookUps <= whole && op.scan.P.Term != "" {
 			next.hub = op.scan.S
 		}
+	case *searched:
+		next.cost += CallCost + p.rows*rowCost
 	case *values:
 		next.hub, next.cost = p.hub, next.cost+p.rows*rowCost
 	case *subquery:
@@ -163,13 +165,14 @@ func (b *builder) beamSearch(operands []operand, start *partial, equalities []Eq
 // appendLonger appends the orders that add one operand, leaving out cross products where it can.
 func (p *partial) appendLonger(longer []partial, operands []operand) []partial {
 	var connected uint64
+	passedOver := p.used | p.waiting(operands)
 	for i, op := range operands {
-		if p.used&(1<<i) == 0 && op.variables().maybe.meets(p.bound) {
+		if passedOver&(1<<i) == 0 && (op.variables().maybe.meets(p.bound) || awaited(op).meets(p.bound)) {
 			connected |= 1 << i
 		}
 	}
 	for i, op := range operands {
-		if p.used&(1<<i) != 0 {
+		if passedOver&(1<<i) != 0 {
 			continue
 		}
 		// While there is one row, as at the start, no operand makes a product.

@@ -13,6 +13,7 @@
 package plan
 
 import (
+	"github.com/triplemesh/triplemesh/internal/format/geometry"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -39,6 +40,8 @@ type Plan struct {
 	Vars []syntax.Var
 	// Size counts the steps, nested ones included.
 	Size int
+	// SeeksNearest says that a selection from Nearest gains by its filter, and may be run more than once.
+	SeeksNearest bool
 }
 
 // Step is one of the pointer types in this file.
@@ -83,8 +86,10 @@ type Scan struct {
 	Inside Inside
 	// Respells says that the object comes from VALUES, and takes the spelling of its language tag from the quad.
 	Respells bool
-	// Objects and SubjectPrefix are hints: they drop only what a later filter would.
+	// Objects, Clue, Near and SubjectPrefix are hints: they drop only what a later filter would.
 	Objects       []source.Range
+	Clue          *source.Clue
+	Near          *Near
 	SubjectPrefix string
 	// Unread marks the positions whose slots nothing reads, and which may be left unbound.
 	Unread [4]bool
@@ -103,6 +108,21 @@ type Scan struct {
 	Joined uint64
 	// Bulk guesses that the pattern is large, and that most of its quads will be needed.
 	Bulk bool
+}
+
+// Near says that a scan's object must be within reach of the geometry in a slot, which every row binds.
+type Near struct {
+	Slot Slot
+	geometry.Reach
+}
+
+// Search joins with the hits of a search for words or places.
+type Search struct {
+	Written            *syntax.Search
+	Results, Arguments []Node
+	Graph              Active
+	// TellsGraph says that a result is the graph of a hit, so that graphs are not merged.
+	TellsGraph bool
 }
 
 // Star joins with several patterns that have one bound subject, one graph
@@ -225,6 +245,8 @@ type Extend struct{ Assignments []Assignment }
 type Equate struct {
 	From, To Slot
 	ByValue  bool
+	// reach is set in one from nearEquates.
+	reach *geometry.Reach
 }
 
 // Aggregate is computed into a slot for each group.
@@ -253,6 +275,7 @@ type Distinct struct{ Slots []Slot }
 type Slice struct{ Offset, Limit int64 }
 
 func (*Scan) step()        {}
+func (*Search) step()      {}
 func (*Star) step()        {}
 func (*Fragment) step()    {}
 func (*Probe) step()       {}

@@ -23,7 +23,7 @@ const (
 
 // canBeSampled is false for a pattern with a hint. The holders would not apply that, so it would seem to match too much.
 func (t *triple) canBeSampled() bool {
-	return t.scan.Sized && len(t.scan.Objects) == 0 && t.scan.SubjectPrefix == ""
+	return t.scan.Sized && len(t.scan.Objects) == 0 && t.scan.Clue == nil && t.scan.SubjectPrefix == ""
 }
 
 func (b *builder) showsInSample(size float64) bool {

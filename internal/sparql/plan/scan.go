@@ -26,7 +26,7 @@ func (s *Scan) ReadSlots() [4]Slot {
 func (s *Scan) Request() source.Request {
 	return source.Request{
 		Triples: s.AppendTriples(nil, source.Triple{S: s.S.Term, P: s.P.Term, O: s.O.Term}),
-		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, SubjectPrefix: s.SubjectPrefix,
+		Graphs:  s.Graph.Graphs.Graphs, Objects: s.Objects, Clue: s.Clue, SubjectPrefix: s.SubjectPrefix,
 		Offset: s.Offset, Limit: s.Limit, SkipObjects: s.skipsObjects(), Merge: s.Merge,
 	}
 }

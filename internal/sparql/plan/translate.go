@@ -62,6 +62,8 @@ func (t translator) group(written *syntax.Group) *group {
 		}
 	}
 	t.restrict(g)
+	t.giveWords(g)
+	t.givePlaces(g)
 	g.filterEachBranch()
 	for _, s := range g.stages {
 		t.hasJoin = t.hasJoin || len(s.operands) > 1 || s.optional != nil || s.minus != nil
@@ -83,6 +85,8 @@ func (t translator) operand(element syntax.Pattern) operand {
 		return t.graphClause(e)
 	case *syntax.Service:
 		return t.service(e)
+	case *syntax.Search:
+		return t.search(e)
 	case *syntax.Select:
 		return t.subquery(e)
 	}
@@ -102,7 +106,9 @@ func (t translator) triple(s, p, o Node) *triple {
 func (t translator) graphClause(e *syntax.Graph) operand {
 	name := t.node(e.Name)
 	t.graph = &graphScope{active: Active{Graphs: t.Dataset.Named, Slot: name.Slot}, name: name.Term}
-	if name.Term != "" {
+	if name.Term == unionGraph {
+		t.graph.exists = true
+	} else if name.Term != "" {
 		t.graph.active.Graphs = Graphs{Graphs: source.Graphs{Only: []rdf.Term{name.Term}}, None: !t.Dataset.Named.Has(name.Term)}
 	}
 	if onlyTriples(e.Group, e.Name.Var) {
@@ -146,6 +152,7 @@ func onlyTriples(g *syntax.Group, name syntax.Var) bool {
 }
 
 func (t translator) service(e *syntax.Service) *service {
+	t.hasService = true
 	s := &service{step: Service{
 		Endpoint: t.node(e.Endpoint), Silent: e.Silent, Pattern: syntax.FormatPattern(e.Group), Vars: syntax.InScope(e.Group),
 	}}

@@ -31,7 +31,7 @@ func NewClue(kind cue.Kind, clauses []cue.Clause, orNoString bool) *Clue {
 	if len(clauses) == 0 {
 		return nil
 	}
-	clauses = slices.SortedStableFunc(slices.Values(clauses), cue.CompareClauses)
+	clauses = slices.CompactFunc(slices.SortedStableFunc(slices.Values(clauses), cue.CompareClauses), slices.Equal)
 	return ClueInOrder(kind, clauses[:min(len(clauses), maxClauses)], orNoString)
 }
 

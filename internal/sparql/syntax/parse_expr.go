@@ -192,7 +192,10 @@ func (p *parser) primary() Expr {
 			return Const{Term: name}
 		}
 		p.open("(")
-		return &Function{IRI: name, Distinct: p.accept("DISTINCT"), Args: p.arguments()}
+		start := p.tok.start
+		call := &Function{IRI: name, Distinct: p.accept("DISTINCT"), Args: p.arguments()}
+		p.checkContains(call, start)
+		return call
 	}
 	term := p.constant()
 	if term == "" {

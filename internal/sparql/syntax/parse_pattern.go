@@ -32,7 +32,7 @@ func (p *parser) elements(g *Group) {
 		if triplesMayStart && p.atTriples() {
 			block := &tripleBlock{rules: graphPattern}
 			triplesMayStart = p.triples(block)
-			g.Elements = append(g.Elements, &Basic{Triples: block.triples})
+			g.Elements = append(g.Elements, p.elementsOf(block)...)
 			continue
 		}
 		start := p.tok.start
@@ -78,6 +78,8 @@ func (p *parser) element() Pattern {
 	case p.accept("GRAPH"):
 		return &Graph{Name: p.varOrIRI(), Group: p.group()}
 	case p.accept("SERVICE"):
+		p.services++
+		defer func() { p.services-- }()
 		return &Service{Silent: p.accept("SILENT"), Endpoint: p.varOrIRI(), Group: p.group()}
 	case p.accept("FILTER"):
 		p.countPattern()

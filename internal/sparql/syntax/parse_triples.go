@@ -32,8 +32,9 @@ var (
 )
 
 type tripleBlock struct {
-	rules   tripleRules
-	triples []Triple
+	rules    tripleRules
+	triples  []Triple
+	computed []computedTriple
 }
 
 func (p *parser) atTriples() bool {
@@ -122,6 +123,7 @@ func (p *parser) addTriple(b *tripleBlock, t Triple, offset int) {
 			p.failAt(offset, "this triple cannot be stored: %v", err)
 		}
 	}
+	p.noteIfComputed(b, t, offset)
 	b.triples = append(b.triples, t)
 }
 

@@ -44,6 +44,8 @@ type parser struct {
 	blankScope  int
 	lastScope   int
 	anonymous   int
+	// services counts the SERVICE clauses around the token.
+	services int
 
 	// aggregates is where to note an aggregate. It is nil where none is allowed.
 	aggregates *bool

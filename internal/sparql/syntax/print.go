@@ -134,6 +134,8 @@ func (p *printer) pattern(pattern Pattern) {
 			}
 			p.write(t.P.String(), " ", t.O.String(), " .")
 		}
+	case *Search:
+		p.search(e)
 	case *Optional:
 		p.write("OPTIONAL ")
 		p.pattern(e.Group)

@@ -42,6 +42,10 @@ func (s *scope) addPattern(p Pattern) {
 				s.add(v)
 			}
 		}
+	case *Search:
+		for _, n := range p.Results {
+			s.add(n.Var)
+		}
 	case *Optional:
 		s.addPattern(p.Group)
 	case *Union:

@@ -132,7 +132,7 @@ type Triple struct {
 	Path    *Path
 }
 
-// Pattern is an element of a group: *Basic, *Group, *Optional, *Union, *Minus,
+// Pattern is an element of a group: *Basic, *Search, *Group, *Optional, *Union, *Minus,
 // *Graph, *Service, *Filter, *Bind, *Values or *Select.
 type Pattern interface{ pattern() }
 
