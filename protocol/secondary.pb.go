@@ -28,6 +28,8 @@ const (
 	// Writes feed it, and the earlier quads are being added.
 	SecondaryIndex_STATE_FILLING SecondaryIndex_State = 1
 	SecondaryIndex_STATE_READY   SecondaryIndex_State = 2
+	// Writes still feed it, and its seal is being deleted.
+	SecondaryIndex_STATE_STOPPING SecondaryIndex_State = 3
 )
 
 // Enum value maps for SecondaryIndex_State.
@@ -36,11 +38,13 @@ var (
 		0: "STATE_OFF",
 		1: "STATE_FILLING",
 		2: "STATE_READY",
+		3: "STATE_STOPPING",
 	}
 	SecondaryIndex_State_value = map[string]int32{
-		"STATE_OFF":     0,
-		"STATE_FILLING": 1,
-		"STATE_READY":   2,
+		"STATE_OFF":      0,
+		"STATE_FILLING":  1,
+		"STATE_READY":    2,
+		"STATE_STOPPING": 3,
 	}
 )
 
@@ -133,7 +137,9 @@ type SecondaryIndex struct {
 	// The entries of every generation up to this one have been deleted.
 	Swept uint32 `protobuf:"varint,3,opt,name=swept,proto3" json:"swept,omitempty"`
 	// The shards that its space was founded with, if it has been.
-	FirstShards   []*Shard `protobuf:"bytes,4,rep,name=first_shards,json=firstShards,proto3" json:"first_shards,omitempty"`
+	FirstShards []*Shard `protobuf:"bytes,4,rep,name=first_shards,json=firstShards,proto3" json:"first_shards,omitempty"`
+	// Once it has stopped, its next generation is to be filled.
+	Again         bool `protobuf:"varint,5,opt,name=again,proto3" json:"again,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -194,6 +200,13 @@ func (x *SecondaryIndex) GetFirstShards() []*Shard {
 		return x.FirstShards
 	}
 	return nil
+}
+
+func (x *SecondaryIndex) GetAgain() bool {
+	if x != nil {
+		return x.Again
+	}
+	return false
 }
 
 // Filling is the value of the register that says how far a secondary index has got.
@@ -275,18 +288,20 @@ const file_secondary_proto_rawDesc = "" +
 	"\x0fsecondary.proto\x12\rtriplemesh.v1\x1a\vshard.proto\"~\n" +
 	"\x10SecondaryIndexes\x121\n" +
 	"\x04text\x18\x01 \x01(\v2\x1d.triplemesh.v1.SecondaryIndexR\x04text\x127\n" +
-	"\aspatial\x18\x02 \x01(\v2\x1d.triplemesh.v1.SecondaryIndexR\aspatial\"\xf6\x01\n" +
+	"\aspatial\x18\x02 \x01(\v2\x1d.triplemesh.v1.SecondaryIndexR\aspatial\"\xa0\x02\n" +
 	"\x0eSecondaryIndex\x129\n" +
 	"\x05state\x18\x01 \x01(\x0e2#.triplemesh.v1.SecondaryIndex.StateR\x05state\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x02 \x01(\rR\n" +
 	"generation\x12\x14\n" +
 	"\x05swept\x18\x03 \x01(\rR\x05swept\x127\n" +
-	"\ffirst_shards\x18\x04 \x03(\v2\x14.triplemesh.v1.ShardR\vfirstShards\":\n" +
+	"\ffirst_shards\x18\x04 \x03(\v2\x14.triplemesh.v1.ShardR\vfirstShards\x12\x14\n" +
+	"\x05again\x18\x05 \x01(\bR\x05again\"N\n" +
 	"\x05State\x12\r\n" +
 	"\tSTATE_OFF\x10\x00\x12\x11\n" +
 	"\rSTATE_FILLING\x10\x01\x12\x0f\n" +
-	"\vSTATE_READY\x10\x02\"s\n" +
+	"\vSTATE_READY\x10\x02\x12\x12\n" +
+	"\x0eSTATE_STOPPING\x10\x03\"s\n" +
 	"\aFilling\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x01 \x01(\rR\n" +

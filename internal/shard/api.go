@@ -87,7 +87,13 @@ func (n *Node) MembersChanged() { n.roll.MembersChanged() }
 
 // Spaces returns the bytes of the spaces that have shards, in order. That of the history has none until there is a frontier.
 func (n *Node) Spaces() []byte {
-	return slices.DeleteFunc(n.router.Spaces(), func(space byte) bool { return space == HistorySpace && n.Frontier() == 0 })
+	var unfounded []byte
+	if n.Unfounded != nil {
+		unfounded = n.Unfounded(n.Charter.Current())
+	}
+	return slices.DeleteFunc(n.router.Spaces(), func(space byte) bool {
+		return space == HistorySpace && n.Frontier() == 0 || slices.Contains(unfounded, space)
+	})
 }
 
 // Predecessors is [route.Router.Predecessors].

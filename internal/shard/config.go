@@ -7,6 +7,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -33,10 +34,12 @@ type Config struct {
 	Witness           byte
 	// CharterKey is that of the charter's register.
 	CharterKey []byte
+	// Unfounded, unless nil, lists the spaces that have no shards under an edition of the charter.
+	Unfounded func(*charter.Charter) []byte
 	// AtLevelTwo, unless nil, reports whether the swarm is known to be at that level.
 	AtLevelTwo func() bool
 	// Horizon says how much of the past is needed, as in collect.History.
-	Horizon func(latest uint64) uint64
+	Horizon func(space byte, latest uint64) uint64
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
 	// Cores, unless 0, is how many goroutines may serve one of them.

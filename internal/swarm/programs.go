@@ -7,6 +7,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/pushdown"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/index/selection"
 	"github.com/triplemesh/triplemesh/internal/shard"
 )
@@ -21,6 +22,7 @@ var holderPrograms = []struct {
 	{history.NotesProgram, history.CompileNotes},
 	{history.SearchProgram, history.CompileSearch},
 	{history.ChangesProgram, history.CompileChanges},
+	{secondary.SumProgram, secondary.CompileSum},
 	{repair.SumProgram, repair.CompileSum},
 	{repair.ListProgram, repair.CompileList},
 	{repair.VersionProgram, repair.CompileVersions},

@@ -12,6 +12,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -42,7 +43,7 @@ func (m *Member) serveReport(ctx context.Context, report *protocol.Report) *prot
 		if err != nil {
 			return &protocol.Response{Error: err.Error()}
 		}
-		resp.Unsettled = slices.Concat(m.opening(), m.queued(), planned, waiting)
+		resp.Unsettled = slices.Concat(m.opening(), m.queued(), secondary.Unsettled(m.Shards.Charter.Current()), planned, waiting)
 	}
 	resp.Load, resp.BytesMoved = m.Load(), m.Shards.BytesMoved()
 	if report.Census != nil {

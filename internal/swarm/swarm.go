@@ -20,6 +20,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason"
@@ -50,6 +51,8 @@ type Config struct {
 	NewScratch func() (writing.Scratch, error)
 	// KeepHistory, unless nil, replaces history.DefaultKeep in a new swarm.
 	KeepHistory *time.Duration
+	// FillBytes is as in secondary.NewKeeper.
+	FillBytes int
 	// The rest are as in shard.Config.
 	Condemned         func(*shard.Unfit)
 	Shelf             shard.Shelf
@@ -77,6 +80,7 @@ type Member struct {
 	Outbox        *outbox.Outbox
 	Repairer      *repair.Repairer
 	Health        *health.Monitor
+	Secondary     *secondary.Keeper
 	Reasoner      *reason.Service
 	keeper        *history.Keeper
 	gate          *gate.Gate
@@ -107,9 +111,10 @@ func Open(life context.Context, c Config) (*Member, error) {
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
 		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
-		Written: keyspace.OrderingLetters(), Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
-		CharterKey: charterRegister, AtLevelTwo: m.hasCommits, Horizon: func(latest uint64) uint64 { return m.keeper.Horizon(latest) },
+		Written: keyspace.QuadLetters(), Unfounded: secondary.Unfounded, Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
+		CharterKey: charterRegister, AtLevelTwo: m.hasCommits, Horizon: func(space byte, latest uint64) uint64 { return m.keeper.Horizon(space, latest) },
 		Hooks: shard.Hooks{
+			Expansion: delivery.Expansion, Unfed: delivery.Unfed,
 			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,
 			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
 		},
@@ -130,7 +135,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
 	})
-	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isOfHistory)); err != nil {
+	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isFoundedLater)); err != nil {
 		return nil, err
 	}
 	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints), m.startUpkeep(life)); err != nil {
@@ -146,11 +151,14 @@ func Open(life context.Context, c Config) (*Member, error) {
 		m.keeper.Run(life)
 	})
 	c.Runtime.Go(func() { m.balancer.Run(life) })
+	c.Runtime.Go(func() { m.Secondary.Run(life) })
 	c.Runtime.Go(func() { m.publishLoop(life) })
 	return m, nil
 }
 
-func isOfHistory(s *protocol.Shard) bool { return shard.Space(s) == keyspace.History }
+func isFoundedLater(s *protocol.Shard) bool {
+	return shard.Space(s) == keyspace.History || keyspace.Of(shard.Space(s)).IsSecondary()
+}
 
 // firstShards returns the shards that a swarm starts with, all at its founder.
 func firstShards(settings member.Settings) []*protocol.Shard {

@@ -7,13 +7,16 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
 	"github.com/triplemesh/triplemesh/internal/index/repair"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 func (m *Member) startUpkeep(life context.Context) (err error) {
+	m.Secondary = secondary.NewKeeper(m.Shards, m.FillBytes)
 	m.Repairer = repair.New(repair.Config{
-		Shards: m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe, BreakHistory: m.keeper.Break,
+		Secondary: m.Secondary,
+		Shards:    m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe, BreakHistory: m.keeper.Break,
 	})
 	m.Outbox, err = outbox.Open(m.Graph(""))
 	if err == nil {

@@ -29,7 +29,7 @@ const (
 )
 
 // spaces are those that have a history.
-var spaces = append(keyspace.OrderingLetters(), keyspace.History)
+var spaces = append(keyspace.QuadLetters(), keyspace.History)
 
 // Keeper decides how much of the past one member keeps. It is safe for concurrent use.
 //
@@ -53,13 +53,16 @@ type Keeper struct {
 // NewKeeper returns a Keeper that keeps everything until it is Run.
 func NewKeeper(n *shard.Node) *Keeper { return &Keeper{shards: n} }
 
-// Horizon is the shard layer's Config.Horizon.
-func (k *Keeper) Horizon(latest uint64) uint64 {
+// Horizon is the shard layer's Config.Horizon. A secondary index keeps only what running reads need, since a read of the past can do without it.
+func (k *Keeper) Horizon(space byte, latest uint64) uint64 {
 	horizon := min(latest, cmp.Or(k.shards.OldestHeld(), latest))
 	for _, m := range k.shards.Roster.Members() {
 		if held := m.Load.GetHeld(); held != 0 && m.Peer != k.shards.Peer && (m.Alive || m.Silent < holdLease) {
 			horizon = min(horizon, held)
 		}
+	}
+	if keyspace.Of(space).IsSecondary() {
+		return horizon
 	}
 	k.mu.Lock()
 	defer k.mu.Unlock()

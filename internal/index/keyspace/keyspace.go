@@ -1,8 +1,8 @@
 // Package keyspace is the table of the swarm's key spaces.
 //
 // The first byte of every replicated key names its space, and a shard lies within one space. Five spaces
-// hold quads, each in another order: four make up the Atlas index, and one is the CAN. The others
-// hold the swarm's own data.
+// hold quads, each in another order: four make up the Atlas index, and one is the CAN. Two are secondary
+// indexes, which file some quads under their words or places. The others hold the swarm's own data.
 //
 // Whatever has to be done for each space is done from the table. Package quadkey makes and reads keys
 // by its layouts, swarm founds and locates shards by it, balance levels by it, and repair
@@ -19,6 +19,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -35,6 +36,9 @@ const (
 	POS    = 'P'
 	OSP    = 'O'
 	Suffix = 'R'
+	// Text and Spatial are the secondary indexes. The shards of each are founded when it is first turned on.
+	Text    = 'T'
+	Spatial = 'G'
 	// Log holds the writes that are under way.
 	Log = shard.LogSpace
 	// Mail holds the mailboxes. It has a shard for each value of the top three bits of a key's second byte.
@@ -68,6 +72,14 @@ var table = []Space{
 		Letter: Suffix, Name: "suffix", RootBits: 2, Balancing: AsLeaves, Check: HasStringQuads,
 		Layout: Layout{Fields: Fields{p, o, s, g}, Hashed: true, Object: Reversed},
 	},
+	{
+		Letter: Text, Name: "text", Balancing: AsLeaves, Check: HasCuedQuads, Cues: cue.Words,
+		Layout: Layout{Fields: Fields{p, o, s, g}, Hashed: true, Object: Short},
+	},
+	{
+		Letter: Spatial, Name: "spatial", Balancing: AsLeaves, Check: HasCuedQuads, Cues: cue.Cells,
+		Layout: Layout{Fields: Fields{p, o, s, g}, Hashed: true, Object: Short},
+	},
 	{Letter: Log, Name: "log", RootBits: 2, SplitBits: 16, Balancing: ByCount, Check: HasNoQuads},
 	{Letter: Mail, Name: "mailboxes", RootBits: 3, SplitBits: 3, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
 	{Letter: Records, Name: "records", Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
@@ -81,6 +93,8 @@ type Space struct {
 	Name   string
 	// Layout is how a quad becomes its key, in a space that HoldsQuads.
 	Layout Layout
+	// Cues is what a secondary index files a quad under. Its keys have a generation in place of the hash, and a cue before the first term.
+	Cues cue.Kind
 	// RootBits is how many bits after the letter pick one of the first shards of a trie.
 	RootBits int
 	// SplitBits is, in a space that is spread ByCount, the most bits after the letter that a shard's bound may have.
@@ -144,10 +158,15 @@ const (
 	HasEveryQuad
 	// HasStringQuads is for an ordering of only the quads whose object is a string or a triple term.
 	HasStringQuads
+	// HasCuedQuads is for a secondary index, which has a quad once for each of its cues.
+	HasCuedQuads
 )
 
-// HoldsQuads reports whether the space is an ordering of quads.
+// HoldsQuads reports whether the space is an ordering of quads, or a secondary index.
 func (space *Space) HoldsQuads() bool { return space.Check != HasNoQuads }
+
+// IsSecondary reports whether the space is a secondary index.
+func (space *Space) IsSecondary() bool { return space.Check == HasCuedQuads }
 
 // IsTrie reports whether the space's shards are the leaves of a trie, found through Kademlia. If not, they are zones.
 func (space *Space) IsTrie() bool { return space.Balancing != AsZones }
@@ -189,7 +208,19 @@ var byLetter = func() (spaces [256]*Space) {
 // Of returns the space with a letter, or nil.
 func Of(letter byte) *Space { return byLetter[letter] }
 
-// HoldsQuads reports whether a letter names an ordering of quads.
+var byCues = func() (spaces [cue.Kinds]*Space) {
+	for _, space := range All() {
+		if space.IsSecondary() {
+			spaces[space.Cues] = space
+		}
+	}
+	return spaces
+}()
+
+// OfCues returns the secondary index of one kind.
+func OfCues(kind cue.Kind) *Space { return byCues[kind] }
+
+// HoldsQuads reports whether a letter names a space that does.
 func HoldsQuads(letter byte) bool { return byLetter[letter] != nil && byLetter[letter].HoldsQuads() }
 
 // All returns every space, in the order of the table.
@@ -203,22 +234,22 @@ func All() []*Space {
 
 // Shapes returns the form of the keys in each space that holders keep in segments: those that hold quads.
 func Shapes() (shapes []segment.Shape) {
-	for _, space := range Orderings() {
-		shapes = append(shapes, segment.Shape{Space: space.Letter, Hashed: space.Layout.Hashed})
+	for _, letter := range QuadLetters() {
+		shapes = append(shapes, segment.Shape{Space: letter, Hashed: Of(letter).Layout.Hashed})
 	}
 	return shapes
 }
 
-// Orderings returns the spaces that hold quads: those of Atlas, and then the CAN.
+// Orderings returns the spaces that hold quads and are always there: those of Atlas, and then the CAN.
 func Orderings() []*Space {
-	spaces := slices.DeleteFunc(All(), func(space *Space) bool { return !space.HoldsQuads() })
+	spaces := slices.DeleteFunc(All(), func(space *Space) bool { return !space.HoldsQuads() || space.IsSecondary() })
 	slices.SortStableFunc(spaces, func(a, b *Space) int { return int(a.Balancing - b.Balancing) })
 	return spaces
 }
 
-// OrderingLetters returns the letters of the Orderings.
-func OrderingLetters() (letters []byte) {
-	for _, space := range Orderings() {
+// QuadLetters returns those of the spaces that hold quads: the Orderings, and then the secondary indexes.
+func QuadLetters() (letters []byte) {
+	for _, space := range append(Orderings(), byCues[:]...) {
 		letters = append(letters, space.Letter)
 	}
 	return letters

@@ -28,7 +28,7 @@ func TestSpacesStartWithTheShardsOfTheFormat(t *testing.T) {
 			t.Errorf("%s shares its letter", space.Name)
 		}
 	}
-	want := []string{"C can 1", "S spo 8", "P pos 8", "O osp 8", "R suffix 4", "L log 4", "M mailboxes 8", "N records 1", "H history 8"}
+	want := []string{"C can 1", "S spo 8", "P pos 8", "O osp 8", "R suffix 4", "T text 1", "G spatial 1", "L log 4", "M mailboxes 8", "N records 1", "H history 8"}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -53,7 +53,7 @@ func Compile(encoded []byte) (shard.Program, error) {
 
 func (r *runner) run(part *shard.Reading) (err error) {
 	space := keyspace.Of(part.Region.Lo[0])
-	if space == nil || !space.HoldsQuads() || !space.IsTrie() || r.fragment.BySubject && space.Letter != keyspace.SPO {
+	if space == nil || !space.HoldsQuads() || space.IsSecondary() || !space.IsTrie() || r.fragment.BySubject && space.Letter != keyspace.SPO {
 		return errors.New("the fragment cannot run on this ordering")
 	}
 	if r.executor == nil {

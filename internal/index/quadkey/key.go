@@ -11,7 +11,7 @@
 //
 // A hash is four bytes, and g is empty for the unnamed graph. An object that is
 // long, or holds a byte below 2, appears in keys as a reference. Its full text is
-// the value of the quad's S entry, and of its C entry.
+// the value of the quad's S entry, and of its C entry. cued.go has the keys of the secondary indexes.
 package quadkey
 
 import (
@@ -26,6 +26,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -103,23 +104,29 @@ func hash(t rdf.Term) uint32 { return uint32(xxhash.Sum64String(string(t)) >> 32
 type ordering struct {
 	keyspace.Layout
 	space byte
+	// cued marks a secondary index, whose keys can only be read back by this.
+	cued bool
 }
 
 // orderings are in the order in which a quad's keys are made and a large write is delivered:
 // Atlas first, and within it those together that spell the object alike.
 var orderings = func() (list []ordering) {
 	for _, space := range keyspace.Orderings() {
-		list = append(list, ordering{space.Layout, space.Letter})
+		list = append(list, ordering{Layout: space.Layout, space: space.Letter})
 	}
-	atlas := list[:len(keyspace.Letters(keyspace.AsLeaves))]
+	atlas := list[:len(list)-len(keyspace.Letters(keyspace.AsZones))]
 	slices.SortStableFunc(atlas, func(a, b ordering) int { return cmp.Compare(a.Object, b.Object) })
 	return list
 }()
 
-// orderingOf is nil for a letter that names no ordering.
+// orderingOf is nil for a letter whose space holds no quads.
 var orderingOf = func() (byLetter [256]*ordering) {
 	for i := range orderings {
 		byLetter[orderings[i].space] = &orderings[i]
+	}
+	for kind := range cue.Kinds {
+		space := keyspace.OfCues(kind)
+		byLetter[space.Letter] = &ordering{Layout: space.Layout, space: space.Letter, cued: true}
 	}
 	return byLetter
 }()
@@ -165,6 +172,9 @@ func spell(object rdf.Term, scratch *[]byte) [keyspace.Spellings]rdf.Term {
 
 // Encoder makes the keys of quads. It reuses its buffers.
 type Encoder struct {
+	// Fed are the generations of secondary indexes in which a quad has keys too.
+	Fed []Generation
+
 	key, scratch []byte
 }
 
@@ -177,6 +187,9 @@ func Spellable(q rdf.Quad) bool {
 
 // Keys calls add for each entry of a quad, which should be Spellable. The bytes last only for the call.
 func (e *Encoder) Keys(q rdf.Quad, add func(key, value []byte)) {
+	for _, g := range e.Fed {
+		g.Keys(q, &e.key, func(key []byte) { add(key, nil) })
+	}
 	spellings := spell(q.O, &e.scratch)
 	var text []byte
 	if IsReference(spellings[keyspace.Short]) {
@@ -215,6 +228,9 @@ func (r *Row) Quad() rdf.Quad {
 
 // Decoder reads quads back from entries.
 type Decoder struct {
+	// Cue is that of the last key of a secondary index. It lasts as long as the row.
+	Cue []byte
+
 	row    Row
 	object []byte
 	// shared holds the first fields that all the keys to come have in common. They take sharedBytes of a key.
@@ -226,7 +242,7 @@ type Decoder struct {
 func (d *Decoder) Within(span region.Span) (same [4]bool) {
 	d.shared, d.sharedBytes = d.shared[:0], 0
 	o := orderingOf[span.Lo[0]]
-	if o == nil || !o.Hashed || len(span.Lo) < headerBytes {
+	if o == nil || !o.Hashed || o.cued || len(span.Lo) < headerBytes {
 		return same
 	}
 	for _, position := range o.Fields[:2] {
@@ -268,6 +284,9 @@ func (d *Decoder) Split(key []byte) *Row {
 	} else {
 		f := region.Split(key)
 		r[at[0]], r[at[1]], r[at[2]], r[at[3]] = f[0], f[1], f[2], f[3]
+	}
+	if ok && o.cued {
+		d.Cue, r[at[0]], ok = bytes.Cut(r[at[0]], []byte{cueEnd})
 	}
 	if !ok || o.Object != keyspace.Short && !isSorted(r[source.Object]) {
 		return nil

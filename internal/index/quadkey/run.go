@@ -13,6 +13,8 @@ type Run struct {
 	objects  []rdf.Term
 	long     []bool
 	order    []uint32
+	// cues is nil except in a secondary index.
+	cues *runCues
 	// key is the last one made, of the terms in last. Field f starts at ends[f].
 	key  []byte
 	last [4]uint32
@@ -55,6 +57,10 @@ func (r *Run) At(i int) (key, value []byte, live bool) {
 		r.fetch()
 	}
 	s, change := r.sorter, &r.sorter.changes[r.order[i]]
+	if c := r.cues; c != nil {
+		r.key = c.generation.appendKey(r.key[:0], c.byRank[c.ranks[i]], r.quad(r.order[i]))
+		return r.key, nil, change.put
+	}
 	same := len(r.key) > 0
 	for f, at := range r.ordering.Fields {
 		id := change.terms[at]

@@ -13,6 +13,9 @@ import (
 // Sorter gives the entries of many changes in key order, without ever comparing
 // keys: it ranks the distinct terms once, and then sorts by ranks. The zero value is empty.
 type Sorter struct {
+	// Fed is as in Encoder.
+	Fed []Generation
+
 	ids     map[rdf.Term]uint32
 	terms   []rdf.Term
 	changes []change
@@ -29,6 +32,8 @@ type change struct {
 const (
 	bytesPerChange = 56
 	bytesPerTerm   = 120
+	// bytesPerCuedByte is for each byte of a string, if a secondary index is fed.
+	bytesPerCuedByte = 4
 )
 
 // Add takes in a put or a delete of a valid quad.
@@ -42,6 +47,9 @@ func (s *Sorter) Add(q rdf.Quad, put bool) {
 		}
 	}
 	s.changes, s.size = appendDoubling(s.changes, c), s.size+bytesPerChange
+	if len(s.Fed) > 0 && source.IsString(q.O) {
+		s.size += bytesPerCuedByte * len(q.O)
+	}
 }
 
 // appendDoubling copies a large slice far less often than append.
@@ -75,8 +83,15 @@ const spelledGrain = 1 << 13
 func (s *Sorter) Runs() []*Run {
 	s.ids = nil
 	ranked := s.rankTerms()
-	runs := make([]*Run, len(orderings))
-	s.inParallel(len(runs), func(i int) { runs[i] = s.sort(&orderings[i], ranked) })
+	runs := make([]*Run, len(s.Fed)+len(orderings))
+	s.inParallel(len(runs), func(i int) {
+		// The secondary indexes take longest, so they start first.
+		if i < len(s.Fed) {
+			runs[i] = s.sortCued(s.Fed[i], ranked)
+		} else {
+			runs[i] = s.sort(&orderings[i-len(s.Fed)], ranked)
+		}
+	})
 	return runs
 }
 

@@ -59,17 +59,29 @@ func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]so
 
 // measure asks the holders for a request's size.
 func (r *readSession) measure(ctx context.Context, req source.Request) (size source.Size, err error) {
+	if r.suitsIndex(&req) {
+		return r.measureInIndex(ctx, req)
+	}
 	wholePredicate := len(req.Triples) == 1 && req.Triples[0].P != "" && req.Triples[0] == source.Triple{P: req.Triples[0].P} &&
 		len(req.Objects) == 0 && req.Clue == nil && req.SubjectPrefix == "" && r.Via != CAN
 	req.Limit = selection.PatternKeys
 	if wholePredicate {
 		req.Limit = selection.PredicateKeys
 	}
-	c := r.open(req, &protocol.Selection{Output: protocol.Selection_OUTPUT_ESTIMATE})
-	if c.shards == nil || c.err != nil {
-		return size, c.err
+	size, subjects, err := r.open(req, &protocol.Selection{Output: protocol.Selection_OUTPUT_ESTIMATE}).estimate(ctx)
+	if err != nil || !wholePredicate || len(subjects) == 0 {
+		return source.Size{Quads: size.Quads, Long: size.Long}, err
 	}
-	var subjects []rdf.Term
+	share, err := r.subjectsPerQuad(ctx, req, subjects)
+	size.Subjects = max(1, int64(share*float64(size.Quads)))
+	return size, err
+}
+
+// estimate adds up what the holders guess, and returns the subjects that they have sampled.
+func (c *rowCursor) estimate(ctx context.Context) (size source.Size, subjects []rdf.Term, err error) {
+	if c.shards == nil || c.err != nil {
+		return size, nil, c.err
+	}
 	err = eachRow(ctx, c.shards, func(weight uint64, q rdf.Quad) {
 		switch {
 		case q.S != "":
@@ -82,12 +94,7 @@ func (r *readSession) measure(ctx context.Context, req source.Request) (size sou
 			size.Quads += int64(weight)
 		}
 	})
-	if err != nil || !wholePredicate || len(subjects) == 0 {
-		return source.Size{Quads: size.Quads, Long: size.Long}, err
-	}
-	share, err := r.subjectsPerQuad(ctx, req, subjects)
-	size.Subjects = max(1, int64(share*float64(size.Quads)))
-	return size, err
+	return size, subjects, err
 }
 
 // subjectsPerQuad looks up some of the subjects of a predicate's sampled quads. A subject

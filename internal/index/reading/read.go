@@ -105,6 +105,9 @@ func (c *rowCursor) start(query *protocol.Selection, sets ...region.Set) {
 }
 
 func (r *readSession) Scan(req source.Request) source.Cursor {
+	if req.Offset == 0 && req.Limit == 0 && r.suitsIndex(&req) {
+		return &indexCursor{reader: r, req: req}
+	}
 	if r.passesByCounting(&req) {
 		return &offsetCursor{reader: r, req: req}
 	}
@@ -159,6 +162,9 @@ func (r *readSession) Star(star source.StarRequest) source.Cursor {
 }
 
 func (r *readSession) Count(ctx context.Context, req source.Request) (int64, error) {
+	if r.suitsIndex(&req) {
+		return r.countInIndex(ctx, req)
+	}
 	total, err := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_COUNT}).sum(ctx, req.Limit)
 	if req.Limit > 0 {
 		total = min(total, req.Limit)

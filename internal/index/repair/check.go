@@ -40,6 +40,14 @@ func (r *Repairer) Check(ctx context.Context, mend bool) (status.Check, error) {
 }
 
 func (r *Repairer) check(ctx context.Context, mend bool, v vouched) (status.Check, error) {
+	report, err := r.checkOrderings(ctx, mend, v)
+	if err == nil {
+		err = r.checkSecondary(ctx, &report, mend && report.Damaged > 0 || len(v.forced) > 0)
+	}
+	return report, err
+}
+
+func (r *Repairer) checkOrderings(ctx context.Context, mend bool, v vouched) (status.Check, error) {
 	first := &audit{Repairer: r, vouched: v}
 	if mend {
 		first.report.Mending = &status.Mending{}

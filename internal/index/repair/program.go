@@ -65,9 +65,9 @@ func readSums(pages [][]byte) (*sums, error) {
 type hashRange struct{ Lo, Hi uint64 }
 
 // isQuad tells a quad's entry from one of the swarm's own records, among them the subscriptions in zones.
-// A key that is malformed counts as a record.
+// A key that is malformed counts as a record, and so does one of a secondary index, whose copies must agree like those of records.
 func isQuad(key []byte) bool {
-	return keyspace.HoldsQuads(key[0]) && (key[0] != keyspace.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
+	return keyspace.HoldsQuads(key[0]) && !keyspace.Of(key[0]).IsSecondary() && (key[0] != keyspace.CAN || len(key) > 1 && key[1] != '?') && quadkey.WellFormed(key)
 }
 
 // namer names what entries stand for. It reuses its buffers.

@@ -4,6 +4,8 @@
 // must have equal sums, and so must the orderings, as the table in package keyspace says. Only the buckets that differ
 // are listed entry by entry. Mending then gives each key of a damaged quad the newest version that any copy has.
 //
+// A secondary index is then compared with the quads as a whole, and mended by filling it anew.
+//
 // A recovery declares the missing stores lost, makes each shard that has no majority go on from the copies
 // that survive, and then mends, which refills it from the other orderings.
 //
@@ -21,6 +23,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -36,7 +39,8 @@ type Config struct {
 	// GoneAfter is how long a member must be silent before it is taken to be gone for good.
 	GoneAfter time.Duration
 	// Describe returns the name of a shard's ordering, and its label.
-	Describe func(*protocol.Shard) (ordering, label string)
+	Describe  func(*protocol.Shard) (ordering, label string)
+	Secondary *secondary.Keeper
 	// BreakHistory is called after a recovery that may have lost earlier states.
 	BreakHistory func(context.Context) error
 }

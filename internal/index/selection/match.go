@@ -2,6 +2,7 @@ package selection
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"strings"
 
@@ -20,6 +21,7 @@ const testChunk = 16 << 10
 // matcher is the part of a selector that tells which entries are selected.
 type matcher struct {
 	decoder quadkey.Decoder
+	leader
 	// ignoresObjects says that neither the conditions nor the output depend on an object.
 	ignoresObjects bool
 	// unnamed says that the unnamed graph is selected. graphs, unless nil, lists the others that are.
@@ -49,11 +51,6 @@ type matcher struct {
 
 func (s *selector) compileMatcher() error {
 	req := requestOf(s.Selection)
-	var err error
-	req.Clue, err = clueOf(s.Clue)
-	if err != nil {
-		return err
-	}
 	for _, g := range s.Graphs {
 		if s.graphs == nil {
 			s.graphs = map[string]bool{}
@@ -70,13 +67,12 @@ func (s *selector) compileMatcher() error {
 	}
 	s.subjects = quadkey.SubjectSpans(req.Triples, req.SubjectPrefix)
 	s.seeker = quadkey.NewTripleSeeker(req.Objects)
-	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0 || req.Clue != nil
-	s.read[source.Predicate] = req.Clue != nil
+	s.read[source.Subject], s.read[source.Object] = req.SubjectPrefix != "", len(req.Objects) > 0
 	if s.triples != nil {
 		s.read = [4]bool{true, true, true, true}
 	}
 	s.test = WholeQuadTest(req)
-	err = s.addFilter()
+	err := cmp.Or(s.addFilter(), s.addClue())
 	s.ignoresObjects = !s.sendsObjects() && !s.read[source.Object] && source.Position(s.SieveAt) != source.Object
 	return err
 }
@@ -123,6 +119,9 @@ func (s *selector) match(e store.Entry) *quadkey.Row {
 		shown, sure = s.showInferred(e.Key, row)
 	}
 	if !shown || !s.selectsGraph(row[source.Graph]) || (s.triples != nil || s.test != nil) && !s.passes(row) {
+		return nil
+	}
+	if s.inIndex && !s.leads(s.decoder.Cue, row) {
 		return nil
 	}
 	if s.merger != nil && !s.merger.isNew(e.Key[:len(e.Key)-graphBytes]) {

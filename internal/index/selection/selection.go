@@ -70,6 +70,9 @@ func (s *selector) run(r *shard.Reading) error {
 	if !keyspace.HoldsQuads(r.Region.Lo[0]) {
 		return errors.New("the shard holds no quads")
 	}
+	if err := s.enter(keyspace.Of(r.Region.Lo[0])); err != nil {
+		return err
+	}
 	if s.merger != nil {
 		if r.Region.Lo[0] == keyspace.CAN {
 			return errors.New("the CAN cannot merge graphs")
@@ -97,6 +100,10 @@ func (s *selector) run(r *shard.Reading) error {
 		s.estimate()
 	case protocol.Selection_OUTPUT_CENSUS:
 		s.census()
+	case protocol.Selection_OUTPUT_CUES:
+		if err := s.listCues(); err != nil {
+			return err
+		}
 	default:
 		return errors.New("the holder does not know this selection; it may run an older version")
 	}

@@ -9,9 +9,13 @@ import (
 	"github.com/golang/snappy"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
+	"github.com/triplemesh/triplemesh/internal/format/cue"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/rowcodec"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -67,9 +71,13 @@ func Changes(chunk []byte, visit func(q rdf.Quad, put bool)) error {
 	return nil
 }
 
-// expandQuads adds the entries of a QuadChunk: one in each ordering for each change.
-func expandQuads(chunk []byte, out *shard.Entries) error {
-	var encoder quadkey.Encoder
+// expandQuads adds the entries of a QuadChunk: for each change one in each ordering, and those in the secondary indexes that are fed.
+func expandQuads(expansion, chunk []byte, out *shard.Entries) error {
+	feeds, err := quadkey.DecodeFeeds(expansion)
+	if err != nil {
+		return err
+	}
+	encoder := quadkey.Encoder{Fed: feeds.Generations()}
 	return Changes(chunk, func(q rdf.Quad, put bool) {
 		encoder.Keys(q, func(key, value []byte) {
 			if !put {
@@ -95,4 +103,18 @@ func chunkOf(rows []byte) []byte {
 	defer buffers.Put(buffer)
 	*buffer = snappy.Encode((*buffer)[:cap(*buffer)], rows)
 	return append([]byte{QuadChunk}, *buffer...)
+}
+
+// Expansion says which secondary indexes a write feeds under an edition. The write keeps that, for whoever delivers it.
+func (Delivery) Expansion(c *charter.Charter) []byte { return secondary.Feeds(c).Encode() }
+
+// Unfed returns the letters of the secondary indexes that an expansion leaves out.
+func (Delivery) Unfed(expansion []byte) (letters []byte) {
+	feeds, _ := quadkey.DecodeFeeds(expansion) // expanding a chunk reports that
+	for kind, generation := range feeds {
+		if generation == 0 {
+			letters = append(letters, keyspace.OfCues(cue.Kind(kind)).Letter)
+		}
+	}
+	return letters
 }

@@ -203,10 +203,10 @@ type Delivery struct {
 }
 
 // Expand is step 6. The shard layer also calls it before a write commits, to find the shards concerned.
-func (Delivery) Expand(_, chunk []byte, out *shard.Entries) error {
+func (Delivery) Expand(expansion, chunk []byte, out *shard.Entries) error {
 	switch kindOf(chunk) {
 	case QuadChunk:
-		return expandQuads(chunk, out)
+		return expandQuads(expansion, chunk, out)
 	case receiptChunk:
 		return expandReceipt(chunk, out)
 	case PostChunk:
@@ -216,8 +216,8 @@ func (Delivery) Expand(_, chunk []byte, out *shard.Entries) error {
 }
 
 // NewSorter is step 6 for the quads of a large write, which are sorted together so that holders get each space in one go.
-func (d Delivery) NewSorter([]byte) shard.Sorter {
-	return &sorter{limit: sortBytes, maxSpills: maxSpills, file: spillFile{create: d.NewScratch}}
+func (d Delivery) NewSorter(expansion []byte) shard.Sorter {
+	return &sorter{expansion: expansion, limit: sortBytes, maxSpills: maxSpills, file: spillFile{create: d.NewScratch}}
 }
 
 // AnnouncesSorted reports whether step 7 needs the chunks that a sorter took, which must then be read back from the log.

@@ -23,7 +23,8 @@ const (
 
 // sorter implements shard.Sorter.
 type sorter struct {
-	memory quadkey.Sorter
+	expansion []byte
+	memory    quadkey.Sorter
 	// limit bounds the bytes in memory, and maxSpills the parts on disk.
 	limit, maxSpills int
 	// received is the size of the chunks that have been taken.
@@ -44,6 +45,11 @@ func (s *sorter) Take(chunk []byte) (taken bool, err error) {
 	if len(chunk) == 0 || chunk[0] != QuadChunk {
 		return false, nil
 	}
+	feeds, err := quadkey.DecodeFeeds(s.expansion)
+	if err != nil {
+		return false, err
+	}
+	s.memory.Fed = feeds.Generations()
 	if err := Changes(chunk, s.memory.Add); err != nil {
 		return false, err
 	}
@@ -70,7 +76,7 @@ func (s *sorter) spill() error {
 	})
 	err := cmp.Or(errs...)
 	if err == nil {
-		s.memory, s.spills = quadkey.Sorter{}, append(s.spills, spilled)
+		s.memory, s.spills = quadkey.Sorter{Fed: s.memory.Fed}, append(s.spills, spilled)
 	}
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/rowcodec"
+	"github.com/triplemesh/triplemesh/internal/index/secondary"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -79,6 +80,7 @@ func (w *write) Put(ctx context.Context, quads []rdf.Quad) error    { return w.a
 func (w *write) Delete(ctx context.Context, quads []rdf.Quad) error { return w.add(ctx, 0, quads) }
 
 func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error {
+	feeds := secondary.Feeds(w.log.Charter())
 	for _, q := range quads {
 		if q.G == rdf.DefaultGraph {
 			q.G = ""
@@ -92,7 +94,7 @@ func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error 
 		}
 		w.rows.AddQuad(weight, q)
 		w.quads++
-		w.size += len(q.S) + len(q.P) + len(q.O) + len(q.G)
+		w.size += len(q.S) + len(q.P) + len(q.O) + len(q.G) + feeds.Weight(q)
 		if w.quads >= chunkQuads || w.size >= chunkBytes {
 			if err := w.flush(ctx); err != nil {
 				return err

@@ -71,8 +71,8 @@ type reading struct{ clock, frontier uint64 }
 type History struct {
 	// Spaces are those that are read at a stamp.
 	Spaces []byte
-	// Horizon returns the stamp below which nothing is needed, which is at most latest. It must not block.
-	Horizon func(latest uint64) uint64
+	// Horizon returns the stamp below which nothing of a space is needed, which is at most latest. It must not block.
+	Horizon func(space byte, latest uint64) uint64
 }
 
 // New returns a Collector that keeps tombstones for at least keepTime.
@@ -127,7 +127,6 @@ func (co *Collector) Pass(ctx context.Context, own []*copies.Copy, results []*qu
 
 // fences returns the fence that each copy is to have, or 0 where it has nothing to collect.
 func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
-	horizon := co.history.Horizon(co.lagged.frontier)
 	// With part of the log out of reach, tombstones simply wait.
 	byLog := sync.OnceValue(func() uint64 {
 		floor, _, _ := co.Floors(ctx, region.Prefix([]byte{meta.LogSpace}))
@@ -144,7 +143,7 @@ func (co *Collector) fences(ctx context.Context, own []*copies.Copy) []uint64 {
 		case !slices.Contains(co.history.Spaces, space):
 			fences[i] = co.lagged.clock
 		default:
-			fences[i] = horizon
+			fences[i] = co.history.Horizon(space, co.lagged.frontier)
 		}
 	}
 	return fences
@@ -155,7 +154,7 @@ func (co *Collector) DueBelow(space byte) uint64 {
 	if co.clock.Frontier() == 0 || !slices.Contains(co.history.Spaces, space) {
 		return math.MaxUint64
 	}
-	return co.history.Horizon(co.clock.Frontier() + 1)
+	return co.history.Horizon(space, co.clock.Frontier()+1)
 }
 
 // checkFloors finds a store that has gone back in time though no member has kept its age, as an older

@@ -53,6 +53,8 @@ import (
 type Hooks struct {
 	// Expansion, unless nil, returns what an edition of the charter says about the entries that chunks stand for. A write keeps that in its record.
 	Expansion func(*charter.Charter) []byte
+	// Unfed, unless nil, lists those of Parts.Written in which no chunk has entries under an expansion. They may have no shards.
+	Unfed func(expansion []byte) []byte
 	// Expand adds the entries that a chunk stands for under an expansion. It gives the same ones every time, on every node.
 	Expand func(expansion, chunk []byte, out *batch.Entries) error
 	// NewSorter returns a faster way than Expand for the chunks of a large write.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard/charter"
@@ -18,14 +19,27 @@ func (w *Write) Charter() *charter.Charter { return w.charter }
 // comeUnder puts the write under an edition, and drops what it has expanded by other rules.
 func (w *Write) comeUnder(c *charter.Charter) {
 	w.charter = c
-	if w.coordinator.Hooks.Expansion == nil {
-		return
-	}
-	if expansion := w.coordinator.Hooks.Expansion(c); !bytes.Equal(expansion, w.record.Expansion) {
+	if expansion := w.coordinator.expansionOf(c); !bytes.Equal(expansion, w.record.Expansion) {
 		w.releaseEntries()
 		w.stopHeadStart()
 		w.record.Expansion = expansion
 	}
+}
+
+func (co *Coordinator) expansionOf(c *charter.Charter) []byte {
+	if co.Hooks.Expansion == nil {
+		return nil
+	}
+	return co.Hooks.Expansion(c)
+}
+
+// fed returns the spaces in which chunks may have entries under an expansion.
+func (co *Coordinator) fed(expansion []byte) []byte {
+	if co.Hooks.Unfed == nil {
+		return co.Written
+	}
+	unfed := co.Hooks.Unfed(expansion)
+	return slices.DeleteFunc(slices.Clone(co.Written), func(space byte) bool { return slices.Contains(unfed, space) })
 }
 
 // checkEdition returns ErrPrepareAgain, with the write under a later edition, if this node has heard of one.

@@ -52,7 +52,7 @@ func (co *Coordinator) Advance(ctx context.Context) error {
 	if co.Clock.Frontier() == 0 {
 		return nil
 	}
-	everywhere := demand{writes: wholeSpaces(append([]byte{meta.HistorySpace}, co.Written...))}
+	everywhere := demand{writes: wholeSpaces(append([]byte{meta.HistorySpace}, co.fed(co.expansionOf(co.Charter.Current()))...))}
 	if err := co.glance(ctx, everywhere, nil); err != nil {
 		return err
 	}

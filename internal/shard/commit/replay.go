@@ -240,15 +240,26 @@ func (r *replay) storeGroup(ctx context.Context, g *group, first int) error {
 		if err := co.Hooks.Expand(r.record.Expansion, chunk, e); err != nil {
 			return err
 		}
-		parcels, err := co.Sender.Address(ctx, e, r.record.Stamp)
-		if err != nil {
-			return err
-		}
-		if err := r.send(ctx, parcels); err != nil {
+		if err := r.sendInBatches(ctx, e); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// sendInBatches sends the entries of one chunk, which may be more than a call takes.
+func (r *replay) sendInBatches(ctx context.Context, e *batch.Entries) error {
+	a := r.coordinator.Sender.NewAddresser()
+	for entry := range e.Sorted(r.record.Stamp) {
+		err := a.Add(ctx, entry)
+		if err == nil && a.Full() {
+			err = r.send(ctx, a.Take())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return r.send(ctx, a.Take())
 }
 
 // sendRun packs each batch while the one before is on its way, and returns with the last still so.

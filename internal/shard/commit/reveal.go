@@ -69,7 +69,7 @@ func (w *Write) awaitReveal(ctx context.Context, stamp uint64) error {
 func (co *Coordinator) spansWritten(ctx context.Context, record *protocol.Commit, read func(context.Context, int) ([]byte, error)) ([]region.Set, error) {
 	var sets []region.Set
 	if record.Bulk > 0 {
-		sets = wholeSpaces(co.Written)
+		sets = wholeSpaces(co.fed(record.Expansion))
 	}
 	e, keys := batch.Borrow(), batch.Borrow()
 	defer e.Release()

@@ -86,7 +86,7 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 			return 0, 0, nil
 		}},
 		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space, CharterKey: []byte{recordSpace, 'c'},
-		Horizon: func(latest uint64) uint64 { return latest },
+		Horizon: func(_ byte, latest uint64) uint64 { return latest },
 	}
 	if c.adjust != nil {
 		c.adjust(&config)

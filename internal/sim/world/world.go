@@ -175,7 +175,7 @@ func (n *Node) Start() {
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
-		KeepHistory: &w.KeepHistory, Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
+		KeepHistory: &w.KeepHistory, FillBytes: 2 << 10, Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
 		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
 		Trusts: func(peer string) bool { return !w.named(peer).Reader },
 	})

@@ -186,7 +186,7 @@ func TestEveryFunctionIsInTheManual(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, name := range Functions() {
-		local := name.Value()[strings.LastIndexAny(name.Value(), "#/")+1:]
+		local := name.Value()[strings.LastIndexAny(name.Value(), "#/:")+1:]
 		if !strings.Contains(string(manual), "`"+local+"`") && !strings.Contains(string(manual), "`"+local+"(") {
 			t.Errorf("docs/functions.md lacks %s", name)
 		}
