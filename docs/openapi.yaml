@@ -118,6 +118,38 @@ paths:
                   stale: { type: string, description: How a stale count falls short. }
         default: *failure
 
+  /api/v1/search:
+    get:
+      operationId: search
+      summary: Get the quads whose strings have some words, best first
+      parameters: [*limit, *explain, *timeout, *stale, *inferred, *asOf, *noAbort,
+        { name: text, in: query, required: true, schema: { type: string }, description: "Words, phrases, wildcards, AND, OR and NOT, as search.md describes." },
+        { name: property, in: query, schema: { type: array, items: { type: string } }, description: The IRIs of the predicates to look under. By default all. },
+        { name: graph, in: query, schema: { type: array, items: { type: string } }, description: "The IRIs of the graphs to look in, or `default`. By default all." },
+        { name: lang, in: query, schema: { type: string }, description: "A language tag, which also stands for its subtags, or `none`." },
+        { name: format, in: query, schema: { type: string, enum: [nq, json], default: nq }, description: JSON also has the scores. }]
+      responses:
+        "200":
+          description: The hits, or with `explain=true` what the search cost.
+          headers: *read
+          content:
+            application/n-quads: {}
+            text/plain: {}
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  required: [subject, predicate, object, score]
+                  description: Terms are spelled as in N-Quads.
+                  properties:
+                    subject: { type: string }
+                    predicate: { type: string }
+                    object: { type: string }
+                    graph: { type: string }
+                    score: { type: number }
+        default: *failure
+
   /api/v1/log:
     get:
       operationId: listCommits

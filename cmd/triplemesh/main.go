@@ -120,7 +120,7 @@ swarm is out of reach.`,
 	cobra.EnableCommandSorting = false
 	root.AddCommand(
 		a.nodeCommand(), a.swarmCommand(),
-		a.putCommand(), a.getCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(), a.queriesCommand(), a.cancelCommand(),
+		a.putCommand(), a.getCommand(), a.searchCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(), a.queriesCommand(), a.cancelCommand(),
 		a.logCommand(), a.diffCommand(), a.revertCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
 		a.reasonCommand(), a.validateCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"os"
@@ -157,12 +158,28 @@ func (a *app) parseGraph(text string) (string, error) {
 	if text == "" || text == string(rdf.DefaultGraph) {
 		return "", nil
 	}
+	return a.parseIRI("graph", text)
+}
+
+// parseGraphs is for a --graph that may be repeated. It returns "default" for the unnamed graph.
+func (a *app) parseGraphs(texts []string) (graphs []string, err error) {
+	for _, text := range texts {
+		graph, err := a.parseGraph(text)
+		if err != nil {
+			return nil, err
+		}
+		graphs = append(graphs, cmp.Or(graph, string(rdf.DefaultGraph)))
+	}
+	return graphs, nil
+}
+
+func (a *app) parseIRI(flag, text string) (string, error) {
 	term, err := rdfio.ParseTerm(text, a.settings.prefixes)
 	if err != nil {
-		return "", usagef("--graph: %w", err)
+		return "", usagef("--%s: %w", flag, err)
 	}
 	if term.Kind() != rdf.KindIRI {
-		return "", usagef("--graph needs an IRI, not %s", term)
+		return "", usagef("--%s needs an IRI, not %s", flag, term)
 	}
 	return term.Value(), nil
 }

@@ -67,12 +67,10 @@ func (a *app) completeValidation(request *client.Validation, graphs []string) er
 	case request.Timeout < 0:
 		return usagef("--timeout cannot be negative")
 	}
-	for _, text := range graphs {
-		graph, err := a.parseGraph(text)
-		if err != nil {
-			return err
-		}
-		request.Graphs = append(request.Graphs, cmp.Or(graph, string(rdf.DefaultGraph)))
+	var err error
+	request.Graphs, err = a.parseGraphs(graphs)
+	if err != nil {
+		return err
 	}
 	if request.Format == "" && isTerminal(os.Stdout) {
 		request.Format = api.FormatTable

@@ -46,7 +46,7 @@ func (o *overload) admit(x *exchange) error {
 	reads := x.request.Method == http.MethodGet || x.request.Method == http.MethodHead
 	onQuads := path == api.PathQuads || path == api.PathCount || isOfHistory(path) || strings.HasPrefix(path, api.PathStore)
 	switch {
-	case strings.HasPrefix(path, api.PathSPARQL), path == api.PathValidate, onQuads && reads:
+	case strings.HasPrefix(path, api.PathSPARQL), path == api.PathValidate, path == api.PathSearch, onQuads && reads:
 		x.upload = &uploadTurn{x: x}
 		o.running.add(x)
 		defer o.running.start(x.listed)

@@ -116,6 +116,7 @@ func New(backend Backend, config Config) (*Server, error) {
 		"POST": {write, s.putQuads}, "DELETE": {write, s.deleteQuads},
 	})
 	s.route(api.PathCount, methods{"GET": {read, s.countQuads}})
+	s.route(api.PathSearch, methods{"GET": {read, s.search}})
 	s.route(api.PathValidate, methods{"GET": {read, s.validate}, "POST": {read, s.validate}})
 	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})

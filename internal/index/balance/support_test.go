@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	atlasSpaces  = keyspace.Letters(keyspace.AsLeaves)
+	atlasSpaces  = slices.DeleteFunc(keyspace.Letters(keyspace.AsLeaves), func(letter byte) bool { return keyspace.Of(letter).IsSecondary() })
 	recordSpaces = keyspace.Letters(keyspace.ByCount)
 	tries        = keyspace.Tries(slices.Concat(atlasSpaces, recordSpaces))
 )

@@ -80,3 +80,14 @@ func (t *Text) Run(ctx context.Context, in Scope) ([]Hit, error) {
 }
 
 var anyString = source.Range{Min: `""`}
+
+// RunIn is Run for a request that reads nothing else. The scope needs no Source.
+func (t *Text) RunIn(ctx context.Context, reading *source.Reading, in Scope) (hits []Hit, err error) {
+	err = reading.Do(func(from source.Snapshot, _ bool) (err error) {
+		in.Source = from
+		in.Held.Release()
+		hits, err = t.Run(ctx, in)
+		return err
+	})
+	return hits, err
+}
