@@ -35,6 +35,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		send(gauge, "shards", "Shards that this node holds.", float64(held[1]), prometheus.Labels{"index": index})
 	}
 	send(counter, "moved_bytes_total", "Bytes copied in for moves and repairs.", float64(n.member.Shards.BytesMoved()), nil)
+	send(counter, "update_retries_total", "Times that an update has run again, because another write came between.", float64(n.member.Shards.Renewals()), nil)
 	send(counter, "handed_over_total", "Always 0, since a node commits its own writes.", 0, nil)
 	send(gauge, "disk_bytes", "The size of the store.", float64(n.member.Store.Size()), nil)
 	send(gauge, "disk_limit_bytes", "The limit on that size, or 0.", float64(n.config.DiskLimit), nil)

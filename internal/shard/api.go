@@ -151,6 +151,9 @@ func (n *Node) NewSnapshotAt(stamp uint64) *Session { return n.reader.NewSnapsho
 // Poll is [read.Reader.Poll].
 func (n *Node) Poll(ctx context.Context) (uint64, error) { return n.reader.Poll(ctx) }
 
+// Renewals is [read.Reader.Renewals].
+func (n *Node) Renewals() uint64 { return n.reader.Renewals() }
+
 // OldestHeld is [read.Reader.OldestHeld].
 func (n *Node) OldestHeld() uint64 { return n.reader.OldestHeld() }
 

@@ -21,6 +21,7 @@ package read
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
@@ -47,6 +48,8 @@ type Reader struct {
 	AtLevelTwo func() bool
 
 	held heldSessions
+	// renewals counts the calls of Session.Renew.
+	renewals atomic.Uint64
 }
 
 // Session is a series of reads. It checks each shard once. It is safe for concurrent use.

@@ -124,6 +124,7 @@ func (m *moment) vouch(out *outage) {
 
 // Renew starts the snapshot again, at the present state, confirmed and with nothing read. Its earlier cursors must no longer be used.
 func (s *Session) Renew(ctx context.Context) error {
+	s.reader.renewals.Add(1)
 	out, err := s.reader.poll(ctx)
 	if err != nil {
 		return err
@@ -134,6 +135,9 @@ func (s *Session) Renew(ctx context.Context) error {
 	s.moment.vouch(out)
 	return nil
 }
+
+// Renewals returns how often snapshots have been started again, which is how often updates have.
+func (rd *Reader) Renewals() uint64 { return rd.renewals.Load() }
 
 // begin confirms the snapshot, if it is time to.
 func (c *Cursor) begin(ctx context.Context) error {

@@ -62,29 +62,50 @@ func eightClients(t *testing.T, nodes []*Node, work func(client int, at *Node) e
 
 func TestConcurrentEditsAreSafe(t *testing.T) {
 	nodes := Swarm(t, 4)
+	t.Run("different subjects", func(t *testing.T) { updateDifferentSubjects(t, nodes) })
 	t.Run("a counter", func(t *testing.T) { addToACounter(t, nodes) })
 	t.Run("claims", func(t *testing.T) { claimIfUnclaimed(t, nodes) })
 	t.Run("If-Match", func(t *testing.T) { editByTags(t, nodes) })
 	t.Run("a join during PUT", func(t *testing.T) { joinDuringPut(t, nodes) })
 }
 
-// addToACounter has each client add 1 as often as COUNTER_ROUNDS says.
-func addToACounter(t *testing.T, nodes []*Node) {
+// addOnes has each client add 1 to its counter as often as COUNTER_ROUNDS says. It returns how many updates that is, and how many retries they took.
+func addOnes(t *testing.T, nodes []*Node, counterOf func(client int) string) (updates, retries int) {
 	rounds, err := strconv.Atoi(cmp.Or(os.Getenv("COUNTER_ROUNDS"), "5"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	nodes[0].In(t).Put(`<x:counter> <x:n> 0 .`)
-	eightClients(t, nodes, func(_ int, at *Node) error {
-		for range rounds {
-			_, err := at.sendUpdate(t, `DELETE { <x:counter> <x:n> ?n } INSERT { <x:counter> <x:n> ?m } WHERE { <x:counter> <x:n> ?n BIND(?n + 1 AS ?m) }`)
-			if err != nil {
-				return err
-			}
+	for client := range 8 {
+		nodes[0].In(t).Put(counterOf(client) + ` <x:n> 0 .`)
+	}
+	for _, n := range nodes {
+		retries -= metric(t, n, "triplemesh_update_retries_total")
+	}
+	eightClients(t, nodes, func(client int, at *Node) (err error) {
+		for i := 0; i < rounds && err == nil; i++ {
+			_, err = at.sendUpdate(t, fmt.Sprintf(`DELETE { %s <x:n> ?n } INSERT { %[1]s <x:n> ?m } WHERE { %[1]s <x:n> ?n BIND(?n + 1 AS ?m) }`, counterOf(client)))
 		}
-		return nil
+		return err
 	})
-	nodes[3].In(t).Run("query", "--format", "csv", `SELECT ?n { <x:counter> <x:n> ?n }`).WantLines("n", strconv.Itoa(8*rounds))
+	for _, n := range nodes {
+		retries += metric(t, n, "triplemesh_update_retries_total")
+	}
+	t.Logf("%d updates took %d retries", 8*rounds, retries)
+	return 8 * rounds, retries
+}
+
+func addToACounter(t *testing.T, nodes []*Node) {
+	updates, retries := addOnes(t, nodes, func(int) string { return "<x:counter>" })
+	nodes[3].In(t).Run("query", "--format", "csv", `SELECT ?n { <x:counter> <x:n> ?n }`).WantLines("n", strconv.Itoa(updates))
+	if retries == 0 {
+		t.Error("no retry was counted")
+	}
+}
+
+func updateDifferentSubjects(t *testing.T, nodes []*Node) {
+	if updates, retries := addOnes(t, nodes, func(client int) string { return fmt.Sprintf("<x:tally%d>", client) }); retries > 8+updates/50 {
+		t.Error("that is more than one for each client, and one in fifty")
+	}
 }
 
 func claimIfUnclaimed(t *testing.T, nodes []*Node) {
