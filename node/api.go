@@ -53,6 +53,7 @@ func (a *apiState) init(n *Node) error {
 		Admin:        a,
 		Reasoner:     n.reasoner(),
 		History:      a,
+		Shapes:       enforcer{n},
 		Upkeep:       a,
 		AsOf:         n.storeAsOf,
 		Metrics:      collector{n},

@@ -42,6 +42,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if setAside, err := n.shelf.SetAside(); err == nil {
 		send(gauge, "set_aside_stores", "Stores in the data folder that were damaged or otherwise unfit.", float64(len(setAside)), nil)
 	}
+	if refused, err := n.countRefused(); err == nil {
+		send(gauge, "refused_writes", "Queued writes that the swarm has refused, and that are kept in the data folder.", float64(refused), nil)
+	}
+
 	usage := n.memory.Usage()
 	spilled, _ := n.spill.Usage()
 	send(gauge, "request_memory_bytes", "What queries, uploads and work for other nodes hold.", float64(usage.Used), nil)

@@ -121,7 +121,7 @@ func (n *Node) open(ctx context.Context) error {
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
-		Levels: n.network.Members(), NewScratch: n.newScratch, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
+		Levels: n.network.Members(), NewScratch: n.newScratch, KeepRefused: n.keepRefused, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
 		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
 		// Without heartbeats the others replace this holder, even if its program never opens it again.
 		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },

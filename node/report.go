@@ -37,6 +37,9 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
 	var err error
 	swarm.SetAside, err = n.shelf.SetAside()
+	if err == nil {
+		swarm.Refused, err = n.countRefused()
+	}
 	if err != nil {
 		return swarm, fmt.Errorf("listing the data folder: %w", err)
 	}

@@ -49,6 +49,7 @@ func run(args []string) int {
 	if !app.started {
 		err = explainUsage(verb, err)
 	}
+	app.printViolation(err)
 	app.say("triplemesh: %s", inviteToken.ReplaceAllString(err.Error(), admit.TokenPrefix+"..."))
 	return exitCode(err)
 }
@@ -61,7 +62,7 @@ func exitCode(err error) int {
 		return exitUnavailable
 	}
 	switch statusOf(err) {
-	case http.StatusBadRequest, http.StatusRequestEntityTooLarge, http.StatusUnsupportedMediaType:
+	case http.StatusBadRequest, http.StatusRequestEntityTooLarge, http.StatusUnsupportedMediaType, http.StatusUnprocessableEntity:
 		return exitMalformed
 	case http.StatusServiceUnavailable:
 		return exitUnavailable
@@ -123,7 +124,7 @@ swarm is out of reach.`,
 		a.putCommand(), a.getCommand(), a.searchCommand(), a.deleteCommand(), a.queryCommand(), a.updateCommand(), a.queriesCommand(), a.cancelCommand(),
 		a.logCommand(), a.diffCommand(), a.revertCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
-		a.reasonCommand(), a.validateCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
+		a.reasonCommand(), a.validateCommand(), a.shapesCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
 		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
 		a.statusCommand(), a.settingsCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)

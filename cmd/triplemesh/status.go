@@ -105,6 +105,9 @@ func (a *app) printStatus(report statusReport) error {
 	} else {
 		out.add("settled", "no: "+whyUnsettled(report.Swarm))
 	}
+	if report.Refused > 0 {
+		out.add("refused", fmt.Sprintf("%d of the queued writes; each is a patch in the data folder's refused/, which says why", report.Refused))
+	}
 	if len(report.SetAside) > 0 {
 		out.add("set aside", strings.Join(report.SetAside, ", ")+" in the data folder; UNFIT.json in each says why")
 	}

@@ -17,6 +17,8 @@ type Error struct {
 	// Outcome, unless empty, is what has become of the write that failed, and Cause is the message without the words that say so.
 	Outcome fault.Outcome `json:"outcome,omitempty"`
 	Cause   string        `json:"cause,omitempty"`
+	// Report is the SHACL validation report of a 422, in Turtle.
+	Report string `json:"report,omitempty"`
 }
 
 // Errorf returns an Error with a formatted message.

@@ -66,8 +66,15 @@ func (g *Graph) AddStored(ctx context.Context, from source.Source, graph rdf.Ter
 	if empty {
 		return fault.Mark(source.ErrInvalid, fmt.Errorf("there are no shapes in the graph %s: it is empty", cmp.Or(graph, rdf.DefaultGraph)))
 	}
-	g.name = cmp.Or(graph, g.name)
+	g.SetName(graph)
 	return nil
+}
+
+// SetName makes an IRI the value of $shapesGraph. It ignores any other term.
+func (g *Graph) SetName(name rdf.Term) {
+	if name.Kind() == rdf.KindIRI {
+		g.name = name
+	}
 }
 
 func (g *Graph) seal() {

@@ -76,11 +76,12 @@ func (c *changes) delete(ctx context.Context, quads []rdf.Quad) error {
 	return c.write.Delete(ctx, quads)
 }
 
+// bookkeepingBytes is what a quad takes in a list, in the overlay's map and indexes, and in held.
+const bookkeepingBytes = 400
+
 func (c *changes) remember(ctx context.Context, list *[]rdf.Quad, quads []rdf.Quad) error {
-	// A quad stands in the list, the overlay's map and indexes, and held.
-	const bookkeeping = 400
 	clone := func(t rdf.Term) rdf.Term { return rdf.Term(strings.Clone(string(t))) }
-	if err := c.remembered.Grow(ctx, sizeOf(quads)+bookkeeping*int64(len(quads))); err != nil {
+	if err := c.remembered.Grow(ctx, sizeOf(quads)+bookkeepingBytes*int64(len(quads))); err != nil {
 		return err
 	}
 	for _, q := range quads {

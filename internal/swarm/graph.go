@@ -5,13 +5,14 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/shacl/enforce"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
 // Graph returns the swarm's quads, read through the given index or through the better one.
 func (m *Member) Graph(via reading.Index) graph.Store {
 	reader := reading.Reader{Shards: m.Shards, RunsFragments: m.runsFragments, Via: via, Statistics: &m.statistics}
-	return graph.Store{Reader: reader, Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Combiner: &m.combiner, Reads: reader}}
+	return graph.Store{Reader: reader, Writer: writing.Writer{Shards: m.Shards, Subscriptions: &m.subscriptions, Constraints: enforce.Checker{Memory: m.Memory}, Combiner: &m.combiner, Reads: reader}}
 }
 
 // StaleGraph is Graph, read from whichever copies answer.

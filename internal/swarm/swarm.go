@@ -49,6 +49,8 @@ type Config struct {
 	Logger    *slog.Logger
 	// NewScratch, unless nil, makes files in which to sort large writes.
 	NewScratch func() (writing.Scratch, error)
+	// KeepRefused, unless nil, takes the queued writes that the swarm refuses.
+	KeepRefused outbox.Keeper
 	// KeepHistory, unless nil, replaces history.DefaultKeep in a new swarm.
 	KeepHistory *time.Duration
 	// FillBytes is as in secondary.NewKeeper.

@@ -20,6 +20,7 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 	})
 	m.Outbox, err = outbox.Open(m.Graph(""))
 	if err == nil {
+		m.Outbox.KeepRefused = m.KeepRefused
 		m.Runtime.Go(func() { m.Outbox.Run(life) })
 	}
 	return err

@@ -12,6 +12,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/shacl/enforce"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -24,6 +25,7 @@ var statusOfError = []struct {
 	err    error
 	status int
 }{
+	{fault.ErrViolation, http.StatusUnprocessableEntity},
 	{source.ErrInvalid, http.StatusBadRequest},
 	{source.ErrInterest, http.StatusBadRequest},
 	{expr.ErrUnsupported, http.StatusBadRequest},
@@ -46,6 +48,9 @@ func describe(ctx context.Context, err error) *api.Error {
 	failure := withStatus(ctx, err)
 	if write, ok := errors.AsType[*fault.WriteError](err); ok {
 		failure.Outcome, failure.Cause = write.Outcome, withStatus(ctx, write.Cause).Message
+	}
+	if violation, ok := errors.AsType[*enforce.Violation](err); ok {
+		failure.Report = turtleOf(violation.Report)
 	}
 	return failure
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
+	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
@@ -248,6 +249,9 @@ func (x *exchange) fail(failure *api.Error) {
 	}
 	if strings.HasPrefix(x.request.URL.Path, "/api/") || x.accepts(api.TypeJSON) || x.accepts(api.TypeNDJSON) {
 		_ = x.sendJSON(api.Report{Error: failure})
+	} else if failure.Report != "" {
+		_ = x.sendText("# " + strings.Join(strings.Fields(failure.Message), " ") + "\n" + failure.Report)
+		x.setType(rdfio.Turtle.MediaType())
 	} else {
 		_ = x.sendText(failure.Message)
 	}

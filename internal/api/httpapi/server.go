@@ -59,6 +59,8 @@ type Config struct {
 	AsOf func(ctx context.Context, via, when string) (source.Store, error)
 	// History, unless nil, serves the routes of the history and the settings.
 	History History
+	// Shapes, unless nil, serves the routes of enforced shapes.
+	Shapes Shapes
 	// Reasoner, unless nil, serves the routes of reasoning.
 	Reasoner Reasoner
 	// Metrics, unless nil, adds to those of the server itself.
@@ -130,6 +132,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.routeReasoning()
 	s.routeUpkeep()
 	s.routeHistory()
+	s.routeShapes()
 	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})

@@ -122,11 +122,5 @@ func (x *exchange) sendValidation(report *shacl.Report, prefixes map[string]stri
 	}
 	format := graphFormats.choose(x)
 	x.setType(format.MediaType())
-	out := rdfio.NewWriter(x, format, prefixes)
-	for quads := range report.Quads() {
-		if err := out.Write(quads); err != nil {
-			return err
-		}
-	}
-	return out.Close()
+	return writeReport(rdfio.NewWriter(x, format, prefixes), report)
 }

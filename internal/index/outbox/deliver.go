@@ -77,7 +77,11 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 			return err
 		}
 	}
-	return w.Commit(ctx, nil)
+	err = w.Commit(ctx, nil)
+	if isFinal(err) {
+		return o.setAside(h, err)
+	}
+	return err
 }
 
 // wasDelivered first brings an earlier attempt to its end, so that the receipt cannot arrive later.

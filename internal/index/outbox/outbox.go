@@ -72,6 +72,9 @@ func readHeaders(s *store.Store, prefix string) ([]header, error) {
 
 // Outbox is safe for concurrent use.
 type Outbox struct {
+	// KeepRefused may be set before Run.
+	KeepRefused Keeper
+
 	graph  graph.Store
 	disk   *store.Store
 	shards *shard.Node

@@ -50,6 +50,7 @@ type Combiner struct {
 type share struct {
 	chunk   []byte
 	note    *protocol.CommitNote
+	graphs  *graphSet
 	deletes bool
 }
 
@@ -211,7 +212,7 @@ func (b *batch) commit(ctx context.Context, w Writer, log *shard.Write) (stamp u
 		if err := log.Add(ctx, s.chunk); err != nil {
 			return 0, err
 		}
-		p.Notes = append(p.Notes, s.note)
+		p.Notes, p.graphs = append(p.Notes, s.note), append(p.graphs, s.graphs)
 	}
 	return w.commit(ctx, p, nil)
 }

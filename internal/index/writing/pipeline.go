@@ -6,6 +6,7 @@
 //	  1. gather    The changes are packed into chunks of quads, and each is logged. A write from the outbox adds its receipt.
 //	  2. share     A small write that has read nothing may join others, and go on with them. Each is a commit of its own.
 //	  3. prepare   The shard layer keeps other writes from its keys, and checks that what it has read still holds.
+//	               Just before, a write to a graph with constraints is checked against them, and what that reads counts as read by the write.
 //	  4. match     Subscriptions to events are matched, and their notifications are logged after the quads.
 //	               A large write does that before step 3, so that its keys are not held for so long. So does a write whose matches depend on other keys.
 //	  5. commit    The shard layer gives the write its stamp, and the log's voters agree on its commit record.
@@ -81,6 +82,8 @@ type Pending struct {
 	// Tracked says that the write is not yet prepared, and commits only if what is read in Reads is still so.
 	Tracked bool
 
+	// graphs has an item for each commit.
+	graphs []*graphSet
 	// matchesFirst is set by ErrMatchFirst. It outlasts a transaction's restart, or each run would give up the lease of the last.
 	matchesFirst *bool
 	// bulk is as in shard.Terms.
@@ -105,7 +108,7 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 		}
 	}
 	note := &protocol.CommitNote{Author: w.writer.Shards.Peer, Message: w.message, Unlisted: w.inferred}
-	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, depends: w.reads, matchesFirst: &w.matchesFirst}
+	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, graphs: []*graphSet{&w.graphs}, depends: w.reads, matchesFirst: &w.matchesFirst}
 	if w.total > chunkQuads || p.Chunks > maxInspectedChunks {
 		p.bulk = p.Chunks
 	}
@@ -116,7 +119,7 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 	}
 	var stamp uint64
 	if chunk := w.log.Sole(); w.mayShare(chunk) {
-		stamp, err = w.writer.Combiner.commit(ctx, w.writer, p, share{chunk: chunk, note: note, deletes: w.did[0]})
+		stamp, err = w.writer.Combiner.commit(ctx, w.writer, p, share{chunk: chunk, note: note, graphs: &w.graphs, deletes: w.did[0]})
 		if err == nil {
 			report(1)
 		}
@@ -132,6 +135,9 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 // mayShare takes the write's only chunk, or nil if it has several.
 func (w *write) mayShare(chunk []byte) bool {
 	if w.writer.Combiner == nil || chunk == nil || len(chunk)+len(w.message) > combinableBytes || w.inferred || w.reads != nil {
+		return false
+	}
+	if w.writer.isGuarded(w.log.Charter(), &w.graphs) {
 		return false
 	}
 	deletes, puts := w.did[0], w.did[1]
@@ -164,18 +170,24 @@ func (w Writer) prepare(ctx context.Context, p Pending) error {
 	}
 	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Bulk: p.bulk, Reads: p.depends}, w.Subscriptions.NewEventMatcher()
 	notices, visit := matcher.Notices()
-	if small && !*p.matchesFirst {
+	guarded, preparesFirst := w.isGuarded(p.Log.Charter(), p.graphs...), small && !*p.matchesFirst
+	// What the constraints and the matcher read before the prepare must hold until the commit, like what the owner has read.
+	if terms.Reads == nil && (guarded || !preparesFirst) {
+		terms.Reads = w.Shards.NewSnapshot()
+		terms.Reads.Track()
+		defer terms.Reads.Hold()()
+	}
+	if guarded {
+		if err := w.check(ctx, p, terms.Reads); err != nil {
+			return refusalOf(err)
+		}
+	}
+	if preparesFirst {
 		terms.Watched, terms.Visit, p.Reads = notices, visit, w.Shards.NewSnapshot()
 		if err := p.Log.Prepare(ctx, terms); err != nil {
 			return err
 		}
 		return refusalOf(matcher.Match(ctx, p))
-	}
-	// What the matcher reads must hold until the commit, like what the owner has read.
-	if terms.Reads == nil {
-		terms.Reads = w.Shards.NewSnapshot()
-		terms.Reads.Track()
-		defer terms.Reads.Hold()()
 	}
 	p.Reads, p.Tracked = terms.Reads, true
 	err = w.Shards.Glance(ctx, notices, visit)

@@ -29,6 +29,8 @@ type Writer struct {
 	Shards *shard.Node
 	// Subscriptions sees each write before it commits.
 	Subscriptions Subscriptions
+	// Constraints, unless nil, may refuse a write.
+	Constraints Constraints
 	// Combiner, unless nil, lets small writes share one.
 	Combiner *Combiner
 	// Publishes marks the writes as published events.
@@ -64,6 +66,7 @@ type write struct {
 	// totals holds the number of changes up to the end of each chunk.
 	totals []int64
 	total  int64
+	graphs graphSet
 	// did marks the weights that the write has: 0 for a delete and 1 for a put.
 	did [2]bool
 
@@ -91,6 +94,8 @@ func (w *write) add(ctx context.Context, weight uint64, quads []rdf.Quad) error 
 		w.did[weight] = true
 		if w.inferred {
 			q.G = quadkey.InferredGraph
+		} else {
+			w.graphs.add(q.G)
 		}
 		w.rows.AddQuad(weight, q)
 		w.quads++

@@ -17,6 +17,8 @@ type Swarm struct {
 	Unsettled []string `json:"unsettled"`
 	// Queued counts the writes that wait on this node's disk to be delivered.
 	Queued int `json:"queued"`
+	// Refused counts the queued writes that the swarm has refused, which are kept as patches in this node's data folder.
+	Refused int `json:"refused,omitempty"`
 	// SetAside names the stores in this node's data folder that it has set aside, each after the cause.
 	SetAside []string `json:"set_aside,omitempty"`
 	Settings Settings `json:"settings"`
