@@ -43,3 +43,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} has set a store aside. UNFIT.json in it says why."
+
+      - alert: TriplemeshQueuedWriteRefused
+        expr: triplemesh_refused_writes > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A write that {{ $labels.instance }} had queued was refused. It is in the data folder's refused/."

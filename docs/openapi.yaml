@@ -294,6 +294,60 @@ paths:
         "204": &done { description: Done. }
         default: *failure
 
+  /api/v1/shapes:
+    get:
+      operationId: listEnforcedShapes
+      summary: List the enforced shapes
+      responses:
+        "200":
+          description: The pairs of which the caller may read both graphs.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  properties:
+                    shapes: { type: string }
+                    graph: { type: string }
+                    verified: { type: boolean, description: The stored data is known to conform. }
+                    changed: { type: boolean, description: The graph of shapes is no longer what was copied. }
+        default: *failure
+    post:
+      operationId: enforceShapes
+      summary: Have every commit to some graphs checked against a copy of stored shapes
+      description: Administration. If the stored data does not conform, the status is 422 and the error has the report.
+      parameters:
+        - { name: shapes, in: query, required: true, schema: { type: string }, description: "The stored graph of shapes: an IRI, or `default`." }
+        - { name: graph, in: query, required: true, schema: &graphPatterns { type: array, items: { type: string } }, description: "An IRI, an IRI prefix ending in `*`, `default` or `*`." }
+        - { name: unverified, in: query, schema: { type: boolean }, description: "Leave the stored data unchecked, and refuse only new violations." }
+        - { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes that shorten IRIs in messages, each as `NAME:IRI`." }
+        - { name: timeout, in: query, schema: { type: string }, description: "Seconds, or a duration such as 500ms." }
+      responses:
+        "200":
+          description: The shapes are in force.
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  warnings: { type: array, items: { type: string }, description: "Among them, the shapes whose checks can take longer as the graph grows." }
+        default: *failure
+    delete:
+      operationId: dropShapes
+      summary: Stop enforcing shapes
+      description: Administration. With no parameter it drops all. With one that matches nothing, the status is 404.
+      parameters:
+        - { name: shapes, in: query, schema: { type: string } }
+        - { name: graph, in: query, schema: *graphPatterns, description: As the list names it. }
+      responses:
+        "200":
+          description: They are no longer enforced.
+          content:
+            application/json:
+              schema: { type: object, properties: { dropped: { type: integer } } }
+        default: *failure
+
   /api/v1/queries:
     get:
       operationId: listQueries
@@ -867,6 +921,7 @@ components:
             What has become of a write that failed once it had begun. Nothing of a refused one is stored. A queued one is committed, and will be applied whole.
             An unknown one will be applied whole or not at all.
         cause: { type: string, description: "With an outcome, the message without the words that tell it." }
+        report: { type: string, description: "With 422, the SHACL validation report in Turtle." }
     Report:
       type: object
       description: One property is present.
@@ -934,6 +989,7 @@ components:
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
         queued: { type: integer, description: Writes that wait on this node's disk. }
+        refused: { type: integer, description: "Queued writes that the swarm has refused, and that are kept in this node's data folder." }
         set_aside: { type: array, items: { type: string }, description: The stores in this node's data folder that it has set aside. }
         level: { type: integer, description: "The swarm's level." }
         lagging: { type: array, items: { type: string }, description: The members that must be upgraded before the level rises. }
