@@ -40,7 +40,7 @@ func TestEveryVerbHasAnExampleThatParses(t *testing.T) {
 			if err != nil {
 				t.Errorf("%s: %v", parts[0], err)
 			}
-			shown = shown || found.Name() == verb.Name()
+			shown = shown || found.Name() == verb.Name() || found.HasParent() && found.Parent().Name() == verb.Name()
 		}
 		if !shown {
 			t.Errorf("the help of %s has no example of it", verb.Name())
