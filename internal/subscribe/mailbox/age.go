@@ -14,7 +14,7 @@ import (
 
 // Letters and receipts age by time that a janitor has slept through, which no
 // clock's reading can change. Stamps only tell which round came first.
-// The mail shard's calendar joins the two: it marks some stamps, and counts how old each mark is.
+// The office's calendar joins the two: it marks some stamps, and counts how old each mark is.
 
 const (
 	// In MaxAge a calendar gets so many marks, and is advanced so often: for 7 days, every hour and every 10 minutes.
@@ -22,15 +22,15 @@ const (
 	calendarAdvances = 6 * calendarMarks
 )
 
-// stopwatch is the time for which this node has seen a mail shard's calendar stand still.
+// stopwatch is the time for which this node has seen an office's calendar stand still.
 type stopwatch struct {
 	calendar []byte
 	counted  time.Duration
 }
 
 // count notes one of the janitor's visits.
-func (s *Service) count(mailShard uint32, w *stopwatch) error {
-	stored, err := s.Shards.Store.Get(prefix(mailShard, calendarKind))
+func (s *Service) count(o office, w *stopwatch) error {
+	stored, err := s.Shards.Store.Get(o.prefix(calendarKind))
 	w.counted += janitorInterval
 	if err == nil && !bytes.Equal(stored.Value, w.calendar) {
 		*w = stopwatch{calendar: stored.Value}
@@ -39,19 +39,19 @@ func (s *Service) count(mailShard uint32, w *stopwatch) error {
 }
 
 // age adds the counted time to the calendar when that is due, and drops what has grown too old.
-func (s *Service) age(mailShard uint32, w *stopwatch) error {
+func (s *Service) age(o office, w *stopwatch) error {
 	if w.counted < s.MaxAge/calendarAdvances {
 		return nil
 	}
 	seen := *w
 	w.counted = 0
-	boxes, err := s.boxesWithLetters(mailShard)
+	boxes, err := s.boxesWithLetters(o)
 	hasReceipts := false
-	err = errors.Join(err, s.scanLocal(region.Prefix(prefix(mailShard, receiptKind)), func(store.Entry) bool { hasReceipts = true; return false }))
+	err = errors.Join(err, s.scanLocal(region.Prefix(o.prefix(receiptKind)), func(store.Entry) bool { hasReceipts = true; return false }))
 	if err != nil || len(boxes) == 0 && !hasReceipts {
 		return err
 	}
-	calendar, err := s.advanceCalendar(mailShard, seen)
+	calendar, err := s.advanceCalendar(o, seen)
 	if err != nil {
 		return err
 	}
@@ -59,12 +59,12 @@ func (s *Service) age(mailShard uint32, w *stopwatch) error {
 	horizon := s.horizonOf(calendar)
 	errs := make([]error, len(boxes))
 	run.Each(s.Shards.Runtime, len(boxes), maxChores, func(i int) { errs[i] = s.dropAgedLetters(boxes[i], horizon) })
-	return errors.Join(cmp.Or(errs...), s.dropAgedReceipts(mailShard, horizon))
+	return errors.Join(cmp.Or(errs...), s.dropAgedReceipts(o, horizon))
 }
 
 // advanceCalendar leaves a calendar alone that has changed since it was seen, so no time counts twice.
-func (s *Service) advanceCalendar(mailShard uint32, seen stopwatch) (*protocol.OfficeCalendar, error) {
-	key, calendar := prefix(mailShard, calendarKind), &protocol.OfficeCalendar{}
+func (s *Service) advanceCalendar(o office, seen stopwatch) (*protocol.OfficeCalendar, error) {
+	key, calendar := o.prefix(calendarKind), &protocol.OfficeCalendar{}
 	j := &job{reads: [][]byte{key}}
 	j.apply = func(d *draft) error {
 		value := d.values[string(key)]
@@ -77,7 +77,7 @@ func (s *Service) advanceCalendar(mailShard uint32, seen stopwatch) (*protocol.O
 		}
 		return nil
 	}
-	_, err := s.submit(s.life, mailShard, j, 0)
+	_, err := s.submit(s.life, o, j, 0)
 	return calendar, err
 }
 
@@ -103,8 +103,8 @@ func advanced(marks []*protocol.OfficeCalendar_Mark, by, life, stamp uint64) []*
 	return marks
 }
 
-func (s *Service) boxesWithLetters(mailShard uint32) (boxes []*protocol.Mailbox, err error) {
-	err = s.scanLocal(region.Prefix(prefix(mailShard, mailboxKind)), func(e store.Entry) bool {
+func (s *Service) boxesWithLetters(o office) (boxes []*protocol.Mailbox, err error) {
+	err = s.scanLocal(region.Prefix(o.prefix(mailboxKind)), func(e store.Entry) bool {
 		if box := (&protocol.Mailbox{}); decode(e.Value, box) == nil && box.Dropped < box.Last {
 			boxes = append(boxes, box)
 		}
@@ -115,7 +115,7 @@ func (s *Service) boxesWithLetters(mailShard uint32) (boxes []*protocol.Mailbox,
 
 // dropAgedLetters drops those that are acknowledged too.
 func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
-	for name, id := box.Name, box.Id; box != nil && box.Dropped < box.Last; {
+	for box != nil && box.Dropped < box.Last {
 		var oldest protocol.Bundle
 		var malformed error
 		err := s.scanLocal(bundles(box, box.Dropped+1, box.Last)[0], func(e store.Entry) bool {
@@ -126,16 +126,8 @@ func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
 		if err != nil || oldest.Stamp >= horizon && oldest.First+uint64(len(oldest.Letters)) > box.Acknowledged+1 {
 			return err
 		}
-		j := &job{reads: [][]byte{nameKey(mailboxKind, name)}}
-		j.apply = func(d *draft) error {
-			b, err := d.box(name, id)
-			if b != nil {
-				b.horizon, j.mailbox = horizon, b.Mailbox
-			}
-			return err
-		}
 		dropped := box.Dropped
-		box, err = s.submit(s.life, MailShardOf(name), j, 0)
+		box, err = s.changeBox(s.life, box, false, func(b *openBox) { b.horizon = horizon })
 		if err != nil || box.GetDropped() == dropped {
 			return err
 		}
@@ -144,8 +136,8 @@ func (s *Service) dropAgedLetters(box *protocol.Mailbox, horizon uint64) error {
 }
 
 // dropAgedReceipts goes by the round that stored each. The stamp in its key is the caller's, and may be far lower.
-func (s *Service) dropAgedReceipts(mailShard uint32, horizon uint64) error {
-	for span := (region.Span{Lo: prefix(mailShard, receiptKind), Hi: numberKey(mailShard, receiptKind, horizon)}); ; {
+func (s *Service) dropAgedReceipts(o office, horizon uint64) error {
+	for span := (region.Span{Lo: o.prefix(receiptKind), Hi: o.numberKey(receiptKind, horizon)}); ; {
 		var keys [][]byte
 		err := s.scanLocal(span, func(e store.Entry) bool {
 			if e.Version.Stamp() < horizon {
@@ -163,7 +155,7 @@ func (s *Service) dropAgedReceipts(mailShard uint32, horizon uint64) error {
 			d.round.Forgotten = max(d.round.Forgotten, horizon)
 			return nil
 		}}
-		if _, err := s.submit(s.life, mailShard, j, len(keys)*purgedBytes); err != nil {
+		if _, err := s.submit(s.life, o, j, len(keys)*purgedBytes); err != nil {
 			return err
 		}
 		span.Lo = region.Point(keys[len(keys)-1]).Hi
@@ -171,7 +163,7 @@ func (s *Service) dropAgedReceipts(mailShard uint32, horizon uint64) error {
 }
 
 // forgottenBelow returns the stamp below which a request may have lost its receipt. A clock that was once
-// ahead may have left the mail shard's stamps above those of today's writes, which are not old for that.
+// ahead may have left the office's stamps above those of today's writes, which are not old for that.
 func (d *draft) forgottenBelow() uint64 {
 	return min(d.round.Forgotten, uint64(max(0, d.Shards.Runtime.Now().Add(-d.MaxAge).UnixMicro())))
 }

@@ -50,11 +50,11 @@ const maxLaterBytes = 48 << 10
 
 // FindChain returns a chain all of whose last step shows in later reads.
 // A step that only a minority has stored could show in one read and not in the next.
-func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
-	mailShard := MailShardOf(name)
+func (s *Service) FindChain(ctx context.Context, which Addressed) (*Chain, error) {
+	o := officeOf(which)
 	for settling := false; ; settling = true {
-		settled := s.settled[mailShard].Load()
-		r, err := find(ctx, s.Shards.NewSession(), name)
+		settled := s.settled[o].Load()
+		r, err := find(ctx, s.Shards.NewSession(), which)
 		if err != nil {
 			return nil, err
 		}
@@ -64,7 +64,7 @@ func (s *Service) FindChain(ctx context.Context, name string) (*Chain, error) {
 		if settling {
 			return nil, ErrStale
 		}
-		if _, err := s.submit(ctx, mailShard, &job{apply: func(*draft) error { return nil }}, 0); err != nil {
+		if _, err := s.submit(ctx, o, &job{apply: func(*draft) error { return nil }}, 0); err != nil {
 			return nil, err
 		}
 	}
@@ -89,7 +89,7 @@ func (c *Chain) Entries(ctx context.Context, spans region.Spans, visit func(Entr
 // Revise takes the chain's next step, unless another has been taken, and keeps its entries. After an error the Chain is of no more use.
 func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 	name, id, revision := c.Mailbox.Name, c.Mailbox.Id, c.Mailbox.Revision
-	j := &job{reads: [][]byte{nameKey(mailboxKind, name)}, patient: !r.Primed}
+	j := &job{reads: [][]byte{keyOf(mailboxKind, c.Mailbox)}, patient: !r.Primed}
 	j.apply = func(d *draft) error {
 		b, err := d.box(name, id)
 		if b == nil || b.Revision != revision {
@@ -103,7 +103,7 @@ func (c *Chain) Revise(ctx context.Context, r *Revision) error {
 		}
 		return nil
 	}
-	revised, err := c.s.submit(ctx, MailShardOf(name), j, r.Size)
+	revised, err := c.s.submit(ctx, officeOf(c.Mailbox), j, r.Size)
 	if err != nil {
 		return err
 	}

@@ -52,22 +52,36 @@ type Feed struct {
 	ended   error
 }
 
-// Open makes the subscription, or resumes the one that has its name and interest.
+// Open makes the subscription, or resumes the one that has its name and interest. It gives sub its office, and a name unless it is durable.
 func (s *Service) Open(ctx context.Context, sub *protocol.Subscription) (*Feed, error) {
+	if err := s.giveAddress(ctx, sub); err != nil {
+		return nil, err
+	}
+	return s.openFeed(ctx, &protocol.MailOpen{Subscription: sub})
+}
+
+func (s *Service) openFeed(ctx context.Context, open *protocol.MailOpen) (*Feed, error) {
 	s.mu.Lock()
 	full := len(s.feeds) >= maxFeeds
 	s.mu.Unlock()
 	if full {
 		return nil, fmt.Errorf("this node has reached its limit of %d subscribers; use another", maxFeeds)
 	}
-	rt := s.Shards.Runtime
+	rt, sub := s.Shards.Runtime, open.Subscription
 	f := &Feed{s: s, token: rt.Random() | 1, durable: sub.Durable, bell: rt.NewBell()}
-	open := &protocol.MailOpen{Subscription: sub, Feed: f.token, Reader: s.Shards.Peer}
-	box, err := s.request(ctx, sub.Name, &protocol.Mail{Op: &protocol.Mail_Open{Open: open}})
+	open.Feed, open.Reader = f.token, s.Shards.Peer
+	first := firstOfficeOf(sub.Name)
+	if _, isNamed := officeInName(sub.Name); isNamed || open.Resumes {
+		first = officeOf(sub)
+	}
+	box, err := s.request(ctx, first, &protocol.Mail{Op: &protocol.Mail_Open{Open: open}})
+	if err == nil && box.GetId() == 0 {
+		box, err = s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Open{Open: open}})
+	}
 	if err != nil {
 		return nil, err
 	}
-	if box.GetName() != sub.Name {
+	if box.GetName() != sub.Name || box.Id == 0 {
 		return nil, errors.New("the answer of the mailbox's owner is malformed")
 	}
 	f.box, f.given, f.last, f.reached = box, box.Acknowledged, box.Last, rt.Now()
@@ -86,8 +100,8 @@ func (f *Feed) Mailbox() *protocol.Mailbox { return f.box }
 
 // Prime returns once the chain's first evaluation is complete.
 func (f *Feed) Prime(ctx context.Context) error {
-	chain := &protocol.Delivery{Name: f.box.Name, Id: f.box.Id}
-	_, err := f.s.request(ctx, chain.Name, &protocol.Mail{Op: &protocol.Mail_Prime{Prime: chain}})
+	chain := &protocol.Delivery{Name: f.box.Name, Id: f.box.Id, Office: f.box.Office}
+	_, err := f.s.request(ctx, officeOf(chain), &protocol.Mail{Op: &protocol.Mail_Prime{Prime: chain}})
 	f.s.mu.Lock()
 	defer f.s.mu.Unlock()
 	f.stale = true
@@ -173,7 +187,7 @@ func (f *Feed) pull(ctx context.Context) (found bool, err error) {
 	var box *protocol.Mailbox
 	var malformed error
 	// The mailbox's key sorts before those of its letters.
-	spans := append(region.Spans{region.Point(nameKey(mailboxKind, f.box.Name))}, bundles(f.box, given+1, store.MaxStamp)...)
+	spans := append(region.Spans{region.Point(keyOf(mailboxKind, f.box))}, bundles(f.box, given+1, store.MaxStamp)...)
 	err = s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool {
 		if e.Key[2] == mailboxKind {
 			box = &protocol.Mailbox{}
@@ -249,23 +263,23 @@ func (f *Feed) Close(ctx context.Context) error {
 		return nil
 	case f.durable:
 		which := &protocol.Mailbox{Name: f.box.Name, Id: f.box.Id, Feed: f.token}
-		_, _ = s.request(ctx, which.Name, &protocol.Mail{Op: &protocol.Mail_Detach{Detach: which}}) // it only saves gossip
+		_, _ = s.request(ctx, officeOf(f.box), &protocol.Mail{Op: &protocol.Mail_Detach{Detach: which}}) // it only saves gossip
 		return nil
 	}
-	if err := s.Remove(ctx, f.box.Name, f.box.Id); !errors.Is(err, source.ErrNoSubscription) {
+	if err := s.Remove(ctx, f.box); !errors.Is(err, source.ErrNoSubscription) {
 		return err
 	}
 	return nil
 }
 
-// idOfOpen returns the ID of the subscription of this name that a feed here reads, or 0.
-func (s *Service) idOfOpen(name string) uint64 {
+// boxOfOpen returns the mailbox of this name that a feed here reads, or nil.
+func (s *Service) boxOfOpen(name string) *protocol.Mailbox {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if f := s.byName[name]; f != nil && f.ended == nil {
-		return f.box.Id
+		return f.box
 	}
-	return 0
+	return nil
 }
 
 func (s *Service) openAmong(tokens []uint64) []uint64 {

@@ -30,37 +30,71 @@ const (
 	maxChores = 64
 )
 
-// janitor looks through this node's own copies of the mail shards, so
+// janitor looks through this node's own copies of the offices, so
 // it costs no call while there is nothing to do. What it finds there is only a hint.
 func (s *Service) janitor() {
-	rt := s.Shards.Runtime
-	var absences [MailShards]map[uint64]int
-	var watches [MailShards]stopwatch
-	for run.Sleep(s.life, rt, janitorInterval) == nil {
+	var notes [offices]janitorNotes
+	for run.Sleep(s.life, s.Shards.Runtime, janitorInterval) == nil {
 		for _, h := range s.Shards.Holdings() {
 			if shard.Space(h.Shard) != keyspace.Mail || h.Entries == 0 {
 				continue
 			}
-			mailShard := mailShardNumber(h.Shard)
-			if err := s.finishLastRound(mailShard); err != nil {
-				s.Shards.Logger.Debug("a mailbox's last letters are not stored yet", "error", err)
-			}
-			// Every holder counts, so that little time is lost when the owner changes.
-			if err := s.count(mailShard, &watches[mailShard]); err != nil {
-				s.Shards.Logger.Debug("the age of letters cannot be read", "error", err)
-			}
-			if s.owners(h.Shard)[0] != s.Shards.Peer {
-				continue
-			}
-			var errs [3]error
-			absences[mailShard], errs[0] = s.expireUnnamed(mailShard, absences[mailShard])
-			errs[1] = s.emptyTrash(mailShard)
-			errs[2] = s.age(mailShard, &watches[mailShard])
-			if err := errors.Join(errs[:]...); err != nil {
-				s.Shards.Logger.Debug("mailboxes could not be tidied", "error", err)
+			for _, o := range s.localOffices(h.Shard) {
+				if err := s.visit(h.Shard, o, &notes[o]); err != nil {
+					s.Shards.Logger.Debug("mailboxes could not be tidied", "error", err)
+				}
 			}
 		}
 	}
+}
+
+// janitorNotes is what the janitor remembers of an office.
+type janitorNotes struct {
+	// owned counts the visits at which this node was the owner.
+	owned    int
+	absences map[uint64]int
+	calendar stopwatch
+}
+
+// localOffices returns those that have an entry in this node's copy of a shard.
+func (s *Service) localOffices(within *protocol.Shard) (found []office) {
+	for left := region.SpanOf(within.Region); ; {
+		before := len(found)
+		// Whoever reads the store next meets the same error.
+		_ = s.scanLocal(left, func(e store.Entry) bool {
+			if len(e.Key) > 1 {
+				found, left.Lo = append(found, office(e.Key[1])), region.Prefix(e.Key[:2]).Hi
+			}
+			return len(found) == before
+		})
+		if len(found) == before || left.Empty() {
+			return found
+		}
+	}
+}
+
+func (s *Service) visit(within *protocol.Shard, o office, notes *janitorNotes) error {
+	// Every holder counts the time, so that little is lost when the owner changes.
+	errs := []error{s.finishLastRound(o), s.count(o, &notes.calendar)}
+	if s.owners(within, o)[0] != s.Shards.Peer {
+		return errors.Join(errs...)
+	}
+	var err error
+	notes.absences, err = s.expireUnnamed(o, notes.absences)
+	errs = append(errs, err, s.emptyTrash(o), s.age(o, &notes.calendar))
+	if notes.owned%placingVisits == 0 {
+		errs = append(errs, s.placeLeftovers(o))
+	}
+	notes.owned++
+	return errors.Join(errs...)
+}
+
+// localRecord has empty messages for what this node's store lacks.
+func (s *Service) localRecord(o office, name string) (Record, error) {
+	sub, errSub := s.Shards.Store.Get(o.nameKey(subscriptionKind, name))
+	box, errBox := s.Shards.Store.Get(o.nameKey(mailboxKind, name))
+	r, err := decodeRecord(sub.Value, box.Value)
+	return r, errors.Join(errSub, errBox, err)
 }
 
 // scanLocal visits the live entries of a span in this node's store.
@@ -68,8 +102,8 @@ func (s *Service) scanLocal(span region.Span, visit func(store.Entry) bool) erro
 	return s.Shards.Store.Scan(region.Set{Spans: region.Spans{span}}, func(e store.Entry) bool { return !e.Version.Live() || visit(e) })
 }
 
-func (s *Service) localKeys(mailShard uint32, kind byte) (keys [][]byte, err error) {
-	err = s.scanLocal(region.Prefix(prefix(mailShard, kind)), func(e store.Entry) bool {
+func (s *Service) localKeys(o office, kind byte) (keys [][]byte, err error) {
+	err = s.scanLocal(region.Prefix(o.prefix(kind)), func(e store.Entry) bool {
 		keys = append(keys, bytes.Clone(e.Key[3:]))
 		return true
 	})
@@ -77,12 +111,12 @@ func (s *Service) localKeys(mailShard uint32, kind byte) (keys [][]byte, err err
 }
 
 // expireUnnamed returns, by feed, for how many visits each has now been absent.
-func (s *Service) expireUnnamed(mailShard uint32, before map[uint64]int) (map[uint64]int, error) {
-	names, err := s.localKeys(mailShard, unnamedKind)
+func (s *Service) expireUnnamed(o office, before map[uint64]int) (map[uint64]int, error) {
+	names, err := s.localKeys(o, unnamedKind)
 	var readers []string
 	byReader := map[string][]*protocol.Mailbox{}
 	for _, name := range names {
-		entry, errGet := s.Shards.Store.Get(nameKey(mailboxKind, string(name)))
+		entry, errGet := s.Shards.Store.Get(o.nameKey(mailboxKind, string(name)))
 		box := &protocol.Mailbox{}
 		err = errors.Join(err, errGet, decode(entry.Value, box))
 		if box.Id == 0 {
@@ -111,7 +145,7 @@ func (s *Service) expireUnnamed(mailShard uint32, before map[uint64]int) (map[ui
 	}
 	errs := make([]error, len(gone))
 	run.Each(s.Shards.Runtime, len(gone), maxChores, func(i int) {
-		if err := s.Remove(s.life, gone[i].Name, gone[i].Id); !errors.Is(err, source.ErrNoSubscription) {
+		if err := s.Remove(s.life, gone[i]); !errors.Is(err, source.ErrNoSubscription) {
 			errs[i] = err
 		}
 	})
@@ -131,7 +165,7 @@ func (s *Service) askReader(reader string, boxes []*protocol.Mailbox) (open []ui
 }
 
 // purge deletes a span's entries, in as many rounds as it takes. each runs in every one of them.
-func (s *Service) purge(mailShard uint32, span region.Span, each func(d *draft, done bool)) error {
+func (s *Service) purge(o office, span region.Span, each func(d *draft, done bool)) error {
 	for done := false; !done; {
 		var last []byte
 		j := &job{apply: func(d *draft) error {
@@ -146,7 +180,7 @@ func (s *Service) purge(mailShard uint32, span region.Span, each func(d *draft, 
 			each(d, done)
 			return err
 		}}
-		if _, err := s.submit(s.life, mailShard, j, maxPurged*purgedBytes); err != nil {
+		if _, err := s.submit(s.life, o, j, maxPurged*purgedBytes); err != nil {
 			return err
 		}
 		span.Lo = last
@@ -155,8 +189,8 @@ func (s *Service) purge(mailShard uint32, span region.Span, each func(d *draft, 
 }
 
 // emptyTrash deletes the letters and solutions of removed subscriptions.
-func (s *Service) emptyTrash(mailShard uint32) error {
-	ids, err := s.localKeys(mailShard, trashKind)
+func (s *Service) emptyTrash(o office) error {
+	ids, err := s.localKeys(o, trashKind)
 	errs := make([]error, len(ids))
 	run.Each(s.Shards.Runtime, len(ids), maxChores, func(i int) {
 		if len(ids[i]) != idBytes {
@@ -164,9 +198,9 @@ func (s *Service) emptyTrash(mailShard uint32) error {
 			return
 		}
 		id := binary.BigEndian.Uint64(ids[i])
-		errs[i] = s.purge(mailShard, region.Prefix(numberKey(mailShard, contentKind, id)), func(d *draft, done bool) {
+		errs[i] = s.purge(o, region.Prefix(o.numberKey(contentKind, id)), func(d *draft, done bool) {
 			if done {
-				d.set(numberKey(mailShard, trashKind, id), nil)
+				d.set(o.numberKey(trashKind, id), nil)
 			}
 		})
 	})

@@ -84,22 +84,19 @@ func (s *Service) pollLoop() {
 }
 
 func (s *Service) poll(feeds []*Feed) {
-	var mailShards [MailShards][]*Feed
-	for _, f := range feeds {
-		mailShard := MailShardOf(f.box.Name)
-		mailShards[mailShard] = append(mailShards[mailShard], f)
+	if s.readMailboxes(feeds, false) {
+		return
 	}
-	// One mail shard out of reach must not keep the news of the others back.
-	if !s.readMailboxes(feeds, false) {
-		run.Each(s.Shards.Runtime, MailShards, MailShards, func(mailShard int) { s.readMailboxes(mailShards[mailShard], true) })
-	}
+	// One office out of reach must not keep the news of the others back.
+	groups := byOffice(feeds, func(f *Feed) Addressed { return f.box })
+	run.Each(s.Shards.Runtime, len(groups), len(groups), func(i int) { s.readMailboxes(groups[i], true) })
 }
 
 // readMailboxes tells feeds the state of their mailboxes or, if final, why it is unknown.
 func (s *Service) readMailboxes(feeds []*Feed, final bool) (ok bool) {
 	spans := make([]region.Span, len(feeds))
 	for i, f := range feeds {
-		spans[i] = region.Point(nameKey(mailboxKind, f.box.Name))
+		spans[i] = region.Point(keyOf(mailboxKind, f.box))
 	}
 	var found map[string][]byte
 	err := s.life.Err()
@@ -113,7 +110,7 @@ func (s *Service) readMailboxes(feeds []*Feed, final bool) (ok bool) {
 	defer s.mu.Unlock()
 	for _, f := range feeds {
 		box := &protocol.Mailbox{}
-		f.learn(box, cmp.Or(err, decode(found[string(nameKey(mailboxKind, f.box.Name))], box)))
+		f.learn(box, cmp.Or(err, decode(found[string(keyOf(mailboxKind, f.box))], box)))
 		if f.last > f.given || f.ended != nil || f.trouble != nil {
 			f.bell.Ring()
 		}

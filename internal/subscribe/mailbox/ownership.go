@@ -10,13 +10,13 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// maxRemembered bounds the mailboxes and receipts that an owner keeps in memory for one mail shard.
+// maxRemembered bounds the mailboxes and receipts that an owner keeps in memory for one office.
 const maxRemembered = 1 << 14
 
-// ownership is what a node knows of a mail shard from its own unbroken series of rounds, which
+// ownership is what a node knows of an office from its own unbroken series of rounds, which
 // saves most rounds their reads. If another node has come between, the next round is not agreed.
 type ownership struct {
-	mailShard uint32
+	office office
 	register  *shard.Tenure
 	// last is the latest round. It has entries only until they are stored, which is due at storeBy.
 	last    *protocol.OfficeRound

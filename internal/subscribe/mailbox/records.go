@@ -20,34 +20,50 @@ type Record struct {
 	Mailbox      *protocol.Mailbox
 }
 
-// find returns the subscription that has a name, or source.ErrNoSubscription.
-func find(ctx context.Context, session *shard.Session, name string) (Record, error) {
-	found, err := values(ctx, session, []region.Span{region.Point(nameKey(mailboxKind, name)), region.Point(nameKey(subscriptionKind, name))})
+// Find returns the subscription that has a name, or source.ErrNoSubscription.
+func (s *Service) Find(ctx context.Context, name string) (Record, error) {
+	address, err := s.locate(ctx, name)
+	if err != nil {
+		return Record{}, err
+	}
+	return find(ctx, s.Shards.NewSession(), address)
+}
+
+func find(ctx context.Context, session *shard.Session, which Addressed) (Record, error) {
+	sub, box := keyOf(subscriptionKind, which), keyOf(mailboxKind, which)
+	found, err := values(ctx, session, []region.Span{region.Point(box), region.Point(sub)})
 	if err != nil {
 		return Record{}, err
 	}
 	if len(found) < 2 {
-		return Record{}, missing(name)
+		return Record{}, missing(which.GetName())
 	}
+	return decodeRecord(found[string(sub)], found[string(box)])
+}
+
+func decodeRecord(sub, box []byte) (Record, error) {
 	r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
-	return r, errors.Join(
-		decode(found[string(nameKey(subscriptionKind, name))], r.Subscription), decode(found[string(nameKey(mailboxKind, name))], r.Mailbox))
+	return r, errors.Join(decode(sub, r.Subscription), decode(box, r.Mailbox))
 }
 
 func missing(name string) error { return fmt.Errorf("%w: %q", source.ErrNoSubscription, name) }
 
 // List returns every subscription, by name.
 func (s *Service) List(ctx context.Context) ([]Record, error) {
+	return s.list(ctx, s.Shards.NewSession())
+}
+
+func (s *Service) list(ctx context.Context, session *shard.Session) ([]Record, error) {
 	var spans []region.Span
-	for mailShard := range uint32(MailShards) {
+	for o := range offices {
 		for _, kind := range []byte{mailboxKind, registerKind, subscriptionKind} {
-			spans = append(spans, region.Prefix(prefix(mailShard, kind)))
+			spans = append(spans, region.Prefix(office(o).prefix(kind)))
 		}
 	}
 	var records []Record
 	boxes := map[string]store.Entry{}
 	var malformed error
-	err := s.Shards.NewSession().Entries(ctx, spans, func(e store.Entry) bool {
+	err := session.Entries(ctx, spans, func(e store.Entry) bool {
 		switch name := string(e.Key[3:]); e.Key[2] {
 		case mailboxKind:
 			boxes[name] = e
@@ -59,8 +75,9 @@ func (s *Service) List(ctx context.Context) ([]Record, error) {
 			})
 		case subscriptionKind:
 			if box, ok := boxes[name]; ok {
-				r := Record{&protocol.Subscription{}, &protocol.Mailbox{}}
-				records, malformed = append(records, r), errors.Join(decode(e.Value, r.Subscription), decode(box.Value, r.Mailbox))
+				var r Record
+				r, malformed = decodeRecord(e.Value, box.Value)
+				records = append(records, r)
 			}
 		}
 		return malformed == nil

@@ -16,15 +16,12 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-const (
-	// maxTakeovers bounds how often one round is tried against rival owners.
-	maxTakeovers = 12
-	shapeBits    = 32
-)
+// maxTakeovers bounds how often one round is tried against rival owners.
+const maxTakeovers = 12
 
 var errReplaced = fmt.Errorf("%w: other nodes keep taking over the mailboxes", fault.ErrUnavailable)
 
-// job is one change to a mail shard.
+// job is one change to an office.
 type job struct {
 	// reads are the keys that apply looks at.
 	reads [][]byte
@@ -34,32 +31,49 @@ type job struct {
 	// patient says that it is enough for the round to be agreed.
 	patient bool
 	mailbox *protocol.Mailbox
+	// subscription is that of a mailbox which the job has opened or removed.
+	subscription *protocol.Subscription
 	refusal error
 	// unstored are the packed entries that were still to be stored when the job ended.
 	unstored []byte
 }
 
 // submit returns once the job's round is stored or, if the job is patient, agreed.
-func (s *Service) submit(ctx context.Context, mailShard uint32, j *job, size int) (*protocol.Mailbox, error) {
-	if err := s.rounds.Do(ctx, mailShard, j, size); err != nil {
+func (s *Service) submit(ctx context.Context, o office, j *job, size int) (*protocol.Mailbox, error) {
+	if err := s.rounds.Do(ctx, o, j, size); err != nil {
 		return nil, err
 	}
 	return j.mailbox, j.refusal
 }
 
-func (s *Service) serveJobs(mailShard uint32, jobs []*job) error {
+// changeBox changes a mailbox in a round, and returns it. It returns nil if the subscription has been removed.
+func (s *Service) changeBox(ctx context.Context, box *protocol.Mailbox, patient bool, change func(*openBox)) (*protocol.Mailbox, error) {
+	name, id := box.Name, box.Id
+	j := &job{reads: [][]byte{keyOf(mailboxKind, box)}, patient: patient}
+	j.apply = func(d *draft) error {
+		b, err := d.box(name, id)
+		if b != nil {
+			change(b)
+			j.mailbox = b.Mailbox
+		}
+		return err
+	}
+	return s.submit(ctx, officeOf(box), j, 0)
+}
+
+func (s *Service) serveJobs(o office, jobs []*job) error {
 	rt := s.Shards.Runtime
 	jobs = slices.DeleteFunc(jobs, func(j *job) bool { return j.apply == nil })
 	for attempt := 0; ; attempt++ {
 		var err error
 		if len(jobs) > 0 {
-			err = s.round(s.life, mailShard, jobs)
+			err = s.round(s.life, o, jobs)
 		}
 		if err == nil {
-			err = s.storeIfDue(s.life, s.ownerships[mailShard])
+			err = s.storeIfDue(s.life, s.ownerships[o])
 		}
 		if err != nil {
-			s.ownerships[mailShard] = nil
+			s.ownerships[o] = nil
 		}
 		if !errors.Is(err, errReplaced) || attempt == maxTakeovers {
 			return err
@@ -70,19 +84,19 @@ func (s *Service) serveJobs(mailShard uint32, jobs []*job) error {
 	}
 }
 
-func (s *Service) round(ctx context.Context, mailShard uint32, jobs []*job) error {
-	if s.ownerships[mailShard] == nil {
-		if err := s.takeOver(ctx, mailShard); err != nil {
+func (s *Service) round(ctx context.Context, o office, jobs []*job) error {
+	if s.ownerships[o] == nil {
+		if err := s.takeOver(ctx, o); err != nil {
 			return err
 		}
 	}
-	t := s.ownerships[mailShard]
+	t := s.ownerships[o]
 	d, err := s.newDraft(ctx, t, jobs)
 	if err != nil {
 		return err
 	}
 	for _, j := range jobs {
-		j.mailbox, j.refusal, j.unstored = nil, nil, nil
+		j.mailbox, j.subscription, j.refusal, j.unstored = nil, nil, nil, nil
 		if err := j.apply(d); err != nil {
 			return err
 		}
@@ -118,9 +132,9 @@ func (s *Service) round(ctx context.Context, mailShard uint32, jobs []*job) erro
 }
 
 // takeOver repeats the last round, which its owner may not have lived to store, as this node's own.
-func (s *Service) takeOver(ctx context.Context, mailShard uint32) error {
+func (s *Service) takeOver(ctx context.Context, o office) error {
 	var round *protocol.OfficeRound
-	t := &ownership{mailShard: mailShard, register: s.Shards.NewTenure(prefix(mailShard, registerKind))}
+	t := &ownership{office: o, register: s.Shards.NewTenure(o.prefix(registerKind))}
 	_, err := t.register.Change(ctx, func(value []byte) ([]byte, error) {
 		round = &protocol.OfficeRound{}
 		err := decode(value, round)
@@ -131,7 +145,7 @@ func (s *Service) takeOver(ctx context.Context, mailShard uint32) error {
 		return err
 	}
 	t.remember(round, nil)
-	s.ownerships[mailShard] = t
+	s.ownerships[o] = t
 	return s.store(ctx, t)
 }
 
@@ -139,7 +153,7 @@ func (s *Service) takeOver(ctx context.Context, mailShard uint32) error {
 type draft struct {
 	*Service
 	ctx       context.Context
-	mailShard uint32
+	office office
 	ownership *ownership
 	session   *shard.Session
 	round     *protocol.OfficeRound
@@ -166,7 +180,7 @@ type openBox struct {
 func (s *Service) newDraft(ctx context.Context, t *ownership, jobs []*job) (*draft, error) {
 	last := t.last
 	d := &draft{
-		Service: s, ctx: ctx, mailShard: t.mailShard, ownership: t, session: s.Shards.NewSession(),
+		Service: s, ctx: ctx, office: t.office, ownership: t, session: s.Shards.NewSession(),
 		values: map[string][]byte{}, isChanged: map[string]bool{}, byName: map[string]*openBox{},
 		round: &protocol.OfficeRound{
 			Stamp: s.Shards.StampAbove(last.Stamp), Token: s.Shards.Runtime.Random(),
@@ -210,7 +224,7 @@ func (d *draft) set(key, value []byte) {
 // box returns the mailbox that has the name and, unless it is 0, the ID. Without one it returns nil.
 func (d *draft) box(name string, id uint64) (*openBox, error) {
 	b := d.byName[name]
-	if value := d.values[string(nameKey(mailboxKind, name))]; b == nil && value != nil {
+	if value := d.values[string(d.office.nameKey(mailboxKind, name))]; b == nil && value != nil {
 		b = d.addBox(name)
 		if err := decode(value, b.Mailbox); err != nil {
 			return nil, err
@@ -223,7 +237,7 @@ func (d *draft) box(name string, id uint64) (*openBox, error) {
 }
 
 func (d *draft) addBox(name string) *openBox {
-	b := &openBox{Mailbox: &protocol.Mailbox{Name: name}}
+	b := &openBox{Mailbox: &protocol.Mailbox{Name: name, Office: d.office.address()}}
 	d.byName[name], d.boxes = b, append(d.boxes, b)
 	return b
 }
@@ -239,7 +253,7 @@ func (d *draft) finish() error {
 		if err := d.trim(b, stored); err != nil {
 			return err
 		}
-		d.set(nameKey(mailboxKind, b.Name), encode(b.Mailbox))
+		d.set(d.office.nameKey(mailboxKind, b.Name), encode(b.Mailbox))
 	}
 	var packer store.Packer
 	for _, key := range d.changed {

@@ -44,26 +44,30 @@ func (e remoteError) Unwrap() error {
 	return nil
 }
 
-// owners lists the peers to try as a mail shard's owner: its living voters, from a
-// place that spreads the mail shards over them, and at last this node.
-func (s *Service) owners(mailShard *protocol.Shard) []string {
-	voters, first := shard.Voters(mailShard), int(mailShardNumber(mailShard))
-	var peers []string
+// livingVoters starts at a place that spreads the offices over them.
+func (s *Service) livingVoters(within *protocol.Shard, o office) (peers []string) {
+	voters := shard.Voters(within)
 	for i := range voters {
-		if peer := voters[(first+i)%len(voters)].Peer; peer == s.Shards.Peer || s.Shards.Roster.Alive(peer) {
+		if peer := voters[(int(o.number())+i)%len(voters)].Peer; peer == s.Shards.Peer || s.Shards.Roster.Alive(peer) {
 			peers = append(peers, peer)
 		}
 	}
-	return append(peers, s.Shards.Peer)
+	return peers
 }
 
-// send has the mail shard's owner serve a request.
+// owners lists the peers to try as an office's owner: its shard's living voters, and at last this node.
+func (s *Service) owners(within *protocol.Shard, o office) []string {
+	return append(s.livingVoters(within, o), s.Shards.Peer)
+}
+
+// send has the office's owner serve a request.
 func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mailbox, error) {
-	mailShards, err := s.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix(prefix(mail.Office, registerKind))}}, nil)
+	o := officeNumbered(mail.Office)
+	within, err := s.shardOf(ctx, o)
 	if err != nil {
 		return nil, err
 	}
-	for _, peer := range s.owners(mailShards[0]) {
+	for _, peer := range s.owners(within, o) {
 		if peer == s.Shards.Peer {
 			break
 		}
@@ -74,9 +78,9 @@ func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mail
 		if err != nil || resp.Mail == nil {
 			continue
 		}
-		for _, mailShard := range resp.Shards {
-			if shard.Valid(mailShard) && shard.Space(mailShard) == keyspace.Mail {
-				s.Shards.Maps[keyspace.Mail].Learn(mailShard)
+		for _, later := range resp.Shards {
+			if shard.Valid(later) && shard.Space(later) == keyspace.Mail {
+				s.Shards.Maps[keyspace.Mail].Learn(later)
 			}
 		}
 		if resp.Mail.Failure != protocol.MailReply_FAILURE_NONE {
@@ -87,9 +91,9 @@ func (s *Service) send(ctx context.Context, mail *protocol.Mail) (*protocol.Mail
 	return s.serve(ctx, mail)
 }
 
-// request sends a Mail about one name, as a request of its own.
-func (s *Service) request(ctx context.Context, name string, mail *protocol.Mail) (*protocol.Mailbox, error) {
-	mail.Office, mail.Stamp, mail.Token = MailShardOf(name), s.Shards.StampAbove(0), s.Shards.Runtime.Random()
+// request sends a Mail as a request of its own.
+func (s *Service) request(ctx context.Context, o office, mail *protocol.Mail) (*protocol.Mailbox, error) {
+	mail.Office, mail.Stamp, mail.Token = o.number(), s.Shards.StampAbove(0), s.Shards.Runtime.Random()
 	return s.send(ctx, mail)
 }
 
@@ -113,40 +117,43 @@ func (s *Service) Touch(ctx context.Context, deliveries []*protocol.Delivery) er
 }
 
 func (s *Service) sendEach(ctx context.Context, deliveries []*protocol.Delivery, wrap func(*protocol.Post) *protocol.Mail) error {
-	var parts [MailShards]*protocol.Post
-	var mails []*protocol.Mail
-	for _, d := range deliveries {
-		mailShard := MailShardOf(d.Name)
-		if parts[mailShard] == nil {
-			parts[mailShard] = &protocol.Post{}
-			mail := wrap(parts[mailShard])
-			mail.Office, mails = mailShard, append(mails, mail)
-		}
-		parts[mailShard].Deliveries = append(parts[mailShard].Deliveries, d)
-	}
-	errs := make([]error, len(mails))
-	run.Each(s.Shards.Runtime, len(mails), MailShards, func(i int) { _, errs[i] = s.send(ctx, mails[i]) })
+	groups := byOffice(deliveries, func(d *protocol.Delivery) Addressed { return d })
+	errs := make([]error, len(groups))
+	run.Each(s.Shards.Runtime, len(groups), len(groups), func(i int) {
+		mail := wrap(&protocol.Post{Deliveries: groups[i]})
+		mail.Office = officeOf(groups[i][0]).number()
+		_, errs[i] = s.send(ctx, mail)
+	})
 	return cmp.Or(errs...)
 }
 
 // Acknowledge lets a subscription forget its letters up to seq.
 func (s *Service) Acknowledge(ctx context.Context, name string, seq uint64) error {
 	// The ID keeps a late copy of the call from a later subscription of the name.
-	id := s.idOfOpen(name)
-	if id == 0 {
-		r, err := find(ctx, s.Shards.NewSession(), name)
+	box := s.boxOfOpen(name)
+	if box == nil {
+		r, err := s.Find(ctx, name)
 		if err != nil {
 			return err
 		}
-		id = r.Mailbox.Id
+		box = r.Mailbox
 	}
-	ack := &protocol.Mailbox{Name: name, Id: id, Acknowledged: seq}
-	_, err := s.request(ctx, name, &protocol.Mail{Op: &protocol.Mail_Acknowledge{Acknowledge: ack}})
+	ack := &protocol.Mailbox{Name: name, Id: box.Id, Acknowledged: seq}
+	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Acknowledge{Acknowledge: ack}})
 	return err
 }
 
-// Remove ends a subscription. With an ID of 0 it ends whichever has the name.
-func (s *Service) Remove(ctx context.Context, name string, id uint64) error {
-	_, err := s.request(ctx, name, &protocol.Mail{Op: &protocol.Mail_Remove{Remove: &protocol.Mailbox{Name: name, Id: id}}})
+// RemoveNamed ends whichever subscription has a name.
+func (s *Service) RemoveNamed(ctx context.Context, name string) error {
+	box, err := s.locate(ctx, name)
+	if err != nil {
+		return err
+	}
+	return s.Remove(ctx, box)
+}
+
+// Remove ends the subscription of a mailbox.
+func (s *Service) Remove(ctx context.Context, box *protocol.Mailbox) error {
+	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Remove{Remove: &protocol.Mailbox{Name: box.Name, Id: box.Id}}})
 	return err
 }

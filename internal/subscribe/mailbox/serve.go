@@ -29,14 +29,15 @@ func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Resp
 	}
 	resp := &protocol.Response{Mail: replyOf(box, err)}
 	// A caller with an older shard would go on choosing an owner that the others have left.
-	if mailShard := s.Shards.Maps[keyspace.Mail].At(prefix(mail.GetOffice()%MailShards, registerKind)); mailShard != nil && s.owners(mailShard)[0] != s.Shards.Peer {
-		resp.Shards = []*protocol.Shard{mailShard}
+	o := officeNumbered(mail.GetOffice())
+	if within := s.Shards.Maps[keyspace.Mail].At(o.prefix(registerKind)); within != nil && s.owners(within, o)[0] != s.Shards.Peer {
+		resp.Shards = []*protocol.Shard{within}
 	}
 	return resp
 }
 
 func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mailbox, error) {
-	j := &job{}
+	j, o := &job{}, officeNumbered(mail.GetOffice())
 	var names []string
 	switch op := mail.GetOp().(type) {
 	case *protocol.Mail_Open:
@@ -44,11 +45,11 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 			return nil, errors.New("the subscription has a malformed anchor")
 		}
 		names = []string{op.Open.GetSubscription().GetName()}
-		j.reads = [][]byte{nameKey(subscriptionKind, names[0])}
+		j.reads = [][]byte{o.nameKey(subscriptionKind, names[0]), o.nameKey(pointerKind, names[0])}
 		j.apply = func(d *draft) error { return d.open(j, mail, op.Open) }
 	case *protocol.Mail_Remove:
 		names = []string{op.Remove.GetName()}
-		j.reads = [][]byte{nameKey(subscriptionKind, names[0])}
+		j.reads = [][]byte{o.nameKey(subscriptionKind, names[0])}
 		j.apply = func(d *draft) error { return d.remove(j, mail, op.Remove) }
 	case *protocol.Mail_Acknowledge:
 		names = []string{op.Acknowledge.GetName()}
@@ -72,31 +73,39 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 		return nil, errors.New("it does not know this call; it may run an older version")
 	}
 	for _, name := range names {
-		if name == "" || MailShardOf(name) != mail.Office {
+		if name == "" || o.isFirst() && firstOfficeOf(name) != o {
 			return nil, errors.New("the call is addressed to the wrong office")
 		}
-		j.reads = append(j.reads, nameKey(mailboxKind, name))
+		j.reads = append(j.reads, o.nameKey(mailboxKind, name))
 	}
 	// A round's stamp must be above its receipts'.
 	if s.Shards.StampAbove(mail.Stamp) <= mail.Stamp {
 		return nil, fmt.Errorf("the call's stamp, %d, is beyond any clock", mail.Stamp)
 	}
-	j.reads = append(j.reads, receiptKey(mail.Office%MailShards, mail.Stamp, mail.Token))
-	return s.submit(ctx, mail.Office%MailShards, j, proto.Size(mail))
+	j.reads = append(j.reads, o.receiptKey(mail.Stamp, mail.Token))
+	box, err := s.submit(ctx, o, j, proto.Size(mail))
+	switch {
+	case err != nil || j.subscription == nil:
+	case mail.GetRemove() == nil:
+		err = s.place(ctx, Record{j.subscription, box})
+	case s.mayPlace():
+		s.Watches.Withdraw(ctx, j.subscription)
+	}
+	return box, err
 }
 
 // served reports whether a request has left its receipt.
 func (d *draft) served(mail *protocol.Mail) bool {
-	return d.values[string(receiptKey(d.mailShard, mail.Stamp, mail.Token))] != nil
+	return d.values[string(d.office.receiptKey(mail.Stamp, mail.Token))] != nil
 }
 
 func (d *draft) leaveReceipt(mail *protocol.Mail) {
-	d.set(receiptKey(d.mailShard, mail.Stamp, mail.Token), mark)
+	d.set(d.office.receiptKey(mail.Stamp, mail.Token), mark)
 }
 
 func (d *draft) subscription(name string) (*protocol.Subscription, error) {
 	sub := &protocol.Subscription{}
-	return sub, decode(d.values[string(nameKey(subscriptionKind, name))], sub)
+	return sub, decode(d.values[string(d.office.nameKey(subscriptionKind, name))], sub)
 }
 
 func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error {
@@ -109,50 +118,66 @@ func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error
 	switch {
 	case err != nil:
 		return err
+	case open.Resumes && (b == nil || b.Id != wanted.Id):
+		j.refusal = missing(wanted.Name)
+		return nil
+	case b == nil && d.sendsElsewhere(j, wanted):
+		return nil
 	case d.served(mail):
 		if b == nil || b.Feed != open.Feed {
 			j.refusal = takenOver(wanted.Name)
 			return nil
 		}
 	case b == nil && d.round.Subscriptions >= maxSubscriptions:
-		j.refusal = fmt.Errorf("%w: the swarm has reached its limit of about %d subscriptions", source.ErrSubscription, MailShards*maxSubscriptions)
+		j.refusal = fmt.Errorf("%w: a shard of the mailboxes has reached its limit of %d subscriptions", source.ErrSubscription, maxSubscriptions)
 		return nil
 	case b == nil:
-		b = d.create(wanted)
+		b, existing = d.create(wanted)
 	case !existing.Durable || !proto.Equal(existing.Interest, wanted.Interest):
 		j.refusal = fmt.Errorf("%w: the name %q is in use for something else; unsubscribe it or choose another", source.ErrSubscription, wanted.Name)
 		return nil
 	}
 	d.leaveReceipt(mail)
-	b.Feed, b.Reader, j.mailbox = open.Feed, open.Reader, b.Mailbox
+	b.Feed, b.Reader, j.mailbox, j.subscription = open.Feed, open.Reader, b.Mailbox, existing
 	return nil
+}
+
+// sendsElsewhere answers a request for a name that has no mailbox here, if its mailbox is to be in another office.
+func (d *draft) sendsElsewhere(j *job, wanted *protocol.Subscription) bool {
+	if !d.office.isFirst() {
+		return false
+	}
+	key := d.office.nameKey(pointerKind, wanted.Name)
+	if d.values[string(key)] == nil && !officeOf(wanted).isFirst() {
+		d.set(key, []byte{byte(officeOf(wanted))})
+	}
+	address := addressIn(d.values[string(key)])
+	switch {
+	case address == 0:
+		return false
+	case len(wanted.Anchors) > 0:
+		j.refusal = fmt.Errorf("%w: the name %q belongs to a mailbox that this node's release cannot read; upgrade the node, or choose another name",
+			source.ErrSubscription, wanted.Name)
+	default:
+		j.mailbox = &protocol.Mailbox{Name: wanted.Name, Office: address}
+	}
+	return true
 }
 
 func takenOver(name string) error {
 	return fmt.Errorf("%w: another client has taken over %q", source.ErrSubscription, name)
 }
 
-func (d *draft) create(sub *protocol.Subscription) *openBox {
-	b := d.addBox(sub.Name)
-	b.Id = sub.Id
-	d.set(nameKey(subscriptionKind, sub.Name), encode(sub))
+func (d *draft) create(wanted *protocol.Subscription) (*openBox, *protocol.Subscription) {
+	b, sub := d.addBox(wanted.Name), proto.CloneOf(wanted)
+	b.Id, b.Dormant, sub.Office = sub.Id, len(sub.Anchors) == 0, b.Office
+	d.set(d.office.nameKey(subscriptionKind, sub.Name), encode(sub))
 	if !sub.Durable {
-		d.set(nameKey(unnamedKind, sub.Name), mark)
+		d.set(d.office.nameKey(unnamedKind, sub.Name), mark)
 	}
-	anchored := encode(&protocol.Subscription{Name: sub.Name, Id: sub.Id, Interest: sub.Interest})
-	for _, key := range sub.Anchors {
-		d.set(key, anchored)
-	}
-	d.count(sub, 1)
-	return b
-}
-
-func (d *draft) count(sub *protocol.Subscription, change int) {
-	d.round.Announces = true
-	d.round.Subscriptions += uint32(change)
-	for bit := range d.round.Shapes {
-		d.round.Shapes[bit] += uint32(change) * (sub.Shapes >> bit & 1)
-	}
+	d.setAnchors(sub, true)
+	d.round.Subscriptions++
+	return b, sub
 }
 
 func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) error {
@@ -169,16 +194,15 @@ func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) err
 	if err != nil {
 		return err
 	}
-	b.removed = true
-	anchors := slices.DeleteFunc(sub.Anchors, func(key []byte) bool { return !isAnchor(key) })
-	for _, key := range append(anchors, nameKey(mailboxKind, b.Name), nameKey(subscriptionKind, b.Name)) {
-		d.set(key, nil)
-	}
+	b.removed, j.subscription = true, sub
+	d.setAnchors(sub, false)
+	d.set(d.office.nameKey(mailboxKind, b.Name), nil)
+	d.set(d.office.nameKey(subscriptionKind, b.Name), nil)
 	if !sub.Durable {
-		d.set(nameKey(unnamedKind, b.Name), nil)
+		d.set(d.office.nameKey(unnamedKind, b.Name), nil)
 	}
-	d.set(numberKey(d.mailShard, trashKind, b.Id), mark)
-	d.count(sub, -1)
+	d.set(d.office.numberKey(trashKind, b.Id), mark)
+	d.round.Subscriptions--
 	return nil
 }
 
@@ -214,7 +238,7 @@ func (d *draft) post(mail *protocol.Mail, post *protocol.Post) error {
 		switch {
 		case err != nil:
 			return err
-		case b == nil:
+		case b == nil, b.Dormant:
 		case mail.Stamp < d.forgottenBelow():
 			b.fresh = append(b.fresh, &protocol.Letter{Missed: "a write took more than 7 days to finish, so its matches cannot be told from repeats"})
 		default:

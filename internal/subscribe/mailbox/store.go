@@ -28,7 +28,7 @@ func (d *draft) mayWait(jobs []*job) bool {
 		!slices.ContainsFunc(d.boxes, func(b *openBox) bool { return b.Reader == "" })
 }
 
-// storeLater makes sure that the mail shard's work runs again when the last round's entries are due.
+// storeLater makes sure that the office's work runs again when the last round's entries are due.
 func (s *Service) storeLater(t *ownership) {
 	rt := s.Shards.Runtime
 	if !t.storeBy.IsZero() {
@@ -37,7 +37,7 @@ func (s *Service) storeLater(t *ownership) {
 	t.storeBy = rt.Now().Add(storeDelay)
 	rt.Go(func() {
 		if run.Sleep(s.life, rt, storeDelay) == nil {
-			_, _ = s.submit(s.life, t.mailShard, &job{}, 0) // a janitor makes up for a failure
+			_, _ = s.submit(s.life, t.office, &job{}, 0) // a janitor makes up for a failure
 		}
 	})
 }
@@ -59,19 +59,11 @@ func (s *Service) store(ctx context.Context, t *ownership) error {
 	if err := t.register.Set(ctx, &entries, round.Stamp); err != nil {
 		return err
 	}
-	if round.Announces {
-		var shapes uint32
-		for bit, users := range round.Shapes {
-			shapes |= min(users, 1) << bit
-		}
-		var notice shard.Entries
-		notice.Add(append(slices.Clip(noticePrefix), byte(t.mailShard)), binary.BigEndian.AppendUint32(nil, shapes), true)
-		if err := s.Shards.Set(ctx, &notice, round.Stamp); err != nil {
-			return err
-		}
+	if err := s.announce(ctx, t.office, round); err != nil {
+		return err
 	}
 	round.Entries, t.storeBy = nil, time.Time{}
-	s.settled[t.mailShard].Store(round.Stamp)
+	s.settled[t.office].Store(round.Stamp)
 	return nil
 }
 
@@ -90,7 +82,7 @@ func (d *draft) entries(spans region.Spans, visit func(store.Entry) bool) error 
 func eachEntry(packed []byte, visit func(Entry)) error {
 	u := store.Unpack(packed)
 	for u.Next() {
-		if !isAnchor(u.Key) && (len(u.Key) < len(prefix(0, 0)) || u.Key[0] != keyspace.Mail) {
+		if !isAnchor(u.Key) && (len(u.Key) < len(office(0).prefix(0)) || u.Key[0] != keyspace.Mail) {
 			return errMalformedKey
 		}
 		if !u.Version.Live() {
@@ -117,12 +109,12 @@ func mailboxesOfRound(e store.Entry, visit func(box Entry, stamp uint64)) error 
 	})
 }
 
-// finishLastRound asks for a round if this node's copy of a mail shard has agreed to one that it
+// finishLastRound asks for a round if this node's copy of an office has agreed to one that it
 // has not stored. The owner may have died, and no other request may come for long.
-func (s *Service) finishLastRound(mailShard uint32) error {
+func (s *Service) finishLastRound(o office) error {
 	var errs [3]error
 	behind := false
-	errs[0] = s.scanLocal(region.Prefix(prefix(mailShard, registerKind)), func(e store.Entry) bool {
+	errs[0] = s.scanLocal(region.Prefix(o.prefix(registerKind)), func(e store.Entry) bool {
 		errs[1] = mailboxesOfRound(e, func(box Entry, stamp uint64) {
 			if !behind && errs[2] == nil {
 				var stored store.Entry
@@ -136,6 +128,6 @@ func (s *Service) finishLastRound(mailShard uint32) error {
 		return err
 	}
 	nothing := &protocol.Mail_Post{Post: &protocol.Post{}}
-	_, err := s.send(s.life, &protocol.Mail{Office: mailShard, Stamp: s.Shards.StampAbove(0), Op: nothing})
+	_, err := s.send(s.life, &protocol.Mail{Office: o.number(), Stamp: s.Shards.StampAbove(0), Op: nothing})
 	return err
 }
