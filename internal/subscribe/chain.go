@@ -29,17 +29,16 @@ const (
 	maxKeptChains = 256
 )
 
-// HasChains reports whether quads that are stored by now must be shown to UpdateChains.
-func (s *Service) HasChains(ctx context.Context) (bool, error) {
-	notices, err := s.recentNotices(ctx)
-	return len(chainKind.shapesIn(notices)) > 0, err
+// HasChains implements writing.Subscriptions.
+func (s *Service) HasChains(ctx context.Context, watchers *shard.Watchers) (bool, error) {
+	x, err := s.newIndex(ctx, watchers, source.MatchChain)
+	return x != nil, err
 }
 
-// UpdateChains has the chains take in chunks whose quads can be read.
+// UpdateChains implements writing.Subscriptions.
 func (s *Service) UpdateChains(ctx context.Context, chunks []shard.Chunk) error {
-	notices, err := s.recentNotices(ctx)
-	x := s.newIndex(notices, chainKind)
-	if err != nil || x == nil {
+	x, err := s.newIndex(ctx, chunks[0].Watchers, source.MatchChain)
+	if x == nil {
 		return err
 	}
 	var changes []change
@@ -53,14 +52,14 @@ func (s *Service) UpdateChains(ctx context.Context, chunks []shard.Chunk) error 
 			changes = append(changes, c)
 		}
 	}
-	if err := x.load(ctx, changes); err != nil || len(x.found) == 0 {
+	if err := x.load(ctx, changes); err != nil || len(x.members) == 0 {
 		return err
 	}
 	out := postBuffer{send: func(deliveries []*protocol.Delivery) error { return s.mail.Touch(ctx, deliveries) }}
 	lastTold := map[*subscriber]int{}
 	for i, c := range changes {
-		x.each(c.Quad, func(sub *subscriber) {
-			if lastTold[sub] != i+1 && sub.query.Concerns(c.Quad) {
+		x.each(c, func(sub *subscriber) {
+			if lastTold[sub] != i+1 {
 				lastTold[sub] = i + 1
 				out.addChange(sub, c)
 			}
@@ -91,24 +90,23 @@ func asksToStart(d *protocol.Delivery) bool {
 }
 
 // evaluate serves the deliveries that have waited for one chain.
-func (s *Service) evaluate(id uint64, deliveries []*protocol.Delivery) error {
+func (s *Service) evaluate(_ uint64, deliveries []*protocol.Delivery) error {
 	var changed match.Commit
 	upTo, primes := uint64(0), false
 	for _, d := range deliveries {
 		changed.Added, changed.Removed = append(changed.Added, quadsOf(d.GetQuads())...), append(changed.Removed, quadsOf(d.GetDeleted())...)
 		upTo, primes = max(upTo, d.GetCommit()), primes || asksToStart(d)
 	}
-	name := deliveries[0].GetName()
 	for range maxRaces {
-		if err := s.tryEvaluation(name, id, upTo, changed, primes); !errors.Is(err, mailbox.ErrStale) {
+		if err := s.tryEvaluation(deliveries[0], upTo, changed, primes); !errors.Is(err, mailbox.ErrStale) {
 			return err
 		}
 	}
-	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", fault.ErrUnavailable, name)
+	return fmt.Errorf("%w: several nodes keep evaluating the subscription %q", fault.ErrUnavailable, deliveries[0].GetName())
 }
 
-func (s *Service) tryEvaluation(name string, id, upTo uint64, changed match.Commit, primes bool) error {
-	c, err := s.takeChain(name, id)
+func (s *Service) tryEvaluation(which *protocol.Delivery, upTo uint64, changed match.Commit, primes bool) error {
+	c, err := s.takeChain(which)
 	if c == nil {
 		return err
 	}
@@ -136,7 +134,8 @@ type chain struct {
 }
 
 // takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.
-func (s *Service) takeChain(name string, id uint64) (*chain, error) {
+func (s *Service) takeChain(which *protocol.Delivery) (*chain, error) {
+	id := which.GetId()
 	s.mu.Lock()
 	kept := s.chains[id]
 	delete(s.chains, id)
@@ -144,7 +143,7 @@ func (s *Service) takeChain(name string, id uint64) (*chain, error) {
 	if kept != nil {
 		return kept, nil
 	}
-	found, err := s.mail.FindChain(s.life, name)
+	found, err := s.mail.FindChain(s.life, which)
 	if errors.Is(err, source.ErrNoSubscription) || err == nil && found.Mailbox.Id != id {
 		return nil, nil
 	} else if err != nil {
@@ -155,7 +154,7 @@ func (s *Service) takeChain(name string, id uint64) (*chain, error) {
 		return nil, err
 	}
 	if sub.interest.Match != source.MatchChain {
-		return nil, fmt.Errorf("the subscription %q is not a chain", name)
+		return nil, fmt.Errorf("the subscription %q is not a chain", sub.Name)
 	}
 	return &chain{found, sub, patternKeysOf(sub)}, nil
 }
@@ -166,7 +165,7 @@ func (s *Service) keepChain(c *chain) {
 	if s.chains == nil || len(s.chains) >= maxKeptChains {
 		s.chains = map[uint64]*chain{}
 	}
-	s.chains[c.sub.id] = c
+	s.chains[c.sub.Id] = c
 }
 
 // evaluation is one attempt to bring a chain up to date.
@@ -210,6 +209,9 @@ func (e *evaluation) present() (uint64, error) {
 }
 
 func (e *evaluation) start() error {
+	if err := e.settle(); err != nil {
+		return err
+	}
 	e.silent = !e.sub.interest.Initial
 	// An earlier attempt may have kept some solutions.
 	if err := e.compareWithPresent(); errors.Is(err, match.ErrLimit) {
@@ -219,6 +221,18 @@ func (e *evaluation) start() error {
 	}
 	e.step.Primed = true
 	return e.revise()
+}
+
+// settle waits for the writes that prepared before the chain's watch was placed. They will not tell it of their commits, so it must see them now.
+func (e *evaluation) settle() error {
+	if !e.shards.InEra() {
+		return nil
+	}
+	w, err := watchOf(e.Subscription)
+	if err != nil {
+		return err
+	}
+	return e.shards.Watches.Settle(e.life, w)
 }
 
 // compareWithPresent makes the solutions kept equal to all that hold now.

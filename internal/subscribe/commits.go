@@ -43,6 +43,8 @@ func (e *evaluation) catchUp(upTo uint64) error {
 	if !errors.Is(err, fault.ErrHorizon) {
 		return err
 	}
+	e.step.Letters = append(e.step.Letters, missedLetter("the chain could not be told of commits for longer than the history lasts; "+
+		"the next notifications lead from its last solutions to the present ones, and leave out those that came and went meanwhile"))
 	if err := e.revise(); err != nil {
 		return err
 	}
@@ -253,15 +255,15 @@ func (e *evaluation) eachChange(after, upTo uint64, visit func([]history.Change)
 	})
 }
 
-// patternKeysOf returns sets that have a key for every quad that fits one of a chain's patterns.
+// patternKeysOf returns sets that have a key for every quad that can change a chain's solutions.
 func patternKeysOf(sub *subscriber) (sets []region.Set) {
-	for _, a := range sub.query.AllAnchors() {
-		triples := []source.Triple{{S: a.Terms.S, P: a.Terms.P, O: a.Terms.O}}
+	for _, a := range sub.query.AllPlaces() {
+		triples := []source.Triple{tripleOf(a.Terms)}
 		if triples[0] == (source.Triple{}) && a.Terms.G != "" {
 			sets = append(sets, quadkey.CANSet(&source.Request{Triples: triples, Graphs: source.Graphs{Only: []rdf.Term{a.Terms.G}}}))
 			continue
 		}
-		for _, set := range quadkey.AtlasSets(triples, nil) {
+		for _, set := range quadkey.AtlasSets(triples, a.Objects) {
 			if i := slices.IndexFunc(sets, func(other region.Set) bool { return other.Space() == set.Space() }); i >= 0 {
 				sets[i].Spans = region.Union(slices.Concat(sets[i].Spans, set.Spans))
 			} else {

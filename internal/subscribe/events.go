@@ -28,32 +28,18 @@ const (
 	checkedTogether = 1 << 14
 )
 
-// eventMatcher implements writing.EventMatcher.
-type eventMatcher struct {
-	*Service
-	glance mailbox.NoticeGlance
-	began  time.Time
-}
-
-// NewEventMatcher implements writing.Subscriptions.
-func (s *Service) NewEventMatcher() writing.EventMatcher {
-	return &eventMatcher{Service: s, began: s.shards.Runtime.Now()}
-}
-
-func (s *eventMatcher) Notices() (region.Span, func(store.Entry)) {
-	return mailbox.NoticeKeys(), s.glance.Visit
-}
-
-// Match logs the write's matches after its quads.
-func (s *eventMatcher) Match(ctx context.Context, w writing.Pending) error {
-	notices := s.glance.Notices()
-	s.keepNotices(notices, s.began)
-	x := s.newIndex(notices, eventKind)
-	if x == nil {
-		return nil
+// MatchEvents implements writing.Subscriptions. It logs the write's matches after its quads.
+func (s *Service) MatchEvents(ctx context.Context, w writing.Pending) error {
+	if err := s.checkSharing(ctx, w); err != nil {
+		return err
 	}
+	x, err := s.newIndex(ctx, w.Watchers, source.MatchEvent)
+	if x == nil {
+		return err
+	}
+	x.adopted = w.Adopted
 	m := &matcher{
-		subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.Reader,
+		Service: s, subscriberIndex: x, ctx: ctx, write: w, stored: s.quads.Reader,
 		tracked: map[fingerprint]fate{}, byGraph: map[eventKey]*event{}, candidates: map[candidate]bool{}, told: map[*subscriber]bool{},
 	}
 	m.out.send = func(deliveries []*protocol.Delivery) error {
@@ -70,8 +56,23 @@ func (s *eventMatcher) Match(ctx context.Context, w writing.Pending) error {
 	return nil
 }
 
+// checkSharing stops a shared write that may need a mailbox which is out of reach. Its commits then go alone, and only those that need it are held up.
+func (s *Service) checkSharing(ctx context.Context, w writing.Pending) error {
+	if len(w.Notes) == 1 || w.Watchers == nil {
+		return nil
+	}
+	all, err := s.audiencesOf(ctx, w.Watchers)
+	if err != nil {
+		return err
+	}
+	if !mailbox.SeemUp(s.mail, all.events.members) || !mailbox.SeemUp(s.mail, all.chains.members) {
+		return fmt.Errorf("%w: a subscription's mailbox is out of reach", fault.ErrUnavailable)
+	}
+	return nil
+}
+
 func (m *matcher) match() error {
-	if err := m.pass(m.survey); err != nil || len(m.found) == 0 {
+	if err := m.pass(m.survey); err != nil || !m.concerned {
 		return err
 	}
 	if err := m.pass(m.gather); err != nil {
@@ -85,12 +86,15 @@ func (m *matcher) match() error {
 
 // matcher matches one write in two passes over its chunks, of which it holds one at a time.
 type matcher struct {
+	*Service
 	*subscriberIndex
 	ctx    context.Context
 	write  writing.Pending
 	stored reading.Reader
 	// only is the changes of a write of one chunk, or of several small ones that share a write.
 	only []change
+	// concerned says that some change has a subscriber, and inferred that the write is of inferred triples.
+	concerned, inferred bool
 	out  postBuffer
 
 	// tracked holds the quads that match pattern subscriptions, since a write may name one several times.
@@ -168,6 +172,9 @@ func (m *matcher) pass(visit func([]change) error) error {
 		if err != nil {
 			return err
 		}
+		if chunk[0] != writing.QuadChunk {
+			continue // an adopted write has its client's other chunks too
+		}
 		changes, err := changesOf(chunk)
 		if err != nil {
 			return err
@@ -191,14 +198,15 @@ func (m *matcher) pass(visit func([]change) error) error {
 
 // survey finds the subscribers, and which quads and graphs matter to them.
 func (m *matcher) survey(changes []change) error {
-	if err := m.load(m.ctx, changes); err != nil || len(m.found) == 0 {
+	if err := m.load(m.ctx, changes); err != nil || len(m.members) == 0 {
 		return err
 	}
 	for _, c := range changes {
 		tracks := false
-		m.each(c.Quad, func(sub *subscriber) {
+		m.each(c, func(sub *subscriber) {
+			m.concerned, m.inferred = true, c.inferred
 			tracks = tracks || sub.perQuad()
-			if !sub.perQuad() && c.put && sub.query.Concerns(c.Quad) {
+			if !sub.perQuad() && c.put {
 				m.nominate(sub, eventKey{c.share, c.G})
 			}
 		})
@@ -255,7 +263,7 @@ func (m *matcher) gather(changes []change) error {
 			m.addToEvent(e, c.Quad)
 		}
 		var subscribers []*subscriber
-		m.each(c.Quad, func(sub *subscriber) {
+		m.each(c, func(sub *subscriber) {
 			if sub.perQuad() {
 				subscribers = append(subscribers, sub)
 			}

@@ -88,13 +88,13 @@ func (o *postBuffer) delivery(to *subscriber, size int) *protocol.Delivery {
 	if o.size >= postBytes {
 		o.err = o.flush()
 	}
-	d := o.byID[to.id]
+	d := o.byID[to.Id]
 	if d == nil {
 		if o.byID == nil {
 			o.byID = map[uint64]*protocol.Delivery{}
 		}
-		d = &protocol.Delivery{Name: to.name, Id: to.id}
-		o.byID[to.id], o.deliveries, size = d, append(o.deliveries, d), size+len(to.name)+16
+		d = &protocol.Delivery{Name: to.Name, Id: to.Id, Office: to.Office}
+		o.byID[to.Id], o.deliveries, size = d, append(o.deliveries, d), size+len(to.Name)+16
 	}
 	o.size += size
 	return d

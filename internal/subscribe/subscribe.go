@@ -1,20 +1,21 @@
 // Package subscribe matches writes against the swarm's subscriptions.
 //
-// A subscription is stored in the CAN under anchors, the bound terms of its
-// patterns, where a write finds it by seeking its own quads' generalisations.
+// A subscription has a mailbox, and a watch in the CAN: boxes around the quads that it waits for, FILTER ranges included.
+// A write hears of the watches from the zones that it writes, as it prepares there. Package watch keeps that true while zones change.
 //
 // Events are matched before a write commits, and the matches are logged with it,
-// so that whoever finishes the write posts the same letters. Chains are found
+// so that whoever finishes the write posts the same letters. Chains are told
 // once reads can see its quads, and each is then brought up to its commit by its mailbox's owner.
-// Package writing shows where these steps lie in a write.
+// Package writing shows where these steps lie in a write, and level1.go has the way of the first release.
 //
-// A letter is a notification as it is stored. A notice is a small record in which a mail shard says what
-// shapes of subscription it has, so that a write seeks only those, and nothing at all if there are none.
+// A letter is a notification as it is stored.
 //
 // Invariants:
 //
-//   - A subscription is anchored before its mailbox opens, so a write that sees its notice also finds its anchors.
+//   - Subscribe returns only once the watch has been placed, so every write that starts later meets it.
+//   - A write matches all its quads against each subscription that it has met anywhere, so no letter comes from half a commit.
 //   - The letters of an event are posted only if its write commits. Posting them again has no effect.
+//   - A commit that a chain is not told of is one that its first evaluation has seen, or that changes none of its solutions.
 package subscribe
 
 import (
@@ -35,6 +36,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/subscribe/batch"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
@@ -56,8 +58,8 @@ type Service struct {
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
 	mu     sync.Mutex
-	cache  *cache
-	latest noticeSnapshot
+	cache subscriberCache
+	anchors anchorCache
 	chains map[uint64]*chain
 }
 
@@ -67,7 +69,10 @@ func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.
 	s.life, s.shards, s.quads = life, quads.Shards(), quads
 	s.publications.Life = life
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
-	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Evaluate: s.queueEvaluation})
+	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Watches: s, Evaluate: s.queueEvaluation})
+	if err == nil {
+		s.shards.Runtime.Go(s.auditLoop)
+	}
 	return err
 }
 
@@ -111,10 +116,7 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 	if _, err := proto.Marshal(sub); err != nil {
 		return nil, fmt.Errorf("%w: %w", source.ErrInterest, err)
 	}
-	if name == "" {
-		sub.Name = fmt.Sprintf("unnamed-%016x", sub.Id)
-	}
-	if err := s.anchor(ctx, sub, query); err != nil {
+	if err := s.giveWhereabouts(ctx, sub, interest, query); err != nil {
 		return nil, err
 	}
 	letters, err := s.mail.Open(ctx, sub)
@@ -122,7 +124,7 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 		return nil, err
 	}
 	if interest.Match == source.MatchChain && !letters.Mailbox().Primed {
-		if err := s.prime(ctx, letters); err != nil {
+		if err := s.prime(ctx, letters, sub); err != nil {
 			return nil, err
 		}
 	}
@@ -133,14 +135,30 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 	return f, nil
 }
 
+// giveWhereabouts chooses where writes will find a subscription, if it is new.
+func (s *Service) giveWhereabouts(ctx context.Context, sub *protocol.Subscription, interest source.Interest, query *match.Query) error {
+	atLevelOne, err := s.shards.IsAtLevelOne(ctx)
+	if err != nil {
+		return err
+	}
+	if atLevelOne {
+		return s.anchor(ctx, sub, query)
+	}
+	boxes, err := s.chooseBoxes(ctx, interest, query)
+	sub.Boxes = watch.WireOf(boxes)
+	return err
+}
+
 // prime makes a new chain's first evaluation, or closes its feed.
-func (s *Service) prime(ctx context.Context, letters *mailbox.Feed) error {
-	err := run.Sleep(ctx, s.shards.Runtime, noticeLife+noticeLife/4)
+func (s *Service) prime(ctx context.Context, letters *mailbox.Feed, sub *protocol.Subscription) (err error) {
+	if len(sub.Anchors) > 0 {
+		err = s.outlastNotices(ctx)
+	}
 	if err == nil {
 		err = letters.Prime(ctx)
 	}
 	if errors.Is(err, source.ErrInterest) {
-		err = errors.Join(err, s.mail.Remove(ctx, letters.Mailbox().Name, letters.Mailbox().Id))
+		err = errors.Join(err, s.mail.Remove(ctx, letters.Mailbox()))
 	}
 	if err != nil {
 		_ = letters.Close(ctx) // without a name the subscription expires anyway
@@ -210,7 +228,7 @@ func (s *Service) Unsubscribe(ctx context.Context, name string) error {
 	if name == "" || !utf8.ValidString(name) {
 		return fmt.Errorf("%w: %q", source.ErrNoSubscription, name)
 	}
-	return s.mail.Remove(ctx, name, 0)
+	return s.mail.RemoveNamed(ctx, name)
 }
 
 // Subscriptions implements source.Notifier.

@@ -139,11 +139,13 @@ func (s *Service) shardOf(ctx context.Context, o office) (*protocol.Shard, error
 	return shards[0], nil
 }
 
-// SeemsUp is a hint that a subscription's mailbox would answer.
-func (s *Service) SeemsUp(m Addressed) bool {
-	o := officeOf(m)
-	known := s.Shards.Maps[keyspace.Mail].At(o.prefix(registerKind))
-	return known == nil || 2*len(s.livingVoters(known, o)) > len(shard.Voters(known))
+// SeemUp is a hint that the mailboxes of some subscriptions would answer.
+func SeemUp[T Addressed](s *Service, subs []T) bool {
+	return !slices.ContainsFunc(byOffice(subs, func(sub T) Addressed { return sub }), func(group []T) bool {
+		o := officeOf(group[0])
+		known := s.Shards.Maps[keyspace.Mail].At(o.prefix(registerKind))
+		return known != nil && 2*len(s.livingVoters(known, o)) <= len(shard.Voters(known))
+	})
 }
 
 // giveAddress gives a subscription that may be new its office, and a name if it has none.

@@ -193,27 +193,6 @@ type Query struct {
 	firstTwin int
 }
 
-// Anchors returns those of the patterns that every solution matches.
-func (q *Query) Anchors() []Anchor { return anchorsOf(q.main.patterns) }
-
-// AllAnchors returns those of every pattern whose matches can change the solutions.
-func (q *Query) AllAnchors() []Anchor { return anchorsOf(q.all) }
-
-func anchorsOf(patterns []*pattern) []Anchor {
-	var anchors []Anchor
-	for _, p := range patterns {
-		a := p.Anchor
-		if p.spelling != fixed {
-			// Writes look for anchors as they spell their objects.
-			a = (a.Shape &^ (1 << source.Object)).Of(a.Terms)
-		}
-		if !slices.Contains(anchors, a) {
-			anchors = append(anchors, a)
-		}
-	}
-	return anchors
-}
-
 // Concerns reports whether the quad fits any pattern.
 func (q *Query) Concerns(quad rdf.Quad) bool {
 	return slices.ContainsFunc(q.all, func(p *pattern) bool { return p.admits(quad) })
