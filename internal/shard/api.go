@@ -21,6 +21,9 @@ func (n *Node) Activity() uint64 { return n.table.Merges() + n.clock.Highest() }
 // StampAbove is [clock.Clock.Above].
 func (n *Node) StampAbove(stamp uint64) uint64 { return n.clock.Above(stamp) }
 
+// InEra is [clock.Clock.InEra].
+func (n *Node) InEra() bool { return n.clock.InEra() }
+
 // Frontier is [clock.Clock.Frontier].
 func (n *Node) Frontier() uint64 { return n.clock.Frontier() }
 
@@ -142,6 +145,9 @@ func (n *Node) Streaming() bool { return n.receiver.Streaming() }
 // NewSession is [read.Reader.NewSession].
 func (n *Node) NewSession() *Session { return n.reader.NewSession() }
 
+// NewEraSession is [read.Reader.NewEraSession].
+func (n *Node) NewEraSession() *Session { return n.reader.NewEraSession() }
+
 // NewSnapshot is [read.Reader.NewSnapshot].
 func (n *Node) NewSnapshot() *Session { return n.reader.NewSnapshot() }
 
@@ -231,6 +237,11 @@ func (n *Node) Glance(ctx context.Context, span region.Span, visit func(store.En
 
 // Advance is [commit.Coordinator.Advance].
 func (n *Node) Advance(ctx context.Context) error { return n.coordinator.Advance(ctx) }
+
+// IsAtLevelOne is [commit.Coordinator.IsAtLevelOne].
+func (n *Node) IsAtLevelOne(ctx context.Context) (bool, error) {
+	return n.coordinator.IsAtLevelOne(ctx)
+}
 
 // EndLevelOne is [commit.Coordinator.EndLevelOne].
 func (n *Node) EndLevelOne(ctx context.Context, patience time.Duration) error {

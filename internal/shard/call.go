@@ -56,6 +56,9 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe:
 		resp.Answers, err = n.table.ServeProbe(req.Parts, op.Probe)
+		if op.Probe.GetIntents() {
+			n.Watches.Mention(resp.Answers)
+		}
 	case *protocol.Request_Apply:
 		resp.Answers, err = n.receiver.Serve(ctx, req.Parts, op.Apply)
 	case *protocol.Request_Read:
@@ -80,6 +83,8 @@ func (n *Node) serve(ctx context.Context, req *protocol.Request, resp *protocol.
 		resp.Answers, err = n.participant.ServePrepare(ctx, req.Parts, op.Prepare)
 	case *protocol.Request_Release:
 		resp.Answers, err = n.participant.ServeRelease(ctx, req.Parts, op.Release)
+	case *protocol.Request_Watch:
+		resp.Answers, err = n.Watches.Serve(ctx, req.Parts, op.Watch)
 	case *protocol.Request_Learn:
 		resp.Answers, err = n.serveLearn(req.Parts, op.Learn)
 	case *protocol.Request_List:
@@ -106,6 +111,7 @@ func (n *Node) serveLearn(parts []*protocol.Part, d *protocol.Decision) ([]*prot
 	}
 	answers, own, err := n.table.Standings(parts, false)
 	n.table.AddIntents(answers, own)
+	n.Watches.Mention(answers)
 	return answers, err
 }
 

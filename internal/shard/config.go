@@ -32,6 +32,8 @@ type Config struct {
 	// and the one with the fewest shards comes first. Witness is the one of those whose keys are counted.
 	Written, Complete []byte
 	Witness           byte
+	// Watched is the space of zones, whose keys can be watched.
+	Watched byte
 	// CharterKey is that of the charter's register.
 	CharterKey []byte
 	// Unfounded, unless nil, lists the spaces that have no shards under an edition of the charter.

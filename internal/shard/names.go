@@ -27,15 +27,16 @@ type (
 	Disk      = room.Disk
 	Holding   = copies.Holding
 
-	Entries = batch.Entries
-	Write   = commit.Write
-	Terms   = commit.Terms
-	Hooks   = commit.Hooks
-	Chunk   = commit.Chunk
-	Sorter  = commit.Sorter
-	Run     = commit.Run
-	Arrival = commit.Arrival
-	Tenure  = register.Proposer
+	Entries  = batch.Entries
+	Write    = commit.Write
+	Terms    = commit.Terms
+	Hooks    = commit.Hooks
+	Chunk    = commit.Chunk
+	Sorter   = commit.Sorter
+	Run      = commit.Run
+	Arrival  = commit.Arrival
+	Watchers = commit.Watchers
+	Tenure   = register.Proposer
 
 	Session    = read.Session
 	Cursor     = read.Cursor

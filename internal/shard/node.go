@@ -49,6 +49,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/route"
 	"github.com/triplemesh/triplemesh/internal/shard/succession"
 	"github.com/triplemesh/triplemesh/internal/shard/tidy"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -56,6 +57,8 @@ import (
 // the coordinator of the reads and writes that start there.
 type Node struct {
 	Config
+	// Watches tells writes who is watching their keys.
+	Watches *watch.Watches
 	// Charter is the member's copy of the swarm's small records.
 	Charter *charter.Keeper
 
@@ -92,7 +95,7 @@ type Node struct {
 // owner calls Stop, waits for the Runtime's goroutines and closes the store.
 func Open(life context.Context, c Config) (*Node, error) {
 	n := assemble(life, c)
-	for _, load := range []func() error{n.clock.Load, n.guard.LoadLosses, n.loadShards, n.guard.LoadAges, n.claimStore, n.table.TakeTallies, n.Charter.Load} {
+	for _, load := range []func() error{n.clock.Load, n.guard.LoadLosses, n.loadShards, n.Watches.Load, n.guard.LoadAges, n.claimStore, n.table.TakeTallies, n.Charter.Load} {
 		if err := load(); err != nil {
 			return nil, cmp.Or(n.guard.Fitness(), fmt.Errorf("loading shards: %w", err))
 		}
@@ -122,10 +125,11 @@ func assemble(life context.Context, c Config) *Node {
 	n.calls = quorum.New(env, n.clock, n.guard, currentTransport{n}, n, c.Shelf, c.Trusts, c.Trouble)
 	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied && !c.Ephemeral, c.GoneAfter, rollBell)
 	n.router = route.New(env, n.calls, c.Maps, c.Fits, n.table)
+	n.Watches = &watch.Watches{Env: env, Table: watch.NewTable(c.Store, n.table, c.Watched), Guard: n.guard, Calls: n.calls, Router: n.router}
 	n.sender = deliver.NewSender(env, n.calls, n.router)
 	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk, func() bool { return n.clock.Frontier() != 0 && n.table.CollectedBelow(c.Written) != math.MaxUint64 })
 	n.reserver = room.NewReserver(env, n.calls, n.router, n.sender, c.Disk, c.Witness)
-	n.receiver = deliver.NewReceiver(env, c.Store, n.clock, n.guard, n.table, n.keeper, timed)
+	n.receiver = deliver.NewReceiver(env, c.Store, n.clock, n.guard, n.table, n.keeper, timed, c.Witness)
 	n.puller = pull.New(env, c.Store, n.clock, n.table, n.calls, n.keeper)
 	n.server = &read.Server{
 		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Compile: c.Compile, Timed: timed,
@@ -136,10 +140,10 @@ func assemble(life context.Context, c Config) *Node {
 	n.reader = &read.Reader{Env: env, Clock: n.clock, Calls: n.calls, Router: n.router, Sender: n.sender, Timed: timed, Complete: c.Complete, AtLevelTwo: c.AtLevelTwo}
 	n.registerAcceptor = register.NewAcceptor(env, c.Store, n.clock, n.guard, n.table)
 	n.registers = register.New(env, n.clock, n.calls, n.router, n.sender)
-	n.recoverer = recovery.New(env, n.clock, n.guard, n.table, n.calls, n.router, n.puller, c.Shelf)
-	n.succession = succession.New(env, n.table, n.calls, n.router, n.keeper, n.puller, n.recoverer, keepTime, tidyBell)
+	n.recoverer = recovery.New(env, n.clock, n.guard, n.table, n.calls, n.router, n.puller, n.Watches, c.Shelf)
+	n.succession = succession.New(env, n.table, n.calls, n.router, n.keeper, n.puller, n.Watches, n.recoverer, keepTime, tidyBell)
 	n.collector = collect.New(env, c.Store, n.clock, n.guard, n.table, n.calls, n.router, keepTime, collect.History{Spaces: timed, Horizon: c.Horizon})
-	n.participant = &participant.Participant{Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Witness: c.Witness}
+	n.participant = &participant.Participant{Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Puller: n.puller, Watches: n.Watches.Table, Witness: c.Witness}
 	n.Charter = charter.New(charter.Parts{
 		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Calls: n.calls, Registers: n.registers, Key: c.CharterKey,
 		Proclaim: func(ctx context.Context, edition uint64) error { return n.coordinator.Proclaim(ctx, edition) },
@@ -147,7 +151,7 @@ func assemble(life context.Context, c Config) *Node {
 	n.coordinator = commit.New(commit.Parts{
 		Env: env, Store: c.Store, Clock: n.clock, Guard: n.guard, Table: n.table, Calls: n.calls, Router: n.router, Sender: n.sender,
 		Reserver: n.reserver, Reader: n.reader, Registers: n.registers, Collector: n.collector, Participant: n.participant,
-		Charter: n.Charter, Hooks: c.Hooks, Written: c.Written, Witness: c.Witness, KeepTime: keepTime,
+		Charter: n.Charter, Watches: n.Watches, Hooks: c.Hooks, Written: c.Written, Witness: c.Witness, KeepTime: keepTime,
 	})
 	n.tidier = tidy.New(env, n.guard, n.table, n.calls, n.router, n.puller, n.succession, n.collector, tidyBell)
 

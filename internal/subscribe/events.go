@@ -4,16 +4,14 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -95,7 +93,7 @@ type matcher struct {
 	only []change
 	// concerned says that some change has a subscriber, and inferred that the write is of inferred triples.
 	concerned, inferred bool
-	out  postBuffer
+	out                 postBuffer
 
 	// tracked holds the quads that match pattern subscriptions, since a write may name one several times.
 	tracked map[fingerprint]fate

@@ -1,13 +1,14 @@
 package subscribe
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
-	"strings"
+	"slices"
+	"time"
 
-	"github.com/triplemesh/triplemesh/internal/base/wire"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"

@@ -32,7 +32,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -57,10 +56,10 @@ type Service struct {
 	publications writing.Combiner
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
 
-	mu     sync.Mutex
-	cache subscriberCache
+	mu      sync.Mutex
+	cache   subscriberCache
 	anchors anchorCache
-	chains map[uint64]*chain
+	chains  map[uint64]*chain
 }
 
 // Start starts a Service, which works until life ends. Writes may pass

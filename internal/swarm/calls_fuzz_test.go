@@ -46,7 +46,7 @@ func overhear(f *testing.F) (calls []*protocol.Request) {
 }
 
 func mailOf(name string, mail *protocol.Mail) *protocol.Request {
-	mail.Office = mailbox.MailShardOf(name)
+	mail.Office = mailbox.FirstOfficeOf(name)
 	return &protocol.Request{Op: &protocol.Request_Mail{Mail: mail}}
 }
 

@@ -21,7 +21,7 @@ func (m *Member) openHistory(life context.Context) {
 		if m.hasCommits() {
 			var err error
 			if m.mayHoldShards() {
-				err = history.Open(life, m.Shards, m.firstSetting)
+				err = history.Open(life, m.Shards, m.firstSetting, m.subscriptions.LeaveLevelOne)
 			} else {
 				_, err = m.Shards.Poll(life)
 			}

@@ -135,7 +135,7 @@ func (s *scene) store(key, value []byte) error {
 // FuzzEntry stores any entry, as a member may, and then has a client and the holder's own upkeep come across it.
 func FuzzEntry(f *testing.F) {
 	mailShard := func(name string, kind byte, rest string) []byte {
-		return append([]byte{keyspace.Mail, byte(mailbox.MailShardOf(name) << 5), kind}, rest...)
+		return append([]byte{keyspace.Mail, byte(mailbox.FirstOfficeOf(name) << 5), kind}, rest...)
 	}
 	for _, key := range []string{"S", "Sabcd<x:s>", "Oabcd\x01\x00a\x00b\x00\x00", "Pabcd<x:p0>\x00N\x00<x:s>\x00\x00", "C", "C\x00<x:s1>\x00<x:p0>\x00", "Nr"} {
 		f.Add([]byte(key), []byte(nil))

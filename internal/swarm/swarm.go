@@ -112,12 +112,13 @@ func Open(life context.Context, c Config) (*Member, error) {
 	delivery := writing.Delivery{Subscriptions: &m.subscriptions, NewScratch: c.NewScratch}
 	config := shard.Config{
 		Peer: c.Peer, Runtime: c.Runtime, Transport: c.Transport, Roster: c.Roster, Store: c.Store, Logger: c.Logger, Screen: c.Screen,
-		Maps: maps, Fits: fits, Witness: keyspace.SPO, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
+		Maps: maps, Fits: fits, Witness: keyspace.SPO, Watched: keyspace.CAN, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
 		Written: keyspace.QuadLetters(), Unfounded: secondary.Unfounded, Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
 		CharterKey: charterRegister, AtLevelTwo: m.hasCommits, Horizon: func(space byte, latest uint64) uint64 { return m.keeper.Horizon(space, latest) },
 		Hooks: shard.Hooks{
 			Expansion: delivery.Expansion, Unfed: delivery.Unfed,
 			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,
+			Adopt:   func(ctx context.Context, w *shard.Write, t shard.Terms) error { return m.Graph("").Adopt(ctx, w, t) },
 			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
 		},
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,

@@ -1,7 +1,6 @@
 package can
 
 import (
-	"bytes"
 	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -47,27 +46,7 @@ func (q *query) mayCross(cut *protocol.Cut, bound *region.Fields) bool {
 			return false
 		}
 	}
-	if q.box == nil {
-		return true
-	}
-	for i := range uint32(region.Dimensions) {
-		d := (cut.Dimension + i) % region.Dimensions
-		switch wanted := q.box[d]; {
-		case wanted.Hi == nil:
-			return true
-		case cut.Upper && endsAbove(wanted.Hi, bound[d]), !cut.Upper && bytes.Compare(wanted.Lo, bound[d]) < 0:
-			return true
-		case !wanted.Contains(bound[d]):
-			return false
-		}
-	}
-	return cut.Upper
-}
-
-// endsAbove reports whether some value lies above the given one and below hi.
-func endsAbove(hi, value []byte) bool {
-	next := len(hi) == len(value)+1 && hi[len(value)] == 0 && bytes.HasPrefix(hi, value)
-	return !next && bytes.Compare(hi, value) > 0
+	return q.box == nil || q.box.Crosses(bound, cut.Dimension, cut.Upper)
 }
 
 func (q *query) wire(trail []string) *protocol.ZoneSearch {

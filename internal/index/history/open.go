@@ -34,12 +34,12 @@ type Setting struct {
 
 // Open takes a storage member of a swarm at level 2 through the steps after which commits have a history:
 //
-//  1. The writes of level 1 are finished, and no more can be agreed.
+//  1. The writes of level 1 are finished, and no more can be agreed. carryOver then makes ready what the writes of level 2 need.
 //  2. The first setting and the first shards of the history's space are agreed, and this member makes its copies of them.
 //  3. The member promises a first frontier, by which the others see that step 1 is over.
 //
 // Any members may call it at once, and again after a failure.
-func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error)) error {
+func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Setting, error), carryOver func(context.Context) error) error {
 	var err error
 	if n.Frontier() == 0 {
 		_, err = n.Poll(ctx)
@@ -51,6 +51,9 @@ func Open(ctx context.Context, n *shard.Node, setting func(context.Context) (Set
 		return err
 	}
 	if err := n.EndLevelOne(ctx, drainPatience); err != nil {
+		return err
+	}
+	if err := carryOver(ctx); err != nil {
 		return err
 	}
 	if err := agreeOnSetting(ctx, n, setting); err != nil {

@@ -41,7 +41,7 @@ const (
 	Spatial = 'G'
 	// Log holds the writes that are under way.
 	Log = shard.LogSpace
-	// Mail holds the mailboxes. It has a shard for each value of the top three bits of a key's second byte.
+	// Mail holds the mailboxes. The keys that share a second byte make up an office, which no bound may part.
 	Mail = 'M'
 	// Records is one shard, for small records that seldom change. A key's second byte says what it is.
 	Records = 'N'
@@ -81,7 +81,7 @@ var table = []Space{
 		Layout: Layout{Fields: Fields{p, o, s, g}, Hashed: true, Object: Short},
 	},
 	{Letter: Log, Name: "log", RootBits: 2, SplitBits: 16, Balancing: ByCount, Check: HasNoQuads},
-	{Letter: Mail, Name: "mailboxes", RootBits: 3, SplitBits: 3, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
+	{Letter: Mail, Name: "mailboxes", RootBits: 3, SplitBits: 8, Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
 	{Letter: Records, Name: "records", Balancing: ByCount, Check: HasNoQuads, HoldsSubscriptions: true},
 	{Letter: History, Name: "history", RootBits: 3, SplitBits: bits.Len(logkey.Buckets - 1), Balancing: ByCount, Check: HasNoQuads},
 }

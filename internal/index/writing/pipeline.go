@@ -5,7 +5,7 @@
 //	at the node where it starts
 //	  1. gather    The changes are packed into chunks of quads, and each is logged. A write from the outbox adds its receipt.
 //	  2. share     A small write that has read nothing may join others, and go on with them. Each is a commit of its own.
-//	  3. prepare   The shard layer keeps other writes from its keys, and checks that what it has read still holds.
+//	  3. prepare   The shard layer keeps other writes from its keys, and checks that what it has read still holds. The zones name their subscriptions.
 //	               Just before, a write to a graph with constraints is checked against them, and what that reads counts as read by the write.
 //	  4. match     Subscriptions to events are matched, and their notifications are logged after the quads.
 //	               A large write does that before step 3, so that its keys are not held for so long. So does a write whose matches depend on other keys.
@@ -31,8 +31,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
-	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -48,35 +46,31 @@ const (
 
 // Subscriptions is the part that subscriptions have in a write.
 type Subscriptions interface {
-	// NewEventMatcher starts step 4 of one attempt.
-	NewEventMatcher() EventMatcher
-	// HasChains reports whether UpdateChains, called now, has anything to do.
-	HasChains(ctx context.Context) (bool, error)
+	// MatchEvents is step 4 of one attempt. It adds a PostChunk to the write for what matches. Its error stops the write.
+	MatchEvents(ctx context.Context, w Pending) error
+	// HasChains reports whether UpdateChains, called now, has anything to do for a write. watchers is nil at level 1.
+	HasChains(ctx context.Context, watchers *shard.Watchers) (bool, error)
 	// UpdateChains has the subscriptions that match by chain take in some QuadChunks that reads can see.
 	UpdateChains(ctx context.Context, chunks []shard.Chunk) error
 	// PostLetters puts the notifications of a PostChunk in their mailboxes.
 	PostLetters(ctx context.Context, chunk shard.Chunk) error
 }
 
-// EventMatcher matches one attempt of a write against the subscriptions to events.
-type EventMatcher interface {
-	// Notices returns the entries that say what subscriptions there are, and a function that must see them before Match.
-	Notices() (region.Span, func(store.Entry))
-	// Match reads a write that is about to commit, and adds a PostChunk to it for what matches. Its error stops the write.
-	Match(ctx context.Context, w Pending) error
-}
-
-// ErrMatchFirst, from Match, says that the matches of a prepared write depend on quads that it does not hold.
+// ErrMatchFirst, from MatchEvents, says that the matches of a prepared write depend on quads that it does not hold.
 var ErrMatchFirst = errors.New("the write must be matched before it is prepared")
 
 // Pending is a write whose quads have all been logged.
 type Pending struct {
 	Log *shard.Write
-	// Chunks is the number of its first chunks, each a QuadChunk.
+	// Chunks is the number of its first chunks, each a QuadChunk unless the write is Adopted.
 	Chunks int
 	// Notes has one for each commit. If there are several, each has one chunk.
 	Notes     []*protocol.CommitNote
 	Publishes bool
+	// Adopted says that a client of level 1 has made the chunks, and has matched them against the subscriptions that it could find.
+	Adopted bool
+	// Watchers leads to the subscriptions that the write may concern. It is nil at level 1.
+	Watchers *shard.Watchers
 	// Reads is where to find out whether a quad is there before the write, if Log.WasLive cannot tell.
 	Reads *shard.Session
 	// Tracked says that the write is not yet prepared, and commits only if what is read in Reads is still so.
@@ -162,14 +156,19 @@ func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int
 	}
 }
 
+// Adopt is commit for a write that a client of level 1 has gathered, as shard.Hooks takes it.
+func (w Writer) Adopt(ctx context.Context, log *shard.Write, t shard.Terms) error {
+	_, err := w.commit(ctx, Pending{Log: log, Chunks: t.Chunks, Notes: t.Notes, Adopted: true, matchesFirst: new(bool), bulk: t.Bulk}, nil)
+	return err
+}
+
 // prepare takes steps 3 and 4. It runs again whenever the write comes under a later p.Log.Charter, so whatever depends on that belongs here.
 func (w Writer) prepare(ctx context.Context, p Pending) error {
 	small, err := p.Log.IsSmall(ctx, len(p.Notes))
 	if err != nil {
 		return fault.Refusal(err)
 	}
-	terms, matcher := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Bulk: p.bulk, Reads: p.depends}, w.Subscriptions.NewEventMatcher()
-	notices, visit := matcher.Notices()
+	terms := shard.Terms{Notes: p.Notes, Chunks: p.Log.Len(), Bulk: p.bulk, Reads: p.depends}
 	guarded, preparesFirst := w.isGuarded(p.Log.Charter(), p.graphs...), small && !*p.matchesFirst
 	// What the constraints and the matcher read before the prepare must hold until the commit, like what the owner has read.
 	if terms.Reads == nil && (guarded || !preparesFirst) {
@@ -183,21 +182,26 @@ func (w Writer) prepare(ctx context.Context, p Pending) error {
 		}
 	}
 	if preparesFirst {
-		terms.Watched, terms.Visit, p.Reads = notices, visit, w.Shards.NewSnapshot()
+		p.Reads = w.Shards.NewSnapshot()
 		if err := p.Log.Prepare(ctx, terms); err != nil {
 			return err
 		}
-		return refusalOf(matcher.Match(ctx, p))
+		return w.match(ctx, p, terms)
 	}
 	p.Reads, p.Tracked = terms.Reads, true
-	err = w.Shards.Glance(ctx, notices, visit)
-	if err == nil {
-		err = matcher.Match(ctx, p)
-	}
-	if err != nil {
-		return refusalOf(err)
+	if err := w.match(ctx, p, terms); err != nil {
+		return err
 	}
 	return p.Log.Prepare(ctx, terms)
+}
+
+// match takes step 4.
+func (w Writer) match(ctx context.Context, p Pending, terms shard.Terms) (err error) {
+	p.Watchers, err = p.Log.Watchers(ctx, terms)
+	if err == nil {
+		err = w.Subscriptions.MatchEvents(ctx, p)
+	}
+	return refusalOf(err)
 }
 
 func refusalOf(err error) error {
@@ -233,8 +237,8 @@ func (d Delivery) NewSorter(expansion []byte) shard.Sorter {
 }
 
 // AnnouncesSorted reports whether step 7 needs the chunks that a sorter took, which must then be read back from the log.
-func (d Delivery) AnnouncesSorted(ctx context.Context) (bool, error) {
-	return d.Subscriptions.HasChains(ctx)
+func (d Delivery) AnnouncesSorted(ctx context.Context, watchers *shard.Watchers) (bool, error) {
+	return d.Subscriptions.HasChains(ctx, watchers)
 }
 
 // Announce is step 7.

@@ -12,20 +12,19 @@ import (
 // demand is the keys that a step of a write concerns, whichever shards have them.
 type demand struct {
 	// entries are packed, and no key is in two batches.
-	entries                [][]byte
-	writes, reads, watched []region.Set
+	entries       [][]byte
+	writes, reads []region.Set
 	// heard are keys whose shards need only answer.
 	heard []region.Set
 }
 
 func (d *demand) add(more demand) {
 	d.entries, d.writes = append(d.entries, more.entries...), append(d.writes, more.writes...)
-	d.reads, d.watched = append(d.reads, more.reads...), append(d.watched, more.watched...)
-	d.heard = append(d.heard, more.heard...)
+	d.reads, d.heard = append(d.reads, more.reads...), append(d.heard, more.heard...)
 }
 
 func (d *demand) isEmpty() bool {
-	return len(d.entries)+len(d.writes)+len(d.reads)+len(d.watched)+len(d.heard) == 0
+	return len(d.entries)+len(d.writes)+len(d.reads)+len(d.heard) == 0
 }
 
 // claim is the part of a demand that lies in one shard. It has at most one batch of entries.
@@ -36,7 +35,7 @@ type claim struct {
 
 // part returns all of a claim as part of a call.
 func (c *claim) part() *protocol.Part {
-	part := &protocol.Part{Shard: c.shard.Id, Writes: spansOf(c.writes), Spans: spansOf(c.reads), Watched: spansOf(c.watched)}
+	part := &protocol.Part{Shard: c.shard.Id, Writes: spansOf(c.writes), Spans: spansOf(c.reads)}
 	if len(c.entries) > 0 {
 		part.Entries = c.entries[0]
 	}
@@ -73,7 +72,7 @@ func (co *Coordinator) address(ctx context.Context, d demand) ([]*claim, error) 
 		c := claimOf(p.Shard)
 		c.entries = append(c.entries, p.Entries)
 	}
-	for kind, sets := range [...][]region.Set{d.writes, d.reads, d.watched, d.heard} {
+	for kind, sets := range [...][]region.Set{d.writes, d.reads, d.heard} {
 		for _, set := range sets {
 			cover, err := co.Router.Cover(ctx, set, nil)
 			if err != nil {
@@ -82,7 +81,7 @@ func (co *Coordinator) address(ctx context.Context, d demand) ([]*claim, error) 
 			for _, s := range cover {
 				if share := set.Within(s.Region); len(share.Spans) > 0 {
 					c := claimOf(s)
-					shares := [...]*[]region.Set{&c.writes, &c.reads, &c.watched, &c.heard}[kind]
+					shares := [...]*[]region.Set{&c.writes, &c.reads, &c.heard}[kind]
 					*shares = append(*shares, share)
 				}
 			}

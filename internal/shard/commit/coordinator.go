@@ -44,6 +44,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/register"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -68,7 +69,9 @@ type Hooks struct {
 	Announce func(ctx context.Context, chunks []Chunk) error
 	// WantsSorted reports whether Announce, called now, has a use for the chunks that a Sorter takes.
 	// They would have to be read back from the log. It is nil only if Announce is.
-	WantsSorted func(ctx context.Context) (bool, error)
+	WantsSorted func(ctx context.Context, watchers *Watchers) (bool, error)
+	// Adopt prepares and commits a write that has the chunks of one that a client of level 1 has begun.
+	Adopt func(ctx context.Context, w *Write, t Terms) error
 }
 
 // Chunk is part of a committed write.
@@ -78,6 +81,8 @@ type Chunk struct {
 	Commit uint64
 	// Stamp is the same for every announcement of the write.
 	Stamp uint64
+	// Watchers is nil at level 1. It is for chunks that stand for entries.
+	Watchers *Watchers
 }
 
 // Parts are those of its node that a Coordinator uses.
@@ -96,6 +101,7 @@ type Parts struct {
 	Collector   *collect.Collector
 	Participant *participant.Participant
 	Charter     *charter.Keeper
+	Watches     *watch.Watches
 	Hooks       Hooks
 	// Written lists the spaces whose entries a large write may change anywhere, and Witness is one in which every change has an entry.
 	Written []byte

@@ -224,7 +224,7 @@ func (w *Write) promise(ctx context.Context) error {
 func (w *Write) newReplay(delivered func(chunks int)) *replay {
 	r := w.coordinator.newReplay(w.key, &w.record)
 	r.delivered, r.entries, r.first, r.held, r.everLogged = delivered, w.entries, w.first, w.held, w.everLogged
-	r.spans, w.entries = w.spans, nil
+	r.spans, r.watchers, w.entries = w.spans, w.watchers, nil
 	if w.head != nil {
 		r.begun = w.head.group
 	}

@@ -119,7 +119,7 @@ func (r *replay) announceChunks(ctx context.Context, first, end int) (err error)
 	}
 	wantsSorted := false
 	if len(r.sorted) > 0 && first == 0 {
-		wantsSorted, err = hooks.WantsSorted(ctx)
+		wantsSorted, err = hooks.WantsSorted(ctx, r.watchersOnceShown())
 	}
 	var chunks []Chunk
 	for i, size := first, 0; i < end && err == nil; i++ {
@@ -143,7 +143,7 @@ func (r *replay) announceChunks(ctx context.Context, first, end int) (err error)
 }
 
 func (r *replay) chunk(ctx context.Context, i int) (c Chunk, err error) {
-	c.Stamp = r.record.Stamp
+	c.Stamp, c.Watchers = r.record.Stamp, r.watchersOnceShown()
 	if r.record.Alias != 0 {
 		c.Stamp = r.record.Alias
 	}

@@ -17,20 +17,20 @@ import (
 // once for each holder. The highest version of each is as new as every change acknowledged before
 // the call. The span must lie in a shard that never splits, and hold few entries and no tombstones.
 func (co *Coordinator) Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error {
-	return co.glance(ctx, demand{watched: []region.Set{{Spans: region.Spans{span}}}}, visit)
+	return co.glance(ctx, demand{reads: []region.Set{{Spans: region.Spans{span}}}}, visit)
 }
 
-// glance reads what a demand watches, and only hears from the shards of the rest.
+// glance reads a demand's reads, and only hears from the shards of the rest.
 func (co *Coordinator) glance(ctx context.Context, d demand, visit func(store.Entry)) error {
 	var failure error
 	err := co.untilMajorities(ctx, d, step{
 		question: quorum.Question{
 			Op: &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Untallied: true, Snapshot: &protocol.Snapshot{}}}}, Thrifty: true,
 		},
-		part: func(c *claim) *protocol.Part { return &protocol.Part{Shard: c.shard.Id, Spans: spansOf(c.watched)} },
+		part: func(c *claim) *protocol.Part { return &protocol.Part{Shard: c.shard.Id, Spans: spansOf(c.reads)} },
 		take: func(c *claim, o *quorum.Result) bool {
 			for _, r := range o.Replies {
-				if len(c.watched) == 0 || !meta.Granted(r.Answer) {
+				if len(c.reads) == 0 || !meta.Granted(r.Answer) {
 					continue
 				}
 				u := store.Unpack(r.Output)

@@ -16,7 +16,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/register"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -33,8 +32,8 @@ const (
 	noteHosted = 3
 )
 
-// isAtLevelOne reports how a write is to be made now. It waits while the swarm is between the two ways.
-func (co *Coordinator) isAtLevelOne(ctx context.Context) (bool, error) {
+// IsAtLevelOne reports how a write is to be made now. It waits while the swarm is between the two ways.
+func (co *Coordinator) IsAtLevelOne(ctx context.Context) (bool, error) {
 	if !co.Clock.InEra() && !co.Reader.AtLevelTwo() {
 		return true, nil
 	}
@@ -54,16 +53,13 @@ func (co *Coordinator) isAtLevelOne(ctx context.Context) (bool, error) {
 }
 
 // hearClocks moves this node's clock above that of a majority of each shard that the write goes to.
-func (w *Write) hearClocks(ctx context.Context, t Terms) error {
+func (w *Write) hearClocks(ctx context.Context) error {
 	// A large write is not inspected, but every change has an entry in the witness space.
 	d := demand{writes: wholeSpaces([]byte{w.coordinator.Witness})}
 	if w.entries != nil {
 		d = demand{entries: [][]byte{keysOf(w.entries)}}
 	}
-	if t.Visit != nil {
-		d.watched = []region.Set{{Spans: region.Spans{t.Watched}}}
-	}
-	return w.coordinator.glance(ctx, d, t.Visit)
+	return w.coordinator.glance(ctx, d, nil)
 }
 
 func noteOfLevelOne(record *protocol.Commit) []byte {
@@ -173,15 +169,7 @@ func (w *Write) commitCopyOf(ctx context.Context, key logkey.Key, proposed *prot
 			return err
 		}
 	}
-	for {
-		err := w.Prepare(ctx, Terms{Notes: []*protocol.CommitNote{{Author: key.Coordinator()}}, Chunks: w.Len(), Bulk: bulkOf(proposed)})
-		if err == nil {
-			_, err = w.Commit(ctx, nil)
-		}
-		if !errors.Is(err, ErrPrepareAgain) {
-			return err
-		}
-	}
+	return w.coordinator.Hooks.Adopt(ctx, w, Terms{Notes: []*protocol.CommitNote{{Author: key.Coordinator()}}, Chunks: w.Len(), Bulk: bulkOf(proposed)})
 }
 
 // bulkOf has the several chunks of a client's large write taken to reach every shard.

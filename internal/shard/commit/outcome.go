@@ -9,7 +9,8 @@ import (
 // A write's outcomes are the chunks that it has added on the strength of its intents, such as notifications. They stand for no entries.
 //
 // They are announced once the commit's stamp has been promised, and before its intents end. A write that conflicts with it waits
-// for those intents, so its own outcomes come later. If the announcement fails the intents end all the same, or reads would have to wait too.
+// for those intents, so its own outcomes come later. If the announcement fails, the entries are stored all the same, so that reads go on.
+// But the delivery is marked as owing, and the intents keep other writes from those keys until some node has announced them.
 
 // outcomesDue reports whether the write has outcomes that this delivery has not yet tried to announce.
 func (r *replay) outcomesDue() bool {

@@ -36,9 +36,6 @@ type Terms struct {
 	Chunks, Bulk int
 	// Reads, unless nil, is a session that tracks what the write depends on.
 	Reads *read.Session
-	// Visit, unless nil, sees the live entries that a majority of holders have in Watched, as in Glance.
-	Watched region.Span
-	Visit   func(store.Entry)
 }
 
 // attempts is a write's part in the contest for its keys.
@@ -65,7 +62,9 @@ type attempts struct {
 	writtenIn []*protocol.Shard
 	// spans have all the keys of a large write.
 	spans []region.Set
-	slot  uint64
+	// watchers are those that a small write has heard of.
+	watchers *Watchers
+	slot     uint64
 	// Its stamp must lie between least and, unless it is 0, ceiling.
 	least, ceiling uint64
 	// stood has the latest version of each of its keys in the witness space that has one, if the write is small.
@@ -111,23 +110,16 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 		err = w.reserveInline(ctx)
 	}
 	if err == nil {
-		w.atLevelOne, err = co.isAtLevelOne(ctx)
+		w.atLevelOne, err = co.IsAtLevelOne(ctx)
 	}
 	if err != nil {
 		return err
 	}
 	if w.atLevelOne {
-		return w.hearClocks(ctx, t)
+		return w.hearClocks(ctx)
 	}
-	w.record.Notes, w.record.Prepared, w.record.Ahead = t.Notes, uint32(t.Chunks), !small
-	w.record.Bulk = uint32(t.Bulk)
-	var d demand
-	if small {
-		d.entries = [][]byte{keysOf(w.entries)}
-	} else {
-		d.writes, err = co.spansWritten(ctx, &w.record, w.Chunk)
-		w.spans = d.writes
-	}
+	w.record.Notes, w.record.Ahead = t.Notes, !small
+	d, err := w.keysWritten(ctx, t)
 	if err != nil {
 		return err
 	}
@@ -138,11 +130,8 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 	if len(d.reads) > 0 {
 		readAt = t.Reads.Stamp()
 	}
-	if t.Visit != nil {
-		d.watched = []region.Set{{Spans: region.Spans{t.Watched}}}
-	}
 	for tries := 1; ; tries++ {
-		o := w.claimFinally(ctx, d, readAt, t.Visit)
+		o := w.claimFinally(ctx, d, readAt)
 		switch {
 		case o.err != nil:
 			return o.err
@@ -171,6 +160,18 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 	}
 }
 
+// keysWritten is for a write of level 2, once IsSmall has been asked.
+func (w *Write) keysWritten(ctx context.Context, t Terms) (d demand, err error) {
+	w.record.Prepared, w.record.Bulk = uint32(t.Chunks), uint32(t.Bulk)
+	if w.entries != nil && w.record.Logged == 0 {
+		return demand{entries: [][]byte{keysOf(w.entries)}}, nil
+	}
+	if w.spans == nil {
+		w.spans, err = w.coordinator.spansWritten(ctx, &w.record, w.Chunk)
+	}
+	return demand{writes: w.spans}, err
+}
+
 // keysOf packs each key once, without its value.
 func keysOf(e *batch.Entries) []byte {
 	var keys store.Packer
@@ -185,7 +186,7 @@ func keysOf(e *batch.Entries) []byte {
 }
 
 // claimFinally makes an attempt that may commit, in a new slot.
-func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit func(store.Entry)) outcome {
+func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64) outcome {
 	co := w.coordinator
 	slots := batch.Borrow()
 	defer slots.Release()
@@ -200,8 +201,10 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit
 	}
 	w.record.Begun = co.Clock.Next()
 	w.least, w.ceiling, w.written, w.writtenIn, w.stood = w.pushed, 0, demand{entries: d.entries}, nil, map[string]store.Version{}
+	heard := &Watchers{coordinator: co}
+	w.watchers = heard
 	if w.record.Ahead {
-		w.least = max(w.record.Begun, w.pushed) + w.gap()
+		w.least, w.watchers = max(w.record.Begun, w.pushed)+w.gap(), nil
 	}
 	var o outcome
 	w.claim(ctx, &protocol.Prepare{Begun: w.record.Begun, Least: w.least, ReadAt: readAt, Edition: w.charter.Edition}, d, &o, func(c *claim, a *protocol.Answer) error {
@@ -212,13 +215,10 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64, visit
 		if last := len(w.writtenIn) - 1; len(c.entries) > 0 && (last < 0 || w.writtenIn[last] != c.shard) {
 			w.writtenIn = append(w.writtenIn, c.shard)
 		}
+		heard.note(c, a)
 		u := store.Unpack(a.Output)
 		for u.Next() {
-			if len(c.watched) > 0 {
-				visit(u.Entry)
-			} else {
-				w.stood[string(u.Key)] = max(w.stood[string(u.Key)], u.Version)
-			}
+			w.stood[string(u.Key)] = max(w.stood[string(u.Key)], u.Version)
 		}
 		return u.Err()
 	})

@@ -35,6 +35,8 @@ type replay struct {
 	first   []byte
 	// spans have all the keys of a large write.
 	spans []region.Set
+	// watchers are those that the write heard of when it prepared, or else has asked for since it showed.
+	watchers *Watchers
 	// held are the shards that may have an intent.
 	held       []*protocol.Shard
 	everLogged uint32
@@ -77,7 +79,7 @@ func (r *replay) report(chunks int) {
 
 // delivery is how the write's entries are sent, once reads may see them.
 func (r *replay) delivery() deliver.Delivery {
-	d := deliver.Delivery{Stamp: lastStamp(r.record)}
+	d := deliver.Delivery{Stamp: lastStamp(r.record), Owing: r.outcomesFailure != nil}
 	if r.record.Begun != 0 {
 		d.Attempt = &protocol.Attempt{Write: r.key, Number: r.record.Attempt}
 	}

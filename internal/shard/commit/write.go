@@ -140,6 +140,7 @@ func (w *Write) IsSmall(ctx context.Context, commits int) (small bool, err error
 }
 
 func (w *Write) releaseEntries() {
+	w.spans = nil
 	if w.entries != nil {
 		w.entries.Release()
 		w.entries = nil

@@ -35,6 +35,8 @@ type Receiver struct {
 	disk  Reclaimer
 	// timed lists the spaces in which a write's intents hold the floors down until it has been stored.
 	timed []byte
+	// witness is the space in which every change has an entry.
+	witness byte
 
 	// decompressed has an element for each call whose entries are in memory decompressed.
 	decompressed chan struct{}
@@ -43,9 +45,9 @@ type Receiver struct {
 
 // NewReceiver returns a Receiver.
 func NewReceiver(
-	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard, table *copies.Table, disk Reclaimer, timed []byte) *Receiver {
+	env *local.Env, store *store.Store, clock *clock.Clock, guard *fitness.Guard, table *copies.Table, disk Reclaimer, timed []byte, witness byte) *Receiver {
 	return &Receiver{
-		Env: env, store: store, clock: clock, guard: guard, table: table, disk: disk, timed: timed,
+		Env: env, store: store, clock: clock, guard: guard, table: table, disk: disk, timed: timed, witness: witness,
 		decompressed: make(chan struct{}, maxDecompressed),
 	}
 }
@@ -128,7 +130,7 @@ func (rc *Receiver) mergeParts(parts []*protocol.Part, apply *protocol.Apply) ([
 	}
 	err = locked.Merge(takers, batches, apply.GetStamp())
 	if err == nil && apply.GetAttempt() != nil {
-		err = rc.table.Intents.Strike(shards, batches, apply.Attempt)
+		err = rc.table.Intents.Strike(shards, batches, apply.Attempt, func(i int) bool { return apply.Owing && meta.Space(takers[i].Shard) == rc.witness })
 	}
 	return locked.Answers, err
 }

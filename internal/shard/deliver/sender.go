@@ -80,11 +80,12 @@ func (sd *Sender) Restore(ctx context.Context, entries []store.Entry, stamp uint
 	return sd.Deliver(ctx, a.Take(), Delivery{Stamp: stamp, Thorough: true})
 }
 
-// Delivery says how to send some parcels. The first three fields are as in protocol.Apply.
+// Delivery says how to send some parcels. The first four fields are as in protocol.Apply.
 type Delivery struct {
 	Stamp   uint64
 	Attempt *protocol.Attempt
 	Ahead   bool
+	Owing   bool
 	// Thorough waits for every living holder, as a large delivery does anyway.
 	Thorough bool
 	// Missed, unless nil, hears of the holders that may lack some of the entries.
@@ -93,7 +94,7 @@ type Delivery struct {
 
 // Op returns the request that makes the delivery, without its parts.
 func (d Delivery) Op() *protocol.Request {
-	apply := &protocol.Apply{Stamp: d.Stamp &^ logkey.ClosedBit, Attempt: d.Attempt, Ahead: d.Ahead, Current: true}
+	apply := &protocol.Apply{Stamp: d.Stamp &^ logkey.ClosedBit, Attempt: d.Attempt, Ahead: d.Ahead, Owing: d.Owing, Current: true}
 	return &protocol.Request{Op: &protocol.Request_Apply{Apply: apply}}
 }
 

@@ -148,8 +148,8 @@ func (t *Table) Withdraw(shards []uint64, a *protocol.Attempt) error {
 }
 
 // Strike takes the keys of a committed attempt's entries, which are stored, off its intent in each of some shards. The stamp must have been promised,
-// for an intent that has nothing left to write ends, and its read spans with it.
-func (t *Table) Strike(shards []uint64, batches [][]byte, a *protocol.Attempt) error {
+// for an intent that has nothing left to write ends, and its read spans with it. Where the write still owes something, the intent stays, as if it had read those keys.
+func (t *Table) Strike(shards []uint64, batches [][]byte, a *protocol.Attempt, owes func(i int) bool) error {
 	return t.change(func() (changes []store.Record) {
 		t.noteEnd(a)
 		for i, shard := range shards {
@@ -157,8 +157,11 @@ func (t *Table) Strike(shards []uint64, batches [][]byte, a *protocol.Attempt) e
 			if in == nil {
 				continue
 			}
+			if owes(i) {
+				in.reads = region.Union(slices.Concat(in.reads, in.keys))
+			}
 			in.keys, in.deciding = keysLeft(in.keys, batches[i]), true
-			if in.Attempt != a.Number || len(in.keys)+len(in.writes) == 0 {
+			if in.Attempt != a.Number || len(in.keys)+len(in.writes) == 0 && (!owes(i) || in.isEmpty()) {
 				changes = t.remove(in, changes)
 			} else {
 				in.wake()

@@ -20,6 +20,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/pull"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -28,12 +29,13 @@ import (
 // Participant serves one holder. It is safe for concurrent use.
 type Participant struct {
 	*local.Env
-	Store  *store.Store
-	Clock  *clock.Clock
-	Guard  *fitness.Guard
-	Table  *copies.Table
-	Calls  *quorum.Client
-	Puller *pull.Puller
+	Store   *store.Store
+	Clock   *clock.Clock
+	Guard   *fitness.Guard
+	Table   *copies.Table
+	Calls   *quorum.Client
+	Puller  *pull.Puller
+	Watches *watch.Table
 	// Witness is the space of whose keys a Prepare tells the versions.
 	Witness byte
 }

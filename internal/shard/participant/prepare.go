@@ -17,7 +17,7 @@ import (
 // rivalPatience is how long one call waits for other writes. Its coordinator then asks again.
 const rivalPatience = 500 * time.Millisecond
 
-// ServePrepare answers a Prepare. Each answer's output has the versions of the part's keys, in the witness space, and its watched entries.
+// ServePrepare answers a Prepare. Each answer's output has the versions of the part's keys, in the witness space. It also names the watches that hold them.
 func (p *Participant) ServePrepare(ctx context.Context, parts []*protocol.Part, prepare *protocol.Prepare) ([]*protocol.Answer, error) {
 	if err := errors.Join(p.Clock.Hear(max(prepare.GetBegun(), prepare.GetReadAt()), clock.MaxLead), p.Clock.Check(prepare.GetLeast())); err != nil {
 		return nil, err
@@ -108,17 +108,13 @@ func (p *Participant) inspect(parts []*protocol.Part, prepare *protocol.Prepare,
 			continue
 		}
 		switch v := verdicts[i]; {
-		case v == nil && len(parts[i].Watched) == 0:
 		case v == nil:
-			answer.Output, err = watchedEntries(view, parts[i], own[i])
 		case !p.Table.Intents.Stands(v.Held):
 			answer.Refused = true
 		default:
 			answer.Next, answer.Ahead = v.Ceiling, p.Table.Intents.Ahead(own[i].Shard.Id, prepare.Attempt.Write)
 			err = errors.Join(p.validate(view, own[i], v.Reads, prepare.ReadAt, upTo, answer), p.lookUp(view, own[i], v.Keys, upTo, answer))
-			if err == nil && len(parts[i].Watched) > 0 {
-				answer.Output, err = watchedEntries(view, parts[i], own[i])
-			}
+			answer.Watch = p.Watches.Holding(own[i], parts[i].Entries)
 		}
 	}
 	return errors.Join(err, view.Close())
@@ -160,19 +156,4 @@ func (p *Participant) lookUp(view *store.View, c *copies.Copy, keys region.Spans
 	}
 	answer.Output = versions.Bytes
 	return nil
-}
-
-func watchedEntries(view *store.View, part *protocol.Part, c *copies.Copy) ([]byte, error) {
-	set, err := c.Wanted(&protocol.Part{Spans: part.Watched})
-	if err != nil {
-		return nil, err
-	}
-	var entries store.Packer
-	err = view.ScanSet(set, func(e store.Entry) bool {
-		if e.Version.Live() {
-			entries.Add(e)
-		}
-		return len(entries.Bytes) < protocol.MaxCall
-	})
-	return entries.Bytes, err
 }

@@ -64,6 +64,9 @@ func (rc *Recoverer) ActivateForced(ctx context.Context, d *protocol.Decision, c
 			if err := rc.table.InheritIntents(c, r.Answer); err != nil {
 				return err
 			}
+			if err := rc.watches.Inherit(ctx, c, o.Shard.Holders[h], o.Shard.Id, r.Answer); err != nil {
+				return err
+			}
 			if holder := o.Shard.Holders[h]; holder.Peer != rc.Peer {
 				if err := rc.puller.Pull(ctx, c, holder, o.Shard.Id, share); err != nil {
 					return err

@@ -28,19 +28,21 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/pull"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // Recoverer is one node's part in recovery, both as the node that leads it and as a member. It is safe for concurrent use.
 type Recoverer struct {
 	*local.Env
-	clock  *clock.Clock
-	guard  *fitness.Guard
-	table  *copies.Table
-	calls  *quorum.Client
-	router *route.Router
-	puller *pull.Puller
-	shelf  fitness.Shelf
+	clock   *clock.Clock
+	guard   *fitness.Guard
+	table   *copies.Table
+	calls   *quorum.Client
+	router  *route.Router
+	puller  *pull.Puller
+	watches *watch.Watches
+	shelf   fitness.Shelf
 
 	// pausedUntil is the time, in nanoseconds since 1970, up to which the node does not vote.
 	pausedUntil atomic.Int64
@@ -49,10 +51,10 @@ type Recoverer struct {
 // New returns a Recoverer, whose remains are those on the shelf.
 func New(
 	env *local.Env, clock *clock.Clock, guard *fitness.Guard, table *copies.Table,
-	calls *quorum.Client, router *route.Router, puller *pull.Puller, shelf fitness.Shelf,
+	calls *quorum.Client, router *route.Router, puller *pull.Puller, watches *watch.Watches, shelf fitness.Shelf,
 ) *Recoverer {
 	return &Recoverer{
-		Env: env, clock: clock, guard: guard, table: table, calls: calls, router: router, puller: puller, shelf: shelf,
+		Env: env, clock: clock, guard: guard, table: table, calls: calls, router: router, puller: puller, watches: watches, shelf: shelf,
 	}
 }
 

@@ -82,10 +82,10 @@ func (c *Cluster) open(i int, files *vfs.MemFS) *Node {
 		Peer: c.roster[i].Peer, Runtime: runtime, Transport: c, Roster: c.roster, Logger: slog.New(slog.DiscardHandler),
 		Store: localtest.OpenStore(c.t, files, c.roster[i].Incarnation), Ephemeral: true, Shelf: emptyShelf{}, Condemned: func(*shard.Unfit) {},
 		Maps: map[byte]shard.Map{Space: &cache{}, shard.LogSpace: &cache{}, shard.HistorySpace: &cache{}, recordSpace: &cache{}},
-		Hooks: shard.Hooks{Expand: expand, Count: func(context.Context, *shard.Session, []region.Set) (added, removed uint64, err error) {
+		Hooks: shard.Hooks{Expand: expand, Adopt: adopt, Count: func(context.Context, *shard.Session, []region.Set) (added, removed uint64, err error) {
 			return 0, 0, nil
 		}},
-		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space, CharterKey: []byte{recordSpace, 'c'},
+		Written: []byte{Space}, Complete: []byte{Space}, Witness: Space, Watched: Space, CharterKey: []byte{recordSpace, 'c'},
 		Horizon: func(_ byte, latest uint64) uint64 { return latest },
 	}
 	if c.adjust != nil {
@@ -118,6 +118,11 @@ func Commit(ctx context.Context, w *shard.Write) (stamp uint64, err error) {
 			return stamp, err
 		}
 	}
+}
+
+func adopt(ctx context.Context, w *shard.Write, _ shard.Terms) error {
+	_, err := Commit(ctx, w)
+	return err
 }
 
 func (c *Cluster) stop() {

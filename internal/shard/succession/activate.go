@@ -104,6 +104,9 @@ func (ag *Agent) mergePredecessors(ctx context.Context, c *copies.Copy, predeces
 			if err := ag.table.InheritIntents(c, a); err != nil {
 				return err
 			}
+			if ag.watches.Inherit(ctx, c, holder, o.Shard.Id, a) != nil {
+				continue
+			}
 			inPlace := a.Standing == meta.Void || holder.Peer == ag.Peer ||
 				a.Tally != nil && (slices.Contains(have, a.Tally.Digest) || a.Tally.Digest == 0 && a.Floor == 0)
 			if !inPlace && ag.puller.Pull(ctx, c, holder, o.Shard.Id, region.Of(c.Shard.Region).Within(o.Shard.Region)) != nil {
@@ -145,7 +148,7 @@ func (ag *Agent) mergeFellow(ctx context.Context, c *copies.Copy) error {
 		if err := ag.table.InheritIntents(c, r.Answer); err != nil {
 			return err
 		}
-		if ag.puller.Pull(ctx, c, c.Shard.Holders[h], c.Shard.Id, region.Of(c.Shard.Region)) == nil {
+		if fellow := c.Shard.Holders[h]; ag.watches.Inherit(ctx, c, fellow, c.Shard.Id, r.Answer) == nil && ag.puller.Pull(ctx, c, fellow, c.Shard.Id, region.Of(c.Shard.Region)) == nil {
 			ag.table.Inherit(c, copies.Marks{Collectable: r.Collectable})
 			return nil
 		}

@@ -32,6 +32,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/internal/shard/room"
 	"github.com/triplemesh/triplemesh/internal/shard/route"
+	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -52,6 +53,7 @@ type Agent struct {
 	router   *route.Router
 	keeper   *room.Keeper
 	puller   *pull.Puller
+	watches  *watch.Watches
 	forced   ForcedActivator
 	keepTime time.Duration
 	learned  run.Bell
@@ -63,11 +65,11 @@ type Agent struct {
 // learned rings when a decision that was news has been stored.
 func New(
 	env *local.Env, table *copies.Table, calls *quorum.Client, router *route.Router,
-	keeper *room.Keeper, puller *pull.Puller, forced ForcedActivator, keepTime time.Duration,
+	keeper *room.Keeper, puller *pull.Puller, watches *watch.Watches, forced ForcedActivator, keepTime time.Duration,
 	learned run.Bell,
 ) *Agent {
 	return &Agent{
-		Env: env, table: table, calls: calls, router: router, keeper: keeper, puller: puller, forced: forced, keepTime: keepTime, learned: learned,
+		Env: env, table: table, calls: calls, router: router, keeper: keeper, puller: puller, watches: watches, forced: forced, keepTime: keepTime, learned: learned,
 	}
 }
 

@@ -116,7 +116,7 @@ func (ws *Watches) Crowds(ctx context.Context, boxes []region.Box) ([]uint32, er
 
 // Inherit takes in, for a pending copy, the watches of a holder whose answer for a live or sealed shard has mentioned some.
 func (ws *Watches) Inherit(ctx context.Context, c *copies.Copy, from *protocol.Holder, shard uint64, a *protocol.Answer) error {
-	if a.Watch == nil || from.Peer == ws.Peer || a.Standing == meta.Void {
+	if a.Watch == nil || meta.Space(c.Shard) != ws.Space || from.Peer == ws.Peer || a.Standing == meta.Void {
 		return nil
 	}
 	ask := func(call *protocol.WatchCall) (*protocol.WatchAnswer, error) {

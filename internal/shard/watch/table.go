@@ -203,10 +203,11 @@ func (t *Table) lacking(ids []uint64) []uint64 {
 }
 
 // Mention tells the heirs of some copies whether there are watches to ask for. The answers must have their standings already.
-func (t *Table) Mention(answers []*protocol.Answer, own []*copies.Copy) {
-	for i, c := range own {
-		if c != nil && meta.Space(c.Shard) == t.Space && t.Len() > 0 {
-			answers[i].Watch = &protocol.WatchAnswer{}
-		}
+func (t *Table) Mention(answers []*protocol.Answer) {
+	if t.Len() == 0 {
+		return
+	}
+	for _, answer := range answers {
+		answer.Watch = &protocol.WatchAnswer{}
 	}
 }

@@ -15,22 +15,17 @@
 package mailbox
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/wire"
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -45,7 +40,7 @@ const (
 	mailboxKind      = 'm' // name
 	subscriptionKind = 's' // name
 	unnamedKind      = 'u' // name; marks a subscription that ends with its feed
-	pointerKind = 'd' // name; holds the office of its mailbox, if that is another
+	pointerKind      = 'd' // name; holds the office of its mailbox, if that is another
 	receiptKind      = 'c' // stamp, token
 	contentKind      = 'p' // ID, then 'l' and a bundle's last number, or 's' and a key of a chain's
 	trashKind        = 'x' // ID of a removed subscription whose contents remain
@@ -71,8 +66,8 @@ type Gossip interface {
 
 // Config is what a Service is handed from outside.
 type Config struct {
-	Shards *shard.Node
-	Gossip Gossip
+	Shards  *shard.Node
+	Gossip  Gossip
 	Watches Watches
 	// Evaluate brings a chain up to date with a commit or some quads or, given neither, with all.
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error

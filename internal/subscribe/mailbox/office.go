@@ -39,6 +39,9 @@ func firstOfficeOf(name string) office {
 	return office(xxhash.Sum64String(name) % firstOffices * officesPerFirst)
 }
 
+// FirstOfficeOf returns the number of the office at which a name is looked up, as in protocol.Mail.
+func FirstOfficeOf(name string) uint32 { return firstOfficeOf(name).number() }
+
 func (o office) isFirst() bool { return o%officesPerFirst == 0 }
 
 // number is as in protocol.Mail.

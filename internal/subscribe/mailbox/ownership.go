@@ -16,8 +16,8 @@ const maxRemembered = 1 << 14
 // ownership is what a node knows of an office from its own unbroken series of rounds, which
 // saves most rounds their reads. If another node has come between, the next round is not agreed.
 type ownership struct {
-	office office
-	register  *shard.Tenure
+	office   office
+	register *shard.Tenure
 	// last is the latest round. It has entries only until they are stored, which is due at storeBy.
 	last    *protocol.OfficeRound
 	storeBy time.Time

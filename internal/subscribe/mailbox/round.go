@@ -33,7 +33,7 @@ type job struct {
 	mailbox *protocol.Mailbox
 	// subscription is that of a mailbox which the job has opened or removed.
 	subscription *protocol.Subscription
-	refusal error
+	refusal      error
 	// unstored are the packed entries that were still to be stored when the job ended.
 	unstored []byte
 }
@@ -153,7 +153,7 @@ func (s *Service) takeOver(ctx context.Context, o office) error {
 type draft struct {
 	*Service
 	ctx       context.Context
-	office office
+	office    office
 	ownership *ownership
 	session   *shard.Session
 	round     *protocol.OfficeRound

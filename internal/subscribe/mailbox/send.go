@@ -11,7 +11,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
