@@ -135,7 +135,7 @@ func TestOnlyAnOldPostIsTakenForOneWhoseReceiptHasGone(t *testing.T) {
 func TestAnUnnamedSubscriptionOutlastsAJumpOfItsOwnersClock(t *testing.T) {
 	play(t, 3, func(s scene) {
 		var listeners []*listener
-		for range mailbox.MailShards {
+		for range 8 {
 			listeners = append(listeners, s.listen(s.Nodes[0], "", pattern("_ p _")))
 		}
 		for _, skew := range []time.Duration{years, 0} {

@@ -284,9 +284,10 @@ func TestAChainOutlastsTheHistory(t *testing.T) {
 		s.withoutTouches(5*time.Second, [2][]rdf.Quad{quads("brief p b"), nil}, [2][]rdf.Quad{nil, quads("brief p b")})
 		l.hears("+ a=brief", "- a=brief")
 
-		// Commits that it is told of too late come as their sum.
+		// Commits that it is told of too late come as their sum, and it hears so.
 		s.withoutTouches(4*time.Minute, [2][]rdf.Quad{quads("brief p b", "d p b"), nil}, [2][]rdf.Quad{nil, quads("brief p b", "a p b")})
 		s.put("end p b")
+		l.hearsOfLoss("longer than the history lasts")
 		l.hears("- a=a", "+ a=d", "+ a=end")
 	})
 }

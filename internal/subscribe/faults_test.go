@@ -115,7 +115,7 @@ func (s *storm) fault() {
 	}
 }
 
-// moveMailShard gives a mail shard other holders, and so another owner.
+// moveMailShard splits a mail shard, or gives it other holders and so another owner.
 func (s *storm) moveMailShard() {
 	_ = s.any().Do(func(ctx context.Context, m *swarm.Member) error {
 		mailShards, err := m.Shards.Cover(ctx, region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.Mail})}}, nil)
@@ -124,6 +124,9 @@ func (s *storm) moveMailShard() {
 			return err
 		}
 		old := mailShards[s.Rand.IntN(len(mailShards))]
+		if s.Rand.IntN(2) == 0 {
+			return subscribetest.Halve(ctx, m.Shards, old)
+		}
 		moved := &protocol.Shard{Region: old.Region, Place: old.Place}
 		for _, i := range s.Rand.Perm(len(up))[:3] {
 			moved.Holders = append(moved.Holders, up[i].Member.Shards.Self())
@@ -197,7 +200,7 @@ func (s *storm) roam(name string, interest source.Interest) *roamer {
 	return r
 }
 
-func (s *storm) storedQuads() map[rdf.Quad]bool {
+func (s scene) storedQuads() map[rdf.Quad]bool {
 	stored := map[rdf.Quad]bool{}
 	s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error {
 		for batch, err := range bulk.Batches(ctx, m.Graph("").Read(), source.ForPattern(rdf.Pattern{})) {
@@ -268,7 +271,7 @@ func TestEachEventIsHeardOnceAndInOrderUnderFaults(t *testing.T) {
 }
 
 // query answers from a copy of some quads.
-func (s *storm) query(text string, among map[rdf.Quad]bool) (lines []string) {
+func (s scene) query(text string, among map[rdf.Quad]bool) (lines []string) {
 	stored := memory.New(memory.Options{})
 	s.check(commit(context.Background(), stored, slices.Collect(maps.Keys(among)), nil))
 	s.check(s.any().Do(func(ctx context.Context, _ *swarm.Member) error {

@@ -105,7 +105,7 @@ func TestUnnamedSubscriptionsEndWithTheirNodeAndLeaveNothing(t *testing.T) {
 			return kinds
 		}
 		s.await(func() bool { return len(left()) == 0 }, func() string { return fmt.Sprintf("left in the mail shards: %v", left()) })
-		s.want(len(s.stored(s.Nodes[2], "C?")) == 0, "anchors are left")
+		s.want(s.Nodes[2].Member.Shards.Watches.Len() == 0, "watches are left")
 	})
 }
 
@@ -113,7 +113,7 @@ func TestFullMailboxDropsTheOldestAndSaysSo(t *testing.T) {
 	play(t, 1, func(s scene) {
 		s.check(s.Nodes[0].Do(func(ctx context.Context, m *swarm.Member) error {
 			const letters, room = 50, 10
-			mailShard, err := mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, MaxBytes: room * 1100})
+			mailShard, err := mailbox.Start(ctx, mailbox.Config{Shards: m.Shards, Gossip: m.Hints, Watches: noWatches{}, MaxBytes: room * 1100})
 			if err != nil {
 				return err
 			}
@@ -224,3 +224,9 @@ func TestAChainSeesItsStepsThatAreNotStoredYet(t *testing.T) {
 		l.hears(append(want, "+g: a=z c=c")...)
 	})
 }
+
+// noWatches is for mailboxes whose letters come from no write.
+type noWatches struct{}
+
+func (noWatches) Place(context.Context, *protocol.Subscription) error { return nil }
+func (noWatches) Withdraw(context.Context, *protocol.Subscription)    {}

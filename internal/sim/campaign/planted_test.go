@@ -76,6 +76,16 @@ var plantings = []struct {
 		{"read a set-aside store twice", "internal/index/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
 		{"refill deleted quads from an older ordering", "internal/index/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
 	}},
+	{"internal/subscribe", []string{"Outlasts|ANewChainSees|KeepTheirOrder|DropsAWatch|LosesNoMatch|OfLevelOne|IsBeingPlaced"}, []bug{
+		{"lose watches in succession", "internal/shard/watch/place.go", "a.Watch == nil ||", "true ||"},
+		{"lose watches in a restart", "internal/shard/watch/serve.go", ", ws.Guard.Sync())", ")"},
+		{"start a chain before earlier writes have ended", "internal/subscribe/chain.go", "if !e.shards.InEra() {", "if true {"},
+		{"let go of keys whose letters are owed", "internal/shard/commit/replay.go", "Owing: r.outcomesFailure != nil", "Owing: false"},
+		{"keep a watch that has been withdrawn", "internal/subscribe/mailbox/place.go", "box.Id != sub.Id", "false"},
+		{"take letters while a watch is being placed", "internal/subscribe/mailbox/serve.go", "case b == nil, b.Dormant:", "case b == nil:"},
+		{"watch only the first of a filter's ranges", "internal/index/quadkey/boxes.go", "spans.Coarsen(maxObjectSpans)", "spans[:1]"},
+		{"leave level 1 without its subscriptions", "internal/subscribe/level1.go", "slices.Chunk(records, placedTogether)", "slices.Chunk(records[:0], placedTogether)"},
+	}},
 	{"internal/shard/copies", []string{"OutlastsACrash"}, []bug{
 		{"vouch for entries not yet synced", "internal/shard/copies/merge.go", "t.synced.Load() == merges", "true"},
 	}},

@@ -9,12 +9,16 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/pht"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/protocol/can"
 )
 
-// MoveBound tries to move a bound of the CAN onto the key of a random subscription,
-// so that subscriptions change zones. It reports whether one moved.
+// maxKeys bounds those that a bound is drawn from.
+const maxKeys = 1 << 14
+
+// MoveBound tries to move a bound of the CAN onto a random key,
+// so that the quads which subscriptions watch change zones. It reports whether one moved.
 func MoveBound(ctx context.Context, n *shard.Node) bool {
 	pick := func(count int) int { return int(n.Runtime.Random() % uint64(count)) }
 	holdings, err := n.Survey(ctx, region.Of(can.Whole().Region))
@@ -22,9 +26,9 @@ func MoveBound(ctx context.Context, n *shard.Node) bool {
 		return false
 	}
 	var keys [][]byte
-	err = n.NewSession().Entries(ctx, region.Spans{region.Prefix([]byte{keyspace.CAN, '?'})}, func(e store.Entry) bool {
+	err = n.NewSession().Entries(ctx, region.Spans{region.Prefix([]byte{keyspace.CAN})}, func(e store.Entry) bool {
 		keys = append(keys, slices.Clone(e.Key))
-		return true
+		return len(keys) < maxKeys
 	})
 	if err != nil || len(keys) == 0 {
 		return false
@@ -45,4 +49,15 @@ func MoveBound(ctx context.Context, n *shard.Node) bool {
 	}
 	moved := can.MoveBound(under, depth, bound)
 	return len(moved) > 0 && !region.SameBound(path[depth], moved[0].Region.Cuts[depth]) && n.Propose(ctx, under, moved) == nil
+}
+
+// Halve splits a shard of the mailboxes, as a swarm does that has grown, unless it has only one office.
+func Halve(ctx context.Context, n *shard.Node, old *protocol.Shard) error {
+	span := region.SpanOf(old.Region)
+	first, last := append(slices.Clip(span.Lo), 0)[1], append(slices.Clip(span.Hi), 0)[1]-1
+	if first == last {
+		return nil
+	}
+	olds := []*protocol.Shard{old}
+	return n.Propose(ctx, olds, pht.Split(old, shard.NextGeneration(olds), [][]byte{{keyspace.Mail, first, 1}, {keyspace.Mail, last, 1}}, 1))
 }

@@ -117,6 +117,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	Run(t, "get", "--invite", closedToken).Want(1, "revoked")
 	Run(t, "get", "--invite", token, "--count").WantLines(fmt.Sprint(len(stored)))
 	wantReleasedVerbsWork(t, a.using(release), stored)
+	wantReleasedClientsMeetSubscriptions(t, release, a, token)
 	wantSound(t, nodes...)
 
 	// The release can neither join as a storage member any more, nor come back as one.
@@ -231,4 +232,24 @@ func wantReleasedVerbsWork(t *testing.T, n *Node, stored []string) {
 	asClient("get", "urn:client", "_", "_").WantLines(`<urn:client> <urn:p> "x" .`)
 	n.Run("revoke", token).Want(0, "closed the invite")
 	asClient("get").Want(1, "revoked")
+}
+
+// wantReleasedClientsMeetSubscriptions has clients of the release subscribe and write in a swarm at level 2, beside a node of this one.
+func wantReleasedClientsMeetSubscriptions(t *testing.T, release string, n *Node, invite string) {
+	t.Helper()
+	asClient := func(args ...string) Command { return Command{Program: release, Args: append(args, "--invite", invite)} }
+	var subscribers []*Process
+	for _, by := range []string{"event", "chain"} {
+		args := []string{"_", "urn:mixed", "_", "--limit", "3", "--match", by}
+		subscribers = append(subscribers, n.Start("subscribe", args...), asClient(append([]string{"subscribe"}, args...)...).Start(t))
+	}
+	for _, subscriber := range subscribers {
+		subscriber.Await("subscribed")
+	}
+	asClient("put", "urn:old", "urn:mixed", "urn:o").Run(t).Want(0)
+	n.Run("put", "urn:new", "urn:mixed", "urn:o").Want(0)
+	asClient("delete", "urn:old", "urn:mixed", "urn:o").Run(t).Want(0)
+	for _, subscriber := range subscribers {
+		subscriber.Wait().WantLines("A <urn:old> <urn:mixed> <urn:o> .", "A <urn:new> <urn:mixed> <urn:o> .", "D <urn:old> <urn:mixed> <urn:o> .")
+	}
 }
