@@ -109,15 +109,21 @@ func (w workspace) loadedSwarm(ctx context.Context, d dataset, size int) (s swar
 	if err != nil {
 		return nil, cost, err
 	}
-	s, err = w.startSwarm(ctx, dir, size)
+	s, err = w.restedSwarm(ctx, dir, size)
+	return s, cost, err
+}
+
+// restedSwarm is startSwarm for a swarm whose queries are to be timed.
+func (w workspace) restedSwarm(ctx context.Context, dir string, size int) (swarm, error) {
+	s, err := w.startSwarm(ctx, dir, size)
 	if err != nil {
-		return nil, cost, err
+		return nil, err
 	}
 	if err := s.rest(ctx); err != nil {
 		s.stop()
-		return nil, cost, err
+		return nil, err
 	}
-	return s, cost, nil
+	return s, nil
 }
 
 // rest waits out the work that follows a start, such as announcing every shard, which would be counted as the first queries'.

@@ -113,12 +113,17 @@ func (v *virtuoso) load(ctx context.Context, d dataset) error {
 	script := fmt.Sprintf(`ld_add('%s', '%s'); rdf_loader_run(); checkpoint;
 		select concat('loaded ', cast(count(*) as varchar)) from DB.DBA.load_list where ll_state = 2 and ll_error is null;`,
 		strings.ReplaceAll(d.file, "'", "''"), virtuosoGraph)
-	// A new database has the account dba, with that password.
-	said, err := output(command(ctx, "isql-vt", v.sql, "dba", "dba", "exec="+script))
+	said, err := v.execute(ctx, script)
 	if err == nil && !strings.Contains(string(said), "loaded 1") {
 		err = errors.New("Virtuoso did not load " + d.file + ":\n" + string(said))
 	}
 	return err
+}
+
+// execute runs SQL, and returns what it printed.
+func (v *virtuoso) execute(ctx context.Context, script string) ([]byte, error) {
+	// A new database has the account dba, with that password.
+	return output(command(ctx, "isql-vt", v.sql, "dba", "dba", "exec="+script))
 }
 
 func (v *virtuoso) endpoint() endpoint {
