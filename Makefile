@@ -5,7 +5,7 @@ GO ?= go
 
 .PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-race-e2e test-large test-mishaps seeds planted chaos fuzz
-.PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions
+.PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions bench-search
 .PHONY: test-net test-net-large dist surface test-install
 
 build:
@@ -93,6 +93,9 @@ demo: build
 # Needs Linux, Virtuoso and the test data. BENCH takes flags, such as BENCH='-parts mixed,lubm'; BENCH=-h lists them.
 bench: build
 	$(GO) run ./internal/tools/bench $(BENCH)
+
+bench-search: build
+	$(GO) run ./internal/tools/bench -parts search $(BENCH)
 
 # Without a VERSION, such as v1.2.3, it takes the one that Go derives from the tag or commit.
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64

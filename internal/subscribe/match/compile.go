@@ -239,7 +239,9 @@ func (c *compiler) group(g *syntax.Group, in setting) map[syntax.Var]int {
 }
 
 func formName(element syntax.Pattern) string {
-	switch element.(type) {
+	switch element := element.(type) {
+	case *syntax.Search:
+		return element.Predicate.String()
 	case *syntax.Optional:
 		return "OPTIONAL"
 	case *syntax.Union:
