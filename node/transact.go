@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"iter"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
@@ -102,7 +103,11 @@ func (tx *Tx) Query(query string, options QueryOptions) (*Result, error) {
 // reads returns a confirmed snapshot, so that no read has to be taken back from the caller.
 func (tx *Tx) reads() (source.Snapshot, error) {
 	from := tx.write.Reads()
-	return from, from.Confirm(tx.ctx)
+	// In an outage, each read finds out whether it needs what is out of reach.
+	if err := from.Confirm(tx.ctx); !errors.Is(err, ErrUnavailable) {
+		return from, err
+	}
+	return from, nil
 }
 
 // Put adds quads. If it fails, so does the transaction.

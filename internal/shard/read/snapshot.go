@@ -77,12 +77,18 @@ func (s *Session) Stamp() uint64 {
 	return s.moment.at
 }
 
-// Confirm makes sure that no later read will find the snapshot stale, or fails with fault.ErrStaleSnapshot.
+// Confirm makes sure that the snapshot has every write that was acknowledged before it began, or fails with fault.ErrStaleSnapshot.
+// After fault.ErrUnavailable, reads may still be made: each has the writes to its own keys, or fails.
 func (s *Session) Confirm(ctx context.Context) error {
 	s.mu.Lock()
 	m := s.moment
 	s.mu.Unlock()
-	return s.confirm(ctx, m)
+	if err := s.confirm(ctx, m); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return m.outage
 }
 
 func (s *Session) confirm(ctx context.Context, m *moment) error {

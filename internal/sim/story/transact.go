@@ -103,6 +103,8 @@ type Reader struct {
 	from    source.Snapshot
 	start   time.Duration
 	sees    history.Freshness
+	// unhurried says that the first read confirms the snapshot, as far as an outage allows.
+	unhurried bool
 	// at is the stamp of the looks so far.
 	at    source.CommitID
 	looks []history.Look
@@ -110,10 +112,9 @@ type Reader struct {
 
 // Read takes a snapshot of the present, which has just been made.
 func (c Client) Read(from source.Snapshot, hurried bool) *Reader {
-	r := &Reader{history: c.History, from: from, start: c.Now()}
+	r := &Reader{history: c.History, from: from, start: c.Now(), sees: history.WritesToItsQuads, unhurried: !hurried}
 	if hurried {
 		from.Hurry()
-		r.sees = history.WritesToItsQuads
 	}
 	return r
 }
@@ -131,7 +132,7 @@ func (r *Reader) Scan(ctx context.Context, req source.Request) (quads []rdf.Quad
 		}
 		quads = append(quads, batch...)
 	}
-	return quads, r.record(history.Look{Request: req, Quads: quads})
+	return quads, r.record(ctx, history.Look{Request: req, Quads: quads})
 }
 
 // Count counts them, if grouped by a fragment where one fits.
@@ -149,7 +150,7 @@ func (r *Reader) Count(ctx context.Context, req source.Request, grouped bool) (e
 	if err != nil {
 		return err
 	}
-	return r.record(look)
+	return r.record(ctx, look)
 }
 
 // Confirm is that of source.Snapshot.
@@ -158,10 +159,13 @@ func (r *Reader) Confirm(ctx context.Context) error {
 		return err
 	}
 	r.sees = history.AllWrites
-	return r.record()
+	return r.record(ctx)
 }
 
-func (r *Reader) record(looks ...history.Look) error {
+func (r *Reader) record(ctx context.Context, looks ...history.Look) error {
+	if r.unhurried && r.from.Confirm(ctx) == nil {
+		r.sees = history.AllWrites
+	}
 	at := r.from.At()
 	if len(r.looks) > 0 && at != r.at {
 		return fmt.Errorf("promise 8: a snapshot has moved from %v to %v", r.at, at)

@@ -23,7 +23,8 @@ type Snapshot interface {
 	// Hurry, called before any read, saves the round trip that chooses the state. The first read chooses it instead, and
 	// any later one may then fail with fault.ErrStaleSnapshot, until Confirm has succeeded. Start again with a new Source.
 	Hurry()
-	// Confirm makes sure that no later read will find the state stale, or fails with fault.ErrStaleSnapshot.
+	// Confirm makes sure that no later read will find the state stale, or fails with fault.ErrStaleSnapshot. After
+	// fault.ErrUnavailable the state may lack writes to the quads that are out of reach, and the others can still be read.
 	Confirm(ctx context.Context) error
 	// Hold keeps the state readable, however short the swarm's history, until release is called.
 	Hold() (release func())

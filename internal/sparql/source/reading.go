@@ -59,6 +59,7 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 	read func(from Snapshot, again bool, pass func([]T) error) error, emit func([]T) error,
 ) error {
 	var kept []T
+	var unconfirmed error
 	bytes := 0
 	flush := func() error {
 		r.mayRestart = false
@@ -80,8 +81,10 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 		if len(batch) == 0 {
 			return nil
 		}
-		if err := confirm(r.snapshot); err != nil {
-			return err
+		// In an outage, the read goes on for as long as its own shards show no later write.
+		unconfirmed = confirm(r.snapshot)
+		if unconfirmed != nil && !errors.Is(unconfirmed, fault.ErrUnavailable) {
+			return unconfirmed
 		}
 		if err := flush(); err != nil {
 			return err
@@ -92,10 +95,13 @@ func Stream[T any](r *Reading, confirm func(Snapshot) error, keep func(T) (T, in
 		kept = nil
 		return read(from, again, pass)
 	})
-	if err != nil {
-		return err
+	switch {
+	case err == nil:
+		return flush()
+	case errors.Is(err, fault.ErrStaleSnapshot) && errors.Is(unconfirmed, fault.ErrUnavailable):
+		return unconfirmed
 	}
-	return flush()
+	return err
 }
 
 // KeepQuad is Stream's keep for quads.
