@@ -22,26 +22,36 @@ const (
 )
 
 func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]source.Size, error) {
+	if len(reqs) > 0 && reqs[0].ChoosesIndex {
+		return r.chooseIndexes(ctx, reqs)
+	}
+	return r.estimate(ctx, reqs, "", (*readSession).measure)
+}
+
+// estimate takes the sizes that Statistics do not have. kind keeps those of different measures apart there.
+func (r *readSession) estimate(ctx context.Context, reqs []source.Request, kind string,
+	measure func(*readSession, context.Context, source.Request) (source.Size, error),
+) ([]source.Size, error) {
 	now := moment{r.Shards.Runtime.Now(), r.Shards.Activity()}
 	sizes := make([]source.Size, len(reqs))
 	var unknown []int
 	for i := range reqs {
 		var known bool
-		sizes[i], known = r.Statistics.recall(r.keyOf(&reqs[i]), now)
+		sizes[i], known = r.Statistics.recall(kind+r.keyOf(&reqs[i]), now)
 		if !known {
 			unknown = append(unknown, i)
 		}
 	}
 	// An estimate waits for no write, and a transaction does not depend on it.
-	rough := &readSession{Reader: r.Reader, session: r.session.Rough(), window: r.window}
+	rough := &readSession{Reader: r.Reader, session: r.session.Rough(), window: r.window, chosen: r.chosen}
 	errs, costs := make([]error, len(unknown)), make([]readstats.Cost, len(unknown))
 	run.Each(r.Shards.Runtime, len(unknown), maxEstimates, func(at int) {
 		i := unknown[at]
 		req := reqs[i]
 		req.SkipObjects, req.Merge, req.Stats = false, false, &costs[at]
-		sizes[i], errs[at] = rough.measure(ctx, req)
+		sizes[i], errs[at] = measure(rough, ctx, req)
 		if errs[at] == nil {
-			r.Statistics.keep(r.keyOf(&req), keptSize{sizes[i], now})
+			r.Statistics.keep(kind+r.keyOf(&req), keptSize{sizes[i], now})
 		}
 	})
 	// The estimates travel together, so they wait only as long as the slowest.
@@ -59,6 +69,9 @@ func (r *readSession) Estimate(ctx context.Context, reqs []source.Request) ([]so
 
 // measure asks the holders for a request's size.
 func (r *readSession) measure(ctx context.Context, req source.Request) (size source.Size, err error) {
+	if r.through(&req) != r {
+		return r.countInCAN(ctx, req)
+	}
 	if r.suitsIndex(&req) {
 		return r.measureInIndex(ctx, req)
 	}

@@ -28,9 +28,11 @@ type readSession struct {
 	session *shard.Session
 	// window is nil except in a View.
 	window *protocol.Window
+	// chosen is nil if the indexes are never weighed.
+	chosen *choices
 }
 
-// choose returns the index that visits fewer keys. Hashing finds any bound term;
+// choose returns the index that visits fewer keys, as far as the request alone tells. Hashing finds any bound term;
 // the CAN keeps a named graph, and subjects with a prefix, together.
 func (r *readSession) choose(req *source.Request) Index {
 	if r.Via != "" {
@@ -47,6 +49,7 @@ func (r *readSession) choose(req *source.Request) Index {
 }
 
 func (r *readSession) CanMerge(req source.Request) bool {
+	r = r.through(&req)
 	req.Merge = true
 	return len(req.Triples) > 0 && r.choose(&req) == DHT
 }
@@ -105,6 +108,7 @@ func (c *rowCursor) start(query *protocol.Selection, sets ...region.Set) {
 }
 
 func (r *readSession) Scan(req source.Request) source.Cursor {
+	r = r.through(&req)
 	if req.Offset == 0 && req.Limit == 0 && r.suitsIndex(&req) {
 		return &indexCursor{reader: r, req: req}
 	}
@@ -147,6 +151,7 @@ func (r *readSession) Star(star source.StarRequest) source.Cursor {
 	for i, s := range star.Subjects {
 		req.Triples[i].S = s
 	}
+	r = r.through(&req)
 	if r.Via == CAN {
 		return &subjectOrder{unordered: r.open(req, &protocol.Selection{}), arms: star.Arms}
 	}
@@ -162,6 +167,7 @@ func (r *readSession) Star(star source.StarRequest) source.Cursor {
 }
 
 func (r *readSession) Count(ctx context.Context, req source.Request) (int64, error) {
+	r = r.through(&req)
 	if r.suitsIndex(&req) {
 		return r.countInIndex(ctx, req)
 	}
@@ -174,7 +180,7 @@ func (r *readSession) Count(ctx context.Context, req source.Request) (int64, err
 
 func (r *readSession) ListGraphs(ctx context.Context, req source.Request, each func([]rdf.Term) error) error {
 	req.Merge = false
-	c := r.open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(source.Graph), SkipRepeats: true})
+	c := r.through(&req).open(withoutLimit(req), &protocol.Selection{Output: protocol.Selection_OUTPUT_GROUPS, GroupBy: uint32(source.Graph), SkipRepeats: true})
 	for {
 		quads, err := c.Next(ctx)
 		if len(quads) == 0 {

@@ -2,7 +2,7 @@
 //
 // A read takes four steps:
 //
-//  1. Choose the index that visits fewer keys, unless the caller has named one.
+//  1. Choose the index that visits fewer keys, unless the caller has named one. For a query in a few named graphs, that goes by their sizes.
 //  2. Turn the patterns into spans of keys (package quadkey), and the other conditions into a selection.
 //  3. Have the shard layer run that selection at a holder of each shard in the spans (package selection), a page at a time.
 //  4. Decode the rows, and finish what the holders could not: fetch and test long objects, hide

@@ -13,7 +13,7 @@ func (r Reader) Read() source.Snapshot { return r.ReadIn(r.Shards.NewSnapshot())
 
 // ReadIn starts a series of reads in a session of the caller's.
 func (r Reader) ReadIn(session *shard.Session) source.Snapshot {
-	return &readSession{Reader: r, session: session}
+	return &readSession{Reader: r, session: session, chosen: new(choices)}
 }
 
 // ReadStale is Read from whichever copies can be reached, unchecked. gaps counts

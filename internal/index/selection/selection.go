@@ -89,7 +89,10 @@ func (s *selector) run(r *shard.Reading) error {
 	}
 	switch s.Output {
 	case protocol.Selection_OUTPUT_QUADS:
-		r.ScanAll(s.send)
+		// So a query in an empty unnamed graph reads nothing, however full the others are.
+		if n, known := s.countFromTally(); n > 0 || !known {
+			r.ScanAll(s.send)
+		}
 	case protocol.Selection_OUTPUT_STAR:
 		s.star()
 	case protocol.Selection_OUTPUT_COUNT:

@@ -42,6 +42,8 @@ type graphScope struct {
 	name rdf.Term
 	// exists is set for a merge that needs no proof, such as the default graph.
 	exists, isDefault bool
+	// isReadByGraph is set if the source has found the graph small enough to read by itself.
+	isReadByGraph bool
 }
 
 type triple struct {

@@ -81,6 +81,7 @@ func Build(ctx context.Context, query *syntax.Select, options Options) (plan *Pl
 	p := &planner{Options: options, ctx: ctx, runner: source.FragmentsOf(options.Source)}
 	defaultGraph := &graphScope{active: Active{Graphs: options.Dataset.Default, Slot: NoSlot}, exists: true, isDefault: true}
 	s := translator{planner: p, layout: &Layout{}, graph: defaultGraph}.selection(query)
+	p.chooseIndexes()
 	for _, t := range p.triples {
 		t.markUnread()
 		t.scan.Merge = t.scan.Graph.Merged() && p.Source.CanMerge(t.scan.Request())

@@ -65,7 +65,7 @@ func (l lowering) triple(t *triple) *source.Node {
 	s := &t.scan
 	triples := s.AppendTriples(nil, source.Triple{P: s.P.Term, O: s.O.Term})
 	if s.S.Slot != l.subject || l.subject == NoSlot || len(triples) == 0 || s.Graph.Slot != NoSlot && !t.certain.has(s.Graph.Slot) ||
-		s.Inside != nil || s.Clue != nil || s.Respells || !rdfterm.HasFewSpellings(s.O.Term) {
+		s.Inside != nil || s.Clue != nil || s.Respells || t.graph.isReadByGraph || !rdfterm.HasFewSpellings(s.O.Term) {
 		return nil
 	}
 	p := &source.Pattern{Predicate: s.P.Term, Graphs: s.Graph.Graphs.Graphs, Ranges: s.Objects}

@@ -61,6 +61,8 @@ type Size struct {
 	Long int64
 	// Subjects and Objects count distinct terms. They may be 0 unless the request binds only a predicate.
 	Subjects, Objects int64
+	// ByGraph answers Request.ChoosesIndex: the request will be read from an index that keeps its graphs together, and has no fragments.
+	ByGraph bool
 }
 
 // Cursor is a scan under way. It belongs to one goroutine and may be dropped at any point.
@@ -130,6 +132,9 @@ type Request struct {
 	Merge bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
+	// ChoosesIndex is for Estimate alone, and for all its requests or none. The source then weighs its
+	// indexes for later reads like this one, and need fill in only Size.ByGraph.
+	ChoosesIndex bool
 	// Offset is for Scan alone, and leaves out so many of the first quads.
 	Offset int64
 	// Limit, unless 0, ends the scan after so many more.

@@ -133,6 +133,10 @@ func (s *snapshot) Estimate(ctx context.Context, reqs []source.Request) ([]sourc
 		if err := s.screenInferred(ctx, &req.Inferred); err != nil {
 			return nil, err
 		}
+		if req.ChoosesIndex {
+			// The choice looks at the pattern in other graphs too, and shows in the plan.
+			req.Graphs.Within = req.Graphs.Within.And(s.readable)
+		}
 		narrowed[i] = s.request(req)
 	}
 	return s.whole.Estimate(ctx, narrowed)
