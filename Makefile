@@ -4,7 +4,7 @@ export CGO_ENABLED := 0
 GO ?= go
 
 .PHONY: build bench test lint proto demo clean
-.PHONY: test-race test-race-e2e test-large test-mishaps seeds planted chaos fuzz
+.PHONY: test-race test-race-e2e test-large test-mishaps seeds bench-scale planted chaos fuzz
 .PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions bench-search
 .PHONY: test-net test-net-large dist surface test-install
 
@@ -53,6 +53,11 @@ seeds:
 	$(GO) test -timeout 0 -v -run '^TestPromises$$' ./internal/sim/campaign -first $(FIRST) -seeds $(SEEDS)
 	$(GO) test -timeout 0 -v -run UnderFaults ./internal/subscribe -first $(FIRST) -seeds $$(($(SEEDS) / 100 + 1))
 	$(GO) test -timeout 0 -v -run 'DifferentHours|RandomLosses' ./internal/index/repair -seeds $$(($(SEEDS) / 50 + 8))
+
+# The calls of a small write, in simulated swarms of each size.
+SIZES ?= 16,32,64,128,256
+bench-scale:
+	$(GO) test -timeout 0 -v -run CallsOfAWriteAtEachSize ./internal/sim/campaign -sizes $(SIZES)
 
 planted:
 	$(GO) test -timeout 0 -v -run PlantedBugsAreCaught ./internal/sim/campaign -planted
