@@ -5,14 +5,13 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/swarm"
 )
 
 // Config says how to open a Node. Each field's zero value is its default.
@@ -52,7 +51,7 @@ type Config struct {
 	Cache int64
 
 	// Open lets anyone join. It and the next four fields are the swarm's settings:
-	// the founder's count, and the others learn them.
+	// the founder's count, and the others learn them. [Node.ChangeSetting] changes those four.
 	Open bool
 	// Replicas is the number of copies of each shard, 3 by default and at most 15.
 	Replicas int
@@ -64,6 +63,9 @@ type Config struct {
 	// RepairAfter is how long a holder may be gone before it is replaced, 5 minutes by default.
 	RepairAfter time.Duration
 
+	// StrictRouting makes the node find shards only through Kademlia and the CAN. Otherwise it asks members
+	// what they hold when those fall short, as they do for a while after every node has restarted.
+	StrictRouting bool
 	// AllowURLs are the URL prefixes that SERVICE, LOAD and JSON-LD contexts may fetch.
 	AllowURLs []string
 	// CORSOrigins are the web origins that may use the HTTP API.
@@ -92,10 +94,7 @@ type Config struct {
 
 const (
 	defaultReplicas    = 3
-	maxReplicas        = 15
 	defaultBucket      = 10_000
-	minBucket          = 2
-	maxBucket          = 1_000_000
 	minCache           = 1 << 20
 	defaultRepairAfter = 5 * time.Minute
 	defaultQueryMemory = 512 << 20
@@ -122,20 +121,13 @@ func (c *Config) settings() (member.Settings, error) {
 		Balance:     cmp.Or(c.Balance, balance.Policies[0]),
 		RepairAfter: cmp.Or(c.RepairAfter, defaultRepairAfter),
 	}
-	var err error
+	err := swarm.CheckSettings(s)
 	switch {
-	case s.Replicas < 1 || s.Replicas > maxReplicas:
-		err = fmt.Errorf("replicas must be from 1 to %d, not %d", maxReplicas, s.Replicas)
-	case s.Bucket < minBucket || s.Bucket > maxBucket:
-		err = fmt.Errorf("bucket must be from %d to %d, not %d", minBucket, maxBucket, s.Bucket)
-	case !slices.Contains(balance.Policies, s.Balance):
-		err = fmt.Errorf("balance must be one of %s, not %q", strings.Join(balance.Policies, ", "), s.Balance)
+	case err != nil:
 	case c.DiskLimit < 0:
 		err = fmt.Errorf("disk-limit must not be negative, and is %d", c.DiskLimit)
 	case c.Cache != 0 && c.Cache < minCache:
 		err = fmt.Errorf("cache must be at least 1MiB, and is %d bytes", c.Cache)
-	case s.RepairAfter < 0:
-		err = fmt.Errorf("repair-after must not be negative, and is %v", s.RepairAfter)
 	default:
 		return s, nil
 	}
@@ -143,10 +135,10 @@ func (c *Config) settings() (member.Settings, error) {
 }
 
 // warnOfIgnored tells the operator about settings that only a founder's count.
-func (c *Config) warnOfIgnored(swarm member.Settings) {
-	if c.Open && !swarm.Open || c.Replicas != 0 && c.Replicas != swarm.Replicas || c.Bucket != 0 && c.Bucket != swarm.Bucket ||
-		c.Balance != "" && c.Balance != swarm.Balance || c.RepairAfter != 0 && c.RepairAfter != swarm.RepairAfter {
-		c.Logger.Warn("the swarm keeps the settings that it was founded with", "open", swarm.Open, "replicas", swarm.Replicas,
-			"bucket", swarm.Bucket, "balance", swarm.Balance, "repair-after", swarm.RepairAfter)
+func (c *Config) warnOfIgnored(s member.Settings) {
+	if c.Open && !s.Open || c.Replicas != 0 && c.Replicas != s.Replicas || c.Bucket != 0 && c.Bucket != s.Bucket ||
+		c.Balance != "" && c.Balance != s.Balance || c.RepairAfter != 0 && c.RepairAfter != s.RepairAfter {
+		c.Logger.Warn("the swarm keeps its settings, since only a founder's count; `triplemesh settings` changes them",
+			"open", s.Open, "replicas", s.Replicas, "bucket", s.Bucket, "balance", s.Balance, "repair-after", s.RepairAfter)
 	}
 }

@@ -36,6 +36,8 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	send(counter, "moved_bytes_total", "Bytes copied in for moves and repairs.", float64(n.member.Shards.BytesMoved()), nil)
 	send(counter, "update_retries_total", "Times that an update has run again, because another write came between.", float64(n.member.Shards.Renewals()), nil)
+	send(counter, "bound_moves_total", "Moves of the CAN's bounds that this node has seen decided.", float64(n.member.Shards.BoundMoves()), nil)
+	send(counter, "route_fallbacks_total", "Times that members were asked what they hold, in order to find a shard.", float64(n.member.Shards.Fallbacks()), nil)
 	send(counter, "handed_over_total", "Always 0, since a node commits its own writes.", 0, nil)
 	send(gauge, "disk_bytes", "The size of the store.", float64(n.member.Store.Size()), nil)
 	send(gauge, "disk_limit_bytes", "The limit on that size, or 0.", float64(n.config.DiskLimit), nil)

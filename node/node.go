@@ -116,13 +116,12 @@ func (n *Node) open(ctx context.Context) error {
 		return err
 	}
 	n.closers = append(n.closers, func() error { end(); return n.network.Close() })
-	c.warnOfIgnored(n.network.Settings())
 
 	n.member, err = swarm.Open(life, swarm.Config{
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 		Levels: n.network.Members(), NewScratch: n.newScratch, KeepRefused: n.keepRefused, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
-		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied,
+		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied, StrictRouting: c.StrictRouting,
 		// Without heartbeats the others replace this holder, even if its program never opens it again.
 		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },
 		Disk:      shard.Disk{Limit: c.DiskLimit, Used: disk.Size, Full: n.network.SetFull},
@@ -130,6 +129,7 @@ func (n *Node) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	c.warnOfIgnored(n.member.CurrentSettings())
 	n.notifier = screenedNotifier{n.member.Notifier(), n}
 	n.network.Members().ReportLoad(n.member.GossipedLoad)
 	n.network.Members().Notify(n.member.Wake)

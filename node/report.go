@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 )
@@ -23,11 +24,12 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 	if cutShort || len(reasons) == 0 && verdict.Health == status.Unavailable {
 		reasons = append(reasons, verdict.Sentence)
 	}
-	settings, members := n.network.Settings(), n.network.Members()
+	settings, members := n.member.CurrentSettings(), n.network.Members()
 	swarm := status.Swarm{
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
 		Unsettled: append([]string{}, reasons...), Reasoning: latestRun,
 		Health: verdict.Health, Summary: verdict.Sentence, Copies: verdict.Copies,
+		BoundMoves: n.member.Shards.BoundMoves(), Warnings: balance.SiteWarnings(members.Members(), settings.Replicas),
 		Settings: status.Settings{
 			Open: settings.Open, Replicas: settings.Replicas, Bucket: settings.Bucket,
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),

@@ -100,7 +100,7 @@ func (n *Node) refuseWrite(puts bool) error {
 	case !puts:
 	case storage == 0:
 		return errNoStorage
-	case storage-len(full) < min(storage, n.network.Settings().Replicas):
+	case storage-len(full) < min(storage, n.member.CurrentSettings().Replicas):
 		return fault.Refusal(fault.Mark(fault.ErrNoRoom, fmt.Errorf(
 			"too few members have room, since these are at their limit on disk use: %v; "+
 				"raise --disk-limit there, add a storage member, or delete data", full)))

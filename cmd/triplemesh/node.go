@@ -17,7 +17,8 @@ func (a *app) nodeCommand() *cobra.Command {
 
 With an empty data folder and neither --invite nor --bootstrap, the node founds a
 swarm, private unless --open, and its --replicas, --bucket, --balance and
---repair-after become the swarm's. Later it restarts with --data alone.`,
+--repair-after become the swarm's, until the verb settings changes them.
+Later it restarts with --data alone.`,
 		Example: `  triplemesh node --data ./first
   triplemesh node --data ./second --invite "$(triplemesh invite --data ./first)"
   triplemesh node --data ./open --bootstrap /ip4/192.0.2.7/tcp/4747/p2p/12D3KooW...`,
@@ -40,6 +41,7 @@ swarm, private unless --open, and its --replicas, --bucket, --balance and
 	flags.StringSliceVar(&config.Announce, "announce", nil, "tell peers that this `MULTIADDR` leads here; none forgets those given before")
 	flags.BoolVar(&config.MapPorts, "map-ports", false, "ask the router to forward the ports, by UPnP or NAT-PMP")
 	flags.BoolVar(&config.MDNS, "mdns", false, "look for the swarm's members on the local network")
+	flags.BoolVar(&config.StrictRouting, "strict-routing", false, "find shards only through Kademlia and the CAN, never by asking members")
 	certificate := flags.String("tls-cert", "", "serve HTTPS with the PEM certificates in this `FILE`; none forgets those given before")
 	key := flags.String("tls-key", "", "the PEM `FILE` with the key for --tls-cert")
 	options := addNodeFlags(verb, &config, "info")

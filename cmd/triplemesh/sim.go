@@ -58,6 +58,7 @@ outcome, and draw it as an SVG plot. No node is needed. The experiments are:
 	flags.IntVar(&options.Peers, "peers", 0, "simulate `N` peers (default: as listed above)")
 	flags.IntVar(&options.Replicas, "replicas", 1, "keep `N` copies of each shard")
 	flags.IntVar(&options.Bucket, "bucket", 1000, "split a leaf of the trie above `ENTRIES`")
+	flags.DurationVar(&options.Pause, "pause", experiment.DefaultPause, "the time between two of the 15 bursts of data")
 	flags.Uint64Var(&options.Seed, "seed", 1, "draw random choices from seed `N`")
 	flags.StringVar(&plot, "plot", "", "write the plot to `FILE` (default EXPERIMENT.svg)")
 	contexts := a.addContextFlag(verb)

@@ -108,6 +108,12 @@ func (a *app) printStatus(report statusReport) error {
 	if report.Refused > 0 {
 		out.add("refused", fmt.Sprintf("%d of the queued writes; each is a patch in the data folder's refused/, which says why", report.Refused))
 	}
+	for _, warning := range report.Warnings {
+		out.add("warning", warning)
+	}
+	if report.BoundMoves > 0 {
+		out.add("bound moves", decimal(report.BoundMoves)+" seen since this node started")
+	}
 	if len(report.SetAside) > 0 {
 		out.add("set aside", strings.Join(report.SetAside, ", ")+" in the data folder; UNFIT.json in each says why")
 	}

@@ -102,6 +102,12 @@ func (n *Node) Spaces() []byte {
 // Predecessors is [route.Router.Predecessors].
 func (n *Node) Predecessors(id uint64) []*protocol.Shard { return n.router.Predecessors(id) }
 
+// Fallbacks is [route.Router.Fallbacks].
+func (n *Node) Fallbacks() uint64 { return n.router.Fallbacks() }
+
+// BoundMoves is [succession.Agent.BoundMoves].
+func (n *Node) BoundMoves() uint64 { return n.succession.BoundMoves() }
+
 // Cover is [route.Router.Cover].
 func (n *Node) Cover(ctx context.Context, set region.Set, stats *readstats.Cost) ([]*protocol.Shard, error) {
 	return n.router.Cover(ctx, set, stats)

@@ -60,8 +60,10 @@ type Config struct {
 	// Ephemeral says that the store does not outlast the node, and Copied that its folder
 	// has been copied or moved since it last ran, as a backup's has.
 	Ephemeral, Copied bool
-	// GoneAfter is how long a silent member is waited for.
-	GoneAfter time.Duration
+	// StrictRouting leaves the search for shards to the Maps, with no fallback of asking members what they hold.
+	StrictRouting bool
+	// GoneAfter returns how long a silent member is waited for. Only a Copied store needs it.
+	GoneAfter func() time.Duration
 	Disk      Disk
 	// Trusts, unless nil, is false for a peer that may only read, whose answers count for nothing.
 	Trusts func(peer string) bool

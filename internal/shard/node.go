@@ -125,6 +125,7 @@ func assemble(life context.Context, c Config) *Node {
 	n.calls = quorum.New(env, n.clock, n.guard, currentTransport{n}, n, c.Shelf, c.Trusts, c.Trouble)
 	n.roll = rollcall.New(env, n.guard, n.calls, c.Copied && !c.Ephemeral, c.GoneAfter, rollBell)
 	n.router = route.New(env, n.calls, c.Maps, c.Fits, n.table)
+	n.router.Strict = c.StrictRouting
 	n.Watches = &watch.Watches{Env: env, Table: watch.NewTable(c.Store, n.table, c.Watched), Guard: n.guard, Calls: n.calls, Router: n.router}
 	n.sender = deliver.NewSender(env, n.calls, n.router)
 	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk, func() bool { return n.clock.Frontier() != 0 && n.table.CollectedBelow(c.Written) != math.MaxUint64 })

@@ -3,7 +3,6 @@ package swarm
 import (
 	"context"
 
-	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/swarm/health"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -11,7 +10,7 @@ import (
 func (m *Member) newMonitor(life context.Context) *health.Monitor {
 	return &health.Monitor{
 		Life: life, Peer: m.Peer, Runtime: m.Runtime, Roster: m.Roster, Shards: m.Shards, Spaces: m.allSpaces, Call: m.call, Trouble: m.Trouble,
-		Settings: func() member.Settings { return m.Settings },
+		Settings: m.CurrentSettings,
 	}
 }
 

@@ -25,6 +25,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/internal/swarm/gate"
@@ -37,7 +38,8 @@ var charterRegister = []byte{keyspace.Records, 'c'}
 
 // Config is a member's world.
 type Config struct {
-	Peer      string
+	Peer string
+	// Settings are those that the swarm was founded with. Member.CurrentSettings has the changes since.
 	Settings  member.Settings
 	Runtime   run.Runtime
 	Transport shard.Transport
@@ -56,6 +58,7 @@ type Config struct {
 	// FillBytes is as in secondary.NewKeeper.
 	FillBytes int
 	// The rest are as in shard.Config.
+	StrictRouting     bool
 	Condemned         func(*shard.Unfit)
 	Shelf             shard.Shelf
 	Ephemeral, Copied bool
@@ -122,8 +125,8 @@ func Open(life context.Context, c Config) (*Member, error) {
 			Foresee: func(ctx context.Context, arrivals []shard.Arrival) bool { return m.balancer.Foresee(ctx, arrivals) },
 		},
 		KeepTombstones: c.KeepTombstones, Swarm: c.Settings.Swarm, Condemned: c.Condemned, Shelf: c.Shelf,
-		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: c.Settings.RepairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
-		Changed: func() { m.balancer.Wake() },
+		Ephemeral: c.Ephemeral, Copied: c.Copied, GoneAfter: m.repairAfter, Disk: c.Disk, Trusts: c.Trusts, Trouble: c.Trouble,
+		StrictRouting: c.StrictRouting, Changed: func() { m.balancer.Wake() },
 	}
 	var err error
 	m.Shards, err = shard.Open(life, config)
@@ -135,9 +138,11 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.gate.Roster = m.Roster
 	m.Health = m.newMonitor(life)
 	m.balancer = balance.New(balance.Config{
-		Shards: m.Shards, Roster: m.Roster, Settings: c.Settings, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
+		Shards: m.Shards, Roster: m.Roster, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
+		Settings: m.CurrentSettings, Edition: func() uint64 { return m.Shards.Charter.Current().Edition }, AtLevelTwo: m.hasCommits,
 		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
 	})
+	m.Shards.Charter.Watch(func(*charter.Charter) { m.balancer.Wake() })
 	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isFoundedLater)); err != nil {
 		return nil, err
 	}

@@ -16,7 +16,7 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Secondary = secondary.NewKeeper(m.Shards, m.FillBytes)
 	m.Repairer = repair.New(repair.Config{
 		Secondary: m.Secondary,
-		Shards:    m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.Settings.RepairAfter, Describe: describe, BreakHistory: m.keeper.Break,
+		Shards:    m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.repairAfter, Describe: describe, BreakHistory: m.keeper.Break,
 	})
 	m.Outbox, err = outbox.Open(m.Graph(""))
 	if err == nil {

@@ -20,6 +20,31 @@ func newZone(cuts []*protocol.Cut, holders []*protocol.Holder) *protocol.Shard {
 // centroid, and takes the dimensions in turn. sample is at least two evenly
 // spread keys of the zone, and a new zone should get at most room of them.
 func Split(zone *protocol.Shard, sample [][]byte, room int) []*protocol.Shard {
+	const maxSplitDepth = 5
+	return divide(zone, sample, func(start, end, depth int) int {
+		if depth > 0 && end-start <= room || depth == maxSplitDepth {
+			return start
+		}
+		return (start + end) / 2
+	})
+}
+
+// SplitAt is Split into zones of given sizes. Counted through the new zones in order, the keys of the sample
+// reach each of the ends at the end of a zone. Each split is as near to the centroid as that allows.
+func SplitAt(zone *protocol.Shard, sample [][]byte, ends []int) []*protocol.Shard {
+	return divide(zone, sample, func(start, end, _ int) int {
+		best := start
+		for _, at := range ends {
+			if min(at-start, end-at) > min(best-start, end-best) {
+				best = at
+			}
+		}
+		return best
+	})
+}
+
+// divide splits a zone again and again. Of the keys numbered from start up to end, where returns the first for the upper side, or start for no split.
+func divide(zone *protocol.Shard, sample [][]byte, where func(start, end, depth int) int) []*protocol.Shard {
 	type point struct {
 		key    []byte
 		fields region.Fields
@@ -28,22 +53,21 @@ func Split(zone *protocol.Shard, sample [][]byte, room int) []*protocol.Shard {
 	for i, key := range sample {
 		points[i] = point{key, region.Split(key)}
 	}
-	const maxSplitDepth = 5
 	var zones []*protocol.Shard
-	var descend func(path []*protocol.Cut, points []point, depth int)
-	descend = func(path []*protocol.Cut, points []point, depth int) {
-		if len(points) < 2 || depth > 0 && len(points) <= room || depth == maxSplitDepth {
+	var descend func(path []*protocol.Cut, start, end int)
+	descend = func(path []*protocol.Cut, start, end int) {
+		at := where(start, end, len(path)-len(zone.Region.Cuts))
+		if at == start {
 			zones = append(zones, newZone(path, zone.Holders))
 			return
 		}
 		dimension := uint32(len(path) % region.Dimensions)
-		slices.SortFunc(points, func(a, b point) int { return a.fields.Compare(&b.fields, dimension) })
-		middle := len(points) / 2
-		sides := bothSides(dimension, points[middle].key)
-		descend(append(slices.Clip(path), sides[0]), points[:middle], depth+1)
-		descend(append(slices.Clip(path), sides[1]), points[middle:], depth+1)
+		slices.SortFunc(points[start:end], func(a, b point) int { return a.fields.Compare(&b.fields, dimension) })
+		sides := bothSides(dimension, points[at].key)
+		descend(append(slices.Clip(path), sides[0]), start, at)
+		descend(append(slices.Clip(path), sides[1]), at, end)
 	}
-	descend(zone.Region.Cuts, points, 0)
+	descend(zone.Region.Cuts, 0, len(points))
 	return zones
 }
 

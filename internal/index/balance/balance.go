@@ -3,10 +3,11 @@
 // Every storage member runs a Balancer, and none leads. In each pass it looks at its own shards and at the loads that
 // the members have announced, and takes the first of these steps that has anything to do:
 //
-//  1. Give each shard its full number of holders.
+//  1. Give each shard its number of holders.
 //  2. Move shards off a disk that is short of room.
-//  3. Split the shards that are too large, move the bounds that others have offered, and merge the shards that are too small.
-//  4. Level the members' entries, then the shards of the swarm's own data, and then reads and subscriptions.
+//  3. Take each shard's copies to different sites.
+//  4. Split the shards that are too large, move the bounds that others have offered, and merge the shards that are too small.
+//  5. Level the members' entries, then the shards of the swarm's own data, and then reads and subscriptions.
 //
 // The table in package keyspace says which way each space is balanced. Atlas and the CAN are each levelled by themselves.
 //
@@ -25,7 +26,6 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
-	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -33,7 +33,8 @@ import (
 )
 
 const (
-	idleInterval = 5 * time.Second
+	// IdleInterval is the longest time between two passes.
+	IdleInterval = 5 * time.Second
 	// busyInterval is the shortest time between two passes of which the first changed nothing.
 	busyInterval = 200 * time.Millisecond
 	// pausePerShard is added to it for each shard, so that passes take a small share of a core however many there are.
@@ -47,10 +48,10 @@ const (
 
 // The policies differ in how they level the CAN. All but off level the Atlas leaves as relative does.
 const (
-	// relative and absolute split zones and hand them over.
+	// relative moves a bound where that serves, and otherwise does as absolute, which splits zones and hands them over.
 	relative = "relative"
 	absolute = "absolute"
-	// threshold, local and overall move bounds.
+	// threshold, local and overall move bounds as far as those can help.
 	threshold = "threshold"
 	local     = "local"
 	overall   = "overall"
@@ -63,7 +64,6 @@ var Policies = []string{relative, absolute, threshold, local, overall, off}
 // Shards is the shard layer, as the balancer uses it.
 type Shards interface {
 	Self() *protocol.Holder
-	Spaces() []byte
 	Counted() bool
 	CountLocal(set region.Set) (uint64, error)
 	Holdings() []shard.Holding
@@ -77,11 +77,15 @@ type Shards interface {
 
 // Config is all that a Balancer is handed from outside.
 type Config struct {
-	Shards   Shards
-	Roster   member.Roster
-	Settings member.Settings
-	Runtime  run.Runtime
-	Logger   *slog.Logger
+	Shards  Shards
+	Roster  member.Roster
+	Runtime run.Runtime
+	Logger  *slog.Logger
+	// Settings returns the swarm's, as this node knows them now. Edition, unless nil, returns that of the charter which has them.
+	Settings func() member.Settings
+	Edition  func() uint64
+	// AtLevelTwo reports whether the swarm is. Until then, sites count for nothing and the swarm's own shards stay as they are.
+	AtLevelTwo func() bool
 	// Streaming, unless nil, reports whether small writes keep coming, which each change may hold up.
 	Streaming func() bool
 	// Limited says that this node has a limit on disk use.
@@ -97,19 +101,21 @@ type Balancer struct {
 	started time.Time
 
 	// These belong to Pass.
-	growth                [indexes]growth
+	growth                [counted]growth
 	offeredAt, relievedAt time.Time
 	// held is the number of this node's shards at the last pass.
 	held int
+	// doubted are the peers that have declined a shard, and not been asked for their loads since.
+	doubted []string
 
 	// mu guards the fields below, which reports, calls and large writes use too.
 	mu      sync.Mutex
-	news    news
+	news    map[string]*newsItem
 	gauges  *gauges
 	offers  []*protocol.BoundOffer
 	samples map[uint64]*sample
-	// recordCopies is how many copies there are of the swarm's own shards, as last seen.
-	recordCopies int
+	// firstOffered is when this node first offered a bound of each zone.
+	firstOffered map[uint64]time.Time
 }
 
 // New returns a Balancer that has yet to Run.
@@ -117,41 +123,19 @@ func New(c Config) *Balancer {
 	now := c.Runtime.Now()
 	return &Balancer{
 		Config: c, bell: c.Runtime.NewBell(), started: now,
-		news: news{}, gauges: &gauges{taken: now}, samples: map[uint64]*sample{},
+		news: map[string]*newsItem{}, gauges: &gauges{taken: now}, samples: map[uint64]*sample{}, firstOffered: map[uint64]time.Time{},
 	}
 }
 
 // Wake asks for a pass soon. It does not block.
 func (b *Balancer) Wake() { b.bell.Ring() }
 
-// index is one of the two indexes. Each is levelled by itself.
-type index int
-
-const (
-	atlas index = iota
-	zones
-	indexes
-)
-
-var spacesOf = [indexes][]byte{atlas: keyspace.Letters(keyspace.AsLeaves), zones: keyspace.Letters(keyspace.AsZones)}
-
-func (i index) has(s *protocol.Shard) bool { return slices.Contains(spacesOf[i], shard.Space(s)) }
-
-// Load returns what this node carries.
-func (b *Balancer) Load() *protocol.Load {
-	g := b.lastGauges()
-	load := &protocol.Load{Limited: b.Limited, DhtQueries: g.queries[atlas], CanQueries: g.queries[zones], Subscriptions: g.subscriptions}
-	load.DhtEntries, load.DhtShards = b.Shards.Load(spacesOf[atlas])
-	load.CanEntries, load.CanZones = b.Shards.Load(spacesOf[zones])
-	return load
-}
-
 // Run makes passes until ctx ends.
 func (b *Balancer) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		made, wanted := b.Pass(ctx)
 		if made == 0 && run.Sleep(ctx, b.Runtime, busyInterval+pausePerShard*time.Duration(b.held)) == nil && wanted == 0 {
-			_ = b.bell.Wait(ctx, min(idleInterval, b.Settings.RepairAfter/2)) // the loop checks the context
+			_ = b.bell.Wait(ctx, min(IdleInterval, b.Settings().RepairAfter/2)) // the loop checks the context
 		}
 	}
 }
@@ -162,12 +146,15 @@ func (b *Balancer) Pass(ctx context.Context) (made, wanted int) {
 	if !b.Shards.Counted() {
 		return 0, 0
 	}
-	s := b.survey(nil)
+	s := b.survey(true, nil)
 	b.held = len(s.holdings)
 	s.measure()
 	s.offers = b.takeOffers()
 	changes := s.plan(ctx)
 	wanted = len(changes)
+	if wanted == 0 && !s.sampled {
+		b.dropSamples()
+	}
 	changes = slices.DeleteFunc(changes, func(c change) bool { return c.held != nil && c.held() })
 	if len(changes) > 0 && changes[0].held != nil && b.Streaming != nil && b.Streaming() {
 		changes = changes[:1]
@@ -197,14 +184,15 @@ func (s *situation) plan(ctx context.Context) []change {
 	steps := []func() []change{
 		s.replicate,
 		s.makeRoom,
+		s.scatter,
 		s.splits,
 		func() []change { return s.boundMoves(ctx) },
 		func() []change { return s.merges(ctx) },
 	}
 	if s.levels() {
 		steps = append(steps,
-			func() []change { return append(s.level(s.scales[atlas]), s.levelZones(ctx)...) },
-			func() []change { return s.spreadRecords(ctx) },
+			func() []change { return s.levelIndexes(ctx) },
+			func() []change { return s.spreadCounted(ctx) },
 			s.relieve,
 		)
 	}
@@ -216,18 +204,24 @@ func (s *situation) plan(ctx context.Context) []change {
 	return nil
 }
 
+func (s *situation) levelIndexes(ctx context.Context) []change {
+	s.lookCloser(ctx, s.scales[atlas])
+	s.lookCloser(ctx, s.scales[zones])
+	return append(s.levelZones(ctx), s.level(s.scales[atlas])...)
+}
+
 func (s *situation) levelZones(ctx context.Context) []change {
-	if s.Settings.Balance != relative {
-		if changes := s.welcome(); len(changes) > 0 {
-			return changes
-		}
+	first := s.welcome
+	if s.settings.Balance == relative {
+		first = func() []change { return s.levelByBound(ctx) }
 	}
-	switch s.Settings.Balance {
-	case threshold, local, overall:
+	if changes := first(); len(changes) > 0 {
+		return changes
+	}
+	if s.sheds() {
 		return s.shed(ctx)
-	default:
-		return s.level(s.scales[zones])
 	}
+	return s.level(s.scales[zones])
 }
 
 // Unsettled says which changes this node finds worth making, now or after a
@@ -236,9 +230,12 @@ func (b *Balancer) Unsettled(ctx context.Context, loads map[string]*protocol.Loa
 	if !b.Shards.Counted() {
 		return []string{"it is still counting its entries"}
 	}
-	s := b.survey(loads)
+	s := b.survey(false, loads)
 	if len(s.peers) != len(loads) {
 		return []string{fmt.Sprintf("it sees %d storage members alive, not %d", len(s.peers), len(loads))}
+	}
+	if s.lags {
+		return []string{"it has yet to get the swarm's latest settings"}
 	}
 	b.mu.Lock()
 	s.offers = slices.Clone(b.offers)

@@ -15,16 +15,21 @@ import (
 const (
 	// maxBoundZones bounds the zones in one bound move. Every zone under the bound's
 	// split takes part, so a bound with more zones under it stays where it is.
-	maxBoundZones = 16
+	maxBoundZones = 128
 	// maxOffers bounds the bounds for which offers wait at one node.
 	maxOffers = 16
 )
 
 // Serves reports whether a call of the CAN protocol is for the Balancer.
-func Serves(route *protocol.Route) bool { return route.GetSample() != nil || route.GetOffer() != nil }
+func Serves(route *protocol.Route) bool {
+	return route.GetSample() != nil || route.GetOffer() != nil || route.GetLoad() != nil
+}
 
-// Serve answers another node's request for a sample, or takes its offer of a bound.
+// Serve answers another node's request for this node's load or for a sample, or takes its offer of a bound.
 func (b *Balancer) Serve(route *protocol.Route) *protocol.Response {
+	if route.GetLoad() != nil {
+		return &protocol.Response{Load: b.Load()}
+	}
 	routed := &protocol.Routed{}
 	var err error
 	if offer := route.GetOffer(); offer != nil {

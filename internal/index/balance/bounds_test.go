@@ -43,11 +43,33 @@ func TestLowestWaitingOfferWins(t *testing.T) {
 	}
 }
 
-func TestBoundOverTooManyZonesStays(t *testing.T) {
-	s := loadedSwarm(t, 1, settings("off", 1, 2), keysOf(800))
-	s.offer(s.firstCut(), s.keys[s.named("C")[395]])
-	if s.BoundMoves != 0 {
-		t.Errorf("a bound over %d zones moved", len(s.Shards(keyspace.CAN)))
+func TestBoundMovesOverManyZonesUpToTheLimit(t *testing.T) {
+	for quads, moves := range map[int]int{800: 1, 4000: 0} {
+		s := loadedSwarm(t, 1, settings("off", 1, 2), keysOf(quads))
+		zones := len(s.Shards(keyspace.CAN))
+		s.offer(s.firstCut(), s.keys[s.named("C")[quads/2-5]])
+		if s.BoundMoves != moves || zones <= 16 {
+			t.Errorf("%d bounds over %d zones moved, want %d", s.BoundMoves, zones, moves)
+		}
+	}
+}
+
+func TestDefaultMovesBoundsAfterASkewedBurst(t *testing.T) {
+	keys := keysOf(6000)
+	for _, replicas := range []int{1, 3} {
+		for _, peers := range []int{4, 5, 6, 7, 8, 12} {
+			s := emptySwarm(t, peers, settings(defaultPolicy, replicas, 10_000), keys)
+			points := s.named("C")
+			// Each burst lies beyond all the keys before it.
+			for _, burst := range [][]int32{points[:4000], points[4000:5000], points[5000:]} {
+				s.Insert(burst)
+				s.settle()
+				s.mustBeLevel()
+			}
+			if s.BoundMoves == 0 {
+				t.Errorf("no bound moved among %d peers with %d replicas", peers, replicas)
+			}
+		}
 	}
 }
 

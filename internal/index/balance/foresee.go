@@ -20,8 +20,8 @@ const zonesPerNode = 10
 // arrives, and gives the pieces of nearly empty ones to the lightest members.
 // Each entry is then written where it will stay. It reports whether it has made pieces that need splitting in turn.
 func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) (again bool) {
-	s := b.survey(nil)
-	spreads := s.Settings.Balance != off && len(s.peers) > s.Settings.Replicas
+	s := b.survey(false, nil)
+	spreads := s.settings.Balance != off && len(s.peers) > s.settings.Replicas
 	var total uint64
 	for _, a := range arrivals {
 		total += a.Entries + incoming(a)
@@ -29,7 +29,7 @@ func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) (again
 	// The shards that stay whole count first, so that the pieces can even things out.
 	var cuts []shard.Arrival
 	for _, a := range arrivals {
-		if len(a.Sample) > 1 && incoming(a) > s.limit(a.Shard) && s.allServe(a.Shard) {
+		if len(a.Sample) > 1 && incoming(a) > s.limit(a.Shard) && !slices.ContainsFunc(a.Shard.Holders, s.isAbsent) {
 			cuts = append(cuts, a)
 		} else {
 			s.plannedAt(a.Shard, a.Shard.Holders, incoming(a))
@@ -39,11 +39,11 @@ func (b *Balancer) Foresee(ctx context.Context, arrivals []shard.Arrival) (again
 	for i, a := range cuts {
 		size := max(1, s.limit(a.Shard)*3/4)
 		if zones.has(a.Shard) && spreads {
-			size = min(size, max(1, total*uint64(s.Settings.Replicas)/uint64(zonesPerNode*len(s.peers))))
+			size = min(size, max(1, total*uint64(s.settings.Replicas)/uint64(zonesPerNode*len(s.peers))))
 		}
 		successors[i] = foreseenPieces(a, size)
 		for _, piece := range successors[i] {
-			if spreads && a.Entries <= incoming(a)/10 && len(piece.Holders) == s.Settings.Replicas {
+			if spreads && a.Entries <= incoming(a)/10 && len(piece.Holders) == s.settings.Replicas {
 				piece.Holders = s.lightestHolders(piece)
 			}
 			s.plannedAt(piece, piece.Holders, piece.Expected)
@@ -88,8 +88,8 @@ func (s *situation) lightestHolders(of *protocol.Shard) (holders []*protocol.Hol
 		m := s.peers[place]
 		return (m.Full || m.Load.GetLimited() || place == s.me && s.Limited) && !holds(of.Holders, m.Peer)
 	}
-	for range s.Settings.Replicas {
-		place := s.choose(of, slices.DeleteFunc(s.candidates(holders), unreserved))
+	for range s.settings.Replicas {
+		place := s.choose(of, s.leastCrowding(holders, len(holders), slices.DeleteFunc(s.candidates(holders), unreserved)))
 		if place < 0 {
 			return of.Holders
 		}

@@ -13,13 +13,6 @@ const (
 	gaugeInterval = 10 * time.Second
 	// cooling is what is left, after one interval, of a rate of reads that have stopped.
 	cooling = 0.6
-
-	// A load is growing if it rose by growthStep, and by minGrowth entries, within the last growthPause.
-	growthStep  = 0.02
-	minGrowth   = 256
-	growthPause = 3 * time.Second
-	// farOutOfLine is the multiple of the mean above which even a growing load is levelled.
-	farOutOfLine = 4
 )
 
 // subscriptionKeys are where zones keep their subscriptions.
@@ -28,7 +21,7 @@ var subscriptionKeys = region.Set{Spans: region.Spans{region.Prefix([]byte{keysp
 // gauges are one reading of the loads that take time to measure. They never change.
 type gauges struct {
 	taken         time.Time
-	queries       [indexes]float32
+	queries       [counted]float32
 	subscriptions uint64
 	// By shard: the reads so far, those in each second, and the subscriptions if the node has many.
 	reads             map[uint64]uint64
@@ -44,8 +37,8 @@ func (b *Balancer) lastGauges() *gauges {
 // measure follows this node's growth, and reads the gauges when they are due.
 func (s *situation) measure() {
 	if s.me >= 0 {
-		for i, sc := range s.scales {
-			s.growth[i].observe(sc.pans[s.me].entries, s.now)
+		for i, sc := range s.scales[:counted] {
+			s.observe(&s.growth[i], sc)
 		}
 	}
 	last := s.lastGauges()
@@ -56,8 +49,8 @@ func (s *situation) measure() {
 	g := &gauges{taken: s.now, reads: map[uint64]uint64{}, rates: map[uint64]float64{}, subscribed: map[uint64]float64{}}
 	g.subscriptions = s.countLocal(subscriptionKeys)
 	for _, h := range s.holdings {
-		id, i := h.Shard.Id, s.scaleOf(h.Shard).index
-		if h.Reads > 0 && i.has(h.Shard) {
+		id, i := h.Shard.Id, indexOf(h.Shard)
+		if h.Reads > 0 && i < counted {
 			g.reads[id], g.rates[id] = h.Reads, float64(h.Reads-last.reads[id])/elapsed.Abs().Seconds()
 			g.queries[i] += float32(g.rates[id])
 		}
@@ -82,25 +75,6 @@ func (b *Balancer) countLocal(set region.Set) uint64 {
 		b.Logger.Warn("counting subscriptions", "error", err)
 	}
 	return count
-}
-
-// growth follows a node's entries in one index.
-type growth struct {
-	mark int64
-	rose time.Time
-}
-
-func (g *growth) observe(entries int64, now time.Time) {
-	if rise := entries - g.mark; rise >= minGrowth && float64(rise) >= growthStep*float64(g.mark) {
-		g.mark, g.rose = entries, now
-	}
-	g.mark = min(g.mark, entries)
-}
-
-// heldWhileGrowing returns a change's held. What moves during a bulk load mostly has to move again.
-func (s *situation) heldWhileGrowing(sc *scale) func() bool {
-	far := sc.perCapacity(s.me) > farOutOfLine*sc.mean
-	return func() bool { return !far && s.within(s.growth[sc.index].rose, growthPause) }
 }
 
 // within reports whether less than a pause has passed since a time. A clock set back ends the pause.

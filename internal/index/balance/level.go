@@ -13,28 +13,41 @@ const minShare = 8
 
 // level hands shards to lighter peers, or splits one so that it can. Every move
 // lowers the sum of the squared excesses, so the swarm comes to rest.
-func (s *situation) level(sc *scale) []change {
-	if !s.gives(sc) {
-		return nil
+func (s *situation) level(sc *scale) (changes []change) {
+	if s.gives(sc) {
+		changes = s.handOut(sc)
 	}
+	// The light peers may be at sites that have copies of all the heavy ones' shards. Load then reaches them by way of others.
+	if len(changes) == 0 && s.sited && !sc.fixed {
+		sc.relaying = true
+		if s.gives(sc) {
+			changes = s.handOut(sc)
+		}
+	}
+	return changes
+}
+
+func (s *situation) handOut(sc *scale) []change {
 	held := s.heldWhileGrowing(sc)
 	movable := s.movable(sc)
 	var changes []change
-	roomiest := s.mostRoom(sc, nil)
+	everyone := s.candidates(nil)
+	roomiest := s.mostRoom(sc, everyone)
 	for _, h := range movable {
 		if sc.size(h) > roomiest {
 			continue
 		}
-		fitting := slices.DeleteFunc(s.candidates(h.Shard.Holders), func(to int) bool { return s.room(sc, to) < sc.size(h) })
+		fitting := slices.DeleteFunc(s.takers(h.Shard), func(to int) bool { return s.room(sc, to) < sc.size(h) })
 		if len(fitting) == 0 {
 			continue
 		}
 		to := s.choose(h.Shard, fitting)
-		changes = append(changes, s.moveWithin(sc, h, to, sc.share*sc.pans[to].capacity+sc.slack(to)))
+		ceiling := max(sc.share*sc.pans[to].capacity+sc.slack(to), sc.weight(to)+sc.size(h))
+		changes = append(changes, s.moveWithin(sc, h, to, ceiling))
 		if len(changes) == maxChanges || !s.gives(sc) {
 			break
 		}
-		roomiest = s.mostRoom(sc, nil)
+		roomiest = s.mostRoom(sc, everyone)
 	}
 	if len(changes) == 0 && roomiest > 0 {
 		changes = s.carve(sc, movable)
@@ -48,39 +61,46 @@ func (s *situation) level(sc *scale) []change {
 // gives reports whether this node should give load away: it is overloaded, or among
 // the heaviest few while others lack more than the overloaded have to spare.
 func (s *situation) gives(sc *scale) bool {
+	if sc.relaying {
+		return sc.state(s.me) == overloaded || s.owesItsSite(sc)
+	}
+	return s.isAmongGivers(sc, 0)
+}
+
+// isAmongGivers is gives, if so many of the peers that seem heavier than this node are not.
+func (s *situation) isAmongGivers(sc *scale, doubts int) bool {
 	if sc.state(s.me) == overloaded {
 		return true
 	}
 	if sc.excess(s.me) <= 0 {
 		return false
 	}
-	var lacking float64
-	for place := range sc.pans {
-		if sc.state(place) != normal {
-			lacking -= sc.excess(place)
-		}
-	}
-	return float64(sc.heavierThan(s.me))*sc.slack(s.me) < lacking
+	spare, lacking := sc.imbalance()
+	return lacking > 0 && float64(sc.heavierThan(s.me)-doubts)*sc.slack(s.me) < lacking-spare
 }
 
 // room returns the size of the largest shard worth handing to a peer. It leaves the
 // peer no more than normal, this node no less, and the two closer than they were.
+// While relaying, it leaves the peer no heavier than this node.
 func (s *situation) room(sc *scale, to int) float64 {
 	surplus, want := sc.excess(s.me), -sc.excess(to)
-	if want <= 0 || sc.pans[to].closed || sc.state(s.me) != overloaded && sc.state(to) != underloaded {
+	mine, theirs := sc.pans[s.me].capacity, sc.pans[to].capacity
+	even := (surplus*theirs + want*mine) / (mine + theirs)
+	switch {
+	case sc.pans[to].closed:
+		return 0
+	case sc.relaying && even > sc.slack(s.me):
+		return even
+	case want <= 0 || sc.state(s.me) != overloaded && sc.state(to) != underloaded:
 		return 0
 	}
-	mine, theirs := sc.pans[s.me].capacity, sc.pans[to].capacity
-	breakEven := 2 * (surplus*theirs + want*mine) / (mine + theirs)
-	return min(surplus+sc.slack(s.me), want+sc.slack(to), breakEven*(1-1e-9))
+	return min(surplus+sc.slack(s.me), want+sc.slack(to), 2*even*(1-1e-9))
 }
 
-// mostRoom returns the most room at any peer apart from some holders.
-func (s *situation) mostRoom(sc *scale, holders []*protocol.Holder) (most float64) {
-	for place, m := range s.peers {
-		if room := s.room(sc, place); room > most && !holds(holders, m.Peer) {
-			most = room
-		}
+// mostRoom returns the most room at any of some peers.
+func (s *situation) mostRoom(sc *scale, places []int) (most float64) {
+	for _, place := range places {
+		most = max(most, s.room(sc, place))
 	}
 	return most
 }
@@ -115,48 +135,20 @@ func (s *situation) moveWithin(sc *scale, h shard.Holding, to int, ceiling float
 		ceiling += float64(sc.pans[to].shards)
 	}
 	c := s.move(h, to, "should move to lighter nodes")
-	c.ahead[0].stage.Ceiling, c.ahead[0].stage.Spaces = uint64(ceiling), spacesOf[sc.index]
+	// Where entries do not count, there is no such ceiling.
+	if sc.index < counted {
+		c.ahead[0].stage.Ceiling, c.ahead[0].stage.Spaces = uint64(ceiling), spacesOf[sc.index]
+	}
 	c.done = s.noteOutcome(to, h)
 	return c
-}
-
-// carve splits shards when all are too large to move. One that is mostly surplus is cut
-// straight to the size that peers have room for, so that its entries move only once.
-func (s *situation) carve(sc *scale, movable []shard.Holding) []change {
-	if sc.byCount || sc.mean*sc.pans[s.me].capacity < minShare {
-		return nil
-	}
-	const why = "should be split to spread their load"
-	slices.SortStableFunc(movable, largestFirst)
-	var changes, halving []change
-	surplus := sc.excess(s.me)
-	for _, h := range movable {
-		room := s.mostRoom(sc, h.Shard.Holders)
-		switch {
-		case room == 0 || sc.size(h) <= sc.finest:
-		case 2*surplus < sc.size(h):
-			halving = []change{s.split(h, h.Entries, why)}
-		case len(changes) < maxChanges:
-			changes, surplus = append(changes, s.split(h, uint64(max(room, sc.finest)), why)), surplus-sc.size(h)
-		}
-	}
-	if len(changes) == 0 {
-		return halving
-	}
-	return changes
 }
 
 // welcome gives a peer that has no zone one half of this node's largest, if this
 // node is among the heaviest. Under the policy relative, levelling sees to that.
 func (s *situation) welcome() []change {
 	sc := s.scales[zones]
-	var newcomers []int
-	for place, p := range sc.pans {
-		if p.shards == 0 && !p.closed {
-			newcomers = append(newcomers, place)
-		}
-	}
-	if len(newcomers) == 0 || sc.perCapacity(s.me) <= sc.mean || sc.heavierThan(s.me) >= len(newcomers) {
+	hasZone := func(place int) bool { return sc.pans[place].shards > 0 || sc.pans[place].closed }
+	if sc.perCapacity(s.me) <= sc.mean || sc.heavierThan(s.me) >= len(slices.DeleteFunc(s.candidates(nil), hasZone)) {
 		return nil
 	}
 	movable := s.movable(sc)
@@ -164,7 +156,7 @@ func (s *situation) welcome() []change {
 		return nil
 	}
 	h := slices.MinFunc(movable, largestFirst)
-	newcomers = slices.DeleteFunc(newcomers, func(place int) bool { return holds(h.Shard.Holders, s.peers[place].Peer) })
+	newcomers := slices.DeleteFunc(s.takers(h.Shard), hasZone)
 	if len(newcomers) == 0 || float64(h.Entries) < 2*max(minShare, sc.finest) {
 		return nil
 	}

@@ -1,69 +1,174 @@
 package balance
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/protocol"
+)
+
+const (
+	// consulted is how many heavy peers, and how many light ones, are asked for their loads before levelling.
+	consulted = 8
+	// maxConsulted bounds the peers asked at one time.
+	maxConsulted = 3 * consulted
+	// freshFor is how long an answer is used before the peer is asked again.
+	freshFor = time.Second
+	// declinedFor is how long a peer that has declined a shard is offered no other of the index.
+	declinedFor = 2 * time.Second
 )
 
 // gossipDelay is about how long a member's load takes to become known, since heartbeats slow as the swarm grows.
 func (s *situation) gossipDelay() time.Duration {
-	return max(2*time.Second, time.Duration(len(s.members))*250*time.Millisecond)
+	return max(2*time.Second, member.HeartbeatInterval(len(s.members)))
 }
 
-// news is what this node knows of its peers' loads ahead of gossip, from handing
-// them shards. It has at most one item for each peer and index.
-type news map[newsKey]*newsItem
-
-type newsKey struct {
-	peer  string
-	index index
-}
-
-// newsItem holds until its time is up or the gossiped load changes.
+// newsItem is what this node knows of a peer's load ahead of gossip, from asking it and from handing
+// it shards. It holds until the gossiped load changes, or has had time to.
 type newsItem struct {
-	gossiped, added [2]int64
-	declined        bool
-	until           time.Time
+	gossiped, load *protocol.Load
+	noted, asked   time.Time
+	// declined is when the peer last declined a shard of the index.
+	declined map[index]time.Time
 }
 
-func (n news) apply(s *situation) {
+// applyNews puts the news in place of gossiped loads.
+func (s *situation) applyNews() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for key, item := range n {
-		place := s.place(key.peer)
-		if place < 0 || !s.now.Before(item.until) || item.gossiped != s.gossiped(place, key.index) {
-			delete(n, key)
+	for peer, item := range s.news {
+		place := s.place(peer)
+		if place < 0 || !s.within(item.noted, 2*s.gossipDelay()) {
+			delete(s.news, peer)
 			continue
 		}
-		p := &s.scales[key.index].pans[place]
-		p.entries, p.shards, p.closed = p.entries+item.added[0], p.shards+item.added[1], item.declined
+		if gossiped := s.peers[place].Load; gossiped != item.gossiped && !sameSizes(gossiped, item.gossiped) {
+			item.gossiped, item.load = gossiped, nil
+		}
+		if item.load != nil {
+			s.loads[place] = item.load
+		}
 	}
 }
 
-func (s *situation) gossiped(place int, i index) [2]int64 {
-	entries, shards := sizeOf(s.peers[place].Load, i)
-	return [2]int64{entries, shards}
+// newsOf returns the item to fill in for a peer. It needs the lock.
+func (s *situation) newsOf(place int) *newsItem {
+	m := s.peers[place]
+	if s.news[m.Peer] == nil {
+		s.news[m.Peer] = &newsItem{gossiped: m.Load, declined: map[index]time.Time{}}
+	}
+	s.news[m.Peer].noted = s.Runtime.Now()
+	return s.news[m.Peer]
+}
+
+// closeToDecliners closes the pans of the peers that have just declined a shard.
+func (s *situation) closeToDecliners(sc *scale) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for peer, item := range s.news {
+		if place := s.place(peer); place >= 0 && s.within(item.declined[sc.index], declinedFor) {
+			sc.pans[place].closed = true
+		}
+	}
 }
 
 // noteOutcome returns a change's done, for the hand-over of a shard to a peer.
 func (s *situation) noteOutcome(to int, h shard.Holding) func(error) {
 	return func(err error) {
-		key := newsKey{s.peers[to].Peer, s.scaleOf(h.Shard).index}
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		item := s.news[key]
-		if item == nil {
-			item = &newsItem{gossiped: s.gossiped(to, key.index)}
-			s.news[key] = item
-		}
-		item.until = s.Runtime.Now().Add(s.gossipDelay())
-		switch {
+		switch item := s.newsOf(to); {
 		case err == nil:
-			item.added[0], item.added[1] = item.added[0]+int64(h.Entries), item.added[1]+1
+			item.load = proto.CloneOf(cmp.Or(item.load, item.gossiped))
+			indexOf(h.Shard).addTo(item.load, h.Entries, 1)
 		case errors.Is(err, errDeclined):
-			item.declined = true
+			item.declined[indexOf(h.Shard)] = s.Runtime.Now()
+			s.doubted = append(s.doubted, s.peers[to].Peer)
 		}
+	}
+}
+
+// lookCloser asks for the loads that levelling depends on most, if this node may have to give.
+//
+// The peers next to it in weight decide whose turn it is, and if they are giving too, stale word of them falsifies the mean.
+// The light ones are to take the load. And one that has declined a shard was heavier than it seemed.
+// Each node asks other peers, so none is asked by all.
+func (s *situation) lookCloser(ctx context.Context, sc *scale) {
+	if !s.acting || s.heldWhileGrowing(sc)() || !s.mayGive(sc) {
+		return
+	}
+	var places []int
+	for _, peer := range s.doubted {
+		if place := s.place(peer); place >= 0 {
+			places = append(places, place)
+		}
+	}
+	s.doubted = nil
+	heavy := slices.DeleteFunc(s.candidates(nil), func(place int) bool { return sc.excess(place) <= 0 })
+	slices.SortFunc(heavy, func(a, b int) int { return cmp.Or(cmp.Compare(sc.perCapacity(b), sc.perCapacity(a)), a-b) })
+	first := max(0, slices.Index(heavy, s.me)-consulted/2)
+	places = append(places, heavy[first:min(len(heavy), first+consulted+1)]...)
+
+	light := slices.DeleteFunc(s.candidates(nil), func(place int) bool { return s.room(sc, place) == 0 })
+	for i := range min(len(light), consulted) {
+		drawn := i + int(s.Runtime.Random()%uint64(len(light)-i))
+		light[i], light[drawn] = light[drawn], light[i]
+		places = append(places, light[i])
+	}
+	s.consult(ctx, places)
+}
+
+func (s *situation) mayGive(sc *scale) bool {
+	if sc.index == zones && s.sheds() {
+		return s.surplus(sc.mean) > 0
+	}
+	return s.isAmongGivers(sc, consulted/2)
+}
+
+// consult asks some peers for their loads, and weighs them anew. For one that does not answer, the gossip stands.
+func (s *situation) consult(ctx context.Context, places []int) {
+	if !s.acting {
+		return
+	}
+	var due []int
+	s.mu.Lock()
+	for _, place := range places {
+		if len(due) == maxConsulted {
+			break
+		}
+		if item := s.news[s.peers[place].Peer]; place != s.me && (item == nil || !s.within(item.asked, freshFor)) {
+			due, s.newsOf(place).asked = append(due, place), s.now
+		}
+	}
+	s.mu.Unlock()
+
+	loads, query := make([]*protocol.Load, len(due)), &protocol.Route{Op: &protocol.Route_Load{Load: &protocol.LoadQuery{}}}
+	run.Each(s.Runtime, len(due), maxConsulted, func(i int) {
+		resp, _ := s.call(ctx, s.peers[due[i]].Peer, query)
+		loads[i] = resp.GetLoad()
+	})
+	s.mu.Lock()
+	for i, place := range due {
+		if loads[i] != nil {
+			s.newsOf(place).load, s.loads[place] = loads[i], loads[i]
+		}
+	}
+	s.mu.Unlock()
+	for _, sc := range s.scales {
+		if sc == nil {
+			continue
+		}
+		for _, place := range due {
+			sc.pans[place].size = sc.index.sizeIn(s.loads[place])
+		}
+		sc.calibrate(s.settings)
 	}
 }

@@ -33,8 +33,8 @@ type pressure struct {
 	own    float64
 }
 
-func (s *situation) findPressures(loads []*protocol.Load) {
-	g := s.lastGauges()
+func (s *situation) findPressures() {
+	g, loads := s.lastGauges(), s.loads
 	s.pressures = []*pressure{
 		{
 			why: "are read so often", scale: s.scales[atlas], many: manyReadsPerSecond, shards: g.rates,
@@ -52,7 +52,7 @@ func (s *situation) findPressures(loads []*protocol.Load) {
 	for _, p := range s.pressures {
 		var total, capacity float64
 		for place, load := range loads {
-			total, capacity = total+p.of(load), capacity+s.peers[place].Capacity
+			total, capacity = total+p.of(load), capacity+s.shares[place]
 		}
 		p.loads, p.limit = loads, p.many
 		if total == 0 {
@@ -60,7 +60,7 @@ func (s *situation) findPressures(loads []*protocol.Load) {
 		}
 		// A node reads its own copies first. So the node that takes all of an even stream
 		// of queries serves Replicas times the mean, whichever shards it has.
-		p.limit = max(p.many, float64(s.Settings.Replicas+1)*total/capacity)
+		p.limit = max(p.many, float64(s.settings.Replicas+1)*total/capacity)
 		for place := range loads {
 			if p.perCapacity(place) > p.limit {
 				p.scale.pans[place].closed = true
@@ -92,31 +92,34 @@ func (s *situation) busy(h shard.Holding) bool {
 	})
 }
 
-// relieve makes one change for a node that a pressure overloads, and waits for the
-// gauges to show its effect before the next.
+// relieve makes one change for a node that a pressure overloads. It first waits for the other members'
+// gauges to show what they have of that pressure, and then for them to show the effect of each change.
 func (s *situation) relieve() []change {
 	for _, p := range s.pressures {
 		if c, found := s.reliefFrom(p); found {
-			c.held = func() bool { return s.within(s.relievedAt, gaugeInterval+s.gossipDelay()) }
+			c.held = func() bool { return s.within(s.relievedAt, gaugeInterval+s.gossipDelay()+IdleInterval) }
 			c.done = func(error) { s.relievedAt = s.Runtime.Now() }
 			return []change{c}
 		}
+	}
+	if s.acting {
+		s.relievedAt = s.now
 	}
 	return nil
 }
 
 // reliefFrom moves the most loaded shard that would not just take the trouble along, or else splits one.
 func (s *situation) reliefFrom(p *pressure) (_ change, found bool) {
-	own := p.own / s.peers[s.me].Capacity
+	own := p.own / s.shares[s.me]
 	if own <= p.limit {
 		return change{}, false
 	}
 	loaded := slices.DeleteFunc(slices.Clone(s.holdings), func(h shard.Holding) bool { return p.on(h) == 0 || !s.allServe(h.Shard) })
 	slices.SortStableFunc(loaded, func(a, b shard.Holding) int { return cmp.Compare(p.on(b), p.on(a)) })
 	for _, h := range loaded {
-		if places := s.roomyCandidates(h.Shard.Holders); len(places) > 0 {
+		if places := s.roomy(s.takers(h.Shard)); len(places) > 0 {
 			to := leastOf(places, h.Shard.Id, len(places), p.perCapacity)
-			if p.perCapacity(to)+p.on(h)/s.peers[to].Capacity <= relief*own {
+			if p.perCapacity(to)+p.on(h)/s.shares[to] <= relief*own {
 				return s.move(h, to, p.why+" that they should move"), true
 			}
 		}

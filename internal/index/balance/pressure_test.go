@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -14,7 +15,7 @@ func (s modelled) readFor(cycles int, read func()) int {
 	before := s.Successions
 	for range cycles {
 		read()
-		s.Cycle(s.t.Context())
+		s.Run(s.t.Context(), 3*time.Second)
 	}
 	return s.Successions - before
 }
@@ -54,10 +55,12 @@ func TestOrdinaryQueriesMoveNothing(t *testing.T) {
 func TestHotNodeIsRelievedAndComesToRest(t *testing.T) {
 	s := loadedSwarm(t, 12, settings(defaultPolicy, 1, 100), keysOf(3000))
 	// One key from each of six leaves of one peer.
+	counts := s.Counts(keyspace.SPO)
+	crowded := s.Peers[slices.Index(counts, slices.Max(counts))]
 	var hot []int32
 	for _, key := range s.named("S") {
 		leaf := s.At(s.keys[key])
-		if len(hot) < 6 && shard.HolderIndex(leaf, s.Peers[0].Self()) >= 0 && (hot == nil || s.At(s.keys[hot[len(hot)-1]]) != leaf) {
+		if len(hot) < 6 && shard.HolderIndex(leaf, crowded.Self()) >= 0 && (hot == nil || s.At(s.keys[hot[len(hot)-1]]) != leaf) {
 			hot = append(hot, key)
 		}
 	}

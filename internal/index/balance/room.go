@@ -14,7 +14,7 @@ func (s *situation) makeRoom() (changes []change) {
 	}
 	largest := slices.SortedStableFunc(slices.Values(s.holdings), func(a, b shard.Holding) int { return cmp.Compare(b.Entries, a.Entries) })
 	for _, h := range largest {
-		to := s.choose(h.Shard, s.roomyCandidates(h.Shard.Holders))
+		to := s.choose(h.Shard, s.bestFor(h.Shard.Holders, shard.HolderIndex(h.Shard, s.self)))
 		if to < 0 || !s.canDecide(h.Shard) {
 			continue
 		}

@@ -11,9 +11,11 @@ import (
 
 const (
 	// keysPerSample is how many keys stand for a zone, up to twice as many.
-	keysPerSample = 64
+	keysPerSample = 256
 	// maxKeptSamples bounds the samples kept, so that a node which cannot be helped does not have zones read again and again.
-	maxKeptSamples = 128
+	maxKeptSamples = 64
+	// A sample is used again while the zone's entries have changed by at most 1/sampleDrift.
+	sampleDrift = 50
 )
 
 // sample is evenly spaced keys of a zone, taken when it had so many entries.
@@ -40,10 +42,11 @@ func (b *Balancer) sampleOwn(id uint64) ([][]byte, error) {
 
 // sampleOf returns a zone's points. The zone's holders must all serve.
 func (s *situation) sampleOf(ctx context.Context, h shard.Holding) ([]point, error) {
+	s.sampled = true
 	s.mu.Lock()
 	kept := s.samples[h.Shard.Id]
 	s.mu.Unlock()
-	if kept != nil && kept.entries == h.Entries {
+	if kept != nil && sampleDrift*(max(kept.entries, h.Entries)-min(kept.entries, h.Entries)) <= h.Entries {
 		return kept.points, nil
 	}
 	from := h.Shard.Holders[max(0, shard.HolderIndex(h.Shard, s.self))]
@@ -63,4 +66,10 @@ func (s *situation) sampleOf(ctx context.Context, h shard.Holding) ([]point, err
 	}
 	s.samples[h.Shard.Id] = &sample{h.Entries, points}
 	return points, nil
+}
+
+func (b *Balancer) dropSamples() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	clear(b.samples)
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
-	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
@@ -28,40 +27,25 @@ const (
 type scale struct {
 	index index
 	pans  []pan
-	// byCount is set while the index is empty. Shards are then spread by number,
+	// byCount is set where shards are spread by number. So are those of an empty index,
 	// so that a first load does not fall on the first few nodes.
 	byCount bool
 	// mean is the weight for each unit of capacity, and share what is due to it.
 	// They differ only under a fixed threshold, below which nobody is underloaded.
 	mean, share float64
 	fixed       bool
+	// relaying lets a peer take more than its share, in order to pass it on.
+	relaying bool
 	// finest is the size up to which no shard is split in order to be spread.
 	finest float64
 }
 
 // pan is one peer on a scale.
 type pan struct {
-	capacity        float64
-	entries, shards int64
+	size
+	capacity float64
 	// closed is set if the peer takes no shard for now: it has declined one, or is under pressure.
 	closed bool
-}
-
-func sizeOf(load *protocol.Load, i index) (entries, shards int64) {
-	if i == zones {
-		return int64(load.GetCanEntries()), int64(load.GetCanZones())
-	}
-	return int64(load.GetDhtEntries()), int64(load.GetDhtShards())
-}
-
-func newScale(i index, peers []*member.Member, loads []*protocol.Load) *scale {
-	sc := &scale{index: i, pans: make([]pan, len(peers))}
-	for place, m := range peers {
-		p := &sc.pans[place]
-		p.capacity, p.closed = m.Capacity, m.Full
-		p.entries, p.shards = sizeOf(loads[place], i)
-	}
-	return sc
 }
 
 // calibrate works out the shares from the pans.
@@ -76,7 +60,7 @@ func (sc *scale) calibrate(settings member.Settings) {
 		return
 	}
 	sc.mean = float64(total.entries) / total.capacity
-	sc.byCount = total.entries == 0
+	sc.byCount = total.entries == 0 || sc.index >= counted
 	if sc.byCount {
 		sc.mean = float64(total.shards) / total.capacity
 	}
@@ -108,8 +92,19 @@ func (sc *scale) excess(place int) float64 {
 	return sc.weight(place) - sc.share*sc.pans[place].capacity
 }
 
-// slack is the excess, either way, that is normal. Nothing is finer than one entry.
-func (sc *scale) slack(place int) float64 { return max(1, tolerance*sc.share*sc.pans[place].capacity) }
+// slack is the excess, either way, that is normal. Nothing is finer than one entry, and a whole shard is too much.
+func (sc *scale) slack(place int) float64 {
+	least := 1.0
+	if sc.byCount {
+		least = 0.999
+	}
+	return max(least, tolerance*sc.share*sc.pans[place].capacity)
+}
+
+// isDivisible reports whether a peer's shards may be cut in order to be spread.
+func (sc *scale) isDivisible(place int) bool {
+	return !sc.byCount && sc.mean*sc.pans[place].capacity >= minShare
+}
 
 func (sc *scale) state(place int) state {
 	switch excess, slack := sc.excess(place), sc.slack(place); {
@@ -120,6 +115,20 @@ func (sc *scale) state(place int) state {
 	default:
 		return normal
 	}
+}
+
+// imbalance returns what the overloaded peers have above their shares, and what the underloaded lack.
+func (sc *scale) imbalance() (spare, lacking float64) {
+	for place := range sc.pans {
+		switch sc.state(place) {
+		case underloaded:
+			lacking -= sc.excess(place)
+		case overloaded:
+			spare += sc.excess(place)
+		case normal:
+		}
+	}
+	return spare, lacking
 }
 
 // heavierThan returns how many peers come before one, in order of load.
@@ -134,10 +143,8 @@ func (sc *scale) heavierThan(place int) (count int) {
 }
 
 func (sc *scale) add(place int, h shard.Holding) {
-	if sc.index.has(h.Shard) {
-		sc.pans[place].entries += int64(h.Entries)
-		sc.pans[place].shards++
-	}
+	sc.pans[place].entries += int64(h.Entries)
+	sc.pans[place].shards++
 }
 
 func (sc *scale) remove(place int, h shard.Holding) {

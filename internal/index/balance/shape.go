@@ -16,16 +16,16 @@ const (
 	zoneBuckets = 16
 	// samplesPerShard is how many keys are sampled for each new shard of a split.
 	samplesPerShard = 48
-	maxSamples      = 1 << 13
+	maxSamples      = 1 << 14
 )
 
-// limit returns the size above which a shard splits, or 0 if it never does.
+// limit returns the size above which a shard splits, or 0 if its size never makes it.
 func (s *situation) limit(of *protocol.Shard) uint64 {
 	switch {
 	case zones.has(of):
-		return zoneBuckets * uint64(s.Settings.Bucket)
+		return zoneBuckets * uint64(s.settings.Bucket)
 	case atlas.has(of):
-		return uint64(s.Settings.Bucket)
+		return uint64(s.settings.Bucket)
 	default:
 		return 0
 	}
@@ -51,12 +51,10 @@ func (s *situation) split(h shard.Holding, size uint64, why string) change {
 
 func (s *situation) pieces(h shard.Holding, size uint64) ([]*protocol.Shard, error) {
 	step := max(1, size/samplesPerShard, h.Entries/maxSamples)
-	sample, err := s.Shards.Sample(h.Shard, step)
+	sample, err := s.sampleToSplit(h, step)
 	switch {
 	case err != nil:
 		return nil, err
-	case len(sample) < 2:
-		return nil, errors.New("the shard has emptied meanwhile")
 	case zones.has(h.Shard):
 		return can.Split(h.Shard, sample, int(size/step)), nil
 	default:
@@ -64,11 +62,27 @@ func (s *situation) pieces(h shard.Holding, size uint64) ([]*protocol.Shard, err
 	}
 }
 
+func (s *situation) sampleToSplit(h shard.Holding, step uint64) ([][]byte, error) {
+	sample, err := s.Shards.Sample(h.Shard, step)
+	if err == nil && len(sample) < 2 {
+		err = errors.New("the shard has emptied meanwhile")
+	}
+	return sample, err
+}
+
+// fitsInOne reports whether two siblings with so many entries in all should become one.
+func (s *situation) fitsInOne(sibling *protocol.Shard, entries uint64) bool {
+	if indexOf(sibling) >= counted {
+		return s.isTooNarrow(sibling)
+	}
+	return entries <= s.mergeLimit(sibling)
+}
+
 // mergeLimit is the size up to which two siblings become one. It lies well below
 // any size at which the result would be split again.
 func (s *situation) mergeLimit(of *protocol.Shard) uint64 {
 	limit := s.limit(of)
-	if s.Settings.Balance != off && len(s.peers)+s.absent > s.Settings.Replicas {
+	if s.settings.Balance != off && len(s.peers)+s.absent > s.settings.Replicas {
 		limit = min(limit, uint64(s.scaleOf(of).finest))
 	}
 	return limit / 3
@@ -79,7 +93,7 @@ func (s *situation) merges(ctx context.Context) []change {
 	var uppers []shard.Holding
 	var sets []region.Set
 	for _, h := range s.holdings {
-		if s.limit(h.Shard) == 0 || h.Entries > s.mergeLimit(h.Shard) || !s.stewards(h.Shard) {
+		if !s.fitsInOne(h.Shard, h.Entries) || !s.stewards(h.Shard) {
 			continue
 		}
 		if zones.has(h.Shard) {
@@ -128,7 +142,7 @@ func (s *situation) merged(lower, upper shard.Holding) *protocol.Shard {
 		holders = lower.Shard.Holders
 	}
 	switch {
-	case lower.Entries+upper.Entries > s.mergeLimit(upper.Shard):
+	case !s.fitsInOne(upper.Shard, lower.Entries+upper.Entries):
 		return nil
 	case zones.has(upper.Shard):
 		return can.Merge(lower.Shard, upper.Shard, holders)

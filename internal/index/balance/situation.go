@@ -11,7 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// choices is how many peers are compared for a zone. Each zone looks at others,
+// choices is how many peers are compared for a shard that is no leaf of Atlas. Each shard looks at others,
 // so that nodes acting on the same gossip do not all pick the same peer.
 const choices = 8
 
@@ -19,33 +19,52 @@ const choices = 8
 type situation struct {
 	*Balancer
 	now      time.Time
-	self     *protocol.Holder
-	holdings []shard.Holding
-	members  []member.Member
+	settings member.Settings
+	// lags says that a peer has a later charter, so the settings may have changed.
+	lags bool
+	// acting is true in a Pass, and false where a plan is only reported or made for a large write.
+	acting bool
+	// levelTwo is Config.AtLevelTwo, and sited says that sites count, and that some storage member has one.
+	levelTwo, sited bool
+	self            *protocol.Holder
+	holdings        []shard.Holding
+	members         []member.Member
 	// peers are the living storage members, and me this node's place among them, or -1.
 	peers []*member.Member
 	me    int
 	// absent counts the storage members that are down but not yet given up.
-	absent    int
-	scales    [indexes]*scale
+	absent int
+	// loads and shares are by place. A share is relative to the others, as a capacity is.
+	loads  []*protocol.Load
+	shares []float64
+	// scales are by index. Those from counted on are nil until they are needed.
+	scales    []*scale
 	pressures []*pressure
 	offers    []*protocol.BoundOffer
+	// sampled says that the plan has needed samples.
+	sampled bool
 }
 
 // survey takes in the members. Fresh loads, where given, replace gossiped ones.
-func (b *Balancer) survey(fresh map[string]*protocol.Load) *situation {
+func (b *Balancer) survey(acting bool, fresh map[string]*protocol.Load) *situation {
+	var edition uint64
+	if b.Edition != nil {
+		edition = b.Edition()
+	}
 	s := &situation{
 		Balancer: b, now: b.Runtime.Now(), self: b.Shards.Self(), holdings: b.Shards.Holdings(), members: b.Roster.Members(), me: -1,
+		settings: b.Settings(), acting: acting, levelTwo: b.AtLevelTwo(), scales: make([]*scale, len(spacesOf)),
 	}
 	s.peers = make([]*member.Member, 0, len(s.members))
-	loads := make([]*protocol.Load, 0, len(s.members))
+	s.loads = make([]*protocol.Load, 0, len(s.members))
 	for i := range s.members {
 		m := &s.members[i]
 		if m.Role != member.Storage {
 			continue
 		}
+		s.sited = s.sited || s.levelTwo && m.Site != ""
 		if !m.Alive {
-			s.absent += rank(m.Silent <= b.Settings.RepairAfter)
+			s.absent += rank(m.Silent <= s.settings.RepairAfter)
 			continue
 		}
 		load := m.Load
@@ -54,32 +73,40 @@ func (b *Balancer) survey(fresh map[string]*protocol.Load) *situation {
 		} else if fresher := fresh[m.Peer]; fresher != nil {
 			load = fresher
 		}
-		s.peers, loads = append(s.peers, m), append(loads, load)
-	}
-	for i := range indexes {
-		s.scales[i] = newScale(i, s.peers, loads)
+		s.lags = s.lags || load.GetEdition() > edition
+		s.peers, s.loads = append(s.peers, m), append(s.loads, load)
 	}
 	if fresh == nil {
-		b.news.apply(s)
+		s.applyNews()
 	}
-	for _, sc := range s.scales {
-		sc.calibrate(b.Settings)
-	}
-	s.findPressures(loads)
+	s.shares = s.capacities()
+	s.scale(atlas)
+	s.scale(zones)
+	s.findPressures()
 	return s
 }
 
 // levels reports whether this node takes part in levelling.
 func (s *situation) levels() bool {
-	return s.Settings.Balance != off && s.me >= 0 && len(s.peers) > s.Settings.Replicas
+	return s.settings.Balance != off && s.me >= 0 && len(s.peers) > s.settings.Replicas
 }
 
-func (s *situation) scaleOf(of *protocol.Shard) *scale {
-	if zones.has(of) {
-		return s.scales[zones]
+func (s *situation) scale(i index) *scale {
+	if s.scales[i] == nil {
+		sc := &scale{index: i, pans: make([]pan, len(s.peers))}
+		for place, m := range s.peers {
+			sc.pans[place] = pan{size: i.sizeIn(s.loads[place]), capacity: s.shares[place], closed: m.Full}
+		}
+		sc.calibrate(s.settings)
+		if s.acting {
+			s.closeToDecliners(sc)
+		}
+		s.scales[i] = sc
 	}
-	return s.scales[atlas]
+	return s.scales[i]
 }
+
+func (s *situation) scaleOf(of *protocol.Shard) *scale { return s.scale(indexOf(of)) }
 
 // member returns nil for a stranger.
 func (s *situation) member(peer string) *member.Member {
@@ -105,13 +132,16 @@ func (s *situation) serving(h *protocol.Holder) bool {
 	return m != nil && m.Alive && m.Incarnation == h.Incarnation
 }
 
+func (s *situation) isAbsent(h *protocol.Holder) bool { return !s.serving(h) }
+
 func (s *situation) isFull(h *protocol.Holder) bool {
 	m := s.member(h.Peer)
 	return m != nil && m.Full
 }
 
+// allServe reports whether each of a shard's holders serves, as a storage member.
 func (s *situation) allServe(of *protocol.Shard) bool {
-	return !slices.ContainsFunc(of.Holders, func(h *protocol.Holder) bool { return !s.serving(h) })
+	return !slices.ContainsFunc(of.Holders, func(h *protocol.Holder) bool { return !s.serving(h) || s.place(h.Peer) < 0 })
 }
 
 // canDecide reports whether a majority of a shard's voters serve.
@@ -145,9 +175,14 @@ func (s *situation) candidates(holders []*protocol.Holder) []int {
 	return places
 }
 
-// roomyCandidates leaves out those that are full.
-func (s *situation) roomyCandidates(holders []*protocol.Holder) []int {
-	return slices.DeleteFunc(s.candidates(holders), func(place int) bool { return s.peers[place].Full })
+// roomy leaves out the peers that are full.
+func (s *situation) roomy(places []int) []int {
+	return slices.DeleteFunc(places, func(place int) bool { return s.peers[place].Full })
+}
+
+// bestFor returns the peers with room that do best in one position among some holders, which may be just past their end.
+func (s *situation) bestFor(holders []*protocol.Holder, position int) []int {
+	return s.leastCrowding(holders, position, s.roomy(s.candidates(holders)))
 }
 
 // choose returns which of some places should next hold a shard, or -1 if there are none.
@@ -156,7 +191,7 @@ func (s *situation) choose(of *protocol.Shard, places []int) int {
 		return -1
 	}
 	sc := s.scaleOf(of)
-	if zones.has(of) {
+	if !atlas.has(of) {
 		return leastOf(places, of.Id, choices, sc.perCapacity)
 	}
 	names, loads := make([]string, len(places)), make([]float64, len(places))
@@ -188,14 +223,17 @@ func withHolders(s *protocol.Shard, holders []*protocol.Holder) *protocol.Shard 
 
 // handedTo returns a shard with a peer in this node's stead.
 func (s *situation) handedTo(of *protocol.Shard, place int) *protocol.Shard {
-	holders := slices.Clone(of.Holders)
-	holders[shard.HolderIndex(of, s.self)] = s.holder(place)
-	return withHolders(of, holders)
+	return withHolders(of, s.arranged(s.withPeerAt(of.Holders, shard.HolderIndex(of, s.self), place)))
 }
 
-// move hands this node's copy to a peer, which copies it first.
+// move hands this node's copy to a peer.
 func (s *situation) move(h shard.Holding, to int, why string) change {
-	c := replacement(why, []shard.Holding{h}, s.handedTo(h.Shard, to))
+	return s.moveFrom(h, shard.HolderIndex(h.Shard, s.self), to, why)
+}
+
+// moveFrom hands the copy of the holder in some position to a peer, which copies it first.
+func (s *situation) moveFrom(h shard.Holding, position, to int, why string) change {
+	c := replacement(why, []shard.Holding{h}, withHolders(h.Shard, s.arranged(s.withPeerAt(h.Shard.Holders, position, to))))
 	c.ahead = []copyAhead{{s.holder(to), &protocol.Stage{Shard: h.Shard, Entries: h.Entries}}}
 	return c
 }

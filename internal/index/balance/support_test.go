@@ -83,8 +83,8 @@ func (s modelled) named(prefix string) (keys []int32) {
 
 func (s modelled) settle() {
 	s.t.Helper()
-	if cycles, settled := s.Settle(s.t.Context(), 200); !settled {
-		s.t.Fatalf("the swarm is not at rest after %d cycles", cycles)
+	if took, settled := s.Settle(s.t.Context(), 10*time.Minute); !settled {
+		s.t.Fatalf("the swarm is not at rest after %v: %v", took, s.unsettled())
 	}
 }
 

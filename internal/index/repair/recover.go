@@ -126,13 +126,13 @@ func (rec *recovery) declareLost(ctx context.Context, absent []absentee) error {
 	var recent []string
 	for _, a := range absent {
 		stores = append(stores, a.Incarnation)
-		if !a.wiped && a.silent < rec.GoneAfter {
+		if !a.wiped && a.silent < rec.GoneAfter() {
 			recent = append(recent, fmt.Sprintf("%s, silent for %v", a.Peer, a.silent.Round(time.Second)))
 		}
 	}
 	if len(recent) > 0 && !rec.insist {
 		return fmt.Errorf("%w (%s); bring them back, wait until they have been silent for %v, or add --force if they are gone for good",
-			ErrTooSoon, strings.Join(recent, "; "), rec.GoneAfter)
+			ErrTooSoon, strings.Join(recent, "; "), rec.GoneAfter())
 	}
 	for _, a := range absent {
 		if !slices.Contains(rec.report.Lost, a.Peer) {

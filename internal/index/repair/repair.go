@@ -36,8 +36,8 @@ type Config struct {
 	Shards *shard.Node
 	// Roots are the swarm's first shards.
 	Roots []*protocol.Shard
-	// GoneAfter is how long a member must be silent before it is taken to be gone for good.
-	GoneAfter time.Duration
+	// GoneAfter returns how long a member must be silent before it is taken to be gone for good.
+	GoneAfter func() time.Duration
 	// Describe returns the name of a shard's ordering, and its label.
 	Describe  func(*protocol.Shard) (ordering, label string)
 	Secondary *secondary.Keeper

@@ -80,12 +80,8 @@ func (t *Table) BeatDue() bool {
 	t.sampleLoad()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	now, load, wait := t.now(), t.entries[t.self].beat.Load, t.interval()
-	if differsMuch(load, t.sent) {
-		wait /= earliest
-	} else if t.sent != nil && proto.Equal(load, t.sent) {
-		wait *= steadyIntervals
-	}
+	now, load := t.now(), t.entries[t.self].beat.Load
+	wait := HeartbeatWait(t.interval(), t.sent, load)
 	// The slack keeps a caller's tick that is a little early from missing its turn.
 	if now.Sub(t.sentAt) < wait-minInterval/10 {
 		return false
@@ -95,13 +91,30 @@ func (t *Table) BeatDue() bool {
 }
 
 func (t *Table) interval() time.Duration {
-	var alive time.Duration
+	alive := 0
 	for _, e := range t.entries {
 		if e.alive {
 			alive++
 		}
 	}
-	return max(minInterval, alive*intervalPerMember)
+	return HeartbeatInterval(alive)
+}
+
+// HeartbeatInterval is the usual time between a member's heartbeats, while so many members are alive.
+func HeartbeatInterval(alive int) time.Duration {
+	return max(minInterval, time.Duration(alive)*intervalPerMember)
+}
+
+// HeartbeatWait is how long after one heartbeat the next is due, given the load that was sent and the load now.
+func HeartbeatWait(interval time.Duration, sent, load *protocol.Load) time.Duration {
+	switch {
+	case differsMuch(load, sent):
+		return interval / earliest
+	case sent != nil && proto.Equal(load, sent):
+		return interval * steadyIntervals
+	default:
+		return interval
+	}
 }
 
 func differsMuch(a, b *protocol.Load) bool {

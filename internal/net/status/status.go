@@ -15,6 +15,10 @@ type Swarm struct {
 	Settled bool `json:"settled"`
 	// Unsettled gives the reasons why not.
 	Unsettled []string `json:"unsettled"`
+	// Warnings say where the members' sites fall short of keeping the copies apart.
+	Warnings []string `json:"warnings,omitempty"`
+	// BoundMoves counts the moves of the CAN's bounds that this node has seen decided since it started.
+	BoundMoves uint64 `json:"bound_moves"`
 	// Queued counts the writes that wait on this node's disk to be delivered.
 	Queued int `json:"queued"`
 	// Refused counts the queued writes that the swarm has refused, which are kept as patches in this node's data folder.

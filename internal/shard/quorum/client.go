@@ -49,7 +49,8 @@ type Client struct {
 	trusts    func(peer string) bool
 	trouble   func(peer string) string
 
-	paces paces
+	paces      paces
+	neighbours neighbours
 	// mu guards inFlight, which counts the unanswered calls to each peer.
 	mu       sync.Mutex
 	inFlight map[string]int

@@ -163,12 +163,18 @@ func (rd *Reader) otherVoters(shards []*protocol.Shard) int {
 	return len(peers) - 1
 }
 
-// nearest picks the holder to read from: this node, if it is one.
+// nearest picks the holder to read from: this node, if it is one, or else a voter at its site.
 func (rd *Reader) nearest(s *protocol.Shard) int {
 	if h := meta.HolderIndex(s, rd.Self); h >= 0 {
 		return h
 	}
-	return rd.livingVoter(s, false)
+	first, voters := rd.livingVoter(s, false), meta.Voters(s)
+	for i := range voters {
+		if h := (first + i) % len(voters); rd.Calls.IsNear(voters[h].Peer) && rd.Alive(voters[h].Peer) {
+			return h
+		}
+	}
+	return first
 }
 
 // livingVoter picks one that depends on both the shard and this node, which spreads the load. With elsewhere, this node is the last choice.

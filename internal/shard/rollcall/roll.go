@@ -48,8 +48,8 @@ type Roll struct {
 	guard  *fitness.Guard
 	calls  *quorum.Client
 	copied bool
-	// goneAfter is how long a store on probation waits for a silent member.
-	goneAfter time.Duration
+	// goneAfter returns how long a store on probation waits for a silent member.
+	goneAfter func() time.Duration
 	bell      run.Bell
 
 	mu sync.Mutex
@@ -64,7 +64,7 @@ type Roll struct {
 // bell is the one that the guard rings when it has ages to save.
 func New(
 	env *local.Env, guard *fitness.Guard, calls *quorum.Client, copied bool,
-	goneAfter time.Duration, bell run.Bell,
+	goneAfter func() time.Duration, bell run.Bell,
 ) *Roll {
 	guard.SetProbation(copied)
 	return &Roll{
@@ -132,7 +132,7 @@ func (r *Roll) reviewProbation() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	waits := slices.ContainsFunc(members, func(m member.Member) bool {
-		return m.Peer != r.Peer && m.Role == member.Storage && !r.witnesses[m.Peer] && m.Silent <= r.goneAfter
+		return m.Peer != r.Peer && m.Role == member.Storage && !r.witnesses[m.Peer] && m.Silent <= r.goneAfter()
 	})
 	r.guard.SetProbation(waits)
 	return waits

@@ -70,13 +70,13 @@ func (rt *Router) locate(ctx context.Context, gap region.Set, upTo []byte, stats
 			stats.Lookups.Add(int64(lookups))
 		}
 		rt.Note(found...)
-		if len(found) == 1 && meta.Valid(found[0]) {
+		if !rt.Strict && len(found) == 1 && meta.Valid(found[0]) {
 			rt.listBeyond(ctx, found[0], upTo)
 		}
 		if narrowed() {
 			return nil
 		}
-		rt.askAround(ctx, gap)
+		rt.fallBack(ctx, gap)
 		if narrowed() {
 			return nil
 		}
@@ -104,7 +104,18 @@ func (rt *Router) listBeyond(ctx context.Context, s *protocol.Shard, upTo []byte
 	rt.listAt(ctx, peers, beyond)
 }
 
-// askAround asks members directly, for when the Map's own search falls short.
+// fallBack is for when a Map's own search falls short.
+func (rt *Router) fallBack(ctx context.Context, set region.Set) {
+	if !rt.Strict {
+		rt.fallbacks.Add(1)
+		rt.askAround(ctx, set)
+	}
+}
+
+// Fallbacks returns how often members have been asked what they hold, since a search fell short or a shard did not answer.
+func (rt *Router) Fallbacks() uint64 { return rt.fallbacks.Load() }
+
+// askAround asks members directly which shards of a set they hold.
 func (rt *Router) askAround(ctx context.Context, set region.Set) []*protocol.Shard {
 	var peers []string
 	for _, m := range rt.Roster.Members() {

@@ -128,7 +128,7 @@ func (rt *Router) Refresh(ctx context.Context, failed []*quorum.Result) {
 	}
 	run.Each(rt.Runtime, len(spaces)+min(len(stale), 8), 16, func(i int) {
 		if i < len(spaces) {
-			rt.askAround(ctx, region.Set{Spans: region.Union(spans[spaces[i]])})
+			rt.fallBack(ctx, region.Set{Spans: region.Union(spans[spaces[i]])})
 			return
 		}
 		s := stale[i-len(spaces)]

@@ -18,6 +18,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/triplemesh/triplemesh/internal/shard/local"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
@@ -57,6 +58,10 @@ type Origins interface {
 // Router is what one node knows of where shards are. It is safe for concurrent use.
 type Router struct {
 	*local.Env
+	// Strict, set before use, keeps the Router from asking members what they hold in order to find a shard.
+	Strict bool
+
+	fallbacks atomic.Uint64
 	calls     *quorum.Client
 	maps      map[byte]Map
 	fitsSpace func(*protocol.Shard) bool

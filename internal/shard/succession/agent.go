@@ -22,6 +22,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
@@ -59,6 +60,7 @@ type Agent struct {
 	learned  run.Bell
 
 	forgetting forgetter
+	boundMoves atomic.Uint64
 }
 
 // New returns an Agent. keepTime is the least time for which tombstones are kept, and paces Forget.
@@ -95,8 +97,19 @@ func (ag *Agent) Learn(d *protocol.Decision) error {
 	if news {
 		ag.learned.Ring()
 	}
+	if news && movesBound(d) {
+		ag.boundMoves.Add(1)
+	}
 	return err
 }
+
+// movesBound tells a bound move from a split, a merge or a hand-over, which have one shard on a side.
+func movesBound(d *protocol.Decision) bool {
+	return len(d.Predecessors) > 1 && len(d.Successors) > 1 && len(d.Successors[0].Region.Cuts) > 0
+}
+
+// BoundMoves returns how many this node has learned of since it started, as a holder of the zones.
+func (ag *Agent) BoundMoves() uint64 { return ag.boundMoves.Load() }
 
 // Resume goes on with the copies that were pending when the node last stopped.
 func (ag *Agent) Resume() {

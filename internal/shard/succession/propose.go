@@ -7,10 +7,14 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
 	"github.com/triplemesh/triplemesh/protocol"
 )
+
+// maxFollowing bounds the shards of one proposal that vote at a time.
+const maxFollowing = 64
 
 // ErrOvertaken means that a shard ended by another proposal than the caller's.
 var ErrOvertaken = errors.New("another proposal was decided first")
@@ -33,28 +37,25 @@ func (ag *Agent) Propose(ctx context.Context, old, successors []*protocol.Shard)
 	}
 	leader, followers := d.Predecessors[0], d.Predecessors[1:]
 	follow := &protocol.Motion{Kind: &protocol.Motion_Follow{Follow: leader}}
-	release := func(bound []*protocol.Shard) error {
-		for _, s := range bound {
-			if _, err := ag.conclude(ctx, s, follow); err != nil {
-				return err
-			}
-		}
-		return ErrOvertaken
+	release := func() error {
+		errs := make([]error, len(followers))
+		run.Each(ag.Runtime, len(followers), maxFollowing, func(i int) { _, errs[i] = ag.conclude(ctx, followers[i], follow) })
+		return cmp.Or(cmp.Or(errs...), ErrOvertaken)
 	}
-	for i, s := range followers {
-		agreed, err := ag.agree(ctx, s, follow)
-		if err != nil {
-			return err
-		}
-		if agreed.GetFollow().GetId() != leader.Id {
-			return release(followers[:i+1])
-		}
+	// The followers agree together, or the first of many would stall before the leader's vote.
+	agreed, errs := make([]*protocol.Motion, len(followers)), make([]error, len(followers))
+	run.Each(ag.Runtime, len(followers), maxFollowing, func(i int) { agreed[i], errs[i] = ag.agree(ctx, followers[i], follow) })
+	if err := cmp.Or(errs...); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(agreed, func(m *protocol.Motion) bool { return m.GetFollow().GetId() != leader.Id }) {
+		return release()
 	}
 	decided, err := ag.conclude(ctx, leader, motionFor(d))
 	if err != nil || decided.Successors[0].Id == d.Successors[0].Id {
 		return err
 	}
-	return release(followers)
+	return release()
 }
 
 func motionFor(d *protocol.Decision) *protocol.Motion {

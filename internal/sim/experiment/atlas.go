@@ -95,7 +95,7 @@ func (r *Result) addTrie(ctx context.Context, w *workload, o Options, levelled b
 		name, config.Peers, config.Settings.Balance = fmt.Sprintf("PHT, B=%d, hashed", o.Bucket), 1, "off"
 	}
 	o.Progress(name)
-	swarm := w.play(ctx, config)
+	swarm := w.play(ctx, config, o.Pause)
 	leaves, hashed := swarm.Shards(atlasSpaces...), newRing(o)
 	depths := make([]float64, len(leaves))
 	for i, leaf := range leaves {

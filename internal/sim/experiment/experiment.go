@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -18,7 +19,11 @@ const (
 	maxPeers    = 10_000
 	maxReplicas = 9
 	minBucket   = 2
+	maxPause    = time.Hour
 )
+
+// DefaultPause brings a million triples in half a minute, as a bulk load does.
+const DefaultPause = 2 * time.Second
 
 // Experiment is one question put to the simulator.
 type Experiment struct {
@@ -47,7 +52,9 @@ type Options struct {
 	Replicas int
 	// Bucket is 1,000 by default. The experiment atlas also tries 5 and 10 times as much.
 	Bucket int
-	Seed   uint64
+	// Pause is the time between two bursts of data.
+	Pause time.Duration
+	Seed  uint64
 	// Progress hears of each run as it starts.
 	Progress func(run string)
 }
@@ -61,6 +68,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("replicas must be from 1 to %d, not %d", maxReplicas, o.Replicas)
 	case o.Bucket != 0 && o.Bucket < minBucket:
 		return fmt.Errorf("bucket must be at least %d, not %d", minBucket, o.Bucket)
+	case o.Pause < 0 || o.Pause > maxPause:
+		return fmt.Errorf("pause must be from 0 to %v, not %v", maxPause, o.Pause)
 	default:
 		return nil
 	}
@@ -87,6 +96,7 @@ func (e Experiment) Run(ctx context.Context, quads []rdf.Quad, o Options) (*Resu
 		return nil, ErrNoData
 	}
 	o.Peers, o.Replicas, o.Bucket = cmp.Or(o.Peers, e.Peers), cmp.Or(o.Replicas, 1), cmp.Or(o.Bucket, 1000)
+	o.Pause = cmp.Or(o.Pause, DefaultPause)
 	if o.Progress == nil {
 		o.Progress = func(string) {}
 	}

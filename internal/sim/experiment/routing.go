@@ -28,7 +28,7 @@ func runRouting(ctx context.Context, quads []rdf.Quad, o Options) (*Result, erro
 	config := w.config(o, balance.Policies[0])
 	config.Routing = true
 	o.Progress("loading")
-	swarm := w.play(ctx, config)
+	swarm := w.play(ctx, config, o.Pause)
 	result := &Result{
 		Title: o.title(fmt.Sprintf("CAN routing over %d zones", len(swarm.Shards(keyspace.CAN))), len(w.keys)),
 		Table: [][]string{{"search", "reached", "mean hops", "median", "99th percentile", "most"}},

@@ -24,7 +24,7 @@ func runSplits(ctx context.Context, quads []rdf.Quad, o Options) (*Result, error
 	result.addLoads("centroid, at joining", joinOneByOne(ctx, centroidZone{can.Whole(), w.keys}, o), "-")
 	for _, policy := range []string{"absolute", "relative"} {
 		o.Progress(policy)
-		swarm := w.play(ctx, w.config(o, policy))
+		swarm := w.play(ctx, w.config(o, policy), o.Pause)
 		loads := swarm.Entries(keyspace.CAN)
 		result.addLoads(policy, loads, swarm.movesEach(loads))
 	}

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// bursts is how many cycles the data takes to arrive, as in Antoine and Huet's experiment.
+	// bursts is how many the data arrives in, as in Antoine and Huet's experiment.
 	bursts = 15
-	// maxCycles bounds the wait for a swarm to come to rest.
-	maxCycles = 200
+	// patience bounds the wait for a swarm to come to rest.
+	patience = 2 * time.Hour
 	// blockBytes is the memory that keys are allocated in.
 	blockBytes = 1 << 20
 )
@@ -69,26 +69,26 @@ func (w *workload) config(o Options, policy string, tries ...pht.Space) model.Co
 // outcome is a swarm that has taken a workload.
 type outcome struct {
 	*model.Swarm
-	// cycles is how many it took to come to rest after the last burst.
-	cycles string
+	// rest is how long it took to come to rest after the last burst.
+	rest string
 }
 
-// play founds a swarm, brings it a burst in each cycle, and lets it come to rest.
-func (w *workload) play(ctx context.Context, c model.Config) outcome {
+// play founds a swarm, brings it the bursts a pause apart, and lets it come to rest.
+func (w *workload) play(ctx context.Context, c model.Config, pause time.Duration) outcome {
 	swarm := model.New(c)
-	swarm.Settle(ctx, maxCycles)
+	swarm.Settle(ctx, patience)
 	for _, burst := range w.bursts {
+		swarm.Run(ctx, pause)
 		swarm.Insert(burst)
-		swarm.Cycle(ctx)
 	}
-	cycles, settled := swarm.Settle(ctx, maxCycles)
+	took, settled := swarm.Settle(ctx, patience)
 	if !settled {
-		return outcome{swarm, fmt.Sprint("over ", maxCycles)}
+		return outcome{swarm, fmt.Sprint("over ", patience.Minutes())}
 	}
-	return outcome{swarm, fmt.Sprint(cycles)}
+	return outcome{swarm, fmt.Sprintf("%.1f", took.Minutes())}
 }
 
 // movesEach returns how often the average stored copy of an entry moved.
 func (o outcome) movesEach(loads []float64) string {
-	return fmt.Sprintf("%.2f", float64(o.Moved)/sum(loads))
+	return fmt.Sprintf("%.3f", float64(o.Moved)/sum(loads))
 }

@@ -167,7 +167,7 @@ func (l *link) Members() []member.Member {
 		}
 		if beat != nil && n.Role != member.Left {
 			members = append(members, member.Member{
-				Peer: n.Name, Incarnation: beat.incarnation, Role: beat.role, Alive: l.Alive(n.Name),
+				Peer: n.Name, Site: n.Site, Incarnation: beat.incarnation, Role: beat.role, Alive: l.Alive(n.Name),
 				Silent: l.node.world.now - beat.at, Capacity: 1, Load: beat.load, Full: beat.full, Speaks: beat.speaks,
 			})
 		}

@@ -66,6 +66,8 @@ type Node struct {
 	Name string
 	// Skew is added to the machine's clock from its next start.
 	Skew time.Duration
+	// Site is what the machine's heartbeats announce as its site.
+	Site string
 	// Role is what the machine's heartbeats announce.
 	Role member.Role
 	// Speaks is the levels that the machine's program speaks from its next start.

@@ -63,7 +63,6 @@ func TestFindingAndUndoingAMistake(t *testing.T) {
 	}
 
 	member.Run("settings", "history").WantLines("7d")
-	admin.Run("settings", "replicas", "5").Want(1, "fixed")
 	admin.Run("settings", "history", "soon").Want(2)
 	admin.Run("settings", "history", "0").Want(0)
 	wantContains(t, member.Run("settings").Stdout, "replicas", "bucket", "balance", "repair-after", "history       0")

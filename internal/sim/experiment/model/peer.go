@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
@@ -20,12 +20,16 @@ type Peer struct {
 	Balancer *balance.Balancer
 	// Overlay is nil unless the swarm routes.
 	Overlay *can.Overlay
+	// Asked counts the times that other peers have asked for its load.
+	Asked int
 
 	swarm *Swarm
 	self  *protocol.Holder
 	index int
 	// held is in the order of IDs.
 	held []*stored
+	// beatAt is when the peer last gossiped its load. passAt and repairAt are when its next pass and its next round of repair are due.
+	beatAt, passAt, repairAt time.Time
 }
 
 func (p *Peer) learn(shards ...*protocol.Shard) {
@@ -48,9 +52,6 @@ func (p *Peer) zones() []*protocol.Shard {
 
 // Self names the peer.
 func (p *Peer) Self() *protocol.Holder { return p.self }
-
-// Spaces returns the swarm's spaces.
-func (p *Peer) Spaces() []byte { return slices.Sorted(maps.Keys(p.swarm.maps)) }
 
 // Counted is always true.
 func (*Peer) Counted() bool { return true }
@@ -124,14 +125,23 @@ func (p *Peer) Propose(_ context.Context, old, successors []*protocol.Shard) err
 	return p.swarm.succeed(p, old, successors)
 }
 
-// Call serves a call of the CAN protocol at another peer.
+// Call serves a call of the CAN protocol at another peer, or a probe, which only shows that it is there.
 func (p *Peer) Call(ctx context.Context, peer string, req *protocol.Request) (*protocol.Response, error) {
 	if !p.swarm.Alive(peer) {
 		return nil, fmt.Errorf("%s is down", peer)
 	}
+	if req.GetProbe() != nil {
+		return &protocol.Response{}, nil
+	}
 	var resp *protocol.Response
 	if to, route := p.swarm.byName[peer], req.GetRoute(); balance.Serves(route) {
 		resp = to.Balancer.Serve(route)
+		if route.GetLoad() != nil {
+			to.Asked++
+		}
+		if route.GetOffer() != nil {
+			to.wake()
+		}
 	} else {
 		resp = to.Overlay.Serve(ctx, route)
 	}

@@ -29,6 +29,7 @@ func (s *Swarm) install(st *stored) {
 		p := s.byName[h.Peer]
 		at, _ := slices.BinarySearchFunc(p.held, st.shard.Id, byID)
 		p.held = slices.Insert(p.held, at, st)
+		p.reshaped()
 	}
 }
 
@@ -39,6 +40,7 @@ func (s *Swarm) uninstall(st *stored) {
 		p := s.byName[h.Peer]
 		at, _ := slices.BinarySearchFunc(p.held, st.shard.Id, byID)
 		p.held = slices.Delete(p.held, at, at+1)
+		p.reshaped()
 	}
 }
 
@@ -50,6 +52,9 @@ func (s *Swarm) Insert(keys []int32) {
 	for _, k := range keys {
 		st := s.live[s.At(s.config.Keys[k]).Id]
 		st.keys = append(st.keys, k)
+		for _, h := range st.shard.Holders {
+			s.byName[h.Peer].wake()
+		}
 	}
 }
 

@@ -22,9 +22,6 @@ import (
 	"github.com/triplemesh/triplemesh/protocol/can"
 )
 
-// maxPasses bounds the passes of one peer in one cycle.
-const maxPasses = 1024
-
 // Config describes a swarm at its founding.
 type Config struct {
 	Peers    int
@@ -81,7 +78,8 @@ func New(c Config) *Swarm {
 func (s *Swarm) Join(capacity float64) *Peer {
 	p := &Peer{swarm: s, self: &protocol.Holder{Peer: fmt.Sprintf("peer%06d", len(s.Peers)), Incarnation: 1}, index: len(s.Peers)}
 	p.Balancer = balance.New(balance.Config{
-		Shards: p, Roster: s, Settings: s.config.Settings, Runtime: s.runtime, Logger: slog.New(slog.DiscardHandler),
+		Shards: p, Roster: s, Runtime: s.runtime, Logger: slog.New(slog.DiscardHandler),
+		Settings: func() member.Settings { return s.config.Settings }, AtLevelTwo: func() bool { return true },
 	})
 	if s.config.Routing {
 		p.Overlay = can.New(can.Config{
@@ -93,15 +91,23 @@ func (s *Swarm) Join(capacity float64) *Peer {
 	s.members = append(s.members, member.Member{
 		Peer: p.self.Peer, Incarnation: 1, Role: member.Storage, Alive: true, Capacity: capacity, Load: &protocol.Load{},
 	})
+	// The peers' heartbeats are out of step, as they are once a swarm has run for a while.
+	p.beatAt = s.runtime.now.Add(-time.Duration(s.runtime.random.Int64N(int64(member.HeartbeatInterval(max(len(s.Peers), s.config.Peers))))))
 	return p
 }
+
+// Place puts a peer at a site.
+func (s *Swarm) Place(p *Peer, site string) { s.members[p.index].Site = site }
+
+// Change gives the swarm other settings.
+func (s *Swarm) Change(settings member.Settings) { s.config.Settings = settings }
 
 // Lose stops a peer for good, long enough ago for its shards to be repaired.
 func (s *Swarm) Lose(p *Peer) {
 	s.members[p.index].Alive, s.members[p.index].Silent = false, s.config.Settings.RepairAfter+1
 }
 
-// Members implements member.Roster, with the loads as they were when the cycle began.
+// Members implements member.Roster, with the loads as they were last gossiped.
 func (s *Swarm) Members() []member.Member { return s.members }
 
 // Alive implements member.Roster.
@@ -114,50 +120,6 @@ func (s *Swarm) living() []*Peer {
 	return slices.DeleteFunc(slices.Clone(s.Peers), func(p *Peer) bool { return !s.members[p.index].Alive })
 }
 
-// CycleTime is the time between a member's heartbeats, but at least two seconds.
-func (s *Swarm) CycleTime() time.Duration {
-	return max(2*time.Second, time.Duration(len(s.Peers))*250*time.Millisecond)
-}
-
-// Cycle gossips the loads once. The peers then take turns at passes until none
-// makes a change, and each repairs its neighbour table once. Cycle reports whether
-// any made or wanted a change.
-func (s *Swarm) Cycle(ctx context.Context) (busy bool) {
-	s.runtime.now = s.runtime.now.Add(s.CycleTime())
-	active := s.living()
-	for _, p := range active {
-		s.members[p.index].Load = p.Balancer.Load()
-	}
-	s.runtime.random.Shuffle(len(active), func(i, j int) { active[i], active[j] = active[j], active[i] })
-	for pass := 0; pass < maxPasses && len(active) > 0 && ctx.Err() == nil; pass++ {
-		var again []*Peer
-		for _, p := range active {
-			made, wanted := p.Balancer.Pass(ctx)
-			busy = busy || wanted > 0
-			if made > 0 {
-				again = append(again, p)
-			}
-		}
-		active = again
-	}
-	for _, p := range s.living() {
-		if p.Overlay != nil && ctx.Err() == nil {
-			p.Overlay.Repair(ctx)
-		}
-	}
-	return busy
-}
-
-// Settle runs at most limit cycles, until nobody wants a change. It returns how many were busy.
-func (s *Swarm) Settle(ctx context.Context, limit int) (cycles int, settled bool) {
-	for ; cycles < limit; cycles++ {
-		if !s.Cycle(ctx) {
-			return cycles, ctx.Err() == nil
-		}
-	}
-	return cycles, false
-}
-
 // Entries returns what each living peer stores in some spaces.
 func (s *Swarm) Entries(spaces ...byte) []float64 {
 	var loads []float64
@@ -166,6 +128,15 @@ func (s *Swarm) Entries(spaces ...byte) []float64 {
 		loads = append(loads, float64(entries))
 	}
 	return loads
+}
+
+// Counts returns how many shards each living peer has in a space.
+func (s *Swarm) Counts(space byte) (counts []float64) {
+	for _, p := range s.living() {
+		_, shards := p.Load([]byte{space})
+		counts = append(counts, float64(shards))
+	}
+	return counts
 }
 
 // Serial is a run.Runtime that runs each task to its end as it is started, and in which waiting takes no time.
