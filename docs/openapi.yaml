@@ -579,11 +579,11 @@ paths:
     put:
       operationId: changeSetting
       summary: Change a setting for the whole swarm
-      description: Only `history` can be changed. In a private swarm the node must be an admin.
+      description: After a change of `replicas`, `bucket` or `balance`, data moves in the background. In a private swarm the node must be an admin.
       security: *administration
       parameters:
         - { name: name, in: path, required: true, schema: { type: string } }
-        - { name: value, in: query, required: true, schema: { type: string, examples: [30d, 12h, "0"] } }
+        - { name: value, in: query, required: true, schema: { type: string, examples: ["5", relative, 30d] } }
       responses:
         "200":
           description: The setting as it now is.
@@ -988,6 +988,8 @@ components:
             least: { type: integer, description: The fewest that any shard has within reach. }
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
+        warnings: { type: array, items: { type: string }, description: "Where the members' sites fall short of keeping a shard's copies apart." }
+        bound_moves: { type: integer, description: "Moves of the CAN's bounds that this node has seen decided since it started." }
         queued: { type: integer, description: Writes that wait on this node's disk. }
         refused: { type: integer, description: "Queued writes that the swarm has refused, and that are kept in this node's data folder." }
         set_aside: { type: array, items: { type: string }, description: The stores in this node's data folder that it has set aside. }

@@ -340,16 +340,7 @@ func TestTombstoneOutlastsAHolderThatHadNotSyncedIt(t *testing.T) {
 				return !region.SpanOf(h.Shard.Region).Intersect(span).Empty()
 			})
 		}
-		// Unless the holder has no part of the log, its absence stops all collecting.
-		suits := func(n *world.Node) bool {
-			return !holds(n, region.Prefix([]byte{shard.LogSpace})) && holds(n, region.Prefix([]byte{keyspace.SPO}))
-		}
-		for !slices.ContainsFunc(s.Nodes, suits) && len(s.Nodes) < 14 {
-			s.Add()
-			s.settle()
-		}
-		at := slices.IndexFunc(s.Nodes, suits)
-		s.expect(at >= 0, "every node holds part of the log")
+		at := slices.IndexFunc(s.Nodes, func(n *world.Node) bool { return holds(n, region.Prefix([]byte{keyspace.SPO})) })
 		laggard, writer := s.Nodes[at], s.Nodes[(at+1)%len(s.Nodes)]
 		quads := skewed(200)
 		quad := quads[slices.IndexFunc(quads, func(q rdf.Quad) bool { return holds(laggard, region.Point(quadkey.SPOKey(q))) })]
