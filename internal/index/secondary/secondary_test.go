@@ -191,8 +191,10 @@ func TestAnswersEqualAScanUnderWritesSwitchesMovesAndCrashes(t *testing.T) {
 			}
 			turnBoth(s, true)
 			expectSound(s)
-			j.compareNow(s.Nodes[4], 60)
-			s.Expect(j.served["text"] > 5 && j.served["spatial"] > 2, "the indexes have served only %v", j.served)
+			for round := 0; round < 2 || min(j.served["text"], j.served["spatial"]) < 5; round++ {
+				s.Expect(round < 10, "the indexes have served only %v", j.served)
+				j.compareNow(s.Nodes[4], 30)
+			}
 		})
 	}
 }
@@ -268,7 +270,7 @@ func TestALargeWriteFeedsTheIndexesThoughItsCoordinatorDies(t *testing.T) {
 		quads := j.Quads(60)
 		// Each of these ends a chunk, so the write is sorted as a whole.
 		for i := range 3 {
-			quads = slices.Insert(quads, 20*i, labelled(i, fmt.Sprint("gold", i, strings.Repeat(" mint", 1<<17))))
+			quads = slices.Insert(quads, 20*i, labelled(i, fmt.Sprint("gold", i, strings.Repeat(" ", 5<<20), "mint")))
 		}
 		coordinator := s.Nodes[2]
 		_ = coordinator.Do(func(ctx context.Context, m *swarm.Member) error { // it crashes
