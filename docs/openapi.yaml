@@ -564,7 +564,7 @@ paths:
       summary: List the swarm's settings
       responses:
         "200":
-          description: The settings `replicas`, `bucket`, `balance`, `repair-after` and `history`.
+          description: The settings `replicas`, `bucket`, `balance`, `repair-after`, `history`, `text-index`, `spatial-index` and `text-query`.
           content:
             application/json:
               schema:

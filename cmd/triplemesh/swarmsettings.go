@@ -17,12 +17,15 @@ func (a *app) settingsCommand() *cobra.Command {
 		Long: `Show the swarm's settings. An admin can change each while the swarm runs. Data
 then moves in the background, and status --wait returns when it has.
 
-  replicas      the copies of each shard, from 1 to 15
-  bucket        the entries above which a shard splits
-  balance       the policy that evens out the load, or off
-  repair-after  how long a holder may be gone before it is replaced, such as 5m
-  history       how long earlier states are kept, such as 12h, 30d or 0;
-                lowering it gives up what is older for good, and frees the disk`,
+  replicas       the copies of each shard, from 1 to 15
+  bucket         the entries above which a shard splits
+  balance        the policy that evens out the load, or off
+  repair-after   how long a holder may be gone before it is replaced, such as 5m
+  history        how long earlier states are kept, such as 12h, 30d or 0;
+                 lowering it gives up what is older for good, and frees the disk
+  text-index     on or off; it makes searches for words fast
+  spatial-index  on or off; it makes searches for geometries fast
+  text-query     words, or whole for text:query to match all of a string`,
 		Example: `  triplemesh settings
   triplemesh settings replicas 5
   triplemesh settings history 30d`,

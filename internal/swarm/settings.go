@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/format/cue"
 	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
@@ -15,7 +16,7 @@ import (
 // Setting is a row of the table of the swarm's settings. The verb, the routes and the Go API offer whatever is in that table.
 type Setting struct {
 	Name string
-	// Get returns the value as Set reads it.
+	// Get returns the value as Set reads it, or the state on the way to that.
 	Get func(ctx context.Context, m *Member) (string, error)
 	// Set changes it for the whole swarm, which is at level 2. A value that it cannot read is source.ErrInvalid.
 	Set func(ctx context.Context, m *Member, value string) error
@@ -24,6 +25,9 @@ type Setting struct {
 // Settings is the table, in the order of its listing.
 var Settings = append(foundingRows(),
 	Setting{Name: "history", Get: getHistory, Set: setHistory},
+	indexSetting("text-index", cue.Words),
+	indexSetting("spatial-index", cue.Cells),
+	Setting{Name: textQuery, Get: getTextQuery, Set: setTextQuery},
 )
 
 // ChangeSetting returns the value that the setting then has. The caller has checked that this member may change it.

@@ -96,9 +96,10 @@ func subjectOf(q rdf.Quad) rdf.Quad { return rdf.Quad{S: q.S, G: q.G} }
 
 func (p *Places) within(ctx context.Context, in Scope, metres float64) ([]Hit, error) {
 	s := &survey{Places: p, in: in, metres: metres, boxes: p.Area.Around(geometry.Reach{Metres: metres})}
-	things, err := s.features(ctx)
+	things := distances{}
+	err := s.addPairs(ctx, things)
 	if err == nil {
-		err = s.addPairs(ctx, things)
+		err = s.addFeatures(ctx, things)
 	}
 	if err != nil {
 		return nil, err
@@ -137,14 +138,18 @@ func (s *survey) offer(ctx context.Context, into distances, subject rdf.Quad, pl
 	return err
 }
 
-// features finds the things that have a geometry.
-func (s *survey) features(ctx context.Context) (distances, error) {
+// addFeatures adds the things that have a geometry.
+func (s *survey) addFeatures(ctx context.Context, things distances) error {
 	shapes := distances{}
 	req := source.Request{Triples: triplesWith(geometry.AsWKT, geometry.AsGeoJSON), Clue: source.NewClue(cue.Cells, []cue.Clause{geometry.Sought(s.boxes)}, false)}
 	if err := s.in.each(ctx, req, func(q rdf.Quad) error { return s.offer(ctx, shapes, subjectOf(q), geometry.Of(q.O)) }); err != nil {
-		return nil, err
+		return err
 	}
-	things, owned := distances{}, map[rdf.Quad]bool{}
+	if stats := s.in.Stats; stats != nil {
+		// An explanation names one index, which is to be that of the geometries.
+		defer stats.Index.Store(stats.Index.Load())
+	}
+	owned := map[rdf.Quad]bool{}
 	for some := range slices.Chunk(subjectsOf(shapes), ownersTogether) {
 		var owners source.Request
 		for _, shape := range some {
@@ -161,7 +166,7 @@ func (s *survey) features(ctx context.Context) (distances, error) {
 			return err
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
 	for shape, distance := range shapes {
@@ -169,7 +174,7 @@ func (s *survey) features(ctx context.Context) (distances, error) {
 			things.note(shape, distance)
 		}
 	}
-	return things, nil
+	return nil
 }
 
 func subjectsOf[T any](byQuad map[rdf.Quad]T) []rdf.Term {
