@@ -100,7 +100,7 @@ bench: build
 	$(GO) run ./internal/tools/bench $(BENCH)
 
 bench-search: build
-	$(GO) run ./internal/tools/bench -parts search $(BENCH)
+	$(GO) run ./internal/tools/bench -parts search-load,search $(BENCH)
 
 # Without a VERSION, such as v1.2.3, it takes the one that Go derives from the tag or commit.
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64

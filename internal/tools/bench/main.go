@@ -49,6 +49,7 @@ var parts = []part{
 	{"lubm", (*bench).lubm},
 	{"varied", (*bench).varied},
 	{"sparqloscope", (*bench).sparqloscope},
+	{"search-load", (*bench).searchLoad},
 	{"search", (*bench).search},
 	{"memory", (*bench).memory},
 	{"baseline", (*bench).againstBaseline},

@@ -47,14 +47,16 @@ func containing(name, search string) query {
 	return query{name: name, text: fmt.Sprintf("SELECT ?s ?p { ?s ?p ?text . ?text bif:contains %q }", search)}
 }
 
-// search measures the text index and the spatial index on one node.
-func (b *bench) search(ctx context.Context) error {
+// searchLoad measures what each secondary index adds to a load on one node.
+func (b *bench) searchLoad(ctx context.Context) error {
 	if err := b.indexCost(ctx, textIndex, b.mixedData()); err != nil {
 		return err
 	}
-	if err := b.indexCost(ctx, spatialIndex, randomPoints()); err != nil {
-		return err
-	}
+	return b.indexCost(ctx, spatialIndex, randomPoints())
+}
+
+// search times searches on one node that has both.
+func (b *bench) search(ctx context.Context) error {
 	few, many := b.copies[0], b.targetCopies()
 	small, err := b.indexedSwarm(ctx, few)
 	if err != nil {
