@@ -133,17 +133,23 @@ func (Run_Phase) EnumDescriptor() ([]byte, []int) {
 type Step_Kind int32
 
 const (
-	// Take in the next partition of the worker's share, and close it.
+	// Only a leader of the first release asks for this, KIND_SWAP and KIND_DRAIN. It makes rounds afterwards, so they may be left undone.
 	Step_KIND_DIVIDE Step_Kind = 0
-	// Swap items, and close what has come.
-	Step_KIND_SWAP Step_Kind = 1
+	Step_KIND_SWAP   Step_Kind = 1
 	// Make one semi-naive round through the index.
 	Step_KIND_ROUND Step_Kind = 2
-	// Close the last items to come, and send every conclusion to its exit door.
 	Step_KIND_DRAIN Step_Kind = 3
 	// Store the conclusions that wait at the worker's door.
 	Step_KIND_STORE Step_Kind = 4
 	Step_KIND_SWEEP Step_Kind = 5
+	// Read the worker's share into buckets.
+	Step_KIND_FILL Step_Kind = 6
+	// Close each bucket that has had news, and send on what belongs elsewhere.
+	Step_KIND_CONQUER Step_Kind = 7
+	// Swap the items that roam, and then do as for KIND_CONQUER.
+	Step_KIND_ROAM Step_Kind = 8
+	// Store the conclusions in the buckets.
+	Step_KIND_KEEP Step_Kind = 9
 )
 
 // Enum value maps for Step_Kind.
@@ -155,14 +161,22 @@ var (
 		3: "KIND_DRAIN",
 		4: "KIND_STORE",
 		5: "KIND_SWEEP",
+		6: "KIND_FILL",
+		7: "KIND_CONQUER",
+		8: "KIND_ROAM",
+		9: "KIND_KEEP",
 	}
 	Step_Kind_value = map[string]int32{
-		"KIND_DIVIDE": 0,
-		"KIND_SWAP":   1,
-		"KIND_ROUND":  2,
-		"KIND_DRAIN":  3,
-		"KIND_STORE":  4,
-		"KIND_SWEEP":  5,
+		"KIND_DIVIDE":  0,
+		"KIND_SWAP":    1,
+		"KIND_ROUND":   2,
+		"KIND_DRAIN":   3,
+		"KIND_STORE":   4,
+		"KIND_SWEEP":   5,
+		"KIND_FILL":    6,
+		"KIND_CONQUER": 7,
+		"KIND_ROAM":    8,
+		"KIND_KEEP":    9,
 	}
 )
 
@@ -190,7 +204,7 @@ func (x Step_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Kind.Descriptor instead.
 func (Step_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{4, 0}
+	return file_reason_proto_rawDescGZIP(), []int{5, 0}
 }
 
 // Run is the swarm's latest run, kept in a register. It is all that a new leader needs.
@@ -234,8 +248,12 @@ type Run struct {
 	// If set, only the quads of these graphs are premises.
 	Graphs *GraphSet `protobuf:"bytes,30,opt,name=graphs,proto3" json:"graphs,omitempty"`
 	// If set, the inferred triples of every state from the stamp basis_since on rest on these graphs alone.
-	Basis         *GraphSet `protobuf:"bytes,31,opt,name=basis,proto3" json:"basis,omitempty"`
-	BasisSince    uint64    `protobuf:"fixed64,32,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
+	Basis      *GraphSet `protobuf:"bytes,31,opt,name=basis,proto3" json:"basis,omitempty"`
+	BasisSince uint64    `protobuf:"fixed64,32,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
+	// The user's own rules, which are added to the named ones.
+	OwnRules string `protobuf:"bytes,40,opt,name=own_rules,json=ownRules,proto3" json:"own_rules,omitempty"`
+	// The commit, if any, that brought the inferred triples up to done. It lies after that, and is no news.
+	Revision      uint64 `protobuf:"fixed64,41,opt,name=revision,proto3" json:"revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -445,6 +463,83 @@ func (x *Run) GetBasisSince() uint64 {
 	return 0
 }
 
+func (x *Run) GetOwnRules() string {
+	if x != nil {
+		return x.OwnRules
+	}
+	return ""
+}
+
+func (x *Run) GetRevision() uint64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+// Inference is the charter's section on reasoning.
+type Inference struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The closure is kept after every commit.
+	Follow bool `protobuf:"varint,1,opt,name=follow,proto3" json:"follow,omitempty"`
+	// If set, the inferred triples of every state from the stamp basis_since on rest on these graphs alone.
+	Basis         *GraphSet `protobuf:"bytes,2,opt,name=basis,proto3" json:"basis,omitempty"`
+	BasisSince    uint64    `protobuf:"fixed64,3,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inference) Reset() {
+	*x = Inference{}
+	mi := &file_reason_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inference) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inference) ProtoMessage() {}
+
+func (x *Inference) ProtoReflect() protoreflect.Message {
+	mi := &file_reason_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inference.ProtoReflect.Descriptor instead.
+func (*Inference) Descriptor() ([]byte, []int) {
+	return file_reason_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Inference) GetFollow() bool {
+	if x != nil {
+		return x.Follow
+	}
+	return false
+}
+
+func (x *Inference) GetBasis() *GraphSet {
+	if x != nil {
+		return x.Basis
+	}
+	return nil
+}
+
+func (x *Inference) GetBasisSince() uint64 {
+	if x != nil {
+		return x.BasisSince
+	}
+	return 0
+}
+
 // Frontier is the highest stamps of the asserted and of the inferred triples in some set.
 type Frontier struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -456,7 +551,7 @@ type Frontier struct {
 
 func (x *Frontier) Reset() {
 	*x = Frontier{}
-	mi := &file_reason_proto_msgTypes[1]
+	mi := &file_reason_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -468,7 +563,7 @@ func (x *Frontier) String() string {
 func (*Frontier) ProtoMessage() {}
 
 func (x *Frontier) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[1]
+	mi := &file_reason_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -481,7 +576,7 @@ func (x *Frontier) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frontier.ProtoReflect.Descriptor instead.
 func (*Frontier) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{1}
+	return file_reason_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Frontier) GetAsserted() uint64 {
@@ -518,7 +613,7 @@ type Effort struct {
 
 func (x *Effort) Reset() {
 	*x = Effort{}
-	mi := &file_reason_proto_msgTypes[2]
+	mi := &file_reason_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -530,7 +625,7 @@ func (x *Effort) String() string {
 func (*Effort) ProtoMessage() {}
 
 func (x *Effort) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[2]
+	mi := &file_reason_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -543,7 +638,7 @@ func (x *Effort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Effort.ProtoReflect.Descriptor instead.
 func (*Effort) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{2}
+	return file_reason_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Effort) GetRead() uint64 {
@@ -608,6 +703,8 @@ type Reason struct {
 	//	*Reason_Step
 	//	*Reason_Exit
 	//	*Reason_Swap
+	//	*Reason_Deliver
+	//	*Reason_Settle
 	Op            isReason_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -615,7 +712,7 @@ type Reason struct {
 
 func (x *Reason) Reset() {
 	*x = Reason{}
-	mi := &file_reason_proto_msgTypes[3]
+	mi := &file_reason_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +724,7 @@ func (x *Reason) String() string {
 func (*Reason) ProtoMessage() {}
 
 func (x *Reason) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[3]
+	mi := &file_reason_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +737,7 @@ func (x *Reason) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reason.ProtoReflect.Descriptor instead.
 func (*Reason) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{3}
+	return file_reason_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Reason) GetAttempt() uint64 {
@@ -711,6 +808,24 @@ func (x *Reason) GetSwap() *Swap {
 	return nil
 }
 
+func (x *Reason) GetDeliver() []byte {
+	if x != nil {
+		if x, ok := x.Op.(*Reason_Deliver); ok {
+			return x.Deliver
+		}
+	}
+	return nil
+}
+
+func (x *Reason) GetSettle() bool {
+	if x != nil {
+		if x, ok := x.Op.(*Reason_Settle); ok {
+			return x.Settle
+		}
+	}
+	return false
+}
+
 type isReason_Op interface {
 	isReason_Op()
 }
@@ -742,6 +857,16 @@ type Reason_Swap struct {
 	Swap *Swap `protobuf:"bytes,7,opt,name=swap,proto3,oneof"`
 }
 
+type Reason_Deliver struct {
+	// Triples for the worker's buckets, or for all of them to share: a batch of columns.
+	Deliver []byte `protobuf:"bytes,8,opt,name=deliver,proto3,oneof"`
+}
+
+type Reason_Settle struct {
+	// Answer once the node has no revision of the closure under way.
+	Settle bool `protobuf:"varint,9,opt,name=settle,proto3,oneof"`
+}
+
 func (*Reason_Wake) isReason_Op() {}
 
 func (*Reason_Leading) isReason_Op() {}
@@ -753,6 +878,10 @@ func (*Reason_Step) isReason_Op() {}
 func (*Reason_Exit) isReason_Op() {}
 
 func (*Reason_Swap) isReason_Op() {}
+
+func (*Reason_Deliver) isReason_Op() {}
+
+func (*Reason_Settle) isReason_Op() {}
 
 // Step starts a worker's next piece of work, or asks how it goes.
 type Step struct {
@@ -768,7 +897,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_reason_proto_msgTypes[4]
+	mi := &file_reason_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -780,7 +909,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[4]
+	mi := &file_reason_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -793,7 +922,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{4}
+	return file_reason_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Step) GetNumber() uint32 {
@@ -835,7 +964,7 @@ type Triples struct {
 
 func (x *Triples) Reset() {
 	*x = Triples{}
-	mi := &file_reason_proto_msgTypes[5]
+	mi := &file_reason_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -847,7 +976,7 @@ func (x *Triples) String() string {
 func (*Triples) ProtoMessage() {}
 
 func (x *Triples) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[5]
+	mi := &file_reason_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -860,7 +989,7 @@ func (x *Triples) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Triples.ProtoReflect.Descriptor instead.
 func (*Triples) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{5}
+	return file_reason_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Triples) GetTerms() [][]byte {
@@ -888,7 +1017,7 @@ type Exit struct {
 
 func (x *Exit) Reset() {
 	*x = Exit{}
-	mi := &file_reason_proto_msgTypes[6]
+	mi := &file_reason_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +1029,7 @@ func (x *Exit) String() string {
 func (*Exit) ProtoMessage() {}
 
 func (x *Exit) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[6]
+	mi := &file_reason_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1042,7 @@ func (x *Exit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Exit.ProtoReflect.Descriptor instead.
 func (*Exit) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{6}
+	return file_reason_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Exit) GetTriples() *Triples {
@@ -943,7 +1072,7 @@ type Swap struct {
 
 func (x *Swap) Reset() {
 	*x = Swap{}
-	mi := &file_reason_proto_msgTypes[7]
+	mi := &file_reason_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -955,7 +1084,7 @@ func (x *Swap) String() string {
 func (*Swap) ProtoMessage() {}
 
 func (x *Swap) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[7]
+	mi := &file_reason_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -968,7 +1097,7 @@ func (x *Swap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Swap.ProtoReflect.Descriptor instead.
 func (*Swap) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{7}
+	return file_reason_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Swap) GetFrom() uint32 {
@@ -995,16 +1124,18 @@ func (x *Swap) GetKeys() []uint32 {
 // ReasonReply answers a Reason.
 type ReasonReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Leading: it is. Step: the step has ended.
+	// Leading: it is. Enlist: the worker has buckets. Step: the step has ended.
 	Yes bool `protobuf:"varint,1,opt,name=yes,proto3" json:"yes,omitempty"`
 	// Step: why it failed, and whether trying again is in vain.
 	Failure string `protobuf:"bytes,2,opt,name=failure,proto3" json:"failure,omitempty"`
 	Final   bool   `protobuf:"varint,3,opt,name=final,proto3" json:"final,omitempty"`
-	// Step: the worker's share has more partitions.
+	// Step: the worker's share has more partitions. Only the first release has those.
 	More bool `protobuf:"varint,4,opt,name=more,proto3" json:"more,omitempty"`
-	// Step: the worker's work in this attempt, and the conclusions that it has drawn.
+	// Step: the worker's work in this attempt, and the triples that its buckets have sent out.
 	Effort *Effort `protobuf:"bytes,5,opt,name=effort,proto3" json:"effort,omitempty"`
 	Drawn  uint64  `protobuf:"varint,6,opt,name=drawn,proto3" json:"drawn,omitempty"`
+	// Step: the buckets may have missed conclusions, so rounds must follow.
+	Incomplete bool `protobuf:"varint,8,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	// Swap: the items given in exchange.
 	Swap          *Swap `protobuf:"bytes,7,opt,name=swap,proto3" json:"swap,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1013,7 +1144,7 @@ type ReasonReply struct {
 
 func (x *ReasonReply) Reset() {
 	*x = ReasonReply{}
-	mi := &file_reason_proto_msgTypes[8]
+	mi := &file_reason_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1025,7 +1156,7 @@ func (x *ReasonReply) String() string {
 func (*ReasonReply) ProtoMessage() {}
 
 func (x *ReasonReply) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[8]
+	mi := &file_reason_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1038,7 +1169,7 @@ func (x *ReasonReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReasonReply.ProtoReflect.Descriptor instead.
 func (*ReasonReply) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{8}
+	return file_reason_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ReasonReply) GetYes() bool {
@@ -1083,6 +1214,13 @@ func (x *ReasonReply) GetDrawn() uint64 {
 	return 0
 }
 
+func (x *ReasonReply) GetIncomplete() bool {
+	if x != nil {
+		return x.Incomplete
+	}
+	return false
+}
+
 func (x *ReasonReply) GetSwap() *Swap {
 	if x != nil {
 		return x.Swap
@@ -1094,7 +1232,7 @@ var File_reason_proto protoreflect.FileDescriptor
 
 const file_reason_proto_rawDesc = "" +
 	"\n" +
-	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xd5\a\n" +
+	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\x8e\b\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x14\n" +
 	"\x05rules\x18\x02 \x01(\tR\x05rules\x12\x18\n" +
@@ -1122,7 +1260,9 @@ const file_reason_proto_rawDesc = "" +
 	"\x06graphs\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06graphs\x12-\n" +
 	"\x05basis\x18\x1f \x01(\v2\x17.triplemesh.v1.GraphSetR\x05basis\x12\x1f\n" +
 	"\vbasis_since\x18  \x01(\x06R\n" +
-	"basisSince\"e\n" +
+	"basisSince\x12\x1b\n" +
+	"\town_rules\x18( \x01(\tR\bownRules\x12\x1a\n" +
+	"\brevision\x18) \x01(\x06R\brevision\"e\n" +
 	"\x05State\x12\x0e\n" +
 	"\n" +
 	"STATE_NONE\x10\x00\x12\x11\n" +
@@ -1134,7 +1274,12 @@ const file_reason_proto_rawDesc = "" +
 	"\x0ePHASE_PLANNING\x10\x00\x12\x12\n" +
 	"\x0ePHASE_SWAPPING\x10\x01\x12\x11\n" +
 	"\rPHASE_CLOSING\x10\x02\x12\x12\n" +
-	"\x0ePHASE_SWEEPING\x10\x03\"B\n" +
+	"\x0ePHASE_SWEEPING\x10\x03\"s\n" +
+	"\tInference\x12\x16\n" +
+	"\x06follow\x18\x01 \x01(\bR\x06follow\x12-\n" +
+	"\x05basis\x18\x02 \x01(\v2\x17.triplemesh.v1.GraphSetR\x05basis\x12\x1f\n" +
+	"\vbasis_since\x18\x03 \x01(\x06R\n" +
+	"basisSince\"B\n" +
 	"\bFrontier\x12\x1a\n" +
 	"\basserted\x18\x01 \x01(\x06R\basserted\x12\x1a\n" +
 	"\binferred\x18\x02 \x01(\x06R\binferred\"\xbf\x01\n" +
@@ -1145,7 +1290,7 @@ const file_reason_proto_rawDesc = "" +
 	"\x06stored\x18\x04 \x01(\x04R\x06stored\x12'\n" +
 	"\x0fstored_swapping\x18\x05 \x01(\x04R\x0estoredSwapping\x12\x18\n" +
 	"\aremoved\x18\x06 \x01(\x04R\aremoved\x12\x12\n" +
-	"\x04peak\x18\a \x01(\x04R\x04peak\"\x89\x02\n" +
+	"\x04peak\x18\a \x01(\x04R\x04peak\"\xbf\x02\n" +
 	"\x06Reason\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\x06R\aattempt\x12\x14\n" +
 	"\x04wake\x18\x02 \x01(\bH\x00R\x04wake\x12\x1a\n" +
@@ -1153,13 +1298,15 @@ const file_reason_proto_rawDesc = "" +
 	"\x06enlist\x18\x04 \x01(\v2\x12.triplemesh.v1.RunH\x00R\x06enlist\x12)\n" +
 	"\x04step\x18\x05 \x01(\v2\x13.triplemesh.v1.StepH\x00R\x04step\x12)\n" +
 	"\x04exit\x18\x06 \x01(\v2\x13.triplemesh.v1.ExitH\x00R\x04exit\x12)\n" +
-	"\x04swap\x18\a \x01(\v2\x13.triplemesh.v1.SwapH\x00R\x04swapB\x04\n" +
-	"\x02op\"\x8e\x02\n" +
+	"\x04swap\x18\a \x01(\v2\x13.triplemesh.v1.SwapH\x00R\x04swap\x12\x1a\n" +
+	"\adeliver\x18\b \x01(\fH\x00R\adeliver\x12\x18\n" +
+	"\x06settle\x18\t \x01(\bH\x00R\x06settleB\x04\n" +
+	"\x02op\"\xce\x02\n" +
 	"\x04Step\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12,\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x18.triplemesh.v1.Step.KindR\x04kind\x12+\n" +
 	"\x04done\x18\x03 \x01(\v2\x17.triplemesh.v1.FrontierR\x04done\x12+\n" +
-	"\x04next\x18\x04 \x01(\v2\x17.triplemesh.v1.FrontierR\x04next\"f\n" +
+	"\x04next\x18\x04 \x01(\v2\x17.triplemesh.v1.FrontierR\x04next\"\xa5\x01\n" +
 	"\x04Kind\x12\x0f\n" +
 	"\vKIND_DIVIDE\x10\x00\x12\r\n" +
 	"\tKIND_SWAP\x10\x01\x12\x0e\n" +
@@ -1170,7 +1317,11 @@ const file_reason_proto_rawDesc = "" +
 	"\n" +
 	"KIND_STORE\x10\x04\x12\x0e\n" +
 	"\n" +
-	"KIND_SWEEP\x10\x05\"7\n" +
+	"KIND_SWEEP\x10\x05\x12\r\n" +
+	"\tKIND_FILL\x10\x06\x12\x10\n" +
+	"\fKIND_CONQUER\x10\a\x12\r\n" +
+	"\tKIND_ROAM\x10\b\x12\r\n" +
+	"\tKIND_KEEP\x10\t\"7\n" +
 	"\aTriples\x12\x14\n" +
 	"\x05terms\x18\x01 \x03(\fR\x05terms\x12\x16\n" +
 	"\x06places\x18\x02 \x03(\rR\x06places\"g\n" +
@@ -1180,14 +1331,17 @@ const file_reason_proto_rawDesc = "" +
 	"\x04Swap\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\rR\x04from\x120\n" +
 	"\atriples\x18\x02 \x01(\v2\x16.triplemesh.v1.TriplesR\atriples\x12\x12\n" +
-	"\x04keys\x18\x03 \x03(\aR\x04keys\"\xd1\x01\n" +
+	"\x04keys\x18\x03 \x03(\aR\x04keys\"\xf1\x01\n" +
 	"\vReasonReply\x12\x10\n" +
 	"\x03yes\x18\x01 \x01(\bR\x03yes\x12\x18\n" +
 	"\afailure\x18\x02 \x01(\tR\afailure\x12\x14\n" +
 	"\x05final\x18\x03 \x01(\bR\x05final\x12\x12\n" +
 	"\x04more\x18\x04 \x01(\bR\x04more\x12-\n" +
 	"\x06effort\x18\x05 \x01(\v2\x15.triplemesh.v1.EffortR\x06effort\x12\x14\n" +
-	"\x05drawn\x18\x06 \x01(\x04R\x05drawn\x12'\n" +
+	"\x05drawn\x18\x06 \x01(\x04R\x05drawn\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\b \x01(\bR\n" +
+	"incomplete\x12'\n" +
 	"\x04swap\x18\a \x01(\v2\x13.triplemesh.v1.SwapR\x04swapB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
@@ -1203,47 +1357,49 @@ func file_reason_proto_rawDescGZIP() []byte {
 }
 
 var file_reason_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_reason_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_reason_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_reason_proto_goTypes = []any{
 	(Run_State)(0),      // 0: triplemesh.v1.Run.State
 	(Run_Phase)(0),      // 1: triplemesh.v1.Run.Phase
 	(Step_Kind)(0),      // 2: triplemesh.v1.Step.Kind
 	(*Run)(nil),         // 3: triplemesh.v1.Run
-	(*Frontier)(nil),    // 4: triplemesh.v1.Frontier
-	(*Effort)(nil),      // 5: triplemesh.v1.Effort
-	(*Reason)(nil),      // 6: triplemesh.v1.Reason
-	(*Step)(nil),        // 7: triplemesh.v1.Step
-	(*Triples)(nil),     // 8: triplemesh.v1.Triples
-	(*Exit)(nil),        // 9: triplemesh.v1.Exit
-	(*Swap)(nil),        // 10: triplemesh.v1.Swap
-	(*ReasonReply)(nil), // 11: triplemesh.v1.ReasonReply
-	(*GraphSet)(nil),    // 12: triplemesh.v1.GraphSet
+	(*Inference)(nil),   // 4: triplemesh.v1.Inference
+	(*Frontier)(nil),    // 5: triplemesh.v1.Frontier
+	(*Effort)(nil),      // 6: triplemesh.v1.Effort
+	(*Reason)(nil),      // 7: triplemesh.v1.Reason
+	(*Step)(nil),        // 8: triplemesh.v1.Step
+	(*Triples)(nil),     // 9: triplemesh.v1.Triples
+	(*Exit)(nil),        // 10: triplemesh.v1.Exit
+	(*Swap)(nil),        // 11: triplemesh.v1.Swap
+	(*ReasonReply)(nil), // 12: triplemesh.v1.ReasonReply
+	(*GraphSet)(nil),    // 13: triplemesh.v1.GraphSet
 }
 var file_reason_proto_depIdxs = []int32{
 	0,  // 0: triplemesh.v1.Run.state:type_name -> triplemesh.v1.Run.State
 	1,  // 1: triplemesh.v1.Run.phase:type_name -> triplemesh.v1.Run.Phase
-	4,  // 2: triplemesh.v1.Run.done:type_name -> triplemesh.v1.Frontier
-	4,  // 3: triplemesh.v1.Run.next:type_name -> triplemesh.v1.Frontier
-	5,  // 4: triplemesh.v1.Run.effort:type_name -> triplemesh.v1.Effort
-	12, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
-	12, // 6: triplemesh.v1.Run.basis:type_name -> triplemesh.v1.GraphSet
-	3,  // 7: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
-	7,  // 8: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
-	9,  // 9: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
-	10, // 10: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
-	2,  // 11: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
-	4,  // 12: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
-	4,  // 13: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
-	8,  // 14: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
-	4,  // 15: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
-	8,  // 16: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
-	5,  // 17: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
-	10, // 18: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	5,  // 2: triplemesh.v1.Run.done:type_name -> triplemesh.v1.Frontier
+	5,  // 3: triplemesh.v1.Run.next:type_name -> triplemesh.v1.Frontier
+	6,  // 4: triplemesh.v1.Run.effort:type_name -> triplemesh.v1.Effort
+	13, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
+	13, // 6: triplemesh.v1.Run.basis:type_name -> triplemesh.v1.GraphSet
+	13, // 7: triplemesh.v1.Inference.basis:type_name -> triplemesh.v1.GraphSet
+	3,  // 8: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
+	8,  // 9: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
+	10, // 10: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
+	11, // 11: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
+	2,  // 12: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
+	5,  // 13: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
+	5,  // 14: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
+	9,  // 15: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
+	5,  // 16: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
+	9,  // 17: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
+	6,  // 18: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
+	11, // 19: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_reason_proto_init() }
@@ -1252,13 +1408,15 @@ func file_reason_proto_init() {
 		return
 	}
 	file_rights_proto_init()
-	file_reason_proto_msgTypes[3].OneofWrappers = []any{
+	file_reason_proto_msgTypes[4].OneofWrappers = []any{
 		(*Reason_Wake)(nil),
 		(*Reason_Leading)(nil),
 		(*Reason_Enlist)(nil),
 		(*Reason_Step)(nil),
 		(*Reason_Exit)(nil),
 		(*Reason_Swap)(nil),
+		(*Reason_Deliver)(nil),
+		(*Reason_Settle)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1266,7 +1424,7 @@ func file_reason_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_reason_proto_rawDesc), len(file_reason_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

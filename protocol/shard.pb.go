@@ -1040,6 +1040,8 @@ type Load struct {
 	Held uint64 `protobuf:"fixed64,9,opt,name=held,proto3" json:"held,omitempty"`
 	// The edition of the charter that it has.
 	Edition uint64 `protobuf:"fixed64,10,opt,name=edition,proto3" json:"edition,omitempty"`
+	// The highest stamp at which it knows of a commit or a read.
+	Frontier uint64 `protobuf:"fixed64,40,opt,name=frontier,proto3" json:"frontier,omitempty"`
 	// The number of its shards in each space that is spread by count, under the space's letter.
 	CountedShards map[uint32]uint32 `protobuf:"bytes,20,rep,name=counted_shards,json=countedShards,proto3" json:"counted_shards,omitempty" protobuf_key:"varint,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// The state of its shards' copies. It is gossiped, and in a Report only if that asks for it.
@@ -1144,6 +1146,13 @@ func (x *Load) GetHeld() uint64 {
 func (x *Load) GetEdition() uint64 {
 	if x != nil {
 		return x.Edition
+	}
+	return 0
+}
+
+func (x *Load) GetFrontier() uint64 {
+	if x != nil {
+		return x.Frontier
 	}
 	return 0
 }
@@ -3826,7 +3835,7 @@ const file_shard_proto_rawDesc = "" +
 	" \x01(\x04R\binferred\x12\x1a\n" +
 	"\basserted\x18\v \x01(\x06R\basserted\x12\x16\n" +
 	"\x06graphs\x18\f \x01(\x06R\x06graphs\x12\x14\n" +
-	"\x05trail\x18\r \x03(\x06R\x05trail\"\xf4\x03\n" +
+	"\x05trail\x18\r \x03(\x06R\x05trail\"\x90\x04\n" +
 	"\x04Load\x12\x1f\n" +
 	"\vdht_entries\x18\x01 \x01(\x04R\n" +
 	"dhtEntries\x12\x1f\n" +
@@ -3843,7 +3852,8 @@ const file_shard_proto_rawDesc = "" +
 	"\alimited\x18\b \x01(\bR\alimited\x12\x12\n" +
 	"\x04held\x18\t \x01(\x06R\x04held\x12\x18\n" +
 	"\aedition\x18\n" +
-	" \x01(\x06R\aedition\x12M\n" +
+	" \x01(\x06R\aedition\x12\x1a\n" +
+	"\bfrontier\x18( \x01(\x06R\bfrontier\x12M\n" +
 	"\x0ecounted_shards\x18\x14 \x03(\v2&.triplemesh.v1.Load.CountedShardsEntryR\rcountedShards\x12-\n" +
 	"\x06census\x18\x1e \x01(\v2\x15.triplemesh.v1.CensusR\x06census\x1a@\n" +
 	"\x12CountedShardsEntry\x12\x10\n" +
