@@ -42,6 +42,8 @@ type Config struct {
 	AtLevelTwo func() bool
 	// Horizon says how much of the past is needed, as in collect.History.
 	Horizon func(space byte, latest uint64) uint64
+	// OldestRead, unless nil, returns the lowest stamp at which any member is still reading, or the highest there is.
+	OldestRead func() uint64
 	// Memory, unless nil, is charged for the reads that the node serves.
 	Memory *memory.Accountant
 	// Cores, unless 0, is how many goroutines may serve one of them.

@@ -128,7 +128,7 @@ func assemble(life context.Context, c Config) *Node {
 	n.router.Strict = c.StrictRouting
 	n.Watches = &watch.Watches{Env: env, Table: watch.NewTable(c.Store, n.table, c.Watched), Guard: n.guard, Calls: n.calls, Router: n.router}
 	n.sender = deliver.NewSender(env, n.calls, n.router)
-	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk, func() bool { return n.clock.Frontier() != 0 && n.table.CollectedBelow(c.Written) != math.MaxUint64 })
+	n.keeper = room.NewKeeper(env, c.Store, n.guard, n.calls, c.Disk, n.hasPast)
 	n.reserver = room.NewReserver(env, n.calls, n.router, n.sender, c.Disk, c.Witness)
 	n.receiver = deliver.NewReceiver(env, c.Store, n.clock, n.guard, n.table, n.keeper, timed, c.Witness)
 	n.puller = pull.New(env, c.Store, n.clock, n.table, n.calls, n.keeper)
@@ -159,6 +159,15 @@ func assemble(life context.Context, c Config) *Node {
 	env.Roster = n.guard.RosterWithLosses()
 	n.Roster = env.Roster
 	return n
+}
+
+// hasPast reports whether the node has superseded versions that no running read needs.
+func (n *Node) hasPast() bool {
+	needed := uint64(math.MaxUint64)
+	if n.OldestRead != nil {
+		needed = n.OldestRead()
+	}
+	return n.clock.Frontier() != 0 && n.table.CollectedBelow(n.Written) < needed
 }
 
 // currentTransport reads Node.Transport at each call, so that a test can put itself in between.

@@ -118,6 +118,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 		Maps: maps, Fits: fits, Witness: keyspace.SPO, Watched: keyspace.CAN, Compile: compileProgram, Memory: c.Memory, Cores: c.Cores,
 		Written: keyspace.QuadLetters(), Unfounded: secondary.Unfounded, Complete: []byte{keyspace.CAN, keyspace.SPO, keyspace.POS, keyspace.OSP},
 		CharterKey: charterRegister, AtLevelTwo: m.hasCommits, Horizon: func(space byte, latest uint64) uint64 { return m.keeper.Horizon(space, latest) },
+		OldestRead: func() uint64 { return m.keeper.OldestRead() },
 		Hooks: shard.Hooks{
 			Expansion: delivery.Expansion, Unfed: delivery.Unfed,
 			Expand: delivery.Expand, NewSorter: delivery.NewSorter, WantsSorted: delivery.AnnouncesSorted, Announce: delivery.Announce, Count: history.Count,

@@ -53,14 +53,20 @@ type Keeper struct {
 // NewKeeper returns a Keeper that keeps everything until it is Run.
 func NewKeeper(n *shard.Node) *Keeper { return &Keeper{shards: n} }
 
-// Horizon is the shard layer's Config.Horizon. A secondary index keeps only what running reads need, since a read of the past can do without it.
-func (k *Keeper) Horizon(space byte, latest uint64) uint64 {
-	horizon := min(latest, cmp.Or(k.shards.OldestHeld(), latest))
+// OldestRead is the shard layer's Config.OldestRead.
+func (k *Keeper) OldestRead() uint64 {
+	oldest := cmp.Or(k.shards.OldestHeld(), math.MaxUint64)
 	for _, m := range k.shards.Roster.Members() {
 		if held := m.Load.GetHeld(); held != 0 && m.Peer != k.shards.Peer && (m.Alive || m.Silent < holdLease) {
-			horizon = min(horizon, held)
+			oldest = min(oldest, held)
 		}
 	}
+	return oldest
+}
+
+// Horizon is the shard layer's Config.Horizon. A secondary index keeps only what running reads need, since a read of the past can do without it.
+func (k *Keeper) Horizon(space byte, latest uint64) uint64 {
+	horizon := min(latest, k.OldestRead())
 	if keyspace.Of(space).IsSecondary() {
 		return horizon
 	}

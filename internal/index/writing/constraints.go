@@ -71,6 +71,9 @@ func (w Writer) check(ctx context.Context, p Pending, reads *shard.Session) erro
 			if err != nil {
 				return err
 			}
+			if kindOf(chunk) != QuadChunk {
+				continue
+			}
 			var refusal error
 			err = Changes(chunk, func(q rdf.Quad, put bool) {
 				if refusal == nil {

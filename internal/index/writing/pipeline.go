@@ -158,7 +158,8 @@ func (w Writer) commit(ctx context.Context, p Pending, delivered func(chunks int
 
 // Adopt is commit for a write that a client of level 1 has gathered, as shard.Hooks takes it.
 func (w Writer) Adopt(ctx context.Context, log *shard.Write, t shard.Terms) error {
-	_, err := w.commit(ctx, Pending{Log: log, Chunks: t.Chunks, Notes: t.Notes, Adopted: true, matchesFirst: new(bool), bulk: t.Bulk}, nil)
+	anyGraph := []*graphSet{{isPartial: true}}
+	_, err := w.commit(ctx, Pending{Log: log, Chunks: t.Chunks, Notes: t.Notes, Adopted: true, graphs: anyGraph, matchesFirst: new(bool), bulk: t.Bulk}, nil)
 	return err
 }
 

@@ -16,6 +16,8 @@ import (
 const (
 	// maxDraws bounds the search for a shard that is up.
 	maxDraws = 64
+	// maxShunned bounds how often a write draws again.
+	maxShunned = 8
 	// ownDraws is for how many draws a write holds out for a shard of the log that its node holds, which saves it a call.
 	// In a large swarm that seldom comes off, so the fellows of a busy node do not get all its writes.
 	ownDraws = 4
@@ -90,15 +92,17 @@ func (w *Write) drawSlot() {
 // shuns reports whether a write should draw again, rather than wait for a shard that has not answered.
 func (w *Write) shuns(o *quorum.Result) bool {
 	space := meta.Space(o.Shard)
-	if o.Reachable() || space != meta.HistorySpace && space != meta.LogSpace || !w.mayAnswer(o.Shard) {
+	if o.Reachable() || space != meta.HistorySpace && space != meta.LogSpace {
 		return false
 	}
 	for h, r := range o.Replies {
-		if r.Err != nil {
-			w.silent = append(w.silent, o.Shard.Holders[h].Peer)
+		if peer := o.Shard.Holders[h].Peer; r.Err != nil && !slices.Contains(w.silent, peer) {
+			w.silent = append(w.silent, peer)
 		}
 	}
-	return !w.mayAnswer(o.Shard)
+	w.shunned++
+	others, gap := w.coordinator.Router.Map(space).Cover(wholeSpaces([]byte{space})[0])
+	return w.shunned <= maxShunned && !w.mayAnswer(o.Shard) && (gap != nil || slices.ContainsFunc(others, w.mayAnswer))
 }
 
 // findHome comes before the first chunk is logged, which ties the write to its register.

@@ -52,8 +52,9 @@ type attempts struct {
 	pushed    uint64
 	firstUsed bool
 	aborts    int
-	// silent are the peers that have failed to answer for its register or its slot.
-	silent []string
+	// silent are the peers that have failed to answer for its register or its slot, and shunned counts those failures.
+	silent  []string
+	shunned int
 
 	// prepared says that the rest describes the present attempt, and atLevelOne that this has no intents.
 	prepared, atLevelOne bool

@@ -62,6 +62,7 @@ var plantings = []struct {
 		{"use another swarm's store", "internal/shard/owner/owner.go", "case was != nil:", "case false:"},
 		{"never scrub", "internal/shard/node.go", "n.Runtime.Go(n.guard.ScrubLoop)", ""},
 		{"commit without room", "internal/shard/room/reserver.go", "c.room = !resp.Yes,", "c.room = false,"},
+		{"wait for room that a read keeps", "internal/shard/node.go", "needed = n.OldestRead()", "_ = needed"},
 		{"give the same room twice", "internal/shard/room/keeper.go", "left -= r.bytes", "_ = r"},
 		{"refuse a delete for room", "internal/shard/room/need.go", "u.Version.Live() && u.Key[0] == rs.witness", "true"},
 		{"keep shards on a crowded disk", "internal/index/balance/room.go", "!s.Crowded()", "true"},
@@ -97,6 +98,9 @@ var plantings = []struct {
 		{"write rows while they are folded", "internal/storage/store/claims.go", "c.onlyRows && other.onlyRows", "c.onlyRows || other.onlyRows"},
 		{"keep a segment that has been replaced", "internal/storage/store/fold.go", "r.drop(&d.listing)", "_ = r"},
 		{"merge without looking into segments", "internal/storage/store/chain.go", "l.version, l.value, l.stored = f.view.segments.find(key)", "_ = key"},
+	}},
+	{"internal/shard/read", []string{"Outage"}, []bug{
+		{"take a poll in an outage for a whole one", "internal/shard/read/snapshot.go", "if out == nil {", "if true {"},
 	}},
 	{"node", []string{"Reader"}, []bug{
 		{"believe a reader's call", "node/screen.go", "req = question(req)", "_ = question(req)"},

@@ -75,6 +75,22 @@ func TestGuardPutThatDoesNotFitIsRefusedWhole(t *testing.T) {
 	})
 }
 
+func TestGuardPutDoesNotWaitForRoomThatAReadKeeps(t *testing.T) {
+	playOnSmallDisks(t, 1, func(s story.Story) {
+		n := s.Nodes[0]
+		limit(s, n)
+		held := bulky(s, smallDisk*6/10)
+		s.Change(n, held, nil)
+		reading := n.Member.Shards.NewSnapshot()
+		defer reading.Hold()()
+		s.Change(n, nil, held)
+		s.Script.Sleep(3 * time.Minute)
+		began := s.Elapsed()
+		expectRefused(s, change(n, bulky(s, smallDisk*6/10), nil))
+		s.Expect(s.Elapsed()-began < time.Minute, "the refusal took %v", s.Elapsed()-began)
+	})
+}
+
 func TestGuardPutsAtOnceCannotShareTheSameRoom(t *testing.T) {
 	playOnSmallDisks(t, 3, func(s story.Story) {
 		limit(s, s.Nodes[2])

@@ -118,6 +118,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	Run(t, "get", "--invite", token, "--count").WantLines(fmt.Sprint(len(stored)))
 	wantReleasedVerbsWork(t, a.using(release), stored)
 	wantReleasedClientsMeetSubscriptions(t, release, a, token)
+	wantReleasedClientsHeldToShapes(t, release, a, token)
 	wantSound(t, nodes...)
 
 	// The release can neither join as a storage member any more, nor come back as one.
@@ -252,4 +253,18 @@ func wantReleasedClientsMeetSubscriptions(t *testing.T, release string, n *Node,
 	for _, subscriber := range subscribers {
 		subscriber.Wait().WantLines("A <urn:old> <urn:mixed> <urn:o> .", "A <urn:new> <urn:mixed> <urn:o> .", "D <urn:old> <urn:mixed> <urn:o> .")
 	}
+}
+
+func wantReleasedClientsHeldToShapes(t *testing.T, release string, n *Node, invite string) {
+	t.Helper()
+	n.Put(`PREFIX sh: <http://www.w3.org/ns/shacl#> <urn:Named> sh:targetSubjectsOf <urn:name> ; sh:property [ sh:path <urn:name> ; sh:maxCount 1 ] .`, "--graph", "urn:shapes")
+	Run(t, "shapes", "enforce", "urn:shapes", "--graph", "urn:named", "--data", n.Dir).Want(0)
+	name := func(name string) Result {
+		return Command{Program: release, Args: []string{"put", "urn:ada", "urn:name", name, "urn:named", "--invite", invite}}.Run(t)
+	}
+	name(`"Ada"`).Want(0)
+	if second := name(`"Lovelace"`); second.Exit == 0 {
+		t.Errorf("a second name was stored: %s", second.Stderr)
+	}
+	n.Run("get", "urn:ada", "_", "_", "urn:named").WantLines(`<urn:ada> <urn:name> "Ada" <urn:named> .`)
 }
