@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
@@ -42,15 +43,23 @@ func (a *apiState) Settings(ctx context.Context) (listed []api.Setting, _ error)
 }
 
 func (a *apiState) ChangeSetting(ctx context.Context, setting api.Setting) (_ api.Setting, err error) {
-	switch access := a.node.network.Access(); {
-	case access != "" && access != admit.Admin:
-		return setting, fault.Mark(fault.ErrForbidden, errors.New("only an admin, such as the founder, can change a setting; run this at an admin's node"))
-	case a.node.network.ShutOut() != "":
-		return setting, fault.Mark(fault.ErrForbidden, errors.New("nothing was changed: "+a.node.network.ShutOut()))
+	if err := a.node.requireAdmin("change a setting"); err != nil {
+		return setting, err
 	}
 	setting.Value, err = a.node.member.ChangeSetting(ctx, setting.Name, setting.Value)
 	if err == nil {
 		a.node.config.Logger.Info("changed a setting of the swarm", "name", setting.Name, "value", setting.Value)
 	}
 	return setting, err
+}
+
+// requireAdmin refuses a change to the swarm's own records at a node that may not make it.
+func (n *Node) requireAdmin(deed string) error {
+	if access := n.network.Access(); access != "" && access != admit.Admin {
+		return fault.Mark(fault.ErrForbidden, fmt.Errorf("only an admin, such as the founder, can %s; run this at an admin's node", deed))
+	}
+	if reason := n.network.ShutOut(); reason != "" {
+		return fault.Mark(fault.ErrForbidden, errors.New("nothing was changed: "+reason))
+	}
+	return nil
 }

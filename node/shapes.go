@@ -3,10 +3,8 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
-	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shacl/enforce"
@@ -103,15 +101,4 @@ func (e enforcer) Drop(ctx context.Context, shapes rdf.Term, graphs rights.Graph
 
 func (e enforcer) List(ctx context.Context, readable rights.Graphs) ([]enforce.Entry, error) {
 	return e.unscreened().List(ctx, readable)
-}
-
-// requireAdmin refuses a change to the swarm's own records at a node that may not make it.
-func (n *Node) requireAdmin(deed string) error {
-	if access := n.network.Access(); access != "" && access != admit.Admin {
-		return fault.Mark(fault.ErrForbidden, fmt.Errorf("only an admin, such as the founder, can %s; run this at an admin's node", deed))
-	}
-	if reason := n.network.ShutOut(); reason != "" {
-		return fault.Mark(fault.ErrForbidden, errors.New("nothing was changed: "+reason))
-	}
-	return nil
 }

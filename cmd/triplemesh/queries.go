@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
 )
 
@@ -22,32 +23,16 @@ first. An admin sees them all, and any other caller its own.`,
 		Example: "  triplemesh queries --json",
 		Args:    noArgs,
 	}
-	asJSON := verb.Flags().Bool("json", false, "print JSON")
-	target := a.addTargetFlags(verb)
-	verb.RunE = func(verb *cobra.Command, _ []string) error {
-		return target.use(verb.Context(), func(c *client.Client) error {
-			list, err := c.Queries(verb.Context())
-			switch {
-			case err != nil:
-				return err
-			case *asJSON:
-				return a.printJSON(list)
-			case len(list) == 0:
-				a.say("no queries are under way")
-				return nil
+	return listing[api.Query]{
+		fetch: (*client.Client).Queries, none: "no queries are under way", heading: []string{"ID", "SECONDS", "STATE", "CALLER", "TEXT"},
+		row: func(query api.Query) []string {
+			state := "running"
+			if query.Waiting {
+				state = "waiting"
 			}
-			table := newTable(a.stdout, "ID", "SECONDS", "STATE", "CALLER", "TEXT")
-			for _, query := range list {
-				state := "running"
-				if query.Waiting {
-					state = "waiting"
-				}
-				table.add(query.ID, fmt.Sprintf("%.1f", query.Seconds), state, query.Caller, oneLine(query.Text))
-			}
-			return table.flush()
-		})
-	}
-	return verb
+			return []string{query.ID, fmt.Sprintf("%.1f", query.Seconds), state, query.Caller, oneLine(query.Text)}
+		},
+	}.addTo(a, verb)
 }
 
 // declarations are those before a query, which tell least about it.

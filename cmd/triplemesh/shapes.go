@@ -99,35 +99,19 @@ func (a *app) parseEnforcement(args, graphs []string) (shapes string, patterns [
 
 func (a *app) listShapesCommand() *cobra.Command {
 	verb := &cobra.Command{Use: "list", Short: "List the enforced shapes", Example: "  triplemesh shapes list --json", Args: noArgs}
-	asJSON := verb.Flags().Bool("json", false, "print JSON")
-	target := a.addTargetFlags(verb)
-	verb.RunE = func(verb *cobra.Command, _ []string) error {
-		return target.use(verb.Context(), func(c *client.Client) error {
-			list, err := c.EnforcedShapes(verb.Context())
-			switch {
-			case err != nil:
-				return err
-			case *asJSON:
-				return a.printJSON(list)
-			case len(list) == 0:
-				a.say("no shapes are enforced")
-				return nil
+	return listing[api.Enforcement]{
+		fetch: (*client.Client).EnforcedShapes, none: "no shapes are enforced", heading: []string{"SHAPES", "GRAPH", "DATA"},
+		row: func(e api.Enforcement) []string {
+			row := []string{e.Shapes, e.Graph, "unverified"}
+			if e.Verified {
+				row[2] = "conforms"
 			}
-			table := newTable(a.stdout, "SHAPES", "GRAPH", "DATA")
-			for _, e := range list {
-				row := []string{e.Shapes, e.Graph, "unverified"}
-				if e.Verified {
-					row[2] = "conforms"
-				}
-				if e.Changed {
-					row = append(row, "(the shapes have changed since; enforce them again)")
-				}
-				table.add(row...)
+			if e.Changed {
+				row = append(row, "(the shapes have changed since; enforce them again)")
 			}
-			return table.flush()
-		})
-	}
-	return verb
+			return row
+		},
+	}.addTo(a, verb)
 }
 
 func (a *app) dropShapesCommand() *cobra.Command {

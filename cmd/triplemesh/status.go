@@ -103,7 +103,12 @@ func (a *app) printStatus(report statusReport) error {
 	if report.Settled {
 		out.add("settled", "yes")
 	} else {
-		out.add("settled", "no: "+whyUnsettled(report.Swarm))
+		// The health has been said just above.
+		why := whyUnsettled(report.Swarm)
+		if report.Summary != "" {
+			why = strings.Replace(why, report.Summary, "see the health", 1)
+		}
+		out.add("settled", "no: "+why)
 	}
 	if report.Refused > 0 {
 		out.add("refused", fmt.Sprintf("%d of the queued writes; each is a patch in the data folder's refused/, which says why", report.Refused))

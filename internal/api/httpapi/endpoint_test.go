@@ -24,6 +24,7 @@ func TestTheServiceDescriptionSaysWhatTheDefaultGraphIs(t *testing.T) {
 		described := f.expect(200, endpoint+" <http://www.w3.org/ns/sparql-service-description#endpoint> "+endpoint,
 			"GET", api.PathSPARQL+c.params, "", "Accept: application/n-triples")
 		answer := f.expect(200, "", "POST", api.PathSPARQL+c.params, "ASK { ?s ?p ?o }", "Content-Type: application/sparql-query")
+		f.expect(200, answer.body, "GET", api.PathSPARQL+c.params+"?query=ASK{?s?p?o}", "")
 		if strings.Contains(described.body, "#UnionDefaultGraph>") != c.union || strings.Contains(answer.body, "true") != c.union {
 			t.Errorf("%+v: the answer is %s, and the description %.600s", c, answer.body, described.body)
 		}

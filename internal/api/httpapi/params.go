@@ -19,7 +19,7 @@ func malformed(format string, args ...any) error {
 
 func (x *exchange) readParams() (err error) {
 	x.params = url.Values{}
-	err = x.addParams(x.request.URL.RawQuery)
+	err = x.addParams(x.encodedParams())
 	if err != nil {
 		return err
 	}
@@ -29,6 +29,16 @@ func (x *exchange) readParams() (err error) {
 	}
 	x.noAbort, err = x.flag("no-abort")
 	return err
+}
+
+// encodedParams returns those in the URL. Some SPARQL clients, such as Comunica,
+// append "?query=" to the endpoint's URL even if that has parameters already.
+func (x *exchange) encodedParams() string {
+	encoded := x.request.URL.RawQuery
+	if x.request.Method != http.MethodGet || !strings.HasPrefix(x.request.URL.Path, api.PathSPARQL) || strings.Contains("&"+encoded, "&query=") {
+		return encoded
+	}
+	return strings.Replace(encoded, "?query=", "&query=", 1)
 }
 
 // addParams takes URL-encoded parameters. Those that no route knows are ignored.

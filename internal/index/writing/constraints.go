@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/shard/charter"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -76,7 +77,7 @@ func (w Writer) check(ctx context.Context, p Pending, reads *shard.Session) erro
 			}
 			var refusal error
 			err = Changes(chunk, func(q rdf.Quad, put bool) {
-				if refusal == nil {
+				if refusal == nil && q.G != quadkey.InferredGraph {
 					refusal = visit(q, put)
 				}
 			})

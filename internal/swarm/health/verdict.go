@@ -146,9 +146,11 @@ func roundUp(d time.Duration) time.Duration { return (d + time.Second - 1).Trunc
 
 func whoIsDown(down []member.Member) string {
 	var names []string
-	for _, m := range down[:min(len(down), maxNamed)] {
+	for _, m := range down {
 		names = append(names, m.Label())
 	}
+	slices.Sort(names)
+	names = names[:min(len(names), maxNamed)]
 	if more := len(down) - len(names); more > 0 {
 		names = append(names, counted(more, "other", "others"))
 	}
