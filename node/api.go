@@ -38,11 +38,7 @@ type apiState struct {
 	server *httpapi.Server
 }
 
-func (a *apiState) init(n *Node) error {
-	fetcher, err := fetch.New(fetch.Config{Allow: n.config.AllowURLs})
-	if err != nil {
-		return fault.Mark(ErrInvalid, err)
-	}
+func (a *apiState) init(n *Node, fetcher *fetch.Client) error {
 	token, err := loadToken(n.config.DataDir)
 	if err != nil {
 		return fmt.Errorf("keeping the API token: %w", err)

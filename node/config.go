@@ -66,7 +66,7 @@ type Config struct {
 	// StrictRouting makes the node find shards only through Kademlia and the CAN. Otherwise it asks members
 	// what they hold when those fall short, as they do for a while after every node has restarted.
 	StrictRouting bool
-	// AllowURLs are the URL prefixes that SERVICE, LOAD and JSON-LD contexts may fetch.
+	// AllowURLs are the URL prefixes that SERVICE, LOAD and JSON-LD contexts may fetch, and to which the node may post for webhooks.
 	AllowURLs []string
 	// CORSOrigins are the web origins that may use the HTTP API.
 	CORSOrigins []string

@@ -12,7 +12,9 @@ import (
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
+	"github.com/triplemesh/triplemesh/internal/api/webhook"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/base/loglimit"
 	"github.com/triplemesh/triplemesh/internal/base/machine"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
@@ -88,6 +90,10 @@ func (n *Node) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	fetcher, err := fetch.New(fetch.Config{Allow: c.AllowURLs})
+	if err != nil {
+		return fault.Mark(ErrInvalid, err)
+	}
 	runtime := &run.System{}
 	disk, err := n.openFolder(runtime.Random() | 1)
 	if err != nil {
@@ -121,6 +127,7 @@ func (n *Node) open(ctx context.Context) error {
 		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
 		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 		Levels: n.network.Members(), NewScratch: n.newScratch, KeepRefused: n.keepRefused, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
+		Poster: webhook.Poster{Fetcher: fetcher},
 		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied, StrictRouting: c.StrictRouting,
 		// Without heartbeats the others replace this holder, even if its program never opens it again.
 		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },
@@ -147,7 +154,7 @@ func (n *Node) open(ctx context.Context) error {
 			return err
 		}
 	}
-	return n.api.init(n)
+	return n.api.init(n, fetcher)
 }
 
 func (n *Node) farewell() error {

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -151,6 +152,13 @@ func (s screenedNotifier) Subscribe(ctx context.Context, name string, interest s
 		return nil, err
 	}
 	return s.Notifier.Subscribe(ctx, name, interest)
+}
+
+func (s screenedNotifier) Forward(ctx context.Context, name string, interest source.Interest, to source.Webhook) (source.Webhook, error) {
+	if err := cmp.Or(s.node.refuseWrite(false), s.node.refuseInterest(interest)); err != nil {
+		return to, err
+	}
+	return s.Notifier.Forward(ctx, name, interest, to)
 }
 
 func (s screenedNotifier) Acknowledge(ctx context.Context, name string, seq uint64) error {

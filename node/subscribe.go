@@ -10,6 +10,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -74,9 +75,36 @@ func (n *Node) Subscribe(ctx context.Context, name string, pattern rdf.Pattern) 
 
 // SubscribeQuery is Subscribe for a SPARQL SELECT over triple patterns, GRAPH
 // and FILTER. Any other form is ErrInvalid.
-func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options SubscribeOptions) (*Subscription, error) {
+func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options SubscribeOptions) (subscription *Subscription, err error) {
+	err = n.withInterest(ctx, query, options, func(interest source.Interest) error {
+		subscription, err = n.subscribe(ctx, name, interest)
+		return err
+	})
+	return subscription, err
+}
+
+// Webhook is where the swarm posts a subscription's notifications. Its URL must be under Config.AllowURLs.
+type Webhook struct {
+	URL string
+	// Secret signs the posts. If it is empty, the subscription keeps the one that it has, or gets a new one.
+	Secret string
+}
+
+// SubscribeWebhook is SubscribeQuery, but the swarm posts the notifications until Unsubscribe, also after this node has closed.
+// It returns the webhook with its secret.
+func (n *Node) SubscribeWebhook(ctx context.Context, name, query string, to Webhook, options SubscribeOptions) (Webhook, error) {
+	err := n.withInterest(ctx, query, options, func(interest source.Interest) error {
+		hook, err := n.notifier.Forward(ctx, name, interest, source.Webhook(to))
+		to = Webhook(hook)
+		return markInterest(err)
+	})
+	return to, err
+}
+
+// withInterest subscribes to a query in some way, and then gives the warnings about it.
+func (n *Node) withInterest(ctx context.Context, query string, options SubscribeOptions, subscribe func(source.Interest) error) error {
 	if query == "" {
-		return nil, fault.Mark(ErrInvalid, errors.New("the query is empty"))
+		return fault.Mark(ErrInvalid, errors.New("the query is empty"))
 	}
 	shared := n.engineOptions(options.QueryOptions)
 	interest := source.Interest{
@@ -86,19 +114,25 @@ func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options S
 	if options.Chain {
 		interest.Match = source.MatchChain
 	}
-	subscription, err := n.subscribe(ctx, name, interest)
-	if err == nil {
-		sparql.Review(ctx, query, shared)
+	if err := subscribe(interest); err != nil {
+		return err
 	}
-	return subscription, err
+	shared.Warnings.Warn(match.Caveat(interest))
+	sparql.Review(ctx, query, shared)
+	return nil
+}
+
+func markInterest(err error) error {
+	if errors.Is(err, source.ErrInterest) {
+		return fault.Mark(ErrInvalid, err)
+	}
+	return markSyntax(err)
 }
 
 func (n *Node) subscribe(ctx context.Context, name string, interest source.Interest) (*Subscription, error) {
 	feed, err := n.notifier.Subscribe(ctx, name, interest)
-	if errors.Is(err, source.ErrInterest) {
-		return nil, fault.Mark(ErrInvalid, err)
-	} else if err != nil {
-		return nil, markSyntax(err)
+	if err != nil {
+		return nil, markInterest(err)
 	}
 	return &Subscription{notifier: n.notifier, feed: feed, durable: name != ""}, nil
 }

@@ -316,7 +316,9 @@ type Webhook struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Url   string                 `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
 	// The key with which they are signed.
-	Secret        []byte `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	Secret []byte `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	// In a request without a secret, the one to use unless the subscription has one already.
+	SpareSecret   []byte `protobuf:"bytes,3,opt,name=spare_secret,json=spareSecret,proto3" json:"spare_secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -361,6 +363,13 @@ func (x *Webhook) GetUrl() string {
 func (x *Webhook) GetSecret() []byte {
 	if x != nil {
 		return x.Secret
+	}
+	return nil
+}
+
+func (x *Webhook) GetSpareSecret() []byte {
+	if x != nil {
+		return x.SpareSecret
 	}
 	return nil
 }
@@ -1586,10 +1595,11 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x05boxes\x18\b \x03(\v2\x17.triplemesh.v1.WatchBoxR\x05boxes\x12\x16\n" +
 	"\x06office\x18\t \x01(\rR\x06office\x120\n" +
 	"\awebhook\x18\n" +
-	" \x01(\v2\x16.triplemesh.v1.WebhookR\awebhook\"3\n" +
+	" \x01(\v2\x16.triplemesh.v1.WebhookR\awebhook\"V\n" +
 	"\aWebhook\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x16\n" +
-	"\x06secret\x18\x02 \x01(\fR\x06secret\"\xf5\x02\n" +
+	"\x06secret\x18\x02 \x01(\fR\x06secret\x12!\n" +
+	"\fspare_secret\x18\x03 \x01(\fR\vspareSecret\"\xf5\x02\n" +
 	"\aMailbox\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +

@@ -33,7 +33,7 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.DurationVar(&config.RepairAfter, "repair-after", 0, "replace a holder that has been gone this long (default 5m)")
 	flags.BoolVar(&config.PublicRead, "public-read", false, "let anyone read without the token")
 	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "let web pages of this `ORIGIN` call the API; * lets any read")
-	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD and JSON-LD contexts fetch below this `URL`")
+	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD, JSON-LD contexts and webhooks reach below this `URL`")
 	flags.BoolVar(&config.Union, "union", false, "make the union of all graphs the default graph of this node's SPARQL endpoint")
 	flags.DurationVar(&config.QueryTimeout, "query-timeout", 0, "end every query after this long; 0 ends none (default 30s, for anonymous callers only)")
 	flags.DurationVar(&config.SlowQuery, "slow-query", 0, "log the queries that take this long; 0 logs none (default 5s)")

@@ -24,13 +24,17 @@ reported. The default graph is the unnamed one, so to hear published events use
 GRAPH or --union.
 
 A named subscription outlives this command, which reconnects by itself, and the
-same command resumes it at any node.
+same command resumes it at any node. With --exec, a program gets the
+notifications, and they are acknowledged only once it has succeeded. With
+--webhook the swarm posts them itself, and this command ends at once.
 
 ` + termsHelp,
 		Example: `  triplemesh subscribe _ a foaf:Person
   triplemesh subscribe _ schema:price _ --name prices --json
   triplemesh subscribe --query 'SELECT * { GRAPH ?g { ?s schema:price ?p FILTER(?p < 10) } }'
-  triplemesh subscribe --file friends.rq --match chain --initial`,
+  triplemesh subscribe --file friends.rq --match chain --initial
+  triplemesh subscribe _ schema:price _ --name prices --json --exec ./import.sh
+  triplemesh subscribe _ schema:price _ --name prices --webhook http://127.0.0.1:9000/prices`,
 		Args: func(verb *cobra.Command, args []string) error {
 			if len(args) == 0 {
 				return nil
@@ -52,12 +56,21 @@ same command resumes it at any node.
 	flags.StringVar(&s.name, "name", "", "keep the subscription under this `NAME` until it is unsubscribed")
 	flags.BoolVar(&s.json, "json", false, "print one JSON object a line")
 	flags.Uint64Var(&s.limit, "limit", 0, "exit after `N` notifications")
+	flags.StringVar(&s.program, "exec", "", "run this shell `COMMAND` for each batch, with the batch as its input")
+	flags.StringVar(&s.webhook, "webhook", "", "have the swarm post the notifications to this `URL`")
+	flags.StringVar(&s.secretFile, "secret-file", "", "sign the posts with the secret in this `FILE` (default: one is made up)")
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
 		s.interest.Match, s.interest.Notify = source.Match(match), source.Notify(notify)
 		if err := s.readInterest(&query, args); err != nil {
 			return err
+		}
+		if err := s.checkFeeding(verb.Flags().Changed); err != nil {
+			return err
+		}
+		if s.webhook != "" {
+			return query.locate(s.forward(verb.Context(), target))
 		}
 		s.limited = verb.Flags().Changed("limit")
 		return query.locate(s.run(verb.Context(), target))

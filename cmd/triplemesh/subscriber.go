@@ -38,6 +38,8 @@ type subscriber struct {
 	json     bool
 	limit    uint64
 	limited  bool
+	// program gets the notifications in place of stdout, or the swarm posts them to webhook.
+	program, webhook, secretFile string
 
 	// inForce is set once the subscription has been made, and live while it is connected.
 	inForce, live bool
@@ -85,11 +87,7 @@ func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
 	if s.inForce {
 		s.say("resumed %s", feed.Name)
 	} else {
-		s.say("subscribed %s", feed.Name)
-		s.warn(feed.Warnings()...)
-		if i := s.interest; i.Query != "" && !i.Union && i.Match != source.MatchChain && !namesGraphs.MatchString(i.Query) {
-			s.say("hint: the default graph is the unnamed graph; add --union or use GRAPH to hear published events too")
-		}
+		s.sayInForce(feed.Name, feed.Warnings())
 	}
 	s.inForce, s.live = true, true
 
@@ -103,7 +101,7 @@ func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
 		if s.limited {
 			batch = batch[:min(uint64(len(batch)), s.limit-s.printed)]
 		}
-		if err := s.printBatch(batch); err != nil {
+		if err := s.printBatch(ctx, batch); err != nil {
 			return err
 		}
 		if err := s.acknowledge(ctx, c); err != nil {
@@ -113,7 +111,15 @@ func (s *subscriber) follow(ctx context.Context, c *client.Client) error {
 	return nil
 }
 
-func (s *subscriber) printBatch(batch []api.Notification) error {
+func (s *subscriber) sayInForce(name string, warnings []string) {
+	s.say("subscribed %s", name)
+	s.warn(warnings...)
+	if i := s.interest; i.Query != "" && !i.Union && i.Match != source.MatchChain && !namesGraphs.MatchString(i.Query) {
+		s.say("hint: the default graph is the unnamed graph; add --union or use GRAPH to hear published events too")
+	}
+}
+
+func (s *subscriber) printBatch(ctx context.Context, batch []api.Notification) error {
 	var lines bytes.Buffer
 	encoder := json.NewEncoder(&lines)
 	encoder.SetEscapeHTML(false)
@@ -128,7 +134,11 @@ func (s *subscriber) printBatch(batch []api.Notification) error {
 			return err
 		}
 	}
-	if _, err := lines.WriteTo(s.stdout); err != nil {
+	if s.program != "" {
+		if err := s.feedProgram(ctx, &lines); err != nil {
+			return err
+		}
+	} else if _, err := lines.WriteTo(s.stdout); err != nil {
 		return err
 	}
 	s.printed += uint64(len(batch))

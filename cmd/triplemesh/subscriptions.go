@@ -2,11 +2,14 @@ package main
 
 import (
 	"cmp"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
 )
 
@@ -41,8 +44,25 @@ func (a *app) subscriptionsCommand() *cobra.Command {
 				interest := cmp.Or(subscription.Pattern, strings.Join(strings.Fields(subscription.Query), " "))
 				table.add(subscription.Name, kept, strconv.FormatUint(subscription.Unacknowledged, 10), subscription.Match, interest)
 			}
-			return table.flush()
+			if err := table.flush(); err != nil {
+				return err
+			}
+			return a.printWebhooks(list)
 		})
 	}
 	return verb
+}
+
+// printWebhooks adds a table of the subscriptions that have one, if any does.
+func (a *app) printWebhooks(list []api.Subscription) error {
+	list = slices.DeleteFunc(list, func(s api.Subscription) bool { return s.Webhook == "" })
+	if len(list) == 0 {
+		return nil
+	}
+	fmt.Fprintln(a.stdout)
+	table := newTable(a.stdout, "NAME", "WEBHOOK", "LAG", "LAST ERROR")
+	for _, s := range list {
+		table.add(s.Name, s.Webhook, strconv.FormatUint(s.Unacknowledged, 10), cmp.Or(strings.Join(strings.Fields(s.LastError), " "), "none"))
+	}
+	return table.flush()
 }

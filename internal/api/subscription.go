@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/sparql/results"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -42,13 +43,29 @@ type Subscription struct {
 	Durable  bool   `json:"durable"`
 	// Unacknowledged is given in a list, for those that are durable.
 	Unacknowledged uint64 `json:"unacknowledged,omitempty"`
+	// Webhook is the URL to which the swarm posts, without its password. LastError says why the last post failed, until one succeeds.
+	Webhook   string `json:"webhook,omitempty"`
+	LastError string `json:"last_error,omitempty"`
+}
+
+// Webhook asks the swarm to post a subscription's notifications. Secret may be left out.
+type Webhook struct {
+	URL    string `json:"webhook"`
+	Secret string `json:"secret,omitempty"`
+}
+
+// Forwarded is the reply to a Webhook.
+type Forwarded struct {
+	Subscription
+	Secret   string   `json:"secret"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // NewSubscription describes a subscription.
 func NewSubscription(s source.Subscription) Subscription {
 	described := Subscription{
 		Name: s.Name, Query: s.Query, Union: s.Union, Inferred: s.Inferred, Match: string(s.Match), Notify: string(s.Notify),
-		Durable: s.Durable, Unacknowledged: s.Unacknowledged,
+		Durable: s.Durable, Unacknowledged: s.Unacknowledged, Webhook: fetch.Redacted(s.Webhook), LastError: s.Trouble,
 	}
 	if s.Query == "" {
 		described.Pattern = FormatPattern(s.Pattern)

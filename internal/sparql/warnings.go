@@ -42,6 +42,13 @@ func (w *Warnings) add(warning string) {
 	}
 }
 
+// Warn keeps a warning that was found elsewhere, unless it is empty.
+func (w *Warnings) Warn(warning string) {
+	if warning != "" {
+		w.add(warning)
+	}
+}
+
 // Ignored warns of what a document's syntax says to leave out. It fits rdfio.Options.OnIgnore.
 func (w *Warnings) Ignored(omission *rdfio.SyntaxError) { w.add(omission.Error()) }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -34,6 +35,8 @@ const (
 	// placedTogether is how many watches are placed in one call.
 	placedTogether = 256
 )
+
+var errWebhookAtLevelOne = fmt.Errorf("%w: webhooks need level 2; `status` names the members to upgrade", source.ErrSubscription)
 
 // anchorCache is what a node remembers. Service.mu guards it.
 type anchorCache struct {
@@ -172,6 +175,9 @@ func (s *Service) LeaveLevelOne(ctx context.Context) error {
 
 // outlastNotices returns once every write that is stored from then on looks for a chain that has just been anchored.
 func (s *Service) outlastNotices(ctx context.Context) error {
+	if s.shards.Frontier() != 0 {
+		return nil
+	}
 	return run.Sleep(ctx, s.shards.Runtime, noticeLife+noticeLife/4)
 }
 

@@ -52,6 +52,7 @@ type Service struct {
 	shards *shard.Node
 	quads  graph.Store
 	mail   *mailbox.Service
+	poster Poster
 
 	publications writing.Combiner
 	evaluations  batch.Queue[uint64, *protocol.Delivery]
@@ -63,12 +64,12 @@ type Service struct {
 }
 
 // Start starts a Service, which works until life ends. Writes may pass
-// through it from then on.
-func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip) (err error) {
-	s.life, s.shards, s.quads = life, quads.Shards(), quads
+// through it from then on. Without a poster it serves no webhooks.
+func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.Gossip, poster Poster) (err error) {
+	s.life, s.shards, s.quads, s.poster = life, quads.Shards(), quads, poster
 	s.publications.Life = life
 	s.evaluations.Runtime, s.evaluations.Work = s.shards.Runtime, s.evaluate
-	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Watches: s, Evaluate: s.queueEvaluation})
+	s.mail, err = mailbox.Start(life, mailbox.Config{Shards: s.shards, Gossip: gossip, Watches: s, Relays: s, Evaluate: s.queueEvaluation})
 	if err == nil {
 		s.shards.Runtime.Go(s.auditLoop)
 	}
@@ -98,6 +99,15 @@ func (s *Service) Publications() graph.Store {
 
 // Subscribe implements source.Notifier.
 func (s *Service) Subscribe(ctx context.Context, name string, interest source.Interest) (source.Feed, error) {
+	f, err := s.open(ctx, name, interest, nil)
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// open makes a subscription or resumes it, and returns once it is in force. hook may be nil.
+func (s *Service) open(ctx context.Context, name string, interest source.Interest, hook *protocol.Webhook) (*feed, error) {
 	if len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
 		return nil, fmt.Errorf("%w: a name is at most %d bytes of UTF-8, with no control characters", source.ErrInterest, maxNameBytes)
 	}
@@ -111,7 +121,7 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 	}
 	interest.Prefixes = query.Prefixes
 	rt := s.shards.Runtime
-	sub := &protocol.Subscription{Name: name, Id: rt.Random() | 1, Durable: name != "", Interest: wireOf(interest), Initial: interest.Initial}
+	sub := &protocol.Subscription{Name: name, Id: rt.Random() | 1, Durable: name != "", Interest: wireOf(interest), Initial: interest.Initial, Webhook: hook}
 	if _, err := proto.Marshal(sub); err != nil {
 		return nil, fmt.Errorf("%w: %w", source.ErrInterest, err)
 	}
@@ -122,16 +132,10 @@ func (s *Service) Subscribe(ctx context.Context, name string, interest source.In
 	if err != nil {
 		return nil, err
 	}
-	if interest.Match == source.MatchChain && !letters.Mailbox().Primed {
-		if err := s.prime(ctx, letters, sub); err != nil {
-			return nil, err
-		}
+	if err := s.prime(ctx, letters, interest); err != nil {
+		return nil, err
 	}
-	f := &feed{letters: letters}
-	if interest.Notify == source.NotifyBindings {
-		f.vars = append([]string{}, query.Vars...)
-	}
-	return f, nil
+	return newFeed(letters, interest, query), nil
 }
 
 // giveWhereabouts chooses where writes will find a subscription, if it is new.
@@ -139,6 +143,9 @@ func (s *Service) giveWhereabouts(ctx context.Context, sub *protocol.Subscriptio
 	atLevelOne, err := s.shards.IsAtLevelOne(ctx)
 	if err != nil {
 		return err
+	}
+	if atLevelOne && sub.Webhook != nil {
+		return errWebhookAtLevelOne
 	}
 	if atLevelOne {
 		return s.anchor(ctx, sub, query)
@@ -148,11 +155,12 @@ func (s *Service) giveWhereabouts(ctx context.Context, sub *protocol.Subscriptio
 	return err
 }
 
-// prime makes a new chain's first evaluation, or closes its feed.
-func (s *Service) prime(ctx context.Context, letters *mailbox.Feed, sub *protocol.Subscription) (err error) {
-	if len(sub.Anchors) > 0 {
-		err = s.outlastNotices(ctx)
+// prime makes a chain's first evaluation if that is due, or closes its feed.
+func (s *Service) prime(ctx context.Context, letters *mailbox.Feed, interest source.Interest) error {
+	if interest.Match != source.MatchChain || letters.Mailbox().Primed {
+		return nil
 	}
+	err := s.outlastNotices(ctx)
 	if err == nil {
 		err = letters.Prime(ctx)
 	}
@@ -239,6 +247,7 @@ func (s *Service) Subscriptions(ctx context.Context) ([]source.Subscription, err
 	list := make([]source.Subscription, len(records))
 	for i, r := range records {
 		list[i] = source.Subscription{Name: r.Subscription.Name, Interest: interestOf(r.Subscription), Durable: r.Subscription.Durable}
+		list[i].Webhook, list[i].Trouble = r.Subscription.Webhook.GetUrl(), r.Mailbox.Trouble
 		if list[i].Durable {
 			list[i].Unacknowledged = r.Mailbox.Last - max(r.Mailbox.Acknowledged, r.Mailbox.Dropped)
 		}
@@ -251,6 +260,14 @@ type feed struct {
 	letters *mailbox.Feed
 	// vars is nil unless notifications carry bindings.
 	vars []string
+}
+
+func newFeed(letters *mailbox.Feed, interest source.Interest, query *match.Query) *feed {
+	f := &feed{letters: letters}
+	if interest.Notify == source.NotifyBindings {
+		f.vars = append([]string{}, query.Vars...)
+	}
+	return f
 }
 
 func (f *feed) Name() string                    { return f.letters.Mailbox().Name }

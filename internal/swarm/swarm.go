@@ -53,6 +53,8 @@ type Config struct {
 	NewScratch func() (writing.Scratch, error)
 	// KeepRefused, unless nil, takes the queued writes that the swarm refuses.
 	KeepRefused outbox.Keeper
+	// Poster, unless nil, lets the member post to webhooks.
+	Poster subscribe.Poster
 	// KeepHistory, unless nil, replaces history.DefaultKeep in a new swarm.
 	KeepHistory *time.Duration
 	// FillBytes is as in secondary.NewKeeper.
@@ -147,7 +149,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isFoundedLater)); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints), m.startUpkeep(life)); err != nil {
+	if err := errors.Join(m.zones.start(life), m.subscriptions.Start(life, m.Graph(""), m.Hints, c.Poster), m.startUpkeep(life)); err != nil {
 		return nil, err
 	}
 	if err := m.startReasoner(life); err != nil {

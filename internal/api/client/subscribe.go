@@ -46,7 +46,28 @@ func (c *Client) Resume(ctx context.Context, name string, interest source.Intere
 	return c.openFeed(ctx, name, interest, header)
 }
 
-func (c *Client) openFeed(ctx context.Context, name string, interest source.Interest, header http.Header) (*Feed, error) {
+// Forward returns once the subscription is in force, with its notifications going to a webhook.
+func (c *Client) Forward(ctx context.Context, name string, interest source.Interest, to source.Webhook) (made api.Forwarded, err error) {
+	body, err := json.Marshal(api.Webhook(to))
+	if err != nil {
+		return made, err
+	}
+	resp, err := c.send(ctx, call{ //nolint:bodyclose // closeBody does
+		method: http.MethodPut, path: subscriptionPath(name), params: interestParams(interest),
+		header: http.Header{"Content-Type": {api.TypeJSON}}, body: bytes.NewReader(body),
+	})
+	if err != nil {
+		return made, err
+	}
+	defer closeBody(resp)
+	if err := expectType(resp, api.TypeJSON); err != nil {
+		return made, err
+	}
+	err = json.NewDecoder(resp.Body).Decode(&made)
+	return made, err
+}
+
+func interestParams(interest source.Interest) params {
 	p := Selection{Pattern: interest.Pattern}.params()
 	if interest.Query != "" {
 		maps.Copy(p, Operation{Union: interest.Union, Base: interest.Base, Prefixes: interest.Prefixes}.call("").params)
@@ -56,6 +77,11 @@ func (c *Client) openFeed(ctx context.Context, name string, interest source.Inte
 	p.text("notify", string(interest.Notify))
 	p.flag("initial", interest.Initial)
 	p.flag("inferred", interest.Inferred)
+	return p
+}
+
+func (c *Client) openFeed(ctx context.Context, name string, interest source.Interest, header http.Header) (*Feed, error) {
+	p := interestParams(interest)
 	p.text("name", name)
 	header.Set("Accept", api.TypeEvents)
 	call := call{method: http.MethodGet, path: api.PathEvents, params: p, header: header, ifLost: feedLost}

@@ -14,13 +14,15 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 )
 
 const (
 	// keepAlivePause is well below the idle limits of proxies.
-	keepAlivePause = 15 * time.Second
-	feedCloseTime  = 5 * time.Second
-	maxAckBytes    = 4 << 10
+	keepAlivePause  = 15 * time.Second
+	feedCloseTime   = 5 * time.Second
+	maxAckBytes     = 4 << 10
+	maxWebhookBytes = 32 << 10
 )
 
 // streamEvents subscribes, and sends the notifications as server-sent events.
@@ -115,10 +117,38 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 	if err != nil {
 		return openedFeed{}, err
 	}
-	warnings := new(sparql.Warnings)
-	sparql.Review(x.ctx, interest.Query, sparql.Options{Base: interest.Base, Prefixes: interest.Prefixes, Warnings: warnings})
-	x.sendWarnings(warnings)
+	x.sendWarnings(warningsOf(x.ctx, interest))
 	return openedFeed{feed, source.Subscription{Name: feed.Name(), Interest: interest, Durable: name != ""}}, nil
+}
+
+func warningsOf(ctx context.Context, interest source.Interest) *sparql.Warnings {
+	warnings := new(sparql.Warnings)
+	warnings.Warn(match.Caveat(interest))
+	sparql.Review(ctx, interest.Query, sparql.Options{Base: interest.Base, Prefixes: interest.Prefixes, Warnings: warnings})
+	return warnings
+}
+
+// forward makes a subscription whose notifications the swarm posts, or gives one another webhook.
+func (s *Server) forward(x *exchange) error {
+	interest, err := s.interest(x)
+	if err != nil {
+		return err
+	}
+	body, err := x.readBody(maxWebhookBytes, "")
+	if err != nil {
+		return err
+	}
+	var wanted api.Webhook
+	if err := json.Unmarshal(body, &wanted); err != nil || wanted.URL == "" {
+		return malformed(`the body must be {"webhook": URL}, and may add a "secret"`)
+	}
+	name := x.request.PathValue("name")
+	hook, err := x.backend.Notifier().Forward(x.ctx, name, interest, source.Webhook(wanted))
+	if err != nil {
+		return err
+	}
+	made := api.NewSubscription(source.Subscription{Name: name, Interest: interest, Durable: true, Webhook: hook.URL})
+	return x.sendJSON(api.Forwarded{Subscription: made, Secret: hook.Secret, Warnings: warningsOf(x.ctx, interest).List()})
 }
 
 // acknowledgeLastEvent comes before subscribing, so that a client that returns

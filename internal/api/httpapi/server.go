@@ -122,7 +122,7 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathValidate, methods{"GET": {read, s.validate}, "POST": {read, s.validate}})
 	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
-	s.route(api.PathSubscriptions+"/{name}", methods{"DELETE": {write, s.unsubscribe}})
+	s.route(api.PathSubscriptions+"/{name}", methods{"PUT": {write, s.forward}, "DELETE": {write, s.unsubscribe}})
 	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
 	s.route(api.PathQueries, methods{"GET": {read, s.listQueries}})
 	s.route(api.PathQueries+"/{id}", methods{"DELETE": {read, s.cancelQuery}})

@@ -1,4 +1,4 @@
-// Package fetch is the HTTP client behind SERVICE, LOAD and remote JSON-LD
+// Package fetch is the HTTP client behind SERVICE, LOAD, webhooks and remote JSON-LD
 // contexts. It reaches only the URLs that the node's operator has allowed.
 package fetch
 
@@ -105,11 +105,15 @@ func (c *Client) do(ctx context.Context, method, address, accept string, form io
 		return nil, fmt.Errorf("%.200s: %w", address, ErrRefused)
 	}
 	req.Header.Set("Accept", accept)
-	req.Header.Set("User-Agent", "triplemesh")
 	if form != nil {
 		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	resp, err := c.http.Do(req)
+	return c.send(c.http, req)
+}
+
+func (c *Client) send(through *http.Client, req *http.Request) (*Response, error) {
+	req.Header.Set("User-Agent", "triplemesh")
+	resp, err := through.Do(req)
 	if err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
+	"github.com/triplemesh/triplemesh/internal/subscribe"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/internal/swarm/shelf"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -78,6 +79,8 @@ type Node struct {
 	Copied bool
 	// Reader makes the others take nothing from its replies.
 	Reader bool
+	// Poster is its way to webhooks from its next start.
+	Poster subscribe.Poster
 	// Lie, unless nil, is its reply to every call.
 	Lie *protocol.Response
 	// Unfit are the reasons for which the machine's stores have been condemned.
@@ -177,7 +180,7 @@ func (n *Node) Start() {
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,
-		KeepHistory: &w.KeepHistory, FillBytes: 2 << 10, Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
+		Poster: n.Poster, KeepHistory: &w.KeepHistory, FillBytes: 2 << 10, Condemned: n.condemn, Shelf: n.shelf, Copied: n.Copied, Screen: w.watchNotes,
 		Disk:   shard.Disk{Limit: n.DiskLimit, Used: n.DiskUse, Full: func(full bool) { n.full = full }},
 		Trusts: func(peer string) bool { return !w.named(peer).Reader },
 	})

@@ -33,6 +33,9 @@ type Notifier interface {
 	// subscription outlive its Feed, and resumes it after the last acknowledged
 	// notification. With no name one is made up, and Close removes the subscription.
 	Subscribe(ctx context.Context, name string, interest Interest) (Feed, error)
+	// Forward is Subscribe, but the swarm posts the notifications to a webhook. It returns that with its secret:
+	// the one given, or else the one that the subscription has, or else a new one.
+	Forward(ctx context.Context, name string, interest Interest, to Webhook) (Webhook, error)
 	// Acknowledge lets the named subscription forget notifications up to seq.
 	Acknowledge(ctx context.Context, name string, seq uint64) error
 	// Unsubscribe removes a subscription and its mailbox.
@@ -91,7 +94,12 @@ type Subscription struct {
 	Durable bool
 	// Unacknowledged counts the notifications that its mailbox keeps for it.
 	Unacknowledged uint64
+	// Webhook is the URL to which the swarm posts them, if any, and Trouble why it cannot at present.
+	Webhook, Trouble string
 }
+
+// Webhook is a URL, and the secret with which the posts to it are signed.
+type Webhook struct{ URL, Secret string }
 
 // Feed delivers one subscription's notifications. It belongs to one goroutine.
 type Feed interface {

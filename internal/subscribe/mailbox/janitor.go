@@ -19,8 +19,8 @@ import (
 
 const (
 	janitorInterval = 5 * time.Second
-	// A subscription without a name is removed once its feed has been closed, or
-	// its node silent, for so many of the janitor's visits in a row.
+	// A feed counts as gone once it has been closed, or its node silent, for so many of the janitor's visits in a row.
+	// A relay gets only the shorter time, since replacing it loses nothing.
 	closedVisits = 2
 	silentVisits = 6
 	// maxPurged bounds the entries that one job deletes, each of which takes about purgedBytes of a round.
@@ -51,9 +51,9 @@ func (s *Service) janitor() {
 // janitorNotes is what the janitor remembers of an office.
 type janitorNotes struct {
 	// owned counts the visits at which this node was the owner.
-	owned    int
-	absences map[uint64]int
-	calendar stopwatch
+	owned           int
+	unnamed, relays absences
+	calendar        stopwatch
 }
 
 // localOffices returns those that have an entry in this node's copy of a shard.
@@ -79,9 +79,10 @@ func (s *Service) visit(within *protocol.Shard, o office, notes *janitorNotes) e
 	if s.owners(within, o)[0] != s.Shards.Peer {
 		return errors.Join(errs...)
 	}
-	var err error
-	notes.absences, err = s.expireUnnamed(o, notes.absences)
-	errs = append(errs, err, s.emptyTrash(o), s.age(o, &notes.calendar))
+	var errUnnamed, errRelays error
+	notes.unnamed, errUnnamed = s.expireUnnamed(o, notes.unnamed)
+	notes.relays, errRelays = s.replaceRelays(o, notes.relays)
+	errs = append(errs, errUnnamed, errRelays, s.emptyTrash(o), s.age(o, &notes.calendar))
 	if notes.owned%placingVisits == 0 {
 		errs = append(errs, s.placeLeftovers(o))
 	}
@@ -110,9 +111,12 @@ func (s *Service) localKeys(o office, kind byte) (keys [][]byte, err error) {
 	return keys, err
 }
 
-// expireUnnamed returns, by feed, for how many visits each has now been absent.
-func (s *Service) expireUnnamed(o office, before map[uint64]int) (map[uint64]int, error) {
-	names, err := s.localKeys(o, unnamedKind)
+// absences counts, for a subscription's ID and its feed, the visits in a row at which that feed was not open.
+type absences map[[2]uint64]int
+
+// absentFeeds asks about the feeds of the mailboxes that have a kind of mark. It returns those whose feeds are gone, and the new counts.
+func (s *Service) absentFeeds(o office, kind byte, whileSilent int, before absences) (gone []*protocol.Mailbox, now absences, err error) {
+	names, err := s.localKeys(o, kind)
 	var readers []string
 	byReader := map[string][]*protocol.Mailbox{}
 	for _, name := range names {
@@ -129,27 +133,33 @@ func (s *Service) expireUnnamed(o office, before map[uint64]int) (map[uint64]int
 	}
 	open, silent := make([][]uint64, len(readers)), make([]bool, len(readers))
 	run.Each(s.Shards.Runtime, len(readers), maxChores, func(i int) { open[i], silent[i] = s.askReader(readers[i], byReader[readers[i]]) })
-	absences := map[uint64]int{}
-	var gone []*protocol.Mailbox
+	now = absences{}
 	for i, reader := range readers {
 		slices.Sort(open[i])
 		for _, box := range byReader[reader] {
 			if _, isOpen := slices.BinarySearch(open[i], box.Feed); isOpen {
 				continue
 			}
-			absences[box.Feed] = before[box.Feed] + 1
-			if absences[box.Feed] >= silentVisits || !silent[i] && absences[box.Feed] >= closedVisits {
+			feed := [2]uint64{box.Id, box.Feed}
+			now[feed] = before[feed] + 1
+			if now[feed] >= whileSilent || !silent[i] && now[feed] >= closedVisits {
 				gone = append(gone, box)
 			}
 		}
 	}
+	return gone, now, err
+}
+
+// expireUnnamed returns, as absentFeeds does, for how many visits each has now been absent.
+func (s *Service) expireUnnamed(o office, before absences) (absences, error) {
+	gone, now, err := s.absentFeeds(o, unnamedKind, silentVisits, before)
 	errs := make([]error, len(gone))
 	run.Each(s.Shards.Runtime, len(gone), maxChores, func(i int) {
 		if err := s.Remove(s.life, gone[i]); !errors.Is(err, source.ErrNoSubscription) {
 			errs[i] = err
 		}
 	})
-	return absences, errors.Join(err, cmp.Or(errs...))
+	return now, errors.Join(err, cmp.Or(errs...))
 }
 
 func (s *Service) askReader(reader string, boxes []*protocol.Mailbox) (open []uint64, silent bool) {
@@ -157,8 +167,11 @@ func (s *Service) askReader(reader string, boxes []*protocol.Mailbox) (open []ui
 	for _, box := range boxes {
 		feeds.Feeds = append(feeds.Feeds, box.Feed)
 	}
-	if reader == s.Shards.Peer {
+	switch reader {
+	case s.Shards.Peer:
 		return s.openAmong(feeds.Feeds), false
+	case "":
+		return nil, false
 	}
 	resp, err := s.Shards.Call(s.life, reader, &protocol.Request{Op: &protocol.Request_Mail{Mail: &protocol.Mail{Op: &protocol.Mail_Feeds{Feeds: feeds}}}})
 	return resp.GetMail().GetFeeds(), err != nil

@@ -41,6 +41,7 @@ const (
 	subscriptionKind = 's' // name
 	unnamedKind      = 'u' // name; marks a subscription that ends with its feed
 	pointerKind      = 'd' // name; holds the office of its mailbox, if that is another
+	webhookKind      = 'h' // name; marks a subscription that has a webhook
 	receiptKind      = 'c' // stamp, token
 	contentKind      = 'p' // ID, then 'l' and a bundle's last number, or 's' and a key of a chain's
 	trashKind        = 'x' // ID of a removed subscription whose contents remain
@@ -69,6 +70,7 @@ type Config struct {
 	Shards  *shard.Node
 	Gossip  Gossip
 	Watches Watches
+	Relays  Relays
 	// Evaluate brings a chain up to date with a commit or some quads or, given neither, with all.
 	Evaluate func(ctx context.Context, d *protocol.Delivery) error
 	// MaxBytes bounds each mailbox; 1 GiB if zero.

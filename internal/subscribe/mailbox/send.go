@@ -137,7 +137,11 @@ func (s *Service) Acknowledge(ctx context.Context, name string, seq uint64) erro
 		}
 		box = r.Mailbox
 	}
-	ack := &protocol.Mailbox{Name: name, Id: box.Id, Acknowledged: seq}
+	return s.acknowledge(ctx, box, seq)
+}
+
+func (s *Service) acknowledge(ctx context.Context, box *protocol.Mailbox, seq uint64) error {
+	ack := &protocol.Mailbox{Name: box.Name, Id: box.Id, Acknowledged: seq}
 	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Acknowledge{Acknowledge: ack}})
 	return err
 }

@@ -57,6 +57,11 @@ func (s *Service) serve(ctx context.Context, mail *protocol.Mail) (*protocol.Mai
 	case *protocol.Mail_Detach:
 		names = []string{op.Detach.GetName()}
 		j.apply = func(d *draft) error { return d.detach(op.Detach) }
+	case *protocol.Mail_Complain:
+		names = []string{op.Complain.GetName()}
+		j.apply = func(d *draft) error { return d.complain(op.Complain) }
+	case *protocol.Mail_Relay:
+		return nil, s.serveOffer(ctx, op.Relay)
 	case *protocol.Mail_Post:
 		for _, delivery := range op.Post.GetDeliveries() {
 			names = append(names, delivery.GetName())
@@ -136,7 +141,13 @@ func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error
 	case !existing.Durable || !proto.Equal(existing.Interest, wanted.Interest):
 		j.refusal = fmt.Errorf("%w: the name %q is in use for something else; unsubscribe it or choose another", source.ErrSubscription, wanted.Name)
 		return nil
+	default:
+		j.refusal = refuseWebhook(existing, open)
 	}
+	if j.refusal != nil {
+		return nil
+	}
+	d.setWebhook(existing, open)
 	d.leaveReceipt(mail)
 	b.Feed, b.Reader, j.mailbox, j.subscription = open.Feed, open.Reader, b.Mailbox, existing
 	return nil
@@ -201,6 +212,9 @@ func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) err
 	if !sub.Durable {
 		d.set(d.office.nameKey(unnamedKind, b.Name), nil)
 	}
+	if sub.Webhook != nil {
+		d.set(d.office.nameKey(webhookKind, b.Name), nil)
+	}
 	d.set(d.office.numberKey(trashKind, b.Id), mark)
 	d.round.Subscriptions--
 	return nil
@@ -215,7 +229,7 @@ func (d *draft) acknowledge(j *job, ack *protocol.Mailbox) error {
 		j.refusal = fmt.Errorf("%w: %q has had only %d notifications, so number %d is not one of them",
 			source.ErrSubscription, ack.Name, b.Last, ack.Acknowledged)
 	default:
-		b.Acknowledged = max(b.Acknowledged, ack.Acknowledged)
+		b.Acknowledged, b.Trouble = max(b.Acknowledged, ack.Acknowledged), ""
 	}
 	return err
 }

@@ -123,7 +123,7 @@ func (c *compiler) text(interest source.Interest) error {
 		c.refuse("the query has no triple pattern, so no write can match it")
 	}
 	if !c.chain && !c.fitsOneGraph() {
-		c.refuse("its patterns lie in different graphs, and an event is one graph; match by chain instead")
+		c.refuse("its patterns lie in different graphs, and an event is one graph; %s", chainAdvice)
 	}
 	c.project(parsed.Select.Projection, scope)
 	trial := c.NewEvaluator()
@@ -306,7 +306,7 @@ func (c *compiler) triple(t syntax.Triple, in setting) {
 			p.Shape |= 1 << at
 		}
 	}
-	p.Terms, p.graphs = quadOf(terms), within.Graphs
+	p.Terms, p.graphs, p.inDefault = quadOf(terms), within.Graphs, in.graph == nil
 	p.never = within.none || p.Shape.Has(source.Graph) && !within.Contains(p.Terms.G)
 	c.quoted(p, t, in)
 	in.into.patterns = append(in.into.patterns, p)

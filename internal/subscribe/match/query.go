@@ -70,6 +70,8 @@ type pattern struct {
 	Anchor
 	slots  [4]int
 	graphs source.Graphs
+	// inDefault is set outside GRAPH.
+	inDefault bool
 	// never is set if the dataset has no graph for it, or no quad could fit it.
 	never bool
 	// inside, unless nil, is the triple term that the object is, and fits has its constants.
