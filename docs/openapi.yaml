@@ -285,6 +285,32 @@ paths:
         default: *failure
 
   /api/v1/subscriptions/{name}:
+    put:
+      operationId: subscribeWebhook
+      summary: Have the swarm post a subscription's notifications to a URL
+      description: It takes the parameters of `GET /api/v1/events` that say what to match. A subscription of that name with the same ones gets the new URL.
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [webhook]
+              properties:
+                webhook: { type: string, description: "A URL under the node's `--allow-url`." }
+                secret: { type: string, description: "Signs the posts. Without it the subscription keeps its secret, or gets a new one." }
+      responses:
+        "200":
+          description: The subscription is in force.
+          content:
+            application/json:
+              schema:
+                allOf:
+                  - { $ref: "#/components/schemas/Subscription" }
+                  - { type: object, properties: { secret: { type: string }, warnings: { type: array, items: { type: string } } } }
+        default: *failure
     delete:
       operationId: unsubscribe
       summary: Remove a subscription and its unread notifications
@@ -960,6 +986,8 @@ components:
         notify: { type: string, enum: [signal, bindings, event] }
         durable: { type: boolean, description: It outlasts its connection. }
         unacknowledged: { type: integer, description: "In a list, how many notifications a durable one has waiting." }
+        webhook: { type: string, description: The URL to which the swarm posts. }
+        last_error: { type: string, description: "Why the last post failed, until one succeeds." }
     Notification:
       type: object
       properties:

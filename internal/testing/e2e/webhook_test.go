@@ -140,7 +140,7 @@ func TestAWebhookThatFailsHangsAndRestartsGetsEveryNotificationWhileNodesAreKill
 	hook.start()
 	hook.await(hasAll)
 
-	a.Restart()
+	a.Restart("--allow-url", url)
 	a.Settle(3)
 	b.Kill()
 	put()
