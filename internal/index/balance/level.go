@@ -14,7 +14,12 @@ const minShare = 8
 // level hands shards to lighter peers, or splits one so that it can. Every move
 // lowers the sum of the squared excesses, so the swarm comes to rest.
 func (s *situation) level(sc *scale) (changes []change) {
-	if s.gives(sc) {
+	if s.isFilling(sc) && sc.isFarAbove(s.me) {
+		sc.extremesOnly = true
+		changes = s.handOut(sc)
+		sc.extremesOnly = false
+	}
+	if len(changes) == 0 && s.gives(sc) {
 		changes = s.handOut(sc)
 	}
 	// The light peers may be at sites that have copies of all the heavy ones' shards. Load then reaches them by way of others.
@@ -87,7 +92,7 @@ func (s *situation) room(sc *scale, to int) float64 {
 	mine, theirs := sc.pans[s.me].capacity, sc.pans[to].capacity
 	even := (surplus*theirs + want*mine) / (mine + theirs)
 	switch {
-	case sc.pans[to].closed:
+	case sc.pans[to].closed, sc.extremesOnly && !sc.isFarBelow(to):
 		return 0
 	case sc.relaying && even > sc.slack(s.me):
 		return even

@@ -9,7 +9,9 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
+	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/sim/experiment"
+	"github.com/triplemesh/triplemesh/internal/sim/experiment/model"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -124,6 +126,43 @@ func TestLevellingWaitsForGrowthToEnd(t *testing.T) {
 		s.mustBeLevel()
 		if reasons := s.unsettled(); len(reasons) > 0 {
 			t.Errorf("the swarm is at rest, but: %v", reasons)
+		}
+	}
+}
+
+// TestLargeSwarmRestsSoonWithFewZones has the bursts come at once, and then as far apart as the heartbeats are.
+func TestLargeSwarmRestsSoonWithFewZones(t *testing.T) {
+	const peers, bursts = 80, 10
+	keys, interval := keysOf(30_000), member.HeartbeatInterval(peers)
+	for _, pause := range []time.Duration{time.Second, interval} {
+		s := modelled{model.New(model.Config{Peers: peers, Settings: settings(defaultPolicy, 1, 500), Keys: keys, Seed: 1}), t, keys}
+		points := s.named("C")
+		for burst := range slices.Chunk(points, len(points)/bursts) {
+			s.Run(t.Context(), pause)
+			s.Insert(burst)
+		}
+		took, _ := s.Settle(t.Context(), time.Hour)
+		zones, deviation := len(s.Shards(keyspace.CAN)), experiment.Deviation(s.Entries(keyspace.CAN))
+		t.Log(took, zones, deviation, s.Moved)
+		if took > 3*interval || zones > 3*peers || deviation > 0.05 || s.Moved > uint64(len(points)) {
+			t.Errorf("bursts %v apart: at rest after %v, with %d zones, a deviation of %.3f and %d moves", pause, took, zones, deviation, s.Moved)
+		}
+	}
+}
+
+func TestLoadsAreAskedForOnlyWhileThereIsLevellingToDo(t *testing.T) {
+	for _, policy := range balance.Policies[:len(balance.Policies)-1] {
+		s := loadedSwarm(t, 40, settings(policy, 1, 50), keysOf(3000))
+		asked := func() (total int) {
+			for _, p := range s.Peers {
+				total += p.Asked
+			}
+			return total
+		}
+		before := asked()
+		s.Run(t.Context(), time.Minute)
+		if before == 0 || asked() != before {
+			t.Errorf("under %s, loads were asked for %d times while levelling and %d times at rest", policy, before, asked()-before)
 		}
 	}
 }

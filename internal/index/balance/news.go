@@ -18,6 +18,8 @@ import (
 const (
 	// consulted is how many heavy peers, and how many light ones, are asked for their loads before levelling.
 	consulted = 8
+	// doubtedRanks is how many of the peers that seem to come before this node, as givers, may have given already.
+	doubtedRanks = 32
 	// maxConsulted bounds the peers asked at one time.
 	maxConsulted = 3 * consulted
 	// freshFor is how long an answer is used before the peer is asked again.
@@ -98,9 +100,9 @@ func (s *situation) noteOutcome(to int, h shard.Holding) func(error) {
 
 // lookCloser asks for the loads that levelling depends on most, if this node may have to give.
 //
-// The peers next to it in weight decide whose turn it is, and if they are giving too, stale word of them falsifies the mean.
+// The heavy peers may be giving too, and stale word of them falsifies the mean and this node's turn.
 // The light ones are to take the load. And one that has declined a shard was heavier than it seemed.
-// Each node asks other peers, so none is asked by all.
+// Each node draws others, so that none is asked by all.
 func (s *situation) lookCloser(ctx context.Context, sc *scale) {
 	if !s.acting || s.heldWhileGrowing(sc)() || !s.mayGive(sc) {
 		return
@@ -112,25 +114,29 @@ func (s *situation) lookCloser(ctx context.Context, sc *scale) {
 		}
 	}
 	s.doubted = nil
-	heavy := slices.DeleteFunc(s.candidates(nil), func(place int) bool { return sc.excess(place) <= 0 })
-	slices.SortFunc(heavy, func(a, b int) int { return cmp.Or(cmp.Compare(sc.perCapacity(b), sc.perCapacity(a)), a-b) })
-	first := max(0, slices.Index(heavy, s.me)-consulted/2)
-	places = append(places, heavy[first:min(len(heavy), first+consulted+1)]...)
+	heavy, light := s.candidates(nil), s.candidates(nil)
+	heavy = slices.DeleteFunc(heavy, func(place int) bool {
+		return place == s.me || sc.perCapacity(place) < sc.perCapacity(s.me) && !sc.isFarAbove(place)
+	})
+	light = slices.DeleteFunc(light, func(place int) bool { return s.room(sc, place) == 0 })
+	s.consult(ctx, slices.Concat(places, s.draw(heavy), s.draw(light)))
+}
 
-	light := slices.DeleteFunc(s.candidates(nil), func(place int) bool { return s.room(sc, place) == 0 })
-	for i := range min(len(light), consulted) {
-		drawn := i + int(s.Runtime.Random()%uint64(len(light)-i))
-		light[i], light[drawn] = light[drawn], light[i]
-		places = append(places, light[i])
+// draw returns as many of some places as are consulted, at random.
+func (s *situation) draw(places []int) []int {
+	count := min(len(places), consulted)
+	for i := range count {
+		drawn := i + int(s.Runtime.Random()%uint64(len(places)-i))
+		places[i], places[drawn] = places[drawn], places[i]
 	}
-	s.consult(ctx, places)
+	return places[:count]
 }
 
 func (s *situation) mayGive(sc *scale) bool {
 	if sc.index == zones && s.sheds() {
 		return s.surplus(sc.mean) > 0
 	}
-	return s.isAmongGivers(sc, consulted/2)
+	return s.isAmongGivers(sc, doubtedRanks)
 }
 
 // consult asks some peers for their loads, and weighs them anew. For one that does not answer, the gossip stands.

@@ -34,6 +34,8 @@ type scale struct {
 	// They differ only under a fixed threshold, below which nobody is underloaded.
 	mean, share float64
 	fixed       bool
+	// extremesOnly keeps load from all but the peers that are far below their shares.
+	extremesOnly bool
 	// relaying lets a peer take more than its share, in order to pass it on.
 	relaying bool
 	// finest is the size up to which no shard is split in order to be spread.
