@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/index/balance"
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 )
@@ -29,13 +30,14 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 		PeerID: n.PeerID(), Addrs: append([]string{}, n.Addrs()...),
 		Unsettled: append([]string{}, reasons...), Reasoning: latestRun,
 		Health: verdict.Health, Summary: verdict.Sentence, Copies: verdict.Copies,
-		BoundMoves: n.member.Shards.BoundMoves(), Warnings: balance.SiteWarnings(members.Members(), settings.Replicas),
+		BoundMoves: n.member.Shards.BoundMoves(),
 		Settings: status.Settings{
 			Open: settings.Open, Replicas: settings.Replicas, Bucket: settings.Bucket,
 			Balance: settings.Balance, RepairAfter: settings.RepairAfter.String(),
 		},
 	}
 	swarm.Level, swarm.Lagging = n.describeLevel()
+	swarm.Warnings = balance.SiteWarnings(members.Members(), settings.Replicas, level.Level(swarm.Level) > level.First)
 	swarm.Queued, _ = n.member.Outbox.Waiting() // the reasons give the obstacle
 	var err error
 	swarm.SetAside, err = n.shelf.SetAside()

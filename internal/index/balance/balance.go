@@ -105,7 +105,7 @@ type Balancer struct {
 	offeredAt, relievedAt time.Time
 	// held is the number of this node's shards at the last pass.
 	held int
-	// doubted are the peers that have declined a shard, and not been asked for their loads since.
+	// doubted are the last few peers that have declined a shard, and not been asked for their loads since.
 	doubted []string
 
 	// mu guards the fields below, which reports, calls and large writes use too.

@@ -143,7 +143,6 @@ func TestLargeSwarmRestsSoonWithFewZones(t *testing.T) {
 		}
 		took, _ := s.Settle(t.Context(), time.Hour)
 		zones, deviation := len(s.Shards(keyspace.CAN)), experiment.Deviation(s.Entries(keyspace.CAN))
-		t.Log(took, zones, deviation, s.Moved)
 		if took > 3*interval || zones > 3*peers || deviation > 0.05 || s.Moved > uint64(len(points)) {
 			t.Errorf("bursts %v apart: at rest after %v, with %d zones, a deviation of %.3f and %d moves", pause, took, zones, deviation, s.Moved)
 		}

@@ -93,7 +93,7 @@ func (s *situation) noteOutcome(to int, h shard.Holding) func(error) {
 			indexOf(h.Shard).addTo(item.load, h.Entries, 1)
 		case errors.Is(err, errDeclined):
 			item.declined[indexOf(h.Shard)] = s.Runtime.Now()
-			s.doubted = append(s.doubted, s.peers[to].Peer)
+			s.doubted = append(s.doubted[max(0, len(s.doubted)+1-consulted):], s.peers[to].Peer)
 		}
 	}
 }

@@ -39,9 +39,9 @@ func (s *situation) crowding(holders []*protocol.Holder) (pairs int) {
 	return pairs / 2
 }
 
-// arranged returns some holders so that, if one has no vote, it is from the site with the most.
+// arranged returns some holders so that, if one has no vote, it is from the site with the most. It gives no vote to one that is absent.
 func (s *situation) arranged(holders []*protocol.Holder) []*protocol.Holder {
-	if !s.sited || len(holders)%2 == 1 {
+	if !s.sited || len(holders)%2 == 1 || slices.ContainsFunc(holders, s.isAbsent) {
 		return holders
 	}
 	fellows, last := s.fellows(holders), len(holders)-1
@@ -204,9 +204,8 @@ func (s *situation) capacities() []float64 {
 }
 
 // SiteWarnings says where the storage members' sites fall short of keeping each copy of a shard at its own. Without any sites it says nothing.
-func SiteWarnings(members []member.Member, replicas int) (warnings []string) {
-	var storage []*member.Member
-	var without []*member.Member
+func SiteWarnings(members []member.Member, replicas int, atLevelTwo bool) (warnings []string) {
+	var storage, without []*member.Member
 	named := map[string]bool{}
 	for i := range members {
 		if m := &members[i]; m.Role == member.Storage && m.Site == "" {
@@ -217,6 +216,9 @@ func SiteWarnings(members []member.Member, replicas int) (warnings []string) {
 	}
 	if len(named) == 0 {
 		return nil
+	}
+	if !atLevelTwo {
+		return []string{"copies are not placed by site until every member has been upgraded"}
 	}
 	if len(without) > 0 {
 		warnings = append(warnings, fmt.Sprintf("there is no --site for %d of the %d storage members, such as %s, so each of those counts as a site by itself",

@@ -130,7 +130,7 @@ func TestSiteWarnings(t *testing.T) {
 		for i, site := range c.sites {
 			members = append(members, member.Member{Peer: fmt.Sprint(i), Role: member.Storage, Site: strings.Trim(string(site), "-")})
 		}
-		if got := strings.Join(balance.SiteWarnings(members, c.replicas), "; "); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
+		if got := strings.Join(balance.SiteWarnings(members, c.replicas, true), "; "); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
 			t.Errorf("sites %s with %d replicas give %q, want %q", c.sites, c.replicas, got, c.want)
 		}
 	}

@@ -20,7 +20,7 @@ func runBalance(ctx context.Context, quads []rdf.Quad, o Options) (*Result, erro
 		}
 		loads := swarm.Entries(keyspace.CAN)
 		result.addLoads(policy, loads,
-			swarm.movesEach(loads), fmt.Sprint(swarm.BoundMoves), fmt.Sprint(len(swarm.Shards(keyspace.CAN))), swarm.rest)
+			swarm.movesEach(loads), fmt.Sprint(swarm.BoundMoves), fmt.Sprint(len(swarm.Shards(keyspace.CAN))), swarm.minutesToRest())
 	}
 	return result, nil
 }

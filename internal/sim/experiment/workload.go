@@ -69,8 +69,8 @@ func (w *workload) config(o Options, policy string, tries ...pht.Space) model.Co
 // outcome is a swarm that has taken a workload.
 type outcome struct {
 	*model.Swarm
-	// rest is how long it took to come to rest after the last burst.
-	rest string
+	// rest is how long it took to come to rest after the last burst, which is over the patience if it never did.
+	rest time.Duration
 }
 
 // play founds a swarm, brings it the bursts a pause apart, and lets it come to rest.
@@ -81,11 +81,15 @@ func (w *workload) play(ctx context.Context, c model.Config, pause time.Duration
 		swarm.Run(ctx, pause)
 		swarm.Insert(burst)
 	}
-	took, settled := swarm.Settle(ctx, patience)
-	if !settled {
-		return outcome{swarm, fmt.Sprint("over ", patience.Minutes())}
+	took, _ := swarm.Settle(ctx, patience)
+	return outcome{swarm, took}
+}
+
+func (o outcome) minutesToRest() string {
+	if o.rest > patience {
+		return fmt.Sprint("over ", patience.Minutes())
 	}
-	return outcome{swarm, fmt.Sprintf("%.1f", took.Minutes())}
+	return fmt.Sprintf("%.1f", o.rest.Minutes())
 }
 
 // movesEach returns how often the average stored copy of an entry moved.
