@@ -73,6 +73,20 @@ func TestDefaultMovesBoundsAfterASkewedBurst(t *testing.T) {
 	}
 }
 
+func TestLoadGoesAnotherWayWhenOffersComeToNothing(t *testing.T) {
+	s := emptySwarm(t, 5, settings(defaultPolicy, 1, 10_000), keysOf(6000))
+	s.FailBounds = true
+	points := s.named("C")
+	for _, burst := range [][]int32{points[:4000], points[4000:5000], points[5000:]} {
+		s.Insert(burst)
+		s.settle()
+		s.mustBeLevel()
+	}
+	if s.Offers == 0 || s.BoundMoves > 0 {
+		t.Errorf("%d offers were made, and %d bounds moved", s.Offers, s.BoundMoves)
+	}
+}
+
 func TestOffersAreCheckedAndBounded(t *testing.T) {
 	b := emptySwarm(t, 1, settings("off", 1, 2), nil).Peers[0].Balancer
 	if b.Serve(offerOf(&protocol.Cut{}, nil)).Error == "" {

@@ -60,17 +60,21 @@ func (s *situation) seekBound(ctx context.Context, own []shard.Holding, goalAcro
 	unfit := func(h shard.Holding) bool {
 		return !s.allServe(h.Shard) || slices.ContainsFunc(h.Shard.Holders, s.isFull)
 	}
+	isOwn := func(h shard.Holding) bool { return holds(h.Shard.Holders, s.self.Peer) }
+	// The paths from two zones meet, and what lies above has been tried by then.
+	var tried [][]*protocol.Cut
 	for _, h := range own[:min(len(own), maxShedding)] {
 		cuts := h.Shard.Region.Cuts
 		f := frontier{near: []shard.Holding{h}}
-		for depth := len(cuts) - 1; depth >= 0; depth-- {
+		for depth := len(cuts) - 1; depth >= 0 && !slices.ContainsFunc(tried, isPath(cuts[:depth+1])); depth-- {
+			tried = append(tried, cuts[:depth+1])
 			across := &protocol.Cut{Dimension: cuts[depth].Dimension, Bound: cuts[depth].Bound, Upper: !cuts[depth].Upper}
 			f.path, f.far = cuts[:depth+1], s.zonesUnder(ctx, append(slices.Clip(cuts[:depth]), across))
 			if !f.isWhole() || len(f.near)+len(f.far) > maxBoundZones || slices.ContainsFunc(f.far, unfit) {
 				break
 			}
 			// Loads are asked for only once the gossiped ones give hope.
-			if f.touches(h) && s.betterBound(ctx, &f, goalAcross) != nil {
+			if slices.ContainsFunc(f.touching(f.near), isOwn) && s.betterBound(ctx, &f, goalAcross) != nil {
 				s.consult(ctx, s.othersHolding(f.touching(slices.Concat(f.far, f.near))))
 				if bound := s.betterBound(ctx, &f, goalAcross); bound != nil {
 					return []change{s.offer(&f, bound)}
@@ -80,6 +84,12 @@ func (s *situation) seekBound(ctx context.Context, own []shard.Holding, goalAcro
 		}
 	}
 	return nil
+}
+
+func isPath(path []*protocol.Cut) func([]*protocol.Cut) bool {
+	return func(other []*protocol.Cut) bool {
+		return slices.EqualFunc(path, other, func(a, b *protocol.Cut) bool { return a.Upper == b.Upper && region.SameBound(a, b) })
+	}
 }
 
 // isWhole is false if the zones across the bound could not be reached, or if the bound has moved or gone meanwhile.
@@ -210,11 +220,11 @@ func (s *situation) offer(f *frontier, bound []byte) change {
 			arbiter = h.Shard.Holders[0].Peer
 		}
 	}
-	growing, zone := s.heldWhileGrowing(s.scales[zones]), f.near[0].Shard.Id
+	growing := s.heldWhileGrowing(s.scales[zones])
 	return change{
 		why:  "should have a bound moved",
 		held: func() bool { return growing() || s.within(s.offeredAt, offerInterval) },
-		done: func(error) { s.noteOffer(zone) },
+		done: func(error) { s.noteOffer(f.near) },
 		offer: func(ctx context.Context) error {
 			_, err := s.call(ctx, arbiter, &protocol.Route{Op: &protocol.Route_Offer{Offer: offer}})
 			return err
@@ -222,7 +232,7 @@ func (s *situation) offer(f *frontier, bound []byte) change {
 	}
 }
 
-func (s *situation) noteOffer(zone uint64) {
+func (s *situation) noteOffer(near []shard.Holding) {
 	s.offeredAt = s.now
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -231,8 +241,10 @@ func (s *situation) noteOffer(zone uint64) {
 			delete(s.firstOffered, id)
 		}
 	}
-	if s.firstOffered[zone].IsZero() {
-		s.firstOffered[zone] = s.now
+	for _, zone := range near {
+		if s.firstOffered[zone.Shard.Id].IsZero() {
+			s.firstOffered[zone.Shard.Id] = s.now
+		}
 	}
 }
 

@@ -19,7 +19,8 @@ const (
 func (s *situation) levelByBound(ctx context.Context) []change {
 	sc := s.scales[zones]
 	// Where a bound would help, so would a split. So only a pass that is free to act has the zones sampled.
-	if !s.acting || !sc.isDivisible(s.me) || !s.gives(sc) || s.heldWhileGrowing(sc)() {
+	// A node that is far above the mean has more than its neighbours can take.
+	if !s.acting || !sc.isDivisible(s.me) || sc.isFarAbove(s.me) || !s.gives(sc) || s.heldWhileGrowing(sc)() {
 		return nil
 	}
 	own := slices.DeleteFunc(s.movable(sc), func(h shard.Holding) bool { return s.mostRoom(sc, s.takers(h.Shard)) == 0 })

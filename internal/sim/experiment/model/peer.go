@@ -140,6 +140,7 @@ func (p *Peer) Call(ctx context.Context, peer string, req *protocol.Request) (*p
 			to.Asked++
 		}
 		if route.GetOffer() != nil {
+			p.swarm.Offers++
 			to.wake()
 		}
 	} else {

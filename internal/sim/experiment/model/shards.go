@@ -108,6 +108,9 @@ func (s *Swarm) succeed(proposer *Peer, old, proposed []*protocol.Shard) error {
 	if slices.ContainsFunc(old, func(o *protocol.Shard) bool { return s.live[o.Id] == nil }) {
 		return shard.ErrOvertaken
 	}
+	if s.FailBounds && len(old) > 1 && len(proposed) > 1 {
+		return shard.ErrOvertaken
+	}
 	var successors []*protocol.Shard
 	for _, p := range proposed {
 		successors = append(successors, &protocol.Shard{

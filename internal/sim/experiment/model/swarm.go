@@ -42,6 +42,9 @@ type Swarm struct {
 	Moved uint64
 	// Successions counts all changes, and BoundMoves those of a bound.
 	Successions, BoundMoves int
+	// Offers counts those of a bound that one peer has sent another. With FailBounds, no move of a bound is decided.
+	Offers     int
+	FailBounds bool
 
 	config  Config
 	runtime *Serial
