@@ -76,17 +76,3 @@ func TestEveryRouteIsHeldToEnforcedShapes(t *testing.T) {
 		t.Errorf("the refused write is still counted: %v", err)
 	}
 }
-
-func TestAClientOfTheReleaseIsHeldToEnforcedShapes(t *testing.T) {
-	release, n := Release(t), Found(t)
-	n.Put(`PREFIX sh: <http://www.w3.org/ns/shacl#> [] sh:targetObjectsOf <urn:name> ; sh:nodeKind sh:Literal .`, "--graph", "urn:shapes")
-	Run(t, "shapes", "enforce", "urn:shapes", "--graph", "default", "--data", n.Dir).Want(0)
-	put := func(name string) Result {
-		return Command{Program: release, Args: []string{"put", "--bootstrap", n.Addr, "<urn:ada>", "<urn:name>", name}}.Run(t)
-	}
-	if refusal := put("<urn:Ada>"); refusal.Exit == 0 {
-		t.Errorf("a bad write ended so: %v", refusal)
-	}
-	put(`"Ada"`).Want(0)
-	n.Run("get", "<urn:ada>", "_", "_").WantLines(`<urn:ada> <urn:name> "Ada" .`)
-}

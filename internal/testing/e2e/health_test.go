@@ -68,4 +68,8 @@ func TestHealthPastRepair(t *testing.T) {
 	if report := a.Settle(2); report.Health != status.Degraded {
 		t.Errorf("two copies of three have settled as %s: %s", report.Health, report.Summary)
 	}
+	a.Run("settings", "replicas", "2").Want(0)
+	if report := a.Settle(2); report.Health != status.OK || report.Copies != (status.Copies{Wanted: 2, Least: 2}) {
+		t.Errorf("two copies of two are %s: %s", report.Health, report.Summary)
+	}
 }
