@@ -230,7 +230,8 @@ func (n *Network) guard(dir folder, self admit.Identity, state *state, answer *p
 	return nil
 }
 
-var errReaderRole = fmt.Errorf("%w role: a reader holds no shards and relays nothing, so it can only be a client", ErrInvalid)
+var errReaderRole = fmt.Errorf("%w role: a reader or a writer holds no shards and relays nothing, so it can only be a client; "+
+	"to store, ask for an invite with --role member", ErrInvalid)
 
 // token returns the invite, or nil if there is none.
 func (c *Config) token(state *state) (*admit.Token, error) {
@@ -279,11 +280,11 @@ func (c *Config) complete(state *state, token *admit.Token) error {
 func (n *Network) serve(config Config, state *state) (err error) {
 	n.settings = state.Settings.settings()
 	n.calls = rpc.New(n.links)
-	n.records, err = kad.New(n.links, n.settings.Swarm, config.Role != member.Client, config.Validator, n.writes)
+	n.records, err = kad.New(n.links, n.settings.Swarm, config.Role != member.Client, config.Validator, n.writes, n.readsAll)
 	if err != nil {
 		return err
 	}
-	n.gossip, err = gossip.New(n.links.Host(), n.mayPublish, config.Log)
+	n.gossip, err = gossip.New(n.links.Host(), n.mayPublish, n.mayListen, config.Log)
 	if err != nil {
 		return err
 	}

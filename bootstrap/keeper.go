@@ -1,6 +1,7 @@
 package bootstrap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -136,7 +137,7 @@ func (k *keeper) take(beat *protocol.Heartbeat) error {
 		return errors.New("its author is not a member")
 	}
 	access := admit.Access(known.Access)
-	if err := agrees(beat, access, known.Invite); err != nil {
+	if err := cmp.Or(agrees(beat, access, known.Invite), k.warden.keepsToRole(beat)); err != nil {
 		return err
 	}
 	if beat.Peer != k.ID() && access.Writes() && beat.Revocations != k.warden.ledger.Digest() {

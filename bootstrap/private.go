@@ -42,7 +42,7 @@ func (n *Network) Access() admit.Access {
 	return n.warden.own.Access
 }
 
-// Writes reports whether this node or a linked peer may change anything.
+// Writes reports whether this node or a linked peer is trusted, which a guest is not.
 func (n *Network) Writes(name string) bool {
 	if n.warden == nil {
 		return true
@@ -52,23 +52,19 @@ func (n *Network) Writes(name string) bool {
 }
 
 func (n *Network) writes(id peer.ID) bool {
-	switch {
-	case n.warden == nil:
-		return true
-	case id == n.links.ID():
-		return n.warden.own.Access.Writes()
-	}
-	standing := n.warden.standing(id)
-	return standing != nil && standing.Access.Writes()
+	return n.warden == nil || !n.allowance(id, n.warden.book.Load()).Guest
 }
 
-// mayPublish keeps readers to their heartbeats. An author need not be linked, so the table speaks for it.
+// mayPublish keeps guests to their heartbeats. An author need not be linked, so the table speaks for it.
 func (n *Network) mayPublish(author peer.ID, topic string) bool {
 	if n.warden == nil {
 		return true
 	}
 	beat := n.members.Heartbeat(author.String())
-	return beat != nil && (admit.Access(beat.Access).Writes() || topic == protocol.HeartbeatTopic(n.settings.Swarm))
+	if beat == nil || topic == protocol.HeartbeatTopic(n.settings.Swarm) {
+		return beat != nil
+	}
+	return admit.Access(beat.Access).Writes() && (n.warden.standing(author) == nil || n.writes(author))
 }
 
 func (n *Network) checkAdmin() error {
@@ -89,10 +85,7 @@ func (n *Network) Invite(access admit.Access, expires time.Time) (token, id stri
 	if !access.Valid() {
 		return "", "", fmt.Errorf("%w role %.32q: use admin, member or reader", ErrInvalid, access)
 	}
-	if err := n.checkAdmin(); err != nil {
-		return "", "", err
-	}
-	return n.warden.swarm.Invite(n.warden.self, access, expires, n.contacts())
+	return n.Rights().Invite(access.Terms(), expires)
 }
 
 // contacts is where a newcomer can knock: here, and at the members most likely to be reached.

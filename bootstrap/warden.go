@@ -1,6 +1,7 @@
 package bootstrap
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"sync"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/rights/book"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -23,6 +25,8 @@ type warden struct {
 	// clients is nil unless this node is an admin.
 	clients *clientRoll
 
+	// book is nil until Rights.Follow.
+	book atomic.Pointer[book.Book]
 	// register is nil until KeepOrder.
 	register atomic.Pointer[admit.Register]
 	// unsettled holds a value when the register should be consulted without delay.
@@ -76,7 +80,7 @@ func (w *warden) check(from peer.ID, hello *protocol.Hello, isMember bool) (*adm
 		return nil, err
 	}
 	if hello.Heartbeat != nil {
-		if err := agrees(hello.Heartbeat, standing.Access, standing.Invite); err != nil {
+		if err := cmp.Or(agrees(hello.Heartbeat, standing.Access, standing.Invite), w.keepsToRole(hello.Heartbeat)); err != nil {
 			return nil, err
 		}
 	}

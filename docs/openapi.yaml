@@ -263,6 +263,7 @@ paths:
         - { name: format, in: query, schema: { type: string }, description: Overrides each document's Content-Type. }
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
+        - { name: keep-labels, in: query, schema: { type: boolean }, description: "Blank node labels name the swarm's blank nodes." }
         - *direction
         - *message
         - *halfDuplex
@@ -437,6 +438,7 @@ paths:
       parameters:
         - { name: rules, in: query, schema: { type: string, enum: [rdfs, owl], default: rdfs } }
         - { name: routing, in: query, schema: { type: string, enum: [dht, speeddate, random], default: dht } }
+        - { name: graph, in: query, schema: { type: array, items: { type: string } }, description: "Reason over these alone: IRIs, IRI prefixes ending in `*`, or `default`." }
       responses:
         "200": *reasoning
         default: *failure
@@ -534,16 +536,124 @@ paths:
       summary: Make an invite to a private swarm
       security: &administration [{ bearer: [] }, { basic: [] }]
       parameters:
-        - { name: role, in: query, schema: { type: string, enum: [admin, member, reader], default: member } }
+        - name: role
+          in: query
+          schema: { type: string, enum: [admin, member, reader] }
+          description: By default a member or, with `read` or `write`, a guest that has only those rights and stores nothing.
+        - &mayRead { name: read, in: query, schema: &graphList { type: array, items: { type: string } }, description: "A graph to read: an IRI, an IRI prefix ending in `*`, `default` or `*`." }
+        - &mayWrite { name: write, in: query, schema: *graphList, description: A graph to write and read. }
         - { name: expires, in: query, schema: { type: string, default: 24h }, description: How long it admits peers. }
       responses:
         "200":
           description: The invite. Its token is a secret, and its ID is not.
-          content:
+          content: &invite
             application/json:
               schema:
                 type: object
-                properties: { token: { type: string }, id: { type: string }, role: { type: string }, expires: { type: string, format: date-time } }
+                properties:
+                  token: { type: string }
+                  id: { type: string }
+                  role: { type: string, enum: [admin, member, writer, reader] }
+                  expires: { type: string, format: date-time }
+                  rights: &rights { $ref: "#/components/schemas/Rights" }
+        default: *failure
+
+  /api/v1/recovery-keys:
+    post:
+      operationId: makeRecoveryKey
+      summary: Make an admin's invite that does not expire
+      security: *administration
+      responses:
+        "200": { description: The key., content: *invite }
+        default: *failure
+
+  /api/v1/rights:
+    get:
+      operationId: getRights
+      summary: Say which graphs the caller may read and write
+      responses:
+        "200":
+          description: The caller's rights.
+          content:
+            application/json:
+              schema:
+                allOf: [*rights]
+                properties:
+                  token: { type: string, description: The name of the caller's token. }
+                  guest: { type: boolean, description: The caller is a peer whose requests storage members serve. }
+        default: *failure
+
+  /api/v1/tokens:
+    get:
+      operationId: listTokens
+      summary: List the tokens that this node has made, or all if it has all rights
+      security: *administration
+      responses:
+        "200":
+          description: The tokens, without their texts.
+          content:
+            application/json:
+              schema: { type: array, items: { $ref: "#/components/schemas/Token" } }
+        default: *failure
+    post:
+      operationId: createToken
+      summary: Make a token for an application, within the node's own rights
+      description: With neither `read` nor `write`, it may read what the node may.
+      security: *administration
+      parameters:
+        - { name: name, in: query, required: true, schema: { type: string } }
+        - *mayRead
+        - *mayWrite
+        - { name: expires, in: query, schema: { type: string, default: 90d }, description: How long it works. }
+      responses:
+        "200":
+          description: The token. No other reply has its text.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Token" }
+        default: *failure
+
+  /api/v1/tokens/{name}:
+    delete:
+      operationId: revokeToken
+      summary: Revoke a token, and remove its subscriptions
+      security: *administration
+      parameters:
+        - { name: name, in: path, required: true, schema: { type: string } }
+      responses:
+        "204": { description: No write can commit by the token any more. }
+        default: *failure
+
+  /api/v1/right-changes:
+    get:
+      operationId: listRightChanges
+      summary: List the rights that admins have changed
+      security: *administration
+      responses:
+        "200":
+          description: The changes, the earliest first.
+          content:
+            application/json:
+              schema: { type: array, items: { allOf: [*rights], properties: { target: { type: string } } } }
+        default: *failure
+
+  /api/v1/right-changes/{target}:
+    parameters:
+      - { name: target, in: path, required: true, schema: { type: string }, description: A peer ID or an invite's ID. }
+    put:
+      operationId: changeRights
+      summary: Give a peer, or all who came by an invite, other rights
+      security: *administration
+      parameters: [*mayRead, *mayWrite]
+      responses:
+        "204": &rightsChanged { description: No write can commit by the earlier rights any more. }
+        default: *failure
+    delete:
+      operationId: resetRights
+      summary: Give them the rights of their invite again
+      security: *administration
+      responses:
+        "204": *rightsChanged
         default: *failure
 
   /api/v1/revocations:
@@ -825,7 +935,7 @@ paths:
 
 components:
   securitySchemes:
-    bearer: { type: http, scheme: bearer, description: The contents of DIR/token. }
+    bearer: { type: http, scheme: bearer, description: "The contents of DIR/token or, but for administration, an application's token." }
     basic: { type: http, scheme: basic, description: "Any user name, with the token as the password." }
 
   headers:
@@ -975,6 +1085,19 @@ components:
             graphs: { type: array, items: { type: string }, description: The fresh IRIs that a publish gave to loose triples. }
             warnings: { type: array, items: { type: string }, maxItems: 100, description: The warnings of an update; or what a put ignored as JSON-LD specifies. }
         error: { $ref: "#/components/schemas/Error" }
+    Rights:
+      type: object
+      description: Each item is an IRI, an IRI prefix ending in `*`, `default` or `*`. `read` also has the graphs of `write`.
+      properties: { read: *graphList, write: *graphList }
+    Token:
+      allOf: [*rights]
+      properties:
+        name: { type: string }
+        token: { type: string, description: Its text. }
+        issuer: { type: string, description: The peer ID of the node that made it. }
+        created: { type: string, format: date-time }
+        expires: { type: string, format: date-time }
+        state: { type: string, enum: [valid, expired, void], description: It is void if its issuer has been revoked. }
     Subscription:
       type: object
       properties:
@@ -985,6 +1108,7 @@ components:
         match: { type: string, enum: [event, chain] }
         notify: { type: string, enum: [signal, bindings, event] }
         durable: { type: boolean, description: It outlasts its connection. }
+        owner: { type: string, description: "In a list: `token NAME`, `invite ID` or `anonymous`, unless a user of a node with all rights has made it." }
         unacknowledged: { type: integer, description: "In a list, how many notifications a durable one has waiting." }
         webhook: { type: string, description: The URL to which the swarm posts. }
         last_error: { type: string, description: "Why the last post failed, until one succeeds." }
@@ -1016,7 +1140,7 @@ components:
             least: { type: integer, description: The fewest that any shard has within reach. }
         settled: { type: boolean }
         unsettled: { type: [array, "null"], items: { type: string }, description: The reasons why it has not settled. }
-        warnings: { type: array, items: { type: string }, description: "Where the members' sites fall short of keeping a shard's copies apart." }
+        warnings: { type: array, items: { type: string }, description: "Where the members' sites fall short of keeping a shard's copies apart, and if the swarm has one admin and no recovery key." }
         bound_moves: { type: integer, description: "Moves of the CAN's bounds that this node has seen decided since it started." }
         queued: { type: integer, description: Writes that wait on this node's disk. }
         refused: { type: integer, description: "Queued writes that the swarm has refused, and that are kept in this node's data folder." }
@@ -1042,7 +1166,8 @@ components:
               role: { type: string, enum: [storage, client, bootstrap, leaving] }
               version: { type: string, description: Absent for the first release. }
               levels: { type: object, properties: { lowest: { type: integer }, highest: { type: integer } }, description: The levels that it speaks. }
-              access: { type: string, enum: [admin, member, reader], description: Only in a private swarm. }
+              access: { type: string, enum: [admin, member, writer, reader], description: Only in a private swarm. }
+              rights: { allOf: [*rights], description: "Only if it is linked, and has other rights than go with its access." }
               name: { type: string, description: "Its `--name`, or empty." }
               site: { type: string, description: "Its `--site`, or empty." }
               invite: { type: string, description: The ID of the invite that it came by. }
@@ -1062,6 +1187,7 @@ components:
         inferred: { type: integer, description: The inferred triples in the store. }
         rules: { type: string, description: Absent for a run that only clears. }
         routing: { type: string }
+        graphs: { type: array, items: { type: string }, description: "The only graphs reasoned over, if the run was told so." }
         phase: { type: string, enum: [planning, swapping, closing, sweeping] }
         error: { type: string, description: "Why the run failed, or what it is recovering from." }
         leader: { type: string }

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,14 +14,26 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 )
 
-// Access is what the node may do in a private swarm: "admin", "member" or "reader". It is empty in an open one.
-func (n *Node) Access() string { return string(n.network.Access()) }
+// Access is what the node may do in a private swarm: "admin", "member", "reader", or "writer" for a reader that may also write some graphs.
+// It is empty in an open one.
+func (n *Node) Access() string {
+	return admit.Terms{Access: n.network.Access(), Rights: n.ownRights()}.Role()
+}
 
 // Invite returns a token for Config.Invite, which admits any number of peers to a
 // private swarm until it expires. The role is "admin", "member" or "reader".
 // Only an admin, such as the founder, can invite.
 func (n *Node) Invite(role string, life time.Duration) (token string, err error) {
-	invite, err := n.api.Invite(role, life)
+	if role == "" {
+		return "", errRole(role)
+	}
+	return n.InviteWithRights(role, Rights{}, life)
+}
+
+// InviteWithRights is Invite for peers that may read and write only some graphs. With the role "" they are guests, which store nothing and
+// are served by storage members. With "member" they may also store, and then their operators can read every graph from their disks.
+func (n *Node) InviteWithRights(role string, granted Rights, life time.Duration) (token string, err error) {
+	invite, err := n.api.Invite(role, api.Rights(granted), life)
 	return invite.Token, err
 }
 
@@ -33,27 +46,73 @@ func (n *Node) Revoke(ctx context.Context, target string) error {
 	return err
 }
 
-func (a *apiState) Invite(role string, life time.Duration) (api.Invite, error) {
+var errAdminHasAll = errors.New("an admin always has all rights, since it could invite itself to them")
+
+func errRole(role string) error {
+	return fault.Mark(ErrInvalid, fmt.Errorf("invalid role %.32q: use admin, member or reader", role))
+}
+
+// termsOf returns those of an invite.
+func termsOf(role string, granted api.Rights) (admit.Terms, error) {
+	access := admit.Access(role)
+	switch {
+	case role != "" && !access.Valid():
+		return admit.Terms{}, errRole(role)
+	case granted.IsEmpty():
+		return cmp.Or(access, admit.Member).Terms(), nil
+	}
+	allowed, err := granted.Parse()
+	switch {
+	case err != nil:
+	case access == admit.Admin:
+		err = errAdminHasAll
+	case access == admit.Reader && len(granted.Write) > 0:
+		err = errors.New("a reader cannot write; leave out the role, for a writer")
+	default:
+		return admit.Terms{Access: cmp.Or(access, admit.Reader), Rights: allowed}, nil
+	}
+	return admit.Terms{}, fault.Mark(ErrInvalid, err)
+}
+
+func (a *apiState) Invite(role string, granted api.Rights, life time.Duration) (api.Invite, error) {
 	if life <= 0 {
 		return api.Invite{}, fault.Mark(ErrInvalid, fmt.Errorf("an invite must last for more than 0 s, not %v", life))
 	}
-	invite := api.Invite{Role: role, Expires: time.Now().Add(life).UTC()}
-	var err error
-	invite.Token, invite.ID, err = a.node.network.Invite(admit.Access(role), invite.Expires)
+	terms, err := termsOf(role, granted)
+	if err != nil {
+		return api.Invite{}, err
+	}
+	invite := api.Invite{Role: terms.Role(), Expires: time.Now().Add(life).UTC()}
+	if terms.NamesGraphs() {
+		if err := a.node.mayChangeRights(); err != nil {
+			return api.Invite{}, err
+		}
+		invite.Rights = new(api.NewRights(terms.Rights))
+	}
+	invite.Token, invite.ID, err = a.node.network.Rights().Invite(terms, invite.Expires)
 	if err != nil {
 		return api.Invite{}, markRefusal(err)
 	}
-	a.node.config.Logger.Info("made an invite", "invite", invite.ID, "role", role, "expires", invite.Expires)
+	a.node.config.Logger.Info("made an invite", "invite", invite.ID, "role", invite.Role, "rights", terms.Rights, "expires", invite.Expires)
 	return invite, nil
 }
 
+// idOfTarget turns the token of an invite into its ID, and leaves any other text as it is.
+func idOfTarget(target string) (string, error) {
+	if !strings.HasPrefix(target, admit.TokenPrefix) {
+		return target, nil
+	}
+	token, err := admit.ParseToken(target)
+	if err != nil {
+		return "", fault.Mark(ErrInvalid, err)
+	}
+	return token.ID, nil
+}
+
 func (a *apiState) Revoke(ctx context.Context, target string) (api.Revocation, error) {
-	if strings.HasPrefix(target, admit.TokenPrefix) {
-		token, err := admit.ParseToken(target)
-		if err != nil {
-			return api.Revocation{}, fault.Mark(ErrInvalid, err)
-		}
-		target = token.ID
+	target, err := idOfTarget(target)
+	if err != nil {
+		return api.Revocation{}, err
 	}
 	revoked, err := a.node.network.Revoke(ctx, target)
 	return api.Revocation(revoked), markRefusal(err)

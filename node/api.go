@@ -17,16 +17,19 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/status"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 )
 
 // Handler returns the node's HTTP API, to be served at the root of a host.
 //
 // Requests need the token kept in the file "token" in Config.DataDir, except on
-// a server that listens on loopback alone, and reads under Config.PublicRead.
-// Administration always needs it.
+// a server that listens on loopback alone, and reads under Config.PublicRead or Config.PublicGraphs.
+// A token from CreateToken serves too, within its rights.
+// Administration always needs the one in the file.
 // Close ends the requests under way.
 func (n *Node) Handler() http.Handler { return n.api.server }
 
@@ -36,15 +39,21 @@ type apiState struct {
 	node   *Node
 	loader bulk.Loader
 	server *httpapi.Server
+	// quotas are those of the node's own program.
+	quotas restrict.Quotas
 }
 
 func (a *apiState) init(n *Node, fetcher *fetch.Client) error {
+	public, err := rights.ParseGraphs(n.config.PublicGraphs)
+	if err != nil {
+		return fault.Mark(ErrInvalid, fmt.Errorf("public-graph: %w", err))
+	}
 	token, err := loadToken(n.config.DataDir)
 	if err != nil {
 		return fmt.Errorf("keeping the API token: %w", err)
 	}
 	a.node, a.loader = n, bulk.Loader{TempDir: n.tempDir, Fetcher: fetcher}
-	a.server, err = httpapi.New(a, httpapi.Config{
+	a.server, err = httpapi.New(wholeBackend{a}, httpapi.Config{
 		Token:        token,
 		Admin:        a,
 		Reasoner:     n.reasoner(),
@@ -53,7 +62,9 @@ func (a *apiState) init(n *Node, fetcher *fetch.Client) error {
 		Upkeep:       a,
 		AsOf:         n.storeAsOf,
 		Metrics:      collector{n},
-		NoWrites:     n.refuseWrite(false),
+		Registry:     registry{n},
+		Granter:      a,
+		PublicGraphs: public,
 		PublicRead:   n.config.PublicRead,
 		Union:        n.config.Union,
 		QueryTimeout: n.config.QueryTimeout,
@@ -98,14 +109,17 @@ func loadToken(dir string) (string, error) {
 }
 
 func (a *apiState) Store(via string) source.Store { return a.node.store(reading.Index(via)) }
-func (a *apiState) Notifier() source.Notifier     { return a.node.notifier }
 
 // storeAsOf is the swarm's quads at a commit, a time or an age, or with "" as they are now.
 func (n *Node) storeAsOf(ctx context.Context, via, when string) (source.Store, error) {
 	if when == "" {
 		return n.store(reading.Index(via)), nil
 	}
-	return n.member.GraphAsOf(ctx, reading.Index(via), when)
+	past, err := n.member.GraphAsOf(ctx, reading.Index(via), when)
+	if err != nil {
+		return nil, err
+	}
+	return n.restrict(past, n.rightsOf(ctx)), nil
 }
 
 func (a *apiState) Engine(via string) *sparql.Engine {

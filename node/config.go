@@ -72,6 +72,8 @@ type Config struct {
 	CORSOrigins []string
 	// PublicRead lets HTTP clients read without the token.
 	PublicRead bool
+	// PublicGraphs lets them read only these graphs, which are listed as in Rights.
+	PublicGraphs []string
 	// Union makes the union of all graphs the default graph of SPARQL over HTTP.
 	Union bool
 	// QueryTimeout ends every query and validation over HTTP after so long. By default only those

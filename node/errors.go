@@ -21,6 +21,8 @@ var (
 	// malformed. Nothing has been written.
 	ErrInvalid = source.ErrInvalid
 
+	// ErrForbidden means that the node lacks the right to do that. Nothing has been written.
+	ErrForbidden = fault.ErrForbidden
 	// ErrHorizon means that a state was asked for which the history no longer keeps.
 	ErrHorizon = fault.ErrHorizon
 )

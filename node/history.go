@@ -18,7 +18,7 @@ import (
 type Commit struct {
 	Committed
 	Time time.Time
-	// Author is the peer ID of the node that took the write.
+	// Author is the peer ID of the node that took the write or of the guest that sent it, and after a slash the name of its token, if any.
 	Author, Message string
 }
 
@@ -29,21 +29,31 @@ var errLogEnded = errors.New("the caller has had enough of the log")
 // If it cannot give them all, its last item is an error.
 func (n *Node) Log(ctx context.Context, pattern rdf.Pattern, since string) iter.Seq2[Commit, error] {
 	return func(yield func(Commit, error) bool) {
-		past, err := n.member.Past(ctx)
-		if err == nil {
-			err = past.Log(ctx, pattern, since, history.NoLimit, func(c history.Commit) error {
-				commit := Commit{Time: c.Time, Author: c.Author, Message: c.Message}
-				commit.set(c.Committed)
-				if !yield(commit, nil) {
-					return errLogEnded
-				}
-				return nil
-			})
-		}
+		err := n.log(ctx, pattern, since, func(c Commit) error {
+			if !yield(c, nil) {
+				return errLogEnded
+			}
+			return nil
+		})
 		if err != nil && !errors.Is(err, errLogEnded) {
 			yield(Commit{}, err)
 		}
 	}
+}
+
+func (n *Node) log(ctx context.Context, pattern rdf.Pattern, since string, visit func(Commit) error) error {
+	if n.guest.client() != nil {
+		return n.guest.log(ctx, pattern, since, visit)
+	}
+	past, err := n.api.Past(ctx)
+	if err != nil {
+		return err
+	}
+	return past.Log(ctx, pattern, since, history.NoLimit, func(c history.Commit) error {
+		commit := Commit{Time: c.Time, Author: c.Author, Message: c.Message}
+		commit.set(c.Committed)
+		return visit(commit)
+	})
 }
 
 // Diff writes the RDF Patch that leads from one state to another, which Load applies. Each is named as
@@ -52,7 +62,10 @@ func (n *Node) Diff(ctx context.Context, out io.Writer, from, to string) (commit
 	if from == "" {
 		return "", fault.Mark(ErrInvalid, errors.New("a diff needs a commit, a time or an age to start from"))
 	}
-	past, err := n.member.Past(ctx)
+	if n.guest.client() != nil {
+		return n.guest.diff(ctx, out, from, to)
+	}
+	past, err := n.api.Past(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -70,7 +83,10 @@ func (n *Node) Diff(ctx context.Context, out io.Writer, from, to string) (commit
 // Revert undoes a commit by a new one, whose message may be empty. If later
 // commits have touched the same quads, nothing is written, and the error names them.
 func (n *Node) Revert(ctx context.Context, commit, message string) (done Committed, err error) {
-	past, err := n.member.Past(ctx)
+	if n.guest.client() != nil {
+		return n.guest.revert(ctx, commit, message)
+	}
+	past, err := n.api.Past(ctx)
 	if err != nil {
 		return done, fault.Abandonment(err)
 	}
@@ -79,4 +95,10 @@ func (n *Node) Revert(ctx context.Context, commit, message string) (done Committ
 	return done, err
 }
 
-func (a *apiState) Past(ctx context.Context) (*history.Past, error) { return a.node.member.Past(ctx) }
+func (a *apiState) Past(ctx context.Context) (*history.Past, error) {
+	past, err := a.node.member.Past(ctx)
+	if err == nil {
+		past.Within = a.node.rightsOf(ctx).Read.Filter()
+	}
+	return past, err
+}

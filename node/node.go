@@ -12,6 +12,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/bootstrap"
 	"github.com/triplemesh/triplemesh/dht"
+	"github.com/triplemesh/triplemesh/internal/api/remote"
 	"github.com/triplemesh/triplemesh/internal/api/webhook"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/fetch"
@@ -40,7 +41,7 @@ type Node struct {
 	spill     *spill.Space
 	network   *bootstrap.Network
 	member    *swarm.Member
-	notifier  source.Notifier
+	guest     guest
 	api       apiState
 	shelf     *shelf.Shelf
 	departure departure
@@ -123,11 +124,13 @@ func (n *Node) open(ctx context.Context) error {
 	}
 	n.closers = append(n.closers, func() error { end(); return n.network.Close() })
 
+	n.guest.init(n)
+	n.closers = append(n.closers, func() error { n.guest.remote.Close(); return nil })
 	n.member, err = swarm.Open(life, swarm.Config{
-		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: n.network.RPC(),
-		Roster: n.network.Members().WithExpelled(), Records: n.network.Records(), Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
+		Peer: n.network.ID(), Settings: n.network.Settings(), Runtime: runtime, Transport: trustedCalls{n},
+		Roster: n.network.Members().WithExpelled(), Records: trustedRecords{n.network.Records(), n}, Hints: n.network.Hints(), Store: disk, Logger: c.Logger,
 		Levels: n.network.Members(), NewScratch: n.newScratch, KeepRefused: n.keepRefused, Screen: n.screen, Trusts: n.network.Writes, Trouble: n.network.Members().Trouble,
-		Poster: webhook.Poster{Fetcher: fetcher},
+		Poster: entitledPoster{webhook.Poster{Fetcher: fetcher}, n},
 		Memory: n.memory, Cores: machine.This().Cores, Shelf: n.shelf, Ephemeral: c.DataDir == "", Copied: copied, StrictRouting: c.StrictRouting,
 		// Without heartbeats the others replace this holder, even if its program never opens it again.
 		Condemned: func(unfit *shard.Unfit) { n.condemn(unfit); runtime.Go(func() { _ = n.network.Close() }) },
@@ -137,7 +140,9 @@ func (n *Node) open(ctx context.Context) error {
 		return err
 	}
 	c.warnOfIgnored(n.member.CurrentSettings())
-	n.notifier = screenedNotifier{n.member.Notifier(), n}
+	if err := n.followBook(); err != nil {
+		return err
+	}
 	n.network.Members().ReportLoad(n.member.GossipedLoad)
 	n.network.Members().Notify(n.member.Wake)
 	n.network.RPC().Serve(n.serve)
@@ -146,7 +151,7 @@ func (n *Node) open(ctx context.Context) error {
 	if copied {
 		c.Logger.Info("the data folder has been copied or restored, so the node first waits to hear from its swarm")
 	}
-	if err := n.member.Shards.AwaitRollCall(ctx); err != nil {
+	if err := n.hearFromSwarm(ctx, life, runtime); err != nil {
 		return err
 	}
 	if c.DataDir != "" {
@@ -154,7 +159,10 @@ func (n *Node) open(ctx context.Context) error {
 			return err
 		}
 	}
-	return n.api.init(n, fetcher)
+	if err := n.api.init(n, fetcher); err != nil {
+		return err
+	}
+	return n.serveGuests()
 }
 
 func (n *Node) farewell() error {
@@ -186,5 +194,10 @@ func (n *Node) PeerID() string { return n.network.ID() }
 // Addrs returns the multiaddrs by which other nodes can join.
 func (n *Node) Addrs() []string { return n.network.Addrs() }
 
-// store returns the swarm's quads, read through an index or, with "", through the better one.
-func (n *Node) store(via reading.Index) source.Store { return screenedStore{n.member.Graph(via), n} }
+// store returns the swarm's quads within the node's rights, read through an index or, with "", through the better one.
+func (n *Node) store(via reading.Index) source.Store {
+	if member := n.guest.client(); member != nil {
+		return remote.Store{Store: n.wholeStore(via), Client: member}
+	}
+	return n.restrict(n.wholeStore(via), n.ownRights())
+}

@@ -108,6 +108,9 @@ func (n *Node) Load(ctx context.Context, document io.Reader, options LoadOptions
 // Delete removes the quads that match a pattern, as one write, and returns how
 // many went. The zero Pattern matches everything.
 func (n *Node) Delete(ctx context.Context, pattern rdf.Pattern) (int64, error) {
+	if n.guest.client() != nil {
+		return n.guest.delete(ctx, pattern)
+	}
 	totals, err := n.applyChange(ctx, func(change *bulk.Change) error {
 		change.DeleteMatching(source.ForPattern(pattern))
 		return nil
@@ -125,11 +128,14 @@ func (n *Node) applyChange(ctx context.Context, gather func(*bulk.Change) error)
 // Terms share memory with their neighbours: use strings.Clone on the few that
 // are kept from a large answer.
 func (n *Node) Get(ctx context.Context, pattern rdf.Pattern) iter.Seq2[rdf.Quad, error] {
-	return flatten(matches(ctx, n.store(""), pattern))
+	return n.GetAsOf(ctx, pattern, "")
 }
 
 // GetAsOf is Get of an earlier state, which when names as QueryOptions.AsOf does.
 func (n *Node) GetAsOf(ctx context.Context, pattern rdf.Pattern, when string) iter.Seq2[rdf.Quad, error] {
+	if n.guest.client() != nil {
+		return n.guest.get(ctx, pattern, when)
+	}
 	return func(yield func(rdf.Quad, error) bool) {
 		store, err := n.storeAsOf(ctx, "", when)
 		if err != nil {
@@ -160,6 +166,9 @@ func matches(ctx context.Context, store source.Store, pattern rdf.Pattern) iter.
 
 // Count returns how many quads match a pattern, without moving them.
 func (n *Node) Count(ctx context.Context, pattern rdf.Pattern) (int64, error) {
+	if n.guest.client() != nil {
+		return n.guest.count(ctx, pattern)
+	}
 	count, _, err := source.Count(ctx, n.store(""), source.ForPattern(pattern))
 	return count, err
 }

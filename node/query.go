@@ -38,6 +38,9 @@ var errOnlyThePresent = fault.Mark(ErrInvalid, errors.New("AsOf is for Node.Quer
 // the reading of the Result, which must be closed. As on the command line,
 // common prefixes such as rdfs: need no declaring, here or in an update or a subscription.
 func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*Result, error) {
+	if n.guest.client() != nil {
+		return n.guest.query(ctx, query, options)
+	}
 	store, err := n.storeAsOf(ctx, "", options.AsOf)
 	if err != nil {
 		return nil, err
@@ -55,13 +58,16 @@ func (n *Node) query(ctx context.Context, store source.Store, query string, opti
 	if err != nil {
 		return nil, markSyntax(err)
 	}
-	return &Result{ctx, result}, nil
+	return &Result{ctx: ctx, form: result.Form, vars: result.Vars, boolean: result.Boolean, result: result}, nil
 }
 
 // Update carries out a SPARQL 1.1 update as one transaction: all of it, or none.
 func (n *Node) Update(ctx context.Context, update string, options QueryOptions) error {
 	if options.AsOf != "" {
 		return errOnlyThePresent
+	}
+	if n.guest.client() != nil {
+		return n.guest.update(ctx, update, options)
 	}
 	result, err := n.api.Engine("").Update(ctx, update, n.engineOptions(options))
 	options.Committed.set(result.Committed)
@@ -71,18 +77,26 @@ func (n *Node) Update(ctx context.Context, update string, options QueryOptions) 
 // Result is the answer to a query, computed as it is read. It can be read once,
 // by one goroutine. An answer that is not complete ends with an error.
 type Result struct {
-	ctx    context.Context
-	result *sparql.Result
+	ctx     context.Context
+	form    sparql.Form
+	vars    []string
+	boolean bool
+	result  interface {
+		NextRows(context.Context) ([][]rdf.Term, error)
+		NextQuads(context.Context) ([]rdf.Quad, error)
+		At() source.CommitID
+		Close()
+	}
 }
 
 // Vars names the columns of a SELECT, without their question marks.
-func (r *Result) Vars() []string { return r.result.Vars }
+func (r *Result) Vars() []string { return r.vars }
 
 // Rows streams the solutions of a SELECT. A row has a term for each of Vars,
 // which is empty where the variable is unbound.
 func (r *Result) Rows() iter.Seq2[[]rdf.Term, error] {
 	return func(yield func([]rdf.Term, error) bool) {
-		if r.result.Form != sparql.Select {
+		if r.form != sparql.Select {
 			yield(nil, errors.New("only a SELECT has rows"))
 			return
 		}
@@ -102,7 +116,7 @@ func (r *Result) nextRows(ctx context.Context) ([][]rdf.Term, error) {
 
 // Quads streams the triples of a CONSTRUCT or DESCRIBE, each with an empty G.
 func (r *Result) Quads() iter.Seq2[rdf.Quad, error] {
-	if r.result.Form != sparql.Construct && r.result.Form != sparql.Describe {
+	if r.form != sparql.Construct && r.form != sparql.Describe {
 		return func(yield func(rdf.Quad, error) bool) {
 			yield(rdf.Quad{}, errors.New("only a CONSTRUCT or a DESCRIBE has quads"))
 		}
@@ -111,7 +125,7 @@ func (r *Result) Quads() iter.Seq2[rdf.Quad, error] {
 }
 
 // Boolean is the answer to an ASK, and false for other forms.
-func (r *Result) Boolean() bool { return r.result.Boolean }
+func (r *Result) Boolean() bool { return r.boolean }
 
 // Commit names the state that the query has read, once its first row or its end has come. It is empty in a swarm of level 1.
 func (r *Result) Commit() string { return nameOf(r.result.At()) }

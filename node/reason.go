@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
+	"github.com/triplemesh/triplemesh/internal/rights"
 )
 
 // reasoningPatience bounds the part of a status report that needs the swarm's shards to answer.
@@ -20,13 +21,24 @@ type ReasonOptions struct {
 	Rules string
 	// Routing is "dht", "speeddate" or "random". It changes the work, never the result.
 	Routing string
+	// Graphs, unless empty, are the only ones to reason over, listed as in Rights.
+	// The inferred triples show only to those who may read all the graphs reasoned over.
+	Graphs []string
 }
 
 // Reason has the swarm compute and store all that follows from its quads, for
 // queries with QueryOptions.Inferred, and returns the number of inferred triples.
 // The run belongs to the swarm: if ctx ends first, it goes on.
 func (n *Node) Reason(ctx context.Context, options ReasonOptions) (int64, error) {
-	return n.runToEnd(ctx, reason.Options{Rules: options.Rules, Routing: options.Routing})
+	run := reason.Options{Rules: options.Rules, Routing: options.Routing}
+	if len(options.Graphs) > 0 {
+		graphs, err := rights.ParseGraphs(options.Graphs)
+		if err != nil {
+			return 0, fault.Mark(ErrInvalid, err)
+		}
+		run.Graphs = graphs.Filter()
+	}
+	return n.runToEnd(ctx, run)
 }
 
 // ClearInferred removes the inferred triples.
@@ -63,6 +75,14 @@ func (n *Node) reasoner() screenedReasoner { return screenedReasoner{n.member.Re
 func (r screenedReasoner) Start(ctx context.Context, options reason.Options) error {
 	if err := r.node.refuseWrite(!options.Clear); err != nil {
 		return err
+	}
+	if !r.node.rightsOf(ctx).IsFull() {
+		return fault.Mark(fault.ErrForbidden, errors.New("a run replaces everybody's inferred triples, so it needs the right to write every graph"))
+	}
+	if options.Graphs.Hides() {
+		if err := r.node.requireRights("a run cannot be kept to some graphs yet"); err != nil {
+			return err
+		}
 	}
 	return r.Service.Start(ctx, options)
 }

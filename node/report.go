@@ -14,6 +14,12 @@ import (
 )
 
 func (n *Node) report(ctx context.Context) (status.Swarm, error) {
+	// A guest that no member serves says what it sees of them itself.
+	if n.guest.client() != nil {
+		if swarm, err := n.guest.status(ctx); err == nil {
+			return swarm, nil
+		}
+	}
 	details, judged := n.askHealth(ctx)
 	reasoning := n.askReasoning(details)
 	reports, reasons := n.member.Report(details)
@@ -68,6 +74,7 @@ func (n *Node) report(ctx context.Context) (status.Swarm, error) {
 			Version: beat.GetVersion(), Levels: status.Levels{Lowest: uint32(m.Speaks.Lowest), Highest: uint32(m.Speaks.Highest)},
 		})
 	}
+	n.describeRights(&swarm)
 	if reason := n.network.ShutOut(); reason != "" {
 		swarm.Unsettled, swarm.Summary = []string{reason}, reason // the others follow from it, and would advise a recovery
 	}

@@ -18,14 +18,17 @@ import (
 
 var (
 	errReader = fault.Mark(fault.ErrForbidden, errors.New(
-		"this node joined with a reader's invite, so it can neither write nor subscribe; use a member's node or invite"))
+		"this node is a reader or another guest of its swarm, so it cannot do that; use a member's node or invite"))
 	errNoStorage = fault.Refusal(fault.Mark(ErrUnavailable, errors.New(
 		"the swarm has no storage member yet; start a node with --role storage")))
 )
 
-// serve answers another node's call. It is the holders that keep a reader to reading.
+// serve answers another node's call. A guest gets no answer, unless it may read everything, as the readers of the first release do.
 func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *protocol.Response {
 	if !n.network.Writes(from) {
+		if !n.network.Rights().Of(from).Rights.Read.IsAll() {
+			return &protocol.Response{Error: "refused: this peer may read only some graphs, so a storage member must serve it; upgrade it if it is of the first release"}
+		}
 		if !onlyReads(req, n.isWriter) {
 			return &protocol.Response{Error: "refused: a reader may only read"}
 		}
@@ -43,7 +46,8 @@ func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *p
 }
 
 func (n *Node) isWriter(peer string) bool {
-	return admit.Access(n.network.Members().Heartbeat(peer).GetAccess()).Writes()
+	beat := n.network.Members().Heartbeat(peer)
+	return admit.Access(beat.GetAccess()).Writes() && member.Role(beat.Role).Serves()
 }
 
 // onlyReads lists what is allowed, so that a new kind of call is refused until it is added.
@@ -51,8 +55,6 @@ func onlyReads(req *protocol.Request, isWriter func(peer string) bool) bool {
 	switch op := req.Op.(type) {
 	case *protocol.Request_Probe, *protocol.Request_List, *protocol.Request_Report:
 		return true
-	case *protocol.Request_Charter:
-		return op.Charter.GetOffer() == nil
 	case *protocol.Request_Route:
 		return op.Route.GetSearch() != nil || op.Route.GetCheck() != nil
 	case *protocol.Request_Read:
@@ -83,7 +85,7 @@ func (n *Node) screen(req *protocol.Request) error {
 
 // refuseWrite says why a write cannot succeed, before any of it is logged.
 func (n *Node) refuseWrite(puts bool) error {
-	if !n.network.Writes(n.PeerID()) {
+	if n.guest.client() != nil || n.network.Access() == admit.Reader {
 		return errReader
 	}
 	var storage int

@@ -42,6 +42,9 @@ func (n *Node) Search(ctx context.Context, text string, options SearchOptions) (
 	if err != nil {
 		return nil, fault.Mark(ErrInvalid, err)
 	}
+	if n.guest.client() != nil {
+		return n.guest.search(ctx, text, options)
+	}
 	store, err := n.storeAsOf(ctx, "", options.AsOf)
 	if err != nil {
 		return nil, err

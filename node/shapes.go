@@ -3,7 +3,9 @@ package node
 import (
 	"context"
 	"errors"
+	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/api/remote"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/rights"
@@ -18,7 +20,10 @@ var ErrViolation = fault.ErrViolation
 // ViolationIn returns the report in an ErrViolation, and nil for any other error.
 func ViolationIn(err error) *Validation {
 	if violation, ok := errors.AsType[*enforce.Violation](err); ok {
-		return &Validation{violation.Report}
+		return &Validation{false, violation.Report.Warnings, violation.Report.Quads()}
+	}
+	if report := remote.ViolationIn(err); report != nil {
+		return &Validation{report: slices.Values([][]rdf.Quad{report})}
 	}
 	return nil
 }
@@ -63,7 +68,10 @@ type Enforcement struct {
 
 // EnforcedShapes lists what the swarm enforces.
 func (n *Node) EnforcedShapes(ctx context.Context) ([]Enforcement, error) {
-	entries, err := enforcer{n}.List(ctx, rights.AllGraphs)
+	if n.guest.client() != nil {
+		return n.guest.enforcedShapes(ctx)
+	}
+	entries, err := enforcer{n}.List(ctx, n.ownRights().Read)
 	var list []Enforcement
 	for _, entry := range entries {
 		list = append(list, Enforcement(entry))
@@ -75,7 +83,7 @@ func (n *Node) EnforcedShapes(ctx context.Context) ([]Enforcement, error) {
 type enforcer struct{ node *Node }
 
 func (e enforcer) unscreened() enforce.Enforcer {
-	return enforce.Enforcer{Charter: e.node.member.Shards.Charter, Engine: e.node.api.Engine("")}
+	return enforce.Enforcer{Charter: e.node.member.Shards.Charter, Engine: wholeBackend{&e.node.api}.Engine("")}
 }
 
 func (e enforcer) refuseChange() error {

@@ -94,7 +94,7 @@ type Webhook struct {
 // It returns the webhook with its secret.
 func (n *Node) SubscribeWebhook(ctx context.Context, name, query string, to Webhook, options SubscribeOptions) (Webhook, error) {
 	err := n.withInterest(ctx, query, options, func(interest source.Interest) error {
-		hook, err := n.notifier.Forward(ctx, name, interest, source.Webhook(to))
+		hook, err := n.notifier().Forward(ctx, name, interest, source.Webhook(to))
 		to = Webhook(hook)
 		return markInterest(err)
 	})
@@ -130,16 +130,17 @@ func markInterest(err error) error {
 }
 
 func (n *Node) subscribe(ctx context.Context, name string, interest source.Interest) (*Subscription, error) {
-	feed, err := n.notifier.Subscribe(ctx, name, interest)
+	notifier := n.notifier()
+	feed, err := notifier.Subscribe(ctx, name, interest)
 	if err != nil {
 		return nil, markInterest(err)
 	}
-	return &Subscription{notifier: n.notifier, feed: feed, durable: name != ""}, nil
+	return &Subscription{notifier: notifier, feed: feed, durable: name != ""}, nil
 }
 
 // Unsubscribe removes a named subscription and its unread notifications.
 func (n *Node) Unsubscribe(ctx context.Context, name string) error {
-	return n.notifier.Unsubscribe(ctx, name)
+	return n.notifier().Unsubscribe(ctx, name)
 }
 
 // Publish stores the quads of each graph as one compound event, all in one write.
@@ -155,7 +156,7 @@ func (n *Node) Publish(ctx context.Context, quads ...rdf.Quad) (fresh rdf.Term, 
 			quads[i].G = fresh
 		}
 	}
-	_, err = bulk.Apply(ctx, n.notifier.Events(), bulk.Options{}, func(change *bulk.Change) error { return change.Put(ctx, quads) })
+	_, err = bulk.Apply(ctx, n.notifier().Events(), bulk.Options{}, func(change *bulk.Change) error { return change.Put(ctx, quads) })
 	return fresh, err
 }
 

@@ -41,6 +41,9 @@ func nameOf(id source.CommitID) string {
 // Whenever another write alters what change has read, change is called again with a new Tx. So it should have
 // no other effects, and it must not write through the Node, which could wait for the transaction itself.
 func (n *Node) Transact(ctx context.Context, message string, change func(*Tx) error) (Committed, error) {
+	if n.guest.client() != nil {
+		return Committed{}, fault.Mark(ErrForbidden, errors.New("a guest of the swarm cannot run a transaction of its own; Update is one too"))
+	}
 	if err := n.require(level.Commits, "a transaction needs commits"); err != nil {
 		return Committed{}, err
 	}

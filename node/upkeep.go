@@ -43,6 +43,11 @@ func (a *apiState) Outbox() (source.Store, error) {
 }
 
 func (a *apiState) Check(ctx context.Context, mend bool) (status.Check, error) {
+	if mend {
+		if err := a.node.refuseWrite(false); err != nil {
+			return status.Check{}, err
+		}
+	}
 	report, err := a.node.member.Repairer.Check(ctx, mend)
 	return report, markConflict(err)
 }
@@ -51,6 +56,9 @@ func (a *apiState) Recover(ctx context.Context, insist bool) (status.Recovery, e
 	// Members that have not heard of its revocation could otherwise be made a swarm of its own.
 	if reason := a.node.network.ShutOut(); reason != "" {
 		return status.Recovery{}, fault.Mark(fault.ErrForbidden, errors.New("nothing was changed: "+reason))
+	}
+	if err := a.node.refuseWrite(false); err != nil {
+		return status.Recovery{}, err
 	}
 	report, err := a.node.member.Repairer.Recover(ctx, insist)
 	if len(report.Forced) > 0 {

@@ -31,18 +31,22 @@ type ValidateOptions struct {
 }
 
 // Validation is the outcome of Validate.
-type Validation struct{ report *shacl.Report }
+type Validation struct {
+	conforms bool
+	warnings []string
+	report   iter.Seq[[]rdf.Quad]
+}
 
 // Conforms reports whether there are no results, of any severity.
-func (v *Validation) Conforms() bool { return v.report.Conforms() }
+func (v *Validation) Conforms() bool { return v.conforms }
 
 // Warnings say what is unlikely to be meant, such as shapes that target no node, and if the report stops at its limit.
-func (v *Validation) Warnings() []string { return v.report.Warnings }
+func (v *Validation) Warnings() []string { return v.warnings }
 
 // Report yields the triples of the standard validation report, each with an empty G.
 func (v *Validation) Report() iter.Seq[rdf.Quad] {
 	return func(yield func(rdf.Quad) bool) {
-		for quads := range v.report.Quads() {
+		for quads := range v.report {
 			for _, q := range quads {
 				if !yield(q) {
 					return
@@ -57,6 +61,9 @@ func (v *Validation) Report() iter.Seq[rdf.Quad] {
 func (n *Node) Validate(ctx context.Context, options ValidateOptions) (*Validation, error) {
 	if err := options.check(); err != nil {
 		return nil, fault.Mark(ErrInvalid, err)
+	}
+	if n.guest.client() != nil {
+		return n.guest.validate(ctx, options)
 	}
 	account, err := n.memory.Open(ctx)
 	if err != nil {
@@ -91,8 +98,7 @@ func (n *Node) Validate(ctx context.Context, options ValidateOptions) (*Validati
 	if err != nil {
 		return nil, err
 	}
-	report.Warnings = append(ignored.List(), report.Warnings...)
-	return &Validation{report}, nil
+	return &Validation{report.Conforms(), append(ignored.List(), report.Warnings...), report.Quads()}, nil
 }
 
 func (o *ValidateOptions) check() error {

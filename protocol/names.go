@@ -12,6 +12,8 @@ const (
 	CallID = "/triplemesh/call/1"
 	// CANID carries such pairs too, for the requests whose op is a Route.
 	CANID = "/triplemesh/can/1"
+	// GuestID carries HTTP/1.1, from a guest to a storage member.
+	GuestID = "/triplemesh/guest/1"
 )
 
 // KademliaID is the protocol ID of a swarm's DHT.

@@ -93,11 +93,14 @@ type Interest struct {
 	Query   string   `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
 	Base    string   `protobuf:"bytes,3,opt,name=base,proto3" json:"base,omitempty"`
 	// The prefixes that the query uses: a name and then its IRI, in order of name.
-	Prefixes      []string `protobuf:"bytes,4,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
-	Union         bool     `protobuf:"varint,5,opt,name=union,proto3" json:"union,omitempty"`
-	Match         string   `protobuf:"bytes,6,opt,name=match,proto3" json:"match,omitempty"`
-	Notify        string   `protobuf:"bytes,7,opt,name=notify,proto3" json:"notify,omitempty"`
-	Inferred      bool     `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
+	Prefixes []string `protobuf:"bytes,4,rep,name=prefixes,proto3" json:"prefixes,omitempty"`
+	Union    bool     `protobuf:"varint,5,opt,name=union,proto3" json:"union,omitempty"`
+	Match    string   `protobuf:"bytes,6,opt,name=match,proto3" json:"match,omitempty"`
+	Notify   string   `protobuf:"bytes,7,opt,name=notify,proto3" json:"notify,omitempty"`
+	Inferred bool     `protobuf:"varint,10,opt,name=inferred,proto3" json:"inferred,omitempty"`
+	// As in source.Interest. Being here, both must be the same for a subscription to resume.
+	Owner         string    `protobuf:"bytes,20,opt,name=owner,proto3" json:"owner,omitempty"`
+	Within        *GraphSet `protobuf:"bytes,21,opt,name=within,proto3" json:"within,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -186,6 +189,20 @@ func (x *Interest) GetInferred() bool {
 		return x.Inferred
 	}
 	return false
+}
+
+func (x *Interest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *Interest) GetWithin() *GraphSet {
+	if x != nil {
+		return x.Within
+	}
+	return nil
 }
 
 // Subscription is stored beside its mailbox. What writers need of it is also the body of its watch, and the value of each anchor.
@@ -398,7 +415,9 @@ type Mailbox struct {
 	Placed  bool `protobuf:"varint,13,opt,name=placed,proto3" json:"placed,omitempty"`
 	Dormant bool `protobuf:"varint,14,opt,name=dormant,proto3" json:"dormant,omitempty"`
 	// Why the last post to its webhook failed, if it did.
-	Trouble       string `protobuf:"bytes,15,opt,name=trouble,proto3" json:"trouble,omitempty"`
+	Trouble string `protobuf:"bytes,15,opt,name=trouble,proto3" json:"trouble,omitempty"`
+	// That of its Interest. In a request, unless it is empty, the owner that the mailbox must have.
+	Owner         string `protobuf:"bytes,20,opt,name=owner,proto3" json:"owner,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -534,6 +553,13 @@ func (x *Mailbox) GetDormant() bool {
 func (x *Mailbox) GetTrouble() string {
 	if x != nil {
 		return x.Trouble
+	}
+	return ""
+}
+
+func (x *Mailbox) GetOwner() string {
+	if x != nil {
+		return x.Owner
 	}
 	return ""
 }
@@ -1573,7 +1599,7 @@ var File_subscribe_proto protoreflect.FileDescriptor
 
 const file_subscribe_proto_rawDesc = "" +
 	"\n" +
-	"\x0fsubscribe.proto\x12\rtriplemesh.v1\x1a\vwatch.proto\"\xca\x01\n" +
+	"\x0fsubscribe.proto\x12\rtriplemesh.v1\x1a\frights.proto\x1a\vwatch.proto\"\x91\x02\n" +
 	"\bInterest\x12\x18\n" +
 	"\apattern\x18\x01 \x03(\fR\apattern\x12\x14\n" +
 	"\x05query\x18\x02 \x01(\tR\x05query\x12\x12\n" +
@@ -1583,7 +1609,9 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x05match\x18\x06 \x01(\tR\x05match\x12\x16\n" +
 	"\x06notify\x18\a \x01(\tR\x06notify\x12\x1a\n" +
 	"\binferred\x18\n" +
-	" \x01(\bR\binferred\"\xc6\x02\n" +
+	" \x01(\bR\binferred\x12\x14\n" +
+	"\x05owner\x18\x14 \x01(\tR\x05owner\x12/\n" +
+	"\x06within\x18\x15 \x01(\v2\x17.triplemesh.v1.GraphSetR\x06within\"\xc6\x02\n" +
 	"\fSubscription\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +
@@ -1599,7 +1627,7 @@ const file_subscribe_proto_rawDesc = "" +
 	"\aWebhook\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x12\x16\n" +
 	"\x06secret\x18\x02 \x01(\fR\x06secret\x12!\n" +
-	"\fspare_secret\x18\x03 \x01(\fR\vspareSecret\"\xf5\x02\n" +
+	"\fspare_secret\x18\x03 \x01(\fR\vspareSecret\"\x8b\x03\n" +
 	"\aMailbox\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\x06R\x02id\x12\x18\n" +
@@ -1616,7 +1644,8 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x06office\x18\f \x01(\rR\x06office\x12\x16\n" +
 	"\x06placed\x18\r \x01(\bR\x06placed\x12\x18\n" +
 	"\adormant\x18\x0e \x01(\bR\adormant\x12\x18\n" +
-	"\atrouble\x18\x0f \x01(\tR\atrouble\"\x9a\x01\n" +
+	"\atrouble\x18\x0f \x01(\tR\atrouble\x12\x14\n" +
+	"\x05owner\x18\x14 \x01(\tR\x05owner\"\x9a\x01\n" +
 	"\x06Letter\x12\x18\n" +
 	"\aremoved\x18\x01 \x01(\bR\aremoved\x12\x14\n" +
 	"\x05graph\x18\x02 \x01(\fR\x05graph\x12\x1a\n" +
@@ -1731,35 +1760,37 @@ var file_subscribe_proto_goTypes = []any{
 	(*MailNews)(nil),            // 15: triplemesh.v1.MailNews
 	(*OfficeCalendar_Mark)(nil), // 16: triplemesh.v1.OfficeCalendar.Mark
 	(*MailNews_Item)(nil),       // 17: triplemesh.v1.MailNews.Item
-	(*WatchBox)(nil),            // 18: triplemesh.v1.WatchBox
+	(*GraphSet)(nil),            // 18: triplemesh.v1.GraphSet
+	(*WatchBox)(nil),            // 19: triplemesh.v1.WatchBox
 }
 var file_subscribe_proto_depIdxs = []int32{
-	1,  // 0: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
-	18, // 1: triplemesh.v1.Subscription.boxes:type_name -> triplemesh.v1.WatchBox
-	3,  // 2: triplemesh.v1.Subscription.webhook:type_name -> triplemesh.v1.Webhook
-	5,  // 3: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
-	5,  // 4: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
-	7,  // 5: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
-	16, // 6: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
-	12, // 7: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
-	8,  // 8: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
-	4,  // 9: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
-	4,  // 10: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
-	4,  // 11: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
-	8,  // 12: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
-	7,  // 13: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
-	13, // 14: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
-	4,  // 15: triplemesh.v1.Mail.complain:type_name -> triplemesh.v1.Mailbox
-	2,  // 16: triplemesh.v1.Mail.relay:type_name -> triplemesh.v1.Subscription
-	2,  // 17: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
-	0,  // 18: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
-	4,  // 19: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
-	17, // 20: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	18, // 0: triplemesh.v1.Interest.within:type_name -> triplemesh.v1.GraphSet
+	1,  // 1: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
+	19, // 2: triplemesh.v1.Subscription.boxes:type_name -> triplemesh.v1.WatchBox
+	3,  // 3: triplemesh.v1.Subscription.webhook:type_name -> triplemesh.v1.Webhook
+	5,  // 4: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
+	5,  // 5: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
+	7,  // 6: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
+	16, // 7: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
+	12, // 8: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
+	8,  // 9: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
+	4,  // 10: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
+	4,  // 11: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
+	4,  // 12: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
+	8,  // 13: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
+	7,  // 14: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
+	13, // 15: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
+	4,  // 16: triplemesh.v1.Mail.complain:type_name -> triplemesh.v1.Mailbox
+	2,  // 17: triplemesh.v1.Mail.relay:type_name -> triplemesh.v1.Subscription
+	2,  // 18: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
+	0,  // 19: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
+	4,  // 20: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
+	17, // 21: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_subscribe_proto_init() }
@@ -1767,6 +1798,7 @@ func file_subscribe_proto_init() {
 	if File_subscribe_proto != nil {
 		return
 	}
+	file_rights_proto_init()
 	file_watch_proto_init()
 	file_subscribe_proto_msgTypes[10].OneofWrappers = []any{
 		(*Mail_Open)(nil),

@@ -19,6 +19,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/rights/book"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -40,7 +41,7 @@ func (a *app) addTargetFlags(verb *cobra.Command) *target {
 	flags.SortFlags = false
 	flags.String("data", defaultDataDir(), "use the node that runs on the data folder `DIR`")
 	flags.StringVar(&t.api, "api", "", "use the node at this `URL`")
-	flags.StringVar(&t.token, "token", "", "the node's API `TOKEN`, as kept in its DIR/token")
+	flags.StringVar(&t.token, "token", "", "a `TOKEN` from token create, or the node's own from its DIR/token")
 	flags.StringSliceVar(&t.bootstrap, "bootstrap", nil, "join the swarm through this `MULTIADDR`, for this command only")
 	flags.StringVar(&t.invite, "invite", "", "join a private swarm with this `TOKEN`, for this command only")
 	return t
@@ -57,6 +58,8 @@ func (t *target) use(ctx context.Context, work func(*client.Client) error) error
 	switch {
 	case strings.HasPrefix(t.token, admit.TokenPrefix):
 		return usagef("--token takes a node's API token, from its DIR/%s; give an invite as --invite", api.TokenFile)
+	case strings.HasPrefix(t.invite, book.TokenPrefix):
+		return usagef("that is the token of an application; give it as --token, with --api URL")
 	case t.joins():
 		return t.join(ctx, work)
 	case t.api != "" && t.prefers("api"):
@@ -120,8 +123,8 @@ func (t *target) useURL(work func(*client.Client) error) error {
 		return fmt.Errorf("%w\nCheck --api, or start a node there with: triplemesh node", err)
 	case errors.Is(err, client.ErrPeerPort):
 		return fmt.Errorf("%s is where a node meets its peers, not its API, which by default is at %s", t.api, defaultAPI)
-	case statusOf(err) == http.StatusUnauthorized:
-		return fmt.Errorf("%w\nPass the contents of the node's DIR/%s as --token or TRIPLEMESH_TOKEN", err, api.TokenFile)
+	case statusOf(err) == http.StatusUnauthorized && !strings.HasPrefix(token, book.TokenPrefix):
+		return fmt.Errorf("%w\nPass a token from `triplemesh token create`, or the contents of the node's DIR/%s, as --token or TRIPLEMESH_TOKEN", err, api.TokenFile)
 	default:
 		return err
 	}
@@ -190,6 +193,9 @@ func (t *target) join(ctx context.Context, work func(*client.Client) error) erro
 		return err
 	}
 	c := client.InProcess(n.Handler())
+	if strings.HasPrefix(t.token, book.TokenPrefix) {
+		c.Show(t.token)
+	}
 	err = work(c)
 	c.Close()
 	return errors.Join(err, n.Close())

@@ -12,7 +12,7 @@ import (
 
 var (
 	// invocation is a command of an example: its verb, and what follows until the line or the command ends.
-	invocation = regexp.MustCompile(`triplemesh ([a-z]+)((?:'[^']*'|"\$\([^)]*\)"|"[^"]*"|\\\n|[^\n|&>)#;])*)`)
+	invocation = regexp.MustCompile(`triplemesh ([a-z][a-z-]*)((?:'[^']*'|"\$\([^)]*\)"|"[^"]*"|\\\n|[^\n|&>)#;])*)`)
 	word       = regexp.MustCompile(`(?:'[^']*'|"[^"]*"|[^\s\\])+`)
 )
 

@@ -24,7 +24,7 @@ func (a *app) logCommand() *cobra.Command {
 		Short: "List the commits, the newest first",
 		Long: `List the commits that the history still has, the newest first. With a pattern,
 list only those that added or removed a match. The counts are those of the
-whole commit, and the author is the node that took it.
+whole commit, and the author is the peer that made it, with the name of its token.
 
 ` + termsHelp,
 		Example: `  triplemesh log --limit 10
@@ -75,7 +75,7 @@ func (a *app) printLog(array io.Reader) error {
 		if !listed {
 			fmt.Fprintf(out, columns+"\n", "commit", "time", authorWidth, "author", "added", "removed", "message")
 		}
-		line := fmt.Sprintf(columns, c.Commit, c.Time.Format(time.RFC3339), authorWidth, c.Author[max(0, len(c.Author)-authorWidth):],
+		line := fmt.Sprintf(columns, c.Commit, c.Time.Format(time.RFC3339), authorWidth, shortAuthor(c.Author),
 			c.Added, c.Removed, strings.Join(strings.Fields(c.Message), " "))
 		_, err = fmt.Fprintln(out, strings.TrimSpace(defuse(line)))
 	}
@@ -86,4 +86,10 @@ func (a *app) printLog(array io.Reader) error {
 		a.say("the history has no such commit")
 	}
 	return cmp.Or(out.Flush(), err)
+}
+
+// shortAuthor keeps the end of the peer ID, and all of the token's name.
+func shortAuthor(author string) string {
+	peer, _, _ := strings.Cut(author, "/")
+	return author[max(0, len(peer)-authorWidth):]
 }

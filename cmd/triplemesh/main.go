@@ -16,6 +16,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/rights/book"
 	"github.com/triplemesh/triplemesh/node"
 )
 
@@ -27,8 +28,8 @@ const (
 	exitUnavailable = 3
 )
 
-// inviteToken finds the secret in a message that quotes a token typed in the wrong place.
-var inviteToken = regexp.MustCompile(admit.TokenPrefix + `[\w-]{64,}`)
+// misplacedToken finds the secret in a message that quotes a token typed in the wrong place.
+var misplacedToken = regexp.MustCompile(`(` + admit.TokenPrefix + `)[\w-]{64,}|(` + book.TokenPrefix + `)\w{26}`)
 
 func main() { os.Exit(run(os.Args[1:])) }
 
@@ -50,7 +51,7 @@ func run(args []string) int {
 		err = explainUsage(verb, err)
 	}
 	app.printViolation(err)
-	app.say("triplemesh: %s", inviteToken.ReplaceAllString(err.Error(), admit.TokenPrefix+"..."))
+	app.say("triplemesh: %s", misplacedToken.ReplaceAllString(err.Error(), "$1$2..."))
 	return exitCode(err)
 }
 
@@ -125,7 +126,7 @@ swarm is out of reach.`,
 		a.logCommand(), a.diffCommand(), a.revertCommand(),
 		a.publishCommand(), a.subscribeCommand(), a.unsubscribeCommand(), a.subscriptionsCommand(),
 		a.reasonCommand(), a.validateCommand(), a.shapesCommand(), a.dumpCommand(), a.checkCommand(), a.recoverCommand(),
-		a.inviteCommand(), a.revokeCommand(), a.leaveCommand(), a.netcheckCommand(),
+		a.inviteCommand(), a.revokeCommand(), a.tokenCommand(), a.rightsCommand(), a.recoveryKeyCommand(), a.leaveCommand(), a.netcheckCommand(),
 		a.statusCommand(), a.settingsCommand(), a.simCommand(), a.versionCommand(), a.completionCommand(),
 	)
 	for _, verb := range root.Commands() {

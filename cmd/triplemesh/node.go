@@ -50,6 +50,7 @@ Later it restarts with --data alone.`,
 		if config.DataDir == "" {
 			return usagef("say where the node keeps its data, with --data DIR")
 		}
+		config.PublicGraphs = a.expandGraphs(config.PublicGraphs)
 		if err := options.apply(verb, &config, a.stderr); err != nil {
 			return err
 		}
@@ -110,6 +111,7 @@ func (a *app) introduce(r *runningNode) {
 	case access == "admin":
 		lines.add("swarm", "private, and this node is an admin")
 		lines.add("join it", `triplemesh node --data DIR --invite "$(triplemesh invite --data `+shellWord(r.dir)+`)"`)
+		lines.add("keep it", "triplemesh recovery-key --data "+shellWord(r.dir)+" prints a key to keep elsewhere, by which the swarm outlives its admins")
 	case access != "":
 		lines.add("swarm", "private, and this node is a "+access)
 		lines.add("join it", "triplemesh node --data DIR --invite TOKEN, with a token from an admin")

@@ -32,6 +32,7 @@ func addNodeFlags(verb *cobra.Command, config *node.Config, logLevel string) *no
 	flags.StringVar(&config.Balance, "balance", "", "the `POLICY` that evens out the load, or off (default relative)")
 	flags.DurationVar(&config.RepairAfter, "repair-after", 0, "replace a holder that has been gone this long (default 5m)")
 	flags.BoolVar(&config.PublicRead, "public-read", false, "let anyone read without the token")
+	flags.StringSliceVar(&config.PublicGraphs, "public-graph", nil, "let anyone read this `GRAPH`: an IRI, an IRI prefix ending in *, or default")
 	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "let web pages of this `ORIGIN` call the API; * lets any read")
 	flags.StringSliceVar(&config.AllowURLs, "allow-url", nil, "let SERVICE, LOAD, JSON-LD contexts and webhooks reach below this `URL`")
 	flags.BoolVar(&config.Union, "union", false, "make the union of all graphs the default graph of this node's SPARQL endpoint")

@@ -41,6 +41,7 @@ cancels the run. If the node dies instead, the others carry on.`,
 	ruleset, routing := rules.Names[0], route.Names[0]
 	addChoice(verb, &ruleset, "rules", "the rules to apply", rules.Names...)
 	addChoice(verb, &routing, "routing", "how nodes swap triples; the result is the same", route.Names...)
+	graphs := verb.Flags().StringArray("graph", nil, "reason over this `GRAPH` alone, so that those who may read it see the conclusions")
 	clears := verb.Flags().Bool("clear", false, "remove the inferred triples instead")
 	cancels := verb.Flags().Bool("cancel", false, "stop the run under way, and keep what it has found")
 	asJSON := verb.Flags().Bool("json", false, "also print the run's figures as JSON")
@@ -49,6 +50,10 @@ cancels the run. If the node dies instead, the others carry on.`,
 	verb.RunE = func(verb *cobra.Command, _ []string) error {
 		if *clears && *cancels {
 			return usagef("give --clear or --cancel, not both")
+		}
+		// The environment or config.toml may have a graph that is meant for put.
+		if a.settings.origins["graph"] != fromCommandLine {
+			*graphs = nil
 		}
 		ctx := verb.Context()
 		return target.use(ctx, func(c *client.Client) (err error) {
@@ -59,7 +64,7 @@ cancels the run. If the node dies instead, the others carry on.`,
 			case *clears:
 				report, err = c.ClearInferred(ctx)
 			default:
-				report, err = c.Reason(ctx, ruleset, routing)
+				report, err = c.Reason(ctx, ruleset, routing, a.expandGraphs(*graphs))
 			}
 			if !*cancels && (err == nil || ctx.Err() != nil) {
 				report, err = a.followRun(ctx, c, report)

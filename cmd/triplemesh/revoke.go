@@ -7,6 +7,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api/client"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/rights/book"
 )
 
 func (a *app) revokeCommand() *cobra.Command {
@@ -30,14 +31,9 @@ status --json shows who they are.`,
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		name := strings.TrimSpace(args[0])
-		if strings.HasPrefix(name, admit.TokenPrefix) {
-			// Only the ID is sent, which keeps the secret out of URLs.
-			token, err := admit.ParseToken(name)
-			if err != nil {
-				return usageError{err}
-			}
-			name = token.ID
+		name, err := peerOrInvite(args[0])
+		if err != nil {
+			return err
 		}
 		return target.use(verb.Context(), func(c *client.Client) error {
 			done, err := c.Revoke(verb.Context(), name)
@@ -59,4 +55,20 @@ status --json shows who they are.`,
 		})
 	}
 	return verb
+}
+
+// peerOrInvite turns an invite's token into its ID, which keeps the secret out of URLs.
+func peerOrInvite(arg string) (string, error) {
+	name := strings.TrimSpace(arg)
+	if strings.HasPrefix(name, book.TokenPrefix) {
+		return "", usagef("that is the token of an application; revoke it by its name, with: triplemesh token revoke NAME")
+	}
+	if !strings.HasPrefix(name, admit.TokenPrefix) {
+		return name, nil
+	}
+	token, err := admit.ParseToken(name)
+	if err != nil {
+		return "", usageError{err}
+	}
+	return token.ID, nil
 }

@@ -41,6 +41,7 @@ the same --data DIR. The others are DIR/node2, DIR/node3 and so on.`,
 		if s.size < 1 || s.size > maxSwarmNodes {
 			return usagef("--nodes must be from 1 to %d", maxSwarmNodes)
 		}
+		s.config.PublicGraphs = a.expandGraphs(s.config.PublicGraphs)
 		if err := options.apply(verb, &s.config, a.stderr); err != nil {
 			return err
 		}

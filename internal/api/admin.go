@@ -24,6 +24,8 @@ type Invite struct {
 	ID      string    `json:"id"`
 	Role    string    `json:"role"`
 	Expires time.Time `json:"expires"`
+	// Rights is nil unless the invite has other rights than go with its role.
+	Rights *Rights `json:"rights,omitempty"`
 }
 
 // Revocation is the reply from PathRevocations.

@@ -14,7 +14,7 @@ const (
 type Commit struct {
 	Commit string    `json:"commit"`
 	Time   time.Time `json:"time"`
-	// Author is the peer ID of the node that took the write.
+	// Author is the peer ID of the node that took the write or of the guest that sent it, and after a slash the name of its token, if any.
 	Author  string `json:"author"`
 	Message string `json:"message"`
 	Added   int64  `json:"added"`

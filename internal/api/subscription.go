@@ -41,6 +41,8 @@ type Subscription struct {
 	Match    string `json:"match,omitempty"`
 	Notify   string `json:"notify,omitempty"`
 	Durable  bool   `json:"durable"`
+	// Owner is "token NAME", "invite ID" or "anonymous", unless a user of a node with all rights has made it.
+	Owner string `json:"owner,omitempty"`
 	// Unacknowledged is given in a list, for those that are durable.
 	Unacknowledged uint64 `json:"unacknowledged,omitempty"`
 	// Webhook is the URL to which the swarm posts, without its password. LastError says why the last post failed, until one succeeds.
@@ -65,7 +67,7 @@ type Forwarded struct {
 func NewSubscription(s source.Subscription) Subscription {
 	described := Subscription{
 		Name: s.Name, Query: s.Query, Union: s.Union, Inferred: s.Inferred, Match: string(s.Match), Notify: string(s.Notify),
-		Durable: s.Durable, Unacknowledged: s.Unacknowledged, Webhook: fetch.Redacted(s.Webhook), LastError: s.Trouble,
+		Durable: s.Durable, Owner: s.Owner, Unacknowledged: s.Unacknowledged, Webhook: fetch.Redacted(s.Webhook), LastError: s.Trouble,
 	}
 	if s.Query == "" {
 		described.Pattern = FormatPattern(s.Pattern)

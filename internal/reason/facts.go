@@ -32,7 +32,7 @@ type storedFacts struct {
 }
 
 func (w *worker) factsIn(within reading.Window) *storedFacts {
-	return &storedFacts{ctx: w.ctx, view: w.quads.View(within), used: map[rdf.Term]bool{}}
+	return &storedFacts{ctx: w.ctx, view: w.quads.View(within).Within(w.premises), used: map[rdf.Term]bool{}}
 }
 
 func (x *storedFacts) Match(patterns []rules.Triple, visit func(rules.Triple) error) error {

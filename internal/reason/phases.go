@@ -53,6 +53,9 @@ func (l *leader) work() error {
 			return err
 		}
 	}
+	if err := l.narrowBasis(); err != nil {
+		return err
+	}
 	return l.finish()
 }
 

@@ -16,6 +16,8 @@ import (
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
@@ -23,6 +25,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -45,6 +48,8 @@ var ErrBusy = errors.New("another run is under way")
 type Options struct {
 	// Rules is one of rules.Names, and Routing one of route.Names.
 	Rules, Routing string
+	// Graphs are those whose quads are premises.
+	Graphs rights.Filter
 	// Clear removes the inferred triples instead.
 	Clear bool
 }
@@ -78,7 +83,7 @@ func Open(life context.Context, quads graph.Store, register []byte) (*Service, e
 	return s, err
 }
 
-// Start starts a run, or joins one of the same rules that is under way. The run does not depend on this node.
+// Start starts a run, or joins one of the same rules and graphs that is under way. The run does not depend on this node.
 func (s *Service) Start(ctx context.Context, o Options) error {
 	o.Rules, o.Routing = cmp.Or(o.Rules, rules.Names[0]), cmp.Or(o.Routing, route.Names[0])
 	_, errRules := rules.Named(o.Rules)
@@ -87,18 +92,20 @@ func (s *Service) Start(ctx context.Context, o Options) error {
 		return fmt.Errorf("%w: %w", ErrOptions, err)
 	}
 	if o.Clear {
-		o.Rules, o.Routing = "", ""
+		o.Rules, o.Routing, o.Graphs = "", "", rights.Filter{}
 	}
 	id, now := s.runtime.Random(), s.runtime.Now().UnixMilli()
 	_, err := s.change(ctx, func(old *protocol.Run) (*protocol.Run, error) {
+		same := old.Rules == o.Rules && proto.Equal(old.Graphs, o.Graphs.Message())
 		switch {
-		case old.Id == id, old.State == running && old.Rules == o.Rules:
+		case old.Id == id, old.State == running && same:
 			return old, nil
 		case old.State == running:
 			return nil, fmt.Errorf("%w (%s); wait for it, or stop it with `reason --cancel`", ErrBusy, cmp.Or(old.Rules, "clearing"))
 		}
-		r := &protocol.Run{Id: id, Rules: o.Rules, Routing: o.Routing, State: running, Attempt: old.Attempt, Started: now}
-		if old.State == complete && !old.Disturbed && old.Rules == o.Rules {
+		r := &protocol.Run{Id: id, Rules: o.Rules, Routing: o.Routing, State: running, Attempt: old.Attempt, Started: now, Graphs: o.Graphs.Message()}
+		widenBasis(r, old)
+		if old.State == complete && !old.Disturbed && same {
 			r.BuildsOn, r.Epoch, r.Done, r.Digest, r.Inferred = true, old.Epoch, old.Done, old.Digest, old.Inferred
 		}
 		return r, nil
@@ -148,7 +155,7 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 	census, err := s.quads.Census(ctx)
 	e := r.Effort
 	report := status.Reasoning{
-		State: lowerName(r.State), Inferred: census.Inferred, Rules: r.Rules, Routing: r.Routing, Error: r.Error,
+		State: lowerName(r.State), Inferred: census.Inferred, Rules: r.Rules, Routing: r.Routing, Error: r.Error, Graphs: patternsOf(r),
 		Nodes: len(r.Workers), Incremental: r.Incremental, Rounds: int(r.Rounds),
 		Seconds: float64(max(0, cmp.Or(r.Ended, s.runtime.Now().UnixMilli())-r.Started)) / 1000,
 		Read:    e.GetRead(), Swapped: e.GetSwapped(), Derived: e.GetDerived(), Stored: e.GetStored(),

@@ -68,7 +68,7 @@ func (w *worker) round() error {
 	if err := w.apply(gained, all.view, all); err != nil {
 		return err
 	}
-	if err := w.apply(old, w.quads.View(window(w.epoch, w.step.Done, w.step.Next)), all); err != nil {
+	if err := w.apply(old, w.quads.View(window(w.epoch, w.step.Done, w.step.Next)).Within(w.premises), all); err != nil {
 		return err
 	}
 	return w.relieve(0)

@@ -13,6 +13,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -27,8 +28,10 @@ const (
 // other workers' calls reach its pool and its door.
 type worker struct {
 	*Service
-	ctx  context.Context
-	stop context.CancelFunc
+	// premises are the graphs that the run reasons over.
+	premises rights.Filter
+	ctx      context.Context
+	stop     context.CancelFunc
 
 	attempt, epoch uint64
 	rules          rules.Ruleset
@@ -56,7 +59,7 @@ type worker struct {
 
 // enlist replaces the worker of any earlier attempt.
 func (s *Service) enlist(r *protocol.Run) (err error) {
-	w := &worker{Service: s, attempt: r.GetAttempt(), epoch: r.GetEpoch(), peers: r.GetWorkers()}
+	w := &worker{Service: s, attempt: r.GetAttempt(), epoch: r.GetEpoch(), peers: r.GetWorkers(), premises: rights.FilterOf(r.GetGraphs())}
 	w.self = slices.Index(w.peers, s.shards.Peer)
 	if w.self < 0 || len(w.peers) > maxWorkers || s.shards.StampAbove(w.attempt) <= w.attempt {
 		return errMalformed

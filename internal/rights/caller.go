@@ -1,6 +1,12 @@
 package rights
 
-import "context"
+import (
+	"cmp"
+	"context"
+	"strings"
+)
+
+const tokenMark = "token "
 
 // Caller is whoever has made a request.
 type Caller struct {
@@ -13,19 +19,54 @@ type Caller struct {
 	Token string
 	// Peer is the peer that has passed the request on, if it did not come straight to this node.
 	Peer string
-	// Address is the IP address of an anonymous caller.
+	// Invite is the ID of the one by which that peer came, or for a node's own users the node.
+	Invite string
+	// Address is the IP address of an anonymous caller, or the peer that has passed its request on.
 	Address string
+	// Recheck, unless nil, fails once the caller no longer has these rights, by the latest charter that the node has.
+	Recheck func() error
+}
+
+// IsLocal reports whether the caller is one of the node's own users, who have the node's rights.
+func (c Caller) IsLocal() bool { return c.Token == "" && c.Peer == "" && !c.Anonymous }
+
+// Owner says whose subscriptions are the caller's. It is empty for the users of a node that has all rights.
+// Peers go by their invite, since whoever has that can be any number of them.
+func (c Caller) Owner() string {
+	switch {
+	case c.Token != "":
+		return tokenMark + c.Token
+	case c.Anonymous:
+		return "anonymous"
+	case c.IsLocal() && c.IsFull():
+		return ""
+	}
+	return "invite " + c.Invite
+}
+
+// TokenOfOwner returns the name of the token that an Owner is, if it is one.
+func TokenOfOwner(owner string) (name string, isToken bool) {
+	return strings.CutPrefix(owner, tokenMark)
+}
+
+// Author is how the history names the caller: by the peer that has vouched for it, and then its token.
+func (c Caller) Author(node string) string {
+	author := cmp.Or(c.Peer, node)
+	if c.Token != "" {
+		author += "/" + c.Token
+	}
+	return author
 }
 
 // Name tells callers apart, for logs and fair shares.
 func (c Caller) Name() string {
 	switch {
 	case c.Token != "":
-		return "token " + c.Token
-	case c.Peer != "":
-		return "peer " + c.Peer
+		return tokenMark + c.Token
 	case c.Anonymous:
 		return "anonymous " + c.Address
+	case c.Peer != "":
+		return "peer " + c.Peer
 	case c.Admin:
 		return "admin"
 	}

@@ -1,19 +1,18 @@
 package rights
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-const (
-	// MaxPatterns bounds the graphs and prefixes that one right lists.
-	MaxPatterns = 256
-	// MaxPatternBytes bounds each of them.
-	MaxPatternBytes = 2048
-)
+// MaxPatternBytes bounds the patterns of one set together.
+const MaxPatternBytes = 16 << 10
 
 // Graphs is a set of graphs, which never changes. The zero value is empty.
 type Graphs struct {
@@ -21,6 +20,23 @@ type Graphs struct {
 	names []rdf.Term
 	// prefixes start the graphs' terms, so "" covers all. They are sorted, and none starts another.
 	prefixes []string
+	// spelled, unless nil, remembers what every read within the set needs.
+	spelled *spellings
+}
+
+type spellings struct {
+	once    sync.Once
+	text    string
+	message *protocol.GraphSet
+}
+
+func (g Graphs) spellings() *spellings {
+	s := g.spelled
+	if s == nil {
+		s = new(spellings)
+	}
+	s.once.Do(func() { s.text, s.message = cmp.Or(strings.Join(g.Patterns(), " "), "none"), g.newMessage() })
+	return s
 }
 
 // AllGraphs has every graph: the unnamed one, and those named by blank nodes too.
@@ -29,8 +45,8 @@ var AllGraphs = Graphs{prefixes: []string{""}}
 // ParseGraphs takes patterns, each of which is an IRI, an IRI prefix ending in *, "default" or "*".
 // An IRI in angle brackets stands for itself, even if it ends in *.
 func ParseGraphs(patterns []string) (Graphs, error) {
-	if len(patterns) > MaxPatterns {
-		return Graphs{}, fmt.Errorf("%d graphs are listed, and the limit is %d; an IRI prefix ending in * covers many", len(patterns), MaxPatterns)
+	if size := len(strings.Join(patterns, " ")); size > MaxPatternBytes {
+		return Graphs{}, fmt.Errorf("the list of graphs has %d bytes, and the limit is %d; an IRI prefix ending in * covers many", size, MaxPatternBytes)
 	}
 	var g Graphs
 	for _, pattern := range patterns {
@@ -44,8 +60,6 @@ func ParseGraphs(patterns []string) (Graphs, error) {
 func (g *Graphs) add(pattern string) error {
 	prefix, isPrefix := strings.CutSuffix(pattern, "*")
 	switch {
-	case len(pattern) > MaxPatternBytes:
-		return fmt.Errorf("is over the limit of %d bytes", MaxPatternBytes)
 	case pattern == "*":
 		g.prefixes = append(g.prefixes, "")
 	case pattern == string(rdf.DefaultGraph):
@@ -65,11 +79,12 @@ func (g *Graphs) add(pattern string) error {
 
 // NewGraphs returns the set with the given Names and Prefixes.
 func NewGraphs(names []rdf.Term, prefixes []string) Graphs {
-	return Graphs{slices.Clone(names), slices.Clone(prefixes)}.tidied()
+	return Graphs{names: slices.Clone(names), prefixes: slices.Clone(prefixes)}.tidied()
 }
 
 // tidied establishes the invariants, in the set's own slices.
-func (g Graphs) tidied() (tidy Graphs) {
+func (g Graphs) tidied() Graphs {
+	tidy := Graphs{names: g.names[:0], prefixes: g.prefixes[:0], spelled: new(spellings)}
 	slices.Sort(g.prefixes)
 	for _, prefix := range g.prefixes {
 		if !tidy.hasPrefixOf(prefix) {
@@ -120,7 +135,7 @@ func (g Graphs) Covers(other Graphs) bool {
 
 // Union returns the graphs that are in either set.
 func (g Graphs) Union(other Graphs) Graphs {
-	return Graphs{slices.Concat(g.names, other.names), slices.Concat(g.prefixes, other.prefixes)}.tidied()
+	return Graphs{names: slices.Concat(g.names, other.names), prefixes: slices.Concat(g.prefixes, other.prefixes)}.tidied()
 }
 
 // Intersect returns the graphs that are in both sets.
@@ -136,8 +151,8 @@ func (g Graphs) Intersect(other Graphs) Graphs {
 
 func (g Graphs) partsWithin(other Graphs) Graphs {
 	return Graphs{
-		slices.DeleteFunc(slices.Clone(g.names), func(name rdf.Term) bool { return !other.Has(name) }),
-		slices.DeleteFunc(slices.Clone(g.prefixes), func(prefix string) bool { return !other.hasPrefixOf(prefix) }),
+		names:    slices.DeleteFunc(slices.Clone(g.names), func(name rdf.Term) bool { return !other.Has(name) }),
+		prefixes: slices.DeleteFunc(slices.Clone(g.prefixes), func(prefix string) bool { return !other.hasPrefixOf(prefix) }),
 	}
 }
 
@@ -161,9 +176,4 @@ func (g Graphs) Patterns() []string {
 }
 
 // String is equal for equal sets.
-func (g Graphs) String() string {
-	if g.IsEmpty() {
-		return "none"
-	}
-	return strings.Join(g.Patterns(), " ")
-}
+func (g Graphs) String() string { return g.spellings().text }

@@ -55,7 +55,7 @@ func TestGraphsMeanWhatTheirPatternsSay(t *testing.T) {
 func TestMalformedPatternsAreRefused(t *testing.T) {
 	for _, patterns := range [][]string{
 		{""}, {"museum"}, {"_:b"}, {"x:a b"}, {"x:a>*"}, {"<x:a*"}, {"<>"}, {"**"}, {"x:" + strings.Repeat("a", MaxPatternBytes)},
-		slices.Repeat([]string{"x:a"}, MaxPatterns+1),
+		slices.Repeat([]string{"x:a"}, MaxPatternBytes/3),
 	} {
 		if set, err := ParseGraphs(patterns); err == nil {
 			t.Errorf("%.100q was taken as %v", patterns, set)

@@ -5,8 +5,10 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Message returns what GraphsOf takes.
-func (g Graphs) Message() *protocol.GraphSet {
+// Message returns what GraphsOf takes. It must not be changed.
+func (g Graphs) Message() *protocol.GraphSet { return g.spellings().message }
+
+func (g Graphs) newMessage() *protocol.GraphSet {
 	m := &protocol.GraphSet{}
 	for _, name := range g.names {
 		m.Names = append(m.Names, []byte(name))
@@ -19,7 +21,7 @@ func (g Graphs) Message() *protocol.GraphSet {
 
 // GraphsOf decodes a set. That of nil is empty.
 func GraphsOf(m *protocol.GraphSet) Graphs {
-	var g Graphs
+	g := Graphs{names: make([]rdf.Term, 0, len(m.GetNames())), prefixes: make([]string, 0, len(m.GetPrefixes()))}
 	for _, name := range m.GetNames() {
 		g.names = append(g.names, rdf.Term(name))
 	}

@@ -34,6 +34,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
@@ -198,6 +199,7 @@ func withDefaults(i source.Interest) (source.Interest, error) {
 
 func wireOf(i source.Interest) *protocol.Interest {
 	wire := &protocol.Interest{Query: i.Query, Base: i.Base, Union: i.Union, Inferred: i.Inferred, Match: string(i.Match), Notify: string(i.Notify)}
+	wire.Owner, wire.Within = i.Owner, i.Within.Message()
 	if i.Query == "" {
 		wire.Pattern = appendQuad(nil, rdf.Quad(i.Pattern))
 	}
@@ -212,6 +214,7 @@ func interestOf(sub *protocol.Subscription) source.Interest {
 	i := source.Interest{
 		Query: wire.GetQuery(), Base: wire.GetBase(), Union: wire.GetUnion(), Inferred: wire.GetInferred(),
 		Match: source.Match(wire.GetMatch()), Notify: source.Notify(wire.GetNotify()), Initial: sub.Initial,
+		Owner: wire.GetOwner(), Within: rights.FilterOf(wire.GetWithin()),
 	}
 	for _, q := range quadsOf(wire.GetPattern()) {
 		i.Pattern = rdf.Pattern(q)

@@ -38,7 +38,9 @@ type Poster interface {
 type Parcel struct {
 	Subscription string
 	// ID is the same for parcels with the same contents, and for no others.
-	ID            string
+	ID string
+	// Interest is the subscription's, by which a Poster can tell whether its owner may still be told.
+	Interest      source.Interest
 	Notifications []source.Notification
 	Missed        *source.MissedError
 }
@@ -127,6 +129,7 @@ func (r *relay) run() error {
 
 func (r *relay) deliver(p Parcel, first, last uint64) error {
 	p.Subscription, p.ID = r.sub.Name, fmt.Sprintf("%016x-%d-%d", r.sub.Id, first, last)
+	p.Interest = interestOf(r.sub)
 	if p.Missed != nil {
 		p.ID += "-missed"
 	}

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"time"
 
@@ -9,9 +10,21 @@ import (
 	"github.com/triplemesh/triplemesh/internal/net/status"
 )
 
-// Invite makes an invite to a private swarm.
-func (c *Client) Invite(ctx context.Context, role string, life time.Duration) (api.Invite, error) {
-	return callJSON[api.Invite](ctx, c, http.MethodPost, api.PathInvites, params{"role": {role}, "expires": {life.String()}})
+// Invite makes an invite to a private swarm. With the role "" the node chooses one that fits the rights.
+func (c *Client) Invite(ctx context.Context, role string, rights api.Rights, life time.Duration) (api.Invite, error) {
+	p := paramsOf(rights)
+	p.text("role", role)
+	p.text("expires", life.String())
+	if !rights.IsEmpty() {
+		// A node that knows no rights would ignore them, and make an invite with all.
+		if _, err := c.Rights(ctx); err != nil {
+			if failure, ok := errors.AsType[*api.Error](err); ok && failure.Status == http.StatusNotFound {
+				err = errors.New("the node runs a version that knows no rights by graph; upgrade it, or ask another")
+			}
+			return api.Invite{}, err
+		}
+	}
+	return callJSON[api.Invite](ctx, c, http.MethodPost, api.PathInvites, p)
 }
 
 // Revoke takes a peer ID or an invite's ID.

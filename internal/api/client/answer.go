@@ -97,6 +97,9 @@ func (a *Answer) Stale() string {
 	return cmp.Or(a.resp.Header.Get(api.HeaderStale), a.resp.Trailer.Get(api.HeaderStale))
 }
 
+// MediaType is that of the answer.
+func (a *Answer) MediaType() string { return mediaType(a.resp) }
+
 // Commit names the state that the answer shows. It is empty for a stale answer, and in a swarm of level 1.
 func (a *Answer) Commit() string { return a.resp.Header.Get(api.HeaderCommit) }
 

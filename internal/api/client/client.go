@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
+	"github.com/triplemesh/triplemesh/internal/base/fault"
 )
 
 const (
@@ -144,6 +145,9 @@ func (c *Client) transportError(ctx context.Context, err error, meaning string) 
 	}
 	if urlErr, ok := errors.AsType[*url.Error](err); ok {
 		err = urlErr.Err
+	}
+	if errors.Is(err, fault.ErrUnavailable) {
+		return err // a guest has found no member to ask
 	}
 	opErr, ok := errors.AsType[*net.OpError](err)
 	if ok && (opErr.Op == "dial" || opErr.Op == "proxyconnect") && ctx.Err() == nil {

@@ -14,8 +14,8 @@ func (c *Client) Reasoning(ctx context.Context) (status.Reasoning, error) {
 }
 
 // Reason starts a run, and does not wait for it. Empty names stand for the defaults.
-func (c *Client) Reason(ctx context.Context, rules, routing string) (status.Reasoning, error) {
-	p := params{}
+func (c *Client) Reason(ctx context.Context, rules, routing string, graphs []string) (status.Reasoning, error) {
+	p := params{"graph": graphs}
 	p.text("rules", rules)
 	p.text("routing", routing)
 	return callJSON[status.Reasoning](ctx, c, http.MethodPost, api.PathReasoning, p)

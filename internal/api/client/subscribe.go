@@ -105,7 +105,7 @@ func (c *Client) openFeed(ctx context.Context, name string, interest source.Inte
 func (f *Feed) Warnings() []string { return api.WarningsIn(f.resp) }
 
 // Next waits for a notification, and returns it with those that came along with it.
-// An *api.Missed ends the feed.
+// An *api.Missed ends the feed, unless GoOn follows.
 func (f *Feed) Next() ([]api.Notification, error) {
 	var batch []api.Notification
 	for f.end == nil && len(batch) < maxFeedBatch && (len(batch) == 0 || f.notificationReady()) {
@@ -120,6 +120,9 @@ func (f *Feed) Next() ([]api.Notification, error) {
 	}
 	return batch, nil
 }
+
+// GoOn lets the feed go on after an *api.Missed.
+func (f *Feed) GoOn() { f.end = nil }
 
 // notificationReady reports whether the next notification can be had without waiting.
 func (f *Feed) notificationReady() bool {

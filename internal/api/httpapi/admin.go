@@ -1,7 +1,6 @@
 package httpapi
 
 import (
-	"cmp"
 	"context"
 	"net/http"
 	"time"
@@ -12,7 +11,8 @@ import (
 
 // Admin is the node behind the routes of administration.
 type Admin interface {
-	Invite(role string, life time.Duration) (api.Invite, error)
+	// Invite takes the role "" for a member or, if graphs are listed, for a guest with those rights.
+	Invite(role string, granted api.Rights, life time.Duration) (api.Invite, error)
 	// Revoke takes a peer ID or an invite's ID.
 	Revoke(ctx context.Context, target string) (api.Revocation, error)
 	// Leave returns once the node holds nothing. The node stops after ctx ends.
@@ -31,17 +31,19 @@ func (s *Server) routeAdmin() {
 }
 
 func (s *Server) invite(x *exchange) error {
-	text := cmp.Or(x.params.Get("expires"), api.DefaultInviteLife.String())
-	life, err := time.ParseDuration(text)
-	if err != nil {
-		return malformed("expires must be a duration such as 24h, not %.100q", text)
-	}
-	invite, err := s.config.Admin.Invite(cmp.Or(x.params.Get("role"), "member"), life)
+	granted, err := x.grantedRights("role", "expires")
 	if err != nil {
 		return err
 	}
-	x.header().Set("Cache-Control", "no-store")
-	return x.sendJSON(invite)
+	life, err := x.life(api.DefaultInviteLife)
+	if err != nil {
+		return err
+	}
+	invite, err := s.config.Admin.Invite(x.params.Get("role"), granted, life)
+	if err != nil {
+		return err
+	}
+	return x.sendSecret(invite)
 }
 
 func (s *Server) revoke(x *exchange) error {

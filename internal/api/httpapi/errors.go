@@ -12,10 +12,12 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/rights/book"
 	"github.com/triplemesh/triplemesh/internal/shacl/enforce"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/expr"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 )
 
@@ -29,6 +31,8 @@ var statusOfError = []struct {
 	{source.ErrInvalid, http.StatusBadRequest},
 	{source.ErrInterest, http.StatusBadRequest},
 	{expr.ErrUnsupported, http.StatusBadRequest},
+	{book.ErrBadToken, http.StatusUnauthorized},
+	{book.ErrNoToken, http.StatusNotFound},
 	{source.ErrNoSubscription, http.StatusNotFound},
 	{source.ErrSubscription, http.StatusConflict},
 	{fault.ErrConflict, http.StatusConflict},
@@ -36,6 +40,7 @@ var statusOfError = []struct {
 	{rdfio.ErrUnwritable, http.StatusNotAcceptable},
 	{fault.ErrForbidden, http.StatusForbidden},
 	{fetch.ErrRefused, http.StatusForbidden},
+	{restrict.ErrQuota, http.StatusTooManyRequests},
 	{memory.ErrCrowded, http.StatusTooManyRequests},
 	{outbox.ErrFull, http.StatusTooManyRequests},
 	{fault.ErrNoRoom, http.StatusInsufficientStorage},

@@ -105,8 +105,8 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 	}
 	name := x.params.Get("name")
 	if name != "" {
-		// A name makes state that lasts, and can take over somebody else's.
-		if err := s.guard.permit(x.caller, write); err != nil {
+		// A name makes state that lasts.
+		if err := s.guard.permit(x.caller, subscribe); err != nil {
 			return openedFeed{}, err
 		}
 	}

@@ -45,7 +45,7 @@ type exchange struct {
 	params  url.Values
 	// caller is also in ctx, and backend is held to its rights. A route that needs nothing has neither.
 	caller  rights.Caller
-	backend Backend
+	backend restricted
 	// status is that of a successful response.
 	status int
 	// readAt, unless nil, names the state that the response shows. It is asked when the response begins.

@@ -1,7 +1,7 @@
 package httpapi
 
 import (
-	"crypto/subtle"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -14,28 +14,28 @@ import (
 	"github.com/triplemesh/triplemesh/internal/rights"
 )
 
-// access is what an operation needs.
-type access int
-
-const (
-	read access = iota
-	write
-	administer
-	// nothing is for what is the same on every node.
-	nothing
-)
-
 // guard decides who may call.
 type guard struct {
-	token      string
-	publicRead bool
-	origins    []string
-	anyOrigin  bool
-	noWrites   error
+	token    string
+	registry Registry
+	// public are the graphs that anyone may read. hasPublicGraphs says that they were listed, and not just opened by PublicRead.
+	public          rights.Graphs
+	hasPublicGraphs bool
+	origins         []string
+	anyOrigin       bool
 }
 
 func newGuard(config Config) (*guard, error) {
-	g := &guard{token: config.Token, publicRead: config.PublicRead, noWrites: config.NoWrites}
+	g := &guard{token: config.Token, registry: config.Registry, public: config.PublicGraphs, hasPublicGraphs: !config.PublicGraphs.IsEmpty()}
+	if g.registry == nil {
+		g.registry = noRegistry{}
+	}
+	switch {
+	case config.PublicRead && g.hasPublicGraphs:
+		return nil, errors.New("public-read opens every graph, and public-graph only those that it names; give one of them")
+	case config.PublicRead:
+		g.public = rights.AllGraphs
+	}
 	for _, origin := range config.CORSOrigins {
 		if origin == "*" {
 			g.anyOrigin = true
@@ -103,58 +103,6 @@ func answerPreflight(header http.Header, r *http.Request, methods string) {
 	header.Set("Access-Control-Max-Age", "600")
 }
 
-// identify returns who has sent a request, or refuses a stranger.
-func (g *guard) identify(r *http.Request) (rights.Caller, error) {
-	admin := rights.Caller{Rights: rights.Full, Admin: true}
-	// A wrong bearer token is refused even where none is needed: its sender means another node.
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		if !g.isToken(strings.TrimSpace(token)) {
-			return rights.Caller{}, api.Errorf(http.StatusUnauthorized, "that is not this node's token")
-		}
-		return admin, nil
-	}
-	if _, password, ok := r.BasicAuth(); ok && g.isToken(password) && !g.fromStrangePage(r) {
-		return admin, nil
-	}
-	local := onLoopback(r)
-	switch {
-	case api.IsInProcess(r.Context()):
-		return admin, nil
-	case local && !isLoopbackHost(r.Host):
-		// A web page can point its own name at 127.0.0.1.
-		return rights.Caller{}, api.Errorf(http.StatusForbidden, "the Host %.200q is not a name of loopback; use 127.0.0.1 or localhost, or send the node's token", r.Host)
-	case local && g.fromStrangePage(r):
-		return rights.Caller{Rights: rights.ReadOnly}, nil
-	case local:
-		return rights.Caller{Rights: rights.Full}, nil
-	case g.publicRead:
-		address, _, _ := net.SplitHostPort(r.RemoteAddr) // a socket that is not TCP has none
-		return rights.Caller{Rights: rights.ReadOnly, Anonymous: true, Address: address}, nil
-	}
-	return rights.Caller{}, errNoToken
-}
-
-var errNoToken = api.Errorf(http.StatusUnauthorized, "this request needs the node's token, as in the header Authorization: Bearer TOKEN")
-
-// permit refuses a caller that lacks the access.
-func (g *guard) permit(caller rights.Caller, needs access) error {
-	switch {
-	case needs == administer && !caller.Admin:
-		return api.Errorf(http.StatusUnauthorized, "administration needs the node's token, as in the header Authorization: Bearer TOKEN")
-	case needs != write:
-		return nil
-	case caller.Anonymous:
-		return errNoToken
-	case caller.Write.IsEmpty():
-		return api.Errorf(http.StatusUnauthorized, "a page of another origin needs the node's token to write")
-	}
-	return g.noWrites
-}
-
-func (g *guard) isToken(token string) bool {
-	return g.token != "" && subtle.ConstantTimeCompare([]byte(token), []byte(g.token)) == 1
-}
-
 // onLoopback reports whether the request came over loopback, to a server that
 // does not say that it listens elsewhere too.
 func onLoopback(r *http.Request) bool {
@@ -174,17 +122,4 @@ func isLoopbackHost(host string) bool {
 		return ip.IsLoopback()
 	}
 	return strings.EqualFold(strings.TrimSuffix(host, "."), "localhost")
-}
-
-// authorize gives the exchange its caller, if that has the access.
-func (s *Server) authorize(x *exchange, needs access) error {
-	if needs == nothing {
-		return nil
-	}
-	caller, err := s.guard.identify(x.request)
-	if err != nil {
-		return err
-	}
-	x.caller, x.ctx, x.backend = caller, rights.WithCaller(x.ctx, caller), s.unguarded
-	return s.guard.permit(caller, needs)
 }

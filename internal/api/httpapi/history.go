@@ -15,6 +15,7 @@ import (
 
 // History is the node behind the routes of the history and the settings.
 type History interface {
+	// Past is within the rights of the context's caller.
 	Past(ctx context.Context) (*history.Past, error)
 	Settings(ctx context.Context) ([]api.Setting, error)
 	// ChangeSetting returns the setting as it then is.
@@ -28,7 +29,7 @@ func (s *Server) routeHistory() {
 	s.route(api.PathLog, methods{"GET": {read, s.getLog}})
 	s.route(api.PathDiff, methods{"GET": {read, s.getDiff}})
 	s.route(api.PathRevert, methods{"POST": {write, s.revert}})
-	s.route(api.PathSettings, methods{"GET": {read, s.getSettings}})
+	s.route(api.PathSettings, methods{"GET": {observe, s.getSettings}})
 	s.route(api.PathSettings+"/{name}", methods{"PUT": {administer, s.changeSetting}})
 }
 
@@ -123,9 +124,6 @@ func (s *Server) getSettings(x *exchange) error {
 }
 
 func (s *Server) changeSetting(x *exchange) error {
-	if s.config.NoWrites != nil {
-		return s.config.NoWrites
-	}
 	setting, err := s.config.History.ChangeSetting(x.ctx, api.Setting{Name: x.request.PathValue("name"), Value: x.params.Get("value")})
 	if err != nil {
 		return err

@@ -16,6 +16,10 @@ func (s *Server) publish(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	parse, err := x.parser()
+	if err != nil {
+		return err
+	}
 	report := startReporter(x)
 	defer report.stop()
 	report.watch(&options)
@@ -24,11 +28,11 @@ func (s *Server) publish(x *exchange) error {
 	var documents int64
 	load := func(ctx context.Context, document io.Reader, options rdfio.Options, emit func([]rdf.Quad) error) error {
 		if options.Graph != "" {
-			return rdfio.Load(ctx, document, options, emit)
+			return parse(ctx, document, options, emit)
 		}
 		options.Graph = bulk.FreshGraph()
 		used := false
-		return rdfio.Load(ctx, document, options, func(quads []rdf.Quad) error {
+		return parse(ctx, document, options, func(quads []rdf.Quad) error {
 			if !used && slices.ContainsFunc(quads, func(q rdf.Quad) bool { return q.G == options.Graph }) {
 				used, graphs = true, append(graphs, options.Graph.Value())
 			}

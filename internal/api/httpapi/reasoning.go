@@ -8,6 +8,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
@@ -22,8 +23,8 @@ func (s *Server) routeReasoning() {
 	if s.config.Reasoner == nil {
 		return
 	}
-	s.route(api.PathReasoning, methods{"GET": {read, s.getReasoning}, "POST": {write, s.startRun}, "DELETE": {write, s.startRun}})
-	s.route(api.PathReasoningCancel, methods{"POST": {write, s.cancelRun}})
+	s.route(api.PathReasoning, methods{"GET": {inspect, s.getReasoning}, "POST": {writeAll, s.startRun}, "DELETE": {writeAll, s.startRun}})
+	s.route(api.PathReasoningCancel, methods{"POST": {writeAll, s.cancelRun}})
 }
 
 func (s *Server) getReasoning(x *exchange) error {
@@ -35,10 +36,19 @@ func (s *Server) getReasoning(x *exchange) error {
 }
 
 func (s *Server) startRun(x *exchange) error {
-	if err := x.onlyParams("rules", "routing"); err != nil {
+	patterns := x.params["graph"]
+	x.params.Del("graph")
+	if err := x.onlyParams("rules", "routing", "graph"); err != nil {
 		return err
 	}
 	options := reason.Options{Rules: x.params.Get("rules"), Routing: x.params.Get("routing"), Clear: x.request.Method == http.MethodDelete}
+	if len(patterns) > 0 {
+		graphs, err := rights.ParseGraphs(patterns)
+		if err != nil {
+			return malformed("%v", err)
+		}
+		options.Graphs = graphs.Filter()
+	}
 	switch err := s.config.Reasoner.Start(x.ctx, options); {
 	case errors.Is(err, reason.ErrOptions):
 		return malformed("%v", err)

@@ -18,9 +18,11 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/net/status"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 )
 
 // Backend is the node behind the routes.
@@ -40,6 +42,11 @@ type Config struct {
 	Token string
 	// PublicRead opens reading to everyone who can connect.
 	PublicRead bool
+	// PublicGraphs opens only these to them.
+	PublicGraphs rights.Graphs
+	// Registry, unless nil, knows the tokens of applications and the rights of peers. Granter, unless nil, serves the routes that change them.
+	Registry Registry
+	Granter  Granter
 	// CORSOrigins lists the other web origins whose pages may call. With "*" any
 	// page may, but needs the token to write.
 	CORSOrigins []string
@@ -49,13 +56,11 @@ type Config struct {
 	QueryTimeout time.Duration
 	// SlowQuery is the time from which a query is logged. 0 stands for a default, and if it is negative none is.
 	SlowQuery time.Duration
-	// NoWrites, unless nil, is the refusal of every write, whoever asks.
-	NoWrites error
 	// Admin, unless nil, serves the routes of administration.
 	Admin Admin
 	// Upkeep, unless nil, serves stale reads, queued puts, checks and recovery.
 	Upkeep Upkeep
-	// AsOf, unless nil, is Backend.Store as it was at a commit, a time or an age.
+	// AsOf, unless nil, is Backend.Store as it was at a commit, a time or an age, within the rights of the context's caller.
 	AsOf func(ctx context.Context, via, when string) (source.Store, error)
 	// History, unless nil, serves the routes of the history and the settings.
 	History History
@@ -80,8 +85,11 @@ type Server struct {
 	config    Config
 	guard     *guard
 	routes    *http.ServeMux
-	meters    *meters
-	overload  *overload
+	// operations has "METHOD pattern" for each that routes serves.
+	operations []string
+	meters     *meters
+	overload   *overload
+	quotas     restrict.Quotas
 
 	life context.Context
 	end  context.CancelFunc
@@ -122,18 +130,19 @@ func New(backend Backend, config Config) (*Server, error) {
 	s.route(api.PathValidate, methods{"GET": {read, s.validate}, "POST": {read, s.validate}})
 	s.route(api.PathEvents, methods{"GET": {read, s.streamEvents}, "POST": {write, s.publish}})
 	s.route(api.PathSubscriptions, methods{"GET": {read, s.listSubscriptions}})
-	s.route(api.PathSubscriptions+"/{name}", methods{"PUT": {write, s.forward}, "DELETE": {write, s.unsubscribe}})
-	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {write, s.acknowledge}})
+	s.route(api.PathSubscriptions+"/{name}", methods{"PUT": {subscribe, s.forward}, "DELETE": {subscribe, s.unsubscribe}})
+	s.route(api.PathSubscriptions+"/{name}/ack", methods{"POST": {subscribe, s.acknowledge}})
 	s.route(api.PathQueries, methods{"GET": {read, s.listQueries}})
 	s.route(api.PathQueries+"/{id}", methods{"DELETE": {read, s.cancelQuery}})
-	s.route(api.PathStatus, methods{"GET": {read, s.getStatus}})
-	s.route(api.PathShards, methods{"GET": {read, s.getShards}})
+	s.route(api.PathStatus, methods{"GET": {observe, s.getStatus}})
+	s.route(api.PathShards, methods{"GET": {observe, s.getShards}})
 	s.routeAdmin()
+	s.routeRights()
 	s.routeReasoning()
 	s.routeUpkeep()
 	s.routeHistory()
 	s.routeShapes()
-	s.route(api.PathMetrics, methods{"GET": {read, s.meters.serve}})
+	s.route(api.PathMetrics, methods{"GET": {inspect, s.meters.serve}})
 	s.route("/healthz", methods{"GET": {read, getHealth}})
 	s.route("/readyz", methods{"GET": {read, s.getReadiness}})
 	s.routeConsole()
@@ -144,6 +153,9 @@ func New(backend Backend, config Config) (*Server, error) {
 // ServeHTTP implements http.Handler. It panics with http.ErrAbortHandler to
 // break off a response that has begun.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.routes.ServeHTTP(w, r) }
+
+// Operations lists all that the server serves, each as "METHOD pattern".
+func (s *Server) Operations() []string { return slices.Sorted(slices.Values(s.operations)) }
 
 // Close cancels the requests under way and waits for them. Later ones are refused.
 func (s *Server) Close() {
@@ -171,6 +183,9 @@ func (m methods) allowed() string {
 }
 
 func (s *Server) route(pattern string, operations methods) {
+	for method := range operations {
+		s.operations = append(s.operations, method+" "+pattern)
+	}
 	s.routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithCancelCause(r.Context())
 		defer cancel(nil)
@@ -211,6 +226,9 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	op, known := operations[method]
 	if !known {
 		return serveOtherMethod(x, operations)
+	}
+	if member := s.guard.registry.Tunnel(); member != nil && !isAboutThisNode(x.request.URL.Path, op.needs) {
+		return s.passOn(x, member)
 	}
 	if err := s.authorize(x, op.needs); err != nil {
 		return err

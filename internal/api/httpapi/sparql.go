@@ -120,6 +120,9 @@ func (s *Server) beginOperation(x *exchange, defaultGraphs, namedGraphs string) 
 
 // wantsUnion reports whether a request's default graph is the union of all graphs, unless it names a dataset.
 func (s *Server) wantsUnion(x *exchange) (bool, error) {
+	if !x.params.Has(unionParam) && x.caller.Peer != "" {
+		return x.request.Header.Get(api.HeaderUnion) == "true", nil
+	}
 	if !x.params.Has(unionParam) {
 		return s.config.Union, nil
 	}

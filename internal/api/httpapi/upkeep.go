@@ -26,15 +26,12 @@ func (s *Server) routeUpkeep() {
 	if s.config.Upkeep == nil {
 		return
 	}
-	s.route(api.PathCheck, methods{"GET": {read, func(x *exchange) error { return s.check(x, false) }}})
+	s.route(api.PathCheck, methods{"GET": {inspect, func(x *exchange) error { return s.check(x, false) }}})
 	s.route(api.PathRepair, methods{"POST": {administer, func(x *exchange) error { return s.check(x, true) }}})
 	s.route(api.PathRecover, methods{"POST": {administer, s.recover}})
 }
 
 func (s *Server) check(x *exchange, mend bool) error {
-	if mend && s.config.NoWrites != nil {
-		return s.config.NoWrites
-	}
 	report, err := s.config.Upkeep.Check(x.ctx, mend)
 	if err != nil {
 		return err
@@ -44,7 +41,6 @@ func (s *Server) check(x *exchange, mend bool) error {
 
 func (s *Server) recover(x *exchange) error {
 	insist, err := x.flag("force")
-	err = errors.Join(err, s.config.NoWrites)
 	if err != nil {
 		return err
 	}
@@ -71,7 +67,7 @@ func (s *Server) staleStore(x *exchange) (store source.Store, warn func(), err e
 		x.header().Set(api.HeaderStale, staleUntold)
 	}
 	gaps := new(readstats.Gaps)
-	return s.config.Upkeep.Stale(x.params.Get("via"), gaps), func() {
+	return x.restrict(s.config.Upkeep.Stale(x.params.Get("via"), gaps)), func() {
 		if warning := gaps.Warning(); warning != "" && x.begun {
 			x.header().Set(http.TrailerPrefix+api.HeaderStale, warning)
 		} else if warning != "" {
@@ -93,7 +89,7 @@ func (s *Server) putStore(x *exchange) (store source.Store, queues bool, err err
 		err = fmt.Errorf("ack=local: %w", errors.ErrUnsupported)
 	default:
 		store, err = s.config.Upkeep.Outbox()
-		queues = true
+		store, queues = x.restrict(store), true
 	}
 	return store, queues, err
 }

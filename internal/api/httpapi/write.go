@@ -18,6 +18,13 @@ import (
 // parser is rdfio.Load or rdfio.Parse.
 type parser func(context.Context, io.Reader, rdfio.Options, func([]rdf.Quad) error) error
 
+func (x *exchange) parser() (parser, error) {
+	if keep, err := x.flag("keep-labels"); keep || err != nil {
+		return rdfio.Parse, err
+	}
+	return rdfio.Load, nil
+}
+
 // loadDocuments reads every document of the request, and returns how many there were.
 // What a syntax says to ignore becomes a warning in the headers, unless the options hear of it.
 func (x *exchange) loadDocuments(parse parser, shared rdfio.Options, emit func([]rdf.Quad) error) (count int64, err error) {
@@ -114,11 +121,9 @@ func (s *Server) storeDocuments(x *exchange, replaced rdf.Term) error {
 	if err != nil {
 		return err
 	}
-	var parse parser = rdfio.Load
-	if keep, err := x.flag("keep-labels"); err != nil {
+	parse, err := x.parser()
+	if err != nil {
 		return err
-	} else if keep {
-		parse = rdfio.Parse
 	}
 	store, queues, err := s.putStore(x)
 	if err != nil {

@@ -47,16 +47,20 @@ func (p *Past) Log(ctx context.Context, pattern rdf.Pattern, since string, limit
 		limit--
 		return limit > 0, visit(c)
 	}
-	if pattern == (rdf.Pattern{}) {
+	if pattern == (rdf.Pattern{}) && !p.Within.Hides() {
 		return p.notes(ctx, allNotes(), after, p.Present, min(limit, maxStamps), take)
 	}
 	defer p.shards.NewSnapshotAt(after).Hold()()
 	for upTo := p.Present; limit > 0; {
 		wanted := min(limit, maxStamps)
 		stamps, err := p.changing(ctx, pattern, after, upTo, wanted)
+		if err != nil {
+			return err
+		}
+		counted, err := p.recounted(ctx, stamps, take)
 		for some := range slices.Chunk(stamps, notesAtOnce) {
 			if err == nil {
-				err = p.notes(ctx, notesOf(some), after, upTo, maxStamps, take)
+				err = p.notes(ctx, notesOf(some), after, upTo, maxStamps, counted)
 			}
 		}
 		if err != nil || len(stamps) < wanted {
@@ -75,6 +79,7 @@ func (p *Past) changing(ctx context.Context, pattern rdf.Pattern, after, upTo ui
 		}
 	}
 	req, rows := source.ForPattern(pattern), onlyStamps
+	req.Graphs.Within = p.Within
 	if rdfterm.HasFewSpellings(pattern.O) {
 		req.Triples = nil
 		for _, spelling := range rdfterm.AppendSpellings(nil, pattern.O) {
@@ -124,7 +129,7 @@ func (p *Past) WritePatch(ctx context.Context, out io.Writer, from, to uint64) e
 		return err
 	}
 	err = Diff(ctx, p.shards, from, to, func(changes []Change) error {
-		for _, c := range changes {
+		for _, c := range slices.DeleteFunc(changes, p.isHidden) {
 			if err := w.Write(!c.Added, c.Quad); err != nil {
 				return err
 			}

@@ -40,7 +40,7 @@ var (
 type Commit struct {
 	source.Committed
 	Time time.Time
-	// Author is the peer at which it was made.
+	// Author is as rights.Caller.Author spells it.
 	Author, Message string
 }
 

@@ -24,6 +24,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/net/member"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -45,6 +46,8 @@ type Past struct {
 	// Horizon is the earliest state, and HorizonTime the earliest time.
 	Horizon     uint64
 	HorizonTime time.Time
+	// Within keeps Log, WritePatch and Revert to some graphs, as if no other had ever been written.
+	Within rights.Filter
 
 	shards *shard.Node
 	record *protocol.HistoryRecord

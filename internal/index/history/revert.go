@@ -71,6 +71,9 @@ func (r *reversal) run(ctx context.Context) error {
 		return err
 	}
 	err := Diff(ctx, r.past.shards, r.stamp, r.stamp-1, func(changes []Change) error {
+		if slices.ContainsFunc(changes, r.past.isHidden) {
+			return errHiddenChange
+		}
 		if err := r.findConflicts(ctx, changes); err != nil || len(r.conflicts) > 0 {
 			return err
 		}

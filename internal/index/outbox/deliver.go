@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -58,6 +60,13 @@ func (o *Outbox) deliver(ctx context.Context, h header) error {
 	if err != nil {
 		return err
 	}
+	author, err := o.disk.Record(h.authorName())
+	if err != nil {
+		return err
+	}
+	// The write was within its caller's rights when it was queued, and the caller has been told that it will be made.
+	peer, token, _ := strings.Cut(string(author), "/")
+	ctx = rights.WithCaller(ctx, rights.Caller{Rights: rights.Full, Peer: peer, Token: token})
 	w := o.graph.WriteWithReceipt(o.newReceipt(h))
 	defer w.Abort()
 	w.Describe(string(message))

@@ -46,10 +46,11 @@ func (h header) queuedName() string        { return fmt.Sprintf("%s%016x", queue
 func (h header) openName() string          { return fmt.Sprintf("%s%016x", openRecords, h.ID) }
 func (h header) chunkName(i uint64) string { return fmt.Sprintf("%s%016x/%x", chunkRecords, h.ID, i) }
 func (h header) messageName() string       { return fmt.Sprintf("%s%016x/message", chunkRecords, h.ID) }
+func (h header) authorName() string        { return fmt.Sprintf("%s%016x/author", chunkRecords, h.ID) }
 
-// removal removes the write's chunks and message, and other records by name.
+// removal removes the write's chunks, message and author, and other records by name.
 func (h header) removal(names ...string) (records []store.Record) {
-	names = append(names, h.messageName())
+	names = append(names, h.messageName(), h.authorName())
 	for i := range h.Chunks {
 		names = append(names, h.chunkName(i))
 	}
@@ -146,7 +147,7 @@ func Copy(from, to *store.Store) error {
 			err = carry(h.chunkName(i))
 		}
 		if err == nil {
-			err = errors.Join(carry(h.messageName()), carry(h.queuedName()))
+			err = errors.Join(carry(h.messageName()), carry(h.authorName()), carry(h.queuedName()))
 		}
 	}
 	return errors.Join(err, to.Sync())

@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -104,6 +105,11 @@ func (w *write) Commit(ctx context.Context, _ func(done, total int64)) error {
 	}
 	if w.Chunks == 0 {
 		return nil
+	}
+	if caller := rights.CallerOf(ctx); !caller.IsLocal() {
+		if err := w.outbox.disk.SetRecords(store.Record{Name: w.authorName(), Value: []byte(caller.Peer + "/" + caller.Token)}); err != nil {
+			return fault.Refusal(err)
+		}
 	}
 	if err := w.outbox.enqueue(w.header); err != nil {
 		return err

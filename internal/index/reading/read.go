@@ -167,6 +167,9 @@ func (r *readSession) Star(star source.StarRequest) source.Cursor {
 }
 
 func (r *readSession) Count(ctx context.Context, req source.Request) (int64, error) {
+	if r.countsByFragments(&req) {
+		return r.countByFragments(ctx, req)
+	}
 	r = r.through(&req)
 	if r.suitsIndex(&req) {
 		return r.countInIndex(ctx, req)

@@ -76,7 +76,7 @@ func (r *readSession) keyOf(req *source.Request) string {
 		key = fmt.Append(key, "\x03", req.Clue)
 	}
 	if req.Graphs.Within.Hides() {
-		key = fmt.Appendf(key, "\x00\x00%v", req.Graphs.Within)
+		key = append(append(key, 0, 0), req.Graphs.Within.String()...)
 	}
 	return string(key)
 }

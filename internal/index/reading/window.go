@@ -6,6 +6,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/selection"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
@@ -29,20 +30,29 @@ func (w Window) wire() *protocol.Window {
 }
 
 // View reads the quads in a Window as they are stored: inferred triples are in quadkey.InferredGraph.
-type View struct{ reader *readSession }
+type View struct {
+	reader *readSession
+	within rights.Filter
+}
 
 // View starts a series of reads, as Read does.
 func (r Reader) View(w Window) View {
 	r.Via = DHT
-	return View{&readSession{Reader: r, session: r.Shards.NewSnapshot(), window: w.wire()}}
+	return View{reader: &readSession{Reader: r, session: r.Shards.NewSnapshot(), window: w.wire()}}
 }
 
+// Within returns the view without the asserted quads of other graphs. Its Census still has them.
+func (v View) Within(graphs rights.Filter) View { return View{v.reader, graphs} }
+
 // Scan is as in source.Source. The quads of one triple come together.
-func (v View) Scan(req source.Request) source.Cursor { return v.reader.Scan(req) }
+func (v View) Scan(req source.Request) source.Cursor {
+	req.Graphs.Within = v.within
+	return v.reader.Scan(req)
+}
 
 // Share scans one of several equal parts of the subjects. Predicates, unless nil, lists those wanted.
 func (v View) Share(part, parts int, predicates []rdf.Term) source.Cursor {
-	var wanted source.Request
+	wanted := source.Request{Graphs: source.Graphs{Within: v.within}}
 	for _, p := range predicates {
 		wanted.Triples = append(wanted.Triples, source.Triple{P: p})
 	}
@@ -70,7 +80,7 @@ type Census struct {
 
 // Census sums up all the quads from the shards' tallies, without reading them.
 func (r Reader) Census(ctx context.Context) (Census, error) {
-	return View{&readSession{Reader: r, session: r.Shards.NewSnapshot()}}.Census(ctx)
+	return View{reader: &readSession{Reader: r, session: r.Shards.NewSnapshot()}}.Census(ctx)
 }
 
 // Census has the holders read the quads in the window, and sum them up.

@@ -2,6 +2,7 @@ package selection
 
 import (
 	"bytes"
+	"unsafe"
 
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/rights"
@@ -11,13 +12,9 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// maxVerdicts bounds the graphs of which one call remembers whether they pass.
-const maxVerdicts = 1024
-
 // screen keeps a selection to the graphs that its reader may read.
 type screen struct {
 	rights.Filter
-	verdicts map[string]bool
 	// last is the graph of the last row, and shown the verdict on it.
 	last  []byte
 	shown bool
@@ -31,20 +28,12 @@ func newScreen(within *protocol.GraphSet) screen {
 // shows passes every inferred triple, since a reader who may not see those does not ask for them.
 func (s *screen) shows(row *quadkey.Row) bool {
 	graph := row[source.Graph]
-	if bytes.Equal(graph, s.last) {
-		return s.shown
+	if !bytes.Equal(graph, s.last) {
+		s.last = append(s.last[:0], graph...)
+		// The filter does not keep the term.
+		s.shown = s.Passes(rdf.Term(unsafe.String(unsafe.SliceData(graph), len(graph)))) || isInferred(row)
 	}
-	shown, known := s.verdicts[string(graph)]
-	if !known {
-		if s.verdicts == nil || len(s.verdicts) >= maxVerdicts {
-			s.verdicts = map[string]bool{}
-		}
-		name := string(graph)
-		shown = isInferred(row) || s.Passes(rdf.Term(name))
-		s.verdicts[name] = shown
-	}
-	s.last, s.shown = append(s.last[:0], graph...), shown
-	return shown
+	return s.shown
 }
 
 // firstIfSole returns the graph of the part's first quad if that holds all of so many named quads, going by the sum of their marks, or nil.

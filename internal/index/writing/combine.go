@@ -48,10 +48,11 @@ type Combiner struct {
 
 // share is one write's part in a batch.
 type share struct {
-	chunk   []byte
-	note    *protocol.CommitNote
-	graphs  *graphSet
-	deletes bool
+	chunk    []byte
+	note     *protocol.CommitNote
+	graphs   *graphSet
+	deletes  bool
+	rechecks []func() error
 }
 
 // batch is the writes that share one.
@@ -213,6 +214,7 @@ func (b *batch) commit(ctx context.Context, w Writer, log *shard.Write) (stamp u
 			return 0, err
 		}
 		p.Notes, p.graphs = append(p.Notes, s.note), append(p.graphs, s.graphs)
+		p.rechecks = append(p.rechecks, s.rechecks...)
 	}
 	return w.commit(ctx, p, nil)
 }

@@ -29,6 +29,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -80,6 +81,8 @@ type Pending struct {
 	graphs []*graphSet
 	// matchesFirst is set by ErrMatchFirst. It outlasts a transaction's restart, or each run would give up the lease of the last.
 	matchesFirst *bool
+	// rechecks are those of the callers, as in rights.Caller.
+	rechecks []func() error
 	// bulk is as in shard.Terms.
 	bulk int
 	// depends, unless nil, tracks what the write's owner has read.
@@ -101,8 +104,12 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 			progress(w.totals[min(chunks, len(w.totals))-1], w.total)
 		}
 	}
-	note := &protocol.CommitNote{Author: w.writer.Shards.Peer, Message: w.message, Unlisted: w.inferred}
+	caller := rights.CallerOf(ctx)
+	note := &protocol.CommitNote{Author: caller.Author(w.writer.Shards.Peer), Message: w.message, Unlisted: w.inferred}
 	p := Pending{Log: w.log, Chunks: len(w.totals), Notes: []*protocol.CommitNote{note}, graphs: []*graphSet{&w.graphs}, depends: w.reads, matchesFirst: &w.matchesFirst}
+	if caller.Recheck != nil {
+		p.rechecks = []func() error{caller.Recheck}
+	}
 	if w.total > chunkQuads || p.Chunks > maxInspectedChunks {
 		p.bulk = p.Chunks
 	}
@@ -113,7 +120,7 @@ func (w *write) Commit(ctx context.Context, progress func(done, total int64)) (e
 	}
 	var stamp uint64
 	if chunk := w.log.Sole(); w.mayShare(chunk) {
-		stamp, err = w.writer.Combiner.commit(ctx, w.writer, p, share{chunk: chunk, note: note, graphs: &w.graphs, deletes: w.did[0]})
+		stamp, err = w.writer.Combiner.commit(ctx, w.writer, p, share{chunk: chunk, note: note, graphs: &w.graphs, rechecks: p.rechecks, deletes: w.did[0]})
 		if err == nil {
 			report(1)
 		}
@@ -165,6 +172,12 @@ func (w Writer) Adopt(ctx context.Context, log *shard.Write, t shard.Terms) erro
 
 // prepare takes steps 3 and 4. It runs again whenever the write comes under a later p.Log.Charter, so whatever depends on that belongs here.
 func (w Writer) prepare(ctx context.Context, p Pending) error {
+	// Holders refuse an edition that is no longer theirs, so no write commits by a right that has been taken away.
+	for _, recheck := range p.rechecks {
+		if err := recheck(); err != nil {
+			return fault.Refusal(err)
+		}
+	}
 	small, err := p.Log.IsSmall(ctx, len(p.Notes))
 	if err != nil {
 		return fault.Refusal(err)

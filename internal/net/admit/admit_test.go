@@ -53,7 +53,7 @@ func (f fixture) stranger() Identity {
 
 // token expires an hour after noon.
 func (f fixture) token(issuer Identity, access Access) *Token {
-	text, _, err := f.Invite(issuer, access, noon.Add(time.Hour), nil)
+	text, _, err := f.Invite(issuer, access.Terms(), noon.Add(time.Hour), nil)
 	f.check(err)
 	token, err := ParseToken(text)
 	f.check(err)
@@ -132,7 +132,7 @@ func TestEveryByteOfAPassIsSigned(t *testing.T) {
 
 func TestTokenIsCheckedAndNeverQuoted(t *testing.T) {
 	f := newFixture(t)
-	text, id, err := f.Invite(f.founder, Member, noon, nil)
+	text, id, err := f.Invite(f.founder, Member.Terms(), noon, nil)
 	f.check(err)
 	for end := range len(text) {
 		if _, err := ParseToken(text[:end]); err == nil || end > 10 && strings.Contains(err.Error(), text[:10]) {

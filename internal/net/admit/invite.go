@@ -30,8 +30,7 @@ type Token struct {
 	// ID names the invite, and is no secret.
 	ID    string
 	Swarm Swarm
-	// Access is what the invite grants.
-	Access Access
+	Terms
 	// Addrs are multiaddrs of members, with their peer IDs.
 	Addrs []string
 
@@ -41,13 +40,16 @@ type Token struct {
 func (t *Token) String() string { return t.ID }
 
 // Invite returns a new token, and its ID. It is good only if the issuer is an admin.
-func (s Swarm) Invite(issuer Identity, access Access, expires time.Time, addrs []ma.Multiaddr) (token, id string, err error) {
+func (s Swarm) Invite(issuer Identity, terms Terms, expires time.Time, addrs []ma.Multiaddr) (token, id string, err error) {
 	public, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return "", "", err
 	}
 	invite := &protocol.Invite{
-		Swarm: s.Name, Founder: s.Founder, Issuer: issuer.Peer, Access: string(access), ExpiresMillis: expires.UnixMilli(), Key: public,
+		Swarm: s.Name, Founder: s.Founder, Issuer: issuer.Peer, Access: string(terms.Access), ExpiresMillis: expires.UnixMilli(), Key: public,
+	}
+	if terms.NamesGraphs() {
+		invite.Rights = terms.Rights.Message()
 	}
 	message := &protocol.Token{Issuer: issuer.Pass, Seed: private.Seed()}
 	message.Invite, err = forInvite.sign(issuer.Key, invite)
@@ -77,7 +79,7 @@ func ParseToken(text string) (*Token, error) {
 	if err != nil || !ed25519.PublicKey(invite.Key).Equal(ed25519.NewKeyFromSeed(message.Seed).Public()) {
 		return nil, damaged
 	}
-	token := &Token{ID: idOf(invite), Swarm: Swarm{invite.Swarm, invite.Founder}, Access: Access(invite.Access), message: message}
+	token := &Token{ID: idOf(invite), Swarm: Swarm{invite.Swarm, invite.Founder}, Terms: termsOf(invite), message: message}
 	for _, raw := range message.Addrs {
 		addr, err := ma.NewMultiaddrBytes(raw)
 		if err != nil {
@@ -99,7 +101,7 @@ func openInvite(signed *protocol.Signed) (*protocol.Invite, error) {
 	if err := forInvite.open(signed, invite, invite.GetIssuer); err != nil {
 		return nil, fmt.Errorf("the invite is not genuine: %w", err)
 	}
-	if len(invite.Key) != ed25519.PublicKeySize || !Access(invite.Access).Valid() {
+	if len(invite.Key) != ed25519.PublicKeySize || !Access(invite.Access).Valid() || Access(invite.Access) == Admin && invite.Rights != nil {
 		return nil, errors.New("the invite is malformed")
 	}
 	return invite, nil

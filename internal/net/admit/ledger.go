@@ -187,6 +187,13 @@ func (l *Ledger) Peers(admin string) (peers []string) {
 	return peers
 }
 
+// Closes reports whether a revocation that is not disputed names an invite, unless that is "", or its issuer.
+func (l *Ledger) Closes(invite, issuer string) bool {
+	e := l.now.Load()
+	names := func(r *revocation) bool { return r.peer == issuer || invite != "" && r.invite == invite }
+	return slices.ContainsFunc(e.order, names) || slices.ContainsFunc(e.undisputed, names)
+}
+
 // Check returns a *Ban if a standing no longer holds. It leaves disputed revocations
 // aside, since the node may need those whom they name to reach the register.
 func (l *Ledger) Check(s *Standing) error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
@@ -22,6 +23,7 @@ var ErrNoPass = errors.New("the swarm is private: ask an admin for a token (trip
 type Standing struct {
 	Seat
 
+	rights           rights.Rights
 	admittedMillis   int64
 	issuer, admitter *Standing // nil for the founder
 }
@@ -36,7 +38,7 @@ func (s Swarm) Verify(peer string, pass *protocol.Pass) (*Standing, error) {
 	if len(pass.GetGrants()) > maxGrants {
 		return nil, fmt.Errorf("the pass leads through more than %d members; use an invite from an admin nearer to the founder", maxGrants)
 	}
-	known := []*Standing{{Seat: Seat{Peer: s.Founder, Access: Admin}}}
+	known := []*Standing{{Seat: Seat{Peer: s.Founder, Access: Admin}, rights: rights.Full}}
 	for _, signed := range pass.GetGrants() {
 		standing, err := s.verifyGrant(signed, known)
 		if err != nil {
@@ -59,7 +61,7 @@ func (s Swarm) verifyGrant(signed *protocol.Signed, known []*Standing) (*Standin
 	if err != nil {
 		return nil, err
 	}
-	standing := &Standing{Seat: Seat{grant.Peer, Access(invite.Access), idOf(invite)}, admittedMillis: grant.AdmittedMillis}
+	standing := &Standing{Seat: Seat{grant.Peer, Access(invite.Access), idOf(invite)}, rights: termsOf(invite).Rights, admittedMillis: grant.AdmittedMillis}
 	for _, earlier := range known {
 		if earlier.Peer == invite.Issuer && earlier.Access == Admin {
 			standing.issuer = earlier

@@ -45,8 +45,8 @@ type topic struct {
 }
 
 // New starts gossipsub on a host. A message is neither delivered nor passed on
-// unless allowed says that its author may publish on its topic.
-func New(h host.Host, allowed func(author peer.ID, topic string) bool, log *slog.Logger) (*Router, error) {
+// unless allowed says that its author may publish on its topic. It goes only to peers for which listens holds.
+func New(h host.Host, allowed, listens func(id peer.ID, topic string) bool, log *slog.Logger) (*Router, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	quiet := slog.New(slog.DiscardHandler)
 	if !log.Enabled(ctx, slog.LevelDebug) {
@@ -63,7 +63,10 @@ func New(h host.Host, allowed func(author peer.ID, topic string) bool, log *slog
 		pubsub.WithDefaultValidator(func(_ context.Context, _ peer.ID, message *pubsub.Message) bool {
 			return len(message.Data) <= protocol.MaxGossip && allowed(message.GetFrom(), message.GetTopic())
 		}, pubsub.WithValidatorInline(true)),
+		// The filter of peers covers the mesh and requests for messages. Flooding goes by subscriptions alone.
+		pubsub.WithPeerFilter(listens),
 		pubsub.WithSubscriptionFilter(&interests{
+			listens:   listens,
 			connected: func(id peer.ID) bool { return h.Network().Connectedness(id) != network.NotConnected },
 			byPeer:    map[peer.ID]map[string]bool{},
 		}),

@@ -14,6 +14,7 @@ const maxInterests = 1024
 // interests is a pubsub.SubscriptionFilter. Gossipsub remembers every topic that a peer
 // names, and even one that may publish nothing can name them. Only its own loop calls this.
 type interests struct {
+	listens   func(id peer.ID, topic string) bool
 	connected func(peer.ID) bool
 	byPeer    map[peer.ID]map[string]bool
 }
@@ -31,7 +32,7 @@ func (in *interests) FilterIncomingSubscriptions(from peer.ID, changes []*pb.RPC
 		switch topic := change.GetTopicid(); {
 		case !change.GetSubscribe():
 			delete(topics, topic)
-		case in.CanSubscribe(topic) && (topics[topic] || len(topics) < maxInterests):
+		case in.CanSubscribe(topic) && in.listens(from, topic) && (topics[topic] || len(topics) < maxInterests):
 			topics[topic] = true
 		default:
 			return true

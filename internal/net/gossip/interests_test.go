@@ -11,6 +11,7 @@ import (
 
 func TestAPeerCanNameOnlySoManyTopics(t *testing.T) {
 	in := &interests{connected: func(id peer.ID) bool { return id != "gone" }, byPeer: map[peer.ID]map[string]bool{}}
+	in.listens = func(_ peer.ID, topic string) bool { return topic != "hidden" }
 	want := func(passes bool, from peer.ID, listens bool, topic string) {
 		t.Helper()
 		passed, err := in.FilterIncomingSubscriptions(from, []*pb.RPC_SubOpts{{Subscribe: &listens, Topicid: &topic}})
@@ -19,6 +20,7 @@ func TestAPeerCanNameOnlySoManyTopics(t *testing.T) {
 		}
 	}
 	want(true, "gone", true, "0")
+	want(false, "reader", true, "hidden")
 	want(false, "reader", true, strings.Repeat("x", maxTopic+1))
 	for i := range maxInterests {
 		want(true, "reader", true, fmt.Sprint(i))

@@ -56,8 +56,8 @@ type Records struct {
 }
 
 // New joins a swarm's DHT. Only a server stores records for others. With a nil
-// validator, every record is refused. Records are taken only from peers that write.
-func New(links *link.Links, swarm string, server bool, validator Validator, writes func(peer.ID) bool) (*Records, error) {
+// validator, every record is refused. Records are taken only from peers that write, and given only to those that read.
+func New(links *link.Links, swarm string, server bool, validator Validator, writes, reads func(peer.ID) bool) (*Records, error) {
 	mode := dht.ModeClient
 	if server {
 		mode = dht.ModeServer
@@ -79,6 +79,9 @@ func New(links *link.Links, swarm string, server bool, validator Validator, writ
 		dht.OnRequestHook(func(_ context.Context, s network.Stream, request *pb.Message) {
 			if !writes(s.Conn().RemotePeer()) {
 				request.Record = nil // a put without one is refused
+			}
+			if !reads(s.Conn().RemotePeer()) {
+				request.Key = nil // and so is any request without this
 			}
 		}),
 		dht.WithCustomMessageSender(func(host.Host, []libp2pprotocol.ID) pb.MessageSenderWithDisconnect {

@@ -33,10 +33,14 @@ var Features = []Feature{
 	Fragments,
 	RDF12,
 	Commits,
+	Rights,
 }
 
 // Commits gives reads snapshots, updates transactions, and the swarm a history.
 var Commits = Feature{Name: "commits", Level: 2}
+
+// Rights has holders hide graphs, and storage members serve guests.
+var Rights = Feature{Name: "rights", Level: 2}
 
 // RDF12 lets triple terms and base directions be stored, and subscriptions use SPARQL 1.2.
 var RDF12 = Feature{Name: "rdf-1.2", Level: 2}

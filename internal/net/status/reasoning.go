@@ -20,6 +20,8 @@ type Reasoning struct {
 	// Rules is empty for a run that only clears.
 	Rules   string `json:"rules,omitempty"`
 	Routing string `json:"routing,omitempty"`
+	// Graphs, unless empty, are the only ones that the run reasons over.
+	Graphs []string `json:"graphs,omitempty"`
 	// Phase is planning, swapping, closing or sweeping while the run goes on.
 	Phase string `json:"phase,omitempty"`
 	// Error says why the run failed, or what it is recovering from.

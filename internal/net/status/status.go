@@ -15,7 +15,7 @@ type Swarm struct {
 	Settled bool `json:"settled"`
 	// Unsettled gives the reasons why not.
 	Unsettled []string `json:"unsettled"`
-	// Warnings say where the members' sites fall short of keeping the copies apart.
+	// Warnings say where the members' sites fall short of keeping the copies apart, and if the swarm could lose its last admin.
 	Warnings []string `json:"warnings,omitempty"`
 	// BoundMoves counts the moves of the CAN's bounds that this node has seen decided since it started.
 	BoundMoves uint64 `json:"bound_moves"`
@@ -65,11 +65,19 @@ type Member struct {
 	Shards        PerIndex          `json:"shards"`
 	// BytesMoved is what the member has copied in from others, for moves and repairs, since it started.
 	BytesMoved uint64 `json:"bytes_moved"`
-	// Access is admin, member or reader in a private swarm, and Invite the ID of the invite that the member came by.
+	// Access is admin, member, writer or reader in a private swarm, and Invite the ID of the invite that the member came by.
 	Access string `json:"access,omitempty"`
 	Invite string `json:"invite,omitempty"`
+	// Rights is nil unless the member is linked, and has other rights than go with its access.
+	Rights *Rights `json:"rights,omitempty"`
 	// Full means that the member is at its limit on disk use.
 	Full bool `json:"full,omitempty"`
+}
+
+// Rights lists the graphs that a member may read, and those that it may also write.
+type Rights struct {
+	Read  []string `json:"read"`
+	Write []string `json:"write"`
 }
 
 // Levels is a range of levels, both ends included.

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
@@ -183,7 +184,7 @@ func adopt(rules []rule, r rule) []rule {
 	rules, _ = remove(rules, r.Shapes, r.Graphs)
 	for i, other := range rules {
 		// A rule that is not verified may be one that is being so, and is then taken back whole.
-		if other.isAlike(r) && other.Verified && r.Verified && len(other.Graphs)+len(r.Graphs) <= rights.MaxPatterns {
+		if other.isAlike(r) && other.Verified && r.Verified && len(strings.Join(slices.Concat(other.Graphs, r.Graphs), " ")) <= rights.MaxPatternBytes {
 			rules[i].Graphs = append(other.Graphs, r.Graphs...)
 			return rules
 		}

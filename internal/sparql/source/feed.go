@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -84,6 +85,9 @@ type Interest struct {
 	Initial bool
 	// Inferred adds the inferred triples to the unnamed graph.
 	Inferred bool
+	// Owner is as rights.Caller.Owner gives it, and Within has the only graphs in which quads match.
+	Owner  string
+	Within rights.Filter
 }
 
 // Subscription describes a subscription in force.

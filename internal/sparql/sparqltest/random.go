@@ -46,13 +46,12 @@ var (
 // naive evaluator. Each seed from 1 to seeds is a subtest, such as seed7, with a graph of about
 // 70 quads, 25 queries and 3 updates. It calls newStore once, and returns the paths that were taken.
 func RunRandom(t *testing.T, newStore func(*testing.T) source.Store, seeds int) eval.Trace {
-	files := spill.New(t.TempDir(), 1<<30)
-	engine := &sparql.Engine{Store: newStore(t), Scratch: files, Memory: memory.New(new(run.System), memory.Limits{Share: 1 << 30, Total: 1 << 40})}
+	store := newStore(t)
 	var counts tally
 	for seed := 1; seed <= seeds; seed++ {
 		t.Run(fmt.Sprintf("seed%d", seed), func(t *testing.T) {
-			c := randomTest{t, engine, files, newGenerator(uint64(seed)), &counts}
-			fill(t, engine.Store, c.quads)
+			c := newRandomTest(t, store, newGenerator(uint64(seed)), &counts)
+			fill(t, store, c.quads)
 			for range queriesPerSeed {
 				c.checkQuery(c.query())
 			}
@@ -80,6 +79,12 @@ type randomTest struct {
 	files  *spill.Space
 	*generator
 	counts *tally
+}
+
+func newRandomTest(t *testing.T, store source.Store, g *generator, counts *tally) randomTest {
+	files := spill.New(t.TempDir(), 1<<30)
+	engine := &sparql.Engine{Store: store, Scratch: files, Memory: memory.New(new(run.System), memory.Limits{Share: 1 << 30, Total: 1 << 40})}
+	return randomTest{t, engine, files, g, counts}
 }
 
 // compare runs check under each strategy, unless the naive evaluator gave up.

@@ -141,7 +141,7 @@ func (s *Service) Acknowledge(ctx context.Context, name string, seq uint64) erro
 }
 
 func (s *Service) acknowledge(ctx context.Context, box *protocol.Mailbox, seq uint64) error {
-	ack := &protocol.Mailbox{Name: box.Name, Id: box.Id, Acknowledged: seq}
+	ack := &protocol.Mailbox{Name: box.Name, Id: box.Id, Acknowledged: seq, Owner: source.OwnerIn(ctx)}
 	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Acknowledge{Acknowledge: ack}})
 	return err
 }
@@ -157,6 +157,7 @@ func (s *Service) RemoveNamed(ctx context.Context, name string) error {
 
 // Remove ends the subscription of a mailbox.
 func (s *Service) Remove(ctx context.Context, box *protocol.Mailbox) error {
-	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Remove{Remove: &protocol.Mailbox{Name: box.Name, Id: box.Id}}})
+	which := &protocol.Mailbox{Name: box.Name, Id: box.Id, Owner: source.OwnerIn(ctx)}
+	_, err := s.request(ctx, officeOf(box), &protocol.Mail{Op: &protocol.Mail_Remove{Remove: which}})
 	return err
 }

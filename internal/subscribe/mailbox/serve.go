@@ -139,7 +139,7 @@ func (d *draft) open(j *job, mail *protocol.Mail, open *protocol.MailOpen) error
 	case b == nil:
 		b, existing = d.create(wanted)
 	case !existing.Durable || !proto.Equal(existing.Interest, wanted.Interest):
-		j.refusal = fmt.Errorf("%w: the name %q is in use for something else; unsubscribe it or choose another", source.ErrSubscription, wanted.Name)
+		j.refusal = fmt.Errorf("%w: the name %q is in use for something else, or by another caller or with other rights; unsubscribe it or choose another", source.ErrSubscription, wanted.Name)
 		return nil
 	default:
 		j.refusal = refuseWebhook(existing, open)
@@ -182,6 +182,7 @@ func takenOver(name string) error {
 func (d *draft) create(wanted *protocol.Subscription) (*openBox, *protocol.Subscription) {
 	b, sub := d.addBox(wanted.Name), proto.CloneOf(wanted)
 	b.Id, b.Dormant, sub.Office = sub.Id, len(sub.Anchors) == 0, b.Office
+	b.Owner = sub.Interest.GetOwner()
 	d.set(d.office.nameKey(subscriptionKind, sub.Name), encode(sub))
 	if !sub.Durable {
 		d.set(d.office.nameKey(unnamedKind, sub.Name), mark)
@@ -191,13 +192,18 @@ func (d *draft) create(wanted *protocol.Subscription) (*openBox, *protocol.Subsc
 	return b, sub
 }
 
+// isAnothers reports whether a request is kept to an owner that the mailbox does not have.
+func isAnothers(b *openBox, asked *protocol.Mailbox) bool {
+	return asked.Owner != "" && asked.Owner != b.Owner
+}
+
 func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) error {
 	b, err := d.box(which.Name, which.Id)
 	if err != nil || d.served(mail) {
 		return err
 	}
 	d.leaveReceipt(mail)
-	if b == nil {
+	if b == nil || isAnothers(b, which) {
 		j.refusal = missing(which.Name)
 		return nil
 	}
@@ -223,7 +229,7 @@ func (d *draft) remove(j *job, mail *protocol.Mail, which *protocol.Mailbox) err
 func (d *draft) acknowledge(j *job, ack *protocol.Mailbox) error {
 	b, err := d.box(ack.Name, ack.Id)
 	switch {
-	case b == nil:
+	case b == nil, isAnothers(b, ack):
 		j.refusal = missing(ack.Name)
 	case ack.Acknowledged > b.Last:
 		j.refusal = fmt.Errorf("%w: %q has had only %d notifications, so number %d is not one of them",

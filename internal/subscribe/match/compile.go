@@ -30,6 +30,9 @@ func Compile(interest source.Interest) (*Query, error) {
 		return nil, c.err
 	}
 	c.all = slices.Concat(c.main.patterns, c.inner)
+	for _, p := range c.all {
+		p.graphs.Within = interest.Within
+	}
 	c.identifies = append(c.identifies, make([]bool, c.width-len(c.identifies))...)
 	c.addTwins()
 	return c.Query, nil

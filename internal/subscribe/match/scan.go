@@ -103,6 +103,7 @@ func graphsOf(p *pattern, anchors []Anchor) (graphs source.Graphs) {
 	if !anchors[0].Shape.Has(source.Graph) {
 		return p.graphs
 	}
+	graphs.Within = p.graphs.Within
 	seen := map[rdf.Term]bool{}
 	for _, a := range anchors {
 		if g := a.Terms.G; !seen[g] {

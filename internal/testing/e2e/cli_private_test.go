@@ -111,7 +111,7 @@ func TestReaderOnlyReads(t *testing.T) {
 	token := founder.invite("--role", "reader")
 	reader := StartNode(t, t.TempDir(), "--invite", token)
 	for _, verb := range [][]string{
-		{"put", "urn:s", "urn:p", "1"}, {"delete", "_", "_", "_", "--all"}, {"update", "CLEAR ALL"}, {"subscribe", "_", "_", "_"},
+		{"put", "urn:s", "urn:p", "1"}, {"delete", "_", "_", "_", "--all"}, {"update", "CLEAR ALL"}, {"reason"},
 	} {
 		reader.Run(verb[0], verb[1:]...).Want(1, "reader")
 		Run(t, append(verb, "--invite", token)...).Want(1, "reader")

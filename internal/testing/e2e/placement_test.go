@@ -163,7 +163,9 @@ func findEveryShard(t *testing.T, members, persons int, bucket string) {
 		t.Log("the client has yet to find some shard")
 	}
 	got, counts := client.Status("--shards").Shards, map[string]int{}
-	if !slices.EqualFunc(got, want, func(a, b status.Shard) bool { return a.Ordering == b.Ordering && a.Label == b.Label && a.Generation == b.Generation }) {
+	if !slices.EqualFunc(got, want, func(a, b status.Shard) bool {
+		return a.Ordering == b.Ordering && a.Label == b.Label && a.Generation == b.Generation
+	}) {
 		t.Errorf("the client finds %d shards, which are not the %d that there are", len(got), len(want))
 	}
 	for _, s := range got {
