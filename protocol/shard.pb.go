@@ -2002,7 +2002,9 @@ type Read struct {
 	// The caller has no use for tallies.
 	Untallied bool `protobuf:"varint,2,opt,name=untallied,proto3" json:"untallied,omitempty"`
 	// Without it, the holder waits for all the shards' intents and reads at its clock.
-	Snapshot      *Snapshot `protobuf:"bytes,3,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	Snapshot *Snapshot `protobuf:"bytes,3,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	// Unless 0, the program looks only at the keys that have a version above this. Only those need be pulled.
+	ChangedAfter  uint64 `protobuf:"fixed64,75,opt,name=changed_after,json=changedAfter,proto3" json:"changed_after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2056,6 +2058,13 @@ func (x *Read) GetSnapshot() *Snapshot {
 		return x.Snapshot
 	}
 	return nil
+}
+
+func (x *Read) GetChangedAfter() uint64 {
+	if x != nil {
+		return x.ChangedAfter
+	}
+	return 0
 }
 
 // Fetch copies entries, tombstones included, from a copy that is or was live.
@@ -3922,11 +3931,12 @@ const file_shard_proto_rawDesc = "" +
 	"\aattempt\x18\x02 \x01(\v2\x16.triplemesh.v1.AttemptR\aattempt\x12\x14\n" +
 	"\x05ahead\x18\x03 \x01(\bR\x05ahead\x12\x18\n" +
 	"\acurrent\x18\x04 \x01(\bR\acurrent\x12\x14\n" +
-	"\x05owing\x18K \x01(\bR\x05owing\"s\n" +
+	"\x05owing\x18K \x01(\bR\x05owing\"\x98\x01\n" +
 	"\x04Read\x12\x18\n" +
 	"\aprogram\x18\x01 \x01(\fR\aprogram\x12\x1c\n" +
 	"\tuntallied\x18\x02 \x01(\bR\tuntallied\x123\n" +
-	"\bsnapshot\x18\x03 \x01(\v2\x17.triplemesh.v1.SnapshotR\bsnapshot\"\x99\x01\n" +
+	"\bsnapshot\x18\x03 \x01(\v2\x17.triplemesh.v1.SnapshotR\bsnapshot\x12#\n" +
+	"\rchanged_after\x18K \x01(\x06R\fchangedAfter\"\x99\x01\n" +
 	"\x05Fetch\x12\x16\n" +
 	"\x06recent\x18\x01 \x01(\x06R\x06recent\x12&\n" +
 	"\x03old\x18\x02 \x01(\v2\x14.triplemesh.v1.TallyR\x03old\x12&\n" +

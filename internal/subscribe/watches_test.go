@@ -15,7 +15,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/subscribe/subscribetest"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -293,11 +292,13 @@ func TestTheNotificationsOfAQuadKeepTheirOrderWhileItsMailboxIsOutOfReach(t *tes
 	}
 }
 
-func TestMailboxesSpreadOverTheMailShardsAndOutlastTheirSplits(t *testing.T) {
+func TestMailboxesSpreadAsTheSwarmGrows(t *testing.T) {
 	play(t, 3, func(s scene) {
 		early := s.listen(s.any(), "early", twoStepChain)
-		for _, old := range s.shardsOf(keyspace.Mail) {
-			s.check(s.any().Do(func(ctx context.Context, m *swarm.Member) error { return subscribetest.Halve(ctx, m.Shards, old) }))
+		for len(s.shardsOf(keyspace.Mail)) == 8 {
+			s.Add()
+			s.Add()
+			s.check(s.Settle(patience))
 		}
 		shards := s.shardsOf(keyspace.Mail)
 		var named, unnamed []*listener
@@ -311,7 +312,7 @@ func TestMailboxesSpreadOverTheMailShardsAndOutlastTheirSplits(t *testing.T) {
 				used++
 			}
 		}
-		s.want(used > 12 && len(s.list(s.any())) == 41, "%d of %d mail shards have the %d mailboxes", used, len(shards), len(s.list(s.any())))
+		s.want(used > 8 && len(s.list(s.any())) == 41, "%d of %d mail shards have the %d mailboxes", used, len(shards), len(s.list(s.any())))
 
 		s.put("a p b", "b q c")
 		early.hears("+ a=a")

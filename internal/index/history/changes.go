@@ -124,7 +124,9 @@ func readChanges(ctx context.Context, upTo *shard.Session, after uint64, f form,
 	if upTo.Stamp() <= after {
 		return nil
 	}
-	return eachOutput(ctx, upTo.Read(program(ChangesProgram, after, uint64(f)), nil, slices.Clone(sets)...), func(output []byte) error {
+	cursor := upTo.Read(program(ChangesProgram, after, uint64(f)), nil, slices.Clone(sets)...)
+	cursor.OnlyChangesAfter(after)
+	return eachOutput(ctx, cursor, func(output []byte) error {
 		var changes []Change
 		err := rowcodec.Each(output, func(weight uint64, q rdf.Quad) {
 			changes = append(changes, Change{Quad: q, Stamp: store.Version(weight).Stamp(), Added: store.Version(weight).Live()})

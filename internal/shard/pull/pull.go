@@ -61,7 +61,6 @@ func (pl *Puller) Pull(ctx context.Context, c *copies.Copy, from *protocol.Holde
 
 // PullAt is Pull, but fails while the holder has an intent that could commit up to a stamp among the keys.
 func (pl *Puller) PullAt(ctx context.Context, c *copies.Copy, from *protocol.Holder, id uint64, set region.Set, at uint64) error {
-	floor, ahead := pl.table.MarksOf(c).Collectable, pl.table.IsStaged(c)
 	recent := store.NewVersion(pl.clock.Ago(recentWindow), false)
 	view, err := pl.store.View()
 	if err != nil {
@@ -78,6 +77,12 @@ func (pl *Puller) PullAt(ctx context.Context, c *copies.Copy, from *protocol.Hol
 			Recent: uint64(recent), Old: &protocol.Tally{Digest: old.Digest}, All: &protocol.Tally{Digest: all.Digest},
 		}
 	}
+	return pl.fetch(ctx, c, from, id, set, at, fetch)
+}
+
+// fetch merges what a holder answers to a first call, and the pages that follow.
+func (pl *Puller) fetch(ctx context.Context, c *copies.Copy, from *protocol.Holder, id uint64, set region.Set, at uint64, fetch *protocol.Fetch) error {
+	floor, ahead, recent := pl.table.MarksOf(c).Collectable, pl.table.IsStaged(c), store.Version(fetch.Recent)
 	for spans := set.Spans; len(spans) > 0; {
 		fetch.At = at
 		resp, err := pl.calls.Call(ctx, from.Peer, &protocol.Request{

@@ -52,6 +52,8 @@ type Cursor struct {
 	// follows says that the cursor only looks up what another has found, so that the snapshot cannot be too old for it.
 	follows bool
 	begun   bool
+	// changedAfter is as in protocol.Read.
+	changedAfter uint64
 }
 
 // piece is what remains to be read of one shard.
@@ -124,11 +126,14 @@ func (c *Cursor) Spread() { c.spreads = true }
 // SetProgram changes the program for the pages that have yet to be asked for.
 func (c *Cursor) SetProgram(program []byte) { c.program = program }
 
+// OnlyChangesAfter, called before Next, says that the program looks only at the keys that have a version above a stamp.
+func (c *Cursor) OnlyChangesAfter(stamp uint64) { c.changedAfter = stamp }
+
 // Follow, called before Next, says that the cursor only looks up what the session has found already.
 func (c *Cursor) Follow() { c.follows = true }
 
 func (c *Cursor) request(snapshot *protocol.Snapshot) *protocol.Request {
-	return &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: c.program, Snapshot: snapshot}}}
+	return &protocol.Request{Op: &protocol.Request_Read{Read: &protocol.Read{Program: c.program, Snapshot: snapshot, ChangedAfter: c.changedAfter}}}
 }
 
 func (c *Cursor) cut(ctx context.Context, set region.Set) ([]*piece, error) {
@@ -317,7 +322,7 @@ func (c *Cursor) absorb(p *piece, o *quorum.Result) bool {
 		}
 		return false
 	case trusted != nil:
-	case pulled && !p.set.Covers(p.shard.Region):
+	case pulled && (c.changedAfter != 0 || !p.set.Covers(p.shard.Region)):
 	case pulled || o.Vouches(r.Answer):
 		if c.holdsForAllKeys(o) {
 			c.remember(p.shard, &checkedHolder{p.holder, r.Boot})

@@ -40,7 +40,7 @@ func (sv *Server) Serve(ctx context.Context, parts []*protocol.Part, read *proto
 		return nil, err
 	}
 	next, blocked := sv.awaitIntents(ctx, parts, m)
-	behind := sv.catchUp(ctx, parts, m)
+	behind := sv.catchUp(ctx, parts, m, read.GetChangedAfter())
 	// Tallies come before the views, so a view holds all that they vouch for.
 	answers, own, err := sv.Table.Standings(parts, !read.GetUntallied() || len(read.GetProgram()) > 0)
 	if err != nil {
@@ -70,7 +70,7 @@ func (sv *Server) Serve(ctx context.Context, parts []*protocol.Part, read *proto
 }
 
 // catchUp makes the pulls that the parts ask for, and reports where one failed.
-func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part, m holderMoment) (behind []bool) {
+func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part, m holderMoment, changedAfter uint64) (behind []bool) {
 	behind = make([]bool, len(parts))
 	var pulls []int
 	for i, part := range parts {
@@ -86,6 +86,10 @@ func (sv *Server) catchUp(ctx context.Context, parts []*protocol.Part, m holderM
 			return
 		}
 		set, err := c.Wanted(part)
+		if err == nil && changedAfter != 0 {
+			behind[pulls[at]] = sv.Puller.PullChanges(ctx, c, part.PullFrom, part.Shard, set, changedAfter, m.awaited()) != nil
+			return
+		}
 		for _, from := range part.PullFrom {
 			if err == nil {
 				err = sv.Puller.PullAt(ctx, c, from, part.Shard, set, m.awaited())

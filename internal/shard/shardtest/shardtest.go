@@ -161,7 +161,7 @@ func (c *Cluster) Plant(e store.Entry, at ...*Node) {
 	for _, n := range at {
 		_, err := n.Call(c.t.Context(), n.Peer, &protocol.Request{
 			Parts: []*protocol.Part{{Shard: c.Data.Id, Entries: packer.Bytes}},
-			Op:    &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: e.Version.Stamp()}},
+			Op:    &protocol.Request_Apply{Apply: &protocol.Apply{Stamp: e.Version.Stamp(), Current: true}},
 		})
 		localtest.Must(c.t, err)
 	}

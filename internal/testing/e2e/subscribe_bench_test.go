@@ -71,10 +71,16 @@ func TestSubscriptionBenchmark(t *testing.T) {
 
 // newBench fails the test on a write that fails, and on a notification that is repeated or false.
 func newBench(t *testing.T, nodes []*Node, match source.Match) *bench {
+	b := newQuietBench(t, nodes, match)
+	b.listen()
+	return b
+}
+
+// newQuietBench has no subscriber.
+func newQuietBench(t *testing.T, nodes []*Node, match source.Match) *bench {
 	b := &bench{t: t, match: match, nodes: nodes, due: map[string]time.Time{}}
 	b.http = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: benchPublishers}}
 	t.Cleanup(b.http.CloseIdleConnections)
-	b.listen()
 	return b
 }
 
@@ -140,7 +146,11 @@ func (b *bench) publish(url string, events int, since time.Time) {
 		b.due[graph] = since
 	}
 	b.mu.Unlock()
-	resp, err := b.http.Post(url+api.PathEvents, "application/n-quads", strings.NewReader(text.String()))
+	b.post(url, text.String())
+}
+
+func (b *bench) post(url, quads string) {
+	resp, err := b.http.Post(url+api.PathEvents, "application/n-quads", strings.NewReader(quads))
 	if err != nil {
 		b.t.Error(err)
 		return
