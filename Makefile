@@ -30,6 +30,11 @@ test-race-e2e:
 test-large:
 	TRIPLEMESH_LARGE=1 $(GO) test -timeout 2h -v -run TestLarge ./internal/testing/e2e
 
+# 1,000 simulated peers against their targets, and a client that finds every shard among 32 real nodes.
+.PHONY: test-balance
+test-balance:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -p 1 -timeout 1h -v -run 'ThousandPeers|StrictClientAmong' ./internal/sim/experiment ./internal/testing/e2e
+
 # Full disks and late restores on real processes, for minutes.
 test-mishaps:
 	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongMishap ./internal/testing/e2e

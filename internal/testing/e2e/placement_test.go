@@ -144,8 +144,8 @@ func TestBoundsMoveUnderSkewedBursts(t *testing.T) {
 
 func TestStrictClientFindsEveryShard(t *testing.T) { findEveryShard(t, 5, 1000, "50") }
 
-func TestLargeStrictClientFindsEveryShard(t *testing.T) {
-	OnlyIfLarge(t, "test-large")
+func TestStrictClientAmong32Nodes(t *testing.T) {
+	OnlyIfLarge(t, "test-balance")
 	findEveryShard(t, 32, 10_000, "200")
 }
 
