@@ -37,14 +37,14 @@ var smallSearches = []query{
 // rivalSearches are those on which the two stores agree what a word is.
 var rivalSearches = []query{
 	containing("a rare word", "saguntum"),
-	containing("a common word", "'mint'"),
+	containing("a common word", "'ancient'"),
 	containing("two words", "'gold' AND 'coin'"),
-	containing("a phrase", "'roman empire'"),
-	containing("a prefix", "'denar*'"),
+	containing("a phrase", "'byzantine empire'"),
+	containing("a prefix", "'sagunt*'"),
 }
 
 func containing(name, search string) query {
-	return query{name: name, text: fmt.Sprintf("SELECT ?s ?p { ?s ?p ?text . ?text bif:contains %q }", search)}
+	return query{name: name, text: fmt.Sprintf("SELECT ?s ?p { ?s ?p ?text . ?text <bif:contains> %q }", search)}
 }
 
 // searchLoad measures what each secondary index adds to a load on one node.
