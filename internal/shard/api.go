@@ -2,11 +2,13 @@ package shard
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/readstats"
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/fold"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -233,8 +235,10 @@ func (n *Node) Stage(ctx context.Context, to *protocol.Holder, stage *protocol.S
 // NewWrite is [commit.Coordinator.NewWrite].
 func (n *Node) NewWrite() *Write { return n.coordinator.NewWrite() }
 
-// Rest is [commit.Coordinator.Rest].
-func (n *Node) Rest(ctx context.Context) error { return n.coordinator.Rest(ctx) }
+// Rest is [commit.Coordinator.Rest], and then [fold.ReclaimLog].
+func (n *Node) Rest(ctx context.Context) error {
+	return errors.Join(n.coordinator.Rest(ctx), fold.ReclaimLog(ctx, n.Store))
+}
 
 // Glance is [commit.Coordinator.Glance].
 func (n *Node) Glance(ctx context.Context, span region.Span, visit func(store.Entry)) error {

@@ -6,11 +6,13 @@
 package fold
 
 import (
+	"context"
 	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
+	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 )
 
@@ -53,7 +55,15 @@ func (f *Folder) Run() {
 			f.foldedAt[zeal] = seen
 			f.Guard.LogTrouble("folding rows into segments", f.pass(zeal))
 		}
+		if zeal != store.WhenDense {
+			f.Guard.LogTrouble("removing finished writes from the disk", ReclaimLog(f.Life, f.Store))
+		}
 	}
+}
+
+// ReclaimLog gives back the room of the chunks of finished writes, if that is worth it. Pebble alone may keep them for as long as little else is written.
+func ReclaimLog(ctx context.Context, s *store.Store) error {
+	return s.ReclaimRows(ctx, meta.LogSpace, reclaimAfter/4)
 }
 
 func (f *Folder) pass(zeal store.Zeal) error {

@@ -70,10 +70,20 @@ func (s *Store) Size() (bytes int64) {
 
 // Reclaim gives back the room of erased, collected and replaced entries, and of logs. It rewrites only
 // the areas with waste, a slice at a time. An open View keeps its tables until it is closed.
-func (s *Store) Reclaim(ctx context.Context) error { return s.reclaim(ctx, wasteShare) }
+func (s *Store) Reclaim(ctx context.Context) error { return s.reclaim(ctx, wasteShare, everyArea) }
 
 // ReclaimMost is Reclaim for the areas that are mostly waste, which costs little for what it frees.
-func (s *Store) ReclaimMost(ctx context.Context) error { return s.reclaim(ctx, 2) }
+func (s *Store) ReclaimMost(ctx context.Context) error { return s.reclaim(ctx, 2, everyArea) }
+
+// ReclaimRows is ReclaimMost for the rows of one space, once their waste has come to some bytes.
+func (s *Store) ReclaimRows(ctx context.Context, space byte, least int64) error {
+	if s.waste[space].Load() < least {
+		return nil
+	}
+	return s.reclaim(ctx, 2, func(area int) bool { return area == int(space) })
+}
+
+func everyArea(int) bool { return true }
 
 // ReclaimAll is Reclaim for every area, however little waste it has.
 func (s *Store) ReclaimAll(ctx context.Context) error {
@@ -81,11 +91,11 @@ func (s *Store) ReclaimAll(ctx context.Context) error {
 	return s.Reclaim(ctx)
 }
 
-func (s *Store) reclaim(ctx context.Context, share int64) error {
+func (s *Store) reclaim(ctx context.Context, share int64, among func(area int) bool) error {
 	if s.options.ReadOnly {
 		return pebble.ErrReadOnly
 	}
-	areas, err := s.wastefulAreas(share)
+	areas, err := s.wastefulAreas(share, among)
 	if err == nil && (len(areas) > 0 || s.db.Metrics().WAL.Size >= minWaste) {
 		err = s.flush(ctx)
 	}
@@ -114,10 +124,10 @@ func (s *Store) awaitRelease() {
 // awaitDeletions waits until the files that have been replaced are gone. Pebble offers no other way.
 func (s *Store) awaitDeletions() { s.db.TestOnlyWaitForCleaning() }
 
-func (s *Store) wastefulAreas(share int64) (areas []int, err error) {
+func (s *Store) wastefulAreas(share int64, among func(area int) bool) (areas []int, err error) {
 	for area := range s.waste {
 		wasted := s.waste[area].Load()
-		if wasted < minWaste {
+		if wasted < minWaste || !among(area) {
 			continue
 		}
 		span := areaSpan(area)

@@ -119,6 +119,22 @@ func TestReclaimFindsTheWasteOfAnEarlierRun(t *testing.T) {
 	mustHold(t, s, sample.want)
 }
 
+func TestOneSpaceIsReclaimedOnceItHasWasteEnough(t *testing.T) {
+	s := newSample(t, smallLimit)
+	defer func() { must(t, s.Close()) }()
+	s.put("A", 0, 2000, 1000)
+	s.put("A", 0, 2000, -1)
+	must(t, s.ReclaimRows(t.Context(), 'B', 1<<20))
+	must(t, s.ReclaimRows(t.Context(), 'A', 8<<20))
+	if waste := s.waste['A'].Load(); waste < 1<<20 {
+		t.Errorf("only %d bytes of waste are left", waste)
+	}
+	must(t, s.ReclaimRows(t.Context(), 'A', 1<<20))
+	if s.waste['A'].Load() != 0 || s.Size() > 100<<10 {
+		t.Errorf("%d bytes are left", s.Size())
+	}
+}
+
 func TestRunsOfDeletionsSpareWhatLiesBetween(t *testing.T) {
 	s := newSample(t, 0)
 	defer func() { must(t, s.Close()) }()
