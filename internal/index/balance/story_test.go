@@ -2,6 +2,7 @@ package balance_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"slices"
 	"testing"
@@ -129,4 +130,47 @@ func TestFallbackIsCountedOnceKademliaHasLostItsRecords(t *testing.T) {
 		s.ExpectContents(s.Nodes[4], quads)
 		s.Expect(s.Nodes[4].Member.Shards.Fallbacks() > 0, "no fallback was counted")
 	})
+}
+
+var seeds = flag.Uint64("seeds", 2, "how many seeds TestSettingsAndSitesChangeUnderFaults runs")
+
+func TestSettingsAndSitesChangeUnderFaults(t *testing.T) {
+	for seed := range *seeds {
+		story.Tell(t, seed, 7, 3, func(s story.Story) {
+			anyNode := func() *world.Node { return s.Nodes[s.Rand.IntN(len(s.Nodes))] }
+			var acknowledged []rdf.Quad
+			for batch := range slices.Chunk(story.Quads(120), 6) {
+				switch n := anyNode(); s.Rand.IntN(5) {
+				case 0:
+					n.Crash()
+					s.Script.Sleep(time.Duration(s.Rand.IntN(2000)) * time.Millisecond)
+					n.Start()
+				case 1:
+					s.Partition(n, anyNode())
+				case 2:
+					n.Site = fmt.Sprint("site", s.Rand.IntN(3))
+				default:
+					// The change may be out of reach, or be left in doubt.
+					_ = n.Do(func(ctx context.Context, m *swarm.Member) error {
+						_, err := m.ChangeSetting(ctx, "replicas", fmt.Sprint(1+s.Rand.IntN(6)))
+						return err
+					})
+				}
+				if anyNode().Do(func(ctx context.Context, m *swarm.Member) error { return story.Write(ctx, m.Graph(""), batch, nil) }) == nil {
+					acknowledged = append(acknowledged, batch...)
+				}
+				s.Script.Sleep(time.Duration(s.Rand.IntN(500)) * time.Millisecond)
+				s.Heal()
+			}
+			s.Settled()
+			change(s, "replicas", "3")
+			s.Settled()
+			found := s.Contents(anyNode())
+			s.Expect(len(acknowledged) > 0 && !slices.ContainsFunc(acknowledged, func(q rdf.Quad) bool { return !found[q] }),
+				"of %d acknowledged quads, some are lost", len(acknowledged))
+			for _, h := range slices.Concat(shardsIn(s, keyspace.SPO), shardsIn(s, keyspace.CAN), shardsIn(s, keyspace.Log)) {
+				s.Expect(len(h.Shard.Holders) == 3, "a shard is left with %d holders", len(h.Shard.Holders))
+			}
+		})
+	}
 }
