@@ -124,7 +124,7 @@ func (n *Node) describeRights(swarm *status.Swarm) {
 		}
 	}
 	b, err := bookOf(n.member.Shards.Charter.Current())
-	if admins := n.lastingAdmins(); err == nil && n.guest.client() == nil && admins < 2 && !b.HasRecoveryKey(n.network.Rights().Closed) {
+	if admins := n.lastingAdmins(); err == nil && n.guest.client() == nil && n.network.ShutOut() == "" && admins < 2 && !b.HasRecoveryKey(n.network.Rights().Closed) {
 		swarm.Warnings = append(swarm.Warnings, fmt.Sprintf("the swarm has %s and no recovery key, so losing that would end all inviting and revoking; "+
 			"at an admin's node, run `triplemesh recovery-key` and keep what it prints", [2]string{"no admin within reach", "only one admin"}[admins]))
 	}

@@ -150,7 +150,8 @@ func (g *guest) status(ctx context.Context) (status.Swarm, error) {
 	if err != nil {
 		return swarm, err
 	}
-	swarm.PeerID, swarm.Addrs, swarm.Queued, swarm.SetAside = n.PeerID(), append([]string{}, n.Addrs()...), 0, nil
+	swarm.PeerID, swarm.Addrs, swarm.Refused, swarm.SetAside = n.PeerID(), append([]string{}, n.Addrs()...), 0, nil
+	swarm.Queued, _ = n.member.Outbox.Waiting() // they are from a time when it was trusted, and wait until it is again
 	for i := range swarm.Members {
 		swarm.Members[i].Link = string(n.network.Members().Link(swarm.Members[i].PeerID))
 	}

@@ -4,12 +4,17 @@ package node
 
 import (
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
 func cpuTime(b *testing.B) time.Duration {
@@ -37,19 +42,33 @@ func BenchmarkRights(b *testing.B) {
 	granted := Rights{Read: []string{"https://museum0.example/*", "https://museum1.example/*", "default"}, Write: []string{"https://museum2.example/*"}}
 	callers := [2]visitor{{node: n, token: must(loadToken(n.config.DataDir))(b)}, {node: n, token: newToken(b, n, "app", granted)}}
 
+	web := httptest.NewServer(n.Handler())
+	defer web.Close()
+	inProcess := func(request, body string) func(*testing.B, visitor) {
+		return func(b *testing.B, v visitor) { v.expect(b, http.StatusOK, request, body) }
+	}
+	clients := map[visitor]*client.Client{callers[0]: client.New(web.URL, callers[0].token), callers[1]: client.New(web.URL, callers[1].token)}
+	overLoopback := func(b *testing.B, v visitor) {
+		answer := must(clients[v].Get(b.Context(), client.Selection{Pattern: rdf.Pattern{S: "<x:item7>"}}, false))(b)
+		defer answer.Close()
+		must(io.Copy(io.Discard, answer))(b)
+	}
+
 	const query = "GET /sparql?format=tsv&union-default-graph&query="
 	for _, c := range []struct {
-		name, request, body string
-		repeats             int
+		name    string
+		request func(*testing.B, visitor)
+		repeats int
 	}{
-		{"point read", "GET /api/v1/quads?s=<x:item7>", "", 300},
-		{"point query", query + "SELECT * { ?s <x:maker> <x:person7> ; <x:label> ?l }", "", 30},
-		{"put", "POST /api/v1/quads", "<x:s> <x:p> <x:o> <https://museum2.example/new> .", 40},
-		{"scan", "GET /api/v1/quads?p=<x:maker>", "", 1},
-		{"dump", "GET /api/v1/quads", "", 1},
-		{"join", query + "SELECT ?t (COUNT(*) AS ?n) { ?s <x:type> ?t ; <x:maker> ?m } GROUP BY ?t", "", 2},
-		{"count", "GET /api/v1/count", "", 2},
-		{"count in SPARQL", query + "SELECT (COUNT(*) AS ?n) { GRAPH ?g { ?s ?p ?o } }", "", 2},
+		{"point read", inProcess("GET /api/v1/quads?s=<x:item7>", ""), 300},
+		{"point read over loopback", overLoopback, 200},
+		{"point query", inProcess(query+"SELECT * { ?s <x:maker> <x:person7> ; <x:label> ?l }", ""), 30},
+		{"put", inProcess("POST /api/v1/quads", "<x:s> <x:p> <x:o> <https://museum2.example/new> ."), 40},
+		{"scan", inProcess("GET /api/v1/quads?p=<x:maker>", ""), 1},
+		{"dump", inProcess("GET /api/v1/quads", ""), 1},
+		{"join", inProcess(query+"SELECT ?t (COUNT(*) AS ?n) { ?s <x:type> ?t ; <x:maker> ?m } GROUP BY ?t", ""), 2},
+		{"count", inProcess("GET /api/v1/count", ""), 2},
+		{"count in SPARQL", inProcess(query+"SELECT (COUNT(*) AS ?n) { GRAPH ?g { ?s ?p ?o } }", ""), 2},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			var base, ratios []float64
@@ -58,7 +77,7 @@ func BenchmarkRights(b *testing.B) {
 				for i := range callers {
 					who, began := (turn+i)%2, cpuTime(b)
 					for range c.repeats {
-						callers[who].expect(b, http.StatusOK, c.request, c.body)
+						c.request(b, callers[who])
 					}
 					spent[who] = float64((cpuTime(b) - began).Microseconds()) / float64(c.repeats)
 				}

@@ -138,6 +138,9 @@ func TestACallerSeesAStoreWithOnlyItsGraphs(t *testing.T) {
 			part := loopbackSwarm(t, 1, 0, 0)[0]
 			caller := visitor{node: whole[len(whole)-1], token: newToken(t, whole[0], "caller", Rights{Read: read})}
 			w := &twins{t: t, visitors: [2]visitor{caller, {node: part}}, readable: must(rights.ParseGraphs(read))(t)}
+			if err := whole[0].ChangeSetting(t.Context(), "text-index", []string{"off", "on"}[seed%2]); err != nil {
+				t.Fatal(err)
+			}
 			load(t, whole[0], twinShapes)
 			load(t, part, twinShapes)
 
@@ -172,5 +175,33 @@ func TestACallerSeesAStoreWithOnlyItsGraphs(t *testing.T) {
 				t.Error("nothing was inferred")
 			}
 		})
+	}
+}
+
+// A plan, with its estimates and counts, must not tell a term that only hidden graphs have from one that is nowhere.
+func TestAPlanTellsNothingOfHiddenGraphs(t *testing.T) {
+	n := loopbackSwarm(t, 1, 8, 4)[0]
+	var data strings.Builder
+	for i := range 150 {
+		fmt.Fprintf(&data, "<x:s%d> <x:there> <x:there> <x:hidden%d> .\n<x:s%[1]d> <x:p> %[3]q <x:open> .\n", i, i%2, fmt.Sprint(i))
+	}
+	load(t, n, data.String())
+	eventually(t, "the swarm has settled", func() bool { return must(n.Status(t.Context()))(t).Settled })
+	caller, times := visitor{node: n, token: newToken(t, n, "caller", Rights{Read: []string{"x:open", "default"}})}, regexp.MustCompile(`[\d.]+ ?[nµm]?s\b`)
+	for _, target := range []string{
+		"/api/v1/count?explain&p=<x:TERM>", "/api/v1/quads?explain&o=<x:TERM>",
+		"/sparql?explain&union-default-graph&query=SELECT * { ?s <x:TERM> ?o ; <x:p> ?v }",
+		"/sparql?explain&query=SELECT * { GRAPH ?g { ?s ?p <x:TERM> ; <x:p> ?v } }",
+		"/sparql?explain&query=SELECT * { ?s <x:TERM> ?o ; <x:p> ?v }",
+		"/sparql?explain&query=SELECT * FROM <x:open> FROM <x:hidden0> { ?s <x:TERM> ?o ; <x:p> ?v }",
+		"/sparql?explain&via=dht&query=SELECT * { GRAPH <x:open> { ?s <x:TERM> ?o ; <x:p> ?v } }",
+	} {
+		plan := func(term string) string {
+			text := caller.expect(t, http.StatusOK, "GET "+strings.ReplaceAll(target, "TERM", term), "")
+			return strings.Join(strings.Fields(times.ReplaceAllString(strings.ReplaceAll(text, term, "TERM"), "")), " ")
+		}
+		if hidden, absent := plan("there"), plan("never"); hidden != absent {
+			t.Errorf("%s:\n%s\n%s", target, hidden, absent)
+		}
 	}
 }

@@ -14,6 +14,9 @@ import (
 // MaxPatternBytes bounds the patterns of one set together.
 const MaxPatternBytes = 16 << 10
 
+// fewPrefixes are tried in turn faster than they are searched.
+const fewPrefixes = 8
+
 // Graphs is a set of graphs, which never changes. The zero value is empty.
 type Graphs struct {
 	// names are sorted, and "" is the unnamed graph. No prefix covers one of them.
@@ -101,6 +104,9 @@ func (g Graphs) tidied() Graphs {
 }
 
 func (g Graphs) hasPrefixOf(text string) bool {
+	if len(g.prefixes) <= fewPrefixes {
+		return slices.ContainsFunc(g.prefixes, func(prefix string) bool { return strings.HasPrefix(text, prefix) })
+	}
 	// Since no prefix starts another, only the last one that is not above the text can start it.
 	at, found := slices.BinarySearch(g.prefixes, text)
 	return found || at > 0 && strings.HasPrefix(text, g.prefixes[at-1])

@@ -1,6 +1,7 @@
 package rights
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -12,7 +13,7 @@ import (
 // The sets are checked against what their patterns mean, on graphs that tell any two of them apart.
 func TestGraphsMeanWhatTheirPatternsSay(t *testing.T) {
 	patterns := []string{"*", "default", "x:a", "x:ab", "x:b", "<x:a*>", "x:*", "x:a*", "x:ab*", "x:b*"}
-	graphs := []rdf.Term{"", "_:a", "<x:a>", "<x:ab>", "<x:b>", "<x:a*>", "<x:abc>", "<x:aa>", "<x:ac>", "<x:bb>", "<x:c>", "<y:a>"}
+	graphs := []rdf.Term{"", "_:a", "<x:a>", "<x:ab>", "<x:b>", "<x:a*>", "<x:abc>", "<x:aa>", "<x:ac>", "<x:bb>", "<x:c>", "<y:a>", "<w:0>", "<z:7a>"}
 	means := func(patterns []string, graph rdf.Term) bool {
 		return slices.ContainsFunc(patterns, func(p string) bool {
 			prefix, isPrefix := strings.CutSuffix(p, "*")
@@ -24,6 +25,10 @@ func TestGraphsMeanWhatTheirPatternsSay(t *testing.T) {
 	draw := func() (some []string, set Graphs) {
 		for range random.IntN(4) {
 			some = append(some, patterns[random.IntN(len(patterns))])
+		}
+		// These make the prefixes so many that they are searched.
+		for i := range fewPrefixes * random.IntN(2) {
+			some = append(some, fmt.Sprintf("%c:%d*", "wz"[i%2], i))
 		}
 		set, err := ParseGraphs(some)
 		if err != nil {

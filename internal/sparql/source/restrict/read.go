@@ -138,6 +138,8 @@ func (s *snapshot) Estimate(ctx context.Context, reqs []source.Request) ([]sourc
 			req.Graphs.Within = req.Graphs.Within.And(s.readable)
 		}
 		narrowed[i] = s.request(req)
+		// Without a filter, an estimate may count the quads of graphs that it does not list.
+		narrowed[i].Graphs.Within = req.Graphs.Within.And(s.readable)
 	}
 	return s.whole.Estimate(ctx, narrowed)
 }
