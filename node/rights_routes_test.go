@@ -129,6 +129,9 @@ func TestEveryRouteKeepsToRights(t *testing.T) {
 	must(n.Load(ctx, strings.NewReader(secrets.String()), LoadOptions{Format: "nq", Message: "a secret", Committed: &done}))(t)
 	must(n.Reason(ctx, ReasonOptions{}))(t)
 	must(n.Subscribe(ctx, "operators", rdf.Pattern{S: "<x:secreta>"}))(t)
+	eventually(t, "a zone's bound is a secret", func() bool {
+		return strings.Contains(visitor{node: n}.expect(t, http.StatusOK, "GET /api/v1/shards", ""), "secret")
+	})
 	before := visitor{node: n}.expect(t, http.StatusOK, "GET /api/v1/log", "")
 
 	some := Rights{Read: []string{"x:open"}, Write: []string{"x:own"}}
