@@ -1,10 +1,12 @@
 package node
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api/console"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -129,9 +131,6 @@ func TestEveryRouteKeepsToRights(t *testing.T) {
 	must(n.Load(ctx, strings.NewReader(secrets.String()), LoadOptions{Format: "nq", Message: "a secret", Committed: &done}))(t)
 	must(n.Reason(ctx, ReasonOptions{}))(t)
 	must(n.Subscribe(ctx, "operators", rdf.Pattern{S: "<x:secreta>"}))(t)
-	eventually(t, "a zone's bound is a secret", func() bool {
-		return strings.Contains(visitor{node: n}.expect(t, http.StatusOK, "GET /api/v1/shards", ""), "secret")
-	})
 	before := visitor{node: n}.expect(t, http.StatusOK, "GET /api/v1/log", "")
 
 	some := Rights{Read: []string{"x:open"}, Write: []string{"x:own"}}
@@ -191,5 +190,22 @@ func TestEveryRouteKeepsToRights(t *testing.T) {
 	}
 	if list := (visitor{node: n}).expect(t, http.StatusOK, "GET /api/v1/subscriptions", ""); !strings.Contains(list, "operators") {
 		t.Errorf("the operator's subscription is gone: %s", list)
+	}
+}
+
+func TestTheBoundsOfZonesAreHidden(t *testing.T) {
+	n := openOnLoopback(t, Config{Replicas: 1, Bucket: 4})
+	openOnLoopback(t, Config{Invite: must(n.Invite("member", time.Hour))(t)})
+	var secrets strings.Builder
+	for i := range 300 {
+		fmt.Fprintf(&secrets, "<x:secret%d> <x:secret> <x:secret> <x:secret> .\n", i)
+	}
+	load(t, n, secrets.String())
+	tells := func(v visitor) bool {
+		return strings.Contains(v.expect(t, http.StatusOK, "GET /api/v1/shards", ""), "secret")
+	}
+	eventually(t, "a zone's bound is a secret", func() bool { return tells(visitor{node: n}) })
+	if tells(visitor{node: n, token: newToken(t, n, "app", ownGraph)}) {
+		t.Error("a token is shown the bounds")
 	}
 }

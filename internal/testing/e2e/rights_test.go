@@ -52,3 +52,19 @@ func TestThreeOwnersShareASwarm(t *testing.T) {
 		t.Errorf("the guest's rights are\n%s", out)
 	}
 }
+
+// wantReleasedClientsHeldToRights has the first release, which knows no rights by graph, join a swarm at level 2.
+func wantReleasedClientsHeldToRights(t *testing.T, release string, admin *Node) {
+	t.Helper()
+	admin.Run("put", "urn:loan", "urn:p", "1", "urn:embargo").Want(0)
+	get := func(invite string) Result {
+		return Command{Program: release, Args: []string{"get", "urn:loan", "_", "_", "--invite", invite}}.Run(t)
+	}
+	if out := get(admin.invite("--role", "reader")).Want(0).Stdout; !strings.Contains(out, "urn:embargo") {
+		t.Errorf("a reader of the release gets %q", out)
+	}
+	if out := get(admin.invite("--role", "member", "--write", "urn:own")).Want(3).Stdout; out != "" {
+		t.Errorf("a restricted client of the release gets %q", out)
+	}
+	admin.Run("delete", "urn:loan", "_", "_").Want(0)
+}

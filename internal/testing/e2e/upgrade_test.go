@@ -119,6 +119,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	wantReleasedVerbsWork(t, a.using(release), stored)
 	wantReleasedClientsMeetSubscriptions(t, release, a, token)
 	wantReleasedClientsHeldToShapes(t, release, a, token)
+	wantReleasedClientsHeldToRights(t, release, a)
 	wantSound(t, nodes...)
 
 	// The release can neither join as a storage member any more, nor come back as one.
