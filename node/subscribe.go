@@ -73,8 +73,8 @@ func (n *Node) Subscribe(ctx context.Context, name string, pattern rdf.Pattern) 
 	return n.subscribe(ctx, name, source.Interest{Pattern: pattern})
 }
 
-// SubscribeQuery is Subscribe for a SPARQL SELECT over triple patterns, GRAPH
-// and FILTER. Any other form is ErrInvalid.
+// SubscribeQuery is Subscribe for a SPARQL SELECT, ASK or CONSTRUCT.
+// One that subscriptions do not serve, as with SERVICE, is ErrInvalid.
 func (n *Node) SubscribeQuery(ctx context.Context, name, query string, options SubscribeOptions) (subscription *Subscription, err error) {
 	err = n.withInterest(ctx, query, options, func(interest source.Interest) error {
 		subscription, err = n.subscribe(ctx, name, interest)

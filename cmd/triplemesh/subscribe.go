@@ -1,9 +1,12 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -17,9 +20,9 @@ func (a *app) subscribeCommand() *cobra.Command {
 A pattern prints the quads that are added and removed, as RDF Patch rows. With no
 G, it watches every graph.
 
-A query is a SPARQL SELECT over triple patterns, GRAPH and FILTER. With --match
-event, a solution lies within one event: one graph's quads in one write. With
---match chain, any writes may complete it, and a delete that breaks it is
+A query is a SPARQL SELECT, ASK or CONSTRUCT. With --match event, it is answered
+within each event: one graph's quads in one write. With --match chain, it is
+answered over all stored quads, and the rows that each commit adds and removes are
 reported. The default graph is the unnamed one, so to hear published events use
 GRAPH or --union.
 
@@ -43,17 +46,18 @@ notifications, and they are acknowledged only once it has succeeded. With
 		},
 	}
 	var query operationFlags
-	var match, notify string
+	var by, notify string
 	flags := verb.Flags()
 	flags.StringVar(&query.Text, "query", "", "subscribe to this SPARQL `TEXT`")
 	flags.StringVar(&query.file, "file", "", "read the query from this `FILE`, or with - from stdin")
 	flags.StringVar(&query.Base, "base", "", "resolve the query's relative IRIs against this `IRI`")
 	flags.BoolVar(&query.Union, "union", false, "treat all graphs as the default one")
 	addInferredFlag(verb, &s.interest.Inferred)
-	addChoice(verb, &match, "match", "where a solution's quads come from (default event)", "event", "chain")
+	addChoice(verb, &by, "match", "where a solution's quads come from (default event)", "event", "chain")
 	addChoice(verb, &notify, "notify", "what a notification carries (default bindings, or a pattern's quad)", "signal", "bindings", "event")
 	flags.BoolVar(&s.interest.Initial, "initial", false, "with --match chain, first give the solutions that already hold")
 	flags.StringVar(&s.name, "name", "", "keep the subscription under this `NAME` until it is unsubscribed")
+	explain := flags.Bool("explain", false, "first say on stderr what work a write causes")
 	flags.BoolVar(&s.json, "json", false, "print one JSON object a line")
 	flags.Uint64Var(&s.limit, "limit", 0, "exit after `N` notifications")
 	flags.StringVar(&s.program, "exec", "", "run this shell `COMMAND` for each batch, with the batch as its input")
@@ -62,12 +66,15 @@ notifications, and they are acknowledged only once it has succeeded. With
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
-		s.interest.Match, s.interest.Notify = source.Match(match), source.Notify(notify)
+		s.interest.Match, s.interest.Notify = source.Match(by), source.Notify(notify)
 		if err := s.readInterest(&query, args); err != nil {
 			return err
 		}
 		if err := s.checkFeeding(verb.Flags().Changed); err != nil {
 			return err
+		}
+		if *explain {
+			s.explain()
 		}
 		if s.webhook != "" {
 			return query.locate(s.forward(verb.Context(), target))
@@ -102,4 +109,11 @@ func (s *subscriber) readInterest(query *operationFlags, args []string) (err err
 	i := &s.interest
 	i.Query, i.Base, i.Union, i.Prefixes = operation.Text, operation.Base, operation.Union, operation.Prefixes
 	return err
+}
+
+// explain leaves a malformed query for the node to report.
+func (s *subscriber) explain() {
+	if query, err := match.Compile(s.interest); err == nil {
+		fmt.Fprint(s.stderr, query.Explain(s.interest.Match))
+	}
 }

@@ -8,8 +8,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
@@ -110,7 +112,14 @@ func (s *Service) tryEvaluation(which *protocol.Delivery, upTo uint64, changed m
 	if c == nil {
 		return err
 	}
-	e := &evaluation{Service: s, chain: c, solver: c.sub.query.NewEvaluator(), step: &mailbox.Revision{}, followed: c.Mailbox.Followed}
+	e := &evaluation{Service: s, chain: c, step: &mailbox.Revision{}, followed: c.Mailbox.Followed}
+	if query := c.sub.query; query.IsLive() {
+		e.live = query.NewLiveEvaluator(s.shards.Memory)
+		e.rows = e.live
+	} else {
+		e.solver = query.NewEvaluator()
+		e.rows = e.solver
+	}
 	switch {
 	case c.Mailbox.Primed:
 		err = e.follow(upTo, changed)
@@ -172,7 +181,12 @@ func (s *Service) keepChain(c *chain) {
 type evaluation struct {
 	*Service
 	*chain
+	// rows is one of the next two, and the other is nil.
+	rows   rowReader
 	solver *match.Evaluator
+	live   *match.LiveEvaluator
+	// rerun is the last commit for which a live query has run in full.
+	rerun uint64
 	// step is the next, and followed what the chain will have taken in with it.
 	step     *mailbox.Revision
 	followed uint64
@@ -197,6 +211,10 @@ func (e *evaluation) stateAt(stamp uint64) source.Source {
 	var store source.Store = fixedStore{state: e.quads.ReadIn(e.shards.NewSnapshotAt(stamp))}
 	if e.sub.interest.Inferred {
 		store = source.WithInferred(store)
+	}
+	if within := e.sub.interest.Within; e.live != nil && within.Hides() {
+		// The patterns of any other query keep to those graphs by themselves.
+		store = restrict.Store(store, rights.Rights{Read: within.Graphs()}, nil)
 	}
 	return store.Read()
 }
@@ -242,12 +260,18 @@ func (e *evaluation) compareWithPresent() (err error) {
 		return err
 	}
 	defer e.shards.NewSnapshotAt(e.commit).Hold()()
-	current, err := e.solver.All(e.life, e.stateAt(e.commit))
-	if err == nil {
-		err = e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
-	}
+	err = e.compareWith(e.stateAt(e.commit))
 	e.followed = max(e.followed, e.commit)
 	return err
+}
+
+// compareWith makes the solutions kept equal to all that hold in a state.
+func (e *evaluation) compareWith(state source.Source) error {
+	current, err := e.rows.All(e.life, state)
+	if err != nil {
+		return err
+	}
+	return e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
 }
 
 // follow takes in the commits up to a stamp, and some changes of level 1.
@@ -271,6 +295,9 @@ func (e *evaluation) follow(upTo uint64, changed match.Commit) error {
 
 // takeIn makes the solutions kept around some changed quads equal to those in a state.
 func (e *evaluation) takeIn(state source.Source, changed match.Commit) error {
+	if e.live != nil {
+		return e.tellOfLimit(e.takeInLive(state, changed))
+	}
 	seeds := e.solver.Seeds(changed.Added, changed.Removed)
 	current, err := e.solver.Grow(e.life, state, seeds)
 	if err == nil {

@@ -123,7 +123,7 @@ func (e *evaluation) takeInSome(upTo uint64) (reached uint64, err error) {
 // takeInEach takes all the changes of some commits. It leaves the last step to its caller.
 func (e *evaluation) takeInEach(changes []history.Change) error {
 	slices.SortStableFunc(changes, func(a, b history.Change) int { return cmp.Compare(a.Stamp, b.Stamp) })
-	if len(changes) > 0 && changes[0].Stamp != changes[len(changes)-1].Stamp {
+	if e.live == nil && len(changes) > 0 && changes[0].Stamp != changes[len(changes)-1].Stamp {
 		// Commits that meet a limit together may not do so one by one.
 		if err := e.replay(changes); !errors.Is(err, match.ErrLimit) {
 			return err

@@ -278,7 +278,7 @@ func (m *matcher) gather(changes []change) error {
 			m.tracked[f] = reported
 			letter := quadsLetter("", []rdf.Quad{c.Quad})
 			letter.Removed = !c.put
-			matches = append(matches, proposal{subscribers, letter, []rdf.Quad{c.Quad}, c.share})
+			matches = append(matches, proposal{subscribers, []*protocol.Letter{letter}, []rdf.Quad{c.Quad}, c.share})
 		}
 		if len(matches) == checkedTogether {
 			if err := m.report(matches); err != nil {

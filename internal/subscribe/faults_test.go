@@ -301,6 +301,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 	texts := []string{
 		`SELECT * { ?a :p ?b . ?b :q ?c }`,
 		`SELECT * { GRAPH ?g { ?a :p ?b } ?b :q ?c . FILTER NOT EXISTS { ?c :q ?a } }`,
+		`SELECT ?a (COUNT(?c) AS ?n) { ?a :p ?b OPTIONAL { ?b :q ?c } } GROUP BY ?a`,
 	}
 	eachSeed(t, func(s *storm) {
 		random := func(n int) []rdf.Quad {
@@ -319,7 +320,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		for i := range roamers {
 			s.Script.Go(func() {
 				s.pause(time.Duration(1+i) * time.Second)
-				roamers[i] = s.roam(fmt.Sprint(i), source.Interest{Query: texts[i%2], Union: true, Match: source.MatchChain, Initial: true})
+				roamers[i] = s.roam(fmt.Sprint(i), source.Interest{Query: texts[i%len(texts)], Union: true, Match: source.MatchChain, Initial: true})
 			})
 		}
 		s.Script.Sleep(2 * time.Second)
@@ -329,7 +330,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		}
 		s.put("x p y g", "y q z g")
 		for i, r := range roamers {
-			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g"}[i%2])
+			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g", "+ a=x n=1"}[i%len(texts)])
 			holding, next := map[string]bool{}, 0
 			check := func(at source.CommitID, state map[rdf.Quad]bool) {
 				for ; next < len(r.heard) && r.commits[next] <= at; next++ {
@@ -342,8 +343,8 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 						s.counts["removes"]++
 					}
 				}
-				got, want := slices.Sorted(maps.Keys(holding)), s.query(texts[i%2], state)
-				s.want(slices.Equal(got, want), "at %v, %s holds %q, and a query gives %q", at, texts[i%2], got, want)
+				got, want := slices.Sorted(maps.Keys(holding)), s.query(texts[i%len(texts)], state)
+				s.want(slices.Equal(got, want), "at %v, %s holds %q, and a query gives %q", at, texts[i%len(texts)], got, want)
 			}
 			s.want(slices.IsSorted(r.commits), "the commits came as %v", r.commits)
 			// A first evaluation that was cut short has told of an earlier state in part.

@@ -40,10 +40,10 @@ func missedLetter(format string, args ...any) *protocol.Letter {
 	return &protocol.Letter{Missed: fmt.Sprintf(format, args...)}
 }
 
-// quadsLetter carries some quads, of which there must be one, or with a signal only their graph.
+// quadsLetter carries some quads, or with a signal only their graph.
 func quadsLetter(notify source.Notify, quads []rdf.Quad) *protocol.Letter {
 	letter := &protocol.Letter{}
-	if !slices.ContainsFunc(quads, func(q rdf.Quad) bool { return q.G != quads[0].G }) {
+	if len(quads) > 0 && !slices.ContainsFunc(quads, func(q rdf.Quad) bool { return q.G != quads[0].G }) {
 		letter.Graph = []byte(quads[0].G)
 	}
 	if notify == "" || notify == source.NotifyEvent {
@@ -55,8 +55,13 @@ func quadsLetter(notify source.Notify, quads []rdf.Quad) *protocol.Letter {
 }
 
 // solutionLetter tells of one solution.
-func solutionLetter(notify source.Notify, e *match.Evaluator, row match.Row) *protocol.Letter {
-	letter := quadsLetter(notify, e.Quads(row))
+func solutionLetter(notify source.Notify, e rowReader, row match.Row) *protocol.Letter {
+	carries := notify
+	if _, isLive := e.(*match.LiveEvaluator); isLive && notify == source.NotifyBindings {
+		// Its only quads are what CONSTRUCT gives in place of bindings.
+		carries = source.NotifyEvent
+	}
+	letter := quadsLetter(carries, e.Quads(row))
 	if notify != source.NotifyBindings {
 		return letter
 	}

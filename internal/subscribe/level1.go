@@ -36,8 +36,6 @@ const (
 	placedTogether = 256
 )
 
-var errWebhookAtLevelOne = fmt.Errorf("%w: webhooks need level 2; `status` names the members to upgrade", source.ErrSubscription)
-
 // anchorCache is what a node remembers. Service.mu guards it.
 type anchorCache struct {
 	// notices are what the offices had announced at some time after read.
@@ -93,6 +91,9 @@ func appendAnchor(dst []byte, k kind, a match.Anchor) []byte {
 
 // anchor chooses the keys under which writes will find a subscription.
 func (s *Service) anchor(ctx context.Context, sub *protocol.Subscription, query *match.Query) error {
+	if sub.Webhook != nil || query.IsLive() {
+		return fmt.Errorf("%w: webhooks, and queries with more than triple patterns, GRAPH and FILTER, need level 2; `status` names the members to upgrade", source.ErrInterest)
+	}
 	k, places := kindOf(source.Match(sub.Interest.Match)), query.AllPlaces()
 	if k == eventKind {
 		places = query.Places()

@@ -14,11 +14,11 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// proposal is a letter that is due if the write changes one of its quads.
+// proposal is letters that are due if the write changes one of its quads.
 type proposal struct {
-	to     []*subscriber
-	letter *protocol.Letter
-	quads  []rdf.Quad
+	to      []*subscriber
+	letters []*protocol.Letter
+	quads   []rdf.Quad
 	// share is as in change.
 	share int
 }
@@ -27,6 +27,13 @@ func (m *matcher) solveEvents() error {
 	evaluators := map[*subscriber]*match.Evaluator{}
 	var matches []proposal
 	quads := 0
+	propose := func(p proposal) (err error) {
+		matches, quads = append(matches, p), quads+len(p.quads)+len(p.letters)
+		if quads >= checkedTogether || proto.Size(p.letters[0]) > postBytes {
+			err, matches, quads = m.report(matches), matches[:0], 0
+		}
+		return err
+	}
 	for _, e := range m.events {
 		for _, sub := range e.subscribers {
 			if e.cut {
@@ -35,16 +42,15 @@ func (m *matcher) solveEvents() error {
 			if e.cut || !sub.query.MayMatch(e.quads) {
 				continue
 			}
-			if evaluators[sub] == nil {
-				evaluators[sub] = sub.query.NewEvaluator()
-			}
-			err := m.solve(e, sub, evaluators[sub], func(p proposal) (err error) {
-				matches, quads = append(matches, p), quads+len(p.quads)
-				if quads >= checkedTogether || proto.Size(p.letter) > postBytes {
-					err, matches, quads = m.report(matches), matches[:0], 0
+			var err error
+			if sub.query.IsLive() {
+				err = m.solveLive(e, sub, propose)
+			} else {
+				if evaluators[sub] == nil {
+					evaluators[sub] = sub.query.NewEvaluator()
 				}
-				return err
-			})
+				err = m.solve(e, sub, evaluators[sub], propose)
+			}
 			if err != nil {
 				return err
 			}
@@ -65,7 +71,7 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 	seen := map[rdf.Quad]bool{}
 	for _, row := range rows {
 		if notify == source.NotifyBindings {
-			if err := propose(proposal{to, solutionLetter(notify, evaluator, row), evaluator.Quads(row), e.share}); err != nil {
+			if err := propose(proposal{to, []*protocol.Letter{solutionLetter(notify, evaluator, row)}, evaluator.Quads(row), e.share}); err != nil {
 				return err
 			}
 			continue
@@ -76,18 +82,22 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 			}
 		}
 	}
-	switch {
-	case len(quads) == 0:
+	if len(quads) == 0 {
 		return nil
-	case notify == source.NotifyEvent && !e.whole:
-		return propose(proposal{to, oversizeLetter(e.graph), quads, e.share})
-	default:
-		return propose(proposal{to, quadsLetter(notify, e.quads), quads, e.share})
 	}
+	return propose(proposal{to, []*protocol.Letter{e.letter(notify)}, quads, e.share})
+}
+
+// letter tells of the event as a whole.
+func (e *event) letter(notify source.Notify) *protocol.Letter {
+	if notify == source.NotifyEvent && !e.whole {
+		return oversizeLetter(e.graph)
+	}
+	return quadsLetter(notify, e.quads)
 }
 
 // isAlwaysDue reports whether a proposal is of published quads, which all count as new.
-func (m *matcher) isAlwaysDue(p proposal) bool { return m.write.Publishes && !p.letter.Removed }
+func (m *matcher) isAlwaysDue(p proposal) bool { return m.write.Publishes && !p.letters[0].Removed }
 
 // report sends the letters whose quads the write changes.
 func (m *matcher) report(matches []proposal) error {
@@ -111,10 +121,12 @@ func (m *matcher) report(matches []proposal) error {
 		for ; len(earlier) > 0 && earlier[0].share < p.share; earlier = earlier[1:] {
 			present[earlier[0].Quad] = earlier[0].put
 		}
-		p.letter.Commit = uint64(p.share)
 		for _, sub := range p.to {
-			if m.isAlwaysDue(p) || slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letter.Removed, present) }) {
-				m.out.addLetter(sub, p.letter)
+			if m.isAlwaysDue(p) || slices.ContainsFunc(p.quads, func(q rdf.Quad) bool { return m.changesFor(sub, q, p.letters[0].Removed, present) }) {
+				for _, letter := range p.letters {
+					letter.Commit = uint64(p.share)
+					m.out.addLetter(sub, letter)
+				}
 			}
 		}
 	}

@@ -115,7 +115,7 @@ func (e *evaluation) reconcile(each keptSolutions, current []match.Row, breaks f
 	holds := make(map[match.Key]bool, len(current))
 	identities := make([]match.Key, len(current))
 	for i, row := range current {
-		identities[i] = e.solver.Identity(row)
+		identities[i] = e.rows.Identity(row)
 		holds[identities[i]] = true
 	}
 	seen := map[match.Key]bool{}
@@ -127,7 +127,7 @@ func (e *evaluation) reconcile(each keptSolutions, current []match.Row, breaks f
 		if holds[identity] {
 			return nil
 		}
-		row, err := e.solver.DecodeRow(encoded)
+		row, err := e.rows.DecodeRow(encoded)
 		if err != nil {
 			return err
 		}
@@ -150,7 +150,7 @@ func (e *evaluation) reconcile(each keptSolutions, current []match.Row, breaks f
 // record adds to the step that a solution has come or gone.
 func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error {
 	var value []byte
-	seeds := e.solver.SeedKeys(row)
+	seeds := e.rows.SeedKeys(row)
 	if holds {
 		value = row.Encode()
 		if len(value)*len(seeds) > maxSolutionBytes {
@@ -163,7 +163,7 @@ func (e *evaluation) record(identity match.Key, row match.Row, holds bool) error
 		e.loaded.set(seed, identity, value)
 	}
 	if !e.silent {
-		letter := solutionLetter(e.sub.interest.Notify, e.solver, row)
+		letter := solutionLetter(e.sub.interest.Notify, e.rows, row)
 		letter.Removed, letter.Commit = !holds, e.commit
 		e.step.Letters, e.step.Size = append(e.step.Letters, letter), e.step.Size+proto.Size(letter)
 	}

@@ -145,9 +145,6 @@ func (s *Service) giveWhereabouts(ctx context.Context, sub *protocol.Subscriptio
 	if err != nil {
 		return err
 	}
-	if atLevelOne && sub.Webhook != nil {
-		return errWebhookAtLevelOne
-	}
 	if atLevelOne {
 		return s.anchor(ctx, sub, query)
 	}
@@ -267,7 +264,7 @@ type feed struct {
 
 func newFeed(letters *mailbox.Feed, interest source.Interest, query *match.Query) *feed {
 	f := &feed{letters: letters}
-	if interest.Notify == source.NotifyBindings {
+	if interest.Notify == source.NotifyBindings && (query.Vars != nil || !query.IsLive()) {
 		f.vars = append([]string{}, query.Vars...)
 	}
 	return f

@@ -48,10 +48,10 @@ func boxesOf(interest source.Interest, places ...match.Place) (boxes []region.Bo
 
 func tripleOf(q rdf.Quad) source.Triple { return source.Triple{S: q.S, P: q.P, O: q.O} }
 
-// chooseBoxes returns those of a new subscription's watch. A chain watches all its patterns. For events one will do,
+// chooseBoxes returns those of a new subscription's watch. A chain and a live query watch all their patterns. For others one will do,
 // since every solution has a quad of each: that which few quads are likely to match, and few other subscriptions watch.
 func (s *Service) chooseBoxes(ctx context.Context, interest source.Interest, query *match.Query) ([]region.Box, error) {
-	if interest.Match == source.MatchChain {
+	if interest.Match == source.MatchChain || query.IsLive() {
 		return boxesOf(interest, query.AllPlaces()...), nil
 	}
 	places := query.Places()

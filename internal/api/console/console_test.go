@@ -218,7 +218,7 @@ func (r rig) live(t *testing.T) {
 	b.await(".feed .add", "?nameBell Buoy")
 	b.want(1, ".feed li", "")
 	b.look("live-query")
-	b.run("SELECT * { ?s ?p ?o OPTIONAL { ?o ?q ?r } }")
+	b.run("DESCRIBE <urn:buoy>")
 	b.await(".failed", "Not subscribed")
 }
 

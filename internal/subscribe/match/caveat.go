@@ -1,7 +1,9 @@
 package match
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -10,10 +12,15 @@ import (
 // chainAdvice ends what is said of a query that looks beyond one event.
 const chainAdvice = "to join quads of different graphs or writes, use --match chain"
 
-// Caveat returns a warning for a subscription that may never match though it seems to, or else "".
+// Caveat returns a warning for a subscription that may never match though it seems to, or that may slow writes down, or else "".
 func Caveat(interest source.Interest) string {
 	q, err := Compile(interest)
-	if err != nil || interest.Match == source.MatchChain || !q.spansGraphs() {
+	switch isChain := interest.Match == source.MatchChain; {
+	case err != nil:
+		return ""
+	case isChain && q.live != nil && len(q.live.unrouted()) > 0:
+		return fmt.Sprintf("each commit that changes %.300s runs the query again in full, and its writer waits for that", strings.Join(q.live.unrouted(), " or "))
+	case isChain || !q.spansGraphs():
 		return ""
 	}
 	return "the query joins several graphs, but an event is what one write puts in one graph, so it matches only if all its patterns fit there; " + chainAdvice

@@ -15,6 +15,7 @@ import (
 const (
 	maxQueryBytes = 64 << 10
 	maxPatterns   = 64
+	noPattern     = "the query has no triple pattern, so no write can match it"
 )
 
 // Compile returns a *syntax.Error for malformed text, and source.ErrInterest for
@@ -46,7 +47,9 @@ type compiler struct {
 	inner           []*pattern
 	formulas        []*formula
 	patterns        int
-	err             error
+	// needsEngine says that the query has a form which makes it live.
+	needsEngine bool
+	err         error
 }
 
 // graphs is a selection that can also be empty.
@@ -63,10 +66,6 @@ func (c *compiler) refuse(format string, args ...any) {
 	if c.err == nil {
 		c.err = fmt.Errorf("%w: %s", source.ErrInterest, fmt.Sprintf(format, args...))
 	}
-}
-
-func (c *compiler) refuseForm(name string) {
-	c.refuse("%s is not supported in a subscription, which takes a SELECT over triple patterns, GRAPH and FILTER", name)
 }
 
 func (c *compiler) newSlot() int {
@@ -120,36 +119,38 @@ func (c *compiler) text(interest source.Interest) error {
 	} else if !interest.Union {
 		c.defaults = listed("")
 	}
-	c.checkModifiers(parsed)
+	fresh, query := *c, *c.Query
+	c.compilePlain(parsed)
+	if c.needsEngine {
+		*c = fresh
+		*c.Query, c.main = query, &group{}
+		c.compileLive(interest, parsed)
+	}
+	return nil
+}
+
+// compilePlain is for a SELECT over triple patterns, GRAPH and FILTER. For any other query it sets needsEngine, and the rest of its work is void.
+func (c *compiler) compilePlain(parsed *syntax.Query) {
+	s := parsed.Select
+	if parsed.Form != syntax.FormSelect || s.Grouped || len(s.Having) > 0 || s.Distinct || len(s.OrderBy) > 0 || s.Limit != syntax.NoLimit || s.Offset > 0 || s.Values != nil {
+		c.needsEngine = true
+		return
+	}
 	scope := c.group(parsed.Select.Where, setting{into: c.main, slots: map[syntax.Var]int{}})
 	if len(c.main.patterns) == 0 {
-		c.refuse("the query has no triple pattern, so no write can match it")
+		c.refuse("%s", noPattern)
 	}
 	if !c.chain && !c.fitsOneGraph() {
 		c.refuse("its patterns lie in different graphs, and an event is one graph; %s", chainAdvice)
 	}
 	c.project(parsed.Select.Projection, scope)
+	if c.needsEngine {
+		return
+	}
 	trial := c.NewEvaluator()
 	for _, f := range c.formulas {
 		if _, err := trial.env.Compile(f.expr, f.exprScope()); err != nil {
 			c.refuse("%v", err)
-		}
-	}
-	return nil
-}
-
-func (c *compiler) checkModifiers(q *syntax.Query) {
-	s := q.Select
-	for _, form := range []struct {
-		used bool
-		name string
-	}{
-		{q.Form == syntax.FormAsk, "ASK"}, {q.Form == syntax.FormConstruct, "CONSTRUCT"}, {q.Form == syntax.FormDescribe, "DESCRIBE"},
-		{len(s.GroupBy) > 0, "GROUP BY"}, {len(s.Having) > 0, "HAVING"}, {s.Distinct, "DISTINCT"}, {len(s.OrderBy) > 0, "ORDER BY"},
-		{s.Limit != syntax.NoLimit, "LIMIT"}, {s.Offset > 0, "OFFSET"}, {s.Values != nil, "VALUES"},
-	} {
-		if form.used {
-			c.refuseForm(form.name)
 		}
 	}
 }
@@ -227,7 +228,7 @@ func (c *compiler) group(g *syntax.Group, in setting) map[syntax.Var]int {
 		case *syntax.Filter:
 			filters = append(filters, e.Expr)
 		default:
-			c.refuseForm(formName(element))
+			c.needsEngine = true
 		}
 	}
 	scope := map[syntax.Var]int{}
@@ -241,27 +242,6 @@ func (c *compiler) group(g *syntax.Group, in setting) map[syntax.Var]int {
 	return scope
 }
 
-func formName(element syntax.Pattern) string {
-	switch element := element.(type) {
-	case *syntax.Search:
-		return element.Predicate.String()
-	case *syntax.Optional:
-		return "OPTIONAL"
-	case *syntax.Union:
-		return "UNION"
-	case *syntax.Minus:
-		return "MINUS"
-	case *syntax.Service:
-		return "SERVICE"
-	case *syntax.Bind:
-		return "BIND"
-	case *syntax.Values:
-		return "VALUES"
-	default:
-		return "a subquery"
-	}
-}
-
 func (c *compiler) graph(g *syntax.Graph, in setting) {
 	in.graph = &graphName{term: g.Name.Term, slot: fixed}
 	if g.Name.Var != "" {
@@ -269,7 +249,7 @@ func (c *compiler) graph(g *syntax.Graph, in setting) {
 	}
 	c.group(g.Group, in)
 	if !in.graph.used {
-		c.refuseForm("GRAPH without a triple pattern of its own")
+		c.needsEngine = true
 	}
 }
 
@@ -336,7 +316,7 @@ func (c *compiler) path(from syntax.Node, path *syntax.Path, to syntax.Node, in 
 			from = next
 		}
 	default:
-		c.refuseForm("the property path " + path.String())
+		c.needsEngine = true
 	}
 }
 
@@ -348,14 +328,12 @@ func (c *compiler) formula(x syntax.Expr, scope map[syntax.Var]int, in setting) 
 	syntax.Walk(x, func(x syntax.Expr) bool {
 		switch x := x.(type) {
 		case *syntax.Aggregate:
-			c.refuseForm("the aggregate " + x.Name)
+			c.needsEngine = true
 		case *syntax.Call:
-			if c.chain && slices.Contains([]syntax.Op{"NOW", "RAND", "UUID", "STRUUID", "BNODE"}, x.Op) {
-				c.refuse("%s() is not supported in a chain, whose solutions may change only when quads do", x.Op)
-			}
+			c.checkCall(x)
 		case *syntax.Exists:
 			if in.into == nil {
-				c.refuseForm("EXISTS outside FILTER")
+				c.needsEngine = true
 				return false
 			}
 			p := &probe{exists: x, group: &group{}, slot: c.newSlot()}
@@ -369,4 +347,10 @@ func (c *compiler) formula(x syntax.Expr, scope map[syntax.Var]int, in setting) 
 		return true
 	})
 	return f
+}
+
+func (c *compiler) checkCall(x *syntax.Call) {
+	if c.chain && slices.Contains([]syntax.Op{"NOW", "RAND", "UUID", "STRUUID", "BNODE"}, x.Op) {
+		c.refuse("%s() is not supported in a chain, whose solutions may change only when quads do", x.Op)
+	}
 }

@@ -175,7 +175,7 @@ type column struct {
 
 // Query is a compiled interest. It is safe for concurrent use.
 type Query struct {
-	// Vars names the bindings of a solution.
+	// Vars names the bindings of a solution. It is nil for ASK and CONSTRUCT.
 	Vars []string
 	// Prefixes holds those that the text used.
 	Prefixes map[string]string
@@ -193,6 +193,8 @@ type Query struct {
 	// twins describes the slots from firstTwin on.
 	twins     []twin
 	firstTwin int
+	// live is nil unless the query engine answers the query. All its patterns then count as inside filters.
+	live *liveQuery
 }
 
 // Concerns reports whether the quad fits any pattern.

@@ -112,11 +112,22 @@ func (q *Query) DecodeRow(data []byte) (Row, error) {
 			row[slot] = q.twins[slot-q.firstTwin].in(row)
 			continue
 		}
-		size, n := binary.Uvarint(data)
-		if n <= 0 || size > uint64(len(data)-n) {
-			return nil, errors.New("a stored solution is malformed")
+		var whole bool
+		row[slot], data, whole = cutTerm(data)
+		if !whole {
+			return nil, errMalformedRow
 		}
-		row[slot], data = rdf.Term(data[n:n+int(size)]), data[n+int(size):]
 	}
 	return row, nil
+}
+
+var errMalformedRow = errors.New("a stored solution is malformed")
+
+// cutTerm undoes appendTerm.
+func cutTerm(data []byte) (t rdf.Term, rest []byte, whole bool) {
+	size, n := binary.Uvarint(data)
+	if n <= 0 || size > uint64(len(data)-n) {
+		return "", nil, false
+	}
+	return rdf.Term(data[n : n+int(size)]), data[n+int(size):], true
 }

@@ -105,7 +105,7 @@ func TestQuerySubscriptionsHearPublishedEvents(t *testing.T) {
 	chain.Wait().Want(0).WantLines(`A ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room=<x:sauna>`,
 		`D ?c=`+degrees+` ?room="attic"@en`, `A ?c=`+degrees+` ?room="cellar"`)
 
-	n.Run("subscribe", "--query", `SELECT * { ?s ?p ?o OPTIONAL { ?o ?q ?r } }`).Want(2, "OPTIONAL")
+	n.Run("subscribe", "--query", `DESCRIBE <x:a>`).Want(2, "DESCRIBE")
 	n.Run("subscribe", "--file", writeFile(t, dir, "bad.rq", "SELECT * {\n?s }")).Want(2, "bad.rq", "2")
 	n.Run("subscribe", "--query", query, "--initial").Want(2, "--match chain")
 	n.Run("subscribe", "--query", `SELECT * { ?s ?p ?o }`, "--limit", "0").Want(0, "--union")

@@ -53,7 +53,7 @@ export function liveView(badge) {
     const input = textInput(name, name === "p" ? "any, or such as schema:name" : "any");
     return { input, label: field(label, input) };
   });
-  const editor = createEditor("SPARQL query to subscribe to", "A SELECT over triple patterns, GRAPH and FILTER.", listen);
+  const editor = createEditor("SPARQL query to subscribe to", "A SELECT, ASK or CONSTRUCT.", listen);
   editor.load("SELECT ?thing ?class ?name\nWHERE { ?thing a ?class ; schema:name ?name }");
   const match = choice("match", { event: "Matches within one write", chain: "Matches across all writes" });
   match.setAttribute("aria-label", "What matches");
