@@ -213,7 +213,7 @@ paths:
         - *o
         - *g
         - *inferred
-        - { name: query, in: query, schema: { type: string }, description: "In place of a pattern, a SELECT over triple patterns, GRAPH and FILTER." }
+        - { name: query, in: query, schema: { type: string }, description: "In place of a pattern, a SELECT, ASK or CONSTRUCT." }
         - { name: union-default-graph, in: query, schema: { type: boolean }, description: The query's default graph is the union of all graphs. }
         - { name: base, in: query, schema: { type: string }, description: The query's base IRI. There is no default. }
         - { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes, each as `NAME:IRI`." }

@@ -32,8 +32,6 @@ const (
 	// noticeLife is how long a node relies on the notices to find chains, which saves
 	// a write its second read. A new chain waits longer before it starts.
 	noticeLife = 400 * time.Millisecond
-	// placedTogether is how many watches are placed in one call.
-	placedTogether = 256
 )
 
 // anchorCache is what a node remembers. Service.mu guards it.
@@ -159,19 +157,7 @@ func (s *Service) LeaveLevelOne(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for some := range slices.Chunk(records, placedTogether) {
-		watches := make([]*protocol.Watch, len(some))
-		for i, r := range some {
-			watches[i], err = watchOf(r.Subscription)
-			if err != nil {
-				return err
-			}
-		}
-		if err := s.shards.Watches.PlaceMany(ctx, watches); err != nil {
-			return err
-		}
-	}
-	return nil
+	return s.placeAll(ctx, records)
 }
 
 // outlastNotices returns once every write that is stored from then on looks for a chain that has just been anchored.

@@ -14,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/watch"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -25,6 +26,8 @@ const (
 	auditInterval = 5 * time.Minute
 	// auditedTogether is how many it asks about at once.
 	auditedTogether = 1 << 10
+	// placedTogether is how many watches are placed in one call.
+	placedTogether = 256
 )
 
 // boxesOf returns the boxes in the CAN that hold the quads of some places.
@@ -106,6 +109,34 @@ func (s *Service) Place(ctx context.Context, sub *protocol.Subscription) error {
 		return err
 	}
 	return s.shards.Watches.Place(ctx, w)
+}
+
+// PlaceAgain places the watches of all subscriptions, for zones that have lost the majority which had them.
+func (s *Service) PlaceAgain(ctx context.Context) error {
+	if !s.shards.InEra() {
+		return nil
+	}
+	records, err := s.mail.List(ctx)
+	if err != nil {
+		return err
+	}
+	return s.placeAll(ctx, records)
+}
+
+func (s *Service) placeAll(ctx context.Context, records []mailbox.Record) (err error) {
+	for some := range slices.Chunk(records, placedTogether) {
+		watches := make([]*protocol.Watch, len(some))
+		for i, r := range some {
+			watches[i], err = watchOf(r.Subscription)
+			if err != nil {
+				return err
+			}
+		}
+		if err := s.shards.Watches.PlaceMany(ctx, watches); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Withdraw implements mailbox.Watches. The holders' audits make up for a failure.

@@ -165,10 +165,10 @@ func TestARangeInAWatchLosesNoMatch(t *testing.T) {
 	})
 }
 
-// moveZones hands every zone to some nodes.
-func (s scene) moveZones(to ...*world.Node) {
-	for _, old := range s.shardsOf(keyspace.CAN) {
-		moved := &protocol.Shard{Region: old.Region}
+// move hands every shard of a space to some nodes.
+func (s scene) move(space byte, to ...*world.Node) {
+	for _, old := range s.shardsOf(space) {
+		moved := &protocol.Shard{Region: old.Region, Place: old.Place}
 		for _, n := range to {
 			moved.Holders = append(moved.Holders, n.Member.Shards.Self())
 		}
@@ -189,9 +189,33 @@ func TestASubscriptionOutlastsTheHoldersOfItsZones(t *testing.T) {
 		}
 		newcomers := []*world.Node{s.Add(), s.Add(), s.Add()}
 		s.check(s.Settle(patience))
-		s.moveZones(newcomers...)
+		s.move(keyspace.CAN, newcomers...)
 		s.commitAt(newcomers[0], quads("a p b"), nil)
 		s.listen(s.any(), "n", pattern("_ p _")).hears("+ (a p b)")
+	})
+}
+
+func TestASubscriptionOutlastsTheLossOfEveryHolderOfItsZones(t *testing.T) {
+	play(t, 6, func(s scene) {
+		s.listen(s.Nodes[0], "n", pattern("_ p _")).close()
+		survivors, lost := s.Nodes[:3], s.Nodes[3:]
+		s.move(keyspace.Mail, survivors...)
+		s.move(keyspace.CAN, lost...)
+		for _, n := range lost {
+			n.Wipe()
+		}
+		// The survivors would soon drop the watch themselves, for want of a zone.
+		for _, n := range survivors {
+			held, err := n.Member.Shards.Watches.Prune()
+			s.check(errors.Join(err, n.Member.Shards.Watches.Drop(held)))
+		}
+		s.Script.Sleep(time.Minute)
+		s.check(survivors[0].Do(func(ctx context.Context, m *swarm.Member) error {
+			_, err := m.Repairer.Recover(ctx, true)
+			return err
+		}))
+		s.commitAt(survivors[1], quads("a p b"), nil)
+		s.listen(survivors[2], "n", pattern("_ p _")).hears("+ (a p b)")
 	})
 }
 

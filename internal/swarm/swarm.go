@@ -143,7 +143,7 @@ func Open(life context.Context, c Config) (*Member, error) {
 	m.balancer = balance.New(balance.Config{
 		Shards: m.Shards, Roster: m.Roster, Runtime: c.Runtime, Logger: c.Logger, Streaming: m.Shards.Streaming,
 		Settings: m.CurrentSettings, Edition: func() uint64 { return m.Shards.Charter.Current().Edition }, AtLevelTwo: m.hasCommits,
-		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded,
+		Limited: c.Disk.Limit > 0, Crowded: m.Shards.Crowded, Watches: m.Shards.Watches.Count,
 	})
 	m.Shards.Charter.Watch(func(*charter.Charter) { m.balancer.Wake() })
 	if err := m.Shards.Found(slices.DeleteFunc(firstShards(c.Settings), isFoundedLater)); err != nil {

@@ -17,6 +17,7 @@ func (m *Member) startUpkeep(life context.Context) (err error) {
 	m.Repairer = repair.New(repair.Config{
 		Secondary: m.Secondary,
 		Shards:    m.Shards, Roots: firstShards(m.Settings), GoneAfter: m.repairAfter, Describe: describe, BreakHistory: m.keeper.Break,
+		PlaceWatches: m.subscriptions.PlaceAgain,
 	})
 	m.Outbox, err = outbox.Open(m.Graph(""))
 	if err == nil {

@@ -92,6 +92,8 @@ type Config struct {
 	Limited bool
 	// Crowded, unless nil, reports whether this node needs more disk space than it has.
 	Crowded func() bool
+	// Watches, unless nil, counts those that this node keeps for a zone, or with nil for all.
+	Watches func(zone *protocol.Region) int
 }
 
 // Balancer looks after the shards of one node.

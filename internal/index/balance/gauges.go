@@ -5,6 +5,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 const (
@@ -15,7 +16,7 @@ const (
 	cooling = 0.6
 )
 
-// subscriptionKeys are where zones keep their subscriptions.
+// subscriptionKeys are where zones keep the subscriptions of level 1.
 var subscriptionKeys = region.Set{Spans: region.Spans{region.Prefix([]byte{keyspace.CAN, '?'})}}
 
 // gauges are one reading of the loads that take time to measure. They never change.
@@ -47,7 +48,7 @@ func (s *situation) measure() {
 		return
 	}
 	g := &gauges{taken: s.now, reads: map[uint64]uint64{}, rates: map[uint64]float64{}, subscribed: map[uint64]float64{}}
-	g.subscriptions = s.countLocal(subscriptionKeys)
+	g.subscriptions = s.countSubscriptions(nil)
 	for _, h := range s.holdings {
 		id, i := h.Shard.Id, indexOf(h.Shard)
 		if h.Reads > 0 && i < counted {
@@ -55,7 +56,7 @@ func (s *situation) measure() {
 			g.queries[i] += float32(g.rates[id])
 		}
 		if i == zones && g.subscriptions >= manySubscriptions/busyPart {
-			g.subscribed[id] = float64(s.countLocal(subscriptionKeys.Within(h.Shard.Region)))
+			g.subscribed[id] = float64(s.countSubscriptions(h.Shard.Region))
 		}
 	}
 	for i := range g.queries {
@@ -69,10 +70,18 @@ func (s *situation) measure() {
 	s.gauges = g
 }
 
-func (b *Balancer) countLocal(set region.Set) uint64 {
+// countSubscriptions counts those of a zone, or with nil of all.
+func (b *Balancer) countSubscriptions(zone *protocol.Region) uint64 {
+	set := subscriptionKeys
+	if zone != nil {
+		set = set.Within(zone)
+	}
 	count, err := b.Shards.CountLocal(set)
 	if err != nil {
 		b.Logger.Warn("counting subscriptions", "error", err)
+	}
+	if b.Watches != nil {
+		count = max(count, uint64(b.Watches(zone)))
 	}
 	return count
 }

@@ -48,6 +48,9 @@ func (r *Repairer) Recover(ctx context.Context, insist bool) (status.Recovery, e
 		err = r.Shards.Advance(ctx)
 	}
 	if err == nil {
+		err = r.PlaceWatches(ctx)
+	}
+	if err == nil {
 		rec.report.Check, err = r.check(ctx, true, rec.vouched)
 	}
 	// A run that follows a failed one forces nothing, and finds the damage that that one left.

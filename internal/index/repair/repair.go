@@ -43,6 +43,8 @@ type Config struct {
 	Secondary *secondary.Keeper
 	// BreakHistory is called after a recovery that may have lost earlier states.
 	BreakHistory func(context.Context) error
+	// PlaceWatches gives the zones the subscriptions that they may have lost.
+	PlaceWatches func(context.Context) error
 }
 
 // Repairer does one check or recovery at a time.

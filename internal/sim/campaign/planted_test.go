@@ -85,7 +85,12 @@ var plantings = []struct {
 		{"keep a watch that has been withdrawn", "internal/subscribe/mailbox/place.go", "box.Id != sub.Id", "false"},
 		{"take letters while a watch is being placed", "internal/subscribe/mailbox/serve.go", "case b == nil, b.Dormant:", "case b == nil:"},
 		{"watch only the first of a filter's ranges", "internal/index/quadkey/boxes.go", "spans.Coarsen(maxObjectSpans)", "spans[:1]"},
-		{"leave level 1 without its subscriptions", "internal/subscribe/level1.go", "slices.Chunk(records, placedTogether)", "slices.Chunk(records[:0], placedTogether)"},
+		{"leave level 1 without its subscriptions", "internal/subscribe/level1.go", "s.placeAll(ctx, records)", "s.placeAll(ctx, records[:0])"},
+		{"recover zones without their watches", "internal/index/repair/recover.go", "err = r.PlaceWatches(ctx)", "err = nil"},
+	}},
+	{"internal/subscribe/match", []string{"ALiveQuery"}, []bug{
+		{"tie an OPTIONAL by what its rows may lack", "internal/subscribe/match/live.go", "return common(ties, certainIn(elements))", "return ties"},
+		{"part an answer across its groups", "internal/subscribe/match/parts.go", "(!s.Grouped || slices.Contains(s.GroupBy, bare)) && (!s.Distinct && !s.Reduced || slices.Contains(s.Projection, bare))", "bare.Var != \"\""},
 	}},
 	{"internal/shard/copies", []string{"OutlastsACrash"}, []bug{
 		{"vouch for entries not yet synced", "internal/shard/copies/merge.go", "t.synced.Load() == merges", "true"},

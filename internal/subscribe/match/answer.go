@@ -221,14 +221,12 @@ func columnOf(s *syntax.Select, v syntax.Var) int {
 
 // run marks with ErrLimit the failures that running again would not mend.
 func (e *LiveEvaluator) run(ctx context.Context, from source.Source, s *syntax.Select, dataset plan.Dataset, each func([]rdf.Term) error) error {
-	account, err := e.engine.Memory.Open(ctx)
-	if err != nil {
-		return err
-	}
+	// Writes wait for this, and may hold the memory that it would wait for.
+	account := e.engine.Memory.OpenForHolder()
 	defer account.Close()
 	limited, cancel := context.WithTimeout(ctx, runPatience)
 	defer cancel()
-	err = e.engine.Solve(limited, from, s, dataset, sparql.Options{Base: e.base, Account: account}, func(solutions [][]rdf.Term) error {
+	err := e.engine.Solve(limited, from, s, dataset, sparql.Options{Base: e.base, Account: account}, func(solutions [][]rdf.Term) error {
 		for _, solution := range solutions {
 			if err := each(solution); err != nil {
 				return err

@@ -167,7 +167,8 @@ func TestALiveQueryEqualsAFreshOneAtEveryCommit(t *testing.T) {
 		}
 		followAll(t, seed+1, quads, interests, ways)
 	}
-	if t.Log(ways); len(ways) < 3 {
+	t.Log(ways)
+	if len(ways) < 3 {
 		t.Errorf("the commits were taken in only so: %v", ways)
 	}
 }
