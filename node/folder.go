@@ -13,6 +13,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/machine"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
@@ -24,7 +25,7 @@ import (
 // The names in a data folder that this package needs. The first two are package bootstrap's.
 const (
 	identityFile = "identity.key"
-	swarmFile    = "swarm.json"
+	swarmFile    = api.SwarmFile
 	lockFile     = "lock"
 	tempFolder   = "tmp"
 )

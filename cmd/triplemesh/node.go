@@ -33,6 +33,7 @@ Later it restarts with --data alone.`,
 	flags.StringVar(&config.Invite, "invite", "", "join a private swarm with this `TOKEN`")
 	flags.StringSliceVar(&config.Bootstrap, "bootstrap", nil, "join the swarm through this `MULTIADDR`")
 	flags.BoolVar(&config.Open, "open", false, "found a swarm that anyone can join")
+	enlisting := addEnlistmentFlags(verb)
 	addChoice(verb, &config.Role, "role", "what the node does for the swarm (default storage)", "storage", "client", "bootstrap")
 	flags.Float64Var(&config.Capacity, "capacity", 0, "the node's `SHARE` of the load, relative to others (default 1)")
 	flags.StringVar(&config.Name, "name", "", "the `NAME` that status shows for the node; none forgets the one given before")
@@ -63,6 +64,9 @@ Later it restarts with --data alone.`,
 			if err != nil {
 				return usagef("--disk-limit: %w", err)
 			}
+		}
+		if err := enlisting.prepare(verb.Context(), &config); err != nil {
+			return unlessStopped(verb.Context(), err)
 		}
 		paceCollector()
 		for {

@@ -28,6 +28,9 @@ const MaxOperationBytes = 64 << 20
 // TokenFile is the file in a node's data folder that holds its API token.
 const TokenFile = "token"
 
+// SwarmFile is there once the node has founded or joined a swarm.
+const SwarmFile = "swarm.json"
+
 // HeaderEmpty is set on a query's answer that has no rows, no triples or is false.
 const HeaderEmpty = "Triplemesh-Empty"
 

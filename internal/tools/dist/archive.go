@@ -33,7 +33,7 @@ func below(folder string, files []file) []file {
 func withFolders(files []file) []file {
 	all := slices.Clone(files)
 	for _, f := range files {
-		for folder := path.Dir(f.name); folder != "."; folder = path.Dir(folder) {
+		for folder := path.Dir(strings.TrimSuffix(f.name, "/")); folder != "."; folder = path.Dir(folder) {
 			all = append(all, file{name: folder + "/", mode: fs.ModeDir | 0o755})
 		}
 	}
@@ -42,13 +42,28 @@ func withFolders(files []file) []file {
 }
 
 func tarred(files []file, date time.Time) ([]byte, error) {
+	plain, err := tarOf(files, date, nil)
+	if err != nil {
+		return nil, err
+	}
 	var out bytes.Buffer
 	compressor := gzip.NewWriter(&out)
-	archive := tar.NewWriter(compressor)
+	_, err = compressor.Write(plain)
+	err = errors.Join(err, compressor.Close())
+	return out.Bytes(), err
+}
+
+// tarOf gives root all the files, unless adjust, which may be nil, changes their headers.
+func tarOf(files []file, date time.Time, adjust func(*tar.Header)) ([]byte, error) {
+	var out bytes.Buffer
+	archive := tar.NewWriter(&out)
 	for _, f := range withFolders(files) {
 		header := &tar.Header{
 			Name: f.name, Mode: int64(f.mode.Perm()), Size: int64(len(f.content)), ModTime: date,
 			Uname: "root", Gname: "root", Format: tar.FormatGNU, // dpkg reads no PAX headers
+		}
+		if adjust != nil {
+			adjust(header)
 		}
 		if err := archive.WriteHeader(header); err != nil {
 			return nil, err
@@ -57,7 +72,7 @@ func tarred(files []file, date time.Time) ([]byte, error) {
 			return nil, err
 		}
 	}
-	err := errors.Join(archive.Close(), compressor.Close())
+	err := archive.Close()
 	return out.Bytes(), err
 }
 

@@ -49,6 +49,7 @@ func TestPackages(t *testing.T) {
 			grep '^==== .*/pebble' THIRD-PARTY-LICENCES
 			sh docs/demo/run.sh ./triplemesh`, nil, ".tar.gz: OK", ".deb: OK", "triplemesh v1.2.3-rc.1 ", notification)
 	})
+	t.Run("image", func(t *testing.T) { testImage(t, out, scripts) })
 	t.Run("deb", func(t *testing.T) {
 		e2e.Need(t, "root, dpkg, iproute2 and systemd-analyze", exec.Command("unshare", "--mount", "--net", "sh", "-ec", "dpkg --version; ip -V; systemd-analyze --version"))
 		shell(t, t.TempDir(), `unshare --mount --net sh -eu "$1/deb.sh" "$2"/*.deb`, []string{scripts, out},

@@ -1,5 +1,5 @@
 // Command dist builds what a release is made of: an archive for each platform, a
-// Debian package for each Linux, and their checksums. Run it at the root of the
+// Debian package for each Linux, a container image, and their checksums. Run it at the root of the
 // repository.
 package main
 
@@ -44,17 +44,29 @@ func run(out string, names []string, version string) error {
 		return err
 	}
 	var sums strings.Builder
+	save := func(name string, content []byte) error {
+		fmt.Fprintf(&sums, "%x  %s\n", sha256.Sum256(content), name)
+		fmt.Println(filepath.Join(out, name))
+		return os.WriteFile(filepath.Join(out, name), content, 0o644)
+	}
 	for _, p := range platforms {
 		packages, err := r.packages(p)
 		if err != nil {
 			return fmt.Errorf("%s/%s: %w", p.os, p.arch, err)
 		}
 		for _, name := range slices.Sorted(maps.Keys(packages)) {
-			if err := os.WriteFile(filepath.Join(out, name), packages[name], 0o644); err != nil {
+			if err := save(name, packages[name]); err != nil {
 				return err
 			}
-			fmt.Fprintf(&sums, "%x  %s\n", sha256.Sum256(packages[name]), name)
-			fmt.Println(filepath.Join(out, name))
+		}
+	}
+	if len(r.images) > 0 {
+		image, err := r.imageArchive()
+		if err == nil {
+			err = save("triplemesh_"+r.version+"_image.tar", image)
+		}
+		if err != nil {
+			return fmt.Errorf("the container image: %w", err)
 		}
 	}
 	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), []byte(sums.String()), 0o644)

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/google/go-containerregistry/pkg/v1/mutate"
 )
 
 const mainPackage = "./cmd/triplemesh"
@@ -34,6 +36,8 @@ type release struct {
 	// completions holds a script for each shell.
 	completions map[string][]byte
 	manual      []file
+	// images has one for each Linux that has been packaged.
+	images []mutate.IndexAddendum
 }
 
 // newRelease builds the command for this machine, and asks it for its version and its completion scripts.
@@ -71,7 +75,7 @@ func newRelease(scratch, version string) (*release, error) {
 			return nil, err
 		}
 	}
-	r.manual, err = readManual()
+	r.manual, err = readTree(os.DirFS("."), "README.md", "docs")
 	return r, err
 }
 
@@ -82,7 +86,7 @@ func (r *release) build(p platform) (string, error) {
 	return path, err
 }
 
-// packages returns a platform's archive, and its Debian package if it is a Linux, by their names.
+// packages returns a platform's archive, and its Debian package if it is a Linux, by their names. It adds the image of a Linux to the release.
 func (r *release) packages(p platform) (map[string][]byte, error) {
 	path, err := r.build(p)
 	if err != nil {
@@ -109,6 +113,11 @@ func (r *release) packages(p platform) (map[string][]byte, error) {
 		if err != nil {
 			return nil, err
 		}
+		image, err := r.image(p, program, licences)
+		if err != nil {
+			return nil, err
+		}
+		r.images = append(r.images, image)
 	}
 	if p.os == "windows" {
 		packages[name+".zip"], err = zipped(below(name, files), r.date)
@@ -118,14 +127,14 @@ func (r *release) packages(p platform) (map[string][]byte, error) {
 	return packages, err
 }
 
-func readManual() ([]file, error) {
+func readTree(tree fs.FS, roots ...string) ([]file, error) {
 	var files []file
-	for _, root := range []string{"README.md", "docs"} {
-		err := fs.WalkDir(os.DirFS("."), root, func(path string, entry fs.DirEntry, err error) error {
+	for _, root := range roots {
+		err := fs.WalkDir(tree, root, func(path string, entry fs.DirEntry, err error) error {
 			if err != nil || entry.IsDir() {
 				return err
 			}
-			content, err := os.ReadFile(path)
+			content, err := fs.ReadFile(tree, path)
 			files = append(files, file{path, 0o644, content})
 			return err
 		})
