@@ -5,7 +5,7 @@ GO ?= go
 
 .PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-race-e2e test-large test-mishaps seeds bench-scale planted chaos fuzz
-.PHONY: test-reasoning bench-reasoning test-subscriptions bench-subscriptions bench-search
+.PHONY: test-reasoning bench-reasoning bench-reasoning-size test-subscriptions bench-subscriptions bench-search
 .PHONY: test-net test-net-large dist surface test-install
 
 build:
@@ -45,6 +45,9 @@ test-reasoning:
 
 bench-reasoning:
 	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run ReasoningBenchmark ./internal/testing/e2e
+
+bench-reasoning-size:
+	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 3h -v -run ReasoningAtSize ./internal/testing/e2e
 
 test-subscriptions:
 	TRIPLEMESH_LARGE=1 $(GO) test -count 1 -timeout 1h -v -run LongSubscription ./internal/testing/e2e

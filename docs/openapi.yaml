@@ -36,6 +36,7 @@ paths:
         - &timeout { $ref: "#/components/parameters/timeout" }
         - &stale { $ref: "#/components/parameters/stale" }
         - &inferred { $ref: "#/components/parameters/inferred" }
+        - &catchUp { $ref: "#/components/parameters/catch-up" }
         - &asOf { $ref: "#/components/parameters/as-of" }
         - &noAbort { $ref: "#/components/parameters/no-abort" }
       responses:
@@ -102,7 +103,7 @@ paths:
     get:
       operationId: countQuads
       summary: Count the selected quads
-      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale, *inferred, *asOf]
+      parameters: [*s, *p, *o, *g, *min, *max, *prefix, *suffix, *subjectPrefix, *limit, *via, *explain, *timeout, *stale, *inferred, *catchUp, *asOf]
       responses:
         "200":
           description: The count, and what it cost if `explain` is given.
@@ -116,13 +117,14 @@ paths:
                   count: { type: integer }
                   explain: { type: string }
                   stale: { type: string, description: How a stale count falls short. }
+                  warnings: { type: array, items: { type: string }, description: That the inferred triples are behind the data. }
         default: *failure
 
   /api/v1/search:
     get:
       operationId: search
       summary: Get the quads whose strings have some words, best first
-      parameters: [*limit, *explain, *timeout, *stale, *inferred, *asOf, *noAbort,
+      parameters: [*limit, *explain, *timeout, *stale, *inferred, *catchUp, *asOf, *noAbort,
         { name: text, in: query, required: true, schema: { type: string }, description: "Words, phrases, wildcards, AND, OR and NOT, as search.md describes." },
         { name: property, in: query, schema: { type: array, items: { type: string } }, description: The IRIs of the predicates to look under. By default all. },
         { name: graph, in: query, schema: { type: array, items: { type: string } }, description: "The IRIs of the graphs to look in, or `default`. By default all." },
@@ -436,15 +438,23 @@ paths:
       operationId: reason
       summary: Start a run, or join one with the same rules
       parameters:
-        - { name: rules, in: query, schema: { type: string, enum: [rdfs, owl], default: rdfs } }
+        - { name: rules, in: query, schema: { type: string, enum: [rdfs, owl, none], default: rdfs } }
         - { name: routing, in: query, schema: { type: string, enum: [dht, speeddate, random], default: dht } }
         - { name: graph, in: query, schema: { type: array, items: { type: string } }, description: "Reason over these alone: IRIs, IRI prefixes ending in `*`, or `default`." }
+        - name: follow
+          in: query
+          schema: { type: boolean }
+          description: Keep the closure after every later commit. Without rules and graphs, those of the last run are kept. `false` ends following, and starts no run.
+      requestBody:
+        description: Rules of your own, each an `INSERT { … } WHERE { … }` of triple patterns.
+        content:
+          application/sparql-update: {}
       responses:
         "200": *reasoning
         default: *failure
     delete:
       operationId: clearInferred
-      summary: Start a run that removes the inferred triples
+      summary: End following, and start a run that removes the inferred triples
       responses:
         "200": *reasoning
         default: *failure
@@ -452,9 +462,33 @@ paths:
   /api/v1/reasoning/cancel:
     post:
       operationId: cancelReasoning
-      summary: Stop the run under way, and keep what it has stored
+      summary: End following, stop the run under way, and keep what it has stored
       responses:
         "200": *reasoning
+        default: *failure
+
+  /api/v1/reasoning/why:
+    get:
+      operationId: explainTriple
+      summary: Derive a triple from asserted ones, under the rules of the last run
+      description: All three terms are needed. A triple that is not asserted and does not follow is a 404.
+      parameters: [*s, *p, *o]
+      responses:
+        "200":
+          description: The steps, of which the last is the triple. Terms are written as in N-Triples.
+          content:
+            application/json:
+              schema:
+                type: array
+                items:
+                  type: object
+                  required: [subject, predicate, object]
+                  properties:
+                    subject: { type: string }
+                    predicate: { type: string }
+                    object: { type: string }
+                    rule: { type: string, description: Absent for a triple that is asserted. }
+                    premises: { type: array, items: { type: integer }, description: "The numbers of earlier steps, counting from 1." }
         default: *failure
 
   /api/v1/validate:
@@ -469,6 +503,7 @@ paths:
         - &reportFormat { name: format, in: query, schema: { type: string, examples: [ttl, nt, rdfxml, jsonld, table] }, description: Overrides the Accept header. A table is for people. }
         - &reportPrefixes { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes that shorten IRIs in the report, each as `NAME:IRI`." }
         - *inferred
+        - *catchUp
         - *timeout
       responses:
         "200": &validation
@@ -487,7 +522,7 @@ paths:
       operationId: validate
       summary: Validate a data graph against the SHACL shapes in the body
       description: Nothing is stored, and the right to read is enough. The graphs in `shapes` add to the body.
-      parameters: [*shapes, *dataGraph, *allGraphs, *resultLimit, *reportFormat, *reportPrefixes, *inferred, *timeout,
+      parameters: [*shapes, *dataGraph, *allGraphs, *resultLimit, *reportFormat, *reportPrefixes, *inferred, *catchUp, *timeout,
         { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs in the body. }]
       requestBody: *documents
       responses:
@@ -818,6 +853,7 @@ paths:
       - *timeout
       - *stale
       - *inferred
+      - *catchUp
       - *asOf
       - *noAbort
     get:
@@ -964,7 +1000,12 @@ components:
     limit: { name: limit, in: query, schema: { type: integer, minimum: 0 }, description: The most quads to select. }
     via: { name: via, in: query, schema: { type: string, enum: [dht, can] }, description: The index to read. }
     timeout: { name: timeout, in: query, schema: { type: string }, description: "Seconds, or a duration such as `500ms`." }
-    inferred: { name: inferred, in: query, schema: { type: boolean }, description: "Also read the inferred triples, in the unnamed graph." }
+    inferred: { name: inferred, in: query, schema: { type: boolean }, description: "Also read the inferred triples, in the unnamed graph. A warning says if they are behind the data." }
+    catch-up:
+      name: catch-up
+      in: query
+      schema: { type: boolean }
+      description: As `inferred`, but first wait until they take in every commit so far. It is 409 if they are behind, and neither followed nor being computed.
     stale:
       name: stale
       in: query
@@ -1187,6 +1228,8 @@ components:
         inferred: { type: integer, description: The inferred triples in the store. }
         rules: { type: string, description: Absent for a run that only clears. }
         routing: { type: string }
+        own_rules: { type: string, description: "The text of the user's own rules, if the run has any." }
+        following: { type: boolean, description: The closure is kept after every commit. }
         graphs: { type: array, items: { type: string }, description: "The only graphs reasoned over, if the run was told so." }
         phase: { type: string, enum: [planning, swapping, closing, sweeping] }
         error: { type: string, description: "Why the run failed, or what it is recovering from." }
@@ -1201,7 +1244,7 @@ components:
         stored: { type: integer }
         stored_swapping: { type: integer, description: Those stored before the closing phase. }
         removed: { type: integer }
-        peak: { type: integer, description: The most triples that one node held for swapping. }
+        peak: { type: integer, description: The most triples that one node had in memory for swapping. }
     Check:
       type: object
       properties:

@@ -42,7 +42,7 @@ func (g *guest) delete(ctx context.Context, pattern rdf.Pattern) (int64, error) 
 }
 
 func operationOf(text string, o QueryOptions) client.Operation {
-	return client.Operation{Text: text, Base: o.Base, Union: o.Union, NoUnion: !o.Union, Inferred: o.Inferred, AsOf: o.AsOf, Message: o.Message}
+	return client.Operation{Text: text, Base: o.Base, Union: o.Union, NoUnion: !o.Union, Inferred: o.Inferred, CatchUp: o.CatchUp, AsOf: o.AsOf, Message: o.Message}
 }
 
 func (g *guest) query(ctx context.Context, query string, options QueryOptions) (*Result, error) {

@@ -20,8 +20,11 @@ type QueryOptions struct {
 	// Union makes the default graph the union of all graphs, not the unnamed one.
 	Union bool
 	// Inferred has a query or a subscription also see the triples that Reason has
-	// inferred, in the unnamed graph. An update never sees them.
+	// inferred, in the unnamed graph. An update never sees them. Node.Query warns if they are behind the data.
 	Inferred bool
+	// CatchUp is Inferred for Node.Query, which first waits until they take in every commit that has been acknowledged.
+	// It fails if they are behind, and neither followed nor being computed.
+	CatchUp bool
 	// Warnings, unless nil, collects the request's warnings, which otherwise go to the node's log.
 	Warnings *Warnings
 	// AsOf, unless empty, has Node.Query read an earlier state: that at a commit, at a time in RFC 3339, or of an age such as "2h".
@@ -44,6 +47,17 @@ func (n *Node) Query(ctx context.Context, query string, options QueryOptions) (*
 	store, err := n.storeAsOf(ctx, "", options.AsOf)
 	if err != nil {
 		return nil, err
+	}
+	if options.CatchUp && options.AsOf != "" {
+		return nil, fault.Mark(ErrInvalid, errors.New("CatchUp is for the present state, so it does not go with AsOf"))
+	}
+	if options.CatchUp || options.Inferred && options.AsOf == "" {
+		warning, err := n.member.Reasoner.BeforeRead(ctx, n.ownRights().Read, options.CatchUp)
+		if err != nil {
+			return nil, err
+		}
+		options.Inferred = true
+		n.engineOptions(options).Warnings.Warn(warning)
 	}
 	return n.query(ctx, store, query, options)
 }

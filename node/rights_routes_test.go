@@ -84,6 +84,7 @@ var routeAttempts = map[string][]attempt{
 	"GET /api/v1/reasoning":         {{allReading, "", ""}},
 	"POST /api/v1/reasoning":        {{allWriting, "?graph=x:own", ""}},
 	"DELETE /api/v1/reasoning":      {{allWriting, "", ""}},
+	"GET /api/v1/reasoning/why":     {{allReading, "?s=<x:s>&p=<x:p>&o=<x:o>", ""}},
 	"POST /api/v1/reasoning/cancel": {{allWriting, "", ""}},
 
 	"GET /api/v1/queries":         {{anyone, "", ""}},

@@ -19,5 +19,5 @@ func (n *Node) engineOptions(options QueryOptions) sparql.Options {
 	if options.Warnings != nil {
 		warnings = &options.Warnings.collected
 	}
-	return sparql.Options{Base: options.Base, Union: options.Union, Prefixes: rdfio.CommonPrefixes(), Warnings: warnings, Message: options.Message}
+	return sparql.Options{Base: options.Base, Union: options.Union, Inferred: options.Inferred, Prefixes: rdfio.CommonPrefixes(), Warnings: warnings, Message: options.Message}
 }

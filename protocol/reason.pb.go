@@ -247,9 +247,6 @@ type Run struct {
 	Tries uint32 `protobuf:"varint,22,opt,name=tries,proto3" json:"tries,omitempty"`
 	// If set, only the quads of these graphs are premises.
 	Graphs *GraphSet `protobuf:"bytes,30,opt,name=graphs,proto3" json:"graphs,omitempty"`
-	// If set, the inferred triples of every state from the stamp basis_since on rest on these graphs alone.
-	Basis      *GraphSet `protobuf:"bytes,31,opt,name=basis,proto3" json:"basis,omitempty"`
-	BasisSince uint64    `protobuf:"fixed64,32,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
 	// The user's own rules, which are added to the named ones.
 	OwnRules string `protobuf:"bytes,40,opt,name=own_rules,json=ownRules,proto3" json:"own_rules,omitempty"`
 	// The commit, if any, that brought the inferred triples up to done. It lies after that, and is no news.
@@ -449,20 +446,6 @@ func (x *Run) GetGraphs() *GraphSet {
 	return nil
 }
 
-func (x *Run) GetBasis() *GraphSet {
-	if x != nil {
-		return x.Basis
-	}
-	return nil
-}
-
-func (x *Run) GetBasisSince() uint64 {
-	if x != nil {
-		return x.BasisSince
-	}
-	return 0
-}
-
 func (x *Run) GetOwnRules() string {
 	if x != nil {
 		return x.OwnRules
@@ -483,8 +466,10 @@ type Inference struct {
 	// The closure is kept after every commit.
 	Follow bool `protobuf:"varint,1,opt,name=follow,proto3" json:"follow,omitempty"`
 	// If set, the inferred triples of every state from the stamp basis_since on rest on these graphs alone.
-	Basis         *GraphSet `protobuf:"bytes,2,opt,name=basis,proto3" json:"basis,omitempty"`
-	BasisSince    uint64    `protobuf:"fixed64,3,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
+	Basis      *GraphSet `protobuf:"bytes,2,opt,name=basis,proto3" json:"basis,omitempty"`
+	BasisSince uint64    `protobuf:"fixed64,3,opt,name=basis_since,json=basisSince,proto3" json:"basis_since,omitempty"`
+	// The attempt at a run that may narrow the basis, or 0.
+	Attempt       uint64 `protobuf:"fixed64,4,opt,name=attempt,proto3" json:"attempt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -536,6 +521,13 @@ func (x *Inference) GetBasis() *GraphSet {
 func (x *Inference) GetBasisSince() uint64 {
 	if x != nil {
 		return x.BasisSince
+	}
+	return 0
+}
+
+func (x *Inference) GetAttempt() uint64 {
+	if x != nil {
+		return x.Attempt
 	}
 	return 0
 }
@@ -1232,7 +1224,7 @@ var File_reason_proto protoreflect.FileDescriptor
 
 const file_reason_proto_rawDesc = "" +
 	"\n" +
-	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\x8e\b\n" +
+	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xbe\a\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x14\n" +
 	"\x05rules\x18\x02 \x01(\tR\x05rules\x12\x18\n" +
@@ -1257,10 +1249,7 @@ const file_reason_proto_rawDesc = "" +
 	"\astarted\x18\x14 \x01(\x03R\astarted\x12\x14\n" +
 	"\x05ended\x18\x15 \x01(\x03R\x05ended\x12\x14\n" +
 	"\x05tries\x18\x16 \x01(\rR\x05tries\x12/\n" +
-	"\x06graphs\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06graphs\x12-\n" +
-	"\x05basis\x18\x1f \x01(\v2\x17.triplemesh.v1.GraphSetR\x05basis\x12\x1f\n" +
-	"\vbasis_since\x18  \x01(\x06R\n" +
-	"basisSince\x12\x1b\n" +
+	"\x06graphs\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06graphs\x12\x1b\n" +
 	"\town_rules\x18( \x01(\tR\bownRules\x12\x1a\n" +
 	"\brevision\x18) \x01(\x06R\brevision\"e\n" +
 	"\x05State\x12\x0e\n" +
@@ -1274,12 +1263,13 @@ const file_reason_proto_rawDesc = "" +
 	"\x0ePHASE_PLANNING\x10\x00\x12\x12\n" +
 	"\x0ePHASE_SWAPPING\x10\x01\x12\x11\n" +
 	"\rPHASE_CLOSING\x10\x02\x12\x12\n" +
-	"\x0ePHASE_SWEEPING\x10\x03\"s\n" +
+	"\x0ePHASE_SWEEPING\x10\x03\"\x8d\x01\n" +
 	"\tInference\x12\x16\n" +
 	"\x06follow\x18\x01 \x01(\bR\x06follow\x12-\n" +
 	"\x05basis\x18\x02 \x01(\v2\x17.triplemesh.v1.GraphSetR\x05basis\x12\x1f\n" +
 	"\vbasis_since\x18\x03 \x01(\x06R\n" +
-	"basisSince\"B\n" +
+	"basisSince\x12\x18\n" +
+	"\aattempt\x18\x04 \x01(\x06R\aattempt\"B\n" +
 	"\bFrontier\x12\x1a\n" +
 	"\basserted\x18\x01 \x01(\x06R\basserted\x12\x1a\n" +
 	"\binferred\x18\x02 \x01(\x06R\binferred\"\xbf\x01\n" +
@@ -1381,25 +1371,24 @@ var file_reason_proto_depIdxs = []int32{
 	5,  // 3: triplemesh.v1.Run.next:type_name -> triplemesh.v1.Frontier
 	6,  // 4: triplemesh.v1.Run.effort:type_name -> triplemesh.v1.Effort
 	13, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
-	13, // 6: triplemesh.v1.Run.basis:type_name -> triplemesh.v1.GraphSet
-	13, // 7: triplemesh.v1.Inference.basis:type_name -> triplemesh.v1.GraphSet
-	3,  // 8: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
-	8,  // 9: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
-	10, // 10: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
-	11, // 11: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
-	2,  // 12: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
-	5,  // 13: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
-	5,  // 14: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
-	9,  // 15: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
-	5,  // 16: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
-	9,  // 17: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
-	6,  // 18: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
-	11, // 19: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	13, // 6: triplemesh.v1.Inference.basis:type_name -> triplemesh.v1.GraphSet
+	3,  // 7: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
+	8,  // 8: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
+	10, // 9: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
+	11, // 10: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
+	2,  // 11: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
+	5,  // 12: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
+	5,  // 13: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
+	9,  // 14: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
+	5,  // 15: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
+	9,  // 16: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
+	6,  // 17: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
+	11, // 18: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_reason_proto_init() }

@@ -41,6 +41,10 @@ func addInferredFlag(verb *cobra.Command, inferred *bool) {
 	verb.Flags().BoolVar(inferred, "inferred", false, "also see the triples that reason has inferred, in the default graph")
 }
 
+func addCatchUpFlag(verb *cobra.Command, catchUp *bool) {
+	verb.Flags().BoolVar(catchUp, "catch-up", false, "as --inferred, but first wait until they take in every commit so far")
+}
+
 func addViaFlag(verb *cobra.Command, via *string) {
 	addChoice(verb, via, "via", "use this index; the answer is the same", "dht", "can")
 }

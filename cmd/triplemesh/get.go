@@ -27,6 +27,7 @@ func (a *app) getCommand() *cobra.Command {
 	addAsOfFlag(verb, &asOf)
 	narrowing := addSelectionFlags(verb)
 	addInferredFlag(verb, &narrowing.Inferred)
+	addCatchUpFlag(verb, &narrowing.CatchUp)
 	target := a.addTargetFlags(verb)
 
 	verb.RunE = func(verb *cobra.Command, args []string) error {
@@ -54,7 +55,7 @@ func (a *app) printCount(ctx context.Context, c *client.Client, selection client
 		return err
 	}
 	defer a.sayPlan(reply.Explain)
-	defer a.warn(reply.Stale)
+	defer a.warn(append(reply.Warnings, reply.Stale)...)
 	return a.print("%d", reply.Count)
 }
 

@@ -70,24 +70,31 @@ func (a *app) readOperation(flags *operationFlags, args []string) (client.Operat
 		return operation, nil
 	}
 
-	name, file, err := openInput(flags.file)
+	var err error
+	operation.Text, err = flags.readFile()
+	return operation, err
+}
+
+// readFile returns the file's text, and notes the name by which errors are to call it.
+func (o *operationFlags) readFile() (string, error) {
+	name, file, err := openInput(o.file)
 	if err != nil {
-		return operation, err
+		return "", err
 	}
 	defer func() { _ = file.Close() }() // it was only read
-	flags.file = name
+	o.file = name
 	raw, err := io.ReadAll(io.LimitReader(file, api.MaxOperationBytes+1))
 	if err != nil {
-		return operation, err
+		return "", err
 	}
 	if len(raw) > api.MaxOperationBytes {
-		return operation, usagef("%s is over the limit of %d MiB; load data with put, which has none", name, api.MaxOperationBytes>>20)
+		return "", usagef("%s is over the limit of %d MiB; load data with put, which has none", name, api.MaxOperationBytes>>20)
 	}
-	operation.Text, err = rdfio.DecodeText(raw)
+	text, err := rdfio.DecodeText(raw)
 	if err != nil {
-		return operation, usagef("%s:%w", name, err)
+		return "", usagef("%s:%w", name, err)
 	}
-	return operation, nil
+	return text, nil
 }
 
 // backstop ends the wait for a node that does not keep to the timeout, because it hangs.

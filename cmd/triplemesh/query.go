@@ -47,6 +47,7 @@ format ttl, json or xml.`,
 	addViaFlag(verb, &flags.Via)
 	verb.Flags().BoolVar(&flags.Spreadsheet, "spreadsheet", false, "in CSV, keep text such as =1+1 from being run as a formula")
 	addInferredFlag(verb, &flags.Inferred)
+	addCatchUpFlag(verb, &flags.CatchUp)
 	addStaleFlag(verb, &flags.Stale)
 	addAsOfFlag(verb, &flags.AsOf)
 	explain := verb.Flags().Bool("explain", false, "also show, on stderr, the plan and what each step cost")

@@ -103,5 +103,6 @@ type Count struct {
 	Count   int64  `json:"count"`
 	Explain string `json:"explain,omitempty"`
 	// Stale is what HeaderStale says.
-	Stale string `json:"stale,omitempty"`
+	Stale    string   `json:"stale,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
 }

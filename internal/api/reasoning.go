@@ -4,4 +4,5 @@ package api
 const (
 	PathReasoning       = "/api/v1/reasoning"
 	PathReasoningCancel = "/api/v1/reasoning/cancel"
+	PathReasoningWhy    = "/api/v1/reasoning/why"
 )

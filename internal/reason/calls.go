@@ -44,7 +44,9 @@ func (s *Service) serve(ctx context.Context, call *protocol.Reason) (*protocol.R
 	case *protocol.Reason_Leading:
 		return &protocol.ReasonReply{Yes: leading == call.Attempt}, nil
 	case *protocol.Reason_Enlist:
-		return nil, s.enlist(op.Enlist)
+		return &protocol.ReasonReply{Yes: true}, s.enlist(op.Enlist)
+	case *protocol.Reason_Settle:
+		return nil, s.awaitRevision(ctx)
 	}
 	if w == nil || w.attempt != call.GetAttempt() || !w.enter() {
 		return nil, errNotEnlisted
@@ -57,6 +59,8 @@ func (s *Service) serve(ctx context.Context, call *protocol.Reason) (*protocol.R
 		return nil, w.serveExit(op.Exit)
 	case *protocol.Reason_Swap:
 		return w.serveSwap(op.Swap)
+	case *protocol.Reason_Deliver:
+		return nil, w.serveDelivery(op.Deliver)
 	default:
 		return nil, errors.New("it does not know this reasoning call; it may run an older version")
 	}

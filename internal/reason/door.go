@@ -15,9 +15,8 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// Each conclusion has one exit door, the worker that its hash names, which alone
-// stores it. Conclusions wait where they were drawn until a swap goes that way.
-// When too many wait, the worker acts as a sub-exit door and sends them straight there.
+// In a round, each conclusion has one exit door, the worker that its hash names, which alone stores it.
+// Conclusions wait where they were drawn. When too many do, the worker acts as a sub-exit door and sends them straight there.
 
 // These are in bytes, as weightOf counts them.
 const (
@@ -184,12 +183,11 @@ func (w *worker) store(triples []rules.Triple, known *protocol.Frontier) (int, e
 	}
 	quads := slices.Grow([]rdf.Quad(nil), len(triples)-len(present.Triples()))
 	for _, t := range triples {
-		// A term that fits as an object may be too long for a subject.
-		if q := (rdf.Quad{S: t[0], P: t[1], O: t[2]}); !present.Has(t) && q.Validate() == nil {
-			quads = append(quads, q)
+		if !present.Has(t) {
+			quads = append(quads, quadOf(t))
 		}
 	}
-	if err := w.write(source.Write.Put, quads, known); err != nil {
+	if err := w.write(known, func(write source.Write) error { return write.Put(w.ctx, quads) }); err != nil {
 		return 0, err
 	}
 	return len(quads), nil

@@ -3,6 +3,7 @@ package reason_test
 import (
 	"context"
 	"errors"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -25,13 +26,17 @@ func (r *rig) reach(phase string) status.Reasoning {
 func TestARunSurvivesTheDeathOfAnyNode(t *testing.T) {
 	for seed := range uint64(16) {
 		phase, victim := []string{"planning", "swapping", "closing", "sweeping"}[seed/4], int(seed%4)
+		routing := route.Names[seed%3]
+		if phase == "closing" {
+			routing = string(route.SpeedDate)
+		}
 		simulate(t, seed, 4, 1000, func(r *rig) {
-			// An earlier run leaves something to sweep.
+			// An earlier run, under other rules, leaves something to sweep.
 			r.put(chain(13))
-			r.reason(owl)
+			r.reason(reason.Options{Rules: "owl", OwnRules: rulestest.OwnText(1)})
 			r.delete(parse("n12 next n13"))
 			must(r.Nodes[victim].Do(func(ctx context.Context, m *swarm.Member) error {
-				return m.Reasoner.Start(ctx, reason.Options{Rules: "owl", Routing: route.Names[seed%3]})
+				return m.Reasoner.Start(ctx, reason.Options{Rules: "owl", Routing: routing})
 			}))
 			if phase != "planning" {
 				r.reach(phase)
@@ -83,7 +88,7 @@ func TestARunSurvivesLostAndRepeatedMessages(t *testing.T) {
 func TestResultsShowEarlyAndACancelledRunStops(t *testing.T) {
 	simulate(t, 1, 4, 1000, func(r *rig) {
 		r.put(chain(24))
-		r.start(owl)
+		r.start(reason.Options{Rules: "owl", Routing: string(route.Random)})
 		r.start(owl) // joins it
 		r.do(func(ctx context.Context, m *swarm.Member) error {
 			if err := m.Reasoner.Start(ctx, reason.Options{Clear: true}); !errors.Is(err, reason.ErrBusy) {
@@ -97,7 +102,7 @@ func TestResultsShowEarlyAndACancelledRunStops(t *testing.T) {
 		stopped := r.status()
 		r.Script.Sleep(time.Minute)
 		later := r.status()
-		expect(later == stopped && later.State == status.ReasoningCancelled && !later.UpToDate, "%+v became %+v", stopped, later)
+		expect(reflect.DeepEqual(later, stopped) && later.State == status.ReasoningCancelled && !later.UpToDate, "%+v became %+v", stopped, later)
 		closure := rulestest.Naive(ruleset("owl"), rulestest.TriplesOf(r.asserted))
 		for _, triple := range r.shown("") {
 			expect(closure[triple], "%v does not follow", triple)
@@ -108,19 +113,22 @@ func TestResultsShowEarlyAndACancelledRunStops(t *testing.T) {
 }
 
 func TestWritesDuringARunLeaveItOutOfDate(t *testing.T) {
-	for seed, deletes := range []bool{false, true} {
-		simulate(t, uint64(seed), 3, 1000, func(r *rig) {
+	for seed := range uint64(6) {
+		simulate(t, seed, 3, 1000, func(r *rig) {
 			r.put(chain(12))
-			r.start(owl)
+			r.start(reason.Options{Rules: "owl", Routing: route.Names[seed%2]})
 			r.reach("swapping")
-			if deletes {
+			switch seed / 2 {
+			case 0:
 				r.delete(slices.Clone(r.asserted[5:6]))
-			} else {
+			case 1:
+				r.put(append(parse("n12 next n13"), r.asserted...))
+			default:
 				r.put(parse("n12 next n13"))
 			}
 			report := r.finish()
 			expect(report.State == status.ReasoningComplete && !report.UpToDate, "the run ended as %+v", report)
-			expect(r.reason(owl).Incremental != deletes, "the next run is of the wrong kind")
+			expect(r.reason(owl).Incremental, "the next run starts from nothing")
 			r.checkClosure("owl")
 		})
 	}

@@ -34,6 +34,8 @@ type leader struct {
 	// earlier is the effort of earlier attempts.
 	earlier *protocol.Effort
 	steps   uint32
+	// unswept says that earlier runs may have left triples, and exact that the buckets have held the whole closure of one snapshot.
+	unswept, exact bool
 	// replies holds each worker's last.
 	replies []*protocol.ReasonReply
 }
@@ -61,7 +63,7 @@ func (s *Service) lead(seen *protocol.Run) error {
 	if err != nil {
 		return err
 	}
-	l := &leader{Service: s, run: claimed, earlier: claimed.Effort}
+	l := &leader{Service: s, run: claimed, earlier: claimed.Effort, unswept: true}
 	err = l.work()
 	if err == nil || errors.Is(err, errSuperseded) || s.life.Err() != nil {
 		return err
@@ -96,8 +98,9 @@ func (l *leader) advance(phase protocol.Run_Phase) error {
 func (l *leader) enlist() error {
 	candidates := l.storageMembers()
 	errs := make([]error, len(candidates))
+	l.replies = make([]*protocol.ReasonReply, len(candidates))
 	ask := func(peers []string, call *protocol.Reason) {
-		run.Each(l.runtime, len(peers), maxWorkers, func(i int) { _, errs[i] = l.call(l.life, peers[i], call) })
+		run.Each(l.runtime, len(peers), maxWorkers, func(i int) { l.replies[i], errs[i] = l.call(l.life, peers[i], call) })
 	}
 	ask(candidates, &protocol.Reason{Op: &protocol.Reason_Leading{}})
 	l.run.Workers = nil

@@ -1,10 +1,12 @@
 // Package reason has a swarm compute and store the closure of its quads.
 //
-// A run's state is one register. Its leader steps the storage members, the
-// workers, through MARVIN's divide-conquer-swap and then through semi-naive rounds
-// over the index, until a round stores nothing. The stamps of writes tell one
-// round's triples from the next, so nothing in memory matters: when a node dies,
-// the run is claimed anew and repeats the phase or round that was under way.
+// A run's state is one register. Its leader steps the storage members, the workers, through MARVIN's divide-conquer-swap
+// (swap.go, on package bucket). If that may have missed conclusions, semi-naive rounds over the index follow, until one stores
+// nothing (round.go). The stamps of writes tell one round's triples from the next, so nothing in memory matters: when a node
+// dies, the run is claimed anew and repeats the phase or round that was under way.
+//
+// Once a run is complete, one node can revise its closure from the history of the changes since (revise.go). A later run tries
+// that first, and so does the follower after every commit (follow.go).
 package reason
 
 import (
@@ -12,6 +14,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -21,6 +24,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/graph"
 	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
@@ -38,7 +42,7 @@ const (
 	followPause = 100 * time.Millisecond
 )
 
-// ErrOptions marks Options that name no ruleset or routing.
+// ErrOptions marks Options that name no ruleset or routing, or whose own rules are malformed.
 var ErrOptions = errors.New("cannot reason")
 
 // ErrBusy means that another kind of run is under way.
@@ -46,21 +50,41 @@ var ErrBusy = errors.New("another run is under way")
 
 // Options say what a run does. The zero value closes the data under RDFS.
 type Options struct {
-	// Rules is one of rules.Names, and Routing one of route.Names.
+	// Rules is as for rules.Named, and Routing one of route.Names.
 	Rules, Routing string
+	// OwnRules are added to those, and are as for rules.ParseOwn.
+	OwnRules string
 	// Graphs are those whose quads are premises.
 	Graphs rights.Filter
-	// Clear removes the inferred triples instead.
+	// Follow keeps the closure after every later commit. Without Rules, OwnRules and Graphs, it keeps those of the last run.
+	Follow bool
+	// Clear removes the inferred triples instead, and ends following.
 	Clear bool
 }
 
-// Service is one node's part in reasoning. It does nothing while no run is under way.
+// Config is what a Service is handed by its member.
+type Config struct {
+	Quads graph.Store
+	// Register is the key under which runs are kept.
+	Register []byte
+	// RequireCommits fails while the swarm is at level 1.
+	RequireCommits func() error
+	// NewScratch is as in bucket.Config.
+	NewScratch func() (writing.Scratch, error)
+}
+
+// Service is one node's part in reasoning. It does nothing while no run is under way and nothing is committed.
 type Service struct {
 	life     context.Context
 	quads    graph.Store
 	shards   *shard.Node
 	runtime  run.Runtime
 	register []byte
+
+	requireCommits func() error
+	newScratch     func() (writing.Scratch, error)
+	follower       follower
+	lag            lagNote
 
 	mu sync.Mutex
 	// watching is set while watch runs, and woken if it must look once more.
@@ -71,44 +95,105 @@ type Service struct {
 	worker  *worker
 }
 
-// Open starts a Service, which works until life ends. Runs are kept in the register with the given key.
-func Open(life context.Context, quads graph.Store, register []byte) (*Service, error) {
-	s := &Service{life: life, quads: quads, shards: quads.Shards(), runtime: quads.Shards().Runtime, register: register}
-	s.bell = s.runtime.NewBell()
+// Open starts a Service, which works until life ends.
+func Open(life context.Context, c Config) (*Service, error) {
+	shards := c.Quads.Shards()
+	s := &Service{
+		life: life, quads: c.Quads, shards: shards, runtime: shards.Runtime, register: c.Register,
+		requireCommits: c.RequireCommits, newScratch: c.NewScratch, bell: shards.Runtime.NewBell(),
+	}
+	s.startFollower()
 	// The register's holders take up a run that every node was stopped in.
-	held, err := s.shards.CountLocal(region.Set{Spans: region.Spans{region.Prefix(register)}})
+	held, err := s.shards.CountLocal(region.Set{Spans: region.Spans{region.Prefix(c.Register)}})
 	if held > 0 {
 		s.wake()
 	}
 	return s, err
 }
 
+// rulesOf returns all the rules of a run.
+func rulesOf(r *protocol.Run) (rules.Ruleset, error) {
+	named, err := rules.Named(r.Rules)
+	if err != nil {
+		return nil, err
+	}
+	own, err := rules.ParseOwn(r.OwnRules)
+	if err != nil {
+		return nil, fmt.Errorf("in the rules, %w", err)
+	}
+	return slices.Concat(named, own), nil
+}
+
+// check returns the run that the options describe.
+func (s *Service) check(o Options) (*protocol.Run, error) {
+	if o.Clear {
+		return &protocol.Run{}, nil
+	}
+	r := &protocol.Run{Rules: cmp.Or(o.Rules, rules.Names[0]), Routing: cmp.Or(o.Routing, route.Names[0]), OwnRules: o.OwnRules, Graphs: o.Graphs.Message()}
+	set, errRules := rulesOf(r)
+	_, errRouting := route.Named(r.Routing)
+	switch err := cmp.Or(errRules, errRouting); {
+	case err != nil:
+		return nil, fmt.Errorf("%w: %w", ErrOptions, err)
+	case len(set) == 0:
+		return nil, fmt.Errorf("%w: there are no rules; add some of your own, or name a ruleset", ErrOptions)
+	case o.Follow || o.OwnRules != "":
+		if err := s.requireCommits(); err != nil {
+			return nil, fmt.Errorf("following, and rules of your own, are not served yet: %w", err)
+		}
+	}
+	return r, nil
+}
+
 // Start starts a run, or joins one of the same rules and graphs that is under way. The run does not depend on this node.
 func (s *Service) Start(ctx context.Context, o Options) error {
-	o.Rules, o.Routing = cmp.Or(o.Rules, rules.Names[0]), cmp.Or(o.Routing, route.Names[0])
-	_, errRules := rules.Named(o.Rules)
-	_, errRouting := route.Named(o.Routing)
-	if err := cmp.Or(errRules, errRouting); err != nil {
-		return fmt.Errorf("%w: %w", ErrOptions, err)
+	wanted, err := s.check(o)
+	if err != nil {
+		return err
 	}
-	if o.Clear {
-		o.Rules, o.Routing, o.Graphs = "", "", rights.Filter{}
-	}
-	id, now := s.runtime.Random(), s.runtime.Now().UnixMilli()
-	_, err := s.change(ctx, func(old *protocol.Run) (*protocol.Run, error) {
-		same := old.Rules == o.Rules && proto.Equal(old.Graphs, o.Graphs.Message())
+	keepsLast := o.Follow && o.Rules == "" && o.OwnRules == "" && !o.Graphs.Hides()
+	err = s.start(ctx, func(old *protocol.Run) (*protocol.Run, error) {
+		r := proto.CloneOf(wanted)
+		if keepsLast && old.Rules != "" {
+			r.Rules, r.OwnRules, r.Graphs = old.Rules, old.OwnRules, old.Graphs
+		}
+		same := old.Rules == r.Rules && old.OwnRules == r.OwnRules && proto.Equal(old.Graphs, r.Graphs)
 		switch {
-		case old.Id == id, old.State == running && same:
+		case old.State == running && same:
 			return old, nil
 		case old.State == running:
 			return nil, fmt.Errorf("%w (%s); wait for it, or stop it with `reason --cancel`", ErrBusy, cmp.Or(old.Rules, "clearing"))
-		}
-		r := &protocol.Run{Id: id, Rules: o.Rules, Routing: o.Routing, State: running, Attempt: old.Attempt, Started: now, Graphs: o.Graphs.Message()}
-		widenBasis(r, old)
-		if old.State == complete && !old.Disturbed && same {
-			r.BuildsOn, r.Epoch, r.Done, r.Digest, r.Inferred = true, old.Epoch, old.Done, old.Digest, old.Inferred
+		case same:
+			s.buildOn(r, old)
 		}
 		return r, nil
+	})
+	if err != nil || !o.Follow && !o.Clear {
+		return err
+	}
+	return s.setFollowing(ctx, !o.Clear)
+}
+
+// buildOn hands a new run the results of the last, which had the same rules and graphs, if they can be built on.
+func (s *Service) buildOn(r, old *protocol.Run) {
+	if old.State == complete && (!old.Disturbed || s.hasHistory()) {
+		r.BuildsOn, r.Epoch, r.Done, r.Revision = true, old.Epoch, old.Done, old.Revision
+		r.Digest, r.Inferred, r.Disturbed = old.Digest, old.Inferred, old.Disturbed
+	}
+}
+
+// start replaces the last run by a function of it, unless that is the last run itself.
+func (s *Service) start(ctx context.Context, next func(old *protocol.Run) (*protocol.Run, error)) error {
+	id, now := s.runtime.Random(), s.runtime.Now().UnixMilli()
+	_, err := s.change(ctx, func(old *protocol.Run) (*protocol.Run, error) {
+		if old.Id == id {
+			return old, nil
+		}
+		r, err := next(old)
+		if err == nil && r != old {
+			r.Id, r.State, r.Attempt, r.Started = id, running, old.Attempt, now
+		}
+		return r, err
 	})
 	if err == nil {
 		s.wakeAll(ctx, s.storageMembers())
@@ -116,8 +201,14 @@ func (s *Service) Start(ctx context.Context, o Options) error {
 	return err
 }
 
-// Cancel stops the run under way, if there is one. What it has stored stays.
+// hasHistory reports whether reads have snapshots, and the changes between two of them can be listed.
+func (s *Service) hasHistory() bool { return s.shards.Frontier() != 0 }
+
+// Cancel ends following, and stops the run under way if there is one. What it has stored stays.
 func (s *Service) Cancel(ctx context.Context) error {
+	if err := s.Unfollow(ctx); err != nil {
+		return err
+	}
 	if r, err := s.read(ctx); err != nil || r.State != running {
 		return err
 	}
@@ -152,10 +243,16 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 	if err != nil || r.State == protocol.Run_STATE_NONE {
 		return status.Reasoning{State: status.ReasoningNone}, err
 	}
-	census, err := s.quads.Census(ctx)
+	state := s.shards.NewSnapshot()
+	if r.State == running {
+		// While a large write is being delivered, holders have no tallies of a snapshot.
+		state = s.shards.NewSession()
+	}
+	census, err := s.quads.CensusIn(ctx, state)
 	e := r.Effort
 	report := status.Reasoning{
 		State: lowerName(r.State), Inferred: census.Inferred, Rules: r.Rules, Routing: r.Routing, Error: r.Error, Graphs: patternsOf(r),
+		OwnRules: r.OwnRules, Following: r.Rules != "" && s.isFollowing(),
 		Nodes: len(r.Workers), Incremental: r.Incremental, Rounds: int(r.Rounds),
 		Seconds: float64(max(0, cmp.Or(r.Ended, s.runtime.Now().UnixMilli())-r.Started)) / 1000,
 		Read:    e.GetRead(), Swapped: e.GetSwapped(), Derived: e.GetDerived(), Stored: e.GetStored(),
@@ -172,9 +269,14 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 	case r.State == complete && r.Rules == "":
 		report.State = status.ReasoningCleared
 	case r.State == complete:
-		report.UpToDate = !r.Disturbed && census == reading.Census{Digest: r.Digest, Inferred: r.Inferred}
+		report.UpToDate = standsFor(r, census)
 	}
 	return report, err
+}
+
+// standsFor reports whether the inferred triples of a complete run are the closure of a state.
+func standsFor(r *protocol.Run, state reading.Census) bool {
+	return !r.Disturbed && state == reading.Census{Digest: r.Digest, Inferred: r.Inferred}
 }
 
 // lowerName turns STATE_RUNNING into running.
@@ -193,7 +295,10 @@ func (s *Service) storageMembers() (peers []string) {
 }
 
 func (s *Service) wakeAll(ctx context.Context, peers []string) {
-	run.Each(s.runtime, len(peers), maxWorkers, func(i int) {
-		_, _ = s.call(ctx, peers[i], &protocol.Reason{Op: &protocol.Reason_Wake{}}) // one that misses it sees the register in time
-	})
+	s.tell(ctx, peers, &protocol.Reason{Op: &protocol.Reason_Wake{}})
+}
+
+// tell makes a call that a peer may miss, since it sees the register in time.
+func (s *Service) tell(ctx context.Context, peers []string, call *protocol.Reason) {
+	run.Each(s.runtime, len(peers), maxWorkers, func(i int) { _, _ = s.call(ctx, peers[i], call) })
 }

@@ -2,7 +2,6 @@ package reason
 
 import (
 	"cmp"
-	"context"
 
 	"google.golang.org/protobuf/proto"
 
@@ -47,7 +46,6 @@ func (w *worker) programAt(at *protocol.Frontier) (*rules.Program, error) {
 // round draws, for the worker's share of the subjects, every conclusion that has
 // a premise after the step's first frontier and none after its second.
 func (w *worker) round() error {
-	w.partition = partition{}
 	old, err := w.programAt(w.step.Done)
 	if err != nil {
 		return err
@@ -109,27 +107,28 @@ func (w *worker) apply(program *rules.Program, view reading.View, facts rules.Fa
 // sweep deletes the worker's share of the inferred triples that the run has not stored anew.
 func (w *worker) sweep() error {
 	earlier := w.quads.View(reading.Window{Inferred: reading.Stamps{UpTo: w.epoch}})
-	return eachBatch(w.ctx, earlier.Share(w.self, len(w.peers), nil), func(quads []rdf.Quad) error {
-		for i := range quads {
-			quads[i].G = ""
-		}
-		if err := w.write(source.Write.Delete, quads, w.step.Next); err != nil {
-			return err
-		}
-		w.update(func() { w.reply.Effort.Removed += uint64(len(quads)) })
-		return nil
+	var removed uint64
+	err := w.write(w.step.Next, func(write source.Write) error {
+		return eachBatch(w.ctx, earlier.Share(w.self, len(w.peers), nil), func(quads []rdf.Quad) error {
+			for i := range quads {
+				quads[i].G = ""
+			}
+			removed += uint64(len(quads))
+			return write.Delete(w.ctx, quads)
+		})
 	})
+	if err == nil {
+		w.update(func() { w.reply.Effort.Removed += removed })
+	}
+	return err
 }
 
-// write puts or deletes inferred triples, with a stamp after a frontier.
-func (w *worker) write(change func(source.Write, context.Context, []rdf.Quad) error, quads []rdf.Quad, after *protocol.Frontier) error {
-	if len(quads) == 0 {
-		return nil
-	}
+// write has a function put or delete inferred triples, in one commit after a frontier.
+func (w *worker) write(after *protocol.Frontier, changes func(source.Write) error) error {
 	w.shards.StampAbove(after.GetInferred())
 	write := w.quads.WriteInferred()
 	defer write.Abort()
-	if err := cmp.Or(change(write, w.ctx, quads), w.ctx.Err()); err != nil {
+	if err := cmp.Or(changes(write), w.ctx.Err()); err != nil {
 		return err
 	}
 	// A dismissed worker sees its commit through, or it would land after the run has ended.

@@ -172,15 +172,16 @@ func ruleset(name string) rules.Ruleset {
 	return set
 }
 
-// checkClosure compares the swarm, whose data must be in the unnamed graph, with the naive reasoner.
-func (r *rig) checkClosure(name string) {
-	var asserted rules.Set
-	for _, t := range rulestest.TriplesOf(r.asserted) {
-		asserted.Add(t)
+// checkClosure compares the swarm with the naive reasoner. own are the user's rules.
+func (r *rig) checkClosure(name string, own ...rules.Rule) {
+	shown, asserted := rulestest.Inferred(append(ruleset(name), own...), r.asserted), map[rules.Triple]bool{}
+	for _, q := range r.asserted {
+		if q.G == "" {
+			shown[rules.Triple{q.S, q.P, q.O}], asserted[rules.Triple{q.S, q.P, q.O}] = true, true
+		}
 	}
-	closure := rulestest.Naive(ruleset(name), asserted.Triples())
 	for _, via := range []reading.Index{reading.DHT, reading.CAN} {
-		must(rulestest.Compare(r.shown(via), closure))
-		must(rulestest.Compare(rulestest.TriplesOf(r.scan(via, everything)), rulestest.Naive(nil, asserted.Triples())))
+		must(rulestest.Compare(r.shown(via), shown))
+		must(rulestest.Compare(rulestest.TriplesOf(r.scan(via, source.ForPattern(rdf.Pattern{G: rdf.DefaultGraph}))), asserted))
 	}
 }

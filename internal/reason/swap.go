@@ -1,24 +1,22 @@
 package reason
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
-	"github.com/cespare/xxhash/v2"
-
+	"github.com/triplemesh/triplemesh/internal/index/reading"
+	"github.com/triplemesh/triplemesh/internal/reason/bucket"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
-	// A partition ends at either limit.
-	partitionTriples = 1 << 17
-	partitionBytes   = 32 << 20
-	// maxHeld bounds a partition together with its conclusions and visitors, and maxPool the items beside them.
-	maxHeld = 1 << 19
+	// maxPool bounds the items that roam at one worker.
 	maxPool = 1 << 18
 	// maxParcel bounds the items sent in one swap, and maxItemBytes each of them.
 	maxParcel    = 1 << 13
@@ -27,111 +25,132 @@ const (
 
 type item = route.Item[rules.Triple]
 
-// partition is the part of its share that a worker holds in memory.
-type partition struct {
-	share source.Cursor
-	// unread is what is left of the share's last batch.
-	unread  []rdf.Quad
-	index   *storedFacts
-	schema  *rules.Schema
-	closure *rules.Closure
-}
+var errNoShare = errors.New("it was told to swap before it had read its share")
 
-var errNoPartition = errors.New("it was told to swap before it had a partition")
+// roams reports whether a run's triples are swapped from worker to worker, and not sent straight to where they meet.
+func roams(r *protocol.Run) bool { return r.Routing != string(route.DHT) && len(r.Workers) > 1 }
 
-// divide replaces the partition by the next one, and closes it.
-func (w *worker) divide() (err error) {
-	p := &w.partition
-	if p.share == nil {
-		p.index = w.factsIn(window(w.epoch, nil, w.step.Next))
-		p.share = p.index.view.Share(w.self, len(w.peers), nil)
-		p.schema, err = w.readSchema(w.step.Next)
-		if err != nil {
-			return err
-		}
-	}
-	var triples []rules.Triple
-	for size := 0; ; p.unread = p.unread[1:] {
-		if len(p.unread) == 0 {
-			p.unread, err = p.share.Next(w.ctx)
-			if err != nil {
-				return err
-			}
-		}
-		if len(p.unread) == 0 || len(triples) == partitionTriples || size >= partitionBytes {
-			break
-		}
-		t := tripleOf(p.unread[0])
-		triples, size = append(triples, t), size+sizeOf(t)
-	}
-	w.update(func() {
-		w.reply.More = len(p.unread) > 0
-		w.reply.Effort.Read += uint64(len(triples))
-	})
-	p.closure = rules.NewClosure(p.schema, maxHeld)
-	if err := w.conquer(triples); err != nil {
-		return err
-	}
-	return w.addToPool(triples)
-}
+// isSnapshot reports whether the state at a stamp can be read.
+func isSnapshot(stamp uint64) bool { return stamp >= store.Era }
 
-// conquer closes the partition with some more triples in it.
-func (w *worker) conquer(triples []rules.Triple) error {
-	closure := w.partition.closure
-	conclusions, err := closure.Extend(triples)
+// fill reads the schema, and the worker's share of the premises.
+func (w *worker) fill() error {
+	planned, state := w.step.Next.GetAsserted(), w.shards.NewSnapshot()
+	if isSnapshot(planned) {
+		state = w.shards.NewSnapshotAt(planned)
+	}
+	premises := factsOf(w.ctx, w.quads.ViewIn(state, reading.Window{Asserted: reading.Stamps{UpTo: planned}}).Within(w.premises))
+	schema, err := rules.ReadSchema(w.rules.WithHierarchyAsData(), premises, premises)
 	if err != nil {
 		return err
 	}
-	w.update(func() {
-		w.reply.Drawn += uint64(len(conclusions))
-		w.reply.Effort.Peak = max(w.reply.Effort.Peak, uint64(len(closure.Triples())))
-	})
-	for _, t := range conclusions {
-		if err := w.conclude(t); err != nil {
-			return err
-		}
+	config := bucket.Config{Self: w.self, Workers: len(w.peers), Schema: schema, Send: w.deliver, NewScratch: w.newScratch}
+	if w.roams {
+		config.Roam = w.addToPool
 	}
-	return w.addToPool(conclusions)
+	share := bucket.NewShare(config)
+	w.closeShare()
+	w.update(func() { w.share = share })
+	return eachBatch(w.ctx, premises.view.Share(w.self, len(w.peers), nil), share.Fill)
 }
 
-// addToPool makes an item for each term by which a triple may join. Every node has
-// the schema, so most triples have no such term and stay where they are.
-func (w *worker) addToPool(triples []rules.Triple) error {
-	if len(w.peers) == 1 {
-		return nil
+func (w *worker) filledShare() (share *bucket.Share, err error) {
+	w.update(func() { share = w.share })
+	if share == nil {
+		return nil, errNoShare
 	}
-	var items []item
-	for _, t := range triples {
-		if sizeOf(t) > maxItemBytes || len(items) >= maxPool {
-			continue
-		}
-		terms, err := w.partition.closure.Program().JoinTerms(t, w.partition.index)
-		if err != nil {
-			return err
-		}
-		for _, term := range terms {
-			items = append(items, item{Key: uint32(xxhash.Sum64String(string(term)) >> 32), Value: t})
-		}
-	}
-	w.update(func() {
-		w.pool.Items = append(w.pool.Items, items[:min(len(items), max(0, maxPool-len(w.pool.Items)))]...)
-	})
-	return nil
+	return share, nil
 }
 
-// swap sends items on their way, with the conclusions whose doors lie there, and closes what has come.
+func (w *worker) closeShare() {
+	w.update(func() {
+		if w.share != nil {
+			w.share.Close()
+		}
+		w.share, w.pool.Items, w.arrived = nil, nil, nil
+	})
+}
+
+func (w *worker) deliver(to int, parcel []byte) error {
+	_, err := w.call(w.ctx, w.peers[to], &protocol.Reason{Attempt: w.attempt, Op: &protocol.Reason_Deliver{Deliver: parcel}})
+	return err
+}
+
+func (w *worker) serveDelivery(parcel []byte) error {
+	share, err := w.filledShare()
+	if err != nil {
+		return err
+	}
+	return share.Receive(parcel)
+}
+
+// conquer makes one pass over the buckets.
+func (w *worker) conquer() error {
+	share, err := w.filledShare()
+	if err != nil {
+		return err
+	}
+	var guests []rules.Triple
+	w.update(func() { guests, w.arrived = w.arrived, nil })
+	reported := share.Effort
+	report := func() error {
+		e := share.Effort
+		w.update(func() {
+			total := w.reply.Effort
+			total.Read += e.Read - reported.Read
+			total.Derived += e.Derived - reported.Derived
+			total.Swapped += e.Swapped - reported.Swapped
+			total.Peak, w.reply.Drawn, w.reply.Incomplete = e.Peak, e.Sent, e.Incomplete
+		})
+		reported = e
+		return w.ctx.Err()
+	}
+	return cmp.Or(share.Conquer(guests, report), report())
+}
+
+// keep stores the conclusions in one write, since that is sorted as a whole and goes straight into segments.
+func (w *worker) keep() error {
+	share, err := w.filledShare()
+	if err != nil {
+		return err
+	}
+	var stored uint64
+	err = w.write(w.step.Next, func(write source.Write) error {
+		defer w.closeShare()
+		return share.Conclusions(func(quads []rdf.Quad) error {
+			stored += uint64(len(quads))
+			return cmp.Or(write.Put(w.ctx, quads), w.ctx.Err())
+		})
+	})
+	if err == nil {
+		w.update(func() { w.reply.Effort.Stored += stored })
+	}
+	return err
+}
+
+// addToPool has a triple roam, if there is room. It meets those that are here first.
+func (w *worker) addToPool(key uint32, t rules.Triple) {
+	w.update(func() {
+		if sizeOf(t) <= maxItemBytes && max(len(w.pool.Items), len(w.arrived)) < maxPool {
+			t = t.Clone()
+			w.pool.Items, w.arrived = append(w.pool.Items, item{Key: key, Value: t}), append(w.arrived, t)
+		}
+	})
+}
+
+// swap sends items on their way, and joins those that have come.
 func (w *worker) swap() error {
+	if _, err := w.filledShare(); err != nil {
+		return err
+	}
 	var parcels []route.Parcel[rules.Triple]
 	w.update(func() { parcels = w.pool.Send(min(maxParcel, (len(w.pool.Items)+1)/2)) })
 	for _, parcel := range parcels {
 		if err := w.trade(parcel); err != nil {
 			return err
 		}
-		if err := w.sendToDoor(parcel.To); err != nil {
-			return err
-		}
 	}
-	return w.conquerArrivals()
+	return w.conquer()
 }
 
 func (w *worker) trade(parcel route.Parcel[rules.Triple]) error {
@@ -161,35 +180,13 @@ func (w *worker) serveSwap(swap *protocol.Swap) (*protocol.ReasonReply, error) {
 	reply := &protocol.ReasonReply{}
 	var back []item
 	w.update(func() {
-		reply.Yes = max(len(w.pool.Items), len(w.arrived)) <= maxPool
+		reply.Yes = w.share != nil && max(len(w.pool.Items), len(w.arrived)) <= maxPool
 		if reply.Yes {
 			back, w.arrived = w.pool.Receive(int(swap.GetFrom()), items), append(w.arrived, triples...)
 		}
 	})
 	reply.Swap = w.packItems(back)
 	return reply, nil
-}
-
-func (w *worker) conquerArrivals() error {
-	if w.partition.closure == nil {
-		return errNoPartition
-	}
-	var triples []rules.Triple
-	w.update(func() {
-		triples, w.arrived = w.arrived, nil
-		w.reply.Effort.Read += uint64(len(triples))
-	})
-	return w.conquer(triples)
-}
-
-// drain ends the work on a partition.
-func (w *worker) drain() error {
-	if err := w.conquerArrivals(); err != nil {
-		return err
-	}
-	w.partition.closure = nil
-	w.update(func() { w.pool.Items = nil })
-	return w.relieve(0)
 }
 
 func (w *worker) packItems(items []item) *protocol.Swap {

@@ -3,6 +3,7 @@ package reason
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
@@ -28,6 +29,7 @@ func (s *Service) wake() {
 }
 
 func (s *Service) serveWake(ctx context.Context) error {
+	s.follower.ask()
 	r, err := s.read(ctx)
 	if err == nil && r.State != running {
 		return s.dismiss(ctx, r.Attempt)
@@ -61,6 +63,7 @@ func (s *Service) watch() {
 			s.shards.Logger.Warn("the reasoning run is held up", "error", err)
 		}
 		if s.bell.Wait(s.life, watchPause) != nil {
+			_ = s.dismiss(s.life, math.MaxUint64) // it only frees the buckets, and cannot wait
 			return
 		}
 	}

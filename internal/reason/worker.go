@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/reason/bucket"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/rights"
@@ -39,10 +40,9 @@ type worker struct {
 	self           int
 
 	// These belong to the step under way.
-	step      *protocol.Step
-	partition partition
-	compiled  compiled
-	leaving   leaving
+	step     *protocol.Step
+	compiled compiled
+	leaving  leaving
 
 	// lock guards the rest.
 	lock sync.Mutex
@@ -52,7 +52,10 @@ type worker struct {
 	number  uint32
 	reply   *protocol.ReasonReply
 	pool    route.Pool[rules.Triple]
-	// arrived holds the pool's triples that the partition has yet to take in.
+	// share is nil until it has been filled.
+	share *bucket.Share
+	roams bool
+	// arrived holds the pool's triples that the share has yet to take in.
 	arrived []rules.Triple
 	door    door
 }
@@ -65,7 +68,7 @@ func (s *Service) enlist(r *protocol.Run) (err error) {
 		return errMalformed
 	}
 	if r.Rules != "" {
-		w.rules, err = rules.Named(r.Rules)
+		w.rules, err = rulesOf(r)
 		if err != nil {
 			return err
 		}
@@ -75,6 +78,7 @@ func (s *Service) enlist(r *protocol.Run) (err error) {
 		}
 	}
 	w.pool.Self, w.pool.Nodes, w.pool.Rand = w.self, len(w.peers), rand.New(rand.NewPCG(s.runtime.Random(), 0))
+	w.roams = roams(r)
 	w.leaving.byDoor = make([][]rules.Triple, len(w.peers))
 	w.reply = &protocol.ReasonReply{Yes: true, Effort: &protocol.Effort{}}
 
@@ -84,7 +88,7 @@ func (s *Service) enlist(r *protocol.Run) (err error) {
 	if old := s.worker; old != nil && old.attempt >= w.attempt {
 		return nil
 	} else if old != nil {
-		old.stop()
+		old.quit()
 	}
 	w.ctx, w.stop = context.WithCancel(s.life)
 	s.worker = w
@@ -99,7 +103,7 @@ func (s *Service) dismiss(ctx context.Context, attempt uint64) error {
 	if w == nil || w.attempt > attempt {
 		return nil
 	}
-	w.stop()
+	w.quit()
 	err := w.await(ctx, stopPatience, func() bool { return w.busy == 0 })
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -107,6 +111,12 @@ func (s *Service) dismiss(ctx context.Context, attempt uint64) error {
 		s.worker = nil
 	}
 	return err
+}
+
+// quit has the worker's steps end, and frees its buckets.
+func (w *worker) quit() {
+	w.stop()
+	w.closeShare()
 }
 
 // update changes what the lock guards, and tells those who wait.
@@ -185,12 +195,16 @@ func (w *worker) takeStep() {
 
 func (w *worker) dispatchStep() error {
 	switch w.step.Kind {
-	case protocol.Step_KIND_DIVIDE:
-		return w.divide()
-	case protocol.Step_KIND_SWAP:
+	case protocol.Step_KIND_DIVIDE, protocol.Step_KIND_SWAP, protocol.Step_KIND_DRAIN:
+		return nil
+	case protocol.Step_KIND_FILL:
+		return w.fill()
+	case protocol.Step_KIND_CONQUER:
+		return w.conquer()
+	case protocol.Step_KIND_ROAM:
 		return w.swap()
-	case protocol.Step_KIND_DRAIN:
-		return w.drain()
+	case protocol.Step_KIND_KEEP:
+		return w.keep()
 	case protocol.Step_KIND_ROUND:
 		return w.round()
 	case protocol.Step_KIND_STORE:

@@ -43,6 +43,8 @@ type Options struct {
 	Base string
 	// Prefixes, from name without the colon to IRI, may be used without being declared.
 	Prefixes map[string]string
+	// Inferred says that the store shows the inferred triples. It only leads to a warning, where a query's dataset leaves them out.
+	Inferred bool
 	// DefaultGraphs and NamedGraphs are the protocol's dataset. If either is set,
 	// they replace a query's FROM clauses, and act as an update's USING clauses.
 	DefaultGraphs, NamedGraphs []rdf.Term

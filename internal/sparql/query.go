@@ -92,6 +92,7 @@ func (r *Result) start(from source.Snapshot) error {
 		return err
 	}
 	r.query, r.dataset = query, datasetOf(query.Dataset, r.options)
+	r.options.reviewDataset(query)
 	if query.Form == Ask && query.Select.Limit != 0 {
 		query.Select.Limit, query.Select.OrderBy = 1, nil
 	}

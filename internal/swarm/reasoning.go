@@ -11,6 +11,9 @@ import (
 var runRegister = []byte{keyspace.Records, 'r'}
 
 func (m *Member) startReasoner(life context.Context) (err error) {
-	m.Reasoner, err = reason.Open(life, m.Graph(""), runRegister)
+	m.Reasoner, err = reason.Open(life, reason.Config{
+		Quads: m.Graph(""), Register: runRegister, NewScratch: m.NewScratch,
+		RequireCommits: m.requireCommits,
+	})
 	return err
 }

@@ -191,6 +191,7 @@ func (m *Member) Wake() {
 func (m *Member) Load() *protocol.Load {
 	load := m.balancer.Load()
 	load.Held, load.Edition = m.Shards.OldestHeld(), m.Shards.Charter.Current().Edition
+	load.Frontier = m.Shards.Frontier()
 	return load
 }
 

@@ -204,8 +204,12 @@ func getJSON[T any](ctx context.Context, c *Client, path string, params params) 
 }
 
 func callJSON[T any](ctx context.Context, c *Client, method, path string, params params) (T, error) {
+	return sendForJSON[T](ctx, c, call{method: method, path: path, params: params})
+}
+
+func sendForJSON[T any](ctx context.Context, c *Client, request call) (T, error) {
 	var reply T
-	resp, err := c.send(ctx, call{method: method, path: path, params: params})
+	resp, err := c.send(ctx, request)
 	if err != nil {
 		return reply, err
 	}

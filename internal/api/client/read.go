@@ -23,8 +23,8 @@ type Selection struct {
 	Limit *int64
 	// Via, unless empty, names the index to use.
 	Via string
-	// Inferred also reads the inferred triples.
-	Inferred bool
+	// Inferred also reads the inferred triples. So does CatchUp, once they have caught up.
+	Inferred, CatchUp bool
 	// Stale reads whichever copies answer.
 	Stale bool
 	// AsOf, unless empty, is the commit, time or age at which to read.
@@ -46,6 +46,7 @@ func (s Selection) params() params {
 	p.flag("stale", s.Stale)
 	p.text("as-of", s.AsOf)
 	p.flag("inferred", s.Inferred)
+	p.flag("catch-up", s.CatchUp)
 	if s.Limit != nil {
 		p.text("limit", strconv.FormatInt(*s.Limit, 10))
 	}
@@ -99,8 +100,8 @@ type Operation struct {
 	Via string
 	// Spreadsheet keeps a spreadsheet from running the text in a CSV answer.
 	Spreadsheet bool
-	// Inferred has a query also read the inferred triples.
-	Inferred bool
+	// Inferred and CatchUp are for a query, and as in Selection.
+	Inferred, CatchUp bool
 	// Message describes an update's commit.
 	Message string
 	// Stale has a query read whichever copies answer.
@@ -119,6 +120,7 @@ func (o Operation) call(contentType string) call {
 	p.flag("stale", o.Stale)
 	p.text("as-of", o.AsOf)
 	p.flag("inferred", o.Inferred)
+	p.flag("catch-up", o.CatchUp)
 	p.text("base", o.Base)
 	p.text("message", o.Message)
 	for name, iri := range o.Prefixes {

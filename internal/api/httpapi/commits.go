@@ -18,6 +18,7 @@ func (x *exchange) asOf() string { return x.params.Get("as-of") }
 // readStore returns what a request reads: present, or the state that as-of or stale asks for. warn is as in staleStore.
 func (s *Server) readStore(x *exchange, present source.Store) (store source.Store, warn func(), err error) {
 	store, warn, err = s.staleStore(x)
+	isPresent := store == nil && x.asOf() == ""
 	switch {
 	case err != nil:
 		return nil, nil, err
@@ -27,7 +28,7 @@ func (s *Server) readStore(x *exchange, present source.Store) (store source.Stor
 		store, err = s.storeAsOf(x, present)
 	}
 	if err == nil {
-		store, err = x.withInferred(store)
+		store, err = s.withInferred(x, store, isPresent)
 	}
 	return store, warn, err
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/index/outbox"
+	"github.com/triplemesh/triplemesh/internal/reason"
 	"github.com/triplemesh/triplemesh/internal/rights/book"
 	"github.com/triplemesh/triplemesh/internal/shacl/enforce"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -31,6 +32,9 @@ var statusOfError = []struct {
 	{source.ErrInvalid, http.StatusBadRequest},
 	{source.ErrInterest, http.StatusBadRequest},
 	{expr.ErrUnsupported, http.StatusBadRequest},
+	{reason.ErrNoDerivation, http.StatusNotFound},
+	{reason.ErrBusy, http.StatusConflict},
+	{reason.ErrBehind, http.StatusConflict},
 	{book.ErrBadToken, http.StatusUnauthorized},
 	{book.ErrNoToken, http.StatusNotFound},
 	{source.ErrNoSubscription, http.StatusNotFound},

@@ -124,7 +124,7 @@ func (s *Server) openFeed(x *exchange) (openedFeed, error) {
 func warningsOf(ctx context.Context, interest source.Interest) *sparql.Warnings {
 	warnings := new(sparql.Warnings)
 	warnings.Warn(match.Caveat(interest))
-	sparql.Review(ctx, interest.Query, sparql.Options{Base: interest.Base, Prefixes: interest.Prefixes, Warnings: warnings})
+	sparql.Review(ctx, interest.Query, sparql.Options{Base: interest.Base, Prefixes: interest.Prefixes, Inferred: interest.Inferred, Warnings: warnings})
 	return warnings
 }
 

@@ -50,6 +50,8 @@ type exchange struct {
 	status int
 	// readAt, unless nil, names the state that the response shows. It is asked when the response begins.
 	readAt func() source.CommitID
+	// lagWarnings say that the inferred triples are behind. They come before any other in the headers.
+	lagWarnings []string
 	// lastWords encodes a failure that comes after the response has begun.
 	lastWords func(*api.Error) []byte
 	// These two are for browsers, which read nothing until they have sent everything,

@@ -162,7 +162,7 @@ func (s *Server) countQuads(x *exchange) error {
 	}
 	selected.warn()
 	x.setCommit(at)
-	reply := api.Count{Count: count, Stale: x.header().Get(api.HeaderStale)}
+	reply := api.Count{Count: count, Stale: x.header().Get(api.HeaderStale), Warnings: x.lagWarnings}
 	if mode != explainNot {
 		reply.Explain = selected.explain(reply.Count)
 	}

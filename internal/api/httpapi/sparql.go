@@ -179,6 +179,7 @@ func (s *Server) query(x *exchange, text string) error {
 	engine = new(*engine)
 	engine.Store = store
 	options.Explain = mode != explainNot
+	options.Inferred, _, _ = x.wantsInferred() // readStore has checked it
 	result, err := engine.Query(x.ctx, text, options)
 	if err != nil {
 		return err

@@ -30,7 +30,7 @@ func (s *Server) validate(x *exchange) error {
 		return err
 	}
 	options.Engine = x.backend.Engine("")
-	store, err := x.withInferred(options.Engine.Store)
+	store, err := s.withInferred(x, options.Engine.Store, true)
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,7 @@ func (x *exchange) sendWarnings(warnings *sparql.Warnings) {
 		name = http.TrailerPrefix + name
 	}
 	sent := len(x.header()[api.HeaderWarning]) + len(x.header()[http.TrailerPrefix+api.HeaderWarning])
-	for _, warning := range warnings.List()[sent:] {
+	for _, warning := range warnings.List()[sent-len(x.lagWarnings):] {
 		x.header().Add(name, api.EncodeWarning(warning))
 	}
 }

@@ -20,6 +20,10 @@ type Reasoning struct {
 	// Rules is empty for a run that only clears.
 	Rules   string `json:"rules,omitempty"`
 	Routing string `json:"routing,omitempty"`
+	// OwnRules is the text of the user's own, which are added to those.
+	OwnRules string `json:"own_rules,omitempty"`
+	// Following means that the closure is kept after every commit.
+	Following bool `json:"following"`
 	// Graphs, unless empty, are the only ones that the run reasons over.
 	Graphs []string `json:"graphs,omitempty"`
 	// Phase is planning, swapping, closing or sweeping while the run goes on.
@@ -41,6 +45,17 @@ type Reasoning struct {
 	// StoredSwapping is the part of Stored that was found before the closing phase.
 	StoredSwapping uint64 `json:"stored_swapping"`
 	Removed        uint64 `json:"removed"`
-	// Peak is the most triples that one node held for swapping.
+	// Peak is the most triples that one node had in memory for swapping.
 	Peak uint64 `json:"peak"`
+}
+
+// Step is one line of a derivation. Its terms are written as in N-Triples.
+type Step struct {
+	Subject   string `json:"subject"`
+	Predicate string `json:"predicate"`
+	Object    string `json:"object"`
+	// Rule is empty for a triple that is asserted.
+	Rule string `json:"rule,omitempty"`
+	// Premises are the numbers of earlier steps, counting from 1.
+	Premises []int `json:"premises,omitempty"`
 }

@@ -6,11 +6,11 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-// maxVariables bounds the variables of one rule.
-const maxVariables = 5
+// MaxVariables bounds the variables of one rule.
+const MaxVariables = 10
 
 // binding holds the values of a rule's variables, which are spelled ?0, ?1 and so on.
-type binding [maxVariables]rdf.Term
+type binding [MaxVariables]rdf.Term
 
 func isVariable(t rdf.Term) bool { return t[0] == '?' }
 func slot(variable rdf.Term) int { return int(variable[1] - '0') }
@@ -55,10 +55,12 @@ type partial struct {
 	binding
 	rest []Triple
 	head *Triple
+	// rule is set only where the whole match is wanted.
+	rule *Rule
 }
 
 // join completes partial matches, each of which lacks at least one atom. It asks
-// about all their next atoms together, and never holds a last atom's matches.
+// about all their next atoms together, never holds a last atom's matches, and holds at most maxPartials of another's.
 func join(partials []partial, facts Facts, complete func(*partial) error) error {
 	for len(partials) > 0 {
 		var patterns [shapes][]Triple
@@ -84,9 +86,17 @@ func join(partials []partial, facts Facts, complete func(*partial) error) error 
 						continue
 					}
 					p.rest = p.rest[1:]
-					if len(p.rest) > 0 {
+					var err error
+					switch {
+					case len(p.rest) == 0:
+						err = complete(&p)
+					case len(longer) < maxPartials:
 						longer = append(longer, p)
-					} else if err := complete(&p); err != nil {
+					default:
+						err = join(append(longer, p), facts, complete)
+						longer = nil
+					}
+					if err != nil {
 						return err
 					}
 				}

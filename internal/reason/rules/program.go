@@ -16,37 +16,49 @@ type Program struct {
 	facts   Set
 	clauses []*clause
 	names   map[string]bool
-	// triggers are found by an atom's predicate and object, each empty if it is a variable.
-	triggers map[[2]rdf.Term][]trigger
+	// ways are found by keyOf their atoms.
+	ways map[[2]rdf.Term][]Way
+	// These are sets of predicates, as Chains and NamesObjects describe them.
+	chained, namesObjects map[rdf.Term]bool
+	// equates says that owl:sameAs puts terms in each other's places, and scattered that some clause has no pivot.
+	equates, scattered bool
 }
 
 // clause is a rule with only data patterns left.
 type clause struct {
-	name string
-	body []Triple
-	head Triple
+	name, rule string
+	body       []Triple
+	head       Triple
 }
 
-// trigger is a way into a clause: a triple matches one atom, and the rest are looked up.
-type trigger struct {
-	atom Triple
-	rest []Triple
-	head *Triple
+// keyOf returns an atom's predicate and object, each empty if it is a variable. The object counts only with a predicate.
+func keyOf(atom Triple) (key [2]rdf.Term) {
+	if pattern := new(binding).pattern(atom); pattern[1] != "" {
+		key = [2]rdf.Term(pattern[1:])
+	}
+	return key
 }
 
-// add takes in a clause that can be entered by its first ways atoms.
-func (p *Program) add(c *clause, ways int) {
+// keysOf returns those of the atoms that a triple may match.
+func keysOf(t *Triple) [3][2]rdf.Term { return [...][2]rdf.Term{{t[1], t[2]}, {t[1]}, {}} }
+
+// add takes in a clause that can be entered by so many of its first atoms.
+func (p *Program) add(c *clause, entries int) {
 	if p.names == nil {
-		p.names, p.triggers = map[string]bool{}, map[[2]rdf.Term][]trigger{}
+		p.names, p.ways = map[string]bool{}, map[[2]rdf.Term][]Way{}
+		p.chained, p.namesObjects = map[rdf.Term]bool{}, map[rdf.Term]bool{}
 	}
 	p.names[c.name], p.clauses = true, append(p.clauses, c)
-	for i, atom := range c.body[:ways] {
-		var key [2]rdf.Term
-		if pattern := new(binding).pattern(atom); pattern[1] != "" {
-			key = [2]rdf.Term(pattern[1:])
-		}
-		p.triggers[key] = append(p.triggers[key], trigger{atom, slices.Concat(c.body[:i], c.body[i+1:]), &c.head})
+	for i, way := range c.ways(entries) {
+		key := keyOf(c.body[i])
+		p.ways[key] = append(p.ways[key], way)
+		p.namesObjects[key[0]] = p.namesObjects[key[0]] || key[1] != ""
+		p.scattered = p.scattered || !way.Native && len(way.Rest) > 0 && way.PivotAt < 0
 	}
+	if c.isTransitive() {
+		p.chained[c.head[1]] = true
+	}
+	p.equates = p.equates || c.equates()
 }
 
 // Since returns what the program has gained over an older one. The result must be
@@ -78,7 +90,7 @@ func (p *Program) Idle() bool { return len(p.clauses) == 0 }
 // Predicates returns those of the triples that Derive acts on, or nil if it acts on any.
 func (p *Program) Predicates() []rdf.Term {
 	var predicates []rdf.Term
-	for key := range p.triggers {
+	for key := range p.ways {
 		if key[0] == "" {
 			return nil
 		}
@@ -89,14 +101,14 @@ func (p *Program) Predicates() []rdf.Term {
 }
 
 // fire visits the matches that a triple starts, less those that need a predicate which the facts lack.
-func (p *Program) fire(t *Triple, facts Facts, visit func(atom *Triple, match *partial) error) error {
+func (p *Program) fire(t *Triple, facts Facts, visit func(*partial) error) error {
 	var match *partial
-	for _, key := range [...][2]rdf.Term{{t[1], t[2]}, {t[1]}, {}} {
-		triggers := p.triggers[key]
-		for i := range triggers {
-			way := &triggers[i]
-			if len(way.rest) > 0 && !isVariable(way.rest[0][1]) {
-				if used, err := facts.Uses(way.rest[0][1]); err != nil {
+	for _, key := range keysOf(t) {
+		ways := p.ways[key]
+		for i := range ways {
+			way := &ways[i]
+			if len(way.Rest) > 0 && !isVariable(way.Rest[0][1]) {
+				if used, err := facts.Uses(way.Rest[0][1]); err != nil {
 					return err
 				} else if !used {
 					continue
@@ -105,9 +117,9 @@ func (p *Program) fire(t *Triple, facts Facts, visit func(atom *Triple, match *p
 			if match == nil {
 				match = new(partial)
 			}
-			*match = (partial{rest: way.rest, head: way.head})
-			if match.unify(&way.atom, t) {
-				if err := visit(&way.atom, match); err != nil {
+			*match = (partial{rest: way.Rest, head: way.Head})
+			if match.unify(&way.Atom, t) {
+				if err := visit(match); err != nil {
 					return err
 				}
 			}
@@ -126,7 +138,7 @@ func (p *Program) Derive(triples []Triple, facts Facts, emit func(Triple) error)
 		return nil
 	}
 	var partials []partial
-	start := func(_ *Triple, match *partial) error {
+	start := func(match *partial) error {
 		if len(match.rest) == 0 {
 			return conclude(match)
 		}
@@ -144,18 +156,4 @@ func (p *Program) Derive(triples []Triple, facts Facts, emit func(Triple) error)
 		}
 	}
 	return join(partials, facts, conclude)
-}
-
-// JoinTerms returns the terms by which a triple may join with some of the facts.
-// A triple with none need never meet another.
-func (p *Program) JoinTerms(t Triple, facts Facts) (terms []rdf.Term, err error) {
-	err = p.fire(&t, facts, func(atom *Triple, match *partial) error {
-		for at, term := range atom {
-			if len(match.rest) > 0 && isVariable(term) && slices.Contains(match.rest[0][:], term) && !slices.Contains(terms, t[at]) {
-				terms = append(terms, t[at])
-			}
-		}
-		return nil
-	})
-	return terms, err
 }

@@ -1,8 +1,11 @@
 // Package rules is a semi-naive rule engine for triples, and the rules it runs.
 //
 // A rule's schema patterns are matched once, in memory, which leaves a Program of
-// small rules about named classes and properties. A Program joins through Facts,
-// so the same code closes a partition in memory and a swarm through its index.
+// small rules about named classes and properties. Package bucket runs one on integers,
+// and Program.Derive runs it through an index.
+//
+// A Ground serves what concerns only a few triples: revising a stored closure after
+// some changes, and explaining a conclusion. It treats schema patterns like any others.
 package rules
 
 import (
@@ -38,15 +41,20 @@ var (
 // Names lists the rulesets, the default first.
 var Names = []string{"rdfs", "owl"}
 
-// Named returns one of the rulesets in Names.
+// None names the ruleset that is empty, for users who want only rules of their own.
+const None = "none"
+
+// Named returns one of the rulesets in Names, or None.
 func Named(name string) (Ruleset, error) {
 	switch name {
 	case "rdfs":
 		return parse(rdfsText)
 	case "owl":
 		return parse(rdfsText + owlText)
+	case None:
+		return nil, nil
 	default:
-		return nil, fmt.Errorf("rules must be %s, not %.40q", strings.Join(Names, " or "), name)
+		return nil, fmt.Errorf("rules must be %s or %s, not %.40q", strings.Join(Names, ", "), None, name)
 	}
 }
 
@@ -109,7 +117,18 @@ func parsePatterns(text string) (patterns []Triple, err error) {
 // Reflexive lists the predicates that are never concluded between a term and itself.
 var Reflexive = []rdf.Term{Term("owl:sameAs"), Term("owl:equivalentClass"), Term("owl:equivalentProperty")}
 
+// maxNameBytes is the limit of package rdf on a subject or a predicate. An object may be longer.
+const maxNameBytes = 64 << 10
+
+// FitsSubject reports whether a stored term can be a subject.
+func FitsSubject(t rdf.Term) bool {
+	return t.Kind() != rdf.KindLiteral && t.Kind() != rdf.KindTriple && len(t) <= maxNameBytes
+}
+
+// FitsPredicate reports whether a stored term can be a predicate.
+func FitsPredicate(t rdf.Term) bool { return t.Kind() == rdf.KindIRI && len(t) <= maxNameBytes }
+
 // worthKeeping leaves out what is not RDF, and what says nothing.
 func worthKeeping(t Triple) bool {
-	return t[0].Kind() != rdf.KindLiteral && t[0].Kind() != rdf.KindTriple && t[1].Kind() == rdf.KindIRI && (t[0] != t[2] || !slices.Contains(Reflexive, t[1]))
+	return FitsSubject(t[0]) && FitsPredicate(t[1]) && (t[0] != t[2] || !slices.Contains(Reflexive, t[1]))
 }

@@ -3,121 +3,193 @@ package rules_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
+	"github.com/triplemesh/triplemesh/rdf"
 )
 
-func named(t *testing.T, name string) rules.Ruleset {
-	t.Helper()
-	set, err := rules.Named(name)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return set
+// store is a rules.Store in memory.
+type store struct {
+	asserted []rdf.Quad
+	inferred map[rules.Triple]bool
 }
 
-// closeInSteps feeds a Closure so many triples at a time.
-func closeInSteps(set rules.Ruleset, triples []rules.Triple, step, limit int) (*rules.Closure, error) {
-	var asserted rules.Set
-	for _, triple := range triples {
-		asserted.Add(triple)
-	}
-	schema, err := rules.ReadSchema(set, &rules.Set{}, &asserted)
-	if err != nil {
-		return nil, err
-	}
-	closure := rules.NewClosure(schema, limit)
-	for part := range slices.Chunk(triples, step) {
-		if _, err := closure.Extend(part); err != nil {
-			return nil, err
+func storeOf(set rules.Ruleset, quads []rdf.Quad) *store {
+	return &store{slices.Clone(quads), rulestest.Inferred(set, quads)}
+}
+
+func inOrder(triples map[rules.Triple]bool) []rules.Triple {
+	return slices.SortedFunc(maps.Keys(triples), func(a, b rules.Triple) int { return slices.Compare(a[:], b[:]) })
+}
+
+func (s *store) Find(patterns []rules.Triple, limit int, visit func(rules.Triple, rules.Standing) error) error {
+	standings, found := map[rules.Triple][]rules.Standing{}, map[rules.Triple]bool{}
+	note := func(t rules.Triple, standing rules.Standing) {
+		pattern := t
+		for at := range t {
+			if patterns[0][at] == "" {
+				pattern[at] = ""
+			}
+		}
+		if slices.Contains(patterns, pattern) {
+			standings[t], found[t] = append(standings[t], standing), true
 		}
 	}
-	return closure, nil
-}
-
-func closed(t *testing.T, set rules.Ruleset, triples []rules.Triple) *rules.Closure {
-	t.Helper()
-	closure, err := closeInSteps(set, triples, len(triples)+1, 1<<22)
-	if err != nil {
-		t.Fatal(err)
+	for t := range s.inferred {
+		note(t, rules.Inferred)
 	}
-	return closure
+	for _, q := range s.asserted {
+		standing := rules.Asserted
+		if q.G == "" {
+			standing |= rules.Shown
+		}
+		note(rules.Triple{q.S, q.P, q.O}, standing)
+	}
+	for _, t := range inOrder(found) {
+		for _, standing := range standings[t] {
+			limit--
+			if err := visit(t, standing); err != nil || limit == 0 {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
-func TestClosureEqualsTheNaiveOne(t *testing.T) {
-	for _, name := range rules.Names {
-		set, concluded := named(t, name), 0
-		for seed := range uint64(100) {
-			random := rand.New(rand.NewPCG(seed, 1))
-			triples := rulestest.Random(random, 2+random.IntN(9), 16)
-			closure, err := closeInSteps(set, triples, 1+random.IntN(len(triples)), 1<<20)
-			if err == nil {
-				err = rulestest.Compare(closure.Triples(), rulestest.Naive(set, triples))
+// toggle deletes the quads that the store has, and puts the others.
+func (s *store) toggle(quads []rdf.Quad) (added, deleted []rules.Triple) {
+	for _, q := range quads {
+		if at := slices.Index(s.asserted, q); at >= 0 {
+			s.asserted, deleted = slices.Delete(s.asserted, at, at+1), append(deleted, rules.Triple{q.S, q.P, q.O})
+		} else {
+			s.asserted, added = append(s.asserted, q), append(added, rules.Triple{q.S, q.P, q.O})
+		}
+	}
+	return added, deleted
+}
+
+func (s *store) revise(set rules.Ruleset, added, changed []rules.Triple) (revision rules.Revision, err error) {
+	ground, err := rules.ReadGround(set, s)
+	if err == nil {
+		revision, err = ground.Revise(s, added, changed)
+	}
+	for _, t := range revision.Put {
+		s.inferred[t] = true
+	}
+	for _, t := range revision.Delete {
+		delete(s.inferred, t)
+	}
+	return revision, err
+}
+
+func TestRevisionsKeepTheNaiveClosure(t *testing.T) {
+	put, deleted := 0, 0
+	for seed := range uint64(70) {
+		random, set := rand.New(rand.NewPCG(seed, 2)), rulestest.RandomRules(t, seed)
+		quads := rulestest.InRandomGraphs(random, rulestest.Random(random, 3+random.IntN(7), 14))
+		s := storeOf(set, quads[:len(quads)*2/3])
+		for step := range 6 {
+			random.Shuffle(len(quads), func(i, j int) { quads[i], quads[j] = quads[j], quads[i] })
+			added, changed := s.toggle(quads[:1+random.IntN(4)])
+			if step%3 == 2 {
+				// Somebody else has stored what does not follow, and removed what does.
+				stray := rulestest.Random(random, 0, 2)
+				for _, t := range stray {
+					s.inferred[t] = true
+				}
+				lost := inOrder(s.inferred)[random.IntN(len(s.inferred))]
+				delete(s.inferred, lost)
+				changed = append(append(changed, stray...), lost)
+			}
+			revision, err := s.revise(set, added, changed)
+			if errors.Is(err, rules.ErrRunAnew) {
+				s = storeOf(set, s.asserted)
+				continue
+			} else if err == nil {
+				err = rulestest.Compare(inOrder(s.inferred), rulestest.Inferred(set, s.asserted))
 			}
 			if err != nil {
-				t.Fatalf("%s, seed %d: %v", name, seed, err)
+				t.Fatalf("seed %d, step %d: %v", seed, step, err)
 			}
-			concluded += len(closure.Triples()) - len(triples)
+			put, deleted = put+len(revision.Put), deleted+len(revision.Delete)
 		}
-		if concluded < 200 {
-			t.Errorf("%s: the graphs led to only %d conclusions", name, concluded)
-		}
+	}
+	if min(put, deleted) < 300 {
+		t.Errorf("the revisions put only %d triples, and deleted %d", put, deleted)
 	}
 }
 
-// The naive reasoner reads the same rules, so these say what the rules should be.
-func TestEachRuleConcludesExactlyThis(t *testing.T) {
-	const both = "c owl:intersectionOf l, l rdf:first d, l rdf:rest m, m rdf:first e, m rdf:rest rdf:nil"
-	for given, follows := range map[string]string{
-		`p rdfs:domain c, p rdfs:range d, x p y, x p "text"`:      "x a c, y a d",
-		"p rdfs:subPropertyOf q, q rdfs:subPropertyOf r, x p y":   "p rdfs:subPropertyOf r, x q y, x r y",
-		"c rdfs:subClassOf d, d rdfs:subClassOf e, x a c":         "c rdfs:subClassOf e, x a d, x a e",
-		"p a rdfs:ContainerMembershipProperty, d a rdfs:Datatype": "p rdfs:subPropertyOf rdfs:member, d rdfs:subClassOf rdfs:Literal",
-		"p a owl:FunctionalProperty, x p y, x p z, v p w":         "y owl:sameAs z, z owl:sameAs y",
-		"p a owl:InverseFunctionalProperty, y p x, z p x, v p w":  "y owl:sameAs z, z owl:sameAs y",
-		`p a owl:SymmetricProperty, x p y, x p "text"`:            "y p x",
-		"p a owl:TransitiveProperty, x p y, y p z":                "x p z",
-		"p owl:inverseOf q, x p y, v q w":                         "y q x, w p v",
-		"x owl:sameAs y, y owl:sameAs z":                          "y owl:sameAs x, z owl:sameAs y, x owl:sameAs z, z owl:sameAs x",
-		"x owl:sameAs y, x p o, s p x, s x o":                     "y owl:sameAs x, y p o, s p y, s y o",
-		"c owl:equivalentClass d":                                 "c rdfs:subClassOf d, d rdfs:subClassOf c, d owl:equivalentClass c, c rdfs:subClassOf c, d rdfs:subClassOf d",
-		"p owl:equivalentProperty q":                              "p rdfs:subPropertyOf q, q rdfs:subPropertyOf p, q owl:equivalentProperty p, p rdfs:subPropertyOf p, q rdfs:subPropertyOf q",
-		"r owl:onProperty p, r owl:hasValue v, x p v, y a r":      "x a r, y p v",
+func TestADeleteLooksAtFewOfTheOtherDerivations(t *testing.T) {
+	text := "member rdfs:range Group, Group rdfs:subClassOf Agent"
+	for i := range 400 {
+		text += fmt.Sprintf(", person%d member club", i)
+	}
+	set, quads := rulestest.Named(t, "owl"), rulestest.Quads(rulestest.Triples(text))
+	s := storeOf(set, quads)
+	_, deleted := s.toggle(quads[5:6])
+	if revision, err := s.revise(set, nil, deleted); err != nil || len(revision.Delete) > 0 || revision.Read > 100 {
+		t.Errorf("the revision is %+v: %v", revision, err)
+	}
+}
 
-		"x rdf:_10 y, x rdf:_0 z, x rdf:_01 z, x rdf:_1a z, x rdf:_ z": "rdf:_10 a rdfs:ContainerMembershipProperty, rdf:_10 rdfs:subPropertyOf rdfs:member, x rdfs:member y",
+func TestEveryConclusionIsExplainedByRulesFromAssertedTriples(t *testing.T) {
+	explained := 0
+	for seed := range uint64(16) {
+		random, set := rand.New(rand.NewPCG(seed, 3)), rulestest.RandomRules(t, seed)
+		asserted := rulestest.Random(random, 7, 12)
+		s := storeOf(set, rulestest.Quads(asserted))
+		ground, err := rules.ReadGround(set, s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		cells := slices.DeleteFunc(slices.Clone(asserted), func(t rules.Triple) bool { return t[1] != rules.Term("rdf:first") && t[1] != rules.Term("rdf:rest") })
+		for _, goal := range inOrder(s.inferred) {
+			steps, err := ground.Explain(s, goal)
+			if err != nil || len(steps) == 0 || steps[len(steps)-1].Triple != goal {
+				t.Fatalf("seed %d: %v is explained by %v: %v", seed, goal, steps, err)
+			}
+			for i, step := range steps {
+				premises := slices.Clone(cells)
+				for _, place := range step.Premises {
+					premises = append(premises, steps[:i][place].Triple)
+				}
+				named := slices.DeleteFunc(slices.Clone(set), func(r rules.Rule) bool { return r.Name != step.Rule })
+				if step.Rule == "" && !slices.Contains(asserted, step.Triple) || step.Rule != "" && !rulestest.Naive(named, premises)[step.Triple] {
+					t.Fatalf("seed %d: step %d of %v is wrong", seed, i, steps)
+				}
+			}
+			explained++
+		}
+		if steps, err := ground.Explain(s, rulestest.Triples("nobody a class0")[0]); err != nil || steps != nil {
+			t.Errorf("seed %d: what does not follow is explained by %v: %v", seed, steps, err)
+		}
+	}
+	if explained < 100 {
+		t.Errorf("only %d triples were explained", explained)
+	}
+}
 
-		"r owl:onProperty p, r owl:someValuesFrom c, x p y, y a c, v p w": "x a r",
-		"r owl:onProperty p, r owl:someValuesFrom owl:Thing, x p y":       "x a r",
-		"r owl:onProperty p, r owl:allValuesFrom c, x p y, x a r, v p w":  "y a c",
-		both + ", x a d, x a e, y a d":                                    "x a c, c rdfs:subClassOf d, c rdfs:subClassOf e",
-
-		"c owl:intersectionOf l, l rdf:first d, l rdf:rest l, c owl:intersectionOf rdf:nil, x a d": "x a d",
+func TestMistakesInOwnRulesAreNamedWithTheirPlace(t *testing.T) {
+	for rule, cause := range map[string]string{
+		"INSERT { ?x a ?c } WHERE { ?x ?p ?y }":                                  "column 3: ?c is in a conclusion of the rule, but in none of its premises",
+		"INSERT { ?x a nope:C } WHERE { ?x ?p ?y }":                              "column 17: ",
+		"INSERT { ?x ?p [] } WHERE { ?x ?p ?y }":                                 "column 3: a conclusion cannot have a blank node",
+		"INSERT { ?x ?p ?y } WHERE { ?y ?p ?x FILTER (?x != ?y) }":               "column 3: the premises of a rule must be triple patterns, and this rule has FILTER",
+		"INSERT { ?x a ?y } WHERE { ?x rdf:rest* ?y }":                           "column 3: a rule cannot have a property path",
+		"INSERT { GRAPH <x:g> { ?x a ?y } } WHERE { ?y a ?x }":                   "column 3: a rule cannot name a graph",
+		"DELETE { ?x a ?y } WHERE { ?y a ?x }":                                   "column 3: a rule must have the form INSERT",
+		"INSERT { <x:a> a <x:b> } WHERE {}":                                      "column 3: the rule has no premises",
+		"INSERT { ?a ?b ?c } WHERE { ?a ?b ?c, ?d, ?e, ?f, ?g, ?h, ?i, ?j, ?k }": "column 3: the rule has 11 variables, and the limit is 10",
 	} {
-		want := map[rules.Triple]bool{}
-		for _, triple := range rulestest.Triples(given + "," + follows) {
-			want[triple] = true
+		_, err := rules.ParseOwn("INSERT { ?x foaf:knows ?y } WHERE { ?y foaf:knows ?x } ;\n  " + rule)
+		if err == nil || !strings.HasPrefix(err.Error(), "line 2, "+cause) {
+			t.Errorf("%s gives %v", rule, err)
 		}
-		if err := rulestest.Compare(closed(t, named(t, "owl"), rulestest.Triples(given)).Triples(), want); err != nil {
-			t.Errorf("%s: %v", given, err)
-		}
-	}
-}
-
-func TestLimits(t *testing.T) {
-	chain, list := "p a owl:TransitiveProperty", "c owl:intersectionOf n0, n300 rdf:first d, n300 rdf:rest rdf:nil"
-	for i := range 300 {
-		chain += fmt.Sprintf(", n%d p n%d", i, i+1)
-		list += fmt.Sprintf(", n%d rdf:first d, n%[1]d rdf:rest n%d", i, i+1)
-	}
-	closure, err := closeInSteps(named(t, "owl"), rulestest.Triples(chain), 100, 1000)
-	if err != nil || len(closure.Triples()) != 1000 {
-		t.Errorf("a closure with room for 1000 holds %d triples: %v", len(closure.Triples()), err)
-	}
-	if _, err := closeInSteps(named(t, "owl"), rulestest.Triples(list), 1000, 1000); !errors.Is(err, rules.ErrLimit) {
-		t.Errorf("a list of 301 gives %v", err)
 	}
 }

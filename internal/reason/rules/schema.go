@@ -87,8 +87,8 @@ func numberVariables(r Rule) (Rule, error) {
 			}
 		}
 	}
-	if len(names) > maxVariables {
-		return r, fmt.Errorf("the rule %s has more than %d variables", r.Name, maxVariables)
+	if len(names) > MaxVariables {
+		return r, fmt.Errorf("the rule %s has more than %d variables", r.Name, MaxVariables)
 	}
 	last := len(atoms) - 1
 	return Rule{r.Name, atoms[:len(r.Schema)], atoms[len(r.Schema):last], atoms[last]}, nil
@@ -97,9 +97,25 @@ func numberVariables(r Rule) (Rule, error) {
 // Size counts the triples held. It tells a schema from one that has grown out of it.
 func (s *Schema) Size() int { return len(s.triples.triples) + len(s.cells.triples) }
 
-// add reports whether the triple is a new part of the schema.
-func (s *Schema) add(t Triple) bool {
-	return (s.wanted.Has(Triple{1: t[1]}) || s.wanted.Has(Triple{1: t[1], 2: t[2]})) && s.triples.Add(t)
+// Wants reports whether the schema takes in the triples with a predicate and an object. An empty object stands for all.
+func (s *Schema) Wants(predicate, object rdf.Term) bool {
+	return s.wanted.Has(Triple{1: predicate, 2: object})
+}
+
+// NamesObjects reports whether it may want only some of a predicate's triples.
+func (s *Schema) NamesObjects(predicate rdf.Term) bool {
+	return len(s.wanted.byPredicate[predicate]) > 0 && !s.Wants(predicate, "")
+}
+
+// Has reports whether the schema has taken in a triple.
+func (s *Schema) Has(t Triple) bool { return s.triples.Has(t) }
+
+// Add reports whether the triple is a new part of the schema.
+func (s *Schema) Add(t Triple) (bool, error) {
+	if !s.Wants(t[1], "") && !s.Wants(t[1], t[2]) || s.Has(t) {
+		return false, nil
+	}
+	return true, s.triples.addWithinLimit(t)
 }
 
 func isSpread(atom Triple) bool {
@@ -187,19 +203,22 @@ func (s *Schema) Compile() (*Program, error) {
 	}
 	c := compiler{Program: &Program{}}
 	for i := range s.rules {
-		r := &s.rules[i]
-		list := r.listVariable()
-		err := s.matches(r, func(m *partial) error {
-			if list == "" {
-				return c.instantiate(r, &m.binding, nil)
-			}
-			return s.readings(m.binding[slot(list)], func(members []rdf.Term) error { return c.instantiate(r, &m.binding, members) })
-		})
-		if err != nil {
+		if err := s.instances(&s.rules[i], c.instantiate); err != nil {
 			return nil, err
 		}
 	}
 	return c.Program, nil
+}
+
+// instances visits each match of a rule's schema patterns, with the members of its list if it has one.
+func (s *Schema) instances(r *Rule, visit func(r *Rule, b *binding, members []rdf.Term) error) error {
+	list := r.listVariable()
+	return s.matches(r, func(m *partial) error {
+		if list == "" {
+			return visit(r, &m.binding, nil)
+		}
+		return s.readings(m.binding[slot(list)], func(members []rdf.Term) error { return visit(r, &m.binding, members) })
+	})
 }
 
 type compiler struct {
@@ -217,8 +236,8 @@ func (c *compiler) instantiate(r *Rule, b *binding, members []rdf.Term) error {
 			if worthKeeping(head) && c.facts.Add(head) {
 				c.size++
 			}
-		} else if name := nameOf(body, head); !c.names[name] && !slices.Contains(body, head) {
-			c.add(&clause{name, body, head}, len(body))
+		} else if name := nameOf(body, head); !c.names[name] {
+			c.add(&clause{name, r.Name, body, head}, len(body))
 			c.size += len(body) * len(body)
 		}
 	}

@@ -5,7 +5,7 @@ import "github.com/triplemesh/triplemesh/rdf"
 // Facts is the triples that rules join with.
 type Facts interface {
 	// Match visits, once each, the triples that match one of some distinct patterns.
-	// The patterns all bind the same positions, and at least one.
+	// The patterns all bind the same positions.
 	Match(patterns []Triple, visit func(Triple) error) error
 	// Uses reports whether any triple has the predicate.
 	Uses(predicate rdf.Term) (bool, error)
@@ -59,7 +59,7 @@ type index struct {
 	places  map[Triple][]int32
 }
 
-// Add reports whether the triple is new. It must not be called during Match.
+// Add reports whether the triple is new. A Match under way may miss it.
 func (s *Set) Add(t Triple) bool {
 	if s.has == nil {
 		s.has, s.byPredicate, s.indexes = map[Triple]struct{}{}, map[rdf.Term][]int32{}, map[indexName]*index{}

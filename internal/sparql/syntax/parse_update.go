@@ -3,7 +3,7 @@ package syntax
 import "github.com/triplemesh/triplemesh/rdf"
 
 func (p *parser) update() *Update {
-	u := &Update{}
+	u := &Update{text: p.text}
 	for more := true; more; more = p.accept(";") {
 		p.prologue()
 		if p.tok.kind == tokenEnd {
@@ -12,6 +12,7 @@ func (p *parser) update() *Update {
 		p.expand(nodeBytes)
 		p.patterns = 0
 		p.newBlankScope()
+		u.offsets = append(u.offsets, p.tok.start)
 		u.Operations = append(u.Operations, p.operation())
 	}
 	if p.tok.kind != tokenEnd {

@@ -5,6 +5,15 @@ import "github.com/triplemesh/triplemesh/rdf"
 // Update is a request of zero or more operations.
 type Update struct {
 	Operations []Operation
+
+	text string
+	// offsets has the start of each operation.
+	offsets []int
+}
+
+// Fail returns an error at the start of one of the operations.
+func (u *Update) Fail(operation int, cause string) *Error {
+	return errorAt(u.text, u.offsets[operation], cause)
 }
 
 // Operation is *InsertData, *DeleteData, *Modify, *Load, *Clear, *Create or *Transfer.

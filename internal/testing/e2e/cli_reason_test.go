@@ -38,3 +38,41 @@ func TestReasonAndInferred(t *testing.T) {
 		t.Errorf("after clearing, get --inferred finds %d quads, want 3", left)
 	}
 }
+
+func TestFollowingOwnRulesAndDerivations(t *testing.T) {
+	nodes := Swarm(t, 2)
+	a, b := nodes[0], nodes[1]
+	a.Put("<urn:ann> <urn:parent> <urn:bob> .\n<urn:bob> <urn:brother> <urn:carl> .\n")
+	const uncles = "SELECT ?z { <urn:ann> <urn:uncle> ?z }"
+	a.Run("query", "--inferred", uncles).Want(0, "no triples have been inferred")
+	a.Run("query", "--catch-up", uncles).Want(1, "no triples have been inferred")
+	folder := t.TempDir()
+	a.Run("reason", "--rules-file", writeFile(t, folder, "bad.ru", "\nINSERT { ?x <urn:uncle> ?w } WHERE { ?x <urn:parent> ?y }")).Want(2, "bad.ru", "line 2, column 1: ?w is in a conclusion")
+	a.Run("reason", "--rules", "none").Want(2, "there are no rules")
+
+	family := writeFile(t, folder, "family.ru", "INSERT { ?x <urn:uncle> ?z } WHERE { ?x <urn:parent> ?y . ?y <urn:brother> ?z }")
+	a.Run("reason", "--rules-file", family).Want(0, "under rdfs and your own rules is complete: 1 inferred triple")
+	a.Run("put", "urn:bob", "urn:brother", "urn:dan").Want(0)
+	b.Run("get", "--inferred", "--count").Want(0, "behind the data").WantLines("4")
+	b.Run("reason", "--follow").Want(0, "2 inferred triples", "after every commit")
+	b.Run("delete", "urn:bob", "urn:brother", "urn:carl").Want(0)
+	a.Run("query", "--format", "tsv", "--catch-up", uncles).Want(0).WantLines("?z", "<urn:dan>")
+	wantContains(t, b.Run("status").Want(0).Stdout, "following every commit, up to date")
+	a.Run("query", "--inferred", "SELECT * FROM <urn:g> { ?s ?p ?o }").Want(0, "FROM replaces that")
+	a.Run("query", "--catch-up", "--as-of", "1s", uncles).Want(2, "present state")
+
+	b.Run("reason", "--why", "urn:ann", "urn:uncle", "urn:dan").Want(0).WantLines(
+		"<urn:ann> <urn:parent> <urn:bob> . # 1: asserted", "<urn:bob> <urn:brother> <urn:dan> . # 2: asserted", "<urn:ann> <urn:uncle> <urn:dan> . # 3: by line-1, from 1, 2")
+	b.Run("reason", "--why", "urn:ann", "urn:uncle", "urn:carl").Want(1, "does not follow")
+	b.Run("reason", "--why", "urn:ann", "urn:uncle", "_").Want(2, "the whole triple")
+
+	// A subscriber hears of a conclusion without anyone asking for it.
+	subscriber := b.Start("subscribe", "_", "urn:uncle", "_", "--inferred", "--limit", "1")
+	subscriber.Await("subscribed")
+	b.Run("put", "urn:bob", "urn:brother", "urn:eve").Want(0)
+	subscriber.Wait().Want(0).WantLines("A <urn:ann> <urn:uncle> <urn:eve> .")
+
+	a.Run("reason", "--follow=false").Want(0, "no longer followed")
+	b.Run("delete", "urn:bob", "urn:brother", "_").Want(0)
+	a.Run("query", "--format", "tsv", "--inferred", uncles).Want(0, "behind the data").WantLines("?z", "<urn:dan>", "<urn:eve>")
+}

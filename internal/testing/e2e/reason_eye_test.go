@@ -154,7 +154,7 @@ func compareWithEye(t *testing.T, size int, pattern string) {
 	if report.Inferred < 1000 {
 		t.Error("too few triples were inferred")
 	}
-	wantClosure(t, nodes[size-1], closureByEye(t, namedRules(t, "owl"), asserted))
+	wantClosure(t, nodes[size-1], closureByEye(t, rulestest.Named(t, "owl"), asserted))
 }
 
 func TestClosureOfSchemaOrgEqualsEyes(t *testing.T) { compareWithEye(t, 2, "schemaorg/*.ttl.gz") }

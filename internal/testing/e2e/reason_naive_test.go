@@ -32,7 +32,7 @@ func compareWithNaive(t *testing.T, nodes []*Node, seed uint64) {
 	compare := func(asserted []rdf.Quad) {
 		report := closeData(t, next(), "--rules", ruleset, "--routing", routing)
 		t.Logf("seed %d: %d triples follow from %d under %s, routed by %s", seed, report.Inferred, len(asserted), ruleset, routing)
-		wantClosure(t, next(), rulestest.Naive(namedRules(t, ruleset), rulestest.TriplesOf(asserted)))
+		wantClosure(t, next(), rulestest.Naive(rulestest.Named(t, ruleset), rulestest.TriplesOf(asserted)))
 	}
 	next().Run("delete", "--all").Want(0)
 	stored := 0

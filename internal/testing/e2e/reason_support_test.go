@@ -21,15 +21,6 @@ func closeData(t *testing.T, n *Node, flags ...string) (r status.Reasoning) {
 	return r
 }
 
-func namedRules(t *testing.T, name string) rules.Ruleset {
-	t.Helper()
-	set, err := rules.Named(name)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return set
-}
-
 func putQuads(n *Node, quads []rdf.Quad) {
 	n.t.Helper()
 	n.Put(nquadsOf(quads), "--format", "nq", "--keep-labels")

@@ -17,7 +17,23 @@ type values map[rdf.Term]rdf.Term
 // Naive returns the asserted triples and all that follows from them. It tries
 // every rule on every triple until nothing changes. Lists must be well-formed.
 func Naive(set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
-	closure := map[rules.Triple]bool{}
+	closure, _ := naive(set, asserted)
+	return closure
+}
+
+// Inferred returns the triples that a swarm with some quads should store as inferred.
+func Inferred(set rules.Ruleset, quads []rdf.Quad) map[rules.Triple]bool {
+	_, concluded := naive(set, TriplesOf(quads))
+	for _, q := range quads {
+		if q.G == "" {
+			delete(concluded, rules.Triple{q.S, q.P, q.O})
+		}
+	}
+	return concluded
+}
+
+func naive(set rules.Ruleset, asserted []rules.Triple) (closure, concluded map[rules.Triple]bool) {
+	closure, concluded = map[rules.Triple]bool{}, map[rules.Triple]bool{}
 	for _, t := range asserted {
 		closure[t] = true
 	}
@@ -34,14 +50,14 @@ func Naive(set rules.Ruleset, asserted []rules.Triple) map[rules.Triple]bool {
 				solve(data, all, v, func(v values) {
 					for _, head := range heads {
 						if t := v.fill(head); Kept(t) {
-							closure[t] = true
+							closure[t], concluded[t] = true, true
 						}
 					}
 				})
 			})
 		}
 	}
-	return closure
+	return closure, concluded
 }
 
 // Kept reports whether a conclusion is RDF, and is not a trivial one about a term and itself.

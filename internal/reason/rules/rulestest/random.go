@@ -1,9 +1,12 @@
 package rulestest
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
+	"testing"
 
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
@@ -90,4 +93,46 @@ func Random(random *rand.Rand, axiomCount, factCount int) (triples []rules.Tripl
 	}
 	random.Shuffle(len(triples), func(i, j int) { triples[i], triples[j] = triples[j], triples[i] })
 	return triples
+}
+
+// InRandomGraphs puts each of some triples in the unnamed graph, in a named one, or in both.
+func InRandomGraphs(random *rand.Rand, triples []rules.Triple) (quads []rdf.Quad) {
+	for _, q := range Quads(triples) {
+		for _, q.G = range [][]rdf.Term{{""}, {""}, {"<urn:g>"}, {"", "<urn:g>"}}[random.IntN(4)] {
+			if !slices.Contains(quads, q) {
+				quads = append(quads, q)
+			}
+		}
+	}
+	return quads
+}
+
+// OwnRules are a user's, about the terms of Random. The premises of the last share no variable.
+var OwnRules = []string{
+	"INSERT { ?x :property0 ?z } WHERE { ?x :property1 ?y . ?y :property2 ?z }",
+	"INSERT { ?x :property3 ?z } WHERE { ?y :property3 ?z . ?x :property3 ?y }",
+	"INSERT { ?x a :class1 . ?y ?p :thing0 } WHERE { ?x ?p ?y . ?y a :class0 }",
+	"INSERT { ?x :property4 ?w } WHERE { ?x :property0 [ :property1 ?z ] . ?z :property2 ?w }",
+}
+
+// OwnText returns the first of OwnRules as one text.
+func OwnText(count int) string {
+	return "PREFIX : <http://example.org/>\n" + strings.Join(OwnRules[:count], " ;\n")
+}
+
+// Named is rules.Named, with any rules of a user's added.
+func Named(t testing.TB, name string, own ...string) rules.Ruleset {
+	t.Helper()
+	set, errNamed := rules.Named(name)
+	more, errOwn := rules.ParseOwn(strings.Join(own, ""))
+	if err := cmp.Or(errNamed, errOwn); err != nil {
+		t.Fatal(err)
+	}
+	return append(set, more...)
+}
+
+// RandomRules returns those to try for a seed: mostly OWL, and now and then with some of OwnRules.
+func RandomRules(t testing.TB, seed uint64) rules.Ruleset {
+	t.Helper()
+	return Named(t, rules.Names[min(seed%4, 1)], OwnText(max(0, int(seed%9)-4)))
 }
