@@ -44,7 +44,7 @@ func spoilField(r *rand.Rand, m protoreflect.Message, field protoreflect.FieldDe
 		m.Clear(field)
 	case field.IsMap():
 		entries := m.Mutable(field).Map()
-		entries.Set(protoreflect.ValueOfString("node00").MapKey(), entries.NewValue())
+		entries.Set(wrongValue(r, field.MapKey(), field.MapKey().Default()).MapKey(), entries.NewValue())
 	case field.IsList():
 		list := m.Mutable(field).List()
 		if list.Len() == 0 {
