@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"io"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 )
@@ -31,12 +32,20 @@ func (x *exchange) sendAnswer(mode explainMode, mediaType string, answer func(io
 		if err := answer(io.Discard); err != nil {
 			return err
 		}
-		return x.sendText(plan())
+		return x.sendText(x.noteUncounted(plan()))
 	}
 	x.setType(mediaType)
 	if err := answer(x); err != nil || mode == explainNot {
 		return err
 	}
-	_, err := x.Write(closingRecord(api.Closing{Explain: plan()}))
+	_, err := x.Write(closingRecord(api.Closing{Explain: x.noteUncounted(plan())}))
 	return err
+}
+
+// noteUncounted says why a plan shows no reads to a caller from whom graphs are hidden.
+func (x *exchange) noteUncounted(plan string) string {
+	if x.caller.Read.IsAll() {
+		return plan
+	}
+	return strings.TrimRight(plan, "\n") + "\nround trips and entries are not counted, since they could tell of hidden graphs\n"
 }

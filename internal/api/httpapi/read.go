@@ -164,7 +164,7 @@ func (s *Server) countQuads(x *exchange) error {
 	x.setCommit(at)
 	reply := api.Count{Count: count, Stale: x.header().Get(api.HeaderStale), Warnings: x.lagWarnings}
 	if mode != explainNot {
-		reply.Explain = selected.explain(reply.Count)
+		reply.Explain = x.noteUncounted(selected.explain(reply.Count))
 	}
 	return x.sendJSON(reply)
 }

@@ -103,7 +103,7 @@ func (m Manager) RevokeToken(name string) Edit {
 		case at < 0 && removed:
 			return nil
 		case at < 0:
-			return fmt.Errorf("%w as %.100q; `token list` shows those that there are", ErrNoToken, name)
+			return fmt.Errorf("%w: %.100q; `token list` shows the names", ErrNoToken, name)
 		case !m.Manages(b, tokenOf(b.wire.Tokens[at])):
 			return fault.Mark(fault.ErrForbidden, fmt.Errorf("the token %s was made at another node; revoke it there, or at one that has all rights", name))
 		}
