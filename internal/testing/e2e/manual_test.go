@@ -90,8 +90,10 @@ type pageReader struct {
 	// prelude is what the shell has been told so far.
 	prelude string
 	// api and token stand for the default address and for TOKEN.
-	api, token string
-	processes  []*Process
+	api, token  string
+	subscribers []*Process
+	// last is the output of the last command that has ended.
+	last string
 }
 
 func newPageReader(t *testing.T) *pageReader {
@@ -123,9 +125,11 @@ func (r *pageReader) try(command string) {
 	case startsNode.MatchString(command):
 		r.startNode(command)
 	case strings.HasPrefix(command, "triplemesh subscribe "), strings.HasPrefix(command, "curl -N"):
-		r.start("exec "+command, r.home).Await("subscribed")
+		r.subscribers = append(r.subscribers, r.start("exec "+command, r.home))
+		r.subscribers[len(r.subscribers)-1].Await("subscribed")
 	default:
 		result := r.start(command, r.home).Wait().Want(0)
+		r.last = result.Stdout + result.Stderr
 		if printsData.MatchString(command) && (len(result.Lines()) == 0 || result.Stdout == "0\n") {
 			r.t.Errorf("nothing is found: %v", result)
 		}
@@ -155,16 +159,16 @@ func (r *pageReader) startNode(command string) {
 
 func (r *pageReader) start(command, home string) *Process {
 	r.t.Helper()
-	p := Command{
+	return Command{
 		Program: "bash", Args: []string{"-e", "-o", "pipefail", "-c", r.prelude + "\n" + command},
 		Env: []string{"BINARY=" + Binary(r.t), "XDG_DATA_HOME=" + home, "TMPDIR=" + r.dir, "CURL_HOME=" + r.dir, "no_proxy=*"},
 	}.Start(r.t)
-	r.processes = append(r.processes, p)
-	return p
 }
 
-func (r *pageReader) printed() (all string) {
-	for _, p := range r.processes {
+// printed returns the output of the last command, and of those that still run.
+func (r *pageReader) printed() string {
+	all := r.last
+	for _, p := range r.subscribers {
 		all += p.Stdout()
 	}
 	return all
