@@ -185,8 +185,8 @@ type evaluation struct {
 	rows   rowReader
 	solver *match.Evaluator
 	live   *match.LiveEvaluator
-	// rerun is the last commit for which a live query has run in full.
-	rerun uint64
+	// rerun is the last commit for which a live query has run in full, and inBatches the last that was too large to take in at once.
+	rerun, inBatches uint64
 	// step is the next, and followed what the chain will have taken in with it.
 	step     *mailbox.Revision
 	followed uint64

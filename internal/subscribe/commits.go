@@ -110,7 +110,7 @@ func (e *evaluation) takeInSome(upTo uint64) (reached uint64, err error) {
 	if fit > 0 {
 		return e.takeInSome(stamps[fit-1])
 	}
-	e.commit = stamps[0]
+	e.commit, e.inBatches = stamps[0], stamps[0]
 	state := e.stateAt(e.commit)
 	return e.commit, e.eachChange(e.followed, e.commit, func(batch []history.Change) error {
 		if err := e.takeIn(state, commitOf(batch)); err != nil {

@@ -302,6 +302,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		`SELECT * { ?a :p ?b . ?b :q ?c }`,
 		`SELECT * { GRAPH ?g { ?a :p ?b } ?b :q ?c . FILTER NOT EXISTS { ?c :q ?a } }`,
 		`SELECT ?a (COUNT(?c) AS ?n) { ?a :p ?b OPTIONAL { ?b :q ?c } } GROUP BY ?a`,
+		`SELECT ?c (COUNT(*) AS ?n) { ?a :p ?b . ?b :q ?c } GROUP BY ?c`,
 	}
 	eachSeed(t, func(s *storm) {
 		random := func(n int) []rdf.Quad {
@@ -330,7 +331,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		}
 		s.put("x p y g", "y q z g")
 		for i, r := range roamers {
-			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g", "+ a=x n=1"}[i%len(texts)])
+			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g", "+ a=x n=1", "+ c=z n=1"}[i%len(texts)])
 			holding, next := map[string]bool{}, 0
 			check := func(at source.CommitID, state map[rdf.Quad]bool) {
 				for ; next < len(r.heard) && r.commits[next] <= at; next++ {

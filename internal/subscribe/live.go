@@ -28,7 +28,7 @@ func (e *evaluation) takeInLive(state source.Source, changed match.Commit) error
 	if e.rerun == e.commit {
 		return nil
 	}
-	parts, current, all, err := e.live.Around(e.life, state, changed)
+	parts, current, all, err := e.partsConcerned(state, changed)
 	switch {
 	case err != nil:
 		return err
@@ -37,6 +37,26 @@ func (e *evaluation) takeInLive(state source.Source, changed match.Commit) error
 		return e.compareWith(state)
 	}
 	return e.reconcile(e.storedUnder(parts), current, breaksOf(parts))
+}
+
+func (e *evaluation) partsConcerned(state source.Source, changed match.Commit) (parts []match.Seed, current []match.Row, all bool, err error) {
+	switch {
+	case !e.live.Counts():
+		return e.live.Around(e.life, state, changed)
+	case e.inBatches == e.commit:
+		// Two batches may concern one part, whose difference would be added twice.
+		return nil, nil, true, nil
+	}
+	return e.live.Recount(e.life, e.stateAt(e.commit-1), state, changed, func(groups []match.Seed) (rows []match.Row, err error) {
+		err = e.storedUnder(groups)(func(_, _ match.Key, encoded []byte) error {
+			row, err := e.live.DecodeRow(encoded)
+			if err == nil {
+				rows = append(rows, row)
+			}
+			return err
+		})
+		return rows, err
+	})
 }
 
 // solveLive proposes all the letters of an event together. They are due if any quad that fits a pattern is new.

@@ -79,7 +79,6 @@ var plantings = []struct {
 	}},
 	{"internal/subscribe", []string{"Outlasts|ANewChainSees|KeepTheirOrder|DropsAWatch|LosesNoMatch|OfLevelOne|IsBeingPlaced"}, []bug{
 		{"lose watches in succession", "internal/shard/watch/place.go", "a.Watch == nil ||", "true ||"},
-		{"lose watches in a restart", "internal/shard/watch/serve.go", ", ws.Guard.Sync())", ")"},
 		{"start a chain before earlier writes have ended", "internal/subscribe/chain.go", "if !e.shards.InEra() {", "if true {"},
 		{"let go of keys whose letters are owed", "internal/shard/commit/replay.go", "Owing: r.outcomesFailure != nil", "Owing: false"},
 		{"keep a watch that has been withdrawn", "internal/subscribe/mailbox/place.go", "box.Id != sub.Id", "false"},
@@ -87,6 +86,9 @@ var plantings = []struct {
 		{"watch only the first of a filter's ranges", "internal/index/quadkey/boxes.go", "spans.Coarsen(maxObjectSpans)", "spans[:1]"},
 		{"leave level 1 without its subscriptions", "internal/subscribe/level1.go", "s.placeAll(ctx, records)", "s.placeAll(ctx, records[:0])"},
 		{"recover zones without their watches", "internal/index/repair/recover.go", "err = r.PlaceWatches(ctx)", "err = nil"},
+	}},
+	{"internal/shard/watch", []string{"OutlastsACrash"}, []bug{
+		{"lose watches in a restart", "internal/shard/watch/serve.go", ", ws.Guard.Sync())", ")"},
 	}},
 	{"internal/subscribe/match", []string{"ALiveQuery"}, []bug{
 		{"tie an OPTIONAL by what its rows may lack", "internal/subscribe/match/live.go", "return common(ties, certainIn(elements))", "return ties"},

@@ -32,7 +32,7 @@ const (
 
 // LiveEvaluator answers a live query. It belongs to one goroutine.
 //
-// Its rows are the terms of Vars, or those of a triple that CONSTRUCT gives. Two more follow: the value of the key, and which of several equal rows it is.
+// Its rows are the terms of Vars, or those of a triple that CONSTRUCT gives. Two more follow: the value of the key or else the group, and which of several equal rows it is.
 type LiveEvaluator struct {
 	*Query
 	engine sparql.Engine
@@ -103,7 +103,19 @@ func (e *LiveEvaluator) Within(ctx context.Context, event []rdf.Quad) ([]Row, er
 // Around returns the parts that some changes concern, as seeds, and their rows in the state after the commit.
 // If it cannot tell the parts, it reports that with all and returns nothing.
 func (e *LiveEvaluator) Around(ctx context.Context, after source.Source, changed Commit) (parts []Seed, rows []Row, all bool, err error) {
-	var values []rdf.Term
+	values, all, err := e.valuesConcerned(ctx, after, changed)
+	if len(values) == 0 {
+		return nil, nil, all, err
+	}
+	for _, value := range values {
+		parts = append(parts, Seed{Key: partKey(value), Breaks: true})
+	}
+	rows, err = e.answer(ctx, after, values)
+	return parts, rows, false, err
+}
+
+// valuesConcerned returns those of the key whose parts some changes concern, or none with all.
+func (e *LiveEvaluator) valuesConcerned(ctx context.Context, after source.Source, changed Commit) (values []rdf.Term, all bool, err error) {
 	for i, p := range e.all {
 		r := e.live.routes[i]
 		var bound []rdf.Term
@@ -112,7 +124,7 @@ func (e *LiveEvaluator) Around(ctx context.Context, after source.Source, changed
 				continue
 			}
 			if r == nil {
-				return nil, nil, true, nil
+				return nil, true, nil
 			}
 			bound = append(bound, r.at.Of(q))
 		}
@@ -120,22 +132,16 @@ func (e *LiveEvaluator) Around(ctx context.Context, after source.Source, changed
 			bound, err = e.follow(ctx, after, r, bound)
 		}
 		if err != nil {
-			return nil, nil, false, err
+			return nil, false, err
 		}
 		values = append(values, bound...)
 	}
 	values = slices.Compact(slices.Sorted(slices.Values(values)))
 	// A value with a language tag stands for its other spellings too.
 	if len(values) > maxParts || slices.ContainsFunc(values, rdfterm.HasTag) {
-		return nil, nil, true, nil
+		return nil, true, nil
 	}
-	for _, value := range values {
-		parts = append(parts, Seed{Key: partKey(value), Breaks: true})
-	}
-	if len(values) > 0 {
-		rows, err = e.answer(ctx, after, values)
-	}
-	return parts, rows, false, err
+	return values, false, nil
 }
 
 func tableOf(v syntax.Var, terms []rdf.Term) *syntax.Values {
@@ -169,8 +175,15 @@ func (e *LiveEvaluator) answer(ctx context.Context, from source.Source, values [
 	if q.Form == syntax.FormAsk && s.Limit != 0 {
 		s.Limit, s.OrderBy = 1, nil
 	}
-	if key != "" && columnOf(s, key) < 0 {
-		s.Star, s.Projection = false, append(s.Projection, syntax.Projection{Var: key})
+	// Rows are kept by the values of these, so the answer must have them.
+	keptBy := []syntax.Var{key}
+	if e.Counts() {
+		keptBy = e.live.counting.groups
+	}
+	for _, v := range keptBy {
+		if v != "" && columnOf(s, v) < 0 {
+			s.Star, s.Projection = false, append(s.Projection, syntax.Projection{Var: v})
+		}
 	}
 	seen, size := map[Key]int{}, 0
 	keep := func(terms []rdf.Term, part rdf.Term) error {
@@ -198,6 +211,9 @@ func (e *LiveEvaluator) answer(ctx context.Context, from source.Source, values [
 			return n.Term
 		}
 		part := termOf(syntax.Node{Var: key})
+		if e.Counts() {
+			part = e.live.counting.groupOf(termOf)
+		}
 		if q.Form != syntax.FormConstruct {
 			return keep(solution[:len(e.Vars)], part)
 		}

@@ -24,6 +24,8 @@ type liveQuery struct {
 	dataset plan.Dataset
 	// key, unless empty, is the variable by whose values the answer falls into parts.
 	key syntax.Var
+	// counting is nil unless the query only counts.
+	counting *counting
 	// routes has, for each pattern, the way from a quad that fits it to the parts that it can change. With nil, that is any.
 	routes []*route
 	// texts has each pattern as the user would know it.
@@ -67,6 +69,7 @@ func (c *compiler) compileLive(interest source.Interest, parsed *syntax.Query) {
 	if len(c.inner) == 0 {
 		c.refuse("%s", noPattern)
 	}
+	c.live.counting = countingOf(parsed, certainIn(lead))
 	l.chooseKey(parsed, lead)
 }
 

@@ -37,15 +37,28 @@ func (f *follower) keep(rows []match.Row) {
 }
 
 // follow returns how it took a commit in.
-func (f *follower) follow(t *testing.T, store source.Store, commit match.Commit) (way string) {
+func (f *follower) follow(t *testing.T, before source.Source, store source.Store, commit match.Commit) (way string) {
 	if !slices.ContainsFunc(slices.Concat(commit.Added, commit.Removed), f.Concerns) {
 		return "not concerned"
 	}
-	parts, rows, all, err := f.Around(t.Context(), store.Read(), commit)
+	var parts []match.Seed
+	var rows []match.Row
+	var all bool
+	var err error
+	if f.Counts() {
+		parts, rows, all, err = f.Recount(t.Context(), before, store.Read(), commit, func(groups []match.Seed) (kept []match.Row, _ error) {
+			for _, group := range groups {
+				kept = append(kept, f.parts[group.Key]...)
+			}
+			return kept, nil
+		})
+	} else {
+		parts, rows, all, err = f.Around(t.Context(), store.Read(), commit)
+	}
 	for _, part := range parts {
 		delete(f.parts, part.Key)
 	}
-	way = "in parts"
+	way = map[bool]string{false: "in parts", true: "by counting"}[f.Counts()]
 	if all {
 		clear(f.parts)
 		rows, err = f.All(t.Context(), store.Read())
@@ -143,9 +156,10 @@ func followAll(t *testing.T, seed uint64, quads []rdf.Quad, interests []source.I
 			}
 			present[quads[i]] = !present[quads[i]]
 		}
+		before := store.Read()
 		apply(t, store, commit)
 		for _, f := range followers {
-			way := f.follow(t, store, commit)
+			way := f.follow(t, before, store, commit)
 			ways[way]++
 			if got, want := f.lines(), freshLines(t, store, f.interest); !slices.Equal(got, want) {
 				t.Fatalf("seed %d: %s\nafter %v, taken %s, holds\n%q, want\n%q", seed, f.interest.Query, commit, way, got, want)
@@ -168,7 +182,7 @@ func TestALiveQueryEqualsAFreshOneAtEveryCommit(t *testing.T) {
 		followAll(t, seed+1, quads, interests, ways)
 	}
 	t.Log(ways)
-	if len(ways) < 3 {
+	if len(ways) < 4 {
 		t.Errorf("the commits were taken in only so: %v", ways)
 	}
 }
@@ -179,19 +193,21 @@ func TestALiveQueryRunsInFullOnlyWhereItSaysSo(t *testing.T) {
 		quads = append(quads, rdf.Quad{S: rdf.IRI(fmt.Sprint("x:n", i%4)), P: rdf.IRI("x:" + "pqr"[i/16:][:1]), O: rdf.IRI(fmt.Sprint("x:n", i/4%4))})
 	}
 	for text, inFull := range map[string]bool{
-		`SELECT * { ?a :p ?b OPTIONAL { ?a :q ?c } }`:                                    false,
-		`SELECT ?d { ?a :p ?b . ?b :q ?c . ?c :r ?d MINUS { ?d :p ?a } }`:                false,
-		`SELECT DISTINCT ?a { ?a :p ?b . ?b :q ?c OPTIONAL { ?c :r ?d } }`:               false,
-		`SELECT ?c (COUNT(*) AS ?n) (MAX(?a) AS ?m) { ?a :p ?b . ?b :q ?c } GROUP BY ?c`: false,
-		`SELECT * { { ?a :p ?b } UNION { ?c :q ?a } FILTER NOT EXISTS { ?a :r ?a } }`:    false,
-		`CONSTRUCT { ?a :s ?c } { ?a :p ?b . ?b :q ?c }`:                                 false,
-		`CONSTRUCT { ?a :s :t . ?b :s :t } { ?a :p ?b }`:                                 true,
-		`SELECT * { ?a :p ?b OPTIONAL { ?c :q ?c OPTIONAL { ?c :r ?a } } }`:              true,
-		`SELECT * { ?a :p ?b { SELECT ?b { ?b :q ?a } ORDER BY ?b LIMIT 2 } }`:           true,
-		`SELECT * { ?a :p ?b } ORDER BY ?b ?a LIMIT 3 OFFSET 1`:                          true,
-		`SELECT (COUNT(*) AS ?n) { ?a :p ?b }`:                                           true,
-		`SELECT * { :n1 :p+ ?b }`:                                                        true,
-		`ASK { ?a :p ?a . ?a :q ?a . ?a :r ?a }`:                                         true,
+		`SELECT * { ?a :p ?b OPTIONAL { ?a :q ?c } }`:                                                             false,
+		`SELECT ?d { ?a :p ?b . ?b :q ?c . ?c :r ?d MINUS { ?d :p ?a } }`:                                         false,
+		`SELECT DISTINCT ?a { ?a :p ?b . ?b :q ?c OPTIONAL { ?c :r ?d } }`:                                        false,
+		`SELECT ?c (COUNT(*) AS ?n) (MAX(?a) AS ?m) { ?a :p ?b . ?b :q ?c } GROUP BY ?c`:                          false,
+		`SELECT * { { ?a :p ?b } UNION { ?c :q ?a } FILTER NOT EXISTS { ?a :r ?a } }`:                             false,
+		`CONSTRUCT { ?a :s ?c } { ?a :p ?b . ?b :q ?c }`:                                                          false,
+		`CONSTRUCT { ?a :s :t . ?b :s :t } { ?a :p ?b }`:                                                          true,
+		`SELECT * { ?a :p ?b OPTIONAL { ?c :q ?c OPTIONAL { ?c :r ?a } } }`:                                       true,
+		`SELECT * { ?a :p ?b { SELECT ?b { ?b :q ?a } ORDER BY ?b LIMIT 2 } }`:                                    true,
+		`SELECT * { ?a :p ?b } ORDER BY ?b ?a LIMIT 3 OFFSET 1`:                                                   true,
+		`SELECT (COUNT(*) AS ?n) { ?a :p ?b }`:                                                                    false,
+		`SELECT (COUNT(?a) AS ?n) (COUNT(?d) AS ?m) { ?a :p ?b . ?b :q ?b OPTIONAL { ?b :r ?d } } GROUP BY ?b ?d`: false,
+		`SELECT (COUNT(DISTINCT ?b) AS ?n) { ?a :p ?b }`:                                                          true,
+		`SELECT * { :n1 :p+ ?b }`:                                                                                 true,
+		`ASK { ?a :p ?a . ?a :q ?a . ?a :r ?a }`:                                                                  true,
 	} {
 		interest, ways := source.Interest{Query: text, Prefixes: prefixes, Match: source.MatchChain}, map[string]int{}
 		for seed := range uint64(4) {

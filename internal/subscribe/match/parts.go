@@ -78,12 +78,14 @@ func common(a, b []syntax.Var) []syntax.Var {
 	return slices.DeleteFunc(slices.Clone(a), func(v syntax.Var) bool { return !slices.Contains(b, v) })
 }
 
-// keepsParts reports whether what a query does with its rows, it does with each part by itself.
-func keepsParts(q *syntax.Query, key syntax.Var) bool {
+// keepsParts reports whether what a query does with its rows, it does with each part by itself, or can add up from the parts.
+func (l *liveCompiler) keepsParts(q *syntax.Query, key syntax.Var) bool {
 	s, bare := q.Select, syntax.Projection{Var: key}
 	switch {
 	case q.Form == syntax.FormAsk, s.Limit != syntax.NoLimit, s.Offset > 0, key.IsBlank():
 		return false
+	case l.live.counting != nil:
+		return true
 	case slices.ContainsFunc(q.Template, func(t syntax.Triple) bool { return t.S.Var != key }):
 		return false
 	}
@@ -95,7 +97,7 @@ func (l *liveCompiler) chooseKey(q *syntax.Query, lead []syntax.Pattern) {
 	l.live.routes = make([]*route, len(l.found))
 	most := 0
 	for _, key := range certainIn(lead) {
-		if !keepsParts(q, key) {
+		if !l.keepsParts(q, key) {
 			continue
 		}
 		ways, routes, routed := waysTo(key, requiredIn(lead)), make([]*route, len(l.found)), 0
