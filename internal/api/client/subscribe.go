@@ -52,7 +52,7 @@ func (c *Client) Forward(ctx context.Context, name string, interest source.Inter
 	if err != nil {
 		return made, err
 	}
-	resp, err := c.send(ctx, call{ //nolint:bodyclose // closeBody does
+	resp, err := c.send(ctx, call{
 		method: http.MethodPut, path: subscriptionPath(name), params: interestParams(interest),
 		header: http.Header{"Content-Type": {api.TypeJSON}}, body: bytes.NewReader(body),
 	})

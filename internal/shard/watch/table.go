@@ -152,7 +152,9 @@ func (t *Table) Len() int {
 }
 
 // Count returns how many watches meet a zone.
-func (t *Table) Count(zone *protocol.Region) int { return len(t.meeting(region.NewFence(zone.GetCuts()))) }
+func (t *Table) Count(zone *protocol.Region) int {
+	return len(t.meeting(region.NewFence(zone.GetCuts())))
+}
 
 // Get returns a watch, or nil if the holder does not have it.
 func (t *Table) Get(id uint64) (*protocol.Watch, error) {
