@@ -58,7 +58,7 @@ func (a *apiState) ChangeRights(ctx context.Context, target string, granted *api
 		if err != nil {
 			return err
 		}
-		edit, now = book.SetChange(change), change.Rights.String()
+		edit, now = book.SetChange(change), change.String()
 	}
 	if err := n.member.Shards.Charter.Amend(ctx, book.Section, edit); err != nil {
 		return err

@@ -29,6 +29,10 @@ var twinInterests = []source.Interest{
 	{Query: "SELECT * { ?s <x:link> ?o . ?o <x:link> ?far }", Union: true, Match: source.MatchChain, Initial: true},
 	{Query: "SELECT * { GRAPH ?g { ?s <x:link> ?o } FILTER NOT EXISTS { GRAPH <x:b> { ?o <x:p0> ?v } } }", Match: source.MatchChain},
 	{Query: "SELECT * { GRAPH ?g { ?s <x:link> ?o } FILTER NOT EXISTS { ?o <x:p1> ?v } }", Match: source.MatchChain, Initial: true},
+	// The query engine answers these.
+	{Query: "SELECT ?s (COUNT(*) AS ?n) { GRAPH ?g { ?s <x:link> ?o } } GROUP BY ?s", Match: source.MatchChain, Initial: true},
+	{Query: "SELECT * { GRAPH ?g { ?s <x:link> ?o OPTIONAL { ?o <x:p0> ?v } } }"},
+	{Query: "SELECT * { ?s <x:link>+ ?o }", Union: true, Match: source.MatchChain},
 }
 
 // heard returns what a subscription gives up to lastQuad, in an order of its own.

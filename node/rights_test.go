@@ -172,20 +172,24 @@ func TestRightsAddNoCall(t *testing.T) {
 	front := openOnLoopback(t, Config{Role: "client", Invite: must(holder.Invite("member", time.Hour))(t)})
 	load(t, holder, quadIn("<x:own>").String()+"\n"+quadIn("<x:other>").String())
 	app := visitor{node: front, token: newToken(t, holder, "app", ownGraph)}
-	// The least of several tries leaves out the calls that a node makes by itself meanwhile.
+	// Some calls follow a write's reply, so each try ends with a pause. The least of the tries leaves out the calls
+	// that fill caches, and those that a node makes by itself.
 	calls := func(v visitor, request, body string) uint64 {
-		var counts []uint64
-		for range 10 {
-			before := front.network.RPC().Stats().Calls
-			v.expect(t, http.StatusOK, request, body)
-			counts = append(counts, front.network.RPC().Stats().Calls-before)
+		before := front.network.RPC().Stats().Calls
+		v.expect(t, http.StatusOK, request, body)
+		if body != "" {
+			time.Sleep(50 * time.Millisecond)
 		}
-		return slices.Min(counts)
+		return front.network.RPC().Stats().Calls - before
 	}
 	for request, body := range map[string]string{
 		"GET /api/v1/quads?s=<x:s>": "", "GET /api/v1/count": "", "GET /sparql?query=" + everyQuad: "", "POST /api/v1/quads": quadIn("<x:own>").String(),
 	} {
-		if with, without := calls(app, request, body), calls(visitor{node: front}, request, body); with > without || without == 0 {
+		var with, without []uint64
+		for range 20 {
+			with, without = append(with, calls(app, request, body)), append(without, calls(visitor{node: front}, request, body))
+		}
+		if least := slices.Min(without); slices.Min(with) > least || least == 0 {
 			t.Errorf("%s takes %d calls with a token, and %d without", request, with, without)
 		}
 	}
