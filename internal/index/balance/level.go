@@ -14,6 +14,7 @@ const minShare = 8
 // level hands shards to lighter peers, or splits one so that it can. Every move
 // lowers the sum of the squared excesses, so the swarm comes to rest.
 func (s *situation) level(sc *scale) (changes []change) {
+	// While the swarm is filling, all other changes are held.
 	if s.isFilling(sc) && sc.isFarAbove(s.me) {
 		sc.extremesOnly = true
 		changes = s.handOut(sc)
@@ -32,6 +33,7 @@ func (s *situation) level(sc *scale) (changes []change) {
 	return changes
 }
 
+// handOut moves the shards that fit some peer's room, or else carves some.
 func (s *situation) handOut(sc *scale) []change {
 	held := s.heldWhileGrowing(sc)
 	movable := s.movable(sc)
@@ -148,8 +150,8 @@ func (s *situation) moveWithin(sc *scale, h shard.Holding, to int, ceiling float
 	return c
 }
 
-// welcome gives a peer that has no zone one half of this node's largest, if this
-// node is among the heaviest. Under the policy relative, levelling sees to that.
+// welcome gives a peer that has no zone one half of this node's largest, or the whole if that is one of several small ones,
+// if this node is among the heaviest. Under the policy relative, levelling sees to that.
 func (s *situation) welcome() []change {
 	sc := s.scales[zones]
 	hasZone := func(place int) bool { return sc.pans[place].shards > 0 || sc.pans[place].closed }
@@ -162,10 +164,16 @@ func (s *situation) welcome() []change {
 	}
 	h := slices.MinFunc(movable, largestFirst)
 	newcomers := slices.DeleteFunc(s.takers(h.Shard), hasZone)
-	if len(newcomers) == 0 || float64(h.Entries) < 2*max(minShare, sc.finest) {
+	small := float64(h.Entries) < 2*max(minShare, sc.finest)
+	if len(newcomers) == 0 || small && (len(movable) == 1 || sc.byCount) {
 		return nil
 	}
 	to, half := s.choose(h.Shard, newcomers), shard.Holding{Shard: h.Shard, Entries: h.Entries / 2}
+	if small {
+		c := s.moveWithin(sc, h, to, sc.size(h))
+		c.held = s.heldWhileGrowing(sc)
+		return []change{c}
+	}
 	return []change{{
 		why: "should be shared with nodes that have no zone", old: []shard.Holding{h},
 		held: s.heldWhileGrowing(sc), done: s.noteOutcome(to, half),

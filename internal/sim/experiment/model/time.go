@@ -13,6 +13,8 @@ import (
 const (
 	// step is the time that a pass takes, with all its changes.
 	step = 500 * time.Millisecond
+	// retry is the pause after a pass that could make none of its changes. A real node's is shorter, which would only cost time to simulate.
+	retry = 2 * time.Second
 	// A peer repairs its neighbour table soon after a change or news, and otherwise seldom, as can.Overlay.Run does.
 	repairSoon, repairSeldom = 3 * time.Second, 30 * time.Second
 )
@@ -69,9 +71,12 @@ func (s *Swarm) step(ctx context.Context) (busy, known bool) {
 	for _, p := range peers {
 		if ctx.Err() == nil && !now.Before(p.passAt) {
 			p.passAt = now.Add(balance.IdleInterval)
-			if _, wanted := p.Balancer.Pass(ctx); wanted > 0 {
-				busy = true
+			made, wanted := p.Balancer.Pass(ctx)
+			busy = busy || wanted > 0
+			if made > 0 {
 				p.wake()
+			} else if wanted > 0 && !p.passAt.IsZero() {
+				p.passAt = now.Add(retry)
 			}
 		}
 		if p.Overlay != nil && ctx.Err() == nil && !now.Before(p.repairAt) {
