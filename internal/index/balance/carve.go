@@ -14,6 +14,9 @@ const (
 	maxPieces = 32
 	// leastPiece is the smallest of them, as a part of the size up to which no shard is split. It allows for the sample's error.
 	leastPiece = 0.8
+	// A node that serves many peers cuts each piece short by this part of the peer's slack. If its mean were a little
+	// too high, it would otherwise have nothing left for the last of them, and the rest would have to move a second time.
+	shortfall = 0.4
 )
 
 // carve splits shards when all are too large to move.
@@ -51,6 +54,7 @@ func (s *situation) carveLeaves(sc *scale, leaves []shard.Holding) []change {
 
 // carveZones cuts a piece to the measure of each peer that lacks entries, the neediest first, so that one zone brings it to its share.
 func (s *situation) carveZones(sc *scale, own []shard.Holding) (changes []change) {
+	cutsShort := sc.isFarAbove(s.me)
 	for _, h := range own {
 		if len(changes) == maxChanges || !s.gives(sc) {
 			break
@@ -63,6 +67,8 @@ func (s *situation) carveZones(sc *scale, own []shard.Holding) (changes []change
 			want := -sc.excess(to)
 			if sc.relaying {
 				want = leastPiece * s.room(sc, to)
+			} else if cutsShort {
+				want -= shortfall * sc.slack(to)
 			}
 			piece := uint64(max(1, min(sc.excess(s.me), want), leastPiece*sc.finest))
 			if piece >= left || !s.gives(sc) {

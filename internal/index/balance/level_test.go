@@ -113,7 +113,7 @@ func TestLevellingWaitsForGrowthToEnd(t *testing.T) {
 		s := emptySwarm(t, peers, settings(defaultPolicy, 3, 10_000), keys)
 		for burst := range slices.Chunk(s.named("C"), 1000) {
 			s.Insert(burst)
-			s.Run(t.Context(), 2*time.Second)
+			s.Run(t.Context(), time.Second)
 		}
 		// Three of 16 peers carry over five times the mean, which is far out of line.
 		if waits != (s.Moved == 0) {
