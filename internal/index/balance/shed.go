@@ -10,7 +10,7 @@ import (
 const (
 	// overAverage is the multiple of an average above which the policies local and overall find a node overloaded.
 	overAverage = 1.25
-	// boundPart is the least part of its excess that the policy relative wants a node to lose by a bound.
+	// boundPart is the least that the policy relative wants a node to lose by a bound, as a part of what a split could give one peer.
 	boundPart = 0.25
 )
 
@@ -19,20 +19,23 @@ const (
 func (s *situation) levelByBound(ctx context.Context) []change {
 	sc := s.scales[zones]
 	// Where a bound would help, so would a split. So only a pass that is free to act has the zones sampled.
-	// A node that is far above the mean has more than its neighbours can take.
-	if !s.acting || !sc.isDivisible(s.me) || sc.isFarAbove(s.me) || !s.gives(sc) || s.heldWhileGrowing(sc)() {
+	if !s.acting || !sc.isDivisible(s.me) || !s.gives(sc) || s.heldWhileGrowing(sc)() {
 		return nil
 	}
+	// A node that is far above the mean first serves the underloaded, many in each pass.
+	if _, lacking := sc.imbalance(); lacking > 0 && sc.isFarAbove(s.me) {
+		return nil
+	}
+	least := max(sc.finest/2, boundPart*min(sc.excess(s.me), s.mostRoom(sc, s.candidates(nil))))
 	own := slices.DeleteFunc(s.movable(sc), func(h shard.Holding) bool { return s.mostRoom(sc, s.takers(h.Shard)) == 0 })
 	return s.seekBound(ctx, own, func(across []int) goal {
-		excess, least := sc.excess(s.me), max(sc.finest/2, boundPart*sc.excess(s.me))
 		var wanted float64
 		for _, place := range across {
 			if s.room(sc, place) > 0 {
 				wanted += sc.slack(place)/2 - sc.excess(place)
 			}
 		}
-		return goal{least: least, most: min(max(excess, least), wanted), allows: func(place int, gain float64) bool {
+		return goal{least: least, most: min(max(sc.excess(s.me), least), wanted), allows: func(place int, gain float64) bool {
 			after := sc.excess(place) + gain
 			return gain == 0 || gain > 0 && !sc.pans[place].closed && after <= sc.slack(place)/2 || gain < 0 && after >= -sc.slack(place)/2
 		}}
