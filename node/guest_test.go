@@ -14,6 +14,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/dht"
 	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -52,6 +53,15 @@ func TestAGuestWithAChangedProgramGainsNothing(t *testing.T) {
 	writer := joinWith(t, holder, "", Rights{Read: []string{"*"}, Write: []string{"x:own"}}, Config{})
 	if answered := answeredCalls(t, writer, holder); !slices.Equal(answered, []string{"probe", "read", "list", "report"}) {
 		t.Errorf("a guest that may read everything is answered %v", answered)
+	}
+
+	for _, held := range holder.member.Shards.Holdings() {
+		whole := &protocol.Part{Shard: held.Shard.Id, Spans: []*protocol.Span{{Lo: held.Shard.Region.Lo, Hi: held.Shard.Region.Hi}}}
+		read := &protocol.Request{Parts: []*protocol.Part{whole}, Op: &protocol.Request_Read{Read: &protocol.Read{}}}
+		refusal, space := must(writer.network.RPC().Call(ctx, holder.PeerID(), read))(t).Error, shard.Space(held.Shard)
+		if hasSecrets := space == keyspace.Mail || space == keyspace.Records; hasSecrets != (refusal != "") {
+			t.Errorf("a read of the space %c gets the refusal %q", space, refusal)
+		}
 	}
 
 	// The link proves the peer, so the stream makes nobody the node's operator.

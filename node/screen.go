@@ -32,6 +32,9 @@ func (n *Node) serve(ctx context.Context, from string, req *protocol.Request) *p
 		if !onlyReads(req, n.isWriter) {
 			return &protocol.Response{Error: "refused: a reader may only read"}
 		}
+		if n.member.ReadsSecrets(req) {
+			return &protocol.Response{Error: "refused: a reader may not read the mailboxes or the charter; upgrade it if it is of the first release"}
+		}
 		// A holder promises the stamp of a read, and every later commit would have to be above it.
 		if at := req.GetRead().GetSnapshot().GetAt(); !history.Reaches(ctx, n.member.Shards, at) {
 			return &protocol.Response{Error: "refused: a reader may not read at a stamp that the swarm has not come to"}
