@@ -21,8 +21,7 @@ import (
 // An evaluation of a chain reads the mailbox, finds the solutions that have come and gone (solutions.go),
 // and stores them as a step, but only if no other evaluation's step came between.
 //
-// From level 2 on it goes by the history (commits.go). At level 1 it is told which quads have changed, and looks at whatever is
-// stored around them. Every stored change is followed by such an evaluation, so the last one sees the truth.
+// From level 2 on it goes by the history (commits.go), and before that by the quads that it is told of (level1.go).
 
 const (
 	// maxRaces bounds how often an evaluation starts again because another came between.
@@ -121,8 +120,10 @@ func (s *Service) tryEvaluation(which *protocol.Delivery, upTo uint64, changed m
 		e.rows = e.solver
 	}
 	switch {
+	case c.Mailbox.Primed && len(changed.Added)+len(changed.Removed) > 0:
+		err = e.followQuads(upTo, changed)
 	case c.Mailbox.Primed:
-		err = e.follow(upTo, changed)
+		err = e.catchUp(upTo)
 	case primes:
 		err = e.start()
 	default:
@@ -272,25 +273,6 @@ func (e *evaluation) compareWith(state source.Source) error {
 		return err
 	}
 	return e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
-}
-
-// follow takes in the commits up to a stamp, and some changes of level 1.
-func (e *evaluation) follow(upTo uint64, changed match.Commit) error {
-	if len(changed.Added)+len(changed.Removed) == 0 {
-		return e.catchUp(upTo)
-	}
-	present, err := e.present()
-	if err != nil {
-		return err
-	}
-	if max(upTo, present, e.followed) != 0 {
-		return e.catchUp(max(upTo, present))
-	}
-	if err := e.takeIn(e.stateAt(0), changed); err != nil {
-		return err
-	}
-	// Even an empty step is taken, so that an older evaluation cannot follow it.
-	return e.revise()
 }
 
 // takeIn makes the solutions kept around some changed quads equal to those in a state.

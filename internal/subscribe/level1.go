@@ -312,3 +312,30 @@ func (k *anchorSeeker) find(ctx context.Context, changes []change) (found []*sub
 	}
 	return found, nil
 }
+
+// addQuad tells a chain of a change that belongs to no commit.
+func (o *postBuffer) addQuad(to *subscriber, c change) {
+	d := o.delivery(to, sizeOf(c.Quad)+8)
+	if c.put {
+		d.Quads = appendQuad(d.Quads, c.Quad)
+	} else {
+		d.Deleted = appendQuad(d.Deleted, c.Quad)
+	}
+}
+
+// followQuads takes in such changes, and the commits up to a stamp. It looks at whatever is stored around the quads.
+// Every stored change is followed by such an evaluation, so the last one sees the truth.
+func (e *evaluation) followQuads(upTo uint64, changed match.Commit) error {
+	present, err := e.present()
+	if err != nil {
+		return err
+	}
+	if max(upTo, present, e.followed) != 0 {
+		return e.catchUp(max(upTo, present))
+	}
+	if err := e.takeIn(e.stateAt(0), changed); err != nil {
+		return err
+	}
+	// Even an empty step is taken, so that an older evaluation cannot follow it.
+	return e.revise()
+}

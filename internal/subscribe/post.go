@@ -71,17 +71,12 @@ func (o *postBuffer) addLetter(to *subscriber, letter *protocol.Letter) {
 
 // addChange tells a chain of a change. From level 2 on its commit is enough.
 func (o *postBuffer) addChange(to *subscriber, c change) {
-	if c.commit != 0 {
-		d := o.delivery(to, 0)
-		d.Commit = max(d.Commit, c.commit)
+	if c.commit == 0 {
+		o.addQuad(to, c)
 		return
 	}
-	d := o.delivery(to, sizeOf(c.Quad)+8)
-	if c.put {
-		d.Quads = appendQuad(d.Quads, c.Quad)
-	} else {
-		d.Deleted = appendQuad(d.Deleted, c.Quad)
-	}
+	d := o.delivery(to, 0)
+	d.Commit = max(d.Commit, c.commit)
 }
 
 func (o *postBuffer) delivery(to *subscriber, size int) *protocol.Delivery {

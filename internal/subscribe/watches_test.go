@@ -71,6 +71,46 @@ func TestAWriteNeedsNeitherTheRecordsNorAMailboxThatItDoesNotConcern(t *testing.
 	})
 }
 
+func TestWithAMailboxsHoldersDownOnlyTheWritesThatConcernItFail(t *testing.T) {
+	play(t, 6, func(s scene) {
+		s.listen(s.Nodes[0], "n", pattern("_ p _")).close()
+		up, down := s.Nodes[:3], s.Nodes[3:]
+		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
+			if req.GetStage() != nil {
+				return errCutOff // this keeps the balancer from moving them back
+			}
+			return nil
+		}
+		for _, space := range s.Nodes[0].Member.Shards.Spaces() {
+			s.move(space, map[bool][]*world.Node{false: up, true: down}[space == keyspace.Mail]...)
+		}
+		s.commitAt(up[0], quads("first other b"), nil)
+		for _, n := range down {
+			n.Crash()
+		}
+		s.Script.Sleep(10 * time.Second)
+
+		// These would share one write.
+		var errs [4]error
+		putting := func(i int, line string) func() { return func() { errs[i] = write(up[0], quads(line), nil) } }
+		s.slowDown(up[0])
+		s.together(putting(0, "a other b"), putting(1, "b other c"), putting(2, "a p b"), putting(3, "c other d"))
+		s.want(errors.Join(errs[0], errs[1], errs[3]) == nil && errors.Is(errs[2], fault.ErrUnavailable), "the writes gave %q", errs)
+		err := write(up[1], nil, quads("a p b"))
+		s.want(errors.Is(err, fault.ErrUnavailable), "a write to a quad whose letter is owed gave %v", err)
+
+		s.Intercept = nil
+		for _, n := range down {
+			n.Start()
+		}
+		l := s.listen(up[0], "n", pattern("_ p _"))
+		l.hears("+ (a p b)")
+		s.check(s.Settle(patience))
+		s.delete("a p b")
+		l.hears("- (a p b)")
+	})
+}
+
 func TestASmallPutTakesTwoRoundTripsHoweverSlowTheyAre(t *testing.T) {
 	play(t, 3, func(s scene) {
 		writer := s.outsider()

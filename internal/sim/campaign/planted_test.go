@@ -77,10 +77,11 @@ var plantings = []struct {
 		{"read a set-aside store twice", "internal/index/repair/recover.go", "err = rec.spendRemains(ctx)", "_ = rec.spendRemains"},
 		{"refill deleted quads from an older ordering", "internal/index/repair/judge.go", "k.floor = vouchedFloor(point.Lo)", "k.floor = min(0, vouchedFloor(point.Lo))"},
 	}},
-	{"internal/subscribe", []string{"Outlasts|ANewChainSees|KeepTheirOrder|DropsAWatch|LosesNoMatch|OfLevelOne|IsBeingPlaced"}, []bug{
+	{"internal/subscribe", []string{"Outlasts|ANewChainSees|KeepTheirOrder|DropsAWatch|LosesNoMatch|OfLevelOne|IsBeingPlaced|HoldersDown"}, []bug{
 		{"lose watches in succession", "internal/shard/watch/place.go", "a.Watch == nil ||", "true ||"},
 		{"start a chain before earlier writes have ended", "internal/subscribe/chain.go", "if !e.shards.InEra() {", "if true {"},
 		{"let go of keys whose letters are owed", "internal/shard/commit/replay.go", "Owing: r.outcomesFailure != nil", "Owing: false"},
+		{"share a write whose mailbox is out of reach", "internal/subscribe/events.go", "len(w.Notes) == 1 ||", "true ||"},
 		{"keep a watch that has been withdrawn", "internal/subscribe/mailbox/place.go", "box.Id != sub.Id", "false"},
 		{"take letters while a watch is being placed", "internal/subscribe/mailbox/serve.go", "case b == nil, b.Dormant:", "case b == nil:"},
 		{"watch only the first of a filter's ranges", "internal/index/quadkey/boxes.go", "spans.Coarsen(maxObjectSpans)", "spans[:1]"},
