@@ -1,9 +1,11 @@
 // Reads answers. Each is asked for with its plan appended, and counts as whole only
 // once that closing record has come, so not even a proxy can pass off a part as all.
 
-import { Failure, brokenOff, lineBatches, request } from "./http.js";
+import { Failure, brokenOff, lineBatches, request, warningsOf } from "./http.js";
+import { parseQuad } from "./terms.js";
 
 /** @import { Call } from "./http.js" */
+/** @import { Quad } from "./terms.js" */
 
 const CLOSING_MARK = '\x1e{"closing":';
 /** No plan is longer. */
@@ -14,6 +16,12 @@ function planOf(record) {
   const { closing } = JSON.parse(record.slice(1));
   if (closing.error) throw new Failure(closing.error);
   return closing.explain ?? "";
+}
+
+/** Throws the failure with which an answer has ended, if a line has one. @param {string} line */
+export function checkForFailure(line) {
+  const mark = line.indexOf(CLOSING_MARK);
+  if (mark >= 0) planOf(line.slice(mark));
 }
 
 /** @param {string} path @param {Call} call */
@@ -28,12 +36,11 @@ function ask(path, call) {
  * @param {string} path
  * @param {Call & {signal: AbortSignal}} call
  * @param {(lines: string[], mediaType: string) => void} take may throw, to stop.
- * @param {(warnings: string[]) => void} [warn] gets those that came as headers, which the browser has joined into one.
+ * @param {(warnings: string[]) => void} [warn]
  */
 export async function readAnswer(path, call, take, warn) {
   const response = await ask(path, call);
-  const warnings = response.headers.get("Triplemesh-Warning");
-  if (warnings) warn?.([decodeURIComponent(warnings)]);
+  warn?.(warningsOf(response));
   const mediaType = response.headers.get("Content-Type") ?? "";
   for await (const lines of lineBatches(response, call.signal)) {
     const last = lines.at(-1) ?? "";
@@ -42,6 +49,16 @@ export async function readAnswer(path, call, take, warn) {
     if (mark >= 0) return planOf(last.slice(mark));
   }
   throw brokenOff();
+}
+
+/** Returns a whole answer that comes as N-Quads. @param {string} path @param {URLSearchParams} params @param {AbortSignal} signal */
+export async function readQuads(path, params, signal) {
+  /** @type {Quad[]} */
+  const quads = [];
+  await readAnswer(path, { params, signal }, (lines) => {
+    for (const line of lines) quads.push(parseQuad(line));
+  });
+  return quads;
 }
 
 /**

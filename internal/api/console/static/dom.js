@@ -32,6 +32,16 @@ export function fill(element, ...children) {
 }
 
 /**
+ * Replaces an element's children unless their text is the same, so that a selection lasts and a screen reader does not repeat it.
+ * @param {Element} element
+ * @param {...(Child | Child[])} children
+ */
+export function fillIfChanged(element, ...children) {
+  const next = html("div", {}, ...children);
+  if (next.textContent !== element.textContent) element.replaceChildren(...next.childNodes);
+}
+
+/**
  * @template {keyof HTMLElementTagNameMap} Tag
  * @param {Tag} tag
  * @param {Attributes} [attributes]

@@ -1,11 +1,14 @@
 // The SPARQL editor: a plain text area, whose text is drawn in colour by a copy that lies under it.
 
+import { createCompletion } from "./completion.js";
 import { fill, html } from "./dom.js";
 import { Failure, explain } from "./http.js";
 import { tokens } from "./syntax.js";
 
-/** A longer text is shown without colours or line numbers. */
+/** A longer text is shown without colours. */
 const COLOURED_CHARACTERS = 20_000;
+/** A browser types line by line, so more lines are put in at once, which cannot be undone. */
+const TYPED_LINES = 30;
 
 /**
  * Returns the offset of a place as the node counts it: from 1, in code points.
@@ -35,6 +38,14 @@ function colour(text, fault) {
   return lines;
 }
 
+/** Draws a text in a few elements, however long it is. @param {string} text @param {number} fault the offset to mark, or -1 */
+function plain(text, fault) {
+  const numbers = html("div", { class: "numbers" }, text.split("\n").map((_, i) => i + 1).join("\n"));
+  if (fault < 0) return [numbers, html("div", {}, `${text} `)];
+  const [word] = /^(\S{1,80}|)/u.exec(text.slice(fault)) ?? [""];
+  return [numbers, html("div", {}, text.slice(0, fault), html("mark", {}, word), `${text.slice(fault + word.length)} `)];
+}
+
 /**
  * @param {string} label
  * @param {string} placeholder
@@ -44,15 +55,17 @@ export function createEditor(label, placeholder, submit) {
   const copy = html("div", { class: "copy", "aria-hidden": "true" });
   const input = html("textarea", {
     "aria-label": label, placeholder, wrap: "off", spellcheck: "false", autocapitalize: "off", autocomplete: "off", autocorrect: "off",
-    input: () => draw(), keydown,
+    input: () => typing || draw(), keydown,
   });
   const sheet = html("div", { class: "sheet" }, copy, input);
   const complaint = html("p", { class: "complaint", role: "alert", hidden: true });
+  const completion = createCompletion(input, type);
+  let typing = false;
 
   function draw(fault = -1) {
-    const plain = input.value.length > COLOURED_CHARACTERS;
-    sheet.classList.toggle("plain", plain);
-    fill(copy, plain ? [] : colour(input.value, fault));
+    const isLong = input.value.length > COLOURED_CHARACTERS;
+    sheet.classList.toggle("plain", isLong);
+    fill(copy, (isLong ? plain : colour)(input.value, fault));
     complaint.hidden = fault < 0;
     input.setAttribute("aria-invalid", String(fault >= 0));
   }
@@ -64,17 +77,25 @@ export function createEditor(label, placeholder, submit) {
   function type(text, start, end) {
     input.focus();
     input.setSelectionRange(start, end);
-    if (document.execCommand("insertText", false, text)) return;
-    input.setRangeText(text, start, end, "end");
+    typing = true;
+    const typed = text.split("\n", TYPED_LINES + 1).length <= TYPED_LINES && document.execCommand("insertText", false, text);
+    typing = false;
+    if (!typed) input.setRangeText(text, start, end, "end");
     input.dispatchEvent(new Event("input"));
   }
 
-  /** Tab is left alone, so that the keyboard can leave the editor. @param {KeyboardEvent} event */
+  /** Unless it takes a suggestion, Tab is left alone, so that the keyboard can leave the editor. @param {KeyboardEvent} event */
   function keydown(event) {
-    if (event.key !== "Enter" || event.isComposing) return;
+    if (event.isComposing) return;
+    if (completion.takeKey(event)) {
+      event.preventDefault();
+      event.stopPropagation();
+      return;
+    }
+    if (event.key !== "Enter") return;
     event.preventDefault();
     if (event.ctrlKey || event.metaKey) {
-      submit();
+      if (!event.repeat) submit();
       return;
     }
     const before = input.value.slice(0, input.selectionStart);
@@ -85,7 +106,7 @@ export function createEditor(label, placeholder, submit) {
 
   draw();
   return {
-    element: html("div", { class: "editor" }, html("div", { class: "window" }, sheet), complaint),
+    element: html("div", { class: "editor" }, html("div", { class: "window" }, sheet), completion.element, complaint),
     input,
     /** Sets the text that the editor starts with. @param {string} text */
     load(text) {
@@ -108,7 +129,7 @@ export function createEditor(label, placeholder, submit) {
       draw(offset);
       input.focus({ preventScroll: true });
       input.setSelectionRange(offset, offset);
-      copy.querySelector("mark")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+      copy.querySelector("mark")?.scrollIntoView({ block: "center", inline: "nearest" });
       return true;
     },
   };

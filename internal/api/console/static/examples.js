@@ -25,7 +25,7 @@ export const examples = [
     text: `SELECT ?thing ?name
 WHERE {
   ?thing rdfs:label|schema:name|foaf:name|skos:prefLabel ?name
-  FILTER(CONTAINS(LCASE(?name), ""))  # put a word between the quotes
+  FILTER(CONTAINS(LCASE(STR(?name)), LCASE("")))  # put a word between the quotes
 }
 LIMIT 100`,
   },

@@ -23,3 +23,6 @@ export function bytes(n) {
 
 /** Makes a sentence of one of the node's messages. @param {string} text */
 export const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase()).replace(/(?<=\w)$/, ".");
+
+/** Spells a time in RFC 3339 in the reader's zone. @param {string} time */
+export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });

@@ -1,15 +1,19 @@
 // Calls the node. Paths are relative, so that a proxy may serve the console below a prefix.
 
+import { reword } from "./advice.js";
 import { sentence } from "./format.js";
 import { askForToken, authorization } from "./token.js";
 
-/** @typedef {{status: number, message: string, line?: number, column?: number, outcome?: "refused" | "queued" | "unknown", cause?: string}} Refusal */
+/** @typedef {{status: number, message: string, line?: number, column?: number, outcome?: "refused" | "queued" | "unknown", cause?: string, report?: string}} Refusal */
 
 /** Failure is a refusal by the node or, with status 0, the loss of the connection. */
 export class Failure extends Error {
-  /** @param {Refusal} refusal */
-  constructor({ status, message, line, column, outcome, cause }) {
+  /** @param {Refusal} refusal @param {boolean} [byNode] is false if a proxy or the browser has failed. */
+  constructor({ status, message, line, column, outcome, cause, report }, byNode = true) {
     super(message);
+    this.byNode = byNode;
+    /** The SHACL report of a write that enforced shapes have refused, in Turtle. */
+    this.report = report;
     this.status = status;
     this.line = line;
     this.column = column;
@@ -20,10 +24,10 @@ export class Failure extends Error {
   }
 }
 
-export const brokenOff = () => new Failure({ status: 0, message: "the connection to the node broke off" });
+export const brokenOff = () => new Failure({ status: 0, message: "the connection to the node broke off" }, false);
 
 /** @param {unknown} error */
-export const explain = (error) => sentence(error instanceof Error ? error.message : String(error));
+export const explain = (error) => sentence(reword(error instanceof Error ? error.message : String(error)));
 
 /** @param {number} status @param {string} body */
 export function failureOf(status, body) {
@@ -32,13 +36,15 @@ export function failureOf(status, body) {
     if (typeof error.message === "string") return new Failure({ ...error, status });
   } catch {}
   // A proxy answers in a way of its own, which may be JSON too.
-  return new Failure({ status, message: `the request failed with HTTP status ${status}` });
+  return new Failure({ status, message: `the request failed with HTTP status ${status}` }, false);
 }
 
 /**
  * @typedef {object} Call
  * @property {URLSearchParams | Record<string, string>} [params]
  * @property {boolean} [post] sends the parameters as a form.
+ * @property {"POST" | "PUT" | "DELETE"} [method] sends the parameters in the URL, and adds none.
+ * @property {Blob} [body] goes with a method.
  * @property {string} [accept]
  * @property {AbortSignal} [signal]
  * @property {boolean} [unattended] fails rather than ask for the token.
@@ -50,7 +56,7 @@ export function failureOf(status, body) {
  * @param {Call} [call]
  * @returns {Promise<Response>}
  */
-export async function request(path, { params, post, accept = "*/*", signal, unattended } = {}) {
+export async function request(path, { params, post, method, body, accept = "*/*", signal, unattended } = {}) {
   const form = new URLSearchParams(params);
   for (;;) {
     const sentWith = authorization();
@@ -58,10 +64,10 @@ export async function request(path, { params, post, accept = "*/*", signal, unat
     const headers = { Accept: `${accept}, application/json;q=0.1`, ...sentWith };
     const sent = post
       ? fetch(`${path}?no-abort`, { method: "POST", body: form, headers, signal })
-      : fetch(`${path}?no-abort&${form}`, { headers, signal, cache: "no-store" });
+      : fetch(`${path}?${method ? "" : "no-abort&"}${form}`, { method, body, headers, signal, cache: "no-store" });
     const response = await sent.catch(() => {
       signal?.throwIfAborted();
-      throw new Failure({ status: 0, message: "the node does not answer; is it still running?" });
+      throw new Failure({ status: 0, message: "the node does not answer; is it still running?" }, false);
     });
     if (response.ok) return response;
     const failure = failureOf(response.status, await response.text().catch(() => ""));
@@ -80,6 +86,12 @@ export async function getJSON(path, call) {
     call?.signal?.throwIfAborted();
     throw brokenOff();
   });
+}
+
+/** @param {Response} response @returns {string[]} those that came as headers, which the browser has joined into one. */
+export function warningsOf(response) {
+  const warnings = response.headers.get("Triplemesh-Warning");
+  return warnings ? [decodeURIComponent(warnings)] : [];
 }
 
 /** How long reading may keep the page from drawing and hearing input, in milliseconds. */

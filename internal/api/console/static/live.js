@@ -1,155 +1,114 @@
 // Subscribes to a pattern or a query, and shows matches as they happen. It listens on while other views are shown.
 
-import { fill, html, reconcile } from "./dom.js";
+import { fill, html } from "./dom.js";
 import { createEditor } from "./editor.js";
-import { subscribe } from "./events.js";
-import { counted, number } from "./format.js";
+import { MAX_ITEMS, createFeed } from "./feed.js";
+import { number } from "./format.js";
 import { explain, getJSON } from "./http.js";
-import { adopt, declarePrefixes, expand, loadPrefixes } from "./prefixes.js";
+import { createListener } from "./listener.js";
+import { whenRead } from "./loading.js";
+import { patternFields } from "./pattern.js";
+import { adopt, declarePrefixes, loadPrefixes } from "./prefixes.js";
+import { createSolutions } from "./solutions.js";
 import { prologue } from "./syntax.js";
-import { clip, parseQuad, showTerm } from "./terms.js";
-import { allGraphsCheckbox, button, card, choice, emptyState, field, form, heading, notice, tabs, textInput } from "./widgets.js";
+import { plainTable } from "./table.js";
+import { clip } from "./terms.js";
+import { allGraphsCheckbox, button, card, choice, form, heading, inferredCheckbox, labelled, tabs } from "./widgets.js";
 
-/** @import { Match, Missed } from "./events.js" */
-/** @typedef {{at: Date, news: Match | Missed}} Item */
-/** @typedef {{name: string, pattern?: string, query?: string, durable: boolean, unacknowledged?: number}} Subscription */
+/** @typedef {{name: string, pattern?: string, query?: string, durable: boolean, unacknowledged?: number, last_error?: string}} Subscription */
 
-/** Only the latest are kept. docs/limits.md states it. */
-const MAX_ITEMS = 200;
-const REDRAW_MS = 150;
+/** What each way of listening reports. */
+const PROMISES = {
+  Pattern: "Reports each matching quad that is added or removed. Leave every field empty to hear of all.",
+  event: "Reports a match when one write puts all its quads in one graph. It never reports a removal: for that, match across all writes.",
+  chain: "Reports a match when it starts to hold over all the stored quads, and when it stops.",
+  Table: "Shows the query’s answer, and keeps it up to date with every write.",
+};
 
-/** @param {Item} item */
-function showItem({ at, news }) {
-  const when = html("time", {}, `#${news.seq} · ${at.toLocaleTimeString()}`);
-  if ("message" in news) return html("li", { class: "missed" }, html("b", {}, "missed"), html("div", {}, news.message), when);
-  const bindings = Object.entries(news.bindings ?? {}).map(([name, term]) => html("span", {}, html("var", {}, `?${name}`), showTerm(term)));
-  const terms = (news.quads ?? []).flatMap(parseQuad).map(showTerm);
-  return html("li", { class: news.op }, html("b", {}, news.op === "add" ? "added" : "removed"), html("div", {}, bindings, terms), when);
-}
-
-/** @param {HTMLElement} into */
-async function listSubscriptions(into) {
-  const title = "Named subscriptions in the swarm";
-  try {
-    /** @type {Subscription[]} */
-    const all = await getJSON("api/v1/subscriptions");
-    const named = all.filter((s) => s.durable);
-    const rows = named.slice(0, MAX_ITEMS).map((s) => html("tr", {}, html("td", {}, html("bdi", {}, s.name)),
-      html("td", {}, html("code", {}, clip(s.query ?? s.pattern ?? ""))), html("td", {}, number(s.unacknowledged ?? 0))));
-    const size = html("span", { class: "aside" }, `${rows.length < named.length ? `the first ${rows.length} of ` : ""}${number(named.length)}`);
-    fill(into, rows.length > 0 && card(title, size, html("div", { class: "scroller", tabindex: 0 }, html("table", {},
-      html("thead", {}, html("tr", {}, ["name", "to", "unread"].map((name) => html("th", {}, name)))), html("tbody", {}, rows)))));
-  } catch (error) {
-    fill(into, card(title, null, notice("failed", "They could not be listed.", explain(error))));
-  }
+async function showNamed() {
+  /** @type {Subscription[]} */
+  const all = await getJSON("api/v1/subscriptions");
+  const named = all.filter((s) => s.durable);
+  const rows = named.slice(0, MAX_ITEMS).map((s) => [html("bdi", {}, s.name), html("code", {}, clip(s.query ?? s.pattern ?? "")),
+    html("span", {}, number(s.unacknowledged ?? 0), s.last_error && html("small", { class: "caution" }, ` ${explain(s.last_error)}`))]);
+  const size = html("span", { class: "aside" }, `${rows.length < named.length ? `the first ${rows.length} of ` : ""}${number(named.length)}`);
+  return rows.length > 0 && card("Named subscriptions in the swarm", size, plainTable(["name", "to", "unread"], rows));
 }
 
 /**
- * @param {HTMLElement} badge shows the number of matches while the subscription lasts.
+ * @param {HTMLElement} badge tells of the subscription while other views are shown.
  * @returns {import("./widgets.js").View}
  */
 export function liveView(badge) {
-  const terms = Object.entries({ s: "Subject", p: "Predicate", o: "Object", g: "Graph" }).map(([name, label]) => {
-    const input = textInput(name, name === "p" ? "any, or such as schema:name" : "any");
-    return { input, label: field(label, input) };
-  });
-  const editor = createEditor("SPARQL query to subscribe to", "A SELECT, ASK or CONSTRUCT.", listen);
+  const pattern = patternFields();
+  const fields = html("div", { class: "fields" }, pattern.labels);
+  const editor = createEditor("SPARQL query to subscribe to", "A SELECT query.", listen);
   editor.load("SELECT ?thing ?class ?name\nWHERE { ?thing a ?class ; schema:name ?name }");
-  const match = choice("match", { event: "Matches within one write", chain: "Matches across all writes" });
-  match.setAttribute("aria-label", "What matches");
-  const union = allGraphsCheckbox();
-  const pattern = html("div", { class: "fields" }, terms.map((term) => term.label));
-  const queryOptions = html("div", { class: "row" }, union.label, match);
-  const mode = tabs(["Pattern", "Query"], (label) => {
-    pattern.hidden = label !== "Pattern";
-    editor.element.hidden = queryOptions.hidden = label !== "Query";
+  const match = labelled("What matches", choice("match", { event: "Matches within one write", chain: "Matches across all writes" }));
+  const [union, inferred] = [allGraphsCheckbox(), inferredCheckbox()];
+  const promise = html("span", { class: "aside promise" });
+  let mode = "Pattern";
+  const modes = tabs(["Pattern", "Query", "Table"], (label) => {
+    mode = label;
+    drawMode();
   });
-  mode.press("Pattern");
   const start = html("button", { class: "primary" }, "Subscribe");
-  const stop = button("Stop", () => listening?.abort(), { hidden: true });
-  const status = html("div", { role: "status" });
-  const feed = html("ol", { class: "feed", "aria-label": "Matches, the latest first" });
-  const hint = html("div", {}, emptyState("Not listening yet", "Leave every field empty to hear of each quad that is added or removed."));
+  const listener = createListener(badge);
+  const stop = button("Stop", listener.stop, { hidden: true });
   const named = html("div");
+  /** To subscribe to the same again goes on with the same feed. */
+  let last = { interest: "", display: createFeed() };
 
-  /** @type {AbortController | undefined} */
-  let listening;
+  function drawMode() {
+    fields.hidden = mode !== "Pattern";
+    editor.element.hidden = union.label.hidden = mode === "Pattern";
+    match.hidden = mode !== "Query";
+    promise.textContent = PROMISES[/** @type {keyof typeof PROMISES} */ (mode === "Query" ? match.value : mode)];
+  }
+  match.addEventListener("change", drawMode);
+  drawMode();
 
   function interest() {
-    if (!pattern.hidden) return new URLSearchParams(terms.map(({ input }) => [input.name, expand(input.value)]));
+    const params = { inferred: String(inferred.input.checked) };
+    if (mode === "Pattern") return new URLSearchParams({ ...params, ...pattern.terms() });
     const query = editor.input.value;
     adopt(prologue(query).prefixes);
-    return declarePrefixes(new URLSearchParams({ query, match: match.value, "union-default-graph": String(union.input.checked) }), query);
+    const matching = mode === "Table" ? { match: "chain", initial: "true" } : { match: match.value, initial: "false" };
+    return declarePrefixes(new URLSearchParams({ ...params, ...matching, query, "union-default-graph": String(union.input.checked) }), query);
   }
 
   async function listen() {
-    listening?.abort();
-    const mine = (listening = new AbortController());
-    const sent = editor.input.value;
-    const tally = html("span", { "aria-hidden": "true" });
-    /** @type {Item[]} */
-    let items = [];
-    let [matches, gaps, drawing, subscribed] = [0, 0, 0, false];
-
-    function draw() {
-      clearTimeout(drawing);
-      drawing = 0;
-      if (listening !== mine) return;
-      items = items.slice(-MAX_ITEMS);
-      reconcile(feed, items.toReversed(), (item) => String(item.news.seq), showItem, () => {});
-      hint.hidden = items.length > 0 || !subscribed;
-      badge.textContent = number(matches);
-      tally.textContent = `${counted(matches, "match", "matches")}${matches > MAX_ITEMS ? `; the latest ${MAX_ITEMS} are shown` : ""}.`;
-    }
-    /** @param {Match | Missed} news */
-    function hear(news) {
-      drawing ||= setTimeout(draw, REDRAW_MS);
-      if (items.push({ at: new Date(), news }) > 2 * MAX_ITEMS) items = items.slice(-MAX_ITEMS);
-    }
-
+    // If the node cannot be asked, subscribing fails too, and says why.
+    await loadPrefixes().catch(() => {});
+    const params = interest();
+    const sent = params.get("query") ?? "";
+    if (String(params) !== last.interest) last = { interest: String(params), display: mode === "Table" ? createSolutions(sent) : createFeed() };
     stop.hidden = false;
-    fill(status, notice("busy", "Subscribing…"));
-    draw();
-    try {
-      await loadPrefixes();
-      await subscribe(interest(), mine.signal, {
-        subscribed() {
-          subscribed = true;
-          badge.hidden = false;
-          draw();
-          fill(status, notice("done", "Listening.", tally));
-          fill(hint, emptyState("Waiting for a match", "Write at any node, or here under ", html("a", { href: "#/upload" }, "Upload"), " or ",
-            html("a", { href: "#/query" }, "Query"), ". The subscription goes on meanwhile."));
-        },
-        notification(news) {
-          matches++;
-          hear(news);
-        },
-        missed(news) {
-          fill(status, notice("incomplete", `Listening, with ${counted(++gaps, "gap")}.`, tally, ` ${explain(news.message)}`));
-          hear(news);
-        },
-      });
-    } catch (error) {
-      if (listening !== mine) return;
-      draw();
-      listening = undefined;
-      if (document.activeElement === stop) start.focus();
-      stop.hidden = badge.hidden = hint.hidden = true;
-      if (mine.signal.aborted) fill(status, notice("idle", "Stopped.", tally, gaps > 0 && " Some were missed."));
-      else if (subscribed) fill(status, notice("incomplete", "No longer listening.", explain(error), " Later matches are not shown."));
-      else if (pattern.hidden && editor.markFault(error, sent)) fill(status, notice("failed", "Not subscribed.", "The mistake is marked in the editor."));
-      else fill(status, notice("failed", "Not subscribed.", explain(error)));
-    }
+    const explainRefusal = (/** @type {unknown} */ error) => (sent && editor.markFault(error, sent) ? "The cause is marked in the editor." : explain(error));
+    if (!(await listener.listen(params, last.display, explainRefusal))) return;
+    if (document.activeElement === stop) start.focus();
+    stop.hidden = true;
   }
 
   return {
     element: html("div", { class: "view" },
       heading("Live", "Hear of each match as it is written, whichever node takes the write."),
-      form({ class: "card" }, listen,
-        html("header", {}, mode.element), pattern, editor.element, html("div", { class: "toolbar" }, html("div", { class: "row" }, start, stop), queryOptions)),
-      html("section", { class: "card" }, status, hint, feed),
-      named),
-    enter: () => listSubscriptions(named),
+      form({ class: "card" }, listen, html("header", {}, modes.element, promise), fields, editor.element,
+        html("div", { class: "toolbar" }, html("div", { class: "row" }, start, stop), html("div", { class: "row" }, union.label, inferred.label, match))),
+      listener.element, named),
+    enter(params) {
+      // A link may bring a query, but only the user subscribes to it.
+      const text = params.get("text");
+      if (text) {
+        modes.press("Table");
+        editor.replace(text);
+        union.input.checked = params.get("union") !== "false";
+        inferred.input.checked = params.get("inferred") === "true";
+        start.focus();
+        history.replaceState(null, "", "#/live");
+      }
+      listener.draw();
+      fill(named, whenRead(showNamed));
+    },
   };
 }

@@ -1,34 +1,43 @@
 // Shows the view that the address names. Views keep their state while others are shown.
 
+import { currentAddress, setTitle } from "./address.js";
+import { adminView } from "./admin.js";
 import { browseView } from "./browse.js";
 import { html, set } from "./dom.js";
+import { historyView } from "./history.js";
 import { liveView } from "./live.js";
+import { overviewView } from "./overview.js";
+import { silenceBanner, takePulse } from "./pulse.js";
 import { queryView } from "./query.js";
+import { searchBox, searchView } from "./search.js";
 import { remembered } from "./storage.js";
 import { swarmView } from "./swarm.js";
-import { forgetButton } from "./token.js";
+import { tokenButton } from "./token.js";
 import { uploadView } from "./upload.js";
+import { validateView } from "./validate.js";
 import { button } from "./widgets.js";
 
 const main = /** @type {HTMLElement} */ (document.getElementById("main"));
-const badge = html("span", { class: "badge", hidden: true, title: "Matches of the subscription" });
-const pages = Object.entries({ Query: queryView(), Browse: browseView(), Live: liveView(badge), Upload: uploadView(), Swarm: swarmView() })
-  .map(([title, view]) => {
-    const name = title.toLowerCase();
-    set(view.element, { id: name, hidden: true });
-    return { title, view, path: `#/${name}`, link: html("a", { href: `#/${name}` }, title, name === "live" && badge) };
-  });
+const badge = html("span", { class: "badge", hidden: true });
+const pages = Object.entries({
+  Query: queryView(), Overview: overviewView(), Browse: browseView(), Live: liveView(badge), History: historyView(),
+  Validate: validateView(), Upload: uploadView(), Swarm: swarmView(), Admin: adminView(), Search: searchView(),
+}).map(([title, view]) => {
+  const name = title.toLowerCase();
+  set(view.element, { id: name, hidden: true });
+  return { title, name, view, link: html("a", { href: `#/${name}` }, title, name === "live" && badge) };
+});
 
 function route() {
-  const [path] = location.hash.split("?", 1);
-  const current = pages.find((page) => page.path === path) ?? pages[0];
+  const { view: name, params } = currentAddress();
+  const current = pages.find((page) => page.name === name) ?? pages[0];
   for (const { view, link } of pages) {
     if (view !== current.view) view.leave?.();
     view.element.hidden = view !== current.view;
     set(link, { "aria-current": view === current.view && "page" });
   }
-  document.title = `${current.title} · Triplemesh`;
-  current.view.enter?.(new URLSearchParams(location.hash.slice(path.length)));
+  setTitle(current.title);
+  current.view.enter?.(params);
 }
 
 function themeButton() {
@@ -51,8 +60,9 @@ function themeButton() {
 }
 
 document.getElementById("top")?.append(
-  html("nav", { "aria-label": "Views" }, pages.map((page) => page.link)),
-  html("div", { class: "row" }, forgetButton, themeButton()));
+  html("nav", { "aria-label": "Views" }, pages.filter((page) => page.name !== "search").map((page) => page.link)),
+  html("div", { class: "tools" }, searchBox(), tokenButton, themeButton()));
+main.before(silenceBanner);
 main.append(...pages.map((page) => page.view.element));
 addEventListener("hashchange", () => {
   main.focus({ preventScroll: true });
@@ -60,3 +70,4 @@ addEventListener("hashchange", () => {
   route();
 });
 route();
+takePulse();

@@ -2,7 +2,7 @@
 
 import { fill, html, reconcile, set, svg } from "./dom.js";
 import { counted, number } from "./format.js";
-import { nickname } from "./shards.js";
+import { nameOf } from "./shards.js";
 import { card } from "./widgets.js";
 
 /** @import { Member } from "./shards.js" */
@@ -16,7 +16,7 @@ const load = (member) => member.entries.dht + member.entries.can;
 
 /** @param {Member} member */
 const remarks = (member) =>
-  [member.link === "self" && "this node", member.role !== "storage" && member.role, !member.alive && "down", member.full && "disk full"].filter(Boolean).join(", ");
+  [member.link === "self" && "this node", member.site, member.role !== "storage" && member.role, !member.alive && "down", member.full && "disk full"].filter(Boolean).join(", ");
 
 /** @param {Record<string, string>} labels by class */
 const legend = (labels) =>
@@ -56,7 +56,7 @@ export function linksPicture(choose) {
         set(dot, { class: `member ${m.alive ? m.role : "down"} ${m.link}${m.peer_id === chosen ? " chosen" : ""}`, transform: `translate(${ring * x} ${ring * y})` });
         set(dot.children[0], { r: radius });
         const anchor = Math.abs(x) < 0.1 ? "middle" : x > 0 ? "start" : "end";
-        fill(set(dot.children[1], { x: x * (largest + 8), y: y * (largest + 12), "text-anchor": anchor }), (!crowded || inFocus(m)) && nickname(m.peer_id));
+        fill(set(dot.children[1], { x: x * (largest + 8), y: y * (largest + 12), "text-anchor": anchor }), (!crowded || inFocus(m)) && nameOf(m));
       });
       set(picture, { "aria-label": `${counted(members.length, "member")} and ${counted(links.length, "link")}` });
     },
@@ -76,7 +76,7 @@ export function loadPicture(choose) {
         html("span"), html("span", { class: "amount" }), html("span", { class: "bar" }, html("i", { class: "dht" }), html("i", { class: "can" })));
       reconcile(list, members, (m) => m.peer_id, create, (row, m) => {
         set(row, { "aria-pressed": String(m.peer_id === chosen), class: m.alive ? "" : "down" });
-        fill(row.children[0], html("code", {}, nickname(m.peer_id)), html("small", {}, remarks(m)));
+        fill(row.children[0], html("code", {}, nameOf(m)), html("small", {}, remarks(m)));
         fill(row.children[1], number(load(m)), html("small", {}, `in ${counted(m.shards.dht + m.shards.can, "shard")}`));
         const [dht, can] = row.querySelectorAll("i");
         dht.style.width = `${(100 * m.entries.dht) / heaviest}%`;

@@ -58,3 +58,6 @@ export function expand(typed) {
   const [, name, local] = /^([^\s:<"']*):(?!\/\/)(\S*)$/.exec(typed.trim()) ?? [];
   return known.has(name) ? `<${known.get(name)}${local}>` : typed.trim();
 }
+
+/** Returns a typed IRI or prefixed name as an IRI without brackets. @param {string} typed */
+export const bareIRI = (typed) => expand(typed).replace(/^<(.*)>$/, "$1");

@@ -1,12 +1,17 @@
 // What the pictures of the swarm share: the node's reports, and the way to point at a shard.
 
-import { fill, html } from "./dom.js";
+import { fillIfChanged, html } from "./dom.js";
 import { counted } from "./format.js";
 
 /** @typedef {{dht: number, can: number}} PerIndex */
 /**
  * @typedef {object} Member
  * @property {string} peer_id
+ * @property {string} [name]
+ * @property {string} [site]
+ * @property {string} [version]
+ * @property {string} [access]
+ * @property {import("./rights.js").Rights} [rights]
  * @property {boolean} alive
  * @property {string} role
  * @property {"self" | "direct" | "relayed" | "none"} link
@@ -20,7 +25,9 @@ import { counted } from "./format.js";
  * @property {"ok" | "degraded" | "unavailable"} health
  * @property {string} summary
  * @property {boolean} settled
- * @property {string[]} unsettled
+ * @property {string[] | null} unsettled
+ * @property {string[]} [warnings]
+ * @property {{wanted: number, least: number}} copies
  * @property {{open: boolean, replicas: number, bucket: number}} settings
  * @property {Member[]} members
  */
@@ -29,6 +36,9 @@ import { counted } from "./format.js";
 
 /** Peer IDs all start alike, so their ends tell them apart. @param {string} peer */
 export const nickname = (peer) => peer.slice(-6);
+
+/** @param {Member} member */
+export const nameOf = (member) => member.name || nickname(member.peer_id);
 
 /** Returns the turns, 0 or 1, from a shard's root down to it. @param {Shard} shard */
 export const pathOf = (shard) => shard.label.slice(shard.label.indexOf("/") + 1);
@@ -66,8 +76,7 @@ export function inspector(picture, hint, describe) {
 
   function draw() {
     const shard = shards.find((s) => keyOf(s) === picked);
-    const next = html("div", {}, shard ? describe(shard) : hint);
-    if (next.textContent !== element.textContent) fill(element, next);
+    fillIfChanged(element, shard ? describe(shard) : hint);
     for (const shape of picture.querySelectorAll(".shard")) shape.classList.toggle("picked", shape.getAttribute("data-key") === picked);
   }
 

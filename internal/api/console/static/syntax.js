@@ -29,9 +29,9 @@ export function* tokens(text) {
 const UPDATES = new Set(["INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "CREATE", "DROP", "COPY", "MOVE", "ADD"]);
 
 /**
- * Reads up to a text's first verb.
+ * Reads up to a text's first verb, with which its body starts.
  * @param {string} text
- * @returns {{prefixes: Map<string, string>, updates: boolean}}
+ * @returns {{prefixes: Map<string, string>, updates: boolean, body: string}}
  */
 export function prologue(text) {
   const prefixes = new Map();
@@ -42,7 +42,7 @@ export function prologue(text) {
     if (token.kind !== "keyword") continue;
     name = "";
     const word = token.text.toUpperCase();
-    if (word !== "PREFIX" && word !== "BASE" && word !== "VERSION") return { prefixes, updates: UPDATES.has(word) };
+    if (word !== "PREFIX" && word !== "BASE" && word !== "VERSION") return { prefixes, updates: UPDATES.has(word), body: text.slice(token.start) };
   }
-  return { prefixes, updates: false };
+  return { prefixes, updates: false, body: "" };
 }

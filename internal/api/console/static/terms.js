@@ -1,5 +1,6 @@
 // Reads RDF terms, and shows them as text. The only link that data can make is to its own page in the console.
 
+import { addressOf } from "./address.js";
 import { html } from "./dom.js";
 import { number } from "./format.js";
 import { shorten } from "./prefixes.js";
@@ -9,6 +10,9 @@ import { button } from "./widgets.js";
  * A term, as in SPARQL JSON results, except that a triple term has its subject, predicate and object in parts, and no value.
  * @typedef {{type: "uri" | "bnode" | "literal" | "triple", value: string, datatype?: string, "xml:lang"?: string, "its:dir"?: string, parts?: (Term | undefined)[]}} Term
  */
+
+/** @typedef {(Term | undefined)[]} Quad */
+/** @import { Settings } from "./address.js" */
 
 /** A longer text is cut short until it is asked for. */
 const SHOWN_CHARACTERS = 300;
@@ -55,8 +59,19 @@ export function parseQuad(line) {
 /** Spells an IRI or a blank node. @param {Term} term */
 export const spell = (term) => (term.type === "uri" ? `<${term.value}>` : `_:${term.value}`);
 
-/** Returns the address of a resource's page. @param {string} spelled */
-export const pageOf = (spelled) => `#/browse?${new URLSearchParams({ term: spelled })}`;
+/** Returns the address of a resource's page. @param {Term} term @param {Settings} [settings] */
+export const pageOf = (term, settings) => addressOf("browse", { term: spell(term), ...settings });
+
+/** @param {Term | undefined} term @returns {term is Term} */
+export const isResource = (term) => term?.type === "uri" || term?.type === "bnode";
+
+/** Returns a few words that stand for a term in a drawing. @param {Term | undefined} term @param {number} most characters */
+export function caption(term, most) {
+  if (!term) return "";
+  const text = { uri: () => shorten(term.value)[1], bnode: () => spell(term), literal: () => term.value, triple: () => "<<( … )>>" }[term.type]();
+  const characters = [...text.slice(0, 2 * most + 2)];
+  return characters.length > most ? `${characters.slice(0, most - 1).join("")}…` : text;
+}
 
 /** Cuts a long text short, but never in the middle of a character. @param {string} text */
 export const clip = (text) => (text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS).replace(/[\ud800-\udbff]$/, "")}…` : text);
@@ -78,20 +93,20 @@ function showLiteral({ value, datatype, "xml:lang": language, "its:dir": directi
     datatype && !plainValue && html("small", { title: datatype }, clip(shorten(datatype).join(""))), more);
 }
 
-/** @param {Term} term */
-function showTriple(term) {
+/** @param {Term} term @param {Settings} [settings] */
+function showTriple(term, settings) {
   // SPARQL JSON results have the parts as the value.
   const { subject, predicate, object } = /** @type {any} */ (term.value);
-  const parts = (term.parts ?? [subject, predicate, object]).flatMap((part) => [showTerm(part), " "]);
+  const parts = (term.parts ?? [subject, predicate, object]).flatMap((part) => [showTerm(part, settings), " "]);
   return html("span", { class: "term long", dir: "ltr" }, html("span", { class: "namespace" }, "<<( "), ...parts, html("span", { class: "namespace" }, ")>>"));
 }
 
-/** @param {Term | undefined} term @returns {HTMLElement | undefined} */
-export function showTerm(term) {
+/** @param {Term | undefined} term @param {Settings} [settings] of the pages that it links to @returns {HTMLElement | undefined} */
+export function showTerm(term, settings) {
   if (!term) return undefined;
   if (term.type === "literal") return showLiteral(term);
-  if (term.type === "triple") return showTriple(term);
+  if (term.type === "triple") return showTriple(term, settings);
   const [namespace, local] = term.type === "uri" ? shorten(term.value) : ["_:", term.value];
-  return html("a", { class: termClass(namespace + local), href: pageOf(spell(term)), title: term.value, dir: "ltr" },
+  return html("a", { class: termClass(namespace + local), href: pageOf(term, settings), title: term.value, dir: "ltr" },
     html("span", { class: "namespace" }, clip(namespace)), namespace.length > WRAPPED_CHARACTERS && html("wbr"), clip(local));
 }

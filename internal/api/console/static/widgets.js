@@ -1,6 +1,7 @@
 // The small parts that every view is made of.
 
-import { fill, html } from "./dom.js";
+import { reword } from "./advice.js";
+import { fill, html, set } from "./dom.js";
 
 /** @import { Attributes, Child } from "./dom.js" */
 
@@ -11,11 +12,19 @@ import { fill, html } from "./dom.js";
  * @property {() => void} [leave]
  */
 
-/** @param {string} label @param {() => unknown} click @param {Attributes} [attributes] */
+/** @param {string} label @param {(event: MouseEvent) => unknown} click @param {Attributes} [attributes] */
 export const button = (label, click, attributes = {}) => html("button", { type: "button", click, ...attributes }, label);
 
 /** @param {string} label @param {HTMLElement} control */
 export const field = (label, control) => html("label", { class: "field" }, html("span", {}, label), control);
+
+/**
+ * Names a control that has no label to be seen.
+ * @template {HTMLElement} E
+ * @param {string} label
+ * @param {E} control
+ */
+export const labelled = (label, control) => set(control, { "aria-label": label });
 
 /** @param {string} name @param {string} placeholder */
 export const textInput = (name, placeholder) =>
@@ -28,6 +37,8 @@ export function checkbox(name, label, title, checked = false) {
 }
 
 export const allGraphsCheckbox = () => checkbox("union", "All graphs", "The default graph is the union of all graphs, not only the unnamed one", true);
+
+export const inferredCheckbox = () => checkbox("inferred", "Inferred", "Also see the triples that reasoning has inferred");
 
 /** @param {string} name @param {Record<string, string>} labels by value */
 export const choice = (name, labels) =>
@@ -58,7 +69,7 @@ export const notice = (kind, headline, ...details) =>
   html("div", { class: `notice ${kind}` }, html("strong", {}, headline), " ", html("span", {}, ...details));
 
 /** @param {string[]} warnings */
-export const warningNotices = (warnings) => warnings.map((warning) => notice("incomplete", "Warning:", warning));
+export const warningNotices = (warnings) => warnings.map((warning) => notice("incomplete", "Warning:", reword(warning)));
 
 /** @param {string} headline @param {...Child} advice */
 export const emptyState = (headline, ...advice) =>
@@ -67,6 +78,9 @@ export const emptyState = (headline, ...advice) =>
 /** @param {Child} title @param {Child} aside @param {...(Child | Child[])} content */
 export const card = (title, aside, ...content) =>
   html("section", { class: "card" }, html("header", {}, html("h2", {}, title), aside), ...content);
+
+/** @param {string} label @param {string} value @param {string} note */
+export const figure = (label, value, note) => html("div", { class: "card figure" }, html("span", {}, label), html("b", {}, value), html("small", {}, note));
 
 /** @param {string} title @param {string} text */
 export const heading = (title, text) => html("div", { class: "heading" }, html("h1", {}, title), html("p", {}, text));
@@ -79,6 +93,26 @@ export function form(attributes, submitted, ...content) {
   };
   return html("form", { ...attributes, submit }, ...content);
 }
+
+/**
+ * Shows a dialog, and reports whether the user went ahead.
+ * @param {string} title
+ * @param {string} action
+ * @param {...Child} content
+ * @returns {Promise<boolean>}
+ */
+export const ask = (title, action, ...content) => new Promise((resolve) => {
+  const close = () => {
+    dialog.remove();
+    resolve(dialog.returnValue === action);
+  };
+  /** @type {HTMLDialogElement} */
+  const dialog = html("dialog", { "aria-label": title, close },
+    form({}, () => dialog.close(action), html("h2", {}, title), content,
+      html("div", { class: "row end" }, button("Cancel", () => dialog.close()), html("button", { class: "primary" }, action))));
+  document.body.append(dialog);
+  dialog.showModal();
+});
 
 /**
  * A list of actions that drops down.

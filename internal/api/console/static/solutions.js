@@ -1,0 +1,61 @@
+// The solutions of a query as a table, which a chain's notifications keep up to date.
+
+import { fill, html } from "./dom.js";
+import { counted } from "./format.js";
+import { tokens } from "./syntax.js";
+import { pagedTable } from "./table.js";
+import { showTerm } from "./terms.js";
+
+/** @import { Term } from "./terms.js" */
+/** @typedef {Record<string, Term>} Solution */
+
+/** docs/limits.md states it. */
+const MAX_SOLUTIONS = 50_000;
+
+/** @param {string} query @returns {import("./feed.js").Display} */
+export function createSolutions(query) {
+  const element = html("div", { class: "solutions" });
+  // A notification does not give the order of its variables.
+  const order = [...tokens(query)].flatMap(({ kind, text }) => (kind === "variable" ? text.slice(1) : []));
+  /** Equal solutions can hold several times. @type {Map<string, Solution[]>} */
+  const holding = new Map();
+  /** @type {Set<string>} */
+  const variables = new Set();
+  /** @type {ReturnType<typeof pagedTable<Solution>> | undefined} */
+  let table;
+  let [count, drawnColumns] = [0, 0];
+
+  return {
+    element,
+    take({ op, bindings = {} }) {
+      const key = JSON.stringify(Object.keys(bindings).sort().map((name) => [name, bindings[name]]));
+      const copies = holding.get(key) ?? [];
+      if (op === "add" && count === MAX_SOLUTIONS) throw new Error(`a live table has at most ${counted(MAX_SOLUTIONS, "row")}; narrow the query`);
+      count -= copies.length;
+      if (op === "add") copies.push(bindings);
+      else copies.pop();
+      count += copies.length;
+      if (copies.length) holding.set(key, copies);
+      else holding.delete(key);
+      for (const name of Object.keys(bindings)) variables.add(name);
+    },
+    // After a gap, the node leads from the last solutions that it gave to the present ones.
+    gap() {},
+    renewed() {
+      holding.clear();
+      count = 0;
+    },
+    draw() {
+      const rows = [...holding.values()].flat();
+      if (variables.size > drawnColumns) {
+        const columns = [...variables].sort((a, b) => order.indexOf(a) - order.indexOf(b));
+        table = pagedTable(columns, rows, (row) => columns.map((name) => showTerm(Object.hasOwn(row, name) ? row[name] : undefined)));
+        drawnColumns = columns.length;
+        fill(element, table.element);
+      } else {
+        table?.replace(rows);
+      }
+      return { count, tally: `${counted(count, "row")}.` };
+    },
+  };
+}
