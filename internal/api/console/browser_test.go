@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/go-rod/rod"
 	"github.com/go-rod/rod/lib/cdp"
@@ -20,7 +21,10 @@ import (
 	"github.com/triplemesh/triplemesh/internal/testing/e2e"
 )
 
-var shots = flag.String("shots", "", "a folder for screenshots of every view: light, dark and narrow")
+var (
+	shots    = flag.String("shots", "", "a folder for screenshots of every view: light, dark and narrow")
+	patience = flag.Duration("patience", e2e.Patience, "how long to wait for the page to show something")
+)
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -45,9 +49,15 @@ func (p devtoolsPipe) Read() ([]byte, error) {
 	return message[:max(0, len(message)-1)], err
 }
 
-func startBrowser(t *testing.T) *rod.Browser {
+// needBrowser returns its program.
+func needBrowser(t *testing.T) string {
 	program := cmp.Or(os.Getenv("CHROMIUM"), "chromium")
 	e2e.Need(t, "chromium on PATH, or its path in CHROMIUM", exec.Command(program, "--version"))
+	return program
+}
+
+func startBrowser(t *testing.T) *rod.Browser {
+	program := needBrowser(t)
 	// Its helpers write to the profile for a moment after it has gone, which would fail t.TempDir.
 	profile, err := os.MkdirTemp("", "triplemesh-chromium-")
 	check(t, err)
@@ -55,7 +65,7 @@ func startBrowser(t *testing.T) *rod.Browser {
 	command := exec.Command(program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+profile, "--no-startup-window",
 		"--disable-gpu", "--disable-quic", "--disable-dev-shm-usage", "--no-first-run", "--hide-scrollbars", "--lang=en",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-extensions", "--no-proxy-server",
-		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
+		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE "+namespaceAddress)
 	if os.Geteuid() == 0 {
 		command.Args = append(command.Args, "--no-sandbox")
 	}
@@ -104,6 +114,8 @@ func openTab(t *testing.T, browser *rod.Browser, url string) tab {
 		_ = page.Close()
 	})
 	b := tab{t, page.Timeout(2 * e2e.Patience)}
+	// Then it counts as visible while other tabs are open.
+	check(t, proto.EmulationSetFocusEmulationEnabled{Enabled: true}.Call(b.page))
 	b.emulate("light", 1200, 760)
 	check(t, b.page.Navigate(url))
 	b.await("nav", "Swarm")
@@ -133,11 +145,15 @@ func (b tab) count(selector, text string) string {
 	return b.eval(`(selector, text) => `+matching+`.length`, selector, text)
 }
 
+func (b tab) text() string { return b.eval(`() => document.body.innerText.replace(/\s+/g, " ")`) }
+
 func (b tab) until(what string, holds func() bool) {
 	b.t.Helper()
-	e2e.Eventually(b.t, holds, func() string {
-		return fmt.Sprintf("no %s; the page says:\n%.3000s", what, b.eval(`() => document.body.innerText`))
-	})
+	for deadline := time.Now().Add(*patience); !holds(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatalf("no %s; the page says:\n%.3000s", what, b.text())
+		}
+	}
 }
 
 func (b tab) await(selector, text string) {
@@ -148,7 +164,7 @@ func (b tab) await(selector, text string) {
 func (b tab) want(count int, selector, text string) {
 	b.t.Helper()
 	if got := b.count(selector, text); got != fmt.Sprint(count) {
-		b.t.Errorf("%s of %s with %q, want %d; the page says:\n%.3000s", got, selector, text, count, b.eval(`() => document.body.innerText`))
+		b.t.Errorf("%s of %s with %q, want %d; the page says:\n%.3000s", got, selector, text, count, b.text())
 	}
 }
 
@@ -200,6 +216,40 @@ func (b tab) run(sparql string) {
 	b.press(input.ControlLeft, input.Enter)
 }
 
+// submit writes in a field of a form, and presses Enter there.
+func (b tab) submit(selector, text string) {
+	b.t.Helper()
+	b.write(selector, text)
+	b.press(input.Enter)
+}
+
+// follow goes to an address within the console, as a link does.
+func (b tab) follow(address string) {
+	b.t.Helper()
+	b.eval(`(hash) => { location.hash = hash }`, "#/"+address)
+}
+
+func (b tab) back() { b.eval(`() => history.back()`) }
+
+func (b tab) wantValue(want, function string) {
+	b.t.Helper()
+	if got := b.eval(function); got != want {
+		b.t.Errorf("%s is %.500q, want %.500q", function, got, want)
+	}
+}
+
+// wantInert fails if data has become markup, or a link out of the console.
+func (b tab) wantInert() {
+	b.t.Helper()
+	b.wantValue("", `() => [...document.querySelectorAll("main :is(img, script, iframe, a:not([href^='#/']))")].map((e) => e.outerHTML).join()`)
+}
+
+// wantNoCommands fails if the page gives advice for the command line.
+func (b tab) wantNoCommands() {
+	b.t.Helper()
+	b.wantValue("", `() => /.*( --[a-z]|\x60|Authorization:).*/.exec(document.body.innerText)?.[0] ?? ""`)
+}
+
 func (b tab) visit(view string) {
 	b.t.Helper()
 	b.activate("nav a", view)
@@ -224,7 +274,7 @@ func (b tab) look(name string) {
 
 func (b tab) shoot(name string) {
 	if *shots != "" {
-		image, err := b.page.Screenshot(strings.HasPrefix(name, "swarm"), nil)
+		image, err := b.page.Screenshot(strings.HasPrefix(name, "swarm") || name == "admin-light", nil)
 		check(b.t, err)
 		check(b.t, os.WriteFile(filepath.Join(*shots, name+".png"), image, 0o644))
 	}

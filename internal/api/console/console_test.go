@@ -21,6 +21,8 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
+const markup = `<img src=x onerror=alert(1)><script>alert(2)</script></td></svg><a href="javascript:alert(3)">x</a>`
+
 // rig is a browser and a swarm. The console is served by the first member, and checked at the last.
 type rig struct {
 	browser            *rod.Browser
@@ -42,7 +44,25 @@ func TestConsole(t *testing.T) {
 	t.Run("unconfirmed", r.unconfirmed)
 	t.Run("proxy", r.proxy)
 	t.Run("token", r.token)
+	t.Run("true counts", r.trueCounts)
+	t.Run("address", r.address)
+	t.Run("long query", r.longQuery)
+	t.Run("downloads", r.downloads)
+	t.Run("completion", r.completion)
+	t.Run("drawings", r.drawings)
+	t.Run("changed files", r.changedFiles)
+	t.Run("advice", r.advice)
+	t.Run("search", r.search)
+	t.Run("history", r.history)
+	t.Run("validate", r.validate)
+	t.Run("live table", r.liveTable)
+	t.Run("many tabs", r.manyTabs)
+	t.Run("inferred", r.inferred)
+	t.Run("admin", r.admin)
+	t.Run("restricted", r.restricted)
+	t.Run("frozen", r.frozen)
 	t.Run("swarm", r.swarm)
+	t.Run("outage", r.outage)
 }
 
 func (r rig) open(t *testing.T, view string) tab {
@@ -97,7 +117,7 @@ SELECT ?lighthouse ?name ?height ?keeper WHERE {
 	b.await(".plan", "round trip")
 	b.look("plan")
 
-	b.activate(".tabs button", "Results")
+	b.activate(".tabs button", "Table")
 	b.activate("td a", ":maren")
 	b.await("h1", "Maren")
 	b.await(".card", "Links in2 quads")
@@ -125,7 +145,7 @@ SELECT ?lighthouse ?name ?height ?keeper WHERE {
 	b.await(".copy", "INSERT DATA")
 	r.last.wantCount(t, 0, tern)
 	b.activate("button", "Run")
-	b.await(".done", "10 quads inserted")
+	b.await(".done", "10 quads added")
 	r.last.wantCount(t, 4, tern)
 	b.visit("Browse")
 	b.await(".suggestions a", ":wick")
@@ -197,7 +217,6 @@ func (r rig) live(t *testing.T) {
 	b.write("[name=p]", "schema:name")
 	b.press(input.Enter)
 	b.await(".done", "Listening")
-	b.want(1, ".empty", "Waiting for a match")
 	b.visit("Upload")
 	quad := rdf.Quad{S: rdf.IRI(coast + "newlight"), P: rdf.IRI("https://schema.org/name"), O: rdf.Literal("New \"Light\" . <x>"), G: rdf.IRI(coast + "news")}
 	check(t, r.last.Put(t.Context(), quad))
@@ -212,6 +231,7 @@ func (r rig) live(t *testing.T) {
 	b.await(".idle", "Stopped. 2 matches")
 
 	b.activate(".tabs button", "Query")
+	b.await(".promise", "never reports a removal")
 	b.activate("button", "Subscribe")
 	b.await(".done", "Listening")
 	r.last.load(t, `<urn:buoy> a <urn:Buoy> ; <https://schema.org/name> "Bell Buoy" .`)
@@ -223,15 +243,8 @@ func (r rig) live(t *testing.T) {
 }
 
 func (r rig) hostile(t *testing.T) {
-	const markup = `<img src=x onerror=alert(1)><script>alert(2)</script></td></svg><a href="javascript:alert(3)">x</a>`
 	script, label := rdf.IRI("javascript:alert(4)"), rdf.IRI("http://www.w3.org/2000/01/rdf-schema#label")
 	b := r.open(t, "live")
-	inert := func() {
-		t.Helper()
-		if found := b.eval(`() => [...document.querySelectorAll("main :is(img, script, iframe, a:not([href^='#/']))")].map((e) => e.outerHTML).join()`); found != "" {
-			t.Errorf("data became %s", found)
-		}
-	}
 	b.write("[name=s]", script.String())
 	b.press(input.Enter)
 	b.await(".done", "Listening")
@@ -241,7 +254,7 @@ func (r rig) hostile(t *testing.T) {
 		rdf.Quad{S: script, P: script, O: rdf.Literal(strings.Repeat("long", 5000))},
 		rdf.Quad{S: script, P: script, O: rdf.Blank("b1")}))
 	b.await(".feed", markup)
-	inert()
+	b.wantInert()
 
 	b.visit("Query")
 	b.run("SELECT * { ?s ?p ?o VALUES ?s { " + script.String() + " } } # " + markup)
@@ -250,7 +263,7 @@ func (r rig) hostile(t *testing.T) {
 	b.want(1, "td", "=1+1\t\\u0041\n\x1e{\"closing\":{}}\n")
 	b.want(1, "td button", "Show all 20,000 characters")
 	b.look("hostile")
-	if csv := r.download(b, "CSV", "answer.csv"); !strings.Contains(csv, `"'=1+1`) || strings.Count(csv, "\x1e") != 1 {
+	if csv := r.download(b, "CSV for Excel", "answer.csv"); !strings.Contains(csv, `"'=1+1`) || strings.Count(csv, "\x1e") != 1 {
 		t.Errorf("the download is %.1000q", csv)
 	}
 	check(t, b.find("td a", "alert(4)").Click(proto.InputMouseButtonLeft, 1))
@@ -258,18 +271,18 @@ func (r rig) hostile(t *testing.T) {
 	b.look("hostile-resource")
 	b.activate("td a", "_:b1")
 	b.await(".card", "Links in1 quad")
-	inert()
+	b.wantInert()
 
 	b.visit("Query")
 	b.run("PREFIX : <urn:wide\u3000space:> INSERT DATA { :s :p '" + strings.Repeat("x", 299) + "🌊' }")
-	b.await(".done", "1 quad inserted")
+	b.await(".done", "1 quad added")
 	b.run("PREFIX : <urn:wide\u3000space:> SELECT ?o { :s :p ?o }")
 	b.await("td", "xx…")
 
 	const update = "CLEAR ALL"
-	b.eval(`(hash) => { location.hash = hash }`, "#/query?text="+url.QueryEscape(update))
+	b.follow("query?text=" + url.QueryEscape(update))
 	b.await(".copy", update)
-	b.want(0, ".notice", "")
+	b.want(0, "#output .notice", "")
 	r.last.wantCount(t, 4, rdf.Pattern{S: script})
 	if outcome := b.eval(`() => { try { document.body.innerHTML = "<b>" } catch (e) { return e.name } }`); outcome != "TypeError" {
 		t.Errorf("the policy let a string become markup: %s", outcome)
@@ -286,15 +299,8 @@ func product(digits int) string {
 }
 
 func (r rig) incomplete(t *testing.T) {
-	var current atomic.Pointer[interruption]
-	interrupt := func(i interruption) { current.Store(&i) }
-	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if i := current.Load(); i != nil && request.URL.Path == api.PathSPARQL {
-			i.serve(r.first.Handler(), w, request)
-		} else {
-			r.first.Handler().ServeHTTP(w, request)
-		}
-	}), ""))
+	address, interrupt := interruptible(t, r.first)
+	b := openTab(t, r.browser, address)
 	partial := func(cause string) {
 		t.Helper()
 		b.await(".incomplete", cause)
@@ -411,16 +417,12 @@ func (r rig) token(t *testing.T) {
 		}), claimedAddress)
 		return openTab(t, r.browser, strings.Replace(address, "127.0.0.1", host, 1))
 	}
-	give := func(b tab, token string) {
-		b.write("dialog input", token)
-		b.press(input.Enter)
-	}
 
 	b := open(r.first, "node.test:80", "node.test")
-	give(b, "wrong")
-	b.await("dialog", "not this node’s token")
+	b.submit("dialog input", "wrong")
+	b.await("dialog", "refuses that token")
 	b.look("token")
-	give(b, r.first.token(t))
+	b.submit("dialog input", r.first.token(t))
 	b.await(".welcome", "The swarm holds")
 	b.visit("Live")
 	b.activate("button", "Subscribe")
@@ -432,19 +434,20 @@ func (r rig) token(t *testing.T) {
 
 	// This is how a proxy on the node's own host looks to it.
 	b = open(r.first, "", "proxy.test")
-	give(b, r.first.token(t))
+	b.submit("dialog input", r.first.token(t))
 	b.await(".welcome", "The swarm holds")
 
-	public := startMember(t, node.Config{PublicRead: true})
+	public := startMember(t, node.Config{Open: true, PublicRead: true})
 	b = open(public, "node.test:80", "node.test")
 	b.await(".welcome", "The swarm is empty")
 	b.run("INSERT DATA { <urn:a> <urn:b> <urn:c> }")
 	b.activate("dialog button", "Cancel")
 	b.await(".failed", "Nothing was written")
+	b.wantNoCommands()
 	public.wantCount(t, 0, rdf.Pattern{})
 	b.visit("Upload")
 	b.upload(writeFile(t, "one.nt", "<urn:a> <urn:b> <urn:c> .\n"))
-	give(b, public.token(t))
+	b.submit("dialog input", public.token(t))
 	b.await(".done", "Stored 1 quad")
 	public.wantCount(t, 1, rdf.Pattern{})
 }
@@ -452,6 +455,8 @@ func (r rig) token(t *testing.T) {
 func (r rig) swarm(t *testing.T) {
 	b := r.open(t, "swarm")
 	b.await(".figure", "Members3")
+	b.await(".health .done", "Healthy. All data has its 3 copies")
+	b.want(1, "tr", "south1 of 1 upporto")
 	b.until("three direct links", func() bool { return b.count(".links line.direct", "") == "3" })
 	b.await(".zones .shard", "")
 	zones, leaves := b.count(".zones .shard", ""), b.count(".tries .shard", "")
@@ -483,15 +488,4 @@ func (r rig) swarm(t *testing.T) {
 
 	b.activate(".loads button", "this node")
 	b.want(1, ".links line.faded", "")
-	check(t, r.other.Close())
-	b.await(".loads .down", r.other.PeerID()[len(r.other.PeerID())-6:])
-	b.look("swarm-down")
-
-	b.visit("Live")
-	b.activate("button", "Subscribe")
-	b.await(".done", "Listening")
-	check(t, r.first.Close())
-	b.await(".incomplete", "No longer listening")
-	b.visit("Swarm")
-	b.await(".failed", "not up to date")
 }

@@ -1,6 +1,7 @@
 package console_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -11,7 +12,9 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
@@ -26,21 +29,25 @@ const coast = "https://example.org/coast/"
 // member is a real node, on loopback.
 type member struct {
 	*node.Node
-	dir string
+	config node.Config
 }
 
 func startMember(t *testing.T, config node.Config) member {
-	config.DataDir, config.Listen, config.Open = t.TempDir(), []string{"/ip4/127.0.0.1/tcp/0"}, true
+	config.DataDir, config.Listen = cmp.Or(config.DataDir, t.TempDir()), []string{"/ip4/127.0.0.1/tcp/0"}
 	n, err := node.Open(t.Context(), config)
 	check(t, err)
 	t.Cleanup(func() { check(t, n.Close()) })
-	return member{n, config.DataDir}
+	return member{n, config}
 }
 
 // startSwarm returns three members that hold the demo's lighthouses.
 func startSwarm(t *testing.T) []member {
-	first := startMember(t, node.Config{Bucket: 200})
-	members := []member{first, startMember(t, node.Config{Bootstrap: first.Addrs()}), startMember(t, node.Config{Bootstrap: first.Addrs()})}
+	first := startMember(t, node.Config{Bucket: 200, Name: "oslo", Site: "north"})
+	invite, err := first.Invite("member", time.Hour)
+	check(t, err)
+	members := []member{
+		first, startMember(t, node.Config{Invite: invite, Name: "porto", Site: "south"}), startMember(t, node.Config{Invite: invite, Name: "riga", Site: "east"}),
+	}
 	sample, err := os.ReadFile(filepath.Join(e2e.Root(t), "docs", "demo", "lighthouses.ttl"))
 	check(t, err)
 	first.load(t, string(sample))
@@ -51,6 +58,11 @@ func (m member) load(t *testing.T, document string) {
 	t.Helper()
 	_, err := m.Load(t.Context(), strings.NewReader(document), node.LoadOptions{})
 	check(t, err)
+}
+
+func (m member) update(t *testing.T, update string) {
+	t.Helper()
+	check(t, m.Update(t.Context(), update, node.QueryOptions{}))
 }
 
 func (m member) wantCount(t *testing.T, want int64, pattern rdf.Pattern) {
@@ -74,7 +86,7 @@ func (m member) settledZones(t *testing.T) string {
 }
 
 func (m member) token(t *testing.T) string {
-	token, err := os.ReadFile(filepath.Join(m.dir, api.TokenFile))
+	token, err := os.ReadFile(filepath.Join(m.config.DataDir, api.TokenFile))
 	check(t, err)
 	return strings.TrimSpace(string(token))
 }
@@ -89,6 +101,18 @@ func serve(t *testing.T, handler http.Handler, claimedAddress string) string {
 		server.Close()
 	})
 	return server.URL
+}
+
+// interruptible serves a member. Its function sets what befalls the answers to SPARQL from then on.
+func interruptible(t *testing.T, m member) (url string, interrupt func(interruption)) {
+	var current atomic.Pointer[interruption]
+	return serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if i := current.Load(); i != nil && *i != nil && request.URL.Path == api.PathSPARQL {
+			i.serve(m.Handler(), w, request)
+		} else {
+			m.Handler().ServeHTTP(w, request)
+		}
+	}), ""), func(i interruption) { current.Store(&i) }
 }
 
 // interruption befalls a long answer once its first part has been sent. It may have

@@ -6,6 +6,7 @@ const REWORDINGS = [
   [", as in the header Authorization: Bearer TOKEN", ""],
   [" or name its charset, as in --charset windows-1252", ""],
   [/(save it and|keep it beside the document that you put,) give it with --context .*, or write it into the document/g, "write the context into the document"],
+  ["TriG, set the format", "TriG, end the file's name in .ttl or .trig"],
   ["; --direction i18n-datatype keeps it", ""],
   ["use --match chain", "choose “Matches across all writes”"],
   ["this node's --query-timeout", "this node's limit for a query"],

@@ -42,7 +42,7 @@ async function showNamed() {
 export function liveView(badge) {
   const pattern = patternFields();
   const fields = html("div", { class: "fields" }, pattern.labels);
-  const editor = createEditor("SPARQL query to subscribe to", "A SELECT query.", listen);
+  const editor = createEditor("SPARQL query to subscribe to", "A SELECT, ASK or CONSTRUCT.", listen);
   editor.load("SELECT ?thing ?class ?name\nWHERE { ?thing a ?class ; schema:name ?name }");
   const match = labelled("What matches", choice("match", { event: "Matches within one write", chain: "Matches across all writes" }));
   const [union, inferred] = [allGraphsCheckbox(), inferredCheckbox()];

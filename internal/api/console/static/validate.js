@@ -12,6 +12,8 @@ import { button, card, field, form, heading, inferredCheckbox, notice, textInput
 
 /** docs/limits.md states it. */
 const MAX_RESULTS = 5000;
+/** The node tells these by their content. It could take Turtle with a mistake for another format. */
+const JSON_OR_XML = /^\s*(\[?\s*\{|<[?!]|<[-\w:]+\s)/;
 
 async function showEnforced() {
   /** @type {{shapes: string, graph: string, verified: boolean, changed: boolean}[] | null} */
@@ -24,7 +26,7 @@ async function showEnforced() {
 
 /** @returns {import("./widgets.js").View} */
 export function validateView() {
-  const editor = createEditor("SHACL shapes", "Paste shapes in Turtle or another format, open a file, or name a stored graph below.", validate);
+  const editor = createEditor("SHACL shapes", "Paste shapes in Turtle, JSON-LD or RDF/XML, open a file, or name a stored graph below.", validate);
   /** @type {HTMLInputElement} */
   const picker = html("input", { type: "file", hidden: true, change: openFile });
   const [shapes, graph] = [textInput("shapes", "none"), textInput("data", "all graphs; or an IRI, or default")];
@@ -46,7 +48,7 @@ export function validateView() {
     if (shapes.value.trim()) params.set("shapes", bareIRI(shapes.value));
     if (graph.value.trim()) params.set("graph", bareIRI(graph.value));
     else params.set("union-default-graph", "true");
-    const response = await request("api/v1/validate", { params, method: "POST", body: new Blob([text]), signal });
+    const response = await request("api/v1/validate", { params, method: "POST", body: new Blob([text], { type: JSON_OR_XML.test(text) ? "" : "text/turtle" }), signal });
     const report = await response.text().catch(() => Promise.reject(brokenOff()));
     const [verdict, ...results] = showReport(report, response.headers.get("Triplemesh-Conforms") === "true", MAX_RESULTS);
     return [verdict, ...warningNotices(warningsOf(response)), ...results];

@@ -1,0 +1,83 @@
+package console_test
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/triplemesh/triplemesh/node"
+	"github.com/triplemesh/triplemesh/rdf"
+)
+
+// outage stops the members one after another, so it comes last.
+func (r rig) outage(t *testing.T) {
+	swarm := r.open(t, "swarm")
+	var other atomic.Pointer[member]
+	other.Store(&r.other)
+	live := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		other.Load().Handler().ServeHTTP(w, request)
+	}), "")+"/#/live")
+	live.submit("#live [name=s]", "urn:outage")
+	live.await(".done", "Listening")
+	r.first.update(t, `INSERT DATA { <urn:outage> <urn:is> "ahead" }`)
+	live.await(".feed .add", "ahead")
+	live.visit("Upload")
+
+	address, interrupt := interruptible(t, r.first)
+	b := openTab(t, r.browser, address)
+	quads, err := r.first.Count(t.Context(), rdf.Pattern{})
+	check(t, err)
+	whole := fmt.Sprintf("%d,%03d rows", quads/1000, quads%1000)
+	loseInMidAnswer := func(m member) {
+		interrupt(func(context.Context, context.CancelCauseFunc) bool { return m.Close() == nil })
+		b.run(`SELECT * { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }`)
+	}
+	b.activate("input[name=union]", "")
+	loseInMidAnswer(r.other)
+	b.await("#output .done", whole)
+	swarm.await(".health .incomplete", "Degraded. Porto is down; all data can be reached, but some has only 2 of 3 copies")
+	swarm.want(1, "tr", "south0 of 1 up")
+	swarm.want(1, ".loads .down", "porto")
+	swarm.look("swarm-degraded")
+
+	live.await(".badge.wary", "!")
+	restarted := startMember(t, node.Config{DataDir: r.other.config.DataDir, Name: "porto", Site: "south", Bootstrap: r.first.Addrs()})
+	other.Store(&restarted)
+	live.visit("Live")
+	live.await(".done", "Listening")
+	r.first.update(t, `INSERT DATA { <urn:outage> <urn:is> "over" }`)
+	live.await(".feed .add", "over")
+	live.activate("button", "Subscribe")
+	live.await(".done", "2 matches and 2 gaps")
+	live.want(1, ".feed .add", "ahead")
+	live.look("live-gap")
+
+	check(t, r.first.ChangeSetting(t.Context(), "repair-after", "1s"))
+	check(t, restarted.Close())
+	swarm.await(".health .incomplete", "repair needs another storage member")
+	live.await(".incomplete", "No longer listening")
+
+	// The node may have read all that it needs by then.
+	loseInMidAnswer(r.last)
+	swarm.await(".health .failed", "Unavailable.")
+	swarm.wantNoCommands()
+	swarm.look("swarm-unavailable")
+	upload := r.open(t, "upload")
+	upload.upload(writeFile(t, "one.nt", "<urn:outage> <urn:is> <urn:here> .\n"))
+	b.until("whole answer, or a warning", func() bool {
+		return b.count("#output .done", whole) == "1" || b.count("#output .incomplete", "Incomplete: only the first") == "1"
+	})
+	upload.await("#upload .failed", "Nothing was written")
+	if text := upload.eval(`() => document.querySelector("#upload .failed").textContent`); strings.Contains(text, "may still") {
+		t.Errorf("the upload ends in %q", text)
+	}
+	upload.wantNoCommands()
+	upload.look("upload-outage")
+
+	check(t, r.first.Close())
+	swarm.await(".health", "Health unknown")
+	swarm.await(".failed", "not up to date")
+}
