@@ -274,7 +274,7 @@ func (b tab) look(name string) {
 
 func (b tab) shoot(name string) {
 	if *shots != "" {
-		image, err := b.page.Screenshot(strings.HasPrefix(name, "swarm") || name == "admin-light", nil)
+		image, err := b.page.Screenshot(true, nil)
 		check(b.t, err)
 		check(b.t, os.WriteFile(filepath.Join(*shots, name+".png"), image, 0o644))
 	}

@@ -49,10 +49,10 @@ func (r rig) manyTabs(t *testing.T) {
 		b.submit("#live [name=s]", "urn:tabs")
 		b.await(".done", "Listening")
 		tabs = append(tabs, b)
+		tabs[0].visit("Query")
 	}
 	tabs[1].await(".incomplete", "Only 4 tabs can listen")
 	tabs[0].await(".badge.wary", "!")
-	tabs[0].visit("Query")
 	tabs[0].run("INSERT DATA { <urn:tabs> <urn:are> 6 }")
 	for _, b := range tabs[2:] {
 		b.await(".feed .add", "urn:are6")

@@ -108,14 +108,12 @@ func looksLikeFormula(text string) bool {
 	return text != "" && strings.IndexByte("=+-@\t\r\n", text[0]) >= 0
 }
 
-// isText reports whether t is a literal other than a valid number, time or
-// duration. A formula gains nothing by being given a datatype.
+// isText reports whether t is a literal other than a valid number. A formula gains nothing
+// by being given a datatype, and a spreadsheet takes a day such as --05-15 for one.
 func isText(t rdf.Term) bool {
 	text, typ := xsd.Split(t)
 	_, isNumber := xsd.ParseNumber(text, typ)
-	_, isMoment := xsd.ParseMoment(text, typ)
-	_, isPeriod := xsd.ParsePeriod(text, typ)
-	return typ != xsd.NotLiteral && !isNumber && !isMoment && !isPeriod
+	return typ != xsd.NotLiteral && !isNumber
 }
 
 // appendTurtle leaves a number or boolean bare if it reads back as the same term.

@@ -111,6 +111,11 @@ func TestCSV(t *testing.T) {
 	if got, want := written(t, CSV, a, Options{Spreadsheet: true}), start+"'=1+1,'@me\r\n-1,'-1+A1\r\n"; got != want {
 		t.Errorf("for a spreadsheet got %q, want %q", got, want)
 	}
+	const ns = "^^<http://www.w3.org/2001/XMLSchema#"
+	a.Rows = [][]rdf.Term{{`"--05-15"` + ns + "gMonthDay>", `"-P1D"` + ns + "duration>"}}
+	if got, want := written(t, CSV, a, Options{Spreadsheet: true}), "a,b\r\n'--05-15,'-P1D\r\n"; got != want {
+		t.Errorf("a day and a duration for a spreadsheet are %q, want %q", got, want)
+	}
 }
 
 func TestTable(t *testing.T) {

@@ -27,7 +27,7 @@ function runningCard(signal) {
     table.hidden = !queries.length;
     none.hidden = !table.hidden;
     reconcile(body, queries, (query) => query.id, create, (row, { seconds, waiting, text }) => {
-      fill(row.children[0], duration(1000 * seconds), waiting && html("small", {}, " waiting"));
+      fill(row.children[0], html("span", { class: "unbroken" }, duration(1000 * seconds)), waiting && html("small", {}, " waiting"));
       fillIfChanged(row.children[2], html("code", {}, clip(text)));
     });
   }, trouble);

@@ -7,6 +7,8 @@ const REWORDINGS = [
   [" or name its charset, as in --charset windows-1252", ""],
   [/(save it and|keep it beside the document that you put,) give it with --context .*, or write it into the document/g, "write the context into the document"],
   ["TriG, set the format", "TriG, end the file's name in .ttl or .trig"],
+  ["set the format to TriG", "end the file's name in .trig"],
+  ["set the format to N-Quads", "end the file's name in .nq"],
   ["; --direction i18n-datatype keeps it", ""],
   ["use --match chain", "choose “Matches across all writes”"],
   ["this node's --query-timeout", "this node's limit for a query"],

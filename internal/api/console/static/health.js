@@ -36,9 +36,9 @@ export function showSites(members) {
   const rows = [...new Set(holders.map((m) => m.site ?? ""))].sort().map((site) => {
     const here = holders.filter((m) => (m.site ?? "") === site);
     const up = here.filter((m) => m.alive).length;
-    return [site ? html("bdi", {}, site) : html("span", { class: "namespace" }, "no site"),
-      html("span", { class: up === here.length ? "" : up ? "caution" : "refusal" }, `${number(up)} of ${number(here.length)} up`),
+    return [site || html("span", { class: "namespace" }, "no site"),
+      html("span", { class: `unbroken ${up === here.length ? "" : up ? "caution" : "refusal"}` }, `${number(up)} of ${number(here.length)} up`),
       html("div", { class: "row" }, here.map(showMember))];
   });
-  return card("Sites", html("span", { class: "aside" }, "a shard’s copies are kept apart"), plainTable(["site", "state", "storage members"], rows));
+  return card("Sites", null, plainTable(["site", "state", "storage members"], rows));
 }

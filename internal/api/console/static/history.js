@@ -21,6 +21,9 @@ import { changesOf, sendRevert, writeFailure } from "./writes.js";
 const [FIRST_COMMITS, MAX_COMMITS] = [50, 2000];
 const COMMIT_ID = /^[0-9a-f]{16}$/;
 
+/** The node cannot be asked for one commit, so its page has a description only if it has been listed. @type {Map<string, Commit>} */
+let listed = new Map();
+
 /** IDs count upwards, and any ID names a state. @param {string} commit */
 const stateBefore = (commit) => (BigInt(`0x${commit}`) - 1n).toString(16).padStart(16, "0");
 
@@ -46,6 +49,7 @@ async function showLog(filter, limit, signal) {
   const commits = await getJSON("api/v1/log", { params: paramsOf({ ...filter, limit: String(limit + 1) }), signal });
   if (!commits.length) return card("Commits", null, emptyState("No commits", "The history has none that has changed such a quad, as far as you may read."));
   const cut = commits.splice(limit).length > 0;
+  listed = new Map(commits.map((commit) => [commit.commit, commit]));
   const more = cut && limit < MAX_COMMITS && html("a", { href: addressOf("history", { ...filter, limit: String(4 * limit) }) }, "Show more");
   return card("Commits", html("div", { class: "row aside" }, `${cut ? "the latest " : ""}${counted(commits.length, "commit")}`, more),
     plainTable(["commit", "time", "author", "message", "quads", "state"], commits.map((commit) => cellsOf(commit, filter.s ?? ""))));
@@ -74,10 +78,12 @@ function revertButton(commit, status) {
 async function showCommit(commit, signal) {
   if (!COMMIT_ID.test(commit)) throw new Error("the ID of a commit has 16 hexadecimal digits");
   const status = html("div", { role: "status" });
+  const known = listed.get(commit);
+  const about = known && html("p", { class: "none" }, `${moment(known.time)}, by `, showAuthor(known.author), known.message && ": ", html("bdi", {}, known.message));
   const mayWrite = Boolean((await ownRights(signal)).write?.length);
   const links = [html("a", { href: "#/history" }, "All commits"), html("a", { href: addressOf("history", { from: commit }) }, "Changes since")];
   return card(`Commit ${commit}`, html("div", { class: "row aside" }, links, mayWrite && revertButton(commit, status)),
-    status, whenRead(() => showDiff(stateBefore(commit), commit, signal)));
+    about, status, whenRead(() => showDiff(stateBefore(commit), commit, signal)));
 }
 
 /** @returns {import("./widgets.js").View} */

@@ -33,7 +33,7 @@ export const explain = (error) => sentence(reword(error instanceof Error ? error
 export function failureOf(status, body) {
   try {
     const { error } = JSON.parse(body);
-    if (typeof error.message === "string") return new Failure({ ...error, status });
+    if (typeof error.message === "string") return new Failure({ ...error, status }, error.status === status);
   } catch {}
   // A proxy answers in a way of its own, which may be JSON too.
   return new Failure({ status, message: `the request failed with HTTP status ${status}` }, false);

@@ -24,7 +24,7 @@ export function createListener(badge) {
   const tally = html("span", { "aria-hidden": "true" });
   /** @type {{controller: AbortController, display: Display} | undefined} */
   let current;
-  /** @type {"off" | "on" | "broken"} */
+  /** A broken subscription is being renewed. @type {"off" | "on" | "broken"} */
   let state = "off";
   let [hasUnseenGap, drawing] = [false, 0];
   /** @type {WeakSet<Display>} */
@@ -39,14 +39,14 @@ export function createListener(badge) {
     hasUnseenGap &&= !element.checkVisibility();
     const isTroubled = state === "broken" || hasUnseenGap || (state === "on" && isSilent());
     fill(badge, isTroubled ? "!" : number(drawn.count));
-    set(badge, { hidden: state === "off", class: isTroubled ? "badge wary" : "badge", title: isTroubled ? "The subscription may have missed matches" : drawn.tally });
+    set(badge, { hidden: state === "off" && !hasUnseenGap, class: isTroubled ? "badge wary" : "badge", title: isTroubled ? "The subscription may have missed matches" : drawn.tally });
   }
 
   /** @param {typeof state} next @param {HTMLElement} news */
   function enter(next, news) {
     state = next;
     fill(status, news);
-    shown.classList.toggle("stale", next === "broken");
+    shown.classList.toggle("stale", next !== "on");
     draw();
   }
 
@@ -112,8 +112,10 @@ export function createListener(badge) {
           continue;
         }
         const crowded = `Only ${MAX_STREAMS} tabs can listen to a node over HTTP/1.1, and this was the oldest. Subscribe again to go on here.`;
-        if (signal.aborted && !gaveWay) enter("off", notice("idle", "Stopped.", tally));
-        else if (hasBegun || gaveWay) enter("broken", notice("incomplete", "No longer listening.", gaveWay ? crowded : explain(error)));
+        const isStopped = signal.aborted && !gaveWay;
+        hasUnseenGap = !isStopped;
+        if (isStopped) enter("off", notice("idle", "Stopped.", tally));
+        else if (hasBegun || gaveWay) enter("off", notice("incomplete", "No longer listening.", gaveWay ? crowded : explain(error)));
         else enter("off", notice("failed", "Not subscribed.", explainRefusal(error)));
         mine.controller.abort();
         return true;

@@ -16,7 +16,7 @@ const MAX_NODES = 150;
 /** With more links, their names show only under the pointer. */
 const LABELLED_LINKS = 40;
 const [WIDTH, HEIGHT, MARGIN, RADIUS] = [1100, 520, 70, 7];
-const STEPS = 200;
+const [STEPS, STIFFNESS] = [200, 0.15];
 const PREDICATE_COLUMN = /^(p|pred|predicate|prop|property)$/i;
 
 /**
@@ -73,8 +73,8 @@ function arrange(dots, links) {
       }
       for (const other of ends[i]) {
         const [dx, dy] = [dot.x - other.x, dot.y - other.y];
-        x -= dx * Math.hypot(dx, dy);
-        y -= dy * Math.hypot(dx, dy);
+        x -= STIFFNESS * dx * Math.hypot(dx, dy);
+        y -= STIFFNESS * dy * Math.hypot(dx, dy);
       }
       const share = Math.min(1, step / STEPS / (Math.hypot(x, y) || 1));
       dot.x += x * share;

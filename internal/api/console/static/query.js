@@ -82,7 +82,7 @@ export function queryView() {
     const question = addressOf("query", { text: text.length > ADDRESS_CHARACTERS ? "" : text, ...settings });
     if (question === shown) history.replaceState({ ran: true }, "");
     else history[shown ? "pushState" : "replaceState"]({ ran: true }, "", question);
-    shown = question;
+    [shown, left] = [question, ""];
     setTitle("Query", prologue(text).body);
   }
 
@@ -143,7 +143,7 @@ export function queryView() {
     const text = params.get("text") ?? "";
     const wasRun = Boolean(history.state?.ran);
     const editedBeforeReload = wasRun && !shown && editor.input.value !== "" && editor.input.value !== text;
-    shown = questionIn(params);
+    [shown, left] = [questionIn(params), ""];
     union.input.checked = params.get("union") !== "false";
     inferred.input.checked = params.get("inferred") === "true";
     if (editedBeforeReload) return;

@@ -56,11 +56,10 @@ export function uploadView() {
   const cancel = button("Cancel", () => sending?.abort(), { hidden: true });
   const status = html("section", { class: "card", role: "status" });
 
-  /** A file that is chosen again replaces the earlier choice. @param {Choice[]} chosen */
+  /** @param {Choice[]} chosen */
   function add(chosen) {
     if (sending) return;
-    const names = new Set(chosen.map((file) => file.name));
-    files = [...files.filter((file) => !names.has(file.name)), ...chosen];
+    files = [...files, ...chosen];
     picker.value = "";
     fill(status);
     draw();
@@ -80,10 +79,11 @@ export function uploadView() {
     cancel.hidden = !sending;
   }
 
-  /** Returns the files to send. If any cannot be read, it takes those off the list and throws. */
+  /** Returns the files to send. It takes those that cannot be read off the list, and throws unless they have been chosen again. */
   async function openFiles() {
     const opened = await Promise.all(files.map(readable));
-    const lost = files.filter((_, i) => !opened[i]).map((file) => file.name);
+    const names = new Set(opened.map((file) => file?.name));
+    const lost = files.map((file) => file.name).filter((name) => !names.has(name));
     files = files.filter((_, i) => opened[i]);
     if (!lost.length) return opened.flatMap((file) => file ?? []);
     const others = lost.length > 1 ? ` and ${counted(lost.length - 1, "other")}` : "";
