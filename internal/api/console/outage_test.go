@@ -12,6 +12,11 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
+// restart opens a closed member's folder again.
+func (r rig) restart(t *testing.T, m member) member {
+	return startMember(t, node.Config{DataDir: m.config.DataDir, Name: m.config.Name, Site: m.config.Site, Bootstrap: r.first.Addrs()})
+}
+
 // outage stops the members one after another, so it comes last.
 func (r rig) outage(t *testing.T) {
 	swarm := r.open(t, "swarm")
@@ -38,13 +43,13 @@ func (r rig) outage(t *testing.T) {
 	b.activate("input[name=union]", "")
 	loseInMidAnswer(r.other)
 	b.await("#output .done", whole)
-	swarm.await(".health .incomplete", "Degraded. Porto is down; all data can be reached, but some has only 2 of 3 copies")
+	swarm.await(".health .incomplete", "Degraded. porto is down; all data can be reached, but some has only 2 of 3 copies")
 	swarm.want(1, "tr", "south0 of 1 up")
 	swarm.want(1, ".loads .down", "porto")
 	swarm.look("swarm-degraded")
 
 	live.await(".badge.wary", "!")
-	restarted := startMember(t, node.Config{DataDir: r.other.config.DataDir, Name: "porto", Site: "south", Bootstrap: r.first.Addrs()})
+	restarted := r.restart(t, r.other)
 	other.Store(&restarted)
 	live.visit("Live")
 	live.await(".done", "Listening")
@@ -55,9 +60,7 @@ func (r rig) outage(t *testing.T) {
 	live.want(1, ".feed .add", "ahead")
 	live.look("live-gap")
 
-	check(t, r.first.ChangeSetting(t.Context(), "repair-after", "1s"))
 	check(t, restarted.Close())
-	swarm.await(".health .incomplete", "repair needs another storage member")
 	live.await(".incomplete", "No longer listening")
 
 	// The node may have read all that it needs by then.
@@ -76,6 +79,11 @@ func (r rig) outage(t *testing.T) {
 	}
 	upload.wantNoCommands()
 	upload.look("upload-outage")
+
+	r.restart(t, r.last)
+	swarm.await(".health .incomplete", "Degraded. porto is down")
+	check(t, r.first.ChangeSetting(t.Context(), "repair-after", "1s"))
+	swarm.await(".health .incomplete", "2 of 3 copies; repair needs another storage member")
 
 	check(t, r.first.Close())
 	swarm.await(".health", "Health unknown")

@@ -177,9 +177,9 @@ func (r rig) drawings(t *testing.T) {
 		b.await(".done", size)
 		b.activate(".tabs button", form)
 	}
-	show(`CONSTRUCT WHERE { ?s :keeper ?k ; :height ?h }`, "12 triples", "Graph")
-	b.await(".inspector", "16 nodes and 12 links")
-	b.want(6, ".network .link", "keeper")
+	show(`CONSTRUCT { ?s :keeper ?k ; :height ?h } { ?s :keeper ?k ; :height ?h FILTER(?k != :ida) }`, "8 triples", "Graph")
+	b.await(".inspector", "11 nodes and 8 links")
+	b.want(4, ".network .link", "keeper")
 	b.look("graph")
 	b.activate(".tabs button", "Map")
 	b.await(".empty", "Nothing to map")

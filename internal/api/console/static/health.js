@@ -16,7 +16,11 @@ export const unknownHealth = () => notice("incomplete", "Health unknown.", "The 
 
 /** @param {Swarm} swarm */
 export function showHealth({ health, summary, members, settled, unsettled, warnings = [] }) {
-  const named = (/** @type {string} */ text) => sentence(members.reduce((text, m) => text.replaceAll(m.peer_id, () => nameOf(m)), reword(text)));
+  /** A member's name keeps its case, also at the start of a sentence. @param {string} message */
+  function named(message) {
+    const text = members.reduce((text, m) => text.replaceAll(m.peer_id, () => nameOf(m)), reword(message));
+    return members.some((m) => text.startsWith(`${nameOf(m)} `)) ? `${text}.` : sentence(text);
+  }
   const [kind, headline] = VERDICTS[health];
   return [
     notice(kind, headline, named(summary)),
