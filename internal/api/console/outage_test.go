@@ -33,16 +33,16 @@ func (r rig) outage(t *testing.T) {
 
 	address, interrupt := interruptible(t, r.first)
 	b := openTab(t, r.browser, address)
-	quads, err := r.first.Count(t.Context(), rdf.Pattern{})
-	check(t, err)
-	whole := fmt.Sprintf("%d,%03d rows", quads/1000, quads%1000)
-	loseInMidAnswer := func(m member) {
+	// The node reads the swarm only after it has sent the rows of a product. It returns the size of the whole answer.
+	loseInMidAnswer := func(m member) string {
+		quads, err := r.first.Count(t.Context(), rdf.Pattern{})
+		check(t, err)
 		interrupt(func(context.Context, context.CancelCauseFunc) bool { return m.Close() == nil })
-		b.run(`SELECT * { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }`)
+		b.run(`SELECT * { { ` + product(4) + ` } UNION { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }`)
+		return fmt.Sprintf("%d,%03d rows", 10+quads/1000, quads%1000)
 	}
 	b.activate("input[name=union]", "")
-	loseInMidAnswer(r.other)
-	b.await("#output .done", whole)
+	b.await("#output .done", loseInMidAnswer(r.other))
 	swarm.await(".health .incomplete", "Degraded. porto is down; all data can be reached, but some has only 2 of 3 copies")
 	swarm.want(1, "tr", "south0 of 1 up")
 	swarm.want(1, ".loads .down", "porto")
@@ -63,16 +63,15 @@ func (r rig) outage(t *testing.T) {
 	check(t, restarted.Close())
 	live.await(".incomplete", "No longer listening")
 
-	// The node may have read all that it needs by then.
 	loseInMidAnswer(r.last)
 	swarm.await(".health .failed", "Unavailable.")
 	swarm.wantNoCommands()
 	swarm.look("swarm-unavailable")
 	upload := r.open(t, "upload")
 	upload.upload(writeFile(t, "one.nt", "<urn:outage> <urn:is> <urn:here> .\n"))
-	b.until("whole answer, or a warning", func() bool {
-		return b.count("#output .done", whole) == "1" || b.count("#output .incomplete", "Incomplete: only the first") == "1"
-	})
+	b.await("#output .incomplete", "Part of the swarm is out of reach")
+	b.want(0, "#output .done", "")
+	b.wantNoCommands()
 	upload.await("#upload .failed", "Nothing was written")
 	if text := upload.eval(`() => document.querySelector("#upload .failed").textContent`); strings.Contains(text, "may still") {
 		t.Errorf("the upload ends in %q", text)

@@ -8,7 +8,7 @@ import { emptyState } from "./widgets.js";
 
 /** @import { Sheet } from "./drawing.js" */
 /** @import { Quad, Term } from "./terms.js" */
-/** @typedef {{term: Term, x: number, y: number}} Dot */
+/** @typedef {{term: Term, x: number, y: number, degree: number}} Dot */
 /** @typedef {{from: Dot, to: Dot, labels: Set<string>}} Link */
 
 /** docs/limits.md states it. */
@@ -16,6 +16,7 @@ const MAX_NODES = 150;
 /** With more links, their names show only under the pointer. */
 const LABELLED_LINKS = 40;
 const [WIDTH, HEIGHT, MARGIN, RADIUS] = [1100, 520, 70, 7];
+const [CAPTION, CHARACTER_WIDTH, LINE_HEIGHT] = [22, 7.5, 16];
 const [STEPS, STIFFNESS] = [200, 0.15];
 const PREDICATE_COLUMN = /^(p|pred|predicate|prop|property)$/i;
 
@@ -38,7 +39,8 @@ function gather({ columns, rows }) {
   /** @type {Map<string, Link>} */
   const links = new Map();
   const dotOf = (/** @type {string} */ key, /** @type {Term} */ term) => {
-    const dot = dots.get(key) ?? { term, x: 0, y: 0 };
+    const dot = dots.get(key) ?? { term, x: 0, y: 0, degree: 0 };
+    dot.degree++;
     dots.set(key, dot);
     return dot;
   };
@@ -97,10 +99,21 @@ function showLink({ from, to, labels }, isLabelled) {
     isLabelled && svg("text", { x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 - (length ? 0 : 36) }, text));
 }
 
-/** @param {Dot} dot */
-function showDot({ term, x, y }) {
+/** Returns the dots whose captions cover no other. Those with the most links go first. @param {Dot[]} dots */
+function withRoom(dots) {
+  const halfWidth = (/** @type {Dot} */ dot) => (CHARACTER_WIDTH * caption(dot.term, CAPTION).length) / 2;
+  /** @type {Dot[]} */
+  const chosen = [];
+  for (const dot of dots.toSorted((a, b) => b.degree - a.degree)) {
+    if (chosen.every((other) => Math.abs(dot.y - other.y) > LINE_HEIGHT || Math.abs(dot.x - other.x) > halfWidth(dot) + halfWidth(other))) chosen.push(dot);
+  }
+  return chosen;
+}
+
+/** @param {Dot} dot @param {boolean} isLabelled */
+function showDot({ term, x, y }, isLabelled) {
   const parts = [svg("title", {}, term.type === "triple" ? "A triple term" : term.value.slice(0, 300)),
-    svg("circle", { cx: x, cy: y, r: RADIUS }), svg("text", { x, y: y + RADIUS + 11 }, caption(term, 22))];
+    svg("circle", { cx: x, cy: y, r: RADIUS }), isLabelled && svg("text", { x, y: y + RADIUS + 11 }, caption(term, CAPTION))];
   return isResource(term) ? svg("a", { class: "node", href: pageOf(term) }, parts) : svg("g", { class: "node literal" }, parts);
 }
 
@@ -109,11 +122,12 @@ export function drawNetwork(sheet) {
   const { dots, links, drawn } = gather(sheet);
   if (!links.length) return emptyState("Nothing to link", "A graph needs triples, or rows with two columns or more.");
   arrange(dots, links);
+  const labelled = withRoom(dots);
   const size = `${counted(dots.length, "node")} and ${counted(links.length, "link")}`;
   const arrow = svg("marker", { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 7, markerHeight: 7, orient: "auto" }, svg("path", { d: "M0 0L8 4L0 8z" }));
   return [
     html("div", { class: "drawing network" }, svg("svg", { viewBox: `${-WIDTH / 2} ${-HEIGHT / 2} ${WIDTH} ${HEIGHT}`, role: "group", "aria-label": size },
-      arrow, links.map((link) => showLink(link, links.length <= LABELLED_LINKS)), dots.map(showDot))),
+      arrow, links.map((link) => showLink(link, links.length <= LABELLED_LINKS)), dots.toSorted((a, b) => a.degree - b.degree).map((dot) => showDot(dot, labelled.includes(dot))))),
     coverage(drawn, sheet, `${size}. A filled dot opens its resource.`),
   ];
 }
