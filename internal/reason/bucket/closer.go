@@ -51,18 +51,28 @@ type term struct {
 func (s *Share) newCloser(b *bucket) *closer {
 	c := &closer{Share: s, bucket: b, leaving: make([]parcel, s.Workers), links: len(s.common.links)}
 	c.dictionary = c.interner.Dictionary()
+	c.table, c.sent, s.spare = s.spare[0], s.spare[1], [2]table{}
 	return c
+}
+
+// release hands the closer's tables on.
+func (c *closer) release() {
+	c.reset()
+	c.sent.reset()
+	c.spare = [2]table{c.table, c.sent}
 }
 
 // conquer closes a bucket, if anything has changed for it, and reports whether that has filled it.
 func (s *Share) conquer(b *bucket) (full bool, err error) {
-	inbox, c := s.inboxOf(b), s.newCloser(b)
-	sameRules, sameLinks := b.clauses == s.common.program.Clauses(), b.links == c.links
+	inbox := s.inboxOf(b)
+	sameRules, sameLinks := b.clauses == s.common.program.Clauses(), b.links == len(s.common.links)
 	if b.overfull || len(inbox) == 0 && (len(b.closed) == 0 || sameRules && sameLinks) {
 		return false, nil
 	}
-	c.expect(slices.Concat(b.closed, inbox))
-	if err := c.load(b.closed); err != nil {
+	c, closed := s.newCloser(b), s.unlessInert(b.closed)
+	defer c.release()
+	c.expect(slices.Concat(closed, inbox))
+	if err := c.load(closed); err != nil {
 		return false, err
 	}
 	tried := len(c.rows)
@@ -245,7 +255,7 @@ func (c *closer) post(to int) error {
 	case batch.Rows == 0:
 		return nil
 	case to == c.Self:
-		return c.deal(batch)
+		return c.deal(batch, false)
 	default:
 		return c.Send(to, column.Append(nil, batch))
 	}

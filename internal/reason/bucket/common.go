@@ -21,6 +21,8 @@ type common struct {
 	// grown says that the schema has, since program was made of it.
 	grown   bool
 	program *rules.Program
+	// facts are the conclusions that need no data, until they are taken. Every worker draws them for itself.
+	facts []rules.Triple
 
 	// A link is a triple of a transitive property that is no path, or one of owl:sameAs that has joined two classes.
 	links     map[rules.Triple]bool
@@ -109,8 +111,8 @@ func (c *common) equate(subject, object rdf.Term) {
 	}
 }
 
-// compile brings the program up to date. It returns the new conclusions that need no data, which every worker draws for itself.
-func (c *common) compile() (facts []rules.Triple, err error) {
+// compile brings the program up to date.
+func (c *common) compile() (err error) {
 	for c.grown {
 		old := c.program
 		if old == nil {
@@ -118,15 +120,15 @@ func (c *common) compile() (facts []rules.Triple, err error) {
 		}
 		c.program, err = c.schema.Compile()
 		if err != nil {
-			return nil, err
+			return err
 		}
 		c.grown = false
 		for _, t := range c.program.Since(old).Facts() {
 			if _, err := c.learn(t, asSchema); err != nil {
-				return nil, err
+				return err
 			}
-			facts = append(facts, t)
+			c.facts = append(c.facts, t)
 		}
 	}
-	return facts, nil
+	return nil
 }

@@ -33,7 +33,7 @@ const (
 	defaultTriples = 1 << 19
 	bytesPerTriple = 192
 	// Asserted triples fill a bucket to one part in fillShare of that.
-	fillShare = 8
+	fillShare = 16
 	// splitWays is how many buckets replace one that is full.
 	splitWays = 8
 )
@@ -77,6 +77,10 @@ type Share struct {
 	guests bucket
 	// filled and filledBytes measure what Fill has put into the last bucket.
 	filled, filledBytes int
+	// firstClauses counts those of the program by which Fill has found some triples inert.
+	firstClauses int
+	// spare are the tables of the last closer, for the next.
+	spare [2]table
 
 	// mu guards the rest, and each bucket's inbox.
 	mu    sync.Mutex
@@ -119,16 +123,24 @@ func WorkerOf(hash uint32, workers int) int { return int(((uint64(hash)+1)*uint6
 
 // Fill takes the next asserted quads of the worker's share, in the order of their subjects' hashes. No worker may Conquer before all are filled.
 func (s *Share) Fill(quads []rdf.Quad) error {
-	var p parcel
+	if err := s.common.compile(); err != nil {
+		return err
+	}
+	var active, inert parcel
+	s.firstClauses = s.common.program.Clauses()
 	for _, q := range quads {
-		var m mark
+		p, m := &active, mark(0)
 		if q.G == "" {
 			m = shown
 		}
+		if s.common.program.IsInert(q.P) && !s.Schema.Wants(q.P, "") {
+			p = &inert
+		}
 		p.add(rules.Triple{q.S, q.P, q.O}, m)
 	}
-	s.filled, s.filledBytes = s.filled+len(quads), s.filledBytes+p.bytes
-	if err := s.deal(p.batch()); err != nil || max(s.filled, s.filledBytes/bytesPerTriple) < s.Triples/fillShare {
+	s.filled, s.filledBytes = s.filled+len(quads), s.filledBytes+active.bytes+inert.bytes
+	err := cmp.Or(s.deal(active.batch(), false), s.deal(inert.batch(), true))
+	if err != nil || max(s.filled, s.filledBytes/bytesPerTriple) < s.Triples/fillShare {
 		return err
 	}
 	s.mu.Lock()
@@ -148,7 +160,7 @@ func (s *Share) Receive(encoded []byte) error {
 		return ErrMalformed
 	}
 	if markAt(batch, 0)&(asLink|asSchema) == 0 {
-		return s.deal(batch)
+		return s.deal(batch, false)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -157,7 +169,7 @@ func (s *Share) Receive(encoded []byte) error {
 }
 
 // deal adds triples to the inboxes of this worker's buckets that they are meant for.
-func (s *Share) deal(batch column.Batch) error {
+func (s *Share) deal(batch column.Batch, inert bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	rows := make([][]int32, len(s.buckets))
@@ -179,6 +191,7 @@ func (s *Share) deal(batch column.Batch) error {
 			if err != nil {
 				return err
 			}
+			stored.inert = inert
 			b.inbox = append(b.inbox, stored)
 		}
 	}
@@ -213,14 +226,14 @@ func (s *Share) Conquer(guests []rules.Triple, progress func() error) error {
 	return nil
 }
 
-// catchUp takes in the news.
+// catchUp takes in the news, and what follows from the schema alone.
 func (s *Share) catchUp() error {
 	s.mu.Lock()
 	news := s.news
 	s.news = nil
 	s.mu.Unlock()
 	// What a link is depends on the program.
-	if err := s.drawFacts(); err != nil {
+	if err := s.common.compile(); err != nil {
 		return err
 	}
 	for _, batch := range news {
@@ -230,21 +243,17 @@ func (s *Share) catchUp() error {
 			}
 		}
 	}
-	return s.drawFacts()
-}
-
-// drawFacts adds what follows from the schema alone to the worker's buckets.
-func (s *Share) drawFacts() error {
-	facts, err := s.common.compile()
-	if err != nil {
+	if err := s.common.compile(); err != nil {
 		return err
 	}
+	facts := s.common.facts
+	s.common.facts = nil
 	for some := range slices.Chunk(facts, parcelTriples) {
 		var p parcel
 		for _, t := range some {
 			p.add(t, concluded)
 		}
-		if err := s.deal(p.batch()); err != nil {
+		if err := s.deal(p.batch(), false); err != nil {
 			return err
 		}
 	}
@@ -285,7 +294,7 @@ func (s *Share) split(i int) error {
 	for _, stored := range slices.Concat(b.closed, b.inbox) {
 		batch, err := s.get(stored)
 		if err == nil {
-			err = s.deal(batch)
+			err = s.deal(batch, stored.inert)
 		}
 		if err != nil {
 			return err
@@ -294,6 +303,14 @@ func (s *Share) split(i int) error {
 	// Some may have gone to buckets that this pass has been through.
 	s.Effort.Sent++
 	return nil
+}
+
+// unlessInert leaves out the blocks that can no longer matter once the rules have been tried on them.
+func (s *Share) unlessInert(blocks []block) []block {
+	if s.common.program.Clauses() != s.firstClauses || len(s.common.classes) > 0 {
+		return blocks
+	}
+	return slices.DeleteFunc(slices.Clone(blocks), func(stored block) bool { return stored.inert })
 }
 
 func (s *Share) inboxOf(b *bucket) []block {
@@ -317,9 +334,12 @@ func (s *Share) get(stored block) (column.Batch, error) {
 // Conclusions visits, once each, the worker's triples that some rule concludes and that the unnamed graph lacks. No worker may Conquer meanwhile.
 // The slice lasts only for the visit.
 func (s *Share) Conclusions(visit func([]rdf.Quad) error) error {
+	if err := s.common.compile(); err != nil {
+		return err
+	}
 	var quads []rdf.Quad
 	for _, b := range s.buckets {
-		c, blocks := s.newCloser(b), slices.Concat(b.closed, s.inboxOf(b))
+		c, blocks := s.newCloser(b), s.unlessInert(slices.Concat(b.closed, s.inboxOf(b)))
 		c.expect(blocks)
 		if err := c.load(blocks); err != nil {
 			return err
@@ -331,6 +351,7 @@ func (s *Share) Conclusions(visit func([]rdf.Quad) error) error {
 				quads = append(quads, rdf.Quad{S: t[0], P: t[1], O: t[2]})
 			}
 		}
+		c.release()
 		if err := visit(quads); err != nil {
 			return err
 		}

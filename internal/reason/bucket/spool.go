@@ -32,6 +32,8 @@ type block struct {
 	start  int64
 	length int
 	rows   int
+	// inert marks asserted triples whose predicates are, by rules.Program.IsInert.
+	inert bool
 }
 
 func (s *spool) put(batch column.Batch) (stored block, err error) {

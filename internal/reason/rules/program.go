@@ -18,8 +18,8 @@ type Program struct {
 	names   map[string]bool
 	// ways are found by keyOf their atoms.
 	ways map[[2]rdf.Term][]Way
-	// These are sets of predicates, as Chains and NamesObjects describe them.
-	chained, namesObjects map[rdf.Term]bool
+	// These are sets of predicates, as Chains, NamesObjects and IsInert describe them. In active, "" stands for all.
+	chained, namesObjects, active map[rdf.Term]bool
 	// equates says that owl:sameAs puts terms in each other's places, and scattered that some clause has no pivot.
 	equates, scattered bool
 }
@@ -58,7 +58,21 @@ func (p *Program) add(c *clause, entries int) {
 	if c.isTransitive() {
 		p.chained[c.head[1]] = true
 	}
-	p.equates = p.equates || c.equates()
+	if c.equates() {
+		p.equates = true
+		return
+	}
+	p.activate(c.head)
+	for i := 0; i < len(c.body) && len(c.body) > 1; i++ {
+		p.activate(c.body[i])
+	}
+}
+
+func (p *Program) activate(atom Triple) {
+	if p.active == nil {
+		p.active = map[rdf.Term]bool{}
+	}
+	p.active[keyOf(atom)[0]] = true
 }
 
 // Since returns what the program has gained over an older one. The result must be

@@ -235,6 +235,7 @@ func (c *compiler) instantiate(r *Rule, b *binding, members []rdf.Term) error {
 		if len(body) == 0 {
 			if worthKeeping(head) && c.facts.Add(head) {
 				c.size++
+				c.activate(head)
 			}
 		} else if name := nameOf(body, head); !c.names[name] {
 			c.add(&clause{name, r.Name, body, head}, len(body))

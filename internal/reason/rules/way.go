@@ -31,6 +31,9 @@ func (p *Program) Ways(predicate, object rdf.Term) []Way {
 // NamesObjects reports whether some atom has the predicate, and an object that is no variable.
 func (p *Program) NamesObjects(predicate rdf.Term) bool { return p.namesObjects[predicate] }
 
+// IsInert reports whether a predicate's triples are neither concluded nor joined, unless for Equates.
+func (p *Program) IsInert(predicate rdf.Term) bool { return !p.active[predicate] && !p.active[""] }
+
 // Chains reports whether a predicate is transitive.
 func (p *Program) Chains(predicate rdf.Term) bool { return p.chained[predicate] }
 
