@@ -15,6 +15,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason/rules/rulestest"
 	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/swarm"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -146,6 +147,25 @@ func TestReadsAreToldWhenTheInferredTriplesAreBehind(t *testing.T) {
 		r.put(parse("n5 next n6"))
 		r.Script.Sleep(time.Minute)
 		expect(!cleared.Following && r.status().Inferred == 0, "clearing has not ended following: %+v", r.status())
+	})
+}
+
+func TestAReadGoesOnWithoutTheRecordOfTheRun(t *testing.T) {
+	simulate(t, 5, 3, 1000, func(r *rig) {
+		open, err := rights.ParseGraphs([]string{"default"})
+		must(err)
+		r.reason(reason.Options{Graphs: open.Filter()})
+		r.Nodes[0].Crash()
+		r.Nodes[1].Crash()
+		began := r.Script.Now()
+		r.do(func(ctx context.Context, m *swarm.Member) error {
+			warning, errWarning := m.Reasoner.BeforeRead(ctx, open, false)
+			basis, err := m.Reasoner.Basis(ctx, source.CommitID(m.Shards.Frontier()))
+			if took := r.Script.Now().Sub(began); !strings.Contains(warning, "may be behind") || !open.Covers(basis) || took > 3*time.Second {
+				t.Errorf("after %v the warning is %q, and the basis %v", took, warning, basis)
+			}
+			return errors.Join(errWarning, err)
+		})
 	})
 }
 

@@ -21,7 +21,7 @@ const (
 	firstLagPause, lastLagPause = 5 * time.Millisecond, 500 * time.Millisecond
 )
 
-// ErrBehind means that the inferred triples are not those of the present data, and that nothing is under way to change that.
+// ErrBehind means that the inferred triples are not those of the present data.
 var ErrBehind = errors.New("the inferred triples are behind the data")
 
 // errNoneInferred is also for a caller who may not see them, who thus learns nothing about other graphs.
@@ -65,7 +65,7 @@ func (s *Service) lagBehind(ctx context.Context, stamp uint64) (lag error, passi
 }
 
 // BeforeRead precedes a read of the present state with its inferred triples, by a caller who may read some graphs. If those triples do not take in
-// every commit that was acknowledged before the call, it returns a warning. With catchUp it waits for that instead, or fails with ErrBehind.
+// every commit that was acknowledged before the call, it returns a warning. With catchUp it waits for that instead, or fails with ErrBehind if they never will.
 func (s *Service) BeforeRead(ctx context.Context, readable rights.Graphs, catchUp bool) (warning string, err error) {
 	i, _ := inferenceIn(s.shards.Charter.Current()) // the read itself reports that
 	lag := errNoneInferred

@@ -135,21 +135,20 @@ func (l *leader) plan() error {
 	if err != nil {
 		return err
 	}
-	digest := census.Digest
 	// Without snapshots, a write may have reached the digest's ordering and not those that joins go through.
 	if !l.hasHistory() {
 		if err := l.shards.AwaitWrites(l.life, writePatience); err != nil {
 			return err
 		}
 	}
-	unchanged, incremental := digest == r.Digest, false
+	unchanged, incremental := census.Digest == r.Digest, false
 	if r.BuildsOn {
 		incremental, err = l.canBuildOn(unchanged)
 		if err != nil {
 			return err
 		}
 	}
-	r.BuildsOn, r.Incremental, r.Digest, r.Revision = false, incremental, digest, 0
+	r.BuildsOn, r.Incremental, r.Digest, r.Revision = false, incremental, census.Digest, 0
 	l.unswept = census.Inferred > 0
 	r.Next = &protocol.Frontier{Asserted: now, Inferred: now}
 	switch {

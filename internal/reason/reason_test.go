@@ -31,7 +31,7 @@ func TestSwarmEqualsTheNaiveReasonerThroughInsertsAndDeletes(t *testing.T) {
 				r.put(part)
 				expect(!r.status().UpToDate, "an insert went unnoticed")
 				report := r.reason(o)
-				changesList := slices.ContainsFunc(part, func(q rdf.Quad) bool { return strings.Contains("first rest intersectionOf", localName(q.P)) })
+				changesList := slices.ContainsFunc(part, func(q rdf.Quad) bool { return slices.Contains(listPredicates, q.P) })
 				expect(report.Incremental == (i > 0) || changesList, "run %d: %+v", i, report)
 				r.checkClosure(o.Rules)
 			}
@@ -43,7 +43,7 @@ func TestSwarmEqualsTheNaiveReasonerThroughInsertsAndDeletes(t *testing.T) {
 	}
 }
 
-func localName(t rdf.Term) string { return t.Value()[strings.IndexByte(t.Value(), '#')+1:] }
+var listPredicates = []rdf.Term{rules.Term("rdf:first"), rules.Term("rdf:rest"), rules.Term("owl:intersectionOf")}
 
 // chain is a transitive path, whose closure has n(n+1)/2 links.
 func chain(n int) []rdf.Quad {

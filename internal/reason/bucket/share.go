@@ -331,12 +331,9 @@ func (s *Share) get(stored block) (column.Batch, error) {
 	return s.spool.get(stored)
 }
 
-// Conclusions visits, once each, the worker's triples that some rule concludes and that the unnamed graph lacks. No worker may Conquer meanwhile.
+// Conclusions visits, once each, the worker's triples that some rule concludes and that the unnamed graph lacks. It follows the last pass of every worker.
 // The slice lasts only for the visit.
 func (s *Share) Conclusions(visit func([]rdf.Quad) error) error {
-	if err := s.common.compile(); err != nil {
-		return err
-	}
 	var quads []rdf.Quad
 	for _, b := range s.buckets {
 		c, blocks := s.newCloser(b), s.unlessInert(slices.Concat(b.closed, s.inboxOf(b)))

@@ -108,34 +108,10 @@ func (g *Ground) add(r *Rule) {
 	body := slices.Concat(r.Schema, r.Data)
 	for i, atom := range body {
 		key := keyOf(atom)
-		g.byPremise[key] = append(g.byPremise[key], entry{atom, g.inLookupOrder(atom, slices.Concat(body[:i], body[i+1:])), r})
+		g.byPremise[key] = append(g.byPremise[key], entry{atom, inLookupOrder(atom, slices.Concat(body[:i], body[i+1:]), &g.known), r})
 	}
 	key := keyOf(r.Head)
-	g.byHead[key] = append(g.byHead[key], entry{r.Head, g.inLookupOrder(r.Head, body), r})
-}
-
-// inLookupOrder sorts the atoms that are left once one has been matched. Each is the one that is likely to have the fewest matches by then.
-// Those that the Ground covers go first, since they take no call.
-func (g *Ground) inLookupOrder(matched Triple, atoms []Triple) []Triple {
-	bound := slices.Clone(matched[:])
-	promise := func(atom Triple) (score int) {
-		for at, term := range atom {
-			if isVariable(term) && slices.Contains(bound, term) {
-				score += [...]int{6, 2, 4}[at]
-			} else if !isVariable(term) {
-				score += [...]int{6, 1, 2}[at]
-			}
-		}
-		if g.known.covers(new(binding).pattern(atom)) {
-			score += 16
-		}
-		return score
-	}
-	for i := range atoms {
-		slices.SortStableFunc(atoms[i:], func(a, b Triple) int { return cmp.Compare(promise(b), promise(a)) })
-		bound = append(bound, atoms[i][:]...)
-	}
-	return atoms
+	g.byHead[key] = append(g.byHead[key], entry{r.Head, inLookupOrder(r.Head, body, &g.known), r})
 }
 
 // matches visits the matches of whole rules that some triples are part of, as premises or as heads.

@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/rdf"
@@ -57,6 +59,31 @@ type partial struct {
 	head *Triple
 	// rule is set only where the whole match is wanted.
 	rule *Rule
+}
+
+// inLookupOrder sorts the atoms that are left once one has been matched. Each is the one that is likely to have the fewest matches by then.
+// Those whose matches are at hand go first, since they take no call.
+func inLookupOrder(matched Triple, atoms []Triple, atHand *known) []Triple {
+	bound := slices.Clone(matched[:])
+	// A subject narrows more than an object, and a term from a match more than one that all matches share.
+	promise := func(atom Triple) (score int) {
+		for at, term := range atom {
+			if isVariable(term) && slices.Contains(bound, term) {
+				score += [...]int{6, 2, 4}[at]
+			} else if !isVariable(term) {
+				score += [...]int{6, 1, 2}[at]
+			}
+		}
+		if atHand.covers(new(binding).pattern(atom)) {
+			score += 16
+		}
+		return score
+	}
+	for i := range atoms {
+		slices.SortStableFunc(atoms[i:], func(a, b Triple) int { return cmp.Compare(promise(b), promise(a)) })
+		bound = append(bound, atoms[i][:]...)
+	}
+	return atoms
 }
 
 // join completes partial matches, each of which lacks at least one atom. It asks

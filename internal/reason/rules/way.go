@@ -64,7 +64,7 @@ func (c *clause) ways(entries int) (ways []Way) {
 	pivot, travels := c.pivot()
 	for i, atom := range c.body[:entries] {
 		ways = append(ways, Way{
-			Atom: atom, Rest: slices.Concat(c.body[:i], c.body[i+1:]), Head: &c.head,
+			Atom: atom, Rest: inLookupOrder(atom, slices.Concat(c.body[:i], c.body[i+1:]), &known{}), Head: &c.head,
 			PivotAt: slices.Index(atom[:], pivot), Travels: travels, Native: c.isTransitive() || c.equates(), MapsTo: c.mapsTo(),
 		})
 	}

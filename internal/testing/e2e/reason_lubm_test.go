@@ -90,7 +90,11 @@ func TestLongReasoningSurvivesKills(t *testing.T) {
 		{"sweeping", "leader", "rdfs"}, {"swapping", "starter", "owl"}, {"closing", "starter", "rdfs"},
 	} {
 		starter := nodes[i%len(nodes)]
-		started := starter.Start("reason", "--rules", c.ruleset)
+		routing := route.DHT
+		if c.phase == "closing" {
+			routing = route.SpeedDate
+		}
+		started := starter.Start("reason", "--rules", c.ruleset, "--routing", string(routing))
 		leader, victim := awaitPhase(t, starter, c.ruleset, c.phase).Leader, starter
 		if c.victim == "leader" {
 			victim = nodes[slices.IndexFunc(nodes, func(n *Node) bool { return n.PeerID == leader })]
