@@ -112,18 +112,15 @@ func (c *common) equate(subject, object rdf.Term) {
 }
 
 // compile brings the program up to date.
-func (c *common) compile() (err error) {
+func (c *common) compile() error {
 	for c.grown {
-		old := c.program
-		if old == nil {
-			old = &rules.Program{}
-		}
-		c.program, err = c.schema.Compile()
+		program, err := c.schema.Compile()
 		if err != nil {
 			return err
 		}
-		c.grown = false
-		for _, t := range c.program.Since(old).Facts() {
+		gained := program.Since(c.program)
+		c.program, c.grown = program, false
+		for _, t := range gained.Facts() {
 			if _, err := c.learn(t, asSchema); err != nil {
 				return err
 			}

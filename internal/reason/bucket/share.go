@@ -106,7 +106,7 @@ type bucket struct {
 func NewShare(c Config) *Share {
 	c.Triples = cmp.Or(c.Triples, defaultTriples)
 	bound := func(worker int) uint32 { return uint32(uint64(worker) << 32 / uint64(c.Workers)) }
-	s := &Share{Config: c, common: common{schema: c.Schema, grown: true}, spool: spool{create: c.NewScratch}}
+	s := &Share{Config: c, common: common{schema: c.Schema, grown: true, program: &rules.Program{}}, spool: spool{create: c.NewScratch}}
 	s.buckets = []*bucket{{first: bound(c.Self), last: bound(c.Self+1) - 1}}
 	return s
 }

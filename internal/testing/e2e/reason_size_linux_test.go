@@ -44,7 +44,17 @@ func putUniversities(t *testing.T, n *Node, count int) {
 	if err := cmp.Or(errFolder, err, out.Flush(), file.Close()); err != nil {
 		t.Fatal(err)
 	}
-	n.Run("put", lubmFile(t, "univ-bench.ttl"), file.Name()).Want(0)
+	runLong(n, "put", lubmFile(t, "univ-bench.ttl"), file.Name())
+}
+
+// runLong is Node.Run for a verb that must succeed, and may take any time.
+func runLong(n *Node, verb string, args ...string) Result {
+	n.t.Helper()
+	started := n.Start(verb, args...)
+	for started.Running() {
+		time.Sleep(100 * time.Millisecond)
+	}
+	return started.Wait().Want(0)
 }
 
 // cpuOfEach returns the processor time that each node takes for some work, and for what that leaves it to do in the background.
@@ -78,7 +88,7 @@ func cpuOfEach(t *testing.T, nodes []*Node, work func()) []time.Duration {
 func measureRun(t *testing.T, nodes []*Node, flags ...string) time.Duration {
 	var r status.Reasoning
 	loaded := peakResident(nodes)
-	used := cpuOfEach(t, nodes, func() { r = closeData(t, nodes[0], append(flags, "--rules", "owl")...) })
+	used := cpuOfEach(t, nodes, func() { runLong(nodes[0], "reason", append(flags, "--rules", "owl", "--json")...).Decode(&r) })
 	var total time.Duration
 	for _, part := range used {
 		total += part
