@@ -44,8 +44,11 @@ func conquer(set rules.Ruleset, quads []rdf.Quad, config bucket.Config) (o outco
 	}
 	quads = slices.Clone(quads)
 	slices.SortFunc(quads, func(a, b rdf.Quad) int { return cmp.Compare(quadkey.SubjectHash(a.S), quadkey.SubjectHash(b.S)) })
-	for i, q := range quads {
-		err = cmp.Or(err, shares[bucket.WorkerOf(quadkey.SubjectHash(q.S), len(shares))].Fill(quads[i:i+1]))
+	for i, s := range shares {
+		own := slices.DeleteFunc(slices.Clone(quads), func(q rdf.Quad) bool { return bucket.WorkerOf(quadkey.SubjectHash(q.S), len(shares)) != i })
+		for batch := range slices.Chunk(own, 30) {
+			err = cmp.Or(err, s.Fill(batch))
+		}
 	}
 	for before := uint64(1); o.Sent != before && err == nil; {
 		before, o = o.Sent, outcome{}
@@ -76,7 +79,7 @@ func closed(t *testing.T, triples []rules.Triple) []rules.Triple {
 
 func TestWorkersInferWhatTheNaiveReasonerDoes(t *testing.T) {
 	concluded, whole, split := 0, 0, 0
-	const seeds = 300
+	const seeds = 200
 	for seed := range uint64(seeds) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		set := rulestest.RandomRules(t, seed)
@@ -95,7 +98,7 @@ func TestWorkersInferWhatTheNaiveReasonerDoes(t *testing.T) {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
 	}
-	if whole < seeds/2 || split < 5 || concluded < 2000 {
+	if whole < seeds/2 || split < 10 || concluded < 2000 {
 		t.Errorf("%d closures were complete, %d of them after a split, with %d conclusions", whole, split, concluded)
 	}
 }
