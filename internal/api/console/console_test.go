@@ -52,6 +52,7 @@ func TestConsole(t *testing.T) {
 	t.Run("drawings", r.drawings)
 	t.Run("changed files", r.changedFiles)
 	t.Run("advice", r.advice)
+	t.Run("overview", r.overview)
 	t.Run("search", r.search)
 	t.Run("history", r.history)
 	t.Run("validate", r.validate)
@@ -474,6 +475,7 @@ func (r rig) swarm(t *testing.T) {
 	b.press(input.ArrowRight)
 	b.await(".inspector", "subject to ")
 	b.want(1, ".zones .picked", "")
+	b.want(1, ".zones + .inspector", "porto")
 	b.look("swarm")
 
 	boxes := func() string {

@@ -1,9 +1,13 @@
 package console_test
 
 import (
+	"bytes"
+	"io"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/go-rod/rod/lib/input"
@@ -13,13 +17,26 @@ import (
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
-func (r rig) search(t *testing.T) {
-	b := r.open(t, "overview")
+// The properties take too long to count, as they do in a large store.
+func (r rig) overview(t *testing.T) {
+	b := openTab(t, r.browser, serve(t, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		body, _ := io.ReadAll(request.Body)
+		if form, _ := url.ParseQuery(string(body)); strings.Contains(form.Get("query"), "{ ?s ?term ?o } GROUP") {
+			http.Error(w, `{"error": {"status": 504, "message": "timed out after 5s"}}`, http.StatusGatewayTimeout)
+			return
+		}
+		request.Body = io.NopCloser(bytes.NewReader(body))
+		r.first.Handler().ServeHTTP(w, request)
+	}), "")+"/#/overview")
 	b.await(".bars li", "Lighthouse6")
 	b.await(".bars li", "knots200")
 	b.await(".bars li", "wind601")
+	b.want(1, ".inspector", "of 100,000 triples only")
 	b.look("overview")
+}
 
+func (r rig) search(t *testing.T) {
+	b := r.open(t, "query")
 	b.submit("[name=search]", "tomas OR skerry")
 	b.await(".aside", "2 hits")
 	b.want(1, "tr", "tomasschema:nameTomás")

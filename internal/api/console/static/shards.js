@@ -40,6 +40,14 @@ export const nickname = (peer) => peer.slice(-6);
 /** @param {Member} member */
 export const nameOf = (member) => member.name || nickname(member.peer_id);
 
+/** Shards list their holders by peer ID. @type {Map<string, string>} */
+let names = new Map();
+
+/** @param {Member[]} members */
+export function learnNames(members) {
+  names = new Map(members.map((member) => [member.peer_id, nameOf(member)]));
+}
+
 /** Returns the turns, 0 or 1, from a shard's root down to it. @param {Shard} shard */
 export const pathOf = (shard) => shard.label.slice(shard.label.indexOf("/") + 1);
 
@@ -48,7 +56,7 @@ export const keyOf = (shard) => `${shard.ordering} ${shard.label}`;
 
 /** @param {Shard} shard */
 export const summarise = (shard) => html("div", {}, html("b", {}, keyOf(shard)),
-  ` · ${counted(shard.entries, "entry", "entries")} · held by ${shard.holders.map(nickname).join(", ")}`);
+  ` · ${counted(shard.entries, "entry", "entries")} · held by ${shard.holders.map((peer) => names.get(peer) ?? nickname(peer)).join(", ")}`);
 
 /**
  * Fades a shape unless the chosen member holds its shard, and makes it glow when its entries have changed.

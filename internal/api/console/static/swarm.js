@@ -8,6 +8,7 @@ import { linksPicture, loadPicture } from "./members.js";
 import { poll } from "./poll.js";
 import { isSilent, watchSilence } from "./pulse.js";
 import { ownRights, readsAll } from "./rights.js";
+import { learnNames } from "./shards.js";
 import { ORDERINGS, triesPicture } from "./tries.js";
 import { figure, heading, notice } from "./widgets.js";
 import { zonesPicture } from "./zones.js";
@@ -86,6 +87,7 @@ export function swarmView() {
       // The two are asked apart, since members still report when shards are out of reach.
       poll("api/v1/status", signal, (report) => {
         swarm = report;
+        learnNames(report.members);
         fillIfChanged(health, showHealth(report));
         drawMembers();
         if (shardPictures.hidden) drawShards();

@@ -24,7 +24,7 @@ async function countUses(pattern, signal) {
   const params = { query, "union-default-graph": "true", timeout: String(COUNTING_SECONDS) };
   /** @type {string[]} */
   const lines = [];
-  await readAnswer("sparql", { params, post: true, accept: "text/tab-separated-values", signal }, (batch) => lines.push(...batch));
+  await readAnswer("sparql", { params, post: true, accept: "text/tab-separated-values", signal, unattended: true }, (batch) => lines.push(...batch));
   const uses = lines.slice(1).flatMap((line) => {
     const [term, count] = line.split("\t").map(parseTerm);
     return term ? { term, count: Number(count?.value) } : [];
@@ -57,10 +57,12 @@ export function forgetVocabulary() {
 /** Returns the classes and then the properties. They only serve as suggestions, so a failure gives none. */
 export function vocabulary() {
   const token = authorization().Authorization;
-  if (kept && kept.until > Date.now() && kept.token === token) return kept.words;
+  const earlier = kept?.token === token ? kept : undefined;
+  if (earlier && earlier.until > Date.now()) return earlier.words;
   const read = async (/** @type {Word["kind"]} */ kind) => (await census(kind, AbortSignal.timeout(KEPT_MS))).uses
     .filter(({ term }) => term.type === "uri").map(({ term }) => ({ iri: term.value, kind }));
   const words = Promise.all([read("class"), read("property")]).then((both) => both.flat(), () => []);
   kept = { words, until: Date.now() + KEPT_MS, token };
-  return words;
+  // Counting can take seconds, for which the earlier words will do.
+  return earlier?.words ?? words;
 }
