@@ -65,6 +65,8 @@ func startBrowser(t *testing.T) *rod.Browser {
 	command := exec.Command(program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+profile, "--no-startup-window",
 		"--disable-gpu", "--disable-quic", "--disable-dev-shm-usage", "--no-first-run", "--hide-scrollbars", "--lang=en",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-extensions", "--no-proxy-server",
+		// Fewer processes make each tab cheaper.
+		"--process-per-site", "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,SpareRendererForSitePerProcess,PreloadTopChromeWebUI",
 		"--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE "+namespaceAddress)
 	if os.Geteuid() == 0 {
 		command.Args = append(command.Args, "--no-sandbox")

@@ -127,7 +127,8 @@ export function drawNetwork(sheet) {
   const arrow = svg("marker", { id: "arrow", viewBox: "0 0 8 8", refX: 8, refY: 4, markerWidth: 7, markerHeight: 7, orient: "auto" }, svg("path", { d: "M0 0L8 4L0 8z" }));
   return [
     html("div", { class: "drawing network" }, svg("svg", { viewBox: `${-WIDTH / 2} ${-HEIGHT / 2} ${WIDTH} ${HEIGHT}`, role: "group", "aria-label": size },
-      arrow, links.map((link) => showLink(link, links.length <= LABELLED_LINKS)), dots.toSorted((a, b) => a.degree - b.degree).map((dot) => showDot(dot, labelled.includes(dot))))),
+      arrow, links.map((link) => showLink(link, links.length <= LABELLED_LINKS)),
+      dots.filter((dot) => !labelled.includes(dot)).map((dot) => showDot(dot, false)), labelled.toReversed().map((dot) => showDot(dot, true)))),
     coverage(drawn, sheet, `${size}. A filled dot opens its resource.`),
   ];
 }
