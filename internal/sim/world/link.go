@@ -172,6 +172,8 @@ func (l *link) Members() []member.Member {
 			})
 		}
 	}
+	// From node100 on, the order of their names is not that in which they came.
+	slices.SortFunc(members, func(a, b member.Member) int { return cmp.Compare(a.Peer, b.Peer) })
 	return members
 }
 

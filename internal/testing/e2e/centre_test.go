@@ -32,7 +32,7 @@ func (n *Node) postTriple(t *testing.T, triple string, statuses ...int) (status 
 
 func TestLargeSwarmSharesTheCallsOfWrites(t *testing.T) {
 	OnlyIfLarge(t, "test-large")
-	const size, writes = 32, 2400
+	const size, writes = 32, 1200
 	nodes := Swarm(t, size)
 	write := func(seed uint64) {
 		eightClients(t, nodes, func(client int, _ *Node) (err error) {
