@@ -108,11 +108,11 @@ func (w *Write) shuns(o *quorum.Result) bool {
 // findHome comes before the first chunk is logged, which ties the write to its register.
 func (w *Write) findHome(ctx context.Context) {
 	for {
-		s := w.coordinator.Router.Map(meta.LogSpace).At(w.key)
-		if s == nil {
+		// Logging the chunk meets any other failure again.
+		s, err := w.coordinator.Router.ShardAt(ctx, w.key, w.key)
+		if err != nil {
 			return
 		}
-		// Logging the chunk meets any other failure again.
 		results, _ := w.coordinator.Calls.Ask(ctx, quorum.Question{Shards: []*protocol.Shard{s}, Op: quorum.ProbeOp(false), Thrifty: true})
 		if len(results) == 0 || !w.shuns(results[0]) {
 			return
