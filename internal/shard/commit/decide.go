@@ -1,6 +1,7 @@
 package commit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -99,18 +100,22 @@ func (w *Write) readyToDecide() error {
 	return nil
 }
 
-// takeStamp reports whether there is a stamp for the prepared attempt.
+// takeStamp reports whether there is a stamp for the prepared attempt. If not, the record keeps the one that it had.
 func (w *Write) takeStamp() bool {
 	co := w.coordinator
 	if w.atLevelOne {
 		w.record.Stamp = co.Clock.Next()
 		return !co.Clock.InEra()
 	}
-	w.record.Stamp = logkey.InSlot(w.slot, max(co.Clock.Next(), w.least, w.pushed))
+	stamp := logkey.InSlot(w.slot, max(co.Clock.Next(), w.least, w.pushed))
+	if w.ceiling != 0 && stamp+uint64(len(w.record.Notes)) > w.ceiling {
+		return false
+	}
+	w.record.Stamp = stamp
 	if !w.record.Ahead {
 		_ = co.Clock.Hear(lastStamp(&w.record), clock.MaxLead) // holders refuse one that is too far ahead
 	}
-	return w.ceiling == 0 || lastStamp(&w.record) < w.ceiling
+	return true
 }
 
 func lastStamp(record *protocol.Commit) uint64 {
@@ -160,7 +165,8 @@ func (w *Write) decide(ctx context.Context) (v verdict, promised bool, err error
 		// A push that is agreed anew also rules out what this attempt has proposed so far.
 		w.pushed = max(w.pushed, old.GetStamp())
 		if w.record.Stamp <= w.pushed && (w.record.Ahead || !w.takeStamp()) {
-			return old
+			// An earlier ballot may have shown a push that this one does not.
+			return cmp.Or(old, &protocol.Commit{Pushed: true, Stamp: w.pushed, Begun: w.record.Begun})
 		}
 		proposer.Begun, proposer.Chunks = w.record.Begun, w.record.Logged
 		return &w.record

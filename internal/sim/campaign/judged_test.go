@@ -30,7 +30,12 @@ type trial struct {
 
 func judge(t *testing.T, script func(trial)) {
 	t.Helper()
-	story.Tell(t, 1, 3, 3, func(s story.Story) {
+	judgeSeed(t, 1, script)
+}
+
+func judgeSeed(t *testing.T, seed uint64, script func(trial)) {
+	t.Helper()
+	story.Tell(t, seed, 3, 3, func(s story.Story) {
 		tr := trial{Story: s, client: newClient(s.World, &history.History{}, func(source.CommitID) {}), holders: s.Nodes}
 		tr.outsider = s.Add()
 		tr.outsider.Role = member.Client
@@ -161,17 +166,19 @@ func TestCommitLandsAboveAReadAfterItsHoldersCrashed(t *testing.T) {
 	})
 }
 
-// The delete has found its quad absent, below the large write that puts it.
+// The delete has found its quad absent, below the large write that puts it. In a few seeds its ballot then meets that of another push.
 func TestCommitThatIsPushedPastALargeWriteIsCountedAgain(t *testing.T) {
-	judge(t, func(tr trial) {
-		second, quads := tr, []rdf.Quad{{S: "<x:s>", P: label, O: "<x:o>"}, {S: "<x:s>", P: label, O: noise(tr.Rand, 40<<10)}}
-		second.outsider = tr.Add()
-		second.outsider.Role = member.Client
-		tr.Script.Sleep(10 * time.Second)
-		tr.stall(story.Changes{Puts: quads}, isCount, func() {
-			second.stall(story.Changes{Deletes: quads[:1]}, isDecision, func() { tr.readFarAhead(tr.holders[0]) })
+	for seed := range uint64(60) {
+		judgeSeed(t, 1+seed, func(tr trial) {
+			second, quads := tr, []rdf.Quad{{S: "<x:s>", P: label, O: "<x:o>"}, {S: "<x:s>", P: label, O: noise(tr.Rand, 40<<10)}}
+			second.outsider = tr.Add()
+			second.outsider.Role = member.Client
+			tr.Script.Sleep(10 * time.Second)
+			tr.stall(story.Changes{Puts: quads}, isCount, func() {
+				second.stall(story.Changes{Deletes: quads[:1]}, isDecision, func() { tr.readFarAhead(tr.holders[0]) })
+			})
 		})
-	})
+	}
 }
 
 func TestCommitThatIsNotDeliveredShowsInTheHeirs(t *testing.T) {
