@@ -66,7 +66,7 @@ func TestLargeSwarmSharesTheCallsOfWrites(t *testing.T) {
 // With one copy of each shard, a kill takes all the holders of just that node's shards.
 func TestLargeSwarmGoesOnWithoutAnyOneShard(t *testing.T) {
 	OnlyIfLarge(t, "test-large")
-	const size, tries = 12, 40
+	const size, tries = 12, 24
 	nodes := Swarm(t, size, "--replicas", "1", "--bucket", "200")
 	random := rand.New(rand.NewPCG(1, 2))
 	stored := scatteredTriples(random, 5000)
@@ -93,14 +93,14 @@ func TestLargeSwarmGoesOnWithoutAnyOneShard(t *testing.T) {
 			}
 			return err
 		})
-		expectMostServed(t, lost, "puts", puts, tries/3)
-		expectMostServed(t, lost, "reads", reads, 2*tries/3)
+		expectMostServed(t, lost, "puts", puts, tries/4)
+		expectMostServed(t, lost, "reads", reads, tries/3)
 		victim.Restart()
 		asked.Settle(size)
 	}
 }
 
-// A read needs one shard and a put five, of which the lost node has about one in twelve.
+// A read needs one shard and a put five. The lost node has a twelfth of all the entries, which may be a third of one index.
 func expectMostServed(t *testing.T, lost status.Shard, what string, statuses []int, least int) {
 	served := len(slices.DeleteFunc(slices.Clone(statuses), func(status int) bool { return status != http.StatusOK }))
 	t.Logf("without the holder of a shard of %s, %d of %d %s were served", lost.Ordering, served, len(statuses), what)

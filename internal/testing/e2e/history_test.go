@@ -65,7 +65,7 @@ func TestFindingAndUndoingAMistake(t *testing.T) {
 	member.Run("settings", "history").WantLines("7d")
 	admin.Run("settings", "history", "soon").Want(2)
 	admin.Run("settings", "history", "0").Want(0)
-	wantContains(t, member.Run("settings").Stdout, "replicas", "bucket", "balance", "repair-after", "history       0")
+	wantContains(t, member.Run("settings").Stdout, "replicas", "bucket", "balance", "repair-after", "history        0")
 	member.Run("diff", first).Want(1, "horizon")
 	member.Run("revert", mistake).Want(1, "horizon")
 	if _, _, _, err := member.exchange(t, http.MethodGet, api.PathLog+"?since=1h", "", []int{http.StatusGone}); err != nil {

@@ -34,8 +34,8 @@ var (
 	// A command goes on past the end of a line within quotes, or after a backslash.
 	shellCommand = regexp.MustCompile(`(?:'[^']*'|"(?:[^"\\]|\\.)*"|\\\n|#[^\n]*|[^\n])+`)
 	usesSwarm    = regexp.MustCompile(`(?m)(^|\| )(triplemesh|tm|curl) `)
-	// Examples that set up a host or build the sources are left to make test-install and the like.
-	needsMore    = regexp.MustCompile(`(?m)(^|\| |\{ )(sudo|make|go) |shared/data`)
+	// Examples that set up a host or a container, or build the sources, are left to make test-install and the like.
+	needsMore    = regexp.MustCompile(`(?m)(^|\| |\{ )(sudo|make|go|docker|kubectl) |shared/data`)
 	setsVariable = regexp.MustCompile(`^(export )?\w+=\S*$`)
 	startsNode   = regexp.MustCompile(`^triplemesh (node|swarm)\b`)
 	printsData   = regexp.MustCompile(`^(triplemesh|tm) (get|query) [^>|]*$`)
