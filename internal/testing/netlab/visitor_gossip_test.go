@@ -15,13 +15,21 @@ import (
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// checkGossip has the node pass on a member's hint and a reader's heartbeat, but no hint of a reader's and nothing of an outsider's.
+// checkGossip has the node pass on the heartbeats of a member and of a reader, but no hint to or from a reader, and nothing of an outsider's.
 func checkGossip(member, reader *caller, outsiders map[string]*caller) {
 	t := member.t
 	heartbeats, hints := member.topics()
 	reader.listen()
 	member.gossip(member.signed(hints, "a member's hint"))
-	reader.awaitGossip("a member's hint")
+	beat := proto.CloneOf(member.hello.Heartbeat)
+	beat.Sequence = 1
+	first, err := proto.Marshal(beat)
+	check(t, err)
+	member.gossip(member.signed(heartbeats, string(first)))
+	reader.awaitGossip(string(first))
+	if _, heard := reader.heard.Load("a member's hint"); heard {
+		t.Error("the node passes a hint on to a reader")
+	}
 
 	unwanted := []string{"a reader on " + hints}
 	reader.gossip(reader.signed(hints, unwanted[0]))

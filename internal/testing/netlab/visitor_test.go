@@ -77,7 +77,8 @@ func (v visit) pay(t *testing.T) {
 	reader.tryToWrite()
 	checkRecords(member, reader, outsiders)
 	checkGossip(member, reader, outsiders)
-	member.sendBadFrames(append(served, protocol.HelloID))
+	// A guest's stream carries HTTP, and no frames.
+	member.sendBadFrames(append(slices.DeleteFunc(served, func(id libp2pprotocol.ID) bool { return id == protocol.GuestID }), protocol.HelloID))
 	newCaller(t, *hub, nil).sendWithoutHello()
 	if !member.isAnswered(protocol.CallID, frame(t, new(protocol.Request))) {
 		t.Error("the member is no longer served")
@@ -89,6 +90,8 @@ func questionFor(t *testing.T, id libp2pprotocol.ID) (question []byte, hasAnswer
 	switch has := func(part string) bool { return strings.Contains(string(id), part) }; {
 	case id == protocol.CallID, id == protocol.CANID, id == protocol.PingID:
 		return frame(t, new(protocol.Request)), true
+	case id == protocol.GuestID:
+		return []byte("GET /healthz HTTP/1.1\r\nHost: member\r\n\r\n"), true
 	case has("/kad/"):
 		return frame(t, &kadpb.Message{Type: kadpb.Message_FIND_NODE, Key: []byte("key")}), true
 	case has("/hop"):
