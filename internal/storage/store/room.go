@@ -75,10 +75,15 @@ func (s *Store) Reclaim(ctx context.Context) error { return s.reclaim(ctx, waste
 // ReclaimMost is Reclaim for the areas that are mostly waste, which costs little for what it frees.
 func (s *Store) ReclaimMost(ctx context.Context) error { return s.reclaim(ctx, 2, everyArea) }
 
-// ReclaimRows is ReclaimMost for the rows of one space, once their waste has come to some bytes.
+// ReclaimRows is ReclaimMost for the rows of one space, once their tables and their waste have each come to some bytes.
 func (s *Store) ReclaimRows(ctx context.Context, space byte, least int64) error {
 	if s.waste[space].Load() < least {
 		return nil
+	}
+	// After a start the waste is unknown, and only the size shows that there is little.
+	span := areaSpan(int(space))
+	if size, err := s.db.EstimateDiskUsage(span.Lo, span.Hi); err != nil || int64(size) < least {
+		return s.damage.explain(err)
 	}
 	return s.reclaim(ctx, 2, func(area int) bool { return area == int(space) })
 }

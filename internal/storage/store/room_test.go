@@ -123,6 +123,7 @@ func TestOneSpaceIsReclaimedOnceItHasWasteEnough(t *testing.T) {
 	s := newSample(t, smallLimit)
 	defer func() { must(t, s.Close()) }()
 	s.put("A", 0, 2000, 1000)
+	must(t, s.flush(t.Context()))
 	s.put("A", 0, 2000, -1)
 	must(t, s.ReclaimRows(t.Context(), 'B', 1<<20))
 	must(t, s.ReclaimRows(t.Context(), 'A', 8<<20))
