@@ -83,7 +83,7 @@ bare absolute IRI.`,
 // addDocumentFlags adds those that put and publish share.
 func (a *app) addDocumentFlags(verb *cobra.Command, options *client.PutOptions) *contextFiles {
 	flags := verb.Flags()
-	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml, jsonld or rdfp (default: detect)")
+	flags.StringVar(&options.Format, "format", "", "read as `F`: nt, nq, ttl, trig, rdfxml, jsonld or, with put, rdfp (default: detect)")
 	flags.StringVar(&options.Base, "base", "", "resolve relative IRIs against this `IRI` (default: the file's own file: URL)")
 	flags.StringVar(&options.Direction, "direction", "", "store JSON-LD's @direction as `FORM`: tag, i18n-datatype, compound-literal or ignore (default: tag)")
 	addMessageFlag(verb, &options.Message)

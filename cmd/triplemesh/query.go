@@ -31,7 +31,7 @@ func (a *app) queryCommand() *cobra.Command {
 	verb := &cobra.Command{
 		Use:   "query TEXT | --file FILE",
 		Short: "Run a SPARQL query",
-		Long: `Run a SPARQL 1.1 query on the whole swarm. The default graph is the unnamed one,
+		Long: `Run a SPARQL 1.2 query on the whole swarm. The default graph is the unnamed one,
 unless --union is given. Common prefixes need no declaring.
 
 CONSTRUCT and DESCRIBE print N-Triples; or Turtle, JSON-LD or RDF/XML with the

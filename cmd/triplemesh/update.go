@@ -12,7 +12,7 @@ func (a *app) updateCommand() *cobra.Command {
 	verb := &cobra.Command{
 		Use:   "update TEXT | --file FILE",
 		Short: "Run a SPARQL update",
-		Long: `Run a SPARQL 1.1 update as one transaction: all of its operations, or none.
+		Long: `Run a SPARQL 1.2 update as one transaction: all of its operations, or none.
 If another write changes what it has read, the node runs it again.`,
 		Example: `  triplemesh update 'INSERT DATA { <https://example.org/ada> a foaf:Person }'
   triplemesh update --file cleanup.ru`,
