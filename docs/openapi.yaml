@@ -174,7 +174,7 @@ paths:
                   properties:
                     commit: { type: string }
                     time: { type: string, format: date-time }
-                    author: { type: string, description: The peer ID of the node that took the write. }
+                    author: { type: string, description: "The peer ID of the node that took the write, or of the guest that sent it. After a slash comes the name of an application's token, if one was used." }
                     message: { type: string }
                     added: { type: integer }
                     removed: { type: integer }
@@ -231,7 +231,7 @@ paths:
         - name: name
           in: query
           schema: { type: string, maxLength: 200 }
-          description: Makes the subscription last until it is deleted, or resumes it. Needs the right to write.
+          description: Makes the subscription last until it is deleted, or resumes it. The right to read is enough, but an anonymous caller is refused.
         - *noAbort
         - name: Last-Event-ID
           in: header
@@ -266,6 +266,7 @@ paths:
         - { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs. }
         - { name: lenient, in: query, schema: { type: boolean }, description: Skip and report malformed statements. }
         - { name: keep-labels, in: query, schema: { type: boolean }, description: "Blank node labels name the swarm's blank nodes." }
+        - { name: name, in: query, schema: { type: string }, description: The name in messages of a body that is not multipart. }
         - *direction
         - *message
         - *halfDuplex
@@ -559,7 +560,7 @@ paths:
       summary: List the prefixes that SPARQL and the terms of a pattern may use undeclared
       responses:
         "200":
-          description: IRIs by name. SPARQL gets them only by `declare`.
+          description: The IRI of each prefix, by its name.
           content:
             application/json:
               schema: { type: object, additionalProperties: { type: string } }
@@ -919,7 +920,7 @@ paths:
     put:
       operationId: putGraph
       summary: Replace a graph in one write
-      parameters: [*message]
+      parameters: [*message, *direction]
       requestBody: *documents
       responses:
         "201": &created { description: The graph is new., headers: *counts }
@@ -929,7 +930,7 @@ paths:
       operationId: postGraph
       summary: Add to a graph
       description: With no graph named, N-Quads and TriG go to the graphs that they name, and other documents to a new graph at Location.
-      parameters: [*message]
+      parameters: [*message, *direction]
       requestBody: *documents
       responses:
         "201": *created
@@ -1218,6 +1219,7 @@ components:
                 type: object
                 additionalProperties: { type: string, enum: [relayed, none] }
                 description: By peer ID, the member's own links to the living members that it has no direct one to. Absent unless it has just reported.
+              bytes_moved: { type: integer, description: "What it has copied in from others, for moves and repairs, since it started." }
               entries: &perIndex { type: object, properties: { dht: { type: integer }, can: { type: integer } } }
               shards: *perIndex
     Reasoning:
