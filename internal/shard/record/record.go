@@ -1,5 +1,5 @@
 // Package record keeps protobuf messages in a store's records, each under a prefix and an ID in hex.
-// docs/storage.md lists the prefixes.
+// Each package that keeps such records has a prefix of its own.
 package record
 
 import (
