@@ -40,7 +40,7 @@ func explainUsage(verb *cobra.Command, err error) error {
 		err = fmt.Errorf("%w; flags start with two dashes, and are written out", err)
 	}
 	if takesArguments := verb.Use != verb.Name(); takesArguments {
-		err = fmt.Errorf("%w\nUsage: triplemesh %s", err, strings.ReplaceAll(verb.Use, "\n  ", "\n       "))
+		err = fmt.Errorf("%w\nUsage: %s %s", err, verb.Parent().CommandPath(), strings.ReplaceAll(verb.Use, "\n  ", "\n       "))
 	}
 	return usagef("%w\nSee '%s --help'.", err, verb.CommandPath())
 }

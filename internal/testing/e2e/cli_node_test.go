@@ -45,6 +45,7 @@ func TestUsage(t *testing.T) {
 		"node -open":                      "two dashes",
 		"status --wait 3":                 "only flags",
 		"revoke":                          "Usage: triplemesh revoke PEER|INVITE",
+		"token create":                    "Usage: triplemesh token create NAME",
 		"get * a _":                       "write _ for any term",
 		"get ASK{}":                       "triplemesh query TEXT",
 		"subscribe ASK{}":                 "--query TEXT",
