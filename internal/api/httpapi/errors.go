@@ -49,6 +49,7 @@ var statusOfError = []struct {
 	{outbox.ErrFull, http.StatusTooManyRequests},
 	{fault.ErrNoRoom, http.StatusInsufficientStorage},
 	{memory.ErrExhausted, http.StatusInsufficientStorage},
+	{expr.ErrLimit, http.StatusInsufficientStorage},
 	{errors.ErrUnsupported, http.StatusNotImplemented},
 }
 

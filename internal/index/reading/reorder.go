@@ -6,6 +6,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -36,7 +38,7 @@ func (c *subjectOrder) Next(ctx context.Context) ([]rdf.Quad, error) {
 			}
 		}
 		if len(all) > maxReordered {
-			return nil, errors.New("the answer is too large to sort when forced onto the CAN; let the node choose the index")
+			return nil, fault.Mark(memory.ErrExhausted, errors.New("the answer is too large to sort when forced onto the CAN; let the node choose the index"))
 		}
 	}
 	slices.SortStableFunc(all, func(a, b rdf.Quad) int { return cmp.Compare(a.S, b.S) })
