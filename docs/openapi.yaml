@@ -505,11 +505,14 @@ paths:
         - &reportPrefixes { name: declare, in: query, schema: { type: array, items: { type: string } }, description: "Prefixes that shorten IRIs in the report, each as `NAME:IRI`." }
         - *inferred
         - *catchUp
+        - *stale
+        - *asOf
         - *timeout
       responses:
         "200": &validation
           description: The validation report, whether or not the data conforms. An ill-formed shape is a 400.
           headers:
+            Triplemesh-Commit: *commit
             Triplemesh-Conforms: { schema: { type: boolean }, description: Whether the data conforms. }
             Triplemesh-Warning: { schema: { type: string }, description: "One for each warning, such as that the report stops at its limit." }
           content:
@@ -523,7 +526,7 @@ paths:
       operationId: validate
       summary: Validate a data graph against the SHACL shapes in the body
       description: Nothing is stored, and the right to read is enough. The graphs in `shapes` add to the body.
-      parameters: [*shapes, *dataGraph, *allGraphs, *resultLimit, *reportFormat, *reportPrefixes, *inferred, *catchUp, *timeout,
+      parameters: [*shapes, *dataGraph, *allGraphs, *resultLimit, *reportFormat, *reportPrefixes, *inferred, *catchUp, *stale, *asOf, *timeout,
         { name: base, in: query, schema: { type: string }, description: Resolves relative IRIs in the body. }]
       requestBody: *documents
       responses:
@@ -901,7 +904,7 @@ paths:
     get:
       operationId: getGraph
       summary: Stream a graph, or with none named the dataset
-      parameters: [*format, *timeout, *asOf]
+      parameters: [*format, *timeout, *stale, *inferred, *catchUp, *asOf]
       responses:
         "200":
           description: The graph. The dataset comes as N-Quads, TriG or JSON-LD.
@@ -987,7 +990,7 @@ components:
       name: as-of
       in: query
       schema: { type: string }
-      description: Read the state at a commit, a time in RFC 3339, or an age such as `2h`. One that the history no longer keeps is a 410. Writes refuse it.
+      description: Read the state at a commit, a time in RFC 3339, or an age such as `2h`. One that the history no longer keeps is a 410. Writes, and routes that do not list it, refuse it.
     message: { name: message, in: query, schema: { type: string }, description: "Describes the commit, in at most 4,096 bytes of UTF-8." }
     s: { name: s, in: query, schema: { type: string }, description: "The subject: a term as in Turtle, or a bare IRI. Absent, `_` or `?name` is any." }
     p: { name: p, in: query, schema: { type: string }, description: "The predicate, written as `s` is." }

@@ -130,7 +130,7 @@ func (g *guest) enforcedShapes(ctx context.Context) (list []Enforcement, err err
 }
 
 func (g *guest) validate(ctx context.Context, o ValidateOptions) (*Validation, error) {
-	request := client.Validation{Graphs: namesOf(o.Graphs), Union: o.Union, Inferred: o.Inferred, Limit: o.Limit, Format: "nt"}
+	request := client.Validation{Graphs: namesOf(o.Graphs), Union: o.Union, Inferred: o.Inferred, AsOf: o.AsOf, Limit: o.Limit, Format: "nt"}
 	if o.Shapes != nil {
 		request.Documents = func(yield func(client.Document, error) bool) {
 			yield(client.Document{Name: "shapes", Base: o.Base, Body: o.Shapes}, nil)

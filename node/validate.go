@@ -26,6 +26,8 @@ type ValidateOptions struct {
 	Union  bool
 	// Inferred adds the triples that Reason has inferred to the unnamed graph.
 	Inferred bool
+	// AsOf, unless empty, has an earlier state validated, as in QueryOptions. ShapesGraph is read in that state too.
+	AsOf string
 	// Limit is the most results in the report; 100,000 if zero.
 	Limit int
 }
@@ -80,6 +82,10 @@ func (n *Node) Validate(ctx context.Context, options ValidateOptions) (*Validati
 		}
 	}
 	engine := n.api.Engine("")
+	engine.Store, err = n.storeAsOf(ctx, "", options.AsOf)
+	if err != nil {
+		return nil, err
+	}
 	if options.Inferred {
 		engine.Store = source.WithInferred(engine.Store)
 	}

@@ -59,6 +59,18 @@ func TestValidateChoosesItsGraphs(t *testing.T) {
 			t.Errorf("%+v gives %+v, %v", c.options, got, err)
 		}
 	}
+	var before Committed
+	if err := errors.Join(
+		n.Update(t.Context(), `INSERT DATA { <e:c> <e:age> 4 }`, QueryOptions{Committed: &before}),
+		n.Update(t.Context(), `INSERT DATA { <e:c> <e:age> 5 }`, QueryOptions{}),
+	); err != nil {
+		t.Fatal(err)
+	}
+	for asOf, conforms := range map[string]bool{before.ID: true, "": false} {
+		if got, err := n.Validate(t.Context(), ValidateOptions{Shapes: shapes("1 "), AsOf: asOf}); err != nil || got.Conforms() != conforms {
+			t.Errorf("as of %q: %+v, %v", asOf, got, err)
+		}
+	}
 	for _, options := range []ValidateOptions{{}, {ShapesGraph: "<e:none>"}, {Shapes: shapes(`"1"`)}, {Shapes: shapes("")}, {Shapes: shapes("1 "), Limit: -1}} {
 		if _, err := n.Validate(t.Context(), options); !errors.Is(err, ErrInvalid) {
 			t.Errorf("%+v gives %v, want ErrInvalid", options, err)

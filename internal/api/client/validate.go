@@ -19,8 +19,11 @@ type Validation struct {
 	Documents    iter.Seq2[Document, error]
 	ShapesGraphs []string
 	// Graphs are merged into the data graph. With none it is the unnamed graph, or with Union all.
-	Graphs          []string
-	Union, Inferred bool
+	Graphs []string
+	Union  bool
+	// These four choose the state that is read, stored shapes included, as in an Operation.
+	Inferred, CatchUp, Stale bool
+	AsOf                     string
 	// Format is that of an RDF syntax, or api.FormatTable.
 	Format string
 	// Limit and Timeout, unless 0, bound the results and the node's time.
@@ -32,7 +35,7 @@ type Validation struct {
 
 // Validate returns the report, and whether the data conforms.
 func (c *Client) Validate(ctx context.Context, v Validation) (report *Answer, conforms bool, err error) {
-	p := Operation{Union: v.Union, Inferred: v.Inferred, Timeout: v.Timeout, Prefixes: v.Prefixes}.call("").params
+	p := Operation{Union: v.Union, Inferred: v.Inferred, CatchUp: v.CatchUp, Stale: v.Stale, AsOf: v.AsOf, Timeout: v.Timeout, Prefixes: v.Prefixes}.call("").params
 	p["shapes"], p["graph"] = v.ShapesGraphs, v.Graphs
 	p.text("format", v.Format)
 	if v.Limit != 0 {

@@ -3,7 +3,9 @@ package httpapi
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql/bulk"
@@ -14,6 +16,30 @@ var errWriteInThePast = malformed("as-of is for reads; a write always changes th
 
 // asOf is empty unless the request asks for an earlier state.
 func (x *exchange) asOf() string { return x.params.Get("as-of") }
+
+// stateReaders are the routes whose reads go through readStore.
+var stateReaders = []string{api.PathSPARQL, api.PathStore, api.PathQuads, api.PathCount, api.PathSearch, api.PathValidate}
+
+// checkChoiceOfState refuses a request for another state than its route can give, whose answer would pass for the one that was wanted.
+func (x *exchange) checkChoiceOfState(needs access) error {
+	route := strings.TrimRight(x.request.Pattern, "/{$}")
+	switch {
+	case needs == write && x.asOf() != "":
+		return errWriteInThePast
+	case slices.Contains(stateReaders, route):
+		return nil
+	case x.asOf() != "":
+		return malformed("this route takes no as-of; that is for %s", strings.Join(stateReaders, ", "))
+	}
+	inferred, catchUp, _ := x.wantsInferred() // a route that reads these reports a malformed one
+	switch {
+	case inferred && isOfHistory(route):
+		return malformed("commits hold no inferred triples, so this route takes neither inferred nor catch-up")
+	case catchUp:
+		return malformed("this route takes no catch-up; that is for %s", strings.Join(stateReaders, ", "))
+	}
+	return nil
+}
 
 // readStore returns what a request reads: present, or the state that as-of or stale asks for. warn is as in staleStore.
 func (s *Server) readStore(x *exchange, present source.Store) (store source.Store, warn func(), err error) {

@@ -42,6 +42,7 @@ func TestATagChangesOnlyWithItsGraph(t *testing.T) {
 	f.expect(http.StatusNoContent, "", http.MethodPost, graphG, `<x:a> <x:p> 4 .`)
 	f.expect(http.StatusOK, "4", http.MethodGet, graphG, "", "If-None-Match: "+tag)
 	f.expect(http.StatusPreconditionFailed, "has changed", http.MethodGet, graphG, "", "If-Match: "+tag)
+	f.expect(http.StatusPreconditionFailed, "no entity tag", http.MethodGet, api.PathStore+"?inferred", "", "If-Match: "+f.tagOf(api.PathStore))
 	f.expect(http.StatusNotFound, "", http.MethodGet, api.PathStore+"?graph=x:none", "", "If-None-Match: *")
 }
 
@@ -150,6 +151,27 @@ func TestReadingAnEarlierState(t *testing.T) {
 	}
 	_, err := f.client.Get(t.Context(), client.Selection{AsOf: "9d"}, false)
 	wantFailure(t, err, http.StatusGone, "horizon")
+}
+
+func TestNoRouteIgnoresAsOfOrCatchUp(t *testing.T) {
+	f := start(t, httpapi.Config{AsOf: func(context.Context, string, string) (source.Store, error) { return nil, fault.ErrHorizon }})
+	for _, target := range []string{api.PathSearch + "?text=a", api.PathValidate + "?shapes=x:g", api.PathStore + "/g?", api.PathSPARQL + "/?query=ASK{}"} {
+		f.expect(http.StatusGone, "horizon", http.MethodGet, target+"&as-of=9d", "")
+	}
+	for _, path := range []string{api.PathEvents, api.PathSubscriptions, api.PathStatus} {
+		f.expect(http.StatusBadRequest, "takes no as-of", http.MethodGet, path+"?as-of=9d", "")
+		f.expect(http.StatusBadRequest, "takes no catch-up", http.MethodGet, path+"?catch-up", "")
+	}
+}
+
+func TestAQueryThatOutgrowsALimitIsNoFaultOfTheNode(t *testing.T) {
+	f := start(t, httpapi.Config{})
+	f.load(`<x:a> <x:p> "` + strings.Repeat("a", 1<<20) + `" .`)
+	const rows = `{ ?s ?p ?o VALUES ?a { 1 2 3 4 5 } VALUES ?b { 1 2 3 4 } }`
+	const runaway = `SELECT (GROUP_CONCAT(?o) AS ?all) ` + rows
+	f.expect(http.StatusInsufficientStorage, "more than 16 MiB", http.MethodPost, api.PathSPARQL, runaway, "Content-Type: application/sparql-query")
+	f.expect(http.StatusInsufficientStorage, "more than 16 MiB", http.MethodPost, api.PathSPARQL, `INSERT { <x:a> <x:q> ?all } WHERE {`+runaway+`}`, sparqlUpdate)
+	f.expect(http.StatusInsufficientStorage, "count above", http.MethodPost, api.PathSPARQL, `ASK { ?s ?p ?o FILTER REGEX(?o, "a{100001}") }`, "Content-Type: application/sparql-query")
 }
 
 func TestAFormatThatCannotWriteTheDataIsNotAcceptable(t *testing.T) {

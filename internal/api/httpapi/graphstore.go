@@ -79,15 +79,23 @@ func (s *Server) getGraph(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	store, err := s.storeAsOf(x, x.backend.Store(""))
+	store, warn, err := s.readStore(x, x.backend.Store(""))
 	if err != nil {
 		return err
+	}
+	defer warn()
+	untagged := x.readsBeyondDigest(graph)
+	if untagged && x.request.Header.Get("If-Match") != "" {
+		return api.Errorf(http.StatusPreconditionFailed, "an answer that is stale or has inferred triples has no entity tag, so If-Match cannot hold")
 	}
 	x.setType(format.MediaType())
 	out := rdfio.NewWriter(x, format, rdfio.CommonPrefixes())
 	reading := x.startReading(store)
 	defer reading.Close()
 	err = bulk.Stream(x.ctx, reading, inGraph(graph), func(ctx context.Context, from source.Snapshot) error {
+		if untagged {
+			return nil
+		}
 		digest, err := from.Digest(ctx, inGraph(graph).Graphs)
 		if err != nil {
 			return err
@@ -105,6 +113,14 @@ func (s *Server) getGraph(x *exchange) error {
 		return err
 	}
 	return out.Close()
+}
+
+// readsBeyondDigest reports whether the answer is more or less than the graph's asserted quads, and so has no entity tag.
+func (x *exchange) readsBeyondDigest(graph rdf.Term) bool {
+	// readStore has checked both.
+	stale, _ := x.flag("stale")
+	inferred, _, _ := x.wantsInferred()
+	return stale || inferred && !isNamed(graph)
 }
 
 // loadGraph puts the request's documents into a graph, or with "" into the graphs that they name.

@@ -241,8 +241,8 @@ func (s *Server) dispatch(x *exchange, operations methods) error {
 	if err := x.readParams(); err != nil {
 		return err
 	}
-	if op.needs == write && x.asOf() != "" {
-		return errWriteInThePast
+	if err := x.checkChoiceOfState(op.needs); err != nil {
+		return err
 	}
 	if err := s.overload.admit(x); err != nil {
 		return err

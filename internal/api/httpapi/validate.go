@@ -30,10 +30,11 @@ func (s *Server) validate(x *exchange) error {
 		return err
 	}
 	options.Engine = x.backend.Engine("")
-	store, err := s.withInferred(x, options.Engine.Store, true)
+	store, warn, err := s.readStore(x, options.Engine.Store)
 	if err != nil {
 		return err
 	}
+	defer warn()
 
 	graph := shacl.NewGraph(options.Account)
 	switch {
@@ -47,6 +48,7 @@ func (s *Server) validate(x *exchange) error {
 	}
 	from := store.Read()
 	defer from.Hold()()
+	x.readAt = from.At
 	for _, name := range stored {
 		if err := graph.AddStored(x.ctx, from, name); err != nil {
 			return err

@@ -35,6 +35,29 @@ func TestValidate(t *testing.T) {
 	n.Run("reason").Want(0)
 	n.Run("validate", "--shapes", shapes).Want(0)
 	wantContains(t, n.Run("validate", "--shapes", shapes, "--inferred").Want(1).Stdout, "<e:eve>")
+	wantContains(t, n.Run("validate", "--shapes", shapes, "--catch-up").Want(1).Stdout, "<e:eve>")
+	wantContains(t, n.Run("validate", "--shapes", shapes, "--union", "--stale").Want(1).Stdout, "<e:bob>")
+
+	// The Graph Store chooses its state in the same way. Its entity tags are those of the asserted quads alone.
+	for params, isInferred := range map[string]bool{"": false, "&stale": false, "&inferred": true, "&catch-up": true} {
+		resp, err := http.Get(n.URL + api.PathStore + "?default&format=nt" + params)
+		if err != nil {
+			t.Fatal(err)
+		}
+		body, err := io.ReadAll(resp.Body)
+		_ = resp.Body.Close() // it has been read
+		if err != nil || !strings.Contains(string(body), "<e:ada>") || (strings.Count(string(body), "<e:eve>") == 2) != isInferred || (resp.Header.Get("ETag") == "") == (params == "") {
+			t.Errorf("%q gives %s, %v, %s (%v)", params, resp.Status, resp.Header, body, err)
+		}
+	}
+
+	mistake := commitOf(t, n.Run("put", "<e:ada>", "<e:age>", "-36"))
+	mended := commitOf(t, n.Run("revert", mistake))
+	for _, source := range []string{shapes, "urn:shapes"} {
+		wantContains(t, n.Run("validate", "--shapes", source, "--as-of", mistake).Want(1, "does not conform").Stdout, "sh:value -36")
+		n.Run("validate", "--shapes", source, "--as-of", mended).Want(0)
+	}
+	n.Run("validate", "--shapes", shapes, "--as-of", "yesterday").Want(2)
 
 	bad := writeFile(t, dir, "bad.ttl", strings.Replace(ageShapes, "minInclusive 0", `minCount "one"`, 1))
 	n.Run("validate", "--shapes", bad).Want(2, `bad shape at <e:S> > sh:property [sh:path <e:age>] > sh:minCount: expected an integer`)

@@ -62,6 +62,12 @@ func TestFindingAndUndoingAMistake(t *testing.T) {
 		t.Errorf("the revert left %q", member.Run("dump").Lines())
 	}
 
+	for _, target := range []string{api.PathLog + "?as-of=" + first, api.PathLog + "?inferred", api.PathDiff + "?from=" + first + "&as-of=" + mistake} {
+		if _, _, _, err := member.exchange(t, http.MethodGet, target, "", []int{http.StatusBadRequest}); err != nil {
+			t.Error(err)
+		}
+	}
+
 	member.Run("settings", "history").WantLines("7d")
 	admin.Run("settings", "history", "soon").Want(2)
 	admin.Run("settings", "history", "0").Want(0)
