@@ -46,7 +46,8 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 		`<urn:tom> <urn:note> "`+strings.Repeat("long ", 500)+`"@en <urn:graph> .`)
 	a.Put(strings.Join(stored, "\n"), "--format", "nq")
 	b.Run("delete", "http://example.org/subject/0", "_", "_").Want(0)
-	stored = stored[1:]
+	old, more := leaveHeritage(t, a)
+	stored = append(stored[1:], more...)
 	b.Run("reason").Want(0, "1 inferred triple")
 
 	// The subscriber reads one notification under the release. All later ones wait for it until the end.
@@ -79,19 +80,19 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	Eventually(t, func() bool { return a.Run("get", "--count").Exit == 0 }, a.Stderr)
 
 	load := startTraffic(t, release, a, c)
-	upgrade := func(n *Node) {
+	upgrade := func(n *Node, site string) {
 		load.awaitRounds()
 		n.Program = ""
-		n.Restart()
+		n.Restart(old.flagsAt(site)...)
 		load.direct(nodes...)
 		load.awaitRounds()
 	}
-	upgrade(b)
+	upgrade(b, "north")
 	Eventually(t, func() bool { return b.Status().Queued == 0 }, b.Stderr)
 
 	load.direct(b, c)
 	a.Stop()
-	upgrade(a)
+	upgrade(a, "east")
 	// One program checks what the other holds.
 	a.Run("check").Want(0)
 	c.Run("check").Want(0)
@@ -99,7 +100,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 
 	load.direct(a, b)
 	c.Kill()
-	upgrade(c)
+	upgrade(c, "west")
 	for _, n := range nodes {
 		n.awaitLevel(2)
 	}
@@ -120,6 +121,7 @@ func TestUpgradeFromTheReleaseANodeAtATime(t *testing.T) {
 	wantReleasedClientsMeetSubscriptions(t, release, a, token)
 	wantReleasedClientsHeldToShapes(t, release, a, token)
 	wantReleasedClientsHeldToRights(t, release, a)
+	old.wantAdditionsWork(t, nodes)
 	wantSound(t, nodes...)
 
 	// The release can neither join as a storage member any more, nor come back as one.
