@@ -6,7 +6,7 @@ GO ?= go
 .PHONY: build bench test lint proto demo clean
 .PHONY: test-race test-race-e2e test-large test-mishaps seeds bench-scale planted chaos fuzz
 .PHONY: test-reasoning bench-reasoning bench-reasoning-size test-subscriptions bench-subscriptions bench-search
-.PHONY: test-net test-net-large dist surface test-install
+.PHONY: test-net test-net-large dist surface keep-folder test-install
 
 build:
 	$(GO) build -o bin/triplemesh ./cmd/triplemesh
@@ -121,6 +121,11 @@ surface:
 	@test -n '$(RELEASE)' || { echo 'give the tag or commit, as in: make surface RELEASE=v1.2.3'; exit 2; }
 	sources=$$(mktemp -d) && trap 'rm -rf "$$sources"' EXIT && git archive '$(RELEASE)' | tar -x -C "$$sources" && \
 		$(GO) test -count 1 -run WriteTheList ./internal/testing/surface -release '$(RELEASE)' -sources "$$sources"
+
+# Writes a data folder for later releases to open. FORMAT is the number of the present store format.
+keep-folder:
+	@test -n '$(FORMAT)' || { echo 'give the format, as in: make keep-folder FORMAT=3'; exit 2; }
+	$(GO) test -count 1 -run FoldersOfEveryFormat ./node -keep-folder 'testdata/format$(FORMAT).zip'
 
 # Slow, because a release is compiled apart from all else.
 test-install:
