@@ -18,28 +18,25 @@ import (
 
 var errClientOnly = errors.New("an admin has restricted this peer's rights while it was a client, so it can only be one; start it with --role client")
 
-// Rights is a node's view of what the peers may do.
-type Rights struct{ n *Network }
+// rightsView implements admit.View.
+type rightsView struct{ n *Network }
 
-// Rights returns that view.
-func (n *Network) Rights() Rights { return Rights{n} }
+// Rights returns the node's view of what the peers may do.
+func (n *Network) Rights() admit.View { return rightsView{n} }
 
 // GuestStreams carries the requests that storage members serve for guests.
 func (n *Network) GuestStreams() link.Streams { return n.links.Streams(protocol.GuestID) }
 
-// Own returns what this node may do, as far as it knows.
-func (r Rights) Own() admit.Allowance { return r.n.allowance(r.n.links.ID(), r.book()) }
+func (r rightsView) Own() admit.Allowance { return r.n.allowance(r.n.links.ID(), r.book()) }
 
-// Of returns what this node or a linked peer may do. Any other peer has no access.
-func (r Rights) Of(name string) admit.Allowance { return r.Under(r.book(), name) }
+func (r rightsView) Of(name string) admit.Allowance { return r.Under(r.book(), name) }
 
-// Under is Of by a given book.
-func (r Rights) Under(b *book.Book, name string) admit.Allowance {
+func (r rightsView) Under(b *book.Book, name string) admit.Allowance {
 	id, _ := peer.Decode(name) // what is no peer ID is linked to nobody
 	return r.n.allowance(id, b)
 }
 
-func (r Rights) book() *book.Book {
+func (r rightsView) book() *book.Book {
 	if r.n.warden == nil {
 		return nil
 	}
@@ -66,10 +63,8 @@ func (n *Network) allowance(id peer.ID, b *book.Book) admit.Allowance {
 	return a
 }
 
-// Follow has the network go by a later book. It does not block.
-//
-// A peer that becomes a guest, or ceases to be one, is hung up on. So it loses or gains the topics of gossip when it links again.
-func (r Rights) Follow(later *book.Book) {
+// Follow hangs up on a peer that becomes a guest, or ceases to be one. So it loses or gains the topics of gossip when it links again.
+func (r rightsView) Follow(later *book.Book) {
 	n, w := r.n, r.n.warden
 	if w == nil {
 		return
@@ -85,16 +80,13 @@ func (r Rights) Follow(later *book.Book) {
 	}
 }
 
-// Closed reports whether a peer has been revoked, or the invite has that it signed. The invite may be "".
-func (r Rights) Closed(invite, issuer string) bool {
+func (r rightsView) Closed(invite, issuer string) bool {
 	return r.n.warden != nil && r.n.warden.ledger.Closes(invite, issuer)
 }
 
-// CheckAdmin says why this node cannot act as an admin.
-func (r Rights) CheckAdmin() error { return r.n.checkAdmin() }
+func (r rightsView) CheckAdmin() error { return r.n.checkAdmin() }
 
-// Invite is Network.Invite for any terms.
-func (r Rights) Invite(terms admit.Terms, expires time.Time) (token, id string, err error) {
+func (r rightsView) Invite(terms admit.Terms, expires time.Time) (token, id string, err error) {
 	if err := r.n.checkAdmin(); err != nil {
 		return "", "", err
 	}
@@ -111,7 +103,7 @@ func (w *warden) keepsToRole(beat *protocol.Heartbeat) error {
 
 // readsAll reports whether a peer may see the DHT's records, whose bounds are parts of quads.
 func (n *Network) readsAll(id peer.ID) bool {
-	a := n.allowance(id, n.Rights().book())
+	a := n.allowance(id, rightsView{n}.book())
 	return !a.Guest || a.Rights.Read.IsAll()
 }
 

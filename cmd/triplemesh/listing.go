@@ -15,6 +15,8 @@ type listing[T any] struct {
 	none    string
 	heading []string
 	row     func(T) []string
+	// after, unless nil, prints more below the table.
+	after func([]T) error
 }
 
 // addTo gives a verb its flags and its work, and returns it.
@@ -37,7 +39,10 @@ func (l listing[T]) addTo(a *app, verb *cobra.Command) *cobra.Command {
 			for _, item := range list {
 				table.add(l.row(item)...)
 			}
-			return table.flush()
+			if err := table.flush(); err != nil || l.after == nil {
+				return err
+			}
+			return l.after(list)
 		})
 	}
 	return verb

@@ -20,37 +20,20 @@ func (a *app) subscriptionsCommand() *cobra.Command {
 		Example: "  triplemesh subscriptions --json",
 		Args:    noArgs,
 	}
-	asJSON := verb.Flags().Bool("json", false, "print JSON")
-	target := a.addTargetFlags(verb)
-
-	verb.RunE = func(verb *cobra.Command, _ []string) error {
-		return target.use(verb.Context(), func(c *client.Client) error {
-			list, err := c.Subscriptions(verb.Context())
-			switch {
-			case err != nil:
-				return err
-			case *asJSON:
-				return a.printJSON(list)
-			case len(list) == 0:
-				a.say("no subscriptions")
-				return nil
+	return listing[api.Subscription]{
+		fetch:   (*client.Client).Subscriptions,
+		none:    "no subscriptions",
+		heading: []string{"NAME", "KEPT", "UNREAD", "MATCH", "PATTERN OR QUERY"},
+		row: func(s api.Subscription) []string {
+			kept := "while connected"
+			if s.Durable {
+				kept = "until unsubscribed"
 			}
-			table := newTable(a.stdout, "NAME", "KEPT", "UNREAD", "MATCH", "PATTERN OR QUERY")
-			for _, subscription := range list {
-				kept := "while connected"
-				if subscription.Durable {
-					kept = "until unsubscribed"
-				}
-				interest := cmp.Or(subscription.Pattern, strings.Join(strings.Fields(subscription.Query), " "))
-				table.add(subscription.Name, kept, strconv.FormatUint(subscription.Unacknowledged, 10), subscription.Match, interest)
-			}
-			if err := table.flush(); err != nil {
-				return err
-			}
-			return a.printWebhooks(list)
-		})
-	}
-	return verb
+			interest := cmp.Or(s.Pattern, strings.Join(strings.Fields(s.Query), " "))
+			return []string{s.Name, kept, strconv.FormatUint(s.Unacknowledged, 10), s.Match, interest}
+		},
+		after: a.printWebhooks,
+	}.addTo(a, verb)
 }
 
 // printWebhooks adds a table of the subscriptions that have one, if any does.

@@ -4,7 +4,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
 	"github.com/triplemesh/triplemesh/internal/shard/commit"
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
-	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
@@ -105,9 +104,6 @@ func RegisterKey(entryKey []byte) (key []byte, ok bool) { return logkey.Register
 
 // IsCommitRecord is [logkey.IsCommitRecord].
 func IsCommitRecord(key []byte) bool { return logkey.IsCommitRecord(key) }
-
-// EntriesOf is [deliver.EntriesOf].
-func EntriesOf(parts []*protocol.Part) ([][]byte, error) { return deliver.EntriesOf(parts) }
 
 // Disown is [owner.Disown].
 func Disown(s *store.Store, fate Fate) error { return owner.Disown(s, fate) }

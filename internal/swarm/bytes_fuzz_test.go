@@ -17,6 +17,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
 	"github.com/triplemesh/triplemesh/internal/index/writing"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/shard/deliver"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
@@ -56,7 +57,7 @@ func FuzzCompressedPart(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, block []byte) {
 		before := allocated()
-		batches, err := shard.EntriesOf([]*protocol.Part{{Entries: block, Compressed: true}})
+		batches, err := deliver.EntriesOf([]*protocol.Part{{Entries: block, Compressed: true}})
 		if used := allocated() - before; used > 4<<20+32*uint64(len(block)) {
 			t.Fatalf("%d bytes allocated %d", len(block), used)
 		}

@@ -26,9 +26,6 @@ const (
 
 	xsdString  rdf.Term = "<" + xsdNS + "string>"
 	xsdBoolean rdf.Term = lexical.Boolean
-	xsdInteger rdf.Term = lexical.Integer
-	xsdDecimal rdf.Term = lexical.Decimal
-	xsdDouble  rdf.Term = lexical.Double
 )
 
 // CommonPrefixes returns a new map from well-known prefixes, without their

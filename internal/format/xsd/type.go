@@ -91,15 +91,6 @@ func typeNamed(name string) Type {
 	return Unknown
 }
 
-// TypeOf returns the XML Schema datatype that an IRI names, or Unknown.
-func TypeOf(iri rdf.Term) Type {
-	name, ok := strings.CutPrefix(string(iri), namespace)
-	if !ok {
-		return Unknown
-	}
-	return typeNamed(strings.TrimSuffix(name, ">"))
-}
-
 // Split returns a literal's text and datatype, or NotLiteral for any other term.
 func Split(t rdf.Term) (text string, typ Type) {
 	if len(t) < 2 || t[0] != '"' {

@@ -88,13 +88,6 @@ func expandQuads(expansion, chunk []byte, out *shard.Entries) error {
 	})
 }
 
-func weightOf(put bool) uint64 {
-	if put {
-		return 1
-	}
-	return 0
-}
-
 // buffers hold chunks while they are compressed or decompressed.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 

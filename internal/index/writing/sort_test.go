@@ -22,8 +22,9 @@ func randomChunk(random *rand.Rand, want map[string]string) []byte {
 	for range 2000 {
 		q := rdf.Quad{S: rdf.IRI(fmt.Sprint("x:s", random.IntN(300))), P: rdf.IRI(fmt.Sprint("x:p", random.IntN(3)))}
 		q.O = rdf.Literal(strings.Repeat(fmt.Sprint(random.IntN(10)), 1+300*random.IntN(2)))
-		put := random.IntN(2) == 0
-		rows.AddQuad(weightOf(put), q)
+		weight := random.Uint64N(2)
+		put := weight == 1
+		rows.AddQuad(weight, q)
 		encoder.Keys(q, func(key, value []byte) {
 			_, seen := want[string(key)]
 			if put {
