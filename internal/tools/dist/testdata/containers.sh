@@ -47,7 +47,7 @@ start 10.1.0
 inside 1 triplemesh put urn:s urn:p urn:o
 echo "${#hosts[@]} containers are healthy, with $(inside 2 triplemesh get --count) triple"
 
-pkill -TERM -x triplemesh
+for i in "${!hosts[@]}"; do kill $(ip netns pids "net$i"); done
 wait
 start 10.2.0
 echo "under new addresses, ${#hosts[@]} containers are healthy, with $(inside 0 triplemesh get --count) triple"
