@@ -51,6 +51,8 @@ func (p *Retry) After(ctx context.Context, failed []*quorum.Result) error {
 			rt.NoteDecision(o.Decision())
 		case lost == nil && !o.Reachable():
 			lost = o
+		case lost == nil && p.attempts > 1:
+			lost = rt.lostPredecessor(ctx, o)
 		}
 	}
 	rt.Teach(ctx, failed)
@@ -71,6 +73,30 @@ func (p *Retry) After(ctx context.Context, failed []*quorum.Result) error {
 		return ctx.Err()
 	}
 	return run.Sleep(ctx, rt.Runtime, min(time.Millisecond<<min(p.attempts-2, 10), 250*time.Millisecond))
+}
+
+// lostPredecessor returns the answers of a predecessor without whose majority no copy of a shard can go live, if that
+// is out of reach. Waiting for such a shard is no better than waiting for the predecessor's holders.
+func (rt *Router) lostPredecessor(ctx context.Context, o *quorum.Result) *quorum.Result {
+	if o.Ended() || slices.ContainsFunc(o.Replies, func(r quorum.Reply) bool { return meta.IsLive(r.Answer) }) {
+		return nil
+	}
+	origin := rt.OriginOf(o.Shard.Id)
+	doubtful := slices.DeleteFunc(slices.Clone(origin.GetPredecessors()), rt.SeemsUp)
+	// A recovery does without majorities.
+	if len(doubtful) == 0 || origin.Forced != 0 {
+		return nil
+	}
+	// If they cannot be asked, the wait is only longer.
+	results, _ := rt.calls.Ask(ctx, quorum.Question{
+		Shards: doubtful, Op: quorum.ProbeOp(false), Enough: func(_ int, o *quorum.Result) bool { return o.Reachable() },
+	})
+	for _, predecessor := range results {
+		if !predecessor.Reachable() && region.Overlap(predecessor.Shard.Region, o.Shard.Region) {
+			return predecessor
+		}
+	}
+	return nil
 }
 
 // Between is After, for an attempt at a number of shards of which perhaps none failed.

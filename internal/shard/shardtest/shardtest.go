@@ -131,6 +131,12 @@ func (c *Cluster) stop() {
 	}
 }
 
+// Lose makes a node fail all calls, and lists it as down. No background work may be running.
+func (c *Cluster) Lose(i int) {
+	c.Nodes[i].Down.Store(true)
+	c.roster[i].Alive = false
+}
+
 // Restart stops a node, and opens it anew on the given files.
 func (c *Cluster) Restart(i int, files *vfs.MemFS) *Node {
 	c.Nodes[i].stop()
