@@ -132,8 +132,8 @@ func objectSpans(ranges []source.Range, mayReverse bool) (forward, backward regi
 	return region.Union(ahead), region.Union(behind)
 }
 
-// mayBeSpelling reports whether the text may be part of how a number or time is written.
-func mayBeSpelling(text string) bool { return strings.Trim(text, "0123456789+-.:eEINFTZ \t\r\n") == "" }
+// mayBeSpelling reports whether the text may be part of how a number or time is written. With white space, it would be ill-formed.
+func mayBeSpelling(text string) bool { return strings.Trim(text, "0123456789+-.:eEINFTZ") == "" }
 
 func textSpan(class byte, prefix string) region.Span {
 	return region.Prefix(append([]byte{class}, keptStart(prefix)...))

@@ -187,7 +187,7 @@ func subjectsOf[T any](byQuad map[rdf.Quad]T) []rdf.Term {
 func (s *survey) addPairs(ctx context.Context, things distances) error {
 	south, north := s.boxes[0].South, s.boxes[0].North
 	latitudes := map[rdf.Quad][]float64{}
-	req := source.Request{Triples: triplesWith(latitude), Objects: []source.Range{anyString, between(south, north)}}
+	req := source.Request{Triples: triplesWith(latitude), Objects: append(unordered(), between(south, north))}
 	err := s.in.each(ctx, req, func(q rdf.Quad) error {
 		degrees := degreesOf(q.O)
 		if !(south <= degrees && degrees <= north) {
@@ -200,7 +200,7 @@ func (s *survey) addPairs(ctx context.Context, things distances) error {
 	if err != nil || len(latitudes) == 0 {
 		return err
 	}
-	req = source.Request{Triples: triplesWith(longitude), Objects: []source.Range{anyString}}
+	req = source.Request{Triples: triplesWith(longitude), Objects: unordered()}
 	for _, box := range s.boxes {
 		// Some data counts longitudes up to 360.
 		req.Objects = append(req.Objects, between(box.West, box.East), between(box.West+360, box.East+360), between(box.West-360, box.East-360))
@@ -217,6 +217,16 @@ func (s *survey) addPairs(ctx context.Context, things distances) error {
 		}
 		return nil
 	})
+}
+
+// unordered returns the ranges of the coordinates that are not in the order of numbers. They are strings, and numbers with
+// white space around them, which are ill-formed but common in data that was written as XML.
+func unordered() []source.Range {
+	ranges := []source.Range{anyString}
+	for _, space := range []string{" ", "\t", "\r", "\n"} {
+		ranges = append(ranges, source.Range{Prefix: space}, source.Range{Suffix: space})
+	}
+	return ranges
 }
 
 // between has a margin for an xsd:float, whose value is not quite what it spells.

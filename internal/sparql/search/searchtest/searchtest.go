@@ -93,8 +93,8 @@ func (g Generator) Quads(n int) (quads []rdf.Quad) {
 		case 1:
 			x, y := g.position()
 			datatype := rdf.IRI("http://www.w3.org/2001/XMLSchema#" + g.of("decimal", "float", "string"))
-			add(rdf.IRI(wgs84+"lat"), rdf.TypedLiteral(fmt.Sprintf("%.3f", y), datatype))
-			add(rdf.IRI(wgs84+"long"), rdf.TypedLiteral(fmt.Sprintf("%.3f", x), datatype))
+			add(rdf.IRI(wgs84+"lat"), rdf.TypedLiteral(spellDegrees(y), datatype))
+			add(rdf.IRI(wgs84+"long"), rdf.TypedLiteral(spellDegrees(x), datatype))
 		case 2, 3, 4, 5:
 			add(geometry.AsWKT, g.shape())
 		case 6:
@@ -203,6 +203,12 @@ func (g Generator) nearest() Query {
 		"SELECT ?s ?o { ?s gs:hasGeometry/gs:asWKT ?o } ORDER BY (%s) ?s ?o") + g.of(" LIMIT 1", " LIMIT 8", " LIMIT 4 OFFSET 6")
 	distance := g.distanceTo(g.shape().String())
 	return Query{Text: fmt.Sprintf(form, distance), Plain: fmt.Sprintf(form, "COALESCE("+distance+")")}
+}
+
+// spellDegrees puts white space around some, as published data does.
+func spellDegrees(degrees float64) string {
+	forms := []string{"%.3f", "%.3f", " %.3f", "%.3f\n"}
+	return fmt.Sprintf(forms[int(math.Abs(degrees)*1000)%len(forms)], degrees)
 }
 
 // things binds each thing that has a place to ?s, and the place to ?o.
