@@ -168,3 +168,19 @@ func TestAWebhookGetsOnlyWhatItsTokenMayRead(t *testing.T) {
 		t.Errorf("the webhook gets %s", <-posts)
 	}
 }
+
+func TestThePublicIsNotToldOfWebhooks(t *testing.T) {
+	hook := httptest.NewServer(http.NotFoundHandler())
+	defer hook.Close()
+	n := openOnLoopback(t, Config{AllowURLs: []string{hook.URL}, PublicRead: true})
+	owner, public := visitor{node: n}, visitor{node: n, afar: true}
+	owner.expect(t, http.StatusOK, "PUT /api/v1/subscriptions/alerts", `{"webhook":"`+hook.URL+`/unguessable?key=hush"}`)
+	load(t, n, "<x:s> <x:p> <x:o> .")
+	eventually(t, "the owner sees the failure, without the key", func() bool {
+		list := owner.expect(t, http.StatusOK, "GET /api/v1/subscriptions", "")
+		return strings.Contains(list, "unguessable?xxxxx answered 404") && !strings.Contains(list, "hush")
+	})
+	if list := public.expect(t, http.StatusOK, "GET /api/v1/subscriptions", ""); !strings.Contains(list, "alerts") || strings.Contains(list, "unguessable") {
+		t.Errorf("the public is told %s", list)
+	}
+}

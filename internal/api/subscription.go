@@ -45,7 +45,7 @@ type Subscription struct {
 	Owner string `json:"owner,omitempty"`
 	// Unacknowledged is given in a list, for those that are durable.
 	Unacknowledged uint64 `json:"unacknowledged,omitempty"`
-	// Webhook is the URL to which the swarm posts, without its password. LastError says why the last post failed, until one succeeds.
+	// Webhook is the URL to which the swarm posts, without its user, password and query. LastError says why the last post failed, until one succeeds.
 	Webhook   string `json:"webhook,omitempty"`
 	LastError string `json:"last_error,omitempty"`
 }

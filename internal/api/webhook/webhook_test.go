@@ -60,22 +60,25 @@ func TestAPostSucceedsOnlyIfAnAllowedServerHasTakenItsBody(t *testing.T) {
 
 	parcel := subscribe.Parcel{Subscription: "a/b", ID: "1", Missed: &source.MissedError{Seq: 7, Cause: "<why>"}}
 	for path, want := range map[string]string{
-		"/hooks/ok":               "",
-		"/hooks/307?to=/hooks/ok": "",
-		"/hooks/308?to=/private":  "has not allowed",
-		"/hooks/302?to=/hooks/ok": "drops the body",
-		"/hooks/500":              "answered 500",
-		"/hooks/hang":             "has not answered",
-		"/private":                "has not allowed",
-		"/hooks/../private":       "has not allowed",
+		"/hooks/ok":                       "",
+		"/hooks/307?to=/hooks/ok":         "",
+		"/hooks/308?to=/private":          "has not allowed",
+		"/hooks/302?to=/hooks/ok":         "drops the body",
+		"/hooks/307?to=/private?key=hush": "has not allowed",
+		"/hooks/500?key=hush":             "answered 500",
+		"/hooks/hang":                     "has not answered",
+		"/private":                        "has not allowed",
+		"/hooks/../private":               "has not allowed",
 	} {
 		taken.Store("")
 		poster := posterFor(t, server.URL+"/hooks")
 		if path == "/hooks/hang" {
 			poster.Patience = 10 * time.Millisecond
 		}
-		err := poster.Post(t.Context(), source.Webhook{URL: server.URL + path, Secret: "a plain secret"}, parcel)
+		err := poster.Post(t.Context(), source.Webhook{URL: strings.Replace(server.URL, "//", "//hush:hush@", 1) + path, Secret: "a plain secret"}, parcel)
 		switch {
+		case err != nil && strings.Contains(err.Error(), "hush"):
+			t.Errorf("%s gave away a key: %v", path, err)
 		case want != "" && (err == nil || !strings.Contains(err.Error(), want)):
 			t.Errorf("%s gave %v, want %q", path, err, want)
 		case want == "" && (err != nil || taken.Load() != `a%2Fb [{"seq":7,"message":"notifications were missed: <why>","op":"missed"}]`+"\n"):

@@ -108,10 +108,11 @@ func (c *Client) do(ctx context.Context, method, address, accept string, form io
 	if form != nil {
 		req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	}
-	return c.send(c.http, req)
+	return c.send(c.http, req, req.URL.Redacted())
 }
 
-func (c *Client) send(through *http.Client, req *http.Request) (*Response, error) {
+// send names the URL as shown if it is answered with a failure.
+func (c *Client) send(through *http.Client, req *http.Request, shown string) (*Response, error) {
 	req.Header.Set("User-Agent", "triplemesh")
 	resp, err := through.Do(req)
 	if err != nil {
@@ -121,7 +122,7 @@ func (c *Client) send(through *http.Client, req *http.Request) (*Response, error
 		// The excerpt only adds to the message, so failing to read it changes nothing.
 		excerpt, _ := io.ReadAll(io.LimitReader(resp.Body, maxErrorBodyBytes))
 		_ = resp.Body.Close()
-		return nil, fmt.Errorf("%s answered %d %s: %q", req.URL.Redacted(), resp.StatusCode,
+		return nil, fmt.Errorf("%s answered %d %s: %q", shown, resp.StatusCode,
 			http.StatusText(resp.StatusCode), strings.TrimSpace(string(excerpt)))
 	}
 	final := req.URL

@@ -3,6 +3,7 @@ package fetch
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -21,12 +22,20 @@ func (c *Client) Check(address string) error {
 	return nil
 }
 
-// Redacted returns a URL without its password.
+// Redacted returns a URL without the parts in which services expect their keys: the user, the password and the query.
 func Redacted(address string) string {
-	if u, err := url.Parse(address); err == nil {
-		return u.Redacted()
+	const hidden = "xxxxx"
+	u, err := url.Parse(address)
+	if err != nil {
+		return address
 	}
-	return address
+	if u.User != nil {
+		u.User = url.User(hidden)
+	}
+	if u.RawQuery != "" {
+		u.RawQuery = hidden
+	}
+	return u.String()
 }
 
 // Deliver posts a body, and returns nil only if a server has had it and has answered 2xx. So it follows only the redirects that keep the body.
@@ -46,7 +55,10 @@ func (c *Client) Deliver(ctx context.Context, address string, header http.Header
 		}
 		return c.checkRedirect(next, via)
 	}
-	resp, err := c.send(&keeping, req)
+	resp, err := c.send(&keeping, req, Redacted(address))
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		failure.URL = Redacted(failure.URL)
+	}
 	if err != nil {
 		return err
 	}

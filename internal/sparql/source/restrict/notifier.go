@@ -162,7 +162,14 @@ func (n *notifier) Unsubscribe(ctx context.Context, name string) error {
 // Subscriptions lists them all also to a reader of every graph that shows no token, as the first release did.
 func (n *notifier) Subscriptions(ctx context.Context) ([]source.Subscription, error) {
 	all, err := n.whole.Subscriptions(ctx)
-	if n.caller.IsFull() || n.caller.Read.IsAll() && n.caller.Token == "" {
+	if n.caller.IsFull() {
+		return all, err
+	}
+	if n.caller.Read.IsAll() && n.caller.Token == "" {
+		// Such a reader has no webhook. To know the URL of another's is often enough to post to it.
+		for i := range all {
+			all[i].Webhook, all[i].Trouble = "", ""
+		}
 		return all, err
 	}
 	return slices.DeleteFunc(all, func(s source.Subscription) bool { return s.Owner != n.caller.Owner() || n.caller.Anonymous }), err
