@@ -90,6 +90,7 @@ func TestWhatSearchesFind(t *testing.T) {
 		{Lucene, "春香", "4"}, {Lucene, "海", "45"}, {Lucene, "天海春*", "4"}, {Lucene, "*春?海", "5"}, {Lucene, "st.*", "6"}, {Lucene, `cat\*`, "01"},
 		{WholeText, "cat*", "12"}, {WholeText, "*cat", "0"}, {WholeText, "cat", ""}, {WholeText, `black\ cat`, "0"}, {WholeText, `st.\ gallen\ \(*`, "6"},
 		{Virtuoso, "black cat", "01"}, {Virtuoso, "'black cat'", "0"}, {Virtuoso, `"cata*" or 'dog'`, "23"}, {Virtuoso, "'black' and not 'cat'", "3"},
+		{Virtuoso, "catalonia | dog", "23"}, {Virtuoso, "black & dog", "3"},
 	} {
 		q, got := mustParse(t, c.search, c.dialect), ""
 		for i, text := range texts {
@@ -100,6 +101,20 @@ func TestWhatSearchesFind(t *testing.T) {
 		if got != c.want {
 			t.Errorf("%q in dialect %d finds the texts %q, want %q", c.search, c.dialect, got, c.want)
 		}
+	}
+}
+
+func TestEveryStartOfATextFindsIt(t *testing.T) {
+	for _, text := range []string{"12.5", "O'Brien", "www.example.org", "1,000 cats", "St. Gallen", "e-mail", "a_b"} {
+		for end := 1; end <= len(text); end++ {
+			q := mustParse(t, `"`+text[:end]+`*"`, Lucene)
+			if _, matches := q.Match(text); !matches || !meets(text, q.Clauses()) {
+				t.Errorf("%q and * does not find %q", text[:end], text)
+			}
+		}
+	}
+	if _, matches := mustParse(t, "12.*", Lucene).Match("125"); matches {
+		t.Error("12.* finds 125")
 	}
 }
 

@@ -2,6 +2,7 @@ package fulltext
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -130,7 +131,7 @@ func (p *parser) accept(spellings ...string) bool {
 		return false
 	}
 	p.at += len(found)
-	if p.atEnd() || p.operator("AND", "&&", "OR", "||") != "" {
+	if p.atEnd() || p.operator("AND", "&&", "OR", "||", "|") != "" {
 		p.failAt(start, "expected a word, a phrase or a bracket after %s", found)
 	}
 	return true
@@ -138,13 +139,13 @@ func (p *parser) accept(spellings ...string) bool {
 
 // alternatives reads up to the end, or a closing bracket. Like the methods below, it returns nil for what has no words.
 func (p *parser) alternatives() *condition {
-	if found := p.operator("AND", "&&", "OR", "||"); found != "" {
+	if found := p.operator("AND", "&&", "OR", "||", "|"); found != "" {
 		p.failAt(p.at, "expected a word, a phrase or a bracket before %s", found)
 	}
 	all := &condition{}
 	for afterOr := false; !p.atEnd(); {
 		c, sign := p.conjunction()
-		beforeOr := p.accept("OR", "||")
+		beforeOr := p.accept("OR", "||", "|")
 		if sign == '-' && c != nil && (afterOr || beforeOr) {
 			c, sign = &condition{mustNot: []*condition{c}}, 0
 		}
@@ -159,7 +160,10 @@ func (p *parser) conjunction() (_ *condition, sign byte) {
 	first, sign := p.signed()
 	all, alone := &condition{}, true
 	all.add(first, sign, &all.must)
-	for p.accept("AND", "&&") || p.dialect == Virtuoso && !p.atEnd() && p.operator("OR", "||") == "" {
+	for p.accept("AND", "&&") || p.dialect == Virtuoso && !p.atEnd() && p.operator("OR", "||", "|") == "" {
+		if p.dialect == Virtuoso && p.operator("NEAR") != "" && strings.HasPrefix(p.rest(), "NEAR") {
+			p.failAt(p.at, "searches by nearness are not supported; use AND, or put quotes around the word")
+		}
 		next, sign := p.signed()
 		all.add(next, sign, &all.must)
 		alone = false
@@ -307,6 +311,29 @@ func (p *parser) newTerm(text string, start int) *condition {
 	if len(words) == 0 || folded == "" {
 		return nil
 	}
+	if longer := goingOn(words, folded); longer != nil {
+		return &condition{should: []*condition{p.addTerm(words, start), p.addTerm(longer, start)}}
+	}
+	return p.addTerm(words, start)
+}
+
+// goingOn returns the other reading of a term such as 12.* or o'*, in which the punctuation is part of a longer word. For any other it returns nil.
+func goingOn(words []string, folded string) []string {
+	stem, last := strings.TrimRight(folded, anyRun), len(words)-1
+	_, size := utf8.DecodeLastRuneInString(stem)
+	if stem == folded || !strings.HasSuffix(stem[:len(stem)-size], words[last]) {
+		return nil
+	}
+	start := words[last] + stem[len(stem)-size:]
+	for _, next := range []string{"a", "0"} {
+		if slices.Equal(appendWords(nil, start+next), []string{start + next}) {
+			return append(slices.Clone(words[:last]), start+anyRun)
+		}
+	}
+	return nil
+}
+
+func (p *parser) addTerm(words []string, start int) *condition {
 	if len(p.terms) == maxTerms {
 		p.failAt(start, "it has more words and phrases than the limit of %d", maxTerms)
 	}

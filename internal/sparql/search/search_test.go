@@ -58,6 +58,7 @@ const vocabulary = `
 	:a skos:prefLabel "Black cat"@en, "Musta kissa"@fi; skos:altLabel "Cat (black)"@en-GB; geo:lat 41.9; geo:long 12.5 .
 	:b skos:prefLabel "Cat"@en; gs:hasGeometry [ gs:asWKT "POINT(12.6 41.9)"^^gs:wktLiteral ] .
 	:g { :c skos:prefLabel "Catalonia"@en; skos:notation "cat 1"; a skos:Concept . :d skos:altLabel "Wild cat"@en; a skos:Concept }
+	:f geo:lat " 9.5"^^<http://www.w3.org/2001/XMLSchema#decimal>; geo:long "3.5 "^^<http://www.w3.org/2001/XMLSchema#decimal> .
 	:h { :e skos:prefLabel "Cattle"@en; a skos:Concept }`
 
 func vocabularyStore(t *testing.T) source.Store {
@@ -113,6 +114,7 @@ func TestSearchesAsPeopleWriteThem(t *testing.T) {
 		`?l { ?s ?p ?l . ?l <bif:contains> "kissa" }`:                                           "Musta kissa",
 		`?s (ROUND(?km) AS ?n) { (?s ?km) spatial:nearby (41.9 12.7 100) }`:                     "b 8.0E0 a 1.7E1",
 		`?s { ?s spatial:withinCircle (41.9 12.5 5000 uom:metre) }`:                             "a",
+		`?s { ?s spatial:nearby (9.5 3.5 1) }`:                                                  "f",
 		`?s { ?s spatial:withinBox (41 12.55 42 -170) }`:                                        "b",
 	} {
 		if got, err := answer(t, engine, "SELECT "+query); got != want || err != nil {
@@ -150,6 +152,7 @@ func TestMalformedSearchesGiveThePlaceAndTheCause(t *testing.T) {
 		`(?a ?b ?c ?d ?e ?f) text:query "a"`:              "lists 6 results; expected at most 5",
 		`?s ?p ?o . ?o bif:contains "'a"`:                 "column 39: the search \"'a\" is malformed at character 1: the quote",
 		`?s ?p ?o FILTER(bif:contains(?o, "a or"))`:       "at character 3: expected a word",
+		`?s ?p ?o . ?o bif:contains "'a' NEAR 'b'"`:       "at character 5: searches by nearness are not supported",
 		`?s spatial:nearby (95 0 1)`:                      "the latitude 95 is beyond a pole",
 		`?s spatial:nearby (1 2)`:                         "has no radius",
 		`?s spatial:nearby (1 2 3 uom:degree)`:            "does not take <http://www.opengis.net/def/uom/OGC/1.0/degree>",
