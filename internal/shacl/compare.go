@@ -3,6 +3,7 @@ package shacl
 import (
 	"cmp"
 	"math"
+	"regexp"
 
 	"github.com/triplemesh/triplemesh/internal/format/xsd"
 	"github.com/triplemesh/triplemesh/rdf"
@@ -71,8 +72,22 @@ func parseBit(text string, _ xsd.Type) (int, bool) {
 	return 0, ok
 }
 
-// isWellFormed fails for a number, a boolean, a time or a duration whose text is not one of its datatype.
+const xsdNamespace = "http://www.w3.org/2001/XMLSchema#"
+
+// spellings has the texts of the datatypes that package xsd gives no values.
+var spellings = map[rdf.Term]*regexp.Regexp{
+	rdf.IRI(xsdNamespace + "hexBinary"):        regexp.MustCompile(`^([[:xdigit:]]{2})*$`),
+	rdf.IRI(xsdNamespace + "base64Binary"):     regexp.MustCompile(`^\s*(([[:alnum:]+/]\s*){4})*(([[:alnum:]+/]\s*){2}([[:alnum:]+/=]\s*)=\s*)?$`),
+	rdf.IRI(xsdNamespace + "language"):         regexp.MustCompile(`^[[:alpha:]]{1,8}(-[[:alnum:]]{1,8})*$`),
+	rdf.IRI(xsdNamespace + "normalizedString"): regexp.MustCompile(`^[^\t\r\n]*$`),
+	rdf.IRI(xsdNamespace + "token"):            regexp.MustCompile(`^([^ \t\r\n]+( [^ \t\r\n]+)*)?$`),
+}
+
+// isWellFormed fails for a number, a boolean, a time, a duration or a literal of spellings whose text is not one of its datatype.
 func isWellFormed(t rdf.Term) bool {
+	if spelling := spellings[t.Datatype()]; spelling != nil {
+		return spelling.MatchString(t.Value())
+	}
 	ok := true
 	switch text, typ := xsd.Split(t); {
 	case typ.IsNumeric():

@@ -36,13 +36,13 @@ func conformsTo(shapes []*shape, least, most int) check {
 }
 
 func (c *compiler) node(s *shape, v value) {
-	s.add(v, conformsTo(c.consult(s, v), 1, 1), "Expected to conform to %s", c.sketch(v.term))
+	s.add(v, conformsTo(c.consult(s, v), 1, 1), "Expected to conform to %s", c.outline(v.term))
 }
 
 func (c *compiler) not(s *shape, v value) {
 	shapes := c.consult(s, v)
 	s.negates = append(s.negates, shapes...)
-	s.add(v, conformsTo(shapes, 0, 0), "Expected not to conform to %s", c.sketch(v.term))
+	s.add(v, conformsTo(shapes, 0, 0), "Expected not to conform to %s", c.outline(v.term))
 }
 
 // addLogical adds a constraint on a list of shapes, and returns those.
@@ -50,7 +50,7 @@ func (c *compiler) addLogical(s *shape, v value, words string, bounds func(membe
 	members := c.list(v)
 	shapes := c.consult(s, members...)
 	least, most := bounds(len(shapes))
-	s.add(v, conformsTo(shapes, least, most), "Expected to conform to %s of %s", words, listOf(termsOf(members, anyTerm), c.sketch))
+	s.add(v, conformsTo(shapes, least, most), "Expected to conform to %s of %s", words, listOf(termsOf(members, anyTerm), c.outline))
 	return shapes
 }
 
@@ -112,7 +112,7 @@ func qualified(wanted relation) func(*compiler, *shape, value) {
 			qualifies := func(t rdf.Term) bool { return r.countConforming(t, own) == 1 && r.countConforming(t, siblings) == 0 }
 			b.failSets(fail, func(values set) bool { return wanted.holds(cmp.Compare(len(values.where(qualifies)), limit)) })
 			return nil
-		}, "Expected %s %s to conform to %s", wanted.words, counted(limit, "value"), c.sketch(qualifier.term))
+		}, "Expected %s %s to conform to %s", wanted.words, counted(limit, "value"), c.outline(qualifier.term))
 	}
 }
 

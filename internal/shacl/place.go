@@ -81,6 +81,24 @@ func (s *Shapes) sketch(node rdf.Term) string {
 	return "[]"
 }
 
+// outline spells a shape for a message. Where sketch has nothing to say, it gives the paths that the shape is about, or its parameters.
+func (s *Shapes) outline(node rdf.Term) string {
+	if sketch := s.sketch(node); sketch != "[]" {
+		return sketch
+	}
+	if properties := s.graph.objects(node, sh("property")); len(properties) > 0 {
+		return "[sh:property " + listOf(properties, s.sketch) + "]"
+	}
+	var parameters []string
+	for _, name := range []string{"nodeKind", "pattern", "minLength", "maxLength", "minInclusive", "minExclusive", "maxInclusive", "maxExclusive",
+		"in", "languageIn", "path", "node", "not", "and", "or", "xone", "closed", "sparql"} {
+		for _, v := range s.graph.objects(node, sh(name)) {
+			parameters = append(parameters, "sh:"+name+" "+strings.Replace(s.sketch(v), "[]", "…", 1))
+		}
+	}
+	return "[" + strings.Join(parameters, "; ") + "]"
+}
+
 // names spells terms for people. It maps prefixes to their namespaces.
 type names map[string]string
 

@@ -25,15 +25,18 @@ func TestResults(t *testing.T) {
 		person  = ":S sh:targetClass :P; sh:property [ sh:path :name; sh:minCount 1 ], [ sh:path :knows; sh:node :S ] ."
 	)
 	for name, c := range map[string]struct{ shapes, data, want string }{
-		"a circle conforms":               {person, `:a a :P; :name "a"; :knows :b . :b :name "b"; :knows :a .`, ""},
-		"a fault spreads round a circle":  {person, `:a a :P; :name "a"; :knows :b . :b a :P; :name "b"; :knows :a, :c .`, "a=b b=a b=c"},
-		"negated recursion on a chain":    {abc + "sh:not [ sh:path :p; sh:minCount 1; sh:node :S ] .", ":a :p :b . :b :p :c .", "b=b"},
-		"a property that nests itself":    {":S sh:targetNode :a; sh:path :p; sh:property :S; sh:nodeKind sh:IRI .", ":a :p :b . :b :p :a, 1 .", "b=1"},
-		"an OWL class targets":            {":P a sh:NodeShape, <http://www.w3.org/2002/07/owl#Class>; sh:in (:b) .", ":a a :P .", "a=a"},
-		"classes in a circle":             {":S sh:targetClass :A; sh:class :C .", ":A rdfs:subClassOf :B . :B rdfs:subClassOf :A . :a a :B .", "a=a"},
-		"tags in any case":                {`:S sh:targetNode "x"@EN; sh:in ("x"@en); sh:property [ sh:path [ sh:inversePath :p ]; sh:maxCount 0 ] .`, `:a :p "x"@En .`, "x"},
-		"one language in two spellings":   {abc + "sh:path :p; sh:uniqueLang true .", `:a :p "x"@en, "y"@EN . :b :p "x"@en, "x"@EN .`, "a"},
-		"a date is no dateTime":           {abc + `sh:path :p; sh:minInclusive "2000-01-01"^^xsd:date .`, `:a :p "2020-01-01"^^xsd:date . :b :p "2020-01-01T00:00:00"^^xsd:dateTime .`, "b=2020-01-01T00:00:00"},
+		"a circle conforms":              {person, `:a a :P; :name "a"; :knows :b . :b :name "b"; :knows :a .`, ""},
+		"a fault spreads round a circle": {person, `:a a :P; :name "a"; :knows :b . :b a :P; :name "b"; :knows :a, :c .`, "a=b b=a b=c"},
+		"negated recursion on a chain":   {abc + "sh:not [ sh:path :p; sh:minCount 1; sh:node :S ] .", ":a :p :b . :b :p :c .", "b=b"},
+		"a property that nests itself":   {":S sh:targetNode :a; sh:path :p; sh:property :S; sh:nodeKind sh:IRI .", ":a :p :b . :b :p :a, 1 .", "b=1"},
+		"an OWL class targets":           {":P a sh:NodeShape, <http://www.w3.org/2002/07/owl#Class>; sh:in (:b) .", ":a a :P .", "a=a"},
+		"classes in a circle":            {":S sh:targetClass :A; sh:class :C .", ":A rdfs:subClassOf :B . :B rdfs:subClassOf :A . :a a :B .", "a=a"},
+		"tags in any case":               {`:S sh:targetNode "x"@EN; sh:in ("x"@en); sh:property [ sh:path [ sh:inversePath :p ]; sh:maxCount 0 ] .`, `:a :p "x"@En .`, "x"},
+		"one language in two spellings":  {abc + "sh:path :p; sh:uniqueLang true .", `:a :p "x"@en, "y"@EN . :b :p "x"@en, "x"@EN .`, "a"},
+		"a date is no dateTime":          {abc + `sh:path :p; sh:minInclusive "2000-01-01"^^xsd:date .`, `:a :p "2020-01-01"^^xsd:date . :b :p "2020-01-01T00:00:00"^^xsd:dateTime .`, "b=2020-01-01T00:00:00"},
+		"the text of other datatypes": {abc + `sh:path :p; sh:or ([ sh:datatype xsd:hexBinary ] [ sh:datatype xsd:base64Binary ] [ sh:datatype xsd:language ] [ sh:datatype xsd:token ]) .`,
+			`:a :p "0aF1"^^xsd:hexBinary, "QUJD QQ=="^^xsd:base64Binary, "QUI="^^xsd:base64Binary, "en-GB"^^xsd:language, "a b"^^xsd:token .
+			:b :p "0aF"^^xsd:hexBinary, "QQ=A"^^xsd:base64Binary, "en_GB"^^xsd:language . :c :p "x  y"^^xsd:token .`, "b=0aF b=QQ=A b=en_GB c=x  y"},
 		"an inverse sequence":             {abc + "sh:path [ sh:inversePath (:p :q) ]; sh:in () .", ":c :p :b . :b :q :a .", "a=c"},
 		"a triple term has no text":       {abc + "sh:path :p; sh:maxLength 99 .", ":a :p <<( :a :b :c )>> .", "a"},
 		"another graph is not read":       {abc + "sh:path :p; sh:maxCount 0 .", ":g { :a :p 1 }", ""},
@@ -87,6 +90,21 @@ Violation  :ada        :age       "ten\u001B"^^xsd:integer  Expected a valid xsd
 `
 	if table.String() != want {
 		t.Errorf("the table is\n%s\nwant\n%s", table.String(), want)
+	}
+}
+
+func TestAMessageTellsWhichUnnamedShapeIsMeant(t *testing.T) {
+	for constraint, want := range map[string]string{
+		`sh:node [ sh:property [ sh:path :zip; sh:minCount 1 ] ]`:          "Expected to conform to [sh:property ([sh:path :zip])]",
+		`sh:or ([ sh:nodeKind sh:Literal ] [ sh:pattern "x"; sh:in (1) ])`: `of ([sh:nodeKind sh:Literal] [sh:pattern "x"; sh:in …])`,
+	} {
+		report, err := validate(t, ":S sh:targetNode :a; "+constraint+" .", "")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := report.Summary(); !strings.HasSuffix(got, want) {
+			t.Errorf("%s gives %q, want %q", constraint, got, want)
+		}
 	}
 }
 
