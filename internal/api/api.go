@@ -50,6 +50,8 @@ const ClosingMark = "\x1e" + `{"closing":`
 type Closing struct {
 	Error   *Error `json:"error,omitempty"`
 	Explain string `json:"explain,omitempty"`
+	// Warnings come with the plan. They are all of the query's, since a browser cannot read those that are trailers.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Report is one line of the reply to a write. One field is set, and

@@ -50,6 +50,7 @@ func TestConsole(t *testing.T) {
 	t.Run("downloads", r.downloads)
 	t.Run("completion", r.completion)
 	t.Run("drawings", r.drawings)
+	t.Run("late warning", r.lateWarning)
 	t.Run("changed files", r.changedFiles)
 	t.Run("advice", r.advice)
 	t.Run("overview", r.overview)

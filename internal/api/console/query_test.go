@@ -218,4 +218,19 @@ func (r rig) drawings(t *testing.T) {
 	b.activate("button", "Zoom in")
 	b.activate("button", "Zoom in")
 	b.want(0, ".map .rule", "20°W")
+
+	show(`SELECT * { VALUES (?shape ?name) { ("POINT (1 2)" "plain") ("<urn:ogc:def:crs:EPSG::4326> POINT(2 5)"^^gs:wktLiteral "swapped")
+  ('{"type": "Feature", "geometry": {"type": "Point", "coordinates": [3, 2]}}' "feature") ("Skerry Point (1 2)" "prose") } }`, "4 rows", "Map")
+	b.await(".caution", "Only 3 of 4 rows")
+	if across := b.eval(sortedBy, "cx"); across != "plain,feature,swapped" {
+		t.Errorf("the map has %s from the west", across)
+	}
+}
+
+// The node meets the malformed geometry only after it has sent the headers.
+func (r rig) lateWarning(t *testing.T) {
+	b := r.open(t, "query")
+	b.run(`SELECT * { { ` + product(4) + ` } UNION { VALUES ?shape { "POINT(1, 1)" } FILTER(geof:isEmpty(?shape)) } }`)
+	b.await("#output .done", "10,000 rows")
+	b.want(1, "#output .incomplete", "is no geometry")
 }

@@ -73,6 +73,7 @@ func (r rig) history(t *testing.T) {
 	b.await("tr", "removedurn:adaurn:born1815")
 	b.want(1, "tr", "addedurn:adaurn:born1851")
 	b.want(2, "tbody tr", "")
+	b.await("#history p", ", by oslo")
 	b.look("commit")
 
 	b.activate("tr:has(.remove) a", "ada")

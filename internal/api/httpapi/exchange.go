@@ -18,6 +18,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/memory"
 	"github.com/triplemesh/triplemesh/internal/format/rdfio"
 	"github.com/triplemesh/triplemesh/internal/rights"
+	"github.com/triplemesh/triplemesh/internal/sparql"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 )
 
@@ -52,6 +53,8 @@ type exchange struct {
 	readAt func() source.CommitID
 	// lagWarnings say that the inferred triples are behind. They come before any other in the headers.
 	lagWarnings []string
+	// warnings, unless nil, are the others. They grow while a query runs.
+	warnings *sparql.Warnings
 	// lastWords encodes a failure that comes after the response has begun.
 	lastWords func(*api.Error) []byte
 	// These two are for browsers, which read nothing until they have sent everything,

@@ -38,7 +38,7 @@ func (x *exchange) sendAnswer(mode explainMode, mediaType string, answer func(io
 	if err := answer(x); err != nil || mode == explainNot {
 		return err
 	}
-	_, err := x.Write(closingRecord(api.Closing{Explain: x.noteUncounted(plan())}))
+	_, err := x.Write(closingRecord(api.Closing{Explain: x.noteUncounted(plan()), Warnings: x.allWarnings()}))
 	return err
 }
 

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/sparql"
@@ -9,6 +10,7 @@ import (
 
 // sendWarnings puts those that are new in the response: as headers, or as trailers once it has begun.
 func (x *exchange) sendWarnings(warnings *sparql.Warnings) {
+	x.warnings = warnings
 	name := api.HeaderWarning
 	if x.begun {
 		name = http.TrailerPrefix + name
@@ -18,3 +20,6 @@ func (x *exchange) sendWarnings(warnings *sparql.Warnings) {
 		x.header().Add(name, api.EncodeWarning(warning))
 	}
 }
+
+// allWarnings returns those that have come up so far, whether or not they have been sent.
+func (x *exchange) allWarnings() []string { return slices.Concat(x.lagWarnings, x.warnings.List()) }

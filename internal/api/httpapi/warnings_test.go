@@ -44,6 +44,7 @@ func TestALateWarningIsATrailer(t *testing.T) {
 	if all := answer.Warnings(); err != nil || len(early) != 1 || len(all) != 2 || !strings.Contains(all[1], `"é("`) {
 		t.Errorf("the warnings are %q at first and %q at the end; error: %v", early, all, err)
 	}
+	f.expect(200, `\"é(\"`, "POST", api.PathSPARQL+"?explain=append", query, "Content-Type: application/sparql-query", "Accept: text/csv")
 }
 
 func TestWhatADocumentIgnoresIsAWarningOnEveryRoute(t *testing.T) {

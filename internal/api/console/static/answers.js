@@ -11,17 +11,17 @@ const CLOSING_MARK = '\x1e{"closing":';
 /** No plan is longer. */
 const CLOSING_BYTES = 8 << 20;
 
-/** Returns the plan in a closing record, or throws its failure. @param {string} record @returns {string} */
-function planOf(record) {
+/** Reads a closing record, or throws its failure. @param {string} record @returns {{explain?: string, warnings?: string[]}} */
+function readClosing(record) {
   const { closing } = JSON.parse(record.slice(1));
   if (closing.error) throw new Failure(closing.error);
-  return closing.explain ?? "";
+  return closing;
 }
 
 /** Throws the failure with which an answer has ended, if a line has one. @param {string} line */
 export function checkForFailure(line) {
   const mark = line.indexOf(CLOSING_MARK);
-  if (mark >= 0) planOf(line.slice(mark));
+  if (mark >= 0) readClosing(line.slice(mark));
 }
 
 /** @param {string} path @param {Call} call */
@@ -36,7 +36,7 @@ function ask(path, call) {
  * @param {string} path
  * @param {Call & {signal: AbortSignal}} call
  * @param {(lines: string[], mediaType: string) => void} take may throw, to stop.
- * @param {(warnings: string[]) => void} [warn]
+ * @param {(warnings: string[]) => void} [warn] gets those known at the start, and at the end all.
  */
 export async function readAnswer(path, call, take, warn) {
   const response = await ask(path, call);
@@ -46,7 +46,10 @@ export async function readAnswer(path, call, take, warn) {
     const last = lines.at(-1) ?? "";
     const mark = last.indexOf(CLOSING_MARK);
     take(mark < 0 ? lines : lines.slice(0, -1), mediaType);
-    if (mark >= 0) return planOf(last.slice(mark));
+    if (mark < 0) continue;
+    const { explain = "", warnings } = readClosing(last.slice(mark));
+    if (warnings) warn?.(warnings);
+    return explain;
   }
   throw brokenOff();
 }
@@ -76,7 +79,7 @@ export async function fetchAnswer(path, call) {
   const closing = tail.subarray(Math.max(0, tail.lastIndexOf(CLOSING_MARK.charCodeAt(0))));
   const record = new TextDecoder().decode(closing);
   if (!record.startsWith(CLOSING_MARK) || !record.endsWith("\n")) throw brokenOff();
-  planOf(record);
+  readClosing(record);
   // With a type that browsers display, the data would be a page of this origin.
   return blob.slice(0, blob.size - closing.length, "application/octet-stream");
 }

@@ -6,6 +6,8 @@
 
 const LATITUDE_COLUMN = /^lat|lat(itude)?$/i;
 const LONGITUDE_COLUMN = /^(lon|lng)|(lon|long|lng|longitude)$/i;
+const GEOMETRY_TYPE = /#(wktLiteral|geoJSONLiteral|Geometry|string)$/;
+const WKT_START = /^\s*(<[^>]*>\s*)?((multi)?(point|linestring|polygon)|geometrycollection)[\szm]*\(/i;
 
 /** @param {string} type as WKT or GeoJSON names it @returns {Shape["kind"]} */
 const kindOf = (type) => (/point/i.test(type) ? "point" : /polygon/i.test(type) ? "area" : "line");
@@ -13,7 +15,7 @@ const kindOf = (type) => (/point/i.test(type) ? "point" : /polygon/i.test(type) 
 /** Returns nothing for another reference system than degrees on the Earth. @param {string} text @returns {Shape[]} */
 function readWKT(text) {
   const system = /^\s*<([^>]*)>/.exec(text)?.[1] ?? "CRS84";
-  if (!/(CRS84|EPSG\/0\/4326)$/.test(system)) return [];
+  if (!/(CRS84|EPSG(\/0\/|::)4326)$/.test(system)) return [];
   const pointOf = (/** @type {string} */ pair) => {
     const [a, b] = pair.trim().split(/\s+/).map(Number);
     return /** @type {Point} */ (system.endsWith("4326") ? [b, a] : [a, b]);
@@ -29,13 +31,17 @@ function runsIn(coordinates) {
 }
 
 /** It throws for what is no geometry. @param {any} geometry @returns {Shape[]} */
-const readGeoJSON = ({ type, coordinates, geometries }) => (geometries ? geometries.flatMap(readGeoJSON) : [{ kind: kindOf(type), runs: runsIn(coordinates) }]);
+function readGeoJSON({ type, coordinates, geometries, geometry: ofFeature }) {
+  const parts = ofFeature ? [ofFeature] : geometries;
+  return parts ? parts.flatMap(readGeoJSON) : [{ kind: kindOf(type), runs: runsIn(coordinates) }];
+}
 
-/** @param {Term | undefined} term */
-function shapesIn(term) {
-  if (term?.datatype?.endsWith("#wktLiteral")) return readWKT(term.value);
+/** It takes what the node's functions do, and so plain strings too. @param {Term | undefined} term */
+export function shapesIn(term) {
+  if (term?.type !== "literal" || term["xml:lang"] || !GEOMETRY_TYPE.test(term.datatype ?? "#string")) return [];
+  if (WKT_START.test(term.value)) return readWKT(term.value);
   try {
-    return term?.datatype?.endsWith("#geoJSONLiteral") ? readGeoJSON(JSON.parse(term.value)) : [];
+    return term.value.trimStart().startsWith("{") ? readGeoJSON(JSON.parse(term.value)) : [];
   } catch {
     return [];
   }

@@ -8,7 +8,7 @@ import { getJSON } from "./http.js";
 import { latestOnly, whenRead } from "./loading.js";
 import { patternFields } from "./pattern.js";
 import { ownRights } from "./rights.js";
-import { nickname } from "./shards.js";
+import { learnNames, peerName } from "./shards.js";
 import { plainTable } from "./table.js";
 import { clip } from "./terms.js";
 import { ask, button, card, emptyState, field, form, heading, notice, textInput } from "./widgets.js";
@@ -21,8 +21,10 @@ import { changesOf, sendRevert, writeFailure } from "./writes.js";
 const [FIRST_COMMITS, MAX_COMMITS] = [50, 2000];
 const COMMIT_ID = /^[0-9a-f]{16}$/;
 
-/** The node cannot be asked for one commit, so its page has a description only if it has been listed. @type {Map<string, Commit>} */
+/** The node cannot be asked for one commit, so its page has a description only if it has been listed, or is among the latest. @type {Map<string, Commit>} */
 let listed = new Map();
+/** @type {Promise<unknown> | undefined} */
+let namesAsked;
 
 /** IDs count upwards, and any ID names a state. @param {string} commit */
 const stateBefore = (commit) => (BigInt(`0x${commit}`) - 1n).toString(16).padStart(16, "0");
@@ -30,7 +32,11 @@ const stateBefore = (commit) => (BigInt(`0x${commit}`) - 1n).toString(16).padSta
 /** @param {string} author is a peer ID, and perhaps the name of a token after a slash. */
 function showAuthor(author) {
   const [peer, ...token] = author.split("/");
-  return html("span", { title: author }, token.length > 0 && `${token.join("/")} at `, html("code", {}, nickname(peer)));
+  const name = html("code", {}, peerName(peer));
+  // The members' names are not waited for, since the status is slow while one is out of reach.
+  namesAsked ??= getJSON("api/v1/status", { unattended: true }).then(({ members }) => learnNames(members), () => (namesAsked = undefined));
+  namesAsked.then(() => fill(name, peerName(peer)));
+  return html("span", { title: author }, token.length > 0 && `${token.join("/")} at `, name);
 }
 
 /** @param {Commit} commit @param {string} subject is the one that the list is narrowed to, if any. */
@@ -78,7 +84,9 @@ function revertButton(commit, status) {
 async function showCommit(commit, signal) {
   if (!COMMIT_ID.test(commit)) throw new Error("the ID of a commit has 16 hexadecimal digits");
   const status = html("div", { role: "status" });
-  const known = listed.get(commit);
+  /** @type {() => Promise<Commit[]>} */
+  const latest = () => getJSON("api/v1/log", { params: { limit: String(FIRST_COMMITS) }, signal }).catch(() => []);
+  const known = listed.get(commit) ?? (await latest()).find((other) => other.commit === commit);
   const about = known && html("p", { class: "none" }, `${moment(known.time)}, by `, showAuthor(known.author), known.message && ": ", html("bdi", {}, known.message));
   const mayWrite = Boolean((await ownRights(signal)).write?.length);
   const links = [html("a", { href: "#/history" }, "All commits"), html("a", { href: addressOf("history", { from: commit }) }, "Changes since")];

@@ -2,14 +2,14 @@
 
 import { fill, html, svg } from "./dom.js";
 import { coverage, extent, ticks } from "./drawing.js";
-import { shapeFinder } from "./geometry.js";
+import { shapeFinder, shapesIn } from "./geometry.js";
 import { caption, isResource, pageOf } from "./terms.js";
 import { button, emptyState } from "./widgets.js";
 
 /** @import { Sheet } from "./drawing.js" */
 /** @import { Point, Shape } from "./geometry.js" */
-/** @import { Quad } from "./terms.js" */
-/** @typedef {{row: Quad, shapes: Shape[]}} Place */
+/** @import { Quad, Term } from "./terms.js" */
+/** @typedef {{row: Quad, name: string, shapes: Shape[]}} Place */
 /** @typedef {{x: number, y: number, scale: number}} Frame The middle in degrees, and the pixels to a degree of latitude. */
 
 const [WIDTH, HEIGHT] = [1100, 520];
@@ -21,16 +21,19 @@ const PAN_PIXELS = 80;
 /** @param {number} degrees @param {string} sides the letters for above and below zero */
 const spellDegrees = (degrees, sides) => `${Math.abs(degrees)}°${degrees ? sides[Number(degrees < 0)] : ""}`;
 
+/** @param {Term | undefined} term */
+const isName = (term) => term?.type === "literal" && term.datatype === undefined && Number.isNaN(Number(term.value)) && !shapesIn(term).length;
+
 /** Prefers a text to the end of an IRI. @param {Quad} row */
-const nameOf = (row) => caption(row.find((term) => term?.type === "literal" && term.datatype === undefined && Number.isNaN(Number(term.value))) ?? row.find(isResource), 28);
+const nameOf = (row) => caption(row.find(isName) ?? row.find(isResource), 28);
 
 /** @param {Place} place @param {(point: Point) => number[]} project @param {boolean} isLabelled */
-function showPlace({ row, shapes }, project, isLabelled) {
+function showPlace({ row, name, shapes }, project, isLabelled) {
   const drawn = shapes.flatMap(({ kind, runs }) => (kind === "point"
     ? runs.flat().map(project).map(([cx, cy]) => /** @type {SVGElement} */ (svg("circle", { cx, cy, r: 5 })))
     : svg("path", { class: kind, d: runs.map((run) => `M${run.map(project).join("L")}`).join("") })));
   const [x, y] = project(shapes[0].runs[0][0]);
-  const parts = [svg("title", {}, nameOf(row)), ...drawn, isLabelled && svg("text", { x, y: y + 17 }, nameOf(row))];
+  const parts = [svg("title", {}, name), ...drawn, isLabelled && svg("text", { x, y: y + 17 }, name)];
   const resource = row.find(isResource);
   return resource ? svg("a", { class: "place", href: pageOf(resource) }, parts) : svg("g", { class: "place" }, parts);
 }
@@ -55,7 +58,7 @@ function showFrame(places, { x, y, scale }, squeeze) {
 /** @param {Sheet} sheet */
 export function drawMap(sheet) {
   const shapesOf = shapeFinder(sheet.columns);
-  const places = sheet.rows.map((row) => ({ row, shapes: shapesOf(row) })).filter(({ shapes }) => shapes.length);
+  const places = sheet.rows.map((row) => ({ row, name: nameOf(row), shapes: shapesOf(row) })).filter(({ shapes }) => shapes.length);
   if (!places.length) return emptyState("Nothing to map", "A map needs geometries in WKT or GeoJSON, or columns named like ?lat and ?long.");
   const points = places.flatMap(({ shapes }) => shapes.flatMap(({ runs }) => runs.flat()));
   const [[west, east], [south, north]] = [extent(points.map((p) => p[0])), extent(points.map((p) => p[1]))];

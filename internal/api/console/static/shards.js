@@ -35,7 +35,7 @@ import { counted } from "./format.js";
 /** @typedef {{ordering: string, label: string, entries: number, holders: string[], bounds?: Bound[]}} Shard */
 
 /** Peer IDs all start alike, so their ends tell them apart. @param {string} peer */
-export const nickname = (peer) => peer.slice(-6);
+const nickname = (peer) => peer.slice(-6);
 
 /** @param {Member} member */
 export const nameOf = (member) => member.name || nickname(member.peer_id);
@@ -48,6 +48,9 @@ export function learnNames(members) {
   names = new Map(members.map((member) => [member.peer_id, nameOf(member)]));
 }
 
+/** @param {string} peer */
+export const peerName = (peer) => names.get(peer) ?? nickname(peer);
+
 /** Returns the turns, 0 or 1, from a shard's root down to it. @param {Shard} shard */
 export const pathOf = (shard) => shard.label.slice(shard.label.indexOf("/") + 1);
 
@@ -56,7 +59,7 @@ export const keyOf = (shard) => `${shard.ordering} ${shard.label}`;
 
 /** @param {Shard} shard */
 export const summarise = (shard) => html("div", {}, html("b", {}, keyOf(shard)),
-  ` · ${counted(shard.entries, "entry", "entries")} · held by ${shard.holders.map((peer) => names.get(peer) ?? nickname(peer)).join(", ")}`);
+  ` · ${counted(shard.entries, "entry", "entries")} · held by ${shard.holders.map(peerName).join(", ")}`);
 
 /**
  * Fades a shape unless the chosen member holds its shard, and makes it glow when its entries have changed.
