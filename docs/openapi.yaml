@@ -1029,7 +1029,7 @@ components:
       name: explain
       in: query
       schema: { type: string, enum: ["true", "false", append] }
-      description: '`true` does the work and returns its plan as text. `append` follows the answer with the record `{"closing": {"explain": TEXT}}`.'
+      description: '`true` does the work and returns its plan as text. `append` follows the answer with the record `{"closing": {"explain": TEXT}}`, which also lists any `warnings`.'
 
   requestBodies:
     Documents:
@@ -1155,7 +1155,7 @@ components:
         durable: { type: boolean, description: It outlasts its connection. }
         owner: { type: string, description: "In a list: `token NAME`, `invite ID` or `anonymous`, unless a user of a node with all rights has made it." }
         unacknowledged: { type: integer, description: "In a list, how many notifications a durable one has waiting." }
-        webhook: { type: string, description: The URL to which the swarm posts. }
+        webhook: { type: string, description: "The URL to which the swarm posts, without its user, password and query." }
         last_error: { type: string, description: "Why the last post failed, until one succeeds." }
     Notification:
       type: object
