@@ -148,35 +148,39 @@ const (
 	Step_KIND_CONQUER Step_Kind = 7
 	// Swap the items that roam, and then do as for KIND_CONQUER.
 	Step_KIND_ROAM Step_Kind = 8
-	// Store the conclusions in the buckets.
+	// Store the conclusions in the buckets, and those that have been handed over.
 	Step_KIND_KEEP Step_Kind = 9
+	// Send the conclusions in the buckets to the worker that is to store them, if that is another.
+	Step_KIND_HAND_OVER Step_Kind = 10
 )
 
 // Enum value maps for Step_Kind.
 var (
 	Step_Kind_name = map[int32]string{
-		0: "KIND_DIVIDE",
-		1: "KIND_SWAP",
-		2: "KIND_ROUND",
-		3: "KIND_DRAIN",
-		4: "KIND_STORE",
-		5: "KIND_SWEEP",
-		6: "KIND_FILL",
-		7: "KIND_CONQUER",
-		8: "KIND_ROAM",
-		9: "KIND_KEEP",
+		0:  "KIND_DIVIDE",
+		1:  "KIND_SWAP",
+		2:  "KIND_ROUND",
+		3:  "KIND_DRAIN",
+		4:  "KIND_STORE",
+		5:  "KIND_SWEEP",
+		6:  "KIND_FILL",
+		7:  "KIND_CONQUER",
+		8:  "KIND_ROAM",
+		9:  "KIND_KEEP",
+		10: "KIND_HAND_OVER",
 	}
 	Step_Kind_value = map[string]int32{
-		"KIND_DIVIDE":  0,
-		"KIND_SWAP":    1,
-		"KIND_ROUND":   2,
-		"KIND_DRAIN":   3,
-		"KIND_STORE":   4,
-		"KIND_SWEEP":   5,
-		"KIND_FILL":    6,
-		"KIND_CONQUER": 7,
-		"KIND_ROAM":    8,
-		"KIND_KEEP":    9,
+		"KIND_DIVIDE":    0,
+		"KIND_SWAP":      1,
+		"KIND_ROUND":     2,
+		"KIND_DRAIN":     3,
+		"KIND_STORE":     4,
+		"KIND_SWEEP":     5,
+		"KIND_FILL":      6,
+		"KIND_CONQUER":   7,
+		"KIND_ROAM":      8,
+		"KIND_KEEP":      9,
+		"KIND_HAND_OVER": 10,
 	}
 )
 
@@ -204,7 +208,7 @@ func (x Step_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Step_Kind.Descriptor instead.
 func (Step_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{5, 0}
+	return file_reason_proto_rawDescGZIP(), []int{6, 0}
 }
 
 // Run is the swarm's latest run, kept in a register. It is all that a new leader needs.
@@ -697,6 +701,7 @@ type Reason struct {
 	//	*Reason_Swap
 	//	*Reason_Deliver
 	//	*Reason_Settle
+	//	*Reason_Conclusions
 	Op            isReason_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -818,6 +823,15 @@ func (x *Reason) GetSettle() bool {
 	return false
 }
 
+func (x *Reason) GetConclusions() *Conclusions {
+	if x != nil {
+		if x, ok := x.Op.(*Reason_Conclusions); ok {
+			return x.Conclusions
+		}
+	}
+	return nil
+}
+
 type isReason_Op interface {
 	isReason_Op()
 }
@@ -859,6 +873,10 @@ type Reason_Settle struct {
 	Settle bool `protobuf:"varint,9,opt,name=settle,proto3,oneof"`
 }
 
+type Reason_Conclusions struct {
+	Conclusions *Conclusions `protobuf:"bytes,10,opt,name=conclusions,proto3,oneof"`
+}
+
 func (*Reason_Wake) isReason_Op() {}
 
 func (*Reason_Leading) isReason_Op() {}
@@ -875,6 +893,71 @@ func (*Reason_Deliver) isReason_Op() {}
 
 func (*Reason_Settle) isReason_Op() {}
 
+func (*Reason_Conclusions) isReason_Op() {}
+
+// Conclusions is some of a worker's, for another to store with its own.
+type Conclusions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sender's place among the workers, and how many it has sent before. A repeated call changes nothing.
+	From   uint32 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
+	Number uint32 `protobuf:"varint,2,opt,name=number,proto3" json:"number,omitempty"`
+	// A batch of columns.
+	Parcel        []byte `protobuf:"bytes,3,opt,name=parcel,proto3" json:"parcel,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Conclusions) Reset() {
+	*x = Conclusions{}
+	mi := &file_reason_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Conclusions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Conclusions) ProtoMessage() {}
+
+func (x *Conclusions) ProtoReflect() protoreflect.Message {
+	mi := &file_reason_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Conclusions.ProtoReflect.Descriptor instead.
+func (*Conclusions) Descriptor() ([]byte, []int) {
+	return file_reason_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Conclusions) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Conclusions) GetNumber() uint32 {
+	if x != nil {
+		return x.Number
+	}
+	return 0
+}
+
+func (x *Conclusions) GetParcel() []byte {
+	if x != nil {
+		return x.Parcel
+	}
+	return nil
+}
+
 // Step starts a worker's next piece of work, or asks how it goes.
 type Step struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -889,7 +972,7 @@ type Step struct {
 
 func (x *Step) Reset() {
 	*x = Step{}
-	mi := &file_reason_proto_msgTypes[5]
+	mi := &file_reason_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -901,7 +984,7 @@ func (x *Step) String() string {
 func (*Step) ProtoMessage() {}
 
 func (x *Step) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[5]
+	mi := &file_reason_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -914,7 +997,7 @@ func (x *Step) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Step.ProtoReflect.Descriptor instead.
 func (*Step) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{5}
+	return file_reason_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Step) GetNumber() uint32 {
@@ -956,7 +1039,7 @@ type Triples struct {
 
 func (x *Triples) Reset() {
 	*x = Triples{}
-	mi := &file_reason_proto_msgTypes[6]
+	mi := &file_reason_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -968,7 +1051,7 @@ func (x *Triples) String() string {
 func (*Triples) ProtoMessage() {}
 
 func (x *Triples) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[6]
+	mi := &file_reason_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -981,7 +1064,7 @@ func (x *Triples) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Triples.ProtoReflect.Descriptor instead.
 func (*Triples) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{6}
+	return file_reason_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Triples) GetTerms() [][]byte {
@@ -1009,7 +1092,7 @@ type Exit struct {
 
 func (x *Exit) Reset() {
 	*x = Exit{}
-	mi := &file_reason_proto_msgTypes[7]
+	mi := &file_reason_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1104,7 @@ func (x *Exit) String() string {
 func (*Exit) ProtoMessage() {}
 
 func (x *Exit) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[7]
+	mi := &file_reason_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1117,7 @@ func (x *Exit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Exit.ProtoReflect.Descriptor instead.
 func (*Exit) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{7}
+	return file_reason_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Exit) GetTriples() *Triples {
@@ -1064,7 +1147,7 @@ type Swap struct {
 
 func (x *Swap) Reset() {
 	*x = Swap{}
-	mi := &file_reason_proto_msgTypes[8]
+	mi := &file_reason_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1076,7 +1159,7 @@ func (x *Swap) String() string {
 func (*Swap) ProtoMessage() {}
 
 func (x *Swap) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[8]
+	mi := &file_reason_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1089,7 +1172,7 @@ func (x *Swap) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Swap.ProtoReflect.Descriptor instead.
 func (*Swap) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{8}
+	return file_reason_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Swap) GetFrom() uint32 {
@@ -1136,7 +1219,7 @@ type ReasonReply struct {
 
 func (x *ReasonReply) Reset() {
 	*x = ReasonReply{}
-	mi := &file_reason_proto_msgTypes[9]
+	mi := &file_reason_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1148,7 +1231,7 @@ func (x *ReasonReply) String() string {
 func (*ReasonReply) ProtoMessage() {}
 
 func (x *ReasonReply) ProtoReflect() protoreflect.Message {
-	mi := &file_reason_proto_msgTypes[9]
+	mi := &file_reason_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1161,7 +1244,7 @@ func (x *ReasonReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReasonReply.ProtoReflect.Descriptor instead.
 func (*ReasonReply) Descriptor() ([]byte, []int) {
-	return file_reason_proto_rawDescGZIP(), []int{9}
+	return file_reason_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ReasonReply) GetYes() bool {
@@ -1280,7 +1363,7 @@ const file_reason_proto_rawDesc = "" +
 	"\x06stored\x18\x04 \x01(\x04R\x06stored\x12'\n" +
 	"\x0fstored_swapping\x18\x05 \x01(\x04R\x0estoredSwapping\x12\x18\n" +
 	"\aremoved\x18\x06 \x01(\x04R\aremoved\x12\x12\n" +
-	"\x04peak\x18\a \x01(\x04R\x04peak\"\xbf\x02\n" +
+	"\x04peak\x18\a \x01(\x04R\x04peak\"\xff\x02\n" +
 	"\x06Reason\x12\x18\n" +
 	"\aattempt\x18\x01 \x01(\x06R\aattempt\x12\x14\n" +
 	"\x04wake\x18\x02 \x01(\bH\x00R\x04wake\x12\x1a\n" +
@@ -1290,13 +1373,19 @@ const file_reason_proto_rawDesc = "" +
 	"\x04exit\x18\x06 \x01(\v2\x13.triplemesh.v1.ExitH\x00R\x04exit\x12)\n" +
 	"\x04swap\x18\a \x01(\v2\x13.triplemesh.v1.SwapH\x00R\x04swap\x12\x1a\n" +
 	"\adeliver\x18\b \x01(\fH\x00R\adeliver\x12\x18\n" +
-	"\x06settle\x18\t \x01(\bH\x00R\x06settleB\x04\n" +
-	"\x02op\"\xce\x02\n" +
+	"\x06settle\x18\t \x01(\bH\x00R\x06settle\x12>\n" +
+	"\vconclusions\x18\n" +
+	" \x01(\v2\x1a.triplemesh.v1.ConclusionsH\x00R\vconclusionsB\x04\n" +
+	"\x02op\"Q\n" +
+	"\vConclusions\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\rR\x04from\x12\x16\n" +
+	"\x06number\x18\x02 \x01(\rR\x06number\x12\x16\n" +
+	"\x06parcel\x18\x03 \x01(\fR\x06parcel\"\xe2\x02\n" +
 	"\x04Step\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\rR\x06number\x12,\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x18.triplemesh.v1.Step.KindR\x04kind\x12+\n" +
 	"\x04done\x18\x03 \x01(\v2\x17.triplemesh.v1.FrontierR\x04done\x12+\n" +
-	"\x04next\x18\x04 \x01(\v2\x17.triplemesh.v1.FrontierR\x04next\"\xa5\x01\n" +
+	"\x04next\x18\x04 \x01(\v2\x17.triplemesh.v1.FrontierR\x04next\"\xb9\x01\n" +
 	"\x04Kind\x12\x0f\n" +
 	"\vKIND_DIVIDE\x10\x00\x12\r\n" +
 	"\tKIND_SWAP\x10\x01\x12\x0e\n" +
@@ -1311,7 +1400,9 @@ const file_reason_proto_rawDesc = "" +
 	"\tKIND_FILL\x10\x06\x12\x10\n" +
 	"\fKIND_CONQUER\x10\a\x12\r\n" +
 	"\tKIND_ROAM\x10\b\x12\r\n" +
-	"\tKIND_KEEP\x10\t\"7\n" +
+	"\tKIND_KEEP\x10\t\x12\x12\n" +
+	"\x0eKIND_HAND_OVER\x10\n" +
+	"\"7\n" +
 	"\aTriples\x12\x14\n" +
 	"\x05terms\x18\x01 \x03(\fR\x05terms\x12\x16\n" +
 	"\x06places\x18\x02 \x03(\rR\x06places\"g\n" +
@@ -1347,7 +1438,7 @@ func file_reason_proto_rawDescGZIP() []byte {
 }
 
 var file_reason_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_reason_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_reason_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_reason_proto_goTypes = []any{
 	(Run_State)(0),      // 0: triplemesh.v1.Run.State
 	(Run_Phase)(0),      // 1: triplemesh.v1.Run.Phase
@@ -1357,12 +1448,13 @@ var file_reason_proto_goTypes = []any{
 	(*Frontier)(nil),    // 5: triplemesh.v1.Frontier
 	(*Effort)(nil),      // 6: triplemesh.v1.Effort
 	(*Reason)(nil),      // 7: triplemesh.v1.Reason
-	(*Step)(nil),        // 8: triplemesh.v1.Step
-	(*Triples)(nil),     // 9: triplemesh.v1.Triples
-	(*Exit)(nil),        // 10: triplemesh.v1.Exit
-	(*Swap)(nil),        // 11: triplemesh.v1.Swap
-	(*ReasonReply)(nil), // 12: triplemesh.v1.ReasonReply
-	(*GraphSet)(nil),    // 13: triplemesh.v1.GraphSet
+	(*Conclusions)(nil), // 8: triplemesh.v1.Conclusions
+	(*Step)(nil),        // 9: triplemesh.v1.Step
+	(*Triples)(nil),     // 10: triplemesh.v1.Triples
+	(*Exit)(nil),        // 11: triplemesh.v1.Exit
+	(*Swap)(nil),        // 12: triplemesh.v1.Swap
+	(*ReasonReply)(nil), // 13: triplemesh.v1.ReasonReply
+	(*GraphSet)(nil),    // 14: triplemesh.v1.GraphSet
 }
 var file_reason_proto_depIdxs = []int32{
 	0,  // 0: triplemesh.v1.Run.state:type_name -> triplemesh.v1.Run.State
@@ -1370,25 +1462,26 @@ var file_reason_proto_depIdxs = []int32{
 	5,  // 2: triplemesh.v1.Run.done:type_name -> triplemesh.v1.Frontier
 	5,  // 3: triplemesh.v1.Run.next:type_name -> triplemesh.v1.Frontier
 	6,  // 4: triplemesh.v1.Run.effort:type_name -> triplemesh.v1.Effort
-	13, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
-	13, // 6: triplemesh.v1.Inference.basis:type_name -> triplemesh.v1.GraphSet
+	14, // 5: triplemesh.v1.Run.graphs:type_name -> triplemesh.v1.GraphSet
+	14, // 6: triplemesh.v1.Inference.basis:type_name -> triplemesh.v1.GraphSet
 	3,  // 7: triplemesh.v1.Reason.enlist:type_name -> triplemesh.v1.Run
-	8,  // 8: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
-	10, // 9: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
-	11, // 10: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
-	2,  // 11: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
-	5,  // 12: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
-	5,  // 13: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
-	9,  // 14: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
-	5,  // 15: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
-	9,  // 16: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
-	6,  // 17: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
-	11, // 18: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	9,  // 8: triplemesh.v1.Reason.step:type_name -> triplemesh.v1.Step
+	11, // 9: triplemesh.v1.Reason.exit:type_name -> triplemesh.v1.Exit
+	12, // 10: triplemesh.v1.Reason.swap:type_name -> triplemesh.v1.Swap
+	8,  // 11: triplemesh.v1.Reason.conclusions:type_name -> triplemesh.v1.Conclusions
+	2,  // 12: triplemesh.v1.Step.kind:type_name -> triplemesh.v1.Step.Kind
+	5,  // 13: triplemesh.v1.Step.done:type_name -> triplemesh.v1.Frontier
+	5,  // 14: triplemesh.v1.Step.next:type_name -> triplemesh.v1.Frontier
+	10, // 15: triplemesh.v1.Exit.triples:type_name -> triplemesh.v1.Triples
+	5,  // 16: triplemesh.v1.Exit.known:type_name -> triplemesh.v1.Frontier
+	10, // 17: triplemesh.v1.Swap.triples:type_name -> triplemesh.v1.Triples
+	6,  // 18: triplemesh.v1.ReasonReply.effort:type_name -> triplemesh.v1.Effort
+	12, // 19: triplemesh.v1.ReasonReply.swap:type_name -> triplemesh.v1.Swap
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_reason_proto_init() }
@@ -1406,6 +1499,7 @@ func file_reason_proto_init() {
 		(*Reason_Swap)(nil),
 		(*Reason_Deliver)(nil),
 		(*Reason_Settle)(nil),
+		(*Reason_Conclusions)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1413,7 +1507,7 @@ func file_reason_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_reason_proto_rawDesc), len(file_reason_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -61,6 +61,8 @@ func (s *Service) serve(ctx context.Context, call *protocol.Reason) (*protocol.R
 		return w.serveSwap(op.Swap)
 	case *protocol.Reason_Deliver:
 		return nil, w.serveDelivery(op.Deliver)
+	case *protocol.Reason_Conclusions:
+		return nil, w.takeOver(op.Conclusions)
 	default:
 		return nil, errors.New("it does not know this reasoning call; it may run an older version")
 	}

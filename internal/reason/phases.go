@@ -194,7 +194,7 @@ func (l *leader) swap() error {
 	if err := l.repeat(protocol.Step_KIND_CONQUER, math.MaxInt, 1); err != nil {
 		return err
 	}
-	if err := l.perform(protocol.Step_KIND_KEEP); err != nil {
+	if err := l.perform(protocol.Step_KIND_HAND_OVER, protocol.Step_KIND_KEEP); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(l.replies, (*protocol.ReasonReply).GetIncomplete) {

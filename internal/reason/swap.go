@@ -9,10 +9,8 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason/bucket"
 	"github.com/triplemesh/triplemesh/internal/reason/route"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
-	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
 	"github.com/triplemesh/triplemesh/protocol"
-	"github.com/triplemesh/triplemesh/rdf"
 )
 
 const (
@@ -106,26 +104,6 @@ func (w *worker) conquer() error {
 		return w.ctx.Err()
 	}
 	return cmp.Or(share.Conquer(guests, report), report())
-}
-
-// keep stores the conclusions in one write, since that is sorted as a whole and goes straight into segments.
-func (w *worker) keep() error {
-	share, err := w.filledShare()
-	if err != nil {
-		return err
-	}
-	var stored uint64
-	err = w.write(w.step.Next, func(write source.Write) error {
-		defer w.closeShare()
-		return share.Conclusions(func(quads []rdf.Quad) error {
-			stored += uint64(len(quads))
-			return cmp.Or(write.Put(w.ctx, quads), w.ctx.Err())
-		})
-	})
-	if err == nil {
-		w.update(func() { w.reply.Effort.Stored += stored })
-	}
-	return err
 }
 
 // addToPool has a triple roam, if there is room. It meets those that are here first.

@@ -203,6 +203,8 @@ func (w *worker) dispatchStep() error {
 		return w.conquer()
 	case protocol.Step_KIND_ROAM:
 		return w.swap()
+	case protocol.Step_KIND_HAND_OVER:
+		return w.handOver()
 	case protocol.Step_KIND_KEEP:
 		return w.keep()
 	case protocol.Step_KIND_ROUND:

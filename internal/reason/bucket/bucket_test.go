@@ -58,12 +58,16 @@ func conquer(set rules.Ruleset, quads []rdf.Quad, config bucket.Config) (o outco
 			o.Peak, o.Incomplete = max(o.Peak, s.Effort.Peak), o.Incomplete || s.Effort.Incomplete
 		}
 	}
-	for _, s := range shares {
-		err = cmp.Or(err, s.Conclusions(func(quads []rdf.Quad) error {
-			o.inferred = append(o.inferred, rulestest.TriplesOf(quads)...)
-			return nil
+	// Each parcel comes twice, as after a lost reply.
+	for from, s := range shares[1:] {
+		err = cmp.Or(err, s.HandOver(func(number int, parcel []byte) error {
+			return cmp.Or(shares[0].TakeOver(from+1, number, parcel), shares[0].TakeOver(from+1, number, parcel))
 		}))
 	}
+	err = cmp.Or(err, shares[0].Conclusions(func(quads []rdf.Quad) error {
+		o.inferred = append(o.inferred, rulestest.TriplesOf(quads)...)
+		return nil
+	}))
 	return o, err
 }
 

@@ -69,7 +69,7 @@ type Effort struct {
 	Incomplete bool
 }
 
-// Share is one worker's buckets. Any goroutine may call Receive, and one at a time the rest.
+// Share is one worker's buckets. Any goroutine may call Receive and TakeOver, and one at a time the rest.
 type Share struct {
 	Config
 	Effort Effort
@@ -89,6 +89,9 @@ type Share struct {
 	buckets []*bucket
 	// news has the triples that other workers have sent for all to know.
 	news []column.Batch
+	// taken has the conclusions that other workers have handed over, and takenFrom counts each one's parcels.
+	taken     []block
+	takenFrom []int
 }
 
 // bucket is the triples at the homes with hashes from first to last.
@@ -107,6 +110,7 @@ func NewShare(c Config) *Share {
 	c.Triples = cmp.Or(c.Triples, defaultTriples)
 	bound := func(worker int) uint32 { return uint32(uint64(worker) << 32 / uint64(c.Workers)) }
 	s := &Share{Config: c, common: common{schema: c.Schema, grown: true, program: &rules.Program{}}, spool: spool{create: c.NewScratch}}
+	s.takenFrom = make([]int, c.Workers)
 	s.buckets = []*bucket{{first: bound(c.Self), last: bound(c.Self+1) - 1}}
 	return s
 }
@@ -329,29 +333,4 @@ func (s *Share) get(stored block) (column.Batch, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.spool.get(stored)
-}
-
-// Conclusions visits, once each, the worker's triples that some rule concludes and that the unnamed graph lacks. It follows the last pass of every worker.
-// The slice lasts only for the visit.
-func (s *Share) Conclusions(visit func([]rdf.Quad) error) error {
-	var quads []rdf.Quad
-	for _, b := range s.buckets {
-		c, blocks := s.newCloser(b), s.unlessInert(slices.Concat(b.closed, s.inboxOf(b)))
-		c.expect(blocks)
-		if err := c.load(blocks); err != nil {
-			return err
-		}
-		quads = quads[:0]
-		for at, r := range c.rows {
-			if c.marks[at]&(concluded|shown) == concluded {
-				t := c.spell(r)
-				quads = append(quads, rdf.Quad{S: t[0], P: t[1], O: t[2]})
-			}
-		}
-		c.release()
-		if err := visit(quads); err != nil {
-			return err
-		}
-	}
-	return nil
 }
