@@ -123,7 +123,10 @@ func (n *Node) storeAsOf(ctx context.Context, via, when string) (source.Store, e
 }
 
 func (a *apiState) Engine(via string) *sparql.Engine {
-	return &sparql.Engine{Store: a.Store(via), Fetcher: a.loader.Fetcher, Memory: a.node.memory, Scratch: a.node.spill, TextDialect: a.node.member.TextDialect()}
+	return &sparql.Engine{
+		Store: a.Store(via), Fetcher: a.loader.Fetcher, Memory: a.node.memory, Scratch: a.node.spill,
+		TextDialect: a.node.member.TextDialect(), InferredBasis: a.node.member.Reasoner.Basis,
+	}
 }
 
 func (a *apiState) Status(ctx context.Context) (status.Swarm, error) { return a.node.report(ctx) }

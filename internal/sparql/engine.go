@@ -14,6 +14,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/eval"
 	"github.com/triplemesh/triplemesh/internal/sparql/plan"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 	"github.com/triplemesh/triplemesh/internal/sparql/syntax"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -35,6 +36,8 @@ type Engine struct {
 	Scratch eval.Scratch
 	// TextDialect is how text:query reads a search.
 	TextDialect fulltext.Dialect
+	// InferredBasis lets a query with FROM see the inferred triples. If nil, none does.
+	InferredBasis restrict.Basis
 }
 
 // Options apply to one request. The zero value is ready to use.
@@ -43,7 +46,7 @@ type Options struct {
 	Base string
 	// Prefixes, from name without the colon to IRI, may be used without being declared.
 	Prefixes map[string]string
-	// Inferred says that the store shows the inferred triples. It only leads to a warning, where a query's dataset leaves them out.
+	// Inferred says that the store is one of source.WithInferred. A query with a dataset of its own then sees those triples, or is warned that it cannot.
 	Inferred bool
 	// DefaultGraphs and NamedGraphs are the protocol's dataset. If either is set,
 	// they replace a query's FROM clauses, and act as an update's USING clauses.

@@ -92,7 +92,10 @@ func (r *Result) start(from source.Snapshot) error {
 		return err
 	}
 	r.query, r.dataset = query, datasetOf(query.Dataset, r.options)
-	r.options.reviewDataset(query)
+	from, err = r.admitInferred(from)
+	if err != nil {
+		return err
+	}
 	if query.Form == Ask && query.Select.Limit != 0 {
 		query.Select.Limit, query.Select.OrderBy = 1, nil
 	}

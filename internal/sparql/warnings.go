@@ -66,15 +66,10 @@ func (w *Warnings) List() []string {
 // other than an Engine runs. Whatever runs it reports its errors.
 func Review(ctx context.Context, text string, options Options) {
 	if query, err := syntax.ParseQuery(text, syntax.Options{Base: options.Base, Prefixes: options.Prefixes}); err == nil {
-		options.reviewDataset(query)
+		if options.Inferred && query.Dataset != nil {
+			options.Warnings.Warn("a subscription with FROM sees no inferred triples; " + withoutFrom)
+		}
 		_ = review(ctx, query.Select, expr.Env{Base: query.Base, Warn: options.Warnings.add}, fulltext.Lucene)
-	}
-}
-
-func (o Options) reviewDataset(query *syntax.Query) {
-	if o.Inferred && (query.Dataset != nil || o.hasDataset()) {
-		o.Warnings.Warn("the query sees no inferred triples, since they are in the unnamed graph and FROM replaces that; " +
-			"leave FROM out, and use GRAPH for what is asserted in one graph, or --union (union-default-graph over HTTP) for all")
 	}
 }
 

@@ -16,6 +16,14 @@ func (s inferredStore) Read() Snapshot { return inferredSource{s.Store.Read()} }
 
 type inferredSource struct{ plain Snapshot }
 
+// WithoutInferred returns the snapshot that lies under one of WithInferred. It returns any other as it is.
+func WithoutInferred(s Snapshot) Snapshot {
+	if inferred, is := s.(inferredSource); is {
+		return inferred.plain
+	}
+	return s
+}
+
 func (s inferredSource) At() CommitID                      { return s.plain.At() }
 func (s inferredSource) Hurry()                            { s.plain.Hurry() }
 func (s inferredSource) Confirm(ctx context.Context) error { return s.plain.Confirm(ctx) }

@@ -32,6 +32,12 @@ func Store(whole source.Store, allowed rights.Rights, basis Basis) source.Store 
 	return &store{whole, allowed, basis}
 }
 
+// Hiding returns a snapshot without the asserted quads of the graphs that are not among some. It leaves the inferred triples as they are.
+func Hiding(whole source.Snapshot, except rights.Graphs) source.Snapshot {
+	none := func(context.Context, source.CommitID) (rights.Graphs, error) { return rights.Graphs{}, nil }
+	return &snapshot{whole: whole, readable: except.Filter(), basis: none}
+}
+
 type store struct {
 	whole   source.Store
 	allowed rights.Rights
