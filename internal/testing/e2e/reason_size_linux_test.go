@@ -57,12 +57,24 @@ func runLong(n *Node, verb string, args ...string) Result {
 	return started.Wait().Want(0)
 }
 
+// settleLong waits until the nodes have levelled their shards. That starts only after a pause, in which they look idle.
+func settleLong(nodes []*Node) {
+	runLong(nodes[0], "status", "--wait", "--nodes", strconv.Itoa(len(nodes)), "--timeout", "1h")
+}
+
+func cpuTimes(t *testing.T, nodes []*Node) (used []time.Duration) {
+	for _, n := range nodes {
+		used = append(used, cpuTime(t, n))
+	}
+	return used
+}
+
 // cpuOfEach returns the processor time that each node takes for some work, and for what that leaves it to do in the background.
 func cpuOfEach(t *testing.T, nodes []*Node, work func()) []time.Duration {
 	sample := func() (used []time.Duration, total time.Duration) {
-		for _, n := range nodes {
-			used = append(used, cpuTime(t, n))
-			total += used[len(used)-1]
+		used = cpuTimes(t, nodes)
+		for _, part := range used {
+			total += part
 		}
 		return used, total
 	}
@@ -88,7 +100,16 @@ func cpuOfEach(t *testing.T, nodes []*Node, work func()) []time.Duration {
 func measureRun(t *testing.T, nodes []*Node, flags ...string) time.Duration {
 	var r status.Reasoning
 	loaded := peakResident(nodes)
-	used := cpuOfEach(t, nodes, func() { runLong(nodes[0], "reason", append(flags, "--rules", "owl", "--json")...).Decode(&r) })
+	var untilComplete []time.Duration
+	used := cpuOfEach(t, nodes, func() {
+		before := cpuTimes(t, nodes)
+		runLong(nodes[0], "reason", append(flags, "--rules", "owl", "--json")...).Decode(&r)
+		for i, now := range cpuTimes(t, nodes) {
+			untilComplete = append(untilComplete, now-before[i])
+		}
+		settleLong(nodes)
+	})
+	t.Logf("each node's time: %v until the closure was complete, and %v until the shards were level again", untilComplete, used)
 	var total time.Duration
 	for _, part := range used {
 		total += part
@@ -124,8 +145,8 @@ func TestReasoningAtSizeOnEightNodes(t *testing.T) {
 	for _, size := range []int{1, 8} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			nodes := Swarm(t, size, "--replicas", "1")
-			putUniversities(t, nodes[0], universitiesIn(t, "UNIVERSITIES", 14))
-			nodes[0].Settle(size)
+			putUniversities(t, nodes[0], universitiesIn(t, "UNIVERSITIES", 70))
+			settleLong(nodes)
 			busiest = append(busiest, measureRun(t, nodes))
 		})
 	}
