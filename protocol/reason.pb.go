@@ -254,7 +254,11 @@ type Run struct {
 	// The user's own rules, which are added to the named ones.
 	OwnRules string `protobuf:"bytes,40,opt,name=own_rules,json=ownRules,proto3" json:"own_rules,omitempty"`
 	// The commit, if any, that brought the inferred triples up to done. It lies after that, and is no news.
-	Revision      uint64 `protobuf:"fixed64,41,opt,name=revision,proto3" json:"revision,omitempty"`
+	Revision uint64 `protobuf:"fixed64,41,opt,name=revision,proto3" json:"revision,omitempty"`
+	// With graphs, the sum of the hashes of their quads' keys in the CAN. It tells a change to them from one elsewhere.
+	GraphsDigest uint64 `protobuf:"fixed64,42,opt,name=graphs_digest,json=graphsDigest,proto3" json:"graphs_digest,omitempty"`
+	// Of a run that the follower has started: the inferred triples took in every commit up to this stamp before it began.
+	Followed      uint64 `protobuf:"fixed64,43,opt,name=followed,proto3" json:"followed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -460,6 +464,20 @@ func (x *Run) GetOwnRules() string {
 func (x *Run) GetRevision() uint64 {
 	if x != nil {
 		return x.Revision
+	}
+	return 0
+}
+
+func (x *Run) GetGraphsDigest() uint64 {
+	if x != nil {
+		return x.GraphsDigest
+	}
+	return 0
+}
+
+func (x *Run) GetFollowed() uint64 {
+	if x != nil {
+		return x.Followed
 	}
 	return 0
 }
@@ -1307,7 +1325,7 @@ var File_reason_proto protoreflect.FileDescriptor
 
 const file_reason_proto_rawDesc = "" +
 	"\n" +
-	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xbe\a\n" +
+	"\freason.proto\x12\rtriplemesh.v1\x1a\frights.proto\"\xff\a\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x14\n" +
 	"\x05rules\x18\x02 \x01(\tR\x05rules\x12\x18\n" +
@@ -1334,7 +1352,9 @@ const file_reason_proto_rawDesc = "" +
 	"\x05tries\x18\x16 \x01(\rR\x05tries\x12/\n" +
 	"\x06graphs\x18\x1e \x01(\v2\x17.triplemesh.v1.GraphSetR\x06graphs\x12\x1b\n" +
 	"\town_rules\x18( \x01(\tR\bownRules\x12\x1a\n" +
-	"\brevision\x18) \x01(\x06R\brevision\"e\n" +
+	"\brevision\x18) \x01(\x06R\brevision\x12#\n" +
+	"\rgraphs_digest\x18* \x01(\x06R\fgraphsDigest\x12\x1a\n" +
+	"\bfollowed\x18+ \x01(\x06R\bfollowed\"e\n" +
 	"\x05State\x12\x0e\n" +
 	"\n" +
 	"STATE_NONE\x10\x00\x12\x11\n" +

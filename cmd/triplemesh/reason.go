@@ -47,6 +47,7 @@ the conclusions right after every commit. An interrupt cancels the run. If the
 node dies instead, the others carry on.
 
 Rules of your own are SPARQL, parted by semicolons:
+  PREFIX ex: <https://example.org/>
   INSERT { ?x ex:uncle ?z } WHERE { ?x ex:parent ?y . ?y ex:brother ?z }`,
 		Example: `  triplemesh reason --rules owl --follow
   triplemesh query --inferred 'SELECT ?x { ?x a foaf:Agent }'
@@ -232,6 +233,9 @@ func (a *app) sayOutcome(r status.Reasoning, f *reasonFlags) {
 	default:
 		a.say("the closure under %s is complete: %s (%d stored, %d removed) in %.1f s on %s",
 			rulesOf(r), counted(int64(r.Inferred), "inferred triple"), r.Stored, r.Removed, r.Seconds, counted(int64(r.Nodes), "node"))
+		if r.Inferred == 0 && len(r.Graphs) > 0 {
+			a.say("warning: nothing follows from %s; are the data and its schema both there?", strings.Join(r.Graphs, ", "))
+		}
 		if r.Following {
 			a.say("the swarm keeps it after every commit; `triplemesh reason --follow=false` ends that")
 		} else if !r.UpToDate {

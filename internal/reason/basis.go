@@ -59,6 +59,12 @@ func (s *Service) Basis(ctx context.Context, at source.CommitID) (rights.Graphs,
 	return basisOf(i), nil
 }
 
+// showsTo reports whether a caller sees the inferred triples, as far as this node knows. It only chooses messages, and guards no data.
+func (s *Service) showsTo(readable rights.Graphs) bool {
+	i, _ := inferenceIn(s.shards.Charter.Current()) // a read reports that
+	return readable.Covers(basisOf(i))
+}
+
 // premisesOf returns the graphs that a run reasons over.
 func premisesOf(r *protocol.Run) rights.Graphs {
 	if r.Rules == "" {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/base/run"
+	"github.com/triplemesh/triplemesh/internal/index/reading"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/shard/charter"
@@ -169,10 +170,15 @@ func (s *Service) look() (seen uint64, err error) {
 	switch {
 	case err != nil:
 		return 0, err
-	case r.State == protocol.Run_STATE_FAILED && census.Digest != r.Digest:
+	case deservesRetry(r, census):
 		return 0, s.runAgain(r, false)
 	}
 	return present.Stamp(), nil
+}
+
+// deservesRetry reports whether a run has failed on other data than a state has.
+func deservesRetry(r *protocol.Run, state reading.Census) bool {
+	return r.State == protocol.Run_STATE_FAILED && state.Digest != r.Digest
 }
 
 // followRun revises the closure of a complete run, or starts another if that cannot be done.
@@ -211,6 +217,9 @@ func (s *Service) runAgain(last *protocol.Run, mayBuildOn bool) error {
 			return nil, errSuperseded
 		}
 		r := &protocol.Run{Rules: old.Rules, Routing: old.Routing, OwnRules: old.OwnRules, Graphs: old.Graphs}
+		if old.State == complete && !old.Disturbed {
+			r.Followed = old.Done.GetAsserted()
+		}
 		if mayBuildOn {
 			s.buildOn(r, old)
 		}

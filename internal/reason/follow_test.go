@@ -3,6 +3,7 @@ package reason_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -183,8 +184,10 @@ func TestFollowingNeedsNoHistorySettingAndMendsAFailedRun(t *testing.T) {
 		list := longList()
 		r.put(list)
 		r.until(time.Second, func(s status.Reasoning) bool { return s.State == status.ReasoningFailed })
+		_, err := r.beforeRead(true)
+		expect(errors.Is(err, reason.ErrBehind), "waiting for a run that has failed gives %v", err)
 		r.delete(list)
-		r.until(time.Second, func(s status.Reasoning) bool { return s.UpToDate })
+		r.catchUp()
 		r.checkClosure("owl")
 	})
 }
@@ -210,5 +213,57 @@ func TestFollowingKeepsToTheGraphsReasonedOver(t *testing.T) {
 			}
 			return err
 		})
+	})
+}
+
+func TestOnlyTheGraphsReasonedOverOutdateARun(t *testing.T) {
+	simulate(t, 6, 3, 1000, func(r *rig) {
+		open, err := rights.ParseGraphs([]string{"default", "urn:open*"})
+		must(err)
+		put := func(graph rdf.Term, text string) []rdf.Quad {
+			quads := parse(text)
+			quads[0].G = graph
+			r.put(quads)
+			return quads
+		}
+		want := func(upToDate bool) {
+			_, err := r.beforeRead(true)
+			report := r.status()
+			expect(report.UpToDate == upToDate && (err == nil) == upToDate, "want up to date: %v, but catching up gives %v at %+v", upToDate, err, report)
+		}
+		put("", "Cat rdfs:subClassOf Animal")
+		first := put("<urn:open1>", "tom a Cat")
+		// The second run is a revision.
+		for i := range 2 {
+			r.reason(reason.Options{Graphs: open.Filter()})
+			put("<urn:secret>", fmt.Sprintf("spy%d a Cat", i))
+			want(true)
+			r.delete(first)
+			put("<urn:open2>", fmt.Sprintf(`tom name "%d%s"`, i, strings.Repeat("long", 100)))
+			want(false)
+		}
+	})
+}
+
+// Each commit calls for a whole run, and each reader has the follower start the next at once.
+func TestCatchingUpEndsWhileOneWholeRunFollowsAnother(t *testing.T) {
+	simulate(t, 7, 3, 1000, func(r *rig) {
+		r.reason(followOWL)
+		var waits []time.Duration
+		const commits = 45
+		for i := range commits {
+			r.put(parse(fmt.Sprintf("c%d owl:intersectionOf l%[1]d, l%[1]d rdf:first d, l%[1]d rdf:rest rdf:nil", i)))
+			r.Script.Go(func() {
+				began := r.Script.Now()
+				r.catchUp()
+				waits = append(waits, r.Script.Now().Sub(began))
+				if triple := rulestest.Triples(fmt.Sprintf("c%d rdfs:subClassOf d", i))[0]; !slices.Contains(r.shown(""), triple) {
+					t.Errorf("having caught up, a reader lacks %v", triple)
+				}
+			})
+			r.Script.Sleep(100 * time.Millisecond)
+		}
+		r.Script.Sleep(time.Minute)
+		expect(len(waits) == commits && slices.Max(waits) < 3*time.Second, "in simulated time, the readers waited %v", waits)
 	})
 }

@@ -44,19 +44,28 @@ func (s *Service) lagBehind(ctx context.Context, stamp uint64) (lag error, passi
 	switch {
 	case err != nil:
 		return nil, false, err
+	case r.State == running && stamp != 0 && r.Followed >= stamp:
+		// While large commits keep coming, one run follows another, and a reader might never find the gap between them.
+		return nil, false, nil
 	case r.State == running:
 		return fmt.Errorf("%w; a run is under way", ErrBehind), true, nil
 	case r.Rules == "":
 		return errNoneInferred, false, nil
-	case r.State == protocol.Run_STATE_FAILED:
-		return fmt.Errorf("%w: the last run failed: %s", ErrBehind, r.Error), false, nil
-	case r.State != complete:
+	case r.State == protocol.Run_STATE_CANCELLED:
 		return fmt.Errorf("%w: the last run was cancelled", ErrBehind), false, nil
-	case stamp != 0 && r.Done.GetAsserted() >= stamp && !r.Disturbed:
+	case r.State == complete && stamp != 0 && r.Done.GetAsserted() >= stamp && !r.Disturbed:
 		return nil, false, nil
 	}
-	switch census, err := s.quads.Census(ctx); {
-	case err != nil || standsFor(r, census):
+	state := s.shards.NewSnapshot()
+	census, err := s.quads.CensusIn(ctx, state)
+	if err != nil {
+		return nil, false, err
+	}
+	if r.State != complete {
+		return fmt.Errorf("%w: the last run failed: %s", ErrBehind, r.Error), s.isFollowing() && deservesRetry(r, census), nil
+	}
+	switch upToDate, err := s.isUpToDate(ctx, r, state, census); {
+	case err != nil || upToDate:
 		return nil, false, err
 	case s.isFollowing():
 		return fmt.Errorf("%w, and are catching up; to wait for that, add --catch-up (catch-up=true over HTTP)", ErrBehind), true, nil
@@ -67,9 +76,8 @@ func (s *Service) lagBehind(ctx context.Context, stamp uint64) (lag error, passi
 // BeforeRead precedes a read of the present state with its inferred triples, by a caller who may read some graphs. If those triples do not take in
 // every commit that was acknowledged before the call, it returns a warning. With catchUp it waits for that instead, or fails with ErrBehind if they never will.
 func (s *Service) BeforeRead(ctx context.Context, readable rights.Graphs, catchUp bool) (warning string, err error) {
-	i, _ := inferenceIn(s.shards.Charter.Current()) // the read itself reports that
 	lag := errNoneInferred
-	switch sees := readable.Covers(basisOf(i)); {
+	switch sees := s.showsTo(readable); {
 	case sees && catchUp:
 		lag = s.catchUp(ctx)
 	case sees:

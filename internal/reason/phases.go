@@ -141,6 +141,10 @@ func (l *leader) plan() error {
 			return err
 		}
 	}
+	r.GraphsDigest, err = l.graphsDigest(l.life, r, l.shards.NewSnapshotAt(now))
+	if err != nil {
+		return err
+	}
 	unchanged, incremental := census.Digest == r.Digest, false
 	if r.BuildsOn {
 		incremental, err = l.canBuildOn(unchanged)

@@ -31,6 +31,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/protocol"
 )
@@ -178,7 +179,7 @@ func (s *Service) Start(ctx context.Context, o Options) error {
 func (s *Service) buildOn(r, old *protocol.Run) {
 	if old.State == complete && (!old.Disturbed || s.hasHistory()) {
 		r.BuildsOn, r.Epoch, r.Done, r.Revision = true, old.Epoch, old.Done, old.Revision
-		r.Digest, r.Inferred, r.Disturbed = old.Digest, old.Inferred, old.Disturbed
+		r.Digest, r.GraphsDigest, r.Inferred, r.Disturbed = old.Digest, old.GraphsDigest, old.Inferred, old.Disturbed
 	}
 }
 
@@ -268,8 +269,8 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 		}
 	case r.State == complete && r.Rules == "":
 		report.State = status.ReasoningCleared
-	case r.State == complete:
-		report.UpToDate = standsFor(r, census)
+	case r.State == complete && err == nil:
+		report.UpToDate, err = s.isUpToDate(ctx, r, state, census)
 	}
 	return report, err
 }
@@ -277,6 +278,24 @@ func (s *Service) Status(ctx context.Context) (status.Reasoning, error) {
 // standsFor reports whether the inferred triples of a complete run are the closure of a state.
 func standsFor(r *protocol.Run, state reading.Census) bool {
 	return !r.Disturbed && state == reading.Census{Digest: r.Digest, Inferred: r.Inferred}
+}
+
+// isUpToDate is standsFor, but passes over changes to graphs that the run leaves out. That takes a look at
+// the run's own graphs, which is spared where the follower is about to take those changes in.
+func (s *Service) isUpToDate(ctx context.Context, r *protocol.Run, state *shard.Session, census reading.Census) (bool, error) {
+	if r.Graphs == nil || r.Disturbed || census.Inferred != r.Inferred || census.Digest == r.Digest || s.isFollowing() {
+		return standsFor(r, census), nil
+	}
+	digest, err := s.graphsDigest(ctx, r, state)
+	return err == nil && digest == r.GraphsDigest, err
+}
+
+// graphsDigest returns protocol.Run.GraphsDigest for a state.
+func (s *Service) graphsDigest(ctx context.Context, r *protocol.Run, state *shard.Session) (uint64, error) {
+	if r.Graphs == nil {
+		return 0, nil
+	}
+	return s.quads.ReadIn(state).Digest(ctx, source.Graphs{Within: rights.FilterOf(r.Graphs)})
 }
 
 // lowerName turns STATE_RUNNING into running.

@@ -42,6 +42,8 @@ type changes struct {
 	premises rights.Filter
 	// census is the run's, with the changes counted in.
 	census reading.Census
+	// graphsDigest is likewise.
+	graphsDigest uint64
 }
 
 func (c *changes) note(list *[]rules.Triple, q rdf.Quad) error {
@@ -72,12 +74,27 @@ func (c *changes) take(r *protocol.Run, change history.Change) error {
 	if q.G != quadkey.InferredGraph && !c.premises.Passes(q.G) {
 		return nil
 	}
+	if q.G != quadkey.InferredGraph && c.premises.Hides() {
+		c.countInGraphs(change)
+	}
 	return c.note(list, q)
+}
+
+func (c *changes) countInGraphs(change history.Change) {
+	new(quadkey.Encoder).Keys(change.Quad, func(key, _ []byte) {
+		switch {
+		case key[0] != keyspace.CAN:
+		case change.Added:
+			c.graphsDigest += xxhash.Sum64(key)
+		default:
+			c.graphsDigest -= xxhash.Sum64(key)
+		}
+	})
 }
 
 // changesSince lists those between a run's closure and a state. It fails with rules.ErrRunAnew if they do not lead there, as after `recover`.
 func (s *Service) changesSince(ctx context.Context, r *protocol.Run, state *shard.Session) (*changes, error) {
-	c := &changes{census: reading.Census{Digest: r.Digest, Inferred: r.Inferred}, premises: rights.FilterOf(r.Graphs)}
+	c := &changes{census: reading.Census{Digest: r.Digest, Inferred: r.Inferred}, graphsDigest: r.GraphsDigest, premises: rights.FilterOf(r.Graphs)}
 	err := history.Changes(ctx, state, r.Done.GetAsserted(), []region.Set{keyspace.Keys(keyspace.SPO)}, func(batch []history.Change) error {
 		for _, change := range batch {
 			if err := c.take(r, change); err != nil {
@@ -145,7 +162,8 @@ func (s *Service) revise(ctx context.Context, r *protocol.Run, cache *groundCach
 		r.Effort = &protocol.Effort{Read: uint64(revision.Read), Derived: uint64(revision.Derived), Stored: uint64(len(revision.Put)), Removed: uint64(len(revision.Delete))}
 	}
 	r.Done, r.Revision, r.Disturbed = &protocol.Frontier{Asserted: present, Inferred: present}, commit, false
-	r.Digest, r.Inferred = c.census.Digest, c.census.Inferred+uint64(len(revision.Put)-len(revision.Delete))
+	r.Digest, r.GraphsDigest = c.census.Digest, c.graphsDigest
+	r.Inferred = c.census.Inferred + uint64(len(revision.Put)-len(revision.Delete))
 	*cache = groundCache{}
 	if !isOutdated(ground, revision.Put, revision.Delete) {
 		*cache = groundCache{ground, r.Id, present}

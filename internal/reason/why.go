@@ -10,6 +10,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/reason/rules"
 	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -42,10 +43,31 @@ func (s *Service) Why(ctx context.Context, triple rdf.Quad, readable rights.Grap
 	if err != nil || len(steps) > 0 {
 		return describe(steps), err
 	}
-	if lag := s.lagOfPresent(ctx); lag != nil && readable.IsAll() {
-		return nil, fmt.Errorf("%w under %s, but %s", ErrNoDerivation, r.Rules, lag.Error())
+	// The search goes by way of the stored conclusions, so it proves nothing while they are behind.
+	if lag := s.lagOfPresent(ctx); lag != nil {
+		if !s.showsTo(readable) {
+			lag = ErrBehind // the cause may be about other graphs
+		}
+		return nil, fmt.Errorf("%w so far, but %s", ErrNoDerivation, lag.Error())
 	}
-	return nil, fmt.Errorf("%w: it is not asserted, and does not follow under the rules of the last run (%s)", ErrNoDerivation, r.Rules)
+	return nil, fmt.Errorf("%w: it is not asserted%s, and does not follow under the rules of the last run (%s)", ErrNoDerivation, scopeOf(r), namesOfRules(r))
+}
+
+func scopeOf(r *protocol.Run) string {
+	if r.Graphs == nil {
+		return ""
+	}
+	return " in the graphs that are reasoned over"
+}
+
+func namesOfRules(r *protocol.Run) string {
+	switch {
+	case r.OwnRules == "":
+		return r.Rules
+	case r.Rules == rules.None:
+		return "your own"
+	}
+	return r.Rules + " and your own"
 }
 
 func describe(steps []rules.Step) (described []status.Step) {

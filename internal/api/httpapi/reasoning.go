@@ -1,11 +1,11 @@
 package httpapi
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/triplemesh/triplemesh/internal/api"
@@ -66,6 +66,9 @@ func (s *Server) startRun(x *exchange) error {
 	return s.getReasoning(x)
 }
 
+// meantAsRules finds the marks of rules, also in languages that are not served, so that those are refused and not ignored.
+var meantAsRules = regexp.MustCompile(`(?i)WHERE|INSERT|CONSTRUCT|=>|->|:-`)
+
 func (x *exchange) runOptions() (options reason.Options, err error) {
 	if patterns := x.params["graph"]; len(patterns) > 0 {
 		graphs, err := rights.ParseGraphs(patterns)
@@ -85,7 +88,7 @@ func (x *exchange) runOptions() (options reason.Options, err error) {
 	}
 	body, err := x.readBody(rules.MaxOwnBytes, "")
 	// Some clients send a body such as {} with every POST, and curl sends a file as a form.
-	if mediaType, _ := parseContentType(x.request.Header.Get("Content-Type")); mediaType == updateType || bytes.Contains(bytes.ToUpper(body), []byte("WHERE")) {
+	if mediaType, _ := parseContentType(x.request.Header.Get("Content-Type")); mediaType == updateType || meantAsRules.Match(body) {
 		options.OwnRules = strings.TrimPrefix(string(body), "\ufeff")
 	}
 	return options, err

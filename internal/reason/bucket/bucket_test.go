@@ -202,3 +202,33 @@ func TestLimits(t *testing.T) {
 		}
 	}
 }
+
+// hub returns triples that link one subject to so many objects.
+func hub(objects int) []rdf.Quad {
+	text := "hub q o"
+	for i := range objects {
+		text += fmt.Sprint(", hub p o", i)
+	}
+	return rulestest.Quads(rulestest.Triples(text))
+}
+
+func TestPremisesThatAddNothingToAConclusionAreMatchedOnce(t *testing.T) {
+	set := rulestest.Named(t, rules.None, rulestest.Prologue+"INSERT { ?x a :Hub } WHERE { ?x :p ?a, ?b, ?c }")
+	if o, err := conquer(set, hub(100), bucket.Config{Workers: 1}); err != nil || len(o.inferred) != 1 || o.Derived > 3*100 {
+		t.Errorf("%v is inferred, in %d conclusions: %v", o.inferred, o.Derived, err)
+	}
+}
+
+func TestAPassCanBeEndedInTheMiddleOfAJoin(t *testing.T) {
+	set := rulestest.Named(t, rules.None, rulestest.Prologue+"INSERT { ?x :r ?z } WHERE { ?x :p ?a, ?b, ?c . ?x :unused ?z }")
+	schema, err := rules.ReadSchema(set, &rules.Set{}, &rules.Set{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	share, stop := bucket.NewShare(bucket.Config{Workers: 1, Schema: schema}), errors.New("stop")
+	defer share.Close()
+	err = cmp.Or(share.Fill(hub(300)), share.Conquer(nil, func() error { return stop }))
+	if !errors.Is(err, stop) || share.Effort.Read > 2 {
+		t.Errorf("the pass ends with %v, after %d triples", err, share.Effort.Read)
+	}
+}

@@ -167,18 +167,20 @@ func (c *closer) enter(w *way, r row, m mark, left *[3]bool) {
 	}
 }
 
-// join completes a match with the bucket's rows.
-func (c *closer) join(b *binding, rest []atom, head *atom) {
+// reportEvery is how many rows joins may try between two reports of progress, which may end the work.
+const reportEvery = 1 << 16
+
+// join completes a match with the bucket's rows, and reports whether it could. Once the head has all its terms, one way to do so is enough.
+func (c *closer) join(b *binding, rest []atom, head *atom) (matched bool) {
+	conclusion := b.pattern(head)
 	if len(rest) == 0 {
-		c.conclude(b.pattern(head), 0)
-		return
+		c.conclude(conclusion, 0)
+		return true
 	}
 	pattern, p := b.pattern(&rest[0]), &c.anyPredicate
 	if !slices.Contains(pattern[:], column.Unbound) {
-		if at, _ := c.find(pattern); at >= 0 {
-			c.join(b, rest[1:], head)
-		}
-		return
+		at, _ := c.find(pattern)
+		return at >= 0 && c.join(b, rest[1:], head)
 	}
 	if pattern[1] != column.Unbound {
 		p = c.predicateOf(pattern[1])
@@ -189,9 +191,16 @@ func (c *closer) join(b *binding, rest []atom, head *atom) {
 	}
 	for next := (*x).first(&c.table, pattern, p.rows); next > 0 && !c.stopped(); {
 		e, wider := (*x).entries[next-1], *b
-		if wider.unify(&rest[0], c.rows[e.at]) {
-			c.join(&wider, rest[1:], head)
+		if wider.unify(&rest[0], c.rows[e.at]) && c.join(&wider, rest[1:], head) {
+			if !slices.Contains(conclusion[:], column.Unbound) {
+				return true
+			}
+			matched = true
 		}
-		next = e.earlier
+		next, c.joined = e.earlier, c.joined+1
+		if c.joined%reportEvery == 0 {
+			c.fail(c.progress())
+		}
 	}
+	return matched
 }

@@ -81,6 +81,9 @@ type Share struct {
 	firstClauses int
 	// spare are the tables of the last closer, for the next.
 	spare [2]table
+	// progress is that of the pass under way, and joined counts the rows that joins have tried.
+	progress func() error
+	joined   uint64
 
 	// mu guards the rest, and each bucket's inbox.
 	mu    sync.Mutex
@@ -202,8 +205,9 @@ func (s *Share) deal(batch column.Batch, inert bool) error {
 	return nil
 }
 
-// Conquer makes one pass. The guests are triples that have roamed here. progress is called after each bucket, and its error ends the pass.
+// Conquer makes one pass. The guests are triples that have roamed here. progress is called after each bucket and during long joins, and its error ends the pass.
 func (s *Share) Conquer(guests []rules.Triple, progress func() error) error {
+	s.progress = progress
 	if err := s.catchUp(); err != nil {
 		return err
 	}

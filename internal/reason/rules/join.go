@@ -89,6 +89,7 @@ func inLookupOrder(matched Triple, atoms []Triple, atHand *known) []Triple {
 // join completes partial matches, each of which lacks at least one atom. It asks
 // about all their next atoms together, never holds a last atom's matches, and holds at most maxPartials of another's.
 func join(partials []partial, facts Facts, complete func(*partial) error) error {
+	limited, _ := facts.(*memo)
 	for len(partials) > 0 {
 		var patterns [shapes][]Triple
 		waiting := map[Triple][]int32{}
@@ -115,6 +116,8 @@ func join(partials []partial, facts Facts, complete func(*partial) error) error 
 					p.rest = p.rest[1:]
 					var err error
 					switch {
+					case len(p.rest) > 0 && limited != nil && !limited.mayExtend():
+						err = limited.tooMuch
 					case len(p.rest) == 0:
 						err = complete(&p)
 					case len(longer) < maxPartials:

@@ -51,6 +51,8 @@ type memo struct {
 	tooMuch error
 	// read counts the quads that the store has given.
 	read int
+	// extended counts the matches that have gained an atom, and still lacked others.
+	extended int
 }
 
 func (m *memo) spend() error {
@@ -59,6 +61,15 @@ func (m *memo) spend() error {
 		return m.tooMuch
 	}
 	return nil
+}
+
+// partialsPerMatch is how many partial matches cost as much of a budget as a whole one.
+const partialsPerMatch = 4
+
+// mayExtend charges for a partial match. A rule of many premises may have countless that lead nowhere, and read nothing new.
+func (m *memo) mayExtend() bool {
+	m.extended++
+	return m.extended%partialsPerMatch != 0 || m.spend() == nil
 }
 
 func (m *memo) has(t Triple) bool { return m.ground.Has(t) || m.known.Has(t) }

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,6 +18,8 @@ const (
 	maxOwnPatterns = 16
 )
 
+var errForm = errors.New("a rule must have the form INSERT { conclusions } WHERE { premises }")
+
 // ParseOwn reads a user's own rules. They are written as a SPARQL update, whose operations are
 // all INSERT { … } WHERE { … } with plain triple patterns. An error that has a place is a *syntax.Error.
 func ParseOwn(text string) (set Ruleset, err error) {
@@ -24,8 +27,15 @@ func ParseOwn(text string) (set Ruleset, err error) {
 		return nil, fmt.Errorf("the rules have more than %d KiB", MaxOwnBytes>>10)
 	}
 	update, err := syntax.ParseUpdate(text, syntax.Options{Prefixes: rdfio.CommonPrefixes()})
-	if err != nil {
+	if placed, is := errors.AsType[*syntax.Error](err); is && strings.HasPrefix(placed.Cause, "expected INSERT, ") {
+		// Rules in another language end up here, and most kinds of update would be no help.
+		placed.Cause = errForm.Error()
+	}
+	switch {
+	case err != nil:
 		return nil, err
+	case text != "" && len(update.Operations) == 0:
+		return nil, fmt.Errorf("there is no rule; %w", errForm)
 	}
 	for i, operation := range update.Operations {
 		body, heads, err := readOwn(operation)
@@ -44,7 +54,7 @@ func readOwn(operation syntax.Operation) (body, heads []Triple, err error) {
 	m, isModify := operation.(*syntax.Modify)
 	switch {
 	case !isModify || len(m.Delete) > 0 || len(m.Insert) == 0:
-		return nil, nil, errors.New("a rule must have the form INSERT { conclusions } WHERE { premises }")
+		return nil, nil, errForm
 	case m.With != "" || m.Using != nil || slices.ContainsFunc(m.Insert, func(q syntax.Quad) bool { return q.G != syntax.Node{} }):
 		return nil, nil, errors.New("a rule cannot name a graph; it reads all that are reasoned over, and concludes in the default graph")
 	}
@@ -83,20 +93,23 @@ type ownReader struct {
 	err       error
 }
 
+// fail keeps the first error, of which later ones may be the result.
+func (r *ownReader) fail(err error) { r.err = cmp.Or(r.err, err) }
+
 func (r *ownReader) atom(nodes ...syntax.Node) (atom Triple) {
 	for at, n := range nodes {
 		atom[at] = n.Term
 		switch {
 		case n.Triple != nil:
-			r.err = errors.New("a rule cannot have variables inside a triple term")
+			r.fail(errors.New("a rule cannot have variables inside a triple term"))
 		case n.Var != "":
 			atom[at] = r.variable(n.Var)
 		case n.Term.Kind() == rdf.KindBlank:
-			r.err = errors.New("a conclusion cannot have a blank node, since a rule makes no new terms")
+			r.fail(errors.New("a conclusion cannot have a blank node, since a rule makes no new terms"))
 		case at == 0 && !FitsSubject(n.Term):
-			r.err = fmt.Errorf("%.60s cannot be a subject", n.Term)
+			r.fail(fmt.Errorf("%.60s cannot be a subject", n.Term))
 		case n.Term.Validate() != nil:
-			r.err = fmt.Errorf("%.60s %w", n.Term, n.Term.Validate())
+			r.fail(fmt.Errorf("%.60s %w", n.Term, n.Term.Validate()))
 		}
 	}
 	return atom
@@ -105,7 +118,7 @@ func (r *ownReader) atom(nodes ...syntax.Node) (atom Triple) {
 func (r *ownReader) variable(name syntax.Var) rdf.Term {
 	if !slices.Contains(r.variables, name) {
 		if r.concludes {
-			r.err = fmt.Errorf("%s is in a conclusion of the rule, but in none of its premises", name)
+			r.fail(fmt.Errorf("%s is in a conclusion of the rule, but in none of its premises", name))
 		}
 		r.variables = append(r.variables, name)
 	}

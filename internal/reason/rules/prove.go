@@ -1,16 +1,19 @@
 package rules
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 )
 
 const (
-	// maxProofWork bounds the quads read and the matches found for one explanation.
+	// maxProofWork bounds the quads read and the matches found in one search for an explanation.
 	maxProofWork = 1 << 20
 	// goalsAtOnce is how many goals share their look-ups.
 	goalsAtOnce = 512
 )
+
+var errProofWork = fmt.Errorf("no derivation was found within the limit of %d quads and matches; the triple may still follow", maxProofWork)
 
 // prover searches backwards for derivations of triples from asserted ones, by way of those that its memo has.
 // A goal is proved only from goals that have been, so triples that merely support each other never are.
@@ -20,6 +23,8 @@ type prover struct {
 	goals  map[Triple]*goal
 	// queues hold the goals to expand, the most promising first.
 	queues [3][]*goal
+	// dives has it expand only the latest goal each time, and in whole.
+	dives bool
 }
 
 // The queues.
@@ -86,7 +91,11 @@ func (p *prover) unprovable(triples []Triple) ([]Triple, error) {
 		if len(open) == 0 || queue < 0 {
 			return triplesOf(open), nil
 		}
-		if err := p.expand(queue); err != nil {
+		expand := p.expand
+		if p.dives {
+			expand = p.dive
+		}
+		if err := expand(queue); err != nil {
 			return nil, err
 		}
 	}
@@ -122,6 +131,19 @@ func (p *prover) expand(queue int) error {
 		}
 	}
 	return err
+}
+
+// dive finds all the inferences of the latest goal in a queue. On a long chain that follows one link after another,
+// where expand would try every way of cutting the chain in two.
+func (p *prover) dive(queue int) error {
+	last := len(p.queues[queue]) - 1
+	g := p.queues[queue][last]
+	p.queues[queue] = p.queues[queue][:last]
+	if g.expandedInWhole || !g.isNeeded() {
+		return nil
+	}
+	g.expandedInWhole = true
+	return matches(p.ground.byHead, []Triple{g.triple}, p.memo, p.infer)
 }
 
 func (p *prover) infer(match *partial, head Triple) error {
@@ -172,8 +194,18 @@ type Step struct {
 }
 
 // Explain returns a derivation that ends in the triple, or nil if it finds none. It passes only through triples that the store has.
-func (g *Ground) Explain(store Store, t Triple) (steps []Step, err error) {
-	p := g.newProver(store, maxProofWork, fmt.Errorf("no derivation was found within the limit of %d quads and matches", maxProofWork))
+func (g *Ground) Explain(store Store, t Triple) ([]Step, error) {
+	// The broad search goes first, since it finds shorter derivations, and in fewer calls.
+	steps, err := g.explain(store, t, false)
+	if errors.Is(err, errProofWork) {
+		return g.explain(store, t, true)
+	}
+	return steps, err
+}
+
+func (g *Ground) explain(store Store, t Triple, dives bool) (steps []Step, err error) {
+	p := g.newProver(store, maxProofWork, errProofWork)
+	p.dives = dives
 	if err := p.fetch([]Triple{t}); err != nil {
 		return nil, err
 	}

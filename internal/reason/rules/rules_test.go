@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -184,6 +185,8 @@ func TestMistakesInOwnRulesAreNamedWithTheirPlace(t *testing.T) {
 		"INSERT { ?x a ?y } WHERE { ?x rdf:rest* ?y }":                           "column 3: a rule cannot have a property path",
 		"INSERT { GRAPH <x:g> { ?x a ?y } } WHERE { ?y a ?x }":                   "column 3: a rule cannot name a graph",
 		"DELETE { ?x a ?y } WHERE { ?y a ?x }":                                   "column 3: a rule must have the form INSERT",
+		"CONSTRUCT { ?x a ?y } WHERE { ?y a ?x }":                                "column 3: a rule must have the form INSERT",
+		"INSERT { ?x a ?y } WHERE { << ?x a ?y >> a <x:c> }":                     "column 3: a rule cannot have variables inside a triple term",
 		"INSERT { <x:a> a <x:b> } WHERE {}":                                      "column 3: the rule has no premises",
 		"INSERT { ?a ?b ?c } WHERE { ?a ?b ?c, ?d, ?e, ?f, ?g, ?h, ?i, ?j, ?k }": "column 3: the rule has 11 variables, and the limit is 10",
 	} {
@@ -191,5 +194,69 @@ func TestMistakesInOwnRulesAreNamedWithTheirPlace(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), "line 2, "+cause) {
 			t.Errorf("%s gives %v", rule, err)
 		}
+	}
+	if _, err := rules.ParseOwn("# INSERT { ?x a ?y } WHERE { ?y a ?x }"); err == nil {
+		t.Error("a text without a rule is taken")
+	}
+}
+
+func TestARevisionGivesUpOnPartialMatchesThatLeadNowhere(t *testing.T) {
+	text := "other q o"
+	for i := range 200 {
+		text += fmt.Sprint(", hub p o", i)
+	}
+	set := rulestest.Named(t, rules.None, rulestest.Prologue+"INSERT { ?x :r ?z } WHERE { ?x :p ?a, ?b, ?c, ?d . ?x :q ?z }")
+	s := &store{asserted: rulestest.Quads(rulestest.Triples(text))}
+	if _, err := s.revise(set, rulestest.Triples("hub p o0"), nil); !errors.Is(err, rules.ErrRunAnew) {
+		t.Errorf("the revision ends with %v", err)
+	}
+}
+
+// line is a rules.Store of the closure of one chain. It lists the places along that in the order of their names, as an index does.
+type line []int
+
+func link(from, to int) rules.Triple {
+	return rules.Triple{rdf.IRI(fmt.Sprint("x:", from)), "<x:next>", rdf.IRI(fmt.Sprint("x:", to))}
+}
+
+func (l line) Find(patterns []rules.Triple, limit int, visit func(rules.Triple, rules.Standing) error) error {
+	places := func(term rdf.Term) []int {
+		if place, err := strconv.Atoi(strings.Trim(string(term), "<x:>")); err == nil {
+			return []int{place}
+		}
+		return l
+	}
+	for _, p := range patterns {
+		for _, from := range places(p[0]) {
+			for _, to := range places(p[2]) {
+				standing := rules.Inferred
+				if to <= from {
+					continue
+				} else if to == from+1 {
+					standing = rules.Asserted
+				}
+				limit--
+				if err := visit(link(from, to), standing); err != nil || limit == 0 {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func TestThePathAlongALongChainIsExplained(t *testing.T) {
+	const links = 500
+	chain := make(line, links+1)
+	for i := range chain {
+		chain[i] = i
+	}
+	slices.SortFunc(chain, func(a, b int) int { return strings.Compare(fmt.Sprint(a, ">"), fmt.Sprint(b, ">")) })
+	ground, err := rules.ReadGround(rulestest.Named(t, rules.None, "INSERT { ?x <x:next> ?z } WHERE { ?x <x:next> ?y . ?y <x:next> ?z }"), chain)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if steps, err := ground.Explain(chain, link(0, links)); err != nil || len(steps) != 2*links-1 {
+		t.Errorf("the derivation has %d steps: %v", len(steps), err)
 	}
 }

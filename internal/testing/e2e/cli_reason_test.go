@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/triplemesh/triplemesh/internal/api"
 )
 
 func TestReasonAndInferred(t *testing.T) {
@@ -49,6 +52,10 @@ func TestFollowingOwnRulesAndDerivations(t *testing.T) {
 	folder := t.TempDir()
 	a.Run("reason", "--rules-file", writeFile(t, folder, "bad.ru", "\nINSERT { ?x <urn:uncle> ?w } WHERE { ?x <urn:parent> ?y }")).Want(2, "bad.ru", "line 2, column 1: ?w is in a conclusion")
 	a.Run("reason", "--rules", "none").Want(2, "there are no rules")
+	const notation3 = "{ ?x <urn:parent> ?y } => { ?y <urn:child> ?x } ."
+	if _, _, _, err := a.exchange(t, http.MethodPost, api.PathReasoning, notation3, []int{http.StatusBadRequest}, "Authorization: Bearer "+a.Token()); err != nil {
+		t.Error(err)
+	}
 
 	family := writeFile(t, folder, "family.ru", "INSERT { ?x <urn:uncle> ?z } WHERE { ?x <urn:parent> ?y . ?y <urn:brother> ?z }")
 	a.Run("reason", "--rules-file", family).Want(0, "under rdfs and your own rules is complete: 1 inferred triple")
@@ -58,7 +65,7 @@ func TestFollowingOwnRulesAndDerivations(t *testing.T) {
 	b.Run("delete", "urn:bob", "urn:brother", "urn:carl").Want(0)
 	a.Run("query", "--format", "tsv", "--catch-up", uncles).Want(0).WantLines("?z", "<urn:dan>")
 	wantContains(t, b.Run("status").Want(0).Stdout, "following every commit, up to date")
-	a.Run("query", "--inferred", "SELECT * FROM <urn:g> { ?s ?p ?o }").Want(0, "FROM replaces that")
+	a.Run("query", "--inferred", "SELECT * FROM <urn:g> { ?s ?p ?o }").Want(0, "FROM leaves out a graph")
 	a.Run("query", "--catch-up", "--as-of", "1s", uncles).Want(2, "present state")
 
 	b.Run("reason", "--why", "urn:ann", "urn:uncle", "urn:dan").Want(0).WantLines(
@@ -75,4 +82,38 @@ func TestFollowingOwnRulesAndDerivations(t *testing.T) {
 	a.Run("reason", "--follow=false").Want(0, "no longer followed")
 	b.Run("delete", "urn:bob", "urn:brother", "_").Want(0)
 	a.Run("query", "--format", "tsv", "--inferred", uncles).Want(0, "behind the data").WantLines("?z", "<urn:dan>", "<urn:eve>")
+}
+
+func TestFromSeesTheInferredTriplesIfItHasAllThePremises(t *testing.T) {
+	n := Found(t)
+	n.Put(`<urn:schema> { <urn:Cat> <http://www.w3.org/2000/01/rdf-schema#subClassOf> <urn:Animal> }
+		<urn:pets> { <urn:tom> a <urn:Cat> . <urn:rex> a <urn:Cat>, <urn:Animal> }`, "--format", "trig")
+	animals := func(dataset string) Result {
+		return n.Run("query", "--format", "tsv", "--inferred", "SELECT ?x "+dataset+" { ?x a <urn:Animal> } ORDER BY ?x")
+	}
+	const both, leftOut = "FROM <urn:schema> FROM <urn:pets>", "FROM leaves out a graph"
+	n.Run("reason").Want(0)
+	animals(both).Want(0).WantLines("?x", "<urn:rex>", "<urn:tom>")
+	animals("FROM <urn:pets> FROM NAMED <urn:schema>").Want(0, leftOut).WantLines("?x", "<urn:rex>")
+
+	n.Put("<urn:stray> a <urn:Animal> . <urn:tom> a <urn:Animal>, <urn:Stray> . <urn:zoo> { <urn:leo> a <urn:Cat> }", "--format", "trig")
+	n.Run("reason").Want(0)
+	animals(both+" FROM <urn:zoo>").Want(0, leftOut).WantLines("?x", "<urn:rex>")
+
+	// A caller who may not read the other premises finds FROM to be all there is, and must still see no conclusion.
+	token := strings.TrimSpace(n.Run("token", "create", "pets", "--read", "urn:pets").Want(0).Stdout)
+	Run(t, "query", "--api", n.URL, "--token", token, "--format", "tsv", "--inferred", "SELECT ?x FROM <urn:pets> { ?x a <urn:Animal> }").
+		Want(0, "no triples have been inferred from the graphs that you may read").WantLines("?x", "<urn:rex>")
+
+	n.Run("reason", "--graph", "urn:pets").Want(0, "nothing follows from urn:pets")
+
+	// What the default graph asserts stays out, and hides no conclusion.
+	n.Run("reason", "--graph", "urn:schema", "--graph", "urn:pets").Want(0)
+	animals(both).Want(0).WantLines("?x", "<urn:rex>", "<urn:tom>")
+	for query, count := range map[string]string{"?s ?p ?o": "5", "?s a ?o": "4", "<urn:tom> a* ?o": "3", "?s a <urn:Cat>, ?o": "4", "GRAPH ?g { ?s ?p ?o }": "1"} {
+		n.Run("query", "--format", "tsv", "--inferred", "SELECT (COUNT(*) AS ?n) "+both+" FROM NAMED <urn:zoo> { "+query+" }").Want(0).WantLines("?n", count)
+	}
+	if described := n.Run("query", "--format", "nt", "--inferred", "DESCRIBE <urn:tom> "+both).Want(0).Lines(); len(described) != 2 {
+		t.Errorf("tom is described as %q", described)
+	}
 }

@@ -115,9 +115,46 @@ var OwnRules = []string{
 	"INSERT { ?x :property4 ?w } WHERE { ?x :property0 [ :property1 ?z ] . ?z :property2 ?w }",
 }
 
+// Prologue declares the prefix of the tests' own names.
+const Prologue = "PREFIX : <http://example.org/>\n"
+
 // OwnText returns the first of OwnRules as one text.
 func OwnText(count int) string {
-	return "PREFIX : <http://example.org/>\n" + strings.Join(OwnRules[:count], " ;\n")
+	if count == 0 {
+		return ""
+	}
+	return Prologue + strings.Join(OwnRules[:count], " ;\n")
+}
+
+// RandomOwnText returns some rules of any shape, about the terms of Random and the vocabularies.
+func RandomOwnText(random *rand.Rand) string {
+	pick := func(words ...string) string { return words[random.IntN(len(words))] }
+	var texts []string
+	for range 1 + random.IntN(3) {
+		var bound []string
+		pattern := func(variable func() string) string {
+			terms := []string{
+				pick("", "", "", "", "", ":thing0", ":class1"),
+				pick("", ":property0", ":property0", ":property1", ":property1", ":property2", "a", "rdfs:subClassOf", "owl:sameAs"),
+				pick("", "", "", "", "", "", ":thing1", ":class0", `"text"`),
+			}
+			for at := range terms {
+				if terms[at] == "" {
+					terms[at] = variable()
+				}
+			}
+			return strings.Join(terms, " ") + " . "
+		}
+		premises := ""
+		for count := 1 + random.IntN(3); count > 0 || len(bound) == 0; count-- {
+			premises += pattern(func() string {
+				bound = append(bound, pick("?x", "?x", "?y", "?y", "?z", "?w"))
+				return bound[len(bound)-1]
+			})
+		}
+		texts = append(texts, fmt.Sprintf("INSERT { %s} WHERE { %s}", pattern(func() string { return pick(bound...) }), premises))
+	}
+	return Prologue + strings.Join(texts, " ;\n")
 }
 
 // Named is rules.Named, with any rules of a user's added.
@@ -131,8 +168,11 @@ func Named(t testing.TB, name string, own ...string) rules.Ruleset {
 	return append(set, more...)
 }
 
-// RandomRules returns those to try for a seed: mostly OWL, and now and then with some of OwnRules.
+// RandomRules returns those to try for a seed: mostly OWL, and now and then with some of OwnRules, or with made-up ones.
 func RandomRules(t testing.TB, seed uint64) rules.Ruleset {
 	t.Helper()
+	if seed%5 == 4 {
+		return Named(t, []string{rules.None, "rdfs"}[seed/5%2], RandomOwnText(rand.New(rand.NewPCG(seed, 4))))
+	}
 	return Named(t, rules.Names[min(seed%4, 1)], OwnText(max(0, int(seed%9)-4)))
 }
