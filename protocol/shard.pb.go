@@ -2211,7 +2211,7 @@ type Register struct {
 	Accept bool   `protobuf:"varint,3,opt,name=accept,proto3" json:"accept,omitempty"`
 	Value  []byte `protobuf:"bytes,4,opt,name=value,proto3" json:"value,omitempty"`
 	// For a commit record that no voter has yet: it is refused if this is below
-	// the fence, or if the holder lacks some of its logged chunks.
+	// the fence, or if the holder lacks some of its logged chunks or, in the era, their anchor.
 	Stamp  uint64 `protobuf:"fixed64,5,opt,name=stamp,proto3" json:"stamp,omitempty"`
 	Chunks uint32 `protobuf:"varint,6,opt,name=chunks,proto3" json:"chunks,omitempty"`
 	// The caller speaks level 2.

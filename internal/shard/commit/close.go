@@ -19,6 +19,10 @@ func addClosing(e *batch.Entries, key logkey.Key, chunks uint32, note []byte) {
 	for i := range chunks {
 		e.Add(key.Chunk(i), nil, false)
 	}
+	// Whoever aborts a write may not know that it has chunks.
+	if chunks > 0 || !(verdict{note: note}).committed() {
+		e.Add(key.Anchor(), nil, false)
+	}
 }
 
 // closeLater takes a finished write out of the log. If that fails, a sweep does it.

@@ -17,6 +17,7 @@
 //
 //   - A write is decided once, and no entry is delivered before it has committed. So holders never undo anything.
 //   - A voter accepts a new commit record only if it has all the write's chunks, and the attempt began above its fence.
+//   - A register that has been closed never takes a record again, even once the mark of that has been collected (place.go).
 //   - An attempt is withdrawn only if it has proposed no record, or the register has been found to hold another.
 //   - Any node may deliver a committed write, any number of times, with the same result.
 //   - A write whose fate this node cannot tell is reported as unknown, and never as refused.

@@ -168,7 +168,7 @@ func (w *Write) decide(ctx context.Context) (v verdict, promised bool, err error
 			// An earlier ballot may have shown a push that this one does not.
 			return cmp.Or(old, &protocol.Commit{Pushed: true, Stamp: w.pushed, Begun: w.record.Begun})
 		}
-		proposer.Begun, proposer.Chunks = w.record.Begun, w.record.Logged
+		proposer.Begun, proposer.Chunks = w.fenceStamp(), w.record.Logged
 		return &w.record
 	})
 	if errors.Is(err, register.ErrTooLate) {
@@ -186,7 +186,7 @@ func (w *Write) proposeAtOnce(ctx context.Context) (accepted, promised bool, err
 	}
 	proposal := func() *protocol.Register {
 		return &protocol.Register{
-			Key: w.key, Ballot: register.FirstBallot, Accept: true, Value: value, Stamp: logkey.Begun(&w.record), Chunks: w.record.Logged, Current: true,
+			Key: w.key, Ballot: register.FirstBallot, Accept: true, Value: value, Stamp: w.fenceStamp(), Chunks: w.record.Logged, Current: true,
 		}
 	}
 	// The copies of the log are alike again once the write is closed in them all.

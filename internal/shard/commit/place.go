@@ -1,9 +1,11 @@
 package commit
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/shard/quorum"
@@ -65,7 +67,7 @@ func (w *Write) drawKey() {
 			w.key, best = key, found
 		}
 	}
-	w.attempt, w.firstUsed, w.pushed = 0, false, 0
+	w.attempt, w.firstUsed, w.pushed, w.exposed = 0, false, 0, 0
 	co.noteActivity(w.key, activity{})
 }
 
@@ -74,6 +76,35 @@ func (w *Write) rekey() {
 	w.withdraw(w.attempt)
 	w.coordinator.deactivate(w.key)
 	w.drawKey()
+}
+
+// expose comes before the write leaves anything that another node would settle. It returns the reading from before the first such step under this register.
+func (w *Write) expose(now uint64) uint64 {
+	if w.contending.IsZero() {
+		w.contending = w.coordinator.Runtime.Now()
+	}
+	w.exposed = cmp.Or(w.exposed, now)
+	return w.exposed
+}
+
+// fenceStamp returns the stamp by which voters judge the write's record. Another node may have closed the register over an earlier attempt,
+// and the mark of that is collected in time. By then the fence has passed exposed, and the anchor of logged chunks is gone.
+func (w *Write) fenceStamp() uint64 {
+	if w.atLevelOne || w.record.Logged > 0 {
+		return logkey.Begun(&w.record)
+	}
+	return w.exposed
+}
+
+// leaveOldRegister keeps a write that has contended for long ahead of the fence. A lease exposes no register, so it is lost only once.
+func (w *Write) leaveOldRegister() {
+	if w.isRegisterOld() {
+		w.rekey()
+	}
+}
+
+func (w *Write) isRegisterOld() bool {
+	return w.exposed != 0 && w.mayMove() && !run.Within(w.coordinator.Runtime, w.contending, w.coordinator.KeepTime/4)
 }
 
 // mayMove reports whether nothing ties the write to its register.

@@ -52,6 +52,9 @@ type attempts struct {
 	pushed    uint64
 	firstUsed bool
 	aborts    int
+	// exposed, unless 0, is the clock's reading from before any other node could know the register. contending is when that was so for the first.
+	exposed    uint64
+	contending time.Time
 	// silent are the peers that have failed to answer for its register or its slot, and shunned counts those failures.
 	silent  []string
 	shunned int
@@ -105,6 +108,7 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 	if err := w.checkEdition(ctx); err != nil {
 		return err
 	}
+	w.leaveOldRegister()
 	small, err := w.IsSmall(ctx, len(t.Notes))
 	if err == nil {
 		// The wait for room may be long. Intents would meanwhile hold up other writes, and the floors that make room.
@@ -148,8 +152,12 @@ func (w *Write) prepare(ctx context.Context, t Terms) error {
 		if err := w.giveWay(ctx, protocol.Prepare_KIND_QUEUE, o.queue); err != nil {
 			return err
 		}
-		if w.mayMove() && len(w.silent) > 0 && w.suitabilityOf(w.key) == down {
+		if w.isRegisterOld() || w.mayMove() && len(w.silent) > 0 && w.suitabilityOf(w.key) == down {
 			w.rekey()
+			// Room is kept under the register's key.
+			if err := w.reserveInline(ctx); err != nil {
+				return err
+			}
 		}
 		if len(d.reads) == 0 || o.queue.isEmpty() {
 			continue
@@ -201,6 +209,7 @@ func (w *Write) claimFinally(ctx context.Context, d demand, readAt uint64) outco
 		d.heard = []region.Set{{Spans: region.Spans{region.Point(w.key)}}}
 	}
 	w.record.Begun = co.Clock.Next()
+	w.expose(w.record.Begun)
 	w.least, w.ceiling, w.written, w.writtenIn, w.stood = w.pushed, 0, demand{entries: d.entries}, nil, map[string]store.Version{}
 	heard := &Watchers{coordinator: co}
 	w.watchers = heard
@@ -327,6 +336,7 @@ func (w *Write) giveWay(ctx context.Context, kind protocol.Prepare_Kind, d deman
 
 // lease keeps younger writes out of all that the write has read so far, and returns once the others have left.
 func (w *Write) lease(ctx context.Context, final demand) error {
+	w.leaveOldRegister()
 	w.leases++
 	more := final.reads
 	if w.leases >= leasesBeforeAll {

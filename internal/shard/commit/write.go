@@ -67,7 +67,7 @@ func (w *Write) size() int {
 // Add appends a chunk, which the write keeps. One that is added after Prepare must stand for no entries.
 func (w *Write) Add(ctx context.Context, chunk []byte) error {
 	w.record.Inline, w.sizes = append(w.record.Inline, chunk), append(w.sizes, w.size()+len(chunk))
-	if w.size() <= inlineBytes && w.record.Logged == 0 {
+	if w.size() <= inlineBytes && w.everLogged == 0 {
 		return nil
 	}
 	return w.log(ctx)
@@ -77,8 +77,15 @@ func (w *Write) Add(ctx context.Context, chunk []byte) error {
 func (w *Write) log(ctx context.Context) (err error) {
 	var logged batch.Entries
 	chunks := w.record.Inline
+	if !w.prepared {
+		w.leaveOldRegister()
+	}
 	if w.mayMove() && w.attempt == 0 {
 		w.findHome(ctx)
+	}
+	isFirst := w.everLogged == 0
+	if isFirst {
+		logged.Add(w.key.Anchor(), []byte{1}, true)
 	}
 	for _, chunk := range chunks {
 		logged.Add(w.key.Chunk(w.record.Logged), chunk, true)
@@ -90,7 +97,12 @@ func (w *Write) log(ctx context.Context) (err error) {
 		err = w.reserveFor(ctx, chunks)
 	}
 	if err == nil {
-		err = w.coordinator.Sender.Set(ctx, &logged, w.coordinator.Clock.Next())
+		stamp := w.coordinator.Clock.Next()
+		if isFirst {
+			// If the register has been closed and forgotten meanwhile, this is below the fence.
+			stamp = w.expose(stamp)
+		}
+		err = w.coordinator.Sender.Set(ctx, &logged, stamp)
 	}
 	if err != nil {
 		w.Abort()

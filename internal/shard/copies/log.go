@@ -89,11 +89,15 @@ func (t *Table) OldestUnfinished(c *Copy) (uint64, error) {
 	return oldest, err
 }
 
-// HasChunks reports whether this node's log has so many chunks of a write.
-func (t *Table) HasChunks(key logkey.Key, chunks uint32) (bool, error) {
+// HasChunks reports whether this node's log has so many chunks of a write and, if asked, their anchor.
+func (t *Table) HasChunks(key logkey.Key, chunks uint32, anchored bool) (bool, error) {
 	if chunks == 0 {
 		return true, nil
 	}
-	tally, err := t.store.Tally(region.Set{Spans: region.Spans{{Lo: key.Chunk(0), Hi: key.Chunk(chunks)}}})
-	return tally.Live == uint64(chunks), err
+	spans, wanted := region.Spans{{Lo: key.Chunk(0), Hi: key.Chunk(chunks)}}, uint64(chunks)
+	if anchored {
+		spans, wanted = region.Union(append(spans, region.Point(key.Anchor()))), wanted+1
+	}
+	tally, err := t.store.Tally(region.Set{Spans: spans})
+	return tally.Live == wanted, err
 }

@@ -5,7 +5,7 @@
 //
 //	K 0          the highest ballot promised
 //	K 1          the value last accepted
-//	K 2 number   a chunk, in the log only
+//	K 2 number   a chunk, in the log only; the highest number is the anchor's
 //
 // In the log, K is the log's space, the write's ID, its coordinator and a zero byte.
 package logkey
@@ -80,6 +80,10 @@ func (k Key) Coordinator() string { return string(k[9 : len(k)-1]) }
 func (k Key) Chunk(i uint32) []byte {
 	return binary.BigEndian.AppendUint32(suffixed(k, chunkSuffix), i)
 }
+
+// Anchor returns the key of the entry that is stored once, with a write's first chunks, and goes when its register is closed.
+// It lies among the chunks, so the first release removes it with them.
+func (k Key) Anchor() []byte { return k.Chunk(math.MaxUint32) }
 
 // ChunkPrefix returns what the keys of all the write's chunks start with.
 func (k Key) ChunkPrefix() []byte { return suffixed(k, chunkSuffix) }

@@ -62,7 +62,7 @@ func (ac *Acceptor) step(locked *copies.Locked, r *protocol.Register) error {
 	// The ballot after an accepted one belongs to the same Proposer.
 	answer.Refused = meta.Refuses(answer.Promised, r.Ballot, r.Accept) || !r.Accept && r.Ballot == value.Version.Stamp()+1
 	if isNew := r.Ballot == FirstBallot && value.Version == 0 || r.Ballot != FirstBallot && r.Stamp != 0; isNew && !answer.Refused {
-		whole, err := ac.table.HasChunks(r.Key, r.Chunks)
+		whole, err := ac.table.HasChunks(r.Key, r.Chunks, r.Stamp >= store.Era)
 		if err != nil {
 			return err
 		}

@@ -46,6 +46,8 @@ var plantings = []struct {
 		{"lose intents in succession", "internal/shard/copies/marks.go", "t.Intents.Inherit(c.Shard, from.Intents)", "nil"},
 		{"lose intents in a restart", "internal/shard/participant/prepare.go", "return answers, p.Guard.Sync()", "return answers, nil"},
 		{"keep a hurried snapshot that is too old", "internal/shard/read/snapshot.go", "case lowest > m.at, tooOld:", "case lowest > m.at:"},
+		{"take a record in a register that was closed and collected", "internal/shard/commit/place.go", "return w.exposed != 0 && w.mayMove() && ", "w.exposed = 0\nreturn false && "},
+		{"take chunks that were logged again after their register was closed", "internal/shard/register/acceptor.go", "r.Stamp >= store.Era)", "false)"},
 		{"commit above a large write's ceiling", "internal/shard/commit/decide.go", "w.ceiling != 0 && stamp+uint64(len(w.record.Notes)) > w.ceiling", "false"},
 		{"queue for a lease as for a commit", "internal/shard/participant/prepare.go", "KIND_LEASE || prepare.Kind == protocol.Prepare_KIND_QUEUE_FOR_LEASE", "KIND_LEASE"},
 		{"let a floor pass a write that is not counted", "internal/shard/intent/table.go", " || len(wire.Keys)+len(wire.Writes) == 0", ""},
