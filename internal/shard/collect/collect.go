@@ -206,8 +206,8 @@ func (co *Collector) agreedFloors(ctx context.Context, own []*copies.Copy, resul
 	return floors, err
 }
 
-// Floors returns two bounds on the floors of the log's shards in a span: one that
-// a majority of each has reached, and one that no majority has passed.
+// Floors returns two marks of the log's shards in a span: a floor that a majority of each has reached, and a stamp below which
+// some holder knows every write to be finished. That is not its floor, which a merge may have raised above an unfinished write.
 func (co *Collector) Floors(ctx context.Context, span region.Span) (lowest, highest uint64, err error) {
 	shards, err := co.router.Cover(ctx, region.Set{Spans: region.Spans{span}}, nil)
 	if err != nil {
@@ -229,7 +229,10 @@ func (co *Collector) Floors(ctx context.Context, span region.Span) (lowest, high
 		}
 		for _, r := range o.Replies {
 			if meta.IsLive(r.Answer) {
-				lowest, highest = min(lowest, r.Floor), max(highest, r.Floor)
+				lowest, highest = min(lowest, r.Floor), max(highest, r.Collectable)
+				if r.Floor < store.Era {
+					highest = max(highest, r.Floor) // the first release tells of no other mark
+				}
 			}
 		}
 	}

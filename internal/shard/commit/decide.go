@@ -44,8 +44,8 @@ func (w *Write) Commit(ctx context.Context, delivered func(chunks int)) (stamp u
 	co, began := w.coordinator, w.coordinator.Runtime.Now()
 	w.proposed, w.ended = true, true
 	v, promised, err := w.decide(ctx)
-	if err == nil && !v.committed() && !v.record.GetPushed() && co.mayHaveForgotten(began) {
-		err = errCutOff
+	if err == nil && co.mayHaveForgotten(began) {
+		err = co.checkLate(ctx, w.key, v)
 	}
 	switch {
 	case err != nil:

@@ -126,7 +126,7 @@ func (co *Coordinator) ServeAdoption(ctx context.Context, parts []*protocol.Part
 func (co *Coordinator) adopt(ctx context.Context, key logkey.Key, proposed *protocol.Commit) error {
 	w := co.NewWrite()
 	defer w.Abort()
-	w.expose(co.Clock.Next())
+	w.expose(proposed.Stamp)
 	proposer := co.Registers.NewProposer(key)
 	v, err := co.changeRecord(ctx, proposer, func(old *protocol.Commit) *protocol.Commit {
 		if old != nil {

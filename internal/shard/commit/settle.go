@@ -121,6 +121,22 @@ func (co *Coordinator) push(ctx context.Context, key logkey.Key, above uint64) (
 	})
 }
 
+// checkLate judges a verdict that has come so late that the register may have been closed and forgotten meanwhile.
+// An abort or a push may then hide a commit, and a record may be one that others have aborted.
+func (co *Coordinator) checkLate(ctx context.Context, key logkey.Key, v verdict) error {
+	if !v.committed() {
+		return errCutOff
+	}
+	if v.record == nil {
+		return nil
+	}
+	relic, err := co.isRelic(ctx, key, v.record)
+	if relic {
+		return errCutOff
+	}
+	return err
+}
+
 // mayHaveForgotten reports whether a write that committed after the given time could have
 // left the log without a trace by now, and so look as if it never had.
 func (co *Coordinator) mayHaveForgotten(since time.Time) bool {

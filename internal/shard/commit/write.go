@@ -99,7 +99,7 @@ func (w *Write) log(ctx context.Context) (err error) {
 	if err == nil {
 		stamp := w.coordinator.Clock.Next()
 		if isFirst {
-			// If the register has been closed and forgotten meanwhile, this is below the fence.
+			// If the register has been closed and forgotten meanwhile, this is below the fence, and the holders leave the anchor out.
 			stamp = w.expose(stamp)
 		}
 		err = w.coordinator.Sender.Set(ctx, &logged, stamp)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/triplemesh/triplemesh/internal/shard/batch"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -80,7 +81,7 @@ func (t *Table) reconcile(c *Copy, p Page) (entries []byte, err error) {
 			}
 			chain.Versions = chain.Versions[:stood]
 		})
-	case c.standing == meta.Pending && p.Floor > 1 && !p.Same && meta.Space(c.Shard) != meta.LogSpace:
+	case c.standing == meta.Pending && p.Floor > 1 && !p.Same:
 		return t.buryRelics(c, p)
 	}
 	return p.Output, nil
@@ -103,7 +104,8 @@ func (t *Table) buryRelics(c *Copy, p Page) ([]byte, error) {
 	more := u.NextChain(&theirs)
 	view.At(p.Floor - 1)
 	err = view.ScanSet(p.Covers, func(e store.Entry) bool {
-		if !e.Version.Live() || e.Version < p.From {
+		// In the log a stamp may be a ballot, and only an anchor that comes back can do harm.
+		if !e.Version.Live() || e.Version < p.From || e.Key[0] == meta.LogSpace && !logkey.IsAnchor(e.Key) {
 			return true
 		}
 		for ; more && slices.Compare(theirs.Key, e.Key) < 0; more = u.NextChain(&theirs) {

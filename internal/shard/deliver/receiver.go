@@ -10,6 +10,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/shard/copies"
 	"github.com/triplemesh/triplemesh/internal/shard/fitness"
 	"github.com/triplemesh/triplemesh/internal/shard/local"
+	"github.com/triplemesh/triplemesh/internal/shard/logkey"
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -144,6 +145,9 @@ func (rc *Receiver) wanted(c *copies.Copy, answer *protocol.Answer, entries []by
 		!rc.table.Intents.Expects(c.Shard.Id, apply.Attempt.Write, apply.Stamp):
 		// The copy has had the commit, and may have collected what has replaced it.
 		return nil, nil
+	case meta.Space(c.Shard) == meta.LogSpace && apply.GetStamp() < answer.Fence:
+		// The anchor's register may have been closed and forgotten.
+		return batch.Sift(entries, func(e store.Entry) bool { return !e.Version.Live() || !logkey.IsAnchor(e.Key) })
 	case !apply.GetCurrent() && apply.GetStamp() >= store.Era:
 		// This is a client of level 1, whose write has been adopted.
 		return batch.Sift(entries, func(e store.Entry) bool { return !rc.store.KeepsHistory(e.Key) })

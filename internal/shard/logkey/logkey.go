@@ -85,6 +85,12 @@ func (k Key) Chunk(i uint32) []byte {
 // It lies among the chunks, so the first release removes it with them.
 func (k Key) Anchor() []byte { return k.Chunk(math.MaxUint32) }
 
+// IsAnchor reports whether a key is that of a write's anchor.
+func IsAnchor(key []byte) bool {
+	write := Of(key)
+	return write != nil && key[0] == meta.LogSpace && bytes.Equal(key, write.Anchor())
+}
+
 // ChunkPrefix returns what the keys of all the write's chunks start with.
 func (k Key) ChunkPrefix() []byte { return suffixed(k, chunkSuffix) }
 

@@ -71,7 +71,9 @@ type campaign struct {
 	markers int
 	// victim is the node whose store a mishap has befallen.
 	victim *world.Node
-	totals totals
+	// twinsRace says that its clone has called the roll at the same time as it has, so that members may have turned away both.
+	twinsRace bool
+	totals    totals
 }
 
 // totals show that a campaign did what it set out to.

@@ -90,6 +90,7 @@ func (c *campaign) runTwice(n *world.Node, backup world.Backup) {
 		for _, other := range c.Nodes {
 			other.Start()
 		}
+		c.twinsRace = c.Elapsed()-n.Started < noticeTime
 		clone = n.Clone(backup)
 	}, func() bool { return len(clone.Unfit)+len(n.Unfit) > 0 })
 	c.pause(faultTime / 4)
@@ -115,7 +116,7 @@ func (c *campaign) inCalm(do func(), done func() bool) bool {
 // checkCondemnations expects that crashes, partitions and late messages never make a sound store look unfit.
 func (c *campaign) checkCondemnations() error {
 	for _, n := range c.Nodes {
-		if len(n.Unfit) > 1 || len(n.Unfit) == 1 && n != c.victim {
+		if lost := len(n.Unfit); lost > 0 && n != c.victim || lost > 1 && !c.twinsRace || lost > 2 {
 			return fmt.Errorf("%s has given up a sound store: %w", n.Name, n.Unfit[len(n.Unfit)-1])
 		}
 	}

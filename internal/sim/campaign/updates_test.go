@@ -35,6 +35,9 @@ func newClient(w *world.World, h *history.History, noted func(source.CommitID)) 
 		w.Fail(h.Noted(note.Message, source.Committed{ID: source.CommitID(stamp), Added: int64(note.Added), Removed: int64(note.Removed)}))
 		noted(source.CommitID(stamp))
 	}
+	w.Uncounted = func(stamp uint64, note *protocol.CommitNote) {
+		w.Fail(h.Uncounted(note.Message, source.CommitID(stamp)))
+	}
 	return story.Client{History: h, Now: w.Elapsed}
 }
 

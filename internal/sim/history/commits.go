@@ -61,14 +61,21 @@ func (w *Write) DependsOn(looks []Look) { w.looks = looks }
 func (w *Write) Told(c source.Committed) { w.told = c }
 
 // Noted records a commit's note, as the swarm stores it. That gives a stamp to a write whose client heard none.
-func (h *History) Noted(message string, c source.Committed) error {
+func (h *History) Noted(message string, c source.Committed) error { return h.note(message, c, true) }
+
+// Uncounted is Noted for a commit that has been finished when it was too late to count its changes.
+func (h *History) Uncounted(message string, id source.CommitID) error {
+	return h.note(message, source.Committed{ID: id}, false)
+}
+
+func (h *History) note(message string, c source.Committed, counted bool) error {
 	number, err := strconv.Atoi(message)
 	if err != nil || number < 0 || number >= len(h.writes) {
 		return fmt.Errorf("commit %v has the message %q, which no write had", c.ID, message)
 	}
 	w := h.writes[number]
-	if w.noted.ID == 0 {
-		w.noted = c
+	if w.noted.ID == 0 || w.uncounted && w.noted.ID == c.ID {
+		w.noted, w.uncounted = c, !counted
 	}
 	if w.noted.ID != c.ID {
 		return fmt.Errorf("%v has also committed as %v", w, c.ID)

@@ -31,6 +31,8 @@ type Write struct {
 	looks []Look
 	// told is its commit as the client heard of it, and noted as the swarm's history has it.
 	told, noted source.Committed
+	// uncounted says that noted has only its ID.
+	uncounted bool
 }
 
 // End records what the client was told. A write that never ends may or may not be applied.

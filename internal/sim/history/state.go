@@ -45,7 +45,7 @@ func (s *state) commit(w *Write) error {
 		}
 		s.present[q], s.open[q], s.last[q] = isPut, false, w
 	}
-	if known && (w.noted != want || w.told.ID != 0 && w.told != want) {
+	if known && (w.noted != want && !w.uncounted || w.told.ID != 0 && w.told != want) {
 		return fmt.Errorf("%v has done %+v, but its client heard %+v, and its note says %+v", w, want, w.told, w.noted)
 	}
 	return nil

@@ -55,6 +55,10 @@ type World struct {
 	Intercept func(from, to *Node, req *protocol.Request) error
 	// Noted, unless nil, hears of a commit each time that its note is delivered to a holder.
 	Noted func(stamp uint64, note *protocol.CommitNote)
+	// Uncounted, unless nil, hears of a large commit that is finished without a note, since the horizon has passed it. The note is that of its record.
+	Uncounted func(stamp uint64, note *protocol.CommitNote)
+	// proposed has the notes of the large writes' records, by their stamps.
+	proposed map[uint64]*protocol.CommitNote
 
 	// cut holds the links on which nothing gets through, from one node to another.
 	cut     map[[2]*Node]bool
@@ -85,6 +89,8 @@ type Node struct {
 	Lie *protocol.Response
 	// Unfit are the reasons for which the machine's stores have been condemned.
 	Unfit []*shard.Unfit
+	// Started is when the machine last did.
+	Started time.Duration
 	// Process and Member are nil while the machine is down.
 	Process *Process
 	Member  *swarm.Member
@@ -176,7 +182,7 @@ func (n *Node) Start() {
 	}
 	n.enterLevel()
 	n.Process = &Process{s: &w.scheduler, skew: n.Skew}
-	n.link, n.full = newLink(n), false
+	n.link, n.full, n.Started = newLink(n), false, w.Elapsed()
 	n.Member, err = swarm.Open(context.Background(), swarm.Config{
 		Peer: n.Name, Settings: w.Settings, Runtime: n.Process, Store: n.store, Logger: logger,
 		Transport: n.link, Roster: n.link, Levels: levels{n.link}, Records: n.link, Hints: n.link, KeepTombstones: w.KeepTombstones,

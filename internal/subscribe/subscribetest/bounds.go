@@ -51,7 +51,7 @@ func MoveBound(ctx context.Context, n *shard.Node) bool {
 	return len(moved) > 0 && !region.SameBound(path[depth], moved[0].Region.Cuts[depth]) && n.Propose(ctx, under, moved) == nil
 }
 
-// Halve splits a shard of the mailboxes, as a swarm does that has grown, unless it has only one office.
+// Halve splits a shard of the mailboxes or the log, as a swarm does that has grown, unless all its keys begin with the same two bytes.
 func Halve(ctx context.Context, n *shard.Node, old *protocol.Shard) error {
 	span := region.SpanOf(old.Region)
 	first, last := append(slices.Clip(span.Lo), 0)[1], append(slices.Clip(span.Hi), 0)[1]-1
@@ -59,5 +59,5 @@ func Halve(ctx context.Context, n *shard.Node, old *protocol.Shard) error {
 		return nil
 	}
 	olds := []*protocol.Shard{old}
-	return n.Propose(ctx, olds, pht.Split(old, shard.NextGeneration(olds), [][]byte{{keyspace.Mail, first, 1}, {keyspace.Mail, last, 1}}, 1))
+	return n.Propose(ctx, olds, pht.Split(old, shard.NextGeneration(olds), [][]byte{{span.Lo[0], first, 1}, {span.Lo[0], last, 1}}, 1))
 }
