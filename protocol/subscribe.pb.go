@@ -85,6 +85,57 @@ func (MailReply_Failure) EnumDescriptor() ([]byte, []int) {
 	return file_subscribe_proto_rawDescGZIP(), []int{13, 0}
 }
 
+type ChainFinding_Kind int32
+
+const (
+	ChainFinding_KIND_AROUND ChainFinding_Kind = 0
+	// The rows have the differences of counts, and the seeds are their groups.
+	ChainFinding_KIND_DIFFERENCES ChainFinding_Kind = 1
+	// The rows are the whole answer.
+	ChainFinding_KIND_WHOLE ChainFinding_Kind = 2
+)
+
+// Enum value maps for ChainFinding_Kind.
+var (
+	ChainFinding_Kind_name = map[int32]string{
+		0: "KIND_AROUND",
+		1: "KIND_DIFFERENCES",
+		2: "KIND_WHOLE",
+	}
+	ChainFinding_Kind_value = map[string]int32{
+		"KIND_AROUND":      0,
+		"KIND_DIFFERENCES": 1,
+		"KIND_WHOLE":       2,
+	}
+)
+
+func (x ChainFinding_Kind) Enum() *ChainFinding_Kind {
+	p := new(ChainFinding_Kind)
+	*p = x
+	return p
+}
+
+func (x ChainFinding_Kind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ChainFinding_Kind) Descriptor() protoreflect.EnumDescriptor {
+	return file_subscribe_proto_enumTypes[1].Descriptor()
+}
+
+func (ChainFinding_Kind) Type() protoreflect.EnumType {
+	return &file_subscribe_proto_enumTypes[1]
+}
+
+func (x ChainFinding_Kind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ChainFinding_Kind.Descriptor instead.
+func (ChainFinding_Kind) EnumDescriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{16, 0}
+}
+
 // Interest is what a subscriber asked for: a pattern or a query.
 type Interest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1028,6 +1079,7 @@ type Mail struct {
 	//	*Mail_Feeds
 	//	*Mail_Complain
 	//	*Mail_Relay
+	//	*Mail_Piece
 	Op            isMail_Op `protobuf_oneof:"op"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1181,6 +1233,15 @@ func (x *Mail) GetRelay() *Subscription {
 	return nil
 }
 
+func (x *Mail) GetPiece() *ChainPiece {
+	if x != nil {
+		if x, ok := x.Op.(*Mail_Piece); ok {
+			return x.Piece
+		}
+	}
+	return nil
+}
+
 type isMail_Op interface {
 	isMail_Op()
 }
@@ -1233,6 +1294,10 @@ type Mail_Relay struct {
 	Relay *Subscription `protobuf:"bytes,13,opt,name=relay,proto3,oneof"`
 }
 
+type Mail_Piece struct {
+	Piece *ChainPiece `protobuf:"bytes,14,opt,name=piece,proto3,oneof"`
+}
+
 func (*Mail_Open) isMail_Op() {}
 
 func (*Mail_Post) isMail_Op() {}
@@ -1252,6 +1317,8 @@ func (*Mail_Feeds) isMail_Op() {}
 func (*Mail_Complain) isMail_Op() {}
 
 func (*Mail_Relay) isMail_Op() {}
+
+func (*Mail_Piece) isMail_Op() {}
 
 // MailOpen makes a subscription, or resumes the one that has the name.
 type MailOpen struct {
@@ -1372,8 +1439,9 @@ type MailReply struct {
 	Failure MailReply_Failure      `protobuf:"varint,1,opt,name=failure,proto3,enum=triplemesh.v1.MailReply_Failure" json:"failure,omitempty"`
 	Cause   string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
 	// Open: a mailbox with no ID only names the office to ask instead.
-	Mailbox       *Mailbox `protobuf:"bytes,3,opt,name=mailbox,proto3" json:"mailbox,omitempty"`
-	Feeds         []uint64 `protobuf:"fixed64,4,rep,packed,name=feeds,proto3" json:"feeds,omitempty"`
+	Mailbox       *Mailbox        `protobuf:"bytes,3,opt,name=mailbox,proto3" json:"mailbox,omitempty"`
+	Feeds         []uint64        `protobuf:"fixed64,4,rep,packed,name=feeds,proto3" json:"feeds,omitempty"`
+	Findings      []*ChainFinding `protobuf:"bytes,5,rep,name=findings,proto3" json:"findings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1436,6 +1504,13 @@ func (x *MailReply) GetFeeds() []uint64 {
 	return nil
 }
 
+func (x *MailReply) GetFindings() []*ChainFinding {
+	if x != nil {
+		return x.Findings
+	}
+	return nil
+}
+
 // MailNews is gossip for one reader.
 type MailNews struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1481,6 +1556,157 @@ func (x *MailNews) GetItems() []*MailNews_Item {
 	return nil
 }
 
+// ChainPiece asks a storage node what some changes do to a chain's solutions.
+type ChainPiece struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Only its name, ID and interest.
+	Subscription *Subscription `protobuf:"bytes,1,opt,name=subscription,proto3" json:"subscription,omitempty"`
+	// Subject, predicate, object and graph of each changed quad in turn.
+	Quads [][]byte `protobuf:"bytes,2,rep,name=quads,proto3" json:"quads,omitempty"`
+	// For each quad, in rising order, its commit's stamp, and whether that has added it.
+	Stamps        []uint64 `protobuf:"fixed64,3,rep,packed,name=stamps,proto3" json:"stamps,omitempty"`
+	Added         []bool   `protobuf:"varint,4,rep,packed,name=added,proto3" json:"added,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChainPiece) Reset() {
+	*x = ChainPiece{}
+	mi := &file_subscribe_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChainPiece) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChainPiece) ProtoMessage() {}
+
+func (x *ChainPiece) ProtoReflect() protoreflect.Message {
+	mi := &file_subscribe_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChainPiece.ProtoReflect.Descriptor instead.
+func (*ChainPiece) Descriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ChainPiece) GetSubscription() *Subscription {
+	if x != nil {
+		return x.Subscription
+	}
+	return nil
+}
+
+func (x *ChainPiece) GetQuads() [][]byte {
+	if x != nil {
+		return x.Quads
+	}
+	return nil
+}
+
+func (x *ChainPiece) GetStamps() []uint64 {
+	if x != nil {
+		return x.Stamps
+	}
+	return nil
+}
+
+func (x *ChainPiece) GetAdded() []bool {
+	if x != nil {
+		return x.Added
+	}
+	return nil
+}
+
+// ChainFinding is the solutions that hold after a commit, around some of its changes.
+type ChainFinding struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Commit uint64                 `protobuf:"fixed64,1,opt,name=commit,proto3" json:"commit,omitempty"`
+	Kind   ChainFinding_Kind      `protobuf:"varint,2,opt,name=kind,proto3,enum=triplemesh.v1.ChainFinding_Kind" json:"kind,omitempty"`
+	// For each seed its key, and then a byte that is 1 if its change can end a solution.
+	Seeds []byte   `protobuf:"bytes,3,opt,name=seeds,proto3" json:"seeds,omitempty"`
+	Rows  [][]byte `protobuf:"bytes,4,rep,name=rows,proto3" json:"rows,omitempty"`
+	// If set, the solutions could not be found because of this limit.
+	Limit         string `protobuf:"bytes,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChainFinding) Reset() {
+	*x = ChainFinding{}
+	mi := &file_subscribe_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChainFinding) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChainFinding) ProtoMessage() {}
+
+func (x *ChainFinding) ProtoReflect() protoreflect.Message {
+	mi := &file_subscribe_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChainFinding.ProtoReflect.Descriptor instead.
+func (*ChainFinding) Descriptor() ([]byte, []int) {
+	return file_subscribe_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *ChainFinding) GetCommit() uint64 {
+	if x != nil {
+		return x.Commit
+	}
+	return 0
+}
+
+func (x *ChainFinding) GetKind() ChainFinding_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return ChainFinding_KIND_AROUND
+}
+
+func (x *ChainFinding) GetSeeds() []byte {
+	if x != nil {
+		return x.Seeds
+	}
+	return nil
+}
+
+func (x *ChainFinding) GetRows() [][]byte {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+func (x *ChainFinding) GetLimit() string {
+	if x != nil {
+		return x.Limit
+	}
+	return ""
+}
+
 type OfficeCalendar_Mark struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Whatever a round with a lower stamp stored is at least so old.
@@ -1492,7 +1718,7 @@ type OfficeCalendar_Mark struct {
 
 func (x *OfficeCalendar_Mark) Reset() {
 	*x = OfficeCalendar_Mark{}
-	mi := &file_subscribe_proto_msgTypes[15]
+	mi := &file_subscribe_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1504,7 +1730,7 @@ func (x *OfficeCalendar_Mark) String() string {
 func (*OfficeCalendar_Mark) ProtoMessage() {}
 
 func (x *OfficeCalendar_Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[15]
+	mi := &file_subscribe_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1546,7 +1772,7 @@ type MailNews_Item struct {
 
 func (x *MailNews_Item) Reset() {
 	*x = MailNews_Item{}
-	mi := &file_subscribe_proto_msgTypes[16]
+	mi := &file_subscribe_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1558,7 +1784,7 @@ func (x *MailNews_Item) String() string {
 func (*MailNews_Item) ProtoMessage() {}
 
 func (x *MailNews_Item) ProtoReflect() protoreflect.Message {
-	mi := &file_subscribe_proto_msgTypes[16]
+	mi := &file_subscribe_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1683,7 +1909,7 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x04Mark\x12\x14\n" +
 	"\x05stamp\x18\x01 \x01(\x04R\x05stamp\x12\x1d\n" +
 	"\n" +
-	"age_millis\x18\x02 \x01(\x04R\tageMillis\"\xc5\x04\n" +
+	"age_millis\x18\x02 \x01(\x04R\tageMillis\"\xf8\x04\n" +
 	"\x04Mail\x12\x16\n" +
 	"\x06office\x18\x01 \x01(\rR\x06office\x12\x14\n" +
 	"\x05stamp\x18\x02 \x01(\x04R\x05stamp\x12\x14\n" +
@@ -1698,7 +1924,8 @@ const file_subscribe_proto_rawDesc = "" +
 	" \x01(\v2\x17.triplemesh.v1.DeliveryH\x00R\x05prime\x120\n" +
 	"\x05feeds\x18\v \x01(\v2\x18.triplemesh.v1.MailFeedsH\x00R\x05feeds\x124\n" +
 	"\bcomplain\x18\f \x01(\v2\x16.triplemesh.v1.MailboxH\x00R\bcomplain\x123\n" +
-	"\x05relay\x18\r \x01(\v2\x1b.triplemesh.v1.SubscriptionH\x00R\x05relayB\x04\n" +
+	"\x05relay\x18\r \x01(\v2\x1b.triplemesh.v1.SubscriptionH\x00R\x05relay\x121\n" +
+	"\x05piece\x18\x0e \x01(\v2\x19.triplemesh.v1.ChainPieceH\x00R\x05pieceB\x04\n" +
 	"\x02op\"\x91\x01\n" +
 	"\bMailOpen\x12?\n" +
 	"\fsubscription\x18\x01 \x01(\v2\x1b.triplemesh.v1.SubscriptionR\fsubscription\x12\x12\n" +
@@ -1706,12 +1933,13 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x06reader\x18\x03 \x01(\tR\x06reader\x12\x18\n" +
 	"\aresumes\x18\x04 \x01(\bR\aresumes\"!\n" +
 	"\tMailFeeds\x12\x14\n" +
-	"\x05feeds\x18\x01 \x03(\x06R\x05feeds\"\xc2\x02\n" +
+	"\x05feeds\x18\x01 \x03(\x06R\x05feeds\"\xfb\x02\n" +
 	"\tMailReply\x12:\n" +
 	"\afailure\x18\x01 \x01(\x0e2 .triplemesh.v1.MailReply.FailureR\afailure\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x120\n" +
 	"\amailbox\x18\x03 \x01(\v2\x16.triplemesh.v1.MailboxR\amailbox\x12\x14\n" +
-	"\x05feeds\x18\x04 \x03(\x06R\x05feeds\"\x9a\x01\n" +
+	"\x05feeds\x18\x04 \x03(\x06R\x05feeds\x127\n" +
+	"\bfindings\x18\x05 \x03(\v2\x1b.triplemesh.v1.ChainFindingR\bfindings\"\x9a\x01\n" +
 	"\aFailure\x12\x10\n" +
 	"\fFAILURE_NONE\x10\x00\x12\x11\n" +
 	"\rFAILURE_OTHER\x10\x01\x12\x17\n" +
@@ -1725,7 +1953,24 @@ const file_subscribe_proto_rawDesc = "" +
 	"\x04Item\x12\x12\n" +
 	"\x04feed\x18\x01 \x01(\x06R\x04feed\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\x04R\x04last\x12\x16\n" +
-	"\x06bundle\x18\x03 \x01(\fR\x06bundleB+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
+	"\x06bundle\x18\x03 \x01(\fR\x06bundle\"\x91\x01\n" +
+	"\n" +
+	"ChainPiece\x12?\n" +
+	"\fsubscription\x18\x01 \x01(\v2\x1b.triplemesh.v1.SubscriptionR\fsubscription\x12\x14\n" +
+	"\x05quads\x18\x02 \x03(\fR\x05quads\x12\x16\n" +
+	"\x06stamps\x18\x03 \x03(\x06R\x06stamps\x12\x14\n" +
+	"\x05added\x18\x04 \x03(\bR\x05added\"\xdb\x01\n" +
+	"\fChainFinding\x12\x16\n" +
+	"\x06commit\x18\x01 \x01(\x06R\x06commit\x124\n" +
+	"\x04kind\x18\x02 \x01(\x0e2 .triplemesh.v1.ChainFinding.KindR\x04kind\x12\x14\n" +
+	"\x05seeds\x18\x03 \x01(\fR\x05seeds\x12\x12\n" +
+	"\x04rows\x18\x04 \x03(\fR\x04rows\x12\x14\n" +
+	"\x05limit\x18\x05 \x01(\tR\x05limit\"=\n" +
+	"\x04Kind\x12\x0f\n" +
+	"\vKIND_AROUND\x10\x00\x12\x14\n" +
+	"\x10KIND_DIFFERENCES\x10\x01\x12\x0e\n" +
+	"\n" +
+	"KIND_WHOLE\x10\x02B+Z)github.com/triplemesh/triplemesh/protocolb\x06proto3"
 
 var (
 	file_subscribe_proto_rawDescOnce sync.Once
@@ -1739,58 +1984,65 @@ func file_subscribe_proto_rawDescGZIP() []byte {
 	return file_subscribe_proto_rawDescData
 }
 
-var file_subscribe_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_subscribe_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_subscribe_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_subscribe_proto_goTypes = []any{
 	(MailReply_Failure)(0),      // 0: triplemesh.v1.MailReply.Failure
-	(*Interest)(nil),            // 1: triplemesh.v1.Interest
-	(*Subscription)(nil),        // 2: triplemesh.v1.Subscription
-	(*Webhook)(nil),             // 3: triplemesh.v1.Webhook
-	(*Mailbox)(nil),             // 4: triplemesh.v1.Mailbox
-	(*Letter)(nil),              // 5: triplemesh.v1.Letter
-	(*Bundle)(nil),              // 6: triplemesh.v1.Bundle
-	(*Delivery)(nil),            // 7: triplemesh.v1.Delivery
-	(*Post)(nil),                // 8: triplemesh.v1.Post
-	(*OfficeRound)(nil),         // 9: triplemesh.v1.OfficeRound
-	(*OfficeCalendar)(nil),      // 10: triplemesh.v1.OfficeCalendar
-	(*Mail)(nil),                // 11: triplemesh.v1.Mail
-	(*MailOpen)(nil),            // 12: triplemesh.v1.MailOpen
-	(*MailFeeds)(nil),           // 13: triplemesh.v1.MailFeeds
-	(*MailReply)(nil),           // 14: triplemesh.v1.MailReply
-	(*MailNews)(nil),            // 15: triplemesh.v1.MailNews
-	(*OfficeCalendar_Mark)(nil), // 16: triplemesh.v1.OfficeCalendar.Mark
-	(*MailNews_Item)(nil),       // 17: triplemesh.v1.MailNews.Item
-	(*GraphSet)(nil),            // 18: triplemesh.v1.GraphSet
-	(*WatchBox)(nil),            // 19: triplemesh.v1.WatchBox
+	(ChainFinding_Kind)(0),      // 1: triplemesh.v1.ChainFinding.Kind
+	(*Interest)(nil),            // 2: triplemesh.v1.Interest
+	(*Subscription)(nil),        // 3: triplemesh.v1.Subscription
+	(*Webhook)(nil),             // 4: triplemesh.v1.Webhook
+	(*Mailbox)(nil),             // 5: triplemesh.v1.Mailbox
+	(*Letter)(nil),              // 6: triplemesh.v1.Letter
+	(*Bundle)(nil),              // 7: triplemesh.v1.Bundle
+	(*Delivery)(nil),            // 8: triplemesh.v1.Delivery
+	(*Post)(nil),                // 9: triplemesh.v1.Post
+	(*OfficeRound)(nil),         // 10: triplemesh.v1.OfficeRound
+	(*OfficeCalendar)(nil),      // 11: triplemesh.v1.OfficeCalendar
+	(*Mail)(nil),                // 12: triplemesh.v1.Mail
+	(*MailOpen)(nil),            // 13: triplemesh.v1.MailOpen
+	(*MailFeeds)(nil),           // 14: triplemesh.v1.MailFeeds
+	(*MailReply)(nil),           // 15: triplemesh.v1.MailReply
+	(*MailNews)(nil),            // 16: triplemesh.v1.MailNews
+	(*ChainPiece)(nil),          // 17: triplemesh.v1.ChainPiece
+	(*ChainFinding)(nil),        // 18: triplemesh.v1.ChainFinding
+	(*OfficeCalendar_Mark)(nil), // 19: triplemesh.v1.OfficeCalendar.Mark
+	(*MailNews_Item)(nil),       // 20: triplemesh.v1.MailNews.Item
+	(*GraphSet)(nil),            // 21: triplemesh.v1.GraphSet
+	(*WatchBox)(nil),            // 22: triplemesh.v1.WatchBox
 }
 var file_subscribe_proto_depIdxs = []int32{
-	18, // 0: triplemesh.v1.Interest.within:type_name -> triplemesh.v1.GraphSet
-	1,  // 1: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
-	19, // 2: triplemesh.v1.Subscription.boxes:type_name -> triplemesh.v1.WatchBox
-	3,  // 3: triplemesh.v1.Subscription.webhook:type_name -> triplemesh.v1.Webhook
-	5,  // 4: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
-	5,  // 5: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
-	7,  // 6: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
-	16, // 7: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
-	12, // 8: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
-	8,  // 9: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
-	4,  // 10: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
-	4,  // 11: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
-	4,  // 12: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
-	8,  // 13: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
-	7,  // 14: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
-	13, // 15: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
-	4,  // 16: triplemesh.v1.Mail.complain:type_name -> triplemesh.v1.Mailbox
-	2,  // 17: triplemesh.v1.Mail.relay:type_name -> triplemesh.v1.Subscription
-	2,  // 18: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
-	0,  // 19: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
-	4,  // 20: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
-	17, // 21: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	21, // 0: triplemesh.v1.Interest.within:type_name -> triplemesh.v1.GraphSet
+	2,  // 1: triplemesh.v1.Subscription.interest:type_name -> triplemesh.v1.Interest
+	22, // 2: triplemesh.v1.Subscription.boxes:type_name -> triplemesh.v1.WatchBox
+	4,  // 3: triplemesh.v1.Subscription.webhook:type_name -> triplemesh.v1.Webhook
+	6,  // 4: triplemesh.v1.Bundle.letters:type_name -> triplemesh.v1.Letter
+	6,  // 5: triplemesh.v1.Delivery.letters:type_name -> triplemesh.v1.Letter
+	8,  // 6: triplemesh.v1.Post.deliveries:type_name -> triplemesh.v1.Delivery
+	19, // 7: triplemesh.v1.OfficeCalendar.marks:type_name -> triplemesh.v1.OfficeCalendar.Mark
+	13, // 8: triplemesh.v1.Mail.open:type_name -> triplemesh.v1.MailOpen
+	9,  // 9: triplemesh.v1.Mail.post:type_name -> triplemesh.v1.Post
+	5,  // 10: triplemesh.v1.Mail.acknowledge:type_name -> triplemesh.v1.Mailbox
+	5,  // 11: triplemesh.v1.Mail.detach:type_name -> triplemesh.v1.Mailbox
+	5,  // 12: triplemesh.v1.Mail.remove:type_name -> triplemesh.v1.Mailbox
+	9,  // 13: triplemesh.v1.Mail.touch:type_name -> triplemesh.v1.Post
+	8,  // 14: triplemesh.v1.Mail.prime:type_name -> triplemesh.v1.Delivery
+	14, // 15: triplemesh.v1.Mail.feeds:type_name -> triplemesh.v1.MailFeeds
+	5,  // 16: triplemesh.v1.Mail.complain:type_name -> triplemesh.v1.Mailbox
+	3,  // 17: triplemesh.v1.Mail.relay:type_name -> triplemesh.v1.Subscription
+	17, // 18: triplemesh.v1.Mail.piece:type_name -> triplemesh.v1.ChainPiece
+	3,  // 19: triplemesh.v1.MailOpen.subscription:type_name -> triplemesh.v1.Subscription
+	0,  // 20: triplemesh.v1.MailReply.failure:type_name -> triplemesh.v1.MailReply.Failure
+	5,  // 21: triplemesh.v1.MailReply.mailbox:type_name -> triplemesh.v1.Mailbox
+	18, // 22: triplemesh.v1.MailReply.findings:type_name -> triplemesh.v1.ChainFinding
+	20, // 23: triplemesh.v1.MailNews.items:type_name -> triplemesh.v1.MailNews.Item
+	3,  // 24: triplemesh.v1.ChainPiece.subscription:type_name -> triplemesh.v1.Subscription
+	1,  // 25: triplemesh.v1.ChainFinding.kind:type_name -> triplemesh.v1.ChainFinding.Kind
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_subscribe_proto_init() }
@@ -1811,14 +2063,15 @@ func file_subscribe_proto_init() {
 		(*Mail_Feeds)(nil),
 		(*Mail_Complain)(nil),
 		(*Mail_Relay)(nil),
+		(*Mail_Piece)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_subscribe_proto_rawDesc), len(file_subscribe_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   17,
+			NumEnums:      2,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

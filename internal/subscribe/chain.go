@@ -8,17 +8,15 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
-	"github.com/triplemesh/triplemesh/internal/rights"
 	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
-	"github.com/triplemesh/triplemesh/internal/sparql/source/restrict"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/protocol"
 )
 
-// An evaluation of a chain reads the mailbox, finds the solutions that have come and gone (solutions.go),
+// An evaluation of a chain reads the mailbox, finds the solutions around the changes (findings.go), compares them with those kept (solutions.go),
 // and stores them as a step, but only if no other evaluation's step came between.
 //
 // From level 2 on it goes by the history (commits.go), and before that by the quads that it is told of (level1.go).
@@ -111,14 +109,8 @@ func (s *Service) tryEvaluation(which *protocol.Delivery, upTo uint64, changed m
 	if c == nil {
 		return err
 	}
-	e := &evaluation{Service: s, chain: c, step: &mailbox.Revision{}, followed: c.Mailbox.Followed}
-	if query := c.sub.query; query.IsLive() {
-		e.live = query.NewLiveEvaluator(s.shards.Memory)
-		e.rows = e.live
-	} else {
-		e.solver = query.NewEvaluator()
-		e.rows = e.solver
-	}
+	e := &evaluation{finder: s.newFinder(s.life, c.sub), chain: c, step: &mailbox.Revision{}, followed: c.Mailbox.Followed}
+	began := s.shards.Runtime.Now()
 	switch {
 	case c.Mailbox.Primed && len(changed.Added)+len(changed.Removed) > 0:
 		err = e.followQuads(upTo, changed)
@@ -131,6 +123,7 @@ func (s *Service) tryEvaluation(which *protocol.Delivery, upTo uint64, changed m
 		err = e.revise()
 	}
 	if err == nil && c.Mailbox.Primed {
+		c.pace.note(began, s.shards.Runtime.Now())
 		s.keepChain(c)
 	}
 	return err
@@ -141,6 +134,7 @@ type chain struct {
 	*mailbox.Chain
 	sub         *subscriber
 	patternKeys []region.Set
+	pace        pace
 }
 
 // takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.
@@ -166,7 +160,7 @@ func (s *Service) takeChain(which *protocol.Delivery) (*chain, error) {
 	if sub.interest.Match != source.MatchChain {
 		return nil, fmt.Errorf("the subscription %q is not a chain", sub.Name)
 	}
-	return &chain{found, sub, patternKeysOf(sub)}, nil
+	return &chain{Chain: found, sub: sub, patternKeys: patternKeysOf(sub)}, nil
 }
 
 func (s *Service) keepChain(c *chain) {
@@ -180,44 +174,17 @@ func (s *Service) keepChain(c *chain) {
 
 // evaluation is one attempt to bring a chain up to date.
 type evaluation struct {
-	*Service
+	*finder
 	*chain
-	// rows is one of the next two, and the other is nil.
-	rows   rowReader
-	solver *match.Evaluator
-	live   *match.LiveEvaluator
-	// rerun is the last commit for which a live query has run in full, and inBatches the last that was too large to take in at once.
-	rerun, inBatches uint64
 	// step is the next, and followed what the chain will have taken in with it.
 	step     *mailbox.Revision
 	followed uint64
 	// commit is the stamp that new letters carry.
 	commit uint64
-	// loaded is nil unless several commits are being replayed.
+	// loaded is nil unless several findings are being applied.
 	loaded loadedSolutions
 	// silent keeps solutions without telling of them.
 	silent bool
-}
-
-// fixedStore is a store whose reads all show one state.
-type fixedStore struct {
-	source.Store
-	state source.Snapshot
-}
-
-func (s fixedStore) Read() source.Snapshot { return s.state }
-
-// stateAt returns what the subscriber sees at a stamp. With 0 that is whatever is stored.
-func (e *evaluation) stateAt(stamp uint64) source.Source {
-	var store source.Store = fixedStore{state: e.quads.ReadIn(e.shards.NewSnapshotAt(stamp))}
-	if e.sub.interest.Inferred {
-		store = source.WithInferred(store)
-	}
-	if within := e.sub.interest.Within; e.live != nil && within.Hides() {
-		// The patterns of any other query keep to those graphs by themselves.
-		store = restrict.Store(store, rights.Rights{Read: within.Graphs()}, nil)
-	}
-	return store.Read()
 }
 
 // present returns a stamp that no acknowledged write is above, or 0 at level 1.
@@ -261,31 +228,12 @@ func (e *evaluation) compareWithPresent() (err error) {
 		return err
 	}
 	defer e.shards.NewSnapshotAt(e.commit).Hold()()
-	err = e.compareWith(e.stateAt(e.commit))
+	current, err := e.rows.All(e.life, e.stateAt(e.commit))
+	if err == nil {
+		err = e.reconcileAll(current)
+	}
 	e.followed = max(e.followed, e.commit)
 	return err
-}
-
-// compareWith makes the solutions kept equal to all that hold in a state.
-func (e *evaluation) compareWith(state source.Source) error {
-	current, err := e.rows.All(e.life, state)
-	if err != nil {
-		return err
-	}
-	return e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
-}
-
-// takeIn makes the solutions kept around some changed quads equal to those in a state.
-func (e *evaluation) takeIn(state source.Source, changed match.Commit) error {
-	if e.live != nil {
-		return e.tellOfLimit(e.takeInLive(state, changed))
-	}
-	seeds := e.solver.Seeds(changed.Added, changed.Removed)
-	current, err := e.solver.Grow(e.life, state, seeds)
-	if err == nil {
-		err = e.reconcile(e.storedUnder(seeds), current, breaksOf(seeds))
-	}
-	return e.tellOfLimit(err)
 }
 
 // tellOfLimit turns a limit into a letter, and returns any other error.
@@ -293,8 +241,12 @@ func (e *evaluation) tellOfLimit(err error) error {
 	if !errors.Is(err, match.ErrLimit) {
 		return err
 	}
-	e.step.Letters = append(e.step.Letters, missedLetter("%v; subscribe anew to start from the present solutions", err))
+	e.tellOfLoss(err.Error())
 	return nil
+}
+
+func (e *evaluation) tellOfLoss(limit string) {
+	e.step.Letters = append(e.step.Letters, missedLetter("%s; subscribe anew to start from the present solutions", limit))
 }
 
 func (e *evaluation) revise() error {

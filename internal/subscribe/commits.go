@@ -12,7 +12,6 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
-	"github.com/triplemesh/triplemesh/internal/subscribe/match"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -101,7 +100,7 @@ func (e *evaluation) takeInSome(upTo uint64) (reached uint64, err error) {
 		return 0, err
 	}
 	if total <= maxReplayedBytes {
-		return upTo, e.takeInEach(changes)
+		return upTo, e.takeIn(changes)
 	}
 	stamps, fit := slices.Sorted(maps.Keys(sizes)), 0
 	for size := sizes[stamps[0]]; size <= maxReplayedBytes; size += sizes[stamps[fit]] {
@@ -110,136 +109,36 @@ func (e *evaluation) takeInSome(upTo uint64) (reached uint64, err error) {
 	if fit > 0 {
 		return e.takeInSome(stamps[fit-1])
 	}
-	e.commit, e.inBatches = stamps[0], stamps[0]
-	state := e.stateAt(e.commit)
-	return e.commit, e.eachChange(e.followed, e.commit, func(batch []history.Change) error {
-		if err := e.takeIn(state, commitOf(batch)); err != nil {
-			return err
-		}
-		return e.revise()
-	})
+	return stamps[0], e.takeInLarge(stamps[0])
 }
 
-// takeInEach takes all the changes of some commits. It leaves the last step to its caller.
-func (e *evaluation) takeInEach(changes []history.Change) error {
+// takeInLarge takes in the next commit, whose changes do not fit in memory. It leaves the last step to its caller.
+func (e *evaluation) takeInLarge(commit uint64) error {
+	if e.live == nil {
+		return e.eachChange(e.followed, commit, e.takeIn)
+	}
+	found, err := e.whole(commit)
+	if err != nil {
+		return err
+	}
+	return e.apply([]finding{found})
+}
+
+// takeIn takes in all the changes of some commits, or a batch of one commit's. It leaves the last step to its caller.
+func (e *evaluation) takeIn(changes []history.Change) error {
 	slices.SortStableFunc(changes, func(a, b history.Change) int { return cmp.Compare(a.Stamp, b.Stamp) })
-	if e.live == nil && len(changes) > 0 && changes[0].Stamp != changes[len(changes)-1].Stamp {
-		// Commits that meet a limit together may not do so one by one.
-		if err := e.replay(changes); !errors.Is(err, match.ErrLimit) {
-			return err
+	var gathered []finding
+	size := 0
+	err := e.spread(changes, func(found finding) (err error) {
+		if gathered, size = append(gathered, found), size+found.size(); size >= maxReplayedBytes {
+			err, gathered, size = e.apply(gathered), nil, 0
 		}
-	}
-	for _, own := range byCommit(changes) {
-		if own[0].Stamp <= e.followed {
-			continue
-		}
-		// takeIn reads the solutions kept, and does not see the step in hand.
-		if e.step.Size > 0 {
-			if err := e.revise(); err != nil {
-				return err
-			}
-		}
-		e.commit = own[0].Stamp
-		if err := e.takeIn(e.stateAt(e.commit), commitOf(own)); err != nil {
-			return err
-		}
-		e.followed = e.commit
-	}
-	return nil
-}
-
-// replay takes in the sorted changes of several commits, with the round trips of one.
-func (e *evaluation) replay(changes []history.Change) error {
-	last := changes[len(changes)-1].Stamp
-	changes, err := e.withoutHidden(changes, last)
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	groups := byCommit(changes)
-	commits := make([]match.Commit, len(groups))
-	for i, own := range groups {
-		commits[i] = commitOf(own)
-	}
-	replay, err := e.solver.NewReplay(e.life, e.stateAt(last), commits)
-	if err != nil {
-		return err
-	}
-	e.loaded, err = e.loadSolutions(slices.Concat(replay.Seeds...))
-	defer func() { e.loaded = nil }()
-	for i := 0; i < len(groups) && err == nil; i++ {
-		var current []match.Row
-		e.commit = groups[i][0].Stamp
-		current, err = replay.Next()
-		if err == nil {
-			err = e.reconcile(e.loaded.under(replay.Seeds[i]), current, breaksOf(replay.Seeds[i]))
-		}
-		if err == nil {
-			e.followed = e.commit
-		}
-	}
-	return err
-}
-
-// withoutHidden leaves out the sorted changes that the subscriber does not see, since it has the triple's twin all the while.
-func (e *evaluation) withoutHidden(changes []history.Change, last uint64) ([]history.Change, error) {
-	if !e.sub.interest.Inferred {
-		return changes, nil
-	}
-	var twins []rdf.Quad
-	for _, c := range changes {
-		if twin, has := twinOf(c.Quad); has {
-			twins = append(twins, twin)
-		}
-	}
-	present, err := e.quads.Stored(e.life, e.shards.NewSnapshotAt(last), twins)
-	if err != nil {
-		return nil, err
-	}
-	var shown []history.Change
-	for _, c := range slices.Backward(changes) {
-		if twin, has := twinOf(c.Quad); !has || !present[twin] {
-			shown = append(shown, c)
-		}
-		present[c.Quad] = !c.Added
-	}
-	slices.Reverse(shown)
-	return shown, nil
-}
-
-// twinOf returns the same triple as inferred if it is asserted in the unnamed graph, and the other way round.
-func twinOf(q rdf.Quad) (twin rdf.Quad, has bool) {
-	if q.G == "" {
-		return rdf.Quad{S: q.S, P: q.P, O: q.O, G: quadkey.InferredGraph}, true
-	}
-	return shown(q), q.G == quadkey.InferredGraph
-}
-
-// shown returns a stored quad as a subscriber sees it.
-func shown(q rdf.Quad) rdf.Quad {
-	if q.G == quadkey.InferredGraph {
-		q.G = ""
-	}
-	return q
-}
-
-func byCommit(sorted []history.Change) (groups [][]history.Change) {
-	for start, end := 0, 1; start < len(sorted); end++ {
-		if end == len(sorted) || sorted[end].Stamp != sorted[start].Stamp {
-			groups, start = append(groups, sorted[start:end]), end
-		}
-	}
-	return groups
-}
-
-func commitOf(changes []history.Change) (commit match.Commit) {
-	for _, c := range changes {
-		if c.Added {
-			commit.Added = append(commit.Added, shown(c.Quad))
-		} else {
-			commit.Removed = append(commit.Removed, shown(c.Quad))
-		}
-	}
-	return commit
+	return e.apply(gathered)
 }
 
 // eachChange visits the changes that concern the chain, after one stamp and up to another. One may come several times.

@@ -312,7 +312,16 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 			}
 			return quads(lines...)
 		}
+		s.counts["pieces"] += 0
+		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
+			if req.GetMail().GetPiece() != nil {
+				s.counts["pieces"]++
+			}
+			return nil
+		}
 		s.check(write(s.any(), random(15), nil))
+		// Links that take time make the chains busy.
+		s.Distance = time.Duration(s.Rand.IntN(3)) * 2 * time.Millisecond
 		for range 3 {
 			s.repeat(100*time.Millisecond, func() { _ = write(s.any(), random(s.Rand.IntN(3)), random(s.Rand.IntN(4))) })
 		}

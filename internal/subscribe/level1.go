@@ -333,7 +333,11 @@ func (e *evaluation) followQuads(upTo uint64, changed match.Commit) error {
 	if max(upTo, present, e.followed) != 0 {
 		return e.catchUp(max(upTo, present))
 	}
-	if err := e.takeIn(e.stateAt(0), changed); err != nil {
+	found, err := e.around(0, changed)
+	if err == nil {
+		err = e.apply([]finding{found})
+	}
+	if err != nil {
 		return err
 	}
 	// Even an empty step is taken, so that an older evaluation cannot follow it.

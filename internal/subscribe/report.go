@@ -1,6 +1,7 @@
 package subscribe
 
 import (
+	"errors"
 	"maps"
 	"slices"
 
@@ -86,6 +87,35 @@ func (m *matcher) solve(e *event, sub *subscriber, evaluator *match.Evaluator, p
 		return nil
 	}
 	return propose(proposal{to, []*protocol.Letter{e.letter(notify)}, quads, e.share})
+}
+
+// solveLive proposes all the letters of an event together. They are due if any quad that fits a pattern is new.
+func (m *matcher) solveLive(e *event, sub *subscriber, propose func(proposal) error) error {
+	p := proposal{to: []*subscriber{sub}, share: e.share}
+	for _, q := range e.quads {
+		if sub.query.Concerns(q) {
+			p.quads = append(p.quads, q)
+		}
+	}
+	evaluator := sub.query.NewLiveEvaluator(m.shards.Memory)
+	rows, err := evaluator.Within(m.ctx, p.quads)
+	if errors.Is(err, match.ErrLimit) {
+		m.tell(sub, missedLetter("%v", err))
+		return nil
+	}
+	if err != nil || len(rows) == 0 {
+		return err
+	}
+	if notify := sub.interest.Notify; notify != source.NotifyBindings {
+		p.letters = []*protocol.Letter{e.letter(notify)}
+		return propose(p)
+	}
+	for _, row := range rows {
+		letter := solutionLetter(source.NotifyBindings, evaluator, row)
+		letter.Graph = []byte(e.graph)
+		p.letters = append(p.letters, letter)
+	}
+	return propose(p)
 }
 
 // letter tells of the event as a whole.

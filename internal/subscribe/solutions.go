@@ -12,17 +12,67 @@ import (
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/subscribe/mailbox"
 	"github.com/triplemesh/triplemesh/internal/subscribe/match"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // A chain keeps each solution that it has reported under the key of every seed that the solution grows from.
 // It tells what has changed by comparing the solutions that grow from some seeds with those kept there.
 
 const (
-	// revisionBytes is the size at which a chain's step ends.
+	// revisionBytes is the size at which a chain's step ends. From half of that on, it ends between two findings.
 	revisionBytes = 2 << 20
 	// maxSolutionBytes bounds all the copies that a chain keeps of one solution.
 	maxSolutionBytes = 24 << 20
 )
+
+// apply makes the solutions kept equal to some findings, which are in the order of their commits and leave none out.
+func (e *evaluation) apply(findings []finding) error {
+	defer func() { e.loaded = nil }()
+	for i, found := range findings {
+		e.commit, e.followed = found.commit, max(e.followed+1, found.commit)-1
+		// A read of the solutions kept does not see the step in hand.
+		if reads := e.loaded == nil || found.kind == protocol.ChainFinding_KIND_WHOLE; reads && e.step.Size > 0 || e.step.Size >= revisionBytes/2 {
+			if err := e.revise(); err != nil {
+				return err
+			}
+		}
+		if i == 0 && len(findings) > 1 {
+			if err := e.loadAround(findings); err != nil {
+				return err
+			}
+		}
+		if err := e.tellOfLimit(e.applyOne(found)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *evaluation) applyOne(found finding) error {
+	kept := e.loaded.under(found.seeds)
+	if e.loaded == nil {
+		kept = e.storedUnder(found.seeds)
+	}
+	switch {
+	case found.limit != "":
+		e.tellOfLoss(found.limit)
+		return nil
+	case found.kind == protocol.ChainFinding_KIND_WHOLE:
+		return e.reconcileAll(found.rows)
+	case found.kind == protocol.ChainFinding_KIND_DIFFERENCES:
+		var counted []match.Row
+		err := kept(func(_, _ match.Key, encoded []byte) error {
+			row, err := e.rows.DecodeRow(encoded)
+			counted = append(counted, row)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		found.rows = e.live.AddUp(counted, found.rows)
+	}
+	return e.reconcile(kept, found.rows, breaksOf(found.seeds))
+}
 
 // keptSolutions visits some of the solutions kept, once for each seed, until visit fails.
 type keptSolutions func(visit func(seed, identity match.Key, row []byte) error) error
@@ -55,19 +105,27 @@ func (e *evaluation) storedUnder(seeds []match.Seed) keptSolutions {
 // loadedSolutions holds the rows kept under some seeds, by seed and then by identity.
 type loadedSolutions map[match.Key]map[match.Key][]byte
 
-func (e *evaluation) loadSolutions(seeds []match.Seed) (loadedSolutions, error) {
-	loaded, size := make(loadedSolutions, len(seeds)), 0
-	for _, seed := range seeds {
-		loaded[seed.Key] = nil
+// loadAround reads in one round trip the solutions kept under the seeds of some findings, unless they are too many.
+func (e *evaluation) loadAround(findings []finding) error {
+	var seeds []match.Seed
+	loaded, size := loadedSolutions{}, 0
+	for _, found := range findings {
+		for _, seed := range found.seeds {
+			seeds, loaded[seed.Key] = append(seeds, seed), nil
+		}
 	}
-	return loaded, e.storedUnder(seeds)(func(seed, identity match.Key, row []byte) error {
-		size += len(row) + entryBytes
-		if size > maxReplayedBytes {
-			return fmt.Errorf("%w: the changes concern more than %d MiB of solutions", match.ErrLimit, maxReplayedBytes>>20)
+	err := e.storedUnder(seeds)(func(seed, identity match.Key, row []byte) error {
+		if size += len(row) + entryBytes; size > maxReplayedBytes {
+			return match.ErrLimit
 		}
 		loaded.set(seed, identity, row)
 		return nil
 	})
+	if errors.Is(err, match.ErrLimit) {
+		return nil
+	}
+	e.loaded = loaded
+	return err
 }
 
 // set removes the solution if row is nil. It ignores the seeds that have not been loaded.
@@ -108,6 +166,11 @@ func breaksOf(seeds []match.Seed) func(seed match.Key) bool {
 		}
 	}
 	return func(seed match.Key) bool { return breaks[seed] }
+}
+
+// reconcileAll makes all the solutions kept equal to the current ones.
+func (e *evaluation) reconcileAll(current []match.Row) error {
+	return e.reconcile(e.storedIn([]region.Span{region.Prefix(mailbox.ChainPrefix(e.Mailbox))}), current, func(match.Key) bool { return true })
 }
 
 // reconcile makes some kept solutions equal to the current ones, but removes only those under a seed that breaks.

@@ -79,6 +79,9 @@ func (s *Service) Start(life context.Context, quads graph.Store, gossip mailbox.
 
 // Serve answers a Mail from another node.
 func (s *Service) Serve(ctx context.Context, mail *protocol.Mail) *protocol.Response {
+	if piece := mail.GetPiece(); piece != nil {
+		return s.servePiece(ctx, piece)
+	}
 	// Every write that found a subscription which cannot be compiled would fail.
 	if sub := mail.GetOpen().GetSubscription(); sub != nil {
 		if _, err := newSubscriber(sub); err != nil {

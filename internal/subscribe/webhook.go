@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// maxPosted bounds the notifications in one post.
-	maxPosted = 100
+	// A post ends with the commit that takes it to usualPosted notifications, or else at maxPosted.
+	usualPosted, maxPosted = 100, 1000
 	// The pause after a failure doubles from firstRetry up to lastRetry.
 	firstRetry = 250 * time.Millisecond
 	lastRetry  = 30 * time.Second
@@ -116,15 +116,30 @@ func (r *relay) run() error {
 		if missed, ok := errors.AsType[*source.MissedError](err); ok {
 			err = r.deliver(Parcel{Missed: missed}, missed.Seq, missed.Seq)
 		}
-		for some := range slices.Chunk(notifications, maxPosted) {
-			if err == nil {
-				err = r.deliver(Parcel{Notifications: some}, some[0].Seq, some[len(some)-1].Seq)
-			}
+		for len(notifications) > 0 && err == nil {
+			some := firstPost(notifications)
+			err, notifications = r.deliver(Parcel{Notifications: some}, some[0].Seq, some[len(some)-1].Seq), notifications[len(some):]
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+// firstPost parts a commit's notifications only if they are too many for one post.
+func firstPost(all []source.Notification) []source.Notification {
+	end := 0
+	for end < min(len(all), usualPosted) {
+		size := slices.IndexFunc(all[end:], func(n source.Notification) bool { return n.Commit != all[end].Commit })
+		if size < 0 {
+			size = len(all) - end
+		}
+		if end > 0 && end+size > maxPosted {
+			break
+		}
+		end += size
+	}
+	return all[:min(end, maxPosted)]
 }
 
 func (r *relay) deliver(p Parcel, first, last uint64) error {

@@ -21,6 +21,8 @@ type receiver struct {
 	answer  func(from *world.Node) error
 	heard   []string
 	repeats int
+	// sizes has that of each post.
+	sizes   []int
 	last    source.Webhook
 	senders []*world.Node
 }
@@ -38,7 +40,7 @@ func (w way) Post(_ context.Context, hook source.Webhook, p subscribe.Parcel) er
 	if err := w.ask(); err != nil {
 		return err
 	}
-	w.last = hook
+	w.last, w.sizes = hook, append(w.sizes, len(p.Notifications))
 	if !slices.Contains(w.senders, w.from) {
 		w.senders = append(w.senders, w.from)
 	}
@@ -85,6 +87,35 @@ func forward(n *world.Node, name string, interest source.Interest, to source.Web
 
 func (r *receiver) hears(lines ...string) {
 	r.await(func() bool { return slices.Equal(r.heard, lines) }, func() string { return fmt.Sprintf("the webhook has %q, want %q", r.heard, lines) })
+}
+
+func TestAPostPartsACommitOnlyIfItIsTooLarge(t *testing.T) {
+	play(t, 1, func(s scene) {
+		r := s.newReceiver(s.Nodes...)
+		_, err := forward(s.Nodes[0], "hook", source.Interest{Query: `SELECT ?o { :a :p ?o }`, Match: source.MatchChain}, source.Webhook{URL: "there"})
+		s.check(err)
+		// The commits pile up behind the first post.
+		r.answer = func(*world.Node) error { return errors.New("it is down") }
+		total := 0
+		// Only the last commit is too large for one post.
+		var ends []int
+		for _, size := range []int{1, 60, 70, 50, 990, 1200} {
+			var lines []string
+			for range size {
+				total++
+				lines = append(lines, fmt.Sprint("a p o", total))
+			}
+			s.put(lines...)
+			ends = append(ends, total)
+		}
+		r.answer = nil
+		s.await(func() bool { return len(r.heard) == total }, func() string { return fmt.Sprint("the posts had ", r.sizes) })
+		posted := 0
+		for _, size := range r.sizes {
+			posted += size
+			s.want(size <= 1000 && (slices.Contains(ends, posted) || posted > ends[len(ends)-2]), "the posts had %v notifications", r.sizes)
+		}
+	})
 }
 
 func TestAWebhookThatFailsAndHangsGetsEveryNotificationUnderFaults(t *testing.T) {

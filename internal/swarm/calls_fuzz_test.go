@@ -115,7 +115,10 @@ func (s *scene) badCalls() map[string]*protocol.Request {
 		"mail with the last stamp": mailOf("n0", &protocol.Mail{
 			Stamp: math.MaxUint64, Op: &protocol.Mail_Detach{Detach: &protocol.Mailbox{Name: "n0"}},
 		}),
-		"a touch with no quad":      mailOf("n1", &protocol.Mail{Op: &protocol.Mail_Touch{Touch: touch}}),
+		"a touch with no quad": mailOf("n1", &protocol.Mail{Op: &protocol.Mail_Touch{Touch: touch}}),
+		"a piece with no quad": mailOf("n1", &protocol.Mail{Op: &protocol.Mail_Piece{Piece: &protocol.ChainPiece{
+			Subscription: &protocol.Subscription{}, Quads: touch.Deliveries[0].Quads, Stamps: []uint64{store.Era}, Added: []bool{true},
+		}}}),
 		"a search with a long path": searching(&protocol.ZoneSearch{Beside: make([]byte, region.MaxCuts+1)}),
 		"a search with many cuts":   searching(&protocol.ZoneSearch{Cuts: slices.Repeat([]*protocol.ZoneCut{{}}, 9)}),
 		"a search with a long past": searching(&protocol.ZoneSearch{Trail: make([]string, 33)}),

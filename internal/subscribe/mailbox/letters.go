@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// bundleBytes is the size at which a bundle ends.
-	bundleBytes = 128 << 10
+	// A bundle ends with the commit that takes it to bundleBytes, or else at maxBundleBytes.
+	bundleBytes, maxBundleBytes = 128 << 10, 512 << 10
 	// Acknowledged letters are dropped once there are so many, or the mailbox is so large.
 	trimLetters = 256
 	trimBytes   = 1 << 20
@@ -22,7 +22,7 @@ const (
 func (d *draft) number(b *openBox) {
 	for letters := b.fresh; len(letters) > 0; {
 		n := 0
-		for size := 0; n < len(letters) && size < bundleBytes; n++ {
+		for size := 0; n < len(letters) && (size < bundleBytes || size < maxBundleBytes && letters[n].Commit == letters[n-1].Commit); n++ {
 			size += proto.Size(letters[n]) + 2
 		}
 		b.bundle = encode(&protocol.Bundle{First: b.Last + 1, Stamp: d.round.Stamp, Letters: letters[:n]})

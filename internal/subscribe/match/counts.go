@@ -15,7 +15,7 @@ import (
 // A query that only counts need not go through a group again, since the counts of parts add up. The parts that a commit concerns
 // are counted in the states before and after it, and the difference goes onto the rows that are kept. Those are kept by their groups.
 
-// These keep the rows of one Recount within one step of a chain, which must not end among them: they would be added again.
+// These keep the rows of one commit within one step of a chain, which must not end among them: they would be added again.
 const (
 	maxRecountedGroups = 1 << 10
 	maxRecountedBytes  = 128 << 10
@@ -60,11 +60,11 @@ func countingOf(q *syntax.Query, certain []syntax.Var) *counting {
 	return c
 }
 
-// Counts reports whether the query is one for Recount, and not for Around.
+// Counts reports whether the query is one for Differences, and not for Around.
 func (e *LiveEvaluator) Counts() bool { return e.live.counting != nil }
 
-// Recount is Around for all the changes of one commit. Its parts are groups, and kept returns the rows that some of them had before.
-func (e *LiveEvaluator) Recount(ctx context.Context, before, after source.Source, changed Commit, kept func([]Seed) ([]Row, error)) (parts []Seed, rows []Row, all bool, err error) {
+// Differences is Around for all the changes of one commit. Its parts are groups, and its rows have what the commit adds to their counts.
+func (e *LiveEvaluator) Differences(ctx context.Context, before, after source.Source, changed Commit) (parts []Seed, rows []Row, all bool, err error) {
 	values, all, err := e.valuesConcerned(ctx, after, changed)
 	if len(values) == 0 {
 		return nil, nil, all, err
@@ -84,12 +84,21 @@ func (e *LiveEvaluator) Recount(ctx context.Context, before, after source.Source
 	if sums.hasTag || len(parts) > maxRecountedGroups || size > maxRecountedBytes {
 		return nil, nil, true, nil
 	}
-	if len(parts) == 0 {
-		return nil, nil, false, nil
+	return parts, sums.result(), false, nil
+}
+
+// AddUp returns the rows that some groups have, given those that they had and their Differences.
+func (e *LiveEvaluator) AddUp(had, differences []Row) []Row {
+	c := e.live.counting
+	sums := groupSums{counting: c, places: map[rdf.Term]int{}}
+	sums.add(slices.Concat(differences, had), 1)
+	var rows []Row
+	for place, row := range sums.result() {
+		if c.total < 0 || sums.sums[place][c.total] > 0 {
+			rows = append(rows, row)
+		}
 	}
-	old, err := kept(parts)
-	sums.add(old, 1)
-	return parts, sums.result(), false, err
+	return rows
 }
 
 // groupOf spells the values of a solution's group as one term, for the place of its part.
@@ -130,14 +139,11 @@ func (g *groupSums) add(rows []Row, sign int64) {
 	}
 }
 
-func (g *groupSums) result() (rows []Row) {
+func (g *groupSums) result() []Row {
 	for place, row := range g.rows {
 		for _, column := range g.counts {
 			row[column] = rdf.TypedLiteral(strconv.FormatInt(g.sums[place][column], 10), xsd.Integer.IRI())
 		}
-		if g.total < 0 || g.sums[place][g.total] > 0 {
-			rows = append(rows, row)
-		}
 	}
-	return rows
+	return g.rows
 }

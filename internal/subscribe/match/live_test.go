@@ -46,12 +46,12 @@ func (f *follower) follow(t *testing.T, before source.Source, store source.Store
 	var all bool
 	var err error
 	if f.Counts() {
-		parts, rows, all, err = f.Recount(t.Context(), before, store.Read(), commit, func(groups []match.Seed) (kept []match.Row, _ error) {
-			for _, group := range groups {
-				kept = append(kept, f.parts[group.Key]...)
-			}
-			return kept, nil
-		})
+		parts, rows, all, err = f.Differences(t.Context(), before, store.Read(), commit)
+		var kept []match.Row
+		for _, group := range parts {
+			kept = append(kept, f.parts[group.Key]...)
+		}
+		rows = f.AddUp(kept, rows)
 	} else {
 		parts, rows, all, err = f.Around(t.Context(), store.Read(), commit)
 	}

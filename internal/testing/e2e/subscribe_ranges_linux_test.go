@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -89,40 +88,6 @@ func TestSubscriptionBenchmarkOfRanges(t *testing.T) {
 					t.Errorf("there are %d notifications, want %d (%v)", notified, want, err)
 				}
 			})
-		}
-	}
-}
-
-func TestSubscriptionBenchmarkOfLiveQueries(t *testing.T) {
-	OnlyIfLarge(t, "bench-subscriptions")
-	const commits, rooms = 300, 10
-	r := &rangeSwarm{t: t, nodes: Swarm(t, 1)}
-	r.bench = newQuietBench(t, r.nodes, source.MatchChain)
-	n, stored := r.nodes[0], 0
-	sensor := func(i int) string {
-		return fmt.Sprintf("<x:s%d> <x:in> <x:room%d> <x:g> .\n<x:s%[1]d> <x:name> \"n%[1]d\" <x:g> .\n", i, i%rooms)
-	}
-	for _, size := range []int{20_000, 200_000} {
-		var document strings.Builder
-		for ; stored < size; stored++ {
-			document.WriteString(sensor(stored))
-		}
-		n.Put(document.String(), "--format", "nq")
-		for _, query := range []string{
-			"SELECT * { ?s <x:in> <x:room0> OPTIONAL { ?s <x:name> ?name } }",
-			"SELECT ?room (COUNT(*) AS ?n) { ?s <x:in> ?room } GROUP BY ?room",
-			"SELECT ?room (MAX(?name) AS ?last) { ?s <x:in> ?room ; <x:name> ?name } GROUP BY ?room",
-		} {
-			n.Run("subscribe", "--name", "live", "--limit", "0", "--match", "chain", "--union", "--query", query).Want(0)
-			n.Settle(1)
-			used := r.cpuOf(func() {
-				for range commits {
-					r.writes++
-					r.bench.post(n.URL, sensor(rooms*(1_000_000+r.writes)))
-				}
-			})
-			t.Logf("%d sensors: %v of CPU a commit for %s", size, used/commits, query)
-			n.Run("unsubscribe", "live").Want(0)
 		}
 	}
 }

@@ -51,6 +51,7 @@ var parts = []part{
 	{"sparqloscope", (*bench).sparqloscope},
 	{"search-load", (*bench).searchLoad},
 	{"search", (*bench).search},
+	{"live", (*bench).liveQueries},
 	{"memory", (*bench).memory},
 	{"baseline", (*bench).againstBaseline},
 	{"churn", (*bench).churn},
@@ -88,7 +89,7 @@ func run(ctx context.Context) (err error) {
 	flag.DurationVar(&b.timeLimit, "timeout", 10*time.Second, "the time limit of a query; beyond ten copies it grows in proportion")
 	flag.StringVar(&b.python, "python", "", "a Python that has pyoxigraph, to check Sparqloscope's answers (default python3; with -alone, none)")
 	flag.StringVar(&b.baseline, "baseline", "", "another triplemesh command, which the part baseline compares with (default "+releasedBinary+", if it is there)")
-	copies := flag.String("copies", "1,10", "the numbers of copies of the mixed data for Sparqloscope and search; over 10 are piped in, with no rival and no check")
+	copies := flag.String("copies", "1,10", "the numbers of copies of the mixed data for Sparqloscope, search and live; over 10 are piped in, with no rival and no check")
 	chosen := flag.String("parts", strings.Join(names, ","), "what to measure")
 	only := flag.String("only", "", "time only the queries whose names match this regular expression; totals are then left out")
 	flag.Parse()
