@@ -11,6 +11,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
+	"github.com/triplemesh/triplemesh/internal/net/level"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 	"github.com/triplemesh/triplemesh/internal/net/status"
 	"github.com/triplemesh/triplemesh/internal/rights/book"
@@ -125,8 +126,12 @@ func (n *Node) describeRights(swarm *status.Swarm) {
 	}
 	b, err := bookOf(n.member.Shards.Charter.Current())
 	if admins := n.lastingAdmins(); err == nil && n.guest.client() == nil && n.network.ShutOut() == "" && admins < 2 && !b.HasRecoveryKey(n.network.Rights().Closed) {
-		swarm.Warnings = append(swarm.Warnings, fmt.Sprintf("the swarm has %s and no recovery key, so losing that would end all inviting and revoking; "+
-			"at an admin's node, run `triplemesh recovery-key` and keep what it prints", [2]string{"no admin within reach", "only one admin"}[admins]))
+		advice := "at an admin's node, run `triplemesh recovery-key` and keep what it prints"
+		if n.member.Require(level.Rights) != nil {
+			advice = "once every member has been upgraded, " + advice
+		}
+		swarm.Warnings = append(swarm.Warnings, fmt.Sprintf("the swarm has %s and no recovery key, so losing that would end all inviting and revoking; %s",
+			[2]string{"no admin within reach", "only one admin"}[admins], advice))
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/api"
 	"github.com/triplemesh/triplemesh/internal/api/client"
+	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/net/admit"
 	"github.com/triplemesh/triplemesh/internal/net/member"
 )
@@ -83,7 +84,7 @@ func leadsFromTheInternet(text string) bool {
 // longDuration is a flag that also takes whole days.
 type longDuration time.Duration
 
-func (d *longDuration) String() string { return time.Duration(*d).String() }
+func (d *longDuration) String() string { return history.FormatAge(time.Duration(*d)) }
 func (d *longDuration) Type() string   { return "duration" }
 
 func (d *longDuration) Set(text string) error {

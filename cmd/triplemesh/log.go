@@ -83,7 +83,7 @@ func (a *app) printLog(array io.Reader) error {
 		_, err = items.Token()
 	}
 	if err == nil && !listed {
-		a.say("the history has no such commit")
+		a.say("the history has no such commit; `triplemesh settings history` says for how long commits are kept")
 	}
 	return cmp.Or(out.Flush(), err)
 }

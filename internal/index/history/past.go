@@ -152,8 +152,11 @@ func (p *Past) tooEarly(what string) error {
 	if p.Horizon == p.record.Broken {
 		reason = "`recover` was run then"
 	}
-	return fault.Mark(fault.ErrHorizon, fmt.Errorf("%s lies before the horizon of the history, which is the commit %s and the time %s; %s",
-		what, source.CommitID(p.Horizon), p.HorizonTime.UTC().Add(time.Second-1).Format(time.RFC3339), reason))
+	horizon := "the time " + p.HorizonTime.UTC().Add(time.Second-1).Format(time.RFC3339)
+	if p.Horizon > store.Era {
+		horizon = fmt.Sprintf("the commit %s and %s", source.CommitID(p.Horizon), horizon)
+	}
+	return fault.Mark(fault.ErrHorizon, fmt.Errorf("%s lies before the horizon of the history, which is %s; %s", what, horizon, reason))
 }
 
 // Reaches reports whether the swarm's frontier has come to a stamp. If so, this node's has too, and it may read there.
