@@ -132,15 +132,15 @@ func (p *page) turnTo(r *Reading, c *copies.Copy, set region.Set, answer *protoc
 	// The view lacks nothing that a floor which is read after it has not passed.
 	r.At, r.Floor = m.at, sv.Table.MarksOf(c).Floor
 	answer.Floor = r.Floor
-	newest := sv.Table.Newest(c)
-	if m.dates && newest > m.since {
+	r.newest = sv.Table.Newest(c)
+	if m.dates && r.newest > m.since {
 		recency, err := p.view.Recency(set, m.since, m.at)
 		if err != nil {
 			return err
 		}
 		answer.Changed, answer.Next = recency.Changed, intent.Lowest(answer.Next, recency.Next)
 	}
-	if newest > m.at {
+	if r.newest > m.at {
 		p.view.At(m.at)
 		r.Dated, r.Whole = true, false
 	}

@@ -35,7 +35,9 @@ type Reading struct {
 	// Output goes to the caller.
 	Output []byte
 
-	page    *page
+	page *page
+	// newest is a stamp that no version of the copy is above.
+	newest  uint64
 	cuts    region.Fence
 	resume  []byte
 	visited uint64
@@ -159,7 +161,7 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 	}
 	r := &Reading{
 		Spans: set.Spans, Region: c.Shard.Region, Whole: set.Covers(c.Shard.Region), Tally: answer.Tally,
-		Uncut: len(set.Cuts) == len(c.Shard.Region.Cuts), page: p, cuts: region.NewFence(set.Cuts),
+		Uncut: len(set.Cuts) == len(c.Shard.Region.Cuts), page: p, newest: store.MaxStamp, cuts: region.NewFence(set.Cuts),
 	}
 	if err := p.turnTo(r, c, set, answer); err != nil {
 		return err
@@ -187,6 +189,9 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 
 // ScanChanges visits the keys that have a version above a stamp, as store.View.Changes does. That includes versions above At.
 func (r *Reading) ScanChanges(since uint64, visit func(*store.Chain)) {
+	if since > 0 && r.newest <= since {
+		return
+	}
 	p := r.page
 	for i := 0; i < len(r.Spans) && r.resume == nil; i++ {
 		p.fail(p.view.Changes(r.Spans[i], r.cuts, since, func(c *store.Chain) bool {

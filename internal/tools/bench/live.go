@@ -22,6 +22,7 @@ var liveQueries = []query{
 	{name: "COUNT by class", text: `SELECT ?class (COUNT(*) AS ?n) { ?s a ?class } GROUP BY ?class`},
 	{name: "MAX of labels by subject", text: `SELECT ?s (MAX(STR(?label)) AS ?last) { ?s a foaf:Person ; skos:prefLabel ?label } GROUP BY ?s`},
 	{name: "OPTIONAL", text: `SELECT * { ?s a foaf:Person OPTIONAL { ?s skos:definition ?text } }`},
+	{name: "COUNT by predicate", text: `SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p`},
 	{name: "MAX of labels by class", text: `SELECT ?class (MAX(STR(?label)) AS ?last) { ?s a ?class ; skos:prefLabel ?label } GROUP BY ?class`},
 }
 
