@@ -496,7 +496,9 @@ type CommitNote struct {
 	Added   uint64 `protobuf:"varint,4,opt,name=added,proto3" json:"added,omitempty"`
 	Removed uint64 `protobuf:"varint,5,opt,name=removed,proto3" json:"removed,omitempty"`
 	// The history does not list the commit.
-	Unlisted      bool `protobuf:"varint,6,opt,name=unlisted,proto3" json:"unlisted,omitempty"`
+	Unlisted bool `protobuf:"varint,6,opt,name=unlisted,proto3" json:"unlisted,omitempty"`
+	// Bytes 1 to 4 of those keys, each value once: the hashes of their subjects. Empty if the write is large, or they are too many.
+	Subjects      []byte `protobuf:"bytes,7,opt,name=subjects,proto3" json:"subjects,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -571,6 +573,13 @@ func (x *CommitNote) GetUnlisted() bool {
 		return x.Unlisted
 	}
 	return false
+}
+
+func (x *CommitNote) GetSubjects() []byte {
+	if x != nil {
+		return x.Subjects
+	}
+	return nil
 }
 
 // HistoryRecord is the section of the charter that says how much of the past is kept.
@@ -698,7 +707,7 @@ const file_commit_proto_rawDesc = "" +
 	"\fKIND_PRESENT\x10\x01\x12\x0e\n" +
 	"\n" +
 	"KIND_FIXED\x10\x02\x12\x0f\n" +
-	"\vKIND_LATEST\x10\x03\"\x9e\x01\n" +
+	"\vKIND_LATEST\x10\x03\"\xba\x01\n" +
 	"\n" +
 	"CommitNote\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x12\x16\n" +
@@ -706,7 +715,8 @@ const file_commit_proto_rawDesc = "" +
 	"\amessage\x18\x03 \x01(\tR\amessage\x12\x14\n" +
 	"\x05added\x18\x04 \x01(\x04R\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x01(\x04R\aremoved\x12\x1a\n" +
-	"\bunlisted\x18\x06 \x01(\bR\bunlisted\"\xa3\x01\n" +
+	"\bunlisted\x18\x06 \x01(\bR\bunlisted\x12\x1a\n" +
+	"\bsubjects\x18\a \x01(\fR\bsubjects\"\xa3\x01\n" +
 	"\rHistoryRecord\x12&\n" +
 	"\fkeep_seconds\x18\x02 \x01(\x04H\x00R\vkeepSeconds\x88\x01\x01\x12\x16\n" +
 	"\x06broken\x18\x03 \x01(\x06R\x06broken\x12\x10\n" +

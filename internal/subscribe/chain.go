@@ -134,7 +134,9 @@ type chain struct {
 	*mailbox.Chain
 	sub         *subscriber
 	patternKeys []region.Set
-	pace        pace
+	// isWide says that those lie in many shards.
+	isWide bool
+	pace   pace
 }
 
 // takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.

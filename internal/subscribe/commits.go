@@ -9,6 +9,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/base/fault"
 	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
+	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -22,11 +23,15 @@ import (
 //
 //   - The solutions kept are those at followed, but for part of the next commit's changes if a step has ended among them.
 //     Taking that commit in again finds only the rest.
-//   - The read of the changes is a snapshot, so no commit up to its stamp can change those patterns afterwards.
+//   - The changes are read in a snapshot of the patterns or of the commits' notes, so no commit up to its stamp can change those patterns afterwards.
 //   - A write is not finished until the chains that it concerns have followed it.
 
-// maxReplayedBytes bounds the changes, and the solutions kept around them, that an evaluation holds at once.
-const maxReplayedBytes = 8 << 20
+const (
+	// maxReplayedBytes bounds the changes, and the solutions kept around them, that an evaluation holds at once.
+	maxReplayedBytes = 8 << 20
+	// wideShards is the most shards that the history has. Patterns that lie in more are wide.
+	wideShards = 64
+)
 
 // catchUp takes in the commits up to a stamp.
 func (e *evaluation) catchUp(upTo uint64) error {
@@ -143,7 +148,13 @@ func (e *evaluation) takeIn(changes []history.Change) error {
 
 // eachChange visits the changes that concern the chain, after one stamp and up to another. One may come several times.
 func (e *evaluation) eachChange(after, upTo uint64, visit func([]history.Change) error) error {
-	return history.Changes(e.life, e.shards.NewSnapshotAt(upTo), after, e.patternKeys, func(batch []history.Change) error {
+	state := e.shards.NewSnapshotAt(upTo)
+	keys, isNarrowed := e.changedSubjects(state, after)
+	if !isNarrowed {
+		keys = e.patternKeys
+		defer e.measureWidth()
+	}
+	return history.Changes(e.life, state, after, keys, func(batch []history.Change) error {
 		batch = slices.DeleteFunc(batch, func(c history.Change) bool {
 			return c.Quad.G == quadkey.InferredGraph && !e.sub.interest.Inferred || !e.sub.query.Concerns(shown(c.Quad))
 		})
@@ -152,6 +163,28 @@ func (e *evaluation) eachChange(after, upTo uint64, visit func([]history.Change)
 		}
 		return visit(batch)
 	})
+}
+
+// changedSubjects spares a chain whose patterns lie in many shards from asking them all. It takes a round trip, and knows nothing of inferred triples.
+func (e *evaluation) changedSubjects(state *shard.Session, after uint64) (keys []region.Set, known bool) {
+	if !e.isWide || e.sub.interest.Inferred {
+		return nil, false
+	}
+	subjects, known := history.ChangedSubjects(e.life, e.shards, state, after)
+	if len(subjects.Spans) == 0 {
+		return nil, known
+	}
+	return []region.Set{subjects}, known
+}
+
+// measureWidth follows a read of the patterns, by which the node has learned their shards.
+func (e *evaluation) measureWidth() {
+	count := 0
+	for _, set := range e.patternKeys {
+		shards, _ := e.shards.Maps[set.Space()].Cover(set)
+		count += len(shards)
+	}
+	e.isWide = count > wideShards
 }
 
 // patternKeysOf returns sets that have a key for every quad that can change a chain's solutions.

@@ -1,7 +1,6 @@
 package subscribe_test
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -237,7 +236,7 @@ func TestAWriteWaitsAtOneOwnerForAChainThatIsSlow(t *testing.T) {
 			if req.GetMail().GetTouch() != nil {
 				asked[to]++
 			}
-			if bytes.HasPrefix(req.GetRead().GetProgram(), []byte(history.ChangesProgram)) && s.Elapsed() < slowUntil {
+			if isReadOf(req, history.ChangesProgram) && s.Elapsed() < slowUntil {
 				from.Process.Sleep(slowUntil - s.Elapsed())
 			}
 			return nil

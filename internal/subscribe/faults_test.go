@@ -48,7 +48,7 @@ type storm struct {
 func eachSeed(t *testing.T, script func(s *storm)) {
 	counts := map[string]int{"bound moves": 0}
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		stage := newScene(seed, 10+int(seed%4)*30)
+		stage := newScene(seed, smallBucket+int(seed%4)*30)
 		stage.KeepHistory = history.DefaultKeep
 		if err := stage.play(4, func(s scene) { script(&storm{scene: s, counts: counts}) }); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
@@ -303,6 +303,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		`SELECT * { GRAPH ?g { ?a :p ?b } ?b :q ?c . FILTER NOT EXISTS { ?c :q ?a } }`,
 		`SELECT ?a (COUNT(?c) AS ?n) { ?a :p ?b OPTIONAL { ?b :q ?c } } GROUP BY ?a`,
 		`SELECT ?c (COUNT(*) AS ?n) { ?a :p ?b . ?b :q ?c } GROUP BY ?c`,
+		wideQuery,
 	}
 	eachSeed(t, func(s *storm) {
 		random := func(n int) []rdf.Quad {
@@ -313,11 +314,18 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 			return quads(lines...)
 		}
 		s.counts["pieces"] += 0
+		s.counts["reads of notes"] += 0
 		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
 			if req.GetMail().GetPiece() != nil {
 				s.counts["pieces"]++
 			}
+			if isReadOf(req, history.SubjectsProgram) {
+				s.counts["reads of notes"]++
+			}
 			return nil
+		}
+		if s.Settings.Bucket == smallBucket {
+			s.widen()
 		}
 		s.check(write(s.any(), random(15), nil))
 		// Links that take time make the chains busy.
@@ -340,7 +348,7 @@ func TestAChainEqualsAQueryAtEveryCommitUnderFaults(t *testing.T) {
 		}
 		s.put("x p y g", "y q z g")
 		for i, r := range roamers {
-			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g", "+ a=x n=1", "+ c=z n=1"}[i%len(texts)])
+			s.hearsLast(r, []string{"+g: a=x b=y c=z", "+g: a=x b=y c=z g=g", "+ a=x n=1", "+ c=z n=1", "+g: a=x b=y c=z r=q"}[i%len(texts)])
 			holding, next := map[string]bool{}, 0
 			check := func(at source.CommitID, state map[rdf.Quad]bool) {
 				for ; next < len(r.heard) && r.commits[next] <= at; next++ {

@@ -21,6 +21,7 @@ var holderPrograms = []struct {
 	{history.CountProgram, history.CompileCount},
 	{history.NotesProgram, history.CompileNotes},
 	{history.SearchProgram, history.CompileSearch},
+	{history.SubjectsProgram, history.CompileSubjects},
 	{history.ChangesProgram, history.CompileChanges},
 	{secondary.SumProgram, secondary.CompileSum},
 	{repair.SumProgram, repair.CompileSum},

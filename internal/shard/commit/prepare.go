@@ -395,11 +395,11 @@ func (w *Write) WasLive(key []byte) (live, known bool) {
 	return w.stood[string(key)].Live(), w.prepared && !w.atLevelOne && !w.record.Ahead
 }
 
-// count gives the notes of a small write their counts.
+// count gives the notes of a small write their counts and subjects.
 func (w *Write) count() {
 	notes := w.record.Notes
 	for _, note := range notes {
-		note.Added, note.Removed = 0, 0
+		note.Added, note.Removed, note.Subjects = 0, 0, nil
 	}
 	if w.record.Ahead {
 		return
@@ -407,12 +407,8 @@ func (w *Write) count() {
 	// A key's versions come with the last commit first, so each is counted once the one before it is known.
 	var later store.Entry
 	countLater := func(wasLive bool) {
-		switch note := notes[later.Version.Stamp()]; {
-		case later.Key == nil || later.Version.Live() == wasLive:
-		case wasLive:
-			note.Removed++
-		default:
-			note.Added++
+		if later.Key != nil && later.Version.Live() != wasLive {
+			noteChange(notes[later.Version.Stamp()], later.Key, wasLive)
 		}
 	}
 	for e := range w.entries.Sorted(0) {
@@ -427,4 +423,21 @@ func (w *Write) count() {
 		later = e
 	}
 	countLater(w.stood[string(later.Key)].Live())
+}
+
+// noteChange is given a commit's changed keys in order.
+func noteChange(note *protocol.CommitNote, key []byte, wasLive bool) {
+	isComplete := len(note.Subjects) > 0 || note.Added+note.Removed == 0
+	switch prefix := key[1:min(len(key), 1+logkey.NotedBytes)]; {
+	case !isComplete, len(prefix) == logkey.NotedBytes && bytes.HasSuffix(note.Subjects, prefix):
+	case len(prefix) == logkey.NotedBytes && len(note.Subjects) < logkey.NotedBytes*logkey.MaxNoted:
+		note.Subjects = append(note.Subjects, prefix...)
+	default:
+		note.Subjects = nil
+	}
+	if wasLive {
+		note.Removed++
+	} else {
+		note.Added++
+	}
 }

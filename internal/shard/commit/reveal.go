@@ -153,13 +153,14 @@ func (r *replay) reveal(ctx context.Context) (err error) {
 	return co.Sender.Deliver(ctx, r.onlyRead(reached), r.delivery())
 }
 
-// storeNote delivers a large write's entries in the history. If it is too late to count, another node has stored the note.
+// storeNote delivers a large write's entries in the history. If it is too late to count, the note is empty, unless another node has stored it.
 func (r *replay) storeNote(ctx context.Context) error {
 	co, note := r.coordinator, r.record.Notes[0]
 	note.Time = co.Runtime.Now().UnixMicro()
 	var entries batch.Entries
 	if !r.counted {
 		entries.Add(logkey.Slot(r.record.Stamp), nil, false)
+		entries.Add(logkey.Note(r.record.Stamp), nil, false)
 	} else if err := addNotes(&entries, r.record); err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
+	"github.com/triplemesh/triplemesh/internal/storage/region"
 )
 
 // A commit's stamp ends in its slot, and the slot's high bits pick its bucket of the history's space:
@@ -21,6 +22,9 @@ const (
 	// Buckets is theirs.
 	Buckets = 64
 
+	// NotedBytes is how much a note has of each key that its commit has changed, after the key's space. It has up to MaxNoted different such prefixes.
+	NotedBytes, MaxNoted = 4, 64
+
 	slotKind, noteKind, receiptKind = 0, 1, 2
 )
 
@@ -34,6 +38,9 @@ func bucketOf(stamp uint64) uint64 { return stamp % Slots / (Slots / Buckets) }
 func Slot(stamp uint64) []byte {
 	return binary.BigEndian.AppendUint16(bucketStart(bucketOf(stamp), slotKind), uint16(stamp%Slots))
 }
+
+// SlotsIn returns the keys of a bucket's slots.
+func SlotsIn(bucket uint64) region.Span { return region.Prefix(bucketStart(bucket, slotKind)) }
 
 // IsSlot reports whether a key is that of a slot.
 func IsSlot(key []byte) bool {

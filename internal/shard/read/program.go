@@ -187,9 +187,12 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 	return p.err
 }
 
+// ChangedAfter reports whether the shard may have a version above a stamp.
+func (r *Reading) ChangedAfter(stamp uint64) bool { return r.newest > stamp }
+
 // ScanChanges visits the keys that have a version above a stamp, as store.View.Changes does. That includes versions above At.
 func (r *Reading) ScanChanges(since uint64, visit func(*store.Chain)) {
-	if since > 0 && r.newest <= since {
+	if since > 0 && !r.ChangedAfter(since) {
 		return
 	}
 	p := r.page

@@ -92,6 +92,11 @@ var plantings = []struct {
 		{"leave level 1 without its subscriptions", "internal/subscribe/level1.go", "s.placeAll(ctx, records)", "s.placeAll(ctx, records[:0])"},
 		{"recover zones without their watches", "internal/index/repair/recover.go", "err = r.PlaceWatches(ctx)", "err = nil"},
 	}},
+	{"internal/subscribe", []string{"AWideChain"}, []bug{
+		{"read the notes without waiting for their slots", "internal/index/history/subjects.go", "logkey.SlotsIn(bucket), ", ""},
+		{"take collected notes for no commits", "internal/index/history/subjects.go", "r.Floor <= after+1", "true"},
+		{"take a note without subjects for no change", "internal/index/history/subjects.go", "len(note.Subjects) > 0 || note.Added+note.Removed == 0", "true"},
+	}},
 	{"internal/shard/watch", []string{"OutlastsACrash"}, []bug{
 		{"lose watches in a restart", "internal/shard/watch/serve.go", ", ws.Guard.Sync())", ")"},
 	}},

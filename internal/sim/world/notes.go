@@ -21,7 +21,7 @@ func (w *World) watchNotes(req *protocol.Request) error {
 	for _, packed := range batches {
 		for u := store.Unpack(packed); u.Next(); {
 			hasSlot = hasSlot || logkey.IsSlot(u.Key)
-			if stamp := logkey.StampOfNote(u.Key); stamp != 0 {
+			if stamp := logkey.StampOfNote(u.Key); stamp != 0 && len(u.Value) > 0 {
 				note := &protocol.CommitNote{}
 				w.Fail(proto.Unmarshal(u.Value, note))
 				w.Noted(stamp, note)
