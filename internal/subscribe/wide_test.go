@@ -10,6 +10,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/keyspace"
 	"github.com/triplemesh/triplemesh/internal/sim/world"
+	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
@@ -80,13 +81,23 @@ func TestAWideChainFollowsCommitsWhoseNotesDoNotNameTheirSubjects(t *testing.T) 
 }
 
 // Once the notes are collected, their absence no longer says that nothing has changed.
-func TestAWideChainTakesInACommitOfWhichItWasNotTold(t *testing.T) {
-	for _, pause := range []time.Duration{0, 10 * time.Minute} {
-		playWide(t, 3, func(s scene, l *listener) {
-			s.withoutTouches(pause, [2][]rdf.Quad{quads("late p b"), nil})
-			s.put("b r d")
-			l.holdsWhatAQueryGives(wideQuery)
+func TestAWideChainHearsOfCommitsWhoseNotesAreGone(t *testing.T) {
+	err := playSeed(1, 3, smallBucket, func(s scene) {
+		s.widen()
+		s.want(len(s.shardsOf(keyspace.POS)) > 80, "the predicates lie in %d shards", len(s.shardsOf(keyspace.POS)))
+		l := s.listen(s.Nodes[0], "", source.Interest{Query: `SELECT ?a { ?a :p ?b . ?b :is ?c }`, Match: source.MatchChain})
+		s.put("a p far1")
+		l.hears("+ a=a")
+		s.together(func() { s.withoutTouches(4*time.Minute, [2][]rdf.Quad{quads("late p far1"), nil}) }, func() {
+			s.Script.Sleep(210 * time.Second)
+			s.put("end p far1")
 		})
+		l.hearsOfLoss("longer than the history lasts")
+		slices.Sort(l.heard)
+		l.hears("+ a=end", "+ a=late")
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
