@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -134,9 +135,10 @@ type chain struct {
 	*mailbox.Chain
 	sub         *subscriber
 	patternKeys []region.Set
-	// isWide says that those lie in many shards.
-	isWide bool
-	pace   pace
+	// isWide says that those lie in many shards, and notesWereSlow when the commits' notes last failed to come in time.
+	isWide        bool
+	notesWereSlow time.Time
+	pace          pace
 }
 
 // takeChain returns nil if the chain has been removed. One that was kept may be out of date, which its next step shows.

@@ -2,14 +2,16 @@ package subscribe
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/triplemesh/triplemesh/internal/base/fault"
+	"github.com/triplemesh/triplemesh/internal/base/run"
 	"github.com/triplemesh/triplemesh/internal/index/history"
 	"github.com/triplemesh/triplemesh/internal/index/quadkey"
-	"github.com/triplemesh/triplemesh/internal/shard"
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/storage/store"
@@ -31,6 +33,8 @@ const (
 	maxReplayedBytes = 8 << 20
 	// wideShards is the most shards that the history has. Patterns that lie in more are wide.
 	wideShards = 64
+	// notesPatience is how long a chain waits for the notes, which an outage or an unrelated large write can hold up.
+	notesPatience = time.Second
 )
 
 // catchUp takes in the commits up to a stamp.
@@ -148,13 +152,12 @@ func (e *evaluation) takeIn(changes []history.Change) error {
 
 // eachChange visits the changes that concern the chain, after one stamp and up to another. One may come several times.
 func (e *evaluation) eachChange(after, upTo uint64, visit func([]history.Change) error) error {
-	state := e.shards.NewSnapshotAt(upTo)
-	keys, isNarrowed := e.changedSubjects(state, after)
+	keys, isNarrowed := e.changedSubjects(after, upTo)
 	if !isNarrowed {
 		keys = e.patternKeys
 		defer e.measureWidth()
 	}
-	return history.Changes(e.life, state, after, keys, func(batch []history.Change) error {
+	return history.Changes(e.life, e.shards.NewSnapshotAt(upTo), after, keys, func(batch []history.Change) error {
 		batch = slices.DeleteFunc(batch, func(c history.Change) bool {
 			return c.Quad.G == quadkey.InferredGraph && !e.sub.interest.Inferred || !e.sub.query.Concerns(shown(c.Quad))
 		})
@@ -166,11 +169,21 @@ func (e *evaluation) eachChange(after, upTo uint64, visit func([]history.Change)
 }
 
 // changedSubjects spares a chain whose patterns lie in many shards from asking them all. It takes a round trip, and knows nothing of inferred triples.
-func (e *evaluation) changedSubjects(state *shard.Session, after uint64) (keys []region.Set, known bool) {
-	if !e.isWide || e.sub.interest.Inferred {
+func (e *evaluation) changedSubjects(after, upTo uint64) (keys []region.Set, known bool) {
+	rt := e.shards.Runtime
+	if !e.isWide || e.sub.interest.Inferred || run.Within(rt, e.notesWereSlow, shunTime) {
 		return nil, false
 	}
-	subjects, known := history.ChangedSubjects(e.life, e.shards, state, after)
+	ctx, cancel := context.WithCancel(e.life)
+	defer cancel()
+	rt.Go(func() {
+		_ = run.Sleep(ctx, rt, notesPatience) // it ends early once the notes are read
+		cancel()
+	})
+	subjects, known := history.ChangedSubjects(ctx, e.shards, after, upTo)
+	if ctx.Err() != nil {
+		e.notesWereSlow = rt.Now()
+	}
 	if len(subjects.Spans) == 0 {
 		return nil, known
 	}

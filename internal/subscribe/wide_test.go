@@ -2,6 +2,7 @@ package subscribe_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -127,5 +128,23 @@ func TestAWideChainWaitsForAnEarlierCommitThatIsNotDelivered(t *testing.T) {
 			})
 			l.holdsWhatAQueryGives(wideQuery)
 		}
+	})
+}
+
+func TestAWideChainWaitsOnlyOnceForNotesThatDoNotCome(t *testing.T) {
+	playWide(t, 5, func(s scene, l *listener) {
+		s.Intercept = func(_, _ *world.Node, req *protocol.Request) error {
+			if isReadOf(req, history.SubjectsProgram) {
+				return errors.New("the notes are out of reach")
+			}
+			return nil
+		}
+		began := s.Elapsed()
+		for i := range 5 {
+			s.put(fmt.Sprint("b r d", i))
+		}
+		took := s.Elapsed() - began
+		s.want(took > time.Second && took < 2*time.Second, "five writes took %v of the simulation's time", took)
+		l.holdsWhatAQueryGives(wideQuery)
 	})
 }

@@ -30,18 +30,15 @@ const (
 
 var errUnknownSubjects = errors.New("the notes do not tell a few subjects")
 
-// ChangedSubjects returns keys of the space S among which lie all the changes to asserted quads, after one stamp and up to that of a snapshot.
-// If known, no further commit can come between the two. It is not if the notes do not tell, are too many or are out of reach.
-func ChangedSubjects(ctx context.Context, n *shard.Node, upTo *shard.Session, after uint64) (keys region.Set, known bool) {
-	if record, err := readRecord(ctx, n); err != nil || record.Broken > after || !notesSeemUp(n) {
-		return keys, false
-	}
+// ChangedSubjects returns keys of the space S, among which lie the changes to asserted quads that unfinished writes have made after one stamp and up to another.
+// Finished ones may be left out. If known, no further commit can come between the two. It is not if the notes do not tell, are too many or are out of reach.
+func ChangedSubjects(ctx context.Context, n *shard.Node, after, upTo uint64) (keys region.Set, known bool) {
 	var wanted []region.Span
 	for bucket := range uint64(logkey.Buckets) {
-		// The read waits for the commits that are under way in the slots.
-		wanted = append(wanted, logkey.SlotsIn(bucket), notesIn(bucket, after, upTo.Stamp()))
+		// The read waits for the commits that are under way in the slots. A holder that pulls a slot must get its note too, even a later one.
+		wanted = append(wanted, logkey.SlotsIn(bucket), notesIn(bucket, after, store.MaxStamp))
 	}
-	cursor := upTo.Read(program(SubjectsProgram, after), nil, region.Set{Spans: region.Union(wanted)})
+	cursor := n.NewSnapshotAt(upTo).Read(program(SubjectsProgram, after), nil, region.Set{Spans: region.Union(wanted)})
 	cursor.OnlyChangesAfter(after)
 	var subjects []region.Span
 	err := eachOutput(ctx, cursor, func(hashes []byte) error {
@@ -56,20 +53,6 @@ func ChangedSubjects(ctx context.Context, n *shard.Node, upTo *shard.Session, af
 	return region.Set{Spans: region.Union(subjects)}, err == nil
 }
 
-// notesSeemUp reports whether each shard of the history, as far as this node knows them, has a majority alive.
-func notesSeemUp(n *shard.Node) bool {
-	shards, _ := n.Maps[keyspace.History].Cover(allNotes())
-	return !slices.ContainsFunc(shards, func(s *protocol.Shard) bool {
-		voters, alive := shard.Voters(s), 0
-		for _, voter := range voters {
-			if voter.Peer == n.Peer || n.Roster.Alive(voter.Peer) {
-				alive++
-			}
-		}
-		return 2*alive <= len(voters)
-	})
-}
-
 // CompileSubjects returns the holder's side of SubjectsProgram.
 func CompileSubjects(arguments []byte) (shard.Program, error) {
 	var after uint64
@@ -80,7 +63,8 @@ func CompileSubjects(arguments []byte) (shard.Program, error) {
 		if r.At == 0 || r.Region.Lo[0] != keyspace.History {
 			return errMalformedProgram
 		}
-		known, notes := r.Floor <= after+1, 0
+		// A shard that `recover` has made may lack notes, and its generation is a stamp of that time.
+		known, notes := r.Floor <= after+1 && r.Generation <= after, 0
 		for bucket := uint64(0); bucket < logkey.Buckets && known && r.ChangedAfter(after); bucket++ {
 			for _, span := range r.Spans.Within(notesIn(bucket, after, r.At)) {
 				r.PeekVersions(span, func(e store.Entry) bool {

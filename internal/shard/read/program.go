@@ -23,6 +23,8 @@ type Reading struct {
 	// Spans are the keys wanted, all within Region.
 	Spans  region.Spans
 	Region *protocol.Region
+	// Generation is the shard's.
+	Generation uint64
 	// At, unless 0, is the stamp whose state is read. Dated says that the shard has changed since, so that Tally tells nothing of it.
 	At    uint64
 	Dated bool
@@ -160,7 +162,7 @@ func (p *page) run(program Program, part *protocol.Part, c *copies.Copy, answer 
 		return err
 	}
 	r := &Reading{
-		Spans: set.Spans, Region: c.Shard.Region, Whole: set.Covers(c.Shard.Region), Tally: answer.Tally,
+		Spans: set.Spans, Region: c.Shard.Region, Generation: c.Shard.Generation, Whole: set.Covers(c.Shard.Region), Tally: answer.Tally,
 		Uncut: len(set.Cuts) == len(c.Shard.Region.Cuts), page: p, newest: store.MaxStamp, cuts: region.NewFence(set.Cuts),
 	}
 	if err := p.turnTo(r, c, set, answer); err != nil {
