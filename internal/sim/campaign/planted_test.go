@@ -24,7 +24,6 @@ var plantings = []struct {
 	bugs  []bug
 }{
 	{"internal/sim/campaign", []string{"Tombstone", "^TestPromises$"}, []bug{
-		{"acknowledge before sync", "internal/shard/deliver/receiver.go", "return answers, errors.Join(err, rc.guard.Sync())", "return answers, errors.Join(err)"},
 		{"drop before hand-over", "internal/shard/route/survey.go", "|| !results[at].MostLive()", ""},
 		{"serve before ready", "internal/shard/succession/activate.go", "err := ag.mergePredecessors(ctx, c, predecessors)", "_, err := predecessors, error(nil)"},
 		{"merge from one predecessor copy", "internal/shard/succession/activate.go", "count == meta.Majority(o.Shard) {", "count == 1 {\ncount = meta.Majority(o.Shard)\nbreak\n}\nif a == nil || !takesNoMore(a) {"},
@@ -96,6 +95,9 @@ var plantings = []struct {
 		{"read the notes without waiting for their slots", "internal/index/history/subjects.go", "logkey.SlotsIn(bucket), ", ""},
 		{"take collected notes for no commits", "internal/index/history/subjects.go", "r.Floor <= after+1", "true"},
 		{"take a note without subjects for no change", "internal/index/history/subjects.go", "len(note.Subjects) > 0 || note.Added+note.Removed == 0", "true"},
+	}},
+	{"internal/shard/deliver", []string{"ReachAMajority"}, []bug{
+		{"acknowledge before sync", "internal/shard/deliver/receiver.go", "return answers, errors.Join(err, rc.guard.Sync())", "return answers, errors.Join(err)"},
 	}},
 	{"internal/shard/watch", []string{"OutlastsACrash"}, []bug{
 		{"lose watches in a restart", "internal/shard/watch/serve.go", ", ws.Guard.Sync())", ")"},

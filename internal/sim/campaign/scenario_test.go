@@ -25,6 +25,7 @@ import (
 	"github.com/triplemesh/triplemesh/internal/sparql/source"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
 	"github.com/triplemesh/triplemesh/internal/swarm"
+	"github.com/triplemesh/triplemesh/protocol"
 	"github.com/triplemesh/triplemesh/rdf"
 )
 
@@ -309,6 +310,27 @@ func TestNodeAwayLongerThanTombstonesBringsNothingBack(t *testing.T) {
 		s.settle()
 		s.Nodes[2].Crash()
 		s.expectQuads(s.Nodes[0], 0)
+	})
+}
+
+func TestTombstonesStayWhileALiveHolderLacksThem(t *testing.T) {
+	quads := skewed(10)
+	play(t, 3, 1000, func(s scene) {
+		s.must(change(s.Nodes[0], quads, nil))
+		s.settle()
+		behind := s.Nodes[2]
+		s.Intercept = func(from, to *world.Node, req *protocol.Request) error {
+			if (from == behind || to == behind) && req.GetProbe() == nil {
+				return errors.New("only probes get through")
+			}
+			return nil
+		}
+		s.must(change(s.Nodes[0], nil, quads))
+		s.Script.Sleep(4 * time.Minute)
+		s.expect(s.storedKeys(s.Nodes[0]) > s.storedKeys(behind), "the tombstones have been collected")
+		s.Intercept = nil
+		s.settle()
+		s.expectQuads(behind, 0)
 	})
 }
 
