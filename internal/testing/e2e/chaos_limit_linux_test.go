@@ -3,8 +3,8 @@ package e2e
 const (
 	// headroom is what a limit that has yet to be reached leaves above a store's tables.
 	headroom = 384 << 10
-	// bulkBytes is the size of each of the two markers in a write that is meant to fill a disk.
-	bulkBytes = 16 << 10
+	// bulkBytes is the size of each of the two markers in a write that is meant to fill a disk, and maxMarkerBytes bounds those that are meant not to fit.
+	bulkBytes, maxMarkerBytes = 16 << 10, 8 << 20
 )
 
 // limitDisks takes one machine below what it holds, so that shards move, and then leaves only two without a limit, so that
@@ -39,9 +39,11 @@ func (c *chaos) limitDisks(victims []*machine) {
 		for _, m := range victims[1:3] {
 			m.rebootWithLimit(func(tables int64) int64 { return tables + headroom })
 		}
+		// A put that could fit waits while the history gives way, which the other clients keep adding to.
+		c.write(observer, c.random, bulkBytes)
 		refused := c.refusals.Load()
 		Eventually(c.t, func() bool {
-			c.write(observer, c.random, bulkBytes)
+			c.write(observer, c.random, int(min(2*max(victims[1].limit, victims[2].limit), maxMarkerBytes)))
 			return c.refusals.Load() > refused
 		}, func() string { return "no put is refused" })
 		c.hold()

@@ -26,6 +26,8 @@ const (
 	meanPause = 200 * time.Millisecond
 	// requestPatience is above the time for which a node waits for shards that are moving.
 	requestPatience = 90 * time.Second
+	// yieldPatience is how much longer a put may wait for the history to give way on a full disk.
+	yieldPatience = 3 * time.Minute
 )
 
 // request is one read or write, as its client timed it.
@@ -93,7 +95,11 @@ func (l *load) run(ctx context.Context, at *machine, random *rand.Rand) {
 
 // attempt times a request, and fails the test if it ends in a way that the promises do not allow.
 func (l *load) attempt(at *machine, write bool, send func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.Background(), requestPatience)
+	patience := requestPatience
+	if write && l.limited.Load() {
+		patience += yieldPatience
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	start := l.now()
 	err := send(ctx)
