@@ -126,6 +126,23 @@ func TestDamageInACompactionIsNotRetriedAndFreesWriters(t *testing.T) {
 	must(t, s.Close())
 }
 
+func TestPickingACompactionAfterDamageDoesNotPanic(t *testing.T) {
+	s := open(t, vfs.NewMem(), 1)
+	for range 2 {
+		must(t, errors.Join(s.db.Set([]byte("A000020"), make([]byte, versionBytes), pebble.NoSync), s.db.Flush()))
+		if s.db.Metrics().Levels[6].TablesCount == 0 {
+			must(t, s.db.Compact(t.Context(), []byte("A"), []byte("B"), false))
+		}
+	}
+	_ = s.damage.note(damaged("a table", errMissing))
+	// Pebble picks the compaction before it asks whether that may run.
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if err := s.db.Compact(ctx, []byte("A"), []byte("B"), false); err != nil && !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("the compaction ended with %v", err)
+	}
+}
+
 func TestAValueWithoutAVersionIsDamage(t *testing.T) {
 	for _, name := range []string{"Get", "Tally", "small Merge", "large Merge", "Collect"} {
 		s := open(t, vfs.NewMem(), 1)

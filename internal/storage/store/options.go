@@ -118,7 +118,7 @@ func (s *Store) pebbleOptions(o Options) *pebble.Options {
 	options.CompactionConcurrencyRange = func() (lower, upper int) {
 		switch {
 		case s.Damage() != nil:
-			return 0, 0 // Pebble would retry the same compaction for ever
+			return -1, -1 // none, since Pebble would retry the same compaction for ever; and it divides by this, so not 0
 		case o.Limit > 0:
 			return 1, 1 // each needs room for its inputs twice
 		}
