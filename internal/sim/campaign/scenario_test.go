@@ -314,9 +314,11 @@ func TestNodeAwayLongerThanTombstonesBringsNothingBack(t *testing.T) {
 }
 
 func TestTombstonesStayWhileALiveHolderLacksThem(t *testing.T) {
-	quads := skewed(10)
+	quads := []rdf.Quad{{S: "<x:s>", P: "<x:p>", O: "<x:o>"}, {S: "<x:s>", P: "<x:p>", O: "<x:o>", G: "<x:g>"}}
 	play(t, 3, 1000, func(s scene) {
 		s.must(change(s.Nodes[0], quads, nil))
+		// A holder raises its fence only if it has something to collect.
+		s.must(change(s.Nodes[0], nil, quads[1:]))
 		s.settle()
 		behind := s.Nodes[2]
 		s.Intercept = func(from, to *world.Node, req *protocol.Request) error {
@@ -325,7 +327,7 @@ func TestTombstonesStayWhileALiveHolderLacksThem(t *testing.T) {
 			}
 			return nil
 		}
-		s.must(change(s.Nodes[0], nil, quads))
+		s.must(change(s.Nodes[0], nil, quads[:1]))
 		s.Script.Sleep(4 * time.Minute)
 		s.expect(s.storedKeys(s.Nodes[0]) > s.storedKeys(behind), "the tombstones have been collected")
 		s.Intercept = nil
