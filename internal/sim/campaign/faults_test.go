@@ -135,9 +135,9 @@ func (c *campaign) resplit(merged *protocol.Shard, generation uint64) []*protoco
 	}
 }
 
-// randomHolders are as many as the shard had, if that many nodes are up.
+// randomHolders are as many as the shard had, if that many nodes are up. A shard with a single voter is not given to a store that may be lost.
 func (c *campaign) randomHolders(s *protocol.Shard) []*protocol.Holder {
-	up := slices.DeleteFunc(c.Up(), func(n *world.Node) bool { return n.Role != member.Storage })
+	up := slices.DeleteFunc(c.Up(), func(n *world.Node) bool { return n.Role != member.Storage || n == c.victim && len(s.Holders) < 3 })
 	if len(up) < len(s.Holders) {
 		return s.Holders
 	}
