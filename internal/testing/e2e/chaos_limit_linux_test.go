@@ -26,7 +26,8 @@ func (c *chaos) limitDisks(victims []*machine) {
 	}
 	before := shards()
 	c.during("one node over its limit", c.machines, func() {
-		crowded.rebootWithLimit(func(tables int64) int64 { return tables / 2 })
+		// Half of a large store may be garbage, which the node reclaims before it hands anything over.
+		crowded.rebootWithLimit(func(tables int64) int64 { return min(tables/2, headroom) })
 		Eventually(c.t, func() bool {
 			seen := observer.memberStatus(crowded.PeerID)
 			return seen.Alive && seen.Full && shards() < before
