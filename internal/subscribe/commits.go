@@ -139,7 +139,8 @@ func (e *evaluation) takeIn(changes []history.Change) error {
 	var gathered []finding
 	size := 0
 	err := e.spread(changes, func(found finding) (err error) {
-		if gathered, size = append(gathered, found), size+found.size(); size >= maxReplayedBytes {
+		gathered, size = append(gathered, found), size+found.size()
+		if size >= maxReplayedBytes {
 			err, gathered, size = e.apply(gathered), nil, 0
 		}
 		return err

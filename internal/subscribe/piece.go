@@ -59,7 +59,8 @@ func (s *Service) findingsFor(ctx context.Context, p *protocol.ChainPiece) (*pro
 	sub := s.cache.byID[p.Subscription.Id]
 	s.mu.Unlock()
 	if sub == nil {
-		if sub, err = newSubscriber(p.Subscription); err != nil {
+		sub, err = newSubscriber(p.Subscription)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -103,7 +104,8 @@ func (f *finder) findingsOf(reply *protocol.MailReply, changes []history.Change)
 			found.seeds = append(found.seeds, match.Seed{Key: match.Key(seed), Breaks: seed[wireSeedBytes-1] == 1})
 		}
 		for i, encoded := range wire.Rows {
-			if found.rows[i], err = f.rows.DecodeRow(encoded); err != nil {
+			found.rows[i], err = f.rows.DecodeRow(encoded)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -115,7 +115,8 @@ func (e *evaluation) loadAround(findings []finding) error {
 		}
 	}
 	err := e.storedUnder(seeds)(func(seed, identity match.Key, row []byte) error {
-		if size += len(row) + entryBytes; size > maxReplayedBytes {
+		size += len(row) + entryBytes
+		if size > maxReplayedBytes {
 			return match.ErrLimit
 		}
 		loaded.set(seed, identity, row)

@@ -39,7 +39,8 @@ func (l *listener) holdsWhatAQueryGives(text string) {
 		for _, line := range l.heard {
 			solution := line[strings.IndexByte(line, ' '):]
 			l.want(holding[solution] == (line[0] == '-'), "%q came twice in a row", line)
-			if holding[solution] = true; line[0] == '-' {
+			holding[solution] = true
+			if line[0] == '-' {
 				delete(holding, solution)
 			}
 		}

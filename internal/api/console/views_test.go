@@ -83,6 +83,8 @@ func (r rig) history(t *testing.T) {
 	b.activate("td a", "charles")
 	b.await("h1", "charles")
 	b.activate("a", "See it as it is now")
+	// Until the page is drawn again, its links still lead to the past.
+	b.until("present state", func() bool { return b.count(".idle", "As it was") == "0" })
 	b.activate("td a", "ada")
 	b.await("#browse td", "1851")
 	b.activate("#browse .card a", "History")

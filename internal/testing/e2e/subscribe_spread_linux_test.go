@@ -137,7 +137,8 @@ func (s *spreadSwarm) whileSubscribed(work func(heard func())) {
 		var err error
 		for due := s.writes * s.busyChain.events; due != 0 && err == nil; {
 			batch, failure := feed.Next()
-			if due, err = due-len(batch), failure; due < 0 {
+			due, err = due-len(batch), failure
+			if due < 0 {
 				err = fmt.Errorf("%d notifications too many", -due)
 			}
 		}
