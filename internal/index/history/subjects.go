@@ -30,8 +30,9 @@ const (
 
 var errUnknownSubjects = errors.New("the notes do not tell a few subjects")
 
-// ChangedSubjects returns keys of the space S, among which lie the changes to asserted quads that unfinished writes have made after one stamp and up to another.
-// Finished ones may be left out. If known, no further commit can come between the two. It is not if the notes do not tell, are too many or are out of reach.
+// ChangedSubjects returns the keys, in the space S, of the subjects whose asserted quads have changed after one stamp and up to another.
+// It covers every write that is not finished, and may leave out those that are. Once it has succeeded, no further commit can come between the two stamps.
+// known is false if a note lacks its subjects, the subjects are too many, or the notes are gone or out of reach.
 func ChangedSubjects(ctx context.Context, n *shard.Node, after, upTo uint64) (keys region.Set, known bool) {
 	var wanted []region.Span
 	for bucket := range uint64(logkey.Buckets) {
@@ -88,5 +89,5 @@ func subjectsIn(encoded []byte) (hashes []byte, known bool) {
 	if len(encoded) == 0 || proto.Unmarshal(encoded, &note) != nil {
 		return nil, false
 	}
-	return note.Subjects, len(note.Subjects) > 0 || note.Added+note.Removed == 0
+	return note.Subjects, logkey.HasAllSubjects(&note)
 }

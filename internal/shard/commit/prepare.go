@@ -425,11 +425,10 @@ func (w *Write) count() {
 	countLater(w.stood[string(later.Key)].Live())
 }
 
-// noteChange is given a commit's changed keys in order.
+// noteChange counts a changed key, and notes its subject. Keys must come in order. Once the subjects are too many, the note has none.
 func noteChange(note *protocol.CommitNote, key []byte, wasLive bool) {
-	isComplete := len(note.Subjects) > 0 || note.Added+note.Removed == 0
 	switch prefix := key[1:min(len(key), 1+logkey.NotedBytes)]; {
-	case !isComplete, len(prefix) == logkey.NotedBytes && bytes.HasSuffix(note.Subjects, prefix):
+	case !logkey.HasAllSubjects(note), len(prefix) == logkey.NotedBytes && bytes.HasSuffix(note.Subjects, prefix):
 	case len(prefix) == logkey.NotedBytes && len(note.Subjects) < logkey.NotedBytes*logkey.MaxNoted:
 		note.Subjects = append(note.Subjects, prefix...)
 	default:

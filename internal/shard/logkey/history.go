@@ -7,6 +7,7 @@ import (
 
 	"github.com/triplemesh/triplemesh/internal/shard/meta"
 	"github.com/triplemesh/triplemesh/internal/storage/region"
+	"github.com/triplemesh/triplemesh/protocol"
 )
 
 // A commit's stamp ends in its slot, and the slot's high bits pick its bucket of the history's space:
@@ -37,6 +38,11 @@ func bucketOf(stamp uint64) uint64 { return stamp % Slots / (Slots / Buckets) }
 // Slot returns the key of a stamp's slot.
 func Slot(stamp uint64) []byte {
 	return binary.BigEndian.AppendUint16(bucketStart(bucketOf(stamp), slotKind), uint16(stamp%Slots))
+}
+
+// HasAllSubjects reports whether a note has the prefix of every key that it counts as changed.
+func HasAllSubjects(note *protocol.CommitNote) bool {
+	return len(note.Subjects) > 0 || note.Added+note.Removed == 0
 }
 
 // SlotsIn returns the keys of a bucket's slots.

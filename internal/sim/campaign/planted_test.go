@@ -94,7 +94,7 @@ var plantings = []struct {
 	{"internal/subscribe", []string{"AWideChain"}, []bug{
 		{"read the notes without waiting for their slots", "internal/index/history/subjects.go", "logkey.SlotsIn(bucket), ", ""},
 		{"take collected notes for no commits", "internal/index/history/subjects.go", "r.Floor <= after+1", "true"},
-		{"take a note without subjects for no change", "internal/index/history/subjects.go", "len(note.Subjects) > 0 || note.Added+note.Removed == 0", "true"},
+		{"take a note without subjects for no change", "internal/index/history/subjects.go", "logkey.HasAllSubjects(&note)", "true"},
 	}},
 	{"internal/shard/deliver", []string{"ReachAMajority"}, []bug{
 		{"acknowledge before sync", "internal/shard/deliver/receiver.go", "return answers, errors.Join(err, rc.guard.Sync())", "return answers, errors.Join(err)"},
