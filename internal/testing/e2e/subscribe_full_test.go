@@ -68,7 +68,7 @@ func asClient(ctx context.Context, addr string, use func(context.Context, *swarm
 	m, err := swarm.Open(life, swarm.Config{
 		Peer: network.ID(), Settings: network.Settings(), Runtime: runtime, Transport: network.RPC(),
 		Roster: network.Members(), Records: network.Records(), Hints: network.Hints(), Store: disk, Logger: logger,
-		Ephemeral: true, Shelf: stores,
+		Levels: network.Members(), Ephemeral: true, Shelf: stores,
 	})
 	if err == nil {
 		use(life, m)
